@@ -1,0 +1,55 @@
+"""Power-efficient cells and positions for UAV base stations, with a proved gap.
+
+The names in `__all__` are the public interface. Each loads on first use, so that importing
+otmodel loads no solver.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from otmodel.check.evaluation import evaluate as evaluate
+    from otmodel.problem.cells import CellProblem as CellProblem
+    from otmodel.problem.channel import Channel as Channel
+    from otmodel.problem.density import Gaussian as Gaussian
+    from otmodel.problem.density import Uniform as Uniform
+    from otmodel.problem.density import users_from_density as users_from_density
+    from otmodel.problem.errors import InputError as InputError
+    from otmodel.problem.errors import InputWarning as InputWarning
+    from otmodel.problem.fleet import Fleet as Fleet
+    from otmodel.problem.instance import Instance as Instance
+    from otmodel.problem.radio import Radio as Radio
+    from otmodel.problem.result import Result as Result
+    from otmodel.problem.solution import Solution as Solution
+    from otmodel.problem.users import Users as Users
+
+_HOMES = {
+    "CellProblem": "problem.cells",
+    "Channel": "problem.channel",
+    "Fleet": "problem.fleet",
+    "Gaussian": "problem.density",
+    "InputError": "problem.errors",
+    "InputWarning": "problem.errors",
+    "Instance": "problem.instance",
+    "Radio": "problem.radio",
+    "Result": "problem.result",
+    "Solution": "problem.solution",
+    "Uniform": "problem.density",
+    "Users": "problem.users",
+    "evaluate": "check.evaluation",
+    "users_from_density": "problem.density",
+}
+
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("otmodel")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'otmodel' has no attribute '{name}'")
+    return getattr(import_module(f"otmodel.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,1 @@
+"""Verify a solution from the definitions alone, with no solver and no compiled kernel."""

@@ -1,0 +1,45 @@
+"""Array types, and the conversion of a caller's numbers into them."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from otmodel.problem.errors import InputError
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+# Metres. Far above any map, and low enough that a path loss cannot overflow.
+LARGEST_COORDINATE = 1e15
+
+
+def frozen_floats(values: ArrayLike, what: str) -> Floats:
+    """A read-only copy of `values`, so that a later edit by the caller cannot reach it."""
+    try:
+        array = np.array(values, dtype=np.float64, order="C")
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{what} must be numbers, in rows of equal length") from None
+    array.flags.writeable = False
+    return array
+
+
+def coordinates(values: ArrayLike, what: str, widths: tuple[int, ...]) -> Floats:
+    """A read-only table of finite coordinates, one row per `what`."""
+    table = frozen_floats(values, f"the coordinates of each {what}")
+    if table.size == 0:
+        raise InputError(f"at least one {what} is needed")
+    if table.ndim != 2 or table.shape[1] not in widths:
+        columns = " or ".join(map(str, widths))
+        raise InputError(f"each {what} needs a row of {columns} numbers; got shape {table.shape}")
+    require_all(
+        (np.abs(table) <= LARGEST_COORDINATE).all(axis=1),
+        what,
+        f"coordinates must be finite, and within ±{LARGEST_COORDINATE:g}",
+    )
+    return table
+
+
+def require_all(holds: Bools, what: str, rule: str) -> None:
+    """Name the first `what` that breaks `rule`."""
+    if not holds.all():
+        raise InputError(f"{what} {int(np.argmin(holds))}: {rule}")

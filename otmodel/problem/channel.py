@@ -1,0 +1,96 @@
+"""The air-to-ground channel: mean path loss by ground distance and altitude."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from otmodel.problem.arrays import Floats
+from otmodel.problem.errors import InputError, unknown_name
+
+AVERAGINGS = ("linear", "db")
+DEGREES = 180 / math.pi
+
+
+@dataclass(frozen=True)
+class Channel:
+    """L = d^α · G(θ), where d² = r² + h² and θ is the elevation in degrees.
+
+    G averages the excess losses with and without a line of sight, which has probability
+    p(θ) = 1 / (1 + c·exp(−d·(θ − c))). The checks below keep G from growing with θ, so that
+    L grows with r. The bounds on free positions rely on that.
+    """
+
+    c: float = 11.9
+    d: float = 0.13
+    los_db: float = 0.0
+    nlos_db: float = 20.0
+    exponent: float = 2.0
+    averaging: str = "linear"
+
+    def __post_init__(self) -> None:
+        if self.averaging not in AVERAGINGS:
+            raise unknown_name("averaging", self.averaging, AVERAGINGS)
+        if not (0 <= self.c <= 90 and 0 <= self.d <= 5):
+            raise InputError(
+                f"the channel needs C in 0..90 and D in 0..5; got {self.c:g} and {self.d:g}"
+            )
+        if not -100 <= self.los_db <= self.nlos_db <= 100:
+            raise InputError(
+                "the channel needs -100 <= LOS_DB <= NLOS_DB <= 100; "
+                f"got {self.los_db:g} and {self.nlos_db:g}"
+            )
+        if not 1 <= self.exponent <= 6:
+            raise InputError(f"the path loss exponent must be in 1..6; got {self.exponent:g}")
+
+    @staticmethod
+    def named(name: str) -> "Channel":
+        """One of the presets that `otmodel list channels` shows."""
+        if name not in CHANNELS:
+            raise unknown_name("channel", name, CHANNELS)
+        return CHANNELS[name]
+
+    def los_probability(self, elevation: ArrayLike) -> Floats:
+        """p(θ), for θ in degrees."""
+        return 1 / (1 + self.c * np.exp(-self.d * (np.asarray(elevation, dtype=float) - self.c)))
+
+    def path_loss(self, distance: ArrayLike, altitude: ArrayLike) -> Floats:
+        """L at ground distance r and altitude h, in metres. The two broadcast."""
+        r, h = np.asarray(distance, dtype=float), np.asarray(altitude, dtype=float)
+        excess, _ = self._excess(self.los_probability(DEGREES * np.arctan2(h, r)))
+        return np.asarray((r * r + h * h) ** (self.exponent / 2) * excess)
+
+    def path_loss_slopes(self, r: Floats, h: Floats | float) -> tuple[Floats, Floats, Floats]:
+        """L, ∂L/∂r and ∂L/∂h. Both slopes are 0 where the UAV is at the user."""
+        squared = r * r + h * h
+        los = self.los_probability(DEGREES * np.arctan2(h, r))
+        excess, excess_by_los = self._excess(los)
+        excess_by_angle = excess_by_los * los * (1 - los) * (self.d * DEGREES)
+        spread = squared ** (self.exponent / 2)
+        scale = spread / np.where(squared > 0, squared, 1.0)
+        radial = self.exponent * excess
+        return (
+            spread * excess,
+            scale * (radial * r - excess_by_angle * h),
+            scale * (radial * h + excess_by_angle * r),
+        )
+
+    def _excess(self, los: Floats) -> tuple[Floats, Floats | float]:
+        """G and dG/dp."""
+        if self.averaging == "db":
+            excess = 10 ** ((self.nlos_db + los * (self.los_db - self.nlos_db)) / 10)
+            return excess, excess * (math.log(10) * (self.los_db - self.nlos_db) / 10)
+        clear, blocked = 10 ** (self.los_db / 10), 10 ** (self.nlos_db / 10)
+        return clear + (1 - los) * (blocked - clear), clear - blocked
+
+
+# The four environments are those of Al-Hourani, Kandeepan and Lardner (2014).
+CHANNELS = {
+    "paper": Channel(),
+    "suburban": Channel(4.88, 0.43, 0.1, 21.0),
+    "urban": Channel(9.61, 0.16, 1.0, 20.0),
+    "dense-urban": Channel(12.08, 0.11, 1.6, 23.0),
+    "high-rise": Channel(27.23, 0.08, 2.3, 34.0),
+    "free-space": Channel(0.0, 0.0, 0.0, 0.0),
+}

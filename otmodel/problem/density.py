@@ -1,0 +1,121 @@
+"""Densities of users, and their conversion into weighted points."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from otmodel.problem.arrays import Floats, frozen_floats
+from otmodel.problem.errors import InputError
+from otmodel.problem.users import Users
+
+Area = tuple[float, float, float, float]
+Density = Callable[[Floats, Floats], ArrayLike]
+
+MOST_POINTS = 5_000_000
+_QUANTILE_GRID = (1024, 1024)
+_GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
+
+
+@dataclass(frozen=True)
+class Uniform:
+    """Users spread evenly. `share` is its part in a mixture."""
+
+    share: float = 1.0
+
+    def __call__(self, x: Floats, y: Floats) -> Floats:
+        return np.ones_like(x)
+
+
+@dataclass(frozen=True)
+class Gaussian:
+    """A hotspot, cut off at the area's edge. `sigma` is in metres: one value, or (σx, σy)."""
+
+    centre: tuple[float, float]
+    sigma: float | tuple[float, float]
+    share: float = 1.0
+
+    def __post_init__(self) -> None:
+        sigma = frozen_floats(self.sigma, "sigma")
+        if sigma.shape not in ((), (2,)) or not (sigma > 0).all():
+            raise InputError(f"sigma must be one or two positive numbers; got {self.sigma}")
+
+    def __call__(self, x: Floats, y: Floats) -> Floats:
+        sigma_x, sigma_y = np.broadcast_to(self.sigma, 2)
+        with np.errstate(over="ignore"):
+            squared = ((x - self.centre[0]) / sigma_x) ** 2 + ((y - self.centre[1]) / sigma_y) ** 2
+        return np.asarray(np.exp(-squared / 2))
+
+
+def users_from_density(
+    density: Density | Sequence[Density],
+    area: Area,
+    total: float,
+    *,
+    grid: tuple[int, int] | None = None,
+    equal_weight_points: int | None = None,
+) -> Users:
+    """`total` users in `area` (x_min, y_min, x_max, y_max), as points.
+
+    A density is any function of the arrays x and y. In a list of them, each is normalised over
+    the area and then counts by its `share` (1 if it has none). Give either a `grid` of cells,
+    whose midpoints carry the weights, or a number of `equal_weight_points`.
+    """
+    if len(area) != 4 or not (0 < area[2] - area[0] < np.inf and 0 < area[3] - area[1] < np.inf):
+        raise InputError(f"the area must be x_min, y_min, x_max, y_max; got {list(area)}")
+    parts = [density] if callable(density) else list(density)
+    if grid is not None and equal_weight_points is None:
+        _require_size("the grid", grid)
+        x, y, mass = _on_grid(parts, area, grid)
+        return Users(np.column_stack([x.ravel(), y.ravel()]), mass.ravel()).scaled_to(total)
+    if grid is None and equal_weight_points is not None:
+        _require_size("equal_weight_points", [equal_weight_points])
+        unit = _quantiles(_on_grid(parts, area, _QUANTILE_GRID)[2], equal_weight_points)
+        return Users(area[:2] + unit * np.subtract(area[2:], area[:2])).scaled_to(total)
+    raise InputError("a density needs either grid or equal_weight_points")
+
+
+def _require_size(what: str, sides: Sequence[int]) -> None:
+    if min(sides) < 1 or math.prod(sides) > MOST_POINTS:
+        raise InputError(f"{what} must give 1 to {MOST_POINTS:,} points; got {list(sides)}")
+
+
+def _on_grid(
+    parts: list[Density], area: Area, grid: tuple[int, int]
+) -> tuple[Floats, Floats, Floats]:
+    """The midpoints of the cells, and the mixture's mass in each."""
+    east = area[0] + (np.arange(grid[0]) + 0.5) * ((area[2] - area[0]) / grid[0])
+    north = area[1] + (np.arange(grid[1]) + 0.5) * ((area[3] - area[1]) / grid[1])
+    x, y = np.meshgrid(east, north, indexing="ij")
+    mass = np.zeros(grid)
+    for index, part in enumerate(parts):
+        values = np.broadcast_to(frozen_floats(part(x, y), f"density {index}"), x.shape)
+        share = getattr(part, "share", 1.0)
+        if not ((values >= 0).all() and 0 < values.sum() < np.inf and 0 <= share < np.inf):
+            raise InputError(
+                f"density {index} and its share must be finite and not negative, "
+                "and the density must be positive somewhere in the area"
+            )
+        mass += share * (values / values.sum())
+    if not mass.any():
+        raise InputError("there are no users: no density has a positive share")
+    return x, y, mass
+
+
+def _quantiles(mass: Floats, count: int) -> Floats:
+    """A golden-ratio lattice in the unit square, moved through the inverse distribution."""
+    rank = np.arange(count)
+    x = _inverse_cdf(mass.sum(axis=1), (rank + 0.5) / count)
+    y = (rank * _GOLDEN_RATIO + 0.5) % 1
+    columns = np.minimum((x * len(mass)).astype(int), len(mass) - 1)
+    for column in np.unique(columns):
+        inside = slice(*np.searchsorted(columns, [column, column + 1]))
+        y[inside] = _inverse_cdf(mass[column], y[inside])
+    return np.column_stack([x, y])
+
+
+def _inverse_cdf(mass: Floats, levels: Floats) -> Floats:
+    cumulative = np.concatenate([[0.0], np.cumsum(mass)])
+    return np.interp(levels * cumulative[-1], cumulative, np.linspace(0, 1, len(cumulative)))

@@ -1,0 +1,56 @@
+"""How to solve: the choices that leave the problem itself unchanged."""
+
+import math
+import os
+from dataclasses import dataclass, field
+from numbers import Integral
+from typing import Any
+
+from otmodel.problem.errors import InputError, unknown_name
+
+LOCATION_RULES = ("exact", "centroid", "newton")
+
+# Rounding and the solvers' tolerances leave nothing finer provable.
+SMALLEST_GAP = 1e-9
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keyword arguments of `solve`, checked. `formulation` is a name, an object or None."""
+
+    method: str = "exact"
+    formulation: Any = None
+    solver: str = "highs"
+    reduce: bool = True
+    pieces: int | None = None
+    loads: tuple[float, ...] | None = None
+    location: str = "exact"
+    gap: float = 1e-4
+    time_limit: float = 60.0
+    prove: bool = False
+    seed: int = 0
+    threads: int = field(default_factory=available_cores)
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.gap < 1:
+            raise InputError(f"the gap must be at least 0 and below 1; got {self.gap:g}")
+        if math.isnan(self.time_limit) or self.time_limit < 0:
+            raise InputError(f"the time limit must be 0 or more seconds; got {self.time_limit:g}")
+        if self.location not in LOCATION_RULES:
+            raise unknown_name("location rule", self.location, LOCATION_RULES)
+        _require_whole("the seed", self.seed, 0, 2**63 - 1)
+        _require_whole("the number of threads", self.threads, 1, 1024)
+        if self.pieces is not None:
+            _require_whole("the number of pieces", self.pieces, 1, 10_000)
+        vars(self).update(gap=max(self.gap, SMALLEST_GAP))
+
+
+def _require_whole(what: str, value: int, low: int, high: int) -> None:
+    if not isinstance(value, Integral) or not low <= value <= high:
+        raise InputError(f"{what} must be a whole number in {low}..{high}; got {value}")

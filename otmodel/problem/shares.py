@@ -1,0 +1,52 @@
+"""Who serves whom: the non-zero entries of x_ij."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from otmodel.problem.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Shares:
+    """UAV `uav[k]` serves `fraction[k]` of point `point[k]`. A whole point has one entry."""
+
+    point: Ints
+    uav: Ints
+    fraction: Floats
+
+    @staticmethod
+    def whole(assignment: ArrayLike) -> "Shares":
+        """From a UAV per point."""
+        uav = np.array(assignment, dtype=np.int64)
+        return Shares(np.arange(len(uav)), uav, np.ones(len(uav)))
+
+    @staticmethod
+    def from_table(fractions: Floats) -> "Shares":
+        """From the K × n table of x_ij."""
+        point, uav = np.nonzero(fractions.T)
+        return Shares(point.copy(), uav.copy(), fractions[uav, point])
+
+    def table(self, uavs: int, points: int) -> Floats:
+        """The K × n table of x_ij."""
+        fractions = np.zeros((uavs, points))
+        np.add.at(fractions, (self.uav, self.point), self.fraction)
+        return fractions
+
+    def largest(self, points: int) -> Ints:
+        """For each point, the UAV with its largest share; −1 if it has none."""
+        assignment = np.full(points, -1, dtype=np.int64)
+        assignment[self.point] = self.uav
+        parts = np.flatnonzero(self.fraction != 1)
+        parts = parts[np.argsort(self.fraction[parts], kind="stable")]
+        assignment[self.point[parts]] = self.uav[parts]
+        return assignment
+
+    def totals(self, per_point: Floats, uavs: int) -> Floats:
+        """Σ_j x_ij · per_point_j, for each UAV. With the weights, these are the loads."""
+        return self.sum_by_uav(per_point[self.point], uavs)
+
+    def sum_by_uav(self, per_entry: Floats, uavs: int) -> Floats:
+        """Σ_k fraction_k · per_entry_k, over the entries of each UAV."""
+        return np.bincount(self.uav, self.fraction * per_entry, uavs).astype(np.float64)
