@@ -85,7 +85,8 @@ def _share_violations(instance: Instance, shares: Shares) -> Iterator[str]:
 
 def _load_violations(fleet: Fleet, loads: Floats) -> Iterator[str]:
     for uav in np.flatnonzero(loads > fleet.capacity[: len(loads)]):
-        yield f"UAV {uav} has {loads[uav]:.10g} users, over its limit of {fleet.max_users[uav]:.10g}"
+        limit = fleet.max_users[uav]
+        yield f"UAV {uav} has {loads[uav]:.10g} users, over its limit of {limit:.10g}"
 
 
 def _position_violations(instance: Instance, positions: Floats) -> Iterator[str]:

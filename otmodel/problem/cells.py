@@ -88,7 +88,7 @@ class CellProblem:
         return float(self.cost.power(self.loads(shares), self.loss_sums(shares)).sum())
 
     def deciding(self, points: Ints, uavs: Ints) -> "CellProblem":
-        """The problem that is left once `points` go to `uavs`. The other points keep their order."""
+        """What is left once `points` go to `uavs`. The other points keep their order."""
         decided = Shares(points, uavs, np.ones(len(points)))
         rest = np.delete(np.arange(self.point_count), points)
         return replace(

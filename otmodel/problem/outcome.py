@@ -1,0 +1,23 @@
+"""What a method hands back, before it is checked and becomes a `Result`."""
+
+from dataclasses import dataclass
+
+from otmodel.problem.result import ModelStats, Proof
+from otmodel.problem.solution import Solution
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A method's solution and its claims. It has no power: that is always recomputed.
+
+    `lower_bound` (W) holds for the whole problem posed, and `association_bound` with the UAVs
+    held at the solution's positions. `infeasible` is the reason why no solution exists, once
+    that is proved.
+    """
+
+    solution: Solution | None = None
+    lower_bound: float | None = None
+    association_bound: float | None = None
+    proof: Proof | None = None
+    model: ModelStats | None = None
+    infeasible: str | None = None
