@@ -1,0 +1,1 @@
+"""Named benchmark instances, the families that generate them, and their best known values."""
