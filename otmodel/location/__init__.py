@@ -1,0 +1,1 @@
+"""Place UAVs over cells that are frozen."""

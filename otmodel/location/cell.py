@@ -1,0 +1,77 @@
+"""The users of one UAV, and what it costs to serve them from a position."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from otmodel.problem.arrays import Floats
+from otmodel.problem.channel import Channel
+
+COARSE_SIDE = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """`xy` is 2 × m, and every weight is positive. A position is (x, y, h)."""
+
+    xy: Floats
+    weights: Floats
+    channel: Channel
+
+    @cached_property
+    def centroid(self) -> Floats:
+        """The position of Theorem 1."""
+        return np.asarray(np.average(self.xy, axis=1, weights=self.weights))
+
+    @cached_property
+    def box(self) -> tuple[Floats, Floats]:
+        """The corners around the points. L grows with r, so a best position lies inside."""
+        return self.xy.min(axis=1), self.xy.max(axis=1)
+
+    def distances(self, position: Floats) -> Floats:
+        """Ground distances to the points."""
+        return _lengths(position[:2, None] - self.xy)
+
+    def spread(self, position: Floats) -> float:
+        """The root mean square of the ground distances."""
+        return float(np.sqrt(np.average(self.distances(position) ** 2, weights=self.weights)))
+
+    def cost(self, position: Floats) -> float:
+        """Σ_j w_j L_j."""
+        losses = self.channel.path_loss(self.distances(position), position[2])
+        return float((self.weights * losses).sum())
+
+    def cost_and_gradient(self, position: Floats) -> tuple[float, Floats]:
+        """Right above a point L has the tip of a cone: there, this is the least subgradient."""
+        offsets = position[:2, None] - self.xy
+        distances = _lengths(offsets)
+        losses, by_distance, by_altitude = self.channel.path_loss_slopes(distances, position[2])
+        pulls, below = self.weights * by_distance, distances == 0
+        distances[below] = 1.0
+        ground = (offsets * (pulls / distances)).sum(axis=1)
+        tip = pulls[below].sum()
+        if tip > 0:
+            ground *= 1 - tip / max(tip, np.hypot(*ground))
+        gradient = np.append(ground, (self.weights * by_altitude).sum())
+        return float((self.weights * losses).sum()), gradient
+
+    def coarse(self) -> "Cell":
+        """A copy with a few hundred points, merged on a grid that widens away from the centre."""
+        offsets = self.xy - self.centroid[:, None]
+        radius = np.average(_lengths(offsets), weights=self.weights)
+        if len(self.weights) <= 2 * COARSE_SIDE**2 or radius == 0:
+            return self
+        warped = np.arcsinh(offsets / radius)
+        warped -= warped.min(axis=1, keepdims=True)
+        column, row = (warped * ((COARSE_SIDE - 1) / (warped.max() or 1.0))).astype(np.int64)
+        squares = column * COARSE_SIDE + row
+        mass = np.bincount(squares, self.weights)
+        moments = np.array([np.bincount(squares, self.weights * axis) for axis in offsets])
+        used = mass > 0
+        merged = self.centroid[:, None] + moments[:, used] / mass[used]
+        return replace(self, xy=merged, weights=mass[used])
+
+
+def _lengths(offsets: Floats) -> Floats:
+    return np.asarray(np.sqrt(offsets[0] ** 2 + offsets[1] ** 2))

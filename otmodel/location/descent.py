@@ -1,0 +1,92 @@
+"""Local descent on the true path loss, for UAVs that share one altitude.
+
+A UAV with an altitude of its own is a group of one.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import Bounds, minimize
+
+from otmodel.location.cell import Cell
+from otmodel.problem.arrays import Floats
+
+# On the logarithm of the cost, in lengths of about one cell: the cost is then good to 1e-12.
+_STOPPING = {"gtol": 1e-7, "ftol": 1e-13, "maxiter": 200}
+_TINY = 1e-300
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """A cell for each UAV, and what the UAVs may change. Positions have a row (x, y, h) each."""
+
+    cells: Sequence[Cell]
+    altitude: tuple[float, float]
+    free_ground: bool
+
+    def cost(self, positions: Floats) -> float:
+        return sum(map(Cell.cost, self.cells, positions))
+
+    def descend(self, start: Floats) -> Floats:
+        """A local minimum near `start`."""
+        positions = self._follow_gradient(start)
+        if not self.free_ground:
+            return positions
+        # A gradient method only creeps towards a minimum at the tip of a cone.
+        snapped = np.array(list(map(_above_point_if_cheaper, self.cells, positions)))
+        return positions if (snapped == positions).all() else self._follow_gradient(snapped)
+
+    def _follow_gradient(self, start: Floats) -> Floats:
+        low, high = self._limits(start)
+        origin = _packed(start).clip(low, high)
+        start = _unpacked(origin)
+        costs = np.array(list(map(Cell.cost, self.cells, start)))
+        if not costs.any() or (low == high).all():
+            return start
+        units = self._units(start, costs / costs.sum())
+
+        def objective(step: Floats) -> tuple[float, Floats]:
+            cost, gradient = self._cost_and_gradient((origin + units * step).clip(low, high))
+            ratio = cost / costs.sum() + _TINY
+            return np.log(ratio), gradient / costs.sum() * units / ratio
+
+        bounds = Bounds((low - origin) / units, (high - origin) / units)
+        zero = np.zeros_like(origin)
+        found = minimize(
+            objective, zero, jac=True, method="L-BFGS-B", bounds=bounds, options=_STOPPING
+        )
+        return _unpacked((origin + units * found.x).clip(low, high))
+
+    def _cost_and_gradient(self, packed: Floats) -> tuple[float, Floats]:
+        parts = list(map(Cell.cost_and_gradient, self.cells, _unpacked(packed)))
+        gradients = np.array([gradient for _, gradient in parts])
+        return sum(cost for cost, _ in parts), np.append(gradients[:, :2], gradients[:, 2].sum())
+
+    def _limits(self, start: Floats) -> tuple[Floats, Floats]:
+        west_south, east_north = start[:, :2], start[:, :2]
+        if self.free_ground:
+            west_south, east_north = np.array([cell.box for cell in self.cells]).swapaxes(0, 1)
+        return np.append(west_south, self.altitude[0]), np.append(east_north, self.altitude[1])
+
+    def _units(self, start: Floats, shares: Floats) -> Floats:
+        """Lengths over which the cost curves about equally, whatever the map's scale."""
+        sizes = np.hypot(list(map(Cell.spread, self.cells, start)), start[:, 2])
+        overall = float(shares @ sizes)
+        ground = np.where(sizes > 0, sizes, overall) / np.sqrt(np.maximum(shares, 1e-12))
+        return np.append(np.repeat(ground, 2), overall) / 4
+
+
+def _packed(positions: Floats) -> Floats:
+    return np.append(positions[:, :2], positions[0, 2])
+
+
+def _unpacked(packed: Floats) -> Floats:
+    positions = np.full((len(packed) // 2, 3), packed[-1])
+    positions[:, :2] = packed[:-1].reshape(-1, 2)
+    return positions
+
+
+def _above_point_if_cheaper(cell: Cell, position: Floats) -> Floats:
+    above = np.append(cell.xy[:, cell.distances(position).argmin()], position[2])
+    return min(position, above, key=cell.cost)
