@@ -58,7 +58,7 @@ class _Prices:
         self._point, self._uav = shares.point, shares.uav
         self._users = shares.fraction * instance.users.weights[shares.point]
         own_loss = self._losses(self._uav, self._point)
-        self.loads = np.bincount(self._uav, self._users, count)
+        self.loads = shares.totals(instance.users.weights, count)
         cost = instance.load_cost[:count]
         self.factors = np.fmin(cost(self.loads), HUGE)
         loss_sums = np.bincount(self._uav, self._users * own_loss, count)

@@ -75,7 +75,7 @@ class Family:
         sizes = np.ones(uavs)
         if self.unequal:
             sizes += np.argsort(stream.uniform("sizes", uavs), kind="stable") % 3
-        return sizes / sizes.sum()
+        return sizes / math.fsum(sizes)
 
 
 city = Family("city", "Gaussian hotspots over an even background", layouts.city)

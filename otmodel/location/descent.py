@@ -12,8 +12,6 @@ from scipy.optimize import Bounds, minimize
 from otmodel.location.cell import Cell
 from otmodel.problem.arrays import Floats
 
-# On the logarithm of the cost, in lengths of about one cell: the cost is then good to 1e-12.
-_STOPPING = {"gtol": 1e-7, "ftol": 1e-13, "maxiter": 200}
 _TINY = 1e-300
 
 
@@ -53,8 +51,14 @@ class Group:
 
         bounds = Bounds((low - origin) / units, (high - origin) / units)
         zero = np.zeros_like(origin)
+        # On a logarithm, and in these units, the tolerances leave the cost good to 1e-12.
         found = minimize(
-            objective, zero, jac=True, method="L-BFGS-B", bounds=bounds, options=_STOPPING
+            objective,
+            zero,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=bounds,
+            options={"gtol": 1e-7, "ftol": 1e-13, "maxiter": 200},
         )
         return _unpacked((origin + units * found.x).clip(low, high))
 
@@ -74,7 +78,7 @@ class Group:
         sizes = np.hypot(list(map(Cell.spread, self.cells, start)), start[:, 2])
         overall = float(shares @ sizes)
         ground = np.where(sizes > 0, sizes, overall) / np.sqrt(np.maximum(shares, 1e-12))
-        return np.append(np.repeat(ground, 2), overall) / 4
+        return np.append(np.repeat(ground / 4, 2), overall / 4)
 
 
 def _packed(positions: Floats) -> Floats:

@@ -28,7 +28,12 @@ def cubic(along: Floats, squared_across: Floats, weights: Floats, altitude: floa
     """a1, a2, a3, a4 for the points' x and v = (y − y_i)². With the axes swapped, b1 to b4."""
     q, lam = surrogate_terms(altitude)
     x, level = along, 2 * q + 2 * lam * altitude**2 + 4 * lam * squared_across
-    terms = [4 * lam, -12 * lam * x, level + 12 * lam * x * x, -(level + 4 * lam * x * x) * x]
+    terms = [
+        np.full_like(x, 4 * lam),
+        -12 * lam * x,
+        level + 12 * lam * x * x,
+        -(level + 4 * lam * x * x) * x,
+    ]
     return np.array([(weights * term).sum() for term in terms])
 
 
