@@ -66,7 +66,7 @@ class Cell:
         warped -= warped.min(axis=1, keepdims=True)
         column, row = (warped * ((COARSE_SIDE - 1) / (warped.max() or 1.0))).astype(np.int64)
         squares = column * COARSE_SIDE + row
-        mass = np.bincount(squares, self.weights)
+        mass = np.bincount(squares, self.weights).astype(np.float64)
         moments = np.array([np.bincount(squares, self.weights * axis) for axis in offsets])
         used = mass > 0
         merged = self.centroid[:, None] + moments[:, used] / mass[used]
