@@ -1,0 +1,1 @@
+"""Pyomo models of the association problem, one per file, behind one protocol."""

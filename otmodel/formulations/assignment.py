@@ -1,0 +1,53 @@
+"""The part that all formulations have in common: who serves whom."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from numpy.typing import ArrayLike
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
+
+from otmodel.formulations.reach import Reach, reaches
+from otmodel.problem.cells import CellProblem
+
+
+def assignment_model(problem: CellProblem) -> pyo.ConcreteModel:
+    """A model with no objective yet.
+
+    x[i, j]      for each allowed pair: binary, or in [0, 1] if points are split
+    users[i]     the expression M_i
+    loss[i]      the expression A_i, with N0 in it
+    served[j]    Σ_i x_ij = 1
+    in_range[i]  min_load_i ≤ M_i ≤ max_load_i
+    """
+    model = pyo.ConcreteModel(name="otmodel")
+    pairs = [(i, j) for i, j in np.argwhere(problem.allowed).tolist()]
+    model.x = pyo.Var(pairs, domain=pyo.UnitInterval if problem.split else pyo.Binary)
+    model.served = pyo.Constraint(range(problem.point_count))
+    for j, allowed in enumerate(problem.allowed.T.tolist()):
+        shares = [model.x[i, j] for i, may_serve in enumerate(allowed) if may_serve]
+        model.served[j] = LinearExpression(shares) == 1
+    uavs = range(problem.uav_count)
+    model.in_range = pyo.Constraint(uavs)
+    loads, losses = {}, {}
+    for reach in reaches(problem):
+        i, x, unit = reach.uav, shares_of(model, reach), reach.load_unit
+        loads[i] = dot(reach.weights, x, reach.base_load)
+        losses[i] = dot(reach.losses, x, reach.base_loss)
+        if reach.low > 0 or reach.high < reach.weights.sum():
+            model.in_range[i] = (reach.low / unit, dot(reach.weights / unit, x), reach.high / unit)
+    model.users = pyo.Expression(uavs, initialize=loads)
+    model.loss = pyo.Expression(uavs, initialize=losses)
+    return model
+
+
+def shares_of(model: pyo.ConcreteModel, reach: Reach) -> list[Any]:
+    """x_ij for the points of `reach`, in its order."""
+    return [model.x[reach.uav, j] for j in reach.points.tolist()]
+
+
+def dot(coefficients: ArrayLike, variables: Iterable[Any], constant: float = 0.0) -> Any:
+    """constant + Σ_k coefficients_k · variables_k, in the form that Pyomo builds fastest."""
+    terms = zip(np.asarray(coefficients, dtype=float).tolist(), variables, strict=True)
+    return LinearExpression([float(constant), *(MonomialTermExpression(t) for t in terms if t[0])])

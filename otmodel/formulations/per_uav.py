@@ -1,0 +1,27 @@
+"""Models whose power is a sum of one block per UAV."""
+
+from collections.abc import Callable
+from typing import Any
+
+import pyomo.environ as pyo
+
+from otmodel.formulations.assignment import assignment_model, shares_of
+from otmodel.formulations.reach import Reach, reaches
+from otmodel.problem.cells import CellProblem
+
+# Fills a UAV's block, given its x_ij in the order of its reach, and returns its power.
+CellPower = Callable[[Any, list[Any], Reach], Any]
+
+
+def sum_over_uavs(problem: CellProblem, cell_power: CellPower) -> pyo.ConcreteModel:
+    """The assignment model, minimising the sum of `cell_power` over the blocks `uav[i]`."""
+    model = assignment_model(problem)
+    model.uav = pyo.Block(range(problem.uav_count))
+    powers = [
+        cell_power(model.uav[reach.uav], shares_of(model, reach), reach)
+        if len(reach.points)
+        else float(reach.power(0, 0))
+        for reach in reaches(problem)
+    ]
+    model.power = pyo.Objective(expr=sum(powers))
+    return model

@@ -1,0 +1,124 @@
+"""What one UAV can still take on: the ranges of its load and its loss."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from otmodel.problem.arrays import Floats, Ints
+from otmodel.problem.cells import CellProblem
+from otmodel.problem.load_cost import LoadCost
+
+# Solutions this far above the ceiling are kept, so that rounding cuts off none that is below it.
+CEILING_SLACK = 1e-7
+
+# A row's entries stay within this factor of its unit.
+WIDEST_ROW = 1e6
+
+
+@dataclass(frozen=True, eq=False)
+class Reach:
+    """UAV `uav` adds a load m in [low, high] and a loss a to its base terms.
+
+    `points` are the open points with users that it may serve, nearest first; `weights` and
+    `losses` are what each adds to m and to a. `budget` is the most power that it can spend in a
+    solution below the ceiling.
+    """
+
+    uav: int
+    points: Ints
+    weights: Floats
+    losses: Floats
+    base_load: float
+    base_loss: float
+    low: float
+    high: float
+    load_cost: LoadCost
+    budget: float = np.inf
+
+    def cost(self, load: ArrayLike) -> Floats:
+        """S at the added load m."""
+        return self.load_cost(self.base_load + np.asarray(load))
+
+    def power(self, load: ArrayLike, loss: ArrayLike) -> Floats:
+        """The UAV's power at the added load m and loss a."""
+        total_load = self.base_load + np.asarray(load)
+        return self.load_cost.power(total_load, self.base_loss + np.asarray(loss))
+
+    def least_loss(self, load: ArrayLike) -> Floats:
+        """The a of the nearest m users."""
+        return np.asarray(np.interp(np.asarray(load), *self._nearest_first))
+
+    def most_loss(self, low: ArrayLike, high: ArrayLike) -> Floats:
+        """The largest a within the budget, for m in [low, high]."""
+        cost = self.cost(low)
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            affordable = np.where(cost > 0, self.budget / cost - self.base_loss, np.inf)
+        return np.asarray(
+            np.minimum(np.interp(np.asarray(high), *self._farthest_first), affordable)
+        )
+
+    def tangents(self, low: float, high: float, loads: Floats) -> list[tuple[float, float]]:
+        """Lines (intercept, slope) that touch S at `loads`, on axes where the interval is [0, 1].
+
+        That is, t = (m − low) / (high − low), against (S(m) − S(low)) / (S(high) − S(low)).
+        """
+        first, last = self.cost([low, high])
+        # Over a rise this small, rounding hides the curve, and S is straight to twelve digits.
+        if last - first <= 1e-6 * last:
+            return [(0.0, 1.0)] * len(loads)
+        slopes = self.load_cost.slope(self.base_load + loads) / (last - first)
+        intercepts = (self.cost(loads) - first) / (last - first) - slopes * (loads - low)
+        return list(zip(intercepts.tolist(), (slopes * (high - low)).tolist(), strict=True))
+
+    @cached_property
+    def load_unit(self) -> float:
+        """The unit for rows about m."""
+        return max(self.high, float(self.weights.max(initial=0)) / WIDEST_ROW) or 1.0
+
+    @cached_property
+    def loss_unit(self) -> float:
+        """The unit for rows about a, in which an error costs at most as much of the budget."""
+        widest = float(max(self.most_loss(self.low, self.high), self.losses.max(initial=0)))
+        return max(float(self.most_loss(self.high, self.high)), widest / WIDEST_ROW) or 1.0
+
+    @cached_property
+    def _nearest_first(self) -> tuple[Floats, Floats]:
+        return _running(self.weights), _running(self.losses)
+
+    @cached_property
+    def _farthest_first(self) -> tuple[Floats, Floats]:
+        return _running(self.weights[::-1]), _running(self.losses[::-1])
+
+
+def reaches(problem: CellProblem) -> list[Reach]:
+    """The reach of each UAV."""
+    alone = [_reach(problem, uav) for uav in range(problem.uav_count)]
+    if problem.ceiling == np.inf:
+        return alone
+    floors = [float(reach.power(reach.low, reach.least_loss(reach.low))) for reach in alone]
+    spare = problem.ceiling * (1 + CEILING_SLACK) - sum(floors)
+    return [replace(r, budget=floor + spare) for r, floor in zip(alone, floors, strict=True)]
+
+
+def _reach(problem: CellProblem, uav: int) -> Reach:
+    points = np.flatnonzero(problem.allowed[uav] & (problem.weights > 0))
+    points = points[np.argsort(problem.loss[uav, points], kind="stable")]
+    weights, base = problem.weights[points], float(problem.base_load[uav])
+    high = max(min(float(problem.max_load[uav]) - base, float(weights.sum())), 0.0)
+    return Reach(
+        uav=uav,
+        points=points,
+        weights=weights,
+        losses=weights * problem.loss[uav, points],
+        base_load=base,
+        base_loss=float(problem.base_loss[uav]),
+        low=min(max(float(problem.min_load[uav]) - base, 0.0), high),
+        high=high,
+        load_cost=problem.cost[uav],
+    )
+
+
+def _running(values: Floats) -> Floats:
+    return np.concatenate([[0.0], np.cumsum(values)])

@@ -1,0 +1,66 @@
+"""Formulations by name, and the choice of one. Importing this loads no Pyomo."""
+
+from importlib import import_module
+from typing import Any, get_args
+
+from otmodel.formulations.protocol import Formulation, Kind, Points
+from otmodel.problem.cells import CellProblem
+from otmodel.problem.errors import InputError, unknown_name
+from otmodel.runtime import plugins
+
+FORMULATIONS = {
+    "levels": "A binary per UAV and load. Exact for whole points of equal or integer weight",
+    "product": "Tangents of the load cost, times each binary. Whole points of any weight",
+    "piecewise": "McCormick envelopes over intervals of load and loss. Split or whole points",
+}
+
+_POINTS = {
+    "ladder": "whole points of equal or integer weight",
+    "whole": "whole points of any weight",
+    "split": "split points",
+}
+
+
+def find_formulation(choice: Any) -> Formulation:
+    """The formulation that `choice` is, or names as one of ours or as `module:name`."""
+    found = choice
+    if isinstance(choice, str) and ":" in choice:
+        found = plugins.load(choice)
+    elif isinstance(choice, str):
+        if choice not in FORMULATIONS:
+            raise unknown_name("formulation", choice, FORMULATIONS)
+        found = getattr(import_module(f"otmodel.formulations.{choice}"), choice.capitalize())
+    if isinstance(found, type) and hasattr(found, "build"):
+        found = found()
+    if not isinstance(found, Formulation) or found.kind not in get_args(Kind):
+        raise InputError(
+            f"{choice!r} is not a formulation: subclass otmodel.Formulation, with a name, "
+            f"a build method, and a kind out of {', '.join(get_args(Kind))}"
+        )
+    return found
+
+
+def choose_formulation(choice: Any, problem: CellProblem) -> Formulation:
+    """The formulation `choice`, if it takes the problem's points; with None, the best of ours."""
+    formulation = find_formulation(_default(problem) if choice is None else choice)
+    points = _points(problem)
+    taken = {*formulation.supports, *(["ladder"] if "whole" in formulation.supports else [])}
+    if points not in taken:
+        raise InputError(
+            f"the formulation {formulation.name} does not take {_POINTS[points]}: "
+            f"try {_default(problem)}"
+        )
+    return formulation
+
+
+def _points(problem: CellProblem) -> Points:
+    if problem.split:
+        return "split"
+    return "ladder" if problem.load_step > 0 or not problem.weights.any() else "whole"
+
+
+def _default(problem: CellProblem) -> str:
+    if problem.split:
+        return "piecewise"
+    few_levels = 0 < problem.weights.sum() <= 4 * problem.point_count * problem.load_step
+    return "levels" if few_levels and problem.cost.name != "constant" else "product"

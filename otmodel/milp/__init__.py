@@ -1,0 +1,1 @@
+"""Cells from a formulation and a solver: build, scale, solve, check and refine."""

@@ -1,0 +1,99 @@
+"""Between a model's x[i, j] and shares that hold exactly, without a solver's tolerances."""
+
+from itertools import pairwise
+
+import networkx as nx
+import numpy as np
+import pyomo.environ as pyo
+
+from otmodel.formulations.assignment import dot
+from otmodel.problem.arrays import Floats, Ints
+from otmodel.problem.cells import CellProblem
+from otmodel.problem.errors import InputError
+from otmodel.problem.shares import Shares
+
+SMALLEST_SHARE = 1e-11
+
+# Split loads are brought this far under their limits, so that any order of summing agrees.
+HEADROOM = 1e-13
+
+
+def set_start(model: pyo.ConcreteModel, problem: CellProblem, shares: Shares) -> None:
+    table = shares.table(problem.uav_count, problem.point_count).tolist()
+    for (i, j), share in model.x.items():
+        if not share.fixed:
+            share.set_value(table[i][j], skip_validation=True)
+
+
+def read_shares(model: pyo.ConcreteModel, problem: CellProblem) -> Shares:
+    """The solver's answer: rounded if points are whole, else moved within the load limits."""
+    table = np.zeros(problem.allowed.shape)
+    for pair, share in model.x.items():
+        table[pair] = share.value or 0.0
+    if (table.sum(axis=0) < 0.5).any():
+        raise InputError("the model's solution leaves a point unserved: it needs Σ_i x[i, j] = 1")
+    if not problem.split:
+        return Shares.whole(table.argmax(axis=0))
+    table[table < SMALLEST_SHARE] = 0
+    table /= table.sum(axis=0)
+    _shed_overload(table, problem)
+    return Shares.from_table(table)
+
+
+def overloaded(problem: CellProblem, shares: Shares) -> Ints:
+    """The UAVs that are over their limits."""
+    return np.flatnonzero(problem.loads(shares) > problem.max_load)
+
+
+def exclude(model: pyo.ConcreteModel, cuts: list[list[tuple[int, int]]]) -> None:
+    """Forbid each of these sets of pairs to be used all together."""
+    model.excluded = pyo.ConstraintList()
+    for pairs in cuts:
+        if all(pair in model.x for pair in pairs):
+            shares = [model.x[pair] for pair in pairs]
+            model.excluded.add(dot(np.ones(len(shares)), shares) <= len(shares) - 1)
+
+
+def cuts_against(problem: CellProblem, shares: Shares) -> list[list[tuple[int, int]]]:
+    """Sets of pairs that rule out whole `shares`: each overloaded cell, or else all of them."""
+    counts = problem.weights[shares.point] > 0
+    pairs = list(zip(shares.uav[counts].tolist(), shares.point[counts].tolist(), strict=True))
+    return [[p for p in pairs if p[0] == uav] for uav in overloaded(problem, shares)] or [pairs]
+
+
+def _shed_overload(table: Floats, problem: CellProblem) -> None:
+    """Pass each UAV's excess along a chain of UAVs to one that has room."""
+    limits = problem.max_load * (1 - HEADROOM)
+    for _ in range(problem.uav_count**2):
+        loads = problem.base_load + table @ problem.weights
+        room, noise = limits - loads, HEADROOM / 4 * loads
+        sources, sinks = np.flatnonzero(room < -noise), np.flatnonzero(room > noise)
+        chain = _shortest_chain(table, problem, sources, sinks)
+        if chain is None:
+            return
+        moves = [(i, k, _point_to_move(table, problem, i, k)) for i, k in pairwise(chain)]
+        held = min(table[i, j] * problem.weights[j] for i, _, j in moves)
+        users = min(-room[chain[0]], room[chain[-1]], held)
+        for i, k, j in moves:
+            fraction = min(users / problem.weights[j], table[i, j])
+            table[[i, k], j] += -fraction, fraction
+
+
+def _shortest_chain(
+    table: Floats, problem: CellProblem, sources: Ints, sinks: Ints
+) -> list[int] | None:
+    """From a source to a sink, if it can be through points that are split already."""
+    if len(sources) == 0:
+        return None
+    serves = (table * problem.weights > 0).astype(float)
+    lengths = np.where(serves @ serves.T > 0, 1, len(table)) * (serves @ problem.allowed.T > 0)
+    graph = nx.from_numpy_array(lengths, create_using=nx.DiGraph)
+    distances, chains = nx.multi_source_dijkstra(graph, set(sources.tolist()))
+    reached = [sink for sink in sinks.tolist() if sink in chains]
+    return chains[min(reached, key=distances.get)] if reached else None
+
+
+def _point_to_move(table: Floats, problem: CellProblem, giver: int, taker: int) -> int:
+    points = np.flatnonzero((table[giver] * problem.weights > 0) & problem.allowed[taker])
+    order = np.lexsort((problem.loss[taker, points], table[taker, points] == 0))
+    return int(points[order[0]])

@@ -1,0 +1,80 @@
+"""The loads and pairs that are left once the limits and the ceiling are taken at their word.
+
+Tight ranges are what keeps a model's coefficients near the size of its answer.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from otmodel.formulations.reach import Reach, reaches
+from otmodel.problem.cells import CellProblem
+
+ROUNDS = 3
+
+# Ranges are widened by this share of a load, which covers the rounding of any sum of weights.
+ROUNDING = 1e-12
+
+# A load cost past e^500 would overflow in a model's products.
+LARGEST_EXPONENT = 500.0
+
+
+def narrowed(problem: CellProblem) -> CellProblem | None:
+    """The problem with finite load ranges and fewer pairs; None if nothing is below the ceiling."""
+    for _ in range(ROUNDS):
+        ranged = with_load_ranges(problem)
+        if ranged is None:
+            return None
+        problem = _within_budgets(ranged)
+    return with_load_ranges(problem)
+
+
+def with_load_ranges(problem: CellProblem) -> CellProblem | None:
+    """Each UAV takes at most what it may serve, and at least what the others cannot."""
+    if not problem.allowed.any(axis=0).all():
+        return None
+    base, total, step = problem.base_load, problem.weights.sum(), problem.load_step
+    slack = ROUNDING * (base + total)
+    with np.errstate(divide="ignore"):
+        most = np.minimum(problem.max_load, LARGEST_EXPONENT / problem.cost.growth)
+    high = np.minimum(most - base, problem.allowed @ problem.weights)
+    low = np.maximum(problem.min_load - base, 0)
+    if (low > high + slack).any():
+        return None
+    if step > 0:
+        low, high = step * np.ceil((low - slack) / step), step * np.floor((high + slack) / step)
+    low, high = (
+        np.maximum(low, total - high.sum() + high),
+        np.minimum(high, total - low.sum() + low),
+    )
+    if (low > high + slack.sum()).any():
+        return None
+    low, high = np.minimum(low, high).clip(min=0), np.maximum(low, high)
+    return replace(problem, min_load=base + low, max_load=base + high)
+
+
+def _within_budgets(problem: CellProblem) -> CellProblem:
+    allowed, max_load = problem.allowed.copy(), problem.max_load.copy()
+    for reach in reaches(problem):
+        high = _highest_load(reach)
+        max_load[reach.uav] = reach.base_load + high
+        if not problem.split:
+            fits = reach.weights <= high + ROUNDING * (reach.base_load + problem.weights.sum())
+            power = reach.power(np.maximum(reach.weights, reach.low), reach.losses)
+            allowed[reach.uav, reach.points] = fits & (power <= reach.budget)
+    return replace(problem, allowed=allowed, max_load=max_load)
+
+
+def _highest_load(reach: Reach) -> float:
+    """An added load above which even the nearest users cost more than the budget."""
+    low, high = reach.low, reach.high
+    for _ in range(3):
+        loads = np.linspace(low, high, 65)
+        too_dear = reach.power(loads, reach.least_loss(loads)) > reach.budget
+        if too_dear[0]:
+            return -np.inf
+        if not too_dear.any():
+            break
+        first = int(np.argmax(too_dear))
+        low, high = loads[first - 1], loads[first]
+    return float(high)

@@ -1,0 +1,202 @@
+"""Solve a `CellProblem` with a formulation: build, scale, solve, check, and build again.
+
+Each round's model leaves out what lies above the best power so far, and is scaled to it. A
+solver's answer counts only by its true power and its true loads. Its bound counts less a margin
+of a tenth of the gap, and at most `LARGEST_MARGIN`, of the power that the model was scaled to:
+at least ten times the solver's optimality tolerance at that scale.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyomo.environ as pyo
+
+from otmodel.formulations.protocol import Formulation, Settings
+from otmodel.formulations.table import choose_formulation
+from otmodel.milp import answers
+from otmodel.milp.narrowing import narrowed
+from otmodel.milp.scaling import objective_of, scale_objective
+from otmodel.milp.size import can_build
+from otmodel.problem.cells import CellProblem
+from otmodel.problem.options import Options
+from otmodel.problem.result import ModelStats
+from otmodel.problem.shares import Shares
+from otmodel.runtime.clock import Clock
+from otmodel.solvers.run import OBJECTIVE_SIZE, Controls, Run
+from otmodel.solvers.table import find_solver
+
+LARGEST_MARGIN = 1e-7
+
+# HiGHS takes a cutoff only as a row. It lies this far above the ceiling, clear of tolerances.
+CUTOFF_SLACK = 1e-5
+
+# Rounds in a row that may pass with no better power and no better bound.
+PATIENCE = 30
+
+
+@dataclass(frozen=True, eq=False)
+class MilpOutcome:
+    """The best shares that keep the load limits, and watts that no solution lies below."""
+
+    shares: Shares | None
+    bound: float
+    formulation: str
+    stats: ModelStats | None
+
+
+def solve_cells(
+    problem: CellProblem, start: Shares | None, options: Options, clock: Clock
+) -> MilpOutcome:
+    """Go on until the bound is within the gap of the best power or of the finite ceiling."""
+    formulation = choose_formulation(options.formulation, problem)
+    rounds = _Rounds(problem, formulation, options, clock)
+    if start is not None:
+        rounds.consider(start)
+    while not (rounds.is_done or clock.expired) and rounds.solve_once():
+        pass
+    return MilpOutcome(rounds.best, rounds.bound, formulation.name, rounds.stats)
+
+
+class _Rounds:
+    """What the rounds so far have found."""
+
+    def __init__(
+        self, problem: CellProblem, formulation: Formulation, options: Options, clock: Clock
+    ) -> None:
+        self.problem, self.formulation = problem, formulation
+        self.options, self.clock = options, clock
+        self.solver = find_solver(options.solver, linear=formulation.linear)
+        self.margin = min(options.gap / 10, LARGEST_MARGIN)
+        self.best: Shares | None = None
+        self.power = math.inf
+        self.bound = 0.0
+        self.stats: ModelStats | None = None
+        self.visited: list[Shares] = []
+        self.cuts: list[list[tuple[int, int]]] = []
+        self.best_is_cut_off = False
+        self.presolve = True
+        self.idle_rounds = 0
+
+    @property
+    def ceiling(self) -> float:
+        return min(self.power, self.problem.ceiling)
+
+    @property
+    def is_done(self) -> bool:
+        return self.bound >= (1 - self.options.gap) * self.ceiling
+
+    @property
+    def witness(self) -> Shares | None:
+        """A solution that the model must contain, and that therefore tests its bound."""
+        if self.best is None or self.best_is_cut_off or self.power > self.problem.ceiling:
+            return None
+        best, problem = self.best, self.problem
+        is_inside = problem.allowed[best.uav, best.point].all()
+        return best if is_inside and (problem.loads(best) >= problem.min_load).all() else None
+
+    def consider(self, shares: Shares) -> None:
+        self.visited.append(shares)
+        power = self.problem.power(shares)
+        if power < self.power and len(answers.overloaded(self.problem, shares)) == 0:
+            self.best, self.power, self.best_is_cut_off = shares, power, False
+            self.bound = min(self.bound, power)
+            self.clock.report(power)
+
+    def solve_once(self) -> bool:
+        """One round. False if another could not help."""
+        name, ceiling = self.formulation.name, self.ceiling
+        if not can_build(int(self.problem.allowed.sum()), name, self.clock):
+            return False
+        problem = narrowed(replace(self.problem, ceiling=ceiling))
+        if problem is None:
+            self._accept_bound(math.inf, ceiling)
+            return False
+        if not can_build(self.formulation.size(problem), name, self.clock):
+            return False
+        model, bound_before = self._model(problem), self.bound
+        run = self.solver(model, self._controls(ceiling), self.clock)
+        self._record(run, ceiling)
+        shares = None if run.objective is None else answers.read_shares(model, self.problem)
+        is_repeat = shares is not None and self._was_visited(shares)
+        if shares is not None:
+            self.consider(shares)
+        is_trusted = self._accept_bound(run.bound, ceiling)
+        if self.formulation.kind == "restriction":
+            return False
+        if shares is None or not is_trusted:
+            return self._try_without_presolve()
+        has_gained = self.ceiling < ceiling or self.bound > bound_before
+        self.idle_rounds = 0 if has_gained else self.idle_rounds + 1
+        if not self.problem.split:
+            self._cut_off_if_misjudged(shares, is_repeat)
+        return self.idle_rounds < PATIENCE
+
+    def _model(self, problem: CellProblem) -> pyo.ConcreteModel:
+        options = self.options
+        tolerance = options.gap * problem.ceiling / 4
+        settings = Settings(options.pieces, options.loads, tuple(self.visited), tolerance)
+        model = self.formulation.build(problem, settings)
+        scale_objective(model, problem.ceiling)
+        answers.exclude(model, self.cuts)
+        if (witness := self.witness) is not None:
+            answers.set_start(model, problem, witness)
+        else:
+            cutoff = OBJECTIVE_SIZE * (1 + CUTOFF_SLACK)
+            model.below_ceiling = pyo.Constraint(expr=(None, objective_of(model).expr, cutoff))
+        return model
+
+    def _controls(self, scale: float) -> Controls:
+        def report(bound: float) -> None:
+            if self.formulation.kind != "restriction" and bound <= OBJECTIVE_SIZE:
+                self.clock.report(bound=max(self._watts(bound, scale), 0.0))
+
+        options = self.options
+        return Controls(
+            gap=options.gap / 2,
+            threads=options.threads,
+            seed=options.seed,
+            presolve=self.presolve,
+            on_bound=report,
+        )
+
+    def _watts(self, bound: float, scale: float) -> float:
+        """A solver's bound, less the margin, for a model that was scaled to `scale` watts."""
+        return (bound / OBJECTIVE_SIZE - self.margin) * scale
+
+    def _accept_bound(self, solver_bound: float, scale: float) -> bool:
+        """False if a known solution refutes the bound."""
+        bound = self._watts(solver_bound, scale)
+        if self.witness is not None and bound > self.power:
+            return False
+        if self.formulation.kind != "restriction":
+            self.bound = max(self.bound, min(bound, self.ceiling))
+            self.clock.report(bound=self.bound)
+        return True
+
+    def _try_without_presolve(self) -> bool:
+        """After a solver's failure. False if that has been tried."""
+        was_on, self.presolve = self.presolve, False
+        return was_on
+
+    def _was_visited(self, shares: Shares) -> bool:
+        return any(np.array_equal(shares.uav, other.uav) for other in self.visited)
+
+    def _cut_off_if_misjudged(self, shares: Shares, is_repeat: bool) -> None:
+        """Remove whole shares that only the solver's tolerances make feasible, or cheap."""
+        if is_repeat or len(answers.overloaded(self.problem, shares)):
+            self.cuts += answers.cuts_against(self.problem, shares)
+            if self.best is not None and np.array_equal(shares.uav, self.best.uav):
+                self.best_is_cut_off = True
+
+    def _record(self, run: Run, scale: float) -> None:
+        """Keep the size of the largest model, the first root bound and the sum of the nodes."""
+        if run.stats is None:
+            return
+        root = run.stats.root_bound
+        stats = replace(run.stats, root_bound=None if root is None else self._watts(root, scale))
+        if self.stats is not None:
+            largest = max(self.stats, stats, key=lambda model: model.nonzeros)
+            nodes = self.stats.nodes + stats.nodes
+            stats = replace(largest, root_bound=self.stats.root_bound, nodes=nodes)
+        self.stats = stats

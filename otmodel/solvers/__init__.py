@@ -1,0 +1,1 @@
+"""Running a Pyomo model: in HiGHS, in SCIP, or in any other solver that Pyomo finds."""
