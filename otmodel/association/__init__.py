@@ -1,0 +1,1 @@
+"""Cells for given positions: Lemma 1 search, dual bound, reduction and branching."""

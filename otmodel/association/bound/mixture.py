@@ -1,0 +1,150 @@
+"""The bundle method's quadratic program: the best mixture of known cells.
+
+It is solved anew at each step with a few more columns, so an active-set method that starts from
+the last answer takes only a few pivots. A general QP solver would take most of the run time.
+"""
+
+import math
+
+import numpy as np
+
+from otmodel.problem.arrays import Floats, Ints
+from otmodel.runtime.kernels import kernel
+
+# The rule that each group sums to 1 is a penalty, this much stiffer than the objective.
+STIFFNESS = 1e3
+RIDGE = 1e-13
+
+
+@kernel
+def best_mixture(gram: Floats, costs: Floats, group: Ints, mix: Floats) -> None:
+    """Minimise ½ yᵀ·gram·y + costsᵀy over y ≥ 0 that sum to 1 in each group. `mix` is y.
+
+    This is Lawson and Hanson's method, on a Cholesky factor that follows the active set.
+    """
+    size, penalty = len(mix), 1e-300
+    for column in range(size):
+        penalty = max(penalty, STIFFNESS * gram[column, column], 1e-3 * costs[column])
+    factor, active = np.empty((size, size)), np.empty(size, np.int64)
+    target, sums = np.empty(size), np.empty(size)
+    count = 0
+    for column in range(size):
+        if mix[column] > 0:
+            count = _enter(factor, active, count, gram, group, penalty, column)
+    entered = -1
+    for _ in range(4 * size):
+        for place in range(count):
+            target[place] = penalty - costs[active[place]]
+        _solve(factor, count, target)
+        blocking = _advance(mix, active, count, target)
+        if blocking >= 0:
+            if active[blocking] == entered:
+                break
+            count = _leave(factor, active, count, blocking)
+            continue
+        entered = _steepest(gram, costs, group, mix, active, count, penalty, target, sums)
+        if entered < 0:
+            break
+        count = _enter(factor, active, count, gram, group, penalty, entered)
+
+
+@kernel
+def _advance(mix: Floats, active: Ints, count: int, target: Floats) -> int:
+    """Move `mix` towards `target` while it stays ≥ 0. Returns the place that blocks it, or −1."""
+    step, blocking = 1.0, -1
+    for place in range(count):
+        now = mix[active[place]]
+        if target[place] < 0 and now < step * (now - target[place]):
+            step, blocking = now / (now - target[place]), place
+    for place in range(count):
+        now = mix[active[place]]
+        mix[active[place]] = (
+            0.0 if place == blocking else max(now + step * (target[place] - now), 0)
+        )
+    return blocking
+
+
+@kernel
+def _steepest(
+    gram: Floats,
+    costs: Floats,
+    group: Ints,
+    mix: Floats,
+    active: Ints,
+    count: int,
+    penalty: float,
+    gradient: Floats,
+    sums: Floats,
+) -> int:
+    """The unused column that lowers the objective fastest, or −1."""
+    sums.fill(0.0)
+    for column in range(len(mix)):
+        gradient[column] = costs[column]
+    for place in range(count):
+        used, share = active[place], mix[active[place]]
+        sums[group[used]] += share
+        for column in range(len(mix)):
+            gradient[column] += share * gram[used, column]
+    best, steepest = -1, -10 * RIDGE * penalty
+    for column in range(len(mix)):
+        slope = gradient[column] + penalty * (sums[group[column]] - 1)
+        if slope < steepest and mix[column] == 0:
+            best, steepest = column, slope
+    return best
+
+
+@kernel
+def _enter(
+    factor: Floats, active: Ints, count: int, gram: Floats, group: Ints, penalty: float, column: int
+) -> int:
+    """Add a column to the upper triangular `factor`."""
+    new = np.empty(count)
+    for place in range(count):
+        new[place] = gram[column, active[place]] + penalty * (group[active[place]] == group[column])
+    _forward(factor, count, new)
+    rest = gram[column, column] + penalty * (1 + RIDGE)
+    for place in range(count):
+        factor[place, count] = new[place]
+        rest -= new[place] * new[place]
+    factor[count, count] = math.sqrt(max(rest, RIDGE * penalty))
+    active[count] = column
+    return count + 1
+
+
+@kernel
+def _leave(factor: Floats, active: Ints, count: int, gone: int) -> int:
+    """Delete a column of `factor`, and make it triangular again with Givens rotations."""
+    count -= 1
+    for row in range(count + 1):
+        for place in range(max(gone, row - 1), count):
+            factor[row, place] = factor[row, place + 1]
+    for row in range(gone, count):
+        active[row] = active[row + 1]
+        length = math.hypot(factor[row, row], factor[row + 1, row])
+        cos, sin = factor[row, row] / length, factor[row + 1, row] / length
+        above, below = factor[row, row:count], factor[row + 1, row:count]
+        for place in range(count - row):
+            upper, lower = above[place], below[place]
+            above[place], below[place] = cos * upper + sin * lower, cos * lower - sin * upper
+    return count
+
+
+@kernel
+def _forward(factor: Floats, count: int, vector: Floats) -> None:
+    for row in range(count):
+        solved = vector[row] / factor[row, row]
+        vector[row] = solved
+        later, entries = vector[row + 1 : count], factor[row, row + 1 : count]
+        for place in range(len(later)):
+            later[place] -= solved * entries[place]
+
+
+@kernel
+def _solve(factor: Floats, count: int, vector: Floats) -> None:
+    _forward(factor, count, vector)
+    for row in range(count - 1, -1, -1):
+        rest = vector[row]
+        later, entries = vector[row + 1 : count], factor[row, row + 1 : count]
+        for place in range(len(later)):
+            rest -= entries[place] * later[place]
+        vector[row] = rest / factor[row, row]

@@ -1,0 +1,133 @@
+"""The best cell of one UAV at given prices, with a bound on how good any cell can be."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from otmodel.association.bound.loads import minimise, survey
+from otmodel.association.bound.probe import Probe, Subproblem
+from otmodel.association.bound.whole import best_whole_cell
+from otmodel.association.curve import Curve, cost_at
+from otmodel.problem.arrays import Bools, Floats, Ints
+from otmodel.problem.cells import CellProblem
+from otmodel.runtime.kernels import kernel
+
+
+class Cell(NamedTuple):
+    """A cell, as the change in x at `points` from a home cell. `value` is S(M)·A − Σ w π x."""
+
+    points: Ints
+    changes: Floats
+    load: float
+    loss_sum: float
+    value: float
+
+
+def subproblems(problem: CellProblem, prices: Floats) -> list[Subproblem]:
+    """The subproblem of each UAV. They share `prices`, and see any later change to it."""
+    curve, step = Curve.of(problem.cost), problem.load_step
+    scalars = np.column_stack(
+        [
+            problem.cost.growth,
+            problem.base_load,
+            problem.base_loss,
+            problem.min_load,
+            problem.max_load,
+        ]
+    ).tolist()
+    return [
+        Subproblem(loss, allowed, problem.weights, prices, curve, *numbers, step)  # type: ignore[call-arg]
+        for loss, allowed, numbers in zip(problem.loss, problem.allowed, scalars, strict=True)
+    ]
+
+
+def best_cell(
+    sub: Subproblem, home: Bools, tolerance: float, whole_within: float
+) -> tuple[float, Cell]:
+    """A lower bound on the subproblem, and a cell near it.
+
+    With `whole_within` > 0, look for the best cell of whole points up to that far above the
+    bound. Otherwise the cell may hold part of a point.
+    """
+    lower, best = minimise(sub, tolerance)
+    if whole_within > 0 and lower < np.inf:
+        level = min(rounded_value(sub, best), lower + whole_within)
+        level += 2 * tolerance
+        members = np.zeros(len(home), dtype=np.bool_)
+        spans = survey(sub, level, (level - lower) / 4)
+        whole_lower, value = best_whole_cell(sub, spans, level, tolerance, members)
+        lower = max(lower, whole_lower)
+        if value < level:
+            return lower, cell_of_members(sub, members, home)
+    return lower, cell_of_probe(sub, best, home)
+
+
+@kernel
+def cell_of_probe(sub: Subproblem, at: Probe, home: Bools) -> Cell:
+    """The points below the probe's marginal cost, and as many at it as its load has room for."""
+    size = len(home)
+    points, changes = np.empty(size + 1, np.int64), np.empty(size + 1)
+    count, ties, load, loss_sum, income = 0, 0, sub.base_load, sub.base_loss, 0.0
+    for point in range(size):
+        cost = at.scale * sub.loss[point] - sub.prices[point]
+        if cost == at.marginal and sub.allowed[point]:
+            points[size - ties] = point
+            ties += 1
+            continue
+        taken = (cost < at.marginal) & sub.allowed[point]
+        weight = sub.weights[point] * taken
+        load += weight
+        loss_sum += weight * sub.loss[point]
+        income += weight * sub.prices[point]
+        points[count], changes[count] = point, 1.0 if taken else -1.0
+        count += taken != home[point]
+    for place in range(size - ties + 1, size + 1):
+        point = points[place]
+        share = min(max((at.load - load) / sub.weights[point], 0.0), 1.0)
+        share = np.rint(share) if abs(share - np.rint(share)) < 1e-9 else share
+        weight = sub.weights[point] * share
+        load += weight
+        loss_sum += weight * sub.loss[point]
+        income += weight * sub.prices[point]
+        points[count], changes[count] = point, share - home[point]
+        count += share != home[point]
+    value = cost_at(sub.curve, sub.growth, load) * loss_sum - income
+    return Cell(points[:count].copy(), changes[:count].copy(), load, loss_sum, value)
+
+
+@kernel
+def cell_of_members(sub: Subproblem, members: Bools, home: Bools) -> Cell:
+    """The cell that holds exactly the `members`."""
+    points, changes = np.empty(len(home) + 1, np.int64), np.empty(len(home) + 1)
+    count, load, loss_sum, income = 0, sub.base_load, sub.base_loss, 0.0
+    for point in range(len(home)):
+        weight = sub.weights[point] * members[point]
+        load += weight
+        loss_sum += weight * sub.loss[point]
+        income += weight * sub.prices[point]
+        points[count], changes[count] = point, 1.0 if members[point] else -1.0
+        count += members[point] != home[point]
+    value = cost_at(sub.curve, sub.growth, load) * loss_sum - income
+    return Cell(points[:count].copy(), changes[:count].copy(), load, loss_sum, value)
+
+
+@kernel
+def rounded_value(sub: Subproblem, at: Probe) -> float:
+    """The best value from rounding the probe's selection to whole points; inf if none fits."""
+    load, loss_sum, income, best = sub.base_load, sub.base_loss, 0.0, np.inf
+    for point in range(len(sub.weights)):
+        if at.scale * sub.loss[point] - sub.prices[point] < at.marginal and sub.allowed[point]:
+            load += sub.weights[point]
+            loss_sum += sub.weights[point] * sub.loss[point]
+            income += sub.weights[point] * sub.prices[point]
+    for point in range(-1, len(sub.weights)):
+        if point >= 0:
+            cost = at.scale * sub.loss[point] - sub.prices[point]
+            if cost != at.marginal or not sub.allowed[point]:
+                continue
+            load += sub.weights[point]
+            loss_sum += sub.weights[point] * sub.loss[point]
+            income += sub.weights[point] * sub.prices[point]
+        if sub.min_load <= load <= sub.max_load:
+            best = min(best, cost_at(sub.curve, sub.growth, load) * loss_sum - income)
+    return best

@@ -1,0 +1,35 @@
+"""The cheapest m users: a weighted selection in linear time."""
+
+import numpy as np
+
+from otmodel.problem.arrays import Floats
+from otmodel.runtime.kernels import kernel
+
+
+@kernel
+def marginal_cost(costs: Floats, weights: Floats, count: int, wanted: float) -> float:
+    """The least cost at which the first `count` items supply the weight `wanted`.
+
+    That is their lowest cost if nothing is wanted, and their highest if they fall short. Both
+    arrays are overwritten. The inner loops have no branches, which halves the time.
+    """
+    pivot = np.nan
+    while count > 0:
+        first, middle, last = costs[0], costs[count // 2], costs[count - 1]
+        pivot = max(min(first, middle), min(max(first, middle), last))
+        below = up_to = 0.0
+        for item in range(count):
+            below += weights[item] * (costs[item] < pivot)
+            up_to += weights[item] * (costs[item] <= pivot)
+        if below < wanted <= up_to:
+            break
+        side = -1.0 if wanted <= below else 1.0
+        if side > 0:
+            wanted -= up_to
+        kept = 0
+        for item in range(count):
+            cost = costs[item]
+            costs[kept], weights[kept] = cost, weights[item]
+            kept += side * cost > side * pivot
+        count = kept
+    return pivot

@@ -1,0 +1,78 @@
+"""Between an instance with positions, and the plain numbers of its association problem."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from otmodel.problem.arrays import Floats, Ints
+from otmodel.problem.cells import CellProblem
+from otmodel.problem.instance import Instance
+from otmodel.problem.shares import Shares
+from otmodel.problem.solution import Solution
+from otmodel.runtime.workers import Workers
+
+
+@dataclass(frozen=True, eq=False)
+class Posed:
+    """`problem` holds the `points` of the instance that have users."""
+
+    instance: Instance
+    positions: Floats
+    points: Ints
+    problem: CellProblem
+
+    def solution(self, shares: Shares) -> Solution:
+        """The solution on all points. One with no users goes to the nearest UAV at work."""
+        users = self.instance.users
+        if len(self.points) == len(users):
+            return Solution(self.positions, shares)
+        empty = np.flatnonzero(users.weights == 0)
+        working = np.unique(shares.uav)
+        hosts = working[nearest(users.xy[empty], self.positions[working])]
+        return Solution(
+            self.positions,
+            Shares(
+                np.concatenate([self.points[shares.point], empty]),
+                np.concatenate([shares.uav, hosts]),
+                np.concatenate([shares.fraction, np.ones(len(empty))]),
+            ),
+        )
+
+    def shares(self, solution: Solution) -> Shares:
+        """The cells of `solution`, on the points of the problem."""
+        users, shares = self.instance.users, solution.shares
+        if len(self.points) == len(users):
+            return shares
+        kept = users.weights[shares.point] > 0
+        point = np.searchsorted(self.points, shares.point[kept])
+        return Shares(point, shares.uav[kept], shares.fraction[kept])
+
+
+def pose(instance: Instance, positions: Floats, workers: Workers) -> Posed:
+    """The association problem with the UAVs at `positions`."""
+    users, radio = instance.users, instance.radio
+    points = np.flatnonzero(users.weights)
+    loss = np.empty((len(positions), len(points)))
+    # Several UAVs at a time, while that stays within the processor's cache.
+    rows = max(1, 16_384 // len(points))
+
+    def fill(block: slice) -> None:
+        east, north = np.ascontiguousarray(users.xy[points[block]].T)
+        for first in range(0, len(positions), rows):
+            x, y, h = positions[first : first + rows].T[:, :, None]
+            distance = np.sqrt((east - x) ** 2 + (north - y) ** 2)
+            loss[first : first + rows, block] = radio.noise * radio.channel.path_loss(distance, h)
+
+    workers.map_blocks(fill, len(points))
+    return Posed(instance, positions, points, CellProblem.of(instance, users.weights[points], loss))
+
+
+def nearest(xy: Floats, positions: Floats) -> Ints:
+    """Voronoi cells: for each point, the first of the UAVs that are nearest on the ground."""
+    east, north = np.ascontiguousarray(xy.T)
+    best, least = np.zeros(len(xy), dtype=np.int64), np.full(len(xy), np.inf)
+    for uav, (x, y) in enumerate(positions[:, :2]):
+        squared = (east - x) ** 2 + (north - y) ** 2
+        best[squared < least] = uav
+        np.minimum(least, squared, out=least)
+    return best

@@ -1,0 +1,158 @@
+"""Cancel negative cycles in the graph of cheapest exchanges.
+
+The graph has a node per UAV. An arc passes users on at fixed loads, so a cycle changes no load
+and its gain is linear. For split points one more node, the outside, lets a cycle end as a path:
+its first UAV sheds users and its last gains them. No cycle is left exactly when Lemma 1 holds.
+"""
+
+import numpy as np
+
+from otmodel.association.curve import cost_at, slope_at
+from otmodel.association.search.ledger import (
+    GROWTH,
+    LIMIT,
+    LOAD,
+    LOSS_SUM,
+    OFFSET,
+    SCALE,
+    Parts,
+    Rules,
+    transfer,
+)
+from otmodel.problem.arrays import Floats, Ints
+from otmodel.runtime.kernels import kernel
+
+
+@kernel
+def cancel_cycles(
+    rules: Rules, ledger: Floats, parts: Parts, split: bool, price: float, finest: float, steps: int
+) -> None:
+    """Cancel cycles that gain over `finest`·`price` per arc and user, the steepest first.
+
+    Whole points must be of equal weight.
+    """
+    outside = len(ledger)
+    arcs = np.empty((outside + 1, outside + 1))
+    carriers = np.zeros((outside + 1, outside + 1), np.int64)
+    cycle = np.empty(outside + 2, np.int64)
+    threshold = 0.1
+    for _ in range(steps):
+        _fill_arcs(ledger, parts, split, arcs, carriers)
+        length = _negative_cycle(arcs, threshold * price, cycle)
+        while length == 0:
+            if threshold <= finest:
+                return
+            threshold /= 8
+            length = _negative_cycle(arcs, threshold * price, cycle)
+        mass = _best_mass(rules, ledger, parts, carriers, cycle, length)
+        if split and parts.mass[-outside:].max() > 0:
+            return  # the free places have run out
+        for step in range(length):
+            source, to = cycle[step], cycle[step + 1]
+            if source != outside and to != outside:
+                pass_on(rules, ledger, parts, carriers[source, to], to, mass)
+
+
+@kernel
+def _fill_arcs(ledger: Floats, parts: Parts, split: bool, arcs: Floats, carriers: Ints) -> None:
+    """The cheapest price change per user on each arc, and the part that gives it."""
+    outside = len(ledger)
+    arcs.fill(np.inf)
+    for part in range(len(parts.mass)):
+        if parts.mass[part] > 0:
+            row, source = parts.row[part], parts.uav[part]
+            own = ledger[source, SCALE] * parts.loss[row, source]
+            for to in range(outside):
+                cost = ledger[to, SCALE] * parts.loss[row, to] - own
+                if cost < arcs[source, to]:
+                    arcs[source, to], carriers[source, to] = cost, part
+    for uav in range(outside if split else 0):
+        arcs[outside, uav] = -ledger[uav, OFFSET]
+        if ledger[uav, LOAD] < ledger[uav, LIMIT] * (1 - 1e-12):
+            arcs[uav, outside] = ledger[uav, OFFSET]
+
+
+@kernel
+def _negative_cycle(arcs: Floats, surcharge: float, cycle: Ints) -> int:
+    """Bellman-Ford, with `surcharge` on each arc. Writes a closed walk; returns its length or 0."""
+    nodes = len(arcs)
+    distance, parent = np.zeros(nodes), np.full(nodes, -1)
+    for _ in range(2 * nodes):
+        node = -1
+        for tail in range(nodes):
+            for head in range(nodes):
+                reached = distance[tail] + (arcs[tail, head] + surcharge)
+                if reached < distance[head] and head != tail:
+                    distance[head], parent[head], node = reached, tail, head
+        if node < 0:
+            break
+        for _ in range(nodes):
+            node = parent[node] if node >= 0 else node
+        if node >= 0:
+            length, walker = 1, parent[node]
+            while walker != node:
+                length, walker = length + 1, parent[walker]
+            for step in range(length, -1, -1):
+                cycle[step], node = node, parent[node]
+            return length
+    return 0
+
+
+@kernel
+def _best_mass(
+    rules: Rules, ledger: Floats, parts: Parts, carriers: Ints, cycle: Ints, length: int
+) -> float:
+    """How many users to send round the cycle. The power is convex in that number."""
+    outside = len(ledger)
+    most, first, last = np.inf, -1, -1
+    loss_rate = np.zeros(outside)
+    for step in range(length):
+        source, to = cycle[step], cycle[step + 1]
+        if source == outside:
+            first = to
+        elif to == outside:
+            last = source
+            most = min(most, ledger[last, LIMIT] - ledger[last, LOAD])
+        else:
+            part = carriers[source, to]
+            most = min(most, parts.mass[part])
+            loss_rate[source] -= parts.loss[parts.row[part], source]
+            loss_rate[to] += parts.loss[parts.row[part], to]
+    if first < 0:
+        return most
+    linear = 0.0
+    for uav in range(outside):
+        if uav != first and uav != last:
+            linear += ledger[uav, SCALE] * loss_rate[uav]
+    low, high, mass = 0.0, most, most
+    for _ in range(60):
+        slope = linear
+        for uav, sign in ((first, -1.0), (last, 1.0)):
+            growth, load = ledger[uav, GROWTH], ledger[uav, LOAD] + sign * mass
+            loss_sum = ledger[uav, LOSS_SUM] + mass * loss_rate[uav]
+            slope += cost_at(rules.curve, growth, load) * loss_rate[uav]
+            slope += sign * slope_at(rules.curve, growth, load) * loss_sum
+        if slope <= 0:
+            low = mass
+        else:
+            high = mass
+        if high - low <= 1e-3 * high:
+            break
+        mass = (low + high) / 2
+    return low
+
+
+@kernel
+def pass_on(rules: Rules, ledger: Floats, parts: Parts, part: int, to: int, mass: float) -> None:
+    """Move `mass` users of `part`, joining them to their point's part at `to` if it has one."""
+    transfer(rules, ledger, parts, part, to, mass)
+    parts.mass[part] -= mass
+    place = part if parts.mass[part] == 0 else -1
+    for other in range(len(parts.mass)):
+        if parts.mass[other] == 0:
+            place = other if place < 0 else place
+        elif parts.row[other] == parts.row[part] and parts.uav[other] == to:
+            place = other
+            break
+    parts.row[place], parts.uav[place] = parts.row[part], to
+    parts.mass[place] += mass

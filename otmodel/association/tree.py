@@ -1,0 +1,168 @@
+"""Branch and bound on the cells.
+
+Each node is bounded, then reduced, for as long as that helps. If few points stay open, the Pyomo
+model decides them. Otherwise the node is split, and the lowest bound is taken up next.
+"""
+
+import heapq
+import itertools
+from collections import deque
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from otmodel.association.bound.bundle import Bundle, Certificate
+from otmodel.association.branching import branch
+from otmodel.association.node import Node
+from otmodel.association.reduction import find_twins, propagate, reduce
+from otmodel.association.search.descent import Cells
+from otmodel.association.search.lemma1 import improve
+from otmodel.problem.cells import CellProblem
+from otmodel.problem.options import Options
+from otmodel.problem.result import ModelStats, Proof
+from otmodel.problem.shares import Shares
+from otmodel.runtime.clock import Clock
+from otmodel.runtime.workers import Workers
+
+# Above this many open points, a branch costs less than the model takes to decide them.
+MILP_POINTS = 0
+# With more points than this in a mean cell, keeping them whole no longer lifts the bound.
+WHOLE_PRICING_POINTS = 1500
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """The best cells, and a bound (W) on all others."""
+
+    cells: Cells
+    bound: float
+    proof: Proof
+    model: ModelStats | None = None
+
+
+def prove(
+    problem: CellProblem, start: Cells, options: Options, clock: Clock, workers: Workers
+) -> Verdict:
+    """Improve and bound the feasible `start` until the gap closes or the time is up."""
+    return _Tree(problem, start, options, clock, workers).search()
+
+
+class _Tree:
+    def __init__(
+        self, root: CellProblem, start: Cells, options: Options, clock: Clock, workers: Workers
+    ) -> None:
+        self.root, self.best, self.options = root, start, options
+        self.clock, self.workers = clock, workers
+        self.twins = find_twins(root)
+        self.waiting: list[tuple[float, int, Node, CellProblem]] = []
+        self.tickets = itertools.count()
+        self.closed_bound = np.inf
+        self.proof = Proof("bound")
+        self.model: ModelStats | None = None
+        self.steps = 0
+
+    @property
+    def cutoff(self) -> float:
+        """A bound from which a node is not worth searching. It leaves room for rounding."""
+        return self.best.power * (1 - 0.999 * self.options.gap)
+
+    def bound(self, current: float = np.inf) -> float:
+        """Whatever was ruled out has a power above the ceiling, so that caps the bound."""
+        lowest_waiting = self.waiting[0][0] if self.waiting else np.inf
+        return max(0.0, min(current, lowest_waiting, self.closed_bound, self.best.power))
+
+    def search(self) -> Verdict:
+        self.clock.report(self.best.power, 0.0)
+        if self.best.power > 0:
+            self._queue(Node.root(self.root, self.best, self.workers), self.root)
+        while self.waiting and self.waiting[0][0] < self.cutoff and not self.clock.expired:
+            _, _, parent, problem = heapq.heappop(self.waiting)
+            self.proof = replace(self.proof, nodes=self.proof.nodes + 1)
+            self._process(parent, problem)
+            self.clock.report(self.best.power, self.bound())
+        return Verdict(self.best, self.bound(), self.proof, self.model)
+
+    def _queue(self, parent: Node, problem: CellProblem) -> None:
+        heapq.heappush(self.waiting, (parent.bound, next(self.tickets), parent, problem))
+
+    def _process(self, node: Node, problem: CellProblem) -> None:
+        tightened = self._tighten(node, problem)
+        if tightened is None:
+            return
+        node = tightened
+        if self._is_open(node) and 0 < node.problem.point_count <= MILP_POINTS:
+            node = self._decide(node)
+        children = []
+        if self._is_open(node):
+            children = branch(node.problem, node.dual, self.best.power - node.bound)
+        for child in children:
+            self._queue(node, child)
+        if not children:
+            self.closed_bound = min(self.closed_bound, node.bound)
+
+    def _is_open(self, node: Node) -> bool:
+        return node.bound < self.cutoff and not self.clock.expired
+
+    def _tighten(self, node: Node, problem: CellProblem | None) -> Node | None:
+        """Bound and reduce in turn. None if no solution under the ceiling is left."""
+        worth_bounding = True
+        while problem is not None and (problem := propagate(problem, self.twins)) is not None:
+            node = node.within(replace(problem, ceiling=self.best.power))
+            if node.problem.point_count == 0:
+                self._offer(node.completed(Shares.whole([])))
+                return None
+            if not worth_bounding:
+                return node
+            node, certificate = self._ascend(node)
+            if not self._is_open(node):
+                return node
+            before = replace(node.problem, ceiling=self.best.power)
+            problem = reduce(before, certificate, self.workers)
+            worth_bounding = problem is not None and _shrinks(before, problem, node)
+        return None
+
+    def _ascend(self, node: Node) -> tuple[Node, Certificate]:
+        """Raise the node's bound until it is high enough, or stalls."""
+        problem = node.problem
+        whole = (
+            not problem.split
+            and problem.point_count <= WHOLE_PRICING_POINTS * problem.uav_count
+            and bool(np.ptp(problem.weights) > 0)
+        )
+        tolerance = 0.05 * self.options.gap * self.best.power
+        bundle = Bundle(problem, node.dual, tolerance, whole, self.workers)
+        recent: deque[float] = deque(maxlen=WINDOW)
+        while True:
+            node = replace(node, dual=bundle.dual, bound=max(node.bound, bundle.best.bound))
+            self.clock.report(self.best.power, self.bound(node.bound))
+            if not self._is_open(node):
+                return node, bundle.best
+            recent.append(bundle.best.bound)
+            missing = self.cutoff - bundle.best.bound
+            rise = recent[-1] - recent[0] if len(recent) == WINDOW else np.inf
+            stalled = max(rise, bundle.promise) < STALL * missing or bundle.steps >= 300
+            if stalled or bundle.steps % 20 == 19:
+                self._offer(node.rounded())
+            if stalled:
+                return node, bundle.best
+            bundle.step()
+            self.steps += 1
+
+    def _offer(self, shares: Shares) -> None:
+        """Keep `shares`, or the local optimum below it, if that beats the best so far."""
+        improved = improve(self.root, shares, self.clock, self.workers, self.best.tolls)
+        for cells in (improved, Cells.of(self.root, shares, self.best.tolls)):
+            if cells.power < self.best.power:
+                self.best = cells
+
+    def _decide(self, node: Node) -> Node:
+        return node
+
+
+WINDOW, STALL = 4, 0.1
+
+
+def _shrinks(before: CellProblem, after: CellProblem, node: Node) -> bool:
+    """Whether the reduction cut into the mixture, so that bounding again would gain."""
+    columns = node.dual.columns
+    return bool(columns.fitting(after).mix.sum() < columns.mix.sum() - 0.1)

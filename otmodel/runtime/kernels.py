@@ -1,0 +1,44 @@
+"""Hot loops, compiled by numba and cached on disk."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use. A kernel releases the GIL, so that plain threads run it in parallel.
+
+    There is no fast-math: the safety margins of the bounds assume IEEE arithmetic.
+    """
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no folder is writable, so each process compiles anew
+        return cast(Function, numba.njit(**options)(function))
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    announced = False
+
+    def on_start(self, _: object) -> None:
+        if not _Announcer.announced:
+            _Announcer.announced = True
+            logging.getLogger("otmodel").info(
+                "Compiling the kernels. This happens once, and is outside the time limit."
+            )
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+@contextmanager
+def announcing_compilation() -> Iterator[None]:
+    """Log a line if a kernel is not in the cache, since the wait would look like a hang."""
+    with event.install_listener("numba:compile", _Announcer()):
+        yield
