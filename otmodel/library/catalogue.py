@@ -1,21 +1,89 @@
-"""The named instances."""
+"""The named instances. `index.csv` lists each with its sets and its checksum.
 
+An instance with a TOML file beside the index is read from it. The name of any other is its recipe.
+"""
+
+import csv
+import hashlib
+from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
-from otmodel.problem.errors import unknown_name
+import numpy as np
+
+from otmodel.library.families import from_name
+from otmodel.problem.errors import InputError, unknown_name
 from otmodel.problem.instance import Instance
 
 _IN_WHEEL = Path(__file__).with_name("instances")
 FOLDER = _IN_WHEEL if _IN_WHEEL.is_dir() else Path(__file__).parents[2] / "instances"
 
+SETS = ("smoke", "paper", "association", "deployment", "large", "peers")
 
-def names() -> list[str]:
-    return sorted(path.stem for path in FOLDER.glob("*.toml"))
+
+class Entry(NamedTuple):
+    sets: tuple[str, ...]
+    points: int
+    uavs: int
+    checksum: str
+
+
+@cache
+def entries() -> dict[str, Entry]:
+    """The index, by name."""
+    with (FOLDER / "index.csv").open(encoding="utf-8", newline="") as index:
+        return {
+            row["instance"]: Entry(
+                tuple(row["sets"].split()), int(row["points"]), int(row["uavs"]), row["checksum"]
+            )
+            for row in csv.DictReader(index)
+        }
+
+
+def names(set_name: str | None = None) -> list[str]:
+    """The names of all instances, or of those in one set."""
+    if set_name is not None and set_name not in SETS:
+        raise unknown_name("set", set_name, SETS)
+    return [name for name, entry in entries().items() if set_name in (None, *entry.sets)]
 
 
 def load(name: str) -> Instance:
+    """The library instance `name`, verified against its checksum."""
+    if name not in entries():
+        raise unknown_name("instance", name, entries())
+    instance = _build(name)
+    if checksum(instance) != entries()[name].checksum:
+        raise InputError(f"'{name}' fails its checksum: this is not the published instance")
+    return instance
+
+
+def checksum(instance: Instance, precision: str = "<f4") -> str:
+    """A digest of all that defines the problem.
+
+    Single precision hides the last bit of a density, which differs between platforms.
+    """
+    users, fleet, radio = instance.users, instance.fleet, instance.radio
+    channel = radio.channel
+    words = (fleet.kind, radio.load_cost, channel.averaging)
+    flags = (fleet.count, len(users), instance.split, fleet.common_altitude)
+    link = (radio.rate, radio.noise, channel.c, channel.d, channel.los_db, channel.nlos_db)
+    digest = hashlib.sha256(" ".join(words).encode())
+    for numbers in (
+        (*flags, *link, channel.exponent, *(fleet.altitude or ())),
+        () if fleet.sites is None else fleet.sites,
+        fleet.bandwidth,
+        fleet.max_users,
+        users.xy,
+        users.weights,
+    ):
+        digest.update(np.asarray(numbers).astype(precision).tobytes())
+    return digest.hexdigest()[:16]
+
+
+def _build(name: str) -> Instance:
+    path = FOLDER / f"{name}.toml"
+    if not path.is_file():
+        return from_name(name)
     from otmodel.io.instance_file import read_instance
 
-    if name not in names():
-        raise unknown_name("instance", name, names())
-    return read_instance(FOLDER / f"{name}.toml")
+    return read_instance(path)

@@ -1,0 +1,118 @@
+"""The table of best known values, `best.csv`, and the solutions beside it."""
+
+import csv
+import io
+import json
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from otmodel.check.evaluation import evaluate
+from otmodel.io.atomic import write_text
+from otmodel.library import catalogue
+from otmodel.problem.errors import InputError
+from otmodel.problem.result import relative_gap
+from otmodel.problem.solution import Solution
+
+PROVED_GAP = 1e-4
+MOST_STORED_POINTS = 20_000
+
+# A solution may pass a limit or a sum of fractions by 1e-9, so finer differences mean nothing.
+ROUNDING = 1e-9
+
+_COLUMNS = ("instance", "power", "lower_bound", "gap", "proved", "method")
+
+
+@dataclass(frozen=True)
+class Best:
+    """The least power (W) found, the method that found it, and the greatest bound proved."""
+
+    power: float
+    method: str
+    lower_bound: float | None = None
+
+    @property
+    def gap(self) -> float | None:
+        return relative_gap(self.power, self.lower_bound)
+
+    @property
+    def proved(self) -> bool:
+        return self.gap is not None and self.gap <= PROVED_GAP
+
+
+def read_table(folder: Path = catalogue.FOLDER) -> dict[str, Best]:
+    path = folder / "best.csv"
+    if not path.exists():
+        return {}
+    try:
+        with path.open(encoding="utf-8-sig", newline="") as table:
+            return {row["instance"]: _parsed(row) for row in csv.DictReader(table)}
+    except (KeyError, OSError, TypeError, ValueError) as error:
+        raise InputError(f"{path}: not a table of best known values: {error!r}") from None
+
+
+def solution_path(name: str, folder: Path = catalogue.FOLDER) -> Path:
+    return folder / "solutions" / f"{name}.json"
+
+
+def contradicts(lower_bound: float, power: float) -> bool:
+    """Whether a solution of this power shows the bound to be wrong."""
+    return lower_bound > power * (1 + ROUNDING)
+
+
+def record(
+    folder: Path, name: str, solution: Solution, method: str, lower_bound: float | None = None
+) -> bool:
+    """Enter what improves on the table for the library instance `name`, and say if anything did.
+
+    The power is recomputed here. A solution that breaks a rule is refused, and so is an entry
+    that would put a bound above a power.
+    """
+    instance, table = catalogue.load(name), read_table(folder)
+    scored = evaluate(instance, solution.positions, solution.shares)
+    if not scored.feasible:
+        raise InputError(f"{name}: the solution of {method} is refused: {scored.violations[0]}")
+    known = table.get(name)
+    is_better = known is None or scored.power < known.power * (1 - ROUNDING)
+    best = known if known and not is_better else Best(scored.power, method)
+    bounds = [bound for bound in (lower_bound, known and known.lower_bound) if bound is not None]
+    if bounds:
+        if contradicts(max(bounds), best.power):
+            raise InputError(
+                f"{name}: the run of {method} is refused: a bound of {max(bounds):.10g} W "
+                f"would lie above a checked power of {best.power:.10g} W"
+            )
+        best = replace(best, lower_bound=min(max(bounds), best.power))
+    if best == known:
+        return False
+    if is_better and len(instance.users) <= MOST_STORED_POINTS:
+        _write_solution(solution_path(name, folder), solution, scored.power)
+    _write_table(folder, table | {name: best})
+    return True
+
+
+def _parsed(row: dict[str, str]) -> Best:
+    bound = float(row["lower_bound"]) if row["lower_bound"] else None
+    return Best(float(row["power"]), row["method"], bound)
+
+
+def _write_table(folder: Path, table: dict[str, Best]) -> None:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(_COLUMNS)
+    for name, best in sorted(table.items()):
+        gap = None if best.gap is None else f"{best.gap:.2e}"
+        proved = "yes" if best.proved else "no"
+        writer.writerow([name, best.power, best.lower_bound, gap, proved, best.method])
+    write_text(folder / "best.csv", text.getvalue())
+
+
+def _write_solution(path: Path, solution: Solution, power: float) -> None:
+    """The least that `otmodel check` reads."""
+    document = {
+        "power": power,
+        "uavs": [{"x": x, "y": y, "altitude": h} for x, y, h in solution.positions.tolist()],
+        "shared": [{"point": j, "uav": i, "fraction": part} for j, i, part in solution.shared],
+        "assignment": solution.assignment.tolist(),
+    }
+    path.parent.mkdir(exist_ok=True)
+    write_text(path, json.dumps(document, separators=(",", ":")) + "\n")

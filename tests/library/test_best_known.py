@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+
+import otmodel
+from otmodel.io.result_file import read_solution
+from otmodel.library import best_known, catalogue
+
+NAME = "city-n50-k2-e2-s1"
+PUBLISHED = best_known.read_table()
+
+
+def power_of(instance, solution):
+    scored = otmodel.evaluate(instance, solution.positions, solution.shares)
+    assert scored.feasible
+    return scored.power
+
+
+@pytest.mark.parametrize("name", PUBLISHED)
+def test_a_published_value_is_the_power_of_its_stored_solution(name):
+    best, path = PUBLISHED[name], best_known.solution_path(name)
+    assert best.lower_bound is None or best.lower_bound <= best.power
+    assert path.exists() == (catalogue.entries()[name].points <= best_known.MOST_STORED_POINTS)
+    if path.exists():
+        instance = catalogue.load(name)
+        assert power_of(instance, read_solution(path, instance)) == pytest.approx(best.power, 1e-10)
+
+
+@pytest.fixture
+def pair():
+    """A poor solution and a better one, each with its power."""
+    instance = catalogue.load(NAME)
+    sites = instance.fleet.sites
+    cells = (np.arange(50) % 2, instance.path_loss(sites).argmin(axis=0))
+    solutions = [otmodel.Solution(sites, assignment) for assignment in cells]
+    return [(solution, power_of(instance, solution)) for solution in solutions]
+
+
+def test_only_improvements_are_recorded(tmp_path, pair):
+    (poor, _), (good, power) = pair
+    assert best_known.record(tmp_path, NAME, poor, "poor", power / 2)
+    assert best_known.record(tmp_path, NAME, good, "good", power / 4)
+    assert not best_known.record(tmp_path, NAME, poor, "poor again")
+    assert not best_known.record(tmp_path, NAME, good, "a tie")
+    assert best_known.read_table(tmp_path) == {NAME: best_known.Best(power, "good", power / 2)}
+    assert not best_known.read_table(tmp_path)[NAME].proved
+    assert best_known.record(tmp_path, NAME, poor, "a better bound", power * (1 - 1e-5))
+    assert best_known.read_table(tmp_path)[NAME].proved
+    stored = read_solution(best_known.solution_path(NAME, tmp_path), catalogue.load(NAME))
+    assert (stored.assignment == good.assignment).all()
+
+
+@pytest.mark.parametrize("bound_first", [False, True])
+def test_a_bound_above_a_known_power_is_refused(tmp_path, pair, bound_first):
+    (poor, _), (good, power) = pair
+    entries = [(good, "good"), (poor, "wrong", power * (1 + 1e-6))]
+    first, second = entries[::-1] if bound_first else entries
+    best_known.record(tmp_path, NAME, *first)
+    before = {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
+    with pytest.raises(otmodel.InputError, match="above a checked power"):
+        best_known.record(tmp_path, NAME, *second)
+    assert {path: path.read_bytes() for path in tmp_path.rglob("*.*")} == before
+
+
+def test_a_solution_that_breaks_a_rule_is_refused(tmp_path, pair):
+    good = pair[1][0]
+    moved = otmodel.Solution(good.positions + 1, good.assignment)
+    with pytest.raises(otmodel.InputError, match="not at its site"):
+        best_known.record(tmp_path, NAME, moved, "cheat")
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_damaged_table_is_not_overwritten(tmp_path, pair):
+    (tmp_path / "best.csv").write_text("instance;power\nx;1\n")
+    with pytest.raises(otmodel.InputError, match="not a table"):
+        best_known.record(tmp_path, NAME, pair[1][0], "good")
