@@ -9,6 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from otmodel.check.evaluation import evaluate as evaluate
+    from otmodel.io.instance_file import read_instance as read_instance
+    from otmodel.io.instance_file import write_instance as write_instance
+    from otmodel.io.result_file import read_solution as read_solution
+    from otmodel.io.sites import read_fleet as read_fleet
+    from otmodel.io.users import read_users as read_users
     from otmodel.problem.cells import CellProblem as CellProblem
     from otmodel.problem.channel import Channel as Channel
     from otmodel.problem.density import Gaussian as Gaussian
@@ -37,7 +42,12 @@ _HOMES = {
     "Uniform": "problem.density",
     "Users": "problem.users",
     "evaluate": "check.evaluation",
+    "read_fleet": "io.sites",
+    "read_instance": "io.instance_file",
+    "read_solution": "io.result_file",
+    "read_users": "io.users",
     "users_from_density": "problem.density",
+    "write_instance": "io.instance_file",
 }
 
 __all__ = list(_HOMES)

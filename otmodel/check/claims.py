@@ -1,0 +1,94 @@
+"""Test what a result file says against what its solution really is.
+
+A lower bound cannot be proved again without a solver. It is tested only for consistency.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from otmodel.check.evaluation import Evaluation, evaluate
+from otmodel.check.lemma1 import cross_check
+from otmodel.problem.instance import Instance
+from otmodel.problem.result import relative_gap
+from otmodel.problem.solution import Solution
+
+# Sums of a million terms, taken in another order or on another machine, differ by less.
+TOLERANCE = 1e-9
+
+Claims = Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """What was recomputed. `faults` has a sentence for each broken rule and each false claim."""
+
+    evaluation: Evaluation
+    agreement: float
+    exchange_test: bool | None
+    claimed_bound: float | None
+    faults: tuple[str, ...]
+
+
+def check_claims(instance: Instance, solution: Solution, claims: Claims) -> Verdict:
+    """`claims` has the keys of a result file. One that is absent is not claimed."""
+    scored = evaluate(instance, solution.positions, solution.shares)
+    agreement, exchange_test = cross_check(instance, solution)
+    faults = [*scored.violations, *_figure_faults(scored, claims)]
+    if "status" in claims:
+        faults += _bound_faults(scored.power, claims)
+        faults += _status_faults(scored.power, claims)
+    if claims.get("lemma1") is not None:
+        faults += _lemma1_faults(agreement, exchange_test, claims["lemma1"])
+    return Verdict(scored, agreement, exchange_test, claims.get("lower_bound"), tuple(faults))
+
+
+def _figure_faults(scored: Evaluation, claims: Claims) -> Iterator[str]:
+    if not math.isfinite(scored.power):
+        yield "the power is too large for a number"
+    if claims.get("power") is not None or "status" in claims:
+        yield from _mismatch("the power", claims["power"], scored.power)
+    for index, uav in enumerate(claims.get("uavs", ())):
+        for name, true in (("users", scored.loads), ("power", scored.powers)):
+            if uav.get(name) is not None:
+                yield from _mismatch(f"the {name} of UAV {index}", uav[name], true[index])
+
+
+def _bound_faults(power: float, claims: Claims) -> Iterator[str]:
+    bound, association_gap = claims["lower_bound"], claims["association_gap"]
+    gap = relative_gap(power, bound)
+    if bound is not None and bound > power * (1 + TOLERANCE):
+        yield f"the lower bound, {bound:.10g} W, is above the solution's own power"
+    yield from _mismatch("the gap", claims["gap"], gap, absolute=TOLERANCE)
+    if association_gap is not None and not -TOLERANCE <= association_gap <= 1:
+        yield f"the association gap, {association_gap:.10g}, is not in 0..1"
+
+
+def _status_faults(power: float, claims: Claims) -> Iterator[str]:
+    status, wanted = claims["status"], claims["options"]["gap"]
+    gap = relative_gap(power, claims["lower_bound"])
+    if status in ("infeasible", "unknown"):
+        yield f"the status is {status}, but there is a solution"
+    if status == "optimal" and gap is None:
+        yield "the status is optimal, but there is no lower bound"
+    if status == "optimal" and gap is not None and gap > wanted + TOLERANCE:
+        yield f"the status is optimal, but the gap of {gap:.3g} is above the {wanted:g} asked for"
+
+
+def _lemma1_faults(agreement: float, exchange_test: bool | None, claims: Claims) -> Iterator[str]:
+    yield from _mismatch("the Lemma 1 agreement", claims["agreement"], agreement, absolute=1e-6)
+    if claims["exchange_test"] not in (None, exchange_test):
+        yield f"the exchange test is given as {claims['exchange_test']}, but is {exchange_test}"
+
+
+def _mismatch(
+    what: str, claimed: float | None, true: float | None, absolute: float = 0.0
+) -> Iterator[str]:
+    if claimed is None or true is None:
+        agree = claimed is true
+    else:
+        agree = math.isclose(claimed, true, rel_tol=TOLERANCE, abs_tol=absolute)
+    if not agree:
+        given, found = ("null" if value is None else f"{value:.12g}" for value in (claimed, true))
+        yield f"{what} is given as {given}, but is {found}"

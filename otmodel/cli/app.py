@@ -1,0 +1,57 @@
+"""The list of commands, and the exit status for each way in which one can end."""
+
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+import otmodel
+from otmodel.cli.messages import messages_on_stderr, tell
+from otmodel.problem.errors import InputError
+
+# Each is a module of this package with a function `command`, and imports what is heavy inside it.
+COMMANDS = (
+    "solve",
+    "check",
+    "list",
+)
+
+BAD_INPUT = 2
+INTERRUPTED = 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
+    with messages_on_stderr():
+        try:
+            return int(_app()(arguments, prog_name="otmodel", standalone_mode=False) or 0)
+        except InputError as error:
+            tell(f"error: {error}")
+        except typer.TyperException as error:
+            tell(f"error: {error.format_message()}")
+        except MemoryError:
+            tell("error: out of memory: use fewer UAVs, or fewer points with --resolution")
+        except KeyboardInterrupt:
+            return INTERRUPTED
+        return BAD_INPUT
+
+
+def _app() -> typer.Typer:
+    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+    app.callback(invoke_without_command=True)(_root)
+    for name in COMMANDS:
+        app.command(name)(import_module(f"otmodel.cli.{name}").command)
+    return app
+
+
+def _root(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Power-efficient cells and positions for UAV base stations, with a proved gap."""
+    if version:
+        print(f"otmodel {otmodel.__version__}")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        print(context.get_help())

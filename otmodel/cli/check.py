@@ -1,0 +1,43 @@
+"""otmodel check"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from otmodel.cli.options import Input, InstanceFlags, with_flag_groups
+from otmodel.problem.errors import InputError
+
+SolutionFile = Annotated[
+    Path,
+    typer.Argument(metavar="SOLUTION", help="A result file, or JSON with `uavs` and `assignment`."),
+]
+
+
+@with_flag_groups()
+def command(name: Input, solution: SolutionFile, posed: InstanceFlags) -> None:
+    """Recompute a solution's power, and test its rules and claims, without a solver."""
+    from otmodel.check.claims import check_claims
+    from otmodel.cli.inputs import load
+    from otmodel.io.files import require_file
+    from otmodel.io.stored import read_stored
+    from otmodel.report.verdict import verdict_text
+
+    require_file(solution)
+    try:
+        stored = read_stored(solution)
+    except InputError as error:
+        raise _failure(error) from None
+    instance, source = load(name, posed, stored.as_posed)
+    stored.warn_if_changed(source)
+    try:
+        verdict = check_claims(instance, stored.solution(instance.users), stored.claims())
+    except InputError as error:
+        raise _failure(f"{solution}: {error}") from None
+    print(verdict_text(instance, verdict))
+    raise typer.Exit(1 if verdict.faults else 0)
+
+
+def _failure(reason: object) -> typer.Exit:
+    print(f"FAILED: {reason}")
+    return typer.Exit(1)

@@ -1,0 +1,182 @@
+"""INPUT and the groups of flags that several commands take.
+
+    @with_flag_groups(omit=["method"])
+    def command(source: Input, posed: InstanceFlags, solving: SolveFlags) -> None:
+        instance, _ = load(source, posed)                       # from otmodel.cli.inputs
+        otmodel.solve(instance, **solving.keywords(instance))
+
+A parameter of the command's own takes over the group's flag of the same name.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable, Collection
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from otmodel.problem.instance import Instance
+
+Command = Callable[..., None]
+
+Input = Annotated[
+    str,
+    typer.Argument(
+        metavar="INPUT",
+        help="A file of users, an instance file (.toml), or the name of a library instance.",
+    ),
+]
+
+
+def _panel(title: str) -> Callable[..., Any]:
+    def flag(name: str, metavar: str | None, text: str, default: str | bool = False) -> Any:
+        return typer.Option(
+            name, metavar=metavar, help=text, show_default=default, rich_help_panel=title
+        )
+
+    return flag
+
+
+_fleet, _users, _radio, _solve = map(_panel, ("UAVs", "Users", "Radio", "Solving"))
+
+
+@dataclass(frozen=True)
+class InstanceFlags:
+    """What to solve. None leaves a value to the instance file, or to its default."""
+
+    sites: Annotated[Path | None, _fleet("--sites", "FILE", "UAVs at these positions.")] = None
+    uavs: Annotated[int | None, _fleet("--uavs", "K", "The number of UAVs to place.")] = None
+    candidates: Annotated[
+        Path | None, _fleet("--candidates", "FILE", "Choose at most K of these positions.")
+    ] = None
+    altitude: Annotated[
+        str | None, _fleet("--altitude", "H|MIN:MAX", "Metres.", "200 at sites, else 100:2000")
+    ] = None
+    common_altitude: Annotated[
+        bool | None, _fleet("--common-altitude/--own-altitudes", None, "One altitude for all.")
+    ] = None
+    bandwidth: Annotated[
+        str | None, _fleet("--bandwidth", "HZ", "For all UAVs, or a list of one each.", "50e6")
+    ] = None
+    max_users: Annotated[
+        str | None, _fleet("--max-users", "M", "The load limit of all UAVs, or a list.")
+    ] = None
+
+    weight: Annotated[
+        str | None, _users("--weight", "COLUMN", "Users per point.", "weight or users, else 1")
+    ] = None
+    users: Annotated[float | None, _users("--users", "N", "Scale to N users in all.")] = None
+    x: Annotated[str | None, _users("--x", "COLUMN", "Eastings or longitudes.")] = None
+    y: Annotated[str | None, _users("--y", "COLUMN", "Northings or latitudes.")] = None
+    crs: Annotated[str | None, _users("--crs", "CRS", "Of INPUT, such as EPSG:4326.")] = None
+    layer: Annotated[str | None, _users("--layer", "NAME", "A sheet, layer or band.")] = None
+    bbox: Annotated[
+        str | None, _users("--bbox", "X0,Y0,X1,Y1", "Crop, in the coordinates of INPUT.")
+    ] = None
+    resolution: Annotated[
+        float | None, _users("--resolution", "METRES", "Merge the users in squares of this side.")
+    ] = None
+    skip_invalid: Annotated[
+        bool | None, _users("--skip-invalid", None, "Drop invalid rows, and count them.")
+    ] = None
+    split: Annotated[
+        bool | None, _users("--split/--whole", None, "Let UAVs share a point's users.")
+    ] = None
+
+    channel: Annotated[
+        str | None, _radio("--channel", "NAME", "A preset, or C,D,LOS_DB,NLOS_DB.", "paper")
+    ] = None
+    exponent: Annotated[float | None, _radio("--exponent", "A", "Of the path loss.", "2")] = None
+    averaging: Annotated[
+        str | None, _radio("--averaging", "NAME", "Of excess losses: linear or db.", "linear")
+    ] = None
+    load_cost: Annotated[
+        str | None,
+        _radio("--load-cost", "NAME", "shannon, shannon-density or constant.", "shannon"),
+    ] = None
+    rate: Annotated[float | None, _radio("--rate", "BIT/S", "Of each user.", "1e6")] = None
+    noise: Annotated[
+        float | None, _radio("--noise", "W", "Noise power over the path gain at 1 m.", "1e-11")
+    ] = None
+
+
+@dataclass(frozen=True)
+class SolveFlags:
+    """How to solve. None leaves a value to its default in `Options`."""
+
+    method: Annotated[
+        str | None, _solve("--method", "NAME", "See `list methods`, or module:name.", "exact")
+    ] = None
+    formulation: Annotated[
+        str | None, _solve("--formulation", "NAME", "See `list formulations`, or module:name.")
+    ] = None
+    solver: Annotated[str | None, _solve("--solver", "NAME", "For Pyomo models.", "highs")] = None
+    reduce: Annotated[
+        bool | None, _solve("--reduce/--no-reduce", None, "Shrink the model by bounds.", "reduce")
+    ] = None
+    pieces: Annotated[
+        int | None, _solve("--pieces", "N", "Tangents or intervals in the first linearisation.")
+    ] = None
+    loads: Annotated[
+        str | None, _solve("--loads", "M1,M2,...", "Each UAV's load, for fixed-load models.")
+    ] = None
+    location: Annotated[
+        str | None, _solve("--location", "NAME", "exact, centroid or newton.", "exact")
+    ] = None
+    gap: Annotated[float | None, _solve("--gap", "G", "Relative gap to prove.", "1e-4")] = None
+    time_limit: Annotated[float | None, _solve("--time-limit", "S", "Wall seconds.", "60")] = None
+    prove: Annotated[
+        bool | None, _solve("--prove", None, "Also bound the optimum over free positions.")
+    ] = None
+    start: Annotated[
+        str | None, _solve("--start", "FILE", "A solution, a file of sites, or `subareas`.")
+    ] = None
+    seed: Annotated[int | None, _solve("--seed", "N", "Of the random choices.", "0")] = None
+    threads: Annotated[int | None, _solve("--threads", "N", "Cores to use.", "all")] = None
+
+    def keywords(self, instance: "Instance | None" = None) -> dict[str, Any]:
+        """The keyword arguments of `solve`. A `--start` file needs the `instance`."""
+        from otmodel.cli.inputs import numbers, read_start
+
+        keywords = {name: value for name, value in asdict(self).items() if value is not None}
+        if self.loads is not None:
+            keywords["loads"] = tuple(numbers("--loads", self.loads))
+        if self.start not in (None, "subareas") and instance is not None:
+            keywords["start"] = read_start(Path(self.start), instance)
+        return keywords
+
+
+def with_flag_groups(omit: Collection[str] = ()) -> Callable[[Command], Command]:
+    """Give a command a flag for each field of its `InstanceFlags` and `SolveFlags` parameters."""
+
+    def decorate(command: Command) -> Command:
+        own = dict(inspect.signature(command).parameters)
+        kinds = (InstanceFlags, SolveFlags)
+        groups = {
+            name: own.pop(name).annotation for name in [*own] if own[name].annotation in kinds
+        }
+        flags = {
+            group: [
+                parameter
+                for name, parameter in inspect.signature(kind).parameters.items()
+                if name not in own and name not in omit
+            ]
+            for group, kind in groups.items()
+        }
+
+        @functools.wraps(command)
+        def grouped(**values: Any) -> None:
+            for group, kind in groups.items():
+                values[group] = kind(**{flag.name: values.pop(flag.name) for flag in flags[group]})
+            command(**values)
+
+        parameters = [*own.values(), *(flag for group in flags.values() for flag in group)]
+        by_keyword = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
+        grouped.__annotations__ = {flag.name: flag.annotation for flag in parameters}
+        vars(grouped)["__signature__"] = inspect.Signature(by_keyword)
+        return grouped
+
+    return decorate

@@ -1,0 +1,1 @@
+"""Read users, sites, instances and solutions from files, and write results to them."""

@@ -1,0 +1,123 @@
+"""CSV, TSV and plain columns of numbers. The layout is found here, and pandas does the rest."""
+
+import csv
+import io
+import logging
+import re
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from otmodel.io.files import read_utf8
+from otmodel.io.header import HEAD_ROWS, Header, find_header, require_no_overflow
+from otmodel.io.numbers import decimal_mark, is_ambiguous
+from otmodel.io.table import Table, require_rows, without_blank_rows
+from otmodel.problem.errors import InputError, InputWarning
+
+# A comma comes late, since it may be a decimal mark between any of the others.
+SEPARATORS = (";", "\t", "|", ",", " ")
+
+_HEAD_BYTES = 1 << 18
+
+
+@dataclass(frozen=True)
+class _Layout:
+    separator: str
+    header: Header
+    lines: list[list[str]]
+
+    @property
+    def body(self) -> list[list[str]]:
+        return self.lines[self.header.start :]
+
+
+def read_delimited(path: Path, x: str | None, y: str | None, *, as_text: bool = False) -> Table:
+    """The table whose header names the coordinates. `as_text` keeps each cell as it is typed."""
+    data = read_utf8(path)
+    require_rows(path, data.count(b"\n") - HEAD_ROWS)
+    head = data[:_HEAD_BYTES].split(b"\n")[:HEAD_ROWS]
+    layout = _find_layout([line.decode(errors="replace") for line in head], x, y)
+    decimal = decimal_mark(cell for line in layout.body for cell in line)
+    stream = io.BytesIO(data)
+    stream.seek(sum(len(line) + 1 for line in head[: layout.header.start]))
+    cells = _parse(stream, layout, decimal, as_text)
+    cells = require_no_overflow(without_blank_rows(cells), layout.header)
+    if not layout.header.is_named and layout.separator in " \t":
+        cells = _without_size_line(path, cells)
+    if decimal is None and layout.separator == ";":
+        _warn_of_grouping(path, layout)
+    return Table(path, layout.header.names, cells, decimal)
+
+
+def _find_layout(head: list[str], x: str | None, y: str | None) -> _Layout:
+    layouts = []
+    for separator in SEPARATORS:
+        lines = [_split(line, separator) for line in head]
+        header = find_header(lines, x, y)
+        if header is not None:
+            layouts.append(_Layout(separator, header, lines))
+    if not layouts:
+        raise InputError("no table found: it needs two columns of coordinates, such as x,y")
+    return max(layouts, key=lambda layout: layout.header.evidence)
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        # numpy and gnuplot write the header as a comment, whose mark is no column.
+        line = re.sub(r"^#\s+", "#", line.replace("\t", " ").strip())
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+
+
+def _parse(stream: io.BytesIO, layout: _Layout, decimal: str | None, as_text: bool) -> pd.DataFrame:
+    start = layout.header.start
+    width = max(map(len, [layout.header.names, *layout.body]))
+    try:
+        with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
+            cells = pd.read_csv(
+                stream,
+                sep=r"\s+" if layout.separator == " " else layout.separator,
+                decimal="," if decimal == "," != layout.separator else ".",
+                header=None,
+                names=list(range(width)),
+                index_col=False,
+                dtype=str if as_text else None,
+                keep_default_na=False,
+                na_values=[""],
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                low_memory=False,
+            )
+    except (ValueError, OverflowError, pd.errors.ParserWarning) as error:
+        raise InputError(_explain(str(error), start)) from None
+    return cells.set_axis(pd.RangeIndex(start + 1, start + 1 + len(cells)))
+
+
+def _explain(message: str, start: int) -> str:
+    if found := re.search(r"Expected (\d+) fields in line (\d+), saw (\d+)", message):
+        expected, line, seen = map(int, found.groups())
+        return f"row {start + line} has {seen} cells, and the rows before it {expected}"
+    if found := re.search(r"EOF inside string starting at row (\d+)", message):
+        return f"row {start + int(found[1]) + 1} opens a quotation mark that is never closed"
+    return f"not a table: {' '.join(message.split())}"
+
+
+def _without_size_line(path: Path, cells: pd.DataFrame) -> pd.DataFrame:
+    """Clustering benchmarks start with "n d", which looks like one more point."""
+    first = pd.to_numeric(cells.iloc[0], errors="coerce").dropna().tolist() if len(cells) else []
+    if first != [len(cells) - 1, cells.shape[1]]:
+        return cells
+    logging.getLogger("otmodel").info("%s: its first line gives its size, and is no point", path)
+    return cells.iloc[1:]
+
+
+def _warn_of_grouping(path: Path, layout: _Layout) -> None:
+    """Where semicolons separate cells, a point often groups thousands."""
+    doubtful = [cell for line in layout.body for cell in line if "." in cell and is_ambiguous(cell)]
+    if doubtful:
+        message = f"{path}: the point in numbers like {doubtful[0]} is read as a decimal point"
+        warnings.warn(message, InputWarning, stacklevel=2)

@@ -1,0 +1,106 @@
+"""Open a user's file: within the size limit, unzipped, and in whatever encoding it has."""
+
+import codecs
+import gzip
+import hashlib
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from otmodel.problem.errors import InputError
+
+MOST_BYTES = 1_000_000_000
+
+_GZIP_MARK = b"\x1f\x8b"
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def extension(path: Path) -> str:
+    """In lower case, and looking through a last `.gz`."""
+    return Path(path.name.lower().removesuffix(".gz")).suffix
+
+
+def require_file(path: Path, most_bytes: float = MOST_BYTES) -> None:
+    """Refuse what is not a readable file of at most `most_bytes`."""
+    try:
+        if not path.is_file():
+            raise InputError(f"{path}: {'not a file' if path.exists() else 'no such file'}")
+        path.open("rb").close()
+        require_size(path, path.stat().st_size, most_bytes)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+
+
+def require_size(path: Path, size: int, most_bytes: float = MOST_BYTES) -> None:
+    if size > most_bytes:
+        raise InputError(f"{path}: it holds over {most_bytes / 1e6:,.0f} MB, the most that is read")
+
+
+def read_bytes(path: Path, most_bytes: int = MOST_BYTES) -> bytes:
+    """The content, unzipped if it is gzipped."""
+    require_file(path, most_bytes)
+    data = path.read_bytes()
+    if not data.startswith(_GZIP_MARK):
+        return data
+    try:
+        with gzip.open(path) as stream:
+            # Measured first, so that a file which swells is refused before it takes the memory.
+            require_size(path, stream.seek(most_bytes + 1), most_bytes)
+        return gzip.decompress(data)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: the gzip file is damaged: {error}") from None
+
+
+def read_utf8(path: Path, most_bytes: int = MOST_BYTES) -> bytes:
+    """The text in UTF-8, with no byte order mark and with LF at the line ends."""
+    data = _as_utf8(read_bytes(path, most_bytes)).removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")
+    if b"\0" in data:
+        raise InputError(f"{path}: not a text file, or a damaged one: it has NUL bytes")
+    if not data or data.isspace():
+        raise InputError(f"{path}: the file is empty")
+    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
+
+
+def sha256(path: Path) -> str:
+    require_file(path, float("inf"))
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+@contextmanager
+def blaming(place: str | Path) -> Iterator[None]:
+    """Put `place` before the message of an InputError that does not start with it."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(str(place)):
+            raise
+        raise InputError(f"{place}: {error}") from None
+
+
+def _as_utf8(data: bytes) -> bytes:
+    wide = _wide_encoding(data)
+    if wide is not None:
+        return data.decode(wide, errors="replace").encode()
+    if not data.isascii():
+        try:
+            data.decode()
+        except UnicodeDecodeError:
+            return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace").encode()
+    return data
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[0:8:2], data[1:8:2]
+    if all(even) and not any(odd) and odd:
+        return "utf-16-le"
+    return "utf-16-be" if all(odd) and not any(even) and odd else None

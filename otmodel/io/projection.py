@@ -1,0 +1,87 @@
+"""Between a map's coordinates and the plane of ground metres on which the problem is posed.
+
+The plane is a stereographic projection that touches the Earth amid the users. It keeps angles,
+and stretches lengths by (d / 2R)² at a distance d from there: 0.1% at 400 km.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from pyproj import CRS, Transformer
+from pyproj.exceptions import ProjError
+
+from otmodel.problem.arrays import Floats
+from otmodel.problem.errors import InputError
+from otmodel.problem.users import Frame
+
+WGS84 = "EPSG:4326"
+EARTH_RADIUS = 6_371_000.0
+
+_SAMPLE = 10_000
+
+
+@lru_cache(maxsize=32)
+def parse_crs(crs: str) -> CRS:
+    """A geographic or projected CRS, from a code such as EPSG:4326, a PROJ string or WKT."""
+    try:
+        parsed = CRS.from_user_input(f"EPSG:{crs}" if crs.isdecimal() else crs)
+    except (ProjError, ValueError):
+        raise InputError(f"unknown CRS '{crs[:60]}': give a code such as EPSG:4326") from None
+    if not (parsed.is_geographic or parsed.is_projected):
+        raise InputError(f"the CRS '{parsed.name}' is not that of a map of the Earth")
+    return parsed
+
+
+def is_geographic(crs: str | None) -> bool:
+    """Whether coordinates in `crs` are longitude and latitude."""
+    return crs is not None and parse_crs(crs).is_geographic
+
+
+def frame_amid(xy: Floats, crs: str) -> Frame:
+    """The frame at the median of the points, which neither outliers nor the date line move."""
+    sample = _transform(xy[:: len(xy) // _SAMPLE + 1], crs, WGS84)
+    longitude, latitude = np.radians(sample[np.isfinite(sample).all(axis=1)]).T
+    if len(longitude) == 0:
+        raise InputError(f"the coordinates lie outside the map of '{parse_crs(crs).name}'")
+    ring = np.cos(latitude)
+    directions = [ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)]
+    x, y, z = np.median(directions, axis=1)
+    centre = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]).round(4)
+    return Frame(crs, *centre.tolist())
+
+
+def to_plane(xy: Floats, frame: Frame | None, crs: str | None = None) -> Floats:
+    """Ground metres of points in `crs`, by default the input's. A point off the map gets inf."""
+    return xy if frame is None else _transform(xy, crs or frame.crs, _plane(frame))
+
+
+def to_map(xy: Floats, frame: Frame | None, crs: str | None = None) -> Floats:
+    """The inverse of `to_plane`, to a micrometre."""
+    if frame is None:
+        return xy
+    crs = crs or frame.crs
+    # Some projections and datum shifts invert only to millimetres: aim off by the first miss.
+    miss = to_plane(_transform(xy, _plane(frame), crs), frame, crs) - xy
+    aimed = _transform(xy - np.where(np.abs(miss) < 1, miss, 0), _plane(frame), crs)
+    return aimed.round(12 if is_geographic(crs) else 7)
+
+
+def stretch(distance: float) -> float:
+    """The share by which lengths are too long, at `distance` metres from the plane's origin."""
+    return float(min(distance / (2 * EARTH_RADIUS), 1e6) ** 2)
+
+
+def _plane(frame: Frame) -> str:
+    return f"+proj=sterea +lon_0={frame.longitude} +lat_0={frame.latitude} +datum=WGS84 +type=crs"
+
+
+def _transform(xy: Floats, source: str, target: str) -> Floats:
+    return np.column_stack(_transformer(source, target).transform(*xy.T))
+
+
+@lru_cache(maxsize=32)
+def _transformer(source: str, target: str) -> Transformer:
+    try:
+        return Transformer.from_crs(parse_crs(source), parse_crs(target), always_xy=True)
+    except ProjError:
+        raise InputError(f"the CRS '{parse_crs(source).name}' has no link to WGS84") from None

@@ -1,0 +1,1 @@
+"""Results for people: summaries, maps, tables and pages."""

@@ -1,0 +1,110 @@
+"""Cells as areas to draw. A spot on the map belongs to the UAV of the nearest user."""
+
+from dataclasses import dataclass
+
+import networkx as nx
+import numpy as np
+from contourpy import contour_generator
+from scipy import ndimage
+from scipy.spatial import KDTree
+
+from otmodel.problem.arrays import Floats, Ints
+from otmodel.problem.solution import Solution
+from otmodel.problem.users import Users
+
+# Okabe and Ito's colours, which differ under the common kinds of colour blindness, and a grey.
+PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#C9B800", "#666666")
+
+PIXELS = 600
+NOBODY = -1
+
+_NARROWEST = 0.25
+_MARGIN = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Canvas:
+    """Square pixels of `step` metres, in `shape` (rows, columns), from the `corner` south-west."""
+
+    corner: Floats
+    step: float
+    shape: tuple[int, int]
+
+    @staticmethod
+    def around(xy: Floats, pixels: int = PIXELS) -> "Canvas":
+        low, high = xy.min(axis=0), xy.max(axis=0)
+        longest = max((high - low).max() or 1.0, 1e-9 * np.abs(xy).max())
+        size = np.maximum(high - low, _NARROWEST * longest) + 2 * _MARGIN * longest
+        step = size.max() / pixels
+        columns, rows = np.ceil(size / step).astype(int).tolist()
+        return Canvas((low + high - size) / 2, step, (rows, columns))
+
+    @property
+    def extent(self) -> tuple[float, float, float, float]:
+        """West, east, south and north."""
+        (west, south), (rows, columns) = self.corner, self.shape
+        return west, west + columns * self.step, south, south + rows * self.step
+
+    def pixel(self, xy: Floats) -> Ints:
+        """The flat index of the pixel under each point."""
+        column, row = ((xy - self.corner) / self.step).astype(np.int64).T
+        return np.asarray(row * self.shape[1] + column)
+
+    def centres(self) -> Floats:
+        row, column = np.indices(self.shape).reshape(2, -1)
+        return self.corner + (np.column_stack([column, row]) + 0.5) * self.step
+
+    def heaviest(self, users: Users) -> Ints:
+        """The heaviest point of each pixel that has any."""
+        order = np.argsort(users.weights, kind="stable")
+        chosen = np.full(self.shape[0] * self.shape[1], NOBODY)
+        chosen[self.pixel(users.xy)[order]] = order
+        return chosen[chosen != NOBODY]
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """`owner` is the UAV of each pixel of `canvas`, or NOBODY far from every user."""
+
+    canvas: Canvas
+    owner: Ints
+    colours: list[str]
+
+    @staticmethod
+    def of(users: Users, solution: Solution) -> "Cells":
+        canvas = Canvas.around(np.vstack([users.xy, solution.positions[:, :2]]))
+        points = canvas.heaviest(users)
+        spacing = np.sqrt(np.prod(canvas.shape) / len(points))
+        reach = canvas.step * (1.5 * spacing + PIXELS / 50)
+        nearest = KDTree(users.xy[points]).query(canvas.centres(), distance_upper_bound=reach)[1]
+        owner = np.append(solution.assignment[points], NOBODY)[nearest].reshape(canvas.shape)
+        return Cells(canvas, owner, _colours(owner, len(solution.positions)))
+
+    def outlines(self) -> dict[int, list[Floats]]:
+        """The closed rings around each UAV's cell, in metres. A hole winds the other way."""
+        rings = {}
+        for uav, window in enumerate(ndimage.find_objects(self.owner + 1)):
+            if window is not None:
+                inside = np.pad(self.owner[window] == uav, 3).astype(float)
+                smooth = ndimage.gaussian_filter(inside, 0.8)
+                offset = np.array([window[1].start, window[0].start]) - 2.5
+                lines = contour_generator(z=smooth, line_type="Separate").lines(0.5)
+                rings[uav] = [
+                    self.canvas.corner + (ring + offset) * self.canvas.step for ring in lines
+                ]
+        return rings
+
+
+def _colours(owner: Ints, uavs: int) -> list[str]:
+    """Each cell takes the colour that its neighbours use least, and then the rarest one."""
+    graph = nx.empty_graph(uavs)
+    for one, other in ((owner[1:], owner[:-1]), (owner[:, 1:], owner[:, :-1])):
+        border = (one != other) & (one != NOBODY) & (other != NOBODY)
+        graph.add_edges_from(zip(one[border].tolist(), other[border].tolist(), strict=True))
+    # In this order a cell of a planar map has at most five coloured neighbours.
+    order = range(uavs) if uavs <= len(PALETTE) else nx.coloring.strategy_smallest_last(graph, {})
+    colours = [""] * uavs
+    for uav in order:
+        nearby = [colours[neighbour] for neighbour in graph[uav]]
+        colours[uav] = min(PALETTE, key=lambda c: (nearby.count(c), colours.count(c)))
+    return colours

@@ -1,0 +1,56 @@
+"""The files that a result can be saved as, by extension."""
+
+import logging
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from otmodel.io.atomic import require_writable
+from otmodel.io.result_file import write_result
+from otmodel.io.source import Source
+from otmodel.problem.errors import InputError
+from otmodel.problem.instance import Instance
+from otmodel.problem.result import Result
+
+EXTENSIONS = (".json", ".png", ".svg", ".pdf")
+
+
+def save(result: Result, path: str | Path) -> None:
+    """Write `result` as .json, .csv, .geojson, .png, .svg, .pdf or .html."""
+    require_outputs([Path(path)], result.instance, [])
+    _write(result, Path(path), None)
+
+
+def require_outputs(paths: Sequence[Path], instance: Instance, inputs: Iterable[Path]) -> None:
+    """Raise before a solve whatever would keep its result from being written."""
+    for path in paths:
+        if path.suffix.lower() not in EXTENSIONS:
+            raise InputError(f"cannot write {path}: its name must end in {', '.join(EXTENSIONS)}")
+    require_spare(paths, inputs)
+
+
+def require_spare(paths: Sequence[Path], inputs: Iterable[Path]) -> None:
+    """Each of `paths` can be written, and is none of the `inputs`."""
+    for path in paths:
+        require_writable(path)
+    for given in inputs:
+        for path in paths:
+            if path.exists() and path.samefile(given):
+                raise InputError(f"cannot write {path}: it is an input, and would be lost")
+
+
+def write_outputs(result: Result, paths: Sequence[Path], source: Source) -> None:
+    """The result file first, since the others can be made from it, and only it if unsolved."""
+    for path in sorted(paths, key=lambda path: path.suffix.lower() != ".json"):
+        if result.solution is not None or path.suffix.lower() == ".json":
+            _write(result, path, source)
+        else:
+            logging.getLogger("otmodel").info("%s is not written: there is no solution", path)
+
+
+def _write(result: Result, path: Path, source: Source | None) -> None:
+    if path.suffix.lower() == ".json":
+        write_result(result, path, source)
+    else:
+        from otmodel.report.map import write_map
+
+        write_map(result, path)
