@@ -34,6 +34,9 @@ CUTOFF_SLACK = 1e-5
 # Rounds in a row that may pass with no better power and no better bound.
 PATIENCE = 30
 
+# Up to this many whole points, branching finds solutions sooner than the solver's heuristics.
+FEW_POINTS = 100
+
 
 @dataclass(frozen=True, eq=False)
 class MilpOutcome:
@@ -157,12 +160,13 @@ class _Rounds:
             threads=options.threads,
             seed=options.seed,
             presolve=self.presolve,
+            heuristics=not self.problem.split and self.problem.point_count > FEW_POINTS,
             on_bound=report,
         )
 
     def _watts(self, bound: float, scale: float) -> float:
         """A solver's bound, less the margin, for a model that was scaled to `scale` watts."""
-        return (bound / OBJECTIVE_SIZE - self.margin) * scale
+        return float((bound / OBJECTIVE_SIZE - self.margin) * scale)
 
     def _accept_bound(self, solver_bound: float, scale: float) -> bool:
         """False if a known solution refutes the bound."""

@@ -22,6 +22,13 @@ from otmodel.solvers.run import Controls, Run, SolverError
 
 _Status = highspy.HighsModelStatus
 _STOPPED_IN_ORDER = (_Status.kOptimal, _Status.kTimeLimit, _Status.kInterrupt)
+_HEURISTICS = (
+    "mip_allow_restart",
+    "mip_heuristic_run_feasibility_jump",
+    "mip_heuristic_run_rens",
+    "mip_heuristic_run_rins",
+    "mip_heuristic_run_root_reduced_cost",
+)
 
 
 def solve(model: pyo.ConcreteModel, controls: Controls, clock: Clock) -> Run:
@@ -89,6 +96,7 @@ def _loaded(matrices: Matrices, controls: Controls) -> Any:
         "mip_feasibility_tolerance": controls.tolerance,
         "primal_feasibility_tolerance": min(controls.tolerance, 1e-7),
         "dual_feasibility_tolerance": min(controls.tolerance, 1e-7),
+        **dict.fromkeys(_HEURISTICS, controls.heuristics),
     }
     for name, value in options.items():
         _require(highs.setOptionValue(name, value), f"the option {name}")

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+import scipy.sparse
 from pyomo.repn.plugins import standard_form
 
 from otmodel.problem.arrays import Bools, Floats
@@ -31,7 +32,7 @@ class Matrices:
     lower: Floats
     upper: Floats
     integer: Bools
-    rows: Any
+    rows: scipy.sparse.csc_array
     row_lower: Floats
     row_upper: Floats
 

@@ -23,7 +23,8 @@ class SolverError(RuntimeError):
 class Controls:
     """`gap` is relative, and `relax` drops integrality.
 
-    `on_bound` hears of each better bound, in the objective's units.
+    Without `heuristics` HiGHS skips its sub-MIPs and restarts, which take most of the time of a
+    small model. `on_bound` hears of each better bound, in the objective's units.
     """
 
     gap: float = 1e-4
@@ -31,6 +32,7 @@ class Controls:
     seed: int = 0
     relax: bool = False
     presolve: bool = True
+    heuristics: bool = True
     on_bound: Callable[[float], None] | None = None
 
     @property
