@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from otmodel.io.result_file import read_solution as read_solution
     from otmodel.io.sites import read_fleet as read_fleet
     from otmodel.io.users import read_users as read_users
+    from otmodel.methods.solve import solve as solve
     from otmodel.problem.cells import CellProblem as CellProblem
     from otmodel.problem.channel import Channel as Channel
     from otmodel.problem.density import Gaussian as Gaussian
@@ -27,6 +28,8 @@ if TYPE_CHECKING:
     from otmodel.problem.result import Result as Result
     from otmodel.problem.solution import Solution as Solution
     from otmodel.problem.users import Users as Users
+    from otmodel.report.map import plot_map as plot_map
+    from otmodel.report.outputs import save as save
 
 _HOMES = {
     "CellProblem": "problem.cells",
@@ -42,10 +45,13 @@ _HOMES = {
     "Uniform": "problem.density",
     "Users": "problem.users",
     "evaluate": "check.evaluation",
+    "plot_map": "report.map",
     "read_fleet": "io.sites",
     "read_instance": "io.instance_file",
     "read_solution": "io.result_file",
     "read_users": "io.users",
+    "solve": "methods.solve",
+    "save": "report.outputs",
     "users_from_density": "problem.density",
     "write_instance": "io.instance_file",
 }

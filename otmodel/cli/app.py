@@ -14,6 +14,7 @@ from otmodel.problem.errors import InputError
 COMMANDS = (
     "solve",
     "check",
+    "plot",
     "list",
 )
 

@@ -31,7 +31,8 @@ def load(
     base, known = _open(name)
     spec = adjust(base).overridden_by(overrides)
     reading = gather_users(spec.users, known)
-    return assemble(spec, reading.users), Source(name, known is None, spec, reading.links)
+    source = Source.of_file(name, spec, reading.links) if known is None else Source(name, spec)
+    return assemble(spec, reading.users), source
 
 
 def read_start(path: Path, instance: Instance) -> Solution | Floats | None:

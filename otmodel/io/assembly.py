@@ -7,12 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from otmodel.io.files import blaming
-from otmodel.io.points import Points, is_on_earth, off_earth
-from otmodel.io.projection import is_geographic
+from otmodel.io.points import Points, require_on_earth
 from otmodel.io.sites import onto_plane, read_fleet
 from otmodel.io.spec import DensitySpec, FleetSpec, InstanceSpec, RadioSpec, UsersSpec
-from otmodel.io.users import Reading, read_points, settle
+from otmodel.io.users import Reading, read_file, settle
 from otmodel.problem.channel import Channel
 from otmodel.problem.density import Density, Gaussian, Uniform, users_from_density
 from otmodel.problem.errors import InputError
@@ -43,19 +41,12 @@ def gather_users(spec: UsersSpec, known: Users | None = None) -> Reading:
         if name in given:
             raise InputError(f"'{name}' applies only to users in an area")
     if spec.file is not None:
-        reading = _from_file(Path(spec.file), spec)
+        reading = read_file(Path(spec.file), spec)
     else:
         reading = _adjusted(known or _inline_users(spec), spec)
     if spec.total is None or np.isclose(spec.total, reading.users.total, rtol=1e-12, atol=0):
         return reading
     return replace(reading, users=reading.users.scaled_to(spec.total))
-
-
-def _from_file(path: Path, spec: UsersSpec) -> Reading:
-    choices = {name: getattr(spec, name) for name in (*_FILE_KEYS, "crs")}
-    points = read_points(path, skip_invalid=bool(spec.skip_invalid), **choices)
-    with blaming(path):
-        return settle(points, _fixed(spec.bbox), spec.resolution)
 
 
 def _inline_users(spec: UsersSpec) -> Users:
@@ -79,9 +70,8 @@ def _adjusted(users: Users, spec: UsersSpec) -> Reading:
     if spec.crs is None and spec.bbox is None and spec.resolution is None:
         return Reading(users)
     points = Points(users.xy, users.weights, spec.crs, np.arange(len(users)), "point {}".format)
-    for point in np.flatnonzero(~is_on_earth(users.xy))[:1] if is_geographic(spec.crs) else ():
-        raise InputError(f"point {point}: {off_earth(users.xy[point])}")
-    return Reading(settle(points, _fixed(spec.bbox), spec.resolution).users)
+    require_on_earth(points)
+    return Reading(settle(points, spec).users)
 
 
 def _density(spec: DensitySpec) -> Density:

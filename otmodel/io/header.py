@@ -1,6 +1,7 @@
 """Where a table starts, below any title, and what its columns are called."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -9,6 +10,14 @@ from otmodel.io.numbers import is_number
 from otmodel.problem.errors import InputError
 
 HEAD_ROWS = 100
+
+
+class Evidence(NamedTuple):
+    """What speaks for one reading of a file, weightiest first."""
+
+    names_coordinates: bool
+    rows_with_numbers: int
+    is_regular: bool
 
 
 @dataclass(frozen=True)
@@ -21,7 +30,7 @@ class Header:
     names: list[str]
     start: int
     is_named: bool
-    evidence: tuple[bool, int, bool]
+    evidence: Evidence
 
 
 def find_header(rows: list[list[str]], x: str | None, y: str | None) -> Header | None:
@@ -37,18 +46,18 @@ def find_header(rows: list[list[str]], x: str | None, y: str | None) -> Header |
     if named:
         first_data = next((index for index in data if index > named[0]), len(rows))
         index = max(index for index in named if index < first_data)
-        return Header(_names(rows[index]), index + 1, True, (True, support, True))
+        return Header(_names(rows[index]), index + 1, True, Evidence(True, support, True))
     if not data:
         return None
     first, is_plain = data[0], numbers[data[0]] == filled[data[0]]
     above = [index for index in range(first) if filled[index] and not _is_comment(rows[index])]
     for index in reversed(above):
         if filled[index] >= 2 and numbers[index] < filled[index]:
-            return Header(_names(rows[index]), index + 1, True, (False, support, is_plain))
+            return Header(_names(rows[index]), index + 1, True, Evidence(False, support, is_plain))
     # A row above with some number in it is damaged data, not a title.
     start = next((index for index in above if numbers[index] and len(rows[index]) > 1), first)
     names = [str(column + 1) for column in range(len(_names(rows[first])))]
-    return Header(names, start, False, (False, support, is_plain))
+    return Header(names, start, False, Evidence(False, support, is_plain))
 
 
 def require_no_overflow(cells: pd.DataFrame, header: Header) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """Weighted points as a file gives them, before any projection."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,7 +15,7 @@ from otmodel.problem.arrays import LARGEST_COORDINATE, Bools, Floats, Ints
 from otmodel.problem.errors import InputError, InputWarning
 from otmodel.problem.users import LARGEST_WEIGHT
 
-Box = tuple[float, float, float, float]
+Box = Sequence[float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +23,8 @@ class Points:
     """`xy` is in `crs`, or in metres if there is none.
 
     Point k comes from row `rows[k]` of its source, which `describe` names for a message.
-    `shapes` holds polygons, whose centres are in `xy`.
+    `shapes` holds polygons, whose centres are in `xy`. `has_rows` is False unless the source is
+    a table, whose rows can be given back with the result.
     """
 
     xy: Floats
@@ -32,6 +33,7 @@ class Points:
     rows: Ints
     describe: Callable[[int], str]
     shapes: NDArray[Any] | None = None
+    has_rows: bool = True
 
     def place(self, point: int | np.integer[Any]) -> str:
         return self.describe(int(self.rows[point]))
@@ -46,9 +48,9 @@ class Points:
 
     def within(self, box: Box) -> "Points":
         """In degrees, a box whose west is greater than its east spans the date line."""
-        (west, south, east, north), (x, y) = box, self.xy.T
+        (west, south, east, north), (x, y) = checked_box(box), self.xy.T
         inside = (west <= x) & (x <= east)
-        if is_geographic(self.crs) and east - west < 360:
+        if is_geographic(self.crs) and (west <= east or west > 0 > east):
             inside |= (x - west) % 360 <= (east - west) % 360
         inside &= (south <= y) & (y <= north)
         if not inside.any():
@@ -57,6 +59,12 @@ class Points:
                 f"{x.max():.8g},{y.max():.8g}"
             )
         return self.keeping(inside)
+
+
+def checked_box(box: Box) -> Box:
+    if not (len(box) == 4 and np.isfinite(box).all() and box[1] <= box[3]):
+        raise InputError(f"--bbox must be x_min,y_min,x_max,y_max; got {list(box)}")
+    return box
 
 
 def points_of(
@@ -73,7 +81,8 @@ def points_of(
     shapes = None
     if table.geometry is not None and x is None and y is None:
         xy, crs, shapes = table.geometry.xy, crs or table.geometry.crs, table.geometry.shapes
-        faults.add(np.isnan(xy).any(axis=1), lambda row: f"{table.place(row)}: it has no geometry")
+        is_shapeless = ~np.isfinite(xy.sum(axis=1))
+        faults.add(is_shapeless, lambda row: f"{table.place(row)}: it is no point or polygon")
     else:
         pair = position_columns(table, x, y, crs)
         limit = LARGEST_COORDINATE
@@ -104,6 +113,12 @@ def position_columns(
 def is_on_earth(degrees: Floats) -> Bools:
     longitude, latitude = degrees.T
     return np.asarray((longitude >= -180) & (longitude <= 360) & (np.abs(latitude) <= 90))
+
+
+def require_on_earth(points: Points) -> None:
+    if is_geographic(points.crs):
+        for point in np.flatnonzero(~is_on_earth(points.xy))[:1]:
+            raise InputError(f"{points.place(point)}: {off_earth(points.xy[point])}")
 
 
 def off_earth(degrees: Floats) -> str:

@@ -32,6 +32,13 @@ def parse_crs(crs: str) -> CRS:
     return parsed
 
 
+def usable_crs(crs: str | None) -> str | None:
+    """A file's own CRS; None if it has none, or a placeholder that is tied to no place."""
+    if crs is None or "undefined" in crs[:60].lower():
+        return None
+    return None if crs.startswith(("LOCAL_CS", "ENGCRS")) else crs
+
+
 def is_geographic(crs: str | None) -> bool:
     """Whether coordinates in `crs` are longitude and latitude."""
     return crs is not None and parse_crs(crs).is_geographic

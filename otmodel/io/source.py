@@ -1,6 +1,6 @@
 """Where an instance came from, so that a result can name it and give its rows back."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 from otmodel.io.files import sha256
@@ -12,13 +12,24 @@ from otmodel.io.users import RowLinks
 class Source:
     """`name` is INPUT as it was given: a path, or else the name of a library instance.
 
-    `spec` is what the input and the flags said together.
+    `spec` is what the input and the flags said together. `sha256` is that of the input when it
+    was read, and `users_sha256` that of the file of users, which may be the same file.
     """
 
     name: str
-    is_file: bool = False
-    spec: InstanceSpec = field(default_factory=InstanceSpec)
+    spec: InstanceSpec
     links: RowLinks | None = None
+    sha256: str | None = None
+    users_sha256: str | None = None
+
+    @staticmethod
+    def of_file(name: str, spec: InstanceSpec, links: RowLinks | None) -> "Source":
+        hashes = {file: sha256(Path(file)) for file in {name, spec.users.file or name}}
+        return Source(name, spec, links, hashes[name], hashes.get(spec.users.file or ""))
+
+    @property
+    def is_file(self) -> bool:
+        return self.sha256 is not None
 
     @property
     def files(self) -> list[Path]:
@@ -26,11 +37,3 @@ class Source:
         named = [self.spec.users.file, self.spec.fleet.sites, self.spec.fleet.candidates]
         named += [self.name] if self.is_file else []
         return [Path(name) for name in named if isinstance(name, str)]
-
-    @property
-    def hashes(self) -> tuple[str | None, str | None]:
-        """SHA-256 of the input, and of the file of users that an instance file points to."""
-        if not self.is_file:
-            return None, None
-        users = self.spec.users.file
-        return sha256(Path(self.name)), None if users in (None, self.name) else sha256(Path(users))

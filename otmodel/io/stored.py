@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any
 
 import numpy as np
@@ -153,21 +153,30 @@ class StoredResult(StoredSolution):
 
     def warn_if_changed(self, source: Source) -> None:
         """If `source` is not the input that was solved."""
-        if self.input is not None and source.hashes != (self.input.sha256, self.input.users_sha256):
+        hashes = (source.sha256, source.users_sha256)
+        if self.input is not None and hashes != (self.input.sha256, self.input.users_sha256):
             message = f"{source.name} is not the input of this result, or has changed since"
             warnings.warn(message, InputWarning, stacklevel=2)
 
     def result(self, instance: Instance) -> Result:
         """With the file's claims taken on trust."""
         copied = {name: value for name, value in self if name in Result.__dataclass_fields__}
-        return Result(
-            **copied
-            | {
-                "instance": instance,
-                "solution": self.solution(instance.users) if self.uavs else None,
-                "history": tuple(Progress(**dict(step)) for step in self.history),
-            }
-        )
+        copied["history"] = tuple(Progress(**dict(step)) for step in self.history)
+        copied["solution"] = self.solution(instance.users) if self.uavs else None
+        copied["instance"] = instance
+        return Result(**copied)
+
+    def input_name(self, path: Path) -> str:
+        """The recorded input or, if that is gone, its namesake beside the result at `path`."""
+        if self.input is None:
+            raise InputError(f"{path} does not name its input: give --input")
+        recorded = Path(self.input.path)
+        if self.input.sha256 is None or recorded.is_file():
+            return self.input.path
+        beside = path.parent / PureWindowsPath(self.input.path).name
+        if not beside.is_file():
+            raise InputError(f"the input of {path} is no longer at {recorded}: give --input")
+        return str(beside)
 
 
 def read_stored(path: Path) -> StoredSolution:

@@ -1,11 +1,24 @@
-"""The reader for each kind of file that has rows."""
+"""The reader for each kind of file that has rows. One that needs an extra loads on demand."""
 
 from pathlib import Path
 
 from otmodel.io.delimited import read_delimited
+from otmodel.io.extras import require_extra
 from otmodel.io.files import blaming, extension
 from otmodel.io.table import Table
 from otmodel.io.tsplib import read_tsplib
+from otmodel.problem.errors import InputError
+
+RASTERS = (".tif", ".tiff", ".asc")
+
+_ADVICE = {
+    **dict.fromkeys((".xls", ".xlsb", ".ods", ".numbers"), "save it as .xlsx or CSV"),
+    **dict.fromkeys((".dbf", ".shx", ".prj"), "give the shapefile's .shp"),
+    **dict.fromkeys((".kml", ".kmz", ".gml", ".gpx"), "export it as GeoJSON"),
+    **dict.fromkeys(RASTERS, "a raster has no rows of positions"),
+    ".zip": "unzip it",
+    ".toml": "it is an instance file",
+}
 
 
 def read_table(
@@ -17,7 +30,22 @@ def read_table(
     as_text: bool = False,
 ) -> Table:
     """By extension. A file with an unknown one is taken for delimited text."""
+    kind = extension(path)
     with blaming(path):
-        if extension(path) in (".tsp", ".vrp"):
+        if kind in _ADVICE:
+            raise InputError(f"a {kind} file cannot be read here: {_ADVICE[kind]}")
+        if kind in (".xlsx", ".xlsm"):
+            require_extra("excel", "a workbook")
+            from otmodel.io.workbook import read_workbook
+
+            return read_workbook(path, x, y, layer)
+        if kind in (".geojson", ".json", ".gpkg", ".shp"):
+            require_extra("gis", "a GIS file")
+            from otmodel.io.vector import read_vector
+
+            return read_vector(path, layer)
+        if layer is not None:
+            raise InputError("--layer does not apply: the file has no sheets, layers or bands")
+        if kind in (".tsp", ".vrp"):
             return read_tsplib(path)
         return read_delimited(path, x, y, as_text=as_text)

@@ -1,18 +1,22 @@
 """Users from a file of any kind: cropped, projected to ground metres, and merged."""
 
-import logging
 import warnings
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from otmodel.io import columns, doubts
-from otmodel.io.files import blaming
-from otmodel.io.points import Box, Points, points_of, position_columns
-from otmodel.io.projection import frame_amid, is_geographic, to_plane
+from otmodel.io.extras import require_extra
+from otmodel.io.files import blaming, extension
+from otmodel.io.merging import merge, squares
+from otmodel.io.points import Points, points_of, position_columns
+from otmodel.io.projection import frame_amid, to_plane
+from otmodel.io.schema import validate
+from otmodel.io.spec import ReadingSpec
 from otmodel.io.table import Table
-from otmodel.io.tables import read_table
+from otmodel.io.tables import RASTERS, read_table
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.density import MOST_POINTS
 from otmodel.problem.errors import InputError, InputWarning
@@ -46,7 +50,7 @@ def read_users(
     y: str | None = None,
     crs: str | None = None,
     layer: str | None = None,
-    bbox: Box | None = None,
+    bbox: Sequence[float] | None = None,
     resolution: float | None = None,
     skip_invalid: bool = False,
 ) -> Users:
@@ -56,54 +60,71 @@ def read_users(
     coordinates, and of `bbox` (x_min, y_min, x_max, y_max). Points in one square of `resolution`
     metres are merged, and polygons are spread over such squares.
     """
-    points = read_points(
-        Path(path), weight=weight, x=x, y=y, crs=crs, layer=layer, skip_invalid=skip_invalid
-    )
+    choices: dict[str, object] = {"weight": weight, "x": x, "y": y, "crs": crs, "layer": layer}
+    choices["bbox"] = None if bbox is None else [float(edge) for edge in bbox]
+    spec = validate(ReadingSpec, choices | {"resolution": resolution, "skip_invalid": skip_invalid})
+    return read_file(Path(path), spec).users
+
+
+def read_file(path: Path, spec: ReadingSpec) -> Reading:
     with blaming(path):
-        return settle(points, bbox, resolution).users
+        read = _raster_points if extension(path) in RASTERS else _table_points
+        return settle(read(path, spec), spec)
 
 
-def read_points(
-    path: Path,
-    *,
-    weight: str | None,
-    x: str | None,
-    y: str | None,
-    crs: str | None,
-    layer: str | None,
-    skip_invalid: bool,
-) -> Points:
-    """The points of a file, in its own coordinates."""
-    with blaming(path):
-        table = read_table(path, x, y, layer)
-        column = _weight_column(table, weight)
-        points = points_of(table, x=x, y=y, crs=crs, weight=column, skip_invalid=skip_invalid)
-        if column is None:
-            _warn_of_unused_numbers(table, x, y, crs)
-        if not table.is_plane:
-            doubts.warn_of_degrees(points)
-        return points
-
-
-def settle(points: Points, bbox: Box | None, resolution: float | None) -> Reading:
+def settle(points: Points, spec: ReadingSpec) -> Reading:
     """Crop `points`, lay them on the plane, and merge them."""
-    if bbox is not None:
-        points = points.within(_checked_box(bbox, points.crs))
+    if spec.bbox is not None:
+        points = points.within(spec.bbox)
     frame = None if points.crs is None else frame_amid(points.xy, points.crs)
     xy, weights = to_plane(points.xy, frame), points.weights
     if frame is not None:
         doubts.require_flat(points, xy)
     doubts.warn_of_far_points(points, xy)
-    links = RowLinks(points.rows, np.arange(len(xy)), np.ones(len(xy)))
-    if resolution is not None:
-        xy, merged, point = _merge(xy, weights, resolution)
-        links = replace(links, point=point, share=weights / np.where(merged, merged, 1)[point])
-        weights = merged
+    if spec.resolution is not None and not 1e-9 * np.ptp(xy, axis=0).max() < spec.resolution < 1e15:
+        raise InputError(f"--resolution must be metres, over 1e-9 of the extent: {spec.resolution}")
+    rows = points.rows if points.has_rows else None
+    if points.shapes is not None:
+        from otmodel.io import polygons
+
+        shapes, xy = polygons.on_plane(points.shapes, xy, frame)
+        if spec.resolution is not None:
+            (xy, weights), rows = polygons.spread(shapes, xy, weights, spec.resolution), None
+    point, share = np.arange(len(xy)), np.ones(len(xy))
+    if spec.resolution is not None:
+        xy, merged, point = merge(xy, weights, squares(xy, spec.resolution))
+        weights, share = merged, weights / np.where(merged > 0, merged, 1)[point]
     if len(xy) > MOST_POINTS:
         raise InputError(
             f"{len(xy):,} points, and the most is {MOST_POINTS:,}: use --bbox or --resolution"
         )
-    return Reading(Users(xy, weights, frame), links)
+    return Reading(
+        Users(xy, weights, frame), None if rows is None else RowLinks(rows, point, share)
+    )
+
+
+def _raster_points(path: Path, spec: ReadingSpec) -> Points:
+    if spec.weight or spec.x or spec.y:
+        raise InputError("a raster has no columns for --weight, --x or --y to name")
+    require_extra("raster", "a raster")
+    from otmodel.io.raster import read_raster
+
+    points = read_raster(
+        path, crs=spec.crs, band=spec.layer, bbox=spec.bbox, skip_invalid=bool(spec.skip_invalid)
+    )
+    doubts.warn_of_degrees(points)
+    return points
+
+
+def _table_points(path: Path, spec: ReadingSpec) -> Points:
+    table = read_table(path, spec.x, spec.y, spec.layer)
+    weight, skip = _weight_column(table, spec.weight), bool(spec.skip_invalid)
+    points = points_of(table, x=spec.x, y=spec.y, crs=spec.crs, weight=weight, skip_invalid=skip)
+    if weight is None:
+        _warn_of_unused_numbers(table, spec.x, spec.y, spec.crs)
+    if not table.is_plane:
+        doubts.warn_of_degrees(points)
+    return points
 
 
 def _weight_column(table: Table, weight: str | None) -> int | None:
@@ -126,25 +147,3 @@ def _warn_of_unused_numbers(table: Table, x: str | None, y: str | None, crs: str
             InputWarning,
             stacklevel=2,
         )
-
-
-def _checked_box(box: Box, crs: str | None) -> Box:
-    ordered = len(box) == 4 and box[1] <= box[3] and (box[0] <= box[2] or is_geographic(crs))
-    if not (ordered and np.isfinite(box).all()):
-        raise InputError(f"--bbox must be x_min,y_min,x_max,y_max; got {list(box)}")
-    return box
-
-
-def _merge(xy: Floats, weights: Floats, side: float) -> tuple[Floats, Floats, Ints]:
-    """One point for each square, at its users' centre; and the square of each old point."""
-    if not np.ptp(xy, axis=0).max() * 1e-9 < side < np.inf:
-        raise InputError(f"--resolution must be metres, and over 1e-9 of the extent; got {side:g}")
-    column, row = np.floor(xy / side).T
-    row = (row - row.min()).astype(np.int64)
-    square = (column - column.min()).astype(np.int64) * (row.max() + 1) + row
-    point = np.unique(square, return_inverse=True)[1]
-    merged = np.bincount(point, weights).astype(np.float64)
-    pull = np.where(merged[point] > 0, weights, 1.0)
-    centres = [np.bincount(point, pull * axis) / np.bincount(point, pull) for axis in xy.T]
-    logging.getLogger("otmodel").info(f"Merged {len(xy):,} points into {len(merged):,}")
-    return np.column_stack(centres), merged, point

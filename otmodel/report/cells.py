@@ -59,7 +59,7 @@ class Canvas:
         order = np.argsort(users.weights, kind="stable")
         chosen = np.full(self.shape[0] * self.shape[1], NOBODY)
         chosen[self.pixel(users.xy)[order]] = order
-        return chosen[chosen != NOBODY]
+        return chosen.compress(chosen != NOBODY)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +93,12 @@ class Cells:
                     self.canvas.corner + (ring + offset) * self.canvas.step for ring in lines
                 ]
         return rings
+
+
+def dot_areas(weights: Floats) -> Floats:
+    """In square points. An area follows its users, as far as the eye allows."""
+    typical = np.clip(14_000 / len(weights), 1.5, 30)
+    return np.asarray(typical * np.clip(weights / weights.mean(), 0.08, 8))
 
 
 def _colours(owner: Ints, uavs: int) -> list[str]:

@@ -18,12 +18,12 @@ from scipy.ndimage import gaussian_filter
 
 from otmodel.io.atomic import atomic_path
 from otmodel.problem.arrays import Floats
-from otmodel.problem.errors import InputError
 from otmodel.problem.result import Result
 from otmodel.problem.solution import Solution
 from otmodel.problem.users import Users
-from otmodel.report.cells import Canvas, Cells
-from otmodel.report.wording import axis_titles, headline
+from otmodel.report.cells import Canvas, Cells, dot_areas
+from otmodel.report.scores import solution_of
+from otmodel.report.wording import axis_titles, headline, length_unit
 
 # Above these counts, users become an image, and UAVs lose first their altitudes, then their labels.
 MOST_DOTS = 30_000
@@ -35,9 +35,7 @@ _UAV: dict[str, Any] = {"marker": "^", "edgecolors": "black", "zorder": 4}
 
 def plot_map(result: Result, ax: Axes | None = None) -> Axes:
     """Draw on `ax`, or on a new pyplot figure. The data are in the metres of `Users.xy`."""
-    users, solution, fleet = result.instance.users, result.solution, result.instance.fleet
-    if solution is None:
-        raise InputError("the result has no solution to draw")
+    users, fleet, solution = result.instance.users, result.instance.fleet, solution_of(result)
     if ax is None:
         from matplotlib import pyplot
 
@@ -46,7 +44,9 @@ def plot_map(result: Result, ax: Axes | None = None) -> Axes:
     _draw_cells(ax, cells)
     (_draw_dots if len(users) <= MOST_DOTS else _draw_density)(ax, users, solution, cells)
     if fleet.kind == "among" and fleet.sites is not None:
-        ax.scatter(*fleet.sites[:, :2].T, s=18, marker="x", color="black", linewidths=0.7)
+        ax.scatter(
+            fleet.sites[:, 0], fleet.sites[:, 1], s=18, marker="x", color="black", linewidths=0.7
+        )
     _draw_uavs(ax, users, solution, cells)
     _draw_frame(ax, users, cells.canvas)
     ax.set_title(headline(result), fontsize="medium")
@@ -83,12 +83,10 @@ def _draw_cells(ax: Axes, cells: Cells) -> None:
 
 
 def _draw_dots(ax: Axes, users: Users, solution: Solution, cells: Cells) -> None:
-    """A dot's area follows its users, as far as the eye allows."""
-    typical = np.clip(14_000 / len(users), 1.5, 30)
-    areas = typical * np.clip(users.weights / users.weights.mean(), 0.08, 8)
     colours = to_rgba_array(cells.colours)[solution.assignment]
     many = len(users) > 5000
-    ax.scatter(*users.xy.T, s=areas, c=colours, linewidths=0, zorder=2, rasterized=many)
+    x, y = users.xy.T
+    ax.scatter(x, y, s=dot_areas(users.weights), c=colours, linewidths=0, zorder=2, rasterized=many)
 
 
 def _draw_density(ax: Axes, users: Users, solution: Solution, cells: Cells) -> None:
@@ -109,7 +107,7 @@ def _draw_uavs(ax: Axes, users: Users, solution: Solution, cells: Cells) -> None
     positions, count = solution.positions, len(solution.positions)
     is_busy = solution.shares.totals(users.weights, count) > 0
     fills = np.where(is_busy, cells.colours, "white").tolist()
-    ax.scatter(*positions[:, :2].T, s=110 if count <= 30 else 45, c=fills, **_UAV)
+    ax.scatter(positions[:, 0], positions[:, 1], s=110 if count <= 30 else 45, c=fills, **_UAV)
     if count > MOST_LABELS:
         return
     has_altitudes = count <= MOST_ALTITUDES
@@ -141,7 +139,7 @@ def _crowds(xy: Floats, label_size: Floats) -> list[list[int]]:
 
 def _draw_frame(ax: Axes, users: Users, canvas: Canvas) -> None:
     west, east, south, north = canvas.extent
-    unit, metres = ("km", 1000) if max(east - west, north - south) > 4000 else ("m", 1)
+    unit, metres = length_unit(max(east - west, north - south))
     across, up = axis_titles(users, unit)
     ax.set(xlim=(west, east), ylim=(south, north), xlabel=across, ylabel=up, aspect="equal")
     for axis in (ax.xaxis, ax.yaxis):

@@ -5,13 +5,14 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from otmodel.io.atomic import require_writable
+from otmodel.io.extras import require_extra
 from otmodel.io.result_file import write_result
 from otmodel.io.source import Source
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
 from otmodel.problem.result import Result
 
-EXTENSIONS = (".json", ".png", ".svg", ".pdf")
+EXTENSIONS = (".json", ".csv", ".geojson", ".png", ".svg", ".pdf", ".html")
 
 
 def save(result: Result, path: str | Path) -> None:
@@ -23,8 +24,15 @@ def save(result: Result, path: str | Path) -> None:
 def require_outputs(paths: Sequence[Path], instance: Instance, inputs: Iterable[Path]) -> None:
     """Raise before a solve whatever would keep its result from being written."""
     for path in paths:
-        if path.suffix.lower() not in EXTENSIONS:
+        kind = path.suffix.lower()
+        if kind not in EXTENSIONS:
             raise InputError(f"cannot write {path}: its name must end in {', '.join(EXTENSIONS)}")
+        if kind == ".html":
+            require_extra("html", f"writing {path}")
+        if kind == ".geojson":
+            require_extra("gis", f"writing {path}")
+            if instance.users.frame is None:
+                raise InputError(f"cannot write {path}: the users are on no map; give --crs")
     require_spare(paths, inputs)
 
 
@@ -48,8 +56,21 @@ def write_outputs(result: Result, paths: Sequence[Path], source: Source) -> None
 
 
 def _write(result: Result, path: Path, source: Source | None) -> None:
-    if path.suffix.lower() == ".json":
+    kind = path.suffix.lower()
+    if kind == ".json":
         write_result(result, path, source)
+    elif kind == ".csv":
+        from otmodel.report.rows import write_rows
+
+        write_rows(result, path, source)
+    elif kind == ".geojson":
+        from otmodel.report.geojson import write_geojson
+
+        write_geojson(result, path)
+    elif kind == ".html":
+        from otmodel.report.page import write_page
+
+        write_page(result, path, source)
     else:
         from otmodel.report.map import write_map
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from otmodel.check.evaluation import Evaluation, evaluate
+from otmodel.check.evaluation import Evaluation
 from otmodel.io.projection import is_geographic, to_map
 from otmodel.io.source import Source
 from otmodel.problem.result import Proof, Result
-from otmodel.problem.solution import Solution
+from otmodel.report.scores import score
 from otmodel.report.wording import (
     Fact,
     aligned,
@@ -44,7 +44,7 @@ def facts(result: Result, source: Source | None = None) -> list[Fact]:
     if result.solution is None or result.power is None:
         return [*found, ("Reason", result.reason or "no solution was found")]
     found.append(("Power", watts(result.power)))
-    found += _comparisons(result, result.power, _score(result, result.solution))
+    found += _comparisons(result, result.power, score(result))
     found += _proofs(result)
     if source is not None and source.spec.users.resolution is not None:
         merged = f"the points merged at {source.spec.users.resolution:g} m, not the input's own"
@@ -57,7 +57,7 @@ def uav_rows(result: Result) -> list[list[str]]:
     if result.solution is None:
         return []
     positions, frame = result.solution.positions, result.instance.users.frame
-    scored, xy = _score(result, result.solution), to_map(positions[:, :2], frame)
+    scored, xy = score(result), to_map(positions[:, :2], frame)
     in_degrees = frame is not None and is_geographic(frame.crs)
     axes, form = (["longitude", "latitude"], ".6f") if in_degrees else (["x", "y"], ".8g")
     rows = [["UAV", *axes, "altitude (m)", "users", "power (W)"]]
@@ -65,10 +65,6 @@ def uav_rows(result: Result) -> list[list[str]]:
         place = [f"{x:{form}}", f"{y:{form}}", f"{positions[uav, 2]:.1f}"]
         rows.append([str(uav), *place, amount(scored.loads[uav]), f"{scored.powers[uav]:.4g}"])
     return rows
-
-
-def _score(result: Result, solution: Solution) -> Evaluation:
-    return evaluate(result.instance, solution.positions, solution.shares)
 
 
 def _comparisons(result: Result, power: float, scored: Evaluation) -> Iterator[Fact]:

@@ -65,6 +65,11 @@ def headline(result: Result) -> str:
     return words
 
 
+def length_unit(extent: float) -> tuple[str, float]:
+    """The unit for a map that is `extent` metres wide, and its metres."""
+    return ("km", 1000.0) if extent > 4000 else ("m", 1.0)
+
+
 def axis_titles(users: Users, unit: str) -> tuple[str, str]:
     frame = users.frame
     if frame is None:

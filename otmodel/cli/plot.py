@@ -1,0 +1,40 @@
+"""otmodel plot"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from otmodel.cli.options import InstanceFlags
+from otmodel.problem.errors import InputError
+
+ResultFile = Annotated[Path, typer.Argument(metavar="RESULT", help="A result file (.json).")]
+Outputs = Annotated[
+    list[Path],
+    typer.Option("--out", metavar="FILE", help=".png, .svg, .pdf, .html, .geojson or .csv."),
+]
+MovedInput = Annotated[
+    str | None, typer.Option("--input", metavar="INPUT", help="Where the input is, if it moved.")
+]
+
+
+def command(path: ResultFile, out: Outputs, name: MovedInput = None) -> None:
+    """Draw a stored result, or write it in another format."""
+    from otmodel.check.claims import check_claims
+    from otmodel.cli.inputs import load
+    from otmodel.io.files import blaming
+    from otmodel.io.stored import StoredResult, read_stored
+    from otmodel.report.outputs import require_outputs, write_outputs
+
+    stored = read_stored(path)
+    if not isinstance(stored, StoredResult):
+        raise InputError(f"{path}: it holds only a solution, and no result of `otmodel solve`")
+    instance, source = load(name or stored.input_name(path), InstanceFlags(), stored.as_posed)
+    stored.warn_if_changed(source)
+    require_outputs(out, instance, [path, *source.files])
+    with blaming(path):
+        for fault in check_claims(
+            instance, stored.solution(instance.users), stored.claims()
+        ).faults:
+            raise InputError(f"it fails its check: {fault}")
+    write_outputs(stored.result(instance), out, source)

@@ -1,0 +1,155 @@
+"""GeoTIFF and ESRI ASCII grids of users per cell."""
+
+import re
+import shutil
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+import rasterio
+from rasterio.errors import CRSError, RasterioError
+from rasterio.windows import Window
+
+from otmodel.io.files import extension, read_bytes, read_utf8, require_file
+from otmodel.io.points import Box, Points, checked_box, require_on_earth
+from otmodel.io.projection import usable_crs
+from otmodel.problem.arrays import Floats, Ints
+from otmodel.problem.errors import InputError, InputWarning
+from otmodel.problem.users import LARGEST_WEIGHT
+
+# After cropping: the cells that are scanned, and those with users that are kept for merging.
+MOST_CELLS = 400_000_000
+MOST_FILLED_CELLS = 20_000_000
+
+_STRIP_CELLS = 4_000_000
+_GRID_HEADER = re.compile(rb"(\s*(?!nan\b)[a-z_]+[ \t]+\S+)*", re.I)
+_NOT_A_NUMBER = re.compile(
+    rb"(?<!\S)(?!(?:[+-]?(?:\d+[.,]?\d*|\.\d+)(?:e[+-]?\d+)?|nan)(?!\S))\S+", re.I
+)
+
+
+def read_raster(
+    path: Path, *, crs: str | None, band: str | None, bbox: Box | None, skip_invalid: bool
+) -> Points:
+    """A point at the centre of each cell that has users, row by row. `bbox` limits the reading."""
+    with _opened(path) as raster:
+        if raster.transform.is_identity or raster.transform.is_degenerate:
+            raise InputError("the image has no position on a map, and no cell size")
+        index, width = _band(raster, band), raster.width
+        cells, values = _filled_cells(raster, index, _window(raster, bbox))
+        a, b, c, d, e, f = raster.transform[:6]
+        crs = crs or usable_crs(raster.crs.to_string() if raster.crs else None)
+    row, column = cells // width + 0.5, cells % width + 0.5
+    xy = np.column_stack([a * column + b * row + c, d * column + e * row + f])
+
+    def describe(cell: int) -> str:
+        return f"{path}, row {cell // width + 1}, column {cell % width + 1}"
+
+    points = _valid(Points(xy, values, crs, cells, describe, has_rows=False), skip_invalid)
+    require_on_earth(points)
+    return points
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    """With the driver fixed, since some of GDAL's formats point to other files or the network."""
+    is_text = extension(path) == ".asc"
+    require_file(path, float("inf"))
+    try:
+        with (
+            TemporaryDirectory() as folder,
+            warnings.catch_warnings(action="ignore"),
+            rasterio.Env(AAIGRID_DATATYPE="Float64"),
+        ):
+            is_plain = not is_text and path.suffix.lower() != ".gz"
+            plain = path.resolve() if is_plain else _plain_copy(path, Path(folder), is_text)
+            with rasterio.open(plain, driver="AAIGrid" if is_text else "GTiff") as raster:
+                if is_text:
+                    _require_numbers(plain.read_bytes(), raster.width * raster.height)
+                yield raster
+    except (RasterioError, CRSError, UnicodeError):
+        kind = "an ESRI ASCII grid" if is_text else "a GeoTIFF"
+        raise InputError(f"not {kind}, or a damaged one") from None
+
+
+def _plain_copy(path: Path, folder: Path, is_text: bool) -> Path:
+    """Unzipped and in UTF-8, with its .prj."""
+    copy = folder / f"raster{extension(path)}"
+    copy.write_bytes(read_utf8(path) if is_text else read_bytes(path))
+    unzipped = path.with_suffix("") if path.suffix.lower() == ".gz" else path
+    if unzipped.with_suffix(".prj").is_file():
+        shutil.copyfile(unzipped.with_suffix(".prj"), copy.with_suffix(".prj"))
+    return copy
+
+
+def _require_numbers(text: bytes, cells: int) -> None:
+    """GDAL reads a word as 0, and ignores values beyond the last cell."""
+    header = _GRID_HEADER.match(text)
+    start = header.end() if header else 0
+    if word := _NOT_A_NUMBER.search(text, start):
+        line = text.count(b"\n", 0, word.start()) + 1
+        raise InputError(f"line {line}: {word[0][:40].decode(errors='replace')!r} is not a number")
+    is_ink = np.frombuffer(text, np.uint8)[start:] > ord(" ")
+    values = np.count_nonzero(is_ink[1:] > is_ink[:-1])
+    if values != cells:
+        raise InputError(f"it has {values:,} values for {cells:,} cells")
+
+
+def _band(raster: Any, wanted: str | None) -> int:
+    if wanted is None and raster.count == 1:
+        return 1
+    if wanted is None or wanted not in map(str, raster.indexes):
+        raise InputError(f"choose one of its bands, 1 to {raster.count}, with --layer")
+    return int(wanted)
+
+
+def _window(raster: Any, bbox: Box | None) -> Window:
+    """Rows and columns that cover `bbox`. The exact crop comes later."""
+    size = np.array([raster.width, raster.height])
+    low, high = np.zeros(2, dtype=int), size
+    if bbox is not None and checked_box(bbox)[0] <= bbox[2]:
+        a, b, c, d, e, f = (~raster.transform)[:6]
+        corners = [(a * x + b * y + c, d * x + e * y + f) for x in bbox[::2] for y in bbox[1::2]]
+        low = np.floor(np.min(corners, axis=0)).clip(0, size).astype(int)
+        high = np.ceil(np.max(corners, axis=0)).clip(0, size).astype(int)
+    width, height = (high - low).tolist()
+    if width * height == 0:
+        bounds = ",".join(f"{edge:.8g}" for edge in raster.bounds)
+        raise InputError(f"no cell lies in --bbox: they span {bounds}")
+    if width * height > MOST_CELLS:
+        raise InputError(f"{width * height:,} cells, and the most is {MOST_CELLS:,}: use --bbox")
+    return Window(*low.tolist(), width, height)
+
+
+def _filled_cells(raster: Any, band: int, window: Window) -> tuple[Ints, Floats]:
+    """The flat indices and values of the cells that are neither nodata nor 0."""
+    cells, values = [], []
+    step, end = max(1, _STRIP_CELLS // window.width), window.row_off + window.height
+    for top in range(window.row_off, end, step):
+        strip = Window(window.col_off, top, window.width, min(step, end - top))
+        stored = raster.read(band, window=strip, masked=True).astype(np.float64).filled(np.nan)
+        users = stored * raster.scales[band - 1] + raster.offsets[band - 1]
+        row, column = np.nonzero(~np.isnan(users) & (users != 0))
+        cells.append((row + top) * raster.width + column + window.col_off)
+        values.append(users[row, column])
+        if sum(map(len, cells)) > MOST_FILLED_CELLS:
+            raise InputError(f"over {MOST_FILLED_CELLS:,} cells have users: crop it with --bbox")
+    return np.concatenate(cells), np.concatenate(values)
+
+
+def _valid(points: Points, skip_invalid: bool) -> Points:
+    valid = (points.weights > 0) & (points.weights <= LARGEST_WEIGHT)
+    if not valid.any():
+        raise InputError("there are no users: every cell is nodata, 0 or negative")
+    if valid.all():
+        return points
+    first, count = valid.argmin(), np.count_nonzero(~valid)
+    complaint = f"{points.place(first)}: {points.weights[first]:g} is no number of users"
+    if not skip_invalid:
+        raise InputError(f"{complaint} (if it means nodata, --skip-invalid drops {count:,} cells)")
+    warnings.warn(f"skipped {count:,} invalid cells; the first: {complaint}", InputWarning, 2)
+    return points.keeping(valid)

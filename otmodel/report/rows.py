@@ -1,0 +1,90 @@
+"""The result as CSV: the input's rows, each with its UAV, path loss and power."""
+
+import warnings
+from pathlib import Path
+
+import pandas as pd
+
+from otmodel.io.atomic import atomic_path
+from otmodel.io.files import sha256
+from otmodel.io.projection import is_geographic, to_map
+from otmodel.io.source import Source
+from otmodel.io.tables import read_table
+from otmodel.io.users import RowLinks
+from otmodel.problem.errors import InputWarning
+from otmodel.problem.result import Result
+from otmodel.problem.users import Users
+from otmodel.report.scores import score_points, solution_of
+
+# What a spreadsheet would run as a formula. A signed number is no formula.
+_FORMULA = r"^(?=\s*[=@]|[\t\r]|\s*[+-](?![\d.,]*(?:[eE][+-]?\d+)?\s*$))"
+
+
+def write_rows(result: Result, path: Path, source: Source | None = None) -> None:
+    """Where the points did not come from rows, such as a raster's, there is a row per point."""
+    points = _point_columns(result)
+    table = None if source is None else _input_rows(source)
+    if table is None or source is None or source.links is None:
+        table = pd.concat([_positions(result.instance.users), points], axis=1)
+    else:
+        table = _joined(table, points, source.links)
+    is_ascii = all(str(name).isascii() for name in table.columns) and all(
+        "".join(column.dropna()).isascii()
+        for _, column in table.items()
+        if column.dtype.kind == "O"
+    )
+    with atomic_path(path) as draft:
+        # Excel takes a file for UTF-8 only if it has the byte order mark.
+        table.to_csv(draft, index=False, encoding="utf-8" if is_ascii else "utf-8-sig")
+
+
+def _point_columns(result: Result) -> pd.DataFrame:
+    scores = score_points(result)._asdict()
+    if not result.instance.split:
+        del scores["fraction"]
+    return pd.DataFrame({"uav": solution_of(result).assignment, **scores})
+
+
+def _positions(users: Users) -> pd.DataFrame:
+    in_degrees = users.frame is not None and is_geographic(users.frame.crs)
+    names = ["lon", "lat"] if in_degrees else ["x", "y"]
+    return pd.DataFrame(to_map(users.xy, users.frame), columns=names).assign(users=users.weights)
+
+
+def _input_rows(source: Source) -> pd.DataFrame | None:
+    """Read again as text, so that a code such as 007 comes back as it was typed."""
+    reading = source.spec.users
+    if source.links is None or reading.file is None:
+        return None
+    path = Path(reading.file)
+    if not path.is_file() or sha256(path) != source.users_sha256:
+        message = f"{path} has changed since it was read, so the CSV lists points, not its rows"
+        warnings.warn(message, InputWarning, stacklevel=2)
+        return None
+    table = read_table(path, reading.x, reading.y, reading.layer, as_text=True)
+    columns = [_as_text(column) for _, column in table.cells.reset_index(drop=True).items()]
+    names = list(_as_text(pd.Series(table.names, dtype=object)))
+    if table.geometry is not None:
+        columns += [pd.Series(axis) for axis in table.geometry.xy.T]
+        axes = ["lon", "lat"] if is_geographic(reading.crs or table.geometry.crs) else ["x", "y"]
+        names = _apart(names, axes) + axes
+    return pd.concat(columns, axis=1).set_axis(names, axis=1)
+
+
+def _joined(rows: pd.DataFrame, points: pd.DataFrame, links: RowLinks) -> pd.DataFrame:
+    """A row that was skipped or cropped keeps its place, with empty cells."""
+    added = points.iloc[links.point].set_axis(pd.Index(links.row)).astype({"uav": "Int64"})
+    added["power"] *= links.share
+    rows = rows.set_axis(_apart(list(rows.columns), list(added.columns)), axis=1)
+    return pd.concat([rows, added.reindex(rows.index)], axis=1)
+
+
+def _apart(names: list[str], added: list[str]) -> list[str]:
+    return [f"input_{name}" if name.lower() in added else name for name in names]
+
+
+def _as_text(column: pd.Series) -> pd.Series:
+    if column.dtype.kind != "O":
+        return column
+    text = column.map(str, na_action="ignore").astype(object).where(column.notna(), "")
+    return text.mask(text.str.match(_FORMULA), "'" + text)
