@@ -16,6 +16,9 @@ CEILING_SLACK = 1e-7
 # A row's entries stay within this factor of its unit.
 WIDEST_ROW = 1e6
 
+# A load range is at least this share wide. As narrow as HiGHS's tolerance, it is called infeasible.
+NARROWEST_RANGE = 1e-5
+
 
 @dataclass(frozen=True, eq=False)
 class Reach:
@@ -74,8 +77,9 @@ class Reach:
 
     @cached_property
     def load_unit(self) -> float:
-        """The unit for rows about m."""
-        return max(self.high, float(self.weights.max(initial=0)) / WIDEST_ROW) or 1.0
+        """The unit for rows about m, in which the rounding of the whole load is harmless."""
+        largest = max(float(self.weights.max(initial=0)), 100 * self.base_load)
+        return max(self.high, largest / WIDEST_ROW) or 1.0
 
     @cached_property
     def loss_unit(self) -> float:
@@ -107,6 +111,7 @@ def _reach(problem: CellProblem, uav: int) -> Reach:
     points = points[np.argsort(problem.loss[uav, points], kind="stable")]
     weights, base = problem.weights[points], float(problem.base_load[uav])
     high = max(min(float(problem.max_load[uav]) - base, float(weights.sum())), 0.0)
+    latest_start = high if problem.load_step else high * (1 - NARROWEST_RANGE)
     return Reach(
         uav=uav,
         points=points,
@@ -114,7 +119,7 @@ def _reach(problem: CellProblem, uav: int) -> Reach:
         losses=weights * problem.loss[uav, points],
         base_load=base,
         base_loss=float(problem.base_loss[uav]),
-        low=min(max(float(problem.min_load[uav]) - base, 0.0), high),
+        low=min(max(float(problem.min_load[uav]) - base, 0.0), latest_start),
         high=high,
         load_cost=problem.cost[uav],
     )

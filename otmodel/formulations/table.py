@@ -10,11 +10,14 @@ from otmodel.runtime import plugins
 
 FORMULATIONS = {
     "levels": "A binary per UAV and load. Exact for whole points of equal or integer weight",
+    "disaggregated": "A share per point, UAV and load. Like levels, with the tightest LP",
     "product": "Tangents of the load cost, times each binary. Whole points of any weight",
     "piecewise": "McCormick envelopes over intervals of load and loss. Split or whole points",
+    "transport": "Optimal transport at given --loads, equal by default. Proves no bound",
+    "minlp": "The true objective, for SCIP",
 }
 
-_POINTS = {
+_POINTS: dict[Points, str] = {
     "ladder": "whole points of equal or integer weight",
     "whole": "whole points of any weight",
     "split": "split points",
@@ -44,13 +47,18 @@ def choose_formulation(choice: Any, problem: CellProblem) -> Formulation:
     """The formulation `choice`, if it takes the problem's points; with None, the best of ours."""
     formulation = find_formulation(_default(problem) if choice is None else choice)
     points = _points(problem)
-    taken = {*formulation.supports, *(["ladder"] if "whole" in formulation.supports else [])}
-    if points not in taken:
+    if points not in points_taken(formulation):
         raise InputError(
             f"the formulation {formulation.name} does not take {_POINTS[points]}: "
             f"try {_default(problem)}"
         )
     return formulation
+
+
+def points_taken(formulation: Formulation) -> list[Points]:
+    """What it supports. Whole points of any weight include those on a ladder."""
+    declared = formulation.supports
+    return [p for p in _POINTS if p in declared or (p == "ladder" and "whole" in declared)]
 
 
 def _points(problem: CellProblem) -> Points:

@@ -6,7 +6,6 @@ import networkx as nx
 import numpy as np
 import pyomo.environ as pyo
 
-from otmodel.formulations.assignment import dot
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.errors import InputError
@@ -33,6 +32,8 @@ def read_shares(model: pyo.ConcreteModel, problem: CellProblem) -> Shares:
     if (table.sum(axis=0) < 0.5).any():
         raise InputError("the model's solution leaves a point unserved: it needs Σ_i x[i, j] = 1")
     if not problem.split:
+        if (table.max(axis=0, initial=0) < 0.99).any():
+            raise InputError("the solver split a point that must be whole: it needs binary x[i, j]")
         return Shares.whole(table.argmax(axis=0))
     table[table < SMALLEST_SHARE] = 0
     table /= table.sum(axis=0)
@@ -43,22 +44,6 @@ def read_shares(model: pyo.ConcreteModel, problem: CellProblem) -> Shares:
 def overloaded(problem: CellProblem, shares: Shares) -> Ints:
     """The UAVs that are over their limits."""
     return np.flatnonzero(problem.loads(shares) > problem.max_load)
-
-
-def exclude(model: pyo.ConcreteModel, cuts: list[list[tuple[int, int]]]) -> None:
-    """Forbid each of these sets of pairs to be used all together."""
-    model.excluded = pyo.ConstraintList()
-    for pairs in cuts:
-        if all(pair in model.x for pair in pairs):
-            shares = [model.x[pair] for pair in pairs]
-            model.excluded.add(dot(np.ones(len(shares)), shares) <= len(shares) - 1)
-
-
-def cuts_against(problem: CellProblem, shares: Shares) -> list[list[tuple[int, int]]]:
-    """Sets of pairs that rule out whole `shares`: each overloaded cell, or else all of them."""
-    counts = problem.weights[shares.point] > 0
-    pairs = list(zip(shares.uav[counts].tolist(), shares.point[counts].tolist(), strict=True))
-    return [[p for p in pairs if p[0] == uav] for uav in overloaded(problem, shares)] or [pairs]
 
 
 def _shed_overload(table: Floats, problem: CellProblem) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from otmodel.formulations.assignment import assignment_model
-from otmodel.milp import answers
+from otmodel.milp.cuts import solve_within_limits
 from otmodel.milp.narrowing import with_load_ranges
 from otmodel.milp.size import can_build
 from otmodel.problem.cells import CellProblem
@@ -32,17 +32,10 @@ def find_packing(
     ranged = with_load_ranges(problem)
     if ranged is None:
         return None, True
+    if not can_build(int(problem.allowed.sum()), "packing", clock):
+        return None, False
+    model = assignment_model(ranged)
+    model.nothing = pyo.Objective(expr=0)
     controls = Controls(gap=1e-6, threads=options.threads, seed=options.seed)
-    cuts: list[list[tuple[int, int]]] = []
-    while can_build(int(problem.allowed.sum()), "packing", clock):
-        model = assignment_model(ranged)
-        model.nothing = pyo.Objective(expr=0)
-        answers.exclude(model, cuts)
-        run = highs.solve(model, controls, clock)
-        if run.objective is None:
-            return None, run.infeasible
-        shares = answers.read_shares(model, problem)
-        if len(answers.overloaded(problem, shares)) == 0:
-            return shares, False
-        cuts += answers.cuts_against(problem, shares)
-    return None, False
+    shares, run = solve_within_limits(model, problem, highs.solve, controls, clock)
+    return shares, run.infeasible

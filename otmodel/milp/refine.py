@@ -15,7 +15,8 @@ import pyomo.environ as pyo
 from otmodel.formulations.protocol import Formulation, Settings
 from otmodel.formulations.table import choose_formulation
 from otmodel.milp import answers
-from otmodel.milp.narrowing import narrowed
+from otmodel.milp.cuts import Cut, add_cuts, cuts_against
+from otmodel.milp.narrowing import narrowed, with_load_ranges
 from otmodel.milp.scaling import objective_of, scale_objective
 from otmodel.milp.size import can_build
 from otmodel.problem.cells import CellProblem
@@ -76,7 +77,7 @@ class _Rounds:
         self.bound = 0.0
         self.stats: ModelStats | None = None
         self.visited: list[Shares] = []
-        self.cuts: list[list[tuple[int, int]]] = []
+        self.cuts: list[Cut] = []
         self.best_is_cut_off = False
         self.presolve = True
         self.idle_rounds = 0
@@ -111,13 +112,13 @@ class _Rounds:
         name, ceiling = self.formulation.name, self.ceiling
         if not can_build(int(self.problem.allowed.sum()), name, self.clock):
             return False
-        problem = narrowed(replace(self.problem, ceiling=ceiling))
+        problem = self._narrowed()
         if problem is None:
             self._accept_bound(math.inf, ceiling)
             return False
         if not can_build(self.formulation.size(problem), name, self.clock):
             return False
-        model, bound_before = self._model(problem), self.bound
+        model, bound_before = self._model(problem, ceiling), self.bound
         run = self.solver(model, self._controls(ceiling), self.clock)
         self._record(run, ceiling)
         shares = None if run.objective is None else answers.read_shares(model, self.problem)
@@ -133,18 +134,26 @@ class _Rounds:
         self.idle_rounds = 0 if has_gained else self.idle_rounds + 1
         if not self.problem.split:
             self._cut_off_if_misjudged(shares, is_repeat)
+        elif self.formulation.kind == "exact":
+            return self.ceiling < ceiling / 2
         return self.idle_rounds < PATIENCE
 
-    def _model(self, problem: CellProblem) -> pyo.ConcreteModel:
+    def _narrowed(self) -> CellProblem | None:
+        """A restriction gets the plain ranges: it may derive its own choices from them."""
+        if self.formulation.kind == "restriction":
+            return with_load_ranges(replace(self.problem, ceiling=math.inf))
+        return narrowed(replace(self.problem, ceiling=self.ceiling))
+
+    def _model(self, problem: CellProblem, ceiling: float) -> pyo.ConcreteModel:
         options = self.options
-        tolerance = options.gap * problem.ceiling / 4
+        tolerance = options.gap * ceiling / 4
         settings = Settings(options.pieces, options.loads, tuple(self.visited), tolerance)
         model = self.formulation.build(problem, settings)
-        scale_objective(model, problem.ceiling)
-        answers.exclude(model, self.cuts)
+        scale_objective(model, ceiling)
+        add_cuts(model, self.cuts)
         if (witness := self.witness) is not None:
             answers.set_start(model, problem, witness)
-        else:
+        elif self.formulation.kind != "restriction":
             cutoff = OBJECTIVE_SIZE * (1 + CUTOFF_SLACK)
             model.below_ceiling = pyo.Constraint(expr=(None, objective_of(model).expr, cutoff))
         return model
@@ -189,7 +198,7 @@ class _Rounds:
     def _cut_off_if_misjudged(self, shares: Shares, is_repeat: bool) -> None:
         """Remove whole shares that only the solver's tolerances make feasible, or cheap."""
         if is_repeat or len(answers.overloaded(self.problem, shares)):
-            self.cuts += answers.cuts_against(self.problem, shares)
+            self.cuts += cuts_against(self.problem, shares)
             if self.best is not None and np.array_equal(shares.uav, self.best.uav):
                 self.best_is_cut_off = True
 

@@ -77,3 +77,18 @@ def scanned_optimum(problem, steps=2001):
         best = powers.argmin()
         low, high = loads[max(best - 1, 0)], loads[min(best + 1, steps - 1)]
     return powers[best]
+
+
+def extreme_problem(seed):
+    """Weights and losses over many decades, some losses of 0, and loads up to 30 bit/s/Hz."""
+    rng = np.random.default_rng([seed, 2])
+    problem = cell_problem(tiny_instance(seed))
+    weights, loss = problem.weights, problem.loss
+    if rng.random() < 0.4:
+        weights = weights * np.where(rng.random(len(weights)) < 0.4, 10 ** rng.uniform(-13, -3), 1)
+    if rng.random() < 0.6:
+        loss = loss * 10 ** rng.uniform(-4, 4, loss.shape)
+    if rng.random() < 0.3:
+        loss = loss * (rng.random(loss.shape) < 0.8)
+    cost = replace(problem.cost, growth=problem.cost.growth * rng.choice([1e-8, 1, 3, 6]))
+    return replace(problem, weights=weights, loss=loss, cost=cost)

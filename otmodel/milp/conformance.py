@@ -1,0 +1,122 @@
+"""The test that every formulation must pass, ours and a user's alike."""
+
+import itertools
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from otmodel.formulations.protocol import Formulation, Points, Settings
+from otmodel.formulations.table import find_formulation, points_taken
+from otmodel.milp import answers
+from otmodel.milp.narrowing import narrowed
+from otmodel.milp.refine import solve_cells
+from otmodel.milp.scaling import scale_objective
+from otmodel.problem.cells import CellProblem
+from otmodel.problem.load_cost import LOAD_COSTS, LoadCost
+from otmodel.problem.options import Options
+from otmodel.problem.shares import Shares
+from otmodel.runtime.clock import Clock
+from otmodel.solvers.run import Controls
+from otmodel.solvers.table import find_solver
+
+GAP = 1e-4
+SECONDS_PER_CASE = 60.0
+
+
+def check_formulation(formulation: Any, *, cases: int = 24, solver: str = "highs") -> None:
+    """Raise AssertionError unless the formulation keeps what it declares, on tiny problems.
+
+    They are full and reduced, with each kind of point that it supports. Held at a solution, its
+    objective must be that solution's power, or no more if it is a relaxation. Solved, it must
+    reach the best whole assignment that enumeration finds, with no bound above it.
+    """
+    chosen = find_formulation(formulation)
+    options = Options(formulation=chosen, solver=solver, gap=GAP, threads=1)
+    kinds = points_taken(chosen)
+    for seed in range(cases):
+        rng = np.random.default_rng(seed)
+        problem = _tiny_problem(rng, kinds[seed % len(kinds)])
+        solutions = _whole_solutions(problem)
+        some, best = solutions[rng.integers(len(solutions))], min(solutions, key=problem.power)
+        problem = replace(problem, ceiling=2 * problem.power(some))
+        fault = _objective_fault(chosen, problem, _blend(problem, some, best), options)
+        fault = fault or _optimum_fault(chosen, problem, problem.power(best), options)
+        if fault:
+            raise AssertionError(f"{chosen.name}, case {seed}: {fault}\n{problem}")
+
+
+def _tiny_problem(rng: np.random.Generator, points: Points) -> CellProblem:
+    uavs, count = (2 if points == "split" else int(rng.integers(2, 4))), int(rng.integers(4, 8))
+    weights = rng.integers(1, 4, count) if points == "ladder" else rng.lognormal(0, 0.7, count)
+    bandwidth = weights.sum() / uavs / rng.choice([0.5, 2, 5]) * rng.uniform(0.7, 1.5, uavs)
+    problem = CellProblem(
+        weights=weights.astype(float),
+        loss=10 ** rng.uniform(-15, 5) * rng.lognormal(0, 1, (uavs, count)),
+        cost=LoadCost.of(str(rng.choice(["shannon", *LOAD_COSTS])), 1.0, bandwidth),
+        split=points == "split",
+        allowed=np.ones((uavs, count), dtype=np.bool_),
+        base_load=np.zeros(uavs),
+        base_loss=np.zeros(uavs),
+        min_load=np.zeros(uavs),
+        max_load=np.full(uavs, np.inf),
+    )
+    # Limits and reductions are drawn around one solution, so that there always is one.
+    kept = rng.integers(uavs, size=count)
+    if rng.random() < 0.5:
+        loads = problem.loads(Shares.whole(kept))
+        problem = replace(problem, min_load=0.5 * loads, max_load=1.3 * loads + 0.5)
+    if rng.random() < 0.5:
+        allowed = (rng.random((uavs, count)) < 0.7) | (np.arange(uavs)[:, None] == kept)
+        problem = replace(problem, allowed=allowed).deciding(np.arange(2), kept[:2])
+    return problem
+
+
+def _whole_solutions(problem: CellProblem) -> list[Shares]:
+    choices = itertools.product(*(np.flatnonzero(column) for column in problem.allowed.T))
+    loaded = ((shares, problem.loads(shares)) for shares in map(Shares.whole, choices))
+    return [
+        s
+        for s, loads in loaded
+        if np.all((problem.min_load <= loads) & (loads <= problem.max_load))
+    ]
+
+
+def _blend(problem: CellProblem, some: Shares, best: Shares) -> Shares:
+    """`some`; with split points, halfway from it to `best`, if that is below the ceiling."""
+    shape = problem.allowed.shape
+    halfway = Shares.from_table((some.table(*shape) + best.table(*shape)) / 2)
+    return halfway if problem.split and problem.power(halfway) < problem.ceiling else some
+
+
+def _objective_fault(
+    formulation: Formulation, problem: CellProblem, shares: Shares, options: Options
+) -> str | None:
+    ranged = narrowed(problem)
+    assert ranged is not None
+    model = formulation.build(ranged, Settings())
+    unit = scale_objective(model, problem.ceiling)
+    answers.set_start(model, problem, shares)
+    model.x.fix()
+    solver = find_solver(options.solver, linear=formulation.linear)
+    run = solver(model, Controls(gap=GAP / 100), Clock(SECONDS_PER_CASE))
+    if run.objective is None:
+        return None if formulation.kind == "restriction" else "it has cut off a solution"
+    ratio = run.objective * unit / problem.power(shares)
+    if ratio > 1 + GAP / 10 or (ratio < 1 - GAP / 10 and formulation.kind != "relaxation"):
+        return f"its objective is {ratio:.6g} times the true power"
+    return None
+
+
+def _optimum_fault(
+    formulation: Formulation, problem: CellProblem, least: float, options: Options
+) -> str | None:
+    outcome = solve_cells(problem, None, options, Clock(SECONDS_PER_CASE))
+    if outcome.bound > least:
+        return f"its bound is {outcome.bound / least:.6g} times the power of a solution"
+    if formulation.kind == "restriction":
+        return None
+    power = np.inf if outcome.shares is None else problem.power(outcome.shares)
+    if not outcome.bound >= (1 - GAP) * power:
+        return f"it ended at a power of {power:.6g} W, with a bound of {outcome.bound:.6g} W"
+    return None

@@ -1,0 +1,47 @@
+"""Rows that rule out whole answers which pass only by a solver's tolerances."""
+
+import numpy as np
+import pyomo.environ as pyo
+
+from otmodel.formulations.assignment import dot
+from otmodel.milp.answers import overloaded, read_shares
+from otmodel.problem.cells import CellProblem
+from otmodel.problem.shares import Shares
+from otmodel.runtime.clock import Clock
+from otmodel.solvers.run import Controls, Run
+from otmodel.solvers.table import Solver
+
+# Pairs (UAV, point) that may not all be used together.
+Cut = list[tuple[int, int]]
+
+
+def cuts_against(problem: CellProblem, shares: Shares) -> list[Cut]:
+    """Cuts that rule out whole `shares`: each overloaded cell, or else all cells together."""
+    counts = problem.weights[shares.point] > 0
+    pairs = list(zip(shares.uav[counts].tolist(), shares.point[counts].tolist(), strict=True))
+    return [[p for p in pairs if p[0] == uav] for uav in overloaded(problem, shares)] or [pairs]
+
+
+def add_cuts(model: pyo.ConcreteModel, cuts: list[Cut]) -> None:
+    if model.component("ruled_out") is None:
+        model.ruled_out = pyo.ConstraintList()
+    for pairs in cuts:
+        if all(pair in model.x for pair in pairs):
+            shares = [model.x[pair] for pair in pairs]
+            model.ruled_out.add(dot(np.ones(len(shares)), shares) <= len(shares) - 1)
+
+
+def solve_within_limits(
+    model: pyo.ConcreteModel, problem: CellProblem, solver: Solver, controls: Controls, clock: Clock
+) -> tuple[Shares | None, Run]:
+    """Solve, and cut off overloaded cells, until an answer keeps the load limits exactly."""
+    while True:
+        run = solver(model, controls, clock)
+        if run.objective is None:
+            return None, run
+        shares = read_shares(model, problem)
+        if len(overloaded(problem, shares)) == 0:
+            return shares, run
+        if problem.split or clock.expired:
+            return None, run
+        add_cuts(model, cuts_against(problem, shares))

@@ -1,0 +1,75 @@
+"""A model as a file for any solver, or an instance's plain numbers for any language."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from otmodel.io.atomic import atomic_path
+from otmodel.problem.errors import InputError
+from otmodel.problem.instance import Instance
+
+
+def export(
+    instance: Instance,
+    path: str | Path,
+    formulation: Any = None,
+    *,
+    pieces: int | None = None,
+    loads: tuple[float, ...] | None = None,
+) -> None:
+    """Write the model of `build` as `.lp`, `.mps` or `.nl`, with its scale in the first line.
+
+    As `.csv`, write each point's `x` and `y` in metres, its `weight`, and its path loss `loss_i`
+    to each site or candidate.
+    """
+    kind = Path(path).suffix.lower()
+    if kind != ".csv" and kind not in _WRITERS:
+        raise InputError(f"cannot export to {path}: use .lp, .mps, .nl or .csv")
+    with atomic_path(path) as draft:
+        if kind == ".csv":
+            _write_numbers(instance, draft)
+            return
+        from otmodel.milp.full_model import build
+
+        model = build(instance, formulation, pieces=pieces, loads=loads)
+        chosen = model.origin.formulation
+        if not chosen.linear and kind != ".nl":
+            raise InputError(f"the formulation {chosen.name} is not linear: export it as .nl")
+        title = (
+            f"otmodel {chosen.name} ({chosen.kind}): watts = objective * {model.watts_per_unit!r}"
+        )
+        _WRITERS[kind](model, title, draft)
+
+
+def _write_numbers(instance: Instance, path: Path) -> None:
+    import pandas as pd
+
+    users, fleet = instance.users, instance.fleet
+    columns = {"x": users.xy[:, 0], "y": users.xy[:, 1], "weight": users.weights}
+    if fleet.sites is not None and fleet.altitude is None:
+        columns |= {f"loss_{i}": row for i, row in enumerate(instance.path_loss(fleet.sites))}
+    pd.DataFrame(columns).to_csv(path, index=False)
+
+
+def _write_linear(model: Any, title: str, path: Path, *, kind: str, comment: str) -> None:
+    options = {"symbolic_solver_labels": True}
+    if kind == "mps":
+        options["skip_objective_sense"] = True
+    model.write(str(path), format=kind, io_options=options)
+    path.write_bytes(f"{comment} {title}\n".encode() + path.read_bytes())
+
+
+def _write_nl(model: Any, title: str, path: Path) -> None:
+    from pyomo.repn.plugins.nl_writer import NLWriter
+
+    model.name = title
+    with path.open("w", newline="") as file:
+        NLWriter().write(model, file, symbolic_solver_labels=True, linear_presolve=False)
+
+
+_WRITERS: dict[str, Callable[[Any, str, Path], None]] = {
+    ".lp": partial(_write_linear, kind="lp", comment="\\"),
+    ".mps": partial(_write_linear, kind="mps", comment="*"),
+    ".nl": _write_nl,
+}
