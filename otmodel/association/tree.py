@@ -17,6 +17,7 @@ from otmodel.association.node import Node
 from otmodel.association.reduction import find_twins, propagate, reduce
 from otmodel.association.search.descent import Cells
 from otmodel.association.search.lemma1 import improve
+from otmodel.milp.refine import solve_cells
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.options import Options
 from otmodel.problem.result import ModelStats, Proof
@@ -25,7 +26,7 @@ from otmodel.runtime.clock import Clock
 from otmodel.runtime.workers import Workers
 
 # Above this many open points, a branch costs less than the model takes to decide them.
-MILP_POINTS = 0
+MILP_POINTS = 12
 # With more points than this in a mean cell, keeping them whole no longer lifts the bound.
 WHOLE_PRICING_POINTS = 1500
 
@@ -156,7 +157,16 @@ class _Tree:
                 self.best = cells
 
     def _decide(self, node: Node) -> Node:
-        return node
+        """Let the Pyomo model decide the open points."""
+        problem = replace(node.problem, ceiling=self.best.power)
+        options = replace(self.options, gap=0.99 * self.options.gap, threads=1)
+        found = solve_cells(problem, None, options, self.clock.part(self.clock.remaining / 4))
+        if found.shares is not None:
+            self._offer(node.completed(found.shares))
+        if problem.point_count > self.proof.open_points:
+            self.proof = Proof("milp", found.formulation, problem.point_count, self.proof.nodes)
+            self.model = found.stats
+        return replace(node, bound=max(node.bound, found.bound))
 
 
 WINDOW, STALL = 4, 0.1

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from otmodel.problem.arrays import Floats
 from otmodel.problem.result import ModelStats, Proof
 from otmodel.problem.solution import Solution
 
@@ -12,7 +13,8 @@ class Outcome:
 
     `lower_bound` (W) holds for the whole problem posed, and `association_bound` with the UAVs
     held at the solution's positions. `infeasible` is the reason why no solution exists, once
-    that is proved.
+    that is proved. `lemma1_power` and `loss` (N0·L_ij at those positions) spare the final checks
+    some work, if the method has them.
     """
 
     solution: Solution | None = None
@@ -21,3 +23,5 @@ class Outcome:
     proof: Proof | None = None
     model: ModelStats | None = None
     infeasible: str | None = None
+    lemma1_power: float | None = None
+    loss: Floats | None = None

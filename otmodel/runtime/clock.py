@@ -1,5 +1,6 @@
 """The time limit, Ctrl-C, and the record of progress."""
 
+import copy
 import signal
 import threading
 import time
@@ -18,6 +19,7 @@ class Clock:
         self._start = time.perf_counter()
         self._limit = time_limit
         self._interrupt = threading.Event()
+        self._cut_short = threading.Event()
         self._on_progress = on_progress
         self.history: list[Progress] = []
 
@@ -32,6 +34,9 @@ class Clock:
 
     @property
     def expired(self) -> bool:
+        """Whether to stop now."""
+        if self.remaining == 0:
+            self._cut_short.set()
         return self.remaining == 0
 
     @property
@@ -40,10 +45,10 @@ class Clock:
 
     @property
     def stop_reason(self) -> StoppedBy:
-        """Why a method has ended, if it did not reach its gap."""
+        """Why a method has ended, if not by its gap. A part that ran out of time counts."""
         if self.interrupted:
             return "interrupt"
-        return "time" if self.expired else "converged"
+        return "time" if self.expired or self._cut_short.is_set() else "converged"
 
     def interrupt(self) -> None:
         self._interrupt.set()
@@ -51,7 +56,13 @@ class Clock:
     def part(self, seconds: float) -> "Clock":
         """A clock for a subproblem: it ends no later than this one, and keeps its own record."""
         clock = Clock(min(seconds, self.remaining))
-        clock._interrupt = self._interrupt
+        clock._interrupt, clock._cut_short = self._interrupt, self._cut_short
+        return clock
+
+    def within(self, seconds: float) -> "Clock":
+        """This clock and its record, with an earlier end."""
+        clock = copy.copy(self)
+        clock._limit = min(self._limit, self.elapsed + seconds)
         return clock
 
     def report(self, power: float | None = None, bound: float | None = None) -> None:

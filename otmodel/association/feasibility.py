@@ -1,0 +1,54 @@
+"""Whether the load limits can be kept at all. That does not depend on the positions."""
+
+import numpy as np
+
+from otmodel.association.search.descent import Cells
+from otmodel.milp.packing import find_packing
+from otmodel.problem.cells import CellProblem
+from otmodel.problem.instance import Instance
+from otmodel.runtime.job import Job
+
+SPLIT_HINT = "--split would work"
+
+
+class NoCells(Exception):
+    """No cells keep the load limits: for this `reason`, or with None as far as was searched."""
+
+    def __init__(self, reason: str | None) -> None:
+        super().__init__(reason)
+        self.reason = reason
+
+
+def require_room(instance: Instance) -> None:
+    """Raise `NoCells` if counting shows that the users do not fit."""
+    fleet, total = instance.fleet, instance.users.total
+    weights = instance.users.weights[instance.users.weights > 0]
+    if fleet.capacity.sum() < total:
+        raise NoCells(
+            f"the demand is {total:,.10g} users, and the capacity of the {fleet.count} UAVs is "
+            f"{fleet.max_users.sum():,.10g}"
+        )
+    if instance.split:
+        return
+    if weights.max() > fleet.capacity.max():
+        raise NoCells(
+            f"one point has {weights.max():,.10g} users, and no UAV takes more than "
+            f"{fleet.max_users.max():,.10g}; {SPLIT_HINT}"
+        )
+    with np.errstate(over="ignore"):
+        places = np.floor(fleet.capacity / weights.min() * (1 + 1e-12)).sum()
+    if places < len(weights):
+        raise NoCells(
+            f"the load limits leave room for {places:,.0f} of the {len(weights):,} whole points; "
+            f"{SPLIT_HINT}"
+        )
+
+
+def packed(problem: CellProblem, job: Job) -> Cells:
+    """Any cells within the limits, for when the search finds none. Raises `NoCells`."""
+    shares, impossible = find_packing(problem, job.options, job.clock)
+    if shares is not None:
+        return Cells.of(problem, shares)
+    if impossible and not problem.split:
+        raise NoCells(f"no packing of the whole points keeps the load limits; {SPLIT_HINT}")
+    raise NoCells(None)

@@ -1,0 +1,1 @@
+"""Other people's methods, each at its honest best, to compare with."""

@@ -1,0 +1,110 @@
+"""Particle swarm and differential evolution, over the positions.
+
+Both score positions by their Lemma 1 cells, not by Voronoi cells, which makes them much stronger
+than they usually are in print. Both restart when they have converged, until the time is up or
+restarts stop paying.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import differential_evolution
+
+from otmodel.association.posing import pose
+from otmodel.association.search.descent import descend
+from otmodel.association.steps import by_lemma1
+from otmodel.deployment.search.copies import stand_in
+from otmodel.deployment.starts import permitted, seeded
+from otmodel.problem.arrays import Floats
+from otmodel.problem.outcome import Outcome
+from otmodel.problem.shares import Shares
+from otmodel.runtime.job import Job
+
+POPULATION = 30
+MOST_POINTS = 5000
+MOST_GENERATIONS = 2000
+IDLE_RESTARTS = 3
+CONVERGED = 1e-5
+
+# Clerc and Kennedy's constriction coefficients.
+INERTIA, ATTRACTION = 0.7298, 1.49618
+
+
+class _Landscape:
+    """The power at a point of the unit cube, which stands for K positions. It keeps the best."""
+
+    def __init__(self, job: Job, rng: np.random.Generator) -> None:
+        self.job, self.instance = job, stand_in(job.instance, MOST_POINTS, rng).instance
+        xy, fleet = self.instance.users.xy, self.instance.fleet
+        heights = fleet.altitude or (0.0, 0.0)
+        self.corner = np.append(xy.min(axis=0), heights[0])
+        self.size = np.append(np.ptp(xy, axis=0), heights[1] - heights[0])
+        self.positions, self.least = seeded(self.instance, rng), np.inf
+
+    def population(self, rng: np.random.Generator) -> Floats:
+        starts = np.array([seeded(self.instance, rng) for _ in range(POPULATION)])
+        unit = (starts - self.corner) / np.where(self.size > 0, self.size, 1)
+        return np.asarray(unit.reshape(POPULATION, -1).clip(0, 1))
+
+    def __call__(self, unit: Floats) -> float:
+        job, power = self.job, np.inf
+        if not job.clock.expired:
+            positions = permitted(
+                self.instance.fleet, self.corner + unit.reshape(-1, 3) * self.size
+            )
+            problem = pose(self.instance, positions, job.workers).problem
+            start = Shares.whole(problem.loss.argmin(axis=0))
+            power = descend(problem, start, job.clock, thorough=False).power
+            if power < self.least:
+                self.positions, self.least = positions, power
+        return min(power, 1e150)  # the spread of a population must not overflow
+
+
+def particle_swarm(job: Job) -> Outcome:
+    return _restarting(job, _swarm)
+
+
+def evolution(job: Job) -> Outcome:
+    return _restarting(job, _evolve)
+
+
+def _restarting(job: Job, run: Callable[[_Landscape, np.random.Generator], None]) -> Outcome:
+    rng = np.random.default_rng(job.options.seed)
+    landscape = _Landscape(job.part(0.95), rng)
+    idle = IDLE_RESTARTS if job.instance.fleet.is_placed else 0
+    while idle < IDLE_RESTARTS and not landscape.job.clock.expired:
+        before = landscape.least
+        run(landscape, rng)
+        idle = 0 if landscape.least < before * (1 - CONVERGED) else idle + 1
+    return by_lemma1(replace(job, positions=landscape.positions, cells=None))
+
+
+def _swarm(landscape: _Landscape, rng: np.random.Generator) -> None:
+    places = landscape.population(rng)
+    speeds, memories, values = 0 * places, places.copy(), np.full(POPULATION, np.inf)
+    for _ in range(MOST_GENERATIONS):
+        found = np.array([landscape(place) for place in places])
+        memories[found < values] = places[found < values]
+        values = np.minimum(values, found)
+        if landscape.job.clock.expired or np.median(values) <= values.min() * (1 + CONVERGED):
+            return
+        own, social = ATTRACTION * rng.random((2, *places.shape))
+        pull = own * (memories - places) + social * (memories[values.argmin()] - places)
+        speeds = (INERTIA * speeds + pull).clip(-0.2, 0.2)
+        places = (places + speeds).clip(0, 1)
+
+
+def _evolve(landscape: _Landscape, rng: np.random.Generator) -> None:
+    population = landscape.population(rng)
+    differential_evolution(
+        landscape,
+        [(0, 1)] * population.shape[1],
+        init=population,
+        mutation=(0.4, 0.8),
+        maxiter=MOST_GENERATIONS,
+        tol=CONVERGED,
+        polish=False,
+        rng=rng,
+        callback=lambda intermediate_result: landscape.job.clock.expired,
+    )

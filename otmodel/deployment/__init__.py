@@ -1,0 +1,1 @@
+"""Positions too: the alternation, the global search and the global bound."""

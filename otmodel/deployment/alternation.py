@@ -1,0 +1,98 @@
+"""The paper's algorithm: the best cells for the positions, and the best positions for the cells."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from otmodel.association.steps import Step
+from otmodel.check.evaluation import Evaluation, evaluate
+from otmodel.deployment.starts import equal_subareas, permitted, seeded
+from otmodel.location.step import relocate
+from otmodel.problem.arrays import Floats
+from otmodel.problem.instance import Instance
+from otmodel.problem.outcome import Outcome
+from otmodel.problem.solution import Solution
+from otmodel.runtime.job import Job
+
+MOST_ROUNDS = 500
+
+
+def alternate(job: Job, associate: Step, tolerance: float, share: float = 1.0) -> Outcome:
+    """Alternate from the job's positions until a round gains less than the share `tolerance`.
+
+    A round counts only if it lowers the power. It ends with the cells, so that what the
+    association proves is about the positions returned. Each one gets a `share` of the time left.
+    """
+    instance, rule = job.instance, job.options.location
+    best = associate(job.part(share))
+    thorough = True
+    for _ in range(MOST_ROUNDS):
+        assert best.solution is not None
+        now = score(instance, best.solution)
+        job.clock.report(now.power)
+        if job.clock.expired:
+            break
+        positions = relocate(instance, best.solution, rule=rule, thorough=thorough)
+        moved = Solution(
+            _reviving_idle(instance, positions, best.solution, now), best.solution.shares
+        )
+        outcome = associate(job.starting_from(moved).part(share))
+        assert outcome.solution is not None
+        gain = now.power - score(instance, outcome.solution).power
+        best = outcome if gain > 0 else best
+        settled = gain <= tolerance * now.power
+        if settled and thorough:
+            break
+        thorough = settled  # restart each UAV at other altitudes before giving up
+    return best
+
+
+def from_several_starts(
+    job: Job, associate: Step, starts: int, tolerance: float, share: float = 1.0
+) -> Outcome:
+    """The best alternation: from the job's start if it has one, or else from `starts` seeds."""
+    best, least = Outcome(), np.inf
+    for positions in _starts(job, starts):
+        outcome = alternate(replace(job, positions=positions), associate, tolerance, share)
+        assert outcome.solution is not None
+        power = score(job.instance, outcome.solution).power
+        if power < least:
+            best, least = outcome, power
+        if job.clock.expired or least == 0:
+            break
+    return best
+
+
+def score(instance: Instance, solution: Solution) -> Evaluation:
+    return evaluate(instance, solution.positions, solution.shares)
+
+
+def _starts(job: Job, count: int) -> Iterator[Floats]:
+    fleet, rng = job.instance.fleet, np.random.default_rng(job.options.seed)
+    if job.positions is not None:
+        yield job.positions
+        return
+    yield (
+        fleet.sites
+        if fleet.kind == "fixed" and fleet.sites is not None
+        else equal_subareas(job.instance)
+    )
+    for _ in range(count - 1):
+        yield seeded(job.instance, rng)
+
+
+def _reviving_idle(
+    instance: Instance, positions: Floats, solution: Solution, now: Evaluation
+) -> Floats:
+    """Put the idle UAVs over the dearest points. That costs nothing, as they serve nobody yet."""
+    idle = np.flatnonzero(now.loads == 0)
+    if len(idle) == 0 or instance.fleet.kind != "free":
+        return positions
+    shares, users = solution.shares, instance.users
+    scales = instance.load_cost(now.loads)[shares.uav]
+    dearest = np.argsort(-scales * shares.fraction * users.weights[shares.point] * now.losses)
+    revived, points = np.array(positions), shares.point[dearest[: len(idle)]]
+    revived[idle[: len(points)], :2] = users.xy[points]
+    revived[idle, 2] = positions[now.loads > 0, 2].min()
+    return permitted(instance.fleet, revived)

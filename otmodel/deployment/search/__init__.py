@@ -1,0 +1,1 @@
+"""Good positions, with no proof: an iterated local search around a compiled alternation."""

@@ -1,0 +1,75 @@
+"""Stand-ins for an instance, on which a search over whole points is quick and still apt."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from otmodel.deployment.search.layout import Layout
+from otmodel.problem.arrays import Floats, Ints
+from otmodel.problem.instance import Instance
+from otmodel.problem.shares import Shares
+from otmodel.problem.solution import Solution
+from otmodel.problem.users import Users
+
+# A point that may be split is cut into pieces of at most this share of a mean cell.
+FINEST_SHARE = 1 / 60
+
+
+@dataclass(frozen=True, eq=False)
+class StandIn:
+    """`origins` is the true point behind each of its own, unless points were merged."""
+
+    instance: Instance
+    origins: Ints | None
+
+    def solution(self, original: Instance, layout: Layout) -> Solution | None:
+        """The layout's cells on the `original` points, if they can be told."""
+        if self.origins is None:
+            return None
+        fractions = self.instance.users.weights / original.users.weights[self.origins]
+        count = original.fleet.count
+        pairs, index = np.unique(self.origins * count + layout.uav, return_inverse=True)
+        empty = np.flatnonzero(original.users.weights == 0)
+        point = np.concatenate([pairs // count, empty])
+        uav = np.concatenate([pairs % count, np.zeros_like(empty)])
+        fraction = np.concatenate([np.bincount(index, fractions), np.ones(len(empty))])
+        fraction /= np.bincount(point, fraction)[point]
+        return Solution(layout.positions, Shares(point, uav, fraction))
+
+
+def stand_in(instance: Instance, most_points: int, rng: np.random.Generator) -> StandIn:
+    """About `most_points` points at most, all with users, in a random order."""
+    origins = np.flatnonzero(instance.users.weights)
+    xy, weights = instance.users.xy[origins], instance.users.weights[origins]
+    is_merged = len(origins) > most_points
+    if is_merged:
+        xy, weights = _merged(xy, weights, most_points)
+    split = instance.split or is_merged
+    pieces = np.ones(len(weights), dtype=np.int64)
+    if split and (instance.radio.load_cost != "constant" or instance.fleet.capacity.min() < np.inf):
+        piece = FINEST_SHARE * weights.sum() / instance.fleet.count
+        pieces = np.ceil(weights / piece).astype(np.int64).clip(1)
+    order = rng.permutation(np.repeat(np.arange(len(weights)), pieces))
+    users = Users(xy[order], (weights / pieces)[order])
+    return StandIn(
+        replace(instance, users=users, split=split), None if is_merged else origins[order]
+    )
+
+
+def _merged(xy: Floats, weights: Floats, count: int) -> tuple[Floats, Floats]:
+    """Centroids of boxes. The boxes whose users lie furthest apart are halved first."""
+    axes, box = np.ascontiguousarray(xy.T), np.zeros(len(weights), dtype=np.int64)
+    while True:
+        mass = np.bincount(box, weights).astype(np.float64)
+        centres = np.array([np.bincount(box, weights * axis) for axis in axes]) / mass
+        offsets = axes - centres[:, box]
+        scatter = np.array([np.bincount(box, weights * offset**2) for offset in offsets])
+        widest = np.argsort(-scatter.sum(axis=0))[: min(count - len(mass), len(mass) * 2 // 3 + 1)]
+        is_halved = np.zeros(len(mass), dtype=np.bool_)
+        is_halved[widest] = True
+        beyond = np.where(scatter.argmax(axis=0)[box] == 0, *offsets) > 0
+        halves = 2 * box + (beyond & is_halved[box])
+        is_used = np.bincount(halves) > 0
+        if is_used.sum() == len(mass):
+            return centres.T, mass
+        box = (np.cumsum(is_used) - 1)[halves]

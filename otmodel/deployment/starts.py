@@ -1,0 +1,51 @@
+"""Positions to start from, and positions made to keep a fleet's rules."""
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from otmodel.problem.arrays import Floats
+from otmodel.problem.fleet import DEFAULT_ALTITUDE, Fleet
+from otmodel.problem.instance import Instance
+
+
+def permitted(fleet: Fleet, wanted: Floats) -> Floats:
+    """The positions nearest to `wanted` (K × 3) that the fleet may take."""
+    if fleet.sites is not None and fleet.altitude is None:
+        if fleet.kind == "fixed":
+            return fleet.sites
+        distances = ((wanted[:, None] - fleet.sites) ** 2).sum(axis=2)
+        return np.asarray(fleet.sites[linear_sum_assignment(distances)[1]])
+    assert fleet.altitude is not None
+    heights = wanted[:, 2].clip(*fleet.altitude)
+    if fleet.common_altitude:
+        heights = np.full(len(heights), np.median(heights))
+    return np.column_stack([(wanted if fleet.sites is None else fleet.sites)[:, :2], heights])
+
+
+def equal_subareas(instance: Instance) -> Floats:
+    """The paper's start: the centres of K equal rectangles, as square as K allows."""
+    count, xy = instance.fleet.count, instance.users.xy
+    corner, size = xy.min(axis=0), np.ptp(xy, axis=0)
+    shapes = [(across, count // across) for across in range(1, count + 1) if count % across == 0]
+    shape = min(shapes, key=lambda sides: float((size / sides).sum()))
+    ground = corner + (np.indices(shape).reshape(2, -1).T + 0.5) * size / shape
+    return permitted(instance.fleet, np.column_stack([ground, np.full(count, DEFAULT_ALTITUDE)]))
+
+
+def seeded(instance: Instance, rng: np.random.Generator) -> Floats:
+    """The seeding of k-means++, at random altitudes near the radius of a mean cell."""
+    users, count = instance.users, instance.fleet.count
+    east, north = np.ascontiguousarray(users.xy.T)
+    ground, squared = np.empty((count, 2)), np.full(len(users), np.inf)
+    for uav in range(count):
+        ground[uav] = users.xy[draw(users.weights * squared if uav else users.weights, rng)]
+        squared = np.minimum(squared, (east - ground[uav, 0]) ** 2 + (north - ground[uav, 1]) ** 2)
+    radius = np.sqrt(np.average(squared, weights=users.weights))
+    heights = radius * rng.lognormal(0.5, 0.5, count)
+    return permitted(instance.fleet, np.column_stack([ground, heights]))
+
+
+def draw(odds: Floats, rng: np.random.Generator) -> int:
+    """An index, in proportion to `odds`; the last one if they are all 0."""
+    totals = np.cumsum(odds)
+    return min(int(np.searchsorted(totals, rng.random() * totals[-1], side="right")), len(odds) - 1)

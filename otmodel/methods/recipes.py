@@ -1,0 +1,74 @@
+"""Each method, put together from association steps and a way to choose positions."""
+
+from dataclasses import replace
+
+from otmodel.association.steps import Step, by_lemma1, by_milp, by_proof, by_voronoi
+from otmodel.baselines.equal_loads import by_equal_loads
+from otmodel.baselines.kmeans import kmeans as kmeans
+from otmodel.baselines.population import evolution as evolution
+from otmodel.baselines.population import particle_swarm as particle_swarm
+from otmodel.deployment.alternation import from_several_starts
+from otmodel.deployment.global_search import deploy
+from otmodel.deployment.starts import equal_subareas
+from otmodel.location.step import relocate
+from otmodel.problem.outcome import Outcome
+from otmodel.problem.solution import Solution
+from otmodel.runtime.job import Job
+
+STARTS = 8
+SETTLED = 1e-9
+
+
+def exact(job: Job) -> Outcome:
+    fleet = job.instance.fleet
+    if fleet.is_placed:
+        return _placed(job, by_proof)
+    searching = job.within(0.3 if job.options.prove else 0.85)
+    if fleet.kind == "free" and not fleet.common_altitude and job.options.location == "exact":
+        solution: Solution | None = deploy(searching)
+    else:
+        solution = from_several_starts(searching, by_lemma1, STARTS, SETTLED).solution
+    assert solution is not None
+    return by_proof(job.starting_from(solution).part(0.2 if job.options.prove else 1))
+
+
+def milp(job: Job) -> Outcome:
+    if job.instance.fleet.is_placed:
+        return _placed(job, by_milp)
+    return from_several_starts(job, by_milp, 2, job.options.gap, share=0.25)
+
+
+def lemma1(job: Job) -> Outcome:
+    return _alternating(job, by_lemma1, STARTS)
+
+
+def voronoi(job: Job) -> Outcome:
+    return _alternating(job, by_voronoi, STARTS)
+
+
+def equal_loads(job: Job) -> Outcome:
+    return _alternating(job, by_equal_loads, STARTS)
+
+
+def plain_alternation(job: Job) -> Outcome:
+    return _alternating(job, by_lemma1, 1)
+
+
+def location_only(job: Job) -> Outcome:
+    """The cells are the start's, or else the Voronoi cells of its positions."""
+    positions = equal_subareas(job.instance) if job.positions is None else job.positions
+    cells = job.cells or by_voronoi(replace(job, positions=positions)).solution
+    assert cells is not None
+    return Outcome(Solution(relocate(job.instance, cells, rule=job.options.location), cells.shares))
+
+
+def _alternating(job: Job, associate: Step, starts: int) -> Outcome:
+    if job.instance.fleet.is_placed:
+        return _placed(job, associate)
+    return from_several_starts(job, associate, starts, SETTLED)
+
+
+def _placed(job: Job, associate: Step) -> Outcome:
+    """With every position given, the association is the whole problem."""
+    outcome = associate(replace(job, positions=job.instance.fleet.sites))
+    return replace(outcome, lower_bound=outcome.association_bound)

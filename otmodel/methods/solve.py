@@ -1,0 +1,125 @@
+"""The one way in to every method."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
+
+from otmodel.association.feasibility import NoCells, require_room
+from otmodel.check.evaluation import evaluate
+from otmodel.formulations.table import find_formulation
+from otmodel.methods.conclude import conclude
+from otmodel.methods.starting import with_start
+from otmodel.methods.table import METHODS
+from otmodel.methods.warm_up import warm_up as warm_up
+from otmodel.problem.errors import InputError, unknown_name
+from otmodel.problem.instance import Instance
+from otmodel.problem.options import Options, available_cores
+from otmodel.problem.outcome import Outcome
+from otmodel.problem.result import Progress, Result
+from otmodel.problem.solution import Solution
+from otmodel.runtime import plugins
+from otmodel.runtime.clock import Clock
+from otmodel.runtime.job import Job
+from otmodel.runtime.workers import Workers
+from otmodel.solvers.table import find_solver
+
+Heuristic = Callable[..., Solution]
+
+# The table of path losses takes 9 bytes for each pair of a point and a UAV.
+MOST_PAIRS = 200_000_000
+
+
+def solve(
+    instance: Instance,
+    *,
+    method: str | Heuristic = "exact",
+    gap: float = 1e-4,
+    time_limit: float = 60.0,
+    prove: bool = False,
+    start: Solution | ArrayLike | str | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    formulation: Any = None,
+    solver: str = "highs",
+    reduce: bool = True,
+    pieces: int | None = None,
+    loads: Sequence[float] | None = None,
+    location: str = "exact",
+    on_progress: Callable[[Progress], None] | None = None,
+) -> Result:
+    """Find cells, and positions if they are free, and say how good they are.
+
+    It stops at the relative `gap`, after `time_limit` seconds, or at Ctrl-C, and returns the best
+    solution so far. `prove` also bounds the optimum over free positions. `start` is a solution,
+    K × 3 positions, or "subareas". A `method` of your own is a function
+    (instance, *, seed, time_limit) -> Solution. `formulation`, `solver`, `reduce`, `pieces` and
+    `loads` choose the Pyomo model and how it is solved; `location` is "exact", "centroid"
+    (Theorem 1) or "newton" (Theorem 2).
+    """
+    options = Options(
+        method=method if isinstance(method, str) else getattr(method, "__name__", repr(method)),
+        formulation=formulation,
+        solver=solver,
+        reduce=reduce,
+        pieces=pieces,
+        loads=None if loads is None else tuple(loads),
+        location=location,
+        gap=gap,
+        time_limit=time_limit,
+        prove=prove,
+        seed=seed,
+        threads=available_cores() if threads is None else threads,
+    )
+    run = _find_method(method)
+    _refuse_early(instance, options)
+    warm_up()
+    # BLAS threads would compete with ours, and make sums depend on their number.
+    with threadpool_limits(1, "blas"), Workers(options.threads) as workers:
+        clock = Clock(time_limit, on_progress)
+        with clock.catching_ctrl_c():
+            job = with_start(Job(instance, options, clock, workers), start)
+            try:
+                require_room(instance)
+                outcome = run(job)
+            except NoCells as failure:
+                outcome = Outcome(infeasible=failure.reason)
+            return conclude(instance, options, clock, outcome)
+
+
+def _find_method(method: str | Heuristic) -> Callable[[Job], Outcome]:
+    if isinstance(method, str) and ":" not in method:
+        if method not in METHODS:
+            raise unknown_name("method", method, METHODS)
+        return METHODS[method].load()
+    heuristic = plugins.load(method) if isinstance(method, str) else method
+    if not callable(heuristic):
+        raise InputError(f"the method {method} is not a function")
+    return partial(_run_heuristic, heuristic)
+
+
+def _run_heuristic(heuristic: Heuristic, job: Job) -> Outcome:
+    options = job.options
+    solution = heuristic(job.instance, seed=options.seed, time_limit=options.time_limit)
+    if not isinstance(solution, Solution):
+        raise InputError(
+            f"the method {options.method} must return an otmodel.Solution, "
+            f"not {type(solution).__name__}"
+        )
+    for fault in evaluate(job.instance, solution.positions, solution.shares).violations:
+        raise InputError(f"the method {options.method} gave no valid solution: {fault}")
+    return Outcome(solution)
+
+
+def _refuse_early(instance: Instance, options: Options) -> None:
+    fleet = instance.fleet
+    places = fleet.count if fleet.sites is None else len(fleet.sites)
+    if places * len(instance.users) > MOST_PAIRS:
+        raise InputError(
+            f"{len(instance.users):,} points and {places:,} UAVs make more than {MOST_PAIRS:,} "
+            "pairs: merge points with --resolution"
+        )
+    is_linear = options.formulation is None or find_formulation(options.formulation).linear
+    find_solver(options.solver, linear=is_linear)

@@ -1,0 +1,49 @@
+"""A caller's start, checked and put in the form that methods take."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from otmodel.check.evaluation import evaluate
+from otmodel.deployment.starts import equal_subareas, permitted
+from otmodel.problem.arrays import coordinates
+from otmodel.problem.errors import InputError, InputWarning, unknown_name
+from otmodel.problem.shares import Shares
+from otmodel.problem.solution import Solution
+from otmodel.runtime.job import Job
+
+
+def with_start(job: Job, start: Solution | ArrayLike | str | None) -> Job:
+    """`start` is a solution, K positions, or "subareas". Positions are made to fit the fleet."""
+    instance = job.instance
+    if start is None:
+        return job
+    if isinstance(start, str):
+        if start != "subareas":
+            raise unknown_name("start", start, ["subareas"])
+        return replace(job, positions=equal_subareas(instance))
+    given = start.positions if isinstance(start, Solution) else coordinates(start, "UAV", (3,))
+    if len(given) != instance.fleet.count:
+        raise InputError(
+            f"the start has {len(given)} UAVs, and the instance {instance.fleet.count}"
+        )
+    positions = permitted(instance.fleet, given)
+    if not isinstance(start, Solution):
+        return replace(job, positions=positions)
+    if violations := evaluate(instance, positions, start.shares).violations:
+        warnings.warn(
+            f"the start's cells are not used: {violations[0]}", InputWarning, stacklevel=3
+        )
+        return replace(job, positions=positions)
+    return job.starting_from(Solution(positions, _tidy(start, instance.split)))
+
+
+def _tidy(start: Solution, split: bool) -> Shares:
+    """The same shares, without the rounding errors that `evaluate` forgives."""
+    if not split:
+        return Shares.whole(start.assignment)
+    shares = start.shares
+    served = np.bincount(shares.point, shares.fraction)
+    return Shares(shares.point, shares.uav, shares.fraction / served[shares.point])
