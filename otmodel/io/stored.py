@@ -6,7 +6,7 @@ from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, Field, StrictFloat, field_validator, model_validator
 
 from otmodel.io.files import blaming, read_utf8
 from otmodel.io.schema import Whole, require_format, validate
@@ -34,6 +34,8 @@ FORMAT = 1
 
 # Metres within which `east` and `north` are taken for the exact form of `x` and `y`.
 _SAME_PLACE = 1e-5
+
+_Numbers = Annotated[list[StrictFloat], Field(fail_fast=True)]
 
 
 class _Record(BaseModel):
@@ -80,7 +82,7 @@ class StoredSolution(_Record):
     """What any program can write. `power` is a claim, if it is there."""
 
     uavs: list[StoredUav]
-    assignment: Annotated[list[float] | list[list[float]], Field(union_mode="left_to_right")]
+    assignment: Annotated[_Numbers | list[_Numbers], Field(union_mode="left_to_right")]
     shared: list[_Part] | None = None
     power: float | None = None
 
@@ -120,20 +122,23 @@ class StoredSolution(_Record):
 class StoredResult(StoredSolution):
     """All that `write_result` writes."""
 
+    # In strict mode, pydantic would not make a dataclass from a JSON object.
+    model_config = ConfigDict(strict=False)
+
     status: Status
     stopped_by: StoppedBy
     power: float | None = Field()
     lower_bound: float | None
     gap: float | None
     association_gap: float | None
-    proof: Annotated[Proof, Field(strict=False)] | None
+    proof: Proof | None
     seconds: float
-    lemma1: Annotated[Lemma1Check, Field(strict=False)] | None
+    lemma1: Lemma1Check | None
     history: list[_Step]
-    options: Annotated[Options, Field(strict=False)]
+    options: Options
     instance: InstanceSpec
     input: StoredInput | None = None
-    model: Annotated[ModelStats, Field(strict=False)] | None = None
+    model: ModelStats | None = None
     voronoi_power: float | None = None
     reason: str | None = None
 
