@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from otmodel.io.result_file import read_solution as read_solution
     from otmodel.io.sites import read_fleet as read_fleet
     from otmodel.io.users import read_users as read_users
+    from otmodel.library import instance_names as instance_names
+    from otmodel.library import load_instance as load_instance
     from otmodel.methods.solve import solve as solve
     from otmodel.problem.cells import CellProblem as CellProblem
     from otmodel.problem.channel import Channel as Channel
@@ -30,6 +32,8 @@ if TYPE_CHECKING:
     from otmodel.problem.users import Users as Users
     from otmodel.report.map import plot_map as plot_map
     from otmodel.report.outputs import save as save
+    from otmodel.studies.compare import compare as compare
+    from otmodel.studies.sweep import sweep as sweep
 
 _HOMES = {
     "CellProblem": "problem.cells",
@@ -44,7 +48,10 @@ _HOMES = {
     "Solution": "problem.solution",
     "Uniform": "problem.density",
     "Users": "problem.users",
+    "compare": "studies.compare",
     "evaluate": "check.evaluation",
+    "instance_names": "library",
+    "load_instance": "library",
     "plot_map": "report.map",
     "read_fleet": "io.sites",
     "read_instance": "io.instance_file",
@@ -52,6 +59,7 @@ _HOMES = {
     "read_users": "io.users",
     "solve": "methods.solve",
     "save": "report.outputs",
+    "sweep": "studies.sweep",
     "users_from_density": "problem.density",
     "write_instance": "io.instance_file",
 }

@@ -14,6 +14,10 @@ from otmodel.problem.errors import InputError
 COMMANDS = (
     "solve",
     "check",
+    "compare",
+    "sweep",
+    "generate",
+    "bench",
     "plot",
     "list",
 )

@@ -1,0 +1,83 @@
+"""The runs of a benchmark."""
+
+import hashlib
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from otmodel.library import catalogue
+from otmodel.problem.errors import InputError
+from otmodel.problem.instance import Instance
+from otmodel.problem.options import Options
+from otmodel.studies.method_spec import method_specs, require_distinct
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """An instance to run. One from the library travels by name; any `own` one is sent whole."""
+
+    name: str
+    own: Instance | None = None
+
+    def load(self) -> Instance:
+        return self.own or catalogue.load(self.name)
+
+    @cached_property
+    def checksum(self) -> str:
+        if self.own is None:
+            return catalogue.entries()[self.name].checksum
+        return catalogue.checksum(self.own, precision="<f8")
+
+
+@dataclass(frozen=True)
+class Limits:
+    """A run fails past `memory` bytes, or `grace` seconds after its time limit."""
+
+    memory: float
+    grace: float
+
+    def __post_init__(self) -> None:
+        if not (self.memory > 0 and self.grace >= 0):
+            raise InputError("the memory limit must be positive, and the grace 0 or more seconds")
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One solve. `options` are the arguments of `solve`."""
+
+    case: Case
+    label: str
+    options: dict[str, Any] = field(repr=False)
+
+    @property
+    def time_limit(self) -> float:
+        return Options(**self.options).time_limit
+
+    @cached_property
+    def key(self) -> str:
+        """A file name that changes with the instance's content and with every option."""
+        identity = (self.case.name, self.case.checksum, self.label, sorted(self.options.items()))
+        digest = hashlib.sha256(repr(identity).encode()).hexdigest()[:12]
+        words = (self.case.name[-60:], self.label[:60], f"s{self.options['seed']}", digest)
+        return re.sub(r"[^A-Za-z0-9_-]", "-", "_".join(words))
+
+
+def plan(
+    cases: Sequence[Case], methods: Iterable[str], seeds: Sequence[int], **options: Any
+) -> list[Run]:
+    """Every combination. A method's own options override `options`."""
+    require_distinct("instance", [case.name for case in cases])
+    require_distinct("seed", list(map(str, seeds)))
+    specs = method_specs(methods)
+    if not (cases and specs and seeds):
+        raise InputError("a benchmark needs at least one instance, one method and one seed")
+    for seed in seeds:
+        Options(seed=seed, **options)
+    return [
+        Run(case, spec.label, options | spec.options | {"seed": seed})
+        for case in cases
+        for spec in specs
+        for seed in seeds
+    ]

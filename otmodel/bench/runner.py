@@ -1,0 +1,74 @@
+"""Hand the missing runs to Dask, and store each as it ends."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+
+import dask
+from distributed import Client, KilledWorker, LocalCluster, as_completed
+
+from otmodel.bench.plan import Limits, Run
+from otmodel.bench.store import Row, Store
+from otmodel.bench.supervisor import Attempt, attempt
+from otmodel.problem.errors import InputError
+
+CONNECT_SECONDS = 10
+
+# An instance from a file travels inside its task, and there it outlives the loss of a worker.
+_DASK_SETTINGS = {"distributed.admin.large-graph-warning-threshold": "10GB"}
+
+
+def run_missing(
+    runs: Sequence[Run],
+    store: Store,
+    limits: Limits,
+    *,
+    workers: int,
+    scheduler: str | None = None,
+    on_row: Callable[[Row], None] | None = None,
+) -> None:
+    """Make the runs that `store` lacks, on `workers` local processes or on a `scheduler`.
+
+    Dask gives the run of a lost worker to another.
+    """
+    missing = [run for run in runs if store.row(run) is None]
+    if not missing:
+        return
+    with dask.config.set(_DASK_SETTINGS), _client(scheduler, min(workers, len(missing))) as client:
+        pending = {
+            client.submit(attempt, run, limits, pure=False, priority=-rank): run
+            for rank, run in enumerate(missing)
+        }
+        for future in as_completed(list(pending)):
+            try:
+                ended = future.result()
+            except KilledWorker:
+                ended = Attempt(error="every worker that took it died")
+            row = store.add(pending.pop(future), ended)
+            future.release()
+            if on_row is not None:
+                on_row(row)
+
+
+@contextmanager
+def _client(scheduler: str | None, workers: int) -> Iterator[Client]:
+    with ExitStack() as stack:
+        address = scheduler or stack.enter_context(local_cluster(workers))
+        try:
+            client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"cannot reach the Dask scheduler at {address}: {error}") from None
+        yield stack.enter_context(client)
+
+
+def local_cluster(workers: int) -> LocalCluster:
+    """Worker processes that take one run at a time. Nothing listens beyond this machine."""
+    return LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        memory_limit=0,
+        silence_logs=logging.CRITICAL,
+    )

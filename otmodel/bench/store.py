@@ -1,0 +1,98 @@
+"""Finished runs on disk: a row and a result file for each, checked before the row is written."""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from otmodel.bench.plan import Run
+from otmodel.bench.supervisor import Attempt
+from otmodel.check.evaluation import evaluate
+from otmodel.io.atomic import write_text
+from otmodel.io.stored import StoredResult, read_stored
+from otmodel.library.best_known import ROUNDING
+from otmodel.problem.errors import InputError
+from otmodel.problem.instance import Instance
+from otmodel.problem.result import Result, relative_gap
+
+Row = dict[str, Any]
+
+
+class Store:
+    """The folder `runs` of a benchmark."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder / "runs"
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"cannot make the folder {self._folder}: {error.strerror}") from None
+
+    def row(self, run: Run) -> Row | None:
+        """None if the run has yet to be made. A damaged row counts as missing."""
+        try:
+            row = json.loads(self._path(run, "row").read_bytes())
+        except (OSError, ValueError):
+            return None
+        return row if isinstance(row, dict) and row.get("run") == run.key else None
+
+    def rows(self, runs: Iterable[Run]) -> list[Row]:
+        """Those of the runs that have been made."""
+        return [row for row in map(self.row, runs) if row is not None]
+
+    def result(self, run: Run, instance: Instance) -> Result:
+        stored = read_stored(self._path(run, "result"))
+        if not isinstance(stored, StoredResult):
+            raise InputError(f"{self._path(run, 'result')}: not a result file")
+        return stored.result(instance)
+
+    def add(self, run: Run, attempt: Attempt) -> Row:
+        instance = run.case.load()
+        row = {
+            "run": run.key,
+            "instance": run.case.name,
+            "method": run.label,
+            "seed": run.options["seed"],
+            "points": len(instance.users),
+            "uavs": instance.fleet.count,
+            "time_limit": run.time_limit,
+            "memory_mb": attempt.peak_memory and round(attempt.peak_memory / 1e6),
+            "machine": attempt.machine,
+        } | self._verdict(run, instance, attempt)
+        write_text(self._path(run, "row"), json.dumps(row) + "\n")
+        return row
+
+    def _verdict(self, run: Run, instance: Instance, attempt: Attempt) -> Row:
+        if attempt.result is None:
+            return {"status": "failed", "note": attempt.error}
+        write_text(self._path(run, "result"), attempt.result)
+        try:
+            result = self.result(run, instance)
+            _require_true(result)
+        except InputError as error:
+            return {"status": "failed", "note": f"its solution fails the check: {error}"}
+        return _figures(result)
+
+    def _path(self, run: Run, kind: str) -> Path:
+        return self._folder / f"{run.key}.{kind}.json"
+
+
+def _require_true(result: Result) -> None:
+    """Score the solution again, out of reach of the method's own code."""
+    if result.solution is None:
+        return
+    scored = evaluate(result.instance, result.solution.positions, result.solution.shares)
+    if not scored.feasible:
+        raise InputError(scored.violations[0])
+    if result.power is None or abs(result.power - scored.power) > ROUNDING * scored.power:
+        raise InputError(f"its power is {scored.power:.10g} W, not {result.power} W")
+
+
+def _figures(result: Result) -> Row:
+    names = ("status", "power", "lower_bound", "gap", "seconds", "association_gap", "stopped_by")
+    row = {name: getattr(result, name) for name in names} | {"note": result.reason}
+    if result.model is not None:
+        sizes = ("variables", "binaries", "constraints", "nonzeros", "nodes")
+        row |= {name: getattr(result.model, name) for name in sizes}
+        row["root_gap"] = relative_gap(result.power, result.model.root_bound)
+    return row

@@ -1,0 +1,112 @@
+"""Watch one run from outside its process, so that whatever it does, the worker goes on."""
+
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import psutil
+
+from otmodel.bench import child
+from otmodel.bench.machine import describe_machine
+from otmodel.bench.plan import Limits, Run
+
+# Seconds. A first run compiles the kernels, perhaps on a busy machine.
+START_UP_LIMIT = 600.0
+POLL_INTERVAL = 0.1
+
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """The text of a run's result file, or else the `error` that ended it."""
+
+    result: str | None = None
+    error: str | None = None
+    peak_memory: int | None = None
+    machine: dict[str, str] = field(default_factory=dict)
+
+
+def attempt(run: Run, limits: Limits) -> Attempt:
+    """Solve in a new process. This is the task that a Dask worker gets."""
+    with tempfile.TemporaryDirectory(prefix="otmodel-", ignore_cleanup_errors=True) as name:
+        folder = Path(name)
+        (folder / child.RUN_FILE).write_bytes(pickle.dumps(run))
+        with _launch(run, folder) as process:
+            watch = _Watch(psutil.Process(process.pid), folder, run.time_limit, limits)
+            breach = watch.until_end(process)
+        result = folder / child.RESULT_FILE
+        if breach is None and result.exists():
+            return Attempt(result.read_text("utf-8"), None, watch.peak, describe_machine())
+        error = breach or _last_words(process.returncode, folder / "stderr")
+        return Attempt(None, error, watch.peak, describe_machine())
+
+
+def _launch(run: Run, folder: Path) -> "subprocess.Popen[bytes]":
+    threads = dict.fromkeys(_THREAD_VARIABLES, str(run.options.get("threads", 1)))
+    with (folder / "stderr").open("wb") as stderr:
+        return subprocess.Popen(
+            [sys.executable, "-P", "-m", child.__name__, str(folder)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=stderr,
+            env=os.environ | threads,
+            # Ctrl-C must not reach the solve, or its early answer would be stored as a full run.
+            start_new_session=True,
+        )
+
+
+class _Watch:
+    def __init__(
+        self, root: psutil.Process, folder: Path, time_limit: float, limits: Limits
+    ) -> None:
+        self._root, self._marker = root, folder / child.STARTED_FILE
+        self._time_limit, self._limits = time_limit, limits
+        self._launched = time.monotonic()
+        self._started: float | None = None
+        self.peak = 0
+
+    def until_end(self, process: "subprocess.Popen[bytes]") -> str | None:
+        """Wait for the process. If it has to be killed, say why."""
+        while process.poll() is None:
+            if (breach := self._breach()) is not None:
+                child.kill_family(self._root)
+                return breach
+            time.sleep(POLL_INTERVAL)
+        return None
+
+    def _breach(self) -> str | None:
+        now, limits = time.monotonic(), self._limits
+        self.peak = max(self.peak, _resident_bytes(self._root))
+        if self._started is None and self._marker.exists():
+            self._started = now
+        if self.peak > limits.memory:
+            return f"it passed the memory limit of {limits.memory / 1e9:.3g} GB"
+        if self._started is None:
+            return "it hung while starting" if now > self._launched + START_UP_LIMIT else None
+        if now > self._started + self._time_limit + limits.grace:
+            return f"it hung: still running {limits.grace:g} s after the time limit"
+        return None
+
+
+def _resident_bytes(root: psutil.Process) -> int:
+    total = 0
+    for process in child.family(root):
+        with suppress(psutil.Error):
+            total += process.memory_info().rss
+    return total
+
+
+def _last_words(status: int, stderr: Path) -> str:
+    if status < 0:
+        return f"it crashed with signal {-status}"
+    with stderr.open("rb") as stream:
+        stream.seek(max(0, stderr.stat().st_size - 2000))
+        lines = stream.read().decode(errors="replace").strip().splitlines()
+    return f"it ended with status {status}" + (f": {lines[-1]}" if lines else ", and no result")

@@ -1,0 +1,100 @@
+"""A benchmark's tables, in Markdown and LaTeX."""
+
+import re
+from collections.abc import Callable, Sequence
+
+import pandas as pd
+
+from otmodel.bench.scores import SHIFT, is_solved, summary_table
+from otmodel.report.studies import Columns, Grid, grid
+
+_SUMMARY: Columns = {
+    "method": ("Method", "{}"),
+    "runs": ("Runs", "{}"),
+    "solved": ("Solved", "{}"),
+    "with_solution": ("With a solution", "{}"),
+    "failed": ("Failed", "{}"),
+    "proof_seconds": ("Time to proof (s)", "{:.3f}"),
+    "run_seconds": ("Run time (s)", "{:.3f}"),
+    "mean_over_best": ("Mean over best", "{:.3%}"),
+    "worst_over_best": ("Worst over best", "{:.3%}"),
+}
+_SUMMARY_CAPTION = (
+    f"Solved means proved within the gap. Times are geometric means shifted by {SHIFT:g} s; "
+    "the time to proof counts a run without a proof at its time limit. "
+    "Over best compares each solution with the least power of any run on its instance."
+)
+_RUNS_CAPTION = "Seconds to the proof; without one, the gap left, or the power over the best run's."
+_LATEX_SPECIALS = {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+} | {mark: "\\" + mark for mark in "&%$#_{}"}
+
+
+def summary_grid(table: pd.DataFrame) -> Grid:
+    """A header, then a row per method."""
+    return grid(summary_table(table), _SUMMARY)
+
+
+def markdown(table: pd.DataFrame, machines: Sequence[dict[str, str]]) -> str:
+    facts = [
+        ", ".join(f"{name} {value}" for name, value in machine.items()) for machine in machines
+    ]
+    return "\n".join(
+        [
+            f"# Benchmark\n\n{_markdown_table(summary_grid(table))}\n{_SUMMARY_CAPTION}\n",
+            f"## Runs\n\n{_markdown_table(_runs_grid(table))}\n{_RUNS_CAPTION}\n",
+            "## Versions and hardware\n\n" + "".join(f"- {line}\n" for line in facts),
+        ]
+    )
+
+
+def latex(table: pd.DataFrame) -> str:
+    summary = _latex_table(summary_grid(table), _SUMMARY_CAPTION)
+    runs = _latex_table(_runs_grid(table), _RUNS_CAPTION)
+    return f"% Needs \\usepackage{{booktabs}}.\n{summary}\n{runs}"
+
+
+def _runs_grid(table: pd.DataFrame) -> Grid:
+    """A row per instance and seed, and a column per method."""
+    methods, lines = list(table["method"].unique()), dict[tuple[str, str], dict[str, str]]()
+    for (_, run), solved in zip(table.iterrows(), is_solved(table), strict=True):
+        line = lines.setdefault((run["instance"], str(run["seed"])), {})
+        line[run["method"]] = f"{run['seconds']:.2f}" if solved else _shortfall(run)
+    body = [[*key, *(line.get(name, "") for name in methods)] for key, line in lines.items()]
+    return [["Instance", "Seed", *methods], *body]
+
+
+def _shortfall(run: "pd.Series[float]") -> str:
+    if run["status"] != "feasible":
+        return str(run["status"])
+    return f"+{run['over_best']:.2%}" if pd.isna(run["gap"]) else f"gap {run['gap']:.2%}"
+
+
+def _lines(rows: Grid, escape: Callable[[str], str], separator: str) -> list[str]:
+    return [separator.join(escape(" ".join(cell.split())) for cell in row) for row in rows]
+
+
+def _markdown_table(rows: Grid) -> str:
+    header, *body = _lines(rows, lambda cell: re.sub(r"([\\`*_|<>\[\]&$])", r"\\\1", cell), " | ")
+    rule = " | ".join(["---"] + ["---:"] * (len(rows[0]) - 1))
+    return "".join(f"| {line} |\n" for line in (header, rule, *body))
+
+
+def _latex_table(rows: Grid, caption: str) -> str:
+    header, *body = _lines(rows, lambda cell: cell.translate(str.maketrans(_LATEX_SPECIALS)), " & ")
+    return "\n".join(
+        [
+            r"\begin{table}\centering\small",
+            rf"\caption{{{caption}}}",
+            rf"\begin{{tabular}}{{l{'r' * (len(rows[0]) - 1)}}}\toprule",
+            rf"{header} \\ \midrule",
+            *(rf"{line} \\" for line in body),
+            "\\bottomrule\\end{tabular}\n\\end{table}\n",
+        ]
+    )

@@ -1,0 +1,125 @@
+"""otmodel bench"""
+
+from collections.abc import Iterator
+from importlib.util import find_spec
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from otmodel.cli.compare import METHODS_HELP
+from otmodel.cli.messages import tell
+from otmodel.cli.options import InstanceFlags, SolveFlags, with_flag_groups
+from otmodel.problem.errors import InputError
+
+if TYPE_CHECKING:
+    from otmodel.bench.plan import Case, Run
+    from otmodel.bench.store import Row, Store
+
+Inputs = Annotated[
+    list[str],
+    typer.Argument(
+        metavar="SET_OR_FILES...",
+        help="Sets (smoke, paper, association, deployment, large, peers), instances or files.",
+    ),
+]
+
+
+@with_flag_groups(omit=["method", "start", "loads"])
+def command(
+    inputs: Inputs,
+    posed: InstanceFlags,
+    solving: SolveFlags,
+    methods: Annotated[str, typer.Option(metavar="A,B,...", help=METHODS_HELP)],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Runs found here are not made again.")],
+    seeds: Annotated[
+        int, typer.Option(metavar="N", min=1, max=10_000, help="Seeds to run, from --seed up.")
+    ] = 1,
+    threads: Annotated[int, typer.Option(metavar="N", min=1, help="Cores for each run.")] = 1,
+    workers: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, help="Local runs at once.", show_default="cores/threads"),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    memory_limit: Annotated[float, typer.Option(metavar="GB", help="For each run.")] = 4.0,
+    grace: Annotated[
+        float, typer.Option(metavar="S", help="A run this far past its time limit has hung.")
+    ] = 30.0,
+    record: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", exists=True, file_okay=False, help="Enter improvements in DIR/best.csv."
+        ),
+    ] = None,
+) -> None:
+    """Run instances × methods × seeds on Dask, check each solution, and write the tables."""
+    if find_spec("distributed") is None:
+        raise InputError('otmodel bench needs Dask: pip install "otmodel[bench]"')
+    from otmodel.bench.plan import Limits, plan
+    from otmodel.bench.runner import run_missing
+    from otmodel.bench.store import Store
+    from otmodel.problem.options import available_cores
+
+    options = solving.keywords() | {"threads": threads}
+    first_seed, limits = options.pop("seed", 0), Limits(memory_limit * 1e9, grace)
+    cases = list({case.name: case for name in inputs for case in _cases(name, posed)}.values())
+    runs = plan(cases, methods.split(","), range(first_seed, first_seed + seeds), **options)
+    store = Store(out)
+    ended = count(len(store.rows(runs)) + 1)
+    try:
+        run_missing(
+            runs,
+            store,
+            limits,
+            workers=workers
+            or max(1, available_cores() // max(run.options["threads"] for run in runs)),
+            scheduler=scheduler,
+            on_row=lambda row: tell(f"[{next(ended)}/{len(runs)}] {_outcome(row)}"),
+        )
+    except KeyboardInterrupt:
+        _conclude(runs, store, out, None)
+        tell("Interrupted. The same command resumes the benchmark.")
+        raise
+    raise typer.Exit(0 if _conclude(runs, store, out, record) else 1)
+
+
+def _cases(name: str, posed: InstanceFlags) -> Iterator["Case"]:
+    """A set's name comes before an instance's. Flags make a library instance one's own."""
+    from otmodel.bench.plan import Case
+    from otmodel.cli.inputs import load
+    from otmodel.library import catalogue
+
+    for member in catalogue.names(name) if name in catalogue.SETS else [name]:
+        if member not in catalogue.entries():
+            yield Case(member, load(member, posed)[0])
+        elif posed == InstanceFlags():
+            yield Case(member)
+        else:
+            yield Case(f"{member}-modified", load(member, posed)[0])
+
+
+def _outcome(row: "Row") -> str:
+    detail = row["note"] or f"{row['seconds']:.2f} s"
+    return f"{row['instance']}, {row['method']}, seed {row['seed']}: {row['status']} ({detail})"
+
+
+def _conclude(runs: list["Run"], store: "Store", out: Path, record: Path | None) -> bool:
+    """Report the runs so far. True if one has a solution, and the record refused none."""
+    from otmodel.bench.outputs import record_best, write_reports
+    from otmodel.bench.tables import summary_grid
+    from otmodel.report.studies import as_text
+
+    rows = store.rows(runs)
+    if not rows:
+        return False
+    table = write_reports(rows, out)
+    print(as_text(summary_grid(table)))
+    print(f"Wrote results.csv, summary.md, summary.tex and the profiles to {out}")
+    is_sound = bool(table["power"].notna().any())
+    for taken, sentence in record_best(runs, table, store, record) if record else ():
+        tell(sentence if taken else f"error: {sentence}")
+        is_sound &= taken
+    return is_sound

@@ -1,0 +1,50 @@
+"""otmodel compare"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import otmodel
+from otmodel.cli.messages import tell
+from otmodel.cli.options import Input, InstanceFlags, SolveFlags, with_flag_groups
+
+METHODS_HELP = "Names or module:name, each with any options: milp+formulation=minlp+solver=scip."
+
+
+@with_flag_groups(omit=["method"])
+def command(
+    name: Input,
+    posed: InstanceFlags,
+    solving: SolveFlags,
+    methods: Annotated[
+        str | None,
+        typer.Option(metavar="A,B,...", help=METHODS_HELP, show_default="exact and the baselines"),
+    ] = None,
+    solution: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="A solution to score too. Repeats.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="The table, as .csv.")] = None,
+) -> None:
+    """Run several methods, and give each one's power, excess over the proved bound, and time."""
+    from otmodel.cli.inputs import load
+    from otmodel.io.result_file import read_solution
+    from otmodel.report.studies import comparison_text, require_table_outputs, write_table
+
+    instance, source = load(name, posed)
+    solutions = {str(path): read_solution(path, instance) for path in solution or []}
+    if out is not None:
+        require_table_outputs([out], [".csv"], [*source.files, *(solution or [])])
+    study = otmodel.compare(
+        instance,
+        None if methods is None else methods.split(","),
+        solutions=solutions,
+        on_start=lambda method: tell(f"running {method}"),
+        **solving.keywords(instance),
+    )
+    print(comparison_text(study))
+    if out is not None:
+        write_table(study.table, out)
+    if study.interrupted:
+        raise KeyboardInterrupt
+    raise typer.Exit(0 if study.table["power"].notna().any() else 1)

@@ -1,0 +1,35 @@
+"""otmodel generate"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from otmodel.problem.errors import InputError
+
+
+def command(
+    family: Annotated[
+        str, typer.Argument(metavar="FAMILY", help="city, lattice, corridor, stadium or unequal.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The instance file (.toml) to write.")],
+    points: Annotated[int, typer.Option(metavar="N", help="The number of points.")] = 200,
+    uavs: Annotated[int, typer.Option(metavar="K", help="The number of UAVs.")] = 5,
+    load: Annotated[float, typer.Option(metavar="E", help="The mean load, in bit/s/Hz.")] = 2.0,
+    seed: Annotated[int, typer.Option(metavar="N", help="Each seed gives another map.")] = 1,
+    weighted: Annotated[bool, typer.Option("--weighted", help="Log-normal weights.")] = False,
+    split: Annotated[bool, typer.Option("--split", help="Let UAVs share a point.")] = False,
+    free: Annotated[bool, typer.Option("--free", help="Leave the positions free.")] = False,
+) -> None:
+    """Make an instance of a family from a seed. It is the same on any machine."""
+    from otmodel.io.atomic import require_writable
+    from otmodel.io.instance_file import write_instance
+    from otmodel.library.families import family_named
+
+    generate = family_named(family)
+    if out.suffix.lower() != ".toml":
+        raise InputError(f"cannot write {out}: its name must end in .toml")
+    require_writable(out)
+    instance = generate(points, uavs, load, weighted=weighted, seed=seed, split=split, free=free)
+    write_instance(instance, out)
+    print(f"Wrote {instance.name} to {out}")

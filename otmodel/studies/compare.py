@@ -1,0 +1,87 @@
+"""Score methods and ready solutions against one another, and against the proved bound."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from otmodel.check.evaluation import evaluate
+from otmodel.methods.solve import solve
+from otmodel.problem.errors import InputError
+from otmodel.problem.instance import Instance
+from otmodel.problem.options import Options
+from otmodel.problem.result import Result
+from otmodel.problem.solution import Solution
+from otmodel.studies.method_spec import Heuristic, method_specs, require_distinct
+from otmodel.studies.study import Study, result_row
+
+CELL_METHODS = ("exact", "lemma1", "equal-loads", "voronoi")
+POSITION_METHODS = ("exact", "alternate", "kmeans", "pso", "de")
+
+_NUMBERS = ("power", "over_bound", "over_best", "lower_bound", "seconds")
+
+
+def compare(
+    instance: Instance,
+    methods: Iterable[str | Heuristic] | None = None,
+    *,
+    solutions: Mapping[str, Solution] | None = None,
+    on_start: Callable[[str], None] | None = None,
+    **options: Any,
+) -> Study[str]:
+    """Run each method with the `options` of `solve`, and score each of the named `solutions`.
+
+    A method is a name, a function (instance, *, seed, time_limit) -> Solution, or a name with
+    options of its own, such as "milp+formulation=levels". The default is `exact` and the
+    baselines. `on_start` hears the name of each as it begins.
+
+    In the table, `over_bound` is power / bound − 1, for the best bound that any method proved,
+    and `over_best` is the same against the least power. A method that refuses the instance, or a
+    solution that breaks its rules, has the status `failed` and a note.
+    """
+    if methods is None:
+        methods = POSITION_METHODS if instance.fleet.kind == "free" else CELL_METHODS
+    specs, solutions = method_specs(methods), solutions or {}
+    require_distinct("name", [*(spec.label for spec in specs), *solutions])
+    Options(**options)
+    scored = {label: _solution_row(instance, solution) for label, solution in solutions.items()}
+    rows: dict[str, dict[str, object]] = {}
+    results: dict[str, Result] = {}
+    for spec in specs:
+        if on_start is not None:
+            on_start(spec.label)
+        try:
+            result = results[spec.label] = solve(instance, **options | spec.options)
+        except InputError as error:
+            rows[spec.label] = {"status": "failed", "note": str(error)}
+            continue
+        rows[spec.label] = result_row(result)
+        if result.stopped_by == "interrupt":
+            break
+    return Study(_table(rows | scored), results)
+
+
+def _solution_row(instance: Instance, solution: Solution) -> dict[str, object]:
+    try:
+        scored = evaluate(instance, solution.positions, solution.shares)
+    except InputError as error:
+        return {"status": "failed", "note": str(error)}
+    if not scored.feasible:
+        return {"status": "failed", "note": scored.violations[0]}
+    return {"status": "feasible", "power": scored.power, "note": ""}
+
+
+def _table(rows: dict[str, dict[str, object]]) -> pd.DataFrame:
+    table = pd.DataFrame(
+        [{"method": label} | row for label, row in rows.items()],
+        columns=["method", "status", *_NUMBERS, "note"],
+    ).astype(dict.fromkeys(_NUMBERS, float))
+    power = table["power"]
+    return table.assign(
+        over_bound=excess(power, table["lower_bound"].max()), over_best=excess(power, power.min())
+    )
+
+
+def excess(power: "pd.Series[float]", reference: "float | pd.Series[float]") -> "pd.Series[float]":
+    """power / reference − 1, which is 0 when both are 0."""
+    return (power / reference - 1).mask(power == reference, 0.0)

@@ -1,0 +1,81 @@
+"""A method with options of its own, written as `milp+formulation=minlp+solver=scip`."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from otmodel.methods.table import METHODS
+from otmodel.problem.errors import InputError, unknown_name
+from otmodel.problem.options import Options
+from otmodel.problem.solution import Solution
+from otmodel.runtime import plugins
+
+Heuristic = Callable[..., Solution]
+
+
+def _truth(text: str) -> bool:
+    return bool(["false", "true"].index(text.lower()))
+
+
+_PARSERS: dict[str, Callable[[str], Any]] = {
+    "formulation": str,
+    "solver": str,
+    "reduce": _truth,
+    "pieces": int,
+    "location": str,
+    "prove": _truth,
+    "gap": float,
+    "threads": int,
+    "time_limit": float,
+    "label": str,
+}
+
+
+@dataclass(frozen=True)
+class MethodSpec:
+    """`label` names it in tables. `options` are arguments of `solve`, the method among them."""
+
+    label: str
+    options: dict[str, Any] = field(hash=False)
+
+
+def method_specs(methods: Iterable[str | Heuristic]) -> list[MethodSpec]:
+    """Parse and check them all, so that a slip shows before anything is solved."""
+    specs = [_spec(method) for method in ([methods] if isinstance(methods, str) else methods)]
+    require_distinct("method", [spec.label for spec in specs])
+    return specs
+
+
+def require_distinct(kind: str, labels: list[str]) -> None:
+    for index, label in enumerate(labels):
+        if label in labels[:index]:
+            raise InputError(f"the {kind} '{label}' comes twice: each needs a name of its own")
+
+
+def _spec(method: str | Heuristic) -> MethodSpec:
+    if callable(method):
+        return MethodSpec(getattr(method, "__name__", type(method).__name__), {"method": method})
+    name, *settings = (part.strip() for part in method.split("+"))
+    if ":" in name:
+        plugins.load(name)
+    elif name not in METHODS:
+        raise unknown_name("method", name, METHODS)
+    options = dict(map(_setting, settings), method=name)
+    label = options.pop("label", method.strip())
+    Options(**options)
+    return MethodSpec(label, options)
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    name, _, value = text.partition("=")
+    name = name.replace("-", "_")
+    if name not in _PARSERS:
+        raise unknown_name("method option", name, _PARSERS)
+    try:
+        if value:
+            return name, _PARSERS[name](value)
+    except ValueError:
+        pass
+    raise InputError(
+        f"cannot read the method option '{text}': write it as reduce=false, pieces=8 or solver=scip"
+    )
