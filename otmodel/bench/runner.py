@@ -39,7 +39,7 @@ def run_missing(
             client.submit(attempt, run, limits, pure=False, priority=-rank): run
             for rank, run in enumerate(missing)
         }
-        for future in as_completed(list(pending)):
+        for future in as_completed(list(pending), loop=client.loop):
             try:
                 ended = future.result()
             except KilledWorker:
