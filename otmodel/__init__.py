@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from otmodel.check.evaluation import evaluate as evaluate
+    from otmodel.formulations.assignment import assignment_model as assignment_model
+    from otmodel.formulations.protocol import Formulation as Formulation
     from otmodel.io.instance_file import read_instance as read_instance
     from otmodel.io.instance_file import write_instance as write_instance
     from otmodel.io.result_file import read_solution as read_solution
@@ -16,7 +18,11 @@ if TYPE_CHECKING:
     from otmodel.io.users import read_users as read_users
     from otmodel.library import instance_names as instance_names
     from otmodel.library import load_instance as load_instance
+    from otmodel.methods.edited import solve_model as solve_model
     from otmodel.methods.solve import solve as solve
+    from otmodel.milp.conformance import check_formulation as check_formulation
+    from otmodel.milp.export import export as export
+    from otmodel.milp.full_model import build as build
     from otmodel.problem.cells import CellProblem as CellProblem
     from otmodel.problem.channel import Channel as Channel
     from otmodel.problem.density import Gaussian as Gaussian
@@ -39,6 +45,7 @@ _HOMES = {
     "CellProblem": "problem.cells",
     "Channel": "problem.channel",
     "Fleet": "problem.fleet",
+    "Formulation": "formulations.protocol",
     "Gaussian": "problem.density",
     "InputError": "problem.errors",
     "InputWarning": "problem.errors",
@@ -48,8 +55,12 @@ _HOMES = {
     "Solution": "problem.solution",
     "Uniform": "problem.density",
     "Users": "problem.users",
+    "assignment_model": "formulations.assignment",
+    "build": "milp.full_model",
+    "check_formulation": "milp.conformance",
     "compare": "studies.compare",
     "evaluate": "check.evaluation",
+    "export": "milp.export",
     "instance_names": "library",
     "load_instance": "library",
     "plot_map": "report.map",
@@ -57,8 +68,9 @@ _HOMES = {
     "read_instance": "io.instance_file",
     "read_solution": "io.result_file",
     "read_users": "io.users",
-    "solve": "methods.solve",
     "save": "report.outputs",
+    "solve": "methods.solve",
+    "solve_model": "methods.edited",
     "sweep": "studies.sweep",
     "users_from_density": "problem.density",
     "write_instance": "io.instance_file",

@@ -16,6 +16,7 @@ COMMANDS = (
     "check",
     "compare",
     "sweep",
+    "export",
     "generate",
     "bench",
     "plot",

@@ -1,6 +1,6 @@
 """A model as a file for any solver, or an instance's plain numbers for any language."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ def export(
     formulation: Any = None,
     *,
     pieces: int | None = None,
-    loads: tuple[float, ...] | None = None,
+    loads: Sequence[float] | None = None,
 ) -> None:
     """Write the model of `build` as `.lp`, `.mps` or `.nl`, with its scale in the first line.
 

@@ -1,5 +1,6 @@
 """An instance's whole model, for people to edit, solve or write out."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,7 +25,7 @@ class Origin:
 
     problem: CellProblem
     formulation: Formulation
-    options: Options
+    pieces: int | None
     objective: Any
 
 
@@ -33,14 +34,14 @@ def build(
     formulation: Any = None,
     *,
     pieces: int | None = None,
-    loads: tuple[float, ...] | None = None,
+    loads: Sequence[float] | None = None,
 ) -> pyo.ConcreteModel:
     """The association problem as a plain Pyomo model, with no solution left out.
 
     `model.x[i, j]` is the share of point j that UAV i serves, and `model.users[i]` is that UAV's
     load. The objective is scaled: times `model.watts_per_unit`, it is in watts.
     """
-    options = Options(formulation=formulation, pieces=pieces, loads=loads)
+    options = Options(pieces=pieces, loads=None if loads is None else tuple(loads))
     _require_small(len(instance.users) * instance.fleet.count)
     problem = full_problem(instance)
     chosen = choose_formulation(formulation, problem)
@@ -48,9 +49,9 @@ def build(
     if ranged is None:
         raise InputError("the load limits cannot hold all users, so there is no model to build")
     _require_small(chosen.size(ranged))
-    model = chosen.build(ranged, Settings(pieces, loads))
+    model = chosen.build(ranged, Settings(options.pieces, options.loads))
     model.watts_per_unit = scale_objective(model, _typical_power(problem))
-    model.origin = Origin(problem, chosen, options, objective_of(model).expr)
+    model.origin = Origin(problem, chosen, pieces, objective_of(model).expr)
     return model
 
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from otmodel.formulations.reach import Reach, reaches
+from otmodel.problem.arrays import Floats
 from otmodel.problem.cells import CellProblem
 
 ROUNDS = 3
@@ -39,18 +40,21 @@ def with_load_ranges(problem: CellProblem) -> CellProblem | None:
         most = np.minimum(problem.max_load, LARGEST_EXPONENT / problem.cost.growth)
     high = np.minimum(most - base, problem.allowed @ problem.weights)
     low = np.maximum(problem.min_load - base, 0)
-    if (low > high + slack).any():
+    low, high = _on_ladder(low, high, slack, step)
+    pad = slack.sum()
+    if (low > high + slack).any() or not low.sum() - pad <= total <= high.sum() + pad:
         return None
-    if step > 0:
-        low, high = step * np.ceil((low - slack) / step), step * np.floor((high + slack) / step)
-    low, high = (
-        np.maximum(low, total - high.sum() + high),
-        np.minimum(high, total - low.sum() + low),
-    )
-    if (low > high + slack.sum()).any():
-        return None
-    low, high = np.minimum(low, high).clip(min=0), np.maximum(low, high)
-    return replace(problem, min_load=base + low, max_load=base + high)
+    left_by_others = total - (high.sum() - high) - pad
+    not_taken_by_others = total - (low.sum() - low) + pad
+    low, high = np.maximum(low, left_by_others), np.minimum(high, not_taken_by_others)
+    low, high = _on_ladder(low, high.clip(min=0), slack, step)
+    return replace(problem, min_load=base + np.minimum(low, high), max_load=base + high)
+
+
+def _on_ladder(low: Floats, high: Floats, slack: Floats, step: float) -> tuple[Floats, Floats]:
+    if step == 0:
+        return low, high
+    return step * np.ceil((low - slack) / step).clip(min=0), step * np.floor((high + slack) / step)
 
 
 def _within_budgets(problem: CellProblem) -> CellProblem:

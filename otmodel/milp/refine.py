@@ -1,9 +1,8 @@
 """Solve a `CellProblem` with a formulation: build, scale, solve, check, and build again.
 
 Each round's model leaves out what lies above the best power so far, and is scaled to it. A
-solver's answer counts only by its true power and its true loads. Its bound counts less a margin
-of a tenth of the gap, and at most `LARGEST_MARGIN`, of the power that the model was scaled to:
-at least ten times the solver's optimality tolerance at that scale.
+solver's answer counts only by its true power and its true loads. Its bound counts less the margin
+of `Scale.watts`, and not at all if a known solution lies below it.
 """
 
 import math
@@ -17,20 +16,15 @@ from otmodel.formulations.table import choose_formulation
 from otmodel.milp import answers
 from otmodel.milp.cuts import Cut, add_cuts, cuts_against
 from otmodel.milp.narrowing import narrowed, with_load_ranges
-from otmodel.milp.scaling import objective_of, scale_objective
-from otmodel.milp.size import can_build
+from otmodel.milp.scaling import Scale, add_cutoff, scale_objective
+from otmodel.milp.size import can_build, merged
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.options import Options
 from otmodel.problem.result import ModelStats
 from otmodel.problem.shares import Shares
 from otmodel.runtime.clock import Clock
-from otmodel.solvers.run import OBJECTIVE_SIZE, Controls, Run
+from otmodel.solvers.run import OBJECTIVE_SIZE, Controls
 from otmodel.solvers.table import find_solver
-
-LARGEST_MARGIN = 1e-7
-
-# HiGHS takes a cutoff only as a row. It lies this far above the ceiling, clear of tolerances.
-CUTOFF_SLACK = 1e-5
 
 # Rounds in a row that may pass with no better power and no better bound.
 PATIENCE = 30
@@ -71,7 +65,6 @@ class _Rounds:
         self.problem, self.formulation = problem, formulation
         self.options, self.clock = options, clock
         self.solver = find_solver(options.solver, linear=formulation.linear)
-        self.margin = min(options.gap / 10, LARGEST_MARGIN)
         self.best: Shares | None = None
         self.power = math.inf
         self.bound = 0.0
@@ -109,33 +102,38 @@ class _Rounds:
 
     def solve_once(self) -> bool:
         """One round. False if another could not help."""
-        name, ceiling = self.formulation.name, self.ceiling
+        name, scale = self.formulation.name, Scale(self.ceiling, self.options.gap)
         if not can_build(int(self.problem.allowed.sum()), name, self.clock):
             return False
         problem = self._narrowed()
         if problem is None:
-            self._accept_bound(math.inf, ceiling)
+            self._accept_bound(math.inf)
             return False
         if not can_build(self.formulation.size(problem), name, self.clock):
             return False
-        model, bound_before = self._model(problem, ceiling), self.bound
-        run = self.solver(model, self._controls(ceiling), self.clock)
-        self._record(run, ceiling)
+        model = self._model(problem, scale.power)
+        run = self.solver(model, self._controls(scale), self.clock)
+        self.stats = merged(self.stats, scale.stats(run.stats))
         shares = None if run.objective is None else answers.read_shares(model, self.problem)
+        return self._learn(shares, scale.watts(run.bound))
+
+    def _learn(self, shares: Shares | None, bound: float) -> bool:
+        ceiling_before, bound_before = self.ceiling, self.bound
         is_repeat = shares is not None and self._was_visited(shares)
         if shares is not None:
             self.consider(shares)
-        is_trusted = self._accept_bound(run.bound, ceiling)
+        is_trusted = self._accept_bound(bound)
         if self.formulation.kind == "restriction":
             return False
         if shares is None or not is_trusted:
             return self._try_without_presolve()
-        has_gained = self.ceiling < ceiling or self.bound > bound_before
-        self.idle_rounds = 0 if has_gained else self.idle_rounds + 1
         if not self.problem.split:
             self._cut_off_if_misjudged(shares, is_repeat)
         elif self.formulation.kind == "exact":
-            return self.ceiling < ceiling / 2
+            # Only a better scale could change the answer.
+            return self.ceiling < ceiling_before / 2
+        has_gained = self.ceiling < ceiling_before or self.bound > bound_before
+        self.idle_rounds = 0 if has_gained else self.idle_rounds + 1
         return self.idle_rounds < PATIENCE
 
     def _narrowed(self) -> CellProblem | None:
@@ -154,14 +152,13 @@ class _Rounds:
         if (witness := self.witness) is not None:
             answers.set_start(model, problem, witness)
         elif self.formulation.kind != "restriction":
-            cutoff = OBJECTIVE_SIZE * (1 + CUTOFF_SLACK)
-            model.below_ceiling = pyo.Constraint(expr=(None, objective_of(model).expr, cutoff))
+            add_cutoff(model)
         return model
 
-    def _controls(self, scale: float) -> Controls:
+    def _controls(self, scale: Scale) -> Controls:
         def report(bound: float) -> None:
             if self.formulation.kind != "restriction" and bound <= OBJECTIVE_SIZE:
-                self.clock.report(bound=max(self._watts(bound, scale), 0.0))
+                self.clock.report(bound=max(scale.watts(bound), 0.0))
 
         options = self.options
         return Controls(
@@ -173,13 +170,8 @@ class _Rounds:
             on_bound=report,
         )
 
-    def _watts(self, bound: float, scale: float) -> float:
-        """A solver's bound, less the margin, for a model that was scaled to `scale` watts."""
-        return float((bound / OBJECTIVE_SIZE - self.margin) * scale)
-
-    def _accept_bound(self, solver_bound: float, scale: float) -> bool:
+    def _accept_bound(self, bound: float) -> bool:
         """False if a known solution refutes the bound."""
-        bound = self._watts(solver_bound, scale)
         if self.witness is not None and bound > self.power:
             return False
         if self.formulation.kind != "restriction":
@@ -201,15 +193,3 @@ class _Rounds:
             self.cuts += cuts_against(self.problem, shares)
             if self.best is not None and np.array_equal(shares.uav, self.best.uav):
                 self.best_is_cut_off = True
-
-    def _record(self, run: Run, scale: float) -> None:
-        """Keep the size of the largest model, the first root bound and the sum of the nodes."""
-        if run.stats is None:
-            return
-        root = run.stats.root_bound
-        stats = replace(run.stats, root_bound=None if root is None else self._watts(root, scale))
-        if self.stats is not None:
-            largest = max(self.stats, stats, key=lambda model: model.nonzeros)
-            nodes = self.stats.nodes + stats.nodes
-            stats = replace(largest, root_bound=self.stats.root_bound, nodes=nodes)
-        self.stats = stats

@@ -1,5 +1,6 @@
 """An objective in watts, brought to a size at which solvers can be trusted."""
 
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,40 @@ from pyomo.repn import generate_standard_repn
 
 from otmodel.formulations.assignment import dot
 from otmodel.problem.errors import InputError
+from otmodel.problem.result import ModelStats
 from otmodel.solvers.run import OBJECTIVE_SIZE
 
 # No column costs more than this many times the reference power.
 DEAREST_COLUMN = 1e6
+
+# The most that is taken off a solver's bound, as a share of the reference power.
+LARGEST_MARGIN = 1e-6
+
+
+@dataclass(frozen=True)
+class Scale:
+    """`power` watts are `OBJECTIVE_SIZE` units of an objective that is solved to `gap`."""
+
+    power: float
+    gap: float
+
+    @staticmethod
+    def of_unit(watts_per_unit: float, gap: float) -> "Scale":
+        return Scale(watts_per_unit * OBJECTIVE_SIZE, gap)
+
+    def watts(self, bound: float) -> float:
+        """A solver's bound in watts, less a safety margin of min(gap / 4, 1e-6) of `power`.
+
+        That is ten times the tolerance that HiGHS is given, for gaps down to 4e-8. Below that
+        the tolerance stays at 1e-9.
+        """
+        return float((bound / OBJECTIVE_SIZE - min(self.gap / 4, LARGEST_MARGIN)) * self.power)
+
+    def stats(self, stats: ModelStats | None) -> ModelStats | None:
+        """A solver's stats, with the root bound in watts."""
+        if stats is None or stats.root_bound is None:
+            return stats
+        return replace(stats, root_bound=max(self.watts(stats.root_bound), 0.0))
 
 
 def objective_of(model: pyo.ConcreteModel) -> Any:
@@ -37,3 +68,9 @@ def scale_objective(model: pyo.ConcreteModel, power: float) -> float:
             costs[k] = DEAREST_COLUMN * power
     objective.expr = dot(costs / unit, terms.linear_vars, terms.constant / unit)
     return unit
+
+
+def add_cutoff(model: pyo.ConcreteModel) -> None:
+    """Rule out what lies above the reference power. HiGHS takes a cutoff only as a row."""
+    cutoff = OBJECTIVE_SIZE * (1 + 10 * LARGEST_MARGIN)
+    model.below_ceiling = pyo.Constraint(expr=(None, objective_of(model).expr, cutoff))

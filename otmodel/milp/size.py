@@ -1,8 +1,10 @@
-"""Whether a model can be built in the time and the memory at hand."""
+"""The size of models: whether one can be built in the time and memory at hand, and the record."""
 
 import warnings
+from dataclasses import replace
 
 from otmodel.problem.errors import InputWarning
+from otmodel.problem.result import ModelStats
 from otmodel.runtime.clock import Clock
 
 # Variables and rows together. A model of this size takes about 1.5 GB in Pyomo and HiGHS.
@@ -26,3 +28,11 @@ def can_build(size: int, name: str, clock: Clock) -> bool:
             stacklevel=2,
         )
     return False
+
+
+def merged(earlier: ModelStats | None, later: ModelStats | None) -> ModelStats | None:
+    """The size of the larger model, the root bound of the earlier, and the nodes of both."""
+    if earlier is None or later is None:
+        return earlier or later
+    larger = max(earlier, later, key=lambda stats: stats.nonzeros)
+    return replace(larger, root_bound=earlier.root_bound, nodes=earlier.nodes + later.nodes)

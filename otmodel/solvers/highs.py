@@ -94,8 +94,9 @@ def _loaded(matrices: Matrices, controls: Controls) -> Any:
         "mip_rel_gap": controls.gap,
         "mip_abs_gap": 0.0,
         "mip_feasibility_tolerance": controls.tolerance,
-        "primal_feasibility_tolerance": min(controls.tolerance, 1e-7),
-        "dual_feasibility_tolerance": min(controls.tolerance, 1e-7),
+        "primal_feasibility_tolerance": controls.tolerance,
+        "dual_feasibility_tolerance": controls.tolerance,
+        "small_matrix_value": 1e-12,
         **dict.fromkeys(_HEURISTICS, controls.heuristics),
     }
     for name, value in options.items():

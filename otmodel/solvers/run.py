@@ -38,7 +38,7 @@ class Controls:
     @property
     def tolerance(self) -> float:
         """By how much a row or an integer may be off: well inside the gap, where that can be."""
-        return min(max(self.gap / 100, 1e-8), 1e-6)
+        return min(max(self.gap / 20, 1e-9), 1e-7)
 
 
 @dataclass(frozen=True)

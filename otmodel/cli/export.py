@@ -1,0 +1,28 @@
+"""otmodel export"""
+
+from dataclasses import fields
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from otmodel.cli.options import Input, InstanceFlags, SolveFlags, with_flag_groups
+
+_OF_THE_MODEL = ("formulation", "pieces", "loads")
+
+OutFile = Annotated[
+    Path,
+    typer.Option(
+        "--out", metavar="FILE", help="A model (.lp, .mps, .nl), or points and path losses (.csv)."
+    ),
+]
+
+
+@with_flag_groups(omit=[flag.name for flag in fields(SolveFlags) if flag.name not in _OF_THE_MODEL])
+def command(name: Input, out: OutFile, posed: InstanceFlags, modelling: SolveFlags) -> None:
+    """Write an instance's model for another solver, or its numbers for another language."""
+    from otmodel.cli.inputs import load
+    from otmodel.milp.export import export
+
+    instance, _ = load(name, posed)
+    export(instance, out, **modelling.keywords())

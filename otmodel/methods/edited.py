@@ -1,0 +1,57 @@
+"""The way in for a Pyomo model that a user has built and edited."""
+
+from typing import Any
+
+from otmodel.methods.conclude import conclude
+from otmodel.methods.warm_up import warm_up
+from otmodel.milp.amended import relax_edited, solve_edited
+from otmodel.milp.full_model import full_problem
+from otmodel.problem.instance import Instance
+from otmodel.problem.options import Options, available_cores
+from otmodel.problem.outcome import Outcome
+from otmodel.problem.result import Proof, Result
+from otmodel.problem.solution import Solution
+from otmodel.runtime.clock import Clock
+
+
+def solve_model(
+    instance: Instance,
+    model: Any,
+    *,
+    relax: bool = False,
+    solver: str = "highs",
+    gap: float = 1e-4,
+    time_limit: float = 60.0,
+    seed: int = 0,
+    threads: int | None = None,
+) -> Result:
+    """Solve a model from `build`, with any variables and constraints that you have added.
+
+    The result's bound and status are about the edited problem. If you changed the objective, it
+    has that objective's solution, its true power, and no bound. With `relax` it has no solution,
+    and its `lower_bound` is that of the LP. The model itself is left as it is.
+    """
+    options = Options(
+        method="milp",
+        solver=solver,
+        reduce=False,
+        gap=gap,
+        time_limit=time_limit,
+        seed=seed,
+        threads=available_cores() if threads is None else threads,
+    )
+    problem = full_problem(instance)
+    warm_up()
+    clock = Clock(time_limit)
+    with clock.catching_ctrl_c():
+        answer = (relax_edited if relax else solve_edited)(problem, model, options, clock)
+        sites, shares = instance.fleet.sites, answer.shares
+        outcome = Outcome(
+            solution=None if sites is None or shares is None else Solution(sites, shares),
+            lower_bound=answer.bound,
+            association_bound=answer.bound,
+            proof=Proof("milp", model.origin.formulation.name, problem.point_count),
+            model=answer.stats,
+            infeasible="the model's constraints admit no solution" if answer.infeasible else None,
+        )
+        return conclude(instance, options, clock, outcome)
