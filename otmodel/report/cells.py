@@ -12,8 +12,8 @@ from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.solution import Solution
 from otmodel.problem.users import Users
 
-# Okabe and Ito's colours, which differ under the common kinds of colour blindness, and a grey.
-PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#C9B800", "#666666")
+# Six of Okabe and Ito's colours, then Tol's indigo and a grey. They differ to colour-blind eyes.
+PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#332288", "#666666")
 
 PIXELS = 600
 NOBODY = -1
@@ -78,7 +78,18 @@ class Cells:
         reach = canvas.step * (1.5 * spacing + PIXELS / 50)
         nearest = KDTree(users.xy[points]).query(canvas.centres(), distance_upper_bound=reach)[1]
         owner = np.append(solution.assignment[points], NOBODY)[nearest].reshape(canvas.shape)
-        return Cells(canvas, owner, _colours(owner, len(solution.positions)))
+        below = owner.ravel()[canvas.pixel(solution.positions[:, :2])]
+        return Cells(canvas, owner, _colours(owner, below))
+
+    def tethers(self, positions: Floats) -> dict[int, Floats]:
+        """For each UAV that hovers over another's cell, a line to the nearest spot of its own."""
+        owner, centres, lines = self.owner.ravel(), self.canvas.centres(), {}
+        below = owner[self.canvas.pixel(positions[:, :2])]
+        for uav in np.flatnonzero(below != np.arange(len(positions))).tolist():
+            own, here = centres[owner == uav], positions[uav, :2]
+            if len(own):
+                lines[uav] = np.array([here, own[np.hypot(*(own - here).T).argmin()]])
+        return lines
 
     def outlines(self) -> dict[int, list[Floats]]:
         """The closed rings around each UAV's cell, in metres. A hole winds the other way."""
@@ -101,10 +112,13 @@ def dot_areas(weights: Floats) -> Floats:
     return np.asarray(typical * np.clip(weights / weights.mean(), 0.08, 8))
 
 
-def _colours(owner: Ints, uavs: int) -> list[str]:
+def _colours(owner: Ints, below: Ints) -> list[str]:
     """Each cell takes the colour that its neighbours use least, and then the rarest one."""
+    uavs = len(below)
     graph = nx.empty_graph(uavs)
-    for one, other in ((owner[1:], owner[:-1]), (owner[:, 1:], owner[:, :-1])):
+    # A UAV also counts as a neighbour of the cell `below` it.
+    pairs = ((owner[1:], owner[:-1]), (owner[:, 1:], owner[:, :-1]), (np.arange(uavs), below))
+    for one, other in pairs:
         border = (one != other) & (one != NOBODY) & (other != NOBODY)
         graph.add_edges_from(zip(one[border].tolist(), other[border].tolist(), strict=True))
     # In this order a cell of a planar map has at most five coloured neighbours.

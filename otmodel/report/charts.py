@@ -20,6 +20,7 @@ MOST_DOTS = 12_000
 _LAYOUT = {
     "template": "simple_white",
     "margin": {"l": 60, "r": 10, "t": 30, "b": 50},
+    "hoverlabel": {"bgcolor": "white", "font": {"color": "black"}},
     "legend": {"orientation": "h", "y": 1, "yanchor": "bottom"},
 }
 
@@ -50,8 +51,15 @@ def progress_chart(result: Result) -> go.Figure:
     """The best power and bound over time."""
     steps = [*result.history, (result.seconds, result.power, result.lower_bound)]
     seconds, *series = np.array(steps, dtype=np.float64).T
+    series[1][series[1] == 0] = np.nan  # a bound of 0 says nothing, and would flatten the rest
     traces = [
-        go.Scatter(x=seconds, y=watts, name=name, line={"shape": "hv", "color": colour})
+        go.Scatter(
+            x=seconds,
+            y=watts,
+            name=name,
+            mode="lines+markers",
+            line={"shape": "hv", "color": colour},
+        )
         for name, watts, colour in zip(("power", "lower bound"), series, PALETTE, strict=False)
         if np.isfinite(watts).any()
     ]

@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path as Outline
-from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter
 from matplotlib.transforms import offset_copy
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
@@ -108,21 +107,23 @@ def _draw_uavs(ax: Axes, users: Users, solution: Solution, cells: Cells) -> None
     is_busy = solution.shares.totals(users.weights, count) > 0
     fills = np.where(is_busy, cells.colours, "white").tolist()
     ax.scatter(positions[:, 0], positions[:, 1], s=110 if count <= 30 else 45, c=fills, **_UAV)
+    for uav, line in cells.tethers(positions).items():
+        ax.plot(*line.T, color=cells.colours[uav], linewidth=1.2, linestyle="dashed", zorder=3)
     if count > MOST_LABELS:
         return
     has_altitudes = count <= MOST_ALTITUDES
-    label_size = np.array([55, 16] if has_altitudes else [16, 14]) * cells.canvas.step
+    label_size = np.array([55, 20] if has_altitudes else [20, 18]) * cells.canvas.step
     for group in _crowds(positions[:, :2], label_size):
         labels = [f"{i}: {positions[i, 2]:.0f} m" if has_altitudes else str(i) for i in group]
         ax.annotate(
             ("\n" if has_altitudes else ", ").join(labels),
             (positions[group, 0].mean(), positions[group, 1].max()),
-            xytext=(0, 7),
+            xytext=(0, 8),
             textcoords="offset points",
             ha="center",
             va="bottom",
             fontsize="small",
-            path_effects=[withStroke(linewidth=2.5, foreground="white")],
+            bbox={"boxstyle": "round,pad=0.1", "color": "white", "alpha": 0.8},
             zorder=5,
         )
 
@@ -133,8 +134,8 @@ def _crowds(xy: Floats, label_size: Floats) -> list[list[int]]:
     for uav, position in enumerate(xy):
         near = [g for g in groups if (np.abs(xy[g] - position) < label_size).all(axis=1).any()]
         groups = [group for group in groups if group not in near]
-        groups.append(sorted([uav, *(member for group in near for member in group)]))
-    return groups
+        groups.append([*(member for group in near for member in group), uav])
+    return [sorted(group, key=lambda uav: xy[uav, 0]) for group in groups]
 
 
 def _draw_frame(ax: Axes, users: Users, canvas: Canvas) -> None:

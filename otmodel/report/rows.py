@@ -1,11 +1,14 @@
 """The result as CSV: the input's rows, each with its UAV, path loss and power."""
 
+import csv
+import io
 import warnings
 from pathlib import Path
 
 import pandas as pd
+from pydantic_core import to_json
 
-from otmodel.io.atomic import atomic_path
+from otmodel.io.atomic import write_text
 from otmodel.io.files import sha256
 from otmodel.io.projection import is_geographic, to_map
 from otmodel.io.source import Source
@@ -19,6 +22,8 @@ from otmodel.report.scores import score_points, solution_of
 # What a spreadsheet would run as a formula. A signed number is no formula.
 _FORMULA = r"^(?=\s*[=@]|[\t\r]|\s*[+-](?![\d.,]*(?:[eE][+-]?\d+)?\s*$))"
 
+_BLOCK_ROWS = 50_000
+
 
 def write_rows(result: Result, path: Path, source: Source | None = None) -> None:
     """Where the points did not come from rows, such as a raster's, there is a row per point."""
@@ -28,14 +33,22 @@ def write_rows(result: Result, path: Path, source: Source | None = None) -> None
         table = pd.concat([_positions(result.instance.users), points], axis=1)
     else:
         table = _joined(table, points, source.links)
-    is_ascii = all(str(name).isascii() for name in table.columns) and all(
-        "".join(column.dropna()).isascii()
-        for _, column in table.items()
-        if column.dtype.kind == "O"
-    )
-    with atomic_path(path) as draft:
-        # Excel takes a file for UTF-8 only if it has the byte order mark.
-        table.to_csv(draft, index=False, encoding="utf-8" if is_ascii else "utf-8-sig")
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(table.columns)
+    for start in range(0, len(table), _BLOCK_ROWS):
+        block = table.iloc[start : start + _BLOCK_ROWS]
+        writer.writerows(zip(*(_cells(column) for _, column in block.items()), strict=True))
+    content = text.getvalue()
+    # Excel takes a file for UTF-8 only if it has the byte order mark.
+    write_text(path, content if content.isascii() else f"\ufeff{content}")
+
+
+def _cells(column: pd.Series) -> list[object]:
+    """pydantic prints floats exactly, and several times as fast as Python or pandas do."""
+    if column.dtype.kind == "f":
+        return [*to_json(column.tolist()).decode()[1:-1].replace("NaN", "").split(",")]
+    return column.astype(object).where(column.notna(), "").tolist()
 
 
 def _point_columns(result: Result) -> pd.DataFrame:

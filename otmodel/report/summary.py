@@ -91,8 +91,9 @@ def _saving(power: float, voronoi: float, has_limits: bool | np.bool_) -> str:
 def _proofs(result: Result) -> Iterator[Fact]:
     gap, cells_gap, is_placed = result.gap, result.association_gap, result.instance.fleet.is_placed
     if gap is not None and result.lower_bound is not None:
-        rivals = "no cells" if is_placed else "no positions and cells"
-        claim = f"{rivals} need less than {watts(result.lower_bound)}, a gap of {_gap(gap)}"
+        rivals = "cells" if is_placed else "positions and cells"
+        least = watts(result.lower_bound)
+        claim = f"no choice of {rivals} needs less than {least}, a gap of {_gap(gap)}"
         yield "Proved", claim + (_means(result.proof) if is_placed else "")
     if cells_gap is not None and (gap is None or not is_placed):
         claim = f"for the UAVs where they are, the cells are within {_gap(cells_gap)} of the best"
