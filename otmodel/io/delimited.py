@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from otmodel.io.files import read_utf8
+from otmodel.io.files import count_lines, read_utf8
 from otmodel.io.header import HEAD_ROWS, Header, find_header, require_no_overflow
 from otmodel.io.numbers import decimal_mark, is_ambiguous
 from otmodel.io.table import Table, require_rows, without_blank_rows
@@ -18,6 +18,8 @@ from otmodel.problem.errors import InputError, InputWarning
 
 # A comma comes late, since it may be a decimal mark between any of the others.
 SEPARATORS = (";", "\t", "|", ",", " ")
+
+MOST_CELLS = 100_000_000
 
 _HEAD_BYTES = 1 << 18
 
@@ -32,17 +34,23 @@ class _Layout:
     def body(self) -> list[list[str]]:
         return self.lines[self.header.start :]
 
+    @property
+    def width(self) -> int:
+        return max(map(len, [self.header.names, *self.body]))
+
 
 def read_delimited(path: Path, x: str | None, y: str | None, *, as_text: bool = False) -> Table:
     """The table whose header names the coordinates. `as_text` keeps each cell as it is typed."""
     data = read_utf8(path)
-    require_rows(path, data.count(b"\n") - HEAD_ROWS)
+    lines = count_lines(data)
+    require_rows(path, lines - HEAD_ROWS)
     head = data[:_HEAD_BYTES].split(b"\n")[:HEAD_ROWS]
     layout = _find_layout([line.decode(errors="replace") for line in head], x, y)
+    if lines * layout.width > MOST_CELLS:
+        raise InputError(f"it has over {MOST_CELLS:,} cells: remove the columns that are not used")
     decimal = decimal_mark(cell for line in layout.body for cell in line)
-    stream = io.BytesIO(data)
-    stream.seek(sum(len(line) + 1 for line in head[: layout.header.start]))
-    cells = _parse(stream, layout, decimal, as_text)
+    offset = sum(len(line) + 1 for line in head[: layout.header.start])
+    cells = _parse(data, offset, layout, decimal, as_text)
     cells = require_no_overflow(without_blank_rows(cells), layout.header)
     if not layout.header.is_named and layout.separator in " \t":
         cells = _without_size_line(path, cells)
@@ -52,8 +60,8 @@ def read_delimited(path: Path, x: str | None, y: str | None, *, as_text: bool = 
 
 
 def _find_layout(head: list[str], x: str | None, y: str | None) -> _Layout:
-    layouts = []
-    for separator in SEPARATORS:
+    layouts, text = [], "".join(head)
+    for separator in [mark for mark in SEPARATORS if mark in text or mark == " "]:
         lines = [_split(line, separator) for line in head]
         header = find_header(lines, x, y)
         if header is not None:
@@ -73,9 +81,11 @@ def _split(line: str, separator: str) -> list[str]:
         return []
 
 
-def _parse(stream: io.BytesIO, layout: _Layout, decimal: str | None, as_text: bool) -> pd.DataFrame:
-    start = layout.header.start
-    width = max(map(len, [layout.header.names, *layout.body]))
+def _parse(
+    data: bytes, offset: int, layout: _Layout, decimal: str | None, as_text: bool
+) -> pd.DataFrame:
+    start, stream = layout.header.start, io.BytesIO(data)
+    stream.seek(offset)
     try:
         with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
             cells = pd.read_csv(
@@ -83,14 +93,14 @@ def _parse(stream: io.BytesIO, layout: _Layout, decimal: str | None, as_text: bo
                 sep=r"\s+" if layout.separator == " " else layout.separator,
                 decimal="," if decimal == "," != layout.separator else ".",
                 header=None,
-                names=list(range(width)),
+                names=list(range(layout.width)),
                 index_col=False,
                 dtype=str if as_text else None,
                 keep_default_na=False,
                 na_values=[""],
                 skip_blank_lines=False,
-                skipinitialspace=True,
-                low_memory=False,
+                skipinitialspace=b" " in data,
+                low_memory=False,  # in chunks, pandas lets a chunk's first row have extra cells
             )
     except (ValueError, OverflowError, pd.errors.ParserWarning) as error:
         raise InputError(_explain(str(error), start)) from None

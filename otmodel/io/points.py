@@ -86,7 +86,7 @@ def points_of(
     else:
         pair = position_columns(table, x, y, crs)
         limit = LARGEST_COORDINATE
-        xy = np.column_stack([faults.numbers(column, -limit, limit) for column in pair])
+        xy = np.array([faults.numbers(column, -limit, limit) for column in pair]).T
         if columns.is_longitude(table.names[pair[0]]) and columns.is_latitude(table.names[pair[1]]):
             crs = crs or WGS84
     weights = np.ones(len(xy)) if weight is None else faults.numbers(weight, 0, LARGEST_WEIGHT)

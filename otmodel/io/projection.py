@@ -4,12 +4,13 @@ The plane is a stereographic projection that touches the Earth amid the users. I
 and stretches lengths by (d / 2R)² at a distance d from there: 0.1% at 400 km.
 """
 
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
+from otmodel.io.interpolation import interpolated
 from otmodel.problem.arrays import Floats
 from otmodel.problem.errors import InputError
 from otmodel.problem.users import Frame
@@ -59,7 +60,9 @@ def frame_amid(xy: Floats, crs: str) -> Frame:
 
 def to_plane(xy: Floats, frame: Frame | None, crs: str | None = None) -> Floats:
     """Ground metres of points in `crs`, by default the input's. A point off the map gets inf."""
-    return xy if frame is None else _transform(xy, crs or frame.crs, _plane(frame))
+    if frame is None:
+        return xy
+    return interpolated(partial(_transform, source=crs or frame.crs, target=_plane(frame)), xy)
 
 
 def to_map(xy: Floats, frame: Frame | None, crs: str | None = None) -> Floats:

@@ -81,8 +81,9 @@ def require_rows(path: Path, count: int) -> None:
 
 def without_blank_rows(cells: pd.DataFrame) -> pd.DataFrame:
     """Drop the rows that are empty or hold only a # comment."""
-    suspects = cells[cells.iloc[:, -1].isna() | (cells.iloc[:, -1].dtype.kind == "O")]
-    for column in reversed(range(cells.shape[1])):
+    suspects = cells
+    # Columns of numbers rule out most rows, and fastest.
+    for column in np.argsort([kind.kind == "O" for kind in cells.dtypes]).tolist():
         values = suspects.iloc[:, column]
         blank = values.isna()
         if values.dtype.kind == "O":

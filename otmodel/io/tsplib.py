@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from otmodel.io.files import read_utf8
+from otmodel.io.files import count_lines, read_utf8
 from otmodel.io.table import Table, require_rows
 from otmodel.problem.errors import InputError
 
@@ -15,7 +15,7 @@ _KEYWORD_LINE = re.compile(r"^[ \t]*([A-Za-z]\w*)[ \t]*:?(.*)$", re.M)
 def read_tsplib(path: Path) -> Table:
     """The columns node, x, y and, with a DEMAND_SECTION, weight."""
     data = read_utf8(path)
-    require_rows(path, data.count(b"\n") // 2)
+    require_rows(path, count_lines(data) // 2)
     _, *parts = _KEYWORD_LINE.split(data.decode())
     keywords = [keyword.upper() for keyword in parts[0::3]]
     values = dict(zip(keywords, parts[1::3], strict=True))

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -27,11 +27,14 @@ _IDENTIFIERS = ("", "id", "node", "fid", "index")
 
 @dataclass(frozen=True, eq=False)
 class RowLinks:
-    """Row `row[k]` of the input's table is the share `share[k]` of point `point[k]`."""
+    """Row `row[k]` of the input's table is the share `share[k]` of point `point[k]`.
+
+    Unless rows were merged, it is the whole of point k.
+    """
 
     row: Ints
-    point: Ints
-    share: Floats
+    point: Ints | slice = field(default_factory=lambda: slice(None))
+    share: Floats | float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,17 +93,16 @@ def settle(points: Points, spec: ReadingSpec) -> Reading:
         shapes, xy = polygons.on_plane(points.shapes, xy, frame)
         if spec.resolution is not None:
             (xy, weights), rows = polygons.spread(shapes, xy, weights, spec.resolution), None
-    point, share = np.arange(len(xy)), np.ones(len(xy))
+    links = None if rows is None else RowLinks(rows)
     if spec.resolution is not None:
         xy, merged, point = merge(xy, weights, squares(xy, spec.resolution))
         weights, share = merged, weights / np.where(merged > 0, merged, 1)[point]
+        links = None if rows is None else RowLinks(rows, point, share)
     if len(xy) > MOST_POINTS:
         raise InputError(
             f"{len(xy):,} points, and the most is {MOST_POINTS:,}: use --bbox or --resolution"
         )
-    return Reading(
-        Users(xy, weights, frame), None if rows is None else RowLinks(rows, point, share)
-    )
+    return Reading(Users(xy, weights, frame), links)
 
 
 def _raster_points(path: Path, spec: ReadingSpec) -> Points:
