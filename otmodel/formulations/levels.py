@@ -41,7 +41,7 @@ def level_counts(problem: CellProblem) -> Floats:
 
 def choose_one_level(block: Any, reach: Reach, step: float) -> Floats:
     """Add the binaries y_l, of which one is 1, and return the loads m_l."""
-    levels = step * np.arange(round(reach.low / step), round(reach.high / step) + 1)
+    levels = step * np.arange(round(reach.low / step), round(reach.high / step) + 1, dtype=float)
     block.y = pyo.Var(range(len(levels)), domain=pyo.Binary)
     block.one_level = pyo.Constraint(expr=dot(np.ones(len(levels)), block.y.values()) == 1)
     return levels

@@ -65,7 +65,7 @@ def _given(problem: CellProblem, given: tuple[float, ...]) -> Floats:
         rounded = problem.base_load + step * np.rint((loads - problem.base_load) / step)
         if np.abs(rounded - loads).max() > 1e-6 * users:
             raise InputError(f"with whole points, --loads must be multiples of {step:.10g}")
-        return rounded
+        return np.asarray(rounded)
     return loads
 
 

@@ -104,7 +104,8 @@ class _Amended(Formulation):
         _forget_values(model.edited)
         model.same_x = pyo.ConstraintList()
         for pair, share in model.edited.x.items():
-            model.same_x.add(share == (model.x[pair] if pair in model.x else 0))
+            is_open = problem.allowed[pair]
+            model.same_x.add(share == (model.x[pair] if is_open else 0))
         return model
 
     def size(self, problem: CellProblem) -> int:

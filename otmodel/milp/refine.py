@@ -29,8 +29,11 @@ from otmodel.solvers.table import find_solver
 # Rounds in a row that may pass with no better power and no better bound.
 PATIENCE = 30
 
-# Up to this many whole points, branching finds solutions sooner than the solver's heuristics.
+# Up to this many points, the solver's presolve and heuristics cost more time than they save.
 FEW_POINTS = 100
+
+# At the tolerances of a finer gap, HiGHS's presolve has cut off optima.
+FINEST_PRESOLVED_GAP = 4e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +75,7 @@ class _Rounds:
         self.visited: list[Shares] = []
         self.cuts: list[Cut] = []
         self.best_is_cut_off = False
-        self.presolve = True
+        self.has_failed = False
         self.idle_rounds = 0
 
     @property
@@ -126,7 +129,7 @@ class _Rounds:
         if self.formulation.kind == "restriction":
             return False
         if shares is None or not is_trusted:
-            return self._try_without_presolve()
+            return self._may_retry()
         if not self.problem.split:
             self._cut_off_if_misjudged(shares, is_repeat)
         elif self.formulation.kind == "exact":
@@ -160,13 +163,13 @@ class _Rounds:
             if self.formulation.kind != "restriction" and bound <= OBJECTIVE_SIZE:
                 self.clock.report(bound=max(scale.watts(bound), 0.0))
 
-        options = self.options
+        options, is_large = self.options, self.problem.point_count > FEW_POINTS
         return Controls(
             gap=options.gap / 2,
             threads=options.threads,
             seed=options.seed,
-            presolve=self.presolve,
-            heuristics=not self.problem.split and self.problem.point_count > FEW_POINTS,
+            presolve=(is_large and options.gap >= FINEST_PRESOLVED_GAP) != self.has_failed,
+            heuristics=is_large and not self.problem.split,
             on_bound=report,
         )
 
@@ -179,10 +182,10 @@ class _Rounds:
             self.clock.report(bound=self.bound)
         return True
 
-    def _try_without_presolve(self) -> bool:
-        """After a solver's failure. False if that has been tried."""
-        was_on, self.presolve = self.presolve, False
-        return was_on
+    def _may_retry(self) -> bool:
+        """A solver that fails gets one more try, with its presolve switched the other way."""
+        is_first, self.has_failed = not self.has_failed, True
+        return is_first
 
     def _was_visited(self, shares: Shares) -> bool:
         return any(np.array_equal(shares.uav, other.uav) for other in self.visited)

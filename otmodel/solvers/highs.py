@@ -34,7 +34,7 @@ _HEURISTICS = (
 def solve(model: pyo.ConcreteModel, controls: Controls, clock: Clock) -> Run:
     """Minimise until the gap is reached or the clock expires. See `otmodel.solvers.run`."""
     try:
-        matrices = Matrices.of(model)
+        matrices = Matrices.of(model).without_tiny_entries()
     except InfeasibleConstraintException:
         return Run(bound=math.inf)
     if not matrices.variables:
@@ -96,7 +96,6 @@ def _loaded(matrices: Matrices, controls: Controls) -> Any:
         "mip_feasibility_tolerance": controls.tolerance,
         "primal_feasibility_tolerance": controls.tolerance,
         "dual_feasibility_tolerance": controls.tolerance,
-        "small_matrix_value": 1e-12,
         **dict.fromkeys(_HEURISTICS, controls.heuristics),
     }
     for name, value in options.items():

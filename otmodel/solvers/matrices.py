@@ -1,6 +1,6 @@
 """A linear Pyomo model as the arrays that HiGHS takes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,12 @@ _MIXED_FORM = (
     if hasattr(standard_form, "StandardFormFormat")
     else {"mixed_form": True}
 )
+
+# HiGHS drops entries up to this size without a word, which can cut off solutions.
+SMALLEST_ENTRY = 1e-9
+
+# HiGHS divides a row's rounding error by such an entry, and then fixes the integer wrongly.
+SMALLEST_INTEGER_ENTRY = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +65,24 @@ class Matrices:
     def stats(self) -> ModelStats:
         size = len(self.variables), int(self.integer.sum()), len(self.row_lower), self.rows.nnz
         return ModelStats(*size)
+
+    def without_tiny_entries(self) -> "Matrices":
+        """A relaxation: each row is widened by all that its dropped entries could add to it."""
+        entries = self.rows.tocoo()
+        lower, upper = self.lower[entries.col], self.upper[entries.col]
+        smallest = np.where(self.integer[entries.col], SMALLEST_INTEGER_ENTRY, SMALLEST_ENTRY)
+        is_tiny = (np.abs(entries.data) <= smallest) & (np.maximum(-lower, upper) <= 1)
+        ends = entries.data[is_tiny] * np.array([lower[is_tiny], upper[is_tiny]])
+        row, count = entries.row[is_tiny], len(self.row_lower)
+        rows = self.rows.copy()
+        rows.data[is_tiny] = 0
+        rows.eliminate_zeros()
+        return replace(
+            self,
+            rows=rows,
+            row_lower=self.row_lower - np.bincount(row, ends.max(axis=0), count),
+            row_upper=self.row_upper - np.bincount(row, ends.min(axis=0), count),
+        )
 
     def values(self) -> Floats:
         """Each column's present value; NaN where it has none."""
