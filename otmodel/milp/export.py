@@ -36,10 +36,8 @@ def export(
         chosen = model.origin.formulation
         if not chosen.linear and kind != ".nl":
             raise InputError(f"the formulation {chosen.name} is not linear: export it as .nl")
-        title = (
-            f"otmodel {chosen.name} ({chosen.kind}): watts = objective * {model.watts_per_unit!r}"
-        )
-        _WRITERS[kind](model, title, draft)
+        scale = f"watts = objective * {float(model.watts_per_unit)!r}"
+        _WRITERS[kind](model, f"{scale} in the otmodel formulation {chosen.name}", draft)
 
 
 def _write_numbers(instance: Instance, path: Path) -> None:
