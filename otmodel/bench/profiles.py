@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import NullFormatter, PercentFormatter
 
 from otmodel.bench.scores import is_solved
 from otmodel.report.cells import PALETTE
@@ -48,4 +48,5 @@ def _draw_shares(
         shares = [(own <= step).mean() for step in steps]
         axes.step(steps, shares, where="post", color=colour, linestyle=dashes, linewidth=2)
     axes.set(xscale="log", xlim=(least, most), ylim=(-0.02, 1.02))
+    axes.xaxis.set_minor_formatter(NullFormatter())
     axes.grid(alpha=0.3)

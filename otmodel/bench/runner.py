@@ -1,11 +1,20 @@
 """Hand the missing runs to Dask, and store each as it ends."""
 
 import logging
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
 import dask
-from distributed import Client, KilledWorker, LocalCluster, as_completed
+from distributed import (
+    Client,
+    KilledWorker,
+    LocalCluster,
+    Reschedule,
+    Status,
+    as_completed,
+    get_worker,
+)
 
 from otmodel.bench.plan import Limits, Run
 from otmodel.bench.store import Row, Store
@@ -36,7 +45,7 @@ def run_missing(
         return
     with dask.config.set(_DASK_SETTINGS), _client(scheduler, min(workers, len(missing))) as client:
         pending = {
-            client.submit(attempt, run, limits, pure=False, priority=-rank): run
+            client.submit(attempt, run, limits, _pause_on_worker, pure=False, priority=-rank): run
             for rank, run in enumerate(missing)
         }
         for future in as_completed(list(pending), loop=client.loop):
@@ -48,6 +57,13 @@ def run_missing(
             future.release()
             if on_row is not None:
                 on_row(row)
+
+
+def _pause_on_worker(seconds: float) -> None:
+    """A worker that is closing gives its run back, and does not wait for it."""
+    if get_worker().status in (Status.closing, Status.closed):
+        raise Reschedule
+    time.sleep(seconds)
 
 
 @contextmanager
@@ -70,5 +86,7 @@ def local_cluster(workers: int) -> LocalCluster:
         dashboard_address=None,
         scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
         memory_limit=0,
+        # Ctrl-C reaches the workers too, and Dask would restart them while it closes.
+        preload=["import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"],
         silence_logs=logging.CRITICAL,
     )

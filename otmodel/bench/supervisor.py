@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -33,14 +34,14 @@ class Attempt:
     machine: dict[str, str] = field(default_factory=dict)
 
 
-def attempt(run: Run, limits: Limits) -> Attempt:
-    """Solve in a new process. This is the task that a Dask worker gets."""
+def attempt(run: Run, limits: Limits, pause: Callable[[float], None] = time.sleep) -> Attempt:
+    """Solve in a new process. If a `pause` between two looks at it raises, the process ends."""
     with tempfile.TemporaryDirectory(prefix="otmodel-", ignore_cleanup_errors=True) as name:
         folder = Path(name)
         (folder / child.RUN_FILE).write_bytes(pickle.dumps(run))
         with _launch(run, folder) as process:
             watch = _Watch(psutil.Process(process.pid), folder, run.time_limit, limits)
-            breach = watch.until_end(process)
+            breach = watch.until_end(process, pause)
         result = folder / child.RESULT_FILE
         if breach is None and result.exists():
             return Attempt(result.read_text("utf-8"), None, watch.peak, describe_machine())
@@ -72,14 +73,18 @@ class _Watch:
         self._started: float | None = None
         self.peak = 0
 
-    def until_end(self, process: "subprocess.Popen[bytes]") -> str | None:
+    def until_end(
+        self, process: "subprocess.Popen[bytes]", pause: Callable[[float], None]
+    ) -> str | None:
         """Wait for the process. If it has to be killed, say why."""
-        while process.poll() is None:
-            if (breach := self._breach()) is not None:
-                child.kill_family(self._root)
-                return breach
-            time.sleep(POLL_INTERVAL)
-        return None
+        try:
+            while process.poll() is None:
+                if (breach := self._breach()) is not None:
+                    return breach
+                pause(POLL_INTERVAL)
+            return None
+        finally:
+            child.kill_family(self._root)
 
     def _breach(self) -> str | None:
         now, limits = time.monotonic(), self._limits

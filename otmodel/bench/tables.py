@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -70,7 +71,7 @@ def _runs_grid(table: pd.DataFrame) -> Grid:
     return [["Instance", "Seed", *methods], *body]
 
 
-def _shortfall(run: "pd.Series[float]") -> str:
+def _shortfall(run: "pd.Series[Any]") -> str:
     if run["status"] != "feasible":
         return str(run["status"])
     return f"+{run['over_best']:.2%}" if pd.isna(run["gap"]) else f"gap {run['gap']:.2%}"

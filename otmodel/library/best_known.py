@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -74,7 +75,8 @@ def record(
     known = table.get(name)
     is_better = known is None or scored.power < known.power * (1 - ROUNDING)
     best = known if known and not is_better else Best(scored.power, method)
-    bounds = [bound for bound in (lower_bound, known and known.lower_bound) if bound is not None]
+    claims = (lower_bound, known.lower_bound if known else None)
+    bounds = [bound for bound in claims if bound is not None]
     if bounds:
         if contradicts(max(bounds), best.power):
             raise InputError(
@@ -92,7 +94,10 @@ def record(
 
 def _parsed(row: dict[str, str]) -> Best:
     bound = float(row["lower_bound"]) if row["lower_bound"] else None
-    return Best(float(row["power"]), row["method"], bound)
+    best = Best(float(row["power"]), row["method"], bound)
+    if not 0 <= (bound or 0) <= best.power < math.inf:
+        raise ValueError(f"{row['instance']} needs 0 <= lower_bound <= power")
+    return best
 
 
 def _write_table(folder: Path, table: dict[str, Best]) -> None:

@@ -60,7 +60,7 @@ def _spec(method: str | Heuristic) -> MethodSpec:
         plugins.load(name)
     elif name not in METHODS:
         raise unknown_name("method", name, METHODS)
-    options = dict(map(_setting, settings), method=name)
+    options: dict[str, Any] = dict(map(_setting, settings), method=name)
     label = options.pop("label", method.strip())
     Options(**options)
     return MethodSpec(label, options)

@@ -1,0 +1,57 @@
+import json
+from dataclasses import replace
+
+import pytest
+
+import otmodel
+from otmodel.bench.plan import Case, plan
+from otmodel.bench.store import Store
+from otmodel.bench.supervisor import Attempt
+from otmodel.io.result_file import write_result
+from otmodel.library.families import city
+
+INSTANCE = city(20, 2, 2)
+
+
+def only_run(instance=INSTANCE, method="voronoi", seed=0, **options):
+    return plan([Case("../a/b.toml", instance)], [method], [seed], **options)[0]
+
+
+@pytest.fixture
+def document(tmp_path):
+    write_result(otmodel.solve(INSTANCE, method="voronoi"), tmp_path / "honest.json")
+    return json.loads((tmp_path / "honest.json").read_text())
+
+
+def test_a_run_is_known_by_its_content_and_options():
+    noisier = replace(INSTANCE, radio=otmodel.Radio(noise=1.0000000001e-11))
+    others = [
+        only_run(noisier),
+        only_run(method="voronoi+gap=0.1"),
+        only_run(seed=1),
+        only_run(gap=0.1),
+    ]
+    assert only_run().key == only_run(city(20, 2, 2)).key
+    assert len({run.key for run in [only_run(), *others]}) == 5
+    assert "/" not in only_run().key
+
+
+def test_a_damaged_row_is_run_again(tmp_path, document):
+    store, run = Store(tmp_path), only_run()
+    assert store.add(run, Attempt(json.dumps(document))) == store.row(run)
+    assert store.row(run)["power"] == document["power"]
+    (path,) = tmp_path.glob("runs/*.row.json")
+    path.write_text(path.read_text()[:30])
+    assert store.row(run) is None
+
+
+@pytest.mark.parametrize("fault", ["power", "site"])
+def test_a_false_result_becomes_a_failed_row(tmp_path, document, fault):
+    if fault == "power":
+        document["power"] *= 0.999
+    else:
+        document["uavs"][0]["altitude"] = 300.0
+    row = Store(tmp_path).add(only_run(), Attempt(json.dumps(document)))
+    assert row["status"] == "failed"
+    assert fault in row["note"]
+    assert "power" not in row
