@@ -35,7 +35,12 @@ def read_shares(model: pyo.ConcreteModel, problem: CellProblem) -> Shares:
         if (table.max(axis=0, initial=0) < 0.99).any():
             raise InputError("the solver split a point that must be whole: it needs binary x[i, j]")
         return Shares.whole(table.argmax(axis=0))
-    table[table < SMALLEST_SHARE] = 0
+    return split_shares(table, problem)
+
+
+def split_shares(table: Floats, problem: CellProblem) -> Shares:
+    """Nearly feasible fractions, made to sum to 1 and to keep the load limits."""
+    table = np.where(table < SMALLEST_SHARE, 0, table)
     table /= table.sum(axis=0)
     _shed_overload(table, problem)
     return Shares.from_table(table)
