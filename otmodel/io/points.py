@@ -17,6 +17,8 @@ from otmodel.problem.users import LARGEST_WEIGHT
 
 Box = Sequence[float]
 
+_TOTALS = ("total", "totals", "grand_total", "sum", "summe", "gesamt", "totale")
+
 
 @dataclass(frozen=True, eq=False)
 class Points:
@@ -78,6 +80,7 @@ def points_of(
 ) -> Points:
     """The rows of `table` as points, weighted by the column `weight` or else by 1."""
     faults = _Faults(table)
+    faults.add(_totals_row(table), lambda row: f"{table.place(row)}: it is a row of totals")
     shapes = None
     if table.geometry is not None and x is None and y is None:
         xy, crs, shapes = table.geometry.xy, crs or table.geometry.crs, table.geometry.shapes
@@ -127,6 +130,15 @@ def off_earth(degrees: Floats) -> str:
     if is_on_earth(degrees[::-1]):
         return f"latitude {latitude:.10g} is beyond ±90: swap longitude and latitude?"
     return f"{longitude:.10g}, {latitude:.10g} is no longitude and latitude: is --crs right?"
+
+
+def _totals_row(table: Table) -> Bools:
+    """A last row that is labelled so. Sums of coordinates would pass for one more point."""
+    marks = np.zeros(len(table), dtype=np.bool_)
+    if table.geometry is None and len(table) > 2:
+        labels = [cell for cell in table.cells.iloc[-1] if isinstance(cell, str)]
+        marks[-1] = len(labels) > 0 and columns.key(labels[0]) in _TOTALS
+    return marks
 
 
 class _Faults:
