@@ -1,5 +1,6 @@
 """What one UAV can still take on: the ranges of its load and its loss."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,6 +13,9 @@ from otmodel.problem.load_cost import LoadCost
 
 # Solutions this far above the ceiling are kept, so that rounding cuts off none that is below it.
 CEILING_SLACK = 1e-7
+
+# Load ranges are widened by this share of a load, which covers the rounding of sums of weights.
+ROUNDING = 1e-12
 
 # A row's entries stay within this factor of its unit.
 WIDEST_ROW = 1e6
@@ -110,8 +114,7 @@ def _reach(problem: CellProblem, uav: int) -> Reach:
     points = np.flatnonzero(problem.allowed[uav] & (problem.weights > 0))
     points = points[np.argsort(problem.loss[uav, points], kind="stable")]
     weights, base = problem.weights[points], float(problem.base_load[uav])
-    high = max(min(float(problem.max_load[uav]) - base, float(weights.sum())), 0.0)
-    latest_start = high if problem.load_step else high * (1 - NARROWEST_RANGE)
+    low, high = _added_load_range(problem, uav, float(weights.sum()))
     return Reach(
         uav=uav,
         points=points,
@@ -119,10 +122,22 @@ def _reach(problem: CellProblem, uav: int) -> Reach:
         losses=weights * problem.loss[uav, points],
         base_load=base,
         base_loss=float(problem.base_loss[uav]),
-        low=min(max(float(problem.min_load[uav]) - base, 0.0), latest_start),
+        low=low,
         high=high,
         load_cost=problem.cost[uav],
     )
+
+
+def _added_load_range(problem: CellProblem, uav: int, available: float) -> tuple[float, float]:
+    """On the ladder if there is one, and otherwise wide enough that rounding cuts nothing off."""
+    base, step = float(problem.base_load[uav]), problem.load_step
+    pad = ROUNDING * (base + available)
+    low = max(float(problem.min_load[uav]) - base - pad, 0.0)
+    high = max(min(float(problem.max_load[uav]) - base, available), 0.0) + pad
+    if step > 0:
+        high = step * math.floor(high / step)
+        return min(step * math.ceil(low / step), high), high
+    return min(low, high * (1 - NARROWEST_RANGE)), high
 
 
 def _running(values: Floats) -> Floats:

@@ -7,14 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from otmodel.formulations.reach import Reach, reaches
+from otmodel.formulations.reach import ROUNDING, Reach, reaches
 from otmodel.problem.arrays import Floats
 from otmodel.problem.cells import CellProblem
 
 ROUNDS = 3
-
-# Ranges are widened by this share of a load, which covers the rounding of any sum of weights.
-ROUNDING = 1e-12
 
 # A load cost past e^500 would overflow in a model's products.
 LARGEST_EXPONENT = 500.0
@@ -61,7 +58,7 @@ def _within_budgets(problem: CellProblem) -> CellProblem:
     allowed, max_load = problem.allowed.copy(), problem.max_load.copy()
     for reach in reaches(problem):
         high = _highest_load(reach)
-        max_load[reach.uav] = reach.base_load + high
+        max_load[reach.uav] = min(reach.base_load + high, max_load[reach.uav])
         if not problem.split:
             fits = reach.weights <= high + ROUNDING * (reach.base_load + problem.weights.sum())
             power = reach.power(np.maximum(reach.weights, reach.low), reach.losses)

@@ -84,7 +84,7 @@ class Columns:
 
 @dataclass(frozen=True, eq=False)
 class Dual:
-    """Where the method stands. The last of the `prices`, and of their `reach`, is that of flying."""
+    """Where the method stands. The last entry of `prices` and of `reach` is that of flying."""
 
     prices: Floats
     reach: Floats

@@ -19,7 +19,7 @@ from otmodel.runtime.workers import Workers
 from otmodel.selection.bound import Branch, Bundle, Columns, Dual
 from otmodel.selection.candidates import Candidates, Choice
 
-# Bounding stops once so many steps gain, and the next promises, under this share of what is missing.
+# Bounding stops once so many steps gain less than this share of what is missing.
 WINDOW, STALL = 4, 0.15
 MOST_STEPS = 300
 

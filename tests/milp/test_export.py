@@ -12,7 +12,7 @@ from tests.enumeration import least_power, tiny_instance
 
 def instance(noise=1e-11):
     rng = np.random.default_rng(3)
-    users = otmodel.Users(rng.uniform(0, 900, (7, 2)), rng.integers(1, 4, 7))
+    users = otmodel.Users(rng.uniform(0, 900, (7, 2)), [1, 2, 3, 1, 2, 3, 3])
     fleet = otmodel.Fleet.fixed([[0, 0], [900, 0], [400, 800]], bandwidth=2e6, max_users=7)
     return otmodel.Instance(users, fleet, otmodel.Radio(noise=noise))
 
@@ -35,6 +35,7 @@ def in_scip(path):
     scip.hideOutput()
     scip.readProblem(str(path))
     scip.optimize()
+    assert scip.getStatus() == "optimal"
     return scip.getObjVal() * watts_per_unit(path)
 
 

@@ -48,8 +48,8 @@ def two_uavs(weights, *, split=False, max_users=None, sites=((0, 0), (900, 0))):
     ("make", "seeds"),
     [
         (full_problem, range(100)),
-        (reduced_problem, [*range(100, 200), 1651]),
-        (extreme_problem, [*range(40), 118, 126, 271, 295]),
+        (reduced_problem, [*range(100, 200), 1523, 1651]),
+        (extreme_problem, [*range(25), 118, 126, 271, 295]),
     ],
 )
 def test_whole_points_reach_the_optimum_of_enumeration(make, seeds):

@@ -9,14 +9,14 @@ import otmodel
 from tests.enumeration import all_assignments, tiny_instance
 
 
-def tiny_selection(seed, *, split=False):
-    """Two or three of five candidates, some of them at one place."""
+def tiny_selection(seed, *, split=False, sites=5):
+    """Two or three of the candidates, some of them at one place."""
     count = 2 if split else 2 + seed % 2
     placed = tiny_instance(seed, uavs=count, points=7, split=split)
-    sites = tiny_instance(seed, uavs=5).fleet.sites
+    candidates = tiny_instance(seed, uavs=sites).fleet.sites
     fleet = placed.fleet
     among = otmodel.Fleet.among(
-        sites, count, bandwidth=fleet.bandwidth.max(), max_users=fleet.max_users.max()
+        candidates, count, bandwidth=fleet.bandwidth.max(), max_users=fleet.max_users.max()
     )
     return replace(placed, fleet=among)
 

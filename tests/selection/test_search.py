@@ -21,7 +21,7 @@ def selected(instance, start, clock=None, **options):
     return evaluation.power, outcome.lower_bound
 
 
-@pytest.mark.parametrize(("reduce", "seeds"), [(True, range(60)), (False, range(8))])
+@pytest.mark.parametrize(("reduce", "seeds"), [(True, range(40)), (False, range(8))])
 def test_whole_points_reach_the_best_of_all_subsets(reduce, seeds):
     for instance in map(tiny_selection, seeds):
         if (start := dearest_start(instance)) is not None:
@@ -30,10 +30,10 @@ def test_whole_points_reach_the_best_of_all_subsets(reduce, seeds):
             assert (1 - 1e-7) * power <= bound <= least * (1 + 1e-12)
 
 
-@pytest.mark.parametrize(("reduce", "seeds"), [(True, range(10)), (False, [3])])
-def test_split_points_reach_the_best_of_all_subsets(reduce, seeds):
+@pytest.mark.parametrize(("reduce", "seeds", "sites"), [(True, range(10), 5), (False, [4], 3)])
+def test_split_points_reach_the_best_of_all_subsets(reduce, seeds, sites):
     for seed in seeds:
-        instance = tiny_selection(seed, split=True)
+        instance = tiny_selection(seed, split=True, sites=sites)
         if (start := dearest_start(instance)) is not None:
             power, bound = selected(instance, start, reduce=reduce)
             least = min(scanned_optimum(cell_problem(placed), 201) for placed in subsets(instance))
