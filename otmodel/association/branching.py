@@ -4,27 +4,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from otmodel.association.bound.bundle import Dual
-from otmodel.association.bound.columns import Columns
+from otmodel.association.bound.columns import LOAD, LOSS_SUM
+from otmodel.association.node import Node
 from otmodel.problem.cells import CellProblem
 
 
-def branch(problem: CellProblem, dual: Dual, gap: float) -> list[CellProblem]:
-    """Two problems that cover `problem`, or none if nothing is left to choose.
+def branch(node: Node, gap: float) -> list[CellProblem]:
+    """Two problems that cover the node's, or none if nothing is left to choose.
 
     S(M)·A is not convex, so a UAV can cheat by mixing a light cell of far points with a heavy
     one of near points. Branching on its load ends that. If such cheating explains little of the
     `gap` (W), the mixture gains from sharing whole points instead.
     """
-    columns, uavs = dual.columns, problem.uav_count
-    powers = problem.cost[columns.uav].power(columns.load, columns.loss_sum)
-    load, power = columns.mean(columns.load, uavs), columns.mean(powers, uavs)
-    cheat = problem.cost.power(load, columns.mean(columns.loss_sum, uavs)) - power
+    problem, planes, uavs = node.problem, node.dual.planes, node.problem.uav_count
+    load, power = planes.mean(planes.facts[:, LOAD], uavs), planes.mean(planes.costs, uavs)
+    cheat = problem.cost.power(load, planes.mean(planes.facts[:, LOSS_SUM], uavs)) - power
     width = problem.max_load - problem.min_load
     divisible = width > np.maximum(0.99 * problem.load_step, 1e-10 * problem.max_load)
     cheat = np.where(divisible, cheat, -np.inf)
     if not problem.split and cheat.max() < LOAD_SHARE * gap:
-        return _on_pair(problem, dual)
+        return _on_pair(node)
     if cheat.max() < 1e-3 * gap:
         cheat = np.where(divisible, power * width / np.maximum(problem.max_load, 1e-300), -np.inf)
     uav = int(cheat.argmax())
@@ -46,11 +45,12 @@ def _on_load(problem: CellProblem, uav: int, load: float) -> list[CellProblem]:
     return [replace(problem, max_load=max_load), replace(problem, min_load=min_load)]
 
 
-def _on_pair(problem: CellProblem, dual: Dual) -> list[CellProblem]:
+def _on_pair(node: Node) -> list[CellProblem]:
+    problem, dual = node.problem, node.dual
     is_open = problem.allowed & (problem.allowed.sum(axis=0) > 1)
     if not is_open.any():
         return []
-    shares = _fractions(problem, dual.columns)
+    shares = node.mixture.table(*is_open.shape).clip(0, 1)
     stake = problem.weights * (np.abs(dual.prices) + dual.reach)
     doubt = np.where(is_open, (shares * (1 - shares) + 1e-6 * shares) * stake, -1)
     uav, point = np.unravel_index(doubt.argmax(), doubt.shape)
@@ -58,8 +58,3 @@ def _on_pair(problem: CellProblem, dual: Dual) -> list[CellProblem]:
     given[:, point] = False
     given[uav, point], denied[uav, point] = True, False
     return [replace(problem, allowed=given), replace(problem, allowed=denied)]
-
-
-def _fractions(problem: CellProblem, columns: Columns) -> np.ndarray:
-    uavs = problem.uav_count
-    return columns.mixture(uavs).table(uavs, problem.point_count).clip(0, 1)

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from otmodel.association.bound.bundle import Dual
-from otmodel.association.bound.columns import Columns
+from otmodel.association.bound.columns import as_planes, fits, mixture
+from otmodel.association.bound.proximal import Dual
 from otmodel.association.search.descent import Cells
 from otmodel.association.search.prices import Tariff, offers
-from otmodel.problem.arrays import Ints
+from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.shares import Shares
 from otmodel.runtime.workers import Workers
@@ -16,11 +16,16 @@ from otmodel.runtime.workers import Workers
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    """`problem` is on the root's `points`. `decided` gives the UAV of each other point."""
+    """`problem` is on the share `rest` of each of the root's `points`. All else is `decided`.
+
+    `home` is the partition from which the planes of `dual` count their changes.
+    """
 
     problem: CellProblem
     points: Ints
-    decided: Ints
+    rest: Floats
+    decided: tuple[Shares, ...]
+    home: Ints
     dual: Dual
     bound: float = 0.0
 
@@ -31,47 +36,75 @@ class Node:
         The best prices lie there if the bound is tight, and that margin is their room to move.
         """
         best = offers(problem, Tariff.at(problem, cells.shares, cells.tolls), workers)
-        typical = cells.power / problem.weights.sum()
-        first = np.minimum(best.first, cells.power / problem.weights * 100)
-        margin = np.minimum(best.second - best.first, first + 0.01 * typical)
-        home = cells.shares.largest(problem.point_count)
-        reach = margin + 0.1 * first + 0.01 * typical
-        dual = Dual(first + margin / 2, reach, 0.5, Columns.none(home))
-        return Node(problem, np.arange(problem.point_count), home, dual)
+        least_room = 0.01 * cells.power / problem.weights.sum()
+        margin = np.minimum(best.second - best.first, best.first + least_room)
+        reach = margin + 0.1 * best.first + least_room
+        size = problem.point_count
+        dual = Dual(best.first + margin / 2, reach, 0.5, as_planes([], size))
+        return Node(problem, np.arange(size), np.ones(size), (), cells.shares.largest(size), dual)
 
     @property
-    def open_count(self) -> int:
-        """The points that more than one UAV may still serve."""
-        return int((self.problem.allowed.sum(axis=0) > 1).sum())
+    def mixture(self) -> Shares:
+        """The mixture of cells that keeps the bound where it is."""
+        return mixture(self.dual.planes, self.home, self.problem.uav_count)
 
     def within(self, problem: CellProblem) -> "Node":
         """This node narrowed to `problem`, which has the same points."""
-        dual = replace(self.dual, columns=self.dual.columns.fitting(problem))
-        node = replace(self, problem=problem, dual=dual)
+        planes = self.dual.planes.only(fits(self.dual.planes, self.home, problem))
+        node = replace(self, problem=problem, dual=replace(self.dual, planes=planes))
         if problem.allowed.all() and problem.uav_count > 1:
             return node
-        closed = problem.allowed.sum(axis=0) == 1
+        is_closed = problem.allowed.sum(axis=0) == 1
         # Dropping points copies the table, which pays only if it is small or shrinks well.
-        if closed.sum() * (4 if problem.point_count > 500 else 500) < problem.point_count:
+        if is_closed.sum() * (4 if problem.point_count > 500 else 500) < problem.point_count:
             return node
-        uavs, rest = problem.allowed[:, closed].argmax(axis=0), np.flatnonzero(~closed)
-        decided = self.decided.copy()
-        decided[self.points[closed]] = uavs
-        dual = Dual(dual.prices[rest], dual.reach[rest], dual.stride, dual.columns.on_points(rest))
-        smaller = problem.deciding(np.flatnonzero(closed), uavs)
-        return Node(smaller, self.points[rest], decided, dual, self.bound)
+        closed, kept = np.flatnonzero(is_closed), np.flatnonzero(~is_closed)
+        uavs, dual = problem.allowed[:, closed].argmax(axis=0), self.dual
+        planes = replace(planes, rows=planes.rows[:, kept])
+        return Node(
+            problem.deciding(closed, uavs),
+            self.points[kept],
+            self.rest[kept],
+            (*self.decided, self._of_root(Shares.whole(uavs).renumbered(closed))),
+            self.home[kept],
+            Dual(dual.prices[kept], dual.reach[kept], dual.stride, planes),
+            self.bound,
+        )
+
+    def lightened(self, certain: Floats) -> "Node":
+        """This node with the `certain` shares (K × n) of its split points decided."""
+        problem, shares = self.problem, Shares.from_table(certain)
+        left = 1 - certain.sum(axis=0)
+        lighter = replace(
+            problem,
+            weights=problem.weights * left,
+            base_load=problem.loads(shares),
+            base_loss=problem.loss_sums(shares),
+        )
+        return replace(
+            self,
+            problem=lighter,
+            rest=self.rest * left,
+            decided=(*self.decided, self._of_root(shares)),
+            dual=replace(self.dual, planes=as_planes([], len(left))),
+        )
 
     def completed(self, shares: Shares) -> Shares:
         """Cells on this node's points, as cells of the root."""
-        others = np.delete(np.arange(len(self.decided)), self.points[shares.point])
-        return Shares(
-            np.concatenate([others, self.points[shares.point]]),
-            np.concatenate([self.decided[others], shares.uav]),
-            np.concatenate([np.ones(len(others)), shares.fraction]),
-        )
+        if not self.decided:
+            return shares
+        return Shares.joined(*self.decided, self._of_root(shares)).tidied()
 
     def rounded(self) -> Shares:
-        """The mixture of cells, as a solution of the root."""
-        mixture = self.dual.columns.mixture(self.problem.uav_count)
-        largest = mixture.largest(len(self.points))
-        return self.completed(Shares.whole(np.where(largest < 0, self.dual.columns.home, largest)))
+        """The mixture, as cells of the root. Only heavy points stay split."""
+        size = len(self.points)
+        # The home cells give an owner to any point that the mixture leaves out.
+        homes = replace(Shares.whole(self.home), fraction=np.full(size, 1e-12))
+        shares = Shares.joined(self.mixture, homes).tidied()
+        if self.problem.split and size <= 100 * self.problem.uav_count:
+            return self.completed(shares.only(shares.fraction > 1e-6).tidied())
+        return self.completed(Shares.whole(shares.largest(size)))
+
+    def _of_root(self, shares: Shares) -> Shares:
+        fraction = shares.fraction * self.rest[shares.point]
+        return Shares(self.points[shares.point], shares.uav, fraction)

@@ -29,23 +29,16 @@ class Posed:
         empty = np.flatnonzero(users.weights == 0)
         working = np.unique(shares.uav)
         hosts = working[nearest(users.xy[empty], self.positions[working])]
-        return Solution(
-            self.positions,
-            Shares(
-                np.concatenate([self.points[shares.point], empty]),
-                np.concatenate([shares.uav, hosts]),
-                np.concatenate([shares.fraction, np.ones(len(empty))]),
-            ),
-        )
+        guests = Shares.whole(hosts).renumbered(empty)
+        return Solution(self.positions, Shares.joined(shares.renumbered(self.points), guests))
 
     def shares(self, solution: Solution) -> Shares:
         """The cells of `solution`, on the points of the problem."""
         users, shares = self.instance.users, solution.shares
         if len(self.points) == len(users):
             return shares
-        kept = users.weights[shares.point] > 0
-        point = np.searchsorted(self.points, shares.point[kept])
-        return Shares(point, shares.uav[kept], shares.fraction[kept])
+        has_users = users.weights > 0
+        return shares.only(has_users[shares.point]).renumbered(np.cumsum(has_users) - 1)
 
 
 def pose(instance: Instance, positions: Floats, workers: Workers) -> Posed:

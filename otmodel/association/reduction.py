@@ -4,14 +4,15 @@ A solution's power exceeds a certificate's bound by the sum, over the UAVs, of h
 is from that UAV's least value. So no set of UAVs can be further off than ceiling − bound.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from otmodel.association.bound.bundle import Certificate
+from otmodel.association.bound.lagrangian import Certificate
 from otmodel.association.bound.loads import span_probes, survey
 from otmodel.association.bound.pricing import subproblems
 from otmodel.association.bound.probe import ROUNDING, Subproblem, deviation_cost
+from otmodel.association.fractions import certain_shares
 from otmodel.problem.arrays import Floats
 from otmodel.problem.cells import CellProblem
 from otmodel.runtime.kernels import kernel
@@ -23,13 +24,18 @@ MOST_PAIRS = 1_000_000
 Twins = list[tuple[int, int]]
 
 
-def reduce(problem: CellProblem, certificate: Certificate, workers: Workers) -> CellProblem | None:
-    """The same points with narrower loads and fewer pairs; None if no solution is left.
+@dataclass(frozen=True, eq=False)
+class Reduction:
+    """`problem` has the same points. `certain` (K × n) is a share that each pair must have."""
 
-    Split points lose no pairs: a pair that is too dear for a whole point may carry a part.
-    """
+    problem: CellProblem
+    certain: Floats | None = None
+
+
+def reduce(problem: CellProblem, certificate: Certificate, workers: Workers) -> Reduction | None:
+    """Narrower loads, and fewer pairs or parts of split points; None if no solution is left."""
     # The excess keeps the solution that set the ceiling, whatever its power's rounding.
-    slack = problem.ceiling * (1 + 1e-9) - certificate.bound
+    slack = problem.ceiling * (1 + 1e-10) - certificate.bound
     subs, least = subproblems(problem, certificate.prices), certificate.least
     spans = workers.map(
         lambda uav: survey(subs[uav], float(least[uav] + slack), slack / 8),
@@ -45,15 +51,23 @@ def reduce(problem: CellProblem, certificate: Certificate, workers: Workers) -> 
         min_load=np.maximum(problem.min_load, lowest - fuzz),
         max_load=np.minimum(problem.max_load, highest + fuzz),
     )
-    if problem.split or problem.loss.size > MOST_PAIRS:
-        return problem
+    if problem.loss.size > MOST_PAIRS:
+        return Reduction(problem)
     taking, leaving = np.empty((2, *problem.loss.shape))
     for uav, sub in enumerate(subs):
         _forced_values(sub, spans[uav], taking[uav], leaving[uav])
+    if problem.split:
+        # Part of a point costs in proportion only when measured from below every span.
+        floors = np.minimum(least, [rows[:, 0].min() for rows in spans])
+        slack += float((least - floors).sum())
+        certain = certain_shares(
+            problem, taking - floors[:, None], leaving - floors[:, None], slack
+        )
+        return None if certain is None else Reduction(problem, certain)
     taking, leaving = ((table - least[:, None]).clip(0, 2 * slack) for table in (taking, leaving))
     # Giving a point to one UAV also takes it from all the others.
     excess = taking + (leaving.sum(axis=0) - leaving)
-    return replace(problem, allowed=problem.allowed & (excess <= slack * (1 + 1e-9)))
+    return Reduction(replace(problem, allowed=problem.allowed & (excess <= slack * (1 + 1e-9))))
 
 
 def propagate(problem: CellProblem, twins: Twins) -> CellProblem | None:

@@ -11,7 +11,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from otmodel.association.bound.bundle import Bundle, Certificate
+from otmodel.association.bound.columns import fits
+from otmodel.association.bound.lagrangian import Certificate, Lagrangian
+from otmodel.association.bound.probe import ROUNDING
 from otmodel.association.branching import branch
 from otmodel.association.node import Node
 from otmodel.association.reduction import find_twins, propagate, reduce
@@ -27,8 +29,6 @@ from otmodel.runtime.workers import Workers
 
 # Above this many open points, a branch costs less than the model takes to decide them.
 MILP_POINTS = 12
-# With more points than this in a mean cell, keeping them whole no longer lifts the bound.
-WHOLE_PRICING_POINTS = 1500
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,12 +65,14 @@ class _Tree:
     @property
     def cutoff(self) -> float:
         """A bound from which a node is not worth searching. It leaves room for rounding."""
-        return self.best.power * (1 - 0.999 * self.options.gap)
+        return self.best.power * (1 - 0.99 * self.options.gap)
 
     def bound(self, current: float = np.inf) -> float:
         """Whatever was ruled out has a power above the ceiling, so that caps the bound."""
         lowest_waiting = self.waiting[0][0] if self.waiting else np.inf
-        return max(0.0, min(current, lowest_waiting, self.closed_bound, self.best.power))
+        least = min(current, lowest_waiting, self.closed_bound, self.best.power)
+        # The totals of the decided points, and any power, are sums with their own rounding.
+        return max(0.0, least * (1 - 32 * ROUNDING * (self.root.point_count + 64)))
 
     def search(self) -> Verdict:
         self.clock.report(self.best.power, 0.0)
@@ -91,11 +93,11 @@ class _Tree:
         if tightened is None:
             return
         node = tightened
-        if self._is_open(node) and 0 < node.problem.point_count <= MILP_POINTS:
+        if self._is_open(node) and not problem.split and node.problem.point_count <= MILP_POINTS:
             node = self._decide(node)
         children = []
         if self._is_open(node):
-            children = branch(node.problem, node.dual, self.best.power - node.bound)
+            children = branch(node, self.best.power - node.bound)
         for child in children:
             self._queue(node, child)
         if not children:
@@ -118,36 +120,41 @@ class _Tree:
             if not self._is_open(node):
                 return node
             before = replace(node.problem, ceiling=self.best.power)
-            problem = reduce(before, certificate, self.workers)
-            worth_bounding = problem is not None and _shrinks(before, problem, node)
+            reduction = reduce(before, certificate, self.workers)
+            if reduction is None:
+                break
+            problem, certain = reduction.problem, reduction.certain
+            if (
+                certain is not None
+                and (certain @ before.weights).sum() > PEEL * before.weights.sum()
+            ):
+                node = replace(node, problem=problem).lightened(certain)
+                problem = node.problem
+            else:
+                worth_bounding = _cuts_mixture(problem, node)
         return None
 
     def _ascend(self, node: Node) -> tuple[Node, Certificate]:
         """Raise the node's bound until it is high enough, or stalls."""
-        problem = node.problem
-        whole = (
-            not problem.split
-            and problem.point_count <= WHOLE_PRICING_POINTS * problem.uav_count
-            and bool(np.ptp(problem.weights) > 0)
-        )
         tolerance = 0.05 * self.options.gap * self.best.power
-        bundle = Bundle(problem, node.dual, tolerance, whole, self.workers)
+        ascent = Lagrangian(node.problem, node.home, node.dual, tolerance, self.workers)
         recent: deque[float] = deque(maxlen=WINDOW)
-        while True:
-            node = replace(node, dual=bundle.dual, bound=max(node.bound, bundle.best.bound))
+        for step in itertools.count(1):
+            node = replace(node, dual=ascent.method.dual, bound=max(node.bound, ascent.best.bound))
             self.clock.report(self.best.power, self.bound(node.bound))
             if not self._is_open(node):
-                return node, bundle.best
-            recent.append(bundle.best.bound)
-            missing = self.cutoff - bundle.best.bound
+                break
+            recent.append(ascent.best.bound)
             rise = recent[-1] - recent[0] if len(recent) == WINDOW else np.inf
-            stalled = max(rise, bundle.promise) < STALL * missing or bundle.steps >= 300
-            if stalled or bundle.steps % 20 == 19:
+            missing = self.cutoff - ascent.best.bound
+            stalled = max(rise, ascent.method.promise) < STALL * missing or step == MOST_STEPS
+            if stalled or step % 20 == 0:
                 self._offer(node.rounded())
             if stalled:
-                return node, bundle.best
-            bundle.step()
+                break
+            ascent.step()
             self.steps += 1
+        return node, ascent.best
 
     def _offer(self, shares: Shares) -> None:
         """Keep `shares`, or the local optimum below it, if that beats the best so far."""
@@ -159,7 +166,7 @@ class _Tree:
     def _decide(self, node: Node) -> Node:
         """Let the Pyomo model decide the open points."""
         problem = replace(node.problem, ceiling=self.best.power)
-        options = replace(self.options, gap=0.99 * self.options.gap, threads=1)
+        options = replace(self.options, gap=0.98 * self.options.gap, threads=1)
         found = solve_cells(problem, None, options, self.clock.part(self.clock.remaining / 4))
         if found.shares is not None:
             self._offer(node.completed(found.shares))
@@ -169,10 +176,10 @@ class _Tree:
         return replace(node, bound=max(node.bound, found.bound))
 
 
-WINDOW, STALL = 4, 0.1
+WINDOW, STALL, PEEL, MOST_STEPS = 4, 0.1, 0.25, 300
 
 
-def _shrinks(before: CellProblem, after: CellProblem, node: Node) -> bool:
+def _cuts_mixture(after: CellProblem, node: Node) -> bool:
     """Whether the reduction cut into the mixture, so that bounding again would gain."""
-    columns = node.dual.columns
-    return bool(columns.fitting(after).mix.sum() < columns.mix.sum() - 0.1)
+    planes = node.dual.planes
+    return bool(planes.mix[~fits(planes, node.home, after)].sum() > 0.1)

@@ -45,6 +45,7 @@ class _Landscape:
     def population(self, rng: np.random.Generator) -> Floats:
         starts = np.array([seeded(self.instance, rng) for _ in range(POPULATION)])
         unit = (starts - self.corner) / np.where(self.size > 0, self.size, 1)
+        unit += rng.normal(0, 0.02, unit.shape)  # seeds sit on points, and may all tie
         return np.asarray(unit.reshape(POPULATION, -1).clip(0, 1))
 
     def __call__(self, unit: Floats) -> float:

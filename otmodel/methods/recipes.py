@@ -8,12 +8,14 @@ from otmodel.baselines.kmeans import kmeans as kmeans
 from otmodel.baselines.population import evolution as evolution
 from otmodel.baselines.population import particle_swarm as particle_swarm
 from otmodel.deployment.alternation import from_several_starts
+from otmodel.deployment.bound.proof import prove_deployment
 from otmodel.deployment.global_search import deploy
 from otmodel.deployment.starts import equal_subareas
 from otmodel.location.step import relocate
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
+from otmodel.selection.search import select
 
 STARTS = 8
 SETTLED = 1e-9
@@ -23,13 +25,13 @@ def exact(job: Job) -> Outcome:
     fleet = job.instance.fleet
     if fleet.is_placed:
         return _placed(job, by_proof)
-    searching = job.within(0.3 if job.options.prove else 0.85)
-    if fleet.kind == "free" and not fleet.common_altitude and job.options.location == "exact":
-        solution: Solution | None = deploy(searching)
-    else:
-        solution = from_several_starts(searching, by_lemma1, STARTS, SETTLED).solution
-    assert solution is not None
-    return by_proof(job.starting_from(solution).part(0.2 if job.options.prove else 1))
+    solution = _searched(job.within(0.2 if job.options.prove or fleet.kind == "among" else 0.85))
+    if fleet.kind == "among":
+        return select(job.instance, solution, job.options, job.clock)
+    bound = None
+    if job.options.prove:
+        solution, bound = prove_deployment(job.within(0.97), solution)
+    return replace(by_proof(job.starting_from(solution).part()), lower_bound=bound)
 
 
 def milp(job: Job) -> Outcome:
@@ -60,6 +62,15 @@ def location_only(job: Job) -> Outcome:
     cells = job.cells or by_voronoi(replace(job, positions=positions)).solution
     assert cells is not None
     return Outcome(Solution(relocate(job.instance, cells, rule=job.options.location), cells.shares))
+
+
+def _searched(job: Job) -> Solution:
+    fleet = job.instance.fleet
+    if fleet.kind == "free" and not fleet.common_altitude and job.options.location == "exact":
+        return deploy(job)
+    solution = from_several_starts(job, by_lemma1, STARTS, SETTLED).solution
+    assert solution is not None
+    return solution
 
 
 def _alternating(job: Job, associate: Step, starts: int) -> Outcome:

@@ -75,7 +75,8 @@ def solve(
     )
     run = _find_method(method)
     _refuse_early(instance, options)
-    warm_up()
+    free = not instance.fleet.is_placed
+    warm_up(free=free or method == "kmeans", prove=free and prove)
     # BLAS threads would compete with ours, and make sums depend on their number.
     with threadpool_limits(1, "blas"), Workers(options.threads) as workers:
         clock = Clock(time_limit, on_progress)

@@ -3,7 +3,6 @@
 import warnings
 from dataclasses import replace
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from otmodel.check.evaluation import evaluate
@@ -37,13 +36,6 @@ def with_start(job: Job, start: Solution | ArrayLike | str | None) -> Job:
             f"the start's cells are not used: {violations[0]}", InputWarning, stacklevel=3
         )
         return replace(job, positions=positions)
-    return job.starting_from(Solution(positions, _tidy(start, instance.split)))
-
-
-def _tidy(start: Solution, split: bool) -> Shares:
-    """The same shares, without the rounding errors that `evaluate` forgives."""
-    if not split:
-        return Shares.whole(start.assignment)
-    shares = start.shares
-    served = np.bincount(shares.point, shares.fraction)
-    return Shares(shares.point, shares.uav, shares.fraction / served[shares.point])
+    # `evaluate` forgives rounding errors in the fractions, which a method must not build on.
+    shares = start.shares.tidied() if instance.split else Shares.whole(start.assignment)
+    return job.starting_from(Solution(positions, shares))

@@ -5,33 +5,59 @@ from functools import cache
 
 import numpy as np
 
-from otmodel.association.bound.bundle import Bundle
+from otmodel.association.bound.lagrangian import Lagrangian
 from otmodel.association.node import Node
 from otmodel.association.posing import pose
 from otmodel.association.reduction import reduce
 from otmodel.association.search.lemma1 import lemma1_cells
+from otmodel.deployment.bound.pricer import Pricer
+from otmodel.deployment.bound.zones import Zoning
 from otmodel.deployment.search.layout import Terrain
 from otmodel.problem.fleet import Fleet
 from otmodel.problem.instance import Instance
+from otmodel.problem.options import Options
 from otmodel.problem.users import Users
 from otmodel.runtime.clock import Clock
+from otmodel.runtime.job import Job
 from otmodel.runtime.kernels import announcing_compilation
 from otmodel.runtime.workers import Workers
 
+_POSITIONS = np.array([[0.0, 0, 1], [2, 0, 1]])
+_INSTANCE = Instance(Users([[0, 0], [1, 0], [3, 0]], [1, 2, 3]), Fleet.free(2, altitude=1))
+
+
+def warm_up(*, free: bool = True, prove: bool = False) -> None:
+    """Run the kernels once, on three points. `free` positions and `prove` need more of them."""
+    with announcing_compilation():
+        _association()
+        if free:
+            _search()
+        if prove:
+            _proof()
+
 
 @cache
-def warm_up() -> None:
-    """Run each kernel once, on a problem of three points."""
-    positions, clock, workers = np.array([[0.0, 0, 1], [2, 0, 1]]), Clock(np.inf), Workers()
-    users = Users([[0, 0], [1, 0], [3, 0]], [1, 2, 3])
-    instance = Instance(users, Fleet.free(2, altitude=1))
-    with announcing_compilation():
-        problem = pose(instance, positions, workers).problem
-        lemma1_cells(replace(problem, split=True, max_load=np.array([1.5, 6])), clock, workers)
-        cells = lemma1_cells(problem, clock, workers)
-        problem = replace(problem, ceiling=2 * cells.power)
-        for whole in (False, True):
-            bundle = Bundle(problem, Node.root(problem, cells, workers).dual, 1e-30, whole, workers)
-            bundle.step()
-        reduce(problem, bundle.best, workers)
-        Terrain(instance).settled(positions, clock)
+def _association() -> None:
+    clock, workers = Clock(np.inf), Workers()
+    problem = pose(_INSTANCE, _POSITIONS, workers).problem
+    lemma1_cells(replace(problem, split=True, max_load=np.array([1.5, 6])), clock, workers)
+    cells = lemma1_cells(problem, clock, workers)
+    problem = replace(problem, ceiling=2 * cells.power)
+    root = Node.root(problem, cells, workers)
+    ascent = Lagrangian(problem, root.home, root.dual, 1e-30, workers)
+    ascent.step()
+    reduce(problem, ascent.best, workers)
+
+
+@cache
+def _search() -> None:
+    Terrain(_INSTANCE).settled(_POSITIONS, Clock(np.inf))
+
+
+@cache
+def _proof() -> None:
+    job = Job(_INSTANCE, Options(), Clock(np.inf), Workers())
+    problem, zoning = pose(_INSTANCE, _POSITIONS, job.workers).problem, Zoning.of(_INSTANCE)
+    pricer = Pricer(job, replace(problem, ceiling=1.0), _INSTANCE.users.xy)
+    pricer.scout(zoning, np.zeros(3), [(0, _POSITIONS[0])], 1.0)
+    pricer.prove(zoning, 0, np.zeros(3), -1.0, 1.0)

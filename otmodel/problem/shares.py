@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from otmodel.problem.arrays import Floats, Ints
+from otmodel.problem.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +27,29 @@ class Shares:
         """From the K × n table of x_ij."""
         point, uav = np.nonzero(fractions.T)
         return Shares(point.copy(), uav.copy(), fractions[uav, point])
+
+    @staticmethod
+    def joined(*parts: "Shares") -> "Shares":
+        """The entries of all `parts`."""
+        return Shares(
+            np.concatenate([part.point for part in parts]),
+            np.concatenate([part.uav for part in parts]),
+            np.concatenate([part.fraction for part in parts]),
+        )
+
+    def only(self, entries: Ints | Bools) -> "Shares":
+        return Shares(self.point[entries], self.uav[entries], self.fraction[entries])
+
+    def renumbered(self, points: Ints) -> "Shares":
+        """The same shares, where point j is now called `points[j]`."""
+        return Shares(points[self.point], self.uav, self.fraction)
+
+    def tidied(self) -> "Shares":
+        """One entry per pair, in order, with the fractions of each point summing to 1."""
+        uavs = int(self.uav.max()) + 1
+        pairs, entry = np.unique(self.point * uavs + self.uav, return_inverse=True)
+        point, fraction = pairs // uavs, np.bincount(entry, self.fraction)
+        return Shares(point, pairs % uavs, fraction / np.bincount(point, fraction)[point])
 
     def table(self, uavs: int, points: int) -> Floats:
         """The K × n table of x_ij."""

@@ -27,10 +27,10 @@ MOST_SPANS = 200
 
 
 @kernel
-def minimise(sub: Subproblem, tolerance: float) -> tuple[float, Probe]:
+def minimise(sub: Subproblem, tolerance: float, enough: float) -> tuple[float, Probe]:
     """A lower bound on the subproblem, and a probe within `tolerance` of it.
 
-    The bound is inf if no load is possible.
+    The bound is inf if no load is possible. No effort is spent on raising it above `enough`.
     """
     points, core, scratch, turnover, low, high = _ends(sub, 0.0)
     if low.marginal >= 0:
@@ -42,7 +42,8 @@ def minimise(sub: Subproblem, tolerance: float) -> tuple[float, Probe]:
     while stack and lower < np.inf:
         low, high, core = stack.pop()
         bound = _bound(sub, low, high)
-        if bound >= best.value - tolerance or probes == MOST_PROBES or _is_atom(sub, low, high):
+        is_high = bound >= min(best.value - tolerance, enough)
+        if is_high or probes == MOST_PROBES or _is_atom(sub, low, high):
             lower = min(lower, bound)
             continue
         core, middle = _bisect(sub, points, core, scratch, turnover, low, high)
@@ -62,7 +63,7 @@ def survey(sub: Subproblem, level: float, tolerance: float) -> Floats:
     A row is a span: its bound, then its low and its high probe. See `span_probes`.
     """
     points, core, scratch, turnover, low, high = _ends(sub, np.inf)
-    spans, count, probes = np.empty((MOST_SPANS + MOST_PROBES + 1, 9)), 0, 0
+    spans, count, probes = np.empty((MOST_SPANS + 1, 9)), 0, 0
     stack = [(low, high, core)]
     while stack and low.value < np.inf:
         low, high, core = stack.pop()
@@ -71,7 +72,7 @@ def survey(sub: Subproblem, level: float, tolerance: float) -> Floats:
             continue
         tight = min(low.value, high.value) - bound <= tolerance
         inside = max(low.value, high.value) <= level + 2 * tolerance
-        tired = count >= MOST_SPANS or probes == MOST_PROBES
+        tired = count + len(stack) + 1 >= MOST_SPANS or probes == MOST_PROBES
         if (tight and inside) or tired or _is_atom(sub, low, high):
             spans[count, 0] = bound
             for field in range(4):
@@ -103,14 +104,13 @@ def _ends(sub: Subproblem, most: float) -> tuple[Ints, Core, Floats, float, Prob
     least_load = max(sub.min_load, sub.base_load)
     scale = cost_at(sub.curve, sub.growth, least_load * (1 - 1e-9))
     points = np.empty(len(sub.weights) + 1, np.int64)
-    count, reach, listed, turnover = 0, 0.0, 0.0, 0.0
+    count, reach, turnover = 0, 0.0, 0.0
     for point in range(len(sub.weights)):
         weight = sub.weights[point] * sub.allowed[point]
         useful = (weight > 0) & (scale * sub.loss[point] - sub.prices[point] < most)
         points[count] = point
         count += useful
         reach += weight
-        listed += weight * useful
         turnover += weight * useful * abs(sub.prices[point])
     core, scratch = Core(count, sub.base_load, sub.base_loss, 0.0), np.empty((2, count))
     greatest_load = min(sub.max_load, sub.base_load + reach)
@@ -121,11 +121,9 @@ def _ends(sub: Subproblem, most: float) -> tuple[Ints, Core, Floats, float, Prob
     if least_load > greatest_load + fuzz:
         impossible = Probe(least_load, scale, 0.0, np.inf)
         return points, core, scratch, turnover, impossible, impossible
-    floor = most if sub.base_load + listed < least_load - fuzz else -np.inf
-    low = probe(sub, points, core, scratch, least_load, floor, most, turnover)
+    low = probe(sub, points, core, scratch, least_load, -np.inf, most, turnover)
     greatest_load = max(least_load, greatest_load)
-    floor = most if listed < reach and sub.base_load + listed < greatest_load else low.marginal
-    high = probe(sub, points, core, scratch, greatest_load, floor, most, turnover)
+    high = probe(sub, points, core, scratch, greatest_load, low.marginal, most, turnover)
     return points, core, scratch, turnover, low, high
 
 

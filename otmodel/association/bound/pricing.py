@@ -12,15 +12,25 @@ from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.cells import CellProblem
 from otmodel.runtime.kernels import kernel
 
+# In a larger cell, one point is too light to matter.
+WHOLE_PRICING_POINTS = 1500
+
 
 class Cell(NamedTuple):
-    """A cell, as the change in x at `points` from a home cell. `value` is S(M)·A − Σ w π x."""
+    """A cell, as the change in x at `points` from a home cell. `value` is `power` − Σ w π x."""
 
     points: Ints
     changes: Floats
     load: float
     loss_sum: float
+    power: float
     value: float
+
+
+def prices_whole_points(problem: CellProblem) -> bool:
+    """Whether it lifts the bound to keep points whole. Those of equal weight stay so anyway."""
+    is_coarse = problem.point_count <= WHOLE_PRICING_POINTS * problem.uav_count
+    return not problem.split and is_coarse and bool(np.ptp(problem.weights) > 0)
 
 
 def subproblems(problem: CellProblem, prices: Floats) -> list[Subproblem]:
@@ -41,6 +51,7 @@ def subproblems(problem: CellProblem, prices: Floats) -> list[Subproblem]:
     ]
 
 
+@kernel
 def best_cell(
     sub: Subproblem, home: Bools, tolerance: float, whole_within: float
 ) -> tuple[float, Cell]:
@@ -49,7 +60,7 @@ def best_cell(
     With `whole_within` > 0, look for the best cell of whole points up to that far above the
     bound. Otherwise the cell may hold part of a point.
     """
-    lower, best = minimise(sub, tolerance)
+    lower, best = minimise(sub, tolerance, np.inf)
     if whole_within > 0 and lower < np.inf:
         level = min(rounded_value(sub, best), lower + whole_within)
         level += 2 * tolerance
@@ -91,8 +102,10 @@ def cell_of_probe(sub: Subproblem, at: Probe, home: Bools) -> Cell:
         income += weight * sub.prices[point]
         points[count], changes[count] = point, share - home[point]
         count += share != home[point]
-    value = cost_at(sub.curve, sub.growth, load) * loss_sum - income
-    return Cell(points[:count].copy(), changes[:count].copy(), load, loss_sum, value)
+    power = cost_at(sub.curve, sub.growth, load) * loss_sum
+    return Cell(
+        points[:count].copy(), changes[:count].copy(), load, loss_sum, power, power - income
+    )
 
 
 @kernel
@@ -107,8 +120,10 @@ def cell_of_members(sub: Subproblem, members: Bools, home: Bools) -> Cell:
         income += weight * sub.prices[point]
         points[count], changes[count] = point, 1.0 if members[point] else -1.0
         count += members[point] != home[point]
-    value = cost_at(sub.curve, sub.growth, load) * loss_sum - income
-    return Cell(points[:count].copy(), changes[:count].copy(), load, loss_sum, value)
+    power = cost_at(sub.curve, sub.growth, load) * loss_sum
+    return Cell(
+        points[:count].copy(), changes[:count].copy(), load, loss_sum, power, power - income
+    )
 
 
 @kernel

@@ -76,8 +76,8 @@ def probe(
         costs[place] = scale * sub.loss[point] - sub.prices[point]
         weights[place] = sub.weights[point]
     # Asking for a hair less keeps rounding from reaching the next, maybe far dearer, point.
-    marginal = marginal_cost(costs, weights, core.count, load * (1 - 1e-13) - core.load)
-    marginal = min(max(marginal if core.count else 0.0, least), most)
+    marginal = marginal_cost(costs, weights, core.count, load * (1 - 1e-13) - core.load, most)
+    marginal = min(max(marginal, least), most)
     saved = 0.0
     for place in range(core.count):
         point = points[place]

@@ -153,10 +153,7 @@ class _Descent:
 
     def cells(self) -> Cells:
         parts = self.parts
-        used = np.flatnonzero(parts.mass > 0)
-        used = used[np.argsort(parts.row[used], kind="stable")]
-        point, mass = parts.row[used], parts.mass[used]
-        shares = Shares(point, parts.uav[used], mass / np.bincount(point, mass)[point])
+        shares = Shares(parts.row, parts.uav, parts.mass).only(parts.mass > 0).tidied()
         return Cells.of(self.problem, shares, self.ledger[:, column.TOLL].copy())
 
     def _cancel_cycles(self) -> None:

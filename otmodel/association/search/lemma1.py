@@ -69,20 +69,14 @@ def _descend_on(problem: CellProblem, cells: Cells, points: Ints, clock: Clock) 
     place = np.full(problem.point_count, -1)
     place[points] = np.arange(len(points))
     moving = place[shares.point] >= 0
-    held = Shares(shares.point[~moving], shares.uav[~moving], shares.fraction[~moving])
+    held = shares.only(~moving)
     part = replace(
         problem.keeping(points), base_load=problem.loads(held), base_loss=problem.loss_sums(held)
     )
-    entries = np.flatnonzero(moving)
-    entries = entries[np.argsort(place[shares.point[entries]], kind="stable")]
-    start = Shares(place[shares.point[entries]], shares.uav[entries], shares.fraction[entries])
+    start = shares.only(moving).renumbered(place)
+    start = start.only(np.argsort(start.point, kind="stable"))
     found = descend(part, start, clock, tolls=cells.tolls, thorough=len(points) <= DIRECT)
-    joined = Shares(
-        np.concatenate([held.point, points[found.shares.point]]),
-        np.concatenate([held.uav, found.shares.uav]),
-        np.concatenate([held.fraction, found.shares.fraction]),
-    )
-    return Cells(joined, found.power, found.tolls)
+    return replace(found, shares=Shares.joined(held, found.shares.renumbered(points)))
 
 
 def _scattered(count: int) -> Ints:

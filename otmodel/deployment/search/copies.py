@@ -27,14 +27,10 @@ class StandIn:
         if self.origins is None:
             return None
         fractions = self.instance.users.weights / original.users.weights[self.origins]
-        count = original.fleet.count
-        pairs, index = np.unique(self.origins * count + layout.uav, return_inverse=True)
         empty = np.flatnonzero(original.users.weights == 0)
-        point = np.concatenate([pairs // count, empty])
-        uav = np.concatenate([pairs % count, np.zeros_like(empty)])
-        fraction = np.concatenate([np.bincount(index, fractions), np.ones(len(empty))])
-        fraction /= np.bincount(point, fraction)[point]
-        return Solution(layout.positions, Shares(point, uav, fraction))
+        guests = Shares.whole(np.zeros_like(empty)).renumbered(empty)
+        shares = Shares.joined(Shares(self.origins, layout.uav, fractions), guests)
+        return Solution(layout.positions, shares.tidied())
 
 
 def stand_in(instance: Instance, most_points: int, rng: np.random.Generator) -> StandIn:

@@ -9,8 +9,8 @@ from otmodel.association.posing import nearest
 from otmodel.association.search import ledger as column
 from otmodel.association.search.descent import descend
 from otmodel.association.search.ledger import Parts
-from otmodel.deployment.search.profile import Profile
-from otmodel.deployment.search.settling import Ground, settle
+from otmodel.deployment.search.placing import Ground
+from otmodel.deployment.search.settling import settle
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.instance import Instance
@@ -41,13 +41,9 @@ class Terrain:
         self.instance, self.xy = instance, instance.users.xy
         self.weights = np.array(instance.users.weights)
         self._rows, self._cost = np.arange(len(self.xy)), instance.load_cost
-        self._ground = Ground(
-            np.array(self.xy[:, 0]),
-            np.array(self.xy[:, 1]),
-            Profile.of(instance.radio.channel),
-            Curve.of(self._cost),
-            *instance.fleet.altitude,
-        )
+        self._ground, self._curve = Ground.of(self.xy, instance.radio.channel), Curve.of(self._cost)
+        corners = [self.xy.min(axis=0), self.xy.max(axis=0)]
+        self._box = np.column_stack([corners, instance.fleet.altitude])
         self._ledger = np.zeros((instance.fleet.count, column.LEDGER_WIDTH))
         self._ledger[:, column.GROWTH] = self._cost.growth
         self._ledger[:, column.LIMIT] = instance.fleet.capacity
@@ -60,19 +56,23 @@ class Terrain:
 
         The cells start as those of the layout `near`.
         """
-        positions, ledger = np.array(positions), self._ledger.copy()
-        positions[:, 2] = positions[:, 2].clip(self._ground.lowest, self._ground.highest)
+        positions, ledger = np.array(positions.clip(*self._box), order="C"), self._ledger.copy()
         uav = nearest(self.xy, positions) if near is None else near.uav.copy()
         ledger[:, column.TOLL] = 0 if near is None else near.tolls
         parts = Parts(np.empty((len(uav), len(ledger))), self._rows, uav, self.weights)
         rounds = int(np.clip(WORK_PER_CALL // parts.loss.size, 2, MOST_ROUNDS))
         power = np.inf
         for _ in range(MOST_ROUNDS // rounds):
-            before, power = power, settle(self._ground, positions, parts, ledger, rival, rounds)
+            before = power
+            power = settle(
+                self._ground, self._curve, self._box, positions, parts, ledger, rival, rounds
+            )
             if clock.expired or before - power <= 1e-6 * power:
                 break
         costs = ledger[uav, column.SCALE] * self.weights * parts.loss[self._rows, uav]
-        layout = Layout(positions, uav, costs, ledger[:, column.TOLL].copy(), power)
+        layout = Layout(
+            positions.clip(*self._box), uav, costs, ledger[:, column.TOLL].copy(), power
+        )
         if self._is_limited and not self.instance.split and power < rival:
             return self._within_limits(layout, np.ascontiguousarray(parts.loss.T), clock)
         return layout

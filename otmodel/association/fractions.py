@@ -1,0 +1,51 @@
+"""The reduction for split points: a share of each point that a UAV is certain to serve.
+
+A pair that is too dear for a whole point may still carry a part of it, so no pair can be
+deleted. But the part is capped, and what the others cannot take is certain. Setting the certain
+shares aside leaves lighter points, and a bound whose error is of second order in the load ranges.
+"""
+
+import numpy as np
+
+from otmodel.problem.arrays import Floats
+from otmodel.problem.cells import CellProblem
+
+# Every share is eased by this much, far more than its rounding error.
+EASE = 1e-9
+
+
+def certain_shares(
+    problem: CellProblem, taking: Floats, leaving: Floats, slack: float
+) -> Floats | None:
+    """Lower bounds on x_ij; None if they contradict each other.
+
+    Serving a share t of a point costs UAV i at least t·`taking`, and not serving it t·`leaving`.
+    All such costs together are at most `slack`.
+    """
+    weights = problem.weights
+    room = (problem.max_load * (1 + EASE) - problem.base_load)[:, None]
+    need = (problem.min_load * (1 - EASE) - problem.base_load)[:, None]
+    # With the share t at one UAV, all the others leave at least t, and one of them takes the rest.
+    leaving = leaving.clip(0, slack / EASE**0.5)
+    with np.errstate(divide="ignore"):
+        most = np.minimum(1, slack / (taking.clip(0) + _others(leaving, axis=0).clip(0)) + EASE)
+        least = (1 - EASE - slack / (leaving + _least_of_others(taking.clip(0)))).clip(0)
+    for _ in range(min(problem.uav_count, 8)):
+        most = np.minimum(most, (room - _others(weights * least, axis=1)) / weights + EASE)
+        most = np.minimum(most, 1 + EASE - _others(least, axis=0))
+        least = np.maximum(least, (need - _others(weights * most, axis=1)) / weights - EASE)
+        least = np.maximum(least, 1 - EASE - _others(most, axis=0))
+        if (least > most).any():
+            return None
+    # A point that is next to nothing already would only gather rounding errors.
+    is_worth_it = weights > EASE * (problem.base_load.sum() + weights.sum())
+    return np.asarray(least * is_worth_it * (1 - EASE) / np.maximum(least.sum(axis=0), 1))
+
+
+def _others(table: Floats, axis: int) -> Floats:
+    return np.asarray(table.sum(axis=axis, keepdims=True) - table)
+
+
+def _least_of_others(table: Floats) -> Floats:
+    first, second = np.sort(np.vstack([table, np.full(table.shape[1], np.inf)]), axis=0)[:2]
+    return np.where(table == first, second, first)

@@ -1,0 +1,1 @@
+"""A lower bound with the positions free. docs/algorithms.md derives it."""

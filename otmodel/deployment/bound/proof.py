@@ -1,0 +1,149 @@
+"""Branch and price for a bound on the power with the positions free.
+
+The tree grows on estimates, which are cheap. Now and then its leaves are certified, and only the
+least of their certified bounds is ever reported.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from otmodel.association.node import Node
+from otmodel.association.posing import pose
+from otmodel.association.search.descent import Cells
+from otmodel.association.steps import by_lemma1
+from otmodel.deployment.alternation import alternate, score
+from otmodel.deployment.bound.pricer import Pricer
+from otmodel.deployment.bound.relaxation import Relaxation
+from otmodel.deployment.bound.zones import Zoning
+from otmodel.deployment.starts import permitted
+from otmodel.problem.solution import Solution
+from otmodel.runtime.job import Job
+
+DEBUG = False
+
+
+def prove_deployment(job: Job, start: Solution) -> tuple[Solution, float]:
+    """The best solution met, and watts that no deployment goes below."""
+    if score(job.instance, start).power == 0:
+        return start, 0.0
+    proof = _Proof(job, start)
+    branchings = 0
+    while proof.bound < proof.cutoff and not job.clock.expired:
+        before = proof.bound
+        has_grown = proof.grow(branchings)
+        proof.certify()
+        job.clock.report(bound=proof.bound * proof.noise)
+        if branchings and not has_grown and proof.bound <= before:
+            break
+        branchings = max(2, len(proof.leaves) // 2)
+    return proof.best, proof.bound * proof.noise
+
+
+class _Proof:
+    """Its powers leave out N0, as the pricer's do."""
+
+    def __init__(self, job: Job, start: Solution) -> None:
+        self.job, self.best, self.noise = job, start, job.instance.radio.noise
+        self.power = score(job.instance, start).power / self.noise
+        self.rng = np.random.default_rng(job.options.seed)
+        posed = pose(job.instance, start.positions, job.workers)
+        problem = replace(posed.problem, ceiling=self.power)
+        self.pricer = Pricer(job, problem, job.instance.users.xy[posed.points])
+        dual = Node.root(problem, Cells.of(problem, posed.shares(start)), job.workers).dual
+        prices, zoning = dual.prices / self.noise, Zoning.of(job.instance)
+        starts = [
+            (zone, position) for zone in range(len(zoning.boxes)) for position in start.positions
+        ]
+        finds = self.pricer.scout(zoning, prices, starts, self.tolerance)
+        root = Relaxation(zoning, prices, prices + prices.mean(), 0.02, finds, np.zeros(len(finds)))
+        self.leaves = [self._ascended(root)]
+
+    @property
+    def cutoff(self) -> float:
+        return self.power * (1 - 0.99 * self.job.options.gap)
+
+    @property
+    def tolerance(self) -> float:
+        return 0.05 * self.job.options.gap * self.power
+
+    @property
+    def bound(self) -> float:
+        return min(self.power, *(leaf.bound for leaf in self.leaves))
+
+    def grow(self, branchings: int) -> bool:
+        """Branch on the leaves of least estimate. False if none could be."""
+        size, stuck = len(self.leaves), []
+        while len(self.leaves) + len(stuck) < size + branchings and self.leaves:
+            leaf = min(self.leaves, key=lambda leaf: leaf.estimate)
+            if leaf.estimate >= self.cutoff + 4 * self.tolerance or self.job.clock.expired:
+                break
+            self.leaves.remove(leaf)
+            self._offer(leaf)
+            children = leaf.children(self.pricer)
+            self.leaves += map(self._ascended, children)
+            stuck += [] if children else [leaf]
+        self.leaves += stuck
+        if DEBUG:
+            print(
+                "grown",
+                len(self.leaves),
+                len(stuck),
+                round(self.job.clock.elapsed, 1),
+                [
+                    f"{1 - l.estimate / self.power:.4f}"
+                    for l in sorted(self.leaves, key=lambda l: l.estimate)
+                ][:6],
+                flush=True,
+            )
+        return len(self.leaves) > size
+
+    def certify(self) -> None:
+        """Prove nearly the least estimate on every leaf, the lowest first."""
+        self.leaves.sort(key=lambda leaf: leaf.estimate)
+        target = min(self.leaves[0].estimate, self.power)
+        for index, leaf in enumerate(self.leaves):
+            for _ in range(4):
+                tolerance = max(4 * self.tolerance, 0.03 * (self.power - target))
+                if leaf.bound >= target - 2 * tolerance or self.job.clock.expired:
+                    break
+                leaf = leaf.certified(self.pricer, target, tolerance)
+                if leaf.bound < target - 2 * tolerance:
+                    if DEBUG:
+                        print(
+                            "  missed",
+                            index,
+                            f"{1 - leaf.bound / self.power:.4f}",
+                            round(self.job.clock.elapsed, 1),
+                        )
+                    leaf = self._ascended(leaf)
+                    target = min(target, leaf.estimate)
+            self.leaves[index] = leaf
+        if DEBUG:
+            print(
+                "certified",
+                f"{1 - self.bound / self.power:.5f}",
+                round(self.job.clock.elapsed, 1),
+                flush=True,
+            )
+
+    def _ascended(self, leaf: Relaxation) -> Relaxation:
+        return leaf.ascended(self.pricer, self.power, self.tolerance, self.rng)
+
+    def _offer(self, leaf: Relaxation) -> None:
+        """A mixture that is nearly whole may be a better deployment than the best so far."""
+        job, count = self.job, self.job.instance.fleet.count
+        heaviest = np.argsort(-leaf.uavs)[:count]
+        if leaf.uavs[heaviest].sum() < 0.8 * count or len(heaviest) < count:
+            return
+        wanted = np.empty((count, 3))
+        kinds = [leaf.zoning.kinds[leaf.finds[index].zone] for index in heaviest]
+        for uav, place in zip(np.argsort(leaf.zoning.kind_of), np.argsort(kinds), strict=True):
+            wanted[uav] = leaf.finds[heaviest[place]].position
+        start = replace(job, positions=permitted(job.instance.fleet, wanted), cells=None)
+        found = alternate(start, by_lemma1, 1e-9).solution
+        if (
+            found is not None
+            and (power := score(job.instance, found).power / self.noise) < self.power
+        ):
+            self.best, self.power = found, power

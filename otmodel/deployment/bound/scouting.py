@@ -1,0 +1,38 @@
+"""The quick pricer: local search for a position and a cell. It can miss, so it proves nothing."""
+
+import numpy as np
+
+from otmodel.association.bound.pricing import Cell, best_cell
+from otmodel.association.bound.probe import Subproblem
+from otmodel.deployment.search.placing import Ground, loss_at, newton_step
+from otmodel.problem.arrays import Floats
+from otmodel.runtime.kernels import kernel
+
+MOST_ROUNDS = 12
+
+
+@kernel
+def scout(
+    ground: Ground,
+    sub: Subproblem,
+    box: Floats,
+    position: Floats,
+    tolerance: float,
+    whole_within: float,
+) -> Cell:
+    """Alternate between the best cell and a better `position` in `box`. `sub.loss` is overwritten."""
+    nowhere, masses = np.zeros(len(sub.loss), np.bool_), np.empty(len(sub.loss))
+    rounds, value = 0, np.inf
+    while True:
+        for point in range(len(sub.loss)):
+            sub.loss[point] = loss_at(ground, point, position[0], position[1], position[2])
+        cell = best_cell(sub, nowhere, tolerance, whole_within)[1]
+        rounds += 1
+        if rounds == MOST_ROUNDS or cell.value > value - tolerance:
+            return cell
+        value = cell.value
+        for place, point in enumerate(cell.points):
+            masses[point] = sub.weights[point] * cell.changes[place]
+        if not newton_step(ground, box, position, cell.points, masses):
+            return cell
+        newton_step(ground, box, position, cell.points, masses)

@@ -1,0 +1,112 @@
+"""Branching on the number of UAVs at work in a region of (x, y, h, load)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from otmodel.problem.arrays import Bools, Floats, Ints
+from otmodel.problem.instance import Instance
+
+LOAD = 3
+# A count this near a whole number is one.
+WHOLE = 2e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Zoning:
+    """Zones that cover all that a UAV can do, and rules on how many UAVs are in them.
+
+    UAVs that are alike form a kind: UAV i is of `kind_of[i]`, and kind k has `counts[k]` UAVs.
+    Zone z belongs to `kinds[z]`, and spans `boxes[z]`: the least and the greatest (x, y, h, load). Rule r
+    holds the number of UAVs in the zones `within[r]` between the two `limits[r]`.
+    """
+
+    kind_of: Ints
+    counts: Ints
+    kinds: Ints
+    boxes: Floats
+    within: Bools
+    limits: Floats
+
+    @staticmethod
+    def of(instance: Instance) -> "Zoning":
+        """One zone per kind. The users' bounding box suffices, as L grows with ground distance."""
+        fleet, xy = instance.fleet, instance.users.xy
+        assert fleet.altitude is not None
+        boxes = np.zeros((fleet.count, 2, 4))
+        boxes[:, :, :2] = (
+            [xy.min(axis=0), xy.max(axis=0)] if fleet.sites is None else fleet.sites[:, None, :2]
+        )
+        boxes[:, :, 2] = fleet.altitude
+        boxes[:, 1, LOAD] = np.minimum(fleet.capacity, instance.users.total * (1 + 1e-9))
+        looks = np.column_stack([boxes.reshape(fleet.count, -1), fleet.bandwidth])
+        _, members, kind_of = np.unique(looks, axis=0, return_index=True, return_inverse=True)
+        no_rules = np.zeros((0, len(members)), dtype=np.bool_), np.zeros((0, 2))
+        return Zoning(
+            kind_of, np.bincount(kind_of), np.arange(len(members)), boxes[members], *no_rules
+        )
+
+    def divided(self, zone: int, axis: int, at: float) -> "Zoning":
+        """`zone` keeps its part below `at`, and the rest becomes the last zone."""
+        boxes = np.concatenate([self.boxes, self.boxes[[zone]]])
+        boxes[zone, 1, axis] = boxes[-1, 0, axis] = at
+        within = np.column_stack([self.within, self.within[:, zone]])
+        return replace(
+            self, kinds=np.append(self.kinds, self.kinds[zone]), boxes=boxes, within=within
+        )
+
+    def either_side(self, zone: int, count: float) -> list["Zoning"]:
+        """With fewer UAVs in `zone` than the fractional `count`, and with more."""
+        within = np.vstack([self.within, np.arange(len(self.boxes)) == zone])
+        sides = (0, np.floor(count)), (np.floor(count) + 1, self.counts[self.kinds[zone]])
+        return [
+            replace(self, within=within, limits=np.vstack([self.limits, side])) for side in sides
+        ]
+
+
+@dataclass(frozen=True)
+class Cut:
+    """`count` UAVs of the mixture lie in `zone`, and below `at` if there is an `axis`."""
+
+    stake: float
+    zone: int
+    axis: int | None
+    at: float
+    count: float
+
+
+def best_cut(zones: Ints, places: Floats, uavs: Floats, sizes: Floats) -> Cut | None:
+    """The cut that the mixture will find hardest to evade; None if every count is whole.
+
+    The mixture has `uavs[c]` UAVs at `places[c]` (x, y, h, load) in zone `zones[c]`. A move along
+    an axis matters once it is a good part of `sizes[c]`.
+    """
+    cuts = []
+    for zone in np.unique(zones).tolist():
+        inside = np.flatnonzero(zones == zone)
+        count = uavs[inside].sum()
+        if abs(count - round(count)) > WHOLE:
+            cuts.append(Cut(0.1 * abs(count - round(count)), zone, None, np.inf, count))
+        for axis in range(4 if len(inside) > 1 else 0):
+            order = inside[np.argsort(places[inside, axis], kind="stable")]
+            stake, at, count = _best_along(places[order, axis], uavs[order], sizes[order, axis])
+            if stake > 0:
+                cuts.append(Cut(stake, zone, axis, at, count))
+    return max(cuts, key=lambda cut: cut.stake, default=None)
+
+
+def _best_along(values: Floats, uavs: Floats, sizes: Floats) -> tuple[float, float, float]:
+    """The stake, place and count of the best cut between two of the rising `values`.
+
+    To make a count whole, the nearest UAVs must cross the cut one way or the other. The stake is
+    the geometric mean of the two efforts.
+    """
+    ends, at = np.cumsum(uavs), (values[:-1] + values[1:])[:, None] / 2
+    starts, below = ends - uavs, ends[:-1, None]
+    effort = np.minimum(((values - at) / sizes) ** 2, 1)
+    going_up = (np.minimum(ends, below) - np.maximum(starts, np.floor(below))).clip(0)
+    going_down = (np.minimum(ends, np.ceil(below)) - np.maximum(starts, below)).clip(0)
+    stakes = np.sqrt((effort * going_up).sum(axis=1) * (effort * going_down).sum(axis=1))
+    stakes *= (values[:-1] < values[1:]) & (np.abs(below - np.rint(below)).ravel() > WHOLE)
+    best = int(stakes.argmax())
+    return float(stakes[best]), float(at[best, 0]), float(ends[best])

@@ -1,0 +1,126 @@
+"""The bound and the reduction at arbitrary prices, where no search can hide a fault."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+from otmodel.association.bound.lagrangian import Lagrangian
+from otmodel.association.bound.mixture import best_mixture
+from otmodel.association.bound.pricing import best_cell, subproblems
+from otmodel.association.node import Node
+from otmodel.association.posing import pose
+from otmodel.association.reduction import reduce
+from otmodel.association.search.descent import Cells
+from otmodel.problem.shares import Shares
+from otmodel.runtime.workers import Workers
+from tests.enumeration import all_assignments, tiny_instance
+
+
+def random_subproblem(seed, split):
+    rng = np.random.default_rng(seed)
+    instance = tiny_instance(seed, split=split, points=9)
+    problem = pose(instance, instance.fleet.sites, Workers()).problem
+    problem = problem.deciding(np.array([0]), np.array([seed % 2]))
+    ends = np.sort(rng.uniform(-0.3, 1, (2, problem.uav_count)), axis=0) * problem.weights.sum()
+    allowed = rng.random(problem.loss.shape) < 0.9
+    problem = replace(problem, allowed=allowed, min_load=ends[0].clip(0), max_load=abs(ends[1]) + 1)
+    scale = problem.cost(problem.weights.sum() / 3)[0] * np.median(problem.loss)
+    return problem, scale * rng.uniform(-1, 6, problem.point_count), scale
+
+
+def values(problem, prices, cells):
+    """f(x) of UAV 0 at each row of `cells`; inf where the row is not allowed."""
+    cells = cells * problem.allowed[0]
+    load = problem.base_load[0] + cells @ problem.weights
+    loss_sum = problem.base_loss[0] + cells @ (problem.weights * problem.loss[0])
+    value = problem.cost[0].power(load, loss_sum) - cells @ (problem.weights * prices)
+    return np.where((problem.min_load[0] <= load) & (load <= problem.max_load[0]), value, np.inf)
+
+
+@pytest.mark.parametrize("split", [False, True])
+def test_pricing_is_valid_and_tight(split):
+    for seed in range(200):
+        problem, prices, scale = random_subproblem(seed, split)
+        cells = np.array(list(itertools.product([0.0, 1], repeat=problem.point_count)))
+        if split:  # some optimum holds part of only one point
+            steps = np.eye(problem.point_count)[:, None] * np.linspace(0, 1, 41)[:, None]
+            cells = (cells[:, None, None] + steps).clip(0, 1).reshape(-1, problem.point_count)
+        truth = values(problem, prices, cells).min()
+        home = np.zeros(problem.point_count, dtype=bool)
+        sub = subproblems(problem, prices)[0]
+        lower, cell = best_cell(sub, home, 1e-8 * scale, 0 if split else 1e9 * scale)
+        assert lower <= truth, seed
+        if truth < np.inf:
+            assert lower == pytest.approx(cell.value, abs=1e-6 * scale, rel=1e-8), seed
+            assert cell.value <= truth + 1e-6 * scale + 1e-8 * abs(truth), seed
+
+
+def reduced(instance, shares, ceiling, steps):
+    workers = Workers()
+    problem = replace(pose(instance, instance.fleet.sites, workers).problem, ceiling=ceiling)
+    root = Node.root(problem, Cells.of(problem, shares), workers)
+    ascent = Lagrangian(problem, root.home, root.dual, 1e-6 * ceiling, workers)
+    for _ in range(steps):
+        ascent.step()
+    return problem, reduce(problem, ascent.best, workers)
+
+
+def test_the_reduction_keeps_every_whole_solution_under_the_ceiling():
+    pairs_removed = 0
+    for seed in range(150):
+        instance = tiny_instance(seed)
+        assignments, powers = all_assignments(instance)
+        ceiling = np.sort(powers)[seed % 4]
+        if ceiling == np.inf or not instance.users.weights.all():
+            continue
+        _, reduction = reduced(
+            instance, Shares.whole(assignments[powers.argmin()]), ceiling, seed % 9
+        )
+        left = reduction.problem
+        pairs_removed += (~left.allowed).sum()
+        for shares in map(Shares.whole, assignments[powers <= ceiling]):
+            assert left.allowed[shares.uav, shares.point].all(), seed
+            assert (left.min_load <= left.loads(shares)).all(), seed
+            assert (left.loads(shares) <= left.max_load).all(), seed
+    assert pairs_removed > 300  # or the test would be empty
+
+
+def test_certain_shares_hold_in_every_split_solution_under_the_ceiling():
+    certain_points = 0
+    for seed in range(100):
+        instance, rng = tiny_instance(seed, split=True), np.random.default_rng(seed)
+        assignments, powers = all_assignments(instance)
+        if powers.min() == np.inf or not instance.users.weights.all():
+            continue
+        best = Shares.whole(assignments[powers.argmin()])
+        problem, reduction = reduced(instance, best, 1.02 * powers.min(), 12)
+        certain_points += reduction.certain.sum()
+        table = best.table(*problem.loss.shape)
+        for _ in range(150):  # a random walk among the solutions under the ceiling
+            trial, point = table.copy(), rng.integers(problem.point_count)
+            towards = np.eye(problem.uav_count)[rng.integers(problem.uav_count)]
+            trial[:, point] += rng.random() ** 3 * (towards - trial[:, point])
+            if Cells.of(problem, Shares.from_table(trial)).power <= problem.ceiling:
+                table = trial
+                assert (table >= reduction.certain).all(), seed
+    assert certain_points > 50  # or the test would be empty
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_mixture_matches_a_general_solver(seed):
+    rng = np.random.default_rng(seed)
+    vectors, costs, group = rng.normal(size=(12, 5)), rng.random(12), np.arange(12) % 3
+    gram, mix = vectors @ vectors.T, np.zeros(12)
+    best_mixture(gram, costs, group, mix)
+
+    def objective(y):
+        return y @ gram @ y / 2 + costs @ y
+
+    sums = {"type": "eq", "fun": lambda y: np.bincount(group, y) - 1}
+    truth = minimize(
+        objective, np.full(12, 0.25), bounds=[(0, 1)] * 12, constraints=sums, tol=1e-12
+    )
+    assert objective(mix / np.bincount(group, mix)[group]) == pytest.approx(truth.fun, rel=1e-5)
