@@ -29,6 +29,9 @@ from otmodel.solvers.table import find_solver
 # Rounds in a row that may pass with no better power and no better bound.
 PATIENCE = 30
 
+# The model is built anew, with narrower ranges, once the power falls to this share.
+REBUILD_AT = 0.7
+
 # Up to this many points, the solver's presolve and heuristics cost more time than they save.
 FEW_POINTS = 100
 
@@ -76,6 +79,7 @@ class _Rounds:
         self.cuts: list[Cut] = []
         self.best_is_cut_off = False
         self.has_failed = False
+        self.is_descending = formulation.kind != "restriction"
         self.idle_rounds = 0
 
     @property
@@ -125,6 +129,7 @@ class _Rounds:
         is_repeat = shares is not None and self._was_visited(shares)
         if shares is not None:
             self.consider(shares)
+        self.is_descending = self.ceiling < ceiling_before
         is_trusted = self._accept_bound(bound)
         if self.formulation.kind == "restriction":
             return False
@@ -134,7 +139,7 @@ class _Rounds:
             self._cut_off_if_misjudged(shares, is_repeat)
         elif self.formulation.kind == "exact":
             # Only a better scale could change the answer.
-            return self.ceiling < ceiling_before / 2
+            return self.ceiling <= REBUILD_AT * ceiling_before
         has_gained = self.ceiling < ceiling_before or self.bound > bound_before
         self.idle_rounds = 0 if has_gained else self.idle_rounds + 1
         return self.idle_rounds < PATIENCE
@@ -170,6 +175,7 @@ class _Rounds:
             seed=options.seed,
             presolve=(is_large and options.gap >= FINEST_PRESOLVED_GAP) != self.has_failed,
             heuristics=is_large and not self.problem.split,
+            target=REBUILD_AT * OBJECTIVE_SIZE if self.is_descending else -math.inf,
             on_bound=report,
         )
 

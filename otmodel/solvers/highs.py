@@ -21,7 +21,7 @@ from otmodel.solvers.matrices import Matrices
 from otmodel.solvers.run import Controls, Run, SolverError
 
 _Status = highspy.HighsModelStatus
-_STOPPED_IN_ORDER = (_Status.kOptimal, _Status.kTimeLimit, _Status.kInterrupt)
+_STOPPED_IN_ORDER = (_Status.kOptimal, _Status.kTimeLimit, _Status.kInterrupt, _Status.kObjectiveTarget)
 _HEURISTICS = (
     "mip_allow_restart",
     "mip_heuristic_run_feasibility_jump",
@@ -92,6 +92,7 @@ def _loaded(matrices: Matrices, controls: Controls) -> Any:
         "random_seed": controls.seed % 2**31,
         "presolve": "choose" if controls.presolve else "off",
         "mip_rel_gap": controls.gap,
+        "objective_target": controls.target,
         "mip_abs_gap": 0.0,
         "mip_feasibility_tolerance": controls.tolerance,
         "primal_feasibility_tolerance": controls.tolerance,
@@ -138,7 +139,7 @@ def _completed_start(matrices: Matrices, controls: Controls, clock: Clock) -> Fl
         lower=np.where(given, values, matrices.lower),
         upper=np.where(given, values, matrices.upper),
     )
-    highs = _loaded(held, controls)
+    highs = _loaded(held, replace(controls, target=-math.inf))
     _run(highs, _Watch(Controls(), clock.part(clock.remaining / 2)))
     return _solution(highs)
 

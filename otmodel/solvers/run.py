@@ -24,7 +24,8 @@ class Controls:
     """`gap` is relative, and `relax` drops integrality.
 
     Without `heuristics` HiGHS skips its sub-MIPs and restarts, which take most of the time of a
-    small model. `on_bound` hears of each better bound, in the objective's units.
+    small model. A solver may stop at a solution below `target`, and `on_bound` hears of each better
+    bound; both are in the objective's units.
     """
 
     gap: float = 1e-4
@@ -33,6 +34,7 @@ class Controls:
     relax: bool = False
     presolve: bool = True
     heuristics: bool = True
+    target: float = -math.inf
     on_bound: Callable[[float], None] | None = None
 
     @property

@@ -74,6 +74,8 @@ def _read(path: Path, controls: Controls) -> tuple[Any, list[Any]]:
             "randomization/randomseedshift": controls.seed % 2**31,
         }
     )
+    if controls.target > -math.inf:
+        scip.setParam("limits/primal", controls.target)
     if not controls.presolve:
         scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
     columns = sorted(scip.getVars(), key=lambda column: column.getIndex())
