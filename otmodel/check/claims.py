@@ -74,6 +74,8 @@ def _status_faults(power: float, claims: Claims) -> Iterator[str]:
         yield "the status is optimal, but there is no lower bound"
     if status == "optimal" and gap is not None and gap > wanted + TOLERANCE:
         yield f"the status is optimal, but the gap of {gap:.3g} is above the {wanted:g} asked for"
+    if status == "feasible" and gap is not None and gap < wanted - TOLERANCE:
+        yield f"the status is feasible, but the gap of {gap:.3g} would make it optimal"
 
 
 def _lemma1_faults(agreement: float, exchange_test: bool | None, claims: Claims) -> Iterator[str]:

@@ -148,6 +148,11 @@ class SolveFlags:
             keywords["start"] = read_start(Path(self.start), instance)
         return keywords
 
+    def start_sites(self) -> list[Path]:
+        """The `--start` file, unless it is a result: that one may give way to a better result."""
+        is_other = self.start in (None, "subareas") or str(self.start).lower().endswith(".json")
+        return [] if is_other else [Path(str(self.start))]
+
 
 def with_flag_groups(omit: Collection[str] = ()) -> Callable[[Command], Command]:
     """Give a command a flag for each field of its `InstanceFlags` and `SolveFlags` parameters."""

@@ -50,7 +50,7 @@ class _Meter:
 @contextmanager
 def showing_progress() -> Iterator[Callable[[Progress], None]]:
     """An `on_progress` for `solve`: a live line on a terminal, else at most a line a second."""
-    meter, console = _Meter(), Console(stderr=True)
+    meter, console = _Meter(), Console(stderr=True, highlight=False)
     if console.is_terminal:
         with Live(
             console=console, get_renderable=meter.line, transient=True, redirect_stdout=False

@@ -26,7 +26,7 @@ def command(name: Input, posed: InstanceFlags, solving: SolveFlags, out: Outputs
 
     instance, source = load(name, posed)
     keywords = solving.keywords(instance)
-    require_outputs(out or [], instance, source.files)
+    require_outputs(out or [], instance, [*source.files, *solving.start_sites()])
     with showing_progress() as on_progress:
         result = otmodel.solve(instance, on_progress=on_progress, **keywords)
     try:

@@ -67,7 +67,7 @@ def _inline_users(spec: UsersSpec) -> Users:
 
 
 def _adjusted(users: Users, spec: UsersSpec) -> Reading:
-    if spec.crs is None and spec.bbox is None and spec.resolution is None:
+    if not spec.given().keys() & {"points", "crs", "bbox", "resolution"}:
         return Reading(users)
     points = Points(users.xy, users.weights, spec.crs, np.arange(len(users)), "point {}".format)
     require_on_earth(points)

@@ -6,7 +6,6 @@ import numpy as np
 
 from otmodel.io.points import Points, is_on_earth
 from otmodel.io.projection import is_geographic, stretch
-from otmodel.problem.arrays import Floats
 from otmodel.problem.errors import InputError, InputWarning
 
 NOTABLE_STRETCH = 0.001
@@ -32,9 +31,9 @@ def warn_of_degrees(points: Points) -> None:
         )
 
 
-def require_flat(points: Points, plane: Floats) -> None:
+def require_flat(points: Points) -> None:
     """Say how far the plane is from the ground at the farthest point; refuse if too far."""
-    squared = np.nan_to_num(np.einsum("ij,ij->i", plane, plane), nan=np.inf)
+    squared = np.nan_to_num(np.einsum("ij,ij->i", points.xy, points.xy), nan=np.inf)
     farthest = squared.argmax()
     error = stretch(np.sqrt(squared[farthest]))
     if error > LARGEST_STRETCH:
@@ -50,12 +49,13 @@ def require_flat(points: Points, plane: Floats) -> None:
         )
 
 
-def warn_of_far_points(points: Points, plane: Floats) -> None:
+def warn_of_far_points(points: Points) -> None:
     """One mistyped point can outweigh all the others."""
+    plane = points.xy
     sample = plane[:: len(plane) // _SAMPLE + 1]
     middle = np.median(sample, axis=0)
     spread = np.hypot(*(sample - middle).T)
-    if np.count_nonzero(spread) < 3:
+    if np.count_nonzero(spread) < 4:
         return
     reach = FAR * np.quantile(spread[spread > 0], 0.9, method="lower")
     squared = (plane[:, 0] - middle[0]) ** 2 + (plane[:, 1] - middle[1]) ** 2

@@ -7,6 +7,7 @@ from numbers import Real
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from otmodel.problem.arrays import Floats
 
@@ -46,9 +47,14 @@ def to_floats(cells: pd.Series, decimal: str | None) -> Floats:
     """
     if cells.dtype.kind in "iuf":
         return cells.to_numpy(dtype=np.float64, na_value=np.nan)
-    values = cells.tolist()
+    numbers = np.full(len(cells), np.nan)
+    if decimal != "," and infer_dtype(cells) == "string" and not cells.str.contains(",").any():
+        numbers[:] = pd.to_numeric(cells, errors="coerce")
+    rest = np.isnan(numbers)
+    values = cells[rest].tolist()
     mark = decimal_mark(cell for cell in values if isinstance(cell, str)) or decimal
-    return np.array([_cell(cell, mark) for cell in values], dtype=np.float64)
+    numbers[rest] = [_cell(cell, mark) for cell in values]
+    return numbers
 
 
 def _cell(cell: object, decimal: str | None) -> float:

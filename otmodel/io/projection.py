@@ -66,7 +66,7 @@ def to_plane(xy: Floats, frame: Frame | None, crs: str | None = None) -> Floats:
 
 
 def to_map(xy: Floats, frame: Frame | None, crs: str | None = None) -> Floats:
-    """The inverse of `to_plane`, to a micrometre."""
+    """The inverse of `to_plane`, to a few micrometres."""
     if frame is None:
         return xy
     crs = crs or frame.crs

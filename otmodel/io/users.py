@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -17,10 +17,10 @@ from otmodel.io.schema import validate
 from otmodel.io.spec import ReadingSpec
 from otmodel.io.table import Table
 from otmodel.io.tables import RASTERS, read_table
-from otmodel.problem.arrays import Floats, Ints
+from otmodel.problem.arrays import LARGEST_COORDINATE, Floats, Ints
 from otmodel.problem.density import MOST_POINTS
 from otmodel.problem.errors import InputError, InputWarning
-from otmodel.problem.users import Users
+from otmodel.problem.users import Frame, Users
 
 _IDENTIFIERS = ("", "id", "node", "fid", "index")
 
@@ -79,30 +79,46 @@ def settle(points: Points, spec: ReadingSpec) -> Reading:
     """Crop `points`, lay them on the plane, and merge them."""
     if spec.bbox is not None:
         points = points.within(spec.bbox)
-    frame = None if points.crs is None else frame_amid(points.xy, points.crs)
-    xy, weights = to_plane(points.xy, frame), points.weights
-    if frame is not None:
-        doubts.require_flat(points, xy)
-    doubts.warn_of_far_points(points, xy)
-    if spec.resolution is not None and not 1e-9 * np.ptp(xy, axis=0).max() < spec.resolution < 1e15:
-        raise InputError(f"--resolution must be metres, over 1e-9 of the extent: {spec.resolution}")
-    rows = points.rows if points.has_rows else None
-    if points.shapes is not None:
-        from otmodel.io import polygons
-
-        shapes, xy = polygons.on_plane(points.shapes, xy, frame)
-        if spec.resolution is not None:
-            (xy, weights), rows = polygons.spread(shapes, xy, weights, spec.resolution), None
-    links = None if rows is None else RowLinks(rows)
-    if spec.resolution is not None:
-        xy, merged, point = merge(xy, weights, squares(xy, spec.resolution))
-        weights, share = merged, weights / np.where(merged > 0, merged, 1)[point]
-        links = None if rows is None else RowLinks(rows, point, share)
+    points, frame = _flattened(points)
+    if spec.resolution is None:
+        xy, weights, links = points.xy, points.weights, RowLinks(points.rows)
+    else:
+        points = _spread(points, spec.resolution)
+        xy, weights, point = merge(points.xy, points.weights, squares(points.xy, spec.resolution))
+        share = points.weights / np.where(weights > 0, weights, 1)[point]
+        links = RowLinks(points.rows, point, share)
     if len(xy) > MOST_POINTS:
         raise InputError(
             f"{len(xy):,} points, and the most is {MOST_POINTS:,}: use --bbox or --resolution"
         )
-    return Reading(Users(xy, weights, frame), links)
+    return Reading(Users(xy, weights, frame), links if points.has_rows else None)
+
+
+def _flattened(points: Points) -> tuple[Points, Frame | None]:
+    """The points in ground metres, and where on Earth their plane is."""
+    frame = None if points.crs is None else frame_amid(points.xy, points.crs)
+    flat = replace(points, xy=to_plane(points.xy, frame), crs=None)
+    if frame is not None:
+        doubts.require_flat(flat)
+    if flat.shapes is not None:
+        from otmodel.io.polygons import on_plane
+
+        shapes, centres = on_plane(flat.shapes, flat.xy, frame)
+        flat = replace(flat, xy=centres, shapes=shapes)
+    doubts.warn_of_far_points(flat)
+    return flat, frame
+
+
+def _spread(points: Points, side: float) -> Points:
+    """Ready to merge in squares of `side` metres: each polygon becomes the squares in it."""
+    if not 1e-9 * max(np.ptp(points.xy, axis=0).max(), 1e-9) < side < LARGEST_COORDINATE:
+        raise InputError(f"--resolution must be metres, and over 1e-9 of the extent; got {side:g}")
+    if points.shapes is None:
+        return points
+    from otmodel.io.polygons import spread
+
+    xy, weights = spread(points.shapes, points.xy, points.weights, side)
+    return replace(points, xy=xy, weights=weights, shapes=None, has_rows=False)
 
 
 def _raster_points(path: Path, spec: ReadingSpec) -> Points:

@@ -1,0 +1,174 @@
+"""Workbooks, GIS files and rasters."""
+
+import gzip
+import json
+
+import numpy as np
+import openpyxl
+import pyogrio
+import pytest
+import rasterio
+import shapely
+from pyproj import CRS
+
+import otmodel
+from otmodel import InputError, InputWarning
+from otmodel.io import raster
+from otmodel.io.projection import to_map
+
+UTM, CORNER = "EPSG:32631", np.array([500_000, 5_400_000])
+GRID = "ncols 2\nnrows 2\nxllcorner 500000\nyllcorner 5400000\ncellsize 10\nNODATA_value -9999\n"
+
+
+def offsets(users):
+    return to_map(users.xy, users.frame) - CORNER
+
+
+def write_layer(path, shapes, users, layer=None):
+    wkb = shapely.to_wkb(shapely.transform(shapes, lambda xy: xy + CORNER))
+    kind = "Unknown" if path.suffix == ".gpkg" else shapes[0].geom_type
+    pyogrio.raw.write(
+        path, wkb, [np.array(users)], ["users"], layer=layer, geometry_type=kind, crs=UTM
+    )
+
+
+def write_raster(path, bands, **keys):
+    count, height, width = np.shape(bands)
+    transform = rasterio.Affine(10, 0, CORNER[0], 0, -10, CORNER[1] + 10 * height)
+    size = {"count": count, "height": height, "width": width, "dtype": "float32"}
+    with rasterio.open(
+        path, "w", driver="GTiff", crs=UTM, transform=transform, **size, **keys
+    ) as f:
+        f.write(np.array(bands, dtype=np.float32))
+
+
+def test_a_workbook(tmp_path):
+    book, path = openpyxl.Workbook(), tmp_path / "a.xlsx"
+    book.active.append(["Notes", 2023, 2024])
+    sheet = book.create_sheet("Places")
+    for row in (
+        ["Census"],
+        [],
+        [None, "X", "Y", "Users"],
+        [None, 0, "2,5", 3],
+        [],
+        [None, 400, 5, 6],
+    ):
+        sheet.append(row)
+    sheet["G4"] = "a remark"
+    book.save(path)
+    users = otmodel.read_users(path)
+    assert (users.xy.tolist(), users.total) == ([[0, 2.5], [400, 5]], 9)
+
+    book.copy_worksheet(sheet)["D6"] = "=1+1"
+    book.save(path)
+    with pytest.raises(InputError, match="--layer"):
+        otmodel.read_users(path)
+    with pytest.raises(InputError, match="row 6, column 'Users'"):
+        otmodel.read_users(path, layer="Places Copy")
+
+
+@pytest.mark.parametrize("name", ["a.gpkg", "a.shp", "a.geojson"])
+def test_points_keep_their_crs(tmp_path, name):
+    write_layer(tmp_path / name, shapely.points([(0, 0), (300, 400)]), [2, 5])
+    users = otmodel.read_users(tmp_path / name)
+    assert offsets(users) == pytest.approx(np.array([(0, 0), (300, 400)]), abs=1e-6)
+    assert users.weights.tolist() == [2, 5]
+
+
+def test_a_polygon_goes_to_its_centre_or_is_spread(tmp_path):
+    ring = shapely.box(0, 0, 1000, 1000) - shapely.box(200, 200, 800, 800)
+    shapes = [ring, shapely.box(2000, 0, 2002, 2), shapely.Point(3000, 0)]
+    write_layer(tmp_path / "a.gpkg", shapes, [640, 7, 3])
+    centres = offsets(otmodel.read_users(tmp_path / "a.gpkg"))
+    assert centres == pytest.approx(np.array([(500, 500), (2001, 1), (3000, 0)]), abs=0.01)
+
+    users = otmodel.read_users(tmp_path / "a.gpkg", resolution=20)
+    inside = shapely.intersects_xy(ring, offsets(users))
+    assert users.weights[inside] == pytest.approx(0.4, rel=0.05)
+    assert users.weights[~inside].tolist() == [7, 3]
+    assert users.total == pytest.approx(650)
+    with pytest.raises(InputError, match="too many points"):
+        otmodel.read_users(tmp_path / "a.gpkg", resolution=0.01)
+
+
+def test_layers_and_lines(tmp_path):
+    path = tmp_path / "a.gpkg"
+    write_layer(path, [shapely.Point(0, 0)], [1], "homes")
+    write_layer(path, [shapely.Point(0, 0), shapely.LineString([(0, 0), (9, 9)])], [2, 4], "mixed")
+    with pytest.raises(InputError, match="--layer: 'homes', 'mixed'"):
+        otmodel.read_users(path)
+    with pytest.raises(InputError, match="feature 2: it is no point or polygon"):
+        otmodel.read_users(path, layer="mixed")
+    with pytest.warns(InputWarning, match="1 invalid feature"):
+        assert otmodel.read_users(path, layer="mixed", skip_invalid=True).total == 2
+
+
+def test_a_polygon_cut_at_the_date_line(tmp_path):
+    halves = shapely.box(179.99, 0, 180, 0.01) | shapely.box(-180, 0, -179.99, 0.01)
+    (tmp_path / "a.geojson").write_text(shapely.to_geojson(halves))
+    users = otmodel.read_users(tmp_path / "a.geojson")
+    assert np.abs(to_map(users.xy, users.frame)[0]) == pytest.approx([180, 0.005])
+
+
+def test_geojson_may_not_link_to_another_file(tmp_path):
+    link = {"type": "link", "properties": {"href": "other.prj"}}
+    (tmp_path / "a.json").write_text(
+        json.dumps({"type": "Point", "coordinates": [1, 2], "crs": link})
+    )
+    with pytest.raises(InputError, match="not followed"):
+        otmodel.read_users(tmp_path / "a.json")
+
+
+@pytest.mark.parametrize(
+    "name", ["a.xlsx", "a.gpkg", "a.shp", "a.geojson", "a.tif", "a.asc", "a.xls"]
+)
+def test_a_file_of_another_kind_is_refused(tmp_path, name):
+    (tmp_path / name).write_text("x,y\n1,2\n")
+    with pytest.raises(InputError, match=name):
+        otmodel.read_users(tmp_path / name)
+
+
+def test_a_geotiff_is_read_in_strips_and_cropped(tmp_path, monkeypatch):
+    monkeypatch.setattr(raster, "_STRIP_CELLS", 3)
+    monkeypatch.setattr(raster, "MOST_CELLS", 8)
+    path = tmp_path / "a.tif"
+    write_raster(path, [[[1, 2, 3], [4, -1, np.nan], [7, 8, 9]]], nodata=-1)
+    with pytest.raises(InputError, match="9 cells, and the most is 8"):
+        otmodel.read_users(path)
+    users = otmodel.read_users(path, bbox=(*(CORNER + 11), *(CORNER + 99)))
+    assert offsets(users) == pytest.approx(np.array([(15, 25), (25, 25)]), abs=1e-6)
+    assert users.weights.tolist() == [2, 3]
+
+
+def test_bands_and_undeclared_nodata(tmp_path):
+    path = tmp_path / "a.tif"
+    write_raster(path, [[[1, 2]], [[5, -9999]]])
+    with pytest.raises(InputError, match="bands, 1 to 2"):
+        otmodel.read_users(path)
+    with pytest.raises(InputError, match="row 1, column 2: -9999"):
+        otmodel.read_users(path, layer="2")
+    with pytest.warns(InputWarning, match="skipped 1"):
+        assert otmodel.read_users(path, layer="2", skip_invalid=True).total == 5
+
+
+def test_a_gzipped_grid_keeps_its_prj(tmp_path):
+    (tmp_path / "a.asc.gz").write_bytes(gzip.compress(f"{GRID}0.1 -9999\n0 3\n".encode()))
+    (tmp_path / "a.prj").write_text(CRS(UTM).to_wkt("WKT1_ESRI"))
+    users = otmodel.read_users(tmp_path / "a.asc.gz")
+    assert users.frame.longitude == pytest.approx(3, abs=1e-3)
+    assert users.weights.tolist() == [0.1, 3]
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        ("1 2\n3 n/a\n", "line 8: 'n/a'"),
+        ("1 2 3\n4 5 6\n", "6 values for 4"),
+        ("1 2\n3", "3 values"),
+    ],
+)
+def test_a_damaged_grid(tmp_path, body, message):
+    (tmp_path / "a.asc").write_text(GRID + body)
+    with pytest.raises(InputError, match=message):
+        otmodel.read_users(tmp_path / "a.asc")

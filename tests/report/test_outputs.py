@@ -1,0 +1,123 @@
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyogrio
+import pytest
+import shapely
+from matplotlib.figure import Figure
+
+import otmodel
+from otmodel.io.projection import to_map
+from otmodel.problem.users import Frame
+from otmodel.report.cells import NOBODY, Cells
+from otmodel.report.summary import summary
+from otmodel.report.table import result_html
+from tests.commands import KMEANS
+from tests.report.results import PARIS, nearest_result
+
+
+@pytest.mark.parametrize(
+    ("name", "points", "mark"),
+    [("a.png", 40_000, b"PNG"), ("a.svg", 50, b"<svg"), ("a.PDF", 50, b"%PDF")],
+)
+def test_maps(tmp_path, name, points, mark):
+    otmodel.save(nearest_result(points, 5), tmp_path / name)
+    assert mark in (tmp_path / name).read_bytes()[:300]
+
+
+def test_a_map_goes_on_given_axes_in_true_proportions():
+    result, ax = nearest_result(50, 3), Figure().add_subplot()
+    assert otmodel.plot_map(result, ax) is ax
+    assert ax.get_aspect() == 1
+    assert (ax.collections[0].get_offsets() == result.instance.users.xy).all()
+    assert ax.get_xlabel() == "m east of 2.3500°E"
+
+
+def test_neighbouring_cells_differ_in_colour():
+    result = nearest_result(3000, 60)
+    cells = Cells.of(result.instance.users, result.solution)
+    for owner in (cells.owner, cells.owner.T):
+        one, other = owner[1:], owner[:-1]
+        border = (one != other) & (one != NOBODY) & (other != NOBODY)
+        assert border.any()
+        assert (np.take(cells.colours, one[border]) != np.take(cells.colours, other[border])).all()
+
+
+@pytest.mark.parametrize("frame", [PARIS, Frame("EPSG:4326", 180, -17), Frame("EPSG:3857", 10, 60)])
+def test_each_user_lies_in_its_geojson_cell(tmp_path, frame):
+    result, path = nearest_result(300, 4, frame), tmp_path / "a.geojson"
+    otmodel.save(result, path)
+    meta, _, wkb, fields = pyogrio.raw.read(path)
+    shapes, facts = (
+        shapely.from_wkb(wkb),
+        pd.DataFrame(dict(zip(meta["fields"], fields, strict=True))),
+    )
+    cells, degrees = (
+        shapes[facts["kind"] == "cell"],
+        to_map(result.instance.users.xy, frame, "EPSG:4326"),
+    )
+    assert meta["crs"] == "EPSG:4326"
+    assert shapely.is_valid(shapes).all()
+    assert shapely.area(cells).sum() < 0.01
+    inside = shapely.contains_xy(cells[:, None], *degrees.T)
+    assert (inside == result.solution.fractions()).all()
+    assert shapely.get_coordinates(shapes[facts["kind"] == "uav"]) == pytest.approx(degrees[:4])
+    assert facts["power"].sum() == pytest.approx(2 * result.power)
+
+
+@pytest.mark.parametrize("rows", [1, 2, 6])
+@pytest.mark.parametrize("columns", [1, 6])
+def test_geojson_of_a_lattice_a_line_or_one_point(shell, rows, columns):
+    text = "".join(f"{2 + i / 1000},{48 + j / 1000}\n" for i in range(columns) for j in range(rows))
+    shell.solve(f"lon,lat\n{text}", "--uavs 2 --method voronoi --out a.geojson")
+    features = json.loads(Path("a.geojson").read_text())["features"]
+    cells = [
+        shapely.geometry.shape(f["geometry"]) for f in features if f["properties"]["kind"] == "cell"
+    ]
+    assert all(cell.is_valid and cell.area > 0 for cell in cells)
+    assert shapely.union_all(cells).contains(shapely.Point(2, 48))
+
+
+def test_rows_of_split_points(shell):
+    Path("sites.csv").write_text("x,y\n0,0\n10,0\n")
+    flags = f"--sites sites.csv {KMEANS} --split --max-users 3 --out rows.csv"
+    shell.solve("name,x,y,users,power\nZoë,2,0,4,high\nb,9,0,1,low\n", flags)
+    rows = pd.read_csv("rows.csv")
+    assert rows[["name", "input_power", "uav"]].to_numpy().tolist() == [
+        ["Zoë", "high", 0],
+        ["b", "low", 1],
+    ]
+    expected = [[0.75, 4, 3 * 4 + 64], [1, 1, 1]]
+    assert rows[["fraction", "path_loss", "power"]].to_numpy() == pytest.approx(np.array(expected))
+
+
+def test_merged_rows_share_their_points_power(shell):
+    Path("sites.csv").write_text("x,y\n0,0\n")
+    flags = f"--sites sites.csv {KMEANS} --resolution 10 --out rows.csv"
+    run = shell.solve("x,y,users\n1,0,3\n5,0,1\n20,0,1\n", flags)
+    assert pd.read_csv("rows.csv")["power"].tolist() == pytest.approx([12, 4, 400])
+    assert "the proof are about the points merged at 10 m" in run.out
+
+
+def test_the_summary_claims_no_more_than_was_proved():
+    result = nearest_result(50, 3)
+    text = summary(result)
+    assert "75% less than Voronoi" in text
+    assert "a gap of 10%" in text
+    assert "Not proved" in text
+    assert "Proved" not in summary(replace(result, lower_bound=None))
+
+    free = replace(result.instance, fleet=otmodel.Fleet.free(3))
+    text = summary(replace(result, instance=free, lower_bound=None, association_gap=1e-5))
+    assert "for the UAVs where they are" in text
+    assert "that other positions could not do better" in text
+
+
+def test_the_notebook_table_escapes_text():
+    result = nearest_result(50, 3, name="<b>&")
+    assert "&lt;b&gt;&amp;" in result_html(result)
+    unsolved = replace(result, solution=None, power=None, reason="<i>")
+    assert "<i>" not in result_html(unsolved)
