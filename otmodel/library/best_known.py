@@ -9,8 +9,9 @@ from pathlib import Path
 
 from otmodel.check.evaluation import evaluate
 from otmodel.io.atomic import write_text
+from otmodel.io.files import read_utf8
 from otmodel.library import catalogue
-from otmodel.problem.errors import InputError
+from otmodel.problem.errors import InputError, unknown_name
 from otmodel.problem.result import relative_gap
 from otmodel.problem.solution import Solution
 
@@ -44,11 +45,13 @@ def read_table(folder: Path = catalogue.FOLDER) -> dict[str, Best]:
     path = folder / "best.csv"
     if not path.exists():
         return {}
+    rows = csv.DictReader(io.StringIO(read_utf8(path).decode()), restval="")
     try:
-        with path.open(encoding="utf-8-sig", newline="") as table:
-            return {row["instance"]: _parsed(row) for row in csv.DictReader(table)}
-    except (KeyError, OSError, TypeError, ValueError) as error:
-        raise InputError(f"{path}: not a table of best known values: {error!r}") from None
+        if tuple(rows.fieldnames or ()) != _COLUMNS:
+            raise ValueError(f"the header must be {','.join(_COLUMNS)}")
+        return {row["instance"]: _parsed(row) for row in rows}
+    except (csv.Error, ValueError) as error:
+        raise InputError(f"{path}, line {rows.line_num}: {error}") from None
 
 
 def solution_path(name: str, folder: Path = catalogue.FOLDER) -> Path:
@@ -93,6 +96,8 @@ def record(
 
 
 def _parsed(row: dict[str, str]) -> Best:
+    if row["instance"] not in catalogue.entries():
+        raise unknown_name("instance", row["instance"], catalogue.entries())
     bound = float(row["lower_bound"]) if row["lower_bound"] else None
     best = Best(float(row["power"]), row["method"], bound)
     if not 0 <= (bound or 0) <= best.power < math.inf:

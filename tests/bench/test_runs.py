@@ -84,7 +84,7 @@ def test_the_command_survives_a_crash_resumes_and_records(workspace):
     assert best_known.read_table(workspace)[NAME].proved
     assert main(["check", NAME, str(best_known.solution_path(NAME, workspace))]) == 0
 
-    (workspace / "best.csv").write_text(f"instance,power,lower_bound,method\n{NAME},1e-30,,low\n")
+    pd.read_csv("best.csv").assign(power=1e-30, lower_bound=None).to_csv("best.csv", index=False)
     assert main([*command, "--record", "."]) == 1
 
 

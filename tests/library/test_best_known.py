@@ -69,7 +69,8 @@ def test_a_solution_that_breaks_a_rule_is_refused(tmp_path, pair):
     assert not list(tmp_path.iterdir())
 
 
-def test_a_damaged_table_is_not_overwritten(tmp_path, pair):
-    (tmp_path / "best.csv").write_text("instance;power\nx;1\n")
-    with pytest.raises(otmodel.InputError, match="not a table"):
+@pytest.mark.parametrize("row", ["Total,1,,,no,x", "paper,nan,,,no,x", "paper,1,2,,no,x", "paper"])
+def test_a_damaged_table_is_not_overwritten(tmp_path, pair, row):
+    (tmp_path / "best.csv").write_text(f"instance,power,lower_bound,gap,proved,method\n{row}\n")
+    with pytest.raises(otmodel.InputError, match="line 2"):
         best_known.record(tmp_path, NAME, pair[1][0], "good")
