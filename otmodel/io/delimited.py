@@ -12,7 +12,7 @@ import pandas as pd
 
 from otmodel.io.files import count_lines, read_utf8
 from otmodel.io.header import HEAD_ROWS, Header, find_header, require_no_overflow
-from otmodel.io.numbers import decimal_mark, is_ambiguous
+from otmodel.io.numbers import decimal_mark, is_ambiguous, to_floats
 from otmodel.io.table import Table, require_rows, without_blank_rows
 from otmodel.problem.errors import InputError, InputWarning
 
@@ -118,7 +118,7 @@ def _explain(message: str, start: int) -> str:
 
 def _without_size_line(path: Path, cells: pd.DataFrame) -> pd.DataFrame:
     """Clustering benchmarks start with "n d", which looks like one more point."""
-    first = pd.to_numeric(cells.iloc[0], errors="coerce").dropna().tolist() if len(cells) else []
+    first = to_floats(cells.iloc[0].dropna(), ".").tolist() if len(cells) else []
     if first != [len(cells) - 1, cells.shape[1]]:
         return cells
     logging.getLogger("otmodel").info("%s: its first line gives its size, and is no point", path)

@@ -96,6 +96,8 @@ def settle(points: Points, spec: ReadingSpec) -> Reading:
 
 def _flattened(points: Points) -> tuple[Points, Frame | None]:
     """The points in ground metres, and where on Earth their plane is."""
+    if not -LARGEST_COORDINATE <= points.xy.min() <= points.xy.max() <= LARGEST_COORDINATE:
+        raise InputError(f"coordinates must be finite, and within ±{LARGEST_COORDINATE:g}")
     frame = None if points.crs is None else frame_amid(points.xy, points.crs)
     flat = replace(points, xy=to_plane(points.xy, frame), crs=None)
     if frame is not None:

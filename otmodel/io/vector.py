@@ -1,5 +1,6 @@
 """GeoJSON, GeoPackage and shapefiles, of points or polygons."""
 
+import json
 import re
 import warnings
 from pathlib import Path
@@ -21,8 +22,7 @@ from otmodel.problem.errors import InputError, unknown_name
 
 # GDAL goes by content, and some of its formats point to other files or to the network.
 _SIGNATURES = {".gpkg": b"SQLite format 3", ".shp": b"\0\0\x27\x0a"}
-_GEOJSON = re.compile(rb'"type"\s*:\s*"(Feature|FeatureCollection|Point|(Multi)?Polygon)"', re.I)
-_LINKED_CRS = re.compile(rb'"crs"\s*:\s*\{.{0,500}?"(href|url)"', re.I | re.S)
+_GEOJSON_TYPES = ("featurecollection", "feature", "point", "polygon", "multipolygon")
 
 _POLYGONS = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
 _POINTS = (shapely.GeometryType.POINT, shapely.GeometryType.MULTIPOINT)
@@ -30,7 +30,12 @@ _POINTS = (shapely.GeometryType.POINT, shapely.GeometryType.MULTIPOINT)
 
 def read_vector(path: Path, layer: str | None) -> Table:
     """A row for each feature, with its attributes as columns."""
-    source = _source(path)
+    source: Path | bytes
+    if extension(path) in _SIGNATURES:
+        source, listed_count = _verified(path), None
+    else:
+        source = read_utf8(path).lstrip()
+        listed_count = _count_features(path, source)
     try:
         with warnings.catch_warnings(action="ignore"):
             layer = _choose_layer(source, layer) if isinstance(source, Path) else None
@@ -42,21 +47,36 @@ def read_vector(path: Path, layer: str | None) -> Table:
         raise InputError(" ".join(cause.split())) from None
     if wkb is None:
         raise InputError("its layer has no geometry")
+    if listed_count not in (None, len(wkb)):
+        raise InputError(f'of its {listed_count} features, {len(wkb)} have "type": "Feature"')
     columns = dict(enumerate(map(_scalars, fields)))
     cells = pd.DataFrame(columns, index=pd.RangeIndex(1, len(wkb) + 1))
     geometry = _geometry(shapely.from_wkb(wkb, on_invalid="ignore"), meta["crs"])
     return Table(path, list(meta["fields"]), cells, item="feature", geometry=geometry)
 
 
-def _source(path: Path) -> Path | bytes:
-    signature = _SIGNATURES.get(extension(path))
-    if signature is None:
-        text = read_utf8(path).lstrip()
-        if not (text.startswith(b"{") and _GEOJSON.search(text)):
-            raise InputError("not GeoJSON: it holds no Feature, Point or Polygon")
-        if _LINKED_CRS.search(text):
+def _count_features(path: Path, text: bytes) -> int:
+    """GDAL passes over a malformed feature in silence, so they are counted here."""
+
+    def summarise(node: dict[str, Any]) -> tuple[str, int]:
+        # Each object shrinks to its type and a count as it is parsed, which saves the memory.
+        kind, features = str(node.get("type")).lower(), node.get("features")
+        if isinstance(node.get("crs"), tuple) and node["crs"][0].startswith(("link", "url")):
             raise InputError("its CRS is a link, which is not followed: remove it, and give --crs")
-        return text
+        return kind, len(features) if isinstance(features, list) else 1
+
+    try:
+        top = json.loads(text, object_hook=summarise)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not usable GeoJSON: {error}") from None
+    if not isinstance(top, tuple) or top[0] not in _GEOJSON_TYPES:
+        raise InputError("not GeoJSON: it is no FeatureCollection, Feature, Point or Polygon")
+    require_rows(path, top[1])
+    return int(top[1])
+
+
+def _verified(path: Path) -> Path:
+    signature = _SIGNATURES[extension(path)]
     require_file(path)
     with path.open("rb") as stream:
         if stream.read(len(signature)) != signature:

@@ -49,7 +49,8 @@ def _as_input_errors() -> Iterator[None]:
     except (InputError, MemoryError):
         raise
     except Exception as error:
-        raise InputError(f"not an .xlsx workbook, or a locked or damaged one: {error}") from None
+        cause = str(error).partition("\n")[0]
+        raise InputError(f"not an .xlsx workbook, or a locked or damaged one: {cause}") from None
 
 
 def _choose(sheets: dict[str, Any], x: str | None, y: str | None) -> tuple[str, Header]:

@@ -63,6 +63,7 @@ def test_variants_give_the_same_users(read, content):
         ("1,2,3\n4,5,6\n", "3 columns and no header"),
         ("1,\n3,4\n5,6\n", "row 1, column '2': the cell is empty"),
         ("1,n/a\n3,4\n5,6\n", "among '1', 'n/a'"),
+        (f"1 {'9' * 400}\n", "row 1|not a table"),
         ("x,y,x\n1,2,3\n", "could each be meant"),
         ("x,y,weight,users\n1,2,3,4\n", "could each be meant"),
         ("lon,lat\n2,35,48,85\n", "row 2 has more cells"),
@@ -77,7 +78,7 @@ def test_variants_give_the_same_users(read, content):
     ],
 )
 def test_what_is_ambiguous_or_damaged_is_refused(read, content, message):
-    with pytest.raises(InputError, match=f"users.csv.*{message}"):
+    with pytest.raises(InputError, match=f"users.csv.*({message})"):
         read(content)
 
 

@@ -111,6 +111,19 @@ def test_a_polygon_cut_at_the_date_line(tmp_path):
     assert np.abs(to_map(users.xy, users.frame)[0]) == pytest.approx([180, 0.005])
 
 
+def test_no_geojson_feature_is_lost_or_moved(tmp_path):
+    point, path = {"type": "Point", "coordinates": [2, 48]}, tmp_path / "a.geojson"
+    features = [
+        {"type": "Feature", "id": code, "geometry": point, "properties": {"users": users}}
+        for code, users in ((9, 1), (2, 2), (2, 3))
+    ]
+    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    assert otmodel.read_users(path).weights.tolist() == [1, 2, 3]
+    path.write_text(path.read_text().replace('"Feature"', '"feature "', 1))
+    with pytest.raises(InputError, match="of its 3 features, 2"):
+        otmodel.read_users(path)
+
+
 def test_geojson_may_not_link_to_another_file(tmp_path):
     link = {"type": "link", "properties": {"href": "other.prj"}}
     (tmp_path / "a.json").write_text(
@@ -139,6 +152,12 @@ def test_a_geotiff_is_read_in_strips_and_cropped(tmp_path, monkeypatch):
     users = otmodel.read_users(path, bbox=(*(CORNER + 11), *(CORNER + 99)))
     assert offsets(users) == pytest.approx(np.array([(15, 25), (25, 25)]), abs=1e-6)
     assert users.weights.tolist() == [2, 3]
+
+
+def test_a_grid_at_infinity(tmp_path):
+    (tmp_path / "a.asc").write_text(GRID.replace("500000", "1e999") + "1 2\n3 4\n")
+    with pytest.raises(InputError, match="finite"):
+        otmodel.read_users(tmp_path / "a.asc")
 
 
 def test_bands_and_undeclared_nodata(tmp_path):
