@@ -70,5 +70,9 @@ def _points(problem: CellProblem) -> Points:
 def _default(problem: CellProblem) -> str:
     if problem.split:
         return "piecewise"
-    few_levels = 0 < problem.weights.sum() <= 4 * problem.point_count * problem.load_step
-    return "levels" if few_levels and problem.cost.name != "constant" else "product"
+    users, points = problem.weights.sum(), problem.point_count
+    if 0 < users <= 4 * points * problem.load_step and problem.cost.name != "constant":
+        return "levels"
+    # Where S rises steeply over many open points, it pays to branch on the loads.
+    is_steep = points > 20 and users * problem.cost.growth.mean() > 2 * problem.uav_count
+    return "piecewise" if is_steep else "product"

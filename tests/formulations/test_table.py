@@ -8,6 +8,7 @@ import pytest
 from otmodel import InputError
 from otmodel.formulations.product import Product
 from otmodel.formulations.table import FORMULATIONS, choose_formulation, find_formulation
+from otmodel.library.families import city
 from tests.enumeration import tiny_instance
 from tests.milp.problems import cell_problem
 
@@ -49,6 +50,8 @@ def test_anything_else_is_refused(choice, message):
         (problem([1.0, 2000, 1]), "product"),
         (problem([1.5, 2, 1]), "product"),
         (problem([1.0, 1, 1], split=True), "piecewise"),
+        (cell_problem(city(50, 3, 2, weighted=True)), "product"),
+        (cell_problem(city(50, 3, 5, weighted=True)), "piecewise"),
     ],
 )
 def test_the_default_suits_the_problem(posed, name):
