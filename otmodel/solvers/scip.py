@@ -69,6 +69,7 @@ def _read(path: Path, controls: Controls) -> tuple[Any, list[Any]]:
         {
             "display/verblevel": 0,
             "misc/catchctrlc": False,
+            "nlpi/ipopt/optfile": str(Path(__file__).with_name("ipopt.opt")),
             "limits/gap": controls.gap,
             "numerics/feastol": max(controls.tolerance, FINEST_TOLERANCE),
             "randomization/randomseedshift": controls.seed % 2**31,

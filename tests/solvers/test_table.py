@@ -1,5 +1,7 @@
 """Every way to a solver answers alike."""
 
+from pathlib import Path
+
 import pyomo.environ as pyo
 import pytest
 
@@ -72,6 +74,15 @@ def test_a_nonlinear_model_goes_to_scip():
     model.cost.expr += pyo.exp(2 * model.x[1])
     run = find_solver("highs", linear=False)(model, Controls(), Clock(60))
     assert run.objective == pytest.approx(109)
+
+
+def test_scip_keeps_ipopt_away_from_metis(tmp_path):
+    pytest.importorskip("pyscipopt")
+    from otmodel.solvers import scip
+
+    scip._write(cover(), tmp_path / "model.nl")
+    loaded, _ = scip._read(tmp_path / "model.nl", Controls())
+    assert "mumps_pivot_order" in Path(loaded.getParam("nlpi/ipopt/optfile")).read_text()
 
 
 @pytest.mark.parametrize(
