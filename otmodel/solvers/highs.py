@@ -21,7 +21,12 @@ from otmodel.solvers.matrices import Matrices
 from otmodel.solvers.run import Controls, Run, SolverError
 
 _Status = highspy.HighsModelStatus
-_STOPPED_IN_ORDER = (_Status.kOptimal, _Status.kTimeLimit, _Status.kInterrupt, _Status.kObjectiveTarget)
+_STOPPED_IN_ORDER = (
+    _Status.kOptimal,
+    _Status.kTimeLimit,
+    _Status.kInterrupt,
+    _Status.kObjectiveTarget,
+)
 _HEURISTICS = (
     "mip_allow_restart",
     "mip_heuristic_run_feasibility_jump",

@@ -45,7 +45,7 @@ def test_impossible_loads_are_refused(loads, message):
 
 
 def test_the_duals_at_the_best_loads_are_the_lemma_1_prices():
-    posed = instance(points=600, split=True)
+    posed = instance(points=2500, split=True)
     problem, shares = full_problem(posed), otmodel.solve(posed, gap=1e-7).solution.shares
     loads = problem.loads(shares)
     model = otmodel.build(posed, "transport", loads=loads)
@@ -56,4 +56,5 @@ def test_the_duals_at_the_best_loads_are_the_lemma_1_prices():
         for reach in reaches(with_load_ranges(problem))
     ]
     crowding = problem.cost.slope(loads) * problem.loss_sums(shares)
+    # With finitely many points the optimum lies at a kink, where the duals have some play.
     assert np.ptp(duals + crowding) < 0.05 * np.ptp(crowding)
