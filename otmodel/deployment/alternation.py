@@ -7,7 +7,7 @@ import numpy as np
 
 from otmodel.association.steps import Step
 from otmodel.check.evaluation import Evaluation, evaluate
-from otmodel.deployment.starts import equal_subareas, permitted, seeded
+from otmodel.deployment.starts import first_positions, permitted, seeded
 from otmodel.location.step import relocate
 from otmodel.problem.arrays import Floats
 from otmodel.problem.instance import Instance
@@ -69,15 +69,11 @@ def score(instance: Instance, solution: Solution) -> Evaluation:
 
 
 def _starts(job: Job, count: int) -> Iterator[Floats]:
-    fleet, rng = job.instance.fleet, np.random.default_rng(job.options.seed)
+    rng = np.random.default_rng(job.options.seed)
     if job.positions is not None:
         yield job.positions
         return
-    yield (
-        fleet.sites
-        if fleet.kind == "fixed" and fleet.sites is not None
-        else equal_subareas(job.instance)
-    )
+    yield first_positions(job.instance)
     for _ in range(count - 1):
         yield seeded(job.instance, rng)
 

@@ -32,6 +32,14 @@ def equal_subareas(instance: Instance) -> Floats:
     return permitted(instance.fleet, np.column_stack([ground, np.full(count, DEFAULT_ALTITUDE)]))
 
 
+def first_positions(instance: Instance) -> Floats:
+    """The given sites, or else the paper's start."""
+    fleet = instance.fleet
+    if fleet.kind == "fixed" and fleet.sites is not None:
+        return permitted(fleet, fleet.sites)
+    return equal_subareas(instance)
+
+
 def seeded(instance: Instance, rng: np.random.Generator) -> Floats:
     """The seeding of k-means++, at random altitudes near the radius of a mean cell."""
     users, count = instance.users, instance.fleet.count

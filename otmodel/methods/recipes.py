@@ -10,7 +10,7 @@ from otmodel.baselines.population import particle_swarm as particle_swarm
 from otmodel.deployment.alternation import from_several_starts
 from otmodel.deployment.bound.proof import prove_deployment
 from otmodel.deployment.global_search import deploy
-from otmodel.deployment.starts import equal_subareas
+from otmodel.deployment.starts import first_positions
 from otmodel.location.step import relocate
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.solution import Solution
@@ -53,12 +53,15 @@ def equal_loads(job: Job) -> Outcome:
 
 
 def plain_alternation(job: Job) -> Outcome:
-    return _alternating(job, by_lemma1, 1)
+    """As in the paper, the first step places the UAVs."""
+    start = location_only(job).solution
+    assert start is not None
+    return _alternating(job.starting_from(start), by_lemma1, 1)
 
 
 def location_only(job: Job) -> Outcome:
     """The cells are the start's, or else the Voronoi cells of its positions."""
-    positions = equal_subareas(job.instance) if job.positions is None else job.positions
+    positions = first_positions(job.instance) if job.positions is None else job.positions
     cells = job.cells or by_voronoi(replace(job, positions=positions)).solution
     assert cells is not None
     return Outcome(Solution(relocate(job.instance, cells, rule=job.options.location), cells.shares))

@@ -60,4 +60,4 @@ def _proof() -> None:
     problem, zoning = pose(_INSTANCE, _POSITIONS, job.workers).problem, Zoning.of(_INSTANCE)
     pricer = Pricer(job, replace(problem, ceiling=1.0), _INSTANCE.users.xy)
     pricer.scout(zoning, np.zeros(3), [(0, _POSITIONS[0])], 1.0)
-    pricer.prove(zoning, 0, np.zeros(3), -1.0, 1.0)
+    pricer.prove(zoning, 0, np.zeros(3), -1.0, 1.0, -np.inf)

@@ -11,16 +11,29 @@ from numba.core import event
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def kernel(function: Function) -> Function:
-    """Compile on first use. A kernel releases the GIL, so that plain threads run it in parallel.
+# No fast-math: the safety margins of the bounds assume IEEE arithmetic.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
-    There is no fast-math: the safety margins of the bounds assume IEEE arithmetic.
-    """
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+def kernel(function: Function) -> Function:
+    """Compile on first use. A kernel releases the GIL, so that plain threads run it in parallel."""
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     except RuntimeError:  # no folder is writable, so each process compiles anew
-        return cast(Function, numba.njit(**options)(function))
+        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
+
+
+def routine(function: Function) -> Function:
+    """A part of a kernel, never called from Python. Leaving out that entry halves its compiling.
+
+    Numba would compile it again for each integer constant that it is called with.
+    """
+    dispatcher = numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda types, named: template(
+        tuple(map(numba.types.unliteral, types)), named
+    )
+    return cast(Function, dispatcher)
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]

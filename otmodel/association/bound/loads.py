@@ -18,7 +18,7 @@ from otmodel.association.bound.probe import (
 )
 from otmodel.association.curve import cost_at
 from otmodel.problem.arrays import Floats, Ints
-from otmodel.runtime.kernels import kernel
+from otmodel.runtime.kernels import kernel, routine
 
 # Ranges narrower than this share of their load are not divided: rounding would show.
 NARROWEST = 1e-12
@@ -26,7 +26,7 @@ MOST_PROBES = 2000
 MOST_SPANS = 200
 
 
-@kernel
+@routine
 def minimise(sub: Subproblem, tolerance: float, enough: float) -> tuple[float, Probe]:
     """A lower bound on the subproblem, and a probe within `tolerance` of it.
 
@@ -86,7 +86,7 @@ def survey(sub: Subproblem, level: float, tolerance: float) -> Floats:
     return spans[:count]
 
 
-@kernel
+@routine
 def span_probes(spans: Floats, row: int) -> tuple[Probe, Probe]:
     """The low and the high probe of a span."""
     return (
@@ -95,7 +95,7 @@ def span_probes(spans: Floats, row: int) -> tuple[Probe, Probe]:
     )
 
 
-@kernel
+@routine
 def _ends(sub: Subproblem, most: float) -> tuple[Ints, Core, Floats, float, Probe, Probe]:
     """List the points, and probe the least and the greatest load with μ ≤ `most`.
 
@@ -127,7 +127,7 @@ def _ends(sub: Subproblem, most: float) -> tuple[Ints, Core, Floats, float, Prob
     return points, core, scratch, turnover, low, high
 
 
-@kernel
+@routine
 def _bisect(
     sub: Subproblem,
     points: Ints,
@@ -144,16 +144,16 @@ def _bisect(
     return core, probe(sub, points, core, scratch, load, low.marginal, high.marginal, turnover)
 
 
-@kernel
+@routine
 def _on_ladder(sub: Subproblem, rung: float) -> float:
     return sub.base_load + rung * sub.step
 
 
-@kernel
+@routine
 def _bound(sub: Subproblem, low: Probe, high: Probe) -> float:
     return max(bound_between(sub, low, high), bound_from_below(low, high))
 
 
-@kernel
+@routine
 def _is_atom(sub: Subproblem, low: Probe, high: Probe) -> bool:
     return high.load - low.load <= max(1.5 * sub.step, NARROWEST * high.load)

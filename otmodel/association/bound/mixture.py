@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from otmodel.problem.arrays import Floats, Ints
-from otmodel.runtime.kernels import kernel
+from otmodel.runtime.kernels import kernel, routine
 
 # The rule that each group sums to 1 is a penalty, this much stiffer than the objective.
 STIFFNESS = 1e3
@@ -48,7 +48,7 @@ def best_mixture(gram: Floats, costs: Floats, group: Ints, mix: Floats) -> None:
         count = _enter(factor, active, count, gram, group, penalty, entered)
 
 
-@kernel
+@routine
 def _advance(mix: Floats, active: Ints, count: int, target: Floats) -> int:
     """Move `mix` towards `target` while it stays ≥ 0. Returns the place that blocks it, or −1."""
     step, blocking = 1.0, -1
@@ -64,7 +64,7 @@ def _advance(mix: Floats, active: Ints, count: int, target: Floats) -> int:
     return blocking
 
 
-@kernel
+@routine
 def _steepest(
     gram: Floats,
     costs: Floats,
@@ -93,7 +93,7 @@ def _steepest(
     return best
 
 
-@kernel
+@routine
 def _enter(
     factor: Floats, active: Ints, count: int, gram: Floats, group: Ints, penalty: float, column: int
 ) -> int:
@@ -111,7 +111,7 @@ def _enter(
     return count + 1
 
 
-@kernel
+@routine
 def _leave(factor: Floats, active: Ints, count: int, gone: int) -> int:
     """Delete a column of `factor`, and make it triangular again with Givens rotations."""
     count -= 1
@@ -129,7 +129,7 @@ def _leave(factor: Floats, active: Ints, count: int, gone: int) -> int:
     return count
 
 
-@kernel
+@routine
 def _forward(factor: Floats, count: int, vector: Floats) -> None:
     for row in range(count):
         solved = vector[row] / factor[row, row]
@@ -139,7 +139,7 @@ def _forward(factor: Floats, count: int, vector: Floats) -> None:
             later[place] -= solved * entries[place]
 
 
-@kernel
+@routine
 def _solve(factor: Floats, count: int, vector: Floats) -> None:
     _forward(factor, count, vector)
     for row in range(count - 1, -1, -1):

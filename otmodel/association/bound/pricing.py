@@ -6,11 +6,11 @@ import numpy as np
 
 from otmodel.association.bound.loads import minimise, survey
 from otmodel.association.bound.probe import Probe, Subproblem
-from otmodel.association.bound.whole import best_whole_cell
+from otmodel.association.bound.whole import best_whole_cell, round_selection
 from otmodel.association.curve import Curve, cost_at
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.cells import CellProblem
-from otmodel.runtime.kernels import kernel
+from otmodel.runtime.kernels import kernel, routine
 
 # In a larger cell, one point is too light to matter.
 WHOLE_PRICING_POINTS = 1500
@@ -62,18 +62,25 @@ def best_cell(
     """
     lower, best = minimise(sub, tolerance, np.inf)
     if whole_within > 0 and lower < np.inf:
-        level = min(rounded_value(sub, best), lower + whole_within)
-        level += 2 * tolerance
-        members = np.zeros(len(home), dtype=np.bool_)
-        spans = survey(sub, level, (level - lower) / 4)
-        whole_lower, value = best_whole_cell(sub, spans, level, tolerance, members)
-        lower = max(lower, whole_lower)
-        if value < level:
+        members = np.empty(len(home), np.bool_)
+        best_value = round_selection(sub, best, members)
+        worst = min(best_value, lower + whole_within)
+        # The cells to try multiply with the room that they are given, so give it bit by bit.
+        start = lower
+        for share in (1 / 16, 1 / 4, 1.0):
+            level = min(best_value, start + max(share * (worst - start), 4 * tolerance))
+            if lower < level - tolerance:
+                spans = survey(sub, level, (level - start) / 4)
+                proved, value = best_whole_cell(sub, spans, level, tolerance, members)
+                lower, best_value = max(lower, proved), value if value < level else best_value
+                if value < level:
+                    break
+        if best_value < np.inf:
             return lower, cell_of_members(sub, members, home)
     return lower, cell_of_probe(sub, best, home)
 
 
-@kernel
+@routine
 def cell_of_probe(sub: Subproblem, at: Probe, home: Bools) -> Cell:
     """The points below the probe's marginal cost, and as many at it as its load has room for."""
     size = len(home)
@@ -108,7 +115,7 @@ def cell_of_probe(sub: Subproblem, at: Probe, home: Bools) -> Cell:
     )
 
 
-@kernel
+@routine
 def cell_of_members(sub: Subproblem, members: Bools, home: Bools) -> Cell:
     """The cell that holds exactly the `members`."""
     points, changes = np.empty(len(home) + 1, np.int64), np.empty(len(home) + 1)
@@ -124,25 +131,3 @@ def cell_of_members(sub: Subproblem, members: Bools, home: Bools) -> Cell:
     return Cell(
         points[:count].copy(), changes[:count].copy(), load, loss_sum, power, power - income
     )
-
-
-@kernel
-def rounded_value(sub: Subproblem, at: Probe) -> float:
-    """The best value from rounding the probe's selection to whole points; inf if none fits."""
-    load, loss_sum, income, best = sub.base_load, sub.base_loss, 0.0, np.inf
-    for point in range(len(sub.weights)):
-        if at.scale * sub.loss[point] - sub.prices[point] < at.marginal and sub.allowed[point]:
-            load += sub.weights[point]
-            loss_sum += sub.weights[point] * sub.loss[point]
-            income += sub.weights[point] * sub.prices[point]
-    for point in range(-1, len(sub.weights)):
-        if point >= 0:
-            cost = at.scale * sub.loss[point] - sub.prices[point]
-            if cost != at.marginal or not sub.allowed[point]:
-                continue
-            load += sub.weights[point]
-            loss_sum += sub.weights[point] * sub.loss[point]
-            income += sub.weights[point] * sub.prices[point]
-        if sub.min_load <= load <= sub.max_load:
-            best = min(best, cost_at(sub.curve, sub.growth, load) * loss_sum - income)
-    return best

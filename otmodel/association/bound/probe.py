@@ -18,7 +18,7 @@ import numpy as np
 from otmodel.association.bound.selection import marginal_cost
 from otmodel.association.curve import LARGEST_EXPONENT, Curve, cost_at
 from otmodel.problem.arrays import Bools, Floats, Ints
-from otmodel.runtime.kernels import kernel
+from otmodel.runtime.kernels import routine
 
 ROUNDING = float(np.finfo(np.float64).eps)
 
@@ -57,7 +57,7 @@ class Probe(NamedTuple):
     value: float
 
 
-@kernel
+@routine
 def probe(
     sub: Subproblem,
     points: Ints,
@@ -88,7 +88,7 @@ def probe(
     return Probe(load, scale, marginal, value - rounding_error(sub, load) * size)
 
 
-@kernel
+@routine
 def rounding_error(sub: Subproblem, load: float) -> float:
     """The most that a sum over the points can lose, relative to the size of its terms.
 
@@ -97,7 +97,7 @@ def rounding_error(sub: Subproblem, load: float) -> float:
     return ROUNDING * (len(sub.weights) + 64) * (1 + min(sub.growth * load, LARGEST_EXPONENT))
 
 
-@kernel
+@routine
 def bound_between(sub: Subproblem, low: Probe, high: Probe) -> float:
     """A value that no x with a load between two probes goes below. Its error is of second order.
 
@@ -118,13 +118,13 @@ def bound_between(sub: Subproblem, low: Probe, high: Probe) -> float:
     return low.value - (sag - rise) * ((sag - rise) / (4 * sag)) * (1 + 16 * ROUNDING)
 
 
-@kernel
+@routine
 def bound_from_below(low: Probe, high: Probe) -> float:
     """A first-order bound on the same loads, from S being monotone. It wins on wide ranges."""
     return low.value + min(0.0, low.marginal) * (high.load - low.load) * (1 + 4 * ROUNDING)
 
 
-@kernel
+@routine
 def narrow(sub: Subproblem, points: Ints, core: Core, low: Probe, high: Probe) -> Core:
     """Decide the points that are in, or out, at every load between the probes.
 
@@ -144,7 +144,7 @@ def narrow(sub: Subproblem, points: Ints, core: Core, low: Probe, high: Probe) -
     return Core(kept, load, loss_sum, income)
 
 
-@kernel
+@routine
 def deviation_cost(sub: Subproblem, point: int, low: Probe, high: Probe) -> float:
     """At least what it costs, between the probes, to take `point` (if > 0) or leave it (if < 0)."""
     loss, price = sub.loss[point], sub.prices[point]

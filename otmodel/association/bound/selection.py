@@ -3,10 +3,10 @@
 import numpy as np
 
 from otmodel.problem.arrays import Floats
-from otmodel.runtime.kernels import kernel
+from otmodel.runtime.kernels import routine
 
 
-@kernel
+@routine
 def marginal_cost(costs: Floats, weights: Floats, count: int, wanted: float, most: float) -> float:
     """The least cost at which the first `count` items supply the weight `wanted`.
 

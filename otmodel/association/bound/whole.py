@@ -9,27 +9,47 @@ import numpy as np
 from otmodel.association.bound.loads import span_probes
 from otmodel.association.bound.probe import Probe, Subproblem, deviation_cost, rounding_error
 from otmodel.association.curve import cost_at
-from otmodel.problem.arrays import Bools, Floats
-from otmodel.runtime.kernels import kernel
+from otmodel.problem.arrays import Bools, Floats, Ints
+from otmodel.runtime.kernels import routine
 
 MOST_FLIPPABLE = 96
-MOST_CELLS = 20_000
+MOST_STEPS = 40_000
+
+# The columns of the totals, which have a row for each number of flips made.
+LOAD, LOSS_SUM, INCOME, DEVIATION = range(4)
 
 
-@kernel
+@routine
+def round_selection(sub: Subproblem, at: Probe, cell: Bools) -> float:
+    """Write a rounding of the probe's selection into `cell`. Returns its value; inf if none fits."""
+    totals = _select(sub, at, cell, 1)
+    best = _value(sub, totals, 0) if sub.min_load <= totals[0, LOAD] <= sub.max_load else np.inf
+    for point in range(len(cell)):
+        is_tie = at.scale * sub.loss[point] - sub.prices[point] == at.marginal
+        if is_tie and sub.allowed[point] and totals[0, LOAD] + sub.weights[point] <= sub.max_load:
+            _flip(sub, totals, 0, 0, point, 1.0)
+            value = _value(sub, totals, 0) if totals[0, LOAD] >= sub.min_load else np.inf
+            if value > best:
+                break
+            best, cell[point] = value, True
+    return best
+
+
+@routine
 def best_whole_cell(
     sub: Subproblem, spans: Floats, level: float, tolerance: float, cell: Bools
 ) -> tuple[float, float]:
     """Search `spans` for a cell of value below `level`, and write the best into `cell`.
 
     Returns a lower bound on all whole cells, and the best value, which is `level` if none was
-    found. A span with too many cells to try contributes its own bound.
+    found. A span with too many cells to try contributes its own bound. `spans` is used up.
     """
     lower = level
-    unvisited = spans[:, 0].copy()
     for _ in range(len(spans)):
-        row = int(np.argmin(unvisited))
-        bound, unvisited[row] = unvisited[row], np.inf
+        row = 0
+        for other in range(len(spans)):
+            row = other if spans[other, 0] < spans[row, 0] else row
+        bound, spans[row, 0] = spans[row, 0], np.inf
         if bound < level - tolerance:
             low, high = span_probes(spans, row)
             bound, level = _search_span(sub, low, high, bound, level, tolerance, cell)
@@ -37,7 +57,7 @@ def best_whole_cell(
     return lower, level
 
 
-@kernel
+@routine
 def _search_span(
     sub: Subproblem,
     low: Probe,
@@ -47,79 +67,119 @@ def _search_span(
     tolerance: float,
     cell: Bools,
 ) -> tuple[float, float]:
-    taken = np.zeros(len(cell), np.bool_)
-    flippable, costs = np.empty(MOST_FLIPPABLE + 1, np.int64), np.empty(MOST_FLIPPABLE + 1)
-    # Row d: the load, loss sum, income and deviation cost after d flips.
-    totals = np.zeros((MOST_FLIPPABLE + 1, 4))
-    totals[0, 0], totals[0, 1] = sub.base_load, sub.base_loss
-    count, turnover, untried = 0, 0.0, level - tolerance - bound
+    """Depth first, adding a point unless the load is above the span, and shedding one after that.
+
+    Every cell of the span is reached in exactly one such order.
+    """
+    taken = np.empty(len(cell), np.bool_)
+    totals = _select(sub, low, taken, MOST_FLIPPABLE + 1)
+    points, costs, addable, untried = _flippable(sub, low, high, taken, level - tolerance - bound)
+    error, turnover = rounding_error(sub, high.load), 0.0
     for point in range(len(cell)):
-        if sub.allowed[point]:
-            deviation = deviation_cost(sub, point, low, high)
-            turnover += sub.weights[point] * abs(sub.prices[point])
-            if low.scale * sub.loss[point] - sub.prices[point] < low.marginal:
-                taken[point] = True
-                _add(sub, totals, 0, 0, point, 1.0)
-            if abs(deviation) < untried:
-                place = count
-                while place > 0 and costs[place - 1] > abs(deviation):
-                    flippable[place], costs[place] = flippable[place - 1], costs[place - 1]
-                    place -= 1
-                flippable[place], costs[place] = point, abs(deviation)
-                if count == MOST_FLIPPABLE:
-                    untried = costs[count]
-                else:
-                    count += 1
-
-    # How far the flips from each place on can still lower or raise the load.
-    sheddable, addable = np.zeros(count + 1), np.zeros(count + 1)
-    for place in range(count - 1, -1, -1):
-        weight, is_taken = sub.weights[flippable[place]], taken[flippable[place]]
-        sheddable[place] = sheddable[place + 1] + weight * is_taken
-        addable[place] = addable[place + 1] + weight * (not is_taken)
-
-    error = rounding_error(sub, high.load)
-    least = low.load - error * (high.load + totals[0, 0])
-    most = high.load + error * (high.load + totals[0, 0])
-    flips = np.empty(MOST_FLIPPABLE + 1, np.int64)
-    depth, place, arrived, lower = 0, 0, True, bound + untried
-    for _ in range(MOST_CELLS):
-        load = totals[depth, 0]
-        if arrived and least <= load <= most:
-            scale = cost_at(sub.curve, sub.growth, load)
-            value = scale * totals[depth, 1] - totals[depth, 2]
-            size = abs(value) + scale * totals[0, 1] + 2 * turnover
+        turnover += sub.weights[point] * abs(sub.prices[point]) * sub.allowed[point]
+    fuzz = error * (high.load + totals[0, LOAD])
+    least, most = low.load - fuzz, high.load + fuzz
+    # For each depth: the next point to add, the next to shed, and the one last flipped.
+    path = np.empty((MOST_FLIPPABLE + 1, 3), np.int64)
+    path[0, 0], path[0, 1] = 0, addable
+    depth, is_new, lower = 0, True, bound + untried
+    for _ in range(MOST_STEPS):
+        load = totals[depth, LOAD]
+        if is_new and least <= load <= most:
+            value = _value(sub, totals, depth)
+            size = abs(value) + high.scale * totals[0, LOSS_SUM] + 2 * turnover
             lower = min(lower, value - error * size)
             if value < level:
                 level = value
                 for point in range(len(cell)):
                     cell[point] = taken[point]
-                for flip in range(depth):
-                    cell[flippable[flips[flip]]] = not taken[flippable[flips[flip]]]
-        arrived = (
-            place < count
-            and bound + totals[depth, 3] + costs[place] < level - tolerance
-            and load + addable[place] >= least
-            and load - sheddable[place] <= most
-        )
-        if arrived:
-            point = flippable[place]
-            _add(sub, totals, depth, depth + 1, point, -1.0 if taken[point] else 1.0)
-            totals[depth + 1, 3] = totals[depth, 3] + costs[place]
-            flips[depth] = place
-            depth += 1
-        elif depth == 0:
-            return max(bound, min(lower, level - tolerance)), level
-        else:
+                for step in range(depth):
+                    cell[path[step, 2]] = not taken[path[step, 2]]
+        is_new, is_adding = False, load <= most and path[depth, 0] < addable
+        side, end = (0, addable) if is_adding else (1, len(points))
+        place = path[depth, side]
+        if place == end or (load < least and not is_adding):
+            if depth == 0:
+                return max(bound, min(lower, level - tolerance)), level
             depth -= 1
-            place = flips[depth]
-        place += 1
+            continue
+        point, room = points[place], level - tolerance - bound - totals[depth, DEVIATION]
+        # No later point on this side brings the load back to the span more cheaply.
+        distance = max(least - load if is_adding else load - most, 0.0)
+        path[depth, side] = (
+            end if distance * costs[place] >= room * sub.weights[point] else place + 1
+        )
+        if costs[place] < room and distance * costs[place] < room * sub.weights[point]:
+            _flip(sub, totals, depth, depth + 1, point, 1.0 if is_adding else -1.0)
+            totals[depth + 1, DEVIATION] = totals[depth, DEVIATION] + costs[place]
+            path[depth + 1, 0], path[depth + 1, 1] = path[depth, 0], path[depth, 1]
+            path[depth, 2], depth, is_new = point, depth + 1, True
     return bound, level
 
 
-@kernel
-def _add(sub: Subproblem, totals: Floats, row: int, into: int, point: int, sign: float) -> None:
+@routine
+def _flippable(
+    sub: Subproblem, low: Probe, high: Probe, taken: Bools, affordable: float
+) -> tuple[Ints, Floats, int, float]:
+    """The cheapest points to flip, their costs, how many are not `taken`, and the next cost.
+
+    Those not taken come first, and each side is in rising order of cost per user.
+    """
+    points, costs = np.empty(MOST_FLIPPABLE + 1, np.int64), np.empty(MOST_FLIPPABLE + 1)
+    count = 0
+    for point in range(len(taken)):
+        cost = abs(deviation_cost(sub, point, low, high))
+        if cost < affordable and sub.allowed[point]:
+            _insert(points, costs, 0, count, point, cost)
+            if count == MOST_FLIPPABLE:
+                affordable = costs[count]
+            else:
+                count += 1
+    ordered, placed, addable = np.empty(count, np.int64), 0, 0
+    for side in (False, True):
+        addable = placed
+        for point in points[:count]:
+            if taken[point] == side:
+                rate = abs(deviation_cost(sub, point, low, high)) / sub.weights[point]
+                _insert(ordered, costs, addable, placed, point, rate)
+                placed += 1
+    for place in range(count):
+        costs[place] *= sub.weights[ordered[place]]
+    return ordered, costs, addable, affordable
+
+
+@routine
+def _insert(points: Ints, keys: Floats, start: int, end: int, point: int, key: float) -> None:
+    """Keep the places from `start` to `end`, and one more, in rising order of their keys."""
+    while end > start and keys[end - 1] > key:
+        points[end], keys[end] = points[end - 1], keys[end - 1]
+        end -= 1
+    points[end], keys[end] = point, key
+
+
+@routine
+def _select(sub: Subproblem, at: Probe, taken: Bools, rows: int) -> Floats:
+    """Mark the points below the probe's marginal cost. The first of `rows` has their totals."""
+    totals = np.empty((rows, 4))
+    totals[0, LOAD], totals[0, LOSS_SUM] = sub.base_load, sub.base_loss
+    totals[0, INCOME] = totals[0, DEVIATION] = 0.0
+    for point in range(len(taken)):
+        cost = at.scale * sub.loss[point] - sub.prices[point]
+        taken[point] = cost < at.marginal and sub.allowed[point]
+        if taken[point]:
+            _flip(sub, totals, 0, 0, point, 1.0)
+    return totals
+
+
+@routine
+def _flip(sub: Subproblem, totals: Floats, row: int, into: int, point: int, sign: float) -> None:
     weight = sign * sub.weights[point]
-    totals[into, 0] = totals[row, 0] + weight
-    totals[into, 1] = totals[row, 1] + weight * sub.loss[point]
-    totals[into, 2] = totals[row, 2] + weight * sub.prices[point]
+    totals[into, LOAD] = totals[row, LOAD] + weight
+    totals[into, LOSS_SUM] = totals[row, LOSS_SUM] + weight * sub.loss[point]
+    totals[into, INCOME] = totals[row, INCOME] + weight * sub.prices[point]
+
+
+@routine
+def _value(sub: Subproblem, totals: Floats, row: int) -> float:
+    scale = cost_at(sub.curve, sub.growth, totals[row, LOAD])
+    return float(scale * totals[row, LOSS_SUM] - totals[row, INCOME])

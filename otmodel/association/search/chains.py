@@ -16,7 +16,7 @@ from otmodel.association.search.ledger import (
     transfer,
 )
 from otmodel.problem.arrays import Floats, Ints
-from otmodel.runtime.kernels import kernel
+from otmodel.runtime.kernels import kernel, routine
 
 EXITS_PER_CELL = 24
 LONGEST_CHAIN = 6
@@ -43,12 +43,12 @@ def follow_chains(rules: Rules, ledger: Floats, parts: Parts, enough: float) -> 
     return total
 
 
-@kernel
+@routine
 def _price(ledger: Floats, uav: int, loss: float) -> float:
     return float(ledger[uav, SCALE] * loss + max(ledger[uav, OFFSET], 0.0) + ledger[uav, TOLL])
 
 
-@kernel
+@routine
 def _cheapest_exits(ledger: Floats, parts: Parts) -> Ints:
     """For each cell, the pairs (part, other cell) that raise the Lemma 1 price least."""
     exits = np.full((len(ledger), EXITS_PER_CELL, 2), -1)
@@ -69,7 +69,7 @@ def _cheapest_exits(ledger: Floats, parts: Parts) -> Ints:
     return exits
 
 
-@kernel
+@routine
 def _extend(
     rules: Rules, ledger: Floats, parts: Parts, exits: Ints, chain: Ints, enough: float
 ) -> tuple[int, float]:

@@ -20,7 +20,7 @@ from otmodel.association.search.ledger import (
     transfer,
 )
 from otmodel.problem.arrays import Floats, Ints
-from otmodel.runtime.kernels import kernel
+from otmodel.runtime.kernels import kernel, routine
 
 
 @kernel
@@ -53,7 +53,7 @@ def cancel_cycles(
                 pass_on(rules, ledger, parts, carriers[source, to], to, mass)
 
 
-@kernel
+@routine
 def _fill_arcs(ledger: Floats, parts: Parts, split: bool, arcs: Floats, carriers: Ints) -> None:
     """The cheapest price change per user on each arc, and the part that gives it."""
     outside = len(ledger)
@@ -72,7 +72,7 @@ def _fill_arcs(ledger: Floats, parts: Parts, split: bool, arcs: Floats, carriers
             arcs[uav, outside] = ledger[uav, OFFSET]
 
 
-@kernel
+@routine
 def _negative_cycle(arcs: Floats, surcharge: float, cycle: Ints) -> int:
     """Bellman-Ford, with `surcharge` on each arc. Writes a closed walk; returns its length or 0."""
     nodes = len(arcs)
@@ -98,7 +98,7 @@ def _negative_cycle(arcs: Floats, surcharge: float, cycle: Ints) -> int:
     return 0
 
 
-@kernel
+@routine
 def _best_mass(
     rules: Rules, ledger: Floats, parts: Parts, carriers: Ints, cycle: Ints, length: int
 ) -> float:

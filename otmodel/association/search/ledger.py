@@ -6,7 +6,7 @@ import numpy as np
 
 from otmodel.association.curve import Curve, cost_at, slope_at
 from otmodel.problem.arrays import Floats, Ints
-from otmodel.runtime.kernels import kernel
+from otmodel.runtime.kernels import kernel, routine
 
 # The columns of a ledger, which has a row per UAV. SCALE is S(M), and OFFSET is S'(M)·A, so that
 # the Lemma 1 price of a point is SCALE·L + OFFSET. TOLL is the multiplier of the load limit.
@@ -38,7 +38,7 @@ class Parts(NamedTuple):
     mass: Floats
 
 
-@kernel
+@routine
 def charge(rules: Rules, ledger: Floats, uav: int, load: float, loss_sum: float) -> float:
     """The power of `uav` with these totals, plus the penalty for its load."""
     power = cost_at(rules.curve, ledger[uav, GROWTH], load) * max(loss_sum, 0.0)
@@ -49,7 +49,7 @@ def charge(rules: Rules, ledger: Floats, uav: int, load: float, loss_sum: float)
     return power + rules.stiffness * excess if excess > 0 else power
 
 
-@kernel
+@routine
 def change(rules: Rules, ledger: Floats, uav: int, load: float, loss_sum: float) -> float:
     """What it would cost to add `load` and `loss_sum` to `uav`."""
     after = charge(rules, ledger, uav, ledger[uav, LOAD] + load, ledger[uav, LOSS_SUM] + loss_sum)
@@ -72,7 +72,7 @@ def book(rules: Rules, ledger: Floats, uav: int, load: float, loss_sum: float) -
     ledger[uav, POWER] = charge(rules, ledger, uav, load, loss_sum)
 
 
-@kernel
+@routine
 def transfer(rules: Rules, ledger: Floats, parts: Parts, part: int, to: int, mass: float) -> None:
     """Book `mass` users of `part` over to the UAV `to`. The caller updates the parts."""
     source, row = parts.uav[part], parts.row[part]

@@ -7,12 +7,11 @@ over all cells is concave. Its minimum over a box is therefore at a corner.
 import numpy as np
 
 from otmodel.association.bound.loads import minimise, survey
-from otmodel.association.bound.pricing import rounded_value
 from otmodel.association.bound.probe import Subproblem
-from otmodel.association.bound.whole import best_whole_cell
+from otmodel.association.bound.whole import best_whole_cell, round_selection
 from otmodel.deployment.bound.envelope import CENTRE, CORNERS, FLOOR, Envelope, underestimate
 from otmodel.problem.arrays import Floats
-from otmodel.runtime.kernels import kernel
+from otmodel.runtime.kernels import kernel, routine
 
 # A box is not divided below this share of its distance from the origin.
 SMALLEST = 1e-13
@@ -69,21 +68,21 @@ def clear_boxes(
     return count, level
 
 
-@kernel
+@routine
 def _least(sub: Subproblem, loss: Floats, whole: bool, level: float, tolerance: float) -> float:
     """A lower bound on the cells at these losses, with no effort spent above `level`."""
     for point in range(len(loss)):
         sub.loss[point] = loss[point]
     lower, best = minimise(sub, tolerance / 4, level)
     if whole and lower < level:
-        level = min(level, rounded_value(sub, best))
-        spans = survey(sub, level, max(level - lower, tolerance) / 4)
         members = np.empty(len(loss), np.bool_)
+        level = min(level, round_selection(sub, best, members))
+        spans = survey(sub, level, max(level - lower, tolerance) / 4)
         lower = max(lower, best_whole_cell(sub, spans, level, 0.0, members)[0])
     return lower
 
 
-@kernel
+@routine
 def _halve(box: Floats, other: Floats) -> bool:
     """Cut `box` across its longest side, and put one half in `other`. False if it is too small."""
     longest, size = 0, 0.0

@@ -16,7 +16,7 @@ import numpy as np
 
 from otmodel.problem.arrays import Floats
 from otmodel.problem.channel import DEGREES, Channel
-from otmodel.runtime.kernels import kernel
+from otmodel.runtime.kernels import kernel, routine
 
 # The rows that `underestimate` fills. The first eight are the corners.
 CORNERS = 8
@@ -122,7 +122,7 @@ def underestimate(
         out[FLOOR, point], out[CENTRE, point] = floor, loss
 
 
-@kernel
+@routine
 def loss_and_slopes(envelope: Envelope, r: float, h: float) -> tuple[float, float, float]:
     """`Channel.path_loss_slopes`, for one point."""
     squared = r * r + h * h
@@ -139,17 +139,17 @@ def loss_and_slopes(envelope: Envelope, r: float, h: float) -> tuple[float, floa
     return spread * excess, scale * (radial * r - by_angle * h), scale * (radial * h + by_angle * r)
 
 
-@kernel
+@routine
 def _spread(envelope: Envelope, squared: float) -> float:
     return squared if envelope.exponent == 2 else float(squared ** (envelope.exponent / 2))
 
 
-@kernel
+@routine
 def _bin(r: float, h: float) -> int:
     return min(int(BINS * h / (r + h)), BINS - 1) if h > 0 else 0
 
 
-@kernel
+@routine
 def _centre_and_half(box: Floats, axis: int) -> tuple[float, float]:
     centre = (box[0, axis] + box[1, axis]) / 2
     return centre, max(box[1, axis] - centre, centre - box[0, axis])

@@ -28,6 +28,11 @@ class Find:
     position: Floats
     cell: Cell
 
+    @property
+    def place(self) -> Floats:
+        """(x, y, h, load)."""
+        return np.append(self.position, self.cell.load)
+
 
 class Pricer:
     """`problem` gives the points and the load costs. Here, all powers leave out N0."""
@@ -58,15 +63,22 @@ class Pricer:
         return [find for half in self.job.workers.map(scout_some, halves) for find in half]
 
     def prove(
-        self, zoning: Zoning, zone: int, prices: Floats, level: float, tolerance: float
+        self,
+        zoning: Zoning,
+        zone: int,
+        prices: Floats,
+        level: float,
+        tolerance: float,
+        hopeless: float,
     ) -> tuple[float, list[Find]]:
-        """A value, at most `level`, that no cell in the zone goes below; −inf if time runs out.
+        """A value, at most `level`, that no cell in the zone goes below, and the cells it met.
 
-        It is lower only by what it found, which it returns too, and `tolerance`.
+        Cells that come within `tolerance` lower the level. It gives up, with −inf, when the level
+        falls below `hopeless` or the time is up.
         """
         boxes, finds = self._box(zoning, zone)[None], list[Find]()
         while len(boxes):
-            if self.job.clock.expired:
+            if self.job.clock.expired or level < hopeless:
                 return -np.inf, finds
             piles = [boxes[pile::PILES] for pile in range(min(PILES, len(boxes)))]
             answers = self.job.workers.map(

@@ -13,14 +13,19 @@ from otmodel.association.posing import pose
 from otmodel.association.search.descent import Cells
 from otmodel.association.steps import by_lemma1
 from otmodel.deployment.alternation import alternate, score
+from otmodel.deployment.bound.generation import ascended
 from otmodel.deployment.bound.pricer import Pricer
 from otmodel.deployment.bound.relaxation import Relaxation
 from otmodel.deployment.bound.zones import Zoning
 from otmodel.deployment.starts import permitted
+from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
 
 DEBUG = False
+# A certificate may fall short of its estimate by this share of the gap. Less costs more boxes.
+LOOSENESS = 0.05
+ATTEMPTS = 3
 
 
 def prove_deployment(job: Job, start: Solution) -> tuple[Solution, float]:
@@ -33,7 +38,6 @@ def prove_deployment(job: Job, start: Solution) -> tuple[Solution, float]:
         before = proof.bound
         has_grown = proof.grow(branchings)
         proof.certify()
-        job.clock.report(bound=proof.bound * proof.noise)
         if branchings and not has_grown and proof.bound <= before:
             break
         branchings = max(2, len(proof.leaves) // 2)
@@ -47,7 +51,7 @@ class _Proof:
         self.job, self.best, self.noise = job, start, job.instance.radio.noise
         self.power = score(job.instance, start).power / self.noise
         self.rng = np.random.default_rng(job.options.seed)
-        posed = pose(job.instance, start.positions, job.workers)
+        self.posed = posed = pose(job.instance, start.positions, job.workers)
         problem = replace(posed.problem, ceiling=self.power)
         self.pricer = Pricer(job, problem, job.instance.users.xy[posed.points])
         dual = Node.root(problem, Cells.of(problem, posed.shares(start)), job.workers).dual
@@ -79,8 +83,9 @@ class _Proof:
             if leaf.estimate >= self.cutoff + 4 * self.tolerance or self.job.clock.expired:
                 break
             self.leaves.remove(leaf)
-            self._offer(leaf)
-            children = leaf.children(self.pricer)
+            children = leaf.children(self.pricer.xy)
+            if DEBUG and not children:
+                print(np.sort(leaf.uavs)[::-1][:12].round(3))
             self.leaves += map(self._ascended, children)
             stuck += [] if children else [leaf]
         self.leaves += stuck
@@ -103,22 +108,25 @@ class _Proof:
         self.leaves.sort(key=lambda leaf: leaf.estimate)
         target = min(self.leaves[0].estimate, self.power)
         for index, leaf in enumerate(self.leaves):
-            for _ in range(4):
-                tolerance = max(4 * self.tolerance, 0.03 * (self.power - target))
+            for _ in range(ATTEMPTS):
+                tolerance = max(4 * self.tolerance, LOOSENESS * (self.power - target))
                 if leaf.bound >= target - 2 * tolerance or self.job.clock.expired:
                     break
-                leaf = leaf.certified(self.pricer, target, tolerance)
-                if leaf.bound < target - 2 * tolerance:
-                    if DEBUG:
-                        print(
-                            "  missed",
-                            index,
-                            f"{1 - leaf.bound / self.power:.4f}",
-                            round(self.job.clock.elapsed, 1),
-                        )
-                    leaf = self._ascended(leaf)
+                before, leaf = leaf, leaf.certified(self.pricer, target, tolerance)
+                if DEBUG:
+                    print(
+                        "  leaf",
+                        index,
+                        f"{1 - before.estimate / self.power:.4f} {1 - leaf.estimate / self.power:.4f} {1 - leaf.bound / self.power:.4f}",
+                        round(self.job.clock.elapsed, 1),
+                    )
+                self.leaves[index] = leaf
+                self.job.clock.report(bound=self.bound * self.noise)
+                if leaf.estimate < target - tolerance / 2:
+                    self.leaves[index] = leaf = self._ascended(leaf)
                     target = min(target, leaf.estimate)
-            self.leaves[index] = leaf
+                if leaf.bound > before.bound:
+                    target = min(target, leaf.bound + 2 * tolerance)
         if DEBUG:
             print(
                 "certified",
@@ -128,7 +136,10 @@ class _Proof:
             )
 
     def _ascended(self, leaf: Relaxation) -> Relaxation:
-        return leaf.ascended(self.pricer, self.power, self.tolerance, self.rng)
+        leaf = ascended(leaf, self.pricer, self.power, self.tolerance, self.rng)
+        if leaf.estimate < self.cutoff and not self.job.clock.expired:
+            self._offer(leaf)
+        return leaf
 
     def _offer(self, leaf: Relaxation) -> None:
         """A mixture that is nearly whole may be a better deployment than the best so far."""
@@ -136,14 +147,14 @@ class _Proof:
         heaviest = np.argsort(-leaf.uavs)[:count]
         if leaf.uavs[heaviest].sum() < 0.8 * count or len(heaviest) < count:
             return
-        wanted = np.empty((count, 3))
         kinds = [leaf.zoning.kinds[leaf.finds[index].zone] for index in heaviest]
-        for uav, place in zip(np.argsort(leaf.zoning.kind_of), np.argsort(kinds), strict=True):
-            wanted[uav] = leaf.finds[heaviest[place]].position
-        start = replace(job, positions=permitted(job.instance.fleet, wanted), cells=None)
+        finds = [leaf.finds[index] for index in heaviest[np.argsort(kinds)]]
+        positions, table = np.empty((count, 3)), np.zeros(self.posed.problem.loss.shape)
+        for uav, find in zip(np.argsort(leaf.zoning.kind_of), finds, strict=True):
+            positions[uav], table[uav, find.cell.points] = find.position, find.cell.changes
+        posed = replace(self.posed, positions=permitted(job.instance.fleet, positions))
+        start = job.starting_from(posed.solution(Shares.whole(table.argmax(axis=0))))
         found = alternate(start, by_lemma1, 1e-9).solution
-        if (
-            found is not None
-            and (power := score(job.instance, found).power / self.noise) < self.power
-        ):
+        assert found is not None
+        if (power := score(job.instance, found).power / self.noise) < self.power:
             self.best, self.power = found, power

@@ -8,7 +8,7 @@ import numpy as np
 from otmodel.deployment.search.profile import BY_H, BY_HH, BY_R, BY_RR, VALUE, Profile, look_up
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.channel import Channel
-from otmodel.runtime.kernels import kernel
+from otmodel.runtime.kernels import routine
 
 
 class Ground(NamedTuple):
@@ -23,12 +23,12 @@ class Ground(NamedTuple):
         return Ground(np.array(xy[:, 0]), np.array(xy[:, 1]), Profile.of(channel))
 
 
-@kernel
+@routine
 def loss_at(ground: Ground, point: int, x: float, y: float, h: float) -> float:
     return look_up(ground.profile, VALUE, _distance(ground, point, x, y), h)
 
 
-@kernel
+@routine
 def newton_step(
     ground: Ground, box: Floats, position: Floats, members: Ints, masses: Floats
 ) -> bool:
@@ -64,11 +64,11 @@ def newton_step(
     return False
 
 
-@kernel
+@routine
 def _distance(ground: Ground, point: int, x: float, y: float) -> float:
     return math.sqrt((x - ground.east[point]) ** 2 + (y - ground.north[point]) ** 2)
 
 
-@kernel
+@routine
 def _shift(box: Floats, axis: int, start: float, wanted: float) -> float:
     return float(min(max(start + wanted, box[0, axis]), box[1, axis]) - start)

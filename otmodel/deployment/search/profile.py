@@ -10,7 +10,7 @@ import numpy as np
 
 from otmodel.problem.arrays import Floats
 from otmodel.problem.channel import Channel
-from otmodel.runtime.kernels import kernel
+from otmodel.runtime.kernels import routine
 
 STEPS = 2048
 VALUE, BY_R, BY_H, BY_RR, BY_HH = range(5)
@@ -33,7 +33,7 @@ class Profile(NamedTuple):
         return Profile(np.column_stack([rows, rows[:, -1]]), float(channel.exponent))
 
 
-@kernel
+@routine
 def look_up(profile: Profile, row: int, r: float, h: float) -> float:
     """A row at (r, h). A derivative has yet to be divided by r + h, once per order."""
     span = r + h

@@ -16,7 +16,7 @@ from otmodel.association.search.ledger import (
 from otmodel.association.search.moves import move_parts
 from otmodel.deployment.search.placing import Ground, loss_at, newton_step
 from otmodel.problem.arrays import Floats, Ints
-from otmodel.runtime.kernels import kernel
+from otmodel.runtime.kernels import kernel, routine
 
 
 @kernel
@@ -42,7 +42,7 @@ def settle(
     previous = np.inf
     for _ in range(rounds):
         rules = _total(curve, parts, ledger)
-        move_parts(rules, ledger, parts, 0.0, 2)
+        move_parts(rules, ledger, parts, 0.0, np.int64(2))
         power = overload = 0.0
         for uav in range(uavs):
             excess = ledger[uav, LOAD] - ledger[uav, LIMIT]
@@ -62,14 +62,14 @@ def settle(
     return power
 
 
-@kernel
+@routine
 def _fill_losses(ground: Ground, positions: Floats, uav: int, parts: Parts) -> None:
     x, y, h = positions[uav, 0], positions[uav, 1], positions[uav, 2]
     for point in range(len(parts.mass)):
         parts.loss[point, uav] = loss_at(ground, point, x, y, h)
 
 
-@kernel
+@routine
 def _total(curve: Curve, parts: Parts, ledger: Floats) -> Rules:
     """Total the ledger afresh, with a penalty on the limits in scale with the present power."""
     for uav in range(len(ledger)):
@@ -89,7 +89,7 @@ def _total(curve: Curve, parts: Parts, ledger: Floats) -> Rules:
     return rules
 
 
-@kernel
+@routine
 def _group(uav_of: Ints, members: Ints, starts: Ints) -> None:
     """Sort the points by UAV: those of UAV i are members[starts[i]:starts[i + 1]]."""
     starts.fill(0)
