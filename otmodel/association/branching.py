@@ -8,6 +8,9 @@ from otmodel.association.bound.columns import LOAD, LOSS_SUM
 from otmodel.association.node import Node
 from otmodel.problem.cells import CellProblem
 
+# With whole points, a load is branched on if it explains this share of the gap.
+LOAD_SHARE = 0.3
+
 
 def branch(node: Node, gap: float) -> list[CellProblem]:
     """Two problems that cover the node's, or none if nothing is left to choose.
@@ -28,9 +31,6 @@ def branch(node: Node, gap: float) -> list[CellProblem]:
         cheat = np.where(divisible, power * width / np.maximum(problem.max_load, 1e-300), -np.inf)
     uav = int(cheat.argmax())
     return _on_load(problem, uav, load[uav]) if divisible[uav] else []
-
-
-LOAD_SHARE = 0.15
 
 
 def _on_load(problem: CellProblem, uav: int, load: float) -> list[CellProblem]:

@@ -48,4 +48,4 @@ def _others(table: Floats, axis: int) -> Floats:
 
 def _least_of_others(table: Floats) -> Floats:
     first, second = np.sort(np.vstack([table, np.full(table.shape[1], np.inf)]), axis=0)[:2]
-    return np.where(table == first, second, first)
+    return np.asarray(np.where(table == first, second, first))

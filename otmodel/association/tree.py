@@ -27,8 +27,14 @@ from otmodel.problem.shares import Shares
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.workers import Workers
 
-# Above this many open points, a branch costs less than the model takes to decide them.
-MILP_POINTS = 12
+# Above this many open points, branching is quicker than the Pyomo model. A formulation that the
+# caller has named gets more of the work.
+MILP_POINTS, NAMED_MILP_POINTS = 30, 300
+# A bound has stalled when so many steps close less than this share of what is missing.
+WINDOW, STALL = 4, 0.4
+MOST_STEPS = 300
+# Setting certain shares aside loses the planes, so it waits until they are this much of all.
+WORTH_LIGHTENING = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +66,6 @@ class _Tree:
         self.closed_bound = np.inf
         self.proof = Proof("bound")
         self.model: ModelStats | None = None
-        self.steps = 0
 
     @property
     def cutoff(self) -> float:
@@ -93,15 +98,20 @@ class _Tree:
         if tightened is None:
             return
         node = tightened
-        if self._is_open(node) and not problem.split and node.problem.point_count <= MILP_POINTS:
+        children = branch(node, self.best.power - node.bound) if self._is_open(node) else []
+        if self._is_open(node) and (self._suits_model(node.problem) or not children):
             node = self._decide(node)
-        children = []
-        if self._is_open(node):
-            children = branch(node, self.best.power - node.bound)
+        if not (children and self._is_open(node)):
+            self.closed_bound = min(self.closed_bound, node.bound)
+            return
         for child in children:
             self._queue(node, child)
-        if not children:
-            self.closed_bound = min(self.closed_bound, node.bound)
+
+    def _suits_model(self, problem: CellProblem) -> bool:
+        """Split points need many rounds of a model, so by default they are branched on."""
+        if self.options.formulation is not None or self.options.solver != "highs":
+            return problem.point_count <= NAMED_MILP_POINTS
+        return problem.point_count <= MILP_POINTS and not problem.split
 
     def _is_open(self, node: Node) -> bool:
         return node.bound < self.cutoff and not self.clock.expired
@@ -124,10 +134,8 @@ class _Tree:
             if reduction is None:
                 break
             problem, certain = reduction.problem, reduction.certain
-            if (
-                certain is not None
-                and (certain @ before.weights).sum() > PEEL * before.weights.sum()
-            ):
+            weights = problem.weights
+            if certain is not None and (certain @ weights).sum() > WORTH_LIGHTENING * weights.sum():
                 node = replace(node, problem=problem).lightened(certain)
                 problem = node.problem
             else:
@@ -153,7 +161,6 @@ class _Tree:
             if stalled:
                 break
             ascent.step()
-            self.steps += 1
         return node, ascent.best
 
     def _offer(self, shares: Shares) -> None:
@@ -174,9 +181,6 @@ class _Tree:
             self.proof = Proof("milp", found.formulation, problem.point_count, self.proof.nodes)
             self.model = found.stats
         return replace(node, bound=max(node.bound, found.bound))
-
-
-WINDOW, STALL, PEEL, MOST_STEPS = 4, 0.1, 0.25, 300
 
 
 def _cuts_mixture(after: CellProblem, node: Node) -> bool:

@@ -107,8 +107,8 @@ def _position_violations(instance: Instance, positions: Floats) -> Iterator[str]
             yield f"UAV {uav} is not at its site"
         return
     vacant = np.ones(len(sites), dtype=np.bool_)
-    for uav, position in enumerate(placed):
+    for index, position in enumerate(placed):
         matches = np.flatnonzero(vacant & (np.abs(sites - position).max(axis=1) <= tolerance))
         vacant[matches[:1]] = False
         if len(matches) == 0:
-            yield f"UAV {uav} is not at a candidate of its own"
+            yield f"UAV {index} is not at a candidate of its own"

@@ -39,7 +39,7 @@ def coordinates(values: ArrayLike, what: str, widths: tuple[int, ...]) -> Floats
     return table
 
 
-def require_all(holds: Bools, what: str, rule: str) -> None:
+def require_all(holds: Bools | np.bool_, what: str, rule: str) -> None:
     """Name the first `what` that breaks `rule`."""
     if not holds.all():
         raise InputError(f"{what} {int(np.argmin(holds))}: {rule}")

@@ -53,7 +53,8 @@ class Channel:
 
     def los_probability(self, elevation: ArrayLike) -> Floats:
         """p(θ), for θ in degrees."""
-        return 1 / (1 + self.c * np.exp(-self.d * (np.asarray(elevation, dtype=float) - self.c)))
+        angle: Floats = np.asarray(elevation, dtype=float)
+        return 1 / (1 + self.c * np.exp(-self.d * (angle - self.c)))
 
     def path_loss(self, distance: ArrayLike, altitude: ArrayLike) -> Floats:
         """L at ground distance r and altitude h, in metres. The two broadcast."""

@@ -118,4 +118,5 @@ def _quantiles(mass: Floats, count: int) -> Floats:
 
 def _inverse_cdf(mass: Floats, levels: Floats) -> Floats:
     cumulative = np.concatenate([[0.0], np.cumsum(mass)])
-    return np.interp(levels * cumulative[-1], cumulative, np.linspace(0, 1, len(cumulative)))
+    edges = np.linspace(0, 1, len(cumulative))
+    return np.asarray(np.interp(levels * cumulative[-1], cumulative, edges))

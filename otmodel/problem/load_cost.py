@@ -43,7 +43,7 @@ class LoadCost:
 
     def __call__(self, load: ArrayLike) -> Floats:
         """S(M)."""
-        z = self.growth * np.asarray(load, dtype=float)
+        z: Floats = self.growth * np.asarray(load, dtype=float)
         if self.name == "constant":
             return np.ones_like(z)
         with np.errstate(over="ignore", invalid="ignore"):

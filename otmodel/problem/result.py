@@ -1,6 +1,7 @@
 """A solution together with what is known about it."""
 
 from dataclasses import dataclass, field
+from importlib import import_module
 from typing import Literal, NamedTuple
 
 from otmodel.problem.instance import Instance
@@ -96,3 +97,7 @@ class Result:
     def gap(self) -> float | None:
         """(power − lower_bound) / power."""
         return relative_gap(self.power, self.lower_bound)
+
+    def _repr_html_(self) -> str:
+        # Notebooks ask the value itself, so this one call has to reach up to the reports.
+        return str(import_module("otmodel.report.table").result_html(self))

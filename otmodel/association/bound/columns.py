@@ -53,4 +53,4 @@ def _sums(planes: Planes, home: Ints, pairs: Bools) -> Floats:
     at_home = np.bincount(home, pairs[home, np.arange(len(home))], len(pairs))
     cell = np.repeat(np.arange(len(planes)), np.diff(planes.rows.indptr))
     changed = planes.rows.data * pairs[planes.groups[cell], planes.rows.indices]
-    return at_home[planes.groups] + np.bincount(cell, changed, len(planes))
+    return np.asarray(at_home[planes.groups] + np.bincount(cell, changed, len(planes)), dtype=float)

@@ -13,8 +13,10 @@ from otmodel.association.bound.planes import Planes
 from otmodel.problem.arrays import Floats
 
 # A plane is forgotten after so many steps outside the mix.
-PATIENCE = 12
-LONGEST_FIRST_STRIDE, LONGEST_STRIDE = 10.0, 1e6
+PATIENCE = 8
+LONGEST_FIRST_STRIDE, LONGEST_STRIDE = 10.0, 1e4
+# The share of its promise that a step must keep to be taken.
+SERIOUS = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +46,7 @@ class Proximal:
         self._metric = weights * start.reach
         self._gram = np.zeros((0, 0))
         self._idle_for = np.zeros(0, dtype=np.int64)
-        self._streak = 0
+        self._streak, self._is_held_back = 0, True
         self._levels = np.zeros(0)
         self.trial = np.array(start.prices)
         self.value, self.promise = -np.inf, np.inf
@@ -62,18 +64,18 @@ class Proximal:
         if self.promise == np.inf:
             return
         value, levels = self._model(self.trial)
-        kept = (value - before) / self.promise if self.promise > 0 else 0.0
-        if kept > 0.05:
+        kept = (value - before) / self.promise if self.promise > 0 else -np.inf
+        if kept > SERIOUS:
             self._centre, self.value, self._levels = np.array(self.trial), value, levels
             self._streak = max(self._streak, 0) + 1
-            self._stride *= 2.0 if kept > 0.5 else 1.3 if self._streak > 2 else 1.0
+            factor = 2.0 if kept > 0.5 else 1.3 if self._streak > 2 else 1.0
         else:
             self._streak = min(self._streak, 0) - 1
-            if kept < -SHRINK_AT and self._streak <= -SHRINK_AFTER:
-                self._stride /= 1.5
-            elif self.promise < self._tolerance:
-                self._stride *= 2.0
-        self._stride = min(self._stride, LONGEST_STRIDE)
+            overshot = kept < 0 and self._streak <= -2
+            factor = 1 / 1.5 if overshot else 2.0 if self.promise < self._tolerance else 1.0
+        # A stride that holds nothing back would, if longer, only magnify rounding errors.
+        if factor < 1 or self._is_held_back:
+            self._stride = min(self._stride * factor, LONGEST_STRIDE)
 
     def propose(self) -> None:
         """Set `trial` in place, and the mixture of planes that points there."""
@@ -87,6 +89,7 @@ class Proximal:
         unmet = (0 if self._demand is None else self._demand) - mix @ planes.rows
         self.trial[:] = self._centre + self._stride * self._reach * unmet
         self.promise = self._model(self.trial)[0] - self.value
+        self._is_held_back = self._stride * (self._metric @ unmet**2) > 0.05 * self.promise
         self._forget()
 
     def _model(self, prices: Floats) -> tuple[float, Floats]:
@@ -114,6 +117,3 @@ class Proximal:
             kept = self._idle_for <= PATIENCE
             self.planes, self._idle_for = self.planes.only(kept), self._idle_for[kept]
             self._gram = self._gram[np.ix_(kept, kept)]
-
-
-SHRINK_AT, SHRINK_AFTER = 1.0, 2

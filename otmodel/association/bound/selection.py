@@ -23,7 +23,7 @@ def marginal_cost(costs: Floats, weights: Floats, count: int, wanted: float, mos
             below += weights[item] * (costs[item] < pivot)
             up_to += weights[item] * (costs[item] <= pivot)
         if below < wanted <= up_to:
-            return pivot
+            return float(pivot)
         side = -1.0 if wanted <= below else 1.0
         is_short &= side > 0
         if side > 0:

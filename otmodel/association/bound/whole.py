@@ -21,7 +21,7 @@ LOAD, LOSS_SUM, INCOME, DEVIATION = range(4)
 
 @routine
 def round_selection(sub: Subproblem, at: Probe, cell: Bools) -> float:
-    """Write a rounding of the probe's selection into `cell`. Returns its value; inf if none fits."""
+    """Round the probe's selection into `cell`. Returns its value; inf if no rounding fits."""
     totals = _select(sub, at, cell, 1)
     best = _value(sub, totals, 0) if sub.min_load <= totals[0, LOAD] <= sub.max_load else np.inf
     for point in range(len(cell)):

@@ -22,7 +22,6 @@ from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
 
-DEBUG = False
 # A certificate may fall short of its estimate by this share of the gap. Less costs more boxes.
 LOOSENESS = 0.05
 ATTEMPTS = 3
@@ -33,13 +32,12 @@ def prove_deployment(job: Job, start: Solution) -> tuple[Solution, float]:
     if score(job.instance, start).power == 0:
         return start, 0.0
     proof = _Proof(job, start)
-    branchings = 0
-    while proof.bound < proof.cutoff and not job.clock.expired:
+    branchings = idle = 0
+    while proof.bound < proof.cutoff and idle < ATTEMPTS and not job.clock.expired:
         before = proof.bound
         has_grown = proof.grow(branchings)
         proof.certify()
-        if branchings and not has_grown and proof.bound <= before:
-            break
+        idle = 0 if has_grown or proof.bound > before else idle + 1
         branchings = max(2, len(proof.leaves) // 2)
     return proof.best, proof.bound * proof.noise
 
@@ -77,30 +75,16 @@ class _Proof:
 
     def grow(self, branchings: int) -> bool:
         """Branch on the leaves of least estimate. False if none could be."""
-        size, stuck = len(self.leaves), []
+        size, stuck = len(self.leaves), list[Relaxation]()
         while len(self.leaves) + len(stuck) < size + branchings and self.leaves:
             leaf = min(self.leaves, key=lambda leaf: leaf.estimate)
-            if leaf.estimate >= self.cutoff + 4 * self.tolerance or self.job.clock.expired:
+            if leaf.estimate >= self.cutoff + 8 * self.tolerance or self.job.clock.expired:
                 break
             self.leaves.remove(leaf)
             children = leaf.children(self.pricer.xy)
-            if DEBUG and not children:
-                print(np.sort(leaf.uavs)[::-1][:12].round(3))
             self.leaves += map(self._ascended, children)
             stuck += [] if children else [leaf]
         self.leaves += stuck
-        if DEBUG:
-            print(
-                "grown",
-                len(self.leaves),
-                len(stuck),
-                round(self.job.clock.elapsed, 1),
-                [
-                    f"{1 - l.estimate / self.power:.4f}"
-                    for l in sorted(self.leaves, key=lambda l: l.estimate)
-                ][:6],
-                flush=True,
-            )
         return len(self.leaves) > size
 
     def certify(self) -> None:
@@ -113,13 +97,6 @@ class _Proof:
                 if leaf.bound >= target - 2 * tolerance or self.job.clock.expired:
                     break
                 before, leaf = leaf, leaf.certified(self.pricer, target, tolerance)
-                if DEBUG:
-                    print(
-                        "  leaf",
-                        index,
-                        f"{1 - before.estimate / self.power:.4f} {1 - leaf.estimate / self.power:.4f} {1 - leaf.bound / self.power:.4f}",
-                        round(self.job.clock.elapsed, 1),
-                    )
                 self.leaves[index] = leaf
                 self.job.clock.report(bound=self.bound * self.noise)
                 if leaf.estimate < target - tolerance / 2:
@@ -127,13 +104,6 @@ class _Proof:
                     target = min(target, leaf.estimate)
                 if leaf.bound > before.bound:
                     target = min(target, leaf.bound + 2 * tolerance)
-        if DEBUG:
-            print(
-                "certified",
-                f"{1 - self.bound / self.power:.5f}",
-                round(self.job.clock.elapsed, 1),
-                flush=True,
-            )
 
     def _ascended(self, leaf: Relaxation) -> Relaxation:
         leaf = ascended(leaf, self.pricer, self.power, self.tolerance, self.rng)

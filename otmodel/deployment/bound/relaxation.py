@@ -30,7 +30,7 @@ class Relaxation:
     bound: float = 0.0
 
     def certified(self, pricer: Pricer, target: float, tolerance: float) -> "Relaxation":
-        """With a bound of `target` less about `tolerance`, unless a cell turns up that denies it."""
+        """With a bound of `target` less `tolerance`, unless a cell turns up that denies it."""
         zoning, size = self.zoning, len(pricer.weights)
         offsets, fleet = self.prices[size:] @ zoning.within, zoning.counts.sum()
         least = self._least(pricer.weights, self.finds)

@@ -20,7 +20,7 @@ def scout(
     tolerance: float,
     whole_within: float,
 ) -> Cell:
-    """Alternate between the best cell and a better `position` in `box`. `sub.loss` is overwritten."""
+    """Alternate the best cell with a better `position` in `box`. `sub.loss` is overwritten."""
     nowhere, masses = np.zeros(len(sub.loss), np.bool_), np.empty(len(sub.loss))
     rounds, value = 0, np.inf
     while True:

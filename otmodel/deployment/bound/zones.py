@@ -17,8 +17,8 @@ class Zoning:
     """Zones that cover all that a UAV can do, and rules on how many UAVs are in them.
 
     UAVs that are alike form a kind: UAV i is of `kind_of[i]`, and kind k has `counts[k]` UAVs.
-    Zone z belongs to `kinds[z]`, and spans `boxes[z]`: the least and the greatest (x, y, h, load). Rule r
-    holds the number of UAVs in the zones `within[r]` between the two `limits[r]`.
+    Zone z belongs to `kinds[z]`, and spans `boxes[z]`: the least and the greatest (x, y, h, load).
+    Rule r holds the number of UAVs in the zones `within[r]` between the two `limits[r]`.
     """
 
     kind_of: Ints

@@ -63,7 +63,7 @@ def _merged(xy: Floats, weights: Floats, count: int) -> tuple[Floats, Floats]:
         widest = np.argsort(-scatter.sum(axis=0))[: min(count - len(mass), len(mass) * 2 // 3 + 1)]
         is_halved = np.zeros(len(mass), dtype=np.bool_)
         is_halved[widest] = True
-        beyond = np.where(scatter.argmax(axis=0)[box] == 0, *offsets) > 0
+        beyond = np.choose(scatter.argmax(axis=0)[box], offsets) > 0
         halves = 2 * box + (beyond & is_halved[box])
         is_used = np.bincount(halves) > 0
         if is_used.sum() == len(mass):

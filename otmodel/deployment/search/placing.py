@@ -32,7 +32,7 @@ def loss_at(ground: Ground, point: int, x: float, y: float, h: float) -> float:
 def newton_step(
     ground: Ground, box: Floats, position: Floats, members: Ints, masses: Floats
 ) -> bool:
-    """A damped step within `box`, with one curvature on the ground and one in h. True if it moved."""
+    """A damped step in `box`, with one curvature on the ground and one in h. True if it moved."""
     x, y, h = position[0], position[1], position[2]
     cost = by_x = by_y = by_h = ground_bend = height_bend = 0.0
     for point in members:

@@ -42,7 +42,7 @@ def settle(
     previous = np.inf
     for _ in range(rounds):
         rules = _total(curve, parts, ledger)
-        move_parts(rules, ledger, parts, 0.0, np.int64(2))
+        move_parts(rules, ledger, parts, 0.0, np.int64(2))  # type: ignore[arg-type]
         power = overload = 0.0
         for uav in range(uavs):
             excess = ledger[uav, LOAD] - ledger[uav, LIMIT]
