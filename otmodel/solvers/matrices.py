@@ -63,7 +63,7 @@ class Matrices:
 
     @property
     def stats(self) -> ModelStats:
-        size = len(self.variables), int(self.integer.sum()), len(self.row_lower), self.rows.nnz
+        size = len(self.cost), int(self.integer.sum()), len(self.row_lower), self.rows.nnz
         return ModelStats(*size)
 
     def without_tiny_entries(self) -> "Matrices":

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 import pytest
 
 from otmodel.runtime.clock import Clock
-from otmodel.solvers import highs
+from otmodel.solvers import highs, highs_run
 from otmodel.solvers.run import Controls, SolverError
 from tests.solvers.models import cover, market_split
 
@@ -34,7 +34,7 @@ def test_an_entry_that_is_not_a_number_is_an_error():
 
 
 def test_a_misspelt_option_is_an_error(monkeypatch):
-    monkeypatch.setattr(highs, "_HEURISTICS", ["mip_alow_restart"])
+    monkeypatch.setattr(highs_run, "_HEURISTICS", ["mip_alow_restart"])
     with pytest.raises(SolverError, match="mip_alow_restart"):
         solve(cover())
 
@@ -108,3 +108,23 @@ def test_runs_repeat():
         return solve(model, seed=2**40).stats.nodes, [x.value for x in model.x.values()]
 
     np.testing.assert_equal(answer(), answer())
+
+
+def test_a_large_model_is_solved_or_refused_in_its_own_process(monkeypatch):
+    monkeypatch.setattr(highs, "OWN_PROCESS_ABOVE", 0)
+    model = cover()
+    assert solve(model).bound == pytest.approx(107)
+    assert [x.value for x in model.x.values()] == pytest.approx([1, 1, 0])
+    model.huge = pyo.Constraint(expr=1e15 * model.x[0] <= 1e15)
+    with pytest.raises(SolverError, match="1e15"):
+        solve(model)
+
+
+def test_a_process_that_is_ended_leaves_its_last_solution_and_bound(monkeypatch):
+    monkeypatch.setattr(highs, "OWN_PROCESS_ABOVE", 0)
+    model, _ = market_split()
+    for x in model.x.values():
+        x.value = 0
+    clock = Clock(600)
+    run = highs.solve(model, Controls(on_bound=lambda b: b > 0.5 and clock.interrupt()), clock)
+    assert 0.5 < run.bound <= 1 + 1e-9 < run.objective == pytest.approx(pyo.value(model.cost))
