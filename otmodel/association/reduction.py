@@ -15,6 +15,7 @@ from otmodel.association.bound.probe import ROUNDING, Subproblem, deviation_cost
 from otmodel.association.fractions import certain_shares
 from otmodel.problem.arrays import Floats
 from otmodel.problem.cells import CellProblem
+from otmodel.runtime.clock import Clock
 from otmodel.runtime.kernels import kernel
 from otmodel.runtime.workers import Workers
 
@@ -32,16 +33,21 @@ class Reduction:
     certain: Floats | None = None
 
 
-def reduce(problem: CellProblem, certificate: Certificate, workers: Workers) -> Reduction | None:
+def reduce(
+    problem: CellProblem, certificate: Certificate, clock: Clock, workers: Workers
+) -> Reduction | None:
     """Narrower loads, and fewer pairs or parts of split points; None if no solution is left."""
     # The excess keeps the solution that set the ceiling, whatever its power's rounding.
     slack = problem.ceiling * (1 + 1e-10) - certificate.bound
     subs, least = subproblems(problem, certificate.prices), certificate.least
-    spans = workers.map(
+    spans = workers.map_in_time(
         lambda uav: survey(subs[uav], float(least[uav] + slack), slack / 8),
         range(problem.uav_count),
         problem.loss.size,
+        clock,
     )
+    if spans is None:
+        return Reduction(problem)
     if not all(map(len, spans)):
         return None
     lowest, highest = np.array([(rows[0, 1], rows[-1, 5]) for rows in spans]).T

@@ -81,7 +81,9 @@ class _Tree:
 
     def search(self) -> Verdict:
         self.clock.report(self.best.power, 0.0)
-        if self.best.power > 0:
+        if self.best.power > 0 and self.clock.expired:
+            self.closed_bound = 0.0
+        elif self.best.power > 0:
             self._queue(Node.root(self.root, self.best, self.workers), self.root)
         while self.waiting and self.waiting[0][0] < self.cutoff and not self.clock.expired:
             _, _, parent, problem = heapq.heappop(self.waiting)
@@ -130,7 +132,7 @@ class _Tree:
             if not self._is_open(node):
                 return node
             before = replace(node.problem, ceiling=self.best.power)
-            reduction = reduce(before, certificate, self.workers)
+            reduction = reduce(before, certificate, self.clock, self.workers)
             if reduction is None:
                 break
             problem, certain = reduction.problem, reduction.certain
@@ -145,7 +147,7 @@ class _Tree:
     def _ascend(self, node: Node) -> tuple[Node, Certificate]:
         """Raise the node's bound until it is high enough, or stalls."""
         tolerance = 0.05 * self.options.gap * self.best.power
-        ascent = Lagrangian(node.problem, node.home, node.dual, tolerance, self.workers)
+        ascent = Lagrangian(node.problem, node.home, node.dual, tolerance, self.clock, self.workers)
         recent: deque[float] = deque(maxlen=WINDOW)
         for step in itertools.count(1):
             node = replace(node, dual=ascent.method.dual, bound=max(node.bound, ascent.best.bound))
@@ -158,7 +160,7 @@ class _Tree:
             stalled = max(rise, ascent.method.promise) < STALL * missing or step == MOST_STEPS
             if stalled or step % 20 == 0:
                 self._offer(node.rounded())
-            if stalled:
+            if stalled or not self._is_open(node):
                 break
             ascent.step()
         return node, ascent.best

@@ -44,9 +44,9 @@ def _association() -> None:
     cells = lemma1_cells(problem, clock, workers)
     problem = replace(problem, ceiling=2 * cells.power)
     root = Node.root(problem, cells, workers)
-    ascent = Lagrangian(problem, root.home, root.dual, 1e-30, workers)
+    ascent = Lagrangian(problem, root.home, root.dual, 1e-30, clock, workers)
     ascent.step()
-    reduce(problem, ascent.best, workers)
+    reduce(problem, ascent.best, clock, workers)
 
 
 @cache

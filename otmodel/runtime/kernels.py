@@ -1,8 +1,11 @@
 """Hot loops, compiled by numba and cached on disk."""
 
+import hashlib
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -17,6 +20,7 @@ _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 def kernel(function: Function) -> Function:
     """Compile on first use. A kernel releases the GIL, so that plain threads run it in parallel."""
+    function.__qualname__ += f"_{_fingerprint()}"
     try:
         return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     except RuntimeError:  # no folder is writable, so each process compiles anew
@@ -34,6 +38,18 @@ def routine(function: Function) -> Function:
         tuple(map(numba.types.unliteral, types)), named
     )
     return cast(Function, dispatcher)
+
+
+@cache
+def _fingerprint() -> str:
+    """Of all files with kernels, for the cache's file names.
+
+    Numba notices a change only in a kernel's own file. After an upgrade it would go on using the
+    old version of a routine from another.
+    """
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
+    with_kernels = b"".join(source for source in sources if b"runtime.kernels" in source)
+    return hashlib.sha256(with_kernels).hexdigest()[:8]
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]

@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+from otmodel.runtime.clock import Clock
+
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
@@ -33,6 +35,13 @@ class Workers:
         if self._pool is None or work < WORTH_A_THREAD:
             return [task(item) for item in items]
         return list(self._pool.map(task, items))
+
+    def map_in_time(
+        self, task: Callable[[Item], Answer], items: Iterable[Item], work: float, clock: Clock
+    ) -> list[Answer] | None:
+        """`map`, or None if the clock expires before the last task has begun."""
+        answers = self.map(lambda item: [] if clock.expired else [task(item)], items, work)
+        return [answer for (answer,) in answers] if all(answers) else None
 
     def map_blocks(self, task: Callable[[slice], Answer], count: int) -> list[Answer]:
         """`task` on slices that cover range(count), each small enough for the processor's cache."""

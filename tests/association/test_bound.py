@@ -14,7 +14,9 @@ from otmodel.association.node import Node
 from otmodel.association.posing import pose
 from otmodel.association.reduction import reduce
 from otmodel.association.search.descent import Cells
+from otmodel.library.families import city
 from otmodel.problem.shares import Shares
+from otmodel.runtime.clock import Clock
 from otmodel.runtime.workers import Workers
 from tests.enumeration import all_assignments, tiny_instance
 
@@ -59,13 +61,13 @@ def test_pricing_is_valid_and_tight(split):
 
 
 def reduced(instance, shares, ceiling, steps):
-    workers = Workers()
+    clock, workers = Clock(np.inf), Workers()
     problem = replace(pose(instance, instance.fleet.sites, workers).problem, ceiling=ceiling)
     root = Node.root(problem, Cells.of(problem, shares), workers)
-    ascent = Lagrangian(problem, root.home, root.dual, 1e-6 * ceiling, workers)
+    ascent = Lagrangian(problem, root.home, root.dual, 1e-6 * ceiling, clock, workers)
     for _ in range(steps):
         ascent.step()
-    return problem, reduce(problem, ascent.best, workers)
+    return problem, reduce(problem, ascent.best, clock, workers)
 
 
 def test_the_reduction_keeps_every_whole_solution_under_the_ceiling():
@@ -124,3 +126,16 @@ def test_the_mixture_matches_a_general_solver(seed):
         objective, np.full(12, 0.25), bounds=[(0, 1)] * 12, constraints=sums, tol=1e-12
     )
     assert objective(mix / np.bincount(group, mix)[group]) == pytest.approx(truth.fun, rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_pricing_many_points_in_bands_matches_a_scan_of_all_loads(seed):
+    instance, rng = city(1200, 4, 5, seed=seed), np.random.default_rng(seed)
+    problem = pose(instance, instance.fleet.sites, Workers()).problem
+    prices = np.median(problem.loss[0]) * 10.0 ** (seed - 4) * rng.lognormal(0, 1, 1200)
+    scales = problem.cost[0](np.arange(1201))
+    truth = min(np.sort(s * problem.loss[0] - prices)[:load].sum() for load, s in enumerate(scales))
+    home = problem.loss.argmin(axis=0) == 0
+    lower, cell = best_cell(subproblems(problem, prices)[0], home, 1e-9 * abs(truth), 0.0)
+    assert lower <= truth
+    assert (lower, cell.value) == pytest.approx((truth, truth), rel=1e-7, abs=0)

@@ -13,6 +13,7 @@ from otmodel.association.bound.probe import ROUNDING
 from otmodel.association.bound.proximal import Dual, Proximal
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.cells import CellProblem
+from otmodel.runtime.clock import Clock
 from otmodel.runtime.workers import Workers
 
 
@@ -35,9 +36,16 @@ class Lagrangian:
     """Raises the bound step by step. `best` is the highest so far, within `tolerance` watts."""
 
     def __init__(
-        self, problem: CellProblem, home: Ints, start: Dual, tolerance: float, workers: Workers
+        self,
+        problem: CellProblem,
+        home: Ints,
+        start: Dual,
+        tolerance: float,
+        clock: Clock,
+        workers: Workers,
     ) -> None:
         self._problem, self._tolerance, self._workers = problem, tolerance, workers
+        self._clock = clock
         self.method = Proximal(start, problem.weights, None, tolerance)
         self._subproblems = subproblems(problem, self.method.trial)
         self._homes = [home == uav for uav in range(problem.uav_count)]
@@ -58,7 +66,10 @@ class Lagrangian:
                 self._subproblems[uav], self._homes[uav], tolerance, self._whole_within
             )
 
-        answers = self._workers.map(price, range(problem.uav_count), problem.loss.size)
+        uavs = range(problem.uav_count)
+        answers = self._workers.map_in_time(price, uavs, problem.loss.size, self._clock)
+        if answers is None:
+            return
         least = np.array([lower for lower, _ in answers])
         bound = safe_total(problem.weights, prices, least)
         if bound > self.best.bound:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from otmodel.association.bound.loads import minimise, survey
+from otmodel.association.bound.loads import minimise_in_bands, survey
 from otmodel.association.bound.probe import Probe, Subproblem
 from otmodel.association.bound.whole import best_whole_cell, round_selection
 from otmodel.association.curve import Curve, cost_at
@@ -60,7 +60,7 @@ def best_cell(
     With `whole_within` > 0, look for the best cell of whole points up to that far above the
     bound. Otherwise the cell may hold part of a point.
     """
-    lower, best = minimise(sub, tolerance, np.inf)
+    lower, best = minimise_in_bands(sub, tolerance, home)
     if whole_within > 0 and lower < np.inf:
         members = np.empty(len(home), np.bool_)
         best_value = round_selection(sub, best, members)

@@ -17,10 +17,14 @@ import numpy as np
 
 from otmodel.association.bound.selection import marginal_cost
 from otmodel.association.curve import LARGEST_EXPONENT, Curve, cost_at
-from otmodel.problem.arrays import Bools, Floats, Ints
+from otmodel.problem.arrays import Bools, Floats
 from otmodel.runtime.kernels import routine
 
 ROUNDING = float(np.finfo(np.float64).eps)
+
+# The rows of `items`, a copy of the points in play that is read in order and shuffled at will.
+LOSS, PRICE, WEIGHT, SCRATCH = range(4)
+ITEM_ROWS = 5
 
 
 class Subproblem(NamedTuple):
@@ -40,7 +44,7 @@ class Subproblem(NamedTuple):
 
 
 class Core(NamedTuple):
-    """The first `count` of a list of points are undecided. The totals are of those taken."""
+    """The first `count` items are undecided. The totals are of those taken."""
 
     count: int  # type: ignore[assignment]
     load: float
@@ -60,9 +64,8 @@ class Probe(NamedTuple):
 @routine
 def probe(
     sub: Subproblem,
-    points: Ints,
+    items: Floats,
     core: Core,
-    scratch: Floats,
     load: float,
     least: float,
     most: float,
@@ -70,19 +73,16 @@ def probe(
 ) -> Probe:
     """Solve the selection at `load`, with μ held in least..most. `turnover` is Σ w·|π|."""
     scale = cost_at(sub.curve, sub.growth, load)
-    costs, weights = scratch[0], scratch[1]
-    for place in range(core.count):
-        point = points[place]
-        costs[place] = scale * sub.loss[point] - sub.prices[point]
-        weights[place] = sub.weights[point]
+    losses, prices, weights = items[LOSS], items[PRICE], items[WEIGHT]
+    costs, masses = items[SCRATCH], items[SCRATCH + 1]
+    for item in range(core.count):
+        costs[item], masses[item] = scale * losses[item] - prices[item], weights[item]
     # Asking for a hair less keeps rounding from reaching the next, maybe far dearer, point.
-    marginal = marginal_cost(costs, weights, core.count, load * (1 - 1e-13) - core.load, most)
+    marginal = marginal_cost(costs, masses, core.count, load * (1 - 1e-13) - core.load, most)
     marginal = min(max(marginal, least), most)
     saved = 0.0
-    for place in range(core.count):
-        point = points[place]
-        reduced = scale * sub.loss[point] - sub.prices[point] - marginal
-        saved += sub.weights[point] * min(reduced, 0.0)
+    for item in range(core.count):
+        saved += weights[item] * min(scale * losses[item] - prices[item] - marginal, 0.0)
     value = scale * core.loss_sum - core.income + marginal * (load - core.load) + saved
     size = abs(value) + 2 * (turnover + abs(marginal) * load)
     return Probe(load, scale, marginal, value - rounding_error(sub, load) * size)
@@ -125,21 +125,22 @@ def bound_from_below(low: Probe, high: Probe) -> float:
 
 
 @routine
-def narrow(sub: Subproblem, points: Ints, core: Core, low: Probe, high: Probe) -> Core:
-    """Decide the points that are in, or out, at every load between the probes.
+def narrow(items: Floats, core: Core, low: Probe, high: Probe) -> Core:
+    """Decide the items that are in, or out, at every load between the probes.
 
-    The others move to the front of `points`.
+    The others move to the front.
     """
+    losses, prices, weights = items[LOSS], items[PRICE], items[WEIGHT]
     kept, load, loss_sum, income = 0, core.load, core.loss_sum, core.income
-    for place in range(core.count):
-        point = points[place]
-        weight, loss, price = sub.weights[point], sub.loss[point], sub.prices[point]
+    for item in range(core.count):
+        loss, price, weight = losses[item], prices[item], weights[item]
         taken = high.scale * loss - price < low.marginal
         left = low.scale * loss - price > high.marginal
         load += weight * taken
         loss_sum += weight * taken * loss
         income += weight * taken * price
-        points[place], points[kept] = points[kept], point
+        losses[item], prices[item], weights[item] = losses[kept], prices[kept], weights[kept]
+        losses[kept], prices[kept], weights[kept] = loss, price, weight
         kept += not (taken | left)
     return Core(kept, load, loss_sum, income)
 
