@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from otmodel.io.result_file import read_solution as read_solution
     from otmodel.io.sites import read_fleet as read_fleet
     from otmodel.io.users import read_users as read_users
+    from otmodel.library import generate as generate
     from otmodel.library import instance_names as instance_names
     from otmodel.library import load_instance as load_instance
     from otmodel.methods.edited import solve_model as solve_model
@@ -61,6 +62,7 @@ _HOMES = {
     "compare": "studies.compare",
     "evaluate": "check.evaluation",
     "export": "milp.export",
+    "generate": "library",
     "instance_names": "library",
     "load_instance": "library",
     "plot_map": "report.map",

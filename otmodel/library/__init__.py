@@ -2,5 +2,6 @@
 
 from otmodel.library.catalogue import load as load_instance
 from otmodel.library.catalogue import names as instance_names
+from otmodel.library.families import from_name as generate
 
-__all__ = ["instance_names", "load_instance"]
+__all__ = ["generate", "instance_names", "load_instance"]
