@@ -119,6 +119,8 @@ class _Rounds:
         if not can_build(self.formulation.size(problem), name, self.clock):
             return False
         model = self._model(problem, scale.power)
+        if self.clock.expired:
+            return False
         run = self.solver(model, self._controls(scale), self.clock)
         self.stats = merged(self.stats, scale.stats(run.stats))
         shares = None if run.objective is None else answers.read_shares(model, self.problem)

@@ -11,7 +11,7 @@ from otmodel.runtime.clock import Clock
 LARGEST_MODEL = 800_000
 
 # To build one variable or row and hand it over, which cannot be interrupted.
-SECONDS_EACH = 2e-5
+SECONDS_EACH = 3e-5
 
 
 def can_build(size: int, name: str, clock: Clock) -> bool:
