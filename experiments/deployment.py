@@ -12,7 +12,7 @@ import pandas as pd
 import otmodel
 
 # On one thread. Far below the default limit, so that ten times as much is affordable.
-SECONDS = {200: 1.0, 2000: 2.5}
+SECONDS = {200: 2.0, 2000: 3.0}
 METHODS = ("exact", "kmeans", "alternate", "pso", "de")
 
 

@@ -26,7 +26,8 @@ def alternate(job: Job, associate: Step, tolerance: float, share: float = 1.0) -
     """
     instance, rule = job.instance, job.options.location
     best = associate(job.part(share))
-    thorough = True
+    # Cells that were given come with positions that suit them, so restarts can wait.
+    thorough = job.cells is None
     for _ in range(MOST_ROUNDS):
         assert best.solution is not None
         now = score(instance, best.solution)

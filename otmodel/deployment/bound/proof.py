@@ -93,7 +93,7 @@ class _Proof:
         target = min(self.leaves[0].estimate, self.power)
         for index, leaf in enumerate(self.leaves):
             for _ in range(ATTEMPTS):
-                tolerance = max(4 * self.tolerance, LOOSENESS * (self.power - target))
+                tolerance = max(4 * self.tolerance, LOOSENESS * min(self.power - target, target))
                 if leaf.bound >= target - 2 * tolerance or self.job.clock.expired:
                     break
                 before, leaf = leaf, leaf.certified(self.pricer, target, tolerance)

@@ -33,6 +33,6 @@ def scout(
         value = cell.value
         for place, point in enumerate(cell.points):
             masses[point] = sub.weights[point] * cell.changes[place]
-        if not newton_step(ground, box, position, cell.points, masses):
+        if not newton_step(ground, box, position, cell.points, masses, 1.0):
             return cell
-        newton_step(ground, box, position, cell.points, masses)
+        newton_step(ground, box, position, cell.points, masses, 1.0)

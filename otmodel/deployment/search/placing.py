@@ -30,9 +30,12 @@ def loss_at(ground: Ground, point: int, x: float, y: float, h: float) -> float:
 
 @routine
 def newton_step(
-    ground: Ground, box: Floats, position: Floats, members: Ints, masses: Floats
+    ground: Ground, box: Floats, position: Floats, members: Ints, masses: Floats, boost: float
 ) -> bool:
-    """A damped step in `box`, with one curvature on the ground and one in h. True if it moved."""
+    """A damped step in `box`, with one curvature on the ground and one in h. True if it moved.
+
+    A `boost` above 1 overshoots, ahead of the way that the cell will follow its UAV.
+    """
     x, y, h = position[0], position[1], position[2]
     cost = by_x = by_y = by_h = ground_bend = height_bend = 0.0
     for point in members:
@@ -48,11 +51,11 @@ def newton_step(
             cost += mass * look_up(ground.profile, VALUE, r, h)
     if not ground_bend > 0:
         return False
-    east = _shift(box, 0, x, -by_x / ground_bend)
-    north = _shift(box, 1, y, -by_y / ground_bend)
+    east = _shift(box, 0, x, -boost * by_x / ground_bend)
+    north = _shift(box, 1, y, -boost * by_y / ground_bend)
     climb = _shift(box, 2, h, -by_h / max(height_bend, ground_bend / 10))
     for _ in range(4):
-        if -(by_x * east + by_y * north + by_h * climb) <= 1e-7 * cost:
+        if -(by_x * east + by_y * north + by_h * climb) <= 2e-6 * cost:
             break
         after = 0.0
         for point in members:

@@ -13,8 +13,8 @@ from otmodel.runtime.clock import Clock
 from otmodel.solvers import highs
 from otmodel.solvers.run import OBJECTIVE_SIZE, Controls
 
-MOST_CELLS = 1500
-MOST_MEMBERS = 60_000
+MOST_CELLS = 800
+MOST_MEMBERS = 40_000
 
 
 @dataclass(frozen=True, eq=False)

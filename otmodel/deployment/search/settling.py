@@ -57,7 +57,7 @@ def settle(
         _group(parts.uav, members, starts)
         for uav in range(uavs):
             cell = members[starts[uav] : starts[uav + 1]]
-            if newton_step(ground, box, positions[uav], cell, parts.mass):
+            if newton_step(ground, box, positions[uav], cell, parts.mass, 1.6):
                 _fill_losses(ground, positions, uav, parts)
     return power
 
