@@ -31,7 +31,8 @@ from otmodel.runtime.workers import Workers
 # caller has named gets more of the work.
 MILP_POINTS, NAMED_MILP_POINTS = 30, 300
 # A bound has stalled when so many steps close less than this share of what is missing.
-WINDOW, STALL = 4, 0.4
+# Branching closes a wide gap slowly, so past a NARROW one the share shrinks.
+WINDOW, STALL, NARROW = 4, 0.4, 5e-4
 MOST_STEPS = 300
 # Setting certain shares aside loses the planes, so it waits until they are this much of all.
 WORTH_LIGHTENING = 0.25
@@ -157,7 +158,8 @@ class _Tree:
             recent.append(ascent.best.bound)
             rise = recent[-1] - recent[0] if len(recent) == WINDOW else np.inf
             missing = self.cutoff - ascent.best.bound
-            stalled = max(rise, ascent.method.promise) < STALL * missing or step == MOST_STEPS
+            noticeable = STALL * min(missing, np.sqrt(max(missing, 0) * NARROW * self.best.power))
+            stalled = max(rise, ascent.method.promise) < noticeable or step == MOST_STEPS
             if stalled or step % 20 == 0:
                 self._offer(node.rounded())
             if stalled or not self._is_open(node):

@@ -23,6 +23,8 @@ def command(name: Input, out: OutFile, posed: InstanceFlags, modelling: SolveFla
     """Write an instance's model for another solver, or its numbers for another language."""
     from otmodel.cli.inputs import load
     from otmodel.milp.export import export
+    from otmodel.report.outputs import require_spare
 
-    instance, _ = load(name, posed)
+    instance, source = load(name, posed)
+    require_spare([out], source.files)
     export(instance, out, **modelling.keywords())

@@ -11,7 +11,10 @@ from otmodel.deployment.alternation import from_several_starts
 from otmodel.deployment.bound.proof import prove_deployment
 from otmodel.deployment.global_search import deploy
 from otmodel.deployment.starts import first_positions
+from otmodel.formulations.table import find_formulation
 from otmodel.location.step import relocate
+from otmodel.methods.edited import by_restriction
+from otmodel.problem.arrays import Floats
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
@@ -24,7 +27,7 @@ SETTLED = 1e-9
 def exact(job: Job) -> Outcome:
     fleet = job.instance.fleet
     if fleet.is_placed:
-        return _placed(job, by_proof)
+        return _placed(job, by_restriction if _is_restricted(job) else by_proof)
     solution = _searched(job.within(0.2 if job.options.prove or fleet.kind == "among" else 0.85))
     if fleet.kind == "among":
         return select(job.instance, solution, job.options, job.clock)
@@ -36,7 +39,11 @@ def exact(job: Job) -> Outcome:
 
 def milp(job: Job) -> Outcome:
     if job.instance.fleet.is_placed:
-        return _placed(job, by_milp)
+        return _placed(job, by_restriction if _is_restricted(job) else by_milp)
+    if job.instance.fleet.kind == "among":
+        start = by_voronoi(replace(job, positions=_first_positions(job))).solution
+        assert start is not None
+        return select(job.instance, start, job.options, job.clock)
     return from_several_starts(job, by_milp, 2, job.options.gap, share=0.25)
 
 
@@ -61,10 +68,18 @@ def plain_alternation(job: Job) -> Outcome:
 
 def location_only(job: Job) -> Outcome:
     """The cells are the start's, or else the Voronoi cells of its positions."""
-    positions = first_positions(job.instance) if job.positions is None else job.positions
-    cells = job.cells or by_voronoi(replace(job, positions=positions)).solution
+    cells = job.cells or by_voronoi(replace(job, positions=_first_positions(job))).solution
     assert cells is not None
     return Outcome(Solution(relocate(job.instance, cells, rule=job.options.location), cells.shares))
+
+
+def _is_restricted(job: Job) -> bool:
+    choice = job.options.formulation
+    return choice is not None and find_formulation(choice).kind == "restriction"
+
+
+def _first_positions(job: Job) -> Floats:
+    return first_positions(job.instance) if job.positions is None else job.positions
 
 
 def _searched(job: Job) -> Solution:

@@ -16,7 +16,7 @@ from otmodel.formulations.table import choose_formulation
 from otmodel.milp import answers
 from otmodel.milp.cuts import Cut, add_cuts, cuts_against
 from otmodel.milp.narrowing import narrowed, with_load_ranges
-from otmodel.milp.scaling import Scale, add_cutoff, scale_objective
+from otmodel.milp.scaling import Scale, add_cutoff, provable_gap, scale_objective
 from otmodel.milp.size import can_build, merged
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.options import Options
@@ -54,6 +54,7 @@ def solve_cells(
 ) -> MilpOutcome:
     """Go on until the bound is within the gap of the best power or of the finite ceiling."""
     formulation = choose_formulation(options.formulation, problem)
+    options = replace(options, gap=provable_gap(problem, options.gap))
     rounds = _Rounds(problem, formulation, options, clock)
     if start is not None:
         rounds.consider(start)

@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
 from otmodel.formulations.assignment import dot
+from otmodel.problem.cells import CellProblem
 from otmodel.problem.errors import InputError
 from otmodel.problem.result import ModelStats
 from otmodel.solvers.run import OBJECTIVE_SIZE
@@ -43,6 +44,13 @@ class Scale:
         if stats is None or stats.root_bound is None:
             return stats
         return replace(stats, root_bound=max(self.watts(stats.root_bound), 0.0))
+
+
+def provable_gap(problem: CellProblem, gap: float) -> float:
+    """With weights over many decades, HiGHS errs by more than the margin of a finer gap."""
+    weights = problem.weights[problem.weights > 0]
+    is_lopsided = len(weights) > 0 and weights.max() > 1e6 * weights.min()
+    return max(gap, 4e-8) if is_lopsided else gap
 
 
 def objective_of(model: pyo.ConcreteModel) -> Any:

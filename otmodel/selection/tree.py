@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from otmodel.association.bound.proximal import Dual
 from otmodel.association.node import Node
 from otmodel.association.search.descent import Cells
 from otmodel.association.search.lemma1 import improve, lemma1_cells
@@ -16,7 +17,7 @@ from otmodel.problem.options import Options
 from otmodel.problem.result import ModelStats, Proof
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.workers import Workers
-from otmodel.selection.bound import Branch, Bundle, Columns, Dual
+from otmodel.selection.bound import Branch, Bundle, first_dual
 from otmodel.selection.candidates import Candidates, Choice
 
 # Bounding stops once so many steps gain less than this share of what is missing.
@@ -86,8 +87,7 @@ class _Tree:
         prices = Node.root(candidates.only(best.chosen), best.cells, self.workers).dual.prices
         typical = best.power / candidates.problem.weights.sum()
         per_uav = best.power / candidates.count
-        grounded = Columns.grounded(np.arange(len(candidates)), len(prices))
-        return Dual(np.r_[prices, -per_uav], np.r_[prices + 0.1 * typical, per_uav], 0.1, grounded)
+        return first_dual(np.r_[prices, -per_uav], np.r_[prices + 0.1 * typical, per_uav])
 
     def _queue(self, bound: float, branch: Branch, dual: Dual) -> None:
         heapq.heappush(self.waiting, (bound, next(self.tickets), branch, dual))
@@ -110,7 +110,7 @@ class _Tree:
             self._close(max(bound, self._associate(choice)))
         else:
             for child in self._children(self._reduced(branch, bundle), bundle):
-                self._queue(bound, child, bundle.dual)
+                self._queue(bound, child, bundle.method.dual)
 
     def _ascend(self, bound: float, branch: Branch, dual: Dual) -> Bundle:
         """Raise the branch's bound until it is high enough, or stalls."""
@@ -119,7 +119,7 @@ class _Tree:
         recent = deque([-np.inf], maxlen=WINDOW)
         for _ in range(MOST_STEPS):
             self.clock.report(self.best.power, self.bound(max(bound, bundle.bound)))
-            gain = max(bundle.bound - recent[0], bundle.promise)
+            gain = max(bundle.bound - recent[0], bundle.method.promise)
             if not self._is_open(bundle.bound) or gain < STALL * (self.cutoff - bundle.bound):
                 break
             recent.append(bundle.bound)

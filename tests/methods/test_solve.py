@@ -68,6 +68,12 @@ def test_infeasible_limits_get_their_reason(weights, limit, reason):
     assert re.search(reason, result.reason)
 
 
+def test_a_restriction_gives_its_own_solution_and_no_bound():
+    result = otmodel.solve(city(40, 2, 2), formulation="transport", loads=[5, 35])
+    assert np.bincount(result.solution.assignment).tolist() == [5, 35]
+    assert (result.status, result.lower_bound) == ("feasible", None)
+
+
 def test_a_start_is_never_made_worse():
     instance = city(60, 4, 5, free=True)
     best = otmodel.solve(instance)
