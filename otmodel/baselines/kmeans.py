@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from otmodel.association.feasibility import NoCells
 from otmodel.association.steps import by_voronoi
 from otmodel.deployment.alternation import score
 from otmodel.deployment.search.copies import stand_in
@@ -34,7 +35,12 @@ def kmeans(job: Job) -> Outcome:
     for _ in range(1 if fleet.kind == "fixed" else RESTARTS):
         centres = terrain.settled(seeded(terrain.instance, rng), job.clock).positions
         centres[:, 2] = DEFAULT_ALTITUDE
-        cells = by_voronoi(replace(job, positions=permitted(fleet, centres), cells=None)).solution
+        try:
+            cells = by_voronoi(replace(job, positions=permitted(fleet, centres))).solution
+        except NoCells:
+            if best is None:
+                raise
+            continue
         assert cells is not None
         solution = Solution(relocate(instance, cells, rule="centroid"), cells.shares)
         power = score(instance, solution).power

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from otmodel.association.feasibility import NoCells
 from otmodel.association.steps import Step
 from otmodel.check.evaluation import Evaluation, evaluate
 from otmodel.deployment.starts import first_positions, permitted, seeded
@@ -38,7 +39,10 @@ def alternate(job: Job, associate: Step, tolerance: float, share: float = 1.0) -
         moved = Solution(
             _reviving_idle(instance, positions, best.solution, now), best.solution.shares
         )
-        outcome = associate(job.starting_from(moved).part(share))
+        try:
+            outcome = associate(job.starting_from(moved).part(share))
+        except NoCells:
+            break
         assert outcome.solution is not None
         gain = now.power - score(instance, outcome.solution).power
         best = outcome if gain > 0 else best
@@ -55,7 +59,12 @@ def from_several_starts(
     """The best alternation: from the job's start if it has one, or else from `starts` seeds."""
     best, least = Outcome(), np.inf
     for positions in _starts(job, starts):
-        outcome = alternate(replace(job, positions=positions), associate, tolerance, share)
+        try:
+            outcome = alternate(replace(job, positions=positions), associate, tolerance, share)
+        except NoCells:
+            if best.solution is None:
+                raise
+            continue
         assert outcome.solution is not None
         power = score(job.instance, outcome.solution).power
         if power < least:

@@ -1,15 +1,16 @@
 """Search on a stand-in, then finish the best finds on the instance itself."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from otmodel.association.steps import by_lemma1
+from otmodel.association.feasibility import NoCells
+from otmodel.association.steps import Step, by_lemma1
 from otmodel.deployment.alternation import alternate, score
 from otmodel.deployment.search.copies import StandIn, stand_in
 from otmodel.deployment.search.islands import search_rounds
 from otmodel.deployment.search.layout import Layout, Terrain
-from otmodel.problem.outcome import Outcome
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
 
@@ -29,20 +30,20 @@ def deploy(job: Job) -> Solution:
     found = [] if job.cells is None else [job.cells]
     searched = np.inf
     for layouts in search_rounds(Terrain(copy.instance), job.part(0.6 if is_large else 0.85)):
-        if layouts[0].power < searched and not (found and job.clock.expired):
+        if not found or (layouts[0].power < searched and not job.clock.expired):
             searched = layouts[0].power
-            found.append(_solution(by_lemma1(_from_layout(job, copy, layouts[0]).part())))
+            found += _tried(by_lemma1, _from_layout(job, copy, layouts[0]).part(), found)
             job.clock.report(score(instance, found[-1]).power)
 
     # Where the stand-in differs from the instance, it may rank the best few in the wrong order.
     for layout in layouts[: FINALISTS if copy.instance.split and not is_large else 1]:
-        if found and job.clock.expired:
+        if job.clock.expired:
             break
         if is_large:
             copy = stand_in(instance, len(instance.users), rng)
             layout = Terrain(copy.instance).settled(layout.positions, job.part(0.6).clock)
-        start = _from_layout(job, copy, layout)
-        found.append(_solution(alternate(start, by_lemma1, 1e-6 if is_large else 1e-9)))
+        finish = partial(alternate, associate=by_lemma1, tolerance=1e-6 if is_large else 1e-9)
+        found += _tried(finish, _from_layout(job, copy, layout), found)
     return min(found, key=lambda solution: score(instance, solution).power)
 
 
@@ -50,6 +51,12 @@ def _from_layout(job: Job, copy: StandIn, layout: Layout) -> Job:
     return replace(job, positions=layout.positions, cells=copy.solution(job.instance, layout))
 
 
-def _solution(outcome: Outcome) -> Solution:
-    assert outcome.solution is not None
-    return outcome.solution
+def _tried(step: Step, job: Job, found: list[Solution]) -> list[Solution]:
+    """The step's solution. A failure to keep the limits is final only if none was `found`."""
+    try:
+        solution = step(job).solution
+    except NoCells:
+        if not found:
+            raise
+        return []
+    return [] if solution is None else [solution]

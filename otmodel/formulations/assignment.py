@@ -35,7 +35,8 @@ def assignment_model(problem: CellProblem) -> pyo.ConcreteModel:
         i, x, unit = reach.uav, shares_of(model, reach), reach.load_unit
         loads[i] = dot(reach.weights, x, reach.base_load)
         losses[i] = dot(reach.losses, x, reach.base_loss)
-        low = min(problem.min_load[i] - reach.base_load, reach.high)
+        least = problem.min_load[i] - reach.base_load if problem.split else reach.low
+        low = min(least, reach.high)
         if low > 0 or reach.high < reach.weights.sum():
             model.in_range[i] = (low / unit, dot(reach.weights / unit, x), reach.high / unit)
     model.users = pyo.Expression(uavs, initialize=loads)

@@ -20,7 +20,8 @@ ROUNDING = 1e-12
 # A row's entries stay within this factor of its unit.
 WIDEST_ROW = 1e6
 
-# A load range is at least this share wide. As narrow as HiGHS's tolerance, it is called infeasible.
+# HiGHS loses solutions whose load is within its tolerance of a range's end. So a range is at least
+# this share wide, and with whole points it is widened by as much. Cuts then keep the true limits.
 NARROWEST_RANGE = 1e-5
 
 
@@ -134,6 +135,8 @@ def _added_load_range(problem: CellProblem, uav: int, available: float) -> tuple
     pad = ROUNDING * (base + available)
     low = max(float(problem.min_load[uav]) - base - pad, 0.0)
     high = max(min(float(problem.max_load[uav]) - base, available), 0.0) + pad
+    if not problem.split:
+        low, high = max(low - NARROWEST_RANGE * high, 0.0), high * (1 + NARROWEST_RANGE)
     if step > 0:
         high = step * math.floor(high / step)
         return min(step * math.ceil(low / step), high), high

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 
 from otmodel.formulations.protocol import Formulation, Settings
 from otmodel.formulations.table import choose_formulation
-from otmodel.milp.narrowing import with_load_ranges
+from otmodel.milp.narrowing import can_be_modelled, with_load_ranges
 from otmodel.milp.scaling import objective_of, scale_objective
 from otmodel.milp.size import LARGEST_MODEL
 from otmodel.problem.cells import CellProblem
@@ -48,6 +48,8 @@ def build(
     ranged = with_load_ranges(problem)
     if ranged is None:
         raise InputError("the load limits cannot hold all users, so there is no model to build")
+    if not can_be_modelled(problem):
+        raise InputError("a UAV with no path loss could take a load too large for any model")
     _require_small(chosen.size(ranged))
     model = chosen.build(ranged, Settings(options.pieces, options.loads))
     model.watts_per_unit = scale_objective(model, _typical_power(problem))

@@ -27,6 +27,17 @@ def narrowed(problem: CellProblem) -> CellProblem | None:
     return with_load_ranges(problem)
 
 
+def can_be_modelled(problem: CellProblem) -> bool:
+    """False if a load past the largest exponent may cost nothing, since its users have no loss."""
+    for reach in reaches(replace(problem, ceiling=np.inf)):
+        growth = float(reach.load_cost.growth)
+        if growth * (reach.base_load + reach.high) > LARGEST_EXPONENT:
+            loss = reach.base_loss + reach.least_loss(LARGEST_EXPONENT / growth - reach.base_load)
+            if loss < np.exp(-LARGEST_EXPONENT / 2):
+                return False
+    return True
+
+
 def with_load_ranges(problem: CellProblem) -> CellProblem | None:
     """Each UAV takes at most what it may serve, and at least what the others cannot."""
     if not problem.allowed.any(axis=0).all():

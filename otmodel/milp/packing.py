@@ -36,6 +36,7 @@ def find_packing(
         return None, False
     model = assignment_model(ranged)
     model.nothing = pyo.Objective(expr=0)
-    controls = Controls(gap=1e-6, threads=options.threads, seed=options.seed)
+    # HiGHS's presolve has called packings infeasible that meet their limits exactly.
+    controls = Controls(gap=1e-6, threads=options.threads, seed=options.seed, presolve=False)
     shares, run = solve_within_limits(model, problem, highs.solve, controls, clock)
     return shares, run.infeasible

@@ -15,7 +15,7 @@ from otmodel.formulations.protocol import Formulation, Settings
 from otmodel.formulations.table import choose_formulation
 from otmodel.milp import answers
 from otmodel.milp.cuts import Cut, add_cuts, cuts_against
-from otmodel.milp.narrowing import narrowed, with_load_ranges
+from otmodel.milp.narrowing import can_be_modelled, narrowed, with_load_ranges
 from otmodel.milp.scaling import Scale, add_cutoff, provable_gap, scale_objective
 from otmodel.milp.size import can_build, merged
 from otmodel.problem.cells import CellProblem
@@ -58,7 +58,8 @@ def solve_cells(
     rounds = _Rounds(problem, formulation, options, clock)
     if start is not None:
         rounds.consider(start)
-    while not (rounds.is_done or clock.expired) and rounds.solve_once():
+    is_safe = can_be_modelled(problem)
+    while is_safe and not (rounds.is_done or clock.expired) and rounds.solve_once():
         pass
     return MilpOutcome(rounds.best, rounds.bound, formulation.name, rounds.stats)
 

@@ -168,3 +168,10 @@ print(json.dumps([statuses, sorted({"highspy", "numba", "pyomo"} & set(sys.modul
 """
     printed = subprocess.check_output([sys.executable, "-c", script], encoding="utf-8")
     assert json.loads(printed.splitlines()[-1]) == [[0, 0], []]
+
+
+def test_export_does_not_overwrite_its_input(shell):
+    Path("users.csv").write_text("x,y\n0,0\n5,5\n")
+    Path("sites.csv").write_text("x,y\n1,1\n")
+    assert shell("export users.csv --sites sites.csv --out users.csv").refused("it is an input")
+    assert Path("users.csv").read_text() == "x,y\n0,0\n5,5\n"

@@ -30,7 +30,7 @@ EASE = 1e-11
 class Envelope(NamedTuple):
     """A channel, and tables over bins of h / (r + h), which grows with the elevation.
 
-    G = `blocked` + p·(`clear` − `blocked`), or the exponential of that if `in_db`.
+    G = `clear` + (1 − p)·(`blocked` − `clear`), or the exponential of that if `in_db`.
     `least_excess[b]` is below G up to bin b. `concavity[a, b]`·d^(α−2) is a ν for bins a..b.
     """
 
@@ -51,12 +51,14 @@ class Envelope(NamedTuple):
         edges = np.linspace(0, 1, BINS + 1)
         ends = np.array([edges[:-1] - 1e-9, edges[1:] + 1e-9])
         los = channel.los_probability(DEGREES * np.arctan2(ends, 1 - ends))
-        mixed = blocked + los * (clear - blocked)
+        mixed = clear + (1 - los) * (blocked - clear)
         excess = np.exp(mixed) if in_db else mixed
         per_bin = _concavity(channel, los, excess, (blocked - clear) * excess**in_db)
         concavity = np.maximum.accumulate(np.triu(np.tile(per_bin, (BINS, 1))), axis=1)
         shape = (float(channel.c), float(channel.d), clear, blocked, in_db, float(channel.exponent))
-        return Envelope(*shape, excess[1] * (1 - EASE), concavity)
+        # Where p is nearly 1, its last digit can be much of G.
+        least = excess[1] * (1 - EASE) - (0 if in_db else 1e-15 * blocked)
+        return Envelope(*shape, least.clip(0), concavity)
 
 
 def _concavity(channel: Channel, los: Floats, excess: Floats, fall: Floats) -> Floats:

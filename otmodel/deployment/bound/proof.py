@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from otmodel.association.feasibility import NoCells
 from otmodel.association.node import Node
 from otmodel.association.posing import pose
 from otmodel.association.search.descent import Cells
@@ -124,7 +125,10 @@ class _Proof:
             positions[uav], table[uav, find.cell.points] = find.position, find.cell.changes
         posed = replace(self.posed, positions=permitted(job.instance.fleet, positions))
         start = job.starting_from(posed.solution(Shares.whole(table.argmax(axis=0))))
-        found = alternate(start, by_lemma1, 1e-9).solution
+        try:
+            found = alternate(start, by_lemma1, 1e-9).solution
+        except NoCells:
+            return
         assert found is not None
         if (power := score(job.instance, found).power / self.noise) < self.power:
             self.best, self.power = found, power
