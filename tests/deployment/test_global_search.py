@@ -3,9 +3,9 @@ import pytest
 
 import otmodel
 from otmodel.deployment.search.copies import stand_in
-from otmodel.deployment.search.layout import Layout
-from otmodel.deployment.search.profile import VALUE, Profile, look_up
+from otmodel.deployment.search.layout import Layout, Terrain
 from otmodel.deployment.search.recombination import recombined
+from otmodel.deployment.starts import equal_subareas
 from otmodel.library.families import city, unequal
 from otmodel.problem.channel import CHANNELS
 from otmodel.runtime.clock import Clock
@@ -13,10 +13,12 @@ from tests.scenario import paper_instance
 
 
 @pytest.mark.parametrize("channel", CHANNELS.values(), ids=CHANNELS)
-def test_the_table_follows_the_formula(channel):
-    profile = Profile.of(channel)
-    for r, h in np.random.default_rng(0).lognormal(5, 1, (200, 2)):
-        assert look_up(profile, VALUE, r, h) == pytest.approx(channel.path_loss(r, h), rel=1e-4)
+def test_the_compiled_alternation_knows_its_true_power(channel):
+    town = city(100, 3, 2, weighted=True, free=True)
+    instance = otmodel.Instance(town.users, town.fleet, otmodel.Radio(channel, noise=1))
+    layout = Terrain(instance).settled(equal_subareas(instance), Clock(600))
+    true = otmodel.evaluate(instance, layout.positions, layout.uav).power
+    assert layout.power == pytest.approx(true, rel=1e-4)
 
 
 def test_a_stand_in_keeps_the_users_and_their_centre():
