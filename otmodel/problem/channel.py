@@ -53,21 +53,25 @@ class Channel:
 
     def los_probability(self, elevation: ArrayLike) -> Floats:
         """p(θ), for θ in degrees."""
+        return 1 / (1 + self.blocking_odds(elevation))
+
+    def blocking_odds(self, elevation: ArrayLike) -> Floats:
+        """(1 − p) / p. Unlike 1 − p itself, it keeps its digits where p is nearly 1."""
         angle: Floats = np.asarray(elevation, dtype=float)
-        return 1 / (1 + self.c * np.exp(-self.d * (angle - self.c)))
+        return self.c * np.exp(-self.d * (angle - self.c))
 
     def path_loss(self, distance: ArrayLike, altitude: ArrayLike) -> Floats:
         """L at ground distance r and altitude h, in metres. The two broadcast."""
         r, h = np.asarray(distance, dtype=float), np.asarray(altitude, dtype=float)
-        excess, _ = self._excess(self.los_probability(DEGREES * np.arctan2(h, r)))
+        excess, _ = self._excess(self.blocking_odds(DEGREES * np.arctan2(h, r)))
         return np.asarray((r * r + h * h) ** (self.exponent / 2) * excess)
 
     def path_loss_slopes(self, r: Floats, h: Floats | float) -> tuple[Floats, Floats, Floats]:
         """L, ∂L/∂r and ∂L/∂h. Both slopes are 0 where the UAV is at the user."""
         squared = r * r + h * h
-        los = self.los_probability(DEGREES * np.arctan2(h, r))
-        excess, excess_by_los = self._excess(los)
-        excess_by_angle = excess_by_los * los * (1 - los) * (self.d * DEGREES)
+        odds = self.blocking_odds(DEGREES * np.arctan2(h, r))
+        excess, excess_by_los = self._excess(odds)
+        excess_by_angle = excess_by_los * (odds / (1 + odds)) / (1 + odds) * (self.d * DEGREES)
         spread = squared ** (self.exponent / 2)
         scale = spread / np.where(squared > 0, squared, 1.0)
         radial = self.exponent * excess
@@ -77,13 +81,14 @@ class Channel:
             scale * (radial * h + excess_by_angle * r),
         )
 
-    def _excess(self, los: Floats) -> tuple[Floats, Floats | float]:
+    def _excess(self, odds: Floats) -> tuple[Floats, Floats | float]:
         """G and dG/dp."""
+        nlos = odds / (1 + odds)
         if self.averaging == "db":
-            excess = 10 ** ((self.nlos_db + los * (self.los_db - self.nlos_db)) / 10)
+            excess = 10 ** ((self.los_db + nlos * (self.nlos_db - self.los_db)) / 10)
             return excess, excess * (math.log(10) * (self.los_db - self.nlos_db) / 10)
         clear, blocked = 10 ** (self.los_db / 10), 10 ** (self.nlos_db / 10)
-        return clear + (1 - los) * (blocked - clear), clear - blocked
+        return clear + nlos * (blocked - clear), clear - blocked
 
 
 # The four environments are those of Al-Hourani, Kandeepan and Lardner (2014).

@@ -28,7 +28,7 @@ def kernel(function: Function) -> Function:
 
 
 def routine(function: Function) -> Function:
-    """A part of a kernel, never called from Python. Leaving out that entry halves its compiling.
+    """A part of a kernel. It compiles sooner with no entry from Python: such a call would crash.
 
     Numba would compile it again for each integer constant that it is called with.
     """

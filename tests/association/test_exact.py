@@ -34,8 +34,9 @@ def test_whole_points_equal_enumeration(first, reduce):
 
 def test_branching_alone_equals_enumeration(monkeypatch):
     monkeypatch.setattr(tree, "MILP_POINTS", 0)
-    results = [assert_equals_enumeration(seed) for seed in range(300, 600)]
-    assert sum(result.proof.nodes > 1 for result in results if result.proof) >= 5
+    monkeypatch.setattr(tree, "MOST_STEPS", 2)  # weak bounds make it branch
+    results = [assert_equals_enumeration(seed) for seed in range(300, 500)]
+    assert sum(result.proof.nodes > 1 for result in results if result.proof) >= 30
 
 
 def test_the_model_decides_what_the_bounds_leave_open():

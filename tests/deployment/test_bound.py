@@ -24,7 +24,7 @@ from otmodel.runtime.workers import Workers
 
 channels = st.builds(
     replace,
-    st.sampled_from([*CHANNELS.values(), otmodel.Channel(4.88, 0.9, -20, 70)]),
+    st.sampled_from([*CHANNELS.values(), otmodel.Channel(4.88, 0.9, -60, 100)]),
     exponent=st.sampled_from([1, 1.5, 2, 2, 3.5]),
     averaging=st.sampled_from(["linear", "db"]),
 )

@@ -50,29 +50,27 @@ class Envelope(NamedTuple):
         clear, blocked = (gains if in_db else np.exp(gains)).tolist()
         edges = np.linspace(0, 1, BINS + 1)
         ends = np.array([edges[:-1] - 1e-9, edges[1:] + 1e-9])
-        los = channel.los_probability(DEGREES * np.arctan2(ends, 1 - ends))
-        mixed = clear + (1 - los) * (blocked - clear)
+        odds = channel.blocking_odds(DEGREES * np.arctan2(ends, 1 - ends))
+        mixed = clear + odds / (1 + odds) * (blocked - clear)
         excess = np.exp(mixed) if in_db else mixed
-        per_bin = _concavity(channel, los, excess, (blocked - clear) * excess**in_db)
+        per_bin = _concavity(channel, odds, excess, (blocked - clear) * excess**in_db)
         concavity = np.maximum.accumulate(np.triu(np.tile(per_bin, (BINS, 1))), axis=1)
         shape = (float(channel.c), float(channel.d), clear, blocked, in_db, float(channel.exponent))
-        # Where p is nearly 1, its last digit can be much of G.
-        least = excess[1] * (1 - EASE) - (0 if in_db else 1e-15 * blocked)
-        return Envelope(*shape, least.clip(0), concavity)
+        return Envelope(*shape, excess[1] * (1 - EASE), concavity)
 
 
-def _concavity(channel: Channel, los: Floats, excess: Floats, fall: Floats) -> Floats:
+def _concavity(channel: Channel, odds: Floats, excess: Floats, fall: Floats) -> Floats:
     """Interval arithmetic on the Hessian of d^α·G(θ), which in polar axes is d^(α−2) times
 
         [ α(α−1)·G    (α−1)·G' ]       G'  = −fall·k·q,    q = p(1 − p),  k = D in radians
         [ (α−1)·G'    α·G + G'']       G'' ≥ fall·k²·q·(2p − 1)
 
-    Each argument has a row for either end of the bins: p rises, and G and fall = −dG/dp fall.
+    Each argument has a row for either end of the bins: the odds, G and fall = −dG/dp all fall.
     """
     alpha, rate = channel.exponent, channel.d * DEGREES
-    nearest_half = np.clip(0.5, *los)
-    q_low, q_high = (los * (1 - los)).min(axis=0), nearest_half * (1 - nearest_half) + 1e-15
-    tilt = 2 * los[0] - 1
+    ends_and_peak = np.array([*odds, np.clip(1, odds[1], odds[0])])
+    q = ends_and_peak / (1 + ends_and_peak) / (1 + ends_and_peak)
+    q_low, q_high, tilt = q.min(axis=0), q.max(axis=0), (1 - odds[0]) / (1 + odds[0])
     bend = rate**2 * tilt * np.where(tilt < 0, fall[0] * q_high, fall[1] * q_low)
     radial, angular = alpha * (alpha - 1) * excess[1], alpha * excess[1] + bend
     cross = (alpha - 1) * fall[0] * rate * q_high
@@ -130,9 +128,9 @@ def loss_and_slopes(envelope: Envelope, r: float, h: float) -> tuple[float, floa
     squared = r * r + h * h
     if squared == 0:
         return 0.0, 0.0, 0.0
-    los = 1 / (1 + envelope.c * math.exp(-envelope.d * (DEGREES * math.atan2(h, r) - envelope.c)))
-    excess = envelope.clear + (1 - los) * (envelope.blocked - envelope.clear)
-    by_angle = (envelope.clear - envelope.blocked) * los * (1 - los) * envelope.d * DEGREES
+    odds = envelope.c * math.exp(-envelope.d * (DEGREES * math.atan2(h, r) - envelope.c))
+    blocking = odds / (1 + odds) * (envelope.blocked - envelope.clear)
+    excess, by_angle = envelope.clear + blocking, -blocking / (1 + odds) * envelope.d * DEGREES
     if envelope.in_db:
         excess = math.exp(excess)
         by_angle *= excess
