@@ -7,6 +7,7 @@ import otmodel
 from otmodel.formulations.levels import Levels
 from otmodel.milp import refine, size
 from otmodel.milp.refine import solve_cells
+from otmodel.milp.scaling import provable_gap
 from otmodel.problem.options import Options
 from otmodel.problem.shares import Shares
 from otmodel.runtime.clock import Clock
@@ -56,7 +57,7 @@ def test_whole_points_reach_the_optimum_of_enumeration(make, seeds):
     for seed in seeds:
         problem, start, least = with_random_start(make(seed), seed)
         outcome = solve(problem, start if seed % 3 else None, gap=1e-9)
-        assert_proved(problem, outcome, least, 1e-9)
+        assert_proved(problem, outcome, least, provable_gap(problem, 1e-9))
 
 
 @pytest.mark.parametrize("name", ["levels", "disaggregated", "product", "piecewise", "minlp"])
