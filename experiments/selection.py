@@ -14,7 +14,7 @@ import otmodel
 from otmodel.library.families import city
 
 POINTS, CANDIDATES, UAVS = 200, 30, 5
-SEEDS = (11, 12)
+SEEDS = (2, 11, 12)
 
 
 def instance(load, weighted, seed):

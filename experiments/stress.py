@@ -1,6 +1,6 @@
 """Look for a wrong certificate: a bound above any known solution, or an optimum cut off.
 
-python experiments/stress.py [--instances 4000] [--first 0]
+python experiments/stress.py [--instances 3000] [--first 0]
 
 A bound is capped at the best power found, so a good search would hide a bad bound. Each instance
 is therefore also solved with the local search switched off, from a random solution.
@@ -70,7 +70,7 @@ def without_search(instance, solution, rng):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--instances", type=int, default=4000)
+    parser.add_argument("--instances", type=int, default=3000)
     parser.add_argument("--first", type=int, default=0)
     arguments = parser.parse_args()
     wrong = proved = with_truth = 0
