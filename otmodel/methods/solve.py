@@ -4,16 +4,18 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from otmodel.association.feasibility import NoCells, require_room
 from otmodel.check.evaluation import evaluate
-from otmodel.formulations.table import find_formulation
+from otmodel.formulations.table import choose_formulation
 from otmodel.methods.conclude import conclude
 from otmodel.methods.starting import with_start
 from otmodel.methods.table import METHODS
 from otmodel.methods.warm_up import warm_up as warm_up
+from otmodel.problem.cells import CellProblem
 from otmodel.problem.errors import InputError, unknown_name
 from otmodel.problem.instance import Instance
 from otmodel.problem.options import Options, available_cores
@@ -122,5 +124,6 @@ def _refuse_early(instance: Instance, options: Options) -> None:
             f"{len(instance.users):,} points and {places:,} UAVs make more than {MOST_PAIRS:,} "
             "pairs: merge points with --resolution"
         )
-    is_linear = options.formulation is None or find_formulation(options.formulation).linear
-    find_solver(options.solver, linear=is_linear)
+    points_alone = CellProblem.of(instance, instance.users.weights, np.empty((0, 0)))
+    formulation = choose_formulation(options.formulation, points_alone)
+    find_solver(options.solver, linear=formulation.linear)

@@ -74,6 +74,17 @@ def test_a_restriction_gives_its_own_solution_and_no_bound():
     assert (result.status, result.lower_bound) == ("feasible", None)
 
 
+def test_an_unfit_formulation_is_refused_before_any_search():
+    reports = []
+    with pytest.raises(otmodel.InputError, match="does not take"):
+        otmodel.solve(
+            city(20, 2, 2, weighted=True, free=True),
+            formulation="levels",
+            on_progress=reports.append,
+        )
+    assert reports == []
+
+
 def test_a_start_is_never_made_worse():
     instance = city(60, 4, 5, free=True)
     best = otmodel.solve(instance)
