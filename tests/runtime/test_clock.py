@@ -20,7 +20,10 @@ def test_a_part_keeps_its_bounds_to_itself_but_not_its_running_out():
     assert (clock.history, clock.expired, clock.stop_reason) == ([], False, "time")
 
 
-def test_the_first_ctrl_c_stops_the_clock_and_the_second_raises():
+def test_the_first_ctrl_c_stops_the_clock_and_the_second_raises(request):
+    # A job in the background starts with Ctrl-C ignored.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     clock = Clock(60)
     part = clock.part(30)
     with clock.catching_ctrl_c():
