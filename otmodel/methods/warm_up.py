@@ -41,6 +41,8 @@ def _association() -> None:
     clock, workers = Clock(np.inf), Workers()
     problem = pose(_INSTANCE, _POSITIONS, workers).problem
     lemma1_cells(replace(problem, split=True, max_load=np.array([1.5, 6])), clock, workers)
+    # With no time to price the limits, the search has to shed an overload.
+    lemma1_cells(replace(problem, split=True, max_load=np.array([0.5, 5.5001])), Clock(0), workers)
     cells = lemma1_cells(problem, clock, workers)
     problem = replace(problem, ceiling=2 * cells.power)
     root = Node.root(problem, cells, workers)
