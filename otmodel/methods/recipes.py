@@ -14,7 +14,6 @@ from otmodel.deployment.starts import first_positions
 from otmodel.formulations.table import find_formulation
 from otmodel.location.step import relocate
 from otmodel.methods.edited import by_restriction
-from otmodel.problem.arrays import Floats
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
@@ -41,9 +40,7 @@ def milp(job: Job) -> Outcome:
     if job.instance.fleet.is_placed:
         return _placed(job, by_restriction if _is_restricted(job) else by_milp)
     if job.instance.fleet.kind == "among":
-        start = by_voronoi(replace(job, positions=_first_positions(job))).solution
-        assert start is not None
-        return select(job.instance, start, job.options, job.clock)
+        return select(job.instance, _voronoi_start(job), job.options, job.clock)
     return from_several_starts(job, by_milp, 2, job.options.gap, share=0.25)
 
 
@@ -68,8 +65,7 @@ def plain_alternation(job: Job) -> Outcome:
 
 def location_only(job: Job) -> Outcome:
     """The cells are the start's, or else the Voronoi cells of its positions."""
-    cells = job.cells or by_voronoi(replace(job, positions=_first_positions(job))).solution
-    assert cells is not None
+    cells = job.cells or _voronoi_start(job)
     return Outcome(Solution(relocate(job.instance, cells, rule=job.options.location), cells.shares))
 
 
@@ -78,8 +74,11 @@ def _is_restricted(job: Job) -> bool:
     return choice is not None and find_formulation(choice).kind == "restriction"
 
 
-def _first_positions(job: Job) -> Floats:
-    return first_positions(job.instance) if job.positions is None else job.positions
+def _voronoi_start(job: Job) -> Solution:
+    positions = first_positions(job.instance) if job.positions is None else job.positions
+    solution = by_voronoi(replace(job, positions=positions)).solution
+    assert solution is not None
+    return solution
 
 
 def _searched(job: Job) -> Solution:

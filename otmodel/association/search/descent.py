@@ -140,15 +140,16 @@ class _Descent:
             stiffness *= 4
 
     def polish(self, thorough: bool) -> None:
-        weights = self.problem.weights
         self.sweep(1e-8 if thorough else 1e-5)
         if not thorough or self.clock.expired:
             return
-        if self.problem.split or (weights == weights[:1]).all():
+        weights = self.problem.weights
+        are_equal = bool((weights == weights[:1]).all())
+        if self.problem.split or are_equal:
             self._cancel_cycles()
         if not self.problem.split:
             self._follow_chains()
-            if (weights == weights[:1]).all():
+            if are_equal:
                 self._cancel_cycles()
 
     def cells(self) -> Cells:
