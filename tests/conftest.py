@@ -14,3 +14,11 @@ def shared():
     if not (folder / "data").is_dir():
         pytest.skip("no ../shared folder")
     return folder
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Keep raw bytes out of test names.
+
+    Parallel workers must collect the same names, and a gzip or zip file holds the time of day.
+    """
+    return argname if isinstance(val, bytes) else None
