@@ -35,12 +35,17 @@ class Node:
 
         The best prices lie there if the bound is tight, and that margin is their room to move.
         """
-        best = offers(problem, Tariff.at(problem, cells.shares, cells.tolls), workers)
+        size, tariff = problem.point_count, Tariff.at(problem, cells)
         least_room = 0.01 * cells.power / problem.weights.sum()
-        margin = np.minimum(best.second - best.first, best.first + least_room)
-        reach = margin + 0.1 * best.first + least_room
-        size = problem.point_count
-        dual = Dual(best.first + margin / 2, reach, 0.5, as_planes([], size))
+        prices, reach = np.empty(size), np.empty(size)
+
+        def fill(block: slice) -> None:
+            _, first, second = offers(problem, tariff, block)
+            margin = np.minimum(second - first, first + least_room)
+            prices[block], reach[block] = first + margin / 2, margin + 0.1 * first + least_room
+
+        workers.map_blocks(fill, size)
+        dual = Dual(prices, reach, 0.5, as_planes([], size))
         return Node(problem, np.arange(size), np.ones(size), (), cells.shares.largest(size), dual)
 
     @property

@@ -9,7 +9,8 @@ from otmodel.problem.cells import CellProblem
 from otmodel.problem.instance import Instance
 from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
-from otmodel.runtime.workers import Workers
+from otmodel.runtime.kernels import kernel
+from otmodel.runtime.workers import BLOCK, Workers
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +48,7 @@ def pose(instance: Instance, positions: Floats, workers: Workers) -> Posed:
     points = np.flatnonzero(users.weights)
     loss = np.empty((len(positions), len(points)))
     # Several UAVs at a time, while that stays within the processor's cache.
-    rows = max(1, 16_384 // len(points))
+    rows = max(1, BLOCK // len(points))
 
     def fill(block: slice) -> None:
         east, north = np.ascontiguousarray(users.xy[points[block]].T)
@@ -62,10 +63,21 @@ def pose(instance: Instance, positions: Floats, workers: Workers) -> Posed:
 
 def nearest(xy: Floats, positions: Floats) -> Ints:
     """Voronoi cells: for each point, the first of the UAVs that are nearest on the ground."""
-    east, north = np.ascontiguousarray(xy.T)
-    best, least = np.zeros(len(xy), dtype=np.int64), np.full(len(xy), np.inf)
-    for uav, (x, y) in enumerate(positions[:, :2]):
-        squared = (east - x) ** 2 + (north - y) ** 2
-        best[squared < least] = uav
-        np.minimum(least, squared, out=least)
+    best = np.zeros(len(xy), dtype=np.int64)
+    for start in range(0, len(xy), BLOCK):
+        block = slice(start, start + BLOCK)
+        _find_nearest(np.array(xy[block].T, order="C"), np.array(positions, order="C"), best[block])
     return best
+
+
+@kernel
+def _find_nearest(points: Floats, positions: Floats, best: Ints) -> None:
+    east, north, least = points[0], points[1], np.empty(len(best))
+    least.fill(np.inf)
+    for uav in range(len(positions)):
+        x, y = positions[uav, 0], positions[uav, 1]
+        for point in range(len(best)):
+            dx, dy = east[point] - x, north[point] - y
+            squared = dx * dx + dy * dy
+            best[point] = uav if squared < least[point] else best[point]
+            least[point] = min(least[point], squared)

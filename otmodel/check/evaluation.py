@@ -12,6 +12,7 @@ from otmodel.problem.fleet import Fleet
 from otmodel.problem.instance import Instance
 from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
+from otmodel.runtime.workers import BLOCK
 
 FRACTION_TOLERANCE = 1e-9
 
@@ -46,9 +47,7 @@ def evaluate(
     solution = Solution(positions, assignment)
     _require_matching_sizes(instance, solution)
     shares, users, count = solution.shares, instance.users, len(solution.positions)
-    x, y, h = (column[shares.uav] for column in solution.positions.T)
-    east, north = (column[shares.point] for column in users.xy.T)
-    losses = instance.radio.channel.path_loss(np.hypot(east - x, north - y), h)
+    losses = served_losses(instance, solution)
     loads = shares.totals(users.weights, count)
     loss_sums = shares.sum_by_uav(users.weights[shares.point] * losses, count)
     powers = instance.load_cost[:count].power(loads, instance.radio.noise * loss_sums)
@@ -58,6 +57,17 @@ def evaluate(
         *_position_violations(instance, solution.positions),
     )
     return Evaluation(float(powers.sum()), loads, loss_sums, powers, losses, violations)
+
+
+def served_losses(instance: Instance, solution: Solution) -> Floats:
+    """The path loss of each entry of the solution's shares."""
+    shares, losses = solution.shares, np.empty(len(solution.shares.point))
+    for start in range(0, len(losses), BLOCK):
+        block = slice(start, start + BLOCK)
+        x, y, h = solution.positions.take(shares.uav[block], axis=0).T
+        east, north = instance.users.xy.take(shares.point[block], axis=0).T
+        losses[block] = instance.radio.channel.path_loss(np.hypot(east - x, north - y), h)
+    return losses
 
 
 def _require_matching_sizes(instance: Instance, solution: Solution) -> None:

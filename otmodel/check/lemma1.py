@@ -5,12 +5,16 @@ Lemma 1 gives point j to the UAV with the least price S_i(M_i)·L_ij + S_i'(M_i)
 points, and not sufficient. With whole points, a few at the borders rightly disagree.
 """
 
+import threading
+
 import numpy as np
 
+from otmodel.check.evaluation import served_losses
 from otmodel.check.potentials import potentials
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.instance import Instance
 from otmodel.problem.solution import Solution
+from otmodel.runtime.workers import Workers
 
 # Prices this close, as a share of themselves, are a tie. So are a load and its limit.
 TOLERANCE = 1e-6
@@ -22,24 +26,19 @@ NEGLIGIBLE = 1e-9
 HUGE = 1e150
 
 
-def agreement(instance: Instance, solution: Solution) -> float:
-    """The share of users whose UAV has the least price at the solution's own loads."""
-    return cross_check(instance, solution)[0]
-
-
-def exchange_test(instance: Instance, solution: Solution) -> bool | None:
-    """Whether no cycle of exchanges between cells lowers the power at these loads.
-
-    None for whole points of unequal weight, which cannot be exchanged one for one.
-    """
-    return cross_check(instance, solution)[1]
-
-
 def cross_check(
-    instance: Instance, solution: Solution, path_loss: Floats | None = None
+    instance: Instance,
+    solution: Solution,
+    path_loss: Floats | None = None,
+    workers: Workers | None = None,
 ) -> tuple[float, bool | None]:
-    """`agreement` and `exchange_test`. Pass `instance.path_loss(positions)` if it is at hand."""
-    prices = _Prices(instance, solution, path_loss)
+    """The agreement, and the exchange test. Pass a multiple of the path losses if it is at hand.
+
+    The agreement is the share of users whose UAV has the least price at the solution's own loads.
+    The test says whether no cycle of exchanges between cells lowers the power at these loads. It
+    is None for whole points of unequal weight, which cannot be exchanged one for one.
+    """
+    prices = _Prices(instance, solution, path_loss, workers or Workers())
     exchanges, agreeing = prices.survey(np.zeros(len(prices.loads)))
     multipliers = _multipliers(exchanges, _full_uavs(instance, prices.loads))
     if multipliers.any():
@@ -50,47 +49,69 @@ def cross_check(
 
 
 class _Prices:
-    """The prices of the parts that a solution serves, one UAV at a time, so in O(n) memory."""
+    """The prices of the parts that a solution serves, a block at a time, so in O(n) memory."""
 
-    def __init__(self, instance: Instance, solution: Solution, path_loss: Floats | None) -> None:
+    def __init__(
+        self, instance: Instance, solution: Solution, path_loss: Floats | None, workers: Workers
+    ) -> None:
+        self._instance, self._solution, self._table = instance, solution, path_loss
+        self._workers = workers
         shares, count = solution.shares, len(solution.positions)
-        self._instance, self._positions, self._table = instance, solution.positions, path_loss
-        self._point, self._uav = shares.point, shares.uav
         self._users = shares.fraction * instance.users.weights[shares.point]
-        own_loss = self._losses(self._uav, self._point)
-        self.loads = shares.totals(instance.users.weights, count)
+        self._negligible = NEGLIGIBLE * self._users.mean()
+        own_loss = (
+            served_losses(instance, solution)
+            if path_loss is None
+            else path_loss[shares.uav, shares.point]
+        )
+        self.loads = np.bincount(shares.uav, self._users, count).astype(np.float64)
         cost = instance.load_cost[:count]
         self.factors = np.fmin(cost(self.loads), HUGE)
-        loss_sums = np.bincount(self._uav, self._users * own_loss, count)
+        loss_sums = np.bincount(shares.uav, self._users * own_loss, count)
         self._offsets = np.fmin(cost.slope(self.loads), HUGE) * loss_sums
-        self._paid = self.factors[self._uav] * own_loss + self._offsets[self._uav]
-        self._paid[self._users <= NEGLIGIBLE * self._users.mean()] = -np.inf
 
     def survey(self, multipliers: Floats) -> tuple[Floats, float]:
         """The cheapest move of a user from UAV i to UAV k (K × K), and the agreement."""
         count = len(self.loads)
-        exchanges, least = np.full((count, count), np.inf), np.full(len(self._paid), np.inf)
-        paid = self._paid + multipliers[self._uav]
-        # An idle UAV's price is 0, but it could not take a whole point at that price.
-        for uav in np.flatnonzero((self.loads > 0) | self._instance.split):
-            offer = self._losses(uav, self._point)
-            offer *= (1 + TOLERANCE) * self.factors[uav]
-            offer += (1 + TOLERANCE) * self._offsets[uav] + multipliers[uav]
-            np.minimum(least, offer, out=least)
-            offer -= paid
-            np.minimum.at(exchanges[uav], self._uav, offer)
-        np.fill_diagonal(exchanges, np.inf)
-        # A multiplier makes some offer exactly equal to what is paid, up to rounding.
-        overpaying = paid > least * (1 + 1e-12)
-        return exchanges.T, float(1 - self._users[overpaying].sum() / self._users.sum())
+        exchanges, lock = np.full((count, count), np.inf), threading.Lock()
 
-    def _losses(self, uavs: Ints | np.int64, points: Ints) -> Floats:
+        def survey_block(block: slice) -> float:
+            cells, cheapest, overpaying = self._survey_block(block, multipliers)
+            with lock:
+                exchanges[cells] = np.minimum(exchanges[cells], cheapest)
+            return overpaying
+
+        # Few arrays are in use at once, so the blocks may be large.
+        overpaying = self._workers.map_blocks(survey_block, len(self._users), 1 + count // 4)
+        np.fill_diagonal(exchanges, np.inf)
+        return exchanges, float(1 - sum(overpaying) / self._users.sum())
+
+    def _survey_block(self, block: slice, multipliers: Floats) -> tuple[Ints, Floats, float]:
+        """The cells in a block, their cheapest moves to each UAV, and the users who overpay."""
+        shares = self._solution.shares
+        parts = block.start + np.flatnonzero(self._users[block] > self._negligible)
+        parts = parts[np.argsort(shares.uav[parts])]
+        uav = shares.uav[parts]
+        offers = self._losses(shares.point[parts])
+        paid = self.factors[uav] * offers[uav, np.arange(len(uav))] + self._offsets[uav]
+        paid += multipliers[uav]
+        offers *= ((1 + TOLERANCE) * self.factors)[:, None]
+        offers += ((1 + TOLERANCE) * self._offsets + multipliers)[:, None]
+        if not self._instance.split:
+            # An idle UAV's price is 0, but it could not take a whole point at that price.
+            offers[self.loads <= 0] = np.inf
+        # A multiplier makes some offer exactly equal to what is paid, up to rounding.
+        overpaying = self._users[parts][paid > offers.min(axis=0) * (1 + 1e-12)].sum()
+        offers -= paid
+        firsts = np.flatnonzero(np.diff(uav, prepend=-1))
+        return uav[firsts], np.minimum.reduceat(offers, firsts, axis=1).T, overpaying
+
+    def _losses(self, points: Ints) -> Floats:
         if self._table is not None:
-            return self._table[uavs].take(points) if uavs.ndim == 0 else self._table[uavs, points]
-        x, y, h = self._positions[uavs].T
-        east, north = self._instance.users.xy.T
-        distances = np.hypot(east[points] - x, north[points] - y)
-        return self._instance.radio.channel.path_loss(distances, h)
+            return self._table.take(points, axis=1)
+        x, y, h = self._solution.positions.T[:, :, None]
+        east, north = self._instance.users.xy[points].T
+        return self._instance.radio.channel.path_loss(np.hypot(east - x, north - y), h)
 
 
 def _full_uavs(instance: Instance, loads: Floats) -> Bools:

@@ -10,35 +10,34 @@ from otmodel.association.search.lemma1 import lemma1_cells
 from otmodel.check.evaluation import evaluate
 from otmodel.check.lemma1 import cross_check
 from otmodel.problem.errors import InputError
-from otmodel.problem.instance import Instance
-from otmodel.problem.options import Options
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.result import Lemma1Check, Result, StoppedBy, relative_gap
 from otmodel.problem.solution import Solution
 from otmodel.runtime.clock import Clock
-from otmodel.runtime.workers import Workers
+from otmodel.runtime.job import Job
 
 # Seconds that the Lemma 1 partition may take after the time limit.
 GRACE = 0.5
 
 
-def conclude(instance: Instance, options: Options, clock: Clock, outcome: Outcome) -> Result:
+def conclude(job: Job, outcome: Outcome) -> Result:
     """The result of `outcome`. A solution that breaks a rule is never passed on."""
+    instance, options, clock, workers = job.instance, job.options, job.clock, job.workers
     solution, stopped_by = outcome.solution, clock.stop_reason
     if solution is None:
-        return _without_solution(instance, options, clock, outcome)
+        return _without_solution(job, outcome)
+    xy, positions = instance.users.xy, solution.positions
     checks: list[Callable[[], Any]] = [
-        lambda: cross_check(instance, solution, outcome.loss),
-        lambda: evaluate(instance, solution.positions, solution.shares),
-        lambda: _voronoi_power(instance, solution),
+        lambda: evaluate(instance, positions, nearest(xy, positions)).power,
+        lambda: evaluate(instance, positions, solution.shares),
+        lambda: cross_check(instance, solution, outcome.loss, workers),
     ]
-    with Workers(options.threads) as workers:
-        (agreement, exchange_test), evaluation, voronoi_power = workers.map(
-            lambda check: check(), checks, len(instance.users) * len(solution.positions)
-        )
-        lemma1_power = outcome.lemma1_power
-        if lemma1_power is None:
-            lemma1_power = _lemma1_power(instance, solution, clock, workers)
+    voronoi_power, evaluation, (agreement, exchange_test) = workers.map(
+        lambda check: check(), checks, len(xy) * len(positions)
+    )
+    lemma1_power = outcome.lemma1_power
+    if lemma1_power is None:
+        lemma1_power = _lemma1_power(job, solution)
     power = evaluation.power
     if not evaluation.feasible or power == np.inf:
         fault = evaluation.violations[0] if evaluation.violations else "its power overflows"
@@ -66,13 +65,12 @@ def conclude(instance: Instance, options: Options, clock: Clock, outcome: Outcom
     )
 
 
-def _without_solution(
-    instance: Instance, options: Options, clock: Clock, outcome: Outcome
-) -> Result:
+def _without_solution(job: Job, outcome: Outcome) -> Result:
+    clock = job.clock
     stopped_by: StoppedBy = "converged" if outcome.infeasible else clock.stop_reason
     return Result(
-        instance,
-        options,
+        job.instance,
+        job.options,
         status="infeasible" if outcome.infeasible else "unknown",
         stopped_by=stopped_by,
         seconds=clock.elapsed,
@@ -94,13 +92,8 @@ def _finite(power: float) -> float | None:
     return power if power < np.inf else None
 
 
-def _voronoi_power(instance: Instance, solution: Solution) -> float:
-    cells = nearest(instance.users.xy, solution.positions)
-    return evaluate(instance, solution.positions, cells).power
-
-
-def _lemma1_power(instance: Instance, solution: Solution, clock: Clock, workers: Workers) -> float:
-    if len(solution.positions) < instance.fleet.count:
+def _lemma1_power(job: Job, solution: Solution) -> float:
+    if len(solution.positions) < job.instance.fleet.count:
         return np.inf
-    problem = pose(instance, solution.positions, workers).problem
-    return lemma1_cells(problem, Clock(clock.remaining + GRACE), workers).power
+    problem = pose(job.instance, solution.positions, job.workers).problem
+    return lemma1_cells(problem, Clock(job.clock.remaining + GRACE), job.workers).power

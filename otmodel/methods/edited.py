@@ -15,6 +15,7 @@ from otmodel.problem.result import Proof, Result
 from otmodel.problem.solution import Solution
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
+from otmodel.runtime.workers import Workers
 
 
 def solve_model(
@@ -45,8 +46,9 @@ def solve_model(
     )
     warm_up(free=False)
     clock = Clock(time_limit)
-    with clock.catching_ctrl_c():
-        return conclude(instance, options, clock, _outcome(instance, model, options, clock, relax))
+    with clock.catching_ctrl_c(), Workers(options.threads) as workers:
+        outcome = _outcome(instance, model, options, clock, relax)
+        return conclude(Job(instance, options, clock, workers), outcome)
 
 
 def by_restriction(job: Job) -> Outcome:

@@ -89,7 +89,7 @@ def solve(
                 outcome = run(job)
             except NoCells as failure:
                 outcome = Outcome(infeasible=failure.reason)
-            return conclude(instance, options, clock, outcome)
+            return conclude(job, outcome)
 
 
 def _find_method(method: str | Heuristic) -> Callable[[Job], Outcome]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from otmodel.association.bound.lagrangian import Lagrangian
 from otmodel.association.node import Node
-from otmodel.association.posing import pose
+from otmodel.association.posing import nearest, pose
 from otmodel.association.reduction import reduce
 from otmodel.association.search.lemma1 import lemma1_cells
 from otmodel.deployment.bound.pricer import Pricer
@@ -40,6 +40,7 @@ def warm_up(*, free: bool = True, prove: bool = False) -> None:
 def _association() -> None:
     clock, workers = Clock(np.inf), Workers()
     problem = pose(_INSTANCE, _POSITIONS, workers).problem
+    nearest(_INSTANCE.users.xy, _POSITIONS)
     lemma1_cells(replace(problem, split=True, max_load=np.array([1.5, 6])), clock, workers)
     # With no time to price the limits, the search has to shed an overload.
     lemma1_cells(replace(problem, split=True, max_load=np.array([0.5, 5.5001])), Clock(0), workers)

@@ -1,5 +1,7 @@
 """Threads for kernels that release the GIL."""
 
+import itertools
+from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -11,15 +13,19 @@ Answer = TypeVar("Answer")
 
 # Table entries. On less work than this, waking a thread costs more than it saves.
 WORTH_A_THREAD = 50_000
-BLOCK = 16_384
+# Table entries. Arrays of this size stay in the cache, and get their memory with no page faults.
+BLOCK = 32_768
 
 
 class Workers:
-    """Runs independent tasks. The answers never depend on the number of threads."""
+    """Runs independent tasks. The answers never depend on the number of threads.
+
+    The caller is one of the threads, so a task may itself hand out tasks.
+    """
 
     def __init__(self, threads: int = 1) -> None:
         self.threads = threads
-        self._pool = ThreadPoolExecutor(threads) if threads > 1 else None
+        self._pool = ThreadPoolExecutor(threads - 1) if threads > 1 else None
 
     def __enter__(self) -> "Workers":
         return self
@@ -34,7 +40,22 @@ class Workers:
         """`task` on each item, in order. `work` is the size of the whole job, in table entries."""
         if self._pool is None or work < WORTH_A_THREAD:
             return [task(item) for item in items]
-        return list(self._pool.map(task, items))
+        waiting = deque(enumerate(items))
+        answers: dict[int, Answer] = {}
+
+        def take_tasks() -> None:
+            try:
+                while (taken := _next_of(waiting)) is not None:
+                    answers[taken[0]] = task(taken[1])
+            finally:
+                waiting.clear()  # after an error, the other threads stop too
+
+        helpers = [self._pool.submit(take_tasks) for _ in range(1, min(self.threads, len(waiting)))]
+        take_tasks()
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+        return [answers[index] for index in range(len(answers))]
 
     def map_in_time(
         self, task: Callable[[Item], Answer], items: Iterable[Item], work: float, clock: Clock
@@ -43,7 +64,19 @@ class Workers:
         answers = self.map(lambda item: [] if clock.expired else [task(item)], items, work)
         return [answer for (answer,) in answers] if all(answers) else None
 
-    def map_blocks(self, task: Callable[[slice], Answer], count: int) -> list[Answer]:
-        """`task` on slices that cover range(count), each small enough for the processor's cache."""
-        blocks = [slice(start, min(start + BLOCK, count)) for start in range(0, count, BLOCK)]
-        return self.map(task, blocks, WORTH_A_THREAD * (len(blocks) - 1))
+    def map_blocks(
+        self, task: Callable[[slice], Answer], count: int, width: int = 1
+    ) -> list[Answer]:
+        """`task` on equal slices that cover range(count). Its arrays have `width` rows."""
+        blocks = min(count, -(-count * width // BLOCK))
+        edges = [count * block // blocks for block in range(blocks)]
+        slices = itertools.starmap(slice, itertools.pairwise([*edges, count]))
+        return self.map(task, slices, WORTH_A_THREAD * (blocks - 1))
+
+
+def _next_of(waiting: deque[Item]) -> Item | None:
+    """Taking is atomic, but another thread could come between a look and the taking."""
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None

@@ -6,10 +6,19 @@ import pytest
 from scipy.optimize import linprog, minimize_scalar
 
 import otmodel
-from otmodel.check.lemma1 import agreement, cross_check, exchange_test
+from otmodel.check.lemma1 import cross_check
 from otmodel.check.potentials import potentials
 from otmodel.library.families import city
+from otmodel.runtime import workers
 from tests.enumeration import all_assignments, tiny_instance
+
+
+def agreement(instance, solution):
+    return cross_check(instance, solution)[0]
+
+
+def exchange_test(instance, solution):
+    return cross_check(instance, solution)[1]
 
 
 def cheapest_cells(instance, loads):
@@ -138,3 +147,16 @@ def test_potentials_exist_exactly_when_no_cycle_is_negative(seed):
     found = potentials(lengths)
     assert (found is None) == (shortest < 0)
     assert found is None or (found <= found[:, None] + lengths).all()
+
+
+@pytest.mark.parametrize("method", ["exact", "voronoi"])
+def test_blocks_and_threads_change_nothing(method, monkeypatch):
+    base = city(300, 5, 2, seed=4)
+    weights = np.where(np.arange(300) < 100, 0.0, 1.0)  # whole blocks without users
+    instance = replace(base, users=otmodel.Users(base.users.xy, weights))
+    solution = otmodel.solve(instance, method=method).solution
+    at_once = cross_check(instance, solution)
+    monkeypatch.setattr(workers, "BLOCK", 16)
+    with workers.Workers(2) as threads:
+        assert cross_check(instance, solution, None, threads) == at_once
+    assert at_once[1] is (method == "exact")

@@ -152,14 +152,17 @@ def _ends(sub: Subproblem, most: float) -> tuple[Floats, Core, float, Probe, Pro
     """
     least_load = max(sub.min_load, sub.base_load)
     scale = cost_at(sub.curve, sub.growth, least_load * (1 - 1e-9))
-    items = np.empty((ITEM_ROWS, len(sub.weights) + 1))
+    # Counting first keeps the list small. Fresh memory for all points would cost more.
+    count = 0
+    for point in range(len(sub.weights)):
+        count += _is_listed(sub, point, scale, most)
+    items = np.empty((ITEM_ROWS, count + 1))
     losses, prices, weights = items[LOSS], items[PRICE], items[WEIGHT]
     count, reach = 0, 0.0
     for point in range(len(sub.weights)):
-        loss, price = sub.loss[point], sub.prices[point]
         weight = sub.weights[point] * sub.allowed[point]
-        losses[count], prices[count], weights[count] = loss, price, weight
-        count += (weight > 0) & (scale * loss - price < most)
+        losses[count], prices[count], weights[count] = sub.loss[point], sub.prices[point], weight
+        count += _is_listed(sub, point, scale, most)
         reach += weight
     core, turnover = Core(count, sub.base_load, sub.base_loss, 0.0), 0.0
     for item in range(count):
@@ -176,6 +179,12 @@ def _ends(sub: Subproblem, most: float) -> tuple[Floats, Core, float, Probe, Pro
     greatest_load = max(least_load, greatest_load)
     high = probe(sub, items, core, greatest_load, low.marginal, most, turnover)
     return items, core, turnover, low, high
+
+
+@routine
+def _is_listed(sub: Subproblem, point: int, scale: float, most: float) -> bool:
+    is_present = sub.weights[point] * sub.allowed[point] > 0
+    return bool(is_present & (scale * sub.loss[point] - sub.prices[point] < most))
 
 
 @routine

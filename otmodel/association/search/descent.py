@@ -21,18 +21,23 @@ LIMIT_MARGIN = 1e-10
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """A solution, its power (inf if it breaks a load limit), and the multipliers of the limits."""
+    """A solution, its power (inf if it breaks a load limit), and its M_i and A_i.
+
+    `tolls` are the multipliers of the limits.
+    """
 
     shares: Shares
     power: float
+    loads: Floats
+    loss_sums: Floats
     tolls: Floats
 
     @staticmethod
     def of(problem: CellProblem, shares: Shares, tolls: Floats | None = None) -> "Cells":
-        loads = problem.loads(shares)
-        power = float(problem.cost.power(loads, problem.loss_sums(shares)).sum())
+        loads, loss_sums = problem.loads(shares), problem.loss_sums(shares)
         fits = (loads <= problem.max_load).all()
-        return Cells(shares, power if fits else np.inf, 0 * loads if tolls is None else tolls)
+        power = float(problem.cost.power(loads, loss_sums).sum()) if fits else np.inf
+        return Cells(shares, power, loads, loss_sums, 0 * loads if tolls is None else tolls)
 
 
 def descend(

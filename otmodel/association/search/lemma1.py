@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from otmodel.association.search.border import Partition
 from otmodel.association.search.descent import Cells, descend
 from otmodel.association.search.prices import Tariff, offers
 from otmodel.problem.arrays import Floats, Ints
@@ -24,64 +25,52 @@ def lemma1_cells(problem: CellProblem, clock: Clock, workers: Workers) -> Cells:
     """A local optimum, from no start. Its power is inf if it found no way to keep the limits."""
     if problem.point_count <= DIRECT:
         return improve(problem, Shares.whole(problem.loss.argmin(axis=0)), clock, workers)
-    sample = problem.keeping(_scattered(problem.point_count)[: problem.point_count // 8])
+    sample = problem.keeping(np.sort(_scattered(problem.point_count, problem.point_count // 8)))
     weights = sample.weights * (problem.weights.sum() / sample.weights.sum())
     sample = replace(sample, weights=weights, split=True)
     rough = lemma1_cells(sample, clock, workers)
-    start = offers(problem, Tariff.at(sample, rough.shares, rough.tolls), workers).uav
-    return improve(problem, Shares.whole(start), clock, workers, rough.tolls)
+    tariff = Tariff.at(sample, rough)
+    start = workers.map_blocks(
+        lambda block: offers(problem, tariff, block).uav, problem.point_count
+    )
+    return improve(problem, Shares.whole(np.concatenate(start)), clock, workers, rough.tolls)
 
 
 def improve(
     problem: CellProblem, start: Shares, clock: Clock, workers: Workers, tolls: Floats | None = None
 ) -> Cells:
     """The local optimum below `start`."""
-    cells = Cells.of(problem, start, tolls)
+    best = Partition.of(problem, start, tolls, workers)
     if problem.point_count <= DIRECT:
-        return _descend_on(problem, cells, np.arange(problem.point_count), clock)
+        return _descend_on(problem, best, np.arange(problem.point_count), clock, workers).cells()
     for _ in range(40):
-        if clock.expired and cells.power < np.inf:
+        power = best.loose.power
+        if clock.expired and power < np.inf:
             break
-        border = _border(problem, cells, workers)
-        better = _descend_on(problem, cells, border, clock)
-        if better.power == np.inf:
-            better = _descend_on(problem, better, np.arange(problem.point_count), clock)
-        settled = not better.power < cells.power * (1 - 1e-9)
-        cells = better if better.power <= cells.power else cells
-        if settled and (len(border) <= DIRECT or cells.power == np.inf):
+        border = best.border(problem, DIRECT, workers)
+        better = _descend_on(problem, best, border, clock, workers)
+        if better.loose.power == np.inf:
+            better = _descend_on(problem, better, np.arange(problem.point_count), clock, workers)
+        best = better if better.loose.power <= power else best
+        settled = not better.loose.power < power * (1 - 1e-9)
+        if settled and (len(border) <= DIRECT or best.loose.power == np.inf):
             break
-    return cells
+    return best.cells()
 
 
-def _border(problem: CellProblem, cells: Cells, workers: Workers) -> Ints:
-    """The points that would rather move, the split ones, and as many again that nearly would."""
-    shares = cells.shares
-    best = offers(problem, Tariff.at(problem, shares, cells.tolls), workers)
-    closeness = best.first / np.maximum(best.second, 1e-300)
-    closeness[shares.point[(shares.uav != best.uav[shares.point]) | (shares.fraction < 1)]] = 2
-    size = min(max(2 * int((closeness == 2).sum()), DIRECT), problem.point_count)
-    return np.sort(np.argpartition(closeness, -size)[-size:])
-
-
-def _descend_on(problem: CellProblem, cells: Cells, points: Ints, clock: Clock) -> Cells:
+def _descend_on(
+    problem: CellProblem, start: Partition, points: Ints, clock: Clock, workers: Workers
+) -> Partition:
     """Descend on `points`, in a scattered order, and hold the others."""
-    points, shares = points[_scattered(len(points))], cells.shares
-    place = np.full(problem.point_count, -1)
-    place[points] = np.arange(len(points))
-    moving = place[shares.point] >= 0
-    held = shares.only(~moving)
-    part = replace(
-        problem.keeping(points), base_load=problem.loads(held), base_loss=problem.loss_sums(held)
-    )
-    start = shares.only(moving).renumbered(place)
-    start = start.only(np.argsort(start.point, kind="stable"))
-    found = descend(part, start, clock, tolls=cells.tolls, thorough=len(points) <= DIRECT)
-    return replace(found, shares=Shares.joined(held, found.shares.renumbered(points)))
+    points = points[_scattered(len(points), len(points))]
+    held, part, shares = start.freeing(problem, points, workers)
+    found = descend(part, shares, clock, tolls=start.loose.tolls, thorough=len(points) <= DIRECT)
+    return Partition(held, replace(found, shares=found.shares.renumbered(points)))
 
 
-def _scattered(count: int) -> Ints:
-    """A fixed permutation whose every prefix is spread evenly, even if the input is sorted."""
+def _scattered(count: int, size: int) -> Ints:
+    """The first `size` of a fixed permutation. They are spread evenly, even over sorted input."""
     stride = int(count * 0.6180339887) | 1
     while np.gcd(stride, count) > 1:
         stride += 1
-    return np.arange(count) * stride % max(count, 1)
+    return np.arange(size) * stride % max(count, 1)

@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from otmodel.association.search.descent import Cells
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.cells import CellProblem
-from otmodel.problem.shares import Shares
 from otmodel.runtime.kernels import kernel
-from otmodel.runtime.workers import Workers
 
 
 class Tariff(NamedTuple):
@@ -18,12 +17,10 @@ class Tariff(NamedTuple):
     offset: Floats
 
     @staticmethod
-    def at(problem: CellProblem, shares: Shares, tolls: Floats) -> "Tariff":
-        """S(M) and S'(M)·A at these cells. `tolls` are the multipliers of the load limits."""
-        loads = problem.loads(shares)
-        return Tariff(
-            problem.cost(loads), problem.cost.slope(loads) * problem.loss_sums(shares) + tolls
-        )
+    def at(problem: CellProblem, cells: Cells) -> "Tariff":
+        """S(M) and S'(M)·A at these cells, plus the multipliers of their load limits."""
+        cost, loads = problem.cost, cells.loads
+        return Tariff(cost(loads), cost.slope(loads) * cells.loss_sums + cells.tolls)
 
 
 class Offers(NamedTuple):
@@ -34,20 +31,17 @@ class Offers(NamedTuple):
     second: Floats
 
 
-def offers(problem: CellProblem, tariff: Tariff, workers: Workers) -> Offers:
-    """The two best offers for every point."""
-    size = problem.point_count
-    found = Offers(np.empty(size, dtype=np.int64), np.empty(size), np.empty(size))
-    workers.map_blocks(
-        lambda block: _compare(problem.loss, tariff, block.start, block.stop, found), size
-    )
+def offers(problem: CellProblem, tariff: Tariff, block: slice) -> Offers:
+    """The two best offers for each point of a block."""
+    size = block.stop - block.start
+    found = Offers(np.zeros(size, dtype=np.int64), np.empty(size), np.empty(size))
+    _compare(problem.loss, tariff, block.start, block.stop, found)
     return found
 
 
 @kernel
 def _compare(loss: Floats, tariff: Tariff, start: int, stop: int, found: Offers) -> None:
-    best, first, second = found.uav[start:stop], found.first[start:stop], found.second[start:stop]
-    best.fill(0)
+    best, first, second = found
     first.fill(np.inf)
     second.fill(np.inf)
     for uav in range(len(loss)):

@@ -1,0 +1,127 @@
+"""Cells on many points, of which only those near a border move.
+
+The rest are read in parallel passes and never copied, so a round costs little more than reading
+the table once.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from otmodel.association.search.descent import Cells
+from otmodel.association.search.prices import Tariff, offers
+from otmodel.problem.arrays import Floats, Ints
+from otmodel.problem.cells import CellProblem
+from otmodel.problem.shares import Shares
+from otmodel.runtime.kernels import kernel
+from otmodel.runtime.workers import Workers
+
+LOOSE = -1
+# Closeness is a point's least price over its next one. This marks those that must be free to move.
+UNSETTLED = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Partition:
+    """`held` is the UAV of each point, or LOOSE.
+
+    `loose` has the shares of the loose points alone, but the totals and the power of all.
+    """
+
+    held: Ints
+    loose: Cells
+
+    @staticmethod
+    def of(
+        problem: CellProblem, shares: Shares, tolls: Floats | None, workers: Workers
+    ) -> "Partition":
+        """Whole points are held, and split ones loose."""
+        held = np.full(problem.point_count, LOOSE)
+        held[shares.point] = shares.uav
+        parts = shares.point[shares.fraction != 1]
+        held[parts] = LOOSE
+        loose = shares.only(np.flatnonzero(held[shares.point] == LOOSE) if len(parts) else parts)
+        return Partition(held, Cells.of(_with_held(problem, held, workers), loose, tolls))
+
+    def cells(self) -> Cells:
+        """The same cells, with the shares of all points."""
+        held, parts = _holding_whole_points(self.held, self.loose.shares)
+        whole = Shares.whole(held)
+        shares = Shares.joined(whole.only(held != LOOSE), parts) if len(parts.point) else whole
+        return replace(self.loose, shares=shares)
+
+    def border(self, problem: CellProblem, least: int, workers: Workers) -> Ints:
+        """The points that would rather move, the split ones, and as many again that nearly would.
+
+        It has at `least` so many points.
+        """
+        held, _ = _holding_whole_points(self.held, self.loose.shares)
+        tariff, closeness = Tariff.at(problem, self.loose), np.empty(len(held))
+
+        def measure(block: slice) -> int:
+            best = offers(problem, tariff, block)
+            is_unsettled = best.uav != held[block]
+            np.divide(best.first, np.maximum(best.second, 1e-300), out=closeness[block])
+            closeness[block][is_unsettled] = UNSETTLED
+            return int(np.count_nonzero(is_unsettled))
+
+        size = min(max(2 * sum(workers.map_blocks(measure, len(held))), least), len(held))
+        # No more than `size` of a block's points can be among the closest.
+        candidates = np.concatenate(
+            workers.map_blocks(lambda part: part.start + _largest(closeness[part], size), len(held))
+        )
+        return np.sort(candidates[_largest(closeness[candidates], size)])
+
+    def freeing(
+        self, problem: CellProblem, points: Ints, workers: Workers
+    ) -> tuple[Ints, CellProblem, Shares]:
+        """With `points` loose: what is held, the problem on those points, and their shares in it.
+
+        They must include the split points.
+        """
+        held, parts = _holding_whole_points(self.held, self.loose.shares)
+        whole = Shares.whole(held[points])
+        order = np.argsort(points)
+        places = order[np.searchsorted(points, parts.point, sorter=order)]
+        shares = Shares.joined(whole.only(whole.uav != LOOSE), replace(parts, point=places))
+        held[points] = LOOSE
+        part = _with_held(problem, held, workers).keeping(points)
+        return held, part, shares.only(np.argsort(shares.point, kind="stable"))
+
+
+def _holding_whole_points(held: Ints, loose: Shares) -> tuple[Ints, Shares]:
+    """A copy of `held` in which only split points are loose, and their shares."""
+    held = held.copy()
+    held[loose.point] = loose.uav
+    held[loose.point[loose.fraction != 1]] = LOOSE
+    return held, loose.only(held[loose.point] == LOOSE)
+
+
+def _largest(values: Floats, count: int) -> Ints:
+    count = min(count, len(values))
+    return np.argpartition(values, -count)[-count:]
+
+
+def _with_held(problem: CellProblem, held: Ints, workers: Workers) -> CellProblem:
+    """`problem` with the held points in its base totals."""
+    loads, loss_sums = np.sum(
+        workers.map_blocks(
+            lambda block: _totals(problem.loss, problem.weights, held, block.start, block.stop),
+            len(held),
+        ),
+        axis=0,
+    )
+    return replace(
+        problem, base_load=problem.base_load + loads, base_loss=problem.base_loss + loss_sums
+    )
+
+
+@kernel
+def _totals(loss: Floats, weights: Floats, held: Ints, start: int, stop: int) -> Floats:
+    totals = np.zeros((2, len(loss)))
+    for point in range(start, stop):
+        uav = held[point]
+        if uav != LOOSE:
+            totals[0, uav] += weights[point]
+            totals[1, uav] += weights[point] * loss[uav, point]
+    return totals

@@ -1,0 +1,81 @@
+"""The search on many points, against plain sums over the whole table."""
+
+import numpy as np
+import pytest
+
+from otmodel.association.posing import nearest, pose
+from otmodel.association.search.border import LOOSE, Partition
+from otmodel.association.search.lemma1 import improve, lemma1_cells
+from otmodel.library.families import city, unequal
+from otmodel.problem.shares import Shares
+from otmodel.runtime import workers as threads
+from otmodel.runtime.clock import Clock
+from otmodel.runtime.workers import Workers
+
+
+@pytest.fixture(autouse=True)
+def small_blocks(monkeypatch):
+    monkeypatch.setattr(threads, "BLOCK", 64)
+
+
+def posed(instance):
+    return pose(instance, instance.fleet.sites, Workers()).problem
+
+
+@pytest.fixture
+def mixed():
+    """A problem, and its nearest UAVs as a table in which ten points are split."""
+    problem = posed(city(500, 4, 2, weighted=True, seed=1, split=True))
+    table = np.eye(4)[:, problem.loss.argmin(axis=0)]
+    table[:, ::50] = [[0.25], [0], [0.5], [0.25]]
+    return problem, table
+
+
+def test_a_partition_keeps_the_shares_and_their_totals(mixed):
+    problem, table = mixed
+    cells = Partition.of(problem, Shares.from_table(table), None, Workers()).cells()
+    assert (cells.shares.table(4, 500) == table).all()
+    assert cells.loads == pytest.approx(table @ problem.weights, rel=1e-12)
+    assert cells.loss_sums == pytest.approx(table * problem.loss @ problem.weights, rel=1e-12)
+
+
+def test_freeing_points_changes_no_share_and_no_power(mixed):
+    problem, table = mixed
+    partition = Partition.of(problem, Shares.from_table(table), None, Workers())
+    points = np.random.default_rng(0).permutation(np.arange(0, 500, 5))
+    held, part, shares = partition.freeing(problem, points, Workers())
+    assert set(np.flatnonzero(held == LOOSE)) == set(points)
+    assert (shares.table(4, 100) == table[:, points]).all()
+    assert part.power(shares) == pytest.approx(problem.power(Shares.from_table(table)), rel=1e-12)
+
+
+def test_the_border_has_the_unsettled_points_and_the_closest_others(mixed):
+    problem, table = mixed
+    loads, loss_sums = table @ problem.weights, table * problem.loss @ problem.weights
+    prices = problem.cost(loads) * problem.loss.T + problem.cost.slope(loads) * loss_sums
+    first, second = np.sort(prices)[:, :2].T
+    unsettled = table[prices.argmin(axis=1), np.arange(500)] < 1
+    ranked = np.argsort(-np.where(unsettled, 2, first / second))
+    partition = Partition.of(problem, Shares.from_table(table), None, Workers())
+    for least in (1, 450, 900):
+        expected = ranked[: max(least, 2 * unsettled.sum())]
+        assert partition.border(problem, least, Workers()).tolist() == sorted(expected)
+
+
+@pytest.mark.parametrize("family", [city, unequal])
+@pytest.mark.parametrize("split", [False, True])
+def test_the_search_reports_the_true_power_of_a_local_optimum(family, split):
+    problem, clock = posed(family(7000, 5, 2, weighted=True, seed=2, split=split)), Clock(np.inf)
+    cells = lemma1_cells(problem, clock, Workers())
+    assert cells.shares.table(5, 7000).sum(axis=0) == pytest.approx(1, rel=1e-12)
+    assert (problem.loads(cells.shares) <= problem.max_load).all()
+    assert cells.power == pytest.approx(problem.power(cells.shares), rel=1e-12)
+    again = improve(problem, cells.shares, clock, Workers(), cells.tolls)
+    assert again.power == pytest.approx(cells.power, rel=1e-4)
+
+
+def test_nearest_takes_the_first_of_equally_near_uavs():
+    xy = np.random.default_rng(0).integers(0, 9, (70_000, 2)).astype(float)
+    positions = np.array([[2.0, 2, 1], [6, 2, 9], [2, 6, 1], [2, 2, 5]])
+    squared = ((xy[:, None] - positions[:, :2]) ** 2).sum(axis=2)
+    assert (nearest(xy, positions) == squared.argmin(axis=1)).all()
