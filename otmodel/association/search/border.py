@@ -36,12 +36,17 @@ class Partition:
         problem: CellProblem, shares: Shares, tolls: Floats | None, workers: Workers
     ) -> "Partition":
         """Whole points are held, and split ones loose."""
-        held = np.full(problem.point_count, LOOSE)
-        held[shares.point] = shares.uav
-        parts = shares.point[shares.fraction != 1]
-        held[parts] = LOOSE
-        loose = shares.only(np.flatnonzero(held[shares.point] == LOOSE) if len(parts) else parts)
+        held, loose = _holding_whole_points(np.full(problem.point_count, LOOSE), shares)
         return Partition(held, Cells.of(_with_held(problem, held, workers), loose, tolls))
+
+    @staticmethod
+    def holding(
+        problem: CellProblem, held: Ints, tolls: Floats | None, workers: Workers
+    ) -> "Partition":
+        """From a UAV per point."""
+        return Partition(
+            held, Cells.of(_with_held(problem, held, workers), Shares.whole([]), tolls)
+        )
 
     def cells(self) -> Cells:
         """The same cells, with the shares of all points."""

@@ -23,48 +23,67 @@ DIRECT = 3000
 
 def lemma1_cells(problem: CellProblem, clock: Clock, workers: Workers) -> Cells:
     """A local optimum, from no start. Its power is inf if it found no way to keep the limits."""
-    if problem.point_count <= DIRECT:
-        return improve(problem, Shares.whole(problem.loss.argmin(axis=0)), clock, workers)
-    sample = problem.keeping(np.sort(_scattered(problem.point_count, problem.point_count // 8)))
-    weights = sample.weights * (problem.weights.sum() / sample.weights.sum())
-    sample = replace(sample, weights=weights, split=True)
-    rough = lemma1_cells(sample, clock, workers)
-    tariff = Tariff.at(sample, rough)
-    start = workers.map_blocks(
-        lambda block: offers(problem, tariff, block).uav, problem.point_count
-    )
-    return improve(problem, Shares.whole(np.concatenate(start)), clock, workers, rough.tolls)
+    return _settled(problem, _first_guess(problem, clock, workers), clock, workers).cells()
 
 
 def improve(
     problem: CellProblem, start: Shares, clock: Clock, workers: Workers, tolls: Floats | None = None
 ) -> Cells:
     """The local optimum below `start`."""
-    best = Partition.of(problem, start, tolls, workers)
-    if problem.point_count <= DIRECT:
-        return _descend_on(problem, best, np.arange(problem.point_count), clock, workers).cells()
+    return _settled(problem, Partition.of(problem, start, tolls, workers), clock, workers).cells()
+
+
+def _first_guess(problem: CellProblem, clock: Clock, workers: Workers) -> Partition:
+    """Each point at its least loss or, if there are many, at the least price of a sample."""
+    size = problem.point_count
+    if size <= DIRECT:
+        return Partition.holding(problem, problem.loss.argmin(axis=0), None, workers)
+    sample = problem.keeping(np.sort(_scattered(size, size // 8)))
+    weights = sample.weights * (problem.weights.sum() / sample.weights.sum())
+    sample = replace(sample, weights=weights, split=True)
+    guess = _first_guess(sample, clock, workers)
+    # One round of single moves is enough: the error of sampling is larger than what is left.
+    border = guess.border(sample, DIRECT, workers)
+    rough = _descend_on(sample, guess, border, clock, workers, thorough=False).loose
+    tariff = Tariff.at(sample, rough)
+    cheapest = workers.map_blocks(lambda block: offers(problem, tariff, block).uav, size)
+    return Partition.holding(problem, np.concatenate(cheapest), rough.tolls, workers)
+
+
+def _settled(problem: CellProblem, best: Partition, clock: Clock, workers: Workers) -> Partition:
+    """Descend on the border, and find it anew, until that gains nothing."""
+    size = problem.point_count
+    if size <= DIRECT:
+        return _descend_on(problem, best, np.arange(size), clock, workers, thorough=True)
     for _ in range(40):
         power = best.loose.power
         if clock.expired and power < np.inf:
             break
         border = best.border(problem, DIRECT, workers)
-        better = _descend_on(problem, best, border, clock, workers)
+        is_narrow = len(border) <= DIRECT
+        better = _descend_on(problem, best, border, clock, workers, thorough=is_narrow)
         if better.loose.power == np.inf:
-            better = _descend_on(problem, better, np.arange(problem.point_count), clock, workers)
+            better = _descend_on(problem, better, np.arange(size), clock, workers, thorough=False)
         best = better if better.loose.power <= power else best
-        settled = not better.loose.power < power * (1 - 1e-9)
-        if settled and (len(border) <= DIRECT or best.loose.power == np.inf):
+        has_gained = better.loose.power < power * (1 - 1e-9)
+        if not has_gained and (is_narrow or best.loose.power == np.inf):
             break
-    return best.cells()
+    return best
 
 
 def _descend_on(
-    problem: CellProblem, start: Partition, points: Ints, clock: Clock, workers: Workers
+    problem: CellProblem,
+    start: Partition,
+    points: Ints,
+    clock: Clock,
+    workers: Workers,
+    *,
+    thorough: bool,
 ) -> Partition:
     """Descend on `points`, in a scattered order, and hold the others."""
     points = points[_scattered(len(points), len(points))]
     held, part, shares = start.freeing(problem, points, workers)
-    found = descend(part, shares, clock, tolls=start.loose.tolls, thorough=len(points) <= DIRECT)
+    found = descend(part, shares, clock, tolls=start.loose.tolls, thorough=thorough)
     return Partition(held, replace(found, shares=found.shares.renumbered(points)))
 
 
