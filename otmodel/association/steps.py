@@ -20,12 +20,18 @@ from otmodel.runtime.job import Job
 
 Step = Callable[[Job], Outcome]
 
+# The search leaves the rest of the time to the bound, so that a short limit still gets one.
+SEARCH_SHARE = 0.5
+
 
 def by_proof(job: Job) -> Outcome:
     """Lemma 1 search, then bounds and reduction, then the Pyomo model on what stays open."""
     posed = _posed(job)
-    analytic = lemma1_cells(posed.problem, job.clock, job.workers)
-    start = _least(analytic, *(_improved(posed, cells, job) for cells in _given(posed, job)))
+    search = job.within(SEARCH_SHARE)
+    analytic = lemma1_cells(posed.problem, search.clock, job.workers)
+    start = _least(analytic, *(_improved(posed, cells, search) for cells in _given(posed, job)))
+    if start.power == np.inf and search.clock.expired:
+        start = _improved(posed, start, job)
     start = _feasible(posed, start, job)
     formulation = choose_formulation(job.options.formulation, posed.problem)
     if job.options.reduce and formulation.kind != "restriction":

@@ -3,7 +3,10 @@
 import numpy as np
 import pytest
 
+import otmodel
+from otmodel.association import steps
 from otmodel.association.posing import nearest, pose
+from otmodel.association.search import lemma1
 from otmodel.association.search.border import LOOSE, Partition
 from otmodel.association.search.lemma1 import improve, lemma1_cells
 from otmodel.library.families import city, unequal
@@ -79,3 +82,31 @@ def test_nearest_takes_the_first_of_equally_near_uavs():
     positions = np.array([[2.0, 2, 1], [6, 2, 9], [2, 6, 1], [2, 2, 5]])
     squared = ((xy[:, None] - positions[:, :2]) ** 2).sum(axis=2)
     assert (nearest(xy, positions) == squared.argmin(axis=1)).all()
+
+
+@pytest.mark.parametrize(("points", "uavs"), [(4000, 300), (9000, 100)])
+def test_a_guess_with_no_time_is_never_far_worse_than_the_least_losses(points, uavs, monkeypatch):
+    monkeypatch.undo()
+    problem = posed(city(points, uavs, 5, weighted=True, seed=1))
+    by_loss = problem.power(Shares.whole(problem.loss.argmin(axis=0)))
+    assert lemma1_cells(problem, Clock(0), Workers()).power <= by_loss * (1 + 1e-12)
+
+
+def test_a_round_that_gains_nothing_is_not_repeated(monkeypatch):
+    problem, rounds = posed(city(7000, 5, 5, seed=2)), []
+    monkeypatch.setattr(lemma1, "_descend_on", lambda _, start, *a, **k: rounds.append(1) or start)
+    improve(problem, Shares.whole(np.arange(7000) % 5), Clock(np.inf), Workers())
+    assert len(rounds) == 1
+
+
+def test_a_search_that_never_settles_leaves_time_for_a_bound(monkeypatch):
+    def dawdling(problem, clock, workers):
+        cells = lemma1_cells(problem, clock, workers)
+        now[0] += clock.remaining
+        return cells
+
+    now = [0.0]
+    monkeypatch.setattr(Clock, "elapsed", property(lambda _: now[0]))
+    monkeypatch.setattr(steps, "lemma1_cells", dawdling)
+    assert otmodel.solve(city(200, 3, 2, seed=1), time_limit=8).status == "optimal"
+    assert now == [4]

@@ -17,6 +17,9 @@ from otmodel.runtime.clock import Clock
 
 # The search keeps this far inside a limit, since its running totals gather rounding errors.
 LIMIT_MARGIN = 1e-10
+MOST_SWEEPS = 30
+# Table entries that one call of a kernel may read before the clock is read again.
+WORK_PER_CALL = 20_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +114,7 @@ class _Descent:
         # A lopsided start has a power so large that its rounding would hide all later gains.
         for _ in range(20):
             before = self.power
-            move_parts(self.rules, self.ledger, self.parts, precision * before, 30)
+            self._move_parts(precision * before)
             if self.power > 0.5 * before or self.clock.expired:
                 break
             self.charge_overload(self.rules.stiffness, self.rules.soft)
@@ -162,8 +165,15 @@ class _Descent:
         shares = Shares(parts.row, parts.uav, parts.mass).only(parts.mass > 0).tidied()
         return Cells.of(self.problem, shares, self.ledger[:, column.TOLL].copy())
 
+    def _move_parts(self, enough: float) -> None:
+        sweeps = min(1 + WORK_PER_CALL // (self.parts.loss.size + 1), MOST_SWEEPS)
+        for _ in range(0, MOST_SWEEPS, sweeps):
+            gain = move_parts(self.rules, self.ledger, self.parts, enough, sweeps)
+            if gain <= enough or self.clock.expired:
+                break
+
     def _cancel_cycles(self) -> None:
-        steps = max(20, 20_000_000 // (self.parts.loss.size + len(self.ledger) ** 3 // 4 + 1000))
+        steps = max(20, WORK_PER_CALL // (self.parts.loss.size + len(self.ledger) ** 3 // 4 + 1000))
         for _ in range(10):
             before = self.power
             split, price = self.problem.split, self.price

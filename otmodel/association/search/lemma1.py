@@ -19,6 +19,10 @@ from otmodel.runtime.workers import Workers
 
 # The most points on which exchanges between several cells are searched at once.
 DIRECT = 3000
+# A sample has one point in so many. It tells nothing about prices unless each cell has a few.
+THINNING, SAMPLED_PER_CELL = 8, 10
+# Cells at a sample's prices that need this many times its power may be worse than no prices.
+MISLED = 2.0
 
 
 def lemma1_cells(problem: CellProblem, clock: Clock, workers: Workers) -> Cells:
@@ -35,19 +39,34 @@ def improve(
 
 def _first_guess(problem: CellProblem, clock: Clock, workers: Workers) -> Partition:
     """Each point at its least loss or, if there are many, at the least price of a sample."""
-    size = problem.point_count
-    if size <= DIRECT:
-        return Partition.holding(problem, problem.loss.argmin(axis=0), None, workers)
-    sample = problem.keeping(np.sort(_scattered(size, size // 8)))
+    size, uavs = problem.point_count, problem.uav_count
+    by_loss = Tariff(np.ones(uavs), np.zeros(uavs))
+    if size <= max(DIRECT, THINNING * SAMPLED_PER_CELL * uavs):
+        return _cheapest(problem, by_loss, None, workers)
+    sample = problem.keeping(np.sort(_scattered(size, size // THINNING)))
     weights = sample.weights * (problem.weights.sum() / sample.weights.sum())
     sample = replace(sample, weights=weights, split=True)
     guess = _first_guess(sample, clock, workers)
     # One round of single moves is enough: the error of sampling is larger than what is left.
     border = guess.border(sample, DIRECT, workers)
     rough = _descend_on(sample, guess, border, clock, workers, thorough=False).loose
-    tariff = Tariff.at(sample, rough)
-    cheapest = workers.map_blocks(lambda block: offers(problem, tariff, block).uav, size)
-    return Partition.holding(problem, np.concatenate(cheapest), rough.tolls, workers)
+    priced = _cheapest(problem, Tariff.at(sample, rough), rough.tolls, workers)
+
+    def power(cells: Cells) -> float:
+        """Whatever the load limits, which no guess keeps."""
+        return float(problem.cost.power(cells.loads, cells.loss_sums).sum())
+
+    if power(priced.loose) < MISLED * power(rough):
+        return priced
+    plain = _cheapest(problem, by_loss, rough.tolls, workers)
+    return min(plain, priced, key=lambda guess: power(guess.loose))
+
+
+def _cheapest(
+    problem: CellProblem, tariff: Tariff, tolls: Floats | None, workers: Workers
+) -> Partition:
+    uavs = workers.map_blocks(lambda block: offers(problem, tariff, block).uav, problem.point_count)
+    return Partition.holding(problem, np.concatenate(uavs), tolls, workers)
 
 
 def _settled(problem: CellProblem, best: Partition, clock: Clock, workers: Workers) -> Partition:
@@ -64,9 +83,11 @@ def _settled(problem: CellProblem, best: Partition, clock: Clock, workers: Worke
         better = _descend_on(problem, best, border, clock, workers, thorough=is_narrow)
         if better.loose.power == np.inf:
             better = _descend_on(problem, better, np.arange(size), clock, workers, thorough=False)
-        best = better if better.loose.power <= power else best
-        has_gained = better.loose.power < power * (1 - 1e-9)
-        if not has_gained and (is_narrow or best.loose.power == np.inf):
+        if not better.loose.power < power:
+            # The next round would be this one again.
+            return better if power == np.inf else best
+        best = better
+        if is_narrow and best.loose.power > power * (1 - 1e-9):
             break
     return best
 

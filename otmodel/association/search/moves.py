@@ -11,8 +11,8 @@ from otmodel.runtime.kernels import kernel
 
 @kernel
 def move_parts(rules: Rules, ledger: Floats, parts: Parts, enough: float, sweeps: int) -> float:
-    """Sweep over the parts until a sweep gains no more than `enough`. Returns the whole gain."""
-    total = 0.0
+    """Sweep over the parts until one gains no more than `enough`. Returns the last gain."""
+    gain = 0.0
     for _ in range(sweeps):
         gain = 0.0
         for part in range(len(parts.mass)):
@@ -32,7 +32,6 @@ def move_parts(rules: Rules, ledger: Floats, parts: Parts, enough: float, sweeps
                 transfer(rules, ledger, parts, part, best, mass)
                 parts.uav[part] = best
                 gain -= best_change
-        total += gain
         if gain <= enough:
             break
-    return total
+    return gain
