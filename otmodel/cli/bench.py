@@ -1,7 +1,6 @@
 """otmodel bench"""
 
 from collections.abc import Iterator
-from importlib.util import find_spec
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -11,7 +10,7 @@ import typer
 from otmodel.cli.compare import METHODS_HELP
 from otmodel.cli.messages import tell
 from otmodel.cli.options import InstanceFlags, SolveFlags, with_flag_groups
-from otmodel.problem.errors import InputError
+from otmodel.io.extras import require_extra
 
 if TYPE_CHECKING:
     from otmodel.bench.plan import Case, Run
@@ -56,8 +55,7 @@ def command(
     ] = None,
 ) -> None:
     """Run instances × methods × seeds on Dask, check each solution, and write the tables."""
-    if find_spec("distributed") is None:
-        raise InputError('otmodel bench needs Dask: pip install "otmodel[bench]"')
+    require_extra("bench", "a benchmark")
     from otmodel.bench.plan import Limits, plan
     from otmodel.bench.runner import run_missing
     from otmodel.bench.store import Store

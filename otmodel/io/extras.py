@@ -5,6 +5,7 @@ from importlib.util import find_spec
 from otmodel.problem.errors import InputError
 
 EXTRAS = {
+    "bench": ("distributed", "psutil"),
     "excel": ("openpyxl",),
     "gis": ("pyogrio", "shapely"),
     "raster": ("rasterio",),

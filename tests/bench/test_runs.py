@@ -15,6 +15,7 @@ from otmodel.bench.runner import local_cluster, run_missing
 from otmodel.bench.store import Store
 from otmodel.bench.supervisor import attempt
 from otmodel.cli import main
+from otmodel.io import extras
 from otmodel.library import best_known
 from otmodel.library.families import city
 
@@ -112,3 +113,9 @@ def test_bad_input_is_refused_before_any_run(workspace, capsys, arguments, cause
     assert main(["bench", *arguments, "--out", "out"]) == 2
     assert cause in capsys.readouterr().err
     assert not (workspace / "out").exists()
+
+
+def test_without_dask_the_command_says_what_to_install(workspace, monkeypatch, capsys):
+    monkeypatch.setattr(extras, "find_spec", lambda package: None)
+    assert main(["bench", NAME, "--methods", "exact", "--out", "out"]) == 2
+    assert "extra 'bench': pip install distributed psutil" in capsys.readouterr().err
