@@ -10,6 +10,7 @@ from pathlib import Path
 from otmodel.check.evaluation import evaluate
 from otmodel.io.atomic import write_text
 from otmodel.io.files import read_utf8
+from otmodel.io.formulas import inert
 from otmodel.library import catalogue
 from otmodel.problem.errors import InputError, unknown_name
 from otmodel.problem.result import relative_gap
@@ -112,7 +113,7 @@ def _write_table(folder: Path, table: dict[str, Best]) -> None:
     for name, best in sorted(table.items()):
         gap = None if best.gap is None else f"{best.gap:.2e}"
         proved = "yes" if best.proved else "no"
-        writer.writerow([name, best.power, best.lower_bound, gap, proved, best.method])
+        writer.writerow([name, best.power, best.lower_bound, gap, proved, inert(best.method)])
     write_text(folder / "best.csv", text.getvalue())
 
 

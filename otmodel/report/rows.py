@@ -10,6 +10,7 @@ from pydantic_core import to_json
 
 from otmodel.io.atomic import write_text
 from otmodel.io.files import sha256
+from otmodel.io.formulas import inert
 from otmodel.io.projection import is_geographic, to_map
 from otmodel.io.source import Source
 from otmodel.io.tables import read_table
@@ -18,9 +19,6 @@ from otmodel.problem.errors import InputWarning
 from otmodel.problem.result import Result
 from otmodel.problem.users import Users
 from otmodel.report.scores import score_points, solution_of
-
-# What a spreadsheet would run as a formula. A signed number is no formula.
-_FORMULA = r"^(?=\s*[=@]|[\t\r]|\s*[+-](?![\d.,]*(?:[eE][+-]?\d+)?\s*$))"
 
 _BLOCK_ROWS = 50_000
 
@@ -99,5 +97,5 @@ def _apart(names: list[str], added: list[str]) -> list[str]:
 def _as_text(column: pd.Series) -> pd.Series:
     if column.dtype.kind != "O":
         return column
-    text = column.map(str, na_action="ignore").astype(object).where(column.notna(), "")
-    return text.mask(text.str.match(_FORMULA), "'" + text)
+    text = column.map(lambda cell: inert(str(cell)), na_action="ignore")
+    return text.astype(object).where(column.notna(), "")

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from otmodel.io.atomic import atomic_path, write_text
+from otmodel.io.formulas import inert
 from otmodel.problem.errors import InputError
 from otmodel.report.cells import PALETTE
 from otmodel.report.outputs import require_spare
@@ -81,7 +82,10 @@ def require_table_outputs(
 
 def write_table(table: pd.DataFrame, path: Path) -> None:
     """As CSV. Text that a spreadsheet would run as a formula gets an apostrophe in front."""
-    safe = table.replace(r"^([=+\-@\t\r])", r"'\1", regex=True)
+    safe = table.copy()
+    for name, column in table.items():
+        if column.dtype.kind == "O":
+            safe[name] = column.map(lambda cell: inert(str(cell)), na_action="ignore")
     write_text(path, safe.to_csv(index=False, lineterminator="\n"))
 
 
