@@ -13,7 +13,8 @@ from otmodel.bench.store import Row, Store
 from otmodel.io.atomic import write_text
 from otmodel.library import best_known
 from otmodel.problem.errors import InputError
-from otmodel.report.studies import write_figure, write_table
+from otmodel.report.grid import write_table
+from otmodel.report.studies import write_figure
 
 
 def write_reports(rows: Sequence[Row], folder: Path) -> pd.DataFrame:

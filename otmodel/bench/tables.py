@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from otmodel.bench.scores import SHIFT, is_solved, summary_table
-from otmodel.report.studies import Columns, Grid, grid
+from otmodel.report.grid import Columns, Grid, grid
 
 _SUMMARY: Columns = {
     "method": ("Method", "{}"),

@@ -108,7 +108,7 @@ def _conclude(runs: list["Run"], store: "Store", out: Path, record: Path | None)
     """Report the runs so far. True if one has a solution, and the record refused none."""
     from otmodel.bench.outputs import record_best, write_reports
     from otmodel.bench.tables import summary_grid
-    from otmodel.report.studies import as_text
+    from otmodel.report.grid import as_text
 
     rows = store.rows(runs)
     if not rows:

@@ -29,7 +29,9 @@ def command(
     """Run several methods, and give each one's power, excess over the proved bound, and time."""
     from otmodel.cli.inputs import load
     from otmodel.io.result_file import read_solution
-    from otmodel.report.studies import comparison_text, require_table_outputs, write_table
+    from otmodel.report.grid import write_table
+    from otmodel.report.outputs import require_table_outputs
+    from otmodel.report.studies import comparison_text
 
     instance, source = load(name, posed)
     solutions = {str(path): read_solution(path, instance) for path in solution or []}

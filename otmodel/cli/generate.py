@@ -5,8 +5,6 @@ from typing import Annotated
 
 import typer
 
-from otmodel.problem.errors import InputError
-
 
 def command(
     family: Annotated[
@@ -22,13 +20,12 @@ def command(
     free: Annotated[bool, typer.Option("--free", help="Leave the positions free.")] = False,
 ) -> None:
     """Make an instance of a family from a seed. It is the same on any machine."""
-    from otmodel.io.atomic import require_writable
+    from otmodel.io.atomic import require_extension, require_writable
     from otmodel.io.instance_file import write_instance
     from otmodel.library.families import family_named
 
     generate = family_named(family)
-    if out.suffix.lower() != ".toml":
-        raise InputError(f"cannot write {out}: its name must end in .toml")
+    require_extension(out, [".toml"])
     require_writable(out)
     instance = generate(points, uavs, load, weighted=weighted, seed=seed, split=split, free=free)
     write_instance(instance, out)

@@ -33,12 +33,14 @@ def command(
     """Give the power against the number of UAVs. The time limit is for each number."""
     from otmodel.cli.inputs import load
     from otmodel.report import studies
+    from otmodel.report.grid import write_table
+    from otmodel.report.outputs import require_table_outputs
 
     counts, paths = _counts(uavs), out or []
     if power_budget is not None and not 0 <= power_budget < math.inf:
         raise InputError(f"--power-budget takes 0 or more watts; got {power_budget:g}")
     instance, source = load(name, replace(posed, uavs=counts[-1]))
-    studies.require_table_outputs(paths, _EXTENSIONS, source.files)
+    require_table_outputs(paths, _EXTENSIONS, source.files)
     study = otmodel.sweep(
         instance,
         counts,
@@ -48,7 +50,7 @@ def command(
     print(studies.sweep_text(study, power_budget))
     for path in paths:
         if path.suffix.lower() == ".csv":
-            studies.write_table(study.table, path)
+            write_table(study.table, path)
         else:
             studies.write_figure(studies.sweep_figure(study, power_budget), path)
     if study.interrupted:

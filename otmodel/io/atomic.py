@@ -3,7 +3,7 @@
 import os
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -26,6 +26,11 @@ def write_text(path: str | Path, text: str) -> None:
     """Write `text` atomically, as UTF-8."""
     with atomic_path(path) as draft:
         draft.write_bytes(text.encode(errors="replace"))
+
+
+def require_extension(path: Path, extensions: Sequence[str]) -> None:
+    if path.suffix.lower() not in extensions:
+        raise InputError(f"cannot write {path}: its name must end in {', '.join(extensions)}")
 
 
 def require_writable(path: str | Path) -> None:

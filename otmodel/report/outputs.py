@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from otmodel.io.atomic import require_writable
+from otmodel.io.atomic import require_extension, require_writable
 from otmodel.io.extras import require_extra
 from otmodel.io.result_file import write_result
 from otmodel.io.source import Source
@@ -24,15 +24,23 @@ def save(result: Result, path: str | Path) -> None:
 def require_outputs(paths: Sequence[Path], instance: Instance, inputs: Iterable[Path]) -> None:
     """Raise before a solve whatever would keep its result from being written."""
     for path in paths:
+        require_extension(path, EXTENSIONS)
         kind = path.suffix.lower()
-        if kind not in EXTENSIONS:
-            raise InputError(f"cannot write {path}: its name must end in {', '.join(EXTENSIONS)}")
         if kind == ".html":
             require_extra("html", f"writing {path}")
         if kind == ".geojson":
             require_extra("gis", f"writing {path}")
             if instance.users.frame is None:
                 raise InputError(f"cannot write {path}: the users are on no map; give --crs")
+    require_spare(paths, inputs)
+
+
+def require_table_outputs(
+    paths: Sequence[Path], extensions: Sequence[str], inputs: Iterable[Path]
+) -> None:
+    """Raise before a study whatever would keep its files from being written."""
+    for path in paths:
+        require_extension(path, extensions)
     require_spare(paths, inputs)
 
 

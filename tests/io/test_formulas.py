@@ -6,7 +6,7 @@ import pytest
 import otmodel
 from otmodel.io.formulas import inert
 from otmodel.library import best_known
-from otmodel.report.studies import write_table
+from otmodel.report.grid import write_table
 
 FORMULAS = ["=1+1", "  =1+1", "@SUM(A1)", " +A1", "-2+3", "\tA1"]
 

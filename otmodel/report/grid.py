@@ -1,0 +1,38 @@
+"""A table of figures as aligned text, or as CSV."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from otmodel.io.atomic import write_text
+from otmodel.io.formulas import inert
+
+Grid = list[list[str]]
+Columns = dict[str, tuple[str, str]]
+
+
+def grid(table: pd.DataFrame, columns: Columns) -> Grid:
+    """A header and rows of text. `columns` gives each column's title and format."""
+    forms = {name: form for name, (_, form) in columns.items()}
+    rows = [
+        ["-" if pd.isna(row[name]) else form.format(row[name]) for name, form in forms.items()]
+        for row in table.to_dict("records")
+    ]
+    return [[title for title, _ in columns.values()], *rows]
+
+
+def as_text(rows: Grid) -> str:
+    """The first column to the left, the others to the right."""
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return "\n".join(
+        "  ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in rows
+    )
+
+
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    """As CSV. Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    safe = table.copy()
+    for name, column in table.items():
+        if column.dtype.kind == "O":
+            safe[name] = column.map(lambda cell: inert(str(cell)), na_action="ignore")
+    write_text(path, safe.to_csv(index=False, lineterminator="\n"))
