@@ -35,14 +35,16 @@ def command(
 
     instance, source = load(name, posed)
     solutions = {str(path): read_solution(path, instance) for path in solution or []}
+    keywords = solving.keywords_for(instance, source)
     if out is not None:
-        require_table_outputs([out], [".csv"], [*source.files, *(solution or [])])
+        inputs = [*source.files, *solving.start_sites(), *(solution or [])]
+        require_table_outputs([out], [".csv"], inputs)
     study = otmodel.compare(
         instance,
         None if methods is None else methods.split(","),
         solutions=solutions,
         on_start=lambda method: tell(f"running {method}"),
-        **solving.keywords(instance),
+        **keywords,
     )
     print(comparison_text(study))
     if out is not None:

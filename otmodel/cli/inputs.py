@@ -35,11 +35,12 @@ def load(
     return assemble(spec, reading.users), source
 
 
-def read_start(path: Path, instance: Instance) -> Solution | Floats | None:
+def read_start(path: Path, instance: Instance, source: Source) -> Solution | Floats | None:
     """A solution from JSON, or positions from a file of sites."""
     if extension(path) == ".json":
         return read_solution(path, instance)
-    return read_fleet(path, instance.users).sites
+    reading = source.spec.users
+    return read_fleet(path, instance.users, x=reading.x, y=reading.y).sites
 
 
 def numbers(flag: str, text: str, separator: str = ",") -> list[float]:

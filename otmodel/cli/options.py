@@ -1,9 +1,9 @@
 """INPUT and the groups of flags that several commands take.
 
     @with_flag_groups(omit=["method"])
-    def command(source: Input, posed: InstanceFlags, solving: SolveFlags) -> None:
-        instance, _ = load(source, posed)                       # from otmodel.cli.inputs
-        otmodel.solve(instance, **solving.keywords(instance))
+    def command(name: Input, posed: InstanceFlags, solving: SolveFlags) -> None:
+        instance, source = load(name, posed)                    # from otmodel.cli.inputs
+        otmodel.solve(instance, **solving.keywords_for(instance, source))
 
 A parameter of the command's own takes over the group's flag of the same name.
 """
@@ -18,6 +18,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 if TYPE_CHECKING:
+    from otmodel.io.source import Source
     from otmodel.problem.instance import Instance
 
 Command = Callable[..., None]
@@ -137,15 +138,22 @@ class SolveFlags:
     seed: Annotated[int | None, _solve("--seed", "N", "Of the random choices.", "0")] = None
     threads: Annotated[int | None, _solve("--threads", "N", "Cores to use.", "all")] = None
 
-    def keywords(self, instance: "Instance | None" = None) -> dict[str, Any]:
-        """The keyword arguments of `solve`. A `--start` file needs the `instance`."""
-        from otmodel.cli.inputs import numbers, read_start
+    def keywords(self) -> dict[str, Any]:
+        """The keyword arguments of `solve`, for a command without `--start`."""
+        from otmodel.cli.inputs import numbers
 
         keywords = {name: value for name, value in asdict(self).items() if value is not None}
         if self.loads is not None:
             keywords["loads"] = tuple(numbers("--loads", self.loads))
-        if self.start not in (None, "subareas") and instance is not None:
-            keywords["start"] = read_start(Path(self.start), instance)
+        return keywords
+
+    def keywords_for(self, instance: "Instance", source: "Source") -> dict[str, Any]:
+        """The same, with the `--start` file read."""
+        from otmodel.cli.inputs import read_start
+
+        keywords = self.keywords()
+        if self.start not in (None, "subareas"):
+            keywords["start"] = read_start(Path(self.start), instance, source)
         return keywords
 
     def start_sites(self) -> list[Path]:

@@ -25,7 +25,7 @@ def command(name: Input, posed: InstanceFlags, solving: SolveFlags, out: Outputs
     from otmodel.report.summary import summary
 
     instance, source = load(name, posed)
-    keywords = solving.keywords(instance)
+    keywords = solving.keywords_for(instance, source)
     require_outputs(out or [], instance, [*source.files, *solving.start_sites()])
     with showing_progress() as on_progress:
         result = otmodel.solve(instance, on_progress=on_progress, **keywords)

@@ -43,7 +43,7 @@ def compare(
         methods = POSITION_METHODS if instance.fleet.kind == "free" else CELL_METHODS
     specs, solutions = method_specs(methods), solutions or {}
     require_distinct("name", [*(spec.label for spec in specs), *solutions])
-    Options(**options)
+    _require_valid(options)
     scored = {label: _solution_row(instance, solution) for label, solution in solutions.items()}
     rows: dict[str, dict[str, object]] = {}
     results: dict[str, Result] = {}
@@ -59,6 +59,12 @@ def compare(
         if result.stopped_by == "interrupt":
             break
     return Study(_table(rows | scored), results)
+
+
+def _require_valid(options: dict[str, Any]) -> None:
+    """A slip here is an error, and no failure of each method in turn."""
+    given = {name: value for name, value in options.items() if value is not None}
+    Options(**{name: given[name] for name in given.keys() - {"start", "on_progress"}})
 
 
 def _solution_row(instance: Instance, solution: Solution) -> dict[str, object]:

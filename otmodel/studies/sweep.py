@@ -39,8 +39,9 @@ def sweep(
     """Solve `instance` with each number of `uavs`, and the `options` of `solve`.
 
     The UAVs must be equal, and free or among candidates. Each solve has the whole time limit, and
-    starts from the solution before it. A fleet too small to carry the users at any sensible
-    power has the status `overloaded`. `on_start` hears each number as its solve begins.
+    starts from the solution before it, or else from `start`. A fleet too small to carry the users
+    at any sensible power has the status `overloaded`. `on_start` hears each number as its solve
+    begins.
     """
     fleets = {count: _resized(instance.fleet, count) for count in sorted(set(uavs))}
     rows: list[dict[str, object]] = []
@@ -54,8 +55,9 @@ def sweep(
             continue
         if on_start is not None:
             on_start(count)
-        start = previous and _with_idle_uavs(resized, previous)
-        result = results[count] = solve(resized, start=start, **options)
+        if previous is not None:
+            options["start"] = _with_idle_uavs(resized, previous)
+        result = results[count] = solve(resized, **options)
         rows.append({"uavs": count} | result_row(result))
         previous = result.solution or previous
         if result.stopped_by == "interrupt":

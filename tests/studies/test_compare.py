@@ -86,3 +86,14 @@ def test_the_command_scores_a_solution_file_on_a_generated_instance(tmp_path, ca
     powers = pd.read_csv(out, index_col="method")["power"]
     assert powers[ready] == pytest.approx(result.power, rel=1e-12)
     assert powers["exact"] == pytest.approx(least_power(INSTANCE), rel=1e-4)
+
+
+def test_it_takes_every_option_of_solve_and_checks_them_first():
+    heard, start = [], all_on_one(INSTANCE, seed=0, time_limit=0)
+    study = otmodel.compare(
+        INSTANCE, ["exact"], start=start, threads=None, on_progress=heard.append
+    )
+    assert study.table["power"][0] == pytest.approx(least_power(INSTANCE), rel=1e-4)
+    assert heard
+    with pytest.raises(otmodel.InputError, match="gap"):
+        otmodel.compare(INSTANCE, ["exact"], start=start, gap=2, on_start=pytest.fail)

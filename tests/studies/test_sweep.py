@@ -53,3 +53,10 @@ def test_the_command_names_the_smallest_fleet_within_a_budget(tmp_path, monkeypa
     assert main([*command, "--uavs", "1"]) == 1
     assert main([*command, "--uavs", "3:1"]) == 2
     assert main([*command, "--uavs", "1:2", "--out", "line.csv"]) == 2
+
+
+def test_a_start_serves_the_smallest_fleet():
+    corners = otmodel.Users([[0, 0], [10, 0], [0, 2], [10, 2]])
+    instance = otmodel.Instance(corners, otmodel.Fleet.free(2, altitude=0), KMEANS)
+    study = otmodel.sweep(instance, [2, 4], method="alternate", start=[[5, 0, 0], [5, 2, 0]])
+    assert study.table["power"].tolist() == pytest.approx([100, 0], abs=1e-6)
