@@ -12,7 +12,7 @@ import pandas as pd
 
 from otmodel.io.files import count_lines, read_utf8
 from otmodel.io.header import HEAD_ROWS, Header, find_header, require_no_overflow
-from otmodel.io.numbers import decimal_mark, is_ambiguous, to_floats
+from otmodel.io.numbers import decimal_mark, is_ambiguous, is_number, to_floats
 from otmodel.io.table import Table, require_rows, without_blank_rows
 from otmodel.problem.errors import InputError, InputWarning
 
@@ -22,13 +22,17 @@ SEPARATORS = (";", "\t", "|", ",", " ")
 MOST_CELLS = 100_000_000
 
 _HEAD_BYTES = 1 << 18
+_COMMENT_LINE = re.compile(rb"^[ \t]*# .*", re.M)
 
 
 @dataclass(frozen=True)
 class _Layout:
+    """`lines` are the file's first ones, split. Its data begin at the byte `offset`."""
+
     separator: str
     header: Header
     lines: list[list[str]]
+    offset: int
 
     @property
     def body(self) -> list[list[str]]:
@@ -44,13 +48,14 @@ def read_delimited(path: Path, x: str | None, y: str | None, *, as_text: bool = 
     data = read_utf8(path)
     lines = count_lines(data)
     require_rows(path, lines - HEAD_ROWS)
-    head = data[:_HEAD_BYTES].split(b"\n")[:HEAD_ROWS]
-    layout = _find_layout([line.decode(errors="replace") for line in head], x, y)
+    layout = _find_layout(data, x, y)
+    if data.find(b"# ", layout.offset) >= 0:
+        data = _without_comments(data, layout)
+        layout = _find_layout(data, x, y)
     if lines * layout.width > MOST_CELLS:
         raise InputError(f"it has over {MOST_CELLS:,} cells: remove the columns that are not used")
     decimal = decimal_mark(cell for line in layout.body for cell in line)
-    offset = sum(len(line) + 1 for line in head[: layout.header.start])
-    cells = _parse(data, offset, layout, decimal, as_text)
+    cells = _parse(data, layout, decimal, as_text)
     cells = require_no_overflow(without_blank_rows(cells), layout.header)
     if not layout.header.is_named and layout.separator in " \t":
         cells = _without_size_line(path, cells)
@@ -59,13 +64,16 @@ def read_delimited(path: Path, x: str | None, y: str | None, *, as_text: bool = 
     return Table(path, layout.header.names, cells, decimal)
 
 
-def _find_layout(head: list[str], x: str | None, y: str | None) -> _Layout:
+def _find_layout(data: bytes, x: str | None, y: str | None) -> _Layout:
+    raw = data[:_HEAD_BYTES].split(b"\n")[:HEAD_ROWS]
+    head = [line.decode(errors="replace") for line in raw]
     layouts, text = [], "".join(head)
     for separator in [mark for mark in SEPARATORS if mark in text or mark == " "]:
         lines = [_split(line, separator) for line in head]
         header = find_header(lines, x, y)
         if header is not None:
-            layouts.append(_Layout(separator, header, lines))
+            offset = sum(len(line) + 1 for line in raw[: header.start])
+            layouts.append(_Layout(separator, header, lines, offset))
     if not layouts:
         raise InputError("no table found: it needs two columns of coordinates, such as x,y")
     return max(layouts, key=lambda layout: layout.header.evidence)
@@ -81,11 +89,25 @@ def _split(line: str, separator: str) -> list[str]:
         return []
 
 
-def _parse(
-    data: bytes, offset: int, layout: _Layout, decimal: str | None, as_text: bool
-) -> pd.DataFrame:
+def _without_comments(data: bytes, layout: _Layout) -> bytes:
+    """Empty the comments among the data, whose words would pass for cells. Rows keep their numbers.
+
+    Between other separators than spaces, a line with two numbers is a row whose name has a #.
+    """
+    kept, end, quotes = [data[: layout.offset]], layout.offset, 0
+    for line in _COMMENT_LINE.finditer(data, layout.offset):
+        kept.append(data[end : line.start()])
+        quotes, end = quotes + kept[-1].count(b'"'), line.end()
+        cells = _split(line[0].decode(errors="replace"), layout.separator)
+        if quotes % 2 or (layout.separator != " " and sum(map(is_number, cells)) >= 2):
+            kept.append(line[0])
+            quotes += line[0].count(b'"')
+    return b"".join([*kept, data[end:]])
+
+
+def _parse(data: bytes, layout: _Layout, decimal: str | None, as_text: bool) -> pd.DataFrame:
     start, stream = layout.header.start, io.BytesIO(data)
-    stream.seek(offset)
+    stream.seek(layout.offset)
     try:
         with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
             cells = pd.read_csv(

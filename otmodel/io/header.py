@@ -7,6 +7,7 @@ import pandas as pd
 
 from otmodel.io.columns import names_coordinates
 from otmodel.io.numbers import is_number
+from otmodel.io.table import is_comment
 from otmodel.problem.errors import InputError
 
 HEAD_ROWS = 100
@@ -80,4 +81,4 @@ def _names(row: list[str]) -> list[str]:
 
 
 def _is_comment(row: list[str]) -> bool:
-    return bool(row) and row[0].lstrip().startswith("#")
+    return bool(row) and is_comment(row[0])

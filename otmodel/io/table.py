@@ -1,5 +1,6 @@
 """Rows and named columns, from any kind of file."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,9 @@ from otmodel.io.numbers import is_ambiguous, to_floats
 from otmodel.problem.arrays import Floats
 from otmodel.problem.density import MOST_POINTS
 from otmodel.problem.errors import InputError
+
+# A spreadsheet's errors, such as #N/A and #DIV/0!, stand for data.
+_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +83,10 @@ def require_rows(path: Path, count: int) -> None:
         raise InputError(f"{path}: it has over {MOST_POINTS:,} rows, the most that is read")
 
 
+def is_comment(cell: str) -> bool:
+    return _COMMENT.match(cell) is not None
+
+
 def without_blank_rows(cells: pd.DataFrame) -> pd.DataFrame:
     """Drop the rows that are empty or hold only a # comment."""
     suspects = cells
@@ -89,4 +97,6 @@ def without_blank_rows(cells: pd.DataFrame) -> pd.DataFrame:
         if values.dtype.kind == "O":
             blank |= values.astype(str).str.match(r"\s*$" if column else r"\s*(#|$)")
         suspects = suspects[blank]
-    return cells.drop(suspects.index) if len(suspects) else cells
+    first = suspects.iloc[:, 0].dropna().astype(str)
+    errors = [row for row, cell in first.items() if cell.strip() and not is_comment(cell)]
+    return cells.drop(suspects.index.difference(errors)) if len(suspects) else cells

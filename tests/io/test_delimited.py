@@ -41,6 +41,10 @@ SAME = {
     "title": f'Census, "2024", 3, 4\nsep=,\n\n{CLEAN}',
     "empty rows": CLEAN.replace("\n", "\n\n,,,\n  \n"),
     "comments": CLEAN.replace("\nb", "\n# a remark\nb"),
+    "comments with separators": CLEAN.replace("\nb", '\n# north, "then, south, 2024\nb'),
+    "comments among spaces": "# x y users\n0.5 -20 1\n# 3 May 2024\n2500 0 1200\n10 7.25 3\n",
+    "a name like a comment": CLEAN.replace("\nb,", "\n# 2,"),
+    "a comment in a cell": 'x,y,users,note\n0.5,-20,1,"a\n# b"\n2500,0,1200,"c"\n10,7.25,3,\n',
     "names": CLEAN.replace("x,y,users", " X (m) ,Y,USERS "),
     "trailing separators": CLEAN.replace("\n", ",\n"),
     "line break in a cell": CLEAN.replace("\nb,", '\n"b,\n1,2",'),
@@ -64,6 +68,10 @@ def test_variants_give_the_same_users(read, content):
         ("1,\n3,4\n5,6\n", "row 1, column '2': the cell is empty"),
         ("1,n/a\n3,4\n5,6\n", "among '1', 'n/a'"),
         (f"1 {'9' * 400}\n", "row 1|not a table"),
+        ("x,y\n1,2\n# a, b\n3,\n", "row 4, column 'y'"),
+        ("x,y\n1,2\n#N/A,\n", "row 3, column 'x': '#N/A'"),
+        ("1,2\n#DIV/0!,\n", "row 2, column '1'"),
+        ("#REF!,2\n3,4\n", "among '#REF!'"),
         ("x,y,x\n1,2,3\n", "could each be meant"),
         ("x,y,weight,users\n1,2,3,4\n", "could each be meant"),
         ("lon,lat\n2,35,48,85\n", "row 2 has more cells"),
@@ -90,6 +98,10 @@ def test_a_point_between_semicolons_may_group_thousands(read):
 @pytest.mark.parametrize("content", ["4 53\n5 63\n", "4,53\n5,63", "2 2\r\n4 53\r\n5 63\r\n"])
 def test_plain_columns(read, content):
     assert read(content, "points.txt").xy.tolist() == [[4, 53], [5, 63]]
+
+
+def test_a_comment_says_nothing_of_the_decimal_mark(read):
+    assert read("x y\n1.250 2\n# scale 1,5\n500 4\n").xy.tolist() == [[1.25, 2], [500, 4]]
 
 
 def test_columns_without_a_header_go_by_number(read):
