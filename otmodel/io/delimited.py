@@ -22,6 +22,7 @@ SEPARATORS = (";", "\t", "|", ",", " ")
 MOST_CELLS = 100_000_000
 
 _HEAD_BYTES = 1 << 18
+_THREE_DECIMALS = re.compile(rb'\.\d{3}(?=[ "]*(?:;|$))', re.M)
 _COMMENT_LINE = re.compile(rb"^[ \t]*# .*", re.M)
 
 
@@ -60,7 +61,7 @@ def read_delimited(path: Path, x: str | None, y: str | None, *, as_text: bool = 
     if not layout.header.is_named and layout.separator in " \t":
         cells = _without_size_line(path, cells)
     if decimal is None and layout.separator == ";":
-        _warn_of_grouping(path, layout)
+        _warn_of_grouping(path, data, layout.offset)
     return Table(path, layout.header.names, cells, decimal)
 
 
@@ -147,9 +148,12 @@ def _without_size_line(path: Path, cells: pd.DataFrame) -> pd.DataFrame:
     return cells.iloc[1:]
 
 
-def _warn_of_grouping(path: Path, layout: _Layout) -> None:
+def _warn_of_grouping(path: Path, data: bytes, offset: int) -> None:
     """Where semicolons separate cells, a point often groups thousands."""
-    doubtful = [cell for line in layout.body for cell in line if "." in cell and is_ambiguous(cell)]
-    if doubtful:
-        message = f"{path}: the point in numbers like {doubtful[0]} is read as a decimal point"
-        warnings.warn(message, InputWarning, stacklevel=2)
+    for found in _THREE_DECIMALS.finditer(data, offset):
+        line = data[data.rfind(b"\n", 0, found.start()) + 1 : found.end()]
+        cell = line.rpartition(b";")[2].decode(errors="replace").strip(' "')
+        if is_ambiguous(cell):
+            message = f"{path}: the point in numbers like {cell} is read as a decimal point"
+            warnings.warn(message, InputWarning, stacklevel=2)
+            return

@@ -90,9 +90,11 @@ def test_what_is_ambiguous_or_damaged_is_refused(read, content, message):
         read(content)
 
 
-def test_a_point_between_semicolons_may_group_thousands(read):
+@pytest.mark.parametrize("row", ["1;2;1.200\n", '1;2; "1.200"'])
+@pytest.mark.parametrize("before", [0, 150])
+def test_a_point_between_semicolons_may_group_thousands(read, before, row):
     with pytest.warns(InputWarning, match="1.200 is read as a decimal"):
-        assert read("x;y;users\n1;2;1.200\n").total == 1.2
+        assert read("x;y;users\n" + "1;2;0\n" * before + row).total == 1.2
 
 
 @pytest.mark.parametrize("content", ["4 53\n5 63\n", "4,53\n5,63", "2 2\r\n4 53\r\n5 63\r\n"])
