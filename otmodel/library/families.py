@@ -33,7 +33,6 @@ class Family:
     """Call it to make an instance. With `unequal`, UAVs differ in bandwidth and have limits."""
 
     name: str
-    summary: str
     layout: layouts.LayoutRule
     unequal: bool = False
 
@@ -78,11 +77,11 @@ class Family:
         return sizes / math.fsum(sizes)
 
 
-city = Family("city", "Gaussian hotspots over an even background", layouts.city)
-lattice = Family("lattice", "A square lattice, where many distances tie", layouts.lattice)
-corridor = Family("corridor", "A winding road with jams", layouts.corridor)
-stadium = Family("stadium", "Oval stands, with the UAVs close together", layouts.stadium)
-unequal = Family("unequal", "A city with unequal bandwidths and tight limits", layouts.city, True)
+city = Family("city", layouts.city)
+lattice = Family("lattice", layouts.lattice)
+corridor = Family("corridor", layouts.corridor)
+stadium = Family("stadium", layouts.stadium)
+unequal = Family("unequal", layouts.city, unequal=True)
 
 FAMILIES = {family.name: family for family in (city, lattice, corridor, stadium, unequal)}
 
