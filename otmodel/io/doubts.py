@@ -39,7 +39,7 @@ def require_flat(points: Points) -> None:
     if error > LARGEST_STRETCH:
         raise InputError(
             f"{points.place(farthest)}: too far from the other points for one flat map, on which "
-            f"lengths may be {LARGEST_STRETCH:.0%} off (2,800 km from the middle): "
+            f"lengths may be {LARGEST_STRETCH:.0%} off (2,850 km from the middle): "
             "correct it, or crop with --bbox"
         )
     if error > NOTABLE_STRETCH:
