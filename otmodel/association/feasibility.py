@@ -25,7 +25,7 @@ def require_room(instance: Instance) -> None:
     weights = instance.users.weights[instance.users.weights > 0]
     if fleet.capacity.sum() < total:
         raise NoCells(
-            f"the demand is {total:,.10g} users, and the capacity of the {fleet.count} UAVs is "
+            f"the demand is {total:,.10g} users, and the fleet's capacity is "
             f"{fleet.max_users.sum():,.10g}"
         )
     if instance.split:

@@ -4,7 +4,6 @@ Each node is bounded, then reduced, for as long as that helps. If few points sta
 model decides them. Otherwise the node is split, and the lowest bound is taken up next.
 """
 
-import heapq
 import itertools
 from collections import deque
 from dataclasses import dataclass, replace
@@ -15,6 +14,7 @@ from otmodel.association.bound.columns import fits
 from otmodel.association.bound.lagrangian import Certificate, Lagrangian
 from otmodel.association.bound.probe import ROUNDING
 from otmodel.association.branching import branch
+from otmodel.association.frontier import Frontier
 from otmodel.association.node import Node
 from otmodel.association.reduction import find_twins, propagate, reduce
 from otmodel.association.search.descent import Cells
@@ -62,9 +62,7 @@ class _Tree:
         self.root, self.best, self.options = root, start, options
         self.clock, self.workers = clock, workers
         self.twins = find_twins(root)
-        self.waiting: list[tuple[float, int, Node, CellProblem]] = []
-        self.tickets = itertools.count()
-        self.closed_bound = np.inf
+        self.frontier = Frontier[tuple[Node, CellProblem]]()
         self.proof = Proof("bound")
         self.model: ModelStats | None = None
 
@@ -75,26 +73,22 @@ class _Tree:
 
     def bound(self, current: float = np.inf) -> float:
         """Whatever was ruled out has a power above the ceiling, so that caps the bound."""
-        lowest_waiting = self.waiting[0][0] if self.waiting else np.inf
-        least = min(current, lowest_waiting, self.closed_bound, self.best.power)
+        least = min(current, self.frontier.bound, self.best.power)
         # The totals of the decided points, and any power, are sums with their own rounding.
         return max(0.0, least * (1 - 32 * ROUNDING * (self.root.point_count + 64)))
 
     def search(self) -> Verdict:
         self.clock.report(self.best.power, 0.0)
         if self.best.power > 0 and self.clock.expired:
-            self.closed_bound = 0.0
+            self.frontier.close(0.0)
         elif self.best.power > 0:
-            self._queue(Node.root(self.root, self.best, self.workers), self.root)
-        while self.waiting and self.waiting[0][0] < self.cutoff and not self.clock.expired:
-            _, _, parent, problem = heapq.heappop(self.waiting)
+            self.frontier.add(0.0, (Node.root(self.root, self.best, self.workers), self.root))
+        while self.frontier.next_bound < self.cutoff and not self.clock.expired:
+            _, (parent, problem) = self.frontier.take()
             self.proof = replace(self.proof, nodes=self.proof.nodes + 1)
             self._process(parent, problem)
             self.clock.report(self.best.power, self.bound())
         return Verdict(self.best, self.bound(), self.proof, self.model)
-
-    def _queue(self, parent: Node, problem: CellProblem) -> None:
-        heapq.heappush(self.waiting, (parent.bound, next(self.tickets), parent, problem))
 
     def _process(self, node: Node, problem: CellProblem) -> None:
         tightened = self._tighten(node, problem)
@@ -105,10 +99,10 @@ class _Tree:
         if self._is_open(node) and (self._suits_model(node.problem) or not children):
             node = self._decide(node)
         if not (children and self._is_open(node)):
-            self.closed_bound = min(self.closed_bound, node.bound)
+            self.frontier.close(node.bound)
             return
         for child in children:
-            self._queue(node, child)
+            self.frontier.add(node.bound, (node, child))
 
     def _suits_model(self, problem: CellProblem) -> bool:
         """Split points need many rounds of a model, so by default they are branched on."""

@@ -9,7 +9,8 @@ from otmodel.association.steps import by_voronoi
 from otmodel.deployment.alternation import score
 from otmodel.deployment.search.copies import stand_in
 from otmodel.deployment.search.layout import Terrain
-from otmodel.deployment.starts import permitted, seeded
+from otmodel.deployment.starts import seeded
+from otmodel.location.limits import permitted
 from otmodel.location.step import relocate
 from otmodel.problem.fleet import DEFAULT_ALTITUDE, Fleet
 from otmodel.problem.instance import Instance

@@ -15,7 +15,8 @@ from otmodel.association.posing import pose
 from otmodel.association.search.descent import descend
 from otmodel.association.steps import by_lemma1
 from otmodel.deployment.search.copies import stand_in
-from otmodel.deployment.starts import permitted, seeded
+from otmodel.deployment.starts import seeded
+from otmodel.location.limits import permitted
 from otmodel.problem.arrays import Floats
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.shares import Shares

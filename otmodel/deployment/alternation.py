@@ -8,7 +8,8 @@ import numpy as np
 from otmodel.association.feasibility import NoCells
 from otmodel.association.steps import Step
 from otmodel.check.evaluation import Evaluation, evaluate
-from otmodel.deployment.starts import first_positions, permitted, seeded
+from otmodel.deployment.starts import first_positions, seeded
+from otmodel.location.limits import permitted
 from otmodel.location.step import relocate
 from otmodel.problem.arrays import Floats
 from otmodel.problem.instance import Instance

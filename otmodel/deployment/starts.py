@@ -1,25 +1,11 @@
-"""Positions to start from, and positions made to keep a fleet's rules."""
+"""Positions to start from."""
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
+from otmodel.location.limits import permitted
 from otmodel.problem.arrays import Floats
-from otmodel.problem.fleet import DEFAULT_ALTITUDE, Fleet
+from otmodel.problem.fleet import DEFAULT_ALTITUDE
 from otmodel.problem.instance import Instance
-
-
-def permitted(fleet: Fleet, wanted: Floats) -> Floats:
-    """The positions nearest to `wanted` (K × 3) that the fleet may take."""
-    if fleet.sites is not None and fleet.altitude is None:
-        if fleet.kind == "fixed":
-            return fleet.sites
-        distances = ((wanted[:, None] - fleet.sites) ** 2).sum(axis=2)
-        return np.asarray(fleet.sites[linear_sum_assignment(distances)[1]])
-    assert fleet.altitude is not None
-    heights = wanted[:, 2].clip(*fleet.altitude)
-    if fleet.common_altitude:
-        heights = np.full(len(heights), np.median(heights))
-    return np.column_stack([(wanted if fleet.sites is None else fleet.sites)[:, :2], heights])
 
 
 def equal_subareas(instance: Instance) -> Floats:

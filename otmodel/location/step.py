@@ -6,11 +6,11 @@ import numpy as np
 
 from otmodel.location.cell import Cell
 from otmodel.location.descent import Group
+from otmodel.location.limits import permitted
 from otmodel.location.restarts import best_of_restarts
 from otmodel.location.theorem2 import newton_root
 from otmodel.problem.arrays import Floats
 from otmodel.problem.errors import unknown_name
-from otmodel.problem.fleet import Fleet
 from otmodel.problem.instance import Instance
 from otmodel.problem.options import LOCATION_RULES
 from otmodel.problem.solution import Solution
@@ -32,7 +32,7 @@ def relocate(
     fleet = instance.fleet
     if fleet.altitude is None:
         return np.array(solution.positions)
-    positions = _permitted(fleet, fleet.altitude, solution.positions)
+    positions = permitted(fleet, solution.positions)
     shared = fleet.common_altitude and fleet.altitude[0] < fleet.altitude[1]
     cells = _busy_cells(instance, solution, by_load_cost=shared)
     for uavs in [list(cells)] if shared else [[uav] for uav in cells]:
@@ -52,17 +52,6 @@ def _placed(group: Group, current: Floats, rule: str, thorough: bool) -> Floats:
         ]
         group, current = replace(group, free_ground=False), np.column_stack([ground, current[:, 2]])
     return best_of_restarts(group, current) if thorough else group.descend(current)
-
-
-def _permitted(fleet: Fleet, altitude: tuple[float, float], given: Floats) -> Floats:
-    """A start from elsewhere may break the fleet's rules; these positions keep them."""
-    positions = np.array(given)
-    if fleet.sites is not None:
-        positions[:, :2] = fleet.sites[:, :2]
-    if fleet.common_altitude:
-        positions[:, 2] = np.median(positions[:, 2])
-    positions[:, 2] = positions[:, 2].clip(*altitude)
-    return positions
 
 
 def _busy_cells(instance: Instance, solution: Solution, by_load_cost: bool) -> dict[int, Cell]:

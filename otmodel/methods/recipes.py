@@ -29,7 +29,7 @@ def exact(job: Job) -> Outcome:
         return _placed(job, by_restriction if _is_restricted(job) else by_proof)
     solution = _searched(job.within(0.2 if job.options.prove or fleet.kind == "among" else 0.85))
     if fleet.kind == "among":
-        return select(job.instance, solution, job.options, job.clock)
+        return select(job, solution)
     bound = None
     if job.options.prove:
         solution, bound = prove_deployment(job.within(0.97), solution)
@@ -40,7 +40,7 @@ def milp(job: Job) -> Outcome:
     if job.instance.fleet.is_placed:
         return _placed(job, by_restriction if _is_restricted(job) else by_milp)
     if job.instance.fleet.kind == "among":
-        return select(job.instance, _voronoi_start(job), job.options, job.clock)
+        return select(job, _voronoi_start(job))
     return from_several_starts(job, by_milp, 2, job.options.gap, share=0.25)
 
 

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from otmodel.io.atomic import atomic_path
+from otmodel.io.atomic import atomic_path, require_extension
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
 
@@ -23,9 +23,8 @@ def export(
     As `.csv`, write each point's `x` and `y` in metres, its `weight`, and its path loss `loss_i`
     to each site or candidate.
     """
+    require_extension(Path(path), [*_WRITERS, ".csv"])
     kind = Path(path).suffix.lower()
-    if kind != ".csv" and kind not in _WRITERS:
-        raise InputError(f"cannot export to {path}: use .lp, .mps, .nl or .csv")
     with atomic_path(path) as draft:
         if kind == ".csv":
             _write_numbers(instance, draft)

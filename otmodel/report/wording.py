@@ -97,7 +97,7 @@ def _fleet(fleet: Fleet) -> str:
     parts.append(f"{_span(fleet.bandwidth.min() / 1e6, fleet.bandwidth.max() / 1e6)} MHz")
     limits = fleet.max_users[np.isfinite(fleet.max_users)]
     if len(limits):
-        parts.append(f"limited to {_span(limits.min(), limits.max())} users")
+        parts.append(f"load limit {_span(limits.min(), limits.max())}")
     return ", ".join(parts)
 
 

@@ -9,33 +9,30 @@ from otmodel.formulations.table import choose_formulation
 from otmodel.milp.answers import split_shares
 from otmodel.milp.refine import solve_cells
 from otmodel.milp.selection import AtMost
-from otmodel.problem.instance import Instance
 from otmodel.problem.options import Options
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.result import Proof
 from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
 from otmodel.runtime.clock import Clock
-from otmodel.runtime.workers import Workers
+from otmodel.runtime.job import Job
 from otmodel.selection.candidates import Candidates, Choice
 from otmodel.selection.tree import Verdict, search
 
 
-def select(instance: Instance, start: Solution, options: Options, clock: Clock) -> Outcome:
+def select(job: Job, start: Solution) -> Outcome:
     """The best candidates and cells, from a `start` that keeps the load limits.
 
     The method `milp`, or `reduce=False`, hands the full model to the solver.
     """
-    with Workers(options.threads) as workers:
-        candidates = Candidates.of(instance, workers)
-        first = candidates.choice(start)
-        model = AtMost(
-            candidates.count, choose_formulation(options.formulation, candidates.problem)
-        )
-        if (options.reduce and options.method != "milp") or first.power == 0:
-            verdict = search(candidates, first, options, clock, workers)
-        else:
-            verdict = _by_full_model(candidates, first, replace(options, formulation=model), clock)
+    options, clock = job.options, job.clock
+    candidates = Candidates.of(job.instance, job.workers)
+    first = candidates.choice(start)
+    model = AtMost(candidates.count, choose_formulation(options.formulation, candidates.problem))
+    if (options.reduce and options.method != "milp") or first.power == 0:
+        verdict = search(candidates, first, options, clock, job.workers)
+    else:
+        verdict = _by_full_model(candidates, first, replace(options, formulation=model), clock)
     return Outcome(
         candidates.solution(verdict.choice),
         lower_bound=verdict.bound,

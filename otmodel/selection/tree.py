@@ -1,13 +1,12 @@
 """Branch and bound on the candidates. Once all are decided, the association takes over."""
 
-import heapq
-import itertools
 from collections import deque
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from otmodel.association.bound.proximal import Dual
+from otmodel.association.frontier import Frontier
 from otmodel.association.node import Node
 from otmodel.association.search.descent import Cells
 from otmodel.association.search.lemma1 import improve, lemma1_cells
@@ -53,10 +52,8 @@ class _Tree:
     ) -> None:
         self.candidates, self.best, self.options = candidates, start, options
         self.clock, self.workers = clock, workers
-        self.waiting: list[tuple[float, int, Branch, Dual]] = []
-        self.tickets = itertools.count()
+        self.frontier = Frontier[tuple[Branch, Dual]]()
         self.tried: dict[frozenset[int], Choice] = {frozenset(start.chosen.tolist()): start}
-        self.closed_bound = np.inf
         self.proof = Proof("bound")
         self.model: ModelStats | None = None
 
@@ -66,16 +63,15 @@ class _Tree:
         return self.best.power * (1 - 0.995 * self.options.gap)
 
     def bound(self, current: float = np.inf) -> float:
-        lowest_waiting = self.waiting[0][0] if self.waiting else np.inf
-        return max(0.0, min(current, lowest_waiting, self.closed_bound, self.best.power))
+        return max(0.0, min(current, self.frontier.bound, self.best.power))
 
     def search(self) -> Verdict:
         self.clock.report(self.best.power, 0.0)
         if self.best.power > 0:
             everyone = np.ones(len(self.candidates), dtype=np.bool_)
-            self._queue(0.0, Branch(~everyone, everyone), self._first_dual())
-        while self.waiting and self._is_open(self.waiting[0][0]):
-            bound, _, branch, dual = heapq.heappop(self.waiting)
+            self.frontier.add(0.0, (Branch(~everyone, everyone), self._first_dual()))
+        while self._is_open(self.frontier.next_bound):
+            bound, (branch, dual) = self.frontier.take()
             self.proof = replace(self.proof, nodes=self.proof.nodes + 1)
             self._process(bound, branch, dual)
             self.clock.report(self.best.power, self.bound())
@@ -89,14 +85,8 @@ class _Tree:
         per_uav = best.power / candidates.count
         return first_dual(np.r_[prices, -per_uav], np.r_[prices + 0.1 * typical, per_uav])
 
-    def _queue(self, bound: float, branch: Branch, dual: Dual) -> None:
-        heapq.heappush(self.waiting, (bound, next(self.tickets), branch, dual))
-
     def _is_open(self, bound: float) -> bool:
         return bound < self.cutoff and not self.clock.expired
-
-    def _close(self, bound: float) -> None:
-        self.closed_bound = min(self.closed_bound, bound)
 
     def _process(self, bound: float, branch: Branch, dual: Dual) -> None:
         bundle = self._ascend(bound, branch, dual)
@@ -105,12 +95,12 @@ class _Tree:
             likeliest, _ = branch.best(-bundle.flying, self.candidates.count)
             choice = self._try(np.r_[np.flatnonzero(branch.required), likeliest])
         if not self._is_open(bound):
-            self._close(bound)
+            self.frontier.close(bound)
         elif len(likeliest) in (0, branch.optional.sum()):
-            self._close(max(bound, self._associate(choice)))
+            self.frontier.close(max(bound, self._associate(choice)))
         else:
             for child in self._children(self._reduced(branch, bundle), bundle):
-                self._queue(bound, child, bundle.method.dual)
+                self.frontier.add(bound, (child, bundle.method.dual))
 
     def _ascend(self, bound: float, branch: Branch, dual: Dual) -> Bundle:
         """Raise the branch's bound until it is high enough, or stalls."""
@@ -133,7 +123,7 @@ class _Tree:
         if_barred = bundle.bound + values[left[0]] - values[taken]
         if_required = bundle.bound + values[left] - values[taken[-1]]
         for bounds in (if_barred, if_required):
-            self._close(bounds[bounds >= self.cutoff].min(initial=np.inf))
+            self.frontier.close(bounds[bounds >= self.cutoff].min(initial=np.inf))
         return branch.deciding(taken[if_barred >= self.cutoff], left[if_required >= self.cutoff])
 
     def _children(self, branch: Branch, bundle: Bundle) -> list[Branch]:

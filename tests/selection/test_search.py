@@ -7,6 +7,8 @@ import otmodel
 from otmodel.library.families import city
 from otmodel.problem.options import Options
 from otmodel.runtime.clock import Clock
+from otmodel.runtime.job import Job
+from otmodel.runtime.workers import Workers
 from otmodel.selection.search import select
 from tests.enumeration import least_power
 from tests.milp.problems import cell_problem, scanned_optimum
@@ -15,7 +17,8 @@ from tests.selection.instances import dearest_start, subsets, tiny_selection
 
 def selected(instance, start, clock=None, **options):
     """The true power of a valid answer, and its bound."""
-    outcome = select(instance, start, Options(threads=1, **options), clock or Clock(600))
+    job = Job(instance, Options(threads=1, **options), clock or Clock(600), Workers())
+    outcome = select(job, start)
     evaluation = otmodel.evaluate(instance, outcome.solution.positions, outcome.solution.shares)
     assert evaluation.violations == ()
     return evaluation.power, outcome.lower_bound

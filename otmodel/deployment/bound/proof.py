@@ -18,7 +18,7 @@ from otmodel.deployment.bound.generation import ascended
 from otmodel.deployment.bound.pricer import Pricer
 from otmodel.deployment.bound.relaxation import Relaxation
 from otmodel.deployment.bound.zones import Zoning
-from otmodel.deployment.starts import permitted
+from otmodel.location.limits import permitted
 from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
