@@ -16,7 +16,7 @@ from rasterio.windows import Window
 
 from otmodel.io.files import extension, read_bytes, read_utf8, require_file
 from otmodel.io.points import Box, Points, checked_box, require_on_earth
-from otmodel.io.projection import usable_crs
+from otmodel.io.projection import is_geographic, usable_crs
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.errors import InputError, InputWarning
 from otmodel.problem.users import LARGEST_WEIGHT
@@ -40,9 +40,9 @@ def read_raster(
         if raster.transform.is_identity or raster.transform.is_degenerate:
             raise InputError("the image has no position on a map, and no cell size")
         index, width = _band(raster, band), raster.width
-        cells, values = _filled_cells(raster, index, _window(raster, bbox))
-        a, b, c, d, e, f = raster.transform[:6]
         crs = crs or usable_crs(raster.crs.to_string() if raster.crs else None)
+        cells, values = _filled_cells(raster, index, _window(raster, bbox, is_geographic(crs)))
+        a, b, c, d, e, f = raster.transform[:6]
     row, column = cells // width + 0.5, cells % width + 0.5
     xy = np.column_stack([a * column + b * row + c, d * column + e * row + f])
 
@@ -107,22 +107,32 @@ def _band(raster: Any, wanted: str | None) -> int:
     return int(wanted)
 
 
-def _window(raster: Any, bbox: Box | None) -> Window:
+def _window(raster: Any, bbox: Box | None, in_degrees: bool) -> Window:
     """Rows and columns that cover `bbox`. The exact crop comes later."""
-    size = np.array([raster.width, raster.height])
-    low, high = np.zeros(2, dtype=int), size
-    if bbox is not None and checked_box(bbox)[0] <= bbox[2]:
-        a, b, c, d, e, f = (~raster.transform)[:6]
-        corners = [(a * x + b * y + c, d * x + e * y + f) for x in bbox[::2] for y in bbox[1::2]]
-        low = np.floor(np.min(corners, axis=0)).clip(0, size).astype(int)
-        high = np.ceil(np.max(corners, axis=0)).clip(0, size).astype(int)
+    low, high = np.zeros(2, dtype=int), np.array([raster.width, raster.height])
+    if bbox is not None and (checked_box(bbox)[0] <= bbox[2] or in_degrees):
+        west, south, east, north = bbox
+        east += 360 * (east < west)
+        # The raster's longitudes may run from 0 to 360 and the box's from −180, or the reverse.
+        turns = (-360, 0, 360) if in_degrees else (0,)
+        spans = [_span(raster, (west + turn, south, east + turn, north)) for turn in turns]
+        spans = [span for span in spans if (span[0] < span[1]).all()]
+        if not spans:
+            bounds = ",".join(f"{edge:.8g}" for edge in raster.bounds)
+            raise InputError(f"no cell lies in --bbox: they span {bounds}")
+        low, high = np.min(spans, axis=(0, 1)), np.max(spans, axis=(0, 1))
     width, height = (high - low).tolist()
-    if width * height == 0:
-        bounds = ",".join(f"{edge:.8g}" for edge in raster.bounds)
-        raise InputError(f"no cell lies in --bbox: they span {bounds}")
     if width * height > MOST_CELLS:
         raise InputError(f"{width * height:,} cells, and the most is {MOST_CELLS:,}: use --bbox")
     return Window(*low.tolist(), width, height)
+
+
+def _span(raster: Any, box: Box) -> Ints:
+    """The first column and row that `box` touches, and those past the last."""
+    a, b, c, d, e, f = (~raster.transform)[:6]
+    corners = [(a * x + b * y + c, d * x + e * y + f) for x in box[::2] for y in box[1::2]]
+    ends = np.array([np.floor(np.min(corners, axis=0)), np.ceil(np.max(corners, axis=0))])
+    return np.asarray(ends.clip(0, [raster.width, raster.height]), dtype=np.int64)
 
 
 def _filled_cells(raster: Any, band: int, window: Window) -> tuple[Ints, Floats]:

@@ -33,6 +33,8 @@ def read_vector(path: Path, layer: str | None) -> Table:
     source: Path | bytes
     if extension(path) in _SIGNATURES:
         source, listed_count = _verified(path), None
+    elif layer is not None:
+        raise InputError("--layer does not apply: a GeoJSON file has no layers")
     else:
         source = read_utf8(path).lstrip()
         listed_count = _count_features(path, source)

@@ -154,6 +154,31 @@ def test_a_geotiff_is_read_in_strips_and_cropped(tmp_path, monkeypatch):
     assert users.weights.tolist() == [2, 3]
 
 
+@pytest.mark.parametrize("first", [-180, 0])
+@pytest.mark.parametrize(
+    ("west", "east", "kept"),
+    [
+        (-1, 1, [0, 359]),
+        (-3, -1, [357, 358]),
+        (357, 359, [357, 358]),
+        (179, -179, [179, 180]),
+        (179, 181, [179, 180]),
+    ],
+)
+def test_a_box_crops_a_world_grid_wherever_its_longitudes_begin(tmp_path, first, west, east, kept):
+    header = f"ncols 360\nnrows 1\nxllcorner {first}\nyllcorner 0\ncellsize 1\n"
+    users = " ".join(str(1000 + (first + column) % 360) for column in range(360))
+    (tmp_path / "a.asc").write_text(header + users)
+    cropped = otmodel.read_users(tmp_path / "a.asc", crs="EPSG:4326", bbox=(west, 0, east, 1))
+    assert sorted(cropped.weights - 1000) == kept
+
+
+def test_geojson_has_no_layer_to_choose(tmp_path):
+    (tmp_path / "a.geojson").write_text(json.dumps({"type": "Point", "coordinates": [1, 2]}))
+    with pytest.raises(InputError, match=r"a\.geojson.*--layer does not apply"):
+        otmodel.read_users(tmp_path / "a.geojson", layer="homes")
+
+
 def test_a_grid_at_infinity(tmp_path):
     (tmp_path / "a.asc").write_text(GRID.replace("500000", "1e999") + "1 2\n3 4\n")
     with pytest.raises(InputError, match="finite"):
