@@ -1,6 +1,6 @@
 """How many association instances are proved to 1e-4, and how fast.
 
-python experiments/association.py city|others [--seed 12] [--time-limit 60]
+python experiments/association.py city|others [--seed 21] [--time-limit 60]
 """
 
 import argparse
@@ -34,7 +34,7 @@ def other_cases():
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", choices=["city", "others"])
-    parser.add_argument("--seed", type=int, default=12)
+    parser.add_argument("--seed", type=int, default=21)
     parser.add_argument("--time-limit", type=float, default=60)
     arguments = parser.parse_args()
     rows = []
