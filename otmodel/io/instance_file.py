@@ -14,6 +14,7 @@ from otmodel.io.files import blaming, read_utf8
 from otmodel.io.projection import to_map
 from otmodel.io.schema import require_format, validate
 from otmodel.io.spec import InstanceSpec, describe
+from otmodel.problem.arguments import require_type
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
 from otmodel.problem.users import Users
@@ -54,6 +55,7 @@ def read_spec(path: Path) -> InstanceSpec:
 
 def write_instance(instance: Instance, path: str | Path) -> None:
     """Write an instance file. Over 20,000 points go beside it, into NAME.points.csv."""
+    require_type("the instance", instance, Instance)
     path = Path(path)
     document = describe(instance).model_dump(exclude_none=True)
     del document["users"]

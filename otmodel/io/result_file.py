@@ -14,6 +14,7 @@ from otmodel.io.projection import to_map
 from otmodel.io.source import Source
 from otmodel.io.spec import ReadingSpec, describe
 from otmodel.io.stored import FORMAT, read_stored
+from otmodel.problem.arguments import require_type
 from otmodel.problem.instance import Instance
 from otmodel.problem.options import Options
 from otmodel.problem.result import Result
@@ -51,6 +52,7 @@ def write_result(result: Result, path: str | Path, source: Source | None = None)
 
 def read_solution(path: str | Path, instance: Instance) -> Solution:
     """The solution in a result file, or in any JSON file with `uavs` and `assignment`."""
+    require_type("the instance", instance, Instance)
     with blaming(path):
         return read_stored(Path(path)).solution(instance.users)
 

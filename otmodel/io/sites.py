@@ -14,6 +14,7 @@ from otmodel.io.points import Points, is_on_earth, off_earth, points_of
 from otmodel.io.projection import WGS84, is_geographic, to_plane
 from otmodel.io.table import Table
 from otmodel.io.tables import read_table
+from otmodel.problem.arguments import require_type
 from otmodel.problem.arrays import Floats
 from otmodel.problem.errors import InputError, InputWarning
 from otmodel.problem.fleet import Altitude, Fleet
@@ -45,6 +46,7 @@ def read_fleet(
     `y` name the coordinates, if the file has such columns. Coordinates with no CRS of their own
     are in that of the users.
     """
+    require_type("the users", users, Users)
     path = Path(path)
     with blaming(path):
         table = read_table(path, x, y)

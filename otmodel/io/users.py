@@ -17,7 +17,7 @@ from otmodel.io.schema import validate
 from otmodel.io.spec import ReadingSpec
 from otmodel.io.table import Table
 from otmodel.io.tables import RASTERS, read_table
-from otmodel.problem.arrays import LARGEST_COORDINATE, Floats, Ints
+from otmodel.problem.arrays import LARGEST_COORDINATE, Floats, Ints, frozen_floats
 from otmodel.problem.density import MOST_POINTS
 from otmodel.problem.errors import InputError, InputWarning
 from otmodel.problem.users import Frame, Users
@@ -64,7 +64,7 @@ def read_users(
     metres are merged, and polygons are spread over such squares.
     """
     choices: dict[str, object] = {"weight": weight, "x": x, "y": y, "crs": crs, "layer": layer}
-    choices["bbox"] = None if bbox is None else [float(edge) for edge in bbox]
+    choices["bbox"] = None if bbox is None else frozen_floats(bbox, "bbox").tolist()
     spec = validate(ReadingSpec, choices | {"resolution": resolution, "skip_invalid": skip_invalid})
     return read_file(Path(path), spec).users
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from otmodel.problem.arguments import require_number
 from otmodel.problem.arrays import Floats
 from otmodel.problem.errors import InputError, unknown_name
 
@@ -30,6 +31,8 @@ class Channel:
     averaging: str = "linear"
 
     def __post_init__(self) -> None:
+        for name in ("c", "d", "los_db", "nlos_db", "exponent"):
+            require_number(f"the channel's {name}", getattr(self, name))
         if self.averaging not in AVERAGINGS:
             raise unknown_name("averaging", self.averaging, AVERAGINGS)
         if not (0 <= self.c <= 90 and 0 <= self.d <= 5):

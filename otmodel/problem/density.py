@@ -1,12 +1,14 @@
 """Densities of users, and their conversion into weighted points."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from otmodel.problem.arguments import require_number
 from otmodel.problem.arrays import Floats, frozen_floats
 from otmodel.problem.errors import InputError
 from otmodel.problem.users import Users
@@ -38,7 +40,9 @@ class Gaussian:
     share: float = 1.0
 
     def __post_init__(self) -> None:
-        sigma = frozen_floats(self.sigma, "sigma")
+        centre, sigma = frozen_floats(self.centre, "the centre"), frozen_floats(self.sigma, "sigma")
+        if centre.shape != (2,):
+            raise InputError(f"the centre must be two numbers, x and y; got {self.centre}")
         if sigma.shape not in ((), (2,)) or not (sigma > 0).all():
             raise InputError(f"sigma must be one or two positive numbers; got {self.sigma}")
 
@@ -63,10 +67,15 @@ def users_from_density(
     the area and then counts by its `share` (1 if it has none). Give either a `grid` of cells,
     whose midpoints carry the weights, or a number of `equal_weight_points`.
     """
-    if len(area) != 4 or not (0 < area[2] - area[0] < np.inf and 0 < area[3] - area[1] < np.inf):
-        raise InputError(f"the area must be x_min, y_min, x_max, y_max; got {list(area)}")
-    parts = [density] if callable(density) else list(density)
+    edges = frozen_floats(area, "the area").tolist()
+    if np.shape(edges) != (4,) or not all(0 < edges[k + 2] - edges[k] < np.inf for k in (0, 1)):
+        raise InputError(f"the area must be x_min, y_min, x_max, y_max; got {edges}")
+    parts = list(density) if isinstance(density, Iterable) and not callable(density) else [density]
+    if not all(map(callable, parts)):
+        raise InputError("a density must be a function of x and y, or a list of such functions")
     if grid is not None and equal_weight_points is None:
+        if np.shape(grid) != (2,):
+            raise InputError(f"the grid must be two numbers, columns and rows; got {grid}")
         _require_size("the grid", grid)
         x, y, mass = _on_grid(parts, area, grid)
         return Users(np.column_stack([x.ravel(), y.ravel()]), mass.ravel()).scaled_to(total)
@@ -78,6 +87,8 @@ def users_from_density(
 
 
 def _require_size(what: str, sides: Sequence[int]) -> None:
+    if not all(isinstance(side, Integral) for side in sides):
+        raise InputError(f"{what} takes whole numbers; got {list(sides)}")
     if min(sides) < 1 or math.prod(sides) > MOST_POINTS:
         raise InputError(f"{what} must give 1 to {MOST_POINTS:,} points; got {list(sides)}")
 
@@ -93,6 +104,7 @@ def _on_grid(
     for index, part in enumerate(parts):
         values = np.broadcast_to(frozen_floats(part(x, y), f"density {index}"), x.shape)
         share = getattr(part, "share", 1.0)
+        require_number(f"the share of density {index}", share)
         if not ((values >= 0).all() and 0 < values.sum() < np.inf and 0 <= share < np.inf):
             raise InputError(
                 f"density {index} and its share must be finite and not negative, "

@@ -12,9 +12,9 @@ class InputWarning(UserWarning):
     """Input that can be used, but may not mean what its author thinks."""
 
 
-def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:
+def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the likeliest correction."""
     choices = list(known)
-    close = difflib.get_close_matches(name, choices, n=1)
+    close = difflib.get_close_matches(str(name), choices, n=1)
     hint = f"did you mean '{close[0]}'?" if close else f"choose from {', '.join(choices[:12])}"
     return InputError(f"unknown {kind} '{name}': {hint}")

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from otmodel.problem.arguments import require_flag
 from otmodel.problem.arrays import (
     LARGEST_COORDINATE,
     Floats,
@@ -43,6 +44,9 @@ class Fleet:
     bandwidth: Floats
     max_users: Floats
     common_altitude: bool = False
+
+    def __post_init__(self) -> None:
+        require_flag("common_altitude", self.common_altitude)
 
     @staticmethod
     def fixed(
@@ -164,5 +168,7 @@ def _equipment(
 def _per_uav(count: int, values: ArrayLike, what: str) -> Floats:
     given = frozen_floats(values, what)
     if given.shape not in ((), (count,)):
-        raise InputError(f"{what} needs one value, or one for each of {count} UAVs: {given.size}")
+        raise InputError(
+            f"{what} needs one value, or one for each of {count} UAVs; got {given.size}"
+        )
     return frozen_floats(np.broadcast_to(given, count), what)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from otmodel.problem.arguments import require_flag, require_type
 from otmodel.problem.arrays import Floats, coordinates
 from otmodel.problem.errors import InputError
 from otmodel.problem.fleet import Fleet
@@ -31,6 +32,9 @@ class Instance:
     name: str = ""
 
     def __post_init__(self) -> None:
+        for name, kind in (("users", Users), ("fleet", Fleet), ("radio", Radio), ("name", str)):
+            require_type(f"the {name}", getattr(self, name), kind)
+        require_flag("split", self.split)
         if self.radio.load_cost != "constant":
             self._refuse_overload()
 

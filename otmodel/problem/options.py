@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
 
+from otmodel.problem.arguments import require_flag, require_number, require_type
 from otmodel.problem.errors import InputError, unknown_name
 
 LOCATION_RULES = ("exact", "centroid", "newton")
@@ -38,6 +39,13 @@ class Options:
     threads: int = field(default_factory=available_cores)
 
     def __post_init__(self) -> None:
+        require_number("the gap", self.gap)
+        require_number("the time limit", self.time_limit)
+        require_type("the solver", self.solver, str)
+        require_flag("reduce", self.reduce)
+        require_flag("prove", self.prove)
+        for load in () if self.loads is None else self.loads:
+            require_number("each load", load)
         if not 0 <= self.gap < 1:
             raise InputError(f"the gap must be at least 0 and below 1; got {self.gap:g}")
         if math.isnan(self.time_limit) or self.time_limit < 0:

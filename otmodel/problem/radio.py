@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from otmodel.problem.arguments import require_number, require_type
 from otmodel.problem.channel import Channel
 from otmodel.problem.errors import InputError, unknown_name
 from otmodel.problem.load_cost import LOAD_COSTS
@@ -36,10 +37,13 @@ class Radio:
             raise InputError("the load cost shannon-density needs --noise, in W/Hz")
         noise = DEFAULT_NOISE if noise is None else noise
         for what, value in (("rate", rate), ("noise", noise)):
+            require_number(f"the {what}", value)
             if not 1e-60 <= value <= 1e60:
                 raise InputError(f"the {what} must be positive, in 1e-60..1e60; got {value:g}")
+        channel = Channel.named(channel) if isinstance(channel, str) else channel
+        require_type("a channel that is not a name", channel, Channel)
         vars(self).update(
-            channel=Channel.named(channel) if isinstance(channel, str) else channel,
+            channel=channel,
             load_cost=load_cost,
             rate=float(rate),
             noise=float(noise),

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from otmodel.problem.arguments import require_number, require_type
 from otmodel.problem.arrays import Floats, coordinates, frozen_floats, require_all
 from otmodel.problem.errors import InputError
 
@@ -45,6 +46,8 @@ class Users:
         )
         if not counts.any():
             raise InputError("there are no users: every weight is 0")
+        if frame is not None:
+            require_type("the frame", frame, Frame)
         vars(self).update(xy=points, weights=counts, frame=frame)
 
     def __len__(self) -> int:
@@ -57,6 +60,7 @@ class Users:
 
     def scaled_to(self, total: float) -> "Users":
         """The same points, with `total` users in all."""
+        require_number("the number of users", total)
         if not 0 < total <= LARGEST_WEIGHT:
             raise InputError(f"the number of users must be positive and finite; got {total:g}")
         return Users(self.xy, self.weights * (total / self.total), self.frame)

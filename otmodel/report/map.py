@@ -16,6 +16,7 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from scipy.ndimage import gaussian_filter
 
 from otmodel.io.atomic import atomic_path
+from otmodel.problem.arguments import require_type
 from otmodel.problem.arrays import Floats
 from otmodel.problem.result import Result
 from otmodel.problem.solution import Solution
@@ -34,6 +35,7 @@ _UAV: dict[str, Any] = {"marker": "^", "edgecolors": "black", "zorder": 4}
 
 def plot_map(result: Result, ax: Axes | None = None) -> Axes:
     """Draw on `ax`, or on a new pyplot figure. The data are in the metres of `Users.xy`."""
+    require_type("the result", result, Result)
     users, fleet, solution = result.instance.users, result.instance.fleet, solution_of(result)
     if ax is None:
         from matplotlib import pyplot

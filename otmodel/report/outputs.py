@@ -8,6 +8,7 @@ from otmodel.io.atomic import require_extension, require_writable
 from otmodel.io.extras import require_extra
 from otmodel.io.result_file import write_result
 from otmodel.io.source import Source
+from otmodel.problem.arguments import require_type
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
 from otmodel.problem.result import Result
@@ -17,6 +18,7 @@ EXTENSIONS = (".json", ".csv", ".geojson", ".png", ".svg", ".pdf", ".html")
 
 def save(result: Result, path: str | Path) -> None:
     """Write `result` as .json, .csv, .geojson, .png, .svg, .pdf or .html."""
+    require_type("the result", result, Result)
     require_outputs([Path(path)], result.instance, [])
     _write(result, Path(path), None)
 
