@@ -11,7 +11,7 @@ from otmodel.library import catalogue
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
 from otmodel.problem.options import Options
-from otmodel.studies.method_spec import method_specs, require_distinct
+from otmodel.studies.method_spec import method_specs, require_distinct, require_options
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +74,7 @@ def plan(
     if not (cases and specs and seeds):
         raise InputError("a benchmark needs at least one instance, one method and one seed")
     for seed in seeds:
-        Options(seed=seed, **options)
+        require_options(options | {"seed": seed})
     return [
         Run(case, spec.label, options | spec.options | {"seed": seed})
         for case in cases

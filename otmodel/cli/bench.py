@@ -60,11 +60,15 @@ def command(
     from otmodel.bench.runner import run_missing
     from otmodel.bench.store import Store
     from otmodel.problem.options import available_cores
+    from otmodel.solvers.table import find_solver
 
     options = solving.keywords() | {"threads": threads}
     first_seed, limits = options.pop("seed", 0), Limits(memory_limit * 1e9, grace)
     cases = list({case.name: case for name in inputs for case in _cases(name, posed)}.values())
     runs = plan(cases, methods.split(","), range(first_seed, first_seed + seeds), **options)
+    if scheduler is None and solving.solver is not None:
+        # A cluster may have solvers that this machine lacks.
+        find_solver(solving.solver)
     store = Store(out)
     ended = count(len(store.rows(runs)) + 1)
     try:

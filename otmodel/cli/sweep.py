@@ -51,6 +51,8 @@ def command(
     for path in paths:
         if path.suffix.lower() == ".csv":
             write_table(study.table, path)
+        elif study.table["power"].isna().all():
+            tell(f"{path} is not written: there is no solution")
         else:
             studies.write_figure(studies.sweep_figure(study, power_budget), path)
     if study.interrupted:

@@ -32,7 +32,9 @@ _SWEEP: Columns = {
 def comparison_text(study: Study[str]) -> str:
     bound = study.table["lower_bound"].max()
     verdict = f"Proved: no solution needs less than {watts(bound)}."
-    if pd.isna(bound):
+    if (study.table["status"] == "infeasible").any():
+        verdict = "Proved: there is no solution."
+    elif pd.isna(bound):
         verdict = "No bound was proved. The method exact gives one; free positions need --prove."
     return "\n".join([as_text(grid(study.table, _COMPARISON)), *_notes(study.table), verdict])
 
@@ -61,6 +63,8 @@ def sweep_figure(study: Sweep, power_budget: float | None) -> Figure:
         axes.axhline(power_budget, color=PALETTE[5], linestyle="--", label="Budget")
     scale = "log" if table["power"].min() > 0 else "linear"
     axes.set(xlabel="UAVs", ylabel="Total power (W)", yscale=scale)
+    # Fleets without a solution have no mark, but belong on the axis.
+    axes.set_xlim(table["uavs"].min() - 0.25, table["uavs"].max() + 0.25)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.grid(alpha=0.3, which="both")
     axes.legend(frameon=False)

@@ -7,12 +7,14 @@ import pandas as pd
 
 from otmodel.check.evaluation import evaluate
 from otmodel.methods.solve import solve
+from otmodel.problem.arguments import require_type
+from otmodel.problem.arrays import coordinates
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
-from otmodel.problem.options import Options
 from otmodel.problem.result import Result
 from otmodel.problem.solution import Solution
-from otmodel.studies.method_spec import Heuristic, method_specs, require_distinct
+from otmodel.solvers.table import find_solver
+from otmodel.studies.method_spec import Heuristic, method_specs, require_distinct, require_options
 from otmodel.studies.study import Study, result_row
 
 CELL_METHODS = ("exact", "lemma1", "equal-loads", "voronoi")
@@ -39,11 +41,13 @@ def compare(
     and `over_best` is the same against the least power. A method that refuses the instance, or a
     solution that breaks its rules, has the status `failed` and a note.
     """
-    if methods is None:
-        methods = POSITION_METHODS if instance.fleet.kind == "free" else CELL_METHODS
-    specs, solutions = method_specs(methods), solutions or {}
+    require_type("the instance", instance, Instance)
+    specs = method_specs(default_methods(instance) if methods is None else methods)
+    solutions = {} if solutions is None else solutions
+    require_type("the solutions, by name,", solutions, Mapping)
     require_distinct("name", [*(spec.label for spec in specs), *solutions])
-    _require_valid(options)
+    options = {name: value for name, value in options.items() if value is not None}
+    _require_valid(instance, options)
     scored = {label: _solution_row(instance, solution) for label, solution in solutions.items()}
     rows: dict[str, dict[str, object]] = {}
     results: dict[str, Result] = {}
@@ -61,13 +65,24 @@ def compare(
     return Study(_table(rows | scored), results)
 
 
-def _require_valid(options: dict[str, Any]) -> None:
+def default_methods(instance: Instance) -> tuple[str, ...]:
+    return POSITION_METHODS if instance.fleet.kind == "free" else CELL_METHODS
+
+
+def _require_valid(instance: Instance, options: dict[str, Any]) -> None:
     """A slip here is an error, and no failure of each method in turn."""
-    given = {name: value for name, value in options.items() if value is not None}
-    Options(**{name: given[name] for name in given.keys() - {"start", "on_progress"}})
+    require_options({name: options[name] for name in options.keys() - {"start", "on_progress"}})
+    if "solver" in options:
+        find_solver(options["solver"])
+    start, count = options.get("start"), instance.fleet.count
+    if not isinstance(start, str | None):
+        given = start.positions if isinstance(start, Solution) else coordinates(start, "UAV", (3,))
+        if len(given) != count:
+            raise InputError(f"the start has {len(given)} UAVs, and the instance {count}")
 
 
 def _solution_row(instance: Instance, solution: Solution) -> dict[str, object]:
+    require_type("each solution", solution, Solution)
     try:
         scored = evaluate(instance, solution.positions, solution.shares)
     except InputError as error:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
+from otmodel.formulations.table import find_formulation
 from otmodel.methods.table import METHODS
 from otmodel.problem.errors import InputError, unknown_name
 from otmodel.problem.options import Options
@@ -41,9 +42,17 @@ class MethodSpec:
 
 def method_specs(methods: Iterable[str | Heuristic]) -> list[MethodSpec]:
     """Parse and check them all, so that a slip shows before anything is solved."""
-    specs = [_spec(method) for method in ([methods] if isinstance(methods, str) else methods)]
+    is_one = isinstance(methods, str) or not isinstance(methods, Iterable)
+    specs = [_spec(method) for method in ([methods] if is_one else methods)]
     require_distinct("method", [spec.label for spec in specs])
     return specs
+
+
+def require_options(options: dict[str, Any]) -> None:
+    """Refuse what would fail on any instance and any machine."""
+    formulation = Options(**options).formulation
+    if formulation is not None:
+        find_formulation(formulation)
 
 
 def require_distinct(kind: str, labels: list[str]) -> None:
@@ -52,9 +61,11 @@ def require_distinct(kind: str, labels: list[str]) -> None:
             raise InputError(f"the {kind} '{label}' comes twice: each needs a name of its own")
 
 
-def _spec(method: str | Heuristic) -> MethodSpec:
+def _spec(method: object) -> MethodSpec:
     if callable(method):
         return MethodSpec(getattr(method, "__name__", type(method).__name__), {"method": method})
+    if not isinstance(method, str):
+        raise InputError(f"a method must be a name or a function, not {type(method).__name__}")
     name, *settings = (part.strip() for part in method.split("+"))
     if ":" in name:
         plugins.load(name)
@@ -62,7 +73,7 @@ def _spec(method: str | Heuristic) -> MethodSpec:
         raise unknown_name("method", name, METHODS)
     options: dict[str, Any] = dict(map(_setting, settings), method=name)
     label = options.pop("label", method.strip())
-    Options(**options)
+    require_options(options)
     return MethodSpec(label, options)
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from otmodel.check.evaluation import evaluate
 from otmodel.methods.solve import solve
+from otmodel.problem.arguments import require_type
 from otmodel.problem.errors import InputError
 from otmodel.problem.fleet import Fleet
 from otmodel.problem.instance import Instance
@@ -43,6 +44,8 @@ def sweep(
     at any sensible power has the status `overloaded`. `on_start` hears each number as its solve
     begins.
     """
+    require_type("the instance", instance, Instance)
+    require_type("the numbers of UAVs, such as range(1, 6),", uavs, Iterable)
     fleets = {count: _resized(instance.fleet, count) for count in sorted(set(uavs))}
     rows: list[dict[str, object]] = []
     results: dict[int, Result] = {}
@@ -56,7 +59,9 @@ def sweep(
         if on_start is not None:
             on_start(count)
         if previous is not None:
-            options["start"] = _with_idle_uavs(resized, previous)
+            # This method keeps the cells of its start, so it would leave every new UAV idle.
+            keeps_cells = options.get("method") == "location"
+            options["start"] = None if keeps_cells else _with_idle_uavs(resized, previous)
         result = results[count] = solve(resized, **options)
         rows.append({"uavs": count} | result_row(result))
         previous = result.solution or previous
