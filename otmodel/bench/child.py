@@ -29,7 +29,7 @@ def main(folder: Path) -> None:
         import_module(module)
     warm_up()
     (folder / STARTED_FILE).touch()
-    write_result(solve(instance, **run.options), folder / RESULT_FILE)
+    write_result(solve(instance, **run.options), folder / RESULT_FILE, run.case.source)
 
 
 def kill_family(root: psutil.Process) -> None:

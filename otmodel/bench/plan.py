@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from otmodel.io.source import Source
+from otmodel.io.spec import InstanceSpec
 from otmodel.library import catalogue
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
@@ -16,10 +18,19 @@ from otmodel.studies.method_spec import method_specs, require_distinct, require_
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """An instance to run. One from the library travels by name; any `own` one is sent whole."""
+    """An instance to run. One from the library travels by name; any `own` one is sent whole.
+
+    `own_source` is where an own one came from, if it was read.
+    """
 
     name: str
     own: Instance | None = None
+    own_source: Source | None = None
+
+    @property
+    def source(self) -> Source | None:
+        """What a result file records, so that `check` and `plot` need no flags."""
+        return Source(self.name, InstanceSpec()) if self.own is None else self.own_source
 
     def load(self) -> Instance:
         return self.own or catalogue.load(self.name)

@@ -95,12 +95,12 @@ def _cases(name: str, posed: InstanceFlags) -> Iterator["Case"]:
     from otmodel.library import catalogue
 
     for member in catalogue.names(name) if name in catalogue.SETS else [name]:
-        if member not in catalogue.entries():
-            yield Case(member, load(member, posed)[0])
-        elif posed == InstanceFlags():
+        in_library = member in catalogue.entries()
+        if in_library and posed == InstanceFlags():
             yield Case(member)
         else:
-            yield Case(f"{member}-modified", load(member, posed)[0])
+            instance, source = load(member, posed)
+            yield Case(f"{member}-modified" if in_library else member, instance, source.portable())
 
 
 def _outcome(row: "Row") -> str:

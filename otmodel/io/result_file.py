@@ -78,7 +78,7 @@ def _uavs(instance: Instance, solution: Solution) -> list[dict[str, float]]:
 
 
 def _input(source: Source) -> dict[str, str | None]:
-    path = str(Path(source.name).resolve()) if source.is_file else source.name
+    path = source.portable().name
     return {"path": path, "sha256": source.sha256, "users_sha256": source.users_sha256}
 
 

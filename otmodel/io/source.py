@@ -1,6 +1,6 @@
 """Where an instance came from, so that a result can name it and give its rows back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from otmodel.io.files import sha256
@@ -26,6 +26,11 @@ class Source:
     def of_file(name: str, spec: InstanceSpec, links: RowLinks | None) -> "Source":
         hashes = {file: sha256(Path(file)) for file in {name, spec.users.file or name}}
         return Source(name, spec, links, hashes[name], hashes.get(spec.users.file or ""))
+
+    def portable(self) -> "Source":
+        """Without the links to rows, and with a name that holds in any working folder."""
+        name = str(Path(self.name).resolve()) if self.is_file else self.name
+        return replace(self, name=name, links=None)
 
     @property
     def is_file(self) -> bool:

@@ -44,3 +44,14 @@ def test_a_sweep_without_a_solution_writes_its_table_and_no_empty_plot(shell):
 def test_a_sweep_of_the_location_step_uses_each_new_uav(shell):
     shell(f"sweep users.csv --uavs 1:2 --method location {KMEANS} --out a.csv")
     assert pd.read_csv("a.csv")["power"].tolist() == pytest.approx([104, 4])
+
+
+def test_a_benchmarks_results_can_be_checked_and_drawn_without_flags(shell, monkeypatch):
+    flags = "--uavs 2 --resolution 5 --users 8 --methods voronoi --workers 1 --out b"
+    assert shell(f"bench users.csv {flags}").status == 0
+    monkeypatch.chdir("b")
+    (result,) = Path("runs").glob("*.result.json")
+    assert shell(f"check ../users.csv {result}").status == 0
+    assert shell(f"plot {result} --out rows.csv") == (0, "", "")
+    cells = pd.read_csv("rows.csv")["uav"].tolist()
+    assert cells in ([0, 0, 1, 1], [1, 1, 0, 0])
