@@ -59,6 +59,7 @@ def command(
     from otmodel.bench.plan import Limits, plan
     from otmodel.bench.runner import run_missing
     from otmodel.bench.store import Store
+    from otmodel.cli.unused import warn_of_unused
     from otmodel.problem.options import available_cores
     from otmodel.solvers.table import find_solver
 
@@ -69,6 +70,7 @@ def command(
     if scheduler is None and solving.solver is not None:
         # A cluster may have solvers that this machine lacks.
         find_solver(solving.solver)
+    warn_of_unused(options, [run.options for run in runs])
     store = Store(out)
     ended = count(len(store.rows(runs)) + 1)
     try:

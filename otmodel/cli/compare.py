@@ -28,10 +28,13 @@ def command(
 ) -> None:
     """Run several methods, and give each one's power, excess over the proved bound, and time."""
     from otmodel.cli.inputs import load
+    from otmodel.cli.unused import warn_of_unused
     from otmodel.io.result_file import read_solution
     from otmodel.report.grid import write_table
     from otmodel.report.outputs import require_table_outputs
     from otmodel.report.studies import comparison_text
+    from otmodel.studies.compare import default_methods
+    from otmodel.studies.method_spec import method_specs
 
     instance, source = load(name, posed)
     solutions = {str(path): read_solution(path, instance) for path in solution or []}
@@ -39,9 +42,12 @@ def command(
     if out is not None:
         inputs = [*source.files, *solving.start_sites(), *(solution or [])]
         require_table_outputs([out], [".csv"], inputs)
+    names = default_methods(instance) if methods is None else methods.split(",")
+    runs = [spec.options for spec in method_specs(names)]
+    warn_of_unused(keywords, runs, placed=instance.fleet.is_placed)
     study = otmodel.compare(
         instance,
-        None if methods is None else methods.split(","),
+        names,
         solutions=solutions,
         on_start=lambda method: tell(f"running {method}"),
         **keywords,

@@ -22,9 +22,16 @@ OutFile = Annotated[
 def command(name: Input, out: OutFile, posed: InstanceFlags, modelling: SolveFlags) -> None:
     """Write an instance's model for another solver, or its numbers for another language."""
     from otmodel.cli.inputs import load
+    from otmodel.cli.unused import warn_of_no_effect, warn_of_unused
     from otmodel.milp.export import export
     from otmodel.report.outputs import require_spare
 
     instance, source = load(name, posed)
     require_spare([out], source.files)
-    export(instance, out, **modelling.keywords())
+    keywords = modelling.keywords()
+    if out.suffix.lower() == ".csv":
+        for flag in keywords:
+            warn_of_no_effect(flag, "a .csv file holds no model")
+    else:
+        warn_of_unused(keywords)
+    export(instance, out, **keywords)

@@ -21,12 +21,14 @@ def command(name: Input, posed: InstanceFlags, solving: SolveFlags, out: Outputs
     """Find the cells, and the positions that are left free, with the least total power."""
     from otmodel.cli.inputs import load
     from otmodel.cli.progress import showing_progress
+    from otmodel.cli.unused import warn_of_unused
     from otmodel.report.outputs import require_outputs, write_outputs
     from otmodel.report.summary import summary
 
     instance, source = load(name, posed)
     keywords = solving.keywords_for(instance, source)
     require_outputs(out or [], instance, [*source.files, *solving.start_sites()])
+    warn_of_unused(keywords, placed=instance.fleet.is_placed)
     with showing_progress() as on_progress:
         result = otmodel.solve(instance, on_progress=on_progress, **keywords)
     try:

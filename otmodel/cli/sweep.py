@@ -32,6 +32,7 @@ def command(
 ) -> None:
     """Give the power against the number of UAVs. The time limit is for each number."""
     from otmodel.cli.inputs import load
+    from otmodel.cli.unused import warn_of_unused
     from otmodel.report import studies
     from otmodel.report.grid import write_table
     from otmodel.report.outputs import require_table_outputs
@@ -41,6 +42,7 @@ def command(
         raise InputError(f"--power-budget takes 0 or more watts; got {power_budget:g}")
     instance, source = load(name, replace(posed, uavs=counts[-1]))
     require_table_outputs(paths, _EXTENSIONS, source.files)
+    warn_of_unused(solving.keywords())
     study = otmodel.sweep(
         instance,
         counts,

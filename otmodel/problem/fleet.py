@@ -1,5 +1,6 @@
 """The UAVs: how many there are, where they may hover, and what each can carry."""
 
+import warnings
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Literal
@@ -15,7 +16,7 @@ from otmodel.problem.arrays import (
     frozen_floats,
     require_all,
 )
-from otmodel.problem.errors import InputError
+from otmodel.problem.errors import InputError, InputWarning
 
 DEFAULT_ALTITUDE = 200.0
 DEFAULT_ALTITUDE_RANGE = (100.0, 2000.0)
@@ -65,6 +66,10 @@ class Fleet:
         sites, free_range = _sites(positions, altitude, "site")
         count = _count(len(sites))
         equipment = _equipment(count, bandwidth, max_users)
+        if common_altitude and free_range is None and np.ptp(sites[:, 2]) > 0:
+            message = "the sites keep their own altitudes: a common one needs a range, MIN:MAX"
+            warnings.warn(message, InputWarning, stacklevel=2)
+            common_altitude = False
         return Fleet("fixed", count, sites, free_range, *equipment, common_altitude)
 
     @staticmethod

@@ -1,8 +1,10 @@
 """Numbers and instances in plain words."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from otmodel.problem.channel import CHANNELS
+from otmodel.problem.channel import CHANNELS, Channel
 from otmodel.problem.fleet import Fleet
 from otmodel.problem.instance import Instance
 from otmodel.problem.result import Result
@@ -34,13 +36,12 @@ def instance_facts(instance: Instance) -> list[Fact]:
     users, radio = instance.users, instance.radio
     width, height = np.ptp(users.xy, axis=0) / 1000
     points = counted(len(users), "point") + (" that UAVs may share" if instance.split else "")
-    presets = [name for name, channel in CHANNELS.items() if channel == radio.channel]
     return [
         ("Users", f"{amount(users.total)} at {points}, over {width:.4g} x {height:.4g} km"),
         ("UAVs", _fleet(instance.fleet)),
         (
             "Radio",
-            f"{presets[0] if presets else 'custom'} channel, {radio.load_cost} load cost, "
+            f"{_channel(radio.channel)}, {radio.load_cost} load cost, "
             f"{radio.rate / 1e6:g} Mbit/s per user, noise {radio.noise:g}",
         ),
     ]
@@ -86,6 +87,15 @@ def aligned(facts: list[Fact]) -> str:
     return "\n".join(f"{label:{width}}  {text}" for label, text in facts)
 
 
+def _channel(channel: Channel) -> str:
+    usual = Channel()
+    shape = replace(channel, exponent=usual.exponent, averaging=usual.averaging)
+    name = next((name for name, preset in CHANNELS.items() if preset == shape), "custom")
+    changes = [f"exponent {channel.exponent:g}"] if channel.exponent != usual.exponent else []
+    changes += ["averaging in dB"] if channel.averaging != usual.averaging else []
+    return f"{name} channel" + (f" with {' and '.join(changes)}" if changes else "")
+
+
 def _fleet(fleet: Fleet) -> str:
     words = {"fixed": "at given sites", "free": "placed freely"}.get(fleet.kind)
     if fleet.kind == "among" and fleet.sites is not None:
@@ -97,7 +107,8 @@ def _fleet(fleet: Fleet) -> str:
     parts.append(f"{_span(fleet.bandwidth.min() / 1e6, fleet.bandwidth.max() / 1e6)} MHz")
     limits = fleet.max_users[np.isfinite(fleet.max_users)]
     if len(limits):
-        parts.append(f"load limit {_span(limits.min(), limits.max())}")
+        some = f" on {len(limits)} of them" if len(limits) < fleet.count else ""
+        parts.append(f"load limit {_span(limits.min(), limits.max())}{some}")
     return ", ".join(parts)
 
 

@@ -1,0 +1,43 @@
+"""A warning for each flag that none of the chosen methods reads."""
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from otmodel.formulations.table import FORMULATIONS
+from otmodel.methods.table import METHODS
+from otmodel.problem.errors import InputWarning
+
+_OF_THE_MODEL = ("formulation", "solver", "reduce", "pieces", "loads")
+_SELF_STARTING = ("kmeans", "pso", "de")
+
+
+def warn_of_unused(
+    keywords: Mapping[str, Any], runs: Sequence[Mapping[str, Any]] = ({},), *, placed: bool = False
+) -> None:
+    """Each of `runs` has options of its own. With `placed`, every position is given."""
+    unread = [dict(_unread({**keywords, **own}, placed)) for own in runs]
+    for name, value in keywords.items():
+        if all(name in reasons for reasons in unread):
+            warn_of_no_effect(f"no-{name}" if value is False else name, unread[0][name])
+
+
+def warn_of_no_effect(flag: str, reason: str) -> None:
+    warnings.warn(f"--{flag} has no effect: {reason}", InputWarning, stacklevel=2)
+
+
+def _unread(options: Mapping[str, Any], placed: bool) -> Iterator[tuple[str, str]]:
+    method = options.get("method", "exact")
+    if method not in METHODS and ":" not in method:
+        return
+    if method != "exact":
+        yield "prove", "it is for the method exact"
+    if options.get("formulation") in {None, *FORMULATIONS} - {"transport"}:
+        yield "loads", "it is for --formulation transport"
+    if method not in ("exact", "milp"):
+        yield from ((name, "it is for the methods exact and milp") for name in _OF_THE_MODEL)
+    if method in _SELF_STARTING or method not in METHODS:
+        yield "start", f"the method {method} takes no start"
+        yield "location", f"the method {method} places the UAVs in its own way"
+    if placed:
+        yield "location", "every position is given"
