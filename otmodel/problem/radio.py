@@ -38,7 +38,7 @@ class Radio:
         noise = DEFAULT_NOISE if noise is None else noise
         for what, value in (("rate", rate), ("noise", noise)):
             require_number(f"the {what}", value)
-            if not 1e-60 <= value <= 1e60:
+            if not 1e-60 <= float(value) <= 1e60:
                 raise InputError(f"the {what} must be positive, in 1e-60..1e60; got {value:g}")
         channel = Channel.named(channel) if isinstance(channel, str) else channel
         require_type("a channel that is not a name", channel, Channel)
