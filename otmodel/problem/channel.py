@@ -33,6 +33,7 @@ class Channel:
     def __post_init__(self) -> None:
         for name in ("c", "d", "los_db", "nlos_db", "exponent"):
             require_number(f"the channel's {name}", getattr(self, name))
+            vars(self)[name] = float(getattr(self, name))
         if self.averaging not in AVERAGINGS:
             raise unknown_name("averaging", self.averaging, AVERAGINGS)
         if not (0 <= self.c <= 90 and 0 <= self.d <= 5):

@@ -56,7 +56,16 @@ class Options:
         _require_whole("the number of threads", self.threads, 1, 1024)
         if self.pieces is not None:
             _require_whole("the number of pieces", self.pieces, 1, 10_000)
-        vars(self).update(gap=max(self.gap, SMALLEST_GAP))
+        # Solvers and JSON take Python's own numbers, and not all of NumPy's.
+        vars(self).update(
+            gap=max(float(self.gap), SMALLEST_GAP),
+            time_limit=float(self.time_limit),
+            seed=int(self.seed),
+            threads=int(self.threads),
+            pieces=self.pieces and int(self.pieces),
+            reduce=bool(self.reduce),
+            prove=bool(self.prove),
+        )
 
 
 def _require_whole(what: str, value: int, low: int, high: int) -> None:

@@ -43,3 +43,10 @@ def test_numpy_scalars_pass_for_numbers_and_flags():
     radio = Radio(rate=np.float32(2), noise=np.array(3))
     assert (radio.rate, radio.noise) == (2, 3)
     assert Instance(USERS, FLEET, radio, split=np.True_).split
+
+
+def test_numpy_scalars_reach_the_solver():
+    options = {"gap": np.float32(0.5), "seed": np.uint8(3)}
+    instance = Instance(USERS, Fleet.fixed([[0, 0], [9, 9]]))
+    result = otmodel.solve(instance, formulation="transport", threads=np.int8(1), **options)
+    assert result.solution.assignment.tolist() == [0, 1]
