@@ -1,12 +1,14 @@
 """The search on many points, against plain sums over the whole table."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import otmodel
 from otmodel.association import steps
 from otmodel.association.posing import nearest, pose
-from otmodel.association.search import lemma1
+from otmodel.association.search import descent, lemma1
 from otmodel.association.search.border import LOOSE, Partition
 from otmodel.association.search.lemma1 import improve, lemma1_cells
 from otmodel.library.families import city, unequal
@@ -110,3 +112,33 @@ def test_a_search_that_never_settles_leaves_time_for_a_bound(monkeypatch):
     monkeypatch.setattr(steps, "lemma1_cells", dawdling)
     assert otmodel.solve(city(200, 3, 2, seed=1), time_limit=8).status == "optimal"
     assert now == [4]
+
+
+@pytest.mark.parametrize("total", [110, 130, 150, 170])
+def test_a_full_cell_passes_the_check_however_its_sum_drifts(total, monkeypatch):
+    """Millions of equal weights drift past the margin. A narrower one shows it on fewer."""
+    monkeypatch.setattr(descent, "LIMIT_MARGIN", 2e-13)
+    monkeypatch.setattr(threads, "BLOCK", 512)
+    monkeypatch.setattr(lemma1, "DIRECT", 300)
+    size = 60_000
+    xy = np.random.default_rng(0).uniform(-500, 500, (size, 2))
+    instance = otmodel.Instance(
+        otmodel.Users(xy, np.full(size, total / size)),
+        otmodel.Fleet.fixed([[0, 0, 300], [2000, 0, 100]], max_users=[0.9 * total, total]),
+        otmodel.Radio(load_cost="constant"),
+        split=True,
+    )
+    assert otmodel.solve(instance, threads=1).status == "optimal"
+
+
+def test_cells_at_their_very_limits_have_a_power_only_if_the_check_agrees(monkeypatch):
+    monkeypatch.setattr(lemma1, "DIRECT", 300)
+    for seed in range(20):
+        problem = posed(city(500, 2, 2, weighted=True, seed=seed, split=True))
+        table = np.eye(2)[:, problem.loss.argmin(axis=0)]
+        table[:, ::50] = [[0.3], [0.7]]
+        start = Shares.from_table(table)
+        limits = Partition.of(problem, start, None, Workers()).loose.loads
+        for limit in (limits, problem.loads(start)):
+            cells = improve(replace(problem, max_load=limit), start, Clock(0), Workers())
+            assert cells.power == np.inf or (problem.loads(cells.shares) <= limit).all()

@@ -108,14 +108,19 @@ def _largest(values: Floats, count: int) -> Ints:
 
 
 def _with_held(problem: CellProblem, held: Ints, workers: Workers) -> CellProblem:
-    """`problem` with the held points in its base totals."""
-    loads, loss_sums = np.sum(
-        workers.map_blocks(
-            lambda block: _totals(problem.loss, problem.weights, held, block.start, block.stop),
-            len(held),
-        ),
-        axis=0,
-    )
+    """`problem` with the held points in its base totals.
+
+    Under load limits they are summed in one run, as `evaluate` sums them. Over millions of equal
+    weights, a sum in blocks differs from that by more than the search's margin.
+    """
+
+    def totals(block: slice) -> Floats:
+        return _totals(problem.loss, problem.weights, held, block.start, block.stop)
+
+    if np.isfinite(problem.max_load).any():
+        loads, loss_sums = totals(slice(0, len(held)))
+    else:
+        loads, loss_sums = np.sum(workers.map_blocks(totals, len(held)), axis=0)
     return replace(
         problem, base_load=problem.base_load + loads, base_loss=problem.base_loss + loss_sums
     )

@@ -27,14 +27,24 @@ MISLED = 2.0
 
 def lemma1_cells(problem: CellProblem, clock: Clock, workers: Workers) -> Cells:
     """A local optimum, from no start. Its power is inf if it found no way to keep the limits."""
-    return _settled(problem, _first_guess(problem, clock, workers), clock, workers).cells()
+    guess = _first_guess(problem, clock, workers)
+    return _confirmed(problem, _settled(problem, guess, clock, workers).cells())
 
 
 def improve(
     problem: CellProblem, start: Shares, clock: Clock, workers: Workers, tolls: Floats | None = None
 ) -> Cells:
     """The local optimum below `start`."""
-    return _settled(problem, Partition.of(problem, start, tolls, workers), clock, workers).cells()
+    given = Partition.of(problem, start, tolls, workers)
+    return _confirmed(problem, _settled(problem, given, clock, workers).cells())
+
+
+def _confirmed(problem: CellProblem, cells: Cells) -> Cells:
+    """Where the order of a sum could decide whether a load fits, that of the shares does."""
+    drift = len(cells.shares.point) * np.finfo(np.float64).eps
+    if (cells.loads * (1 + drift) < problem.max_load).all():
+        return cells
+    return Cells.of(problem, cells.shares, cells.tolls)
 
 
 def _first_guess(problem: CellProblem, clock: Clock, workers: Workers) -> Partition:
