@@ -142,3 +142,15 @@ def test_cells_at_their_very_limits_have_a_power_only_if_the_check_agrees(monkey
         for limit in (limits, problem.loads(start)):
             cells = improve(replace(problem, max_load=limit), start, Clock(0), Workers())
             assert cells.power == np.inf or (problem.loads(cells.shares) <= limit).all()
+
+
+def test_a_sample_of_next_to_no_users_sets_no_prices():
+    """As in the far tail of a narrow hotspot. Scaling such a sample up would overflow."""
+    weights = np.full(4000, 1e-320)
+    weights[np.setdiff1d(np.arange(4000), lemma1._scattered(4000, 500))[:3]] = 50
+    xy = np.random.default_rng(0).uniform(-500, 500, (4000, 2))
+    fleet = otmodel.Fleet.fixed([[0, 0], [300, 0], [0, 300]], max_users=70)
+    problem = posed(otmodel.Instance(otmodel.Users(xy, weights), fleet))
+    cells = lemma1_cells(problem, Clock(np.inf), Workers())
+    assert cells.power < np.inf
+    assert np.isfinite(cells.tolls).all()

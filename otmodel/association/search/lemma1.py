@@ -54,8 +54,11 @@ def _first_guess(problem: CellProblem, clock: Clock, workers: Workers) -> Partit
     if size <= max(DIRECT, THINNING * SAMPLED_PER_CELL * uavs):
         return _cheapest(problem, by_loss, None, workers)
     sample = problem.keeping(np.sort(_scattered(size, size // THINNING)))
-    weights = sample.weights * (problem.weights.sum() / sample.weights.sum())
-    sample = replace(sample, weights=weights, split=True)
+    with np.errstate(over="ignore"):
+        growth = problem.weights.sum() / sample.weights.sum()
+    if growth == np.inf:
+        return _cheapest(problem, by_loss, None, workers)
+    sample = replace(sample, weights=sample.weights * growth, split=True)
     guess = _first_guess(sample, clock, workers)
     # One round of single moves is enough: the error of sampling is larger than what is left.
     border = guess.border(sample, DIRECT, workers)
