@@ -27,7 +27,7 @@ def main(folder: Path) -> None:
     instance = run.case.load()
     for module in _SOLVER_MODULES:
         import_module(module)
-    warm_up()
+    warm_up(prove=bool(run.options.get("prove")))
     (folder / STARTED_FILE).touch()
     write_result(solve(instance, **run.options), folder / RESULT_FILE, run.case.source)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from otmodel.problem.arguments import require_type
 from otmodel.problem.arrays import Floats
 from otmodel.problem.errors import InputError
 from otmodel.problem.fleet import Fleet
@@ -44,6 +45,7 @@ def evaluate(
     instance: Instance, positions: ArrayLike, assignment: ArrayLike | Shares
 ) -> Evaluation:
     """Score UAVs at `positions` (K × 3), with a UAV per point or a K × n table of fractions."""
+    require_type("the instance", instance, Instance)
     solution = Solution(positions, assignment)
     _require_matching_sizes(instance, solution)
     shares, users, count = solution.shares, instance.users, len(solution.positions)

@@ -8,6 +8,7 @@ from otmodel.methods.warm_up import warm_up
 from otmodel.milp.amended import relax_edited, solve_edited
 from otmodel.milp.full_model import build, full_problem
 from otmodel.milp.scaling import provable_gap
+from otmodel.problem.arguments import require_type
 from otmodel.problem.instance import Instance
 from otmodel.problem.options import Options, available_cores
 from otmodel.problem.outcome import Outcome
@@ -35,6 +36,7 @@ def solve_model(
     has that objective's solution, its true power, and no bound. With `relax` it has no solution,
     and its `lower_bound` is that of the LP. The model itself is left as it is.
     """
+    require_type("the instance", instance, Instance)
     options = Options(
         method="milp",
         solver=solver,
@@ -45,7 +47,7 @@ def solve_model(
         threads=available_cores() if threads is None else threads,
     )
     warm_up(free=False)
-    clock = Clock(time_limit)
+    clock = Clock(options.time_limit)
     with clock.catching_ctrl_c(), Workers(options.threads) as workers:
         outcome = _outcome(instance, model, options, clock, relax)
         return conclude(Job(instance, options, clock, workers), outcome)

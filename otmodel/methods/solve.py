@@ -15,10 +15,11 @@ from otmodel.methods.conclude import conclude
 from otmodel.methods.starting import with_start
 from otmodel.methods.table import METHODS
 from otmodel.methods.warm_up import warm_up as warm_up
+from otmodel.problem.arguments import require_type
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.errors import InputError, unknown_name
 from otmodel.problem.instance import Instance
-from otmodel.problem.options import Options, available_cores
+from otmodel.problem.options import Options, as_loads, available_cores
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.result import Progress, Result
 from otmodel.problem.solution import Solution
@@ -61,13 +62,16 @@ def solve(
     `loads` choose the Pyomo model and how it is solved; `location` is "exact", "centroid"
     (Theorem 1) or "newton" (Theorem 2).
     """
+    require_type("the instance", instance, Instance)
+    if on_progress is not None and not callable(on_progress):
+        raise InputError(f"on_progress must be a function, not {type(on_progress).__name__}")
     options = Options(
         method=method if isinstance(method, str) else getattr(method, "__name__", repr(method)),
         formulation=formulation,
         solver=solver,
         reduce=reduce,
         pieces=pieces,
-        loads=None if loads is None else tuple(loads),
+        loads=as_loads(loads),
         location=location,
         gap=gap,
         time_limit=time_limit,
@@ -78,10 +82,10 @@ def solve(
     run = _find_method(method)
     _refuse_early(instance, options)
     free = not instance.fleet.is_placed
-    warm_up(free=free or method == "kmeans", prove=free and prove)
+    warm_up(free=free or method == "kmeans", prove=free and prove and method == "exact")
     # BLAS threads would compete with ours, and make sums depend on their number.
     with threadpool_limits(1, "blas"), Workers(options.threads) as workers:
-        clock = Clock(time_limit, on_progress)
+        clock = Clock(options.time_limit, on_progress)
         with clock.catching_ctrl_c():
             job = with_start(Job(instance, options, clock, workers), start)
             try:

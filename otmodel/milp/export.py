@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from otmodel.io.atomic import atomic_path, require_extension
+from otmodel.problem.arguments import require_type
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
 
@@ -23,6 +24,7 @@ def export(
     As `.csv`, write each point's `x` and `y` in metres, its `weight`, and its path loss `loss_i`
     to each site or candidate.
     """
+    require_type("the instance", instance, Instance)
     require_extension(Path(path), [*_WRITERS, ".csv"])
     kind = Path(path).suffix.lower()
     with atomic_path(path) as draft:

@@ -12,10 +12,11 @@ from otmodel.formulations.table import choose_formulation
 from otmodel.milp.narrowing import can_be_modelled, with_load_ranges
 from otmodel.milp.scaling import objective_of, scale_objective
 from otmodel.milp.size import LARGEST_MODEL
+from otmodel.problem.arguments import require_type
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
-from otmodel.problem.options import Options
+from otmodel.problem.options import Options, as_loads
 from otmodel.problem.shares import Shares
 
 
@@ -41,7 +42,8 @@ def build(
     `model.x[i, j]` is the share of point j that UAV i serves, and `model.users[i]` is that UAV's
     load. The objective is scaled: times `model.watts_per_unit`, it is in watts.
     """
-    options = Options(pieces=pieces, loads=None if loads is None else tuple(loads))
+    require_type("the instance", instance, Instance)
+    options = Options(pieces=pieces, loads=as_loads(loads))
     _require_small(len(instance.users) * instance.fleet.count)
     problem = full_problem(instance)
     chosen = choose_formulation(formulation, problem)

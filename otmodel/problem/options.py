@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
@@ -66,6 +67,13 @@ class Options:
             reduce=bool(self.reduce),
             prove=bool(self.prove),
         )
+
+
+def as_loads(loads: Iterable[float] | None) -> tuple[float, ...] | None:
+    """A caller's `loads`, in the form that `Options` takes."""
+    if not isinstance(loads, Iterable | None):
+        raise InputError(f"the loads must be a number for each UAV, not {type(loads).__name__}")
+    return None if loads is None else tuple(loads)
 
 
 def _require_whole(what: str, value: int, low: int, high: int) -> None:

@@ -109,3 +109,32 @@ def test_no_kernel_compiles_inside_the_time_limit():
                 city(14, 2, 5, weighted=True, split=split, free=True), prove=True, gap=0.1
             )
     assert recorder.buffer == []
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        otmodel.solve,
+        otmodel.build,
+        lambda users: otmodel.solve_model(users, None),
+        lambda users: otmodel.export(users, "model.csv"),
+        lambda users: otmodel.evaluate(users, [[0, 0, 1]], [0]),
+    ],
+    ids=["solve", "build", "solve_model", "export", "evaluate"],
+)
+def test_users_are_no_instance(call):
+    with pytest.raises(otmodel.InputError, match="Instance, not Users"):
+        call(otmodel.Users([[0, 0]]))
+
+
+@pytest.mark.parametrize("option", ["loads", "on_progress"])
+def test_a_number_is_no_list_and_no_function(option):
+    with pytest.raises(otmodel.InputError, match=f"{option} must be .*, not int"):
+        otmodel.solve(city(10, 2, 2), **{option: 3})
+
+
+def test_the_solver_takes_a_time_limit_from_numpy():
+    instance, limit = city(10, 2, 2), np.float32(600)
+    assert otmodel.solve(instance, reduce=False, time_limit=limit).status == "optimal"
+    model = otmodel.build(instance)
+    assert otmodel.solve_model(instance, model, time_limit=limit).status == "optimal"

@@ -20,7 +20,9 @@ class Tariff(NamedTuple):
     def at(problem: CellProblem, cells: Cells) -> "Tariff":
         """S(M) and S'(M)·A at these cells, plus the multipliers of their load limits."""
         cost, loads = problem.cost, cells.loads
-        return Tariff(cost(loads), cost.slope(loads) * cells.loss_sums + cells.tolls)
+        # A cell whose power overflows asks an infinite price, and so sheds its points.
+        with np.errstate(over="ignore", invalid="ignore"):
+            return Tariff(cost(loads), cost.slope(loads) * cells.loss_sums + cells.tolls)
 
 
 class Offers(NamedTuple):
