@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from otmodel.check.evaluation import evaluate
 from otmodel.deployment.starts import equal_subareas
 from otmodel.location.limits import permitted
-from otmodel.problem.arrays import coordinates
+from otmodel.problem.arrays import Floats, coordinates
 from otmodel.problem.errors import InputError, InputWarning, unknown_name
 from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
@@ -24,12 +24,7 @@ def with_start(job: Job, start: Solution | ArrayLike | str | None) -> Job:
         if start != "subareas":
             raise unknown_name("start", start, ["subareas"])
         return replace(job, positions=equal_subareas(instance))
-    given = start.positions if isinstance(start, Solution) else coordinates(start, "UAV", (3,))
-    if len(given) != instance.fleet.count:
-        raise InputError(
-            f"the start has {len(given)} UAVs, and the instance {instance.fleet.count}"
-        )
-    positions = permitted(instance.fleet, given)
+    positions = permitted(instance.fleet, start_positions(start, instance.fleet.count))
     if not isinstance(start, Solution):
         return replace(job, positions=positions)
     if violations := evaluate(instance, positions, start.shares).violations:
@@ -40,3 +35,11 @@ def with_start(job: Job, start: Solution | ArrayLike | str | None) -> Job:
     # `evaluate` forgives rounding errors in the fractions, which a method must not build on.
     shares = start.shares.tidied() if instance.split else Shares.whole(start.assignment)
     return job.starting_from(Solution(positions, shares))
+
+
+def start_positions(start: Solution | ArrayLike, count: int) -> Floats:
+    """The positions of a start, which must have one for each of `count` UAVs."""
+    given = start.positions if isinstance(start, Solution) else coordinates(start, "UAV", (3,))
+    if len(given) != count:
+        raise InputError(f"the start has {len(given)} UAVs, and the instance {count}")
+    return given

@@ -7,8 +7,8 @@ import pandas as pd
 
 from otmodel.check.evaluation import evaluate
 from otmodel.methods.solve import solve
+from otmodel.methods.starting import start_positions
 from otmodel.problem.arguments import require_type
-from otmodel.problem.arrays import coordinates
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
 from otmodel.problem.result import Result
@@ -74,11 +74,8 @@ def _require_valid(instance: Instance, options: dict[str, Any]) -> None:
     require_options({name: options[name] for name in options.keys() - {"start", "on_progress"}})
     if "solver" in options:
         find_solver(options["solver"])
-    start, count = options.get("start"), instance.fleet.count
-    if not isinstance(start, str | None):
-        given = start.positions if isinstance(start, Solution) else coordinates(start, "UAV", (3,))
-        if len(given) != count:
-            raise InputError(f"the start has {len(given)} UAVs, and the instance {count}")
+    if not isinstance(options.get("start"), str | None):
+        start_positions(options["start"], instance.fleet.count)
 
 
 def _solution_row(instance: Instance, solution: Solution) -> dict[str, object]:
