@@ -10,7 +10,7 @@ from otmodel.problem.instance import Instance
 from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
 from otmodel.runtime.kernels import kernel
-from otmodel.runtime.workers import BLOCK, Workers
+from otmodel.runtime.workers import BLOCK, Workers, blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,10 +63,9 @@ def pose(instance: Instance, positions: Floats, workers: Workers) -> Posed:
 
 def nearest(xy: Floats, positions: Floats) -> Ints:
     """Voronoi cells: for each point, the first of the UAVs that are nearest on the ground."""
-    best = np.zeros(len(xy), dtype=np.int64)
-    for start in range(0, len(xy), BLOCK):
-        block = slice(start, start + BLOCK)
-        _find_nearest(np.array(xy[block].T, order="C"), np.array(positions, order="C"), best[block])
+    best, sites = np.zeros(len(xy), dtype=np.int64), np.array(positions, order="C")
+    for block in blocks(len(xy)):
+        _find_nearest(np.array(xy[block].T, order="C"), sites, best[block])
     return best
 
 

@@ -13,7 +13,7 @@ from otmodel.problem.fleet import Fleet
 from otmodel.problem.instance import Instance
 from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
-from otmodel.runtime.workers import BLOCK
+from otmodel.runtime.workers import blocks
 
 FRACTION_TOLERANCE = 1e-9
 
@@ -64,8 +64,7 @@ def evaluate(
 def served_losses(instance: Instance, solution: Solution) -> Floats:
     """The path loss of each entry of the solution's shares."""
     shares, losses = solution.shares, np.empty(len(solution.shares.point))
-    for start in range(0, len(losses), BLOCK):
-        block = slice(start, start + BLOCK)
+    for block in blocks(len(losses)):
         x, y, h = solution.positions.take(shares.uav[block], axis=0).T
         east, north = instance.users.xy.take(shares.point[block], axis=0).T
         losses[block] = instance.radio.channel.path_loss(np.hypot(east - x, north - y), h)

@@ -67,11 +67,16 @@ class Workers:
     def map_blocks(
         self, task: Callable[[slice], Answer], count: int, width: int = 1
     ) -> list[Answer]:
-        """`task` on equal slices that cover range(count). Its arrays have `width` rows."""
-        blocks = min(count, -(-count * width // BLOCK))
-        edges = [count * block // blocks for block in range(blocks)]
-        slices = itertools.starmap(slice, itertools.pairwise([*edges, count]))
-        return self.map(task, slices, WORTH_A_THREAD * (blocks - 1))
+        """`task` on each of `blocks(count, width)`."""
+        slices = blocks(count, width)
+        return self.map(task, slices, WORTH_A_THREAD * (len(slices) - 1))
+
+
+def blocks(count: int, width: int = 1) -> list[slice]:
+    """Equal slices that cover range(count), for arrays of `width` rows."""
+    pieces = min(count, -(-count * width // BLOCK))
+    edges = [count * piece // pieces for piece in range(pieces)]
+    return list(itertools.starmap(slice, itertools.pairwise([*edges, count])))
 
 
 def _next_of(waiting: deque[Item]) -> Item | None:
