@@ -31,8 +31,12 @@ def as_text(rows: Grid) -> str:
 
 def write_table(table: pd.DataFrame, path: Path) -> None:
     """As CSV. Text that a spreadsheet would run as a formula gets an apostrophe in front."""
-    safe = table.copy()
-    for name, column in table.items():
-        if column.dtype.kind == "O":
-            safe[name] = column.map(lambda cell: inert(str(cell)), na_action="ignore")
-    write_text(path, safe.to_csv(index=False, lineterminator="\n"))
+    write_text(path, table.apply(inert_column).to_csv(index=False, lineterminator="\n"))
+
+
+def inert_column(column: pd.Series) -> pd.Series:
+    """Text made `inert`, and empty where it is missing. A column of numbers stays as it is."""
+    if column.dtype.kind != "O":
+        return column
+    text = column.map(lambda cell: inert(str(cell)), na_action="ignore")
+    return text.astype(object).where(column.notna(), "")

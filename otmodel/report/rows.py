@@ -10,7 +10,6 @@ from pydantic_core import to_json
 
 from otmodel.io.atomic import write_text
 from otmodel.io.files import sha256
-from otmodel.io.formulas import inert
 from otmodel.io.projection import is_geographic, to_map
 from otmodel.io.source import Source
 from otmodel.io.tables import read_table
@@ -18,6 +17,7 @@ from otmodel.io.users import RowLinks
 from otmodel.problem.errors import InputWarning
 from otmodel.problem.result import Result
 from otmodel.problem.users import Users
+from otmodel.report.grid import inert_column
 from otmodel.report.scores import score_points, solution_of
 
 _BLOCK_ROWS = 50_000
@@ -73,8 +73,8 @@ def _input_rows(source: Source) -> pd.DataFrame | None:
         warnings.warn(message, InputWarning, stacklevel=2)
         return None
     table = read_table(path, reading.x, reading.y, reading.layer, as_text=True)
-    columns = [_as_text(column) for _, column in table.cells.reset_index(drop=True).items()]
-    names = list(_as_text(pd.Series(table.names, dtype=object)))
+    columns = [inert_column(column) for _, column in table.cells.reset_index(drop=True).items()]
+    names = list(inert_column(pd.Series(table.names, dtype=object)))
     if table.geometry is not None:
         columns += [pd.Series(axis) for axis in table.geometry.xy.T]
         axes = ["lon", "lat"] if is_geographic(reading.crs or table.geometry.crs) else ["x", "y"]
@@ -92,10 +92,3 @@ def _joined(rows: pd.DataFrame, points: pd.DataFrame, links: RowLinks) -> pd.Dat
 
 def _apart(names: list[str], added: list[str]) -> list[str]:
     return [f"input_{name}" if name.lower() in added else name for name in names]
-
-
-def _as_text(column: pd.Series) -> pd.Series:
-    if column.dtype.kind != "O":
-        return column
-    text = column.map(lambda cell: inert(str(cell)), na_action="ignore")
-    return text.astype(object).where(column.notna(), "")
