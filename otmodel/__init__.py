@@ -19,8 +19,10 @@ if TYPE_CHECKING:
     from otmodel.library import generate as generate
     from otmodel.library import instance_names as instance_names
     from otmodel.library import load_instance as load_instance
+    from otmodel.methods.compare import compare as compare
     from otmodel.methods.edited import solve_model as solve_model
     from otmodel.methods.solve import solve as solve
+    from otmodel.methods.sweep import sweep as sweep
     from otmodel.milp.conformance import check_formulation as check_formulation
     from otmodel.milp.export import export as export
     from otmodel.milp.full_model import build as build
@@ -39,8 +41,6 @@ if TYPE_CHECKING:
     from otmodel.problem.users import Users as Users
     from otmodel.report.map import plot_map as plot_map
     from otmodel.report.outputs import save as save
-    from otmodel.studies.compare import compare as compare
-    from otmodel.studies.sweep import sweep as sweep
 
 _HOMES = {
     "CellProblem": "problem.cells",
@@ -59,7 +59,7 @@ _HOMES = {
     "assignment_model": "formulations.assignment",
     "build": "milp.full_model",
     "check_formulation": "milp.conformance",
-    "compare": "studies.compare",
+    "compare": "methods.compare",
     "evaluate": "check.evaluation",
     "export": "milp.export",
     "generate": "library",
@@ -73,7 +73,7 @@ _HOMES = {
     "save": "report.outputs",
     "solve": "methods.solve",
     "solve_model": "methods.edited",
-    "sweep": "studies.sweep",
+    "sweep": "methods.sweep",
     "users_from_density": "problem.density",
     "write_instance": "io.instance_file",
 }

@@ -11,7 +11,7 @@ from otmodel.association.search.descent import Cells
 from otmodel.association.search.lemma1 import improve, lemma1_cells
 from otmodel.association.tree import Verdict, prove
 from otmodel.association.voronoi import voronoi_cells
-from otmodel.formulations.table import choose_formulation
+from otmodel.formulations.registry import choose_formulation
 from otmodel.milp.refine import solve_cells
 from otmodel.problem.errors import InputError
 from otmodel.problem.outcome import Outcome

@@ -10,10 +10,10 @@ from typing import Any
 from otmodel.io.source import Source
 from otmodel.io.spec import InstanceSpec
 from otmodel.library import catalogue
+from otmodel.methods.method_spec import method_specs, require_distinct, require_options
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
 from otmodel.problem.options import Options
-from otmodel.studies.method_spec import method_specs, require_distinct, require_options
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from otmodel.bench.store import Row
 from otmodel.library.best_known import contradicts
-from otmodel.studies.compare import excess
+from otmodel.methods.compare import excess
 
 SHIFT = 1.0  # seconds
 

@@ -61,7 +61,7 @@ def command(
     from otmodel.bench.store import Store
     from otmodel.cli.unused import warn_of_unused
     from otmodel.problem.options import available_cores
-    from otmodel.solvers.table import find_solver
+    from otmodel.solvers.registry import find_solver
 
     options = solving.keywords() | {"threads": threads}
     first_seed, limits = options.pop("seed", 0), Limits(memory_limit * 1e9, grace)

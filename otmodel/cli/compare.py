@@ -30,11 +30,11 @@ def command(
     from otmodel.cli.inputs import load
     from otmodel.cli.unused import warn_of_unused
     from otmodel.io.result_file import read_solution
+    from otmodel.methods.compare import default_methods
+    from otmodel.methods.method_spec import method_specs
     from otmodel.report.grid import write_table
     from otmodel.report.outputs import require_table_outputs
     from otmodel.report.studies import comparison_text
-    from otmodel.studies.compare import default_methods
-    from otmodel.studies.method_spec import method_specs
 
     instance, source = load(name, posed)
     solutions = {str(path): read_solution(path, instance) for path in solution or []}

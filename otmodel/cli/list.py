@@ -27,13 +27,13 @@ def _instances() -> dict[str, str]:
 
 
 def _methods() -> dict[str, str]:
-    from otmodel.methods.table import METHODS
+    from otmodel.methods.registry import METHODS
 
     return {name: method.summary for name, method in METHODS.items()}
 
 
 def _formulations() -> dict[str, str]:
-    from otmodel.formulations.table import FORMULATIONS
+    from otmodel.formulations.registry import FORMULATIONS
 
     return dict(FORMULATIONS)
 

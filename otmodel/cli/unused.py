@@ -4,8 +4,8 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from otmodel.formulations.table import FORMULATIONS
-from otmodel.methods.table import METHODS
+from otmodel.formulations.registry import FORMULATIONS
+from otmodel.methods.registry import METHODS
 from otmodel.problem.errors import InputWarning
 
 _OF_THE_MODEL = ("formulation", "solver", "reduce", "pieces", "loads")

@@ -1,1 +1,1 @@
-"""The methods behind `solve`, and the checks that turn an outcome into a result."""
+"""`solve`, `compare` and `sweep`, and the checks that turn an outcome into a result."""

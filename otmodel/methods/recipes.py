@@ -10,14 +10,14 @@ from otmodel.baselines.population import particle_swarm as particle_swarm
 from otmodel.deployment.alternation import from_several_starts
 from otmodel.deployment.bound.proof import prove_deployment
 from otmodel.deployment.global_search import deploy
+from otmodel.deployment.selection.search import select
 from otmodel.deployment.starts import first_positions
-from otmodel.formulations.table import find_formulation
+from otmodel.formulations.registry import find_formulation
 from otmodel.location.step import relocate
 from otmodel.methods.edited import by_restriction
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
-from otmodel.selection.search import select
 
 STARTS = 8
 SETTLED = 1e-9

@@ -10,10 +10,10 @@ from threadpoolctl import threadpool_limits
 
 from otmodel.association.feasibility import NoCells, require_room
 from otmodel.check.evaluation import evaluate
-from otmodel.formulations.table import choose_formulation
+from otmodel.formulations.registry import choose_formulation
 from otmodel.methods.conclude import conclude
+from otmodel.methods.registry import METHODS
 from otmodel.methods.starting import with_start
-from otmodel.methods.table import METHODS
 from otmodel.methods.warm_up import warm_up as warm_up
 from otmodel.problem.arguments import require_type
 from otmodel.problem.cells import CellProblem
@@ -27,7 +27,7 @@ from otmodel.runtime import plugins
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
 from otmodel.runtime.workers import Workers
-from otmodel.solvers.table import find_solver
+from otmodel.solvers.registry import find_solver
 
 Heuristic = Callable[..., Solution]
 

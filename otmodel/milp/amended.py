@@ -18,8 +18,8 @@ from otmodel.problem.options import Options
 from otmodel.problem.result import ModelStats
 from otmodel.problem.shares import Shares
 from otmodel.runtime.clock import Clock
+from otmodel.solvers.registry import Solver, find_solver
 from otmodel.solvers.run import Controls
-from otmodel.solvers.table import Solver, find_solver
 
 # A relaxation's first solve only has to find a solution that obeys the edit.
 FIRST_GAP = 0.1

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from otmodel.formulations.protocol import Formulation, Points, Settings
-from otmodel.formulations.table import find_formulation, points_taken
+from otmodel.formulations.registry import find_formulation, points_taken
 from otmodel.milp import answers
 from otmodel.milp.narrowing import narrowed
 from otmodel.milp.refine import solve_cells
@@ -17,8 +17,8 @@ from otmodel.problem.load_cost import LOAD_COSTS, LoadCost
 from otmodel.problem.options import Options
 from otmodel.problem.shares import Shares
 from otmodel.runtime.clock import Clock
+from otmodel.solvers.registry import find_solver
 from otmodel.solvers.run import Controls
-from otmodel.solvers.table import find_solver
 
 GAP = 1e-4
 SECONDS_PER_CASE = 60.0

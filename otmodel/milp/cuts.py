@@ -8,8 +8,8 @@ from otmodel.milp.answers import overloaded, read_shares
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.shares import Shares
 from otmodel.runtime.clock import Clock
+from otmodel.solvers.registry import Solver
 from otmodel.solvers.run import Controls, Run
-from otmodel.solvers.table import Solver
 
 # Pairs (UAV, point) that may not all be used together.
 Cut = list[tuple[int, int]]

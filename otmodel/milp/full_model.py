@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from otmodel.formulations.protocol import Formulation, Settings
-from otmodel.formulations.table import choose_formulation
+from otmodel.formulations.registry import choose_formulation
 from otmodel.milp.narrowing import can_be_modelled, with_load_ranges
 from otmodel.milp.scaling import objective_of, scale_objective
 from otmodel.milp.size import LARGEST_MODEL

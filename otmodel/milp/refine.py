@@ -12,7 +12,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from otmodel.formulations.protocol import Formulation, Settings
-from otmodel.formulations.table import choose_formulation
+from otmodel.formulations.registry import choose_formulation
 from otmodel.milp import answers
 from otmodel.milp.cuts import Cut, add_cuts, cuts_against
 from otmodel.milp.narrowing import can_be_modelled, narrowed, with_load_ranges
@@ -23,8 +23,8 @@ from otmodel.problem.options import Options
 from otmodel.problem.result import ModelStats
 from otmodel.problem.shares import Shares
 from otmodel.runtime.clock import Clock
+from otmodel.solvers.registry import find_solver
 from otmodel.solvers.run import OBJECTIVE_SIZE, Controls
-from otmodel.solvers.table import find_solver
 
 # Rounds in a row that may pass with no better power and no better bound.
 PATIENCE = 30

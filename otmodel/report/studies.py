@@ -7,11 +7,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from otmodel.io.atomic import atomic_path
+from otmodel.methods.study import Study
+from otmodel.methods.sweep import Sweep
 from otmodel.report.cells import PALETTE
 from otmodel.report.grid import Columns, as_text, grid
 from otmodel.report.wording import counted, watts
-from otmodel.studies.study import Study
-from otmodel.studies.sweep import Sweep
 
 _SHARED: Columns = {"status": ("Status", "{}"), "power": ("Power (W)", "{:.6e}")}
 _COMPARISON: Columns = {

@@ -2,7 +2,7 @@ import pytest
 
 import otmodel
 from otmodel.formulations.levels import Levels
-from otmodel.formulations.table import FORMULATIONS
+from otmodel.formulations.registry import FORMULATIONS
 
 
 @pytest.mark.parametrize("name", FORMULATIONS)

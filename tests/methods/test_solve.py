@@ -7,8 +7,8 @@ from numba.core import event
 
 import otmodel
 from otmodel.library.families import city, unequal
+from otmodel.methods.registry import METHODS
 from otmodel.methods.solve import warm_up
-from otmodel.methods.table import METHODS
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 
 import otmodel
+from otmodel.deployment.selection.search import select
 from otmodel.library.families import city
 from otmodel.problem.options import Options
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
 from otmodel.runtime.workers import Workers
-from otmodel.selection.search import select
+from tests.deployment.selection.instances import dearest_start, subsets, tiny_selection
 from tests.enumeration import least_power
 from tests.milp.problems import cell_problem, scanned_optimum
-from tests.selection.instances import dearest_start, subsets, tiny_selection
 
 
 def selected(instance, start, clock=None, **options):

@@ -6,16 +6,16 @@ from typing import Any
 import pandas as pd
 
 from otmodel.check.evaluation import evaluate
+from otmodel.methods.method_spec import Heuristic, method_specs, require_distinct, require_options
 from otmodel.methods.solve import solve
 from otmodel.methods.starting import start_positions
+from otmodel.methods.study import Study, result_row
 from otmodel.problem.arguments import require_type
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
 from otmodel.problem.result import Result
 from otmodel.problem.solution import Solution
-from otmodel.solvers.table import find_solver
-from otmodel.studies.method_spec import Heuristic, method_specs, require_distinct, require_options
-from otmodel.studies.study import Study, result_row
+from otmodel.solvers.registry import find_solver
 
 CELL_METHODS = ("exact", "lemma1", "equal-loads", "voronoi")
 POSITION_METHODS = ("exact", "alternate", "kmeans", "pso", "de")

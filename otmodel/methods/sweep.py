@@ -10,13 +10,13 @@ import pandas as pd
 
 from otmodel.check.evaluation import evaluate
 from otmodel.methods.solve import solve
+from otmodel.methods.study import Study, result_row
 from otmodel.problem.arguments import require_type
 from otmodel.problem.errors import InputError
 from otmodel.problem.fleet import Fleet
 from otmodel.problem.instance import Instance
 from otmodel.problem.result import Result
 from otmodel.problem.solution import Solution
-from otmodel.studies.study import Study, result_row
 
 _NUMBERS = ("power", "lower_bound", "gap", "seconds")
 

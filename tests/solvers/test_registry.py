@@ -8,8 +8,8 @@ import pytest
 from otmodel import InputError
 from otmodel.runtime.clock import Clock
 from otmodel.solvers import others, table
+from otmodel.solvers.registry import find_solver
 from otmodel.solvers.run import Controls
-from otmodel.solvers.table import find_solver
 from tests.solvers.models import cover, market_split
 
 

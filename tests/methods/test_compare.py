@@ -8,7 +8,7 @@ import otmodel
 from otmodel.cli import main
 from otmodel.io.result_file import write_result
 from otmodel.library.families import city, unequal
-from otmodel.studies.method_spec import method_specs
+from otmodel.methods.method_spec import method_specs
 from tests.enumeration import least_power
 
 INSTANCE = city(9, 2, 5)

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from otmodel.formulations.table import find_formulation
-from otmodel.methods.table import METHODS
+from otmodel.formulations.registry import find_formulation
+from otmodel.methods.registry import METHODS
 from otmodel.problem.errors import InputError, unknown_name
 from otmodel.problem.options import Options
 from otmodel.problem.solution import Solution

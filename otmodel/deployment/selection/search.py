@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from otmodel.association.search.descent import Cells
-from otmodel.formulations.table import choose_formulation
+from otmodel.deployment.selection.candidates import Candidates, Choice
+from otmodel.deployment.selection.tree import Verdict, search
+from otmodel.formulations.registry import choose_formulation
 from otmodel.milp.answers import split_shares
 from otmodel.milp.refine import solve_cells
 from otmodel.milp.selection import AtMost
@@ -16,8 +18,6 @@ from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
-from otmodel.selection.candidates import Candidates, Choice
-from otmodel.selection.tree import Verdict, search
 
 
 def select(job: Job, start: Solution) -> Outcome:

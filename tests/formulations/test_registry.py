@@ -7,7 +7,7 @@ import pytest
 
 from otmodel import InputError
 from otmodel.formulations.product import Product
-from otmodel.formulations.table import FORMULATIONS, choose_formulation, find_formulation
+from otmodel.formulations.registry import FORMULATIONS, choose_formulation, find_formulation
 from otmodel.library.families import city
 from tests.enumeration import tiny_instance
 from tests.milp.problems import cell_problem
@@ -19,7 +19,7 @@ def problem(weights, split=False):
 
 
 def test_the_table_loads_no_pyomo():
-    code = "import sys, otmodel.formulations.table; sys.exit('pyomo' in sys.modules)"
+    code = "import sys, otmodel.formulations.registry; sys.exit('pyomo' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
 
 

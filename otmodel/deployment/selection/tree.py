@@ -11,13 +11,13 @@ from otmodel.association.node import Node
 from otmodel.association.search.descent import Cells
 from otmodel.association.search.lemma1 import improve, lemma1_cells
 from otmodel.association.tree import prove
+from otmodel.deployment.selection.bound import Branch, Bundle, first_dual
+from otmodel.deployment.selection.candidates import Candidates, Choice
 from otmodel.problem.arrays import Ints
 from otmodel.problem.options import Options
 from otmodel.problem.result import ModelStats, Proof
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.workers import Workers
-from otmodel.selection.bound import Branch, Bundle, first_dual
-from otmodel.selection.candidates import Candidates, Choice
 
 # Bounding stops once so many steps gain less than this share of what is missing.
 WINDOW, STALL = 4, 0.15

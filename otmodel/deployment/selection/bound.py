@@ -16,9 +16,9 @@ from otmodel.association.bound.lagrangian import safe_total
 from otmodel.association.bound.planes import Planes
 from otmodel.association.bound.pricing import Cell, best_cell, subproblems
 from otmodel.association.bound.proximal import Dual, Proximal
+from otmodel.deployment.selection.candidates import Candidates
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.runtime.workers import Workers
-from otmodel.selection.candidates import Candidates
 
 # The columns of the planes' facts.
 CANDIDATE, FLIES = range(2)

@@ -1,1 +1,0 @@
-"""Several solves side by side: methods on one instance, or fleets of several sizes."""
