@@ -17,10 +17,11 @@ import numpy as np
 import otmodel
 from otmodel.association import tree
 from otmodel.association.posing import pose
-from otmodel.association.search.descent import Cells
+from otmodel.problem.cells import Cells
 from otmodel.problem.options import Options
 from otmodel.problem.shares import Shares
 from otmodel.runtime.clock import Clock
+from otmodel.runtime.job import Job
 from otmodel.runtime.workers import Workers
 
 FAMILIES = ("city", "lattice", "corridor", "stadium", "unequal")
@@ -64,8 +65,9 @@ def without_search(instance, solution, rng):
     starts = (Cells.of(posed.problem, shares) for shares in (shuffled, solution.shares))
     start = next(cells for cells in starts if cells.power < np.inf)
     with mock.patch.object(tree, "improve", lambda problem, shares, *_: Cells.of(problem, shares)):
-        verdict = tree.prove(posed.problem, start, Options(gap=GAP), Clock(SECONDS), Workers())
-    return verdict.cells.power, verdict.bound
+        job = Job(instance, Options(gap=GAP), Clock(SECONDS), Workers())
+        found = tree.CellTree(posed.problem, start, job).search()
+    return found.cells.power, found.bound
 
 
 def main():

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 import otmodel
+from tests.evaluator import loss_table, uav_powers
 
 
 def all_assignments(instance):
@@ -13,9 +14,11 @@ def all_assignments(instance):
     assignments = np.array(list(itertools.product(range(uavs), repeat=len(weights))))
     chosen = assignments[:, None, :] == np.arange(uavs)[:, None]
     loads = chosen @ weights
-    loss_sums = (chosen * instance.path_loss(instance.fleet.sites)) @ weights
-    powers = instance.radio.noise * instance.load_cost.power(loads, loss_sums).sum(axis=1)
-    return assignments, np.where((loads <= instance.fleet.capacity).all(axis=1), powers, np.inf)
+    loss_sums = (chosen * loss_table(instance, instance.fleet.sites)) @ weights
+    powers = uav_powers(instance, loads, loss_sums).sum(axis=1)
+    return assignments, np.where(
+        (loads <= instance.fleet.max_users * (1 + 1e-9)).all(axis=1), powers, np.inf
+    )
 
 
 def least_power(instance):

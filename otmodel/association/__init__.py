@@ -1,1 +1,1 @@
-"""Cells for given positions: Lemma 1 search, dual bound, reduction and branching."""
+"""Cells for given positions: local search, and branch and bound."""

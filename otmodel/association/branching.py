@@ -1,45 +1,48 @@
-"""Split a problem in two, so that neither half holds the mixture that kept its bound low."""
+"""Branching rules: on a UAV's load, or on a pair. Neither child holds the fractional solution."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from otmodel.association.bound.columns import LOAD, LOSS_SUM
-from otmodel.association.node import Node
+from otmodel.lagrangian.columns import LOAD, LOSS_SUM
+from otmodel.lagrangian.node import Node
 from otmodel.problem.cells import CellProblem
 
 # With whole points, a load is branched on if it explains this share of the gap.
 LOAD_SHARE = 0.3
+# Below this share, the widest range is halved. Either child gets at least SMALLEST_PART of it.
+NEGLIGIBLE_SHARE, SMALLEST_PART = 1e-3, 1 / 20
 
 
 def branch(node: Node, gap: float) -> list[CellProblem]:
     """Two problems that cover the node's, or none if nothing is left to choose.
 
-    S(M)·A is not convex, so a UAV can cheat by mixing a light cell of far points with a heavy
-    one of near points. Branching on its load ends that. If such cheating explains little of the
-    `gap` (W), the mixture gains from sharing whole points instead.
+    S(M)·A is not convex, so a combination of a light cell of far points and a heavy one of near
+    points costs less than its mean cell. Branching on the load ends that. If it explains little
+    of the `gap` (W), the relaxation gains from sharing whole points, and the branch is on a pair.
     """
-    problem, planes, uavs = node.problem, node.dual.planes, node.problem.uav_count
-    load, power = planes.mean(planes.facts[:, LOAD], uavs), planes.mean(planes.costs, uavs)
-    cheat = problem.cost.power(load, planes.mean(planes.facts[:, LOSS_SUM], uavs)) - power
+    problem, bundle, uavs = node.problem, node.dual.bundle, node.problem.uav_count
+    load, power = bundle.mean(bundle.data[:, LOAD], uavs), bundle.mean(bundle.costs, uavs)
+    gain = problem.cost.power(load, bundle.mean(bundle.data[:, LOSS_SUM], uavs)) - power
     width = problem.max_load - problem.min_load
     divisible = width > np.maximum(0.99 * problem.load_step, 1e-10 * problem.max_load)
-    cheat = np.where(divisible, cheat, -np.inf)
-    if not problem.split and cheat.max() < LOAD_SHARE * gap:
+    gain = np.where(divisible, gain, -np.inf)
+    if not problem.split and gain.max() < LOAD_SHARE * gap:
         return _on_pair(node)
-    if cheat.max() < 1e-3 * gap:
-        cheat = np.where(divisible, power * width / np.maximum(problem.max_load, 1e-300), -np.inf)
-    uav = int(cheat.argmax())
+    if gain.max() < NEGLIGIBLE_SHARE * gap:
+        gain = np.where(divisible, power * width / np.maximum(problem.max_load, 1e-300), -np.inf)
+    uav = int(gain.argmax())
     return _on_load(problem, uav, load[uav]) if divisible[uav] else []
 
 
 def _on_load(problem: CellProblem, uav: int, load: float) -> list[CellProblem]:
     least, most = problem.min_load[uav], problem.max_load[uav]
-    below = above = float(np.clip(load, least + (most - least) / 20, most - (most - least) / 20))
+    margin = SMALLEST_PART * (most - least)
+    below = above = float(np.clip(load, least + margin, most - margin))
     if step := problem.load_step:
         base = problem.base_load[uav]
-        rung = base + (below - base) // step * step
-        below, above = rung + 1e-6 * step, rung + (1 - 1e-6) * step
+        lower = base + (below - base) // step * step
+        below, above = lower + 1e-6 * step, lower + (1 - 1e-6) * step
     max_load, min_load = problem.max_load.copy(), problem.min_load.copy()
     max_load[uav], min_load[uav] = min(below, most), max(above, least)
     return [replace(problem, max_load=max_load), replace(problem, min_load=min_load)]
@@ -50,10 +53,10 @@ def _on_pair(node: Node) -> list[CellProblem]:
     is_open = problem.allowed & (problem.allowed.sum(axis=0) > 1)
     if not is_open.any():
         return []
-    shares = node.mixture.table(*is_open.shape).clip(0, 1)
-    stake = problem.weights * (np.abs(dual.prices) + dual.reach)
-    doubt = np.where(is_open, (shares * (1 - shares) + 1e-6 * shares) * stake, -1)
-    uav, point = np.unravel_index(doubt.argmax(), doubt.shape)
+    shares = node.fractional.table(*is_open.shape).clip(0, 1)
+    value = problem.weights * (np.abs(dual.prices) + dual.scaling)
+    score = np.where(is_open, (shares * (1 - shares) + 1e-6 * shares) * value, -1)
+    uav, point = np.unravel_index(score.argmax(), score.shape)
     given, denied = problem.allowed.copy(), problem.allowed.copy()
     given[:, point] = False
     given[uav, point], denied[uav, point] = True, False

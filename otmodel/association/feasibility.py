@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from otmodel.association.search.descent import Cells
-from otmodel.milp.packing import find_packing
-from otmodel.problem.cells import CellProblem
+from otmodel.problem.cells import CellProblem, Cells
 from otmodel.problem.instance import Instance
 from otmodel.runtime.job import Job
 
@@ -46,6 +44,8 @@ def require_room(instance: Instance) -> None:
 
 def packed(problem: CellProblem, job: Job) -> Cells:
     """Any cells within the limits, for when the search finds none. Raises `NoCells`."""
+    from otmodel.milp.packing import find_packing
+
     shares, impossible = find_packing(problem, job.options, job.clock)
     if shares is not None:
         return Cells.of(problem, shares)

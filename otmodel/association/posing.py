@@ -30,8 +30,8 @@ class Posed:
         empty = np.flatnonzero(users.weights == 0)
         working = np.unique(shares.uav)
         hosts = working[nearest(users.xy[empty], self.positions[working])]
-        guests = Shares.whole(hosts).renumbered(empty)
-        return Solution(self.positions, Shares.joined(shares.renumbered(self.points), guests))
+        unweighted = Shares.whole(hosts).renumbered(empty)
+        return Solution(self.positions, Shares.joined(shares.renumbered(self.points), unweighted))
 
     def shares(self, solution: Solution) -> Shares:
         """The cells of `solution`, on the points of the problem."""

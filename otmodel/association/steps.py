@@ -5,17 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from otmodel.association.branch_and_bound import BoundedCells
 from otmodel.association.feasibility import packed
-from otmodel.association.posing import Posed, pose
-from otmodel.association.search.descent import Cells
+from otmodel.association.posing import Posed, nearest, pose
 from otmodel.association.search.lemma1 import improve, lemma1_cells
-from otmodel.association.tree import Verdict, prove
-from otmodel.association.voronoi import voronoi_cells
-from otmodel.formulations.registry import choose_formulation
-from otmodel.milp.refine import solve_cells
+from otmodel.association.tree import CellTree
+from otmodel.formulations.registry import choose_formulation, is_restriction
+from otmodel.problem.cells import CellProblem, Cells, cheapest
 from otmodel.problem.errors import InputError
+from otmodel.problem.load_cost import LoadCost
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.result import Proof
+from otmodel.problem.shares import Shares
 from otmodel.runtime.job import Job
 
 Step = Callable[[Job], Outcome]
@@ -29,23 +30,22 @@ def by_proof(job: Job) -> Outcome:
     posed = _posed(job)
     search = job.within(SEARCH_SHARE)
     analytic = lemma1_cells(posed.problem, search.clock, job.workers)
-    start = _least(analytic, *(_improved(posed, cells, search) for cells in _given(posed, job)))
-    if start.power == np.inf and search.clock.expired:
+    start = cheapest(analytic, *(_improved(posed, cells, search) for cells in _given(posed, job)))
+    if start.power == np.inf and search.clock.should_stop():
         start = _improved(posed, start, job)
     start = _feasible(posed, start, job)
-    formulation = choose_formulation(job.options.formulation, posed.problem)
-    if job.options.reduce and formulation.kind != "restriction":
-        verdict = prove(posed.problem, start, job.options, job.clock, job.workers)
+    if job.options.reduce and not is_restriction(job.options.formulation):
+        found = CellTree(posed.problem, start, job).search()
     else:
-        verdict = _by_full_model(posed, start, job)
-    return replace(_proved(posed, verdict), lemma1_power=analytic.power)
+        found = by_full_model(posed.problem, start, job)
+    return replace(_proved(posed, found), lemma1_power=analytic.power)
 
 
 def by_milp(job: Job) -> Outcome:
     """The full Pyomo model, from Voronoi cells, with no help from Lemma 1."""
     posed = _posed(job)
-    start = _least(voronoi_cells(posed, job), *_given(posed, job))
-    return _proved(posed, _by_full_model(posed, _finite(start), job))
+    start = cheapest(_voronoi_cells(posed, job), *_given(posed, job))
+    return _proved(posed, by_full_model(posed.problem, _finite(start), job))
 
 
 def by_lemma1(job: Job) -> Outcome:
@@ -54,13 +54,13 @@ def by_lemma1(job: Job) -> Outcome:
     found = [_improved(posed, cells, job) for cells in _given(posed, job)]
     cells = found[0] if found else lemma1_cells(posed.problem, job.clock, job.workers)
     cells = _feasible(posed, cells, job)
-    return replace(_outcome(posed, cells), lemma1_power=cells.power)
+    return Outcome(posed.solution(cells.shares), lemma1_power=cells.power)
 
 
 def by_voronoi(job: Job) -> Outcome:
     """Voronoi cells."""
     posed = _posed(job)
-    return _outcome(posed, _finite(voronoi_cells(posed, job)))
+    return Outcome(posed.solution(_finite(_voronoi_cells(posed, job)).shares))
 
 
 def _posed(job: Job) -> Posed:
@@ -72,12 +72,8 @@ def _given(posed: Posed, job: Job) -> list[Cells]:
     return [] if job.cells is None else [Cells.of(posed.problem, posed.shares(job.cells))]
 
 
-def _least(*candidates: Cells) -> Cells:
-    return min(candidates, key=lambda cells: cells.power)
-
-
 def _improved(posed: Posed, cells: Cells, job: Job) -> Cells:
-    return _least(improve(posed.problem, cells.shares, job.clock, job.workers), cells)
+    return cheapest(improve(posed.problem, cells.shares, job.clock, job.workers), cells)
 
 
 def _feasible(posed: Posed, cells: Cells, job: Job) -> Cells:
@@ -92,26 +88,32 @@ def _finite(cells: Cells) -> Cells:
     return cells
 
 
-def _by_full_model(posed: Posed, start: Cells, job: Job) -> Verdict:
-    problem = posed.problem
+def _voronoi_cells(posed: Posed, job: Job) -> Cells:
+    """Each point at its nearest UAV. Under load limits: the least sum of squared distances."""
+    problem, xy = posed.problem, posed.instance.users.xy[posed.points]
+    shares = Shares.whole(nearest(xy, posed.positions))
+    if (problem.loads(shares) <= problem.max_load).all():
+        return Cells.of(problem, shares)
+    squared = np.array([((xy - position[:2]) ** 2).sum(axis=1) for position in posed.positions])
+    by_distance = replace(problem, loss=squared, cost=LoadCost("constant", 0 * problem.base_load))
+    found = lemma1_cells(by_distance, job.clock, job.workers)
+    return Cells.of(problem, found.shares) if found.power < np.inf else packed(problem, job)
+
+
+def by_full_model(problem: CellProblem, start: Cells, job: Job) -> BoundedCells:
+    """The job's formulation of the whole problem, with no help from prices."""
+    from otmodel.milp.refine import solve_cells
+
     formulation = choose_formulation(job.options.formulation, problem)
     proof = Proof("milp", formulation.name, problem.point_count)
     if start.power == 0:
-        return Verdict(start, 0.0, proof)
-    found = solve_cells(replace(problem, ceiling=start.power), start.shares, job.options, job.clock)
+        return BoundedCells(start, 0.0, proof)
+    problem = replace(problem, ceiling=start.power)
+    found = solve_cells(problem, start.shares, job.options, job.clock, job.log)
     cells = start if found.shares is None else Cells.of(problem, found.shares)
-    return Verdict(cells, found.bound, proof, found.stats)
+    return BoundedCells(cells, found.bound, proof, found.stats)
 
 
-def _outcome(posed: Posed, cells: Cells) -> Outcome:
-    is_complete = len(posed.points) == len(posed.instance.users)
-    return Outcome(posed.solution(cells.shares), loss=posed.problem.loss if is_complete else None)
-
-
-def _proved(posed: Posed, verdict: Verdict) -> Outcome:
-    return replace(
-        _outcome(posed, verdict.cells),
-        association_bound=verdict.bound,
-        proof=verdict.proof,
-        model=verdict.model,
-    )
+def _proved(posed: Posed, found: BoundedCells) -> Outcome:
+    solution = posed.solution(found.cells.shares)
+    return Outcome(solution, association_bound=found.bound, proof=found.proof, model=found.model)

@@ -6,9 +6,9 @@ import numpy as np
 
 from otmodel.association.feasibility import packed
 from otmodel.association.posing import pose
-from otmodel.association.search.descent import Cells
 from otmodel.association.search.lemma1 import improve, lemma1_cells
 from otmodel.problem.arrays import Floats
+from otmodel.problem.cells import Cells
 from otmodel.problem.fleet import LIMIT_TOLERANCE, Fleet
 from otmodel.problem.load_cost import LoadCost
 from otmodel.problem.outcome import Outcome

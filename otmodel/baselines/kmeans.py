@@ -7,8 +7,8 @@ import numpy as np
 from otmodel.association.feasibility import NoCells
 from otmodel.association.steps import by_voronoi
 from otmodel.deployment.alternation import score
-from otmodel.deployment.search.copies import stand_in
-from otmodel.deployment.search.layout import Terrain
+from otmodel.deployment.search.location_allocation import LocationAllocation
+from otmodel.deployment.search.surrogate import surrogate
 from otmodel.deployment.starts import seeded
 from otmodel.location.limits import permitted
 from otmodel.location.step import relocate
@@ -31,10 +31,10 @@ def kmeans(job: Job) -> Outcome:
     plain = Instance(
         instance.users, Fleet.free(fleet.count, altitude=0), Radio("free-space", "constant")
     )
-    terrain = Terrain(stand_in(plain, MOST_POINTS, rng).instance)
+    cooper = LocationAllocation(surrogate(plain, MOST_POINTS, rng).instance)
     best, least = None, np.inf
     for _ in range(1 if fleet.kind == "fixed" else RESTARTS):
-        centres = terrain.settled(seeded(terrain.instance, rng), job.clock).positions
+        centres = cooper.local_optimum(seeded(cooper.instance, rng), job.clock).positions
         centres[:, 2] = DEFAULT_ALTITUDE
         try:
             cells = by_voronoi(replace(job, positions=permitted(fleet, centres))).solution
@@ -45,9 +45,9 @@ def kmeans(job: Job) -> Outcome:
         assert cells is not None
         solution = Solution(relocate(instance, cells, rule="centroid"), cells.shares)
         power = score(instance, solution).power
-        job.clock.report(power)
+        job.log.report(power)
         if power < least:
             best, least = solution, power
-        if job.clock.expired:
+        if job.clock.should_stop():
             break
     return Outcome(best)

@@ -9,12 +9,12 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import differential_evolution
+import scipy
 
 from otmodel.association.posing import pose
 from otmodel.association.search.descent import descend
 from otmodel.association.steps import by_lemma1
-from otmodel.deployment.search.copies import stand_in
+from otmodel.deployment.search.surrogate import surrogate
 from otmodel.deployment.starts import seeded
 from otmodel.location.limits import permitted
 from otmodel.problem.arrays import Floats
@@ -32,11 +32,11 @@ CONVERGED = 1e-5
 INERTIA, ATTRACTION = 0.7298, 1.49618
 
 
-class _Landscape:
+class _Fitness:
     """The power at a point of the unit cube, which stands for K positions. It keeps the best."""
 
     def __init__(self, job: Job, rng: np.random.Generator) -> None:
-        self.job, self.instance = job, stand_in(job.instance, MOST_POINTS, rng).instance
+        self.job, self.instance = job, surrogate(job.instance, MOST_POINTS, rng).instance
         xy, fleet = self.instance.users.xy, self.instance.fleet
         heights = fleet.altitude or (0.0, 0.0)
         self.corner = np.append(xy.min(axis=0), heights[0])
@@ -51,7 +51,7 @@ class _Landscape:
 
     def __call__(self, unit: Floats) -> float:
         job, power = self.job, np.inf
-        if not job.clock.expired:
+        if not job.clock.should_stop():
             positions = permitted(
                 self.instance.fleet, self.corner + unit.reshape(-1, 3) * self.size
             )
@@ -71,25 +71,25 @@ def evolution(job: Job) -> Outcome:
     return _restarting(job, _evolve)
 
 
-def _restarting(job: Job, run: Callable[[_Landscape, np.random.Generator], None]) -> Outcome:
+def _restarting(job: Job, run: Callable[[_Fitness, np.random.Generator], None]) -> Outcome:
     rng = np.random.default_rng(job.options.seed)
-    landscape = _Landscape(job.part(0.95), rng)
+    fitness = _Fitness(job.part(0.95), rng)
     idle = IDLE_RESTARTS if job.instance.fleet.is_placed else 0
-    while idle < IDLE_RESTARTS and not landscape.job.clock.expired:
-        before = landscape.least
-        run(landscape, rng)
-        idle = 0 if landscape.least < before * (1 - CONVERGED) else idle + 1
-    return by_lemma1(replace(job, positions=landscape.positions, cells=None))
+    while idle < IDLE_RESTARTS and not fitness.job.clock.should_stop():
+        before = fitness.least
+        run(fitness, rng)
+        idle = 0 if fitness.least < before * (1 - CONVERGED) else idle + 1
+    return by_lemma1(replace(job, positions=fitness.positions, cells=None))
 
 
-def _swarm(landscape: _Landscape, rng: np.random.Generator) -> None:
-    places = landscape.population(rng)
+def _swarm(fitness: _Fitness, rng: np.random.Generator) -> None:
+    places = fitness.population(rng)
     speeds, memories, values = 0 * places, places.copy(), np.full(POPULATION, np.inf)
     for _ in range(MOST_GENERATIONS):
-        found = np.array([landscape(place) for place in places])
+        found = np.array([fitness(place) for place in places])
         memories[found < values] = places[found < values]
         values = np.minimum(values, found)
-        if landscape.job.clock.expired or np.median(values) <= values.min() * (1 + CONVERGED):
+        if fitness.job.clock.should_stop() or np.median(values) <= values.min() * (1 + CONVERGED):
             return
         own, social = ATTRACTION * rng.random((2, *places.shape))
         pull = own * (memories - places) + social * (memories[values.argmin()] - places)
@@ -97,10 +97,10 @@ def _swarm(landscape: _Landscape, rng: np.random.Generator) -> None:
         places = (places + speeds).clip(0, 1)
 
 
-def _evolve(landscape: _Landscape, rng: np.random.Generator) -> None:
-    population = landscape.population(rng)
-    differential_evolution(
-        landscape,
+def _evolve(fitness: _Fitness, rng: np.random.Generator) -> None:
+    population = fitness.population(rng)
+    scipy.optimize.differential_evolution(
+        fitness,
         [(0, 1)] * population.shape[1],
         init=population,
         mutation=(0.4, 0.8),
@@ -108,5 +108,5 @@ def _evolve(landscape: _Landscape, rng: np.random.Generator) -> None:
         tol=CONVERGED,
         polish=False,
         rng=rng,
-        callback=lambda intermediate_result: landscape.job.clock.expired,
+        callback=lambda intermediate_result: fitness.job.clock.should_stop(),
     )

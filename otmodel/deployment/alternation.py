@@ -33,8 +33,8 @@ def alternate(job: Job, associate: Step, tolerance: float, share: float = 1.0) -
     for _ in range(MOST_ROUNDS):
         assert best.solution is not None
         now = score(instance, best.solution)
-        job.clock.report(now.power)
-        if job.clock.expired:
+        job.log.report(now.power)
+        if job.clock.should_stop():
             break
         positions = relocate(instance, best.solution, rule=rule, thorough=thorough)
         moved = Solution(
@@ -70,7 +70,7 @@ def from_several_starts(
         power = score(job.instance, outcome.solution).power
         if power < least:
             best, least = outcome, power
-        if job.clock.expired or least == 0:
+        if job.clock.should_stop() or least == 0:
             break
     return best
 
@@ -92,14 +92,14 @@ def _starts(job: Job, count: int) -> Iterator[Floats]:
 def _reviving_idle(
     instance: Instance, positions: Floats, solution: Solution, now: Evaluation
 ) -> Floats:
-    """Put the idle UAVs over the dearest points. That costs nothing, as they serve nobody yet."""
+    """Put the idle UAVs over the costliest points. That costs nothing, as they serve nobody yet."""
     idle = np.flatnonzero(now.loads == 0)
     if len(idle) == 0 or instance.fleet.kind != "free":
         return positions
     shares, users = solution.shares, instance.users
     scales = instance.load_cost(now.loads)[shares.uav]
-    dearest = np.argsort(-scales * shares.fraction * users.weights[shares.point] * now.losses)
-    revived, points = np.array(positions), shares.point[dearest[: len(idle)]]
+    costliest = np.argsort(-scales * shares.fraction * users.weights[shares.point] * now.losses)
+    revived, points = np.array(positions), shares.point[costliest[: len(idle)]]
     revived[idle[: len(points)], :2] = users.xy[points]
     revived[idle, 2] = positions[now.loads > 0, 2].min()
     return permitted(instance.fleet, revived)

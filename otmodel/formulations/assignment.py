@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from numpy.typing import ArrayLike
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
-from otmodel.formulations.reach import Reach, reaches
+from otmodel.formulations.ranges import CellRange, cell_ranges
 from otmodel.problem.cells import CellProblem
 
 
@@ -31,22 +31,22 @@ def assignment_model(problem: CellProblem) -> pyo.ConcreteModel:
     uavs = range(problem.uav_count)
     model.in_range = pyo.Constraint(uavs)
     loads, losses = {}, {}
-    for reach in reaches(problem):
-        i, x, unit = reach.uav, shares_of(model, reach), reach.load_unit
-        loads[i] = dot(reach.weights, x, reach.base_load)
-        losses[i] = dot(reach.losses, x, reach.base_loss)
-        least = problem.min_load[i] - reach.base_load if problem.split else reach.low
-        low = min(least, reach.high)
-        if low > 0 or reach.high < reach.weights.sum():
-            model.in_range[i] = (low / unit, dot(reach.weights / unit, x), reach.high / unit)
+    for cell in cell_ranges(problem):
+        i, x, unit = cell.uav, shares_of(model, cell), cell.load_unit
+        loads[i] = dot(cell.weights, x, cell.base_load)
+        losses[i] = dot(cell.losses, x, cell.base_loss)
+        least = problem.min_load[i] - cell.base_load if problem.split else cell.low
+        low = min(least, cell.high)
+        if low > 0 or cell.high < cell.weights.sum():
+            model.in_range[i] = (low / unit, dot(cell.weights / unit, x), cell.high / unit)
     model.users = pyo.Expression(uavs, initialize=loads)
     model.loss = pyo.Expression(uavs, initialize=losses)
     return model
 
 
-def shares_of(model: pyo.ConcreteModel, reach: Reach) -> list[Any]:
-    """x_ij for the points of `reach`, in its order."""
-    return [model.x[reach.uav, j] for j in reach.points.tolist()]
+def shares_of(model: pyo.ConcreteModel, cell: CellRange) -> list[Any]:
+    """x_ij for the points of `cell`, in its order."""
+    return [model.x[cell.uav, j] for j in cell.points.tolist()]
 
 
 def dot(coefficients: ArrayLike, variables: Iterable[Any], constant: float = 0.0) -> Any:

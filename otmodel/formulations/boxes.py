@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from otmodel.formulations.reach import Reach
+from otmodel.formulations.ranges import CellRange
 from otmodel.problem.arrays import Bools, Floats
 
 # Each visit quarters the boxes around it this many times.
@@ -18,27 +18,27 @@ NEARBY = 0.25
 class Boxes:
     """Box k holds the loads low_k..high_k and the losses least_k..most_k."""
 
-    reach: Reach
+    cell: CellRange
     low: Floats
     high: Floats
     least: Floats
     most: Floats
 
     @staticmethod
-    def covering(reach: Reach, intervals: int) -> "Boxes":
+    def covering(cell: CellRange, intervals: int) -> "Boxes":
         """One box for each of so many equal intervals of the load."""
-        is_flat = reach.cost(reach.high) <= reach.cost(reach.low)
-        ends = np.linspace(reach.low, reach.high, 2 if is_flat else intervals + 1)
+        is_flat = cell.cost(cell.high) <= cell.cost(cell.low)
+        ends = np.linspace(cell.low, cell.high, 2 if is_flat else intervals + 1)
         low, high = ends[:-1], ends[1:]
-        least = reach.least_loss(low)
-        return Boxes(reach, low, high, least, np.maximum(reach.most_loss(low, high), least))
+        least = cell.least_loss(low)
+        return Boxes(cell, low, high, least, np.maximum(cell.most_loss(low, high), least))
 
     def __len__(self) -> int:
         return len(self.low)
 
     @property
     def cost_rise(self) -> Floats:
-        return self.reach.cost(self.high) - self.reach.cost(self.low)
+        return self.cell.cost(self.high) - self.cell.cost(self.low)
 
     def finer_around(self, load: float, loss: float, tolerance: float) -> "Boxes":
         """Split the boxes around a solution, unless their error is below `tolerance` watts."""
@@ -55,9 +55,9 @@ class Boxes:
 
     def _error(self) -> Floats:
         """The most by which each box's envelope lies below the power: McCormick's, and S's."""
-        reach, rise = self.reach, self.cost_rise
-        sag = reach.cost(self.low) + rise / 2 - reach.cost((self.low + self.high) / 2)
-        return rise * (self.most - self.least) / 4 + sag * (reach.base_loss + self.most)
+        cell, rise = self.cell, self.cost_rise
+        sag = cell.cost(self.low) + rise / 2 - cell.cost((self.low + self.high) / 2)
+        return rise * (self.most - self.least) / 4 + sag * (cell.base_loss + self.most)
 
     def _quartered(self, chosen: Bools) -> "Boxes":
         """Quarters are trimmed to the losses that their loads allow, and dropped if none."""
@@ -66,9 +66,9 @@ class Boxes:
         middle = (low + high) / 2
         parts = [corners[:, ~chosen]]
         for start, end in ((low, middle), (middle, high)):
-            bottom = np.maximum(least, self.reach.least_loss(start))
-            top = np.minimum(most, self.reach.most_loss(start, end))
+            bottom = np.maximum(least, self.cell.least_loss(start))
+            top = np.minimum(most, self.cell.most_loss(start, end))
             half, is_left = (bottom + top) / 2, bottom <= top * (1 + 1e-12)
             parts.append(np.array([start, end, bottom, half])[:, is_left])
             parts.append(np.array([start, end, half, top])[:, bottom < top])
-        return Boxes(self.reach, *np.hstack(parts))
+        return Boxes(self.cell, *np.hstack(parts))

@@ -10,7 +10,7 @@ from otmodel.formulations.assignment import dot
 from otmodel.formulations.levels import choose_one_level, level_counts
 from otmodel.formulations.per_uav import sum_over_uavs
 from otmodel.formulations.protocol import Formulation, Settings
-from otmodel.formulations.reach import Reach
+from otmodel.formulations.ranges import CellRange
 from otmodel.problem.cells import CellProblem
 
 
@@ -36,8 +36,8 @@ class Disaggregated(Formulation):
         return super().size(problem) + 2 * int(level_counts(problem) @ problem.allowed.sum(axis=1))
 
 
-def _cell_power(block: Any, x: list[Any], reach: Reach, step: float) -> Any:
-    levels = choose_one_level(block, reach, step)
+def _cell_power(block: Any, x: list[Any], cell: CellRange, step: float) -> Any:
+    levels = choose_one_level(block, cell, step)
     points, each = range(len(x)), range(len(levels))
     block.u = pyo.Var(points, each, bounds=(0, 1))
     y, u = block.y, block.u
@@ -46,11 +46,11 @@ def _cell_power(block: Any, x: list[Any], reach: Reach, step: float) -> Any:
         return dot(np.r_[np.ones(len(each)), -1], [*(u[j, k] for k in each), x[j]]) == 0
 
     def filled(_: Any, k: int) -> Any:
-        terms = np.r_[reach.weights, -levels[k]] / reach.load_unit
+        terms = np.r_[cell.weights, -levels[k]] / cell.load_unit
         return dot(terms, [*(u[j, k] for j in points), y[k]]) == 0
 
     block.at_one_level = pyo.Constraint(points, rule=at_one_level)
     block.filled = pyo.Constraint(each, rule=filled)
     block.only_if_chosen = pyo.Constraint(points, each, rule=lambda _, j, k: u[j, k] <= y[k])
-    costs = np.outer(np.r_[reach.base_loss, reach.losses], reach.cost(levels))
+    costs = np.outer(np.r_[cell.base_loss, cell.losses], cell.cost(levels))
     return dot(costs.ravel(), [*y.values(), *u.values()])

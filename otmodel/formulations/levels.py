@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from otmodel.formulations.assignment import dot
 from otmodel.formulations.per_uav import sum_over_uavs
 from otmodel.formulations.protocol import Formulation, Settings
-from otmodel.formulations.reach import Reach
+from otmodel.formulations.ranges import CellRange
 from otmodel.problem.arrays import Floats
 from otmodel.problem.cells import CellProblem
 
@@ -39,25 +39,25 @@ def level_counts(problem: CellProblem) -> Floats:
     return (problem.max_load - problem.min_load) / (problem.load_step or np.inf) + 1
 
 
-def choose_one_level(block: Any, reach: Reach, step: float) -> Floats:
+def choose_one_level(block: Any, cell: CellRange, step: float) -> Floats:
     """Add the binaries y_l, of which one is 1, and return the loads m_l."""
-    levels = step * np.arange(round(reach.low / step), round(reach.high / step) + 1, dtype=float)
+    levels = step * np.arange(round(cell.low / step), round(cell.high / step) + 1, dtype=float)
     block.y = pyo.Var(range(len(levels)), domain=pyo.Binary)
     block.one_level = pyo.Constraint(expr=dot(np.ones(len(levels)), block.y.values()) == 1)
     return levels
 
 
-def _cell_power(block: Any, x: list[Any], reach: Reach, step: float) -> Any:
-    levels = choose_one_level(block, reach, step)
-    least = reach.least_loss(levels)
-    spread = np.maximum(reach.most_loss(levels, levels) - least, 0)
+def _cell_power(block: Any, x: list[Any], cell: CellRange, step: float) -> Any:
+    levels = choose_one_level(block, cell, step)
+    least = cell.least_loss(levels)
+    spread = np.maximum(cell.most_loss(levels, levels) - least, 0)
     block.v = pyo.Var(range(len(levels)), bounds=(0, 1))
     y, v = list(block.y.values()), list(block.v.values())
     block.at_level = pyo.Constraint(
-        expr=dot(np.r_[reach.weights, -levels] / reach.load_unit, x + y) == 0
+        expr=dot(np.r_[cell.weights, -levels] / cell.load_unit, x + y) == 0
     )
     block.loss_shared = pyo.Constraint(
-        expr=dot(np.r_[reach.losses, -least, -spread] / reach.loss_unit, x + y + v) <= 0
+        expr=dot(np.r_[cell.losses, -least, -spread] / cell.loss_unit, x + y + v) <= 0
     )
     block.only_if_chosen = pyo.Constraint(range(len(levels)), rule=lambda _, k: v[k] <= y[k])
-    return dot(np.r_[reach.power(levels, least), reach.cost(levels) * spread], y + v)
+    return dot(np.r_[cell.power(levels, least), cell.cost(levels) * spread], y + v)

@@ -9,11 +9,11 @@ import pyomo.environ as pyo
 from otmodel.formulations.assignment import dot
 from otmodel.formulations.per_uav import sum_over_uavs
 from otmodel.formulations.protocol import Formulation, Settings
-from otmodel.formulations.reach import Reach
+from otmodel.formulations.ranges import CellRange
 from otmodel.problem.cells import CellProblem
 
 # Below this exponent e^z − 1 cancels, and three terms of its series are right to ten digits.
-SERIES_BELOW = 1e-3
+SMALL_EXPONENT = 1e-3
 
 
 class Minlp(Formulation):
@@ -45,42 +45,42 @@ class Minlp(Formulation):
         return 2 * super().size(problem)
 
 
-def _cell_power(block: Any, x: list[Any], reach: Reach, step: float, fair: float) -> Any:
-    if reach.cost(reach.high) <= reach.cost(reach.low):
-        cost = reach.cost(reach.low)
-        return dot(cost * reach.losses, x, float(cost * reach.base_loss))
-    typical = float(np.clip(fair, reach.low, reach.high))
-    cost_unit = float(reach.cost(typical))
-    loss_unit = reach.base_loss + float(reach.least_loss(typical)) or reach.loss_unit
-    load = _load(block, x, reach, step)
-    least, most = reach.least_loss(reach.low), reach.most_loss(reach.low, reach.high)
-    losses = (reach.base_loss + np.array([least, max(least, most)])) / loss_unit
+def _cell_power(block: Any, x: list[Any], cell: CellRange, step: float, fair: float) -> Any:
+    if cell.cost(cell.high) <= cell.cost(cell.low):
+        cost = cell.cost(cell.low)
+        return dot(cost * cell.losses, x, float(cost * cell.base_loss))
+    typical = float(np.clip(fair, cell.low, cell.high))
+    cost_unit = float(cell.cost(typical))
+    loss_unit = cell.base_loss + float(cell.least_loss(typical)) or cell.loss_unit
+    load = _load(block, x, cell, step)
+    least, most = cell.least_loss(cell.low), cell.most_loss(cell.low, cell.high)
+    losses = (cell.base_loss + np.array([least, max(least, most)])) / loss_unit
     block.a = pyo.Var(bounds=losses.tolist())
-    block.s = pyo.Var(bounds=(reach.cost([reach.low, reach.high]) / cost_unit).tolist())
-    block.p = pyo.Var(bounds=(0, reach.budget / (cost_unit * loss_unit)))
-    loss = dot(reach.losses / loss_unit, x, reach.base_loss / loss_unit)
+    block.s = pyo.Var(bounds=(cell.cost([cell.low, cell.high]) / cost_unit).tolist())
+    block.p = pyo.Var(bounds=(0, cell.budget / (cost_unit * loss_unit)))
+    loss = dot(cell.losses / loss_unit, x, cell.base_loss / loss_unit)
     block.at_loss = pyo.Constraint(expr=block.a == loss)
-    _keep_above_load_cost(block, load, reach, cost_unit)
+    _keep_above_load_cost(block, load, cell, cost_unit)
     block.product = pyo.Constraint(expr=block.p >= block.s * block.a)
     return cost_unit * loss_unit * block.p
 
 
-def _load(block: Any, x: list[Any], reach: Reach, step: float) -> Any:
+def _load(block: Any, x: list[Any], cell: CellRange, step: float) -> Any:
     """M, as an expression in the variable m."""
-    unit = step or reach.load_unit
-    ends = np.array([reach.low, reach.high]) / unit
+    unit = step or cell.load_unit
+    ends = np.array([cell.low, cell.high]) / unit
     block.m = pyo.Var(
         domain=pyo.Integers if step else pyo.Reals, bounds=(ends.round() if step else ends).tolist()
     )
-    block.at_load = pyo.Constraint(expr=block.m == dot(reach.weights / unit, x))
-    return reach.base_load + unit * block.m
+    block.at_load = pyo.Constraint(expr=block.m == dot(cell.weights / unit, x))
+    return cell.base_load + unit * block.m
 
 
-def _keep_above_load_cost(block: Any, load: Any, reach: Reach, cost_unit: float) -> None:
-    cost = reach.load_cost
+def _keep_above_load_cost(block: Any, load: Any, cell: CellRange, cost_unit: float) -> None:
+    cost = cell.load_cost
     growth, scale = float(cost.growth), cost.unit / cost_unit
     z, is_density = growth * load, cost.name == "shannon-density"
-    is_small = growth * (reach.base_load + reach.high) < SERIES_BELOW
+    is_small = growth * (cell.base_load + cell.high) < SMALL_EXPONENT
     block.above_cost = pyo.ConstraintList()
     # The density's own row says nothing at z = 0.
     if is_small or is_density:

@@ -6,11 +6,11 @@ from typing import Any
 import pyomo.environ as pyo
 
 from otmodel.formulations.assignment import assignment_model, shares_of
-from otmodel.formulations.reach import Reach, reaches
+from otmodel.formulations.ranges import CellRange, cell_ranges
 from otmodel.problem.cells import CellProblem
 
-# Fills a UAV's block, given its x_ij in the order of its reach, and returns its power.
-CellPower = Callable[[Any, list[Any], Reach], Any]
+# Fills a UAV's block, given its x_ij in the order of its range's points, and returns its power.
+CellPower = Callable[[Any, list[Any], CellRange], Any]
 
 
 def sum_over_uavs(problem: CellProblem, cell_power: CellPower) -> pyo.ConcreteModel:
@@ -18,10 +18,10 @@ def sum_over_uavs(problem: CellProblem, cell_power: CellPower) -> pyo.ConcreteMo
     model = assignment_model(problem)
     model.uav = pyo.Block(range(problem.uav_count))
     powers = [
-        cell_power(model.uav[reach.uav], shares_of(model, reach), reach)
-        if len(reach.points)
-        else float(reach.power(0, 0))
-        for reach in reaches(problem)
+        cell_power(model.uav[cell.uav], shares_of(model, cell), cell)
+        if len(cell.points)
+        else float(cell.power(0, 0))
+        for cell in cell_ranges(problem)
     ]
     model.power = pyo.Objective(expr=sum(powers))
     return model

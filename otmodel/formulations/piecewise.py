@@ -10,7 +10,7 @@ from otmodel.formulations.assignment import dot
 from otmodel.formulations.boxes import Boxes
 from otmodel.formulations.per_uav import sum_over_uavs
 from otmodel.formulations.protocol import Formulation, Settings
-from otmodel.formulations.reach import Reach
+from otmodel.formulations.ranges import CellRange
 from otmodel.problem.arrays import Floats
 from otmodel.problem.cells import CellProblem
 
@@ -51,29 +51,29 @@ class Piecewise(Formulation):
 
 
 def _cell_power(
-    block: Any, x: list[Any], reach: Reach, intervals: int, visited: Floats, tolerance: float
+    block: Any, x: list[Any], cell: CellRange, intervals: int, visited: Floats, tolerance: float
 ) -> Any:
-    boxes = Boxes.covering(reach, intervals)
-    for load, loss in visited[:, :, reach.uav]:
+    boxes = Boxes.covering(cell, intervals)
+    for load, loss in visited[:, :, cell.uav]:
         boxes = boxes.finer_around(load, loss, tolerance)
     y, v = _choose_one_box(block, x, boxes)
     s, q = _bound_from_below(block, boxes)
-    cost, rise = reach.cost(boxes.low), boxes.cost_rise
-    loss, spread = reach.base_loss + boxes.least, boxes.most - boxes.least
+    cost, rise = cell.cost(boxes.low), boxes.cost_rise
+    loss, spread = cell.base_loss + boxes.least, boxes.most - boxes.least
     return dot(np.r_[cost * loss, cost * spread, rise * loss, rise * spread], y + v + s + q)
 
 
 def _choose_one_box(block: Any, x: list[Any], boxes: Boxes) -> list[list[Any]]:
-    reach, each = boxes.reach, range(len(boxes))
+    cell, each = boxes.cell, range(len(boxes))
     block.y = pyo.Var(each, domain=pyo.Binary)
     block.t = pyo.Var(each, bounds=(0, 1))
     block.v = pyo.Var(each, bounds=(0, 1))
     y, t, v = (list(variable.values()) for variable in (block.y, block.t, block.v))
-    loads = np.r_[reach.weights, -boxes.low, boxes.low - boxes.high]
-    losses = np.r_[reach.losses, -boxes.least, boxes.least - boxes.most]
+    loads = np.r_[cell.weights, -boxes.low, boxes.low - boxes.high]
+    losses = np.r_[cell.losses, -boxes.least, boxes.least - boxes.most]
     block.one_box = pyo.Constraint(expr=dot(np.ones(len(y)), y) == 1)
-    block.at_load = pyo.Constraint(expr=dot(loads / reach.load_unit, x + y + t) == 0)
-    block.at_loss = pyo.Constraint(expr=dot(losses / reach.loss_unit, x + y + v) <= 0)
+    block.at_load = pyo.Constraint(expr=dot(loads / cell.load_unit, x + y + t) == 0)
+    block.at_loss = pyo.Constraint(expr=dot(losses / cell.loss_unit, x + y + v) <= 0)
     block.t_if_chosen = pyo.Constraint(each, rule=lambda _, k: t[k] - y[k] <= 0)
     block.v_if_chosen = pyo.Constraint(each, rule=lambda _, k: v[k] - y[k] <= 0)
     return [y, v]
@@ -86,7 +86,7 @@ def _bound_from_below(block: Any, boxes: Boxes) -> list[list[Any]]:
     y, t, v, s, q = block.y, block.t, block.v, block.s, block.q
     block.tangents = pyo.ConstraintList()
     for k, (low, high) in enumerate(zip(boxes.low, boxes.high, strict=True)):
-        for intercept, slope in set(boxes.reach.tangents(low, high, np.linspace(low, high, 3))):
+        for intercept, slope in set(boxes.cell.tangents(low, high, np.linspace(low, high, 3))):
             block.tangents.add(dot([1, -intercept, -slope], [s[k], y[k], t[k]]) >= 0)
     block.mccormick = pyo.Constraint(each, rule=lambda _, k: q[k] - s[k] - v[k] + y[k] >= 0)
     return [list(s.values()), list(q.values())]

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from otmodel.formulations.assignment import dot
 from otmodel.formulations.per_uav import sum_over_uavs
 from otmodel.formulations.protocol import Formulation, Settings
-from otmodel.formulations.reach import Reach
+from otmodel.formulations.ranges import CellRange
 from otmodel.problem.arrays import Floats
 from otmodel.problem.cells import CellProblem
 
@@ -40,31 +40,31 @@ class Product(Formulation):
         return 5 * super().size(problem)
 
 
-def _cell_power(block: Any, x: list[Any], reach: Reach, pieces: int, visited: Floats) -> Any:
-    first, last = reach.cost([reach.low, reach.high])
-    at_least_cost = dot(first * reach.losses, x, first * reach.base_loss)
+def _cell_power(block: Any, x: list[Any], cell: CellRange, pieces: int, visited: Floats) -> Any:
+    first, last = cell.cost([cell.low, cell.high])
+    at_least_cost = dot(first * cell.losses, x, first * cell.base_loss)
     if last <= first:
         return at_least_cost
-    evenly = reach.low + (reach.high - reach.low) * (np.arange(pieces) + 0.5) / pieces
-    touching = np.unique(np.r_[evenly, visited[:, reach.uav]].clip(reach.low, reach.high))
-    _place_load_in_range(block, x, reach)
-    _keep_cost_above_tangents(block, reach, touching)
+    evenly = cell.low + (cell.high - cell.low) * (np.arange(pieces) + 0.5) / pieces
+    touching = np.unique(np.r_[evenly, visited[:, cell.uav]].clip(cell.low, cell.high))
+    _place_load_in_range(block, x, cell)
+    _keep_cost_above_tangents(block, cell, touching)
     _multiply_cost_by_shares(block, x)
-    _keep_products_above_tangents(block, reach, touching)
-    rises = (last - first) * np.r_[reach.base_loss, reach.losses]
+    _keep_products_above_tangents(block, cell, touching)
+    rises = (last - first) * np.r_[cell.base_loss, cell.losses]
     return at_least_cost + dot(rises, [block.s, *block.z.values()])
 
 
-def _place_load_in_range(block: Any, x: list[Any], reach: Reach) -> None:
+def _place_load_in_range(block: Any, x: list[Any], cell: CellRange) -> None:
     block.t = pyo.Var(bounds=(0, 1))
-    terms = np.r_[reach.weights, reach.low - reach.high] / reach.load_unit
-    block.at_load = pyo.Constraint(expr=dot(terms, [*x, block.t]) == reach.low / reach.load_unit)
+    terms = np.r_[cell.weights, cell.low - cell.high] / cell.load_unit
+    block.at_load = pyo.Constraint(expr=dot(terms, [*x, block.t]) == cell.low / cell.load_unit)
 
 
-def _keep_cost_above_tangents(block: Any, reach: Reach, touching: Floats) -> None:
+def _keep_cost_above_tangents(block: Any, cell: CellRange, touching: Floats) -> None:
     block.s = pyo.Var(bounds=(0, 1))
     block.tangents = pyo.ConstraintList()
-    for intercept, slope in reach.tangents(reach.low, reach.high, touching):
+    for intercept, slope in cell.tangents(cell.low, cell.high, touching):
         block.tangents.add(dot([1, -slope], [block.s, block.t]) >= intercept)
 
 
@@ -77,13 +77,13 @@ def _multiply_cost_by_shares(block: Any, x: list[Any]) -> None:
     block.z_below_x = pyo.Constraint(points, rule=lambda _, j: z[j] - x[j] <= 0)
 
 
-def _keep_products_above_tangents(block: Any, reach: Reach, touching: Floats) -> None:
+def _keep_products_above_tangents(block: Any, cell: CellRange, touching: Floats) -> None:
     """Σ_j w_j z_j is m·s = low·s + width·t·s, and t·s(t) is convex like s."""
-    width, unit = reach.high - reach.low, reach.load_unit
+    width, unit = cell.high - cell.low, cell.load_unit
     block.ts = pyo.Var(bounds=(0, 1))
-    terms = np.r_[reach.weights, -reach.low, -width] / unit
+    terms = np.r_[cell.weights, -cell.low, -width] / unit
     block.products = pyo.Constraint(expr=dot(terms, [*block.z.values(), block.s, block.ts]) >= 0)
-    lines = reach.tangents(reach.low, reach.high, touching)
-    for t, (intercept, slope) in zip((touching - reach.low) / width, lines, strict=True):
+    lines = cell.tangents(cell.low, cell.high, touching)
+    for t, (intercept, slope) in zip((touching - cell.low) / width, lines, strict=True):
         rise = intercept + 2 * slope * t
         block.tangents.add(dot([1, -rise], [block.ts, block.t]) >= -slope * t * t)

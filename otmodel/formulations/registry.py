@@ -55,6 +55,11 @@ def choose_formulation(choice: Any, problem: CellProblem) -> Formulation:
     return formulation
 
 
+def is_restriction(choice: Any) -> bool:
+    """Whether `choice` is a formulation that leaves solutions out. No default does."""
+    return choice is not None and find_formulation(choice).kind == "restriction"
+
+
 def points_taken(formulation: Formulation) -> list[Points]:
     """What it supports. Whole points of any weight include those on a ladder."""
     declared = formulation.supports

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from otmodel.formulations.assignment import dot
 from otmodel.formulations.per_uav import sum_over_uavs
 from otmodel.formulations.protocol import Formulation, Settings
-from otmodel.formulations.reach import Reach
+from otmodel.formulations.ranges import CellRange
 from otmodel.problem.arrays import Floats
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.errors import InputError
@@ -34,11 +34,11 @@ class Transport(Formulation):
         return sum_over_uavs(problem, partial(_cell_power, loads=loads - problem.base_load))
 
 
-def _cell_power(block: Any, x: list[Any], reach: Reach, loads: Floats) -> Any:
-    load, unit = loads[reach.uav], reach.load_unit
-    block.at_load = pyo.Constraint(expr=dot(reach.weights / unit, x) == load / unit)
-    cost = reach.cost(load)
-    return dot(cost * reach.losses, x, float(cost * reach.base_loss))
+def _cell_power(block: Any, x: list[Any], cell: CellRange, loads: Floats) -> Any:
+    load, unit = loads[cell.uav], cell.load_unit
+    block.at_load = pyo.Constraint(expr=dot(cell.weights / unit, x) == load / unit)
+    cost = cell.cost(load)
+    return dot(cost * cell.losses, x, float(cost * cell.base_loss))
 
 
 def _equal_loads(problem: CellProblem) -> Floats:

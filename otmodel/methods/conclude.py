@@ -30,7 +30,7 @@ def conclude(job: Job, outcome: Outcome) -> Result:
     checks: list[Callable[[], Any]] = [
         lambda: evaluate(instance, positions, nearest(xy, positions)).power,
         lambda: evaluate(instance, positions, solution.shares),
-        lambda: cross_check(instance, solution, outcome.loss, workers),
+        lambda: cross_check(instance, solution, None, workers),
     ]
     voronoi_power, evaluation, (agreement, exchange_test) = workers.map(
         lambda check: check(), checks, len(xy) * len(positions)
@@ -46,7 +46,7 @@ def conclude(job: Job, outcome: Outcome) -> Result:
     lower_bound = _at_most(power, 0.0 if power == 0 else outcome.lower_bound)
     gap = relative_gap(power, lower_bound)
     is_optimal = gap is not None and gap <= options.gap
-    clock.report(power, lower_bound)
+    job.log.report(power, lower_bound)
     return Result(
         instance,
         options,
@@ -61,7 +61,7 @@ def conclude(job: Job, outcome: Outcome) -> Result:
         model=outcome.model,
         lemma1=Lemma1Check(agreement, _finite(lemma1_power), exchange_test),
         voronoi_power=_finite(voronoi_power),
-        history=tuple(clock.history),
+        history=tuple(job.log.history),
     )
 
 
@@ -77,7 +77,7 @@ def _without_solution(job: Job, outcome: Outcome) -> Result:
         lower_bound=outcome.lower_bound,
         model=outcome.model,
         reason=outcome.infeasible,
-        history=tuple(clock.history),
+        history=tuple(job.log.history),
     )
 
 

@@ -12,33 +12,36 @@ from otmodel.deployment.bound.proof import prove_deployment
 from otmodel.deployment.global_search import deploy
 from otmodel.deployment.selection.search import select
 from otmodel.deployment.starts import first_positions
-from otmodel.formulations.registry import find_formulation
+from otmodel.formulations.registry import is_restriction
 from otmodel.location.step import relocate
-from otmodel.methods.edited import by_restriction
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
 
 STARTS = 8
-SETTLED = 1e-9
+# An alternation has converged when a round gains less than this share.
+CONVERGED = 1e-9
+# Shares of the time: for the search, for the search before a bound, and for the global bound.
+SEARCH_SHARE, SEARCH_SHARE_BEFORE_BOUND, BOUND_SHARE = 0.85, 0.2, 0.97
 
 
 def exact(job: Job) -> Outcome:
     fleet = job.instance.fleet
     if fleet.is_placed:
-        return _placed(job, by_restriction if _is_restricted(job) else by_proof)
-    solution = _searched(job.within(0.2 if job.options.prove or fleet.kind == "among" else 0.85))
+        return _modelled(job, by_proof)
+    has_bound = job.options.prove or fleet.kind == "among"
+    solution = _searched(job.within(SEARCH_SHARE_BEFORE_BOUND if has_bound else SEARCH_SHARE))
     if fleet.kind == "among":
         return select(job, solution)
     bound = None
     if job.options.prove:
-        solution, bound = prove_deployment(job.within(0.97), solution)
+        solution, bound = prove_deployment(job.within(BOUND_SHARE), solution)
     return replace(by_proof(job.starting_from(solution).part()), lower_bound=bound)
 
 
 def milp(job: Job) -> Outcome:
     if job.instance.fleet.is_placed:
-        return _placed(job, by_restriction if _is_restricted(job) else by_milp)
+        return _modelled(job, by_milp)
     if job.instance.fleet.kind == "among":
         return select(job, _voronoi_start(job))
     return from_several_starts(job, by_milp, 2, job.options.gap, share=0.25)
@@ -69,11 +72,6 @@ def location_only(job: Job) -> Outcome:
     return Outcome(Solution(relocate(job.instance, cells, rule=job.options.location), cells.shares))
 
 
-def _is_restricted(job: Job) -> bool:
-    choice = job.options.formulation
-    return choice is not None and find_formulation(choice).kind == "restriction"
-
-
 def _voronoi_start(job: Job) -> Solution:
     positions = first_positions(job.instance) if job.positions is None else job.positions
     solution = by_voronoi(replace(job, positions=positions)).solution
@@ -85,7 +83,7 @@ def _searched(job: Job) -> Solution:
     fleet = job.instance.fleet
     if fleet.kind == "free" and not fleet.common_altitude and job.options.location == "exact":
         return deploy(job)
-    solution = from_several_starts(job, by_lemma1, STARTS, SETTLED).solution
+    solution = from_several_starts(job, by_lemma1, STARTS, CONVERGED).solution
     assert solution is not None
     return solution
 
@@ -93,10 +91,19 @@ def _searched(job: Job) -> Solution:
 def _alternating(job: Job, associate: Step, starts: int) -> Outcome:
     if job.instance.fleet.is_placed:
         return _placed(job, associate)
-    return from_several_starts(job, associate, starts, SETTLED)
+    return from_several_starts(job, associate, starts, CONVERGED)
 
 
 def _placed(job: Job, associate: Step) -> Outcome:
     """With every position given, the association is the whole problem."""
     outcome = associate(replace(job, positions=job.instance.fleet.sites))
     return replace(outcome, lower_bound=outcome.association_bound)
+
+
+def _modelled(job: Job, associate: Step) -> Outcome:
+    """With every position given, a restriction's own solution is returned, whatever its power."""
+    if not is_restriction(job.options.formulation):
+        return _placed(job, associate)
+    from otmodel.methods.edited import by_restriction
+
+    return by_restriction(job)

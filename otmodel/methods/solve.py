@@ -26,6 +26,7 @@ from otmodel.problem.solution import Solution
 from otmodel.runtime import plugins
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
+from otmodel.runtime.progress import ProgressLog
 from otmodel.runtime.workers import Workers
 from otmodel.solvers.registry import find_solver
 
@@ -85,9 +86,11 @@ def solve(
     warm_up(free=free or method == "kmeans", prove=free and prove and method == "exact")
     # BLAS threads would compete with ours, and make sums depend on their number.
     with threadpool_limits(1, "blas"), Workers(options.threads) as workers:
-        clock = Clock(options.time_limit, on_progress)
+        clock = Clock(options.time_limit)
         with clock.catching_ctrl_c():
-            job = with_start(Job(instance, options, clock, workers), start)
+            job = with_start(
+                Job(instance, options, clock, workers, ProgressLog(clock, on_progress)), start
+            )
             try:
                 require_room(instance)
                 outcome = run(job)
@@ -128,6 +131,8 @@ def _refuse_early(instance: Instance, options: Options) -> None:
             f"{len(instance.users):,} points and {places:,} UAVs make more than {MOST_PAIRS:,} "
             "pairs: merge points with --resolution"
         )
+    if options.formulation is None and options.solver == "highs" and options.method != "milp":
+        return  # nothing can be wrong, and Pyomo need not be loaded
     points_alone = CellProblem.of(instance, instance.users.weights, np.empty((0, 0)))
     formulation = choose_formulation(options.formulation, points_alone)
     find_solver(options.solver, linear=formulation.linear)

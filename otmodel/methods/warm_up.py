@@ -2,17 +2,18 @@
 
 from dataclasses import replace
 from functools import cache
+from importlib import import_module
 
 import numpy as np
 
-from otmodel.association.bound.lagrangian import Lagrangian
-from otmodel.association.node import Node
 from otmodel.association.posing import nearest, pose
-from otmodel.association.reduction import reduce
 from otmodel.association.search.lemma1 import lemma1_cells
 from otmodel.deployment.bound.pricer import Pricer
 from otmodel.deployment.bound.zones import Zoning
-from otmodel.deployment.search.layout import Terrain
+from otmodel.deployment.search.location_allocation import LocationAllocation
+from otmodel.lagrangian.fixing import fix_by_reduced_cost
+from otmodel.lagrangian.node import Node
+from otmodel.lagrangian.relaxation import Relaxation
 from otmodel.problem.fleet import Fleet
 from otmodel.problem.instance import Instance
 from otmodel.problem.options import Options
@@ -47,14 +48,16 @@ def _association() -> None:
     cells = lemma1_cells(problem, clock, workers)
     problem = replace(problem, ceiling=2 * cells.power)
     root = Node.root(problem, cells, workers)
-    ascent = Lagrangian(problem, root.home, root.dual, 1e-30, clock, workers)
+    ascent = Relaxation(root, 1e-30, clock, workers)
     ascent.step()
-    reduce(problem, ascent.best, clock, workers)
+    fix_by_reduced_cost(problem, ascent.best, clock, workers)
 
 
 @cache
 def _search() -> None:
-    Terrain(_INSTANCE).settled(_POSITIONS, Clock(np.inf))
+    for module in ("otmodel.deployment.search.recombination", "scipy.optimize"):
+        import_module(module)
+    LocationAllocation(_INSTANCE).local_optimum(_POSITIONS, Clock(np.inf))
 
 
 @cache
@@ -62,5 +65,5 @@ def _proof() -> None:
     job = Job(_INSTANCE, Options(), Clock(np.inf), Workers())
     problem, zoning = pose(_INSTANCE, _POSITIONS, job.workers).problem, Zoning.of(_INSTANCE)
     pricer = Pricer(job, replace(problem, ceiling=1.0), _INSTANCE.users.xy)
-    pricer.scout(zoning, np.zeros(3), [(0, _POSITIONS[0])], 1.0)
+    pricer.price_heuristically(zoning, np.zeros(3), [(0, _POSITIONS[0])], 1.0)
     pricer.prove(zoning, 0, np.zeros(3), -1.0, 1.0, -np.inf)

@@ -58,7 +58,6 @@ def solve_edited(
     power = problem.power(shares)
     # A bound above the answer's own power is refuted.
     bound = bound if bound <= power else 0.0
-    clock.report(power, bound)
     if bound >= (1 - options.gap) * power:
         return Answer(shares, bound, False, stats)
     options = replace(

@@ -29,7 +29,7 @@ def check_formulation(formulation: Any, *, cases: int = 24, solver: str = "highs
 
     They are full and reduced, with each kind of point that it supports. Held at a solution, its
     objective must be that solution's power, or no more if it is a relaxation. Solved, it must
-    reach the best whole assignment that enumeration finds, with no bound above it.
+    cell the best whole assignment that enumeration columns, with no bound above it.
     """
     chosen = find_formulation(formulation)
     options = Options(formulation=chosen, solver=solver, gap=GAP, threads=1)

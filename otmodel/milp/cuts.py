@@ -12,17 +12,17 @@ from otmodel.solvers.registry import Solver
 from otmodel.solvers.run import Controls, Run
 
 # Pairs (UAV, point) that may not all be used together.
-Cut = list[tuple[int, int]]
+NoGood = list[tuple[int, int]]
 
 
-def cuts_against(problem: CellProblem, shares: Shares) -> list[Cut]:
+def cuts_against(problem: CellProblem, shares: Shares) -> list[NoGood]:
     """Cuts that rule out whole `shares`: each overloaded cell, or else all cells together."""
     counts = problem.weights[shares.point] > 0
     pairs = list(zip(shares.uav[counts].tolist(), shares.point[counts].tolist(), strict=True))
     return [[p for p in pairs if p[0] == uav] for uav in overloaded(problem, shares)] or [pairs]
 
 
-def add_cuts(model: pyo.ConcreteModel, cuts: list[Cut]) -> None:
+def add_cuts(model: pyo.ConcreteModel, cuts: list[NoGood]) -> None:
     if model.component("ruled_out") is None:
         model.ruled_out = pyo.ConstraintList()
     for pairs in cuts:
@@ -42,6 +42,6 @@ def solve_within_limits(
         shares = read_shares(model, problem)
         if len(overloaded(problem, shares)) == 0:
             return shares, run
-        if problem.split or clock.expired:
+        if problem.split or clock.should_stop():
             return None, run
         add_cuts(model, cuts_against(problem, shares))

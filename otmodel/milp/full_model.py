@@ -85,7 +85,7 @@ def greedy_shares(problem: CellProblem) -> Shares:
 
 
 def _typical_power(problem: CellProblem) -> float:
-    """A power of about the optimum's size. Voronoi cells can be a million times too dear."""
+    """A power of about the optimum's size. Voronoi cells can be a million times too costly."""
     uavs, points = problem.allowed.shape
     even = problem.power(Shares.from_table(np.full((uavs, points), 1 / uavs)))
     greedy = problem.power(greedy_shares(problem))

@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from otmodel.formulations.reach import ROUNDING, Reach, reaches
+from otmodel.formulations.ranges import LOAD_ROUNDING, CellRange, cell_ranges
 from otmodel.problem.arrays import Floats
 from otmodel.problem.cells import CellProblem
 
 ROUNDS = 3
 
 # A load cost past e^500 would overflow in a model's products.
-LARGEST_EXPONENT = 500.0
+LARGEST_MODEL_EXPONENT = 500.0
 
 
 def narrowed(problem: CellProblem) -> CellProblem | None:
@@ -29,11 +29,13 @@ def narrowed(problem: CellProblem) -> CellProblem | None:
 
 def can_be_modelled(problem: CellProblem) -> bool:
     """False if a load past the largest exponent may cost nothing, since its users have no loss."""
-    for reach in reaches(replace(problem, ceiling=np.inf)):
-        growth = float(reach.load_cost.growth)
-        if growth * (reach.base_load + reach.high) > LARGEST_EXPONENT:
-            loss = reach.base_loss + reach.least_loss(LARGEST_EXPONENT / growth - reach.base_load)
-            if loss < np.exp(-LARGEST_EXPONENT / 2):
+    for cell in cell_ranges(replace(problem, ceiling=np.inf)):
+        growth = float(cell.load_cost.growth)
+        if growth * (cell.base_load + cell.high) > LARGEST_MODEL_EXPONENT:
+            loss = cell.base_loss + cell.least_loss(
+                LARGEST_MODEL_EXPONENT / growth - cell.base_load
+            )
+            if loss < np.exp(-LARGEST_MODEL_EXPONENT / 2):
                 return False
     return True
 
@@ -43,23 +45,23 @@ def with_load_ranges(problem: CellProblem) -> CellProblem | None:
     if not problem.allowed.any(axis=0).all():
         return None
     base, total, step = problem.base_load, problem.weights.sum(), problem.load_step
-    slack = ROUNDING * (base + total)
+    slack = LOAD_ROUNDING * (base + total)
     with np.errstate(divide="ignore"):
-        most = np.minimum(problem.max_load, LARGEST_EXPONENT / problem.cost.growth)
+        most = np.minimum(problem.max_load, LARGEST_MODEL_EXPONENT / problem.cost.growth)
     high = np.minimum(most - base, problem.allowed @ problem.weights)
     low = np.maximum(problem.min_load - base, 0)
-    low, high = _on_ladder(low, high, slack, step)
+    low, high = _in_steps(low, high, slack, step)
     pad = slack.sum()
     if (low > high + slack).any() or not low.sum() - pad <= total <= high.sum() + pad:
         return None
     left_by_others = total - (high.sum() - high) - pad
     not_taken_by_others = total - (low.sum() - low) + pad
     low, high = np.maximum(low, left_by_others), np.minimum(high, not_taken_by_others)
-    low, high = _on_ladder(low, high.clip(min=0), slack, step)
+    low, high = _in_steps(low, high.clip(min=0), slack, step)
     return replace(problem, min_load=base + np.minimum(low, high), max_load=base + high)
 
 
-def _on_ladder(low: Floats, high: Floats, slack: Floats, step: float) -> tuple[Floats, Floats]:
+def _in_steps(low: Floats, high: Floats, slack: Floats, step: float) -> tuple[Floats, Floats]:
     if step == 0:
         return low, high
     return step * np.ceil((low - slack) / step).clip(min=0), step * np.floor((high + slack) / step)
@@ -67,26 +69,26 @@ def _on_ladder(low: Floats, high: Floats, slack: Floats, step: float) -> tuple[F
 
 def _within_budgets(problem: CellProblem) -> CellProblem:
     allowed, max_load = problem.allowed.copy(), problem.max_load.copy()
-    for reach in reaches(problem):
-        high = _highest_load(reach)
-        max_load[reach.uav] = min(reach.base_load + high, max_load[reach.uav])
+    for cell in cell_ranges(problem):
+        high = _highest_load(cell)
+        max_load[cell.uav] = min(cell.base_load + high, max_load[cell.uav])
         if not problem.split:
-            fits = reach.weights <= high + ROUNDING * (reach.base_load + problem.weights.sum())
-            power = reach.power(np.maximum(reach.weights, reach.low), reach.losses)
-            allowed[reach.uav, reach.points] = fits & (power <= reach.budget)
+            fits = cell.weights <= high + LOAD_ROUNDING * (cell.base_load + problem.weights.sum())
+            power = cell.power(np.maximum(cell.weights, cell.low), cell.losses)
+            allowed[cell.uav, cell.points] = fits & (power <= cell.budget)
     return replace(problem, allowed=allowed, max_load=max_load)
 
 
-def _highest_load(reach: Reach) -> float:
+def _highest_load(cell: CellRange) -> float:
     """An added load above which even the nearest users cost more than the budget."""
-    low, high = reach.low, reach.high
+    low, high = cell.low, cell.high
     for _ in range(3):
         loads = np.linspace(low, high, 65)
-        too_dear = reach.power(loads, reach.least_loss(loads)) > reach.budget
-        if too_dear[0]:
+        too_costly = cell.power(loads, cell.least_loss(loads)) > cell.budget
+        if too_costly[0]:
             return -np.inf
-        if not too_dear.any():
+        if not too_costly.any():
             break
-        first = int(np.argmax(too_dear))
+        first = int(np.argmax(too_costly))
         low, high = loads[first - 1], loads[first]
     return float(high)

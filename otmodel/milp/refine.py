@@ -14,15 +14,16 @@ import pyomo.environ as pyo
 from otmodel.formulations.protocol import Formulation, Settings
 from otmodel.formulations.registry import choose_formulation
 from otmodel.milp import answers
-from otmodel.milp.cuts import Cut, add_cuts, cuts_against
+from otmodel.milp.cuts import NoGood, add_cuts, cuts_against
 from otmodel.milp.narrowing import can_be_modelled, narrowed, with_load_ranges
 from otmodel.milp.scaling import Scale, add_cutoff, provable_gap, scale_objective
 from otmodel.milp.size import can_build, merged
-from otmodel.problem.cells import CellProblem
+from otmodel.problem.cells import CellProblem, Cells
 from otmodel.problem.options import Options
 from otmodel.problem.result import ModelStats
 from otmodel.problem.shares import Shares
 from otmodel.runtime.clock import Clock
+from otmodel.runtime.progress import ProgressLog
 from otmodel.solvers.registry import find_solver
 from otmodel.solvers.run import OBJECTIVE_SIZE, Controls
 
@@ -50,16 +51,20 @@ class MilpOutcome:
 
 
 def solve_cells(
-    problem: CellProblem, start: Shares | None, options: Options, clock: Clock
+    problem: CellProblem,
+    start: Shares | None,
+    options: Options,
+    clock: Clock,
+    log: ProgressLog | None = None,
 ) -> MilpOutcome:
     """Go on until the bound is within the gap of the best power or of the finite ceiling."""
     formulation = choose_formulation(options.formulation, problem)
     options = replace(options, gap=provable_gap(problem, options.gap))
-    rounds = _Rounds(problem, formulation, options, clock)
+    rounds = _Rounds(problem, formulation, options, clock, log or ProgressLog())
     if start is not None:
         rounds.consider(start)
     is_safe = can_be_modelled(problem)
-    while is_safe and not (rounds.is_done or clock.expired) and rounds.solve_once():
+    while is_safe and not (rounds.is_done or clock.should_stop()) and rounds.solve_once():
         pass
     return MilpOutcome(rounds.best, rounds.bound, formulation.name, rounds.stats)
 
@@ -68,17 +73,22 @@ class _Rounds:
     """What the rounds so far have found."""
 
     def __init__(
-        self, problem: CellProblem, formulation: Formulation, options: Options, clock: Clock
+        self,
+        problem: CellProblem,
+        formulation: Formulation,
+        options: Options,
+        clock: Clock,
+        log: ProgressLog,
     ) -> None:
         self.problem, self.formulation = problem, formulation
-        self.options, self.clock = options, clock
+        self.options, self.clock, self.log = options, clock, log
         self.solver = find_solver(options.solver, linear=formulation.linear)
         self.best: Shares | None = None
         self.power = math.inf
         self.bound = 0.0
         self.stats: ModelStats | None = None
         self.visited: list[Shares] = []
-        self.cuts: list[Cut] = []
+        self.cuts: list[NoGood] = []
         self.best_is_cut_off = False
         self.has_failed = False
         self.is_descending = formulation.kind != "restriction"
@@ -95,19 +105,15 @@ class _Rounds:
     @property
     def witness(self) -> Shares | None:
         """A solution that the model must contain, and that therefore tests its bound."""
-        if self.best is None or self.best_is_cut_off or self.power > self.problem.ceiling:
-            return None
-        best, problem = self.best, self.problem
-        is_inside = problem.allowed[best.uav, best.point].all()
-        return best if is_inside and (problem.loads(best) >= problem.min_load).all() else None
+        return None if self.best_is_cut_off or self.power > self.problem.ceiling else self.best
 
     def consider(self, shares: Shares) -> None:
         self.visited.append(shares)
-        power = self.problem.power(shares)
-        if power < self.power and len(answers.overloaded(self.problem, shares)) == 0:
+        power = Cells.of(self.problem, shares).power
+        if power < self.power:
             self.best, self.power, self.best_is_cut_off = shares, power, False
             self.bound = min(self.bound, power)
-            self.clock.report(power)
+            self.log.report(power)
 
     def solve_once(self) -> bool:
         """One round. False if another could not help."""
@@ -121,7 +127,7 @@ class _Rounds:
         if not can_build(self.formulation.size(problem), name, self.clock):
             return False
         model = self._model(problem, scale.power)
-        if self.clock.expired:
+        if self.clock.should_stop():
             return False
         run = self.solver(model, self._controls(scale), self.clock)
         self.stats = merged(self.stats, scale.stats(run.stats))
@@ -170,7 +176,7 @@ class _Rounds:
     def _controls(self, scale: Scale) -> Controls:
         def report(bound: float) -> None:
             if self.formulation.kind != "restriction" and bound <= OBJECTIVE_SIZE:
-                self.clock.report(bound=max(scale.watts(bound), 0.0))
+                self.log.report(bound=max(scale.watts(bound), 0.0))
 
         options, is_large = self.options, self.problem.point_count > FEW_POINTS
         return Controls(
@@ -189,7 +195,7 @@ class _Rounds:
             return False
         if self.formulation.kind != "restriction":
             self.bound = max(self.bound, min(bound, self.ceiling))
-            self.clock.report(bound=self.bound)
+            self.log.report(bound=self.bound)
         return True
 
     def _may_retry(self) -> bool:
@@ -202,7 +208,7 @@ class _Rounds:
 
     def _cut_off_if_misjudged(self, shares: Shares, is_repeat: bool) -> None:
         """Remove whole shares that only the solver's tolerances make feasible, or cheap."""
-        if is_repeat or len(answers.overloaded(self.problem, shares)):
+        if is_repeat or Cells.of(self.problem, shares).power == math.inf:
             self.cuts += cuts_against(self.problem, shares)
             if self.best is not None and np.array_equal(shares.uav, self.best.uav):
                 self.best_is_cut_off = True

@@ -14,7 +14,7 @@ from otmodel.problem.result import ModelStats
 from otmodel.solvers.run import OBJECTIVE_SIZE
 
 # No column costs more than this many times the reference power.
-DEAREST_COLUMN = 1e6
+COSTLIEST_COLUMN = 1e6
 
 # The most that is taken off a solver's bound, as a share of the reference power.
 LARGEST_MARGIN = 1e-6
@@ -63,7 +63,7 @@ def objective_of(model: pyo.ConcreteModel) -> Any:
 def scale_objective(model: pyo.ConcreteModel, power: float) -> float:
     """Make `power` watts about `OBJECTIVE_SIZE`, and return the watts in one unit.
 
-    Dear columns that cannot be negative are capped, which only lowers the objective.
+    Costly columns that cannot be negative are capped, which only lowers the objective.
     """
     objective, unit = objective_of(model), power / OBJECTIVE_SIZE
     terms = generate_standard_repn(objective.expr, quadratic=False)
@@ -71,9 +71,9 @@ def scale_objective(model: pyo.ConcreteModel, power: float) -> float:
         objective.expr = objective.expr / unit
         return unit
     costs = np.array(terms.linear_coefs, dtype=float)
-    for k in np.flatnonzero(costs > DEAREST_COLUMN * power):
+    for k in np.flatnonzero(costs > COSTLIEST_COLUMN * power):
         if terms.linear_vars[k].has_lb() and terms.linear_vars[k].lb >= 0:
-            costs[k] = DEAREST_COLUMN * power
+            costs[k] = COSTLIEST_COLUMN * power
     objective.expr = dot(costs / unit, terms.linear_vars, terms.constant / unit)
     return unit
 

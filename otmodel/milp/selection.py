@@ -4,7 +4,6 @@ import pyomo.environ as pyo
 
 from otmodel.formulations.protocol import Formulation, Settings
 from otmodel.problem.cells import CellProblem
-from otmodel.problem.errors import InputError
 
 
 class AtMost(Formulation):
@@ -16,8 +15,6 @@ class AtMost(Formulation):
     """
 
     def __init__(self, count: int, cells: Formulation) -> None:
-        if cells.kind == "restriction":
-            raise InputError(f"the formulation {cells.name} cannot choose among candidates")
         self.name, self.kind, self.supports = cells.name, cells.kind, cells.supports
         self.linear = cells.linear
         self._count, self._cells = count, cells

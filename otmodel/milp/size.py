@@ -19,7 +19,7 @@ def can_build(size: int, name: str, clock: Clock) -> bool:
     seconds = size * SECONDS_EACH
     if size <= LARGEST_MODEL and seconds < clock.remaining:
         return True
-    if seconds > 1 and not clock.expired:
+    if seconds > 1 and not clock.should_stop():
         lacking = "memory" if size > LARGEST_MODEL else "time"
         warnings.warn(
             f"the {name} model was not built: its {size:,} variables and rows "

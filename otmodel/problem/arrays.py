@@ -9,6 +9,8 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
+EPSILON = float(np.finfo(np.float64).eps)
+
 # Metres. Far above any map, and low enough that a path loss cannot overflow.
 LARGEST_COORDINATE = 1e15
 

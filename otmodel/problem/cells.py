@@ -10,6 +10,9 @@ from otmodel.problem.instance import Instance
 from otmodel.problem.load_cost import LoadCost
 from otmodel.problem.shares import Shares
 
+# The fields of a `CellProblem` that have a number or a row for each UAV, besides its `cost`.
+PER_UAV = ("loss", "allowed", "base_load", "base_loss", "min_load", "max_load")
+
 
 @dataclass(frozen=True, eq=False)
 class CellProblem:
@@ -61,9 +64,9 @@ class CellProblem:
 
     @cached_property
     def load_step(self) -> float:
-        """The step by which loads rise from `base_load`; 0 if they are not on such a ladder.
+        """The step by which loads rise from `base_load`; 0 if there is none.
 
-        They are when points are whole, and their weights are all equal or all integers.
+        There is one when points are whole, and their weights are all equal or all integers.
         """
         weights = self.weights[self.weights > 0]
         if self.split or len(weights) == 0:
@@ -103,3 +106,32 @@ class CellProblem:
             loss=self.loss.take(points, axis=1),
             allowed=self.allowed.take(points, axis=1),
         )
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """A solution of a `CellProblem`, with its M_i and A_i.
+
+    `multipliers` are those of the load ranges: above 0 at a full UAV, below 0 at a least load.
+    """
+
+    shares: Shares
+    power: float
+    loads: Floats
+    loss_sums: Floats
+    multipliers: Floats
+
+    @staticmethod
+    def of(problem: CellProblem, shares: Shares, multipliers: Floats | None = None) -> "Cells":
+        """The gate for all solutions: the power is inf if a load or a pair is not allowed."""
+        loads, loss_sums = problem.loads(shares), problem.loss_sums(shares)
+        fits = ((problem.min_load <= loads) & (loads <= problem.max_load)).all()
+        fits &= problem.allowed[shares.uav, shares.point].all()
+        power = float(problem.cost.power(loads, loss_sums).sum()) if fits else np.inf
+        multipliers = 0 * loads if multipliers is None else multipliers
+        return Cells(shares, power, loads, loss_sums, multipliers)
+
+
+def cheapest(*candidates: Cells) -> Cells:
+    """The first of least power."""
+    return min(candidates, key=lambda cells: cells.power)

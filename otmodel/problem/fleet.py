@@ -17,6 +17,7 @@ from otmodel.problem.arrays import (
     require_all,
 )
 from otmodel.problem.errors import InputError, InputWarning
+from otmodel.problem.symmetry import uav_kinds
 
 DEFAULT_ALTITUDE = 200.0
 DEFAULT_ALTITUDE_RANGE = (100.0, 2000.0)
@@ -102,7 +103,7 @@ class Fleet:
         count = _count(count)
         bandwidths, limits = _equipment(count, bandwidth, max_users)
         count = min(count, len(sites))
-        if len(set(zip(bandwidths, limits, strict=True))) > 1:
+        if uav_kinds(bandwidths, limits).any():
             raise InputError("UAVs placed among candidates share one bandwidth and one load limit")
         return Fleet("among", count, sites, None, bandwidths[:count], limits[:count])
 
@@ -114,7 +115,7 @@ class Fleet:
     @property
     def is_uniform(self) -> bool:
         """Whether all UAVs have the same bandwidth and load limit."""
-        return len(set(zip(self.bandwidth, self.max_users, strict=True))) == 1
+        return not uav_kinds(self.bandwidth, self.max_users).any()
 
     @property
     def capacity(self) -> Floats:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from otmodel.problem.arrays import Floats
 from otmodel.problem.result import ModelStats, Proof
 from otmodel.problem.solution import Solution
 
@@ -13,8 +12,7 @@ class Outcome:
 
     `lower_bound` (W) holds for the whole problem posed, and `association_bound` with the UAVs
     held at the solution's positions. `infeasible` is the reason why no solution exists, once
-    that is proved. `lemma1_power` and `loss` (N0·L_ij at those positions) spare the final checks
-    some work, if the method has them.
+    that is proved. `lemma1_power` spares the final checks some work, if the method has it.
     """
 
     solution: Solution | None = None
@@ -24,4 +22,3 @@ class Outcome:
     model: ModelStats | None = None
     infeasible: str | None = None
     lemma1_power: float | None = None
-    loss: Floats | None = None

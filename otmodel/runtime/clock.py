@@ -1,27 +1,20 @@
-"""The time limit, Ctrl-C, and the record of progress."""
+"""The time limit and Ctrl-C."""
 
-import copy
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
-from otmodel.problem.result import Progress, StoppedBy
+from otmodel.problem.result import StoppedBy
 
 
 class Clock:
-    """Tells a method when to stop, and hears of its improvements."""
+    """Tells a method when to stop."""
 
-    def __init__(
-        self, time_limit: float, on_progress: Callable[[Progress], None] | None = None
-    ) -> None:
-        self._start = time.perf_counter()
-        self._limit = time_limit
-        self._interrupt = threading.Event()
-        self._cut_short = threading.Event()
-        self._on_progress = on_progress
-        self.history: list[Progress] = []
+    def __init__(self, time_limit: float) -> None:
+        self._start, self._limit = time.perf_counter(), time_limit
+        self._interrupt, self._cut_short = threading.Event(), threading.Event()
 
     @property
     def elapsed(self) -> float:
@@ -34,10 +27,13 @@ class Clock:
 
     @property
     def expired(self) -> bool:
-        """Whether to stop now."""
-        if self.remaining == 0:
-            self._cut_short.set()
         return self.remaining == 0
+
+    def should_stop(self) -> bool:
+        """`expired`, for a caller who then gives up work. `stop_reason` will say so."""
+        if is_expired := self.expired:
+            self._cut_short.set()
+        return is_expired
 
     @property
     def interrupted(self) -> bool:
@@ -54,30 +50,10 @@ class Clock:
         self._interrupt.set()
 
     def part(self, seconds: float) -> "Clock":
-        """A clock for a subproblem: it ends no later than this one, and keeps its own record."""
+        """A clock for a subproblem: it ends no later than this one."""
         clock = Clock(min(seconds, self.remaining))
         clock._interrupt, clock._cut_short = self._interrupt, self._cut_short
         return clock
-
-    def within(self, seconds: float) -> "Clock":
-        """This clock and its record, with an earlier end."""
-        clock = copy.copy(self)
-        clock._limit = min(self._limit, self.elapsed + seconds)
-        return clock
-
-    def report(self, power: float | None = None, bound: float | None = None) -> None:
-        """Record a solution's power or a valid bound, if it beats the best so far."""
-        _, best_power, best_bound = self.history[-1] if self.history else (0.0, None, None)
-        if power is None or not power < (float("inf") if best_power is None else best_power):
-            power = best_power
-        if bound is None or not bound > (-1.0 if best_bound is None else best_bound):
-            bound = best_bound
-        if bound is not None and power is not None:
-            bound = min(bound, power)
-        if (power, bound) != (best_power, best_bound):
-            self.history.append(Progress(self.elapsed, power, bound))
-            if self._on_progress is not None:
-                self._on_progress(self.history[-1])
 
     @contextmanager
     def catching_ctrl_c(self) -> Iterator[None]:

@@ -1,12 +1,14 @@
 """Everything that a method is given."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from otmodel.problem.arrays import Floats
 from otmodel.problem.instance import Instance
 from otmodel.problem.options import Options
 from otmodel.problem.solution import Solution
 from otmodel.runtime.clock import Clock
+from otmodel.runtime.progress import ProgressLog
 from otmodel.runtime.workers import Workers
 
 
@@ -18,16 +20,20 @@ class Job:
     options: Options
     clock: Clock
     workers: Workers
+    log: ProgressLog = field(default_factory=ProgressLog)
     positions: Floats | None = None
     cells: Solution | None = None
 
     def part(self, share: float = 1.0) -> "Job":
         """A subproblem with that share of the time left. Its bounds stay off this job's record."""
-        return replace(self, clock=self.clock.part(share * self.clock.remaining))
+        return replace(self, log=ProgressLog()).within(share)
 
     def within(self, share: float) -> "Job":
         """This job, with only that share of the time left."""
-        return replace(self, clock=self.clock.within(share * self.clock.remaining))
+        return replace(self, clock=self.clock.part(share * self.clock.remaining))
+
+    def with_options(self, **changes: Any) -> "Job":
+        return replace(self, options=replace(self.options, **changes))
 
     def starting_from(self, solution: Solution) -> "Job":
         return replace(self, positions=solution.positions, cells=solution)

@@ -61,7 +61,7 @@ class Workers:
         self, task: Callable[[Item], Answer], items: Iterable[Item], work: float, clock: Clock
     ) -> list[Answer] | None:
         """`map`, or None if the clock expires before the last task has begun."""
-        answers = self.map(lambda item: [] if clock.expired else [task(item)], items, work)
+        answers = self.map(lambda item: [] if clock.should_stop() else [task(item)], items, work)
         return [answer for (answer,) in answers] if all(answers) else None
 
     def map_blocks(

@@ -38,7 +38,7 @@ def mixed():
 
 def test_a_partition_keeps_the_shares_and_their_totals(mixed):
     problem, table = mixed
-    cells = Partition.of(problem, Shares.from_table(table), None, Workers()).cells()
+    cells = Partition.of(problem, Shares.from_table(table), None, Workers()).cells(problem)
     assert (cells.shares.table(4, 500) == table).all()
     assert cells.loads == pytest.approx(table @ problem.weights, rel=1e-12)
     assert cells.loss_sums == pytest.approx(table * problem.loss @ problem.weights, rel=1e-12)
@@ -75,7 +75,7 @@ def test_the_search_reports_the_true_power_of_a_local_optimum(family, split):
     assert cells.shares.table(5, 7000).sum(axis=0) == pytest.approx(1, rel=1e-12)
     assert (problem.loads(cells.shares) <= problem.max_load).all()
     assert cells.power == pytest.approx(problem.power(cells.shares), rel=1e-12)
-    again = improve(problem, cells.shares, clock, Workers(), cells.tolls)
+    again = improve(problem, cells.shares, clock, Workers(), cells.multipliers)
     assert again.power == pytest.approx(cells.power, rel=1e-4)
 
 
@@ -153,4 +153,4 @@ def test_a_sample_of_next_to_no_users_sets_no_prices():
     problem = posed(otmodel.Instance(otmodel.Users(xy, weights), fleet))
     cells = lemma1_cells(problem, Clock(np.inf), Workers())
     assert cells.power < np.inf
-    assert np.isfinite(cells.tolls).all()
+    assert np.isfinite(cells.multipliers).all()

@@ -7,14 +7,15 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from otmodel.association.bound.lagrangian import Lagrangian
-from otmodel.association.bound.mixture import best_mixture
-from otmodel.association.bound.pricing import best_cell, subproblems
-from otmodel.association.node import Node
 from otmodel.association.posing import pose
-from otmodel.association.reduction import reduce
-from otmodel.association.search.descent import Cells
+from otmodel.lagrangian import fixing
+from otmodel.lagrangian.fixing import fix_by_reduced_cost
+from otmodel.lagrangian.master import solve_master
+from otmodel.lagrangian.node import Node
+from otmodel.lagrangian.pricing import best_column, subproblems
+from otmodel.lagrangian.relaxation import Relaxation
 from otmodel.library.families import city
+from otmodel.problem.cells import Cells
 from otmodel.problem.shares import Shares
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.workers import Workers
@@ -53,7 +54,7 @@ def test_pricing_is_valid_and_tight(split):
         truth = values(problem, prices, cells).min()
         home = np.zeros(problem.point_count, dtype=bool)
         sub = subproblems(problem, prices)[0]
-        lower, cell = best_cell(sub, home, 1e-8 * scale, 0 if split else 1e9 * scale)
+        lower, cell = best_column(sub, home, 1e-8 * scale, 0 if split else 1e9 * scale)
         assert lower <= truth, seed
         if truth < np.inf:
             assert lower == pytest.approx(cell.value, abs=1e-6 * scale, rel=1e-8), seed
@@ -64,10 +65,10 @@ def reduced(instance, shares, ceiling, steps):
     clock, workers = Clock(np.inf), Workers()
     problem = replace(pose(instance, instance.fleet.sites, workers).problem, ceiling=ceiling)
     root = Node.root(problem, Cells.of(problem, shares), workers)
-    ascent = Lagrangian(problem, root.home, root.dual, 1e-6 * ceiling, clock, workers)
+    ascent = Relaxation(root, 1e-6 * ceiling, clock, workers)
     for _ in range(steps):
         ascent.step()
-    return problem, reduce(problem, ascent.best, clock, workers)
+    return problem, fix_by_reduced_cost(problem, ascent.best, clock, workers)
 
 
 def test_the_reduction_keeps_every_whole_solution_under_the_ceiling():
@@ -81,6 +82,7 @@ def test_the_reduction_keeps_every_whole_solution_under_the_ceiling():
         _, reduction = reduced(
             instance, Shares.whole(assignments[powers.argmin()]), ceiling, seed % 9
         )
+        assert reduction is not None, seed
         left = reduction.problem
         pairs_removed += (~left.allowed).sum()
         for shares in map(Shares.whole, assignments[powers <= ceiling]):
@@ -88,6 +90,13 @@ def test_the_reduction_keeps_every_whole_solution_under_the_ceiling():
             assert (left.min_load <= left.loads(shares)).all(), seed
             assert (left.loads(shares) <= left.max_load).all(), seed
     assert pairs_removed > 300  # or the test would be empty
+
+
+@pytest.mark.parametrize(("margin", "value"), [("SLACK_MARGIN", -0.2), ("CEILING_MARGIN", -1e-3)])
+def test_that_test_notices_a_slack_that_is_too_small(margin, value, monkeypatch):
+    monkeypatch.setattr(fixing, margin, value)
+    with pytest.raises(AssertionError):
+        test_the_reduction_keeps_every_whole_solution_under_the_ceiling()
 
 
 def test_certain_shares_hold_in_every_split_solution_under_the_ceiling():
@@ -116,7 +125,7 @@ def test_the_mixture_matches_a_general_solver(seed):
     rng = np.random.default_rng(seed)
     vectors, costs, group = rng.normal(size=(12, 5)), rng.random(12), np.arange(12) % 3
     gram, mix = vectors @ vectors.T, np.zeros(12)
-    best_mixture(gram, costs, group, mix)
+    solve_master(gram, costs, group, mix)
 
     def objective(y):
         return y @ gram @ y / 2 + costs @ y
@@ -136,6 +145,6 @@ def test_pricing_many_points_in_bands_matches_a_scan_of_all_loads(seed):
     scales = problem.cost[0](np.arange(1201))
     truth = min(np.sort(s * problem.loss[0] - prices)[:load].sum() for load, s in enumerate(scales))
     home = problem.loss.argmin(axis=0) == 0
-    lower, cell = best_cell(subproblems(problem, prices)[0], home, 1e-9 * abs(truth), 0.0)
+    lower, cell = best_column(subproblems(problem, prices)[0], home, 1e-9 * abs(truth), 0.0)
     assert lower <= truth
     assert (lower, cell.value) == pytest.approx((truth, truth), rel=1e-7, abs=0)

@@ -1,5 +1,7 @@
 """`solve` with given positions, against enumeration, scans and reference values."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.optimize import linprog
@@ -8,6 +10,7 @@ import otmodel
 from otmodel.association import tree
 from otmodel.library.families import FAMILIES, city
 from tests.enumeration import least_power, tiny_instance
+from tests.evaluator import power_of
 from tests.scenario import paper_instance
 
 
@@ -21,6 +24,7 @@ def assert_equals_enumeration(seed, **options):
         return result
     assert result.status == "optimal", seed
     assert result.power == pytest.approx(truth, rel=1e-8, abs=0), seed
+    assert result.power == pytest.approx(power_of(instance, result.solution), rel=1e-12, abs=0)
     assert max(step.bound or 0 for step in result.history) <= truth, seed
     return result
 
@@ -34,7 +38,9 @@ def test_whole_points_equal_enumeration(first, reduce):
 
 def test_branching_alone_equals_enumeration(monkeypatch):
     monkeypatch.setattr(tree, "MILP_POINTS", 0)
-    monkeypatch.setattr(tree, "MOST_STEPS", 2)  # weak bounds make it branch
+    monkeypatch.setattr(
+        tree, "ASCENT", replace(tree.ASCENT, most_steps=2)
+    )  # weak bounds make it branch
     results = [assert_equals_enumeration(seed) for seed in range(300, 500)]
     assert sum(result.proof.nodes > 1 for result in results if result.proof) >= 30
 

@@ -106,7 +106,7 @@ def test_the_global_bound_stays_below_the_best_partition_from_a_poor_start(seed,
     instance = otmodel.Instance(users, fleet)
     truth = best_partition(instance)
     # A bound is capped at the best power, so a good solution would hide a bad bound.
-    monkeypatch.setattr(proof._Proof, "_offer", lambda *_: None)
+    monkeypatch.setattr(proof._BranchAndPrice, "_offer", lambda *_: None)
     good = otmodel.solve(instance, method="lemma1").solution
     poor = otmodel.Solution(good.positions * [1, 1, 1.5], good.assignment)
     assert otmodel.evaluate(instance, poor.positions, poor.assignment).power > 1.1 * truth

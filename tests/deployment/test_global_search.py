@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import otmodel
-from otmodel.deployment.search.copies import stand_in
-from otmodel.deployment.search.layout import Layout, Terrain
+from otmodel.deployment.search.location_allocation import Deployment, LocationAllocation
 from otmodel.deployment.search.recombination import recombined
+from otmodel.deployment.search.surrogate import surrogate
 from otmodel.deployment.starts import equal_subareas
 from otmodel.library.families import city, unequal
 from otmodel.problem.channel import CHANNELS
@@ -16,14 +16,14 @@ from tests.scenario import paper_instance
 def test_the_compiled_alternation_knows_its_true_power(channel):
     town = city(100, 3, 2, weighted=True, free=True)
     instance = otmodel.Instance(town.users, town.fleet, otmodel.Radio(channel, noise=1))
-    layout = Terrain(instance).settled(equal_subareas(instance), Clock(600))
+    layout = LocationAllocation(instance).local_optimum(equal_subareas(instance), Clock(600))
     true = otmodel.evaluate(instance, layout.positions, layout.uav).power
     assert layout.power == pytest.approx(true, rel=1e-4)
 
 
 def test_a_stand_in_keeps_the_users_and_their_centre():
     instance = city(5000, 3, 2, weighted=True, free=True)
-    users = stand_in(instance, 400, np.random.default_rng(0)).instance.users
+    users = surrogate(instance, 400, np.random.default_rng(0)).instance.users
     assert 400 <= len(users) <= 600
     assert users.total == pytest.approx(instance.users.total)
     assert users.weights @ users.xy == pytest.approx(instance.users.weights @ instance.users.xy)
@@ -31,7 +31,7 @@ def test_a_stand_in_keeps_the_users_and_their_centre():
 
 def test_recombination_takes_the_good_half_of_each_layout():
     def layout(mark, uav, costs):
-        return Layout(
+        return Deployment(
             np.full((4, 3), mark), np.array(uav), np.array(costs), np.zeros(4), sum(costs)
         )
 

@@ -3,7 +3,7 @@ import pyomo.environ as pyo
 import pytest
 
 import otmodel
-from otmodel.formulations.reach import reaches
+from otmodel.formulations.ranges import reaches
 from otmodel.milp.full_model import full_problem
 from otmodel.milp.narrowing import with_load_ranges
 

@@ -9,6 +9,7 @@ import otmodel
 from otmodel.library.families import city, unequal
 from otmodel.methods.registry import METHODS
 from otmodel.methods.solve import warm_up
+from tests.evaluator import power_of
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -26,7 +27,7 @@ def test_every_method_gives_a_valid_solution_and_its_true_power(method, kind):
     result = otmodel.solve(instance, method=method, time_limit=0.5)
     scored = otmodel.evaluate(instance, result.solution.positions, result.solution.assignment)
     assert scored.feasible
-    assert result.power == pytest.approx(scored.power, rel=1e-12)
+    assert result.power == pytest.approx(power_of(instance, result.solution), rel=1e-12)
     if kind in ("free", "altitude"):
         assert result.lower_bound is None
         assert all(step.bound is None for step in result.history)

@@ -11,6 +11,7 @@ from otmodel.milp.scaling import provable_gap
 from otmodel.problem.options import Options
 from otmodel.problem.shares import Shares
 from otmodel.runtime.clock import Clock
+from otmodel.runtime.progress import ProgressLog
 from otmodel.solvers import highs
 from tests.enumeration import tiny_instance
 from tests.milp.problems import (
@@ -23,8 +24,8 @@ from tests.milp.problems import (
 )
 
 
-def solve(problem, start=None, clock=None, **options):
-    return solve_cells(problem, start, Options(threads=1, **options), clock or Clock(600))
+def solve(problem, start=None, clock=None, log=None, **options):
+    return solve_cells(problem, start, Options(threads=1, **options), clock or Clock(600), log)
 
 
 def full_problem(seed, **kinds):
@@ -159,19 +160,19 @@ def test_a_restriction_gives_cells_and_no_bound():
         kind = "restriction"
 
     problem, start, least = with_random_start(two_uavs([1.0, 2.0, 3.0]), 0)
-    clock = Clock(600)
-    outcome = solve(problem, start, clock, formulation=Unsure)
+    log = ProgressLog()
+    outcome = solve(problem, start, log=log, formulation=Unsure)
     assert problem.power(outcome.shares) == pytest.approx(least)
     assert outcome.bound == 0
-    assert all(progress.bound is None for progress in clock.history)
+    assert all(progress.bound is None for progress in log.history)
 
 
 def test_progress_is_reported_and_always_valid():
     problem, start, least = with_random_start(full_problem(5, uavs=2, points=12), 0)
-    clock = Clock(600)
-    outcome = solve(problem, start, clock, formulation="product", pieces=1)
-    bounds = [progress.bound for progress in clock.history if progress.bound]
+    log = ProgressLog()
+    outcome = solve(problem, start, log=log, formulation="product", pieces=1)
+    bounds = [progress.bound for progress in log.history if progress.bound]
     assert len(bounds) > 1
     assert max(bounds) <= least
-    assert clock.history[-1].power == problem.power(outcome.shares)
+    assert log.history[-1].power == problem.power(outcome.shares)
     assert 0 <= outcome.stats.root_bound <= least

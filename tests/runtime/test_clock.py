@@ -3,21 +3,22 @@ import signal
 import pytest
 
 from otmodel.runtime.clock import Clock
+from otmodel.runtime.progress import ProgressLog
 
 
 def test_only_improvements_are_recorded():
-    clock = Clock(60)
+    log = ProgressLog()
     for power, bound in [(5, None), (6, 1), (5, 0.5), (4, None)]:
-        clock.report(power, bound)
-    assert [step[1:] for step in clock.history] == [(5, None), (5, 1), (4, 1)]
+        log.report(power, bound)
+    assert [step[1:] for step in log.history] == [(5, None), (5, 1), (4, 1)]
 
 
-def test_a_part_keeps_its_bounds_to_itself_but_not_its_running_out():
+def test_a_part_counts_as_cut_short_only_once_work_stops_for_it():
     clock = Clock(60)
     part = clock.part(0)
-    part.report(2, 1)
-    assert part.expired
-    assert (clock.history, clock.expired, clock.stop_reason) == ([], False, "time")
+    assert (part.expired, clock.stop_reason) == (True, "converged")
+    assert part.should_stop()
+    assert (clock.expired, clock.stop_reason) == (False, "time")
 
 
 def test_the_first_ctrl_c_stops_the_clock_and_the_second_raises(request):

@@ -8,10 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from otmodel.association.search.descent import Cells
-from otmodel.association.search.prices import Tariff, offers
+from otmodel.lagrangian.marginal import MarginalCosts, two_cheapest
 from otmodel.problem.arrays import Floats, Ints
-from otmodel.problem.cells import CellProblem
+from otmodel.problem.cells import CellProblem, Cells
 from otmodel.problem.shares import Shares
 from otmodel.runtime.kernels import kernel
 from otmodel.runtime.workers import Workers
@@ -33,27 +32,27 @@ class Partition:
 
     @staticmethod
     def of(
-        problem: CellProblem, shares: Shares, tolls: Floats | None, workers: Workers
+        problem: CellProblem, shares: Shares, multipliers: Floats | None, workers: Workers
     ) -> "Partition":
         """Whole points are held, and split ones loose."""
         held, loose = _holding_whole_points(np.full(problem.point_count, LOOSE), shares)
-        return Partition(held, Cells.of(_with_held(problem, held, workers), loose, tolls))
+        return Partition(held, Cells.of(_with_held(problem, held, workers), loose, multipliers))
 
     @staticmethod
     def holding(
-        problem: CellProblem, held: Ints, tolls: Floats | None, workers: Workers
+        problem: CellProblem, held: Ints, multipliers: Floats | None, workers: Workers
     ) -> "Partition":
         """From a UAV per point."""
         return Partition(
-            held, Cells.of(_with_held(problem, held, workers), Shares.whole([]), tolls)
+            held, Cells.of(_with_held(problem, held, workers), Shares.whole([]), multipliers)
         )
 
-    def cells(self) -> Cells:
-        """The same cells, with the shares of all points."""
+    def cells(self, problem: CellProblem) -> Cells:
+        """The same cells, with the shares of all points, through the gate."""
         held, parts = _holding_whole_points(self.held, self.loose.shares)
         whole = Shares.whole(held)
         shares = Shares.joined(whole.only(held != LOOSE), parts) if len(parts.point) else whole
-        return replace(self.loose, shares=shares)
+        return Cells.of(problem, shares, self.loose.multipliers)
 
     def border(self, problem: CellProblem, least: int, workers: Workers) -> Ints:
         """The points that would rather move, the split ones, and as many again that nearly would.
@@ -61,10 +60,10 @@ class Partition:
         It has at `least` so many points.
         """
         held, _ = _holding_whole_points(self.held, self.loose.shares)
-        tariff, closeness = Tariff.at(problem, self.loose), np.empty(len(held))
+        costs, closeness = MarginalCosts.at(problem, self.loose), np.empty(len(held))
 
         def measure(block: slice) -> int:
-            best = offers(problem, tariff, block)
+            best = two_cheapest(problem, costs, block)
             is_unsettled = best.uav != held[block]
             np.divide(best.first, np.maximum(best.second, 1e-300), out=closeness[block])
             closeness[block][is_unsettled] = UNSETTLED

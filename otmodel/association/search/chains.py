@@ -6,13 +6,13 @@ of length two. Every change is costed exactly, so unequal weights and load limit
 
 import numpy as np
 
-from otmodel.association.search.ledger import (
+from otmodel.association.search.state import (
+    MULTIPLIER,
     OFFSET,
     SCALE,
-    TOLL,
+    Objective,
     Parts,
-    Rules,
-    change,
+    added_cost,
     transfer,
 )
 from otmodel.problem.arrays import Floats, Ints
@@ -24,40 +24,40 @@ STEPS_PER_CHAIN = 400
 
 
 @kernel
-def follow_chains(rules: Rules, ledger: Floats, parts: Parts, enough: float) -> float:
+def follow_chains(objective: Objective, state: Floats, parts: Parts, enough: float) -> float:
     """Try a chain from each cheap exit of each cell, and apply those that gain over `enough`."""
-    exits = _cheapest_exits(ledger, parts)
+    exits = _cheapest_exits(state, parts)
     chain = np.empty((LONGEST_CHAIN, 2), np.int64)
     total = 0.0
-    for cell in range(len(ledger)):
+    for cell in range(len(state)):
         for rank in range(EXITS_PER_CELL):
             part = exits[cell, rank, 0]
             if part >= 0 and parts.uav[part] == cell:
                 chain[0, 0], chain[0, 1] = part, exits[cell, rank, 1]
-                length, gain = _extend(rules, ledger, parts, exits, chain, enough)
+                length, gain = _extend(objective, state, parts, exits, chain, enough)
                 for link in range(length):
                     part, to = chain[link, 0], chain[link, 1]
-                    transfer(rules, ledger, parts, part, to, parts.mass[part])
+                    transfer(objective, state, parts, part, to, parts.mass[part])
                     parts.uav[part] = to
                 total += gain
     return total
 
 
 @routine
-def _price(ledger: Floats, uav: int, loss: float) -> float:
-    return float(ledger[uav, SCALE] * loss + max(ledger[uav, OFFSET], 0.0) + ledger[uav, TOLL])
+def _price(state: Floats, uav: int, loss: float) -> float:
+    return float(state[uav, SCALE] * loss + max(state[uav, OFFSET], 0.0) + state[uav, MULTIPLIER])
 
 
 @routine
-def _cheapest_exits(ledger: Floats, parts: Parts) -> Ints:
+def _cheapest_exits(state: Floats, parts: Parts) -> Ints:
     """For each cell, the pairs (part, other cell) that raise the Lemma 1 price least."""
-    exits = np.full((len(ledger), EXITS_PER_CELL, 2), -1)
-    costs = np.full((len(ledger), EXITS_PER_CELL), np.inf)
+    exits = np.full((len(state), EXITS_PER_CELL, 2), -1)
+    costs = np.full((len(state), EXITS_PER_CELL), np.inf)
     for part in range(len(parts.mass)):
         row, cell = parts.row[part], parts.uav[part]
-        own = _price(ledger, cell, parts.loss[row, cell])
-        for to in range(len(ledger)):
-            cost = parts.mass[part] * (_price(ledger, to, parts.loss[row, to]) - own)
+        own = _price(state, cell, parts.loss[row, cell])
+        for to in range(len(state)):
+            cost = parts.mass[part] * (_price(state, to, parts.loss[row, to]) - own)
             rank = EXITS_PER_CELL - 1
             if cost < costs[cell, rank] and to != cell and parts.mass[part] > 0:
                 while rank > 0 and cost < costs[cell, rank - 1]:
@@ -71,16 +71,16 @@ def _cheapest_exits(ledger: Floats, parts: Parts) -> Ints:
 
 @routine
 def _extend(
-    rules: Rules, ledger: Floats, parts: Parts, exits: Ints, chain: Ints, enough: float
+    objective: Objective, state: Floats, parts: Parts, exits: Ints, chain: Ints, enough: float
 ) -> tuple[int, float]:
     """Grow `chain` depth first from its first link. Returns the length and gain of a paying one."""
     origin, first_mass = parts.uav[chain[0, 0]], parts.mass[chain[0, 0]]
     first_loss = first_mass * parts.loss[parts.row[chain[0, 0]], origin]
-    shed = change(rules, ledger, origin, -first_mass, -first_loss)
+    shed = added_cost(objective, state, origin, -first_mass, -first_loss)
     # As in Lin-Kernighan, a chain grows only while it could still pay at the present prices.
-    hope = 2 * first_mass * _price(ledger, origin, first_loss / first_mass) + shed
-    hope -= first_mass * ledger[origin, TOLL]
-    inner, tolls = np.zeros(LONGEST_CHAIN), np.zeros(LONGEST_CHAIN)
+    most_gain = 2 * first_mass * _price(state, origin, first_loss / first_mass) + shed
+    most_gain -= first_mass * state[origin, MULTIPLIER]
+    inner, multipliers = np.zeros(LONGEST_CHAIN), np.zeros(LONGEST_CHAIN)
     tried = np.zeros(LONGEST_CHAIN, np.int64)
     depth = 0
     for _ in range(STEPS_PER_CHAIN):
@@ -88,13 +88,15 @@ def _extend(
         mass, loss = parts.mass[part], parts.loss[parts.row[part], cell]
         if tried[depth] == 0:
             if cell == origin:
-                ends = change(rules, ledger, cell, mass - first_mass, mass * loss - first_loss)
+                ends = added_cost(
+                    objective, state, cell, mass - first_mass, mass * loss - first_loss
+                )
             else:
-                ends = shed + change(rules, ledger, cell, mass, mass * loss)
+                ends = shed + added_cost(objective, state, cell, mass, mass * loss)
             if inner[depth] + ends < -enough:
                 return depth + 1, -(inner[depth] + ends)
-            outlook = inner[depth] + tolls[depth] + mass * _price(ledger, cell, loss)
-            if cell == origin or depth + 1 == LONGEST_CHAIN or not outlook < hope:
+            least_cost = inner[depth] + multipliers[depth] + mass * _price(state, cell, loss)
+            if cell == origin or depth + 1 == LONGEST_CHAIN or not least_cost < most_gain:
                 tried[depth] = EXITS_PER_CELL
         if tried[depth] == EXITS_PER_CELL:
             depth -= 1
@@ -109,8 +111,8 @@ def _extend(
         if usable:
             net = mass - parts.mass[pushed]
             net_loss = mass * loss - parts.mass[pushed] * parts.loss[parts.row[pushed], cell]
-            inner[depth + 1] = inner[depth] + change(rules, ledger, cell, net, net_loss)
-            tolls[depth + 1] = tolls[depth] + net * ledger[cell, TOLL]
+            inner[depth + 1] = inner[depth] + added_cost(objective, state, cell, net, net_loss)
+            multipliers[depth + 1] = multipliers[depth] + net * state[cell, MULTIPLIER]
             depth += 1
             chain[depth, 0], chain[depth, 1], tried[depth] = pushed, to, 0
     return 0, 0.0

@@ -7,69 +7,77 @@ its first UAV sheds users and its last gains them. No cycle is left exactly when
 
 import numpy as np
 
-from otmodel.association.curve import cost_at, slope_at
-from otmodel.association.search.ledger import (
+from otmodel.association.search.state import (
+    FLOOR,
     GROWTH,
     LIMIT,
     LOAD,
     LOSS_SUM,
     OFFSET,
     SCALE,
+    Objective,
     Parts,
-    Rules,
     transfer,
 )
+from otmodel.lagrangian.curve import cost_at, slope_at
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.runtime.kernels import kernel, routine
 
 
 @kernel
 def cancel_cycles(
-    rules: Rules, ledger: Floats, parts: Parts, split: bool, price: float, finest: float, steps: int
+    objective: Objective,
+    state: Floats,
+    parts: Parts,
+    split: bool,
+    price: float,
+    finest: float,
+    steps: int,
 ) -> None:
     """Cancel cycles that gain over `finest`·`price` per arc and user, the steepest first.
 
     Whole points must be of equal weight.
     """
-    outside = len(ledger)
+    outside = len(state)
     arcs = np.empty((outside + 1, outside + 1))
     carriers = np.zeros((outside + 1, outside + 1), np.int64)
     cycle = np.empty(outside + 2, np.int64)
     threshold = 0.1
     for _ in range(steps):
-        _fill_arcs(ledger, parts, split, arcs, carriers)
+        _fill_arcs(state, parts, split, arcs, carriers)
         length = _negative_cycle(arcs, threshold * price, cycle)
         while length == 0:
             if threshold <= finest:
                 return
             threshold /= 8
             length = _negative_cycle(arcs, threshold * price, cycle)
-        mass = _best_mass(rules, ledger, parts, carriers, cycle, length)
+        mass = _best_mass(objective, state, parts, carriers, cycle, length)
         if split and parts.mass[-outside:].max() > 0:
             return  # the free places have run out
         for step in range(length):
             source, to = cycle[step], cycle[step + 1]
             if source != outside and to != outside:
-                pass_on(rules, ledger, parts, carriers[source, to], to, mass)
+                pass_on(objective, state, parts, carriers[source, to], to, mass)
 
 
 @routine
-def _fill_arcs(ledger: Floats, parts: Parts, split: bool, arcs: Floats, carriers: Ints) -> None:
+def _fill_arcs(state: Floats, parts: Parts, split: bool, arcs: Floats, carriers: Ints) -> None:
     """The cheapest price change per user on each arc, and the part that gives it."""
-    outside = len(ledger)
+    outside = len(state)
     arcs.fill(np.inf)
     for part in range(len(parts.mass)):
         if parts.mass[part] > 0:
             row, source = parts.row[part], parts.uav[part]
-            own = ledger[source, SCALE] * parts.loss[row, source]
+            own = state[source, SCALE] * parts.loss[row, source]
             for to in range(outside):
-                cost = ledger[to, SCALE] * parts.loss[row, to] - own
+                cost = state[to, SCALE] * parts.loss[row, to] - own
                 if cost < arcs[source, to]:
                     arcs[source, to], carriers[source, to] = cost, part
     for uav in range(outside if split else 0):
-        arcs[outside, uav] = -ledger[uav, OFFSET]
-        if ledger[uav, LOAD] < ledger[uav, LIMIT] * (1 - 1e-12):
-            arcs[uav, outside] = ledger[uav, OFFSET]
+        if state[uav, LOAD] > state[uav, FLOOR] * (1 + 1e-12):
+            arcs[outside, uav] = -state[uav, OFFSET]
+        if state[uav, LOAD] < state[uav, LIMIT] * (1 - 1e-12):
+            arcs[uav, outside] = state[uav, OFFSET]
 
 
 @routine
@@ -100,19 +108,20 @@ def _negative_cycle(arcs: Floats, surcharge: float, cycle: Ints) -> int:
 
 @routine
 def _best_mass(
-    rules: Rules, ledger: Floats, parts: Parts, carriers: Ints, cycle: Ints, length: int
+    objective: Objective, state: Floats, parts: Parts, carriers: Ints, cycle: Ints, length: int
 ) -> float:
     """How many users to send round the cycle. The power is convex in that number."""
-    outside = len(ledger)
+    outside = len(state)
     most, first, last = np.inf, -1, -1
     loss_rate = np.zeros(outside)
     for step in range(length):
         source, to = cycle[step], cycle[step + 1]
         if source == outside:
             first = to
+            most = min(most, state[first, LOAD] - state[first, FLOOR])
         elif to == outside:
             last = source
-            most = min(most, ledger[last, LIMIT] - ledger[last, LOAD])
+            most = min(most, state[last, LIMIT] - state[last, LOAD])
         else:
             part = carriers[source, to]
             most = min(most, parts.mass[part])
@@ -123,15 +132,15 @@ def _best_mass(
     linear = 0.0
     for uav in range(outside):
         if uav != first and uav != last:
-            linear += ledger[uav, SCALE] * loss_rate[uav]
+            linear += state[uav, SCALE] * loss_rate[uav]
     low, high, mass = 0.0, most, most
     for _ in range(60):
         slope = linear
         for uav, sign in ((first, -1.0), (last, 1.0)):
-            growth, load = ledger[uav, GROWTH], ledger[uav, LOAD] + sign * mass
-            loss_sum = ledger[uav, LOSS_SUM] + mass * loss_rate[uav]
-            slope += cost_at(rules.curve, growth, load) * loss_rate[uav]
-            slope += sign * slope_at(rules.curve, growth, load) * loss_sum
+            growth, load = state[uav, GROWTH], state[uav, LOAD] + sign * mass
+            loss_sum = state[uav, LOSS_SUM] + mass * loss_rate[uav]
+            slope += cost_at(objective.curve, growth, load) * loss_rate[uav]
+            slope += sign * slope_at(objective.curve, growth, load) * loss_sum
         if slope <= 0:
             low = mass
         else:
@@ -143,9 +152,11 @@ def _best_mass(
 
 
 @kernel
-def pass_on(rules: Rules, ledger: Floats, parts: Parts, part: int, to: int, mass: float) -> None:
+def pass_on(
+    objective: Objective, state: Floats, parts: Parts, part: int, to: int, mass: float
+) -> None:
     """Move `mass` users of `part`, joining them to their point's part at `to` if it has one."""
-    transfer(rules, ledger, parts, part, to, mass)
+    transfer(objective, state, parts, part, to, mass)
     parts.mass[part] -= mass
     place = part if parts.mass[part] == 0 else -1
     for other in range(len(parts.mass)):

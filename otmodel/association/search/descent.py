@@ -1,46 +1,27 @@
-"""From any cells down to a local optimum that keeps the load limits."""
-
-from dataclasses import dataclass
+"""From any cells down to a local optimum that keeps the load ranges and the allowed pairs."""
 
 import numpy as np
 
-from otmodel.association.curve import Curve
-from otmodel.association.search import ledger as column
+from otmodel.association.search import state as column
 from otmodel.association.search.chains import follow_chains
 from otmodel.association.search.cycles import cancel_cycles, pass_on
-from otmodel.association.search.ledger import Parts, Rules, book
 from otmodel.association.search.moves import move_parts
+from otmodel.association.search.state import Objective, Parts, add_load, new_state, next_multiplier
+from otmodel.lagrangian.curve import Curve
 from otmodel.problem.arrays import Floats
-from otmodel.problem.cells import CellProblem
+from otmodel.problem.cells import CellProblem, Cells
 from otmodel.problem.shares import Shares
 from otmodel.runtime.clock import Clock
 
 # The search keeps this far inside a limit, since its running totals gather rounding errors.
 LIMIT_MARGIN = 1e-10
-MOST_SWEEPS = 30
 # Table entries that one call of a kernel may read before the clock is read again.
 WORK_PER_CALL = 20_000_000
-
-
-@dataclass(frozen=True, eq=False)
-class Cells:
-    """A solution, its power (inf if it breaks a load limit), and its M_i and A_i.
-
-    `tolls` are the multipliers of the limits.
-    """
-
-    shares: Shares
-    power: float
-    loads: Floats
-    loss_sums: Floats
-    tolls: Floats
-
-    @staticmethod
-    def of(problem: CellProblem, shares: Shares, tolls: Floats | None = None) -> "Cells":
-        loads, loss_sums = problem.loads(shares), problem.loss_sums(shares)
-        fits = (loads <= problem.max_load).all()
-        power = float(problem.cost.power(loads, loss_sums).sum()) if fits else np.inf
-        return Cells(shares, power, loads, loss_sums, 0 * loads if tolls is None else tolls)
+MOST_SWEEPS, MOST_RESCALINGS, MOST_CYCLE_CALLS, MOST_CHAIN_CALLS = 30, 20, 10, 50
+# The method of multipliers and the repair: the most rounds, and the growth of the penalty in each.
+MULTIPLIER_ROUNDS, MULTIPLIER_GROWTH, REPAIR_ROUNDS, REPAIR_GROWTH = 16, 1.5, 12, 4
+# A sweep is the last if it gains less than this share of the power.
+ROUGH, WHILE_PRICING, FINE, WHILE_REPAIRING = 1e-5, 1e-6, 1e-8, 1e-9
 
 
 def descend(
@@ -48,7 +29,7 @@ def descend(
     start: Shares,
     clock: Clock,
     *,
-    tolls: Floats | None = None,
+    multipliers: Floats | None = None,
     thorough: bool = True,
 ) -> Cells:
     """Improve `start`, moving any point to any UAV. The points should be in a random order.
@@ -56,13 +37,13 @@ def descend(
     Unless it is `thorough`, the search moves only one point at a time where it can.
     """
     descent = _Descent(problem, start, clock)
-    if tolls is not None:
-        descent.ledger[:, column.TOLL] = tolls
-    if np.isfinite(problem.max_load).any():
-        descent.learn_tolls()
+    if multipliers is not None:
+        descent.state[:, column.MULTIPLIER] = multipliers
+    if np.isfinite(descent.state[:, [column.FLOOR, column.LIMIT]]).any():
+        descent.learn_multipliers()
         descent.repair()
-    descent.charge_overload(np.inf)
-    if not descent.overloaded:
+    descent.set_penalty(np.inf)
+    if not descent.is_out_of_range:
         descent.polish(thorough)
     return descent.cells()
 
@@ -71,85 +52,95 @@ class _Descent:
     def __init__(self, problem: CellProblem, start: Shares, clock: Clock) -> None:
         self.problem, self.clock = problem, clock
         free = np.zeros(8 * problem.uav_count + 32 if problem.split else 0, dtype=np.int64)
-        self.parts = Parts(
-            np.ascontiguousarray(problem.loss.T),
-            np.concatenate([start.point, free]),
-            np.concatenate([start.uav, free]),
-            np.concatenate([start.fraction * problem.weights[start.point], free]),
-        )
-        self.ledger = np.zeros((problem.uav_count, column.LEDGER_WIDTH))
-        self.ledger[:, column.GROWTH] = problem.cost.growth
-        self.ledger[:, column.LIMIT] = problem.max_load * (1 - LIMIT_MARGIN)
-        self.charge_overload(0.0)
+        # No move leads to a pair of infinite loss.
+        loss = np.ascontiguousarray(np.where(problem.allowed, problem.loss, np.inf).T)
+        uav, is_barred = start.uav.copy(), ~problem.allowed[start.uav, start.point]
+        uav[is_barred] = loss[start.point[is_barred]].argmin(axis=1)
+        mass = start.fraction * problem.weights[start.point]
+        self.parts = Parts(loss, np.r_[start.point, free], np.r_[uav, free], np.r_[mass, free])
+        floors = problem.min_load * (1 + LIMIT_MARGIN * problem.split)
+        self.state = new_state(problem.cost.growth, floors, problem.max_load * (1 - LIMIT_MARGIN))
+        self.set_penalty(0.0)
 
     @property
     def excess(self) -> Floats:
-        return self.ledger[:, column.LOAD] - self.ledger[:, column.LIMIT]
+        return self.state[:, column.LOAD] - self.state[:, column.LIMIT]
 
     @property
-    def overloaded(self) -> bool:
-        return bool((self.excess > 0).any())
+    def shortfall(self) -> Floats:
+        return self.state[:, column.FLOOR] - self.state[:, column.LOAD]
+
+    @property
+    def is_out_of_range(self) -> bool:
+        return bool((np.maximum(self.excess, self.shortfall) > 0).any())
 
     @property
     def power(self) -> float:
-        return float(self.ledger[:, column.SCALE] @ self.ledger[:, column.LOSS_SUM])
+        return float(self.state[:, column.SCALE] @ self.state[:, column.LOSS_SUM])
 
     @property
     def price(self) -> float:
         """A typical price of one user."""
-        return max(3 * self.power / self.ledger[:, column.LOAD].sum(), 1e-200)
+        return max(3 * self.power / self.state[:, column.LOAD].sum(), 1e-200)
 
-    def charge_overload(self, stiffness: float, soft: bool = False) -> None:
-        """Change the rules, and total the ledger afresh."""
+    def set_penalty(self, penalty: float, augmented: bool = False) -> None:
+        """Change the objective, and recompute the state."""
         parts, problem = self.parts, self.problem
-        self.rules = Rules(Curve.of(problem.cost), float(stiffness), soft)
-        losses = parts.mass * parts.loss[parts.row, parts.uav]
+        self.objective = Objective(Curve.of(problem.cost), float(penalty), augmented)
+        losses = parts.mass * np.where(parts.mass > 0, parts.loss[parts.row, parts.uav], 0)
         loads = problem.base_load + np.bincount(parts.uav, parts.mass, problem.uav_count)
         loss_sums = problem.base_loss + np.bincount(parts.uav, losses, problem.uav_count)
-        self.ledger[:, [column.LOAD, column.LOSS_SUM]] = 0
+        self.state[:, [column.LOAD, column.LOSS_SUM]] = 0
         for uav in range(problem.uav_count):
-            book(self.rules, self.ledger, uav, loads[uav], loss_sums[uav])
+            add_load(self.objective, self.state, uav, loads[uav], loss_sums[uav])
 
     def sweep(self, precision: float) -> None:
         # A lopsided start has a power so large that its rounding would hide all later gains.
-        for _ in range(20):
+        for _ in range(MOST_RESCALINGS):
             before = self.power
             self._move_parts(precision * before)
-            if self.power > 0.5 * before or self.clock.expired:
+            if self.power > 0.5 * before or self.clock.should_stop():
                 break
-            self.charge_overload(self.rules.stiffness, self.rules.soft)
+            self.set_penalty(self.objective.penalty, self.objective.augmented)
 
-    def learn_tolls(self) -> None:
+    def learn_multipliers(self) -> None:
         """The method of multipliers. A hard limit would block all moves into a full cell."""
-        tolls = self.ledger[:, column.TOLL]
-        mean_load = self.ledger[:, column.LOAD].mean()
-        for round_ in range(16):
-            stiffness = (self.price + tolls.mean()) / mean_load * min(1.5**round_, 4)
-            self.charge_overload(stiffness, soft=True)
-            self.sweep(1e-6)
-            before = tolls.copy()
-            tolls[:] = np.maximum(0, tolls + stiffness * self.excess)
-            if np.abs(tolls - before).max() < 1e-3 * self.price or self.clock.expired:
+        multipliers = self.state[:, column.MULTIPLIER]
+        mean_load = self.state[:, column.LOAD].mean()
+        for round_ in range(MULTIPLIER_ROUNDS):
+            penalty = (
+                (self.price + abs(multipliers).mean())
+                / mean_load
+                * min(MULTIPLIER_GROWTH**round_, 4)
+            )
+            self.set_penalty(penalty, augmented=True)
+            self.sweep(WHILE_PRICING)
+            before = multipliers.copy()
+            multipliers[:] = [
+                next_multiplier(self.objective, self.state, *load)
+                for load in enumerate(self.state[:, column.LOAD])
+            ]
+            if np.abs(multipliers - before).max() < 1e-3 * self.price or self.clock.should_stop():
                 break
 
     def repair(self) -> None:
-        """Charge ever more for each user over a limit, until none is."""
-        stiffness = self.price + self.ledger[:, column.TOLL].max()
-        for _ in range(12):
-            if not self.overloaded:
+        """Raise the penalty on each user outside a load range, until none is."""
+        penalty = self.price + abs(self.state[:, column.MULTIPLIER]).max()
+        for _ in range(REPAIR_ROUNDS):
+            if not self.is_out_of_range:
                 return
-            self.charge_overload(stiffness)
+            self.set_penalty(penalty)
             if self.problem.split:
-                self._shed_overload()
-            elif not self.clock.expired:
+                self._move_into_range()
+            elif not self.clock.should_stop():
                 self._follow_chains()
-            if self.overloaded:
-                self.sweep(1e-9)
-            stiffness *= 4
+            if self.is_out_of_range:
+                self.sweep(WHILE_REPAIRING)
+            penalty *= REPAIR_GROWTH
 
     def polish(self, thorough: bool) -> None:
-        self.sweep(1e-8 if thorough else 1e-5)
-        if not thorough or self.clock.expired:
+        self.sweep(FINE if thorough else ROUGH)
+        if not thorough or self.clock.should_stop():
             return
         weights = self.problem.weights
         are_equal = bool((weights == weights[:1]).all())
@@ -163,42 +154,49 @@ class _Descent:
     def cells(self) -> Cells:
         parts = self.parts
         shares = Shares(parts.row, parts.uav, parts.mass).only(parts.mass > 0).tidied()
-        return Cells.of(self.problem, shares, self.ledger[:, column.TOLL].copy())
+        return Cells.of(self.problem, shares, self.state[:, column.MULTIPLIER].copy())
 
     def _move_parts(self, enough: float) -> None:
         sweeps = min(1 + WORK_PER_CALL // (self.parts.loss.size + 1), MOST_SWEEPS)
         for _ in range(0, MOST_SWEEPS, sweeps):
-            gain = move_parts(self.rules, self.ledger, self.parts, enough, sweeps)
-            if gain <= enough or self.clock.expired:
+            gain = move_parts(self.objective, self.state, self.parts, enough, sweeps)
+            if gain <= enough or self.clock.should_stop():
                 break
 
     def _cancel_cycles(self) -> None:
-        steps = max(20, WORK_PER_CALL // (self.parts.loss.size + len(self.ledger) ** 3 // 4 + 1000))
-        for _ in range(10):
+        steps = max(20, WORK_PER_CALL // (self.parts.loss.size + len(self.state) ** 3 // 4 + 1000))
+        for _ in range(MOST_CYCLE_CALLS):
             before = self.power
             split, price = self.problem.split, self.price
-            cancel_cycles(self.rules, self.ledger, self.parts, split, price, 1e-9, steps)
-            if self.power > before * (1 - 1e-10) or self.clock.expired:
+            cancel_cycles(self.objective, self.state, self.parts, split, price, 1e-9, steps)
+            if self.power > before * (1 - 1e-10) or self.clock.should_stop():
                 break
 
     def _follow_chains(self) -> None:
-        for _ in range(50):
-            gain = follow_chains(self.rules, self.ledger, self.parts, 1e-11 * self.power)
-            if gain <= 1e-8 * self.power or self.clock.expired:
+        for _ in range(MOST_CHAIN_CALLS):
+            gain = follow_chains(self.objective, self.state, self.parts, 1e-11 * self.power)
+            if gain <= FINE * self.power or self.clock.should_stop():
                 break
-            self.sweep(1e-8)
+            self.sweep(FINE)
 
-    def _shed_overload(self) -> None:
-        """Hand each excess to the UAVs with room, the cheapest users first."""
-        parts, ledger = self.parts, self.ledger
-        while self.overloaded and (self.excess < 0).any() and not parts.mass.all():
-            excess, source = self.excess, int(self.excess.argmax())
-            own = np.flatnonzero((parts.uav == source) & (parts.mass > 0))
-            if len(own) == 0:
+    def _move_into_range(self) -> None:
+        """Move parts of split points out of full cells, or into short ones, the cheapest first."""
+        parts, state = self.parts, self.state
+        while self.is_out_of_range and not parts.mass.all():
+            excess, shortfall = self.excess, self.shortfall
+            violation = np.maximum(excess, shortfall) + 1e-3 * LIMIT_MARGIN * state[:, column.LOAD]
+            is_worst = np.arange(len(state)) == violation.argmax()
+            needed = np.where(is_worst, violation, 0)
+            gives, takes = (needed, -excess) if excess[is_worst] > 0 else (-shortfall, needed)
+            own = np.flatnonzero((gives[parts.uav] > 0) & (parts.mass > 0))
+            with np.errstate(invalid="ignore"):
+                prices = (
+                    parts.loss[parts.row[own]] * state[:, column.SCALE] + state[:, column.OFFSET]
+                )
+            rises = prices - np.take_along_axis(prices, parts.uav[own, None], axis=1)
+            rises = np.where((takes > 0) & (rises < np.inf), rises, np.inf)
+            if rises.min(initial=np.inf) == np.inf:
                 return
-            prices = parts.loss[parts.row[own]] * ledger[:, column.SCALE] + ledger[:, column.OFFSET]
-            rises = np.where(excess < 0, prices - prices[:, [source]], np.inf)
-            place, to = divmod(int(rises.argmin()), len(ledger))
-            over = excess[source] + 1e-3 * LIMIT_MARGIN * ledger[source, column.LOAD]
-            mass = min(over, -excess[to], parts.mass[own[place]])
-            pass_on(self.rules, ledger, parts, int(own[place]), to, float(mass))
+            place, to = divmod(int(rises.argmin()), len(state))
+            mass = min(gives[parts.uav[own[place]]], takes[to], parts.mass[own[place]])
+            pass_on(self.objective, state, parts, int(own[place]), to, float(mass))

@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from otmodel.association.search.border import Partition
-from otmodel.association.search.descent import Cells, descend
-from otmodel.association.search.prices import Tariff, offers
+from otmodel.association.search.descent import descend
+from otmodel.lagrangian.marginal import MarginalCosts, two_cheapest
 from otmodel.problem.arrays import Floats, Ints
-from otmodel.problem.cells import CellProblem
+from otmodel.problem.cells import CellProblem, Cells
 from otmodel.problem.shares import Shares
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.workers import Workers
@@ -23,47 +23,44 @@ DIRECT = 3000
 THINNING, SAMPLED_PER_CELL = 8, 10
 # Cells at a sample's prices that need this many times its power may be worse than no prices.
 MISLED = 2.0
+MOST_ROUNDS = 40
 
 
 def lemma1_cells(problem: CellProblem, clock: Clock, workers: Workers) -> Cells:
     """A local optimum, from no start. Its power is inf if it found no way to keep the limits."""
     guess = _first_guess(problem, clock, workers)
-    return _confirmed(problem, _settled(problem, guess, clock, workers).cells())
+    return _descend_on_borders(problem, guess, clock, workers).cells(problem)
 
 
 def improve(
-    problem: CellProblem, start: Shares, clock: Clock, workers: Workers, tolls: Floats | None = None
+    problem: CellProblem,
+    start: Shares,
+    clock: Clock,
+    workers: Workers,
+    multipliers: Floats | None = None,
 ) -> Cells:
     """The local optimum below `start`."""
-    given = Partition.of(problem, start, tolls, workers)
-    return _confirmed(problem, _settled(problem, given, clock, workers).cells())
-
-
-def _confirmed(problem: CellProblem, cells: Cells) -> Cells:
-    """Where the order of a sum could decide whether a load fits, that of the shares does."""
-    drift = len(cells.shares.point) * np.finfo(np.float64).eps
-    if (cells.loads * (1 + drift) < problem.max_load).all():
-        return cells
-    return Cells.of(problem, cells.shares, cells.tolls)
+    given = Partition.of(problem, start, multipliers, workers)
+    return _descend_on_borders(problem, given, clock, workers).cells(problem)
 
 
 def _first_guess(problem: CellProblem, clock: Clock, workers: Workers) -> Partition:
     """Each point at its least loss or, if there are many, at the least price of a sample."""
     size, uavs = problem.point_count, problem.uav_count
-    by_loss = Tariff(np.ones(uavs), np.zeros(uavs))
+    by_loss = MarginalCosts(np.ones(uavs), np.zeros(uavs))
     if size <= max(DIRECT, THINNING * SAMPLED_PER_CELL * uavs):
         return _cheapest(problem, by_loss, None, workers)
     sample = problem.keeping(np.sort(_scattered(size, size // THINNING)))
     with np.errstate(over="ignore"):
-        growth = problem.weights.sum() / sample.weights.sum()
-    if growth == np.inf:
+        inflation = problem.weights.sum() / sample.weights.sum()
+    if inflation == np.inf:
         return _cheapest(problem, by_loss, None, workers)
-    sample = replace(sample, weights=sample.weights * growth, split=True)
+    sample = replace(sample, weights=sample.weights * inflation, split=True)
     guess = _first_guess(sample, clock, workers)
     # One round of single moves is enough: the error of sampling is larger than what is left.
     border = guess.border(sample, DIRECT, workers)
     rough = _descend_on(sample, guess, border, clock, workers, thorough=False).loose
-    priced = _cheapest(problem, Tariff.at(sample, rough), rough.tolls, workers)
+    priced = _cheapest(problem, MarginalCosts.at(sample, rough), rough.multipliers, workers)
 
     def power(cells: Cells) -> float:
         """Whatever the load limits, which no guess keeps."""
@@ -71,25 +68,29 @@ def _first_guess(problem: CellProblem, clock: Clock, workers: Workers) -> Partit
 
     if power(priced.loose) < MISLED * power(rough):
         return priced
-    plain = _cheapest(problem, by_loss, rough.tolls, workers)
+    plain = _cheapest(problem, by_loss, rough.multipliers, workers)
     return min(plain, priced, key=lambda guess: power(guess.loose))
 
 
 def _cheapest(
-    problem: CellProblem, tariff: Tariff, tolls: Floats | None, workers: Workers
+    problem: CellProblem, costs: MarginalCosts, multipliers: Floats | None, workers: Workers
 ) -> Partition:
-    uavs = workers.map_blocks(lambda block: offers(problem, tariff, block).uav, problem.point_count)
-    return Partition.holding(problem, np.concatenate(uavs), tolls, workers)
+    uavs = workers.map_blocks(
+        lambda block: two_cheapest(problem, costs, block).uav, problem.point_count
+    )
+    return Partition.holding(problem, np.concatenate(uavs), multipliers, workers)
 
 
-def _settled(problem: CellProblem, best: Partition, clock: Clock, workers: Workers) -> Partition:
+def _descend_on_borders(
+    problem: CellProblem, best: Partition, clock: Clock, workers: Workers
+) -> Partition:
     """Descend on the border, and find it anew, until that gains nothing."""
     size = problem.point_count
     if size <= DIRECT:
         return _descend_on(problem, best, np.arange(size), clock, workers, thorough=True)
-    for _ in range(40):
+    for _ in range(MOST_ROUNDS):
         power = best.loose.power
-        if clock.expired and power < np.inf:
+        if clock.should_stop() and power < np.inf:
             break
         border = best.border(problem, DIRECT, workers)
         is_narrow = len(border) <= DIRECT
@@ -117,7 +118,7 @@ def _descend_on(
     """Descend on `points`, in a scattered order, and hold the others."""
     points = points[_scattered(len(points), len(points))]
     held, part, shares = start.freeing(problem, points, workers)
-    found = descend(part, shares, clock, tolls=start.loose.tolls, thorough=thorough)
+    found = descend(part, shares, clock, multipliers=start.loose.multipliers, thorough=thorough)
     return Partition(held, replace(found, shares=found.shares.renumbered(points)))
 
 

@@ -1,4 +1,4 @@
-"""The rigorous pricer: branch and bound over boxes of positions.
+"""Exact pricing: branch and bound over boxes of positions.
 
 With losses that are affine in the position, each cell's value is affine too, so the least value
 over all cells is concave. Its minimum over a box is therefore at a corner.
@@ -6,10 +6,10 @@ over all cells is concave. Its minimum over a box is therefore at a corner.
 
 import numpy as np
 
-from otmodel.association.bound.loads import minimise, survey
-from otmodel.association.bound.probe import Subproblem
-from otmodel.association.bound.whole import best_whole_cell, round_selection
 from otmodel.deployment.bound.envelope import CENTRE, CORNERS, FLOOR, Envelope, underestimate
+from otmodel.lagrangian.knapsack import best_whole_cell, round_selection
+from otmodel.lagrangian.loads import minimise, sublevel_intervals
+from otmodel.lagrangian.probe import Subproblem
 from otmodel.problem.arrays import Floats
 from otmodel.runtime.kernels import kernel, routine
 
@@ -29,12 +29,12 @@ def clear_boxes(
     level: float,
     tolerance: float,
     budget: int,
-    dip: Floats,
+    violator: Floats,
 ) -> tuple[int, float]:
     """Show that no position in the first `count` boxes of `stack` has a cell below `level`.
 
     Returns the boxes left, and the level that holds for all that were cleared. It stops after
-    `budget` boxes, or at a position that forces the level down, which it writes to `dip`.
+    `budget` boxes, or at a position that forces the level down, which it writes to `violator`.
     `sub.loss` is overwritten.
     """
     losses = np.empty((CENTRE + 1, len(east)))
@@ -59,7 +59,7 @@ def clear_boxes(
         centre = _least(sub, losses[CENTRE], whole, level + tolerance / 2, tolerance)
         if centre < level + tolerance / 2:
             for axis in range(3):
-                dip[axis] = (box[0, axis] + box[1, axis]) / 2
+                violator[axis] = (box[0, axis] + box[1, axis]) / 2
             return count, centre - tolerance
         if _halve(box, stack[count]):
             count += 1
@@ -77,8 +77,8 @@ def _least(sub: Subproblem, loss: Floats, whole: bool, level: float, tolerance: 
     if whole and lower < level:
         members = np.empty(len(loss), np.bool_)
         level = min(level, round_selection(sub, best, members))
-        spans = survey(sub, level, max(level - lower, tolerance) / 4)
-        lower = max(lower, best_whole_cell(sub, spans, level, 0.0, members)[0])
+        intervals = sublevel_intervals(sub, level, max(level - lower, tolerance) / 4)
+        lower = max(lower, best_whole_cell(sub, intervals, level, 0.0, members)[0])
     return lower
 
 

@@ -23,8 +23,8 @@ CORNERS = 8
 FLOOR, CENTRE = 8, 9
 
 BINS = 256
-# Covers the rounding of the formula, whose exponential can magnify an error 500 times.
-EASE = 1e-11
+# Proof constant: covers the formula's rounding, which its exponential can magnify 500 times.
+FORMULA_MARGIN = 1e-11
 
 
 class Envelope(NamedTuple):
@@ -56,7 +56,7 @@ class Envelope(NamedTuple):
         per_bin = _concavity(channel, odds, excess, (blocked - clear) * excess**in_db)
         concavity = np.maximum.accumulate(np.triu(np.tile(per_bin, (BINS, 1))), axis=1)
         shape = (float(channel.c), float(channel.d), clear, blocked, in_db, float(channel.exponent))
-        return Envelope(*shape, excess[1] * (1 - EASE), concavity)
+        return Envelope(*shape, excess[1] * (1 - FORMULA_MARGIN), concavity)
 
 
 def _concavity(channel: Channel, odds: Floats, excess: Floats, fall: Floats) -> Floats:
@@ -90,29 +90,31 @@ def underestimate(
     x, half_x = _centre_and_half(box, 0)
     y, half_y = _centre_and_half(box, 1)
     h, half_h = _centre_and_half(box, 2)
-    reach = math.sqrt(half_x**2 + half_y**2)
+    radius = math.sqrt(half_x**2 + half_y**2)
     for point in range(len(east)):
         dx, dy = x - east[point], y - north[point]
         r = math.sqrt(dx * dx + dy * dy)
         loss, by_r, by_h = loss_and_slopes(envelope, r, h)
         gap_x = max(box[0, 0] - east[point], east[point] - box[1, 0], 0.0)
         gap_y = max(box[0, 1] - north[point], north[point] - box[1, 1], 0.0)
-        near, far = math.sqrt(gap_x**2 + gap_y**2), r + reach
+        near, far = math.sqrt(gap_x**2 + gap_y**2), r + radius
         shallowest, steepest = _bin(far, box[0, 2]), _bin(near, box[1, 2])
         closest, furthest = near**2 + box[0, 2] ** 2, far**2 + box[1, 2] ** 2
         floor = _spread(envelope, closest) * envelope.least_excess[steepest]
-        remainder = envelope.concavity[shallowest, steepest] * (reach**2 + half_h**2) / 2
+        remainder = envelope.concavity[shallowest, steepest] * (radius**2 + half_h**2) / 2
         if remainder > 0 and envelope.exponent != 2:
             squared = furthest if envelope.exponent > 2 else closest
             remainder *= squared ** (envelope.exponent / 2 - 1) if squared > 0 else np.inf
         along = by_r / r if r > 0 else 0.0
         step_x, step_y, step_h = along * dx * half_x, along * dy * half_y, by_h * half_h
         swing = abs(step_x) + abs(step_y) + abs(step_h)
-        middle = loss - remainder - EASE * (loss + swing + remainder)
+        middle = loss - remainder - FORMULA_MARGIN * (loss + swing + remainder)
         # Lean towards the floor as far as it takes to keep every corner at 0 or above.
         lean = 0.0
         if middle > floor:
-            lean = 1.0 if middle >= swing else floor / (floor + swing - middle) * (1 - EASE)
+            lean = (
+                1.0 if middle >= swing else floor / (floor + swing - middle) * (1 - FORMULA_MARGIN)
+            )
         middle = floor + lean * (middle - floor) if lean > 0 else floor
         for corner in range(CORNERS):
             step = step_x if corner & 1 else -step_x

@@ -1,101 +1,106 @@
-"""Column generation: raise a relaxation's estimate, with scouting as the pricer."""
+"""Column generation: raise a leaf's estimate, with heuristic pricing."""
 
-from collections import deque
 from dataclasses import replace
 
 import numpy as np
 
-from otmodel.association.bound.planes import Planes
-from otmodel.association.bound.proximal import Dual, Proximal
-from otmodel.deployment.bound.pricer import Find, Pricer
-from otmodel.deployment.bound.relaxation import Relaxation
+from otmodel.deployment.bound.pricer import PlacedColumn, Pricer
+from otmodel.deployment.bound.relaxation import Leaf
 from otmodel.deployment.bound.zones import LOAD
+from otmodel.lagrangian.ascent import AscentParams, ascend
+from otmodel.lagrangian.bundle import Bundle
+from otmodel.lagrangian.proximal import BundleMethod, DualState
 from otmodel.problem.arrays import Floats
 
 Start = tuple[int, Floats]
 
+# Heuristic pricing starts from so many known and random positions, and from more before it stops.
 KNOWN_STARTS, RANDOM_STARTS, FINAL_STARTS = 24, 8, 200
-# The estimate has stalled when so many steps close only this share of the gap.
-WINDOW, STALL = 8, 0.03
-MOST_STEPS = 400
+# The ascent aims past its goal, since exact pricing will lower the estimate.
+ASCENT = AscentParams(window=8, stall=0.03, overshoot=0.02, most_steps=400)
+MOST_RESTARTS = 20
+# Columns are priced to this share of the predicted increase.
+ACCURACY = 0.01
 
 
 def ascended(
-    start: Relaxation, pricer: Pricer, goal: float, tolerance: float, rng: np.random.Generator
-) -> Relaxation:
+    start: Leaf, pricer: Pricer, goal: float, tolerance: float, rng: np.random.Generator
+) -> Leaf:
     """`start` with prices whose estimate is well past `goal`, or has stopped rising."""
-    master = _Master(start, pricer, tolerance, rng)
-    method, recent = master.method, deque[float](maxlen=WINDOW)
-    for _ in range(MOST_STEPS):
-        accuracy = max(tolerance, 0.01 * min(method.promise, goal))
-        master.learn(master.scout(method.trial, RANDOM_STARTS, accuracy))
-        recent.append(method.value)
-        noticeable = max(STALL * abs(goal - method.value), tolerance)
-        has_stalled = len(recent) == WINDOW and max(np.ptp(recent), method.promise) < noticeable
-        if has_stalled or method.value > 1.02 * goal:
-            # Prices drift to where scouting is blind, so look much harder before stopping.
-            master.learn(master.scout(method.dual.prices, FINAL_STARTS, accuracy))
-            if method.value > min(recent[-1] - noticeable, 1.01 * goal):
-                break
-        if pricer.job.clock.expired:
+    master, clock = _Master(start, pricer, goal, tolerance, rng), pricer.job.clock
+    for _ in range(MOST_RESTARTS):
+        steps = max(ascend(master, lambda: goal, ASCENT, clock, tolerance))
+        if clock.should_stop() or steps == ASCENT.most_steps:
             break
-    return master.relaxation()
+        # Prices drift to where heuristic pricing is blind, so look much harder before stopping.
+        expected = master.value - max(ASCENT.least_gain(master.value, goal), tolerance)
+        master.price(master.method.state.prices, FINAL_STARTS)
+        if master.value > min(expected, (1 + ASCENT.overshoot / 2) * goal):
+            break
+    return master.leaf()
 
 
 class _Master:
-    """The cells as planes. A plane's one fact is its number among the finds, or −1."""
+    """The restricted master problem. Each row of the bundle stores its column's index, or −1."""
 
     def __init__(
-        self, start: Relaxation, pricer: Pricer, tolerance: float, rng: np.random.Generator
+        self, start: Leaf, pricer: Pricer, goal: float, tolerance: float, rng: np.random.Generator
     ) -> None:
         self.start, self.zoning, self.pricer, self.rng = start, start.zoning, pricer, rng
+        self.goal, self.tolerance = goal, tolerance
         self.size, rules = len(pricer.weights), len(start.zoning.limits)
-        self.finds: list[Find] = []
-        planes = self._cell_planes(start.finds)
-        planes = replace(planes, mix=start.uavs / self.zoning.counts[planes.groups])
+        self.columns: list[PlacedColumn] = []
+        bundle = self._cell_planes(start.columns)
+        bundle = replace(bundle, weights=start.uavs / self.zoning.counts[bundle.groups])
         self.others = self._other_planes()
-        self.method = Proximal(
-            Dual(start.prices, start.reach, start.stride, planes),
+        self.method = BundleMethod(
+            DualState(start.prices, start.scaling, start.step, bundle),
             np.append(pricer.weights, np.ones(rules)),
             np.append(np.ones(self.size), np.zeros(rules)),
             tolerance,
         )
+        self.step()
 
-    def scout(self, prices: Floats, random_starts: int, accuracy: float) -> list[Find]:
-        """Distinct cells, from the positions of the mixture and from random ones."""
+    @property
+    def value(self) -> float:
+        return self.method.value
+
+    def step(self) -> None:
+        self.price(self.method.trial, RANDOM_STARTS)
+
+    def price(self, prices: Floats, random_starts: int) -> None:
+        """Add the distinct columns found from the positions in use and from random ones."""
+        accuracy = max(self.tolerance, ACCURACY * min(self.method.predicted_increase, self.goal))
         accuracy /= self.zoning.counts.sum()
         starts = self._known_starts()
         starts += self._random_starts(random_starts, starts)
-        finds = self.pricer.scout(self.zoning, prices[: self.size], starts, accuracy)
+        found = self.pricer.price_heuristically(self.zoning, prices[: self.size], starts, accuracy)
         alike = {
-            (f.zone, f.cell.points.tobytes(), f.cell.value // (4 * accuracy)): f for f in finds
+            (c.zone, c.cell.points.tobytes(), c.cell.value // (4 * accuracy)): c for c in found
         }
-        return list(alike.values())
-
-    def learn(self, finds: list[Find]) -> None:
-        self.method.learn(self._cell_planes(finds).plus(self.others))
+        self.method.add(self._cell_planes(list(alike.values())).plus(self.others))
         self.method.propose()
 
-    def relaxation(self) -> Relaxation:
-        dual = self.method.dual
-        cells = dual.planes.only(dual.planes.facts[:, 0] >= 0)
+    def leaf(self) -> Leaf:
+        dual = self.method.state
+        cells = dual.bundle.only(dual.bundle.data[:, 0] >= 0)
         return replace(
             self.start,
             prices=dual.prices,
-            stride=dual.stride,
-            finds=[self.finds[int(number)] for number in cells.facts[:, 0]],
-            uavs=cells.mix * self.zoning.counts[cells.groups],
+            step=dual.step,
+            columns=[self.columns[int(number)] for number in cells.data[:, 0]],
+            uavs=cells.weights * self.zoning.counts[cells.groups],
             estimate=self.method.value,
         )
 
     def _known_starts(self) -> list[Start]:
-        planes = self.method.planes
-        numbers, mix = planes.facts[:, 0].astype(int), planes.mix
-        ranks = np.argsort(-(mix + 1e-3) * self.rng.random(len(mix)) ** 2)
+        bundle = self.method.bundle
+        numbers, weights = bundle.data[:, 0].astype(int), bundle.weights
+        ranks = np.argsort(-(weights + 1e-3) * self.rng.random(len(weights)) ** 2)
         chosen = [
-            self.finds[number] for number in numbers[ranks][numbers[ranks] >= 0][:KNOWN_STARTS]
+            self.columns[number] for number in numbers[ranks][numbers[ranks] >= 0][:KNOWN_STARTS]
         ]
-        return [(find.zone, find.position) for find in chosen]
+        return [(column.zone, column.position) for column in chosen]
 
     def _random_starts(self, count: int, known: list[Start]) -> list[Start]:
         """Over random points, each in a zone that holds it or, now and then, in any zone."""
@@ -108,20 +113,20 @@ class _Master:
         zones = (is_preferred + rng.random(is_home.shape)).argmax(axis=1)
         return list(zip(zones.tolist(), positions, strict=True))
 
-    def _cell_planes(self, finds: list[Find]) -> Planes:
+    def _cell_planes(self, columns: list[PlacedColumn]) -> Bundle:
         """A plane stands for all the UAVs of its kind."""
         zoning, rows, costs = self.zoning, [], []
-        kinds = [int(zoning.kinds[find.zone]) for find in finds]
+        kinds = [int(zoning.kinds[column.zone]) for column in columns]
         rules = [self.size + np.flatnonzero(column) for column in zoning.within.T]
-        for find, count in zip(finds, zoning.counts[kinds], strict=True):
-            values = np.concatenate([find.cell.changes, np.ones(len(rules[find.zone]))])
-            rows.append((np.concatenate([find.cell.points, rules[find.zone]]), count * values))
-            costs.append(count * find.cell.power)
-        numbers = len(self.finds) + np.arange(len(finds), dtype=np.float64)[:, None]
-        self.finds += finds
-        return Planes.of(self.size + len(zoning.limits), rows, kinds, costs, numbers)
+        for column, count in zip(columns, zoning.counts[kinds], strict=True):
+            values = np.concatenate([column.cell.changes, np.ones(len(rules[column.zone]))])
+            rows.append((np.concatenate([column.cell.points, rules[column.zone]]), count * values))
+            costs.append(count * column.cell.power)
+        numbers = len(self.columns) + np.arange(len(columns), dtype=np.float64)[:, None]
+        self.columns += columns
+        return Bundle.of(self.size + len(zoning.limits), rows, kinds, costs, numbers)
 
-    def _other_planes(self) -> Planes:
+    def _other_planes(self) -> Bundle:
         """An idle UAV of each kind, and both limits of each rule, which is a group of its own."""
         kinds, limits = len(self.zoning.counts), self.zoning.limits
         rows = [(np.zeros(0, dtype=np.int64), np.zeros(0))] * kinds
@@ -129,5 +134,5 @@ class _Master:
         for (rule, _), limit in np.ndenumerate(limits):
             rows.append((np.array([self.size + rule]), np.array([-limit])))
             groups.append(kinds + rule)
-        facts = np.full((len(rows), 1), -1.0)
-        return Planes.of(self.size + len(limits), rows, groups, [0.0] * len(rows), facts)
+        data = np.full((len(rows), 1), -1.0)
+        return Bundle.of(self.size + len(limits), rows, groups, [0.0] * len(rows), data)

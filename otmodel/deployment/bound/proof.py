@@ -8,33 +8,37 @@ from dataclasses import replace
 
 import numpy as np
 
+from otmodel.association.branch_and_bound import PRUNING_SHARE
 from otmodel.association.feasibility import NoCells
-from otmodel.association.node import Node
 from otmodel.association.posing import pose
-from otmodel.association.search.descent import Cells
 from otmodel.association.steps import by_lemma1
 from otmodel.deployment.alternation import alternate, score
 from otmodel.deployment.bound.generation import ascended
 from otmodel.deployment.bound.pricer import Pricer
-from otmodel.deployment.bound.relaxation import Relaxation
+from otmodel.deployment.bound.relaxation import Leaf
 from otmodel.deployment.bound.zones import Zoning
+from otmodel.lagrangian.ascent import PRICING_TOLERANCE
+from otmodel.lagrangian.node import Node
 from otmodel.location.limits import permitted
+from otmodel.problem.cells import Cells
 from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
 
 # A certificate may fall short of its estimate by this share of the gap. Less costs more boxes.
 LOOSENESS = 0.05
-ATTEMPTS = 3
+ATTEMPTS, FIRST_STEP = 3, 0.02
+# A fractional solution is rounded if its K heaviest columns have this share of its weight.
+NEARLY_INTEGRAL = 0.8
 
 
 def prove_deployment(job: Job, start: Solution) -> tuple[Solution, float]:
     """The best solution met, and watts that no deployment goes below."""
     if score(job.instance, start).power == 0:
         return start, 0.0
-    proof = _Proof(job, start)
+    proof = _BranchAndPrice(job, start)
     branchings = idle = 0
-    while proof.bound < proof.cutoff and idle < ATTEMPTS and not job.clock.expired:
+    while proof.bound < proof.cutoff and idle < ATTEMPTS and not job.clock.should_stop():
         before = proof.bound
         has_grown = proof.grow(branchings)
         proof.certify()
@@ -43,7 +47,7 @@ def prove_deployment(job: Job, start: Solution) -> tuple[Solution, float]:
     return proof.best, proof.bound * proof.noise
 
 
-class _Proof:
+class _BranchAndPrice:
     """Its powers leave out N0, as the pricer's do."""
 
     def __init__(self, job: Job, start: Solution) -> None:
@@ -58,17 +62,19 @@ class _Proof:
         starts = [
             (zone, position) for zone in range(len(zoning.boxes)) for position in start.positions
         ]
-        finds = self.pricer.scout(zoning, prices, starts, self.tolerance)
-        root = Relaxation(zoning, prices, prices + prices.mean(), 0.02, finds, np.zeros(len(finds)))
+        columns = self.pricer.price_heuristically(zoning, prices, starts, self.tolerance)
+        root = Leaf(
+            zoning, prices, prices + prices.mean(), FIRST_STEP, columns, np.zeros(len(columns))
+        )
         self.leaves = [self._ascended(root)]
 
     @property
     def cutoff(self) -> float:
-        return self.power * (1 - 0.99 * self.job.options.gap)
+        return self.power * (1 - PRUNING_SHARE * self.job.options.gap)
 
     @property
     def tolerance(self) -> float:
-        return 0.05 * self.job.options.gap * self.power
+        return PRICING_TOLERANCE * self.job.options.gap * self.power
 
     @property
     def bound(self) -> float:
@@ -76,10 +82,10 @@ class _Proof:
 
     def grow(self, branchings: int) -> bool:
         """Branch on the leaves of least estimate. False if none could be."""
-        size, stuck = len(self.leaves), list[Relaxation]()
+        size, stuck = len(self.leaves), list[Leaf]()
         while len(self.leaves) + len(stuck) < size + branchings and self.leaves:
             leaf = min(self.leaves, key=lambda leaf: leaf.estimate)
-            if leaf.estimate >= self.cutoff + 8 * self.tolerance or self.job.clock.expired:
+            if leaf.estimate >= self.cutoff + 8 * self.tolerance or self.job.clock.should_stop():
                 break
             self.leaves.remove(leaf)
             children = leaf.children(self.pricer.xy)
@@ -95,34 +101,34 @@ class _Proof:
         for index, leaf in enumerate(self.leaves):
             for _ in range(ATTEMPTS):
                 tolerance = max(4 * self.tolerance, LOOSENESS * min(self.power - target, target))
-                if leaf.bound >= target - 2 * tolerance or self.job.clock.expired:
+                if leaf.bound >= target - 2 * tolerance or self.job.clock.should_stop():
                     break
                 before, leaf = leaf, leaf.certified(self.pricer, target, tolerance)
                 self.leaves[index] = leaf
-                self.job.clock.report(bound=self.bound * self.noise)
+                self.job.log.report(bound=self.bound * self.noise)
                 if leaf.estimate < target - tolerance / 2:
                     self.leaves[index] = leaf = self._ascended(leaf)
                     target = min(target, leaf.estimate)
                 if leaf.bound > before.bound:
                     target = min(target, leaf.bound + 2 * tolerance)
 
-    def _ascended(self, leaf: Relaxation) -> Relaxation:
+    def _ascended(self, leaf: Leaf) -> Leaf:
         leaf = ascended(leaf, self.pricer, self.power, self.tolerance, self.rng)
-        if leaf.estimate < self.cutoff and not self.job.clock.expired:
+        if leaf.estimate < self.cutoff and not self.job.clock.should_stop():
             self._offer(leaf)
         return leaf
 
-    def _offer(self, leaf: Relaxation) -> None:
-        """A mixture that is nearly whole may be a better deployment than the best so far."""
+    def _offer(self, leaf: Leaf) -> None:
+        """A nearly integral solution of the master problem may be a better deployment."""
         job, count = self.job, self.job.instance.fleet.count
         heaviest = np.argsort(-leaf.uavs)[:count]
-        if leaf.uavs[heaviest].sum() < 0.8 * count or len(heaviest) < count:
+        if leaf.uavs[heaviest].sum() < NEARLY_INTEGRAL * count or len(heaviest) < count:
             return
-        kinds = [leaf.zoning.kinds[leaf.finds[index].zone] for index in heaviest]
-        finds = [leaf.finds[index] for index in heaviest[np.argsort(kinds)]]
+        kinds = [leaf.zoning.kinds[leaf.columns[index].zone] for index in heaviest]
+        columns = [leaf.columns[index] for index in heaviest[np.argsort(kinds)]]
         positions, table = np.empty((count, 3)), np.zeros(self.posed.problem.loss.shape)
-        for uav, find in zip(np.argsort(leaf.zoning.kind_of), finds, strict=True):
-            positions[uav], table[uav, find.cell.points] = find.position, find.cell.changes
+        for uav, column in zip(np.argsort(leaf.zoning.kind_of), columns, strict=True):
+            positions[uav], table[uav, column.cell.points] = column.position, column.cell.changes
         posed = replace(self.posed, positions=permitted(job.instance.fleet, positions))
         start = job.starting_from(posed.solution(Shares.whole(table.argmax(axis=0))))
         try:

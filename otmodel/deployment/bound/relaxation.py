@@ -10,80 +10,80 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from otmodel.association.bound.lagrangian import safe_total
-from otmodel.deployment.bound.pricer import Find, Pricer
-from otmodel.deployment.bound.zones import Cut, Zoning, best_cut
+from otmodel.deployment.bound.pricer import PlacedColumn, Pricer
+from otmodel.deployment.bound.zones import Split, Zoning, best_split
+from otmodel.lagrangian.relaxation import safe_total
 from otmodel.problem.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Relaxation:
-    """`prices` are π and then σ. The mixture gives `uavs[c]` UAVs to the cell `finds[c]`."""
+class Leaf:
+    """`prices` are π and then σ. The master problem gives `uavs[c]` UAVs to `columns[c]`."""
 
     zoning: Zoning
     prices: Floats
-    reach: Floats
-    stride: float
-    finds: list[Find]
+    scaling: Floats
+    step: float
+    columns: list[PlacedColumn]
     uavs: Floats
     estimate: float = -np.inf
     bound: float = 0.0
 
-    def certified(self, pricer: Pricer, target: float, tolerance: float) -> "Relaxation":
-        """With a bound of `target` less `tolerance`, unless a cell turns up that denies it."""
+    def certified(self, pricer: Pricer, target: float, tolerance: float) -> "Leaf":
+        """With a bound of `target` less `tolerance`, unless pricing refutes that."""
         zoning, size = self.zoning, len(pricer.weights)
         offsets, fleet = self.prices[size:] @ zoning.within, zoning.counts.sum()
-        least = self._least(pricer.weights, self.finds)
+        least = self._least(pricer.weights, self.columns)
         # Whatever the estimate has to spare makes the proof easier.
         spare = max(self._total(pricer.weights, least) - target, 0) / fleet
         levels, margin = least - spare - tolerance / fleet, max(tolerance / fleet, spare / 8)
         # A proof that keeps less than half of the hoped-for rise is not worth finishing.
-        hopeless = levels - (target - self.bound) / 2 / fleet
-        prices, finds = self.prices[:size], list(self.finds)
+        useless_below = levels - (target - self.bound) / 2 / fleet
+        prices, columns = self.prices[:size], list(self.columns)
         for zone, (kind, offset) in enumerate(zip(zoning.kinds, offsets, strict=True)):
-            wanted, limit = levels[kind] + offset, hopeless[kind] + offset
+            wanted, limit = levels[kind] + offset, useless_below[kind] + offset
             level, found = pricer.prove(zoning, zone, prices, wanted, margin, limit)
             levels[kind] = min(levels[kind], level - offset)
-            finds += found
+            columns += found
             if level == -np.inf:
                 break
         return replace(
             self,
-            finds=finds,
-            uavs=np.append(self.uavs, np.zeros(len(finds) - len(self.finds))),
-            estimate=self._total(pricer.weights, self._least(pricer.weights, finds)),
+            columns=columns,
+            uavs=np.append(self.uavs, np.zeros(len(columns) - len(self.columns))),
+            estimate=self._total(pricer.weights, self._least(pricer.weights, columns)),
             bound=max(self.bound, self._total(pricer.weights, levels) if level > -np.inf else 0),
         )
 
-    def children(self, xy: Floats) -> list["Relaxation"]:
-        """Two relaxations that cover this one and lack its mixture; none if that is whole."""
-        cut = self._cut(xy)
-        if cut is None:
+    def children(self, xy: Floats) -> list["Leaf"]:
+        """Two leaves that cover this one and cut off its solution; none if that is integral."""
+        split = self._split(xy)
+        if split is None:
             return []
-        zoning, finds = self.zoning, self.finds
-        if cut.axis is not None:
-            zoning, upper = zoning.divided(cut.zone, cut.axis, cut.at), len(zoning.boxes)
-            finds = [
-                replace(find, zone=upper)
-                if find.zone == cut.zone and find.place[cut.axis] > cut.at
-                else find
-                for find in finds
+        zoning, columns = self.zoning, self.columns
+        if split.axis is not None:
+            zoning, upper = zoning.divided(split.zone, split.axis, split.at), len(zoning.boxes)
+            columns = [
+                replace(column, zone=upper)
+                if column.zone == split.zone and column.place[split.axis] > split.at
+                else column
+                for column in columns
             ]
         prices = np.append(self.prices, 0.0)
-        reach = np.append(self.reach, abs(self.estimate) / zoning.counts.sum())
+        scaling = np.append(self.scaling, abs(self.estimate) / zoning.counts.sum())
         return [
-            replace(self, zoning=side, prices=prices, reach=reach, finds=finds)
-            for side in zoning.either_side(cut.zone, cut.count)
+            replace(self, zoning=side, prices=prices, scaling=scaling, columns=columns)
+            for side in zoning.either_side(split.zone, split.count)
         ]
 
-    def _least(self, weights: Floats, finds: list[Find]) -> Floats:
-        """For each kind, the least value among `finds` and an idle UAV."""
+    def _least(self, weights: Floats, columns: list[PlacedColumn]) -> Floats:
+        """For each kind, the least value among `columns` and an idle UAV."""
         zoning, (prices, rule_prices) = self.zoning, np.split(self.prices, [len(weights)])
         least, offsets = np.zeros(len(zoning.counts)), rule_prices @ zoning.within
-        for find in finds:
-            kind, cell = zoning.kinds[find.zone], find.cell
+        for column in columns:
+            kind, cell = zoning.kinds[column.zone], column.cell
             income = (weights[cell.points] * prices[cell.points]) @ cell.changes
-            least[kind] = min(least[kind], cell.power - income - offsets[find.zone])
+            least[kind] = min(least[kind], cell.power - income - offsets[column.zone])
         return least
 
     def _total(self, weights: Floats, least: Floats) -> float:
@@ -94,12 +94,15 @@ class Relaxation:
         terms = np.concatenate([rule_terms, zoning.counts * least, sizes, -sizes])
         return safe_total(weights, prices, terms)
 
-    def _cut(self, xy: Floats) -> Cut | None:
+    def _split(self, xy: Floats) -> Split | None:
         used = np.flatnonzero(self.uavs > 1e-6)
-        finds, sizes = [self.finds[index] for index in used], []
-        for find in finds:
-            offsets = xy[find.cell.points] - find.position[:2]
+        columns, sizes = [self.columns[index] for index in used], []
+        for column in columns:
+            offsets = xy[column.cell.points] - column.position[:2]
             radius = np.sqrt((offsets**2).sum() / max(len(offsets), 1))
-            sizes.append([radius, radius, 2 * radius, find.cell.load])
-        zones, places = np.array([find.zone for find in finds]), np.array([f.place for f in finds])
-        return best_cut(zones, places, self.uavs[used], np.array(sizes).clip(1e-100))
+            sizes.append([radius, radius, 2 * radius, column.cell.load])
+        zones, places = (
+            np.array([column.zone for column in columns]),
+            np.array([f.place for f in columns]),
+        )
+        return best_split(zones, places, self.uavs[used], np.array(sizes).clip(1e-100))

@@ -6,6 +6,7 @@ import numpy as np
 
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.instance import Instance
+from otmodel.problem.symmetry import uav_kinds
 
 LOAD = 3
 # A count this near a whole number is one.
@@ -39,8 +40,8 @@ class Zoning:
         )
         boxes[:, :, 2] = fleet.altitude
         boxes[:, 1, LOAD] = np.minimum(fleet.capacity, instance.users.total * (1 + 1e-9))
-        looks = np.column_stack([boxes.reshape(fleet.count, -1), fleet.bandwidth])
-        _, members, kind_of = np.unique(looks, axis=0, return_index=True, return_inverse=True)
+        kind_of = uav_kinds(fleet.bandwidth, boxes)
+        members = np.unique(kind_of, return_index=True)[1]
         no_rules = np.zeros((0, len(members)), dtype=np.bool_), np.zeros((0, 2))
         return Zoning(
             kind_of, np.bincount(kind_of), np.arange(len(members)), boxes[members], *no_rules
@@ -65,40 +66,40 @@ class Zoning:
 
 
 @dataclass(frozen=True)
-class Cut:
-    """`count` UAVs of the mixture lie in `zone`, and below `at` if there is an `axis`."""
+class Split:
+    """`count` UAVs, a fractional number, lie in `zone`, and below `at` if there is an `axis`."""
 
-    stake: float
+    score: float
     zone: int
     axis: int | None
     at: float
     count: float
 
 
-def best_cut(zones: Ints, places: Floats, uavs: Floats, sizes: Floats) -> Cut | None:
-    """The cut that the mixture will find hardest to evade; None if every count is whole.
+def best_split(zones: Ints, places: Floats, uavs: Floats, sizes: Floats) -> Split | None:
+    """The split that moves the fractional solution furthest; None if every count is whole.
 
-    The mixture has `uavs[c]` UAVs at `places[c]` (x, y, h, load) in zone `zones[c]`. A move along
+    That solution has `uavs[c]` UAVs at `places[c]` (x, y, h, load) in zone `zones[c]`. A move along
     an axis matters once it is a good part of `sizes[c]`.
     """
-    cuts = []
+    splits = []
     for zone in np.unique(zones).tolist():
         inside = np.flatnonzero(zones == zone)
         count = uavs[inside].sum()
         if abs(count - round(count)) > WHOLE:
-            cuts.append(Cut(0.1 * abs(count - round(count)), zone, None, np.inf, count))
+            splits.append(Split(0.1 * abs(count - round(count)), zone, None, np.inf, count))
         for axis in range(4 if len(inside) > 1 else 0):
             order = inside[np.argsort(places[inside, axis], kind="stable")]
-            stake, at, count = _best_along(places[order, axis], uavs[order], sizes[order, axis])
-            if stake > 0:
-                cuts.append(Cut(stake, zone, axis, at, count))
-    return max(cuts, key=lambda cut: cut.stake, default=None)
+            score, at, count = _best_along(places[order, axis], uavs[order], sizes[order, axis])
+            if score > 0:
+                splits.append(Split(score, zone, axis, at, count))
+    return max(splits, key=lambda split: split.score, default=None)
 
 
 def _best_along(values: Floats, uavs: Floats, sizes: Floats) -> tuple[float, float, float]:
-    """The stake, place and count of the best cut between two of the rising `values`.
+    """The score, place and count of the best split between two of the rising `values`.
 
-    To make a count whole, the nearest UAVs must cross the cut one way or the other. The stake is
+    To make a count whole, the nearest UAVs must cross the split one way or the other. The score is
     the geometric mean of the two efforts.
     """
     ends, at = np.cumsum(uavs), (values[:-1] + values[1:])[:, None] / 2
@@ -106,7 +107,7 @@ def _best_along(values: Floats, uavs: Floats, sizes: Floats) -> tuple[float, flo
     effort = np.minimum(((values - at) / sizes) ** 2, 1)
     going_up = (np.minimum(ends, below) - np.maximum(starts, np.floor(below))).clip(0)
     going_down = (np.minimum(ends, np.ceil(below)) - np.maximum(starts, below)).clip(0)
-    stakes = np.sqrt((effort * going_up).sum(axis=1) * (effort * going_down).sum(axis=1))
-    stakes *= (values[:-1] < values[1:]) & (np.abs(below - np.rint(below)).ravel() > WHOLE)
-    best = int(stakes.argmax())
-    return float(stakes[best]), float(at[best, 0]), float(ends[best])
+    scores = np.sqrt((effort * going_up).sum(axis=1) * (effort * going_down).sum(axis=1))
+    scores *= (values[:-1] < values[1:]) & (np.abs(below - np.rint(below)).ravel() > WHOLE)
+    best = int(scores.argmax())
+    return float(scores[best]), float(at[best, 0]), float(ends[best])

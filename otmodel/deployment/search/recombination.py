@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyomo.environ as pyo
 
-from otmodel.deployment.search.layout import Layout
+from otmodel.deployment.search.location_allocation import Deployment
 from otmodel.problem.arrays import Bools, Floats
 from otmodel.problem.fleet import Fleet
+from otmodel.problem.symmetry import uav_kinds
 from otmodel.runtime.clock import Clock
 from otmodel.solvers import highs
 from otmodel.solvers.run import OBJECTIVE_SIZE, Controls
@@ -18,15 +19,15 @@ MOST_MEMBERS = 40_000
 
 
 @dataclass(frozen=True, eq=False)
-class _Cell:
+class _Candidate:
     members: Bools
     position: Floats
     power: float
     kind: int
 
 
-def recombined(fleet: Fleet, layouts: Sequence[Layout], clock: Clock) -> Layout:
-    """A set-partitioning model picks cells out of `layouts`, which come best first.
+def recombined(fleet: Fleet, deployments: Sequence[Deployment], clock: Clock) -> Deployment:
+    """A set-covering model picks cells out of `deployments`, which come best first.
 
     minimise    Σ_c power_c · y_c
     subject to  Σ_{c ∋ j} y_c ≥ 1              each point is in a cell
@@ -34,10 +35,9 @@ def recombined(fleet: Fleet, layouts: Sequence[Layout], clock: Clock) -> Layout:
 
     Cells may overlap, since dropping a point from one never raises its power.
     """
-    best = layouts[0]
-    equipment = np.column_stack([fleet.bandwidth, fleet.max_users])
-    kinds = np.unique(equipment, axis=0, return_inverse=True)[1].ravel()
-    cells = _distinct_cells(layouts, kinds.tolist())
+    best = deployments[0]
+    kinds = uav_kinds(fleet.bandwidth, fleet.max_users)
+    cells = _distinct_cells(deployments, kinds.tolist())
     model = pyo.ConcreteModel()
     model.y = pyo.Var(range(len(cells)), domain=pyo.Binary)
     model.rules = pyo.ConstraintList()
@@ -62,16 +62,18 @@ def recombined(fleet: Fleet, layouts: Sequence[Layout], clock: Clock) -> Layout:
     return replace(best, positions=positions, uav=uav)
 
 
-def _distinct_cells(layouts: Sequence[Layout], kinds: list[int]) -> list[_Cell]:
-    cells: dict[tuple[int, bytes], _Cell] = {}
+def _distinct_cells(deployments: Sequence[Deployment], kinds: list[int]) -> list[_Candidate]:
+    cells: dict[tuple[int, bytes], _Candidate] = {}
     entries = 0
-    for layout in layouts:
-        powers = np.bincount(layout.uav, layout.costs)
-        for uav in np.unique(layout.uav):
-            members = layout.uav == uav
+    for deployment in deployments:
+        powers = np.bincount(deployment.uav, deployment.costs)
+        for uav in np.unique(deployment.uav):
+            members = deployment.uav == uav
             key = (kinds[uav], members.tobytes())
             if key not in cells:
-                cells[key] = _Cell(members, layout.positions[uav], float(powers[uav]), kinds[uav])
+                cells[key] = _Candidate(
+                    members, deployment.positions[uav], float(powers[uav]), kinds[uav]
+                )
                 entries += int(members.sum())
         if len(cells) >= MOST_CELLS or entries >= MOST_MEMBERS:
             break

@@ -5,23 +5,24 @@ With a price π_j on each point, let g_c be the value of the best cell of candid
     Σ_j w_j π_j + the sum of the K lowest g_c
 
 is a lower bound. To propose prices, "K candidates fly" is priced too, as one more point with a
-demand of K that every cell holds. Each candidate then mixes its own cells with staying grounded.
+demand of K that every cell holds. Each candidate then combines its own cells with staying grounded.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from otmodel.association.bound.lagrangian import safe_total
-from otmodel.association.bound.planes import Planes
-from otmodel.association.bound.pricing import Cell, best_cell, subproblems
-from otmodel.association.bound.proximal import Dual, Proximal
 from otmodel.deployment.selection.candidates import Candidates
+from otmodel.lagrangian.bundle import Bundle
+from otmodel.lagrangian.pricing import Column, best_column, subproblems
+from otmodel.lagrangian.proximal import BundleMethod, DualState
+from otmodel.lagrangian.relaxation import safe_total
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.runtime.workers import Workers
 
-# The columns of the planes' facts.
+# The columns of the bundle's data.
 CANDIDATE, FLIES = range(2)
+FIRST_STEP = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,19 +45,20 @@ class Branch:
         return ranked[:vacancies], ranked[vacancies:]
 
 
-def first_dual(prices: Floats, reach: Floats) -> Dual:
-    """The last entry of `prices` and of `reach` is that of flying."""
-    return Dual(prices, reach, 0.1, Planes.of(len(prices), [], [], [], np.zeros((0, 2))))
+def first_dual(prices: Floats, scaling: Floats) -> DualState:
+    """The last entry of `prices` and of `scaling` is that of flying."""
+    empty = Bundle.of(len(prices), [], [], [], np.zeros((0, 2)))
+    return DualState(prices, scaling, FIRST_STEP, empty)
 
 
-class Bundle:
-    """The method on one branch. `bound` is its best bound, and `values` the g_c that gave it."""
+class SelectionRelaxation:
+    """The dual function of a branch. `value` is its best bound, from the g_c in `least`."""
 
     def __init__(
         self,
         candidates: Candidates,
         branch: Branch,
-        start: Dual,
+        start: DualState,
         tolerance: float,
         workers: Workers,
     ) -> None:
@@ -64,63 +66,60 @@ class Bundle:
         self._problem, self._count, self._branch = problem, candidates.count, branch
         self._tolerance, self._workers = tolerance / candidates.count, workers
         self._active = np.flatnonzero(branch.required | branch.optional)
-        self.method = Proximal(
-            replace(start, planes=self._fitting(start.planes)),
+        self.method = BundleMethod(
+            replace(start, bundle=self._fitting(start.bundle)),
             np.r_[problem.weights, 1.0],
             np.r_[np.ones(problem.point_count), candidates.count],
             tolerance,
         )
-        self._subproblems = subproblems(problem, self.method.trial[:-1])
-        self.bound, self.values = -np.inf, np.zeros(len(candidates))
+        self.value, self.least = -np.inf, np.zeros(len(candidates))
         self._price()
 
     @property
     def flying(self) -> Floats:
-        """The extent to which the mixture flies each candidate."""
-        planes, extent = self.method.planes, np.zeros(len(self.values))
-        extent[self._active] = planes.mean(planes.facts[:, FLIES], len(self._active))
+        """The extent to which the fractional solution flies each candidate."""
+        bundle, extent = self.method.bundle, np.zeros(len(self.least))
+        extent[self._active] = bundle.mean(bundle.data[:, FLIES], len(self._active))
         return extent
 
     def step(self) -> None:
         self.method.propose()
         self._price()
 
-    def _fitting(self, planes: Planes) -> Planes:
-        """The planes that the branch permits, with a group for each candidate still in it."""
-        branch, owner = self._branch, planes.facts[:, CANDIDATE].astype(np.int64)
-        fits = branch.optional[owner] | (branch.required[owner] & (planes.facts[:, FLIES] > 0))
-        return replace(planes, groups=np.searchsorted(self._active, owner)).only(fits)
+    def _fitting(self, bundle: Bundle) -> Bundle:
+        """The columns that the branch permits, with a group for each candidate still in it."""
+        branch, owner = self._branch, bundle.data[:, CANDIDATE].astype(np.int64)
+        fits = branch.optional[owner] | (branch.required[owner] & (bundle.data[:, FLIES] > 0))
+        return replace(bundle, groups=np.searchsorted(self._active, owner)).only(fits)
 
     def _price(self) -> None:
-        size, active = self._problem.point_count, self._active
-        nobody = np.zeros(size, dtype=np.bool_)
+        problem, active, prices = self._problem, self._active, self.method.trial[:-1]
+        subs, empty = subproblems(problem, prices), np.zeros(len(prices), dtype=np.bool_)
         answers = self._workers.map(
-            lambda c: best_cell(self._subproblems[c], nobody, self._tolerance, 0.0),
-            active.tolist(),
-            len(active) * size,
+            lambda c: best_column(subs[c], empty, self._tolerance, 0.0),
+            active,
+            len(active) * len(prices),
         )
-        self._certify(np.array([lower for lower, _ in answers]))
-        self.method.learn(self._lowest_planes([cell for _, cell in answers]))
+        least = np.zeros(len(self.least))
+        least[active] = [lower for lower, _ in answers]
+        taken, _ = self._branch.best(least, self._count)
+        value = safe_total(
+            problem.weights, prices, np.r_[least[self._branch.required], least[taken]]
+        )
+        if value > self.value:
+            self.value, self.least = value, least
+        self.method.add(self._lowest_planes([column for _, column in answers]))
 
-    def _lowest_planes(self, cells: list[Cell]) -> Planes:
-        """Each candidate's cell, or its staying grounded where that is allowed and cheaper."""
+    def _lowest_planes(self, columns: list[Column]) -> Bundle:
+        """Each candidate's column, or its staying grounded where that is allowed and cheaper."""
         size, active = self._problem.point_count, self._active
-        flies = np.array([cell.value < self.method.trial[-1] for cell in cells])
+        flies = np.array([column.value < self.method.trial[-1] for column in columns])
         flies |= self._branch.required[active]
-        rows = [(np.zeros(0, dtype=np.int64), np.zeros(0))] * len(cells)
-        costs = [0.0] * len(cells)
+        rows = [(np.zeros(0, dtype=np.int64), np.zeros(0))] * len(columns)
+        costs = [0.0] * len(columns)
         for group in np.flatnonzero(flies):
-            cell = cells[group]
-            rows[group] = np.append(cell.points, size), np.append(cell.changes, 1.0)
-            costs[group] = cell.power
-        facts = np.column_stack([active, flies]).astype(np.float64)
-        return Planes.of(size + 1, rows, range(len(cells)), costs, facts)
-
-    def _certify(self, lower: Floats) -> None:
-        values = np.zeros(len(self.values))
-        values[self._active] = lower
-        taken, _ = self._branch.best(values, self._count)
-        terms = np.r_[values[self._branch.required], values[taken]]
-        bound = safe_total(self._problem.weights, self.method.trial[:-1], terms)
-        if bound > self.bound:
-            self.bound, self.values = bound, values
+            column = columns[group]
+            rows[group] = np.append(column.points, size), np.append(column.changes, 1.0)
+            costs[group] = column.power
+        data = np.column_stack([active, flies]).astype(np.float64)
+        return Bundle.of(size + 1, rows, range(len(columns)), costs, data)

@@ -5,24 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from otmodel.association.posing import Posed, pose
-from otmodel.association.search.descent import Cells
 from otmodel.problem.arrays import Ints
-from otmodel.problem.cells import CellProblem
+from otmodel.problem.cells import PER_UAV, CellProblem, Cells
 from otmodel.problem.instance import Instance
+from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
 from otmodel.runtime.workers import Workers
-
-
-@dataclass(frozen=True, eq=False)
-class Choice:
-    """UAV k of `cells` is at candidate `chosen[k]`."""
-
-    chosen: Ints
-    cells: Cells
-
-    @property
-    def power(self) -> float:
-        return self.cells.power
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,19 +45,27 @@ class Candidates:
     def only(self, chosen: Ints) -> CellProblem:
         """The association problem of these candidates."""
         problem = self.problem
-        rows = ("loss", "cost", "allowed", "base_load", "base_loss", "min_load", "max_load")
-        return replace(problem, **{name: getattr(problem, name)[chosen] for name in rows})
+        return replace(problem, **{n: getattr(problem, n)[chosen] for n in ("cost", *PER_UAV)})
 
-    def choice(self, solution: Solution) -> Choice:
-        """The candidates under a solution's UAVs, and idle ones to make up the count."""
-        vacant = list(range(len(self)))
-        chosen = []
+    def cells(self, solution: Solution) -> Cells:
+        """A solution's cells, with each UAV named by the candidate under it."""
+        vacant, chosen = list(range(len(self))), []
         for position in solution.positions:
             offsets = np.abs(self.posed.positions[vacant] - position).max(axis=1)
             chosen.append(vacant.pop(int(offsets.argmin())))
-        filled = np.array((chosen + vacant)[: self.count])
-        return Choice(filled, Cells.of(self.only(filled), self.posed.shares(solution)))
+        return Cells.of(self.problem, at_candidates(self.posed.shares(solution), np.array(chosen)))
 
-    def solution(self, choice: Choice) -> Solution:
-        placed = replace(self.posed, positions=self.posed.positions[choice.chosen])
-        return placed.solution(choice.cells.shares)
+    def chosen(self, shares: Shares) -> tuple[Ints, Shares]:
+        """The `count` busiest candidates, and the shares with those numbered from 0."""
+        table = shares.table(*self.problem.allowed.shape)
+        chosen = np.sort(np.argsort(-table.sum(axis=1), kind="stable")[: self.count])
+        return chosen, Shares.from_table(table[chosen])
+
+    def solution(self, shares: Shares) -> Solution:
+        chosen, shares = self.chosen(shares)
+        return replace(self.posed, positions=self.posed.positions[chosen]).solution(shares)
+
+
+def at_candidates(shares: Shares, chosen: Ints) -> Shares:
+    """The same shares, where UAV k is now called `chosen[k]`."""
+    return replace(shares, uav=chosen[shares.uav])

@@ -2,21 +2,15 @@
 
 from dataclasses import replace
 
-import numpy as np
-
-from otmodel.association.search.descent import Cells
-from otmodel.deployment.selection.candidates import Candidates, Choice
-from otmodel.deployment.selection.tree import Verdict, search
-from otmodel.formulations.registry import choose_formulation
-from otmodel.milp.answers import split_shares
-from otmodel.milp.refine import solve_cells
-from otmodel.milp.selection import AtMost
-from otmodel.problem.options import Options
+from otmodel.association.branch_and_bound import BoundedCells
+from otmodel.association.steps import by_full_model
+from otmodel.deployment.selection.candidates import Candidates, at_candidates
+from otmodel.deployment.selection.tree import CandidateTree
+from otmodel.formulations.registry import choose_formulation, is_restriction
+from otmodel.problem.cells import Cells, cheapest
+from otmodel.problem.errors import InputError
 from otmodel.problem.outcome import Outcome
-from otmodel.problem.result import Proof
-from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
-from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
 
 
@@ -25,41 +19,30 @@ def select(job: Job, start: Solution) -> Outcome:
 
     The method `milp`, or `reduce=False`, hands the full model to the solver.
     """
-    options, clock = job.options, job.clock
-    candidates = Candidates.of(job.instance, job.workers)
-    first = candidates.choice(start)
-    model = AtMost(candidates.count, choose_formulation(options.formulation, candidates.problem))
+    options, candidates = job.options, Candidates.of(job.instance, job.workers)
+    first = candidates.cells(start)
+    if is_restriction(options.formulation):
+        raise InputError("a restriction, such as transport, cannot choose among candidates")
     if (options.reduce and options.method != "milp") or first.power == 0:
-        verdict = search(candidates, first, options, clock, job.workers)
+        found = CandidateTree(candidates, first, job).search()
     else:
-        verdict = _by_full_model(candidates, first, replace(options, formulation=model), clock)
-    return Outcome(
-        candidates.solution(verdict.choice),
-        lower_bound=verdict.bound,
-        association_bound=verdict.bound,
-        proof=verdict.proof,
-        model=verdict.model,
+        found = _by_full_model(candidates, first, job)
+    solution = candidates.solution(found.cells.shares)
+    return Outcome(solution, found.bound, found.bound, found.proof, found.model)
+
+
+def _by_full_model(candidates: Candidates, start: Cells, job: Job) -> BoundedCells:
+    """The solver's tolerance can leave tiny parts of split points at grounded candidates."""
+    from otmodel.milp.answers import split_shares
+    from otmodel.milp.selection import AtMost
+
+    model = AtMost(
+        candidates.count, choose_formulation(job.options.formulation, candidates.problem)
     )
-
-
-def _by_full_model(
-    candidates: Candidates, start: Choice, options: Options, clock: Clock
-) -> Verdict:
-    problem, shares = replace(candidates.problem, ceiling=start.power), start.cells.shares
-    found = solve_cells(problem, replace(shares, uav=start.chosen[shares.uav]), options, clock)
-    best = start
-    if found.shares is not None:
-        best = min(start, _choice(candidates, found.shares), key=lambda choice: choice.power)
-    proof = Proof("milp", found.formulation, problem.point_count)
-    return Verdict(best, found.bound, proof, found.stats)
-
-
-def _choice(candidates: Candidates, shares: Shares) -> Choice:
-    """The busiest candidates. The solver's tolerance can leave crumbs of split points at others."""
-    table = shares.table(*candidates.problem.allowed.shape)
-    chosen = np.sort(np.argsort(-table.sum(axis=1))[: candidates.count])
+    found = by_full_model(candidates.problem, start, job.with_options(formulation=model))
+    chosen, shares = candidates.chosen(found.cells.shares)
     problem = candidates.only(chosen)
-    kept = (
-        split_shares(table[chosen], problem) if problem.split else Shares.from_table(table[chosen])
-    )
-    return Choice(chosen, Cells.of(problem, kept))
+    if problem.split:
+        shares = split_shares(shares.table(*problem.allowed.shape), problem)
+    cells = Cells.of(candidates.problem, at_candidates(shares, chosen))
+    return replace(found, cells=cheapest(start, cells))

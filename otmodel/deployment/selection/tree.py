@@ -1,170 +1,99 @@
 """Branch and bound on the candidates. Once all are decided, the association takes over."""
 
-from collections import deque
-from dataclasses import dataclass, replace
-
 import numpy as np
 
-from otmodel.association.bound.proximal import Dual
-from otmodel.association.frontier import Frontier
-from otmodel.association.node import Node
-from otmodel.association.search.descent import Cells
+from otmodel.association.branch_and_bound import PRUNING_SHARE, BranchAndBound
 from otmodel.association.search.lemma1 import improve, lemma1_cells
-from otmodel.association.tree import prove
-from otmodel.deployment.selection.bound import Branch, Bundle, first_dual
-from otmodel.deployment.selection.candidates import Candidates, Choice
+from otmodel.association.tree import CellTree
+from otmodel.deployment.selection.bound import Branch, SelectionRelaxation, first_dual
+from otmodel.deployment.selection.candidates import Candidates, at_candidates
+from otmodel.lagrangian.ascent import AscentParams, ascend
+from otmodel.lagrangian.node import OWN_COST_SCALING, Node
+from otmodel.lagrangian.proximal import DualState
 from otmodel.problem.arrays import Ints
-from otmodel.problem.options import Options
-from otmodel.problem.result import ModelStats, Proof
-from otmodel.runtime.clock import Clock
-from otmodel.runtime.workers import Workers
+from otmodel.problem.cells import Cells, cheapest
+from otmodel.runtime.job import Job
 
-# Bounding stops once so many steps gain less than this share of what is missing.
-WINDOW, STALL = 4, 0.15
-MOST_STEPS = 300
+ASCENT = AscentParams(window=5, stall=0.15)
+# The branch is on the candidate that flies to an extent nearest to this.
+BRANCHING_EXTENT = 0.6
 
 
-@dataclass(frozen=True, eq=False)
-class Verdict:
-    """The best choice, and a bound (W) on all others."""
+class CandidateTree(BranchAndBound[tuple[Branch, DualState]]):
+    """The incumbent's UAVs are numbered as the candidates are."""
 
-    choice: Choice
-    bound: float
-    proof: Proof
-    model: ModelStats | None = None
+    def __init__(self, candidates: Candidates, start: Cells, job: Job) -> None:
+        super().__init__(candidates.problem, start, job)
+        self.candidates = candidates
+        self.tried: dict[bytes, Cells] = {}
 
+    def root(self) -> tuple[Branch, DualState]:
+        """Start from the prices with which the association of the incumbent would begin."""
+        chosen, shares = self.candidates.chosen(self.best.shares)
+        problem, power = self.candidates.only(chosen), self.best.power
+        prices = Node.root(problem, Cells.of(problem, shares), self.job.workers).dual.prices
+        scaling = prices + OWN_COST_SCALING * power / problem.weights.sum()
+        everyone, per_uav = np.ones(len(self.candidates), dtype=np.bool_), power / len(chosen)
+        return Branch(~everyone, everyone), first_dual(
+            np.r_[prices, -per_uav], np.r_[scaling, per_uav]
+        )
 
-def search(
-    candidates: Candidates, start: Choice, options: Options, clock: Clock, workers: Workers
-) -> Verdict:
-    """Improve and bound the feasible `start` until the gap closes or the time is up."""
-    return _Tree(candidates, start, options, clock, workers).search()
-
-
-class _Tree:
-    def __init__(
-        self,
-        candidates: Candidates,
-        start: Choice,
-        options: Options,
-        clock: Clock,
-        workers: Workers,
-    ) -> None:
-        self.candidates, self.best, self.options = candidates, start, options
-        self.clock, self.workers = clock, workers
-        self.frontier = Frontier[tuple[Branch, Dual]]()
-        self.tried: dict[frozenset[int], Choice] = {frozenset(start.chosen.tolist()): start}
-        self.proof = Proof("bound")
-        self.model: ModelStats | None = None
-
-    @property
-    def cutoff(self) -> float:
-        """A bound from which a branch is not worth searching."""
-        return self.best.power * (1 - 0.995 * self.options.gap)
-
-    def bound(self, current: float = np.inf) -> float:
-        return max(0.0, min(current, self.frontier.bound, self.best.power))
-
-    def search(self) -> Verdict:
-        self.clock.report(self.best.power, 0.0)
-        if self.best.power > 0:
-            everyone = np.ones(len(self.candidates), dtype=np.bool_)
-            self.frontier.add(0.0, (Branch(~everyone, everyone), self._first_dual()))
-        while self._is_open(self.frontier.next_bound):
-            bound, (branch, dual) = self.frontier.take()
-            self.proof = replace(self.proof, nodes=self.proof.nodes + 1)
-            self._process(bound, branch, dual)
-            self.clock.report(self.best.power, self.bound())
-        return Verdict(self.best, self.bound(), self.proof, self.model)
-
-    def _first_dual(self) -> Dual:
-        """The prices with which the association of the best choice would begin."""
-        candidates, best = self.candidates, self.best
-        prices = Node.root(candidates.only(best.chosen), best.cells, self.workers).dual.prices
-        typical = best.power / candidates.problem.weights.sum()
-        per_uav = best.power / candidates.count
-        return first_dual(np.r_[prices, -per_uav], np.r_[prices + 0.1 * typical, per_uav])
-
-    def _is_open(self, bound: float) -> bool:
-        return bound < self.cutoff and not self.clock.expired
-
-    def _process(self, bound: float, branch: Branch, dual: Dual) -> None:
-        bundle = self._ascend(bound, branch, dual)
-        bound = max(bound, bundle.bound)
-        if self._is_open(bound):
-            likeliest, _ = branch.best(-bundle.flying, self.candidates.count)
-            choice = self._try(np.r_[np.flatnonzero(branch.required), likeliest])
-        if not self._is_open(bound):
-            self.frontier.close(bound)
+    def process(self, bound: float, part: tuple[Branch, DualState]) -> None:
+        (branch, dual), job = part, self.job
+        relaxation = SelectionRelaxation(self.candidates, branch, dual, self.tolerance, job.workers)
+        for _ in ascend(relaxation, lambda: self.cutoff, ASCENT, job.clock):
+            bound = max(bound, relaxation.value)
+            self.report(bound)
+        if self.is_open(bound):
+            likeliest, _ = branch.best(-relaxation.flying, self.candidates.count)
+            chosen = np.sort(np.r_[np.flatnonzero(branch.required), likeliest])
+            cells = self._try(chosen)
+        if not self.is_open(bound):
+            self.close(bound)
         elif len(likeliest) in (0, branch.optional.sum()):
-            self.frontier.close(max(bound, self._associate(choice)))
+            self.close(max(bound, self._associate(chosen, cells)))
         else:
-            for child in self._children(self._reduced(branch, bundle), bundle):
-                self.frontier.add(bound, (child, bundle.method.dual))
+            for child in self._children(self._fixed(branch, relaxation), relaxation):
+                self.add(bound, (child, relaxation.method.state))
 
-    def _ascend(self, bound: float, branch: Branch, dual: Dual) -> Bundle:
-        """Raise the branch's bound until it is high enough, or stalls."""
-        tolerance = 0.05 * self.options.gap * self.best.power
-        bundle = Bundle(self.candidates, branch, dual, tolerance, self.workers)
-        recent = deque([-np.inf], maxlen=WINDOW)
-        for _ in range(MOST_STEPS):
-            self.clock.report(self.best.power, self.bound(max(bound, bundle.bound)))
-            gain = max(bundle.bound - recent[0], bundle.method.promise)
-            if not self._is_open(bundle.bound) or gain < STALL * (self.cutoff - bundle.bound):
-                break
-            recent.append(bundle.bound)
-            bundle.step()
-        return bundle
-
-    def _reduced(self, branch: Branch, bundle: Bundle) -> Branch:
+    def _fixed(self, branch: Branch, relaxation: SelectionRelaxation) -> Branch:
         """Decide each candidate whose exchange with the marginal one would close the gap."""
-        values = bundle.values
-        taken, left = branch.best(values, self.candidates.count)
-        if_barred = bundle.bound + values[left[0]] - values[taken]
-        if_required = bundle.bound + values[left] - values[taken[-1]]
+        least = relaxation.least
+        taken, left = branch.best(least, self.candidates.count)
+        if_barred = relaxation.value + least[left[0]] - least[taken]
+        if_required = relaxation.value + least[left] - least[taken[-1]]
         for bounds in (if_barred, if_required):
-            self.frontier.close(bounds[bounds >= self.cutoff].min(initial=np.inf))
+            self.close(bounds[bounds >= self.cutoff].min(initial=np.inf))
         return branch.deciding(taken[if_barred >= self.cutoff], left[if_required >= self.cutoff])
 
-    def _children(self, branch: Branch, bundle: Bundle) -> list[Branch]:
-        """With and without the candidate of which the mixture is least sure."""
-        if not all(map(len, branch.best(bundle.values, self.candidates.count))):
+    def _children(self, branch: Branch, relaxation: SelectionRelaxation) -> list[Branch]:
+        """With and without the most fractional candidate."""
+        if not all(map(len, branch.best(relaxation.least, self.candidates.count))):
             return [branch]
         optional = np.flatnonzero(branch.optional)
-        doubt = np.abs(bundle.flying[optional] - 0.6)
-        candidate = int(optional[doubt.argmin()])
+        candidate = int(optional[np.abs(relaxation.flying[optional] - BRANCHING_EXTENT).argmin()])
         return [branch.deciding([candidate], []), branch.deciding([], [candidate])]
 
-    def _try(self, chosen: Ints) -> Choice:
+    def _try(self, chosen: Ints) -> Cells:
         """Good cells for these candidates. UAVs are equal, so any cells that fit, fit anywhere."""
-        key = frozenset(chosen.tolist())
-        if key not in self.tried:
-            problem, known = self.candidates.only(chosen), self.best.cells.shares
-            cells = lemma1_cells(problem, self.clock, self.workers)
+        if chosen.tobytes() not in self.tried:
+            problem, job = self.candidates.only(chosen), self.job
+            cells = lemma1_cells(problem, job.clock, job.workers)
             if cells.power == np.inf:
-                improved = improve(problem, known, self.clock, self.workers)
-                cells = min(improved, Cells.of(problem, known), key=lambda cells: cells.power)
-            self.tried[key] = self._offer(Choice(chosen, cells))
-        return self.tried[key]
+                known = self.candidates.chosen(self.best.shares)[1]
+                improved = improve(problem, known, job.clock, job.workers)
+                cells = cheapest(improved, Cells.of(problem, known))
+            self.offer(at_candidates(cells.shares, chosen))
+            self.tried[chosen.tobytes()] = cells
+        return self.tried[chosen.tobytes()]
 
-    def _offer(self, choice: Choice) -> Choice:
-        self.best = min(self.best, choice, key=lambda choice: choice.power)
-        return choice
-
-    def _associate(self, choice: Choice) -> float:
+    def _associate(self, chosen: Ints, cells: Cells) -> float:
         """A bound on the cells of these candidates, which need go no higher than the cutoff."""
-        problem, bound = self.candidates.only(choice.chosen), 0.0
-        while self._is_open(bound):
-            gap = max(self.options.gap, 1 - self.cutoff / choice.power)
-            options, clock = replace(self.options, gap=0.99 * gap), self.clock.part(np.inf)
-            verdict = prove(problem, choice.cells, options, clock, self.workers)
-            bound, has_improved = max(bound, verdict.bound), verdict.cells.power < choice.power
-            choice = self._offer(Choice(choice.chosen, verdict.cells))
-            if verdict.proof.open_points > self.proof.open_points:
-                self.proof, self.model = (
-                    replace(verdict.proof, nodes=self.proof.nodes),
-                    verdict.model,
-                )
-            if not has_improved:
-                break
+        problem, bound, before = self.candidates.only(chosen), 0.0, np.inf
+        while self.is_open(bound) and cells.power < before:
+            gap = PRUNING_SHARE * (1 - self.cutoff / cells.power)
+            found = CellTree(problem, cells, self.job.part().with_options(gap=gap)).search()
+            bound, before, cells = max(bound, found.bound), cells.power, found.cells
+            self.offer(at_candidates(cells.shares, chosen))
+            self.note_model(found.proof, found.model)
         return bound

@@ -9,15 +9,23 @@ from otmodel.library.families import city
 from otmodel.problem.options import Options
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
+from otmodel.runtime.progress import ProgressLog
 from otmodel.runtime.workers import Workers
 from tests.deployment.selection.instances import dearest_start, subsets, tiny_selection
 from tests.enumeration import least_power
 from tests.milp.problems import cell_problem, scanned_optimum
+from tests.poor_starts import search_off
 
 
-def selected(instance, start, clock=None, **options):
+def selected(instance, start, clock=None, log=None, **options):
     """The true power of a valid answer, and its bound."""
-    job = Job(instance, Options(threads=1, **options), clock or Clock(600), Workers())
+    job = Job(
+        instance,
+        Options(threads=1, **options),
+        clock or Clock(600),
+        Workers(),
+        log or ProgressLog(),
+    )
     outcome = select(job, start)
     evaluation = otmodel.evaluate(instance, outcome.solution.positions, outcome.solution.shares)
     assert evaluation.violations == ()
@@ -41,6 +49,14 @@ def test_split_points_reach_the_best_of_all_subsets(reduce, seeds, sites):
             power, bound = selected(instance, start, reduce=reduce)
             least = min(scanned_optimum(cell_problem(placed), 201) for placed in subsets(instance))
             assert (1 - 1e-4) * power <= bound <= least * (1 + 1e-12)
+
+
+def test_the_candidates_tree_equals_enumeration_with_the_search_off():
+    for instance in map(tiny_selection, range(40, 70)):
+        if (start := dearest_start(instance)) is not None:
+            with search_off():
+                power, bound = selected(instance, start, gap=1e-7)
+            assert (1 - 1e-7) * power <= bound <= min(map(least_power, subsets(instance)))
 
 
 def in_a_city(candidates, count, **radio):
@@ -73,8 +89,9 @@ def test_the_bound_is_valid_whenever_the_search_is_stopped():
     instance, start = in_a_city(10, 3)
     best, _ = selected(instance, start)
     for reports in (1, 3, 9, 20):
-        clock = Clock(600, lambda _, n=reports: len(clock.history) < n or clock.interrupt())  # noqa: B023
-        assert selected(instance, start, clock)[1] <= best
+        clock = Clock(600)
+        log = ProgressLog(clock, lambda _, n=reports: len(log.history) < n or clock.interrupt())  # noqa: B023
+        assert selected(instance, start, clock, log)[1] <= best
 
 
 def test_as_many_uavs_as_candidates_is_an_association():

@@ -1,4 +1,4 @@
-"""Planes above a concave function of prices."""
+"""The bundle: cutting planes above a concave function of prices, one for each known column."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,18 +11,18 @@ from otmodel.problem.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
-class Planes:
+class Bundle:
     """Plane c is costs_c − rows_c · (w·π). The function sums the lowest plane of each group.
 
-    `mix` weighs the planes of each group, and sums to 1 there. `facts` has a row per plane, for
-    whatever its owner wants to know about it later.
+    `weights` are the convex weights of the master problem, which sum to 1 in each group. `data` has
+    a row per plane, for what its owner needs to know of the column.
     """
 
     rows: csr_array
     groups: Ints
     costs: Floats
-    facts: Floats
-    mix: Floats
+    data: Floats
+    weights: Floats
 
     @staticmethod
     def of(
@@ -30,21 +30,19 @@ class Planes:
         rows: Sequence[tuple[Ints, Floats]],
         groups: Sequence[int],
         costs: Sequence[float],
-        facts: Floats,
-    ) -> "Planes":
-        """From the indices and values of sparse `rows`, over `size` prices. None is in the mix."""
+        data: Floats,
+    ) -> "Bundle":
+        """From the indices and values of sparse `rows`, over `size` prices. Their weights are 0."""
         indices = np.concatenate([np.zeros(0, dtype=np.int64), *(row[0] for row in rows)])
         values = np.concatenate([np.zeros(0), *(row[1] for row in rows)])
         starts = np.cumsum([0, *(len(row[0]) for row in rows)])
         table = csr_array((values, indices, starts), shape=(len(rows), size))
-        return Planes(
-            table, np.array(groups, np.int64), np.array(costs), facts, np.zeros(len(rows))
-        )
+        return Bundle(table, np.array(groups, np.int64), np.array(costs), data, np.zeros(len(rows)))
 
     def __len__(self) -> int:
         return len(self.groups)
 
-    def plus(self, more: "Planes") -> "Planes":
+    def plus(self, more: "Bundle") -> "Bundle":
         # This is `vstack`, without its checks, which would take a tenth of a small problem's time.
         old, new = self.rows, more.rows
         parts = (
@@ -53,15 +51,15 @@ class Planes:
             (old.indptr, new.indptr[1:] + old.nnz),
         )
         rows = csr_array(tuple(map(np.concatenate, parts)), (len(self) + len(more), old.shape[1]))
-        return Planes(rows, *map(np.concatenate, zip(self._lists, more._lists, strict=True)))
+        return Bundle(rows, *map(np.concatenate, zip(self._lists, more._lists, strict=True)))
 
-    def only(self, kept: Bools) -> "Planes":
-        return Planes(self.rows[np.flatnonzero(kept)], *(values[kept] for values in self._lists))
+    def only(self, kept: Bools) -> "Bundle":
+        return Bundle(self.rows[np.flatnonzero(kept)], *(values[kept] for values in self._lists))
 
-    def mean(self, per_plane: Floats, groups: int) -> Floats:
-        """Each group's mixture of a quantity."""
-        return np.bincount(self.groups, self.mix * per_plane, groups).astype(np.float64)
+    def mean(self, per_column: Floats, groups: int) -> Floats:
+        """Each group's convex combination of a quantity."""
+        return np.bincount(self.groups, self.weights * per_column, groups).astype(np.float64)
 
     @property
     def _lists(self) -> tuple[Any, ...]:
-        return self.groups, self.costs, self.facts, self.mix
+        return self.groups, self.costs, self.data, self.weights

@@ -4,7 +4,7 @@ The subproblem is to minimise f(x) = S(M)·A − Σ_j w_j π_j x_j. With r_j = S
 every x of load m has, for any μ at all,
 
     f(x) = S(m)·A_base + μ·(m − M_base) + Σ_j w_j min(0, r_j)  +  Σ_j w_j |r_j| · |x_j − [r_j < 0]|
-           └───────────────── the probe's value ─────────────┘    └ what deviating costs ┘
+           └───────────────── the probe's value ─────────────┘    └─── reduced costs ────┘
 
 So a bound never depends on the selection being exact. The best μ is the marginal cost of the
 cheapest m users.
@@ -15,12 +15,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from otmodel.association.bound.selection import marginal_cost
-from otmodel.association.curve import LARGEST_EXPONENT, Curve, cost_at
-from otmodel.problem.arrays import Bools, Floats
+from otmodel.lagrangian.curve import LARGEST_EXPONENT, Curve, cost_at
+from otmodel.problem.arrays import EPSILON, Bools, Floats
 from otmodel.runtime.kernels import routine
 
-ROUNDING = float(np.finfo(np.float64).eps)
+# Proof constant: a reduced cost is a difference of rounded products, and is lowered by this share.
+REDUCED_COST_MARGIN = 1e-9
+# Proof constant: roundings in a probe's value, besides the one for each point of its sum.
+EXTRA_ROUNDINGS = 64
 
 # The rows of `items`, a copy of the points in play that is read in order and shuffled at will.
 LOSS, PRICE, WEIGHT, SCRATCH = range(4)
@@ -44,16 +46,16 @@ class Subproblem(NamedTuple):
 
 
 class Core(NamedTuple):
-    """The first `count` items are undecided. The totals are of those taken."""
+    """A partly solved selection: the first `count` items are open; the totals are of those in."""
 
     count: int  # type: ignore[assignment]
     load: float
     loss_sum: float
-    income: float
+    revenue: float
 
 
 class Probe(NamedTuple):
-    """At this `load`: S, μ, and a value that no x of that load goes below."""
+    """The subproblem at one `load` m: S(m), the multiplier μ of that load, and a lower bound."""
 
     load: float
     scale: float
@@ -69,23 +71,54 @@ def probe(
     load: float,
     least: float,
     most: float,
-    turnover: float,
+    price_sum: float,
 ) -> Probe:
-    """Solve the selection at `load`, with μ held in least..most. `turnover` is Σ w·|π|."""
+    """Solve the selection at `load`, with μ held in least..most. `price_sum` is Σ w·|π|."""
     scale = cost_at(sub.curve, sub.growth, load)
     losses, prices, weights = items[LOSS], items[PRICE], items[WEIGHT]
     costs, masses = items[SCRATCH], items[SCRATCH + 1]
     for item in range(core.count):
         costs[item], masses[item] = scale * losses[item] - prices[item], weights[item]
-    # Asking for a hair less keeps rounding from reaching the next, maybe far dearer, point.
+    # Asking for slightly less keeps rounding from reaching the next, maybe far costlier, point.
     marginal = marginal_cost(costs, masses, core.count, load * (1 - 1e-13) - core.load, most)
     marginal = min(max(marginal, least), most)
     saved = 0.0
     for item in range(core.count):
         saved += weights[item] * min(scale * losses[item] - prices[item] - marginal, 0.0)
-    value = scale * core.loss_sum - core.income + marginal * (load - core.load) + saved
-    size = abs(value) + 2 * (turnover + abs(marginal) * load)
+    value = scale * core.loss_sum - core.revenue + marginal * (load - core.load) + saved
+    size = abs(value) + 2 * (price_sum + abs(marginal) * load)
     return Probe(load, scale, marginal, value - rounding_error(sub, load) * size)
+
+
+@routine
+def marginal_cost(costs: Floats, weights: Floats, count: int, wanted: float, most: float) -> float:
+    """The least cost at which the first `count` items supply the weight `wanted`.
+
+    This is a weighted quickselect. The answer is their lowest cost if nothing is wanted. If they
+    fall short it is `most`, or their highest cost if that is inf. Both arrays are overwritten.
+    The inner loops have no branches, which halves the time.
+    """
+    pivot, is_short = 0.0, True
+    while count > 0:
+        first, middle, last = costs[0], costs[count // 2], costs[count - 1]
+        pivot = max(min(first, middle), min(max(first, middle), last))
+        below = up_to = 0.0
+        for item in range(count):
+            below += weights[item] * (costs[item] < pivot)
+            up_to += weights[item] * (costs[item] <= pivot)
+        if below < wanted <= up_to:
+            return float(pivot)
+        side = -1.0 if wanted <= below else 1.0
+        is_short &= side > 0
+        if side > 0:
+            wanted -= up_to
+        kept = 0
+        for item in range(count):
+            cost = costs[item]
+            costs[kept], weights[kept] = cost, weights[item]
+            kept += side * cost > side * pivot
+        count = kept
+    return most if is_short and most < np.inf else pivot
 
 
 @routine
@@ -94,12 +127,16 @@ def rounding_error(sub: Subproblem, load: float) -> float:
 
     An error in the load reaches S multiplied by the exponent.
     """
-    return ROUNDING * (len(sub.weights) + 64) * (1 + min(sub.growth * load, LARGEST_EXPONENT))
+    return (
+        EPSILON
+        * (len(sub.weights) + EXTRA_ROUNDINGS)
+        * (1 + min(sub.growth * load, LARGEST_EXPONENT))
+    )
 
 
 @routine
 def bound_between(sub: Subproblem, low: Probe, high: Probe) -> float:
-    """A value that no x with a load between two probes goes below. Its error is of second order.
+    """A lower bound on f over the loads between two probes, with an error of second order.
 
     Write S(M) = (1−λ)·S_low + λ·S_high. Then f is that mix of two linear functions, each bounded
     by its probe. M lies at most λ(1−λ)·bend·width beyond the same mix of the two loads, because
@@ -115,13 +152,13 @@ def bound_between(sub: Subproblem, low: Probe, high: Probe) -> float:
     rise = high.value - low.value
     if sag <= abs(rise):
         return min(low.value, high.value)
-    return low.value - (sag - rise) * ((sag - rise) / (4 * sag)) * (1 + 16 * ROUNDING)
+    return low.value - (sag - rise) * ((sag - rise) / (4 * sag)) * (1 + 16 * EPSILON)
 
 
 @routine
 def bound_from_below(low: Probe, high: Probe) -> float:
     """A first-order bound on the same loads, from S being monotone. It wins on wide ranges."""
-    return low.value + min(0.0, low.marginal) * (high.load - low.load) * (1 + 4 * ROUNDING)
+    return low.value + min(0.0, low.marginal) * (high.load - low.load) * (1 + 4 * EPSILON)
 
 
 @routine
@@ -131,25 +168,28 @@ def narrow(items: Floats, core: Core, low: Probe, high: Probe) -> Core:
     The others move to the front.
     """
     losses, prices, weights = items[LOSS], items[PRICE], items[WEIGHT]
-    kept, load, loss_sum, income = 0, core.load, core.loss_sum, core.income
+    kept, load, loss_sum, revenue = 0, core.load, core.loss_sum, core.revenue
     for item in range(core.count):
         loss, price, weight = losses[item], prices[item], weights[item]
         taken = high.scale * loss - price < low.marginal
         left = low.scale * loss - price > high.marginal
         load += weight * taken
         loss_sum += weight * taken * loss
-        income += weight * taken * price
+        revenue += weight * taken * price
         losses[item], prices[item], weights[item] = losses[kept], prices[kept], weights[kept]
         losses[kept], prices[kept], weights[kept] = loss, price, weight
         kept += not (taken | left)
-    return Core(kept, load, loss_sum, income)
+    return Core(kept, load, loss_sum, revenue)
 
 
 @routine
-def deviation_cost(sub: Subproblem, point: int, low: Probe, high: Probe) -> float:
-    """At least what it costs, between the probes, to take `point` (if > 0) or leave it (if < 0)."""
+def reduced_cost(sub: Subproblem, point: int, low: Probe, high: Probe) -> float:
+    """The reduced cost of `point` that holds at every load between the probes.
+
+    Taking it adds at least this to their bound if it is above 0, and leaving it if it is below.
+    """
     loss, price = sub.loss[point], sub.prices[point]
     at_low = low.scale * loss - price - low.marginal
     at_high = high.scale * loss - price - high.marginal
     nearest = max(min(at_low, at_high), min(max(at_low, at_high), 0.0))
-    return float(sub.weights[point] * nearest * (1 - 1e-9))
+    return float(sub.weights[point] * nearest * (1 - REDUCED_COST_MARGIN))

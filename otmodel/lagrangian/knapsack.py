@@ -1,14 +1,15 @@
 """One UAV's subproblem with whole points of unequal weight: a knapsack with a load cost.
 
-Within a span of loads, any cell is the span's own selection with some points flipped, and each
-flip adds its deviation cost to the span's bound. That leaves few cells to enumerate.
+Within an interval of loads, any cell is the relaxed selection with some points flipped, and each
+flip adds its reduced cost to the interval's bound. That leaves few cells to enumerate, as in the
+core algorithms for the knapsack problem.
 """
 
 import numpy as np
 
-from otmodel.association.bound.loads import span_probes
-from otmodel.association.bound.probe import Probe, Subproblem, deviation_cost, rounding_error
-from otmodel.association.curve import cost_at
+from otmodel.lagrangian.curve import cost_at
+from otmodel.lagrangian.loads import BOUND, interval_ends
+from otmodel.lagrangian.probe import Probe, Subproblem, reduced_cost, rounding_error
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.runtime.kernels import routine
 
@@ -16,7 +17,7 @@ MOST_FLIPPABLE = 96
 MOST_STEPS = 40_000
 
 # The columns of the totals, which have a row for each number of flips made.
-LOAD, LOSS_SUM, INCOME, DEVIATION = range(4)
+LOAD, LOSS_SUM, REVENUE, DEVIATION = range(4)
 
 
 @routine
@@ -37,28 +38,28 @@ def round_selection(sub: Subproblem, at: Probe, cell: Bools) -> float:
 
 @routine
 def best_whole_cell(
-    sub: Subproblem, spans: Floats, level: float, tolerance: float, cell: Bools
+    sub: Subproblem, intervals: Floats, level: float, tolerance: float, cell: Bools
 ) -> tuple[float, float]:
-    """Search `spans` for a cell of value below `level`, and write the best into `cell`.
+    """Search `intervals` for a cell of value below `level`, and write the best into `cell`.
 
     Returns a lower bound on all whole cells, and the best value, which is `level` if none was
-    found. A span with too many cells to try contributes its own bound. `spans` is used up.
+    found. An interval with too many cells to try contributes its own bound. `intervals` is used up.
     """
     lower = level
-    for _ in range(len(spans)):
+    for _ in range(len(intervals)):
         row = 0
-        for other in range(len(spans)):
-            row = other if spans[other, 0] < spans[row, 0] else row
-        bound, spans[row, 0] = spans[row, 0], np.inf
+        for other in range(len(intervals)):
+            row = other if intervals[other, BOUND] < intervals[row, BOUND] else row
+        bound, intervals[row, BOUND] = intervals[row, BOUND], np.inf
         if bound < level - tolerance:
-            low, high = span_probes(spans, row)
-            bound, level = _search_span(sub, low, high, bound, level, tolerance, cell)
+            low, high = interval_ends(intervals, row)
+            bound, level = _search_interval(sub, low, high, bound, level, tolerance, cell)
         lower = min(lower, bound)
     return lower, level
 
 
 @routine
-def _search_span(
+def _search_interval(
     sub: Subproblem,
     low: Probe,
     high: Probe,
@@ -67,18 +68,18 @@ def _search_span(
     tolerance: float,
     cell: Bools,
 ) -> tuple[float, float]:
-    """Depth first, adding a point unless the load is above the span, and shedding one after that.
+    """Depth first, adding points up to the interval's end, and removing some after that.
 
-    Every cell of the span is reached in exactly one such order.
+    Every cell of the interval is reached in exactly one such order.
     """
     taken = np.empty(len(cell), np.bool_)
     totals = _select(sub, low, taken, MOST_FLIPPABLE + 1)
     points, costs, addable, untried = _flippable(sub, low, high, taken, level - tolerance - bound)
-    error, turnover = rounding_error(sub, high.load), 0.0
+    error, price_sum = rounding_error(sub, high.load), 0.0
     for point in range(len(cell)):
-        turnover += sub.weights[point] * abs(sub.prices[point]) * sub.allowed[point]
-    fuzz = error * (high.load + totals[0, LOAD])
-    least, most = low.load - fuzz, high.load + fuzz
+        price_sum += sub.weights[point] * abs(sub.prices[point]) * sub.allowed[point]
+    allowance = error * (high.load + totals[0, LOAD])
+    least, most = low.load - allowance, high.load + allowance
     # For each depth: the next point to add, the next to shed, and the one last flipped.
     path = np.empty((MOST_FLIPPABLE + 1, 3), np.int64)
     path[0, 0], path[0, 1] = 0, addable
@@ -87,7 +88,7 @@ def _search_span(
         load = totals[depth, LOAD]
         if is_new and least <= load <= most:
             value = _value(sub, totals, depth)
-            size = abs(value) + high.scale * totals[0, LOSS_SUM] + 2 * turnover
+            size = abs(value) + high.scale * totals[0, LOSS_SUM] + 2 * price_sum
             lower = min(lower, value - error * size)
             if value < level:
                 level = value
@@ -104,7 +105,7 @@ def _search_span(
             depth -= 1
             continue
         point, room = points[place], level - tolerance - bound - totals[depth, DEVIATION]
-        # No later point on this side brings the load back to the span more cheaply.
+        # No later point on this side brings the load back to the interval more cheaply.
         distance = max(least - load if is_adding else load - most, 0.0)
         path[depth, side] = (
             end if distance * costs[place] >= room * sub.weights[point] else place + 1
@@ -128,7 +129,7 @@ def _flippable(
     points, costs = np.empty(MOST_FLIPPABLE + 1, np.int64), np.empty(MOST_FLIPPABLE + 1)
     count = 0
     for point in range(len(taken)):
-        cost = abs(deviation_cost(sub, point, low, high))
+        cost = abs(reduced_cost(sub, point, low, high))
         if cost < affordable and sub.allowed[point]:
             _insert(points, costs, 0, count, point, cost)
             if count == MOST_FLIPPABLE:
@@ -140,7 +141,7 @@ def _flippable(
         addable = placed
         for point in points[:count]:
             if taken[point] == side:
-                rate = abs(deviation_cost(sub, point, low, high)) / sub.weights[point]
+                rate = abs(reduced_cost(sub, point, low, high)) / sub.weights[point]
                 _insert(ordered, costs, addable, placed, point, rate)
                 placed += 1
     for place in range(count):
@@ -162,7 +163,7 @@ def _select(sub: Subproblem, at: Probe, taken: Bools, rows: int) -> Floats:
     """Mark the points below the probe's marginal cost. The first of `rows` has their totals."""
     totals = np.empty((rows, 4))
     totals[0, LOAD], totals[0, LOSS_SUM] = sub.base_load, sub.base_loss
-    totals[0, INCOME] = totals[0, DEVIATION] = 0.0
+    totals[0, REVENUE] = totals[0, DEVIATION] = 0.0
     for point in range(len(taken)):
         cost = at.scale * sub.loss[point] - sub.prices[point]
         taken[point] = cost < at.marginal and sub.allowed[point]
@@ -176,10 +177,10 @@ def _flip(sub: Subproblem, totals: Floats, row: int, into: int, point: int, sign
     weight = sign * sub.weights[point]
     totals[into, LOAD] = totals[row, LOAD] + weight
     totals[into, LOSS_SUM] = totals[row, LOSS_SUM] + weight * sub.loss[point]
-    totals[into, INCOME] = totals[row, INCOME] + weight * sub.prices[point]
+    totals[into, REVENUE] = totals[row, REVENUE] + weight * sub.prices[point]
 
 
 @routine
 def _value(sub: Subproblem, totals: Floats, row: int) -> float:
     scale = cost_at(sub.curve, sub.growth, totals[row, LOAD])
-    return float(scale * totals[row, LOSS_SUM] - totals[row, INCOME])
+    return float(scale * totals[row, LOSS_SUM] - totals[row, REVENUE])

@@ -11,7 +11,7 @@ from otmodel.problem.channel import Channel
 from otmodel.runtime.kernels import routine
 
 
-class Ground(NamedTuple):
+class GroundPoints(NamedTuple):
     """The points, and the channel to them."""
 
     east: Floats
@@ -19,18 +19,18 @@ class Ground(NamedTuple):
     profile: Profile
 
     @staticmethod
-    def of(xy: Floats, channel: Channel) -> "Ground":
-        return Ground(np.array(xy[:, 0]), np.array(xy[:, 1]), Profile.of(channel))
+    def of(xy: Floats, channel: Channel) -> "GroundPoints":
+        return GroundPoints(np.array(xy[:, 0]), np.array(xy[:, 1]), Profile.of(channel))
 
 
 @routine
-def loss_at(ground: Ground, point: int, x: float, y: float, h: float) -> float:
+def loss_at(ground: GroundPoints, point: int, x: float, y: float, h: float) -> float:
     return look_up(ground.profile, VALUE, _distance(ground, point, x, y), h)
 
 
 @routine
 def newton_step(
-    ground: Ground, box: Floats, position: Floats, members: Ints, masses: Floats, boost: float
+    ground: GroundPoints, box: Floats, position: Floats, members: Ints, masses: Floats, boost: float
 ) -> bool:
     """A damped step in `box`, with one curvature on the ground and one in h. True if it moved.
 
@@ -68,7 +68,7 @@ def newton_step(
 
 
 @routine
-def _distance(ground: Ground, point: int, x: float, y: float) -> float:
+def _distance(ground: GroundPoints, point: int, x: float, y: float) -> float:
     return math.sqrt((x - ground.east[point]) ** 2 + (y - ground.north[point]) ** 2)
 
 

@@ -15,7 +15,7 @@ from otmodel.problem.load_cost import LoadCost
 CEILING_SLACK = 1e-7
 
 # Load ranges are widened by this share of a load, which covers the rounding of sums of weights.
-ROUNDING = 1e-12
+LOAD_ROUNDING = 1e-12
 
 # A row's entries stay within this factor of its unit.
 WIDEST_ROW = 1e6
@@ -26,7 +26,7 @@ NARROWEST_RANGE = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
-class Reach:
+class CellRange:
     """UAV `uav` adds a load m in [low, high] and a loss a to its base terms.
 
     `points` are the open points with users that it may serve, nearest first; `weights` and
@@ -101,22 +101,22 @@ class Reach:
         return _running(self.weights[::-1]), _running(self.losses[::-1])
 
 
-def reaches(problem: CellProblem) -> list[Reach]:
-    """The reach of each UAV."""
-    alone = [_reach(problem, uav) for uav in range(problem.uav_count)]
+def cell_ranges(problem: CellProblem) -> list[CellRange]:
+    """The ranges of each UAV."""
+    alone = [_cell_range(problem, uav) for uav in range(problem.uav_count)]
     if problem.ceiling == np.inf:
         return alone
-    floors = [float(reach.power(reach.low, reach.least_loss(reach.low))) for reach in alone]
+    floors = [float(cell.power(cell.low, cell.least_loss(cell.low))) for cell in alone]
     spare = problem.ceiling * (1 + CEILING_SLACK) - sum(floors)
     return [replace(r, budget=floor + spare) for r, floor in zip(alone, floors, strict=True)]
 
 
-def _reach(problem: CellProblem, uav: int) -> Reach:
+def _cell_range(problem: CellProblem, uav: int) -> CellRange:
     points = np.flatnonzero(problem.allowed[uav] & (problem.weights > 0))
     points = points[np.argsort(problem.loss[uav, points], kind="stable")]
     weights, base = problem.weights[points], float(problem.base_load[uav])
     low, high = _added_load_range(problem, uav, float(weights.sum()))
-    return Reach(
+    return CellRange(
         uav=uav,
         points=points,
         weights=weights,
@@ -130,9 +130,9 @@ def _reach(problem: CellProblem, uav: int) -> Reach:
 
 
 def _added_load_range(problem: CellProblem, uav: int, available: float) -> tuple[float, float]:
-    """On the ladder if there is one, and otherwise wide enough that rounding cuts nothing off."""
+    """In whole steps if loads have them, or else wide enough that rounding cuts nothing off."""
     base, step = float(problem.base_load[uav]), problem.load_step
-    pad = ROUNDING * (base + available)
+    pad = LOAD_ROUNDING * (base + available)
     low = max(float(problem.min_load[uav]) - base - pad, 0.0)
     high = max(min(float(problem.max_load[uav]) - base, available), 0.0) + pad
     if not problem.split:

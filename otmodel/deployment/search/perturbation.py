@@ -1,42 +1,46 @@
-"""Ways out of a local optimum. Each changes the positions of a few UAVs."""
+"""Perturbations for the iterated local search. Each changes the positions of a few UAVs."""
 
 import numpy as np
 
-from otmodel.deployment.search.layout import Layout, Terrain
+from otmodel.deployment.search.location_allocation import Deployment, LocationAllocation
 from otmodel.deployment.starts import draw
 from otmodel.problem.arrays import Floats
 
 
-def kicked(terrain: Terrain, layout: Layout, rng: np.random.Generator) -> Floats:
-    """The layout's positions after one random move, or now and then two."""
-    kick, fleet = _Kick(terrain, layout, rng), terrain.instance.fleet
-    moves = [kick.relocate, kick.shake]
+def perturbed(
+    cooper: LocationAllocation, deployment: Deployment, rng: np.random.Generator
+) -> Floats:
+    """The deployment's positions after one random move, or now and then two."""
+    change, fleet = _Perturbation(cooper, deployment, rng), cooper.instance.fleet
+    moves = [change.relocate, change.shake]
     if fleet.count > 1:
-        moves += [kick.relocate, kick.merge_and_split, kick.merge_and_split, kick.turn]
+        moves += [change.relocate, change.merge_and_split, change.merge_and_split, change.turn]
         if fleet.altitude is not None and fleet.altitude[0] < fleet.altitude[1]:
-            moves.append(kick.stack)
+            moves.append(change.stack)
         if not fleet.is_uniform:
-            moves += [kick.swap, kick.swap]
+            moves += [change.swap, change.swap]
     for _ in range(1 + (rng.random() < 0.2)):
         moves[rng.integers(len(moves))]()
-    return kick.positions
+    return change.positions
 
 
-class _Kick:
-    def __init__(self, terrain: Terrain, layout: Layout, rng: np.random.Generator) -> None:
-        self.xy, self.layout, self.rng = terrain.xy, layout, rng
-        self.positions = layout.positions.copy()
+class _Perturbation:
+    def __init__(
+        self, cooper: LocationAllocation, deployment: Deployment, rng: np.random.Generator
+    ) -> None:
+        self.xy, self.deployment, self.rng = cooper.xy, deployment, rng
+        self.positions = deployment.positions.copy()
 
     def relocate(self) -> None:
-        """Send a UAV to a dear point."""
-        point, uav = draw(self.layout.costs, self.rng), self._any()
-        height = self.positions[self.layout.uav[point], 2] * self.rng.uniform(0.5, 1)
+        """Send a UAV to a costly point."""
+        point, uav = draw(self.deployment.costs, self.rng), self._any()
+        height = self.positions[self.deployment.uav[point], 2] * self.rng.uniform(0.5, 1)
         self.positions[uav] = (*self.xy[point], height)
 
     def merge_and_split(self) -> None:
-        """Join two neighbouring cells, and let the freed UAV halve a dear one."""
+        """Join two neighbouring cells, and let the freed UAV halve a costly one."""
         freed = self._merge()[1]
-        self._split(int(self.layout.uav[draw(self.layout.costs, self.rng)]), freed)
+        self._split(int(self.deployment.uav[draw(self.deployment.costs, self.rng)]), freed)
 
     def turn(self) -> None:
         """Join two neighbouring cells, and halve them another way."""
@@ -72,7 +76,7 @@ class _Kick:
         return [int(other) for other in np.argsort(squared, kind="stable")]
 
     def _radius(self, uav: int) -> float:
-        offsets = self.xy[self.layout.uav == uav] - self.layout.positions[uav, :2]
+        offsets = self.xy[self.deployment.uav == uav] - self.deployment.positions[uav, :2]
         return float(np.sqrt((offsets**2).sum() / max(len(offsets), 1)))
 
     def _merge(self) -> tuple[int, int]:

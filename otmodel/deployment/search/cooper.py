@@ -1,32 +1,33 @@
-"""The alternation as one kernel: a sweep of Lemma 1 moves, then a Newton step for each UAV."""
+"""Cooper's alternation as one kernel: a sweep of Lemma 1 moves, then a Newton step for each UAV."""
 
 import numpy as np
 
-from otmodel.association.curve import Curve
-from otmodel.association.search.ledger import (
+from otmodel.association.search.moves import move_parts
+from otmodel.association.search.state import (
     LIMIT,
     LOAD,
     LOSS_SUM,
+    MULTIPLIER,
     SCALE,
-    TOLL,
+    Objective,
     Parts,
-    Rules,
-    book,
+    add_load,
+    next_multiplier,
 )
-from otmodel.association.search.moves import move_parts
-from otmodel.deployment.search.placing import Ground, loss_at, newton_step
+from otmodel.deployment.search.newton import GroundPoints, loss_at, newton_step
+from otmodel.lagrangian.curve import Curve
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.runtime.kernels import kernel, routine
 
 
 @kernel
-def settle(
-    ground: Ground,
+def alternate_in_place(
+    ground: GroundPoints,
     curve: Curve,
     box: Floats,
     positions: Floats,
     parts: Parts,
-    ledger: Floats,
+    state: Floats,
     rival: float,
     rounds: int,
 ) -> float:
@@ -41,15 +42,15 @@ def settle(
         _fill_losses(ground, positions, uav, parts)
     previous = np.inf
     for _ in range(rounds):
-        rules = _total(curve, parts, ledger)
-        move_parts(rules, ledger, parts, 0.0, np.int64(2))  # type: ignore[arg-type]
+        objective = _total(curve, parts, state)
+        move_parts(objective, state, parts, 0.0, np.int64(2))  # type: ignore[arg-type]
         power = overload = 0.0
         for uav in range(uavs):
-            excess = ledger[uav, LOAD] - ledger[uav, LIMIT]
-            power += ledger[uav, SCALE] * ledger[uav, LOSS_SUM]
+            excess = state[uav, LOAD] - state[uav, LIMIT]
+            power += state[uav, SCALE] * state[uav, LOSS_SUM]
             if excess > -np.inf:
-                overload += ledger[uav, TOLL] * excess
-                ledger[uav, TOLL] = max(0.0, ledger[uav, TOLL] + rules.stiffness * excess)
+                overload += state[uav, MULTIPLIER] * excess
+                state[uav, MULTIPLIER] = next_multiplier(objective, state, uav, state[uav, LOAD])
         power = max(power + overload, 0.0)
         if abs(previous - power) <= max(1e-7 * power, (power - rival) / 30):
             break
@@ -63,30 +64,30 @@ def settle(
 
 
 @routine
-def _fill_losses(ground: Ground, positions: Floats, uav: int, parts: Parts) -> None:
+def _fill_losses(ground: GroundPoints, positions: Floats, uav: int, parts: Parts) -> None:
     x, y, h = positions[uav, 0], positions[uav, 1], positions[uav, 2]
     for point in range(len(parts.mass)):
         parts.loss[point, uav] = loss_at(ground, point, x, y, h)
 
 
 @routine
-def _total(curve: Curve, parts: Parts, ledger: Floats) -> Rules:
-    """Total the ledger afresh, with a penalty on the limits in scale with the present power."""
-    for uav in range(len(ledger)):
-        ledger[uav, LOAD] = ledger[uav, LOSS_SUM] = 0.0
+def _total(curve: Curve, parts: Parts, state: Floats) -> Objective:
+    """Recompute the state, with a penalty on the limits in scale with the present power."""
+    for uav in range(len(state)):
+        state[uav, LOAD] = state[uav, LOSS_SUM] = 0.0
     for point in range(len(parts.mass)):
         uav = parts.uav[point]
-        ledger[uav, LOAD] += parts.mass[point]
-        ledger[uav, LOSS_SUM] += parts.mass[point] * parts.loss[point, uav]
+        state[uav, LOAD] += parts.mass[point]
+        state[uav, LOSS_SUM] += parts.mass[point] * parts.loss[point, uav]
     power = load = 0.0
-    for uav in range(len(ledger)):
-        book(Rules(curve, 0.0, False), ledger, uav, 0.0, 0.0)
-        power += ledger[uav, SCALE] * ledger[uav, LOSS_SUM]
-        load += ledger[uav, LOAD]
-    rules = Rules(curve, max(3 * power / load * len(ledger) / load, 1e-200), True)
-    for uav in range(len(ledger)):
-        book(rules, ledger, uav, 0.0, 0.0)
-    return rules
+    for uav in range(len(state)):
+        add_load(Objective(curve, 0.0, False), state, uav, 0.0, 0.0)
+        power += state[uav, SCALE] * state[uav, LOSS_SUM]
+        load += state[uav, LOAD]
+    objective = Objective(curve, max(3 * power / load * len(state) / load, 1e-200), True)
+    for uav in range(len(state)):
+        add_load(objective, state, uav, 0.0, 0.0)
+    return objective
 
 
 @routine

@@ -8,7 +8,7 @@ from otmodel.runtime.kernels import kernel
 
 SHANNON, DENSITY, CONSTANT = map(LOAD_COSTS.index, ("shannon", "shannon-density", "constant"))
 
-# S is held flat past this exponent, which keeps it finite and below the true S.
+# Proof constant: S is held flat past this exponent, which keeps it finite and below the true S.
 LARGEST_EXPONENT = 300.0
 
 

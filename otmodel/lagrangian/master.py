@@ -1,4 +1,4 @@
-"""The bundle method's quadratic program: the best mixture of known cells.
+"""The bundle method's master problem: a quadratic program in the convex weights of the columns.
 
 It is solved anew at each step with a few more columns, so an active-set method that starts from
 the last answer takes only a few pivots. A general QP solver would take most of the run time.
@@ -11,54 +11,54 @@ import numpy as np
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.runtime.kernels import kernel, routine
 
-# The rule that each group sums to 1 is a penalty, this much stiffer than the objective.
-STIFFNESS = 1e3
+# The rule that each group sums to 1 is a penalty, this many times steeper than the objective.
+PENALTY = 1e3
 RIDGE = 1e-13
 
 
 @kernel
-def best_mixture(gram: Floats, costs: Floats, group: Ints, mix: Floats) -> None:
-    """Minimise ½ yᵀ·gram·y + costsᵀy over y ≥ 0 that sum to 1 in each group. `mix` is y.
+def solve_master(gram: Floats, costs: Floats, group: Ints, weights: Floats) -> None:
+    """Minimise ½ yᵀ·gram·y + costsᵀy over y ≥ 0 that sum to 1 in each group. `weights` is y.
 
     This is Lawson and Hanson's method, on a Cholesky factor that follows the active set.
     """
-    size, penalty = len(mix), 1e-300
+    size, penalty = len(weights), 1e-300
     for column in range(size):
-        penalty = max(penalty, STIFFNESS * gram[column, column], 1e-3 * costs[column])
+        penalty = max(penalty, PENALTY * gram[column, column], 1e-3 * costs[column])
     factor, active = np.empty((size, size)), np.empty(size, np.int64)
     target, sums = np.empty(size), np.empty(size)
     count = 0
     for column in range(size):
-        if mix[column] > 0:
+        if weights[column] > 0:
             count = _enter(factor, active, count, gram, group, penalty, column)
     entered = -1
     for _ in range(4 * size):
         for place in range(count):
             target[place] = penalty - costs[active[place]]
         _solve(factor, count, target)
-        blocking = _advance(mix, active, count, target)
+        blocking = _advance(weights, active, count, target)
         if blocking >= 0:
             if active[blocking] == entered:
                 break
             count = _leave(factor, active, count, blocking)
             continue
-        entered = _steepest(gram, costs, group, mix, active, count, penalty, target, sums)
+        entered = _steepest(gram, costs, group, weights, active, count, penalty, target, sums)
         if entered < 0:
             break
         count = _enter(factor, active, count, gram, group, penalty, entered)
 
 
 @routine
-def _advance(mix: Floats, active: Ints, count: int, target: Floats) -> int:
-    """Move `mix` towards `target` while it stays ≥ 0. Returns the place that blocks it, or −1."""
+def _advance(weights: Floats, active: Ints, count: int, target: Floats) -> int:
+    """Move `weights` towards `target` while they stay ≥ 0. Returns the blocking place, or −1."""
     step, blocking = 1.0, -1
     for place in range(count):
-        now = mix[active[place]]
+        now = weights[active[place]]
         if target[place] < 0 and now < step * (now - target[place]):
             step, blocking = now / (now - target[place]), place
     for place in range(count):
-        now = mix[active[place]]
-        mix[active[place]] = (
+        now = weights[active[place]]
+        weights[active[place]] = (
             0.0 if place == blocking else max(now + step * (target[place] - now), 0)
         )
     return blocking
@@ -69,7 +69,7 @@ def _steepest(
     gram: Floats,
     costs: Floats,
     group: Ints,
-    mix: Floats,
+    weights: Floats,
     active: Ints,
     count: int,
     penalty: float,
@@ -78,17 +78,17 @@ def _steepest(
 ) -> int:
     """The unused column that lowers the objective fastest, or −1."""
     sums.fill(0.0)
-    for column in range(len(mix)):
+    for column in range(len(weights)):
         gradient[column] = costs[column]
     for place in range(count):
-        used, share = active[place], mix[active[place]]
+        used, share = active[place], weights[active[place]]
         sums[group[used]] += share
-        for column in range(len(mix)):
+        for column in range(len(weights)):
             gradient[column] += share * gram[used, column]
     best, steepest = -1, -10 * RIDGE * penalty
-    for column in range(len(mix)):
+    for column in range(len(weights)):
         slope = gradient[column] + penalty * (sums[group[column]] - 1)
-        if slope < steepest and mix[column] == 0:
+        if slope < steepest and weights[column] == 0:
             best, steepest = column, slope
     return best
 

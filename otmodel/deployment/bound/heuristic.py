@@ -1,10 +1,10 @@
-"""The quick pricer: local search for a position and a cell. It can miss, so it proves nothing."""
+"""Heuristic pricing: local search for a position and a cell. It can miss, so it proves nothing."""
 
 import numpy as np
 
-from otmodel.association.bound.pricing import Cell, best_cell
-from otmodel.association.bound.probe import Subproblem
-from otmodel.deployment.search.placing import Ground, loss_at, newton_step
+from otmodel.deployment.search.newton import GroundPoints, loss_at, newton_step
+from otmodel.lagrangian.pricing import Column, best_column
+from otmodel.lagrangian.probe import Subproblem
 from otmodel.problem.arrays import Floats
 from otmodel.runtime.kernels import kernel
 
@@ -12,21 +12,21 @@ MOST_ROUNDS = 12
 
 
 @kernel
-def scout(
-    ground: Ground,
+def price_heuristically(
+    ground: GroundPoints,
     sub: Subproblem,
     box: Floats,
     position: Floats,
     tolerance: float,
     whole_within: float,
-) -> Cell:
+) -> Column:
     """Alternate the best cell with a better `position` in `box`. `sub.loss` is overwritten."""
     nowhere, masses = np.zeros(len(sub.loss), np.bool_), np.empty(len(sub.loss))
     rounds, value = 0, np.inf
     while True:
         for point in range(len(sub.loss)):
             sub.loss[point] = loss_at(ground, point, position[0], position[1], position[2])
-        cell = best_cell(sub, nowhere, tolerance, whole_within)[1]
+        cell = best_column(sub, nowhere, tolerance, whole_within)[1]
         rounds += 1
         if rounds == MOST_ROUNDS or cell.value > value - tolerance:
             return cell

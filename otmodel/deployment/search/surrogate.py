@@ -1,10 +1,10 @@
-"""Stand-ins for an instance, on which a search over whole points is quick and still apt."""
+"""Surrogate instances with few whole points: many are merged, and heavy split ones are cut up."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from otmodel.deployment.search.layout import Layout
+from otmodel.deployment.search.location_allocation import Deployment
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.instance import Instance
 from otmodel.problem.shares import Shares
@@ -16,24 +16,24 @@ FINEST_SHARE = 1 / 60
 
 
 @dataclass(frozen=True, eq=False)
-class StandIn:
+class Surrogate:
     """`origins` is the true point behind each of its own, unless points were merged."""
 
     instance: Instance
     origins: Ints | None
 
-    def solution(self, original: Instance, layout: Layout) -> Solution | None:
-        """The layout's cells on the `original` points, if they can be told."""
+    def solution(self, original: Instance, deployment: Deployment) -> Solution | None:
+        """The deployment's cells on the `original` points, if they can be told."""
         if self.origins is None:
             return None
         fractions = self.instance.users.weights / original.users.weights[self.origins]
         empty = np.flatnonzero(original.users.weights == 0)
-        guests = Shares.whole(np.zeros_like(empty)).renumbered(empty)
-        shares = Shares.joined(Shares(self.origins, layout.uav, fractions), guests)
-        return Solution(layout.positions, shares.tidied())
+        unweighted = Shares.whole(np.zeros_like(empty)).renumbered(empty)
+        shares = Shares.joined(Shares(self.origins, deployment.uav, fractions), unweighted)
+        return Solution(deployment.positions, shares.tidied())
 
 
-def stand_in(instance: Instance, most_points: int, rng: np.random.Generator) -> StandIn:
+def surrogate(instance: Instance, most_points: int, rng: np.random.Generator) -> Surrogate:
     """About `most_points` points at most, all with users, in a random order."""
     origins = np.flatnonzero(instance.users.weights)
     xy, weights = instance.users.xy[origins], instance.users.weights[origins]
@@ -47,7 +47,7 @@ def stand_in(instance: Instance, most_points: int, rng: np.random.Generator) -> 
         pieces = np.ceil(weights / piece).astype(np.int64).clip(1)
     order = rng.permutation(np.repeat(np.arange(len(weights)), pieces))
     users = Users(xy[order], (weights / pieces)[order])
-    return StandIn(
+    return Surrogate(
         replace(instance, users=users, split=split), None if is_merged else origins[order]
     )
 

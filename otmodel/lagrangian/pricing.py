@@ -1,22 +1,24 @@
-"""The best cell of one UAV at given prices, with a bound on how good any cell can be."""
+"""Pricing: the best column of one UAV at given prices, and a lower bound on all its columns."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from otmodel.association.bound.loads import minimise_in_bands, survey
-from otmodel.association.bound.probe import Probe, Subproblem
-from otmodel.association.bound.whole import best_whole_cell, round_selection
-from otmodel.association.curve import Curve, cost_at
+from otmodel.lagrangian.curve import Curve, cost_at
+from otmodel.lagrangian.knapsack import best_whole_cell, round_selection
+from otmodel.lagrangian.loads import minimise_in_bands, sublevel_intervals
+from otmodel.lagrangian.probe import Probe, Subproblem
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.cells import CellProblem
 from otmodel.runtime.kernels import kernel, routine
 
 # In a larger cell, one point is too light to matter.
 WHOLE_PRICING_POINTS = 1500
+# The cells to enumerate multiply with the distance from the bound, so it is widened in these steps.
+SEARCH_SHARES = (1 / 16, 1 / 4, 1.0)
 
 
-class Cell(NamedTuple):
+class Column(NamedTuple):
     """A cell, as the change in x at `points` from a home cell. `value` is `power` − Σ w π x."""
 
     points: Ints
@@ -34,17 +36,10 @@ def prices_whole_points(problem: CellProblem) -> bool:
 
 
 def subproblems(problem: CellProblem, prices: Floats) -> list[Subproblem]:
-    """The subproblem of each UAV. They share `prices`, and see any later change to it."""
+    """The subproblem of each UAV."""
     curve, step = Curve.of(problem.cost), problem.load_step
-    scalars = np.column_stack(
-        [
-            problem.cost.growth,
-            problem.base_load,
-            problem.base_loss,
-            problem.min_load,
-            problem.max_load,
-        ]
-    ).tolist()
+    bases, ranges = (problem.base_load, problem.base_loss), (problem.min_load, problem.max_load)
+    scalars = np.column_stack([problem.cost.growth, *bases, *ranges]).tolist()
     return [
         Subproblem(loss, allowed, problem.weights, prices, curve, *numbers, step)  # type: ignore[call-arg]
         for loss, allowed, numbers in zip(problem.loss, problem.allowed, scalars, strict=True)
@@ -52,10 +47,10 @@ def subproblems(problem: CellProblem, prices: Floats) -> list[Subproblem]:
 
 
 @kernel
-def best_cell(
+def best_column(
     sub: Subproblem, home: Bools, tolerance: float, whole_within: float
-) -> tuple[float, Cell]:
-    """A lower bound on the subproblem, and a cell near it.
+) -> tuple[float, Column]:
+    """A lower bound on the subproblem, and a column whose value is near it.
 
     With `whole_within` > 0, look for the best cell of whole points up to that far above the
     bound. Otherwise the cell may hold part of a point.
@@ -65,27 +60,26 @@ def best_cell(
         members = np.empty(len(home), np.bool_)
         best_value = round_selection(sub, best, members)
         worst = min(best_value, lower + whole_within)
-        # The cells to try multiply with the room that they are given, so give it bit by bit.
         start = lower
-        for share in (1 / 16, 1 / 4, 1.0):
+        for share in SEARCH_SHARES:
             level = min(best_value, start + max(share * (worst - start), 4 * tolerance))
             if lower < level - tolerance:
-                spans = survey(sub, level, (level - start) / 4)
-                proved, value = best_whole_cell(sub, spans, level, tolerance, members)
+                intervals = sublevel_intervals(sub, level, (level - start) / 4)
+                proved, value = best_whole_cell(sub, intervals, level, tolerance, members)
                 lower, best_value = max(lower, proved), value if value < level else best_value
                 if value < level:
                     break
         if best_value < np.inf:
-            return lower, cell_of_members(sub, members, home)
-    return lower, cell_of_probe(sub, best, home)
+            return lower, _column_of_members(sub, members, home)
+    return lower, _column_of_probe(sub, best, home)
 
 
 @routine
-def cell_of_probe(sub: Subproblem, at: Probe, home: Bools) -> Cell:
+def _column_of_probe(sub: Subproblem, at: Probe, home: Bools) -> Column:
     """The points below the probe's marginal cost, and as many at it as its load has room for."""
     size = len(home)
     points, changes = np.empty(size + 1, np.int64), np.empty(size + 1)
-    count, ties, load, loss_sum, income = 0, 0, sub.base_load, sub.base_loss, 0.0
+    count, ties, load, loss_sum, revenue = 0, 0, sub.base_load, sub.base_loss, 0.0
     for point in range(size):
         cost = at.scale * sub.loss[point] - sub.prices[point]
         if cost == at.marginal and sub.allowed[point]:
@@ -96,7 +90,7 @@ def cell_of_probe(sub: Subproblem, at: Probe, home: Bools) -> Cell:
         weight = sub.weights[point] * taken
         load += weight
         loss_sum += weight * sub.loss[point]
-        income += weight * sub.prices[point]
+        revenue += weight * sub.prices[point]
         points[count], changes[count] = point, 1.0 if taken else -1.0
         count += taken != home[point]
     for place in range(size - ties + 1, size + 1):
@@ -106,28 +100,28 @@ def cell_of_probe(sub: Subproblem, at: Probe, home: Bools) -> Cell:
         weight = sub.weights[point] * share
         load += weight
         loss_sum += weight * sub.loss[point]
-        income += weight * sub.prices[point]
+        revenue += weight * sub.prices[point]
         points[count], changes[count] = point, share - home[point]
         count += share != home[point]
     power = cost_at(sub.curve, sub.growth, load) * loss_sum
-    return Cell(
-        points[:count].copy(), changes[:count].copy(), load, loss_sum, power, power - income
+    return Column(
+        points[:count].copy(), changes[:count].copy(), load, loss_sum, power, power - revenue
     )
 
 
 @routine
-def cell_of_members(sub: Subproblem, members: Bools, home: Bools) -> Cell:
+def _column_of_members(sub: Subproblem, members: Bools, home: Bools) -> Column:
     """The cell that holds exactly the `members`."""
     points, changes = np.empty(len(home) + 1, np.int64), np.empty(len(home) + 1)
-    count, load, loss_sum, income = 0, sub.base_load, sub.base_loss, 0.0
+    count, load, loss_sum, revenue = 0, sub.base_load, sub.base_loss, 0.0
     for point in range(len(home)):
         weight = sub.weights[point] * members[point]
         load += weight
         loss_sum += weight * sub.loss[point]
-        income += weight * sub.prices[point]
+        revenue += weight * sub.prices[point]
         points[count], changes[count] = point, 1.0 if members[point] else -1.0
         count += members[point] != home[point]
     power = cost_at(sub.curve, sub.growth, load) * loss_sum
-    return Cell(
-        points[:count].copy(), changes[:count].copy(), load, loss_sum, power, power - income
+    return Column(
+        points[:count].copy(), changes[:count].copy(), load, loss_sum, power, power - revenue
     )

@@ -1,0 +1,105 @@
+"""The running state that the search kernels share."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from otmodel.lagrangian.curve import Curve, cost_at, slope_at
+from otmodel.problem.arrays import Floats, Ints
+from otmodel.runtime.kernels import kernel, routine
+
+# The columns of the state, which has a row per UAV. Its load must lie in FLOOR..LIMIT, and
+# MULTIPLIER is that rule's. SCALE is S(M) and OFFSET is S'(M)·A, so that the Lemma 1 price of a
+# point is SCALE·L + OFFSET.
+LOAD, LOSS_SUM, GROWTH, FLOOR, LIMIT, MULTIPLIER, SCALE, OFFSET, POWER = range(9)
+
+
+class Objective(NamedTuple):
+    """What the search minimises: the power, and a term for loads outside their ranges.
+
+    If `augmented`, that is the augmented Lagrangian with this `penalty` parameter. Otherwise each
+    user outside the range costs `penalty`, which may be inf.
+    """
+
+    curve: Curve
+    penalty: float
+    augmented: bool
+
+
+def new_state(growth: Floats, min_load: Floats, max_load: Floats) -> Floats:
+    """The state of empty cells. A least load of 0 is no rule, whatever a running sum's rounding."""
+    state = np.zeros((len(growth), POWER + 1))
+    state[:, GROWTH], state[:, LIMIT] = growth, max_load
+    state[:, FLOOR] = np.where(min_load > 0, min_load, -np.inf)
+    return state
+
+
+class Parts(NamedTuple):
+    """`mass[k]` users, whose losses are `loss[row[k]]`, are served by `uav[k]`.
+
+    Parts of mass 0 are free places for the splitting of a point.
+    """
+
+    loss: Floats
+    row: Ints
+    uav: Ints
+    mass: Floats
+
+
+@routine
+def penalised_power(
+    objective: Objective, state: Floats, uav: int, load: float, loss_sum: float
+) -> float:
+    """The power of `uav` with these totals, plus the penalty for its load."""
+    power = cost_at(objective.curve, state[uav, GROWTH], load) * max(loss_sum, 0.0)
+    if objective.augmented:
+        multiplier = next_multiplier(objective, state, uav, load)
+        return power + multiplier * (multiplier / (2 * objective.penalty))
+    excess = max(load - state[uav, LIMIT], state[uav, FLOOR] - load)
+    return power + objective.penalty * excess if excess > 0 else power
+
+
+@kernel
+def next_multiplier(objective: Objective, state: Floats, uav: int, load: float) -> float:
+    """The update of the method of multipliers, which is also the slope of its penalty term."""
+    multiplier, penalty = state[uav, MULTIPLIER], objective.penalty
+    above = max(0.0, multiplier + penalty * (load - state[uav, LIMIT]))
+    return float(above + min(0.0, multiplier + penalty * (load - state[uav, FLOOR])))
+
+
+@routine
+def added_cost(
+    objective: Objective, state: Floats, uav: int, load: float, loss_sum: float
+) -> float:
+    """What it would cost to add `load` and `loss_sum` to `uav`."""
+    after = penalised_power(
+        objective, state, uav, state[uav, LOAD] + load, state[uav, LOSS_SUM] + loss_sum
+    )
+    return float(after - state[uav, POWER])
+
+
+@kernel
+def add_load(objective: Objective, state: Floats, uav: int, load: float, loss_sum: float) -> None:
+    """Add `load` and `loss_sum` to `uav`, and bring its price up to date."""
+    load, loss_sum = state[uav, LOAD] + load, max(state[uav, LOSS_SUM] + loss_sum, 0.0)
+    penalty_slope = 0.0
+    if objective.augmented:
+        penalty_slope = next_multiplier(objective, state, uav, load)
+    elif objective.penalty < np.inf:
+        side = int(load > state[uav, LIMIT]) - int(load < state[uav, FLOOR])
+        penalty_slope = side * objective.penalty
+    growth = state[uav, GROWTH]
+    state[uav, LOAD], state[uav, LOSS_SUM] = load, loss_sum
+    state[uav, SCALE] = cost_at(objective.curve, growth, load)
+    state[uav, OFFSET] = slope_at(objective.curve, growth, load) * loss_sum + penalty_slope
+    state[uav, POWER] = penalised_power(objective, state, uav, load, loss_sum)
+
+
+@routine
+def transfer(
+    objective: Objective, state: Floats, parts: Parts, part: int, to: int, mass: float
+) -> None:
+    """Count `mass` users of `part` at the UAV `to`. The caller updates the parts."""
+    source, row = parts.uav[part], parts.row[part]
+    add_load(objective, state, source, -mass, -mass * parts.loss[row, source])
+    add_load(objective, state, to, mass, mass * parts.loss[row, to])

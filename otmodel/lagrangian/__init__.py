@@ -1,0 +1,1 @@
+"""The Lagrangian relaxation of "each point is served once": pricing, dual ascent and fixing."""

@@ -1,0 +1,56 @@
+"""Columns in a bundle: a group per UAV, each stored as a change from the partition `home`.
+
+Good cells differ from a good partition only at its borders, so the rows are sparse however many
+points there are.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from otmodel.lagrangian.bundle import Bundle
+from otmodel.lagrangian.pricing import Column
+from otmodel.problem.arrays import Bools, Floats, Ints
+from otmodel.problem.cells import CellProblem
+from otmodel.problem.shares import Shares
+
+# The columns of the bundle's data.
+LOAD, LOSS_SUM = range(2)
+
+
+def as_bundle(columns: Sequence[Column], points: int) -> Bundle:
+    """One column for each UAV, or none at all."""
+    rows = [(cell.points, cell.changes) for cell in columns]
+    data = np.array([(cell.load, cell.loss_sum) for cell in columns]).reshape(-1, 2)
+    return Bundle.of(points, rows, range(len(columns)), [cell.power for cell in columns], data)
+
+
+def fits(bundle: Bundle, home: Ints, problem: CellProblem) -> Bools:
+    """Which columns keep to the load ranges and the pairs of `problem`."""
+    uav, load = bundle.groups, bundle.data[:, LOAD]
+    fitting = load >= problem.min_load[uav] * (1 - 1e-12)
+    fitting &= load <= problem.max_load[uav] * (1 + 1e-12)
+    if not problem.allowed.all():
+        needed = problem.allowed & (problem.allowed.sum(axis=0) == 1)
+        fitting &= _sums(bundle, home, ~problem.allowed) < 1e-9
+        fitting &= _sums(bundle, home, needed) > needed.sum(axis=1)[uav] - 1e-9
+    return fitting
+
+
+def convex_combination(bundle: Bundle, home: Ints, uavs: int) -> Shares:
+    """The master problem's x_ij. They sum to 1 at each point only in the limit."""
+    points, cells = np.arange(len(home)), np.arange(len(bundle))
+    by_uav = csr_array((bundle.weights, (bundle.groups, cells)), shape=(uavs, len(cells)))
+    homes = csr_array((np.ones(len(points)), (home, points)), shape=(uavs, len(points)))
+    table = (homes + by_uav @ bundle.rows).tocoo()
+    shares = Shares(table.col.astype(np.int64), table.row.astype(np.int64), table.data)
+    return shares.only(shares.fraction > 1e-9)
+
+
+def _sums(bundle: Bundle, home: Ints, pairs: Bools) -> Floats:
+    """Σ_j x_j over the marked pairs of each cell's UAV."""
+    at_home = np.bincount(home, pairs[home, np.arange(len(home))], len(pairs))
+    cell = np.repeat(np.arange(len(bundle)), np.diff(bundle.rows.indptr))
+    changed = bundle.rows.data * pairs[bundle.groups[cell], bundle.rows.indices]
+    return np.asarray(at_home[bundle.groups] + np.bincount(cell, changed, len(bundle)), dtype=float)

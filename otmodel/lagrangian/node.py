@@ -1,0 +1,130 @@
+"""A node of the branch and bound on cells: a smaller problem, and a warm start for its bound."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from otmodel.lagrangian.columns import as_bundle, convex_combination, fits
+from otmodel.lagrangian.marginal import MarginalCosts, two_cheapest
+from otmodel.lagrangian.proximal import DualState
+from otmodel.problem.arrays import Floats, Ints
+from otmodel.problem.cells import CellProblem, Cells
+from otmodel.problem.shares import Shares
+from otmodel.runtime.workers import Workers
+
+# A price's scaling grows by these shares of its own marginal cost, and of the mean cost of a user.
+OWN_COST_SCALING, MEAN_COST_SCALING, FIRST_STEP = 0.1, 0.01, 0.5
+# Dropping decided points copies the table, so above MANY_POINTS it waits for a larger share.
+MANY_POINTS, WORTH_DROPPING, WORTH_DROPPING_MANY = 500, 1 / 500, 1 / 4
+# In cells of more points than this, rounding leaves none split.
+COARSE_CELL = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """A branch-and-bound node.
+
+    Its point j is root point `points[j]`, of which the fraction `rest[j]` is still unassigned.
+    `decided` holds the assigned fractions. The columns of `dual` are stored as changes from the
+    partition `home`.
+    """
+
+    problem: CellProblem
+    points: Ints
+    rest: Floats
+    decided: tuple[Shares, ...]
+    home: Ints
+    dual: DualState
+    bound: float = 0.0
+
+    @staticmethod
+    def root(problem: CellProblem, cells: Cells, workers: Workers) -> "Node":
+        """Start from prices between each point's two least marginal costs at `cells`.
+
+        The best prices lie there if the bound is tight, and that margin scales their steps.
+        """
+        size, costs = problem.point_count, MarginalCosts.at(problem, cells)
+        least_room = (
+            MEAN_COST_SCALING
+            * problem.cost.power(cells.loads, cells.loss_sums).sum()
+            / problem.weights.sum()
+        )
+        prices, scaling = np.empty(size), np.empty(size)
+
+        def fill(block: slice) -> None:
+            _, first, second = two_cheapest(problem, costs, block)
+            margin = np.minimum(second - first, first + least_room)
+            prices[block], scaling[block] = (
+                first + margin / 2,
+                margin + OWN_COST_SCALING * first + least_room,
+            )
+
+        workers.map_blocks(fill, size)
+        dual = DualState(prices, scaling, FIRST_STEP, as_bundle([], size))
+        return Node(problem, np.arange(size), np.ones(size), (), cells.shares.largest(size), dual)
+
+    @property
+    def fractional(self) -> Shares:
+        """The relaxation's solution: the convex combination of the columns."""
+        return convex_combination(self.dual.bundle, self.home, self.problem.uav_count)
+
+    def within(self, problem: CellProblem) -> "Node":
+        """This node narrowed to `problem`, which has the same points."""
+        bundle = self.dual.bundle.only(fits(self.dual.bundle, self.home, problem))
+        node = replace(self, problem=problem, dual=replace(self.dual, bundle=bundle))
+        if problem.allowed.all() and problem.uav_count > 1:
+            return node
+        is_closed = problem.allowed.sum(axis=0) == 1
+        worth = WORTH_DROPPING_MANY if problem.point_count > MANY_POINTS else WORTH_DROPPING
+        if is_closed.sum() < worth * problem.point_count:
+            return node
+        closed, kept = np.flatnonzero(is_closed), np.flatnonzero(~is_closed)
+        uavs, dual = problem.allowed[:, closed].argmax(axis=0), self.dual
+        bundle = replace(bundle, rows=bundle.rows[:, kept])
+        return Node(
+            problem.deciding(closed, uavs),
+            self.points[kept],
+            self.rest[kept],
+            (*self.decided, self._of_root(Shares.whole(uavs).renumbered(closed))),
+            self.home[kept],
+            DualState(dual.prices[kept], dual.scaling[kept], dual.step, bundle),
+            self.bound,
+        )
+
+    def without_shares(self, certain: Floats) -> "Node":
+        """This node with the `certain` shares (K × n) of its split points decided."""
+        problem, shares = self.problem, Shares.from_table(certain)
+        left = 1 - certain.sum(axis=0)
+        lighter = replace(
+            problem,
+            weights=problem.weights * left,
+            base_load=problem.loads(shares),
+            base_loss=problem.loss_sums(shares),
+        )
+        return replace(
+            self,
+            problem=lighter,
+            rest=self.rest * left,
+            decided=(*self.decided, self._of_root(shares)),
+            dual=replace(self.dual, bundle=as_bundle([], len(left))),
+        )
+
+    def completed(self, shares: Shares) -> Shares:
+        """Cells on this node's points, as cells of the root."""
+        if not self.decided:
+            return shares
+        return Shares.joined(*self.decided, self._of_root(shares)).tidied()
+
+    def rounded(self) -> Shares:
+        """The fractional solution, rounded to cells of the root. Only heavy points stay split."""
+        size = len(self.points)
+        # The home cells give an owner to any point that the combination leaves out.
+        homes = replace(Shares.whole(self.home), fraction=np.full(size, 1e-12))
+        shares = Shares.joined(self.fractional, homes).tidied()
+        if self.problem.split and size <= COARSE_CELL * self.problem.uav_count:
+            return self.completed(shares.only(shares.fraction > 1e-6).tidied())
+        return self.completed(Shares.whole(shares.largest(size)))
+
+    def _of_root(self, shares: Shares) -> Shares:
+        fraction = shares.fraction * self.rest[shares.point]
+        return Shares(self.points[shares.point], shares.uav, fraction)
