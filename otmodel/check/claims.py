@@ -1,6 +1,7 @@
 """Test what a result file says against what its solution really is.
 
-A lower bound cannot be proved again without a solver. It is tested only for consistency.
+A lower bound cannot be proved again without a solver. It is tested for consistency, and against
+the solutions that a short local search finds.
 """
 
 import math
@@ -10,6 +11,7 @@ from typing import Any
 
 from otmodel.check.evaluation import Evaluation, evaluate
 from otmodel.check.lemma1 import cross_check
+from otmodel.check.refutation import power_below
 from otmodel.problem.instance import Instance
 from otmodel.problem.result import relative_gap
 from otmodel.problem.solution import Solution
@@ -21,17 +23,17 @@ Claims = Mapping[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict:
+class CheckReport:
     """What was recomputed. `faults` has a sentence for each broken rule and each false claim."""
 
     evaluation: Evaluation
     agreement: float
     exchange_test: bool | None
-    claimed_bound: float | None
+    claims: Claims
     faults: tuple[str, ...]
 
 
-def check_claims(instance: Instance, solution: Solution, claims: Claims) -> Verdict:
+def check_claims(instance: Instance, solution: Solution, claims: Claims) -> CheckReport:
     """`claims` has the keys of a result file. One that is absent is not claimed."""
     scored = evaluate(instance, solution.positions, solution.shares)
     agreement, exchange_test = cross_check(instance, solution)
@@ -39,9 +41,11 @@ def check_claims(instance: Instance, solution: Solution, claims: Claims) -> Verd
     if "status" in claims:
         faults += _bound_faults(scored.power, claims)
         faults += _status_faults(scored.power, claims)
+        if not faults and not claims["edited"]:
+            faults += _refuted_bounds(instance, solution, claims)
     if claims.get("lemma1") is not None:
         faults += _lemma1_faults(agreement, exchange_test, claims["lemma1"])
-    return Verdict(scored, agreement, exchange_test, claims.get("lower_bound"), tuple(faults))
+    return CheckReport(scored, agreement, exchange_test, claims, tuple(faults))
 
 
 def _figure_faults(scored: Evaluation, claims: Claims) -> Iterator[str]:
@@ -63,6 +67,19 @@ def _bound_faults(power: float, claims: Claims) -> Iterator[str]:
     yield from _mismatch("the gap", claims["gap"], gap, absolute=TOLERANCE)
     if association_gap is not None and not -TOLERANCE <= association_gap <= 1:
         yield f"the association gap, {association_gap:.10g}, is not in 0..1"
+
+
+def _refuted_bounds(instance: Instance, solution: Solution, claims: Claims) -> Iterator[str]:
+    """`association_gap` bounds the cells at these positions, and `lower_bound` every solution."""
+    whole, gap = claims["lower_bound"] or 0.0, claims["association_gap"]
+    cells = 0.0 if gap is None else claims["power"] * (1 - gap)
+    searches = [("the lower bound", whole, not instance.fleet.is_placed)]
+    if cells > whole * (1 + TOLERANCE):
+        searches.append(("the association gap's bound", cells, False))
+    for what, bound, move_uavs in searches:
+        power = power_below(instance, solution, bound * (1 - TOLERANCE), move_uavs)
+        if power is not None:
+            yield f"{what}, {bound:.10g} W, is false: a valid solution needs only {power:.10g} W"
 
 
 def _status_faults(power: float, claims: Claims) -> Iterator[str]:

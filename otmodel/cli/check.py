@@ -21,7 +21,7 @@ def command(name: Input, solution: SolutionFile, posed: InstanceFlags) -> None:
     from otmodel.cli.inputs import load
     from otmodel.io.files import require_file
     from otmodel.io.stored import read_stored
-    from otmodel.report.verdict import verdict_text
+    from otmodel.report.verdict import check_text
 
     require_file(solution)
     try:
@@ -31,11 +31,11 @@ def command(name: Input, solution: SolutionFile, posed: InstanceFlags) -> None:
     instance, source = load(name, posed, stored.as_posed)
     stored.warn_if_changed(source)
     try:
-        verdict = check_claims(instance, stored.solution(instance.users), stored.claims())
+        report = check_claims(instance, stored.solution(instance.users), stored.claims())
     except InputError as error:
         raise _failure(f"{solution}: {error}") from None
-    print(verdict_text(instance, verdict))
-    raise typer.Exit(1 if verdict.faults else 0)
+    print(check_text(instance, report))
+    raise typer.Exit(1 if report.faults else 0)
 
 
 def _failure(reason: object) -> typer.Exit:

@@ -33,6 +33,7 @@ def write_result(result: Result, path: str | Path, source: Source | None = None)
         "lower_bound": result.lower_bound,
         "gap": result.gap,
         "association_gap": result.association_gap,
+        "edited": result.edited,
         "proof": result.proof and asdict(result.proof),
         "seconds": result.seconds,
         "reason": result.reason,

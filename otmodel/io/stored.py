@@ -6,7 +6,15 @@ from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, StrictFloat, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    StrictBool,
+    StrictFloat,
+    field_validator,
+    model_validator,
+)
 
 from otmodel.io.files import blaming, read_utf8
 from otmodel.io.schema import Whole, require_format, validate
@@ -34,6 +42,8 @@ FORMAT = 1
 
 # Metres within which `east` and `north` are taken for the exact form of `x` and `y`.
 _SAME_PLACE = 1e-5
+
+_SOLVE_MODEL_OPTIONS = {"method": "milp", "reduce": False, "formulation": None}
 
 _Numbers = Annotated[list[StrictFloat], Field(fail_fast=True)]
 
@@ -141,6 +151,15 @@ class StoredResult(StoredSolution):
     model: ModelStats | None = None
     voronoi_power: float | None = None
     reason: str | None = None
+    edited: StrictBool
+
+    @model_validator(mode="before")
+    @classmethod
+    def _infer_edited(cls, document: dict[str, Any]) -> dict[str, Any]:
+        """Release 1.0 has no `edited`. Any file that its `solve_model` could have made counts."""
+        options = document.get("options")
+        could_be = isinstance(options, dict) and _SOLVE_MODEL_OPTIONS.items() <= options.items()
+        return {"edited": could_be and document.get("input") is None} | document
 
     @field_validator("options", mode="before")
     @classmethod

@@ -30,7 +30,7 @@ def conclude(job: Job, outcome: Outcome) -> Result:
     checks: list[Callable[[], Any]] = [
         lambda: evaluate(instance, positions, nearest(xy, positions)).power,
         lambda: evaluate(instance, positions, solution.shares),
-        lambda: cross_check(instance, solution, outcome.loss, workers),
+        lambda: cross_check(instance, solution, workers),
     ]
     voronoi_power, evaluation, (agreement, exchange_test) = workers.map(
         lambda check: check(), checks, len(xy) * len(positions)

@@ -74,7 +74,8 @@ class Result:
     `power` is the true objective of `solution`. `lower_bound` holds for the whole problem posed,
     free positions included. `association_gap` is about the cells alone, with the UAVs where they
     ended. `voronoi_power` is that of nearest-UAV cells there, whatever the load limits.
-    `reason` says why there is no solution.
+    `reason` says why there is no solution. With `edited`, the status and the bounds are about a
+    model that a user may have changed, and not about `instance` alone.
     """
 
     instance: Instance = field(repr=False)
@@ -92,6 +93,7 @@ class Result:
     voronoi_power: float | None = field(default=None, repr=False)
     reason: str | None = None
     history: tuple[Progress, ...] = field(default=(), repr=False)
+    edited: bool = False
 
     @property
     def gap(self) -> float | None:

@@ -6,8 +6,7 @@ import pytest
 from scipy.optimize import linprog, minimize_scalar
 
 import otmodel
-from otmodel.check.lemma1 import cross_check
-from otmodel.check.potentials import potentials
+from otmodel.check.lemma1 import bellman_ford, cross_check
 from otmodel.library.families import city
 from otmodel.runtime import workers
 from tests.enumeration import all_assignments, tiny_instance
@@ -84,7 +83,6 @@ def test_a_damaged_solution_fails():
     instance = city(60, 4, 2)
     cells = cheapest_cells(instance, np.full(4, 15.0))
     table = instance.path_loss(cells.positions)
-    assert cross_check(instance, cells, table) == cross_check(instance, cells)
     assert exchange_test(instance, cells) is True
     swapped, nearest = cells.assignment.copy(), table[:2].argmin(axis=1)
     swapped[nearest] = swapped[nearest[::-1]]
@@ -144,9 +142,12 @@ def test_potentials_exist_exactly_when_no_cycle_is_negative(seed):
     np.fill_diagonal(lengths, np.inf)
     cycles = (c for size in range(2, 7) for c in itertools.permutations(range(6), size))
     shortest = min(lengths[cycle, cycle[1:] + cycle[:1]].sum() for cycle in cycles)
-    found = potentials(lengths)
-    assert (found is None) == (shortest < 0)
-    assert found is None or (found <= found[:, None] + lengths).all()
+    found, cycle = bellman_ford(lengths)
+    assert bool(cycle) == (shortest < 0)
+    if cycle:
+        assert lengths[cycle, cycle[1:] + cycle[:1]].sum() < 0
+    else:
+        assert (found <= found[:, None] + lengths).all()
 
 
 @pytest.mark.parametrize("method", ["exact", "voronoi"])
@@ -158,5 +159,5 @@ def test_blocks_and_threads_change_nothing(method, monkeypatch):
     at_once = cross_check(instance, solution)
     monkeypatch.setattr(workers, "BLOCK", 16)
     with workers.Workers(2) as threads:
-        assert cross_check(instance, solution, None, threads) == at_once
+        assert cross_check(instance, solution, threads) == at_once
     assert at_once[1] is (method == "exact")

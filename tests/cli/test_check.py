@@ -9,6 +9,7 @@ from tests.commands import BASE, KMEANS
 USERS = "lon,lat,people\n2.350,48.85,30\n2.352,48.851,50\n2.356,48.85,20\n2.359,48.852,9\n"
 SITES = "lon,lat\n2.351,48.85\n2.358,48.851\n"
 FLAGS = "--weight people --users 200 --sites sites.csv --split --max-users 120"
+CITY = "city-n200-k5-e2-s1"
 
 
 @pytest.fixture
@@ -113,3 +114,43 @@ def test_plot_finds_its_input(shell, plan):
     assert shell("plot moved/plan.json --out told.csv --input renamed.csv").status == 0
     assert Path("told.csv").read_text() == Path("beside.csv").read_text()
     assert shell("plot moved/plan.json --out moved/plan.json --input renamed.csv").status == 2
+
+
+def claim(shell, flags, **claims):
+    """The check of Voronoi cells whose file has been given these `claims`."""
+    assert shell(f"solve {CITY} --method voronoi --out plan.json {flags}").status == 0
+    plan = json.loads(Path("plan.json").read_text())
+    if "gap" in claims:
+        claims = {"status": "optimal", "lower_bound": plan["power"] * (1 - claims["gap"])} | claims
+    Path("plan.json").write_text(json.dumps(plan | claims))
+    return shell(f"check {CITY} plan.json")
+
+
+@pytest.mark.parametrize("flags", ["", "--split", "--uavs 5"])
+def test_a_bound_that_a_valid_solution_refutes_fails(shell, flags):
+    assert claim(shell, flags).status == 0
+    run = claim(shell, flags, gap=9e-5)
+    assert run.status == 1
+    assert "FAILED: the lower bound" in run.out
+    assert shell("plot plan.json --out rows.csv").refused("is false")
+    assert "FAILED: the association gap's bound" in claim(shell, flags, association_gap=0.0).out
+
+
+def test_a_weak_bound_passes_although_the_cells_are_poor(shell):
+    assert claim(shell, "", gap=0.9, status="feasible", association_gap=0.9).status == 0
+
+
+def test_the_bound_of_an_edited_model_is_said_to_be_untested(shell):
+    run = claim(shell, "", gap=0.0, edited=True)
+    assert run.status == 0
+    assert "edited model" in run.out
+
+
+@pytest.mark.parametrize(
+    ("keys", "status"),
+    [({}, 0), ({"edited": False}, 1), ({"input": {"path": "whole.toml", "sha256": None}}, 1)],
+)
+def test_an_old_file_counts_as_edited_only_if_solve_model_could_have_made_it(shell, keys, status):
+    shutil.copytree(Path(__file__).parents[1] / "release" / "1.0", ".", dirs_exist_ok=True)
+    Path("plan.json").write_text(json.dumps(json.loads(Path("edited.json").read_text()) | keys))
+    assert shell("check whole.toml plan.json").status == status

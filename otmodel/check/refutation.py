@@ -1,0 +1,155 @@
+"""Look for a valid solution below a claimed lower bound, with no solver and no compiled kernel.
+
+The neighbourhoods are the Voronoi cells, moves of points to a cheaper UAV, exchanges around a
+negative cycle, and moves of the UAVs themselves. Each round takes O(nK) time and O(n + K²) memory.
+Only `evaluate` accepts a candidate, so an error in the search can hide a false bound, but cannot
+refute a true one.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from otmodel.check.evaluation import MAP_TOLERANCE, evaluate
+from otmodel.check.lemma1 import Prices, bellman_ford
+from otmodel.problem.arrays import Floats, Ints
+from otmodel.problem.instance import Instance
+from otmodel.problem.shares import Shares
+from otmodel.problem.solution import Solution
+from otmodel.runtime.workers import blocks
+
+MOST_ROUNDS = 10
+# A round must close this share of the distance to the bound, or it is the last.
+LEAST_PROGRESS = 0.02
+# The step sizes of the line search over moved users, and of the compass search over positions.
+MOVED_SHARES = 0.5 ** np.arange(30)
+COMPASS_STEPS = 0.5 ** np.arange(1, 11)
+
+# Entries of the shares in the order in which they move, and the UAV that each goes to.
+Moves = tuple[Ints, Ints]
+
+
+def power_below(
+    instance: Instance, solution: Solution, bound: float, move_uavs: bool
+) -> float | None:
+    """The power of a valid solution below `bound`, if local search from `solution` finds one."""
+    steps = [_shifted, _exchanged, *([_relocated] if move_uavs else [])]
+    power = evaluate(instance, solution.positions, solution.shares).power
+    for round_ in range(MOST_ROUNDS if bound > 0 else 0):
+        target = power - LEAST_PROGRESS * (power - bound)
+        for step in steps if round_ else [_voronoi, *steps]:
+            with np.errstate(all="ignore"):
+                rival = step(instance, solution)
+                scored = evaluate(instance, rival.positions, rival.shares)
+            if scored.feasible and scored.power < power:
+                solution, power = rival, scored.power
+            if power < bound:
+                return power
+        if power > target:
+            break
+    return None
+
+
+def _voronoi(instance: Instance, solution: Solution) -> Solution:
+    (x, y, h), xy = solution.positions.T, instance.users.xy
+    nearest = [
+        ((xy[block, :1] - x) ** 2 + (xy[block, 1:] - y) ** 2 + h**2).argmin(axis=1)
+        for block in blocks(len(xy), len(x))
+    ]
+    return Solution(solution.positions, np.concatenate(nearest))
+
+
+def _shifted(instance: Instance, solution: Solution) -> Solution:
+    """Give each entry its best single move, and make the most profitable of these together.
+
+    A whole point's move is priced exactly. A split point's is priced for a millionth of its users.
+    """
+    prices, uavs = Prices(instance, solution), np.arange(len(solution.positions))
+    cost, loads, sums = instance.load_cost[uavs], prices.loads, prices.loss_sums
+    powers, room = cost.power(loads, sums), instance.fleet.capacity[uavs] - loads
+    change, target = np.empty(len(prices.users)), np.empty_like(solution.shares.uav)
+    for block in blocks(len(target), len(uavs)):
+        own, users = solution.shares.uav[block], prices.users[block] * (1e-6**instance.split)
+        left = sums[own] - users * prices.own_losses[block]
+        saved = powers[own] - cost[own].power(loads[own] - users, left)
+        users, losses = users[:, None], prices.losses(solution.shares.point[block], uavs[:, None]).T
+        added = cost.power(loads + users, sums + users * losses) - powers
+        added[(users > room) | (own[:, None] == uavs)] = np.inf
+        target[block], change[block] = added.argmin(axis=1), (added.min(axis=1) - saved) / users.T
+    entries = np.flatnonzero(change < 0)
+    entries = entries[np.argsort(change[entries])]
+    return _line_search(instance, solution, prices, [(entries, target[entries])])
+
+
+def _exchanged(instance: Instance, solution: Solution) -> Solution:
+    """Pass equally many users along each arc of a negative cycle, the cheapest first."""
+    prices, shares, arcs = Prices(instance, solution), solution.shares, []
+    _, cycle = bellman_ford(prices.exchanges(np.zeros(len(prices.loads)))[0])
+    for tail, head in zip(cycle, cycle[1:] + cycle[:1], strict=True):
+        entries = np.flatnonzero((shares.uav == tail) & (prices.users > 0))
+        heads = np.full(len(entries), head)
+        there = prices.factors[head] * prices.losses(shares.point[entries], heads)
+        order = np.argsort(there - prices.factors[tail] * prices.own_losses[entries])
+        arcs.append((entries[order], heads))
+    return _line_search(instance, solution, prices, arcs)
+
+
+def _line_search(
+    instance: Instance, solution: Solution, prices: Prices, queues: list[Moves]
+) -> Solution:
+    """Move the first t users of each queue, for the best of several t that keep the load limits."""
+    if not any(len(entries) for entries, _ in queues):
+        return solution
+    shares, count = solution.shares, len(solution.positions)
+    entries, target = map(np.concatenate, zip(*queues, strict=True))
+    ends = [np.cumsum(prices.users[queue]) for queue, _ in queues]
+    moving, users = shares.only(entries), prices.users[entries]
+    ahead = np.concatenate(ends) - users
+    uavs = np.append(target, moving.uav)  # a move adds to one UAV, and takes from another
+    losses = prices.losses(np.tile(moving.point, 2), uavs)
+
+    def moved(step: float) -> Floats:
+        part = ((step - ahead) / users).clip(0, 1)
+        return np.asarray(part if instance.split else np.rint(part))
+
+    def power(step: float) -> float:
+        flow = np.outer([1, -1], moved(step) * users).ravel()
+        loads = prices.loads + np.bincount(uavs, flow, count)
+        sums = prices.loss_sums + np.bincount(uavs, flow * losses, count)
+        fits = (loads <= instance.fleet.capacity[:count]).all()
+        return instance.load_cost[:count].power(loads, sums).sum() if fits else np.inf
+
+    steps = [max(end[0] for end in ends), *(min(end[-1] for end in ends) * MOVED_SHARES)]
+    taken = moving.fraction * moved(min(steps, key=power))
+    parts = Shares.joined(shares, Shares(moving.point, target, taken))
+    parts.fraction[entries] -= taken
+    return Solution(solution.positions, parts.only(parts.fraction > 0))
+
+
+def _relocated(instance: Instance, solution: Solution) -> Solution:
+    """With the cells held, move each UAV to whichever trial position lowers its power."""
+    fleet, positions = instance.fleet, solution.positions.copy()
+    powers = evaluate(instance, positions, solution.shares).powers
+    for trial in _trial_positions(instance, positions):
+        gains = powers - evaluate(instance, trial, solution.shares).powers
+        movers = gains > 0
+        if fleet.kind == "among":
+            movers &= np.arange(len(gains)) == gains.argmax()
+        elif fleet.common_altitude and trial[0, 2] != positions[0, 2]:
+            movers[:] = gains.sum() > 0
+        positions[movers], powers = trial[movers], powers - np.where(movers, gains, 0)
+    return Solution(positions, solution.shares)
+
+
+def _trial_positions(instance: Instance, positions: Floats) -> Iterator[Floats]:
+    """Each vacant candidate, or compass steps from `positions`, which the caller updates."""
+    fleet, extent = instance.fleet, np.ptp(instance.users.xy, axis=0).max() + positions[:, 2].max()
+    if fleet.altitude is not None:
+        axes = np.eye(3)[0 if fleet.kind == "free" else 2 :]
+        for offset in np.vstack([sign * step * axes for step in COMPASS_STEPS for sign in (1, -1)]):
+            trial = positions + extent * offset
+            yield np.column_stack([trial[:, :2], trial[:, 2].clip(*fleet.altitude)])
+    elif fleet.sites is not None:
+        for site in fleet.sites:
+            if np.abs(positions - site).max(axis=1).min() > MAP_TOLERANCE:
+                yield np.tile(site, (len(positions), 1))
