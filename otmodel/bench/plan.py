@@ -7,8 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from otmodel.io.source import Source
-from otmodel.io.spec import InstanceSpec
+from otmodel.io.spec import InstanceSpec, Source
 from otmodel.library import catalogue
 from otmodel.methods.method_spec import method_specs, require_distinct, require_options
 from otmodel.problem.errors import InputError

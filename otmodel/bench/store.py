@@ -9,8 +9,8 @@ from otmodel.bench.plan import Run
 from otmodel.bench.supervisor import Attempt
 from otmodel.check.evaluation import evaluate
 from otmodel.io.atomic import write_text
-from otmodel.io.stored import StoredResult, read_stored
-from otmodel.library.best_known import ROUNDING
+from otmodel.io.result_file import StoredResult, read_stored
+from otmodel.library.best_known import POWER_TOLERANCE
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
 from otmodel.problem.result import Result, relative_gap
@@ -84,7 +84,7 @@ def _require_true(result: Result) -> None:
     scored = evaluate(result.instance, result.solution.positions, result.solution.shares)
     if not scored.feasible:
         raise InputError(scored.violations[0])
-    if result.power is None or abs(result.power - scored.power) > ROUNDING * scored.power:
+    if result.power is None or abs(result.power - scored.power) > POWER_TOLERANCE * scored.power:
         raise InputError(f"its power is {scored.power:.10g} W, not {result.power} W")
 
 

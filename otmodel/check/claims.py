@@ -40,7 +40,6 @@ def check_claims(instance: Instance, solution: Solution, claims: Claims) -> Chec
     faults = [*scored.violations, *_figure_faults(scored, claims)]
     if "status" in claims:
         faults += _bound_faults(scored.power, claims)
-        faults += _status_faults(scored.power, claims)
         if not faults and not claims["edited"]:
             faults += _refuted_bounds(instance, solution, claims)
     if claims.get("lemma1") is not None:
@@ -67,6 +66,15 @@ def _bound_faults(power: float, claims: Claims) -> Iterator[str]:
     yield from _mismatch("the gap", claims["gap"], gap, absolute=TOLERANCE)
     if association_gap is not None and not -TOLERANCE <= association_gap <= 1:
         yield f"the association gap, {association_gap:.10g}, is not in 0..1"
+    status, wanted = claims["status"], claims["options"]["gap"]
+    if status in ("infeasible", "unknown"):
+        yield f"the status is {status}, but there is a solution"
+    if status == "optimal" and gap is None:
+        yield "the status is optimal, but there is no lower bound"
+    if status == "optimal" and gap is not None and gap > wanted + TOLERANCE:
+        yield f"the status is optimal, but the gap of {gap:.3g} is above the {wanted:g} asked for"
+    if status == "feasible" and gap is not None and gap < wanted - TOLERANCE:
+        yield f"the status is feasible, but the gap of {gap:.3g} would make it optimal"
 
 
 def _refuted_bounds(instance: Instance, solution: Solution, claims: Claims) -> Iterator[str]:
@@ -80,19 +88,6 @@ def _refuted_bounds(instance: Instance, solution: Solution, claims: Claims) -> I
         power = power_below(instance, solution, bound * (1 - TOLERANCE), move_uavs)
         if power is not None:
             yield f"{what}, {bound:.10g} W, is false: a valid solution needs only {power:.10g} W"
-
-
-def _status_faults(power: float, claims: Claims) -> Iterator[str]:
-    status, wanted = claims["status"], claims["options"]["gap"]
-    gap = relative_gap(power, claims["lower_bound"])
-    if status in ("infeasible", "unknown"):
-        yield f"the status is {status}, but there is a solution"
-    if status == "optimal" and gap is None:
-        yield "the status is optimal, but there is no lower bound"
-    if status == "optimal" and gap is not None and gap > wanted + TOLERANCE:
-        yield f"the status is optimal, but the gap of {gap:.3g} is above the {wanted:g} asked for"
-    if status == "feasible" and gap is not None and gap < wanted - TOLERANCE:
-        yield f"the status is feasible, but the gap of {gap:.3g} would make it optimal"
 
 
 def _lemma1_faults(agreement: float, exchange_test: bool | None, claims: Claims) -> Iterator[str]:

@@ -11,17 +11,7 @@ from otmodel.cli.messages import messages_on_stderr, tell
 from otmodel.problem.errors import InputError
 
 # Each is a module of this package with a function `command`, and imports what is heavy inside it.
-COMMANDS = (
-    "solve",
-    "check",
-    "compare",
-    "sweep",
-    "export",
-    "generate",
-    "bench",
-    "plot",
-    "list",
-)
+COMMANDS = ("solve", "check", "compare", "sweep", "export", "generate", "bench", "plot", "list")
 
 BAD_INPUT = 2
 INTERRUPTED = 130

@@ -10,7 +10,7 @@ import typer
 from otmodel.cli.compare import METHODS_HELP
 from otmodel.cli.messages import tell
 from otmodel.cli.options import InstanceFlags, SolveFlags, with_flag_groups
-from otmodel.io.extras import require_extra
+from otmodel.io.files import require_extra
 
 if TYPE_CHECKING:
     from otmodel.bench.plan import Case, Run

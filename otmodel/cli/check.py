@@ -17,11 +17,10 @@ SolutionFile = Annotated[
 @with_flag_groups()
 def command(name: Input, solution: SolutionFile, posed: InstanceFlags) -> None:
     """Recompute a solution's power, and test its rules and claims, without a solver."""
-    from otmodel.check.claims import check_claims
     from otmodel.cli.inputs import load
     from otmodel.io.files import require_file
-    from otmodel.io.stored import read_stored
-    from otmodel.report.verdict import check_text
+    from otmodel.io.result_file import read_stored
+    from otmodel.report.summary import check_text
 
     require_file(solution)
     try:
@@ -31,7 +30,7 @@ def command(name: Input, solution: SolutionFile, posed: InstanceFlags) -> None:
     instance, source = load(name, posed, stored.as_posed)
     stored.warn_if_changed(source)
     try:
-        report = check_claims(instance, stored.solution(instance.users), stored.claims())
+        report = stored.check(instance)
     except InputError as error:
         raise _failure(f"{solution}: {error}") from None
     print(check_text(instance, report))

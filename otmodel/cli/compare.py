@@ -33,7 +33,7 @@ def command(
     from otmodel.methods.compare import default_methods
     from otmodel.methods.method_spec import method_specs
     from otmodel.report.grid import write_table
-    from otmodel.report.outputs import require_table_outputs
+    from otmodel.report.outputs import require_spare
     from otmodel.report.studies import comparison_text
 
     instance, source = load(name, posed)
@@ -41,7 +41,7 @@ def command(
     keywords = solving.keywords_for(instance, source)
     if out is not None:
         inputs = [*source.files, *solving.start_sites(), *(solution or [])]
-        require_table_outputs([out], [".csv"], inputs)
+        require_spare([out], inputs, [".csv"])
     names = default_methods(instance) if methods is None else methods.split(",")
     runs = [spec.options for spec in method_specs(names)]
     warn_of_unused(keywords, runs, placed=instance.fleet.is_placed)

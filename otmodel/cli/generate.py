@@ -20,13 +20,12 @@ def command(
     free: Annotated[bool, typer.Option("--free", help="Leave the positions free.")] = False,
 ) -> None:
     """Make an instance of a family from a seed. It is the same on any machine."""
-    from otmodel.io.atomic import require_extension, require_writable
     from otmodel.io.instance_file import write_instance
     from otmodel.library.families import family_named
+    from otmodel.report.outputs import require_spare
 
     generate = family_named(family)
-    require_extension(out, [".toml"])
-    require_writable(out)
+    require_spare([out], [], [".toml"])
     instance = generate(points, uavs, load, weighted=weighted, seed=seed, split=split, free=free)
     write_instance(instance, out)
     print(f"Wrote {instance.name} to {out}")

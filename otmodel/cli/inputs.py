@@ -4,20 +4,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from otmodel.cli.options import InstanceFlags
-from otmodel.io.assembly import assemble, gather_users
+from otmodel.cli.options import InstanceFlags, numbers
 from otmodel.io.files import extension
-from otmodel.io.instance_file import read_spec
-from otmodel.io.result_file import read_solution
-from otmodel.io.schema import validate
-from otmodel.io.sites import read_fleet
-from otmodel.io.source import Source
-from otmodel.io.spec import InstanceSpec, UsersSpec, describe
+from otmodel.io.instance_file import assemble, gather_users, read_spec
+from otmodel.io.spec import InstanceSpec, Source, UsersSpec, describe, validate
 from otmodel.library import catalogue
-from otmodel.problem.arrays import Floats
 from otmodel.problem.errors import InputError, unknown_name
 from otmodel.problem.instance import Instance
-from otmodel.problem.solution import Solution
 from otmodel.problem.users import Users
 
 
@@ -33,23 +26,6 @@ def load(
     reading = gather_users(spec.users, known)
     source = Source.of_file(name, spec, reading.links) if known is None else Source(name, spec)
     return assemble(spec, reading.users), source
-
-
-def read_start(path: Path, instance: Instance, source: Source) -> Solution | Floats | None:
-    """A solution from JSON, or positions from a file of sites."""
-    if extension(path) == ".json":
-        return read_solution(path, instance)
-    reading = source.spec.users
-    return read_fleet(path, instance.users, x=reading.x, y=reading.y).sites
-
-
-def numbers(flag: str, text: str, separator: str = ",") -> list[float]:
-    try:
-        return [float(part) for part in text.split(separator)]
-    except ValueError:
-        raise InputError(
-            f"{flag} takes numbers, separated by '{separator}'; got {text!r}"
-        ) from None
 
 
 def _open(name: str) -> tuple[InstanceSpec, Users | None]:
@@ -69,7 +45,6 @@ def _spec_of(flags: InstanceFlags) -> InstanceSpec:
     def named(*names: str) -> dict[str, Any]:
         return {name: getattr(flags, name) for name in names}
 
-    is_custom = flags.channel is not None and "," in flags.channel
     users = named("weight", "x", "y", "crs", "layer", "resolution", "skip_invalid") | {
         "total": flags.users,
         "bbox": _sized("--bbox", flags.bbox, "X_MIN,Y_MIN,X_MAX,Y_MAX"),
@@ -83,7 +58,7 @@ def _spec_of(flags: InstanceFlags) -> InstanceSpec:
         "max_users": _one_or_more("--max-users", flags.max_users),
     }
     radio = named("channel", "exponent", "averaging", "load_cost", "rate", "noise")
-    if is_custom:
+    if "," in (flags.channel or ""):
         radio["channel"] = _sized("--channel", flags.channel, "C,D,LOS_DB,NLOS_DB")
     document = {"split": flags.split, "users": users, "fleet": fleet, "radio": radio}
     return validate(InstanceSpec, document)

@@ -1,13 +1,20 @@
-"""Errors, warnings and notes: one line each, on stderr."""
+"""Errors, warnings, notes and the progress of a solve: one line each, on stderr."""
 
 import io
 import logging
 import sys
+import threading
+import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from otmodel.problem.errors import InputWarning
+from otmodel.problem.result import Progress, relative_gap
+
+# Seconds between lines in a log: after an improvement, and without one.
+_SHORTEST_PAUSE = 1.0
+_LONGEST_PAUSE = 15.0
 
 
 def tell(message: str) -> None:
@@ -38,3 +45,62 @@ def messages_on_stderr() -> Iterator[None]:
         logger.removeHandler(notes)
         logger.setLevel(level)
         logger.propagate = propagates
+
+
+class _Meter:
+    """Holds the latest progress, so that the solver's thread never waits for output."""
+
+    def __init__(self) -> None:
+        self.latest: Progress | None = None
+        self._origin = time.perf_counter()
+
+    def update(self, progress: Progress) -> None:
+        self._origin = time.perf_counter() - progress.seconds
+        self.latest = progress
+
+    def line(self) -> str:
+        if self.latest is None:
+            return "solving"
+        _, power, bound = self.latest
+        return (
+            f"{time.perf_counter() - self._origin:7.1f} s   power {_cell(power, '.6e', ' W')}   "
+            f"bound {_cell(bound, '.6e', ' W')}   gap {_cell(relative_gap(power, bound), '.1e')}"
+        )
+
+    def log_until(self, done: threading.Event) -> None:
+        shown, silence = None, 0.0
+        while not done.wait(_SHORTEST_PAUSE):
+            silence += _SHORTEST_PAUSE
+            if self.latest is not shown or silence >= _LONGEST_PAUSE:
+                shown, silence = self.latest, 0.0
+                tell(self.line())
+        if self.latest is not shown:
+            tell(self.line())
+
+
+@contextmanager
+def showing_progress() -> Iterator[Callable[[Progress], None]]:
+    """An `on_progress` for `solve`: a live line on a terminal, else at most a line a second."""
+    from rich.console import Console
+
+    meter, console = _Meter(), Console(stderr=True, highlight=False)
+    if console.is_terminal:
+        from rich.live import Live
+
+        with Live(
+            console=console, get_renderable=meter.line, transient=True, redirect_stdout=False
+        ):
+            yield meter.update
+        return
+    done = threading.Event()
+    logger = threading.Thread(target=meter.log_until, args=(done,), daemon=True)
+    logger.start()
+    try:
+        yield meter.update
+    finally:
+        done.set()
+        logger.join()
+
+
+def _cell(value: float | None, form: str, unit: str = "") -> str:
+    return "-" if value is None else f"{value:{form}}{unit}"

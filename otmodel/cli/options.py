@@ -17,8 +17,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+import otmodel
+from otmodel.problem.errors import InputError
+
 if TYPE_CHECKING:
-    from otmodel.io.source import Source
+    from otmodel.io.spec import Source
     from otmodel.problem.instance import Instance
 
 Command = Callable[..., None]
@@ -140,8 +143,6 @@ class SolveFlags:
 
     def keywords(self) -> dict[str, Any]:
         """The keyword arguments of `solve`, for a command without `--start`."""
-        from otmodel.cli.inputs import numbers
-
         keywords = {name: value for name, value in asdict(self).items() if value is not None}
         if self.loads is not None:
             keywords["loads"] = tuple(numbers("--loads", self.loads))
@@ -149,11 +150,9 @@ class SolveFlags:
 
     def keywords_for(self, instance: "Instance", source: "Source") -> dict[str, Any]:
         """The same, with the `--start` file read."""
-        from otmodel.cli.inputs import read_start
-
         keywords = self.keywords()
         if self.start not in (None, "subareas"):
-            keywords["start"] = read_start(Path(self.start), instance, source)
+            keywords["start"] = _read_start(Path(self.start), instance, source)
         return keywords
 
     def start_sites(self) -> list[Path]:
@@ -193,3 +192,19 @@ def with_flag_groups(omit: Collection[str] = ()) -> Callable[[Command], Command]
         return grouped
 
     return decorate
+
+
+def _read_start(path: Path, instance: "Instance", source: "Source") -> object:
+    """A solution from JSON, or positions from a file of sites."""
+    if path.name.lower().endswith((".json", ".json.gz")):
+        return otmodel.read_solution(path, instance)
+    reading = source.spec.users
+    return otmodel.read_fleet(path, instance.users, x=reading.x, y=reading.y).sites
+
+
+def numbers(flag: str, text: str, separator: str = ",") -> list[float]:
+    try:
+        return [float(part) for part in text.split(separator)]
+    except ValueError:
+        message = f"{flag} takes numbers, separated by '{separator}'; got {text!r}"
+        raise InputError(message) from None

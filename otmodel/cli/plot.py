@@ -20,10 +20,9 @@ MovedInput = Annotated[
 
 def command(path: ResultFile, out: Outputs, name: MovedInput = None) -> None:
     """Draw a stored result, or write it in another format."""
-    from otmodel.check.claims import check_claims
     from otmodel.cli.inputs import load
     from otmodel.io.files import blaming
-    from otmodel.io.stored import StoredResult, read_stored
+    from otmodel.io.result_file import StoredResult, read_stored
     from otmodel.report.outputs import require_outputs, write_outputs
 
     stored = read_stored(path)
@@ -33,8 +32,6 @@ def command(path: ResultFile, out: Outputs, name: MovedInput = None) -> None:
     stored.warn_if_changed(source)
     require_outputs(out, instance, [path, *source.files])
     with blaming(path):
-        for fault in check_claims(
-            instance, stored.solution(instance.users), stored.claims()
-        ).faults:
+        for fault in stored.check(instance).faults:
             raise InputError(f"it fails its check: {fault}")
     write_outputs(stored.result(instance), out, source)

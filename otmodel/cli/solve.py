@@ -20,7 +20,7 @@ Outputs = Annotated[
 def command(name: Input, posed: InstanceFlags, solving: SolveFlags, out: Outputs = None) -> None:
     """Find the cells, and the positions that are left free, with the least total power."""
     from otmodel.cli.inputs import load
-    from otmodel.cli.progress import showing_progress
+    from otmodel.cli.messages import showing_progress
     from otmodel.cli.unused import warn_of_unused
     from otmodel.report.outputs import require_outputs, write_outputs
     from otmodel.report.summary import summary

@@ -35,13 +35,13 @@ def command(
     from otmodel.cli.unused import warn_of_unused
     from otmodel.report import studies
     from otmodel.report.grid import write_table
-    from otmodel.report.outputs import require_table_outputs
+    from otmodel.report.outputs import require_spare
 
     counts, paths = _counts(uavs), out or []
     if power_budget is not None and not 0 <= power_budget < math.inf:
         raise InputError(f"--power-budget takes 0 or more watts; got {power_budget:g}")
     instance, source = load(name, replace(posed, uavs=counts[-1]))
-    require_table_outputs(paths, _EXTENSIONS, source.files)
+    require_spare(paths, source.files, _EXTENSIONS)
     warn_of_unused(solving.keywords())
     study = otmodel.sweep(
         instance,

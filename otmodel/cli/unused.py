@@ -1,12 +1,11 @@
 """A warning for each flag that none of the chosen methods reads."""
 
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from otmodel.formulations.registry import FORMULATIONS
+from otmodel.io.files import warn
 from otmodel.methods.registry import METHODS
-from otmodel.problem.errors import InputWarning
 
 _OF_THE_MODEL = ("formulation", "solver", "reduce", "pieces", "loads")
 _SELF_STARTING = ("kmeans", "pso", "de")
@@ -23,7 +22,7 @@ def warn_of_unused(
 
 
 def warn_of_no_effect(flag: str, reason: str) -> None:
-    warnings.warn(f"--{flag} has no effect: {reason}", InputWarning, stacklevel=2)
+    warn(f"--{flag} has no effect: {reason}")
 
 
 def _unread(options: Mapping[str, Any], placed: bool) -> Iterator[tuple[str, str]]:

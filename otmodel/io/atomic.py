@@ -1,6 +1,7 @@
-"""Write a file so that a kill at any moment leaves the earlier one whole."""
+"""Write files safely: a kill leaves the earlier file whole, and no CSV cell runs as a formula."""
 
 import os
+import re
 import shutil
 import uuid
 from collections.abc import Iterator, Sequence
@@ -8,6 +9,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from otmodel.problem.errors import InputError
+
+# A signed number is no formula.
+_FORMULA = re.compile(r"\s*[=@]|[\t\r]|\s*[+-](?![\d.,]*(?:[eE][+-]?\d+)?\s*$)")
 
 
 @contextmanager
@@ -41,7 +45,7 @@ def require_writable(path: str | Path) -> None:
 
 @contextmanager
 def _draft(path: Path) -> Iterator[tuple[Path, Path]]:
-    """An empty file beside the one that `path` leads to, and that one."""
+    """A new temporary file, and the target beside it: `path` with its links resolved."""
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".{uuid.uuid4().hex[:12]}.tmp{path.suffix}")
     try:
@@ -56,3 +60,8 @@ def _draft(path: Path) -> Iterator[tuple[Path, Path]]:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+
+
+def inert(text: str) -> str:
+    """`text`, with an apostrophe in front if a spreadsheet would run it."""
+    return f"'{text}" if _FORMULA.match(text) else text

@@ -1,16 +1,18 @@
-"""Open a user's file: within the size limit, unzipped, and in whatever encoding it has."""
+"""Open a user's file, in any encoding and within the size limit, and say what is wrong with it."""
 
 import codecs
 import gzip
 import hashlib
+import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 
-from otmodel.problem.errors import InputError
+from otmodel.problem.errors import InputError, InputWarning
 
 MOST_BYTES = 1_000_000_000
 
@@ -21,6 +23,14 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+EXTRAS = {
+    "bench": ("distributed", "psutil"),
+    "excel": ("openpyxl",),
+    "gis": ("pyogrio", "shapely"),
+    "raster": ("rasterio",),
+    "html": ("plotly",),
+}
 
 
 def extension(path: Path) -> str:
@@ -92,6 +102,11 @@ def blaming(place: str | Path) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from None
 
 
+def warn(message: str) -> None:
+    """Issue an InputWarning."""
+    warnings.warn(message, InputWarning, stacklevel=3)
+
+
 def _as_utf8(data: bytes) -> bytes:
     wide = _wide_encoding(data)
     if wide is not None:
@@ -112,3 +127,12 @@ def _wide_encoding(data: bytes) -> str | None:
     if all(even) and not any(odd) and odd:
         return "utf-16-le"
     return "utf-16-be" if all(odd) and not any(even) and odd else None
+
+
+def require_extra(extra: str, purpose: str) -> None:
+    missing = [package for package in EXTRAS[extra] if find_spec(package) is None]
+    if missing:
+        raise InputError(
+            f"{purpose} needs {' and '.join(missing)}, of otmodel's extra '{extra}': "
+            f"pip install {' '.join(missing)}"
+        )

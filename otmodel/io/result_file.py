@@ -1,50 +1,254 @@
-"""Result files, in JSON."""
+"""Result files in JSON, and the bare solutions that other programs write."""
 
 import json
 import platform
-from dataclasses import asdict, fields
+from collections import Counter
+from dataclasses import is_dataclass
 from importlib.metadata import version
-from pathlib import Path
-from typing import Any
+from pathlib import Path, PureWindowsPath
+from typing import Annotated, Any
 
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictFloat, model_validator
+
+from otmodel.check.claims import CheckReport, check_claims
 from otmodel.check.evaluation import evaluate
 from otmodel.io.atomic import write_text
-from otmodel.io.files import blaming
-from otmodel.io.projection import to_map
-from otmodel.io.source import Source
-from otmodel.io.spec import ReadingSpec, describe
-from otmodel.io.stored import FORMAT, read_stored
+from otmodel.io.files import blaming, read_utf8, warn
+from otmodel.io.geo.points import onto_plane
+from otmodel.io.geo.projection import to_map
+from otmodel.io.spec import (
+    InstanceSpec,
+    ReadingSpec,
+    Source,
+    Whole,
+    describe,
+    require_format,
+    validate,
+)
 from otmodel.problem.arguments import require_type
+from otmodel.problem.arrays import Floats, coordinates
+from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
 from otmodel.problem.options import Options
-from otmodel.problem.result import Result
+from otmodel.problem.result import (
+    Lemma1Check,
+    ModelStats,
+    Progress,
+    Proof,
+    Result,
+    Status,
+    StoppedBy,
+)
+from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
+from otmodel.problem.users import Users
+
+FORMAT = 1
+
+# Metres within which `east` and `north` are taken for the exact form of `x` and `y`.
+_SAME_PLACE = 1e-5
+
+_SOLVE_MODEL_OPTIONS = {"method": "milp", "reduce": False, "formulation": None}
+
+_Numbers = Annotated[list[StrictFloat], Field(fail_fast=True)]
 
 _PACKAGES = ("otmodel", "highspy", "numba", "numpy", "pyomo", "pyproj", "scipy")
 
 
+class _Record(BaseModel):
+    """Unknown keys pass, since other programs write these files too."""
+
+    model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class StoredUav(_Record):
+    x: float
+    y: float
+    altitude: float
+    users: float | None = None
+    power: float | None = None
+    east: float | None = None
+    north: float | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_row(cls, uav: Any) -> Any:
+        is_row = isinstance(uav, list) and len(uav) == 3
+        return dict(zip(("x", "y", "altitude"), uav, strict=True)) if is_row else uav
+
+
+class _Part(_Record):
+    point: Whole
+    uav: Whole
+    fraction: float
+
+
+class StoredInput(_Record):
+    path: str
+    sha256: str | None
+    users_sha256: str | None = None
+
+
+class StoredSolution(_Record):
+    """What any program can write. `power` is a claim, if it is there."""
+
+    uavs: list[StoredUav]
+    assignment: Annotated[_Numbers | list[_Numbers], Field(union_mode="left_to_right")]
+    shared: list[_Part] | None = None
+    power: float | None = None
+
+    def solution(self, users: Users) -> Solution:
+        """On the plane of `users`."""
+        if not self.uavs:
+            raise InputError("it holds no solution")
+        solution = Solution(self._positions(users), self.assignment)
+        if solution.point_count != len(users):
+            raise InputError(
+                f"it assigns {solution.point_count} points, and the input has {len(users)}"
+            )
+        return _with_parts(solution, self.shared) if self.shared else solution
+
+    def as_posed(self, spec: InstanceSpec) -> InstanceSpec:
+        """`spec`, with the UAVs where this file has them if it says nothing of them."""
+        if spec.fleet.given().keys() & {"count", "sites", "candidates"} or not self.uavs:
+            return spec
+        sites = [[uav.x, uav.y, uav.altitude] for uav in self.uavs]
+        return spec.model_copy(update={"fleet": spec.fleet.model_copy(update={"sites": sites})})
+
+    def warn_if_changed(self, source: Source) -> None:
+        """A bare solution does not say what it was made for."""
+
+    def check(self, instance: Instance) -> CheckReport:
+        """Test the solution, and what the file says of it."""
+        claims = self.model_dump(exclude={"assignment", "shared", "instance"}, exclude_unset=True)
+        return check_claims(instance, self.solution(instance.users), claims)
+
+    def _positions(self, users: Users) -> Floats:
+        given = coordinates([(uav.x, uav.y, uav.altitude) for uav in self.uavs], "UAV", (3,))
+        plane = onto_plane(given[:, :2], users, "UAV")
+        exact = np.array([(uav.east, uav.north) for uav in self.uavs], dtype=np.float64)
+        plane = np.where(np.abs(exact - plane) <= _SAME_PLACE, exact, plane)
+        return np.column_stack([plane, given[:, 2]])
+
+
+class StoredResult(StoredSolution):
+    """All that `write_result` writes."""
+
+    # In strict mode, pydantic would not make a dataclass from a JSON object.
+    model_config = ConfigDict(strict=False)
+
+    status: Status
+    stopped_by: StoppedBy
+    power: float | None = Field()
+    lower_bound: float | None
+    gap: float | None
+    association_gap: float | None
+    proof: Proof | None
+    seconds: float
+    lemma1: Lemma1Check | None
+    history: tuple[Progress, ...]
+    options: Options
+    instance: InstanceSpec
+    input: StoredInput | None = None
+    model: ModelStats | None = None
+    voronoi_power: float | None = None
+    reason: str | None = None
+    edited: StrictBool
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_defaults(cls, document: dict[str, Any]) -> dict[str, Any]:
+        """Read a null option as its default, and supply `edited`, which release 1.0 lacks.
+
+        Any file that its `solve_model` could have written counts as edited.
+        """
+        if not isinstance(options := document.get("options"), dict):
+            return document
+        edited = _SOLVE_MODEL_OPTIONS.items() <= options.items() and document.get("input") is None
+        given = {name: value for name, value in options.items() if value is not None}
+        return {"edited": edited} | document | {"options": given}
+
+    def as_posed(self, spec: InstanceSpec) -> InstanceSpec:
+        """The users of `spec`, read as they were for this result; and its fleet and radio."""
+        recorded = self.instance.users.given().items()
+        reading = {name: value for name, value in recorded if name in ReadingSpec.model_fields}
+        return self.instance.model_copy(update={"users": spec.users.model_copy(update=reading)})
+
+    def warn_if_changed(self, source: Source) -> None:
+        """If `source` is not the input that was solved."""
+        hashes = (source.sha256, source.users_sha256)
+        if self.input is not None and hashes != (self.input.sha256, self.input.users_sha256):
+            warn(f"{source.name} is not the input of this result, or has changed since")
+
+    def result(self, instance: Instance) -> Result:
+        """With the file's claims taken on trust."""
+        copied = {name: value for name, value in self if name in Result.__dataclass_fields__}
+        copied["solution"] = self.solution(instance.users) if self.uavs else None
+        copied["instance"] = instance
+        return Result(**copied)
+
+    def input_name(self, path: Path) -> str:
+        """The recorded input or, if that is gone, its namesake beside the result at `path`."""
+        if self.input is None:
+            raise InputError(f"{path} does not name its input: give --input")
+        recorded = Path(self.input.path)
+        if self.input.sha256 is None or recorded.is_file():
+            return self.input.path
+        beside = path.parent / PureWindowsPath(self.input.path).name
+        if not beside.is_file():
+            raise InputError(f"the input of {path} is no longer at {recorded}: give --input")
+        return str(beside)
+
+
+def read_stored(path: Path) -> StoredSolution:
+    """A `StoredResult` if the file has more to say than a solution and its power."""
+    with blaming(path):
+        text = read_utf8(path)
+        try:
+            document = json.loads(text, object_pairs_hook=_without_repeats)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"not valid JSON: {error}") from None
+        if not isinstance(document, dict):
+            raise InputError("it must be a JSON object with the keys 'uavs' and 'assignment'")
+        if "format" in document:
+            require_format(document["format"], FORMAT)
+        is_result = document.keys() & {"lower_bound", "gap", "association_gap", "instance"}
+        return validate(StoredResult if is_result else StoredSolution, document)
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    for name, count in Counter(name for name, _ in pairs).items():
+        if count > 1:
+            raise InputError(f"the key {name!r} comes twice")
+    return dict(pairs)
+
+
+def _with_parts(whole: Solution, parts: list[_Part]) -> Solution:
+    """Replace the entries of split points with their parts."""
+    for index, part in enumerate(parts):
+        if not (0 <= part.point < whole.point_count and 0 <= part.uav < len(whole.positions)):
+            raise InputError(f"shared[{index}]: there is no such point or UAV")
+    point, uav, fraction = (np.array([dict(part)[k] for part in parts]) for k in _Part.model_fields)
+    largest, assigned = np.zeros((2, whole.point_count))
+    np.maximum.at(largest, point, fraction)
+    np.add.at(assigned, point, fraction * (uav == whole.assignment[point]))
+    for index in np.flatnonzero(assigned < largest - 1e-9)[:1]:
+        raise InputError(f"assignment[{index}] is not the UAV with the largest share of the point")
+    rest = whole.shares.only(~np.isin(whole.shares.point, point))
+    return Solution(whole.positions, Shares.joined(rest, Shares(point, uav, fraction)))
+
+
 def write_result(result: Result, path: str | Path, source: Source | None = None) -> None:
     """Write `result` as strict JSON. With its `source`, `otmodel plot` can find the input."""
-    document = {
-        "format": FORMAT,
-        "status": result.status,
-        "stopped_by": result.stopped_by,
-        "power": result.power,
-        "lower_bound": result.lower_bound,
-        "gap": result.gap,
-        "association_gap": result.association_gap,
-        "edited": result.edited,
-        "proof": result.proof and asdict(result.proof),
-        "seconds": result.seconds,
-        "reason": result.reason,
-        "voronoi_power": result.voronoi_power,
-        "lemma1": result.lemma1 and asdict(result.lemma1),
-        "model": result.model and asdict(result.model),
-        "input": source and _input(source),
-        "instance": _instance(result.instance, source),
-        "options": _options(result.options),
-        "versions": {"python": platform.python_version()} | {p: version(p) for p in _PACKAGES},
+    names = [name for name in StoredResult.model_fields if hasattr(result, name)]
+    document = {"format": FORMAT} | {name: getattr(result, name) for name in names}
+    document |= {
         "history": [step._asdict() for step in result.history],
+        "options": _options(result.options),
+        "instance": _instance(result.instance, source),
+        "input": source and _input(source),
+        "versions": {"python": platform.python_version()} | {p: version(p) for p in _PACKAGES},
         **_solution(result.instance, result.solution),
     }
     entries = (f"  {json.dumps(name)}: {_dumps(value)}" for name, value in document.items())
@@ -78,30 +282,26 @@ def _uavs(instance: Instance, solution: Solution) -> list[dict[str, float]]:
     return [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
 
 
-def _input(source: Source) -> dict[str, str | None]:
-    path = source.portable().name
-    return {"path": path, "sha256": source.sha256, "users_sha256": source.users_sha256}
-
-
 def _instance(instance: Instance, source: Source | None) -> dict[str, Any]:
     document = describe(instance).model_dump(exclude_none=True)
     given = source.spec.users.given() if source else {}
     return document | {"users": {k: v for k, v in given.items() if k in ReadingSpec.model_fields}}
 
 
+def _input(source: Source) -> dict[str, str | None]:
+    path = source.portable().name
+    return {"path": path, "sha256": source.sha256, "users_sha256": source.users_sha256}
+
+
 def _options(options: Options) -> dict[str, Any]:
-    values = {field.name: getattr(options, field.name) for field in fields(options)}
-    if not isinstance(options.formulation, str | None):
-        values["formulation"] = type(options.formulation).__name__
-    return values
+    is_named = isinstance(options.formulation, str | None)
+    return vars(options) | ({} if is_named else {"formulation": type(options.formulation).__name__})
 
 
 def _dumps(value: Any) -> str:
-    """A list of records gets a line for each; anything else is on one line."""
+    """A list of records gets a line for each; anything else is on one line. inf becomes null."""
     if isinstance(value, list) and value and isinstance(value[0], dict):
         return "[\n    " + ",\n    ".join(map(_dumps, value)) + "\n  ]"
-    try:
-        return json.dumps(value, allow_nan=False, default=lambda number: number.item())
-    except ValueError:
-        lax = json.dumps(value, default=lambda number: number.item())
-        return json.dumps(json.loads(lax, parse_constant=lambda _: None))
+    lax = json.dumps(value, default=lambda item: vars(item) if is_dataclass(item) else item.item())
+    is_strict = "Infinity" not in lax and "NaN" not in lax
+    return lax if is_strict else json.dumps(json.loads(lax, parse_constant=lambda _: None))

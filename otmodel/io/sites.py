@@ -1,22 +1,23 @@
 """Given positions and candidates, from a file, on the users' plane."""
 
 import difflib
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from otmodel.io import columns
-from otmodel.io.files import blaming
-from otmodel.io.points import Points, is_on_earth, off_earth, points_of
-from otmodel.io.projection import WGS84, is_geographic, to_plane
-from otmodel.io.table import Table
-from otmodel.io.tables import read_table
+from otmodel.io.files import blaming, warn
+from otmodel.io.geo.points import Points, onto_plane
+from otmodel.io.geo.projection import WGS84, is_geographic
+from otmodel.io.readers import columns
+from otmodel.io.readers.registry import read_table
+from otmodel.io.readers.rows import points_of
+from otmodel.io.readers.table import Table
+from otmodel.io.spec import ReadingSpec, validate
 from otmodel.problem.arguments import require_type
 from otmodel.problem.arrays import Floats
-from otmodel.problem.errors import InputError, InputWarning
+from otmodel.problem.errors import InputError
 from otmodel.problem.fleet import Altitude, Fleet
 from otmodel.problem.users import Users
 
@@ -47,12 +48,12 @@ def read_fleet(
     are in that of the users.
     """
     require_type("the users", users, Users)
-    path = Path(path)
+    spec = validate(ReadingSpec, {"x": x, "y": y})
     with blaming(path):
-        table = read_table(path, x, y)
+        table = read_table(Path(path), spec)
         if not (x and y and {*map(columns.key, (x, y))} <= {*map(columns.key, table.names)}):
-            x = y = None
-        positions = _on_plane(points_of(table, x=x, y=y), users)
+            spec = ReadingSpec()
+        positions = _on_plane(points_of(table, spec), users)
         given = {"altitude": altitude, "bandwidth": bandwidth, "max_users": max_users}
         settings: dict[str, Any] = _optional_columns(table, given)
         if "altitude" in settings:
@@ -65,15 +66,6 @@ def read_fleet(
         return Fleet.among(positions, choose, **settings)
 
 
-def onto_plane(xy: Floats, users: Users, what: str, crs: str | None = None) -> Floats:
-    """Positions in `crs`, by default the users' own, as metres on their plane."""
-    frame = users.frame
-    if frame is not None and is_geographic(crs or frame.crs):
-        for index in np.flatnonzero(~is_on_earth(xy))[:1]:
-            raise InputError(f"{what} {index}: {off_earth(xy[index])}")
-    return to_plane(xy, frame, crs)
-
-
 def _on_plane(sites: Points, users: Users) -> Floats:
     crs, frame = sites.crs, users.frame
     if crs is not None and frame is None:
@@ -84,11 +76,9 @@ def _on_plane(sites: Points, users: Users) -> Floats:
     low, high = users.xy.min(axis=0), users.xy.max(axis=0)
     distance = np.hypot(*(plane - plane.clip(low, high)).T)
     if distance.max() > _REMOTE + 10 * (high - low).max():
-        warnings.warn(
+        warn(
             f"{sites.place(distance.argmax())}: this site is {distance.max() / 1000:,.0f} km from "
-            "the users: are both in the same coordinates?",
-            InputWarning,
-            stacklevel=2,
+            "the users: are both in the same coordinates?"
         )
     return plane
 
@@ -102,8 +92,7 @@ def _optional_columns(table: Table, given: dict[str, Any]) -> dict[str, Floats]:
         elif given[name] is None:
             found[name] = _numbers(table, column, blank=np.inf if name == "max_users" else np.nan)
         elif name != "altitude" or np.size(given[name]) == 1:
-            message = f"{table.path}: the {name} that is given overrides its column"
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn(f"{table.path}: the {name} that is given overrides its column")
     return found
 
 
@@ -119,8 +108,7 @@ def _warn_of_lookalikes(table: Table, wanted: str, given: object) -> None:
         key = columns.key(name)
         is_near = key.startswith(wanted) or difflib.get_close_matches(key, [wanted], cutoff=0.8)
         if (is_near and not columns.is_latitude(name)) or _LOOKALIKES.get(key) == wanted:
-            message = f"{table.path}: the column {name!r} is not used; call it '{wanted}' to use it"
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn(f"{table.path}: the column {name!r} is not used; call it '{wanted}' to use it")
 
 
 def _common(name: str, values: Floats) -> float:

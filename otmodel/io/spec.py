@@ -1,23 +1,97 @@
-"""An instance in words: the keys of an instance file, which flags and result files share."""
+"""The schema of an instance, which instance files, flags and result files share, and its source."""
 
-from dataclasses import asdict
-from typing import Annotated, Any, Literal
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
-from pydantic import Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
-from otmodel.io.projection import to_map
-from otmodel.io.schema import Section, Whole
+from otmodel.io.files import sha256
+from otmodel.io.geo.points import RowLinks
+from otmodel.io.geo.projection import to_map
 from otmodel.problem.arrays import Floats
 from otmodel.problem.channel import CHANNELS, Channel
+from otmodel.problem.errors import InputError, unknown_name
 from otmodel.problem.fleet import Fleet
 from otmodel.problem.instance import Instance
 from otmodel.problem.radio import Radio
 from otmodel.problem.users import Frame
 
+Model = TypeVar("Model", bound=BaseModel)
+
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 Four = Annotated[list[float], Field(min_length=4, max_length=4)]
 Rows = list[Annotated[list[float], Field(min_length=2, max_length=3)]]
+
+
+def _as_whole(value: object) -> object:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+Whole = Annotated[int, BeforeValidator(_as_whole)]
+
+
+class Section(BaseModel):
+    """A table of known keys. Any other key is refused as a likely typo."""
+
+    model_config = ConfigDict(strict=True, frozen=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, table: Any) -> Any:
+        for name in table if isinstance(table, dict) else ():
+            if name not in cls.model_fields:
+                hint = name.lower().strip()
+                if hint in cls.model_fields:
+                    raise InputError(f"unknown key '{name}': did you mean '{hint}'?")
+                raise unknown_name("key", name, cls.model_fields)
+        return table
+
+    def given(self) -> dict[str, Any]:
+        """The keys that have a value."""
+        return {name: value for name, value in self if value is not None}
+
+
+def validate(model: type[Model], document: object) -> Model:
+    """`document` as a `model`, or an InputError about its first fault."""
+    try:
+        return model.model_validate(document)
+    except ValidationError as error:
+        faults = [(_place(document, fault), fault) for fault in error.errors()[:50]]
+    # Each branch of a union reports its own fault. The deepest is in the branch that was meant.
+    place, fault = max(
+        (found for found in faults if found[0].startswith(faults[0][0])),
+        key=lambda found: len(found[0]),
+    )
+    cause = str(fault["ctx"]["error"]) if fault["type"] == "value_error" else _cause(fault)
+    raise InputError(f"{place}: {cause}" if place else cause)
+
+
+def require_format(version: object, newest: int) -> None:
+    if isinstance(version, int | float) and version > newest:
+        raise InputError(f"format {version} is newer than this otmodel reads ({newest}): upgrade")
+    if isinstance(version, bool) or version not in range(1, newest + 1):
+        raise InputError(f"it needs the key 'format', set to {newest}; got {version!r:.40}")
+
+
+def _place(node: Any, fault: Any) -> str:
+    """Such as fleet.sites[2], without the names of union branches that pydantic puts in."""
+    place = ""
+    for step in fault["loc"]:
+        if isinstance(node, dict) and step in node:
+            place, node = f"{place}.{step}", node[step]
+        elif isinstance(node, list) and isinstance(step, int):
+            place, node = f"{place}[{step}]", node[step]
+    return place.lstrip(".")
+
+
+def _cause(fault: Any) -> str:
+    if fault["type"] == "missing":
+        return f"the key '{fault['loc'][-1]}' is missing"
+    rule = "should be a table of keys" if fault["type"] == "model_type" else fault["msg"]
+    rule = rule.removeprefix("Input ").replace(" after validation", "")
+    return f"{rule[0].lower()}{rule[1:]}; got {fault['input']!r:.60}"
 
 
 class DensitySpec(Section):
@@ -28,7 +102,7 @@ class DensitySpec(Section):
 
 
 class ReadingSpec(Section):
-    """How to take the users from wherever they are."""
+    """How users are read, cropped, merged and scaled."""
 
     weight: str | None = None
     x: str | None = None
@@ -134,11 +208,11 @@ def _describe_fleet(fleet: Fleet, frame: Frame | None) -> FleetSpec:
 
 
 def _describe_radio(radio: Radio) -> RadioSpec:
-    *shape, exponent, averaging = map(_plain, asdict(radio.channel).values())
+    *shape, exponent, averaging = asdict(radio.channel).values()
     names = [name for name, preset in CHANNELS.items() if preset == Channel(*shape)]
     return RadioSpec(
-        channel=names[0] if names else shape,
-        exponent=exponent,
+        channel=names[0] if names else list(map(float, shape)),
+        exponent=float(exponent),
         averaging=averaging,
         load_cost=radio.load_cost,
         rate=radio.rate,
@@ -146,9 +220,41 @@ def _describe_radio(radio: Radio) -> RadioSpec:
     )
 
 
-def _plain(value: Any) -> Any:
-    return value if isinstance(value, str) else float(value)
-
-
 def _one_or_each(values: Floats) -> Any:
     return float(values[0]) if (values == values[0]).all() else values.tolist()
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """`name` is INPUT as it was given: a path, or else the name of a library instance.
+
+    `spec` is what the input and the flags said together. `sha256` is that of the input when it
+    was read, and `users_sha256` that of the file of users, which may be the same file.
+    """
+
+    name: str
+    spec: InstanceSpec
+    links: RowLinks | None = None
+    sha256: str | None = None
+    users_sha256: str | None = None
+
+    @staticmethod
+    def of_file(name: str, spec: InstanceSpec, links: RowLinks | None) -> "Source":
+        hashes = {file: sha256(Path(file)) for file in {name, spec.users.file or name}}
+        return Source(name, spec, links, hashes[name], hashes.get(spec.users.file or ""))
+
+    def portable(self) -> "Source":
+        """Without the links to rows, and with a name that holds in any working folder."""
+        name = str(Path(self.name).resolve()) if self.is_file else self.name
+        return replace(self, name=name, links=None)
+
+    @property
+    def is_file(self) -> bool:
+        return self.sha256 is not None
+
+    @property
+    def files(self) -> list[Path]:
+        """Every file that was read."""
+        named = [self.spec.users.file, self.spec.fleet.sites, self.spec.fleet.candidates]
+        named += [self.name] if self.is_file else []
+        return [Path(name) for name in named if isinstance(name, str)]

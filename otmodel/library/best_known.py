@@ -8,9 +8,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from otmodel.check.evaluation import evaluate
-from otmodel.io.atomic import write_text
+from otmodel.io.atomic import inert, write_text
 from otmodel.io.files import read_utf8
-from otmodel.io.formulas import inert
 from otmodel.library import catalogue
 from otmodel.problem.errors import InputError, unknown_name
 from otmodel.problem.result import relative_gap
@@ -20,7 +19,7 @@ PROVED_GAP = 1e-4
 MOST_STORED_POINTS = 20_000
 
 # A solution may pass a limit or a sum of fractions by 1e-9, so finer differences mean nothing.
-ROUNDING = 1e-9
+POWER_TOLERANCE = 1e-9
 
 _COLUMNS = ("instance", "power", "lower_bound", "gap", "proved", "method")
 
@@ -61,7 +60,7 @@ def solution_path(name: str, folder: Path = catalogue.FOLDER) -> Path:
 
 def contradicts(lower_bound: float, power: float) -> bool:
     """Whether a solution of this power shows the bound to be wrong."""
-    return lower_bound > power * (1 + ROUNDING)
+    return lower_bound > power * (1 + POWER_TOLERANCE)
 
 
 def record(
@@ -77,7 +76,7 @@ def record(
     if not scored.feasible:
         raise InputError(f"{name}: the solution of {method} is refused: {scored.violations[0]}")
     known = table.get(name)
-    is_better = known is None or scored.power < known.power * (1 - ROUNDING)
+    is_better = known is None or scored.power < known.power * (1 - POWER_TOLERANCE)
     best = known if known and not is_better else Best(scored.power, method)
     claims = (lower_bound, known.lower_bound if known else None)
     bounds = [bound for bound in claims if bound is not None]
@@ -118,7 +117,7 @@ def _write_table(folder: Path, table: dict[str, Best]) -> None:
 
 
 def _write_solution(path: Path, solution: Solution, power: float) -> None:
-    """The least that `otmodel check` reads."""
+    """Write a bare solution, with only the keys that `otmodel check` needs."""
     document = {
         "power": power,
         "uavs": [{"x": x, "y": y, "altitude": h} for x, y, h in solution.positions.tolist()],

@@ -50,7 +50,7 @@ class Family:
         """`points` points and `uavs` UAVs, with a mean `load` in bit/s/Hz.
 
         Weights are 1, or log-normal if `weighted`. The UAVs are at the family's sites, unless
-        they are `free`. The seed and the number of UAVs settle the map; more points fill it in.
+        they are `free`. The seed and the number of UAVs fix the density that points sample.
         """
         _require_valid(points, uavs, load, seed)
         stream = Stream(f"{self.name}/{uavs}/{seed}")
@@ -97,16 +97,9 @@ def from_name(name: str) -> Instance:
     match = _NAME.fullmatch(name)
     if match is None:
         raise InputError(f"'{name}' is not of the form FAMILY-nN-kK-eLOAD-sSEED[-w][-split][-free]")
-    family, points, uavs, load, seed, weighted, split, free = match.groups()
-    return family_named(family)(
-        int(points),
-        int(uavs),
-        float(load),
-        seed=int(seed),
-        weighted=bool(weighted),
-        split=bool(split),
-        free=bool(free),
-    )
+    family, points, uavs, load, seed, *suffixes = match.groups()
+    flags = dict(zip(("weighted", "split", "free"), map(bool, suffixes), strict=True))
+    return family_named(family)(int(points), int(uavs), float(load), seed=int(seed), **flags)
 
 
 def _require_valid(points: int, uavs: int, load: float, seed: int) -> None:

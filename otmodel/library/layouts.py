@@ -6,7 +6,6 @@ depends on them, so that the last bit of a platform's sine or logarithm does not
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,17 +17,12 @@ KMEANS_SAMPLE = 20_000
 KMEANS_ROUNDS = 100
 
 
-class Layout(NamedTuple):
-    """Rows (x, y) in metres."""
-
-    points: Floats
-    sites: Floats
+# Two tables of rows (x, y), in metres.
+PointsAndSites = tuple[Floats, Floats]
+LayoutRule = Callable[[Stream, Floats, int], PointsAndSites]
 
 
-LayoutRule = Callable[[Stream, Floats, int], Layout]
-
-
-def city(stream: Stream, weights: Floats, uavs: int) -> Layout:
+def city(stream: Stream, weights: Floats, uavs: int) -> PointsAndSites:
     """Gaussian hotspots over an even background, mirrored at the square's edges."""
     count, hotspots, side = len(weights), max(2, uavs // 2), SPACING * math.sqrt(uavs)
     centres = stream.pairs("centres", hotspots, 0.1, 0.9)
@@ -37,10 +31,10 @@ def city(stream: Stream, weights: Floats, uavs: int) -> Layout:
     clustered = centres[home] + sigmas[home, None] * stream.normal_pairs("offsets", count)
     unit = np.where(_tenths(7, count)[:, None], clustered, stream.pairs("background", count))
     points = _rounded(side * _mirrored(unit))
-    return Layout(points, _kmeans(stream, points[:KMEANS_SAMPLE], weights[:KMEANS_SAMPLE], uavs))
+    return points, _kmeans(stream, points[:KMEANS_SAMPLE], weights[:KMEANS_SAMPLE], uavs)
 
 
-def lattice(stream: Stream, weights: Floats, uavs: int) -> Layout:
+def lattice(stream: Stream, weights: Floats, uavs: int) -> PointsAndSites:
     """Points on a square lattice, and sites on its nodes and midpoints: distances tie."""
     count = len(weights)
     columns = math.isqrt(count - 1) + 1
@@ -48,10 +42,10 @@ def lattice(stream: Stream, weights: Floats, uavs: int) -> Layout:
     half_step = math.ceil(SPACING * math.sqrt(uavs) / columns / 2 * 4) / 4
     nodes = np.column_stack([2 * column + 1, 2 * row + 1])
     sites = np.rint(_equal_parts(uavs) * (nodes.max(axis=0) + 1))
-    return Layout(half_step * nodes, half_step * sites)
+    return half_step * nodes, half_step * sites
 
 
-def corridor(stream: Stream, weights: Floats, uavs: int) -> Layout:
+def corridor(stream: Stream, weights: Floats, uavs: int) -> PointsAndSites:
     """A winding road with half of its users in jams, and sites at equal steps along it."""
     count, jams, length = len(weights), max(1, uavs // 3), SPACING * uavs
     centres = stream.uniform("centres", jams, 0.1, 0.9)
@@ -61,20 +55,18 @@ def corridor(stream: Stream, weights: Floats, uavs: int) -> Layout:
     jammed = centres[home] + sigmas[home] * along
     x = length * _mirrored(np.where(_tenths(5, count), jammed, stream.uniform("traffic", count)))
     stops = SPACING * (np.arange(uavs) + 0.5)
-    return Layout(
-        _rounded(np.column_stack([x, _road(x) + 15 * across])),
-        _rounded(np.column_stack([stops, _road(stops)])),
-    )
+    points = np.column_stack([x, _road(x) + 15 * across])
+    return _rounded(points), _rounded(np.column_stack([stops, _road(stops)]))
 
 
-def stadium(stream: Stream, weights: Floats, uavs: int) -> Layout:
+def stadium(stream: Stream, weights: Floats, uavs: int) -> PointsAndSites:
     """Oval stands with one crowded end, and sites on a ring of 40 m over the pitch."""
     count = len(weights)
     home_end = stream.uniform("end", 1) + 0.08 * stream.normal_pairs("offsets", count)[:, 0]
     turns = np.where(_tenths(3, count), home_end, stream.uniform("turns", count))
     tiers = np.sqrt(stream.uniform("tiers", count, 0.25, 1.0))
     points = tiers[:, None] * on_circle(turns) * [150, 110]
-    return Layout(_rounded(points), _rounded(40 * on_circle(np.arange(uavs) / uavs)))
+    return _rounded(points), _rounded(40 * on_circle(np.arange(uavs) / uavs))
 
 
 def _tenths(share: int, count: int) -> Bools:

@@ -1,18 +1,24 @@
 """Local descent on the true path loss, for UAVs that share one altitude.
 
-A UAV with an altitude of its own is a group of one.
+A UAV with an altitude of its own is a group of one. Descents restart from several altitudes, since
+a cell can have a low minimum and a high one.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
 
 from otmodel.location.cell import Cell
 from otmodel.problem.arrays import Floats
 
 _TINY = 1e-300
+
+START_ALTITUDES = 4
+
+# Minima of the coarse copy this close to its best may swap ranks on the full cells.
+COARSE_ERROR = 0.02
+SAME_MINIMUM = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +42,8 @@ class Group:
         return positions if (snapped == positions).all() else self._follow_gradient(snapped)
 
     def _follow_gradient(self, start: Floats) -> Floats:
+        from scipy.optimize import Bounds, minimize  # slow to load, and given sites never need it
+
         low, high = self._limits(start)
         origin = _packed(start).clip(low, high)
         start = _unpacked(origin)
@@ -94,3 +102,32 @@ def _unpacked(packed: Floats) -> Floats:
 def _above_point_if_cheaper(cell: Cell, position: Floats) -> Floats:
     above = np.append(cell.xy[:, cell.distances(position).argmin()], position[2])
     return min(position, above, key=cell.cost)
+
+
+def best_of_restarts(group: Group, current: Floats) -> Floats:
+    """The best local minimum. Large cells are explored on a coarse copy."""
+    coarse = replace(group, cells=[cell.coarse() for cell in group.cells])
+    minima = [coarse.descend(start) for start in (current, *_starts(coarse, current))]
+    minima.sort(key=coarse.cost)
+    if coarse.cells == list(group.cells):
+        return minima[0]
+    costs = np.array([coarse.cost(positions) for positions in minima])
+    distinct = np.diff(costs, prepend=-np.inf) > SAME_MINIMUM * costs[0]
+    contenders = np.flatnonzero(distinct & (costs <= (1 + COARSE_ERROR) * costs[0]))
+    return min((group.descend(minima[rank]) for rank in contenders), key=group.cost)
+
+
+def _starts(group: Group, current: Floats) -> list[Floats]:
+    """From the lowest altitude up to one that sees every user at a steep angle."""
+    ground = current[:, :2]
+    if group.free_ground:
+        ground = np.array([cell.centroid for cell in group.cells])
+    farthest = max(distances.max() for distances in map(Cell.distances, group.cells, ground))
+    typical = np.mean(list(map(Cell.spread, group.cells, ground)))
+    heights = [group.altitude[0]]
+    if typical > 0:
+        lowest, highest = np.clip([typical / 4, 3 * farthest], *group.altitude)
+        heights += list(
+            np.geomspace(lowest, highest, START_ALTITUDES) if lowest < highest else [lowest]
+        )
+    return [np.column_stack([ground, np.full(len(ground), h)]) for h in sorted(set(heights))]

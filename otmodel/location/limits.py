@@ -1,7 +1,6 @@
 """Positions made to keep a fleet's rules."""
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from otmodel.problem.arrays import Floats
 from otmodel.problem.fleet import Fleet
@@ -12,6 +11,8 @@ def permitted(fleet: Fleet, wanted: Floats) -> Floats:
     if fleet.sites is not None and fleet.altitude is None:
         if fleet.kind == "fixed":
             return fleet.sites
+        from scipy.optimize import linear_sum_assignment  # slow to load, and seldom needed
+
         distances = ((wanted[:, None] - fleet.sites) ** 2).sum(axis=2)
         return np.asarray(fleet.sites[linear_sum_assignment(distances)[1]])
     assert fleet.altitude is not None

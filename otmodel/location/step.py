@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from otmodel.location.cell import Cell
-from otmodel.location.descent import Group
+from otmodel.location.descent import Group, best_of_restarts
 from otmodel.location.limits import permitted
-from otmodel.location.restarts import best_of_restarts
 from otmodel.location.theorem2 import newton_root
 from otmodel.problem.arrays import Floats
 from otmodel.problem.errors import unknown_name

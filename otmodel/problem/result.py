@@ -102,4 +102,4 @@ class Result:
 
     def _repr_html_(self) -> str:
         # Notebooks ask the value itself, so this one call has to reach up to the reports.
-        return str(import_module("otmodel.report.table").result_html(self))
+        return str(import_module("otmodel.report.summary").result_html(self))

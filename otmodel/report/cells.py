@@ -63,7 +63,7 @@ class Canvas:
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
+class CellRaster:
     """`owner` is the UAV of each pixel of `canvas`, or NOBODY far from every user."""
 
     canvas: Canvas
@@ -71,7 +71,7 @@ class Cells:
     colours: list[str]
 
     @staticmethod
-    def of(users: Users, solution: Solution) -> "Cells":
+    def of(users: Users, solution: Solution) -> "CellRaster":
         canvas = Canvas.around(np.vstack([users.xy, solution.positions[:, :2]]))
         points = canvas.heaviest(users)
         spacing = np.sqrt(np.prod(canvas.shape) / len(points))
@@ -79,7 +79,7 @@ class Cells:
         nearest = KDTree(users.xy[points]).query(canvas.centres(), distance_upper_bound=reach)[1]
         owner = np.append(solution.assignment[points], NOBODY)[nearest].reshape(canvas.shape)
         below = owner.ravel()[canvas.pixel(solution.positions[:, :2])]
-        return Cells(canvas, owner, _colours(owner, below))
+        return CellRaster(canvas, owner, _colours(owner, below))
 
     def tethers(self, positions: Floats) -> dict[int, Floats]:
         """For each UAV that hovers over another's cell, a line to the nearest spot of its own."""
@@ -107,7 +107,7 @@ class Cells:
 
 
 def dot_areas(weights: Floats) -> Floats:
-    """In square points. An area follows its users, as far as the eye allows."""
+    """Marker areas in square points: proportional to the weights, within a legible range."""
     typical = np.clip(14_000 / len(weights), 1.5, 30)
     return np.asarray(typical * np.clip(weights / weights.mean(), 0.08, 8))
 

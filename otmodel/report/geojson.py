@@ -10,7 +10,7 @@ from shapely.affinity import translate
 from shapely.geometry import mapping
 
 from otmodel.io.atomic import write_text
-from otmodel.io.projection import WGS84, to_map
+from otmodel.io.geo.projection import WGS84, to_map
 from otmodel.problem.arrays import Floats
 from otmodel.problem.result import Result
 from otmodel.problem.solution import Solution
@@ -22,7 +22,7 @@ from otmodel.report.scores import score, solution_of
 MOST_EXACT_POINTS = 50_000
 
 
-def write_geojson(result: Result, path: Path) -> None:
+def write_geojson(result: Result, path: Path, _source: object = None) -> None:
     """A cell is the ground that is nearer to one of its users than to any other user."""
     users, solution, scored = result.instance.users, solution_of(result), score(result)
     places = to_map(solution.positions[:, :2], users.frame, WGS84)

@@ -4,8 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from otmodel.io.atomic import write_text
-from otmodel.io.formulas import inert
+from otmodel.io.atomic import inert, write_text
 
 Grid = list[list[str]]
 Columns = dict[str, tuple[str, str]]

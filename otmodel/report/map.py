@@ -21,7 +21,7 @@ from otmodel.problem.arrays import Floats
 from otmodel.problem.result import Result
 from otmodel.problem.solution import Solution
 from otmodel.problem.users import Users
-from otmodel.report.cells import Canvas, Cells, dot_areas
+from otmodel.report.cells import Canvas, CellRaster, dot_areas
 from otmodel.report.scores import solution_of
 from otmodel.report.wording import axis_titles, headline, length_unit
 
@@ -41,7 +41,7 @@ def plot_map(result: Result, ax: Axes | None = None) -> Axes:
         from matplotlib import pyplot
 
         ax = pyplot.figure(layout="constrained").add_subplot()
-    cells = Cells.of(users, solution)
+    cells = CellRaster.of(users, solution)
     _draw_cells(ax, cells)
     (_draw_dots if len(users) <= MOST_DOTS else _draw_density)(ax, users, solution, cells)
     if fleet.kind == "among" and fleet.sites is not None:
@@ -54,7 +54,7 @@ def plot_map(result: Result, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def write_map(result: Result, path: Path) -> None:
+def write_map(result: Result, path: Path, _source: object = None) -> None:
     """As PNG, SVG or PDF, by the extension."""
     figure = Figure(figsize=(9, 8))
     ax = plot_map(result, figure.add_subplot())
@@ -75,7 +75,7 @@ def write_map(result: Result, path: Path) -> None:
         figure.savefig(draft, dpi=150, bbox_inches="tight")
 
 
-def _draw_cells(ax: Axes, cells: Cells) -> None:
+def _draw_cells(ax: Axes, cells: CellRaster) -> None:
     for uav, rings in cells.outlines().items():
         if rings:
             outline = Outline.make_compound_path(*(Outline(ring, closed=True) for ring in rings))
@@ -83,14 +83,14 @@ def _draw_cells(ax: Axes, cells: Cells) -> None:
             ax.add_artist(PathPatch(outline, facecolor=fill, edgecolor="0.55", linewidth=0.5))
 
 
-def _draw_dots(ax: Axes, users: Users, solution: Solution, cells: Cells) -> None:
+def _draw_dots(ax: Axes, users: Users, solution: Solution, cells: CellRaster) -> None:
     colours = to_rgba_array(cells.colours)[solution.assignment]
     many = len(users) > 5000
     x, y = users.xy.T
     ax.scatter(x, y, s=dot_areas(users.weights), c=colours, linewidths=0, zorder=2, rasterized=many)
 
 
-def _draw_density(ax: Axes, users: Users, solution: Solution, cells: Cells) -> None:
+def _draw_density(ax: Axes, users: Users, solution: Solution, cells: CellRaster) -> None:
     """Each pixel has the colour of its heaviest point, and more ink the more users it holds."""
     canvas = Canvas.around(users.xy, int(min(np.sqrt(len(users)) * 0.8, 600)))
     pixel, points = canvas.pixel(users.xy), canvas.heaviest(users)
@@ -104,7 +104,7 @@ def _draw_density(ax: Axes, users: Users, solution: Solution, cells: Cells) -> N
     ax.imshow(pixels, extent=canvas.extent, origin="lower", interpolation="nearest", zorder=0.5)
 
 
-def _draw_uavs(ax: Axes, users: Users, solution: Solution, cells: Cells) -> None:
+def _draw_uavs(ax: Axes, users: Users, solution: Solution, cells: CellRaster) -> None:
     positions, count = solution.positions, len(solution.positions)
     is_busy = solution.shares.totals(users.weights, count) > 0
     fills = np.where(is_busy, cells.colours, "white").tolist()

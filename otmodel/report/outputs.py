@@ -3,17 +3,24 @@
 import logging
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from pkgutil import resolve_name
 
 from otmodel.io.atomic import require_extension, require_writable
-from otmodel.io.extras import require_extra
-from otmodel.io.result_file import write_result
-from otmodel.io.source import Source
+from otmodel.io.files import require_extra
+from otmodel.io.spec import Source
 from otmodel.problem.arguments import require_type
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
 from otmodel.problem.result import Result
 
-EXTENSIONS = (".json", ".csv", ".geojson", ".png", ".svg", ".pdf", ".html")
+# Each takes (result, path, source). They load on demand, since most need a large package.
+_WRITERS = {
+    ".json": "otmodel.io.result_file:write_result",
+    ".csv": "otmodel.report.rows:write_rows",
+    ".geojson": "otmodel.report.geojson:write_geojson",
+    **dict.fromkeys((".png", ".svg", ".pdf"), "otmodel.report.map:write_map"),
+    ".html": "otmodel.report.page:write_page",
+}
 
 
 def save(result: Result, path: str | Path) -> None:
@@ -25,8 +32,8 @@ def save(result: Result, path: str | Path) -> None:
 
 def require_outputs(paths: Sequence[Path], instance: Instance, inputs: Iterable[Path]) -> None:
     """Raise before a solve whatever would keep its result from being written."""
+    require_spare(paths, inputs, list(_WRITERS))
     for path in paths:
-        require_extension(path, EXTENSIONS)
         kind = path.suffix.lower()
         if kind == ".html":
             require_extra("html", f"writing {path}")
@@ -34,21 +41,13 @@ def require_outputs(paths: Sequence[Path], instance: Instance, inputs: Iterable[
             require_extra("gis", f"writing {path}")
             if instance.users.frame is None:
                 raise InputError(f"cannot write {path}: the users are on no map; give --crs")
-    require_spare(paths, inputs)
 
 
-def require_table_outputs(
-    paths: Sequence[Path], extensions: Sequence[str], inputs: Iterable[Path]
-) -> None:
-    """Raise before a study whatever would keep its files from being written."""
+def require_spare(paths: Sequence[Path], inputs: Iterable[Path], kinds: Sequence[str] = ()) -> None:
+    """Each of `paths` can be written, is none of the `inputs`, and ends in one of any `kinds`."""
     for path in paths:
-        require_extension(path, extensions)
-    require_spare(paths, inputs)
-
-
-def require_spare(paths: Sequence[Path], inputs: Iterable[Path]) -> None:
-    """Each of `paths` can be written, and is none of the `inputs`."""
-    for path in paths:
+        if kinds:
+            require_extension(path, kinds)
         require_writable(path)
     for given in inputs:
         for path in paths:
@@ -66,22 +65,4 @@ def write_outputs(result: Result, paths: Sequence[Path], source: Source) -> None
 
 
 def _write(result: Result, path: Path, source: Source | None) -> None:
-    kind = path.suffix.lower()
-    if kind == ".json":
-        write_result(result, path, source)
-    elif kind == ".csv":
-        from otmodel.report.rows import write_rows
-
-        write_rows(result, path, source)
-    elif kind == ".geojson":
-        from otmodel.report.geojson import write_geojson
-
-        write_geojson(result, path)
-    elif kind == ".html":
-        from otmodel.report.page import write_page
-
-        write_page(result, path, source)
-    else:
-        from otmodel.report.map import write_map
-
-        write_map(result, path)
+    resolve_name(_WRITERS[path.suffix.lower()])(result, path, source)

@@ -2,23 +2,22 @@
 
 import csv
 import io
-import warnings
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from pydantic_core import to_json
 
 from otmodel.io.atomic import write_text
-from otmodel.io.files import sha256
-from otmodel.io.projection import is_geographic, to_map
-from otmodel.io.source import Source
-from otmodel.io.tables import read_table
-from otmodel.io.users import RowLinks
-from otmodel.problem.errors import InputWarning
+from otmodel.io.files import sha256, warn
+from otmodel.io.geo.points import RowLinks
+from otmodel.io.geo.projection import is_geographic, to_map
+from otmodel.io.readers.registry import read_table
+from otmodel.io.spec import Source
 from otmodel.problem.result import Result
 from otmodel.problem.users import Users
 from otmodel.report.grid import inert_column
-from otmodel.report.scores import score_points, solution_of
+from otmodel.report.scores import score, solution_of
 
 _BLOCK_ROWS = 50_000
 
@@ -50,10 +49,19 @@ def _cells(column: pd.Series) -> list[object]:
 
 
 def _point_columns(result: Result) -> pd.DataFrame:
-    scores = score_points(result)._asdict()
-    if not result.instance.split:
-        del scores["fraction"]
-    return pd.DataFrame({"uav": solution_of(result).assignment, **scores})
+    """A point's main `uav`, its `fraction` and `path_loss` there, and the `power` of its users."""
+    solution, scored, weights = solution_of(result), score(result), result.instance.users.weights
+    shares = solution.shares
+    per_loss = scored.powers / np.where(scored.loss_sums > 0, scored.loss_sums, 1)
+    powers = per_loss[shares.uav] * shares.fraction * weights[shares.point] * scored.losses
+    is_main = shares.uav == solution.assignment[shares.point]
+    table = {
+        "uav": solution.assignment,
+        "fraction": np.bincount(shares.point, shares.fraction * is_main),
+        "path_loss": np.bincount(shares.point, np.where(is_main, scored.losses, 0)),
+        "power": np.bincount(shares.point, powers),
+    }
+    return pd.DataFrame(table).drop(columns=[] if result.instance.split else "fraction")
 
 
 def _positions(users: Users) -> pd.DataFrame:
@@ -69,10 +77,9 @@ def _input_rows(source: Source) -> pd.DataFrame | None:
         return None
     path = Path(reading.file)
     if not path.is_file() or sha256(path) != source.users_sha256:
-        message = f"{path} has changed since it was read, so the CSV lists points, not its rows"
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn(f"{path} has changed since it was read, so the CSV lists points, not its rows")
         return None
-    table = read_table(path, reading.x, reading.y, reading.layer, as_text=True)
+    table = read_table(path, reading, as_text=True)
     columns = [inert_column(column) for _, column in table.cells.reset_index(drop=True).items()]
     names = list(inert_column(pd.Series(table.names, dtype=object)))
     if table.geometry is not None:

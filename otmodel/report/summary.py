@@ -1,12 +1,15 @@
-"""A result in plain words: what was found, and what was and was not proved."""
+"""A result or a check in plain words, as text or as HTML: what was found, and what was proved."""
 
 from collections.abc import Iterator
+from html import escape
 
 import numpy as np
 
+from otmodel.check.claims import CheckReport
 from otmodel.check.evaluation import Evaluation
-from otmodel.io.projection import is_geographic, to_map
-from otmodel.io.source import Source
+from otmodel.io.geo.projection import is_geographic, to_map
+from otmodel.io.spec import Source
+from otmodel.problem.instance import Instance
 from otmodel.problem.result import Proof, Result
 from otmodel.report.scores import score
 from otmodel.report.wording import (
@@ -26,6 +29,9 @@ _ENDINGS = {
     "interrupt": "interrupted",
     "converged": "converged",
 }
+
+
+_LEFT = ' style="text-align: left"'
 
 
 def summary(result: Result, source: Source | None = None) -> str:
@@ -119,3 +125,45 @@ def _means(proof: Proof | None) -> str:
     if proof.by == "bound":
         return " (by the dual bound)"
     return f" (by the {proof.formulation} model, on {counted(proof.open_points, 'open point')})"
+
+
+def check_text(instance: Instance, report: CheckReport) -> str:
+    facts = [
+        *instance_facts(instance),
+        ("Power", f"{watts(report.evaluation.power)}, recomputed"),
+        ("Lemma 1", lemma1_words(report.agreement, report.exchange_test)),
+    ]
+    if (bound := report.claims.get("lower_bound")) is not None:
+        doubt = "check looks for a solution below it, but cannot prove the bound again"
+        if report.claims["edited"]:
+            doubt = "it is about an edited model, whose rules check does not know, and is untested"
+        facts.append(("Bound", f"{watts(bound)} is claimed; {doubt}"))
+    endings = [f"FAILED: {fault}" for fault in report.faults]
+    passed = "OK: the solution keeps every rule, and the figures that can be recomputed are right"
+    return "\n".join([aligned(facts), "", *(endings or [passed])])
+
+
+def result_html(result: Result) -> str:
+    """The summary and the UAVs, with all text escaped."""
+    return facts_html(result) + uavs_html(result)
+
+
+def facts_html(result: Result, source: Source | None = None) -> str:
+    rows = "".join(
+        f"<tr><th{_LEFT}>{escape(label)}</th><td{_LEFT}>{escape(text)}</td></tr>"
+        for label, text in facts(result, source)
+    )
+    caption = f"<caption>{escape(result.instance.name)}</caption>" if result.instance.name else ""
+    return f'<table class="facts">{caption}{rows}</table>'
+
+
+def uavs_html(result: Result) -> str:
+    if result.solution is None:
+        return ""
+    header, *rows = uav_rows(result)
+    body = "".join(_row("td", row) for row in rows)
+    return f'<table class="uavs"><thead>{_row("th", header)}</thead><tbody>{body}</tbody></table>'
+
+
+def _row(tag: str, cells: list[str]) -> str:
+    return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"

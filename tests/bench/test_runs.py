@@ -15,7 +15,7 @@ from otmodel.bench.runner import local_cluster, run_missing
 from otmodel.bench.store import Store
 from otmodel.bench.supervisor import attempt
 from otmodel.cli import main
-from otmodel.io import extras
+from otmodel.io import files
 from otmodel.library import best_known
 from otmodel.library.families import city
 
@@ -116,6 +116,6 @@ def test_bad_input_is_refused_before_any_run(workspace, capsys, arguments, cause
 
 
 def test_without_dask_the_command_says_what_to_install(workspace, monkeypatch, capsys):
-    monkeypatch.setattr(extras, "find_spec", lambda package: None)
+    monkeypatch.setattr(files, "find_spec", lambda package: None)
     assert main(["bench", NAME, "--methods", "exact", "--out", "out"]) == 2
     assert "extra 'bench': pip install distributed psutil" in capsys.readouterr().err

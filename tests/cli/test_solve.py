@@ -175,3 +175,17 @@ def test_export_does_not_overwrite_its_input(shell):
     Path("sites.csv").write_text("x,y\n1,1\n")
     assert shell("export users.csv --sites sites.csv --out users.csv").refused("it is an input")
     assert Path("users.csv").read_text() == "x,y\n0,0\n5,5\n"
+
+
+def test_a_library_instance_is_read_and_summarised_without_the_large_packages():
+    script = """
+import json, sys
+import otmodel.cli.messages, otmodel.location.step, otmodel.report.outputs, otmodel.report.summary
+from otmodel.cli.inputs import load
+from otmodel.cli.options import InstanceFlags
+load("city-n50-k2-e2-s1", InstanceFlags())
+print(json.dumps(list(sys.modules)))
+"""
+    loaded = json.loads(subprocess.check_output([sys.executable, "-c", script]))
+    large = {"pandas", "matplotlib", "pyproj", "networkx", "scipy.optimize", "rich.live"}
+    assert large & set(loaded) == set()

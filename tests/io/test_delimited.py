@@ -5,7 +5,8 @@ import pytest
 
 import otmodel
 from otmodel import InputError, InputWarning
-from otmodel.io import delimited, files, table
+from otmodel.io import files
+from otmodel.io.readers import delimited, table
 
 CLEAN = "name,x,y,users\nCafé,0.5,-20,1\nb,2500,0,1200\nc,10,7.25,3\n"
 XY, WEIGHTS = [[0.5, -20], [2500, 0], [10, 7.25]], [1, 1200, 3]

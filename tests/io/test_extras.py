@@ -13,8 +13,8 @@ from pyproj import CRS
 
 import otmodel
 from otmodel import InputError, InputWarning
-from otmodel.io import raster
-from otmodel.io.projection import to_map
+from otmodel.io.geo.projection import to_map
+from otmodel.io.readers import raster
 
 UTM, CORNER = "EPSG:32631", np.array([500_000, 5_400_000])
 GRID = "ncols 2\nnrows 2\nxllcorner 500000\nyllcorner 5400000\ncellsize 10\nNODATA_value -9999\n"

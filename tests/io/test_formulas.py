@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import otmodel
-from otmodel.io.formulas import inert
+from otmodel.io.atomic import inert
 from otmodel.library import best_known
 from otmodel.report.grid import write_table
 

@@ -3,8 +3,7 @@ import pytest
 from pyproj import Geod, Transformer
 
 import otmodel
-from otmodel.io.interpolation import interpolated
-from otmodel.io.projection import frame_amid, stretch, to_map, to_plane
+from otmodel.io.geo.projection import frame_amid, interpolated, stretch, to_map, to_plane
 
 PLACES = [
     ("EPSG:4326", 144.96, -37.81),

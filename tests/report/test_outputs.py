@@ -10,11 +10,10 @@ import shapely
 from matplotlib.figure import Figure
 
 import otmodel
-from otmodel.io.projection import to_map
+from otmodel.io.geo.projection import to_map
 from otmodel.problem.users import Frame
-from otmodel.report.cells import NOBODY, Cells
-from otmodel.report.summary import summary
-from otmodel.report.table import result_html
+from otmodel.report.cells import NOBODY, CellRaster
+from otmodel.report.summary import result_html, summary
 from tests.commands import KMEANS
 from tests.report.results import PARIS, nearest_result
 
@@ -38,7 +37,7 @@ def test_a_map_goes_on_given_axes_in_true_proportions():
 
 def test_neighbouring_cells_differ_in_colour():
     result = nearest_result(3000, 60)
-    cells = Cells.of(result.instance.users, result.solution)
+    cells = CellRaster.of(result.instance.users, result.solution)
     for owner in (cells.owner, cells.owner.T):
         one, other = owner[1:], owner[:-1]
         border = (one != other) & (one != NOBODY) & (other != NOBODY)

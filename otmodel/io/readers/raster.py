@@ -14,11 +14,12 @@ import rasterio
 from rasterio.errors import CRSError, RasterioError
 from rasterio.windows import Window
 
-from otmodel.io.files import extension, read_bytes, read_utf8, require_file
-from otmodel.io.points import Box, Points, checked_box, require_on_earth
-from otmodel.io.projection import is_geographic, usable_crs
+from otmodel.io.files import extension, read_bytes, read_utf8, require_file, warn
+from otmodel.io.geo.points import Box, Points, checked_box, require_on_earth
+from otmodel.io.geo.projection import is_geographic, usable_crs
+from otmodel.io.spec import ReadingSpec
 from otmodel.problem.arrays import Floats, Ints
-from otmodel.problem.errors import InputError, InputWarning
+from otmodel.problem.errors import InputError
 from otmodel.problem.users import LARGEST_WEIGHT
 
 # After cropping: the cells that are scanned, and those with users that are kept for merging.
@@ -32,16 +33,14 @@ _NOT_A_NUMBER = re.compile(
 )
 
 
-def read_raster(
-    path: Path, *, crs: str | None, band: str | None, bbox: Box | None, skip_invalid: bool
-) -> Points:
+def read_raster(path: Path, spec: ReadingSpec) -> Points:
     """A point at the centre of each cell that has users, row by row. `bbox` limits the reading."""
     with _opened(path) as raster:
         if raster.transform.is_identity or raster.transform.is_degenerate:
             raise InputError("the image has no position on a map, and no cell size")
-        index, width = _band(raster, band), raster.width
-        crs = crs or usable_crs(raster.crs.to_string() if raster.crs else None)
-        cells, values = _filled_cells(raster, index, _window(raster, bbox, is_geographic(crs)))
+        index, width = _band(raster, spec.layer), raster.width
+        crs = spec.crs or usable_crs(raster.crs.to_string() if raster.crs else None)
+        cells, values = _filled_cells(raster, index, _window(raster, spec.bbox, is_geographic(crs)))
         a, b, c, d, e, f = raster.transform[:6]
     row, column = cells // width + 0.5, cells % width + 0.5
     xy = np.column_stack([a * column + b * row + c, d * column + e * row + f])
@@ -49,8 +48,10 @@ def read_raster(
     def describe(cell: int) -> str:
         return f"{path}, row {cell // width + 1}, column {cell % width + 1}"
 
-    points = _valid(Points(xy, values, crs, cells, describe, has_rows=False), skip_invalid)
-    require_on_earth(points)
+    points = _valid(
+        Points(xy, values, crs, cells, describe, has_rows=False), bool(spec.skip_invalid)
+    )
+    require_on_earth(points.xy, points.crs, points.place)
     return points
 
 
@@ -87,14 +88,14 @@ def _plain_copy(path: Path, folder: Path, is_text: bool) -> Path:
 
 
 def _require_numbers(text: bytes, cells: int) -> None:
-    """GDAL reads a word as 0, and ignores values beyond the last cell."""
+    """Refuse words and a wrong count of values: GDAL reads a word as 0, and ignores a surplus."""
     header = _GRID_HEADER.match(text)
     start = header.end() if header else 0
     if word := _NOT_A_NUMBER.search(text, start):
         line = text.count(b"\n", 0, word.start()) + 1
         raise InputError(f"line {line}: {word[0][:40].decode(errors='replace')!r} is not a number")
-    is_ink = np.frombuffer(text, np.uint8)[start:] > ord(" ")
-    values = np.count_nonzero(is_ink[1:] > is_ink[:-1])
+    is_text = np.frombuffer(text, np.uint8)[start:] > ord(" ")
+    values = np.count_nonzero(is_text[1:] > is_text[:-1])
     if values != cells:
         raise InputError(f"it has {values:,} values for {cells:,} cells")
 
@@ -161,5 +162,5 @@ def _valid(points: Points, skip_invalid: bool) -> Points:
     complaint = f"{points.place(first)}: {points.weights[first]:g} is no number of users"
     if not skip_invalid:
         raise InputError(f"{complaint} (if it means nodata, --skip-invalid drops {count:,} cells)")
-    warnings.warn(f"skipped {count:,} invalid cells; the first: {complaint}", InputWarning, 2)
+    warn(f"skipped {count:,} invalid cells; the first: {complaint}")
     return points.keeping(valid)

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from otmodel.io.files import count_lines, read_utf8
-from otmodel.io.table import Table, require_rows
+from otmodel.io.readers.table import Table, require_rows
 from otmodel.problem.errors import InputError
 
 _KEYWORD_LINE = re.compile(r"^[ \t]*([A-Za-z]\w*)[ \t]*:?(.*)$", re.M)

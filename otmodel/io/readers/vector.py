@@ -13,10 +13,10 @@ import shapely
 from numpy.typing import NDArray
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from otmodel.io.columns import listed
 from otmodel.io.files import extension, read_utf8, require_file
-from otmodel.io.projection import usable_crs
-from otmodel.io.table import Geometry, Table, require_rows
+from otmodel.io.geo.projection import usable_crs
+from otmodel.io.readers.columns import listed
+from otmodel.io.readers.table import Geometry, Table, require_rows
 from otmodel.problem.density import MOST_POINTS
 from otmodel.problem.errors import InputError, unknown_name
 

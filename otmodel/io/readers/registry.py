@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from otmodel.io.delimited import read_delimited
-from otmodel.io.extras import require_extra
-from otmodel.io.files import blaming, extension
-from otmodel.io.table import Table
-from otmodel.io.tsplib import read_tsplib
+from otmodel.io.files import blaming, extension, require_extra
+from otmodel.io.readers.delimited import read_delimited
+from otmodel.io.readers.table import Table
+from otmodel.io.readers.tsplib import read_tsplib
+from otmodel.io.spec import ReadingSpec
 from otmodel.problem.errors import InputError
 
 RASTERS = (".tif", ".tiff", ".asc")
@@ -21,14 +21,7 @@ _ADVICE = {
 }
 
 
-def read_table(
-    path: Path,
-    x: str | None = None,
-    y: str | None = None,
-    layer: str | None = None,
-    *,
-    as_text: bool = False,
-) -> Table:
+def read_table(path: Path, spec: ReadingSpec, *, as_text: bool = False) -> Table:
     """By extension. A file with an unknown one is taken for delimited text."""
     kind = extension(path)
     with blaming(path):
@@ -36,16 +29,16 @@ def read_table(
             raise InputError(f"a {kind} file cannot be read here: {_ADVICE[kind]}")
         if kind in (".xlsx", ".xlsm"):
             require_extra("excel", "a workbook")
-            from otmodel.io.workbook import read_workbook
+            from otmodel.io.readers.workbook import read_workbook
 
-            return read_workbook(path, x, y, layer)
+            return read_workbook(path, spec.x, spec.y, spec.layer)
         if kind in (".geojson", ".json", ".gpkg", ".shp"):
             require_extra("gis", "a GIS file")
-            from otmodel.io.vector import read_vector
+            from otmodel.io.readers.vector import read_vector
 
-            return read_vector(path, layer)
-        if layer is not None:
+            return read_vector(path, spec.layer)
+        if spec.layer is not None:
             raise InputError("--layer does not apply: the file has no sheets, layers or bands")
         if kind in (".tsp", ".vrp"):
             return read_tsplib(path)
-        return read_delimited(path, x, y, as_text=as_text)
+        return read_delimited(path, spec.x, spec.y, as_text=as_text)

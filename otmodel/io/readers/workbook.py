@@ -11,11 +11,17 @@ from typing import Any
 import openpyxl
 import pandas as pd
 
-from otmodel.io.columns import listed
 from otmodel.io.files import read_bytes, require_size
-from otmodel.io.header import HEAD_ROWS, Header, find_header, require_no_overflow
-from otmodel.io.numbers import decimal_mark
-from otmodel.io.table import Table, without_blank_rows
+from otmodel.io.readers.columns import listed
+from otmodel.io.readers.numbers import decimal_mark
+from otmodel.io.readers.table import (
+    HEAD_ROWS,
+    Header,
+    Table,
+    find_header,
+    require_no_overflow,
+    without_blank_rows,
+)
 from otmodel.problem.errors import InputError, unknown_name
 
 MOST_COLUMNS = 1000

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from otmodel.io.projection import to_plane
+from otmodel.io.geo.projection import to_plane
 from otmodel.problem.arrays import Floats
 from otmodel.problem.density import MOST_POINTS
 from otmodel.problem.errors import InputError

@@ -4,29 +4,40 @@ The plane is a stereographic projection that touches the Earth amid the users. I
 and stretches lengths by (d / 2R)² at a distance d from there: 0.1% at 400 km.
 """
 
+from collections.abc import Callable
 from functools import lru_cache, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
-from pyproj import CRS, Transformer
-from pyproj.exceptions import ProjError
 
-from otmodel.io.interpolation import interpolated
 from otmodel.problem.arrays import Floats
 from otmodel.problem.errors import InputError
 from otmodel.problem.users import Frame
+from otmodel.runtime.workers import blocks
+
+if TYPE_CHECKING:
+    from pyproj import CRS, Transformer
 
 WGS84 = "EPSG:4326"
 EARTH_RADIUS = 6_371_000.0
 
-_SAMPLE = 10_000
+
+# Metres by which the polynomial may differ from the map, on a grid much finer than its own.
+TOLERANCE = 1e-7
+
+_FEWEST_POINTS = 100_000
+_TERMS = (5, 7, 11)
+_CHECKED = 64
 
 
 @lru_cache(maxsize=32)
-def parse_crs(crs: str) -> CRS:
+def parse_crs(crs: str) -> "CRS":
     """A geographic or projected CRS, from a code such as EPSG:4326, a PROJ string or WKT."""
+    import pyproj  # users in plain metres never load it
+
     try:
-        parsed = CRS.from_user_input(f"EPSG:{crs}" if crs.isdecimal() else crs)
-    except (ProjError, ValueError):
+        parsed = pyproj.CRS.from_user_input(f"EPSG:{crs}" if crs.isdecimal() else crs)
+    except (pyproj.exceptions.ProjError, ValueError):
         raise InputError(f"unknown CRS '{crs[:60]}': give a code such as EPSG:4326") from None
     if not (parsed.is_geographic or parsed.is_projected):
         raise InputError(f"the CRS '{parsed.name}' is not that of a map of the Earth")
@@ -45,9 +56,14 @@ def is_geographic(crs: str | None) -> bool:
     return crs is not None and parse_crs(crs).is_geographic
 
 
+def sample_of(xy: Floats) -> Floats:
+    """At most 10,000 of the points, evenly spaced in their order."""
+    return xy[:: len(xy) // 10_000 + 1]
+
+
 def frame_amid(xy: Floats, crs: str) -> Frame:
     """The frame at the median of the points, which neither outliers nor the date line move."""
-    sample = _transform(xy[:: len(xy) // _SAMPLE + 1], crs, WGS84)
+    sample = _transform(sample_of(xy), crs, WGS84)
     longitude, latitude = np.radians(sample[np.isfinite(sample).all(axis=1)]).T
     if len(longitude) == 0:
         raise InputError(f"the coordinates lie outside the map of '{parse_crs(crs).name}'")
@@ -70,10 +86,10 @@ def to_map(xy: Floats, frame: Frame | None, crs: str | None = None) -> Floats:
     if frame is None:
         return xy
     crs = crs or frame.crs
-    # Some projections and datum shifts invert only to millimetres: aim off by the first miss.
-    miss = to_plane(_transform(xy, _plane(frame), crs), frame, crs) - xy
-    aimed = _transform(xy - np.where(np.abs(miss) < 1, miss, 0), _plane(frame), crs)
-    return aimed.round(12 if is_geographic(crs) else 7)
+    # Some projections and datum shifts invert only to millimetres: correct by the residual.
+    residual = to_plane(_transform(xy, _plane(frame), crs), frame, crs) - xy
+    corrected = _transform(xy - np.where(np.abs(residual) < 1, residual, 0), _plane(frame), crs)
+    return corrected.round(12 if is_geographic(crs) else 7)
 
 
 def stretch(distance: float) -> float:
@@ -90,8 +106,45 @@ def _transform(xy: Floats, source: str, target: str) -> Floats:
 
 
 @lru_cache(maxsize=32)
-def _transformer(source: str, target: str) -> Transformer:
+def _transformer(source: str, target: str) -> "Transformer":
+    import pyproj
+
     try:
-        return Transformer.from_crs(parse_crs(source), parse_crs(target), always_xy=True)
-    except ProjError:
+        return pyproj.Transformer.from_crs(parse_crs(source), parse_crs(target), always_xy=True)
+    except pyproj.exceptions.ProjError:
         raise InputError(f"the CRS '{parse_crs(source).name}' has no link to WGS84") from None
+
+
+def interpolated(exact: Callable[[Floats], Floats], xy: Floats) -> Floats:
+    """`exact(xy)`: by a polynomial over the points' box, if one matches it there."""
+    if len(xy) < _FEWEST_POINTS:
+        return exact(xy)
+    low, high = (np.array([end(axis) for axis in xy.T]) for end in (np.min, np.max))
+    middle, half = (low + high) / 2, np.maximum((high - low) / 2, 1e-9)
+    probes = middle + half * _grid(np.linspace(-1, 1, _CHECKED))
+    truth = exact(probes)
+    for terms in _TERMS if np.isfinite(truth).all() else ():
+        nodes = np.polynomial.chebyshev.chebpts2(terms)
+        values = exact(middle + half * _grid(nodes)).T.reshape(2, terms, terms)
+        inverse = np.linalg.inv(np.vander(nodes, increasing=True))
+        with np.errstate(invalid="ignore"):
+            factors = inverse @ values @ inverse.T
+            if np.abs(_evaluate(factors, probes, middle, half) - truth).max() <= TOLERANCE:
+                return _evaluate(factors, xy, middle, half)
+    return exact(xy)
+
+
+def _grid(ticks: Floats) -> Floats:
+    return np.column_stack([np.repeat(ticks, len(ticks)), np.tile(ticks, len(ticks))])
+
+
+def _evaluate(factors: Floats, xy: Floats, middle: Floats, half: Floats) -> Floats:
+    """Σ_ab factors_kab · u^a · v^b for k = 0, 1, in blocks that stay in the processor's cache."""
+    result, terms = np.empty((2, len(xy))), factors.shape[1]
+    for block in blocks(len(xy), 4):
+        powers = np.ones((terms, *xy[block].T.shape))
+        powers[1] = (xy[block].T - middle[:, None]) / half[:, None]
+        for degree in range(2, terms):
+            np.multiply(powers[degree - 1], powers[1], out=powers[degree])
+        np.einsum("kan,an->kn", factors @ powers[:, 1], powers[:, 0], out=result[:, block])
+    return result.T

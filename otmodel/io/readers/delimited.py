@@ -1,4 +1,4 @@
-"""CSV, TSV and plain columns of numbers. The layout is found here, and pandas does the rest."""
+"""CSV, TSV and plain columns of numbers. The dialect is found here, and pandas does the rest."""
 
 import csv
 import io
@@ -10,11 +10,18 @@ from pathlib import Path
 
 import pandas as pd
 
-from otmodel.io.files import count_lines, read_utf8
-from otmodel.io.header import HEAD_ROWS, Header, find_header, require_no_overflow
-from otmodel.io.numbers import decimal_mark, is_ambiguous, is_number, to_floats
-from otmodel.io.table import Table, require_rows, without_blank_rows
-from otmodel.problem.errors import InputError, InputWarning
+from otmodel.io.files import count_lines, read_utf8, warn
+from otmodel.io.readers.numbers import decimal_mark, is_ambiguous, is_number, to_floats
+from otmodel.io.readers.table import (
+    HEAD_ROWS,
+    Header,
+    Table,
+    find_header,
+    require_no_overflow,
+    require_rows,
+    without_blank_rows,
+)
+from otmodel.problem.errors import InputError
 
 # A comma comes late, since it may be a decimal mark between any of the others.
 SEPARATORS = (";", "\t", "|", ",", " ")
@@ -27,17 +34,13 @@ _COMMENT_LINE = re.compile(rb"^[ \t]*# .*", re.M)
 
 
 @dataclass(frozen=True)
-class _Layout:
-    """`lines` are the file's first ones, split. Its data begin at the byte `offset`."""
+class _Dialect:
+    """The data begin at the byte `offset`. `body` has their first lines, split into cells."""
 
     separator: str
     header: Header
-    lines: list[list[str]]
+    body: list[list[str]]
     offset: int
-
-    @property
-    def body(self) -> list[list[str]]:
-        return self.lines[self.header.start :]
 
     @property
     def width(self) -> int:
@@ -49,35 +52,35 @@ def read_delimited(path: Path, x: str | None, y: str | None, *, as_text: bool = 
     data = read_utf8(path)
     lines = count_lines(data)
     require_rows(path, lines - HEAD_ROWS)
-    layout = _find_layout(data, x, y)
-    if data.find(b"# ", layout.offset) >= 0:
-        data = _without_comments(data, layout)
-        layout = _find_layout(data, x, y)
-    if lines * layout.width > MOST_CELLS:
+    dialect = _sniff(data, x, y)
+    if data.find(b"# ", dialect.offset) >= 0:
+        data = _without_comments(data, dialect)
+        dialect = _sniff(data, x, y)
+    if lines * dialect.width > MOST_CELLS:
         raise InputError(f"it has over {MOST_CELLS:,} cells: remove the columns that are not used")
-    decimal = decimal_mark(cell for line in layout.body for cell in line)
-    cells = _parse(data, layout, decimal, as_text)
-    cells = require_no_overflow(without_blank_rows(cells), layout.header)
-    if not layout.header.is_named and layout.separator in " \t":
+    decimal = decimal_mark(cell for line in dialect.body for cell in line)
+    cells = _parse(data, dialect, decimal, as_text)
+    cells = require_no_overflow(without_blank_rows(cells), dialect.header)
+    if not dialect.header.is_named and dialect.separator in " \t":
         cells = _without_size_line(path, cells)
-    if decimal is None and layout.separator == ";":
-        _warn_of_grouping(path, data, layout.offset)
-    return Table(path, layout.header.names, cells, decimal)
+    if decimal is None and dialect.separator == ";":
+        _warn_of_grouping(path, data, dialect.offset)
+    return Table(path, dialect.header.names, cells, decimal)
 
 
-def _find_layout(data: bytes, x: str | None, y: str | None) -> _Layout:
+def _sniff(data: bytes, x: str | None, y: str | None) -> _Dialect:
     raw = data[:_HEAD_BYTES].split(b"\n")[:HEAD_ROWS]
     head = [line.decode(errors="replace") for line in raw]
-    layouts, text = [], "".join(head)
+    dialects, text = [], "".join(head)
     for separator in [mark for mark in SEPARATORS if mark in text or mark == " "]:
         lines = [_split(line, separator) for line in head]
         header = find_header(lines, x, y)
         if header is not None:
             offset = sum(len(line) + 1 for line in raw[: header.start])
-            layouts.append(_Layout(separator, header, lines, offset))
-    if not layouts:
+            dialects.append(_Dialect(separator, header, lines[header.start :], offset))
+    if not dialects:
         raise InputError("no table found: it needs two columns of coordinates, such as x,y")
-    return max(layouts, key=lambda layout: layout.header.evidence)
+    return max(dialects, key=lambda dialect: dialect.header.evidence)
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -90,33 +93,33 @@ def _split(line: str, separator: str) -> list[str]:
         return []
 
 
-def _without_comments(data: bytes, layout: _Layout) -> bytes:
+def _without_comments(data: bytes, dialect: _Dialect) -> bytes:
     """Empty the comments among the data, whose words would pass for cells. Rows keep their numbers.
 
     Between other separators than spaces, a line with two numbers is a row whose name has a #.
     """
-    kept, end, quotes = [data[: layout.offset]], layout.offset, 0
-    for line in _COMMENT_LINE.finditer(data, layout.offset):
+    kept, end, quotes = [data[: dialect.offset]], dialect.offset, 0
+    for line in _COMMENT_LINE.finditer(data, dialect.offset):
         kept.append(data[end : line.start()])
         quotes, end = quotes + kept[-1].count(b'"'), line.end()
-        cells = _split(line[0].decode(errors="replace"), layout.separator)
-        if quotes % 2 or (layout.separator != " " and sum(map(is_number, cells)) >= 2):
+        cells = _split(line[0].decode(errors="replace"), dialect.separator)
+        if quotes % 2 or (dialect.separator != " " and sum(map(is_number, cells)) >= 2):
             kept.append(line[0])
             quotes += line[0].count(b'"')
     return b"".join([*kept, data[end:]])
 
 
-def _parse(data: bytes, layout: _Layout, decimal: str | None, as_text: bool) -> pd.DataFrame:
-    start, stream = layout.header.start, io.BytesIO(data)
-    stream.seek(layout.offset)
+def _parse(data: bytes, dialect: _Dialect, decimal: str | None, as_text: bool) -> pd.DataFrame:
+    start, stream = dialect.header.start, io.BytesIO(data)
+    stream.seek(dialect.offset)
     try:
         with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
             cells = pd.read_csv(
                 stream,
-                sep=r"\s+" if layout.separator == " " else layout.separator,
-                decimal="," if decimal == "," != layout.separator else ".",
+                sep=r"\s+" if dialect.separator == " " else dialect.separator,
+                decimal="," if decimal == "," != dialect.separator else ".",
                 header=None,
-                names=list(range(layout.width)),
+                names=list(range(dialect.width)),
                 index_col=False,
                 dtype=str if as_text else None,
                 keep_default_na=False,
@@ -154,6 +157,5 @@ def _warn_of_grouping(path: Path, data: bytes, offset: int) -> None:
         line = data[data.rfind(b"\n", 0, found.start()) + 1 : found.end()]
         cell = line.rpartition(b";")[2].decode(errors="replace").strip(' "')
         if is_ambiguous(cell):
-            message = f"{path}: the point in numbers like {cell} is read as a decimal point"
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn(f"{path}: the point in numbers like {cell} is read as a decimal point")
             return

@@ -1,21 +1,24 @@
-"""Rows and named columns, from any kind of file."""
+"""Rows and named columns from any kind of file, and the search for the header above them."""
 
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from otmodel.io.numbers import is_ambiguous, to_floats
+from otmodel.io.readers.columns import names_coordinates
+from otmodel.io.readers.numbers import is_ambiguous, is_number, to_floats
 from otmodel.problem.arrays import Floats
 from otmodel.problem.density import MOST_POINTS
 from otmodel.problem.errors import InputError
 
 # A spreadsheet's errors, such as #N/A and #DIV/0!, stand for data.
 _COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")
+
+HEAD_ROWS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +32,7 @@ class Geometry:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`cells` is indexed by the number that a person would give each row, or each `item`.
+    """`cells` is indexed by each row's number in the file, from 1. Messages call a row an `item`.
 
     `decimal` is the file's decimal mark, if it shows one. `is_plane` says that its coordinates
     are plain numbers by definition, however much they look like degrees.
@@ -100,3 +103,74 @@ def without_blank_rows(cells: pd.DataFrame) -> pd.DataFrame:
     first = suspects.iloc[:, 0].dropna().astype(str)
     errors = [row for row, cell in first.items() if cell.strip() and not is_comment(cell)]
     return cells.drop(suspects.index.difference(errors)) if len(suspects) else cells
+
+
+class Evidence(NamedTuple):
+    """How well a choice of header fits a file. Fields are compared in this order."""
+
+    names_coordinates: bool
+    rows_with_numbers: int
+    is_regular: bool
+
+
+@dataclass(frozen=True)
+class Header:
+    """The data begin at row `start`, from 0. Without a header, columns are named 1, 2, ...
+
+    Of several readings of a file, the one with the greatest `evidence` is right.
+    """
+
+    names: list[str]
+    start: int
+    is_named: bool
+    evidence: Evidence
+
+
+def find_header(rows: list[list[str]], x: str | None, y: str | None) -> Header | None:
+    """The last row that names the coordinates before the data, else the best other reading."""
+    numbers = [sum(map(is_number, row)) for row in rows]
+    filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
+    is_data = [
+        count >= 2 and not _is_comment(row) for count, row in zip(numbers, rows, strict=True)
+    ]
+    named = [index for index, row in enumerate(rows) if names_coordinates(row, x, y)]
+    data = [index for index, found in enumerate(is_data) if found and index not in named]
+    support = len(data)
+    if named:
+        first_data = next((index for index in data if index > named[0]), len(rows))
+        index = max(index for index in named if index < first_data)
+        return Header(_names(rows[index]), index + 1, True, Evidence(True, support, True))
+    if not data:
+        return None
+    first, is_plain = data[0], numbers[data[0]] == filled[data[0]]
+    above = [index for index in range(first) if filled[index] and not _is_comment(rows[index])]
+    for index in reversed(above):
+        if filled[index] >= 2 and numbers[index] < filled[index]:
+            return Header(_names(rows[index]), index + 1, True, Evidence(False, support, is_plain))
+    # A row above with some number in it is damaged data, not a title.
+    start = next((index for index in above if numbers[index] and len(rows[index]) > 1), first)
+    names = [str(column + 1) for column in range(len(_names(rows[first])))]
+    return Header(names, start, False, Evidence(False, support, is_plain))
+
+
+def require_no_overflow(cells: pd.DataFrame, header: Header) -> pd.DataFrame:
+    """The named columns. A cell beyond them means that the row's cells have shifted."""
+    width = len(header.names)
+    beyond = cells.iloc[:, width:].dropna(how="all")
+    if len(beyond):
+        raise InputError(
+            f"row {beyond.index[0]} has more cells than the {width} columns of the table: "
+            "quote cells with a separator in them, and name every column"
+        )
+    return cells.iloc[:, :width]
+
+
+def _names(row: list[str]) -> list[str]:
+    names = [cell.strip().lstrip("\ufeff") for cell in row]
+    while not names[-1]:
+        names.pop()
+    return names
+
+
+def _is_comment(row: list[str]) -> bool:
+    return bool(row) and is_comment(row[0])

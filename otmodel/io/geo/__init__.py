@@ -1,0 +1,1 @@
+"""From points on a map to users on the plane of ground metres."""
