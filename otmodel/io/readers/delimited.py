@@ -1,0 +1,161 @@
+"""CSV, TSV and plain columns of numbers. The dialect is found here, and pandas does the rest."""
+
+import csv
+import io
+import logging
+import re
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from otmodel.io.files import count_lines, read_utf8, warn
+from otmodel.io.readers.numbers import decimal_mark, is_ambiguous, is_number, to_floats
+from otmodel.io.readers.table import (
+    HEAD_ROWS,
+    Header,
+    Table,
+    find_header,
+    require_no_overflow,
+    require_rows,
+    without_blank_rows,
+)
+from otmodel.problem.errors import InputError
+
+# A comma comes late, since it may be a decimal mark between any of the others.
+SEPARATORS = (";", "\t", "|", ",", " ")
+
+MOST_CELLS = 100_000_000
+
+_HEAD_BYTES = 1 << 18
+_THREE_DECIMALS = re.compile(rb'\.\d{3}(?=[ "]*(?:;|$))', re.M)
+_COMMENT_LINE = re.compile(rb"^[ \t]*# .*", re.M)
+
+
+@dataclass(frozen=True)
+class _Dialect:
+    """The data begin at the byte `offset`. `body` has their first lines, split into cells."""
+
+    separator: str
+    header: Header
+    body: list[list[str]]
+    offset: int
+
+    @property
+    def width(self) -> int:
+        return max(map(len, [self.header.names, *self.body]))
+
+
+def read_delimited(path: Path, x: str | None, y: str | None, *, as_text: bool = False) -> Table:
+    """The table whose header names the coordinates. `as_text` keeps each cell as it is typed."""
+    data = read_utf8(path)
+    lines = count_lines(data)
+    require_rows(path, lines - HEAD_ROWS)
+    dialect = _sniff(data, x, y)
+    if data.find(b"# ", dialect.offset) >= 0:
+        data = _without_comments(data, dialect)
+        dialect = _sniff(data, x, y)
+    if lines * dialect.width > MOST_CELLS:
+        raise InputError(f"it has over {MOST_CELLS:,} cells: remove the columns that are not used")
+    decimal = decimal_mark(cell for line in dialect.body for cell in line)
+    cells = _parse(data, dialect, decimal, as_text)
+    cells = require_no_overflow(without_blank_rows(cells), dialect.header)
+    if not dialect.header.is_named and dialect.separator in " \t":
+        cells = _without_size_line(path, cells)
+    if decimal is None and dialect.separator == ";":
+        _warn_of_grouping(path, data, dialect.offset)
+    return Table(path, dialect.header.names, cells, decimal)
+
+
+def _sniff(data: bytes, x: str | None, y: str | None) -> _Dialect:
+    raw = data[:_HEAD_BYTES].split(b"\n")[:HEAD_ROWS]
+    head = [line.decode(errors="replace") for line in raw]
+    dialects, text = [], "".join(head)
+    for separator in [mark for mark in SEPARATORS if mark in text or mark == " "]:
+        lines = [_split(line, separator) for line in head]
+        header = find_header(lines, x, y)
+        if header is not None:
+            offset = sum(len(line) + 1 for line in raw[: header.start])
+            dialects.append(_Dialect(separator, header, lines[header.start :], offset))
+    if not dialects:
+        raise InputError("no table found: it needs two columns of coordinates, such as x,y")
+    return max(dialects, key=lambda dialect: dialect.header.evidence)
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        # numpy and gnuplot write the header as a comment, whose mark is no column.
+        line = re.sub(r"^#\s+", "#", line.replace("\t", " ").strip())
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+
+
+def _without_comments(data: bytes, dialect: _Dialect) -> bytes:
+    """Empty the comments among the data, whose words would pass for cells. Rows keep their numbers.
+
+    Between other separators than spaces, a line with two numbers is a row whose name has a #.
+    """
+    kept, end, quotes = [data[: dialect.offset]], dialect.offset, 0
+    for line in _COMMENT_LINE.finditer(data, dialect.offset):
+        kept.append(data[end : line.start()])
+        quotes, end = quotes + kept[-1].count(b'"'), line.end()
+        cells = _split(line[0].decode(errors="replace"), dialect.separator)
+        if quotes % 2 or (dialect.separator != " " and sum(map(is_number, cells)) >= 2):
+            kept.append(line[0])
+            quotes += line[0].count(b'"')
+    return b"".join([*kept, data[end:]])
+
+
+def _parse(data: bytes, dialect: _Dialect, decimal: str | None, as_text: bool) -> pd.DataFrame:
+    start, stream = dialect.header.start, io.BytesIO(data)
+    stream.seek(dialect.offset)
+    try:
+        with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
+            cells = pd.read_csv(
+                stream,
+                sep=r"\s+" if dialect.separator == " " else dialect.separator,
+                decimal="," if decimal == "," != dialect.separator else ".",
+                header=None,
+                names=list(range(dialect.width)),
+                index_col=False,
+                dtype=str if as_text else None,
+                keep_default_na=False,
+                na_values=[""],
+                skip_blank_lines=False,
+                skipinitialspace=b" " in data,
+                low_memory=False,  # in chunks, pandas lets a chunk's first row have extra cells
+            )
+    except (ValueError, OverflowError, pd.errors.ParserWarning) as error:
+        raise InputError(_explain(str(error), start)) from None
+    return cells.set_axis(pd.RangeIndex(start + 1, start + 1 + len(cells)))
+
+
+def _explain(message: str, start: int) -> str:
+    if found := re.search(r"Expected (\d+) fields in line (\d+), saw (\d+)", message):
+        expected, line, seen = map(int, found.groups())
+        return f"row {start + line} has {seen} cells, and the rows before it {expected}"
+    if found := re.search(r"EOF inside string starting at row (\d+)", message):
+        return f"row {start + int(found[1]) + 1} opens a quotation mark that is never closed"
+    return f"not a table: {' '.join(message.split())}"
+
+
+def _without_size_line(path: Path, cells: pd.DataFrame) -> pd.DataFrame:
+    """Clustering benchmarks start with "n d", which looks like one more point."""
+    first = to_floats(cells.iloc[0].dropna(), ".").tolist() if len(cells) else []
+    if first != [len(cells) - 1, cells.shape[1]]:
+        return cells
+    logging.getLogger("otmodel").info("%s: its first line gives its size, and is no point", path)
+    return cells.iloc[1:]
+
+
+def _warn_of_grouping(path: Path, data: bytes, offset: int) -> None:
+    """Where semicolons separate cells, a point often groups thousands."""
+    for found in _THREE_DECIMALS.finditer(data, offset):
+        line = data[data.rfind(b"\n", 0, found.start()) + 1 : found.end()]
+        cell = line.rpartition(b";")[2].decode(errors="replace").strip(' "')
+        if is_ambiguous(cell):
+            warn(f"{path}: the point in numbers like {cell} is read as a decimal point")
+            return
