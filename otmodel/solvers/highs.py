@@ -6,33 +6,91 @@ Ctrl-C, and report a model that HiGHS refused as solved.
 
 import math
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException
+from pyomo.repn.plugins import standard_form
 
 from otmodel.runtime.clock import Clock
-from otmodel.solvers import highs_process, highs_run
+from otmodel.solvers import highs_run
+from otmodel.solvers.components import duals_by_constraint, load_values, special_ordered_sets
 from otmodel.solvers.matrices import Matrices
-from otmodel.solvers.run import Controls, Run
+from otmodel.solvers.process import Task
+from otmodel.solvers.registry import require_scip
+from otmodel.solvers.run import Controls, Findings, Run
 
-# Columns. Past this, HiGHS can overrun its time limit by more than a new process takes to start.
-OWN_PROCESS_ABOVE = 50_000
+# Past either size, HiGHS can overrun its time limit by more than a new process takes to start.
+OWN_PROCESS_ABOVE = 50_000  # columns, or rows
+OWN_PROCESS_ABOVE_ENTRIES = 500_000
+
+# Pyomo 6.11 renamed the option.
+_MIXED_FORM = (
+    {"format": standard_form.StandardFormFormat.MIXED_STANDARD_FORM}
+    if hasattr(standard_form, "StandardFormFormat")
+    else {"mixed_form": True}
+)
 
 
 def solve(model: pyo.ConcreteModel, controls: Controls, clock: Clock) -> Run:
-    """Minimise until the gap is reached or the clock expires. See `otmodel.solvers.run`."""
+    """Minimise until the gap is reached or a limit is. See `otmodel.solvers.run`."""
+    if special_ordered_sets(model):
+        require_scip("a model with SOS constraints")
+        from otmodel.solvers import scip
+
+        return scip.solve(model, controls, clock)
+    controls = replace(controls, options=highs_run.checked_options(controls.options))
     try:
-        matrices = Matrices.of(model).without_tiny_entries()
+        form = standard_form.LinearStandardFormCompiler().write(model, **_MIXED_FORM)
     except InfeasibleConstraintException:
         return Run(bound=math.inf)
-    if not matrices.variables:
-        return Run(matrices.offset, matrices.offset, matrices.stats)
-    if controls.relax:
-        matrices = replace(matrices, integer=np.zeros_like(matrices.integer))
-    is_large = len(matrices.variables) > OWN_PROCESS_ABOVE
-    minimise = highs_process.minimise if is_large else highs_run.minimise
-    values, run = minimise(matrices, matrices.values(), controls, clock)
-    if values is not None:
-        matrices.load(values)
-    return run
+    matrices = _matrices(form, controls.relax).without_tiny_entries()
+    if form.columns:
+        start = np.array([v.value for v in form.columns], dtype=float)
+        task = Task("HiGHS", partial(highs_run.minimise, matrices, start))
+        found = (task.run_apart if _is_large(matrices) else task.run_here)(controls, clock)
+    elif (matrices.row_lower > 0).any() or (matrices.row_upper < 0).any():
+        return Run(bound=math.inf)
+    else:
+        run = Run(matrices.offset, matrices.offset, matrices.stats)
+        found = Findings(run, duals=np.zeros(len(form.rows)) if controls.relax else None)
+    load_values(form.columns, found.values)
+    duals = duals_by_constraint(model, [row.constraint for row in form.rows], found.duals)
+    return replace(found.run, stats=found.run.stats or matrices.stats, duals=duals)
+
+
+def _is_large(matrices: Matrices) -> bool:
+    rows = matrices.rows
+    return bool(max(rows.shape) > OWN_PROCESS_ABOVE or rows.nnz > OWN_PROCESS_ABOVE_ENTRIES)
+
+
+def _matrices(form: Any, relax: bool) -> Matrices:
+    """Pyomo's standard form, in which fixed and unused variables have no column."""
+    lower, upper, integer = _column_data(form.columns).T.copy()
+    side = np.array([row.bound_type for row in form.rows], dtype=int)
+    rhs = np.array(form.rhs, dtype=float)
+    return Matrices(
+        offset=float(np.sum(form.c_offset)),
+        cost=form.c.toarray().sum(axis=0).astype(float),
+        lower=np.where(np.isnan(lower), -np.inf, lower),
+        upper=np.where(np.isnan(upper), np.inf, upper),
+        integer=integer.astype(np.bool_) & (not relax),
+        rows=form.A.tocsc(),
+        row_lower=np.where(side > 0, -np.inf, rhs),
+        row_upper=np.where(side < 0, np.inf, rhs),
+    )
+
+
+def _column_data(variables: list[Any]) -> Any:
+    """Rows (lower, upper, is integer). Pyomo is asked once per run of variables declared alike."""
+    data, starts = [], []
+    domain = lower = upper = None
+    for column, v in enumerate(variables):
+        if v._domain is not domain or v._lb is not lower or v._ub is not upper:
+            domain, lower, upper = v._domain, v._lb, v._ub
+            data.append((*v.bounds, v.is_integer()))
+            starts.append(column)
+    counts = np.diff([*starts, len(variables)])
+    return np.array(data, dtype=float).reshape(-1, 3).repeat(counts, axis=0)

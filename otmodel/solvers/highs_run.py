@@ -1,7 +1,7 @@
 """One run of HiGHS on matrices, with every status checked."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -10,9 +10,11 @@ import highspy
 import numpy as np
 
 from otmodel.problem.arrays import Floats
-from otmodel.runtime.clock import Clock
+from otmodel.problem.errors import InputError, unknown_name
+from otmodel.solvers.limits import Limit
 from otmodel.solvers.matrices import Matrices
-from otmodel.solvers.run import Controls, Run, SolverError
+from otmodel.solvers.process import Report
+from otmodel.solvers.run import Controls, Findings, Run, SolverError, option_value
 
 _Status = highspy.HighsModelStatus
 _STOPPED_IN_ORDER = (
@@ -20,6 +22,7 @@ _STOPPED_IN_ORDER = (
     _Status.kTimeLimit,
     _Status.kInterrupt,
     _Status.kObjectiveTarget,
+    _Status.kSolutionLimit,
 )
 _HEURISTICS = (
     "mip_allow_restart",
@@ -29,72 +32,91 @@ _HEURISTICS = (
     "mip_heuristic_run_root_reduced_cost",
 )
 
+# With these HiGHS solves another problem, or reports in other units.
+_UNSOUND_OPTIONS = (
+    *("infinite_bound", "infinite_cost", "objective_bound", "small_matrix_value"),
+    *("solve_relaxation", "user_bound_scale", "user_cost_scale", "user_objective_scale"),
+)
 
-# A solution, if there is one, and what is known.
-Answer = tuple[Floats | None, Run]
+_MOST_NODES = 2**31 - 1
+
+
+def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """A user's options, each in its own type. Raises InputError for one that HiGHS refuses."""
+    if not options:
+        return {}
+    highs, checked = highspy.Highs(), {}
+    highs.setOptionValue("output_flag", False)
+    for name, value in options.items():
+        status, default = highs.getOptionValue(str(name))
+        if status == highspy.HighsStatus.kError:
+            known = [word for word in dir(highspy.HighsOptions) if not word.startswith("_")]
+            raise unknown_name("HiGHS option", name, known)
+        if name in _UNSOUND_OPTIONS:
+            raise InputError(f"the HiGHS option {name} is not allowed: it would void the bound")
+        checked[name] = option_value("HiGHS", name, value, type(default))
+        if highs.setOptionValue(name, checked[name]) == highspy.HighsStatus.kError:
+            raise InputError(f"the HiGHS option {name} cannot be {value!r}")
+        highs.setOptionValue("output_flag", False)
+    return checked
 
 
 def minimise(
-    matrices: Matrices,
-    values: Floats,
-    controls: Controls,
-    clock: Clock,
-    on_solution: Callable[[Floats, float], None] | None = None,
-) -> Answer:
-    """Start from the `values` that are not NaN. `on_solution` hears of each better solution."""
+    matrices: Matrices, values: Floats, controls: Controls, limit: Limit, report: Report
+) -> Findings:
+    """Start from the `values` that are not NaN."""
     with _own_threads():
-        start = _completed_start(matrices, values, controls, clock)
-        highs = _loaded(matrices, controls)
+        start = _completed_start(matrices, values, controls, limit, report)
+        highs = _loaded(matrices, controls, limit.clock.remaining)
         if start is not None:
             columns = np.arange(len(start), dtype=np.int32)
             _require(highs.setSolution(len(start), columns, start), "the start")
-        if on_solution is not None:
-            highs.cbMipImprovingSolution.subscribe(
-                lambda event: on_solution(
-                    np.array(event.data_out.mip_solution), event.data_out.objective_function_value
-                )
-            )
-        watch = _Watch(controls, clock)
-        _run(highs, watch)
-    return _answer(highs, matrices, watch)
+        progress = _Progress(matrices, report)
+        highs.cbMipImprovingSolution.subscribe(progress.on_solution)
+        highs.cbMipInterrupt.subscribe(progress.on_node)
+        _run(highs, limit)
+    return _findings(highs, matrices, controls, progress.root_bound)
 
 
-class _Watch:
-    """Hears from a running HiGHS. Python handles a pending Ctrl-C whenever it is called."""
+class _Progress:
+    """Passes on the solutions and bounds of a running HiGHS."""
 
-    def __init__(self, controls: Controls, clock: Clock) -> None:
-        self.controls, self.clock = controls, clock
-        self.bound = -math.inf
+    def __init__(self, matrices: Matrices, report: Report) -> None:
+        self._stats, self._report = matrices.stats, report
+        self._bound = -math.inf
         self.root_bound: float | None = None
 
-    def on_iteration(self, event: Any) -> None:
-        event.interrupt(self.clock.expired)
+    def on_solution(self, event: Any) -> None:
+        data = event.data_out
+        self._report(Findings(Run(data.objective_function_value), np.array(data.mip_solution)))
 
     def on_node(self, event: Any) -> None:
-        bound = event.data_out.mip_dual_bound
-        if self.bound < bound < math.inf:
-            self.bound = bound
-            if event.data_out.mip_node_count == 0:
+        bound, nodes = event.data_out.mip_dual_bound, event.data_out.mip_node_count
+        if self._bound < bound < math.inf:
+            self._bound = bound
+            if nodes == 0:
                 self.root_bound = bound
-            if self.controls.on_bound is not None:
-                self.controls.on_bound(bound)
-        event.interrupt(self.clock.expired)
+            stats = replace(self._stats, root_bound=self.root_bound, nodes=nodes)
+            self._report(Findings(Run(None, bound, stats)))
 
 
 @contextmanager
 def _own_threads() -> Iterator[None]:
     """HiGHS keeps its threads between runs; then their number is stuck, and a fork hangs."""
-    highspy.Highs.resetThreadScheduler(True)
+    highspy.Highs.resetGlobalScheduler(True)
     try:
         yield
     finally:
-        highspy.Highs.resetThreadScheduler(True)
+        highspy.Highs.resetGlobalScheduler(True)
 
 
-def _loaded(matrices: Matrices, controls: Controls) -> Any:
+def _loaded(matrices: Matrices, controls: Controls, seconds: float) -> Any:
     highs = highspy.Highs()
     options = {
-        "output_flag": False,
+        "output_flag": controls.tee or "log_file" in controls.options,
+        "log_to_console": controls.tee,
+        "time_limit": seconds,
+        "mip_max_nodes": _MOST_NODES if controls.node_limit is None else controls.node_limit,
         "threads": controls.threads,
         "random_seed": controls.seed % 2**31,
         "presolve": "choose" if controls.presolve else "off",
@@ -105,6 +127,7 @@ def _loaded(matrices: Matrices, controls: Controls) -> Any:
         "primal_feasibility_tolerance": controls.tolerance,
         "dual_feasibility_tolerance": controls.tolerance,
         **dict.fromkeys(_HEURISTICS, controls.heuristics),
+        **controls.options,
     }
     for name, value in options.items():
         _require(highs.setOptionValue(name, value), f"the option {name}")
@@ -133,7 +156,7 @@ def _loaded(matrices: Matrices, controls: Controls) -> Any:
 
 
 def _completed_start(
-    matrices: Matrices, values: Floats, controls: Controls, clock: Clock
+    matrices: Matrices, values: Floats, controls: Controls, limit: Limit, report: Report
 ) -> Floats | None:
     """The `values`, with the best values in place of NaN."""
     given = ~np.isnan(values)
@@ -147,16 +170,18 @@ def _completed_start(
         lower=np.where(given, values, matrices.lower),
         upper=np.where(given, values, matrices.upper),
     )
-    highs = _loaded(held, replace(controls, target=-math.inf))
-    _run(highs, _Watch(Controls(), clock.part(clock.remaining / 2)))
-    return _solution(highs)
+    plain = replace(controls, target=-math.inf, tee=False, options={})
+    highs = _loaded(held, plain, limit.clock.remaining / 2)
+    _run(highs, limit)
+    if (start := _solution(highs)) is not None:
+        report(Findings(Run(highs.getInfo().objective_function_value), start))
+    return start
 
 
-def _run(highs: Any, watch: _Watch) -> None:
-    _require(highs.setOptionValue("time_limit", watch.clock.remaining), "the time limit")
-    highs.cbMipInterrupt.subscribe(watch.on_node)
-    highs.cbSimplexInterrupt.subscribe(watch.on_iteration)
-    highs.cbIpmInterrupt.subscribe(watch.on_iteration)
+def _run(highs: Any, limit: Limit) -> None:
+    """Python handles a pending Ctrl-C whenever HiGHS calls back."""
+    for moment in (highs.cbMipInterrupt, highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
+        moment.subscribe(lambda event: event.interrupt(limit.is_reached()))
     highs.run()  # A failure shows in the model's status, and then no bound is taken.
 
 
@@ -166,19 +191,29 @@ def _solution(highs: Any) -> Floats | None:
     return np.array(highs.getSolution().col_value)
 
 
-def _answer(highs: Any, matrices: Matrices, watch: _Watch) -> Answer:
+def _findings(
+    highs: Any, matrices: Matrices, controls: Controls, root_bound: float | None
+) -> Findings:
     status, info, values = highs.getModelStatus(), highs.getInfo(), _solution(highs)
     objective = None if values is None else info.objective_function_value
+    bound, duals = -math.inf, None
     if status == _Status.kInfeasible:
         bound = math.inf
     elif matrices.integer.any():
-        bound = info.mip_dual_bound if status in _STOPPED_IN_ORDER else -math.inf
-    else:
-        bound = info.objective_function_value if status == _Status.kOptimal else -math.inf
+        if status in _STOPPED_IN_ORDER and info.mip_node_count >= 0:
+            bound = info.mip_dual_bound
+    elif status == _Status.kOptimal:
+        bound = info.objective_function_value
+        if controls.relax or controls.options:
+            duals = np.array(highs.getSolution().row_dual)
+        if controls.options and duals is not None:
+            # The user's tolerances, or a first-order method, may leave a duality gap.
+            bound = min(bound, matrices.dual_bound(duals, controls.tolerance))
     nodes = max(info.mip_node_count, 0)
-    root_bound = bound if nodes <= 1 and math.isfinite(bound) else watch.root_bound
+    if nodes <= 1 and math.isfinite(bound):
+        root_bound = bound
     stats = replace(matrices.stats, root_bound=root_bound, nodes=nodes)
-    return values, Run(objective, bound, stats)
+    return Findings(Run(objective, bound, stats), values, duals if controls.relax else None)
 
 
 def _require(status: Any, what: str) -> None:

@@ -1,32 +1,73 @@
-"""Solvers that Pyomo finds. They take no warm start, and hear of the clock only when they begin."""
+"""Solvers that Pyomo finds. They take no warm start, and report only when they end.
+
+Nothing can stop them in this process, so here a small model gets `TRIAL_SECONDS`. If that is not
+enough, it starts again in a process of its own.
+"""
 
 import logging
 import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
-from pyomo.core.expr import identify_variables
 from pyomo.opt import TerminationCondition
 
-from otmodel.problem.result import ModelStats
+from otmodel.problem.errors import InputError
 from otmodel.runtime.clock import Clock
-from otmodel.solvers.run import Controls, Run
+from otmodel.solvers.components import duals_by_constraint, load_values, special_ordered_sets
+from otmodel.solvers.limits import Limit
+from otmodel.solvers.plain import PlainCopy
+from otmodel.solvers.process import Report, Task
+from otmodel.solvers.run import Controls, Findings, Run
 
-# Each solver's names for its relative gap, its time limit and its threads.
-_OPTION_NAMES = {
-    "appsi_highs": ("mip_rel_gap", "time_limit", None),
-    "cbc": ("ratioGap", "seconds", "threads"),
-    "cplex": ("mip_tolerances_mipgap", "timelimit", "threads"),
-    "glpk": ("mipgap", "tmlim", None),
-    "gurobi": ("MIPGap", "TimeLimit", "Threads"),
-    "xpress": ("miprelstop", "maxtime", "threads"),
+
+@dataclass(frozen=True)
+class _Dialect:
+    """A solver's names for its relative gap, its time limit and its threads."""
+
+    gap: str | None = None
+    seconds: str | None = None
+    threads: str | None = None
+
+
+_DIALECTS = {
+    "appsi_highs": _Dialect("mip_rel_gap", "time_limit"),
+    "cbc": _Dialect("ratioGap", "seconds", "threads"),
+    "cplex": _Dialect("mip_tolerances_mipgap", "timelimit", "threads"),
+    "glpk": _Dialect("mipgap", "tmlim"),
+    "gurobi": _Dialect("MIPGap", "TimeLimit", "Threads"),
+    "xpress": _Dialect("miprelstop", "timelimit", "threads"),
 }
+
+# Whose bounds and whose "infeasible" are proofs: on any model, and on a linear one.
+_GLOBAL = ("antigone", "baron", "couenne", "gurobi", "scip")
+_GLOBAL_IF_LINEAR = (*_GLOBAL, *_DIALECTS, "appsi_cbc", "appsi_cplex", "appsi_gurobi", "mosek")
+
+# Interfaces that pass on the solver's own dual bound. Others may report the objective as one.
+_TRUE_BOUND = ("appsi_highs", "cplex_direct", "gurobi", "gurobi_direct", "xpress", "xpress_direct")
 
 # The gap within which a solver that we cannot instruct may call an answer optimal.
 USUAL_GAP = 1e-4
 
+TRIAL_SECONDS = 1.0
+LARGEST_TRIAL = 20_000  # entries of the matrix
+
+# A solver that is killed loses everything, so it has longer to stop: seconds, and share of limit.
+GRACE, GRACE_SHARE = 0.8, 0.08
+
 _LONGEST_SECONDS = 10**6
+_LONGEST_MESSAGE = 200
+_NO_SOLUTION = (
+    TerminationCondition.error,
+    TerminationCondition.infeasible,
+    TerminationCondition.infeasibleOrUnbounded,
+    TerminationCondition.intermediateNonInteger,
+    TerminationCondition.unbounded,
+)
 
 
 def is_available(name: str) -> bool:
@@ -36,41 +77,124 @@ def is_available(name: str) -> bool:
 
 def solve(name: str, model: pyo.ConcreteModel, controls: Controls, clock: Clock) -> Run:
     """Minimise in the solver `name`. See `otmodel.solvers.run`."""
-    if controls.relax:
-        model = pyo.TransformationFactory("core.relax_integer_vars").create_using(model)
-    names = _OPTION_NAMES.get(name.removesuffix("_direct"), (None, None, None))
-    seconds = math.ceil(min(clock.remaining, _LONGEST_SECONDS))
-    settings = dict(zip(names, (controls.gap, seconds, controls.threads), strict=True))
-    settings.pop(None, None)
-    with LoggingIntercept(module="pyomo", level=logging.ERROR):
-        results = pyo.SolverFactory(name).solve(model, options=settings, load_solutions=False)
-        if results.solver.termination_condition == TerminationCondition.infeasible:
-            return Run(bound=math.inf)
-        if not _has_solution(results):
-            return Run()
+    if special_ordered_sets(model):
+        raise InputError(f"SOS constraints are not passed to {name}: use --solver scip")
+    copy = PlainCopy(model, controls.relax)
+    if copy.is_infeasible:
+        return Run(bound=math.inf)
+    if not copy.variables:
+        constant = pyo.value(copy.model.cost)
+        return Run(constant, constant, copy.stats)
+    grace = GRACE + GRACE_SHARE * min(clock.remaining, _LONGEST_SECONDS)
+    task = Task(name, partial(_minimise, name, copy.model, copy.is_linear), grace)
+    found = _after_trial(task, _suits_trial(name, copy, controls), controls, clock)
+    load_values(copy.variables, found.values)
+    duals = duals_by_constraint(model, copy.constraints, found.duals)
+    return replace(found.run, stats=copy.stats, duals=duals)
+
+
+def _suits_trial(name: str, copy: PlainCopy, controls: Controls) -> bool:
+    """A user's options could lift the trial's time limit, and a log would show twice."""
+    is_small = copy.is_linear and copy.stats.nonzeros <= LARGEST_TRIAL
+    return is_small and _maker(name) in _DIALECTS and not (controls.options or controls.tee)
+
+
+def _after_trial(task: Task, has_trial: bool, controls: Controls, clock: Clock) -> Findings:
+    first = Findings()
+    if has_trial and not clock.expired:
+        seconds = min(TRIAL_SECONDS, clock.remaining)
+        trial = Clock(seconds)
+        try:
+            first = task.run_here(controls, trial)
+        except InputError:
+            if not clock.interrupted:  # A terminal's Ctrl-C ends an executable too.
+                raise
+        if _is_settled(first.run, controls.gap) or trial.remaining > seconds / 2:
+            return first
+    second = task.run_apart(controls, clock)
+    best = min(second, first, key=lambda f: math.inf if f.values is None else f.run.objective or 0)
+    return replace(best, run=replace(best.run, bound=max(first.run.bound, second.run.bound)))
+
+
+def _is_settled(run: Run, gap: float) -> bool:
+    objective = run.objective
+    return run.infeasible or (
+        objective is not None and run.bound >= objective - gap * abs(objective)
+    )
+
+
+def _minimise(
+    name: str, model: Any, is_linear: bool, controls: Controls, limit: Limit, _: Report
+) -> Findings:
+    """Solve the model of a `PlainCopy`."""
+    is_lp = controls.relax and is_linear and _maker(name) in _DIALECTS
+    if is_lp and model.component("dual") is None:
+        model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    settings = _settings(name, controls, limit.clock.remaining)
+    is_global = _maker(name) in (_GLOBAL_IF_LINEAR if is_linear else _GLOBAL)
+    with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
+        results = _call(name, model, settings, controls.tee)
+        ending = results.solver.termination_condition
+        if ending == TerminationCondition.infeasible:
+            # CBC says so when its time runs out in preprocessing, and any solver at a cutoff.
+            is_proof = is_global and not (limit.is_reached() or controls.options)
+            return Findings(Run(bound=math.inf if is_proof else -math.inf))
+        is_optimal = ending == TerminationCondition.optimal
+        has_point = len(results.solution) > 0 and ending not in _NO_SOLUTION
+        if not has_point or (controls.relax and not is_optimal):
+            return Findings()
         model.solutions.load_from(results)
-    objective = pyo.value(next(model.component_data_objects(pyo.Objective, active=True)))
-    gap = controls.gap if settings else max(controls.gap, USUAL_GAP)
-    return Run(objective, _bound(results, objective, gap), _stats(model))
+    values = np.array([v.value for v in model.v.values()], dtype=float)
+    objective = pyo.value(model.cost, exception=False)
+    if objective is None:
+        return Findings()
+    bound = _bound(name, results, objective, controls) if is_global else -math.inf
+    duals = None
+    if is_lp and len(model.dual):
+        duals = np.array([model.dual.get(row, 0.0) for row in model.rows.values()])
+    return Findings(Run(objective, bound), values, duals)
 
 
-def _has_solution(results: Any) -> bool:
-    unfinished = (TerminationCondition.intermediateNonInteger, TerminationCondition.error)
-    return len(results.solution) > 0 and results.solver.termination_condition not in unfinished
+def _call(name: str, model: Any, settings: dict[str, Any], tee: bool) -> Any:
+    try:
+        return pyo.SolverFactory(name).solve(model, options=settings, load_solutions=False, tee=tee)
+    except Exception as error:  # Each maker has its own classes, for licences and for nonlinearity.
+        cause = " ".join(str(error).split())[:_LONGEST_MESSAGE] or type(error).__name__
+        raise InputError(f"{name} refused the model or an option: {cause}") from None
 
 
-def _bound(results: Any, objective: float, gap: float) -> float:
-    """Local solvers report none. Some others report their objective, though a gap is left."""
+def _settings(name: str, controls: Controls, seconds: float) -> dict[str, Any]:
+    maker = _maker(name)
+    dialect, seconds = _DIALECTS.get(maker, _Dialect()), min(seconds, _LONGEST_SECONDS)
+    if maker == "glpk":
+        seconds = max(round(seconds), 1)
+    ours = {dialect.gap: controls.gap, dialect.seconds: seconds, dialect.threads: controls.threads}
+    settings: dict[str, Any] = {"timeMode": "elapsed"} if maker == "cbc" else {}
+    settings |= {option: value for option, value in ours.items() if option is not None}
+    return settings | {option: _number(value) for option, value in controls.options.items()}
+
+
+def _number(value: Any) -> Any:
+    """Text that spells a number, as that number."""
+    for kind in (int, float) if isinstance(value, str) else ():
+        with suppress(ValueError):
+            return kind(value)
+    return value
+
+
+def _bound(name: str, results: Any, objective: float, controls: Controls) -> float:
+    """A reported bound near the objective counts only by the gap that the solver was given."""
     reported = results.problem.lower_bound
     if not isinstance(reported, int | float) or not math.isfinite(reported):
         return -math.inf
-    if results.solver.termination_condition != TerminationCondition.optimal:
-        return reported if reported < objective - gap * abs(objective) else -math.inf
-    return min(reported, objective - gap * abs(objective))
+    gap = controls.gap if _maker(name) in _DIALECTS else max(controls.gap, USUAL_GAP)
+    implied = objective - gap * abs(objective)
+    if reported < implied:
+        return reported
+    is_optimal = results.solver.termination_condition == TerminationCondition.optimal
+    knows_gap = name in _TRUE_BOUND or not controls.options
+    return implied if is_optimal and knows_gap else -math.inf
 
 
-def _stats(model: pyo.ConcreteModel) -> ModelStats:
-    variables = list(model.component_data_objects(pyo.Var))
-    rows = list(model.component_data_objects(pyo.Constraint, active=True))
-    entries = sum(len(list(identify_variables(row.body))) for row in rows)
-    return ModelStats(len(variables), sum(v.is_integer() for v in variables), len(rows), entries)
+def _maker(name: str) -> str:
+    return name.removesuffix("_direct")

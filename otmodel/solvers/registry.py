@@ -1,5 +1,6 @@
 """Solvers by name. Each loads when it is asked for."""
 
+import sys
 from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
@@ -11,14 +12,15 @@ from otmodel.solvers.run import Controls, Run
 
 Solver = Callable[[Any, Controls, Clock], Run]
 
+_PIP = f"{sys.executable} -m pip install"
 _INSTALL = {
     "cbc": "conda install -c conda-forge coin-or-cbc",
-    "cplex": "pip install cplex",
+    "cplex": f"{_PIP} cplex",
     "glpk": "conda install -c conda-forge glpk",
-    "gurobi": "pip install gurobipy",
+    "gurobi": f"{_PIP} gurobipy",
     "ipopt": "conda install -c conda-forge ipopt",
-    "scip": 'pip install "otmodel[scip]"',
-    "xpress": "pip install xpress",
+    "scip": f"{_PIP} pyscipopt",
+    "xpress": f"{_PIP} xpress",
 }
 _LINEAR_ONLY = ("appsi_highs", "cbc", "cplex", "glpk")
 
@@ -30,9 +32,7 @@ def find_solver(name: str, *, linear: bool = True) -> Solver:
 
         return highs.solve
     if name in ("highs", "scip"):
-        if find_spec("pyscipopt") is None:
-            why = "a nonlinear model needs SCIP, which" if name == "highs" else "SCIP"
-            raise InputError(f"{why} is not installed: {_INSTALL['scip']}")
+        require_scip("a nonlinear model" if name == "highs" else "--solver scip")
         from otmodel.solvers import scip
 
         return scip.solve
@@ -40,7 +40,14 @@ def find_solver(name: str, *, linear: bool = True) -> Solver:
         raise InputError(f"{name} takes no nonlinear model: use --solver scip")
     from otmodel.solvers import others
 
-    if not others.is_available(name):
-        hint = _INSTALL.get(name, f"try highs, {', '.join(_INSTALL)}")
-        raise InputError(f"Pyomo cannot find the solver '{name}': {hint}")
-    return partial(others.solve, name)
+    # The CPLEX on PyPI has no executable.
+    for interface in (name, "cplex_direct") if name == "cplex" else (name,):
+        if others.is_available(interface):
+            return partial(others.solve, interface)
+    hint = _INSTALL.get(name, f"try highs, {', '.join(_INSTALL)}")
+    raise InputError(f"Pyomo cannot find the solver '{name}': {hint}")
+
+
+def require_scip(purpose: str) -> None:
+    if find_spec("pyscipopt") is None:
+        raise InputError(f"{purpose} needs SCIP, which is not installed: {_INSTALL['scip']}")

@@ -1,22 +1,27 @@
 """What every solver is told, and what it answers.
 
-A solver minimises the model's objective, which the caller has scaled to about `OBJECTIVE_SIZE`.
-Variables that have a value are its warm start, which it completes. It leaves its best solution
-in the variables.
+A solver minimises the model's objective, which the caller has scaled to about `OBJECTIVE_SIZE`;
+one that is to be maximised is negated. Variables that have a value are its warm start, which it
+completes. It leaves its best solution in the variables.
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
+from otmodel.problem.arrays import Floats
+from otmodel.problem.errors import InputError
 from otmodel.problem.result import ModelStats
 
 # Solvers' tolerances are absolute: at the size of watts they call wrong answers optimal.
 OBJECTIVE_SIZE = 1e4
 
+_TRUTH = {"true": True, "on": True, "1": True, "false": False, "off": False, "0": False}
+
 
 class SolverError(RuntimeError):
-    """A solver refused a model or an option."""
+    """A solver refused a model, or one of otmodel's own options."""
 
 
 @dataclass(frozen=True)
@@ -25,7 +30,9 @@ class Controls:
 
     Without `heuristics` HiGHS skips its sub-MIPs and restarts, which take most of the time of a
     small model. A solver may stop at a solution below `target`, and `on_bound` hears of each better
-    bound; both are in the objective's units.
+    bound; both are in the objective's units. HiGHS and SCIP stop after `node_limit` nodes.
+    `tee` shows the solver's log on stdout. `options` are the user's, by the solver's own names,
+    and are applied last.
     """
 
     gap: float = 1e-4
@@ -36,6 +43,9 @@ class Controls:
     heuristics: bool = True
     target: float = -math.inf
     on_bound: Callable[[float], None] | None = None
+    tee: bool = False
+    options: Mapping[str, Any] = field(default_factory=dict)
+    node_limit: int | None = None
 
     @property
     def tolerance(self) -> float:
@@ -47,13 +57,42 @@ class Controls:
 class Run:
     """`objective` is None with no solution. `bound` is inf if there is none, −inf if unknown.
 
-    These and the root bound in `stats` are in the objective's units.
+    These and the root bound in `stats` are in the objective's units. An LP that was cut short has
+    no bound. A solved one has `duals`, if its solver gives them: a ComponentMap from each active
+    constraint to d objective / d right-hand side.
     """
 
     objective: float | None = None
     bound: float = -math.inf
     stats: ModelStats | None = None
+    duals: Mapping[Any, float] | None = field(default=None, repr=False)
 
     @property
     def infeasible(self) -> bool:
         return self.bound == math.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """A `Run` with its solution by column and its duals by row, which can leave a process."""
+
+    run: Run = Run()
+    values: Floats | None = None
+    duals: Floats | None = None
+
+
+def option_value(solver: str, name: str, value: object, kind: type) -> Any:
+    """A user's `value`, which may be text, as the bool, int, float or str that the option takes."""
+    text = str(value).strip()
+    try:
+        if kind is str:
+            return text
+        if kind is bool:
+            return _TRUTH[text.lower()]
+        number = float(text)
+        if not math.isnan(number) and (kind is float or number.is_integer()):
+            return kind(text if text.isdigit() else number)
+    except (KeyError, ValueError):
+        pass
+    wanted = {bool: "true or false", int: "a whole number", float: "a number"}[kind]
+    raise InputError(f"the {solver} option {name} takes {wanted}, not {text!r}")

@@ -1,0 +1,70 @@
+"""When a running solver has to stop: at the time limit, at Ctrl-C, or when memory runs short."""
+
+import time
+import warnings
+from contextlib import suppress
+
+import psutil
+
+from otmodel.problem.errors import InputWarning
+from otmodel.runtime.clock import Clock
+
+# Bytes that a solver's own process may hold, or that a solver may add to the caller's process.
+MEMORY_LIMIT = 1.5e9
+
+# At this share of the limit a solver is asked to stop, so that it can still hand over its answer.
+ASK_AT = 0.9
+
+# Seconds between two readings of the memory.
+POLL_SECONDS = 0.02
+
+
+class Limit:
+    """For a solver in this process, which asks `is_reached` from its callbacks."""
+
+    def __init__(self, clock: Clock) -> None:
+        self.clock = clock
+        self.is_cancelled = False
+        self.is_out_of_memory = False
+        self._process = psutil.Process()
+        self._most = self._process.memory_info().rss + ASK_AT * MEMORY_LIMIT
+        self._next_reading = 0.0
+
+    def is_reached(self) -> bool:
+        if (now := time.monotonic()) >= self._next_reading:
+            self._next_reading = now + POLL_SECONDS
+            self.is_out_of_memory |= self._process.memory_info().rss > self._most
+        return self.clock.expired or self.is_cancelled or self.is_out_of_memory
+
+
+def warn_of_memory(solver: str) -> None:
+    warnings.warn(
+        f"{solver} was stopped at its memory limit of {MEMORY_LIMIT / 1e9:.3g} GB: "
+        "its best solution and bound so far count",
+        InputWarning,
+        stacklevel=2,
+    )
+
+
+def family(root: psutil.Process) -> list[psutil.Process]:
+    """A process, then its descendants."""
+    try:
+        return [root, *root.children(recursive=True)]
+    except psutil.Error:
+        return []
+
+
+def kill_family(root: psutil.Process) -> None:
+    """End a process and all that it started."""
+    for process in reversed(family(root)):
+        with suppress(psutil.Error):
+            process.kill()
+
+
+def resident_bytes(root: psutil.Process) -> int:
+    """The memory of a process and its descendants."""
+    total = 0
+    for process in family(root):
+        with suppress(psutil.Error):
+            total += process.memory_info().rss
+    return total
