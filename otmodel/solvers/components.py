@@ -1,15 +1,47 @@
 """The parts of a Pyomo model that solvers take."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import pyomo.environ as pyo
 
 from otmodel.problem.errors import InputError
+from otmodel.runtime.clock import Clock
 
 _UNDERSTOOD = {
     *(pyo.Block, pyo.Constraint, pyo.Objective, pyo.SOSConstraint, pyo.Suffix, pyo.Var),
     *(pyo.Expression, pyo.ExternalFunction, pyo.Param, pyo.RangeSet, pyo.Set, pyo.SetOf),
 }
+
+
+# Rows or lines that are handed over between two looks at the clock.
+STEPS_PER_LOOK = 100
+
+
+class OutOfTimeError(Exception):
+    """The clock expired while a model was being handed over."""
+
+
+class Timed:
+    """Stands for a model or a file in Pyomo's writers, and stops them when the clock expires."""
+
+    def __init__(self, original: Any, clock: Clock) -> None:
+        self._original, self._clock, self._steps = original, clock, 0
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._original, name)
+
+    def component_data_objects(self, *args: Any, **kwargs: Any) -> Iterator[Any]:
+        return map(self._step, self._original.component_data_objects(*args, **kwargs))
+
+    def write(self, text: str) -> None:
+        self._original.write(self._step(text))
+
+    def _step(self, item: Any) -> Any:
+        self._steps += 1
+        if self._steps % STEPS_PER_LOOK == 0 and self._clock.expired:
+            raise OutOfTimeError
+        return item
 
 
 def special_ordered_sets(model: pyo.ConcreteModel) -> list[Any]:

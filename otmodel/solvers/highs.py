@@ -16,7 +16,13 @@ from pyomo.repn.plugins import standard_form
 
 from otmodel.runtime.clock import Clock
 from otmodel.solvers import highs_run
-from otmodel.solvers.components import duals_by_constraint, load_values, special_ordered_sets
+from otmodel.solvers.components import (
+    OutOfTimeError,
+    Timed,
+    duals_by_constraint,
+    load_values,
+    special_ordered_sets,
+)
 from otmodel.solvers.matrices import Matrices
 from otmodel.solvers.process import Task
 from otmodel.solvers.registry import require_scip
@@ -43,9 +49,11 @@ def solve(model: pyo.ConcreteModel, controls: Controls, clock: Clock) -> Run:
         return scip.solve(model, controls, clock)
     controls = replace(controls, options=highs_run.checked_options(controls.options))
     try:
-        form = standard_form.LinearStandardFormCompiler().write(model, **_MIXED_FORM)
+        form = standard_form.LinearStandardFormCompiler().write(Timed(model, clock), **_MIXED_FORM)
     except InfeasibleConstraintException:
         return Run(bound=math.inf)
+    except OutOfTimeError:
+        return Run()
     matrices = _matrices(form, controls.relax).without_tiny_entries()
     if form.columns:
         start = np.array([v.value for v in form.columns], dtype=float)

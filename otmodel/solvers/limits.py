@@ -16,7 +16,7 @@ MEMORY_LIMIT = 1.5e9
 ASK_AT = 0.9
 
 # Seconds between two readings of the memory.
-POLL_SECONDS = 0.02
+POLL_SECONDS = 0.05
 
 
 class Limit:

@@ -4,9 +4,10 @@ Nothing can stop them in this process, so here a small model gets `TRIAL_SECONDS
 enough, it starts again in a process of its own.
 """
 
+import io
 import logging
 import math
-from contextlib import suppress
+from contextlib import nullcontext, redirect_stdout, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -18,7 +19,13 @@ from pyomo.opt import TerminationCondition
 
 from otmodel.problem.errors import InputError
 from otmodel.runtime.clock import Clock
-from otmodel.solvers.components import duals_by_constraint, load_values, special_ordered_sets
+from otmodel.solvers.components import (
+    OutOfTimeError,
+    Timed,
+    duals_by_constraint,
+    load_values,
+    special_ordered_sets,
+)
 from otmodel.solvers.limits import Limit
 from otmodel.solvers.plain import PlainCopy
 from otmodel.solvers.process import Report, Task
@@ -59,6 +66,9 @@ LARGEST_TRIAL = 20_000  # entries of the matrix
 # A solver that is killed loses everything, so it has longer to stop: seconds, and share of limit.
 GRACE, GRACE_SHARE = 0.8, 0.08
 
+# Seconds that GLPK keeps back, for its files.
+GLPK_MARGIN = 0.2
+
 _LONGEST_SECONDS = 10**6
 _LONGEST_MESSAGE = 200
 _NO_SOLUTION = (
@@ -79,7 +89,10 @@ def solve(name: str, model: pyo.ConcreteModel, controls: Controls, clock: Clock)
     """Minimise in the solver `name`. See `otmodel.solvers.run`."""
     if special_ordered_sets(model):
         raise InputError(f"SOS constraints are not passed to {name}: use --solver scip")
-    copy = PlainCopy(model, controls.relax)
+    try:
+        copy = PlainCopy(Timed(model, clock), controls.relax)
+    except OutOfTimeError:
+        return Run()
     if copy.is_infeasible:
         return Run(bound=math.inf)
     if not copy.variables:
@@ -133,7 +146,12 @@ def _minimise(
     settings = _settings(name, controls, limit.clock.remaining)
     is_global = _maker(name) in (_GLOBAL_IF_LINEAR if is_linear else _GLOBAL)
     with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
-        results = _call(name, model, settings, controls.tee)
+        try:
+            results = _call(name, model, settings, controls.tee)
+        except InputError:
+            if limit.is_cancelled:  # Some executables die of the request to stop.
+                return Findings()
+            raise
         ending = results.solver.termination_condition
         if ending == TerminationCondition.infeasible:
             # CBC says so when its time runs out in preprocessing, and any solver at a cutoff.
@@ -157,7 +175,10 @@ def _minimise(
 
 def _call(name: str, model: Any, settings: dict[str, Any], tee: bool) -> Any:
     try:
-        return pyo.SolverFactory(name).solve(model, options=settings, load_solutions=False, tee=tee)
+        # CPLEX prints even when it is told not to.
+        with nullcontext() if tee else redirect_stdout(io.StringIO()):
+            solver = pyo.SolverFactory(name)
+            return solver.solve(model, options=settings, load_solutions=False, tee=tee)
     except Exception as error:  # Each maker has its own classes, for licences and for nonlinearity.
         cause = " ".join(str(error).split())[:_LONGEST_MESSAGE] or type(error).__name__
         raise InputError(f"{name} refused the model or an option: {cause}") from None
@@ -167,7 +188,8 @@ def _settings(name: str, controls: Controls, seconds: float) -> dict[str, Any]:
     maker = _maker(name)
     dialect, seconds = _DIALECTS.get(maker, _Dialect()), min(seconds, _LONGEST_SECONDS)
     if maker == "glpk":
-        seconds = max(round(seconds), 1)
+        # It takes whole seconds, and a request to stop would lose its answer.
+        seconds = max(math.floor(seconds - GLPK_MARGIN), 1)
     ours = {dialect.gap: controls.gap, dialect.seconds: seconds, dialect.threads: controls.threads}
     settings: dict[str, Any] = {"timeMode": "elapsed"} if maker == "cbc" else {}
     settings |= {option: value for option, value in ours.items() if option is not None}

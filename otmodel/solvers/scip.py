@@ -20,7 +20,13 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 from otmodel.problem.errors import InputError
 from otmodel.runtime.clock import Clock
 from otmodel.solvers import scip_run
-from otmodel.solvers.components import active_objective, load_values, special_ordered_sets
+from otmodel.solvers.components import (
+    OutOfTimeError,
+    Timed,
+    active_objective,
+    load_values,
+    special_ordered_sets,
+)
 from otmodel.solvers.process import Task
 from otmodel.solvers.run import Controls, Run
 
@@ -39,9 +45,11 @@ def solve(model: pyo.ConcreteModel, controls: Controls, clock: Clock) -> Run:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "model.nl")
         try:
-            variables = _write(model, path, sets)
+            variables = _write(model, path, sets, clock)
         except InfeasibleConstraintException:
             return Run(bound=math.inf)
+        except OutOfTimeError:
+            return Run()
         if not variables:
             constant = int(objective.sense) * pyo.value(objective)
             return Run(constant, constant)
@@ -54,7 +62,7 @@ def solve(model: pyo.ConcreteModel, controls: Controls, clock: Clock) -> Run:
     return found.run
 
 
-def _write(model: pyo.ConcreteModel, path: Path, sets: list[Any]) -> list[Any]:
+def _write(model: pyo.ConcreteModel, path: Path, sets: list[Any], clock: Clock) -> list[Any]:
     """The Pyomo variable of each column.
 
     The `sets` stay out of the file, which cannot hold two that overlap. Each member gets a column.
@@ -66,8 +74,8 @@ def _write(model: pyo.ConcreteModel, path: Path, sets: list[Any]) -> list[Any]:
             holder.deactivate()
         with path.open("w", newline="") as file:
             written = NLWriter().write(
-                model,
-                file,
+                Timed(model, clock),
+                Timed(file, clock),
                 linear_presolve=False,
                 scale_model=False,
                 export_defined_variables=False,

@@ -1,12 +1,14 @@
 """The limits hold whatever a solver does."""
 
 import psutil
+import pyomo.environ as pyo
 import pytest
 
 from otmodel import InputWarning
 from otmodel.runtime.clock import Clock
 from otmodel.solvers import highs, limits, process
 from otmodel.solvers.process import Task
+from otmodel.solvers.registry import find_solver
 from otmodel.solvers.run import Controls
 from tests.solvers import stalled
 from tests.solvers.models import market_split
@@ -59,3 +61,17 @@ def test_memory_is_limited_in_this_process_too(monkeypatch):
     monkeypatch.setattr(limits, "MEMORY_LIMIT", -1e12)
     with pytest.warns(InputWarning, match="HiGHS was stopped at its memory limit"):
         assert highs.solve(market_split()[0], Controls(), Clock(600)).bound <= 1
+
+
+@pytest.mark.parametrize("name", ["highs", "scip"])
+def test_a_real_solver_that_is_killed_leaves_its_last_solution_and_bound(monkeypatch, name):
+    pytest.importorskip("pyscipopt")
+    monkeypatch.setattr(f"otmodel.solvers.{name}.OWN_PROCESS_ABOVE", 0)
+    monkeypatch.setattr(process, "LONGEST_HASTY_GRACE", 0)
+    (model, _), clock = market_split(), Clock(600)
+    for x in model.x.values():
+        x.value = 0
+    run = find_solver(name)(
+        model, Controls(on_bound=lambda b: b > 0.5 and clock.interrupt()), clock
+    )
+    assert 0.5 < run.bound <= 1 + 1e-9 < run.objective == pytest.approx(pyo.value(model.cost))

@@ -1,5 +1,6 @@
 """Every way to a solver answers alike."""
 
+import math
 from pathlib import Path
 
 import pyomo.environ as pyo
@@ -81,7 +82,7 @@ def test_scip_keeps_ipopt_away_from_metis(tmp_path):
     from otmodel.solvers import scip, scip_run
 
     model, path = cover(), tmp_path / "model.nl"
-    described = scip._described(model, path, scip._write(model, path, []), [])
+    described = scip._described(model, path, scip._write(model, path, [], Clock(60)), [])
     loaded, _ = scip_run._read(described, Controls())
     assert "mumps_pivot_order" in Path(loaded.getParam("nlpi/ipopt/optfile")).read_text()
 
@@ -250,3 +251,12 @@ def test_a_logical_constraint_is_not_dropped(solver):
     model.rule = pyo.LogicalConstraint(expr=~model.flag)
     with pytest.raises(InputError, match="transform it"):
         solver(model, Controls(), Clock(60))
+
+
+def test_the_hand_over_of_a_long_model_ends_with_the_clock(solver):
+    model = cover()
+    model.many = pyo.Constraint(range(1000), rule=lambda m, k: m.x[0] <= k + 1)
+    model.never_reached = pyo.Constraint(expr=model.unused >= 1)
+    model.unused.fix(0)
+    assert solver(model, Controls(), Clock(60)).infeasible
+    assert solver(model, Controls(), Clock(0)).bound == -math.inf
