@@ -4,18 +4,23 @@ import os
 import pickle
 import sys
 import threading
-from contextlib import suppress
+import time
 from importlib import import_module
 from pathlib import Path
 
 import psutil
 
-from otmodel.bench.plan import Run
+import otmodel
+from otmodel.bench.plan import PlannedRun
+from otmodel.io.atomic import write_text
 from otmodel.io.result_file import write_result
 from otmodel.methods.solve import solve, warm_up
 from otmodel.problem.errors import InputError
+from otmodel.problem.instance import Instance
+from otmodel.solvers.limits import kill_family
 
 RUN_FILE, STARTED_FILE, RESULT_FILE = "run.pickle", "started", "result.json"
+CPU_FILE, LP_FILE = "cpu_seconds", "lp_bound"
 
 # Loaded before the clock starts, so that no method is charged for an import.
 _SOLVER_MODULES = ("highspy", "networkx", "pyomo.environ", "scipy.optimize")
@@ -23,28 +28,38 @@ _SOLVER_MODULES = ("highspy", "networkx", "pyomo.environ", "scipy.optimize")
 
 def main(folder: Path) -> None:
     threading.Thread(target=_end_with_supervisor, daemon=True).start()
-    run: Run = pickle.loads((folder / RUN_FILE).read_bytes())
+    run: PlannedRun = pickle.loads((folder / RUN_FILE).read_bytes())
     instance = run.case.load()
     for module in _SOLVER_MODULES:
         import_module(module)
     warm_up(prove=bool(run.options.get("prove")))
     (folder / STARTED_FILE).touch()
-    write_result(solve(instance, **run.options), folder / RESULT_FILE, run.case.source)
+    before = _cpu_seconds()
+    result = solve(instance, **run.options)
+    write_text(folder / CPU_FILE, str(_cpu_seconds() - before))
+    write_result(result, folder / RESULT_FILE, run.case.source)
+    # The run is complete: nothing that happens from here on can fail it.
+    if (bound := _lp_bound(instance, run)) is not None:
+        write_text(folder / LP_FILE, str(bound))
 
 
-def kill_family(root: psutil.Process) -> None:
-    """End a process and all that it started."""
-    for process in reversed(family(root)):
-        with suppress(psutil.Error):
-            process.kill()
+def _cpu_seconds() -> float:
+    """Of all threads of this process, and of the solvers' processes that have ended."""
+    times = os.times()
+    return time.process_time() + times.children_user + times.children_system
 
 
-def family(root: psutil.Process) -> list[psutil.Process]:
-    """A process, then its descendants."""
-    try:
-        return [root, *root.children(recursive=True)]
-    except psutil.Error:
-        return []
+def _lp_bound(instance: Instance, run: PlannedRun) -> float | None:
+    """The LP bound (W) of the run's formulation, if it names one and the LP is solved in time."""
+    options = run.options
+    if options.get("formulation") is None or not instance.fleet.is_placed:
+        return None
+    shape = {name: options[name] for name in ("pieces", "strengthen") if name in options}
+    model = otmodel.build(instance, options["formulation"], **shape)
+    relaxed = otmodel.solve_model(
+        instance, model, relax=True, time_limit=run.time_limit, threads=options.get("threads")
+    )
+    return None if relaxed.stopped_by == "time" else relaxed.lower_bound
 
 
 def _end_with_supervisor() -> None:

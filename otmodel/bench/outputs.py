@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from otmodel.bench import tables
-from otmodel.bench.plan import Run
+from otmodel.bench.plan import PlannedRun
 from otmodel.bench.profiles import draw_profiles
 from otmodel.bench.scores import results_table
 from otmodel.bench.store import Row, Store
@@ -33,7 +33,7 @@ def write_reports(rows: Sequence[Row], folder: Path) -> pd.DataFrame:
 
 
 def record_best(
-    runs: Sequence[Run], table: pd.DataFrame, store: Store, folder: Path
+    runs: Sequence[PlannedRun], table: pd.DataFrame, store: Store, folder: Path
 ) -> Iterator[tuple[bool, str]]:
     """Offer each solution of a library instance to `folder`, the least power first.
 

@@ -36,6 +36,10 @@ class Case:
         return self.own or catalogue.load(self.name)
 
     @cached_property
+    def is_placed(self) -> bool:
+        return self.load().fleet.is_placed
+
+    @cached_property
     def checksum(self) -> str:
         if self.own is None:
             return catalogue.entries()[self.name].checksum
@@ -55,7 +59,7 @@ class Limits:
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class PlannedRun:
     """One solve. `options` are the arguments of `solve`."""
 
     case: Case
@@ -75,9 +79,12 @@ class Run:
         return re.sub(r"[^A-Za-z0-9_-]", "-", "_".join(words))
 
 
+Run = PlannedRun  # as the command line imports it
+
+
 def plan(
     cases: Sequence[Case], methods: Iterable[str], seeds: Sequence[int], **options: Any
-) -> list[Run]:
+) -> list[PlannedRun]:
     """Every combination. A method's own options override `options`."""
     require_distinct("instance", [case.name for case in cases])
     require_distinct("seed", list(map(str, seeds)))
@@ -87,7 +94,7 @@ def plan(
     for seed in seeds:
         require_options(options | {"seed": seed})
     return [
-        Run(case, spec.label, options | spec.options | {"seed": seed})
+        PlannedRun(case, spec.label, options | spec.options | {"seed": seed})
         for case in cases
         for spec in specs
         for seed in seeds

@@ -28,7 +28,7 @@ def draw_profiles(table: pd.DataFrame) -> Figure:
     _draw_shares(speed, table["method"], time_ratios(table), 1.0)
     _draw_shares(quality, table["method"], table["over_best"], SMALLEST_EXCESS)
     speed.set(title="Time to a proof", xlabel="Time / fastest time", ylabel="Share of runs")
-    quality.set(title="Power", xlabel="Power / least power − 1")
+    quality.set(title="Power", xlabel="Power / best known − 1")
     speed.yaxis.set_major_formatter(PercentFormatter(1))
     labels = [method.replace("$", r"\$") for method in table["method"].unique()]
     figure.legend(speed.lines, labels, loc="outside lower center", ncols=3, frameon=False)

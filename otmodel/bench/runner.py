@@ -16,7 +16,7 @@ from distributed import (
     get_worker,
 )
 
-from otmodel.bench.plan import Limits, Run
+from otmodel.bench.plan import Limits, PlannedRun
 from otmodel.bench.store import Row, Store
 from otmodel.bench.supervisor import Attempt, attempt
 from otmodel.problem.errors import InputError
@@ -28,7 +28,7 @@ _DASK_SETTINGS = {"distributed.admin.large-graph-warning-threshold": "10GB"}
 
 
 def run_missing(
-    runs: Sequence[Run],
+    runs: Sequence[PlannedRun],
     store: Store,
     limits: Limits,
     *,

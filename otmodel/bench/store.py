@@ -5,15 +5,15 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from otmodel.bench.plan import Run
+from otmodel.bench.plan import Case, PlannedRun
 from otmodel.bench.supervisor import Attempt
 from otmodel.check.evaluation import evaluate
 from otmodel.io.atomic import write_text
 from otmodel.io.stored import StoredResult, read_stored
-from otmodel.library.best_known import ROUNDING
+from otmodel.library.best_known import ROUNDING, read_table
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
-from otmodel.problem.result import Result, relative_gap
+from otmodel.problem.result import Result
 
 Row = dict[str, Any]
 
@@ -28,7 +28,7 @@ class Store:
         except OSError as error:
             raise InputError(f"cannot make the folder {self._folder}: {error.strerror}") from None
 
-    def row(self, run: Run) -> Row | None:
+    def row(self, run: PlannedRun) -> Row | None:
         """None if the run has yet to be made. A damaged row counts as missing."""
         try:
             row = json.loads(self._path(run, "row").read_bytes())
@@ -36,17 +36,22 @@ class Store:
             return None
         return row if isinstance(row, dict) and row.get("run") == run.key else None
 
-    def rows(self, runs: Iterable[Run]) -> list[Row]:
-        """Those of the runs that have been made."""
-        return [row for row in map(self.row, runs) if row is not None]
+    def rows(self, runs: Iterable[PlannedRun]) -> list[Row]:
+        """Those of the runs that have been made, each with the references for its gaps."""
+        library = {name: best.power for name, best in read_table().items()}
+        return [
+            _with_references(row, run.case, library)
+            for run in runs
+            if (row := self.row(run)) is not None
+        ]
 
-    def result(self, run: Run, instance: Instance) -> Result:
+    def result(self, run: PlannedRun, instance: Instance) -> Result:
         stored = read_stored(self._path(run, "result"))
         if not isinstance(stored, StoredResult):
             raise InputError(f"{self._path(run, 'result')}: not a result file")
         return stored.result(instance)
 
-    def add(self, run: Run, attempt: Attempt) -> Row:
+    def add(self, run: PlannedRun, attempt: Attempt) -> Row:
         instance = run.case.load()
         row = {
             "run": run.key,
@@ -62,7 +67,7 @@ class Store:
         write_text(self._path(run, "row"), json.dumps(row) + "\n")
         return row
 
-    def _verdict(self, run: Run, instance: Instance, attempt: Attempt) -> Row:
+    def _verdict(self, run: PlannedRun, instance: Instance, attempt: Attempt) -> Row:
         if attempt.result is None:
             return {"status": "failed", "note": attempt.error}
         write_text(self._path(run, "result"), attempt.result)
@@ -71,10 +76,20 @@ class Store:
             _require_true(result)
         except InputError as error:
             return {"status": "failed", "note": f"its solution fails the check: {error}"}
-        return _figures(result)
+        return _figures(result) | {"cpu_seconds": attempt.cpu_seconds, "lp_bound": attempt.lp_bound}
 
-    def _path(self, run: Run, kind: str) -> Path:
+    def _path(self, run: PlannedRun, kind: str) -> Path:
         return self._folder / f"{run.key}.{kind}.json"
+
+
+def _with_references(row: Row, case: Case, library: dict[str, float]) -> Row:
+    """Adds the library's best power, and whether the root bound holds for the whole instance."""
+    if row.get("root_gap") is not None:  # Release 1.0 stored this, against the run's own power.
+        row = row | {"root_bound": row["power"] * (1 - row["root_gap"])}
+    return row | {
+        "best_known": library.get(case.name) if case.own is None else None,
+        "has_local_root": row.get("root_bound") is not None and not case.is_placed,
+    }
 
 
 def _require_true(result: Result) -> None:
@@ -92,7 +107,6 @@ def _figures(result: Result) -> Row:
     names = ("status", "power", "lower_bound", "gap", "seconds", "association_gap", "stopped_by")
     row = {name: getattr(result, name) for name in names} | {"note": result.reason}
     if result.model is not None:
-        sizes = ("variables", "binaries", "constraints", "nonzeros", "nodes")
+        sizes = ("variables", "binaries", "constraints", "nonzeros", "nodes", "root_bound")
         row |= {name: getattr(result.model, name) for name in sizes}
-        row["root_gap"] = relative_gap(result.power, result.model.root_bound)
     return row

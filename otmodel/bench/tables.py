@@ -1,7 +1,7 @@
 """A benchmark's tables, in Markdown and LaTeX."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import pandas as pd
@@ -17,15 +17,36 @@ _SUMMARY: Columns = {
     "failed": ("Failed", "{}"),
     "proof_seconds": ("Time to proof (s)", "{:.3f}"),
     "run_seconds": ("Run time (s)", "{:.3f}"),
+    "cpu_seconds": ("CPU time (s)", "{:.3f}"),
+    "mean_gap": ("Mean final gap", "{:.3%}"),
     "mean_over_best": ("Mean over best", "{:.3%}"),
     "worst_over_best": ("Worst over best", "{:.3%}"),
 }
 _SUMMARY_CAPTION = (
     f"Solved means proved within the gap. Times are geometric means shifted by {SHIFT:g} s; "
     "the time to proof counts a run without a proof at its time limit. "
-    "Over best compares each solution with the least power of any run on its instance."
+    "Over best compares each solution with the best known power of its instance."
 )
-_RUNS_CAPTION = "Seconds to the proof; without one, the gap left, or the power over the best run's."
+_RUNS_CAPTION = "Seconds to the proof; without one, the gap left, or the power over the best known."
+_MODELS: Columns = {
+    "instance": ("Instance", "{}"),
+    "seed": ("Seed", "{}"),
+    "method": ("Method", "{}"),
+    "variables": ("Variables", "{:,}"),
+    "binaries": ("Binaries", "{:,}"),
+    "constraints": ("Rows", "{:,}"),
+    "nonzeros": ("Nonzeros", "{:,}"),
+    "lp_gap": ("LP gap", "{:.3%}"),
+    "root_gap": ("Root gap", "{:.3%}"),
+    "nodes": ("Nodes", "{:,}"),
+    "gap": ("Final gap", "{:.3%}"),
+    "seconds": ("Time (s)", "{:.2f}"),
+    "cpu_seconds": ("CPU time (s)", "{:.2f}"),
+}
+_MODELS_CAPTION = (
+    "The largest model of each run. The LP gap and the root gap are against the best known power; "
+    "the final gap is between the run's own power and bound."
+)
 _LATEX_SPECIALS = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -46,19 +67,26 @@ def markdown(table: pd.DataFrame, machines: Sequence[dict[str, str]]) -> str:
     facts = [
         ", ".join(f"{name} {value}" for name, value in machine.items()) for machine in machines
     ]
-    return "\n".join(
-        [
-            f"# Benchmark\n\n{_markdown_table(summary_grid(table))}\n{_SUMMARY_CAPTION}\n",
-            f"## Runs\n\n{_markdown_table(_runs_grid(table))}\n{_RUNS_CAPTION}\n",
-            "## Versions and hardware\n\n" + "".join(f"- {line}\n" for line in facts),
-        ]
-    )
+    sections = [
+        f"{heading}\n\n{_markdown_table(rows)}\n{caption}\n"
+        for heading, rows, caption in _sections(table)
+    ]
+    hardware = "## Versions and hardware\n\n" + "".join(f"- {line}\n" for line in facts)
+    return "\n".join([*sections, hardware])
 
 
 def latex(table: pd.DataFrame) -> str:
-    summary = _latex_table(summary_grid(table), _SUMMARY_CAPTION)
-    runs = _latex_table(_runs_grid(table), _RUNS_CAPTION)
-    return f"% Needs \\usepackage{{booktabs}}.\n{summary}\n{runs}"
+    tables = [_latex_table(rows, caption) for _, rows, caption in _sections(table)]
+    return "% Needs \\usepackage{booktabs}.\n" + "\n".join(tables)
+
+
+def _sections(table: pd.DataFrame) -> Iterator[tuple[str, Grid, str]]:
+    """Each table, with its heading and caption."""
+    yield "# Benchmark", summary_grid(table), _SUMMARY_CAPTION
+    yield "## Runs", _runs_grid(table), _RUNS_CAPTION
+    modelled = table[table["status"] != "failed"].dropna(subset=["variables", "lp_gap"], how="all")
+    if len(modelled):
+        yield "## Models", grid(modelled, _MODELS), _MODELS_CAPTION
 
 
 def _runs_grid(table: pd.DataFrame) -> Grid:

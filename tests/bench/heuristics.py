@@ -2,6 +2,8 @@
 
 import os
 import signal
+import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -36,4 +38,16 @@ def stall_once(instance, *, seed, time_limit):
         Path("draft").write_text(f"{os.getpid()} {os.getppid()}")
         Path("draft").rename(note)
         time.sleep(60)
+    return at_random(instance, seed=seed, time_limit=time_limit)
+
+
+def delegate(instance, *, seed, time_limit):
+    """Has another process work for half a second."""
+    work = "import time\nwhile time.process_time() < 0.5: pass"
+    subprocess.run([sys.executable, "-c", work], check=True)
+    return at_random(instance, seed=seed, time_limit=time_limit)
+
+
+def spoil_the_lp(instance, *, seed, time_limit):
+    otmodel.build = lambda *_, **__: hoard(instance, seed=seed, time_limit=time_limit)
     return at_random(instance, seed=seed, time_limit=time_limit)

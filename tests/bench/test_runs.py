@@ -119,3 +119,20 @@ def test_without_dask_the_command_says_what_to_install(workspace, monkeypatch, c
     monkeypatch.setattr(extras, "find_spec", lambda package: None)
     assert main(["bench", NAME, "--methods", "exact", "--out", "out"]) == 2
     assert "extra 'bench': pip install distributed psutil" in capsys.readouterr().err
+
+
+def test_a_run_counts_its_child_processes_and_has_its_formulations_lp_bound(workspace):
+    (run,) = plan([Case(NAME)], ["unruly:delegate+formulation=product+pieces=2"], [0])
+    ended, instance = attempt(run, ROOMY), run.case.load()
+    relaxed = otmodel.solve_model(
+        instance, otmodel.build(instance, "product", pieces=2), relax=True
+    )
+    assert ended.lp_bound == pytest.approx(relaxed.lower_bound, rel=1e-9, abs=0)
+    assert ended.cpu_seconds >= 0.45
+
+
+def test_an_lp_past_a_limit_does_not_fail_its_run(workspace):
+    (run,) = plan([Case(NAME)], ["unruly:spoil_the_lp+formulation=levels"], [0])
+    ended = attempt(run, Limits(6e8, 120))
+    assert (ended.error, ended.lp_bound) == (None, None)
+    assert ended.peak_memory < 6e8

@@ -45,3 +45,20 @@ def test_names_stay_text_in_every_report_even_if_all_runs_failed(tmp_path):
         assert next(csv.DictReader(table))["instance"] == "'=1+1|<b>"
     assert r"=1+1\|\<b\>" in (tmp_path / "summary.md").read_text()
     assert r"\_50\%\$\textbackslash{}x\$" in (tmp_path / "summary.tex").read_text()
+
+
+def test_gaps_are_against_the_best_known_power(tmp_path):
+    model = {"variables": 1234, "nodes": 56, "root_bound": 6.0, "lp_bound": 4.0, "gap": 0.3}
+    run = row("a", "m", "feasible", 1.0, 10.0, 7.0) | model | {"best_known": 8, "cpu_seconds": 2.5}
+    table = write_reports([run, run | {"seed": 1, "has_local_root": True}], tmp_path)
+    assert table[["over_best", "root_gap", "lp_gap"]].to_numpy().tolist() == [
+        [0.25, 0.25, 0.5],
+        [0.25, 0.4, 0.5],
+    ]
+    cells = "1,234 | - | - | - | 50.000% | 25.000% | 56 | 30.000% | 1.00 | 2.50"
+    assert cells in (tmp_path / "summary.md").read_text()
+    assert cells.replace("|", "&").replace("%", r"\%") in (tmp_path / "summary.tex").read_text()
+
+
+def test_a_proof_that_the_library_refutes_has_failed():
+    assert results_table([ROWS[0] | {"best_known": 9.0}])["status"].tolist() == ["failed"]

@@ -5,9 +5,11 @@ import pytest
 
 import otmodel
 from otmodel.bench.plan import Case, plan
+from otmodel.bench.scores import results_table
 from otmodel.bench.store import Store
 from otmodel.bench.supervisor import Attempt
 from otmodel.io.result_file import write_result
+from otmodel.library import best_known
 from otmodel.library.families import city
 
 INSTANCE = city(20, 2, 2)
@@ -55,3 +57,19 @@ def test_a_false_result_becomes_a_failed_row(tmp_path, document, fault):
     assert row["status"] == "failed"
     assert fault in row["note"]
     assert "power" not in row
+
+
+def test_a_row_of_release_1_0_resumes_and_is_measured_against_the_library(tmp_path):
+    name, key = "city-n50-k2-e2-s1", "city-n50-k2-e2-s1_milp-formulation-levels_s0_3c9e29e69c6b"
+    best, store = best_known.read_table()[name].power, Store(tmp_path)
+    row = {"run": key, "instance": name, "status": "feasible", "power": 1.1 * best, "root_gap": 0.5}
+    (tmp_path / "runs" / f"{key}.row.json").write_text(json.dumps(row))
+    runs = plan([Case(name)], ["milp+formulation=levels"], [0], threads=1)
+    (scored,) = results_table(store.rows(runs)).to_dict("records")
+    assert (scored["over_best"], scored["root_gap"]) == pytest.approx((0.1, 0.45))
+
+
+def test_an_own_instance_under_a_library_name_has_its_own_best(tmp_path, document):
+    runs, store = plan([Case("city-n50-k2-e2-s1", INSTANCE)], ["voronoi"], [0]), Store(tmp_path)
+    store.add(runs[0], Attempt(json.dumps(document)))
+    assert store.rows(runs)[0]["best_known"] is None
