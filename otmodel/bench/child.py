@@ -14,16 +14,18 @@ import otmodel
 from otmodel.bench.plan import PlannedRun
 from otmodel.io.atomic import write_text
 from otmodel.io.result_file import write_result
+from otmodel.methods.registry import METHODS
 from otmodel.methods.solve import solve, warm_up
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
 from otmodel.solvers.limits import kill_family
+from otmodel.solvers.registry import find_solver
 
 RUN_FILE, STARTED_FILE, RESULT_FILE = "run.pickle", "started", "result.json"
 CPU_FILE, LP_FILE = "cpu_seconds", "lp_bound"
 
 # Loaded before the clock starts, so that no method is charged for an import.
-_SOLVER_MODULES = ("highspy", "networkx", "pyomo.environ", "scipy.optimize")
+_SOLVER_MODULES = ("networkx", "otmodel.solvers.highs", "scipy.optimize")
 
 
 def main(folder: Path) -> None:
@@ -32,6 +34,9 @@ def main(folder: Path) -> None:
     instance = run.case.load()
     for module in _SOLVER_MODULES:
         import_module(module)
+    if run.options["method"] in METHODS:
+        METHODS[run.options["method"]].load()
+    find_solver(run.options.get("solver", "highs"))
     warm_up(prove=bool(run.options.get("prove")))
     (folder / STARTED_FILE).touch()
     before = _cpu_seconds()
