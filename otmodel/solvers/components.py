@@ -1,0 +1,81 @@
+"""The parts of a Pyomo model that solvers take."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pyomo.environ as pyo
+
+from otmodel.problem.errors import InputError
+from otmodel.runtime.clock import Clock
+
+_UNDERSTOOD = {
+    *(pyo.Block, pyo.Constraint, pyo.Objective, pyo.SOSConstraint, pyo.Suffix, pyo.Var),
+    *(pyo.Expression, pyo.ExternalFunction, pyo.Param, pyo.RangeSet, pyo.Set, pyo.SetOf),
+}
+
+
+# Rows or lines that are handed over between two looks at the clock.
+STEPS_PER_LOOK = 100
+
+
+class OutOfTimeError(Exception):
+    """The clock expired while a model was being handed over."""
+
+
+class Timed:
+    """Stands for a model or a file in Pyomo's writers, and stops them when the clock expires."""
+
+    def __init__(self, original: Any, clock: Clock) -> None:
+        self._original, self._clock, self._steps = original, clock, 0
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._original, name)
+
+    def component_data_objects(self, *args: Any, **kwargs: Any) -> Iterator[Any]:
+        return map(self._step, self._original.component_data_objects(*args, **kwargs))
+
+    def write(self, text: str) -> None:
+        self._original.write(self._step(text))
+
+    def _step(self, item: Any) -> Any:
+        self._steps += 1
+        if self._steps % STEPS_PER_LOOK == 0 and self._clock.expired:
+            raise OutOfTimeError
+        return item
+
+
+def special_ordered_sets(model: pyo.ConcreteModel) -> list[Any]:
+    """The active SOS constraints. Raises InputError for a component that no solver would see."""
+    kinds = model.collect_ctypes(active=True)
+    for kind in kinds - _UNDERSTOOD:
+        for component in model.component_objects(kind, active=True):
+            raise InputError(
+                f"no solver takes the {kind.__name__} '{component.name}': "
+                "transform it into constraints first"
+            )
+    if pyo.SOSConstraint not in kinds:
+        return []
+    return list(model.component_data_objects(pyo.SOSConstraint, active=True))
+
+
+def active_objective(model: pyo.ConcreteModel) -> Any:
+    return next(model.component_data_objects(pyo.Objective, active=True))
+
+
+def load_values(variables: list[Any], values: Any) -> None:
+    """Write an array of values, or None, into the variables. NaN leaves a variable as it is."""
+    if values is not None:
+        for variable, value in zip(variables, values.tolist(), strict=True):
+            if value == value:
+                variable.set_value(value, True)
+
+
+def duals_by_constraint(model: pyo.ConcreteModel, owners: list[Any], duals: Any) -> Any:
+    """Each active constraint's dual: the sum over its rows, of which it may have none or two."""
+    if duals is None:
+        return None
+    active = model.component_data_objects(pyo.Constraint, active=True)
+    total = pyo.ComponentMap((constraint, 0.0) for constraint in active)
+    for constraint, dual in zip(owners, duals.tolist(), strict=True):
+        total[constraint] += dual
+    return total
