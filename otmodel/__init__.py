@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from otmodel.library import load_instance as load_instance
     from otmodel.methods.compare import compare as compare
     from otmodel.methods.edited import solve_model as solve_model
+    from otmodel.methods.prices import price as price
     from otmodel.methods.solve import solve as solve
     from otmodel.methods.sweep import sweep as sweep
     from otmodel.milp.conformance import check_formulation as check_formulation
@@ -66,6 +67,7 @@ _HOMES = {
     "instance_names": "library",
     "load_instance": "library",
     "plot_map": "report.map",
+    "price": "methods.prices",
     "read_fleet": "io.sites",
     "read_instance": "io.instance_file",
     "read_solution": "io.result_file",

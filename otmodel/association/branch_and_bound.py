@@ -10,7 +10,7 @@ from typing import Generic, TypeVar
 from otmodel.lagrangian.ascent import PRICING_TOLERANCE
 from otmodel.lagrangian.probe import EXTRA_ROUNDINGS
 from otmodel.problem.arrays import EPSILON, Floats
-from otmodel.problem.cells import CellProblem, Cells, cheapest
+from otmodel.problem.cells import CellProblem, Cells
 from otmodel.problem.result import ModelStats, Proof
 from otmodel.problem.shares import Shares
 from otmodel.runtime.job import Job
@@ -34,7 +34,13 @@ class BoundedCells:
 
 
 class BranchAndBound(ABC, Generic[Part]):
-    """A subclass processes a node, and must `close` it or `add` nodes that cover it."""
+    """A subclass processes a node, and must `close` it or `add` nodes that cover it.
+
+    The power of `start` is inf if no solution is known. Solutions above `limit` are of no interest,
+    and `typical` is about the optimum, for when the incumbent may be far above it.
+    """
+
+    limit = typical = math.inf
 
     def __init__(self, problem: CellProblem, start: Cells, job: Job) -> None:
         self.problem, self.best, self.job = problem, start, job
@@ -64,14 +70,19 @@ class BranchAndBound(ABC, Generic[Part]):
         return BoundedCells(self.best, self.bound(), self.proof, self.model)
 
     @property
+    def ceiling(self) -> float:
+        """The power above which solutions may be ruled out."""
+        return min(self.best.power, self.limit)
+
+    @property
     def cutoff(self) -> float:
         """The bound from which a node is pruned."""
-        return self.best.power * (1 - PRUNING_SHARE * self.job.options.gap)
+        return min(self.best.power * (1 - PRUNING_SHARE * self.job.options.gap), self.limit)
 
     @property
     def tolerance(self) -> float:
         """The watts to which a bound is computed."""
-        return PRICING_TOLERANCE * self.job.options.gap * self.best.power
+        return PRICING_TOLERANCE * self.job.options.gap * min(self.ceiling, self.typical)
 
     def is_open(self, bound: float) -> bool:
         return bound < self.cutoff and not self.job.clock.should_stop()
@@ -85,17 +96,25 @@ class BranchAndBound(ABC, Generic[Part]):
 
     def offer(self, shares: Shares, multipliers: Floats | None = None) -> None:
         """Make `shares` the incumbent, if they keep every rule and need less power."""
-        self.best = cheapest(self.best, Cells.of(self.problem, shares, multipliers))
+        cells = Cells.of(self.problem, shares, multipliers)
+        if cells.power < self.best.power and self.obeys(shares):
+            self.best = cells
+
+    def obeys(self, shares: Shares) -> bool:
+        """Whether `shares` keep the side constraints, if there are any."""
+        return True
 
     def note_model(self, proof: Proof, model: ModelStats | None) -> None:
         """Record that a Pyomo model had a part, if it is the one with the most points so far."""
-        if proof.open_points > self.proof.open_points:
+        if proof.by == "milp" and (
+            self.model is None or proof.open_points > self.proof.open_points
+        ):
             self.proof, self.model = replace(proof, nodes=self.proof.nodes), model
 
     def bound(self, current: float = math.inf) -> float:
-        """The least over all nodes. What fixing has ruled out lies above the incumbent."""
+        """The least over all nodes. What fixing has ruled out lies above the ceiling."""
         waiting = self._waiting[0][0] if self._waiting else math.inf
-        least = min(current, waiting, self._least_closed, self.best.power)
+        least = min(current, waiting, self._least_closed, self.ceiling)
         roundings = LARGEST_MAGNIFICATION * (self.problem.point_count + EXTRA_ROUNDINGS)
         return max(0.0, least * (1 - EPSILON * roundings))
 

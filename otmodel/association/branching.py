@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from otmodel.lagrangian.columns import LOAD, LOSS_SUM
 from otmodel.lagrangian.node import Node
 from otmodel.problem.cells import CellProblem
 
@@ -21,9 +20,7 @@ def branch(node: Node, gap: float) -> list[CellProblem]:
     points costs less than its mean cell. Branching on the load ends that. If it explains little
     of the `gap` (W), the relaxation gains from sharing whole points, and the branch is on a pair.
     """
-    problem, bundle, uavs = node.problem, node.dual.bundle, node.problem.uav_count
-    load, power = bundle.mean(bundle.data[:, LOAD], uavs), bundle.mean(bundle.costs, uavs)
-    gain = problem.cost.power(load, bundle.mean(bundle.data[:, LOSS_SUM], uavs)) - power
+    problem, (load, power, gain) = node.problem, node.mean_columns
     width = problem.max_load - problem.min_load
     divisible = width > np.maximum(0.99 * problem.load_step, 1e-10 * problem.max_load)
     gain = np.where(divisible, gain, -np.inf)
@@ -54,7 +51,7 @@ def _on_pair(node: Node) -> list[CellProblem]:
     if not is_open.any():
         return []
     shares = node.fractional.table(*is_open.shape).clip(0, 1)
-    value = problem.weights * (np.abs(dual.prices) + dual.scaling)
+    value = problem.weights * (np.abs(dual.prices) + dual.scaling)[: problem.point_count]
     score = np.where(is_open, (shares * (1 - shares) + 1e-6 * shares) * value, -1)
     uav, point = np.unravel_index(score.argmax(), score.shape)
     given, denied = problem.allowed.copy(), problem.allowed.copy()

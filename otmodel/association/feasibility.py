@@ -1,5 +1,7 @@
 """Whether the load limits can be kept at all. That does not depend on the positions."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from otmodel.problem.cells import CellProblem, Cells
@@ -46,7 +48,7 @@ def packed(problem: CellProblem, job: Job) -> Cells:
     """Any cells within the limits, for when the search finds none. Raises `NoCells`."""
     from otmodel.milp.packing import find_packing
 
-    shares, impossible = find_packing(problem, job.options, job.clock)
+    shares, impossible = find_packing(replace(problem, split=False), job.options, job.clock)
     if shares is not None:
         return Cells.of(problem, shares)
     if impossible and not problem.split:

@@ -6,6 +6,7 @@ import numpy as np
 
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.cells import CellProblem
+from otmodel.problem.channel import checked_losses
 from otmodel.problem.instance import Instance
 from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
@@ -55,7 +56,9 @@ def pose(instance: Instance, positions: Floats, workers: Workers) -> Posed:
         for first in range(0, len(positions), rows):
             x, y, h = positions[first : first + rows].T[:, :, None]
             distance = np.sqrt((east - x) ** 2 + (north - y) ** 2)
-            loss[first : first + rows, block] = radio.noise * radio.channel.path_loss(distance, h)
+            loss[first : first + rows, block] = radio.noise * checked_losses(
+                radio.channel, distance, h
+            )
 
     workers.map_blocks(fill, len(points))
     return Posed(instance, positions, points, CellProblem.of(instance, users.weights[points], loss))

@@ -14,6 +14,7 @@ from otmodel.formulations.registry import choose_formulation, is_restriction
 from otmodel.problem.cells import CellProblem, Cells, cheapest
 from otmodel.problem.errors import InputError
 from otmodel.problem.load_cost import LoadCost
+from otmodel.problem.options import Options
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.result import Proof
 from otmodel.problem.shares import Shares
@@ -34,18 +35,20 @@ def by_proof(job: Job) -> Outcome:
     if start.power == np.inf and search.clock.should_stop():
         start = _improved(posed, start, job)
     start = _feasible(posed, start, job)
-    if job.options.reduce and not is_restriction(job.options.formulation):
+    if job.options.reduce and not (
+        job.options.strengthen or is_restriction(job.options.formulation)
+    ):
         found = CellTree(posed.problem, start, job).search()
     else:
-        found = by_full_model(posed.problem, start, job)
+        found = by_model(posed.problem, start, job)
     return replace(_proved(posed, found), lemma1_power=analytic.power)
 
 
 def by_milp(job: Job) -> Outcome:
-    """The full Pyomo model, from Voronoi cells, with no help from Lemma 1."""
+    """A Pyomo model, from Voronoi cells, with no help from the Lemma 1 search."""
     posed = _posed(job)
     start = cheapest(_voronoi_cells(posed, job), *_given(posed, job))
-    return _proved(posed, by_full_model(posed.problem, _finite(start), job))
+    return _proved(posed, by_model(posed.problem, _finite(start), job))
 
 
 def by_lemma1(job: Job) -> Outcome:
@@ -98,6 +101,21 @@ def _voronoi_cells(posed: Posed, job: Job) -> Cells:
     by_distance = replace(problem, loss=squared, cost=LoadCost("constant", 0 * problem.base_load))
     found = lemma1_cells(by_distance, job.clock, job.workers)
     return Cells.of(problem, found.shares) if found.power < np.inf else packed(problem, job)
+
+
+def by_model(problem: CellProblem, start: Cells, job: Job) -> BoundedCells:
+    """The priced model, a formulation that prices strengthen, or a full model."""
+    if not uses_prices(job.options):
+        return by_full_model(problem, start, job)
+    from otmodel.association.priced_tree import PricedTree
+
+    return PricedTree(problem, start, job).search()
+
+
+def uses_prices(options: Options) -> bool:
+    """Whether the Pyomo model is one that prices shrink, and not the full model."""
+    is_priced = options.reduce and options.formulation in (None, "priced")
+    return is_priced or (options.strengthen and not is_restriction(options.formulation))
 
 
 def by_full_model(problem: CellProblem, start: Cells, job: Job) -> BoundedCells:

@@ -6,6 +6,8 @@ points stay open, a Pyomo model decides them. Otherwise the node is branched on.
 
 from dataclasses import replace
 
+import numpy as np
+
 from otmodel.association.branch_and_bound import BranchAndBound
 from otmodel.association.branching import branch
 from otmodel.association.search.lemma1 import improve
@@ -47,9 +49,10 @@ class CellTree(BranchAndBound[tuple[Node, CellProblem]]):
         node = self._tighten(*part)
         if node is None:
             return
-        children = branch(node, self.best.power - node.bound) if self.is_open(node.bound) else []
-        if self.is_open(node.bound) and (self._suits_model(node.problem) or not children):
-            node = self._solve_model(node)
+        gap = self._gap_to_close(node)
+        children = branch(node, gap) if self.is_open(node.bound) else []
+        if self.is_open(node.bound):
+            node = self._use_model(node, is_leaf=not children)
         if not (children and self.is_open(node.bound)):
             self.close(node.bound)
             return
@@ -62,20 +65,25 @@ class CellTree(BranchAndBound[tuple[Node, CellProblem]]):
             return problem.point_count <= NAMED_MILP_POINTS
         return problem.point_count <= MILP_POINTS and not problem.split
 
-    def _tighten(self, node: Node, problem: CellProblem | None) -> Node | None:
-        """Ascend and fix in turn. None if no solution under the ceiling is left."""
+    def _tighten(
+        self, node: Node, problem: CellProblem | None, guess: float = np.inf
+    ) -> Node | None:
+        """Ascend and fix in turn. None if no solution under the ceiling is left.
+
+        With a `guess`, the node and its bound are only about the solutions below that.
+        """
         is_worth_ascending = True
         while problem is not None and (problem := propagate(problem, self.symmetric)) is not None:
-            node = node.within(replace(problem, ceiling=self.best.power))
+            node = node.within(replace(problem, ceiling=min(self.ceiling, guess)))
             if node.problem.point_count == 0:
                 self._search_from(node.completed(Shares.whole([])))
                 return None
             if not is_worth_ascending:
                 return node
-            node, dual = self._ascend(node)
-            if not self.is_open(node.bound):
+            node, dual = self._ascend(node, guess)
+            if not self.is_open(node.bound) or node.bound >= guess:
                 return node
-            before = replace(node.problem, ceiling=self.best.power)
+            before = replace(node.problem, ceiling=min(self.ceiling, guess))
             reduction = fix_by_reduced_cost(before, dual, self.job.clock, self.job.workers)
             if reduction is None:
                 break
@@ -92,19 +100,35 @@ class CellTree(BranchAndBound[tuple[Node, CellProblem]]):
                 is_worth_ascending = lost > WORTH_ASCENDING
         return None
 
-    def _ascend(self, node: Node) -> tuple[Node, DualBound]:
+    def _ascend(self, node: Node, guess: float) -> tuple[Node, DualBound]:
         relaxation = Relaxation(node, self.tolerance, self.job.clock, self.job.workers)
-        for step in ascend(relaxation, lambda: self.cutoff, ASCENT, self.job.clock):
+
+        def target() -> float:
+            return min(self._target(relaxation.value), guess)
+
+        for step in ascend(relaxation, target, self._ascent_params(), self.job.clock):
             bound = max(node.bound, relaxation.value)
-            node = replace(node, dual=relaxation.method.state, bound=bound)
-            self.report(bound)
-            if not self.is_open(bound):
-                break
+            node = replace(node, dual=relaxation.state, bound=bound)
+            self.report(min(bound, guess))
+            if not self.is_open(bound) or bound >= guess:
+                return node, relaxation.best
             if step % ROUNDING_PERIOD == 0:
-                self._search_from(node.rounded())
-        if self.is_open(node.bound):
-            self._search_from(node.rounded())
+                self._round(node)
+        self._round(node)
         return node, relaxation.best
+
+    def _ascent_params(self) -> AscentParams:
+        return ASCENT
+
+    def _gap_to_close(self, node: Node) -> float:
+        return self.ceiling - node.bound
+
+    def _target(self, value: float) -> float:
+        """What an ascent that has reached `value` should aim at."""
+        return self.cutoff
+
+    def _round(self, node: Node) -> None:
+        self._search_from(node.rounded())
 
     def _search_from(self, shares: Shares) -> None:
         """Offer `shares`, and the local optimum below them."""
@@ -113,11 +137,13 @@ class CellTree(BranchAndBound[tuple[Node, CellProblem]]):
         self.offer(improved.shares, improved.multipliers)
         self.offer(shares, self.best.multipliers)
 
-    def _solve_model(self, node: Node) -> Node:
-        """Let the Pyomo model decide the open points."""
+    def _use_model(self, node: Node, is_leaf: bool) -> Node:
+        """Let a Pyomo model decide the open points, if they are few or there is no branch left."""
+        if not (is_leaf or self._suits_model(node.problem)):
+            return node
         from otmodel.milp.refine import solve_cells
 
-        problem = replace(node.problem, ceiling=self.best.power)
+        problem = replace(node.problem, ceiling=self.ceiling)
         options = replace(self.job.options, gap=MILP_GAP * self.job.options.gap, threads=1)
         found = solve_cells(problem, None, options, self.job.part(MILP_TIME).clock)
         if found.shares is not None:

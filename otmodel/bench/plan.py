@@ -78,9 +78,6 @@ class PlannedRun:
         return re.sub(r"[^A-Za-z0-9_-]", "-", "_".join(words))
 
 
-Run = PlannedRun  # as the command line imports it
-
-
 def plan(
     cases: Sequence[Case], methods: Iterable[str], seeds: Sequence[int], **options: Any
 ) -> list[PlannedRun]:

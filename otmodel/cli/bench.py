@@ -13,7 +13,7 @@ from otmodel.cli.options import InstanceFlags, SolveFlags, with_flag_groups
 from otmodel.io.files import require_extra
 
 if TYPE_CHECKING:
-    from otmodel.bench.plan import Case, Run
+    from otmodel.bench.plan import Case, PlannedRun
     from otmodel.bench.store import Row, Store
 
 Inputs = Annotated[
@@ -110,7 +110,7 @@ def _outcome(row: "Row") -> str:
     return f"{row['instance']}, {row['method']}, seed {row['seed']}: {row['status']} ({detail})"
 
 
-def _conclude(runs: list["Run"], store: "Store", out: Path, record: Path | None) -> bool:
+def _conclude(runs: list["PlannedRun"], store: "Store", out: Path, record: Path | None) -> bool:
     """Report the runs so far. True if one has a solution, and the record refused none."""
     from otmodel.bench.outputs import record_best, write_reports
     from otmodel.bench.tables import summary_grid

@@ -8,7 +8,7 @@ import typer
 
 from otmodel.cli.options import Input, InstanceFlags, SolveFlags, with_flag_groups
 
-_OF_THE_MODEL = ("formulation", "pieces", "loads")
+_OF_THE_MODEL = ("formulation", "pieces", "loads", "strengthen")
 
 OutFile = Annotated[
     Path,

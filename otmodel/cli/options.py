@@ -140,12 +140,26 @@ class SolveFlags:
     ] = None
     seed: Annotated[int | None, _solve("--seed", "N", "Of the random choices.", "0")] = None
     threads: Annotated[int | None, _solve("--threads", "N", "Cores to use.", "all")] = None
+    strengthen: Annotated[
+        bool | None,
+        _solve("--strengthen", None, "Give a named formulation the fixing and the cuts."),
+    ] = None
+    tee: Annotated[bool | None, _solve("--solver-log", None, "Show the solver's own log.")] = None
+    solver_options: Annotated[
+        list[str] | None, _solve("--solver-option", "NAME=VALUE", "For the solver. Repeats.")
+    ] = None
 
     def keywords(self) -> dict[str, Any]:
         """The keyword arguments of `solve`, for a command without `--start`."""
         keywords = {name: value for name, value in asdict(self).items() if value is not None}
         if self.loads is not None:
             keywords["loads"] = tuple(numbers("--loads", self.loads))
+        keywords.pop("solver_options", None)
+        for text in self.solver_options or []:
+            name, _, value = (part.strip() for part in text.partition("="))
+            if not (name and value):
+                raise InputError(f"--solver-option takes NAME=VALUE; got {text!r}")
+            keywords.setdefault("solver_options", {})[name] = value
         return keywords
 
     def keywords_for(self, instance: "Instance", source: "Source") -> dict[str, Any]:

@@ -7,7 +7,17 @@ from otmodel.formulations.registry import FORMULATIONS
 from otmodel.io.files import warn
 from otmodel.methods.registry import METHODS
 
-_OF_THE_MODEL = ("formulation", "solver", "reduce", "pieces", "loads")
+_OF_THE_MODEL = (
+    "formulation",
+    "solver",
+    "reduce",
+    "pieces",
+    "loads",
+    "strengthen",
+    "tee",
+    "solver_options",
+)
+_FLAGS = {"tee": "solver-log", "solver_options": "solver-option"}
 _SELF_STARTING = ("kmeans", "pso", "de")
 
 
@@ -18,7 +28,9 @@ def warn_of_unused(
     unread = [dict(_unread({**keywords, **own}, placed)) for own in runs]
     for name, value in keywords.items():
         if all(name in reasons for reasons in unread):
-            warn_of_no_effect(f"no-{name}" if value is False else name, unread[0][name])
+            warn_of_no_effect(
+                f"no-{name}" if value is False else _FLAGS.get(name, name), unread[0][name]
+            )
 
 
 def warn_of_no_effect(flag: str, reason: str) -> None:
@@ -38,5 +50,7 @@ def _unread(options: Mapping[str, Any], placed: bool) -> Iterator[tuple[str, str
     if method in _SELF_STARTING or method not in METHODS:
         yield "start", f"the method {method} takes no start"
         yield "location", f"the method {method} places the UAVs in its own way"
+    if options.get("strengthen"):
+        yield "reduce", "--strengthen shrinks the model"
     if placed:
         yield "location", "every position is given"

@@ -18,15 +18,20 @@ from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
 
 MOST_ROUNDS = 500
+LOOSEST_GAP, GAP_PER_GAIN = 0.03, 0.5
 
 
-def alternate(job: Job, associate: Step, tolerance: float, share: float = 1.0) -> Outcome:
+def alternate(
+    job: Job, associate: Step, tolerance: float, share: float = 1.0, loosely: bool = False
+) -> Outcome:
     """Alternate from the job's positions until a round gains less than the share `tolerance`.
 
     A round counts only if it lowers the power. It ends with the cells, so that what the
     association proves is about the positions returned. Each one gets a `share` of the time left.
+    `loosely`, its gap is a part of the last round's gain.
     """
     instance, rule = job.instance, job.options.location
+    job = job.with_options(gap=LOOSEST_GAP) if loosely else job
     best = associate(job.part(share))
     # Cells that were given come with positions that suit them, so restarts can wait.
     thorough = job.cells is None
@@ -47,21 +52,31 @@ def alternate(job: Job, associate: Step, tolerance: float, share: float = 1.0) -
         assert outcome.solution is not None
         gain = now.power - score(instance, outcome.solution).power
         best = outcome if gain > 0 else best
-        settled = gain <= tolerance * now.power
-        if settled and thorough:
+        if loosely:
+            gap = GAP_PER_GAIN * max(gain / (now.power or 1), tolerance)
+            job = job.with_options(gap=min(gap, LOOSEST_GAP))
+        has_converged = gain <= tolerance * now.power
+        if has_converged and thorough:
             break
-        thorough = settled  # restart each UAV at other altitudes before giving up
+        thorough = has_converged  # restart each UAV at other altitudes before giving up
     return best
 
 
 def from_several_starts(
-    job: Job, associate: Step, starts: int, tolerance: float, share: float = 1.0
+    job: Job,
+    associate: Step,
+    starts: int,
+    tolerance: float,
+    share: float = 1.0,
+    loosely: bool = False,
 ) -> Outcome:
     """The best alternation: from the job's start if it has one, or else from `starts` seeds."""
     best, least = Outcome(), np.inf
     for positions in _starts(job, starts):
         try:
-            outcome = alternate(replace(job, positions=positions), associate, tolerance, share)
+            outcome = alternate(
+                replace(job, positions=positions), associate, tolerance, share, loosely
+            )
         except NoCells:
             if best.solution is None:
                 raise

@@ -14,7 +14,10 @@ CellPower = Callable[[Any, list[Any], CellRange], Any]
 
 
 def sum_over_uavs(problem: CellProblem, cell_power: CellPower) -> pyo.ConcreteModel:
-    """The assignment model, minimising the sum of `cell_power` over the blocks `uav[i]`."""
+    """The assignment model, minimising the sum of `cell_power` over the blocks `uav[i]`.
+
+    Its terms are the expressions `uav_power[i]`.
+    """
     model = assignment_model(problem)
     model.uav = pyo.Block(range(problem.uav_count))
     powers = [
@@ -23,5 +26,6 @@ def sum_over_uavs(problem: CellProblem, cell_power: CellPower) -> pyo.ConcreteMo
         else float(cell.power(0, 0))
         for cell in cell_ranges(problem)
     ]
+    model.uav_power = pyo.Expression(range(problem.uav_count), initialize=dict(enumerate(powers)))
     model.power = pyo.Objective(expr=sum(powers))
     return model

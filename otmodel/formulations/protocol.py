@@ -35,7 +35,8 @@ class Formulation(Protocol):
     restriction    the model leaves solutions out, so that its bound says nothing
 
     `supports` lists the points that it takes: `ladder` (whole, with equal or integer weights),
-    `whole` (with any weights) and `split`.
+    `whole` (with any weights) and `split`. A subclass that is for some load costs only names them
+    in `load_costs`.
     """
 
     name: str
@@ -46,9 +47,24 @@ class Formulation(Protocol):
     def build(self, problem: CellProblem, settings: Settings) -> Any:
         """A ConcreteModel with `x[i, j]` for each allowed pair, that minimises watts.
 
-        The problem's load ranges are finite.
+        The problem's load ranges are finite. If the objective is a sum of each UAV's power, the
+        model may name the terms as the expressions `uav_power[i]`.
         """
 
     def size(self, problem: CellProblem) -> int:
         """About how many variables and rows `build` makes, so that too many can be refused."""
         return int(problem.allowed.sum()) + problem.point_count
+
+
+class Wrapper(Formulation):
+    """A formulation that adds to the model of an `inner` one."""
+
+    def __init__(self, inner: Formulation) -> None:
+        self.inner, self.name, self.kind = inner, inner.name, inner.kind
+        self.supports, self.linear = inner.supports, inner.linear
+
+    def build(self, problem: CellProblem, settings: Settings) -> Any:
+        return self.inner.build(problem, settings)
+
+    def size(self, problem: CellProblem) -> int:
+        return self.inner.size(problem)

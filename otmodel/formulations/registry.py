@@ -6,9 +6,11 @@ from typing import Any, get_args
 from otmodel.formulations.protocol import Formulation, Kind, Points
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.errors import InputError, unknown_name
+from otmodel.problem.load_cost import LOAD_COSTS
 from otmodel.runtime import plugins
 
 FORMULATIONS = {
+    "priced": "Chords of the load cost, on what prices leave open. The default of --method milp",
     "levels": "A binary per UAV and load. Exact for whole points of equal or integer weight",
     "disaggregated": "A share per point, UAV and load. Like levels, with the tightest LP",
     "product": "Tangents of the load cost, times each binary. Whole points of any weight",
@@ -52,7 +54,17 @@ def choose_formulation(choice: Any, problem: CellProblem) -> Formulation:
             f"the formulation {formulation.name} does not take {_POINTS[points]}: "
             f"try {_default(problem)}"
         )
+    if problem.cost.name not in load_costs_taken(formulation):
+        raise InputError(
+            f"the formulation {formulation.name} does not take the load cost {problem.cost.name}"
+        )
     return formulation
+
+
+def load_costs_taken(formulation: Formulation) -> tuple[str, ...]:
+    """Those that it names in `load_costs`, or else all."""
+    declared = getattr(formulation, "load_costs", LOAD_COSTS)
+    return (declared,) if isinstance(declared, str) else tuple(declared)
 
 
 def is_restriction(choice: Any) -> bool:

@@ -25,7 +25,7 @@ _BYTE_ORDER_MARKS = (
 )
 
 EXTRAS = {
-    "bench": ("distributed", "psutil"),
+    "bench": ("distributed",),
     "excel": ("openpyxl",),
     "gis": ("pyogrio", "shapely"),
     "raster": ("rasterio",),

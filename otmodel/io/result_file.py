@@ -32,6 +32,7 @@ from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
 from otmodel.problem.options import Options
 from otmodel.problem.result import (
+    EditedObjective,
     Lemma1Check,
     ModelStats,
     Progress,
@@ -155,6 +156,7 @@ class StoredResult(StoredSolution):
     voronoi_power: float | None = None
     reason: str | None = None
     edited: StrictBool
+    objective: EditedObjective | None = None
 
     @model_validator(mode="before")
     @classmethod

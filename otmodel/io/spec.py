@@ -1,17 +1,17 @@
 """The schema of an instance, which instance files, flags and result files share, and its source."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
-from otmodel.io.files import sha256
+from otmodel.io.files import sha256, warn
 from otmodel.io.geo.points import RowLinks
 from otmodel.io.geo.projection import to_map
 from otmodel.problem.arrays import Floats
-from otmodel.problem.channel import CHANNELS, Channel
+from otmodel.problem.channel import CHANNELS, Channel, is_built_in
 from otmodel.problem.errors import InputError, unknown_name
 from otmodel.problem.fleet import Fleet
 from otmodel.problem.instance import Instance
@@ -208,7 +208,11 @@ def _describe_fleet(fleet: Fleet, frame: Frame | None) -> FleetSpec:
 
 
 def _describe_radio(radio: Radio) -> RadioSpec:
-    *shape, exponent, averaging = asdict(radio.channel).values()
+    if not is_built_in(radio.channel):
+        warn(
+            f"a file cannot hold the formula of {type(radio.channel).__name__}: it names Channel's"
+        )
+    *shape, exponent, averaging = (getattr(radio.channel, f.name) for f in fields(Channel))
     names = [name for name, preset in CHANNELS.items() if preset == Channel(*shape)]
     return RadioSpec(
         channel=names[0] if names else list(map(float, shape)),

@@ -1,7 +1,6 @@
 """Dual ascent: the one loop that drives the bundle method, for cells, candidates and positions."""
 
 import math
-from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Protocol
@@ -29,7 +28,8 @@ class AscentParams:
     """The ascent stalls when `window` values span less than the share `stall` of what is missing.
 
     Branching closes a wide gap slowly, so the share shrinks past a relative gap of `narrow`. It
-    aims the share `overshoot` past its target.
+    aims the share `overshoot` past its target. It waits `patience` steps for an increase that is
+    only predicted.
     """
 
     window: int
@@ -37,6 +37,7 @@ class AscentParams:
     narrow: float = 1.0
     overshoot: float = 0.0
     most_steps: int = 300
+    patience: int = 400
 
     def least_gain(self, value: float, target: float) -> float:
         missing = abs(target - value)
@@ -55,13 +56,18 @@ def ascend(
     It yields the number of pricings after each, so that the caller can look for solutions. A gain
     below `tolerance` always counts as a stall.
     """
-    recent: deque[float] = deque(maxlen=params.window)
+    recent: list[float] = []
     for step in range(1, params.most_steps + 1):
         yield step
         recent.append(dual.value)
-        gain = max(recent) - min(recent) if len(recent) == params.window else math.inf
         least = max(params.least_gain(dual.value, target()), tolerance)
-        is_stalled = max(gain, dual.method.predicted_increase) < least or step == params.most_steps
+        is_stalled = step == params.most_steps or _span(recent, params.patience) < least
+        is_stalled |= max(_span(recent, params.window), dual.method.predicted_increase) < least
         if is_stalled or dual.value >= (1 + params.overshoot) * target() or clock.should_stop():
             return
         dual.step()
+
+
+def _span(values: list[float], count: int) -> float:
+    """That of the last `count` values; inf if there are fewer."""
+    return max(values[-count:]) - min(values[-count:]) if len(values) >= count else math.inf

@@ -31,7 +31,7 @@ def certain_shares(
         most = np.minimum(
             1, slack / (taking.clip(0) + _others(leaving, axis=0).clip(0)) + SHARE_MARGIN
         )
-        least = (1 - SHARE_MARGIN - slack / (leaving + _least_of_others(taking.clip(0)))).clip(0)
+        least = (1 - SHARE_MARGIN - slack / (leaving + least_of_others(taking.clip(0)))).clip(0)
     for _ in range(min(problem.uav_count, 8)):
         most = np.minimum(most, (room - _others(weights * least, axis=1)) / weights + SHARE_MARGIN)
         most = np.minimum(most, 1 + SHARE_MARGIN - _others(least, axis=0))
@@ -48,6 +48,7 @@ def _others(table: Floats, axis: int) -> Floats:
     return np.asarray(table.sum(axis=axis, keepdims=True) - table)
 
 
-def _least_of_others(table: Floats) -> Floats:
+def least_of_others(table: Floats) -> Floats:
+    """For each entry, the least of the other entries in its column."""
     first, second = np.sort(np.vstack([table, np.full(table.shape[1], np.inf)]), axis=0)[:2]
     return np.asarray(np.where(table == first, second, first))

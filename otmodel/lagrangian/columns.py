@@ -16,14 +16,20 @@ from otmodel.problem.cells import CellProblem
 from otmodel.problem.shares import Shares
 
 # The columns of the bundle's data.
-LOAD, LOSS_SUM = range(2)
+LOAD, LOSS_SUM, DATA_WIDTH = range(3)
 
 
-def as_bundle(columns: Sequence[Column], points: int) -> Bundle:
-    """One column for each UAV, or none at all."""
-    rows = [(cell.points, cell.changes) for cell in columns]
-    data = np.array([(cell.load, cell.loss_sum) for cell in columns]).reshape(-1, 2)
-    return Bundle.of(points, rows, range(len(columns)), [cell.power for cell in columns], data)
+def as_bundle(columns: Sequence[Column], points: int, activities: Floats | None = None) -> Bundle:
+    """One column for each UAV, or none at all. Its `activities` in side rows follow the points."""
+    rows, size = [(column.points, column.changes) for column in columns], points
+    if activities is not None:
+        size += len(activities)
+        rows = [
+            (np.r_[indices, points + np.flatnonzero(terms)], np.r_[changes, -terms[terms != 0]])
+            for (indices, changes), terms in zip(rows, activities.T, strict=True)
+        ]
+    data = np.array([(column.load, column.loss_sum) for column in columns]).reshape(-1, DATA_WIDTH)
+    return Bundle.of(size, rows, range(len(columns)), [column.power for column in columns], data)
 
 
 def fits(bundle: Bundle, home: Ints, problem: CellProblem) -> Bools:
@@ -43,14 +49,19 @@ def convex_combination(bundle: Bundle, home: Ints, uavs: int) -> Shares:
     points, cells = np.arange(len(home)), np.arange(len(bundle))
     by_uav = csr_array((bundle.weights, (bundle.groups, cells)), shape=(uavs, len(cells)))
     homes = csr_array((np.ones(len(points)), (home, points)), shape=(uavs, len(points)))
-    table = (homes + by_uav @ bundle.rows).tocoo()
+    table = (homes + by_uav @ _changes(bundle, home)).tocoo()
     shares = Shares(table.col.astype(np.int64), table.row.astype(np.int64), table.data)
     return shares.only(shares.fraction > 1e-9)
+
+
+def _changes(bundle: Bundle, home: Ints) -> csr_array:
+    return bundle.rows if bundle.rows.shape[1] == len(home) else bundle.rows[:, : len(home)]
 
 
 def _sums(bundle: Bundle, home: Ints, pairs: Bools) -> Floats:
     """Σ_j x_j over the marked pairs of each cell's UAV."""
     at_home = np.bincount(home, pairs[home, np.arange(len(home))], len(pairs))
-    cell = np.repeat(np.arange(len(bundle)), np.diff(bundle.rows.indptr))
-    changed = bundle.rows.data * pairs[bundle.groups[cell], bundle.rows.indices]
+    rows = _changes(bundle, home)
+    cell = np.repeat(np.arange(len(bundle)), np.diff(rows.indptr))
+    changed = rows.data * pairs[bundle.groups[cell], rows.indices]
     return np.asarray(at_home[bundle.groups] + np.bincount(cell, changed, len(bundle)), dtype=float)

@@ -44,8 +44,9 @@ def fix_by_reduced_cost(
     """Narrower loads, and fewer pairs or parts of split points; None if no solution is left."""
     slack = problem.ceiling * (1 + CEILING_MARGIN) - dual.value
     subs, least = subproblems(problem, dual.prices), dual.least
+    slacks, scales = slack / dual.scales, dual.scales[:, None]
     intervals = workers.map_in_time(
-        lambda uav: sublevel_intervals(subs[uav], float(least[uav] + slack), slack / 8),
+        lambda uav: sublevel_intervals(subs[uav], least[uav] + slacks[uav], slacks[uav] / 8),
         range(problem.uav_count),
         problem.loss.size,
         clock,
@@ -69,12 +70,17 @@ def fix_by_reduced_cost(
     if problem.split:
         # Part of a point costs in proportion only when measured from below every interval.
         floors = np.minimum(least, [rows[:, BOUND].min() for rows in intervals])
-        slack += float((least - floors).sum())
+        slack += float((least - floors) @ dual.scales)
         certain = certain_shares(
-            problem, taking - floors[:, None], leaving - floors[:, None], slack
+            problem,
+            scales * (taking - floors[:, None]),
+            scales * (leaving - floors[:, None]),
+            slack,
         )
         return None if certain is None else Reduction(problem, certain)
-    taking, leaving = ((table - least[:, None]).clip(0, 2 * slack) for table in (taking, leaving))
+    taking, leaving = (
+        (scales * (t - least[:, None])).clip(0, 2 * slack) for t in (taking, leaving)
+    )
     # Giving a point to one UAV also takes it from all the others.
     excess = taking + (leaving.sum(axis=0) - leaving)
     return Reduction(

@@ -19,6 +19,7 @@ from otmodel.lagrangian.probe import (
     bound_from_below,
     narrow,
     probe,
+    reduced_cost,
 )
 from otmodel.problem.arrays import EPSILON, Bools, Floats
 from otmodel.runtime.kernels import kernel, routine
@@ -146,6 +147,21 @@ def sublevel_intervals(sub: Subproblem, level: float, tolerance: float) -> Float
         stack.append((middle, high, core))
         stack.append((low, middle, core))
     return intervals[:count]
+
+
+@kernel
+def bound_intervals(sub: Subproblem, ends: Floats) -> tuple[Floats, Floats]:
+    """For load intervals with the given `ends` (m × 2): each one's lower bound, and the reduced
+    cost of each point in it (m × n). `sub.step` must be 0 unless the ends lie on its steps."""
+    items, core, price_sum, _, _ = _ends(sub, np.inf)
+    bounds, costs = np.empty(len(ends)), np.empty((len(ends), len(sub.weights)))
+    for row in range(len(ends)):
+        low = probe(sub, items, core, ends[row, 0], -np.inf, np.inf, price_sum)
+        high = probe(sub, items, core, ends[row, 1], low.marginal, np.inf, price_sum)
+        bounds[row] = _bound(sub, low, high)
+        for point in range(len(sub.weights)):
+            costs[row, point] = reduced_cost(sub, point, low, high)
+    return bounds, costs
 
 
 @routine

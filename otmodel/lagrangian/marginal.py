@@ -1,12 +1,17 @@
 """Marginal costs, which are the prices of Lemma 1. They guide the search and start the ascent."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.cells import CellProblem, Cells
+from otmodel.problem.shares import Shares
 from otmodel.runtime.kernels import kernel
+
+# Frank–Wolfe step t goes the share 2 / (t + ROUGH_DAMPING) of the way.
+ROUGH_STEPS, ROUGH_DAMPING = 200, 40
 
 
 class MarginalCosts(NamedTuple):
@@ -57,3 +62,23 @@ def _compare(
             second[point] = min(second[point], max(price, first[point]))
             best[point] = uav if price < first[point] else best[point]
             first[point] = min(first[point], price)
+
+
+def rough_cells(problem: CellProblem) -> Cells:
+    """Loads and loss sums whose marginal costs can start an ascent. They need not be a solution's.
+
+    They are the mean of the cells of least marginal cost over Frank–Wolfe steps from even loads.
+    """
+    weights, points = problem.weights, np.arange(problem.point_count)
+    shares = 1 / problem.cost.growth if problem.cost.growth.all() else np.ones(problem.uav_count)
+    shares = shares * problem.allowed.any(axis=1)
+    loads = np.clip(shares / shares.sum() * weights.sum(), problem.min_load, problem.max_load)
+    nearest = np.where(problem.allowed, problem.loss, np.inf).min(axis=0)
+    loss_sums, none = loads * np.average(nearest, weights=weights), 0 * loads
+    for step in range(ROUGH_STEPS):
+        mean = Cells(Shares.whole([]), np.inf, loads, loss_sums, none)
+        uav = two_cheapest(problem, MarginalCosts.at(problem, mean), slice(0, len(points))).uav
+        share, losses = 2 / (step + ROUGH_DAMPING), weights * problem.loss[uav, points]
+        loads = loads + share * (np.bincount(uav, weights, len(loads)) - loads)
+        loss_sums = loss_sums + share * (np.bincount(uav, losses, len(loads)) - loss_sums)
+    return replace(mean, shares=Shares.whole(uav))

@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from otmodel.lagrangian.columns import as_bundle, convex_combination, fits
+from otmodel.lagrangian.columns import LOAD, LOSS_SUM, as_bundle, convex_combination, fits
 from otmodel.lagrangian.marginal import MarginalCosts, two_cheapest
 from otmodel.lagrangian.proximal import DualState
+from otmodel.lagrangian.side_rows import SideRows
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.cells import CellProblem, Cells
 from otmodel.problem.shares import Shares
@@ -26,7 +27,7 @@ class Node:
 
     Its point j is root point `points[j]`, of which the fraction `rest[j]` is still unassigned.
     `decided` holds the assigned fractions. The columns of `dual` are stored as changes from the
-    partition `home`.
+    partition `home`, and its prices are those of the points and then of the side `rows`.
     """
 
     problem: CellProblem
@@ -35,6 +36,7 @@ class Node:
     decided: tuple[Shares, ...]
     home: Ints
     dual: DualState
+    rows: SideRows
     bound: float = 0.0
 
     @staticmethod
@@ -53,41 +55,72 @@ class Node:
 
         def fill(block: slice) -> None:
             _, first, second = two_cheapest(problem, costs, block)
-            margin = np.minimum(second - first, first + least_room)
+            margin = np.minimum(second - first, abs(first) + least_room)
             prices[block], scaling[block] = (
                 first + margin / 2,
-                margin + OWN_COST_SCALING * first + least_room,
+                margin + OWN_COST_SCALING * abs(first) + least_room,
             )
 
         workers.map_blocks(fill, size)
         dual = DualState(prices, scaling, FIRST_STEP, as_bundle([], size))
-        return Node(problem, np.arange(size), np.ones(size), (), cells.shares.largest(size), dual)
+        return Node(
+            problem,
+            np.arange(size),
+            np.ones(size),
+            (),
+            cells.shares.largest(size),
+            dual,
+            SideRows.none(problem.uav_count, size),
+        )
+
+    def with_rows(self, rows: SideRows, scaling: Floats) -> "Node":
+        """This root with side rows, whose multipliers start at 0 and move by about `scaling`."""
+        dual, size = self.dual, len(self.points) + len(rows)
+        prices, scaling = np.r_[dual.prices, 0 * scaling], np.r_[dual.scaling, scaling]
+        return replace(
+            self, rows=rows, dual=DualState(prices, scaling, dual.step, as_bundle([], size))
+        )
 
     @property
     def fractional(self) -> Shares:
         """The relaxation's solution: the convex combination of the columns."""
         return convex_combination(self.dual.bundle, self.home, self.problem.uav_count)
 
-    def within(self, problem: CellProblem) -> "Node":
-        """This node narrowed to `problem`, which has the same points."""
+    @property
+    def mean_columns(self) -> tuple[Floats, Floats, Floats]:
+        """Each UAV's mean load and mean power, and how much more power its mean cell needs."""
+        bundle, uavs = self.dual.bundle, self.problem.uav_count
+        load, power = bundle.mean(bundle.data[:, LOAD], uavs), bundle.mean(bundle.costs, uavs)
+        loss_sum = bundle.mean(bundle.data[:, LOSS_SUM], uavs)
+        return load, power, self.problem.cost.power(load, loss_sum) - power
+
+    def within(self, problem: CellProblem, *, compact: bool = False) -> "Node":
+        """This node narrowed to `problem`, which has the same points.
+
+        Decided points are dropped if that pays, and always with `compact`.
+        """
         bundle = self.dual.bundle.only(fits(self.dual.bundle, self.home, problem))
         node = replace(self, problem=problem, dual=replace(self.dual, bundle=bundle))
         if problem.allowed.all() and problem.uav_count > 1:
             return node
         is_closed = problem.allowed.sum(axis=0) == 1
         worth = WORTH_DROPPING_MANY if problem.point_count > MANY_POINTS else WORTH_DROPPING
-        if is_closed.sum() < worth * problem.point_count:
+        if is_closed.sum() < (1 if compact else worth * problem.point_count):
             return node
         closed, kept = np.flatnonzero(is_closed), np.flatnonzero(~is_closed)
         uavs, dual = problem.allowed[:, closed].argmax(axis=0), self.dual
-        bundle = replace(bundle, rows=bundle.rows[:, kept])
+        priced = np.r_[kept, len(is_closed) + np.arange(len(self.rows))]
+        bundle = replace(bundle, rows=bundle.rows[:, priced])
         return Node(
             problem.deciding(closed, uavs),
             self.points[kept],
             self.rest[kept],
             (*self.decided, self._of_root(Shares.whole(uavs).renumbered(closed))),
             self.home[kept],
-            DualState(dual.prices[kept], dual.scaling[kept], dual.step, bundle),
+            DualState(dual.prices[priced], dual.scaling[priced], dual.step, bundle),
+            self.rows.deciding(problem.allowed * is_closed * 1.0, kept, np.ones(len(kept)))
+            if self.rows
+            else self.rows,
             self.bound,
         )
 
@@ -106,7 +139,8 @@ class Node:
             problem=lighter,
             rest=self.rest * left,
             decided=(*self.decided, self._of_root(shares)),
-            dual=replace(self.dual, bundle=as_bundle([], len(left))),
+            dual=replace(self.dual, bundle=as_bundle([], len(self.dual.prices))),
+            rows=self.rows.deciding(certain, np.arange(len(left)), left),
         )
 
     def completed(self, shares: Shares) -> Shares:

@@ -36,13 +36,16 @@ def prices_whole_points(problem: CellProblem) -> bool:
 
 
 def subproblems(problem: CellProblem, prices: Floats) -> list[Subproblem]:
-    """The subproblem of each UAV."""
+    """The subproblem of each UAV. `prices` are those of all, or have a row for each."""
     curve, step = Curve.of(problem.cost), problem.load_step
     bases, ranges = (problem.base_load, problem.base_loss), (problem.min_load, problem.max_load)
     scalars = np.column_stack([problem.cost.growth, *bases, *ranges]).tolist()
+    own = prices if prices.ndim == 2 else [prices] * problem.uav_count
     return [
-        Subproblem(loss, allowed, problem.weights, prices, curve, *numbers, step)  # type: ignore[call-arg]
-        for loss, allowed, numbers in zip(problem.loss, problem.allowed, scalars, strict=True)
+        Subproblem(loss, allowed, problem.weights, row, curve, *numbers, step)  # type: ignore[call-arg]
+        for loss, allowed, row, numbers in zip(
+            problem.loss, problem.allowed, own, scalars, strict=True
+        )
     ]
 
 

@@ -35,18 +35,24 @@ class BundleMethod:
     """Maximises Σ_j w_j·demand_j·π_j plus the lowest plane of each group.
 
     Give `add` the lowest planes at `trial`, then call `propose`, and repeat. `value` is the model
-    at the best prices, and `predicted_increase` is how much higher it is at `trial`.
+    at the best prices, and `predicted_increase` is how much higher it is at `trial`. The first
+    `permanent` planes are never dropped.
     """
 
     def __init__(
-        self, start: DualState, weights: Floats, demand: Floats | None, tolerance: float
+        self,
+        start: DualState,
+        weights: Floats,
+        demand: Floats | None,
+        tolerance: float,
+        permanent: int = 0,
     ) -> None:
         self._weights, self._demand, self._tolerance = weights, demand, tolerance
         self._centre, self._scaling, self.bundle = start.prices, start.scaling, start.bundle
         self._step, self._metric = min(start.step, LONGEST_FIRST_STEP), weights * start.scaling
         self._gram, self._errors = np.zeros((0, 0)), np.zeros(0)
         self._idle_for = np.zeros(0, dtype=np.int64)
-        self._streak, self._is_held_back = 0, True
+        self._streak, self._is_held_back, self._permanent = 0, True, permanent
         self.trial, self.value, self.predicted_increase = start.prices, -np.inf, np.inf
 
     @property
@@ -111,6 +117,7 @@ class BundleMethod:
 
     def _drop_idle(self) -> None:
         self._idle_for = np.where(self.bundle.weights > 0, 0, self._idle_for + 1)
+        self._idle_for[: self._permanent] = 0
         if self._idle_for.max() > PATIENCE + BATCH:
             kept = self._idle_for <= PATIENCE
             self.bundle, self._idle_for = self.bundle.only(kept), self._idle_for[kept]

@@ -3,14 +3,14 @@
 Σ_j w_j π_j + Σ_i g_i,    g_i = min_x [ S_i(M)·A − Σ_j w_j π_j x_j ].
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from otmodel.lagrangian.columns import as_bundle
+from otmodel.lagrangian.columns import DATA_WIDTH, as_bundle
 from otmodel.lagrangian.node import Node
 from otmodel.lagrangian.pricing import Column, best_column, prices_whole_points, subproblems
-from otmodel.lagrangian.proximal import BundleMethod
+from otmodel.lagrangian.proximal import BundleMethod, DualState
 from otmodel.problem.arrays import EPSILON, Floats
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.workers import Workers
@@ -18,10 +18,15 @@ from otmodel.runtime.workers import Workers
 
 @dataclass(frozen=True, eq=False)
 class DualBound:
-    """`value` is Σ w·π plus the sum of `least`, which has a lower bound on each g_i."""
+    """A solution's power is at least `value` + Σ_i scales_i·(f_i − least_i), and f_i ≥ least_i.
+
+    f_i is the value of its cell at `prices`. With side rows, these have a row for each UAV, and
+    `scales` may differ from 1.
+    """
 
     prices: Floats
     least: Floats
+    scales: Floats
     value: float
 
 
@@ -35,34 +40,62 @@ class Relaxation:
     """The dual function of a node, priced to `tolerance` watts. `best` is its highest bound."""
 
     def __init__(self, node: Node, tolerance: float, clock: Clock, workers: Workers) -> None:
-        self._problem = problem = node.problem
+        self._problem, self._rows = problem, rows = node.problem, node.rows
         self._tolerance, self._clock, self._workers = tolerance / problem.uav_count, clock, workers
-        self.method = BundleMethod(node.dual, problem.weights, None, tolerance)
-        self._homes = [node.home == uav for uav in range(problem.uav_count)]
+        start, uavs = node.dual, problem.uav_count
+        if rows:
+            limits = rows.limit_planes(DATA_WIDTH)
+            start = replace(start, bundle=limits.plus(start.bundle))
+        weights = np.r_[problem.weights, np.ones(len(rows))] if rows else problem.weights
+        self.method = BundleMethod(start, weights, None, tolerance, permanent=2 * len(rows))
+        self._homes = [node.home == uav for uav in range(uavs)]
         self._whole_within = problem.ceiling if prices_whole_points(problem) else 0.0
-        self.best = DualBound(node.dual.prices, np.zeros(problem.uav_count), -np.inf)
+        self.best = DualBound(0 * problem.weights, np.zeros(uavs), np.ones(uavs), -np.inf)
         self._price()
 
     @property
     def value(self) -> float:
         return self.best.value
 
+    @property
+    def state(self) -> DualState:
+        """The warm start for a node: the method's, with the UAVs' columns alone."""
+        state, uavs = self.method.state, self._problem.uav_count
+        if not self._rows:
+            return state
+        return replace(state, bundle=state.bundle.only(state.bundle.groups < uavs))
+
     def step(self) -> None:
         self.method.propose()
         self._price()
 
     def _price(self) -> None:
-        problem, prices = self._problem, self.method.trial
-        subs = subproblems(problem, prices)
+        problem, rows, size = self._problem, self._rows, self._problem.point_count
+        prices, multipliers = self.method.trial[:size], self.method.trial[size:]
+        scales, own = np.ones(problem.uav_count), prices
+        if rows:
+            multipliers, scales, own = rows.own_prices(prices, multipliers, problem.weights)
+        subs = subproblems(problem, own)
 
         def price(uav: int) -> tuple[float, Column]:
-            return best_column(subs[uav], self._homes[uav], self._tolerance, self._whole_within)
+            tolerance = self._tolerance / scales[uav]
+            return best_column(subs[uav], self._homes[uav], tolerance, self._whole_within)
 
         answers = self._workers.map_in_time(price, range(len(subs)), problem.loss.size, self._clock)
         if answers is None:
             return
-        least = np.array([lower for lower, _ in answers])
-        value = safe_total(problem.weights, prices, least)
+        least, columns = (
+            np.array([lower for lower, _ in answers]),
+            [column for _, column in answers],
+        )
+        terms = np.r_[scales * least, rows.constant_terms(multipliers)] if rows else least
+        value = safe_total(problem.weights, prices, terms)
         if value > self.best.value:
-            self.best = DualBound(prices, least, value)
-        self.method.add(as_bundle([column for _, column in answers], problem.point_count))
+            self.best = DualBound(own, least, scales, value)
+        self.method.add(as_bundle(columns, size, self._activities(columns) if rows else None))
+
+    def _activities(self, columns: list[Column]) -> Floats:
+        x = np.array(self._homes, dtype=float)
+        for row, column in zip(x, columns, strict=True):
+            row[column.points] += column.changes
+        return self._rows.activities(x, np.array([column.power for column in columns]))

@@ -1,22 +1,48 @@
 """The way in for a Pyomo model that a user has built and edited."""
 
+import warnings
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from otmodel.association.branch_and_bound import BoundedCells
+from otmodel.association.edited_tree import power_limit, solve_edited
+from otmodel.association.posing import Posed
+from otmodel.check.evaluation import evaluate
+from otmodel.deployment.selection.candidates import Candidates
+from otmodel.deployment.selection.modelled_tree import ModelledCandidateTree
+from otmodel.lagrangian.fixing import propagate
+from otmodel.lagrangian.side_rows import SideRows
 from otmodel.methods.conclude import conclude
+from otmodel.methods.solve import solve
 from otmodel.methods.warm_up import warm_up
-from otmodel.milp.amended import relax_edited, solve_edited
-from otmodel.milp.full_model import build, full_problem
-from otmodel.milp.scaling import provable_gap
-from otmodel.problem.arguments import require_type
-from otmodel.problem.instance import Instance
+from otmodel.milp.edits import Edits
+from otmodel.milp.full_model import build, full_problem, greedy_shares
+from otmodel.milp.in_place import Answer, load_solution, solve_as_it_stands, solve_lp
+from otmodel.milp.origin import Origin
+from otmodel.milp.presolve import absorbed, side_rows
+from otmodel.problem.arguments import require_flag, require_type
+from otmodel.problem.cells import CellProblem, Cells, no_cells
+from otmodel.problem.errors import InputError, InputWarning
+from otmodel.problem.instance import Instance, at_every_site
 from otmodel.problem.options import Options, available_cores
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.result import Proof, Result
+from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
+from otmodel.runtime.progress import ProgressLog
 from otmodel.runtime.workers import Workers
+from otmodel.solvers.registry import find_solver
+
+INFEASIBLE = "the model's constraints admit no solution"
+# The share of the time for the selection with no edits.
+UNEDITED_SHARE = 0.3
 
 
 def solve_model(
@@ -29,14 +55,21 @@ def solve_model(
     time_limit: float = 60.0,
     seed: int = 0,
     threads: int | None = None,
+    start: Solution | None = None,
+    load: bool = False,
+    tee: bool = False,
+    solver_options: Mapping[str, Any] | None = None,
 ) -> Result:
     """Solve a model from `build`, with any variables and constraints that you have added.
 
-    The result's bound and status are about the edited problem. If you changed the objective, it
-    has that objective's solution, its true power, and no bound. With `relax` it has no solution,
-    and its `lower_bound` is that of the LP. The model itself is left as it is.
+    The result's bound and status are about the edited problem. If you changed the objective, its
+    value and bound are in `result.objective`, and the power has no bound. With `relax` there is no
+    solution, and `lower_bound` is that of the LP. The model is left as it is, unless `load` asks
+    for the values to be written into it, and with `relax` the duals into `model.dual`.
     """
     require_type("the instance", instance, Instance)
+    require_flag("relax", relax)
+    require_flag("load", load)
     options = Options(
         method="milp",
         solver=solver,
@@ -45,33 +78,164 @@ def solve_model(
         time_limit=time_limit,
         seed=seed,
         threads=available_cores() if threads is None else threads,
+        tee=tee,
+        solver_options={} if solver_options is None else solver_options,
     )
-    warm_up(free=False)
+    origin = Origin.checked(model, full_problem(instance), instance.fleet.count)
+    is_about_power = origin.minimises_power(model) and origin.formulation.kind != "restriction"
+    if relax and not is_about_power:
+        raise InputError(
+            "relax=True bounds the power, which a restriction or an edited objective cannot do"
+        )
+    find_solver(options.solver)
+    warm_up(free=False, models=True)
     clock = Clock(options.time_limit)
-    with clock.catching_ctrl_c(), Workers(options.threads) as workers:
-        outcome = _outcome(instance, model, options, clock, relax)
-        return conclude(Job(instance, options, clock, workers), outcome)
+    with threadpool_limits(1, "blas"), clock.catching_ctrl_c(), Workers(options.threads) as workers:
+        job = Job(instance, options, clock, workers, ProgressLog(clock))
+        starts, answer = _starts(instance, origin.problem, start), Answer()
+        if relax:
+            answer = solve_lp(model, options, clock, load)
+        elif not is_about_power:
+            first = starts[0] if starts else greedy_shares(origin.problem)
+            answer = solve_as_it_stands(model, first, options, clock, load)
+        outcome = (
+            _priced(job, model, starts, load)
+            if is_about_power and not relax
+            else _outcome(job, model, answer)
+        )
+        return replace(conclude(job, outcome), edited=True, objective=answer.objective)
 
 
 def by_restriction(job: Job) -> Outcome:
     """The solution of a model that leaves solutions out, even if a search could beat it."""
-    instance, options = job.instance, job.options
-    model = build(instance, options.formulation, pieces=options.pieces, loads=options.loads)
-    found = _outcome(instance, model, options, job.clock, relax=False)
-    return Outcome(found.solution, proof=found.proof, model=found.model)
+    options = job.options
+    model = build(job.instance, options.formulation, pieces=options.pieces, loads=options.loads)
+    start = greedy_shares(model.origin.problem)
+    answer = solve_as_it_stands(model, start, options, job.clock, load=False)
+    return replace(_outcome(job, model, answer), infeasible=None)
 
 
-def _outcome(
-    instance: Instance, model: Any, options: Options, clock: Clock, relax: bool
-) -> Outcome:
-    problem, sites = full_problem(instance), instance.fleet.sites
-    options = replace(options, gap=provable_gap(problem, options.gap))
-    answer = (relax_edited if relax else solve_edited)(problem, model, options, clock)
-    return Outcome(
-        solution=None if sites is None or answer.shares is None else Solution(sites, answer.shares),
-        lower_bound=answer.bound,
-        association_bound=answer.bound,
-        proof=Proof("milp", model.origin.formulation.name, problem.point_count),
-        model=answer.stats,
-        infeasible="the model's constraints admit no solution" if answer.infeasible else None,
+def _candidates(instance: Instance, problem: CellProblem) -> Candidates:
+    """A UAV at every site, on all points. With given sites, all of them may fly."""
+    assert instance.fleet.sites is not None
+    points = np.arange(problem.point_count)
+    return Candidates(
+        Posed(at_every_site(instance), instance.fleet.sites, points, problem), instance.fleet.count
     )
+
+
+def _starts(instance: Instance, problem: CellProblem, start: Solution | None) -> list[Shares]:
+    """The start's shares, with the UAVs numbered as the model's."""
+    if start is None:
+        return []
+    require_type("the start", start, Solution)
+    for violation in evaluate(instance, start.positions, start.shares).violations[:1]:
+        warnings.warn(f"the start is not used: {violation}", InputWarning, stacklevel=3)
+        return []
+    shares = start.shares.tidied() if instance.split else Shares.whole(start.assignment)
+    if instance.fleet.is_placed:
+        return [shares]
+    return [_candidates(instance, problem).cells(Solution(start.positions, shares)).shares]
+
+
+def _outcome(job: Job, model: Any, answer: Answer) -> Outcome:
+    problem = model.origin.problem
+    solution = (
+        None
+        if answer.shares is None
+        else _candidates(job.instance, problem).solution(answer.shares)
+    )
+    proof = Proof("milp", model.origin.formulation.name, problem.point_count)
+    reason = INFEASIBLE if answer.infeasible else None
+    return Outcome(solution, answer.bound, answer.bound, proof, answer.stats, reason)
+
+
+def _priced(job: Job, model: Any, starts: list[Shares], load: bool) -> Outcome:
+    """Solve the edited problem by prices and priced models, whatever its formulation."""
+    edits = Edits.of(model)
+    find_solver(job.options.solver, linear=not edits.rows.nonlinear)
+    problem, rows = absorbed(edits.problem, side_rows(edits))
+    if problem is None or propagate(problem, []) is None:
+        return Outcome(infeasible=INFEASIBLE)
+    everywhere = _candidates(job.instance, model.origin.problem)
+    starts = [edits.contracted(shares) for shares in starts]
+    if job.instance.fleet.is_placed:
+        found = solve_edited(problem, rows, edits, starts, job, np.inf)
+    else:
+        found = _select(everywhere, problem, rows, edits, starts, job)
+    if found.cells.power == np.inf:
+        if found.bound >= power_limit(problem) / 2:
+            return Outcome(model=found.model, infeasible=INFEASIBLE)
+        return Outcome(lower_bound=found.bound, model=found.model)
+    if starts and not any(edits.completed(shares, job.clock) is not None for shares in starts):
+        warnings.warn(
+            "the start breaks a constraint, so it was only a guide", InputWarning, stacklevel=3
+        )
+    shares = _on_all_points(everywhere.posed, model, edits, found.cells.shares, job.clock)
+    if load:
+        load_solution(model, shares, job.options)
+    return Outcome(everywhere.solution(shares), found.bound, found.bound, found.proof, found.model)
+
+
+def _select(
+    everywhere: Candidates,
+    problem: CellProblem,
+    rows: SideRows,
+    edits: Edits,
+    starts: list[Shares],
+    job: Job,
+) -> BoundedCells:
+    """Branch on the candidates by the bound without the rows, and solve each set with them."""
+    options, candidates = (
+        job.options,
+        replace(everywhere, posed=replace(everywhere.posed, problem=problem)),
+    )
+    seconds = UNEDITED_SHARE * job.clock.remaining
+    unedited = solve(
+        job.instance,
+        gap=options.gap,
+        time_limit=seconds,
+        seed=options.seed,
+        threads=options.threads,
+    )
+    if unedited.solution is None:
+        bound = power_limit(problem) if unedited.status == "infeasible" else 0.0
+        return BoundedCells(no_cells(problem), bound, Proof("bound"))
+    guide = Cells.of(edits.problem, edits.contracted(everywhere.cells(unedited.solution).shares))
+    guide = replace(guide, power=edits.problem.power(guide.shares))
+    tree = ModelledCandidateTree(
+        candidates, no_cells(problem), guide, partial(_solve_set, rows, edits), job
+    )
+    tree.limit = power_limit(problem)
+    for shares in starts:
+        if edits.completed(shares, job.clock) is not None:
+            tree.offer(shares)
+    found = tree.search()
+    return replace(
+        found, bound=max(found.bound, min(unedited.lower_bound or 0.0, found.cells.power))
+    )
+
+
+def _solve_set(
+    rows: SideRows, edits: Edits, problem: CellProblem, limit: float, job: Job
+) -> BoundedCells:
+    narrowed, rows = absorbed(problem, rows)
+    if narrowed is not None and propagate(narrowed, []) is not None:
+        found = solve_edited(narrowed, rows, edits, [], job, limit)
+        if found.bound < power_limit(narrowed) / 2 or found.cells.power < np.inf:
+            return found
+    return BoundedCells(no_cells(problem), np.inf, Proof("bound"))
+
+
+def _on_all_points(posed: Posed, model: Any, edits: Edits, shares: Shares, clock: Clock) -> Shares:
+    """A point with no users goes where the edits have put it, or else to the nearest UAV."""
+    points, uavs = np.flatnonzero(edits.groups >= 0), len(posed.positions)
+    table = shares.table(uavs, edits.problem.point_count)[:, edits.groups[points]]
+    table = replace(posed, points=points).solution(Shares.from_table(table)).fractions()
+    values = edits.completed(shares, clock) if len(points) < len(edits.groups) else None
+    for variable, value in zip(
+        edits.rows.own, [] if values is None else values[edits.rows.known :], strict=False
+    ):
+        if variable.parent_component() is model.x:
+            table[variable.index()] = value
+    return Shares.from_table(table)

@@ -22,6 +22,7 @@ _PARSERS: dict[str, Callable[[str], Any]] = {
     "formulation": str,
     "solver": str,
     "reduce": _truth,
+    "strengthen": _truth,
     "pieces": int,
     "location": str,
     "prove": _truth,

@@ -7,13 +7,14 @@ from otmodel.baselines.equal_loads import by_equal_loads
 from otmodel.baselines.kmeans import kmeans as kmeans
 from otmodel.baselines.population import evolution as evolution
 from otmodel.baselines.population import particle_swarm as particle_swarm
-from otmodel.deployment.alternation import from_several_starts
+from otmodel.deployment.alternation import alternate, from_several_starts
 from otmodel.deployment.bound.proof import prove_deployment
 from otmodel.deployment.global_search import deploy
 from otmodel.deployment.selection.search import select
 from otmodel.deployment.starts import first_positions
 from otmodel.formulations.registry import is_restriction
 from otmodel.location.step import relocate
+from otmodel.problem.channel import is_built_in
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
@@ -23,28 +24,43 @@ STARTS = 8
 CONVERGED = 1e-9
 # Shares of the time: for the search, for the search before a bound, and for the global bound.
 SEARCH_SHARE, SEARCH_SHARE_BEFORE_BOUND, BOUND_SHARE = 0.85, 0.2, 0.97
+# The method milp: its starts, the gain at which it leaves each, and that of the best as a share of
+# the gap. Then the shares of the time left for the starts, for the best, and for one round.
+MILP_STARTS, EARLY_GAIN, LATE_GAIN = 4, 3e-3, 0.05
+EARLY_SHARE, LATE_SHARE, ROUND_SHARE = 0.5, 0.6, 0.1
 
 
 def exact(job: Job) -> Outcome:
     fleet = job.instance.fleet
     if fleet.is_placed:
         return _modelled(job, by_proof)
-    has_bound = job.options.prove or fleet.kind == "among"
+    proves = job.options.prove and is_built_in(job.instance.radio.channel)
+    has_bound = proves or fleet.kind == "among"
     solution = _searched(job.within(SEARCH_SHARE_BEFORE_BOUND if has_bound else SEARCH_SHARE))
     if fleet.kind == "among":
         return select(job, solution)
     bound = None
-    if job.options.prove:
+    if proves:
         solution, bound = prove_deployment(job.within(BOUND_SHARE), solution)
     return replace(by_proof(job.starting_from(solution).part()), lower_bound=bound)
 
 
 def milp(job: Job) -> Outcome:
+    """With free positions, a few starts are taken a short way, and the best of them to its end."""
     if job.instance.fleet.is_placed:
         return _modelled(job, by_milp)
     if job.instance.fleet.kind == "among":
         return select(job, _voronoi_start(job))
-    return from_several_starts(job, by_milp, 2, job.options.gap, share=0.25)
+    early = from_several_starts(
+        job.within(EARLY_SHARE), by_milp, MILP_STARTS, EARLY_GAIN, ROUND_SHARE, loosely=True
+    )
+    assert early.solution is not None
+    late = job.starting_from(early.solution).within(LATE_SHARE)
+    solution = alternate(
+        late, by_milp, LATE_GAIN * job.options.gap, ROUND_SHARE, loosely=True
+    ).solution
+    assert solution is not None
+    return by_milp(job.starting_from(solution).part())
 
 
 def lemma1(job: Job) -> Outcome:

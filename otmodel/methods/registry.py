@@ -24,7 +24,7 @@ class Method:
 
 METHODS = {
     "exact": Method("exact", "Search, bounds, and a Pyomo model for what stays open. The default"),
-    "milp": Method("milp", "The full Pyomo model from Voronoi cells, with no help from Lemma 1"),
+    "milp": Method("milp", "The priced Pyomo model in HiGHS, with no help from the Lemma 1 search"),
     "lemma1": Method("lemma1", "The paper's analytic partition, made to converge. No proof"),
     "voronoi": Method("voronoi", "Each point at its nearest UAV"),
     "equal-loads": Method("equal_loads", "Balanced transport: the same bit/s/Hz on every UAV"),

@@ -1,6 +1,7 @@
 """The one way in to every method."""
 
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -17,7 +18,8 @@ from otmodel.methods.starting import with_start
 from otmodel.methods.warm_up import warm_up as warm_up
 from otmodel.problem.arguments import require_type
 from otmodel.problem.cells import CellProblem
-from otmodel.problem.errors import InputError, unknown_name
+from otmodel.problem.channel import is_built_in
+from otmodel.problem.errors import InputError, InputWarning, unknown_name
 from otmodel.problem.instance import Instance
 from otmodel.problem.options import Options, as_loads, available_cores
 from otmodel.problem.outcome import Outcome
@@ -53,6 +55,9 @@ def solve(
     loads: Sequence[float] | None = None,
     location: str = "exact",
     on_progress: Callable[[Progress], None] | None = None,
+    strengthen: bool = False,
+    tee: bool = False,
+    solver_options: Mapping[str, Any] | None = None,
 ) -> Result:
     """Find cells, and positions if they are free, and say how good they are.
 
@@ -60,8 +65,9 @@ def solve(
     solution so far. `prove` also bounds the optimum over free positions. `start` is a solution,
     K × 3 positions, or "subareas". A `method` of your own is a function
     (instance, *, seed, time_limit) -> Solution. `formulation`, `solver`, `reduce`, `pieces` and
-    `loads` choose the Pyomo model and how it is solved; `location` is "exact", "centroid"
-    (Theorem 1) or "newton" (Theorem 2).
+    `loads` choose the Pyomo model and how it is solved; `strengthen` gives it reduced-cost fixing
+    and cuts, `tee` shows the solver's log, and `solver_options` go to the solver. `location` is
+    "exact", "centroid" (Theorem 1) or "newton" (Theorem 2).
     """
     require_type("the instance", instance, Instance)
     if on_progress is not None and not callable(on_progress):
@@ -79,11 +85,25 @@ def solve(
         prove=prove,
         seed=seed,
         threads=available_cores() if threads is None else threads,
+        strengthen=strengthen,
+        tee=tee,
+        solver_options={} if solver_options is None else solver_options,
     )
     run = _find_method(method)
     _refuse_early(instance, options)
+    if instance.fleet.altitude is not None and not is_built_in(instance.radio.channel):
+        warnings.warn(
+            "with a Channel subclass, free positions get no lower bound, and are searched by the "
+            "formula of Channel itself: give sites or candidates for a proof",
+            InputWarning,
+            stacklevel=2,
+        )
     free = not instance.fleet.is_placed
-    warm_up(free=free or method == "kmeans", prove=free and prove and method == "exact")
+    warm_up(
+        free=free or method == "kmeans",
+        prove=free and prove and method == "exact",
+        models=method == "milp" or options.strengthen,
+    )
     # BLAS threads would compete with ours, and make sums depend on their number.
     with threadpool_limits(1, "blas"), Workers(options.threads) as workers:
         clock = Clock(options.time_limit)
@@ -96,7 +116,21 @@ def solve(
                 outcome = run(job)
             except NoCells as failure:
                 outcome = Outcome(infeasible=failure.reason)
-            return conclude(job, outcome)
+            result = conclude(job, outcome)
+    _warn_if_no_model(result)
+    return result
+
+
+def _warn_if_no_model(result: Result) -> None:
+    options, default = result.options, Options()
+    if options.method not in ("exact", "milp") or result.model is not None or not result.power:
+        return
+    names = ("formulation", "solver", "pieces", "strengthen", "solver_options", "tee")
+    unused = [name for name in names if getattr(options, name) != getattr(default, name)]
+    if unused and result.stopped_by in ("gap", "converged"):
+        hint = "; the method milp always solves one" if options.method == "exact" else ""
+        message = f"{' and '.join(unused)} had no effect: the bounds needed no Pyomo model{hint}"
+        warnings.warn(message, InputWarning, stacklevel=3)
 
 
 def _find_method(method: str | Heuristic) -> Callable[[Job], Outcome]:
@@ -131,7 +165,12 @@ def _refuse_early(instance: Instance, options: Options) -> None:
             f"{len(instance.users):,} points and {places:,} UAVs make more than {MOST_PAIRS:,} "
             "pairs: merge points with --resolution"
         )
-    if options.formulation is None and options.solver == "highs" and options.method != "milp":
+    if (
+        options.formulation is None
+        and options.solver == "highs"
+        and options.method != "milp"
+        and not options.solver_options
+    ):
         return  # nothing can be wrong, and Pyomo need not be loaded
     points_alone = CellProblem.of(instance, instance.users.weights, np.empty((0, 0)))
     formulation = choose_formulation(options.formulation, points_alone)

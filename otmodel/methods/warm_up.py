@@ -8,9 +8,11 @@ import numpy as np
 
 from otmodel.association.posing import nearest, pose
 from otmodel.association.search.lemma1 import lemma1_cells
+from otmodel.association.search.repair import repair
 from otmodel.deployment.bound.pricer import Pricer
 from otmodel.deployment.bound.zones import Zoning
 from otmodel.deployment.search.location_allocation import LocationAllocation
+from otmodel.lagrangian.core import regrets_at
 from otmodel.lagrangian.fixing import fix_by_reduced_cost
 from otmodel.lagrangian.node import Node
 from otmodel.lagrangian.relaxation import Relaxation
@@ -27,12 +29,14 @@ _POSITIONS = np.array([[0.0, 0, 1], [2, 0, 1]])
 _INSTANCE = Instance(Users([[0, 0], [1, 0], [3, 0]], [1, 2, 3]), Fleet.free(2, altitude=1))
 
 
-def warm_up(*, free: bool = True, prove: bool = False) -> None:
-    """Run the kernels once, on three points. `free` positions and `prove` need more of them."""
+def warm_up(*, free: bool = True, prove: bool = False, models: bool = False) -> None:
+    """Run the kernels once, on three points. `free` positions, `prove` and `models` need more."""
     with announcing_compilation():
         _association()
         if free:
             _search()
+        if models:
+            _models()
         if prove:
             _proof()
 
@@ -51,6 +55,16 @@ def _association() -> None:
     ascent = Relaxation(root, 1e-30, clock, workers)
     ascent.step()
     fix_by_reduced_cost(problem, ascent.best, clock, workers)
+
+
+@cache
+def _models() -> None:
+    import_module("otmodel.association.priced_tree")
+    clock, workers = Clock(np.inf), Workers()
+    problem = pose(_INSTANCE, _POSITIONS, workers).problem
+    root = Node.root(problem, lemma1_cells(problem, clock, workers), workers)
+    regrets = regrets_at(root, Relaxation(root, 1.0, clock, workers).best)
+    repair(problem, root.rows, root.home, regrets, np.zeros(0), 1.0, clock)
 
 
 @cache

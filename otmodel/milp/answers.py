@@ -42,7 +42,8 @@ def split_shares(table: Floats, problem: CellProblem) -> Shares:
     """Nearly feasible fractions, made to sum to 1 and to keep the load limits."""
     table = np.where(table < SMALLEST_SHARE, 0, table)
     table /= table.sum(axis=0)
-    _shed_overload(table, problem)
+    _level(table, problem, problem.min_load * (1 + HEADROOM))
+    _level(table, problem, problem.max_load * (1 - HEADROOM))
     return Shares.from_table(table)
 
 
@@ -51,9 +52,8 @@ def overloaded(problem: CellProblem, shares: Shares) -> Ints:
     return np.flatnonzero(problem.loads(shares) > problem.max_load)
 
 
-def _shed_overload(table: Floats, problem: CellProblem) -> None:
-    """Pass each UAV's excess along a chain of UAVs to one that has room."""
-    limits = problem.max_load * (1 - HEADROOM)
+def _level(table: Floats, problem: CellProblem, limits: Floats) -> None:
+    """Pass users along chains of UAVs, from those above their `limits` to those below."""
     for _ in range(problem.uav_count**2):
         loads = problem.base_load + table @ problem.weights
         room, noise = limits - loads, HEADROOM / 4 * loads
@@ -73,7 +73,7 @@ def _shortest_chain(
     table: Floats, problem: CellProblem, sources: Ints, sinks: Ints
 ) -> list[int] | None:
     """From a source to a sink, if it can be through points that are split already."""
-    if len(sources) == 0:
+    if len(sources) == 0 or len(sinks) == 0:
         return None
     serves = (table * problem.weights > 0).astype(float)
     lengths = np.where(serves @ serves.T > 0, 1, len(table)) * (serves @ problem.allowed.T > 0)

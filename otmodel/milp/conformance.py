@@ -1,18 +1,21 @@
 """The test that every formulation must pass, ours and a user's alike."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 
 from otmodel.formulations.protocol import Formulation, Points, Settings
-from otmodel.formulations.registry import find_formulation, points_taken
+from otmodel.formulations.registry import find_formulation, load_costs_taken, points_taken
 from otmodel.milp import answers
 from otmodel.milp.narrowing import narrowed
 from otmodel.milp.refine import solve_cells
 from otmodel.milp.scaling import scale_objective
 from otmodel.problem.cells import CellProblem
+from otmodel.problem.errors import unknown_name
 from otmodel.problem.load_cost import LOAD_COSTS, LoadCost
 from otmodel.problem.options import Options
 from otmodel.problem.shares import Shares
@@ -24,19 +27,29 @@ GAP = 1e-4
 SECONDS_PER_CASE = 60.0
 
 
-def check_formulation(formulation: Any, *, cases: int = 24, solver: str = "highs") -> None:
+def check_formulation(
+    formulation: Any,
+    *,
+    cases: int = 24,
+    solver: str = "highs",
+    load_costs: str | Sequence[str] | None = None,
+) -> None:
     """Raise AssertionError unless the formulation keeps what it declares, on tiny problems.
 
     They are full and reduced, with each kind of point that it supports. Held at a solution, its
     objective must be that solution's power, or no more if it is a relaxation. Solved, it must
-    cell the best whole assignment that enumeration columns, with no bound above it.
+    cell the best whole assignment that enumeration columns, with no bound above it. The problems
+    have the `load_costs` given, or else those that it declares, or else all.
     """
     chosen = find_formulation(formulation)
     options = Options(formulation=chosen, solver=solver, gap=GAP, threads=1)
-    kinds = points_taken(chosen)
+    kinds, costs = points_taken(chosen), load_costs or load_costs_taken(chosen)
+    costs = [costs] if isinstance(costs, str) else list(costs)
+    for name in set(costs) - set(LOAD_COSTS):
+        raise unknown_name("load cost", name, LOAD_COSTS)
     for seed in range(cases):
         rng = np.random.default_rng(seed)
-        problem = _tiny_problem(rng, kinds[seed % len(kinds)])
+        problem = _tiny_problem(rng, kinds[seed % len(kinds)], costs)
         solutions = _whole_solutions(problem)
         some, best = solutions[rng.integers(len(solutions))], min(solutions, key=problem.power)
         problem = replace(problem, ceiling=2 * problem.power(some))
@@ -46,14 +59,14 @@ def check_formulation(formulation: Any, *, cases: int = 24, solver: str = "highs
             raise AssertionError(f"{chosen.name}, case {seed}: {fault}\n{problem}")
 
 
-def _tiny_problem(rng: np.random.Generator, points: Points) -> CellProblem:
+def _tiny_problem(rng: np.random.Generator, points: Points, costs: list[str]) -> CellProblem:
     uavs, count = (2 if points == "split" else int(rng.integers(2, 4))), int(rng.integers(4, 8))
     weights = rng.integers(1, 4, count) if points == "ladder" else rng.lognormal(0, 0.7, count)
     bandwidth = weights.sum() / uavs / rng.choice([0.5, 2, 5]) * rng.uniform(0.7, 1.5, uavs)
     problem = CellProblem(
         weights=weights.astype(float),
         loss=10 ** rng.uniform(-15, 5) * rng.lognormal(0, 1, (uavs, count)),
-        cost=LoadCost.of(str(rng.choice(["shannon", *LOAD_COSTS])), 1.0, bandwidth),
+        cost=LoadCost.of(str(rng.choice([costs[0], *costs])), 1.0, bandwidth),
         split=points == "split",
         allowed=np.ones((uavs, count), dtype=np.bool_),
         base_load=np.zeros(uavs),
@@ -105,6 +118,13 @@ def _objective_fault(
     ratio = run.objective * unit / problem.power(shares)
     if ratio > 1 + GAP / 10 or (ratio < 1 - GAP / 10 and formulation.kind != "relaxation"):
         return f"its objective is {ratio:.6g} times the true power"
+    if (declared := model.component("uav_power")) is not None:
+        true = problem.cost.power(problem.loads(shares), problem.loss_sums(shares))
+        terms = np.array(
+            [pyo.value(declared[uav], exception=False) or 0.0 for uav in range(len(true))]
+        )
+        if (terms - true).max() > GAP * true.sum():
+            return "a term of its uav_power is above that UAV's true power"
     return None
 
 

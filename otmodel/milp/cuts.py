@@ -1,18 +1,26 @@
 """Rows that rule out whole answers which pass only by a solver's tolerances."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 import pyomo.environ as pyo
 
 from otmodel.formulations.assignment import dot
 from otmodel.milp.answers import overloaded, read_shares
-from otmodel.problem.cells import CellProblem
+from otmodel.problem.cells import CellProblem, Cells
 from otmodel.problem.shares import Shares
 from otmodel.runtime.clock import Clock
-from otmodel.solvers.registry import Solver
-from otmodel.solvers.run import Controls, Run
+from otmodel.solvers.run import Run
 
 # Pairs (UAV, point) that may not all be used together.
 NoGood = list[tuple[int, int]]
+# Whether shares keep the side constraints.
+Obeys = Callable[[Shares], bool]
+
+
+def always(_: Shares) -> bool:
+    return True
 
 
 def cuts_against(problem: CellProblem, shares: Shares) -> list[NoGood]:
@@ -32,16 +40,18 @@ def add_cuts(model: pyo.ConcreteModel, cuts: list[NoGood]) -> None:
 
 
 def solve_within_limits(
-    model: pyo.ConcreteModel, problem: CellProblem, solver: Solver, controls: Controls, clock: Clock
+    model: pyo.ConcreteModel,
+    problem: CellProblem,
+    solve: Callable[[], Run],
+    clock: Clock,
+    obeys: Obeys = always,
 ) -> tuple[Shares | None, Run]:
-    """Solve, and cut off overloaded cells, until an answer keeps the load limits exactly."""
-    while True:
-        run = solver(model, controls, clock)
-        if run.objective is None:
-            return None, run
+    """Solve, and cut off whole answers, until one keeps every rule exactly or none is found."""
+    while (run := solve()).objective is not None:
         shares = read_shares(model, problem)
-        if len(overloaded(problem, shares)) == 0:
+        if Cells.of(replace(problem, loss=0 * problem.loss), shares).power == 0 and obeys(shares):
             return shares, run
         if problem.split or clock.should_stop():
-            return None, run
+            break
         add_cuts(model, cuts_against(problem, shares))
+    return None, run

@@ -18,6 +18,7 @@ def export(
     *,
     pieces: int | None = None,
     loads: Sequence[float] | None = None,
+    strengthen: bool = False,
 ) -> None:
     """Write the model of `build` as `.lp`, `.mps` or `.nl`, with its scale in the first line.
 
@@ -33,7 +34,7 @@ def export(
             return
         from otmodel.milp.full_model import build
 
-        model = build(instance, formulation, pieces=pieces, loads=loads)
+        model = build(instance, formulation, pieces=pieces, loads=loads, strengthen=strengthen)
         chosen = model.origin.formulation
         if not chosen.linear and kind != ".nl":
             raise InputError(f"the formulation {chosen.name} is not linear: export it as .nl")

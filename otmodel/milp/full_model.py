@@ -1,33 +1,26 @@
 """An instance's whole model, for people to edit, solve or write out."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from otmodel.formulations.protocol import Formulation, Settings
+from otmodel.formulations.protocol import Settings
 from otmodel.formulations.registry import choose_formulation
+from otmodel.lagrangian.root import price_problem
 from otmodel.milp.narrowing import can_be_modelled, with_load_ranges
-from otmodel.milp.scaling import objective_of, scale_objective
+from otmodel.milp.origin import Origin
+from otmodel.milp.scaling import in_units, scale_objective
+from otmodel.milp.selection import AtMost
 from otmodel.milp.size import LARGEST_MODEL
+from otmodel.milp.strengthening import Strengthened
 from otmodel.problem.arguments import require_type
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.errors import InputError
-from otmodel.problem.instance import Instance
+from otmodel.problem.instance import Instance, at_every_site
 from otmodel.problem.options import Options, as_loads
 from otmodel.problem.shares import Shares
-
-
-@dataclass(frozen=True, eq=False)
-class Origin:
-    """What a model was built from. `objective` is its expression before any edit."""
-
-    problem: CellProblem
-    formulation: Formulation
-    pieces: int | None
-    objective: Any
 
 
 def build(
@@ -36,15 +29,17 @@ def build(
     *,
     pieces: int | None = None,
     loads: Sequence[float] | None = None,
+    strengthen: bool = False,
 ) -> pyo.ConcreteModel:
-    """The association problem as a plain Pyomo model, with no solution left out.
+    """The problem of given sites or candidates as a plain Pyomo model, with no solution left out.
 
-    `model.x[i, j]` is the share of point j that UAV i serves, and `model.users[i]` is that UAV's
-    load. The objective is scaled: times `model.watts_per_unit`, it is in watts.
+    `model.x[i, j]` is the share of point j that UAV i serves. `users[i]` is that UAV's load,
+    `loss[i]` its loss sum with N0 in it, and `uav_power[i]` its power in watts. With candidates
+    there is a UAV at each, which serves only if `flies[i]` is 1. `strengthen` adds the
+    Dantzig–Wolfe cuts. The objective is scaled: times `model.watts_per_unit`, it is in watts.
     """
     require_type("the instance", instance, Instance)
-    options = Options(pieces=pieces, loads=as_loads(loads))
-    _require_small(len(instance.users) * instance.fleet.count)
+    options = Options(pieces=pieces, loads=as_loads(loads), strengthen=strengthen)
     problem = full_problem(instance)
     chosen = choose_formulation(formulation, problem)
     ranged = with_load_ranges(problem)
@@ -52,20 +47,43 @@ def build(
         raise InputError("the load limits cannot hold all users, so there is no model to build")
     if not can_be_modelled(problem):
         raise InputError("a UAV with no path loss could take a load too large for any model")
+    power = _typical_power(problem)
+    if options.strengthen:
+        chosen = Strengthened(chosen, price_problem(problem), power)
+    if instance.fleet.kind == "among":
+        chosen = AtMost(instance.fleet.count, chosen)
     _require_small(chosen.size(ranged))
     model = chosen.build(ranged, Settings(options.pieces, options.loads))
-    model.watts_per_unit = scale_objective(model, _typical_power(problem))
-    model.origin = Origin(problem, chosen, pieces, objective_of(model).expr)
+    model.watts_per_unit = scale_objective(model, power)
+    _add_power_variables(model, problem.uav_count, power)
+    model.origin = Origin.of(model, problem, chosen)
     return model
 
 
 def full_problem(instance: Instance) -> CellProblem:
-    """The instance's numbers, with every point in its place."""
+    """The instance's numbers, with all its points, and a UAV at each site or candidate."""
+    if instance.fleet.sites is None or instance.fleet.altitude is not None:
+        raise InputError(
+            "a model needs UAVs at given positions: give --sites or --candidates, and one altitude"
+        )
     sites = instance.fleet.sites
-    if sites is None or not instance.fleet.is_placed:
-        raise InputError("a model needs UAVs at given positions: give --sites, and one altitude")
+    _require_small(len(instance.users) * len(sites))
     loss = instance.radio.noise * instance.path_loss(sites)
-    return CellProblem.of(instance, instance.users.weights, loss)
+    return CellProblem.of(at_every_site(instance), instance.users.weights, loss)
+
+
+def _add_power_variables(model: pyo.ConcreteModel, uavs: int, power: float) -> None:
+    """Make `uav_power` a variable of its own, so that a user's row can be read in its terms."""
+    declared, unit = model.component("uav_power"), power / uavs
+    model.power_of = pyo.Block()
+    share = model.power_of.share = pyo.Var(range(uavs), domain=pyo.NonNegativeReals)
+    model.power_of.link = pyo.ConstraintList()
+    if declared is not None:
+        for i in range(uavs):
+            model.power_of.link.add(share[i] >= in_units(declared[i].expr, unit, unit))
+        model.del_component(declared)
+    model.power_of.unit = unit
+    model.uav_power = pyo.Expression(range(uavs), rule=lambda _, i: unit * share[i])
 
 
 def greedy_shares(problem: CellProblem) -> Shares:

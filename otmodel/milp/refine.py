@@ -14,7 +14,7 @@ import pyomo.environ as pyo
 from otmodel.formulations.protocol import Formulation, Settings
 from otmodel.formulations.registry import choose_formulation
 from otmodel.milp import answers
-from otmodel.milp.cuts import NoGood, add_cuts, cuts_against
+from otmodel.milp.cuts import NoGood, Obeys, add_cuts, always, cuts_against
 from otmodel.milp.narrowing import can_be_modelled, narrowed, with_load_ranges
 from otmodel.milp.scaling import Scale, add_cutoff, provable_gap, scale_objective
 from otmodel.milp.size import can_build, merged
@@ -35,6 +35,8 @@ REBUILD_AT = 0.7
 
 # Up to this many points, the solver's presolve and heuristics cost more time than they save.
 FEW_POINTS = 100
+# With a node limit, they are also needed for any model of more variables and rows than this.
+SMALL_MODEL = 1000
 
 # At the tolerances of a finer gap, HiGHS's presolve has cut off optima.
 FINEST_PRESOLVED_GAP = 4e-7
@@ -56,11 +58,21 @@ def solve_cells(
     options: Options,
     clock: Clock,
     log: ProgressLog | None = None,
+    *,
+    obeys: Obeys = always,
+    node_limit: int | None = None,
+    floor: float = 0.0,
 ) -> MilpOutcome:
-    """Go on until the bound is within the gap of the best power or of the finite ceiling."""
+    """Go on until the bound is within the gap of the best power or of the finite ceiling.
+
+    A solution counts only if it `obeys` the side constraints that the formulation has, if any.
+    A solve that reaches the solver's `node_limit` is the last. `floor` is a bound that is known.
+    """
     formulation = choose_formulation(options.formulation, problem)
     options = replace(options, gap=provable_gap(problem, options.gap))
-    rounds = _Rounds(problem, formulation, options, clock, log or ProgressLog())
+    rounds = _Rounds(
+        problem, formulation, options, clock, log or ProgressLog(), obeys, node_limit, floor
+    )
     if start is not None:
         rounds.consider(start)
     is_safe = can_be_modelled(problem)
@@ -69,20 +81,21 @@ def solve_cells(
     return MilpOutcome(rounds.best, rounds.bound, formulation.name, rounds.stats)
 
 
+@dataclass(eq=False)
 class _Rounds:
     """What the rounds so far have found."""
 
-    def __init__(
-        self,
-        problem: CellProblem,
-        formulation: Formulation,
-        options: Options,
-        clock: Clock,
-        log: ProgressLog,
-    ) -> None:
-        self.problem, self.formulation = problem, formulation
-        self.options, self.clock, self.log = options, clock, log
-        self.solver = find_solver(options.solver, linear=formulation.linear)
+    problem: CellProblem
+    formulation: Formulation
+    options: Options
+    clock: Clock
+    log: ProgressLog
+    obeys: Obeys
+    node_limit: int | None
+    floor: float
+
+    def __post_init__(self) -> None:
+        self.solver = find_solver(self.options.solver, linear=self.formulation.linear)
         self.best: Shares | None = None
         self.power = math.inf
         self.bound = 0.0
@@ -91,7 +104,7 @@ class _Rounds:
         self.cuts: list[NoGood] = []
         self.best_is_cut_off = False
         self.has_failed = False
-        self.is_descending = formulation.kind != "restriction"
+        self.is_descending = self.formulation.kind != "restriction"
         self.idle_rounds = 0
 
     @property
@@ -100,7 +113,8 @@ class _Rounds:
 
     @property
     def is_done(self) -> bool:
-        return self.bound >= (1 - self.options.gap) * self.ceiling
+        is_near_floor = self.floor >= (1 - self.options.gap) * self.power
+        return is_near_floor or self.bound >= (1 - self.options.gap) * self.ceiling
 
     @property
     def witness(self) -> Shares | None:
@@ -110,7 +124,7 @@ class _Rounds:
     def consider(self, shares: Shares) -> None:
         self.visited.append(shares)
         power = Cells.of(self.problem, shares).power
-        if power < self.power:
+        if power < self.power and self.obeys(shares):
             self.best, self.power, self.best_is_cut_off = shares, power, False
             self.bound = min(self.bound, power)
             self.log.report(power)
@@ -124,15 +138,16 @@ class _Rounds:
         if problem is None:
             self._accept_bound(math.inf)
             return False
-        if not can_build(self.formulation.size(problem), name, self.clock):
+        if not can_build(size := self.formulation.size(problem), name, self.clock):
             return False
         model = self._model(problem, scale.power)
         if self.clock.should_stop():
             return False
-        run = self.solver(model, self._controls(scale), self.clock)
+        run = self.solver(model, self._controls(scale, size), self.clock)
         self.stats = merged(self.stats, scale.stats(run.stats))
         shares = None if run.objective is None else answers.read_shares(model, self.problem)
-        return self._learn(shares, scale.watts(run.bound))
+        has_nodes_left = run.stats is None or run.stats.nodes < (self.node_limit or math.inf)
+        return self._learn(shares, scale.watts(run.bound)) and has_nodes_left
 
     def _learn(self, shares: Shares | None, bound: float) -> bool:
         ceiling_before, bound_before = self.ceiling, self.bound
@@ -173,20 +188,27 @@ class _Rounds:
             add_cutoff(model)
         return model
 
-    def _controls(self, scale: Scale) -> Controls:
+    def _controls(self, scale: Scale, size: int) -> Controls:
         def report(bound: float) -> None:
             if self.formulation.kind != "restriction" and bound <= OBJECTIVE_SIZE:
                 self.log.report(bound=max(scale.watts(bound), 0.0))
 
         options, is_large = self.options, self.problem.point_count > FEW_POINTS
+        is_large |= self.node_limit is not None and size > SMALL_MODEL
+        # Half of the gap is left for the model's own error.
+        good_enough = self.floor * (1 + options.gap / 2) / scale.power
         return Controls(
             gap=options.gap / 2,
             threads=options.threads,
             seed=options.seed,
             presolve=(is_large and options.gap >= FINEST_PRESOLVED_GAP) != self.has_failed,
             heuristics=is_large and not self.problem.split,
-            target=REBUILD_AT * OBJECTIVE_SIZE if self.is_descending else -math.inf,
+            target=max(REBUILD_AT * self.is_descending, good_enough) * OBJECTIVE_SIZE or -math.inf,
             on_bound=report,
+            tee=options.tee,
+            options=options.solver_options,
+            node_limit=self.node_limit,
+            strong_branching=self.node_limit is None,
         )
 
     def _accept_bound(self, bound: float) -> bool:
@@ -208,7 +230,7 @@ class _Rounds:
 
     def _cut_off_if_misjudged(self, shares: Shares, is_repeat: bool) -> None:
         """Remove whole shares that only the solver's tolerances make feasible, or cheap."""
-        if is_repeat or Cells.of(self.problem, shares).power == math.inf:
+        if is_repeat or Cells.of(self.problem, shares).power == math.inf or not self.obeys(shares):
             self.cuts += cuts_against(self.problem, shares)
             if self.best is not None and np.array_equal(shares.uav, self.best.uav):
                 self.best_is_cut_off = True

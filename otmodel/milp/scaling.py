@@ -61,21 +61,25 @@ def objective_of(model: pyo.ConcreteModel) -> Any:
 
 
 def scale_objective(model: pyo.ConcreteModel, power: float) -> float:
-    """Make `power` watts about `OBJECTIVE_SIZE`, and return the watts in one unit.
-
-    Costly columns that cannot be negative are capped, which only lowers the objective.
-    """
+    """Make `power` watts about `OBJECTIVE_SIZE`, and return the watts in one unit."""
     objective, unit = objective_of(model), power / OBJECTIVE_SIZE
-    terms = generate_standard_repn(objective.expr, quadratic=False)
+    objective.expr = in_units(objective.expr, unit, power)
+    return unit
+
+
+def in_units(watts: Any, unit: float, power: float) -> Any:
+    """An expression, divided by `unit`.
+
+    Columns that cost far more than `power` and cannot be negative are capped, which only lowers it.
+    """
+    terms = generate_standard_repn(watts, quadratic=False)
     if not terms.is_linear():
-        objective.expr = objective.expr / unit
-        return unit
+        return watts / unit
     costs = np.array(terms.linear_coefs, dtype=float)
     for k in np.flatnonzero(costs > COSTLIEST_COLUMN * power):
         if terms.linear_vars[k].has_lb() and terms.linear_vars[k].lb >= 0:
             costs[k] = COSTLIEST_COLUMN * power
-    objective.expr = dot(costs / unit, terms.linear_vars, terms.constant / unit)
-    return unit
+    return dot(costs / unit, terms.linear_vars, terms.constant / unit)
 
 
 def add_cutoff(model: pyo.ConcreteModel) -> None:

@@ -135,3 +135,8 @@ class Cells:
 def cheapest(*candidates: Cells) -> Cells:
     """The first of least power."""
     return min(candidates, key=lambda cells: cells.power)
+
+
+def no_cells(problem: CellProblem) -> Cells:
+    """The incumbent of a search that has yet to find a solution."""
+    return replace(Cells.of(problem, Shares.whole([])), power=np.inf)

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from otmodel.problem.arguments import require_flag, require_type
 from otmodel.problem.arrays import Floats, coordinates
+from otmodel.problem.channel import checked_losses
 from otmodel.problem.errors import InputError
 from otmodel.problem.fleet import Fleet
 from otmodel.problem.load_cost import LoadCost
@@ -49,7 +50,7 @@ class Instance:
         east, north = self.users.xy.T
         table = np.empty((len(uavs), len(self.users)))
         for row, (x, y, h) in zip(table, uavs, strict=True):
-            row[:] = self.radio.channel.path_loss(np.hypot(east - x, north - y), h)
+            row[:] = checked_losses(self.radio.channel, np.hypot(east - x, north - y), h)
         return table
 
     def at(self, positions: ArrayLike) -> "Instance":
@@ -76,3 +77,15 @@ class Instance:
                 f"{rate * heaviest / fleet.bandwidth.max():,.4g} bit/s/Hz on its UAV, and the most "
                 f"is {HIGHEST_LOAD:g}: use --split, scale with --users, or give more --bandwidth"
             )
+
+
+def at_every_site(instance: Instance) -> Instance:
+    """With candidates, the instance that has a UAV at each. Any other is returned as it is."""
+    fleet = instance.fleet
+    if fleet.kind != "among" or fleet.sites is None:
+        return instance
+    first = np.zeros(len(fleet.sites), dtype=np.int64)
+    bandwidth, limits = fleet.bandwidth[first], fleet.max_users[first]
+    return replace(
+        instance, fleet=replace(fleet, count=len(first), bandwidth=bandwidth, max_users=limits)
+    )

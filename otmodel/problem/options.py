@@ -2,10 +2,12 @@
 
 import math
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
+
+import numpy as np
 
 from otmodel.problem.arguments import require_flag, require_number, require_type
 from otmodel.problem.errors import InputError, unknown_name
@@ -38,13 +40,18 @@ class Options:
     prove: bool = False
     seed: int = 0
     threads: int = field(default_factory=available_cores)
+    strengthen: bool = False
+    tee: bool = False
+    solver_options: Mapping[str, Any] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
         require_number("the gap", self.gap)
         require_number("the time limit", self.time_limit)
         require_type("the solver", self.solver, str)
-        require_flag("reduce", self.reduce)
-        require_flag("prove", self.prove)
+        require_type("the solver options, by name,", self.solver_options, Mapping)
+        for flag in ("reduce", "prove", "strengthen", "tee"):
+            require_flag(flag, getattr(self, flag))
+            vars(self)[flag] = bool(getattr(self, flag))
         for load in () if self.loads is None else self.loads:
             require_number("each load", load)
         if not 0 <= self.gap < 1:
@@ -64,8 +71,10 @@ class Options:
             seed=int(self.seed),
             threads=int(self.threads),
             pieces=self.pieces and int(self.pieces),
-            reduce=bool(self.reduce),
-            prove=bool(self.prove),
+            solver_options={
+                str(name): value.item() if isinstance(value, np.generic) else value
+                for name, value in self.solver_options.items()
+            },
         )
 
 

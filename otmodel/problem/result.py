@@ -67,6 +67,21 @@ class Lemma1Check:
     exchange_test: bool | None
 
 
+@dataclass(frozen=True)
+class EditedObjective:
+    """A user's objective, in its own units: its value at the solution, and the solver's bound."""
+
+    value: float
+    bound: float | None
+
+    @property
+    def gap(self) -> float | None:
+        """|value − bound|, as a share of the larger of the two."""
+        if self.bound is None or self.bound == self.value:
+            return None if self.bound is None else 0.0
+        return abs(self.value - self.bound) / max(abs(self.value), abs(self.bound))
+
+
 @dataclass(frozen=True, eq=False)
 class Result:
     """What `solve` found. Powers and bounds are in watts.
@@ -94,6 +109,7 @@ class Result:
     reason: str | None = None
     history: tuple[Progress, ...] = field(default=(), repr=False)
     edited: bool = False
+    objective: EditedObjective | None = field(default=None, repr=False)
 
     @property
     def gap(self) -> float | None:

@@ -98,12 +98,16 @@ def _proofs(result: Result) -> Iterator[Fact]:
     gap, cells_gap, is_placed = result.gap, result.association_gap, result.instance.fleet.is_placed
     if gap is not None and result.lower_bound is not None:
         rivals = "cells" if is_placed else "positions and cells"
+        rivals += " within the edits" if result.edited else ""
         least = watts(result.lower_bound)
         claim = f"no choice of {rivals} needs less than {least}, a gap of {_gap(gap)}"
         yield "Proved", claim + (_means(result.proof) if is_placed else "")
     if cells_gap is not None and (gap is None or not is_placed):
         claim = f"for the UAVs where they are, the cells are within {_gap(cells_gap)} of the best"
         yield "Proved", claim + _means(result.proof)
+    if (objective := result.objective) is not None:
+        proved = "no bound" if objective.gap is None else f"a gap of {_gap(objective.gap)}"
+        yield "Objective", f"the edited one is {objective.value:.7g}, with {proved}"
     if result.status == "optimal":
         return
     if gap is not None:

@@ -23,9 +23,9 @@ from otmodel.solvers.components import (
     load_values,
     special_ordered_sets,
 )
+from otmodel.solvers.installation import require_scip
 from otmodel.solvers.matrices import Matrices
 from otmodel.solvers.process import Task
-from otmodel.solvers.registry import require_scip
 from otmodel.solvers.run import Controls, Findings, Run
 
 # Past either size, HiGHS can overrun its time limit by more than a new process takes to start.

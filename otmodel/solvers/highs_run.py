@@ -127,6 +127,7 @@ def _loaded(matrices: Matrices, controls: Controls, seconds: float) -> Any:
         "primal_feasibility_tolerance": controls.tolerance,
         "dual_feasibility_tolerance": controls.tolerance,
         **dict.fromkeys(_HEURISTICS, controls.heuristics),
+        **({} if controls.strong_branching else {"mip_pscost_minreliable": 0}),
         **controls.options,
     }
     for name, value in options.items():

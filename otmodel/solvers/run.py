@@ -41,6 +41,7 @@ class Controls:
     relax: bool = False
     presolve: bool = True
     heuristics: bool = True
+    strong_branching: bool = True
     target: float = -math.inf
     on_bound: Callable[[float], None] | None = None
     tee: bool = False

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
 
+import otmodel
 from otmodel import Channel, InputError
 from otmodel.problem.channel import CHANNELS
 
@@ -50,3 +51,39 @@ def test_slopes_match_differences(name, averaging, exponent):
 def test_impossible_channels_are_refused(fields):
     with pytest.raises(InputError):
         Channel(**fields)
+
+
+class Directional(otmodel.Channel):
+    def path_loss(self, r, h):
+        return (np.square(r) + np.square(h)) ** 1.5 / (10 * h)
+
+
+def directional(fleet, kind=Directional):
+    users = otmodel.Users(np.random.default_rng(0).uniform(0, 1000, (8, 2)))
+    return otmodel.Instance(users, fleet, otmodel.Radio(kind(0, 0, 0, 0), "constant", noise=1))
+
+
+@pytest.mark.parametrize("sites", [None, [[0, 0], [900, 900]]])
+def test_a_subclass_gets_no_bound_on_free_positions(sites):
+    fleet = otmodel.Fleet.fixed(sites, altitude=(30, 600)) if sites else otmodel.Fleet.free(2)
+    with pytest.warns(otmodel.InputWarning, match="no lower bound"):
+        result = otmodel.solve(directional(fleet), prove=True, time_limit=1)
+    assert (result.status, result.lower_bound) == ("feasible", None)
+
+
+def test_a_subclass_is_proved_at_given_sites_but_not_stored_in_silence(tmp_path):
+    instance = directional(otmodel.Fleet.fixed([[0, 0, 50], [900, 900, 400]]))
+    least = instance.path_loss(instance.fleet.sites).min(axis=0).sum()
+    result = otmodel.solve(instance)
+    assert (1 - 1e-4) * result.power <= result.lower_bound <= least
+    with pytest.warns(otmodel.InputWarning, match="Directional"):
+        otmodel.write_instance(instance, tmp_path / "instance.toml")
+
+
+def test_a_subclass_with_negative_losses_is_refused():
+    class Signed(otmodel.Channel):
+        def path_loss(self, r, h):
+            return r - h
+
+    with pytest.raises(otmodel.InputError, match="0 or more"):
+        otmodel.solve(directional(otmodel.Fleet.fixed([[0, 0, 900], [9, 9, 900]]), Signed))

@@ -8,7 +8,7 @@ import pytest
 
 from otmodel import InputError
 from otmodel.runtime.clock import Clock
-from otmodel.solvers import others, registry
+from otmodel.solvers import installation, others
 from otmodel.solvers.registry import find_solver
 from otmodel.solvers.run import Controls
 from tests.solvers.models import cover, market_split
@@ -97,7 +97,7 @@ def test_scip_keeps_ipopt_away_from_metis(tmp_path):
     ],
 )
 def test_a_missing_solver_comes_with_a_hint(monkeypatch, name, linear, hint):
-    monkeypatch.setattr(registry, "find_spec", lambda _: None)
+    monkeypatch.setattr(installation, "find_spec", lambda _: None)
     monkeypatch.setattr(others, "is_available", lambda _: False)
     with pytest.raises(InputError, match=hint):
         find_solver(name, linear=linear)
@@ -240,7 +240,7 @@ def test_sos_constraints_go_to_scip():
 
 @pytest.mark.parametrize("name", ["highs", "appsi_highs"])
 def test_sos_constraints_without_scip_are_refused(monkeypatch, name):
-    monkeypatch.setattr(registry, "find_spec", lambda _: None)
+    monkeypatch.setattr(installation, "find_spec", lambda _: None)
     with pytest.raises(InputError, match="SOS"):
         find_solver(name)(ordered(), Controls(), Clock(60))
 

@@ -7,7 +7,7 @@ import numpy as np
 from otmodel.association.posing import Posed, pose
 from otmodel.problem.arrays import Ints
 from otmodel.problem.cells import PER_UAV, CellProblem, Cells
-from otmodel.problem.instance import Instance
+from otmodel.problem.instance import Instance, at_every_site
 from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
 from otmodel.runtime.workers import Workers
@@ -24,16 +24,7 @@ class Candidates:
     def of(instance: Instance, workers: Workers) -> "Candidates":
         fleet = instance.fleet
         assert fleet.sites is not None
-        alike = np.zeros(len(fleet.sites), dtype=np.int64)
-        everywhere = replace(
-            fleet,
-            count=len(alike),
-            bandwidth=fleet.bandwidth[alike],
-            max_users=fleet.max_users[alike],
-        )
-        return Candidates(
-            pose(replace(instance, fleet=everywhere), fleet.sites, workers), fleet.count
-        )
+        return Candidates(pose(at_every_site(instance), fleet.sites, workers), fleet.count)
 
     def __len__(self) -> int:
         return self.problem.uav_count

@@ -24,13 +24,13 @@ class CandidateTree(BranchAndBound[tuple[Branch, DualState]]):
 
     def __init__(self, candidates: Candidates, start: Cells, job: Job) -> None:
         super().__init__(candidates.problem, start, job)
-        self.candidates = candidates
+        self.candidates, self.guide = candidates, start
         self.tried: dict[bytes, Cells] = {}
 
     def root(self) -> tuple[Branch, DualState]:
-        """Start from the prices with which the association of the incumbent would begin."""
-        chosen, shares = self.candidates.chosen(self.best.shares)
-        problem, power = self.candidates.only(chosen), self.best.power
+        """Start from the prices with which the association of `guide` would begin."""
+        chosen, shares = self.candidates.chosen(self.guide.shares)
+        problem, power = self.candidates.only(chosen), self.guide.power
         prices = Node.root(problem, Cells.of(problem, shares), self.job.workers).dual.prices
         scaling = prices + OWN_COST_SCALING * power / problem.weights.sum()
         everyone, per_uav = np.ones(len(self.candidates), dtype=np.bool_), power / len(chosen)

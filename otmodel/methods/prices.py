@@ -1,0 +1,66 @@
+"""The Lagrangian prices of an instance, and the problem that they leave."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from otmodel.lagrangian.fixing import fix_by_reduced_cost
+from otmodel.lagrangian.relaxation import DualBound
+from otmodel.lagrangian.root import price_problem
+from otmodel.methods.warm_up import warm_up
+from otmodel.problem.arguments import require_number, require_type
+from otmodel.problem.arrays import Floats
+from otmodel.problem.cells import CellProblem
+from otmodel.problem.errors import InputError
+from otmodel.problem.instance import Instance
+from otmodel.problem.options import Options
+from otmodel.runtime.clock import Clock
+from otmodel.runtime.workers import Workers
+
+
+@dataclass(frozen=True, eq=False)
+class Prices:
+    """`points[j]` is π_j, in watts per user. Every cell of UAV i has power − Σ_j w_j π_j x_j of at
+    least `uavs[i]`. `lower_bound` is Σ_j w_j π_j + Σ_i uavs[i], less a margin for rounding."""
+
+    points: Floats
+    uavs: Floats
+    lower_bound: float
+    _problem: CellProblem = field(repr=False)
+
+    def reduced(self, ceiling: float) -> CellProblem | None:
+        """The problem with the loads and pairs that solutions of up to `ceiling` watts can have.
+
+        It has all the points, in their order. It is None if the prices leave no such solution.
+        """
+        require_number("the ceiling", ceiling)
+        if not 0 <= ceiling < np.inf:
+            raise InputError(f"the ceiling must be finite, and 0 or more watts; got {ceiling:g}")
+        points, problem = (
+            np.flatnonzero(self._problem.weights),
+            replace(self._problem, ceiling=float(ceiling)),
+        )
+        if ceiling <= self.lower_bound:
+            return None if ceiling < self.lower_bound else problem
+        dual = DualBound(self.points[points], self.uavs, np.ones(len(self.uavs)), self.lower_bound)
+        left = fix_by_reduced_cost(problem.keeping(points), dual, Clock(np.inf), Workers())
+        if left is None or not left.problem.allowed.any(axis=0).all():
+            return None
+        allowed = problem.allowed.copy()
+        allowed[:, points] = left.problem.allowed
+        return replace(
+            problem, allowed=allowed, min_load=left.problem.min_load, max_load=left.problem.max_load
+        )
+
+
+def price(instance: Instance, *, gap: float = 1e-4, time_limit: float = 60.0) -> Prices:
+    """Raise the Lagrangian bound for given sites, until it gains little of `gap`."""
+    require_type("the instance", instance, Instance)
+    options, sites = Options(gap=gap, time_limit=time_limit), instance.fleet.sites
+    if sites is None or not instance.fleet.is_placed:
+        raise InputError("prices need UAVs at given positions: use Fleet.fixed, or instance.at")
+    warm_up(free=False)
+    loss = instance.radio.noise * instance.path_loss(sites)
+    problem = CellProblem.of(instance, instance.users.weights, loss)
+    dual = price_problem(problem, options.gap, Clock(options.time_limit))
+    return Prices(dual.prices, dual.least, dual.value, problem)
