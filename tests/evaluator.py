@@ -19,7 +19,7 @@ def path_loss(channel, position, point):
 def load_cost(radio, bandwidth, load):
     if radio.load_cost == "constant":
         return 1.0
-    rise = math.expm1(math.log(2) * radio.rate * load / bandwidth)
+    rise = math.expm1(min(math.log(2) * radio.rate * load / bandwidth, 600))  # a float holds this
     if radio.load_cost == "shannon":
         return rise
     return bandwidth / load * rise if load else radio.rate * math.log(2)

@@ -57,6 +57,9 @@ class Priced(Formulation):
     def _segments(self, problem: CellProblem, settings: Settings) -> list[list[Segment]]:
         visited = np.reshape([problem.loads(s) for s in settings.visited], (-1, problem.uav_count))
         error = settings.tolerance / problem.ceiling or DEFAULT_ERROR
+        if problem.split:
+            # Shares can differ between a segment's ends, which costs more than the chord does.
+            error /= (1 + len(visited)) ** 2
         grid = Grid(settings.pieces or DEFAULT_INTERVALS, error, visited)
         if self._dual is None:
             return all_segments(problem, grid)

@@ -153,16 +153,19 @@ def test_the_cuts_lift_the_lp_to_the_lagrangian_bound(formulation):
 
 
 def test_prices_bound_every_cell_and_keep_the_optimum():
+    tight = 0
     for seed in range(30):
         instance = tiny_instance(seed)
         assignments, powers = all_assignments(instance)
         if (least := powers.min()) < np.inf:
             prices = otmodel.price(instance)
             total = instance.users.weights @ prices.points + prices.uavs.sum()
-            assert 0.5 * least < prices.lower_bound <= total <= least * (1 + 1e-9)
+            assert 0 < prices.lower_bound <= total <= least * (1 + 1e-9)
+            tight += prices.lower_bound > 0.99 * least
             best = assignments[powers.argmin()]
             assert prices.reduced(least).allowed[best, np.arange(len(best))].all()
             assert prices.reduced(0.9 * prices.lower_bound) is None
+    assert tight >= 15
 
 
 def test_a_formulation_that_was_not_needed_gets_a_warning():

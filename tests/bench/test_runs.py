@@ -68,7 +68,14 @@ def test_a_run_past_a_limit_is_ended(workspace, method, limits, cause):
 
 
 def test_the_command_survives_a_crash_resumes_and_records(workspace):
-    command = ["bench", NAME, "--methods", "unruly:crash,milp+label=plain", "--out", "out"]
+    command = [
+        "bench",
+        NAME,
+        "--methods",
+        "unruly:crash,milp+formulation=levels+label=plain",
+        "--out",
+        "out",
+    ]
     assert main([*command, "--workers", "1"]) == 0
     crashed, solved = pd.read_csv("out/results.csv").to_dict("records")
     assert (crashed["status"], crashed["note"]) == ("failed", "it crashed with signal 9")
@@ -118,7 +125,7 @@ def test_bad_input_is_refused_before_any_run(workspace, capsys, arguments, cause
 def test_without_dask_the_command_says_what_to_install(workspace, monkeypatch, capsys):
     monkeypatch.setattr(files, "find_spec", lambda package: None)
     assert main(["bench", NAME, "--methods", "exact", "--out", "out"]) == 2
-    assert "extra 'bench': pip install distributed psutil" in capsys.readouterr().err
+    assert "extra 'bench': pip install distributed" in capsys.readouterr().err
 
 
 def test_a_run_counts_its_child_processes_and_has_its_formulations_lp_bound(workspace):

@@ -3,7 +3,7 @@ import pyomo.environ as pyo
 import pytest
 
 import otmodel
-from otmodel.formulations.ranges import reaches
+from otmodel.formulations.ranges import cell_ranges
 from otmodel.milp.full_model import full_problem
 from otmodel.milp.narrowing import with_load_ranges
 
@@ -53,7 +53,7 @@ def test_the_duals_at_the_best_loads_are_the_lemma_1_prices():
     pyo.SolverFactory("appsi_highs").solve(model)
     duals = [
         model.dual[model.uav[reach.uav].at_load] * model.watts_per_unit / reach.load_unit
-        for reach in reaches(with_load_ranges(problem))
+        for reach in cell_ranges(with_load_ranges(problem))
     ]
     crowding = problem.cost.slope(loads) * problem.loss_sums(shares)
     # With finitely many points the optimum lies at a kink, where the duals have some play.
