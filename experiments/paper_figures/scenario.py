@@ -54,7 +54,7 @@ def association_only(rho: float = RHO, h1: float = 200, h2: float = 200) -> otmo
 
 @cache
 def on_200_points(rho: float, method: str) -> otmodel.Result:
-    """Cells for whole points of one user each, few enough for the full MILP."""
+    """Cells for whole points of one user each."""
     return otmodel.solve(hotspot(otmodel.Fleet.fixed(sites()), rho, points=USERS), method=method)
 
 

@@ -38,7 +38,7 @@ def check_formulation(
 
     They are full and reduced, with each kind of point that it supports. Held at a solution, its
     objective must be that solution's power, or no more if it is a relaxation. Solved, it must
-    cell the best whole assignment that enumeration columns, with no bound above it. The problems
+    reach the best whole assignment that enumeration finds, with no bound above it. The problems
     have the `load_costs` given, or else those that it declares, or else all.
     """
     chosen = find_formulation(formulation)

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import otmodel
-from tests.commands import BASE, KMEANS
+from tests.commands import BASE, KMEANS, Shell
 
 INSTANCE = """format = 1
 [users]
@@ -189,3 +189,14 @@ print(json.dumps(list(sys.modules)))
     loaded = json.loads(subprocess.check_output([sys.executable, "-c", script]))
     large = {"pandas", "matplotlib", "pyproj", "networkx", "scipy.optimize", "rich.live"}
     assert large & set(loaded) == set()
+
+
+def test_the_solver_takes_options_and_shows_its_log(tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    shell, flags = Shell(capfd), "--formulation levels --strengthen --solver-log --out plan.json"
+    run = shell(f"solve city-n200-k5-e2-s1 --method milp {flags} --solver-option random_seed=7")
+    assert (run.status, run.result["status"]) == (0, "optimal")
+    assert "HiGHS" in run.out + run.err
+    assert run.result["options"]["solver_options"] == {"random_seed": "7"}
+    assert shell("solve paper --solver-option random_seed").refused("NAME=VALUE")
+    assert shell("solve paper --method milp --solver-option no_such=1").refused("no_such")

@@ -17,6 +17,7 @@ def files(shell):
     ("line", "flags"),
     [
         (f"{SOLVE} --method voronoi --prove --no-reduce --pieces 3", "no-reduce pieces prove"),
+        (f"{SOLVE} --method lemma1 --strengthen --solver-log", "strengthen solver-log"),
         (f"{SOLVE} --loads 2,2 --location newton", "loads location"),
         (f"{SOLVE} --method pso --start sites.csv", "start"),
         (f"{SOLVE} --formulation transport --loads 2,2 --start sites.csv --prove", ""),
