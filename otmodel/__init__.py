@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from otmodel.problem.errors import InputWarning as InputWarning
     from otmodel.problem.fleet import Fleet as Fleet
     from otmodel.problem.instance import Instance as Instance
+    from otmodel.problem.losses import LossTable as LossTable
     from otmodel.problem.radio import Radio as Radio
     from otmodel.problem.result import Result as Result
     from otmodel.problem.solution import Solution as Solution
@@ -52,6 +53,7 @@ _HOMES = {
     "InputError": "problem.errors",
     "InputWarning": "problem.errors",
     "Instance": "problem.instance",
+    "LossTable": "problem.losses",
     "Radio": "problem.radio",
     "Result": "problem.result",
     "Solution": "problem.solution",

@@ -6,8 +6,8 @@ import numpy as np
 
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.cells import CellProblem
-from otmodel.problem.channel import checked_losses
 from otmodel.problem.instance import Instance
+from otmodel.problem.links import Links
 from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
 from otmodel.runtime.kernels import kernel
@@ -29,14 +29,15 @@ class Posed:
         if len(self.points) == len(users):
             return Solution(self.positions, shares)
         empty = np.flatnonzero(users.weights == 0)
-        working = np.unique(shares.uav)
+        working = np.unique(shares.uav[shares.uav < len(self.positions)])
         hosts = working[nearest(users.xy[empty], self.positions[working])]
         unweighted = Shares.whole(hosts).renumbered(empty)
         return Solution(self.positions, Shares.joined(shares.renumbered(self.points), unweighted))
 
     def shares(self, solution: Solution) -> Shares:
         """The cells of `solution`, on the points of the problem."""
-        users, shares = self.instance.users, solution.shares
+        users = self.instance.users
+        shares = solution.all_shares() if self.instance.serve < 1 else solution.shares
         if len(self.points) == len(users):
             return shares
         has_users = users.weights > 0
@@ -45,23 +46,19 @@ class Posed:
 
 def pose(instance: Instance, positions: Floats, workers: Workers) -> Posed:
     """The association problem with the UAVs at `positions`."""
-    users, radio = instance.users, instance.radio
-    points = np.flatnonzero(users.weights)
-    loss = np.empty((len(positions), len(points)))
+    links, points = Links.of(instance, positions), np.flatnonzero(instance.users.weights)
+    loss, uavs = np.empty((len(positions), len(points))), np.arange(len(positions))[:, None]
     # Several UAVs at a time, while that stays within the processor's cache.
     rows = max(1, BLOCK // len(points))
 
     def fill(block: slice) -> None:
-        east, north = np.ascontiguousarray(users.xy[points[block]].T)
         for first in range(0, len(positions), rows):
-            x, y, h = positions[first : first + rows].T[:, :, None]
-            distance = np.sqrt((east - x) ** 2 + (north - y) ** 2)
-            loss[first : first + rows, block] = radio.noise * checked_losses(
-                radio.channel, distance, h
-            )
+            rates = links.rates(uavs[first : first + rows], points[block])
+            loss[first : first + rows, block] = instance.radio.noise * rates
 
     workers.map_blocks(fill, len(points))
-    return Posed(instance, positions, points, CellProblem.of(instance, users.weights[points], loss))
+    problem = CellProblem.of(instance, instance.users.loads[points], loss)
+    return Posed(instance, positions, points, problem)
 
 
 def nearest(xy: Floats, positions: Floats) -> Ints:

@@ -13,7 +13,6 @@ from otmodel.association.tree import CellTree
 from otmodel.formulations.registry import choose_formulation, is_restriction
 from otmodel.problem.cells import CellProblem, Cells, cheapest
 from otmodel.problem.errors import InputError
-from otmodel.problem.load_cost import LoadCost
 from otmodel.problem.options import Options
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.result import Proof
@@ -98,7 +97,7 @@ def _voronoi_cells(posed: Posed, job: Job) -> Cells:
     if (problem.loads(shares) <= problem.max_load).all():
         return Cells.of(problem, shares)
     squared = np.array([((xy - position[:2]) ** 2).sum(axis=1) for position in posed.positions])
-    by_distance = replace(problem, loss=squared, cost=LoadCost("constant", 0 * problem.base_load))
+    by_distance = replace(problem.at_constant_cost(), loss=squared)
     found = lemma1_cells(by_distance, job.clock, job.workers)
     return Cells.of(problem, found.shares) if found.power < np.inf else packed(problem, job)
 

@@ -1,7 +1,8 @@
 """Compare a solution with Lemma 1, from the definitions and apart from the code that solves.
 
-Lemma 1 gives point j to the UAV with the least price S_i(M_i)·L_ij + S_i'(M_i)·A_i + λ_i, where
-λ_i ≥ 0 is the multiplier of a load limit that binds. That is necessary for an optimum with split
+Lemma 1 gives point j to the UAV with the least price c_i·(S_i(M_i)·L_ij + S_i'(M_i)·A_i) + λ_i,
+among those that may serve it. λ_i ≥ 0 is the multiplier of a load limit that binds, and c_i − 1 ≥ 0
+that of a power cap. To be left out has a price λ alone. That is necessary for an optimum with split
 points, and not sufficient. With whole points, a few at the borders rightly disagree.
 """
 
@@ -9,20 +10,27 @@ import threading
 
 import numpy as np
 
-from otmodel.check.evaluation import served_losses
+from otmodel.check.evaluation import links_of
 from otmodel.problem.arrays import Bools, Floats, Ints
+from otmodel.problem.cells import CellProblem
 from otmodel.problem.instance import Instance
 from otmodel.problem.solution import Solution
-from otmodel.runtime.workers import Workers
+from otmodel.runtime.workers import Workers, blocks
 
 # Prices this close, as a share of themselves, are a tie. So are a load and its limit.
 TOLERANCE = 1e-6
+
+# A power this close to its cap, as a share of it, is at the cap.
+CAP_TOLERANCE = 1e-3
 
 # A part this far below the mean part's users is rounding left by a solver.
 NEGLIGIBLE = 1e-9
 
 # Stands in for a load cost that overflows.
 HUGE = 1e150
+
+# Where load limits and power caps both bind, their multipliers are found in turn so many times.
+TURNS = 6
 
 
 def cross_check(
@@ -32,48 +40,81 @@ def cross_check(
 
     The agreement is the share of users whose UAV has the least price at the solution's own loads.
     The test says whether no cycle of exchanges between cells lowers the power at these loads. It
-    is None for whole points of unequal weight, which cannot be exchanged one for one.
+    is None for whole points of unequal load, which cannot be exchanged one for one, and where a
+    power cap binds.
     """
     prices = Prices(instance, solution, workers)
-    exchanges, agreeing = prices.exchanges(np.zeros(len(prices.loads)))
-    multipliers = _multipliers(exchanges, _full_uavs(instance, prices.loads))
-    if multipliers.any():
-        _, agreeing = prices.exchanges(multipliers)
-    weights = instance.users.weights[instance.users.weights > 0]
-    applies = (instance.split or np.ptp(weights) == 0) and prices.factors.max() < HUGE
-    return agreeing, (not bellman_ford(exchanges)[1]) if applies else None
+    is_full, is_capped = prices.binding()
+    multipliers, scales = np.zeros(len(is_full)), np.ones(len(is_full))
+    exchanges, agreeing = prices.exchanges(multipliers, scales)
+    multipliers = _multipliers(exchanges, is_full)
+    for _ in range((TURNS if is_full.any() else 1) * is_capped.any()):
+        ratios = prices.exchanges(multipliers, scales, logarithmic=True)[0]
+        scales *= np.exp(_multipliers(ratios, is_capped).clip(max=np.log(HUGE) / TURNS))
+        multipliers = _multipliers(prices.exchanges(0 * multipliers, scales)[0], is_full)
+    if multipliers.any() or is_capped.any():
+        _, agreeing = prices.exchanges(multipliers, scales)
+    loads = instance.users.loads[instance.users.loads > 0]
+    applies = (instance.split or np.ptp(loads) == 0) and prices.factors.max() < HUGE
+    return agreeing, (not bellman_ford(exchanges)[1]) if applies and not is_capped.any() else None
 
 
 class Prices:
     """Lemma 1 prices at a solution's loads, computed a block at a time, so in O(n) memory.
 
-    `users` and `own_losses` have a value for each entry of the solution's shares. `loads`,
-    `loss_sums` and `factors` are each UAV's M, A and S(M).
+    If users may be left out, `shares` has them at one more UAV. `users` and `own_losses` are the
+    load and the loss of each of its entries. `loads`, `loss_sums` and `factors` are each UAV's M,
+    A and S(M), and `rules` has its load cost and its limits.
     """
 
     def __init__(
         self, instance: Instance, solution: Solution, workers: Workers | None = None
     ) -> None:
-        self._instance, self._solution, self._workers = instance, solution, workers or Workers()
-        shares, count = solution.shares, len(solution.positions)
-        weights, cost = instance.users.weights[shares.point], instance.load_cost[:count]
-        self.users, self.own_losses = shares.fraction * weights, served_losses(instance, solution)
-        self.loads = shares.sum_by_uav(weights, count)
-        self.loss_sums = shares.sum_by_uav(weights * self.own_losses, count)
+        self._instance, self._workers = instance, workers or Workers()
+        self._links = links_of(instance, solution)
+        self.shares = shares = solution.all_shares() if instance.serve < 1 else solution.shares
+        self.rules = CellProblem.of(instance, np.zeros(0), np.zeros((len(solution.positions), 0)))
+        weights, cost = instance.users.loads[shares.point], self.rules.cost
+        self.users, self.own_losses = shares.fraction * weights, np.zeros(len(weights))
+        for block in blocks(len(weights)) if len(weights) else ():
+            self.own_losses[block] = self.losses(shares.point[block], shares.uav[block])
+        self.own_losses[self.own_losses == np.inf] = 0  # `evaluate` reports a forbidden pair
+        self.loads = shares.sum_by_uav(weights, self.rules.uav_count)
+        self.loss_sums = shares.sum_by_uav(weights * self.own_losses, self.rules.uav_count)
         self.factors = np.fmin(cost(self.loads), HUGE)
         self._offsets = np.fmin(cost.slope(self.loads), HUGE) * self.loss_sums
+        # At a breakpoint, a user who leaves saves less than one who comes would cost.
+        self._savings = self._offsets
+        if cost.breakpoints:
+            self._savings = cost.slope(self.loads * (1 - TOLERANCE)) * self.loss_sums
+            self._offsets = cost.slope(self.loads * (1 + TOLERANCE)) * self.loss_sums
 
     def losses(self, points: Ints, uavs: Ints) -> Floats:
-        """The path losses between `points` and `uavs`, which broadcast."""
-        x, y, h = self._solution.positions.T[:, uavs]
-        east, north = self._instance.users.xy[points].T
-        distances = np.sqrt((east - x) ** 2 + (north - y) ** 2)
-        return self._instance.radio.channel.path_loss(distances, h)
+        """N0·L per unit of load between `points` and `uavs`, which broadcast; inf if forbidden."""
+        last = len(self._links.positions) - 1
+        losses = self._instance.radio.noise * self._links.rates(uavs.clip(max=last), points)
+        return losses if self._instance.serve == 1 else np.where(uavs > last, 0.0, losses)
 
-    def exchanges(self, multipliers: Floats) -> tuple[Floats, float]:
-        """The cheapest move of a user from UAV i to UAV k (K × K), and the agreement."""
-        shares, count = self._solution.shares, len(self.loads)
-        negligible = NEGLIGIBLE * self.users.mean()
+    def binding(self) -> tuple[Bools, Bools]:
+        """The UAVs at their load limits, and those at their power caps.
+
+        They have no room for more users or, with whole points, for a typical point.
+        """
+        rules, weights = self.rules, self._instance.users.loads
+        more = self.loads * TOLERANCE if rules.split else weights[weights > 0].mean()
+        loss_sums = self.loss_sums * (1 + 2 * more / np.maximum(self.loads, 1e-300))
+        powers = rules.cost.power(self.loads + more, loss_sums)
+        return self.loads + more > rules.max_load, powers > rules.max_power * (1 - CAP_TOLERANCE)
+
+    def exchanges(
+        self, multipliers: Floats, scales: Floats, logarithmic: bool = False
+    ) -> tuple[Floats, float]:
+        """The cheapest move of a user from UAV i to UAV k (K × K), and the agreement.
+
+        A move costs the rise in its price or, if `logarithmic`, in that price's logarithm.
+        """
+        shares, count, factors = self.shares, len(self.loads), scales * self.factors
+        negligible = NEGLIGIBLE * self.users.mean() if len(self.users) else 0.0
         exchanges, lock = np.full((count, count), np.inf), threading.Lock()
 
         def overpaying_users(block: slice) -> float:
@@ -82,23 +123,30 @@ class Prices:
             parts = parts[np.argsort(shares.uav[parts])]
             uav = shares.uav[parts]
             offers = self.losses(shares.point[parts], np.arange(count)[:, None])
-            paid = self.factors[uav] * offers[uav, np.arange(len(uav))] + self._offsets[uav]
+            paid = factors[uav] * self.own_losses[parts] + (scales * self._savings)[uav]
             paid += multipliers[uav]
-            offers *= ((1 + TOLERANCE) * self.factors)[:, None]
-            offers += ((1 + TOLERANCE) * self._offsets + multipliers)[:, None]
+            offers *= ((1 + TOLERANCE) * factors).clip(min=1e-300)[:, None]
+            offers += ((1 + TOLERANCE) * scales * self._offsets + multipliers)[:, None]
             if not self._instance.split:
                 # An idle UAV's price is 0, but it could not take a whole point at that price.
                 offers[self.loads <= 0] = np.inf
             firsts = np.flatnonzero(np.diff(uav, prepend=-1))
-            cheapest = np.minimum.reduceat(offers - paid, firsts, axis=1).T
+            rises = _log(offers) - _log(paid) if logarithmic else offers - paid
+            cheapest = np.minimum.reduceat(rises, firsts, axis=1).T
             with lock:
                 exchanges[uav[firsts]] = np.minimum(exchanges[uav[firsts]], cheapest)
             # A multiplier makes some offer exactly equal to what is paid, up to rounding.
             return float(self.users[parts][paid > offers.min(axis=0) * (1 + 1e-12)].sum())
 
+        if not self.users.any():
+            return exchanges, 0.0
         overpaying = self._workers.map_blocks(overpaying_users, len(self.users), count)
         np.fill_diagonal(exchanges, np.inf)
         return exchanges, float(1 - sum(overpaying) / self.users.sum())
+
+
+def _log(prices: Floats) -> Floats:
+    return np.asarray(np.log(prices.clip(min=1e-300)))
 
 
 def bellman_ford(lengths: Floats) -> tuple[Floats, list[int]]:
@@ -122,14 +170,6 @@ def bellman_ford(lengths: Floats) -> tuple[Floats, list[int]]:
                 cycle.insert(0, int(predecessor[cycle[0]]))
             return potentials, cycle
     return potentials, []
-
-
-def _full_uavs(instance: Instance, loads: Floats) -> Bools:
-    """Those with no room for more users or, with whole points, for a typical point."""
-    weights, limits = instance.users.weights, instance.fleet.capacity[: len(loads)]
-    if instance.split:
-        return loads >= limits * (1 - TOLERANCE)
-    return np.asarray(loads + weights[weights > 0].mean() > limits)
 
 
 def _multipliers(exchanges: Floats, full: Bools) -> Floats:

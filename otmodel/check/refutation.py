@@ -10,8 +10,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from otmodel.check.evaluation import MAP_TOLERANCE, evaluate
+from otmodel.check.evaluation import evaluate
 from otmodel.check.lemma1 import Prices, bellman_ford
+from otmodel.problem.airspace import MAP_TOLERANCE
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.instance import Instance
 from otmodel.problem.shares import Shares
@@ -64,17 +65,19 @@ def _shifted(instance: Instance, solution: Solution) -> Solution:
 
     A whole point's move is priced exactly. A split point's is priced for a millionth of its users.
     """
-    prices, uavs = Prices(instance, solution), np.arange(len(solution.positions))
-    cost, loads, sums = instance.load_cost[uavs], prices.loads, prices.loss_sums
-    powers, room = cost.power(loads, sums), instance.fleet.capacity[uavs] - loads
-    change, target = np.empty(len(prices.users)), np.empty_like(solution.shares.uav)
+    prices = Prices(instance, solution)
+    shares, rules, loads, sums = prices.shares, prices.rules, prices.loads, prices.loss_sums
+    cost, uavs = rules.cost, np.arange(len(loads))
+    powers, room = cost.power(loads, sums), rules.max_load - loads
+    change, target = np.empty(len(prices.users)), np.empty_like(shares.uav)
     for block in blocks(len(target), len(uavs)):
-        own, users = solution.shares.uav[block], prices.users[block] * (1e-6**instance.split)
+        own, users = shares.uav[block], prices.users[block] * (1e-6**instance.split)
         left = sums[own] - users * prices.own_losses[block]
         saved = powers[own] - cost[own].power(loads[own] - users, left)
-        users, losses = users[:, None], prices.losses(solution.shares.point[block], uavs[:, None]).T
+        users, losses = users[:, None], prices.losses(shares.point[block], uavs[:, None]).T
         added = cost.power(loads + users, sums + users * losses) - powers
-        added[(users > room) | (own[:, None] == uavs)] = np.inf
+        is_barred = (users > room) | ~(powers + added <= rules.max_power)
+        added[is_barred | (own[:, None] == uavs)] = np.inf
         target[block], change[block] = added.argmin(axis=1), (added.min(axis=1) - saved) / users.T
     entries = np.flatnonzero(change < 0)
     entries = entries[np.argsort(change[entries])]
@@ -83,8 +86,9 @@ def _shifted(instance: Instance, solution: Solution) -> Solution:
 
 def _exchanged(instance: Instance, solution: Solution) -> Solution:
     """Pass equally many users along each arc of a negative cycle, the cheapest first."""
-    prices, shares, arcs = Prices(instance, solution), solution.shares, []
-    _, cycle = bellman_ford(prices.exchanges(np.zeros(len(prices.loads)))[0])
+    prices, arcs = Prices(instance, solution), []
+    shares, ones = prices.shares, np.ones(len(prices.loads))
+    _, cycle = bellman_ford(prices.exchanges(0 * ones, ones)[0])
     for tail, head in zip(cycle, cycle[1:] + cycle[:1], strict=True):
         entries = np.flatnonzero((shares.uav == tail) & (prices.users > 0))
         heads = np.full(len(entries), head)
@@ -97,10 +101,10 @@ def _exchanged(instance: Instance, solution: Solution) -> Solution:
 def _line_search(
     instance: Instance, solution: Solution, prices: Prices, queues: list[Moves]
 ) -> Solution:
-    """Move the first t users of each queue, for the best of several t that keep the load limits."""
+    """Move the first t users of each queue, for the best of several t that keep the limits."""
     if not any(len(entries) for entries, _ in queues):
         return solution
-    shares, count = solution.shares, len(solution.positions)
+    shares, rules, count = prices.shares, prices.rules, len(prices.loads)
     entries, target = map(np.concatenate, zip(*queues, strict=True))
     ends = [np.cumsum(prices.users[queue]) for queue, _ in queues]
     moving, users = shares.only(entries), prices.users[entries]
@@ -115,9 +119,10 @@ def _line_search(
     def power(step: float) -> float:
         flow = np.outer([1, -1], moved(step) * users).ravel()
         loads = prices.loads + np.bincount(uavs, flow, count)
-        sums = prices.loss_sums + np.bincount(uavs, flow * losses, count)
-        fits = (loads <= instance.fleet.capacity[:count]).all()
-        return instance.load_cost[:count].power(loads, sums).sum() if fits else np.inf
+        sums = prices.loss_sums + np.bincount(uavs, flow * np.where(flow, losses, 0), count)
+        powers = rules.cost.power(loads, sums)
+        fits = (loads <= rules.max_load).all() and (powers <= rules.max_power).all()
+        return powers.sum() if fits else np.inf
 
     steps = [max(end[0] for end in ends), *(min(end[-1] for end in ends) * MOVED_SHARES)]
     taken = moving.fraction * moved(min(steps, key=power))
@@ -131,11 +136,12 @@ def _relocated(instance: Instance, solution: Solution) -> Solution:
     fleet, positions = instance.fleet, solution.positions.copy()
     powers = evaluate(instance, positions, solution.shares).powers
     for trial in _trial_positions(instance, positions):
+        trial[: fleet.new.start] = fleet.existing
         gains = powers - evaluate(instance, trial, solution.shares).powers
-        movers = gains > 0
+        movers = (gains > 0) & fleet.airspace.allows(trial[:, :2])
         if fleet.kind == "among":
             movers &= np.arange(len(gains)) == gains.argmax()
-        elif fleet.common_altitude and trial[0, 2] != positions[0, 2]:
+        elif fleet.common_altitude and trial[-1, 2] != positions[-1, 2]:
             movers[:] = gains.sum() > 0
         positions[movers], powers = trial[movers], powers - np.where(movers, gains, 0)
     return Solution(positions, solution.shares)
@@ -150,6 +156,6 @@ def _trial_positions(instance: Instance, positions: Floats) -> Iterator[Floats]:
             trial = positions + extent * offset
             yield np.column_stack([trial[:, :2], trial[:, 2].clip(*fleet.altitude)])
     elif fleet.sites is not None:
-        for site in fleet.sites:
+        for site in fleet.sites[fleet.new]:
             if np.abs(positions - site).max(axis=1).min() > MAP_TOLERANCE:
                 yield np.tile(site, (len(positions), 1))

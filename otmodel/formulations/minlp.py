@@ -82,6 +82,10 @@ def _keep_above_load_cost(block: Any, load: Any, cell: CellRange, cost_unit: flo
     z, is_density = growth * load, cost.name == "shannon-density"
     is_small = growth * (cell.base_load + cell.high) < SMALL_EXPONENT
     block.above_cost = pyo.ConstraintList()
+    if cost.breakpoints:
+        for start, value, slope in cost.pieces.tolist():
+            block.above_cost.add(block.s >= (value + slope * (load - start)) / cost_unit)
+        return
     # The density's own row says nothing at z = 0.
     if is_small or is_density:
         series = 1 + z / 2 + z**2 / 6

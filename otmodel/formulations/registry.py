@@ -6,7 +6,7 @@ from typing import Any, get_args
 from otmodel.formulations.protocol import Formulation, Kind, Points
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.errors import InputError, unknown_name
-from otmodel.problem.load_cost import LOAD_COSTS
+from otmodel.problem.load_cost import LOAD_COSTS, PIECEWISE
 from otmodel.runtime import plugins
 
 FORMULATIONS = {
@@ -63,7 +63,7 @@ def choose_formulation(choice: Any, problem: CellProblem) -> Formulation:
 
 def load_costs_taken(formulation: Formulation) -> tuple[str, ...]:
     """Those that it names in `load_costs`, or else all."""
-    declared = getattr(formulation, "load_costs", LOAD_COSTS)
+    declared = getattr(formulation, "load_costs", (*LOAD_COSTS, PIECEWISE))
     return (declared,) if isinstance(declared, str) else tuple(declared)
 
 

@@ -37,7 +37,7 @@ def core_problem(node: Node, dual: DualBound, pairs: int) -> CellProblem:
     count = min(int((regrets == 0).sum()) + pairs, regrets.size)
     allowed = problem.allowed & (regrets <= np.partition(regrets, count - 1, axis=None)[count - 1])
     with np.errstate(divide="ignore"):
-        width = EXPONENT_RANGE / problem.cost.growth
+        width = EXPONENT_RANGE * (loads if problem.cost.breakpoints else 1 / problem.cost.growth)
     width = width + (0 if problem.split else POINT_RANGE * problem.weights.mean())
     lowest, highest = (
         np.clip(loads + d, problem.min_load, problem.max_load) for d in (-width, width)

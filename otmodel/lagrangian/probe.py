@@ -10,12 +10,11 @@ So a bound never depends on the selection being exact. The best μ is the margin
 cheapest m users.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from otmodel.lagrangian.curve import LARGEST_EXPONENT, Curve, cost_at
+from otmodel.lagrangian.curve import LARGEST_EXPONENT, Curve, bend_between, cost_at
 from otmodel.problem.arrays import EPSILON, Bools, Floats
 from otmodel.runtime.kernels import routine
 
@@ -139,16 +138,19 @@ def bound_between(sub: Subproblem, low: Probe, high: Probe) -> float:
     """A lower bound on f over the loads between two probes, with an error of second order.
 
     Write S(M) = (1−λ)·S_low + λ·S_high. Then f is that mix of two linear functions, each bounded
-    by its probe. M lies at most λ(1−λ)·bend·width beyond the same mix of the two loads, because
-    S'' ≤ growth·S'.
+    by its probe. M lies at most λ(1−λ)·bend·width beyond the same mix of the two loads, where
+    1 + bend is the factor by which S' grows between them.
     """
     width = high.load - low.load
     if width <= 1.5 * sub.step:
         return min(low.value, high.value)
     if sub.growth * high.load >= LARGEST_EXPONENT:
         return -np.inf
-    bend = math.expm1(sub.growth * width)
-    sag = width * (high.marginal - low.marginal + bend * max(0.0, -low.marginal))
+    sag = width * (high.marginal - low.marginal)
+    if low.marginal < 0:
+        sag -= width * low.marginal * bend_between(sub.curve, sub.growth, low.load, high.load)
+    if sag == np.inf:
+        return -np.inf
     rise = high.value - low.value
     if sag <= abs(rise):
         return min(low.value, high.value)

@@ -56,6 +56,7 @@ class Grid:
             steps = np.arange(np.ceil((low - base) / step), (high - base) // step + 1)
             return np.repeat(base + step * steps, 2).reshape(-1, 2)
         edges, width = [np.linspace(low, high, count + 1)], (high - low) / count
+        edges.append(cost.pieces[:, 0].clip(low, high))
         for load in self.visited[:, uav] if width > finest else ():
             offsets = GRADED * max(self._finest(cost, load), pad)
             edges.append((load + offsets[np.abs(offsets) < width]).clip(low, high))
@@ -63,9 +64,13 @@ class Grid:
         return np.column_stack([ends[:-1], ends[1:]]) if len(ends) > 1 else np.array([[low, high]])
 
     def _finest(self, cost: LoadCost, load: float) -> float:
-        """A chord of width d errs by about d²·S''/8, and S'' ≤ growth·S'."""
-        bend = float(cost.growth * cost.slope(load))
-        return max(np.sqrt(8 * self.error * float(cost(load)) / bend), 1e-300) if bend else np.inf
+        """A chord of width d errs by about d²·S''/8, and S'' ≤ growth·S'.
+
+        Straight pieces have no such error, but split points make a model err as if they had.
+        """
+        value, slope = float(cost(load)), float(cost.slope(load))
+        bend = slope * (slope / value if cost.breakpoints and value else float(cost.growth))
+        return max(np.sqrt(8 * self.error * value / bend), 1e-300) if bend else np.inf
 
 
 def all_segments(problem: CellProblem, grid: Grid) -> list[list[Segment]]:

@@ -65,7 +65,7 @@ def _busy_cells(instance: Instance, solution: Solution, by_load_cost: bool) -> d
     entries = entries[np.argsort(shares.uav[entries].astype(np.int16), kind="stable")]
     ends = np.cumsum(np.bincount(shares.uav[entries], minlength=count))
     return {
-        uav: Cell(users.xy[shares.point[own]].T.copy(), weights[own], instance.radio.channel)
+        uav: Cell(users.xy[shares.point[own]].T.copy(), weights[own], instance.radio.formula)
         for uav, own in enumerate(np.split(entries, ends[:-1]))
         if len(own) > 0
     }

@@ -13,6 +13,7 @@ from otmodel.problem.arrays import Floats
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
+from otmodel.problem.links import Links
 from otmodel.problem.options import Options
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.workers import Workers
@@ -60,7 +61,6 @@ def price(instance: Instance, *, gap: float = 1e-4, time_limit: float = 60.0) ->
     if sites is None or not instance.fleet.is_placed:
         raise InputError("prices need UAVs at given positions: use Fleet.fixed, or instance.at")
     warm_up(free=False)
-    loss = instance.radio.noise * instance.path_loss(sites)
-    problem = CellProblem.of(instance, instance.users.weights, loss)
+    problem = Links.of(instance, sites).problem()
     dual = price_problem(problem, options.gap, Clock(options.time_limit))
     return Prices(dual.prices, dual.least, dual.value, problem)

@@ -9,14 +9,14 @@ import numpy as np
 import pyomo.environ as pyo
 
 from otmodel.formulations.protocol import Formulation, Points, Settings
-from otmodel.formulations.registry import find_formulation, load_costs_taken, points_taken
+from otmodel.formulations.registry import find_formulation, points_taken
 from otmodel.milp import answers
 from otmodel.milp.narrowing import narrowed
 from otmodel.milp.refine import solve_cells
 from otmodel.milp.scaling import scale_objective
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.errors import unknown_name
-from otmodel.problem.load_cost import LOAD_COSTS, LoadCost
+from otmodel.problem.load_cost import LOAD_COSTS, PIECEWISE, LoadCost
 from otmodel.problem.options import Options
 from otmodel.problem.shares import Shares
 from otmodel.runtime.clock import Clock
@@ -25,6 +25,8 @@ from otmodel.solvers.run import Controls
 
 GAP = 1e-4
 SECONDS_PER_CASE = 60.0
+DEFAULT_COSTS = ("shannon", "shannon-density", "constant")
+BREAKPOINTS = ((0.0, 0.5), (2.0, 0.5), (4.0, 1.5), (5.0, 4.0))
 
 
 def check_formulation(
@@ -39,14 +41,15 @@ def check_formulation(
     They are full and reduced, with each kind of point that it supports. Held at a solution, its
     objective must be that solution's power, or no more if it is a relaxation. Solved, it must
     reach the best whole assignment that enumeration finds, with no bound above it. The problems
-    have the `load_costs` given, or else those that it declares, or else all.
+    have the `load_costs` given, or else those that it declares, or else the two of Shannon and the
+    constant one.
     """
     chosen = find_formulation(formulation)
     options = Options(formulation=chosen, solver=solver, gap=GAP, threads=1)
-    kinds, costs = points_taken(chosen), load_costs or load_costs_taken(chosen)
+    kinds, costs = points_taken(chosen), load_costs or getattr(chosen, "load_costs", DEFAULT_COSTS)
     costs = [costs] if isinstance(costs, str) else list(costs)
-    for name in set(costs) - set(LOAD_COSTS):
-        raise unknown_name("load cost", name, LOAD_COSTS)
+    for name in set(costs) - {*LOAD_COSTS, PIECEWISE}:
+        raise unknown_name("load cost", name, [*LOAD_COSTS, PIECEWISE])
     for seed in range(cases):
         rng = np.random.default_rng(seed)
         problem = _tiny_problem(rng, kinds[seed % len(kinds)], costs)
@@ -63,10 +66,12 @@ def _tiny_problem(rng: np.random.Generator, points: Points, costs: list[str]) ->
     uavs, count = (2 if points == "split" else int(rng.integers(2, 4))), int(rng.integers(4, 8))
     weights = rng.integers(1, 4, count) if points == "ladder" else rng.lognormal(0, 0.7, count)
     bandwidth = weights.sum() / uavs / rng.choice([0.5, 2, 5]) * rng.uniform(0.7, 1.5, uavs)
+    loss = 10 ** rng.uniform(-15, 5) * rng.lognormal(0, 1, (uavs, count))
+    cost = str(rng.choice([costs[0], *costs]))
     problem = CellProblem(
         weights=weights.astype(float),
-        loss=10 ** rng.uniform(-15, 5) * rng.lognormal(0, 1, (uavs, count)),
-        cost=LoadCost.of(str(rng.choice([costs[0], *costs])), 1.0, bandwidth),
+        loss=loss,
+        cost=LoadCost.of(BREAKPOINTS if cost == PIECEWISE else cost, 1.0, bandwidth),
         split=points == "split",
         allowed=np.ones((uavs, count), dtype=np.bool_),
         base_load=np.zeros(uavs),

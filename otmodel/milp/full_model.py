@@ -19,6 +19,7 @@ from otmodel.problem.arguments import require_type
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance, at_every_site
+from otmodel.problem.links import Links
 from otmodel.problem.options import Options, as_loads
 from otmodel.problem.shares import Shares
 
@@ -68,8 +69,7 @@ def full_problem(instance: Instance) -> CellProblem:
         )
     sites = instance.fleet.sites
     _require_small(len(instance.users) * len(sites))
-    loss = instance.radio.noise * instance.path_loss(sites)
-    return CellProblem.of(at_every_site(instance), instance.users.weights, loss)
+    return Links.of(at_every_site(instance), sites).problem()
 
 
 def _add_power_variables(model: pyo.ConcreteModel, uavs: int, power: float) -> None:

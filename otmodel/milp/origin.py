@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from otmodel.formulations.protocol import Formulation
 from otmodel.milp.scaling import objective_of
-from otmodel.problem.cells import CellProblem
+from otmodel.problem.cells import PER_UAV, CellProblem
 from otmodel.problem.errors import InputError
 
 
@@ -49,8 +49,11 @@ class Origin:
         if not isinstance(origin, Origin):
             raise InputError("solve_model takes a model from otmodel.build")
         built = origin.problem
-        arrays = [(p.weights, p.loss, p.max_load, p.cost.growth) for p in (built, problem)]
-        kinds = {(p.split, p.cost.name, p.cost.unit) for p in (built, problem)}
+        arrays = [
+            (p.weights, p.cost.growth, *(getattr(p, name) for name in PER_UAV))
+            for p in (built, problem)
+        ]
+        kinds = {(p.split, p.cost.name, p.cost.unit, p.cost.breakpoints) for p in (built, problem)}
         is_same = count == getattr(origin.formulation, "count", built.uav_count)
         if len(kinds) > 1 or not (is_same and all(map(np.array_equal, *arrays))):
             raise InputError("the model was built for another instance")

@@ -11,7 +11,6 @@ from otmodel.milp.cuts import Obeys, always, solve_within_limits
 from otmodel.milp.narrowing import with_load_ranges
 from otmodel.milp.size import can_build
 from otmodel.problem.cells import CellProblem
-from otmodel.problem.load_cost import LoadCost
 from otmodel.problem.options import Options
 from otmodel.problem.shares import Shares
 from otmodel.runtime.clock import Clock
@@ -30,7 +29,7 @@ def find_packing(
 
     `add_rows` adds side constraints to the model, and says whether they are linear.
     """
-    problem = replace(problem, cost=LoadCost("constant", 0 * problem.base_load), ceiling=np.inf)
+    problem = replace(problem.at_constant_cost(), ceiling=np.inf)
     ranged = with_load_ranges(problem)
     if ranged is None:
         return None, True

@@ -1,6 +1,6 @@
 """The association problem as plain numbers: what bounds and formulations work on."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,7 @@ from otmodel.problem.load_cost import LoadCost
 from otmodel.problem.shares import Shares
 
 # The fields of a `CellProblem` that have a number or a row for each UAV, besides its `cost`.
-PER_UAV = ("loss", "allowed", "base_load", "base_loss", "min_load", "max_load")
+PER_UAV = ("loss", "allowed", "base_load", "base_loss", "min_load", "max_load", "max_power")
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,9 +22,12 @@ class CellProblem:
     where       M_i = base_load_i + Σ_j weights_j x_ij
                 A_i = base_loss_i + Σ_j weights_j loss_ij x_ij
     subject to  Σ_i x_ij = 1,  x_ij = 0 unless allowed_ij,  min_load_i ≤ M_i ≤ max_load_i
+                cost_i(M_i) · A_i ≤ max_power_i
 
-    `loss` (K × n) is N0 times the path loss. The base terms are the points already decided.
-    Only solutions with a power up to `ceiling` are of interest: a model may leave out the rest.
+    `weights` are the points' loads, and `loss` (K × n) is N0 times the path loss per unit of load.
+    If users may be left out, a last UAV with no loss takes them. The base terms are the points
+    already decided. Only solutions with a power up to `ceiling` are of interest: a model may leave
+    out the rest.
     """
 
     weights: Floats
@@ -37,22 +40,48 @@ class CellProblem:
     min_load: Floats
     max_load: Floats
     ceiling: float = np.inf
+    max_power: Floats = field(default_factory=lambda: np.zeros(0))
+
+    def __post_init__(self) -> None:
+        if len(self.max_power) != len(self.loss) and not self.is_capped:
+            vars(self)["max_power"] = np.full(len(self.loss), np.inf)
 
     @staticmethod
     def of(instance: Instance, weights: Floats, loss: Floats) -> "CellProblem":
-        """The problem with nothing decided, for points of these `weights` and `loss`."""
-        uavs = len(loss)
+        """The problem with nothing decided, for points of these `weights` and `loss`.
+
+        An infinite loss forbids its pair, unless the point has no load.
+        """
+        fleet, uavs = instance.fleet, slice(len(loss))
+        cost, max_load = instance.load_cost[uavs], np.array(fleet.capacity[uavs])
+        max_power, allowed = fleet.power_cap[uavs], loss < np.inf
+        if not allowed.all():
+            # Products with x must stay finite, and a high loss keeps searches away.
+            loss = np.where(allowed, loss, loss.max(initial=0, where=allowed))
+            allowed |= weights == 0
+        if instance.serve < 1:
+            loss, allowed = (np.pad(t, ((0, 1), (0, 0))) for t in (loss, allowed))
+            allowed[-1], cost = True, replace(cost, growth=np.append(cost.growth, 0.0))
+            max_load = np.append(max_load, instance.most_unserved)
+            max_power = np.append(max_power, np.inf)
+        base_load, base_loss, min_load = np.zeros((3, len(loss)))
         return CellProblem(
-            weights=np.array(weights),
-            loss=loss,
-            cost=instance.load_cost,
-            split=instance.split,
-            allowed=np.ones(loss.shape, dtype=np.bool_),
-            base_load=np.zeros(uavs),
-            base_loss=np.zeros(uavs),
-            min_load=np.zeros(uavs),
-            max_load=np.array(instance.fleet.capacity),
+            np.array(weights),
+            loss,
+            cost,
+            instance.split,
+            allowed,
+            base_load,
+            base_loss,
+            min_load,
+            max_load,
+            max_power=max_power,
         )
+
+    @property
+    def is_capped(self) -> bool:
+        """Whether any UAV has a power cap."""
+        return bool(np.isfinite(self.max_power).any())
 
     @property
     def uav_count(self) -> int:
@@ -86,9 +115,21 @@ class CellProblem:
         losses = self.weights[shares.point] * self.loss[shares.uav, shares.point]
         return self.base_loss + shares.sum_by_uav(losses, self.uav_count)
 
+    def powers(self, shares: Shares) -> Floats:
+        """Each UAV's true power, in watts."""
+        return self.cost.power(self.loads(shares), self.loss_sums(shares))
+
     def power(self, shares: Shares) -> float:
         """The true objective, in watts."""
-        return float(self.cost.power(self.loads(shares), self.loss_sums(shares)).sum())
+        return float(self.powers(shares).sum())
+
+    def uncapped(self) -> "CellProblem":
+        """The relaxation with no power caps."""
+        return replace(self, max_power=np.full(self.uav_count, np.inf))
+
+    def at_constant_cost(self) -> "CellProblem":
+        """The same pairs and load ranges, to minimise the sum of the losses, with no power caps."""
+        return replace(self.uncapped(), cost=LoadCost("constant", np.zeros(self.uav_count)))
 
     def deciding(self, points: Ints, uavs: Ints) -> "CellProblem":
         """What is left once `points` go to `uavs`. The other points keep their order."""
@@ -123,11 +164,12 @@ class Cells:
 
     @staticmethod
     def of(problem: CellProblem, shares: Shares, multipliers: Floats | None = None) -> "Cells":
-        """The gate for all solutions: the power is inf if a load or a pair is not allowed."""
+        """The gate for all solutions: the power is inf if a load, power or pair is not allowed."""
         loads, loss_sums = problem.loads(shares), problem.loss_sums(shares)
         fits = ((problem.min_load <= loads) & (loads <= problem.max_load)).all()
         fits &= problem.allowed[shares.uav, shares.point].all()
-        power = float(problem.cost.power(loads, loss_sums).sum()) if fits else np.inf
+        powers = problem.cost.power(loads, loss_sums)
+        power = float(powers.sum()) if fits and (powers <= problem.max_power).all() else np.inf
         multipliers = 0 * loads if multipliers is None else multipliers
         return Cells(shares, power, loads, loss_sums, multipliers)
 

@@ -95,18 +95,10 @@ class Channel:
         return clear + nlos * (blocked - clear), clear - blocked
 
 
-def is_built_in(channel: Channel) -> bool:
+def is_built_in(channel: object) -> bool:
     """Whether its five numbers tell all about it: a subclass may have replaced a formula."""
     formulas = ("__post_init__", "blocking_odds", "path_loss", "path_loss_slopes", "_excess")
-    return all(getattr(type(channel), name) is getattr(Channel, name) for name in formulas)
-
-
-def checked_losses(channel: Channel, distance: ArrayLike, altitude: ArrayLike) -> Floats:
-    """`channel.path_loss`, for a bound. Every bound needs losses that are not negative."""
-    losses = channel.path_loss(distance, altitude)
-    if not (is_built_in(channel) or ((losses >= 0) & (losses < np.inf)).all()):
-        raise InputError(f"{type(channel).__name__}.path_loss must be finite, and 0 or more")
-    return losses
+    return all(getattr(type(channel), name, None) is getattr(Channel, name) for name in formulas)
 
 
 # The four environments are those of Al-Hourani, Kandeepan and Lardner (2014).

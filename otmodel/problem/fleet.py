@@ -1,17 +1,22 @@
 """The UAVs: how many there are, where they may hover, and what each can carry."""
 
 import warnings
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from numbers import Integral
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from otmodel.problem.arguments import require_flag
+from otmodel.problem.airspace import Airspace
+from otmodel.problem.arguments import require_flag, require_type
 from otmodel.problem.arrays import (
     LARGEST_COORDINATE,
+    Bools,
     Floats,
+    Ints,
     coordinates,
     frozen_floats,
     require_all,
@@ -24,10 +29,13 @@ DEFAULT_ALTITUDE_RANGE = (100.0, 2000.0)
 DEFAULT_BANDWIDTH = 50e6
 MOST_UAVS = 1000
 
-# A load may pass its limit by this share, in the search, the bounds and `check` alike.
+# A load or a power may pass its limit by this share, in the search, the bounds and `check` alike.
 LIMIT_TOLERANCE = 1e-9
 
 Altitude = float | tuple[float, float]
+
+# The fields of a `Fleet` that have a number for each UAV.
+EQUIPMENT = ("bandwidth", "max_users", "max_power")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +44,10 @@ class Fleet:
 
     `sites` holds the given positions or the candidates, as rows (x, y, h) in metres.
     `altitude` is the range in which a solver chooses h, and None where the sites settle it.
-    `bandwidth` (Hz) and `max_users` (inf for no limit) have one entry per UAV.
+    `bandwidth` (Hz), `max_users` and `max_power` (W) have one entry per UAV; inf is no limit.
+
+    Stations that are held at the rows of `existing` count as UAVs, and come first, in `sites` too.
+    The `airspace` binds the others. `names` are those of the sites, or with none of the stations.
     """
 
     kind: Literal["fixed", "free", "among"]
@@ -46,9 +57,15 @@ class Fleet:
     bandwidth: Floats
     max_users: Floats
     common_altitude: bool = False
+    max_power: Floats = field(default_factory=lambda: np.zeros(0))
+    existing: Floats = field(default_factory=lambda: np.zeros((0, 3)))
+    airspace: Airspace = field(default_factory=Airspace)
+    names: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         require_flag("common_altitude", self.common_altitude)
+        if not np.isfinite(self.max_power).any():
+            vars(self)["max_power"] = _per_uav(self.count, np.inf, "max_power")
 
     @staticmethod
     def fixed(
@@ -58,20 +75,36 @@ class Fleet:
         bandwidth: ArrayLike = DEFAULT_BANDWIDTH,
         max_users: ArrayLike | None = None,
         common_altitude: bool = False,
+        max_power: ArrayLike | None = None,
+        no_fly: Any = None,
+        fly_within: Any = None,
+        names: Sequence[str] | None = None,
     ) -> "Fleet":
         """A UAV at each row (x, y) or (x, y, h).
 
         A number as `altitude` sets every h. A range leaves h to the solver: one for each UAV,
-        or one for all with `common_altitude`.
+        or one for all with `common_altitude`. `no_fly` and `fly_within` are polygons in metres.
         """
         sites, free_range = _sites(positions, altitude, "site")
         count = _count(len(sites))
-        equipment = _equipment(count, bandwidth, max_users)
         if common_altitude and free_range is None and np.ptp(sites[:, 2]) > 0:
             message = "the sites keep their own altitudes: a common one needs a range, MIN:MAX"
             warnings.warn(message, InputWarning, stacklevel=2)
             common_altitude = False
-        return Fleet("fixed", count, sites, free_range, *equipment, common_altitude)
+        fleet = Fleet(
+            "fixed",
+            count,
+            sites,
+            free_range,
+            common_altitude=common_altitude,
+            airspace=Airspace.of(no_fly, fly_within),
+            names=_names(names, count),
+            **_equipment(count, bandwidth, max_users, max_power),
+        )
+        for site in np.flatnonzero(~fleet.is_usable)[:1]:
+            fault = fleet.airspace.fault(sites[site, :2])
+            raise InputError(f"site {fleet.label(int(site))} is {fault}")
+        return fleet
 
     @staticmethod
     def free(
@@ -81,11 +114,25 @@ class Fleet:
         bandwidth: ArrayLike = DEFAULT_BANDWIDTH,
         max_users: ArrayLike | None = None,
         common_altitude: bool = False,
+        max_power: ArrayLike | None = None,
+        existing: "Fleet | None" = None,
+        no_fly: Any = None,
+        fly_within: Any = None,
     ) -> "Fleet":
-        """`count` UAVs that may hover anywhere, at an altitude or within a range of them."""
+        """`count` UAVs that may hover anywhere, at an altitude or within a range of them.
+
+        They work beside the `existing` stations, which are a fixed fleet.
+        """
         count = _count(count)
-        equipment = _equipment(count, bandwidth, max_users)
-        return Fleet("free", count, None, _altitude_range(altitude), *equipment, common_altitude)
+        return Fleet(
+            "free",
+            count,
+            None,
+            _altitude_range(altitude),
+            common_altitude=common_altitude,
+            airspace=Airspace.of(no_fly, fly_within),
+            **_equipment(count, bandwidth, max_users, max_power),
+        )._beside(existing)
 
     @staticmethod
     def among(
@@ -95,17 +142,29 @@ class Fleet:
         altitude: Altitude | None = None,
         bandwidth: ArrayLike = DEFAULT_BANDWIDTH,
         max_users: ArrayLike | None = None,
+        max_power: ArrayLike | None = None,
+        existing: "Fleet | None" = None,
+        no_fly: Any = None,
+        fly_within: Any = None,
+        names: Sequence[str] | None = None,
     ) -> "Fleet":
-        """At most `count` equal UAVs, each at its own row of `candidates`."""
+        """At most `count` equal UAVs, each at its own row of `candidates` in the airspace."""
         sites, free_range = _sites(candidates, altitude, "candidate")
         if free_range is not None:
             raise InputError("candidates need one altitude each, not a range")
-        count = _count(count)
-        bandwidths, limits = _equipment(count, bandwidth, max_users)
-        count = min(count, len(sites))
-        if uav_kinds(bandwidths, limits).any():
-            raise InputError("UAVs placed among candidates share one bandwidth and one load limit")
-        return Fleet("among", count, sites, None, bandwidths[:count], limits[:count])
+        count, airspace = _count(count), Airspace.of(no_fly, fly_within)
+        equipment = _equipment(count, bandwidth, max_users, max_power)
+        if uav_kinds(*equipment.values()).any():
+            raise InputError(
+                "UAVs placed among candidates share one bandwidth, one load limit and one power cap"
+            )
+        count = min(count, int(airspace.allows(sites[:, :2]).sum()))
+        if count == 0:
+            raise InputError(f"no candidate is left: the first is {airspace.fault(sites[0, :2])}")
+        kept: dict[str, Any] = {name: values[:count] for name, values in equipment.items()}
+        return Fleet(
+            "among", count, sites, None, airspace=airspace, names=_names(names, len(sites)), **kept
+        )._beside(existing)
 
     @property
     def is_placed(self) -> bool:
@@ -114,20 +173,94 @@ class Fleet:
 
     @property
     def is_uniform(self) -> bool:
-        """Whether all UAVs have the same bandwidth and load limit."""
-        return not uav_kinds(self.bandwidth, self.max_users).any()
+        """Whether all new UAVs have the same equipment."""
+        return not uav_kinds(*(getattr(self, name)[self.new] for name in EQUIPMENT)).any()
+
+    @property
+    def new(self) -> slice:
+        """The UAVs, and the sites, that are not existing stations."""
+        return slice(len(self.existing), None)
 
     @property
     def capacity(self) -> Floats:
         """The largest load that counts as within each UAV's limit."""
         return self.max_users * (1 + LIMIT_TOLERANCE)
 
+    @property
+    def power_cap(self) -> Floats:
+        """The largest power that counts as within each UAV's cap."""
+        return self.max_power * (1 + LIMIT_TOLERANCE)
+
+    @cached_property
+    def is_usable(self) -> Bools:
+        """For each of the `sites`, whether the airspace lets a UAV be there."""
+        assert self.sites is not None
+        return self.airspace.allows(self.sites[:, :2]) | (
+            np.arange(len(self.sites)) < len(self.existing)
+        )
+
+    def label(self, site: int) -> str:
+        """A site's index, with its name if it has one."""
+        name = self.names[site] if 0 <= site < len(self.names) else ""
+        return f"{site} ({name})" if name else str(site)
+
+    def site_indices(self, positions: Floats) -> Ints:
+        """The site of each UAV: its own or, among candidates, the nearest that is vacant."""
+        sites = np.arange(len(positions))
+        if self.kind != "among" or self.sites is None or np.array_equal(positions, self.sites):
+            return sites
+        is_taken = np.arange(len(self.sites)) < len(self.existing)
+        for uav in range(len(self.existing), len(positions)):
+            offsets = np.abs(self.sites - positions[uav]).max(axis=1)
+            sites[uav] = np.where(is_taken, np.inf, offsets).argmin()
+            is_taken[sites[uav]] = True
+        return sites
+
     def at(self, positions: ArrayLike) -> "Fleet":
         """The same UAVs, held at `positions` (K × 3)."""
         sites = coordinates(positions, "UAV", (3,))
         if len(sites) != self.count:
             raise InputError(f"{self.count} UAVs need as many positions; got {len(sites)}")
-        return replace(self, kind="fixed", sites=sites, altitude=None, common_altitude=False)
+        known = dict(enumerate(self.names))
+        names = _names([known.get(site, "") for site in self.site_indices(sites)], self.count)
+        return replace(
+            self, kind="fixed", sites=sites, altitude=None, common_altitude=False, names=names
+        )
+
+    def resized(self, count: int) -> "Fleet":
+        """With `count` new UAVs, each like the last one."""
+        uavs = np.arange(len(self.existing) + count).clip(max=self.count - 1)
+        equipment: dict[str, Any] = {name: getattr(self, name)[uavs] for name in EQUIPMENT}
+        return replace(self, count=len(uavs), **equipment)
+
+    def _beside(self, stations: "Fleet | None") -> "Fleet":
+        if stations is None:
+            return self
+        require_type("the existing stations", stations, Fleet)
+        if stations.sites is None or not stations.is_placed:
+            raise InputError("the existing stations must be a fixed fleet, with one altitude each")
+        joined: dict[str, Any] = {
+            name: frozen_floats(np.concatenate([getattr(f, name) for f in (stations, self)]), name)
+            for name in (*EQUIPMENT, *([] if self.sites is None else ["sites"]))
+        }
+        names = [*(stations.names or [""] * stations.count)]
+        names += self.names or [""] * (0 if self.sites is None else len(self.sites))
+        return replace(
+            self,
+            count=_count(stations.count + self.count),
+            existing=stations.sites,
+            names=_names(names, len(names)),
+            **joined,
+        )
+
+
+def _names(names: Sequence[str] | None, count: int) -> tuple[str, ...]:
+    """Empty if no site has a name."""
+    if names is None:
+        return ()
+    if isinstance(names, str) or np.shape(names) != (count,):
+        raise InputError(f"{count} sites need as many names")
+    return tuple(map(str, names)) if any(map(str, names)) else ()
 
 
 def _count(count: int) -> int:
@@ -161,14 +294,16 @@ def _sites(
 
 
 def _equipment(
-    count: int, bandwidth: ArrayLike, max_users: ArrayLike | None
-) -> tuple[Floats, Floats]:
+    count: int, bandwidth: ArrayLike, max_users: ArrayLike | None, max_power: ArrayLike | None
+) -> dict[str, Any]:
     bandwidths = _per_uav(count, bandwidth, "bandwidth")
-    limits = _per_uav(count, np.inf if max_users is None else max_users, "max_users")
     usable = (bandwidths >= 1e-60) & (bandwidths <= 1e60)
     require_all(usable, "UAV", "its bandwidth must be positive, in 1e-60..1e60")
+    limits = _per_uav(count, np.inf if max_users is None else max_users, "max_users")
     require_all(limits >= 0, "UAV", "its max_users must be 0 or more")
-    return bandwidths, limits
+    caps = _per_uav(count, np.inf if max_power is None else max_power, "max_power")
+    require_all(caps >= 1e-100, "UAV", "its max_power must be above 0 W")
+    return {"bandwidth": bandwidths, "max_users": limits, "max_power": caps}
 
 
 def _per_uav(count: int, values: ArrayLike, what: str) -> Floats:

@@ -5,25 +5,33 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from otmodel.problem.arguments import require_flag, require_type
-from otmodel.problem.arrays import Floats, coordinates
-from otmodel.problem.channel import checked_losses
+from otmodel.problem.airspace import MAP_TOLERANCE
+from otmodel.problem.arguments import require_flag, require_number, require_type
+from otmodel.problem.arrays import Floats, Ints, coordinates
 from otmodel.problem.errors import InputError
-from otmodel.problem.fleet import Fleet
+from otmodel.problem.fleet import LIMIT_TOLERANCE, Fleet
 from otmodel.problem.load_cost import LoadCost
+from otmodel.problem.losses import LossTable
 from otmodel.problem.radio import Radio
 from otmodel.problem.users import Users
 
 # bit/s/Hz. No radio comes near it; past it, the users were most likely meant to be scaled.
 HIGHEST_LOAD = 40.0
 
+_RULES = {
+    "serve": (1e-6, 1, "a share above 0 and at most 1, such as 0.95"),
+    "max_range": (0, np.inf, "0 or more metres"),
+    "max_loss": (-1000, 1000, "in -1000..1000 dB"),
+}
+
 
 @dataclass(frozen=True, eq=False)
 class Instance:
     """Minimise N0 · Σ_i S_i(M_i) · A_i over the cells, and over what the fleet leaves free.
 
-    M_i is the number of users of UAV i, and A_i the sum of their path losses. With `split`, the
-    users of one point may go to several UAVs.
+    M_i is the load of UAV i, and A_i the sum of its users' path losses. With `split`, the users of
+    one point may go to several UAVs. At least the share `serve` of the load is served, over links
+    of at most `max_range` metres on the ground and `max_loss` dB.
     """
 
     users: Users
@@ -31,12 +39,23 @@ class Instance:
     radio: Radio = field(default_factory=Radio)
     split: bool = False
     name: str = ""
+    serve: float = 1.0
+    max_range: float | None = None
+    max_loss: float | None = None
 
     def __post_init__(self) -> None:
         for name, kind in (("users", Users), ("fleet", Fleet), ("radio", Radio), ("name", str)):
             require_type(f"the {name}", getattr(self, name), kind)
         require_flag("split", self.split)
-        if self.radio.load_cost != "constant":
+        for name, (low, high, rule) in _RULES.items():
+            if (value := getattr(self, name)) is not None or name == "serve":
+                require_number(name, value)
+                if not low <= value <= high:
+                    raise InputError(f"{name} must be {rule}; got {value:g}")
+                vars(self)[name] = None if value == np.inf else float(value)
+        if isinstance(self.radio.channel, LossTable):
+            self._require_fitting(self.radio.channel)
+        if self.load_cost.growth.any():
             self._refuse_overload()
 
     @property
@@ -44,21 +63,65 @@ class Instance:
         """S_i for each UAV."""
         return LoadCost.of(self.radio.load_cost, self.radio.rate, self.fleet.bandwidth)
 
+    @property
+    def loss_weights(self) -> Floats:
+        """Each point's factor in A_i. Noise per hertz grows with a user's demand."""
+        is_per_hertz = self.radio.load_cost == "shannon-density"
+        return self.users.loads if is_per_hertz else self.users.weights
+
+    @property
+    def largest_loss(self) -> float:
+        """`max_loss` as a value of L, which leaves out the carrier's term."""
+        if self.max_loss is None:
+            return np.inf
+        return float(10 ** (self.max_loss / 10) / self.radio.carrier_loss)
+
+    @property
+    def most_unserved(self) -> float:
+        """The largest load that counts as within what may be left out."""
+        share = 1 - self.serve * (1 - LIMIT_TOLERANCE) if self.serve < 1 else 0.0
+        return share * float(self.users.loads.sum())
+
     def path_loss(self, positions: ArrayLike) -> Floats:
         """L_ij as a K × n table, for UAVs at the rows (x, y, h) of `positions`."""
-        uavs = coordinates(positions, "UAV", (3,))
+        uavs, channel = coordinates(positions, "UAV", (3,)), self.radio.channel
+        if isinstance(channel, LossTable):
+            return channel.losses[self._rows_at(uavs)]
         east, north = self.users.xy.T
         table = np.empty((len(uavs), len(self.users)))
         for row, (x, y, h) in zip(table, uavs, strict=True):
-            row[:] = checked_losses(self.radio.channel, np.hypot(east - x, north - y), h)
+            row[:] = self.radio.formula.path_loss(np.hypot(east - x, north - y), h)
         return table
 
     def at(self, positions: ArrayLike) -> "Instance":
         """The association problem with the UAVs held at `positions` (K × 3)."""
-        return replace(self, fleet=self.fleet.at(positions))
+        fleet, radio = self.fleet.at(positions), self.radio
+        if isinstance(radio.channel, LossTable):
+            radio = replace(radio, channel=LossTable(self.path_loss(positions)))
+        return replace(self, fleet=fleet, radio=radio)
+
+    def _rows_at(self, positions: Floats) -> Ints:
+        sites = self.fleet.sites
+        assert sites is not None
+        if len(positions) <= len(sites):
+            rows = self.fleet.site_indices(positions)
+            if np.abs(sites[rows] - positions).max() <= MAP_TOLERANCE:
+                return rows
+        raise InputError("a loss table has the losses of its own sites, and of no other positions")
+
+    def _require_fitting(self, table: LossTable) -> None:
+        sites, (rows, columns) = self.fleet.sites, table.losses.shape
+        if sites is None or self.fleet.altitude is not None:
+            raise InputError("a loss table needs --sites or --candidates, and one altitude each")
+        if (rows, columns) != (len(sites), len(self.users)):
+            raise InputError(
+                f"the loss table is for {rows:,} sites and {columns:,} points, and there are "
+                f"{len(sites):,} sites and {len(self.users):,} points"
+            )
 
     def _refuse_overload(self) -> None:
-        total, fleet, rate = self.users.total, self.fleet, self.radio.rate
+        loads, fleet, rate = self.users.loads, self.fleet, self.radio.rate
+        total = loads.sum() - self.most_unserved
         bearable = HIGHEST_LOAD * fleet.bandwidth / rate
         # Limits that cannot hold the users at all make the instance infeasible, not wrong.
         limits = fleet.capacity if fleet.capacity.sum() >= total else np.inf
@@ -70,7 +133,7 @@ class Instance:
                 f"bit/s/Hz on a UAV, and the most is {HIGHEST_LOAD:g}: "
                 "scale them with --users, or give more UAVs or more --bandwidth"
             )
-        heaviest = self.users.weights.max()
+        heaviest = loads.max(initial=0, where=loads > self.most_unserved)
         if not self.split and heaviest > bearable.max():
             raise InputError(
                 f"one point of {heaviest:,.6g} users puts "
@@ -84,8 +147,4 @@ def at_every_site(instance: Instance) -> Instance:
     fleet = instance.fleet
     if fleet.kind != "among" or fleet.sites is None:
         return instance
-    first = np.zeros(len(fleet.sites), dtype=np.int64)
-    bandwidth, limits = fleet.bandwidth[first], fleet.max_users[first]
-    return replace(
-        instance, fleet=replace(fleet, count=len(first), bandwidth=bandwidth, max_users=limits)
-    )
+    return replace(instance, fleet=fleet.resized(len(fleet.sites[fleet.new])))

@@ -1,17 +1,25 @@
 """S(M): how a UAV's power per unit of path loss grows with its load."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from otmodel.problem.arrays import Floats, Ints
+from otmodel.problem.arrays import Floats, Ints, frozen_floats, require_all
+from otmodel.problem.errors import InputError, unknown_name
 
-LOAD_COSTS = ("shannon", "shannon-density", "constant")
+LOAD_COSTS = ("shannon", "shannon-density", "constant", "linear")
+# The name of any load cost that is given by its breakpoints.
+PIECEWISE = "piecewise-linear"
 
 # Below this exponent the closed form of the density cost's slope cancels; a series takes over.
 SERIES_BELOW = 1e-3
+MOST_BREAKPOINTS, LARGEST_BREAKPOINT = 1000, 1e30
+
+Breakpoints = tuple[tuple[float, float], ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,29 +29,39 @@ class LoadCost:
     shannon            e^z − 1
     shannon-density    unit·(e^z − 1) / z
     constant           1
+    linear             M
+    piecewise-linear   the lines through the `breakpoints` (M, S), of which the last goes on
 
-    Calls broadcast a load against the UAVs. `cost[i]` is the cost of UAV i alone, and takes
-    loads of any shape. A cost too large for a float is inf.
+    The last three have a growth of 0. Calls broadcast a load against the UAVs. `cost[i]` is the
+    cost of UAV i alone, and takes loads of any shape. A cost too large for a float is inf.
     """
 
     name: str
     growth: Floats
     unit: float = 1.0
+    breakpoints: Breakpoints = ()
 
     @staticmethod
-    def of(name: str, rate: float, bandwidth: Floats) -> "LoadCost":
+    def of(name: str | Breakpoints, rate: float, bandwidth: Floats) -> "LoadCost":
         """The cost `name` for users of `rate` bit/s, on UAVs of `bandwidth` Hz."""
+        if not isinstance(name, str):
+            return LoadCost(PIECEWISE, np.zeros_like(bandwidth), breakpoints=name)
+        if name == "linear":
+            return LoadCost(name, np.zeros_like(bandwidth), breakpoints=((0.0, 0.0), (1.0, 1.0)))
         if name == "constant":
             return LoadCost(name, np.zeros_like(bandwidth))
         nats = rate * math.log(2)
         return LoadCost(name, nats / bandwidth, nats if name == "shannon-density" else 1.0)
 
     def __getitem__(self, uavs: int | slice | Ints) -> "LoadCost":
-        return LoadCost(self.name, np.asarray(self.growth[uavs]), self.unit)
+        return replace(self, growth=np.asarray(self.growth[uavs]))
 
     def __call__(self, load: ArrayLike) -> Floats:
         """S(M)."""
         z: Floats = self.growth * np.asarray(load, dtype=float)
+        if self.breakpoints:
+            start, cost, slope = self._piece_at(z + load)
+            return np.asarray(cost + slope * (z + load - start))
         if self.name == "constant":
             return np.ones_like(z)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -52,8 +70,10 @@ class LoadCost:
             return self.unit * np.where(z == 0, 1.0, np.expm1(z) / z)
 
     def slope(self, load: ArrayLike) -> Floats:
-        """S'(M)."""
+        """S'(M); at a breakpoint, the slope to its right."""
         z = self.growth * np.asarray(load, dtype=float)
+        if self.breakpoints:
+            return np.asarray(self._piece_at(z + load)[2])
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             if self.name != "shannon-density":
                 return np.asarray(self.growth * np.exp(z))
@@ -66,3 +86,32 @@ class LoadCost:
         loss = np.asarray(loss_sum, dtype=float)
         with np.errstate(over="ignore", invalid="ignore"):
             return np.where(loss == 0, 0.0, self(load) * loss)
+
+    @cached_property
+    def pieces(self) -> Floats:
+        """A row for each line between breakpoints: its first load, its first cost and its slope."""
+        loads, costs = np.reshape(self.breakpoints, (-1, 2)).T
+        return np.column_stack([loads[:-1], costs[:-1], np.diff(costs) / np.diff(loads)])
+
+    def _piece_at(self, load: Floats) -> Floats:
+        return self.pieces.T[:, np.searchsorted(self.pieces[1:, 0], load, side="right")]
+
+
+def checked_load_cost(given: str | ArrayLike) -> str | Breakpoints:
+    """A known name, or breakpoints from a load of 0 that are convex and never fall."""
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        if given not in LOAD_COSTS:
+            raise unknown_name("load cost", given, LOAD_COSTS)
+        return str(given)
+    table = frozen_floats(given, "a load cost that is not a name")
+    if table.ndim != 2 or table.shape[1] != 2 or not 2 <= len(table) <= MOST_BREAKPOINTS:
+        raise InputError(f"a load cost is a name, or 2 to {MOST_BREAKPOINTS} pairs (load, cost)")
+    what, (loads, costs) = "the load cost's breakpoint", table.T
+    is_number = ((table >= 0) & (table <= LARGEST_BREAKPOINT)).all(axis=1)
+    require_all(is_number, what, f"both numbers must be in 0..{LARGEST_BREAKPOINT:g}")
+    rises = np.r_[loads[0] == 0, np.diff(loads) > 1 / LARGEST_BREAKPOINT]
+    require_all(rises, what, "the loads must start at 0, and rise")
+    slopes = np.r_[0, 0, np.diff(costs) / np.diff(loads)]
+    is_convex = slopes[1:] >= np.maximum.accumulate(slopes)[:-1] * (1 - 1e-12)
+    require_all(is_convex, what, "the cost must not fall, and neither must its slope")
+    return tuple((load, cost) for load, cost in table.tolist())

@@ -1,50 +1,129 @@
 """The radio link that all UAVs have in common."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
-from otmodel.problem.arguments import require_number, require_type
-from otmodel.problem.channel import Channel
-from otmodel.problem.errors import InputError, unknown_name
-from otmodel.problem.load_cost import LOAD_COSTS
+from numpy.typing import ArrayLike
+
+from otmodel.problem.arguments import require_number
+from otmodel.problem.arrays import Floats
+from otmodel.problem.channel import Channel, is_built_in
+from otmodel.problem.errors import InputError
+from otmodel.problem.load_cost import Breakpoints, checked_load_cost
+from otmodel.problem.losses import Formula, LossFunction, LossTable
 
 DEFAULT_RATE = 1e6
 DEFAULT_NOISE = 1e-11
+
+# W/Hz: Boltzmann's constant times 290 K.
+THERMAL_NOISE = 1.380649e-23 * 290
+SPEED_OF_LIGHT = 299_792_458.0
+# Hz. A lower number was most likely meant in MHz or GHz.
+LOWEST_FREQUENCY, HIGHEST_FREQUENCY = 1e6, 1e13
+
+AnyChannel = Channel | LossTable | LossFunction
 
 
 @dataclass(frozen=True, init=False)
 class Radio:
     """The channel, the load cost, each user's `rate` in bit/s, and the `noise` N0.
 
-    N0 is the noise power divided by the path gain at 1 m, in W. With `shannon-density` it is
-    in W/Hz, and has no default.
+    The channel is a preset's name, a `Channel`, a `LossTable`, or a function of the arrays r and
+    h. The load cost is a name, or the breakpoints (load, cost) of a convex function.
+
+    N0 is the noise power divided by the path gain at 1 m, in W. With `shannon-density` it is in
+    W/Hz, and has no default. A link budget computes it from the `frequency` in Hz, and from the
+    `noise_figure`, `antenna_gain` and `margin` in dB. The load cost is then `shannon-density`.
     """
 
-    channel: Channel
-    load_cost: str
+    channel: AnyChannel
+    load_cost: str | Breakpoints
     rate: float
     noise: float
+    frequency: float | None
+    noise_figure: float
+    antenna_gain: float
+    margin: float
 
     def __init__(
         self,
-        channel: Channel | str = "paper",
-        load_cost: str = "shannon",
+        channel: AnyChannel | str | Callable[[Floats, Floats], ArrayLike] = "paper",
+        load_cost: str | ArrayLike = "shannon",
         rate: float = DEFAULT_RATE,
         noise: float | None = None,
+        frequency: float | None = None,
+        noise_figure: float = 0.0,
+        antenna_gain: float = 0.0,
+        margin: float = 0.0,
     ) -> None:
-        if load_cost not in LOAD_COSTS:
-            raise unknown_name("load cost", load_cost, LOAD_COSTS)
-        if noise is None and load_cost == "shannon-density":
-            raise InputError("the load cost shannon-density needs --noise, in W/Hz")
-        noise = DEFAULT_NOISE if noise is None else noise
-        for what, value in (("rate", rate), ("noise", noise)):
-            require_number(f"the {what}", value)
-            if not 1e-60 <= float(value) <= 1e60:
-                raise InputError(f"the {what} must be positive, in 1e-60..1e60; got {value:g}")
-        channel = Channel.named(channel) if isinstance(channel, str) else channel
-        require_type("a channel that is not a name", channel, Channel)
+        decibels = {"noise_figure": noise_figure, "antenna_gain": antenna_gain, "margin": margin}
         vars(self).update(
-            channel=channel,
-            load_cost=load_cost,
-            rate=float(rate),
-            noise=float(noise),
+            {name: _within(name, value, -100, 100, " dB") for name, value in decibels.items()},
+            channel=_channel(channel),
+            load_cost=checked_load_cost(load_cost),
+            rate=_within("rate", rate, 1e-60, 1e60),
+            frequency=None,
         )
+        if frequency is not None:
+            hertz = _within("frequency", frequency, LOWEST_FREQUENCY, HIGHEST_FREQUENCY, " Hz")
+            vars(self).update(frequency=hertz)
+            vars(self).update(noise=self._budgeted(noise), load_cost="shannon-density")
+        elif any(decibels.values()):
+            raise InputError("a noise figure, an antenna gain or a margin needs --frequency")
+        elif noise is None and self.load_cost == "shannon-density":
+            raise InputError("the load cost shannon-density needs --noise in W/Hz, or --frequency")
+        else:
+            noise = DEFAULT_NOISE if noise is None else noise
+            vars(self).update(noise=_within("noise", noise, 1e-60, 1e60))
+
+    @property
+    def formula(self) -> Formula:
+        """L(r, h) with its slopes. A loss table has none."""
+        channel = self.channel
+        if isinstance(channel, LossTable):
+            raise InputError("a loss table needs --sites or --candidates, and one altitude each")
+        if isinstance(channel, Channel) and not is_built_in(channel):
+            return LossFunction(channel.path_loss)
+        return channel
+
+    @property
+    def carrier_loss(self) -> float:
+        """The factor (4πf/c)² that a formula leaves out of L; 1 for a table or no frequency."""
+        if self.frequency is None or isinstance(self.channel, LossTable):
+            return 1.0
+        return (4 * math.pi * self.frequency / SPEED_OF_LIGHT) ** 2
+
+    def _budgeted(self, given: float | None) -> float:
+        """N0 of the link budget. `dataclasses.replace` passes it back in as `given`."""
+        if self.load_cost not in ("shannon", "shannon-density"):
+            raise InputError("a link budget needs the load cost shannon-density")
+        decibels = self.noise_figure + self.margin - self.antenna_gain
+        noise = THERMAL_NOISE * 10 ** (decibels / 10) * self.carrier_loss
+        if given is not None and not math.isclose(_within("noise", given, 0, math.inf), noise):
+            raise InputError(
+                "the link budget sets the noise: give --frequency or --noise, not both"
+            )
+        return noise
+
+
+def _channel(channel: object) -> AnyChannel:
+    if isinstance(channel, str):
+        return Channel.named(channel)
+    if isinstance(channel, AnyChannel):
+        return channel
+    if callable(channel) and not isinstance(channel, type):
+        return LossFunction(channel)
+    raise InputError(
+        "the channel must be a name, a Channel, a LossTable or a function of (r, h), "
+        f"not {type(channel).__name__}"
+    )
+
+
+def _within(name: str, value: float, low: float, high: float, unit: str = "") -> float:
+    what = f"the {name.replace('_', ' ')}"
+    require_number(what, value)
+    if not low <= float(value) <= high:
+        rule = "positive, in" if low > 0 else "in"
+        raise InputError(f"{what} must be {rule} {low:g}..{high:g}{unit}; got {value:g}")
+    return float(value)

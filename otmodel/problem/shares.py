@@ -10,11 +10,15 @@ from otmodel.problem.arrays import Bools, Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Shares:
-    """UAV `uav[k]` serves `fraction[k]` of point `point[k]`. A whole point has one entry."""
+    """UAV `uav[k]` serves `fraction[k]` of point `point[k]`. A whole point has one entry.
+
+    There are at least `size` points. The last of them have no entries if they are left out.
+    """
 
     point: Ints
     uav: Ints
     fraction: Floats
+    size: int = 0
 
     @staticmethod
     def whole(assignment: ArrayLike) -> "Shares":
@@ -26,7 +30,7 @@ class Shares:
     def from_table(fractions: Floats) -> "Shares":
         """From the K × n table of x_ij."""
         point, uav = np.nonzero(fractions.T)
-        return Shares(point.copy(), uav.copy(), fractions[uav, point])
+        return Shares(point.copy(), uav.copy(), fractions[uav, point], fractions.shape[1])
 
     @staticmethod
     def joined(*parts: "Shares") -> "Shares":

@@ -1,6 +1,7 @@
 """Ground users, as weighted points on a plane."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +11,7 @@ from otmodel.problem.arrays import Floats, coordinates, frozen_floats, require_a
 from otmodel.problem.errors import InputError
 
 LARGEST_WEIGHT = 1e30
+DEMANDS = (1e-15, 1e15)
 
 
 @dataclass(frozen=True)
@@ -26,14 +28,22 @@ class Frame:
 
 @dataclass(frozen=True, eq=False, init=False)
 class Users:
-    """n points: `xy` is n × 2, in ground metres, and `weights` counts the users at each."""
+    """n points: `xy` is n × 2, in ground metres, and `weights` counts the users at each.
+
+    Each user of point j needs `demand[j]` times the radio's rate.
+    """
 
     xy: Floats
     weights: Floats
     frame: Frame | None
+    demand: Floats
 
     def __init__(
-        self, xy: ArrayLike, weights: ArrayLike | None = None, frame: Frame | None = None
+        self,
+        xy: ArrayLike,
+        weights: ArrayLike | None = None,
+        frame: Frame | None = None,
+        demand: ArrayLike | None = None,
     ) -> None:
         points = coordinates(xy, "point", (2,))
         counts = frozen_floats(np.ones(len(points)) if weights is None else weights, "weights")
@@ -48,7 +58,7 @@ class Users:
             raise InputError("there are no users: every weight is 0")
         if frame is not None:
             require_type("the frame", frame, Frame)
-        vars(self).update(xy=points, weights=counts, frame=frame)
+        vars(self).update(xy=points, weights=counts, frame=frame, demand=_demand(demand, counts))
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -58,9 +68,32 @@ class Users:
         """The number of users."""
         return float(self.weights.sum())
 
+    @cached_property
+    def has_demand(self) -> bool:
+        """Whether any demand differs from 1."""
+        return bool((self.demand != 1).any())
+
+    @cached_property
+    def loads(self) -> Floats:
+        """What each point adds to its UAV's load: its users times their demand."""
+        return frozen_floats(self.weights * self.demand, "") if self.has_demand else self.weights
+
     def scaled_to(self, total: float) -> "Users":
         """The same points, with `total` users in all."""
         require_number("the number of users", total)
         if not 0 < total <= LARGEST_WEIGHT:
             raise InputError(f"the number of users must be positive and finite; got {total:g}")
-        return Users(self.xy, self.weights * (total / self.total), self.frame)
+        return Users(self.xy, self.weights * (total / self.total), self.frame, self.demand)
+
+
+def _demand(given: ArrayLike | None, weights: Floats) -> Floats:
+    """That of a point with no users does not matter, and becomes 1 if it is 0."""
+    if given is None:
+        return np.broadcast_to(1.0, len(weights))
+    demand, (low, high) = frozen_floats(given, "the demand"), DEMANDS
+    if demand.shape not in ((), weights.shape):
+        raise InputError(f"{len(weights)} points need as many demands; got shape {demand.shape}")
+    demand = frozen_floats(np.where((weights == 0) & (demand == 0), 1.0, demand), "the demand")
+    rule = f"its demand must be positive, in {low:g}..{high:g}"
+    require_all((demand >= low) & (demand <= high), "point", rule)
+    return demand

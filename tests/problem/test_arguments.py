@@ -15,7 +15,7 @@ SLIPS = {
     "split must be True or False": lambda: Instance(USERS, FLEET, split="no"),
     "common_altitude must be True": lambda: Fleet.free(2, common_altitude=300),
     "frame must be of type Frame": lambda: Users(USERS.xy, None, "EPSG:4326"),
-    "must be of type Channel, not list": lambda: Radio([9.6, 0.16, 1, 20]),
+    "a function of .r, h., not list": lambda: Radio([9.6, 0.16, 1, 20]),
     "rate must be a number": lambda: Radio(rate="1e6"),
     "exponent must be a number": lambda: otmodel.Channel(exponent="2"),
     "unknown load cost 'None'": lambda: Radio(load_cost=None),

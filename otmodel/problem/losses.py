@@ -1,0 +1,83 @@
+"""Path losses of one's own: a function of the geometry, or a table."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from otmodel.problem.arrays import Bools, Floats, frozen_floats
+from otmodel.problem.errors import InputError
+
+# Low enough that a sum of weighted losses cannot overflow.
+LARGEST_LOSS = 1e100
+# Differences are taken over this share of the distance.
+SLOPE_STEP = 1e-6
+
+
+class Formula(Protocol):
+    """L(r, h), for ground distance r and altitude h in metres. The two broadcast."""
+
+    def path_loss(self, distance: ArrayLike, altitude: ArrayLike) -> Floats: ...
+
+    def path_loss_slopes(self, r: Floats, h: Floats | float) -> tuple[Floats, Floats, Floats]: ...
+
+
+@dataclass(frozen=True)
+class LossFunction:
+    """Any function of the arrays r and h. An infinite loss forbids the link."""
+
+    function: Callable[[Floats, Floats], ArrayLike]
+
+    def path_loss(self, distance: ArrayLike, altitude: ArrayLike) -> Floats:
+        """The function's values, checked. Every bound needs losses that are not negative."""
+        r, h = (np.array(a, dtype=float) for a in np.broadcast_arrays(distance, altitude))
+        try:
+            losses = np.array(np.broadcast_to(self.function(r, h), r.shape), dtype=float)
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"the channel's function must take arrays r and h, and return their losses: {error}"
+            ) from error
+        for at in np.flatnonzero(~_is_loss(losses))[:1]:
+            raise InputError(
+                f"a path loss must be 0 or more, or inf; the channel gives {losses.flat[at]:g} "
+                f"at r = {r.flat[at]:g} m and h = {h.flat[at]:g} m"
+            )
+        return losses
+
+    def path_loss_slopes(self, r: Floats, h: Floats | float) -> tuple[Floats, Floats, Floats]:
+        """L, ∂L/∂r and ∂L/∂h, by forward differences. A slope is 0 beside an infinite loss."""
+        loss, step = self.path_loss(r, h), SLOPE_STEP * np.hypot(r, h)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            by_r, by_h = (
+                np.nan_to_num((self.path_loss(*at) - loss) / step, posinf=0, neginf=0)
+                for at in ((r + step, h), (r, h + step))
+            )
+        return loss, by_r, by_h
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class LossTable:
+    """Linear path losses, with a row for each site or candidate and a column for each point.
+
+    Existing stations have the first rows. An entry that is inf or NaN forbids the pair.
+    """
+
+    losses: Floats
+
+    def __init__(self, losses: ArrayLike) -> None:
+        given = frozen_floats(losses, "the losses")
+        if given.ndim != 2:
+            raise InputError(f"a loss table needs a row for each site; got shape {given.shape}")
+        table = frozen_floats(np.where(np.isnan(given), np.inf, given), "the losses")
+        for site, point in np.argwhere(~_is_loss(table))[:1]:
+            raise InputError(
+                f"site {site}, point {point}: a linear path loss must be in 0..{LARGEST_LOSS:g}, "
+                f"or inf; got {table[site, point]:g}"
+            )
+        vars(self).update(losses=table)
+
+
+def _is_loss(values: Floats) -> Bools:
+    return (values >= 0) & ((values <= LARGEST_LOSS) | (values == np.inf))
