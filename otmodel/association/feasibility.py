@@ -6,17 +6,22 @@ import numpy as np
 
 from otmodel.problem.cells import CellProblem, Cells
 from otmodel.problem.instance import Instance
+from otmodel.problem.outcome import Outcome
 from otmodel.runtime.job import Job
 
 SPLIT_HINT = "--split would work"
 
 
 class NoCells(Exception):
-    """No cells keep the load limits: for this `reason`, or with None as far as was searched."""
+    """No cells keep the rules, for this `reason`. Unless that is `proved`, none were found."""
 
-    def __init__(self, reason: str | None) -> None:
+    def __init__(self, reason: str | None, proved: bool = True) -> None:
         super().__init__(reason)
-        self.reason = reason
+        self.reason, self.proved = reason, proved and reason is not None
+
+    @property
+    def outcome(self) -> Outcome:
+        return Outcome(infeasible=self.reason) if self.proved else Outcome(failure=self.reason)
 
 
 def require_room(instance: Instance) -> None:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from otmodel.library.families import from_name
+from otmodel.problem.channel import Channel
 from otmodel.problem.errors import InputError, unknown_name
 from otmodel.problem.instance import Instance
 
@@ -64,7 +65,8 @@ def checksum(instance: Instance, precision: str = "<f4") -> str:
     """
     users, fleet, radio = instance.users, instance.fleet, instance.radio
     channel = radio.channel
-    words = (fleet.kind, radio.load_cost, channel.averaging)
+    assert isinstance(channel, Channel)
+    words = (fleet.kind, str(radio.load_cost), channel.averaging)
     flags = (fleet.count, len(users), instance.split, fleet.common_altitude)
     link = (radio.rate, radio.noise, channel.c, channel.d, channel.los_db, channel.nlos_db)
     digest = hashlib.sha256(" ".join(words).encode())

@@ -62,6 +62,7 @@ def conclude(job: Job, outcome: Outcome) -> Result:
         lemma1=Lemma1Check(agreement, _finite(lemma1_power), exchange_test),
         voronoi_power=_finite(voronoi_power),
         history=tuple(job.log.history),
+        bound_ignores=outcome.bound_ignores,
     )
 
 
@@ -76,8 +77,9 @@ def _without_solution(job: Job, outcome: Outcome) -> Result:
         seconds=clock.elapsed,
         lower_bound=outcome.lower_bound,
         model=outcome.model,
-        reason=outcome.infeasible,
+        reason=outcome.infeasible or outcome.failure,
         history=tuple(job.log.history),
+        bound_ignores=outcome.bound_ignores,
     )
 
 

@@ -115,7 +115,7 @@ def solve(
                 require_room(instance)
                 outcome = run(job)
             except NoCells as failure:
-                outcome = Outcome(infeasible=failure.reason)
+                outcome = failure.outcome
             result = conclude(job, outcome)
     _warn_if_no_model(result)
     return result

@@ -60,8 +60,9 @@ class CellProblem:
             loss = np.where(allowed, loss, loss.max(initial=0, where=allowed))
             allowed |= weights == 0
         if instance.serve < 1:
-            loss, allowed = (np.pad(t, ((0, 1), (0, 0))) for t in (loss, allowed))
-            allowed[-1], cost = True, replace(cost, growth=np.append(cost.growth, 0.0))
+            loss = np.vstack([loss, np.zeros(loss.shape[1])])
+            allowed = np.vstack([allowed, np.ones(loss.shape[1], dtype=np.bool_)])
+            cost = replace(cost, growth=np.append(cost.growth, 0.0))
             max_load = np.append(max_load, instance.most_unserved)
             max_power = np.append(max_power, np.inf)
         base_load, base_loss, min_load = np.zeros((3, len(loss)))

@@ -66,6 +66,5 @@ class Links:
         """The association problem on all points, also those with no users."""
         instance, points = self.instance, np.arange(len(self.instance.users))
         rates = [self.rates(uav, points) for uav in np.arange(len(self.positions))[:, None]]
-        return CellProblem.of(
-            instance, instance.users.loads, instance.radio.noise * np.array(rates)
-        )
+        loss = instance.radio.noise * np.array(rates)
+        return CellProblem.of(instance, instance.users.loads, loss)

@@ -58,10 +58,11 @@ class LoadCost:
 
     def __call__(self, load: ArrayLike) -> Floats:
         """S(M)."""
-        z: Floats = self.growth * np.asarray(load, dtype=float)
+        loads = np.asarray(load, dtype=float)
+        z: Floats = self.growth * loads
         if self.breakpoints:
-            start, cost, slope = self._piece_at(z + load)
-            return np.asarray(cost + slope * (z + load - start))
+            start, cost, slope = self._piece_at(loads)
+            return np.asarray(np.zeros_like(z) + cost + slope * (loads - start))
         if self.name == "constant":
             return np.ones_like(z)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -73,7 +74,7 @@ class LoadCost:
         """S'(M); at a breakpoint, the slope to its right."""
         z = self.growth * np.asarray(load, dtype=float)
         if self.breakpoints:
-            return np.asarray(self._piece_at(z + load)[2])
+            return np.asarray(np.zeros_like(z) + self._piece_at(np.asarray(load, dtype=float))[2])
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             if self.name != "shannon-density":
                 return np.asarray(self.growth * np.exp(z))

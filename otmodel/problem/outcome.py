@@ -12,7 +12,9 @@ class Outcome:
 
     `lower_bound` (W) holds for the whole problem posed, and `association_bound` with the UAVs
     held at the solution's positions. `infeasible` is the reason why no solution exists, once
-    that is proved. `lemma1_power` spares the final checks some work, if the method has it.
+    that is proved, and `failure` the rule that the search could not keep. `lemma1_power` spares
+    the final checks some work, if the method has it. `bound_ignores` names the rules that the lower
+    bound leaves out.
     """
 
     solution: Solution | None = None
@@ -22,3 +24,5 @@ class Outcome:
     model: ModelStats | None = None
     infeasible: str | None = None
     lemma1_power: float | None = None
+    bound_ignores: tuple[str, ...] = ()
+    failure: str | None = None

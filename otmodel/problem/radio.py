@@ -101,9 +101,7 @@ class Radio:
         decibels = self.noise_figure + self.margin - self.antenna_gain
         noise = THERMAL_NOISE * 10 ** (decibels / 10) * self.carrier_loss
         if given is not None and not math.isclose(_within("noise", given, 0, math.inf), noise):
-            raise InputError(
-                "the link budget sets the noise: give --frequency or --noise, not both"
-            )
+            raise InputError("a link budget sets the noise: give --frequency or --noise, not both")
         return noise
 
 

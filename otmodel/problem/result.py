@@ -90,7 +90,8 @@ class Result:
     free positions included. `association_gap` is about the cells alone, with the UAVs where they
     ended. `voronoi_power` is that of nearest-UAV cells there, whatever the load limits.
     `reason` says why there is no solution. With `edited`, the status and the bounds are about a
-    model that a user may have changed, and not about `instance` alone.
+    model that a user may have changed, and not about `instance` alone. `bound_ignores` names
+    the rules that `lower_bound` leaves out, which only lowers it.
     """
 
     instance: Instance = field(repr=False)
@@ -110,6 +111,7 @@ class Result:
     history: tuple[Progress, ...] = field(default=(), repr=False)
     edited: bool = False
     objective: EditedObjective | None = field(default=None, repr=False)
+    bound_ignores: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def gap(self) -> float | None:

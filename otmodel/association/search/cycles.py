@@ -9,7 +9,7 @@ import numpy as np
 
 from otmodel.association.search.state import (
     FLOOR,
-    GROWTH,
+    KNEE,
     LIMIT,
     LOAD,
     LOSS_SUM,
@@ -17,9 +17,9 @@ from otmodel.association.search.state import (
     SCALE,
     Objective,
     Parts,
+    price_terms,
     transfer,
 )
-from otmodel.lagrangian.curve import cost_at, slope_at
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.runtime.kernels import kernel, routine
 
@@ -36,7 +36,7 @@ def cancel_cycles(
 ) -> None:
     """Cancel cycles that gain over `finest`·`price` per arc and user, the steepest first.
 
-    Whole points must be of equal weight.
+    Whole points must be of equal weight, and have no power cap.
     """
     outside = len(state)
     arcs = np.empty((outside + 1, outside + 1))
@@ -127,20 +127,23 @@ def _best_mass(
             most = min(most, parts.mass[part])
             loss_rate[source] -= parts.loss[parts.row[part], source]
             loss_rate[to] += parts.loss[parts.row[part], to]
-    if first < 0:
+    is_capped = False
+    for step in range(length):
+        is_capped |= cycle[step] != outside and state[cycle[step], KNEE] < np.inf
+    if first < 0 and not is_capped:
         return most
-    linear = 0.0
-    for uav in range(outside):
-        if uav != first and uav != last:
-            linear += state[uav, SCALE] * loss_rate[uav]
     low, high, mass = 0.0, most, most
     for _ in range(60):
-        slope = linear
-        for uav, sign in ((first, -1.0), (last, 1.0)):
-            growth, load = state[uav, GROWTH], state[uav, LOAD] + sign * mass
-            loss_sum = state[uav, LOSS_SUM] + mass * loss_rate[uav]
-            slope += cost_at(objective.curve, growth, load) * loss_rate[uav]
-            slope += sign * slope_at(objective.curve, growth, load) * loss_sum
+        slope = 0.0
+        for uav in cycle[:length]:
+            if uav == first or uav == last or (is_capped and uav != outside):
+                sign = int(uav == last) - int(uav == first)
+                load = state[uav, LOAD] + sign * mass
+                loss_sum = state[uav, LOSS_SUM] + mass * loss_rate[uav]
+                _, scale, offset = price_terms(objective.curve, state, uav, load, loss_sum)
+                slope += scale * loss_rate[uav] + sign * offset
+            elif uav != outside:
+                slope += state[uav, SCALE] * loss_rate[uav]
         if slope <= 0:
             low = mass
         else:

@@ -1,4 +1,4 @@
-"""From any cells down to a local optimum that keeps the load ranges and the allowed pairs."""
+"""From any cells down to a local optimum that keeps the load ranges, the pairs and the caps."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from otmodel.association.search.moves import move_parts
 from otmodel.association.search.state import Objective, Parts, add_load, new_state, next_multiplier
 from otmodel.lagrangian.curve import Curve
 from otmodel.problem.arrays import Floats
-from otmodel.problem.cells import CellProblem, Cells
+from otmodel.problem.cells import CellProblem, Cells, cheapest
 from otmodel.problem.shares import Shares
 from otmodel.runtime.clock import Clock
 
@@ -22,6 +22,11 @@ MOST_SWEEPS, MOST_RESCALINGS, MOST_CYCLE_CALLS, MOST_CHAIN_CALLS = 30, 20, 10, 5
 MULTIPLIER_ROUNDS, MULTIPLIER_GROWTH, REPAIR_ROUNDS, REPAIR_GROWTH = 16, 1.5, 12, 4
 # A sweep is the last if it gains less than this share of the power.
 ROUGH, WHILE_PRICING, FINE, WHILE_REPAIRING = 1e-5, 1e-6, 1e-8, 1e-9
+# Power caps have a method of multipliers of their own. Its penalty starts at this stiffness, for
+# powers as shares of their caps, and grows by a factor while it leaves a cap broken.
+CAP_ROUNDS, CAP_STIFFNESS, CAP_GROWTH, RIGID = 24, 2.0, 1.6, 1e22
+# It aims this share below the caps, and further each time that it has missed.
+CAP_MARGIN, CAP_MARGIN_GROWTH = 2e-6, 1.5
 
 
 def descend(
@@ -39,13 +44,37 @@ def descend(
     descent = _Descent(problem, start, clock)
     if multipliers is not None:
         descent.state[:, column.MULTIPLIER] = multipliers
-    if np.isfinite(descent.state[:, [column.FLOOR, column.LIMIT]]).any():
-        descent.learn_multipliers()
-        descent.repair()
-    descent.set_penalty(np.inf)
-    if not descent.is_out_of_range:
-        descent.polish(thorough)
+    if problem.is_capped:
+        return _within_caps(descent, thorough)
+    descent.run(thorough)
     return descent.cells()
+
+
+def _within_caps(descent: "_Descent", thorough: bool) -> Cells:
+    """Descend under a penalty that closes in on the caps, and then with the caps as a barrier."""
+    problem, clock = descent.problem, descent.clock
+    caps, best = problem.max_power, descent.cells()
+    multipliers, stiffness, margin = np.zeros(len(caps)), CAP_STIFFNESS, CAP_MARGIN
+    for _ in range(CAP_ROUNDS):
+        descent.set_caps(1 - margin - multipliers / (2 * stiffness), stiffness)
+        descent.run(thorough)
+        best = cheapest(cells := descent.cells(), best)
+        over = descent.state[:, column.TRUE_POWER] / caps - (1 - margin)
+        multipliers = (multipliers + 2 * stiffness * over).clip(min=0)
+        if cells.power == np.inf:
+            stiffness, margin = CAP_GROWTH * stiffness, CAP_MARGIN_GROWTH * margin
+        elif not (problem.split and thorough and multipliers @ over < -10 * margin):
+            break
+        if descent.is_out_of_range or clock.should_stop():
+            break
+    if best.power == np.inf or problem.split:
+        return best
+    descent = _Descent(problem, best.shares, clock)
+    descent.state[:, column.MULTIPLIER] = best.multipliers
+    descent.set_caps(np.full(len(caps), 1 - LIMIT_MARGIN), RIGID)
+    descent.set_penalty(np.inf)
+    descent.polish(thorough)
+    return cheapest(best, descent.cells())
 
 
 class _Descent:
@@ -76,12 +105,27 @@ class _Descent:
 
     @property
     def power(self) -> float:
-        return float(self.state[:, column.SCALE] @ self.state[:, column.LOSS_SUM])
+        return float(self.state[:, column.TRUE_POWER].sum())
 
     @property
     def price(self) -> float:
         """A typical price of one user."""
         return max(3 * self.power / self.state[:, column.LOAD].sum(), 1e-200)
+
+    def run(self, thorough: bool) -> None:
+        if np.isfinite(self.state[:, [column.FLOOR, column.LIMIT]]).any():
+            self.learn_multipliers()
+            self.repair()
+        self.set_penalty(np.inf)
+        if not self.is_out_of_range:
+            self.polish(thorough)
+
+    def set_caps(self, knees: Floats, stiffness: float) -> None:
+        """Both are for powers as shares of their caps."""
+        caps = self.problem.max_power
+        self.state[:, column.KNEE] = np.where(caps < np.inf, knees * caps.clip(max=1e300), np.inf)
+        self.state[:, column.STIFFNESS] = stiffness / caps
+        self.set_penalty(0.0)
 
     def set_penalty(self, penalty: float, augmented: bool = False) -> None:
         """Change the objective, and recompute the state."""
@@ -143,7 +187,8 @@ class _Descent:
         if not thorough or self.clock.should_stop():
             return
         weights = self.problem.weights
-        are_equal = bool((weights == weights[:1]).all())
+        # A cycle of whole points is priced as if it were small, which a cap would not forgive.
+        are_equal = bool((weights == weights[:1]).all()) and not self.problem.is_capped
         if self.problem.split or are_equal:
             self._cancel_cycles()
         if not self.problem.split:

@@ -10,8 +10,10 @@ from otmodel.runtime.kernels import kernel, routine
 
 # The columns of the state, which has a row per UAV. Its load must lie in FLOOR..LIMIT, and
 # MULTIPLIER is that rule's. SCALE is S(M) and OFFSET is S'(M)·A, so that the Lemma 1 price of a
-# point is SCALE·L + OFFSET.
-LOAD, LOSS_SUM, GROWTH, FLOOR, LIMIT, MULTIPLIER, SCALE, OFFSET, POWER = range(9)
+# point is SCALE·L + OFFSET. POWER has all penalties in it, and TRUE_POWER none.
+LOAD, LOSS_SUM, GROWTH, FLOOR, LIMIT, MULTIPLIER, SCALE, OFFSET, POWER, TRUE_POWER = range(10)
+# Against a cap, a power P counts as P + STIFFNESS·max(0, P − KNEE)², also in SCALE and OFFSET.
+KNEE, STIFFNESS = 10, 11
 
 
 class Objective(NamedTuple):
@@ -28,8 +30,8 @@ class Objective(NamedTuple):
 
 def new_state(growth: Floats, min_load: Floats, max_load: Floats) -> Floats:
     """The state of empty cells. A least load of 0 is no rule, whatever a running sum's rounding."""
-    state = np.zeros((len(growth), POWER + 1))
-    state[:, GROWTH], state[:, LIMIT] = growth, max_load
+    state = np.zeros((len(growth), STIFFNESS + 1))
+    state[:, GROWTH], state[:, LIMIT], state[:, KNEE] = growth, max_load, np.inf
     state[:, FLOOR] = np.where(min_load > 0, min_load, -np.inf)
     return state
 
@@ -50,13 +52,38 @@ class Parts(NamedTuple):
 def penalised_power(
     objective: Objective, state: Floats, uav: int, load: float, loss_sum: float
 ) -> float:
-    """The power of `uav` with these totals, plus the penalty for its load."""
+    """The power of `uav` with these totals, plus the penalties for its load and its cap."""
     power = cost_at(objective.curve, state[uav, GROWTH], load) * max(loss_sum, 0.0)
+    power = _counted(state, uav, power)
     if objective.augmented:
         multiplier = next_multiplier(objective, state, uav, load)
         return power + multiplier * (multiplier / (2 * objective.penalty))
     excess = max(load - state[uav, LIMIT], state[uav, FLOOR] - load)
     return power + objective.penalty * excess if excess > 0 else power
+
+
+@routine
+def counted_power(state: Floats, uav: int) -> float:
+    """The power of `uav`, plus the penalty for its cap."""
+    return _counted(state, uav, state[uav, TRUE_POWER])
+
+
+@routine
+def _counted(state: Floats, uav: int, power: float) -> float:
+    over = power - state[uav, KNEE]
+    return power + state[uav, STIFFNESS] * over * over if over > 0 else power
+
+
+@routine
+def price_terms(
+    curve: Curve, state: Floats, uav: int, load: float, loss_sum: float
+) -> tuple[float, float, float]:
+    """The true power of `uav` with these totals, and its SCALE and OFFSET but for its load range."""
+    cost = cost_at(curve, state[uav, GROWTH], load)
+    over = cost * loss_sum - state[uav, KNEE]
+    factor = 1 + 2 * state[uav, STIFFNESS] * over if over > 0 else 1.0
+    slope = slope_at(curve, state[uav, GROWTH], load)
+    return cost * loss_sum, factor * cost, factor * slope * loss_sum
 
 
 @kernel
@@ -88,10 +115,9 @@ def add_load(objective: Objective, state: Floats, uav: int, load: float, loss_su
     elif objective.penalty < np.inf:
         side = int(load > state[uav, LIMIT]) - int(load < state[uav, FLOOR])
         penalty_slope = side * objective.penalty
-    growth = state[uav, GROWTH]
-    state[uav, LOAD], state[uav, LOSS_SUM] = load, loss_sum
-    state[uav, SCALE] = cost_at(objective.curve, growth, load)
-    state[uav, OFFSET] = slope_at(objective.curve, growth, load) * loss_sum + penalty_slope
+    power, scale, offset = price_terms(objective.curve, state, uav, load, loss_sum)
+    state[uav, LOAD], state[uav, LOSS_SUM], state[uav, TRUE_POWER] = load, loss_sum, power
+    state[uav, SCALE], state[uav, OFFSET] = scale, offset + penalty_slope
     state[uav, POWER] = penalised_power(objective, state, uav, load, loss_sum)
 
 
