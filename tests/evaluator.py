@@ -1,5 +1,6 @@
 """The model of docs/model.md in plain Python. It reads an instance's numbers, and calls nothing."""
 
+import itertools
 import math
 
 import numpy as np
@@ -19,6 +20,11 @@ def path_loss(channel, position, point):
 def load_cost(radio, bandwidth, load):
     if radio.load_cost == "constant":
         return 1.0
+    if radio.load_cost == "linear":
+        return load
+    if not isinstance(radio.load_cost, str):
+        lines = itertools.pairwise(radio.load_cost)
+        return max(s + (t - s) * (load - m) / (n - m) for (m, s), (n, t) in lines)
     rise = math.expm1(min(math.log(2) * radio.rate * load / bandwidth, 600))  # a float holds this
     if radio.load_cost == "shannon":
         return rise

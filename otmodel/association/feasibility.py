@@ -1,11 +1,14 @@
-"""Whether the load limits can be kept at all. That does not depend on the positions."""
+"""Whether the rules can be kept at all, and if not, which point or UAV breaks which."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from otmodel.association.posing import Posed
+from otmodel.problem.arrays import Bools, Floats
 from otmodel.problem.cells import CellProblem, Cells
 from otmodel.problem.instance import Instance
+from otmodel.problem.links import Links
 from otmodel.problem.outcome import Outcome
 from otmodel.runtime.job import Job
 
@@ -25,37 +28,123 @@ class NoCells(Exception):
 
 
 def require_room(instance: Instance) -> None:
-    """Raise `NoCells` if counting shows that the users do not fit."""
-    fleet, total = instance.fleet, instance.users.total
-    weights = instance.users.weights[instance.users.weights > 0]
-    if fleet.capacity.sum() < total:
+    """Raise `NoCells` if counting shows that the users do not fit, wherever the UAVs are."""
+    fleet, loads, spare = instance.fleet, instance.users.loads, instance.most_unserved
+    loads, unit = loads[loads > 0], "units of demand" if instance.users.has_demand else "users"
+    if fleet.capacity.sum() + spare < loads.sum():
         raise NoCells(
-            f"the demand is {total:,.10g} users, and the fleet's capacity is "
-            f"{fleet.max_users.sum():,.10g}"
+            f"the demand is {instance.serve * loads.sum():,.10g} {unit}, and the fleet's capacity "
+            f"is {fleet.max_users.sum():,.10g}"
         )
     if instance.split:
         return
-    if weights.max() > fleet.capacity.max():
+    if loads[loads > fleet.capacity.max()].sum() > spare:
         raise NoCells(
-            f"one point has {weights.max():,.10g} users, and no UAV takes more than "
-            f"{fleet.max_users.max():,.10g}; {SPLIT_HINT}"
+            f"point {instance.users.loads.argmax()} has {loads.max():,.10g} {unit}, and no UAV "
+            f"takes more than {fleet.max_users.max():,.10g}; {SPLIT_HINT}"
         )
     with np.errstate(over="ignore"):
-        places = np.floor(fleet.capacity / weights.min() * (1 + 1e-12)).sum()
-    if places < len(weights):
+        places = np.floor(np.append(fleet.capacity, spare) / loads.min() * (1 + 1e-12)).sum()
+    if places < len(loads):
         raise NoCells(
-            f"the load limits leave room for {places:,.0f} of the {len(weights):,} whole points; "
+            f"the load limits leave room for {places:,.0f} of the {len(loads):,} whole points; "
             f"{SPLIT_HINT}"
         )
 
 
+def require_links(posed: Posed, proved: bool) -> None:
+    """Raise `NoCells` if more points than may be left out have no UAV that could serve them.
+
+    That is `proved` for the instance if it has no other positions than these.
+    """
+    problem, uavs = posed.problem, slice(len(posed.positions))
+    is_linked = problem.allowed[uavs].any(axis=0)
+    if _are_too_many(posed, ~is_linked):
+        point = int(posed.points[np.argmin(is_linked)])
+        raise NoCells(_unlinked(posed, point) + _and_others(posed, ~is_linked), proved)
+    if not problem.is_capped or problem.split:
+        return
+    weights, caps = problem.weights, problem.max_power[uavs, None]
+    alone = problem.cost[uavs].power(weights[:, None], (weights * problem.loss[uavs]).T).T
+    excess = np.where(problem.allowed[uavs], alone / caps, np.inf)
+    if _are_too_many(posed, is_lost := excess.min(axis=0) > 1 + 1e-12):
+        point = int(np.argmax(is_lost & is_linked))
+        uav = int(excess[:, point].argmin())
+        raise NoCells(
+            f"point {posed.points[point]} alone needs {alone[uav, point]:.4g} W from "
+            f"{_uav(posed, uav)}, over its cap of {caps[uav, 0]:.4g} W, and no other can serve it"
+            + _and_others(posed, is_lost),
+            proved,
+        )
+
+
+def over_cap(posed: Posed, powers: Floats) -> str:
+    """A clause on the UAV that is furthest over its cap."""
+    uav = int(np.argmax(powers / posed.problem.max_power))
+    cap = posed.problem.max_power[uav]
+    return f"{_uav(posed, uav)} needs {powers[uav]:.4g} W, over its cap of {cap:.4g} W"
+
+
 def packed(problem: CellProblem, job: Job) -> Cells:
-    """Any cells within the limits, for when the search finds none. Raises `NoCells`."""
+    """Any cells within the load limits and the reach, for when the search finds none.
+
+    They may break a power cap. Raises `NoCells`.
+    """
     from otmodel.milp.packing import find_packing
 
-    shares, impossible = find_packing(replace(problem, split=False), job.options, job.clock)
+    is_open = problem.allowed.all()
+    shares, impossible = find_packing(
+        replace(problem, split=problem.split and not is_open), job.options, job.clock
+    )
     if shares is not None:
         return Cells.of(problem, shares)
+    if impossible and not is_open:
+        reason = "the UAVs within each point's reach have no room for it under their load limits"
+        raise NoCells(reason, job.instance.fleet.is_placed)
     if impossible and not problem.split:
         raise NoCells(f"no packing of the whole points keeps the load limits; {SPLIT_HINT}")
     raise NoCells(None)
+
+
+def _are_too_many(posed: Posed, points: Bools) -> bool:
+    return bool(posed.problem.weights[points].sum() > posed.instance.most_unserved * (1 + 1e-12))
+
+
+def _unlinked(posed: Posed, point: int) -> str:
+    """The rule that keeps the point from its best UAV."""
+    instance, links = posed.instance, Links.of(posed.instance, posed.positions)
+    uavs = np.arange(len(posed.positions))
+    if instance.fleet.kind == "among" and len(uavs) == len(instance.fleet.is_usable):
+        uavs = uavs[instance.fleet.is_usable]
+    points = np.full(len(uavs), point)
+    if (is_far := links.too_far(uavs, points)).all():
+        distances = links.distances(uavs, points)
+        return (
+            f"point {point} is {distances.min():,.6g} m from the nearest, "
+            f"{_uav(posed, uavs[distances.argmin()])}, beyond the range of {instance.max_range:,g} m"
+        )
+    losses = np.where(is_far, np.inf, links.losses(uavs, points))
+    if losses.min() == np.inf:
+        return f"point {point} has no link: its path loss is infinite to every UAV in range"
+    return (
+        f"point {point} has a path loss of "
+        f"{10 * np.log10(losses.min() * instance.radio.carrier_loss):.4g} dB at best, to "
+        f"{_uav(posed, uavs[losses.argmin()])}, over the limit of {instance.max_loss:g} dB"
+    )
+
+
+def _and_others(posed: Posed, is_lost: Bools) -> str:
+    weights, count = posed.problem.weights, int(is_lost.sum())
+    if count == 1 and posed.instance.serve == 1:
+        return ""
+    share = weights[~is_lost].sum() / weights.sum()
+    return (
+        f"; {count:,} cannot be served, so --serve can be at most {np.floor(1e4 * share) / 1e4:g}"
+    )
+
+
+def _uav(posed: Posed, uav: int) -> str:
+    fleet = posed.instance.fleet
+    site = int(fleet.site_indices(posed.positions)[uav])
+    is_candidate = fleet.kind == "among" and site >= len(fleet.existing)
+    return f"{'candidate' if is_candidate else 'UAV'} {fleet.label(site)}"

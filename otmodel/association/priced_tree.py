@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from otmodel.association.search.lemma1 import repairing
 from otmodel.association.tree import MILP_GAP, CellTree
 from otmodel.formulations.priced import Priced
 from otmodel.formulations.protocol import Formulation
@@ -214,6 +215,7 @@ class PricedTree(CellTree):
             obeys=lambda shares: self.obeys(node.completed(shares)),
             node_limit=node_limit,
             floor=node.bound,
+            repair=repairing(node.problem, self.job.clock),
         )
         if found.shares is not None:
             self._search_from(node.completed(found.shares))

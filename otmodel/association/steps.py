@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from otmodel.association.branch_and_bound import BoundedCells
-from otmodel.association.feasibility import packed
+from otmodel.association.feasibility import NoCells, over_cap, packed, require_links
 from otmodel.association.posing import Posed, nearest, pose
-from otmodel.association.search.lemma1 import improve, lemma1_cells
+from otmodel.association.search.lemma1 import improve, lemma1_cells, repairing
 from otmodel.association.tree import CellTree
 from otmodel.formulations.registry import choose_formulation, is_restriction
 from otmodel.problem.cells import CellProblem, Cells, cheapest
@@ -33,21 +33,23 @@ def by_proof(job: Job) -> Outcome:
     start = cheapest(analytic, *(_improved(posed, cells, search) for cells in _given(posed, job)))
     if start.power == np.inf and search.clock.should_stop():
         start = _improved(posed, start, job)
-    start = _feasible(posed, start, job)
+    start = _packed_if_need_be(posed, start, job)
     if job.options.reduce and not (
         job.options.strengthen or is_restriction(job.options.formulation)
     ):
-        found = CellTree(posed.problem, start, job).search()
+        found = by_branching(posed.problem, start, job)
     else:
         found = by_model(posed.problem, start, job)
-    return replace(_proved(posed, found), lemma1_power=analytic.power)
+    return replace(_proved(posed, found, job), lemma1_power=analytic.power)
 
 
 def by_milp(job: Job) -> Outcome:
-    """A Pyomo model, from Voronoi cells, with no help from the Lemma 1 search."""
+    """A Pyomo model, from Voronoi cells. The Lemma 1 search helps only to keep power caps."""
     posed = _posed(job)
     start = cheapest(_voronoi_cells(posed, job), *_given(posed, job))
-    return _proved(posed, by_model(posed.problem, _finite(start), job))
+    if start.power == np.inf and posed.problem.is_capped:
+        start = _improved(posed, start, job)
+    return _proved(posed, by_model(posed.problem, _finite(posed, start), job), job)
 
 
 def by_lemma1(job: Job) -> Outcome:
@@ -55,19 +57,27 @@ def by_lemma1(job: Job) -> Outcome:
     posed = _posed(job)
     found = [_improved(posed, cells, job) for cells in _given(posed, job)]
     cells = found[0] if found else lemma1_cells(posed.problem, job.clock, job.workers)
-    cells = _feasible(posed, cells, job)
+    cells = _packed_if_need_be(posed, cells, job)
+    if cells.power == np.inf:
+        raise _broken_cap(posed, job, proved=False)
     return Outcome(posed.solution(cells.shares), lemma1_power=cells.power)
 
 
 def by_voronoi(job: Job) -> Outcome:
     """Voronoi cells."""
     posed = _posed(job)
-    return Outcome(posed.solution(_finite(_voronoi_cells(posed, job)).shares))
+    cells = _finite(posed, _voronoi_cells(posed, job))
+    if cells.power == np.inf:
+        fault = over_cap(posed, posed.problem.powers(cells.shares))
+        raise InputError(f"Voronoi cells cannot keep a power cap: {fault}")
+    return Outcome(posed.solution(cells.shares))
 
 
 def _posed(job: Job) -> Posed:
     assert job.positions is not None
-    return pose(job.instance, job.positions, job.workers)
+    posed = pose(job.instance, job.positions, job.workers)
+    require_links(posed, proved=job.instance.fleet.is_placed)
+    return posed
 
 
 def _given(posed: Posed, job: Job) -> list[Cells]:
@@ -78,34 +88,60 @@ def _improved(posed: Posed, cells: Cells, job: Job) -> Cells:
     return cheapest(improve(posed.problem, cells.shares, job.clock, job.workers), cells)
 
 
-def _feasible(posed: Posed, cells: Cells, job: Job) -> Cells:
-    if cells.power < np.inf:
+def _packed_if_need_be(posed: Posed, cells: Cells, job: Job) -> Cells:
+    """Cells that break no rule, except perhaps a power cap."""
+    if cells.power < np.inf or Cells.of(posed.problem.uncapped(), cells.shares).power < np.inf:
         return cells
-    return _finite(_improved(posed, packed(posed.problem, job), job))
+    cells = packed(posed.problem, job)
+    return _finite(posed, cheapest(cells, _improved(posed, cells, job)))
 
 
-def _finite(cells: Cells) -> Cells:
-    if cells.power == np.inf:
+def _finite(posed: Posed, cells: Cells) -> Cells:
+    if cells.power == np.inf and not posed.problem.is_capped:
         raise InputError("these cells load one UAV so heavily that its power overflows")
     return cells
 
 
+def _broken_cap(posed: Posed, job: Job, proved: bool) -> NoCells:
+    best = lemma1_cells(posed.problem.uncapped(), job.clock, job.workers)
+    fault = over_cap(posed, posed.problem.powers(best.shares))
+    claim = "no cells keep" if proved else "no cells were found that keep"
+    return NoCells(f"{claim} the power caps: in the best without them, {fault}", proved)
+
+
 def _voronoi_cells(posed: Posed, job: Job) -> Cells:
-    """Each point at its nearest UAV. Under load limits: the least sum of squared distances."""
+    """Each point at its nearest UAV. Where a rule forbids that, or users may be left out: the least
+    sum of squared distances. They take no heed of power caps."""
     problem, xy = posed.problem, posed.instance.users.xy[posed.points]
-    shares = Shares.whole(nearest(xy, posed.positions))
-    if (problem.loads(shares) <= problem.max_load).all():
+    shares, by_distance = Shares.whole(nearest(xy, posed.positions)), problem.at_constant_cost()
+    if posed.instance.serve == 1 and Cells.of(by_distance, shares).power < np.inf:
         return Cells.of(problem, shares)
-    squared = np.array([((xy - position[:2]) ** 2).sum(axis=1) for position in posed.positions])
-    by_distance = replace(problem.at_constant_cost(), loss=squared)
-    found = lemma1_cells(by_distance, job.clock, job.workers)
+    squared = np.zeros(problem.loss.shape)
+    for row, position in zip(squared, posed.positions, strict=False):
+        row[:] = ((xy - position[:2]) ** 2).sum(axis=1)
+    found = lemma1_cells(replace(by_distance, loss=squared), job.clock, job.workers)
     return Cells.of(problem, found.shares) if found.power < np.inf else packed(problem, job)
+
+
+def by_branching(
+    problem: CellProblem, start: Cells, job: Job, limit: float = np.inf
+) -> BoundedCells:
+    """Branch and bound, for cells below `limit`. The bound is inf if there are none at all."""
+    if problem.is_capped or start.power == np.inf:
+        from otmodel.association.constrained_tree import solve_constrained
+
+        return solve_constrained(problem, start, job, limit)
+    tree = CellTree(problem, start, job)
+    tree.limit = limit
+    return tree.search()
 
 
 def by_model(problem: CellProblem, start: Cells, job: Job) -> BoundedCells:
     """The priced model, a formulation that prices strengthen, or a full model."""
     if not uses_prices(job.options):
         return by_full_model(problem, start, job)
+    if problem.is_capped:
+        return by_branching(problem, start, job)
     from otmodel.association.priced_tree import PricedTree
 
     return PricedTree(problem, start, job).search()
@@ -125,12 +161,16 @@ def by_full_model(problem: CellProblem, start: Cells, job: Job) -> BoundedCells:
     proof = Proof("milp", formulation.name, problem.point_count)
     if start.power == 0:
         return BoundedCells(start, 0.0, proof)
-    problem = replace(problem, ceiling=start.power)
-    found = solve_cells(problem, start.shares, job.options, job.clock, job.log)
+    problem = replace(problem, ceiling=min(start.power, problem.power_limit))
+    first, repair = start.shares if start.power < np.inf else None, repairing(problem, job.clock)
+    found = solve_cells(problem, first, job.options, job.clock, job.log, repair=repair)
     cells = start if found.shares is None else Cells.of(problem, found.shares)
-    return BoundedCells(cells, found.bound, proof, found.stats)
+    is_impossible = cells.power == np.inf and problem.is_ruled_out_by(found.bound)
+    return BoundedCells(cells, np.inf if is_impossible else found.bound, proof, found.stats)
 
 
-def _proved(posed: Posed, found: BoundedCells) -> Outcome:
+def _proved(posed: Posed, found: BoundedCells, job: Job) -> Outcome:
+    if found.cells.power == np.inf:
+        raise _broken_cap(posed, job, found.bound == np.inf and job.instance.fleet.is_placed)
     solution = posed.solution(found.cells.shares)
     return Outcome(solution, association_bound=found.bound, proof=found.proof, model=found.model)

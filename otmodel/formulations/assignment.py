@@ -7,9 +7,13 @@ import numpy as np
 import pyomo.environ as pyo
 from numpy.typing import ArrayLike
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
+from pyomo.repn import generate_standard_repn
 
 from otmodel.formulations.ranges import CellRange, cell_ranges
 from otmodel.problem.cells import CellProblem
+
+# No column costs more than this many times the reference power.
+COSTLIEST_COLUMN = 1e6
 
 
 def assignment_model(problem: CellProblem) -> pyo.ConcreteModel:
@@ -53,3 +57,18 @@ def dot(coefficients: ArrayLike, variables: Iterable[Any], constant: float = 0.0
     """constant + Σ_k coefficients_k · variables_k, in the form that Pyomo builds fastest."""
     terms = zip(np.asarray(coefficients, dtype=float).tolist(), variables, strict=True)
     return LinearExpression([float(constant), *(MonomialTermExpression(t) for t in terms if t[0])])
+
+
+def in_units(watts: Any, unit: float, power: float) -> Any:
+    """An expression, divided by `unit`.
+
+    Columns that cost far more than `power` and cannot be negative are capped, which only lowers it.
+    """
+    terms = generate_standard_repn(watts, quadratic=False)
+    if not terms.is_linear():
+        return watts / unit
+    costs = np.array(terms.linear_coefs, dtype=float)
+    for k in np.flatnonzero(costs > COSTLIEST_COLUMN * power):
+        if terms.linear_vars[k].has_lb() and terms.linear_vars[k].lb >= 0:
+            costs[k] = COSTLIEST_COLUMN * power
+    return dot(costs / unit, terms.linear_vars, terms.constant / unit)

@@ -30,8 +30,8 @@ class CellRange:
     """UAV `uav` adds a load m in [low, high] and a loss a to its base terms.
 
     `points` are the open points with users that it may serve, nearest first; `weights` and
-    `losses` are what each adds to m and to a. `budget` is the most power that it can spend in a
-    solution below the ceiling.
+    `losses` are what each adds to m and to a. `budget` is the most power that it can spend, within
+    its cap, in a solution below the ceiling.
     """
 
     uav: int
@@ -108,7 +108,10 @@ def cell_ranges(problem: CellProblem) -> list[CellRange]:
         return alone
     floors = [float(cell.power(cell.low, cell.least_loss(cell.low))) for cell in alone]
     spare = problem.ceiling * (1 + CEILING_SLACK) - sum(floors)
-    return [replace(r, budget=floor + spare) for r, floor in zip(alone, floors, strict=True)]
+    return [
+        replace(cell, budget=min(floor + spare, cell.budget))
+        for cell, floor in zip(alone, floors, strict=True)
+    ]
 
 
 def _cell_range(problem: CellProblem, uav: int) -> CellRange:
@@ -126,6 +129,7 @@ def _cell_range(problem: CellProblem, uav: int) -> CellRange:
         low=low,
         high=high,
         load_cost=problem.cost[uav],
+        budget=float(problem.max_power[uav]) * (1 + CEILING_SLACK),
     )
 
 

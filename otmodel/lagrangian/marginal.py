@@ -9,6 +9,7 @@ from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.cells import CellProblem, Cells
 from otmodel.problem.shares import Shares
 from otmodel.runtime.kernels import kernel
+from otmodel.runtime.workers import Workers
 
 # Frank–Wolfe step t goes the share 2 / (t + ROUGH_DAMPING) of the way.
 ROUGH_STEPS, ROUGH_DAMPING = 200, 40
@@ -64,20 +65,48 @@ def _compare(
             first[point] = min(first[point], price)
 
 
+def cheapest_uavs(
+    problem: CellProblem, costs: MarginalCosts, workers: Workers
+) -> tuple[Ints, float]:
+    """Each point's UAV of least marginal cost, and the price of leaving a user out.
+
+    A last UAV with no loss would draw every point, so it gets the dearest, up to its load limit.
+    """
+    last = problem.uav_count - 1
+    leaves_out = last > 0 and problem.max_load[last] < np.inf and not problem.loss[last].any()
+    if leaves_out:
+        costs = MarginalCosts(costs.scale, np.append(costs.offset[:last], np.inf))
+    found = workers.map_blocks(lambda part: two_cheapest(problem, costs, part), problem.point_count)
+    uav = np.concatenate([block.uav for block in found])
+    if not leaves_out:
+        return uav, 0.0
+    prices = np.concatenate([block.first for block in found])
+    order = np.argsort(-prices, kind="stable")
+    order = order[problem.allowed[last, order]]
+    room = problem.max_load[last] - problem.base_load[last]
+    fits = (np.cumsum(problem.weights[order]) <= room) | (prices[order] == np.inf)
+    uav[order[fits]] = last
+    return uav, float(prices[order[~fits]].max(initial=0.0))
+
+
 def rough_cells(problem: CellProblem) -> Cells:
     """Loads and loss sums whose marginal costs can start an ascent. They need not be a solution's.
 
     They are the mean of the cells of least marginal cost over Frank–Wolfe steps from even loads.
     """
-    weights, points = problem.weights, np.arange(problem.point_count)
-    shares = 1 / problem.cost.growth if problem.cost.growth.all() else np.ones(problem.uav_count)
+    weights, points, growth = problem.weights, np.arange(problem.point_count), problem.cost.growth
+    shares = np.divide(
+        1, growth, out=np.full(len(growth), float(not growth.any())), where=growth > 0
+    )
     shares = shares * problem.allowed.any(axis=1)
-    loads = np.clip(shares / shares.sum() * weights.sum(), problem.min_load, problem.max_load)
-    nearest = np.where(problem.allowed, problem.loss, np.inf).min(axis=0)
-    loss_sums, none = loads * np.average(nearest, weights=weights), 0 * loads
+    loads = shares / (shares.sum() or 1) * weights.sum()
+    loads = np.clip(loads, problem.min_load, problem.max_load)
+    by_loss = MarginalCosts(np.ones(len(loads)), np.zeros(len(loads)))
+    nearest = problem.loss[cheapest_uavs(problem, by_loss, Workers())[0], points]
+    loss_sums, multipliers = loads * np.average(nearest, weights=weights), 0 * loads
     for step in range(ROUGH_STEPS):
-        mean = Cells(Shares.whole([]), np.inf, loads, loss_sums, none)
-        uav = two_cheapest(problem, MarginalCosts.at(problem, mean), slice(0, len(points))).uav
+        mean = Cells(Shares.whole([]), np.inf, loads, loss_sums, multipliers)
+        uav, multipliers[-1] = cheapest_uavs(problem, MarginalCosts.at(problem, mean), Workers())
         share, losses = 2 / (step + ROUGH_DAMPING), weights * problem.loss[uav, points]
         loads = loads + share * (np.bincount(uav, weights, len(loads)) - loads)
         loss_sums = loss_sums + share * (np.bincount(uav, losses, len(loads)) - loss_sums)

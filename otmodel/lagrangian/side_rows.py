@@ -45,6 +45,19 @@ class SideRows:
             points, index, index, index, np.zeros(0), table, table, np.zeros((0, 2)), np.zeros(0)
         )
 
+    def with_power_caps(self, caps: Floats) -> "SideRows":
+        """With a row power_i ≤ caps_i more, for each cap that is finite."""
+        capped = np.flatnonzero(caps < np.inf)
+        by_power = np.eye(len(caps))[capped]
+        limits = np.column_stack([np.full(len(capped), -np.inf), caps[capped]])
+        return replace(
+            self,
+            by_power=np.vstack([self.by_power, by_power]),
+            offset=np.vstack([self.offset, 0 * by_power]),
+            limits=np.vstack([self.limits, limits]),
+            unit=np.r_[self.unit, caps[capped]],
+        )
+
     def __len__(self) -> int:
         return len(self.limits)
 

@@ -91,10 +91,10 @@ def solve(
     )
     run = _find_method(method)
     _refuse_early(instance, options)
-    if instance.fleet.altitude is not None and not is_built_in(instance.radio.channel):
+    if prove and instance.fleet.altitude is not None and not is_built_in(instance.radio.channel):
         warnings.warn(
-            "with a Channel subclass, free positions get no lower bound, and are searched by the "
-            "formula of Channel itself: give sites or candidates for a proof",
+            "with a channel of your own, free positions get no lower bound: give sites or "
+            "candidates for a proof",
             InputWarning,
             stacklevel=2,
         )
@@ -172,6 +172,8 @@ def _refuse_early(instance: Instance, options: Options) -> None:
         and not options.solver_options
     ):
         return  # nothing can be wrong, and Pyomo need not be loaded
-    points_alone = CellProblem.of(instance, instance.users.weights, np.empty((0, 0)))
+    points_alone = CellProblem.of(
+        instance, instance.users.loads, np.empty((0, len(instance.users)))
+    )
     formulation = choose_formulation(options.formulation, points_alone)
     find_solver(options.solver, linear=formulation.linear)

@@ -10,7 +10,6 @@ from otmodel.deployment.starts import equal_subareas
 from otmodel.location.limits import permitted
 from otmodel.problem.arrays import Floats, coordinates
 from otmodel.problem.errors import InputError, InputWarning, unknown_name
-from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
 
@@ -33,8 +32,8 @@ def with_start(job: Job, start: Solution | ArrayLike | str | None) -> Job:
         )
         return replace(job, positions=positions)
     # `evaluate` forgives rounding errors in the fractions, which a method must not build on.
-    shares = start.shares.tidied() if instance.split else Shares.whole(start.assignment)
-    return job.starting_from(Solution(positions, shares))
+    cells = start.all_shares().tidied() if instance.split else start.assignment
+    return job.starting_from(Solution(positions, cells))
 
 
 def start_positions(start: Solution | ArrayLike, count: int) -> Floats:

@@ -48,8 +48,9 @@ def split_shares(table: Floats, problem: CellProblem) -> Shares:
 
 
 def overloaded(problem: CellProblem, shares: Shares) -> Ints:
-    """The UAVs that are over their limits."""
-    return np.flatnonzero(problem.loads(shares) > problem.max_load)
+    """The UAVs that are over their load limits or power caps. More points would not help them."""
+    is_over_cap = problem.powers(shares) > problem.max_power
+    return np.flatnonzero((problem.loads(shares) > problem.max_load) | is_over_cap)
 
 
 def _level(table: Floats, problem: CellProblem, limits: Floats) -> None:

@@ -49,7 +49,9 @@ def solve_within_limits(
     """Solve, and cut off whole answers, until one keeps every rule exactly or none is found."""
     while (run := solve()).objective is not None:
         shares = read_shares(model, problem)
-        if Cells.of(replace(problem, loss=0 * problem.loss), shares).power == 0 and obeys(shares):
+        is_within_caps = (problem.powers(shares) <= problem.max_power).all()
+        fits = Cells.of(replace(problem, loss=0 * problem.loss), shares).power == 0
+        if fits and is_within_caps and obeys(shares):
             return shares, run
         if problem.split or clock.should_stop():
             break

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from otmodel.formulations.ranges import LOAD_ROUNDING, CellRange, cell_ranges
+from otmodel.formulations.ranges import CEILING_SLACK, LOAD_ROUNDING, CellRange, cell_ranges
 from otmodel.problem.arrays import Floats
 from otmodel.problem.cells import CellProblem
 
@@ -25,6 +25,16 @@ def narrowed(problem: CellProblem) -> CellProblem | None:
             return None
         problem = _within_budgets(ranged)
     return with_load_ranges(problem)
+
+
+def within_caps(problem: CellProblem) -> CellProblem | None:
+    """The problem without the loads and pairs that break a power cap on their own."""
+    if not problem.is_capped:
+        return problem
+    narrow = _within_budgets(replace(problem, ceiling=np.inf))
+    max_load = np.minimum(narrow.max_load * (1 + CEILING_SLACK), problem.max_load)
+    fits = (max_load >= problem.base_load).all()
+    return replace(problem, allowed=narrow.allowed, max_load=max_load) if fits else None
 
 
 def can_be_modelled(problem: CellProblem) -> bool:

@@ -6,6 +6,7 @@ of `Scale.watts`, and not at all if a known solution lies below it.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -41,6 +42,8 @@ SMALL_MODEL = 1000
 # At the tolerances of a finer gap, HiGHS's presolve has cut off optima.
 FINEST_PRESOLVED_GAP = 4e-7
 
+Repair = Callable[[Shares], Shares]
+
 
 @dataclass(frozen=True, eq=False)
 class MilpOutcome:
@@ -62,16 +65,18 @@ def solve_cells(
     obeys: Obeys = always,
     node_limit: int | None = None,
     floor: float = 0.0,
+    repair: Repair | None = None,
 ) -> MilpOutcome:
     """Go on until the bound is within the gap of the best power or of the finite ceiling.
 
     A solution counts only if it `obeys` the side constraints that the formulation has, if any.
     A solve that reaches the solver's `node_limit` is the last. `floor` is a bound that is known.
+    `repair` is tried on each answer that breaks a power cap, as those of a relaxation do.
     """
     formulation = choose_formulation(options.formulation, problem)
     options = replace(options, gap=provable_gap(problem, options.gap))
     rounds = _Rounds(
-        problem, formulation, options, clock, log or ProgressLog(), obeys, node_limit, floor
+        problem, formulation, options, clock, log or ProgressLog(), obeys, node_limit, floor, repair
     )
     if start is not None:
         rounds.consider(start)
@@ -93,6 +98,7 @@ class _Rounds:
     obeys: Obeys
     node_limit: int | None
     floor: float
+    repair: Repair | None
 
     def __post_init__(self) -> None:
         self.solver = find_solver(self.options.solver, linear=self.formulation.linear)
@@ -123,6 +129,8 @@ class _Rounds:
 
     def consider(self, shares: Shares) -> None:
         self.visited.append(shares)
+        if self.repair and (self.problem.powers(shares) > self.problem.max_power).any():
+            shares = self.repair(shares)
         power = Cells.of(self.problem, shares).power
         if power < self.power and self.obeys(shares):
             self.best, self.power, self.best_is_cut_off = shares, power, False

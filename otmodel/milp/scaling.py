@@ -3,18 +3,13 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
-from pyomo.repn import generate_standard_repn
 
-from otmodel.formulations.assignment import dot
+from otmodel.formulations.assignment import in_units as in_units
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.errors import InputError
 from otmodel.problem.result import ModelStats
 from otmodel.solvers.run import OBJECTIVE_SIZE
-
-# No column costs more than this many times the reference power.
-COSTLIEST_COLUMN = 1e6
 
 # The most that is taken off a solver's bound, as a share of the reference power.
 LARGEST_MARGIN = 1e-6
@@ -65,21 +60,6 @@ def scale_objective(model: pyo.ConcreteModel, power: float) -> float:
     objective, unit = objective_of(model), power / OBJECTIVE_SIZE
     objective.expr = in_units(objective.expr, unit, power)
     return unit
-
-
-def in_units(watts: Any, unit: float, power: float) -> Any:
-    """An expression, divided by `unit`.
-
-    Columns that cost far more than `power` and cannot be negative are capped, which only lowers it.
-    """
-    terms = generate_standard_repn(watts, quadratic=False)
-    if not terms.is_linear():
-        return watts / unit
-    costs = np.array(terms.linear_coefs, dtype=float)
-    for k in np.flatnonzero(costs > COSTLIEST_COLUMN * power):
-        if terms.linear_vars[k].has_lb() and terms.linear_vars[k].lb >= 0:
-            costs[k] = COSTLIEST_COLUMN * power
-    return dot(costs / unit, terms.linear_vars, terms.constant / unit)
 
 
 def add_cutoff(model: pyo.ConcreteModel) -> None:

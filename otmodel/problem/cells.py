@@ -12,6 +12,10 @@ from otmodel.problem.shares import Shares
 
 # The fields of a `CellProblem` that have a number or a row for each UAV, besides its `cost`.
 PER_UAV = ("loss", "allowed", "base_load", "base_loss", "min_load", "max_load", "max_power")
+# No power above this is of interest, which keeps the products in a model finite.
+LARGEST_POWER = 1e200
+# Proof constant: far more than the share that the margins take off a bound.
+LIMIT_ROOM = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +87,18 @@ class CellProblem:
     def is_capped(self) -> bool:
         """Whether any UAV has a power cap."""
         return bool(np.isfinite(self.max_power).any())
+
+    @cached_property
+    def power_limit(self) -> float:
+        """Watts above the power of any cells, unless they overflow."""
+        loads = np.minimum(self.max_load, self.base_load + self.weights.sum())
+        most = self.cost.power(loads, self.base_loss + self.loss @ self.weights)
+        total = np.minimum(most, self.max_power).clip(max=LARGEST_POWER).sum()
+        return float(total * (1 + 2 * LIMIT_ROOM)) or 1.0
+
+    def is_ruled_out_by(self, bound: float) -> bool:
+        """Whether this lower bound proves that there are no cells."""
+        return bound > self.power_limit / (1 + LIMIT_ROOM)
 
     @property
     def uav_count(self) -> int:

@@ -4,13 +4,14 @@ Small problems descend directly. Large ones take their prices from a sample, and
 the points near a border, with all others held.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from otmodel.association.search.border import Partition
 from otmodel.association.search.descent import descend
-from otmodel.lagrangian.marginal import MarginalCosts, two_cheapest
+from otmodel.lagrangian.marginal import MarginalCosts, cheapest_uavs
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.cells import CellProblem, Cells
 from otmodel.problem.shares import Shares
@@ -44,6 +45,11 @@ def improve(
     return _descend_on_borders(problem, given, clock, workers).cells(problem)
 
 
+def repairing(problem: CellProblem, clock: Clock) -> Callable[[Shares], Shares]:
+    """`improve`, as a function from shares to shares."""
+    return lambda shares: improve(problem, shares, clock, Workers()).shares
+
+
 def _first_guess(problem: CellProblem, clock: Clock, workers: Workers) -> Partition:
     """Each point at its least loss or, if there are many, at the least price of a sample."""
     size, uavs = problem.point_count, problem.uav_count
@@ -75,10 +81,9 @@ def _first_guess(problem: CellProblem, clock: Clock, workers: Workers) -> Partit
 def _cheapest(
     problem: CellProblem, costs: MarginalCosts, multipliers: Floats | None, workers: Workers
 ) -> Partition:
-    uavs = workers.map_blocks(
-        lambda block: two_cheapest(problem, costs, block).uav, problem.point_count
+    return Partition.holding(
+        problem, cheapest_uavs(problem, costs, workers)[0], multipliers, workers
     )
-    return Partition.holding(problem, np.concatenate(uavs), multipliers, workers)
 
 
 def _descend_on_borders(
