@@ -43,7 +43,7 @@ def drawn_additions(seed):
 
 
 def ruled_instance(seed, additions=None, *, choose=False, split=False):
-    """Rules are drawn near what a good solution needs, so that most bind and some cannot be kept."""
+    """Rules are near what a good solution needs, so that most bind and some cannot be kept."""
     rng = np.random.default_rng(seed)
     has = drawn_additions(seed) if additions is None else set(additions)
     uavs, points = int(rng.integers(2, 4)), int(rng.integers(3, 7))
@@ -65,7 +65,7 @@ def ruled_instance(seed, additions=None, *, choose=False, split=False):
         sites[:] = sites[0]
     rules = {}
     if "range" in has:
-        rules["max_range"] = rng.uniform(400, 800)
+        rules["max_range"] = rng.uniform(450, 850)
     if "serve" in has:
         rules["serve"] = float(rng.choice([0.5, 0.75, rng.uniform(0.5, 0.95)]))
     radio = _radio(rng, has, len(sites), points, mean_load)
@@ -92,7 +92,7 @@ def ruled_instance(seed, additions=None, *, choose=False, split=False):
         rules["max_loss"] = 10 * math.log10(level * _carrier(radio)) + 1e-3
     best = optimum(posed())
     if "cap" in has and 0 < best[0] < np.inf:
-        return posed(max_power=best[1] * rng.uniform(0.6, 1.05))
+        return posed(max_power=best[1] * rng.uniform(0.75, 1.02))
     return posed()
 
 
@@ -104,7 +104,7 @@ def _radio(rng, has, sites, points, mean_load):
     elif "function" in has:
         channel = beam
     if "breakpoints" in has:
-        slopes = np.sort(rng.choice([0, 0, 0.3, 1, 4], 3)) + [0, 0, 0.5]
+        slopes = np.sort(rng.choice([0, 0, 0.3, 1, 4], 3)) + np.array([0, 0, 0.5])
         costs = rng.choice([0, 1]) + np.r_[0, np.cumsum(slopes)]
         loads = np.arange(4) * rng.choice([1, mean_load / 2])
         return otmodel.Radio(channel, np.column_stack([loads, costs]))

@@ -118,10 +118,10 @@ def _unlinked(posed: Posed, point: int) -> str:
         uavs = uavs[instance.fleet.is_usable]
     points = np.full(len(uavs), point)
     if (is_far := links.too_far(uavs, points)).all():
-        distances = links.distances(uavs, points)
+        distances, most = links.distances(uavs, points), instance.max_range
         return (
             f"point {point} is {distances.min():,.6g} m from the nearest, "
-            f"{_uav(posed, uavs[distances.argmin()])}, beyond the range of {instance.max_range:,g} m"
+            f"{_uav(posed, uavs[distances.argmin()])}, beyond the range of {most:,g} m"
         )
     losses = np.where(is_far, np.inf, links.losses(uavs, points))
     if losses.min() == np.inf:

@@ -10,7 +10,7 @@ from otmodel.formulations.assignment import assignment_model, in_units, shares_o
 from otmodel.formulations.ranges import CellRange, cell_ranges
 from otmodel.problem.cells import CellProblem
 
-# HiGHS loses solutions that are within its tolerance of a limit. Answers are tested at the true cap.
+# HiGHS loses solutions within its tolerance of a limit. Answers are tested at the true cap.
 CAP_SLACK = 1e-6
 
 # Fills a UAV's block, given its x_ij in the order of its range's points, and returns its power.

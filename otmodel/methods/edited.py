@@ -81,7 +81,9 @@ def solve_model(
         tee=tee,
         solver_options={} if solver_options is None else solver_options,
     )
-    origin = Origin.checked(model, full_problem(instance), instance.fleet.count)
+    origin = Origin.checked(
+        model, full_problem(instance), instance.fleet.count + (instance.serve < 1)
+    )
     is_about_power = origin.minimises_power(model) and origin.formulation.kind != "restriction"
     if relax and not is_about_power:
         raise InputError(
@@ -119,9 +121,8 @@ def _candidates(instance: Instance, problem: CellProblem) -> Candidates:
     """A UAV at every site, on all points. With given sites, all of them may fly."""
     assert instance.fleet.sites is not None
     points = np.arange(problem.point_count)
-    return Candidates(
-        Posed(at_every_site(instance), instance.fleet.sites, points, problem), instance.fleet.count
-    )
+    posed = Posed(at_every_site(instance), instance.fleet.sites, points, problem)
+    return Candidates.on(instance, posed)
 
 
 def _starts(instance: Instance, problem: CellProblem, start: Solution | None) -> list[Shares]:

@@ -1,7 +1,9 @@
 """Each method, put together from association steps and a way to choose positions."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
+from otmodel.association.feasibility import NoCells
 from otmodel.association.steps import Step, by_lemma1, by_milp, by_proof, by_voronoi
 from otmodel.baselines.equal_loads import by_equal_loads
 from otmodel.baselines.kmeans import kmeans as kmeans
@@ -15,6 +17,7 @@ from otmodel.deployment.starts import first_positions
 from otmodel.formulations.registry import is_restriction
 from otmodel.location.step import relocate
 from otmodel.problem.channel import is_built_in
+from otmodel.problem.errors import InputError
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
@@ -35,10 +38,9 @@ def exact(job: Job) -> Outcome:
     if fleet.is_placed:
         return _modelled(job, by_proof)
     proves = job.options.prove and is_built_in(job.instance.radio.channel)
-    has_bound = proves or fleet.kind == "among"
-    solution = _searched(job.within(SEARCH_SHARE_BEFORE_BOUND if has_bound else SEARCH_SHARE))
     if fleet.kind == "among":
-        return select(job, solution)
+        return select(job, _if_found(_searched, job.within(SEARCH_SHARE_BEFORE_BOUND)))
+    solution = _searched(job.within(SEARCH_SHARE_BEFORE_BOUND if proves else SEARCH_SHARE))
     bound = None
     if proves:
         solution, bound = prove_deployment(job.within(BOUND_SHARE), solution)
@@ -50,7 +52,7 @@ def milp(job: Job) -> Outcome:
     if job.instance.fleet.is_placed:
         return _modelled(job, by_milp)
     if job.instance.fleet.kind == "among":
-        return select(job, _voronoi_start(job))
+        return select(job, _if_found(_voronoi_start, job))
     early = from_several_starts(
         job.within(EARLY_SHARE), by_milp, MILP_STARTS, EARLY_GAIN, ROUND_SHARE, loosely=True
     )
@@ -86,6 +88,16 @@ def location_only(job: Job) -> Outcome:
     """The cells are the start's, or else the Voronoi cells of its positions."""
     cells = job.cells or _voronoi_start(job)
     return Outcome(Solution(relocate(job.instance, cells, rule=job.options.location), cells.shares))
+
+
+def _if_found(search: Callable[[Job], Solution], job: Job) -> Solution | None:
+    """A start for a selection, which can do without one."""
+    try:
+        return search(job)
+    except (NoCells, InputError) as failure:
+        if isinstance(failure, NoCells) and failure.proved:
+            raise
+        return None
 
 
 def _voronoi_start(job: Job) -> Solution:

@@ -18,7 +18,7 @@ from otmodel.milp.strengthening import Strengthened
 from otmodel.problem.arguments import require_type
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.errors import InputError
-from otmodel.problem.instance import Instance, at_every_site
+from otmodel.problem.instance import Instance, at_every_site, required_sites
 from otmodel.problem.links import Links
 from otmodel.problem.options import Options, as_loads
 from otmodel.problem.shares import Shares
@@ -52,7 +52,9 @@ def build(
     if options.strengthen:
         chosen = Strengthened(chosen, price_problem(problem), power)
     if instance.fleet.kind == "among":
-        chosen = AtMost(instance.fleet.count, chosen)
+        chosen = AtMost(
+            instance.fleet.count + (instance.serve < 1), chosen, required_sites(instance)
+        )
     _require_small(chosen.size(ranged))
     model = chosen.build(ranged, Settings(options.pieces, options.loads))
     model.watts_per_unit = scale_objective(model, power)

@@ -3,6 +3,7 @@
 import pyomo.environ as pyo
 
 from otmodel.formulations.protocol import Formulation, Settings, Wrapper
+from otmodel.problem.arrays import Bools
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.errors import InputError
 
@@ -12,23 +13,30 @@ class AtMost(Wrapper):
 
     x_ij ≤ flies_i,  Σ_i flies_i ≤ K,  flies binary
 
-    An idle UAV costs nothing, so the objective stays as it is.
+    The `required` UAVs count among the K. An idle UAV costs nothing, so the objective stays.
     """
 
-    def __init__(self, count: int, cells: Formulation) -> None:
+    def __init__(self, count: int, cells: Formulation, required: Bools) -> None:
         if cells.kind == "restriction":
             raise InputError(f"the formulation {cells.name} cannot choose among candidates")
         super().__init__(cells)
-        self.count = count
+        self.count, self._required = count, required
 
     def build(self, problem: CellProblem, settings: Settings) -> pyo.ConcreteModel:
         model = self.inner.build(problem, settings)
-        model.flies = pyo.Var(range(problem.uav_count), domain=pyo.Binary)
-        model.only_if_flying = pyo.Constraint(
-            model.x.index_set(), rule=lambda _, i, j: model.x[i, j] <= model.flies[i]
-        )
-        model.fleet_size = pyo.Constraint(expr=sum(model.flies.values()) <= self.count)
+        limit_the_fleet(model, self.count, self._required)
         return model
 
     def size(self, problem: CellProblem) -> int:
         return self.inner.size(problem) + int(problem.allowed.sum())
+
+
+def limit_the_fleet(model: pyo.ConcreteModel, count: int, required: Bools) -> None:
+    """Add the variables and rows of `AtMost`."""
+    model.flies = pyo.Var(
+        range(len(required)), domain=pyo.Binary, bounds=lambda _, i: (int(required[i]), 1)
+    )
+    model.only_if_flying = pyo.Constraint(
+        model.x.index_set(), rule=lambda _, i, j: model.x[i, j] <= model.flies[i]
+    )
+    model.fleet_size = pyo.Constraint(expr=sum(model.flies.values()) <= count)

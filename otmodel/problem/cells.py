@@ -54,7 +54,8 @@ class CellProblem:
     def of(instance: Instance, weights: Floats, loss: Floats) -> "CellProblem":
         """The problem with nothing decided, for points of these `weights` and `loss`.
 
-        An infinite loss forbids its pair, unless the point has no load.
+        An infinite loss forbids its pair, unless the point has no load. With a UAV at every
+        candidate, those outside the airspace may serve nobody.
         """
         fleet, uavs = instance.fleet, slice(len(loss))
         cost, max_load = instance.load_cost[uavs], np.array(fleet.capacity[uavs])
@@ -63,6 +64,8 @@ class CellProblem:
             # Products with x must stay finite, and a high loss keeps searches away.
             loss = np.where(allowed, loss, loss.max(initial=0, where=allowed))
             allowed |= weights == 0
+        if fleet.kind == "among" and len(loss) == fleet.count == len(fleet.is_usable):
+            allowed &= fleet.is_usable[:, None]
         if instance.serve < 1:
             loss = np.vstack([loss, np.zeros(loss.shape[1])])
             allowed = np.vstack([allowed, np.ones(loss.shape[1], dtype=np.bool_)])

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from otmodel.problem.airspace import MAP_TOLERANCE
 from otmodel.problem.arguments import require_flag, require_number, require_type
-from otmodel.problem.arrays import Floats, Ints, coordinates
+from otmodel.problem.arrays import Bools, Floats, Ints, coordinates
 from otmodel.problem.errors import InputError
 from otmodel.problem.fleet import LIMIT_TOLERANCE, Fleet
 from otmodel.problem.load_cost import LoadCost
@@ -148,3 +148,11 @@ def at_every_site(instance: Instance) -> Instance:
     if fleet.kind != "among" or fleet.sites is None:
         return instance
     return replace(instance, fleet=fleet.resized(len(fleet.sites[fleet.new])))
+
+
+def required_sites(instance: Instance) -> Bools:
+    """Which UAVs of `at_every_site` always serve: existing stations, and one for those left out."""
+    fleet = instance.fleet
+    assert fleet.sites is not None
+    is_station = np.arange(len(fleet.sites)) < len(fleet.existing)
+    return np.append(is_station, True) if instance.serve < 1 else is_station

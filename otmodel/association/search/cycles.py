@@ -136,8 +136,8 @@ def _best_mass(
     for _ in range(60):
         slope = 0.0
         for uav in cycle[:length]:
-            if uav == first or uav == last or (is_capped and uav != outside):
-                sign = int(uav == last) - int(uav == first)
+            sign = int(uav == last) - int(uav == first)
+            if sign != 0 or (is_capped and uav != outside):
                 load = state[uav, LOAD] + sign * mass
                 loss_sum = state[uav, LOSS_SUM] + mass * loss_rate[uav]
                 _, scale, offset = price_terms(objective.curve, state, uav, load, loss_sum)

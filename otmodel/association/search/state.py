@@ -78,7 +78,7 @@ def _counted(state: Floats, uav: int, power: float) -> float:
 def price_terms(
     curve: Curve, state: Floats, uav: int, load: float, loss_sum: float
 ) -> tuple[float, float, float]:
-    """The true power of `uav` with these totals, and its SCALE and OFFSET but for its load range."""
+    """The true power of `uav` at these totals, its SCALE, and its OFFSET with no load penalty."""
     cost = cost_at(curve, state[uav, GROWTH], load)
     over = cost * loss_sum - state[uav, KNEE]
     factor = 1 + 2 * state[uav, STIFFNESS] * over if over > 0 else 1.0

@@ -24,15 +24,16 @@ class ModelledCandidateTree(CandidateTree):
     def __init__(
         self, candidates: Candidates, start: Cells, guide: Cells, solve_set: SetSolver, job: Job
     ) -> None:
-        super().__init__(candidates, start, job)
-        self.guide, self.typical, self._solve_set = guide, guide.power, solve_set
+        super().__init__(candidates, start, job, guide)
+        self._solve_set = solve_set
         self._bounds: dict[bytes, float] = {}
 
     def root(self) -> tuple[Branch, DualState]:
         """A candidate with a least load has to fly."""
         branch, dual = super().root()
         self._try(self.candidates.chosen(self.guide.shares)[0])
-        required = np.flatnonzero(self.problem.min_load > 0)[: self.candidates.count]
+        vacancies = self.candidates.count - branch.required.sum()
+        required = np.flatnonzero((self.problem.min_load > 0) & branch.optional)[:vacancies]
         return branch.deciding(required, []), dual
 
     def _try(self, chosen: Ints) -> Cells:

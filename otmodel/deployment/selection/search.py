@@ -1,41 +1,100 @@
 """Selection by branching on candidates or, without reduction, by one Pyomo model."""
 
 from dataclasses import replace
+from typing import Any
+
+import numpy as np
 
 from otmodel.association.branch_and_bound import BoundedCells
-from otmodel.association.steps import by_full_model, uses_prices
+from otmodel.association.feasibility import NoCells, over_cap, require_links
+from otmodel.association.search.lemma1 import improve
+from otmodel.association.steps import by_branching, by_full_model, uses_prices
 from otmodel.deployment.selection.candidates import Candidates, at_candidates
 from otmodel.deployment.selection.modelled_tree import ModelledCandidateTree
 from otmodel.deployment.selection.tree import CandidateTree
 from otmodel.formulations.registry import choose_formulation, is_restriction
+from otmodel.lagrangian.fixing import propagate
 from otmodel.problem.cells import CellProblem, Cells, cheapest, no_cells
 from otmodel.problem.errors import InputError
+from otmodel.problem.instance import Instance
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
 
 
-def select(job: Job, start: Solution) -> Outcome:
-    """The best candidates and cells, from a `start` that keeps the load limits.
+def select(job: Job, start: Solution | None) -> Outcome:
+    """The best candidates and cells, from a `start` that keeps the rules if there is one.
 
     The method `milp` has a priced model solve each set of candidates. With a named formulation, or
     with `reduce=False`, the solver gets the full model.
     """
     options, candidates = job.options, Candidates.of(job.instance, job.workers)
-    first = candidates.cells(start)
     if is_restriction(options.formulation):
         raise InputError("a restriction, such as transport, cannot choose among candidates")
+    require_links(candidates.posed, proved=True)
+    candidates = _within_caps(candidates)
+    guide = _any_cells(candidates, job) if start is None else candidates.cells(start)
+    first = guide if guide.power < np.inf else no_cells(candidates.problem)
     if (options.reduce and options.method != "milp" and not options.strengthen) or first.power == 0:
-        found = CandidateTree(candidates, first, job).search()
+        found = CandidateTree(candidates, first, job, guide).search()
     elif uses_prices(options):
-        found = ModelledCandidateTree(candidates, first, first, _by_priced_model, job).search()
+        found = ModelledCandidateTree(candidates, first, guide, _by_priced_model, job).search()
     else:
         found = _by_full_model(candidates, first, job)
+    if found.cells.power == np.inf:
+        is_proved = candidates.problem.is_ruled_out_by(found.bound)
+        claim = "no choice of candidates keeps" if is_proved else "no choice was found that keeps"
+        fault = over_cap(candidates.posed, candidates.problem.powers(guide.shares))
+        raise NoCells(f"{claim} the power caps: in one that was tried, {fault}", is_proved)
     solution = candidates.solution(found.cells.shares)
     return Outcome(solution, found.bound, found.bound, found.proof, found.model)
 
 
+def _within_caps(candidates: Candidates) -> Candidates:
+    """The bound on a selection does not price the caps, but takes the loads that they imply."""
+    if not candidates.problem.is_capped:
+        return candidates
+    from otmodel.milp.narrowing import within_caps
+
+    problem = within_caps(candidates.problem) or candidates.problem
+    return replace(candidates, posed=replace(candidates.posed, problem=problem))
+
+
+def _any_cells(candidates: Candidates, job: Job) -> Cells:
+    """Cells that keep all rules but perhaps the caps. Under a reach, that is set covering."""
+    from otmodel.milp.packing import find_packing
+    from otmodel.milp.selection import limit_the_fleet
+
+    def add_rows(model: Any) -> bool:
+        limit_the_fleet(model, candidates.count, candidates.required)
+        return True
+
+    shares, is_impossible = find_packing(candidates.problem, job.options, job.clock, add_rows)
+    if shares is None:
+        new = candidates.count - candidates.required.sum()
+        claim = "no" if is_impossible else "in the time given, no"
+        rules = _rules(job.instance)
+        raise NoCells(f"{claim} {new} of the candidates can keep {rules}", is_impossible)
+    chosen, shares = candidates.chosen(shares)
+    problem = candidates.only(chosen)
+    cells = cheapest(Cells.of(problem, shares), improve(problem, shares, job.clock, job.workers))
+    return Cells.of(candidates.problem, at_candidates(cells.shares, chosen))
+
+
+def _rules(instance: Instance) -> str:
+    fleet = instance.fleet
+    rules = {
+        "the greatest range": instance.max_range is not None,
+        "the greatest path loss": instance.max_loss is not None,
+        "the load limits": np.isfinite(fleet.max_users).any(),
+        "the power caps": np.isfinite(fleet.max_power).any(),
+    }
+    return " and ".join(rule for rule, holds in rules.items() if holds) or "to finite path losses"
+
+
 def _by_priced_model(problem: CellProblem, limit: float, job: Job) -> BoundedCells:
+    if problem.is_capped or propagate(problem, []) is None:
+        return by_branching(problem, no_cells(problem), job, limit)
     from otmodel.association.priced_tree import PricedTree
 
     tree = PricedTree(problem, no_cells(problem), job)
@@ -48,10 +107,11 @@ def _by_full_model(candidates: Candidates, start: Cells, job: Job) -> BoundedCel
     from otmodel.milp.answers import split_shares
     from otmodel.milp.selection import AtMost
 
-    model = AtMost(
-        candidates.count, choose_formulation(job.options.formulation, candidates.problem)
-    )
+    formulation = choose_formulation(job.options.formulation, candidates.problem)
+    model = AtMost(candidates.count, formulation, candidates.required)
     found = by_full_model(candidates.problem, start, job.with_options(formulation=model))
+    if found.cells.power == np.inf:
+        return found
     chosen, shares = candidates.chosen(found.cells.shares)
     problem = candidates.only(chosen)
     if problem.split:

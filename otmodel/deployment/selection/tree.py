@@ -2,46 +2,62 @@
 
 import numpy as np
 
-from otmodel.association.branch_and_bound import PRUNING_SHARE, BranchAndBound
+from otmodel.association.branch_and_bound import BranchAndBound
 from otmodel.association.search.lemma1 import improve, lemma1_cells
-from otmodel.association.tree import CellTree
+from otmodel.association.steps import by_branching
 from otmodel.deployment.selection.bound import Branch, SelectionRelaxation, first_dual
 from otmodel.deployment.selection.candidates import Candidates, at_candidates
 from otmodel.lagrangian.ascent import AscentParams, ascend
+from otmodel.lagrangian.marginal import MarginalCosts, cheapest_uavs
 from otmodel.lagrangian.node import OWN_COST_SCALING, Node
 from otmodel.lagrangian.proximal import DualState
 from otmodel.problem.arrays import Ints
-from otmodel.problem.cells import Cells, cheapest
+from otmodel.problem.cells import Cells, cheapest, no_cells
 from otmodel.runtime.job import Job
 
 ASCENT = AscentParams(window=5, stall=0.15)
+# With no solution, an ascent aims this share above its value.
+AIM = 0.1
 # The branch is on the candidate that flies to an extent nearest to this.
 BRANCHING_EXTENT = 0.6
 
 
 class CandidateTree(BranchAndBound[tuple[Branch, DualState]]):
-    """The incumbent's UAVs are numbered as the candidates are."""
+    """The incumbent's UAVs are numbered as the candidates are. `guide` gives the first prices."""
 
-    def __init__(self, candidates: Candidates, start: Cells, job: Job) -> None:
+    def __init__(
+        self, candidates: Candidates, start: Cells, job: Job, guide: Cells | None = None
+    ) -> None:
         super().__init__(candidates.problem, start, job)
-        self.candidates, self.guide = candidates, start
+        self.candidates, self.guide = candidates, guide or start
+        self.typical = self.problem.power(self.guide.shares) or np.inf
+        self.limit = self.problem.power_limit
         self.tried: dict[bytes, Cells] = {}
 
     def root(self) -> tuple[Branch, DualState]:
         """Start from the prices with which the association of `guide` would begin."""
-        chosen, shares = self.candidates.chosen(self.guide.shares)
-        problem, power = self.candidates.only(chosen), self.guide.power
-        prices = Node.root(problem, Cells.of(problem, shares), self.job.workers).dual.prices
+        candidates, workers = self.candidates, self.job.workers
+        chosen, shares = candidates.chosen(self.guide.shares)
+        problem, power = candidates.only(chosen), min(self.typical, self.ceiling)
+        cells = Cells.of(problem, shares)
+        cells.multipliers[-1] = cheapest_uavs(problem, MarginalCosts.at(problem, cells), workers)[1]
+        prices = Node.root(problem, cells, workers).dual.prices
         scaling = prices + OWN_COST_SCALING * power / problem.weights.sum()
-        everyone, per_uav = np.ones(len(self.candidates), dtype=np.bool_), power / len(chosen)
-        return Branch(~everyone, everyone), first_dual(
+        per_uav = power / len(chosen)
+        return Branch(candidates.required, candidates.optional), first_dual(
             np.r_[prices, -per_uav], np.r_[scaling, per_uav]
         )
 
     def process(self, bound: float, part: tuple[Branch, DualState]) -> None:
         (branch, dual), job = part, self.job
         relaxation = SelectionRelaxation(self.candidates, branch, dual, self.tolerance, job.workers)
-        for _ in ascend(relaxation, lambda: self.cutoff, ASCENT, job.clock):
+
+        def target() -> float:
+            """With no solution yet, the cutoff is too far off to measure a stall by."""
+            size = max(abs(relaxation.value), self.typical) if self.best.power == np.inf else np.inf
+            return min(self.cutoff, relaxation.value + AIM * size)
+
+        for _ in ascend(relaxation, target, ASCENT, job.clock):
             bound = max(bound, relaxation.value)
             self.report(bound)
         if self.is_open(bound):
@@ -75,25 +91,27 @@ class CandidateTree(BranchAndBound[tuple[Branch, DualState]]):
         return [branch.deciding([candidate], []), branch.deciding([], [candidate])]
 
     def _try(self, chosen: Ints) -> Cells:
-        """Good cells for these candidates. UAVs are equal, so any cells that fit, fit anywhere."""
+        """Good cells for these candidates; if none are found, the incumbent's, moved over."""
         if chosen.tobytes() not in self.tried:
             problem, job = self.candidates.only(chosen), self.job
-            cells = lemma1_cells(problem, job.clock, job.workers)
-            if cells.power == np.inf:
-                known = self.candidates.chosen(self.best.shares)[1]
-                improved = improve(problem, known, job.clock, job.workers)
-                cells = cheapest(improved, Cells.of(problem, known))
-            self.offer(at_candidates(cells.shares, chosen))
+            cells = no_cells(problem)
+            if problem.allowed.any(axis=0).all():
+                cells = lemma1_cells(problem, job.clock, job.workers)
+                if cells.power == np.inf and self.best.power < np.inf:
+                    known = self.candidates.chosen(self.best.shares)[1]
+                    improved = improve(problem, known, job.clock, job.workers)
+                    cells = cheapest(improved, Cells.of(problem, known))
+            self._offer_at(chosen, cells)
             self.tried[chosen.tobytes()] = cells
         return self.tried[chosen.tobytes()]
 
     def _associate(self, chosen: Ints, cells: Cells) -> float:
         """A bound on the cells of these candidates, which need go no higher than the cutoff."""
-        problem, bound, before = self.candidates.only(chosen), 0.0, np.inf
-        while self.is_open(bound) and cells.power < before:
-            gap = PRUNING_SHARE * (1 - self.cutoff / cells.power)
-            found = CellTree(problem, cells, self.job.part().with_options(gap=gap)).search()
-            bound, before, cells = max(bound, found.bound), cells.power, found.cells
+        found = by_branching(self.candidates.only(chosen), cells, self.job.part(), self.cutoff)
+        self._offer_at(chosen, found.cells)
+        self.note_model(found.proof, found.model)
+        return found.bound
+
+    def _offer_at(self, chosen: Ints, cells: Cells) -> None:
+        if cells.power < np.inf:
             self.offer(at_candidates(cells.shares, chosen))
-            self.note_model(found.proof, found.model)
-        return bound
