@@ -98,11 +98,11 @@ def solve(
             InputWarning,
             stacklevel=2,
         )
-    free = not instance.fleet.is_placed
+    free, is_capped = not instance.fleet.is_placed, bool(instance.fleet.max_power.min() < np.inf)
     warm_up(
         free=free or method == "kmeans",
         prove=free and prove and method == "exact",
-        models=method == "milp" or options.strengthen,
+        models=method == "milp" or options.strengthen or (is_capped and method == "exact"),
     )
     # BLAS threads would compete with ours, and make sums depend on their number.
     with threadpool_limits(1, "blas"), Workers(options.threads) as workers:

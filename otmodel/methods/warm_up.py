@@ -59,7 +59,7 @@ def _association() -> None:
 
 @cache
 def _models() -> None:
-    import_module("otmodel.association.priced_tree")
+    import_module("otmodel.association.constrained_tree")
     clock, workers = Clock(np.inf), Workers()
     problem = pose(_INSTANCE, _POSITIONS, workers).problem
     root = Node.root(problem, lemma1_cells(problem, clock, workers), workers)

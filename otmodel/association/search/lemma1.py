@@ -13,7 +13,7 @@ from otmodel.association.search.border import Partition
 from otmodel.association.search.descent import descend
 from otmodel.lagrangian.marginal import MarginalCosts, cheapest_uavs
 from otmodel.problem.arrays import Floats, Ints
-from otmodel.problem.cells import CellProblem, Cells
+from otmodel.problem.cells import CellProblem, Cells, cheapest
 from otmodel.problem.shares import Shares
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.workers import Workers
@@ -30,7 +30,12 @@ MOST_ROUNDS = 40
 def lemma1_cells(problem: CellProblem, clock: Clock, workers: Workers) -> Cells:
     """A local optimum, from no start. Its power is inf if it found no way to keep the limits."""
     guess = _first_guess(problem, clock, workers)
-    return _descend_on_borders(problem, guess, clock, workers).cells(problem)
+    cells = _descend_on_borders(problem, guess, clock, workers).cells(problem)
+    if not problem.is_capped:
+        return cells
+    # A penalty that holds from the start can bar the way to the best cells.
+    relaxed = lemma1_cells(problem.uncapped(), clock, workers)
+    return cheapest(cells, improve(problem, relaxed.shares, clock, workers, relaxed.multipliers))
 
 
 def improve(
