@@ -77,8 +77,8 @@ class ConstrainedTree(PricedTree):
         self, problem: CellProblem, rows: SideRows, job: Job, guide: Cells, floor: float
     ) -> None:
         super().__init__(problem, no_cells(problem), job, guide, floor)
-        self.rows = scaled_at(rows.with_power_caps(problem.max_power), problem, guide.shares)
-        self._has_own_rows, self._has_packed = len(rows) > 0, False
+        self.rows = scaled_at(rows, problem, guide.shares)
+        self._has_packed = False
 
     def root(self) -> tuple[Node, CellProblem]:
         node, problem = super().root()
@@ -93,22 +93,23 @@ class ConstrainedTree(PricedTree):
 
     def _search_near(self, node: Node, dual: DualBound) -> None:
         """Repair the rounded solution, with the rows' multipliers as their first weights."""
-        problem = node.problem
-        if self.rows and not problem.split and self.is_open(node.bound) and dual.value > -np.inf:
+        problem, rows = node.problem, node.rows.with_power_caps(node.problem)
+        if rows and not problem.split and self.is_open(node.bound) and dual.value > -np.inf:
             regrets = regrets_at(node, dual)
             shares = node.fractional.table(*regrets.shape) + (regrets == 0) * 1e-9
             start = np.where(problem.allowed, shares, -1).argmax(axis=0)
-            multipliers = node.dual.prices[problem.point_count :]
+            of_caps = (dual.scales * dual.cap_multipliers)[problem.max_power < np.inf]
+            multipliers = np.r_[node.dual.prices[problem.point_count :], of_caps]
             scale = min(self.typical, self.ceiling)
             self.offer(
                 node.completed(
-                    repair(problem, node.rows, start, regrets, multipliers, scale, self.job.clock)
+                    repair(problem, rows, start, regrets, multipliers, scale, self.job.clock)
                 )
             )
 
     def _search_from(self, shares: Shares) -> None:
         """The Lemma 1 search keeps power caps, but knows of no other rows."""
-        if self._has_own_rows:
+        if self.rows:
             self.offer(shares)
         else:
             CellTree._search_from(self, shares)

@@ -20,6 +20,7 @@ EXPONENT_RANGE, POINT_RANGE = 0.02, 1.5
 def regrets_at(node: Node, dual: DualBound) -> Floats:
     """How much each pair's reduced cost, at the fractional loads, is above its point's least."""
     problem, loads = node.problem, node.mean_columns[0]
+    dual = dual.with_caps_priced(problem)
     costs = dual.scales[:, None] * [
         bound_intervals(sub, np.array([[load, load]]))[1][0]
         for sub, load in zip(subproblems(problem, dual.prices), loads, strict=True)

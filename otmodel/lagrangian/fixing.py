@@ -42,6 +42,7 @@ def fix_by_reduced_cost(
     problem: CellProblem, dual: DualBound, clock: Clock, workers: Workers
 ) -> Reduction | None:
     """Narrower loads, and fewer pairs or parts of split points; None if no solution is left."""
+    dual = dual.with_caps_priced(problem)
     slack = problem.ceiling * (1 + CEILING_MARGIN) - dual.value
     subs, least = subproblems(problem, dual.prices), dual.least
     slacks, scales = slack / dual.scales, dual.scales[:, None]

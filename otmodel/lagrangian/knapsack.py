@@ -15,6 +15,8 @@ from otmodel.runtime.kernels import routine
 
 MOST_FLIPPABLE = 96
 MOST_STEPS = 40_000
+# Proof constant: a cell counts as within its cap up to this share, which covers its rounding.
+CAP_MARGIN = 1e-9
 
 # The columns of the totals, which have a row for each number of flips made.
 LOAD, LOSS_SUM, REVENUE, DEVIATION = range(4)
@@ -86,8 +88,8 @@ def _search_interval(
     depth, is_new, lower = 0, True, bound + untried
     for _ in range(MOST_STEPS):
         load = totals[depth, LOAD]
-        if is_new and least <= load <= most:
-            value = _value(sub, totals, depth)
+        value = _value(sub, totals, depth) if is_new and least <= load <= most else np.inf
+        if value < np.inf:
             size = abs(value) + high.scale * totals[0, LOSS_SUM] + 2 * price_sum
             lower = min(lower, value - error * size)
             if value < level:
@@ -183,4 +185,9 @@ def _flip(sub: Subproblem, totals: Floats, row: int, into: int, point: int, sign
 @routine
 def _value(sub: Subproblem, totals: Floats, row: int) -> float:
     scale = cost_at(sub.curve, sub.growth, totals[row, LOAD])
-    return float(scale * totals[row, LOSS_SUM] - totals[row, REVENUE])
+    power = scale * totals[row, LOSS_SUM]
+    if sub.cap == np.inf:
+        return float(power - totals[row, REVENUE])
+    if power > sub.cap + CAP_MARGIN * (sub.cap + scale * totals[0, LOSS_SUM]):
+        return np.inf
+    return float(power - totals[row, REVENUE] + sub.slack_price * (sub.cap - power))

@@ -79,9 +79,9 @@ def _lies_above(sub: Subproblem, least: float, most: float, level: float) -> boo
 
 @routine
 def _between(sub: Subproblem, least: float, most: float) -> Subproblem:
-    loss, allowed, weights, prices, curve, growth, load, loss_sum, _, _, step = sub
+    loss, allowed, weights, prices, curve, growth, load, loss_sum, _, _, step, cap, slack = sub
     return Subproblem(
-        loss, allowed, weights, prices, curve, growth, load, loss_sum, least, most, step
+        loss, allowed, weights, prices, curve, growth, load, loss_sum, least, most, step, cap, slack
     )
 
 

@@ -31,8 +31,12 @@ class Column(NamedTuple):
 
 def prices_whole_points(problem: CellProblem) -> bool:
     """Whether it lifts the bound to keep points whole. Those of equal weight stay so anyway."""
-    is_coarse = problem.point_count <= WHOLE_PRICING_POINTS * problem.uav_count
-    return not problem.split and is_coarse and bool(np.ptp(problem.weights) > 0)
+    return is_coarse(problem) and bool(np.ptp(problem.weights) > 0)
+
+
+def is_coarse(problem: CellProblem) -> bool:
+    """Whether the points are whole, and few enough for one of them to matter."""
+    return not problem.split and problem.point_count <= WHOLE_PRICING_POINTS * problem.uav_count
 
 
 def subproblems(problem: CellProblem, prices: Floats) -> list[Subproblem]:
@@ -42,7 +46,7 @@ def subproblems(problem: CellProblem, prices: Floats) -> list[Subproblem]:
     scalars = np.column_stack([problem.cost.growth, *bases, *ranges]).tolist()
     own = prices if prices.ndim == 2 else [prices] * problem.uav_count
     return [
-        Subproblem(loss, allowed, problem.weights, row, curve, *numbers, step)  # type: ignore[call-arg]
+        Subproblem(loss, allowed, problem.weights, row, curve, *numbers, step, np.inf, 0.0)  # type: ignore[call-arg]
         for loss, allowed, row, numbers in zip(
             problem.loss, problem.allowed, own, scalars, strict=True
         )

@@ -29,7 +29,11 @@ ITEM_ROWS = 5
 
 
 class Subproblem(NamedTuple):
-    """One UAV's row of a `CellProblem`, at given prices. `step` is the problem's `load_step`."""
+    """One UAV's row of a `CellProblem`, at given prices. `step` is the problem's `load_step`.
+
+    Where whole cells are enumerated, one over the `cap` is left out, and each watt that one stays
+    under it adds `slack_price` to its value.
+    """
 
     loss: Floats
     allowed: Bools
@@ -42,6 +46,8 @@ class Subproblem(NamedTuple):
     min_load: float
     max_load: float
     step: float
+    cap: float
+    slack_price: float
 
 
 class Core(NamedTuple):

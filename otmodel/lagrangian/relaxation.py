@@ -7,11 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from otmodel.lagrangian.capped import PricedCell, price_cell
 from otmodel.lagrangian.columns import DATA_WIDTH, as_bundle
 from otmodel.lagrangian.node import Node
-from otmodel.lagrangian.pricing import Column, best_column, prices_whole_points, subproblems
+from otmodel.lagrangian.pricing import Column, is_coarse, prices_whole_points, subproblems
 from otmodel.lagrangian.proximal import BundleMethod, DualState
 from otmodel.problem.arrays import EPSILON, Floats
+from otmodel.problem.cells import CellProblem
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.workers import Workers
 
@@ -21,13 +23,26 @@ class DualBound:
     """A solution's power is at least `value` + Σ_i scales_i·(f_i − least_i), and f_i ≥ least_i.
 
     f_i is the value of its cell at `prices`. With side rows, these have a row for each UAV, and
-    `scales` may differ from 1.
+    `scales` may differ from 1. `cap_multipliers` are the ν of the power caps.
     """
 
     prices: Floats
     least: Floats
     scales: Floats
     value: float
+    cap_multipliers: Floats | float = 0.0
+
+    def with_caps_priced(self, problem: CellProblem) -> "DualBound":
+        """The same bound at the prices π / (1 + ν), whose reduced costs know of the caps.
+
+        A cell's excess over the bound is then at least 0, and at least scales_i·(f_i − least_i).
+        """
+        if not np.any(self.cap_multipliers):
+            return self
+        factors = 1 + np.asarray(self.cap_multipliers)
+        paid = (factors - 1) * np.where(factors > 1, problem.max_power, 0)
+        least = (self.least + paid + 8 * EPSILON * (np.abs(self.least) + paid)) / factors
+        return DualBound(self.prices / factors[:, None], least, self.scales * factors, self.value)
 
 
 def safe_total(weights: Floats, prices: Floats, terms: Floats) -> float:
@@ -75,23 +90,28 @@ class Relaxation:
         scales, own = np.ones(problem.uav_count), prices
         if rows:
             multipliers, scales, own = rows.own_prices(prices, multipliers, problem.weights)
-        subs = subproblems(problem, own)
+        subs, caps, whole = (
+            subproblems(problem, own),
+            problem.max_power.tolist(),
+            is_coarse(problem),
+        )
 
-        def price(uav: int) -> tuple[float, Column]:
-            tolerance = self._tolerance / scales[uav]
-            return best_column(subs[uav], self._homes[uav], tolerance, self._whole_within)
+        def price(i: int) -> PricedCell:
+            tolerance = self._tolerance / scales[i]
+            return price_cell(
+                subs[i], self._homes[i], tolerance, self._whole_within, caps[i], whole
+            )
 
         answers = self._workers.map_in_time(price, range(len(subs)), problem.loss.size, self._clock)
         if answers is None:
             return
-        least, columns = (
-            np.array([lower for lower, _ in answers]),
-            [column for _, column in answers],
-        )
+        least, columns = np.array([a.lower for a in answers]), [a.column for a in answers]
         terms = np.r_[scales * least, rows.constant_terms(multipliers)] if rows else least
         value = safe_total(problem.weights, prices, terms)
         if value > self.best.value:
-            self.best = DualBound(own, least, scales, value)
+            self.best = DualBound(
+                own, least, scales, value, np.array([a.multiplier for a in answers])
+            )
         self.method.add(as_bundle(columns, size, self._activities(columns) if rows else None))
 
     def _activities(self, columns: list[Column]) -> Floats:

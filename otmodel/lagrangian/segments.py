@@ -87,7 +87,7 @@ def all_segments(problem: CellProblem, grid: Grid) -> list[list[Segment]]:
 def priced_segments(problem: CellProblem, dual: DualBound, grid: Grid) -> list[list[Segment]]:
     """For each UAV, segments that hold its cell in every solution under the ceiling."""
     slack = (problem.ceiling * (1 + CEILING_MARGIN) - dual.value) * (1 + SLACK_MARGIN)
-    ends, taking, leaving = [], [], []
+    dual, ends, taking, leaving = dual.with_caps_priced(problem), [], [], []
     for uav, sub in enumerate(subproblems(problem, dual.prices)):
         least, scale = dual.least[uav], dual.scales[uav]
         covering = sublevel_intervals(sub, least + slack / scale, slack / scale / 8)

@@ -12,6 +12,7 @@ from scipy.sparse import csr_array
 
 from otmodel.lagrangian.bundle import Bundle
 from otmodel.problem.arrays import Bools, Floats, Ints
+from otmodel.problem.cells import CellProblem
 from otmodel.problem.shares import Shares
 
 # Multipliers are scaled down as far as it takes to keep each c_i above this.
@@ -45,13 +46,15 @@ class SideRows:
             points, index, index, index, np.zeros(0), table, table, np.zeros((0, 2)), np.zeros(0)
         )
 
-    def with_power_caps(self, caps: Floats) -> "SideRows":
-        """With a row power_i ≤ caps_i more, for each cap that is finite."""
+    def with_power_caps(self, problem: CellProblem) -> "SideRows":
+        """The rows of this problem, and then power_i ≤ cap_i for each of its caps."""
+        caps = problem.max_power
         capped = np.flatnonzero(caps < np.inf)
         by_power = np.eye(len(caps))[capped]
         limits = np.column_stack([np.full(len(capped), -np.inf), caps[capped]])
         return replace(
             self,
+            points=problem.point_count,
             by_power=np.vstack([self.by_power, by_power]),
             offset=np.vstack([self.offset, 0 * by_power]),
             limits=np.vstack([self.limits, limits]),

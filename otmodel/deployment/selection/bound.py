@@ -14,7 +14,8 @@ import numpy as np
 
 from otmodel.deployment.selection.candidates import Candidates
 from otmodel.lagrangian.bundle import Bundle
-from otmodel.lagrangian.pricing import Column, best_column, subproblems
+from otmodel.lagrangian.capped import price_cell
+from otmodel.lagrangian.pricing import Column, subproblems
 from otmodel.lagrangian.proximal import BundleMethod, DualState
 from otmodel.lagrangian.relaxation import safe_total
 from otmodel.problem.arrays import Bools, Floats, Ints
@@ -96,19 +97,19 @@ class SelectionRelaxation:
         problem, active, prices = self._problem, self._active, self.method.trial[:-1]
         subs, empty = subproblems(problem, prices), np.zeros(len(prices), dtype=np.bool_)
         answers = self._workers.map(
-            lambda c: best_column(subs[c], empty, self._tolerance, 0.0),
+            lambda c: price_cell(subs[c], empty, self._tolerance, 0.0, problem.max_power[c], False),
             active,
             len(active) * len(prices),
         )
         least = np.zeros(len(self.least))
-        least[active] = [lower for lower, _ in answers]
+        least[active] = [answer.lower for answer in answers]
         taken, _ = self._branch.best(least, self._count)
         value = safe_total(
             problem.weights, prices, np.r_[least[self._branch.required], least[taken]]
         )
         if value > self.value:
             self.value, self.least = value, least
-        self.method.add(self._lowest_planes([column for _, column in answers]))
+        self.method.add(self._lowest_planes([answer.column for answer in answers]))
 
     def _lowest_planes(self, columns: list[Column]) -> Bundle:
         """Each candidate's column, or its staying grounded where that is allowed and cheaper."""

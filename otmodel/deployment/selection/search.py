@@ -51,7 +51,7 @@ def select(job: Job, start: Solution | None) -> Outcome:
 
 
 def _within_caps(candidates: Candidates) -> Candidates:
-    """The bound on a selection does not price the caps, but takes the loads that they imply."""
+    """Without the loads and pairs that break a cap on their own."""
     if not candidates.problem.is_capped:
         return candidates
     from otmodel.milp.narrowing import within_caps
