@@ -140,7 +140,7 @@ class Node:
             rest=self.rest * left,
             decided=(*self.decided, self._of_root(shares)),
             dual=replace(self.dual, bundle=as_bundle([], len(self.dual.prices))),
-            rows=self.rows.deciding(certain, np.arange(len(left)), left),
+            rows=self.rows and self.rows.deciding(certain, np.arange(len(left)), left),
         )
 
     def completed(self, shares: Shares) -> Shares:
