@@ -1,5 +1,7 @@
 """Branch and bound on the candidates. Once all are decided, the association takes over."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from otmodel.association.branch_and_bound import PRUNING_SHARE, BranchAndBound
@@ -31,6 +33,8 @@ class CandidateTree(BranchAndBound[tuple[Branch, DualState]]):
         """Start from the prices with which the association of `guide` would begin."""
         chosen, shares = self.candidates.chosen(self.guide.shares)
         problem, power = self.candidates.only(chosen), self.guide.power
+        # Side constraints may keep a point from all of these candidates. It still needs a price.
+        problem = replace(problem, allowed=problem.allowed | ~problem.allowed.any(axis=0))
         prices = Node.root(problem, Cells.of(problem, shares), self.job.workers).dual.prices
         scaling = prices + OWN_COST_SCALING * power / problem.weights.sum()
         everyone, per_uav = np.ones(len(self.candidates), dtype=np.bool_), power / len(chosen)
