@@ -6,7 +6,7 @@ python -m experiments.edited_stress [--models 2000] [--first 0]
 import argparse
 import sys
 
-from tests.edited_models import KINDS, fault
+from tests.edited_models import BADLY_SCALED, KINDS, fault
 
 
 def main():
@@ -18,6 +18,7 @@ def main():
     faults = 0
     for seed in range(arguments.first, arguments.first + arguments.models):
         kinds = (*KINDS, "nonlinear") if seed % 5 == 0 else KINDS
+        kinds = (*KINDS[:3], *BADLY_SCALED) if seed % 5 == 4 else kinds
         if (found := fault(seed, kinds, arguments.time_limit)) is not None:
             faults += 1
             print(f"seed {seed}: {found}", flush=True)

@@ -12,6 +12,7 @@ from tests.evaluator import loss_table, uav_powers
 
 # Solutions this near a limit may count as on either side of it.
 NEAR = 1e-8
+LOOSE = {"continuous": 2e-6, "square": 1e-5, "big M": 1e-3}
 
 
 def edited_instance(seed):
@@ -92,12 +93,29 @@ def add_edit(model, table, rng, kind):
         model.edits_list.add(model.users[i] <= total * z)
         model.edits_list.add(model.users[k] <= total * (1 - z))
         return table.users[:, [i, k]].min(axis=1) / total
+    if kind == "big M":
+        name, z = rng.choice(["loss", "uav_power"]), model.x[k, j]
+        values = getattr(table, name)[:, i]
+        bound = (values[some] or values[ranked].mean()) * rng.uniform(0.3, 1.3)
+        big = bound * 10 ** rng.uniform(3, 11)
+        if rng.random() < 0.5:
+            model.edits_list.add((z := variable(domain=pyo.Binary)) >= model.x[k, j])
+        model.edits_list.add(model.component(name)[i] <= bound + big * (1 - z))
+        return (values - big * (1 - table.x[:, k, j])) / (bound or 1) - (bound > 0)
+    if kind == "square":
+        name, t = rng.choice(["loss", "uav_power"]), variable(domain=pyo.NonNegativeReals)
+        total, values = model.component(name)[i], getattr(table, name)[:, i]
+        is_root = rng.random() < 0.3
+        model.edits_list.add(total == t**2 if is_root else total**2 == t)
+        return limit(t, values ** (0.5 if is_root else 2), rng.choice([1, -1]))
     assert kind == "nonlinear"
     return limit(model.loss[i] * model.users[k], table.loss[:, i] * table.users[:, k])
 
 
 KINDS = ("fixed", "together", "users", "loss", "loss", "uav_power", "uav_power", "difference")
 KINDS += ("dense", "continuous", "either")
+# Rows whose terms are far from the size that their coefficients suggest.
+BADLY_SCALED = ("big M", "square")
 
 
 def fault(seed, kinds=KINDS, time_limit=60):
@@ -110,7 +128,7 @@ def fault(seed, kinds=KINDS, time_limit=60):
     model.edits_list = pyo.ConstraintList()
     chosen = rng.choice(kinds, rng.integers(1, 4))
     broken = np.max([add_edit(model, table, rng, kind) for kind in chosen], axis=0)
-    gap, near = rng.choice([0.1, 1e-4, 1e-6]), 2e-6 if "continuous" in chosen else NEAR
+    gap, near = rng.choice([0.1, 1e-4, 1e-6]), max(LOOSE.get(kind, NEAR) for kind in chosen)
     result = otmodel.solve_model(instance, model, gap=gap, threads=1, time_limit=time_limit)
     least = table.power[broken <= 1e-13].min(initial=np.inf)
     if result.solution is None:

@@ -26,6 +26,7 @@ from otmodel.milp.in_place import Answer, load_solution, solve_as_it_stands, sol
 from otmodel.milp.origin import Origin
 from otmodel.milp.presolve import absorbed, side_rows
 from otmodel.problem.arguments import require_flag, require_type
+from otmodel.problem.arrays import Floats
 from otmodel.problem.cells import CellProblem, Cells, no_cells
 from otmodel.problem.errors import InputError, InputWarning
 from otmodel.problem.instance import Instance, at_every_site
@@ -87,6 +88,8 @@ def solve_model(
         raise InputError(
             "relax=True bounds the power, which a restriction or an edited objective cannot do"
         )
+    if not relax:
+        origin.require_rules(model)
     find_solver(options.solver)
     warm_up(free=False, models=True)
     clock = Clock(options.time_limit)
@@ -163,15 +166,19 @@ def _priced(job: Job, model: Any, starts: list[Shares], load: bool) -> Outcome:
         found = solve_edited(problem, rows, edits, starts, job, np.inf)
     else:
         found = _select(everywhere, problem, rows, edits, starts, job)
+    found = replace(found, bound=min([found.bound, *edits.undecided]))
     if found.cells.power == np.inf:
-        if found.bound >= power_limit(problem) / 2:
+        if found.bound >= power_limit(problem) / 2 and not edits.undecided:
             return Outcome(model=found.model, infeasible=INFEASIBLE)
         return Outcome(lower_bound=found.bound, model=found.model)
     if starts and not any(edits.completed(shares, job.clock) is not None for shares in starts):
         warnings.warn(
             "the start breaks a constraint, so it was only a guide", InputWarning, stacklevel=3
         )
-    shares = _on_all_points(everywhere.posed, model, edits, found.cells.shares, job.clock)
+    values = edits.completed(found.cells.shares, job.clock)
+    if values is not None:
+        edits.warn_of_doubts(values)
+    shares = _on_all_points(everywhere.posed, model, edits, found.cells.shares, values)
     if load:
         load_solution(model, shares, job.options)
     return Outcome(everywhere.solution(shares), found.bound, found.bound, found.proof, found.model)
@@ -227,15 +234,16 @@ def _solve_set(
     return BoundedCells(no_cells(problem), np.inf, Proof("bound"))
 
 
-def _on_all_points(posed: Posed, model: Any, edits: Edits, shares: Shares, clock: Clock) -> Shares:
+def _on_all_points(
+    posed: Posed, model: Any, edits: Edits, shares: Shares, values: Floats | None
+) -> Shares:
     """A point with no users goes where the edits have put it, or else to the nearest UAV."""
     points, uavs = np.flatnonzero(edits.groups >= 0), len(posed.positions)
     table = shares.table(uavs, edits.problem.point_count)[:, edits.groups[points]]
     table = replace(posed, points=points).solution(Shares.from_table(table)).fractions()
-    values = edits.completed(shares, clock) if len(points) < len(edits.groups) else None
     for variable, value in zip(
         edits.rows.own, [] if values is None else values[edits.rows.known :], strict=False
     ):
         if variable.parent_component() is model.x:
             table[variable.index()] = value
-    return Shares.from_table(table)
+    return Shares.from_table(table / table.sum(axis=0))

@@ -1,6 +1,8 @@
 """What a user has added to a model from `build`, in the terms of a solution: x, and the powers."""
 
-from dataclasses import dataclass, replace
+import math
+import warnings
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,19 +12,17 @@ from scipy.sparse.csgraph import connected_components
 
 from otmodel.formulations.protocol import Formulation, Settings, Wrapper
 from otmodel.lagrangian.node import Node
+from otmodel.milp.completion import complete
 from otmodel.milp.origin import Origin
-from otmodel.milp.rows import Relation, Rows
+from otmodel.milp.rows import SOLVER_TOLERANCE, Relation, Rows
 from otmodel.milp.scaling import in_units
+from otmodel.milp.selection import AtMost
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.cells import CellProblem
+from otmodel.problem.errors import InputWarning
 from otmodel.problem.shares import Shares
 from otmodel.runtime.clock import Clock
 from otmodel.solvers.components import special_ordered_sets
-from otmodel.solvers.registry import find_solver
-from otmodel.solvers.run import Controls
-
-# To find values for a user's own variables, even after the time limit.
-COMPLETION_SECONDS = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +31,14 @@ class Edits:
 
     The model's point j is point `groups[j]` of `problem`. Points that must have the same UAV are
     one there. A point with no users is in none, at −1, and its x count as own variables.
+    `undecided` collects the powers of solutions that were turned down without a proof.
     """
 
     problem: CellProblem
     groups: Ints
     rows: Rows
     power_unit: float
+    undecided: list[float] = field(default_factory=list)
 
     @staticmethod
     def read(model: pyo.ConcreteModel, relations: list[Relation]) -> "Edits":
@@ -46,22 +48,27 @@ class Edits:
         known = [model.x[i, j] for i in uavs for j in points.tolist()] + [
             *model.power_of.share.values()
         ]
-        for share in known[: -len(uavs)]:
-            if share.fixed or share.bounds != (0, 1):
+        for column, share in enumerate(known):
+            is_power = column >= len(known) - len(uavs)
+            if share.fixed or share.bounds != (0, None if is_power else 1):
                 lower, upper = (share.value,) * 2 if share.fixed else share.bounds
                 relations.append((lower, share, upper, share.name))
-            if full.split and share.is_integer():
-                copy = pyo.Var(domain=pyo.Binary)
+            if (full.split or is_power) and share.is_integer():
+                copy = pyo.Var(domain=pyo.Integers if is_power else pyo.Binary)
                 copy.construct()
                 relations.append((0, share - copy, 0, share.name))
+        variables = model.component_data_objects(pyo.Var)
+        relations += [(1, 0, None, v.name) for v in variables if _has_no_value(v)]
         sets = special_ordered_sets(model)
-        rows = Rows.read(relations, sets, known, [])
+        rows = Rows.read(relations, sets, known, len(uavs), [])
         own = {id(variable) for variable in rows.own}
         empty = [[model.x[i, j] for i in uavs] for j in np.flatnonzero(full.weights == 0).tolist()]
         empty = [x for x in empty if any(id(s) in own or s.fixed or s.bounds != (0, 1) for s in x)]
         if empty:
             relations += [(1, sum(x), 1, "served") for x in empty]
-            rows = Rows.read(relations, sets, known, [share for x in empty for share in x])
+            rows = Rows.read(
+                relations, sets, known, len(uavs), [share for x in empty for share in x]
+            )
         groups = np.where(full.weights > 0, np.cumsum(full.weights > 0) - 1, -1)
         return Edits(full.keeping(points), groups, rows, model.power_of.unit)
 
@@ -73,6 +80,9 @@ class Edits:
         edits = Edits.read(model, [relation(row) for row in added])
         touched = {id(v) for v in (*edits.rows.own, *origin.changed_variables())}
         touched = {id(v.parent_component()) for v, _ in origin.variables if id(v) in touched}
+        is_placed = any(v.parent_component() is model.x for v in edits.rows.own)
+        if is_placed and isinstance(origin.formulation, AtMost):
+            touched.add(id(model.flies))  # a point with no users needs a candidate that flies
         if touched == {id(model.component("flies"))}:
             added += [
                 row for row in (*model.only_if_flying.values(), model.fleet_size) if row.active
@@ -132,28 +142,21 @@ class Edits:
 
     def completed(self, shares: Shares, clock: Clock) -> Floats | None:
         """Values of all columns that keep every row at the true powers; None if none are found."""
-        rows, values = self.rows, self.known_values(shares)
-        if rows.own or rows.sets:
-            model = pyo.ConcreteModel()
-            terms = rows.add_to(model, values, {})
-            model.nothing = pyo.Objective(expr=model.zero)
-            solver = find_solver("highs", linear=not rows.nonlinear)
-            controls = Controls(gap=1e-8, presolve=False)
-            if (
-                solver(model, controls, Clock(clock.remaining + COMPLETION_SECONDS)).objective
-                is None
-            ):
-                return None
-            values = np.r_[values, self.own_values(terms)]
-        return None if rows.broken(values, self.problem.split).any() else values
+        found = complete(self.rows, self.known_values(shares), self.problem.split, clock)
+        # Only whole cells are ever cut off, or close a node.
+        is_whole = (shares.fraction > 1 - SOLVER_TOLERANCE).sum() == self.problem.point_count
+        if found.values is None and not found.is_impossible and is_whole:
+            self.undecided.append(self.problem.power(shares))
+        return found.values
 
-    def own_values(self, terms: dict[int, tuple[float, Any]]) -> Floats:
-        """Those of a solved model. Integers are rounded, and an unused variable is near 0."""
-        rows = self.rows
-        own = [terms[column] for column in range(rows.known, len(rows.variables))]
-        values = np.array([factor * (variable.value or 0.0) for factor, variable in own])
-        values = np.where(rows.is_continuous[rows.known :], values, np.rint(values))
-        return np.asarray(values.clip(*rows.own_bounds.T))
+    def warn_of_doubts(self, values: Floats) -> None:
+        for name in self.rows.doubtful(values)[:1]:
+            warnings.warn(
+                f"the constraint {name} may be broken: its largest numbers cancel, and their "
+                "rounding hides the rest. Use a smaller big M",
+                InputWarning,
+                stacklevel=4,
+            )
 
     def add_to(self, model: pyo.ConcreteModel, node: Node, power_margin: float = 0.0) -> bool:
         """Add the rows to the model of a node, and say whether they are linear.
@@ -168,15 +171,19 @@ class Edits:
         by_power = abs(rows.matrix[:, uavs * size : rows.known])
         has_powers = by_power.sum(axis=0) > 0
         block.link = pyo.ConstraintList()
-        unit = self.power_unit
+        unit, most = self.power_unit, np.inf
         if model.component("uav_power") is not None:
-            unit = node.problem.ceiling / uavs
+            unit, most = node.problem.ceiling / uavs, 2 * node.problem.ceiling
             for i in np.flatnonzero(has_powers | bool(rows.nonlinear)).tolist():
                 lowest, error = model.uav_power[i].expr, model.uav[i].component("largest_error")
                 block.link.add(block.power[i] >= in_units(lowest, unit, unit))
                 highest = lowest if error is None else lowest + error.expr
                 block.link.add(block.power[i] <= in_units(highest, unit, np.inf))
         terms |= {uavs * size + i: (unit / self.power_unit, p) for i, p in block.power.items()}
+        rows = rows.tightened(self.problem.split, most / self.power_unit)
+        if rows.nonlinear:
+            sizes = np.r_[np.ones(uavs * size), np.full(uavs, unit / self.power_unit)]
+            rows = replace(rows, known_sizes=sizes)
         margins = by_power.sum(axis=1) * (power_margin / self.power_unit)
         rows.add_to(block, np.r_[decided.ravel(), np.zeros(uavs)], terms, margins)
         return not rows.nonlinear
@@ -203,3 +210,15 @@ class Edited(Wrapper):
 
 def relation(row: Any) -> Relation:
     return row.lb, row.body, row.ub, row.name
+
+
+def _has_no_value(variable: Any) -> bool:
+    """Whether its bounds cross, hold no integer though it is one, or leave out its fixed value."""
+    lower, upper = variable.bounds
+    lower, upper = -math.inf if lower is None else lower, math.inf if upper is None else upper
+    if variable.fixed and variable.value is not None:
+        slack = SOLVER_TOLERANCE * (variable.is_integer() or abs(variable.value))
+        return not lower - slack <= variable.value <= upper + slack
+    return bool(
+        lower > upper or (upper < lower + 1 and variable.is_integer() and math.ceil(lower) > upper)
+    )

@@ -13,11 +13,13 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import polynomial_degree
+from pyomo.core.expr import identify_variables, polynomial_degree
 
 from otmodel.milp.answers import set_start
+from otmodel.milp.completion import COMPLETION_SECONDS, complete, own_values
 from otmodel.milp.cuts import solve_within_limits
-from otmodel.milp.edits import COMPLETION_SECONDS, Edits, relation
+from otmodel.milp.edits import Edits, relation
+from otmodel.milp.rows import SOLVER_TOLERANCE
 from otmodel.milp.scaling import Scale, objective_of
 from otmodel.problem.arrays import Floats
 from otmodel.problem.options import Options
@@ -46,7 +48,7 @@ class Answer:
 
 def solve_lp(model: pyo.ConcreteModel, options: Options, clock: Clock, load: bool) -> Answer:
     """The model with no integrality. `load` leaves its values in it, and its duals in watts."""
-    with _scaled(model, options) as scaled:
+    with _scaled(model, options, relax=True) as scaled:
         run = scaled.solve(clock, 1.0, relax=True)
         values, duals = scaled.values(), scaled.duals(run)
     if load and run.objective is not None:
@@ -76,21 +78,23 @@ def solve_as_it_stands(
         for _ in range(RESCALINGS):
             scaled.forget_values()
             set_start(model, problem, start if best is None else best[0])
-            solve = partial(scaled.solve, clock, unit)
+            solve = partial(scaled.search, clock, unit)
             shares, run = solve_within_limits(model, problem, solve, clock, obeys)
-            bound = Scale.of_unit(unit, options.gap).watts(run.bound)
+            bound = min(scaled.bound, scaled.undecided)
             if shares is None:
                 break
             value, size = (float(table[0]) for table in scaled.edits.rows.values(found[0]))
             value += scaled.edits.rows.constants[0]
             if best is None or value < best[1]:
+                at_best = found[0]
                 best = shares, value, scaled.values()
             if not 0 < size < unit * OBJECTIVE_SIZE / MISSCALED or clock.should_stop():
                 break
             unit = size / OBJECTIVE_SIZE
     stats = run.stats and replace(run.stats, root_bound=None)
     if best is None:
-        return Answer(None, run.infeasible, stats)
+        return Answer(None, run.infeasible and scaled.undecided == np.inf, stats)
+    scaled.edits.warn_of_doubts(at_best)
     if load:
         _load(best[2])
     sign, value = 1 if objective_of(model).is_minimizing() else -1, best[1]
@@ -109,7 +113,13 @@ def load_solution(model: pyo.ConcreteModel, shares: Shares, options: Options) ->
 
 
 class _Scaled:
-    """A model with scaled copies of its objective, which is row 0, and of its `added` rows."""
+    """A model with scaled copies of its objective, which is row 0, and of its `added` rows.
+
+    `bound` is that of the last solve with x free. `undecided` is the least such bound at which a
+    solution was turned down without a proof. No later bound holds for that solution.
+    """
+
+    bound, undecided = -np.inf, np.inf
 
     def __init__(self, model: pyo.ConcreteModel, added: list[Any], options: Options) -> None:
         self.model, self.added, self.options = model, added, options
@@ -118,8 +128,11 @@ class _Scaled:
         self.edits = Edits.read(model, [(None, cost, None, objective.name), *map(relation, added)])
         self.variables = list(model.component_data_objects(pyo.Var))
 
-    def attach(self) -> None:
+    def attach(self, relax: bool) -> None:
         model, rows = self.model, self.edits.rows
+        if not relax:
+            rows = rows.tightened(self.edits.problem.split)
+        self.rows = rows
         stays = {id(v) for v in (*model.x.values(), *(v for v, _ in model.origin.variables))}
         terms = {
             c: (1.0, v) for c, v in enumerate(rows.variables) if c < rows.known or id(v) in stays
@@ -135,7 +148,7 @@ class _Scaled:
 
     def solve(self, clock: Clock, unit: float, relax: bool = False) -> Run:
         """Minimise the objective, in this `unit`."""
-        block, rows, options = self.model.scaled_edits, self.edits.rows, self.options
+        block, rows, options = self.model.scaled_edits, self.rows, self.options
         block.objective.expr = (
             block.body.get(0, 0) * float(rows.units[0]) + rows.constants[0]
         ) / unit
@@ -143,6 +156,11 @@ class _Scaled:
         return self.solver(
             self.model, replace(controls, tee=options.tee, options=options.solver_options), clock
         )
+
+    def search(self, clock: Clock, unit: float) -> Run:
+        run = self.solve(clock, unit)
+        self.bound = Scale.of_unit(unit, self.options.gap).watts(run.bound)
+        return run
 
     def at(self, shares: Shares, unit: float, clock: Clock) -> Floats | None:
         """Solve with x and the powers held. The value of each column, if every row holds."""
@@ -163,9 +181,23 @@ class _Scaled:
         finally:
             for variable, ends in zip(held, bounds, strict=True):
                 variable.bounds = ends
-        values = np.r_[known, edits.own_values(self.terms)]
-        is_broken = run.objective is None or edits.rows.broken(values, edits.problem.split).any()
-        return None if is_broken else values
+        rows, split = edits.rows, edits.problem.split
+        values = np.r_[known, own_values(rows, self.terms)]
+        if complete(rows, known, split, clock).is_impossible:
+            return None
+        noise = SOLVER_TOLERANCE * rows.fine_units * (split or rows.is_continuous.any())
+        if run.objective is not None and not rows.broken(values, split, noise).any():
+            return values
+        # Only this solve sees the formulation's rows, which may be what rules the solution out.
+        if not (run.infeasible and self._limits_formulation()):
+            self.undecided = min(self.undecided, self.bound)
+        return None
+
+    def _limits_formulation(self) -> bool:
+        """Whether the user has bounded a variable of the formulation, or put one in a row."""
+        origin = self.model.origin
+        used = {id(v) for row in self.added for v in identify_variables(row.body)}
+        return bool(origin.changed_variables()) or any(id(v) in used for v, _ in origin.variables)
 
     def values(self) -> list[tuple[Any, Any]]:
         """Each variable of the user's model with its value, in the user's units."""
@@ -196,7 +228,7 @@ class _Scaled:
 
 
 @contextmanager
-def _scaled(model: pyo.ConcreteModel, options: Options) -> Iterator[_Scaled]:
+def _scaled(model: pyo.ConcreteModel, options: Options, relax: bool = False) -> Iterator[_Scaled]:
     """Whatever happens, the model is put back as it was."""
     scaled = _Scaled(model, model.origin.added_rows(model), options)
     replaced = [*scaled.added, *special_ordered_sets(model), objective_of(model)]
@@ -204,7 +236,7 @@ def _scaled(model: pyo.ConcreteModel, options: Options) -> Iterator[_Scaled]:
     try:
         for component in replaced:
             component.deactivate()
-        scaled.attach()
+        scaled.attach(relax)
         yield scaled
     finally:
         for name in ("scaled_edits", "ruled_out"):

@@ -5,17 +5,28 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.repn import generate_standard_repn
+from scipy.optimize import linprog
 
 from otmodel.formulations.protocol import Formulation
 from otmodel.milp.scaling import objective_of
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.errors import InputError
 
+# The rows that state the instance's own rules, and what to change in their place.
+RULES = {
+    "served": "the users",
+    "in_range": "the fleet's max_users",
+    "only_if_flying": "the fleet's count",
+    "fleet_size": "the fleet's count",
+}
+
 
 @dataclass(frozen=True, eq=False)
 class Origin:
     """`rows` has each constraint with its expression. `variables` has those of the formulation
-    alone, with their bounds, and `parameters` its mutable parameters, with their values."""
+    alone, with their bounds, and `parameters` its mutable parameters, with their values.
+    `rules` has the expression of each row in RULES, by its name and index."""
 
     problem: CellProblem
     formulation: Formulation
@@ -23,6 +34,7 @@ class Origin:
     rows: list[tuple[Any, Any]]
     variables: list[tuple[Any, Any]]
     parameters: list[tuple[Any, Any]]
+    rules: dict[tuple[str, Any], Any]
 
     @staticmethod
     def of(model: pyo.ConcreteModel, problem: CellProblem, formulation: Formulation) -> "Origin":
@@ -40,6 +52,12 @@ class Origin:
             [(row, row.expr) for row in model.component_data_objects(pyo.Constraint)],
             [(variable, _state(variable)) for variable in variables],
             [(parameter, parameter.value) for parameter in parameters],
+            {
+                (name, index): row.expr
+                for name in RULES
+                for index, row in _rows(model, name).items()
+                if name != "in_range" or problem.max_load[index] < problem.weights.sum()
+            },
         )
 
     @staticmethod
@@ -55,6 +73,32 @@ class Origin:
         if len(kinds) > 1 or not (is_same and all(map(np.array_equal, *arrays))):
             raise InputError("the model was built for another instance")
         return origin
+
+    def require_rules(self, model: pyo.ConcreteModel) -> None:
+        """Refuse a model that allows what its instance does not, since the search would not."""
+        rows = {name: _rows(model, name) for name in RULES}
+        for (name, index), built in self.rules.items():
+            row = rows[name].get(index)
+            # A least load only follows from the other UAVs' limits.
+            signs = (1, -1) if name == "served" else (1,)
+            if row is None or not row.active:
+                fault = "deleted" if row is None else "deactivated"
+            elif row.expr is built or all(_implies(row, built, sign) for sign in signs):
+                continue
+            else:
+                fault = "loosened"
+            label = name if index is None else f"{name}[{str(index).strip('()')}]"
+            raise InputError(
+                f"the row {label} was {fault}, but the instance's rules always hold: "
+                f"change {RULES[name]} in the instance, and build again"
+            )
+        flies = model.flies.values() if ("fleet_size", None) in self.rules else []
+        for variable in flies if self.problem.split else model.x.values():
+            if not (variable.is_integer() or (variable.fixed and variable.value in (0, 1))):
+                raise InputError(
+                    f"{variable.name} is no longer binary, but the instance's rules always hold: "
+                    "use relax=True for the LP, or an instance with split=True to split points"
+                )
 
     def added_rows(self, model: pyo.ConcreteModel) -> list[Any]:
         """The active constraints that are new, or have been given another expression."""
@@ -72,6 +116,39 @@ class Origin:
     def minimises_power(self, model: pyo.ConcreteModel) -> bool:
         objective = objective_of(model)
         return bool(objective.is_minimizing()) and objective.expr is self.objective
+
+
+def _rows(model: pyo.ConcreteModel, name: str) -> dict[Any, Any]:
+    component = model.component(name)
+    return dict(component.items()) if getattr(component, "ctype", None) is pyo.Constraint else {}
+
+
+def _implies(row: Any, built: Any, sign: int) -> bool:
+    """Whether `row` keeps the upper limit of the relation `built`, or with −1 its lower one."""
+    rule = pyo.Constraint(expr=built)
+    rule.construct()
+    old, new = (generate_standard_repn(r.body, quadratic=False) for r in (rule, row))
+    variables = {id(v): v for v in (*old.linear_vars, *new.linear_vars)}
+    a, b = (
+        np.array([terms.get(key, 0.0) for key in variables] + [0.0])
+        for terms in (
+            dict(zip(map(id, form.linear_vars), form.linear_coefs, strict=True))
+            for form in (old, new)
+        )
+    )
+    unit = np.abs(b).max() or 1.0
+    sides = [(s, end) for s, end in ((1, row.ub), (-1, row.lb)) if end is not None]
+    if not (new.is_linear() and sides):
+        return False
+    most = linprog(
+        -sign * a,
+        [s * b / unit for s, _ in sides],
+        [s * (end - new.constant) / unit for s, end in sides],
+        bounds=[*(v.bounds for v in variables.values()), (0, 0)],
+    )
+    limit = sign * ((rule.ub if sign > 0 else rule.lb) - old.constant)
+    is_empty = most.status == 2
+    return bool(is_empty or (most.success and -most.fun <= limit + 1e-9 * max(abs(limit), 1)))
 
 
 def _state(variable: Any) -> tuple[Any, ...]:

@@ -27,6 +27,15 @@ def test_nonlinear_edits_equal_enumeration():
     assert [fault(seed, (*KINDS[:3], "nonlinear")) for seed in range(1100, 1108)] == [None] * 8
 
 
+def test_rows_with_a_big_m_equal_enumeration():
+    assert [fault(seed, ["big M"]) for seed in range(8)] == [None] * 8
+
+
+def test_squares_that_are_variables_equal_enumeration():
+    pytest.importorskip("pyscipopt")
+    assert [fault(seed, ["square"]) for seed in (1, 2, 3, 5)] == [None] * 4
+
+
 @pytest.fixture
 def search_off(monkeypatch):
     monkeypatch.setattr(EditedTree, "_search_near", lambda *_: None)
