@@ -182,7 +182,7 @@ class _Scaled:
             for variable, ends in zip(held, bounds, strict=True):
                 variable.bounds = ends
         rows, split = edits.rows, edits.problem.split
-        values = np.r_[known, own_values(rows, self.terms)]
+        values = np.concatenate([known, own_values(rows, self.terms)])
         if complete(rows, known, split, clock).is_impossible:
             return None
         noise = SOLVER_TOLERANCE * rows.fine_units * (split or rows.is_continuous.any())

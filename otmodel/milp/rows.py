@@ -212,7 +212,7 @@ class Rows:
                     told = self._balancing(units)
                     units = np.where(told > 0, told.clip(nearest, widest), units)
             units = np.where(self.is_continuous & (units == 0), fallback, units)
-        return units
+        return np.asarray(units)
 
     @cached_property
     def units(self) -> Floats:
@@ -425,8 +425,8 @@ class Rows:
                 size.value = sign * decade
                 bodies[k] += _value(term)
             sides = np.sign(bodies[:, None] - limits)
-            for k in np.flatnonzero((sides[1:] * sides[:-1] < 0).any(axis=1)):
-                return float(DECADES[k + 1])
+            for decade in DECADES[1:][(sides[1:] * sides[:-1] < 0).any(axis=1)].tolist():
+                return float(decade)
         return 0.0
 
     @cached_property
