@@ -4,15 +4,16 @@ Small problems descend directly. Large ones take their prices from a sample, and
 the points near a border, with all others held.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from otmodel.association.search.border import Partition
 from otmodel.association.search.descent import descend
-from otmodel.lagrangian.marginal import MarginalCosts, two_cheapest
+from otmodel.lagrangian.marginal import MarginalCosts, cheapest_uavs
 from otmodel.problem.arrays import Floats, Ints
-from otmodel.problem.cells import CellProblem, Cells
+from otmodel.problem.cells import CellProblem, Cells, cheapest
 from otmodel.problem.shares import Shares
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.workers import Workers
@@ -29,7 +30,12 @@ MOST_ROUNDS = 40
 def lemma1_cells(problem: CellProblem, clock: Clock, workers: Workers) -> Cells:
     """A local optimum, from no start. Its power is inf if it found no way to keep the limits."""
     guess = _first_guess(problem, clock, workers)
-    return _descend_on_borders(problem, guess, clock, workers).cells(problem)
+    cells = _descend_on_borders(problem, guess, clock, workers).cells(problem)
+    if not problem.is_capped:
+        return cells
+    # A penalty that holds from the start can bar the way to the best cells.
+    relaxed = lemma1_cells(problem.uncapped(), clock, workers)
+    return cheapest(cells, improve(problem, relaxed.shares, clock, workers, relaxed.multipliers))
 
 
 def improve(
@@ -42,6 +48,11 @@ def improve(
     """The local optimum below `start`."""
     given = Partition.of(problem, start, multipliers, workers)
     return _descend_on_borders(problem, given, clock, workers).cells(problem)
+
+
+def repairing(problem: CellProblem, clock: Clock) -> Callable[[Shares], Shares]:
+    """`improve`, as a function from shares to shares."""
+    return lambda shares: improve(problem, shares, clock, Workers()).shares
 
 
 def _first_guess(problem: CellProblem, clock: Clock, workers: Workers) -> Partition:
@@ -75,10 +86,9 @@ def _first_guess(problem: CellProblem, clock: Clock, workers: Workers) -> Partit
 def _cheapest(
     problem: CellProblem, costs: MarginalCosts, multipliers: Floats | None, workers: Workers
 ) -> Partition:
-    uavs = workers.map_blocks(
-        lambda block: two_cheapest(problem, costs, block).uav, problem.point_count
+    return Partition.holding(
+        problem, cheapest_uavs(problem, costs, workers)[0], multipliers, workers
     )
-    return Partition.holding(problem, np.concatenate(uavs), multipliers, workers)
 
 
 def _descend_on_borders(
