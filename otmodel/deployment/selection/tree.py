@@ -1,5 +1,7 @@
 """Branch and bound on the candidates. Once all are decided, the association takes over."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from otmodel.association.branch_and_bound import BranchAndBound
@@ -39,6 +41,8 @@ class CandidateTree(BranchAndBound[tuple[Branch, DualState]]):
         candidates, workers = self.candidates, self.job.workers
         chosen, shares = candidates.chosen(self.guide.shares)
         problem, power = candidates.only(chosen), min(self.typical, self.ceiling)
+        # Side constraints may keep a point from all of these candidates. It still needs a price.
+        problem = replace(problem, allowed=problem.allowed | ~problem.allowed.any(axis=0))
         cells = Cells.of(problem, shares)
         cells.multipliers[-1] = cheapest_uavs(problem, MarginalCosts.at(problem, cells), workers)[1]
         prices = Node.root(problem, cells, workers).dual.prices
