@@ -35,7 +35,7 @@ def demand(instance, free, rng):
 
 
 def table(instance, free, rng):
-    """Shadowing of 6 dB on each link, and a tenth of the links blocked but for each point's best."""
+    """Shadowing of 6 dB, and a tenth of the links blocked but for each point's best."""
     losses = instance.path_loss(instance.fleet.sites)
     losses *= 10 ** (rng.normal(0, 6, losses.shape) / 10)
     losses[(rng.random(losses.shape) < 0.1) & (losses > losses.min(axis=0))] = np.inf

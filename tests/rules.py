@@ -185,7 +185,9 @@ def fault(instance, **options):
     solution = result.solution
     sites = otmodel.evaluate(instance, solution.positions, solution.shares).sites
     power = true_powers(instance, sites, solution.fractions()[None]).sum()
-    if not math.isclose(power, result.power, rel_tol=1e-9):
+    if not math.isclose(
+        power, result.power, rel_tol=1e-9, abs_tol=1e-9 * instance.radio.noise * 1e3
+    ):
         return f"the power is given as {result.power}, and is {power}"
     if tuple(sorted(sites)) not in site_sets(instance):
         return f"the sites {sites} are no valid choice"

@@ -50,7 +50,7 @@ def _cell_power(block: Any, x: list[Any], cell: CellRange, step: float, fair: fl
         cost = cell.cost(cell.low)
         return dot(cost * cell.losses, x, float(cost * cell.base_loss))
     typical = float(np.clip(fair, cell.low, cell.high))
-    cost_unit = float(cell.cost(typical))
+    cost_unit = float(cell.cost(typical) or cell.cost(cell.high))
     loss_unit = cell.base_loss + float(cell.least_loss(typical)) or cell.loss_unit
     load = _load(block, x, cell, step)
     least, most = cell.least_loss(cell.low), cell.most_loss(cell.low, cell.high)
