@@ -28,6 +28,7 @@ class Geometry:
     xy: Floats
     crs: str | None
     shapes: NDArray[Any] | None = None
+    features: Any = None  # every shape as it was read, lines too
 
 
 @dataclass(frozen=True, eq=False)

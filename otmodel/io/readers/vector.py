@@ -118,4 +118,4 @@ def _geometry(shapes: NDArray[Any], crs: str | None) -> Geometry:
     centres = shapely.get_coordinates(shapely.centroid(shapes[is_polygon]))
     xy[is_polygon] = np.where(wraps[:, None], first, centres)
     polygons = np.where(is_polygon, shapes, np.array(None)) if is_polygon.any() else None
-    return Geometry(xy, usable_crs(crs), polygons)
+    return Geometry(xy, usable_crs(crs), polygons, shapes)
