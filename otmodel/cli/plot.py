@@ -16,9 +16,14 @@ Outputs = Annotated[
 MovedInput = Annotated[
     str | None, typer.Option("--input", metavar="INPUT", help="Where the input is, if it moved.")
 ]
+Background = Annotated[
+    Path | None, typer.Option("--background", metavar="FILE", help="A GIS layer under the map.")
+]
 
 
-def command(path: ResultFile, out: Outputs, name: MovedInput = None) -> None:
+def command(
+    path: ResultFile, out: Outputs, name: MovedInput = None, background: Background = None
+) -> None:
     """Draw a stored result, or write it in another format."""
     from otmodel.cli.inputs import load
     from otmodel.io.files import blaming
@@ -30,8 +35,8 @@ def command(path: ResultFile, out: Outputs, name: MovedInput = None) -> None:
         raise InputError(f"{path}: it holds only a solution, and no result of `otmodel solve`")
     instance, source = load(name or stored.input_name(path), InstanceFlags(), stored.as_posed)
     stored.warn_if_changed(source)
-    require_outputs(out, instance, [path, *source.files])
+    shapes = require_outputs(out, instance, [path, *source.files], background)
     with blaming(path):
         for fault in stored.check(instance).faults:
             raise InputError(f"it fails its check: {fault}")
-    write_outputs(stored.result(instance), out, source)
+    write_outputs(stored.result(instance), out, source, shapes)

@@ -7,6 +7,7 @@ import typer
 
 import otmodel
 from otmodel.cli.options import Input, InstanceFlags, SolveFlags, with_flag_groups
+from otmodel.cli.plot import Background
 
 Outputs = Annotated[
     list[Path] | None,
@@ -17,7 +18,13 @@ Outputs = Annotated[
 
 
 @with_flag_groups()
-def command(name: Input, posed: InstanceFlags, solving: SolveFlags, out: Outputs = None) -> None:
+def command(
+    name: Input,
+    posed: InstanceFlags,
+    solving: SolveFlags,
+    out: Outputs = None,
+    background: Background = None,
+) -> None:
     """Find the cells, and the positions that are left free, with the least total power."""
     from otmodel.cli.inputs import load
     from otmodel.cli.messages import showing_progress
@@ -27,12 +34,13 @@ def command(name: Input, posed: InstanceFlags, solving: SolveFlags, out: Outputs
 
     instance, source = load(name, posed)
     keywords = solving.keywords_for(instance, source)
-    require_outputs(out or [], instance, [*source.files, *solving.start_sites()])
+    inputs = [*source.files, *solving.start_sites()]
+    shapes = require_outputs(out or [], instance, inputs, background)
     warn_of_unused(keywords, placed=instance.fleet.is_placed)
     with showing_progress() as on_progress:
         result = otmodel.solve(instance, on_progress=on_progress, **keywords)
     try:
-        write_outputs(result, out or [], source)
+        write_outputs(result, out or [], source, shapes)
     finally:
         print(summary(result, source))
     if result.stopped_by == "interrupt":

@@ -4,16 +4,25 @@ import math
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import otmodel
 from otmodel.cli.messages import tell
 from otmodel.cli.options import Input, InstanceFlags, SolveFlags, with_flag_groups
+from otmodel.cli.plot import Background
 from otmodel.problem.errors import InputError
 
-_EXTENSIONS = (".csv", ".png", ".svg", ".pdf")
+if TYPE_CHECKING:
+    from otmodel.io.spec import Source
+
+_OF_THE_SWEEP = (".csv", ".png", ".svg", ".pdf")
+_OF_THE_PLAN = (".json", ".html", ".geojson")
+_OUT_HELP = (
+    "The table (.csv), its plot (.png, .svg, .pdf), or the plan with the fewest UAVs "
+    "(.json, .html, .geojson). Repeats."
+)
 
 
 @with_flag_groups(omit=["start", "loads", "sites"])
@@ -21,27 +30,27 @@ def command(
     name: Input,
     posed: InstanceFlags,
     solving: SolveFlags,
-    uavs: Annotated[str, typer.Option(metavar="MIN:MAX", help="The numbers of UAVs to try.")],
+    uavs: Annotated[str, typer.Option(metavar="MIN:MAX", help="The numbers of new UAVs to try.")],
     power_budget: Annotated[
         float | None, typer.Option(metavar="W", help="Name the smallest fleet within this power.")
     ] = None,
-    out: Annotated[
-        list[Path] | None,
-        typer.Option(metavar="FILE", help="The table (.csv) or plot (.png, .svg, .pdf). Repeats."),
-    ] = None,
+    out: Annotated[list[Path] | None, typer.Option(metavar="FILE", help=_OUT_HELP)] = None,
+    background: Background = None,
 ) -> None:
-    """Give the power against the number of UAVs. The time limit is for each number."""
+    """Find the fewest UAVs that keep all rules. The time limit is for each number."""
     from otmodel.cli.inputs import load
     from otmodel.cli.unused import warn_of_unused
     from otmodel.report import studies
     from otmodel.report.grid import write_table
-    from otmodel.report.outputs import require_spare
+    from otmodel.report.outputs import require_outputs, require_spare, write_outputs
 
     counts, paths = _counts(uavs), out or []
     if power_budget is not None and not 0 <= power_budget < math.inf:
         raise InputError(f"--power-budget takes 0 or more watts; got {power_budget:g}")
     instance, source = load(name, replace(posed, uavs=counts[-1]))
-    require_spare(paths, source.files, _EXTENSIONS)
+    require_spare(paths, source.files, _OF_THE_SWEEP + _OF_THE_PLAN)
+    plans = [path for path in paths if path.suffix.lower() in _OF_THE_PLAN]
+    shapes = require_outputs(plans, instance, [], background)
     warn_of_unused(solving.keywords())
     study = otmodel.sweep(
         instance,
@@ -50,17 +59,30 @@ def command(
         **solving.keywords(),
     )
     print(studies.sweep_text(study, power_budget))
+    fewest = study.fewest_uavs(power_budget)
+    if fewest is not None:
+        write_outputs(study.results[fewest], plans, _with_count(source, fewest), shapes)
     for path in paths:
         if path.suffix.lower() == ".csv":
             write_table(study.table, path)
-        elif study.table["power"].isna().all():
-            tell(f"{path} is not written: there is no solution")
-        else:
+        elif path not in plans and study.table["power"].notna().any():
             studies.write_figure(studies.sweep_figure(study, power_budget), path)
+        elif fewest is None:
+            tell(f"{path} is not written: there is no solution")
     if study.interrupted:
         raise KeyboardInterrupt
-    fewest = study.fewest_uavs(math.inf if power_budget is None else power_budget)
     raise typer.Exit(1 if fewest is None else 0)
+
+
+def _with_count(source: "Source", count: int) -> "Source":
+    """As if `solve --uavs` had been given `count`. A sweep's UAVs are equal, so lists shrink."""
+    from otmodel.problem.fleet import EQUIPMENT
+
+    fleet = source.spec.fleet
+    lists = {name: getattr(fleet, name) for name in EQUIPMENT}
+    changes = {name: values[-1] for name, values in lists.items() if isinstance(values, list)}
+    fleet = fleet.model_copy(update={"count": count, **changes})
+    return replace(source, spec=source.spec.model_copy(update={"fleet": fleet}))
 
 
 def _counts(text: str) -> range:

@@ -1,33 +1,44 @@
-"""Power against the number of UAVs."""
+"""Power against the number of UAVs, and the fewest that keep all rules."""
 
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from otmodel.check.evaluation import evaluate
+from otmodel.location.limits import permitted
 from otmodel.methods.solve import solve
 from otmodel.methods.study import Study, result_row
 from otmodel.problem.arguments import require_type
 from otmodel.problem.errors import InputError
-from otmodel.problem.fleet import Fleet
+from otmodel.problem.fleet import MOST_UAVS, Fleet
 from otmodel.problem.instance import Instance
 from otmodel.problem.result import Result
 from otmodel.problem.solution import Solution
 
-_NUMBERS = ("power", "lower_bound", "gap", "seconds")
+_NUMBERS = ("power", "lower_bound", "gap", "seconds", "worst_power", "served")
 
 
 class Sweep(Study[int]):
-    """A row and a result for each number of UAVs."""
+    """A row and a result for each number of new UAVs.
 
-    def fewest_uavs(self, power_budget: float) -> int | None:
-        """The smallest fleet found that needs at most `power_budget` watts, if there is one."""
-        within = self.table["uavs"][self.table["power"] <= power_budget]
+    `worst_power` is the most that one station needs, and `served` the share of the load served.
+    """
+
+    def fewest_uavs(self, power_budget: float | None = None) -> int | None:
+        """The smallest fleet found that keeps all rules, within `power_budget` watts if given."""
+        most = math.inf if power_budget is None else power_budget
+        within = self.table["uavs"][self.table["power"] <= most]
         return None if within.empty else int(within.min())
+
+    def most_ruled_out(self, power_budget: float | None = None) -> int | None:
+        """The largest fleet that is proved too small. A UAV may idle, so no smaller one will do."""
+        counts = [k for k, result in self.results.items() if _is_ruled_out(result, power_budget)]
+        return max(counts, default=None)
 
 
 def sweep(
@@ -39,10 +50,10 @@ def sweep(
 ) -> Sweep:
     """Solve `instance` with each number of `uavs`, and the `options` of `solve`.
 
-    The UAVs must be equal, and free or among candidates. Each solve has the whole time limit, and
-    starts from the solution before it, or else from `start`. A fleet too small to carry the users
-    at any sensible power has the status `overloaded`. `on_start` hears each number as its solve
-    begins.
+    The UAVs must be equal, and free or among candidates. Existing stations are not counted. Each
+    solve has the whole time limit. The first starts from `start`, and the others from the solution
+    before. A fleet too small to carry the users at any sensible power has the status `overloaded`.
+    `on_start` hears each number as its solve begins.
     """
     require_type("the instance", instance, Instance)
     require_type("the numbers of UAVs, such as range(1, 6),", uavs, Iterable)
@@ -58,45 +69,60 @@ def sweep(
             continue
         if on_start is not None:
             on_start(count)
-        if previous is not None:
-            # This method keeps the cells of its start, so it would leave every new UAV idle.
-            keeps_cells = options.get("method") == "location"
-            options["start"] = None if keeps_cells else _with_idle_uavs(resized, previous)
+        # This method keeps the cells of its start, so it would leave every new UAV idle.
+        if previous is not None and options.get("method") != "location":
+            options["start"] = _with_idle_uavs(resized, previous)
+        elif results and not isinstance(options.get("start"), str):
+            options["start"] = None
         result = results[count] = solve(resized, **options)
-        rows.append({"uavs": count} | result_row(result))
+        rows.append({"uavs": count} | result_row(result) | _plan_row(result))
         previous = result.solution or previous
         if result.stopped_by == "interrupt":
             break
-    table = pd.DataFrame(rows, columns=["uavs", "status", *_NUMBERS, "note"])
-    return Sweep(table.astype(dict.fromkeys(_NUMBERS, float)), results)
+    columns = ["uavs", "status", *_NUMBERS[:4], "note", *_NUMBERS[4:]]
+    return Sweep(
+        pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(_NUMBERS, float)), results
+    )
+
+
+def _is_ruled_out(result: Result, power_budget: float | None) -> bool:
+    """No plan needs more than all caps together, so a bound above them is a proof too."""
+    most = min(
+        result.instance.fleet.power_cap.sum(), math.inf if power_budget is None else power_budget
+    )
+    is_over = result.lower_bound is not None and result.lower_bound > most
+    return not result.edited and (result.status == "infeasible" or is_over)
+
+
+def _plan_row(result: Result) -> dict[str, object]:
+    if result.solution is None:
+        return {}
+    scored = evaluate(result.instance, result.solution.positions, result.solution.shares)
+    return {"worst_power": scored.powers.max(), "served": scored.served}
 
 
 def _resized(fleet: Fleet, count: int) -> Fleet:
     if fleet.kind == "fixed":
         raise InputError("a sweep chooses the positions: give the sites as --candidates")
     if not fleet.is_uniform:
-        raise InputError("a sweep needs UAVs with one bandwidth and one load limit")
-    equipment = {"bandwidth": fleet.bandwidth[0], "max_users": fleet.max_users[0]}
-    if fleet.sites is None:
-        assert fleet.altitude is not None
-        level = fleet.common_altitude
-        return Fleet.free(count, altitude=fleet.altitude, common_altitude=level, **equipment)
-    if count > len(fleet.sites):
-        raise InputError(f"{count} UAVs need as many candidates; there are {len(fleet.sites)}")
-    return Fleet.among(fleet.sites, count, **equipment)
+        raise InputError("a sweep needs UAVs with one bandwidth, one load limit and one power cap")
+    most = MOST_UAVS - len(fleet.existing)
+    if not isinstance(count, Integral) or not 1 <= count <= most:
+        raise InputError(f"the number of UAVs must be a whole number in 1..{most}: {count}")
+    if fleet.sites is not None and count > (usable := fleet.is_usable[fleet.new].sum()):
+        raise InputError(f"{count} UAVs need as many candidates; there are {usable} to use")
+    return fleet.resized(count)
 
 
 def _with_idle_uavs(instance: Instance, smaller: Solution) -> Solution:
     """The same cells, so the same power, with the new UAVs where the users are worst off."""
-    positions, shares = smaller.positions, smaller.shares
-    missing = instance.fleet.count - len(positions)
-    worst = shares.point[np.argsort(-evaluate(instance, positions, shares).losses)[:missing]]
-    ground, candidates = instance.users.xy[np.resize(worst, missing)], instance.fleet.sites
-    if candidates is None:
-        added = np.column_stack([ground, np.full(missing, positions[0, 2])])
-    else:
-        vacant = candidates.tolist()
-        for position in positions.tolist():
-            vacant.remove(position)
-        added = np.array(sorted(vacant, key=lambda site: math.dist(site[:2], ground[0]))[:missing])
+    fleet, positions, shares = instance.fleet, smaller.positions, smaller.shares
+    missing, scored = fleet.count - len(positions), evaluate(instance, positions, shares)
+    worst = shares.point[np.argsort(-scored.losses)[:missing]]
+    ground = instance.users.xy[np.resize(worst, missing)]
+    if fleet.sites is None:
+        added = np.column_stack([ground, np.full(missing, positions[-1, 2])])
+        return Solution(permitted(fleet, np.vstack([positions, added])), shares)
+    vacant = fleet.sites[np.setdiff1d(np.flatnonzero(fleet.is_usable), scored.sites)]
+    added = vacant[np.argsort(np.hypot(*(vacant[:, :2] - ground[0]).T), kind="stable")[:missing]]
     return Solution(np.vstack([positions, added]), shares)

@@ -1,4 +1,4 @@
-"""The result as GeoJSON in WGS84: a point for each UAV, and a polygon for each cell."""
+"""The result as GeoJSON in WGS84: stations, their cells, the users left out, and the areas."""
 
 import json
 from pathlib import Path
@@ -15,31 +15,55 @@ from otmodel.problem.arrays import Floats
 from otmodel.problem.result import Result
 from otmodel.problem.solution import Solution
 from otmodel.problem.users import Frame, Users
-from otmodel.report.cells import Canvas
-from otmodel.report.scores import score, solution_of
+from otmodel.report.cells import NOBODY, Canvas
+from otmodel.report.plan import Plan, dbm
 
 # Up to this count, each point lies in its own UAV's polygon. More are thinned to a pixel each.
 MOST_EXACT_POINTS = 50_000
 
 
-def write_geojson(result: Result, path: Path, _source: object = None) -> None:
+def write_geojson(result: Result, path: Path, _source: object, _background: object) -> None:
     """A cell is the ground that is nearer to one of its users than to any other user."""
-    users, solution, scored = result.instance.users, solution_of(result), score(result)
-    places = to_map(solution.positions[:, :2], users.frame, WGS84)
-    facts = [
-        {"uav": uav, "altitude": altitude, "users": scored.loads[uav], "power": scored.powers[uav]}
-        for uav, altitude in enumerate(solution.positions[:, 2])
+    plan, users, airspace = Plan.of(result), result.instance.users, result.instance.fleet.airspace
+    facts, frame = _station_facts(plan), users.frame
+    features = [
+        _feature(_on_earth(cell, frame), {"kind": "cell", **facts[uav]})
+        for uav, cell in _cells(users, plan.solution).items()
+        if uav != NOBODY
     ]
-    cells = [
-        _feature(_on_earth(cell, users.frame), {"kind": "cell", **facts[uav]})
-        for uav, cell in _cells(users, solution).items()
+    places = to_map(plan.solution.positions[:, :2], frame, WGS84)
+    for place, fact in zip(places, facts, strict=True):
+        features.append(_feature(shapely.Point(place), {"kind": "uav", **fact}))
+    places = to_map(users.xy[plan.left_out], frame, WGS84)
+    for place, point in zip(places, plan.left_out.tolist(), strict=True):
+        missed = {"kind": "unserved", "point": point, "users": plan.unserved[point]}
+        features.append(_feature(shapely.Point(place), missed))
+    for kind, area in (("no-fly", airspace.no_fly), ("fly-within", airspace.fly_within)):
+        if area is not None:
+            # An edge that is straight on the plane is not so in degrees.
+            bent = _on_earth(area.segmentize(area.length / 200), frame)
+            features.append(_feature(bent, {"kind": kind}))
+    lines = ",\n".join(json.dumps(feature, allow_nan=False) for feature in features)
+    write_text(path, f'{{"type": "FeatureCollection", "features": [\n{lines}\n]}}\n')
+
+
+def _station_facts(plan: Plan) -> list[dict[str, Any]]:
+    scored = plan.scored
+    figures = {
+        "altitude": plan.solution.positions[:, 2],
+        "users": scored.users,
+        "power": scored.powers,
+        "load": scored.loads,
+        "power_dbm": dbm(scored.powers),
+        "max_power": plan.caps,
+        "worst_loss_db": plan.worst_losses,
+        "farthest": plan.farthest,
+    }
+    return [
+        {"uav": uav, "name": plan.names[uav] or None, "existing": bool(plan.is_existing[uav])}
+        | {key: None if np.isnan(values[uav]) else values[uav] for key, values in figures.items()}
+        for uav in range(len(plan))
     ]
-    uavs = [
-        _feature(shapely.Point(place), {"kind": "uav", **fact})
-        for place, fact in zip(places, facts, strict=True)
-    ]
-    features = ",\n".join(json.dumps(feature, allow_nan=False) for feature in cells + uavs)
-    write_text(path, f'{{"type": "FeatureCollection", "features": [\n{features}\n]}}\n')
 
 
 def _cells(users: Users, solution: Solution) -> dict[int, Any]:

@@ -1,16 +1,17 @@
-"""The map of users, cells and UAVs."""
+"""The map of users, cells, stations and areas."""
 
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import PathPatch
+from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path as Outline
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 from matplotlib.transforms import offset_copy
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from scipy.ndimage import gaussian_filter
@@ -19,54 +20,48 @@ from otmodel.io.atomic import atomic_path
 from otmodel.problem.arguments import require_type
 from otmodel.problem.arrays import Floats
 from otmodel.problem.result import Result
-from otmodel.problem.solution import Solution
-from otmodel.problem.users import Users
+from otmodel.report.background import read_background
 from otmodel.report.cells import Canvas, CellRaster, dot_areas
-from otmodel.report.scores import solution_of
-from otmodel.report.wording import axis_titles, headline, length_unit
+from otmodel.report.layers import Layer, layers
+from otmodel.report.plan import Plan
+from otmodel.report.view import View
+from otmodel.report.wording import headline, station_label
 
-# Above these counts, users become an image, and UAVs lose first their altitudes, then their labels.
+# Above these counts, users become an image, and stations lose first their altitudes, then
+# their labels.
 MOST_DOTS = 30_000
 MOST_ALTITUDES = 12
 MOST_LABELS = 100
 
-_UAV: dict[str, Any] = {"marker": "^", "edgecolors": "black", "zorder": 4}
+_KEY: dict[str, Any] = {"color": "0.3", "linestyle": ""}
 
 
-def plot_map(result: Result, ax: Axes | None = None) -> Axes:
-    """Draw on `ax`, or on a new pyplot figure. The data are in the metres of `Users.xy`."""
+def plot_map(
+    result: Result, ax: Axes | None = None, *, background: str | Path | None = None
+) -> Axes:
+    """Draw on `ax`, or on a new pyplot figure, over the layer in the GIS file `background`.
+
+    The data are in the metres of `Users.xy`, even where the ticks are in degrees.
+    """
     require_type("the result", result, Result)
-    users, fleet, solution = result.instance.users, result.instance.fleet, solution_of(result)
+    plan, shapes = Plan.of(result), read_background(background, result.instance.users)
     if ax is None:
         from matplotlib import pyplot
 
         ax = pyplot.figure(layout="constrained").add_subplot()
-    cells = CellRaster.of(users, solution)
-    _draw_cells(ax, cells)
-    (_draw_dots if len(users) <= MOST_DOTS else _draw_density)(ax, users, solution, cells)
-    if fleet.kind == "among" and fleet.sites is not None:
-        ax.scatter(
-            fleet.sites[:, 0], fleet.sites[:, 1], s=18, marker="x", color="black", linewidths=0.7
-        )
-    _draw_uavs(ax, users, solution, cells)
-    _draw_frame(ax, users, cells.canvas)
-    ax.set_title(headline(result), fontsize="medium")
+    _draw(ax, plan, shapes)
     return ax
 
 
-def write_map(result: Result, path: Path, _source: object = None) -> None:
+def write_map(result: Result, path: Path, _source: object, background: Any) -> None:
     """As PNG, SVG or PDF, by the extension."""
     figure = Figure(figsize=(9, 8))
-    ax = plot_map(result, figure.add_subplot())
-    key = [("o", "users, in their cell's colour"), ("^", "UAV: index, altitude; white if idle")]
-    key += [("x", "candidate")] if result.instance.fleet.kind == "among" else []
-    marks = [Line2D([], [], color="0.3", ls="", marker=mark, label=text) for mark, text in key]
-    below = offset_copy(ax.transAxes, figure, y=-38, units="points")
+    ax = figure.add_subplot()
     ax.legend(
-        handles=marks,
+        handles=_draw(ax, Plan.of(result), background),
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
-        bbox_transform=below,
+        bbox_transform=offset_copy(ax.transAxes, figure, y=-38, units="points"),
         ncols=3,
         frameon=False,
         fontsize="small",
@@ -75,50 +70,114 @@ def write_map(result: Result, path: Path, _source: object = None) -> None:
         figure.savefig(draft, dpi=150, bbox_inches="tight")
 
 
+def _draw(ax: Axes, plan: Plan, background: Any) -> list[Any]:
+    """Returns the entries of a legend."""
+    users, fleet = plan.instance.users, plan.instance.fleet
+    cells = CellRaster.of(users, plan.solution)
+    _draw_cells(ax, cells)
+    key = (_draw_dots if len(users) <= MOST_DOTS else _draw_density)(ax, plan, cells)
+    if fleet.kind == "among" and fleet.sites is not None:
+        x, y, _ = fleet.sites[fleet.new].T
+        ax.scatter(x, y, s=18, marker="x", color="black", linewidths=0.7)
+        key.append(Line2D([], [], marker="x", label="candidate", **_KEY))
+    key += _draw_stations(ax, plan, cells)
+    key += [_draw_layer(ax, layer) for layer in layers(fleet.airspace, background, cells.canvas)]
+    _label_stations(ax, plan, cells.canvas)
+    _draw_frame(ax, View(cells.canvas, users.frame))
+    ax.set_title(headline(plan), fontsize="medium")
+    return key
+
+
 def _draw_cells(ax: Axes, cells: CellRaster) -> None:
     for uav, rings in cells.outlines().items():
         if rings:
-            outline = Outline.make_compound_path(*(Outline(ring, closed=True) for ring in rings))
             fill = to_rgba(cells.colours[uav], 0.14)
-            ax.add_artist(PathPatch(outline, facecolor=fill, edgecolor="0.55", linewidth=0.5))
+            ax.add_artist(_patch(rings, facecolor=fill, edgecolor="0.55", linewidth=0.5))
 
 
-def _draw_dots(ax: Axes, users: Users, solution: Solution, cells: CellRaster) -> None:
-    colours = to_rgba_array(cells.colours)[solution.assignment]
-    many = len(users) > 5000
-    x, y = users.xy.T
-    ax.scatter(x, y, s=dot_areas(users.weights), c=colours, linewidths=0, zorder=2, rasterized=many)
+def _patch(rings: list[Floats], **style: Any) -> PathPatch:
+    outline = Outline.make_compound_path(*(Outline(ring, closed=True) for ring in rings))
+    return PathPatch(outline, **style)
 
 
-def _draw_density(ax: Axes, users: Users, solution: Solution, cells: CellRaster) -> None:
+def _draw_layer(ax: Axes, layer: Layer) -> Any:
+    style: dict[str, Any] = {"edgecolor": layer.colour, "linewidth": layer.width, "zorder": 1.5}
+    if layer.is_filled:
+        style |= {"facecolor": to_rgba(layer.colour, 0.1), "hatch": "//"}
+        ax.add_artist(_patch(layer.lines, **style))
+        return Patch(label=layer.label, **style)
+    ax.add_collection(LineCollection(layer.lines, **style), autolim=False)
+    ax.plot(*layer.points.T, "+", color=layer.colour, markersize=4, zorder=1.5)
+    return Line2D([], [], color=layer.colour, linewidth=layer.width, label=layer.label)
+
+
+def _draw_dots(ax: Axes, plan: Plan, cells: CellRaster) -> list[Any]:
+    """A point that is left out has a ring, and is hollow unless some of it is served."""
+    users, missed = plan.instance.users, plan.left_out
+    colours = to_rgba_array([*cells.colours, "none"])[plan.solution.assignment]
+    (x, y), areas = users.xy.T, dot_areas(users.weights)
+    style: dict[str, Any] = {"zorder": 2, "rasterized": len(users) > 5000}
+    ax.scatter(x, y, s=areas, c=colours, linewidths=0, **style)
+    key = [Line2D([], [], marker="o", label="users, in their cell's colour", **_KEY)]
+    if len(missed):
+        widths = np.sqrt(areas[missed]).clip(max=6) / 5
+        style |= {"facecolors": "none", "edgecolors": "black", "linewidths": widths}
+        ax.scatter(x[missed], y[missed], s=1.5 * areas[missed], **style)
+        key.append(Line2D([], [], marker="o", fillstyle="none", label="users left out", **_KEY))
+    return key
+
+
+def _draw_density(ax: Axes, plan: Plan, cells: CellRaster) -> list[Any]:
     """Each pixel has the colour of its heaviest point, and more ink the more users it holds."""
+    users = plan.instance.users
     canvas = Canvas.around(users.xy, int(min(np.sqrt(len(users)) * 0.8, 600)))
     pixel, points = canvas.pixel(users.xy), canvas.heaviest(users)
-    size = canvas.shape[0] * canvas.shape[1]
+    size, owner = canvas.shape[0] * canvas.shape[1], plan.solution.assignment[points]
     # A lattice puts one row of points in some pixels and two in others; a mean hides that.
     mass = gaussian_filter(np.bincount(pixel, users.weights, size).reshape(canvas.shape), 1.5)
     image = np.zeros((size, 4))
-    image[pixel[points]] = to_rgba_array(cells.colours)[solution.assignment[points]]
+    image[pixel[points]] = to_rgba_array([*cells.colours, "none"])[owner]
     image[:, 3] *= np.sqrt(mass.ravel() / np.quantile(mass[mass > 0], 0.99)).clip(0.1, 1)
+    image[pixel[plan.left_out]] = to_rgba("black", 0.8)
     pixels = image.reshape(*canvas.shape, 4)
     ax.imshow(pixels, extent=canvas.extent, origin="lower", interpolation="nearest", zorder=0.5)
+    key: list[Any] = [Line2D([], [], marker="o", label="users, in their cell's colour", **_KEY)]
+    return key + [Patch(color="black", label="users left out")] * bool(len(plan.left_out))
 
 
-def _draw_uavs(ax: Axes, users: Users, solution: Solution, cells: CellRaster) -> None:
-    positions, count = solution.positions, len(solution.positions)
-    is_busy = solution.shares.totals(users.weights, count) > 0
-    fills = np.where(is_busy, cells.colours, "white").tolist()
-    ax.scatter(positions[:, 0], positions[:, 1], s=110 if count <= 30 else 45, c=fills, **_UAV)
+def _draw_stations(ax: Axes, plan: Plan, cells: CellRaster) -> list[Any]:
+    positions, key = plan.solution.positions, []
+    fills = np.where(plan.scored.users > 0, cells.colours, "white")
+    style: dict[str, Any] = {
+        "s": 110 if len(plan) <= 30 else 45,
+        "edgecolors": "black",
+        "zorder": 4,
+    }
+    for these, mark, label in (
+        (~plan.is_existing, "^", "UAV and its altitude; white if idle"),
+        (plan.is_existing, "s", "existing station"),
+    ):
+        if these.any():
+            x, y, _ = positions[these].T
+            ax.scatter(x, y, c=fills[these].tolist(), marker=mark, **style)
+            key.append(Line2D([], [], marker=mark, label=label, **_KEY))
     for uav, line in cells.tethers(positions).items():
         ax.plot(*line.T, color=cells.colours[uav], linewidth=1.2, linestyle="dashed", zorder=3)
-    if count > MOST_LABELS:
+    return key
+
+
+def _label_stations(ax: Axes, plan: Plan, canvas: Canvas) -> None:
+    if len(plan) > MOST_LABELS:
         return
-    has_altitudes = count <= MOST_ALTITUDES
-    label_size = np.array([55, 20] if has_altitudes else [20, 18]) * cells.canvas.step
+    positions, is_roomy = plan.solution.positions, len(plan) <= MOST_ALTITUDES
+    labels = [station_label(plan, station) for station in range(len(plan))]
+    if is_roomy:
+        labels = [f"{label}: {h:.0f} m" for label, h in zip(labels, positions[:, 2], strict=True)]
+    label_size = np.array([6 + 6 * max(map(len, labels)), 20]) * canvas.step
+    is_short = not is_roomy and not any(plan.names)
     for group in _crowds(positions[:, :2], label_size):
-        labels = [f"{i}: {positions[i, 2]:.0f} m" if has_altitudes else str(i) for i in group]
         ax.annotate(
-            ("\n" if has_altitudes else ", ").join(labels),
+            (", " if is_short else "\n").join(labels[station] for station in group),
             (positions[group, 0].mean(), positions[group, 1].max()),
             xytext=(0, 8),
             textcoords="offset points",
@@ -127,6 +186,8 @@ def _draw_uavs(ax: Axes, users: Users, solution: Solution, cells: CellRaster) ->
             fontsize="small",
             bbox={"boxstyle": "round,pad=0.1", "color": "white", "alpha": 0.8},
             zorder=5,
+            parse_math=False,
+            usetex=False,
         )
 
 
@@ -140,24 +201,26 @@ def _crowds(xy: Floats, label_size: Floats) -> list[list[int]]:
     return [sorted(group, key=lambda uav: xy[uav, 0]) for group in groups]
 
 
-def _draw_frame(ax: Axes, users: Users, canvas: Canvas) -> None:
-    west, east, south, north = canvas.extent
-    unit, metres = length_unit(max(east - west, north - south))
-    across, up = axis_titles(users, unit)
+def _draw_frame(ax: Axes, view: View) -> None:
+    (west, east, south, north), (across, up) = view.canvas.extent, view.titles
     ax.set(xlim=(west, east), ylim=(south, north), xlabel=across, ylabel=up, aspect="equal")
-    for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value / metres + 0:.10g}"))
-    room = (east - west) / 5
-    decade = 10 ** np.floor(np.log10(room))
-    length = max(step * decade for step in (1, 2, 5) if step * decade <= room * (1 + 1e-9))
-    label = f"{length / metres:g} {unit}"
+    for k, (axis, end) in enumerate([(ax.xaxis, (east, south)), (ax.yaxis, (west, north))]):
+        if view.in_degrees:
+            axis.set_ticks(*_degree_ticks(view, np.linspace((west, south), end), k))
+        else:
+            axis.set_major_formatter(FuncFormatter(lambda m, _: f"{m / view.unit[1] + 0:.10g}"))
+    thickness = 1.5 * view.canvas.step
     ax.add_artist(
         AnchoredSizeBar(
-            ax.transData,
-            length,
-            label,
-            "lower left",
-            frameon=False,
-            size_vertical=1.5 * canvas.step,
+            ax.transData, *view.scale_bar, "lower left", frameon=False, size_vertical=thickness
         )
     )
+
+
+def _degree_ticks(view: View, edge: Floats, axis: int) -> tuple[Floats, list[str]]:
+    """Where round longitudes (`axis` 0) or latitudes (1) meet an `edge` of the map, and labels."""
+    degrees = view.on_axes(edge)[:, axis]
+    ticks = np.array(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(degrees[0], degrees[-1]))
+    ticks = ticks[(ticks >= degrees[0]) & (ticks <= degrees[-1])]
+    labels = [f"{round((tick + 180) % 360 - 180, 9) + 0:.10g}" for tick in ticks]
+    return np.interp(ticks, degrees, edge[:, axis]), labels

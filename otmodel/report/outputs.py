@@ -4,34 +4,53 @@ import logging
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from pkgutil import resolve_name
+from typing import Any
 
 from otmodel.io.atomic import require_extension, require_writable
-from otmodel.io.files import require_extra
+from otmodel.io.files import require_extra, warn
 from otmodel.io.spec import Source
 from otmodel.problem.arguments import require_type
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
 from otmodel.problem.result import Result
+from otmodel.report.background import read_background
 
-# Each takes (result, path, source). They load on demand, since most need a large package.
+# Each takes (result, path, source, background). They load on demand: most need a large package.
 _WRITERS = {
-    ".json": "otmodel.io.result_file:write_result",
+    ".json": "otmodel.report.outputs:_write_result",
     ".csv": "otmodel.report.rows:write_rows",
     ".geojson": "otmodel.report.geojson:write_geojson",
     **dict.fromkeys((".png", ".svg", ".pdf"), "otmodel.report.map:write_map"),
     ".html": "otmodel.report.page:write_page",
 }
+_MAPS = (".png", ".svg", ".pdf", ".html")
 
 
-def save(result: Result, path: str | Path) -> None:
-    """Write `result` as .json, .csv, .geojson, .png, .svg, .pdf or .html."""
+def save(result: Result, path: str | Path, *, background: str | Path | None = None) -> None:
+    """Write `result` as .json, .csv, .geojson, .png, .svg, .pdf or .html.
+
+    A map is drawn over the layer in the GIS file `background`.
+    """
     require_type("the result", result, Result)
-    require_outputs([Path(path)], result.instance, [])
-    _write(result, Path(path), None)
+    shapes = require_outputs([Path(path)], result.instance, [], background)
+    _write(result, Path(path), None, shapes)
 
 
-def require_outputs(paths: Sequence[Path], instance: Instance, inputs: Iterable[Path]) -> None:
-    """Raise before a solve whatever would keep its result from being written."""
+def require_outputs(
+    paths: Sequence[Path],
+    instance: Instance,
+    inputs: Iterable[Path],
+    background: str | Path | None = None,
+) -> Any:
+    """Raise before a solve whatever would keep its result from being written.
+
+    Returns the shapes in the file `background`, for `write_outputs`.
+    """
+    shapes = read_background(background, instance.users)
+    if background is not None:
+        inputs = [*inputs, Path(background)]
+        if not any(path.suffix.lower() in _MAPS for path in paths):
+            warn(f"--background has no effect: it is for maps of a plan, in {', '.join(_MAPS)}")
     require_spare(paths, inputs, list(_WRITERS))
     for path in paths:
         kind = path.suffix.lower()
@@ -41,6 +60,7 @@ def require_outputs(paths: Sequence[Path], instance: Instance, inputs: Iterable[
             require_extra("gis", f"writing {path}")
             if instance.users.frame is None:
                 raise InputError(f"cannot write {path}: the users are on no map; give --crs")
+    return shapes
 
 
 def require_spare(paths: Sequence[Path], inputs: Iterable[Path], kinds: Sequence[str] = ()) -> None:
@@ -55,14 +75,22 @@ def require_spare(paths: Sequence[Path], inputs: Iterable[Path], kinds: Sequence
                 raise InputError(f"cannot write {path}: it is an input, and would be lost")
 
 
-def write_outputs(result: Result, paths: Sequence[Path], source: Source) -> None:
+def write_outputs(
+    result: Result, paths: Sequence[Path], source: Source, background: Any = None
+) -> None:
     """The result file first, since the others can be made from it, and only it if unsolved."""
     for path in sorted(paths, key=lambda path: path.suffix.lower() != ".json"):
         if result.solution is not None or path.suffix.lower() == ".json":
-            _write(result, path, source)
+            _write(result, path, source, background)
         else:
             logging.getLogger("otmodel").info("%s is not written: there is no solution", path)
 
 
-def _write(result: Result, path: Path, source: Source | None) -> None:
-    resolve_name(_WRITERS[path.suffix.lower()])(result, path, source)
+def _write(result: Result, path: Path, source: Source | None, background: Any) -> None:
+    resolve_name(_WRITERS[path.suffix.lower()])(result, path, source, background)
+
+
+def _write_result(result: Result, path: Path, source: Source | None, _background: object) -> None:
+    from otmodel.io.result_file import write_result
+
+    write_result(result, path, source)

@@ -1,25 +1,22 @@
-"""The report as one HTML file that needs no network. Its charts use SVG, as WebGL is often off."""
+"""The report as one HTML file that needs no network: first the plan, and last its proof."""
 
+from collections.abc import Iterable
 from html import escape
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from plotly import graph_objects as go
 from plotly.offline import get_plotlyjs
 
 import otmodel
 from otmodel.io.atomic import write_text
-from otmodel.io.geo.points import merge, squares
-from otmodel.io.geo.projection import to_map
 from otmodel.io.spec import Source
-from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.result import Result
-from otmodel.problem.users import Users
-from otmodel.report.cells import PALETTE, CellRaster, dot_areas
-from otmodel.report.scores import score, solution_of
-from otmodel.report.summary import facts_html, uavs_html
-from otmodel.report.wording import axis_titles, headline, length_unit
+from otmodel.report import briefing
+from otmodel.report.charts import map_chart, progress_chart
+from otmodel.report.plan import Plan
+from otmodel.report.rows import point_names
+from otmodel.report.summary import facts
+from otmodel.report.tables import facts_html, left_out_table, station_table, table_html
 
 _PAGE = """<!DOCTYPE html>
 <html lang="en">
@@ -36,8 +33,11 @@ h1 {{ margin-bottom: 0; overflow-wrap: anywhere; }}
 h2 {{ margin: 1.4em 0 0.4em; }}
 table {{ border-collapse: collapse; font-variant-numeric: tabular-nums; }}
 th, td {{ padding: 0.3em 0.8em; border-bottom: 1px solid #ddd; text-align: right; }}
-.facts th {{ white-space: nowrap; vertical-align: top; }}
-caption {{ display: none; }}
+.facts th, .assumptions th {{ white-space: nowrap; vertical-align: top; }}
+.lead {{ font-size: 1.15em; }}
+.wide {{ overflow-x: auto; }}
+thead th {{ vertical-align: bottom; }}
+.uavs th, .uavs td {{ padding: 0.3em 0.55em; }}
 .note {{ color: #555; }}
 </style>
 <script>{plotly}</script>
@@ -45,14 +45,23 @@ caption {{ display: none; }}
 <body>
 <main>
 <h1>{title}</h1>
-<p>{headline}</p>
+<p class="lead">{opening}</p>
+<h2>Stations</h2>
+<div class="wide">{stations}</div>
+<p class="note">Altitudes are above the ground. A station's power is for all its users together.
+Its worst link is the largest path loss to one of them.</p>
 {map}
-<p class="note">Drag to move, scroll to zoom, and point at a user or a UAV for its figures.
-The ground is shaded for the UAV of the nearest user.</p>
-<h2>What was found, and what was proved</h2>
+<p class="note">Drag to move, scroll to zoom, and point at a user or a station for its figures.
+The ground has the colour of the station that serves the nearest user.</p>
+<h2>Who is left out</h2>
+{left_out}
+<h2>Rules</h2>
+<ul>{rules}</ul>
+<h2>Assumptions</h2>
+{assumptions}
+<h2>Could another plan need less power?</h2>
+<p>{quality} The rest of this page is for those who want to check that.</p>
 {facts}
-<h2>UAVs</h2>
-{uavs}
 <h2>Power and bound over time</h2>
 {progress}
 <p class="note">Made with otmodel {version}.</p>
@@ -61,30 +70,41 @@ The ground is shaded for the UAV of the nearest user.</p>
 </html>
 """
 
-# A browser zooms smoothly with this many dots. Beyond it, one dot stands for several points.
-MOST_DOTS = 12_000
-
-_LAYOUT = {
-    "template": "simple_white",
-    "margin": {"l": 60, "r": 10, "t": 30, "b": 50},
-    "hoverlabel": {"bgcolor": "white", "font": {"color": "black"}},
-    "legend": {"orientation": "h", "y": 1, "yanchor": "bottom"},
-}
+MOST_LEFT_OUT = 25
 
 
-def write_page(result: Result, path: Path, source: Source | None = None) -> None:
-    name = result.instance.name or (Path(source.name).name if source else "UAV plan")
+def write_page(result: Result, path: Path, source: Source | None, background: Any) -> None:
+    plan = Plan.of(result)
+    name = result.instance.name or "UAV plan" + (f" for {Path(source.name).name}" if source else "")
     page = _PAGE.format(
         title=escape(name),
-        headline=escape(headline(result)),
         plotly=get_plotlyjs(),
-        map=_embedded(map_chart(result), "map", zooms_on_scroll=True),
-        facts=facts_html(result, source),
-        uavs=uavs_html(result),
+        opening=escape(" ".join(briefing.opening(plan))),
+        stations=table_html(station_table(plan), "uavs"),
+        map=_embedded(map_chart(plan, background), "map", zooms_on_scroll=True),
+        left_out=_left_out(plan, source),
+        rules=_tagged("li", briefing.kept_rules(plan.instance)),
+        assumptions=facts_html(briefing.assumptions(plan), "assumptions"),
+        quality=escape(briefing.quality(result)),
+        facts=facts_html(facts(result, plan, source)),
         progress=_embedded(progress_chart(result), "progress", zooms_on_scroll=False),
         version=escape(otmodel.__version__),
     )
     write_text(path, page)
+
+
+def _left_out(plan: Plan, source: Source | None) -> str:
+    words, points = [briefing.left_out_words(plan)], plan.left_out[:MOST_LEFT_OUT]
+    if len(plan.left_out) > MOST_LEFT_OUT:
+        words.append(f"These {MOST_LEFT_OUT} points are the largest. The CSV output has them all.")
+    if not len(points):
+        return _tagged("p", words)
+    table = left_out_table(plan, points, point_names(source, points))
+    return f'{_tagged("p", words)}<div class="wide">{table_html(table, "left-out")}</div>'
+
+
+def _tagged(tag: str, texts: Iterable[str]) -> str:
+    return "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts)
 
 
 def _embedded(chart: Any, name: str, *, zooms_on_scroll: bool) -> str:
@@ -94,120 +114,3 @@ def _embedded(chart: Any, name: str, *, zooms_on_scroll: bool) -> str:
         "modeBarButtons": [["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "resetScale2d", "toImage"]],
     }
     return str(chart.to_html(config, include_plotlyjs=False, full_html=False, div_id=name))
-
-
-def map_chart(result: Result) -> go.Figure:
-    users, solution, fleet = result.instance.users, solution_of(result), result.instance.fleet
-    cells = CellRaster.of(users, solution)
-    unit, metres = length_unit(cells.canvas.step * max(cells.canvas.shape))
-    traces = [_users(users, solution.assignment, cells, metres), _uavs(result, cells, metres)]
-    if fleet.kind == "among" and fleet.sites is not None:
-        x, y = fleet.sites[:, :2].T / metres
-        marker = {"symbol": "x-thin", "line": {"width": 1, "color": "black"}}
-        traces.insert(1, go.Scatter(x=x, y=y, mode="markers", marker=marker, name="candidates"))
-    west, east, south, north = np.array(cells.canvas.extent) / metres
-    across, up = axis_titles(users, unit)
-    return go.Figure(traces, _LAYOUT).update_layout(
-        height=720 if north - south > 0.65 * (east - west) else 560,
-        dragmode="pan",
-        shapes=[
-            _cell(rings, cells.colours[uav], metres) for uav, rings in cells.outlines().items()
-        ],
-        xaxis={"title": across, "range": [west, east], "exponentformat": "none"},
-        yaxis={"title": up, "range": [south, north], "exponentformat": "none", "scaleanchor": "x"},
-    )
-
-
-def progress_chart(result: Result) -> go.Figure:
-    """The best power and bound over time."""
-    steps = [*result.history, (result.seconds, result.power, result.lower_bound)]
-    seconds, *series = np.array(steps, dtype=np.float64).T
-    series[1][series[1] == 0] = np.nan  # a bound of 0 says nothing, and would flatten the rest
-    traces = [
-        go.Scatter(
-            x=seconds,
-            y=watts,
-            name=name,
-            mode="lines+markers",
-            line={"shape": "hv", "color": colour},
-        )
-        for name, watts, colour in zip(("power", "lower bound"), series, PALETTE, strict=False)
-        if np.isfinite(watts).any()
-    ]
-    # A first solution can be many times worse than the last.
-    is_wide = np.nanmax(series[0]) > 10 * np.nanmin(series[0]) > 0
-    return go.Figure(traces, _LAYOUT).update_layout(
-        height=340,
-        showlegend=True,
-        xaxis={"title": "seconds", "rangemode": "tozero"},
-        yaxis={"title": "W", "type": "log" if is_wide else "linear", "exponentformat": "e"},
-    )
-
-
-def _users(users: Users, assignment: Ints, cells: CellRaster, metres: float) -> go.Scatter:
-    xy, weights, uav = _dots(users, assignment, cells.canvas.step)
-    colour = np.array([PALETTE.index(colour) for colour in cells.colours])[uav]
-    return go.Scatter(
-        x=xy[:, 0] / metres,
-        y=xy[:, 1] / metres,
-        mode="markers",
-        name="users" if len(xy) == len(users) else f"users, drawn as {len(xy):,} merged dots",
-        marker={
-            "size": 1.5 * np.sqrt(dot_areas(weights)),
-            "color": colour,
-            "colorscale": list(PALETTE),
-            "cmin": 0,
-            "cmax": len(PALETTE) - 1,
-            "opacity": 1,
-            "line": {"width": 0},
-        },
-        customdata=np.column_stack([to_map(xy, users.frame), weights, uav]),
-        hovertemplate="%{customdata[2]:,.4~g} users of UAV %{customdata[3]}<br>"
-        "at %{customdata[0]:.9~g}, %{customdata[1]:.9~g}<extra></extra>",
-    )
-
-
-def _dots(users: Users, assignment: Ints, side: float) -> tuple[Floats, Floats, Ints]:
-    """The points, merged within cells on ever larger squares until they are few enough."""
-    xy, weights, uav = users.xy, users.weights, assignment
-    while len(xy) > MOST_DOTS:
-        groups = squares(users.xy, side) * (assignment.max() + 1) + assignment
-        xy, weights, dot = merge(users.xy, users.weights, groups)
-        uav = np.empty(len(xy), dtype=np.int64)
-        uav[dot] = assignment
-        side *= max(1.15, np.sqrt(len(xy) / MOST_DOTS))
-    return xy, weights, uav
-
-
-def _uavs(result: Result, cells: CellRaster, metres: float) -> go.Scatter:
-    positions, scored = solution_of(result).positions, score(result)
-    return go.Scatter(
-        x=positions[:, 0] / metres,
-        y=positions[:, 1] / metres,
-        mode="markers+text",
-        name="UAVs",
-        text=[str(uav) for uav in range(len(positions))],
-        textposition="top center",
-        textfont={"color": "black", "shadow": "auto"},
-        marker={
-            "symbol": "triangle-up",
-            "size": 17,
-            "color": np.where(scored.loads > 0, cells.colours, "white").tolist(),
-            "line": {"width": 1.5, "color": "black"},
-        },
-        customdata=np.column_stack([positions[:, 2], scored.loads, scored.powers]),
-        hovertemplate="UAV %{text} at %{customdata[0]:.0f} m<br>"
-        "%{customdata[1]:,.5~g} users, %{customdata[2]:.4~g} W<extra></extra>",
-    )
-
-
-def _cell(rings: list[Floats], colour: str, metres: float) -> dict[str, Any]:
-    loops = ("L".join(f"{x:.10g},{y:.10g}" for x, y in ring[::2] / metres) for ring in rings)
-    return {
-        "type": "path",
-        "path": "".join(f"M{loop}Z" for loop in loops),
-        "fillcolor": colour,
-        "opacity": 0.18,
-        "line": {"width": 1.5, "color": "black"},
-        "layer": "below",
-    }

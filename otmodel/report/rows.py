@@ -8,23 +8,25 @@ import numpy as np
 import pandas as pd
 from pydantic_core import to_json
 
-from otmodel.io.atomic import write_text
+from otmodel.io.atomic import inert, write_text
 from otmodel.io.files import sha256, warn
 from otmodel.io.geo.points import RowLinks
 from otmodel.io.geo.projection import is_geographic, to_map
 from otmodel.io.readers.registry import read_table
+from otmodel.io.readers.table import Table
 from otmodel.io.spec import Source
+from otmodel.problem.arrays import Ints
 from otmodel.problem.result import Result
 from otmodel.problem.users import Users
 from otmodel.report.grid import inert_column
-from otmodel.report.scores import score, solution_of
+from otmodel.report.plan import Plan, dbm, decibels
 
 _BLOCK_ROWS = 50_000
 
 
-def write_rows(result: Result, path: Path, source: Source | None = None) -> None:
+def write_rows(result: Result, path: Path, source: Source | None, _background: object) -> None:
     """Where the points did not come from rows, such as a raster's, there is a row per point."""
-    points = _point_columns(result)
+    points = _point_columns(Plan.of(result))
     table = None if source is None else _input_rows(source)
     if table is None or source is None or source.links is None:
         table = pd.concat([_positions(result.instance.users), points], axis=1)
@@ -48,38 +50,63 @@ def _cells(column: pd.Series) -> list[object]:
     return column.astype(object).where(column.notna(), "").tolist()
 
 
-def _point_columns(result: Result) -> pd.DataFrame:
+def _point_columns(plan: Plan) -> pd.DataFrame:
     """A point's main `uav`, its `fraction` and `path_loss` there, and the `power` of its users."""
-    solution, scored, weights = solution_of(result), score(result), result.instance.users.weights
-    shares = solution.shares
+    instance, scored, shares = plan.instance, plan.scored, plan.solution.shares
+    uav, count = plan.solution.assignment, len(instance.users)
     per_loss = scored.powers / np.where(scored.loss_sums > 0, scored.loss_sums, 1)
-    powers = per_loss[shares.uav] * shares.fraction * weights[shares.point] * scored.losses
-    is_main = shares.uav == solution.assignment[shares.point]
-    table = {
-        "uav": solution.assignment,
-        "fraction": np.bincount(shares.point, shares.fraction * is_main),
-        "path_loss": np.bincount(shares.point, np.where(is_main, scored.losses, 0)),
-        "power": np.bincount(shares.point, powers),
-    }
-    return pd.DataFrame(table).drop(columns=[] if result.instance.split else "fraction")
+    weights = shares.fraction * instance.loss_weights[shares.point]
+    powers = per_loss[shares.uav] * weights * np.where(weights > 0, scored.losses, 0)
+    is_main, losses = shares.uav == uav[shares.point], np.full(count, np.nan)
+    losses[shares.point[is_main]] = scored.losses[is_main]
+    table = pd.DataFrame({"uav": uav})
+    if instance.split:
+        table["fraction"] = np.bincount(shares.point, shares.fraction * is_main, count)
+    table["path_loss"] = np.where(losses < np.inf, losses, np.nan)
+    table["power"] = np.bincount(shares.point, powers, count)
+    table["power_dbm"] = dbm(table["power"])
+    table["path_loss_db"] = decibels(losses * instance.radio.carrier_loss)
+    if instance.fleet.names:
+        table["uav_name"] = np.array([*map(inert, plan.names), ""], dtype=object)[uav]
+    if instance.serve < 1:
+        table["served"] = 1 - plan.solution.unserved
+    return table
 
 
 def _positions(users: Users) -> pd.DataFrame:
     in_degrees = users.frame is not None and is_geographic(users.frame.crs)
     names = ["lon", "lat"] if in_degrees else ["x", "y"]
-    return pd.DataFrame(to_map(users.xy, users.frame), columns=names).assign(users=users.weights)
+    table = pd.DataFrame(to_map(users.xy, users.frame), columns=names).assign(users=users.weights)
+    return table.assign(demand=users.demand) if users.has_demand else table
+
+
+def point_names(source: Source | None, points: Ints) -> list[str]:
+    """What the input's column `name` calls each of `points`; for merged rows, the first."""
+    table = _read_again(source, "the report names no points")
+    titles = [] if table is None else [name.strip().lower() for name in table.names]
+    if table is None or source is None or source.links is None or "name" not in titles:
+        return [""] * len(points)
+    links, names = source.links, table.cells.iloc[:, titles.index("name")].fillna("").to_numpy()
+    if isinstance(links.point, slice):
+        return [str(name) for name in names[links.row[points]]]
+    return [str(names[links.row[(links.point == point).argmax()]]) for point in points]
+
+
+def _read_again(source: Source | None, otherwise: str) -> Table | None:
+    """As text, so that a code such as 007 comes back as it was typed."""
+    if source is None or source.links is None or source.spec.users.file is None:
+        return None
+    path = Path(source.spec.users.file)
+    if not path.is_file() or sha256(path) != source.users_sha256:
+        warn(f"{path} has changed since it was read, so {otherwise}")
+        return None
+    return read_table(path, source.spec.users, as_text=True)
 
 
 def _input_rows(source: Source) -> pd.DataFrame | None:
-    """Read again as text, so that a code such as 007 comes back as it was typed."""
-    reading = source.spec.users
-    if source.links is None or reading.file is None:
+    reading, table = source.spec.users, _read_again(source, "the CSV lists points, not its rows")
+    if table is None:
         return None
-    path = Path(reading.file)
-    if not path.is_file() or sha256(path) != source.users_sha256:
-        warn(f"{path} has changed since it was read, so the CSV lists points, not its rows")
-        return None
-    table = read_table(path, reading, as_text=True)
     columns = [inert_column(column) for _, column in table.cells.reset_index(drop=True).items()]
     names = list(inert_column(pd.Series(table.names, dtype=object)))
     if table.geometry is not None:
@@ -93,6 +120,7 @@ def _joined(rows: pd.DataFrame, points: pd.DataFrame, links: RowLinks) -> pd.Dat
     """A row that was skipped or cropped keeps its place, with empty cells."""
     added = points.iloc[links.point].set_axis(pd.Index(links.row)).astype({"uav": "Int64"})
     added["power"] *= links.share
+    added["power_dbm"] = dbm(added["power"])
     rows = rows.set_axis(_apart(list(rows.columns), list(added.columns)), axis=1)
     return pd.concat([rows, added.reindex(rows.index)], axis=1)
 

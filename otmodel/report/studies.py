@@ -1,5 +1,7 @@
 """Comparisons and sweeps as text and as a plot."""
 
+import math
+from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
@@ -11,7 +13,9 @@ from otmodel.methods.study import Study
 from otmodel.methods.sweep import Sweep
 from otmodel.report.cells import PALETTE
 from otmodel.report.grid import Columns, as_text, grid
-from otmodel.report.wording import counted, watts
+from otmodel.report.plan import dbm
+from otmodel.report.summary import ignoring
+from otmodel.report.wording import counted, printable, watts
 
 _SHARED: Columns = {"status": ("Status", "{}"), "power": ("Power (W)", "{:.6e}")}
 _COMPARISON: Columns = {
@@ -24,6 +28,9 @@ _COMPARISON: Columns = {
 _SWEEP: Columns = {
     "uavs": ("UAVs", "{}"),
     **_SHARED,
+    "worst_power": ("Worst UAV (W)", "{:.4g}"),
+    "worst_dbm": ("(dBm)", "{:.1f}"),
+    "served": ("Served", "{:.1%}"),
     "gap": ("Gap", "{:.1e}"),
     "seconds": ("Seconds", "{:.2f}"),
 }
@@ -31,7 +38,9 @@ _SWEEP: Columns = {
 
 def comparison_text(study: Study[str]) -> str:
     bound = study.table["lower_bound"].max()
-    verdict = f"Proved: no solution needs less than {watts(bound)}."
+    best = [result for result in study.results.values() if result.lower_bound == bound]
+    caveat = ignoring(best[0].bound_ignores) if best else ""
+    verdict = f"Proved: no solution needs less than {watts(bound)}{caveat}."
     if (study.table["status"] == "infeasible").any():
         verdict = "Proved: there is no solution."
     elif pd.isna(bound):
@@ -40,12 +49,35 @@ def comparison_text(study: Study[str]) -> str:
 
 
 def sweep_text(study: Sweep, power_budget: float | None) -> str:
-    lines = [as_text(grid(study.table, _SWEEP)), *_notes(study.table)]
-    if power_budget is not None:
-        fewest = study.fewest_uavs(power_budget)
-        fleet = "none of these" if fewest is None else counted(fewest, "UAV")
-        lines.append(f"The smallest fleet found within {watts(power_budget)}: {fleet}.")
+    table = study.table.assign(worst_dbm=dbm(study.table["worst_power"]))
+    lines = [as_text(grid(table, _SWEEP)), *_notes(table), *_verdict(study, power_budget)]
     return "\n".join(lines)
+
+
+def _verdict(study: Sweep, power_budget: float | None) -> Iterator[str]:
+    """The fewest UAVs found, and whether fewer are impossible or only were not found."""
+    fewest, ruled_out = study.fewest_uavs(power_budget), study.most_ruled_out(power_budget)
+    stations = max((len(r.instance.fleet.existing) for r in study.results.values()), default=0)
+    fleet = "none of these" if fewest is None else counted(fewest, "UAV")
+    if fewest is not None and stations:
+        fleet += f", beside {counted(stations, 'existing station')}"
+    budget = "" if power_budget is None else f" within {watts(power_budget)}"
+    yield f"The smallest fleet found that keeps all rules{budget}: {fleet}."
+    fewer = int(study.table["uavs"].max()) if fewest is None else fewest - 1
+    if ruled_out is not None:
+        result = study.results[ruled_out]
+        why = ""
+        if result.status != "infeasible" and result.lower_bound is not None:
+            why = f": they need at least {watts(result.lower_bound, 4)} in all"
+        yield f"Proved: it is impossible with {counted(ruled_out, 'UAV')} or fewer{why}."
+    if fewer == 0:
+        yield from ["Not tried: the existing stations alone. Give them as --sites."] * bool(
+            stations
+        )
+    elif fewer not in study.table["uavs"].tolist():
+        yield f"Not tried: {counted(fewer, 'UAV')}."
+    elif ruled_out is None or ruled_out < fewer:
+        yield f"Not proved: no such plan was found with {counted(fewer, 'UAV')}, but one may exist."
 
 
 def write_figure(figure: Figure, path: Path) -> None:
@@ -56,13 +88,17 @@ def write_figure(figure: Figure, path: Path) -> None:
 def sweep_figure(study: Sweep, power_budget: float | None) -> Figure:
     figure = Figure(figsize=(7, 4.4), layout="constrained")
     axes, table = figure.subplots(), study.table
-    axes.plot(table["uavs"], table["power"], "o-", color=PALETTE[0], label="Best found")
+    axes.plot(table["uavs"], table["power"], "o-", color=PALETTE[0], label="Best total found")
     if (table["lower_bound"] > 0).any():
         axes.plot(table["uavs"], table["lower_bound"], "x:", color=PALETTE[2], label="Proved bound")
     if power_budget is not None:
         axes.axhline(power_budget, color=PALETTE[5], linestyle="--", label="Budget")
+    axes.plot(table["uavs"], table["worst_power"], "^-", color=PALETTE[1], label="Its worst UAV")
+    cap = next(iter(study.results.values())).instance.fleet.max_power[-1]
+    if cap < math.inf:
+        axes.axhline(cap, color=PALETTE[1], linestyle="--", label="A UAV's cap")
     scale = "log" if table["power"].min() > 0 else "linear"
-    axes.set(xlabel="UAVs", ylabel="Total power (W)", yscale=scale)
+    axes.set(xlabel="UAVs", ylabel="Power (W)", yscale=scale)
     # Fleets without a solution have no mark, but belong on the axis.
     axes.set_xlim(table["uavs"].min() - 0.25, table["uavs"].max() + 0.25)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
@@ -73,4 +109,4 @@ def sweep_figure(study: Sweep, power_budget: float | None) -> Figure:
 
 def _notes(table: pd.DataFrame) -> list[str]:
     pairs = zip(table.iloc[:, 0], table["note"], strict=True)
-    return [f"{name}: {note}" for name, note in pairs if note]
+    return [printable(f"{name}: {note}") for name, note in pairs if note]

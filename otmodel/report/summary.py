@@ -1,26 +1,28 @@
 """A result or a check in plain words, as text or as HTML: what was found, and what was proved."""
 
-from collections.abc import Iterator
-from html import escape
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from otmodel.check.claims import CheckReport
 from otmodel.check.evaluation import Evaluation
-from otmodel.io.geo.projection import is_geographic, to_map
 from otmodel.io.spec import Source
 from otmodel.problem.instance import Instance
 from otmodel.problem.result import Proof, Result
-from otmodel.report.scores import score
+from otmodel.report.plan import Plan
+from otmodel.report.tables import facts_html, station_table, table_html, table_text
 from otmodel.report.wording import (
     Fact,
     aligned,
-    amount,
     counted,
     instance_facts,
+    joined,
     lemma1_words,
     percent,
+    printable,
+    served_words,
     watts,
+    watts_and_dbm,
 )
 
 _ENDINGS = {
@@ -31,26 +33,35 @@ _ENDINGS = {
 }
 
 
-_LEFT = ' style="text-align: left"'
-
-
 def summary(result: Result, source: Source | None = None) -> str:
-    """The facts, then a table of the UAVs."""
-    text, rows = aligned(facts(result, source)), uav_rows(result)
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["  ".join(map(str.rjust, row, widths)) for row in rows]
-    return "\n".join([text, "", *lines]) if lines else text
+    """The facts, then a table of the stations."""
+    plan = None if result.solution is None else Plan.of(result)
+    text = aligned(facts(result, plan, source))
+    return text if plan is None else f"{text}\n\n{table_text(station_table(plan))}"
 
 
-def facts(result: Result, source: Source | None = None) -> list[Fact]:
-    """Labels and sentences, for any medium."""
+def result_html(result: Result) -> str:
+    """The same for a notebook, with all text escaped."""
+    plan = None if result.solution is None else Plan.of(result)
+    text = facts_html(facts(result, plan), caption=result.instance.name)
+    return text if plan is None else text + table_html(station_table(plan), "uavs")
+
+
+def facts(result: Result, plan: Plan | None, source: Source | None = None) -> list[Fact]:
+    """Labels and sentences, for any medium. `plan` is the result's, if it has a solution."""
     ending = f"{_ENDINGS[result.stopped_by]} after {result.seconds:.2f} s"
     found = [*instance_facts(result.instance)]
     found.append(("Status", f"{result.status}; method {result.options.method}, {ending}"))
-    if result.solution is None or result.power is None:
-        return [*found, ("Reason", result.reason or "no solution was found")]
-    found.append(("Power", watts(result.power)))
-    found += _comparisons(result, result.power, score(result))
+    if plan is None or result.power is None:
+        found.append(("Reason", result.reason or "no solution was found"))
+        if result.status == "unknown":
+            found.append(("Not proved", "that there is no solution"))
+        return found
+    found.append(("Power", watts_and_dbm(result.power)))
+    if len(plan.left_out):
+        points = counted(len(plan.left_out), "point")
+        found.append(("Served", f"{served_words(plan)}; the others are at {points}"))
+    found += _comparisons(result, result.power, plan.scored)
     found += _proofs(result)
     if source is not None and source.spec.users.resolution is not None:
         merged = f"the points merged at {source.spec.users.resolution:g} m, not the input's own"
@@ -58,25 +69,10 @@ def facts(result: Result, source: Source | None = None) -> list[Fact]:
     return found
 
 
-def uav_rows(result: Result) -> list[list[str]]:
-    """A header, and a row for each UAV, in the input's coordinates. Empty with no solution."""
-    if result.solution is None:
-        return []
-    positions, frame = result.solution.positions, result.instance.users.frame
-    scored, xy = score(result), to_map(positions[:, :2], frame)
-    in_degrees = frame is not None and is_geographic(frame.crs)
-    axes, form = (["longitude", "latitude"], ".6f") if in_degrees else (["x", "y"], ".8g")
-    rows = [["UAV", *axes, "altitude (m)", "users", "power (W)"]]
-    for uav, (x, y) in enumerate(xy):
-        place = [f"{x:{form}}", f"{y:{form}}", f"{positions[uav, 2]:.1f}"]
-        rows.append([str(uav), *place, amount(scored.loads[uav]), f"{scored.powers[uav]:.4g}"])
-    return rows
-
-
 def _comparisons(result: Result, power: float, scored: Evaluation) -> Iterator[Fact]:
     voronoi = result.voronoi_power
     if voronoi is not None:
-        yield "Saving", _saving(power, voronoi, np.isfinite(result.instance.fleet.max_users).any())
+        yield "Saving", _saving(power, voronoi, result.instance)
     idle = np.flatnonzero(scored.loads == 0)
     if len(idle):
         yield "Idle", f"UAV{'s' if len(idle) > 1 else ''} {', '.join(map(str, idle))}"
@@ -87,11 +83,20 @@ def _comparisons(result: Result, power: float, scored: Evaluation) -> Iterator[F
         yield "Lemma 1", words
 
 
-def _saving(power: float, voronoi: float, has_limits: bool | np.bool_) -> str:
+def _saving(power: float, voronoi: float, instance: Instance) -> str:
     cells = f"Voronoi cells at the same positions ({watts(voronoi)})"
+    if instance.serve < 1:
+        cells += ", which serve everyone"
     if power < voronoi * (1 - 1e-9):
         return f"{percent(1 - power / voronoi)} less than {cells}"
-    return f"none over {cells}" + (", which ignore the load limits" if has_limits else "")
+    limits = {
+        "the load limits": np.isfinite(instance.fleet.max_users).any(),
+        "the power caps": np.isfinite(instance.fleet.max_power).any(),
+        "the reach": (instance.max_range, instance.max_loss) != (None, None),
+    }
+    ignored = joined([name for name, is_set in limits.items() if is_set])
+    link = " and" if instance.serve < 1 else ", which"
+    return f"none over {cells}" + (f"{link} ignore {ignored}" if ignored else "")
 
 
 def _proofs(result: Result) -> Iterator[Fact]:
@@ -101,7 +106,10 @@ def _proofs(result: Result) -> Iterator[Fact]:
         rivals += " within the edits" if result.edited else ""
         least = watts(result.lower_bound)
         claim = f"no choice of {rivals} needs less than {least}, a gap of {_gap(gap)}"
-        yield "Proved", claim + (_means(result.proof) if is_placed else "")
+        yield (
+            "Proved",
+            claim + (_means(result.proof) if is_placed else ignoring(result.bound_ignores)),
+        )
     if cells_gap is not None and (gap is None or not is_placed):
         claim = f"for the UAVs where they are, the cells are within {_gap(cells_gap)} of the best"
         yield "Proved", claim + _means(result.proof)
@@ -131,43 +139,33 @@ def _means(proof: Proof | None) -> str:
     return f" (by the {proof.formulation} model, on {counted(proof.open_points, 'open point')})"
 
 
+def ignoring(names: Sequence[str]) -> str:
+    """What to say after a bound that leaves out the rules of these `names`."""
+    if not names:
+        return ""
+    return f"; the bound leaves out {joined(names)}, so it holds but may be loose"
+
+
 def check_text(instance: Instance, report: CheckReport) -> str:
-    facts = [
-        *instance_facts(instance),
-        ("Power", f"{watts(report.evaluation.power)}, recomputed"),
-        ("Lemma 1", lemma1_words(report.agreement, report.exchange_test)),
-    ]
+    scored, fleet = report.evaluation, instance.fleet
+    facts = [*instance_facts(instance), ("Power", f"{watts(scored.power)}, recomputed")]
+    # Against the caps, if there are any.
+    used = scored.powers / fleet.max_power[: len(scored.powers)].clip(max=1e300)
+    worst = int(used.argmax())
+    name = dict(enumerate(fleet.names)).get(int(scored.sites[worst]))
+    words = f"{worst}{f' ({name})' if name else ''} needs {watts_and_dbm(scored.powers[worst])}"
+    if fleet.max_power[worst] < np.inf:
+        words += f", and its cap is {watts(fleet.max_power[worst])}"
+    facts.append(("Worst UAV", words))
+    if instance.serve < 1:
+        facts.append(("Served", f"{percent(scored.served)} of the load"))
+    facts.append(("Lemma 1", lemma1_words(report.agreement, report.exchange_test)))
     if (bound := report.claims.get("lower_bound")) is not None:
         doubt = "check looks for a solution below it, but cannot prove the bound again"
         if report.claims["edited"]:
             doubt = "it is about an edited model, whose rules check does not know, and is untested"
+        doubt += ignoring(report.claims.get("bound_ignores") or ())
         facts.append(("Bound", f"{watts(bound)} is claimed; {doubt}"))
-    endings = [f"FAILED: {fault}" for fault in report.faults]
+    endings = [f"FAILED: {printable(fault)}" for fault in report.faults]
     passed = "OK: the solution keeps every rule, and the figures that can be recomputed are right"
     return "\n".join([aligned(facts), "", *(endings or [passed])])
-
-
-def result_html(result: Result) -> str:
-    """The summary and the UAVs, with all text escaped."""
-    return facts_html(result) + uavs_html(result)
-
-
-def facts_html(result: Result, source: Source | None = None) -> str:
-    rows = "".join(
-        f"<tr><th{_LEFT}>{escape(label)}</th><td{_LEFT}>{escape(text)}</td></tr>"
-        for label, text in facts(result, source)
-    )
-    caption = f"<caption>{escape(result.instance.name)}</caption>" if result.instance.name else ""
-    return f'<table class="facts">{caption}{rows}</table>'
-
-
-def uavs_html(result: Result) -> str:
-    if result.solution is None:
-        return ""
-    header, *rows = uav_rows(result)
-    body = "".join(_row("td", row) for row in rows)
-    return f'<table class="uavs"><thead>{_row("th", header)}</thead><tbody>{body}</tbody></table>'
-
-
-def _row(tag: str, cells: list[str]) -> str:
-    return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"

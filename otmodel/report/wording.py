@@ -1,20 +1,29 @@
 """Numbers and instances in plain words."""
 
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from otmodel.problem.channel import CHANNELS, Channel
+from otmodel.problem.arrays import Floats
+from otmodel.problem.channel import CHANNELS, Channel, is_built_in
 from otmodel.problem.fleet import Fleet
 from otmodel.problem.instance import Instance
-from otmodel.problem.result import Result
-from otmodel.problem.users import Users
+from otmodel.problem.losses import LossTable
+from otmodel.problem.radio import AnyChannel, Radio
+from otmodel.report.plan import Plan, dbm
 
 Fact = tuple[str, str]
 
+LONGEST_LABEL = 24
 
-def watts(power: float) -> str:
-    return f"{power:.7g} W"
+
+def watts(power: float, digits: int = 7) -> str:
+    return f"{power:.{digits}g} W"
+
+
+def watts_and_dbm(power: float, digits: int = 7) -> str:
+    level = dbm(power)
+    return watts(power, digits) + ("" if np.isnan(level) else f" ({level:.1f} dBm)")
 
 
 def percent(share: float) -> str:
@@ -31,20 +40,121 @@ def counted(number: float, noun: str) -> str:
     return f"{amount(number)} {noun}{'' if number == 1 else 's'}"
 
 
+def joined(items: Sequence[str]) -> str:
+    """As in "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def printable(text: str) -> str:
+    """A user's text on one line, with nothing that a terminal would obey."""
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
+def megahertz(bandwidths: Floats) -> str:
+    return f"{_span(bandwidths.min() / 1e6, bandwidths.max() / 1e6)} MHz"
+
+
+def bit_rate(rate: float) -> str:
+    return f"{rate / 1e3:g} kbit/s" if rate < 1e6 else f"{rate / 1e6:g} Mbit/s"
+
+
 def instance_facts(instance: Instance) -> list[Fact]:
     """The problem that is posed."""
-    users, radio = instance.users, instance.radio
+    users, fleet, radio = instance.users, instance.fleet, instance.radio
     width, height = np.ptp(users.xy, axis=0) / 1000
     points = counted(len(users), "point") + (" that UAVs may share" if instance.split else "")
-    return [
-        ("Users", f"{amount(users.total)} at {points}, over {width:.4g} x {height:.4g} km"),
-        ("UAVs", _fleet(instance.fleet)),
-        (
-            "Radio",
-            f"{_channel(radio.channel)}, {radio.load_cost} load cost, "
-            f"{radio.rate / 1e6:g} Mbit/s per user, noise {radio.noise:g}",
-        ),
+    people = f"{amount(users.total)} at {points}, over {width:.4g} x {height:.4g} km"
+    if users.has_demand:
+        people += f"; their demands make a load of {amount(users.loads.sum())}"
+    cost = radio.load_cost if isinstance(radio.load_cost, str) else "your own piecewise-linear"
+    link = f"{channel_words(radio.channel)}, {cost} load cost, {bit_rate(radio.rate)} per user"
+    stations = len(fleet.existing)
+    facts = [
+        ("Users", people),
+        ("Existing", stations and f"{counted(stations, 'station')}, {_equipment(fleet, False)}"),
+        ("UAVs", fleet.count > stations and _new_uavs(fleet)),
+        ("Radio", link),
+        ("Noise", noise_words(radio)),
+        ("Rules", "; ".join(rules(instance))),
     ]
+    return [(label, str(text)) for label, text in facts if text]
+
+
+def rules(instance: Instance) -> Iterator[str]:
+    """Those that are not a station's equipment."""
+    airspace = instance.fleet.airspace
+    if instance.serve < 1:
+        whole = "load" if instance.users.has_demand else "users"
+        yield f"serve at least {100 * instance.serve:.10g}% of the {whole}"
+    if instance.max_range is not None:
+        yield f"no link longer than {amount(instance.max_range)} m on the ground"
+    if instance.max_loss is not None:
+        yield f"no path loss above {instance.max_loss:g} dB"
+    if airspace.no_fly is not None:
+        yield "no UAV in a no-fly area"
+    if airspace.fly_within is not None:
+        yield "no UAV outside the area to fly within"
+
+
+def channel_words(channel: AnyChannel) -> str:
+    if isinstance(channel, LossTable):
+        return "a table of path losses"
+    if not (isinstance(channel, Channel) and is_built_in(channel)):
+        return "a channel of your own"
+    usual = Channel()
+    shape = Channel(channel.c, channel.d, channel.los_db, channel.nlos_db)
+    name = next((name for name, preset in CHANNELS.items() if preset == shape), "custom")
+    changes = [f"exponent {channel.exponent:g}"] if channel.exponent != usual.exponent else []
+    changes += ["averaging in dB"] if channel.averaging != usual.averaging else []
+    return f"{name} channel" + (f" with {' and '.join(changes)}" if changes else "")
+
+
+def noise_words(radio: Radio) -> str:
+    """N0 with its unit, and the link budget that it came from."""
+    per = "/Hz" if radio.load_cost == "shannon-density" else ""
+    words = f"{radio.noise:.5g} W{per} ({dbm(radio.noise):.1f} dBm{per})"
+    if not isinstance(radio.channel, LossTable):
+        words += " over the path gain at 1 m"
+    return words if radio.frequency is None else f"{words}, from {budget_words(radio)}"
+
+
+def budget_words(radio: Radio) -> str:
+    assert radio.frequency is not None
+    return (
+        f"{radio.frequency / 1e6:g} MHz, noise figure {radio.noise_figure:g} dB, "
+        f"antenna gain {radio.antenna_gain:g} dB and margin {radio.margin:g} dB"
+    )
+
+
+def served_words(plan: Plan) -> str:
+    users, missed = plan.instance.users, float(plan.unserved.sum())
+    if not missed:
+        return (
+            counted(users.total, "user") if users.total == 1 else f"all {amount(users.total)} users"
+        )
+    share = percent(1 - missed / users.total)
+    if users.has_demand:
+        share += f", with {percent(plan.scored.served)} of the load"
+    return f"{amount(users.total - missed)} of {counted(users.total, 'user')} ({share})"
+
+
+def stations_words(count: int, existing: int) -> str:
+    """`count` stations in all."""
+    parts = [(count - existing, "UAV"), (existing, "existing station")]
+    return joined([counted(number, noun) for number, noun in parts if number])
+
+
+def station_name(plan: Plan, station: int) -> str:
+    name = printable(plan.names[station])
+    kind = "station" if plan.is_existing[station] else "UAV"
+    return f"{kind} {station}" + (f" ({name})" if name else "")
+
+
+def station_label(plan: Plan, station: int) -> str:
+    """For a map: the index, and as much of the name as fits."""
+    name = printable(plan.names[station])
+    short = name if len(name) <= LONGEST_LABEL else f"{name[: LONGEST_LABEL - 1]}…"
+    return f"{station} {short}".strip()
 
 
 def lemma1_words(agreement: float, exchange_test: bool | None) -> str:
@@ -56,59 +166,40 @@ def lemma1_words(agreement: float, exchange_test: bool | None) -> str:
     return f"{percent(agreement)} of users are with their least-price UAV; {outcome[exchange_test]}"
 
 
-def headline(result: Result) -> str:
+def headline(plan: Plan) -> str:
     """A title for a picture."""
-    instance = result.instance
-    words = f"{counted(instance.users.total, 'user')}, {counted(instance.fleet.count, 'UAV')}"
-    words += f": {result.status}" if result.power is None else f": {result.power:.4g} W"
-    if result.power is not None and result.power < (result.voronoi_power or 0) * (1 - 1e-4):
-        words += f", {percent(1 - result.power / (result.voronoi_power or 1))} below Voronoi cells"
-    return words
-
-
-def length_unit(extent: float) -> tuple[str, float]:
-    """The unit for a map that is `extent` metres wide, and its metres."""
-    return ("km", 1000.0) if extent > 4000 else ("m", 1.0)
-
-
-def axis_titles(users: Users, unit: str) -> tuple[str, str]:
-    frame = users.frame
-    if frame is None:
-        return f"x ({unit})", f"y ({unit})"
-    return (
-        f"{unit} east of {abs(frame.longitude):.4f}°{'W' if frame.longitude < 0 else 'E'}",
-        f"{unit} north of {abs(frame.latitude):.4f}°{'S' if frame.latitude < 0 else 'N'}",
-    )
+    stations = stations_words(len(plan), len(plan.instance.fleet.existing))
+    verb = "serves" if len(plan) == 1 else "serve"
+    return f"{stations} {verb} {served_words(plan)} with {watts(plan.scored.power, 4)}"
 
 
 def aligned(facts: list[Fact]) -> str:
     """A line for each fact."""
     width = max(len(label) for label, _ in facts)
-    return "\n".join(f"{label:{width}}  {text}" for label, text in facts)
+    return "\n".join(f"{label:{width}}  {printable(text)}" for label, text in facts)
 
 
-def _channel(channel: Channel) -> str:
-    usual = Channel()
-    shape = replace(channel, exponent=usual.exponent, averaging=usual.averaging)
-    name = next((name for name, preset in CHANNELS.items() if preset == shape), "custom")
-    changes = [f"exponent {channel.exponent:g}"] if channel.exponent != usual.exponent else []
-    changes += ["averaging in dB"] if channel.averaging != usual.averaging else []
-    return f"{name} channel" + (f" with {' and '.join(changes)}" if changes else "")
-
-
-def _fleet(fleet: Fleet) -> str:
+def _new_uavs(fleet: Fleet) -> str:
     words = {"fixed": "at given sites", "free": "placed freely"}.get(fleet.kind)
-    if fleet.kind == "among" and fleet.sites is not None:
-        words = f"at most, among {counted(len(fleet.sites), 'candidate')}"
-    parts = [f"{fleet.count} {words}"]
+    if fleet.kind == "among":
+        is_usable = fleet.is_usable[fleet.new]
+        words = f"at most, among {counted(len(is_usable), 'candidate')}"
+        words += "" if is_usable.all() else f" of which the areas leave {is_usable.sum():,}"
+    parts = [f"{fleet.count - len(fleet.existing)} {words}"]
     if fleet.altitude is not None:
         common = "one altitude of " if fleet.common_altitude else ""
         parts.append(f"at {common}{_span(*fleet.altitude)} m")
-    parts.append(f"{_span(fleet.bandwidth.min() / 1e6, fleet.bandwidth.max() / 1e6)} MHz")
-    limits = fleet.max_users[np.isfinite(fleet.max_users)]
-    if len(limits):
-        some = f" on {len(limits)} of them" if len(limits) < fleet.count else ""
-        parts.append(f"load limit {_span(limits.min(), limits.max())}{some}")
+    return ", ".join([*parts, _equipment(fleet, True)])
+
+
+def _equipment(fleet: Fleet, of_new: bool) -> str:
+    stations = fleet.new if of_new else slice(len(fleet.existing))
+    parts = [megahertz(fleet.bandwidth[stations])]
+    for words, values in (("load limit {}", fleet.max_users), ("power cap {} W", fleet.max_power)):
+        is_set = np.isfinite(values[stations])
+        if len(limits := values[stations][is_set]):
+            some = "" if is_set.all() else f" on {len(limits)} of them"
+            parts.append(words.format(_span(limits.min(), limits.max())) + some)
     return ", ".join(parts)
 
 

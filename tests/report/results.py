@@ -23,3 +23,37 @@ def nearest_result(points, uavs, frame=PARIS, name=""):
     return otmodel.Result(
         instance, Options(), "feasible", "time", 1.0, solution, history=history, **figures
     )
+
+
+def by_hand(instance, positions, assignment, **figures):
+    solution = otmodel.Solution(positions, assignment)
+    scored = otmodel.evaluate(instance, positions, solution.shares)
+    assert scored.feasible
+    return otmodel.Result(
+        instance, Options(), "feasible", "time", 1.0, solution, scored.power, **figures
+    )
+
+
+def village(names=("Church", "School"), split=False):
+    """A mast and one of three candidates, with every rule. The last two points are left out.
+
+    With `split`, half of point 3 is served too. L is the squared distance: 2,500 and 16,900 m² to
+    the mast, and 40,000 and 14,400 m² to the UAV.
+    """
+    xy = [[0, 0], [0, 120], [1000, 160], [1000, 0], [3000, 0]]
+    users = otmodel.Users(xy, [10, 20, 30, 4, 2], PARIS, demand=[1, 2, 1, 1, 1])
+    mast = otmodel.Fleet.fixed([[0, 0, 50]], bandwidth=10e6, max_power=20, names=names[:1])
+    fleet = otmodel.Fleet.among(
+        [[500, 0, 120], [1000, 0, 120], [2000, 0, 120]],
+        1,
+        bandwidth=20e6,
+        max_power=0.5,
+        existing=mast,
+        names=["Barred", names[1], "Spare"],
+        no_fly=[[400, -200], [600, -200], [600, 200], [400, 200]],
+        fly_within=[[-100, -300], [2500, -300], [2500, 300], [-100, 300]],
+    )
+    radio = otmodel.Radio("free-space", rate=1e6, frequency=2e9, noise_figure=7)
+    instance = otmodel.Instance(users, fleet, radio, split, serve=0.9, max_range=500)
+    table = [[1, 1, 0, 0, 0], [0, 0, 1, 0.5 * split, 0]]
+    return by_hand(instance, [[0, 0, 50], [1000, 0, 120]], table)

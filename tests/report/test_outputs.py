@@ -32,7 +32,31 @@ def test_a_map_goes_on_given_axes_in_true_proportions():
     assert otmodel.plot_map(result, ax) is ax
     assert ax.get_aspect() == 1
     assert (ax.collections[0].get_offsets() == result.instance.users.xy).all()
-    assert ax.get_xlabel() == "m east of 2.3500°E"
+
+
+@pytest.mark.parametrize("frame", [PARIS, Frame("EPSG:4326", 180, -17)])
+def test_ticks_are_at_the_degrees_that_they_name(frame):
+    ax = otmodel.plot_map(nearest_result(50, 3, frame), Figure().add_subplot())
+    west, south = ax.get_xlim()[0], ax.get_ylim()[0]
+    edges = [[(x, south) for x in ax.get_xticks()], [(west, y) for y in ax.get_yticks()]]
+    for k, labels in enumerate([ax.get_xticklabels(), ax.get_yticklabels()]):
+        named = np.array([float(label.get_text()) for label in labels])
+        errors = (to_map(np.array(edges[k]), frame)[:, k] - named + 180) % 360 - 180
+        assert len(named) >= 3
+        assert np.abs(errors).max() < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("frame", "title"),
+    [
+        (None, "x (m)"),
+        (Frame("EPSG:3857", 2.35, 48.85), "m east of 2.3500°E"),
+        (Frame("EPSG:4326", 10, 89.99), "m east of 10.0000°E"),
+    ],
+)
+def test_axes_are_in_metres_without_degrees_or_at_a_pole(frame, title):
+    ax = otmodel.plot_map(nearest_result(50, 3, frame), Figure().add_subplot())
+    assert ax.get_xlabel() == title
 
 
 def test_neighbouring_cells_differ_in_colour():

@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 import otmodel
-from tests.report.results import nearest_result
+from tests.report.results import nearest_result, village
 
 FLAGS = [
     "--disable-gpu",
@@ -55,10 +55,32 @@ def test_the_page_draws_hovers_and_zooms_offline(browser, tmp_path, points):
     assert (page.inner_text("h1"), page.evaluate("window.ran")) == (HOSTILE, None)
 
     box = uavs.first.bounding_box()
-    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] * 2 / 3)
+    # Off the middle, where a user lies under the UAV.
+    page.mouse.move(box["x"] + box["width"] / 4, box["y"] + box["height"] * 0.9)
     assert "UAV 0" in page.wait_for_selector("#map .hovertext").text_content()
     span = page.evaluate(SPAN)
     page.mouse.wheel(0, -300)
     page.wait_for_function(f"({SPAN})() < {span * 0.99}")
     page.close()
     assert (requests, errors) == ([path.as_uri()], [])
+
+
+def test_the_plan_comes_first_and_names_stay_text(browser, tmp_path):
+    names = (HOSTILE, "<b>%{x}")
+    otmodel.save(village(names, split=True), tmp_path / "report.html")
+    page = browser.new_page(viewport={"width": 1100, "height": 1200}, offline=True)
+    page.goto((tmp_path / "report.html").as_uri())
+    page.wait_for_selector("#progress .point", state="attached")
+
+    text = page.inner_text("main")
+    order = ["serve 62 of 66 users", HOSTILE, "2 of 4", "out of every station's reach"]
+    order += ["30 MHz in all", "Interference", "Terrain", "Shannon's limit", "Not proved"]
+    places = [text.index(words) for words in order]
+    assert places == sorted(places)
+    assert page.evaluate("window.ran") is None
+    assert "1 <b>%{x}" in page.locator("#map .textpoint").all_text_contents()
+    legend = set(page.locator("#map .legendtext").all_text_contents())
+    assert legend >= {"no-fly area", "area to fly within", "users left out", "existing stations"}
+    west, east = page.evaluate("document.getElementById('map').layout.xaxis.range")
+    assert 2.34 < west < 2.35 < 2.39 < east < 2.40
+    page.close()

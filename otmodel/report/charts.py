@@ -1,0 +1,216 @@
+"""The report's map and its chart of progress. They use SVG, as WebGL is often off."""
+
+from collections.abc import Iterator
+from html import escape
+from typing import Any
+
+import numpy as np
+from plotly import graph_objects as go
+
+from otmodel.io.geo.points import merge, squares
+from otmodel.io.geo.projection import to_map
+from otmodel.problem.arrays import Floats, Ints
+from otmodel.problem.result import Result
+from otmodel.report.cells import NOBODY, PALETTE, CellRaster, dot_areas
+from otmodel.report.layers import Layer, layers
+from otmodel.report.plan import Plan
+from otmodel.report.view import View
+from otmodel.report.wording import counted, station_label, station_name, watts_and_dbm
+
+# A browser zooms smoothly with this many dots. Beyond it, one dot stands for several points.
+MOST_DOTS = 12_000
+
+_LAYOUT = {
+    "template": "simple_white",
+    "margin": {"l": 60, "r": 10, "t": 30, "b": 50},
+    "hoverlabel": {"bgcolor": "white", "font": {"color": "black"}},
+    "legend": {"orientation": "h", "y": 1, "yanchor": "bottom"},
+}
+
+
+def map_chart(plan: Plan, background: Any) -> go.Figure:
+    """`background` is an array of shapely geometries on the plane, or None."""
+    users, fleet = plan.instance.users, plan.instance.fleet
+    cells = CellRaster.of(users, plan.solution)
+    view = View(cells.canvas, users.frame)
+    under = layers(fleet.airspace, background, cells.canvas)
+    traces = [*(t for layer in under for t in _layer(layer, view)), *_users(plan, cells, view)]
+    if fleet.kind == "among" and fleet.sites is not None:
+        marker = {"symbol": "x-thin", "line": {"width": 1, "color": "black"}}
+        names = [_plain(fleet.label(site)) for site in range(len(fleet.sites))][fleet.new]
+        hover = {"hovertext": names, "hovertemplate": "candidate %{hovertext}<extra></extra>"}
+        traces.append(_marks(fleet.sites[fleet.new, :2], view, "candidates", marker, **hover))
+    traces += _stations(plan, cells, view)
+    west, east, south, north = cells.canvas.extent
+    middle = np.array([west + east, south + north]) / 2
+    edges = [[west, middle[1]], [middle[0], south], [east, middle[1]], [middle[0], north]]
+    (left, _), (_, bottom), (right, _), (_, top) = view.on_axes(np.array(edges))
+    ratio = (north - south) / (top - bottom) * (right - left) / (east - west)
+    axis, (across, up) = {"exponentformat": "none", "zeroline": False}, view.titles
+    chart = go.Figure(traces, _LAYOUT).update_layout(
+        height=720 if north - south > 0.65 * (east - west) else 560,
+        dragmode="pan",
+        shapes=[_cell(rings, cells.colours[uav], view) for uav, rings in cells.outlines().items()],
+        xaxis={"title": across, "range": [left, right], **axis},
+        yaxis={
+            "title": up,
+            "range": [bottom, top],
+            "scaleanchor": "x",
+            "scaleratio": ratio,
+            **axis,
+        },
+    )
+    if view.in_degrees:
+        _add_scale_bar(chart, view)
+    return chart
+
+
+def progress_chart(result: Result) -> go.Figure:
+    """The best power and bound over time."""
+    steps = [*result.history, (result.seconds, result.power, result.lower_bound)]
+    seconds, *series = np.array(steps, dtype=np.float64).T
+    series[1][series[1] == 0] = np.nan  # a bound of 0 says nothing, and would flatten the rest
+    traces = [
+        go.Scatter(
+            x=seconds,
+            y=watts,
+            name=name,
+            mode="lines+markers",
+            line={"shape": "hv", "color": colour},
+        )
+        for name, watts, colour in zip(("power", "lower bound"), series, PALETTE, strict=False)
+        if np.isfinite(watts).any()
+    ]
+    # A first solution can be many times worse than the last.
+    is_wide = np.nanmax(series[0]) > 10 * np.nanmin(series[0]) > 0
+    return go.Figure(traces, _LAYOUT).update_layout(
+        height=340,
+        showlegend=True,
+        xaxis={"title": "seconds", "rangemode": "tozero"},
+        yaxis={"title": "W", "type": "log" if is_wide else "linear", "exponentformat": "e"},
+    )
+
+
+def _plain(text: str) -> str:
+    """plotly reads tags in any text."""
+    return escape(text, quote=False)
+
+
+def _marks(xy: Floats, view: View, name: str, marker: dict[str, Any], **more: Any) -> go.Scatter:
+    x, y = view.on_axes(xy).T
+    return go.Scatter(x=x, y=y, name=name, marker=marker, **{"mode": "markers"} | more)
+
+
+def _users(plan: Plan, cells: CellRaster, view: View) -> Iterator[go.Scatter]:
+    """Those who are served, and rings around those who are not."""
+    users, assignment, missed = plan.instance.users, plan.solution.assignment, plan.left_out
+    served = np.flatnonzero(assignment != NOBODY)
+    counts = (users.weights - plan.unserved)[served]
+    xy, weights, uav = _dots(users.xy[served], counts, assignment[served], cells.canvas.step)
+    place = "<br>at %{customdata[0]:.9~g}, %{customdata[1]:.9~g}<extra></extra>"
+    yield _marks(
+        xy,
+        view,
+        "users" if len(xy) == len(served) else f"users, drawn as {len(xy):,} merged dots",
+        {
+            "size": 1.5 * np.sqrt(dot_areas(weights)),
+            "color": np.array([PALETTE.index(colour) for colour in cells.colours])[uav],
+            "colorscale": list(PALETTE),
+            "cmin": 0,
+            "cmax": len(PALETTE) - 1,
+            "opacity": 1,
+            "line": {"width": 0},
+        },
+        customdata=np.column_stack([to_map(xy, users.frame), weights, uav]),
+        hovertemplate="%{customdata[2]:,.4~g} users of station %{customdata[3]}" + place,
+    )
+    if len(missed):
+        nobody = np.zeros(len(missed), dtype=np.int64)
+        xy, weights, _ = _dots(users.xy[missed], plan.unserved[missed], nobody, cells.canvas.step)
+        yield _marks(
+            xy,
+            view,
+            "users left out",
+            {"symbol": "circle-open", "color": "black", "size": 11 if len(xy) < 500 else 4},
+            customdata=np.column_stack([to_map(xy, users.frame), weights]),
+            hovertemplate="%{customdata[2]:,.4~g} users left out" + place,
+        )
+
+
+def _dots(points: Floats, users: Floats, owner: Ints, side: float) -> tuple[Floats, Floats, Ints]:
+    """The points, merged within cells on ever larger squares until they are few enough."""
+    xy, weights, uav = points, users, owner
+    while len(xy) > MOST_DOTS:
+        xy, weights, dot = merge(points, users, squares(points, side) * (owner.max() + 1) + owner)
+        uav = np.empty(len(xy), dtype=np.int64)
+        uav[dot] = owner
+        side *= max(1.15, np.sqrt(len(xy) / MOST_DOTS))
+    return xy, weights, uav
+
+
+def _stations(plan: Plan, cells: CellRaster, view: View) -> Iterator[go.Scatter]:
+    positions, scored = plan.solution.positions, plan.scored
+    fills = np.where(scored.users > 0, cells.colours, "white")
+    for these, name, symbol, size in (
+        (plan.is_existing, "existing stations", "square", 14),
+        (~plan.is_existing, "UAVs", "triangle-up", 17),
+    ):
+        if stations := np.flatnonzero(these).tolist():
+            outline = {"width": 1.5, "color": "black"}
+            yield _marks(
+                positions[these, :2],
+                view,
+                name,
+                {"symbol": symbol, "size": size, "color": fills[these].tolist(), "line": outline},
+                mode="markers+text",
+                text=[_plain(station_label(plan, k)) for k in stations],
+                textposition="top center",
+                textfont={"color": "black", "shadow": "auto"},
+                hovertext=[
+                    f"{_plain(station_name(plan, k))} at {positions[k, 2]:.0f} m<br>"
+                    f"{counted(scored.users[k], 'user')}, {watts_and_dbm(scored.powers[k], 4)}"
+                    for k in stations
+                ],
+                hoverinfo="text",
+            )
+
+
+def _layer(layer: Layer, view: View) -> Iterator[go.Scatter]:
+    """One trace for all lines, with gaps between them."""
+    common: dict[str, Any] = {"hoverinfo": "skip", "legendgroup": layer.label}
+    if layer.lines:
+        ends = np.cumsum([len(line) for line in layer.lines])
+        x, y = np.insert(view.on_axes(np.vstack(layer.lines)), ends[:-1], np.nan, axis=0).T
+        line = {"color": layer.colour, "width": 1.5 * layer.width}
+        hatch = {
+            "shape": "/",
+            "fgcolor": layer.colour,
+            "bgcolor": "rgba(0,0,0,0)",
+            "solidity": 0.12,
+        }
+        fill = {"fill": "toself", "fillpattern": hatch} if layer.is_filled else {}
+        yield go.Scatter(x=x, y=y, name=layer.label, mode="lines", line=line, **fill, **common)
+    if len(layer.points):
+        ones = np.ones(len(layer.points), dtype=np.int64)
+        xy = _dots(layer.points, ones.astype(float), ones, view.canvas.step)[0]
+        marker = {"symbol": "cross", "color": layer.colour, "size": 5}
+        yield _marks(xy, view, layer.label, marker, showlegend=not layer.lines, **common)
+
+
+def _cell(rings: list[Floats], colour: str, view: View) -> dict[str, Any]:
+    loops = ("L".join(f"{x:.10g},{y:.10g}" for x, y in view.on_axes(ring[::2])) for ring in rings)
+    return {
+        "type": "path",
+        "path": "".join(f"M{loop}Z" for loop in loops),
+        "fillcolor": colour,
+        "opacity": 0.18,
+        "line": {"width": 1.5, "color": "black"},
+        "layer": "below",
+    }
+
+
+def _add_scale_bar(chart: go.Figure, view: View) -> None:
+    (length, label), start = view.scale_bar, view.canvas.corner + 8 * view.canvas.step
+    (x0, y), (x1, _) = view.on_axes(start + np.array([[0, 0], [length, 0]]))
+    chart.add_shape(type="line", x0=x0, x1=x1, y0=y, y1=y, line={"width": 3}, opacity=1)
+    chart.add_annotation(x=(x0 + x1) / 2, y=y, text=label, showarrow=False, yanchor="bottom")

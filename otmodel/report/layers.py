@@ -1,0 +1,51 @@
+"""What a map shows besides the plan: the areas and a background, as lines on the plane."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from otmodel.problem.airspace import Airspace
+from otmodel.problem.arrays import Floats
+from otmodel.report.cells import Canvas
+
+NO_FLY, FLY_WITHIN, BACKGROUND = "#C1121F", "#1B7837", "#8C8C8C"
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """The `lines` of a layer that `is_filled` are rings, and a hole winds the other way."""
+
+    label: str
+    colour: str
+    width: float
+    lines: list[Floats]
+    points: Floats
+    is_filled: bool = False
+
+
+def layers(airspace: Airspace, background: Any, canvas: Canvas) -> Iterator[Layer]:
+    """From the bottom up. `background` is an array of shapely geometries, or None."""
+    if background is not None:
+        yield Layer("background", BACKGROUND, 0.6, *_strokes(background, canvas))
+    if airspace.fly_within is not None:
+        yield Layer("area to fly within", FLY_WITHIN, 2.0, *_strokes(airspace.fly_within, canvas))
+    if airspace.no_fly is not None:
+        yield Layer("no-fly area", NO_FLY, 1.2, *_strokes(airspace.no_fly, canvas), is_filled=True)
+
+
+def _strokes(shapes: Any, canvas: Canvas) -> tuple[list[Floats], Floats]:
+    """Lines and points, cut off well outside the canvas, and with the detail that a zoom needs."""
+    import shapely
+
+    (west, east, south, north), size = canvas.extent, canvas.step * max(canvas.shape)
+    near = shapely.clip_by_rect(shapes, west - size, south - size, east + size, north + size)
+    # In degrees, a long edge bends.
+    near = shapely.segmentize(shapely.simplify(near, canvas.step / 8), size / 10)
+    parts = shapely.get_parts(shapely.get_parts(shapely.orient_polygons(near)))
+    dimensions = shapely.get_dimensions(parts)
+    lines = np.concatenate([parts[dimensions == 1], shapely.get_rings(parts[dimensions == 2])])
+    corners, line = shapely.get_coordinates(lines, return_index=True)
+    split = np.split(corners, np.flatnonzero(np.diff(line)) + 1) if len(line) else []
+    return split, shapely.get_coordinates(parts[dimensions == 0])

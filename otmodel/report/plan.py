@@ -1,0 +1,95 @@
+"""A solution in a planner's figures: each station, and who is left out. All outputs use them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from otmodel.check.evaluation import Evaluation, evaluate
+from otmodel.problem.arrays import Bools, Floats, Ints
+from otmodel.problem.errors import InputError
+from otmodel.problem.instance import Instance
+from otmodel.problem.links import Links
+from otmodel.problem.result import Result
+from otmodel.problem.solution import Solution
+
+
+def decibels(ratio: ArrayLike) -> Floats:
+    """10·log10, or NaN where that is not finite."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        level = 10 * np.log10(np.asarray(ratio, dtype=float))
+    return np.where(np.isfinite(level), level, np.nan)
+
+
+def dbm(watts: ArrayLike) -> Floats:
+    return decibels(watts) + 30
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Unless it says otherwise, a property has an entry per station, and NaN for no value."""
+
+    instance: Instance
+    solution: Solution
+    scored: Evaluation
+
+    @staticmethod
+    def of(result: Result) -> "Plan":
+        solution = result.solution
+        if solution is None:
+            raise InputError(f"the result is {result.status}, and has no solution to show")
+        scored = evaluate(result.instance, solution.positions, solution.shares)
+        return Plan(result.instance, solution, scored)
+
+    def __len__(self) -> int:
+        return len(self.solution.positions)
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The name of its site, or ""."""
+        known = dict(enumerate(self.instance.fleet.names))
+        return [known.get(site, "") for site in self.scored.sites.tolist()]
+
+    @property
+    def is_existing(self) -> Bools:
+        return np.arange(len(self)) < len(self.instance.fleet.existing)
+
+    @property
+    def caps(self) -> Floats:
+        """In watts."""
+        caps = self.instance.fleet.max_power[: len(self)]
+        return np.where(caps < np.inf, caps, np.nan)
+
+    @cached_property
+    def worst_losses(self) -> Floats:
+        """The largest path loss to one of its users, in dB."""
+        return decibels(self._largest(self.scored.losses) * self.instance.radio.carrier_loss)
+
+    @cached_property
+    def farthest(self) -> Floats:
+        """The largest ground distance to one of its users, in metres."""
+        shares, links = self.solution.shares, Links.of(self.instance, self.solution.positions)
+        return self._largest(links.distances(shares.uav, shares.point))
+
+    @cached_property
+    def unserved(self) -> Floats:
+        """For each point, the users that are left out."""
+        return self.solution.unserved * self.instance.users.weights
+
+    @cached_property
+    def left_out(self) -> Ints:
+        """The points that have such users, those with the most first."""
+        points = np.flatnonzero(self.unserved)
+        return points[np.argsort(-self.unserved[points], kind="stable")]
+
+    def in_reach(self, points: Ints) -> Bools:
+        """For each of `points`, whether some station may have a link to it."""
+        links = Links(self.instance, self.solution.positions, self.scored.sites)
+        return np.asarray(np.isfinite(links.rates(np.arange(len(self))[:, None], points)).any(0))
+
+    def _largest(self, per_share: Floats) -> Floats:
+        shares, largest = self.solution.shares, np.full(len(self), -1.0)
+        is_used = shares.fraction * self.instance.users.weights[shares.point] > 0
+        np.maximum.at(largest, shares.uav, np.where(is_used, per_share, -1.0))
+        return np.where(largest < 0, np.nan, largest)

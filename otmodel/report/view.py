@@ -1,0 +1,61 @@
+"""What a map's axes show: degrees where the input has them, and else lengths on the plane."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from otmodel.io.geo.projection import is_geographic, to_map
+from otmodel.problem.arrays import Floats
+from otmodel.problem.users import Frame
+from otmodel.report.cells import Canvas
+
+# Axes of longitude and latitude suit a map on which the meridians turn by less than this (radians).
+MOST_CONVERGENCE = 0.2
+METRES_PER_RADIAN = 6.371e6
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """The `canvas`, on the plane of `frame`."""
+
+    canvas: Canvas
+    frame: Frame | None
+
+    @property
+    def in_degrees(self) -> bool:
+        if self.frame is None or not is_geographic(self.frame.crs):
+            return False
+        radius = np.abs(self.canvas.extent).max() / METRES_PER_RADIAN
+        return bool(2 * radius < MOST_CONVERGENCE * np.cos(np.radians(self.frame.latitude)))
+
+    @property
+    def unit(self) -> tuple[str, float]:
+        """The name of a unit of length that suits the map, and its metres."""
+        return ("km", 1000.0) if self.canvas.step * max(self.canvas.shape) > 4000 else ("m", 1.0)
+
+    @property
+    def titles(self) -> tuple[str, str]:
+        frame, unit = self.frame, self.unit[0]
+        if self.in_degrees:
+            return "longitude (°)", "latitude (°)"
+        if frame is None:
+            return f"x ({unit})", f"y ({unit})"
+        return (
+            f"{unit} east of {abs(frame.longitude):.4f}°{'W' if frame.longitude < 0 else 'E'}",
+            f"{unit} north of {abs(frame.latitude):.4f}°{'S' if frame.latitude < 0 else 'N'}",
+        )
+
+    @property
+    def scale_bar(self) -> tuple[float, str]:
+        """A round length in metres, and its label."""
+        room, (unit, metres) = self.canvas.step * self.canvas.shape[1] / 5, self.unit
+        decade = 10 ** np.floor(np.log10(room))
+        length = max(step * decade for step in (1, 2, 5) if step * decade <= room * (1 + 1e-9))
+        return length, f"{length / metres:g} {unit}"
+
+    def on_axes(self, xy: Floats) -> Floats:
+        """What the axes read at points of the plane. Longitudes run on across the date line."""
+        if self.frame is None or not self.in_degrees:
+            return xy / self.unit[1]
+        (longitude, latitude), middle = to_map(xy, self.frame).T, self.frame.longitude
+        return np.column_stack([middle + (longitude - middle + 180) % 360 - 180, latitude])
