@@ -37,7 +37,7 @@ def check_claims(instance: Instance, solution: Solution, claims: Claims) -> Chec
     """`claims` has the keys of a result file. One that is absent is not claimed."""
     scored = evaluate(instance, solution.positions, solution.shares)
     agreement, exchange_test = cross_check(instance, solution)
-    faults = [*scored.violations, *_figure_faults(scored, claims)]
+    faults = [*scored.violations, *_figure_faults(instance, scored, claims)]
     if "status" in claims:
         faults += _bound_faults(scored.power, claims)
         if not faults and not claims["edited"]:
@@ -47,15 +47,44 @@ def check_claims(instance: Instance, solution: Solution, claims: Claims) -> Chec
     return CheckReport(scored, agreement, exchange_test, claims, tuple(faults))
 
 
-def _figure_faults(scored: Evaluation, claims: Claims) -> Iterator[str]:
+def uav_facts(instance: Instance, scored: Evaluation) -> dict[str, Any]:
+    """What a result file says of each UAV besides its position, as a list for each key."""
+    fleet, first = instance.fleet, len(instance.fleet.existing)
+    sites = [s if fleet.sites is not None or s < first else None for s in scored.sites.tolist()]
+    return {
+        "name": [fleet.names[s] or None if fleet.names and s is not None else None for s in sites],
+        "site": sites,
+        "existing": [uav < first for uav in range(len(sites))],
+        "users": scored.users.tolist(),
+        "load": scored.loads.tolist(),
+        "power": scored.powers.tolist(),
+        "power_dbm": [10 * math.log10(p) + 30 if p > 0 else None for p in scored.powers],
+    }
+
+
+def served_share(instance: Instance, scored: Evaluation) -> float:
+    """Exactly 1 where all are served, whatever the rounding of the sums."""
+    return 1.0 if instance.serve == 1 and scored.feasible else scored.served
+
+
+def _figure_faults(instance: Instance, scored: Evaluation, claims: Claims) -> Iterator[str]:
     if not math.isfinite(scored.power):
         yield "the power is too large for a number"
     if claims.get("power") is not None or "status" in claims:
         yield from _mismatch("the power", claims["power"], scored.power)
+    if claims.get("served") is not None:
+        yield from _mismatch("the share served", claims["served"], scored.served, absolute=1e-8)
+    facts = uav_facts(instance, scored)
     for index, uav in enumerate(claims.get("uavs", ())):
-        for name, true in (("users", scored.loads), ("power", scored.powers)):
-            if uav.get(name) is not None:
-                yield from _mismatch(f"the {name} of UAV {index}", uav[name], true[index])
+        for name, values in facts.items():
+            claimed, true = uav.get(name), values[index]
+            if claimed is None or true is None:
+                continue
+            if isinstance(true, float):
+                slack = 10 * TOLERANCE if name == "power_dbm" else 0.0
+                yield from _mismatch(f"the {name} of UAV {index}", claimed, true, absolute=slack)
+            elif claimed != true and (name != "existing" or instance.fleet.kind != "fixed"):
+                yield f"the '{name}' of UAV {index} is given as {claimed!r:.60}, but is {true!r}"
 
 
 def _bound_faults(power: float, claims: Claims) -> Iterator[str]:

@@ -1,13 +1,16 @@
 """From INPUT and the flags to an instance. This loads the readers, so commands import it late."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from otmodel.cli.options import InstanceFlags, numbers
+from otmodel.io.assembly import assemble, gather_users
+from otmodel.io.description import describe
 from otmodel.io.files import extension
-from otmodel.io.instance_file import assemble, gather_users, read_spec
-from otmodel.io.spec import InstanceSpec, Source, UsersSpec, describe, validate
+from otmodel.io.instance_file import read_spec
+from otmodel.io.spec import AREAS, LINK_BUDGET, InstanceSpec, SideFile, Source, UsersSpec, validate
 from otmodel.library import catalogue
 from otmodel.problem.errors import InputError, unknown_name
 from otmodel.problem.instance import Instance
@@ -24,8 +27,12 @@ def load(
     base, known = _open(name)
     spec = adjust(base).overridden_by(overrides)
     reading = gather_users(spec.users, known)
-    source = Source.of_file(name, spec, reading.links) if known is None else Source(name, spec)
-    return assemble(spec, reading.users), source
+    instance, links = assemble(spec, reading), reading.links
+    if links is not None and links.load_share is not None and spec.radio.is_per_hertz:
+        # Noise per hertz makes a row's part of the power grow with its demand.
+        links = replace(links, share=links.load_share)
+    source = Source.of_file(name, spec, links) if known is None else Source(name, spec)
+    return instance, replace(source, side_files=SideFile.all_of(spec))
 
 
 def _open(name: str) -> tuple[InstanceSpec, Users | None]:
@@ -45,23 +52,29 @@ def _spec_of(flags: InstanceFlags) -> InstanceSpec:
     def named(*names: str) -> dict[str, Any]:
         return {name: getattr(flags, name) for name in names}
 
-    users = named("weight", "x", "y", "crs", "layer", "resolution", "skip_invalid") | {
+    def paths(*names: str) -> dict[str, Any]:
+        return {name: path and str(path) for name, path in named(*names).items()}
+
+    users = named("weight", "demand", "x", "y", "crs", "layer", "resolution", "skip_invalid") | {
         "total": flags.users,
         "bbox": _sized("--bbox", flags.bbox, "X_MIN,Y_MIN,X_MAX,Y_MAX"),
     }
-    fleet = named("common_altitude") | {
+    fleet = named("common_altitude") | paths("sites", "candidates", "existing", *AREAS)
+    fleet |= {
         "count": flags.uavs,
-        "sites": flags.sites and str(flags.sites),
-        "candidates": flags.candidates and str(flags.candidates),
         "altitude": _altitude(flags.altitude),
         "bandwidth": _one_or_more("--bandwidth", flags.bandwidth),
         "max_users": _one_or_more("--max-users", flags.max_users),
+        "max_power": flags.max_power,
     }
-    radio = named("channel", "exponent", "averaging", "load_cost", "rate", "noise")
+    if "," in (flags.max_power or ""):
+        fleet["max_power"] = str(flags.max_power).split(",")
+    radio = named("channel", "exponent", "averaging", "load_cost", "rate", "noise", *LINK_BUDGET)
+    radio |= named("loss_unit") | paths("loss_table")
     if "," in (flags.channel or ""):
         radio["channel"] = _sized("--channel", flags.channel, "C,D,LOS_DB,NLOS_DB")
-    document = {"split": flags.split, "users": users, "fleet": fleet, "radio": radio}
-    return validate(InstanceSpec, document)
+    rules = named("split", "serve", "max_range", "max_loss")
+    return validate(InstanceSpec, rules | {"users": users, "fleet": fleet, "radio": radio})
 
 
 def _altitude(text: str | None) -> float | list[float] | None:

@@ -44,7 +44,7 @@ def _panel(title: str) -> Callable[..., Any]:
     return flag
 
 
-_fleet, _users, _radio, _solve = map(_panel, ("UAVs", "Users", "Radio", "Solving"))
+_fleet, _users, _radio, _rule, _solve = map(_panel, ("UAVs", "Users", "Radio", "Rules", "Solving"))
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,9 @@ class InstanceFlags:
     uavs: Annotated[int | None, _fleet("--uavs", "K", "The number of UAVs to place.")] = None
     candidates: Annotated[
         Path | None, _fleet("--candidates", "FILE", "Choose at most K of these positions.")
+    ] = None
+    existing: Annotated[
+        Path | None, _fleet("--existing", "FILE", "Stations that stay, beside the K new UAVs.")
     ] = None
     altitude: Annotated[
         str | None, _fleet("--altitude", "H|MIN:MAX", "Metres.", "200 at sites, else 100:2000")
@@ -71,6 +74,9 @@ class InstanceFlags:
 
     weight: Annotated[
         str | None, _users("--weight", "COLUMN", "Users per point.", "weight or users, else 1")
+    ] = None
+    demand: Annotated[
+        str | None, _users("--demand", "COLUMN", "Each user's need, as a multiple of --rate.", "1")
     ] = None
     users: Annotated[float | None, _users("--users", "N", "Scale to N users in all.")] = None
     x: Annotated[str | None, _users("--x", "COLUMN", "Eastings or longitudes.")] = None
@@ -97,13 +103,54 @@ class InstanceFlags:
     averaging: Annotated[
         str | None, _radio("--averaging", "NAME", "Of excess losses: linear or db.", "linear")
     ] = None
+    loss_table: Annotated[
+        Path | None,
+        _radio("--loss-table", "FILE", "A row per point, a column per site: CSV, .npy or .mat."),
+    ] = None
+    loss_unit: Annotated[
+        str | None, _radio("--loss-unit", "UNIT", "Of that table: linear, db or gain-db.", "linear")
+    ] = None
     load_cost: Annotated[
         str | None,
-        _radio("--load-cost", "NAME", "shannon, shannon-density or constant.", "shannon"),
+        _radio(
+            "--load-cost",
+            "NAME",
+            "shannon, shannon-density, constant, linear, or LOAD:COST,...",
+            "shannon",
+        ),
     ] = None
     rate: Annotated[float | None, _radio("--rate", "BIT/S", "Of each user.", "1e6")] = None
     noise: Annotated[
         float | None, _radio("--noise", "W", "Noise power over the path gain at 1 m.", "1e-11")
+    ] = None
+    frequency: Annotated[
+        float | None, _radio("--frequency", "HZ", "For a link budget, in place of --noise.")
+    ] = None
+    noise_figure: Annotated[
+        float | None, _radio("--noise-figure", "DB", "Of the receiver.", "0")
+    ] = None
+    antenna_gain: Annotated[
+        float | None, _radio("--antenna-gain", "DB", "Of both antennas together.", "0")
+    ] = None
+    margin: Annotated[float | None, _radio("--margin", "DB", "For fading and losses.", "0")] = None
+
+    max_power: Annotated[
+        str | None, _rule("--max-power", "W", "Of all UAVs, or a list. Also 500mW or 30dBm.")
+    ] = None
+    max_range: Annotated[
+        float | None, _rule("--max-range", "METRES", "The longest link, on the ground.")
+    ] = None
+    max_loss: Annotated[
+        float | None, _rule("--max-loss", "DB", "The greatest path loss of a link.")
+    ] = None
+    serve: Annotated[
+        str | None, _rule("--serve", "SHARE", "Of the load, at least: 0.95 or 95%.", "1")
+    ] = None
+    no_fly: Annotated[
+        Path | None, _rule("--no-fly", "FILE", "GIS polygons that no UAV may hover over.")
+    ] = None
+    fly_within: Annotated[
+        Path | None, _rule("--fly-within", "FILE", "GIS polygons that the UAVs must hover over.")
     ] = None
 
 

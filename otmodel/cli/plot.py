@@ -16,9 +16,14 @@ Outputs = Annotated[
 MovedInput = Annotated[
     str | None, typer.Option("--input", metavar="INPUT", help="Where the input is, if it moved.")
 ]
+MovedTable = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Where the loss table is, if it moved.")
+]
 
 
-def command(path: ResultFile, out: Outputs, name: MovedInput = None) -> None:
+def command(
+    path: ResultFile, out: Outputs, name: MovedInput = None, loss_table: MovedTable = None
+) -> None:
     """Draw a stored result, or write it in another format."""
     from otmodel.cli.inputs import load
     from otmodel.io.files import blaming
@@ -28,7 +33,8 @@ def command(path: ResultFile, out: Outputs, name: MovedInput = None) -> None:
     stored = read_stored(path)
     if not isinstance(stored, StoredResult):
         raise InputError(f"{path}: it holds only a solution, and no result of `otmodel solve`")
-    instance, source = load(name or stored.input_name(path), InstanceFlags(), stored.as_posed)
+    moved = InstanceFlags(loss_table=loss_table)
+    instance, source = load(name or stored.input_name(path), moved, stored.as_posed)
     stored.warn_if_changed(source)
     require_outputs(out, instance, [path, *source.files])
     with blaming(path):

@@ -3,7 +3,7 @@
 import json
 import platform
 from collections import Counter
-from dataclasses import is_dataclass
+from dataclasses import is_dataclass, replace
 from importlib.metadata import version
 from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any
@@ -11,18 +11,21 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictFloat, model_validator
 
-from otmodel.check.claims import CheckReport, check_claims
-from otmodel.check.evaluation import evaluate
+from otmodel.check.claims import CheckReport, check_claims, served_share, uav_facts
+from otmodel.check.evaluation import Evaluation, evaluate
 from otmodel.io.atomic import write_text
-from otmodel.io.files import blaming, read_utf8, warn
+from otmodel.io.description import describe, describe_with_losses
+from otmodel.io.files import blaming, read_utf8, sha256, warn
 from otmodel.io.geo.points import onto_plane
 from otmodel.io.geo.projection import to_map
 from otmodel.io.spec import (
+    NEWEST_FORMAT,
     InstanceSpec,
+    RadioSpec,
     ReadingSpec,
+    SideFile,
     Source,
     Whole,
-    describe,
     require_format,
     validate,
 )
@@ -44,8 +47,6 @@ from otmodel.problem.result import (
 from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
 from otmodel.problem.users import Users
-
-FORMAT = 1
 
 # Metres within which `east` and `north` are taken for the exact form of `x` and `y`.
 _SAME_PLACE = 1e-5
@@ -77,6 +78,16 @@ class StoredUav(_Record):
     def _from_row(cls, uav: Any) -> Any:
         is_row = isinstance(uav, list) and len(uav) == 3
         return dict(zip(("x", "y", "altitude"), uav, strict=True)) if is_row else uav
+
+
+class _ResultUav(StoredUav):
+    """A bare solution may use these keys in its own way."""
+
+    name: str | None = None
+    site: Whole | None = None
+    existing: bool | None = None
+    load: float | None = None
+    power_dbm: float | None = None
 
 
 class _Part(_Record):
@@ -139,6 +150,7 @@ class StoredResult(StoredSolution):
     # In strict mode, pydantic would not make a dataclass from a JSON object.
     model_config = ConfigDict(strict=False)
 
+    uavs: list[_ResultUav]  # type: ignore[assignment]
     status: Status
     stopped_by: StoppedBy
     power: float | None = Field()
@@ -157,6 +169,11 @@ class StoredResult(StoredSolution):
     reason: str | None = None
     edited: StrictBool
     objective: EditedObjective | None = None
+    served: float | None = None
+    bound_ignores: tuple[str, ...] = ()
+    # Apart from `instance`, where release 1.0 would refuse a file that it can read well.
+    site_names: list[str] | None = None
+    side_files: dict[str, SideFile] = Field(default_factory=dict)
 
     @model_validator(mode="before")
     @classmethod
@@ -175,13 +192,28 @@ class StoredResult(StoredSolution):
         """The users of `spec`, read as they were for this result; and its fleet and radio."""
         recorded = self.instance.users.given().items()
         reading = {name: value for name, value in recorded if name in ReadingSpec.model_fields}
-        return self.instance.model_copy(update={"users": spec.users.model_copy(update=reading)})
+        fleet, radio = self.instance.fleet, self.instance.radio
+        changes: dict[str, Any] = {} if radio.frequency is None else {"noise": None}
+        if radio.loss_table is not None and not Path(radio.loss_table).is_file():
+            changes["loss_table"] = spec.radio.loss_table or radio.loss_table
+        sections = {
+            "users": spec.users.model_copy(update=reading),
+            "fleet": fleet.model_copy(update={"names": self.site_names or fleet.names}),
+            "radio": radio.model_copy(update=changes),
+        }
+        return self.instance.model_copy(update=sections)
 
     def warn_if_changed(self, source: Source) -> None:
         """If `source` is not the input that was solved."""
         hashes = (source.sha256, source.users_sha256)
         if self.input is not None and hashes != (self.input.sha256, self.input.users_sha256):
             warn(f"{source.name} is not the input of this result, or has changed since")
+        for key, then in self.side_files.items():
+            now = source.side_files.get(key)
+            if now is not None and now.sha256 != then.sha256:
+                warn(f"{now.path} is not the {key} of this result, or has changed since")
+            elif now is None and _has_changed(then):
+                warn(f"{then.path} has changed since; the result keeps the {key} that it had")
 
     def result(self, instance: Instance) -> Result:
         """With the file's claims taken on trust."""
@@ -203,6 +235,10 @@ class StoredResult(StoredSolution):
         return str(beside)
 
 
+def _has_changed(file: SideFile) -> bool:
+    return Path(file.path).is_file() and sha256(Path(file.path)) != file.sha256
+
+
 def read_stored(path: Path) -> StoredSolution:
     """A `StoredResult` if the file has more to say than a solution and its power."""
     with blaming(path):
@@ -214,9 +250,22 @@ def read_stored(path: Path) -> StoredSolution:
         if not isinstance(document, dict):
             raise InputError("it must be a JSON object with the keys 'uavs' and 'assignment'")
         if "format" in document:
-            require_format(document["format"], FORMAT)
+            require_format(document["format"])
         is_result = document.keys() & {"lower_bound", "gap", "association_gap", "instance"}
-        return validate(StoredResult if is_result else StoredSolution, document)
+        stored = validate(StoredResult if is_result else StoredSolution, document)
+    return _with_table_found(stored, path.parent) if isinstance(stored, StoredResult) else stored
+
+
+def _with_table_found(stored: StoredResult, folder: Path) -> StoredResult:
+    """The loss table is at its recorded path or, if that is gone, beside the result."""
+    radio = stored.instance.radio
+    if radio.loss_table is None:
+        return stored
+    recorded, beside = folder / radio.loss_table, folder / PureWindowsPath(radio.loss_table).name
+    found = beside if beside.is_file() and not recorded.is_file() else recorded
+    radio = radio.model_copy(update={"loss_table": str(found)})
+    instance = stored.instance.model_copy(update={"radio": radio})
+    return stored.model_copy(update={"instance": instance})
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -237,18 +286,24 @@ def _with_parts(whole: Solution, parts: list[_Part]) -> Solution:
     np.add.at(assigned, point, fraction * (uav == whole.assignment[point]))
     for index in np.flatnonzero(assigned < largest - 1e-9)[:1]:
         raise InputError(f"assignment[{index}] is not the UAV with the largest share of the point")
-    rest = whole.shares.only(~np.isin(whole.shares.point, point))
-    return Solution(whole.positions, Shares.joined(rest, Shares(point, uav, fraction)))
+    shares = whole.all_shares()
+    rest = shares.only(~np.isin(shares.point, point))
+    joined = Shares.joined(rest, Shares(point, uav, fraction))
+    return Solution(whole.positions, replace(joined, size=whole.point_count))
 
 
 def write_result(result: Result, path: str | Path, source: Source | None = None) -> None:
-    """Write `result` as strict JSON. With its `source`, `otmodel plot` can find the input."""
+    """Write `result` as strict JSON. With its `source`, `otmodel plot` can find the input.
+
+    A loss table that did not come from a file is written beside it, as NAME.losses.npy.
+    """
     names = [name for name in StoredResult.model_fields if hasattr(result, name)]
-    document = {"format": FORMAT} | {name: getattr(result, name) for name in names}
+    posed = _posed(result.instance, Path(path), source)
+    document = {"format": posed.pop("format")} | {name: getattr(result, name) for name in names}
     document |= {
         "history": [step._asdict() for step in result.history],
         "options": _options(result.options),
-        "instance": _instance(result.instance, source),
+        **posed,
         "input": source and _input(source),
         "versions": {"python": platform.python_version()} | {p: version(p) for p in _PACKAGES},
         **_solution(result.instance, result.solution),
@@ -266,28 +321,51 @@ def read_solution(path: str | Path, instance: Instance) -> Solution:
 
 def _solution(instance: Instance, solution: Solution | None) -> dict[str, Any]:
     if solution is None:
-        return {"uavs": [], "shared": [], "assignment": []}
+        return {"served": None, "uavs": [], "shared": [], "assignment": []}
+    scored = evaluate(instance, solution.positions, solution.shares)
     return {
-        "uavs": _uavs(instance, solution),
+        "served": served_share(instance, scored),
+        "uavs": _uavs(instance, solution, scored),
         "shared": [{"point": j, "uav": i, "fraction": part} for j, i, part in solution.shared],
         "assignment": solution.assignment.tolist(),
     }
 
 
-def _uavs(instance: Instance, solution: Solution) -> list[dict[str, float]]:
-    scored = evaluate(instance, solution.positions, solution.shares)
+def _uavs(instance: Instance, solution: Solution, scored: Evaluation) -> list[dict[str, Any]]:
     frame, (east, north, altitude) = instance.users.frame, solution.positions.T
     x, y = to_map(solution.positions[:, :2], frame).T
-    table = {"x": x, "y": y, "altitude": altitude, "users": scored.loads, "power": scored.powers}
+    table = {"x": x, "y": y, "altitude": altitude} | uav_facts(instance, scored)
+    if not instance.users.has_demand:
+        del table["load"]
     if frame is not None:
         table |= {"east": east, "north": north}
     return [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
 
 
-def _instance(instance: Instance, source: Source | None) -> dict[str, Any]:
-    document = describe(instance).model_dump(exclude_none=True)
+def _posed(instance: Instance, path: Path, source: Source | None) -> dict[str, Any]:
+    """The keys that say what was solved."""
+    files = dict(source.side_files) if source else {}
+    if source is not None and "loss_table" in files:
+        spec, unit = describe(instance), source.spec.radio.loss_unit or "linear"
+        table = RadioSpec(loss_table=files["loss_table"].path, loss_unit=unit)
+        spec = spec.overridden_by(InstanceSpec(radio=table))
+    else:
+        spec = describe_with_losses(instance, path)
+        if (name := spec.radio.loss_table) is not None:
+            files["loss_table"] = SideFile(name, sha256(path.with_name(name)))
+    document, users = spec.model_dump(exclude_none=True), instance.users
     given = source.spec.users.given() if source else {}
-    return document | {"users": {k: v for k, v in given.items() if k in ReadingSpec.model_fields}}
+    document["users"] = {k: v for k, v in given.items() if k in ReadingSpec.model_fields}
+    if source is None and users.has_demand:
+        document["users"]["demand"] = users.demand.tolist()
+    # A table holds the carrier's term, which a function's noise had.
+    carrier = 1.0 if spec.radio.loss_table is None else instance.radio.carrier_loss
+    document["radio"]["noise"] = instance.radio.noise / carrier
+    names = document["fleet"].pop("names", None)
+    unnamed = spec.model_copy(update={"fleet": spec.fleet.model_copy(update={"names": None})})
+    is_newer = users.has_demand or "demand" in given
+    version = NEWEST_FORMAT if is_newer else unnamed.oldest_format
+    return {"format": version, "instance": document, "site_names": names, "side_files": files}
 
 
 def _input(source: Source) -> dict[str, str | None]:

@@ -1,28 +1,32 @@
 """The schema of an instance, which instance files, flags and result files share, and its source."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
-import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
-from otmodel.io.files import sha256, warn
+from otmodel.io.files import sha256
 from otmodel.io.geo.points import RowLinks
-from otmodel.io.geo.projection import to_map
-from otmodel.problem.arrays import Floats
-from otmodel.problem.channel import CHANNELS, Channel, is_built_in
 from otmodel.problem.errors import InputError, unknown_name
-from otmodel.problem.fleet import Fleet
-from otmodel.problem.instance import Instance
-from otmodel.problem.radio import Radio
-from otmodel.problem.users import Frame
+
+# Of instance files and result files alike.
+NEWEST_FORMAT = 2
+
+# The channel of a file that could not hold it, since it was a function in Python.
+OWN_CHANNEL = "function"
+
+LINK_BUDGET = ("frequency", "noise_figure", "antenna_gain", "margin")
+FORMULA = ("channel", "exponent", "averaging")
+AREAS = ("no_fly", "fly_within")
 
 Model = TypeVar("Model", bound=BaseModel)
 
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 Four = Annotated[list[float], Field(min_length=4, max_length=4)]
 Rows = list[Annotated[list[float], Field(min_length=2, max_length=3)]]
+Ring = Annotated[list[Pair], Field(min_length=1)]
+Areas = Ring | Annotated[list[Ring | list[Ring]], Field(min_length=1)] | str
 
 
 def _as_whole(value: object) -> object:
@@ -45,6 +49,9 @@ class Section(BaseModel):
                 hint = name.lower().strip()
                 if hint in cls.model_fields:
                     raise InputError(f"unknown key '{name}': did you mean '{hint}'?")
+                for home, section in _HOMES.items() if cls in _HOMES.values() else ():
+                    if name in section.model_fields:
+                        raise InputError(f"the key '{name}' belongs {home}")
                 raise unknown_name("key", name, cls.model_fields)
         return table
 
@@ -68,11 +75,12 @@ def validate(model: type[Model], document: object) -> Model:
     raise InputError(f"{place}: {cause}" if place else cause)
 
 
-def require_format(version: object, newest: int) -> None:
+def require_format(version: object) -> None:
+    newest = NEWEST_FORMAT
     if isinstance(version, int | float) and version > newest:
         raise InputError(f"format {version} is newer than this otmodel reads ({newest}): upgrade")
     if isinstance(version, bool) or version not in range(1, newest + 1):
-        raise InputError(f"it needs the key 'format', set to {newest}; got {version!r:.40}")
+        raise InputError(f"it needs the key 'format', set to 1 or {newest}; got {version!r:.40}")
 
 
 def _place(node: Any, fault: Any) -> str:
@@ -102,9 +110,13 @@ class DensitySpec(Section):
 
 
 class ReadingSpec(Section):
-    """How users are read, cropped, merged and scaled."""
+    """How users are read, cropped, merged and scaled.
+
+    `demand` names a column, or has a number for each point that is left after all this.
+    """
 
     weight: str | None = None
+    demand: str | list[float] | None = None
     x: str | None = None
     y: str | None = None
     crs: str | None = None
@@ -117,31 +129,48 @@ class ReadingSpec(Section):
 
 class UsersSpec(ReadingSpec):
     file: str | None = None
-    points: Rows | None = None
+    points: list[Annotated[list[float], Field(min_length=2, max_length=4)]] | None = None
     area: Four | None = None
     density: list[DensitySpec] | None = None
     grid: Annotated[list[Whole], Field(min_length=2, max_length=2)] | None = None
     equal_weight_points: Whole | None = None
 
 
-class FleetSpec(Section):
-    """In JSON, which has no inf, a UAV without a limit has null in `max_users`."""
+class SitesSpec(Section):
+    """In JSON, which has no inf, a UAV without a limit or a cap has null in that list."""
+
+    sites: Rows | str | None = None
+    names: list[str] | None = None
+    bandwidth: float | list[float] | None = None
+    max_users: float | list[float | None] | None = None
+    max_power: float | str | list[float | str | None] | None = None
+
+
+class FleetSpec(SitesSpec):
+    """`count` and `names` leave out the existing stations."""
 
     count: Whole | None = None
-    sites: Rows | str | None = None
     candidates: Rows | str | None = None
     altitude: float | Pair | None = None
     common_altitude: bool | None = None
-    bandwidth: float | list[float] | None = None
-    max_users: float | list[float | None] | None = None
+    existing: SitesSpec | Rows | str | None = None
+    no_fly: Areas | None = None
+    fly_within: Areas | None = None
+
+    @property
+    def stations(self) -> SitesSpec | None:
+        """`existing`, in its longest form."""
+        is_short = isinstance(self.existing, list | str)
+        return SitesSpec(sites=self.existing) if is_short else self.existing  # type: ignore
 
     def overridden_by(self, flags: "FleetSpec") -> "FleetSpec":
         """Flags that pose another kind of problem also clear what belongs to this kind."""
         cleared: list[str] = []
         if flags.sites is not None:
-            cleared = ["count", "candidates"]
+            cleared = ["count", "candidates", "existing", "names"]
         elif flags.candidates is not None or flags.count is not None:
-            cleared = ["sites"]
+            keeps_candidates = flags.candidates is None and self.sites is None
+            cleared = ["sites"] if keeps_candidates else ["sites", "names"]
         newly_placed = flags.candidates is not None or (flags.sites and self.sites is None)
         if newly_placed and isinstance(self.altitude, list):
             cleared += ["altitude", "common_altitude"]
@@ -152,9 +181,36 @@ class RadioSpec(Section):
     channel: str | Four | None = None
     exponent: float | None = None
     averaging: str | None = None
-    load_cost: str | None = None
+    loss_table: str | None = None
+    loss_unit: str | None = None
+    load_cost: str | list[Pair] | None = None
     rate: float | None = None
     noise: float | None = None
+    frequency: float | None = None
+    noise_figure: float | None = None
+    antenna_gain: float | None = None
+    margin: float | None = None
+
+    @property
+    def is_per_hertz(self) -> bool:
+        """Whether the noise is in W/Hz."""
+        return self.load_cost == "shannon-density" or self.frequency is not None
+
+    def overridden_by(self, flags: "RadioSpec") -> "RadioSpec":
+        """Flags that give the losses or the noise in another way clear the old way."""
+        implied: dict[str, Any] = {}
+        if flags.loss_table is not None:
+            implied |= dict.fromkeys(FORMULA)
+        elif flags.channel is not None:
+            implied |= dict.fromkeys(("loss_table", "loss_unit"))
+        if flags.frequency is not None:
+            implied |= dict.fromkeys(("noise", "load_cost"))
+        elif flags.load_cost is not None and flags.is_per_hertz != self.is_per_hertz:
+            # The noise changes its unit, so the old number means nothing.
+            implied |= dict.fromkeys(("noise", *LINK_BUDGET))
+        elif flags.noise is not None and self.frequency is not None:
+            implied |= dict.fromkeys(LINK_BUDGET) | {"load_cost": "shannon-density"}
+        return self.model_copy(update=implied | flags.given())
 
 
 class InstanceSpec(Section):
@@ -163,69 +219,56 @@ class InstanceSpec(Section):
     format: Whole | None = None
     name: str | None = None
     split: bool | None = None
+    serve: float | str | None = None
+    max_range: float | None = None
+    max_loss: float | None = None
     users: UsersSpec = Field(default_factory=UsersSpec)
     fleet: FleetSpec = Field(default_factory=FleetSpec)
     radio: RadioSpec = Field(default_factory=RadioSpec)
 
     def overridden_by(self, flags: "InstanceSpec") -> "InstanceSpec":
-        radio = flags.radio.given()
-        per_hertz = [spec.radio.load_cost == "shannon-density" for spec in (self, flags)]
-        if flags.radio.load_cost is not None and per_hertz[0] != per_hertz[1]:
-            # The noise changes its unit, so the old number means nothing.
-            radio.setdefault("noise", None)
         sections = {
             "users": self.users.model_copy(update=flags.users.given()),
             "fleet": self.fleet.overridden_by(flags.fleet),
-            "radio": self.radio.model_copy(update=radio),
+            "radio": self.radio.overridden_by(flags.radio),
         }
         return self.model_copy(update=flags.given() | sections)
 
-
-def describe(instance: Instance) -> InstanceSpec:
-    """All of `instance` but its users, with sites in the input's coordinates."""
-    return InstanceSpec(
-        name=instance.name or None,
-        split=bool(instance.split),
-        fleet=_describe_fleet(instance.fleet, instance.users.frame),
-        radio=_describe_radio(instance.radio),
-    )
-
-
-def _describe_fleet(fleet: Fleet, frame: Frame | None) -> FleetSpec:
-    keys: dict[str, Any] = {} if fleet.kind == "fixed" else {"count": fleet.count}
-    if fleet.sites is not None:
-        rows = np.column_stack([to_map(fleet.sites[:, :2], frame), fleet.sites[:, 2]]).tolist()
-        keys["sites" if fleet.kind == "fixed" else "candidates"] = rows
-    if fleet.altitude is not None:
-        keys["altitude"] = _one_or_each(np.array(fleet.altitude))
-    if np.isfinite(fleet.max_users).any():
-        keys["max_users"] = _one_or_each(fleet.max_users)
-    return FleetSpec(
-        common_altitude=fleet.common_altitude or None,
-        bandwidth=_one_or_each(fleet.bandwidth),
-        **keys,
-    )
-
-
-def _describe_radio(radio: Radio) -> RadioSpec:
-    if not is_built_in(radio.channel):
-        warn(
-            f"a file cannot hold the formula of {type(radio.channel).__name__}: it names Channel's"
+    @property
+    def oldest_format(self) -> int:
+        """2 if it uses anything that release 1.0 does not know, and 1 otherwise."""
+        users, fleet, radio = self.users, self.fleet, self.radio
+        added = [self.serve, self.max_range, self.max_loss, users.demand, radio.loss_table]
+        added += [fleet.names, fleet.max_power, fleet.existing, fleet.no_fly, fleet.fly_within]
+        is_newer = (
+            any(value is not None for value in [*added, radio.frequency])
+            or radio.channel == OWN_CHANNEL
+            or radio.load_cost not in (None, "shannon", "shannon-density", "constant")
         )
-    *shape, exponent, averaging = (getattr(radio.channel, f.name) for f in fields(Channel))
-    names = [name for name, preset in CHANNELS.items() if preset == Channel(*shape)]
-    return RadioSpec(
-        channel=names[0] if names else list(map(float, shape)),
-        exponent=float(exponent),
-        averaging=averaging,
-        load_cost=radio.load_cost,
-        rate=radio.rate,
-        noise=radio.noise,
-    )
+        return 2 if is_newer else 1
 
 
-def _one_or_each(values: Floats) -> Any:
-    return float(values[0]) if (values == values[0]).all() else values.tolist()
+_HOMES: dict[str, type[Section]] = {
+    "at the top, above the first [table]": InstanceSpec,
+    "in [users]": UsersSpec,
+    "in [fleet]": FleetSpec,
+    "in [radio]": RadioSpec,
+}
+
+
+@dataclass(frozen=True)
+class SideFile:
+    """A loss table or a file of areas, as it was when it was read."""
+
+    path: str
+    sha256: str
+
+    @staticmethod
+    def all_of(spec: InstanceSpec) -> dict[str, "SideFile"]:
+        """By the key that names each."""
+        named = {"loss_table": spec.radio.loss_table} | {k: getattr(spec.fleet, k) for k in AREAS}
+        paths = {key: Path(name) for key, name in named.items() if isinstance(name, str)}
+        return {key: SideFile(str(path.resolve()), sha256(path)) for key, path in paths.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -241,6 +284,7 @@ class Source:
     links: RowLinks | None = None
     sha256: str | None = None
     users_sha256: str | None = None
+    side_files: dict[str, SideFile] = field(default_factory=dict)
 
     @staticmethod
     def of_file(name: str, spec: InstanceSpec, links: RowLinks | None) -> "Source":
@@ -259,6 +303,12 @@ class Source:
     @property
     def files(self) -> list[Path]:
         """Every file that was read."""
-        named = [self.spec.users.file, self.spec.fleet.sites, self.spec.fleet.candidates]
+        named: list[object] = [
+            self.spec.users.file,
+            self.spec.fleet.sites,
+            self.spec.fleet.candidates,
+        ]
+        named += [self.spec.fleet.stations and self.spec.fleet.stations.sites]
+        named += [file.path for file in self.side_files.values()]
         named += [self.name] if self.is_file else []
         return [Path(name) for name in named if isinstance(name, str)]

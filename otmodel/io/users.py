@@ -13,6 +13,7 @@ from otmodel.io.readers.registry import RASTERS, read_table
 from otmodel.io.readers.rows import points_of, position_columns
 from otmodel.io.readers.table import Table
 from otmodel.io.spec import ReadingSpec, validate
+from otmodel.problem.arguments import require_type
 from otmodel.problem.arrays import frozen_floats
 from otmodel.problem.errors import InputError
 from otmodel.problem.users import Users
@@ -31,14 +32,18 @@ def read_users(
     bbox: Sequence[float] | None = None,
     resolution: float | None = None,
     skip_invalid: bool = False,
+    demand: str | None = None,
 ) -> Users:
     """Read a table, a GIS file, a raster or a TSPLIB file.
 
-    `weight`, `x` and `y` name columns, and `layer` a sheet, layer or band. `crs` is that of the
-    coordinates, and of `bbox` (x_min, y_min, x_max, y_max). Points in one square of `resolution`
-    metres are merged, and polygons are spread over such squares.
+    `weight`, `demand`, `x` and `y` name columns, and `layer` a sheet, layer or band. `crs` is that
+    of the coordinates, and of `bbox` (x_min, y_min, x_max, y_max). Points in one square of
+    `resolution` metres are merged, and polygons are spread over such squares.
     """
     choices: dict[str, object] = {"weight": weight, "x": x, "y": y, "crs": crs, "layer": layer}
+    if demand is not None:
+        require_type("the demand's column", demand, str)
+    choices["demand"] = demand
     choices["bbox"] = None if bbox is None else frozen_floats(bbox, "bbox").tolist()
     spec = validate(ReadingSpec, choices | {"resolution": resolution, "skip_invalid": skip_invalid})
     return read_file(Path(path), spec).users
@@ -51,8 +56,8 @@ def read_file(path: Path, spec: ReadingSpec) -> Reading:
 
 
 def _raster_points(path: Path, spec: ReadingSpec) -> Points:
-    if spec.weight or spec.x or spec.y:
-        raise InputError("a raster has no columns for --weight, --x or --y to name")
+    if spec.weight or spec.x or spec.y or isinstance(spec.demand, str):
+        raise InputError("a raster has no columns for --weight, --demand, --x or --y to name")
     require_extra("raster", "a raster")
     from otmodel.io.readers.raster import read_raster
 
@@ -67,20 +72,25 @@ def _table_points(path: Path, spec: ReadingSpec) -> Points:
         weight = columns.find(table.names, columns.WEIGHTS)
     else:
         weight = columns.require(table.names, spec.weight)
-    points = points_of(table, spec, weight)
+    demand = columns.require(table.names, spec.demand) if isinstance(spec.demand, str) else None
+    if demand is not None and demand == weight:
+        warn(f"{path}: {spec.demand!r} is both weight and demand, so a load is its square")
+    points = points_of(table, spec, weight, demand)
     if weight is None:
-        _warn_of_unused_numbers(table, spec)
+        _warn_of_unused_numbers(table, spec, demand)
     if not table.is_plane:
         _warn_of_degrees(points)
     return points
 
 
-def _warn_of_unused_numbers(table: Table, spec: ReadingSpec) -> None:
+def _warn_of_unused_numbers(table: Table, spec: ReadingSpec, demand: int | None) -> None:
     used = () if table.geometry and spec.x is None else position_columns(table, spec)
     unused = [
         name
         for column, name in enumerate(table.names)
-        if column not in used and columns.key(name) not in _IDENTIFIERS and table.is_numeric(column)
+        if column not in (*used, demand)
+        and columns.key(name) not in _IDENTIFIERS
+        and table.is_numeric(column)
     ]
     if unused:
         warn(

@@ -22,6 +22,9 @@ LARGEST_STRETCH = 0.05
 # An outlier lies this many times as far from the median as nine points in ten do.
 FAR = 30
 
+# Metres. No UAV serves users from farther than this, beyond their own extent.
+REMOTE = 100_000
+
 
 @dataclass(frozen=True, eq=False)
 class Points:
@@ -29,7 +32,7 @@ class Points:
 
     Point k comes from row `rows[k]` of its source, which `describe` names for a message.
     `shapes` holds polygons, whose centres are in `xy`. `has_rows` is False unless the source is
-    a table, whose rows can be given back with the result.
+    a table, whose rows can be given back with the result. `dropped` counts the rows left out.
     """
 
     xy: Floats
@@ -39,6 +42,8 @@ class Points:
     describe: Callable[[int], str]
     shapes: NDArray[Any] | None = None
     has_rows: bool = True
+    demand: Floats | None = None
+    dropped: int = 0
 
     def place(self, point: int | np.integer[Any]) -> str:
         return self.describe(int(self.rows[point]))
@@ -46,10 +51,9 @@ class Points:
     def keeping(self, kept: Bools) -> "Points":
         if kept.all():
             return self
-        shapes = None if self.shapes is None else self.shapes[kept]
-        return replace(
-            self, xy=self.xy[kept], weights=self.weights[kept], rows=self.rows[kept], shapes=shapes
-        )
+        each = {name: getattr(self, name) for name in ("xy", "weights", "rows", "shapes", "demand")}
+        each = {name: values[kept] for name, values in each.items() if values is not None}
+        return replace(self, dropped=self.dropped + int((~kept).sum()), **each)
 
     def within(self, box: Box) -> "Points":
         """In degrees, a box whose west is greater than its east spans the date line."""
@@ -98,24 +102,38 @@ def onto_plane(xy: Floats, users: Users, what: str, crs: str | None = None) -> F
     return to_plane(xy, users.frame, crs)
 
 
+def distance_of_remote(xy: Floats, users: Users) -> tuple[int, float] | None:
+    """The farthest row (x, y) and its distance from the users' box, if it is out of all reach."""
+    low, high = users.xy.min(axis=0), users.xy.max(axis=0)
+    distance = np.hypot(*(xy - xy.clip(low, high)).T)
+    is_remote = distance.max() > REMOTE + 10 * (high - low).max()
+    return (int(distance.argmax()), float(distance.max())) if is_remote else None
+
+
 @dataclass(frozen=True, eq=False)
 class RowLinks:
     """Row `row[k]` of the input's table is the share `share[k]` of point `point[k]`.
 
-    Unless rows were merged, it is the whole of point k.
+    Unless rows were merged, it is the whole of point k. Where demands differ, `load_share` is its
+    share of the point's load.
     """
 
     row: Ints
     point: Ints | slice = field(default_factory=lambda: slice(None))
     share: Floats | float = 1.0
+    load_share: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """Users, and their rows in the input if each row became at most one point."""
+    """Users, and their rows in the input if each row became at most one point.
+
+    If rows were skipped or cropped, `kept` tells for each whether it is still there.
+    """
 
     users: Users
     links: RowLinks | None = None
+    kept: Bools | None = None
 
 
 def lay_out(points: Points, bbox: Box | None, resolution: float | None) -> Reading:
@@ -123,6 +141,9 @@ def lay_out(points: Points, bbox: Box | None, resolution: float | None) -> Readi
     if bbox is not None:
         points = points.within(bbox)
     points, frame = _flattened(points)
+    demand, kept = points.demand, None
+    if points.dropped and points.has_rows:
+        kept = np.bincount(points.rows, minlength=len(points.rows) + points.dropped) > 0
     if resolution is None:
         xy, weights, links = points.xy, points.weights, RowLinks(points.rows)
     else:
@@ -130,11 +151,17 @@ def lay_out(points: Points, bbox: Box | None, resolution: float | None) -> Readi
         xy, weights, point = merge(points.xy, points.weights, squares(points.xy, resolution))
         share = points.weights / np.where(weights > 0, weights, 1)[point]
         links = RowLinks(points.rows, point, share)
+        if points.demand is not None:
+            loads = points.weights * points.demand
+            demand = np.divide(
+                np.bincount(point, loads), weights, out=np.ones(len(xy)), where=weights > 0
+            )
+            links = replace(links, load_share=share * points.demand / demand[point])
     if len(xy) > MOST_POINTS:
         raise InputError(
             f"{len(xy):,} points, and the most is {MOST_POINTS:,}: use --bbox or --resolution"
         )
-    return Reading(Users(xy, weights, frame), links if points.has_rows else None)
+    return Reading(Users(xy, weights, frame, demand), links if points.has_rows else None, kept)
 
 
 def _flattened(points: Points) -> tuple[Points, Frame | None]:
@@ -162,8 +189,10 @@ def _spread(points: Points, side: float) -> Points:
         return points
     from otmodel.io.geo.polygons import spread
 
-    xy, weights = spread(points.shapes, points.xy, points.weights, side)
-    return replace(points, xy=xy, weights=weights, shapes=None, has_rows=False)
+    xy, counts = spread(points.shapes, points.xy, side)
+    weights = np.repeat(points.weights / counts, counts)
+    demand = None if points.demand is None else np.repeat(points.demand, counts)
+    return replace(points, xy=xy, weights=weights, demand=demand, shapes=None, has_rows=False)
 
 
 def _require_flat(points: Points) -> None:

@@ -7,7 +7,7 @@ import shapely
 from numpy.typing import NDArray
 
 from otmodel.io.geo.projection import to_plane
-from otmodel.problem.arrays import Floats
+from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.density import MOST_POINTS
 from otmodel.problem.errors import InputError
 from otmodel.problem.users import Frame
@@ -27,8 +27,8 @@ def on_plane(shapes: Shapes, xy: Floats, frame: Frame | None) -> tuple[Shapes, F
     return flat, centres
 
 
-def spread(shapes: Shapes, xy: Floats, weights: Floats, side: float) -> tuple[Floats, Floats]:
-    """Share each polygon's users evenly among the squares whose centres lie in it.
+def spread(shapes: Shapes, xy: Floats, side: float) -> tuple[Floats, Ints]:
+    """The centres of the squares that lie in each polygon, and how many each has.
 
     A point, and a polygon too small to hold any such centre, stay at `xy`.
     """
@@ -43,8 +43,7 @@ def spread(shapes: Shapes, xy: Floats, weights: Floats, side: float) -> tuple[Fl
         _centres_inside(shape, side) if shape is not None else np.empty((0, 2)) for shape in shapes
     ]
     parts = [part if len(part) else centre[None] for part, centre in zip(parts, xy, strict=True)]
-    counts = np.array([len(part) for part in parts])
-    return np.vstack(parts), np.repeat(weights / counts, counts)
+    return np.vstack(parts), np.array([len(part) for part in parts])
 
 
 def _centres_inside(shape: Any, side: float) -> Floats:

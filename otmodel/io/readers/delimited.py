@@ -15,8 +15,8 @@ from otmodel.io.readers.numbers import decimal_mark, is_ambiguous, is_number, to
 from otmodel.io.readers.table import (
     HEAD_ROWS,
     Header,
+    HeaderFinder,
     Table,
-    find_header,
     require_no_overflow,
     require_rows,
     without_blank_rows,
@@ -47,39 +47,45 @@ class _Dialect:
         return max(map(len, [self.header.names, *self.body]))
 
 
-def read_delimited(path: Path, x: str | None, y: str | None, *, as_text: bool = False) -> Table:
-    """The table whose header names the coordinates. `as_text` keeps each cell as it is typed."""
+def read_delimited(path: Path, find_header: HeaderFinder, *, as_text: bool = False) -> Table:
+    """The table below the best header found. `as_text` keeps each cell as it is typed."""
     data = read_utf8(path)
     lines = count_lines(data)
     require_rows(path, lines - HEAD_ROWS)
-    dialect = _sniff(data, x, y)
+    dialect = _sniff(data, find_header)
     if data.find(b"# ", dialect.offset) >= 0:
         data = _without_comments(data, dialect)
-        dialect = _sniff(data, x, y)
+        dialect = _sniff(data, find_header)
     if lines * dialect.width > MOST_CELLS:
         raise InputError(f"it has over {MOST_CELLS:,} cells: remove the columns that are not used")
     decimal = decimal_mark(cell for line in dialect.body for cell in line)
     cells = _parse(data, dialect, decimal, as_text)
-    cells = require_no_overflow(without_blank_rows(cells), dialect.header)
-    if not dialect.header.is_named and dialect.separator in " \t":
+    header = dialect.header
+    span = range(header.start + 1, header.start + 1 + len(cells))
+    cells = require_no_overflow(without_blank_rows(cells), header)
+    if header.is_full:
+        _require_full_rows(data, dialect, cells)
+    elif not header.is_named and dialect.separator in " \t":
         cells = _without_size_line(path, cells)
     if decimal is None and dialect.separator == ";":
         _warn_of_grouping(path, data, dialect.offset)
-    return Table(path, dialect.header.names, cells, decimal)
+    return Table(path, header.names, cells, decimal, is_named=header.is_named, span=span)
 
 
-def _sniff(data: bytes, x: str | None, y: str | None) -> _Dialect:
+def _sniff(data: bytes, find_header: HeaderFinder) -> _Dialect:
     raw = data[:_HEAD_BYTES].split(b"\n")[:HEAD_ROWS]
     head = [line.decode(errors="replace") for line in raw]
     dialects, text = [], "".join(head)
     for separator in [mark for mark in SEPARATORS if mark in text or mark == " "]:
         lines = [_split(line, separator) for line in head]
-        header = find_header(lines, x, y)
+        header = find_header(lines)
         if header is not None:
             offset = sum(len(line) + 1 for line in raw[: header.start])
             dialects.append(_Dialect(separator, header, lines[header.start :], offset))
     if not dialects:
-        raise InputError("no table found: it needs two columns of coordinates, such as x,y")
+        raise InputError(
+            "no table found: it needs columns of numbers, such as two of coordinates, x,y"
+        )
     return max(dialects, key=lambda dialect: dialect.header.evidence)
 
 
@@ -131,6 +137,16 @@ def _parse(data: bytes, dialect: _Dialect, decimal: str | None, as_text: bool) -
     except (ValueError, OverflowError, pd.errors.ParserWarning) as error:
         raise InputError(_explain(str(error), start)) from None
     return cells.set_axis(pd.RangeIndex(start + 1, start + 1 + len(cells)))
+
+
+def _require_full_rows(data: bytes, dialect: _Dialect, cells: pd.DataFrame) -> None:
+    """pandas fills a short row with empty cells."""
+    suspects, width = cells.index[cells.iloc[:, -1].isna()], cells.shape[1]
+    lines = data.split(b"\n") if len(suspects) else []
+    for row in suspects:
+        count = len(_split(lines[row - 1].decode(errors="replace"), dialect.separator))
+        if count < width:
+            raise InputError(f"row {row} has {count} cells, and the table {width} columns")
 
 
 def _explain(message: str, start: int) -> str:

@@ -12,12 +12,14 @@ from otmodel.io.readers.table import Table
 from otmodel.io.spec import ReadingSpec
 from otmodel.problem.arrays import LARGEST_COORDINATE, Bools, Floats
 from otmodel.problem.errors import InputError
-from otmodel.problem.users import LARGEST_WEIGHT
+from otmodel.problem.users import DEMANDS, LARGEST_WEIGHT
 
 _TOTALS = ("total", "totals", "grand_total", "sum", "summe", "gesamt", "totale")
 
 
-def points_of(table: Table, spec: ReadingSpec, weight: int | None = None) -> Points:
+def points_of(
+    table: Table, spec: ReadingSpec, weight: int | None = None, demand: int | None = None
+) -> Points:
     """The rows of `table` as points, weighted by the column `weight` or else by 1."""
     faults = _Faults(table)
     faults.add(_totals_row(table), lambda row: f"{table.place(row)}: it is a row of totals")
@@ -33,9 +35,10 @@ def points_of(table: Table, spec: ReadingSpec, weight: int | None = None) -> Poi
         if columns.is_longitude(table.names[pair[0]]) and columns.is_latitude(table.names[pair[1]]):
             crs = crs or WGS84
     weights = np.ones(len(xy)) if weight is None else faults.numbers(weight, 0, LARGEST_WEIGHT)
+    demands = None if demand is None else faults.numbers(demand, *DEMANDS, needed=weights != 0)
     if is_geographic(crs):
         faults.add(~is_on_earth(xy), lambda row: f"{table.place(row)}: {off_earth(xy[row])}")
-    points = Points(xy, weights, crs, np.arange(len(xy)), table.place, shapes)
+    points = Points(xy, weights, crs, np.arange(len(xy)), table.place, shapes, demand=demands)
     return points.keeping(faults.valid_rows(bool(spec.skip_invalid)))
 
 
@@ -75,12 +78,13 @@ class _Faults:
         if invalid[row] and row < self._first:
             self._first, self._complaint = row, complaint(row)
 
-    def numbers(self, column: int, low: float, high: float) -> Floats:
+    def numbers(self, column: int, low: float, high: float, needed: Bools | bool = True) -> Floats:
+        """An invalid number that is not `needed` becomes 1."""
         values = self._table.numbers(column)
         rule = f"a number in {low:g}..{high:g}"
         invalid = ~((values >= low) & (values <= high))
-        self.add(invalid, lambda row: self._table.complaint(row, column, rule))
-        return values
+        self.add(invalid & needed, lambda row: self._table.complaint(row, column, rule))
+        return values if needed is True else np.where(invalid, 1.0, values)
 
     def valid_rows(self, skip_invalid: bool) -> Bools:
         count, item = int(self._invalid.sum()), self._table.item

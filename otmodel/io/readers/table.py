@@ -1,6 +1,7 @@
 """Rows and named columns from any kind of file, and the search for the header above them."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -35,7 +36,8 @@ class Table:
     """`cells` is indexed by each row's number in the file, from 1. Messages call a row an `item`.
 
     `decimal` is the file's decimal mark, if it shows one. `is_plane` says that its coordinates
-    are plain numbers by definition, however much they look like degrees.
+    are plain numbers by definition, however much they look like degrees. `span` has the numbers of
+    all rows below the header, also of the empty ones.
     """
 
     path: Path
@@ -45,6 +47,8 @@ class Table:
     item: str = "row"
     geometry: Geometry | None = None
     is_plane: bool = False
+    is_named: bool = True
+    span: range = range(0)
 
     def __post_init__(self) -> None:
         if len(self.cells) == 0:
@@ -108,7 +112,7 @@ def without_blank_rows(cells: pd.DataFrame) -> pd.DataFrame:
 class Evidence(NamedTuple):
     """How well a choice of header fits a file. Fields are compared in this order."""
 
-    names_coordinates: bool
+    has_known_names: bool
     rows_with_numbers: int
     is_regular: bool
 
@@ -117,13 +121,19 @@ class Evidence(NamedTuple):
 class Header:
     """The data begin at row `start`, from 0. Without a header, columns are named 1, 2, ...
 
-    Of several readings of a file, the one with the greatest `evidence` is right.
+    Of several readings of a file, the one with the greatest `evidence` is right. With `is_full`,
+    an empty cell has a meaning, so a row may not stop short of the last column.
     """
 
     names: list[str]
     start: int
     is_named: bool
     evidence: Evidence
+    is_full: bool = False
+
+
+# Takes the first rows of a file, split into cells.
+HeaderFinder = Callable[[list[list[str]]], Header | None]
 
 
 def find_header(rows: list[list[str]], x: str | None, y: str | None) -> Header | None:
@@ -139,17 +149,19 @@ def find_header(rows: list[list[str]], x: str | None, y: str | None) -> Header |
     if named:
         first_data = next((index for index in data if index > named[0]), len(rows))
         index = max(index for index in named if index < first_data)
-        return Header(_names(rows[index]), index + 1, True, Evidence(True, support, True))
+        return Header(header_names(rows[index]), index + 1, True, Evidence(True, support, True))
     if not data:
         return None
     first, is_plain = data[0], numbers[data[0]] == filled[data[0]]
     above = [index for index in range(first) if filled[index] and not _is_comment(rows[index])]
     for index in reversed(above):
         if filled[index] >= 2 and numbers[index] < filled[index]:
-            return Header(_names(rows[index]), index + 1, True, Evidence(False, support, is_plain))
+            return Header(
+                header_names(rows[index]), index + 1, True, Evidence(False, support, is_plain)
+            )
     # A row above with some number in it is damaged data, not a title.
     start = next((index for index in above if numbers[index] and len(rows[index]) > 1), first)
-    names = [str(column + 1) for column in range(len(_names(rows[first])))]
+    names = [str(column + 1) for column in range(len(header_names(rows[first])))]
     return Header(names, start, False, Evidence(False, support, is_plain))
 
 
@@ -165,7 +177,8 @@ def require_no_overflow(cells: pd.DataFrame, header: Header) -> pd.DataFrame:
     return cells.iloc[:, :width]
 
 
-def _names(row: list[str]) -> list[str]:
+def header_names(row: list[str]) -> list[str]:
+    """Without padding, and without the empty cells at the end."""
     names = [cell.strip().lstrip("\ufeff") for cell in row]
     while not names[-1]:
         names.pop()

@@ -17,8 +17,8 @@ from otmodel.io.readers.numbers import decimal_mark
 from otmodel.io.readers.table import (
     HEAD_ROWS,
     Header,
+    HeaderFinder,
     Table,
-    find_header,
     require_no_overflow,
     without_blank_rows,
 )
@@ -30,8 +30,8 @@ MOST_CELLS = 30_000_000
 _LAST_ROW = 1 << 20
 
 
-def read_workbook(path: Path, x: str | None, y: str | None, sheet: str | None) -> Table:
-    """The named sheet, or else the only one with coordinates. A formula gives its saved value."""
+def read_workbook(path: Path, find_header: HeaderFinder, sheet: str | None) -> Table:
+    """The named sheet, or else the only one with a header. A formula gives its saved value."""
     stream = io.BytesIO(read_bytes(path))
     with _as_input_errors():
         require_size(path, sum(member.file_size for member in zipfile.ZipFile(stream).infolist()))
@@ -40,10 +40,13 @@ def read_workbook(path: Path, x: str | None, y: str | None, sheet: str | None) -
         if sheet is not None and sheet not in sheets:
             raise unknown_name("sheet", sheet, sheets)
         shown = [name for name, found in sheets.items() if found.sheet_state == "visible"]
-        name, header = _choose({name: sheets[name] for name in ([sheet] if sheet else shown)}, x, y)
+        choices = {name: sheets[name] for name in ([sheet] if sheet else shown)}
+        name, header = _choose(choices, find_header)
         cells = _cells(sheets[name], header)
     head = cells[:HEAD_ROWS].to_numpy().ravel()
-    return Table(path, header.names, cells, decimal_mark(c for c in head if isinstance(c, str)))
+    decimal = decimal_mark(cell for cell in head if isinstance(cell, str))
+    span = range(header.start + 1, max(cells.index, default=0) + 1)
+    return Table(path, header.names, cells, decimal, is_named=header.is_named, span=span)
 
 
 @contextmanager
@@ -59,16 +62,16 @@ def _as_input_errors() -> Iterator[None]:
         raise InputError(f"not an .xlsx workbook, or a locked or damaged one: {cause}") from None
 
 
-def _choose(sheets: dict[str, Any], x: str | None, y: str | None) -> tuple[str, Header]:
+def _choose(sheets: dict[str, Any], find_header: HeaderFinder) -> tuple[str, Header]:
     headers = {}
     for name, sheet in sheets.items():
         head = [["" if c is None else str(c) for c in row] for row in _rows(sheet, 1, HEAD_ROWS)]
-        if (header := find_header(head, x, y)) is not None:
+        if (header := find_header(head)) is not None:
             headers[name] = header
-    fitting = [name for name, header in headers.items() if header.evidence.names_coordinates]
+    fitting = [name for name, header in headers.items() if header.evidence.has_known_names]
     choices = fitting or list(headers)
     if not choices:
-        raise InputError("no sheet has a table with two columns of coordinates, such as x and y")
+        raise InputError("no sheet has a table of numbers, such as two columns of coordinates")
     if len(choices) > 1:
         raise InputError(f"choose one of the sheets {listed(choices)} with --layer")
     return choices[0], headers[choices[0]]

@@ -1,0 +1,109 @@
+"""The spec that describes an instance, for instance files and result files."""
+
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from otmodel.io.areas import as_rings
+from otmodel.io.atomic import atomic_path
+from otmodel.io.files import warn
+from otmodel.io.geo.projection import to_map
+from otmodel.io.spec import (
+    AREAS,
+    LINK_BUDGET,
+    OWN_CHANNEL,
+    FleetSpec,
+    InstanceSpec,
+    RadioSpec,
+    SitesSpec,
+)
+from otmodel.problem.arrays import Floats
+from otmodel.problem.channel import CHANNELS, Channel, is_built_in
+from otmodel.problem.fleet import Fleet
+from otmodel.problem.instance import Instance
+from otmodel.problem.radio import Radio
+from otmodel.problem.users import Frame
+
+
+def describe(instance: Instance) -> InstanceSpec:
+    """All of `instance` but its users and any losses of its own, in the input's coordinates."""
+    return InstanceSpec(
+        name=instance.name or None,
+        split=bool(instance.split),
+        serve=instance.serve if instance.serve < 1 else None,
+        max_range=instance.max_range,
+        max_loss=instance.max_loss,
+        fleet=_fleet(instance.fleet, instance.users.frame),
+        radio=_radio(instance.radio),
+    )
+
+
+def describe_with_losses(instance: Instance, path: Path) -> InstanceSpec:
+    """For the file `path`. Losses of one's own are written beside it, as NAME.losses.npy.
+
+    A function is written as its table, unless positions are free.
+    """
+    spec, fleet = describe(instance), instance.fleet
+    if is_built_in(instance.radio.channel):
+        return spec
+    if fleet.sites is None or fleet.altitude is not None:
+        warn(f"{path} cannot hold the channel's formula: reading it will ask for a channel")
+        return spec
+    beside = path.with_suffix(".losses.npy")
+    with atomic_path(beside) as draft:
+        np.save(draft, instance.path_loss(fleet.sites).T * instance.radio.carrier_loss)
+    radio = spec.radio.overridden_by(RadioSpec(loss_table=beside.name))
+    return spec.model_copy(update={"radio": radio})
+
+
+def _fleet(fleet: Fleet, frame: Frame | None) -> FleetSpec:
+    """Where all positions are given, existing stations are sites like the others."""
+    first = 0 if fleet.kind == "fixed" else len(fleet.existing)
+    keys: dict[str, Any] = {} if fleet.kind == "fixed" else {"count": fleet.count - first}
+    if fleet.sites is not None:
+        keys["sites" if fleet.kind == "fixed" else "candidates"] = _rows(fleet.sites[first:], frame)
+    if fleet.altitude is not None:
+        keys["altitude"] = _one_or_each(np.array(fleet.altitude))
+    limits = [name for name in ("max_users", "max_power") if min(getattr(fleet, name)) < np.inf]
+    for name in ("bandwidth", *limits):
+        if np.isfinite(values := getattr(fleet, name)[first:]).any():
+            keys[name] = _one_or_each(values)
+    if first:
+        keys["existing"] = SitesSpec(
+            sites=_rows(fleet.existing, frame),
+            names=_names(fleet.names[:first]),
+            **{name: getattr(fleet, name)[:first].tolist() for name in ("bandwidth", *limits)},
+        )
+    for name in AREAS if first == len(fleet.existing) else ():
+        if (area := getattr(fleet.airspace, name)) is not None:
+            keys[name] = as_rings(area, frame)
+    names = _names(fleet.names[first:])
+    return FleetSpec(common_altitude=fleet.common_altitude or None, names=names, **keys)
+
+
+def _radio(radio: Radio) -> RadioSpec:
+    keys: dict[str, Any] = {"channel": OWN_CHANNEL}
+    if is_built_in(radio.channel):
+        *shape, exponent, averaging = (getattr(radio.channel, f.name) for f in fields(Channel))
+        names = [name for name, preset in CHANNELS.items() if preset == Channel(*shape)]
+        channel = names[0] if names else list(map(float, shape))
+        keys = {"channel": channel, "exponent": float(exponent), "averaging": averaging}
+    for name in ["noise"] if radio.frequency is None else LINK_BUDGET:
+        keys[name] = getattr(radio, name)
+    cost = radio.load_cost
+    keys["load_cost"] = cost if isinstance(cost, str) else [list(pair) for pair in cost]
+    return RadioSpec(rate=radio.rate, **keys)
+
+
+def _rows(sites: Floats, frame: Frame | None) -> Any:
+    return np.column_stack([to_map(sites[:, :2], frame), sites[:, 2]]).tolist()
+
+
+def _names(names: tuple[str, ...]) -> list[str] | None:
+    return list(names) if any(names) else None
+
+
+def _one_or_each(values: Floats) -> Any:
+    return float(values[0]) if (values == values[0]).all() else values.tolist()

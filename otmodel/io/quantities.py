@@ -1,0 +1,62 @@
+"""Values that may be typed as text: a power with its unit, a share in per cent, breakpoints."""
+
+import re
+
+from otmodel.problem.errors import InputError
+
+_POWER = re.compile(r"(.*?)\s*((?i:dBm|dBW|kW|W)|m[Ww]|)", re.S)
+_WATTS = {"": 1.0, "w": 1.0, "mw": 1e-3, "kw": 1e3, "dbw": 1.0, "dbm": 1e-3}
+
+
+def split_power(text: str) -> tuple[str, str]:
+    """The number and the unit, which may be empty."""
+    match = _POWER.fullmatch(text.strip())
+    assert match is not None
+    return match[1], match[2].lower()
+
+
+def in_watts(number: float, unit: str) -> float:
+    if unit.startswith("db"):
+        number = float("inf") if number > 3000 else 10 ** (number / 10)
+    return number * _WATTS[unit]
+
+
+def watts(power: float | str) -> float:
+    """Of 5, "5W", "500mW" or "37dBm"."""
+    if not isinstance(power, str):
+        return power
+    number, unit = split_power(power)
+    try:
+        return in_watts(float(number), unit)
+    except ValueError:
+        raise InputError(
+            f"--max-power takes watts, or a unit as in 5W, 500mW or 30dBm; got {power!r:.40}"
+        ) from None
+
+
+def share(given: float | str) -> float:
+    """Of 0.95 or "95%". A bare 95 is refused, since a bare 1 could then mean two things."""
+    text = str(given).strip()
+    try:
+        value = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        value = float("nan")
+    if not 0 < value <= 1:
+        raise InputError(
+            f"--serve takes a share above 0 and at most 1, such as 0.95 or 95%; got {text:.40}"
+        )
+    return value
+
+
+def name_or_breakpoints(load_cost: str) -> str | list[list[float]]:
+    """Text such as "0:0,10:1,20:5" has the pairs load:cost."""
+    if not any(mark in load_cost for mark in ":,"):
+        return load_cost
+    try:
+        pairs = [part.split(":") for part in load_cost.split(",")]
+        return [[float(load), float(cost)] for load, cost in pairs]
+    except ValueError:
+        raise InputError(
+            "--load-cost takes a name, or pairs LOAD:COST as in 0:0,10:1,20:5; "
+            f"got {load_cost!r:.60}"
+        ) from None
