@@ -19,10 +19,17 @@ MovedInput = Annotated[
 Background = Annotated[
     Path | None, typer.Option("--background", metavar="FILE", help="A GIS layer under the map.")
 ]
+MovedTable = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Where the loss table is, if it moved.")
+]
 
 
 def command(
-    path: ResultFile, out: Outputs, name: MovedInput = None, background: Background = None
+    path: ResultFile,
+    out: Outputs,
+    name: MovedInput = None,
+    loss_table: MovedTable = None,
+    background: Background = None,
 ) -> None:
     """Draw a stored result, or write it in another format."""
     from otmodel.cli.inputs import load
@@ -33,7 +40,8 @@ def command(
     stored = read_stored(path)
     if not isinstance(stored, StoredResult):
         raise InputError(f"{path}: it holds only a solution, and no result of `otmodel solve`")
-    instance, source = load(name or stored.input_name(path), InstanceFlags(), stored.as_posed)
+    moved = InstanceFlags(loss_table=loss_table)
+    instance, source = load(name or stored.input_name(path), moved, stored.as_posed)
     stored.warn_if_changed(source)
     shapes = require_outputs(out, instance, [path, *source.files], background)
     with blaming(path):
