@@ -1,15 +1,18 @@
 """The paper's algorithm: the best cells for the positions, and the best positions for the cells."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from otmodel.association.feasibility import NoCells
 from otmodel.association.steps import Step
 from otmodel.check.evaluation import Evaluation, evaluate
-from otmodel.deployment.starts import first_positions, seeded
-from otmodel.location.limits import permitted
+from otmodel.deployment.rules import for_all_positions, positions_matter, relaxed
+from otmodel.deployment.starts import at_widest_reach, first_positions, seeded
+from otmodel.location.limits import permitted, roams
 from otmodel.location.step import relocate
 from otmodel.problem.arrays import Floats
 from otmodel.problem.instance import Instance
@@ -19,6 +22,8 @@ from otmodel.runtime.job import Job
 
 MOST_ROUNDS = 500
 LOOSEST_GAP, GAP_PER_GAIN = 0.03, 0.5
+# An alternation without the rules only looks for a start, so it ends at this gain.
+ROUGH_GAIN = 1e-3
 
 
 def alternate(
@@ -70,16 +75,20 @@ def from_several_starts(
     share: float = 1.0,
     loosely: bool = False,
 ) -> Outcome:
-    """The best alternation: from the job's start if it has one, or else from `starts` seeds."""
-    best, least = Outcome(), np.inf
+    """The best alternation: from the job's start if it has one, or else from `starts` seeds.
+
+    It raises `NoCells` if none of them leads to a solution.
+    """
+    best, least, failure = Outcome(), np.inf, NoCells(None)
+    run = partial(alternate, associate=associate, tolerance=tolerance, share=share, loosely=loosely)
+    rough = partial(run, tolerance=ROUGH_GAIN)
     for positions in _starts(job, starts):
         try:
-            outcome = alternate(
-                replace(job, positions=positions), associate, tolerance, share, loosely
-            )
-        except NoCells:
-            if best.solution is None:
-                raise
+            outcome = within_rules(replace(job, positions=positions), run, rough)
+        except NoCells as error:
+            failure = for_all_positions(job.instance, error)
+            if job.clock.should_stop() or not (best.solution or positions_matter(job.instance)):
+                break
             continue
         assert outcome.solution is not None
         power = score(job.instance, outcome.solution).power
@@ -87,7 +96,30 @@ def from_several_starts(
             best, least = outcome, power
         if job.clock.should_stop() or least == 0:
             break
+    if best.solution is None:
+        raise failure
     return best
+
+
+def within_rules(job: Job, run: Step, rough: Step) -> Outcome:
+    """`run` from the job's positions or, if no cells keep the rules there, from better ones.
+
+    Those are where `rough` ends without the rules, and then where the cells found keep the reach.
+    """
+    instance = job.instance
+    try:
+        return run(job)
+    except NoCells:
+        if instance.fleet.altitude is None or not positions_matter(instance):
+            raise
+    assert job.positions is not None
+    start = at_widest_reach(instance, job.positions)
+    found = rough(replace(job.part(0.5), instance=relaxed(instance), positions=start)).solution
+    assert found is not None
+    positions = relocate(instance, found, rule=job.options.location)
+    with suppress(NoCells):
+        return run(replace(job, positions=positions, cells=None))
+    return run(replace(job, positions=at_widest_reach(instance, positions), cells=None))
 
 
 def score(instance: Instance, solution: Solution) -> Evaluation:
@@ -108,13 +140,15 @@ def _reviving_idle(
     instance: Instance, positions: Floats, solution: Solution, now: Evaluation
 ) -> Floats:
     """Put the idle UAVs over the costliest points. That costs nothing, as they serve nobody yet."""
-    idle = np.flatnonzero(now.loads == 0)
-    if len(idle) == 0 or instance.fleet.kind != "free":
+    idle = np.flatnonzero((now.loads == 0) & roams(instance.fleet))
+    if len(idle) == 0:
         return positions
     shares, users = solution.shares, instance.users
     scales = instance.load_cost(now.loads)[shares.uav]
-    costliest = np.argsort(-scales * shares.fraction * users.weights[shares.point] * now.losses)
+    weights = instance.loss_weights[shares.point]
+    costliest = np.argsort(-scales * shares.fraction * weights * np.where(weights, now.losses, 0))
     revived, points = np.array(positions), shares.point[costliest[: len(idle)]]
     revived[idle[: len(points)], :2] = users.xy[points]
-    revived[idle, 2] = positions[now.loads > 0, 2].min()
+    heights = positions[(now.loads > 0) & roams(instance.fleet), 2]
+    revived[idle, 2] = heights.min() if len(heights) else positions[idle, 2]
     return permitted(instance.fleet, revived)

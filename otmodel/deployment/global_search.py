@@ -8,9 +8,12 @@ import numpy as np
 from otmodel.association.feasibility import NoCells
 from otmodel.association.steps import Step, by_lemma1
 from otmodel.deployment.alternation import alternate, score
+from otmodel.deployment.rules import for_all_positions, positions_matter
 from otmodel.deployment.search.islands import search_rounds
 from otmodel.deployment.search.location_allocation import Deployment, LocationAllocation
 from otmodel.deployment.search.surrogate import Surrogate, surrogate
+from otmodel.location.limits import permitted
+from otmodel.location.step import relocate
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
 
@@ -21,51 +24,82 @@ FINALISTS = 4
 SEARCH_SHARE, LARGE_SEARCH_SHARE = 0.85, 0.6
 # Above this many points, the compiled alternation runs on all of them before scipy does.
 MANY_POINTS = 20_000
+ATTEMPT_SHARE = 0.5
 
 
 def deploy(job: Job) -> Solution:
-    """Good positions and cells for a free fleet. They are never worse than the job's start."""
+    """Good positions and cells for a fleet with an altitude range, never worse than the start.
+
+    It raises `NoCells` if it finds none that keep the rules.
+    """
     instance, rng = job.instance, np.random.default_rng(job.options.seed)
     most_points = max(SEARCH_POINTS, SEARCH_POINTS_PER_UAV * instance.fleet.count)
     copy = surrogate(instance, most_points, rng)
     is_large = len(instance.users) > MANY_POINTS
-    found = [] if job.cells is None else [job.cells]
-    searched = np.inf
+    # Merged points hide how far a cell reaches, and some of its power.
+    needs_all = is_large or (copy.origins is None and positions_matter(instance))
+    found, searched = _Found(job), np.inf
     for deployments in search_rounds(
         LocationAllocation(copy.instance),
         job.part(LARGE_SEARCH_SHARE if is_large else SEARCH_SHARE),
     ):
-        if not found or (deployments[0].power < searched and not job.clock.should_stop()):
-            searched = deployments[0].power
-            found += _tried(by_lemma1, _from_deployment(job, copy, deployments[0]).part(), found)
-            job.log.report(score(instance, found[-1]).power)
+        leader = deployments[0]
+        is_news = leader.power < searched and not job.clock.should_stop()
+        if not leader.is_broken and (is_news or not found.solutions):
+            searched = leader.power
+            found.attempt(by_lemma1, _from_deployment(job, copy, leader).part(found.share))
 
     # Where the surrogate differs from the instance, it may rank the best few in the wrong order.
-    for deployment in deployments[: FINALISTS if copy.instance.split and not is_large else 1]:
-        if job.clock.should_stop():
+    finalists = FINALISTS if copy.instance.split and not is_large else 1
+    finish = partial(alternate, associate=by_lemma1, tolerance=1e-6 if is_large else 1e-9)
+    for rank, deployment in enumerate(deployments[:FINALISTS]):
+        is_done = rank >= finalists or job.clock.should_stop()
+        if (found.solutions and is_done) or (found.failure and job.clock.should_stop()):
             break
-        if is_large:
+        if needs_all:
             copy = surrogate(instance, len(instance.users), rng)
             deployment = LocationAllocation(copy.instance).local_optimum(
                 deployment.positions, job.part(LARGE_SEARCH_SHARE).clock
             )
-        finish = partial(alternate, associate=by_lemma1, tolerance=1e-6 if is_large else 1e-9)
-        found += _tried(finish, _from_deployment(job, copy, deployment), found)
-    return min(found, key=lambda solution: score(instance, solution).power)
+        start = _from_deployment(job, copy, deployment).within(found.share)
+        if not found.attempt(finish, start) and start.cells is not None:
+            # The search aims a little inside each rule, and so misses what only just fits.
+            found.attempt(finish, replace(start, positions=relocate(instance, start.cells)))
+    return found.best()
 
 
 def _from_deployment(job: Job, copy: Surrogate, deployment: Deployment) -> Job:
-    return replace(
-        job, positions=deployment.positions, cells=copy.solution(job.instance, deployment)
-    )
+    positions = permitted(job.instance.fleet, deployment.positions)
+    cells = copy.solution(job.instance, replace(deployment, positions=positions))
+    return replace(job, positions=positions, cells=cells)
 
 
-def _tried(step: Step, job: Job, found: list[Solution]) -> list[Solution]:
-    """The step's solution. A failure to keep the limits is final only if none was `found`."""
-    try:
-        solution = step(job).solution
-    except NoCells:
-        if not found:
-            raise
-        return []
-    return [] if solution is None else [solution]
+class _Found:
+    """The solutions so far, and the first failure."""
+
+    def __init__(self, job: Job) -> None:
+        self.job, self.solutions = job, [] if job.cells is None else [job.cells]
+        self.failure: NoCells | None = None
+        # Where other positions may do better, no one attempt gets all the time.
+        self.may_retry = positions_matter(job.instance)
+        self.share = ATTEMPT_SHARE if self.may_retry else 1.0
+
+    def attempt(self, step: Step, job: Job) -> bool:
+        """Whether the step finds a solution. A failure is final if positions cannot mend it."""
+        try:
+            solution = step(job).solution
+        except NoCells as failure:
+            if not self.solutions and not self.may_retry:
+                raise
+            self.failure = self.failure or failure
+            return False
+        assert solution is not None
+        self.solutions.append(solution)
+        self.job.log.report(score(self.job.instance, solution).power)
+        return True
+
+    def best(self) -> Solution:
+        instance = self.job.instance
+        if not self.solutions:
+            raise for_all_positions(instance, self.failure or NoCells(None))
+        return min(self.solutions, key=lambda solution: score(instance, solution).power)

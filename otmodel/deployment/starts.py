@@ -3,6 +3,7 @@
 import numpy as np
 
 from otmodel.location.limits import permitted
+from otmodel.location.reach import Reach
 from otmodel.problem.arrays import Floats
 from otmodel.problem.fleet import DEFAULT_ALTITUDE
 from otmodel.problem.instance import Instance
@@ -10,12 +11,12 @@ from otmodel.problem.instance import Instance
 
 def equal_subareas(instance: Instance) -> Floats:
     """The paper's start: the centres of K equal rectangles, as square as K allows."""
-    count, xy = instance.fleet.count, instance.users.xy
+    count, xy = instance.fleet.count - len(instance.fleet.existing), instance.users.xy
     corner, size = xy.min(axis=0), np.ptp(xy, axis=0)
     shapes = [(across, count // across) for across in range(1, count + 1) if count % across == 0]
     shape = min(shapes, key=lambda sides: float((size / sides).sum()))
     ground = corner + (np.indices(shape).reshape(2, -1).T + 0.5) * size / shape
-    return permitted(instance.fleet, np.column_stack([ground, np.full(count, DEFAULT_ALTITUDE)]))
+    return _beside_stations(instance, ground, np.full(count, DEFAULT_ALTITUDE))
 
 
 def first_positions(instance: Instance) -> Floats:
@@ -28,15 +29,31 @@ def first_positions(instance: Instance) -> Floats:
 
 def seeded(instance: Instance, rng: np.random.Generator) -> Floats:
     """The seeding of k-means++, at random altitudes near the radius of a mean cell."""
-    users, count = instance.users, instance.fleet.count
+    users, count, stations = instance.users, instance.fleet.count, instance.fleet.existing
     east, north = np.ascontiguousarray(users.xy.T)
     ground, squared = np.empty((count, 2)), np.full(len(users), np.inf)
     for uav in range(count):
-        ground[uav] = users.xy[draw(users.weights * squared if uav else users.weights, rng)]
+        odds = users.loads * squared if uav else users.loads
+        ground[uav] = stations[uav, :2] if uav < len(stations) else users.xy[draw(odds, rng)]
         squared = np.minimum(squared, (east - ground[uav, 0]) ** 2 + (north - ground[uav, 1]) ** 2)
     radius = np.sqrt(np.average(squared, weights=users.weights))
     heights = radius * rng.lognormal(0.5, 0.5, count)
-    return permitted(instance.fleet, np.column_stack([ground, heights]))
+    return _beside_stations(instance, ground[len(stations) :], heights[len(stations) :])
+
+
+def _beside_stations(instance: Instance, ground: Floats, heights: Floats) -> Floats:
+    """Positions for all UAVs, from those wanted for the new ones."""
+    wanted = np.vstack([instance.fleet.existing, np.column_stack([ground, heights])])
+    return permitted(instance.fleet, wanted)
+
+
+def at_widest_reach(instance: Instance, positions: Floats) -> Floats:
+    """The same places on the ground, at the lowest altitude from which a UAV reaches furthest."""
+    reach = None if instance.fleet.altitude is None else Reach.of(instance)
+    if reach is None or not reach.binds or np.ptp(reach.radii) == 0:
+        return positions
+    height = np.full(len(positions), reach.heights[reach.radii.argmax()])
+    return permitted(instance.fleet, np.column_stack([positions[:, :2], height]))
 
 
 def draw(odds: Floats, rng: np.random.Generator) -> int:

@@ -5,19 +5,27 @@ from functools import cached_property
 
 import numpy as np
 
+from otmodel.location.reach import Reach
 from otmodel.problem.arrays import Floats
-from otmodel.problem.channel import Channel
+from otmodel.problem.losses import Formula
 
 COARSE_SIDE = 24
 
 
 @dataclass(frozen=True, eq=False)
 class Cell:
-    """`xy` is 2 × m, and every weight is positive. A position is (x, y, h)."""
+    """`xy` is 2 × m, and every weight is positive. A position is (x, y, h).
+
+    Its rules: the points stay within `reach`, and the cost stays at or below `ceiling`. A coarse
+    copy has the cell that it stands for as its `original`.
+    """
 
     xy: Floats
     weights: Floats
-    channel: Channel
+    channel: Formula
+    reach: Reach | None = None
+    ceiling: float = np.inf
+    original: "Cell | None" = None
 
     @cached_property
     def centroid(self) -> Floats:
@@ -26,8 +34,31 @@ class Cell:
 
     @cached_property
     def box(self) -> tuple[Floats, Floats]:
-        """The corners around the points. L grows with r, so a best position lies inside."""
+        """The corners around the points."""
         return self.xy.min(axis=1), self.xy.max(axis=1)
+
+    @cached_property
+    def rim(self) -> Floats:
+        """Rows (x, y) among which is the farthest point from any place."""
+        if self.original is not None:
+            return self.original.rim
+        from scipy.spatial import ConvexHull  # slow to load, and seldom needed
+
+        points = np.unique(self.xy.T, axis=0)
+        if len(points) < 4:
+            return points
+        return points[ConvexHull(points - points[0], qhull_options="QJ").vertices]
+
+    def rank(self, position: Floats) -> tuple[bool, float]:
+        """Whether a rule is broken, and then the cost. The least is the best."""
+        return not self.keeps_rules(position), self.cost(position)
+
+    def keeps_rules(self, position: Floats) -> bool:
+        if self.reach is not None:
+            distances = (self.original or self).distances(position)
+            if not self.reach.allows(distances, position[2]).all():
+                return False
+        return self.ceiling == np.inf or self.cost(position) <= self.ceiling
 
     def distances(self, position: Floats) -> Floats:
         """Ground distances to the points."""
@@ -38,15 +69,18 @@ class Cell:
         return float(np.sqrt(np.average(self.distances(position) ** 2, weights=self.weights)))
 
     def cost(self, position: Floats) -> float:
-        """Σ_j w_j L_j."""
+        """Σ_j w_j L_j, which stays finite past the reach."""
         losses = self.channel.path_loss(self.distances(position), position[2])
+        if self.reach is not None and losses.max() == np.inf:
+            losses = self.reach.finite_slopes(self.distances(position), position[2])[0]
         return float((self.weights * losses).sum())
 
     def cost_and_gradient(self, position: Floats) -> tuple[float, Floats]:
         """Right above a point L has the tip of a cone: there, this is the least subgradient."""
         offsets = position[:2, None] - self.xy
         distances = _lengths(offsets)
-        losses, by_distance, by_altitude = self.channel.path_loss_slopes(distances, position[2])
+        slopes = self.channel.path_loss_slopes if self.reach is None else self.reach.finite_slopes
+        losses, by_distance, by_altitude = slopes(distances, position[2])
         pulls, below = self.weights * by_distance, distances == 0
         distances[below] = 1.0
         ground = (offsets * (pulls / distances)).sum(axis=1)
@@ -70,7 +104,7 @@ class Cell:
         moments = np.array([np.bincount(squares, self.weights * axis) for axis in offsets])
         used = mass > 0
         merged = self.centroid[:, None] + moments[:, used] / mass[used]
-        return replace(self, xy=merged, weights=mass[used])
+        return replace(self, xy=merged, weights=mass[used], original=self)
 
 
 def _lengths(offsets: Floats) -> Floats:

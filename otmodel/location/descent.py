@@ -1,20 +1,25 @@
 """Local descent on the true path loss, for UAVs that share one altitude.
 
 A UAV with an altitude of its own is a group of one. Descents restart from several altitudes, since
-a cell can have a low minimum and a high one.
+a cell can have a low minimum and a high one, and from several places on the airspace's border.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from otmodel.location.cell import Cell
+from otmodel.location.constrained import descend_within_rules
+from otmodel.problem.airspace import Airspace
 from otmodel.problem.arrays import Floats
+from otmodel.problem.channel import is_built_in
 
 _TINY = 1e-300
 
 START_ALTITUDES = 4
+# Places are tried on rings around a cell, and descents start from the best few on the border.
+RINGS, BEARINGS, BORDER_STARTS = (0.5, 1.5), 12, 3
 
 # Minima of the coarse copy this close to its best may swap ranks on the full cells.
 COARSE_ERROR = 0.02
@@ -28,12 +33,46 @@ class Group:
     cells: Sequence[Cell]
     altitude: tuple[float, float]
     free_ground: bool
+    airspace: Airspace = field(default_factory=Airspace)
 
     def cost(self, positions: Floats) -> float:
         return sum(map(Cell.cost, self.cells, positions))
 
+    def rank(self, positions: Floats) -> tuple[bool, float]:
+        """Whether a rule is broken, and then the cost. The least is the best."""
+        return not self.keeps_rules(positions), self.cost(positions)
+
+    def keeps_rules(self, positions: Floats) -> bool:
+        is_allowed = self.airspace.allows(positions[:, :2]).all()
+        return bool(is_allowed) and all(map(Cell.keeps_rules, self.cells, positions))
+
     def descend(self, start: Floats) -> Floats:
-        """A local minimum near `start`."""
+        """A local minimum near `start`, which keeps the rules if one is found that does."""
+        positions = self._descend_freely(start)
+        if self.keeps_rules(positions):
+            return positions
+        found = self._descend_within_rules(start)
+        if self.free_ground and not self.airspace.is_open:
+            # The distance to the border has a kink at each corner, towards which a descent creeps.
+            corner = np.array([_above_corner(self.airspace, position) for position in found])
+            held = replace(self, free_ground=False)._descend_within_rules(corner)
+            found = min(found, held, key=self.rank)
+        return min(found, start, key=self.rank)
+
+    def _descend_within_rules(self, start: Floats) -> Floats:
+        limits = np.array(self._limits(start, is_boxed=False))
+        origin = _packed(start).clip(*limits)
+        units = self._units(_unpacked(origin), np.full(len(start), 1 / len(start)))
+        if (limits[0] == limits[1]).all() or not units.all():
+            return _unpacked(origin)
+        airspace = self.airspace if self.free_ground else Airspace()
+        found = _unpacked(descend_within_rules(self.cells, airspace, origin, units, limits))
+        found[:, :2] = airspace.nearest(found[:, :2])
+        # The solver may end a hair outside. The way back to a valid start leads inside.
+        ways_back = (found + share * (start - found) for share in (0, 1e-8, 1e-6, 1e-4, 1e-2, 0.5))
+        return next(filter(self.keeps_rules, ways_back), found)
+
+    def _descend_freely(self, start: Floats) -> Floats:
         positions = self._follow_gradient(start)
         if not self.free_ground:
             return positions
@@ -44,13 +83,15 @@ class Group:
     def _follow_gradient(self, start: Floats) -> Floats:
         from scipy.optimize import Bounds, minimize  # slow to load, and given sites never need it
 
-        low, high = self._limits(start)
+        # If L grows with r, a best position is in the box around its cell.
+        low, high = self._limits(start, is_built_in(self.cells[0].channel))
         origin = _packed(start).clip(low, high)
         start = _unpacked(origin)
         costs = np.array(list(map(Cell.cost, self.cells, start)))
         if not costs.any() or (low == high).all():
             return start
         units = self._units(start, costs / costs.sum())
+        units[units == 0] = 1.0
 
         def objective(step: Floats) -> tuple[float, Floats]:
             cost, gradient = self._cost_and_gradient((origin + units * step).clip(low, high))
@@ -75,10 +116,12 @@ class Group:
         gradients = np.array([gradient for _, gradient in parts])
         return sum(cost for cost, _ in parts), np.append(gradients[:, :2], gradients[:, 2].sum())
 
-    def _limits(self, start: Floats) -> tuple[Floats, Floats]:
+    def _limits(self, start: Floats, is_boxed: bool) -> tuple[Floats, Floats]:
         west_south, east_north = start[:, :2], start[:, :2]
-        if self.free_ground:
+        if self.free_ground and is_boxed:
             west_south, east_north = np.array([cell.box for cell in self.cells]).swapaxes(0, 1)
+        elif self.free_ground:
+            west_south, east_north = west_south - np.inf, east_north + np.inf
         return np.append(west_south, self.altitude[0]), np.append(east_north, self.altitude[1])
 
     def _units(self, start: Floats, shares: Floats) -> Floats:
@@ -104,24 +147,52 @@ def _above_point_if_cheaper(cell: Cell, position: Floats) -> Floats:
     return min(position, above, key=cell.cost)
 
 
+def _above_corner(airspace: Airspace, position: Floats) -> Floats:
+    """Above the nearest corner of the border, for a position that is on it."""
+    corners = airspace.edges[:, :2]
+    if airspace.clearance(position[:2])[0] > 1e-3 * np.hypot(*(corners - position[:2]).T).min():
+        return position
+    return np.append(corners[np.hypot(*(corners - position[:2]).T).argmin()], position[2])
+
+
 def best_of_restarts(group: Group, current: Floats) -> Floats:
     """The best local minimum. Large cells are explored on a coarse copy."""
     coarse = replace(group, cells=[cell.coarse() for cell in group.cells])
     minima = [coarse.descend(start) for start in (current, *_starts(coarse, current))]
-    minima.sort(key=coarse.cost)
+    if group.free_ground and not group.airspace.is_open:
+        minima += map(coarse.descend, _border_starts(coarse, min(minima, key=coarse.rank)))
+    minima.sort(key=coarse.rank)
     if coarse.cells == list(group.cells):
         return minima[0]
     costs = np.array([coarse.cost(positions) for positions in minima])
-    distinct = np.diff(costs, prepend=-np.inf) > SAME_MINIMUM * costs[0]
+    distinct = np.abs(np.diff(costs, prepend=-np.inf)) > SAME_MINIMUM * costs[0]
     contenders = np.flatnonzero(distinct & (costs <= (1 + COARSE_ERROR) * costs[0]))
-    return min((group.descend(minima[rank]) for rank in contenders), key=group.cost)
+    return min((group.descend(minima[rank]) for rank in contenders), key=group.rank)
+
+
+def _border_starts(group: Group, best: Floats) -> list[Floats]:
+    """`best`, with each UAV that the border holds back at another good place along it."""
+    starts = np.repeat(best[None], BORDER_STARTS, axis=0)
+    angles = np.linspace(0, 2 * np.pi, BEARINGS, endpoint=False)
+    rings = np.multiply.outer(RINGS, np.column_stack([np.cos(angles), np.sin(angles)]))
+    for uav, (cell, position) in enumerate(zip(group.cells, best, strict=True)):
+        if group.airspace.clearance(position[:2])[0] <= 1e-3 * cell.spread(position):
+            size = np.hypot(*(position[:2] - cell.centroid))
+            ground = group.airspace.nearest(cell.centroid + size * rings.reshape(-1, 2))
+            places = list(np.column_stack([ground, np.full(len(ground), position[2])]))
+            places.sort(key=cell.rank)
+            for start in starts:
+                start[uav] = places[0]
+                far = [p for p in places if np.hypot(*(p - places[0])[:2]) > size / 2]
+                places = far or places
+    return [start for start in starts if (start != best).any()]
 
 
 def _starts(group: Group, current: Floats) -> list[Floats]:
     """From the lowest altitude up to one that sees every user at a steep angle."""
     ground = current[:, :2]
     if group.free_ground:
-        ground = np.array([cell.centroid for cell in group.cells])
+        ground = group.airspace.nearest(np.array([cell.centroid for cell in group.cells]))
     farthest = max(distances.max() for distances in map(Cell.distances, group.cells, ground))
     typical = np.mean(list(map(Cell.spread, group.cells, ground)))
     heights = [group.altitude[0]]

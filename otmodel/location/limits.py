@@ -1,22 +1,61 @@
-"""Positions made to keep a fleet's rules."""
+"""Where each UAV may be: a box of its own and, if it is free on the ground, the airspace."""
 
 import numpy as np
 
-from otmodel.problem.arrays import Floats
+from otmodel.problem.arrays import Bools, Floats
+from otmodel.problem.channel import is_built_in
 from otmodel.problem.fleet import Fleet
+from otmodel.problem.instance import Instance
 
 
 def permitted(fleet: Fleet, wanted: Floats) -> Floats:
     """The positions nearest to `wanted` (K × 3) that the fleet may take."""
+    if fleet.sites is not None and fleet.is_placed:
+        return fleet.sites
+    return np.vstack([fleet.existing, _new_positions(fleet, wanted[fleet.new])])
+
+
+def _new_positions(fleet: Fleet, wanted: Floats) -> Floats:
     if fleet.sites is not None and fleet.altitude is None:
-        if fleet.kind == "fixed":
-            return fleet.sites
         from scipy.optimize import linear_sum_assignment  # slow to load, and seldom needed
 
-        distances = ((wanted[:, None] - fleet.sites) ** 2).sum(axis=2)
-        return np.asarray(fleet.sites[linear_sum_assignment(distances)[1]])
+        sites = fleet.sites[fleet.new][fleet.is_usable[fleet.new]]
+        distances = ((wanted[:, None] - sites) ** 2).sum(axis=2)
+        return np.asarray(sites[linear_sum_assignment(distances)[1]])
     assert fleet.altitude is not None
     heights = wanted[:, 2].clip(*fleet.altitude)
     if fleet.common_altitude:
         heights = np.full(len(heights), np.median(heights))
-    return np.column_stack([(wanted if fleet.sites is None else fleet.sites)[:, :2], heights])
+    ground = fleet.airspace.nearest(wanted[:, :2]) if fleet.sites is None else fleet.sites[:, :2]
+    return np.column_stack([ground, heights])
+
+
+def roams(fleet: Fleet) -> Bools:
+    """For each UAV, whether its place on the ground is free."""
+    return (np.arange(fleet.count) >= len(fleet.existing)) & (fleet.kind == "free")
+
+
+def boxes(instance: Instance) -> Floats:
+    """For each UAV, the least and the greatest (x, y, h) among which a best position lies."""
+    fleet = instance.fleet
+    assert fleet.altitude is not None
+    corners = np.empty((fleet.count, 2, 3))
+    corners[:, :, :2] = _ground(instance) if fleet.sites is None else fleet.sites[:, None, :2]
+    corners[:, :, 2] = fleet.altitude
+    corners[: len(fleet.existing)] = fleet.existing[:, None]
+    return corners
+
+
+def _ground(instance: Instance) -> Floats:
+    """If L grows with r, an allowed place is no worse than one that is further from every point.
+
+    With no areas, that leaves the users' box. With areas, it leaves what is as near to that box
+    as one allowed place is to its farthest point. A channel of one's own gets room to spare.
+    """
+    fleet, xy = instance.fleet, instance.users.xy
+    low, high, room = xy.min(axis=0), xy.max(axis=0), 0.0
+    if not fleet.airspace.is_open:
+        room = np.hypot(*(xy - fleet.airspace.nearest((low + high)[None] / 2)).T).max()
+    if fleet.altitude is not None and not is_built_in(instance.radio.channel):
+        room += np.hypot(*(high - low)) / 2 + fleet.altitude[1]
+    return np.array([low - room, high + room])

@@ -7,6 +7,7 @@ import numpy as np
 from otmodel.location.cell import Cell
 from otmodel.location.descent import Group, best_of_restarts
 from otmodel.location.limits import permitted
+from otmodel.location.reach import Reach
 from otmodel.location.theorem2 import newton_root
 from otmodel.problem.arrays import Floats
 from otmodel.problem.errors import unknown_name
@@ -24,7 +25,8 @@ def relocate(
     and y, and the true path loss then sets h. Without `thorough` there are no restarts.
 
     No UAV's power rises, and idle UAVs stay put. With a common altitude it is the total that does
-    not rise, and idle UAVs keep level with the others.
+    not rise, and idle UAVs keep level with the others. Positions that keep the airspace, the reach
+    and the caps go on doing so, and others come to do so where that is found possible.
     """
     if rule not in LOCATION_RULES:
         raise unknown_name("location rule", rule, LOCATION_RULES)
@@ -33,13 +35,14 @@ def relocate(
         return np.array(solution.positions)
     positions = permitted(fleet, solution.positions)
     shared = fleet.common_altitude and fleet.altitude[0] < fleet.altitude[1]
-    cells = _busy_cells(instance, solution, by_load_cost=shared)
-    for uavs in [list(cells)] if shared else [[uav] for uav in cells]:
-        group = Group([cells[uav] for uav in uavs], fleet.altitude, fleet.kind == "free")
+    cells, reach = _busy_cells(instance, solution, by_load_cost=shared), Reach.of(instance)
+    altitude = fleet.altitude if reach is None else reach.altitude
+    for uavs in [list(cells)] if shared and cells else [[uav] for uav in cells]:
+        group = Group([cells[uav] for uav in uavs], altitude, fleet.kind == "free", fleet.airspace)
         current = positions[uavs]
-        positions[uavs] = min(current, _placed(group, current, rule, thorough), key=group.cost)
+        positions[uavs] = min(current, _placed(group, current, rule, thorough), key=group.rank)
         if shared:
-            positions[:, 2] = positions[uavs[0], 2]
+            positions[fleet.new, 2] = positions[uavs[0], 2]
     return positions
 
 
@@ -49,23 +52,33 @@ def _placed(group: Group, current: Floats, rule: str, thorough: bool) -> Floats:
             cell.centroid if rule == "centroid" else newton_root(cell, altitude)
             for cell, altitude in zip(group.cells, current[:, 2], strict=True)
         ]
-        group, current = replace(group, free_ground=False), np.column_stack([ground, current[:, 2]])
+        current = np.column_stack([group.airspace.nearest(np.array(ground)), current[:, 2]])
+        group = replace(group, free_ground=False)
     return best_of_restarts(group, current) if thorough else group.descend(current)
 
 
 def _busy_cells(instance: Instance, solution: Solution, by_load_cost: bool) -> dict[int, Cell]:
-    """The cell of each UAV that has users. Cells that compete for one altitude count by S(M)."""
+    """The cell of each new UAV that has users. Cells that compete for one altitude count by S(M).
+
+    Only among those can a UAV's power rise, and so only they need their caps.
+    """
     shares, users, count = solution.shares, instance.users, len(solution.positions)
-    weights = shares.fraction * users.weights[shares.point]
+    weights = shares.fraction * instance.loss_weights[shares.point]
+    weights[shares.uav < len(instance.fleet.existing)] = 0
+    ceilings = np.full(count, np.inf)
     if by_load_cost:
-        factors = instance.load_cost[:count](shares.totals(users.weights, count))
+        factors = instance.load_cost[:count](shares.totals(users.loads, count))
         factors = np.minimum(factors, np.finfo(float).max)
-        weights *= (factors / factors.max())[shares.uav]
+        largest = factors.max() or 1.0
+        # A cell that costs nothing must still stay within reach.
+        weights *= (factors / largest).clip(min=1e-100)[shares.uav]
+        ceilings = instance.fleet.power_cap[:count] / instance.radio.noise / largest
     entries = np.flatnonzero(weights > 0)
     entries = entries[np.argsort(shares.uav[entries].astype(np.int16), kind="stable")]
     ends = np.cumsum(np.bincount(shares.uav[entries], minlength=count))
+    channel, reach = instance.radio.formula, Reach.of(instance)
     return {
-        uav: Cell(users.xy[shares.point[own]].T.copy(), weights[own], instance.radio.formula)
+        uav: Cell(users.xy[shares.point[own]].T.copy(), weights[own], channel, reach, ceilings[uav])
         for uav, own in enumerate(np.split(entries, ends[:-1]))
         if len(own) > 0
     }

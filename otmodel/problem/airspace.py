@@ -27,7 +27,7 @@ class Airspace:
     def of(no_fly: Any, fly_within: Any) -> "Airspace":
         """Each is a shapely polygon, the rows (x, y) of its corners, or a list of either."""
         airspace = Airspace(_union(no_fly, "no_fly"), _union(fly_within, "fly_within"))
-        if airspace.fly_within is not None and airspace._open_area.is_empty:
+        if airspace.fly_within is not None and airspace._area.is_empty:
             raise InputError("the no-fly areas cover all of the area to fly within")
         return airspace
 
@@ -58,21 +58,75 @@ class Airspace:
 
     def nearest(self, xy: Floats) -> Floats:
         """For each row (x, y), the nearest place that is allowed."""
-        places, is_barred = np.array(xy), ~self.allows(xy)
-        if is_barred.any():
-            shapely = _shapely()
-            lines = shapely.shortest_line(self.border, shapely.points(places[is_barred]))
-            places[is_barred] = shapely.get_coordinates(lines)[::2]
+        places = np.array(xy)
+        for row in np.flatnonzero(~self.allows(xy)):
+            places[row] = self._foot(xy[row])[0]
         return places
 
-    @cached_property
-    def border(self) -> Any:
-        """The lines between where a UAV may hover and where it may not."""
-        return (self.no_fly if self.fly_within is None else self._open_area).boundary
+    def is_further(self, xy: Floats, metres: float) -> Bools:
+        """For each row (x, y), whether every allowed place is surely further away than this."""
+        is_far = ~self.allows(xy)
+        if is_far.any():
+            shapely, edges = _shapely(), self.widened().edges
+            border = shapely.multilinestrings(edges.reshape(-1, 2, 2))
+            shapely.prepare(border)
+            is_near = shapely.dwithin(border, shapely.points(xy), max(metres, 0) + MAP_TOLERANCE)
+            is_far &= ~is_near & (len(edges) > 0)
+        return is_far
+
+    def clearance(self, xy: Floats) -> tuple[float, Floats]:
+        """The distance from (x, y) to the border, below 0 in forbidden ground, and its gradient."""
+        foot, edge = self._foot(xy)
+        distance, along = float(np.hypot(*(xy - foot))), edge[2:] - edge[:2]
+        if distance < MAP_TOLERANCE / 100:
+            left = np.array([-along[1], along[0]]) / np.hypot(*along)
+            return float((xy - foot) @ left), left
+        is_inside = _shapely().contains_xy(self._area, *xy)
+        distance *= 1 if is_inside == (self.fly_within is not None) else -1
+        return distance, (xy - foot) / distance
+
+    def widened(self) -> "Airspace":
+        """One that holds, well inside its exact border, all that this one `allows`."""
+        metres = 1.5 * MAP_TOLERANCE + 1e-13 * np.abs(self.edges).max(initial=0)
+        no_fly, fly_within = (
+            None if area is None else area.buffer(distance, join_style="mitre")
+            for area, distance in ((self.no_fly, -metres), (self.fly_within, metres))
+        )
+        return Airspace(None if no_fly is None or no_fly.is_empty else no_fly, fly_within)
 
     @cached_property
-    def _open_area(self) -> Any:
-        return self.fly_within if self.no_fly is None else self.fly_within.difference(self.no_fly)
+    def edges(self) -> Floats:
+        """The border, in rows (x, y) of a start and an end. The allowed side is on the left.
+
+        A ray crosses an odd number of them if it starts in the area to fly within or, with none,
+        in a no-fly area.
+        """
+        if self.is_open:
+            return np.zeros((0, 4))
+        shapely = _shapely()
+        area = shapely.orient_polygons(self._area, exterior_cw=self.fly_within is None)
+        lines = list(shapely.get_rings(shapely.get_parts(area)))
+        if self.no_fly is not None and self.fly_within is not None:
+            # Where the two share a border, that line is allowed, with forbidden ground each side.
+            lines += 2 * list(shapely.get_parts(self.no_fly.boundary & self.fly_within.boundary))
+        corners, line = shapely.get_coordinates(lines, return_index=True)
+        is_edge = (np.diff(line) == 0) & np.diff(corners, axis=0).any(axis=1)
+        return np.hstack([corners[:-1], corners[1:]])[is_edge]
+
+    def _foot(self, xy: Floats) -> tuple[Floats, Floats]:
+        """The nearest place on the border, and its edge."""
+        starts, along = self.edges[:, :2], self.edges[:, 2:] - self.edges[:, :2]
+        shares = (((xy - starts) * along).sum(axis=1) / (along**2).sum(axis=1)).clip(0, 1)
+        feet = starts + shares[:, None] * along
+        nearest = ((feet - xy) ** 2).sum(axis=1).argmin()
+        return feet[nearest], self.edges[nearest]
+
+    @cached_property
+    def _area(self) -> Any:
+        """What is allowed or, with no area to fly within, what is not."""
+        if self.fly_within is None or self.no_fly is None:
+            return self.no_fly if self.fly_within is None else self.fly_within
+        return self.fly_within.difference(self.no_fly)
 
 
 def _union(areas: Any, what: str) -> Any:

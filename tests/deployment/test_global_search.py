@@ -37,7 +37,8 @@ def test_recombination_takes_the_good_half_of_each_layout():
 
     good_left = layout(1.0, [0, 0, 1, 2, 2, 3], [1.0, 1, 1, 2, 2, 2])
     good_right = layout(2.0, [0, 1, 1, 2, 3, 3], [3.0, 3, 3, 1, 1, 1])
-    mixed = recombined(otmodel.Fleet.free(4), [good_left, good_right], Clock(60))
+    instance = otmodel.Instance(otmodel.Users(np.zeros((6, 2))), otmodel.Fleet.free(4))
+    mixed = recombined(instance, [good_left, good_right], Clock(60))
     assert mixed.positions[mixed.uav, 0].tolist() == [1, 1, 1, 2, 2, 2]
 
 

@@ -73,7 +73,10 @@ class _Master:
         accuracy = max(self.tolerance, ACCURACY * min(self.method.predicted_increase, self.goal))
         accuracy /= self.zoning.counts.sum()
         starts = self._known_starts()
+        held = self.zoning.held_zones.tolist()
+        starts = [(zone, position) for zone, position in starts if zone not in held]
         starts += self._random_starts(random_starts, starts)
+        starts += [(zone, self.zoning.boxes[zone, 0, :LOAD]) for zone in held]
         found = self.pricer.price_heuristically(self.zoning, prices[: self.size], starts, accuracy)
         alike = {
             (c.zone, c.cell.points.tobytes(), c.cell.value // (4 * accuracy)): c for c in found
@@ -105,12 +108,14 @@ class _Master:
     def _random_starts(self, count: int, known: list[Start]) -> list[Start]:
         """Over random points, each in a zone that holds it or, now and then, in any zone."""
         xy, rng, boxes = self.pricer.xy, self.rng, self.zoning.boxes[:, :, :LOAD]
-        typical = np.median([position[2] for _, position in known] or boxes[0, 0, 2])
+        typical = np.median([position[2] for _, position in known] or boxes[:, 0, 2].max())
         positions = np.column_stack([rng.choice(xy, count), typical * rng.lognormal(0, 0.8, count)])
         away = np.abs(positions[:, None] - positions[:, None].clip(boxes[:, 0], boxes[:, 1]))
+        away[:, self.zoning.held_zones] = np.inf
         is_home = away.sum(axis=2) == away.sum(axis=2).min(axis=1, keepdims=True)
         is_preferred = is_home & (rng.random((count, 1)) < 0.7)
-        zones = (is_preferred + rng.random(is_home.shape)).argmax(axis=1)
+        odds = is_preferred + rng.random(is_home.shape)
+        zones = np.where(self.zoning.held[self.zoning.kinds], -1, odds).argmax(axis=1)
         return list(zip(zones.tolist(), positions, strict=True))
 
     def _cell_planes(self, columns: list[PlacedColumn]) -> Bundle:

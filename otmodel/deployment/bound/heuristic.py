@@ -1,8 +1,11 @@
 """Heuristic pricing: local search for a position and a cell. It can miss, so it proves nothing."""
 
+import math
+
 import numpy as np
 
-from otmodel.deployment.search.newton import GroundPoints, loss_at, newton_step
+from otmodel.deployment.search.newton import GroundPoints, Wall, loss_at, newton_step
+from otmodel.deployment.search.region import Border, nearest_allowed
 from otmodel.lagrangian.pricing import Column, best_column
 from otmodel.lagrangian.probe import Subproblem
 from otmodel.problem.arrays import Floats
@@ -15,13 +18,21 @@ MOST_ROUNDS = 12
 def price_heuristically(
     ground: GroundPoints,
     sub: Subproblem,
+    border: Border,
     box: Floats,
     position: Floats,
     tolerance: float,
     whole_within: float,
 ) -> Column:
-    """Alternate the best cell with a better `position` in `box`. `sub.loss` is overwritten."""
+    """Alternate the best cell with a better `position` in `box`. `sub.loss` is overwritten.
+
+    If no place in the box is allowed, the position is NaN and the column means nothing.
+    """
     nowhere, masses = np.zeros(len(sub.loss), np.bool_), np.empty(len(sub.loss))
+    no_wall = Wall(masses[:0], masses[:0], masses[:0])
+    position[0], position[1] = nearest_allowed(border, box, position[0], position[1])
+    if math.isnan(position[0]):
+        return Column(np.empty(0, np.int64), masses[:0], 0.0, 0.0, 0.0, 0.0)
     rounds, value = 0, np.inf
     while True:
         for point in range(len(sub.loss)):
@@ -33,6 +44,6 @@ def price_heuristically(
         value = cell.value
         for place, point in enumerate(cell.points):
             masses[point] = sub.weights[point] * cell.changes[place]
-        if not newton_step(ground, box, position, cell.points, masses, 1.0):
+        if not newton_step(ground, no_wall, border, box, position, cell.points, masses, 1.0):
             return cell
-        newton_step(ground, box, position, cell.points, masses, 1.0)
+        newton_step(ground, no_wall, border, box, position, cell.points, masses, 1.0)

@@ -9,10 +9,14 @@ from otmodel.deployment.bound.envelope import Envelope
 from otmodel.deployment.bound.heuristic import price_heuristically
 from otmodel.deployment.bound.zones import LOAD, Zoning
 from otmodel.deployment.search.newton import GroundPoints
+from otmodel.deployment.search.region import Border
 from otmodel.lagrangian.pricing import Column, prices_whole_points, subproblems
 from otmodel.lagrangian.probe import Subproblem
+from otmodel.location.limits import roams
+from otmodel.problem.airspace import Airspace
 from otmodel.problem.arrays import Floats
 from otmodel.problem.cells import CellProblem
+from otmodel.problem.channel import Channel
 from otmodel.runtime.job import Job
 
 # Points times boxes in one call of the kernel, after which the clock is read.
@@ -35,12 +39,21 @@ class PlacedColumn:
 
 
 class Pricer:
-    """`problem` gives the points and the load costs. Here, all powers leave out N0."""
+    """`problem` gives the load costs, and the points with users, which are at `xy`.
+
+    Here, all powers leave out N0.
+    """
 
     def __init__(self, job: Job, problem: CellProblem, xy: Floats) -> None:
         self.job, self.weights, self.xy = job, problem.weights, xy
-        self._ground = GroundPoints.of(xy, job.instance.radio.channel)
-        self._envelope = Envelope.of(job.instance.radio.channel)
+        instance, channel = job.instance, job.instance.radio.channel
+        assert isinstance(channel, Channel)
+        self._envelope = Envelope.of(channel)
+        ground = GroundPoints.of(instance, np.flatnonzero(instance.users.weights))
+        # The bound must hold for all that `check` accepts, and that forgives a little.
+        border, no_border = Border.of(instance.fleet.airspace.widened()), Border.of(Airspace())
+        self._settings = [(ground, border if free else no_border) for free in roams(instance.fleet)]
+        self._settings.append((ground._replace(per_load=0 * ground.per_load), no_border))
         self._templates = subproblems(problem, problem.weights)
         self._whole_within = problem.ceiling if prices_whole_points(problem) else 0.0
 
@@ -53,10 +66,12 @@ class Pricer:
             columns = []
             for zone, start in some:
                 box, sub = self._box(zoning, zone), self._subproblem(zoning, zone, prices)
-                position = start.clip(*box)
+                position, (ground, border) = start.clip(*box), self._settings[_uav(zoning, zone)]
                 cell = price_heuristically(
-                    self._ground, sub, box, position, tolerance, self._whole_within
+                    ground, sub, border, box, position, tolerance, self._whole_within
                 )
+                if np.isnan(position[0]):
+                    continue
                 if sub.min_load * (1 - 1e-9) <= cell.load <= sub.max_load * (1 + 1e-9):
                     columns.append(PlacedColumn(zone, position, cell))
             return columns
@@ -111,8 +126,7 @@ class Pricer:
         stack, violator = np.concatenate([batch, np.empty((64, 2, 3))]), np.full(3, np.nan)
         count, level = clear_boxes(
             self._envelope,
-            self._ground.east,
-            self._ground.north,
+            *self._settings[_uav(zoning, zone)],
             self._subproblem(zoning, zone, prices),
             self._whole_within > 0,
             stack,
@@ -129,7 +143,11 @@ class Pricer:
 
     def _subproblem(self, zoning: Zoning, zone: int, prices: Floats) -> Subproblem:
         least, most = zoning.boxes[zone, :, LOAD].tolist()
-        uav = int((zoning.kind_of == zoning.kinds[zone]).argmax())
-        return self._templates[uav]._replace(
+        return self._templates[_uav(zoning, zone)]._replace(
             loss=np.empty(len(prices)), prices=prices, min_load=least, max_load=most
         )
+
+
+def _uav(zoning: Zoning, zone: int) -> int:
+    """The first of the zone's kind."""
+    return int((zoning.kind_of == zoning.kinds[zone]).argmax())

@@ -11,12 +11,14 @@ import numpy as np
 from otmodel.association.branch_and_bound import PRUNING_SHARE
 from otmodel.association.feasibility import NoCells
 from otmodel.association.posing import pose
+from otmodel.association.search.descent import descend
 from otmodel.association.steps import by_lemma1
 from otmodel.deployment.alternation import alternate, score
 from otmodel.deployment.bound.generation import ascended
 from otmodel.deployment.bound.pricer import Pricer
 from otmodel.deployment.bound.relaxation import Leaf
 from otmodel.deployment.bound.zones import Zoning
+from otmodel.deployment.rules import relaxed
 from otmodel.lagrangian.ascent import PRICING_TOLERANCE
 from otmodel.lagrangian.node import Node
 from otmodel.location.limits import permitted
@@ -30,15 +32,34 @@ LOOSENESS = 0.05
 ATTEMPTS, FIRST_STEP = 3, 0.02
 # A fractional solution is rounded if its K heaviest columns have this share of its weight.
 NEARLY_INTEGRAL = 0.8
+# The share of the time for a solution of the relaxation, at which its proof then aims.
+RELAXING_SHARE = 0.1
 
 
 def prove_deployment(job: Job, start: Solution) -> tuple[Solution, float]:
-    """The best solution met, and watts that no deployment goes below."""
+    """The best solution met, and watts that no deployment goes below.
+
+    The bound leaves out the power caps and the reach.
+    """
+    instance, loose = job.instance, replace(job.part(), instance=relaxed(job.instance))
+    if loose.instance is instance:
+        return prove_relaxed(job, start)
+    best = alternate(loose.starting_from(start).within(RELAXING_SHARE), by_lemma1, 1e-9).solution
+    assert best is not None
+    best, bound = prove_relaxed(loose, best)
+    found = score(instance, best)
+    return best if found.feasible and found.power < score(instance, start).power else start, bound
+
+
+def prove_relaxed(job: Job, start: Solution, enough: float = np.inf) -> tuple[Solution, float]:
+    """The same, for an instance with no such rules. It stops at a bound above `enough`."""
     if score(job.instance, start).power == 0:
         return start, 0.0
     proof = _BranchAndPrice(job, start)
     branchings = idle = 0
     while proof.bound < proof.cutoff and idle < ATTEMPTS and not job.clock.should_stop():
+        if proof.bound * proof.noise > enough:
+            break
         before = proof.bound
         has_grown = proof.grow(branchings)
         proof.certify()
@@ -57,7 +78,11 @@ class _BranchAndPrice:
         self.posed = posed = pose(job.instance, start.positions, job.workers)
         problem = replace(posed.problem, ceiling=self.power)
         self.pricer = Pricer(job, problem, job.instance.users.xy[posed.points])
-        dual = Node.root(problem, Cells.of(problem, posed.shares(start)), job.workers).dual
+        cells = Cells.of(problem, posed.shares(start))
+        if job.instance.serve < 1:
+            # Without its multiplier, leaving a point out would seem free.
+            cells = descend(problem, cells.shares, job.clock)
+        dual = Node.root(problem, cells, job.workers).dual
         prices, zoning = dual.prices / self.noise, Zoning.of(job.instance)
         starts = [
             (zone, position) for zone in range(len(zoning.boxes)) for position in start.positions
@@ -120,7 +145,7 @@ class _BranchAndPrice:
 
     def _offer(self, leaf: Leaf) -> None:
         """A nearly integral solution of the master problem may be a better deployment."""
-        job, count = self.job, self.job.instance.fleet.count
+        job, count = self.job, len(leaf.zoning.kind_of)
         heaviest = np.argsort(-leaf.uavs)[:count]
         if leaf.uavs[heaviest].sum() < NEARLY_INTEGRAL * count or len(heaviest) < count:
             return
@@ -129,7 +154,8 @@ class _BranchAndPrice:
         positions, table = np.empty((count, 3)), np.zeros(self.posed.problem.loss.shape)
         for uav, column in zip(np.argsort(leaf.zoning.kind_of), columns, strict=True):
             positions[uav], table[uav, column.cell.points] = column.position, column.cell.changes
-        posed = replace(self.posed, positions=permitted(job.instance.fleet, positions))
+        fleet = job.instance.fleet
+        posed = replace(self.posed, positions=permitted(fleet, positions[: fleet.count]))
         start = job.starting_from(posed.solution(Shares.whole(table.argmax(axis=0))))
         try:
             found = alternate(start, by_lemma1, 1e-9).solution

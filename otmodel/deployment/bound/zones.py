@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from otmodel.location.limits import boxes as position_boxes
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.instance import Instance
 from otmodel.problem.symmetry import uav_kinds
@@ -20,10 +21,14 @@ class Zoning:
     UAVs that are alike form a kind: UAV i is of `kind_of[i]`, and kind k has `counts[k]` UAVs.
     Zone z belongs to `kinds[z]`, and spans `boxes[z]`: the least and the greatest (x, y, h, load).
     Rule r holds the number of UAVs in the zones `within[r]` between the two `limits[r]`.
+
+    If users may be left out, a last UAV takes them. That and the existing stations are `held`: their
+    kinds have one position, whatever the airspace.
     """
 
     kind_of: Ints
     counts: Ints
+    held: Bools
     kinds: Ints
     boxes: Floats
     within: Bools
@@ -31,21 +36,22 @@ class Zoning:
 
     @staticmethod
     def of(instance: Instance) -> "Zoning":
-        """One zone per kind. The users' bounding box suffices, as L grows with ground distance."""
-        fleet, xy = instance.fleet, instance.users.xy
-        assert fleet.altitude is not None
-        boxes = np.zeros((fleet.count, 2, 4))
-        boxes[:, :, :2] = (
-            [xy.min(axis=0), xy.max(axis=0)] if fleet.sites is None else fleet.sites[:, None, :2]
-        )
-        boxes[:, :, 2] = fleet.altitude
-        boxes[:, 1, LOAD] = np.minimum(fleet.capacity, instance.users.total * (1 + 1e-9))
-        kind_of = uav_kinds(fleet.bandwidth, boxes)
+        """One zone per kind."""
+        fleet, total = instance.fleet, instance.users.loads.sum() * (1 + 1e-9)
+        uavs = np.arange(fleet.count + (instance.serve < 1))
+        boxes = np.zeros((len(uavs), 2, 4))
+        boxes[: fleet.count, :, :LOAD] = position_boxes(instance)
+        boxes[:, 1, LOAD] = np.append(fleet.capacity, instance.most_unserved)[uavs].clip(max=total)
+        is_held = (uavs < len(fleet.existing)) | (uavs == fleet.count)
+        kind_of = uav_kinds(np.append(fleet.bandwidth, 0)[uavs], boxes, is_held)
         members = np.unique(kind_of, return_index=True)[1]
         no_rules = np.zeros((0, len(members)), dtype=np.bool_), np.zeros((0, 2))
-        return Zoning(
-            kind_of, np.bincount(kind_of), np.arange(len(members)), boxes[members], *no_rules
-        )
+        counts, kinds = np.bincount(kind_of), np.arange(len(members))
+        return Zoning(kind_of, counts, is_held[members], kinds, boxes[members], *no_rules)
+
+    @property
+    def held_zones(self) -> Ints:
+        return np.flatnonzero(self.held[self.kinds])
 
     def divided(self, zone: int, axis: int, at: float) -> "Zoning":
         """`zone` keeps its part below `at`, and the rest becomes the last zone."""

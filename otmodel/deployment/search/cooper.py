@@ -1,5 +1,7 @@
 """Cooper's alternation as one kernel: a sweep of Lemma 1 moves, then a Newton step for each UAV."""
 
+import math
+
 import numpy as np
 
 from otmodel.association.search.moves import move_parts
@@ -8,14 +10,25 @@ from otmodel.association.search.state import (
     LOAD,
     LOSS_SUM,
     MULTIPLIER,
+    OFFSET,
     SCALE,
     Objective,
     Parts,
     add_load,
+    counted_power,
     next_multiplier,
 )
-from otmodel.deployment.search.newton import GroundPoints, loss_at, newton_step
+from otmodel.deployment.search.newton import (
+    GroundPoints,
+    Wall,
+    distance,
+    loss_at,
+    newton_step,
+    radius_at,
+)
+from otmodel.deployment.search.region import Border, nearest_allowed
 from otmodel.lagrangian.curve import Curve
+from otmodel.lagrangian.probe import marginal_cost
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.runtime.kernels import kernel, routine
 
@@ -23,51 +36,86 @@ from otmodel.runtime.kernels import kernel, routine
 @kernel
 def alternate_in_place(
     ground: GroundPoints,
+    wall: Wall,
     curve: Curve,
-    box: Floats,
+    border: Border,
+    boxes: Floats,
+    first: int,
     positions: Floats,
     parts: Parts,
     state: Floats,
     rival: float,
     rounds: int,
 ) -> float:
-    """Alternate in place, with the UAVs in `box`, and return the power divided by N0.
+    """Alternate in place, each UAV in its box, and return the power over N0, penalties included.
 
-    It gives up once its gains are too small to reach `rival`. Load limits are only priced, so
-    the cells may pass them a little.
+    The UAVs before `first` are held, and so are their losses. A row of `state` after the last UAV
+    takes the users that are left out. It gives up once its gains are too small to reach `rival`.
+    Load limits are only priced, so the cells may pass them a little.
     """
     uavs, size = len(positions), len(parts.mass)
-    members, starts = np.empty(size, np.int64), np.empty(uavs + 1, np.int64)
-    for uav in range(uavs):
-        _fill_losses(ground, positions, uav, parts)
+    members, starts = np.empty(size, np.int64), np.empty(len(state) + 1, np.int64)
+    for uav in range(first, uavs):
+        x, y = nearest_allowed(border, boxes[uav], positions[uav, 0], positions[uav, 1])
+        if not math.isnan(x):
+            positions[uav, 0], positions[uav, 1] = x, y
+        _fill_losses(ground, wall, positions, uav, parts)
     previous = np.inf
     for _ in range(rounds):
         objective = _total(curve, parts, state)
+        if len(state) > uavs:
+            _price_leaving_out(objective, parts, state)
         move_parts(objective, state, parts, 0.0, np.int64(2))  # type: ignore[arg-type]
         power = overload = 0.0
-        for uav in range(uavs):
+        for uav in range(len(state)):
             excess = state[uav, LOAD] - state[uav, LIMIT]
-            power += state[uav, SCALE] * state[uav, LOSS_SUM]
+            power += counted_power(state, uav)
             if excess > -np.inf:
                 overload += state[uav, MULTIPLIER] * excess
                 state[uav, MULTIPLIER] = next_multiplier(objective, state, uav, state[uav, LOAD])
-        power = max(power + overload, 0.0)
+        # Far from the limits, their prices promise more than can be had.
+        power = max(power + overload, power / 2 if len(state) > uavs else 0.0)
         if abs(previous - power) <= max(1e-7 * power, (power - rival) / 30):
             break
         previous = power
         _group(parts.uav, members, starts)
-        for uav in range(uavs):
+        for uav in range(first, uavs):
             cell = members[starts[uav] : starts[uav + 1]]
-            if newton_step(ground, box, positions[uav], cell, parts.mass, 1.6):
-                _fill_losses(ground, positions, uav, parts)
+            if newton_step(ground, wall, border, boxes[uav], positions[uav], cell, parts.mass, 1.6):
+                _fill_losses(ground, wall, positions, uav, parts)
     return power
 
 
 @routine
-def _fill_losses(ground: GroundPoints, positions: Floats, uav: int, parts: Parts) -> None:
+def _fill_losses(
+    ground: GroundPoints, wall: Wall, positions: Floats, uav: int, parts: Parts
+) -> None:
     x, y, h = positions[uav, 0], positions[uav, 1], positions[uav, 2]
     for point in range(len(parts.mass)):
         parts.loss[point, uav] = loss_at(ground, point, x, y, h)
+    radius = radius_at(wall, h)[0]
+    for point in range(len(wall.stiffness)):
+        excess = max(distance(ground, point, x, y) - radius, 0.0)
+        parts.loss[point, uav] += wall.stiffness[point] * excess * excess
+
+
+@routine
+def _price_leaving_out(objective: Objective, parts: Parts, state: Floats) -> None:
+    """Set the last multiplier to the price above which just the allowed load would be left out.
+
+    The method of multipliers would take too long to reach the price of a point at a wall.
+    """
+    size, last = len(parts.mass), len(state) - 1
+    savings, masses = np.empty(size), np.empty(size)
+    for point in range(size):
+        least = np.inf
+        for uav in range(last):
+            price = state[uav, SCALE] * parts.loss[point, uav] + state[uav, OFFSET]
+            least = price if price < least else least
+        savings[point], masses[point] = -least, parts.mass[point]
+    price = -marginal_cost(savings, masses, size, state[last, LIMIT], np.inf)
+    state[last, MULTIPLIER] = price * (1 + 1e-6)
+    add_load(objective, state, last, 0.0, 0.0)
 
 
 @routine
@@ -82,7 +130,7 @@ def _total(curve: Curve, parts: Parts, state: Floats) -> Objective:
     power = load = 0.0
     for uav in range(len(state)):
         add_load(Objective(curve, 0.0, False), state, uav, 0.0, 0.0)
-        power += state[uav, SCALE] * state[uav, LOSS_SUM]
+        power += counted_power(state, uav)
         load += state[uav, LOAD]
     objective = Objective(curve, max(3 * power / load * len(state) / load, 1e-200), True)
     for uav in range(len(state)):

@@ -46,9 +46,10 @@ def search_rounds(cooper: LocationAllocation, job: Job) -> Iterator[list[Deploym
         if (
             instance.fleet.count > 2
             and 0 < deployments[0].power < np.inf
+            and not deployments[0].is_broken
             and not clock.should_stop()
         ):
-            mixed = recombined(instance.fleet, deployments, clock)
+            mixed = recombined(instance, deployments, clock)
             deployments = _distinct(
                 [cooper.local_optimum(mixed.positions, clock, mixed), *deployments]
             )

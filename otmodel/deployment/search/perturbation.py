@@ -13,7 +13,9 @@ def perturbed(
     """The deployment's positions after one random move, or now and then two."""
     change, fleet = _Perturbation(cooper, deployment, rng), cooper.instance.fleet
     moves = [change.relocate, change.shake]
-    if fleet.count > 1:
+    if len(change.new) == 1 and fleet.count > 1:
+        moves.append(change.split)
+    if len(change.new) > 1:
         moves += [change.relocate, change.merge_and_split, change.merge_and_split, change.turn]
         if fleet.altitude is not None and fleet.altitude[0] < fleet.altitude[1]:
             moves.append(change.stack)
@@ -30,17 +32,22 @@ class _Perturbation:
     ) -> None:
         self.xy, self.deployment, self.rng = cooper.xy, deployment, rng
         self.positions = deployment.positions.copy()
+        self.new = np.arange(len(self.positions))[cooper.instance.fleet.new]
 
     def relocate(self) -> None:
         """Send a UAV to a costly point."""
         point, uav = draw(self.deployment.costs, self.rng), self._any()
-        height = self.positions[self.deployment.uav[point], 2] * self.rng.uniform(0.5, 1)
+        height = self.positions[self._host(point), 2] * self.rng.uniform(0.5, 1)
         self.positions[uav] = (*self.xy[point], height)
 
     def merge_and_split(self) -> None:
         """Join two neighbouring cells, and let the freed UAV halve a costly one."""
         freed = self._merge()[1]
-        self._split(int(self.deployment.uav[draw(self.deployment.costs, self.rng)]), freed)
+        self._split(self._host(draw(self.deployment.costs, self.rng)), freed)
+
+    def split(self) -> None:
+        """Let a UAV halve a costly cell."""
+        self._split(self._host(draw(self.deployment.costs, self.rng)), self._any())
 
     def turn(self) -> None:
         """Join two neighbouring cells, and halve them another way."""
@@ -64,16 +71,22 @@ class _Perturbation:
 
     def swap(self) -> None:
         """Exchange the places of two UAVs, which matters when they are not alike."""
-        pair = self.rng.choice(len(self.positions), 2, replace=False)
+        pair = self.rng.choice(self.new, 2, replace=False)
         self.positions[pair] = self.positions[pair[::-1]]
 
     def _any(self) -> int:
-        return int(self.rng.integers(len(self.positions)))
+        return int(self.new[self.rng.integers(len(self.new))])
+
+    def _host(self, point: int) -> int:
+        """The point's UAV or, if it is left out, the nearest."""
+        if self.deployment.uav[point] < len(self.positions):
+            return int(self.deployment.uav[point])
+        return int(((self.positions[:, :2] - self.xy[point]) ** 2).sum(axis=1).argmin())
 
     def _by_distance(self, uav: int) -> list[int]:
         squared = ((self.positions[:, :2] - self.positions[uav, :2]) ** 2).sum(axis=1)
         squared[uav] = -1
-        return [int(other) for other in np.argsort(squared, kind="stable")]
+        return [int(other) for other in self.new[np.argsort(squared[self.new], kind="stable")]]
 
     def _radius(self, uav: int) -> float:
         offsets = self.xy[self.deployment.uav == uav] - self.deployment.positions[uav, :2]

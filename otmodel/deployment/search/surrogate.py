@@ -7,6 +7,7 @@ import numpy as np
 from otmodel.deployment.search.location_allocation import Deployment
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.instance import Instance
+from otmodel.problem.losses import LossTable
 from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
 from otmodel.problem.users import Users
@@ -34,26 +35,36 @@ class Surrogate:
 
 
 def surrogate(instance: Instance, most_points: int, rng: np.random.Generator) -> Surrogate:
-    """About `most_points` points at most, all with users, in a random order."""
+    """About `most_points` points at most, all with users, in a random order.
+
+    A loss table is tied to its points, so its instance stands for itself.
+    """
+    if isinstance(instance.radio.channel, LossTable):
+        return Surrogate(instance, None)
     origins = np.flatnonzero(instance.users.weights)
     xy, weights = instance.users.xy[origins], instance.users.weights[origins]
+    demand = instance.users.demand[origins]
     is_merged = len(origins) > most_points
     if is_merged:
-        xy, weights = _merged(xy, weights, most_points)
+        xy, box = _merged(xy, instance.loss_weights[origins], most_points)
+        weights, loads = (np.bincount(box, values) for values in (weights, weights * demand))
+        demand = (loads / weights).clip(demand.min(), demand.max())
     split = instance.split or is_merged
     pieces = np.ones(len(weights), dtype=np.int64)
-    if split and (instance.radio.load_cost != "constant" or instance.fleet.capacity.min() < np.inf):
-        piece = FINEST_SHARE * weights.sum() / instance.fleet.count
-        pieces = np.ceil(weights / piece).astype(np.int64).clip(1)
+    fleet, loads = instance.fleet, weights * demand
+    has_limits = min(fleet.capacity.min(), fleet.max_power.min()) < np.inf or instance.serve < 1
+    if split and (instance.radio.load_cost != "constant" or has_limits):
+        piece = FINEST_SHARE * loads.sum() / fleet.count
+        pieces = np.ceil(loads / piece).astype(np.int64).clip(1)
     order = rng.permutation(np.repeat(np.arange(len(weights)), pieces))
-    users = Users(xy[order], (weights / pieces)[order])
+    users = Users(xy[order], (weights / pieces)[order], demand=demand[order])
     return Surrogate(
         replace(instance, users=users, split=split), None if is_merged else origins[order]
     )
 
 
-def _merged(xy: Floats, weights: Floats, count: int) -> tuple[Floats, Floats]:
-    """Centroids of boxes. The boxes whose users lie furthest apart are halved first."""
+def _merged(xy: Floats, weights: Floats, count: int) -> tuple[Floats, Ints]:
+    """Centroids of boxes, and each point's box. Those of the widest scatter are halved first."""
     axes, box = np.ascontiguousarray(xy.T), np.zeros(len(weights), dtype=np.int64)
     while True:
         mass = np.bincount(box, weights).astype(np.float64)
@@ -67,5 +78,5 @@ def _merged(xy: Floats, weights: Floats, count: int) -> tuple[Floats, Floats]:
         halves = 2 * box + (beyond & is_halved[box])
         is_used = np.bincount(halves) > 0
         if is_used.sum() == len(mass):
-            return centres.T, mass
+            return centres.T, box
         box = (np.cumsum(is_used) - 1)[halves]

@@ -1,0 +1,93 @@
+"""Quick proofs that no positions bring enough users within reach.
+
+Two points that are further apart than twice the radius need a UAV each.
+"""
+
+import numpy as np
+
+from otmodel.association.feasibility import NoCells
+from otmodel.problem.arrays import Bools, Floats, Ints
+from otmodel.problem.channel import Channel, is_built_in
+from otmodel.problem.instance import Instance
+from otmodel.problem.links import Links
+
+# Proof constant: covers the tolerance of a reach, and rounding.
+MARGIN = 1e-6
+ELEVATIONS = 2048
+# The sets of points that are tried, each from a sweep in another direction.
+SWEEPS = 24
+
+
+def require_coverage(instance: Instance) -> None:
+    """Raise `NoCells` if the reach rules out all positions, for a fleet with an altitude range."""
+    fleet, users, radius = instance.fleet, instance.users, greatest_radius(instance)
+    if radius == np.inf:
+        return
+    spare, points = instance.most_unserved * (1 + MARGIN), _beyond_stations(instance)
+    within = f"{radius:,.6g} m, the farthest that a UAV reaches"
+    if radius < 0 and users.loads[points].sum() > spare:
+        raise NoCells(
+            f"even straight below a UAV, point {points[0]} has a path loss over the limit of "
+            f"{instance.max_loss:g} dB"
+        )
+    lost = points[_is_remote(instance, users.xy[points], radius)]
+    if users.loads[lost].sum() > spare:
+        raise NoCells(f"no place that a UAV may take is near point {lost[0]}: within {within}")
+    count = fleet.count - len(fleet.existing)
+    for angle in np.linspace(0, 2 * np.pi, SWEEPS, endpoint=False):
+        order = points[np.argsort(users.xy[points] @ [np.cos(angle), np.sin(angle)])]
+        apart = order[_far_apart(users.xy[order], 2 * radius, 4 * count)]
+        if np.sort(users.loads[apart])[:-count].sum() > spare:
+            listed = ", ".join(map(str, np.sort(apart)[:8])) + (", ..." if len(apart) > 8 else "")
+            raise NoCells(
+                f"{len(apart)} points ({listed}) need a UAV each, and there are {count} to place: "
+                f"any two are further apart than twice {within}"
+            )
+
+
+def greatest_radius(instance: Instance) -> float:
+    """No link of a new UAV is longer on the ground. It is negative if there is no link at all.
+
+    Between two elevations, L is at least d^α times the excess loss at the steeper one.
+    """
+    channel, altitude = instance.radio.channel, instance.fleet.altitude
+    assert altitude is not None
+    radius = np.inf if instance.max_range is None else instance.max_range
+    if instance.max_loss is not None and isinstance(channel, Channel) and is_built_in(channel):
+        angles = np.linspace(0, np.pi / 2, ELEVATIONS + 1)
+        excess = channel.path_loss(np.cos(angles[1:]), np.sin(angles[1:]))
+        longest = (instance.largest_loss * (1 + MARGIN) / excess) ** (1 / channel.exponent)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            below_ceiling = np.fmin(np.inf, altitude[1] / np.tan(angles[:-1]))
+        above_floor = np.sqrt((longest**2 - altitude[0] ** 2).clip(min=0))
+        radii = np.min([longest * np.cos(angles[:-1]), below_ceiling, above_floor], axis=0)
+        radius = min(radius, radii.max(initial=-1, where=longest * np.sin(angles[1:]) >= altitude[0]))
+    return float(radius * (1 + MARGIN))
+
+
+def _beyond_stations(instance: Instance) -> Ints:
+    """The points with users that no existing station reaches."""
+    points = np.flatnonzero(instance.users.weights)
+    links = Links.of(instance, instance.fleet.existing)
+    for station in np.arange(len(links.positions))[:, None]:
+        points = points[links.rates(station, points) == np.inf]
+    return points
+
+
+def _is_remote(instance: Instance, xy: Floats, radius: float) -> Bools:
+    """For each point, whether every place that a UAV may take is beyond `radius`."""
+    fleet, is_remote = instance.fleet, np.ones(len(xy), dtype=np.bool_)
+    if fleet.sites is None:
+        return fleet.airspace.is_further(xy, radius)
+    for site in fleet.sites[:, :2]:
+        is_remote &= np.hypot(*(xy - site).T) > radius + 1e-3
+    return is_remote
+
+
+def _far_apart(xy: Floats, distance: float, most: int) -> list[int]:
+    """Rows that are pairwise more than `distance` apart: the first that fits, again and again."""
+    left, chosen = np.arange(len(xy)), list[int]()
+    while len(left) and len(chosen) < most:
+        chosen.append(int(left[0]))
+        left = left[np.hypot(*(xy[left] - xy[left[0]]).T) > max(distance, 0)]
+    return chosen

@@ -1,0 +1,48 @@
+"""The rules that positions can make or break: the power caps and the reach."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from otmodel.association.feasibility import NoCells
+from otmodel.problem.channel import is_built_in
+from otmodel.problem.instance import Instance
+
+
+def positional_rules(instance: Instance) -> tuple[str, ...]:
+    """Their names."""
+    is_set = {
+        "max_power": bool(np.isfinite(instance.fleet.max_power).any()),
+        "max_range": instance.max_range is not None,
+        "max_loss": instance.max_loss is not None,
+    }
+    return tuple(name for name in is_set if is_set[name])
+
+
+def positions_matter(instance: Instance) -> bool:
+    """Whether cells can be valid at some positions and not at others.
+
+    A table or a channel of one's own may forbid links too.
+    """
+    return bool(positional_rules(instance)) or not is_built_in(instance.radio.channel)
+
+
+def uncapped(instance: Instance) -> Instance:
+    """The relaxation with no power caps."""
+    return replace(instance, fleet=replace(instance.fleet, max_power=np.zeros(0)))
+
+
+def relaxed(instance: Instance) -> Instance:
+    """The relaxation with none of the `positional_rules`."""
+    if not positional_rules(instance):
+        return instance
+    return replace(uncapped(instance), max_range=None, max_loss=None)
+
+
+def for_all_positions(instance: Instance, failure: NoCells) -> NoCells:
+    """What a `failure` at some positions says about the instance."""
+    if instance.fleet.is_placed or not positions_matter(instance):
+        return failure
+    reason = "no positions were found that keep the rules"
+    reason += f"; at the best, {failure.reason}" if failure.reason else ""
+    return NoCells(reason, proved=False)
