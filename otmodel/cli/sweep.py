@@ -75,12 +75,16 @@ def command(
 
 
 def _with_count(source: "Source", count: int) -> "Source":
-    """As if `solve --uavs` had been given `count`. A sweep's UAVs are equal, so lists shrink."""
+    """As if `solve --uavs` had been given `count`. A list of equipment loses its last UAVs."""
     from otmodel.problem.fleet import EQUIPMENT
 
     fleet = source.spec.fleet
-    lists = {name: getattr(fleet, name) for name in EQUIPMENT}
-    changes = {name: values[-1] for name, values in lists.items() if isinstance(values, list)}
+    surplus = (fleet.count or count) - count
+    changes = {
+        name: values[: len(values) - surplus]
+        for name, values in fleet.given().items()
+        if name in EQUIPMENT and isinstance(values, list)
+    }
     fleet = fleet.model_copy(update={"count": count, **changes})
     return replace(source, spec=source.spec.model_copy(update={"fleet": fleet}))
 

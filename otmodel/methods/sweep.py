@@ -26,7 +26,7 @@ _NUMBERS = ("power", "lower_bound", "gap", "seconds", "worst_power", "served")
 class Sweep(Study[int]):
     """A row and a result for each number of new UAVs.
 
-    `worst_power` is the most that one station needs, and `served` the share of the load served.
+    `worst_power` is the most that one new UAV needs, and `served` the share of the load served.
     """
 
     def fewest_uavs(self, power_budget: float | None = None) -> int | None:
@@ -98,7 +98,8 @@ def _plan_row(result: Result) -> dict[str, object]:
     if result.solution is None:
         return {}
     scored = evaluate(result.instance, result.solution.positions, result.solution.shares)
-    return {"worst_power": scored.powers.max(), "served": scored.served}
+    worst = scored.powers[result.instance.fleet.new].max(initial=0)
+    return {"worst_power": worst, "served": scored.served}
 
 
 def _resized(fleet: Fleet, count: int) -> Fleet:

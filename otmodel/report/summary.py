@@ -9,7 +9,7 @@ from otmodel.check.evaluation import Evaluation
 from otmodel.io.spec import Source
 from otmodel.problem.instance import Instance
 from otmodel.problem.result import Proof, Result
-from otmodel.report.plan import Plan
+from otmodel.report.plan import Plan, dbm
 from otmodel.report.tables import facts_html, station_table, table_html, table_text
 from otmodel.report.wording import (
     Fact,
@@ -148,15 +148,17 @@ def ignoring(names: Sequence[str]) -> str:
 
 def check_text(instance: Instance, report: CheckReport) -> str:
     scored, fleet = report.evaluation, instance.fleet
-    facts = [*instance_facts(instance), ("Power", f"{watts(scored.power)}, recomputed")]
+    level = f" ({dbm(scored.power):.1f} dBm)" if 0 < scored.power < np.inf else ""
+    facts = [*instance_facts(instance), ("Power", f"{watts(scored.power)}, recomputed{level}")]
     # Against the caps, if there are any.
     used = scored.powers / fleet.max_power[: len(scored.powers)].clip(max=1e300)
     worst = int(used.argmax())
     name = dict(enumerate(fleet.names)).get(int(scored.sites[worst]))
-    words = f"{worst}{f' ({name})' if name else ''} needs {watts_and_dbm(scored.powers[worst])}"
+    words = f"{'station' if worst < len(fleet.existing) else 'UAV'} {worst}"
+    words += f"{f' ({name})' if name else ''} needs {watts_and_dbm(scored.powers[worst])}"
     if fleet.max_power[worst] < np.inf:
         words += f", and its cap is {watts(fleet.max_power[worst])}"
-    facts.append(("Worst UAV", words))
+    facts.append(("Most power" if fleet.max_power[worst] == np.inf else "Nearest cap", words))
     if instance.serve < 1:
         facts.append(("Served", f"{percent(scored.served)} of the load"))
     facts.append(("Lemma 1", lemma1_words(report.agreement, report.exchange_test)))
