@@ -21,6 +21,7 @@ from otmodel.report.wording import (
     megahertz,
     noise_words,
     percent,
+    rounded,
     rules,
     station_name,
     watts,
@@ -35,7 +36,7 @@ _OTHER_COSTS = {
 
 def opening(plan: Plan) -> Iterator[str]:
     """The sentences to read first."""
-    yield f"{headline(plan)} of transmit power in all."
+    yield f"{headline(plan)} of transmit power, on {plan.bands.sum() / 1e6:g} MHz of spectrum."
     powers, used = plan.scored.powers, plan.scored.powers / plan.caps
     if np.isfinite(used).any():
         worst = int(np.nanargmax(used))
@@ -48,6 +49,8 @@ def opening(plan: Plan) -> Iterator[str]:
         yield f"The most, {watts_and_dbm(powers[worst], 3)}, falls on {station_name(plan, worst)}."
     if idle := [station_name(plan, int(k)) for k in np.flatnonzero(plan.scored.users == 0)]:
         yield f"Nobody is served by {joined(idle)}."
+    if edgy := [station_name(plan, int(k)) for k in np.flatnonzero(plan.is_on_border)]:
+        yield f"There is no clearance between an area's border and {joined(edgy)}."
     for violation in plan.scored.violations:
         yield f"The plan breaks a rule: {violation}."
 
@@ -55,7 +58,7 @@ def opening(plan: Plan) -> Iterator[str]:
 def left_out_words(plan: Plan) -> str:
     if not len(plan.left_out):
         return "Nobody: every user is served."
-    missed = counted(float(plan.unserved.sum()), "user")
+    missed = counted(rounded(plan.unserved.sum()), "user")
     return (
         f"The plan leaves out {missed}, at {counted(len(plan.left_out), 'point')}. It was asked to "
         f"serve {100 * plan.instance.serve:.10g}% with the least power, so it drops those who "
@@ -84,8 +87,7 @@ def kept_rules(instance: Instance) -> list[str]:
 
 def assumptions(plan: Plan) -> Iterator[Fact]:
     """What the figures take for granted."""
-    instance, radio = plan.instance, plan.instance.radio
-    bands = instance.fleet.bandwidth[: len(plan)][plan.scored.users > 0]
+    instance, radio, bands = plan.instance, plan.instance.radio, plan.bands
     yield (
         "Spectrum",
         f"Each station in use has a separate band of {megahertz(bands)}. "
@@ -123,7 +125,7 @@ def quality(result: Result) -> str:
     plans = "plan at these sites" if result.instance.fleet.is_placed else "plan with this fleet"
     if result.edited:
         return "The model was edited, so what is proved below is about the edited model."
-    if result.gap is None:
+    if result.gap is None or result.gap == 1:
         return f"This is the best {plans} that was found. A better one has not been ruled out."
     saving = f"{100 * max(result.gap, 1e-4):.2g}%" if result.gap < 0.1 else percent(result.gap)
     return f"It is proved that no other {plans} saves more than about {saving} of the power."

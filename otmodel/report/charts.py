@@ -15,7 +15,7 @@ from otmodel.report.cells import NOBODY, PALETTE, CellRaster, dot_areas
 from otmodel.report.layers import Layer, layers
 from otmodel.report.plan import Plan
 from otmodel.report.view import View
-from otmodel.report.wording import counted, station_label, station_name, watts_and_dbm
+from otmodel.report.wording import counted, rounded, station_label, station_name, watts_and_dbm
 
 # A browser zooms smoothly with this many dots. Beyond it, one dot stands for several points.
 MOST_DOTS = 12_000
@@ -165,10 +165,10 @@ def _stations(plan: Plan, cells: CellRaster, view: View) -> Iterator[go.Scatter]
                 mode="markers+text",
                 text=[_plain(station_label(plan, k)) for k in stations],
                 textposition="top center",
-                textfont={"color": "black", "shadow": "auto"},
+                textfont={"color": "black", "shadow": "auto", "size": 15, "weight": "bold"},
                 hovertext=[
                     f"{_plain(station_name(plan, k))} at {positions[k, 2]:.0f} m<br>"
-                    f"{counted(scored.users[k], 'user')}, {watts_and_dbm(scored.powers[k], 4)}"
+                    f"{counted(rounded(scored.users[k]), 'user')}, {watts_and_dbm(scored.powers[k], 4)}"
                     for k in stations
                 ],
                 hoverinfo="text",

@@ -10,7 +10,7 @@ from otmodel.problem.airspace import Airspace
 from otmodel.problem.arrays import Floats
 from otmodel.report.cells import Canvas
 
-NO_FLY, FLY_WITHIN, BACKGROUND = "#C1121F", "#1B7837", "#8C8C8C"
+NO_FLY, FLY_WITHIN, BACKGROUND = "#C1121F", "#1B7837", "#A08060"
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class Layer:
 def layers(airspace: Airspace, background: Any, canvas: Canvas) -> Iterator[Layer]:
     """From the bottom up. `background` is an array of shapely geometries, or None."""
     if background is not None:
-        yield Layer("background", BACKGROUND, 0.6, *_strokes(background, canvas))
+        yield Layer("background", BACKGROUND, 0.9, *_strokes(background, canvas))
     if airspace.fly_within is not None:
         yield Layer("area to fly within", FLY_WITHIN, 2.0, *_strokes(airspace.fly_within, canvas))
     if airspace.no_fly is not None:

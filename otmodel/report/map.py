@@ -120,9 +120,10 @@ def _draw_dots(ax: Axes, plan: Plan, cells: CellRaster) -> list[Any]:
     ax.scatter(x, y, s=areas, c=colours, linewidths=0, **style)
     key = [Line2D([], [], marker="o", label="users, in their cell's colour", **_KEY)]
     if len(missed):
-        widths = np.sqrt(areas[missed]).clip(max=6) / 5
+        rings = (1.5 * areas[missed]).clip(min=50 if len(missed) < 100 else 0)
+        widths = np.sqrt(rings).clip(max=6) / 5
         style |= {"facecolors": "none", "edgecolors": "black", "linewidths": widths}
-        ax.scatter(x[missed], y[missed], s=1.5 * areas[missed], **style)
+        ax.scatter(x[missed], y[missed], s=rings, **style)
         key.append(Line2D([], [], marker="o", fillstyle="none", label="users left out", **_KEY))
     return key
 

@@ -49,10 +49,10 @@ thead th {{ vertical-align: bottom; }}
 <h2>Stations</h2>
 <div class="wide">{stations}</div>
 <p class="note">Altitudes are above the ground. A station's power is for all its users together.
-Its worst link is the largest path loss to one of them.</p>
+Its worst link is the largest path loss to one of them.{scaled}</p>
 {map}
 <p class="note">Drag to move, scroll to zoom, and point at a user or a station for its figures.
-The ground has the colour of the station that serves the nearest user.</p>
+Shading shows whose users are nearest. It is not radio coverage.</p>
 <h2>Who is left out</h2>
 {left_out}
 <h2>Rules</h2>
@@ -70,6 +70,10 @@ The ground has the colour of the station that serves the nearest user.</p>
 </html>
 """
 
+_SCALED = (
+    " The input's counts are scaled to the users who are on line at once, hence any fractions."
+)
+
 MOST_LEFT_OUT = 25
 
 
@@ -81,6 +85,7 @@ def write_page(result: Result, path: Path, source: Source | None, background: An
         plotly=get_plotlyjs(),
         opening=escape(" ".join(briefing.opening(plan))),
         stations=table_html(station_table(plan), "uavs"),
+        scaled=_SCALED if source and source.spec.users.total is not None else "",
         map=_embedded(map_chart(plan, background), "map", zooms_on_scroll=True),
         left_out=_left_out(plan, source),
         rules=_tagged("li", briefing.kept_rules(plan.instance)),

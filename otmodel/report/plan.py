@@ -14,6 +14,9 @@ from otmodel.problem.links import Links
 from otmodel.problem.result import Result
 from otmodel.problem.solution import Solution
 
+# Metres.
+DRIFT = 1.0
+
 
 def decibels(ratio: ArrayLike) -> Floats:
     """10·log10, or NaN where that is not finite."""
@@ -60,6 +63,22 @@ class Plan:
         """In watts."""
         caps = self.instance.fleet.max_power[: len(self)]
         return np.where(caps < np.inf, caps, np.nan)
+
+    @property
+    def bands(self) -> Floats:
+        """The bandwidths, in Hz, of only those stations that have users."""
+        return np.asarray(self.instance.fleet.bandwidth[: len(self)][self.scored.users > 0])
+
+    @property
+    def is_on_border(self) -> Bools:
+        """Whether it is a UAV that would leave its airspace by drifting a little."""
+        airspace = self.instance.fleet.airspace
+        if airspace.is_open:
+            return np.zeros(len(self), dtype=np.bool_)
+        import shapely
+
+        places = shapely.points(self.solution.positions[:, :2])
+        return np.asarray(shapely.dwithin(airspace.border, places, DRIFT) & ~self.is_existing)
 
     @cached_property
     def worst_losses(self) -> Floats:

@@ -101,6 +101,8 @@ def _saving(power: float, voronoi: float, instance: Instance) -> str:
 
 def _proofs(result: Result) -> Iterator[Fact]:
     gap, cells_gap, is_placed = result.gap, result.association_gap, result.instance.fleet.is_placed
+    if cells_gap == 1:
+        cells_gap = None  # a bound of 0 says nothing
     if gap is not None and result.lower_bound is not None:
         rivals = "cells" if is_placed else "positions and cells"
         rivals += " within the edits" if result.edited else ""

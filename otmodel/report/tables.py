@@ -10,7 +10,7 @@ from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.losses import LossTable
 from otmodel.problem.users import Frame
 from otmodel.report.plan import Plan, dbm
-from otmodel.report.wording import Fact, amount, printable
+from otmodel.report.wording import Fact, amount, printable, rounded
 
 # The cells of each column, by its title.
 Table = dict[str, list[str]]
@@ -29,9 +29,9 @@ def station_table(plan: Plan) -> Table:
         table["kind"] = np.where(plan.is_existing, "existing", "UAV").tolist()
     table |= _places(positions[:, :2], instance.users.frame)
     table["altitude (m)"] = _cells(positions[:, 2], ".1f")
-    table["users"] = [amount(users) for users in scored.users]
+    table["users"] = [amount(rounded(users)) for users in scored.users]
     if instance.users.has_demand:
-        table["load"] = [amount(load) for load in scored.loads]
+        table["load"] = [amount(rounded(load)) for load in scored.loads]
     table["power (W)"] = _cells(scored.powers, ".4g")
     table["power (dBm)"] = _cells(dbm(scored.powers), ".1f")
     if np.isfinite(plan.caps).any():
@@ -51,12 +51,10 @@ def left_out_table(plan: Plan, points: Ints, names: Sequence[str]) -> Table:
         table["name"] = [printable(name) for name in names]
     table |= _places(users.xy[points], users.frame)
     table["users left out"] = [
-        amount(missed) + ("" if missed == weight else f" of {amount(weight)}")
+        amount(rounded(missed)) + ("" if missed == weight else f" of {amount(rounded(weight))}")
         for missed, weight in zip(plan.unserved[points], users.weights[points], strict=True)
     ]
-    whys = np.where(
-        plan.in_reach(points), "not needed for the share", "out of every station's reach"
-    )
+    whys = np.where(plan.in_reach(points), "to save power", "out of every station's reach")
     return table | {"why": whys.tolist()}
 
 

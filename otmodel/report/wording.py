@@ -40,6 +40,11 @@ def counted(number: float, noun: str) -> str:
     return f"{amount(number)} {noun}{'' if number == 1 else 's'}"
 
 
+def rounded(users: float) -> float:
+    """A number of users to read out: scaled weights have digits that mean nothing."""
+    return round(float(users), 1) if users >= 1 else float(f"{users:.2g}")
+
+
 def joined(items: Sequence[str]) -> str:
     """As in "a, b and c"."""
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
@@ -135,7 +140,7 @@ def served_words(plan: Plan) -> str:
     share = percent(1 - missed / users.total)
     if users.has_demand:
         share += f", with {percent(plan.scored.served)} of the load"
-    return f"{amount(users.total - missed)} of {counted(users.total, 'user')} ({share})"
+    return f"{amount(rounded(users.total - missed))} of {counted(users.total, 'user')} ({share})"
 
 
 def stations_words(count: int, existing: int) -> str:

@@ -55,3 +55,41 @@ def test_a_benchmarks_results_can_be_checked_and_drawn_without_flags(shell, monk
     assert shell(f"plot {result} --out rows.csv") == (0, "", "")
     cells = pd.read_csv("rows.csv")["uav"].tolist()
     assert cells in ([0, 0, 1, 1], [1, 1, 0, 0])
+
+
+@pytest.mark.parametrize("caps", ["3", "3,3,3", "9,3,3,3"])
+def test_a_sweep_writes_the_plan_of_the_fewest_uavs(shell, caps):
+    Path("mast.csv").write_text("name,x,y,altitude,max_power\nMast,1,0,0,9\n")
+    flags = f"--uavs 1:3 --existing mast.csv --max-power {caps} {KMEANS} --time-limit 1"
+    run = shell(f"sweep users.csv {flags} --out plan.json --out plan.html --out a.svg")
+    assert "all rules: 1 UAV, beside 1 existing station" in run.out
+    assert [uav["x"] for uav in run.result["uavs"]] == pytest.approx([1, 11], abs=1e-3)
+    assert shell("check users.csv plan.json").status == 0
+    assert "1 UAV and 1 existing station serve all 4 users" in Path("plan.html").read_text()
+
+
+def test_a_sweep_writes_no_plan_over_the_budget(shell):
+    run = shell(f"sweep users.csv --uavs 1:2 {KMEANS} --power-budget 3 --out plan.json --out a.png")
+    assert (run.status, Path("plan.json").exists(), Path("a.png").exists()) == (1, False, True)
+    assert "plan.json is not written" in run.err
+
+
+def test_a_comparison_says_which_rule_a_baseline_breaks(shell):
+    Path("sites.csv").write_text("x,y,max_power\n1,0,1.5\n11,0,100\n")
+    run = shell(f"compare users.csv --sites sites.csv {KMEANS} --methods exact,voronoi --out a.csv")
+    table = pd.read_csv("a.csv")
+    assert table["power"].fillna(0).tolist() == pytest.approx([84, 0])
+    assert "cap" in table["note"][1]
+    assert f"voronoi: {table['note'][1]}" in run.out
+    assert "there is no solution" not in run.out
+
+
+def test_one_sweep_gives_san_francisco_a_fleet_that_keeps_the_cap(shell, shared):
+    users = shared / "data/sf/SF_demand_205_centroid_uniform_weight.csv"
+    flags = "--weight POP2000 --users 2000 --channel urban --bandwidth 20e6 --rate 256e3"
+    flags += " --altitude 30:120 --max-power 5 --time-limit 1 --out plan.json"
+    run = shell(f"sweep {users} {flags} --uavs 9:12")
+    assert run.status == 0
+    assert max(uav["power"] for uav in run.result["uavs"]) <= 5
+    assert shell(f"check {users} plan.json").status == 0
+    assert "over its cap of 1 W" in shell(f"check {users} plan.json --max-power 1").out

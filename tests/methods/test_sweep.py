@@ -3,6 +3,7 @@ import pytest
 
 import otmodel
 from otmodel.cli import main
+from otmodel.report.studies import sweep_text
 
 LINE = otmodel.Users([[0, 0], [2, 0], [10, 0], [30, 0]])
 KMEANS = otmodel.Radio("free-space", "constant", noise=1)
@@ -60,3 +61,49 @@ def test_a_start_serves_the_smallest_fleet():
     instance = otmodel.Instance(corners, otmodel.Fleet.free(2, altitude=0), KMEANS)
     study = otmodel.sweep(instance, [2, 4], method="alternate", start=[[5, 0, 0], [5, 2, 0]])
     assert study.table["power"].tolist() == pytest.approx([100, 0], abs=1e-6)
+
+
+# With the candidates of LINE, the worst UAV needs at least 564, 68 and 4 W in fleets of 1 to 3.
+@pytest.mark.parametrize(("cap", "fewest", "worst"), [(100, 2, 68), (50, 3, 4)])
+def test_the_fewest_uavs_under_a_cap_are_proved(cap, fewest, worst):
+    fleet = otmodel.Fleet.among(LINE.xy, 1, altitude=0, max_power=cap)
+    study = otmodel.sweep(otmodel.Instance(LINE, fleet, KMEANS), range(1, 4))
+    assert (study.fewest_uavs(), study.most_ruled_out()) == (fewest, fewest - 1)
+    assert study.table["worst_power"][fewest - 1] == pytest.approx(worst)
+    assert "Proved: it is impossible with" in sweep_text(study, None)
+    assert "Not " not in sweep_text(study, None)
+
+
+def test_only_a_bound_rules_out_a_fleet():
+    instance = otmodel.Instance(LINE, otmodel.Fleet.among(LINE.xy, 1, altitude=0), KMEANS)
+    proved = otmodel.sweep(instance, range(1, 4))
+    assert [proved.most_ruled_out(budget) for budget in (None, 68, 67)] == [None, 1, 2]
+    assert "2 UAVs or fewer: they need at least 68 W" in sweep_text(proved, 67)
+    guessed = otmodel.sweep(instance, range(1, 4), method="voronoi")
+    assert guessed.most_ruled_out(67) is None
+    assert "Not proved: no such plan was found with 2 UAVs" in sweep_text(guessed, 67)
+    assert "Not tried: 2 UAVs" in sweep_text(otmodel.sweep(instance, [1, 3]), 67)
+
+
+@pytest.mark.parametrize("kind", ["free", "among", "table"])
+def test_warm_starts_keep_a_mast_an_area_and_a_share(kind):
+    """A start that broke a rule would warn, and so fail. The point at 30 is left out."""
+    mast = otmodel.Fleet.fixed([[0, 0, 0]])
+    rules = {"altitude": 0, "existing": mast, "no_fly": [[9, -5], [12, -5], [12, 5], [9, 5]]}
+    fleet, radio = otmodel.Fleet.free(1, **rules), KMEANS
+    if kind != "free":
+        fleet = otmodel.Fleet.among([[10, 0], [9, 0], [2, 0], [-50, 0]], 1, **rules)
+    if kind == "table":
+        table = otmodel.LossTable((fleet.sites[:, :1] - LINE.xy[:, 0]) ** 2)
+        radio = otmodel.Radio(table, "constant", noise=1)
+    users = otmodel.Users(LINE.xy, [3, 3, 3, 1])
+    study = otmodel.sweep(otmodel.Instance(users, fleet, radio, serve=0.9), [1, 2, 3], time_limit=1)
+    assert study.table["power"].tolist() == pytest.approx([15, 3, 3], rel=1e-4)
+    assert study.table["served"].tolist() == pytest.approx([0.9] * 3)
+    assert study.table["worst_power"].tolist() == pytest.approx([3] * 3, rel=1e-4)
+    assert study.results[2].instance.fleet.count == 3
+
+
+def test_a_start_is_dropped_when_its_fleet_has_no_solution():
+    instance = otmodel.Instance(LINE, otmodel.Fleet.free(1, altitude=0, max_users=2), KMEANS)
+    assert otmodel.sweep(instance, [1, 2], start=[[0, 0, 0]], method="lemma1").fewest_uavs() == 2

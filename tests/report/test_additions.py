@@ -170,3 +170,19 @@ def test_the_background_flag(shell):
     assert "no effect" in shell("plot plan.json --background near.geojson --out a.csv").err
     run = shell("plot plan.json --background near.geojson --out a.svg --out near.geojson")
     assert run.refused("it is an input")
+
+
+def test_the_opening_warns_of_a_uav_on_a_border():
+    users, fence = otmodel.Users([[0, 0], [50, 0]]), [[0, -9], [9, -9], [9, 9], [0, 9]]
+    fleet = otmodel.Fleet.fixed([[0, 0], [50, 0]], no_fly=fence, names=["Near", "Far"])
+    plan = Plan.of(by_hand(otmodel.Instance(users, fleet), fleet.sites, [0, 1]))
+    assert [*briefing.opening(plan)][-1].endswith("an area's border and UAV 0 (Near).")
+
+
+def test_the_page_names_the_rows_that_are_left_out(shell):
+    Path("sites.csv").write_text("name,x,y\nHall,0,0\n")
+    users = "Name,x,y,users\nSkipped,,,1\nTown,1,0,9\n<Farm>,500,0,1\n"
+    flags = "--sites sites.csv --serve 0.9 --skip-invalid --out a.html"
+    assert "9 of 10 users (90%)" in shell.solve(users, flags).out
+    assert ">&lt;Farm&gt;</td>" in Path("a.html").read_text()
+    assert "UAV 0 (Hall) needs" in shell("check users.csv plan.json").out
