@@ -11,8 +11,10 @@ if TYPE_CHECKING:
     from otmodel.check.evaluation import evaluate as evaluate
     from otmodel.formulations.assignment import assignment_model as assignment_model
     from otmodel.formulations.protocol import Formulation as Formulation
+    from otmodel.io.areas import read_areas as read_areas
     from otmodel.io.instance_file import read_instance as read_instance
     from otmodel.io.instance_file import write_instance as write_instance
+    from otmodel.io.loss_table import read_loss_table as read_loss_table
     from otmodel.io.result_file import read_solution as read_solution
     from otmodel.io.sites import read_fleet as read_fleet
     from otmodel.io.users import read_users as read_users
@@ -70,8 +72,10 @@ _HOMES = {
     "load_instance": "library",
     "plot_map": "report.map",
     "price": "methods.prices",
+    "read_areas": "io.areas",
     "read_fleet": "io.sites",
     "read_instance": "io.instance_file",
+    "read_loss_table": "io.loss_table",
     "read_solution": "io.result_file",
     "read_users": "io.users",
     "save": "report.outputs",

@@ -7,11 +7,13 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from otmodel.io.description import describe
 from otmodel.io.spec import InstanceSpec, Source
 from otmodel.library import catalogue
 from otmodel.methods.method_spec import method_specs, require_distinct, require_options
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
+from otmodel.problem.losses import LossTable
 from otmodel.problem.options import Options
 
 
@@ -42,7 +44,25 @@ class Case:
     def checksum(self) -> str:
         if self.own is None:
             return catalogue.entries()[self.name].checksum
-        return catalogue.checksum(self.own, precision="<f8")
+        return _checksum(self.own)
+
+
+def _checksum(instance: Instance) -> str:
+    """One that release 1.0 could pose keeps the digest it had there, so that its runs resume."""
+    spec, users, channel = (
+        describe(instance).without_names(),
+        instance.users,
+        instance.radio.channel,
+    )
+    if spec.oldest_format == 1 and not users.has_demand:
+        return catalogue.checksum(instance, precision="<f8")
+    digest = hashlib.sha256(spec.model_dump_json(exclude={"name"}, exclude_none=True).encode())
+    for numbers in (users.xy, users.weights, users.demand):
+        digest.update(numbers.tobytes())
+    digest.update(
+        channel.losses.tobytes() if isinstance(channel, LossTable) else repr(channel).encode()
+    )
+    return digest.hexdigest()[:16]
 
 
 @dataclass(frozen=True)

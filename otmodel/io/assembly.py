@@ -249,7 +249,10 @@ def _table(spec: InstanceSpec, reading: Reading, fleet: Fleet) -> LossTable:
         raise InputError("--resolution merges points, and a loss table has a row for each")
     kept = np.ones(len(reading.users), np.bool_) if reading.kept is None else reading.kept
     unit = "linear" if spec.radio.loss_unit is None else spec.radio.loss_unit
-    return read_losses(Path(str(spec.radio.loss_table)), kept, fleet, unit)
+    path = Path(str(spec.radio.loss_table))
+    if not path.exists():
+        raise InputError(f"{path}: no such file; --loss-table says where the table is")
+    return read_losses(path, kept, fleet, unit)
 
 
 def _radio(spec: RadioSpec, channel: Channel | LossTable) -> Radio:

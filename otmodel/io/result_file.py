@@ -362,9 +362,8 @@ def _posed(instance: Instance, path: Path, source: Source | None) -> dict[str, A
     carrier = 1.0 if spec.radio.loss_table is None else instance.radio.carrier_loss
     document["radio"]["noise"] = instance.radio.noise / carrier
     names = document["fleet"].pop("names", None)
-    unnamed = spec.model_copy(update={"fleet": spec.fleet.model_copy(update={"names": None})})
     is_newer = users.has_demand or "demand" in given
-    version = NEWEST_FORMAT if is_newer else unnamed.oldest_format
+    version = NEWEST_FORMAT if is_newer else spec.without_names().oldest_format
     return {"format": version, "instance": document, "site_names": names, "side_files": files}
 
 

@@ -234,14 +234,18 @@ class InstanceSpec(Section):
         }
         return self.model_copy(update=flags.given() | sections)
 
+    def without_names(self) -> "InstanceSpec":
+        """The same problem: the sites' names change no solution."""
+        return self.model_copy(update={"fleet": self.fleet.model_copy(update={"names": None})})
+
     @property
     def oldest_format(self) -> int:
         """2 if it uses anything that release 1.0 does not know, and 1 otherwise."""
         users, fleet, radio = self.users, self.fleet, self.radio
-        added = [self.serve, self.max_range, self.max_loss, users.demand, radio.loss_table]
+        added: list[object] = [self.serve, self.max_range, self.max_loss, users.demand]
         added += [fleet.names, fleet.max_power, fleet.existing, fleet.no_fly, fleet.fly_within]
         is_newer = (
-            any(value is not None for value in [*added, radio.frequency])
+            any(value is not None for value in [*added, radio.loss_table, radio.frequency])
             or radio.channel == OWN_CHANNEL
             or radio.load_cost not in (None, "shannon", "shannon-density", "constant")
         )

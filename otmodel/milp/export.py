@@ -5,10 +5,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from otmodel.io.atomic import atomic_path, require_extension
 from otmodel.problem.arguments import require_type
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
+from otmodel.problem.links import Links
 
 
 def export(
@@ -22,8 +25,8 @@ def export(
 ) -> None:
     """Write the model of `build` as `.lp`, `.mps` or `.nl`, with its scale in the first line.
 
-    As `.csv`, write each point's `x` and `y` in metres, its `weight`, and its path loss `loss_i`
-    to each site or candidate.
+    As `.csv`, write each point's `x` and `y` in metres, its `weight`, any `demand`, and its path
+    loss `loss_i` to each site or candidate, as a loss table has it: inf if the pair is forbidden.
     """
     require_type("the instance", instance, Instance)
     require_extension(Path(path), [*_WRITERS, ".csv"])
@@ -47,8 +50,16 @@ def _write_numbers(instance: Instance, path: Path) -> None:
 
     users, fleet = instance.users, instance.fleet
     columns = {"x": users.xy[:, 0], "y": users.xy[:, 1], "weight": users.weights}
+    if users.has_demand:
+        columns["demand"] = users.demand
     if fleet.sites is not None and fleet.altitude is None:
-        columns |= {f"loss_{i}": row for i, row in enumerate(instance.path_loss(fleet.sites))}
+        links, points = Links.of(instance, fleet.sites), np.arange(len(users))
+        for site, losses in enumerate(instance.path_loss(fleet.sites)):
+            is_out = links.too_lossy(losses) | links.too_far(np.array([site]), points)
+            is_link = fleet.is_usable[site] & ~is_out
+            columns[f"loss_{site}"] = np.where(
+                is_link, losses * instance.radio.carrier_loss, np.inf
+            )
     pd.DataFrame(columns).to_csv(path, index=False)
 
 

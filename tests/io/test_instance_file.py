@@ -42,7 +42,7 @@ def test_users_on_a_map_stay_there(tmp_path):
     ("text", "message"),
     [
         ("[users]\npoints = [[0, 0]]", "needs the key 'format'"),
-        ("format = 2\nnovelty = 1", "upgrade"),
+        ("format = 3\nnovelty = 1", "upgrade"),
         ("format = 1\nformat = 1\n", "not valid TOML.*line 2"),
         ("format = 1\n[user]", "did you mean 'users'"),
         ("format = 1\nsplit = 'no'", "split: should be a valid boolean"),

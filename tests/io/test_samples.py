@@ -8,7 +8,7 @@ import pytest
 
 import otmodel
 from otmodel.cli import main
-from otmodel.io import instance_file, result_file
+from otmodel.io.spec import NEWEST_FORMAT
 
 SAMPLES = Path(__file__).with_name("samples")
 
@@ -36,7 +36,7 @@ def mutations(data, count):
         yield bytes(changed)
 
 
-@pytest.mark.parametrize("version", range(1, max(instance_file.FORMAT, result_file.FORMAT) + 1))
+@pytest.mark.parametrize("version", range(1, NEWEST_FORMAT + 1))
 def test_each_format_opens(version, tmp_path):
     instance, result = (SAMPLES / f"format{version}" / n for n in ("instance.toml", "result.json"))
     assert otmodel.read_instance(instance).users.total == pytest.approx(200)
