@@ -77,15 +77,23 @@ def from_rings(areas: list[Any], users: Users, what: str) -> Any:
 def as_rings(area: Any, frame: Frame | None) -> list[Any]:
     """The inverse of `from_rings`."""
 
-    def mapped(ring: Floats) -> Floats:
-        if frame is None:
-            return ring
-        off_plane = partial(_unwrapped, frame=frame)
-        onto_plane = partial(to_plane, frame=frame)
-        return off_plane(_densified(ring, off_plane, onto_plane, BEND_TOLERANCE / 2))
+    polygons = _rings(area)
+    if frame is not None:
+        longitudes = to_map(np.vstack([shell for shell, *_ in polygons]), frame)[:, 0]
+        wraps = is_geographic(frame.crs) and abs(frame.longitude) > 90 and np.ptp(longitudes) > 180
 
-    polygons = [[mapped(ring)[:-1].tolist() for ring in rings] for rings in _rings(area)]
-    return [rings[0] if len(rings) == 1 else rings for rings in polygons]
+        def off_plane(xy: Floats) -> Floats:
+            """Longitudes run on across the date line."""
+            x, y = to_map(xy, frame).T
+            return np.column_stack([x % 360 if wraps else x, y])
+
+        def mapped(ring: Floats) -> Floats:
+            onto_plane = partial(to_plane, frame=frame)
+            return off_plane(_densified(ring, off_plane, onto_plane, BEND_TOLERANCE / 2))
+
+        polygons = [[*map(mapped, rings)] for rings in polygons]
+    lists = [[ring[:-1].tolist() for ring in rings] for rings in polygons]
+    return [rings[0] if len(rings) == 1 else rings for rings in lists]
 
 
 def _is_ring(nested: list[Any]) -> bool:
@@ -142,14 +150,6 @@ def _onto_plane(area: Any, frame: Frame | None, crs: str | None) -> Any:
     # Rings that touched may now cross, by less than the tolerance.
     mended = partial(shapely.make_valid, method="structure", keep_collapsed=False)
     return shapely.union_all([p if p.is_valid else mended(p) for p in polygons])
-
-
-def _unwrapped(xy: Floats, frame: Frame) -> Floats:
-    """In the input's coordinates, with longitudes that run on across the date line."""
-    mapped = to_map(xy, frame)
-    if is_geographic(frame.crs) and abs(frame.longitude) > 90 and np.ptp(mapped[:, 0]) > 180:
-        mapped[:, 0] %= 360
-    return mapped
 
 
 def _densified(

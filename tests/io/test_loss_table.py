@@ -1,3 +1,4 @@
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -131,7 +132,6 @@ def test_gains_are_no_linear_losses():
         read("-80,-90\n" * 3, unit="linear")
 
 
-@pytest.mark.filterwarnings("ignore::otmodel.InputWarning")
 @pytest.mark.parametrize("name", ["t.csv", "t.npy"])
 def test_fuzzed_tables_give_only_clean_errors(name):
     np.save("t.npy", DB)
@@ -140,7 +140,7 @@ def test_fuzzed_tables_give_only_clean_errors(name):
     for data in mutations(Path(name).read_bytes(), 100):
         Path(name).write_bytes(data)
         try:
-            with np.errstate(divide="ignore"):
+            with warnings.catch_warnings(action="ignore"):
                 read(name=name, names=["a", "b"])
         except InputError as error:
             messages.append(str(error))

@@ -45,10 +45,11 @@ def find_site_header(rows: list[list[str]], sites: Sequence[str]) -> Header | No
         return None
     if len(rows[first]) > len(sites) and counts_sites(rows[first], len(sites)):
         return header(first)
+    width = max(len(header_names(rows[index])) for index in data)
     for index in reversed(above):
         names = header(index).names
         is_title = is_comment(rows[index][0]) and not any(_matches(names, sites))
-        if len(names) >= len(header_names(rows[first])) and not is_title:
+        if len(names) >= width and not is_title:
             return header(index)
     names = [str(column + 1) for column in range(max(len(rows[index]) for index in data))]
     return Header(names, max(above, default=-1) + 1, False, Evidence(False, fit, True), True)
