@@ -16,13 +16,20 @@ Outputs = Annotated[
 MovedInput = Annotated[
     str | None, typer.Option("--input", metavar="INPUT", help="Where the input is, if it moved.")
 ]
+Background = Annotated[
+    Path | None, typer.Option("--background", metavar="FILE", help="A GIS layer under the map.")
+]
 MovedTable = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Where the loss table is, if it moved.")
 ]
 
 
 def command(
-    path: ResultFile, out: Outputs, name: MovedInput = None, loss_table: MovedTable = None
+    path: ResultFile,
+    out: Outputs,
+    name: MovedInput = None,
+    loss_table: MovedTable = None,
+    background: Background = None,
 ) -> None:
     """Draw a stored result, or write it in another format."""
     from otmodel.cli.inputs import load
@@ -36,8 +43,8 @@ def command(
     moved = InstanceFlags(loss_table=loss_table)
     instance, source = load(name or stored.input_name(path), moved, stored.as_posed)
     stored.warn_if_changed(source)
-    require_outputs(out, instance, [path, *source.files])
+    shapes = require_outputs(out, instance, [path, *source.files], background)
     with blaming(path):
         for fault in stored.check(instance).faults:
             raise InputError(f"it fails its check: {fault}")
-    write_outputs(stored.result(instance), out, source)
+    write_outputs(stored.result(instance), out, source, shapes)
