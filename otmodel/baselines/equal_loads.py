@@ -4,33 +4,54 @@ from dataclasses import replace
 
 import numpy as np
 
-from otmodel.association.feasibility import packed
+from otmodel.association.feasibility import NoCells, packed, require_links
 from otmodel.association.posing import pose
 from otmodel.association.search.lemma1 import improve, lemma1_cells
 from otmodel.problem.arrays import Floats
-from otmodel.problem.cells import Cells
+from otmodel.problem.cells import CellProblem, Cells
 from otmodel.problem.fleet import LIMIT_TOLERANCE, Fleet
-from otmodel.problem.load_cost import LoadCost
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.shares import Shares
 from otmodel.runtime.job import Job
 
 
 def by_equal_loads(job: Job) -> Outcome:
-    """Solve the transport problem. Whole points go to their largest share."""
+    """Solve the transport problem. Whole points go to their largest share.
+
+    It takes no heed of power caps. As many users as may be are left out.
+    """
     assert job.positions is not None
-    posed, fleet = pose(job.instance, job.positions, job.workers), job.instance.fleet
-    problem = posed.problem
-    by_loss = replace(problem, cost=LoadCost("constant", np.zeros(fleet.count)))
-    loads = _balanced_loads(fleet, job.instance.users.total) * (1 + LIMIT_TOLERANCE / 2)
-    transport = replace(by_loss, split=True, max_load=loads)
-    shares = lemma1_cells(transport, job.clock, job.workers).shares
+    instance, fleet = job.instance, job.instance.fleet
+    posed = pose(instance, job.positions, job.workers)
+    require_links(posed, proved=fleet.is_placed)
+    problem, by_loss = posed.problem, posed.problem.at_constant_cost()
+    loads = problem.max_load.copy()
+    served = instance.serve * float(instance.users.loads.sum())
+    loads[: fleet.count] = _balanced_loads(fleet, served) * (1 + LIMIT_TOLERANCE / 2)
+    transport = lemma1_cells(replace(by_loss, split=True, max_load=loads), job.clock, job.workers)
+    if not problem.allowed.all() and (transport.loads > loads * (1 + 1e-6)).any():
+        raise NoCells("the points within reach do not give each UAV an equal load", proved=False)
+    shares = transport.shares
     if not problem.split:
         shares = Shares.whole(shares.largest(problem.point_count))
     if Cells.of(by_loss, shares).power == np.inf:
-        repaired = improve(by_loss, shares, job.clock, job.workers)
-        shares = (repaired if repaired.power < np.inf else packed(problem, job)).shares
+        shares = _repaired(by_loss, shares, job)
     return Outcome(posed.solution(shares))
+
+
+def _repaired(problem: CellProblem, shares: Shares, job: Job) -> Shares:
+    """Rounded cells, made to keep the limits. They stay balanced if serving a few more will do."""
+    if job.instance.serve < 1:
+        by_uav = np.where(problem.allowed, problem.loss, np.inf)[:-1]
+        uav, out = shares.largest(problem.point_count), len(by_uav)
+        points = np.flatnonzero(uav == out)
+        points = points[np.argsort(-by_uav[:, points].min(axis=0), kind="stable")]
+        surplus = points[np.cumsum(problem.weights[points]) > problem.max_load[out]]
+        uav[surplus] = by_uav[:, surplus].argmin(axis=0)
+        if Cells.of(problem, Shares.whole(uav)).power < np.inf:
+            return Shares.whole(uav)
+    repaired = improve(problem, shares, job.clock, job.workers)
+    return (repaired if repaired.power < np.inf else packed(problem, job)).shares
 
 
 def _balanced_loads(fleet: Fleet, total: float) -> Floats:

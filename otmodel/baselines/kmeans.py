@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from otmodel.association.feasibility import NoCells
-from otmodel.association.steps import by_voronoi
-from otmodel.deployment.alternation import score
+from otmodel.baselines.keeping import by_nearest
+from otmodel.deployment.alternation import score, within_rules
+from otmodel.deployment.rules import for_all_positions, positions_matter
 from otmodel.deployment.search.location_allocation import LocationAllocation
 from otmodel.deployment.search.surrogate import surrogate
 from otmodel.deployment.starts import seeded
@@ -23,24 +24,30 @@ RESTARTS = 30
 MOST_POINTS = 20_000
 
 
-def kmeans(job: Job) -> Outcome:
-    """The restart of k-means++ whose Voronoi cells have the least true power."""
+def best_kmeans(job: Job) -> Outcome:
+    """The restart of k-means++ whose Voronoi cells have the least true power.
+
+    Existing stations are centres that stay where they are.
+    """
     instance, fleet = job.instance, job.instance.fleet
-    rng = np.random.default_rng(job.options.seed)
+    rng, job = np.random.default_rng(job.options.seed), job.with_options(location="centroid")
     # On the ground, in free space and with a constant load cost, deployment is k-means.
-    plain = Instance(
-        instance.users, Fleet.free(fleet.count, altitude=0), Radio("free-space", "constant")
-    )
+    held = fleet.existing if fleet.kind != "fixed" else fleet.existing[:0]
+    stations = Fleet.fixed(held, altitude=0) if len(held) else None
+    centres = Fleet.free(fleet.count - len(held), altitude=0, existing=stations)
+    plain = Instance(instance.users, centres, Radio("free-space", "constant"))
     cooper = LocationAllocation(surrogate(plain, MOST_POINTS, rng).instance)
-    best, least = None, np.inf
+    best, least, failure = None, np.inf, NoCells(None)
     for _ in range(1 if fleet.kind == "fixed" else RESTARTS):
-        centres = cooper.local_optimum(seeded(cooper.instance, rng), job.clock).positions
-        centres[:, 2] = DEFAULT_ALTITUDE
+        wanted = cooper.local_optimum(seeded(cooper.instance, rng), job.clock).positions
+        wanted[:, 2] = DEFAULT_ALTITUDE
         try:
-            cells = by_voronoi(replace(job, positions=permitted(fleet, centres))).solution
-        except NoCells:
-            if best is None:
-                raise
+            start = replace(job, positions=permitted(fleet, wanted))
+            cells = within_rules(start, by_nearest, by_nearest).solution
+        except NoCells as error:
+            failure = for_all_positions(instance, error)
+            if job.clock.should_stop() or not (best or positions_matter(instance)):
+                break
             continue
         assert cells is not None
         solution = Solution(relocate(instance, cells, rule="centroid"), cells.shares)
@@ -50,4 +57,6 @@ def kmeans(job: Job) -> Outcome:
             best, least = solution, power
         if job.clock.should_stop():
             break
+    if best is None:
+        raise failure
     return Outcome(best)

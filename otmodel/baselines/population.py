@@ -11,13 +11,16 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
+from otmodel.association.feasibility import NoCells
 from otmodel.association.posing import pose
 from otmodel.association.search.descent import descend
 from otmodel.association.steps import by_lemma1
+from otmodel.deployment.rules import for_all_positions
 from otmodel.deployment.search.surrogate import surrogate
 from otmodel.deployment.starts import seeded
 from otmodel.location.limits import permitted
 from otmodel.problem.arrays import Floats
+from otmodel.problem.cells import CellProblem
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.shares import Shares
 from otmodel.runtime.job import Job
@@ -27,13 +30,15 @@ MOST_POINTS = 5000
 MOST_GENERATIONS = 2000
 IDLE_RESTARTS = 3
 CONVERGED = 1e-5
+# Positions that break the reach or a cap rank behind all others, by how far they break it.
+UNREACHED, OVER_CAP = 1e140, 1e120
 
 # Clerc and Kennedy's constriction coefficients.
 INERTIA, ATTRACTION = 0.7298, 1.49618
 
 
 class _Fitness:
-    """The power at a point of the unit cube, which stands for K positions. It keeps the best."""
+    """The power at a point of the unit cube, which stands for the new UAVs. It keeps the best."""
 
     def __init__(self, job: Job, rng: np.random.Generator) -> None:
         self.job, self.instance = job, surrogate(job.instance, MOST_POINTS, rng).instance
@@ -44,7 +49,9 @@ class _Fitness:
         self.positions, self.least = seeded(self.instance, rng), np.inf
 
     def population(self, rng: np.random.Generator) -> Floats:
-        starts = np.array([seeded(self.instance, rng) for _ in range(POPULATION)])
+        starts = np.array(
+            [seeded(self.instance, rng)[self.instance.fleet.new] for _ in range(POPULATION)]
+        )
         unit = (starts - self.corner) / np.where(self.size > 0, self.size, 1)
         unit += rng.normal(0, 0.02, unit.shape)  # seeds sit on points, and may all tie
         return np.asarray(unit.reshape(POPULATION, -1).clip(0, 1))
@@ -52,15 +59,23 @@ class _Fitness:
     def __call__(self, unit: Floats) -> float:
         job, power = self.job, np.inf
         if not job.clock.should_stop():
-            positions = permitted(
-                self.instance.fleet, self.corner + unit.reshape(-1, 3) * self.size
-            )
-            problem = pose(self.instance, positions, job.workers).problem
-            start = Shares.whole(problem.loss.argmin(axis=0))
-            power = descend(problem, start, job.clock, thorough=False).power
+            fleet, wanted = self.instance.fleet, self.corner + unit.reshape(-1, 3) * self.size
+            positions = permitted(fleet, np.vstack([fleet.existing, wanted]))
+            power = self._power(pose(self.instance, positions, job.workers).problem)
             if power < self.least:
                 self.positions, self.least = positions, power
         return min(power, 1e150)  # the spread of a population must not overflow
+
+    def _power(self, problem: CellProblem) -> float:
+        uavs, weights = slice(self.instance.fleet.count), problem.weights
+        unreached = weights[~problem.allowed[uavs].any(axis=0)].sum()
+        if unreached > self.instance.most_unserved:
+            return float(UNREACHED * (1 + unreached / weights.sum()))
+        start = Shares.whole(problem.loss[uavs].argmin(axis=0))
+        cells = descend(problem, start, self.job.clock, thorough=False)
+        if cells.power < np.inf or not problem.is_capped:
+            return cells.power
+        return float(OVER_CAP * (1 + (problem.powers(cells.shares) / problem.max_power).max()))
 
 
 def particle_swarm(job: Job) -> Outcome:
@@ -79,7 +94,10 @@ def _restarting(job: Job, run: Callable[[_Fitness, np.random.Generator], None]) 
         before = fitness.least
         run(fitness, rng)
         idle = 0 if fitness.least < before * (1 - CONVERGED) else idle + 1
-    return by_lemma1(replace(job, positions=fitness.positions, cells=None))
+    try:
+        return by_lemma1(replace(job, positions=fitness.positions, cells=None))
+    except NoCells as failure:
+        raise for_all_positions(job.instance, failure) from None
 
 
 def _swarm(fitness: _Fitness, rng: np.random.Generator) -> None:

@@ -44,5 +44,5 @@ def for_all_positions(instance: Instance, failure: NoCells) -> NoCells:
     if instance.fleet.is_placed or not positions_matter(instance):
         return failure
     reason = "no positions were found that keep the rules"
-    reason += f"; at the best, {failure.reason}" if failure.reason else ""
+    reason += f"; at one set that was tried, {failure.reason}" if failure.reason else ""
     return NoCells(reason, proved=False)

@@ -39,7 +39,7 @@ class Reach:
 
     @staticmethod
     def of(instance: Instance) -> "Reach | None":
-        """That of the new UAVs, in a fleet with an altitude range. None if no link can be forbidden."""
+        """That of new UAVs with an altitude range. None if no link can be forbidden."""
         if instance not in _KNOWN:
             _KNOWN[instance] = _tabulated(instance)
         return _KNOWN[instance]

@@ -4,20 +4,22 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from otmodel.association.feasibility import NoCells
-from otmodel.association.steps import Step, by_lemma1, by_milp, by_proof, by_voronoi
+from otmodel.association.steps import Step, by_lemma1, by_milp, by_proof
+from otmodel.baselines import population
 from otmodel.baselines.equal_loads import by_equal_loads
-from otmodel.baselines.kmeans import kmeans as kmeans
-from otmodel.baselines.population import evolution as evolution
-from otmodel.baselines.population import particle_swarm as particle_swarm
-from otmodel.deployment.alternation import alternate, from_several_starts
-from otmodel.deployment.bound.proof import prove_deployment
+from otmodel.baselines.keeping import baseline, by_nearest, heedless_of_caps
+from otmodel.baselines.kmeans import best_kmeans
+from otmodel.deployment.alternation import alternate, from_several_starts, score
+from otmodel.deployment.bound.coverage import require_coverage
+from otmodel.deployment.bound.proof import prove_deployment, prove_relaxed
 from otmodel.deployment.global_search import deploy
+from otmodel.deployment.rules import for_all_positions, positional_rules, positions_matter, relaxed
 from otmodel.deployment.selection.search import select
-from otmodel.deployment.starts import first_positions
+from otmodel.deployment.starts import at_widest_reach, first_positions
 from otmodel.formulations.registry import is_restriction
 from otmodel.location.step import relocate
+from otmodel.problem.arrays import Floats
 from otmodel.problem.channel import is_built_in
-from otmodel.problem.errors import InputError
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
@@ -40,11 +42,18 @@ def exact(job: Job) -> Outcome:
     proves = job.options.prove and is_built_in(job.instance.radio.channel)
     if fleet.kind == "among":
         return select(job, _if_found(_searched, job.within(SEARCH_SHARE_BEFORE_BOUND)))
-    solution = _searched(job.within(SEARCH_SHARE_BEFORE_BOUND if proves else SEARCH_SHARE))
-    bound = None
-    if proves:
-        solution, bound = prove_deployment(job.within(BOUND_SHARE), solution)
-    return replace(by_proof(job.starting_from(solution).part()), lower_bound=bound)
+    require_coverage(job.instance)
+    try:
+        solution = _searched(job.within(SEARCH_SHARE_BEFORE_BOUND if proves else SEARCH_SHARE))
+    except NoCells as failure:
+        if proves and not failure.proved:
+            _require_enough_power(job)
+        raise
+    if not proves:
+        return by_proof(job.starting_from(solution).part())
+    solution, bound = prove_deployment(job.within(BOUND_SHARE), solution)
+    outcome = by_proof(job.starting_from(solution).part())
+    return replace(outcome, lower_bound=bound, bound_ignores=positional_rules(job.instance))
 
 
 def milp(job: Job) -> Outcome:
@@ -53,11 +62,9 @@ def milp(job: Job) -> Outcome:
         return _modelled(job, by_milp)
     if job.instance.fleet.kind == "among":
         return select(job, _if_found(_voronoi_start, job))
-    early = from_several_starts(
-        job.within(EARLY_SHARE), by_milp, MILP_STARTS, EARLY_GAIN, ROUND_SHARE, loosely=True
-    )
-    assert early.solution is not None
-    late = job.starting_from(early.solution).within(LATE_SHARE)
+    require_coverage(job.instance)
+    early = _if_found(_early_milp, job.within(EARLY_SHARE)) or deploy(job.within(EARLY_SHARE))
+    late = job.starting_from(early).within(LATE_SHARE)
     solution = alternate(
         late, by_milp, LATE_GAIN * job.options.gap, ROUND_SHARE, loosely=True
     ).solution
@@ -69,47 +76,101 @@ def lemma1(job: Job) -> Outcome:
     return _alternating(job, by_lemma1, STARTS)
 
 
+@baseline
 def voronoi(job: Job) -> Outcome:
-    return _alternating(job, by_voronoi, STARTS)
+    return _alternating(job, by_nearest, STARTS)
 
 
+@baseline
 def equal_loads(job: Job) -> Outcome:
-    return _alternating(job, by_equal_loads, STARTS)
+    return _alternating(job, heedless_of_caps(by_equal_loads), STARTS)
 
 
+@baseline
 def plain_alternation(job: Job) -> Outcome:
     """As in the paper, the first step places the UAVs."""
-    start = location_only(job).solution
-    assert start is not None
-    return _alternating(job.starting_from(start), by_lemma1, 1)
+    start = _relocated(job)
+    is_valid = score(job.instance, start).feasible
+    return _alternating(
+        replace(job, positions=start.positions, cells=start if is_valid else None), by_lemma1, 1
+    )
 
 
+@baseline
 def location_only(job: Job) -> Outcome:
-    """The cells are the start's, or else the Voronoi cells of its positions."""
-    cells = job.cells or _voronoi_start(job)
-    return Outcome(Solution(relocate(job.instance, cells, rule=job.options.location), cells.shares))
+    solution = _relocated(job)
+    for fault in score(job.instance, solution).violations:
+        raise NoCells(fault, proved=False)
+    return Outcome(solution)
+
+
+kmeans = baseline(best_kmeans)
+particle_swarm, evolution = baseline(population.particle_swarm), baseline(population.evolution)
+
+
+def _relocated(job: Job) -> Solution:
+    """One location step for the start's cells, or else for the Voronoi cells of its positions.
+
+    Where those break a rule, they are taken without the rules, and the step may mend that.
+    """
+    instance, cells = job.instance, job.cells or _if_found(_voronoi_start, job)
+    if cells is None:
+        positions = at_widest_reach(instance, _start_positions(job))
+        cells = _voronoi_start(replace(job, instance=relaxed(instance), positions=positions))
+    return Solution(relocate(instance, cells, rule=job.options.location), cells.shares)
 
 
 def _if_found(search: Callable[[Job], Solution], job: Job) -> Solution | None:
-    """A start for a selection, which can do without one."""
+    """None if the search fails, unless it proves that there is no solution."""
     try:
         return search(job)
-    except (NoCells, InputError) as failure:
-        if isinstance(failure, NoCells) and failure.proved:
+    except NoCells as failure:
+        if failure.proved:
             raise
         return None
 
 
+def _require_enough_power(job: Job) -> None:
+    """Raise `NoCells` if the bound without the power caps is above their sum."""
+    most, loose = float(job.instance.fleet.power_cap.sum()), relaxed(job.instance)
+    if most == float("inf"):
+        return
+    job = replace(job.part(), instance=loose)
+    start = _if_found(_searched, job.within(SEARCH_SHARE_BEFORE_BOUND))
+    if start is not None and score(loose, start).power > most:
+        bound = prove_relaxed(job, start, enough := most * (1 + 1e-9))[1]
+        if bound > enough:
+            raise NoCells(
+                f"wherever they are, the UAVs need at least {bound:.4g} W together, and their "
+                f"power caps add up to {most:.4g} W"
+            )
+
+
+def _start_positions(job: Job) -> Floats:
+    return first_positions(job.instance) if job.positions is None else job.positions
+
+
 def _voronoi_start(job: Job) -> Solution:
-    positions = first_positions(job.instance) if job.positions is None else job.positions
-    solution = by_voronoi(replace(job, positions=positions)).solution
+    try:
+        solution = by_nearest(replace(job, positions=_start_positions(job))).solution
+    except NoCells as failure:
+        raise for_all_positions(job.instance, failure) from None
     assert solution is not None
     return solution
 
 
+def _early_milp(job: Job) -> Solution:
+    outcome = from_several_starts(job, by_milp, MILP_STARTS, EARLY_GAIN, ROUND_SHARE, loosely=True)
+    assert outcome.solution is not None
+    return outcome.solution
+
+
 def _searched(job: Job) -> Solution:
+    """Only the global search can find its way into rules that its start breaks."""
     fleet = job.instance.fleet
-    if fleet.kind == "free" and not fleet.common_altitude and job.options.location == "exact":
+    is_plain = fleet.kind == "free" and not fleet.common_altitude
+    has_rules = fleet.altitude is not None and positions_matter(job.instance)
+    if job.options.location == "exact" and (is_plain or has_rules):
         return deploy(job)
     solution = from_several_starts(job, by_lemma1, STARTS, CONVERGED).solution
     assert solution is not None
@@ -119,6 +180,8 @@ def _searched(job: Job) -> Solution:
 def _alternating(job: Job, associate: Step, starts: int) -> Outcome:
     if job.instance.fleet.is_placed:
         return _placed(job, associate)
+    if job.instance.fleet.altitude is not None:
+        require_coverage(job.instance)
     return from_several_starts(job, associate, starts, CONVERGED)
 
 

@@ -61,7 +61,9 @@ def greatest_radius(instance: Instance) -> float:
             below_ceiling = np.fmin(np.inf, altitude[1] / np.tan(angles[:-1]))
         above_floor = np.sqrt((longest**2 - altitude[0] ** 2).clip(min=0))
         radii = np.min([longest * np.cos(angles[:-1]), below_ceiling, above_floor], axis=0)
-        radius = min(radius, radii.max(initial=-1, where=longest * np.sin(angles[1:]) >= altitude[0]))
+        radius = min(
+            radius, radii.max(initial=-1, where=longest * np.sin(angles[1:]) >= altitude[0])
+        )
     return float(radius * (1 + MARGIN))
 
 

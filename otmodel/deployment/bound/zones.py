@@ -22,8 +22,8 @@ class Zoning:
     Zone z belongs to `kinds[z]`, and spans `boxes[z]`: the least and the greatest (x, y, h, load).
     Rule r holds the number of UAVs in the zones `within[r]` between the two `limits[r]`.
 
-    If users may be left out, a last UAV takes them. That and the existing stations are `held`: their
-    kinds have one position, whatever the airspace.
+    If users may be left out, a last UAV takes them. That and the existing stations are `held`:
+    their kinds have one position, whatever the airspace.
     """
 
     kind_of: Ints

@@ -54,7 +54,10 @@ class LocationAllocation:
     def __init__(self, instance: Instance) -> None:
         fleet, self.instance, self.xy = instance.fleet, instance, instance.users.xy
         self.weights, self._rows = np.array(instance.users.loads), np.arange(len(self.xy))
-        self._ground, self._penalties = GroundPoints.of(instance, self._rows), Penalties.of(instance)
+        self._ground, self._penalties = (
+            GroundPoints.of(instance, self._rows),
+            Penalties.of(instance),
+        )
         self._border = Border.of(fleet.airspace if fleet.kind == "free" else Airspace())
         self._boxes, self._first = boxes(instance), len(fleet.existing)
         if (reach := Reach.of(instance)) is not None:
@@ -80,7 +83,9 @@ class LocationAllocation:
         if not self.instance.fleet.common_altitude or np.ptp(found.positions[new:, 2]) == 0:
             return found
         level, tried = self._boxes.copy(), []
-        for height in np.quantile(found.positions[new:, 2], LEVELS if found.power < rival else [0.5]):
+        for height in np.quantile(
+            found.positions[new:, 2], LEVELS if found.power < rival else [0.5]
+        ):
             level[new:, :, 2] = height
             tried.append(self._descended(level, found.positions, clock, found, rival))
         return min(tried, key=lambda deployment: deployment.power)

@@ -37,7 +37,7 @@ def is_allowed(border: Border, x: float, y: float) -> bool:
 
 @routine
 def nearest_allowed(border: Border, box: Floats, x: float, y: float) -> tuple[float, float]:
-    """The allowed place in `box` that is nearest to (x, y), which is in it. NaN if there is none."""
+    """The allowed place in `box` that is nearest to (x, y), which is in it; or else NaN."""
     if is_allowed(border, x, y):
         return x, y
     least, best_x, best_y = np.inf, np.nan, np.nan

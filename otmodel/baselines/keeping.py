@@ -1,0 +1,48 @@
+"""A baseline keeps the rules where its own steps can, and otherwise says which it cannot."""
+
+from dataclasses import replace
+
+from otmodel.association.feasibility import NoCells
+from otmodel.association.steps import Step, by_voronoi
+from otmodel.deployment.alternation import score
+from otmodel.deployment.rules import positional_rules, positions_matter, uncapped
+from otmodel.problem.errors import InputError
+from otmodel.problem.outcome import Outcome
+from otmodel.runtime.job import Job
+
+
+def baseline(method: Step) -> Step:
+    """The method, where a failure that proves nothing is an error that names the rule."""
+
+    def run(job: Job) -> Outcome:
+        try:
+            return method(job)
+        except NoCells as failure:
+            if failure.proved or not positions_matter(job.instance):
+                raise
+            rules = " and ".join(positional_rules(job.instance)) or "to the links that exist"
+            reason = f": {failure.reason}" if failure.reason else ""
+            raise InputError(
+                f"the method {job.options.method} cannot keep {rules} here{reason}; "
+                "try the method exact"
+            ) from None
+
+    return run
+
+
+def heedless_of_caps(step: Step) -> Step:
+    """The step without the power caps. It raises `NoCells` if its cells then break one."""
+
+    def run(job: Job) -> Outcome:
+        if "max_power" not in positional_rules(job.instance):
+            return step(job)
+        outcome = step(replace(job, instance=uncapped(job.instance)))
+        assert outcome.solution is not None
+        for fault in score(job.instance, outcome.solution).violations:
+            raise NoCells(fault, proved=False)
+        return outcome
+
+    return run
+
+
+by_nearest = heedless_of_caps(by_voronoi)
