@@ -72,13 +72,11 @@ class Plan:
     @property
     def is_on_border(self) -> Bools:
         """Whether it is a UAV that would leave its airspace by drifting a little."""
-        airspace = self.instance.fleet.airspace
-        if airspace.is_open:
-            return np.zeros(len(self), dtype=np.bool_)
-        import shapely
-
-        places = shapely.points(self.solution.positions[:, :2])
-        return np.asarray(shapely.dwithin(airspace.border, places, DRIFT) & ~self.is_existing)
+        airspace, xy = self.instance.fleet.airspace, self.solution.positions[:, :2]
+        turns = np.arange(16) * np.pi / 8
+        drifts = DRIFT * np.column_stack([np.cos(turns), np.sin(turns)])
+        is_clear = np.all([airspace.allows(xy + drift) for drift in drifts], axis=0)
+        return np.asarray(~is_clear & ~self.is_existing)
 
     @cached_property
     def worst_losses(self) -> Floats:

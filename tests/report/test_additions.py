@@ -186,3 +186,15 @@ def test_the_page_names_the_rows_that_are_left_out(shell):
     assert "9 of 10 users (90%)" in shell.solve(users, flags).out
     assert ">&lt;Farm&gt;</td>" in Path("a.html").read_text()
     assert "UAV 0 (Hall) needs" in shell("check users.csv plan.json").out
+
+
+def test_an_area_with_a_hole_or_far_away(tmp_path):
+    result = nearest_result(50, 1)
+    (x, y, _), place = result.solution.positions[0], result.solution.positions
+    ring = shapely.Point(x, y).buffer(900).difference(shapely.Point(x, y).buffer(300))
+    for area, windings in ((ring, [True, False]), (shapely.box(1e6, 0, 2e6, 9), [])):
+        instance = replace(result.instance, fleet=otmodel.Fleet.fixed(place, no_fly=area))
+        fenced = replace(result, instance=instance)
+        hatched = otmodel.plot_map(fenced, Figure().add_subplot()).patches[-1].get_path()
+        assert [shapely.LinearRing(line).is_ccw for line in hatched.to_polygons()] == windings
+        otmodel.save(fenced, tmp_path / "a.png")
