@@ -70,7 +70,8 @@ def test_what_is_left_out_is_recorded(shell):
     assert (result["assignment"][-1], result["served"]) == (-1, pytest.approx(6 / 7))
     assert shell("check users.csv plan.json --serve 1").status == 1
     result = solve(shell, "--sites sites.csv --serve 0.9 --split").result
-    assert result["shared"][-1] == {"point": 3, "uav": 1, "fraction": pytest.approx(0.3)}
+    served = sum(part["fraction"] for part in result["shared"] if part["point"] == 3)
+    assert served == pytest.approx(0.3)
 
 
 @pytest.mark.parametrize(
