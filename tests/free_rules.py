@@ -143,7 +143,9 @@ def best_on_grid(instance):
         return min(best_on_grid(replace(instance, fleet=level)) for level in levels)
     low, high = fleet.altitude
     boxes = [[station, station] for station in fleet.existing]
-    boxes += [[(x, y, low), (x, y, high)] for x, y, _ in ([] if fleet.sites is None else fleet.sites)]
+    boxes += [
+        [(x, y, low), (x, y, high)] for x, y, _ in ([] if fleet.sites is None else fleet.sites)
+    ]
     boxes += [[(-200, -200, low), (1000, 1000, high)]] * (fleet.count - len(boxes))
     loads, sums, best = users.weights * users.demand, {}, (np.inf, np.inf)
     choices = range(-1 if instance.serve < 1 else 0, fleet.count)

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from otmodel.deployment.bound.boxes import clear_boxes
-from otmodel.deployment.bound.envelope import Envelope
+from otmodel.deployment.bound.envelope import FORMULA_MARGIN, Envelope
 from otmodel.deployment.bound.heuristic import price_heuristically
 from otmodel.deployment.bound.zones import LOAD, Zoning
 from otmodel.deployment.search.newton import GroundPoints
 from otmodel.deployment.search.region import Border
-from otmodel.lagrangian.pricing import Column, prices_whole_points, subproblems
+from otmodel.lagrangian.pricing import Column, best_column, prices_whole_points, subproblems
 from otmodel.lagrangian.probe import Subproblem
 from otmodel.location.limits import roams
 from otmodel.problem.airspace import Airspace
@@ -48,7 +48,7 @@ class Pricer:
         self.job, self.weights, self.xy = job, problem.weights, xy
         instance, channel = job.instance, job.instance.radio.channel
         assert isinstance(channel, Channel)
-        self._envelope = Envelope.of(channel)
+        self._channel, self._envelope = channel, Envelope.of(channel)
         ground = GroundPoints.of(instance, np.flatnonzero(instance.users.weights))
         # The bound must hold for all that `check` accepts, and that forgives a little.
         border, no_border = Border.of(instance.fleet.airspace.widened()), Border.of(Airspace())
@@ -70,9 +70,7 @@ class Pricer:
                 cell = price_heuristically(
                     ground, sub, border, box, position, tolerance, self._whole_within
                 )
-                if np.isnan(position[0]):
-                    continue
-                if sub.min_load * (1 - 1e-9) <= cell.load <= sub.max_load * (1 + 1e-9):
+                if _fits(cell, sub) and not np.isnan(position[0]):
                     columns.append(PlacedColumn(zone, position, cell))
             return columns
 
@@ -93,6 +91,9 @@ class Pricer:
         Columns that come within `tolerance` lower the level. It gives up, with −inf, when the level
         falls below `useless_below` or the time is up.
         """
+        if zoning.held[zoning.kinds[zone]]:
+            lower, columns = self._price_held(zoning, zone, prices, tolerance)
+            return min(level, lower), columns
         boxes, columns = self._box(zoning, zone)[None], list[PlacedColumn]()
         while len(boxes):
             if self.job.clock.should_stop() or level < useless_below:
@@ -113,6 +114,17 @@ class Pricer:
             levels = [column.cell.value - tolerance for column in found]
             level = min(levels + [reached for _, reached, _ in answers])
         return level, columns
+
+    def _price_held(
+        self, zoning: Zoning, zone: int, prices: Floats, tolerance: float
+    ) -> tuple[float, list[PlacedColumn]]:
+        """At one position, this is the pricing of the association."""
+        position, sub = self._box(zoning, zone)[0], self._subproblem(zoning, zone, prices)
+        losses = self._channel.path_loss(np.hypot(*(self.xy - position[:2]).T), position[2])
+        sub.loss[:] = self._settings[_uav(zoning, zone)][0].per_load * losses * (1 - FORMULA_MARGIN)
+        nowhere = np.zeros(len(prices), dtype=np.bool_)
+        lower, cell = best_column(sub, nowhere, float(tolerance), self._whole_within)
+        return lower, [PlacedColumn(zone, position, cell)] if _fits(cell, sub) else []
 
     def _clear(
         self,
@@ -146,6 +158,10 @@ class Pricer:
         return self._templates[_uav(zoning, zone)]._replace(
             loss=np.empty(len(prices)), prices=prices, min_load=least, max_load=most
         )
+
+
+def _fits(cell: Column, sub: Subproblem) -> bool:
+    return sub.min_load * (1 - 1e-9) <= cell.load <= sub.max_load * (1 + 1e-9)
 
 
 def _uav(zoning: Zoning, zone: int) -> int:

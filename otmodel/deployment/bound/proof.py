@@ -84,6 +84,9 @@ class _BranchAndPrice:
             cells = descend(problem, cells.shares, job.clock)
         dual = Node.root(problem, cells, job.workers).dual
         prices, zoning = dual.prices / self.noise, Zoning.of(job.instance)
+        if job.instance.serve < 1 or not cells.loads.all():
+            # A UAV with no power makes marginal costs near 0, from where the ascent is too slow.
+            prices = np.maximum(prices, self.power / problem.weights.sum())
         starts = [
             (zone, position) for zone in range(len(zoning.boxes)) for position in start.positions
         ]
