@@ -47,7 +47,7 @@ class Cell:
         points = np.unique(self.xy.T, axis=0)
         if len(points) < 4:
             return points
-        return points[ConvexHull(points - points[0], qhull_options="QJ").vertices]
+        return np.asarray(points[ConvexHull(points - points[0], qhull_options="QJ").vertices])
 
     def rank(self, position: Floats) -> tuple[bool, float]:
         """Whether a rule is broken, and then the cost. The least is the best."""

@@ -59,7 +59,7 @@ def descend_within_rules(
         jac=True,
         method="SLSQP",
         bounds=Bounds(*((limits - start) / units)),
-        constraints=rules,  # type: ignore[call-overload]
+        constraints=rules,
         options={"ftol": 1e-11, "maxiter": MOST_STEPS},
     )
     return np.asarray((start + units * np.nan_to_num(found.x)).clip(*limits))

@@ -120,6 +120,8 @@ def _least(
     lower, best = minimise(sub, tolerance / 4, level)
     if whole and lower < level:
         members = np.empty(len(loss), np.bool_)
+        # The search returns its level as a rounded sum, which must not fall short of ours.
+        level += 1e-14 * (abs(level) + abs(lower))
         level = min(level, round_selection(sub, best, members))
         intervals = sublevel_intervals(sub, level, max(level - lower, tolerance) / 4)
         lower = max(lower, best_whole_cell(sub, intervals, level, 0.0, members)[0])

@@ -115,7 +115,6 @@ class LocationAllocation:
         costs = state[uav, column.SCALE] * self.weights * parts.loss[self._rows, uav]
         if len(state) > count:
             costs[uav == count] = multipliers[count] * self.weights[uav == count]
-        # One that gave up early has had no chance to keep the rules, and its power is a low guess.
         power *= BROKEN if strain > 1 else 1
         return Deployment(positions.clip(low, high), uav, costs, multipliers, power, strain > 1)
 

@@ -47,7 +47,7 @@ def surrogate(instance: Instance, most_points: int, rng: np.random.Generator) ->
     is_merged = len(origins) > most_points
     if is_merged:
         xy, box = _merged(xy, instance.loss_weights[origins], most_points)
-        weights, loads = (np.bincount(box, values) for values in (weights, weights * demand))
+        weights, loads = (np.bincount(box, w).astype(float) for w in (weights, weights * demand))
         demand = (loads / weights).clip(demand.min(), demand.max())
     split = instance.split or is_merged
     pieces = np.ones(len(weights), dtype=np.int64)
