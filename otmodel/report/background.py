@@ -31,7 +31,11 @@ def read_background(file: str | Path | None, users: Users) -> Any:
 
         from otmodel.io.readers.vector import read_vector
 
-        geometry = read_vector(path, None).geometry
+        try:
+            geometry = read_vector(path, None).geometry
+        except InputError as error:
+            # The flag --layer is about the users' file.
+            raise InputError(str(error).replace("with --layer", "and export it alone")) from None
         assert geometry is not None
         shapes = shapely.transform(
             geometry.features, lambda xy: to_plane(xy, users.frame, geometry.crs)

@@ -168,7 +168,8 @@ def _stations(plan: Plan, cells: CellRaster, view: View) -> Iterator[go.Scatter]
                 textfont={"color": "black", "shadow": "auto", "size": 15, "weight": "bold"},
                 hovertext=[
                     f"{_plain(station_name(plan, k))} at {positions[k, 2]:.0f} m<br>"
-                    f"{counted(rounded(scored.users[k]), 'user')}, {watts_and_dbm(scored.powers[k], 4)}"
+                    f"{counted(rounded(scored.users[k]), 'user')}, "
+                    f"{watts_and_dbm(scored.powers[k], 4)}"
                     for k in stations
                 ],
                 hoverinfo="text",

@@ -79,7 +79,7 @@ MOST_LEFT_OUT = 25
 
 def write_page(result: Result, path: Path, source: Source | None, background: Any) -> None:
     plan = Plan.of(result)
-    name = result.instance.name or "UAV plan" + (f" for {Path(source.name).name}" if source else "")
+    name = result.instance.name or (Path(source.name).name if source else "UAV plan")
     page = _PAGE.format(
         title=escape(name),
         plotly=get_plotlyjs(),
