@@ -151,6 +151,11 @@ def _dots(points: Floats, users: Floats, owner: Ints, side: float) -> tuple[Floa
 def _stations(plan: Plan, cells: CellRaster, view: View) -> Iterator[go.Scatter]:
     positions, scored = plan.solution.positions, plan.scored
     fills = np.where(scored.users > 0, cells.colours, "white")
+    tips = [
+        f"{_plain(station_name(plan, k))} at {positions[k, 2]:.0f} m<br>"
+        f"{counted(rounded(scored.users[k]), 'user')}, {watts_and_dbm(scored.powers[k], 4)}"
+        for k in range(len(plan))
+    ]
     for these, name, symbol, size in (
         (plan.is_existing, "existing stations", "square", 14),
         (~plan.is_existing, "UAVs", "triangle-up", 17),
@@ -166,14 +171,12 @@ def _stations(plan: Plan, cells: CellRaster, view: View) -> Iterator[go.Scatter]
                 text=[_plain(station_label(plan, k)) for k in stations],
                 textposition="top center",
                 textfont={"color": "black", "shadow": "auto", "size": 15, "weight": "bold"},
-                hovertext=[
-                    f"{_plain(station_name(plan, k))} at {positions[k, 2]:.0f} m<br>"
-                    f"{counted(rounded(scored.users[k]), 'user')}, "
-                    f"{watts_and_dbm(scored.powers[k], 4)}"
-                    for k in stations
-                ],
+                hovertext=[tips[k] for k in stations],
                 hoverinfo="text",
             )
+    # plotly prefers small marks under the pointer, so users would hide a station's figures.
+    hover = {"hovertext": tips, "hoverinfo": "text", "showlegend": False}
+    yield _marks(positions[:, :2], view, "", {"size": 1, "opacity": 0}, **hover)
 
 
 def _layer(layer: Layer, view: View) -> Iterator[go.Scatter]:
