@@ -252,7 +252,7 @@ def _table(spec: InstanceSpec, reading: Reading, fleet: Fleet) -> LossTable:
     path = Path(str(spec.radio.loss_table))
     if not path.exists():
         raise InputError(f"{path}: no such file; --loss-table says where the table is")
-    return read_losses(path, kept, fleet, unit)
+    return read_losses(path, kept, fleet, unit, may_be_delays=spec.radio.load_cost == "linear")
 
 
 def _radio(spec: RadioSpec, channel: Channel | LossTable) -> Radio:

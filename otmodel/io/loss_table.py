@@ -40,8 +40,13 @@ def read_loss_table(
     return read_losses(Path(path), np.ones(len(users), np.bool_), fleet, unit)
 
 
-def read_losses(path: Path, kept: Bools, fleet: Fleet, unit: str) -> LossTable:
-    """`kept` tells, for each row of the users' file, whether it became a point."""
+def read_losses(
+    path: Path, kept: Bools, fleet: Fleet, unit: str, may_be_delays: bool = False
+) -> LossTable:
+    """`kept` tells, for each row of the users' file, whether it became a point.
+
+    Delays, in seconds per bit, are as small as gains.
+    """
     if unit not in UNITS:
         raise unknown_name("loss unit", unit, UNITS)
     if fleet.sites is None or fleet.altitude is not None:
@@ -65,7 +70,7 @@ def read_losses(path: Path, kept: Bools, fleet: Fleet, unit: str) -> LossTable:
                     f"{place(row, site)}: a linear loss must be in 0..{LARGEST_LOSS:g}; got "
                     f"{values[row, site]:g}. For gains in dB, give --loss-unit gain-db"
                 )
-        _warn_of_unit(path, values[is_link], unit)
+        _warn_of_unit(path, values[is_link], unit, may_be_delays)
         return LossTable(_linear(values[kept], unit).T)
 
 
@@ -129,7 +134,7 @@ def _linear(values: Floats, unit: str) -> Floats:
     return np.where(np.isfinite(values) & (losses <= LARGEST_LOSS), losses, np.inf)
 
 
-def _warn_of_unit(path: Path, values: Floats, unit: str) -> None:
+def _warn_of_unit(path: Path, values: Floats, unit: str, may_be_delays: bool) -> None:
     if len(values) == 0:
         return
     middle = np.median(values)
@@ -139,7 +144,7 @@ def _warn_of_unit(path: Path, values: Floats, unit: str) -> None:
         likely, advice = "linear", "linear losses: give --loss-unit linear"
     elif (middle >= _LEAST_DB and np.quantile(values, 0.75) <= _MOST_DB) or unit == "gain-db":
         likely, advice = "db", "losses in dB: give --loss-unit db"
-    elif 0 < middle < 10 ** (-_LEAST_DB / 10) and values.max() <= 1:
+    elif 0 < middle < 10 ** (-_LEAST_DB / 10) and values.max() <= 1 and not may_be_delays:
         likely, advice = "", "linear gains, of which a loss is the inverse"
     else:
         return

@@ -1,6 +1,7 @@
 """Given positions and candidates, from a file, on the users' plane."""
 
 import difflib
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -33,6 +34,8 @@ NAME_COLUMNS = (
     *("name", "site_name", "station_name", "label", "site", "station", "mast"),
     *("site_id", "station_id", "id"),
 )
+
+_GAPS = re.compile(r"[\s\x00-\x1f\x7f-\x9f]+")
 
 _LOOKALIKES = {"h": "altitude", "z": "altitude", "alt": "altitude", "height": "altitude"}
 _POWER_COLUMNS = {f"max_power_{unit}".rstrip("_"): unit for unit in ("", "w", "mw", "dbm", "d_bm")}
@@ -114,7 +117,7 @@ def _names(table: Table, spec: ReadingSpec) -> list[str] | None:
         # Read again, so that a code such as 007 stays as it was typed.
         cells = read_table(table.path, spec, as_text=True).cells.iloc[:, column]
     texts = [f"{cell:.15g}" if isinstance(cell, float) else str(cell) for cell in cells.fillna("")]
-    return [" ".join("".join(c if c.isprintable() else " " for c in t).split()) for t in texts]
+    return [_GAPS.sub(" ", text).strip() for text in texts]
 
 
 def _on_plane(sites: Points, users: Users) -> Floats:

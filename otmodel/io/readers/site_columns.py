@@ -72,9 +72,10 @@ def site_columns(names: Sequence[str], sites: Sequence[str]) -> list[int]:
         for column, name in enumerate(names)
         if columns.key(name) not in _ABOUT_POINTS or name in filter(None, sites)
     ]
-    for site, match in enumerate(matches if any(matches) else ()):
-        if sites[site] and not match:
-            raise InputError(f"its header names some sites, but not {sites[site]!r:.60}")
+    absent = [name for name, match in zip(sites, matches, strict=True) if name and not match]
+    if absent and any(matches):
+        raise InputError(f"its header names some sites, but not {columns.listed(absent)}")
+    for site, match in enumerate(matches):
         if match and (len(rest) != len(sites) or rest[site] not in match):
             raise InputError(
                 "its columns can go by name only if each site has a name of its own, which is in "
