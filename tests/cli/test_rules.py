@@ -269,6 +269,14 @@ def test_a_benchmark_tells_the_additions_apart():
     assert len(checksums) == len(changes)
 
 
+def test_a_benchmark_runs_with_a_table_and_rules(shell):
+    flags = f"{TABLE} --demand q --serve 0.8 --methods exact --workers 1 --out b"
+    assert shell(f"bench users.csv {flags}").status == 0
+    assert pd.read_csv("b/results.csv")["status"].tolist() == ["optimal"]
+    (result,) = Path("b/runs").glob("*.result.json")
+    assert shell(f"check users.csv {result}")[::2] == (0, "")
+
+
 def test_ottawas_ray_traced_table_is_proved(shell, shared):
     folder = shared / "data" / "ottawa"
     gains = pd.read_csv(folder / "gain_db.derived.csv")
