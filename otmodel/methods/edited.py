@@ -136,7 +136,10 @@ def _starts(instance: Instance, problem: CellProblem, start: Solution | None) ->
     for violation in evaluate(instance, start.positions, start.shares).violations[:1]:
         warnings.warn(f"the start is not used: {violation}", InputWarning, stacklevel=3)
         return []
-    shares = start.shares.tidied() if instance.split else Shares.whole(start.assignment)
+    shares = start.all_shares() if instance.serve < 1 else start.shares
+    shares = (
+        shares.tidied() if instance.split else Shares.whole(shares.largest(len(instance.users)))
+    )
     if instance.fleet.is_placed:
         return [shares]
     return [_candidates(instance, problem).cells(Solution(start.positions, shares)).shares]
@@ -239,9 +242,11 @@ def _on_all_points(
     posed: Posed, model: Any, edits: Edits, shares: Shares, values: Floats | None
 ) -> Shares:
     """A point with no users goes where the edits have put it, or else to the nearest UAV."""
-    points, uavs = np.flatnonzero(edits.groups >= 0), len(posed.positions)
-    table = shares.table(uavs, edits.problem.point_count)[:, edits.groups[points]]
-    table = replace(posed, points=points).solution(Shares.from_table(table)).fractions()
+    points, uavs = np.flatnonzero(edits.groups >= 0), edits.problem.uav_count
+    cells = shares.table(uavs, edits.problem.point_count)[:, edits.groups[points]]
+    served = replace(posed, points=points).solution(Shares.from_table(cells)).shares
+    table = served.table(uavs, len(edits.groups))
+    table[:, points] = cells
     for variable, value in zip(
         edits.rows.own, [] if values is None else values[edits.rows.known :], strict=False
     ):

@@ -48,8 +48,9 @@ class Edits:
         known = [model.x[i, j] for i in uavs for j in points.tolist()] + [
             *model.power_of.share.values()
         ]
-        for column, share in enumerate(known):
-            is_power = column >= len(known) - len(uavs)
+        is_allowed = np.r_[full.allowed[:, points].ravel(), np.ones(len(uavs), np.bool_)]
+        for column in np.flatnonzero(is_allowed).tolist():
+            share, is_power = known[column], column >= len(known) - len(uavs)
             if share.fixed or share.bounds != (0, None if is_power else 1):
                 lower, upper = (share.value,) * 2 if share.fixed else share.bounds
                 relations.append((lower, share, upper, share.name))
@@ -62,7 +63,10 @@ class Edits:
         sets = special_ordered_sets(model)
         rows = Rows.read(relations, sets, known, len(uavs), [])
         own = {id(variable) for variable in rows.own}
-        empty = [[model.x[i, j] for i in uavs] for j in np.flatnonzero(full.weights == 0).tolist()]
+        empty = [
+            [model.x[i, j] for i in uavs if full.allowed[i, j]]
+            for j in np.flatnonzero(full.weights == 0).tolist()
+        ]
         empty = [x for x in empty if any(id(s) in own or s.fixed or s.bounds != (0, 1) for s in x)]
         if empty:
             relations += [(1, sum(x), 1, "served") for x in empty]
@@ -98,7 +102,10 @@ class Edits:
         return replace(edits, rows=edits.rows.rounded(is_integer))
 
     def _merged(self) -> "Edits":
-        """With one point for those that rows x_ij = x_ik tie together at every UAV."""
+        """With one point for those that rows x_ij = x_ik tie together at every UAV.
+
+        A point's shares sum to 1, so all UAVs but one are enough.
+        """
         (uavs, size), rows, problem = self.problem.loss.shape, self.rows, self.problem
         is_tie = (np.diff(rows.matrix.indptr) == 2) & ~rows.limits.any(axis=1)
         is_tie[list(rows.nonlinear)] = False
@@ -110,8 +117,9 @@ class Edits:
             & (uav[:, 0] < uavs)
         )
         tied = np.unique(np.column_stack([np.sort(point), uav[:, 0]])[is_tie], axis=0)
+        tied = tied[problem.allowed[tied[:, 2:], tied[:, :2]].any(axis=1)]
         pairs, counts = np.unique(tied[:, :2], axis=0, return_counts=True)
-        pairs = pairs[counts == uavs]
+        pairs = pairs[counts >= problem.allowed[:, pairs].any(axis=2).sum(axis=0) - 1]
         if len(pairs) == 0:
             return self
         graph = csr_array((np.ones(len(pairs)), tuple(pairs.T)), (size, size))
@@ -120,9 +128,8 @@ class Edits:
         loss = (
             np.array([np.bincount(group, problem.weights * row) for row in problem.loss]) / weights
         )
-        problem = replace(
-            problem, weights=weights, loss=loss, allowed=np.ones(loss.shape, np.bool_)
-        )
+        allowed = np.array([np.bincount(group, ~row) == 0 for row in problem.allowed])
+        problem = replace(problem, weights=weights, loss=loss, allowed=allowed)
         columns = np.r_[
             (count * np.arange(uavs)[:, None] + group).ravel(), uavs * count + np.arange(uavs)
         ]
@@ -137,7 +144,7 @@ class Edits:
     def known_values(self, shares: Shares) -> Floats:
         """x and the true powers, as columns."""
         problem = self.problem
-        powers = problem.cost.power(problem.loads(shares), problem.loss_sums(shares))
+        powers = problem.powers(shares)
         return np.concatenate([shares.table(*problem.loss.shape).ravel(), powers / self.power_unit])
 
     def completed(self, shares: Shares, clock: Clock) -> Floats | None:

@@ -36,14 +36,17 @@ def build(
 
     `model.x[i, j]` is the share of point j that UAV i serves. `users[i]` is that UAV's load,
     `loss[i]` its loss sum with N0 in it, and `uav_power[i]` its power in watts. With candidates
-    there is a UAV at each, which serves only if `flies[i]` is 1. `strengthen` adds the
-    Dantzig–Wolfe cuts. The objective is scaled: times `model.watts_per_unit`, it is in watts.
+    there is a UAV at each, which serves only if `flies[i]` is 1. A forbidden pair's x is fixed at
+    0, and if users may be left out, one more i takes them. `strengthen` adds the Dantzig–Wolfe
+    cuts. The objective is scaled: times `model.watts_per_unit`, it is in watts.
     """
     require_type("the instance", instance, Instance)
     options = Options(pieces=pieces, loads=as_loads(loads), strengthen=strengthen)
     problem = full_problem(instance)
     chosen = choose_formulation(formulation, problem)
     ranged = with_load_ranges(problem)
+    for point in np.flatnonzero(~problem.allowed.any(axis=0))[:1]:
+        raise InputError(f"no UAV can reach point {point}, so there is no model to build")
     if ranged is None:
         raise InputError("the load limits cannot hold all users, so there is no model to build")
     if not can_be_modelled(problem):
@@ -59,6 +62,7 @@ def build(
     model = chosen.build(ranged, Settings(options.pieces, options.loads))
     model.watts_per_unit = scale_objective(model, power)
     _add_power_variables(model, problem.uav_count, power)
+    _add_forbidden_pairs(model, problem)
     model.origin = Origin.of(model, problem, chosen)
     return model
 
@@ -88,6 +92,17 @@ def _add_power_variables(model: pyo.ConcreteModel, uavs: int, power: float) -> N
     model.uav_power = pyo.Expression(range(uavs), rule=lambda _, i: unit * share[i])
 
 
+def _add_forbidden_pairs(model: pyo.ConcreteModel, problem: CellProblem) -> None:
+    """Give them an x that is 0, so that a user's sum over x needs no test."""
+    pairs = model.x.index_set()
+    if len(pairs) < problem.allowed.size:
+        pairs.clear()
+        pairs.update(np.ndindex(problem.allowed.shape))
+    for i, j in np.argwhere(~problem.allowed).tolist():
+        model.x[i, j].setub(0)
+        model.x[i, j].fix(0)
+
+
 def greedy_shares(problem: CellProblem) -> Shares:
     """Each point, heaviest first, goes where it adds least power; within the limits if it can."""
     loads, losses = problem.base_load.copy(), problem.base_loss.copy()
@@ -95,10 +110,10 @@ def greedy_shares(problem: CellProblem) -> Shares:
     for j in np.argsort(-problem.weights, kind="stable"):
         weight = problem.weights[j]
         added = weight * problem.loss[:, j]
-        rise = problem.cost.power(loads + weight, losses + added) - problem.cost.power(
-            loads, losses
-        )
-        assignment[j] = uav = np.lexsort((rise, loads + weight > problem.max_load))[0]
+        power = problem.cost.power(loads + weight, losses + added)
+        rise = power - problem.cost.power(loads, losses)
+        is_over = (loads + weight > problem.max_load) | (power > problem.max_power)
+        assignment[j] = uav = np.lexsort((rise, is_over, ~problem.allowed[:, j]))[0]
         loads[uav] += weight
         losses[uav] += added[uav]
     return Shares.whole(assignment)
@@ -106,8 +121,7 @@ def greedy_shares(problem: CellProblem) -> Shares:
 
 def _typical_power(problem: CellProblem) -> float:
     """A power of about the optimum's size. Voronoi cells can be a million times too costly."""
-    uavs, points = problem.allowed.shape
-    even = problem.power(Shares.from_table(np.full((uavs, points), 1 / uavs)))
+    even = problem.power(Shares.from_table(problem.allowed / problem.allowed.sum(axis=0)))
     greedy = problem.power(greedy_shares(problem))
     return (min(greedy, even) if problem.split else greedy) or even or 1.0
 

@@ -16,7 +16,8 @@ from otmodel.problem.errors import InputError
 # The rows that state the instance's own rules, and what to change in their place.
 RULES = {
     "served": "the users",
-    "in_range": "the fleet's max_users",
+    "in_range": "max_users or serve",
+    "within_cap": "the fleet's max_power",
     "only_if_flying": "the fleet's count",
     "fleet_size": "the fleet's count",
 }
@@ -84,17 +85,29 @@ class Origin:
             row = rows[name].get(index)
             # A least load only follows from the other UAVs' limits.
             signs = (1, -1) if name == "served" else (1,)
+            forms = [built]
+            if name == "within_cap":
+                forms.append(model.uav_power[index] / float(self.problem.max_power[index]) <= 1)
             if row is None or not row.active:
                 fault = "deleted" if row is None else "deactivated"
-            elif row.expr is built or all(_implies(row, built, sign) for sign in signs):
+            elif row.expr is built or any(
+                all(_implies(row, form, s) for s in signs) for form in forms
+            ):
                 continue
             else:
                 fault = "loosened"
             label = name if index is None else f"{name}[{str(index).strip('()')}]"
-            raise InputError(
-                f"the row {label} was {fault}, but the instance's rules always hold: "
-                f"change {RULES[name]} in the instance, and build again"
-            )
+            raise _refusal(f"the row {label} was {fault}", RULES[name])
+        self._require_domains(model)
+
+    def _require_domains(self, model: pyo.ConcreteModel) -> None:
+        for i, j in np.argwhere(~self.problem.allowed).tolist():
+            if (x := model.x[i, j]).ub != 0 and not (x.fixed and x.value == 0):
+                raise _refusal(f"the forbidden pair {x.name} was allowed", "what forbids it")
+        for v, (bounds, *_) in self.variables:
+            is_required = bounds == (1, 1) and v.parent_component() is model.component("flies")
+            if is_required and v.lb != 1 and not (v.fixed and v.value == 1):
+                raise _refusal(f"{v.name} may be 0", "the existing stations or serve")
         flies = model.flies.values() if ("fleet_size", None) in self.rules else []
         for variable in flies if self.problem.split else model.x.values():
             if not (variable.is_integer() or (variable.fixed and variable.value in (0, 1))):
@@ -121,6 +134,13 @@ class Origin:
         return bool(objective.is_minimizing()) and objective.expr is self.objective
 
 
+def _refusal(edit: str, source: str) -> InputError:
+    return InputError(
+        f"{edit}, but the instance's rules always hold: change {source} in the instance, "
+        "and build again"
+    )
+
+
 def _rows(model: pyo.ConcreteModel, name: str) -> dict[Any, Any]:
     component = model.component(name)
     return dict(component.items()) if getattr(component, "ctype", None) is pyo.Constraint else {}
@@ -141,7 +161,7 @@ def _implies(row: Any, built: Any, sign: int) -> bool:
     )
     unit = np.abs(b).max() or 1.0
     sides = [(s, end) for s, end in ((1, row.ub), (-1, row.lb)) if end is not None]
-    if not (new.is_linear() and sides):
+    if not (old.is_linear() and new.is_linear() and sides):
         return False
     most = linprog(
         -sign * a,

@@ -32,7 +32,11 @@ def served(model):
 @pytest.mark.parametrize(
     ("among", "edit", "message"),
     [
-        (None, lambda m: m.in_range.deactivate(), r"in_range\[0\] was deactivated.*max_users"),
+        (
+            None,
+            lambda m: m.in_range.deactivate(),
+            r"in_range\[0\] was deactivated.*max_users or serve",
+        ),
         (None, lambda m: m.in_range[1].set_value(m.users[1] <= 5), r"in_range\[1\] was loosened"),
         (None, lambda m: m.served[3].set_value(served(m) <= 1), r"served\[3\] was loosened"),
         (None, lambda m: m.del_component("served"), r"served\[0\] was deleted"),
