@@ -106,7 +106,7 @@ def test_infeasible_is_said_only_with_a_proof_for_all_positions():
 
     # The least circle has a radius of 115.47 m, and the least power is 40,000.
     assert solved(max_range=99).status == "infeasible"
-    assert solved(max_range=99, serve=0.3).status == "feasible"
+    assert solved(max_range=99, serve=0.3).power == 0
     assert solved(max_range=110).status == "unknown"
     assert "range" in solved(max_range=110).reason
     assert solved(max_range=115.5).status == "feasible"
@@ -121,8 +121,8 @@ def test_no_allowed_link_is_longer_than_the_greatest_radius(channel, altitude):
     fleet, radio = otmodel.Fleet.free(1, altitude=altitude), otmodel.Radio(channel)
     instance = otmodel.Instance(otmodel.Users([[0, 0]]), fleet, radio, max_loss=65)
     r, h = np.linspace(0, 2000, 4001), np.linspace(*altitude, 201)[:, None]
-    longest = r[(radio.channel.path_loss(r, h) <= 10**6.5).any(axis=0)].max()
-    assert longest <= greatest_radius(instance) <= 1.02 * longest + 1
+    longest = r[(radio.channel.path_loss(r, h) <= 10**6.5).any(axis=0)].max(initial=-np.inf)
+    assert longest <= greatest_radius(instance) <= max(1.02 * longest + 1, -1)
 
 
 def test_only_vacant_candidates_in_the_airspace_are_permitted():
