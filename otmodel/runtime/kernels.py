@@ -27,17 +27,22 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
 
 
-def routine(function: Function) -> Function:
+def routine(function: Function, **options: bool) -> Function:
     """A part of a kernel. It compiles sooner with no entry from Python: such a call would crash.
 
     Numba would compile it again for each integer constant that it is called with.
     """
-    dispatcher = numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    dispatcher = numba.njit(no_cpython_wrapper=True, **_OPTIONS, **options)(function)
     template = dispatcher.get_call_template
     dispatcher.get_call_template = lambda types, named: template(
         tuple(map(numba.types.unliteral, types)), named
     )
     return cast(Function, dispatcher)
+
+
+def inlined(function: Function) -> Function:
+    """A routine of an inner loop, which makes no array. Counting references would cost the most."""
+    return routine(function, forceinline=True, _nrt=False)
 
 
 @cache
