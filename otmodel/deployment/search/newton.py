@@ -9,7 +9,7 @@ from otmodel.deployment.search.profile import BY_H, BY_HH, BY_R, BY_RR, VALUE, P
 from otmodel.deployment.search.region import Border, nearest_allowed
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.instance import Instance
-from otmodel.runtime.kernels import routine
+from otmodel.runtime.kernels import inlined, routine
 
 # A step is halved so many times at most. It cannot foresee a wall, so with one it needs more.
 HALVINGS, HALVINGS_AT_WALL = 4, 16
@@ -45,7 +45,7 @@ class Wall(NamedTuple):
         return Wall(np.zeros(0), np.zeros(0), np.zeros(0))
 
 
-@routine
+@inlined
 def loss_at(ground: GroundPoints, point: int, x: float, y: float, h: float) -> float:
     """Per unit of load."""
     r = distance(ground, point, x, y)
@@ -125,7 +125,7 @@ def newton_step(
     return False
 
 
-@routine
+@inlined
 def distance(ground: GroundPoints, point: int, x: float, y: float) -> float:
     return math.sqrt((x - ground.east[point]) ** 2 + (y - ground.north[point]) ** 2)
 

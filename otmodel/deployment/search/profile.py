@@ -14,7 +14,7 @@ from otmodel.location.reach import Reach, longest_link
 from otmodel.problem.arrays import Floats
 from otmodel.problem.channel import Channel, is_built_in
 from otmodel.problem.instance import Instance
-from otmodel.runtime.kernels import routine
+from otmodel.runtime.kernels import inlined
 
 STEPS = 2048
 GRID_DISTANCES, GRID_HEIGHTS = 768, 160
@@ -70,7 +70,7 @@ def _sampled(reach: Reach, farthest: float) -> Profile:
     return Profile(rows, 0.0, GRID_DISTANCES**2 / farthest, per_height, low)
 
 
-@routine
+@inlined
 def look_up(profile: Profile, row: int, r: float, h: float) -> float:
     """A row at (r, h). A derivative has yet to be divided by r + h, once per order."""
     rows, span, share = profile.rows, r + h, 0.0
