@@ -62,9 +62,10 @@ def deploy(job: Job) -> Solution:
                 deployment.positions, job.part(LARGE_SEARCH_SHARE).clock
             )
         start = _from_deployment(job, copy, deployment).within(found.share)
-        if not found.attempt(finish, start) and start.cells is not None:
+        if not found.attempt(finish, start) and start.cells is not None and rank == 0:
             # The search aims a little inside each rule, and so misses what only just fits.
-            found.attempt(finish, replace(start, positions=relocate(instance, start.cells)))
+            mended = relocate(instance, start.cells, thorough=False)
+            found.attempt(finish, replace(start, positions=mended))
     return found.best()
 
 

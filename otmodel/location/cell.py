@@ -49,6 +49,14 @@ class Cell:
             return points
         return np.asarray(points[ConvexHull(points - points[0], qhull_options="QJ").vertices])
 
+    @cached_property
+    def is_too_wide(self) -> bool:
+        """Whether two of its points are too far apart for any position to reach both."""
+        if self.reach is None or not self.reach.binds:
+            return False
+        width = np.linalg.norm(self.rim[:, None] - self.rim, axis=2).max()
+        return bool(width > 2.001 * self.reach.radii.max())
+
     def rank(self, position: Floats) -> tuple[bool, float]:
         """Whether a rule is broken, and then the cost. The least is the best."""
         return not self.keeps_rules(position), self.cost(position)

@@ -14,7 +14,8 @@ from otmodel.problem.arrays import Floats
 
 # The solver keeps a rule only to its tolerance, so it aims this far inside.
 MARGIN = 2e-10
-MOST_STEPS = 60
+# It gives up if a slack is still this far below 0 after the first steps.
+FIRST_STEPS, MOST_STEPS, HOPELESS = 10, 40, 0.01
 
 
 def descend_within_rules(
@@ -53,16 +54,21 @@ def descend_within_rules(
         return np.concatenate(values), np.concatenate(slopes)
 
     rules = {"type": "ineq", "fun": lambda at: slacks(at)[0], "jac": lambda at: slacks(at)[1]}
-    found = minimize(
-        objective,
-        0 * start,
-        jac=True,
-        method="SLSQP",
-        bounds=Bounds(*((limits - start) / units)),
-        constraints=rules,
-        options={"ftol": 1e-11, "maxiter": MOST_STEPS},
-    )
-    return np.asarray((start + units * np.nan_to_num(found.x)).clip(*limits))
+    step = 0 * start
+    for most_steps in (FIRST_STEPS, MOST_STEPS):
+        found = minimize(
+            objective,
+            step,
+            jac=True,
+            method="SLSQP",
+            bounds=Bounds(*((limits - start) / units)),
+            constraints=rules,
+            options={"ftol": 1e-11, "maxiter": most_steps},
+        )
+        step = np.nan_to_num(found.x)
+        if found.nit < most_steps or slacks(step)[0].min(initial=0) < -HOPELESS:
+            break
+    return np.asarray((start + units * step).clip(*limits))
 
 
 def _slacks(

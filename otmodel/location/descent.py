@@ -49,7 +49,7 @@ class Group:
     def descend(self, start: Floats) -> Floats:
         """A local minimum near `start`, which keeps the rules if one is found that does."""
         positions = self._descend_freely(start)
-        if self.keeps_rules(positions):
+        if self.keeps_rules(positions) or any(cell.is_too_wide for cell in self.cells):
             return positions
         found = self._descend_within_rules(start)
         if self.free_ground and not self.airspace.is_open:
