@@ -8,7 +8,15 @@ import time
 import otmodel
 
 CASES = {
-    "city-n50-k2-e2-s1": ["priced", "levels", "disaggregated", "product", "piecewise", "transport", "minlp"],
+    "city-n50-k2-e2-s1": [
+        "priced",
+        "levels",
+        "disaggregated",
+        "product",
+        "piecewise",
+        "transport",
+        "minlp",
+    ],
     "lattice-n64-k4-e2-s1": ["levels", "disaggregated", "product", "minlp"],
     "paper-fixed-n200": ["priced", "levels", "product", "minlp"],
     "city-n50-k3-e5-s1-w": ["priced", "product", "piecewise", "minlp"],

@@ -58,7 +58,7 @@ def require_links(posed: Posed, proved: bool) -> None:
     That is `proved` for the instance if it has no other positions than these.
     """
     problem, uavs = posed.problem, slice(len(posed.positions))
-    is_linked = problem.allowed[uavs].any(axis=0)
+    is_linked = np.asarray(problem.allowed[uavs].any(axis=0))
     if _are_too_many(posed, ~is_linked):
         point = int(posed.points[np.argmin(is_linked)])
         raise NoCells(_unlinked(posed, point) + _and_others(posed, ~is_linked), proved)

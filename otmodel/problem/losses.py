@@ -80,4 +80,4 @@ class LossTable:
 
 
 def _is_loss(values: Floats) -> Bools:
-    return (values >= 0) & ((values <= LARGEST_LOSS) | (values == np.inf))
+    return np.asarray((values >= 0) & ((values <= LARGEST_LOSS) | (values == np.inf)))
