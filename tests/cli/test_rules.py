@@ -277,7 +277,9 @@ def test_a_benchmark_runs_with_a_table_and_rules(shell):
     assert shell(f"check users.csv {result}")[::2] == (0, "")
 
 
-def test_ottawas_ray_traced_table_is_proved(shell, shared):
+@pytest.mark.parametrize("rules", ["", "--max-loss 120 --serve 95%"])
+def test_ottawas_ray_traced_table_is_proved(shell, shared, rules):
+    """Without rules, the points with no path to any of the five take nearly all the power."""
     folder = shared / "data" / "ottawa"
     gains = pd.read_csv(folder / "gain_db.derived.csv")
     gains = gains[gains.iloc[:, 3:].max(axis=1) >= -120]
@@ -285,7 +287,7 @@ def test_ottawas_ray_traced_table_is_proved(shell, shared):
     names = ["h80_18", "h80_7", "h80_9", "h80_27", "h80_29"]
     sites = pd.read_csv(folder / "sites.derived.csv", index_col="name").loc[names]
     sites.rename(columns={"z": "altitude"}).to_csv("five.csv")
-    radio = "--frequency 2.4e9 --bandwidth 20e6 --rate 128e3"
+    radio = f"--frequency 2.4e9 --bandwidth 20e6 --rate 128e3 {rules}"
     table = "--loss-table outdoors.csv --loss-unit gain-db"
     result = shell(f"solve outdoors.csv --sites five.csv {table} {radio} --out plan.json").result
     assert (len(gains), result["status"]) == (1615, "optimal")
@@ -294,5 +296,5 @@ def test_ottawas_ray_traced_table_is_proved(shell, shared):
         losses = 10 ** (-gains[name][np.array(result["assignment"]) == uav] / 10)
         band = 20e6 / len(losses)
         power += 1.380649e-23 * 290 * band * (2 ** (128e3 / band) - 1) * losses.sum()
-    assert result["power"] == pytest.approx(power, rel=1e-9)
+    assert result["power"] == pytest.approx(power, rel=1e-9, abs=0)
     assert shell("check outdoors.csv plan.json").status == 0
