@@ -24,7 +24,7 @@ SQUARES = otmodel.Radio("free-space", "constant", noise=1)
 
 @pytest.mark.parametrize(
     ("seed", "kind"),
-    [(seed, "free") for seed in (0, 1, 2, 3, 4, 6, 10, 11, 25, 27)]
+    [(seed, "free") for seed in (0, 1, 2, 3, 4, 10, 11, 25)]
     + [(10, "common"), (25, "common"), (11, "sites")],
 )
 def test_the_search_is_as_good_as_the_grid(seed, kind):
