@@ -5,7 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from otmodel.deployment.search.profile import BY_H, BY_HH, BY_R, BY_RR, VALUE, Profile, look_up
+from otmodel.deployment.search.profile import (
+    BY_H,
+    BY_HH,
+    BY_R,
+    BY_RR,
+    VALUE,
+    Profile,
+    entry_at,
+    look_up,
+)
 from otmodel.deployment.search.region import Border, nearest_allowed
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.instance import Instance
@@ -48,11 +57,11 @@ class Wall(NamedTuple):
 @inlined
 def loss_at(ground: GroundPoints, point: int, x: float, y: float, h: float) -> float:
     """Per unit of load."""
-    r = distance(ground, point, x, y)
-    return float(ground.per_load[point] * look_up(ground.profile, VALUE, r, h))
+    at = entry_at(ground.profile, distance(ground, point, x, y), h)
+    return float(ground.per_load[point] * look_up(ground.profile, VALUE, at))
 
 
-@routine
+@inlined
 def radius_at(wall: Wall, h: float) -> tuple[float, float]:
     """The wall's radius, and its slope by h."""
     if len(wall.heights) < 2:
@@ -85,16 +94,17 @@ def newton_step(
     cost = by_x = by_y = by_h = ground_bend = height_bend = 0.0
     for point in members:
         r, mass = distance(ground, point, x, y), masses[point] * ground.per_load[point]
+        at = entry_at(ground.profile, r, h)
         if r + h > 0:
             per_metre = 1 / (r + h)
-            pull = mass * look_up(ground.profile, BY_R, r, h) * per_metre / max(r, 1e-3 * h)
+            pull = mass * look_up(ground.profile, BY_R, at) * per_metre / max(r, 1e-3 * h)
             by_x += pull * (x - ground.east[point])
             by_y += pull * (y - ground.north[point])
-            by_h += mass * look_up(ground.profile, BY_H, r, h) * per_metre
-            radial = mass * look_up(ground.profile, BY_RR, r, h) * per_metre**2
+            by_h += mass * look_up(ground.profile, BY_H, at) * per_metre
+            radial = mass * look_up(ground.profile, BY_RR, at) * per_metre**2
             ground_bend += (abs(pull) + radial) / 2
-            height_bend += mass * look_up(ground.profile, BY_HH, r, h) * per_metre**2
-        cost += mass * look_up(ground.profile, VALUE, r, h)
+            height_bend += mass * look_up(ground.profile, BY_HH, at) * per_metre**2
+        cost += mass * look_up(ground.profile, VALUE, at)
     height_bend = max(height_bend, ground_bend / 10)
     penalty = _penalty(ground, wall, members, masses, x, y, h)
     if penalty > 0:
@@ -183,6 +193,6 @@ def _step_at_wall(
     return (east, north, climb), (by_x, by_y, by_h)
 
 
-@routine
+@inlined
 def _shift(box: Floats, axis: int, start: float, wanted: float) -> float:
     return float(min(max(start + wanted, box[0, axis]), box[1, axis]) - start)

@@ -70,21 +70,40 @@ def _sampled(reach: Reach, farthest: float) -> Profile:
     return Profile(rows, 0.0, GRID_DISTANCES**2 / farthest, per_height, low)
 
 
+class Entry(NamedTuple):
+    """A place in the table: a first `row` and a `column`, and the shares of the way to the next."""
+
+    row: int
+    column: int
+    up: float
+    across: float
+    size: float
+
+
 @inlined
-def look_up(profile: Profile, row: int, r: float, h: float) -> float:
-    """A row at (r, h). A derivative has yet to be divided by r + h, once per order."""
-    rows, span, share = profile.rows, r + h, 0.0
+def entry_at(profile: Profile, r: float, h: float) -> Entry:
     if profile.per_distance > 0:
         level = math.sqrt(max(h - profile.lowest, 0.0) * profile.per_height)
-        level = min(level, len(rows) // ROWS - 2)
-        place, size = min(math.sqrt(r * profile.per_distance), GRID_DISTANCES), 1.0
-        row, share = row + ROWS * int(level), level - int(level)
-    else:
-        place = STEPS * r / span if span > 0 else 0.0
-        size = span * span if profile.exponent == 2 else span**profile.exponent
-    below = int(place)
-    low, high = rows[row, below], rows[row, below + 1]
-    if share > 0:
-        low += share * (rows[row + ROWS, below] - low)
-        high += share * (rows[row + ROWS, below + 1] - high)
-    return float(size * (low + (place - below) * (high - low)))
+        level = min(level, len(profile.rows) // ROWS - 2)
+        place = min(math.sqrt(r * profile.per_distance), GRID_DISTANCES)
+        return Entry(ROWS * int(level), int(place), level - int(level), place - int(place), 1.0)
+    span = r + h
+    place = STEPS * r / span if span > 0 else 0.0
+    size = span * span if profile.exponent == 2 else span**profile.exponent
+    return Entry(0, int(place), 0.0, place - int(place), size)
+
+
+@inlined
+def look_up(profile: Profile, row: int, at: Entry) -> float:
+    """A row's value. A derivative has yet to be divided by r + h, once per order."""
+    # Unsigned indices need no check for wrapping around.
+    rows, first = profile.rows, np.uint64(at.row + row)
+    left, right = np.uint64(at.column), np.uint64(at.column + 1)
+    low, high = rows[first, left], rows[first, right]
+    if at.up > 0:
+        above = np.uint64(at.row + row + ROWS)
+        low, high = (
+            low + at.up * (rows[above, left] - low),
+            high + at.up * (rows[above, right] - high),
+        )
+    return float(at.size * (low + at.across * (high - low)))
