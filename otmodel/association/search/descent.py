@@ -227,7 +227,10 @@ class _Descent:
     def _move_into_range(self) -> None:
         """Move parts of split points out of full cells, or into short ones, the cheapest first."""
         parts, state = self.parts, self.state
-        while self.is_out_of_range and not parts.mass.all():
+        # A move empties a part or settles a cell, unless it is lost in the rounding of a load.
+        for _ in range(2 * (len(parts.mass) + len(state))):
+            if not self.is_out_of_range or parts.mass.all():
+                return
             excess, shortfall = self.excess, self.shortfall
             violation = np.maximum(excess, shortfall) + 1e-3 * LIMIT_MARGIN * state[:, column.LOAD]
             is_worst = np.arange(len(state)) == violation.argmax()
