@@ -56,7 +56,7 @@ def fault(seed, way, additions=None, time_limit=60):
         or "existing" in (additions or ()),
     )
     table = solutions(instance)
-    if len(table.x) == 0:
+    if len(table.x) == 0 or not np.ptp(instance.fleet.sites, axis=0).any():
         return None
     model = otmodel.build(instance, strengthen=bool(rng.random() < 0.2))
     model.edits_list = pyo.ConstraintList()
@@ -142,6 +142,12 @@ def test_a_power_cap_can_be_tightened_and_not_removed():
     model.within_cap[1].deactivate()
     with pytest.raises(otmodel.InputError, match=r"within_cap\[1\] was deactivated.*max_power"):
         solve(posed, model)
+
+
+def test_candidates_of_a_loss_table_need_positions_of_their_own():
+    posed = ruled_instance(286, choose=True)
+    with pytest.raises(otmodel.InputError, match="share a position"):
+        solve(posed, otmodel.build(posed))
 
 
 def test_an_existing_station_always_counts():
