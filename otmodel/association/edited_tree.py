@@ -4,6 +4,7 @@ import pyomo.environ as pyo
 
 from otmodel.association.branch_and_bound import BoundedCells
 from otmodel.association.constrained_tree import ConstrainedTree, relaxed_optimum
+from otmodel.association.tree import MILP_POINTS
 from otmodel.formulations.priced import Priced
 from otmodel.formulations.protocol import Formulation
 from otmodel.lagrangian.node import Node
@@ -37,6 +38,8 @@ def power_limit(problem: CellProblem) -> float:
 
 
 class EditedTree(ConstrainedTree):
+    """Every model has the user's rows, and every incumbent is tested against them."""
+
     def __init__(
         self,
         problem: CellProblem,
@@ -55,6 +58,13 @@ class EditedTree(ConstrainedTree):
 
     def add_rows(self, model: pyo.ConcreteModel) -> bool:
         return self.edits.add_to(model, self._root)
+
+    def _is_wide(self, node: Node) -> bool:
+        """Prices do not see a user's own variables, so a small node always gets a model."""
+        is_unseen = bool(self.edits.rows.own or self.edits.rows.nonlinear)
+        return super()._is_wide(node) and not (
+            is_unseen and node.problem.point_count <= MILP_POINTS
+        )
 
     def _formulation(self, node: Node, dual: DualBound | None) -> Formulation:
         return Edited(Priced(dual), self.edits, node, cautious=dual is None)

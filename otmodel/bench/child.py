@@ -13,7 +13,7 @@ import psutil
 import otmodel
 from otmodel.bench.plan import PlannedRun
 from otmodel.io.atomic import write_text
-from otmodel.io.result_file import write_result
+from otmodel.io.result_writer import write_result
 from otmodel.methods.registry import METHODS
 from otmodel.methods.solve import solve, warm_up
 from otmodel.problem.errors import InputError

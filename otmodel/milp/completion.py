@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from otmodel.milp.rows import ROUNDINGS, Rows
+from otmodel.milp.row_data import ROUNDINGS
+from otmodel.milp.rows import Rows
 from otmodel.problem.arrays import EPSILON, Floats
 from otmodel.runtime.clock import Clock
 from otmodel.solvers.registry import find_solver

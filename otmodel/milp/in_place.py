@@ -19,7 +19,7 @@ from otmodel.milp.answers import set_start
 from otmodel.milp.completion import COMPLETION_SECONDS, complete, own_values
 from otmodel.milp.cuts import solve_within_limits
 from otmodel.milp.edits import Edits, relation
-from otmodel.milp.rows import SOLVER_TOLERANCE
+from otmodel.milp.row_data import SOLVER_TOLERANCE
 from otmodel.milp.scaling import Scale, objective_of
 from otmodel.problem.arrays import Floats
 from otmodel.problem.options import Options

@@ -6,7 +6,7 @@ import numpy as np
 
 from otmodel.lagrangian.side_rows import SideRows
 from otmodel.milp.edits import Edits
-from otmodel.milp.rows import EXACT_TOLERANCE
+from otmodel.milp.row_data import EXACT_TOLERANCE
 from otmodel.problem.arrays import Bools, Floats
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.shares import Shares

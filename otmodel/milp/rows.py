@@ -1,234 +1,26 @@
-"""A user's constraints as numbers: read from one Pyomo model, tested, and added to another."""
+"""A user's constraints: tested at a solution, and written into another model."""
 
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import identify_variables, replace_expressions
 from pyomo.repn import generate_standard_repn
 from scipy.sparse import csr_array
 
 from otmodel.formulations.assignment import dot
-from otmodel.problem.arrays import EPSILON, Bools, Floats, Ints
-from otmodel.problem.errors import InputError
+from otmodel.milp.row_data import BIG_M, EXACT_TOLERANCE, ROUNDINGS, SOLVER_TOLERANCE
+from otmodel.milp.row_units import RowsInUnits
+from otmodel.problem.arrays import EPSILON, Bools, Floats
 
-# A row may be off by this share of its terms, or by the second if a solver's tolerance has a part.
-EXACT_TOLERANCE, SOLVER_TOLERANCE = 1e-9, 1e-6
-# An entry of an integer or a share is a big M if it is this many times its row's smallest. Such
-# terms cancel, so they count only by their rounding, which is that of so many operations and a sum.
-BIG_M, ROUNDINGS = 1e3, 8
-# A row's entries stay within this factor of its unit, and within the second in any model.
-WIDEST_ROW, WIDEST_ENTRY = 1e6, 1e9
-# The units of continuous variables are passed on through so many rows.
-UNIT_PASSES = 4
-# A nonlinear term is sized at so many points, and a variable in it gets one of these units.
-SAMPLES, DECADES = 3, 10.0 ** np.arange(-40, 41)
-
-# lower ≤ body ≤ upper, and its name.
-Relation = tuple[float | None, Any, float | None, str]
+# No entry of a model is larger than this.
+WIDEST_ENTRY = 1e9
 
 
-@dataclass(frozen=True, eq=False)
-class Rows:
-    """limits[r, 0] ≤ matrix[r]·v + nonlinear[r] ≤ limits[r, 1], for the Pyomo `variables` v.
-
-    `columns` has the column of each variable's id. The first `known` variables are those that a
-    solution determines: shares, and then so many `powers`. They are about as large as
-    `known_sizes`. The others are the user's own. The `constants` of the bodies have been moved into
-    the limits. `sets` are special ordered sets, as (level, [(column, weight)]).
-    """
-
-    variables: list[Any]
-    columns: dict[int, int]
-    known: int
-    powers: int
-    matrix: csr_array
-    limits: Floats
-    constants: list[float]
-    nonlinear: dict[int, Any]
-    sets: list[tuple[int, list[tuple[int, float]]]]
-    names: list[str]
-    known_sizes: Floats
-    own_bounds: Floats
-
-    @staticmethod
-    def read(
-        relations: Sequence[Relation],
-        sets: Sequence[Any],
-        known: list[Any],
-        powers: int,
-        own: list[Any],
-    ) -> "Rows":
-        """The variables are the `known`, the `own`, and then any others that are met."""
-        variables = known + own
-        columns = {id(variable): column for column, variable in enumerate(variables)}
-
-        def column(variable: Any) -> int:
-            if columns.setdefault(id(variable), len(variables)) == len(variables):
-                variables.append(variable)
-            return columns[id(variable)]
-
-        starts, indices, values = [0], list[int](), list[float]()
-        limits, constants, nonlinear = [], [], {}
-        for row, (lower, body, upper, name) in enumerate(relations):
-            if getattr(body, "is_variable_type", bool)():
-                coefficients, terms, constant = [1.0], [body], 0.0  # a fixed one too
-            else:
-                form = generate_standard_repn(body, quadratic=False)
-                coefficients, terms, constant = form.linear_coefs, form.linear_vars, form.constant
-                if form.nonlinear_expr is not None:
-                    nonlinear[row] = form.nonlinear_expr
-                    for variable in identify_variables(form.nonlinear_expr):
-                        column(variable)
-            ends = -np.inf if lower is None else lower, np.inf if upper is None else upper
-            if not np.isfinite([*coefficients, constant]).all() or np.isnan(ends).any():
-                raise InputError(f"the constraint {name} has a number that is not finite")
-            indices += map(column, terms)
-            values += coefficients
-            constants.append(float(constant))
-            starts.append(len(indices))
-            limits.append(np.subtract(ends, constant))
-        ordered = [(s.level, [(column(v), weight) for v, weight in s.get_items()]) for s in sets]
-        matrix = csr_array(
-            (np.array(values, float), indices, starts), (len(limits), len(variables))
-        )
-        matrix.eliminate_zeros()
-        for v in variables:
-            if not (v.is_integer() or v.is_continuous() or v.fixed):
-                raise InputError(
-                    f"the domain of {v.name} has gaps: write it with integer variables and rows"
-                )
-        spans = [(v.value, v.value) if v.fixed else v.bounds for v in variables[len(known) :]]
-        bounds = np.array(spans, dtype=float).reshape(-1, 2)
-        return Rows(
-            variables,
-            columns,
-            len(known),
-            powers,
-            matrix,
-            np.array(limits, float).reshape(-1, 2),
-            constants,
-            nonlinear,
-            ordered,
-            [name for *_, name in relations],
-            np.ones(len(known)),
-            np.where(np.isnan(bounds), [-np.inf, np.inf], bounds),
-        )
-
-    def merged(self, columns: Ints) -> "Rows":
-        """With the known column c as `columns[c]`. Those that become one must be equal."""
-        known = int(columns.max()) + 1
-        columns = np.r_[columns, known + np.arange(len(self.own))]
-        entries, firsts = self.matrix.tocoo(), np.unique(columns, return_index=True)[1]
-        shape = len(self.limits), len(firsts)
-        matrix = csr_array((entries.data, (entries.row, columns[entries.col])), shape)
-        matrix.eliminate_zeros()
-        return replace(
-            self,
-            variables=[self.variables[column] for column in firsts],
-            columns={key: int(columns[column]) for key, column in self.columns.items()},
-            known=known,
-            known_sizes=np.ones(known),
-            matrix=matrix,
-            sets=[
-                (level, [(int(columns[c]), w) for c, w in members]) for level, members in self.sets
-            ],
-        )
-
-    def rounded(self, is_integer: Bools) -> "Rows":
-        """With the limits of each row on integers rounded to multiples of its least coefficient,
-        if all others are such multiples. No solution is lost."""
-        limits = self.limits.copy()
-        for row in set(range(len(limits))) - set(self.nonlinear):
-            part = slice(*self.matrix.indptr[row : row + 2])
-            values = np.abs(self.matrix.data[part])
-            if len(values) > 0 and is_integer[self.matrix.indices[part]].all():
-                step = (
-                    values.min()
-                    if (values != np.rint(values)).any() or values.max() > 2**52
-                    else float(np.gcd.reduce(values.astype(np.int64)))
-                )
-                if (np.abs(values / step - np.rint(values / step)) < 1e-14).all():
-                    lower, upper = limits[row] / step
-                    slack = EPSILON * np.maximum(np.abs([lower, upper]), 1)
-                    slack = ROUNDINGS * slack + np.minimum(len(values) * slack, SOLVER_TOLERANCE)
-                    limits[row] = (
-                        step * np.ceil(lower - slack[0]),
-                        step * np.floor(upper + slack[1]),
-                    )
-        return replace(self, limits=limits)
-
-    def tightened(self, split: bool, most_power: float = np.inf) -> "Rows":
-        """With each big M of a binary cut down to what its row can be broken by (Savelsbergh,
-        ORSA Journal on Computing, 1994). A solver's tolerance then no longer hides the row."""
-        bounds = np.r_[np.tile([0.0, 1.0], (self.known, 1)), self.own_bounds]
-        bounds[self.known - self.powers : self.known, 1] = most_power
-        is_binary = self._is_exact & (bounds == (0, 1)).all(axis=1)
-        is_binary[: self.known] &= not split
-        sign = np.isfinite(self.limits) @ np.array([-1, 1])
-        sign[list(self.nonlinear)] = 0
-        entries, count = self.matrix.tocoo(), len(sign)
-        row, a = entries.row, entries.data * sign[entries.row]
-        most = a * np.where(a == 0, 0, bounds[entries.col, (a > 0).astype(int)])
-        limit = np.where(sign > 0, self.limits[:, 1], np.where(sign < 0, -self.limits[:, 0], 0))
-        roundings = EPSILON * (ROUNDINGS + np.diff(self.matrix.indptr))
-        rounding = roundings * np.bincount(row, np.abs(most), count)
-        excess = (np.bincount(row, most, count) - limit + rounding).clip(min=0)
-        is_cut = is_binary[entries.col] & (np.abs(a) > BIG_M * excess[row])
-        if not is_cut.any():
-            return self
-        a[is_cut] = np.sign(a[is_cut]) * excess[row[is_cut]]
-        most[is_cut] = a[is_cut].clip(min=0)
-        cut, limits = np.unique(row[is_cut]), self.limits.copy()
-        limit = np.bincount(row, most, count)[cut] - excess[cut] + 2 * rounding[cut]
-        limits[cut, (sign[cut] > 0).astype(int)] = sign[cut] * limit
-        values = np.where(is_cut, a * sign[row], entries.data)
-        matrix = csr_array((values, (row, entries.col)), self.matrix.shape)
-        matrix.eliminate_zeros()
-        return replace(self, matrix=matrix, limits=limits)
-
-    @property
-    def own(self) -> list[Any]:
-        return self.variables[self.known :]
-
-    @cached_property
-    def is_continuous(self) -> Bools:
-        """Which columns are continuous variables of the user's."""
-        return np.array([False] * self.known + [v.is_continuous() for v in self.own])
-
-    @cached_property
-    def column_units(self) -> Floats:
-        """1, or for a continuous variable the size that balances the other terms of its rows."""
-        units = np.r_[self.known_sizes, np.where(self.is_continuous[self.known :], 0.0, 1.0)]
-        bounds = np.r_[np.tile([0, np.inf], (self.known, 1)), self.own_bounds]
-        nearest, widest = np.abs(np.clip(0, *bounds.T)), np.abs(bounds).max(axis=1)
-        for fallback in (np.where(widest < np.inf, widest, nearest), 1.0):
-            for _ in range(UNIT_PASSES):
-                if (units[self.is_continuous] == 0).any():
-                    told = self._balancing(units)
-                    units = np.where(told > 0, told.clip(nearest, widest), units)
-            units = np.where(self.is_continuous & (units == 0), fallback, units)
-        return np.asarray(units)
-
-    @cached_property
-    def units(self) -> Floats:
-        """What each row is divided by, so that a solver's absolute tolerance is a relative one."""
-        largest = np.maximum(self._largest(self.column_units), self._nonlinear_units)
-        known = self._largest(np.r_[self.known_sizes, np.zeros(len(self.own))])
-        wanted = np.where(
-            self._limit_sizes > 0, self._limit_sizes, np.where(known > 0, known, np.inf)
-        )
-        return np.where(largest > 0, wanted.clip(largest / WIDEST_ROW, largest), 1.0)
-
-    def values(self, v: Floats) -> tuple[Floats, Floats]:
-        """Each row's body at `v`, and the size of its terms."""
-        bodies, sizes = self.matrix @ v, abs(self.matrix) @ np.abs(v)
-        nonlinear = self._nonlinear_values(v)
-        return bodies + nonlinear, sizes + np.abs(nonlinear)
+class Rows(RowsInUnits):
+    """Rows with the tolerances to which they must hold."""
 
     def broken(self, v: Floats, split: bool, noise: Floats | float = 0.0) -> Bools:
         """Which rows do not hold at `v`. A row that a solver has had may be off by `noise` more."""
@@ -243,11 +35,6 @@ class Rows:
         is_coarse = rounding > SOLVER_TOLERANCE * np.maximum(sizes, self._smallest)
         is_near = np.abs(room).min(axis=1) <= rounding
         return [self.names[row] for row in np.flatnonzero(is_coarse & is_near)]
-
-    @cached_property
-    def fine_units(self) -> Floats:
-        """The rows' units, where no big M counts."""
-        return np.minimum(self.units, BIG_M * self._smallest)
 
     def given(self, v: Floats, is_given: Bools, split: bool) -> "tuple[Rows, Floats] | None":
         """The rows on the other columns when these are held at `v`, and by how much each may be
@@ -366,21 +153,6 @@ class Rows:
         return np.asarray(is_solved)
 
     @cached_property
-    def _is_exact(self) -> Bools:
-        """Which columns can take whole values exactly: all but powers and continuous variables."""
-        is_exact = ~self.is_continuous
-        is_exact[self.known - self.powers : self.known] = False
-        return is_exact
-
-    @cached_property
-    def _smallest(self) -> Floats:
-        """Each row's smallest term, with the columns at their units."""
-        entries, sizes = self.matrix.tocoo(), self._nonlinear_units
-        smallest = np.where(sizes > 0, sizes, np.inf)
-        np.minimum.at(smallest, entries.row, np.abs(entries.data) * self.column_units[entries.col])
-        return smallest
-
-    @cached_property
     def _big(self) -> csr_array:
         """The entries that are big Ms."""
         entries = self.matrix.tocoo()
@@ -395,95 +167,3 @@ class Rows:
         for row, columns in self._nonlinear_columns.items():
             is_big[row] &= self._is_exact[columns].all()
         return is_big
-
-    def _balancing(self, units: Floats) -> Floats:
-        """For each continuous column of no unit yet, the mean of what its rows suggest, or 0."""
-        entries, is_open = abs(self.matrix).tocoo(), self.is_continuous & (units == 0)
-        sizes = np.maximum(self._largest(units), self._nonlinear_sizes(units))
-        sizes = np.where(sizes > 0, sizes, self._limit_sizes)[entries.row]
-        is_told = (sizes > 0) & is_open[entries.col]
-        columns, hints = [*entries.col[is_told]], [*(sizes[is_told] / entries.data[is_told])]
-        for row, inside in self._nonlinear_columns.items():
-            unsized = inside[is_open[inside]]
-            if len(unsized) > 0 and (size := self._tight_at(row, units, unsized)):
-                columns += [*unsized]
-                hints += [size] * len(unsized)
-        counts = np.bincount(np.array(columns, int), minlength=len(units))
-        logs = np.bincount(np.array(columns, int), np.log(hints), len(units))
-        return np.where(counts > 0, np.exp(logs / counts.clip(min=1)), 0.0)
-
-    def _tight_at(self, row: int, units: Floats, columns: Ints) -> float:
-        """The size of these columns at which a nonlinear row meets a limit; 0 if at none."""
-        v, limits = units * self._samples[0], self.limits[row][np.isfinite(self.limits[row])]
-        size = pyo.Var()
-        size.construct()
-        term = self._substituted(row, v, dict.fromkeys(columns.tolist(), (1.0, size)))
-        linear = self.matrix[[row]].toarray()[0]
-        for sign in (1, -1):
-            bodies = linear @ v + sign * DECADES * linear[columns].sum()
-            for k, decade in enumerate(DECADES.tolist()):
-                size.value = sign * decade
-                bodies[k] += _value(term)
-            sides = np.sign(bodies[:, None] - limits)
-            for decade in DECADES[1:][(sides[1:] * sides[:-1] < 0).any(axis=1)].tolist():
-                return float(decade)
-        return 0.0
-
-    @cached_property
-    def _samples(self) -> Floats:
-        """Points in the columns' units. They are uneven, so that no difference vanishes."""
-        return np.random.default_rng(0).uniform(0.3, 1, (SAMPLES, len(self.variables)))
-
-    def _nonlinear_sizes(self, units: Floats) -> Floats:
-        """About how large each row's nonlinear term is, with the columns at these sizes."""
-        sizes = np.abs([self._nonlinear_values(units * point) for point in self._samples])
-        return np.asarray(np.where(sizes < np.inf, sizes, 0.0).max(axis=0))
-
-    @cached_property
-    def _nonlinear_units(self) -> Floats:
-        return self._nonlinear_sizes(self.column_units)
-
-    @cached_property
-    def _nonlinear_columns(self) -> dict[int, Ints]:
-        return {
-            row: np.unique([self.columns[id(v)] for v in identify_variables(term)])
-            for row, term in self.nonlinear.items()
-        }
-
-    @cached_property
-    def _limit_sizes(self) -> Floats:
-        sizes = np.where(self.limits == 0, np.inf, np.abs(self.limits)).min(axis=1, initial=np.inf)
-        return np.where(sizes < np.inf, sizes, 0.0)
-
-    def _largest(self, units: Floats) -> Floats:
-        """Each row's largest term, with the columns at these sizes."""
-        entries, largest = self.matrix.tocoo(), np.zeros(len(self.limits))
-        np.maximum.at(largest, entries.row, np.abs(entries.data) * units[entries.col])
-        return largest
-
-    def _substituted(
-        self, row: int, constants: Floats, terms: Mapping[int, tuple[float, Any]]
-    ) -> Any:
-        mapping = {}
-        for variable in identify_variables(self.nonlinear[row]):
-            column = self.columns[id(variable)]
-            factor, source = terms.get(column, (0.0, 0.0))
-            value = float(constants[column]) + factor * source
-            mapping[id(variable)] = variable.value if variable.fixed else value
-        return replace_expressions(self.nonlinear[row], mapping)
-
-    def _nonlinear_values(self, v: Floats) -> Floats:
-        """Each row's nonlinear term at `v`: 0 if it has none, and NaN if that is undefined."""
-        values = np.zeros(len(self.limits))
-        for row in self.nonlinear:
-            with suppress(ArithmeticError, ValueError, TypeError):
-                values[row] = np.nan
-                values[row] = _value(self._substituted(row, v, {}))
-        return values
-
-
-def _value(term: Any) -> float:
-    try:
-        return float(term() if callable(term) else term)
-    except (ArithmeticError, ValueError, TypeError):
-        return np.nan

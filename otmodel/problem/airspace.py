@@ -111,7 +111,7 @@ class Airspace:
             lines += 2 * list(shapely.get_parts(self.no_fly.boundary & self.fly_within.boundary))
         corners, line = shapely.get_coordinates(lines, return_index=True)
         is_edge = (np.diff(line) == 0) & np.diff(corners, axis=0).any(axis=1)
-        return np.hstack([corners[:-1], corners[1:]])[is_edge]
+        return np.asarray(np.hstack([corners[:-1], corners[1:]])[is_edge])
 
     def _foot(self, xy: Floats) -> tuple[Floats, Floats]:
         """The nearest place on the border, and its edge."""

@@ -91,6 +91,6 @@ def _write(result: Result, path: Path, source: Source | None, background: Any) -
 
 
 def _write_result(result: Result, path: Path, source: Source | None, _background: object) -> None:
-    from otmodel.io.result_file import write_result
+    from otmodel.io.result_writer import write_result
 
     write_result(result, path, source)

@@ -8,7 +8,7 @@ from otmodel.bench.plan import Case, plan
 from otmodel.bench.scores import results_table
 from otmodel.bench.store import Store
 from otmodel.bench.supervisor import Attempt
-from otmodel.io.result_file import write_result
+from otmodel.io.result_writer import write_result
 from otmodel.library import best_known
 from otmodel.library.families import city
 

@@ -6,7 +6,7 @@ import pytest
 
 import otmodel
 from otmodel.cli import main
-from otmodel.io.result_file import write_result
+from otmodel.io.result_writer import write_result
 from otmodel.library.families import city, unequal
 from otmodel.methods.method_spec import method_specs
 from tests.enumeration import least_power

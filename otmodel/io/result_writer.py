@@ -1,0 +1,119 @@
+"""A result, written as the JSON that `result_file` reads."""
+
+import json
+import platform
+from dataclasses import is_dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from otmodel.check.claims import served_share, uav_facts
+from otmodel.check.evaluation import Evaluation, evaluate
+from otmodel.io.atomic import write_text
+from otmodel.io.description import describe, describe_with_losses
+from otmodel.io.files import sha256
+from otmodel.io.geo.projection import to_map
+from otmodel.io.result_file import StoredResult
+from otmodel.io.spec import (
+    NEWEST_FORMAT,
+    InstanceSpec,
+    RadioSpec,
+    ReadingSpec,
+    SideFile,
+    Source,
+)
+from otmodel.problem.instance import Instance
+from otmodel.problem.options import Options
+from otmodel.problem.result import (
+    Result,
+)
+from otmodel.problem.solution import Solution
+
+_PACKAGES = ("otmodel", "highspy", "numba", "numpy", "pyomo", "pyproj", "scipy")
+
+
+def write_result(result: Result, path: str | Path, source: Source | None = None) -> None:
+    """Write `result` as strict JSON. With its `source`, `otmodel plot` can find the input.
+
+    A loss table that did not come from a file is written beside it, as NAME.losses.npy.
+    """
+    names = [name for name in StoredResult.model_fields if hasattr(result, name)]
+    posed = _posed(result.instance, Path(path), source)
+    document = {"format": posed.pop("format")} | {name: getattr(result, name) for name in names}
+    document |= {
+        "history": [step._asdict() for step in result.history],
+        "options": _options(result.options),
+        **posed,
+        "input": source and _input(source),
+        "versions": {"python": platform.python_version()} | {p: version(p) for p in _PACKAGES},
+        **_solution(result.instance, result.solution),
+    }
+    entries = (f"  {json.dumps(name)}: {_dumps(value)}" for name, value in document.items())
+    write_text(path, "{\n" + ",\n".join(entries) + "\n}\n")
+
+
+def _solution(instance: Instance, solution: Solution | None) -> dict[str, Any]:
+    if solution is None:
+        return {"served": None, "uavs": [], "shared": [], "assignment": []}
+    scored = evaluate(instance, solution.positions, solution.shares)
+    return {
+        "served": served_share(instance, scored),
+        "uavs": _uavs(instance, solution, scored),
+        "shared": [{"point": j, "uav": i, "fraction": part} for j, i, part in solution.shared],
+        "assignment": solution.assignment.tolist(),
+    }
+
+
+def _uavs(instance: Instance, solution: Solution, scored: Evaluation) -> list[dict[str, Any]]:
+    frame, (east, north, altitude) = instance.users.frame, solution.positions.T
+    x, y = to_map(solution.positions[:, :2], frame).T
+    table = {"x": x, "y": y, "altitude": altitude} | uav_facts(instance, scored)
+    if not instance.users.has_demand:
+        del table["load"]
+    if frame is not None:
+        table |= {"east": east, "north": north}
+    return [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
+
+
+def _posed(instance: Instance, path: Path, source: Source | None) -> dict[str, Any]:
+    """The keys that say what was solved."""
+    files = dict(source.side_files) if source else {}
+    if source is not None and "loss_table" in files:
+        spec, unit = describe(instance), source.spec.radio.loss_unit or "linear"
+        table = RadioSpec(loss_table=files["loss_table"].path, loss_unit=unit)
+        spec = spec.overridden_by(InstanceSpec(radio=table))
+    else:
+        spec = describe_with_losses(instance, path)
+        if (name := spec.radio.loss_table) is not None:
+            files["loss_table"] = SideFile(name, sha256(path.with_name(name)))
+    document, users = spec.model_dump(exclude_none=True), instance.users
+    given = source.spec.users.given() if source else {}
+    document["users"] = {k: v for k, v in given.items() if k in ReadingSpec.model_fields}
+    if source is None and users.has_demand:
+        document["users"]["demand"] = users.demand.tolist()
+    # A table holds the carrier's term, which a function's noise had.
+    carrier = 1.0 if spec.radio.loss_table is None else instance.radio.carrier_loss
+    document["radio"]["noise"] = instance.radio.noise / carrier
+    names = document["fleet"].pop("names", None)
+    is_newer = users.has_demand or "demand" in given
+    version = NEWEST_FORMAT if is_newer else spec.without_names().oldest_format
+    return {"format": version, "instance": document, "site_names": names, "side_files": files}
+
+
+def _input(source: Source) -> dict[str, str | None]:
+    path = source.portable().name
+    return {"path": path, "sha256": source.sha256, "users_sha256": source.users_sha256}
+
+
+def _options(options: Options) -> dict[str, Any]:
+    is_named = isinstance(options.formulation, str | None)
+    return vars(options) | ({} if is_named else {"formulation": type(options.formulation).__name__})
+
+
+def _dumps(value: Any) -> str:
+    """A list of records gets a line for each; anything else is on one line. inf becomes null."""
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        return "[\n    " + ",\n    ".join(map(_dumps, value)) + "\n  ]"
+    lax = json.dumps(value, default=lambda item: vars(item) if is_dataclass(item) else item.item())
+    is_strict = "Infinity" not in lax and "NaN" not in lax
+    return lax if is_strict else json.dumps(json.loads(lax, parse_constant=lambda _: None))
