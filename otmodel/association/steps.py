@@ -64,13 +64,9 @@ def by_lemma1(job: Job) -> Outcome:
 
 
 def by_voronoi(job: Job) -> Outcome:
-    """Voronoi cells."""
+    """Voronoi cells, which take no heed of power caps."""
     posed = _posed(job)
-    cells = _finite(posed, _voronoi_cells(posed, job))
-    if cells.power == np.inf:
-        fault = over_cap(posed, posed.problem.powers(cells.shares))
-        raise InputError(f"Voronoi cells cannot keep a power cap: {fault}")
-    return Outcome(posed.solution(cells.shares))
+    return Outcome(posed.solution(_finite(posed, _voronoi_cells(posed, job)).shares))
 
 
 def _posed(job: Job) -> Posed:
@@ -162,7 +158,9 @@ def by_full_model(problem: CellProblem, start: Cells, job: Job) -> BoundedCells:
     if start.power == 0:
         return BoundedCells(start, 0.0, proof)
     problem = replace(problem, ceiling=min(start.power, problem.power_limit))
-    first, repair = start.shares if start.power < np.inf else None, repairing(problem, job.clock)
+    first = start.shares if start.power < np.inf else None
+    # The search would move points to candidates that were not chosen.
+    repair = None if job.instance.fleet.kind == "among" else repairing(problem, job.clock)
     found = solve_cells(problem, first, job.options, job.clock, job.log, repair=repair)
     cells = start if found.shares is None else Cells.of(problem, found.shares)
     is_impossible = cells.power == np.inf and problem.is_ruled_out_by(found.bound)

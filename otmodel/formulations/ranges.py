@@ -74,7 +74,7 @@ class CellRange:
         """
         first, last = self.cost([low, high])
         # Over a rise this small, rounding hides the curve, and S is straight to twelve digits.
-        if last - first <= 1e-6 * last:
+        if last - first <= (1e-12 if self.load_cost.breakpoints else 1e-6) * last:
             return [(0.0, 1.0)] * len(loads)
         slopes = self.load_cost.slope(self.base_load + loads) / (last - first)
         intercepts = (self.cost(loads) - first) / (last - first) - slopes * (loads - low)

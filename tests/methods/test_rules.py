@@ -124,6 +124,22 @@ def test_pricing_under_a_cap_equals_enumeration(whole):
     assert exact >= 60 if whole else exact < 30
 
 
+def test_a_full_model_keeps_to_the_candidates_that_it_chose():
+    instances = [ruled_instance(seed, {"cap"}, choose=True) for seed in range(20)]
+    assert not any(fault(instance, reduce=False) for instance in instances)
+
+
+@pytest.mark.parametrize("split", [False, True])
+def test_a_nearly_flat_load_cost_keeps_its_kink(split):
+    radio = otmodel.Radio(
+        otmodel.LossTable([[1, 1], [1 + 1.2e-6] * 2]), [(0, 1), (5.25, 1), (10, 1 + 9e-7)], noise=1
+    )
+    users, fleet = otmodel.Users(np.zeros((2, 2)), [4.75, 5.25]), otmodel.Fleet.fixed(SITES)
+    instance = otmodel.Instance(users, fleet, radio, split=split)
+    result = otmodel.solve(instance, method="milp", reduce=False, gap=1e-7)
+    assert result.lower_bound <= 10 + 4.75 * 1.2e-6
+
+
 def test_a_cap_that_no_cells_keep_is_proved_without_a_start():
     instance = otmodel.generate("city-n200-k5-e2-s1")
     mean = otmodel.solve(instance).power / 5
@@ -174,7 +190,7 @@ def test_voronoi_cells_say_that_they_break_a_cap():
     fleet = otmodel.Fleet.fixed(SITES, max_power=[2e4, 1.03e6])
     instance = otmodel.Instance(USERS, fleet, PLAIN)
     assert otmodel.solve(instance).power == 1.03e6
-    with pytest.raises(otmodel.InputError, match=r"Voronoi cells cannot keep a power cap: UAV 0"):
+    with pytest.raises(otmodel.InputError, match=r"voronoi cannot keep max_power.*UAV 0 needs"):
         otmodel.solve(instance, method="voronoi")
 
 

@@ -58,7 +58,7 @@ def test_ctrl_c_returns_the_best_solution_so_far(free):
     [
         ([1, 1, 1, 1], 1.9, "demand is 4 users.*capacity.*3.8"),
         ([2, 2, 2], 3, "--split would work"),
-        ([5, 1], 4, "one point has 5 users"),
+        ([5, 1], 4, "point 0 has 5 users"),
         ([3, 3, 3, 1], 5, "no packing"),
     ],
 )
