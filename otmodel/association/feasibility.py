@@ -10,9 +10,12 @@ from otmodel.problem.cells import CellProblem, Cells
 from otmodel.problem.instance import Instance
 from otmodel.problem.links import Links
 from otmodel.problem.outcome import Outcome
+from otmodel.problem.shares import Shares
 from otmodel.runtime.job import Job
 
 SPLIT_HINT = "--split would work"
+# Up to this many points are packed one by one, which takes a tenth of a second.
+MOST_FITTED = 20_000
 
 
 class NoCells(Exception):
@@ -90,6 +93,8 @@ def packed(problem: CellProblem, job: Job) -> Cells:
 
     They may break a power cap. Raises `NoCells`.
     """
+    if (cells := _worst_fit(problem)) is not None:
+        return cells
     from otmodel.milp.packing import find_packing
 
     is_open = problem.allowed.all()
@@ -104,6 +109,20 @@ def packed(problem: CellProblem, job: Job) -> Cells:
     if impossible and not problem.split:
         raise NoCells(f"no packing of the whole points keeps the load limits; {SPLIT_HINT}")
     raise NoCells(None)
+
+
+def _worst_fit(problem: CellProblem) -> Cells | None:
+    """Each point, the heaviest first, to the UAV with the most room, and then the least loss."""
+    if problem.point_count > MOST_FITTED:
+        return None
+    room, uavs = problem.max_load - problem.base_load, np.zeros(problem.point_count, np.int64)
+    for point in np.argsort(-problem.weights, kind="stable"):
+        keys = problem.loss[:, point], -room, ~problem.allowed[:, point]
+        uavs[point] = np.lexsort(keys)[0]
+        room[uavs[point]] -= problem.weights[point]
+    shares = Shares.whole(uavs)
+    fits = Cells.of(problem.uncapped(), shares).power < np.inf
+    return Cells.of(problem, shares) if fits else None
 
 
 def _are_too_many(posed: Posed, points: Bools) -> bool:

@@ -102,7 +102,7 @@ class Prices:
         """
         rules, weights = self.rules, self._instance.users.loads
         more = self.loads * TOLERANCE if rules.split else weights[weights > 0].mean()
-        loss_sums = self.loss_sums * (1 + 2 * more / np.maximum(self.loads, 1e-300))
+        loss_sums = self.loss_sums * (1 + 2 * more / np.where(self.loads > 0, self.loads, 1))
         powers = rules.cost.power(self.loads + more, loss_sums)
         return self.loads + more > rules.max_load, powers > rules.max_power * (1 - CAP_TOLERANCE)
 

@@ -62,5 +62,7 @@ def price(instance: Instance, *, gap: float = 1e-4, time_limit: float = 60.0) ->
         raise InputError("prices need UAVs at given positions: use Fleet.fixed, or instance.at")
     warm_up(free=False)
     problem = Links.of(instance, sites).problem()
+    for point in np.flatnonzero(~problem.allowed.any(axis=0))[:1]:
+        raise InputError(f"no UAV may serve point {point}, so it has no price")
     dual = price_problem(problem, options.gap, Clock(options.time_limit))
     return Prices(dual.prices, dual.least, dual.value, problem)

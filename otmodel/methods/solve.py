@@ -172,8 +172,7 @@ def _refuse_early(instance: Instance, options: Options) -> None:
         and not options.solver_options
     ):
         return  # nothing can be wrong, and Pyomo need not be loaded
-    points_alone = CellProblem.of(
-        instance, instance.users.loads, np.empty((0, len(instance.users)))
-    )
+    loads = instance.users.loads
+    points_alone = CellProblem.of(instance, loads, np.broadcast_to(0.0, (1, len(loads))))
     formulation = choose_formulation(options.formulation, points_alone)
     find_solver(options.solver, linear=formulation.linear)

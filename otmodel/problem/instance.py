@@ -106,8 +106,19 @@ class Instance:
         if len(positions) <= len(sites):
             rows = self.fleet.site_indices(positions)
             if np.abs(sites[rows] - positions).max() <= MAP_TOLERANCE:
+                self._require_distinct(sites, rows)
                 return rows
         raise InputError("a loss table has the losses of its own sites, and of no other positions")
+
+    def _require_distinct(self, sites: Floats, rows: Ints) -> None:
+        """Positions alone do not tell apart the candidates that share them."""
+        others = np.delete(sites, rows, axis=0)
+        for row in rows[len(self.fleet.existing) :]:
+            if (others == sites[row]).all(axis=1).any():
+                raise InputError(
+                    f"candidate {row} shares its position with another: take the loss table's "
+                    "rows at `evaluate(...).sites`"
+                )
 
     def _require_fitting(self, table: LossTable) -> None:
         sites, (rows, columns) = self.fleet.sites, table.losses.shape

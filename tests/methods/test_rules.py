@@ -140,6 +140,13 @@ def test_a_nearly_flat_load_cost_keeps_its_kink(split):
     assert result.lower_bound <= 10 + 4.75 * 1.2e-6
 
 
+def test_a_share_to_serve_never_leaves_a_solve_with_no_time_empty_handed():
+    for seed in range(40):
+        instance = ruled_instance(seed, {"serve"})
+        fleet = otmodel.Fleet.free(1, existing=otmodel.Fleet.fixed(instance.fleet.sites[:1]))
+        assert otmodel.solve(replace(instance, fleet=fleet), time_limit=0).solution, seed
+
+
 def test_a_cap_that_no_cells_keep_is_proved_without_a_start():
     instance = otmodel.generate("city-n200-k5-e2-s1")
     mean = otmodel.solve(instance).power / 5

@@ -62,6 +62,8 @@ def test_candidates_of_a_table_need_no_coordinates():
     result = otmodel.solve(instance)
     sites = otmodel.evaluate(instance, result.solution.positions, result.solution.assignment).sites
     assert (result.power, sorted(sites)) == (4, [1, 3])
+    with pytest.raises(otmodel.InputError, match="shares its position"):
+        instance.at(result.solution.positions)
 
 
 @pytest.mark.parametrize(
