@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from otmodel.problem.arrays import Floats
 from otmodel.problem.load_cost import SERIES_BELOW, LoadCost
-from otmodel.runtime.kernels import kernel, routine
+from otmodel.runtime.kernels import inlined, inlined_kernel
 
 SHANNON, DENSITY, CONSTANT, LINES = range(4)
 _KINDS = {"shannon": SHANNON, "shannon-density": DENSITY, "constant": CONSTANT}
@@ -33,7 +33,7 @@ class Curve(NamedTuple):
         return Curve(_KINDS.get(cost.name, LINES), float(cost.unit), pieces)
 
 
-@kernel
+@inlined_kernel
 def cost_at(curve: Curve, growth: float, load: float) -> float:
     """S(M)."""
     if curve.kind == CONSTANT:
@@ -48,7 +48,7 @@ def cost_at(curve: Curve, growth: float, load: float) -> float:
     return curve.unit * (math.expm1(z) / z if z > 0 else 1.0)
 
 
-@kernel
+@inlined_kernel
 def slope_at(curve: Curve, growth: float, load: float) -> float:
     """S'(M); at a breakpoint, the slope to its right."""
     if curve.kind == LINES:
@@ -61,7 +61,7 @@ def slope_at(curve: Curve, growth: float, load: float) -> float:
     return curve.unit * growth * (math.expm1(z) * (z - 1) + z) / (z * z)
 
 
-@routine
+@inlined
 def bend_between(curve: Curve, growth: float, low: float, high: float) -> float:
     """At least S'(high) / S'(low) − 1, which measures the error of the chord. It may be inf."""
     if curve.kind != LINES:
@@ -70,7 +70,7 @@ def bend_between(curve: Curve, growth: float, low: float, high: float) -> float:
     return max(last / first - 1, 0.0) if last > 0 else 0.0
 
 
-@routine
+@inlined
 def _piece_at(curve: Curve, load: float) -> int:
     row = 0
     while row + 1 < len(curve.pieces) and curve.pieces[row + 1, START] <= load:

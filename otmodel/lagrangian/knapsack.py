@@ -11,7 +11,7 @@ from otmodel.lagrangian.curve import cost_at
 from otmodel.lagrangian.loads import BOUND, interval_ends
 from otmodel.lagrangian.probe import Probe, Subproblem, reduced_cost, rounding_error
 from otmodel.problem.arrays import Bools, Floats, Ints
-from otmodel.runtime.kernels import routine
+from otmodel.runtime.kernels import inlined, routine
 
 MOST_FLIPPABLE = 96
 MOST_STEPS = 40_000
@@ -174,7 +174,7 @@ def _select(sub: Subproblem, at: Probe, taken: Bools, rows: int) -> Floats:
     return totals
 
 
-@routine
+@inlined
 def _flip(sub: Subproblem, totals: Floats, row: int, into: int, point: int, sign: float) -> None:
     weight = sign * sub.weights[point]
     totals[into, LOAD] = totals[row, LOAD] + weight
@@ -182,7 +182,7 @@ def _flip(sub: Subproblem, totals: Floats, row: int, into: int, point: int, sign
     totals[into, REVENUE] = totals[row, REVENUE] + weight * sub.prices[point]
 
 
-@routine
+@inlined
 def _value(sub: Subproblem, totals: Floats, row: int) -> float:
     scale = cost_at(sub.curve, sub.growth, totals[row, LOAD])
     power = scale * totals[row, LOSS_SUM]

@@ -16,7 +16,7 @@ import numpy as np
 
 from otmodel.lagrangian.curve import LARGEST_EXPONENT, Curve, bend_between, cost_at
 from otmodel.problem.arrays import EPSILON, Bools, Floats
-from otmodel.runtime.kernels import routine
+from otmodel.runtime.kernels import inlined, routine
 
 # Proof constant: a reduced cost is a difference of rounded products, and is lowered by this share.
 REDUCED_COST_MARGIN = 1e-9
@@ -126,7 +126,7 @@ def marginal_cost(costs: Floats, weights: Floats, count: int, wanted: float, mos
     return most if is_short and most < np.inf else pivot
 
 
-@routine
+@inlined
 def rounding_error(sub: Subproblem, load: float) -> float:
     """The most that a sum over the points can lose, relative to the size of its terms.
 
@@ -190,7 +190,7 @@ def narrow(items: Floats, core: Core, low: Probe, high: Probe) -> Core:
     return Core(kept, load, loss_sum, revenue)
 
 
-@routine
+@inlined
 def reduced_cost(sub: Subproblem, point: int, low: Probe, high: Probe) -> float:
     """The reduced cost of `point` that holds at every load between the probes.
 

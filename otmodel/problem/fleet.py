@@ -171,7 +171,7 @@ class Fleet:
         """Whether every position is given, so that only the cells are left to choose."""
         return self.kind == "fixed" and self.altitude is None
 
-    @property
+    @cached_property
     def is_uniform(self) -> bool:
         """Whether all new UAVs have the same equipment."""
         return not uav_kinds(*(getattr(self, name)[self.new] for name in EQUIPMENT)).any()

@@ -4,7 +4,7 @@ import hashlib
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -18,13 +18,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: bool) -> Function:
     """Compile on first use. A kernel releases the GIL, so that plain threads run it in parallel."""
     function.__qualname__ += f"_{_fingerprint()}"
+    compiled = partial(numba.njit, nogil=True, **_OPTIONS, **options)
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+        return cast(Function, compiled(cache=True)(function))
     except RuntimeError:  # no folder is writable, so each process compiles anew
-        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
+        return cast(Function, compiled()(function))
 
 
 def routine(function: Function, **options: bool) -> Function:
@@ -43,6 +44,11 @@ def routine(function: Function, **options: bool) -> Function:
 def inlined(function: Function) -> Function:
     """A routine of an inner loop, which makes no array. Counting references would cost the most."""
     return routine(function, forceinline=True, _nrt=False)
+
+
+def inlined_kernel(function: Function) -> Function:
+    """The same, which Python can call too."""
+    return kernel(function, forceinline=True, _nrt=False)
 
 
 @cache

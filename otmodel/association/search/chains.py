@@ -16,7 +16,7 @@ from otmodel.association.search.state import (
     transfer,
 )
 from otmodel.problem.arrays import Floats, Ints
-from otmodel.runtime.kernels import kernel, routine
+from otmodel.runtime.kernels import inlined, kernel, routine
 
 EXITS_PER_CELL = 24
 LONGEST_CHAIN = 6
@@ -43,7 +43,7 @@ def follow_chains(objective: Objective, state: Floats, parts: Parts, enough: flo
     return total
 
 
-@routine
+@inlined
 def _price(state: Floats, uav: int, loss: float) -> float:
     return float(state[uav, SCALE] * loss + max(state[uav, OFFSET], 0.0) + state[uav, MULTIPLIER])
 

@@ -14,7 +14,7 @@ from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.shares import Shares
 from otmodel.runtime.clock import Clock
-from otmodel.runtime.kernels import kernel, routine
+from otmodel.runtime.kernels import inlined, kernel, routine
 
 # Double moves are tried among so many pairs of least regret.
 CANDIDATES = 150
@@ -159,7 +159,7 @@ def _move(data: SearchData, at: Iterate, j: int, to: int) -> float:
     return change
 
 
-@routine
+@inlined
 def _shift(data: SearchData, at: Iterate, row: int, amount: float) -> float:
     """Add to a row's value, and return the change in its penalty."""
     lower, upper, before = data.limits[row, 0], data.limits[row, 1], at.activities[row]

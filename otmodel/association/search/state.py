@@ -6,7 +6,7 @@ import numpy as np
 
 from otmodel.lagrangian.curve import Curve, cost_at, slope_at
 from otmodel.problem.arrays import Floats, Ints
-from otmodel.runtime.kernels import kernel, routine
+from otmodel.runtime.kernels import inlined, inlined_kernel, kernel, routine
 
 # The columns of the state, which has a row per UAV. Its load must lie in FLOOR..LIMIT, and
 # MULTIPLIER is that rule's. SCALE is S(M) and OFFSET is S'(M)·A, so that the Lemma 1 price of a
@@ -48,7 +48,7 @@ class Parts(NamedTuple):
     mass: Floats
 
 
-@routine
+@inlined
 def penalised_power(
     objective: Objective, state: Floats, uav: int, load: float, loss_sum: float
 ) -> float:
@@ -62,19 +62,19 @@ def penalised_power(
     return power + objective.penalty * excess if excess > 0 else power
 
 
-@routine
+@inlined
 def counted_power(state: Floats, uav: int) -> float:
     """The power of `uav`, plus the penalty for its cap."""
     return _counted(state, uav, state[uav, TRUE_POWER])
 
 
-@routine
+@inlined
 def _counted(state: Floats, uav: int, power: float) -> float:
     over = power - state[uav, KNEE]
     return power + state[uav, STIFFNESS] * over * over if over > 0 else power
 
 
-@routine
+@inlined
 def price_terms(
     curve: Curve, state: Floats, uav: int, load: float, loss_sum: float
 ) -> tuple[float, float, float]:
@@ -86,7 +86,7 @@ def price_terms(
     return cost * loss_sum, factor * cost, factor * slope * loss_sum
 
 
-@kernel
+@inlined_kernel
 def next_multiplier(objective: Objective, state: Floats, uav: int, load: float) -> float:
     """The update of the method of multipliers, which is also the slope of its penalty term."""
     multiplier, penalty = state[uav, MULTIPLIER], objective.penalty
@@ -94,7 +94,7 @@ def next_multiplier(objective: Objective, state: Floats, uav: int, load: float) 
     return float(above + min(0.0, multiplier + penalty * (load - state[uav, FLOOR])))
 
 
-@routine
+@inlined
 def added_cost(
     objective: Objective, state: Floats, uav: int, load: float, loss_sum: float
 ) -> float:
