@@ -74,7 +74,7 @@ class PricedTree(CellTree):
         self._root_bound = floor
 
     def root(self) -> tuple[Node, CellProblem]:
-        return Node.root(self.problem, self.guide, self.job.workers), self.problem
+        return self._root_at(self.guide)
 
     def bound(self, current: float = np.inf) -> float:
         return max(super().bound(current), min(self.floor, self.ceiling))

@@ -14,6 +14,7 @@ from otmodel.association.search.lemma1 import improve
 from otmodel.lagrangian.ascent import AscentParams, ascend
 from otmodel.lagrangian.columns import fits
 from otmodel.lagrangian.fixing import fix_by_reduced_cost, propagate, symmetric_pairs
+from otmodel.lagrangian.heavy import fix_by_floor
 from otmodel.lagrangian.node import Node
 from otmodel.lagrangian.relaxation import DualBound, Relaxation
 from otmodel.problem.cells import CellProblem, Cells
@@ -43,7 +44,12 @@ class CellTree(BranchAndBound[tuple[Node, CellProblem]]):
         self.symmetric = symmetric_pairs(problem)
 
     def root(self) -> tuple[Node, CellProblem]:
-        return Node.root(self.problem, self.best, self.job.workers), self.problem
+        return self._root_at(self.best)
+
+    def _root_at(self, cells: Cells) -> tuple[Node, CellProblem]:
+        """The root, with the prices of these cells."""
+        problem, floor = fix_by_floor(replace(self.problem, ceiling=self.ceiling))
+        return replace(Node.root(self.problem, cells, self.job.workers), bound=floor), problem
 
     def process(self, bound: float, part: tuple[Node, CellProblem]) -> None:
         node = self._tighten(*part)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from otmodel.lagrangian.heavy import best_whole_column
 from otmodel.lagrangian.pricing import Column, best_column
 from otmodel.lagrangian.probe import Subproblem
 from otmodel.problem.arrays import EPSILON, Bools
@@ -30,10 +31,17 @@ class PricedCell:
 
 
 def price_cell(
-    sub: Subproblem, home: Bools, tolerance: float, whole_within: float, cap: float, whole: bool
+    sub: Subproblem,
+    home: Bools,
+    tolerance: float,
+    whole_within: float,
+    cap: float,
+    whole: bool,
+    has_heavy: bool = False,
 ) -> PricedCell:
     """`best_column` among the cells within `cap`. With `whole`, a cap keeps the points whole."""
-    free = PricedCell(*best_column(sub, home, tolerance, whole_within))
+    price = best_whole_column if has_heavy else best_column
+    free = PricedCell(*price(sub, home, tolerance, whole_within))
     if free.column.power <= cap or free.lower == np.inf:
         return free
     relaxed = _relaxed(sub, home, tolerance, cap, None if whole_within else free)

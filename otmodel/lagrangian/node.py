@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from otmodel.lagrangian.columns import LOAD, LOSS_SUM, as_bundle, convex_combination, fits
+from otmodel.lagrangian.heavy import heavy_points, mean_savings
 from otmodel.lagrangian.marginal import MarginalCosts, two_cheapest
 from otmodel.lagrangian.proximal import DualState
 from otmodel.lagrangian.side_rows import SideRows
@@ -62,13 +63,15 @@ class Node:
             )
 
         workers.map_blocks(fill, size)
+        home, heavy = cells.shares.largest(size), heavy_points(problem)
+        prices[heavy] = np.fmin(prices[heavy], mean_savings(problem, cells, heavy, home[heavy]))
         dual = DualState(prices, scaling, FIRST_STEP, as_bundle([], size))
         return Node(
             problem,
             np.arange(size),
             np.ones(size),
             (),
-            cells.shares.largest(size),
+            home,
             dual,
             SideRows.none(problem.uav_count, size),
         )

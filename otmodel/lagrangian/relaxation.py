@@ -9,6 +9,7 @@ import numpy as np
 
 from otmodel.lagrangian.capped import PricedCell, price_cell
 from otmodel.lagrangian.columns import DATA_WIDTH, as_bundle
+from otmodel.lagrangian.heavy import heavy_points
 from otmodel.lagrangian.node import Node
 from otmodel.lagrangian.pricing import Column, is_coarse, prices_whole_points, subproblems
 from otmodel.lagrangian.proximal import BundleMethod, DualState
@@ -65,6 +66,7 @@ class Relaxation:
         self.method = BundleMethod(start, weights, None, tolerance, permanent=2 * len(rows))
         self._homes = [node.home == uav for uav in range(uavs)]
         self._whole_within = problem.ceiling if prices_whole_points(problem) else 0.0
+        self._has_heavy = len(heavy_points(problem)) > 0
         self.best = DualBound(0 * problem.weights, np.zeros(uavs), np.ones(uavs), -np.inf)
         self._price()
 
@@ -99,7 +101,13 @@ class Relaxation:
         def price(i: int) -> PricedCell:
             tolerance = self._tolerance / scales[i]
             return price_cell(
-                subs[i], self._homes[i], tolerance, self._whole_within, caps[i], whole
+                subs[i],
+                self._homes[i],
+                tolerance,
+                self._whole_within,
+                caps[i],
+                whole,
+                self._has_heavy,
             )
 
         answers = self._workers.map_in_time(price, range(len(subs)), problem.loss.size, self._clock)
