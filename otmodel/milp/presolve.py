@@ -9,6 +9,7 @@ from otmodel.milp.edits import Edits
 from otmodel.milp.row_data import EXACT_TOLERANCE
 from otmodel.problem.arrays import Bools, Floats
 from otmodel.problem.cells import CellProblem
+from otmodel.problem.fleet import SMALLEST_CAP
 from otmodel.problem.shares import Shares
 
 # The bundle's master problem grows with the cube of this. The rows left out only weaken the bound.
@@ -33,7 +34,7 @@ def side_rows(edits: Edits) -> SideRows:
 
 
 def absorbed(problem: CellProblem, rows: SideRows) -> tuple[CellProblem | None, SideRows]:
-    """The problem with the pairs and load ranges that the rows imply, and the rows that say more.
+    """The problem with the pairs, load ranges and caps that the rows imply, and the other rows.
 
     It is None if a row cannot hold.
     """
@@ -57,7 +58,8 @@ def absorbed(problem: CellProblem, rows: SideRows) -> tuple[CellProblem | None, 
     if (lowest > upper).any() or (highest < lower).any() or (lower > upper).any():
         return None, rows
     problem, is_load = _with_load_ranges(replace(problem, allowed=allowed), rows)
-    return problem, rows.only(~is_load & ((lowest < lower) | (highest > upper)))
+    problem, is_cap = _with_power_caps(problem, rows)
+    return problem, rows.only(~is_load & ~is_cap & ((lowest < lower) | (highest > upper)))
 
 
 def scaled_at(rows: SideRows, problem: CellProblem, shares: Shares) -> SideRows:
@@ -81,6 +83,18 @@ def _least(rows: SideRows, allowed: Bools, sign: int) -> Floats:
     terms = np.where(is_forced[pair], values, values.clip(max=0) * allowed[pair])
     least = np.bincount(rows.row, terms, len(rows))
     return np.where((sign * rows.by_power < 0).any(axis=1), -np.inf, least)
+
+
+def _with_power_caps(problem: CellProblem, rows: SideRows) -> tuple[CellProblem, Bools]:
+    """Also which rows those are: an upper limit on one UAV's power, and nothing else."""
+    caps, is_cap = problem.max_power.copy(), np.zeros(len(rows), dtype=np.bool_)
+    has_shares = np.bincount(rows.row, minlength=len(rows)) > 0
+    for row in np.flatnonzero((np.count_nonzero(rows.by_power, axis=1) == 1) & ~has_shares):
+        uav = np.flatnonzero(rows.by_power[row])[0]
+        lower, upper = np.sort(rows.limits[row] / rows.by_power[row, uav])
+        if lower <= 0 and upper >= SMALLEST_CAP:
+            caps[uav], is_cap[row] = min(caps[uav], upper), True
+    return replace(problem, max_power=caps), is_cap
 
 
 def _with_load_ranges(problem: CellProblem, rows: SideRows) -> tuple[CellProblem, Bools]:

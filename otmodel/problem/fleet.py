@@ -28,6 +28,7 @@ DEFAULT_ALTITUDE = 200.0
 DEFAULT_ALTITUDE_RANGE = (100.0, 2000.0)
 DEFAULT_BANDWIDTH = 50e6
 MOST_UAVS = 1000
+SMALLEST_CAP = 1e-100
 
 # A load or a power may pass its limit by this share, in the search, the bounds and `check` alike.
 LIMIT_TOLERANCE = 1e-9
@@ -302,7 +303,7 @@ def _equipment(
     limits = _per_uav(count, np.inf if max_users is None else max_users, "max_users")
     require_all(limits >= 0, "UAV", "its max_users must be 0 or more")
     caps = _per_uav(count, np.inf if max_power is None else max_power, "max_power")
-    require_all(caps >= 1e-100, "UAV", "its max_power must be above 0 W")
+    require_all(caps >= SMALLEST_CAP, "UAV", "its max_power must be above 0 W")
     return {"bandwidth": bandwidths, "max_users": limits, "max_power": caps}
 
 
