@@ -44,6 +44,7 @@ def row(instance, formulation, optimum):
 
 
 def main():
+    otmodel.solve(otmodel.load_instance("city-n50-k2-e2-s1"), method="milp")  # loads Pyomo
     print("| Instance | Formulation |", " | ".join(COLUMNS), "|")
     print("|---|---|" + "--:|" * len(COLUMNS))
     for name, formulations in CASES.items():
