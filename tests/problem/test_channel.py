@@ -71,13 +71,14 @@ def test_a_subclass_gets_no_bound_on_free_positions(sites):
     assert (result.status, result.lower_bound) == ("feasible", None)
 
 
-def test_a_subclass_is_proved_at_given_sites_but_not_stored_in_silence(tmp_path):
+def test_a_subclass_is_proved_at_given_sites_and_stored_as_its_table(tmp_path):
     instance = directional(otmodel.Fleet.fixed([[0, 0, 50], [900, 900, 400]]))
     least = instance.path_loss(instance.fleet.sites).min(axis=0).sum()
     result = otmodel.solve(instance)
     assert (1 - 1e-4) * result.power <= result.lower_bound <= least
-    with pytest.warns(otmodel.InputWarning, match="Directional"):
-        otmodel.write_instance(instance, tmp_path / "instance.toml")
+    otmodel.write_instance(instance, tmp_path / "antenna.toml")
+    stored = otmodel.read_instance(tmp_path / "antenna.toml")
+    assert otmodel.solve(stored).power == pytest.approx(result.power, rel=1e-12)
 
 
 def test_a_subclass_with_negative_losses_is_refused():
