@@ -93,8 +93,9 @@ def packed(problem: CellProblem, job: Job) -> Cells:
 
     They may break a power cap. Raises `NoCells`.
     """
-    if (cells := _worst_fit(problem)) is not None:
-        return cells
+    for tightly in (False, True) if problem.point_count <= MOST_FITTED else ():
+        if (cells := _fitted(problem, tightly)) is not None:
+            return cells
     from otmodel.milp.packing import find_packing
 
     is_open = problem.allowed.all()
@@ -111,14 +112,15 @@ def packed(problem: CellProblem, job: Job) -> Cells:
     raise NoCells(None)
 
 
-def _worst_fit(problem: CellProblem) -> Cells | None:
-    """Each point, the heaviest first, to the UAV with the most room, and then the least loss."""
-    if problem.point_count > MOST_FITTED:
-        return None
+def _fitted(problem: CellProblem, tightly: bool) -> Cells | None:
+    """Each point, the heaviest first, to the UAV with the most room or, `tightly`, with the least
+    that holds it. These are worst-fit and best-fit decreasing. Ties go to the least loss."""
     room, uavs = problem.max_load - problem.base_load, np.zeros(problem.point_count, np.int64)
     for point in np.argsort(-problem.weights, kind="stable"):
-        keys = problem.loss[:, point], -room, ~problem.allowed[:, point]
-        uavs[point] = np.lexsort(keys)[0]
+        is_barred = ~problem.allowed[:, point] | (room < problem.weights[point])
+        uavs[point] = np.lexsort((problem.loss[:, point], room if tightly else -room, is_barred))[0]
+        if is_barred[uavs[point]]:
+            return None
         room[uavs[point]] -= problem.weights[point]
     shares = Shares.whole(uavs)
     fits = Cells.of(problem.uncapped(), shares).power < np.inf

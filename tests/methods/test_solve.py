@@ -139,3 +139,11 @@ def test_the_solver_takes_a_time_limit_from_numpy():
     assert otmodel.solve(instance, reduce=False, time_limit=limit).status == "optimal"
     model = otmodel.build(instance)
     assert otmodel.solve_model(instance, model, time_limit=limit).status == "optimal"
+
+
+def test_a_tight_packing_too_large_for_a_model_gets_a_solution():
+    rng = np.random.default_rng(1)
+    users = otmodel.Users(rng.uniform(0, 5000, (2500, 2)), rng.integers(1, 100, 2500))
+    mean, sites = users.total / 500, rng.uniform(0, 5000, (500, 2))
+    fleet = otmodel.Fleet.fixed(sites, bandwidth=5e5 * mean, max_users=1.02 * mean)
+    assert otmodel.solve(otmodel.Instance(users, fleet), time_limit=0).status == "feasible"
