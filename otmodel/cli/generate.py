@@ -8,7 +8,10 @@ import typer
 
 def command(
     family: Annotated[
-        str, typer.Argument(metavar="FAMILY", help="city, lattice, corridor, stadium or unequal.")
+        str,
+        typer.Argument(
+            metavar="FAMILY", help="city, lattice, corridor, stadium, unequal or uniform."
+        ),
     ],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The instance file (.toml) to write.")],
     points: Annotated[int, typer.Option(metavar="N", help="The number of points.")] = 200,

@@ -82,8 +82,9 @@ lattice = Family("lattice", layouts.lattice)
 corridor = Family("corridor", layouts.corridor)
 stadium = Family("stadium", layouts.stadium)
 unequal = Family("unequal", layouts.city, unequal=True)
+uniform = Family("uniform", layouts.uniform)
 
-FAMILIES = {family.name: family for family in (city, lattice, corridor, stadium, unequal)}
+FAMILIES = {family.name: family for family in (city, lattice, corridor, stadium, unequal, uniform)}
 
 
 def family_named(name: str) -> Family:

@@ -69,6 +69,12 @@ def stadium(stream: Stream, weights: Floats, uavs: int) -> PointsAndSites:
     return _rounded(points), _rounded(40 * on_circle(np.arange(uavs) / uavs))
 
 
+def uniform(stream: Stream, weights: Floats, uavs: int) -> PointsAndSites:
+    """Independent points, uniform over a square, and sites at their k-means centres."""
+    points = _rounded(SPACING * math.sqrt(uavs) * stream.pairs("points", len(weights)))
+    return points, _kmeans(stream, points[:KMEANS_SAMPLE], weights[:KMEANS_SAMPLE], uavs)
+
+
 def _tenths(share: int, count: int) -> Bools:
     """True for `share` of every ten points, so that any prefix is a fair sample."""
     return np.arange(count) % 10 < share

@@ -3,7 +3,7 @@ import pytest
 
 import otmodel
 from otmodel.library.catalogue import checksum
-from otmodel.library.families import FAMILIES, city, from_name, lattice, unequal
+from otmodel.library.families import FAMILIES, city, from_name, lattice, unequal, uniform
 from otmodel.library.stream import Stream, splitmix64
 
 
@@ -43,6 +43,13 @@ def test_a_city_has_lognormal_weights_and_sites_at_kmeans_centres():
     for uav, site in enumerate(sites):
         centre = np.average(xy[nearest == uav], axis=0, weights=weights[nearest == uav])
         assert site == pytest.approx([*centre, 200], abs=0.01)
+
+
+def test_uniform_points_fill_the_square_evenly_and_never_change():
+    counts = np.histogram2d(*uniform(16_000, 4, 2).users.xy.T, 4, [(0, 1000)] * 2)[0]
+    assert counts.sum() == 16_000
+    assert counts == pytest.approx(np.full((4, 4), 1000), rel=0.12)
+    assert checksum(from_name("uniform-n200-k5-e2-s1-w")) == "990c010ed0c20912"
 
 
 def test_more_points_fill_in_the_same_map():
