@@ -1,6 +1,8 @@
 """otmodel bench"""
 
+import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,7 +12,8 @@ import typer
 from otmodel.cli.compare import METHODS_HELP
 from otmodel.cli.messages import tell
 from otmodel.cli.options import InstanceFlags, SolveFlags, with_flag_groups
-from otmodel.io.files import require_extra
+from otmodel.io.files import extension, require_extra, warn
+from otmodel.problem.errors import InputError
 
 if TYPE_CHECKING:
     from otmodel.bench.plan import Case, PlannedRun
@@ -20,7 +23,8 @@ Inputs = Annotated[
     list[str],
     typer.Argument(
         metavar="SET_OR_FILES...",
-        help="Sets (smoke, paper, association, deployment, large, peers), instances or files.",
+        help="Sets (smoke, paper, association, deployment, large, peers), instances, files or "
+        "folders.",
     ),
 ]
 
@@ -96,13 +100,50 @@ def _cases(name: str, posed: InstanceFlags) -> Iterator["Case"]:
     from otmodel.cli.inputs import load
     from otmodel.library import catalogue
 
-    for member in catalogue.names(name) if name in catalogue.SETS else [name]:
+    if name in catalogue.SETS:
+        members = catalogue.names(name)
+    elif Path(name).is_dir() and name not in catalogue.entries():
+        members = _instances_in(Path(name))
+    else:
+        members = [name]
+    for member in members:
         in_library = member in catalogue.entries()
         if in_library and posed == InstanceFlags():
             yield Case(member)
-        else:
-            instance, source = load(member, posed)
-            yield Case(f"{member}-modified" if in_library else member, instance, source.portable())
+            continue
+        for suffix, flags in {"-modified": posed}.items() if in_library else _each(member, posed):
+            instance, source = load(member, flags)
+            yield Case(member + suffix, instance, source.portable())
+
+
+def _each(name: str, posed: InstanceFlags) -> Iterator[tuple[str, InstanceFlags]]:
+    """For each problem that is wanted of a file, a suffix to its name and the flags to pose it."""
+    from otmodel.io.p_median import problems_in
+    from otmodel.io.spec import ReadingSpec
+
+    problems = problems_in(Path(name), ReadingSpec(x=posed.x, y=posed.y))
+    if len(problems) <= 1:
+        yield "", posed
+        return
+    for layer in problems if posed.layer is None else [posed.layer]:
+        yield f"#{layer}", replace(posed, layer=layer)
+
+
+def _instances_in(folder: Path) -> list[str]:
+    """The files that pose a whole problem, with pmed2 before pmed10."""
+    from otmodel.io.readers.p_median import read_problems
+
+    def by_numbers(path: Path) -> str:
+        return re.sub(r"\d+", lambda digits: digits[0].zfill(20), path.name)
+
+    files = sorted((path for path in folder.glob("[!.]*") if path.is_file()), key=by_numbers)
+    taken = [path for path in files if extension(path) == ".toml" or read_problems(path)]
+    if not taken:
+        raise InputError(f"{folder}: it holds no instance file (.toml) and no p-median file")
+    if others := [path.name for path in files if path not in taken]:
+        more = f" and {len(others) - 3:,} more" if len(others) > 3 else ""
+        warn(f"{folder}: left out, as no instance or p-median file: {', '.join(others[:3])}{more}")
+    return list(map(str, taken))
 
 
 def _outcome(row: "Row") -> str:

@@ -10,6 +10,7 @@ from otmodel.io.assembly import assemble, gather_users
 from otmodel.io.description import describe
 from otmodel.io.files import extension
 from otmodel.io.instance_file import read_spec
+from otmodel.io.p_median import pose, problems_in
 from otmodel.io.spec import AREAS, LINK_BUDGET, InstanceSpec, SideFile, Source, UsersSpec, validate
 from otmodel.library import catalogue
 from otmodel.problem.errors import InputError, unknown_name
@@ -26,7 +27,11 @@ def load(
     overrides = _spec_of(flags)
     base, known = _open(name)
     spec = adjust(base).overridden_by(overrides)
-    reading = gather_users(spec.users, known)
+    if base.users.file == name and (problems := problems_in(Path(name), spec.users)):
+        base, reading = pose(name, problems, spec.users.layer, overrides)
+        spec = adjust(base).overridden_by(overrides)
+    else:
+        reading = gather_users(spec.users, known)
     instance, links = assemble(spec, reading), reading.links
     if links is not None and links.load_share is not None and spec.radio.is_per_hertz:
         # Noise per hertz makes a row's part of the power grow with its demand.

@@ -30,7 +30,7 @@ Input = Annotated[
     str,
     typer.Argument(
         metavar="INPUT",
-        help="A file of users, an instance file (.toml), or the name of a library instance.",
+        help="A file of users, an instance file (.toml), a p-median file or a library instance.",
     ),
 ]
 
@@ -82,7 +82,9 @@ class InstanceFlags:
     x: Annotated[str | None, _users("--x", "COLUMN", "Eastings or longitudes.")] = None
     y: Annotated[str | None, _users("--y", "COLUMN", "Northings or latitudes.")] = None
     crs: Annotated[str | None, _users("--crs", "CRS", "Of INPUT, such as EPSG:4326.")] = None
-    layer: Annotated[str | None, _users("--layer", "NAME", "A sheet, layer or band.")] = None
+    layer: Annotated[str | None, _users("--layer", "NAME", "A sheet, layer, band or problem.")] = (
+        None
+    )
     bbox: Annotated[
         str | None, _users("--bbox", "X0,Y0,X1,Y1", "Crop, in the coordinates of INPUT.")
     ] = None

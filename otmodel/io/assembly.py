@@ -240,11 +240,13 @@ def _formula(spec: RadioSpec) -> Channel:
 
 
 def _table(spec: InstanceSpec, reading: Reading, fleet: Fleet) -> LossTable:
-    from otmodel.io.loss_table import read_losses
-
     for name in FORMULA:
         if name in spec.radio.given():
             raise InputError(f"a loss table takes the formula's place: give it or --{name}")
+    if reading.losses is not None and spec.radio.loss_table == spec.users.file:
+        return LossTable(reading.losses)
+    from otmodel.io.loss_table import read_losses
+
     if spec.users.resolution is not None:
         raise InputError("--resolution merges points, and a loss table has a row for each")
     kept = np.ones(len(reading.users), np.bool_) if reading.kept is None else reading.kept

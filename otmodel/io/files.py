@@ -79,6 +79,21 @@ def read_utf8(path: Path, most_bytes: int = MOST_BYTES) -> bytes:
     return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
 
 
+def peek(path: Path, size: int = 4096) -> str:
+    """The first whole lines, to tell a format by. Empty if the file cannot be read."""
+    try:
+        require_file(path)
+        with path.open("rb") as stream:
+            data = stream.read(size)
+        if data.startswith(_GZIP_MARK):
+            with gzip.open(path) as unzipped:
+                data = unzipped.read(size)
+    except (InputError, OSError, EOFError, zlib.error):
+        return ""
+    lines = _as_utf8(data).decode().removeprefix("\ufeff").rstrip("\x1a").splitlines()
+    return "\n".join(lines if len(data) < size else lines[:-1])
+
+
 def count_lines(data: bytes) -> int:
     """In blocks, with numpy, which is five times as fast as `bytes.count`."""
     codes, step = np.frombuffer(data, np.uint8), 1 << 18

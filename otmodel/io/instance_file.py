@@ -12,6 +12,8 @@ from otmodel.io.atomic import write_text
 from otmodel.io.description import describe_with_losses
 from otmodel.io.files import blaming, read_utf8
 from otmodel.io.geo.projection import to_map
+from otmodel.io.p_median import pose
+from otmodel.io.readers.p_median import read_problems
 from otmodel.io.spec import NEWEST_FORMAT, InstanceSpec, require_format, validate
 from otmodel.problem.arguments import require_type
 from otmodel.problem.errors import InputError
@@ -25,10 +27,18 @@ MOST_INLINE_POINTS = 20_000
 _PATH_KEYS = ("file", "sites", "candidates", "existing", "no_fly", "fly_within", "loss_table")
 
 
-def read_instance(path: str | Path) -> Instance:
-    """Read an instance file. Paths in it are relative to its folder."""
-    spec = read_spec(Path(path))
+def read_instance(path: str | Path, *, layer: int | str | None = None) -> Instance:
+    """Read an instance file, whose paths are relative to its folder, or a p-median file.
+
+    `layer` is the number of a problem, in a p-median file that holds several.
+    """
+    path = Path(path)
     with blaming(path):
+        if problems := read_problems(path):
+            return assemble(*pose(str(path), problems, None if layer is None else str(layer)))
+        spec = read_spec(path)
+        if layer is not None:
+            raise InputError("`layer` is for a p-median file: an instance file has it in [users]")
         return assemble(spec, gather_users(spec.users))
 
 

@@ -184,7 +184,9 @@ class StoredResult(StoredSolution):
         reading = {name: value for name, value in recorded if name in ReadingSpec.model_fields}
         fleet, radio = self.instance.fleet, self.instance.radio
         changes: dict[str, Any] = {} if radio.frequency is None else {"noise": None}
-        if radio.loss_table is not None and not Path(radio.loss_table).is_file():
+        table = self.side_files.get("loss_table")
+        is_the_input = table and self.input and table.sha256 == self.input.sha256
+        if radio.loss_table is not None and (is_the_input or not Path(radio.loss_table).is_file()):
             changes["loss_table"] = spec.radio.loss_table or radio.loss_table
         sections = {
             "users": spec.users.model_copy(update=reading),

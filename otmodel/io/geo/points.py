@@ -129,11 +129,13 @@ class Reading:
     """Users, and their rows in the input if each row became at most one point.
 
     If rows were skipped or cropped, `kept` tells for each whether it is still there.
+    `losses` are those that the file of users itself gives, with a row for each of its sites.
     """
 
     users: Users
     links: RowLinks | None = None
     kept: Bools | None = None
+    losses: Floats | None = None
 
 
 def lay_out(points: Points, bbox: Box | None, resolution: float | None) -> Reading:

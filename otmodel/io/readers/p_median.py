@@ -1,0 +1,196 @@
+"""The p-median benchmarks: OR-Library's graphs, and two layouts of capacitated problems.
+
+    graph                     `n edges p`, then `i j length` for each edge
+    Osman and Christofides    the number of problems; then for each `id optimum`, `n p capacity`,
+                              and `node x y demand` for each node
+    Lorena and Senne          `n p`, then `x y capacity demand` for each node
+
+They are told apart by how many numbers their first lines have. None of them is a table of users
+that could be read without naming its columns, so such a table is never taken for one.
+"""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from otmodel.io.files import blaming, peek, read_utf8
+from otmodel.problem.arrays import LARGEST_COORDINATE, Floats
+from otmodel.problem.errors import InputError
+
+# A problem has a distance for each pair of nodes.
+MOST_NODES = 10_000
+
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.A)
+_GRAPH_HINT = "it is read as a p-median graph; for a table of users, give --x and --y"
+
+
+@dataclass(frozen=True, eq=False)
+class PMedian:
+    """Choose `p` nodes, and give each node one of them, with the least sum of `distances`.
+
+    A graph has no `xy`. Each node's `demand` fills the `capacity`, and does not weight the sum.
+    """
+
+    p: int
+    distances: Floats
+    xy: Floats | None = None
+    demand: Floats | None = None
+    capacity: float | None = None
+
+
+# By their numbers in the file. A call computes the distances.
+Problems = dict[str, Callable[[], PMedian]]
+
+
+class _Line(NamedTuple):
+    number: int
+    cells: list[str]
+
+    def fault(self, cause: str) -> InputError:
+        return InputError(f"line {self.number}: {cause}")
+
+    def read(self, form: str) -> list[float]:
+        """A number for each word of `form`."""
+        if len(self.cells) != len(form.split()) or not all(map(_NUMBER.fullmatch, self.cells)):
+            raise self.fault(f"{' '.join(self.cells)[:40]!r} is not '{form}'")
+        values = [float(cell) for cell in self.cells]
+        if max(map(abs, values)) > LARGEST_COORDINATE:
+            raise self.fault(f"numbers must be within ±{LARGEST_COORDINATE:g}")
+        return values
+
+    def whole(self, what: str, value: float, low: int, high: float) -> int:
+        if not (value.is_integer() and low <= value <= high):
+            raise self.fault(
+                f"{what} must be a whole number in {low}..{high:,.0f}; got {value:.15g}"
+            )
+        return int(value)
+
+    def positive(self, what: str, value: float) -> float:
+        if value <= 0:
+            raise self.fault(f"{what} must be above 0; got {value:.15g}")
+        return value
+
+    def sizes(self, n: float, p: float) -> tuple[int, int]:
+        return self.whole("the number of nodes", n, 1, MOST_NODES), self.whole("p", p, 1, n)
+
+    def require_count(self, promised: float, found: int, what: str) -> None:
+        if found != promised:
+            raise self.fault(f"it announces {promised:,.15g} {what}, and {found:,} follow")
+
+
+def read_problems(path: Path) -> Problems:
+    """The problems in the file. There are none if it does not begin like a p-median file."""
+    parse = _parser_for(list(islice(_lines(peek(path)), 4)))
+    if parse is None:
+        return {}
+    with blaming(path):
+        return parse(list(_lines(read_utf8(path).decode())))
+
+
+def _lines(text: str) -> Iterator[_Line]:
+    for number, line in enumerate(text.split("\n"), 1):
+        if (cells := line.split()) and cells[0] != "#":
+            yield _Line(number, cells)
+
+
+def _parser_for(head: list[_Line]) -> Callable[[list[_Line]], Problems] | None:
+    widths = [len(line.cells) if all(map(_NUMBER.fullmatch, line.cells)) else 0 for line in head]
+    if widths == [1, 2, 3, 4] or widths[:3] == [2, 3, 4]:
+        return _osman_christofides
+    if widths[:2] == [2, 4]:
+        return _lorena_senne
+    if widths[:2] == [3, 3]:
+        (n, edges, p), (i, j, _) = (map(float, line.cells) for line in head[:2])
+        are_nodes = all(node.is_integer() and 1 <= node <= n for node in (n, i, j))
+        if are_nodes and edges.is_integer() and p.is_integer() and edges >= n - 1:
+            return _graph
+    return None
+
+
+def _graph(lines: list[_Line]) -> Problems:
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import connected_components, dijkstra
+
+    first, *rest = lines
+    try:
+        size, edges, medians = first.read("n edges p")
+        n, p = first.sizes(size, medians)
+        # Of repeated edges the last counts, in either direction: the published optima rest on it.
+        lengths = dict(_edge(line, n) for line in rest)
+        first.require_count(edges, len(rest), "edges")
+        graph = csr_array(([*lengths.values()], tuple(np.array([*lengths]).T)), shape=(n, n))
+        parts = connected_components(graph, directed=False)[1]
+        for node in np.flatnonzero(parts != parts[0])[:1]:
+            raise InputError(f"no path leads from node 1 to node {node + 1}")
+    except InputError as error:
+        raise InputError(f"{error} ({_GRAPH_HINT})") from None
+    return {"1": lambda: PMedian(p, dijkstra(graph, directed=False))}
+
+
+def _edge(line: _Line, n: int) -> tuple[tuple[int, int], float]:
+    *ends, length = line.read("i j length")
+    i, j = sorted(line.whole("a node", end, 1, n) - 1 for end in ends)
+    if length < 0:
+        raise line.fault(f"a length must be 0 or more; got {length:.15g}")
+    return (i, j), length
+
+
+def _osman_christofides(lines: list[_Line]) -> Problems:
+    """A problem that was cut out of the collection lacks the first line."""
+    problems: Problems = {}
+    start = first = int(len(lines[0].cells) == 1)
+    while start < len(lines):
+        title, *rest = lines[start : start + 2]
+        label = str(title.whole("the id", title.read("id optimum")[0], 0, LARGEST_COORDINATE))
+        if label in problems:
+            raise title.fault(f"problem {label} comes twice")
+        if not rest:
+            raise title.fault(f"the file ends before the size of problem {label}")
+        size, medians, capacity = rest[0].read("n p capacity")
+        n, p = rest[0].sizes(size, medians)
+        rest[0].positive("the capacity", capacity)
+        nodes = [_node(line, k) for k, line in enumerate(lines[start + 2 : start + 2 + n], 1)]
+        rest[0].require_count(n, len(nodes), "nodes")
+        problems[label] = partial(_on_plane, p, np.array(nodes), capacity, round_down=True)
+        start += 2 + n
+    if first:
+        lines[0].require_count(lines[0].read("problems")[0], len(problems), "problems")
+    return problems
+
+
+def _node(line: _Line, expected: int) -> tuple[float, float, float]:
+    node, x, y, demand = line.read("node x y demand")
+    if node != expected:
+        raise line.fault(f"node {expected} should come here; got {node:.15g}")
+    return x, y, line.positive("a demand", demand)
+
+
+def _lorena_senne(lines: list[_Line]) -> Problems:
+    first, *rest = lines
+    n, p = first.sizes(*first.read("n p"))
+    nodes, capacity = [], rest[0].read("x y capacity demand")[2]
+    for line in rest:
+        x, y, own, demand = line.read("x y capacity demand")
+        if line.positive("the capacity", own) != capacity:
+            raise line.fault(
+                f"the nodes of a p-median file must share one capacity; got {own:.15g} "
+                f"after {capacity:.15g}"
+            )
+        nodes.append((x, y, line.positive("a demand", demand)))
+    first.require_count(n, len(nodes), "nodes")
+    return {"1": partial(_on_plane, p, np.array(nodes), capacity, round_down=False)}
+
+
+def _on_plane(p: int, nodes: Floats, capacity: float, round_down: bool) -> PMedian:
+    """`nodes` has rows (x, y, demand)."""
+    from scipy.spatial.distance import cdist
+
+    xy = nodes[:, :2]
+    distances = cdist(xy, xy)
+    return PMedian(p, np.floor(distances) if round_down else distances, xy, nodes[:, 2], capacity)
