@@ -120,6 +120,8 @@ def test_a_table_of_three_columns_still_asks_which_is_which(shell, text):
         (GRAPH, "--candidates p.txt", "--candidates does not apply"),
         (GRAPH, "--users 10", "--users does not apply"),
         (GRAPH, "--loss-unit db", "--loss-unit does not apply"),
+        ("", "--layer 1", "the file is empty"),
+        (COLLECTION.replace("4 2 4", "4 2"), "--layer 1", "does not begin like a p-median file"),
         (COLLECTION, "", "it holds 2 problems: choose with --layer"),
         (COLLECTION.replace("2 6\n", "1 6\n"), "", "line 8: problem 1 comes twice"),
         (COLLECTION.replace("2 1 0 3\n", ""), "", "line 5: node 2 should come here"),

@@ -3,7 +3,7 @@
 from functools import partial
 from pathlib import Path
 
-from otmodel.io.files import blaming, extension, require_extra
+from otmodel.io.files import blaming, extension, read_utf8, require_extra
 from otmodel.io.readers.delimited import read_delimited
 from otmodel.io.readers.table import HeaderFinder, Table, find_header
 from otmodel.io.readers.tsplib import read_tsplib
@@ -52,5 +52,9 @@ def read_headed(
 
         return read_workbook(path, finder, sheet)
     if sheet is not None:
-        raise InputError("--layer does not apply: the file has no sheets, layers or bands")
+        read_utf8(path)  # a file that is missing or empty has a fault that comes first
+        raise InputError(
+            "--layer does not apply: the file has no sheets, layers or bands, "
+            "and does not begin like a p-median file"
+        )
     return read_delimited(path, finder, as_text=as_text)
