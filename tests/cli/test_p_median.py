@@ -130,6 +130,7 @@ def test_a_table_of_three_columns_still_asks_which_is_which(shell, text):
         (COLLECTION.partition("2 6")[0], "", "line 1: it announces 2 problems, and 1 follow"),
         (COLLECTION.partition("3 1 9")[0], "", "line 8: the file ends before"),
         (UNROUNDED.replace("9\t3", "8\t3"), "", "line 3: the nodes of a p-median file must share"),
+        (UNROUNDED.replace("9\t2", "9\tNA"), "", "line 2: '0 0 9 NA' is not"),
         (UNROUNDED + "1 1 9 1\n", "", "line 1: it announces 3 nodes, and 4 follow"),
     ],
 )

@@ -100,7 +100,7 @@ def _lines(text: str) -> Iterator[_Line]:
 
 
 def _parser_for(head: list[_Line]) -> Callable[[list[_Line]], Problems] | None:
-    widths = [len(line.cells) if all(map(_NUMBER.fullmatch, line.cells)) else 0 for line in head]
+    widths = [_width(line.cells) for line in head]
     if widths == [1, 2, 3, 4] or widths[:3] == [2, 3, 4]:
         return _osman_christofides
     if widths[:2] == [2, 4]:
@@ -111,6 +111,12 @@ def _parser_for(head: list[_Line]) -> Callable[[list[_Line]], Problems] | None:
         if are_nodes and edges.is_integer() and p.is_integer() and edges >= n - 1:
             return _graph
     return None
+
+
+def _width(cells: list[str]) -> int:
+    """0 for a line of text. Three numbers are data, so that a bad fourth gets its own message."""
+    numbers = sum(_NUMBER.fullmatch(cell) is not None for cell in cells)
+    return len(cells) if numbers >= min(len(cells), 3) else 0
 
 
 def _graph(lines: list[_Line]) -> Problems:
