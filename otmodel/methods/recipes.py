@@ -1,6 +1,7 @@
 """Each method, put together from association steps and a way to choose positions."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 from otmodel.association.feasibility import NoCells
@@ -20,6 +21,8 @@ from otmodel.formulations.registry import is_restriction
 from otmodel.location.step import relocate
 from otmodel.problem.arrays import Floats
 from otmodel.problem.channel import is_built_in
+from otmodel.problem.errors import InputError
+from otmodel.problem.losses import LossTable
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
@@ -29,6 +32,8 @@ STARTS = 8
 CONVERGED = 1e-9
 # Shares of the time: for the search, for the search before a bound, and for the global bound.
 SEARCH_SHARE, SEARCH_SHARE_BEFORE_BOUND, BOUND_SHARE = 0.85, 0.2, 0.97
+# Among candidates, the share of the time for the start of the swap search.
+START_SHARE = 0.1
 # The method milp: its starts, the gain at which it leaves each, and that of the best as a share of
 # the gap. Then the shares of the time left for the starts, for the best, and for one round.
 MILP_STARTS, EARLY_GAIN, LATE_GAIN = 4, 3e-3, 0.05
@@ -41,7 +46,7 @@ def exact(job: Job) -> Outcome:
         return _modelled(job, by_proof)
     proves = job.options.prove and is_built_in(job.instance.radio.channel)
     if fleet.kind == "among":
-        return select(job, _if_found(_searched, job.within(SEARCH_SHARE_BEFORE_BOUND)))
+        return select(job, _among_start(job.within(START_SHARE)), SEARCH_SHARE_BEFORE_BOUND)
     require_coverage(job.instance)
     try:
         solution = _searched(job.within(SEARCH_SHARE_BEFORE_BOUND if proves else SEARCH_SHARE))
@@ -155,6 +160,26 @@ def _voronoi_start(job: Job) -> Solution:
         solution = by_nearest(replace(job, positions=_start_positions(job))).solution
     except NoCells as failure:
         raise for_all_positions(job.instance, failure) from None
+    assert solution is not None
+    return solution
+
+
+def _among_start(job: Job) -> Solution | None:
+    """The caller's start, or else k-means moved to the candidates, unless a table is given."""
+    if job.positions is not None:
+        return _if_found(_searched, job) or job.cells
+    if isinstance(job.instance.radio.channel, LossTable):
+        return None
+    # The power of Voronoi cells may overflow. Any other fault of the input shows again later.
+    with suppress(InputError):
+        return _if_found(_kmeans_start, job)
+    return None
+
+
+def _kmeans_start(job: Job) -> Solution:
+    moved = best_kmeans(job.part(0.5)).solution
+    assert moved is not None
+    solution = by_lemma1(replace(job, positions=moved.positions)).solution
     assert solution is not None
     return solution
 

@@ -12,6 +12,8 @@ from otmodel.association.search.repair import repair
 from otmodel.deployment.bound.pricer import Pricer
 from otmodel.deployment.bound.zones import Zoning
 from otmodel.deployment.search.location_allocation import LocationAllocation
+from otmodel.deployment.selection.ranking import cell_values, coverage, narrowed, ranked
+from otmodel.deployment.selection.swaps import SwapTable, swap_search
 from otmodel.lagrangian.core import regrets_at
 from otmodel.lagrangian.fixing import fix_by_reduced_cost
 from otmodel.lagrangian.node import Node
@@ -29,8 +31,10 @@ _POSITIONS = np.array([[0.0, 0, 1], [2, 0, 1]])
 _INSTANCE = Instance(Users([[0, 0], [1, 0], [3, 0]], [1, 2, 3]), Fleet.free(2, altitude=1))
 
 
-def warm_up(*, free: bool = True, prove: bool = False, models: bool = False) -> None:
-    """Run the kernels once, on three points. `free` positions, `prove` and `models` need more."""
+def warm_up(
+    *, free: bool = True, prove: bool = False, models: bool = False, candidates: bool = False
+) -> None:
+    """Run the kernels once, on three points. Each of the flags asks for more of them."""
     with announcing_compilation():
         _association()
         if free:
@@ -39,6 +43,8 @@ def warm_up(*, free: bool = True, prove: bool = False, models: bool = False) -> 
             _models()
         if prove:
             _proof()
+        if candidates:
+            _selection()
 
 
 @cache
@@ -81,3 +87,14 @@ def _proof() -> None:
     pricer = Pricer(job, replace(problem, ceiling=1.0), _INSTANCE.users.xy)
     pricer.price_heuristically(zoning, np.zeros(3), [(0, _POSITIONS[0])], 1.0)
     pricer.prove(zoning, 0, np.zeros(3), -1.0, 1.0, -np.inf)
+
+
+@cache
+def _selection() -> None:
+    clock, problem = Clock(np.inf), pose(_INSTANCE, _POSITIONS, Workers()).problem
+    loss, weights, both, flies = problem.loss, problem.weights, np.arange(2), np.ones(2, np.bool_)
+    swap_search(SwapTable(loss, weights, 1.0, ~flies), both[:1], both, clock)
+    ranking = ranked(loss, clock)
+    assert ranking is not None
+    cell_values(narrowed(ranking, ~flies, flies), weights, np.zeros(3), 2)
+    coverage(ranking, np.zeros(3), flies)

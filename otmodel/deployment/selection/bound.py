@@ -19,7 +19,7 @@ from otmodel.lagrangian.pricing import Column, subproblems
 from otmodel.lagrangian.proximal import BundleMethod, DualState
 from otmodel.lagrangian.relaxation import safe_total
 from otmodel.problem.arrays import Bools, Floats, Ints
-from otmodel.runtime.workers import Workers
+from otmodel.runtime.job import Job
 
 # The columns of the bundle's data.
 CANDIDATE, FLIES = range(2)
@@ -61,11 +61,11 @@ class SelectionRelaxation:
         branch: Branch,
         start: DualState,
         tolerance: float,
-        workers: Workers,
+        job: Job,
     ) -> None:
         problem = candidates.problem
         self._problem, self._count, self._branch = problem, candidates.count, branch
-        self._tolerance, self._workers = tolerance / candidates.count, workers
+        self._tolerance, self._job = tolerance / candidates.count, job
         self._active = np.flatnonzero(branch.required | branch.optional)
         self.method = BundleMethod(
             replace(start, bundle=self._fitting(start.bundle)),
@@ -96,11 +96,14 @@ class SelectionRelaxation:
     def _price(self) -> None:
         problem, active, prices = self._problem, self._active, self.method.trial[:-1]
         subs, empty = subproblems(problem, prices), np.zeros(len(prices), dtype=np.bool_)
-        answers = self._workers.map(
+        answers = self._job.workers.map_in_time(
             lambda c: price_cell(subs[c], empty, self._tolerance, 0.0, problem.max_power[c], False),
             active,
             len(active) * len(prices),
+            self._job.clock,
         )
+        if answers is None:
+            return
         least = np.zeros(len(self.least))
         least[active] = [answer.lower for answer in answers]
         taken, _ = self._branch.best(least, self._count)

@@ -7,12 +7,15 @@ import numpy as np
 
 from otmodel.association.posing import Posed, pose
 from otmodel.check.evaluation import evaluate
-from otmodel.problem.arrays import Bools, Ints
+from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.cells import PER_UAV, CellProblem, Cells
 from otmodel.problem.instance import Instance, at_every_site, required_sites
 from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
 from otmodel.runtime.workers import Workers
+
+# Proof constant: more than the share by which two sums of the same weights can differ.
+LOAD_ROUNDING = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,34 @@ class Candidates:
         optional = ~self.required
         optional[: len(self.posed.positions)] &= self.posed.instance.fleet.is_usable
         return optional
+
+    @cached_property
+    def table(self) -> Floats:
+        """The problem's losses, with inf for a forbidden pair."""
+        problem = self.problem
+        return (
+            problem.loss
+            if problem.allowed.all()
+            else np.where(problem.allowed, problem.loss, np.inf)
+        )
+
+    @cached_property
+    def home_points(self) -> Ints:
+        """Each candidate's point of least loss."""
+        return np.asarray(self.table.argmin(axis=1))
+
+    @cached_property
+    def is_p_median(self) -> bool:
+        """Whether each point is best served by the chosen candidate of least loss."""
+        problem = self.problem
+        most = problem.base_load + (1 + LOAD_ROUNDING) * problem.weights.sum()
+        has_limits = problem.min_load.any() or (problem.max_load < most).any()
+        is_plain = not (has_limits or problem.is_capped or problem.base_loss.any())
+        return problem.cost.name == "constant" and is_plain
+
+    def nearest_cells(self, chosen: Ints) -> Cells:
+        """Each point at the one of these candidates that has the least loss."""
+        return Cells.of(self.problem, Shares.whole(chosen[self.table[chosen].argmin(axis=0)]))
 
     def __len__(self) -> int:
         return self.problem.uav_count

@@ -10,8 +10,10 @@ from otmodel.association.feasibility import NoCells, over_cap, require_links
 from otmodel.association.search.lemma1 import improve
 from otmodel.association.steps import by_branching, by_full_model, uses_prices
 from otmodel.deployment.selection.candidates import Candidates, at_candidates
+from otmodel.deployment.selection.local_search import LocalSearch
 from otmodel.deployment.selection.modelled_tree import ModelledCandidateTree
 from otmodel.deployment.selection.tree import CandidateTree
+from otmodel.deployment.selection.volume_tree import VolumeTree
 from otmodel.formulations.registry import choose_formulation, is_restriction
 from otmodel.lagrangian.fixing import propagate
 from otmodel.problem.cells import CellProblem, Cells, cheapest, no_cells
@@ -21,10 +23,14 @@ from otmodel.problem.outcome import Outcome
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
 
+# With more candidates than this, the bundle method's master problem takes too long.
+MOST_FOR_BUNDLE = 100
 
-def select(job: Job, start: Solution | None) -> Outcome:
+
+def select(job: Job, start: Solution | None, search_share: float = 0.0) -> Outcome:
     """The best candidates and cells, from a `start` that keeps the rules if there is one.
 
+    A swap search comes first, with `search_share` of the time.
     The method `milp` has a priced model solve each set of candidates. With a named formulation, or
     with `reduce=False`, the solver gets the full model.
     """
@@ -33,10 +39,15 @@ def select(job: Job, start: Solution | None) -> Outcome:
         raise InputError("a restriction, such as transport, cannot choose among candidates")
     require_links(candidates.posed, proved=True)
     candidates = _within_caps(candidates)
-    guide = _any_cells(candidates, job) if start is None else candidates.cells(start)
+    search = LocalSearch(candidates, job.within(search_share))
+    guide = no_cells(candidates.problem) if start is None else candidates.cells(start)
+    guide = search.iterated(guide) if search_share else guide
+    if start is None and guide.power == np.inf:
+        guide = _any_cells(candidates, job)
+        guide = search.iterated(guide) if search_share else guide
     first = guide if guide.power < np.inf else no_cells(candidates.problem)
     if (options.reduce and options.method != "milp" and not options.strengthen) or first.power == 0:
-        found = CandidateTree(candidates, first, job, guide).search()
+        found = _tree(candidates, first, guide, job).search()
     elif uses_prices(options):
         found = ModelledCandidateTree(candidates, first, guide, _by_priced_model, job).search()
     else:
@@ -48,6 +59,12 @@ def select(job: Job, start: Solution | None) -> Outcome:
         raise NoCells(f"{claim} the power caps: in one that was tried, {fault}", is_proved)
     solution = candidates.solution(found.cells.shares)
     return Outcome(solution, found.bound, found.bound, found.proof, found.model)
+
+
+def _tree(candidates: Candidates, start: Cells, guide: Cells, job: Job) -> CandidateTree:
+    if start.power < np.inf and (candidates.is_p_median or len(candidates) > MOST_FOR_BUNDLE):
+        return VolumeTree(candidates, start, job)
+    return CandidateTree(candidates, start, job, guide)
 
 
 def _within_caps(candidates: Candidates) -> Candidates:

@@ -1,6 +1,7 @@
 """Branch and bound on the candidates. Once all are decided, the association takes over."""
 
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from otmodel.lagrangian.ascent import AscentParams, ascend
 from otmodel.lagrangian.marginal import MarginalCosts, cheapest_uavs
 from otmodel.lagrangian.node import OWN_COST_SCALING, Node
 from otmodel.lagrangian.proximal import DualState
-from otmodel.problem.arrays import Ints
+from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.cells import Cells, cheapest, no_cells
 from otmodel.runtime.job import Job
 
@@ -22,6 +23,16 @@ ASCENT = AscentParams(window=5, stall=0.15)
 AIM = 0.1
 # The branch is on the candidate that flies to an extent nearest to this.
 BRANCHING_EXTENT = 0.6
+
+
+class Bounded(Protocol):
+    """A branch's bound `value`, from the g_c in `least`, and its fractional solution."""
+
+    value: float
+    least: Floats
+
+    @property
+    def flying(self) -> Floats: ...
 
 
 class CandidateTree(BranchAndBound[tuple[Branch, DualState]]):
@@ -54,7 +65,7 @@ class CandidateTree(BranchAndBound[tuple[Branch, DualState]]):
 
     def process(self, bound: float, part: tuple[Branch, DualState]) -> None:
         (branch, dual), job = part, self.job
-        relaxation = SelectionRelaxation(self.candidates, branch, dual, self.tolerance, job.workers)
+        relaxation = SelectionRelaxation(self.candidates, branch, dual, self.tolerance, job)
 
         def target() -> float:
             """With no solution yet, the cutoff is too far off to measure a stall by."""
@@ -76,7 +87,7 @@ class CandidateTree(BranchAndBound[tuple[Branch, DualState]]):
             for child in self._children(self._fixed(branch, relaxation), relaxation):
                 self.add(bound, (child, relaxation.method.state))
 
-    def _fixed(self, branch: Branch, relaxation: SelectionRelaxation) -> Branch:
+    def _fixed(self, branch: Branch, relaxation: Bounded) -> Branch:
         """Decide each candidate whose exchange with the marginal one would close the gap."""
         least = relaxation.least
         taken, left = branch.best(least, self.candidates.count)
@@ -86,7 +97,7 @@ class CandidateTree(BranchAndBound[tuple[Branch, DualState]]):
             self.close(bounds[bounds >= self.cutoff].min(initial=np.inf))
         return branch.deciding(taken[if_barred >= self.cutoff], left[if_required >= self.cutoff])
 
-    def _children(self, branch: Branch, relaxation: SelectionRelaxation) -> list[Branch]:
+    def _children(self, branch: Branch, relaxation: Bounded) -> list[Branch]:
         """With and without the most fractional candidate."""
         if not all(map(len, branch.best(relaxation.least, self.candidates.count))):
             return [branch]
