@@ -103,6 +103,7 @@ def solve(
         free=free or method == "kmeans",
         prove=free and prove and method == "exact",
         models=method == "milp" or options.strengthen or (is_capped and method == "exact"),
+        candidates=instance.fleet.kind == "among" and method == "exact",
     )
     # BLAS threads would compete with ours, and make sums depend on their number.
     with threadpool_limits(1, "blas"), Workers(options.threads) as workers:
