@@ -16,7 +16,7 @@ from otmodel.problem.arrays import Bools, Floats
 from otmodel.runtime.clock import Clock
 
 # A step is this share of Polyak's at first. It grows after a gain, and shrinks after many misses.
-FIRST_STEP, LARGEST_STEP, GROWTH, SHRINKAGE, MISSES = 0.1, 2.0, 1.1, 0.66, 20
+FIRST_STEP, LARGEST_STEP, GROWTH, SHRINKAGE, MISSES = 0.05, 2.0, 1.1, 0.66, 12
 # The range of a new subgradient's weight in the mean.
 LEAST_WEIGHT, LARGEST_WEIGHT = 0.01, 0.1
 # Polyak's step aims at the incumbent, but within these shares above the value.

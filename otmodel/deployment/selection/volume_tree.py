@@ -14,7 +14,7 @@ from otmodel.deployment.selection.volume import Pricing, VolumeAscent
 from otmodel.lagrangian.marginal import MarginalCosts
 from otmodel.lagrangian.proximal import DualState
 from otmodel.problem.arrays import Ints
-from otmodel.problem.cells import Cells
+from otmodel.problem.cells import Cells, cheapest
 from otmodel.runtime.job import Job
 
 # An ascent stalls when a round of steps gains less than a share of what is missing.
@@ -24,6 +24,8 @@ NODE_ROUND, NODE_STALL = 50, 0.15
 REBOUND = 0.7
 # Candidates that fly to this extent may enter the swap search.
 ENTERING_EXTENT = 0.005
+# With a load cost or limits branching is slow, so the search goes on for this share of the time.
+SEARCH_SHARE = 0.5
 
 
 class VolumeTree(CandidateTree):
@@ -107,6 +109,9 @@ class VolumeTree(CandidateTree):
         chosen = np.sort(np.r_[np.flatnonzero(branch.required), likeliest])
         entering = np.flatnonzero(self.candidates.optional & (ascent.flying > ENTERING_EXTENT))
         found = self._search.descent(chosen, entering)
+        if not (self._has_branched or self.candidates.is_p_median):
+            search = LocalSearch(self.candidates, self.job.within(SEARCH_SHARE))
+            found = search.iterated(cheapest(found, self.best))
         if found.power < self.best.power:
             self.offer(found.shares)
 
