@@ -20,6 +20,7 @@ from otmodel.problem.cells import CellProblem, Cells, cheapest, no_cells
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
 from otmodel.problem.outcome import Outcome
+from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
 
@@ -39,12 +40,10 @@ def select(job: Job, start: Solution | None, search_share: float = 0.0) -> Outco
         raise InputError("a restriction, such as transport, cannot choose among candidates")
     require_links(candidates.posed, proved=True)
     candidates = _within_caps(candidates)
-    search = LocalSearch(candidates, job.within(search_share))
     guide = no_cells(candidates.problem) if start is None else candidates.cells(start)
-    guide = search.iterated(guide) if search_share else guide
+    guide = _searched(candidates, guide, job, search_share)
     if start is None and guide.power == np.inf:
-        guide = _any_cells(candidates, job)
-        guide = search.iterated(guide) if search_share else guide
+        guide = _searched(candidates, _any_cells(candidates, job, search_share), job, search_share)
     first = guide if guide.power < np.inf else no_cells(candidates.problem)
     if (options.reduce and options.method != "milp" and not options.strengthen) or first.power == 0:
         found = _tree(candidates, first, guide, job).search()
@@ -59,6 +58,10 @@ def select(job: Job, start: Solution | None, search_share: float = 0.0) -> Outco
         raise NoCells(f"{claim} the power caps: in one that was tried, {fault}", is_proved)
     solution = candidates.solution(found.cells.shares)
     return Outcome(solution, found.bound, found.bound, found.proof, found.model)
+
+
+def _searched(candidates: Candidates, start: Cells, job: Job, share: float) -> Cells:
+    return LocalSearch(candidates, job.within(share)).iterated(start) if share else start
 
 
 def _tree(candidates: Candidates, start: Cells, guide: Cells, job: Job) -> CandidateTree:
@@ -77,8 +80,22 @@ def _within_caps(candidates: Candidates) -> Candidates:
     return replace(candidates, posed=replace(candidates.posed, problem=problem))
 
 
-def _any_cells(candidates: Candidates, job: Job) -> Cells:
-    """Cells that keep all rules but perhaps the caps. Under a reach, that is set covering."""
+def _any_cells(candidates: Candidates, job: Job, search_share: float) -> Cells:
+    """Cells that keep all rules but perhaps the caps."""
+    loose = replace(candidates.posed, problem=candidates.problem.uncapped())
+    found = no_cells(loose.problem)
+    if candidates.problem.is_capped:
+        found = _searched(replace(candidates, posed=loose), found, job, search_share)
+    chosen, shares = candidates.chosen(
+        found.shares if found.power < np.inf else _packed(candidates, job)
+    )
+    problem = candidates.only(chosen)
+    cells = cheapest(Cells.of(problem, shares), improve(problem, shares, job.clock, job.workers))
+    return Cells.of(candidates.problem, at_candidates(cells.shares, chosen))
+
+
+def _packed(candidates: Candidates, job: Job) -> Shares:
+    """By a model, which under a reach is set covering."""
     from otmodel.milp.packing import find_packing
     from otmodel.milp.selection import limit_the_fleet
 
@@ -92,10 +109,7 @@ def _any_cells(candidates: Candidates, job: Job) -> Cells:
         claim = "no" if is_impossible else "in the time given, no"
         rules = _rules(job.instance)
         raise NoCells(f"{claim} {new} of the candidates can keep {rules}", is_impossible)
-    chosen, shares = candidates.chosen(shares)
-    problem = candidates.only(chosen)
-    cells = cheapest(Cells.of(problem, shares), improve(problem, shares, job.clock, job.workers))
-    return Cells.of(candidates.problem, at_candidates(cells.shares, chosen))
+    return shares
 
 
 def _rules(instance: Instance) -> str:

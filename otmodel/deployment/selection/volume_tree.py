@@ -20,6 +20,8 @@ from otmodel.runtime.job import Job
 # An ascent stalls when a round of steps gains less than a share of what is missing.
 ROOT_ROUND, ROOT_STALL = 150, 0.02
 NODE_ROUND, NODE_STALL = 50, 0.15
+# A round takes at most this share of the time left, so that its prices can still be proved.
+ROUND_SHARE = 0.5
 # A node is bounded anew, with no branching, if fixing leaves at most this share of its candidates.
 REBOUND = 0.7
 # Candidates that fly to this extent may enter the swap search.
@@ -93,8 +95,8 @@ class VolumeTree(CandidateTree):
         steps, stall = (ROOT_ROUND, ROOT_STALL) if is_root else (NODE_ROUND, NODE_STALL)
         has_stalled = False
         while self.is_open(bound) and not has_stalled:
-            before = ascent.estimate
-            ascent.run(steps, self.ceiling, lambda value: value > self.cutoff, self.job.clock)
+            before, clock = ascent.estimate, self.job.within(ROUND_SHARE).clock
+            ascent.run(steps, self.ceiling, lambda value: value > self.cutoff, clock)
             has_stalled = not ascent.estimate - before > stall * abs(self.cutoff - ascent.estimate)
             ascent.prove()
             bound = max(bound, ascent.value)
