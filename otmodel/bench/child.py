@@ -37,7 +37,7 @@ def main(folder: Path) -> None:
     if run.options["method"] in METHODS:
         METHODS[run.options["method"]].load()
     find_solver(run.options.get("solver", "highs"))
-    warm_up(prove=bool(run.options.get("prove")))
+    warm_up(prove=bool(run.options.get("prove")), candidates=instance.fleet.kind == "among")
     (folder / STARTED_FILE).touch()
     before = _cpu_seconds()
     result = solve(instance, **run.options)
