@@ -29,7 +29,7 @@ from otmodel.problem.arguments import require_flag, require_type
 from otmodel.problem.arrays import Floats
 from otmodel.problem.cells import CellProblem, Cells, no_cells
 from otmodel.problem.errors import InputError, InputWarning
-from otmodel.problem.instance import Instance, at_every_site
+from otmodel.problem.instance import Instance, at_every_site, serving_count
 from otmodel.problem.losses import LossTable
 from otmodel.problem.options import Options, available_cores
 from otmodel.problem.outcome import Outcome
@@ -83,9 +83,7 @@ def solve_model(
         tee=tee,
         solver_options={} if solver_options is None else solver_options,
     )
-    origin = Origin.checked(
-        model, full_problem(instance), instance.fleet.count + (instance.serve < 1)
-    )
+    origin = Origin.checked(model, full_problem(instance), serving_count(instance))
     is_about_power = origin.minimises_power(model) and origin.formulation.kind != "restriction"
     if relax and not is_about_power:
         raise InputError(

@@ -124,7 +124,7 @@ def _objective_fault(
     if ratio > 1 + GAP / 10 or (ratio < 1 - GAP / 10 and formulation.kind != "relaxation"):
         return f"its objective is {ratio:.6g} times the true power"
     if (declared := model.component("uav_power")) is not None:
-        true = problem.cost.power(problem.loads(shares), problem.loss_sums(shares))
+        true = problem.powers(shares)
         terms = np.array(
             [pyo.value(declared[uav], exception=False) or 0.0 for uav in range(len(true))]
         )

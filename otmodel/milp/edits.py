@@ -10,13 +10,13 @@ import pyomo.environ as pyo
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
+from otmodel.formulations.assignment import in_units
 from otmodel.formulations.protocol import Formulation, Settings, Wrapper
 from otmodel.lagrangian.node import Node
 from otmodel.milp.completion import complete
 from otmodel.milp.origin import Origin
 from otmodel.milp.row_data import SOLVER_TOLERANCE, Relation
 from otmodel.milp.rows import Rows
-from otmodel.milp.scaling import in_units
 from otmodel.milp.selection import AtMost
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.cells import CellProblem

@@ -6,19 +6,20 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from otmodel.formulations.assignment import in_units
 from otmodel.formulations.protocol import Settings
 from otmodel.formulations.registry import choose_formulation
 from otmodel.lagrangian.root import price_problem
 from otmodel.milp.narrowing import can_be_modelled, with_load_ranges
 from otmodel.milp.origin import Origin
-from otmodel.milp.scaling import in_units, scale_objective
+from otmodel.milp.scaling import scale_objective
 from otmodel.milp.selection import AtMost
 from otmodel.milp.size import LARGEST_MODEL
 from otmodel.milp.strengthening import Strengthened
 from otmodel.problem.arguments import require_type
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.errors import InputError
-from otmodel.problem.instance import Instance, at_every_site, required_sites
+from otmodel.problem.instance import Instance, at_every_site, required_sites, serving_count
 from otmodel.problem.links import Links
 from otmodel.problem.options import Options, as_loads
 from otmodel.problem.shares import Shares
@@ -55,9 +56,7 @@ def build(
     if options.strengthen:
         chosen = Strengthened(chosen, price_problem(problem), power)
     if instance.fleet.kind == "among":
-        chosen = AtMost(
-            instance.fleet.count + (instance.serve < 1), chosen, required_sites(instance)
-        )
+        chosen = AtMost(serving_count(instance), chosen, required_sites(instance))
     _require_small(chosen.size(ranged))
     model = chosen.build(ranged, Settings(options.pieces, options.loads))
     model.watts_per_unit = scale_objective(model, power)

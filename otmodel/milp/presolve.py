@@ -65,7 +65,7 @@ def absorbed(problem: CellProblem, rows: SideRows) -> tuple[CellProblem | None, 
 def scaled_at(rows: SideRows, problem: CellProblem, shares: Shares) -> SideRows:
     """The rows that are nearest to broken at `shares`, centred there, in units of their terms."""
     x, uavs = shares.table(*problem.loss.shape), problem.uav_count
-    powers = problem.cost.power(problem.loads(shares), problem.loss_sums(shares))
+    powers = problem.powers(shares)
     sizes = np.bincount(rows.row, np.abs(rows.value) * x[rows.uav, rows.point], len(rows))
     sizes = sizes + np.abs(rows.by_power).sum(axis=1) * (powers.sum() / uavs)
     terms = rows.activities(x, powers)

@@ -5,7 +5,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from otmodel.formulations.assignment import in_units as in_units
+from otmodel.formulations.assignment import in_units
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.errors import InputError
 from otmodel.problem.result import ModelStats

@@ -3,10 +3,10 @@
 import numpy as np
 import pyomo.environ as pyo
 
-from otmodel.formulations.assignment import dot
+from otmodel.formulations.assignment import dot, in_units
 from otmodel.formulations.protocol import Formulation, Settings, Wrapper
 from otmodel.lagrangian.relaxation import DualBound
-from otmodel.milp.scaling import in_units, objective_of
+from otmodel.milp.scaling import objective_of
 from otmodel.problem.cells import CellProblem
 
 

@@ -161,6 +161,11 @@ def at_every_site(instance: Instance) -> Instance:
     return replace(instance, fleet=fleet.resized(len(fleet.sites[fleet.new])))
 
 
+def serving_count(instance: Instance) -> int:
+    """The fleet's UAVs, and one more for the users left out, if any may be."""
+    return instance.fleet.count + (instance.serve < 1)
+
+
 def required_sites(instance: Instance) -> Bools:
     """Which UAVs of `at_every_site` always serve: existing stations, and one for those left out."""
     fleet = instance.fleet

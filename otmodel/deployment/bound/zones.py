@@ -6,7 +6,7 @@ import numpy as np
 
 from otmodel.location.limits import boxes as position_boxes
 from otmodel.problem.arrays import Bools, Floats, Ints
-from otmodel.problem.instance import Instance
+from otmodel.problem.instance import Instance, serving_count
 from otmodel.problem.symmetry import uav_kinds
 
 LOAD = 3
@@ -38,7 +38,7 @@ class Zoning:
     def of(instance: Instance) -> "Zoning":
         """One zone per kind."""
         fleet, total = instance.fleet, instance.users.loads.sum() * (1 + 1e-9)
-        uavs = np.arange(fleet.count + (instance.serve < 1))
+        uavs = np.arange(serving_count(instance))
         boxes = np.zeros((len(uavs), 2, 4))
         boxes[: fleet.count, :, :LOAD] = position_boxes(instance)
         boxes[:, 1, LOAD] = np.append(fleet.capacity, instance.most_unserved)[uavs].clip(max=total)

@@ -9,7 +9,7 @@ from otmodel.association.posing import Posed, pose
 from otmodel.check.evaluation import evaluate
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.cells import PER_UAV, CellProblem, Cells
-from otmodel.problem.instance import Instance, at_every_site, required_sites
+from otmodel.problem.instance import Instance, at_every_site, required_sites, serving_count
 from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
 from otmodel.runtime.workers import Workers
@@ -34,7 +34,7 @@ class Candidates:
     @staticmethod
     def on(instance: Instance, posed: Posed) -> "Candidates":
         """`posed` has a UAV at every site of the instance."""
-        return Candidates(posed, instance.fleet.count + (instance.serve < 1))
+        return Candidates(posed, serving_count(instance))
 
     @cached_property
     def required(self) -> Bools:
