@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache, partial
@@ -13,14 +14,14 @@ from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-
+_ROOT = Path(__file__).parents[2]
 # No fast-math: the safety margins of the bounds assume IEEE arithmetic.
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function, **options: bool) -> Function:
     """Compile on first use. A kernel releases the GIL, so that plain threads run it in parallel."""
-    function.__qualname__ += f"_{_fingerprint()}"
+    function.__qualname__ += f"_{_fingerprint(function.__module__)}"
     compiled = partial(numba.njit, nogil=True, **_OPTIONS, **options)
     try:
         return cast(Function, compiled(cache=True)(function))
@@ -52,15 +53,31 @@ def inlined_kernel(function: Function) -> Function:
 
 
 @cache
-def _fingerprint() -> str:
-    """Of all files with kernels, for the cache's file names.
+def _fingerprint(module: str) -> str:
+    """Of a module and all that it imports from the package, for the cache's file names.
 
     Numba notices a change only in a kernel's own file. After an upgrade it would go on using the
-    old version of a routine from another.
+    old version of a routine or a constant from another.
     """
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
-    with_kernels = b"".join(source for source in sources if b"runtime.kernels" in source)
-    return hashlib.sha256(with_kernels).hexdigest()[:8]
+    found, waiting = set(), {module}
+    while waiting:
+        found |= waiting
+        waiting = {name for importer in waiting for name in _source(importer)[1]} - found
+    return hashlib.sha256(b"".join(_source(name)[0] for name in sorted(found))).hexdigest()[:8]
+
+
+@cache
+def _source(module: str) -> tuple[bytes, set[str]]:
+    """A module's text, and the modules of the package that it imports at the top."""
+    path = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
+    text = path.read_bytes() if path.is_file() else b""
+    imported = set()
+    for origin, names in re.findall(r"\nfrom (otmodel[\w.]*) import (\([^)]*|.*)", text.decode()):
+        if _ROOT.joinpath(*origin.split(".")).is_dir():
+            imported |= {f"{origin}.{name}" for name in re.findall(r"\w+", names)}
+        else:
+            imported.add(origin)
+    return text, imported
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
