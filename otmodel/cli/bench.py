@@ -12,8 +12,9 @@ import typer
 from otmodel.cli.compare import METHODS_HELP
 from otmodel.cli.messages import tell
 from otmodel.cli.options import InstanceFlags, SolveFlags, with_flag_groups
-from otmodel.io.files import extension, require_extra, warn
+from otmodel.io.files import extension, warn
 from otmodel.problem.errors import InputError
+from otmodel.problem.extras import require_extra
 
 if TYPE_CHECKING:
     from otmodel.bench.plan import Case, PlannedRun

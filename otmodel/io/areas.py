@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from otmodel.io.files import blaming, extension, require_extra, warn
+from otmodel.io.files import blaming, extension, warn
 from otmodel.io.geo.points import distance_of_remote, is_on_earth, require_on_earth
 from otmodel.io.geo.projection import WGS84, is_geographic, to_map, to_plane
 from otmodel.problem.arguments import require_type
 from otmodel.problem.arrays import Floats, coordinates
 from otmodel.problem.errors import InputError
+from otmodel.problem.extras import require_extra
 from otmodel.problem.users import Frame, Users
 
 # Metres. Areas are written within half of it, so that reading them adds no corner.

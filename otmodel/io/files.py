@@ -7,7 +7,6 @@ import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -23,14 +22,6 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-
-EXTRAS = {
-    "bench": ("distributed",),
-    "excel": ("openpyxl",),
-    "gis": ("pyogrio", "shapely"),
-    "raster": ("rasterio",),
-    "html": ("plotly",),
-}
 
 
 def extension(path: Path) -> str:
@@ -142,12 +133,3 @@ def _wide_encoding(data: bytes) -> str | None:
     if all(even) and not any(odd) and odd:
         return "utf-16-le"
     return "utf-16-be" if all(odd) and not any(even) and odd else None
-
-
-def require_extra(extra: str, purpose: str) -> None:
-    missing = [package for package in EXTRAS[extra] if find_spec(package) is None]
-    if missing:
-        raise InputError(
-            f"{purpose} needs {' and '.join(missing)}, of otmodel's extra '{extra}': "
-            f"pip install {' '.join(missing)}"
-        )

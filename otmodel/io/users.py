@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from otmodel.io.files import blaming, extension, require_extra, warn
+from otmodel.io.files import blaming, extension, warn
 from otmodel.io.geo.points import Points, Reading, is_on_earth, lay_out
 from otmodel.io.geo.projection import is_geographic, sample_of
 from otmodel.io.readers import columns
@@ -16,6 +16,7 @@ from otmodel.io.spec import ReadingSpec, validate
 from otmodel.problem.arguments import require_type
 from otmodel.problem.arrays import frozen_floats
 from otmodel.problem.errors import InputError
+from otmodel.problem.extras import require_extra
 from otmodel.problem.users import Users
 
 _IDENTIFIERS = ("", "id", "node", "fid", "index")

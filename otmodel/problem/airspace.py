@@ -1,13 +1,14 @@
 """Where on the ground plan a UAV may hover. shapely is loaded only if there are areas."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
 from otmodel.problem.arrays import Bools, Floats, coordinates
 from otmodel.problem.errors import InputError
+from otmodel.problem.extras import require_extra
 
 # Metres. Covers the round trip of a position through longitude and latitude.
 MAP_TOLERANCE = 1e-4
@@ -150,9 +151,9 @@ def _union(areas: Any, what: str) -> Any:
     return shapely.union_all(polygons)
 
 
+@cache
 def _shapely() -> Any:
-    try:
-        import shapely
-    except ImportError:
-        raise InputError("areas need shapely: install otmodel with the extra 'gis'") from None
+    require_extra("gis", "an area")
+    import shapely
+
     return shapely

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from otmodel.io.files import blaming, extension, require_extra, warn
+from otmodel.io.files import blaming, extension, warn
 from otmodel.io.geo.projection import to_plane
 from otmodel.problem.errors import InputError
+from otmodel.problem.extras import require_extra
 from otmodel.problem.users import Users
 
 _KINDS = (".geojson", ".json", ".gpkg", ".shp")

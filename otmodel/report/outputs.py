@@ -7,10 +7,11 @@ from pkgutil import resolve_name
 from typing import Any
 
 from otmodel.io.atomic import require_extension, require_writable
-from otmodel.io.files import require_extra, warn
+from otmodel.io.files import warn
 from otmodel.io.spec import Source
 from otmodel.problem.arguments import require_type
 from otmodel.problem.errors import InputError
+from otmodel.problem.extras import require_extra
 from otmodel.problem.instance import Instance
 from otmodel.problem.result import Result
 from otmodel.report.background import read_background

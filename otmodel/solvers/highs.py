@@ -14,6 +14,7 @@ import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.repn.plugins import standard_form
 
+from otmodel.problem.extras import require_extra
 from otmodel.runtime.clock import Clock
 from otmodel.solvers import highs_run
 from otmodel.solvers.components import (
@@ -23,7 +24,6 @@ from otmodel.solvers.components import (
     load_values,
     special_ordered_sets,
 )
-from otmodel.solvers.installation import require_scip
 from otmodel.solvers.matrices import Matrices
 from otmodel.solvers.process import Task
 from otmodel.solvers.run import Controls, Findings, Run
@@ -43,7 +43,7 @@ _MIXED_FORM = (
 def solve(model: pyo.ConcreteModel, controls: Controls, clock: Clock) -> Run:
     """Minimise until the gap is reached or a limit is. See `otmodel.solvers.run`."""
     if special_ordered_sets(model):
-        require_scip("a model with SOS constraints")
+        require_extra("scip", "a model with SOS constraints")
         from otmodel.solvers import scip
 
         return scip.solve(model, controls, clock)

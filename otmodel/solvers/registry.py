@@ -5,13 +5,21 @@ from functools import partial
 from typing import Any
 
 from otmodel.problem.errors import InputError
+from otmodel.problem.extras import pip_install, require_extra
 from otmodel.runtime.clock import Clock
-from otmodel.solvers.installation import INSTALL, require_scip
 from otmodel.solvers.run import Controls, Run
 
 Solver = Callable[[Any, Controls, Clock], Run]
 
 _LINEAR_ONLY = ("appsi_highs", "cbc", "cplex", "glpk")
+_INSTALL = {
+    "cbc": "conda install -c conda-forge coin-or-cbc",
+    "cplex": pip_install("cplex"),
+    "glpk": "conda install -c conda-forge glpk",
+    "gurobi": pip_install("gurobipy"),
+    "ipopt": "conda install -c conda-forge ipopt",
+    "xpress": pip_install("xpress"),
+}
 
 
 def find_solver(name: str, *, linear: bool = True) -> Solver:
@@ -21,7 +29,7 @@ def find_solver(name: str, *, linear: bool = True) -> Solver:
 
         return highs.solve
     if name in ("highs", "scip"):
-        require_scip("a nonlinear model" if name == "highs" else "--solver scip")
+        require_extra("scip", "a nonlinear model" if name == "highs" else "--solver scip")
         from otmodel.solvers import scip
 
         return scip.solve
@@ -33,5 +41,5 @@ def find_solver(name: str, *, linear: bool = True) -> Solver:
     for interface in (name, "cplex_direct") if name == "cplex" else (name,):
         if others.is_available(interface):
             return partial(others.solve, interface)
-    hint = INSTALL.get(name, f"try highs, {', '.join(INSTALL)}")
+    hint = _INSTALL.get(name, f"try highs, scip, {', '.join(_INSTALL)}")
     raise InputError(f"Pyomo cannot find the solver '{name}': {hint}")

@@ -15,9 +15,9 @@ from otmodel.bench.runner import local_cluster, run_missing
 from otmodel.bench.store import Store
 from otmodel.bench.supervisor import attempt
 from otmodel.cli import main
-from otmodel.io import files
 from otmodel.library import best_known
 from otmodel.library.families import city
+from otmodel.problem import extras
 
 NAME = "city-n50-k2-e2-s1"
 ROOMY = Limits(memory=4e9, grace=120)
@@ -123,9 +123,9 @@ def test_bad_input_is_refused_before_any_run(workspace, capsys, arguments, cause
 
 
 def test_without_dask_the_command_says_what_to_install(workspace, monkeypatch, capsys):
-    monkeypatch.setattr(files, "find_spec", lambda package: None)
+    monkeypatch.setattr(extras, "find_spec", lambda package: None)
     assert main(["bench", NAME, "--methods", "exact", "--out", "out"]) == 2
-    assert "extra 'bench': pip install distributed" in capsys.readouterr().err
+    assert "-m pip install distributed" in capsys.readouterr().err
 
 
 def test_a_run_counts_its_child_processes_and_has_its_formulations_lp_bound(workspace):

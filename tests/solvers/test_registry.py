@@ -7,8 +7,9 @@ import pyomo.environ as pyo
 import pytest
 
 from otmodel import InputError
+from otmodel.problem import extras
 from otmodel.runtime.clock import Clock
-from otmodel.solvers import installation, others
+from otmodel.solvers import others
 from otmodel.solvers.registry import find_solver
 from otmodel.solvers.run import Controls
 from tests.solvers.models import cover, market_split
@@ -91,13 +92,13 @@ def test_scip_keeps_ipopt_away_from_metis(tmp_path):
     ("name", "linear", "hint"),
     [
         ("scip", True, "-m pip install pyscipopt"),
-        ("highs", False, r"nonlinear model needs SCIP.*pip install pyscipopt"),
+        ("highs", False, r"nonlinear model needs pyscipopt.*pip install pyscipopt"),
         ("glpk", False, "no nonlinear model"),
         ("gurobi", True, "pip install gurobipy"),
     ],
 )
 def test_a_missing_solver_comes_with_a_hint(monkeypatch, name, linear, hint):
-    monkeypatch.setattr(installation, "find_spec", lambda _: None)
+    monkeypatch.setattr(extras, "find_spec", lambda _: None)
     monkeypatch.setattr(others, "is_available", lambda _: False)
     with pytest.raises(InputError, match=hint):
         find_solver(name, linear=linear)
@@ -240,7 +241,7 @@ def test_sos_constraints_go_to_scip():
 
 @pytest.mark.parametrize("name", ["highs", "appsi_highs"])
 def test_sos_constraints_without_scip_are_refused(monkeypatch, name):
-    monkeypatch.setattr(installation, "find_spec", lambda _: None)
+    monkeypatch.setattr(extras, "find_spec", lambda _: None)
     with pytest.raises(InputError, match="SOS"):
         find_solver(name)(ordered(), Controls(), Clock(60))
 

@@ -3,12 +3,13 @@
 from functools import partial
 from pathlib import Path
 
-from otmodel.io.files import blaming, extension, read_utf8, require_extra
+from otmodel.io.files import blaming, extension, read_utf8
 from otmodel.io.readers.delimited import read_delimited
 from otmodel.io.readers.table import HeaderFinder, Table, find_header
 from otmodel.io.readers.tsplib import read_tsplib
 from otmodel.io.spec import ReadingSpec
 from otmodel.problem.errors import InputError
+from otmodel.problem.extras import require_extra
 
 RASTERS = (".tif", ".tiff", ".asc")
 VECTORS = (".geojson", ".json", ".gpkg", ".shp")

@@ -1,0 +1,55 @@
+"""Optional packages: whether they are there and new enough, and how to install them."""
+
+import re
+import sys
+from importlib.util import find_spec
+
+from otmodel.problem.errors import InputError
+
+# Each extra's packages and their lowest versions, as in pyproject.toml.
+EXTRAS = {
+    "bench": {"distributed": "2025.1"},
+    "excel": {"openpyxl": "3.1"},
+    "gis": {"pyogrio": "0.10", "shapely": "2.1"},
+    "html": {"plotly": "6"},
+    "raster": {"rasterio": "1.4"},
+    "scip": {"pyscipopt": "6.0"},
+}
+
+
+def require_extra(extra: str, purpose: str) -> None:
+    """Raise if a package of `extra` is missing or too old. None of them is imported."""
+    lowest = EXTRAS[extra]
+    if missing := [package for package in lowest if find_spec(package) is None]:
+        raise InputError(
+            f"{purpose} needs {' and '.join(missing)}, of otmodel's extra '{extra}': "
+            f"{pip_install(*missing)}"
+        )
+    for package, wanted in lowest.items():
+        found = _installed_version(package)
+        if found is not None and _release(found) < _release(wanted):
+            raise InputError(
+                f"{purpose} needs {package} {wanted} or newer, not {found}: "
+                f"{pip_install('--upgrade', package)}"
+            )
+
+
+def pip_install(*arguments: str) -> str:
+    """The command that installs into the running environment, whichever one a bare `pip` is of."""
+    python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
+    return " ".join([python, "-m pip install", *arguments])
+
+
+def _installed_version(package: str) -> str | None:
+    """None for a package with no metadata, such as a checkout on the path."""
+    from importlib import metadata
+
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return None
+
+
+def _release(version: str) -> list[int]:
+    """Major, minor and patch."""
+    return [*map(int, re.findall(r"\d+", version)), 0, 0, 0][:3]
