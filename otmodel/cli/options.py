@@ -182,7 +182,8 @@ class SolveFlags:
     gap: Annotated[float | None, _solve("--gap", "G", "Relative gap to prove.", "1e-4")] = None
     time_limit: Annotated[float | None, _solve("--time-limit", "S", "Wall seconds.", "60")] = None
     prove: Annotated[
-        bool | None, _solve("--prove", None, "Also bound the optimum over free positions.")
+        bool | None,
+        _solve("--prove/--no-prove", None, "Free positions: bound to --gap, or not.", "to 2%"),
     ] = None
     start: Annotated[
         str | None, _solve("--start", "FILE", "A solution, a file of sites, or `subareas`.")

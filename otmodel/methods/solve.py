@@ -44,7 +44,7 @@ def solve(
     method: str | Heuristic = "exact",
     gap: float = 1e-4,
     time_limit: float = 60.0,
-    prove: bool = False,
+    prove: bool | None = None,
     start: Solution | ArrayLike | str | None = None,
     seed: int = 0,
     threads: int | None = None,
@@ -101,7 +101,7 @@ def solve(
     free, is_capped = not instance.fleet.is_placed, bool(instance.fleet.max_power.min() < np.inf)
     warm_up(
         free=free or method == "kmeans",
-        prove=free and prove and method == "exact",
+        prove=free and bool(prove) and method == "exact",
         models=method == "milp" or options.strengthen or (is_capped and method == "exact"),
         candidates=instance.fleet.kind == "among" and method == "exact",
     )

@@ -37,7 +37,7 @@ class Options:
     location: str = "exact"
     gap: float = 1e-4
     time_limit: float = 60.0
-    prove: bool = False
+    prove: bool | None = None
     seed: int = 0
     threads: int = field(default_factory=available_cores)
     strengthen: bool = False
@@ -49,7 +49,7 @@ class Options:
         require_number("the time limit", self.time_limit)
         require_type("the solver", self.solver, str)
         require_type("the solver options, by name,", self.solver_options, Mapping)
-        for flag in ("reduce", "prove", "strengthen", "tee"):
+        for flag in ("reduce", "strengthen", "tee", *(() if self.prove is None else ("prove",))):
             require_flag(flag, getattr(self, flag))
             vars(self)[flag] = bool(getattr(self, flag))
         for load in () if self.loads is None else self.loads:
