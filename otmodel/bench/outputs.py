@@ -39,7 +39,7 @@ def record_best(
 
     Yields, for each that changed the table or was refused, whether it was taken, and a sentence.
     """
-    library_runs = {run.key: run for run in runs if run.case.own is None}
+    library_runs = {run.key: run for run in runs if run.case.is_published}
     offers = table[table["run"].isin(list(library_runs))].dropna(subset="power")
     for key in offers.sort_values(["instance", "power"])["run"]:
         run = library_runs[key]

@@ -7,19 +7,17 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from otmodel.io.description import describe
 from otmodel.io.spec import InstanceSpec, Source
 from otmodel.library import catalogue
 from otmodel.methods.method_spec import method_specs, require_distinct, require_options
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
-from otmodel.problem.losses import LossTable
 from otmodel.problem.options import Options
 
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """An instance to run. One from the library travels by name; any `own` one is sent whole.
+    """An instance to run. A named one travels by its name; any `own` one is sent whole.
 
     `own_source` is where an own one came from, if it was read.
     """
@@ -33,8 +31,13 @@ class Case:
         """What a result file records, so that `check` and `plot` need no flags."""
         return Source(self.name, InstanceSpec()) if self.own is None else self.own_source
 
+    @property
+    def is_published(self) -> bool:
+        """Whether it is an instance of the library, unchanged."""
+        return self.own is None and self.name in catalogue.entries()
+
     def load(self) -> Instance:
-        return self.own or catalogue.load(self.name)
+        return self.own or catalogue.named(self.name)
 
     @cached_property
     def is_placed(self) -> bool:
@@ -42,27 +45,9 @@ class Case:
 
     @cached_property
     def checksum(self) -> str:
-        if self.own is None:
+        if self.is_published:
             return catalogue.entries()[self.name].checksum
-        return _checksum(self.own)
-
-
-def _checksum(instance: Instance) -> str:
-    """One that release 1.0 could pose keeps the digest it had there, so that its runs resume."""
-    spec, users, channel = (
-        describe(instance).without_names(),
-        instance.users,
-        instance.radio.channel,
-    )
-    if spec.oldest_format == 1 and not users.has_demand:
-        return catalogue.checksum(instance, precision="<f8")
-    digest = hashlib.sha256(spec.model_dump_json(exclude={"name"}, exclude_none=True).encode())
-    for numbers in (users.xy, users.weights, users.demand):
-        digest.update(numbers.tobytes())
-    digest.update(
-        channel.losses.tobytes() if isinstance(channel, LossTable) else repr(channel).encode()
-    )
-    return digest.hexdigest()[:16]
+        return catalogue.checksum(self.load(), "<f4" if self.own is None else "<f8")
 
 
 @dataclass(frozen=True)

@@ -24,8 +24,8 @@ Inputs = Annotated[
     list[str],
     typer.Argument(
         metavar="SET_OR_FILES...",
-        help="Sets (smoke, paper, association, deployment, large, peers), instances, files or "
-        "folders.",
+        help="Sets (smoke, paper, association, deployment, selection, rules, uniform, large, "
+        "peers, hard), instances, files or folders.",
     ),
 ]
 
@@ -96,23 +96,23 @@ def command(
 
 
 def _cases(name: str, posed: InstanceFlags) -> Iterator["Case"]:
-    """A set's name comes before an instance's. Flags make a library instance one's own."""
+    """A set's name comes before an instance's. Flags make a named instance one's own."""
     from otmodel.bench.plan import Case
     from otmodel.cli.inputs import load
     from otmodel.library import catalogue
 
     if name in catalogue.SETS:
         members = catalogue.names(name)
-    elif Path(name).is_dir() and name not in catalogue.entries():
+    elif Path(name).is_dir() and not catalogue.is_name(name):
         members = _instances_in(Path(name))
     else:
         members = [name]
     for member in members:
-        in_library = member in catalogue.entries()
-        if in_library and posed == InstanceFlags():
+        is_named = catalogue.is_name(member) and not Path(member).is_file()
+        if is_named and posed == InstanceFlags():
             yield Case(member)
             continue
-        for suffix, flags in {"-modified": posed}.items() if in_library else _each(member, posed):
+        for suffix, flags in {"-modified": posed}.items() if is_named else _each(member, posed):
             instance, source = load(member, flags)
             yield Case(member + suffix, instance, source.portable())
 

@@ -5,12 +5,16 @@ from typing import Annotated
 
 import typer
 
+from otmodel.problem.errors import InputError
+
 
 def command(
+    context: typer.Context,
     family: Annotated[
         str,
         typer.Argument(
-            metavar="FAMILY", help="city, lattice, corridor, stadium, unequal or uniform."
+            metavar="FAMILY",
+            help="city, lattice, corridor, stadium, unequal or uniform; or a whole name.",
         ),
     ],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The instance file (.toml) to write.")],
@@ -24,11 +28,18 @@ def command(
 ) -> None:
     """Make an instance of a family from a seed. It is the same on any machine."""
     from otmodel.io.instance_file import write_instance
+    from otmodel.library import catalogue
     from otmodel.library.families import family_named
     from otmodel.report.outputs import require_spare
 
-    generate = family_named(family)
     require_spare([out], [], [".toml"])
-    instance = generate(points, uavs, load, weighted=weighted, seed=seed, split=split, free=free)
+    if catalogue.is_name(family):
+        for flag in sorted(context.params.keys() - {"family", "out"}):
+            if (source := context.get_parameter_source(flag)) and source.name != "DEFAULT":
+                raise InputError(f"--{flag} goes with a family, and '{family}' is a whole name")
+        instance = catalogue.named(family)
+    else:
+        make = family_named(family)
+        instance = make(points, uavs, load, weighted=weighted, seed=seed, split=split, free=free)
     write_instance(instance, out)
     print(f"Wrote {instance.name} to {out}")

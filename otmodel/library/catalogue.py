@@ -5,21 +5,35 @@ An instance with a TOML file beside the index is read from it. The name of any o
 
 import csv
 import hashlib
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from otmodel.library.families import from_name
+from otmodel.library.names import is_generated
 from otmodel.problem.channel import Channel
 from otmodel.problem.errors import InputError, unknown_name
 from otmodel.problem.instance import Instance
+from otmodel.problem.losses import LossTable
 
 _IN_WHEEL = Path(__file__).with_name("instances")
 FOLDER = _IN_WHEEL if _IN_WHEEL.is_dir() else Path(__file__).parents[2] / "instances"
 
-SETS = ("smoke", "paper", "association", "deployment", "large", "peers")
+SETS = (
+    "smoke",
+    "paper",
+    "association",
+    "deployment",
+    "selection",
+    "rules",
+    "uniform",
+    "large",
+    "peers",
+)
 
 
 class Entry(NamedTuple):
@@ -58,13 +72,23 @@ def load(name: str) -> Instance:
     return instance
 
 
+def is_name(name: str) -> bool:
+    """Whether `name` is in the library, or has the form of a generated name."""
+    return name in entries() or is_generated(name)
+
+
+def named(name: str) -> Instance:
+    """The library instance `name`, or else the one that the name describes."""
+    return from_name(name) if is_generated(name) and name not in entries() else load(name)
+
+
 def checksum(instance: Instance, precision: str = "<f4") -> str:
-    """A digest of all that defines the problem.
+    """A digest of all that defines the problem, whose channel is built in or a table.
 
     Single precision hides the last bit of a density, which differs between platforms.
     """
     users, fleet, radio = instance.users, instance.fleet, instance.radio
-    channel = radio.channel
+    channel = Channel() if isinstance(radio.channel, LossTable) else radio.channel
     assert isinstance(channel, Channel)
     words = (fleet.kind, str(radio.load_cost), channel.averaging)
     flags = (fleet.count, len(users), instance.split, fleet.common_altitude)
@@ -79,7 +103,30 @@ def checksum(instance: Instance, precision: str = "<f4") -> str:
         users.weights,
     ):
         digest.update(np.asarray(numbers).astype(precision).tobytes())
+    for label, addition in _additions(instance):
+        digest.update(label.encode() + np.asarray(addition).astype(precision).tobytes())
     return digest.hexdigest()[:16]
+
+
+def _additions(instance: Instance) -> Iterator[tuple[str, ArrayLike]]:
+    """Only those that the instance uses, so that a new kind changes no published checksum."""
+    users, fleet, channel = instance.users, instance.fleet, instance.radio.channel
+    if users.has_demand:
+        yield "demand", users.demand
+    if isinstance(channel, LossTable):
+        yield "losses", channel.losses
+    if np.isfinite(fleet.max_power).any():
+        yield "max_power", fleet.max_power
+    if len(fleet.existing):
+        yield "existing", fleet.existing
+    if not fleet.airspace.is_open:
+        yield "airspace", np.unique(fleet.airspace.edges, axis=0)
+    if instance.serve < 1:
+        yield "serve", instance.serve
+    if instance.max_range is not None:
+        yield "max_range", instance.max_range
+    if instance.max_loss is not None:
+        yield "max_loss", (instance.max_loss, instance.radio.frequency or 0.0)
 
 
 def _build(name: str) -> Instance:

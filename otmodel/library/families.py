@@ -1,13 +1,14 @@
 """Seeded generators of instances. The same arguments give the same instance on any machine."""
 
 import math
-import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 
 import numpy as np
 
 from otmodel.library import layouts
+from otmodel.library.modifiers import MODIFIERS, Origin, load_limits
+from otmodel.library.names import Recipe, parse
 from otmodel.library.stream import Stream
 from otmodel.problem.arrays import Floats
 from otmodel.problem.density import MOST_POINTS
@@ -20,12 +21,8 @@ from otmodel.problem.users import Users
 # Not the package's defaults, which may change: a published instance may not.
 RADIO = Radio("paper", "shannon", rate=1e6, noise=1e-11)
 SITE_ALTITUDE = 200.0
-ALTITUDE_RANGE = (100.0, 2000.0)
 WEIGHT_SIGMA = 0.7
-LIMIT_SLACK = 1.05
 LOWEST_LOAD = 0.001
-
-_NAME = re.compile(r"([a-z]+)-n(\d+)-k(\d+)-e(\d+(?:\.\d+)?)-s(\d+)(-w)?(-split)?(-free)?")
 
 
 @dataclass(frozen=True)
@@ -52,22 +49,28 @@ class Family:
         Weights are 1, or log-normal if `weighted`. The UAVs are at the family's sites, unless
         they are `free`. The seed and the number of UAVs fix the density that points sample.
         """
-        _require_valid(points, uavs, load, seed)
-        stream = Stream(f"{self.name}/{uavs}/{seed}")
-        weights = _lognormal_weights(stream, points) if weighted else np.ones(points)
+        flags = dict.fromkeys(["split"] * split + ["free"] * free)
+        return self.make(Recipe(self.name, points, uavs, load, seed, weighted, flags))
+
+    def make(self, recipe: Recipe) -> Instance:
+        """The instance with UAVs at the family's sites, changed by each of the modifiers."""
+        points, uavs = recipe.points, recipe.uavs
+        _require_valid(points, uavs, recipe.load, recipe.seed)
+        stream = Stream(f"{self.name}/{uavs}/{recipe.seed}")
+        weights = _lognormal_weights(stream, points) if recipe.weighted else np.ones(points)
         xy, sites = self.layout(stream, weights, uavs)
         fair_loads = math.fsum(weights) * self._shares(stream, uavs)
-        bandwidth = np.ceil(RADIO.rate * fair_loads / load)
-        limits = _tight_limits(fair_loads, weights) if self.unequal else None
-        if free:
-            fleet = Fleet.free(uavs, altitude=ALTITUDE_RANGE, bandwidth=bandwidth, max_users=limits)
-        else:
-            fleet = Fleet.fixed(
-                sites, altitude=SITE_ALTITUDE, bandwidth=bandwidth, max_users=limits
-            )
-        flags = "-w" * weighted + "-split" * split + "-free" * free
-        name = f"{self.name}-n{points}-k{uavs}-e{np.format_float_positional(load, trim='-')}"
-        return Instance(Users(xy, weights), fleet, RADIO, split, f"{name}-s{seed}{flags}")
+        fleet = Fleet.fixed(
+            sites,
+            altitude=SITE_ALTITUDE,
+            bandwidth=np.ceil(RADIO.rate * fair_loads / recipe.load),
+            max_users=load_limits(fair_loads, weights) if self.unequal else None,
+        )
+        assert fleet.sites is not None
+        instance, origin = Instance(Users(xy, weights), fleet, RADIO), Origin(stream, fleet.sites)
+        for word, number in recipe.modifiers.items():
+            instance = MODIFIERS[word].apply(instance, number or 0.0, origin)
+        return replace(instance, name=str(recipe))
 
     def _shares(self, stream: Stream, uavs: int) -> Floats:
         """Each UAV's share of the bandwidth."""
@@ -94,13 +97,9 @@ def family_named(name: str) -> Family:
 
 
 def from_name(name: str) -> Instance:
-    """The instance that a name such as `city-n2000-k10-e2-s1-w` describes."""
-    match = _NAME.fullmatch(name)
-    if match is None:
-        raise InputError(f"'{name}' is not of the form FAMILY-nN-kK-eLOAD-sSEED[-w][-split][-free]")
-    family, points, uavs, load, seed, *suffixes = match.groups()
-    flags = dict(zip(("weighted", "split", "free"), map(bool, suffixes), strict=True))
-    return family_named(family)(int(points), int(uavs), float(load), seed=int(seed), **flags)
+    """The instance that a name such as `city-n2000-k10-e2-s1-w-serve0.9` describes."""
+    recipe = parse(name)
+    return family_named(recipe.family).make(recipe)
 
 
 def _require_valid(points: int, uavs: int, load: float, seed: int) -> None:
@@ -120,9 +119,3 @@ def _require_valid(points: int, uavs: int, load: float, seed: int) -> None:
 def _lognormal_weights(stream: Stream, count: int) -> Floats:
     exact = np.exp(WEIGHT_SIGMA * stream.normal_pairs("weights", count)[:, 0])
     return np.asarray(np.rint(1e4 * exact) / 1e4)
-
-
-def _tight_limits(fair_loads: Floats, weights: Floats) -> Floats:
-    """Just above the fair loads, with room enough that whole points always fit."""
-    room = weights.max() if np.ptp(weights) > 0 else 0.0
-    return np.asarray(np.ceil(np.maximum(LIMIT_SLACK * fair_loads, fair_loads + room)))

@@ -1,0 +1,204 @@
+"""The suffixes of a generated name. Each changes the instance so far, most of them by a number.
+
+A change here changes published instances. What passes through exp, log or a power is rounded, so
+that a platform's last bit does not show.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from otmodel.library.stream import Stream
+from otmodel.problem.arrays import Floats, Ints, frozen_floats
+from otmodel.problem.errors import InputError
+from otmodel.problem.fleet import EQUIPMENT, Fleet
+from otmodel.problem.instance import Instance
+from otmodel.problem.losses import LossTable
+from otmodel.problem.users import Users
+
+ALTITUDE_RANGE = (100.0, 2000.0)
+LIMIT_SLACK = 1.05
+HEAVIEST_POINT = 12.0  # bit/s/Hz
+DEMAND_CLASSES = (0.6, 0.9)  # the cumulative shares of the two lighter classes
+BLOCKED_SHARE = 0.1
+LOSS_BITS = 12
+
+
+class Origin(NamedTuple):
+    """The family's random numbers, and its sites as rows (x, y, h)."""
+
+    stream: Stream
+    sites: Floats
+
+
+class Modifier(NamedTuple):
+    """`numbers` is the range of the suffix's number, if it has one. A range of ints takes ints."""
+
+    apply: Callable[[Instance, float, Origin], Instance]
+    numbers: tuple[float, float] | None = None
+
+
+def load_limits(fair_loads: Floats, loads: Floats, slack: float = LIMIT_SLACK) -> Floats:
+    """Just above the fair loads, with room enough that whole points always fit."""
+    room = loads.max() if np.ptp(loads) > 0 else 0.0
+    return np.asarray(np.ceil(np.maximum(slack * fair_loads, fair_loads + room)))
+
+
+def _split(instance: Instance, _: float, origin: Origin) -> Instance:
+    return replace(instance, split=True)
+
+
+def _free(instance: Instance, _: float, origin: Origin) -> Instance:
+    fleet = instance.fleet
+    free = Fleet.free(fleet.count, altitude=ALTITUDE_RANGE, **_equipment(fleet))
+    return replace(instance, fleet=free)
+
+
+def _pareto(instance: Instance, shape: float, origin: Origin) -> Instance:
+    """Multiply the weights by Pareto draws of at least 1."""
+    users = instance.users
+    exact = users.weights * (1 - origin.stream.uniform("pareto", len(users))) ** (-1 / shape)
+    return _serving(instance, Users(users.xy, np.rint(100 * exact) / 100))
+
+
+def _demand(instance: Instance, highest: float, origin: Origin) -> Instance:
+    """Three classes of users, with demands of 1, 2 and `highest`."""
+    users = instance.users
+    classes = np.searchsorted(DEMAND_CLASSES, origin.stream.uniform("demands", len(users)))
+    demand = np.array([1, 2, highest])[classes]
+    return _serving(instance, Users(users.xy, users.weights, demand=demand))
+
+
+def _limit(instance: Instance, slack: float, origin: Origin) -> Instance:
+    """Limit each UAV to `slack` times its share of the load."""
+    fleet, loads = instance.fleet, instance.users.loads
+    limits = load_limits(_fair_loads(fleet, loads), loads, slack)
+    return _equipped(instance, max_users=limits)
+
+
+def _candidates(instance: Instance, count: float, origin: Origin) -> Instance:
+    """Choose the positions among `count` candidates, which are above random points."""
+    fleet, xy = instance.fleet, instance.users.xy
+    if fleet.kind == "free":
+        raise InputError("positions are -free or among -cand, not both")
+    if not fleet.count <= count <= len(xy):
+        raise InputError(f"-cand must be from {fleet.count}, the UAVs, to {len(xy)}, the points")
+    below = xy[_sample(origin.stream, "candidates", len(xy), int(count))]
+    among = Fleet.among(below, fleet.count, altitude=origin.sites[0, 2], **_equipment(fleet))
+    return replace(instance, fleet=among)
+
+
+def _no_fly(instance: Instance, side: float, origin: Origin) -> Instance:
+    """Forbid a square of `side` metres around each of the family's sites."""
+    corners = side / 2 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
+    squares = list(origin.sites[:, None, :2] + corners)
+    return _deployed(instance, "-nofly", slice(None), no_fly=squares)
+
+
+def _existing(instance: Instance, count: float, origin: Origin) -> Instance:
+    """Hold the first `count` UAVs at the family's sites, as existing stations."""
+    fleet, held = instance.fleet, slice(int(count))
+    if count >= fleet.count:
+        raise InputError(f"-existing must leave a new UAV, of {fleet.count} in all")
+    stations = Fleet.fixed(origin.sites[held], **_equipment(fleet, held))
+    kept = {"existing": stations, "no_fly": fleet.airspace.no_fly}
+    return _deployed(instance, "-existing", slice(int(count), None), **kept)
+
+
+def _constant(instance: Instance, _: float, origin: Origin) -> Instance:
+    return replace(instance, radio=replace(instance.radio, load_cost="constant"))
+
+
+def _shadow(instance: Instance, decibels: float, origin: Origin) -> Instance:
+    """A loss table with log-normal shadowing, and some links blocked, but never a point's best."""
+    if instance.fleet.sites is None:
+        raise InputError("-shadow makes a loss table, which cannot have -free positions")
+    clear, stream = instance.path_loss(instance.fleet.sites), origin.stream
+    normal = stream.normal_pairs("shadows", clear.size)[:, 0].reshape(clear.shape)
+    mantissa, exponent = np.frexp(clear * 10 ** (decibels * normal / 10))
+    losses = np.ldexp(np.rint(np.ldexp(mantissa, LOSS_BITS)), exponent - LOSS_BITS)
+    is_blocked = stream.uniform("blocked", clear.size).reshape(clear.shape) < BLOCKED_SHARE
+    losses[is_blocked & (losses > losses.min(axis=0))] = np.inf
+    return replace(instance, radio=replace(instance.radio, channel=LossTable(losses)))
+
+
+def _range(instance: Instance, metres: float, origin: Origin) -> Instance:
+    return replace(instance, max_range=metres)
+
+
+def _serve(instance: Instance, share: float, origin: Origin) -> Instance:
+    return replace(instance, serve=share)
+
+
+def _cap(instance: Instance, milliwatts: float, origin: Origin) -> Instance:
+    return _equipped(instance, max_power=np.full(instance.fleet.count, milliwatts / 1000))
+
+
+# In the order in which they are written and applied.
+MODIFIERS = {
+    "split": Modifier(_split),
+    "free": Modifier(_free),
+    "pareto": Modifier(_pareto, (1.0, 100.0)),
+    "demand": Modifier(_demand, (2.0, 1000.0)),
+    "limit": Modifier(_limit, (1.0, 1000.0)),
+    "cand": Modifier(_candidates, (1, 10_000)),
+    "nofly": Modifier(_no_fly, (1.0, 10_000.0)),
+    "existing": Modifier(_existing, (1, 999)),
+    "constant": Modifier(_constant),
+    "shadow": Modifier(_shadow, (0.0, 30.0)),
+    "range": Modifier(_range, (1.0, 1e6)),
+    "serve": Modifier(_serve, (0.01, 1.0)),
+    "cap": Modifier(_cap, (1e-6, 1e9)),
+}
+
+
+def _serving(instance: Instance, users: Users) -> Instance:
+    """With other users, and the bandwidth and limits that go with their load.
+
+    The mean load stays, unless one point alone would then pass `HEAVIEST_POINT`.
+    """
+    fleet, loads = instance.fleet, users.loads
+    growth = max(
+        math.fsum(loads) / math.fsum(instance.users.loads),
+        instance.radio.rate * loads.max() / HEAVIEST_POINT / fleet.bandwidth.max(),
+    )
+    changes: dict[str, Any] = {"bandwidth": np.ceil(growth * fleet.bandwidth)}
+    if np.isfinite(fleet.max_users).any():
+        changes["max_users"] = load_limits(_fair_loads(fleet, loads), loads)
+    return replace(instance, users=users, fleet=_fleet_with(fleet, changes))
+
+
+def _deployed(instance: Instance, suffix: str, uavs: slice, **rules: Any) -> Instance:
+    """With `rules` for the positions of these `uavs`."""
+    fleet = instance.fleet
+    if fleet.kind == "fixed":
+        raise InputError(f"{suffix} needs -free or -cand")
+    count, keys = len(fleet.bandwidth[uavs]), _equipment(fleet, uavs) | rules
+    if fleet.sites is None:
+        return replace(instance, fleet=Fleet.free(count, altitude=ALTITUDE_RANGE, **keys))
+    return replace(instance, fleet=Fleet.among(fleet.sites, count, **keys))
+
+
+def _equipped(instance: Instance, **equipment: Floats) -> Instance:
+    return replace(instance, fleet=_fleet_with(instance.fleet, equipment))
+
+
+def _fleet_with(fleet: Fleet, equipment: dict[str, Any]) -> Fleet:
+    frozen: dict[str, Any] = {name: frozen_floats(v, name) for name, v in equipment.items()}
+    return replace(fleet, **frozen)
+
+
+def _equipment(fleet: Fleet, uavs: slice = slice(None)) -> dict[str, Any]:
+    return {name: getattr(fleet, name)[uavs] for name in EQUIPMENT}
+
+
+def _fair_loads(fleet: Fleet, loads: Floats) -> Floats:
+    return math.fsum(loads) * fleet.bandwidth / math.fsum(fleet.bandwidth)
+
+
+def _sample(stream: Stream, label: str, size: int, count: int) -> Ints:
+    """`count` different numbers below `size`."""
+    return np.argsort(stream.uniform(label, size), kind="stable")[:count]
