@@ -15,7 +15,7 @@ from otmodel.io.spec import AREAS, LINK_BUDGET, InstanceSpec, SideFile, Source, 
 from otmodel.library import catalogue
 from otmodel.problem.errors import InputError, unknown_name
 from otmodel.problem.instance import Instance
-from otmodel.problem.users import Users
+from otmodel.problem.losses import LossTable
 
 
 def load(
@@ -31,7 +31,9 @@ def load(
         base, reading = pose(name, problems, spec.users.layer, overrides)
         spec = adjust(base).overridden_by(overrides)
     else:
-        reading = gather_users(spec.users, known)
+        reading = gather_users(spec.users, known and known.users)
+    if known is not None and isinstance(known.radio.channel, LossTable):
+        reading = replace(reading, losses=known.radio.channel.losses)
     instance, links = assemble(spec, reading), reading.links
     if links is not None and links.load_share is not None and spec.radio.is_per_hertz:
         # Noise per hertz makes a row's part of the power grow with its demand.
@@ -40,12 +42,12 @@ def load(
     return instance, replace(source, side_files=SideFile.all_of(spec))
 
 
-def _open(name: str) -> tuple[InstanceSpec, Users | None]:
-    """What INPUT says; and its users, if it is a library instance."""
+def _open(name: str) -> tuple[InstanceSpec, Instance | None]:
+    """What INPUT says; and the instance, if it is a named one."""
     path = Path(name)
-    if name in catalogue.names() and not path.is_file():
-        instance = catalogue.load(name)
-        return describe(instance), instance.users
+    if catalogue.is_name(name) and not path.is_file():
+        instance = catalogue.named(name)
+        return describe(instance), instance
     if not path.suffix and path.name == name and not path.exists():
         raise unknown_name("file or instance", name, catalogue.names())
     if extension(path) == ".toml":

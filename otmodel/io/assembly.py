@@ -42,7 +42,9 @@ def assemble(spec: InstanceSpec, reading: Reading) -> Instance:
     """The instance of `spec` for the users that were read."""
     fleet = _fleet(spec.fleet, reading.users, spec.users)
     channel = (
-        _formula(spec.radio) if spec.radio.loss_table is None else _table(spec, reading, fleet)
+        _formula(spec.radio, reading)
+        if spec.radio.loss_table is None
+        else _table(spec, reading, fleet)
     )
     return Instance(
         reading.users,
@@ -226,9 +228,13 @@ def _positions(rows: list[list[float]], users: Users) -> Floats:
     return np.column_stack([onto_plane(table[:, :2], users, "site"), table[:, 2]])
 
 
-def _formula(spec: RadioSpec) -> Channel:
+def _formula(spec: RadioSpec, reading: Reading) -> Channel | LossTable:
     if spec.loss_unit is not None:
         raise InputError("--loss-unit needs --loss-table")
+    if spec.channel == OWN_CHANNEL and reading.losses is not None:
+        if spec.exponent is not None or spec.averaging is not None:
+            raise InputError("the instance has a loss table: to replace it, give --channel too")
+        return LossTable(reading.losses)
     if spec.channel == OWN_CHANNEL:
         raise InputError(
             "the channel was a function in Python, which a file cannot hold: give --channel, or "

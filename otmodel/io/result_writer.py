@@ -82,6 +82,8 @@ def _posed(instance: Instance, path: Path, source: Source | None) -> dict[str, A
         spec, unit = describe(instance), source.spec.radio.loss_unit or "linear"
         table = RadioSpec(loss_table=files["loss_table"].path, loss_unit=unit)
         spec = spec.overridden_by(InstanceSpec(radio=table))
+    elif source is not None and not source.is_file:
+        spec = describe(instance)  # The name of an instance gives its losses again.
     else:
         spec = describe_with_losses(instance, path)
         if (name := spec.radio.loss_table) is not None:
