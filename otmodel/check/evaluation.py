@@ -74,14 +74,15 @@ def evaluate(
 
 
 def links_of(instance: Instance, solution: Solution) -> Links:
-    """Candidates of a loss table may share their coordinates: a UAV there is at the cheapest."""
+    """A UAV at a position that several candidates of a loss table were given is at the cheapest."""
     fleet, positions, shares = instance.fleet, solution.positions, solution.shares
     links, new = Links.of(instance, positions), fleet.new
     if fleet.kind != "among" or fleet.sites is None or not _has_table(instance):
         return links
-    is_there = (fleet.sites[links.sites[new], None] == fleet.sites[new]).all(axis=2)
-    if is_there.sum() == len(is_there):
+    taken = fleet.sites[links.sites[new]]
+    if np.array_equal(taken[:, 2], positions[new, 2]):
         return links
+    is_there = (np.abs(taken[:, None] - fleet.sites[new]) <= (0, 0, MAP_TOLERANCE)).all(axis=2)
     from scipy.optimize import linear_sum_assignment  # slow to load, and seldom needed
 
     count, everywhere = len(positions), Links.of(instance, fleet.sites)
@@ -178,6 +179,7 @@ def _position_violations(instance: Instance, positions: Floats, sites: Ints) -> 
     wanted = places if fleet.sites is None else places[sites]
     offsets = np.abs(positions[: len(wanted)] - wanted)
     offsets[first:, 2] *= fleet.altitude is None
+    offsets[first:, 2] -= MAP_TOLERANCE * _has_table(instance)  # see `links_of`
     for uav in np.flatnonzero(offsets.max(axis=1) > tolerance):
         is_chosen = fleet.kind == "among" and uav >= first
         yield f"UAV {uav} is not at {'a candidate of its own' if is_chosen else 'its site'}"

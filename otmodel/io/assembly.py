@@ -77,7 +77,8 @@ def gather_users(spec: UsersSpec, known: Users | None = None) -> Reading:
         reading = _adjusted(known or _inline_users(spec), spec)
     if isinstance(spec.demand, list):
         users = reading.users
-        reading = replace(reading, users=Users(users.xy, users.weights, users.frame, spec.demand))
+        users = Users(users.xy, users.weights, users.frame, spec.demand, in_metres=True)
+        reading = replace(reading, users=users)
     if spec.total is None or np.isclose(spec.total, reading.users.total, rtol=1e-12, atol=0):
         return reading
     return replace(reading, users=reading.users.scaled_to(spec.total))
@@ -86,7 +87,7 @@ def gather_users(spec: UsersSpec, known: Users | None = None) -> Reading:
 def _inline_users(spec: UsersSpec) -> Users:
     if spec.points is not None:
         rows = np.array([[*row, 1.0, 1.0][:4] for row in spec.points]).reshape(-1, 4)
-        return Users(rows[:, :2], rows[:, 2], demand=rows[:, 3])
+        return Users(rows[:, :2], rows[:, 2], demand=rows[:, 3], in_metres=True)
     if spec.total is None:
         raise InputError("users in an area need a total")
     if spec.crs is not None:

@@ -15,6 +15,7 @@ from otmodel.problem.arguments import require_type
 from otmodel.problem.arrays import Bools, Floats
 from otmodel.problem.errors import InputError, unknown_name
 from otmodel.problem.fleet import Fleet
+from otmodel.problem.instance import table_sites
 from otmodel.problem.losses import LARGEST_LOSS, LossTable
 from otmodel.problem.users import Users
 
@@ -49,9 +50,8 @@ def read_losses(
     """
     if unit not in UNITS:
         raise unknown_name("loss unit", unit, UNITS)
-    if fleet.sites is None or fleet.altitude is not None:
-        raise InputError("a loss table needs --sites or --candidates, and one altitude each")
-    sites, points = fleet.names or [""] * len(fleet.sites), int(kept.sum())
+    unnamed = [""] * len(table_sites(fleet))
+    sites, points = fleet.names or unnamed, int(kept.sum())
     with blaming(path):
         if extension(path) in MATRICES:
             values = read_matrix(path, [(len(kept), len(sites)), (points, len(sites))])

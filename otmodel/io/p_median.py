@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from otmodel.io.files import blaming
-from otmodel.io.geo.embedding import embed, repeats
+from otmodel.io.geo.embedding import embed
 from otmodel.io.geo.points import Reading
 from otmodel.io.readers.p_median import Problems, read_problems
 from otmodel.io.spec import (
@@ -16,6 +16,7 @@ from otmodel.io.spec import (
     ReadingSpec,
     UsersSpec,
 )
+from otmodel.problem.arrays import repeats
 from otmodel.problem.errors import InputError
 from otmodel.problem.users import Users
 
@@ -44,7 +45,7 @@ def pose(
         if flags is not None:
             _require_applicable(flags, is_graph=problem.xy is None)
         xy = embed(problem.distances) if problem.xy is None else problem.xy
-        users = Users(xy, demand=problem.demand)
+        users = Users(xy, demand=problem.demand, in_metres=True)
     stem = Path(name.removesuffix(".gz")).stem
     spec = InstanceSpec(
         name=stem if len(problems) == 1 else f"{stem}#{label}",

@@ -30,7 +30,6 @@ from otmodel.problem.arrays import Floats
 from otmodel.problem.cells import CellProblem, Cells, no_cells
 from otmodel.problem.errors import InputError, InputWarning
 from otmodel.problem.instance import Instance, at_every_site, serving_count
-from otmodel.problem.losses import LossTable
 from otmodel.problem.options import Options, available_cores
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.result import Proof, Result
@@ -91,7 +90,6 @@ def solve_model(
         )
     if not relax:
         origin.require_rules(model)
-        _require_distinct_candidates(instance)
     find_solver(options.solver)
     warm_up(free=False, models=True)
     clock = Clock(options.time_limit)
@@ -118,19 +116,6 @@ def by_restriction(job: Job) -> Outcome:
     start = greedy_shares(model.origin.problem)
     answer = solve_as_it_stands(model, start, options, job.clock, load=False)
     return replace(_outcome(job, model, answer), infeasible=None)
-
-
-def _require_distinct_candidates(instance: Instance) -> None:
-    """A solution has only positions. Of candidates at one, it means those that need least power,
-    which the edits may have ruled out."""
-    fleet = instance.fleet
-    if fleet.kind == "among" and isinstance(instance.radio.channel, LossTable):
-        assert fleet.sites is not None
-        if len(np.unique(fleet.sites[fleet.new], axis=0)) < len(fleet.sites[fleet.new]):
-            raise InputError(
-                "candidates of the loss table share a position, so a solution could not say which "
-                "of them flies: give each a position of its own"
-            )
 
 
 def _candidates(instance: Instance, problem: CellProblem) -> Candidates:

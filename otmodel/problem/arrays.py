@@ -16,9 +16,14 @@ LARGEST_COORDINATE = 1e15
 
 
 def frozen_floats(values: ArrayLike, what: str) -> Floats:
-    """A read-only copy of `values`, so that a later edit by the caller cannot reach it."""
+    """A read-only copy of `values`, so that a later edit by the caller cannot reach it.
+
+    A masked entry becomes NaN, whatever number it hides.
+    """
     try:
         array = np.array(values, dtype=np.float64, order="C")
+        if isinstance(values, np.ma.MaskedArray):
+            array[np.ma.getmaskarray(values)] = np.nan
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{what} must be numbers, in rows of equal length") from None
     array.flags.writeable = False
@@ -39,6 +44,15 @@ def coordinates(values: ArrayLike, what: str, widths: tuple[int, ...]) -> Floats
         f"coordinates must be finite, and within ±{LARGEST_COORDINATE:g}",
     )
     return table
+
+
+def repeats(rows: Floats) -> Ints:
+    """For each row, how many earlier ones are equal to it."""
+    groups = np.unique(rows, axis=0, return_inverse=True)[1].ravel()
+    order = np.argsort(groups, kind="stable")
+    rank = np.empty(len(rows), np.int64)
+    rank[order] = np.arange(len(rows)) - np.searchsorted(groups[order], groups[order])
+    return rank
 
 
 def require_all(holds: Bools | np.bool_, what: str, rule: str) -> None:

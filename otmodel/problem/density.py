@@ -78,11 +78,13 @@ def users_from_density(
             raise InputError(f"the grid must be two numbers, columns and rows; got {grid}")
         _require_size("the grid", grid)
         x, y, mass = _on_grid(parts, area, grid)
-        return Users(np.column_stack([x.ravel(), y.ravel()]), mass.ravel()).scaled_to(total)
+        xy = np.column_stack([x.ravel(), y.ravel()])
+        return Users(xy, mass.ravel(), in_metres=True).scaled_to(total)
     if grid is None and equal_weight_points is not None:
         _require_size("equal_weight_points", [equal_weight_points])
         unit = _quantiles(_on_grid(parts, area, _QUANTILE_GRID)[2], equal_weight_points)
-        return Users(area[:2] + unit * np.subtract(area[2:], area[:2])).scaled_to(total)
+        xy = area[:2] + unit * np.subtract(area[2:], area[:2])
+        return Users(xy, in_metres=True).scaled_to(total)
     raise InputError("a density needs either grid or equal_weight_points")
 
 

@@ -212,7 +212,7 @@ class Fleet:
             return sites
         is_taken = np.arange(len(self.sites)) < len(self.existing)
         for uav in range(len(self.existing), len(positions)):
-            offsets = np.abs(self.sites - positions[uav]).max(axis=1)
+            offsets = np.abs(self.sites - positions[uav]).sum(axis=1)
             sites[uav] = np.where(is_taken, np.inf, offsets).argmin()
             is_taken[sites[uav]] = True
         return sites

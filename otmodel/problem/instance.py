@@ -1,5 +1,6 @@
 """One problem to solve."""
 
+import warnings
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -7,16 +8,23 @@ from numpy.typing import ArrayLike
 
 from otmodel.problem.airspace import MAP_TOLERANCE
 from otmodel.problem.arguments import require_flag, require_number, require_type
-from otmodel.problem.arrays import Bools, Floats, Ints, coordinates
-from otmodel.problem.errors import InputError
+from otmodel.problem.arrays import Bools, Floats, Ints, coordinates, frozen_floats, repeats
+from otmodel.problem.errors import InputError, InputWarning
 from otmodel.problem.fleet import LIMIT_TOLERANCE, Fleet
 from otmodel.problem.load_cost import LoadCost
-from otmodel.problem.losses import LossTable
+from otmodel.problem.losses import NEEDS_SITES, LossTable
 from otmodel.problem.radio import Radio
 from otmodel.problem.users import Users
 
 # bit/s/Hz. No radio comes near it; past it, the users were most likely meant to be scaled.
 HIGHEST_LOAD = 40.0
+
+# Metres between the altitudes of a loss table's candidates that were given one position.
+STACKING_STEP = 1e-9
+
+METRES_PER_DEGREE = 111_000
+# Degrees around the users within which a position's numbers are suspected of being degrees.
+DEGREE_MARGIN = 0.5
 
 _RULES = {
     "serve": (1e-6, 1, "a share above 0 and at most 1, such as 0.95"),
@@ -55,6 +63,8 @@ class Instance:
                 vars(self)[name] = None if value == np.inf else float(value)
         if isinstance(self.radio.channel, LossTable):
             self._require_fitting(self.radio.channel)
+            vars(self)["fleet"] = _with_distinct_candidates(self.fleet)
+        self._warn_of_degrees()
         if self.load_cost.growth.any():
             self._refuse_overload()
 
@@ -106,29 +116,40 @@ class Instance:
         if len(positions) <= len(sites):
             rows = self.fleet.site_indices(positions)
             if np.abs(sites[rows] - positions).max() <= MAP_TOLERANCE:
-                self._require_distinct(sites, rows)
                 return rows
         raise InputError("a loss table has the losses of its own sites, and of no other positions")
 
-    def _require_distinct(self, sites: Floats, rows: Ints) -> None:
-        """Positions alone do not tell apart the candidates that share them."""
-        others = np.delete(sites, rows, axis=0)
-        for row in rows[len(self.fleet.existing) :]:
-            if (others == sites[row]).all(axis=1).any():
-                raise InputError(
-                    f"candidate {row} shares its position with another: take the loss table's "
-                    "rows at `evaluate(...).sites`"
-                )
-
     def _require_fitting(self, table: LossTable) -> None:
-        sites, (rows, columns) = self.fleet.sites, table.losses.shape
-        if sites is None or self.fleet.altitude is not None:
-            raise InputError("a loss table needs --sites or --candidates, and one altitude each")
+        sites, (rows, columns) = table_sites(self.fleet), table.losses.shape
         if (rows, columns) != (len(sites), len(self.users)):
             raise InputError(
                 f"the loss table is for {rows:,} sites and {columns:,} points, and there are "
                 f"{len(sites):,} sites and {len(self.users):,} points"
             )
+
+    def _warn_of_degrees(self) -> None:
+        """Warn of sites or areas whose metres are the users' own longitude and latitude."""
+        frame, fleet = self.users.frame, self.fleet
+        if frame is None:
+            return
+        middle = np.array([frame.longitude, frame.latitude])
+        margin = DEGREE_MARGIN + max(map(np.ptp, self.users.xy.T)) / METRES_PER_DEGREE
+        # Near 0,0 the two readings cannot be told apart.
+        if np.abs(middle).max() < 2 * margin:
+            return
+        sites = fleet.existing if fleet.sites is None else fleet.sites
+        areas = [area for area in (fleet.airspace.no_fly, fleet.airspace.fly_within) if area]
+        places = [("sites", "read_fleet", xy) for xy in np.split(sites[:, :2], [fleet.new.start])]
+        places += [("areas", "read_areas", np.array(area.centroid.coords)) for area in areas]
+        for what, reader, xy in places:
+            near = [np.abs(xy - at).max(axis=1) < margin for at in (middle, middle[::-1])]
+            if 2 * np.count_nonzero(near[0] | near[1]) > len(xy):
+                warnings.warn(
+                    f"the {what} look like degrees, but a Fleet takes metres on the users' plane: "
+                    f"for longitudes and latitudes, call otmodel.{reader}(frame, users)",
+                    InputWarning,
+                    stacklevel=4,
+                )
 
     def _refuse_overload(self) -> None:
         loads, fleet, rate = self.users.loads, self.fleet, self.radio.rate
@@ -141,16 +162,42 @@ class Instance:
             rest = total - fleet.capacity[~unfilled].sum()
             raise InputError(
                 f"{total:,.6g} users put {rate * rest / fleet.bandwidth[unfilled].sum():,.4g} "
-                f"bit/s/Hz on a UAV, and the most is {HIGHEST_LOAD:g}: "
-                "scale them with --users, or give more UAVs or more --bandwidth"
+                f"bit/s/Hz on a UAV of {fleet.bandwidth[unfilled].mean():,.9g} Hz, and the most is "
+                f"{HIGHEST_LOAD:g}: scale them with --users, or give more UAVs or more --bandwidth"
             )
         heaviest = loads.max(initial=0, where=loads > self.most_unserved)
         if not self.split and heaviest > bearable.max():
             raise InputError(
                 f"one point of {heaviest:,.6g} users puts "
-                f"{rate * heaviest / fleet.bandwidth.max():,.4g} bit/s/Hz on its UAV, and the most "
-                f"is {HIGHEST_LOAD:g}: use --split, scale with --users, or give more --bandwidth"
+                f"{rate * heaviest / fleet.bandwidth.max():,.4g} bit/s/Hz on its UAV of "
+                f"{fleet.bandwidth.max():,.9g} Hz, and the most is {HIGHEST_LOAD:g}: "
+                "use --split, scale with --users, or give more --bandwidth"
             )
+
+
+def table_sites(fleet: Fleet) -> Floats:
+    """The positions for which a loss table has a row each."""
+    if fleet.sites is None or fleet.altitude is not None:
+        raise InputError(NEEDS_SITES)
+    return fleet.sites
+
+
+def _with_distinct_candidates(fleet: Fleet) -> Fleet:
+    """Raise those that share a position by 1, 2, ... steps, since a solution has only positions.
+
+    A table's losses do not depend on the altitude. The position that was given is then that of
+    none of them exactly, and stands for any.
+    """
+    if fleet.kind != "among":
+        return fleet
+    sites = table_sites(fleet).copy()
+    candidates = sites[fleet.new]
+    earlier = repeats(candidates)
+    if not earlier.any():
+        return fleet
+    is_shared = (earlier > 0) | (repeats(candidates[::-1])[::-1] > 0)
+    candidates[:, 2] += STACKING_STEP * (earlier + 1) * is_shared
+    return replace(fleet, sites=frozen_floats(sites, "the sites"))
 
 
 def at_every_site(instance: Instance) -> Instance:

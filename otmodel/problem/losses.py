@@ -15,6 +15,8 @@ LARGEST_LOSS = 1e100
 # Differences are taken over this share of the distance.
 SLOPE_STEP = 1e-6
 
+NEEDS_SITES = "a loss table needs --sites or --candidates, and one altitude each"
+
 
 class Formula(Protocol):
     """L(r, h), for ground distance r and altitude h in metres. The two broadcast."""

@@ -11,7 +11,7 @@ from otmodel.problem.arrays import Floats
 from otmodel.problem.channel import Channel, is_built_in
 from otmodel.problem.errors import InputError
 from otmodel.problem.load_cost import Breakpoints, checked_load_cost
-from otmodel.problem.losses import Formula, LossFunction, LossTable
+from otmodel.problem.losses import NEEDS_SITES, Formula, LossFunction, LossTable
 
 DEFAULT_RATE = 1e6
 DEFAULT_NOISE = 1e-11
@@ -82,7 +82,7 @@ class Radio:
         """L(r, h) with its slopes. A loss table has none."""
         channel = self.channel
         if isinstance(channel, LossTable):
-            raise InputError("a loss table needs --sites or --candidates, and one altitude each")
+            raise InputError(NEEDS_SITES)
         if isinstance(channel, Channel) and not is_built_in(channel):
             return LossFunction(channel.path_loss)
         return channel

@@ -1,5 +1,7 @@
 """Ground users, as weighted points on a plane."""
 
+import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,10 +10,14 @@ from numpy.typing import ArrayLike
 
 from otmodel.problem.arguments import require_number, require_type
 from otmodel.problem.arrays import Floats, coordinates, frozen_floats, require_all
-from otmodel.problem.errors import InputError
+from otmodel.problem.degrees import is_on_earth, look_like_degrees
+from otmodel.problem.errors import InputError, InputWarning
 
 LARGEST_WEIGHT = 1e30
 DEMANDS = (1e-15, 1e15)
+
+# Bare numbers are doubted only if they lie this many times their extent from 0,0, as a city does.
+DOUBTFUL_EXTENTS = 5
 
 
 @dataclass(frozen=True)
@@ -30,7 +36,8 @@ class Frame:
 class Users:
     """n points: `xy` is n × 2, in ground metres, and `weights` counts the users at each.
 
-    Each user of point j needs `demand[j]` times the radio's rate.
+    Each user of point j needs `demand[j]` times the radio's rate. There is a warning if `xy`
+    looks like degrees, unless it is `in_metres` for certain.
     """
 
     xy: Floats
@@ -44,6 +51,8 @@ class Users:
         weights: ArrayLike | None = None,
         frame: Frame | None = None,
         demand: ArrayLike | None = None,
+        *,
+        in_metres: bool = False,
     ) -> None:
         points = coordinates(xy, "point", (2,))
         counts = frozen_floats(np.ones(len(points)) if weights is None else weights, "weights")
@@ -58,6 +67,8 @@ class Users:
             raise InputError("there are no users: every weight is 0")
         if frame is not None:
             require_type("the frame", frame, Frame)
+        elif not in_metres:
+            _warn_of_degrees(points, getattr(xy, "columns", ()))
         vars(self).update(xy=points, weights=counts, frame=frame, demand=_demand(demand, counts))
 
     def __len__(self) -> int:
@@ -83,7 +94,21 @@ class Users:
         require_number("the number of users", total)
         if not 0 < total <= LARGEST_WEIGHT:
             raise InputError(f"the number of users must be positive and finite; got {total:g}")
-        return Users(self.xy, self.weights * (total / self.total), self.frame, self.demand)
+        weights = self.weights * (total / self.total)
+        return Users(self.xy, weights, self.frame, self.demand, in_metres=True)
+
+
+def _warn_of_degrees(xy: Floats, columns: Iterable[object]) -> None:
+    is_named = any("lat" in str(name).lower() for name in columns)
+    if (is_named and (is_on_earth(xy).all() or is_on_earth(xy[:, ::-1]).all())) or (
+        len(xy) > 1 and look_like_degrees(xy, DOUBTFUL_EXTENTS)
+    ):
+        warnings.warn(
+            "the users look like degrees, but Users takes metres: for longitudes and latitudes, "
+            "call otmodel.read_users(frame) with columns lon and lat, or with crs='EPSG:4326'",
+            InputWarning,
+            stacklevel=3,
+        )
 
 
 def _demand(given: ArrayLike | None, weights: Floats) -> Floats:

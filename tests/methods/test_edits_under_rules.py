@@ -144,10 +144,16 @@ def test_a_power_cap_can_be_tightened_and_not_removed():
         solve(posed, model)
 
 
-def test_candidates_of_a_loss_table_need_positions_of_their_own():
-    posed = ruled_instance(286, choose=True)
-    with pytest.raises(otmodel.InputError, match="share a position"):
-        solve(posed, otmodel.build(posed))
+def test_an_edit_may_rule_out_the_best_of_the_candidates_at_one_position(tmp_path):
+    table = otmodel.LossTable([[9, 9, 9], [1, 1, 8], [5, 5, 5], [8, 8, 1]])
+    users, fleet = otmodel.Users([[0, 0], [1, 0], [2, 0]]), otmodel.Fleet.among([[0, 0]] * 4, 2)
+    posed = otmodel.Instance(users, fleet, otmodel.Radio(table, "constant", noise=1))
+    model = otmodel.build(posed)
+    model.grounded = pyo.Constraint(expr=model.users[3] == 0)
+    assert_optimal(result := solve(posed, model), 1 + 1 + 5)
+    otmodel.save(result, tmp_path / "plan.json")
+    saved = otmodel.read_solution(tmp_path / "plan.json", posed)
+    assert otmodel.evaluate(posed, saved.positions, saved.assignment).sites.tolist() == [1, 2]
 
 
 def test_an_existing_station_always_counts():

@@ -62,8 +62,9 @@ def test_candidates_of_a_table_need_no_coordinates():
     result = otmodel.solve(instance)
     sites = otmodel.evaluate(instance, result.solution.positions, result.solution.assignment).sites
     assert (result.power, sorted(sites)) == (4, [1, 3])
-    with pytest.raises(otmodel.InputError, match="shares its position"):
-        instance.at(result.solution.positions)
+    assert instance.at(result.solution.positions).radio.channel.losses.tolist() == losses[1::2]
+    as_given = otmodel.evaluate(instance, [[0, 0, 200]] * 2, [1, 1, 0])
+    assert (as_given.power, as_given.sites.tolist(), as_given.feasible) == (4, [3, 1], True)
 
 
 @pytest.mark.parametrize(

@@ -57,7 +57,7 @@ def surrogate(instance: Instance, most_points: int, rng: np.random.Generator) ->
         piece = FINEST_SHARE * loads.sum() / fleet.count
         pieces = np.ceil(loads / piece).astype(np.int64).clip(1)
     order = rng.permutation(np.repeat(np.arange(len(weights)), pieces))
-    users = Users(xy[order], (weights / pieces)[order], demand=demand[order])
+    users = Users(xy[order], (weights / pieces)[order], demand=demand[order], in_metres=True)
     return Surrogate(
         replace(instance, users=users, split=split), None if is_merged else origins[order]
     )

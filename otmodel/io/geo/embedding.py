@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from otmodel.problem.arrays import Floats, Ints
+from otmodel.problem.arrays import Floats, repeats
 
 LANDMARKS = 300
 
@@ -25,15 +25,6 @@ def embed(distances: Floats) -> Floats:
     radius, angle = 0.45 * np.sqrt(rank / max(rank.max(), 1)), _GOLDEN_ANGLE * rank
     offsets = radius[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
     return np.asarray(np.rint(1000 * (squares + offsets)) / (1000 / side) + 0.0)
-
-
-def repeats(rows: Floats) -> Ints:
-    """For each row, how many earlier ones are equal to it."""
-    groups = np.unique(rows, axis=0, return_inverse=True)[1].ravel()
-    order = np.argsort(groups, kind="stable")
-    rank = np.empty(len(rows), np.int64)
-    rank[order] = np.arange(len(rows)) - np.searchsorted(groups[order], groups[order])
-    return rank
 
 
 def _scaling(distances: Floats) -> Floats:

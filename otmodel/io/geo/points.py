@@ -163,7 +163,8 @@ def lay_out(points: Points, bbox: Box | None, resolution: float | None) -> Readi
         raise InputError(
             f"{len(xy):,} points, and the most is {MOST_POINTS:,}: use --bbox or --resolution"
         )
-    return Reading(Users(xy, weights, frame, demand), links if points.has_rows else None, kept)
+    users = Users(xy, weights, frame, demand, in_metres=True)
+    return Reading(users, links if points.has_rows else None, kept)
 
 
 def _flattened(points: Points) -> tuple[Points, Frame | None]:
