@@ -4,13 +4,14 @@ import hashlib
 import logging
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cache, partial
+from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+import numpy as np
+from numba.core import caching, event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,11 +23,12 @@ _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 def kernel(function: Function, **options: bool) -> Function:
     """Compile on first use. A kernel releases the GIL, so that plain threads run it in parallel."""
     function.__qualname__ += f"_{_fingerprint(function.__module__)}"
-    compiled = partial(numba.njit, nogil=True, **_OPTIONS, **options)
-    try:
-        return cast(Function, compiled(cache=True)(function))
-    except RuntimeError:  # no folder is writable, so each process compiles anew
-        return cast(Function, compiled()(function))
+    if numba.config.DISABLE_JIT:
+        return cast(Function, np.errstate(all="ignore")(function))
+    dispatcher = numba.njit(nogil=True, **_OPTIONS, **options)(function)
+    with suppress(RuntimeError):  # no folder is writable, so each process compiles anew
+        dispatcher._cache = _Cache(function)
+    return cast(Function, dispatcher)
 
 
 def routine(function: Function, **options: bool) -> Function:
@@ -34,6 +36,8 @@ def routine(function: Function, **options: bool) -> Function:
 
     Numba would compile it again for each integer constant that it is called with.
     """
+    if numba.config.DISABLE_JIT:
+        return function
     dispatcher = numba.njit(no_cpython_wrapper=True, **_OPTIONS, **options)(function)
     template = dispatcher.get_call_template
     dispatcher.get_call_template = lambda types, named: template(
@@ -50,6 +54,22 @@ def inlined(function: Function) -> Function:
 def inlined_kernel(function: Function) -> Function:
     """The same, which Python can call too."""
     return kernel(function, forceinline=True, _nrt=False)
+
+
+class _Cache(caching.FunctionCache):  # type: ignore[misc]
+    """A file that cannot be read or written only means that the kernel is compiled again."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # A damaged pickle can raise anything.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(Exception):  # Saving reads the index first.
+            super().save_overload(signature, compiled)
 
 
 @cache
