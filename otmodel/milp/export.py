@@ -64,10 +64,12 @@ def _write_numbers(instance: Instance, path: Path) -> None:
 
 
 def _write_linear(model: Any, title: str, path: Path, *, kind: str, comment: str) -> None:
+    from pyomo.opt import ProblemFormat
+
     options = {"symbolic_solver_labels": True}
     if kind == "mps":
         options["skip_objective_sense"] = True
-    model.write(str(path), format=kind, io_options=options)
+    model.write(str(path), format=ProblemFormat(kind), io_options=options)
     path.write_bytes(f"{comment} {title}\n".encode() + path.read_bytes())
 
 
@@ -80,7 +82,7 @@ def _write_nl(model: Any, title: str, path: Path) -> None:
 
 
 _WRITERS: dict[str, Callable[[Any, str, Path], None]] = {
-    ".lp": partial(_write_linear, kind="lp", comment="\\"),
+    ".lp": partial(_write_linear, kind="cpxlp", comment="\\"),
     ".mps": partial(_write_linear, kind="mps", comment="*"),
     ".nl": _write_nl,
 }

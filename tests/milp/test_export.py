@@ -92,3 +92,9 @@ def test_the_command_exports_and_refuses_in_one_line(tmp_path, capsys):
         capsys.readouterr()
         assert main(["export", source, *flags]) == 2
         assert capsys.readouterr().err.count("\n") == 1
+
+
+@pytest.mark.parametrize("name", ["model.lp", "model.LP", "model.mps", "model.nl"])
+def test_an_export_is_silent(tmp_path, caplog, name):
+    otmodel.export(instance(), tmp_path / name)
+    assert not caplog.records
