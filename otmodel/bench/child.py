@@ -42,7 +42,7 @@ def main(folder: Path) -> None:
     before = _cpu_seconds()
     result = solve(instance, **run.options)
     write_text(folder / CPU_FILE, str(_cpu_seconds() - before))
-    write_result(result, folder / RESULT_FILE, run.case.source)
+    write_result(result, folder / RESULT_FILE, run.case.source, is_relative=False)
     # The run is complete: nothing that happens from here on can fail it.
     if (bound := _lp_bound(instance, run)) is not None:
         write_text(folder / LP_FILE, str(bound))

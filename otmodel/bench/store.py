@@ -10,6 +10,7 @@ from otmodel.bench.supervisor import Attempt
 from otmodel.check.evaluation import evaluate
 from otmodel.io.atomic import write_text
 from otmodel.io.result_file import StoredResult, read_stored
+from otmodel.io.result_writer import copy_result
 from otmodel.library.best_known import POWER_TOLERANCE, read_table
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
@@ -70,7 +71,7 @@ class Store:
     def _verdict(self, run: PlannedRun, instance: Instance, attempt: Attempt) -> Row:
         if attempt.result is None:
             return {"status": "failed", "note": attempt.error}
-        write_text(self._path(run, "result"), attempt.result)
+        copy_result(attempt.result, self._path(run, "result"))
         try:
             result = self.result(run, instance)
             _require_true(result)

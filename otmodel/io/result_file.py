@@ -1,6 +1,7 @@
 """Result files in JSON, and the bare solutions that other programs write."""
 
 import json
+import os
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path, PureWindowsPath
@@ -186,7 +187,7 @@ class StoredResult(StoredSolution):
         changes: dict[str, Any] = {} if radio.frequency is None else {"noise": None}
         table = self.side_files.get("loss_table")
         is_the_input = table and self.input and table.sha256 == self.input.sha256
-        if radio.loss_table is not None and (is_the_input or not Path(radio.loss_table).is_file()):
+        if radio.loss_table is not None and (is_the_input or not _is_file(radio.loss_table)):
             changes["loss_table"] = spec.radio.loss_table or radio.loss_table
         sections = {
             "users": spec.users.model_copy(update=reading),
@@ -215,20 +216,21 @@ class StoredResult(StoredSolution):
         return Result(**copied)
 
     def input_name(self, path: Path) -> str:
-        """The recorded input or, if that is gone, its namesake beside the result at `path`."""
+        """The input of the result at `path`."""
         if self.input is None:
             raise InputError(f"{path} does not name its input: give --input")
-        recorded = Path(self.input.path)
-        if self.input.sha256 is None or recorded.is_file():
-            return self.input.path
-        beside = path.parent / PureWindowsPath(self.input.path).name
-        if not beside.is_file():
-            raise InputError(f"the input of {path} is no longer at {recorded}: give --input")
-        return str(beside)
+        if self.input.sha256 is not None and not _is_file(self.input.path):
+            raise InputError(f"the input of {path} is no longer at {self.input.path}: give --input")
+        return self.input.path
+
+
+def _is_file(path: str | Path) -> bool:
+    """False too for a name that is too long, or in a folder that may not be read."""
+    return os.path.isfile(path)  # noqa: PTH113
 
 
 def _has_changed(file: SideFile) -> bool:
-    return Path(file.path).is_file() and sha256(Path(file.path)) != file.sha256
+    return _is_file(file.path) and sha256(Path(file.path)) != file.sha256
 
 
 def read_stored(path: Path) -> StoredSolution:
@@ -245,19 +247,29 @@ def read_stored(path: Path) -> StoredSolution:
             require_format(document["format"])
         is_result = document.keys() & {"lower_bound", "gap", "association_gap", "instance"}
         stored = validate(StoredResult if is_result else StoredSolution, document)
-    return _with_table_found(stored, path.parent) if isinstance(stored, StoredResult) else stored
+    return _with_files_found(stored, path) if isinstance(stored, StoredResult) else stored
 
 
-def _with_table_found(stored: StoredResult, folder: Path) -> StoredResult:
-    """The loss table is at its recorded path or, if that is gone, beside the result."""
-    radio = stored.instance.radio
-    if radio.loss_table is None:
-        return stored
-    recorded, beside = folder / radio.loss_table, folder / PureWindowsPath(radio.loss_table).name
-    found = beside if beside.is_file() and not recorded.is_file() else recorded
-    radio = radio.model_copy(update={"loss_table": str(found)})
-    instance = stored.instance.model_copy(update={"radio": radio})
-    return stored.model_copy(update={"instance": instance})
+def _with_files_found(stored: StoredResult, path: Path) -> StoredResult:
+    """With paths that hold in the working folder."""
+    files = {key: replace(f, path=_found(f.path, path)) for key, f in stored.side_files.items()}
+    changes: dict[str, Any] = {"side_files": files}
+    if stored.input is not None and stored.input.sha256 is not None:
+        changes["input"] = stored.input.model_copy(update={"path": _found(stored.input.path, path)})
+    if (table := stored.instance.radio.loss_table) is not None:
+        radio = stored.instance.radio.model_copy(update={"loss_table": _found(table, path)})
+        changes["instance"] = stored.instance.model_copy(update={"radio": radio})
+    return stored.model_copy(update=changes)
+
+
+def _found(name: str, result: Path) -> str:
+    """A file is at its recorded path or, if that is gone, beside the result.
+
+    The path is relative to the result. Release 1.0 wrote absolute ones.
+    """
+    recorded = Path(os.path.normpath(result.resolve().parent / name))
+    beside = result.absolute().parent / PureWindowsPath(name).name
+    return str(beside if not _is_file(recorded) and _is_file(beside) else recorded)
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

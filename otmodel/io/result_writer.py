@@ -1,8 +1,10 @@
 """A result, written as the JSON that `result_file` reads."""
 
 import json
+import os
 import platform
-from dataclasses import is_dataclass
+from contextlib import suppress
+from dataclasses import asdict, is_dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -32,10 +34,13 @@ from otmodel.problem.solution import Solution
 _PACKAGES = ("otmodel", "highspy", "numba", "numpy", "pyomo", "pyproj", "scipy")
 
 
-def write_result(result: Result, path: str | Path, source: Source | None = None) -> None:
+def write_result(
+    result: Result, path: str | Path, source: Source | None = None, *, is_relative: bool = True
+) -> None:
     """Write `result` as strict JSON. With its `source`, `otmodel plot` can find the input.
 
-    A loss table that did not come from a file is written beside it, as NAME.losses.npy.
+    Files are named relative to it, unless it is meant for `copy_result`. A loss table that did not
+    come from a file is written beside it, as NAME.losses.npy.
     """
     names = [name for name in StoredResult.model_fields if hasattr(result, name)]
     posed = _posed(result.instance, Path(path), source)
@@ -48,6 +53,27 @@ def write_result(result: Result, path: str | Path, source: Source | None = None)
         "versions": {"python": platform.python_version()} | {p: version(p) for p in _PACKAGES},
         **_solution(result.instance, result.solution),
     }
+    if result.stopped_by == "unfinished":
+        document["format"] = NEWEST_FORMAT
+    _write(_with_relative_paths(document, path) if is_relative else document, path)
+
+
+def copy_result(text: str, path: Path) -> None:
+    """Write a result that was made elsewhere, with its absolute paths relative to `path`."""
+    _write(_with_relative_paths(json.loads(text), path), path)
+
+
+def _with_relative_paths(document: dict[str, Any], path: str | Path) -> dict[str, Any]:
+    folder, radio = Path(path).resolve().parent, document["instance"]["radio"]
+    places = [(file, "path") for file in (document["input"], *document["side_files"].values())]
+    for record, key in [*places, (radio, "loss_table")]:
+        if record and key in record and Path(record[key]).is_absolute():
+            with suppress(ValueError):  # On Windows, no relative path leads to another drive.
+                record[key] = Path(os.path.relpath(record[key], folder)).as_posix()
+    return document
+
+
+def _write(document: dict[str, Any], path: str | Path) -> None:
     entries = (f"  {json.dumps(name)}: {_dumps(value)}" for name, value in document.items())
     write_text(path, "{\n" + ",\n".join(entries) + "\n}\n")
 
@@ -99,7 +125,8 @@ def _posed(instance: Instance, path: Path, source: Source | None) -> dict[str, A
     names = document["fleet"].pop("names", None)
     is_newer = users.has_demand or "demand" in given
     version = NEWEST_FORMAT if is_newer else spec.without_names().oldest_format
-    return {"format": version, "instance": document, "site_names": names, "side_files": files}
+    records = {key: asdict(file) for key, file in files.items()}
+    return {"format": version, "instance": document, "site_names": names, "side_files": records}
 
 
 def _input(source: Source) -> dict[str, str | None]:
