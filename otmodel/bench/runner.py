@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from pkgutil import resolve_name
 
 import dask
 from distributed import (
@@ -74,7 +75,25 @@ def _client(scheduler: str | None, workers: int) -> Iterator[Client]:
             client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"cannot reach the Dask scheduler at {address}: {error}") from None
-        yield stack.enter_context(client)
+        stack.enter_context(client)
+        if scheduler is not None:
+            _require_otmodel(client, scheduler)
+        yield client
+
+
+def _require_otmodel(client: Client, address: str) -> None:
+    """The scheduler unpickles each task too, so it needs what the workers need."""
+    for where, run in {
+        "the Dask scheduler": client.run_on_scheduler,
+        "a worker": client.run,
+    }.items():
+        try:
+            run(resolve_name, "otmodel.bench.supervisor:POLL_INTERVAL")
+        except ImportError as error:
+            raise InputError(
+                f"{where} at {address} cannot import otmodel ({error}): install it, with the "
+                "extra 'bench', for the scheduler and every worker"
+            ) from None
 
 
 def local_cluster(workers: int) -> LocalCluster:
