@@ -120,4 +120,4 @@ class BranchAndBound(ABC, Generic[Part]):
 
     def report(self, current: float = math.inf) -> None:
         """Log the progress, while a node of bound `current` is being processed."""
-        self.job.log.report(self.best.power, self.bound(current))
+        self.job.log.report(self.best.power, self.bound(current), of=self.best.shares)

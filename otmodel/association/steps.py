@@ -34,6 +34,7 @@ def by_proof(job: Job) -> Outcome:
     if start.power == np.inf and search.clock.should_stop():
         start = _improved(posed, start, job)
     start = _packed_if_need_be(posed, start, job)
+    job.log.report(start.power, of=start.shares)
     if job.options.reduce and not (
         job.options.strengthen or is_restriction(job.options.formulation)
     ):
@@ -73,6 +74,7 @@ def _posed(job: Job) -> Posed:
     assert job.positions is not None
     posed = pose(job.instance, job.positions, job.workers)
     require_links(posed, proved=job.instance.fleet.is_placed)
+    job.log.as_solution = posed.solution
     return posed
 
 

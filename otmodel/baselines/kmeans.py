@@ -52,7 +52,7 @@ def best_kmeans(job: Job) -> Outcome:
         assert cells is not None
         solution = Solution(relocate(instance, cells, rule="centroid"), cells.shares)
         power = score(instance, solution).power
-        job.log.report(power)
+        job.log.report(power, of=solution)
         if power < least:
             best, least = solution, power
         if job.clock.should_stop():

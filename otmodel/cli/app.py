@@ -1,5 +1,6 @@
 """The list of commands, and the exit status for each way in which one can end."""
 
+import signal
 from collections.abc import Sequence
 from importlib import import_module
 from typing import Annotated
@@ -9,28 +10,35 @@ import typer
 import otmodel
 from otmodel.cli.messages import messages_on_stderr, tell
 from otmodel.problem.errors import InputError
+from otmodel.runtime.signals import terminating_as_ctrl_c
 
 # Each is a module of this package with a function `command`, and imports what is heavy inside it.
 COMMANDS = ("solve", "check", "compare", "sweep", "export", "generate", "bench", "plot", "list")
 
 BAD_INPUT = 2
-INTERRUPTED = 130
+# A command that a signal has stopped ends with this plus the signal's number, as in a shell.
+SIGNALLED = 128
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
-    with messages_on_stderr():
-        try:
-            return int(_app()(arguments, prog_name="otmodel", standalone_mode=False) or 0)
-        except InputError as error:
-            tell(f"error: {error}")
-        except typer.TyperException as error:
-            tell(f"error: {error.format_message()}")
-        except MemoryError:
-            tell("error: out of memory: use fewer UAVs, or fewer points with --resolution")
-        except KeyboardInterrupt:
-            return INTERRUPTED
-        return BAD_INPUT
+    with terminating_as_ctrl_c() as terminations, messages_on_stderr():
+        status = _run(arguments)
+    return SIGNALLED + terminations[0] if terminations else status
+
+
+def _run(arguments: Sequence[str] | None) -> int:
+    try:
+        return int(_app()(arguments, prog_name="otmodel", standalone_mode=False) or 0)
+    except InputError as error:
+        tell(f"error: {error}")
+    except typer.TyperException as error:
+        tell(f"error: {error.format_message()}")
+    except MemoryError:
+        tell("error: out of memory: use fewer UAVs, or fewer points with --resolution")
+    except KeyboardInterrupt:
+        return SIGNALLED + signal.SIGINT
+    return BAD_INPUT
 
 
 def _app() -> typer.Typer:

@@ -1,13 +1,16 @@
 """Errors, warnings, notes and the progress of a solve: one line each, on stderr."""
 
+import errno
 import io
 import logging
+import os
 import sys
 import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from typing import Any, TextIO, cast
 
 from otmodel.problem.errors import InputWarning
 from otmodel.problem.result import Progress, relative_gap
@@ -27,6 +30,37 @@ class _Notes(logging.Handler):
         tell(record.getMessage())
 
 
+class _Outliving:
+    """A stream that may lose its terminal or the reader of its pipe. The command goes on."""
+
+    def __init__(self, stream: TextIO | None) -> None:
+        self._stream = stream or io.StringIO()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        with self._surviving():
+            self._stream.write(text)
+        return len(text)
+
+    def flush(self) -> None:
+        with self._surviving():
+            self._stream.flush()
+
+    @contextmanager
+    def _surviving(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            if error.errno not in (errno.EIO, errno.EPIPE):
+                raise
+            # Python flushes the stream once more as it exits.
+            null = os.open(os.devnull, os.O_WRONLY)
+            os.dup2(null, self._stream.fileno())
+            os.close(null)
+
+
 @contextmanager
 def messages_on_stderr() -> Iterator[None]:
     """Show warnings without their source lines, and the package's log from INFO up."""
@@ -38,9 +72,14 @@ def messages_on_stderr() -> Iterator[None]:
     logger.setLevel(logging.INFO)
     logger.propagate = False
     try:
-        with warnings.catch_warnings(action="default", category=InputWarning):
+        with (
+            redirect_stdout(cast(TextIO, _Outliving(sys.stdout))),
+            redirect_stderr(cast(TextIO, _Outliving(sys.stderr))),
+            warnings.catch_warnings(action="default", category=InputWarning),
+        ):
             warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
             yield
+            sys.stdout.flush()
     finally:
         logger.removeHandler(notes)
         logger.setLevel(level)

@@ -1,13 +1,22 @@
 """otmodel solve"""
 
+import warnings
+from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import otmodel
 from otmodel.cli.options import Input, InstanceFlags, SolveFlags, with_flag_groups
 from otmodel.cli.plot import Background
+from otmodel.problem.errors import InputError, InputWarning
+from otmodel.runtime.signals import postponing_ctrl_c
+
+if TYPE_CHECKING:
+    from otmodel.io.spec import Source
+    from otmodel.problem.result import Result
 
 Outputs = Annotated[
     list[Path] | None,
@@ -37,12 +46,26 @@ def command(
     inputs = [*source.files, *solving.start_sites()]
     shapes = require_outputs(out or [], instance, inputs, background)
     warn_of_unused(keywords, placed=instance.fleet.is_placed)
+    if files := [path for path in out or [] if path.suffix.lower() == ".json"]:
+        keywords["on_snapshot"] = partial(_renew, files, source)
     with showing_progress() as on_progress:
         result = otmodel.solve(instance, on_progress=on_progress, **keywords)
-    try:
-        write_outputs(result, out or [], source, shapes)
-    finally:
-        print(summary(result, source))
-    if result.stopped_by == "interrupt":
-        raise typer.Exit(130)
+    is_interrupted = result.stopped_by == "interrupt"
+    with nullcontext() if is_interrupted else postponing_ctrl_c():
+        try:
+            write_outputs(result, out or [], source, shapes)
+        finally:
+            print(summary(result, source))
+    if is_interrupted:
+        raise KeyboardInterrupt
     raise typer.Exit(0 if result.solution is not None else 1)
+
+
+def _renew(paths: list[Path], source: "Source", snapshot: "Result") -> None:
+    """A disk that is full now may have room at the end, so the solve goes on."""
+    from otmodel.report.outputs import write_outputs
+
+    try:
+        write_outputs(snapshot, paths, source)
+    except InputError as error:
+        warnings.warn(f"the unfinished result is not saved: {error}", InputWarning, stacklevel=1)

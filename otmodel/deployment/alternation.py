@@ -43,7 +43,7 @@ def alternate(
     for _ in range(MOST_ROUNDS):
         assert best.solution is not None
         now = score(instance, best.solution)
-        job.log.report(now.power)
+        job.log.report(now.power, of=best.solution)
         if job.clock.should_stop():
             break
         positions = relocate(instance, best.solution, rule=rule, thorough=thorough)

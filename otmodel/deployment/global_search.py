@@ -96,7 +96,7 @@ class _Found:
             return False
         assert solution is not None
         self.solutions.append(solution)
-        self.job.log.report(score(self.job.instance, solution).power)
+        self.job.log.report(score(self.job.instance, solution).power, of=solution)
         return True
 
     def best(self) -> Solution:

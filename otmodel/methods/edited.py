@@ -38,6 +38,7 @@ from otmodel.problem.solution import Solution
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
 from otmodel.runtime.progress import ProgressLog
+from otmodel.runtime.signals import catching_ctrl_c
 from otmodel.runtime.workers import Workers
 from otmodel.solvers.registry import find_solver
 
@@ -91,9 +92,14 @@ def solve_model(
     if not relax:
         origin.require_rules(model)
     find_solver(options.solver)
-    warm_up(free=False, models=True)
+    among = instance.fleet.kind == "among" and not relax
+    warm_up(free=among, models=True, candidates=among)
     clock = Clock(options.time_limit)
-    with threadpool_limits(1, "blas"), clock.catching_ctrl_c(), Workers(options.threads) as workers:
+    with (
+        threadpool_limits(1, "blas"),
+        catching_ctrl_c(clock.interrupt),
+        Workers(options.threads) as workers,
+    ):
         job = Job(instance, options, clock, workers, ProgressLog(clock))
         starts, answer = _starts(instance, origin.problem, start), Answer()
         if relax:
@@ -207,6 +213,8 @@ def _select(
         seed=options.seed,
         threads=options.threads,
     )
+    if unedited.stopped_by == "interrupt":
+        job.clock.interrupt()
     if unedited.solution is None:
         bound = power_limit(problem) if unedited.status == "infeasible" else 0.0
         return BoundedCells(no_cells(problem), bound, Proof("bound"))

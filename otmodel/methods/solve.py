@@ -14,6 +14,7 @@ from otmodel.check.evaluation import evaluate
 from otmodel.formulations.registry import choose_formulation
 from otmodel.methods.conclude import conclude
 from otmodel.methods.registry import METHODS
+from otmodel.methods.snapshots import taking_snapshots
 from otmodel.methods.starting import with_start
 from otmodel.methods.warm_up import warm_up as warm_up
 from otmodel.problem.arguments import require_type
@@ -29,6 +30,7 @@ from otmodel.runtime import plugins
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
 from otmodel.runtime.progress import ProgressLog
+from otmodel.runtime.signals import catching_ctrl_c
 from otmodel.runtime.workers import Workers
 from otmodel.solvers.registry import find_solver
 
@@ -58,6 +60,7 @@ def solve(
     strengthen: bool = False,
     tee: bool = False,
     solver_options: Mapping[str, Any] | None = None,
+    on_snapshot: Callable[[Result], None] | None = None,
 ) -> Result:
     """Find cells, and positions if they are free, and say how good they are.
 
@@ -67,11 +70,13 @@ def solve(
     (instance, *, seed, time_limit) -> Solution. `formulation`, `solver`, `reduce`, `pieces` and
     `loads` choose the Pyomo model and how it is solved; `strengthen` gives it reduced-cost fixing
     and cuts, `tee` shows the solver's log, and `solver_options` go to the solver. `location` is
-    "exact", "centroid" (Theorem 1) or "newton" (Theorem 2).
+    "exact", "centroid" (Theorem 1) or "newton" (Theorem 2). Every few seconds, another thread calls
+    `on_snapshot` with the unfinished result, if that has improved.
     """
     require_type("the instance", instance, Instance)
-    if on_progress is not None and not callable(on_progress):
-        raise InputError(f"on_progress must be a function, not {type(on_progress).__name__}")
+    for name, listener in {"on_progress": on_progress, "on_snapshot": on_snapshot}.items():
+        if listener is not None and not callable(listener):
+            raise InputError(f"{name} must be a function, not {type(listener).__name__}")
     options = Options(
         method=method if isinstance(method, str) else getattr(method, "__name__", repr(method)),
         formulation=formulation,
@@ -108,16 +113,17 @@ def solve(
     # BLAS threads would compete with ours, and make sums depend on their number.
     with threadpool_limits(1, "blas"), Workers(options.threads) as workers:
         clock = Clock(options.time_limit)
-        with clock.catching_ctrl_c():
+        with catching_ctrl_c(clock.interrupt):
             job = with_start(
                 Job(instance, options, clock, workers, ProgressLog(clock, on_progress)), start
             )
-            try:
-                require_room(instance)
-                outcome = run(job)
-            except NoCells as failure:
-                outcome = failure.outcome
-            result = conclude(job, outcome)
+            with taking_snapshots(job, on_snapshot):
+                try:
+                    require_room(instance)
+                    outcome = run(job)
+                except NoCells as failure:
+                    outcome = failure.outcome
+                result = conclude(job, outcome)
     _warn_if_no_model(result)
     return result
 

@@ -8,6 +8,7 @@ of `Scale.watts`, and not at all if a known solution lies below it.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pyomo.environ as pyo
@@ -18,7 +19,7 @@ from otmodel.milp import answers
 from otmodel.milp.cuts import NoGood, Obeys, add_cuts, always, cuts_against
 from otmodel.milp.narrowing import can_be_modelled, narrowed, with_load_ranges
 from otmodel.milp.scaling import Scale, add_cutoff, provable_gap, scale_objective
-from otmodel.milp.size import can_build, merged
+from otmodel.milp.size import built_in_time, can_build, merged
 from otmodel.problem.cells import CellProblem, Cells
 from otmodel.problem.options import Options
 from otmodel.problem.result import ModelStats
@@ -135,7 +136,7 @@ class _Rounds:
         if power < self.power and self.obeys(shares):
             self.best, self.power, self.best_is_cut_off = shares, power, False
             self.bound = min(self.bound, power)
-            self.log.report(power)
+            self.log.report(power, of=shares)
 
     def solve_once(self) -> bool:
         """One round. False if another could not help."""
@@ -148,8 +149,8 @@ class _Rounds:
             return False
         if not can_build(size := self.formulation.size(problem), name, self.clock):
             return False
-        model = self._model(problem, scale.power)
-        if self.clock.should_stop():
+        model = built_in_time(partial(self._model, problem, scale.power), self.clock)
+        if model is None:
             return False
         run = self.solver(model, self._controls(scale, size), self.clock)
         self.stats = merged(self.stats, scale.stats(run.stats))

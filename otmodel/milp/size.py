@@ -1,16 +1,20 @@
 """The size of models: whether one can be built in the time and memory at hand, and the record."""
 
+import logging
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 from otmodel.problem.errors import InputWarning
 from otmodel.problem.result import ModelStats
 from otmodel.runtime.clock import Clock
+from otmodel.runtime.preemption import in_time
 
 # Variables and rows together. A model of this size takes about 1.5 GB in Pyomo and HiGHS.
 LARGEST_MODEL = 800_000
 
-# To build one variable or row and hand it over, which cannot be interrupted.
+# To build one variable or row and hand it over.
 SECONDS_EACH = 3e-5
 
 
@@ -28,6 +32,21 @@ def can_build(size: int, name: str, clock: Clock) -> bool:
             stacklevel=2,
         )
     return False
+
+
+def built_in_time(build: Callable[[], Any], clock: Clock) -> Any:
+    """The model of `build`, or None if the clock expires first."""
+
+    def is_running(_: logging.LogRecord) -> bool:
+        return not clock.expired
+
+    # Pyomo would log the interruption as an error in the component that it was making.
+    logger = logging.getLogger("pyomo.core")
+    logger.addFilter(is_running)
+    try:
+        return in_time(build, clock)
+    finally:
+        logger.removeFilter(is_running)
 
 
 def merged(earlier: ModelStats | None, later: ModelStats | None) -> ModelStats | None:

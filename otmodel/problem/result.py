@@ -9,7 +9,7 @@ from otmodel.problem.options import Options
 from otmodel.problem.solution import Solution
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
-StoppedBy = Literal["gap", "time", "interrupt", "converged"]
+StoppedBy = Literal["gap", "time", "interrupt", "converged", "unfinished"]
 
 
 def relative_gap(power: float | None, bound: float | None) -> float | None:

@@ -30,6 +30,7 @@ _ENDINGS = {
     "time": "stopped by the time limit",
     "interrupt": "interrupted",
     "converged": "converged",
+    "unfinished": "unfinished",
 }
 
 

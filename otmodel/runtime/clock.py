@@ -1,10 +1,7 @@
 """The time limit and Ctrl-C."""
 
-import signal
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 from otmodel.problem.result import StoppedBy
 
@@ -54,21 +51,3 @@ class Clock:
         clock = Clock(min(seconds, self.remaining))
         clock._interrupt, clock._cut_short = self._interrupt, self._cut_short
         return clock
-
-    @contextmanager
-    def catching_ctrl_c(self) -> Iterator[None]:
-        """Let the first Ctrl-C stop the clock. A second one raises as usual."""
-        previous = signal.getsignal(signal.SIGINT)
-        if threading.current_thread() is not threading.main_thread() or previous is None:
-            yield
-            return
-
-        def stop(*_: object) -> None:
-            self.interrupt()
-            signal.signal(signal.SIGINT, previous)
-
-        signal.signal(signal.SIGINT, stop)
-        try:
-            yield
-        finally:
-            signal.signal(signal.SIGINT, previous)

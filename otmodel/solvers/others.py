@@ -60,7 +60,7 @@ _TRUE_BOUND = ("appsi_highs", "cplex_direct", "gurobi", "gurobi_direct", "xpress
 # The gap within which a solver that we cannot instruct may call an answer optimal.
 USUAL_GAP = 1e-4
 
-TRIAL_SECONDS = 1.0
+TRIAL_SECONDS = 0.8
 LARGEST_TRIAL = 20_000  # entries of the matrix
 
 # A solver that is killed loses everything, so it has longer to stop: seconds, and share of limit.

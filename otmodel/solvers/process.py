@@ -25,6 +25,7 @@ import psutil
 
 from otmodel.problem.errors import InputError, InputWarning
 from otmodel.runtime.clock import Clock
+from otmodel.runtime.signals import TERMINATIONS
 from otmodel.solvers import limits
 from otmodel.solvers.limits import Limit
 from otmodel.solvers.run import Controls, Findings, Run, SolverError
@@ -36,7 +37,7 @@ Report = Callable[[Findings], None]
 GRACE = 0.3
 
 # Seconds. No solver's process is waited for longer after Ctrl-C, or when memory is short.
-LONGEST_HASTY_GRACE = 1.0
+LONGEST_HASTY_GRACE = 0.6
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ class Task:
             if kind == "answer":
                 latest.found = content
             else:
-                child.has_crashed = not child.was_asked
+                child.has_crashed = not (child.was_asked or clock.interrupted)
             return
 
 
@@ -199,7 +200,9 @@ def _serve() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     threading.Thread(target=_end_with_parent, args=(lifeline,), daemon=True).start()
     limit = Limit(Clock(max(deadline - time.time(), 0.0)))
-    signal.signal(signal.SIGINT, lambda *_: setattr(limit, "is_cancelled", True))
+    # A scheduler sends its signal to every process of a job.
+    for number in (signal.SIGINT, *TERMINATIONS):
+        signal.signal(number, lambda *_: setattr(limit, "is_cancelled", True))
     try:
         found = task.minimise(controls, limit, lambda news: tell("progress", news))
         if limit.is_out_of_memory:

@@ -4,6 +4,7 @@ import pytest
 
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.progress import ProgressLog
+from otmodel.runtime.signals import catching_ctrl_c
 
 
 def test_only_improvements_are_recorded():
@@ -27,7 +28,7 @@ def test_the_first_ctrl_c_stops_the_clock_and_the_second_raises(request):
     request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     clock = Clock(60)
     part = clock.part(30)
-    with clock.catching_ctrl_c():
+    with catching_ctrl_c(clock.interrupt):
         signal.raise_signal(signal.SIGINT)
         assert part.expired
         assert clock.stop_reason == "interrupt"

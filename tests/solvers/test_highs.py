@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 import pytest
 
 from otmodel.runtime.clock import Clock
+from otmodel.runtime.signals import catching_ctrl_c
 from otmodel.solvers import highs, highs_run
 from otmodel.solvers.run import Controls, SolverError
 from tests.solvers.models import cover, market_split
@@ -75,7 +76,7 @@ def test_ctrl_c_keeps_the_incumbent():
         if not clock.interrupted:
             os.kill(os.getpid(), signal.SIGINT)
 
-    with clock.catching_ctrl_c():
+    with catching_ctrl_c(clock.interrupt):
         run = highs.solve(model, Controls(on_bound=press_once), clock)
     assert clock.stop_reason == "interrupt"
     assert run.bound <= 1 < run.objective == pytest.approx(pyo.value(model.cost))

@@ -45,7 +45,7 @@ class LocalSearch:
         candidates = self._candidates
         patience = PATIENCE + (0 if candidates.is_p_median else candidates.count)
         while failures < patience and 0 < best.power < np.inf and not job.clock.should_stop():
-            job.log.report(best.power)
+            job.log.report(best.power, of=best.shares)
             if not 0 < candidates.count - candidates.required.sum() < len(self._optional):
                 break
             found = self.descent(self._perturbed(best), self._optional)

@@ -40,6 +40,7 @@ def select(job: Job, start: Solution | None, search_share: float = 0.0) -> Outco
         raise InputError("a restriction, such as transport, cannot choose among candidates")
     require_links(candidates.posed, proved=True)
     candidates = _within_caps(candidates)
+    job.log.as_solution = candidates.solution
     guide = no_cells(candidates.problem) if start is None else candidates.cells(start)
     guide = _searched(candidates, guide, job, search_share)
     if start is None and guide.power == np.inf:

@@ -1,0 +1,61 @@
+"""Results of a solve that is still running, so that a hard kill loses little."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from otmodel.check.evaluation import evaluate
+from otmodel.problem.result import Result
+from otmodel.runtime.job import Job
+
+# Seconds between two snapshots at least, and the largest share of the time that they may take.
+INTERVAL, TIME_SHARE = 5.0, 0.05
+
+
+def snapshot(job: Job) -> Result | None:
+    """The incumbent, if it is valid, with its recomputed power and the bound so far."""
+    history, solution = tuple(job.log.history), job.log.incumbent()
+    if solution is None:
+        return None
+    scored = evaluate(job.instance, solution.positions, solution.shares)
+    if not scored.feasible or scored.power == float("inf"):
+        return None
+    bound = history[-1].bound if history else None
+    return Result(
+        job.instance,
+        job.options,
+        status="feasible",
+        stopped_by="unfinished",
+        seconds=job.clock.elapsed,
+        solution=solution,
+        power=scored.power,
+        lower_bound=None if bound is None else min(bound, scored.power),
+        history=history,
+    )
+
+
+@contextmanager
+def taking_snapshots(job: Job, on_snapshot: Callable[[Result], None] | None) -> Iterator[None]:
+    """Hand over a snapshot from another thread, from time to time, if there has been progress."""
+    if on_snapshot is None:
+        yield
+        return
+    done = threading.Event()
+
+    def repeat() -> None:
+        pause, seen = INTERVAL, 0
+        while not done.wait(pause) and not job.clock.expired:
+            start, steps = time.perf_counter(), len(job.log.history)
+            if steps > seen and (result := snapshot(job)) is not None:
+                on_snapshot(result)
+                seen = steps
+            pause = max(INTERVAL, (time.perf_counter() - start) / TIME_SHARE)
+
+    thread = threading.Thread(target=repeat, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()  # No snapshot may come after the result.

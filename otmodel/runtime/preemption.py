@@ -1,0 +1,49 @@
+"""Stop Python code that never looks at a clock, such as Pyomo's or a user's formulation."""
+
+import ctypes
+import threading
+from collections.abc import Callable
+from typing import TypeVar
+
+from otmodel.runtime.clock import Clock
+
+Answer = TypeVar("Answer")
+
+# Seconds between two looks at the clock.
+POLL_SECONDS = 0.05
+
+
+class _Preempted(BaseException):
+    """Like KeyboardInterrupt, it passes through `except Exception`."""
+
+
+def in_time(work: Callable[[], Answer], clock: Clock) -> Answer | None:
+    """`work()`, or None if the clock expires first.
+
+    An exception is then raised wherever `work` is, as Ctrl-C raises one. So it may change nothing
+    that outlives it. A call into compiled code ends first.
+    """
+    if clock.should_stop():
+        return None
+    worker, done, turn = ctypes.c_ulong(threading.get_ident()), threading.Event(), threading.Lock()
+
+    def watch() -> None:
+        while not done.wait(POLL_SECONDS):
+            # The lock is never released: either `work` ends, or it is stopped.
+            if clock.expired and turn.acquire(blocking=False):
+                ctypes.pythonapi.PyThreadState_SetAsyncExc(worker, ctypes.py_object(_Preempted))
+                return
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    try:
+        try:
+            watcher.start()
+            return work()
+        finally:
+            is_first = turn.acquire(blocking=False)
+            done.set()
+            if not is_first:
+                watcher.join()  # The exception is on its way, and must arrive in this block.
+    except _Preempted:
+        clock.should_stop()
+        return None

@@ -1,0 +1,174 @@
+"""A command that is told to stop, or is killed, loses no result."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import otmodel
+from otmodel.methods import snapshots
+from otmodel.report import outputs
+from otmodel.runtime import signals
+from otmodel.runtime.progress import ProgressLog
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="it sends POSIX signals")
+
+SITES, FREE = "city-n200-k5-e2-s1", "city-n50-k2-e2-s1-free"
+AMONG = f"{SITES} --uavs 3 --candidates candidates.csv"
+KINDS = [
+    *(SITES, f"{SITES} --split", f"{SITES} --serve 0.9", f"{SITES} --max-power 10"),
+    *(f"{SITES} --method milp", f"{SITES} --method milp --no-reduce"),
+    *(AMONG, f"{AMONG} --load-cost constant", f"{AMONG} --method milp --no-reduce"),
+    *(FREE, f"{FREE} --prove", f"{FREE} --method alternate", f"{FREE} --method kmeans"),
+]
+
+
+@pytest.fixture(autouse=True)
+def candidates(shell):
+    rows = (f"{x},{y}\n" for x in range(0, 900, 300) for y in range(0, 900, 400))
+    Path("candidates.csv").write_text("x,y\n" + "".join(rows))
+
+
+@pytest.fixture(autouse=True)
+def as_in_a_terminal():
+    """A job in the background starts with some signals ignored."""
+    defaults = dict.fromkeys(signals.TERMINATIONS, signal.SIG_DFL)
+    defaults[signal.SIGINT] = signal.default_int_handler
+    inherited = {number: signal.signal(number, handler) for number, handler in defaults.items()}
+    yield
+    for number, handler in inherited.items():
+        signal.signal(number, handler)
+
+
+@pytest.fixture
+def at_first_solution(monkeypatch):
+    """Has a function called once, when the solve first reports a power to its caller."""
+
+    def arrange(action):
+        report, actions = ProgressLog.report, [action]
+
+        def reporting(log, *arguments, **keywords):
+            report(log, *arguments, **keywords)
+            if actions and log._clock.remaining and log.history and log.history[-1].power:
+                actions.pop()()
+
+        monkeypatch.setattr(ProgressLog, "report", reporting)
+
+    return arrange
+
+
+def sending(*numbers):
+    return lambda: [signal.raise_signal(number) for number in numbers]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_sigterm_leaves_a_result_that_passes_the_check(shell, at_first_solution, kind):
+    at_first_solution(sending(signal.SIGTERM))
+    run = shell(f"solve {kind} --threads 1 --out plan.json")
+    assert (run.status, run.result["stopped_by"]) == (143, "interrupt")
+    assert shell(f"check {kind.split()[0]} plan.json").status == 0
+    assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+
+
+def test_a_termination_that_comes_twice_is_one_request(shell, at_first_solution):
+    at_first_solution(sending(signal.SIGHUP, signal.SIGHUP, signal.SIGTERM))
+    run = shell(f"solve {SITES} --out plan.json")
+    assert (run.status, run.result["stopped_by"]) == (129, "interrupt")
+
+
+def test_a_later_one_stops_the_command_at_once(shell, at_first_solution, monkeypatch):
+    monkeypatch.setattr(signals, "SAME_REQUEST", 0)
+    at_first_solution(sending(signal.SIGTERM, signal.SIGTERM))
+    assert shell(f"solve {SITES} --out plan.json").status == 143
+    assert not Path("plan.json").exists()
+
+
+def test_under_nohup_a_hangup_is_ignored(shell, at_first_solution):
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    at_first_solution(sending(signal.SIGHUP))
+    run = shell(f"solve {SITES} --out plan.json")
+    assert (run.status, run.result["stopped_by"]) == (0, "gap")
+
+
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
+def test_a_signal_waits_until_the_result_is_written(shell, monkeypatch, name):
+    write, number = outputs._write_result, getattr(signal, name)
+    monkeypatch.setattr(outputs, "_write_result", lambda *a: (sending(number)(), write(*a)))
+    run = shell(f"solve {SITES} --out plan.json")
+    assert (run.status, run.result["stopped_by"]) == (128 + number, "gap")
+
+
+@pytest.mark.parametrize("command", [f"compare {FREE}", f"sweep {FREE} --uavs 2:4"])
+def test_a_series_keeps_its_rows_so_far(shell, at_first_solution, command):
+    at_first_solution(sending(signal.SIGTERM))
+    assert shell(f"{command} --out table.csv").status == 143
+    assert pd.read_csv("table.csv")["power"].notna().tolist() == [True]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_running_solve_leaves_a_start(shell, at_first_solution, monkeypatch, kind):
+    monkeypatch.setattr(snapshots, "INTERVAL", 0.01)
+
+    def die():
+        """As a kill would, with no further write."""
+        wait_for(Path("plan.json").exists)
+        raise MemoryError
+
+    at_first_solution(die)
+    left = shell(f"solve {kind} --threads 1 --out plan.json").result
+    assert (left["status"], left["stopped_by"]) == ("feasible", "unfinished")
+    assert left["power"] == pytest.approx(left["history"][-1]["power"])
+    assert shell(f"check {kind.split()[0]} plan.json").status == 0
+    assert shell("plot plan.json --out rows.csv").status == 0
+    if "kmeans" not in kind:
+        run = shell(f"solve {kind} --start plan.json --time-limit 0.01 --out plan.json")
+        assert run.result["stopped_by"] != "unfinished"
+        assert run.result["power"] <= left["power"] * (1 + 1e-9)
+
+
+def test_snapshots_come_only_while_the_solve_runs(at_first_solution, monkeypatch):
+    monkeypatch.setattr(snapshots, "INTERVAL", 0.01)
+    taken, threads = [], threading.active_count()
+    at_first_solution(lambda: wait_for(lambda: taken))
+    result = otmodel.solve(otmodel.generate(SITES), threads=1, on_snapshot=taken.append)
+    assert threading.active_count() == threads
+    assert all((one.lower_bound or 0) <= result.power <= one.power * (1 + 1e-9) for one in taken)
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+@pytest.mark.parametrize("connect", ["openpty", "pipe"])
+def test_the_result_outlives_its_terminal_and_its_pipe(shell, connect):
+    Path("slow.py").write_text(
+        "import pathlib, time, otmodel\n"
+        "def method(instance, **_):\n"
+        "    pathlib.Path('running').touch()\n"
+        "    while pathlib.Path('running').exists():\n"
+        "        time.sleep(0.01)\n"
+        "    return otmodel.Solution(instance.fleet.sites, [j % 5 for j in range(200)])\n"
+    )
+    reader, writer = getattr(os, connect)()
+    command = f"-m otmodel solve {SITES} --method slow:method --out plan.json".split()
+    environment = os.environ | {"TERM": "xterm"}
+    with subprocess.Popen(
+        [sys.executable, *command], stdout=writer, stderr=writer, env=environment
+    ) as process:
+        os.close(writer)
+        wait_for(lambda: Path("running").exists() or process.poll() is not None)
+        os.close(reader)
+        process.send_signal(signal.SIGHUP)
+        Path("running").unlink()
+    assert process.returncode == 129
+    assert json.loads(Path("plan.json").read_text())["power"] > 0

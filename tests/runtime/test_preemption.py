@@ -1,0 +1,55 @@
+import logging
+import threading
+
+import pyomo.environ as pyo
+import pytest
+
+import otmodel
+from otmodel.milp.size import built_in_time
+from otmodel.runtime.clock import Clock
+from otmodel.runtime.preemption import in_time
+
+
+def endless(*_):
+    while True:
+        try:
+            sum(range(100))
+        except Exception:
+            continue
+
+
+def test_work_that_ends_in_time_gives_its_answer_or_its_error():
+    clock = Clock(600)
+    assert in_time(lambda: 7, clock) == 7
+    assert clock.stop_reason == "converged"
+    with pytest.raises(ZeroDivisionError):
+        in_time(lambda: 1 / 0, clock)
+
+
+def test_endless_work_is_stopped_in_any_thread():
+    clock, answers = Clock(600), []
+    thread = threading.Thread(target=lambda: answers.append(in_time(endless, clock.part(0.01))))
+    thread.start()
+    thread.join()
+    assert (answers, clock.stop_reason) == ([None], "time")
+
+
+def test_a_model_that_is_given_up_logs_no_error(caplog):
+    clock = Clock(600)
+
+    def build():
+        model = pyo.ConcreteModel()
+        model.rows = pyo.Constraint(range(2), rule=lambda *_: endless(clock.interrupt()))
+
+    with caplog.at_level(logging.WARNING):
+        assert built_in_time(build, clock) is None
+    assert not caplog.records
+
+
+def test_a_formulation_that_never_returns_ends_with_the_time_limit():
+    class Endless(otmodel.Formulation):
+        name, build = "endless", endless
+
+    instance = otmodel.generate("city-n50-k2-e2-s1")
+    result = otmodel.solve(instance, formulation=Endless(), reduce=False, time_limit=0.3)
+    assert (result.status, result.stopped_by) == ("feasible", "time")
