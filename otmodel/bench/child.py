@@ -37,10 +37,11 @@ def main(folder: Path) -> None:
     if run.options["method"] in METHODS:
         METHODS[run.options["method"]].load()
     find_solver(run.options.get("solver", "highs"))
-    warm_up(prove=bool(run.options.get("prove")), candidates=instance.fleet.kind == "among")
+    is_free, is_among = instance.fleet.altitude is not None, instance.fleet.kind == "among"
+    warm_up(prove=is_free and run.seeks_proof, candidates=is_among)
     (folder / STARTED_FILE).touch()
     before = _cpu_seconds()
-    result = solve(instance, **run.options)
+    result = solve(instance, **run.arguments)
     write_text(folder / CPU_FILE, str(_cpu_seconds() - before))
     write_result(result, folder / RESULT_FILE, run.case.source, is_relative=False)
     # The run is complete: nothing that happens from here on can fail it.

@@ -7,10 +7,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from otmodel.formulations.registry import is_restriction
 from otmodel.io.spec import InstanceSpec, Source
 from otmodel.library import catalogue
 from otmodel.methods.method_spec import method_specs, require_distinct, require_options
 from otmodel.problem.errors import InputError
+from otmodel.problem.fleet import Fleet
 from otmodel.problem.instance import Instance
 from otmodel.problem.options import Options
 
@@ -40,8 +42,8 @@ class Case:
         return self.own or catalogue.named(self.name)
 
     @cached_property
-    def is_placed(self) -> bool:
-        return self.load().fleet.is_placed
+    def fleet(self) -> Fleet:
+        return self.load().fleet
 
     @cached_property
     def checksum(self) -> str:
@@ -64,11 +66,26 @@ class Limits:
 
 @dataclass(frozen=True, eq=False)
 class PlannedRun:
-    """One solve. `options` are the arguments of `solve`."""
+    """One solve, with the `options` that were given. With `is_bound`, it is its case's bound."""
 
     case: Case
     label: str
     options: dict[str, Any] = field(repr=False)
+    is_bound: bool = False
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """Those of `solve`. A method's run bounds free positions only if it is told to."""
+        return {"prove": None if self.is_bound else False} | self.options
+
+    @property
+    def seeks_proof(self) -> bool:
+        """False for a heuristic, which is any method that gives no bound for this case."""
+        method, arguments = self.options["method"], self.arguments
+        if method not in ("exact", "milp") or is_restriction(arguments.get("formulation")):
+            return False
+        is_free = self.case.fleet.altitude is not None
+        return not is_free or (method == "exact" and arguments["prove"] is not False)
 
     @property
     def time_limit(self) -> float:

@@ -1,4 +1,4 @@
-"""From rows to scores: the table of runs, and each method's summary."""
+"""From rows to scores: the table of runs, and its summaries by method and by size."""
 
 from collections.abc import Sequence
 
@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from otmodel.bench.store import Row
+from otmodel.io.files import warn
 from otmodel.library.best_known import contradicts
 from otmodel.methods.compare import excess
 
@@ -13,15 +14,16 @@ SHIFT = 1.0  # seconds
 
 _FIGURES = ("power", "lower_bound", "gap", "seconds", "association_gap", "root_gap", "time_limit")
 _COUNTS = ("points", "uavs", "variables", "binaries", "constraints", "nonzeros", "nodes")
-_LATER_FIGURES = ("cpu_seconds", "best_known", "root_bound", "lp_bound", "lp_gap")
+_LATER_FIGURES = ("cpu_seconds", "best_known", "root_bound", "lp_bound", "lp_gap", "best_bound")
 _COLUMNS = (
     *("instance", "method", "seed", "status", *_FIGURES, "over_best", "stopped_by"),
-    *(*_COUNTS, "memory_mb", "note", "run", *_LATER_FIGURES),
+    *(*_COUNTS, "memory_mb", "note", "run", *_LATER_FIGURES, "over_bound", "seeks_proof"),
 )
+_BY_SIZE = ("power", "over_bound", "over_best", "seconds")
 
 
 def results_table(rows: Sequence[Row]) -> pd.DataFrame:
-    """A row per run, measured against the best known power: the library's, or any run's.
+    """A row per run, measured against the best known power and the best bound of its instance.
 
     A run whose proof that power refutes has failed. Where positions are to be chosen, a root bound
     may hold for the run's own positions only, and is measured against its own power.
@@ -33,13 +35,27 @@ def results_table(rows: Sequence[Row]) -> pd.DataFrame:
     claimed = table["lower_bound"].mask(table["status"] == "infeasible", np.inf)
     refuted = list(map(contradicts, claimed, best))
     table.loc[refuted, ["status", "note"]] = ["failed", "a checked solution refutes its proof"]
+    bound = _best_bound(table, best)
     is_local = np.array([row.get("has_local_root", False) for row in rows], dtype=np.bool_)
     return table.assign(
         best_known=best,
+        best_bound=bound,
         over_best=excess(table["power"], best),
+        over_bound=excess(table["power"], bound).replace(np.inf, np.nan),
+        seeks_proof=table["seeks_proof"].ne(False),
         root_gap=_gap(best.mask(is_local, table["power"]), table["root_bound"]),
         lp_gap=_gap(best, table["lp_bound"]),
     )
+
+
+def _best_bound(table: pd.DataFrame, best: "pd.Series[float]") -> "pd.Series[float]":
+    """The greatest that stands, of a run or from outside the runs."""
+    is_wrong = list(map(contradicts, table["best_bound"], best))
+    for name in table["instance"][is_wrong].unique():
+        warn(f"{name}: a checked solution refutes its bound, which is left out")
+    own = table["lower_bound"].where(table["status"] != "failed")
+    bounds = pd.concat([own, table["best_bound"].mask(np.array(is_wrong))], axis=1).max(axis=1)
+    return bounds.groupby(table["instance"]).transform("max").clip(upper=best)
 
 
 def _gap(power: "pd.Series[float]", bound: "pd.Series[float]") -> "pd.Series[float]":
@@ -52,34 +68,46 @@ def is_solved(table: pd.DataFrame) -> "pd.Series[bool]":
 
 
 def shifted_geometric_mean(seconds: "pd.Series[float]") -> float:
-    return float(np.exp(np.log(seconds.to_numpy() + SHIFT).mean()) - SHIFT)
+    """Of those that are not NaN."""
+    return float(np.exp((seconds + SHIFT).map(np.log).mean()) - SHIFT)
 
 
 def summary_table(table: pd.DataFrame) -> pd.DataFrame:
     """A row per method.
 
-    `proof_seconds` counts a run without a proof at its time limit. `run_seconds` counts what each
-    run took, and only a failed one at the limit. So does `cpu_seconds`, in processor time. All
-    three are shifted geometric means. `mean_gap` is over the runs that have a final gap.
+    `proof_seconds` is over the runs that seek a proof, and counts one that has none at its time
+    limit. `run_seconds` counts what each run took, and only a failed one at the limit. So does
+    `cpu_seconds`, in processor time. All three are shifted geometric means. The other means are
+    over the runs that have the figure. A heuristic has no `solved` and no `proof_seconds`.
     """
-    solved, failed = is_solved(table), table["status"] == "failed"
+    solved, failed, seeks = is_solved(table), table["status"] == "failed", table["seeks_proof"]
     runs = table.assign(
-        solved=solved,
+        solved=solved.astype("Int64").where(seeks),
         failed=failed,
-        to_proof=table["seconds"].where(solved, table["time_limit"]),
+        to_proof=table["seconds"].where(solved, table["time_limit"]).where(seeks),
         to_end=table["seconds"].where(~failed, table["time_limit"]),
         cpu_to_end=table["cpu_seconds"].where(~failed, table["time_limit"]),
         gap=table["gap"].where(~failed),
     )
     return runs.groupby("method", sort=False, as_index=False).agg(
         runs=("status", "size"),
-        solved=("solved", "sum"),
+        solved=("solved", lambda flags: flags.sum(min_count=1)),
         with_solution=("power", "count"),
         failed=("failed", "sum"),
         proof_seconds=("to_proof", shifted_geometric_mean),
         run_seconds=("to_end", shifted_geometric_mean),
         cpu_seconds=("cpu_to_end", shifted_geometric_mean),
         mean_gap=("gap", "mean"),
+        mean_over_bound=("over_bound", "mean"),
+        worst_over_bound=("over_bound", "max"),
         mean_over_best=("over_best", "mean"),
         worst_over_best=("over_best", "max"),
     )
+
+
+def size_table(table: pd.DataFrame, sizes: Sequence[str] = ("points", "uavs")) -> pd.DataFrame:
+    """A row per size and method, with each figure's mean, sample SD and count over the runs."""
+    groups = table.groupby([*sizes, "method"], sort=False, as_index=False)
+    statistics = {"mean": "mean", "sd": "std", "count": "count"}
+    columns = {f"{f}_{name}": (f, how) for f in _BY_SIZE for name, how in statistics.items()}
+    return groups.agg(runs=("status", "size"), **columns).sort_values(list(sizes), kind="stable")

@@ -5,13 +5,13 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from otmodel.bench.plan import Case, PlannedRun
+from otmodel.bench.plan import PlannedRun
 from otmodel.bench.supervisor import Attempt
 from otmodel.check.evaluation import evaluate
 from otmodel.io.atomic import write_text
 from otmodel.io.result_file import StoredResult, read_stored
 from otmodel.io.result_writer import copy_result
-from otmodel.library.best_known import POWER_TOLERANCE, read_table
+from otmodel.library.best_known import POWER_TOLERANCE, Best, read_table
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
 from otmodel.problem.result import Result
@@ -20,14 +20,11 @@ Row = dict[str, Any]
 
 
 class Store:
-    """The folder `runs` of a benchmark."""
+    """The folders `runs` and `bounds` of a benchmark."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder = folder / "runs"
-        try:
-            self._folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"cannot make the folder {self._folder}: {error.strerror}") from None
+        self._runs, self._bounds = folder / "runs", folder / "bounds"
+        _make(self._runs)
 
     def row(self, run: PlannedRun) -> Row | None:
         """None if the run has yet to be made. A damaged row counts as missing."""
@@ -38,12 +35,19 @@ class Store:
         return row if isinstance(row, dict) and row.get("run") == run.key else None
 
     def rows(self, runs: Iterable[PlannedRun]) -> list[Row]:
-        """Those of the runs that have been made, each with the references for its gaps."""
-        library = {name: best.power for name, best in read_table().items()}
+        """Those of the methods' runs that have been made, with the references for their gaps."""
+        library = read_table()
+        made = [(run, row) for run in runs if (row := self.row(run)) is not None]
+        bounds = {run.case.name: row for run, row in made if run.is_bound}
         return [
-            _with_references(row, run.case, library)
-            for run in runs
-            if (row := self.row(run)) is not None
+            _with_references(
+                row,
+                run,
+                library.get(run.case.name) if run.case.is_published else None,
+                bounds.get(run.case.name, {}),
+            )
+            for run, row in made
+            if not run.is_bound
         ]
 
     def result(self, run: PlannedRun, instance: Instance) -> Result:
@@ -54,6 +58,7 @@ class Store:
 
     def add(self, run: PlannedRun, attempt: Attempt) -> Row:
         instance = run.case.load()
+        _make(self._path(run, "row").parent)
         row = {
             "run": run.key,
             "instance": run.case.name,
@@ -80,16 +85,27 @@ class Store:
         return _figures(result) | {"cpu_seconds": attempt.cpu_seconds, "lp_bound": attempt.lp_bound}
 
     def _path(self, run: PlannedRun, kind: str) -> Path:
-        return self._folder / f"{run.key}.{kind}.json"
+        return (self._bounds if run.is_bound else self._runs) / f"{run.key}.{kind}.json"
 
 
-def _with_references(row: Row, case: Case, library: dict[str, float]) -> Row:
-    """Adds the library's best power, and whether the root bound holds for the whole instance."""
+def _make(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {folder}: {error.strerror}") from None
+
+
+def _with_references(row: Row, run: PlannedRun, published: Best | None, bound: Row) -> Row:
+    """Adds the best power and bound from outside the methods' runs, and what the run can prove."""
     if row.get("root_gap") is not None:  # Release 1.0 stored this, against the run's own power.
         row = row | {"root_bound": row["power"] * (1 - row["root_gap"])}
+    powers = (published and published.power, bound.get("power"))
+    bounds = (published and published.lower_bound, bound.get("lower_bound"))
     return row | {
-        "best_known": library.get(case.name) if case.own is None else None,
-        "has_local_root": row.get("root_bound") is not None and not case.is_placed,
+        "best_known": min((power for power in powers if power is not None), default=None),
+        "best_bound": max((value for value in bounds if value is not None), default=None),
+        "seeks_proof": run.seeks_proof,
+        "has_local_root": row.get("root_bound") is not None and not run.case.fleet.is_placed,
     }
 
 

@@ -1,50 +1,75 @@
-"""A benchmark's tables, in Markdown and LaTeX."""
+"""A benchmark's tables, in Markdown and LaTeX. Each has seconds or percentages, never both."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from otmodel.bench.scores import SHIFT, is_solved, summary_table
+from otmodel.bench.scores import SHIFT, is_solved, size_table, summary_table
 from otmodel.report.grid import Columns, Grid, grid
 
-_SUMMARY: Columns = {
+_QUALITY: Columns = {
     "method": ("Method", "{}"),
     "runs": ("Runs", "{}"),
-    "solved": ("Solved", "{}"),
     "with_solution": ("With a solution", "{}"),
     "failed": ("Failed", "{}"),
+    "mean_over_bound": ("Mean over bound", "{:.3%}"),
+    "worst_over_bound": ("Worst over bound", "{:.3%}"),
+    "mean_over_best": ("Mean over best", "{:.3%}"),
+    "worst_over_best": ("Worst over best", "{:.3%}"),
+    "mean_gap": ("Mean final gap", "{:.3%}"),
+}
+_QUALITY_CAPTION = (
+    "A solution's excess over the optimum is at most that over the best bound of its instance, "
+    "and at least that over the best known power. The final gap is to the run's own bound."
+)
+_TIMES: Columns = {
+    "method": ("Method", "{}"),
+    "runs": ("Runs", "{}"),
+    "solved": ("Solved", "{:.0f}"),
     "proof_seconds": ("Time to proof (s)", "{:.3f}"),
     "run_seconds": ("Run time (s)", "{:.3f}"),
     "cpu_seconds": ("CPU time (s)", "{:.3f}"),
-    "mean_gap": ("Mean final gap", "{:.3%}"),
-    "mean_over_best": ("Mean over best", "{:.3%}"),
-    "worst_over_best": ("Worst over best", "{:.3%}"),
 }
-_SUMMARY_CAPTION = (
-    f"Solved means proved within the gap. Times are geometric means shifted by {SHIFT:g} s; "
-    "the time to proof counts a run without a proof at its time limit. "
-    "Over best compares each solution with the best known power of its instance."
+_TIMES_CAPTION = (
+    f"Solved means proved within the gap. Times are geometric means shifted by {SHIFT:g} s. The "
+    "time to proof is over the runs that seek one, and counts a run that has none at its limit."
 )
-_RUNS_CAPTION = "Seconds to the proof; without one, the gap left, or the power over the best known."
-_MODELS: Columns = {
+# Each figure's name in a heading, and its format.
+_FIGURES = {
+    "over_bound": ("Excess over the bound", "{:.3%}"),
+    "over_best": ("Excess over the best known", "{:.3%}"),
+    "seconds": ("Seconds", "{:.2f}"),
+}
+_SIZES_CAPTION = "{}: mean ± SD over instances and seeds. Brackets count the runs, if some lack it."
+_INSTANCES: Columns = {
     "instance": ("Instance", "{}"),
-    "seed": ("Seed", "{}"),
-    "method": ("Method", "{}"),
+    "points": ("Points", "{:,}"),
+    "uavs": ("UAVs", "{:,}"),
+    "best_known": ("Best known (W)", "{:.6e}"),
+    "best_bound": ("Bound (W)", "{:.6e}"),
+}
+_INSTANCES_CAPTION = "The references of each excess."
+_RUN: Columns = {"instance": ("Instance", "{}"), "seed": ("Seed", "{}"), "method": ("Method", "{}")}
+_MODELS: Columns = _RUN | {
     "variables": ("Variables", "{:,}"),
     "binaries": ("Binaries", "{:,}"),
     "constraints": ("Rows", "{:,}"),
     "nonzeros": ("Nonzeros", "{:,}"),
-    "lp_gap": ("LP gap", "{:.3%}"),
-    "root_gap": ("Root gap", "{:.3%}"),
     "nodes": ("Nodes", "{:,}"),
-    "gap": ("Final gap", "{:.3%}"),
     "seconds": ("Time (s)", "{:.2f}"),
     "cpu_seconds": ("CPU time (s)", "{:.2f}"),
 }
-_MODELS_CAPTION = (
-    "The largest model of each run. The LP gap and the root gap are against the best known power; "
+_MODELS_CAPTION = "The largest model of each run."
+_GAPS: Columns = _RUN | {
+    "lp_gap": ("LP gap", "{:.3%}"),
+    "root_gap": ("Root gap", "{:.3%}"),
+    "gap": ("Final gap", "{:.3%}"),
+}
+_GAPS_CAPTION = (
+    "The LP gap and the root gap are against the best known power; "
     "the final gap is between the run's own power and bound."
 )
 _LATEX_SPECIALS = {
@@ -55,12 +80,14 @@ _LATEX_SPECIALS = {
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
     "[": "{[}",
+    "±": r"$\pm$",
 } | {mark: "\\" + mark for mark in "&%$#_{}"}
 
 
-def summary_grid(table: pd.DataFrame) -> Grid:
-    """A header, then a row per method."""
-    return grid(summary_table(table), _SUMMARY)
+def summary_grids(table: pd.DataFrame) -> tuple[Grid, Grid]:
+    """The methods' excess, and their times."""
+    summary = summary_table(table)
+    return grid(summary, _QUALITY), grid(summary, _TIMES)
 
 
 def markdown(table: pd.DataFrame, machines: Sequence[dict[str, str]]) -> str:
@@ -82,27 +109,50 @@ def latex(table: pd.DataFrame) -> str:
 
 def _sections(table: pd.DataFrame) -> Iterator[tuple[str, Grid, str]]:
     """Each table, with its heading and caption."""
-    yield "# Benchmark", summary_grid(table), _SUMMARY_CAPTION
-    yield "## Runs", _runs_grid(table), _RUNS_CAPTION
+    quality, times = summary_grids(table)
+    yield "# Benchmark", quality, _QUALITY_CAPTION
+    yield "## Time", times, _TIMES_CAPTION
+    figures = {name: shape for name, shape in _FIGURES.items() if table[name].notna().any()}
+    sizes = size_table(table)
+    for name, (title, form) in figures.items():
+        rows = _by_method(sizes, _INSTANCES, ("points", "uavs"), partial(_spread, name, form))
+        yield f"## {title}, by size", rows, _SIZES_CAPTION.format(title)
+    yield "## Instances", grid(table.drop_duplicates("instance"), _INSTANCES), _INSTANCES_CAPTION
+    runs = table.assign(is_open=table["seeks_proof"] & ~is_solved(table))
+    for name, (title, form) in figures.items():
+        rows = _by_method(runs, _RUN, ("instance", "seed"), partial(_figure, name, form))
+        note = " A star marks a run that sought a proof and has none." * (name == "seconds")
+        yield f"## {title}, by run", rows, f"{title}, for each run.{note}"
     modelled = table[table["status"] != "failed"].dropna(subset=["variables", "lp_gap"], how="all")
     if len(modelled):
         yield "## Models", grid(modelled, _MODELS), _MODELS_CAPTION
+        yield "## Gaps of the models", grid(modelled, _GAPS), _GAPS_CAPTION
 
 
-def _runs_grid(table: pd.DataFrame) -> Grid:
-    """A row per instance and seed, and a column per method."""
-    methods, lines = list(table["method"].unique()), dict[tuple[str, str], dict[str, str]]()
-    for (_, run), solved in zip(table.iterrows(), is_solved(table), strict=True):
-        line = lines.setdefault((run["instance"], str(run["seed"])), {})
-        line[run["method"]] = f"{run['seconds']:.2f}" if solved else _shortfall(run)
+def _by_method(
+    table: pd.DataFrame, columns: Columns, keys: Sequence[str], cell: Callable[[Any], str]
+) -> Grid:
+    """A row for each value of the `keys`, which are among `columns`, and a column per method."""
+    header, *labels = grid(table, {key: columns[key] for key in keys})
+    methods, lines = list(table["method"].unique()), dict[tuple[str, ...], dict[str, str]]()
+    for label, row in zip(labels, table.to_dict("records"), strict=True):
+        lines.setdefault(tuple(label), {})[row["method"]] = cell(row)
     body = [[*key, *(line.get(name, "") for name in methods)] for key, line in lines.items()]
-    return [["Instance", "Seed", *methods], *body]
+    return [[*header, *methods], *body]
 
 
-def _shortfall(run: "pd.Series[Any]") -> str:
-    if run["status"] != "feasible":
-        return str(run["status"])
-    return f"+{run['over_best']:.2%}" if pd.isna(run["gap"]) else f"gap {run['gap']:.2%}"
+def _spread(name: str, form: str, size: dict[str, Any]) -> str:
+    mean, deviation, count = (size[f"{name}_{part}"] for part in ("mean", "sd", "count"))
+    if count == 0:
+        return "-"
+    text = form.format(mean) + ("" if pd.isna(deviation) else f" ± {form.format(deviation)}")
+    return text if count == size["runs"] else f"{text} ({count} of {size['runs']})"
+
+
+def _figure(name: str, form: str, run: dict[str, Any]) -> str:
+    if run["status"] == "failed" or pd.isna(run[name]):
+        return str(run["status"]) if run["status"] not in ("optimal", "feasible") else "-"
+    return form.format(run[name]) + ("*" if name == "seconds" and run["is_open"] else "")
 
 
 def _lines(rows: Grid, escape: Callable[[str], str], separator: str) -> list[str]:
@@ -115,12 +165,16 @@ def _markdown_table(rows: Grid) -> str:
     return "".join(f"| {line} |\n" for line in (header, rule, *body))
 
 
+def _latex_text(text: str) -> str:
+    return text.translate(str.maketrans(_LATEX_SPECIALS))
+
+
 def _latex_table(rows: Grid, caption: str) -> str:
-    header, *body = _lines(rows, lambda cell: cell.translate(str.maketrans(_LATEX_SPECIALS)), " & ")
+    header, *body = _lines(rows, _latex_text, " & ")
     return "\n".join(
         [
             r"\begin{table}\centering\small",
-            rf"\caption{{{caption}}}",
+            rf"\caption{{{_latex_text(caption)}}}",
             rf"\begin{{tabular}}{{l{'r' * (len(rows[0]) - 1)}}}\toprule",
             rf"{header} \\ \midrule",
             *(rf"{line} \\" for line in body),

@@ -52,6 +52,10 @@ def command(
     grace: Annotated[
         float, typer.Option(metavar="S", help="A run this far past its time limit has hung.")
     ] = 30.0,
+    bound_time_limit: Annotated[
+        float | None,
+        typer.Option(metavar="S", help="For each instance's bound.", show_default="--time-limit"),
+    ] = None,
     record: Annotated[
         Path | None,
         typer.Option(
@@ -61,6 +65,7 @@ def command(
 ) -> None:
     """Run instances × methods × seeds on Dask, check each solution, and write the tables."""
     require_extra("bench", "a benchmark")
+    from otmodel.bench.bounds import Bounding
     from otmodel.bench.plan import Limits, plan
     from otmodel.bench.runner import run_missing
     from otmodel.bench.store import Store
@@ -70,6 +75,7 @@ def command(
 
     options = solving.keywords() | {"threads": threads}
     first_seed, limits = options.pop("seed", 0), Limits(memory_limit * 1e9, grace)
+    bounding = Bounding.of(options.pop("prove", None), bound_time_limit, options)
     cases = list({case.name: case for name in inputs for case in _cases(name, posed)}.values())
     runs = plan(cases, methods.split(","), range(first_seed, first_seed + seeds), **options)
     if scheduler is None and solving.solver is not None:
@@ -77,17 +83,25 @@ def command(
         find_solver(solving.solver)
     warn_of_unused(options, [run.options for run in runs])
     store = Store(out)
-    ended = count(len(store.rows(runs)) + 1)
-    try:
+    runs = [bounding.as_stored(run, store) for run in runs]
+    workers = workers or max(1, available_cores() // max(run.options["threads"] for run in runs))
+
+    def make(batch: list["PlannedRun"], kind: str) -> None:
+        ended = count(sum(store.row(run) is not None for run in batch) + 1)
         run_missing(
-            runs,
+            batch,
             store,
             limits,
-            workers=workers
-            or max(1, available_cores() // max(run.options["threads"] for run in runs)),
+            workers=workers,
             scheduler=scheduler,
-            on_row=lambda row: tell(f"[{next(ended)}/{len(runs)}] {_outcome(row)}"),
+            on_row=lambda row: tell(f"[{kind}{next(ended)}/{len(batch)}] {_outcome(row)}"),
         )
+
+    try:
+        make(runs, "")
+        bounds = bounding.plan(runs, store)
+        runs += bounds
+        make(bounds, "bound ")
     except KeyboardInterrupt:
         _conclude(runs, store, out, None)
         tell("Interrupted. The same command resumes the benchmark.")
@@ -155,17 +169,17 @@ def _outcome(row: "Row") -> str:
 def _conclude(runs: list["PlannedRun"], store: "Store", out: Path, record: Path | None) -> bool:
     """Report the runs so far. True if one has a solution, and the record refused none."""
     from otmodel.bench.outputs import record_best, write_reports
-    from otmodel.bench.tables import summary_grid
+    from otmodel.bench.tables import summary_grids
     from otmodel.report.grid import as_text
 
     rows = store.rows(runs)
     if not rows:
         return False
     table = write_reports(rows, out)
-    print(as_text(summary_grid(table)))
-    print(f"Wrote results.csv, summary.md, summary.tex and the profiles to {out}")
+    print(*map(as_text, summary_grids(table)), sep="\n\n")
+    print(f"Wrote results.csv, sizes.csv, summary.md, summary.tex and the plots to {out}")
     is_sound = bool(table["power"].notna().any())
-    for taken, sentence in record_best(runs, table, store, record) if record else ():
+    for taken, sentence in record_best(runs, store, record) if record else ():
         tell(sentence if taken else f"error: {sentence}")
         is_sound &= taken
     return is_sound

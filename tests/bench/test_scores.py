@@ -1,14 +1,24 @@
 import csv
+import math
+import re
 
 import pytest
 
+import otmodel
 from otmodel.bench.outputs import write_reports
-from otmodel.bench.profiles import draw_profiles
-from otmodel.bench.scores import results_table, summary_table
+from otmodel.bench.plots import draw_excess, draw_profiles
+from otmodel.bench.scores import results_table, size_table, summary_table
+from otmodel.bench.tables import latex, markdown
 
 
 def row(instance, method, status, seconds=None, power=None, lower_bound=None):
-    return locals() | {"seed": 0, "time_limit": 15, "machine": {"cores": "2"}}
+    return locals() | {
+        "seed": 0,
+        "time_limit": 15,
+        "points": 50,
+        "uavs": 2,
+        "machine": {"cores": "2"},
+    }
 
 
 ROWS = [
@@ -55,10 +65,69 @@ def test_gaps_are_against_the_best_known_power(tmp_path):
         [0.25, 0.25, 0.5],
         [0.25, 0.4, 0.5],
     ]
-    cells = "1,234 | - | - | - | 50.000% | 25.000% | 56 | 30.000% | 1.00 | 2.50"
-    assert cells in (tmp_path / "summary.md").read_text()
-    assert cells.replace("|", "&").replace("%", r"\%") in (tmp_path / "summary.tex").read_text()
+    for cells in ("1,234 | - | - | - | 56 | 1.00 | 2.50", "50.000% | 25.000% | 30.000%"):
+        assert cells in (tmp_path / "summary.md").read_text()
+        assert cells.replace("|", "&").replace("%", r"\%") in (tmp_path / "summary.tex").read_text()
 
 
 def test_a_proof_that_the_library_refutes_has_failed():
     assert results_table([ROWS[0] | {"best_known": 9.0}])["status"].tolist() == ["failed"]
+
+
+GUESSES = [
+    row(name, "guess", status, 1.0, power) | {"seeks_proof": False, "seed": seed, "points": points}
+    for name, seed, status, power, points in [
+        ("a", 0, "feasible", 11.0, 50),
+        ("a", 1, "feasible", 13.0, 50),
+        ("a", 2, "unknown", None, 50),
+        ("c", 0, "feasible", 6.0, 20),
+    ]
+]
+GUESSES[-1] |= {"best_known": 5.0, "best_bound": 4.0}
+
+
+def test_every_run_is_measured_against_the_one_bound_of_its_instance():
+    table = results_table([ROWS[0], *GUESSES])
+    assert table["best_bound"].tolist() == [10, 10, 10, 10, 4]
+    assert table["over_bound"].tolist() == pytest.approx([0, 0.1, 0.3, math.nan, 0.5], nan_ok=True)
+    assert table["over_best"].iloc[-1] == pytest.approx(0.2)
+
+
+def test_a_bound_that_a_solution_refutes_is_no_reference():
+    wrong = row("c", "wrong", "optimal", 1.0, 7.0, 7.0)
+    with pytest.warns(otmodel.InputWarning, match="c: a checked solution refutes its bound"):
+        table = results_table([wrong, GUESSES[-1] | {"best_bound": 5.5}])
+    assert table["over_bound"].isna().all()
+
+
+def test_sizes_have_a_mean_and_a_deviation_in_tables_and_plots():
+    table = results_table([ROWS[0], *GUESSES])
+    sizes = size_table(table).query("method == 'guess'")
+    assert sizes["points"].tolist() == [20, 50]
+    assert sizes["over_bound_mean"].tolist() == pytest.approx([0.5, 0.2])
+    assert sizes["over_bound_sd"].iloc[1] == pytest.approx(0.1 * 2**0.5)
+    assert "20.000% ± 14.142% (2 of 3)" in markdown(table, [])
+    assert latex(table).isascii()
+    by_users, by_uavs = (
+        {bars[0].get_color(): bars[0] for bars in axes.containers}["#E69F00"].get_xydata()
+        for axes in draw_excess(table).axes[:2]
+    )
+    assert by_users.ravel().tolist() == pytest.approx([20, 0.5, 50, 0.2])
+    assert by_uavs.ravel().tolist() == pytest.approx([2, 0.3])
+
+
+def test_a_heuristic_has_no_time_to_proof():
+    table = results_table([*ROWS, *GUESSES])
+    summary = summary_table(table).set_index("method")
+    assert summary.loc["guess", ["solved", "proof_seconds"]].isna().all()
+    assert summary.loc["guess", "run_seconds"] == pytest.approx(1)
+    assert len(draw_profiles(table).axes[0].lines) == 2
+    assert [axes.get_title() for axes in draw_profiles(results_table(GUESSES)).axes] == ["Power"]
+
+
+def test_no_table_mixes_seconds_with_percentages():
+    runs = results_table([*ROWS, *GUESSES, ROWS[0] | {"seed": 1, "variables": 9, "gap": 0.0}])
+    tables = re.split("^#+ ", markdown(runs, []), flags=re.M)
+    timed = [table for table in tables if "(s)" in table or table.startswith("Seconds")]
+    assert len(timed) == 4
+    assert not any("%" in table for table in timed)
