@@ -20,6 +20,8 @@ SMALLEST_EXCESS = 1e-6
 LINEAR_EXCESS = 0.01
 # More sizes than this are not each marked on their axis.
 MOST_TICKS = 8
+# The methods are spread over this share of their axis, so that their error bars do not overlap.
+SPREAD = 0.04
 
 Styles = dict[str, dict[str, Any]]
 
@@ -98,13 +100,16 @@ def _draw_shares(
 
 
 def _draw_means(axes: Axes, sizes: pd.DataFrame, size: str, name: str, styles: Styles) -> None:
-    for method, own in sizes.groupby("method", sort=False):
-        x, mean = own[size].astype(float), own[f"{name}_mean"].replace(np.inf, np.nan)
-        deviation = own[f"{name}_sd"].fillna(0)
+    ticks = sizes[size].unique().astype(float)
+    low, high = ticks.min() / 1.2, ticks.max() * 1.2
+    places = (np.arange(len(styles)) + 0.5) / len(styles) - 0.5
+    for (method, style), place in zip(styles.items(), places, strict=True):
+        own = sizes[sizes["method"] == method]
+        x = own[size].astype(float) * (high / low) ** (SPREAD * place)
+        mean, deviation = own[f"{name}_mean"].replace(np.inf, np.nan), own[f"{name}_sd"].fillna(0)
         bars = np.array([deviation.clip(upper=mean), deviation])
-        axes.errorbar(x, mean, bars, capsize=3, elinewidth=1, **styles[str(method)])
-    if len(ticks := sizes[size].unique().astype(float)):
-        axes.set(xscale="log", xlim=(ticks.min() / 1.2, ticks.max() * 1.2))
+        axes.errorbar(x, mean, bars, capsize=3, elinewidth=1, **style)
+    axes.set(xscale="log", xlim=(low, high))
     if len(ticks) <= MOST_TICKS:
         axes.set_xticks(ticks)
         axes.xaxis.set_minor_locator(NullLocator())

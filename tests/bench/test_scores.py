@@ -108,12 +108,10 @@ def test_sizes_have_a_mean_and_a_deviation_in_tables_and_plots():
     assert sizes["over_bound_sd"].iloc[1] == pytest.approx(0.1 * 2**0.5)
     assert "20.000% ± 14.142% (2 of 3)" in markdown(table, [])
     assert latex(table).isascii()
-    by_users, by_uavs = (
-        {bars[0].get_color(): bars[0] for bars in axes.containers}["#E69F00"].get_xydata()
-        for axes in draw_excess(table).axes[:2]
-    )
-    assert by_users.ravel().tolist() == pytest.approx([20, 0.5, 50, 0.2])
-    assert by_uavs.ravel().tolist() == pytest.approx([2, 0.3])
+    by_users, by_uavs = (axes.containers[1][0] for axes in draw_excess(table).axes[:2])
+    assert by_users.get_xdata().tolist() == pytest.approx([20, 50], rel=0.03)
+    assert by_users.get_ydata().tolist() == pytest.approx([0.5, 0.2])
+    assert by_uavs.get_ydata().tolist() == pytest.approx([0.3])
 
 
 def test_a_heuristic_has_no_time_to_proof():
