@@ -47,7 +47,7 @@ def command(
     counts, paths = _counts(uavs), out or []
     if power_budget is not None and not 0 <= power_budget < math.inf:
         raise InputError(f"--power-budget takes 0 or more watts; got {power_budget:g}")
-    instance, source = load(name, replace(posed, uavs=counts[-1]))
+    instance, source = load(name, replace(posed, uavs=max(counts[-1], 1)))
     require_spare(paths, source.files, _OF_THE_SWEEP + _OF_THE_PLAN)
     plans = [path for path in paths if path.suffix.lower() in _OF_THE_PLAN]
     shapes = require_outputs(plans, instance, [], background)
@@ -91,7 +91,7 @@ def _with_count(source: "Source", count: int) -> "Source":
 
 def _counts(text: str) -> range:
     match = re.fullmatch(r"\s*(\d{1,9})\s*(?::\s*(\d{1,9})\s*)?", text)
-    low, high = (int(match[1]), int(match[2] or match[1])) if match else (0, 0)
-    if not 1 <= low <= high:
-        raise InputError(f"--uavs takes MIN:MAX, with 1 <= MIN <= MAX; got {text!r}")
+    low, high = (int(match[1]), int(match[2] or match[1])) if match else (1, 0)
+    if low > high:
+        raise InputError(f"--uavs takes MIN:MAX, with 0 <= MIN <= MAX; got {text!r}")
     return range(low, high + 1)

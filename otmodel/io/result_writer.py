@@ -104,11 +104,13 @@ def _uavs(instance: Instance, solution: Solution, scored: Evaluation) -> list[di
 def _posed(instance: Instance, path: Path, source: Source | None) -> dict[str, Any]:
     """The keys that say what was solved."""
     files = dict(source.side_files) if source else {}
-    if source is not None and "loss_table" in files:
+    # A sweep's plan of the stations alone has only their part of the input's losses.
+    has_all_sites = instance.fleet.count > len(instance.fleet.existing)
+    if source is not None and has_all_sites and "loss_table" in files:
         spec, unit = describe(instance), source.spec.radio.loss_unit or "linear"
         table = RadioSpec(loss_table=files["loss_table"].path, loss_unit=unit)
         spec = spec.overridden_by(InstanceSpec(radio=table))
-    elif source is not None and not source.is_file:
+    elif source is not None and has_all_sites and not source.is_file:
         spec = describe(instance)  # The name of an instance gives its losses again.
     else:
         spec = describe_with_losses(instance, path)

@@ -13,10 +13,12 @@ from otmodel.check.evaluation import evaluate
 from otmodel.location.limits import permitted
 from otmodel.methods.solve import solve
 from otmodel.methods.study import Study, result_row
+from otmodel.problem.airspace import Airspace
 from otmodel.problem.arguments import require_type
 from otmodel.problem.errors import InputError
 from otmodel.problem.fleet import MOST_UAVS, Fleet
 from otmodel.problem.instance import Instance
+from otmodel.problem.losses import LossTable
 from otmodel.problem.result import Result
 from otmodel.problem.solution import Solution
 
@@ -50,10 +52,10 @@ def sweep(
 ) -> Sweep:
     """Solve `instance` with each number of `uavs`, and the `options` of `solve`.
 
-    The UAVs must be equal, and free or among candidates. Existing stations are not counted. Each
-    solve has the whole time limit. The first starts from `start`, and the others from the solution
-    before. A fleet too small to carry the users at any sensible power has the status `overloaded`.
-    `on_start` hears each number as its solve begins.
+    The UAVs must be equal, and free or among candidates. Existing stations are not counted, so 0
+    tries them alone. Each solve has the whole time limit. The first starts from `start`, and the
+    others from the solution before. A fleet too small to carry the users at any sensible power has
+    the status `overloaded`. `on_start` hears each number as its solve begins.
     """
     require_type("the instance", instance, Instance)
     require_type("the numbers of UAVs, such as range(1, 6),", uavs, Iterable)
@@ -63,7 +65,7 @@ def sweep(
     previous = None
     for count, fleet in fleets.items():
         try:
-            resized = replace(instance, fleet=fleet)
+            resized = _with_fleet(instance, fleet)
         except InputError as error:
             rows.append({"uavs": count, "status": "overloaded", "note": str(error)})
             continue
@@ -98,7 +100,7 @@ def _plan_row(result: Result) -> dict[str, object]:
     if result.solution is None:
         return {}
     scored = evaluate(result.instance, result.solution.positions, result.solution.shares)
-    worst = scored.powers[result.instance.fleet.new].max(initial=0)
+    worst = max(scored.powers[result.instance.fleet.new], default=None)
     return {"worst_power": worst, "served": scored.served}
 
 
@@ -107,12 +109,25 @@ def _resized(fleet: Fleet, count: int) -> Fleet:
         raise InputError("a sweep chooses the positions: give the sites as --candidates")
     if not fleet.is_uniform:
         raise InputError("a sweep needs UAVs with one bandwidth, one load limit and one power cap")
-    most = MOST_UAVS - len(fleet.existing)
-    if not isinstance(count, Integral) or not 1 <= count <= most:
-        raise InputError(f"the number of UAVs must be a whole number in 1..{most}: {count}")
+    least, most = 0 if len(fleet.existing) else 1, MOST_UAVS - len(fleet.existing)
+    if not isinstance(count, Integral) or not least <= count <= most:
+        hint = "; 0 needs existing stations" if count == 0 else ""
+        raise InputError(
+            f"the number of UAVs must be a whole number in {least}..{most}: {count}{hint}"
+        )
+    if count == 0:
+        return replace(fleet.resized(0).at(fleet.existing), airspace=Airspace())
     if fleet.sites is not None and count > (usable := fleet.is_usable[fleet.new].sum()):
         raise InputError(f"{count} UAVs need as many candidates; there are {usable} to use")
     return fleet.resized(count)
+
+
+def _with_fleet(instance: Instance, fleet: Fleet) -> Instance:
+    """A loss table keeps the rows of the fleet's sites, which are the first of its own."""
+    radio = instance.radio
+    if isinstance(radio.channel, LossTable) and fleet.is_placed:
+        radio = replace(radio, channel=LossTable(radio.channel.losses[: fleet.count]))
+    return replace(instance, fleet=fleet, radio=radio)
 
 
 def _with_idle_uavs(instance: Instance, smaller: Solution) -> Solution:

@@ -58,8 +58,8 @@ def _verdict(study: Sweep, power_budget: float | None) -> Iterator[str]:
     """The fewest UAVs found, and whether fewer are impossible or only were not found."""
     fewest, ruled_out = study.fewest_uavs(power_budget), study.most_ruled_out(power_budget)
     stations = max((len(r.instance.fleet.existing) for r in study.results.values()), default=0)
-    fleet = "none of these" if fewest is None else counted(fewest, "UAV")
-    if fewest is not None and stations:
+    fleet = "none of these" if fewest is None else _fleet_words(fewest)
+    if fewest and stations:
         fleet += f", beside {counted(stations, 'existing station')}"
     budget = "" if power_budget is None else f" within {watts(power_budget)}"
     yield f"The smallest fleet found that keeps all rules{budget}: {fleet}."
@@ -69,15 +69,18 @@ def _verdict(study: Sweep, power_budget: float | None) -> Iterator[str]:
         why = ""
         if result.status != "infeasible" and result.lower_bound is not None:
             why = f": they need at least {watts(result.lower_bound, 4)} in all"
-        yield f"Proved: it is impossible with {counted(ruled_out, 'UAV')} or fewer{why}."
-    if fewer == 0:
-        yield from ["Not tried: the existing stations alone. Give them as --sites."] * bool(
-            stations
-        )
-    elif fewer not in study.table["uavs"].tolist():
-        yield f"Not tried: {counted(fewer, 'UAV')}."
+        fleets = _fleet_words(ruled_out) + (" or fewer" if ruled_out else "")
+        yield f"Proved: it is impossible with {fleets}{why}."
+    if fewer < (0 if stations else 1):
+        return
+    if fewer not in study.table["uavs"].tolist():
+        yield f"Not tried: {_fleet_words(fewer)}."
     elif ruled_out is None or ruled_out < fewer:
-        yield f"Not proved: no such plan was found with {counted(fewer, 'UAV')}, but one may exist."
+        yield f"Not proved: no such plan was found with {_fleet_words(fewer)}, but one may exist."
+
+
+def _fleet_words(count: int) -> str:
+    return counted(count, "UAV") if count else "the existing stations alone"
 
 
 def write_figure(figure: Figure, path: Path) -> None:
@@ -94,7 +97,8 @@ def sweep_figure(study: Sweep, power_budget: float | None) -> Figure:
     if power_budget is not None:
         axes.axhline(power_budget, color=PALETTE[5], linestyle="--", label="Budget")
     axes.plot(table["uavs"], table["worst_power"], "^-", color=PALETTE[1], label="Its worst UAV")
-    cap = next(iter(study.results.values())).instance.fleet.max_power[-1]
+    fleet = study.results[max(study.results)].instance.fleet
+    cap = fleet.max_power[fleet.new].min(initial=math.inf)
     if cap < math.inf:
         axes.axhline(cap, color=PALETTE[1], linestyle="--", label="A UAV's cap")
     scale = "log" if table["power"].min() > 0 else "linear"

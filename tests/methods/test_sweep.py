@@ -1,3 +1,5 @@
+import json
+
 import pandas as pd
 import pytest
 
@@ -107,3 +109,33 @@ def test_warm_starts_keep_a_mast_an_area_and_a_share(kind):
 def test_a_start_is_dropped_when_its_fleet_has_no_solution():
     instance = otmodel.Instance(LINE, otmodel.Fleet.free(1, altitude=0, max_users=2), KMEANS)
     assert otmodel.sweep(instance, [1, 2], start=[[0, 0, 0]], method="lemma1").fewest_uavs() == 2
+
+
+@pytest.mark.parametrize("kind", ["free", "among", "table"])
+def test_no_new_uav_leaves_the_existing_stations_alone(kind):
+    mast = otmodel.Fleet.fixed([[0, 0, 0]], names=["mast"])
+    fleet, radio = otmodel.Fleet.free(1, altitude=0, existing=mast), KMEANS
+    if kind != "free":
+        fleet = otmodel.Fleet.among([[10, 0], [30, 0]], 1, altitude=0, existing=mast)
+    if kind == "table":
+        table = otmodel.LossTable((fleet.sites[:, :1] - LINE.xy[:, 0]) ** 2)
+        radio = otmodel.Radio(table, "constant", noise=1)
+    study = otmodel.sweep(otmodel.Instance(LINE, fleet, radio), [0, 1], prove=False)
+    assert study.table["power"].tolist() == pytest.approx([1004, 104])
+    assert (study.fewest_uavs(), study.fewest_uavs(1000), study.most_ruled_out(1000)) == (0, 1, 0)
+    assert sweep_text(study, None).endswith("all rules: the existing stations alone.")
+    assert "impossible with the existing stations alone:" in sweep_text(study, 1000)
+
+
+def test_no_uav_at_all_is_refused():
+    with pytest.raises(otmodel.InputError, match="0 needs existing stations"):
+        otmodel.sweep(otmodel.Instance(LINE, otmodel.Fleet.free(1)), [0, 1])
+
+
+@pytest.mark.parametrize("suffixes", ["free-nofly50-existing2", "cand5-existing2-shadow6-serve0.8"])
+def test_the_plan_of_the_stations_alone_is_written_and_checked(suffixes, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    name, outputs = f"city-n20-k3-e2-s9-{suffixes}", "--out a.json --out a.html --out a.svg"
+    assert main(f"sweep {name} --uavs 0 {outputs}".split()) == 0
+    assert main(["check", name, "a.json"]) == 0
+    assert len(json.loads((tmp_path / "a.json").read_text())["uavs"]) == 2
