@@ -8,6 +8,7 @@ from otmodel.check.claims import CheckReport
 from otmodel.check.evaluation import Evaluation
 from otmodel.io.spec import Source
 from otmodel.problem.instance import Instance
+from otmodel.problem.losses import LossTable
 from otmodel.problem.result import Proof, Result
 from otmodel.report.plan import Plan, dbm
 from otmodel.report.tables import facts_html, station_table, table_html, table_text
@@ -62,7 +63,9 @@ def facts(result: Result, plan: Plan | None, source: Source | None = None) -> li
     if len(plan.left_out):
         points = counted(len(plan.left_out), "point")
         found.append(("Served", f"{served_words(plan)}; the others are at {points}"))
-    found += _comparisons(result, result.power, plan.scored)
+    if result.voronoi_power is not None and not _is_p_median(result.instance, source):
+        found.append(("Saving", _saving(result.power, result.voronoi_power, result.instance)))
+    found += _comparisons(result, plan.scored)
     found += _proofs(result)
     if source is not None and source.spec.users.resolution is not None:
         merged = f"the points merged at {source.spec.users.resolution:g} m, not the input's own"
@@ -70,10 +73,15 @@ def facts(result: Result, plan: Plan | None, source: Source | None = None) -> li
     return found
 
 
-def _comparisons(result: Result, power: float, scored: Evaluation) -> Iterator[Fact]:
-    voronoi = result.voronoi_power
-    if voronoi is not None:
-        yield "Saving", _saving(power, voronoi, result.instance)
+def _is_p_median(instance: Instance, source: Source | None) -> bool:
+    """Its table is one of distances, as in a graph. The map, and so Voronoi cells, mean nothing."""
+    if not isinstance(instance.radio.channel, LossTable):
+        return False
+    table = source and source.spec.radio.loss_table
+    return instance.radio.load_cost == "constant" or (source is not None and table == source.name)
+
+
+def _comparisons(result: Result, scored: Evaluation) -> Iterator[Fact]:
     idle = np.flatnonzero(scored.loads == 0)
     if len(idle):
         yield "Idle", f"UAV{'s' if len(idle) > 1 else ''} {', '.join(map(str, idle))}"

@@ -168,3 +168,11 @@ def test_a_published_optimum_is_found(shared, name, layer, optimum):
     instance = otmodel.read_instance(shared / "data" / "orlib" / f"{name}.txt", layer=layer)
     result = otmodel.solve(instance, threads=1)
     assert (result.status, result.power) == ("optimal", pytest.approx(optimum))
+
+
+@pytest.mark.parametrize("flags", ["", "--load-cost linear"])
+def test_a_graph_has_no_saving_over_voronoi_cells(shell, flags):
+    run = shell.solve(GRAPH, flags, "p.txt")
+    assert run.status == 0
+    assert "Voronoi" not in run.out
+    assert "Voronoi" not in otmodel.solve(otmodel.read_instance("p.txt"))._repr_html_()
