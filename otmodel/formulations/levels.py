@@ -22,6 +22,8 @@ class Levels(Formulation):
                 Σ_j w_j x_j = Σ_l m_l y_l
                 Σ_j w_j L_j x_j ≤ Σ_l (a_l y_l + Δ_l v_l)   its loss is shared among the levels
                 0 ≤ v_l ≤ y_l,  y binary
+
+    That range runs from the nearest users to the farthest that the best known power can afford.
     """
 
     name = "levels"

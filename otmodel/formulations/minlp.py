@@ -20,7 +20,7 @@ class Minlp(Formulation):
     """For each UAV:
 
     minimise    p
-    subject to  p ≥ s·a,  s ≥ S(M0 + m)
+    subject to  p ≥ s·a,  s ≥ S(m)
                 m = Σ_j w_j x_j,  a = A0 + Σ_j w_j L_j x_j
 
     The load m is a bounded variable, an integer if it rises in steps, and the suffix `priority`

@@ -28,8 +28,9 @@ class Piecewise(Formulation):
                 s_k ≥ each tangent of the load cost at t_k
                 q_k ≥ s_k + v_k − y_k,  q_k ≥ 0                 McCormick: q_k ≤ s_k·v_k
 
-    S_k and A_k are the values at the corner. Cutting the loss too makes the error second order
-    in the size of a box; with intervals of the load alone it is first order.
+    S_k and A_k are the values at the corner. The boxes begin as intervals of the load, where the
+    error is first order in their size. Those around each solution are quartered, which cuts the
+    loss too, and makes it second order.
     """
 
     name = "piecewise"
