@@ -145,7 +145,7 @@ def test_a_benchmark_has_every_problem_of_a_folder(shell, monkeypatch):
     assert shell("bench set --methods exact --out out").refused("no p-median file")
     for name, text in {"p10.txt": COLLECTION, "p9.txt": GRAPH, "notes.txt": "p9 6\n"}.items():
         Path("set", name).write_text(text)
-    assert "notes.txt" in shell("bench set --methods exact --out out").err
+    assert "notes.txt" in shell("bench set --methods exact --no-prove --out out").err
     assert [run.case.name for run in runs] == ["set/p9.txt", "set/p10.txt#1", "set/p10.txt#2"]
     results = [otmodel.solve(run.case.load(), **run.options) for run in runs]
     assert [result.power for result in results] == pytest.approx([6, 12, 6])
