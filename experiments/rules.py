@@ -2,12 +2,11 @@
 
 python experiments/rules.py [KIND ...] [--seed 41] [--time-limit 60] [--split]
 
-Each addition is set from the optimum without it, so that it binds.
+Each is a suffix of the name. A range or a cap is set from the optimum without it, so that it binds.
 """
 
 import argparse
 import itertools
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -15,41 +14,27 @@ import pandas as pd
 import otmodel
 
 
-def reach(instance, free, rng):
+def reach(free):
     """A tenth of the way from the least range that reaches every point to the longest link."""
-    sites, xy = instance.fleet.sites, instance.users.xy
+    sites, xy = free.instance.fleet.sites, free.instance.users.xy
     distances = np.hypot(*(xy - sites[:, None, :2]).transpose(2, 0, 1))
-    longest = distances[free.assignment, np.arange(len(xy))].max()
-    return replace(instance, max_range=0.9 * distances.min(axis=0).max() + 0.1 * longest)
+    longest = distances[free.solution.assignment, np.arange(len(xy))].max()
+    return f"-range{np.ceil(0.9 * distances.min(axis=0).max() + 0.1 * longest):.0f}"
 
 
-def share(instance, free, rng):
-    return replace(instance, serve=float(rng.choice([0.8, 0.9, 0.95])))
-
-
-def demand(instance, free, rng):
-    """Three classes of users, with a mean demand of 1."""
-    users, demands = instance.users, rng.choice([1, 2, 8], len(instance.users), p=[0.6, 0.3, 0.1])
-    demands = demands / np.average(demands, weights=users.weights)
-    return replace(instance, users=otmodel.Users(users.xy, users.weights, demand=demands))
-
-
-def table(instance, free, rng):
-    """Shadowing of 6 dB, and a tenth of the links blocked but for each point's best."""
-    losses = instance.path_loss(instance.fleet.sites)
-    losses *= 10 ** (rng.normal(0, 6, losses.shape) / 10)
-    losses[(rng.random(losses.shape) < 0.1) & (losses > losses.min(axis=0))] = np.inf
-    return replace(instance, radio=replace(instance.radio, channel=otmodel.LossTable(losses)))
-
-
-def cap(instance, free, rng):
+def cap(free):
     """Halfway from the worst UAV's power to the mean."""
-    powers = otmodel.evaluate(instance, free.positions, free.shares).powers
-    caps = np.full(len(powers), (powers.max() + powers.mean()) / 2)
-    return replace(instance, fleet=replace(instance.fleet, max_power=caps))
+    powers = otmodel.evaluate(free.instance, free.solution.positions, free.solution.shares).powers
+    return f"-cap{1000 * (powers.max() + powers.mean()) / 2:.6f}"
 
 
-RULES = {rule.__name__: rule for rule in (reach, share, demand, table, cap)}
+RULES = {
+    "reach": reach,
+    "share": lambda _: "-serve0.9",
+    "demand": lambda _: "-demand8",
+    "table": lambda _: "-shadow6",
+    "cap": cap,
+}
 
 
 def main():
@@ -65,13 +50,14 @@ def main():
         loads = itertools.cycle((0.5, 2, 5))
         for points, uavs, weights in itertools.product((200, 2000), (3, 5, 10), ("", "-w")):
             name = f"city-n{points}-k{uavs}-e{next(loads)}-s{arguments.seed}{weights}"
-            instance = replace(otmodel.generate(name), split=arguments.split)
-            free, rng = otmodel.solve(instance, threads=1), np.random.default_rng(arguments.seed)
-            result = otmodel.solve(RULES[kind](instance, free.solution, rng), **options)
+            name += "-split" * arguments.split
+            free = otmodel.solve(otmodel.generate(name), threads=1)
+            name += RULES[kind](free)
+            result = otmodel.solve(otmodel.generate(name), **options)
             gap = {"infeasible": 0, "unknown": np.inf}.get(result.status, result.gap)
             rise, seconds = (result.power or np.nan) / free.power - 1, result.seconds
             print(
-                f"{kind:7}{name:27}{result.status:11}{gap:8.1e} {seconds:5.1f} s {rise:+.1%}",
+                f"{kind:7}{name:44}{result.status:11}{gap:8.1e} {seconds:5.1f} s {rise:+.1%}",
                 flush=True,
             )
             rows.append((kind, result.status == "infeasible", gap <= 1e-4, gap, seconds))
