@@ -1,0 +1,126 @@
+"""Cover one site's loads with intervals, and find the μ of each.
+
+The checker bounds an interval by two linear functions, from the tangent of S at its lower end. That
+errs to second order in the width, so intervals are halved until they are tight or lie high enough.
+No bound rests on anything here.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from otmodel.lagrangian.curve import slope_at
+from otmodel.lagrangian.probe import (
+    ITEM_ROWS,
+    LOSS,
+    PRICE,
+    WEIGHT,
+    Core,
+    Probe,
+    Subproblem,
+    narrow,
+    probe,
+)
+from otmodel.problem.arrays import Floats
+from otmodel.runtime.kernels import kernel, routine
+
+MOST_INTERVALS, MOST_CUTS, NARROWEST = 400, 12, 1e-11
+# An interval may err by this share of its distance from the site's least value.
+LOOSENESS = 0.25
+
+# The columns of a cover.
+END, MULTIPLIER, BOUND, COVER_WIDTH = range(4)
+
+
+class Aims(NamedTuple):
+    """Every interval should reach `least` less the `tolerance`. None need pass `enough`.
+
+    Where a cell is worth `enough` or more, fixing needs an interval of its own to rule it out.
+    """
+
+    least: float
+    enough: float
+    tolerance: float
+
+
+@kernel
+def cover(sub: Subproblem, aims: Aims) -> Floats:
+    """A row for each interval from the least load to the greatest, which lie on `sub.step`."""
+    items, count, available = np.empty((ITEM_ROWS, len(sub.weights) + 1)), 0, sub.base_load
+    for point in range(len(sub.weights)):
+        items[LOSS, count], items[PRICE, count] = sub.loss[point], sub.prices[point]
+        items[WEIGHT, count] = sub.weights[point]
+        count += sub.allowed[point]
+    core, rows, size = Core(count, available, sub.base_loss, 0.0), np.empty((MOST_INTERVALS, COVER_WIDTH)), 0
+    first = probe(sub, items, core, sub.min_load, -np.inf, np.inf, 0.0)
+    stack = [(first, probe(sub, items, core, sub.max_load, first.marginal, np.inf, 0.0), core)]
+    while stack:
+        low, high, core = stack.pop()
+        core, width = narrow(items, core, low, high), high.load - low.load
+        lesser, greater = min(low.value, high.value), max(low.value, high.value)
+        wanted = lesser - max(aims.tolerance, LOOSENESS * abs(lesser - aims.least))
+        is_across = aims.least < aims.enough < greater - LOOSENESS * (aims.enough - aims.least)
+        wanted = aims.enough if is_across else min(wanted, aims.enough)
+        is_last = width <= max(sub.step / 2, NARROWEST * high.load)
+        is_last |= size + len(stack) + 2 > MOST_INTERVALS
+        if is_last or lesser >= wanted:
+            multiplier, bound = _best_multiplier(sub, items, core, low, high, np.inf if is_last else wanted)
+            if is_last or bound >= wanted:
+                rows[size, END], rows[size, MULTIPLIER] = high.load + sub.step / 2, multiplier
+                rows[size, BOUND], size = bound, size + 1
+                continue
+        middle = width / 2 if sub.step == 0 else (width / sub.step + 0.5) // 2 * sub.step
+        below = above = probe(sub, items, core, low.load + middle, low.marginal, high.marginal, 0.0)
+        if sub.step > 0:
+            load = below.load + sub.step
+            above = probe(sub, items, core, load, below.marginal, high.marginal, 0.0)
+        stack.append((above, high, core))
+        stack.append((low, below, core))
+    return rows[:size]
+
+
+@routine
+def _best_multiplier(
+    sub: Subproblem, items: Floats, core: Core, low: Probe, high: Probe, wanted: float
+) -> tuple[float, float]:
+    """A μ and its bound, by cutting planes. They stop once it is clear whether `wanted` is reached."""
+    far_scale = low.scale + slope_at(sub.curve, sub.growth, low.load) * (high.load - low.load)
+    left, right = low.marginal, high.marginal
+    left_value = right_value = left_slope = right_slope = np.nan
+    best = trial = min(max(0.0, left), right)
+    bound = -np.inf
+    for _ in range(MOST_CUTS):
+        value, slope = min(
+            _piece(items, core, low.scale, low.load, trial),
+            _piece(items, core, far_scale, high.load, trial),
+        )
+        if value > bound:
+            best, bound = trial, value
+        if slope > 0:
+            left, left_value, left_slope = trial, value, slope
+        else:
+            right, right_value, right_slope = trial, value, slope
+        if bound >= wanted or left >= right:
+            break
+        if np.isnan(left_slope + right_slope):
+            trial = right if slope > 0 else left
+            continue
+        rise = right_value - left_value - right_slope * (right - left)
+        trial = left + rise / (left_slope - right_slope)
+        most = left_value + left_slope * (trial - left)
+        if most < wanted < np.inf or not left < trial < right:
+            break
+    return best, bound
+
+
+@routine
+def _piece(items: Floats, core: Core, scale: float, load: float, multiplier: float) -> tuple[float, float]:
+    """The least value of one of the checker's linear functions, and its slope in μ."""
+    losses, prices, weights = items[LOSS], items[PRICE], items[WEIGHT]
+    saved = taken = 0.0
+    for item in range(core.count):
+        cost = scale * losses[item] - prices[item] - multiplier
+        saved += weights[item] * min(cost, 0.0)
+        taken += weights[item] * (cost < 0)
+    missing = load - core.load
+    return scale * core.loss_sum - core.revenue + multiplier * missing + saved, missing - taken

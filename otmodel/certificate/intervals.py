@@ -1,0 +1,79 @@
+"""The intervals of a pricing step: what lets the checker reach the bound of given prices."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from otmodel.certificate.cover import BOUND, END, MULTIPLIER, Aims, cover
+from otmodel.certificate.guide import Task
+from otmodel.check import verify as checker
+from otmodel.lagrangian.capped import PricedCell, price_cell
+from otmodel.lagrangian.pricing import is_coarse, prices_whole_points, subproblems
+from otmodel.lagrangian.probe import Subproblem
+from otmodel.problem.arrays import Floats
+
+# The covers may together lose this share of the pricing's tolerance.
+COVER_TOLERANCE = 0.1
+
+
+def intervals_for(task: Task, problem: checker.Problem, node: checker.Node) -> Floats:
+    """Rows of site, greatest load, μ, ν and level, for the prices of `node`."""
+    points, base_load, base_loss = checker.undecided(problem, node)
+    sites, root, step = np.flatnonzero(node.usable), task.posed.problem, problem.step
+    if len(points) == 0:
+        return np.array([(site, problem.total * 2, 0, 0, task.power) for site in sites], float)
+    low, high = np.maximum(node.low, base_load), node.high
+    if step:
+        low, high = np.ceil(low / step - 1e-6) * step, np.floor(high / step + 1e-6) * step
+    is_all = len(points) == len(problem.loads)
+    part = replace(
+        root,
+        weights=problem.loads[points],
+        loss=problem.loss if is_all else problem.loss.take(points, axis=1),
+        allowed=node.allowed if is_all else node.allowed.take(points, axis=1),
+        base_load=base_load,
+        base_loss=base_loss,
+        min_load=low,
+        max_load=np.maximum(low, high),
+    )
+    prices, nobody = node.prices[points], np.zeros(len(points), dtype=np.bool_)
+    subs, tolerance = subproblems(part, prices), task.tolerance / problem.count
+    whole, is_whole = prices_whole_points(part), is_coarse(part)
+    workers, work = task.job.workers, len(sites) * len(points)
+
+    def price(site: int) -> PricedCell:
+        cap = part.max_power[site]
+        return price_cell(subs[site], nobody, tolerance, task.power * whole, cap, is_whole)
+
+    cells = workers.map(price, sites, work)
+    least = np.array([min(cell.lower, 2 * task.power + part.weights @ abs(prices)) for cell in cells])
+    order = np.argsort(np.where(node.required[sites], -np.inf, least))
+    chosen, spare = np.split(order, [problem.count])
+    slack = task.target - part.weights @ prices - least[chosen].sum()
+    # A spare site need only stay above the one whose place it would take.
+    enough = least + max(slack, 0)
+    enough[spare] = least[chosen[-1]] + max(slack, 0)
+    tolerance = COVER_TOLERANCE * tolerance + max(-slack, 0) / problem.count * COVER_TOLERANCE
+
+    def rows(place: int) -> Floats:
+        site, aim = sites[place], enough[place] - tolerance * (slack <= 0)
+        aims = Aims(min(least[place], enough[place]), aim, tolerance)
+        sub, cap = subs[site]._replace(step=step), part.max_power[site]
+        return _site_rows(site, sub, aims, cells[place].multiplier, cap, is_whole)
+
+    table = np.vstack(workers.map(rows, range(len(sites)), work))
+    return np.nan_to_num(table).clip(-checker.LARGEST_NUMBER, checker.LARGEST_NUMBER)
+
+
+def _site_rows(
+    site: int, sub: Subproblem, aims: Aims, multiplier: float, cap: float, is_whole: bool
+) -> Floats:
+    """With its cap priced at ν, a cell's value is (1 + ν)·v − ν·cap, for its v at π / (1 + ν)."""
+    scale, paid = 1 + multiplier, multiplier * cap if multiplier else 0.0
+    own = Aims((aims.least + paid) / scale, (aims.enough + paid) / scale, aims.tolerance / scale)
+    found = cover(sub._replace(prices=sub.prices / scale), own)
+    is_short = is_whole & (found[:, BOUND] < own.least - 2 * own.tolerance)
+    levels = np.where(is_short, aims.least, -np.inf)
+    found[-1, END] = np.inf
+    columns = (site, found[:, END], scale * found[:, MULTIPLIER], multiplier, levels)
+    return np.column_stack(np.broadcast_arrays(*columns))

@@ -1,0 +1,58 @@
+"""From a solution and the solver's bound to a certificate's file."""
+
+from pathlib import Path
+
+import numpy as np
+
+from otmodel.association.posing import pose
+from otmodel.association.search.lemma1 import improve
+from otmodel.certificate.cells import CellGuide
+from otmodel.certificate.guide import Guide, Task
+from otmodel.certificate.prover import prove
+from otmodel.certificate.sites import SiteGuide
+from otmodel.check import verify as checker
+from otmodel.check.certificate import instance_arrays
+from otmodel.deployment.selection.candidates import Candidates
+from otmodel.io.atomic import replacing
+from otmodel.lagrangian.ascent import PRICING_TOLERANCE
+from otmodel.lagrangian.node import Node
+from otmodel.problem.instance import at_every_site
+from otmodel.problem.solution import Solution
+from otmodel.runtime.job import Job
+
+# The proof ends at this share of the gap. Ascents aim higher by the second, which the covers may lose.
+GOAL_SHARE, MARGIN_SHARE = 0.998, 0.008
+# If all powers are multiples of a unit, it is enough to pass the last one below by this share of it.
+UNIT_SHARE = 1e-3
+
+
+def write_certificate(job: Job, solution: Solution, power: float, claim: float, path: Path) -> float:
+    """Prove the gap, or else the bound `claim`, for the sites or the solution's positions.
+
+    Returns the bound that the checker verifies.
+    """
+    is_free = job.instance.fleet.altitude is not None
+    instance = job.instance.at(solution.positions) if is_free else job.instance
+    arrays, gap = instance_arrays(instance), job.options.gap
+    with np.errstate(all="ignore"):
+        problem = checker.Problem(arrays)
+    goal = min(power * (1 - GOAL_SHARE * gap), claim or np.inf)
+    if problem.unit:
+        goal = min(goal, (np.ceil(goal / problem.unit) - 1 + UNIT_SHARE) * problem.unit)
+    assert instance.fleet.sites is not None
+    posed = pose(at_every_site(instance), instance.fleet.sites, job.workers)
+    task = Task(posed, job, power, goal + MARGIN_SHARE * gap * power, PRICING_TOLERANCE * gap * power)
+    guide: Guide
+    if instance.fleet.is_placed:
+        cells = improve(posed.problem, posed.shares(solution), job.clock, job.workers)
+        root = Node.root(posed.problem, cells, job.workers)
+        guide, needs_intervals = CellGuide(task, np.arange(len(problem.loss)), root), True
+    else:
+        candidates = Candidates.on(instance, posed)
+        guide = SiteGuide.root(task, candidates, candidates.cells(solution))
+        needs_intervals = not candidates.is_p_median
+    arrays |= prove(task, problem, guide, goal, needs_intervals)
+    arrays["positions_were_free"] = np.array(float(is_free))
+    with replacing(path) as draft, draft.open("wb") as file:
+        np.savez(file, **arrays)
+    return checker.verified_bound(arrays, arrays)

@@ -1,0 +1,490 @@
+"""The certificate checker. `python verify.py proof.npz` needs only numpy.
+
+The problem is to choose `count` sites and give them the points, at the least power Σ_i S_i(M_i)·A_i.
+A certificate is a list of steps. Each splits a set of solutions in two, or bounds it with prices.
+Every step is valid for any numbers at all, so a wrong one can only lower the answer.
+docs/certificates.md derives the steps and the allowance for rounding, and describes the file.
+"""
+
+import math
+import sys
+import zipfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+Array = np.ndarray[Any, Any]
+
+FORMAT = 1
+LEAF, PRICE, BRANCH_ON_PAIR, BRANCH_ON_LOAD, BRANCH_ON_SITE = range(5)
+LOAD_COSTS = ("shannon", "shannon-density", "constant", "piecewise-linear")
+# The arrays of a file, all of float64. Equal letters stand for equal lengths.
+INSTANCE: dict[str, tuple[int | str, ...]] = {
+    "points": ("n", 4),  # x, y, users, demand
+    "sites": ("k", 8),  # x, y, h, bandwidth, max_users, max_power, required, usable
+    "losses": ("rows", "n"),  # a row for each site, or none if the channel gives them
+    "channel": (6,),  # C, D, the gains with and without a line of sight in dB, α, averaged in dB
+    "breakpoints": ("b", 2),
+    **dict.fromkeys(("count", "split", "load_cost", "rate", "noise", "serve"), ()),
+    **dict.fromkeys(("max_range", "max_loss", "positions_were_free", "format"), ()),
+}
+PROOF: dict[str, tuple[int | str, ...]] = {
+    "steps": ("s", 5),  # kind, site, value, its numbers of prices and of intervals
+    "prices": ("p", 2),  # point, π
+    "intervals": ("i", 5),  # site, greatest load, μ, ν, level
+}
+
+# By definition, a limit may be passed by this share.
+LIMIT_TOLERANCE = 1e-9
+# Proof constants: S is held flat past this exponent, and no number of a proof is larger.
+LARGEST_EXPONENT, LARGEST_NUMBER = 300.0, 1e150
+# Limits on a file: its unpacked bytes, and their ratio to the packed ones beyond the first few.
+MOST_BYTES, MOST_RATIO, FEW_BYTES, MOST_PAIRS = 4e9, 20, 64e6, 2.1e8
+# Limits on work: the entries and rows of a block, the pairs to fix, and the cells of one piece.
+BLOCK, BLOCK_ROWS, MOST_FIXED_PAIRS, MOST_CELLS = 100_000, 256, 5e6, 20_000
+
+
+class Refused(ValueError):
+    """The file is damaged, too large, or about an instance of another shape."""
+
+
+def require(condition: Any, fault: str) -> None:
+    if not np.all(condition):
+        raise Refused(fault)
+
+
+def is_index(values: Array, count: float) -> Array:
+    return np.asarray((values >= 0) & (values < count) & (values == np.floor(values)))
+
+
+def read(path: str | Path) -> dict[str, Array]:
+    """The arrays of a file. Their bytes are only ever read as floats."""
+    arrays: dict[str, Array] = {}
+    lengths: dict[int | str, int] = {}
+    try:
+        with zipfile.ZipFile(path) as archive:
+            most = min(MOST_BYTES, FEW_BYTES + MOST_RATIO * Path(path).stat().st_size)
+            require(sum(m.file_size for m in archive.infolist()) <= most, "it is too large")
+            for name, sizes in (INSTANCE | PROOF).items():
+                info = archive.getinfo(f"{name}.npy")
+                require(info.compress_type in (0, zipfile.ZIP_DEFLATED), "unknown compression")
+                with archive.open(info) as member:
+                    require(np.lib.format.read_magic(member) == (1, 0), f"'{name}' is no array")
+                    shape, by_column, kind = np.lib.format.read_array_header_1_0(member)
+                    require(kind == np.float64, f"'{name}' is not of float64")
+                    data = np.frombuffer(member.read(info.file_size), np.float64)
+                arrays[name] = array = data.reshape(shape, order="F" if by_column else "C")
+                wanted = [
+                    size if isinstance(size, int) else lengths.setdefault(size, length)
+                    for size, length in zip(sizes, array.shape, strict=True)
+                ]
+                require(array.shape == tuple(wanted), f"'{name}' has the wrong shape")
+    except Exception as error:  # the unpackers raise errors of a dozen kinds
+        raise Refused(" ".join(str(error).split())[:200] or type(error).__name__) from None
+    require(arrays["format"] == FORMAT, f"it is not of format {FORMAT}")
+    return arrays
+
+
+class Node(NamedTuple):
+    """The solutions that choose all `required` sites and only `usable` ones, use only `allowed`
+    pairs (K × n), and give each chosen site a load from `low` to `high`. None lies below `bound`.
+    """
+
+    required: Array
+    usable: Array
+    allowed: Array
+    low: Array
+    high: Array
+    prices: Array
+    bound: float
+
+
+class Problem:
+    """An instance as plain numbers. `loss` is what a unit of load adds to N0·A.
+
+    Those who may be left out go to one more site, with no loss. Every load is a multiple of `step`,
+    and every power of `unit`, unless that is 0. `error` exceeds any relative rounding error.
+    """
+
+    def __init__(self, data: Mapping[str, Array]) -> None:
+        self._validate(data)
+        x, y, users, demand = data["points"].T.copy()
+        sites, self.loads, self.split = data["sites"], users * demand, bool(data["split"])
+        self.total, self.count = float(self.loads.sum()), int(data["count"])
+        self.error = 1e-12 + 8 * 2.0**-52 * (len(users) + len(sites))
+        lenient = (1 + LIMIT_TOLERANCE) * (1 + self.error)
+        if data["serve"] < 1:
+            rest = self.total * (1 - data["serve"] * (1 - LIMIT_TOLERANCE) + self.error)
+            sites = np.vstack([sites, [0, 0, 0, np.inf, rest / lenient, np.inf, 1, 1]])
+            self.count += 1
+        self.cost, self.breakpoints = LOAD_COSTS[int(data["load_cost"])], data["breakpoints"]
+        self.nats = float(data["rate"]) * math.log(2)
+        self.growth, self.cap = self.nats / sites[:, 3], sites[:, 5] * lenient
+        self.loss = np.zeros((len(sites), len(users)))
+        allowed = np.ones(self.loss.shape, dtype=bool)
+        for i, (east, north, height) in enumerate(data["sites"][:, :3]):
+            r = np.hypot(x - east, y - north)
+            loss = data["losses"][i] if len(data["losses"]) else path_loss(r, height, data)
+            allowed[i] = (r <= data["max_range"] * lenient) & (loss <= data["max_loss"] * lenient)
+            allowed[i] &= loss < np.inf
+            self.loss[i] = np.where(allowed[i], loss, 0.0)
+        is_integer = self.cost == "constant" and not self.split and len(data["losses"]) > 0
+        is_integer = is_integer and all(is_index(a, 2**53).all() for a in (users, *self.loss))
+        self.unit = float(data["noise"]) if is_integer else 0.0
+        self.loss *= data["noise"] / (1.0 if self.cost == "shannon-density" else demand)
+        loads, self.step = self.loads[self.loads > 0], 0.0
+        if not self.split and loads.min() == loads.max():
+            self.step = float(loads[0])
+        elif not self.split and is_index(loads, 2**53).all():
+            self.step = float(np.gcd.reduce(loads.astype(np.int64)))
+        allowed[:, self.loads == 0] = False
+        required, usable, high = sites[:, 6] > 0, sites[:, 7] > 0, sites[:, 4] * lenient
+        zeros = np.zeros(len(sites))
+        self.root = Node(required, required | usable, allowed, zeros, high, 0 * users, 0.0)
+
+    @staticmethod
+    def _validate(data: Mapping[str, Array]) -> None:
+        points, sites, channel = data["points"], data["sites"], data["channel"]
+        require(0 < len(points) * len(sites) <= MOST_PAIRS, "it has no pairs, or too many")
+        require(len(data["losses"]) in (0, len(sites)), "it lacks losses for some sites")
+        numbers = (points, sites[:, :3], channel, data["breakpoints"])
+        require([(abs(a) <= 1e30).all() for a in numbers], "its instance has an invalid number")
+        amounts = (points[:, 2], sites[:, 2:], data["losses"], data["max_range"], data["max_loss"])
+        require([(a >= 0).all() for a in amounts], "its instance has a negative amount")
+        scales = np.r_[points[:, 3], sites[:, 3], data["rate"], data["noise"], data["serve"]]
+        require((scales >= 1e-61) & (scales <= 1e61), "its instance has an invalid scale")
+        require(points[:, 2] @ points[:, 3] > 0, "its instance has no users")
+        require(is_index(data["count"], len(sites) + 1), "its count of sites is invalid")
+        require(is_index(data["load_cost"], len(LOAD_COSTS)), "its load cost is unknown")
+        is_real = (channel >= [0, 0, -100, -100, 1, 0]) & (channel <= [90, 5, 100, 100, 6, 1])
+        require(is_real, "its channel is invalid")
+        if LOAD_COSTS[int(data["load_cost"])] == "piecewise-linear":
+            table, rises = data["breakpoints"], np.diff(data["breakpoints"], axis=0)
+            is_rising = len(rises) and (rises >= [1e-31, 0]).all()
+            require(is_rising and table[0, 0] == 0 <= table[0, 1], "its breakpoints must rise")
+
+    def tangent(self, site: Array, load: Array) -> tuple[Array, Array]:
+        """A value and a slope whose line lies below S from `load` on."""
+        z = np.minimum(self.growth[site] * load, LARGEST_EXPONENT)
+        if self.cost == "shannon":
+            value, slope = np.expm1(z), self.growth[site] * np.exp(z)
+        elif self.cost == "shannon-density":
+            value = self.nats * np.where(z > 0, np.expm1(z) / z, 1.0)
+            slope = np.where(z > 0.1, (np.expm1(z) * (z - 1) + z) / z**2, 1 / 2 + z / 3)
+            slope *= self.nats * self.growth[site]
+        elif self.cost == "constant":
+            value, slope = 1 + 0 * z, 0 * z
+        else:
+            starts, costs = self.breakpoints.T
+            slopes = np.minimum.accumulate((np.diff(costs) / np.diff(starts))[::-1])[::-1]
+            line = np.searchsorted(starts[1:-1], load, side="right")
+            value, slope = costs[line] + slopes[line] * (load - starts[line]), slopes[line]
+        return value * (1 - self.error), slope * (1 - self.error)
+
+    def rounded_up(self, bound: float) -> float:
+        """The least power that is possible at or above a bound."""
+        if not self.unit:
+            return bound
+        units = float(np.ceil(bound / self.unit * (1 - self.error)))
+        return max(bound, units * self.unit * (1 - self.error)) if units < np.inf else bound
+
+
+def path_loss(r: Array, h: float, data: Mapping[str, Array]) -> Array:
+    """L at the ground distances `r` from a site at the altitude `h`."""
+    c, d, los_db, nlos_db, exponent, in_db = data["channel"]
+    odds = c * np.exp(-d * (np.degrees(np.arctan2(h, r)) - c))
+    clear, blocked = 1 / (1 + odds), odds / (1 + odds)
+    if in_db:
+        gain = 10 ** ((clear * los_db + blocked * nlos_db) / 10)
+    else:
+        gain = clear * 10 ** (los_db / 10) + blocked * 10 ** (nlos_db / 10)
+    return np.asarray((r * r + h * h) ** (exponent / 2) * gain)
+
+
+def propagated(problem: Problem, node: Node) -> Node:
+    """The same solutions, with what follows from counting sites and loads. If there are none, the
+    bound is inf."""
+    required, usable = node.required, node.usable
+    if required.sum() == problem.count:
+        usable = usable & required
+    allowed = node.allowed & usable[:, None]
+    choices = allowed.sum(axis=0, dtype=np.int32)
+    required = required | allowed[:, choices == 1].any(axis=1) | usable & (usable.sum() == problem.count)
+    if required.sum() == problem.count and (usable & ~required).any():
+        return propagated(problem, node._replace(required=required))
+    is_possible = required.sum() <= problem.count <= usable.sum() and usable[required].all()
+    if not (is_possible and choices[problem.loads > 0].all()):
+        return node._replace(bound=np.inf)
+    room = problem.error * problem.total
+    high = np.minimum(node.high, np.einsum("ij,j->i", allowed, problem.loads) + room)
+    low = np.maximum(node.low, problem.total - (high.sum() - high) - room * len(high))
+    others = low[required].sum() - low * required
+    high = np.minimum(high, problem.total - others + room * len(high))
+    return node._replace(required=required, usable=usable, allowed=allowed, low=low, high=high)
+
+
+def branched(problem: Problem, node: Node, kind: int, site: int, value: float) -> list[Node]:
+    """Two nodes that cover this one. `value` is a point or a load."""
+    is_site = np.arange(len(node.usable)) == site
+    if kind == BRANCH_ON_SITE:
+        first = node._replace(required=node.required | is_site)
+        second = node._replace(usable=node.usable & ~is_site)
+    elif kind == BRANCH_ON_LOAD:
+        first = node._replace(high=np.where(is_site, np.minimum(node.high, value), node.high))
+        second = node._replace(low=np.where(is_site, np.maximum(node.low, value), node.low))
+    else:
+        require(not problem.split, "it branches on a pair, but the points are split")
+        require(is_index(np.array(value), len(problem.loads)), "it names an unknown point")
+        first, second = (node._replace(allowed=node.allowed.copy()) for _ in range(2))
+        first.allowed[:, int(value)] &= is_site
+        second.allowed[:, int(value)] &= ~is_site
+    return [propagated(problem, first), propagated(problem, second)]
+
+
+def undecided(problem: Problem, node: Node) -> tuple[Array, Array, Array]:
+    """The points with a choice of sites, and what the others add to each site's M and N0·A."""
+    choices, count = node.allowed.sum(axis=0, dtype=np.int32), len(node.allowed)
+    decided = np.flatnonzero(choices == 1)
+    site, loads = node.allowed[:, decided].argmax(axis=0), problem.loads[decided]
+    sums = (np.bincount(site, a, count) for a in (loads, loads * problem.loss[site, decided]))
+    return np.flatnonzero(choices > 1), next(sums).astype(float), next(sums).astype(float)
+
+
+class Pieces:
+    """Linear functions below the sites' values f(x) = S(M)·A − Σ_j w_j π_j x_j, on the open points.
+
+    For loads from a to b, let t be the tangent of S at a. For any μ and any ν ≥ 0,
+
+        F_m(x) = (1 + ν)·t(m)·A − ν·cap − Σ_j w_j π_j x_j + μ·(m − M)
+
+    is at most f(x) at m = M, and is affine in m. So f(x) ≥ min(F_a(x), F_b(x)): two pieces for each
+    interval. A piece is `constant` + Σ_j r_j x_j, and so is least where x takes the r_j < 0.
+    """
+
+    def __init__(self, problem: Problem, node: Node, intervals: Array) -> None:
+        self.problem, self.node, error = problem, node, problem.error
+        self.points, self.base_load, self.base_loss = undecided(problem, node)
+        self.weights, self.prices = problem.loads[self.points], node.prices[self.points]
+        self.price_size = float(self.weights @ abs(self.prices))
+        site, a, b, mu, nu, level = (np.repeat(v, 2) for v in self._cover(intervals))
+        self.site, self.a, self.b, self.mu, self.level = site, a, b, mu, level
+        load = np.where(np.arange(len(site)) % 2, b, a)
+        value, slope = problem.tangent(site, a)
+        nu = np.where(problem.cap[site] < np.inf, np.maximum(nu, 0), 0)
+        self.scale = (1 + nu) * (value + slope * (load - a))
+        paid = np.where(nu > 0, nu * problem.cap[site], 0)
+        self.allowance = error * (self.price_size + 2 * abs(mu) * problem.total + paid) + 1e-300
+        self.least = self.scale * self.base_loss[site] + mu * (load - self.base_load[site]) - paid
+        self.least -= self.allowance
+        for rows in self.blocks(np.arange(len(site))):
+            self.least[rows] += np.minimum(self.reduced_costs(rows), 0).sum(axis=1)
+        self.least[~np.isfinite(self.least)] = -np.inf
+        self.bound = self.least.copy()
+        is_lifted = (level > self.least) & (self.least > -np.inf) & (not problem.split)
+        for rows in self.blocks(np.flatnonzero(is_lifted)):
+            self.bound[rows] = np.maximum(self.least[rows], self._whole_cells(rows))
+
+    def _cover(self, intervals: Array) -> list[Array]:
+        """Site, a, b, μ, ν and level. Each interval starts where its site's last one ended, and one
+        more has no end. So they cover all loads, whatever the file lists."""
+        node, step, error = self.node, self.problem.step, self.problem.error
+        last = np.zeros((len(node.usable), 5))
+        last[:, 0], last[:, 1], last[:, 4] = np.arange(len(last)), np.inf, -np.inf
+        table = np.vstack([intervals, last])
+        site, b, *rest = table[np.lexsort((table[:, 1], table[:, 0]))].T
+        a, site = np.where(site == np.r_[-1, site[:-1]], np.roll(b, 1), 0), site.astype(int)
+        a = np.maximum(a, np.maximum(node.low, self.base_load)[site]) * (1 - error)
+        b = np.minimum(b, node.high[site]) * (1 + error)
+        if step:
+            a, b = np.ceil(a / step) * step * (1 - error), np.floor(b / step) * step * (1 + error)
+        return [column[node.usable[site] & (a <= b)] for column in (site, a, b, *rest)]
+
+    def blocks(self, rows: Array) -> Iterator[Array]:
+        size = min(BLOCK // (len(self.points) + 1) + 1, BLOCK_ROWS)
+        return (rows[first : first + size] for first in range(0, len(rows), size))
+
+    def _open(self, table: Array, rows: Array) -> Array:
+        is_all = len(self.points) == table.shape[1]
+        return table[self.site[rows]] if is_all else table[self.site[rows, None], self.points]
+
+    def reduced_costs(self, rows: Array) -> Array:
+        """The r_j of these pieces; inf for a pair that is not allowed."""
+        costs = self._open(self.problem.loss, rows)
+        costs *= self.scale[rows, None]
+        costs -= self.prices
+        costs -= self.mu[rows, None]
+        costs *= self.weights
+        np.copyto(costs, np.inf, where=~self._open(self.node.allowed, rows))
+        return costs
+
+    def _whole_cells(self, rows: Array) -> Array:
+        """For each piece, the least f of the whole cells that it puts below its level, or that level.
+
+        A cell is the piece's minimiser with some points flipped, at |r_j| each. They are tried in
+        rising order of |r_j| / w_j, which bounds the cost of getting a load into the interval.
+        """
+        problem, site, level = self.problem, self.site[rows], self.level[rows].copy()
+        costs, loss = self.reduced_costs(rows), self._open(problem.loss, rows)
+        taken, room = (costs < 0) * self.weights, problem.error * problem.total
+        rates = np.where(abs(costs) + self.least[rows, None] < level[:, None], abs(costs), np.inf)
+        rates /= self.weights
+        order = rates.argsort(axis=1)[:, : (rates < np.inf).sum(axis=1).max()]
+        each, a, b = np.arange(len(rows)), self.a[rows] - room, self.b[rows] + room
+        loss_sum = (self.base_loss[site] + (taken * loss).sum(axis=1)) * (1 - problem.error)
+        load, revenue = self.base_load[site] + taken.sum(axis=1), taken @ self.prices
+        piece, cells = each, np.column_stack([self.least[rows], load, loss_sum, revenue])
+        for point in order.T:
+            cost, rate = costs[each, point], np.minimum(rates[each, point], LARGEST_NUMBER)
+            distance = np.maximum(np.maximum(a[piece] - cells[:, 1], cells[:, 1] - b[piece]), 0)
+            level[np.bincount(piece, minlength=len(rows)) > MOST_CELLS] = -np.inf
+            kept = cells[:, 0] + distance * rate[piece] * (1 - problem.error) < level[piece]
+            piece, cells = piece[kept], cells[kept]
+            weight = np.where(cost < 0, -1, 1) * self.weights[point]
+            flip = np.c_[abs(cost), weight, weight * loss[each, point], weight * self.prices[point]]
+            new = cells[:, 0] + abs(cost)[piece] < level[piece]
+            cells = np.concatenate([cells, cells[new] + flip[piece[new]]])
+            piece = np.concatenate([piece, piece[new]])
+        _, load, loss_sum, revenue = cells.T
+        power = problem.tangent(site[piece], np.maximum(load - room, 0))[0] * loss_sum.clip(min=0)
+        is_out = (load < a[piece]) | (load > b[piece]) | (power > problem.cap[site[piece]])
+        values = np.where(np.isnan(power), 0, power) - revenue - self.allowance[rows][piece]
+        np.minimum.at(level, piece[~is_out], values[~is_out])
+        return level
+
+
+def priced(problem: Problem, node: Node, intervals: Array, ceiling: float) -> tuple[Node, float]:
+    """The node with the bound of its prices, less parts that lie at or above `ceiling`, and a bound
+    on those parts.
+
+    A solution's power is Σ_j w_j π_j plus the f of its sites. So it is at least the same sum with
+    the least f of the required sites, and of the others that are lowest.
+    """
+    pieces, error = Pieces(problem, node, intervals), problem.error
+    least = np.full(len(node.usable), np.inf)
+    np.minimum.at(least, pieces.site, pieces.bound)
+    optional = np.flatnonzero(node.usable & ~node.required)
+    chosen, spare = np.split(optional[least[optional].argsort()], [problem.count - node.required.sum()])
+    terms = np.r_[least[node.required], least[chosen]]
+    if terms.max() == np.inf:
+        return node._replace(bound=np.inf), np.inf
+    bound = float(pieces.weights @ pieces.prices + terms.sum())
+    bound -= error * (pieces.price_size + float(abs(terms).sum()))
+    if not math.isfinite(bound):
+        return node, np.inf
+    node = node._replace(bound=max(node.bound, bound))
+    if node.bound >= ceiling:
+        return node, np.inf
+
+    # A cell raises the bound by as much as it lies above the one whose place it takes.
+    slack, required = (ceiling - bound) * (1 + error), node.required.copy()
+    if len(spare):
+        required[chosen] = least[spare[0]] - least[chosen] >= slack
+        least[spare] = least[chosen[-1]]
+    near = np.flatnonzero(pieces.bound - least[pieces.site] < slack)
+    low, high = np.full(len(least), np.inf), np.full(len(least), -np.inf)
+    np.minimum.at(low, pieces.site[near], pieces.a[near])
+    np.maximum.at(high, pieces.site[near], pieces.b[near])
+    usable, allowed = low <= high, node.allowed
+    if not problem.split and usable.sum() * len(pieces.points) <= MOST_FIXED_PAIRS:
+        allowed = allowed.copy()
+        allowed[np.ix_(usable, pieces.points)] &= ~(pair_excess(pieces, near, least, slack) >= slack)
+    low, high = np.where(usable, np.maximum(low, node.low), 0), high.clip(0, node.high)
+    fixed = Node(required, usable, allowed, low, high, node.prices, node.bound)
+    return propagated(problem, fixed), ceiling
+
+
+def pair_excess(pieces: Pieces, near: Array, least: Array, slack: float) -> Array:
+    """For each site of the pieces `near`, and each open point: how far that pair raises the bound.
+
+    The site takes the point, and every other required site leaves it.
+    """
+    sites = np.unique(pieces.site[near])
+    taking, leaving = np.full((2, len(sites), len(pieces.points)), 2 * slack)
+    for rows in pieces.blocks(near):
+        costs, base = pieces.reduced_costs(rows), least[pieces.site[rows], None]
+        own, first = np.unique(np.searchsorted(sites, pieces.site[rows]), return_index=True)
+        for table, change in ((taking, costs), (leaving, -costs)):
+            values = np.maximum(pieces.least[rows, None] + change, pieces.bound[rows, None])
+            table[own] = np.minimum(table[own], np.minimum.reduceat(values - base, first))
+    leaving[~pieces.node.required[sites]] = 0
+    return np.asarray((taking + (leaving.sum(axis=0) - leaving)) * (1 - pieces.problem.error))
+
+
+def verified_bound(instance: Mapping[str, Array], proof: Mapping[str, Array]) -> float:
+    """The lower bound, in watts, that the steps of `proof` establish for `instance`.
+
+    They walk a tree depth first. A node that they never reach counts with its parent's bound.
+    """
+    for name in ("points", "sites"):
+        given, wanted = len(proof[name]), len(instance[name])
+        require(given == wanted, f"it is for {given} {name}, and the instance has {wanted}")
+    steps, prices, intervals = (proof[name] for name in PROOF)
+    numbers = [(abs(table) <= LARGEST_NUMBER).all() for table in (steps, prices, intervals)]
+    require(numbers, "its proof has a number that is not finite, or too large")
+    with np.errstate(all="ignore"):
+        problem = Problem(instance)
+        sites, points = problem.loss.shape
+        require(is_index(steps[:, 0], BRANCH_ON_SITE + 1), "it has a step of an unknown kind")
+        require(is_index(np.r_[steps[:, 1], intervals[:, 0]], sites), "it names an unknown site")
+        require(is_index(prices[:, 0], points), "it names an unknown point")
+        is_counted = steps[:, 3:].sum(axis=0) == [len(prices), len(intervals)]
+        require(is_index(steps[:, 3:], np.inf).all() & is_counted, "its steps miscount their data")
+        waiting, least = [propagated(problem, problem.root)], np.inf
+        for kind, site, value, *counts in steps.tolist():
+            require(len(waiting) > 0, "it has steps beyond its last leaf")
+            own_prices, prices = np.split(prices, [int(counts[0])])
+            own_intervals, intervals = np.split(intervals, [int(counts[1])])
+            node = waiting.pop()
+            if kind == LEAF:
+                least = min(least, node.bound)
+            elif node.bound == np.inf:
+                waiting += [node] if kind == PRICE else [node, node]
+            elif kind == PRICE:
+                node = node._replace(prices=node.prices.copy())
+                node.prices[own_prices[:, 0].astype(int)] = own_prices[:, 1]
+                node, cut_off = priced(problem, node, own_intervals, value)
+                waiting, least = [*waiting, node], min(least, cut_off)
+            else:
+                waiting += branched(problem, node, int(kind), int(site), value)[::-1]
+        return problem.rounded_up(min([least, *(node.bound for node in waiting)]))
+
+
+def summary(data: Mapping[str, Array]) -> Iterator[str]:
+    """The instance in words, for a reader to compare with the one that is claimed."""
+    (_, _, users, demand), sites = data["points"].T, data["sites"]
+
+    def span(values: Array) -> str:
+        return " to ".join(f"{value:.9g}" for value in np.unique([values.min(), values.max()]))
+
+    yield f"{len(users)} {'split' if data['split'] else 'whole'} points with {users.sum():.9g} users"
+    required, usable = (int((sites[:, column] > 0).sum()) for column in (6, 7))
+    yield f"{data['count']:g} of {len(sites)} sites: {required} required, {usable} usable"
+    channel = f"the channel {', '.join(f'{number:g}' for number in data['channel'])}"
+    yield f"path losses from {'a table' if len(data['losses']) else channel}"
+    yield f"load cost {LOAD_COSTS[int(data['load_cost'])]} {data['breakpoints'].tolist() or ''}"
+    columns = zip(("altitude", "bandwidth", "max_users", "max_power"), sites.T[2:6], strict=True)
+    yield ", ".join(f"{name} {span(values)}" for name, values in [("demand", demand), *columns])
+    rules = ("rate", "noise", "serve", "max_range", "max_loss")
+    yield ", ".join(f"{name} {data[name]:.9g}" for name in rules)
+    if data["positions_were_free"]:
+        yield "the positions were free: the bound covers only the cells at these sites"
+
+
+def main(arguments: list[str]) -> int:
+    if len(arguments) != 1:
+        print("usage: python verify.py CERTIFICATE.npz", file=sys.stderr)
+        return 2
+    try:
+        data = read(arguments[0])
+        bound = verified_bound(data, data)
+    except (Refused, MemoryError) as error:
+        print(f"{arguments[0]} is no valid certificate: {error}", file=sys.stderr)
+        return 1
+    print(*summary(data), f"verified lower bound: {bound!r} W", sep="\n")
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
