@@ -46,12 +46,16 @@ class Aims(NamedTuple):
 @kernel
 def cover(sub: Subproblem, aims: Aims) -> Floats:
     """A row for each interval from the least load to the greatest, which lie on `sub.step`."""
-    items, count, available = np.empty((ITEM_ROWS, len(sub.weights) + 1)), 0, sub.base_load
+    items, count = np.empty((ITEM_ROWS, len(sub.weights) + 1)), 0
     for point in range(len(sub.weights)):
         items[LOSS, count], items[PRICE, count] = sub.loss[point], sub.prices[point]
         items[WEIGHT, count] = sub.weights[point]
         count += sub.allowed[point]
-    core, rows, size = Core(count, available, sub.base_loss, 0.0), np.empty((MOST_INTERVALS, COVER_WIDTH)), 0
+    core, rows, size = (
+        Core(count, sub.base_load, sub.base_loss, 0.0),
+        np.empty((MOST_INTERVALS, COVER_WIDTH)),
+        0,
+    )
     first = probe(sub, items, core, sub.min_load, -np.inf, np.inf, 0.0)
     stack = [(first, probe(sub, items, core, sub.max_load, first.marginal, np.inf, 0.0), core)]
     while stack:
@@ -64,7 +68,9 @@ def cover(sub: Subproblem, aims: Aims) -> Floats:
         is_last = width <= max(sub.step / 2, NARROWEST * high.load)
         is_last |= size + len(stack) + 2 > MOST_INTERVALS
         if is_last or lesser >= wanted:
-            multiplier, bound = _best_multiplier(sub, items, core, low, high, np.inf if is_last else wanted)
+            multiplier, bound = _best_multiplier(
+                sub, items, core, low, high, np.inf if is_last else wanted
+            )
             if is_last or bound >= wanted:
                 rows[size, END], rows[size, MULTIPLIER] = high.load + sub.step / 2, multiplier
                 rows[size, BOUND], size = bound, size + 1
@@ -90,10 +96,9 @@ def _best_multiplier(
     best = trial = min(max(0.0, left), right)
     bound = -np.inf
     for _ in range(MOST_CUTS):
-        value, slope = min(
-            _piece(items, core, low.scale, low.load, trial),
-            _piece(items, core, far_scale, high.load, trial),
-        )
+        near = _piece(items, core, low.scale, low.load, trial)
+        far = _piece(items, core, far_scale, high.load, trial)
+        value, slope = near if near[0] < far[0] else far
         if value > bound:
             best, bound = trial, value
         if slope > 0:
@@ -114,7 +119,9 @@ def _best_multiplier(
 
 
 @routine
-def _piece(items: Floats, core: Core, scale: float, load: float, multiplier: float) -> tuple[float, float]:
+def _piece(
+    items: Floats, core: Core, scale: float, load: float, multiplier: float
+) -> tuple[float, float]:
     """The least value of one of the checker's linear functions, and its slope in μ."""
     losses, prices, weights = items[LOSS], items[PRICE], items[WEIGHT]
     saved = taken = 0.0

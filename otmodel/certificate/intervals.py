@@ -46,7 +46,9 @@ def intervals_for(task: Task, problem: checker.Problem, node: checker.Node) -> F
         return price_cell(subs[site], nobody, tolerance, task.power * whole, cap, is_whole)
 
     cells = workers.map(price, sites, work)
-    least = np.array([min(cell.lower, 2 * task.power + part.weights @ abs(prices)) for cell in cells])
+    least = np.array(
+        [min(cell.lower, 2 * task.power + part.weights @ abs(prices)) for cell in cells]
+    )
     order = np.argsort(np.where(node.required[sites], -np.inf, least))
     chosen, spare = np.split(order, [problem.count])
     slack = task.target - part.weights @ prices - least[chosen].sum()

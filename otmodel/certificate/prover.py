@@ -49,7 +49,9 @@ def prove(
             break
         guide, prices = guide.ascended(node)
         node = node._replace(prices=np.zeros(len(node.prices)))
-        node.prices[task.posed.points] = np.nan_to_num(prices).clip(-checker.LARGEST_NUMBER, checker.LARGEST_NUMBER)
+        node.prices[task.posed.points] = np.nan_to_num(prices).clip(
+            -checker.LARGEST_NUMBER, checker.LARGEST_NUMBER
+        )
         points = checker.undecided(problem, node)[0]
         step.prices = np.column_stack([points, node.prices[points]])
         if needs_intervals:

@@ -66,7 +66,9 @@ class SiteGuide:
 
     def _by_bundle(self, branch: Branch) -> tuple[Guide, Floats]:
         task, best = self.task, -np.inf
-        relaxation = SelectionRelaxation(self.candidates, branch, self.dual, task.tolerance, task.job)
+        relaxation = SelectionRelaxation(
+            self.candidates, branch, self.dual, task.tolerance, task.job
+        )
         prices = self.dual.prices
         for _ in ascend(relaxation, lambda: task.target, tree.ASCENT, task.job.clock):
             if relaxation.value > best:
@@ -79,7 +81,9 @@ class SiteGuide:
         if ranking is not None and self.is_root:
             ranking = narrowed(ranking, branch.required, branch.optional)
         ascent = VolumeAscent(
-            MedianPricing(candidates, branch, ranking) if ranking else CellPricing(candidates, branch, task.job),
+            MedianPricing(candidates, branch, ranking)
+            if ranking
+            else CellPricing(candidates, branch, task.job),
             weights,
             branch,
             candidates.count,

@@ -13,7 +13,7 @@ from otmodel.certificate.sites import SiteGuide
 from otmodel.check import verify as checker
 from otmodel.check.certificate import instance_arrays
 from otmodel.deployment.selection.candidates import Candidates
-from otmodel.io.atomic import replacing
+from otmodel.io.atomic import atomic_path
 from otmodel.lagrangian.ascent import PRICING_TOLERANCE
 from otmodel.lagrangian.node import Node
 from otmodel.problem.instance import at_every_site
@@ -26,7 +26,9 @@ GOAL_SHARE, MARGIN_SHARE = 0.998, 0.008
 UNIT_SHARE = 1e-3
 
 
-def write_certificate(job: Job, solution: Solution, power: float, claim: float, path: Path) -> float:
+def write_certificate(
+    job: Job, solution: Solution, power: float, claim: float, path: Path
+) -> float:
     """Prove the gap, or else the bound `claim`, for the sites or the solution's positions.
 
     Returns the bound that the checker verifies.
@@ -41,7 +43,9 @@ def write_certificate(job: Job, solution: Solution, power: float, claim: float, 
         goal = min(goal, (np.ceil(goal / problem.unit) - 1 + UNIT_SHARE) * problem.unit)
     assert instance.fleet.sites is not None
     posed = pose(at_every_site(instance), instance.fleet.sites, job.workers)
-    task = Task(posed, job, power, goal + MARGIN_SHARE * gap * power, PRICING_TOLERANCE * gap * power)
+    task = Task(
+        posed, job, power, goal + MARGIN_SHARE * gap * power, PRICING_TOLERANCE * gap * power
+    )
     guide: Guide
     if instance.fleet.is_placed:
         cells = improve(posed.problem, posed.shares(solution), job.clock, job.workers)
@@ -53,6 +57,6 @@ def write_certificate(job: Job, solution: Solution, power: float, claim: float, 
         needs_intervals = not candidates.is_p_median
     arrays |= prove(task, problem, guide, goal, needs_intervals)
     arrays["positions_were_free"] = np.array(float(is_free))
-    with replacing(path) as draft, draft.open("wb") as file:
+    with atomic_path(path) as draft, draft.open("wb") as file:
         np.savez(file, **arrays)
     return checker.verified_bound(arrays, arrays)

@@ -42,7 +42,9 @@ def instance_arrays(instance: Instance) -> dict[str, Floats]:
     equipment = (fleet.bandwidth, fleet.max_users, fleet.max_power)
     channel, losses = radio.channel, np.zeros((0, len(users)))
     if not (isinstance(channel, Channel) and is_built_in(channel)):
-        losses = channel.losses if isinstance(channel, LossTable) else instance.path_loss(fleet.sites)
+        losses = (
+            channel.losses if isinstance(channel, LossTable) else instance.path_loss(fleet.sites)
+        )
         channel = Channel()
     cost = instance.load_cost
     arrays = {

@@ -211,7 +211,9 @@ def propagated(problem: Problem, node: Node) -> Node:
         usable = usable & required
     allowed = node.allowed & usable[:, None]
     choices = allowed.sum(axis=0, dtype=np.int32)
-    required = required | allowed[:, choices == 1].any(axis=1) | usable & (usable.sum() == problem.count)
+    required = (
+        required | allowed[:, choices == 1].any(axis=1) | usable & (usable.sum() == problem.count)
+    )
     if required.sum() == problem.count and (usable & ~required).any():
         return propagated(problem, node._replace(required=required))
     is_possible = required.sum() <= problem.count <= usable.sum() and usable[required].all()
@@ -365,7 +367,9 @@ def priced(problem: Problem, node: Node, intervals: Array, ceiling: float) -> tu
     least = np.full(len(node.usable), np.inf)
     np.minimum.at(least, pieces.site, pieces.bound)
     optional = np.flatnonzero(node.usable & ~node.required)
-    chosen, spare = np.split(optional[least[optional].argsort()], [problem.count - node.required.sum()])
+    chosen, spare = np.split(
+        optional[least[optional].argsort()], [problem.count - node.required.sum()]
+    )
     terms = np.r_[least[node.required], least[chosen]]
     if terms.max() == np.inf:
         return node._replace(bound=np.inf), np.inf
@@ -389,7 +393,9 @@ def priced(problem: Problem, node: Node, intervals: Array, ceiling: float) -> tu
     usable, allowed = low <= high, node.allowed
     if not problem.split and usable.sum() * len(pieces.points) <= MOST_FIXED_PAIRS:
         allowed = allowed.copy()
-        allowed[np.ix_(usable, pieces.points)] &= ~(pair_excess(pieces, near, least, slack) >= slack)
+        allowed[np.ix_(usable, pieces.points)] &= ~(
+            pair_excess(pieces, near, least, slack) >= slack
+        )
     low, high = np.where(usable, np.maximum(low, node.low), 0), high.clip(0, node.high)
     fixed = Node(required, usable, allowed, low, high, node.prices, node.bound)
     return propagated(problem, fixed), ceiling
