@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from otmodel.check.certificate import verify as verify
     from otmodel.check.evaluation import evaluate as evaluate
     from otmodel.formulations.assignment import assignment_model as assignment_model
     from otmodel.formulations.protocol import Formulation as Formulation
@@ -83,6 +84,7 @@ _HOMES = {
     "solve_model": "methods.edited",
     "sweep": "methods.sweep",
     "users_from_density": "problem.density",
+    "verify": "check.certificate",
     "write_instance": "io.instance_file",
 }
 

@@ -1,5 +1,6 @@
 """From a solution and the solver's bound to a certificate's file."""
 
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -7,18 +8,23 @@ import numpy as np
 from otmodel.association.posing import pose
 from otmodel.association.search.lemma1 import improve
 from otmodel.certificate.cells import CellGuide
+from otmodel.certificate.cover import Aims, cover
 from otmodel.certificate.guide import Guide, Task
 from otmodel.certificate.prover import prove
 from otmodel.certificate.sites import SiteGuide
 from otmodel.check import verify as checker
-from otmodel.check.certificate import instance_arrays
+from otmodel.check.certificate import covered, instance_arrays
 from otmodel.deployment.selection.candidates import Candidates
 from otmodel.io.atomic import atomic_path
 from otmodel.lagrangian.ascent import PRICING_TOLERANCE
 from otmodel.lagrangian.node import Node
-from otmodel.problem.instance import at_every_site
+from otmodel.lagrangian.pricing import subproblems
+from otmodel.problem.fleet import Fleet
+from otmodel.problem.instance import Instance, at_every_site
 from otmodel.problem.solution import Solution
+from otmodel.problem.users import Users
 from otmodel.runtime.job import Job
+from otmodel.runtime.workers import Workers
 
 # The proof ends at this share of the gap. Ascents aim higher by the second, which the covers may lose.
 GOAL_SHARE, MARGIN_SHARE = 0.998, 0.008
@@ -33,8 +39,7 @@ def write_certificate(
 
     Returns the bound that the checker verifies.
     """
-    is_free = job.instance.fleet.altitude is not None
-    instance = job.instance.at(solution.positions) if is_free else job.instance
+    instance = covered(job.instance, solution.positions)
     arrays, gap = instance_arrays(instance), job.options.gap
     with np.errstate(all="ignore"):
         problem = checker.Problem(arrays)
@@ -56,7 +61,15 @@ def write_certificate(
         guide = SiteGuide.root(task, candidates, candidates.cells(solution))
         needs_intervals = not candidates.is_p_median
     arrays |= prove(task, problem, guide, goal, needs_intervals)
-    arrays["positions_were_free"] = np.array(float(is_free))
+    arrays["positions_were_free"] = np.array(float(instance is not job.instance))
     with atomic_path(path) as draft, draft.open("wb") as file:
         np.savez(file, **arrays)
     return checker.verified_bound(arrays, arrays)
+
+
+@cache
+def warm_up() -> None:
+    """Load or compile the prover's own kernel, on one point."""
+    instance = Instance(Users([[0, 0]]), Fleet.fixed([[0, 0]]))
+    (sub,) = subproblems(pose(instance, np.ones((1, 3)), Workers()).problem, np.zeros(1))
+    cover(sub._replace(max_load=1.0), Aims(0.0, 0.0, 1.0))

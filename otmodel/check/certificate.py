@@ -1,11 +1,13 @@
 """Hand an `Instance` to the checker, which knows only arrays."""
 
 import os
-from dataclasses import astuple
+from dataclasses import astuple, replace
+from pathlib import Path
 
 import numpy as np
 
 from otmodel.check import verify as checker
+from otmodel.check.claims import TOLERANCE, CheckReport
 from otmodel.problem.arguments import require_type
 from otmodel.problem.arrays import Floats
 from otmodel.problem.channel import Channel, is_built_in
@@ -32,6 +34,38 @@ def verify(instance: Instance, path: str | os.PathLike[str]) -> float:
         return checker.verified_bound(instance_arrays(instance), checker.read(os.fspath(path)))
     except (checker.Refused, MemoryError) as error:
         raise InputError(f"{path} is no certificate for this instance: {error}") from None
+
+
+def with_certificate(
+    report: CheckReport, instance: Instance, positions: Floats, path: Path
+) -> CheckReport:
+    """`report` with the bound that the file proves, and a fault if the claim is higher."""
+    if report.claims.get("edited"):
+        fault = "an edited model has no certificate: the checker does not know its rules"
+        return replace(report, faults=(*report.faults, fault))
+    try:
+        bound = verify(covered(instance, positions), path)
+    except InputError as error:
+        return replace(report, faults=(*report.faults, str(error)))
+    faults, claim = report.faults, claimed_bound(report, instance)
+    if claim is not None and claim > bound * (1 + TOLERANCE):
+        faults += (f"a bound of {claim:.10g} W is claimed, but only {bound:.10g} W is verified",)
+    return replace(report, faults=faults, verified=bound)
+
+
+def claimed_bound(report: CheckReport, instance: Instance) -> float | None:
+    """The highest of a result's bounds that a certificate covers."""
+    whole, gap = report.claims.get("lower_bound"), report.claims.get("association_gap")
+    cells = None if gap is None else report.evaluation.power * (1 - gap)
+    claims = [whole] * (instance.fleet.altitude is None) + [cells] * (
+        instance.fleet.kind != "among"
+    )
+    return max((claim for claim in claims if claim is not None), default=None)
+
+
+def covered(instance: Instance, positions: Floats) -> Instance:
+    """What a certificate is about: the instance, with any free UAVs held at `positions`."""
+    return instance if instance.fleet.altitude is None else instance.at(positions)
 
 
 def instance_arrays(instance: Instance) -> dict[str, Floats]:

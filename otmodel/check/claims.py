@@ -1,7 +1,7 @@
 """Test what a result file says against what its solution really is.
 
-A lower bound cannot be proved again without a solver. It is tested for consistency, and against
-the solutions that a short local search finds.
+Without a certificate, a lower bound is tested only for consistency, and against the solutions that
+a short local search finds.
 """
 
 import math
@@ -24,13 +24,17 @@ Claims = Mapping[str, Any]
 
 @dataclass(frozen=True, eq=False)
 class CheckReport:
-    """What was recomputed. `faults` has a sentence for each broken rule and each false claim."""
+    """What was recomputed. `faults` has a sentence for each broken rule and each false claim.
+
+    `verified` is the bound (W) of a certificate; with free positions, that on the cells.
+    """
 
     evaluation: Evaluation
     agreement: float
     exchange_test: bool | None
     claims: Claims
     faults: tuple[str, ...]
+    verified: float | None = None
 
 
 def check_claims(instance: Instance, solution: Solution, claims: Claims) -> CheckReport:

@@ -12,17 +12,26 @@ SolutionFile = Annotated[
     Path,
     typer.Argument(metavar="SOLUTION", help="A result file, or JSON with `uavs` and `assignment`."),
 ]
+Certificate = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE.npz", help="Verify the bound with this file of `solve`."),
+]
 
 
 @with_flag_groups()
-def command(name: Input, solution: SolutionFile, posed: InstanceFlags) -> None:
+def command(
+    name: Input, solution: SolutionFile, posed: InstanceFlags, certificate: Certificate = None
+) -> None:
     """Recompute a solution's power, and test its rules and claims, without a solver."""
+    from otmodel.check.certificate import with_certificate
     from otmodel.cli.inputs import load
     from otmodel.io.files import require_file
     from otmodel.io.result_file import read_stored
     from otmodel.report.summary import check_text
 
     require_file(solution)
+    if certificate is not None:
+        require_file(certificate)
     try:
         stored = read_stored(solution)
     except InputError as error:
@@ -33,6 +42,9 @@ def command(name: Input, solution: SolutionFile, posed: InstanceFlags) -> None:
         report = stored.check(instance)
     except InputError as error:
         raise _failure(f"{solution}: {error}") from None
+    if certificate is not None:
+        positions = stored.solution(instance.users).positions
+        report = with_certificate(report, instance, positions, certificate)
     print(check_text(instance, report))
     raise typer.Exit(1 if report.faults else 0)
 

@@ -24,6 +24,10 @@ Outputs = Annotated[
         "--out", metavar="FILE", help=".json, .csv, .geojson, .png, .svg, .pdf or .html. Repeats."
     ),
 ]
+Certificate = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE.npz", help="Write a proof of the bound, which `check` can verify."),
+]
 
 
 @with_flag_groups()
@@ -33,23 +37,27 @@ def command(
     solving: SolveFlags,
     out: Outputs = None,
     background: Background = None,
+    certificate: Certificate = None,
 ) -> None:
     """Find the cells, and the positions that are left free, with the least total power."""
     from otmodel.cli.inputs import load
     from otmodel.cli.messages import showing_progress
     from otmodel.cli.unused import warn_of_unused
-    from otmodel.report.outputs import require_outputs, write_outputs
+    from otmodel.report.outputs import require_outputs, require_spare, write_outputs
     from otmodel.report.summary import summary
 
     instance, source = load(name, posed)
     keywords = solving.keywords_for(instance, source)
     inputs = [*source.files, *solving.start_sites()]
     shapes = require_outputs(out or [], instance, inputs, background)
+    require_spare([certificate] if certificate else [], inputs)
     warn_of_unused(keywords, placed=instance.fleet.is_placed)
     if files := [path for path in out or [] if path.suffix.lower() == ".json"]:
         keywords["on_snapshot"] = partial(_renew, files, source)
     with showing_progress() as on_progress:
-        result = otmodel.solve(instance, on_progress=on_progress, **keywords)
+        result = otmodel.solve(
+            instance, on_progress=on_progress, certificate=certificate, **keywords
+        )
     is_interrupted = result.stopped_by == "interrupt"
     with nullcontext() if is_interrupted else postponing_ctrl_c():
         try:

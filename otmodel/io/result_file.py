@@ -162,6 +162,7 @@ class StoredResult(StoredSolution):
     objective: EditedObjective | None = None
     served: float | None = None
     bound_ignores: tuple[str, ...] = ()
+    verified: StrictBool = False
     # Apart from `instance`, where release 1.0 would refuse a file that it can read well.
     site_names: list[str] | None = None
     side_files: dict[str, SideFile] = Field(default_factory=dict)

@@ -63,6 +63,7 @@ def conclude(job: Job, outcome: Outcome) -> Result:
         voronoi_power=_finite(voronoi_power),
         history=tuple(job.log.history),
         bound_ignores=outcome.bound_ignores,
+        verified=outcome.verified,
     )
 
 

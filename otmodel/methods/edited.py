@@ -61,6 +61,7 @@ def solve_model(
     load: bool = False,
     tee: bool = False,
     solver_options: Mapping[str, Any] | None = None,
+    certificate: None = None,
 ) -> Result:
     """Solve a model from `build`, with any variables and constraints that you have added.
 
@@ -69,6 +70,8 @@ def solve_model(
     solution, and `lower_bound` is that of the LP. The model is left as it is, unless `load` asks
     for the values to be written into it, and with `relax` the duals into `model.dual`.
     """
+    if certificate is not None:
+        raise InputError("an edited model gets no certificate: the checker does not know its rules")
     require_type("the instance", instance, Instance)
     require_flag("relax", relax)
     require_flag("load", load)

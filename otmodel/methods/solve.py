@@ -1,5 +1,6 @@
 """The one way in to every method."""
 
+import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -12,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from otmodel.association.feasibility import NoCells, require_room
 from otmodel.check.evaluation import evaluate
 from otmodel.formulations.registry import choose_formulation
+from otmodel.methods.certified import certified, require_certifiable
 from otmodel.methods.conclude import conclude
 from otmodel.methods.registry import METHODS
 from otmodel.methods.snapshots import taking_snapshots
@@ -61,6 +63,7 @@ def solve(
     tee: bool = False,
     solver_options: Mapping[str, Any] | None = None,
     on_snapshot: Callable[[Result], None] | None = None,
+    certificate: str | os.PathLike[str] | None = None,
 ) -> Result:
     """Find cells, and positions if they are free, and say how good they are.
 
@@ -71,7 +74,8 @@ def solve(
     `loads` choose the Pyomo model and how it is solved; `strengthen` gives it reduced-cost fixing
     and cuts, `tee` shows the solver's log, and `solver_options` go to the solver. `location` is
     "exact", "centroid" (Theorem 1) or "newton" (Theorem 2). Every few seconds, another thread calls
-    `on_snapshot` with the unfinished result, if that has improved.
+    `on_snapshot` with the unfinished result, if that has improved. `certificate` names an .npz file
+    for a proof that `verify` can check; the result's bound is then the verified one.
     """
     require_type("the instance", instance, Instance)
     for name, listener in {"on_progress": on_progress, "on_snapshot": on_snapshot}.items():
@@ -96,6 +100,8 @@ def solve(
     )
     run = _find_method(method)
     _refuse_early(instance, options)
+    if certificate is not None:
+        run = certified(run, require_certifiable(certificate, method))
     if prove and instance.fleet.altitude is not None and not is_built_in(instance.radio.channel):
         warnings.warn(
             "with a channel of your own, free positions get no lower bound: give sites or "
@@ -125,6 +131,8 @@ def solve(
                     outcome = failure.outcome
                 result = conclude(job, outcome)
     _warn_if_no_model(result)
+    if certificate is not None and not result.verified:
+        warnings.warn(f"{certificate} is not written: there is no solution", InputWarning, 2)
     return result
 
 

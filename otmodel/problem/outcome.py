@@ -14,7 +14,7 @@ class Outcome:
     held at the solution's positions. `infeasible` is the reason why no solution exists, once
     that is proved, and `failure` the rule that the search could not keep. `lemma1_power` spares
     the final checks some work, if the method has it. `bound_ignores` names the rules that the lower
-    bound leaves out.
+    bound leaves out. `verified` says that the checker has derived the bound from a certificate.
     """
 
     solution: Solution | None = None
@@ -26,3 +26,4 @@ class Outcome:
     lemma1_power: float | None = None
     bound_ignores: tuple[str, ...] = ()
     failure: str | None = None
+    verified: bool = False

@@ -91,7 +91,8 @@ class Result:
     ended. `voronoi_power` is that of nearest-UAV cells there, whatever the load limits.
     `reason` says why there is no solution. With `edited`, the status and the bounds are about a
     model that a user may have changed, and not about `instance` alone. `bound_ignores` names
-    the rules that `lower_bound` leaves out, which only lowers it.
+    the rules that `lower_bound` leaves out, which only lowers it. With `verified`, the checker
+    has derived `lower_bound` from a certificate; with free positions, only `association_gap`.
     """
 
     instance: Instance = field(repr=False)
@@ -112,6 +113,7 @@ class Result:
     edited: bool = False
     objective: EditedObjective | None = field(default=None, repr=False)
     bound_ignores: tuple[str, ...] = field(default=(), repr=False)
+    verified: bool = False
 
     @property
     def gap(self) -> float | None:

@@ -4,12 +4,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from otmodel.check.certificate import claimed_bound
 from otmodel.check.claims import CheckReport
 from otmodel.check.evaluation import Evaluation
 from otmodel.io.spec import Source
 from otmodel.problem.instance import Instance
 from otmodel.problem.losses import LossTable
-from otmodel.problem.result import Proof, Result
+from otmodel.problem.result import Result, relative_gap
 from otmodel.report.plan import Plan, dbm
 from otmodel.report.tables import facts_html, station_table, table_html, table_text
 from otmodel.report.wording import (
@@ -119,11 +120,13 @@ def _proofs(result: Result) -> Iterator[Fact]:
         claim = f"no choice of {rivals} needs less than {least}, a gap of {_gap(gap)}"
         yield (
             "Proved",
-            claim + (_means(result.proof) if is_placed else ignoring(result.bound_ignores)),
+            claim + (_means(result) if is_placed else ignoring(result.bound_ignores)),
         )
     if cells_gap is not None and (gap is None or not is_placed):
         claim = f"for the UAVs where they are, the cells are within {_gap(cells_gap)} of the best"
-        yield "Proved", claim + _means(result.proof)
+        yield "Proved", claim + _means(result)
+    if gap is not None or cells_gap is not None:
+        yield "Verified", _verification(result)
     if (objective := result.objective) is not None:
         proved = "no bound" if objective.gap is None else f"a gap of {_gap(objective.gap)}"
         yield "Objective", f"the edited one is {objective.value:.7g}, with {proved}"
@@ -142,8 +145,19 @@ def _gap(gap: float) -> str:
     return f"{100 * max(gap, 0):.2g}%" if gap < 0.1 else f"{gap:.0%}"
 
 
-def _means(proof: Proof | None) -> str:
-    if proof is None:
+def _verification(result: Result) -> str:
+    if result.edited:
+        return "no: the bound is the solver's claim, and an edited model gets no certificate"
+    if not result.verified:
+        return "no: the bound is the solver's claim; --certificate writes a proof to check"
+    if result.instance.fleet.altitude is None:
+        return "yes: the checker has derived the bound from the certificate"
+    rest = "" if result.lower_bound is None else "; the bound over all positions is a claim"
+    return f"only the bound on the cells, for the UAVs where they are{rest}"
+
+
+def _means(result: Result) -> str:
+    if (proof := result.proof) is None or result.verified:
         return ""
     if proof.by == "bound":
         return " (by the dual bound)"
@@ -173,12 +187,27 @@ def check_text(instance: Instance, report: CheckReport) -> str:
     if instance.serve < 1:
         facts.append(("Served", f"{percent(scored.served)} of the load"))
     facts.append(("Lemma 1", lemma1_words(report.agreement, report.exchange_test)))
-    if (bound := report.claims.get("lower_bound")) is not None:
+    is_covered = report.verified is not None and fleet.altitude is None
+    if (bound := report.claims.get("lower_bound")) is not None and not is_covered:
         doubt = "check looks for a solution below it, but cannot prove the bound again"
+        doubt += " without a certificate" * (fleet.altitude is None)
         if report.claims["edited"]:
             doubt = "it is about an edited model, whose rules check does not know, and is untested"
         doubt += ignoring(report.claims.get("bound_ignores") or ())
         facts.append(("Bound", f"{watts(bound)} is claimed; {doubt}"))
+    if report.verified is not None:
+        facts.append(
+            ("Bound" if is_covered else "Cells", _verified(instance, report, report.verified))
+        )
     endings = [f"FAILED: {printable(fault)}" for fault in report.faults]
     passed = "OK: the solution keeps every rule, and the figures that can be recomputed are right"
     return "\n".join([aligned(facts), "", *(endings or [passed])])
+
+
+def _verified(instance: Instance, report: CheckReport, bound: float) -> str:
+    gap, claim = relative_gap(report.evaluation.power, bound), claimed_bound(report, instance)
+    words = f"{watts(bound)} is verified, a gap of {_gap(gap or 0.0)}"
+    words += "" if claim is None else f"; {watts(claim)} is claimed"
+    if instance.fleet.altitude is not None:
+        words += "; the certificate covers only the UAVs where they are"
+    return words

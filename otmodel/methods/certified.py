@@ -1,0 +1,60 @@
+"""A method followed by the proof of its bound, as a certificate."""
+
+import os
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from otmodel.check.evaluation import evaluate
+from otmodel.io.atomic import require_extension, require_writable
+from otmodel.problem.errors import InputError, InputWarning
+from otmodel.problem.outcome import Outcome
+from otmodel.runtime.job import Job
+from otmodel.runtime.kernels import announcing_compilation
+
+Run = Callable[[Job], Outcome]
+
+PROVING_METHODS = ("exact", "milp")
+# The solve's share of the time, since its proof takes about as long. With free positions the proof
+# is only of the last cells.
+SOLVE_SHARE, FREE_SOLVE_SHARE = 0.5, 0.85
+
+
+def require_certifiable(path: object, method: object) -> Path:
+    """Raise before a solve whatever would keep its certificate from being written."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"a certificate is the path of a file, not {type(path).__name__}")
+    if method not in PROVING_METHODS:
+        raise InputError("a certificate needs a method that proves a bound: exact or milp")
+    require_extension(Path(path), [".npz"])
+    require_writable(Path(path))
+    return Path(path)
+
+
+def certified(run: Run, path: Path) -> Run:
+    """`run`, with the bound that a certificate proves in place of its own."""
+    from otmodel.certificate.writer import warm_up
+
+    with announcing_compilation():
+        warm_up()
+    return partial(_run_and_prove, run, path)
+
+
+def _run_and_prove(run: Run, path: Path, job: Job) -> Outcome:
+    from otmodel.certificate.writer import write_certificate
+
+    is_free = job.instance.fleet.altitude is not None
+    outcome = run(job.within(FREE_SOLVE_SHARE if is_free else SOLVE_SHARE))
+    if (solution := outcome.solution) is None:
+        return outcome
+    power = evaluate(job.instance, solution.positions, solution.shares).power
+    claim = (outcome.association_bound if is_free else outcome.lower_bound) or 0.0
+    bound = write_certificate(job, solution, power, claim, path)
+    if bound < min(claim, power * (1 - job.options.gap)) * (1 - 1e-9):
+        gaps = f"{1 - bound / power:.2g}, and the solver claimed {1 - claim / power:.2g}"
+        warnings.warn(f"the certificate proves a gap of {gaps}", InputWarning, stacklevel=3)
+    if is_free:
+        return replace(outcome, association_bound=bound, verified=True)
+    return replace(outcome, lower_bound=bound, association_bound=bound, verified=True)
