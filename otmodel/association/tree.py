@@ -87,6 +87,7 @@ class CellTree(BranchAndBound[tuple[Node, CellProblem]]):
             if not is_worth_ascending:
                 return node
             node, dual = self._ascend(node, guess)
+            self.job.log.root_prices = self.job.log.root_prices or (node.points, dual.prices)
             if not self.is_open(node.bound) or node.bound >= guess:
                 return node
             before = replace(node.problem, ceiling=min(self.ceiling, guess))

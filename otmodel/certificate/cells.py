@@ -5,13 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from otmodel.association.branching import branch
+from otmodel.association.search.lemma1 import lemma1_cells
 from otmodel.association.tree import ASCENT, WORTH_ASCENDING
 from otmodel.certificate.guide import Decision, Task
 from otmodel.check import verify as checker
 from otmodel.lagrangian.ascent import ascend
+from otmodel.lagrangian.marginal import rough_cells
 from otmodel.lagrangian.node import Node
 from otmodel.lagrangian.relaxation import Relaxation
 from otmodel.problem.arrays import Floats, Ints
+from otmodel.problem.cells import CellProblem, Cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +24,21 @@ class CellGuide:
     task: Task
     sites: Ints
     node: Node
+
+    @staticmethod
+    def root(task: Task, sites: Ints, problem: CellProblem, cells: Cells) -> "CellGuide":
+        """From the solver's own first prices if they are of these sites, or else from `cells`."""
+        job = task.job
+        known = job.log.root_prices if job.instance.fleet.is_placed else None
+        if known is None or not known[1].any():
+            found = lemma1_cells(problem, job.clock, job.workers)
+            cells, known = found if found.power < np.inf else cells, None
+        node = Node.root(
+            problem, cells if cells.power < np.inf else rough_cells(problem), job.workers
+        )
+        if known is not None:
+            node.dual.prices[known[0]] = known[1]
+        return CellGuide(task, sites, node)
 
     def ascended(self, node: checker.Node) -> tuple["CellGuide", Floats]:
         task, job, own = self.task, self.task.job, self._narrowed(node)

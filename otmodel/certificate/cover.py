@@ -89,7 +89,7 @@ def cover(sub: Subproblem, aims: Aims) -> Floats:
 def _best_multiplier(
     sub: Subproblem, items: Floats, core: Core, low: Probe, high: Probe, wanted: float
 ) -> tuple[float, float]:
-    """A μ and its bound, by cutting planes. They stop once it is clear whether `wanted` is reached."""
+    """A μ and its bound, by cutting planes. They stop once `wanted` is reached, or cannot be."""
     far_scale = low.scale + slope_at(sub.curve, sub.growth, low.load) * (high.load - low.load)
     left, right = low.marginal, high.marginal
     left_value = right_value = left_slope = right_slope = np.nan

@@ -56,8 +56,7 @@ def prove(
         step.prices = np.column_stack([points, node.prices[points]])
         if needs_intervals:
             step.intervals = intervals_for(task, problem, node)
-        with np.errstate(all="ignore"):
-            node, _ = checker.priced(problem, node, step.intervals, goal)
+        node, _ = checker.priced(problem, node, step.intervals, goal)
         (step,) = step.grow(Decision(checker.PRICE, 0, goal), 1)
         if node.bound >= goal:
             continue

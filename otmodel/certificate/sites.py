@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from otmodel.association.search.lemma1 import lemma1_cells
 from otmodel.certificate.cells import CellGuide
 from otmodel.certificate.guide import Decision, Guide, Task
 from otmodel.check import verify as checker
@@ -16,11 +15,9 @@ from otmodel.deployment.selection.ranking import Ranking, narrowed, ranked
 from otmodel.deployment.selection.search import MOST_FOR_BUNDLE
 from otmodel.deployment.selection.volume import VolumeAscent
 from otmodel.lagrangian.ascent import ascend
-from otmodel.lagrangian.marginal import rough_cells
-from otmodel.lagrangian.node import Node
 from otmodel.lagrangian.proximal import DualState
 from otmodel.problem.arrays import Floats
-from otmodel.problem.cells import Cells
+from otmodel.problem.cells import Cells, no_cells
 from otmodel.runtime.clock import Clock
 
 
@@ -52,7 +49,9 @@ class SiteGuide:
         if not guide.optional and self.ranking is not None:
             return guide, self.candidates.table[node.required].min(axis=0)
         if not guide.optional:
-            return self._for_cells(node).ascended(node)
+            sites = np.flatnonzero(node.required)
+            problem = self.candidates.only(sites)
+            return CellGuide.root(self.task, sites, problem, no_cells(problem)).ascended(node)
         if _uses_volume(self.candidates):
             return guide._by_volume(branch, node.bound)
         return guide._by_bundle(branch)
@@ -100,13 +99,6 @@ class SiteGuide:
             ascent.prove()
         dual = replace(self.dual, prices=ascent.prices)
         return replace(self, dual=dual, ranking=ranking, flying=ascent.flying), ascent.prices
-
-    def _for_cells(self, node: checker.Node) -> CellGuide:
-        job, sites = self.task.job, np.flatnonzero(node.required)
-        problem = self.candidates.only(sites)
-        cells = lemma1_cells(problem, job.clock, job.workers)
-        cells = cells if cells.power < np.inf else rough_cells(problem)
-        return CellGuide(self.task, sites, Node.root(problem, cells, job.workers))
 
 
 def _uses_volume(candidates: Candidates) -> bool:

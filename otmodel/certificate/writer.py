@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 
 from otmodel.association.posing import pose
-from otmodel.association.search.lemma1 import improve
 from otmodel.certificate.cells import CellGuide
 from otmodel.certificate.cover import Aims, cover
 from otmodel.certificate.guide import Guide, Task
@@ -17,8 +16,8 @@ from otmodel.check.certificate import covered, instance_arrays
 from otmodel.deployment.selection.candidates import Candidates
 from otmodel.io.atomic import atomic_path
 from otmodel.lagrangian.ascent import PRICING_TOLERANCE
-from otmodel.lagrangian.node import Node
 from otmodel.lagrangian.pricing import subproblems
+from otmodel.problem.cells import Cells
 from otmodel.problem.fleet import Fleet
 from otmodel.problem.instance import Instance, at_every_site
 from otmodel.problem.solution import Solution
@@ -26,9 +25,9 @@ from otmodel.problem.users import Users
 from otmodel.runtime.job import Job
 from otmodel.runtime.workers import Workers
 
-# The proof ends at this share of the gap. Ascents aim higher by the second, which the covers may lose.
+# The proof ends at the first share of the gap. Ascents aim higher by the second, which covers lose.
 GOAL_SHARE, MARGIN_SHARE = 0.998, 0.008
-# If all powers are multiples of a unit, it is enough to pass the last one below by this share of it.
+# Where all powers are multiples of a unit, the last one below need only be passed by this share.
 UNIT_SHARE = 1e-3
 
 
@@ -41,8 +40,7 @@ def write_certificate(
     """
     instance = covered(job.instance, solution.positions)
     arrays, gap = instance_arrays(instance), job.options.gap
-    with np.errstate(all="ignore"):
-        problem = checker.Problem(arrays)
+    problem = checker.Problem(arrays)
     goal = min(power * (1 - GOAL_SHARE * gap), claim or np.inf)
     if problem.unit:
         goal = min(goal, (np.ceil(goal / problem.unit) - 1 + UNIT_SHARE) * problem.unit)
@@ -53,9 +51,9 @@ def write_certificate(
     )
     guide: Guide
     if instance.fleet.is_placed:
-        cells = improve(posed.problem, posed.shares(solution), job.clock, job.workers)
-        root = Node.root(posed.problem, cells, job.workers)
-        guide, needs_intervals = CellGuide(task, np.arange(len(problem.loss)), root), True
+        cells = Cells.of(posed.problem, posed.shares(solution))
+        guide = CellGuide.root(task, np.arange(len(problem.loss)), posed.problem, cells)
+        needs_intervals = True
     else:
         candidates = Candidates.on(instance, posed)
         guide = SiteGuide.root(task, candidates, candidates.cells(solution))
@@ -64,7 +62,7 @@ def write_certificate(
     arrays["positions_were_free"] = np.array(float(instance is not job.instance))
     with atomic_path(path) as draft, draft.open("wb") as file:
         np.savez(file, **arrays)
-    return checker.verified_bound(arrays, arrays)
+    return checker.replay(problem, arrays)
 
 
 @cache

@@ -1,6 +1,6 @@
 """The certificate checker. `python verify.py proof.npz` needs only numpy.
 
-The problem is to choose `count` sites and give them the points, at the least power Σ_i S_i(M_i)·A_i.
+The problem is to choose some sites and give them the points, at the least power Σ_i S_i(M_i)·A_i.
 A certificate is a list of steps. Each splits a set of solutions in two, or bounds it with prices.
 Every step is valid for any numbers at all, so a wrong one can only lower the answer.
 docs/certificates.md derives the steps and the allowance for rounding, and describes the file.
@@ -108,6 +108,7 @@ class Problem:
     and every power of `unit`, unless that is 0. `error` exceeds any relative rounding error.
     """
 
+    @np.errstate(all="ignore")
     def __init__(self, data: Mapping[str, Array]) -> None:
         self._validate(data)
         x, y, users, demand = data["points"].T.copy()
@@ -322,7 +323,7 @@ class Pieces:
         return costs
 
     def _whole_cells(self, rows: Array) -> Array:
-        """For each piece, the least f of the whole cells that it puts below its level, or that level.
+        """For each piece, its level, or the least f of the whole cells that it puts below that.
 
         A cell is the piece's minimiser with some points flipped, at |r_j| each. They are tried in
         rising order of |r_j| / w_j, which bounds the cost of getting a load into the interval.
@@ -356,6 +357,7 @@ class Pieces:
         return level
 
 
+@np.errstate(all="ignore")
 def priced(problem: Problem, node: Node, intervals: Array, ceiling: float) -> tuple[Node, float]:
     """The node with the bound of its prices, less parts that lie at or above `ceiling`, and a bound
     on those parts.
@@ -419,42 +421,43 @@ def pair_excess(pieces: Pieces, near: Array, least: Array, slack: float) -> Arra
 
 
 def verified_bound(instance: Mapping[str, Array], proof: Mapping[str, Array]) -> float:
-    """The lower bound, in watts, that the steps of `proof` establish for `instance`.
-
-    They walk a tree depth first. A node that they never reach counts with its parent's bound.
-    """
+    """The lower bound, in watts, that `proof` establishes for `instance`."""
     for name in ("points", "sites"):
         given, wanted = len(proof[name]), len(instance[name])
         require(given == wanted, f"it is for {given} {name}, and the instance has {wanted}")
+    return replay(Problem(instance), proof)
+
+
+@np.errstate(all="ignore")
+def replay(problem: Problem, proof: Mapping[str, Array]) -> float:
+    """The steps walk a tree depth first. A node that they never reach keeps its parent's bound."""
     steps, prices, intervals = (proof[name] for name in PROOF)
     numbers = [(abs(table) <= LARGEST_NUMBER).all() for table in (steps, prices, intervals)]
     require(numbers, "its proof has a number that is not finite, or too large")
-    with np.errstate(all="ignore"):
-        problem = Problem(instance)
-        sites, points = problem.loss.shape
-        require(is_index(steps[:, 0], BRANCH_ON_SITE + 1), "it has a step of an unknown kind")
-        require(is_index(np.r_[steps[:, 1], intervals[:, 0]], sites), "it names an unknown site")
-        require(is_index(prices[:, 0], points), "it names an unknown point")
-        is_counted = steps[:, 3:].sum(axis=0) == [len(prices), len(intervals)]
-        require(is_index(steps[:, 3:], np.inf).all() & is_counted, "its steps miscount their data")
-        waiting, least = [propagated(problem, problem.root)], np.inf
-        for kind, site, value, *counts in steps.tolist():
-            require(len(waiting) > 0, "it has steps beyond its last leaf")
-            own_prices, prices = np.split(prices, [int(counts[0])])
-            own_intervals, intervals = np.split(intervals, [int(counts[1])])
-            node = waiting.pop()
-            if kind == LEAF:
-                least = min(least, node.bound)
-            elif node.bound == np.inf:
-                waiting += [node] if kind == PRICE else [node, node]
-            elif kind == PRICE:
-                node = node._replace(prices=node.prices.copy())
-                node.prices[own_prices[:, 0].astype(int)] = own_prices[:, 1]
-                node, cut_off = priced(problem, node, own_intervals, value)
-                waiting, least = [*waiting, node], min(least, cut_off)
-            else:
-                waiting += branched(problem, node, int(kind), int(site), value)[::-1]
-        return problem.rounded_up(min([least, *(node.bound for node in waiting)]))
+    sites, points = problem.loss.shape
+    require(is_index(steps[:, 0], BRANCH_ON_SITE + 1), "it has a step of an unknown kind")
+    require(is_index(np.r_[steps[:, 1], intervals[:, 0]], sites), "it names an unknown site")
+    require(is_index(prices[:, 0], points), "it names an unknown point")
+    is_counted = steps[:, 3:].sum(axis=0) == [len(prices), len(intervals)]
+    require(is_index(steps[:, 3:], np.inf).all() & is_counted, "its steps miscount their data")
+    waiting, least = [propagated(problem, problem.root)], np.inf
+    for kind, site, value, *counts in steps.tolist():
+        require(len(waiting) > 0, "it has steps beyond its last leaf")
+        own_prices, prices = np.split(prices, [int(counts[0])])
+        own_intervals, intervals = np.split(intervals, [int(counts[1])])
+        node = waiting.pop()
+        if kind == LEAF:
+            least = min(least, node.bound)
+        elif node.bound == np.inf:
+            waiting += [node] if kind == PRICE else [node, node]
+        elif kind == PRICE:
+            node = node._replace(prices=node.prices.copy())
+            node.prices[own_prices[:, 0].astype(int)] = own_prices[:, 1]
+            node, cut_off = priced(problem, node, own_intervals, value)
+            waiting, least = [*waiting, node], min(least, cut_off)
+        else:
+            waiting += branched(problem, node, int(kind), int(site), value)[::-1]
+    return problem.rounded_up(min([least, *(node.bound for node in waiting)]))
 
 
 def summary(data: Mapping[str, Array]) -> Iterator[str]:
@@ -464,7 +467,7 @@ def summary(data: Mapping[str, Array]) -> Iterator[str]:
     def span(values: Array) -> str:
         return " to ".join(f"{value:.9g}" for value in np.unique([values.min(), values.max()]))
 
-    yield f"{len(users)} {'split' if data['split'] else 'whole'} points with {users.sum():.9g} users"
+    yield f"{len(users)} {'split' if data['split'] else 'whole'} points, {users.sum():.9g} users"
     required, usable = (int((sites[:, column] > 0).sum()) for column in (6, 7))
     yield f"{data['count']:g} of {len(sites)} sites: {required} required, {usable} usable"
     channel = f"the channel {', '.join(f'{number:g}' for number in data['channel'])}"
