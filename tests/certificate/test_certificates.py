@@ -1,0 +1,104 @@
+import json
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import otmodel
+from otmodel.check import verify as checker
+from tests.corruptions import overclaimed
+from tests.rules import optimum, ruled_instance
+
+CITY = "city-n50-k2-e2-s1"
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "proof.npz"
+
+
+@pytest.mark.parametrize(("choose", "split"), [(False, False), (True, False), (False, True)])
+def test_every_rule_is_verified_and_no_false_aim_is_reached(choose, split, path):
+    for seed in range(0, 72, 3):
+        instance = ruled_instance(seed, choose=choose, split=split)
+        least = optimum(instance)[0]
+        if least == np.inf:
+            continue
+        result = otmodel.solve(instance, threads=1, certificate=path)
+        assert (result.status, result.verified) == ("optimal", True), seed
+        assert result.lower_bound == otmodel.verify(instance, path) <= least, seed
+        if not split:
+            assert 0.999 * least <= overclaimed(instance, result, path, 1.3) <= least, seed
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [
+        ("city-n200-k5-e5-s1-w-split", checker.BRANCH_ON_LOAD),
+        ("city-n200-k5-e2-s1-pareto1.1", checker.BRANCH_ON_PAIR),
+        ("city-n100-k4-e2-s1-cand20-existing2", checker.BRANCH_ON_SITE),
+    ],
+)
+def test_branching_is_verified(name, kind, path):
+    instance = otmodel.generate(name)
+    result = otmodel.solve(instance, threads=1, certificate=path)
+    assert result.power * (1 - 1e-4) <= otmodel.verify(instance, path) <= result.power
+    assert kind in checker.read(path)["steps"][:, 0]
+
+
+def test_a_p_median_of_integers_is_verified_exactly(path):
+    xy = np.random.default_rng(5).uniform(0, 100, (60, 2))
+    table = otmodel.LossTable(np.floor(np.hypot(*(xy - xy[:, None]).T)))
+    radio = otmodel.Radio(table, "constant", noise=1.0)
+    instance = otmodel.Instance(otmodel.Users(xy), otmodel.Fleet.among(xy, 7), radio)
+    result = otmodel.solve(instance, threads=1, certificate=path)
+    assert result.power - 1e-6 < otmodel.verify(instance, path) <= result.power
+
+
+def test_with_no_time_the_claim_is_what_the_file_proves(path):
+    instance = otmodel.generate("city-n200-k5-e5-s1-w")
+    with warnings.catch_warnings(action="ignore"):
+        result = otmodel.solve(instance, threads=1, time_limit=0, certificate=path)
+    assert (result.status, result.lower_bound) == ("feasible", otmodel.verify(instance, path))
+
+
+def test_what_gets_no_certificate_is_told(path):
+    instance = otmodel.load_instance(CITY)
+    with pytest.raises(otmodel.InputError, match="exact or milp"):
+        otmodel.solve(instance, method="voronoi", certificate=path)
+    with pytest.raises(otmodel.InputError, match=r"end in \.npz"):
+        otmodel.solve(instance, certificate=path.with_suffix(".json"))
+    with pytest.raises(otmodel.InputError, match="edited model gets no certificate"):
+        otmodel.solve_model(instance, None, certificate=path)
+    with pytest.warns(otmodel.InputWarning, match="there is no solution"):
+        otmodel.solve(otmodel.generate(f"{CITY}-range1"), certificate=path)
+    assert not path.exists()
+
+
+def test_check_prints_both_bounds_and_fails_a_higher_claim(shell):
+    assert "solver's claim" in shell(f"solve {CITY}").out
+    assert "checker has derived" in shell(f"solve {CITY} --certificate p.npz --out plan.json").out
+    run = shell(f"check {CITY} plan.json --certificate p.npz")
+    assert (run.status, "W is verified" in run.out, "W is claimed" in run.out) == (0, True, True)
+    data = checker.read("p.npz")
+    np.savez("p.npz", **data | {"prices": data["prices"] * [1, 0.9]})
+    run = shell(f"check {CITY} plan.json --certificate p.npz")
+    assert (run.status, "is claimed, but only" in run.out) == (1, True)
+    Path("p.npz").write_bytes(b"PK")
+    assert shell(f"check {CITY} plan.json --certificate p.npz").status == 1
+    Path("plan.json").write_text(json.dumps(run.result | {"edited": True}))
+    assert (
+        "edited model has no certificate"
+        in shell(f"check {CITY} plan.json --certificate p.npz").out
+    )
+
+
+def test_with_free_positions_only_the_cells_are_covered(shell):
+    run = shell(f"solve {CITY} --uavs 2 --no-prove --certificate p.npz --out plan.json")
+    assert "only the bound on the cells" in run.out
+    run = shell(f"check {CITY} plan.json --certificate p.npz")
+    assert (run.status, "covers only the UAVs where they are" in run.out) == (0, True)
+    assert "covers only the cells" in "".join(checker.summary(checker.read("p.npz")))
+    with pytest.raises(otmodel.InputError, match="covers only the cells"):
+        otmodel.verify(otmodel.generate(f"{CITY}-free"), "p.npz")

@@ -1,0 +1,130 @@
+import ast
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import otmodel
+from otmodel.check import verify as checker
+from otmodel.check.certificate import instance_arrays
+from tests.corruptions import trials
+from tests.rules import ruled_instance, site_sets, true_powers, whole_tables
+
+CITY = "city-n50-k2-e2-s1"
+
+
+@pytest.fixture
+def proof(tmp_path):
+    path = tmp_path / "proof.npz"
+    return otmodel.solve(otmodel.load_instance(CITY), threads=1, certificate=path), path
+
+
+def test_no_corruption_gives_a_bound_above_the_optimum(tmp_path):
+    ratios = [r for seed in range(41, 81) for _, r in trials(seed, 12, tmp_path / "proof.npz")]
+    bounds = [ratio for ratio in ratios if ratio is not None]
+    assert max(bounds) <= 1
+    assert len(ratios) > 300
+    assert 0 < sum(ratio > 0.999 for ratio in bounds) < len(bounds) < len(ratios)
+
+
+def solutions(instance):
+    """Each valid whole solution's power, its chosen sites, and the site of each point."""
+    x, rest = whole_tables(instance), len(instance.fleet.sites)
+    for sites in site_sets(instance):
+        powers = true_powers(instance, sites, x).sum(axis=1)
+        owners = np.where(x.any(axis=1), np.array(sites)[x.argmax(axis=1)], rest)
+        chosen = [*sites, rest] if instance.serve < 1 else list(sites)
+        yield from ((p, chosen, o) for p, o in zip(powers, owners, strict=True) if p < np.inf)
+
+
+def holds(problem, node, chosen, owners):
+    points, loads = np.flatnonzero(problem.loads), np.bincount(owners, problem.loads, len(node.low))
+    return (
+        node.bound < np.inf
+        and node.usable[chosen].all()
+        and node.required[chosen].sum() == node.required.sum()
+        and node.allowed[owners[points], points].all()
+        and ((node.low <= loads) & (loads <= node.high))[chosen].all()
+    )
+
+
+def test_a_pricing_step_keeps_every_solution_below_its_ceiling(tmp_path):
+    narrowed = 0
+    for seed in range(48, 108):
+        instance, rng = ruled_instance(seed, choose=seed % 2 == 0), np.random.default_rng(seed)
+        known = sorted(solutions(instance), key=lambda solution: solution[0])[:30]
+        if not known or known[0][0] == 0:
+            continue
+        otmodel.solve(instance, threads=1, certificate=tmp_path / "proof.npz")
+        data, problem = (
+            checker.read(tmp_path / "proof.npz"),
+            checker.Problem(instance_arrays(instance)),
+        )
+        counts, root = data["steps"][0, 3:].astype(int), checker.propagated(problem, problem.root)
+        (points, prices), intervals = data["prices"][: counts[0]].T, data["intervals"][: counts[1]]
+        for noise in (0, 0.02, 0.2):
+            root.prices[points.astype(int)] = prices * rng.normal(1, noise, len(prices))
+            ceiling = known[rng.integers(len(known))][0] * (1 + 1e-9)
+            node, _ = checker.priced(problem, root, intervals, ceiling)
+            assert node.bound <= known[0][0]
+            assert all(holds(problem, node, *rest) for power, *rest in known if power < ceiling)
+            narrowed += node.allowed.sum() < root.allowed.sum()
+    assert narrowed > 50
+
+
+def test_a_copy_runs_with_numpy_alone(proof, tmp_path):
+    result, path = proof
+    source = Path(checker.__file__).read_text(encoding="utf-8")
+    nodes = list(ast.walk(ast.parse(source)))
+    imports = [name.name for n in nodes if isinstance(n, ast.Import) for name in n.names]
+    imports += [n.module for n in nodes if isinstance(n, ast.ImportFrom)]
+    assert {name.split(".")[0] for name in imports} - sys.stdlib_module_names == {"numpy"}
+    (tmp_path / "verify.py").write_text(source, encoding="utf-8")
+    for part in Path(np.__file__).parents[1].glob("numpy*"):
+        (tmp_path / part.name).symlink_to(part)
+    command = [sys.executable, "-S", "-E", "-X", "utf8", "verify.py", path.name]
+    run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert "50 whole points" in run.stdout
+    assert f"verified lower bound: {result.lower_bound!r} W" in run.stdout
+
+
+def test_a_missing_leaf_counts_with_its_parent(proof):
+    result, path = proof
+    data = checker.read(path)
+    branch = [checker.BRANCH_ON_PAIR, 0, 0, 0, 0]
+    np.savez(path, **data | {"steps": np.vstack([branch, data["steps"]])})
+    assert otmodel.verify(result.instance, path) == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "array", "words"),
+    [
+        ("prices", np.array([{}], dtype=object), "not of float64"),
+        ("steps", np.zeros(3), "no certificate"),
+        ("format", np.array(2.0), "format 1"),
+        ("losses", np.broadcast_to(0.0, (200_000, 50)), "too large"),
+    ],
+)
+def test_a_file_of_another_kind_is_refused(proof, name, array, words):
+    result, path = proof
+    np.savez_compressed(path, **checker.read(path) | {name: array})
+    with pytest.raises(otmodel.InputError, match=words):
+        otmodel.verify(result.instance, path)
+    assert checker.main([str(path)]) == 1
+
+
+def test_a_header_cannot_ask_for_more_memory_than_the_file_has(proof):
+    result, path = proof
+    with zipfile.ZipFile(path, "w") as archive, archive.open("points.npy", "w") as member:
+        header = {"descr": "<f8", "fortran_order": False, "shape": (10**12, 4)}
+        np.lib.format.write_array_header_1_0(member, header)
+    with pytest.raises(otmodel.InputError, match="cannot reshape"):
+        otmodel.verify(result.instance, path)
+
+
+def test_an_instance_of_another_shape_is_refused(proof):
+    with pytest.raises(otmodel.InputError, match="for 50 points, and the instance has 60"):
+        otmodel.verify(otmodel.generate("city-n60-k2-e2-s1"), proof[1])
