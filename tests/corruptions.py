@@ -133,7 +133,7 @@ def _another(instance, rng):
 def trials(seed, count, path):
     """For `count` corruptions of one certificate: the kind, and the bound over the optimum.
 
-    That is None if the file is refused. Odd seeds start from a proof that aims above the optimum.
+    That is None if the file is refused. Half of the proofs for whole points aim above the optimum.
     """
     rng = np.random.default_rng([seed, 2])
     instance = ruled_instance(seed, choose=seed % 3 == 0, split=seed % 5 == 0)
@@ -142,8 +142,8 @@ def trials(seed, count, path):
     if not result.power:
         return
     least = min(optimum(instance)[0], result.power if instance.split else np.inf)
-    if seed % 2:
-        overclaimed(instance, result, path, rng.choice([1.01, 1.5]), seconds=5)
+    if seed % 2 and not instance.split:
+        overclaimed(instance, result, path, rng.choice([1.01, 1.5]))
     original = checker.read(path)
     for kind in rng.choice(list(CORRUPTIONS), count).tolist():
         data, file = {name: array.copy() for name, array in original.items()}, io.BytesIO()

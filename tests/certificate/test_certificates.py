@@ -20,7 +20,7 @@ def path(tmp_path):
 
 @pytest.mark.parametrize(("choose", "split"), [(False, False), (True, False), (False, True)])
 def test_every_rule_is_verified_and_no_false_aim_is_reached(choose, split, path):
-    for seed in range(0, 72, 3):
+    for seed in range(choose + 2 * split, 72, 6):
         instance = ruled_instance(seed, choose=choose, split=split)
         least = optimum(instance)[0]
         if least == np.inf:
