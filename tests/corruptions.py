@@ -38,8 +38,9 @@ def _scattered(values, rng):
     return values + is_moved * spread * (rng.normal(size=len(values)) + rng.integers(-1, 2))
 
 
-def _in_column(table, column):
+def _in_column(table, *columns):
     def corrupt(data, rng):
+        column = rng.choice(columns)
         data[table][:, column] = _scattered(data[table][:, column], rng)
 
     return corrupt
@@ -84,7 +85,7 @@ def false_fixing(data, rng):
 
 def false_levels(data, rng):
     scale = np.abs(data["steps"][:, 2]).max()
-    data["intervals"][:, 4] = (
+    data["intervals"][:, 3] = (
         scale * rng.choice([-1, 0, 1, 1e9]) * rng.random(len(data["intervals"]))
     )
 
@@ -104,8 +105,8 @@ def no_number(data, rng):
 CORRUPTIONS = {
     "prices": _in_column("prices", 1),
     "interval ends": _in_column("intervals", 1),
-    "load multipliers": _in_column("intervals", 2),
-    "cap multipliers": _in_column("intervals", 3),
+    "load multipliers": _in_column("intervals", 4, 5),
+    "cap multipliers": _in_column("intervals", 2),
     "levels": false_levels,
     "a missing branch": missing_branch,
     "an added branch": added_branch,

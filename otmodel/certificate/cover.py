@@ -1,4 +1,4 @@
-"""Cover one site's loads with intervals, and find the μ of each.
+"""Cover one site's loads with intervals, and find the μ at their ends.
 
 The checker bounds an interval by two linear functions, from the tangent of S at its lower end. That
 errs to second order in the width, so intervals are halved until they are tight or lie high enough.
@@ -29,7 +29,7 @@ MOST_INTERVALS, MOST_CUTS, NARROWEST = 400, 12, 1e-11
 LOOSENESS = 0.25
 
 # The columns of a cover.
-END, MULTIPLIER, BOUND, COVER_WIDTH = range(4)
+END, LOW_MULTIPLIER, HIGH_MULTIPLIER, BOUND, COVER_WIDTH = range(5)
 
 
 class Aims(NamedTuple):
@@ -68,12 +68,10 @@ def cover(sub: Subproblem, aims: Aims) -> Floats:
         is_last = width <= max(sub.step / 2, NARROWEST * high.load)
         is_last |= size + len(stack) + 2 > MOST_INTERVALS
         if is_last or lesser >= wanted:
-            multiplier, bound = _best_multiplier(
-                sub, items, core, low, high, np.inf if is_last else wanted
-            )
-            if is_last or bound >= wanted:
-                rows[size, END], rows[size, MULTIPLIER] = high.load + sub.step / 2, multiplier
-                rows[size, BOUND], size = bound, size + 1
+            row = rows[size]
+            _fill(row, sub, items, core, low, high, np.inf if is_last else wanted)
+            if is_last or row[BOUND] >= wanted:
+                size += 1
                 continue
         middle = width / 2 if sub.step == 0 else (width / sub.step + 0.5) // 2 * sub.step
         below = above = probe(sub, items, core, low.load + middle, low.marginal, high.marginal, 0.0)
@@ -86,26 +84,29 @@ def cover(sub: Subproblem, aims: Aims) -> Floats:
 
 
 @routine
-def _best_multiplier(
-    sub: Subproblem, items: Floats, core: Core, low: Probe, high: Probe, wanted: float
-) -> tuple[float, float]:
-    """A μ and its bound, by cutting planes. They stop once `wanted` is reached, or cannot be."""
-    far_scale = low.scale + slope_at(sub.curve, sub.growth, low.load) * (high.load - low.load)
-    left, right = low.marginal, high.marginal
+def _fill(
+    row: Floats, sub: Subproblem, items: Floats, core: Core, low: Probe, high: Probe, wanted: float
+) -> None:
+    """Each end's own μ suits a narrow interval, and one μ for both a wide one. Cutting planes find
+    that one. They stop once `wanted` is reached, or cannot be."""
+    left, right, width = low.marginal, high.marginal, high.load - low.load
+    far_scale = low.scale + slope_at(sub.curve, sub.growth, low.load) * width
+    row[END], row[LOW_MULTIPLIER], row[HIGH_MULTIPLIER] = high.load + sub.step / 2, left, right
+    row[BOUND] = min(low.value, _piece(items, core, far_scale, high.load, right)[0])
+    row[BOUND] -= width * (right - left) / 4
     left_value = right_value = left_slope = right_slope = np.nan
-    best = trial = min(max(0.0, left), right)
-    bound = -np.inf
-    for _ in range(MOST_CUTS):
+    trial = min(max(0.0, left), right)
+    for _ in range(0 if row[BOUND] >= wanted else MOST_CUTS):
         near = _piece(items, core, low.scale, low.load, trial)
         far = _piece(items, core, far_scale, high.load, trial)
         value, slope = near if near[0] < far[0] else far
-        if value > bound:
-            best, bound = trial, value
+        if value > row[BOUND]:
+            row[LOW_MULTIPLIER], row[HIGH_MULTIPLIER], row[BOUND] = trial, trial, value
         if slope > 0:
             left, left_value, left_slope = trial, value, slope
         else:
             right, right_value, right_slope = trial, value, slope
-        if bound >= wanted or left >= right:
+        if value >= wanted or left >= right:
             break
         if np.isnan(left_slope + right_slope):
             trial = right if slope > 0 else left
@@ -115,7 +116,6 @@ def _best_multiplier(
         most = left_value + left_slope * (trial - left)
         if most < wanted < np.inf or not left < trial < right:
             break
-    return best, bound
 
 
 @routine

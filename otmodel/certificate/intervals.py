@@ -4,7 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from otmodel.certificate.cover import BOUND, END, MULTIPLIER, Aims, cover
+from otmodel.certificate.cover import (
+    BOUND,
+    END,
+    HIGH_MULTIPLIER,
+    LOW_MULTIPLIER,
+    MOST_INTERVALS,
+    Aims,
+    cover,
+)
 from otmodel.certificate.guide import Task
 from otmodel.check import verify as checker
 from otmodel.lagrangian.capped import PricedCell, price_cell
@@ -14,14 +22,16 @@ from otmodel.problem.arrays import Floats
 
 # The covers may together lose this share of the pricing's tolerance.
 COVER_TOLERANCE = 0.1
+# A cover that runs out of intervals is made again, with so many times the tolerance.
+COARSER = (1, 10, 100, 1000)
 
 
 def intervals_for(task: Task, problem: checker.Problem, node: checker.Node) -> Floats:
-    """Rows of site, greatest load, μ, ν and level, for the prices of `node`."""
+    """Rows of site, greatest load, ν, level and μ at both ends, for the prices of `node`."""
     points, base_load, base_loss = checker.undecided(problem, node)
     sites, root, step = np.flatnonzero(node.usable), task.posed.problem, problem.step
     if len(points) == 0:
-        return np.array([(site, problem.total * 2, 0, 0, task.power) for site in sites], float)
+        return np.array([(site, problem.total * 2, 0, task.power, 0, 0) for site in sites], float)
     low, high = np.maximum(node.low, base_load), node.high
     if step:
         low, high = np.ceil(low / step - 1e-6) * step, np.floor(high / step + 1e-6) * step
@@ -73,9 +83,14 @@ def _site_rows(
     """With its cap priced at ν, a cell's value is (1 + ν)·v − ν·cap, for its v at π / (1 + ν)."""
     scale, paid = 1 + multiplier, multiplier * cap if multiplier else 0.0
     own = Aims((aims.least + paid) / scale, (aims.enough + paid) / scale, aims.tolerance / scale)
-    found = cover(sub._replace(prices=sub.prices / scale), own)
+    sub = sub._replace(prices=sub.prices / scale)
+    for factor in COARSER:
+        found = cover(sub, own._replace(tolerance=factor * own.tolerance))
+        if len(found) < MOST_INTERVALS - 1:
+            break
     is_short = is_whole & (found[:, BOUND] < own.least - 2 * own.tolerance)
     levels = np.where(is_short, aims.least, -np.inf)
     found[-1, END] = np.inf
-    columns = (site, found[:, END], scale * found[:, MULTIPLIER], multiplier, levels)
+    low, high = scale * found[:, LOW_MULTIPLIER], scale * found[:, HIGH_MULTIPLIER]
+    columns = (site, found[:, END], multiplier, levels, low, high)
     return np.column_stack(np.broadcast_arrays(*columns))

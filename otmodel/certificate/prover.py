@@ -23,7 +23,7 @@ class Step:
 
     decision: Decision = field(default_factory=lambda: Decision(checker.LEAF))
     prices: Floats = field(default_factory=lambda: np.zeros((0, 2)))
-    intervals: Floats = field(default_factory=lambda: np.zeros((0, 5)))
+    intervals: Floats = field(default_factory=lambda: np.zeros((0, 6)))
     children: list["Step"] = field(default_factory=list)
 
     def grow(self, decision: Decision, count: int) -> list["Step"]:

@@ -33,7 +33,7 @@ INSTANCE: dict[str, tuple[int | str, ...]] = {
 PROOF: dict[str, tuple[int | str, ...]] = {
     "steps": ("s", 5),  # kind, site, value, its numbers of prices and of intervals
     "prices": ("p", 2),  # point, π
-    "intervals": ("i", 5),  # site, greatest load, μ, ν, level
+    "intervals": ("i", 6),  # site, greatest load, ν, level, μ at both ends
 }
 
 # By definition, a limit may be passed by this share.
@@ -258,12 +258,12 @@ def undecided(problem: Problem, node: Node) -> tuple[Array, Array, Array]:
 class Pieces:
     """Linear functions below the sites' values f(x) = S(M)·A − Σ_j w_j π_j x_j, on the open points.
 
-    For loads from a to b, let t be the tangent of S at a. For any μ and any ν ≥ 0,
+    For loads from a to b, let t be the tangent of S at a. For any affine μ and any ν ≥ 0,
 
-        F_m(x) = (1 + ν)·t(m)·A − ν·cap − Σ_j w_j π_j x_j + μ·(m − M)
+        F_m(x) = (1 + ν)·t(m)·A − ν·cap − Σ_j w_j π_j x_j + μ(m)·(m − M)
 
-    is at most f(x) at m = M, and is affine in m. So f(x) ≥ min(F_a(x), F_b(x)): two pieces for each
-    interval. A piece is `constant` + Σ_j r_j x_j, and so is least where x takes the r_j < 0.
+    is at most f(x) at m = M, and is a parabola in m. So f(x) ≥ min(F_a(x), F_b(x)) − its sag: two
+    pieces for each interval. A piece is a constant + Σ_j r_j x_j, and is `least` at the r_j < 0.
     """
 
     def __init__(self, problem: Problem, node: Node, intervals: Array) -> None:
@@ -271,16 +271,17 @@ class Pieces:
         self.points, self.base_load, self.base_loss = undecided(problem, node)
         self.weights, self.prices = problem.loads[self.points], node.prices[self.points]
         self.price_size = float(self.weights @ abs(self.prices))
-        site, a, b, mu, nu, level = (np.repeat(v, 2) for v in self._cover(intervals))
+        site, a, b, nu, level, mu_a, mu_b = (np.repeat(v, 2) for v in self._cover(intervals))
+        load, mu = np.where(np.arange(len(site)) % 2, [b, mu_b], [a, mu_a])
         self.site, self.a, self.b, self.mu, self.level = site, a, b, mu, level
-        load = np.where(np.arange(len(site)) % 2, b, a)
         value, slope = problem.tangent(site, a)
         nu = np.where(problem.cap[site] < np.inf, np.maximum(nu, 0), 0)
         self.scale = (1 + nu) * (value + slope * (load - a))
         paid = np.where(nu > 0, nu * problem.cap[site], 0)
-        self.allowance = error * (self.price_size + 2 * abs(mu) * problem.total + paid) + 1e-300
+        size = self.price_size + (abs(mu_a) + abs(mu_b)) * problem.total + paid
+        self.allowance = 2 * error * size + 1e-300
         self.least = self.scale * self.base_loss[site] + mu * (load - self.base_load[site]) - paid
-        self.least -= self.allowance
+        self.least -= (b - a) * np.maximum(mu_b - mu_a, 0) / 4 + self.allowance
         for rows in self.blocks(np.arange(len(site))):
             self.least[rows] += np.minimum(self.reduced_costs(rows), 0).sum(axis=1)
         self.least[~np.isfinite(self.least)] = -np.inf
@@ -290,11 +291,11 @@ class Pieces:
             self.bound[rows] = np.maximum(self.least[rows], self._whole_cells(rows))
 
     def _cover(self, intervals: Array) -> list[Array]:
-        """Site, a, b, μ, ν and level. Each interval starts where its site's last one ended, and one
-        more has no end. So they cover all loads, whatever the file lists."""
+        """Site, a, b and the other columns. An interval starts where its site's last one ends, and
+        one more has no end. So they cover all loads, whatever the file lists."""
         node, step, error = self.node, self.problem.step, self.problem.error
-        last = np.zeros((len(node.usable), 5))
-        last[:, 0], last[:, 1], last[:, 4] = np.arange(len(last)), np.inf, -np.inf
+        last = np.zeros((len(node.usable), 6))
+        last[:, 0], last[:, 1], last[:, 3] = np.arange(len(last)), np.inf, -np.inf
         table = np.vstack([intervals, last])
         site, b, *rest = table[np.lexsort((table[:, 1], table[:, 0]))].T
         a, site = np.where(site == np.r_[-1, site[:-1]], np.roll(b, 1), 0), site.astype(int)

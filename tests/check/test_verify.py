@@ -23,7 +23,7 @@ def proof(tmp_path):
 
 
 def test_no_corruption_gives_a_bound_above_the_optimum(tmp_path):
-    ratios = [r for seed in range(41, 71) for _, r in trials(seed, 16, tmp_path / "proof.npz")]
+    ratios = [r for seed in range(41, 71) for _, r in trials(seed, 18, tmp_path / "proof.npz")]
     bounds = [ratio for ratio in ratios if ratio is not None]
     assert max(bounds) <= 1
     assert len(ratios) > 300
