@@ -22,7 +22,7 @@ from otmodel.solvers.limits import kill_family
 from otmodel.solvers.registry import find_solver
 
 RUN_FILE, STARTED_FILE, RESULT_FILE = "run.pickle", "started", "result.json"
-CPU_FILE, LP_FILE = "cpu_seconds", "lp_bound"
+CPU_FILE, LP_FILE, CERTIFICATE_FILE = "cpu_seconds", "lp_bound", "proof.npz"
 
 # Loaded before the clock starts, so that no method is charged for an import.
 _SOLVER_MODULES = ("networkx", "otmodel.solvers.highs", "scipy.optimize")
@@ -38,10 +38,11 @@ def main(folder: Path) -> None:
         METHODS[run.options["method"]].load()
     find_solver(run.options.get("solver", "highs"))
     is_free, is_among = instance.fleet.altitude is not None, instance.fleet.kind == "among"
-    warm_up(prove=is_free and run.seeks_proof, candidates=is_among)
+    warm_up(prove=is_free and run.seeks_proof, candidates=is_among, certificate=run.certify)
     (folder / STARTED_FILE).touch()
     before = _cpu_seconds()
-    result = solve(instance, **run.arguments)
+    certificate = folder / CERTIFICATE_FILE if run.certify else None
+    result = solve(instance, certificate=certificate, **run.arguments)
     write_text(folder / CPU_FILE, str(_cpu_seconds() - before))
     write_result(result, folder / RESULT_FILE, run.case.source, is_relative=False)
     # The run is complete: nothing that happens from here on can fail it.

@@ -46,7 +46,12 @@ def record_best(
         try:
             result = store.result(run, run.case.load())
             if result.solution is not None and best_known.record(
-                folder, run.case.name, result.solution, run.label, result.lower_bound
+                folder,
+                run.case.name,
+                result.solution,
+                run.label,
+                result.lower_bound,
+                result.verified,
             ):
                 yield True, f"{run.case.name}: improved by {run.label}"
         except InputError as error:

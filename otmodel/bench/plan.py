@@ -3,7 +3,7 @@
 import hashlib
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -66,12 +66,16 @@ class Limits:
 
 @dataclass(frozen=True, eq=False)
 class PlannedRun:
-    """One solve, with the `options` that were given. With `is_bound`, it is its case's bound."""
+    """One solve, with the `options` that were given. With `is_bound`, it is its case's bound.
+
+    With `certify`, its bound is the one that the checker derives from a certificate.
+    """
 
     case: Case
     label: str
     options: dict[str, Any] = field(repr=False)
     is_bound: bool = False
+    certify: bool = False
 
     @property
     def arguments(self) -> dict[str, Any]:
@@ -87,6 +91,10 @@ class PlannedRun:
         is_free = self.case.fleet.altitude is not None
         return not is_free or (method == "exact" and arguments["prove"] is not False)
 
+    def certified(self) -> "PlannedRun":
+        """With a certificate, if one can cover its bound."""
+        return replace(self, certify=self.seeks_proof and self.case.fleet.altitude is None)
+
     @property
     def time_limit(self) -> float:
         return Options(**self.options).time_limit
@@ -95,7 +103,9 @@ class PlannedRun:
     def key(self) -> str:
         """A file name that changes with the instance's content and with every option."""
         identity = (self.case.name, self.case.checksum, self.label, sorted(self.options.items()))
-        digest = hashlib.sha256(repr(identity).encode()).hexdigest()[:12]
+        digest = hashlib.sha256(
+            (repr(identity) + " certified" * self.certify).encode()
+        ).hexdigest()[:12]
         words = (self.case.name[-60:], self.label[:60], f"s{self.options['seed']}", digest)
         return re.sub(r"[^A-Za-z0-9_-]", "-", "_".join(words))
 

@@ -18,6 +18,7 @@ _LATER_FIGURES = ("cpu_seconds", "best_known", "root_bound", "lp_bound", "lp_gap
 _COLUMNS = (
     *("instance", "method", "seed", "status", *_FIGURES, "over_best", "stopped_by"),
     *(*_COUNTS, "memory_mb", "note", "run", *_LATER_FIGURES, "over_bound", "seeks_proof"),
+    "verified",
 )
 _BY_SIZE = ("power", "over_bound", "over_best", "seconds")
 
@@ -43,6 +44,7 @@ def results_table(rows: Sequence[Row]) -> pd.DataFrame:
         over_best=excess(table["power"], best),
         over_bound=excess(table["power"], bound).replace(np.inf, np.nan),
         seeks_proof=table["seeks_proof"].ne(False),
+        verified=table["verified"].eq(True),
         root_gap=_gap(best.mask(is_local, table["power"]), table["root_bound"]),
         lp_gap=_gap(best, table["lp_bound"]),
     )
@@ -84,6 +86,7 @@ def summary_table(table: pd.DataFrame) -> pd.DataFrame:
     runs = table.assign(
         solved=solved.astype("Int64").where(seeks),
         failed=failed,
+        verified=table["verified"] & solved,
         to_proof=table["seconds"].where(solved, table["time_limit"]).where(seeks),
         to_end=table["seconds"].where(~failed, table["time_limit"]),
         cpu_to_end=table["cpu_seconds"].where(~failed, table["time_limit"]),
@@ -92,6 +95,7 @@ def summary_table(table: pd.DataFrame) -> pd.DataFrame:
     return runs.groupby("method", sort=False, as_index=False).agg(
         runs=("status", "size"),
         solved=("solved", lambda flags: flags.sum(min_count=1)),
+        verified=("verified", "sum"),
         with_solution=("power", "count"),
         failed=("failed", "sum"),
         proof_seconds=("to_proof", shifted_geometric_mean),

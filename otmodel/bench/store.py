@@ -123,6 +123,7 @@ def _require_true(result: Result) -> None:
 def _figures(result: Result) -> Row:
     names = ("status", "power", "lower_bound", "gap", "seconds", "association_gap", "stopped_by")
     row = {name: getattr(result, name) for name in names} | {"note": result.reason}
+    row["verified"] = result.verified
     if result.model is not None:
         sizes = ("variables", "binaries", "constraints", "nonzeros", "nodes", "root_bound")
         row |= {name: getattr(result.model, name) for name in sizes}

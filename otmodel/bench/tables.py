@@ -29,12 +29,14 @@ _TIMES: Columns = {
     "method": ("Method", "{}"),
     "runs": ("Runs", "{}"),
     "solved": ("Solved", "{:.0f}"),
+    "verified": ("Verified", "{}"),
     "proof_seconds": ("Time to proof (s)", "{:.3f}"),
     "run_seconds": ("Run time (s)", "{:.3f}"),
     "cpu_seconds": ("CPU time (s)", "{:.3f}"),
 }
 _TIMES_CAPTION = (
-    f"Solved means proved within the gap. Times are geometric means shifted by {SHIFT:g} s. The "
+    "Solved means proved within the gap as the solver claims, and verified by a certificate. "
+    f"Times are geometric means shifted by {SHIFT:g} s. The "
     "time to proof is over the runs that seek one, and counts a run that has none at its limit."
 )
 # Each figure's name in a heading, and its format.

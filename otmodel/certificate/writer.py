@@ -1,13 +1,11 @@
 """From a solution and the solver's bound to a certificate's file."""
 
-from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from otmodel.association.posing import pose
 from otmodel.certificate.cells import CellGuide
-from otmodel.certificate.cover import Aims, cover
 from otmodel.certificate.guide import Guide, Task
 from otmodel.certificate.prover import prove
 from otmodel.certificate.sites import SiteGuide
@@ -16,14 +14,10 @@ from otmodel.check.certificate import covered, instance_arrays
 from otmodel.deployment.selection.candidates import Candidates
 from otmodel.io.atomic import atomic_path
 from otmodel.lagrangian.ascent import PRICING_TOLERANCE
-from otmodel.lagrangian.pricing import subproblems
 from otmodel.problem.cells import Cells
-from otmodel.problem.fleet import Fleet
-from otmodel.problem.instance import Instance, at_every_site
+from otmodel.problem.instance import at_every_site
 from otmodel.problem.solution import Solution
-from otmodel.problem.users import Users
 from otmodel.runtime.job import Job
-from otmodel.runtime.workers import Workers
 
 # The proof ends at the first share of the gap. Ascents aim higher by the second, which covers lose.
 GOAL_SHARE, MARGIN_SHARE = 0.998, 0.008
@@ -63,11 +57,3 @@ def write_certificate(
     with atomic_path(path) as draft, draft.open("wb") as file:
         np.savez(file, **arrays)
     return checker.replay(problem, arrays)
-
-
-@cache
-def warm_up() -> None:
-    """Load or compile the prover's own kernel, on one point."""
-    instance = Instance(Users([[0, 0]]), Fleet.fixed([[0, 0]]))
-    (sub,) = subproblems(pose(instance, np.ones((1, 3)), Workers()).problem, np.zeros(1))
-    cover(sub._replace(max_load=1.0), Aims(0.0, 0.0, 1.0))

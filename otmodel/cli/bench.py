@@ -56,6 +56,9 @@ def command(
         float | None,
         typer.Option(metavar="S", help="For each instance's bound.", show_default="--time-limit"),
     ] = None,
+    certify: Annotated[
+        bool, typer.Option("--certify", help="Verify each bound with a certificate.")
+    ] = False,
     record: Annotated[
         Path | None,
         typer.Option(
@@ -83,7 +86,7 @@ def command(
         find_solver(solving.solver)
     warn_of_unused(options, [run.options for run in runs])
     store = Store(out)
-    runs = [bounding.as_stored(run, store) for run in runs]
+    runs = [run.certified() if certify else bounding.as_stored(run, store) for run in runs]
     workers = workers or max(1, available_cores() // max(run.options["threads"] for run in runs))
 
     def make(batch: list["PlannedRun"], kind: str) -> None:
@@ -99,7 +102,7 @@ def command(
 
     try:
         make(runs, "")
-        bounds = bounding.plan(runs, store)
+        bounds = [run.certified() if certify else run for run in bounding.plan(runs, store)]
         runs += bounds
         make(bounds, "bound ")
     except KeyboardInterrupt:

@@ -21,16 +21,20 @@ MOST_STORED_POINTS = 20_000
 # A solution may pass a limit or a sum of fractions by 1e-9, so finer differences mean nothing.
 POWER_TOLERANCE = 1e-9
 
-_COLUMNS = ("instance", "power", "lower_bound", "gap", "proved", "method")
+_COLUMNS = ("instance", "power", "lower_bound", "gap", "proved", "method", "verified_bound")
 
 
 @dataclass(frozen=True)
 class Best:
-    """The least power (W) found, the method that found it, and the greatest bound proved."""
+    """The least power (W) found, the method that found it, and the greatest bound proved.
+
+    `verified_bound` is the greatest that the checker has derived from a certificate.
+    """
 
     power: float
     method: str
     lower_bound: float | None = None
+    verified_bound: float | None = None
 
     @property
     def gap(self) -> float | None:
@@ -47,7 +51,7 @@ def read_table(folder: Path = catalogue.FOLDER) -> dict[str, Best]:
         return {}
     rows = csv.DictReader(io.StringIO(read_utf8(path).decode()), restval="")
     try:
-        if tuple(rows.fieldnames or ()) != _COLUMNS:
+        if tuple(rows.fieldnames or ()) not in (_COLUMNS, _COLUMNS[:-1]):
             raise ValueError(f"the header must be {','.join(_COLUMNS)}")
         return {row["instance"]: _parsed(row) for row in rows}
     except (csv.Error, ValueError) as error:
@@ -64,7 +68,12 @@ def contradicts(lower_bound: float, power: float) -> bool:
 
 
 def record(
-    folder: Path, name: str, solution: Solution, method: str, lower_bound: float | None = None
+    folder: Path,
+    name: str,
+    solution: Solution,
+    method: str,
+    lower_bound: float | None = None,
+    verified: bool = False,
 ) -> bool:
     """Enter what improves on the table for the library instance `name`, and say if anything did.
 
@@ -86,7 +95,9 @@ def record(
                 f"{name}: the run of {method} is refused: a bound of {max(bounds):.10g} W "
                 f"would lie above a checked power of {best.power:.10g} W"
             )
-        best = replace(best, lower_bound=min(max(bounds), best.power))
+        checked = max(verified * (lower_bound or 0.0), (known and known.verified_bound) or 0.0)
+        bound = min(max(bounds), best.power)
+        best = replace(best, lower_bound=bound, verified_bound=min(checked, bound) or None)
     if best == known:
         return False
     if is_better and len(instance.users) <= MOST_STORED_POINTS:
@@ -98,10 +109,12 @@ def record(
 def _parsed(row: dict[str, str]) -> Best:
     if row["instance"] not in catalogue.entries():
         raise unknown_name("instance", row["instance"], catalogue.entries())
-    bound = float(row["lower_bound"]) if row["lower_bound"] else None
-    best = Best(float(row["power"]), row["method"], bound)
-    if not 0 <= (bound or 0) <= best.power < math.inf:
-        raise ValueError(f"{row['instance']} needs 0 <= lower_bound <= power")
+    bound, verified = (
+        float(row[name]) if row.get(name) else None for name in ("lower_bound", "verified_bound")
+    )
+    best = Best(float(row["power"]), row["method"], bound, verified)
+    if not 0 <= (verified or 0) <= (bound or 0) <= best.power < math.inf:
+        raise ValueError(f"{row['instance']} needs 0 <= verified_bound <= lower_bound <= power")
     return best
 
 
@@ -112,7 +125,8 @@ def _write_table(folder: Path, table: dict[str, Best]) -> None:
     for name, best in sorted(table.items()):
         gap = None if best.gap is None else f"{best.gap:.2e}"
         proved = "yes" if best.proved else "no"
-        writer.writerow([name, best.power, best.lower_bound, gap, proved, inert(best.method)])
+        row = [name, best.power, best.lower_bound, gap, proved, inert(best.method)]
+        writer.writerow([*row, best.verified_bound])
     write_text(folder / "best.csv", text.getvalue())
 
 

@@ -4,7 +4,6 @@ import os
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 from otmodel.check.evaluation import evaluate
@@ -12,9 +11,6 @@ from otmodel.io.atomic import require_extension, require_writable
 from otmodel.problem.errors import InputError, InputWarning
 from otmodel.problem.outcome import Outcome
 from otmodel.runtime.job import Job
-from otmodel.runtime.kernels import announcing_compilation
-
-Run = Callable[[Job], Outcome]
 
 PROVING_METHODS = ("exact", "milp")
 # The solve's share of the time, since its proof takes about as long. With free positions the proof
@@ -33,16 +29,8 @@ def require_certifiable(path: object, method: object) -> Path:
     return Path(path)
 
 
-def certified(run: Run, path: Path) -> Run:
-    """`run`, with the bound that a certificate proves in place of its own."""
-    from otmodel.certificate.writer import warm_up
-
-    with announcing_compilation():
-        warm_up()
-    return partial(_run_and_prove, run, path)
-
-
-def _run_and_prove(run: Run, path: Path, job: Job) -> Outcome:
+def run_and_prove(run: Callable[[Job], Outcome], path: Path, job: Job) -> Outcome:
+    """The outcome of `run`, with the bound that a certificate proves in place of its own."""
     from otmodel.certificate.writer import write_certificate
 
     is_free = job.instance.fleet.altitude is not None

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from otmodel.association.feasibility import NoCells, require_room
 from otmodel.check.evaluation import evaluate
 from otmodel.formulations.registry import choose_formulation
-from otmodel.methods.certified import certified, require_certifiable
+from otmodel.methods.certified import require_certifiable, run_and_prove
 from otmodel.methods.conclude import conclude
 from otmodel.methods.registry import METHODS
 from otmodel.methods.snapshots import taking_snapshots
@@ -101,7 +101,7 @@ def solve(
     run = _find_method(method)
     _refuse_early(instance, options)
     if certificate is not None:
-        run = certified(run, require_certifiable(certificate, method))
+        run = partial(run_and_prove, run, require_certifiable(certificate, method))
     if prove and instance.fleet.altitude is not None and not is_built_in(instance.radio.channel):
         warnings.warn(
             "with a channel of your own, free positions get no lower bound: give sites or "
@@ -114,7 +114,8 @@ def solve(
         free=free or method == "kmeans",
         prove=free and bool(prove) and method == "exact",
         models=method == "milp" or options.strengthen or (is_capped and method == "exact"),
-        candidates=instance.fleet.kind == "among" and method == "exact",
+        candidates=instance.fleet.kind == "among" and (method == "exact" or bool(certificate)),
+        certificate=certificate is not None,
     )
     # BLAS threads would compete with ours, and make sums depend on their number.
     with threadpool_limits(1, "blas"), Workers(options.threads) as workers:

@@ -17,6 +17,7 @@ from otmodel.deployment.selection.swaps import SwapTable, swap_search
 from otmodel.lagrangian.core import regrets_at
 from otmodel.lagrangian.fixing import fix_by_reduced_cost
 from otmodel.lagrangian.node import Node
+from otmodel.lagrangian.pricing import subproblems
 from otmodel.lagrangian.relaxation import Relaxation
 from otmodel.problem.fleet import Fleet
 from otmodel.problem.instance import Instance
@@ -32,7 +33,12 @@ _INSTANCE = Instance(Users([[0, 0], [1, 0], [3, 0]], [1, 2, 3]), Fleet.free(2, a
 
 
 def warm_up(
-    *, free: bool = True, prove: bool = False, models: bool = False, candidates: bool = False
+    *,
+    free: bool = True,
+    prove: bool = False,
+    models: bool = False,
+    candidates: bool = False,
+    certificate: bool = False,
 ) -> None:
     """Run the kernels once, on three points. Each of the flags asks for more of them."""
     with announcing_compilation():
@@ -45,6 +51,8 @@ def warm_up(
             _proof()
         if candidates:
             _selection()
+        if certificate:
+            _certificate()
 
 
 @cache
@@ -98,3 +106,12 @@ def _selection() -> None:
     assert ranking is not None
     cell_values(narrowed(ranking, ~flies, flies), weights, np.zeros(3), 2)
     coverage(ranking, np.zeros(3), flies)
+
+
+@cache
+def _certificate() -> None:
+    from otmodel.certificate.cover import Aims, cover
+
+    import_module("otmodel.certificate.writer")
+    sub = subproblems(pose(_INSTANCE, _POSITIONS, Workers()).problem, np.zeros(3))[0]
+    cover(sub._replace(max_load=1.0), Aims(0.0, 0.0, 1.0))

@@ -75,12 +75,14 @@ def test_the_command_survives_a_crash_resumes_and_records(workspace):
         "unruly:crash,milp+formulation=levels+label=plain",
         "--out",
         "out",
+        "--certify",
     ]
     assert main([*command, "--workers", "1"]) == 0
     crashed, solved = pd.read_csv("out/results.csv").to_dict("records")
     assert (crashed["status"], crashed["note"]) == ("failed", "it crashed with signal 9")
     assert (solved["instance"], solved["method"], solved["status"]) == (NAME, "plain", "optimal")
     assert solved["lower_bound"] <= solved["power"]
+    assert (crashed["verified"], solved["verified"]) == (False, True)
     assert solved["variables"] >= 50
     assert "highspy" in (workspace / "out" / "summary.md").read_text()
     assert (workspace / "out" / "profiles.png").read_bytes().startswith(b"\x89PNG")
@@ -89,10 +91,12 @@ def test_the_command_survives_a_crash_resumes_and_records(workspace):
     made = {path: path.stat().st_mtime_ns for path in workspace.glob("out/runs/*")}
     assert main([*command, "--record", "."]) == 0
     assert {path: path.stat().st_mtime_ns for path in workspace.glob("out/runs/*")} == made
-    assert best_known.read_table(workspace)[NAME].proved
+    best = best_known.read_table(workspace)[NAME]
+    assert (best.proved, best.verified_bound) == (True, best.lower_bound)
     assert main(["check", NAME, str(best_known.solution_path(NAME, workspace))]) == 0
 
-    pd.read_csv("best.csv").assign(power=1e-30, lower_bound=None).to_csv("best.csv", index=False)
+    table = pd.read_csv("best.csv").assign(power=1e-30, lower_bound=None, verified_bound=None)
+    table.to_csv("best.csv", index=False)
     assert main([*command, "--record", "."]) == 1
 
 
