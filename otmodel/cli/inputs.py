@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from otmodel.cli.options import InstanceFlags, numbers
-from otmodel.io.assembly import assemble, gather_users
+from otmodel.io.assembly.instance import assemble
+from otmodel.io.assembly.users import gather_users
 from otmodel.io.description import describe
 from otmodel.io.files import extension
 from otmodel.io.instance_file import read_spec
@@ -63,6 +64,7 @@ def _spec_of(flags: InstanceFlags) -> InstanceSpec:
         return {name: path and str(path) for name, path in named(*names).items()}
 
     users = named("weight", "demand", "x", "y", "crs", "layer", "resolution", "skip_invalid") | {
+        "encoding": flags.encoding,
         "total": flags.users,
         "bbox": _sized("--bbox", flags.bbox, "X_MIN,Y_MIN,X_MAX,Y_MAX"),
     }

@@ -85,6 +85,9 @@ class InstanceFlags:
     layer: Annotated[str | None, _users("--layer", "NAME", "A sheet, layer, band or problem.")] = (
         None
     )
+    encoding: Annotated[
+        str | None, _users("--encoding", "NAME", "Of text that is not in Unicode.", "cp1252")
+    ] = None
     bbox: Annotated[
         str | None, _users("--bbox", "X0,Y0,X1,Y1", "Crop, in the coordinates of INPUT.")
     ] = None
@@ -263,7 +266,7 @@ def _read_start(path: Path, instance: "Instance", source: "Source") -> object:
     if path.name.lower().endswith((".json", ".json.gz")):
         return otmodel.read_solution(path, instance)
     reading = source.spec.users
-    return otmodel.read_fleet(path, instance.users, x=reading.x, y=reading.y).sites
+    return otmodel.read_fleet(path, instance.users, **reading.for_sites().given()).sites
 
 
 def numbers(flag: str, text: str, separator: str = ",") -> list[float]:

@@ -7,18 +7,24 @@ more corners until it bends by less than a tolerance.
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from otmodel.io.files import blaming, extension, warn
-from otmodel.io.geo.points import distance_of_remote, is_on_earth, require_on_earth
+from otmodel.io.geo.plausibility import distance_of_remote
+from otmodel.io.geo.points import require_on_earth
 from otmodel.io.geo.projection import WGS84, is_geographic, to_map, to_plane
+from otmodel.io.spec import ReadingSpec
 from otmodel.problem.arguments import require_type
-from otmodel.problem.arrays import Floats, coordinates
+from otmodel.problem.arrays import LARGEST_COORDINATE, Floats, coordinates
+from otmodel.problem.degrees import is_on_earth
 from otmodel.problem.errors import InputError
 from otmodel.problem.extras import require_extra
 from otmodel.problem.users import Frame, Users
+
+if TYPE_CHECKING:
+    from otmodel.io.readers.table import Table
 
 # Metres. Areas are written within half of it, so that reading them adds no corner.
 BEND_TOLERANCE = 1e-3
@@ -29,29 +35,33 @@ _GEOJSON = (".geojson", ".json")
 Move = Callable[[Floats], Floats]
 
 
-def read_areas(path: str | Path, users: Users) -> Any:
-    """The union of a GIS file's polygons, as a shapely geometry on the plane of `users`.
+def read_areas(path: str | Path | Any, users: Users) -> Any:
+    """The union of the polygons of a GIS file or a frame, for shapely, on the plane of `users`.
 
-    If the users are in plain metres, or the file has no CRS, it is in the users' coordinates.
+    If the users are in plain metres, or the polygons have no CRS, they are in the users'
+    coordinates.
     """
-    require_type("the users", users, Users)
-    path = Path(path)
-    with blaming(path):
-        if extension(path) not in (*_GEOJSON, ".gpkg", ".shp"):
-            raise InputError("areas must be polygons in a .geojson, .gpkg or .shp file")
-        require_extra("gis", "a file of areas")
-        from otmodel.io.readers.vector import read_vector
+    from otmodel.io.readers.registry import name_of, read_side_table  # the readers load pandas
 
-        table = read_vector(path, None)
-        assert table.geometry is not None
-        shapes, crs = table.geometry.shapes, table.geometry.crs
-        area = _union([None] if shapes is None else list(shapes), table.place)
+    require_type("the users", users, Users)
+    name = name_of(path)
+    with blaming(name):
+        require_extra("gis", "a file of areas")
+        table = read_side_table(path, ReadingSpec())
+        if table.geometry is None:
+            raise InputError("areas must be polygons, in a GIS file or in a column of WKT")
+        area, crs = _union(list(table.geometry.features), table.place), table.geometry.crs
         if users.frame is None and is_geographic(crs):
-            _require_metres(path, area, users)
+            _require_metres(name, area, users)
+        if users.frame is None and crs is None and _is_speck_of_degrees(area, users):
+            warn(
+                f"{name}: its coordinates could be degrees, but are read as the users' plain metres"
+            )
         area = _onto_plane(area, users.frame, crs)
+    _warn_of_heights(table)
     if (distance := distance_of_remote(_nearest_to(area, users), users)) is not None:
         warn(
-            f"{path}: its areas are {distance[1] / 1000:,.0f} km from the users: "
+            f"{name}: its areas are {distance[1] / 1000:,.0f} km from the users: "
             "are both in the same coordinates?"
         )
     return area
@@ -114,24 +124,44 @@ def _union(polygons: list[Any], place: Callable[[int], str]) -> Any:
     import shapely
 
     for index, polygon in enumerate(polygons):
-        if polygon is None:
+        if polygon is None or polygon.is_empty or not polygon.geom_type.endswith("Polygon"):
             raise InputError(f"{place(index)}: it is no polygon of 3 or more corners")
+        if not np.abs(shapely.get_coordinates(polygon)).max() <= LARGEST_COORDINATE:
+            raise InputError(f"{place(index)}: its corners must be within ±{LARGEST_COORDINATE:g}")
         if not polygon.is_valid:
             reason = shapely.is_valid_reason(polygon)
             raise InputError(f"{place(index)}: the polygon is not valid: {reason}")
     return shapely.union_all(polygons)
 
 
-def _require_metres(path: Path, area: Any, users: Users) -> None:
+def _warn_of_heights(table: "Table") -> None:
+    from otmodel.io.readers.unused import lookalikes
+
+    found = lookalikes(table)
+    for name in [*found.get("altitude", []), *found.get("max_users", [])][:1]:
+        warn(f"{table.path}: the column {name!r} is not used: an area holds at every altitude")
+
+
+def _require_metres(path: Path | str, area: Any, users: Users) -> None:
     """GeoJSON counts as degrees unless it names a CRS, so only its numbers can tell."""
     corners = np.reshape(area.bounds, (2, 2))
     if not is_on_earth(corners).all():
         return
-    is_tiny = np.ptp(corners, axis=0).max() < min(2, np.ptp(users.xy, axis=0).max() / 50)
-    if is_tiny or extension(path) not in _GEOJSON:
+    if (
+        _is_speck_of_degrees(area, users)
+        or not isinstance(path, Path)
+        or extension(path) not in _GEOJSON
+    ):
         raise InputError("the areas are in degrees, but the users in plain metres: give --crs")
     if (corners != corners.round(2)).any():
         warn(f"{path}: its coordinates could be degrees, but are read as the users' plain metres")
+
+
+def _is_speck_of_degrees(area: Any, users: Users) -> bool:
+    """Whether it is valid as degrees, and as metres too small to matter."""
+    corners = np.reshape(area.bounds, (2, 2))
+    is_tiny = np.ptp(corners, axis=0).max() < min(2, np.ptp(users.xy, axis=0).max() / 50)
+    return bool(is_tiny and is_on_earth(corners).all())
 
 
 def _onto_plane(area: Any, frame: Frame | None, crs: str | None) -> Any:

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import hashlib
+import re
 import warnings
 import zlib
 from collections.abc import Iterator
@@ -11,11 +12,16 @@ from pathlib import Path
 
 import numpy as np
 
+from otmodel.io import archives
 from otmodel.problem.errors import InputError, InputWarning
 
 MOST_BYTES = 1_000_000_000
+DEFAULT_ENCODING = "cp1252"
 
 _GZIP_MARK = b"\x1f\x8b"
+# Other scripts, read as Windows-1252: three accents in a row, or a symbol inside a word.
+_GARBLED = re.compile(rb"[\x80-\x9f\xa1-\xff]{3,12}|[a-z]+[\xa3\xa5\xb3\xb9\xbe\xbf][a-z]+")
+_GARBLED_SAMPLE = 1 << 16
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -25,7 +31,10 @@ _BYTE_ORDER_MARKS = (
 
 
 def extension(path: Path) -> str:
-    """In lower case, and looking through a last `.gz`."""
+    """In lower case, and looking through a last `.gz` or into a zip archive."""
+    if archives.is_archive(path) and path.is_file():
+        with archives.opened(path) as archive:
+            return Path(archives.data_member(archive).lower()).suffix
     return Path(path.name.lower().removesuffix(".gz")).suffix
 
 
@@ -45,9 +54,20 @@ def require_size(path: Path, size: int, most_bytes: float = MOST_BYTES) -> None:
         raise InputError(f"{path}: it holds over {most_bytes / 1e6:,.0f} MB, the most that is read")
 
 
+def is_packed(path: Path) -> bool:
+    """Whether it is a zip archive or gzipped."""
+    with path.open("rb") as stream:
+        return archives.is_archive(path) or stream.read(2) == _GZIP_MARK
+
+
 def read_bytes(path: Path, most_bytes: int = MOST_BYTES) -> bytes:
-    """The content, unzipped if it is gzipped."""
+    """The content, unzipped if it is packed."""
     require_file(path, most_bytes)
+    if archives.is_archive(path):
+        with archives.opened(path) as archive:
+            member = archive.getinfo(archives.data_member(archive))
+            require_size(path, member.file_size, most_bytes)
+            return archive.read(member)
     data = path.read_bytes()
     if not data.startswith(_GZIP_MARK):
         return data
@@ -60,9 +80,22 @@ def read_bytes(path: Path, most_bytes: int = MOST_BYTES) -> bytes:
         raise InputError(f"{path}: the gzip file is damaged: {error}") from None
 
 
-def read_utf8(path: Path, most_bytes: int = MOST_BYTES) -> bytes:
-    """The text in UTF-8, with no byte order mark and with LF at the line ends."""
-    data = _as_utf8(read_bytes(path, most_bytes)).removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")
+def read_utf8(path: Path, most_bytes: int = MOST_BYTES, encoding: str | None = None) -> bytes:
+    """The text in UTF-8, with no byte order mark and with LF at the line ends.
+
+    `encoding` is that of a file which is not in Unicode.
+    """
+    raw = read_bytes(path, most_bytes)
+    with blaming(path):
+        data = _as_utf8(raw, encoding)
+    is_guessed = data is not raw and encoding is None and _wide_encoding(raw) is None
+    if is_guessed and b"\0" not in raw and (word := _GARBLED.search(raw, 0, _GARBLED_SAMPLE)):
+        warn(
+            f"{path}: it is not in UTF-8, and Windows-1252 gives text such as "
+            f"{word[0].decode(DEFAULT_ENCODING, 'replace')!r}: name its encoding with "
+            "--encoding, such as gbk, shift_jis, cp1250 or cp1251"
+        )
+    data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")
     if b"\0" in data:
         raise InputError(f"{path}: not a text file, or a damaged one: it has NUL bytes")
     if not data or data.isspace():
@@ -76,6 +109,9 @@ def peek(path: Path, size: int = 4096) -> str:
         require_file(path)
         with path.open("rb") as stream:
             data = stream.read(size)
+        if archives.is_archive(path):
+            with archives.opened(path) as archive:
+                data = archive.open(archives.data_member(archive)).read(size)
         if data.startswith(_GZIP_MARK):
             with gzip.open(path) as unzipped:
                 data = unzipped.read(size)
@@ -113,7 +149,7 @@ def warn(message: str) -> None:
     warnings.warn(message, InputWarning, stacklevel=3)
 
 
-def _as_utf8(data: bytes) -> bytes:
+def _as_utf8(data: bytes, encoding: str | None = None) -> bytes:
     wide = _wide_encoding(data)
     if wide is not None:
         return data.decode(wide, errors="replace").encode()
@@ -121,8 +157,18 @@ def _as_utf8(data: bytes) -> bytes:
         try:
             data.decode()
         except UnicodeDecodeError:
-            return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace").encode()
+            return _decoded(data.removeprefix(codecs.BOM_UTF8), encoding).encode(errors="replace")
     return data
+
+
+def _decoded(data: bytes, encoding: str | None) -> str:
+    if encoding is None:
+        return data.decode(DEFAULT_ENCODING, errors="replace")
+    try:
+        return data.decode(encoding)
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(f"line {line} is not in the encoding {encoding}") from None
 
 
 def _wide_encoding(data: bytes) -> str | None:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from otmodel.io.assembly import assemble, gather_users
+from otmodel.io.assembly.instance import assemble
+from otmodel.io.assembly.users import gather_users
 from otmodel.io.atomic import write_text
 from otmodel.io.description import describe_with_losses
 from otmodel.io.files import blaming, read_utf8

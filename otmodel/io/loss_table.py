@@ -3,14 +3,16 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from otmodel.io.files import blaming, extension, warn
 from otmodel.io.readers.matrix import MATRICES, read_matrix
-from otmodel.io.readers.registry import read_headed
+from otmodel.io.readers.registry import name_of, read_cells
 from otmodel.io.readers.site_columns import MISSING, counts_sites, find_site_header, site_columns
 from otmodel.io.readers.table import Table
+from otmodel.io.spec import ReadingSpec, validate
 from otmodel.problem.arguments import require_type
 from otmodel.problem.arrays import Bools, Floats
 from otmodel.problem.errors import InputError, unknown_name
@@ -29,20 +31,31 @@ Place = Callable[[int, int], str]
 
 
 def read_loss_table(
-    path: str | Path, users: Users, fleet: Fleet, *, unit: str = "linear"
+    path: str | Path | Any,
+    users: Users,
+    fleet: Fleet,
+    *,
+    unit: str = "linear",
+    encoding: str | None = None,
 ) -> LossTable:
-    """Read a table, a .npy or a .mat file, with a row per point and a column per site of `fleet`.
+    """Read a file or a frame that has a row per point and a column per site of `fleet`.
 
     Where the header holds the sites' names, columns go by name. `unit` is linear, db or gain-db.
     An empty or infinite entry forbids the pair.
     """
     require_type("the users", users, Users)
     require_type("the fleet", fleet, Fleet)
-    return read_losses(Path(path), np.ones(len(users), np.bool_), fleet, unit)
+    spec = validate(ReadingSpec, {"encoding": encoding})
+    return read_losses(path, np.ones(len(users), np.bool_), fleet, unit, spec)
 
 
 def read_losses(
-    path: Path, kept: Bools, fleet: Fleet, unit: str, may_be_delays: bool = False
+    source: object,
+    kept: Bools,
+    fleet: Fleet,
+    unit: str,
+    spec: ReadingSpec,
+    may_be_delays: bool = False,
 ) -> LossTable:
     """`kept` tells, for each row of the users' file, whether it became a point.
 
@@ -52,12 +65,12 @@ def read_losses(
         raise unknown_name("loss unit", unit, UNITS)
     unnamed = [""] * len(table_sites(fleet))
     sites, points = fleet.names or unnamed, int(kept.sum())
-    with blaming(path):
-        if extension(path) in MATRICES:
+    with blaming(path := name_of(source)):
+        if isinstance(path, Path) and extension(path) in MATRICES:
             values = read_matrix(path, [(len(kept), len(sites)), (points, len(sites))])
             place: Place = lambda row, site: f"row {row + 1}, column {site + 1}"  # noqa: E731
         else:
-            table = read_headed(path, partial(find_site_header, sites=sites))
+            table = read_cells(source, spec, partial(find_site_header, sites=sites))
             values, place = _entries(table, list(sites), kept)
         _require_shape(values, kept, fleet)
         if len(values) != len(kept):
@@ -134,7 +147,7 @@ def _linear(values: Floats, unit: str) -> Floats:
     return np.where(np.isfinite(values) & (losses <= LARGEST_LOSS), losses, np.inf)
 
 
-def _warn_of_unit(path: Path, values: Floats, unit: str, may_be_delays: bool) -> None:
+def _warn_of_unit(path: Path | str, values: Floats, unit: str, may_be_delays: bool) -> None:
     if len(values) == 0:
         return
     middle = np.median(values)

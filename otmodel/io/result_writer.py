@@ -125,7 +125,7 @@ def _posed(instance: Instance, path: Path, source: Source | None) -> dict[str, A
     carrier = 1.0 if spec.radio.loss_table is None else instance.radio.carrier_loss
     document["radio"]["noise"] = instance.radio.noise / carrier
     names = document["fleet"].pop("names", None)
-    is_newer = users.has_demand or "demand" in given
+    is_newer = users.has_demand or "demand" in given or "encoding" in given
     version = NEWEST_FORMAT if is_newer else spec.without_names().oldest_format
     records = {key: asdict(file) for key, file in files.items()}
     return {"format": version, "instance": document, "site_names": names, "side_files": records}

@@ -1,8 +1,8 @@
-"""Given positions and candidates, from a file, on the users' plane."""
+"""Given positions and candidates, from a file or a frame, on the users' plane."""
 
-import difflib
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,18 +11,23 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from otmodel.io.areas import read_areas
-from otmodel.io.files import blaming, warn
-from otmodel.io.geo.points import Points, distance_of_remote, onto_plane
-from otmodel.io.geo.projection import WGS84, is_geographic
+from otmodel.io.files import blaming, extension, warn
+from otmodel.io.geo.plausibility import distance_of_remote, warn_of_degrees
+from otmodel.io.geo.points import Points, onto_plane
+from otmodel.io.geo.projection import WGS84, is_geographic, sample_of
 from otmodel.io.quantities import in_watts, split_power
-from otmodel.io.readers import columns
+from otmodel.io.readers import columns, units
+from otmodel.io.readers.matrix import MATRICES
 from otmodel.io.readers.numbers import to_floats
-from otmodel.io.readers.registry import read_table
+from otmodel.io.readers.positions import located, used_columns
+from otmodel.io.readers.registry import name_of, read_again, read_side_table
 from otmodel.io.readers.rows import points_of
 from otmodel.io.readers.table import Table
+from otmodel.io.readers.unused import lookalikes
 from otmodel.io.spec import AREAS, ReadingSpec, validate
 from otmodel.problem.arguments import require_type
 from otmodel.problem.arrays import Floats
+from otmodel.problem.degrees import look_like_degrees
 from otmodel.problem.errors import InputError
 from otmodel.problem.fleet import EQUIPMENT, Altitude, Fleet
 from otmodel.problem.users import Users
@@ -35,14 +40,19 @@ NAME_COLUMNS = (
     *("site_id", "station_id", "id"),
 )
 
+# A share of the users' extent.
+SPECK = 1e-3
+
 _GAPS = re.compile(r"[\s\x00-\x1f\x7f-\x9f]+")
 
-_LOOKALIKES = {"h": "altitude", "z": "altitude", "alt": "altitude", "height": "altitude"}
-_POWER_COLUMNS = {f"max_power_{unit}".rstrip("_"): unit for unit in ("", "w", "mw", "dbm", "d_bm")}
+_SOURCES = (str, Path, pd.DataFrame, pd.Series)
+_POWER_COLUMNS = {
+    f"max_power_{unit}".rstrip("_"): unit for unit in ("", "w", "mw", "kw", "dbw", "dbm", "d_bm")
+}
 
 
 def read_fleet(
-    path: str | Path,
+    path: str | Path | Any,
     users: Users,
     *,
     choose: int | None = None,
@@ -57,24 +67,26 @@ def read_fleet(
     existing: Fleet | None = None,
     no_fly: Any = None,
     fly_within: Any = None,
+    encoding: str | None = None,
 ) -> Fleet:
-    """A UAV at each site of the file, or at most `choose` of them, on the plane of `users`.
+    """A UAV at each site of a file or a frame, or at most `choose`, on the plane of `users`.
 
     The arguments override the optional columns `name`, `altitude`, `bandwidth`, `max_users` and
     `max_power`. `x` and `y` name the coordinates, if the file has such columns. Coordinates with
     no CRS of their own are in that of the users. `existing` stations go with `choose`. `no_fly`
-    and `fly_within` are GIS files, or polygons on the plane.
+    and `fly_within` are GIS files or frames, or polygons on the plane.
     """
     require_type("the users", users, Users)
     if existing is not None and choose is None:
         raise InputError("existing stations go with `choose`: or add them to the sites")
     areas = {
-        name: read_areas(area, users) if isinstance(area, str | Path) else area
+        name: read_areas(area, users) if isinstance(area, _SOURCES) else area
         for name, area in zip(AREAS, (no_fly, fly_within), strict=True)
     }
     given = dict(zip(OPTIONAL_COLUMNS, (altitude, bandwidth, max_users, max_power), strict=True))
-    positions, settings = read_sites(Path(path), users, given | {"names": names}, x, y)
-    with blaming(path):
+    spec = validate(ReadingSpec, {"x": x, "y": y, "encoding": encoding})
+    positions, settings = read_sites(path, users, given | {"names": names}, spec)
+    with blaming(name_of(path)):
         if choose is None:
             return Fleet.fixed(positions, common_altitude=common_altitude, **settings, **areas)
         for name in EQUIPMENT:
@@ -84,39 +96,55 @@ def read_fleet(
 
 
 def read_sites(
-    path: Path,
+    source: object,
     users: Users,
     given: dict[str, Any],
-    x: str | None,
-    y: str | None,
+    spec: ReadingSpec,
     blank: float | None = None,
 ) -> tuple[Floats, dict[str, Any]]:
     """Rows (x, y) or (x, y, h), and the keywords of a `Fleet`: those `given`, or else columns.
 
-    With `blank`, that is the value of any empty cell of equipment.
+    The `x` and `y` of `spec` count if the table has such columns. With `blank`, that is the value
+    of any empty cell of equipment.
     """
-    spec = validate(ReadingSpec, {"x": x, "y": y})
     given = {name: value for name, value in given.items() if value is not None}
-    with blaming(path):
-        table = read_table(path, spec)
-        is_named = x and y and {*map(columns.key, (x, y))} <= {*map(columns.key, table.names)}
-        positions = _on_plane(points_of(table, spec if is_named else ReadingSpec()), users)
+    with blaming(name_of(source)):
+        table = _with_named_axes(read_side_table(source, spec), source)
+        wanted = {columns.key(name or "") for name in (spec.x, spec.y)}
+        is_named = spec.x and spec.y and wanted <= {*map(columns.key, table.names)}
+        own = spec if is_named else ReadingSpec()
+        table = table if is_named else located(table, own)
+        positions = _on_plane(points_of(table, own), users)
         settings: dict[str, Any] = _optional_columns(table, given, blank)
+        _warn_of_unused(table, used_columns(table, own), {*settings, *given})
         if "altitude" in settings:
             positions = np.column_stack([positions, settings.pop("altitude")])
         return positions, settings | {"names": _names(table, spec)} | given
 
 
+def _with_named_axes(table: Table, source: object) -> Table:
+    """An array of three columns has the rows (x, y, h), as everywhere in Python."""
+    is_file = isinstance(table.path, Path) and extension(table.path) in MATRICES
+    if not (is_file or isinstance(source, np.ndarray)) or not (
+        len(table.names) == 3 and all(map(str.isdecimal, table.names))
+    ):
+        return table
+    warn(f"{table.path}: its three columns are read as x, y and altitude")
+    return replace(table, names=["x", "y", "altitude"])
+
+
 def _names(table: Table, spec: ReadingSpec) -> list[str] | None:
     keys = [columns.key(name) for name in table.names]
-    column = next((keys.index(name) for name in NAME_COLUMNS if name in keys), None)
+    found = (keys.index(name) for name in NAME_COLUMNS if name in keys)
+    column = next((c for c in found if table.cells.iloc[:, c].notna().any()), None)
     if column is None:
         return None
     cells = table.cells.iloc[:, column]
-    if cells.dtype.kind != "O" and table.geometry is None:
-        # Read again, so that a code such as 007 stays as it was typed.
-        cells = read_table(table.path, spec, as_text=True).cells.iloc[:, column]
-    texts = [f"{cell:.15g}" if isinstance(cell, float) else str(cell) for cell in cells.fillna("")]
+    if cells.dtype.kind != "O" and isinstance(table.path, Path) and table.item == "row":
+        # So that a code such as 007 stays as it was typed.
+        cells = read_again(table.path, spec).cells.iloc[:, column]
+    filled = cells.astype(object).where(cells.notna(), "")
+    texts = [f"{cell:.15g}" if isinstance(cell, float) else str(cell) for cell in filled]
     return [_GAPS.sub(" ", text).strip() for text in texts]
 
 
@@ -126,13 +154,26 @@ def _on_plane(sites: Points, users: Users) -> Floats:
         raise InputError("the sites are on a map, but the users are in plain metres: give --crs")
     if crs == WGS84 and frame is not None and is_geographic(frame.crs):
         crs = frame.crs
+    if sites.shapes is not None:
+        warn(
+            f"{sites.place(pd.notna(sites.shapes).argmax())}: a polygon counts as one "
+            "position, its centroid: to fly anywhere in it, give --fly-within and --uavs"
+        )
     plane = onto_plane(sites.xy, users, "site", crs)
     if (remote := distance_of_remote(plane, users)) is not None:
         warn(
             f"{sites.place(remote[0])}: this site is {remote[1] / 1000:,.0f} km from "
             "the users: are both in the same coordinates?"
         )
+    elif frame is None and not look_like_degrees(users.xy) and _are_crowded(plane, users):
+        warn_of_degrees(sites)
     return plane
+
+
+def _are_crowded(sites: Floats, users: Users) -> bool:
+    """Whether several sites crowd into a speck of the users' extent, as degrees would."""
+    extent = np.ptp(sample_of(users.xy), axis=0).max()
+    return len(sites) > 1 and bool(np.ptp(sites, axis=0).max() < SPECK * extent)
 
 
 def _optional_columns(
@@ -140,10 +181,12 @@ def _optional_columns(
 ) -> dict[str, Floats]:
     found = {}
     for name in OPTIONAL_COLUMNS:
-        column = columns.find(table.names, _POWER_COLUMNS if name == "max_power" else [name])
+        column = columns.find_measured(
+            table.names, _POWER_COLUMNS if name == "max_power" else [name]
+        )
         if column is None:
-            _warn_of_lookalikes(table, name, given.get(name))
-        elif name not in given:
+            continue
+        if name not in given:
             found[name] = _numbers(table, column, name, blank)
         elif name != "altitude" or np.size(given[name]) == 1:
             warn(f"{table.path}: the {name} that is given overrides its column")
@@ -152,6 +195,7 @@ def _optional_columns(
 
 def _numbers(table: Table, column: int, name: str, blank: float | None) -> Floats:
     values = _watts(table, column) if name == "max_power" else table.numbers(column)
+    values = values * units.factor(table.names[column])
     may_be_empty = name.startswith("max_") or (name == "bandwidth" and blank is not None)
     is_open = table.cells.iloc[:, column].isna().to_numpy() & may_be_empty
     is_valid, rule = (
@@ -164,19 +208,24 @@ def _numbers(table: Table, column: int, name: str, blank: float | None) -> Float
 
 def _watts(table: Table, column: int) -> Floats:
     """A cell's own unit comes before that of the column's name."""
-    unit = _POWER_COLUMNS[columns.key(table.names[column])].replace("_", "")
+    unit = _POWER_COLUMNS[columns.stem_and_unit(table.names[column])[0]].replace("_", "")
     cells = table.cells.iloc[:, column]
     parts = [split_power(cell) if isinstance(cell, str) else (cell, "") for cell in cells]
     numbers = to_floats(pd.Series([number for number, _ in parts], dtype=object), table.decimal)
     return np.array([in_watts(n, own or unit) for n, (_, own) in zip(numbers, parts, strict=True)])
 
 
-def _warn_of_lookalikes(table: Table, wanted: str, given: object) -> None:
-    for name in table.names if given is None else ():
-        key = columns.key(name)
-        is_near = key.startswith(wanted) or difflib.get_close_matches(key, [wanted], cutoff=0.8)
-        if (is_near and not columns.is_latitude(name)) or _LOOKALIKES.get(key) == wanted:
-            warn(f"{table.path}: the column {name!r} is not used; call it '{wanted}' to use it")
+def _warn_of_unused(table: Table, used: set[int], settled: set[str]) -> None:
+    """Nothing is said of what is `settled`, by a column or otherwise."""
+    for kind, names in lookalikes(table, used).items():
+        advice = "--rate is that of each user" if kind == "rate" else f"call it '{kind}' to use it"
+        if kind not in settled:
+            warn(f"{table.path}: the column {columns.listed(names)} is not used; {advice}")
+    if table.geometry is not None and table.geometry.has_heights and "altitude" not in settled:
+        warn(
+            f"{table.path}: the heights (z) of its points are not used, since they may be above "
+            "sea level: give those above the ground as --altitude, or in a column 'altitude'"
+        )
 
 
 def _common(name: str, values: Floats) -> float:

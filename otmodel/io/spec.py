@@ -4,7 +4,15 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
 
 from otmodel.io.files import sha256
 from otmodel.io.geo.points import RowLinks
@@ -34,6 +42,14 @@ def _as_whole(value: object) -> object:
 
 
 Whole = Annotated[int, BeforeValidator(_as_whole)]
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise InputError(f"{name!r:.40} is unknown: try such as gbk, shift_jis or cp1251") from None
+    return name
 
 
 class Section(BaseModel):
@@ -121,10 +137,15 @@ class ReadingSpec(Section):
     y: str | None = None
     crs: str | None = None
     layer: str | None = None
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
     skip_invalid: bool | None = None
     bbox: Four | None = None
     resolution: float | None = None
     total: float | None = None
+
+    def for_sites(self) -> "ReadingSpec":
+        """What also holds for the files of sites and losses that go with these users."""
+        return ReadingSpec(x=self.x, y=self.y, encoding=self.encoding)
 
 
 class UsersSpec(ReadingSpec):
@@ -244,6 +265,7 @@ class InstanceSpec(Section):
         users, fleet, radio = self.users, self.fleet, self.radio
         added: list[object] = [self.serve, self.max_range, self.max_loss, users.demand]
         added += [fleet.names, fleet.max_power, fleet.existing, fleet.no_fly, fleet.fly_within]
+        added += [users.encoding]
         is_newer = (
             any(value is not None for value in [*added, radio.loss_table, radio.frequency])
             or radio.channel == OWN_CHANNEL

@@ -7,11 +7,12 @@ import numpy as np
 
 from otmodel.io.files import blaming, extension, warn
 from otmodel.io.geo.projection import to_plane
+from otmodel.io.spec import ReadingSpec
 from otmodel.problem.errors import InputError
 from otmodel.problem.extras import require_extra
 from otmodel.problem.users import Users
 
-_KINDS = (".geojson", ".json", ".gpkg", ".shp")
+_KINDS = (".geojson", ".json", ".gpkg", ".shp", ".kml", ".parquet")
 
 
 def read_background(file: str | Path | None, users: Users) -> Any:
@@ -30,14 +31,11 @@ def read_background(file: str | Path | None, users: Users) -> Any:
         require_extra("gis", "a background")
         import shapely
 
-        from otmodel.io.readers.vector import read_vector
+        from otmodel.io.readers.registry import read_side_table
 
-        try:
-            geometry = read_vector(path, None).geometry
-        except InputError as error:
-            # The flag --layer is about the users' file.
-            raise InputError(str(error).replace("with --layer", "and export it alone")) from None
-        assert geometry is not None
+        geometry = read_side_table(path, ReadingSpec()).geometry
+        if geometry is None:
+            raise InputError("a background is a GIS layer, and this file has no shapes")
         shapes = shapely.transform(
             geometry.features, lambda xy: to_plane(xy, users.frame, geometry.crs)
         )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from plotly import graph_objects as go
 
-from otmodel.io.geo.points import merge, squares
+from otmodel.io.geo.layout import merge, squares
 from otmodel.io.geo.projection import to_map
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.result import Result

@@ -12,7 +12,7 @@ from otmodel.io.atomic import inert, write_text
 from otmodel.io.files import sha256, warn
 from otmodel.io.geo.points import RowLinks
 from otmodel.io.geo.projection import is_geographic, to_map
-from otmodel.io.readers.registry import read_table
+from otmodel.io.readers.registry import read_again
 from otmodel.io.readers.table import Table
 from otmodel.io.spec import Source
 from otmodel.problem.arrays import Ints
@@ -100,7 +100,7 @@ def _read_again(source: Source | None, otherwise: str) -> Table | None:
     if not path.is_file() or sha256(path) != source.users_sha256:
         warn(f"{path} has changed since it was read, so {otherwise}")
         return None
-    return read_table(path, source.spec.users, as_text=True)
+    return read_again(path, source.spec.users)
 
 
 def _input_rows(source: Source) -> pd.DataFrame | None:

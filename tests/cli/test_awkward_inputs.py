@@ -244,3 +244,15 @@ def test_a_read_only_output_folder_is_found_before_the_solve(shell, monkeypatch)
     # The superuser can write to any folder, so permissions alone would not show it.
     monkeypatch.setattr(Path, "touch", refuse)
     assert shell.solve(BASE, TWO).refused("cannot write plan.json", "Permission denied")
+
+
+def test_an_encoding_holds_for_all_files_and_for_the_check(shell):
+    Path("sites.csv").write_bytes("name,x,y\nСевер,0,0\nЮг,9,0\n".encode("cp1251"))
+    Path("losses.csv").write_bytes("Юг,Север\n1,5\n7,2\n".encode("cp1251"))
+    users = "x,y,люди\n0,0,1\n9,0,3\n".encode("cp1251")
+    flags = "--sites sites.csv --loss-table losses.csv --load-cost constant --noise 1 --weight люди"
+    run = shell.solve(users, f"{flags} --encoding cp1251 --out rows.csv")
+    assert (run.result["power"], run.result["format"]) == (7, 2)
+    assert pd.read_csv("rows.csv")["uav_name"].tolist() == ["Юг", "Север"]
+    assert "warning" not in run.err
+    assert shell("check users.csv plan.json").status == 0

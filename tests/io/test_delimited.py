@@ -64,7 +64,7 @@ def test_variants_give_the_same_users(read, content):
         ("", "empty"),
         ("hello\n", "no table"),
         ("a,b\n1,2\n", "among 'a', 'b'"),
-        ("x (km),y (km)\n1,2\n", "--x and --y"),
+        ("x (pixels),y (pixels)\n1,2\n", "--x and --y"),
         ("1,2,3\n4,5,6\n", "3 columns and no header"),
         ("1,\n3,4\n5,6\n", "row 1, column '2': the cell is empty"),
         ("1,n/a\n3,4\n5,6\n", "among '1', 'n/a'"),

@@ -9,7 +9,7 @@ import pyogrio
 import pytest
 import rasterio
 import shapely
-from pyproj import CRS
+from pyproj import CRS, Transformer
 
 import otmodel
 from otmodel import InputError, InputWarning
@@ -35,11 +35,9 @@ def write_layer(path, shapes, users, layer=None):
 def write_raster(path, bands, **keys):
     count, height, width = np.shape(bands)
     transform = rasterio.Affine(10, 0, CORNER[0], 0, -10, CORNER[1] + 10 * height)
-    size = {"count": count, "height": height, "width": width, "dtype": "float32"}
-    with rasterio.open(
-        path, "w", driver="GTiff", crs=UTM, transform=transform, **size, **keys
-    ) as f:
-        f.write(np.array(bands, dtype=np.float32))
+    keys = {"count": count, "height": height, "width": width, "dtype": "float32", "crs": UTM} | keys
+    with rasterio.open(path, "w", driver="GTiff", transform=transform, **keys) as file:
+        file.write(np.array(bands, dtype=keys["dtype"]))
 
 
 def test_a_workbook(tmp_path):
@@ -216,3 +214,87 @@ def test_a_damaged_grid(tmp_path, body, message):
     (tmp_path / "a.asc").write_text(GRID + body)
     with pytest.raises(InputError, match=message):
         otmodel.read_users(tmp_path / "a.asc")
+
+
+def test_a_multipoint_is_named(tmp_path):
+    (tmp_path / "a.geojson").write_text(shapely.to_geojson(shapely.MultiPoint([(1, 2), (3, 4)])))
+    with pytest.raises(InputError, match="feature 1: it is a MultiPoint of 2 points"):
+        otmodel.read_users(tmp_path / "a.geojson")
+
+
+def test_a_polygon_that_crosses_itself_is_repaired(tmp_path):
+    """Its two halves nearly cancel, which puts the centroid of the ring far outside."""
+    bow = shapely.Polygon([(0, 0), (1000, 1000), (1000, 0), (0, 1010)])
+    write_layer(tmp_path / "a.gpkg", [bow], [10])
+    with pytest.warns(InputWarning, match="feature 1: the polygon crosses itself"):
+        users = otmodel.read_users(tmp_path / "a.gpkg")
+    assert offsets(users)[0] == pytest.approx([500, 500], abs=5)
+
+
+def test_long_edges_are_straight_in_the_coordinates_of_the_file(tmp_path):
+    box = shapely.box(5, 50, 12, 50.2)
+    (tmp_path / "a.geojson").write_text(shapely.to_geojson(box))
+    users = otmodel.read_users(tmp_path / "a.geojson", resolution=2000)
+    degrees = to_map(users.xy, users.frame)
+    assert shapely.dwithin(box, shapely.points(degrees), 1e-6).all()
+    assert degrees.mean(axis=0) == pytest.approx([8.5, 50.1], abs=5e-3)
+
+
+def test_a_polygon_that_is_not_cut_at_the_date_line(tmp_path):
+    (tmp_path / "a.geojson").write_text(shapely.to_geojson(shapely.box(179.99, 0, -179.99, 0.01)))
+    users = otmodel.read_users(tmp_path / "a.geojson", resolution=100)
+    assert np.ptp(users.xy[:, 0]) == pytest.approx(2226, abs=200)
+
+
+@pytest.mark.parametrize("kind", ["uint8", "int16", "uint16", "int32"])
+def test_the_largest_integer_is_nodata_unless_another_is_declared(tmp_path, kind):
+    path, largest = tmp_path / "a.tif", np.iinfo(kind).max
+    write_raster(path, [[[1, 2], [3, largest]]], dtype=kind)
+    with pytest.warns(InputWarning, match="taken for nodata in 1 of"):
+        assert otmodel.read_users(path).total == 6
+    write_raster(path, [[[1, 2], [3, largest]]], dtype=kind, nodata=0)
+    assert otmodel.read_users(path).total == 6 + largest
+
+
+def test_people_per_area(tmp_path):
+    write_raster(tmp_path / "a.tif", [[[1, 2]]])
+    with rasterio.open(tmp_path / "a.tif", "r+") as file:
+        file.units = ["people/km²"]
+    write_raster(tmp_path / "population_density.tif", [[[1, 2]]])
+    for name in ("a.tif", "population_density.tif"):
+        with pytest.warns(InputWarning, match="people per area"):
+            otmodel.read_users(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    "crs",
+    [
+        "+proj=utm +zone=31 +ellps=intl +towgs84=10,20,30",
+        "+proj=utm +zone=31 +ellps=intl",
+        "+proj=laea +lat_0=1 +lon_0=2 +datum=WGS84",
+    ],
+)
+def test_a_raster_keeps_a_crs_that_has_no_code(tmp_path, crs):
+    write_raster(tmp_path / "a.tif", [[[1]]], crs=crs)
+    users = otmodel.read_users(tmp_path / "a.tif")
+    wanted = Transformer.from_crs(crs, 4326, always_xy=True).transform(*(CORNER + 5))
+    assert to_map(users.xy, users.frame, "EPSG:4326")[0] == pytest.approx(wanted, abs=1e-7)
+
+
+@pytest.mark.parametrize(("grid", "prj"), [("G.ASC", "G.PRJ"), ("g!1;2.asc", "G!1;2.prj")])
+def test_a_grid_finds_its_prj_in_any_case(tmp_path, grid, prj):
+    (tmp_path / grid).write_text(f"{GRID}1 2\n3 4\n")
+    (tmp_path / prj).write_text(CRS(UTM).to_wkt("WKT1_ESRI"))
+    assert otmodel.read_users(tmp_path / grid).frame.longitude == pytest.approx(3, abs=1e-3)
+
+
+@pytest.mark.parametrize("name", ["x.tif", "x.tif.gz", "x!y;z.tif"])
+def test_nodata_in_a_sidecar(tmp_path, name):
+    write_raster(tmp_path / "draft.tif", [[[1, 9]]])
+    data = (tmp_path / "draft.tif").read_bytes()
+    (tmp_path / name).write_bytes(gzip.compress(data) if name.endswith(".gz") else data)
+    band = '<PAMRasterBand band="1"><NoDataValue>9</NoDataValue></PAMRasterBand>'
+    (tmp_path / f"{name.removesuffix('.gz')}.aux.xml").write_text(
+        f"<PAMDataset>{band}</PAMDataset>"
+    )
+    assert otmodel.read_users(tmp_path / name).total == 1

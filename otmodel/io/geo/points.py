@@ -1,4 +1,4 @@
-"""Points as a file gives them, and how they become users: cropped, projected and merged."""
+"""Points as a file gives them, and the users that were read from them."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -7,23 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from otmodel.io.files import warn
-from otmodel.io.geo.projection import frame_amid, is_geographic, sample_of, stretch, to_plane
-from otmodel.problem.arrays import LARGEST_COORDINATE, Bools, Floats, Ints
-from otmodel.problem.density import MOST_POINTS
+from otmodel.io.geo.projection import is_geographic, to_plane
+from otmodel.problem.arrays import Bools, Floats, Ints
+from otmodel.problem.degrees import is_on_earth
 from otmodel.problem.errors import InputError
-from otmodel.problem.users import Frame, Users
+from otmodel.problem.users import Users
 
 Box = Sequence[float]
-
-NOTABLE_STRETCH = 0.001
-LARGEST_STRETCH = 0.05
-
-# An outlier lies this many times as far from the median as nine points in ten do.
-FAR = 30
-
-# Metres. No UAV serves users from farther than this, beyond their own extent.
-REMOTE = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,11 +66,6 @@ def checked_box(box: Box) -> Box:
     return box
 
 
-def is_on_earth(degrees: Floats) -> Bools:
-    longitude, latitude = degrees.T
-    return np.asarray((longitude >= -180) & (longitude <= 360) & (np.abs(latitude) <= 90))
-
-
 def require_on_earth(xy: Floats, crs: str | None, place: Callable[[int], str]) -> None:
     """Refuse degrees that are out of range. `place` names a point for the message."""
     for point in np.flatnonzero(~is_on_earth(xy))[:1] if is_geographic(crs) else ():
@@ -100,14 +85,6 @@ def onto_plane(xy: Floats, users: Users, what: str, crs: str | None = None) -> F
     if users.frame is not None:
         require_on_earth(xy, crs or users.frame.crs, f"{what} {{}}".format)
     return to_plane(xy, users.frame, crs)
-
-
-def distance_of_remote(xy: Floats, users: Users) -> tuple[int, float] | None:
-    """The farthest row (x, y) and its distance from the users' box, if it is out of all reach."""
-    low, high = users.xy.min(axis=0), users.xy.max(axis=0)
-    distance = np.hypot(*(xy - xy.clip(low, high)).T)
-    is_remote = distance.max() > REMOTE + 10 * (high - low).max()
-    return (int(distance.argmax()), float(distance.max())) if is_remote else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,117 +113,3 @@ class Reading:
     links: RowLinks | None = None
     kept: Bools | None = None
     losses: Floats | None = None
-
-
-def lay_out(points: Points, bbox: Box | None, resolution: float | None) -> Reading:
-    """Crop `points`, lay them on the plane, and merge them."""
-    if bbox is not None:
-        points = points.within(bbox)
-    points, frame = _flattened(points)
-    demand, kept = points.demand, None
-    if points.dropped and points.has_rows:
-        kept = np.bincount(points.rows, minlength=len(points.rows) + points.dropped) > 0
-    if resolution is None:
-        xy, weights, links = points.xy, points.weights, RowLinks(points.rows)
-    else:
-        points = _spread(points, resolution)
-        xy, weights, point = merge(points.xy, points.weights, squares(points.xy, resolution))
-        share = points.weights / np.where(weights > 0, weights, 1)[point]
-        links = RowLinks(points.rows, point, share)
-        if points.demand is not None:
-            loads = points.weights * points.demand
-            demand = np.divide(
-                np.bincount(point, loads), weights, out=np.ones(len(xy)), where=weights > 0
-            )
-            links = replace(links, load_share=share * points.demand / demand[point])
-    if len(xy) > MOST_POINTS:
-        raise InputError(
-            f"{len(xy):,} points, and the most is {MOST_POINTS:,}: use --bbox or --resolution"
-        )
-    users = Users(xy, weights, frame, demand, in_metres=True)
-    return Reading(users, links if points.has_rows else None, kept)
-
-
-def _flattened(points: Points) -> tuple[Points, Frame | None]:
-    """The points in ground metres, and where on Earth their plane is."""
-    if not -LARGEST_COORDINATE <= points.xy.min() <= points.xy.max() <= LARGEST_COORDINATE:
-        raise InputError(f"coordinates must be finite, and within ±{LARGEST_COORDINATE:g}")
-    frame = None if points.crs is None else frame_amid(points.xy, points.crs)
-    flat = replace(points, xy=to_plane(points.xy, frame), crs=None)
-    if frame is not None:
-        _require_flat(flat)
-    if flat.shapes is not None:
-        from otmodel.io.geo.polygons import on_plane
-
-        shapes, centres = on_plane(flat.shapes, flat.xy, frame)
-        flat = replace(flat, xy=centres, shapes=shapes)
-    _warn_of_far_points(flat)
-    return flat, frame
-
-
-def _spread(points: Points, side: float) -> Points:
-    """Replace each polygon with the centres of the squares of `side` metres that lie in it."""
-    if not 1e-9 * max(np.ptp(points.xy, axis=0).max(), 1e-9) < side < LARGEST_COORDINATE:
-        raise InputError(f"--resolution must be metres, and over 1e-9 of the extent; got {side:g}")
-    if points.shapes is None:
-        return points
-    from otmodel.io.geo.polygons import spread
-
-    xy, counts = spread(points.shapes, points.xy, side)
-    weights = np.repeat(points.weights / counts, counts)
-    demand = None if points.demand is None else np.repeat(points.demand, counts)
-    return replace(points, xy=xy, weights=weights, demand=demand, shapes=None, has_rows=False)
-
-
-def _require_flat(points: Points) -> None:
-    """Say how far the plane is from the ground at the farthest point; refuse if too far."""
-    squared = np.nan_to_num(np.einsum("ij,ij->i", points.xy, points.xy), nan=np.inf)
-    farthest = squared.argmax()
-    error = stretch(np.sqrt(squared[farthest]))
-    if error > LARGEST_STRETCH:
-        raise InputError(
-            f"{points.place(farthest)}: too far from the other points for one flat map, on which "
-            f"lengths may be {LARGEST_STRETCH:.0%} off (2,850 km from the middle): "
-            "correct it, or crop with --bbox"
-        )
-    if error > NOTABLE_STRETCH:
-        warn(
-            f"{points.place(farthest)}: {np.sqrt(squared[farthest]) / 1000:,.0f} km from the "
-            f"middle, where the flat map's distortion makes lengths {error:.2%} too long"
-        )
-
-
-def _warn_of_far_points(points: Points) -> None:
-    """Warn of outliers, since one mistyped point can outweigh all the others."""
-    plane = points.xy
-    sample = sample_of(plane)
-    middle = np.median(sample, axis=0)
-    spread = np.hypot(*(sample - middle).T)
-    if np.count_nonzero(spread) < 4:
-        return
-    reach = FAR * np.quantile(spread[spread > 0], 0.9, method="lower")
-    squared = (plane[:, 0] - middle[0]) ** 2 + (plane[:, 1] - middle[1]) ** 2
-    far = np.flatnonzero((squared > reach**2) & (points.weights > 0))
-    if len(far):
-        farthest = far[squared[far].argmax()]
-        others = f", and {len(far) - 1:,} more are far too" if len(far) > 1 else ""
-        warn(
-            f"{points.place(farthest)}: this point is far from the rest, "
-            f"{np.sqrt(squared[farthest]) / 1000:,.6g} km{others}: --bbox would crop it"
-        )
-
-
-def squares(xy: Floats, side: float) -> Ints:
-    """The index of each point's square, in a grid with this `side`."""
-    column, row = np.floor(xy / side).T
-    row = (row - row.min()).astype(np.int64)
-    return np.asarray((column - column.min()).astype(np.int64) * (row.max() + 1) + row)
-
-
-def merge(xy: Floats, weights: Floats, groups: Ints) -> tuple[Floats, Floats, Ints]:
-    """A point at the centre of each group's users, its weight, and each old point's new index."""
-    point = np.unique(groups, return_inverse=True)[1]
-    merged = np.bincount(point, weights).astype(np.float64)
-    pull = np.where(merged[point] > 0, weights, 1.0)
-    centres = [np.bincount(point, pull * axis) / np.bincount(point, pull) for axis in xy.T]
-    return np.column_stack(centres), merged, point

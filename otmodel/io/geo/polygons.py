@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from otmodel.io.geo.projection import to_plane
+from otmodel.io.geo.projection import is_geographic, metres_per_unit, to_plane
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.density import MOST_POINTS
 from otmodel.problem.errors import InputError
@@ -14,12 +14,43 @@ from otmodel.problem.users import Frame
 
 Shapes = NDArray[Any]
 
+# Metres. On the plane, an edge of this length bends by a few centimetres.
+LONGEST_EDGE = 1000.0
+
 # Squares tested against the polygons: their boxes hold many more than they do.
 _MOST_TRIALS = 10 * MOST_POINTS
 
 
+def mended(polygons: Shapes, crs: str | None) -> tuple[Shapes, Floats]:
+    """Valid polygons, and the share by which a repair has changed the area of each.
+
+    Longitudes run on across the date line, so that a polygon which spans it is in one piece.
+    """
+    polygons, (west, _, east, _) = polygons.copy(), shapely.bounds(polygons).T
+    wraps = (west < -170) & (east > 170) & (east - west <= 360)
+    if wraps.any() and is_geographic(crs):
+        polygons[wraps] = shapely.transform(polygons[wraps], lambda xy: xy + (xy < 0) * [360, 0])
+    before = shapely.area(polygons)
+    broken = ~shapely.is_valid(polygons) & ~shapely.is_missing(polygons)
+    try:
+        polygons[broken] = shapely.make_valid(
+            polygons[broken], method="structure", keep_collapsed=False
+        )
+    except shapely.errors.GEOSException as error:
+        raise InputError(f"a polygon is not valid, and cannot be repaired: {error}") from None
+    return polygons, np.abs(before / shapely.area(polygons) - 1)
+
+
 def on_plane(shapes: Shapes, xy: Floats, frame: Frame | None) -> tuple[Shapes, Floats]:
-    """The polygons, and `xy` with their centroids put in. `shapes` has None for a point."""
+    """The polygons, and `xy` with their centroids put in. `shapes` has None for a point.
+
+    An edge is straight in the input's coordinates (RFC 7946), so a long one gets more corners.
+    """
+    if frame is not None:
+        shortest = np.nansum(shapely.length(shapes)) / MOST_POINTS
+        shapes = shapely.segmentize(
+            shapes, max(LONGEST_EDGE / metres_per_unit(frame.crs), shortest)
+        )
     flat, centres = shapely.transform(shapes, lambda corners: to_plane(corners, frame)), xy.copy()
     if not np.isfinite(shapely.get_coordinates(flat)).all():
         raise InputError("a polygon reaches beyond the map of its CRS")

@@ -44,16 +44,42 @@ def parse_crs(crs: str) -> "CRS":
     return parsed
 
 
-def usable_crs(crs: str | None) -> str | None:
-    """A file's own CRS; None if it has none, or a placeholder that is tied to no place."""
-    if crs is None or "undefined" in crs[:60].lower():
+def usable_crs(crs: object) -> str | None:
+    """A source's own CRS as text; None if it has none, or a placeholder that is tied to no place.
+
+    A CRS object or PROJJSON becomes its code only if it is exactly that, and else its WKT.
+    """
+    text = crs if crs is None or isinstance(crs, str) else _as_text(crs)
+    if text is None or "undefined" in text[:60].lower():
         return None
-    return None if crs.startswith(("LOCAL_CS", "ENGCRS")) else crs
+    return None if text.startswith(("LOCAL_CS", "ENGCRS")) else text
+
+
+def _as_text(crs: object) -> str:
+    import pyproj
+
+    try:
+        parsed = pyproj.CRS.from_user_input(crs)
+    except (pyproj.exceptions.ProjError, ValueError, TypeError):
+        raise InputError(f"unknown CRS {crs!r:.60}: give a code such as EPSG:4326") from None
+    authority = parsed.to_authority(min_confidence=100)
+    return parsed.to_wkt() if authority is None else ":".join(authority).replace("OGC:CRS84", WGS84)
 
 
 def is_geographic(crs: str | None) -> bool:
     """Whether coordinates in `crs` are longitude and latitude."""
     return crs is not None and parse_crs(crs).is_geographic
+
+
+def metres_per_unit(crs: str) -> float:
+    """Of its coordinates; for an angle, along the equator."""
+    factor = parse_crs(crs).axis_info[0].unit_conversion_factor
+    return float(factor * (EARTH_RADIUS if is_geographic(crs) else 1))
+
+
+def to_degrees(xy: Floats, crs: str) -> Floats:
+    """In WGS84. A point off the map gets inf."""
+    return _transform(xy, crs, WGS84)
 
 
 def sample_of(xy: Floats) -> Floats:
@@ -63,7 +89,7 @@ def sample_of(xy: Floats) -> Floats:
 
 def frame_amid(xy: Floats, crs: str) -> Frame:
     """The frame at the median of the points, which neither outliers nor the date line move."""
-    sample = _transform(sample_of(xy), crs, WGS84)
+    sample = to_degrees(sample_of(xy), crs)
     longitude, latitude = np.radians(sample[np.isfinite(sample).all(axis=1)]).T
     if len(longitude) == 0:
         raise InputError(f"the coordinates lie outside the map of '{parse_crs(crs).name}'")

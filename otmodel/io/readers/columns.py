@@ -6,25 +6,69 @@ from collections.abc import Collection, Sequence
 
 from otmodel.problem.errors import InputError, unknown_name
 
-LONGITUDES = ("lon", "long", "lng", "longitude", "longitud", "longitudine", "längengrad")
-LATITUDES = ("lat", "latitude", "latitud", "latitudine", "breitengrad")
+LONGITUDES = (
+    *("lon", "long", "lng", "longitude", "longitud", "longitudine", "längengrad"),
+    *("долгота", "经度", "經度", "経度"),
+)
+LATITUDES = ("lat", "latitude", "latitud", "latitudine", "breitengrad", "широта", "纬度", "緯度")
 EASTINGS = ("x", "easting", "east", "xcoord", "x_coord", "x_coordinate", "point_x")
 NORTHINGS = ("y", "northing", "north", "ycoord", "y_coord", "y_coordinate", "point_y")
 WEIGHTS = ("weight", "users")
 
-# Only units that need no conversion: a column "x (km)" must not pass for "x".
+# Columns that may hold a whole position in a cell.
+POSITIONS = (
+    *("coordinates", "coordinate", "coords", "location", "position", "gps", "geolocation"),
+    *("wkt", "geometry", "geom", "shape"),
+)
+
+METRES = {
+    **dict.fromkeys(("m", "metres", "meters"), 1.0),
+    **dict.fromkeys(("km", "kilometres", "kilometers"), 1000.0),
+    **dict.fromkeys(("ft", "feet", "foot"), 0.3048),
+    **dict.fromkeys(("ftus", "usft"), 1200 / 3937),
+    **dict.fromkeys(("mi", "miles"), 1609.344),
+    **dict.fromkeys(("yd", "yards"), 0.9144),
+    **{"cm": 0.01, "mm": 0.001, "nmi": 1852.0},
+}
+HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
+
+# Only units that need no conversion, so that "x (m)" is chosen before "x (km)".
 _UNIT = re.compile(r"_(m|metres|meters|deg|degrees|hz)$")
+_WORD_START = re.compile(r"(?<=[a-z])(?=[A-Z][a-z]|D$)(?!Hz)")
+_DENSITY = re.compile(r"densit|\b(pop)?dens\b|\bkm ?2|\b(sq|square) ?(k|mi)|\bper (km|ha\b|hect)")
+_AXES = re.compile(r"lat(?:itude)?|lo?ng(?:itude)?|lon")
 
 
 def key(name: str) -> str:
     """`name` without its case, padding, punctuation or unit."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", "_", unicodedata.normalize("NFKC", name))
-    return _UNIT.sub("", "_".join(re.findall(r"[^\W_]+", spaced.casefold())))
+    return _UNIT.sub("", "_".join(words(name)))
+
+
+def words(name: str) -> list[str]:
+    """In lower case. A capital starts a word, but not in a unit such as kHz."""
+    spaced = _WORD_START.sub("_", unicodedata.normalize("NFKC", name))
+    return re.findall(r"[^\W_]+", spaced.casefold())
+
+
+def stem_and_unit(name: str) -> tuple[str, str]:
+    """The key without any unit of length or frequency, and that unit or nothing."""
+    *stem, last = words(name) or [""]
+    if stem and last in METRES | HERTZ:
+        return "_".join(stem).removesuffix("_in"), last
+    return key(name), ""
 
 
 def find(names: Sequence[str], spellings: Collection[str]) -> int | None:
     """The one column with one of these `spellings`, if there is any."""
     return _only(names, [index for index, name in enumerate(names) if key(name) in spellings])
+
+
+def find_measured(names: Sequence[str], spellings: Collection[str]) -> int | None:
+    """The same, or else the one that has such a spelling and any unit."""
+    column = find(names, spellings)
+    if column is not None:
+        return column
+    return _only(names, [i for i, name in enumerate(names) if stem_and_unit(name)[0] in spellings])
 
 
 def require(names: Sequence[str], wanted: str) -> int:
@@ -55,6 +99,8 @@ def coordinate_columns(
             return first, second
     first = _only(names, [index for index, name in enumerate(names) if is_longitude(name)])
     second = _only(names, [index for index, name in enumerate(names) if is_latitude(name)])
+    if first is None or second is None:
+        first, second = find_measured(names, EASTINGS), find_measured(names, NORTHINGS)
     if first is None or second is None or first == second:
         raise InputError(
             f"no columns named x and y, or lon and lat, among {listed(names)}: "
@@ -63,17 +109,34 @@ def coordinate_columns(
     return first, second
 
 
-def names_coordinates(names: Sequence[str], x: str | None, y: str | None) -> bool:
-    """Whether a row with these cells looks like the header."""
+def names_pair(names: Sequence[str], x: str | None, y: str | None) -> bool:
+    """Whether a row with these cells looks like a header with two columns of coordinates."""
     keys = [key(name) for name in names]
     if x is not None and y is not None and key(x) in keys and key(y) in keys:
         return not (x.isdecimal() and y.isdecimal())
-    if any(name in EASTINGS for name in keys) and any(name in NORTHINGS for name in keys):
+    stems = {stem_and_unit(name)[0] for name in names}
+    if stems & {*EASTINGS} and stems & {*NORTHINGS}:
         return True
     short = [name for name in keys if name.count("_") < 3]
     return any(is_longitude(name) and not is_latitude(name) for name in short) and any(
         is_latitude(name) and not is_longitude(name) for name in short
     )
+
+
+def names_one_cell(name: str) -> bool:
+    """Whether a column of this name may hold whole positions."""
+    found = words(name)
+    is_known = any(word in POSITIONS for word in found) and not {*",;|\t"} & {*name}
+    return len(found) < 4 and (is_known or axes_in(name) is not None)
+
+
+def axes_in(name: str) -> list[str] | None:
+    """The two axes of a name such as "lat, lon" or "xy", in its order."""
+    flat = "".join(words(name))
+    axes = ["lat" if axis.startswith("lat") else "lon" for axis in _AXES.findall(flat)]
+    if sorted(axes) == ["lat", "lon"]:
+        return axes
+    return [*flat] if flat in ("xy", "yx") else None
 
 
 def is_longitude(name: str) -> bool:
@@ -82,6 +145,11 @@ def is_longitude(name: str) -> bool:
 
 def is_latitude(name: str) -> bool:
     return any(word in LATITUDES for word in key(name).split("_"))
+
+
+def is_density(name: str) -> bool:
+    """Whether it speaks of people per area."""
+    return _DENSITY.search(" ".join(words(name))) is not None
 
 
 def listed(names: Sequence[str]) -> str:

@@ -11,12 +11,15 @@ from pathlib import Path
 import pandas as pd
 
 from otmodel.io.files import count_lines, read_utf8, warn
+from otmodel.io.readers.cells import without_long_shapes
 from otmodel.io.readers.numbers import decimal_mark, is_ambiguous, is_number, to_floats
 from otmodel.io.readers.table import (
     HEAD_ROWS,
     Header,
     HeaderFinder,
     Table,
+    is_numbering,
+    require_cells,
     require_no_overflow,
     require_rows,
     without_blank_rows,
@@ -25,8 +28,6 @@ from otmodel.problem.errors import InputError
 
 # A comma comes late, since it may be a decimal mark between any of the others.
 SEPARATORS = (";", "\t", "|", ",", " ")
-
-MOST_CELLS = 100_000_000
 
 _HEAD_BYTES = 1 << 18
 _THREE_DECIMALS = re.compile(rb'\.\d{3}(?=[ "]*(?:;|$))', re.M)
@@ -47,17 +48,18 @@ class _Dialect:
         return max(map(len, [self.header.names, *self.body]))
 
 
-def read_delimited(path: Path, find_header: HeaderFinder, *, as_text: bool = False) -> Table:
+def read_delimited(
+    path: Path, find_header: HeaderFinder, encoding: str | None, *, as_text: bool = False
+) -> Table:
     """The table below the best header found. `as_text` keeps each cell as it is typed."""
-    data = read_utf8(path)
+    data = read_utf8(path, encoding=encoding)
     lines = count_lines(data)
     require_rows(path, lines - HEAD_ROWS)
     dialect = _sniff(data, find_header)
     if data.find(b"# ", dialect.offset) >= 0:
         data = _without_comments(data, dialect)
         dialect = _sniff(data, find_header)
-    if lines * dialect.width > MOST_CELLS:
-        raise InputError(f"it has over {MOST_CELLS:,} cells: remove the columns that are not used")
+    require_cells(lines * dialect.width)
     decimal = decimal_mark(cell for line in dialect.body for cell in line)
     cells = _parse(data, dialect, decimal, as_text)
     header = dialect.header
@@ -67,6 +69,8 @@ def read_delimited(path: Path, find_header: HeaderFinder, *, as_text: bool = Fal
         _require_full_rows(data, dialect, cells)
     elif not header.is_named and dialect.separator in " \t":
         cells = _without_size_line(path, cells)
+    if not (header.is_full or as_text):
+        _mention_numbering(path, header, cells)
     if decimal is None and dialect.separator == ";":
         _warn_of_grouping(path, data, dialect.offset)
     return Table(path, header.names, cells, decimal, is_named=header.is_named, span=span)
@@ -74,9 +78,11 @@ def read_delimited(path: Path, find_header: HeaderFinder, *, as_text: bool = Fal
 
 def _sniff(data: bytes, find_header: HeaderFinder) -> _Dialect:
     raw = data[:_HEAD_BYTES].split(b"\n")[:HEAD_ROWS]
-    head = [line.decode(errors="replace") for line in raw]
+    head = [without_long_shapes(line.decode(errors="replace")) for line in raw]
     dialects, text = [], "".join(head)
-    for separator in [mark for mark in SEPARATORS if mark in text or mark == " "]:
+    # A mark that is absent keeps each line whole, for a table of one column.
+    absent = [mark for mark in SEPARATORS if mark not in text][:1]
+    for separator in [mark for mark in SEPARATORS if mark in text or mark == " "] + absent:
         lines = [_split(line, separator) for line in head]
         header = find_header(lines)
         if header is not None:
@@ -165,6 +171,15 @@ def _without_size_line(path: Path, cells: pd.DataFrame) -> pd.DataFrame:
         return cells
     logging.getLogger("otmodel").info("%s: its first line gives its size, and is no point", path)
     return cells.iloc[1:]
+
+
+def _mention_numbering(path: Path, header: Header, cells: pd.DataFrame) -> None:
+    """Among numbers that are typed alike, pandas' header 0,1 cannot be told from a point."""
+    first = to_floats(cells.iloc[0], None).tolist() if len(cells) else None
+    if is_numbering(header.names):
+        logging.getLogger("otmodel").info("%s: its row 0,1 is a header, and no point", path)
+    elif not header.is_named and first == [*range(len(header.names))]:
+        warn(f"{path}: its first row is read as a point; if it is pandas' header, remove it")
 
 
 def _warn_of_grouping(path: Path, data: bytes, offset: int) -> None:

@@ -1,12 +1,10 @@
 """GeoTIFF and ESRI ASCII grids of users per cell."""
 
 import re
-import shutil
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -14,9 +12,11 @@ import rasterio
 from rasterio.errors import CRSError, RasterioError
 from rasterio.windows import Window
 
-from otmodel.io.files import extension, read_bytes, read_utf8, require_file, warn
+from otmodel.io.files import extension, read_utf8, warn
 from otmodel.io.geo.points import Box, Points, checked_box, require_on_earth
 from otmodel.io.geo.projection import is_geographic, usable_crs
+from otmodel.io.readers.columns import is_density
+from otmodel.io.readers.staging import staged
 from otmodel.io.spec import ReadingSpec
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.errors import InputError
@@ -39,9 +39,21 @@ def read_raster(path: Path, spec: ReadingSpec) -> Points:
         if raster.transform.is_identity or raster.transform.is_degenerate:
             raise InputError("the image has no position on a map, and no cell size")
         index, width = _band(raster, spec.layer), raster.width
-        crs = spec.crs or usable_crs(raster.crs.to_string() if raster.crs else None)
+        crs = spec.crs or usable_crs(raster.crs or None)
         cells, values = _filled_cells(raster, index, _window(raster, spec.bbox, is_geographic(crs)))
+        nodata, labels = _undeclared_nodata(raster, index), _labels(raster, index)
         a, b, c, d, e, f = raster.transform[:6]
+    if count := np.count_nonzero(values == nodata):
+        warn(
+            f"{path}: {nodata:,.10g}, the most that its type holds, is taken for nodata in "
+            f"{count:,} of its cells: to count it, declare another nodata value"
+        )
+        cells, values = cells[values != nodata], values[values != nodata]
+    for label in [*filter(is_density, [*labels, path.name])][:1]:
+        warn(
+            f"{path}: {label[:60]!r} suggests people per area, but each value is read as the users "
+            "of its cell: give their total with --users"
+        )
     row, column = cells // width + 0.5, cells % width + 0.5
     xy = np.column_stack([a * column + b * row + c, d * column + e * row + f])
 
@@ -59,32 +71,19 @@ def read_raster(path: Path, spec: ReadingSpec) -> Points:
 def _opened(path: Path) -> Iterator[Any]:
     """With the driver fixed, since some of GDAL's formats point to other files or the network."""
     is_text = extension(path) == ".asc"
-    require_file(path, float("inf"))
     try:
         with (
-            TemporaryDirectory() as folder,
+            staged(path, read_utf8(path) if is_text else None) as plain,
             warnings.catch_warnings(action="ignore"),
             rasterio.Env(AAIGRID_DATATYPE="Float64"),
+            rasterio.open(plain, driver="AAIGrid" if is_text else "GTiff") as raster,
         ):
-            is_plain = not is_text and path.suffix.lower() != ".gz"
-            plain = path.resolve() if is_plain else _plain_copy(path, Path(folder), is_text)
-            with rasterio.open(plain, driver="AAIGrid" if is_text else "GTiff") as raster:
-                if is_text:
-                    _require_numbers(plain.read_bytes(), raster.width * raster.height)
-                yield raster
+            if is_text:
+                _require_numbers(plain.read_bytes(), raster.width * raster.height)
+            yield raster
     except (RasterioError, CRSError, UnicodeError):
         kind = "an ESRI ASCII grid" if is_text else "a GeoTIFF"
         raise InputError(f"not {kind}, or a damaged one") from None
-
-
-def _plain_copy(path: Path, folder: Path, is_text: bool) -> Path:
-    """Unzipped and in UTF-8, with its .prj."""
-    copy = folder / f"raster{extension(path)}"
-    copy.write_bytes(read_utf8(path) if is_text else read_bytes(path))
-    unzipped = path.with_suffix("") if path.suffix.lower() == ".gz" else path
-    if unzipped.with_suffix(".prj").is_file():
-        shutil.copyfile(unzipped.with_suffix(".prj"), copy.with_suffix(".prj"))
-    return copy
 
 
 def _require_numbers(text: bytes, cells: int) -> None:
@@ -150,6 +149,21 @@ def _filled_cells(raster: Any, band: int, window: Window) -> tuple[Ints, Floats]
         if sum(map(len, cells)) > MOST_FILLED_CELLS:
             raise InputError(f"over {MOST_FILLED_CELLS:,} cells have users: crop it with --bbox")
     return np.concatenate(cells), np.concatenate(values)
+
+
+def _undeclared_nodata(raster: Any, band: int) -> float:
+    """The largest integer of the band's type is the usual mark for a cell with no data."""
+    kind = np.dtype(raster.dtypes[band - 1])
+    if kind.kind not in "iu" or raster.nodatavals[band - 1] is not None:
+        return np.nan
+    return float(np.iinfo(kind).max * raster.scales[band - 1] + raster.offsets[band - 1])
+
+
+def _labels(raster: Any, band: int) -> list[str]:
+    """What the file says of its values."""
+    tags = raster.tags() | raster.tags(band)
+    labels = [text for name, text in tags.items() if re.search("unit|description", name, re.I)]
+    return [*filter(None, [raster.units[band - 1], raster.descriptions[band - 1], *labels])]
 
 
 def _valid(points: Points, skip_invalid: bool) -> Points:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from otmodel.io.readers import columns
 from otmodel.io.readers.numbers import is_number
-from otmodel.io.readers.table import Evidence, Header, header_names, is_comment
+from otmodel.io.readers.table import Evidence, Header, header_names, is_comment, is_tag_row
 from otmodel.problem.errors import InputError
 
 # What programs write for an entry that is not there.
@@ -36,7 +36,8 @@ def find_site_header(rows: list[list[str]], sites: Sequence[str]) -> Header | No
     def header(index: int, names_sites: bool = False) -> Header:
         names = header_names(rows[index])
         names[0] = names[0].removeprefix("# ").removeprefix("#")
-        return Header(names, index + 1, True, Evidence(names_sites, fit, True), is_full=True)
+        start = index + 1 + any(map(is_tag_row, rows[index + 1 : index + 2]))
+        return Header(names, start, True, Evidence(names_sites, fit, True), is_full=True)
 
     for index in reversed([*above, first] if rows else []):
         if blanks[index] < len(rows[index]) and all(_matches(header(index).names, sites)):

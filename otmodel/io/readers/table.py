@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,26 +10,34 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from otmodel.io.readers.columns import names_coordinates
+from otmodel.io.readers.angles import is_angle
+from otmodel.io.readers.cells import holds_position
+from otmodel.io.readers.columns import names_one_cell, names_pair
 from otmodel.io.readers.numbers import is_ambiguous, is_number, to_floats
-from otmodel.problem.arrays import Floats
+from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.density import MOST_POINTS
 from otmodel.problem.errors import InputError
 
 # A spreadsheet's errors, such as #N/A and #DIV/0!, stand for data.
 _COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")
+# A tag of the Humanitarian Exchange Language, such as #geo+lat.
+_HXL_TAG = re.compile(r"\s*#[a-z]\w*(\s*\+\w+)*\s*", re.I)
 
 HEAD_ROWS = 100
+MOST_CELLS = 100_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
-    """A GIS file's own positions: `xy` per row, and the `shapes` if any of them is a polygon."""
+    """Positions from shapes: `xy` per row, and valid `shapes` if any of them is a polygon."""
 
     xy: Floats
     crs: str | None
-    shapes: NDArray[Any] | None = None
-    features: Any = None  # every shape as it was read, lines too
+    shapes: NDArray[Any] | None
+    features: NDArray[Any]  # every shape as it was read, lines too
+    has_heights: bool
+    repaired: Ints  # the rows of polygons that crossed themselves
+    column: int | None = None  # that has the shapes as text
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +49,7 @@ class Table:
     all rows below the header, also of the empty ones.
     """
 
-    path: Path
+    path: Path | str
     names: list[str]
     cells: pd.DataFrame
     decimal: str | None = None
@@ -86,9 +94,20 @@ class Table:
         return f"{self.place(row)}, column {self.names[column]!r}: {cause}"
 
 
-def require_rows(path: Path, count: int) -> None:
+def require_rows(path: Path | str, count: int) -> None:
     if count > MOST_POINTS:
         raise InputError(f"{path}: it has over {MOST_POINTS:,} rows, the most that is read")
+
+
+def require_cells(count: int) -> None:
+    if count > MOST_CELLS:
+        raise InputError(f"it has over {MOST_CELLS:,} cells: remove the columns that are not used")
+
+
+def is_tag_row(row: list[str]) -> bool:
+    """Whether it is the row of hashtags that an HXL file has under its header."""
+    tags = sum(_HXL_TAG.fullmatch(cell) is not None for cell in row)
+    return tags > 1 and not any(map(is_number, row))
 
 
 def is_comment(cell: str) -> bool:
@@ -139,20 +158,27 @@ HeaderFinder = Callable[[list[list[str]]], Header | None]
 
 def find_header(rows: list[list[str]], x: str | None, y: str | None) -> Header | None:
     """The last row that names the coordinates before the data, else the best other reading."""
+    for index in range(1, len(rows)):
+        if is_tag_row(rows[index]):
+            header = find_header([*rows[:index], [], *rows[index + 1 :]], x, y)
+            if header is not None and header.start == index and header.evidence.has_known_names:
+                return replace(header, start=index + 1)
+            break
     numbers = [sum(map(is_number, row)) for row in rows]
     filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
     is_data = [
         count >= 2 and not _is_comment(row) for count, row in zip(numbers, rows, strict=True)
     ]
-    named = [index for index, row in enumerate(rows) if names_coordinates(row, x, y)]
+    named = [index for index, row in enumerate(rows) if names_pair(row, x, y)]
     data = [index for index, found in enumerate(is_data) if found and index not in named]
     support = len(data)
     if named:
         first_data = next((index for index in data if index > named[0]), len(rows))
         index = max(index for index in named if index < first_data)
+        support = support or sum(sum(map(is_angle, row)) >= 2 for row in rows)
         return Header(header_names(rows[index]), index + 1, True, Evidence(True, support, True))
-    if not data:
-        return None
+    if (header := _header_of_one_cell(rows, numbers)) is not None or not data:
+        return header
     first, is_plain = data[0], numbers[data[0]] == filled[data[0]]
     above = [index for index in range(first) if filled[index] and not _is_comment(rows[index])]
     for index in reversed(above):
@@ -160,10 +186,37 @@ def find_header(rows: list[list[str]], x: str | None, y: str | None) -> Header |
             return Header(
                 header_names(rows[index]), index + 1, True, Evidence(False, support, is_plain)
             )
+    if is_numbering(rows[first]) and (
+        not rows[first][0] or any({*".,"} & {*cell} for row in rows[first + 1 :] for cell in row)
+    ):
+        return Header(
+            header_names(rows[first]), first + 1, True, Evidence(False, support, is_plain)
+        )
     # A row above with some number in it is damaged data, not a title.
     start = next((index for index in above if numbers[index] and len(rows[index]) > 1), first)
     names = [str(column + 1) for column in range(len(header_names(rows[first])))]
     return Header(names, start, False, Evidence(False, support, is_plain))
+
+
+def is_numbering(row: list[str]) -> bool:
+    """Whether it is 0, 1, ..., as pandas names the columns of an array, perhaps after an index."""
+    cells = [cell.strip() for cell in row if cell.strip()]
+    return len(cells) > 1 and cells == [str(column) for column in range(len(cells))]
+
+
+def _header_of_one_cell(rows: list[list[str]], numbers: list[int]) -> Header | None:
+    """A row of text that names a column of whole positions, above rows that fill that column."""
+    for index, row in enumerate(rows[:-1]):
+        below = [cells for cells in rows[index + 1 :] if any(cells)]
+        for column, name in enumerate(row if not numbers[index] else []):
+            if names_one_cell(name):
+                cells = [cells[column] for cells in below if column < len(cells)]
+                count = sum(holds_position(cell) for cell in cells)
+                if 2 * count > len(below):
+                    is_regular = all(len(cells) == len(row) for cells in below)
+                    evidence = Evidence(True, count, is_regular)
+                    return Header(header_names(row), index + 1, True, evidence)
+    return None
 
 
 def require_no_overflow(cells: pd.DataFrame, header: Header) -> pd.DataFrame:

@@ -1,0 +1,25 @@
+"""The instance that a spec describes."""
+
+from otmodel.io.assembly.fleet import fleet_of
+from otmodel.io.assembly.radio import radio_of
+from otmodel.io.geo.points import Reading
+from otmodel.io.quantities import share
+from otmodel.io.spec import (
+    InstanceSpec,
+)
+from otmodel.problem.instance import Instance
+
+
+def assemble(spec: InstanceSpec, reading: Reading) -> Instance:
+    """The instance of `spec` for the users that were read."""
+    fleet = fleet_of(spec.fleet, reading.users, spec.users.for_sites())
+    return Instance(
+        reading.users,
+        fleet,
+        radio_of(spec, reading, fleet),
+        bool(spec.split),
+        spec.name or "",
+        serve=1.0 if spec.serve is None else share(spec.serve),
+        max_range=spec.max_range,
+        max_loss=spec.max_loss,
+    )

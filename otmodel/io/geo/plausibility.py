@@ -1,0 +1,88 @@
+"""Signs that valid coordinates are not what their author meant."""
+
+import numpy as np
+
+from otmodel.io.files import warn
+from otmodel.io.geo.points import Points
+from otmodel.io.geo.projection import (
+    is_geographic,
+    metres_per_unit,
+    parse_crs,
+    sample_of,
+    to_degrees,
+)
+from otmodel.problem.arrays import Bools, Floats
+from otmodel.problem.degrees import bulk_of, look_like_degrees
+from otmodel.problem.users import Users
+
+# An outlier lies this many times as far from the median as nine points in ten do.
+FAR = 30
+
+# Metres. No UAV serves users from farther than this, beyond their own extent.
+REMOTE = 100_000
+
+# Degrees beyond a CRS's area of use: where a swap is tried, and up to which a zone is often used.
+AREA_MARGIN = 0.5
+ZONE_MARGIN = 6.0
+
+
+def placeholders(xy: Floats, crs: str) -> Bools:
+    """The points at 0,0 on a map, if that is remote from the others and beyond their extent."""
+    at_origin = np.asarray((xy[:, 0] == 0) & (xy[:, 1] == 0))
+    others = bulk_of(xy[~at_origin]) if at_origin.any() else xy[:0]
+    if len(others) < 2:
+        return np.zeros_like(at_origin)
+    least = max(REMOTE / metres_per_unit(crs), np.ptp(others, axis=0).max())
+    return at_origin & bool(np.hypot(*others.T).min() > least)
+
+
+def warn_of_degrees(points: Points) -> None:
+    if not is_geographic(points.crs) and look_like_degrees(points.xy):
+        warn(
+            f"{points.place(0)}: the coordinates look like degrees, but are read as metres: "
+            "if x is the longitude and y the latitude, give --crs EPSG:4326"
+        )
+
+
+def warn_if_outside_crs(points: Points) -> None:
+    """Many national grids give the northing first, and call it X."""
+    if points.crs is None or (area := parse_crs(points.crs).area_of_use) is None:
+        return
+    middle = np.median(sample_of(points.xy), axis=0)
+    degrees = np.nan_to_num(to_degrees(np.array([middle, middle[::-1]]), points.crs), posinf=1e9)
+    width, (longitude, latitude) = (area.east - area.west) % 360 or 360, degrees.T
+    across = np.abs((longitude - area.west - width / 2 + 180) % 360 - 180) - width / 2
+    beyond, if_swapped = np.max([across, area.south - latitude, latitude - area.north], axis=0)
+    is_swapped = if_swapped <= AREA_MARGIN < beyond
+    if is_swapped or beyond > ZONE_MARGIN:
+        advice = "they fit it if --x and --y are swapped" if is_swapped else "is the CRS right?"
+        name = parse_crs(points.crs).name
+        warn(f"{points.place(0)}: the points are outside the area of the CRS '{name}': {advice}")
+
+
+def warn_of_far_points(points: Points) -> None:
+    """Warn of outliers, since one mistyped point can outweigh all the others."""
+    plane = points.xy
+    sample = sample_of(plane)
+    middle = np.median(sample, axis=0)
+    spread = np.hypot(*(sample - middle).T)
+    if np.count_nonzero(spread) < 4:
+        return
+    reach = FAR * np.quantile(spread[spread > 0], 0.9, method="lower")
+    squared = (plane[:, 0] - middle[0]) ** 2 + (plane[:, 1] - middle[1]) ** 2
+    far = np.flatnonzero((squared > reach**2) & (points.weights > 0))
+    if len(far):
+        farthest = far[squared[far].argmax()]
+        others = f", and {len(far) - 1:,} more are far too" if len(far) > 1 else ""
+        warn(
+            f"{points.place(farthest)}: this point is far from the rest, "
+            f"{np.sqrt(squared[farthest]) / 1000:,.6g} km{others}: --bbox would crop it"
+        )
+
+
+def distance_of_remote(xy: Floats, users: Users) -> tuple[int, float] | None:
+    """The farthest row (x, y) and its distance from the users' box, if it is out of all reach."""
+    low, high = users.xy.min(axis=0), users.xy.max(axis=0)
+    distance = np.hypot(*(xy - xy.clip(low, high)).T)
+    is_remote = distance.max() > REMOTE + 10 * (high - low).max()
+    return (int(distance.argmax()), float(distance.max())) if is_remote else None

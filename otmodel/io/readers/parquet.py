@@ -1,0 +1,56 @@
+"""Parquet and GeoParquet, through Apache Arrow."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import pyarrow
+import pyarrow.parquet
+
+from otmodel.io.files import read_bytes, require_size
+from otmodel.io.geo.projection import WGS84
+from otmodel.io.readers.frames import table_of
+from otmodel.io.readers.table import Table, require_cells, require_rows
+from otmodel.problem.errors import InputError
+from otmodel.problem.extras import require_extra
+
+_UNNAMED_INDEX = "__index_level_"
+
+
+def read_parquet(path: Path, crs: str | None) -> Table:
+    """`crs` takes the place of the file's own."""
+    try:
+        file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(read_bytes(path)))
+        facts = file.metadata
+        require_rows(path, facts.num_rows)
+        require_cells(facts.num_rows * facts.num_columns)
+        groups = map(facts.row_group, range(facts.num_row_groups))
+        require_size(path, sum(group.total_byte_size for group in groups))
+        name, own_crs = _geometry_column((facts.metadata or {}).get(b"geo"))
+        columns = file.read(use_threads=False).replace_schema_metadata()
+        columns.validate(full=True)
+        frame = columns.to_pandas(ignore_metadata=True, use_threads=False)
+        wkb = None if name is None else frame.pop(name).to_numpy()
+    except InputError:
+        raise
+    except (pyarrow.ArrowException, OSError, ValueError, LookupError, TypeError) as error:
+        cause = str(error).partition("\n")[0][:100]
+        raise InputError(f"not a Parquet file, or a damaged one: {cause}") from None
+    frame = frame.loc[:, [not label.startswith(_UNNAMED_INDEX) for label in frame.columns]]
+    if wkb is None:
+        return table_of(frame, path)
+    require_extra("gis", "GeoParquet")
+    from otmodel.io.readers.shapes import from_wkb, geometry_of
+
+    return table_of(frame, path, geometry=geometry_of(from_wkb(wkb), crs or own_crs))
+
+
+def _geometry_column(metadata: bytes | None) -> tuple[str | None, Any]:
+    """Its name and CRS. By the standard, no CRS is WGS84, and a null one is unknown."""
+    if metadata is None:
+        return None, None
+    geo = json.loads(metadata)
+    column = dict(geo["columns"][geo["primary_column"]])
+    if column["encoding"] != "WKB":
+        raise InputError(f"its shapes are in the encoding {column['encoding']!r}: save them as WKB")
+    return geo["primary_column"], column.get("crs", WGS84)
