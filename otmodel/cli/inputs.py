@@ -32,7 +32,7 @@ def load(
         base, reading = pose(name, problems, spec.users.layer, overrides)
         spec = adjust(base).overridden_by(overrides)
     else:
-        reading = gather_users(spec.users, known and known.users)
+        reading = gather_users(spec.users, None if known is None else known.users)
     if known is not None and isinstance(known.radio.channel, LossTable):
         reading = replace(reading, losses=known.radio.channel.losses)
     instance, links = assemble(spec, reading), reading.links

@@ -256,3 +256,15 @@ def test_an_encoding_holds_for_all_files_and_for_the_check(shell):
     assert pd.read_csv("rows.csv")["uav_name"].tolist() == ["Юг", "Север"]
     assert "warning" not in run.err
     assert shell("check users.csv plan.json").status == 0
+
+
+def test_a_register_with_degrees_minutes_seconds_and_hemispheres(shell):
+    parts = ("DEG", "MIN", "SEC", "HEMIS", "DECIMAL")
+    text = ",".join(f"{axis}_{part}" for axis in ("LAT", "LONG") for part in parts) + ",users\n"
+    text += "40,42,46,N,40.712778,74,0,22,W,-74.006111,3\n"
+    text += "40,45,10,N,40.752778,73,59,8,W,-73.985556,4\n"
+    text += "40,43,50,N,40.730556,73,58,30,W,-73.975000,5\n"
+    result = shell.solve(text, "--uavs 1").result
+    uav = result["uavs"][0]
+    assert (uav["x"], uav["y"]) == pytest.approx((-73.991404, 40.733073), abs=1e-6)
+    assert result["power"] == pytest.approx(0.003345052, rel=1e-6)

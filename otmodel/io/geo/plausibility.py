@@ -33,7 +33,7 @@ def placeholders(xy: Floats, crs: str) -> Bools:
     if len(others) < 2:
         return np.zeros_like(at_origin)
     least = max(REMOTE / metres_per_unit(crs), np.ptp(others, axis=0).max())
-    return at_origin & bool(np.hypot(*others.T).min() > least)
+    return np.asarray(at_origin & (np.hypot(*others.T).min() > least))
 
 
 def warn_of_degrees(points: Points) -> None:

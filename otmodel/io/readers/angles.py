@@ -84,7 +84,7 @@ def is_angle(text: str) -> bool:
 def signs(cells: pd.Series, axis: int) -> Floats:
     """±1 for a hemisphere of this `axis`, and NaN for any other cell."""
     letters = cells.astype(str).str.strip().str.lower()
-    return letters.map(HEMISPHERES[axis]).to_numpy(dtype=np.float64, na_value=np.nan)
+    return np.asarray(letters.map(HEMISPHERES[axis]), dtype=np.float64)
 
 
 def sign_in_name(name: str, axis: int) -> float:
@@ -102,7 +102,7 @@ def parts_by_column(names: Sequence[str], axis: int) -> dict[int, Parts]:
             role = next((role for role, ends in _ENDINGS.items() if match[2] in ends), "other")
             groups.setdefault(match[1], {})[role] = column
     lone = next((c for c, name in enumerate(flat) if name in _LONE_HEMISPHERES[axis]), None)
-    found = {}
+    found: dict[int, Parts] = {}
     for group in groups.values():
         degrees = group.get("degrees", group.get("bare"))
         minutes = None if "greatest" in group else group.get("minutes")

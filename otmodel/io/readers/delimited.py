@@ -56,7 +56,8 @@ def read_delimited(
     lines = count_lines(data)
     require_rows(path, lines - HEAD_ROWS)
     dialect = _sniff(data, find_header)
-    if data.find(b"# ", dialect.offset) >= 0:
+    # One byte is found many times as fast as two.
+    if b"#" in data and data.find(b"# ", dialect.offset) >= 0:
         data = _without_comments(data, dialect)
         dialect = _sniff(data, find_header)
     require_cells(lines * dialect.width)
@@ -79,10 +80,13 @@ def read_delimited(
 def _sniff(data: bytes, find_header: HeaderFinder) -> _Dialect:
     raw = data[:_HEAD_BYTES].split(b"\n")[:HEAD_ROWS]
     head = [without_long_shapes(line.decode(errors="replace")) for line in raw]
-    dialects, text = [], "".join(head)
+    dialects: list[_Dialect] = []
+    text = "".join(head)
+    present = [mark for mark in SEPARATORS if mark in text or (mark == " " and "\t" in text)]
     # A mark that is absent keeps each line whole, for a table of one column.
-    absent = [mark for mark in SEPARATORS if mark not in text][:1]
-    for separator in [mark for mark in SEPARATORS if mark in text or mark == " "] + absent:
+    for separator in present + [mark for mark in SEPARATORS if mark not in present][:1]:
+        if separator not in present and any(d.header.evidence.has_known_names for d in dialects):
+            break
         lines = [_split(line, separator) for line in head]
         header = find_header(lines)
         if header is not None:

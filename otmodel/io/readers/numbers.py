@@ -1,5 +1,6 @@
 """Numbers as people type them: decimal commas, grouped digits, typographic minus signs."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -21,7 +22,7 @@ _GROUPED = {
 
 def is_number(text: str) -> bool:
     """Whether `text` is a number with either decimal mark."""
-    return not (np.isnan(_parse(text, ".")) and np.isnan(_parse(text, ",")))
+    return not (math.isnan(_parse(text, ".")) and math.isnan(_parse(text, ",")))
 
 
 def is_ambiguous(text: str) -> bool:

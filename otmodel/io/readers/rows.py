@@ -47,7 +47,7 @@ def _check_shapes(table: Table, geometry: Geometry, faults: Faults) -> None:
     from otmodel.io.readers.shapes import describe_shape
 
     faults.add(
-        ~np.isfinite(geometry.xy).all(axis=1),
+        ~np.isfinite(geometry.xy.sum(axis=1)),
         lambda row: f"{table.place(row)}: {describe_shape(geometry.features[row])}",
     )
     for row in geometry.repaired[:1]:

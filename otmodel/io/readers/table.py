@@ -207,15 +207,14 @@ def is_numbering(row: list[str]) -> bool:
 def _header_of_one_cell(rows: list[list[str]], numbers: list[int]) -> Header | None:
     """A row of text that names a column of whole positions, above rows that fill that column."""
     for index, row in enumerate(rows[:-1]):
-        below = [cells for cells in rows[index + 1 :] if any(cells)]
-        for column, name in enumerate(row if not numbers[index] else []):
-            if names_one_cell(name):
-                cells = [cells[column] for cells in below if column < len(cells)]
-                count = sum(holds_position(cell) for cell in cells)
-                if 2 * count > len(below):
-                    is_regular = all(len(cells) == len(row) for cells in below)
-                    evidence = Evidence(True, count, is_regular)
-                    return Header(header_names(row), index + 1, True, evidence)
+        for column in [
+            c for c, name in enumerate(row) if not numbers[index] and names_one_cell(name)
+        ]:
+            below = [cells for cells in rows[index + 1 :] if any(cells)]
+            count = sum(holds_position(cells[column]) for cells in below if column < len(cells))
+            if 2 * count > len(below):
+                evidence = Evidence(True, count, all(len(cells) == len(row) for cells in below))
+                return Header(header_names(row), index + 1, True, evidence)
     return None
 
 
