@@ -7,6 +7,7 @@ enough, it starts again in a process of its own.
 import io
 import logging
 import math
+import warnings
 from contextlib import nullcontext, redirect_stdout, suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,7 +18,7 @@ import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 from pyomo.opt import TerminationCondition
 
-from otmodel.problem.errors import InputError
+from otmodel.problem.errors import InputError, InputWarning
 from otmodel.runtime.clock import Clock
 from otmodel.solvers.components import (
     OutOfTimeError,
@@ -30,6 +31,10 @@ from otmodel.solvers.limits import Limit
 from otmodel.solvers.plain import PlainCopy
 from otmodel.solvers.process import Report, Task
 from otmodel.solvers.run import Controls, Findings, Run
+
+
+class _RefusalError(InputError):
+    """A solver will not take a model: for its licence, say, or for a nonlinear term."""
 
 
 @dataclass(frozen=True)
@@ -100,7 +105,14 @@ def solve(name: str, model: pyo.ConcreteModel, controls: Controls, clock: Clock)
         return Run(constant, constant, copy.stats)
     grace = GRACE + GRACE_SHARE * min(clock.remaining, _LONGEST_SECONDS)
     task = Task(name, partial(_minimise, name, copy.model, copy.is_linear), grace)
-    found = _after_trial(task, _suits_trial(name, copy, controls), controls, clock)
+    try:
+        found = _after_trial(task, _suits_trial(name, copy, controls), controls, clock)
+    except _RefusalError as refusal:
+        if any(option.lower() in str(refusal).lower() for option in controls.options):
+            raise InputError(f"{name} refused an option: {refusal}") from None
+        message = f"{name} refused a model, so the best solution so far is kept: {refusal}"
+        warnings.warn(message, InputWarning, stacklevel=2)
+        return Run(stats=copy.stats)
     load_values(copy.variables, found.values)
     duals = duals_by_constraint(model, copy.constraints, found.duals)
     return replace(found.run, stats=copy.stats, duals=duals)
@@ -119,7 +131,7 @@ def _after_trial(task: Task, has_trial: bool, controls: Controls, clock: Clock) 
         trial = Clock(seconds)
         try:
             first = task.run_here(controls, trial)
-        except InputError:
+        except _RefusalError:
             if not clock.interrupted:  # A terminal's Ctrl-C ends an executable too.
                 raise
         if _is_settled(first.run, controls.gap) or trial.remaining > seconds / 2:
@@ -148,7 +160,7 @@ def _minimise(
     with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
         try:
             results = _call(name, model, settings, controls.tee)
-        except InputError:
+        except _RefusalError:
             if limit.is_cancelled:  # Some executables die of the request to stop.
                 return Findings()
             raise
@@ -181,7 +193,7 @@ def _call(name: str, model: Any, settings: dict[str, Any], tee: bool) -> Any:
             return solver.solve(model, options=settings, load_solutions=False, tee=tee)
     except Exception as error:  # Each maker has its own classes, for licences and for nonlinearity.
         cause = " ".join(str(error).split())[:_LONGEST_MESSAGE] or type(error).__name__
-        raise InputError(f"{name} refused the model or an option: {cause}") from None
+        raise _RefusalError(cause) from None
 
 
 def _settings(name: str, controls: Controls, seconds: float) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.opt import SolverResults, TerminationCondition
 
-from otmodel import InputError
+from otmodel import InputError, InputWarning
 from otmodel.runtime.clock import Clock
 from otmodel.solvers import others
 from otmodel.solvers.process import Task
@@ -36,13 +36,23 @@ def test_only_a_global_solver_proves_infeasibility(pretend, name, options, is_pr
     assert others.solve(name, cover(), Controls(options=options), Clock(60)).infeasible == is_proof
 
 
-def test_a_makers_error_is_one_line(pretend):
+def test_a_makers_error_is_one_line_and_loses_no_solution(pretend):
     def refuse(*_, **__):
         raise RuntimeError("Model too large\nfor size-limited license")
 
     pretend(refuse)
-    with pytest.raises(InputError, match=r"gurobi refused .* too large for size-limited"):
-        others.solve("gurobi", cover(), Controls(), Clock(60))
+    with pytest.warns(InputWarning, match=r"gurobi refused .* too large for size-limited"):
+        run = others.solve("gurobi", cover(), Controls(), Clock(60))
+    assert (run.objective, run.bound) == (None, -math.inf)
+
+
+def test_an_option_that_a_maker_refuses_is_bad_input(pretend):
+    def refuse(*_, **__):
+        raise RuntimeError("Unknown parameter 'MipGapp'")
+
+    pretend(refuse)
+    with pytest.raises(InputError, match="gurobi refused an option: Unknown"):
+        others.solve("gurobi", cover(), Controls(options={"MIPGapp": 1}), Clock(60))
 
 
 def test_time_limits_are_in_wall_time_and_unconditional():
