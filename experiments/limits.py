@@ -96,6 +96,7 @@ GROUPS = {
         ("city-n2000-k10-e2-s31-w-split", FULL | {"formulation": "piecewise"}),
         ("city-n200-k3-e2-s31", FULL | {"formulation": "disaggregated"}),
         ("city-n20000-k10-e2-s31-split", FULL | {"formulation": "transport"}),
+        ("city-n5000-k10-e2-s31-split", FULL | {"formulation": "transport"}),
         (SITES, {"method": "milp", "formulation": "levels", "strengthen": True}),
         (SITES, FULL | {"formulation": "minlp", "solver": "scip"}),
         ("city-n500-k5-e2-s31-w-cand20", FULL),
