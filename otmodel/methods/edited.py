@@ -21,10 +21,11 @@ from otmodel.methods.conclude import conclude
 from otmodel.methods.solve import solve
 from otmodel.methods.warm_up import warm_up
 from otmodel.milp.edits import Edits
-from otmodel.milp.full_model import build, full_problem, greedy_shares
+from otmodel.milp.full_model import build, full_problem
 from otmodel.milp.in_place import Answer, load_solution, solve_as_it_stands, solve_lp
 from otmodel.milp.origin import Origin
 from otmodel.milp.presolve import absorbed, side_rows
+from otmodel.milp.size import built_in_time
 from otmodel.problem.arguments import require_flag, require_type
 from otmodel.problem.arrays import Floats
 from otmodel.problem.cells import CellProblem, Cells, no_cells
@@ -108,8 +109,7 @@ def solve_model(
         if relax:
             answer = solve_lp(model, options, clock, load)
         elif not is_about_power:
-            first = starts[0] if starts else greedy_shares(origin.problem)
-            answer = solve_as_it_stands(model, first, options, clock, load)
+            answer = solve_as_it_stands(model, next(iter(starts), None), options, clock, load)
         outcome = (
             _priced(job, model, starts, load)
             if is_about_power and not relax
@@ -121,9 +121,11 @@ def solve_model(
 def by_restriction(job: Job) -> Outcome:
     """The solution of a model that leaves solutions out, even if a search could beat it."""
     options = job.options
-    model = build(job.instance, options.formulation, pieces=options.pieces, loads=options.loads)
-    start = greedy_shares(model.origin.problem)
-    answer = solve_as_it_stands(model, start, options, job.clock, load=False)
+    shape: dict[str, Any] = {"pieces": options.pieces, "loads": options.loads}
+    model = built_in_time(partial(build, job.instance, options.formulation, **shape), job.clock)
+    if model is None:
+        return Outcome()
+    answer = solve_as_it_stands(model, None, options, job.clock, load=False)
     return replace(_outcome(job, model, answer), infeasible=None)
 
 

@@ -19,13 +19,16 @@ from otmodel.milp.answers import set_start
 from otmodel.milp.completion import COMPLETION_SECONDS, complete, own_values
 from otmodel.milp.cuts import solve_within_limits
 from otmodel.milp.edits import Edits, relation
+from otmodel.milp.full_model import greedy_shares
 from otmodel.milp.row_data import SOLVER_TOLERANCE
 from otmodel.milp.scaling import Scale, objective_of
 from otmodel.problem.arrays import Floats
+from otmodel.problem.cells import Cells
 from otmodel.problem.options import Options
 from otmodel.problem.result import EditedObjective, ModelStats
 from otmodel.problem.shares import Shares
 from otmodel.runtime.clock import Clock
+from otmodel.runtime.preemption import in_time
 from otmodel.solvers.components import special_ordered_sets
 from otmodel.solvers.registry import find_solver
 from otmodel.solvers.run import OBJECTIVE_SIZE, Controls, Run
@@ -62,16 +65,24 @@ def solve_lp(model: pyo.ConcreteModel, options: Options, clock: Clock, load: boo
 
 
 def solve_as_it_stands(
-    model: pyo.ConcreteModel, start: Shares, options: Options, clock: Clock, load: bool
+    model: pyo.ConcreteModel, start: Shares | None, options: Options, clock: Clock, load: bool
 ) -> Answer:
     """The best solution by the model's own objective, whose value is taken at the true powers."""
     problem, is_power = model.origin.problem, model.origin.minimises_power(model)
+    if start is None and (start := in_time(partial(greedy_shares, problem), clock)) is None:
+        return Answer()
     best: tuple[Shares, float, list[tuple[Any, Any]]] | None = None
+    is_restricted = model.origin.formulation.kind == "restriction"
+    may_fall_back = not is_restricted and Cells.of(problem, start).power < np.inf
     with _scaled(model, options) as scaled:
         found: list[Floats] = []
 
         def obeys(shares: Shares) -> bool:
-            found[:] = [v for v in [scaled.at(shares, unit, clock)] if v is not None]
+            found[:] = [
+                v
+                for v in [scaled.at(shares, unit, clock, load and not clock.expired)]
+                if v is not None
+            ]
             return bool(found)
 
         unit = 1.0 if is_power else scaled.edits.rows.units[0] / OBJECTIVE_SIZE
@@ -81,6 +92,8 @@ def solve_as_it_stands(
             solve = partial(scaled.search, clock, unit)
             shares, run = solve_within_limits(model, problem, solve, clock, obeys)
             bound = min(scaled.bound, scaled.undecided)
+            if shares is None and best is None and clock.expired and may_fall_back:
+                shares = start if obeys(start) else None
             if shares is None:
                 break
             value, size = (float(table[0]) for table in scaled.edits.rows.values(found[0]))
@@ -107,7 +120,7 @@ def solve_as_it_stands(
 def load_solution(model: pyo.ConcreteModel, shares: Shares, options: Options) -> None:
     """Write x and the true powers into the model, and the best values for its other variables."""
     with _scaled(model, options) as scaled:
-        scaled.at(shares, 1.0, Clock(options.time_limit))
+        scaled.at(shares, 1.0, Clock(options.time_limit), in_full=True)
         values = scaled.values()
     _load(values)
 
@@ -162,8 +175,11 @@ class _Scaled:
         self.bound = Scale.of_unit(unit, self.options.gap).watts(run.bound)
         return run
 
-    def at(self, shares: Shares, unit: float, clock: Clock) -> Floats | None:
-        """Solve with x and the powers held. The value of each column, if every row holds."""
+    def at(self, shares: Shares, unit: float, clock: Clock, in_full: bool) -> Floats | None:
+        """Solve with x and the powers held. The value of each column, if every row holds.
+
+        Unless `in_full`, the formulation's own variables get no values if no edit refers to them.
+        """
         model, edits = self.model, self.edits
         self.forget_values()
         set_start(model, model.origin.problem, shares)
@@ -174,13 +190,18 @@ class _Scaled:
             share.set_value(float(power), skip_validation=True)
         held = [v for v in (*model.x.values(), *model.power_of.share.values()) if not v.fixed]
         bounds = [(v.lower, v.upper) for v in held]
+        spared = [] if in_full else self._rows_apart_from_edits()
         try:
+            for row in spared:
+                row.deactivate()
             for variable in held:
                 variable.bounds = variable.value, variable.value
             run = self.solve(Clock(clock.remaining + COMPLETION_SECONDS), unit)
         finally:
             for variable, ends in zip(held, bounds, strict=True):
                 variable.bounds = ends
+            for row in spared:
+                row.activate()
         rows, split = edits.rows, edits.problem.split
         values = np.concatenate([known, own_values(rows, self.terms)])
         if complete(rows, known, split, clock).is_impossible:
@@ -192,6 +213,16 @@ class _Scaled:
         if not (run.infeasible and self._limits_formulation()):
             self.undecided = min(self.undecided, self.bound)
         return None
+
+    def _rows_apart_from_edits(self) -> list[Any]:
+        """The formulation's rows, if only x and the powers tie them to the user's. Those that count
+        the candidates are no part of this."""
+        origin, own = self.model.origin, {id(variable) for variable in self.edits.rows.own}
+        if origin.changed_variables() or any(id(v) in own for v, _ in origin.variables):
+            return []
+        kept = {id(self.model.component(name)) for name in ("only_if_flying", "fleet_size")}
+        rows = (row for row, _ in origin.rows if row.active)
+        return [row for row in rows if id(row.parent_component()) not in kept]
 
     def _limits_formulation(self) -> bool:
         """Whether the user has bounded a variable of the formulation, or put one in a row."""

@@ -31,6 +31,8 @@ from otmodel.solvers.run import Controls, Findings, Run
 # Past either size, HiGHS can overrun its time limit by more than a new process takes to start.
 OWN_PROCESS_ABOVE = 50_000  # columns, or rows
 OWN_PROCESS_ABOVE_ENTRIES = 500_000
+# With integers, this share of each. HiGHS takes no interrupt while it solves the LP of a node.
+MIP_SHARE = 0.1
 
 # Pyomo 6.11 renamed the option.
 _MIXED_FORM = (
@@ -70,8 +72,9 @@ def solve(model: pyo.ConcreteModel, controls: Controls, clock: Clock) -> Run:
 
 
 def _is_large(matrices: Matrices) -> bool:
-    rows = matrices.rows
-    return bool(max(rows.shape) > OWN_PROCESS_ABOVE or rows.nnz > OWN_PROCESS_ABOVE_ENTRIES)
+    rows, share = matrices.rows, MIP_SHARE if matrices.integer.any() else 1.0
+    is_wide = max(rows.shape) > share * OWN_PROCESS_ABOVE
+    return bool(is_wide or rows.nnz > share * OWN_PROCESS_ABOVE_ENTRIES)
 
 
 def _matrices(form: Any, relax: bool) -> Matrices:

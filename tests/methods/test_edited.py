@@ -245,3 +245,18 @@ def test_the_solver_gets_its_options():
     posed = instance()
     with pytest.raises(otmodel.InputError, match="no_such"):
         solve(posed, otmodel.build(posed), solver_options={"no_such": 1})
+
+
+@pytest.mark.parametrize("is_kept", [True, False])
+def test_an_edited_objective_with_no_time_gets_its_start_if_that_keeps_the_rows(is_kept):
+    instance = otmodel.generate("city-n50-k2-e2-s1")
+    start, model = otmodel.solve(instance).solution, otmodel.build(instance)
+    model.worst = pyo.Var(bounds=(0, None if is_kept else 1e-6))
+    model.below = pyo.Constraint(range(2), rule=lambda m, i: m.uav_power[i] <= m.worst)
+    next(model.component_objects(pyo.Objective)).set_value(model.worst)
+    result = otmodel.solve_model(instance, model, start=start, time_limit=1e-9)
+    assert result.status == ("feasible" if is_kept else "unknown")
+    assert all(row.active for row in model.component_data_objects(pyo.Constraint))
+    if is_kept:
+        powers = otmodel.evaluate(instance, start.positions, start.shares).powers
+        assert result.objective.value == pytest.approx(powers.max())
