@@ -45,6 +45,12 @@ def share_the_power(model):
     model.fair = pyo.Constraint(expr=model.uav_power[0] <= 0.5 * sum(model.uav_power.values()) / 10)
 
 
+def add_nonlinear_rows(model):
+    model.curved = pyo.Constraint(
+        range(10), rule=lambda m, i: m.users[i] * pyo.exp(m.users[i] / 400) <= 360
+    )
+
+
 def minimise_the_worst(model):
     model.worst = pyo.Var(bounds=(0, None))
     model.below = pyo.Constraint(
@@ -104,6 +110,7 @@ GROUPS = {
     ],
     "edited": [
         (SITES, {"edit": share_the_power}),
+        (SITES, {"edit": add_nonlinear_rows}),
         (SITES, {"edit": minimise_the_worst}),
         (SITES, {"edit": forbid_a_pair, "relax": True}),
         ("city-n10000-k10-e2-s31-w", {"edit": share_the_power}),

@@ -260,3 +260,9 @@ def test_an_edited_objective_with_no_time_gets_its_start_if_that_keeps_the_rows(
     if is_kept:
         powers = otmodel.evaluate(instance, start.positions, start.shares).powers
         assert result.objective.value == pytest.approx(powers.max())
+
+
+def test_an_lp_that_is_cut_short_has_no_bound_and_says_why():
+    instance = otmodel.generate("city-n50-k2-e2-s1")
+    result = otmodel.solve_model(instance, otmodel.build(instance), relax=True, time_limit=1e-9)
+    assert (result.lower_bound, result.stopped_by) == (None, "time")

@@ -129,3 +129,12 @@ def test_a_process_that_is_ended_leaves_its_last_solution_and_bound(monkeypatch)
     clock = Clock(600)
     run = highs.solve(model, Controls(on_bound=lambda b: b > 0.5 and clock.interrupt()), clock)
     assert 0.5 < run.bound <= 1 + 1e-9 < run.objective == pytest.approx(pyo.value(model.cost))
+
+
+@pytest.mark.parametrize(("relax", "way"), [(False, "run_apart"), (True, "run_here")])
+def test_a_model_whose_root_could_outlast_ctrl_c_gets_a_process(monkeypatch, relax, way):
+    ways = []
+    for name in ("run_apart", "run_here"):
+        monkeypatch.setattr(highs.Task, name, lambda *_, n=name: ways.append(n) or highs.Findings())
+    highs.solve(market_split(rows=1, columns=6000)[0], Controls(relax=relax), Clock(600))
+    assert ways == [way]
