@@ -8,7 +8,8 @@ from functools import cached_property
 from typing import Any
 
 from otmodel.formulations.registry import is_restriction
-from otmodel.io.spec import InstanceSpec, Source
+from otmodel.io.source import Source
+from otmodel.io.spec import InstanceSpec
 from otmodel.library import catalogue
 from otmodel.methods.method_spec import method_specs, require_distinct, require_options
 from otmodel.problem.errors import InputError

@@ -12,7 +12,9 @@ from otmodel.io.description import describe
 from otmodel.io.files import extension
 from otmodel.io.instance_file import read_spec
 from otmodel.io.p_median import pose, problems_in
-from otmodel.io.spec import AREAS, LINK_BUDGET, InstanceSpec, SideFile, Source, UsersSpec, validate
+from otmodel.io.source import SideFile, Source
+from otmodel.io.spec import AREAS, LINK_BUDGET, InstanceSpec, UsersSpec
+from otmodel.io.validation import validate
 from otmodel.library import catalogue
 from otmodel.problem.errors import InputError, unknown_name
 from otmodel.problem.instance import Instance

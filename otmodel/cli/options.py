@@ -21,7 +21,7 @@ import otmodel
 from otmodel.problem.errors import InputError
 
 if TYPE_CHECKING:
-    from otmodel.io.spec import Source
+    from otmodel.io.source import Source
     from otmodel.problem.instance import Instance
 
 Command = Callable[..., None]

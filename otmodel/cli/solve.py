@@ -15,7 +15,7 @@ from otmodel.problem.errors import InputError, InputWarning
 from otmodel.runtime.signals import postponing_ctrl_c
 
 if TYPE_CHECKING:
-    from otmodel.io.spec import Source
+    from otmodel.io.source import Source
     from otmodel.problem.result import Result
 
 Outputs = Annotated[

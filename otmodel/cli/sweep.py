@@ -15,7 +15,7 @@ from otmodel.cli.plot import Background
 from otmodel.problem.errors import InputError
 
 if TYPE_CHECKING:
-    from otmodel.io.spec import Source
+    from otmodel.io.source import Source
 
 _OF_THE_SWEEP = (".csv", ".png", ".svg", ".pdf")
 _OF_THE_PLAN = (".json", ".html", ".geojson")

@@ -15,7 +15,8 @@ from otmodel.io.files import blaming, read_utf8
 from otmodel.io.geo.projection import to_map
 from otmodel.io.p_median import pose
 from otmodel.io.readers.p_median import read_problems
-from otmodel.io.spec import NEWEST_FORMAT, InstanceSpec, require_format, validate
+from otmodel.io.spec import NEWEST_FORMAT, InstanceSpec, require_format
+from otmodel.io.validation import validate
 from otmodel.problem.arguments import require_type
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance

@@ -12,7 +12,8 @@ from otmodel.io.readers.matrix import MATRICES, read_matrix
 from otmodel.io.readers.registry import name_of, read_cells
 from otmodel.io.readers.site_columns import MISSING, counts_sites, find_site_header, site_columns
 from otmodel.io.readers.table import Table
-from otmodel.io.spec import ReadingSpec, validate
+from otmodel.io.spec import ReadingSpec
+from otmodel.io.validation import validate
 from otmodel.problem.arguments import require_type
 from otmodel.problem.arrays import Bools, Floats
 from otmodel.problem.errors import InputError, unknown_name

@@ -13,15 +13,9 @@ from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictFloat, mode
 from otmodel.check.claims import CheckReport, check_claims
 from otmodel.io.files import blaming, read_utf8, sha256, warn
 from otmodel.io.geo.points import onto_plane
-from otmodel.io.spec import (
-    InstanceSpec,
-    ReadingSpec,
-    SideFile,
-    Source,
-    Whole,
-    require_format,
-    validate,
-)
+from otmodel.io.source import SideFile, Source
+from otmodel.io.spec import InstanceSpec, ReadingSpec, Whole, require_format
+from otmodel.io.validation import validate
 from otmodel.problem.arguments import require_type
 from otmodel.problem.arrays import Floats, coordinates
 from otmodel.problem.errors import InputError

@@ -16,14 +16,8 @@ from otmodel.io.description import describe, describe_with_losses
 from otmodel.io.files import sha256
 from otmodel.io.geo.projection import to_map
 from otmodel.io.result_file import StoredResult
-from otmodel.io.spec import (
-    NEWEST_FORMAT,
-    InstanceSpec,
-    RadioSpec,
-    ReadingSpec,
-    SideFile,
-    Source,
-)
+from otmodel.io.source import SideFile, Source
+from otmodel.io.spec import NEWEST_FORMAT, InstanceSpec, RadioSpec, ReadingSpec
 from otmodel.problem.instance import Instance
 from otmodel.problem.options import Options
 from otmodel.problem.result import (

@@ -24,7 +24,8 @@ from otmodel.io.readers.registry import name_of, read_again, read_side_table
 from otmodel.io.readers.rows import points_of
 from otmodel.io.readers.table import Table
 from otmodel.io.readers.unused import lookalikes
-from otmodel.io.spec import AREAS, ReadingSpec, validate
+from otmodel.io.spec import AREAS, ReadingSpec
+from otmodel.io.validation import validate
 from otmodel.problem.arguments import require_type
 from otmodel.problem.arrays import Floats
 from otmodel.problem.degrees import look_like_degrees

@@ -1,8 +1,6 @@
-"""The schema of an instance, which instance files, flags and result files share, and its source."""
+"""The schema of an instance, which instance files, flags and result files share."""
 
-from dataclasses import dataclass, field, replace
-from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal
 
 from pydantic import (
     AfterValidator,
@@ -10,12 +8,9 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
-    ValidationError,
     model_validator,
 )
 
-from otmodel.io.files import sha256
-from otmodel.io.geo.points import RowLinks
 from otmodel.problem.errors import InputError, unknown_name
 
 # Of instance files and result files alike.
@@ -27,8 +22,6 @@ OWN_CHANNEL = "function"
 LINK_BUDGET = ("frequency", "noise_figure", "antenna_gain", "margin")
 FORMULA = ("channel", "exponent", "averaging")
 AREAS = ("no_fly", "fly_within")
-
-Model = TypeVar("Model", bound=BaseModel)
 
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 Four = Annotated[list[float], Field(min_length=4, max_length=4)]
@@ -76,46 +69,12 @@ class Section(BaseModel):
         return {name: value for name, value in self if value is not None}
 
 
-def validate(model: type[Model], document: object) -> Model:
-    """`document` as a `model`, or an InputError about its first fault."""
-    try:
-        return model.model_validate(document)
-    except ValidationError as error:
-        faults = [(_place(document, fault), fault) for fault in error.errors()[:50]]
-    # Each branch of a union reports its own fault. The deepest is in the branch that was meant.
-    place, fault = max(
-        (found for found in faults if found[0].startswith(faults[0][0])),
-        key=lambda found: len(found[0]),
-    )
-    cause = str(fault["ctx"]["error"]) if fault["type"] == "value_error" else _cause(fault)
-    raise InputError(f"{place}: {cause}" if place else cause)
-
-
 def require_format(version: object) -> None:
     newest = NEWEST_FORMAT
     if isinstance(version, int | float) and version > newest:
         raise InputError(f"format {version} is newer than this otmodel reads ({newest}): upgrade")
     if isinstance(version, bool) or version not in range(1, newest + 1):
         raise InputError(f"it needs the key 'format', set to 1 or {newest}; got {version!r:.40}")
-
-
-def _place(node: Any, fault: Any) -> str:
-    """Such as fleet.sites[2], without the names of union branches that pydantic puts in."""
-    place = ""
-    for step in fault["loc"]:
-        if isinstance(node, dict) and step in node:
-            place, node = f"{place}.{step}", node[step]
-        elif isinstance(node, list) and isinstance(step, int):
-            place, node = f"{place}[{step}]", node[step]
-    return place.lstrip(".")
-
-
-def _cause(fault: Any) -> str:
-    if fault["type"] == "missing":
-        return f"the key '{fault['loc'][-1]}' is missing"
-    rule = "should be a table of keys" if fault["type"] == "model_type" else fault["msg"]
-    rule = rule.removeprefix("Input ").replace(" after validation", "")
-    return f"{rule[0].lower()}{rule[1:]}; got {fault['input']!r:.60}"
 
 
 class DensitySpec(Section):
@@ -280,61 +239,3 @@ _HOMES: dict[str, type[Section]] = {
     "in [fleet]": FleetSpec,
     "in [radio]": RadioSpec,
 }
-
-
-@dataclass(frozen=True)
-class SideFile:
-    """A loss table or a file of areas, as it was when it was read."""
-
-    path: str
-    sha256: str
-
-    @staticmethod
-    def all_of(spec: InstanceSpec) -> dict[str, "SideFile"]:
-        """By the key that names each."""
-        named = {"loss_table": spec.radio.loss_table} | {k: getattr(spec.fleet, k) for k in AREAS}
-        paths = {key: Path(name) for key, name in named.items() if isinstance(name, str)}
-        return {key: SideFile(str(path.resolve()), sha256(path)) for key, path in paths.items()}
-
-
-@dataclass(frozen=True, eq=False)
-class Source:
-    """`name` is INPUT as it was given: a path, or else the name of a library instance.
-
-    `spec` is what the input and the flags said together. `sha256` is that of the input when it
-    was read, and `users_sha256` that of the file of users, which may be the same file.
-    """
-
-    name: str
-    spec: InstanceSpec
-    links: RowLinks | None = None
-    sha256: str | None = None
-    users_sha256: str | None = None
-    side_files: dict[str, SideFile] = field(default_factory=dict)
-
-    @staticmethod
-    def of_file(name: str, spec: InstanceSpec, links: RowLinks | None) -> "Source":
-        hashes = {file: sha256(Path(file)) for file in {name, spec.users.file or name}}
-        return Source(name, spec, links, hashes[name], hashes.get(spec.users.file or ""))
-
-    def portable(self) -> "Source":
-        """Without the links to rows, and with a name that holds in any working folder."""
-        name = str(Path(self.name).resolve()) if self.is_file else self.name
-        return replace(self, name=name, links=None)
-
-    @property
-    def is_file(self) -> bool:
-        return self.sha256 is not None
-
-    @property
-    def files(self) -> list[Path]:
-        """Every file that was read."""
-        named: list[object] = [
-            self.spec.users.file,
-            self.spec.fleet.sites,
-            self.spec.fleet.candidates,
-        ]
-        named += [self.spec.fleet.stations and self.spec.fleet.stations.sites]
-        named += [file.path for file in self.side_files.values()]
-        named += [self.name] if self.is_file else []
-        return [Path(name) for name in named if isinstance(name, str)]

@@ -16,7 +16,8 @@ from otmodel.io.readers.registry import RASTERS, name_of, read_table
 from otmodel.io.readers.rows import points_of
 from otmodel.io.readers.table import Table
 from otmodel.io.readers.unused import lookalikes
-from otmodel.io.spec import ReadingSpec, validate
+from otmodel.io.spec import ReadingSpec
+from otmodel.io.validation import validate
 from otmodel.problem.arguments import require_type
 from otmodel.problem.arrays import frozen_floats
 from otmodel.problem.degrees import bulk_of, is_on_earth, look_like_degrees

@@ -8,7 +8,7 @@ from typing import Any
 
 from otmodel.io.atomic import require_extension, require_writable
 from otmodel.io.files import warn
-from otmodel.io.spec import Source
+from otmodel.io.source import Source
 from otmodel.problem.arguments import require_type
 from otmodel.problem.errors import InputError
 from otmodel.problem.extras import require_extra

@@ -9,7 +9,7 @@ from plotly.offline import get_plotlyjs
 
 import otmodel
 from otmodel.io.atomic import write_text
-from otmodel.io.spec import Source
+from otmodel.io.source import Source
 from otmodel.problem.result import Result
 from otmodel.report import briefing
 from otmodel.report.charts import map_chart, progress_chart

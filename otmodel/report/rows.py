@@ -14,7 +14,7 @@ from otmodel.io.geo.points import RowLinks
 from otmodel.io.geo.projection import is_geographic, to_map
 from otmodel.io.readers.registry import read_again
 from otmodel.io.readers.table import Table
-from otmodel.io.spec import Source
+from otmodel.io.source import Source
 from otmodel.problem.arrays import Ints
 from otmodel.problem.result import Result
 from otmodel.problem.users import Users

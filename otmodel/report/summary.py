@@ -7,7 +7,7 @@ import numpy as np
 from otmodel.check.certificate import claimed_bound
 from otmodel.check.claims import CheckReport
 from otmodel.check.evaluation import Evaluation
-from otmodel.io.spec import Source
+from otmodel.io.source import Source
 from otmodel.problem.instance import Instance
 from otmodel.problem.losses import LossTable
 from otmodel.problem.result import Result, relative_gap
