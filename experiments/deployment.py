@@ -22,7 +22,7 @@ def excesses(points, seed):
     instance = otmodel.generate(f"city-n{points}-k{uavs}-e{load}-s{seed}{weights}-free")
 
     def powers(seconds, seed):
-        options = {"time_limit": seconds, "seed": seed, "threads": 1}
+        options = {"time_limit": seconds, "seed": seed, "threads": 1, "prove": False}
         return pd.Series({m: otmodel.solve(instance, method=m, **options).power for m in METHODS})
 
     short, long = powers(SECONDS[points], 0), powers(10 * SECONDS[points], 1)

@@ -35,6 +35,7 @@ def run_commands(code):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "python", "sh")], ids=lambda page: page.name
 )
+@pytest.mark.usefixtures("default_bound")
 def test_the_page_runs(page, tmp_path, monkeypatch):
     module = types.ModuleType("page")
     monkeypatch.chdir(tmp_path)

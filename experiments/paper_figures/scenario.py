@@ -61,7 +61,7 @@ def on_200_points(rho: float, method: str) -> otmodel.Result:
 def altitude_only(*, common: bool) -> otmodel.Result:
     """The best altitudes and cells, with the UAVs held over their subareas."""
     fleet = otmodel.Fleet.fixed(sites(), altitude=ALTITUDES, common_altitude=common)
-    return otmodel.solve(hotspot(fleet), gap=GAP)
+    return otmodel.solve(hotspot(fleet), gap=GAP, prove=False)
 
 
 def location_only(rho: float = RHO, altitude=ALTITUDES, rule: str = "exact") -> otmodel.Result:
@@ -86,4 +86,4 @@ def alternation(rho: float = RHO, altitude=ALTITUDES) -> otmodel.Result:
 def joint(rho: float = RHO, altitude=ALTITUDES) -> otmodel.Result:
     """Positions and cells together."""
     instance = hotspot(otmodel.Fleet.free(2, altitude=altitude), rho)
-    return otmodel.solve(instance, gap=GAP)
+    return otmodel.solve(instance, gap=GAP, prove=False)

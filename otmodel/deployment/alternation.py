@@ -46,7 +46,9 @@ def alternate(
         job.log.report(now.power, of=best.solution)
         if job.clock.should_stop():
             break
-        positions = relocate(instance, best.solution, rule=rule, thorough=thorough)
+        positions = relocate(instance, best.solution, rule=rule, thorough=thorough, clock=job.clock)
+        if job.clock.should_stop():
+            break
         moved = Solution(
             _reviving_idle(instance, positions, best.solution, now), best.solution.shares
         )
@@ -116,7 +118,7 @@ def within_rules(job: Job, run: Step, rough: Step) -> Outcome:
     start = at_widest_reach(instance, job.positions)
     found = rough(replace(job.part(0.5), instance=relaxed(instance), positions=start)).solution
     assert found is not None
-    positions = relocate(instance, found, rule=job.options.location)
+    positions = relocate(instance, found, rule=job.options.location, clock=job.clock)
     with suppress(NoCells):
         return run(replace(job, positions=positions, cells=None))
     return run(replace(job, positions=at_widest_reach(instance, positions), cells=None))

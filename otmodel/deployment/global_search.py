@@ -1,5 +1,6 @@
 """Search on a surrogate, then finish the best deployments on the instance itself."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -27,10 +28,10 @@ MANY_POINTS = 20_000
 ATTEMPT_SHARE = 0.5
 
 
-def deploy(job: Job) -> Solution:
+def deploy(job: Job, on_first: Callable[[Solution], None] = lambda _: None) -> Solution:
     """Good positions and cells for a fleet with an altitude range, never worse than the start.
 
-    It raises `NoCells` if it finds none that keep the rules.
+    It raises `NoCells` if it finds none that keep the rules. `on_first` hears its first solution.
     """
     instance, rng = job.instance, np.random.default_rng(job.options.seed)
     most_points = max(SEARCH_POINTS, SEARCH_POINTS_PER_UAV * instance.fleet.count)
@@ -46,8 +47,10 @@ def deploy(job: Job) -> Solution:
         leader = deployments[0]
         is_news = leader.power < searched and not job.clock.should_stop()
         if not leader.is_broken and (is_news or not found.solutions):
-            searched = leader.power
-            found.attempt(by_lemma1, _from_deployment(job, copy, leader).part(found.share))
+            searched, is_first = leader.power, searched == np.inf
+            start = _from_deployment(job, copy, leader).part(found.share)
+            if found.attempt(by_lemma1, start) and is_first:
+                on_first(found.best())
 
     # Where the surrogate differs from the instance, it may rank the best few in the wrong order.
     finalists = FINALISTS if copy.instance.split and not is_large else 1
@@ -64,7 +67,7 @@ def deploy(job: Job) -> Solution:
         start = _from_deployment(job, copy, deployment).within(found.share)
         if not found.attempt(finish, start) and start.cells is not None and rank == 0:
             # The search aims a little inside each rule, and so misses what only just fits.
-            mended = relocate(instance, start.cells, thorough=False)
+            mended = relocate(instance, start.cells, thorough=False, clock=job.clock)
             found.attempt(finish, replace(start, positions=mended))
     return found.best()
 

@@ -1,6 +1,7 @@
 """The location step: better positions for the cells of a solution."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -14,15 +15,23 @@ from otmodel.problem.errors import unknown_name
 from otmodel.problem.instance import Instance
 from otmodel.problem.options import LOCATION_RULES
 from otmodel.problem.solution import Solution
+from otmodel.runtime.clock import Clock
+from otmodel.runtime.preemption import in_time
 
 
 def relocate(
-    instance: Instance, solution: Solution, *, rule: str = "exact", thorough: bool = True
+    instance: Instance,
+    solution: Solution,
+    *,
+    rule: str = "exact",
+    thorough: bool = True,
+    clock: Clock | None = None,
 ) -> Floats:
     """New K × 3 positions for the solution's cells, as far as the fleet leaves them free.
 
     `exact` minimises the true path loss. `centroid` (Theorem 1) and `newton` (Theorem 2) set x
-    and y, and the true path loss then sets h. Without `thorough` there are no restarts.
+    and y, and the true path loss then sets h. Without `thorough` there are no restarts. The
+    UAVs that the `clock` leaves no time for stay put.
 
     No UAV's power rises, and idle UAVs stay put. With a common altitude it is the total that does
     not rise, and idle UAVs keep level with the others. Positions that keep the airspace, the reach
@@ -40,7 +49,10 @@ def relocate(
     for uavs in [list(cells)] if shared and cells else [[uav] for uav in cells]:
         group = Group([cells[uav] for uav in uavs], altitude, fleet.kind == "free", fleet.airspace)
         current = positions[uavs]
-        positions[uavs] = min(current, _placed(group, current, rule, thorough), key=group.rank)
+        place = partial(_placed, group, current, rule, thorough)
+        if (found := place() if clock is None else in_time(place, clock)) is None:
+            break
+        positions[uavs] = min(current, found, key=group.rank)
         if shared:
             positions[fleet.new, 2] = positions[uavs[0], 2]
     return positions

@@ -12,7 +12,7 @@ from otmodel.baselines.keeping import baseline, by_nearest, heedless_of_caps
 from otmodel.baselines.kmeans import best_kmeans
 from otmodel.deployment.alternation import alternate, from_several_starts, score
 from otmodel.deployment.bound.coverage import require_coverage
-from otmodel.deployment.bound.proof import prove_deployment, prove_relaxed
+from otmodel.deployment.bound.proof import GlobalBound
 from otmodel.deployment.global_search import deploy
 from otmodel.deployment.rules import for_all_positions, positional_rules, positions_matter, relaxed
 from otmodel.deployment.selection.search import select
@@ -32,6 +32,8 @@ STARTS = 8
 CONVERGED = 1e-9
 # Shares of the time: for the search, for the search before a bound, and for the global bound.
 SEARCH_SHARE, SEARCH_SHARE_BEFORE_BOUND, BOUND_SHARE = 0.85, 0.2, 0.97
+# By these shares of the time, the search and then a bound that was not asked for have ended.
+QUICK_SHARES = 0.45, 0.93
 # Among candidates, the share of the time for the start of the swap search.
 START_SHARE = 0.1
 # The method milp: its starts, the gain at which it leaves each, and that of the best as a share of
@@ -44,20 +46,24 @@ def exact(job: Job) -> Outcome:
     fleet = job.instance.fleet
     if fleet.is_placed:
         return _modelled(job, by_proof)
-    proves = job.options.prove and is_built_in(job.instance.radio.channel)
     if fleet.kind == "among":
         return select(job, _among_start(job.within(START_SHARE)), SEARCH_SHARE_BEFORE_BOUND)
     require_coverage(job.instance)
+    prove = job.options.prove if is_built_in(job.instance.radio.channel) else False
+    if prove is False:
+        return by_proof(job.starting_from(_searched(job.within(SEARCH_SHARE))).part())
+    searching, bounding = (SEARCH_SHARE_BEFORE_BOUND, BOUND_SHARE) if prove else QUICK_SHARES
+    proof = GlobalBound(job.within(bounding))
     try:
-        solution = _searched(job.within(SEARCH_SHARE_BEFORE_BOUND if proves else SEARCH_SHARE))
+        solution = _searched(job.within(searching), proof.begin)
     except NoCells as failure:
-        if proves and not failure.proved:
+        if not failure.proved:
             _require_enough_power(job)
         raise
-    if not proves:
-        return by_proof(job.starting_from(solution).part())
-    solution, bound = prove_deployment(job.within(BOUND_SHARE), solution)
+    solution, bound = proof.finish(solution)
     outcome = by_proof(job.starting_from(solution).part())
+    if bound == 0 and not prove:
+        return outcome
     return replace(outcome, lower_bound=bound, bound_ignores=positional_rules(job.instance))
 
 
@@ -122,7 +128,8 @@ def _relocated(job: Job) -> Solution:
     if cells is None:
         positions = at_widest_reach(instance, _start_positions(job))
         cells = _voronoi_start(replace(job, instance=relaxed(instance), positions=positions))
-    return Solution(relocate(instance, cells, rule=job.options.location), cells.shares)
+    positions = relocate(instance, cells, rule=job.options.location, clock=job.clock)
+    return Solution(positions, cells.shares)
 
 
 def _if_found(search: Callable[[Job], Solution], job: Job) -> Solution | None:
@@ -143,7 +150,7 @@ def _require_enough_power(job: Job) -> None:
     job = replace(job.part(), instance=loose)
     start = _if_found(_searched, job.within(SEARCH_SHARE_BEFORE_BOUND))
     if start is not None and score(loose, start).power > most:
-        bound = prove_relaxed(job, start, enough := most * (1 + 1e-9))[1]
+        bound = GlobalBound(job).finish(start, enough := most * (1 + 1e-9))[1]
         if bound > enough:
             raise NoCells(
                 f"wherever they are, the UAVs need at least {bound:.4g} W together, and their "
@@ -190,13 +197,13 @@ def _early_milp(job: Job) -> Solution:
     return outcome.solution
 
 
-def _searched(job: Job) -> Solution:
+def _searched(job: Job, on_first: Callable[[Solution], None] = lambda _: None) -> Solution:
     """Only the global search can find its way into rules that its start breaks."""
     fleet = job.instance.fleet
     is_plain = fleet.kind == "free" and not fleet.common_altitude
     has_rules = fleet.altitude is not None and positions_matter(job.instance)
     if job.options.location == "exact" and (is_plain or has_rules):
-        return deploy(job)
+        return deploy(job, on_first)
     solution = from_several_starts(job, by_lemma1, STARTS, CONVERGED).solution
     assert solution is not None
     return solution

@@ -68,14 +68,15 @@ def solve(
     """Find cells, and positions if they are free, and say how good they are.
 
     It stops at the relative `gap`, after `time_limit` seconds, or at Ctrl-C, and returns the best
-    solution so far. `prove` also bounds the optimum over free positions. `start` is a solution,
-    K × 3 positions, or "subareas". A `method` of your own is a function
-    (instance, *, seed, time_limit) -> Solution. `formulation`, `solver`, `reduce`, `pieces` and
-    `loads` choose the Pyomo model and how it is solved; `strengthen` gives it reduced-cost fixing
-    and cuts, `tee` shows the solver's log, and `solver_options` go to the solver. `location` is
-    "exact", "centroid" (Theorem 1) or "newton" (Theorem 2). Every few seconds, another thread calls
-    `on_snapshot` with the unfinished result, if that has improved. `certificate` names an .npz file
-    for a proof that `verify` can check; the result's bound is then the verified one.
+    solution so far. Free positions get a quick bound, which stops at a gap of 2%; `prove=True`
+    pushes it on to `gap`, and `prove=False` skips it. `start` is a solution, K × 3 positions, or
+    "subareas". A `method` of your own is a function (instance, *, seed, time_limit) -> Solution.
+    `formulation`, `solver`, `reduce`, `pieces` and `loads` choose the Pyomo model and how it is
+    solved; `strengthen` gives it reduced-cost fixing and cuts, `tee` shows the solver's log, and
+    `solver_options` go to the solver. `location` is "exact", "centroid" (Theorem 1) or "newton"
+    (Theorem 2). Every few seconds, another thread calls `on_snapshot` with the unfinished result,
+    if that has improved. `certificate` names an .npz file for a proof that `verify` can check; the
+    result's bound is then the verified one.
     """
     require_type("the instance", instance, Instance)
     for name, listener in {"on_progress": on_progress, "on_snapshot": on_snapshot}.items():
@@ -112,7 +113,7 @@ def solve(
     free, is_capped = not instance.fleet.is_placed, bool(instance.fleet.max_power.min() < np.inf)
     warm_up(
         free=free or method == "kmeans",
-        prove=free and bool(prove) and method == "exact",
+        prove=instance.fleet.altitude is not None and prove is not False and method == "exact",
         models=method == "milp" or options.strengthen or (is_capped and method == "exact"),
         candidates=instance.fleet.kind == "among" and (method == "exact" or bool(certificate)),
         certificate=certificate is not None,

@@ -55,11 +55,13 @@ def sweep(
     The UAVs must be equal, and free or among candidates. Existing stations are not counted, so 0
     tries them alone. Each solve has the whole time limit. The first starts from `start`, and the
     others from the solution before. A fleet too small to carry the users at any sensible power has
-    the status `overloaded`. `on_start` hears each number as its solve begins.
+    the status `overloaded`. `on_start` hears each number as its solve begins. Free positions get a
+    bound only with `prove=True`.
     """
     require_type("the instance", instance, Instance)
     require_type("the numbers of UAVs, such as range(1, 6),", uavs, Iterable)
     fleets = {count: _resized(instance.fleet, count) for count in sorted(set(uavs))}
+    options["prove"] = options.get("prove") or False
     rows: list[dict[str, object]] = []
     results: dict[int, Result] = {}
     previous = None

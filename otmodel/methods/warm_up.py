@@ -9,7 +9,10 @@ import numpy as np
 from otmodel.association.posing import nearest, pose
 from otmodel.association.search.lemma1 import lemma1_cells
 from otmodel.association.search.repair import repair
+from otmodel.deployment.bound.merging import Merging
+from otmodel.deployment.bound.point_tree import PointTree
 from otmodel.deployment.bound.pricer import Pricer
+from otmodel.deployment.bound.prover import Prover
 from otmodel.deployment.bound.zones import Zoning
 from otmodel.deployment.search.location_allocation import LocationAllocation
 from otmodel.deployment.selection.ranking import cell_values, coverage, narrowed, ranked
@@ -90,11 +93,13 @@ def _search() -> None:
 
 @cache
 def _proof() -> None:
+    import_module("scipy.spatial")
     job = Job(_INSTANCE, Options(), Clock(np.inf), Workers())
-    problem, zoning = pose(_INSTANCE, _POSITIONS, job.workers).problem, Zoning.of(_INSTANCE)
-    pricer = Pricer(job, replace(problem, ceiling=1.0), _INSTANCE.users.xy)
-    pricer.price_heuristically(zoning, np.zeros(3), [(0, _POSITIONS[0])], 1.0)
-    pricer.prove(zoning, 0, np.zeros(3), -1.0, 1.0, -np.inf)
+    tree, zoning = PointTree.of(_INSTANCE, job.clock), Zoning.of(_INSTANCE)
+    assert tree is not None
+    pricer = Pricer(job, Merging(_INSTANCE, tree, None))
+    pricer.price(zoning, np.zeros(3), np.zeros(1, dtype=np.int64), np.ones((1, 4)), 1.0)
+    Prover(job, tree, np.zeros(3)).prove(zoning, 0, -1.0, 1.0)
 
 
 @cache

@@ -11,10 +11,11 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 import otmodel
-from otmodel.association.posing import pose
-from otmodel.deployment.bound import proof
-from otmodel.deployment.bound.envelope import CENTRE, CORNERS, FLOOR, Envelope, underestimate
-from otmodel.deployment.bound.pricer import Pricer
+from otmodel.deployment.bound import items, proof
+from otmodel.deployment.bound.envelope import Box, Envelope, underestimate
+from otmodel.deployment.bound.merging import Merging
+from otmodel.deployment.bound.point_tree import PointTree
+from otmodel.deployment.bound.prover import Prover
 from otmodel.deployment.bound.zones import Zoning
 from otmodel.problem.channel import CHANNELS
 from otmodel.problem.options import Options
@@ -32,26 +33,106 @@ seeds = st.integers(0, 10**6)
 
 
 def job_for(instance, **options):
-    return Job(instance, Options(**options), Clock(60), Workers())
+    return Job(instance, Options(prove=True, **options), Clock(600), Workers())
+
+
+def random_box(rng, near):
+    """With some positions inside it, and on its faces, as offsets from its centre."""
+    half = 10 ** rng.uniform(0, 2.4) * rng.random(3) * (rng.random(3) < 0.9)
+    centre = [*near, 0] + rng.uniform(0, 300, 3) * (rng.random(3) < 0.7) + half
+    return Box(*centre, *half), half * rng.uniform(-1.6, 1.6, (20, 3)).clip(-1, 1)
+
+
+def crowd(rng, size, **fleet):
+    """Clusters far from the origin, with repeated points, uneven weights and maybe demands."""
+    xy = (
+        4e6 + rng.uniform(0, 800, (4, 2))[rng.integers(4, size=size)] + rng.normal(0, 90, (size, 2))
+    )
+    xy[: size // 10] = xy[0]
+    weights = rng.lognormal(0, rng.choice([0, 1]), size)
+    demand = rng.lognormal(0, rng.choice([0, 0.1, 0.5]), size)
+    users = otmodel.Users(xy, weights, demand=demand)
+    return users, otmodel.Fleet.free(3, bandwidth=users.loads.sum() * 2e5, **fleet)
+
+
+def least_values(instance, positions, prices, least=0, most=np.inf):
+    """At each position, the best cell of split points among many loads, by sorting."""
+    weights = instance.users.loads
+    losses = instance.path_loss(positions) * instance.loss_weights / weights
+    values = np.full(len(positions), np.inf)
+    for load in np.linspace(least, min(most, weights.sum()), 40):
+        costs = instance.load_cost[0](load) * losses - prices
+        order = np.argsort(costs, axis=1)
+        taken = np.diff(np.cumsum(weights[order], axis=1).clip(max=load), axis=1, prepend=0)
+        values = np.minimum(values, (taken * np.take_along_axis(costs, order, 1)).sum(axis=1))
+    return values
 
 
 @given(channels, seeds)
-def test_a_boxs_losses_lie_below_those_at_any_position_inside(channel, seed):
+def test_a_boxs_loss_lies_below_that_at_any_position_inside(channel, seed):
     rng, envelope = np.random.default_rng(seed), Envelope.of(channel)
-    east, north = rng.normal(0, 300, (2, 60))
-    for _ in range(20):
-        low = np.array([east[0], north[0], 0]) + rng.uniform(0, 300, 3) * (rng.random(3) < 0.7)
-        size = 10 ** rng.uniform(0, 2.7) * rng.random(3) * (rng.random(3) < 0.9)
-        rows = np.empty((CENTRE + 1, 60))
-        underestimate(envelope, east, north, np.array([low, low + size]), rows)
-        inside = np.vstack([rng.uniform(-0.3, 1.3, (40, 3)).clip(0, 1), [0.5] * 3])
-        x, y, h = (low + inside * size).T[:, :, None]
-        true = channel.path_loss(np.hypot(x - east, y - north), h)
-        is_high = np.arange(CORNERS)[:, None] >> np.arange(3) & 1
-        blend = np.where(is_high, inside[:, None], 1 - inside[:, None]).prod(axis=2)
-        assert (blend @ rows[:CORNERS] <= true * (1 + 1e-12)).all()
-        assert (rows[FLOOR] <= true).all()
-        assert rows[CENTRE] == pytest.approx(true[-1], rel=1e-9)
+    for _ in range(60):
+        box, offsets = random_box(rng, rng.normal(0, 300, 2) * rng.integers(2))
+        middle, *slopes, floor = underestimate(envelope, box)
+        x, y, h = (box[:3] + offsets).T
+        true, affine = channel.path_loss(np.hypot(x, y), h), middle + offsets @ slopes
+        assert (affine >= -1e-12 * middle).all()
+        assert (np.maximum(affine, floor) <= true * (1 + 1e-12)).all()
+
+
+@settings(max_examples=30)
+@given(channels, seeds)
+def test_a_nodes_items_cost_no_more_than_any_of_its_members_of_equal_load(channel, seed):
+    rng, envelope = np.random.default_rng(seed), Envelope.of(channel)
+    users, fleet = crowd(rng, 200)
+    instance = otmodel.Instance(users, fleet, otmodel.Radio(channel))
+    tree, prices = PointTree.of(instance, Clock(60)), rng.normal(0, 1, 200)
+    priced, rows = tree.priced(prices), np.empty((items.ITEM_ROWS, 4))
+    for node in rng.choice(np.flatnonzero(priced.prices[:, -1] < np.inf), 20):
+        members = tree.order[slice(*tree.spans[node])]
+        box, offsets = random_box(rng, users.xy[members[0]])
+        listed = rows[:, : items.list_items(envelope, priced, box, np.array([node]), rows)]
+        losses = instance.path_loss(box[:3] + offsets)[:, members] / users.demand[members]
+        slopes = listed[items.BY_X : items.BY_H + 1]
+        pairs = [(-listed[items.PRICE], -prices[members])]
+        for offset, loss in zip(offsets[:5], losses, strict=False):
+            pairs += [(listed[items.MIDDLE] + offset @ slopes, loss), (listed[items.FLOOR], loss)]
+        for ours, theirs in pairs:
+            # The items are taken in their one order, and the members from the cheapest on.
+            order = np.argsort(theirs)
+            loads = np.cumsum(users.loads[members][order])
+            sums = np.cumsum((users.loads[members] * theirs)[order])
+            curve = np.cumsum([[0, *row] for row in (1 + 0 * ours, ours) * listed[items.LOAD]], 1)
+            assert (np.interp(loads, *curve) <= sums + 1e-9 * np.abs(sums).max()).all()
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_bound_over_nodes_is_close_below_the_values_of_the_true_points(seed):
+    rng = np.random.default_rng(seed)
+    cost = ("shannon", "shannon-density", "constant", "linear")[seed % 4]
+    instance = otmodel.Instance(
+        *crowd(rng, 600), otmodel.Radio(load_cost=cost, noise=1), split=True
+    )
+    users, zoning, job = instance.users, Zoning.of(instance), job_for(instance)
+    centre = np.append(users.xy[-1], 250)
+    zoning.boxes[0, :, :3] = centre - 60, centre + 60
+    loads = users.loads.sum() * np.array([0.3, 0.4] if seed > 3 else [0, 1])
+    zoning.boxes[0, :, 3] = loads
+    prices = instance.load_cost[0](loads[1] / 3) * 8e5 * rng.lognormal(0, 0.2 * (seed % 3), 600)
+    positions = centre + 60 * rng.uniform(-1.3, 1.3, (80, 3)).clip(-1, 1)
+    sampled = least_values(instance, positions, prices, *loads).min()
+    prover = Prover(job, PointTree.of(instance, job.clock), prices)
+    tolerance = 0.01 * abs(sampled)
+    level = prover.prove(zoning, 0, sampled + tolerance, tolerance)
+    assert sampled - 0.5 * abs(sampled) <= level <= sampled
+
+
+def test_the_price_field_keeps_each_merged_points_mean():
+    instance = otmodel.Instance(*crowd(np.random.default_rng(1), 2000))
+    merging = Merging.of(instance, PointTree.of(instance, Clock(60)), 100)
+    prices = np.sin(merging.instance.users.xy[:, 0] / 100)
+    assert merging.mean_prices(merging.true_prices(prices)) == pytest.approx(prices)
+    assert merging.instance.users.loads.sum() == pytest.approx(instance.users.loads.sum())
 
 
 @settings(max_examples=15)
@@ -67,8 +148,8 @@ def test_a_zones_bound_never_exceeds_the_value_at_positions_inside(seed):
     cells = np.array(list(itertools.product([0, 1], repeat=7))) * users.weights
     powers = instance.load_cost[0](cells.sum(axis=1)) * (instance.path_loss(positions) @ cells.T)
     sampled = (powers - cells @ prices).min()
-    problem = replace(pose(instance, positions[:2], job.workers).problem, ceiling=1e12)
-    level, _ = Pricer(job, problem, users.xy).prove(zoning, 0, prices, 0.0, 1e4, -np.inf)
+    prover = Prover(job, PointTree.of(instance, job.clock), prices, whole_within=1e12)
+    level = prover.prove(zoning, 0, 0.0, 1e4)
     assert 1.5 * sampled - 1e5 <= level <= sampled
 
 
@@ -110,7 +191,7 @@ def test_the_global_bound_stays_below_the_best_partition_from_a_poor_start(seed,
     good = otmodel.solve(instance, method="lemma1").solution
     poor = otmodel.Solution(good.positions * [1, 1, 1.5], good.assignment)
     assert otmodel.evaluate(instance, poor.positions, poor.assignment).power > 1.1 * truth
-    _, bound = proof.prove_deployment(job_for(instance, gap=1e-3), poor)
+    _, bound = proof.GlobalBound(job_for(instance, gap=1e-3)).finish(poor)
     assert 0.85 * truth <= bound <= truth
 
 
@@ -121,6 +202,36 @@ def test_a_proof_closes_the_gap_and_any_time_limit_leaves_a_valid_bound():
     for seconds in (0, 0.3):
         hurried = otmodel.solve(instance, prove=True, time_limit=seconds)
         assert 0 <= hurried.lower_bound <= proved.power
+
+
+def test_prices_from_merged_points_give_a_bound_below_the_known_optimum():
+    """Four far clusters, so that their centroids are best. The start is beside them."""
+    rng, centres = np.random.default_rng(0), 1e3 * np.indices((2, 2)).reshape(2, -1).T
+    xy = centres[:, None] + rng.normal(0, 80, (4, 5000, 2))
+    truth = ((xy - xy.mean(axis=1, keepdims=True)) ** 2).sum()
+    radio = otmodel.Radio("free-space", "constant", noise=1)
+    users, fleet = otmodel.Users(xy.reshape(-1, 2)), otmodel.Fleet.free(4, altitude=0)
+    poor = otmodel.Solution(np.c_[centres + 20, np.zeros(4)], np.repeat(np.arange(4), 5000))
+    job = job_for(otmodel.Instance(users, fleet, radio)).with_options(prove=None)
+    assert 0.95 * truth <= proof.GlobalBound(job).finish(poor)[1] <= truth
+
+
+@pytest.mark.usefixtures("default_bound")
+def test_by_default_the_gap_is_two_per_cent_and_repeats_on_any_number_of_threads():
+    instance = otmodel.generate("city-n400-k2-e2-s3-w-free")
+    one, two = (otmodel.solve(instance, threads=threads, time_limit=600) for threads in (1, 2))
+    assert 0 < one.gap <= 0.02
+    assert (one.power, one.lower_bound) == (two.power, two.lower_bound)
+    assert len({step.bound for step in one.history} - {None}) > 1
+    assert otmodel.solve(instance, prove=False).lower_bound is None
+
+
+def test_branching_on_a_common_altitude_closes_the_gap_to_own_altitudes():
+    instance = otmodel.generate("city-n20-k2-e2-s2-free")
+    level = replace(instance, fleet=replace(instance.fleet, common_altitude=True))
+    result = otmodel.solve(level, prove=True, gap=2e-3, time_limit=600)
+    assert result.status == "optimal"
+    assert result.lower_bound > 1.01 * otmodel.solve(instance, prove=False).power
 
 
 def test_ruspini_is_proved_at_its_published_optimum(shared):

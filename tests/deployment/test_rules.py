@@ -55,8 +55,8 @@ def test_the_bound_stays_below_the_grid_from_a_poor_start(additions, monkeypatch
     good = otmodel.solve(instance, method="alternate").solution
     lifted = permitted(instance.fleet, good.positions + np.array([150, 0, 200]))
     assert otmodel.evaluate(instance, lifted, good.shares).power > 1.1 * truth
-    job = Job(instance, Options(gap=1e-2), Clock(600), Workers())
-    bound = proof.prove_deployment(job, otmodel.Solution(lifted, good.shares))[1]
+    job = Job(instance, Options(gap=1e-2, prove=True), Clock(600), Workers())
+    bound = proof.GlobalBound(job).finish(otmodel.Solution(lifted, good.shares))[1]
     assert 0.7 * truth <= bound <= truth
 
 
@@ -111,6 +111,7 @@ def test_infeasible_is_said_only_with_a_proof_for_all_positions():
     assert "range" in solved(max_range=110).reason
     assert solved(max_range=115.5).status == "feasible"
     assert solved(max_power=39_000).status == "unknown"
+    assert solved(max_power=39_000, prove=None).status == "infeasible"
     assert solved(max_power=39_000, prove=True).status == "infeasible"
     assert solved(max_power=40_001, prove=True).status == "optimal"
 

@@ -10,21 +10,39 @@ affine in the position, with an error of second order in the box's size.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from otmodel.problem.arrays import Floats
 from otmodel.problem.channel import DEGREES, Channel
-from otmodel.runtime.kernels import kernel, routine
-
-# The rows that `underestimate` fills. The first eight are the corners.
-CORNERS = 8
-FLOOR, CENTRE = 8, 9
+from otmodel.runtime.kernels import inlined, inlined_kernel
 
 BINS = 256
 # Proof constant: covers the formula's rounding, which its exponential can magnify 500 times.
 FORMULA_MARGIN = 1e-11
+
+
+class Box(NamedTuple):
+    """Positions, by their centre and half of each side."""
+
+    x: float
+    y: float
+    h: float
+    half_x: float
+    half_y: float
+    half_h: float
+
+
+class Affine(NamedTuple):
+    """A value at the centre of a box, and the slopes. `floor` is the box's `least_loss`."""
+
+    middle: float
+    by_x: float
+    by_y: float
+    by_h: float
+    floor: float
 
 
 class Envelope(NamedTuple):
@@ -44,6 +62,7 @@ class Envelope(NamedTuple):
     concavity: Floats
 
     @staticmethod
+    @lru_cache(maxsize=4)
     def of(channel: Channel) -> "Envelope":
         in_db = channel.averaging == "db"
         gains = np.array([channel.los_db, channel.nlos_db]) * (math.log(10) / 10)
@@ -78,53 +97,40 @@ def _concavity(channel: Channel, odds: Floats, excess: Floats, fall: Floats) -> 
     return np.asarray(np.maximum(0, radius * (1 + 1e-9) - (radial + angular) / 2))
 
 
-@kernel
-def underestimate(
-    envelope: Envelope, east: Floats, north: Floats, box: Floats, out: Floats
-) -> None:
-    """Fill `out` (10 × n) for a box, whose rows are its least and greatest (x, y, h).
-
-    The corner rows are the values there of a non-negative affine function below L. FLOOR is a
-    constant below L, and CENTRE is L itself at the centre.
-    """
-    x, half_x = _centre_and_half(box, 0)
-    y, half_y = _centre_and_half(box, 1)
-    h, half_h = _centre_and_half(box, 2)
-    radius = math.sqrt(half_x**2 + half_y**2)
-    for point in range(len(east)):
-        dx, dy = x - east[point], y - north[point]
-        r = math.sqrt(dx * dx + dy * dy)
-        loss, by_r, by_h = loss_and_slopes(envelope, r, h)
-        gap_x = max(box[0, 0] - east[point], east[point] - box[1, 0], 0.0)
-        gap_y = max(box[0, 1] - north[point], north[point] - box[1, 1], 0.0)
-        near, far = math.sqrt(gap_x**2 + gap_y**2), r + radius
-        shallowest, steepest = _bin(far, box[0, 2]), _bin(near, box[1, 2])
-        closest, furthest = near**2 + box[0, 2] ** 2, far**2 + box[1, 2] ** 2
-        floor = _spread(envelope, closest) * envelope.least_excess[steepest]
-        remainder = envelope.concavity[shallowest, steepest] * (radius**2 + half_h**2) / 2
-        if remainder > 0 and envelope.exponent != 2:
-            squared = furthest if envelope.exponent > 2 else closest
-            remainder *= squared ** (envelope.exponent / 2 - 1) if squared > 0 else np.inf
-        along = by_r / r if r > 0 else 0.0
-        step_x, step_y, step_h = along * dx * half_x, along * dy * half_y, by_h * half_h
-        swing = abs(step_x) + abs(step_y) + abs(step_h)
-        middle = loss - remainder - FORMULA_MARGIN * (loss + swing + remainder)
-        # Lean towards the floor as far as it takes to keep every corner at 0 or above.
-        lean = 0.0
-        if middle > floor:
-            lean = (
-                1.0 if middle >= swing else floor / (floor + swing - middle) * (1 - FORMULA_MARGIN)
-            )
-        middle = floor + lean * (middle - floor) if lean > 0 else floor
-        for corner in range(CORNERS):
-            step = step_x if corner & 1 else -step_x
-            step += step_y if corner & 2 else -step_y
-            step += step_h if corner & 4 else -step_h
-            out[corner, point] = max(middle + lean * step, 0.0)
-        out[FLOOR, point], out[CENTRE, point] = floor, loss
+@inlined_kernel
+def least_loss(envelope: Envelope, box: Box) -> float:
+    """A constant below L in a box, for a point at the origin."""
+    squared = _nearest_squared(box)
+    steepest = _bin(math.sqrt(squared), box.h + box.half_h)
+    closest = squared + max(box.h - box.half_h, 0.0) ** 2
+    return float(_spread(envelope, closest) * envelope.least_excess[steepest])
 
 
-@routine
+@inlined_kernel
+def underestimate(envelope: Envelope, box: Box) -> Affine:
+    """An affine function between 0 and L in a box, for a point at the origin."""
+    r, radius = math.sqrt(box.x**2 + box.y**2), math.sqrt(box.half_x**2 + box.half_y**2)
+    loss, by_r, by_h = loss_and_slopes(envelope, r, box.h)
+    near, far = math.sqrt(_nearest_squared(box)), r + radius
+    lowest, highest = max(box.h - box.half_h, 0.0), box.h + box.half_h
+    remainder = envelope.concavity[_bin(far, lowest), _bin(near, highest)]
+    remainder *= (radius**2 + box.half_h**2) / 2
+    if remainder > 0 and envelope.exponent != 2:
+        squared = far**2 + highest**2 if envelope.exponent > 2 else near**2 + lowest**2
+        remainder *= squared ** (envelope.exponent / 2 - 1) if squared > 0 else np.inf
+    along = by_r / r if r > 0 else 0.0
+    by_x, by_y = along * box.x, along * box.y
+    swing = abs(by_x) * box.half_x + abs(by_y) * box.half_y + abs(by_h) * box.half_h
+    middle = loss - remainder - FORMULA_MARGIN * (loss + swing + remainder)
+    floor = least_loss(envelope, box)
+    if not middle > floor:
+        return Affine(floor, 0.0, 0.0, 0.0, floor)
+    # Lean towards the floor as far as it takes to keep every corner at 0 or above.
+    lean = 1.0 if middle >= swing else floor / (floor + swing - middle) * (1 - FORMULA_MARGIN)
+    return Affine(floor + lean * (middle - floor), lean * by_x, lean * by_y, lean * by_h, floor)
+
+
+@inlined
 def loss_and_slopes(envelope: Envelope, r: float, h: float) -> tuple[float, float, float]:
     """`Channel.path_loss_slopes`, for one point."""
     squared = r * r + h * h
@@ -141,17 +147,16 @@ def loss_and_slopes(envelope: Envelope, r: float, h: float) -> tuple[float, floa
     return spread * excess, scale * (radial * r - by_angle * h), scale * (radial * h + by_angle * r)
 
 
-@routine
+@inlined
 def _spread(envelope: Envelope, squared: float) -> float:
     return squared if envelope.exponent == 2 else float(squared ** (envelope.exponent / 2))
 
 
-@routine
+@inlined
 def _bin(r: float, h: float) -> int:
     return min(int(BINS * h / (r + h)), BINS - 1) if h > 0 else 0
 
 
-@routine
-def _centre_and_half(box: Floats, axis: int) -> tuple[float, float]:
-    centre = (box[0, axis] + box[1, axis]) / 2
-    return centre, max(box[1, axis] - centre, centre - box[0, axis])
+@inlined
+def _nearest_squared(box: Box) -> float:
+    return max(abs(box.x) - box.half_x, 0.0) ** 2 + max(abs(box.y) - box.half_y, 0.0) ** 2

@@ -4,18 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from otmodel.deployment.bound.pricer import PlacedColumn, Pricer
+from otmodel.deployment.bound.pricer import PlacedColumn, Pricer, Starts, starts_of
 from otmodel.deployment.bound.relaxation import Leaf
-from otmodel.deployment.bound.zones import LOAD
+from otmodel.deployment.bound.zones import ALTITUDE, LOAD
 from otmodel.lagrangian.ascent import AscentParams, ascend
 from otmodel.lagrangian.bundle import Bundle
 from otmodel.lagrangian.proximal import BundleMethod, DualState
 from otmodel.problem.arrays import Floats
 
-Start = tuple[int, Floats]
-
-# Heuristic pricing starts from so many known and random positions, and from more before it stops.
-KNOWN_STARTS, RANDOM_STARTS, FINAL_STARTS = 24, 8, 200
+# For each UAV, heuristic pricing starts from so many known and random places, and from more before
+# it stops. A small fleet counts as FEW_UAVS.
+KNOWN_STARTS, RANDOM_STARTS, FINAL_STARTS, FEW_UAVS = 4, 1, 20, 6
 # The ascent aims past its goal, since exact pricing will lower the estimate.
 ASCENT = AscentParams(window=8, stall=0.03, overshoot=0.02, most_steps=400)
 MOST_RESTARTS = 20
@@ -69,15 +68,17 @@ class _Master:
         self.price(self.method.trial, RANDOM_STARTS)
 
     def price(self, prices: Floats, random_starts: int) -> None:
-        """Add the distinct columns found from the positions in use and from random ones."""
+        """Add the distinct columns found from the places in use and from random ones."""
         accuracy = max(self.tolerance, ACCURACY * min(self.method.predicted_increase, self.goal))
         accuracy /= self.zoning.counts.sum()
-        starts = self._known_starts()
-        held = self.zoning.held_zones.tolist()
-        starts = [(zone, position) for zone, position in starts if zone not in held]
-        starts += self._random_starts(random_starts, starts)
-        starts += [(zone, self.zoning.boxes[zone, 0, :LOAD]) for zone in held]
-        found = self.pricer.price_heuristically(self.zoning, prices[: self.size], starts, accuracy)
+        known, held = self._known_starts(), self.zoning.held_zones
+        starts = (
+            known,
+            self._random_starts(random_starts, known[1]),
+            (held, np.zeros((len(held), 4))),
+        )
+        zones, places = map(np.concatenate, zip(*starts, strict=True))
+        found = self.pricer.price(self.zoning, prices[: self.size], zones, places, accuracy)
         alike = {
             (c.zone, c.cell.points.tobytes(), c.cell.value // (4 * accuracy)): c for c in found
         }
@@ -96,19 +97,26 @@ class _Master:
             estimate=self.method.value,
         )
 
-    def _known_starts(self) -> list[Start]:
-        bundle = self.method.bundle
+    def _known_starts(self) -> Starts:
+        """Mostly those of the columns with the most weight."""
+        bundle, zoning = self.method.bundle, self.zoning
         numbers, weights = bundle.data[:, 0].astype(int), bundle.weights
         ranks = np.argsort(-(weights + 1e-3) * self.rng.random(len(weights)) ** 2)
-        chosen = [
-            self.columns[number] for number in numbers[ranks][numbers[ranks] >= 0][:KNOWN_STARTS]
+        ranks = ranks[
+            (numbers[ranks] >= 0) & ~np.isin(bundle.groups[ranks], np.flatnonzero(zoning.held))
         ]
-        return [(column.zone, column.position) for column in chosen]
+        return starts_of(
+            [self.columns[number] for number in numbers[ranks[: self._scaled(KNOWN_STARTS)]]]
+        )
 
-    def _random_starts(self, count: int, known: list[Start]) -> list[Start]:
+    def _scaled(self, starts: int) -> int:
+        return int(starts * max(self.zoning.counts.sum(), FEW_UAVS))
+
+    def _random_starts(self, per_uav: int, known: Floats) -> Starts:
         """Over random points, each in a zone that holds it or, now and then, in any zone."""
         xy, rng, boxes = self.pricer.xy, self.rng, self.zoning.boxes[:, :, :LOAD]
-        typical = np.median([position[2] for _, position in known] or boxes[:, 0, 2].max())
+        count = self._scaled(per_uav)
+        typical = np.median(known[:, ALTITUDE]) if len(known) else boxes[:, 0, ALTITUDE].max()
         positions = np.column_stack([rng.choice(xy, count), typical * rng.lognormal(0, 0.8, count)])
         away = np.abs(positions[:, None] - positions[:, None].clip(boxes[:, 0], boxes[:, 1]))
         away[:, self.zoning.held_zones] = np.inf
@@ -116,7 +124,7 @@ class _Master:
         is_preferred = is_home & (rng.random((count, 1)) < 0.7)
         odds = is_preferred + rng.random(is_home.shape)
         zones = np.where(self.zoning.held[self.zoning.kinds], -1, odds).argmax(axis=1)
-        return list(zip(zones.tolist(), positions, strict=True))
+        return zones, np.column_stack([positions, np.zeros(count)])
 
     def _cell_planes(self, columns: list[PlacedColumn]) -> Bundle:
         """A plane stands for all the UAVs of its kind."""

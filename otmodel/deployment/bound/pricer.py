@@ -1,169 +1,112 @@
-"""Pricing for a UAV that may be anywhere in a zone: heuristic, or exact over boxes."""
+"""Heuristic pricing for UAVs that may be anywhere in their zones."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from otmodel.deployment.bound.boxes import clear_boxes
-from otmodel.deployment.bound.envelope import FORMULA_MARGIN, Envelope
 from otmodel.deployment.bound.heuristic import price_heuristically
-from otmodel.deployment.bound.zones import LOAD, Zoning
+from otmodel.deployment.bound.merging import Merging
+from otmodel.deployment.bound.zones import Zoning
 from otmodel.deployment.search.newton import GroundPoints
 from otmodel.deployment.search.region import Border
-from otmodel.lagrangian.pricing import Column, best_column, prices_whole_points, subproblems
+from otmodel.lagrangian.pricing import Column, subproblems
 from otmodel.lagrangian.probe import Subproblem
 from otmodel.location.limits import roams
 from otmodel.problem.airspace import Airspace
-from otmodel.problem.arrays import Floats
+from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.cells import CellProblem
-from otmodel.problem.channel import Channel
+from otmodel.problem.instance import Instance
 from otmodel.runtime.job import Job
 
-# Points times boxes in one call of the kernel, after which the clock is read.
+# Points times starts in one call of the kernel, after which the clock is read.
 WORK_PER_CALL = 100_000
-BATCHES = 4
+# The starts of each kind are shared among at least so many calls.
+BATCHES = 2
+
+# Zones, and a place (x, y, h, load) in each.
+Starts = tuple[Ints, Floats]
 
 
 @dataclass(frozen=True, eq=False)
 class PlacedColumn:
-    """A cell, served from `position` in `zone`."""
+    """A cell in `zone`. Its `place` is (x, y, h, load)."""
 
     zone: int
-    position: Floats
+    place: Floats
     cell: Column
 
-    @property
-    def place(self) -> Floats:
-        """(x, y, h, load)."""
-        return np.append(self.position, self.cell.load)
+
+def starts_of(columns: list[PlacedColumn]) -> Starts:
+    zones = np.array([column.zone for column in columns], dtype=np.int64)
+    return zones, np.array([column.place for column in columns]).reshape(-1, 4)
 
 
 class Pricer:
-    """`problem` gives the load costs, and the points with users, which are at `xy`.
+    """For the points of a `merging` that have users. Here, all powers leave out N0.
 
-    Here, all powers leave out N0.
+    It looks for cells of whole points up to `whole_within` above those of split points.
     """
 
-    def __init__(self, job: Job, problem: CellProblem, xy: Floats) -> None:
-        self.job, self.weights, self.xy = job, problem.weights, xy
-        instance, channel = job.instance, job.instance.radio.channel
-        assert isinstance(channel, Channel)
-        self._channel, self._envelope = channel, Envelope.of(channel)
-        ground = GroundPoints.of(instance, np.flatnonzero(instance.users.weights))
-        # The bound must hold for all that `check` accepts, and that forgives a little.
-        border, no_border = Border.of(instance.fleet.airspace.widened()), Border.of(Airspace())
-        self._settings = [(ground, border if free else no_border) for free in roams(instance.fleet)]
-        self._settings.append((ground._replace(per_load=0 * ground.per_load), no_border))
-        self._templates = subproblems(problem, problem.weights)
-        self._whole_within = problem.ceiling if prices_whole_points(problem) else 0.0
+    def __init__(self, job: Job, merging: Merging, whole_within: float = 0.0) -> None:
+        self.job, self.merging, self.whole_within = job, merging, whole_within
+        instance = merging.instance
+        points = np.flatnonzero(instance.users.weights)
+        self.xy, self.weights = instance.users.xy[points], instance.users.loads[points]
+        ground = GroundPoints.of(instance, points)
+        self._grounds = [ground] * instance.fleet.count
+        self._grounds.append(ground._replace(per_load=0 * ground.per_load))
+        self._borders, self._subproblems = borders(instance), blank_subproblems(instance)
 
-    def price_heuristically(
-        self, zoning: Zoning, prices: Floats, starts: list[tuple[int, Floats]], tolerance: float
+    def price(
+        self, zoning: Zoning, prices: Floats, zones: Ints, places: Floats, tolerance: float
     ) -> list[PlacedColumn]:
-        """A local optimum from each zone and position in `starts`."""
+        """A local optimum from each of the `places`, in its zone. A load of 0 is left open."""
 
-        def price_some(some: list[tuple[int, Floats]]) -> list[PlacedColumn]:
-            columns = []
-            for zone, start in some:
-                box, sub = self._box(zoning, zone), self._subproblem(zoning, zone, prices)
-                position, (ground, border) = start.clip(*box), self._settings[_uav(zoning, zone)]
-                cell = price_heuristically(
-                    ground, sub, border, box, position, tolerance, self._whole_within
-                )
-                if _fits(cell, sub) and not np.isnan(position[0]):
-                    columns.append(PlacedColumn(zone, position, cell))
+        def price_batch(starts: Ints) -> list[PlacedColumn]:
+            uav, boxes = zoning.first_uav(zones[starts[0]]), zoning.boxes[zones[starts]]
+            found = places[starts].clip(boxes[:, 0], boxes[:, 1])
+            found[places[starts, -1] == 0, -1] = 0
+            sub = self._subproblems[uav]._replace(prices=prices)
+            given = self._grounds[uav], sub, self._borders[uav], boxes, found
+            edges, points, shares, totals = price_heuristically(
+                *given, float(tolerance), self.whole_within
+            )
+            least, most = boxes[:, :, -1].T
+            fits = (least * (1 - 1e-9) <= totals[:, 0]) & (totals[:, 0] <= most * (1 + 1e-9))
+            columns, edges, totals = [], edges.tolist(), totals.tolist()
+            for start in np.flatnonzero(fits).tolist():
+                own = slice(edges[start], edges[start + 1])
+                cell = Column(points[own], shares[own], *totals[start])
+                columns.append(PlacedColumn(int(zones[starts[start]]), found[start], cell))
             return columns
 
-        halves = [starts[::2], starts[1::2]]
-        return [column for half in self.job.workers.map(price_some, halves) for column in half]
-
-    def prove(
-        self,
-        zoning: Zoning,
-        zone: int,
-        prices: Floats,
-        level: float,
-        tolerance: float,
-        useless_below: float,
-    ) -> tuple[float, list[PlacedColumn]]:
-        """A lower bound of at most `level` on the zone's columns, and the columns that it met.
-
-        Columns that come within `tolerance` lower the level. It gives up, with −inf, when the level
-        falls below `useless_below` or the time is up.
-        """
-        if zoning.held[zoning.kinds[zone]]:
-            lower, columns = self._price_held(zoning, zone, prices, tolerance)
-            return min(level, lower), columns
-        boxes, columns = self._box(zoning, zone)[None], list[PlacedColumn]()
-        while len(boxes):
-            if self.job.clock.should_stop() or level < useless_below:
-                return -np.inf, columns
-            batches = [boxes[batch::BATCHES] for batch in range(min(BATCHES, len(boxes)))]
-            answers = self.job.workers.map(
-                lambda batch, level=level: self._clear(
-                    zoning, zone, prices, batch, level, tolerance
-                ),  # type: ignore[misc]
-                batches,
-            )
-            boxes = np.concatenate([left for left, _, _ in answers])
-            violators = [
-                (zone, violator) for _, _, violator in answers if not np.isnan(violator[0])
-            ]
-            found = self.price_heuristically(zoning, prices, violators, tolerance / 8)
-            columns += found
-            levels = [column.cell.value - tolerance for column in found]
-            level = min(levels + [reached for _, reached, _ in answers])
-        return level, columns
-
-    def _price_held(
-        self, zoning: Zoning, zone: int, prices: Floats, tolerance: float
-    ) -> tuple[float, list[PlacedColumn]]:
-        """At one position, this is the pricing of the association."""
-        position, sub = self._box(zoning, zone)[0], self._subproblem(zoning, zone, prices)
-        losses = self._channel.path_loss(np.hypot(*(self.xy - position[:2]).T), position[2])
-        sub.loss[:] = self._settings[_uav(zoning, zone)][0].per_load * losses * (1 - FORMULA_MARGIN)
-        nowhere = np.zeros(len(prices), dtype=np.bool_)
-        lower, cell = best_column(sub, nowhere, float(tolerance), self._whole_within)
-        return lower, [PlacedColumn(zone, position, cell)] if _fits(cell, sub) else []
-
-    def _clear(
-        self,
-        zoning: Zoning,
-        zone: int,
-        prices: Floats,
-        batch: Floats,
-        level: float,
-        tolerance: float,
-    ) -> tuple[Floats, float, Floats]:
-        stack, violator = np.concatenate([batch, np.empty((64, 2, 3))]), np.full(3, np.nan)
-        count, level = clear_boxes(
-            self._envelope,
-            *self._settings[_uav(zoning, zone)],
-            self._subproblem(zoning, zone, prices),
-            self._whole_within > 0,
-            stack,
-            len(batch),
-            float(level),
-            float(tolerance),
-            1 + WORK_PER_CALL // len(prices),
-            violator,
+        batches, kinds = list[Ints](), zoning.kinds[zones]
+        for kind in np.unique(kinds):
+            starts = np.flatnonzero(kinds == kind)
+            count = min(max(BATCHES, len(starts) * len(prices) // WORK_PER_CALL), len(starts))
+            batches += [starts[batch::count] for batch in range(count)]
+        clock, work = self.job.clock, 20 * len(zones) * len(prices)
+        answers = self.job.workers.map(
+            lambda batch: [] if clock.should_stop() else price_batch(batch), batches, work
         )
-        return stack[:count], level, violator
-
-    def _box(self, zoning: Zoning, zone: int) -> Floats:
-        return np.ascontiguousarray(zoning.boxes[zone, :, :LOAD])
-
-    def _subproblem(self, zoning: Zoning, zone: int, prices: Floats) -> Subproblem:
-        least, most = zoning.boxes[zone, :, LOAD].tolist()
-        return self._templates[_uav(zoning, zone)]._replace(
-            loss=np.empty(len(prices)), prices=prices, min_load=least, max_load=most
-        )
+        return [column for answer in answers for column in answer]
 
 
-def _fits(cell: Column, sub: Subproblem) -> bool:
-    return sub.min_load * (1 - 1e-9) <= cell.load <= sub.max_load * (1 + 1e-9)
+def borders(instance: Instance) -> list[Border]:
+    """For each UAV, and for the users left out.
+
+    The bound must hold for all that `check` accepts, and that forgives a little.
+    """
+    border, no_border = Border.of(instance.fleet.airspace.widened()), Border.of(Airspace())
+    return [border if is_free else no_border for is_free in [*roams(instance.fleet), False]]
 
 
-def _uav(zoning: Zoning, zone: int) -> int:
-    """The first of the zone's kind."""
-    return int((zoning.kind_of == zoning.kinds[zone]).argmax())
+def blank_subproblems(instance: Instance) -> list[Subproblem]:
+    """For each UAV, and for the users left out: the load cost and the loads of the points."""
+    loads = instance.users.loads[instance.users.weights > 0]
+    problem = CellProblem.of(instance, loads[:1], np.zeros((instance.fleet.count, 1)))
+    step, everywhere = replace(problem, weights=loads).load_step, np.ones(len(loads), np.bool_)
+    return [
+        sub._replace(weights=loads, allowed=everywhere, step=step)
+        for sub in subproblems(problem, loads)
+    ]

@@ -1,7 +1,8 @@
 """Branch and price for a bound on the power with the positions free.
 
-The tree grows on estimates, which are cheap. Now and then its leaves are certified, and only the
-least of their certified bounds is ever reported.
+Prices are fitted on a few merged points at first, and on more in each round, until merging no
+longer explains the gap. Then the tree grows on estimates, which are cheap. After each round its
+leaves are certified on the true points, and only the least certified bound is ever reported.
 """
 
 from dataclasses import replace
@@ -10,103 +11,137 @@ import numpy as np
 
 from otmodel.association.branch_and_bound import PRUNING_SHARE
 from otmodel.association.feasibility import NoCells
-from otmodel.association.posing import pose
-from otmodel.association.search.descent import descend
 from otmodel.association.steps import by_lemma1
 from otmodel.deployment.alternation import alternate, score
 from otmodel.deployment.bound.generation import ascended
+from otmodel.deployment.bound.merging import Merging
+from otmodel.deployment.bound.point_tree import PointTree
 from otmodel.deployment.bound.pricer import Pricer
+from otmodel.deployment.bound.primal import first_prices, rounded
 from otmodel.deployment.bound.relaxation import Leaf
 from otmodel.deployment.bound.zones import Zoning
-from otmodel.deployment.rules import relaxed
+from otmodel.deployment.rules import positional_rules, relaxed
 from otmodel.lagrangian.ascent import PRICING_TOLERANCE
-from otmodel.lagrangian.node import Node
-from otmodel.location.limits import permitted
-from otmodel.problem.cells import Cells
-from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
 
-# A certificate may fall short of its estimate by this share of the gap. Less costs more boxes.
-LOOSENESS = 0.05
-ATTEMPTS, FIRST_STEP = 3, 0.02
-# A fractional solution is rounded if its K heaviest columns have this share of its weight.
-NEARLY_INTEGRAL = 0.8
+# Unless a proof is asked for, the bound stops at this gap, and does not branch.
+QUICK_GAP = 0.02
+# The merged points: so many for each UAV at first, so many times more in each round, and at most.
+FIRST_POINTS, REFINEMENT, MOST_POINTS = 25, 3, 30_000
+# Merging costs about this share of the power, over the points per UAV. Points are refined while
+# that is above this share of the gap, or of a wide one.
+MERGING_ERROR, REFINING_SHARE, WIDE_GAP = 1.2, 0.3, 0.1
+# A certificate may fall short of its estimate by the greatest of these shares: of the gap, in a
+# proof and in a quick bound; of what the gap asked for does not need, or merging costs anyway; and
+# of the rise from the last certificate, though not by more than the last share of the power.
+LOOSENESS, QUICK_LOOSENESS, SPARE_SHARE, ROUND_SHARE, FIRST_SHORTFALL = 0.05, 0.25, 0.8, 0.25, 0.08
+ATTEMPTS = 3
 # The share of the time for a solution of the relaxation, at which its proof then aims.
 RELAXING_SHARE = 0.1
+# The first round interrupts the search if there are more points per UAV, and so many seconds.
+EARLY_POINTS, EARLY_SECONDS = 4 * FIRST_POINTS, 20
 
 
-def prove_deployment(job: Job, start: Solution) -> tuple[Solution, float]:
-    """The best solution met, and watts that no deployment goes below.
+class GlobalBound:
+    """Watts that no deployment of the job's instance goes below.
 
     The bound leaves out the power caps and the reach.
     """
-    instance, loose = job.instance, replace(job.part(), instance=relaxed(job.instance))
-    if loose.instance is instance:
-        return prove_relaxed(job, start)
-    best = alternate(loose.starting_from(start).within(RELAXING_SHARE), by_lemma1, 1e-9).solution
-    assert best is not None
-    best, bound = prove_relaxed(loose, best)
-    found = score(instance, best)
-    return best if found.feasible and found.power < score(instance, start).power else start, bound
 
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        self._tree: _BranchAndPrice | None = None
 
-def prove_relaxed(job: Job, start: Solution, enough: float = np.inf) -> tuple[Solution, float]:
-    """The same, for an instance with no such rules. It stops at a bound above `enough`."""
-    if score(job.instance, start).power == 0:
-        return start, 0.0
-    proof = _BranchAndPrice(job, start)
-    branchings = idle = 0
-    while proof.bound < proof.cutoff and idle < ATTEMPTS and not job.clock.should_stop():
-        if proof.bound * proof.noise > enough:
-            break
-        before = proof.bound
-        has_grown = proof.grow(branchings)
-        proof.certify()
-        idle = 0 if has_grown or proof.bound > before else idle + 1
-        branchings = max(2, len(proof.leaves) // 2)
-    return proof.best, proof.bound * proof.noise
+    def begin(self, start: Solution) -> None:
+        """Report a first bound from an early solution, if the points are many and time allows."""
+        instance, is_hurried = self._job.instance, self._job.options.time_limit < EARLY_SECONDS
+        is_small = len(instance.users) <= EARLY_POINTS * instance.fleet.count
+        if not (is_hurried or is_small or positional_rules(instance)):
+            self._tree = _BranchAndPrice.begun(self._job, start)
+
+    def finish(self, start: Solution, enough: float = np.inf) -> tuple[Solution, float]:
+        """The best solution met, and the bound. It stops once that is above `enough`."""
+        instance = self._job.instance
+        if not positional_rules(instance):
+            tree = self._tree or _BranchAndPrice.begun(self._job, start)
+            return (start, 0.0) if tree is None else tree.finished(start, enough)
+        loose = replace(self._job.part(), instance=relaxed(instance))
+        best = alternate(
+            loose.starting_from(start).within(RELAXING_SHARE), by_lemma1, 1e-9
+        ).solution
+        assert best is not None
+        best, bound = GlobalBound(loose).finish(best, enough)
+        found = score(instance, best)
+        is_better = found.feasible and found.power < score(instance, start).power
+        return best if is_better else start, bound
 
 
 class _BranchAndPrice:
     """Its powers leave out N0, as the pricer's do."""
 
-    def __init__(self, job: Job, start: Solution) -> None:
+    def __init__(self, job: Job, tree: PointTree, start: Solution, watts: float) -> None:
         self.job, self.best, self.noise = job, start, job.instance.radio.noise
-        self.power = score(job.instance, start).power / self.noise
-        self.rng = np.random.default_rng(job.options.seed)
-        self.posed = posed = pose(job.instance, start.positions, job.workers)
-        problem = replace(posed.problem, ceiling=self.power)
-        self.pricer = Pricer(job, problem, job.instance.users.xy[posed.points])
-        cells = Cells.of(problem, posed.shares(start))
-        if job.instance.serve < 1:
-            # Without its multiplier, leaving a point out would seem free.
-            cells = descend(problem, cells.shares, job.clock)
-        dual = Node.root(problem, cells, job.workers).dual
-        prices, zoning = dual.prices / self.noise, Zoning.of(job.instance)
-        if job.instance.serve < 1 or not cells.loads.all():
-            # A UAV with no power makes marginal costs near 0, from where the ascent is too slow.
-            prices = np.maximum(prices, self.power / problem.weights.sum())
-        starts = [
-            (zone, position) for zone in range(len(zoning.boxes)) for position in start.positions
-        ]
-        columns = self.pricer.price_heuristically(zoning, prices, starts, self.tolerance)
-        root = Leaf(
-            zoning, prices, prices + prices.mean(), FIRST_STEP, columns, np.zeros(len(columns))
+        self.gap = job.options.gap if job.options.prove else max(job.options.gap, QUICK_GAP)
+        self.power, self.rng = watts / self.noise, np.random.default_rng(job.options.seed)
+        self.pricer = self._pricer(tree, FIRST_POINTS * job.instance.fleet.count)
+        prices = first_prices(job, self.pricer.merging, start, watts) / self.noise
+        root = Leaf.root(
+            Zoning.of(job.instance), self.pricer, prices, start.positions, self.tolerance
         )
-        self.leaves = [self._ascended(root)]
+        self.leaves, self.is_certified = [self._ascended(root)], False
+
+    @staticmethod
+    def begun(job: Job, start: Solution) -> "_BranchAndPrice | None":
+        """After its first round. None if the time is up, or there is nothing to prove."""
+        points = PointTree.of(job.instance, job.clock)
+        if points is None or (power := score(job.instance, start).power) == 0:
+            return None
+        tree = _BranchAndPrice(job, points, start, power)
+        tree.certify()
+        return tree
+
+    def finished(self, start: Solution, enough: float) -> tuple[Solution, float]:
+        """The best solution and the bound in watts, after the other rounds."""
+        idle = 0
+        if start is not self.best:
+            self._take(start)
+        while self.bound < self.cutoff and self.bound * self.noise <= enough and idle < ATTEMPTS:
+            if self.job.clock.should_stop():
+                break
+            before, has_changed = self.bound, self.refine()
+            if not has_changed and self.is_certified:
+                if not self.job.options.prove:
+                    break
+                has_changed = self.grow(max(2, len(self.leaves) // 2))
+            self.certify()
+            idle = 0 if has_changed or self.bound > before else idle + 1
+        return self.best, self.bound * self.noise
 
     @property
     def cutoff(self) -> float:
-        return self.power * (1 - PRUNING_SHARE * self.job.options.gap)
+        return self.power * (1 - PRUNING_SHARE * self.gap)
 
     @property
     def tolerance(self) -> float:
-        return PRICING_TOLERANCE * self.job.options.gap * self.power
+        return PRICING_TOLERANCE * max(self.gap, self._merging_error) * self.power
 
     @property
     def bound(self) -> float:
         return min(self.power, *(leaf.bound for leaf in self.leaves))
+
+    def refine(self) -> bool:
+        """Fit the prices on more points. False if that would not help."""
+        coarse, count = self.pricer, REFINEMENT * len(self.pricer.weights)
+        estimate = min(leaf.estimate for leaf in self.leaves)
+        if self._merging_error <= REFINING_SHARE * np.clip(1 - estimate / self.power, 0, WIDE_GAP):
+            return False
+        fine = self._pricer(coarse.merging.tree, min(count, MOST_POINTS))
+        if len(fine.weights) <= len(coarse.weights):
+            return False
+        self.pricer = fine
+        self.leaves = [self._ascended(f.refined(coarse, fine, self.tolerance)) for f in self.leaves]
+        return True
 
     def grow(self, branchings: int) -> bool:
         """Branch on the leaves of least estimate. False if none could be."""
@@ -116,7 +151,7 @@ class _BranchAndPrice:
             if leaf.estimate >= self.cutoff + 8 * self.tolerance or self.job.clock.should_stop():
                 break
             self.leaves.remove(leaf)
-            children = leaf.children(self.pricer.xy)
+            children = leaf.children(self.pricer, 1 - leaf.estimate / self.power, self.tolerance)
             self.leaves += map(self._ascended, children)
             stuck += [] if children else [leaf]
         self.leaves += stuck
@@ -126,19 +161,43 @@ class _BranchAndPrice:
         """Prove nearly the least estimate on every leaf, the lowest first."""
         self.leaves.sort(key=lambda leaf: leaf.estimate)
         target = min(self.leaves[0].estimate, self.power)
+        first = min(ROUND_SHARE * (target - self.bound), FIRST_SHORTFALL * target)
+        self.is_certified = first <= 1.5 * self._shortfall(target)
+        first = 0.0 if self.is_certified else first
         for index, leaf in enumerate(self.leaves):
-            for _ in range(ATTEMPTS):
-                tolerance = max(4 * self.tolerance, LOOSENESS * min(self.power - target, target))
-                if leaf.bound >= target - 2 * tolerance or self.job.clock.should_stop():
+            for _ in range(ATTEMPTS if self.pricer.merging.is_true else 1):
+                tolerance = max(self._shortfall(target), first)
+                if leaf.bound >= target - 1.5 * tolerance or self.job.clock.should_stop():
                     break
                 before, leaf = leaf, leaf.certified(self.pricer, target, tolerance)
                 self.leaves[index] = leaf
                 self.job.log.report(bound=self.bound * self.noise)
-                if leaf.estimate < target - tolerance / 2:
+                if self.bound >= self.cutoff:
+                    return
+                if self.pricer.merging.is_true and leaf.estimate < target - tolerance / 2:
                     self.leaves[index] = leaf = self._ascended(leaf)
                     target = min(target, leaf.estimate)
                 if leaf.bound > before.bound:
                     target = min(target, leaf.bound + 2 * tolerance)
+
+    @property
+    def _merging_error(self) -> float:
+        """About the share of the power that the bound loses by it."""
+        per_uav = len(self.pricer.weights) / self.job.instance.fleet.count
+        return 0.0 if self.pricer.merging.is_true else MERGING_ERROR / per_uav
+
+    def _shortfall(self, target: float) -> float:
+        """How far the next certificates may stay below `target`. Half as far costs 2 to 4 times."""
+        looseness = LOOSENESS if self.job.options.prove else QUICK_LOOSENESS
+        return max(
+            4 * PRICING_TOLERANCE * self.gap * self.power,
+            looseness * min(self.power - target, target),
+            SPARE_SHARE * max(target - self.cutoff, self._merging_error * self.power),
+        )
+
+    def _pricer(self, tree: PointTree, count: int) -> Pricer:
+        merging = Merging.of(self.job.instance, tree, count)
+        return Pricer(self.job, merging, self.power if merging.needs_whole(self.gap) else 0.0)
 
     def _ascended(self, leaf: Leaf) -> Leaf:
         leaf = ascended(leaf, self.pricer, self.power, self.tolerance, self.rng)
@@ -148,22 +207,17 @@ class _BranchAndPrice:
 
     def _offer(self, leaf: Leaf) -> None:
         """A nearly integral solution of the master problem may be a better deployment."""
-        job, count = self.job, len(leaf.zoning.kind_of)
-        heaviest = np.argsort(-leaf.uavs)[:count]
-        if leaf.uavs[heaviest].sum() < NEARLY_INTEGRAL * count or len(heaviest) < count:
+        job = self.job
+        if not self.pricer.merging.is_true or (start := rounded(job, leaf)) is None:
             return
-        kinds = [leaf.zoning.kinds[leaf.columns[index].zone] for index in heaviest]
-        columns = [leaf.columns[index] for index in heaviest[np.argsort(kinds)]]
-        positions, table = np.empty((count, 3)), np.zeros(self.posed.problem.loss.shape)
-        for uav, column in zip(np.argsort(leaf.zoning.kind_of), columns, strict=True):
-            positions[uav], table[uav, column.cell.points] = column.position, column.cell.changes
-        fleet = job.instance.fleet
-        posed = replace(self.posed, positions=permitted(fleet, positions[: fleet.count]))
-        start = job.starting_from(posed.solution(Shares.whole(table.argmax(axis=0))))
         try:
-            found = alternate(start, by_lemma1, 1e-9).solution
+            found = alternate(job.starting_from(start), by_lemma1, 1e-9).solution
         except NoCells:
             return
         assert found is not None
-        if (power := score(job.instance, found).power / self.noise) < self.power:
-            self.best, self.power = found, power
+        self._take(found)
+
+    def _take(self, solution: Solution) -> None:
+        if (power := score(self.job.instance, solution).power / self.noise) < self.power:
+            self.best, self.power = solution, power
+            self.job.log.report(power * self.noise, of=solution)

@@ -6,14 +6,25 @@ g_z is the best value of a cell in zone z, and σ(z) sums the rules that cover z
 UAV. The cells known give an `estimate` of this, which may be too high. `certified` gives a bound.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from otmodel.deployment.bound.pricer import PlacedColumn, Pricer
-from otmodel.deployment.bound.zones import Split, Zoning, best_split
+from otmodel.deployment.bound.pricer import PlacedColumn, Pricer, starts_of
+from otmodel.deployment.bound.prover import Prover
+from otmodel.deployment.bound.zones import ALTITUDE, LOAD, Split, Zoning, best_split
 from otmodel.lagrangian.relaxation import safe_total
 from otmodel.problem.arrays import Floats
+
+# A certificate must keep this share of the rise that its estimate promises.
+WORTHWHILE = 0.2
+# A position that comes within this share of the tolerance lowers the level.
+MARGIN_SHARE = 0.6
+# UAVs whose altitudes differ by less than this share are level.
+SAME_ALTITUDE = 1e-5
+FIRST_STEP = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,35 +40,71 @@ class Leaf:
     estimate: float = -np.inf
     bound: float = 0.0
 
+    @staticmethod
+    def root(
+        zoning: Zoning, pricer: Pricer, prices: Floats, positions: Floats, tolerance: float
+    ) -> "Leaf":
+        """With a column from each of the `positions`, in each zone."""
+        zones, rows = np.indices((len(zoning.boxes), len(positions))).reshape(2, -1)
+        places = np.column_stack([positions[rows], np.zeros(len(rows))])
+        columns = pricer.price(zoning, prices, zones, places, tolerance)
+        return Leaf(zoning, prices, _scaling(prices), FIRST_STEP, columns, np.zeros(len(columns)))
+
     def certified(self, pricer: Pricer, target: float, tolerance: float) -> "Leaf":
-        """With a bound of `target` less `tolerance`, unless pricing refutes that."""
-        zoning, size = self.zoning, len(pricer.weights)
+        """With a bound of `target` less `tolerance`, unless exact pricing refutes that."""
+        zoning, merging, size = self.zoning, pricer.merging, len(pricer.weights)
+        prices, columns = self.prices[:size], list(self.columns)
+        prover = Prover(pricer.job, merging.tree, merging.true_prices(prices), pricer.whole_within)
         offsets, fleet = self.prices[size:] @ zoning.within, zoning.counts.sum()
         least = self._least(pricer.weights, self.columns)
         # Whatever the estimate has to spare makes the proof easier.
-        spare = max(self._total(pricer.weights, least) - target, 0) / fleet
-        levels, margin = least - spare - tolerance / fleet, max(tolerance / fleet, spare / 8)
-        # A proof that keeps less than half of the hoped-for rise is not worth finishing.
-        useless_below = levels - (target - self.bound) / 2 / fleet
-        prices, columns = self.prices[:size], list(self.columns)
+        spare = (self._total(prover.weights, prover.prices, least) - target) / fleet
+        levels = (least - spare).clip(max=0) - tolerance / fleet
+        margin = max(MARGIN_SHARE * tolerance / fleet, spare / 8)
+        # A proof that keeps little of the hoped-for rise is not worth finishing.
+        useless_below = levels - (1 - WORTHWHILE) * (target - self.bound) / fleet
+
+        def descend(zone: int, positions: Floats) -> float:
+            places = np.column_stack([positions, np.zeros(len(positions))])
+            found = pricer.price(zoning, prices, np.full(len(places), zone), places, margin / 8)
+            columns.extend(found)
+            return min((c.cell.value for c in found if merging.is_true), default=np.inf)
+
         for zone, (kind, offset) in enumerate(zip(zoning.kinds, offsets, strict=True)):
             wanted, limit = levels[kind] + offset, useless_below[kind] + offset
-            level, found = pricer.prove(zoning, zone, prices, wanted, margin, limit)
+            level = prover.prove(zoning, zone, wanted, margin, limit, partial(descend, zone))
             levels[kind] = min(levels[kind], level - offset)
-            columns += found
             if level == -np.inf:
                 break
+        bound = self._total(prover.weights, prover.prices, levels) if level > -np.inf else 0.0
         return replace(
             self,
             columns=columns,
             uavs=np.append(self.uavs, np.zeros(len(columns) - len(self.columns))),
-            estimate=self._total(pricer.weights, self._least(pricer.weights, columns)),
-            bound=max(self.bound, self._total(pricer.weights, levels) if level > -np.inf else 0),
+            estimate=self._total(pricer.weights, prices, self._least(pricer.weights, columns)),
+            bound=max(self.bound, bound),
         )
 
-    def children(self, xy: Floats) -> list["Leaf"]:
-        """Two leaves that cover this one and cut off its solution; none if that is integral."""
-        split = self._split(xy)
+    def refined(self, coarse: Pricer, fine: Pricer, tolerance: float) -> "Leaf":
+        """With its prices and columns taken from one pricer's points to the other's."""
+        size = len(coarse.weights)
+        prices = fine.merging.mean_prices(coarse.merging.true_prices(self.prices[:size]))
+        scaling = np.append(_scaling(prices), self.scaling[size:])
+        leaf = replace(self, prices=np.append(prices, self.prices[size:]), scaling=scaling)
+        return leaf._repriced(fine, tolerance)
+
+    def children(self, pricer: Pricer, gap: float, tolerance: float) -> list["Leaf"]:
+        """Two leaves that cover this one and cut off its solution; none if that is feasible.
+
+        A common altitude is branched on while the UAVs' own differ by more than the share `gap`.
+        """
+        is_common = pricer.job.instance.fleet.common_altitude
+        split = self._split(pricer.xy, (0, 1, LOAD) if is_common else range(LOAD + 1))
+        mean, deviation = self._altitude() if is_common else (0.0, 0.0)
+        if deviation > mean * (SAME_ALTITUDE if split is None else max(gap, SAME_ALTITUDE)):
+            low, high = self.zoning.altitudes
+            sides = self.zoning.between(low, mean), self.zoning.between(mean, high)
+            return [replace(self, zoning=side)._repriced(pricer, tolerance) for side in sides]
         if split is None:
             return []
         zoning, columns = self.zoning, self.columns
@@ -76,6 +123,22 @@ class Leaf:
             for side in zoning.either_side(split.zone, split.count)
         ]
 
+    def _repriced(self, pricer: Pricer, tolerance: float) -> "Leaf":
+        """With new columns, from the places of those in use."""
+        starts = starts_of([self.columns[index] for index in np.flatnonzero(self.uavs)])
+        prices, accuracy = self.prices[: len(pricer.weights)], tolerance / self.zoning.counts.sum()
+        columns = pricer.price(self.zoning, prices, *starts, accuracy)
+        return replace(self, columns=columns, uavs=np.zeros(len(columns)))
+
+    def _altitude(self) -> tuple[float, float]:
+        """The mean over the new UAVs of the master problem, and their mean distance from it."""
+        zones, places = starts_of(self.columns)
+        uavs = self.uavs * ~self.zoning.held[self.zoning.kinds[zones]]
+        if not uavs.any():
+            return 0.0, 0.0
+        mean = float(np.average(places[:, ALTITUDE], weights=uavs))
+        return mean, float(np.average(abs(places[:, ALTITUDE] - mean), weights=uavs))
+
     def _least(self, weights: Floats, columns: list[PlacedColumn]) -> Floats:
         """For each kind, the least value among `columns` and an idle UAV."""
         zoning, (prices, rule_prices) = self.zoning, np.split(self.prices, [len(weights)])
@@ -86,23 +149,27 @@ class Leaf:
             least[kind] = min(least[kind], cell.power - income - offsets[column.zone])
         return least
 
-    def _total(self, weights: Floats, least: Floats) -> float:
-        zoning, (prices, rule_prices) = self.zoning, np.split(self.prices, [len(weights)])
+    def _total(self, weights: Floats, prices: Floats, least: Floats) -> float:
+        """With these `prices` of the points, and the leaf's own of the rules."""
+        zoning, rule_prices = self.zoning, self.prices[len(self.prices) - len(self.zoning.limits) :]
         rule_terms = (rule_prices[:, None] * zoning.limits).min(axis=1)
         # The sums σ(z) were rounded too, so their size counts in the margin.
         sizes = zoning.counts.sum() * np.abs(rule_prices)
         terms = np.concatenate([rule_terms, zoning.counts * least, sizes, -sizes])
         return safe_total(weights, prices, terms)
 
-    def _split(self, xy: Floats) -> Split | None:
+    def _split(self, xy: Floats, axes: Sequence[int]) -> Split | None:
         used = np.flatnonzero(self.uavs > 1e-6)
         columns, sizes = [self.columns[index] for index in used], []
         for column in columns:
-            offsets = xy[column.cell.points] - column.position[:2]
+            offsets = xy[column.cell.points] - column.place[:2]
             radius = np.sqrt((offsets**2).sum() / max(len(offsets), 1))
             sizes.append([radius, radius, 2 * radius, column.cell.load])
-        zones, places = (
-            np.array([column.zone for column in columns]),
-            np.array([f.place for f in columns]),
-        )
-        return best_split(zones, places, self.uavs[used], np.array(sizes).clip(1e-100))
+        if not columns:
+            return None
+        return best_split(*starts_of(columns), self.uavs[used], np.array(sizes).clip(1e-100), axes)
+
+
+def _scaling(prices: Floats) -> Floats:
+    """How far the bundle method may move each price, against the others."""
+    return np.asarray(np.abs(prices) + np.abs(prices).mean())

@@ -1,5 +1,6 @@
 """Branching on the number of UAVs at work in a region of (x, y, h, load)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.instance import Instance, serving_count
 from otmodel.problem.symmetry import uav_kinds
 
-LOAD = 3
+ALTITUDE, LOAD = 2, 3
 # A count this near a whole number is one.
 WHOLE = 2e-3
 
@@ -53,6 +54,22 @@ class Zoning:
     def held_zones(self) -> Ints:
         return np.flatnonzero(self.held[self.kinds])
 
+    def first_uav(self, zone: int) -> int:
+        """The first of the zone's kind."""
+        return int((self.kind_of == self.kinds[zone]).argmax())
+
+    def between(self, low: float, high: float) -> "Zoning":
+        """With the new UAVs at altitudes from `low` to `high`."""
+        boxes = self.boxes.copy()
+        boxes[~self.held[self.kinds], :, ALTITUDE] = low, high
+        return replace(self, boxes=boxes)
+
+    @property
+    def altitudes(self) -> tuple[float, float]:
+        """The least and the greatest of the new UAVs."""
+        heights = self.boxes[~self.held[self.kinds], :, ALTITUDE]
+        return float(heights.min()), float(heights.max())
+
     def divided(self, zone: int, axis: int, at: float) -> "Zoning":
         """`zone` keeps its part below `at`, and the rest becomes the last zone."""
         boxes = np.concatenate([self.boxes, self.boxes[[zone]]])
@@ -82,7 +99,9 @@ class Split:
     count: float
 
 
-def best_split(zones: Ints, places: Floats, uavs: Floats, sizes: Floats) -> Split | None:
+def best_split(
+    zones: Ints, places: Floats, uavs: Floats, sizes: Floats, axes: Sequence[int]
+) -> Split | None:
     """The split that moves the fractional solution furthest; None if every count is whole.
 
     That solution has `uavs[c]` UAVs at `places[c]` (x, y, h, load) in zone `zones[c]`. A move along
@@ -94,7 +113,7 @@ def best_split(zones: Ints, places: Floats, uavs: Floats, sizes: Floats) -> Spli
         count = uavs[inside].sum()
         if abs(count - round(count)) > WHOLE:
             splits.append(Split(0.1 * abs(count - round(count)), zone, None, np.inf, count))
-        for axis in range(4 if len(inside) > 1 else 0):
+        for axis in axes if len(inside) > 1 else ():
             order = inside[np.argsort(places[inside, axis], kind="stable")]
             score, at, count = _best_along(places[order, axis], uavs[order], sizes[order, axis])
             if score > 0:

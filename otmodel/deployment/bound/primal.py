@@ -1,0 +1,56 @@
+"""From a solution to the first prices, and from the master problem back to a solution."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from otmodel.association.posing import pose
+from otmodel.association.search.descent import descend
+from otmodel.association.search.lemma1 import lemma1_cells
+from otmodel.deployment.bound.merging import Merging
+from otmodel.deployment.bound.relaxation import Leaf
+from otmodel.deployment.bound.zones import LOAD
+from otmodel.lagrangian.node import Node
+from otmodel.location.limits import permitted
+from otmodel.problem.arrays import Floats
+from otmodel.problem.cells import Cells
+from otmodel.problem.shares import Shares
+from otmodel.problem.solution import Solution
+from otmodel.runtime.job import Job
+
+# A fractional solution is rounded if its K heaviest columns have this share of its weight.
+NEARLY_INTEGRAL = 0.8
+
+
+def first_prices(job: Job, merging: Merging, start: Solution, power: float) -> Floats:
+    """For the merged points, in watts: near the marginal costs at the positions of `start`."""
+    posed = pose(merging.instance, start.positions, job.workers)
+    problem, leaves_out = replace(posed.problem, ceiling=power), job.instance.serve < 1
+    if not merging.is_true:
+        cells = lemma1_cells(problem, job.clock, job.workers)
+    elif leaves_out:
+        # Without its multiplier, leaving a point out would seem free.
+        cells = descend(problem, posed.shares(start), job.clock)
+    else:
+        cells = Cells.of(problem, posed.shares(start))
+    prices = Node.root(problem, cells, job.workers).dual.prices
+    if leaves_out or not cells.loads.all():
+        # A UAV with no power makes marginal costs near 0, from where the ascent is too slow.
+        return np.maximum(prices, power / problem.weights.sum())
+    return prices
+
+
+def rounded(job: Job, leaf: Leaf) -> Solution | None:
+    """The heaviest columns of a leaf on the true points, unless it is too fractional."""
+    fleet, count = job.instance.fleet, len(leaf.zoning.kind_of)
+    heaviest = np.argsort(-leaf.uavs)[:count]
+    if leaf.uavs[heaviest].sum() < NEARLY_INTEGRAL * count or len(heaviest) < count:
+        return None
+    kinds = [leaf.zoning.kinds[leaf.columns[index].zone] for index in heaviest]
+    columns = [leaf.columns[index] for index in heaviest[np.argsort(kinds)]]
+    size = np.count_nonzero(job.instance.users.weights)
+    positions, table = np.empty((count, LOAD)), np.zeros((count, size))
+    for uav, column in zip(np.argsort(leaf.zoning.kind_of), columns, strict=True):
+        positions[uav], table[uav, column.cell.points] = column.place[:LOAD], column.cell.changes
+    posed = pose(job.instance, permitted(fleet, positions[: fleet.count]), job.workers)
+    return posed.solution(Shares.whole(table.argmax(axis=0)))
