@@ -108,18 +108,18 @@ def clear_boxes(
         if failures % LOOK_EVERY != 1 or math.isnan(x):
             continue
         # Nodes may be too coarse to tell the value at the centre. Open them until it holds still.
-        place, enough = Box(x, y, box.h, 0.0, 0.0, 0.0), level + tolerance / 2
-        coarser, fewer = np.inf, -1
+        place, enough, coarser = Box(x, y, box.h, 0.0, 0.0, 0.0), level + tolerance / 2, np.inf
         while True:
             cell = _over(sub, items, loss[: len(chosen)], loads)
             value = _estimate(search, chosen, place, cell, enough, tolerance)
             if value >= enough:
                 break
-            is_fine = len(chosen) == fewer or len(chosen) * tolerance >= FINE * abs(value)
-            if whole or (is_fine and abs(value - coarser) <= tolerance / 4):
+            resolution = _largest(tree, chosen) / 2
+            is_fine = len(chosen) * tolerance >= FINE * abs(value)
+            if resolution == 0 or (is_fine and abs(value - coarser) <= tolerance / 4):
                 violator[0], violator[1], violator[2] = x, y, box.h
                 return count, value - tolerance
-            resolution, coarser, fewer = resolution / 2, value, len(chosen)
+            coarser = value
             chosen = nodes[: choose_nodes(envelope, tree, place, scale, resolution, nodes)]
             budget -= len(chosen)
     return count, level
@@ -173,6 +173,16 @@ def _estimate(
     if search.whole:
         return _least_whole(cell, level, tolerance)
     return minimise(cell, tolerance / 4, level)[0]
+
+
+@routine
+def _largest(tree: PricedTree, chosen: Ints) -> float:
+    """The size of the largest node that is not a single point."""
+    size = 0.0
+    for node in chosen:
+        if tree.spans[node, 1] - tree.spans[node, 0] > 1:
+            size = max(size, tree.prices[node, of_node.SIZE])
+    return size
 
 
 @routine

@@ -140,7 +140,9 @@ class _BranchAndPrice:
         if len(fine.weights) <= len(coarse.weights):
             return False
         self.pricer = fine
-        self.leaves = [self._ascended(f.refined(coarse, fine, self.tolerance)) for f in self.leaves]
+        self.leaves = self._all_ascended(
+            [f.refined(coarse, fine, self.tolerance) for f in self.leaves]
+        )
         return True
 
     def grow(self, branchings: int) -> bool:
@@ -152,33 +154,37 @@ class _BranchAndPrice:
                 break
             self.leaves.remove(leaf)
             children = leaf.children(self.pricer, 1 - leaf.estimate / self.power, self.tolerance)
-            self.leaves += map(self._ascended, children)
+            self.leaves += self._all_ascended(children)
             stuck += [] if children else [leaf]
         self.leaves += stuck
         return len(self.leaves) > size
 
     def certify(self) -> None:
-        """Prove nearly the least estimate on every leaf, the lowest first."""
+        """Prove nearly the least estimate on every leaf, the lowest first.
+
+        Far above its last bound, the root is certified loosely, and is then not `is_certified`.
+        """
         self.leaves.sort(key=lambda leaf: leaf.estimate)
         target = min(self.leaves[0].estimate, self.power)
-        first = min(ROUND_SHARE * (target - self.bound), FIRST_SHORTFALL * target)
-        self.is_certified = first <= 1.5 * self._shortfall(target)
-        first = 0.0 if self.is_certified else first
-        for index, leaf in enumerate(self.leaves):
-            for _ in range(ATTEMPTS if self.pricer.merging.is_true else 1):
-                tolerance = max(self._shortfall(target), first)
-                if leaf.bound >= target - 1.5 * tolerance or self.job.clock.should_stop():
-                    break
-                before, leaf = leaf, leaf.certified(self.pricer, target, tolerance)
-                self.leaves[index] = leaf
-                self.job.log.report(bound=self.bound * self.noise)
-                if self.bound >= self.cutoff:
-                    return
-                if self.pricer.merging.is_true and leaf.estimate < target - tolerance / 2:
-                    self.leaves[index] = leaf = self._ascended(leaf)
-                    target = min(target, leaf.estimate)
-                if leaf.bound > before.bound:
-                    target = min(target, leaf.bound + 2 * tolerance)
+        loose = min(ROUND_SHARE * (target - self.bound), FIRST_SHORTFALL * target)
+        self.is_certified = len(self.leaves) > 1 or loose <= 1.5 * self._shortfall(target)
+        for index in range(len(self.leaves)):
+            target = self._certify(index, target, 0.0 if self.is_certified else loose)
+
+    def _certify(self, index: int, target: float, loose: float) -> float:
+        """Returns the target for the other leaves, which need not pass this one."""
+        leaf, is_true = self.leaves[index], self.pricer.merging.is_true
+        for _ in range(ATTEMPTS if is_true else 1):
+            tolerance = max(self._shortfall(target), loose)
+            is_done = leaf.bound >= min(target - 1.5 * tolerance, self.cutoff)
+            if is_done or self.job.clock.should_stop():
+                return target
+            self.leaves[index] = leaf = leaf.certified(self.pricer, target, tolerance)
+            self.job.log.report(bound=self.bound * self.noise)
+            if is_true and leaf.estimate < target - tolerance / 2 and leaf.bound < self.cutoff:
+                self.leaves[index] = leaf = self._ascended(leaf)
+                target = min(target, leaf.estimate)
+        return min(target, leaf.bound + 1.5 * tolerance) if leaf.bound > 0 else target
 
     @property
     def _merging_error(self) -> float:
@@ -200,10 +206,19 @@ class _BranchAndPrice:
         return Pricer(self.job, merging, self.power if merging.needs_whole(self.gap) else 0.0)
 
     def _ascended(self, leaf: Leaf) -> Leaf:
-        leaf = ascended(leaf, self.pricer, self.power, self.tolerance, self.rng)
-        if leaf.estimate < self.cutoff and not self.job.clock.should_stop():
-            self._offer(leaf)
-        return leaf
+        return self._all_ascended([leaf])[0]
+
+    def _all_ascended(self, leaves: list[Leaf]) -> list[Leaf]:
+        """Each has its own random stream, so the answer does not depend on the threads."""
+        aims = self.pricer, self.power, self.tolerance
+        leaves = self.job.workers.map(
+            lambda pair: ascended(pair[0], *aims, pair[1]),
+            zip(leaves, self.rng.spawn(len(leaves)), strict=True),
+        )
+        for leaf in leaves:
+            if leaf.estimate < self.cutoff and not self.job.clock.should_stop():
+                self._offer(leaf)
+        return leaves
 
     def _offer(self, leaf: Leaf) -> None:
         """A nearly integral solution of the master problem may be a better deployment."""
