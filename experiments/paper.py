@@ -10,17 +10,19 @@ import time
 from pathlib import Path
 
 from paper_figures import altitude, cells, claims, density, errors
+from PIL import Image
 from rich.console import Console
 from rich.markdown import Markdown
 from rich.progress import Progress, TimeElapsedColumn
 
 DOCS = Path(__file__).resolve().parents[1] / "docs" / "paper.md"
 
+# The docs show these, with few enough colours and pixels to keep the files small.
+OF_THE_PAPER = (density.ASSOCIATION, altitude.COMMON, altitude.PAIRS, density.JOINT)
+DOCS_WIDTH, DOCS_COLOURS = 700, 96
+
 EXHIBITS = (
-    density.ASSOCIATION,
-    altitude.COMMON,
-    altitude.PAIRS,
-    density.JOINT,
+    *OF_THE_PAPER,
     cells.BORDER,
     errors.DISCRETISATION,
     errors.LINEARISATION,
@@ -41,15 +43,23 @@ def main() -> None:
     (folder / "claims.md").write_text(table, encoding="utf-8")
     if arguments.update_docs:
         DOCS.write_text(claims.inserted(table, DOCS.read_text("utf-8")), encoding="utf-8")
+        for name in (f"{exhibit.name}.png" for exhibit in OF_THE_PAPER):
+            shrink(folder / name, DOCS.with_name("figures") / name)
     Console().print(Markdown(table))
     print(f"Wrote {len(EXHIBITS)} figures to {folder} in {time.perf_counter() - began:.0f} s.")
+
+
+def shrink(source: Path, target: Path) -> None:
+    image = Image.open(source).convert("RGB")
+    image.thumbnail((DOCS_WIDTH, DOCS_WIDTH), Image.Resampling.LANCZOS)
+    image.quantize(DOCS_COLOURS, Image.Quantize.FASTOCTREE).save(target, optimize=True)
 
 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--out", type=Path, required=True, help="folder for figures and tables")
     parser.add_argument("--quick", action="store_true", help="fewer points on each curve")
-    parser.add_argument("--update-docs", action="store_true", help="renew docs/paper.md's table")
+    parser.add_argument("--update-docs", action="store_true", help="renew docs/paper.md")
     arguments = parser.parse_args()
     try:
         arguments.out.mkdir(parents=True, exist_ok=True)
