@@ -99,8 +99,10 @@ def _with_references(row: Row, run: PlannedRun, published: Best | None, bound: R
     """Adds the best power and bound from outside the methods' runs, and what the run can prove."""
     if row.get("root_gap") is not None:  # Release 1.0 stored this, against the run's own power.
         row = row | {"root_bound": row["power"] * (1 - row["root_gap"])}
-    powers = (published and published.power, bound.get("power"))
-    bounds = (published and published.lower_bound, bound.get("lower_bound"))
+    powers, bounds = [bound.get("power")], [bound.get("lower_bound")]
+    if published is not None:
+        powers.append(published.power)
+        bounds.append(published.lower_bound)
     return row | {
         "best_known": min((power for power in powers if power is not None), default=None),
         "best_bound": max((value for value in bounds if value is not None), default=None),

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -76,7 +76,7 @@ def command(
     from otmodel.problem.options import available_cores
     from otmodel.solvers.registry import find_solver
 
-    options = solving.keywords() | {"threads": threads}
+    options: dict[str, Any] = solving.keywords() | {"threads": threads}
     first_seed, limits = options.pop("seed", 0), Limits(memory_limit * 1e9, grace)
     bounding = Bounding.of(options.pop("prove", None), bound_time_limit, options)
     cases = list({case.name: case for name in inputs for case in _cases(name, posed)}.values())
