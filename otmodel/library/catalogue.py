@@ -33,6 +33,7 @@ SETS = (
     "uniform",
     "large",
     "peers",
+    "hard",
 )
 
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 import otmodel
-from otmodel.library import catalogue
+from otmodel.library import best_known, catalogue
 
 
 @pytest.mark.parametrize("name", catalogue.names())
@@ -38,6 +38,13 @@ def test_every_formulation_for_whole_points_applies_to_the_peers():
         assert not instance.split
         assert len(instance.users) <= 2000
         assert (instance.users.weights % 1 == 0).all()
+
+
+def test_the_hard_instances_are_open_and_each_has_a_solution_and_a_bound():
+    table = best_known.read_table()
+    hard = [table[name] for name in catalogue.names("hard")]
+    assert all(best.lower_bound is not None for best in hard)
+    assert sum(not best.proved for best in hard) >= 20
 
 
 def test_a_slip_in_a_name_gets_a_hint():
