@@ -14,6 +14,7 @@ class Task:
     """Raise the bound of `posed`, which has a UAV at every site, to `target`.
 
     `power` is that of the best solution, and subproblems are solved to `tolerance`. All are watts.
+    Only a p-median problem needs no intervals: its power does not depend on the loads.
     """
 
     posed: Posed
@@ -21,6 +22,7 @@ class Task:
     power: float
     target: float
     tolerance: float
+    needs_intervals: bool = True
 
 
 class Decision(NamedTuple):

@@ -73,8 +73,7 @@ def intervals_for(task: Task, problem: checker.Problem, node: checker.Node) -> F
         sub, cap = subs[site]._replace(step=step), part.max_power[site]
         return _site_rows(site, sub, aims, cells[place].multiplier, cap, is_whole)
 
-    table = np.vstack(workers.map(rows, range(len(sites)), work))
-    return np.nan_to_num(table).clip(-checker.LARGEST_NUMBER, checker.LARGEST_NUMBER)
+    return np.vstack(workers.map(rows, range(len(sites)), work))
 
 
 def _site_rows(

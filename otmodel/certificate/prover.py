@@ -16,6 +16,9 @@ from otmodel.certificate.intervals import intervals_for
 from otmodel.check import verify as checker
 from otmodel.problem.arrays import Floats
 
+# A replay takes at most this many times as long as the pricing steps in it.
+REPLAY = 1.2
+
 
 @dataclass(eq=False)
 class Step:
@@ -37,26 +40,24 @@ class Step:
             waiting += step.children[::-1]
 
 
-def prove(
-    task: Task, problem: checker.Problem, guide: Guide, goal: float, needs_intervals: bool
-) -> dict[str, Floats]:
-    """The tables of a proof that reaches `goal`, or gets as far as the time allows."""
-    root, order = Step(), itertools.count()
+def prove(task: Task, problem: checker.Problem, guide: Guide, goal: float) -> dict[str, Floats]:
+    """The tables of a proof that reaches `goal`, or gets as far as leaves time to replay it."""
+    root, order, clock, checking = Step(), itertools.count(), task.job.clock, 0.0
     waiting = [(0.0, next(order), root, checker.propagated(problem, problem.root), guide)]
     while waiting and waiting[0][0] < goal:
         _, _, step, node, guide = heapq.heappop(waiting)
-        if step is not root and task.job.clock.should_stop():
+        if step is not root and clock.part(clock.remaining - REPLAY * checking).should_stop():
             break
         guide, prices = guide.ascended(node)
         node = node._replace(prices=np.zeros(len(node.prices)))
-        node.prices[task.posed.points] = np.nan_to_num(prices).clip(
-            -checker.LARGEST_NUMBER, checker.LARGEST_NUMBER
-        )
+        node.prices[task.posed.points] = _storable(prices)
+        if task.needs_intervals:
+            step.intervals = _storable(intervals_for(task, problem, node))
+        checking -= clock.elapsed
         points = checker.undecided(problem, node)[0]
         step.prices = np.column_stack([points, node.prices[points]])
-        if needs_intervals:
-            step.intervals = intervals_for(task, problem, node)
         node, _ = checker.priced(problem, node, step.intervals, goal)
+        checking += clock.elapsed
         (step,) = step.grow(Decision(checker.PRICE, 0, goal), 1)
         if node.bound >= goal:
             continue
@@ -75,3 +76,7 @@ def prove(
         "prices": np.vstack([step.prices for step in steps]),
         "intervals": np.vstack([step.intervals for step in steps]),
     }
+
+
+def _storable(numbers: Floats) -> Floats:
+    return np.nan_to_num(numbers).clip(-checker.LARGEST_NUMBER, checker.LARGEST_NUMBER)

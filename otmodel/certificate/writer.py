@@ -1,5 +1,6 @@
 """From a solution and the solver's bound to a certificate's file."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -47,12 +48,11 @@ def write_certificate(
     if instance.fleet.is_placed:
         cells = Cells.of(posed.problem, posed.shares(solution))
         guide = CellGuide.root(task, np.arange(len(problem.loss)), posed.problem, cells)
-        needs_intervals = True
     else:
         candidates = Candidates.on(instance, posed)
+        task = replace(task, needs_intervals=not candidates.is_p_median)
         guide = SiteGuide.root(task, candidates, candidates.cells(solution))
-        needs_intervals = not candidates.is_p_median
-    arrays |= prove(task, problem, guide, goal, needs_intervals)
+    arrays |= prove(task, problem, guide, goal)
     arrays["positions_were_free"] = np.array(float(instance is not job.instance))
     with atomic_path(path) as draft, draft.open("wb") as file:
         np.savez(file, **arrays)
