@@ -221,7 +221,9 @@ def propagated(problem: Problem, node: Node) -> Node:
     if not (is_possible and choices[problem.loads > 0].all()):
         return node._replace(bound=np.inf)
     room = problem.error * problem.total
-    high = np.minimum(node.high, np.einsum("ij,j->i", allowed, problem.loads) + room)
+    high = np.zeros(len(usable))
+    high[usable] = np.einsum("ij,j->i", allowed[usable], problem.loads) + room
+    high = np.minimum(node.high, high)
     low = np.maximum(node.low, problem.total - (high.sum() - high) - room * len(high))
     others = low[required].sum() - low * required
     high = np.minimum(high, problem.total - others + room * len(high))
@@ -394,7 +396,7 @@ def priced(problem: Problem, node: Node, intervals: Array, ceiling: float) -> tu
     np.minimum.at(low, pieces.site[near], pieces.a[near])
     np.maximum.at(high, pieces.site[near], pieces.b[near])
     usable, allowed = low <= high, node.allowed
-    if not problem.split and usable.sum() * len(pieces.points) <= MOST_FIXED_PAIRS:
+    if not (problem.split or len(spare) or usable.sum() * len(pieces.points) > MOST_FIXED_PAIRS):
         allowed = allowed.copy()
         allowed[np.ix_(usable, pieces.points)] &= ~(
             pair_excess(pieces, near, least, slack) >= slack
@@ -407,7 +409,7 @@ def priced(problem: Problem, node: Node, intervals: Array, ceiling: float) -> tu
 def pair_excess(pieces: Pieces, near: Array, least: Array, slack: float) -> Array:
     """For each site of the pieces `near`, and each open point: how far that pair raises the bound.
 
-    The site takes the point, and every other required site leaves it.
+    The site takes the point, and every other leaves it. So all must be required.
     """
     sites = np.unique(pieces.site[near])
     taking, leaving = np.full((2, len(sites), len(pieces.points)), 2 * slack)
@@ -417,7 +419,6 @@ def pair_excess(pieces: Pieces, near: Array, least: Array, slack: float) -> Arra
         for table, change in ((taking, costs), (leaving, -costs)):
             values = np.maximum(pieces.least[rows, None] + change, pieces.bound[rows, None])
             table[own] = np.minimum(table[own], np.minimum.reduceat(values - base, first))
-    leaving[~pieces.node.required[sites]] = 0
     return np.asarray((taking + (leaving.sum(axis=0) - leaving)) * (1 - pieces.problem.error))
 
 

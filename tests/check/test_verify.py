@@ -54,7 +54,7 @@ def holds(problem, node, chosen, owners):
 def test_a_pricing_step_keeps_every_solution_below_its_ceiling(tmp_path):
     narrowed = 0
     for seed in range(48, 84):
-        instance, rng = ruled_instance(seed, choose=seed % 2 == 0), np.random.default_rng(seed)
+        instance, rng = ruled_instance(seed, choose=seed % 3 == 0), np.random.default_rng(seed)
         known = sorted(solutions(instance), key=lambda solution: solution[0])[:30]
         if not known or known[0][0] == 0:
             continue
