@@ -18,6 +18,7 @@ import tempfile
 import time
 import warnings
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -115,11 +116,17 @@ def corruptions(arguments, path):
 def random_instance(rng):
     family = rng.choice(["city", "lattice", "corridor", "stadium", "unequal", "uniform"])
     points, uavs = rng.choice([25, 64, 196, 900], p=[0.4, 0.35, 0.2, 0.05]), rng.integers(2, 8)
-    chances = {"w": 0.5, "split": 0.2, "demand8": 0.2, "limit1.1": 0.15, "shadow6": 0.2}
-    chances |= {"cand12": 0.2 * (family != "unequal"), "range700": 0.15, "serve0.9": 0.2}
+    chances = {"w": 0.5, "split": 0.2, "demand8": 0.2, "limit1.1": 0.15}
+    chances |= {"cand12": 0.2 * (family != "unequal"), "shadow6": 0.2}
+    chances |= {"range700": 0.15, "serve0.9": 0.2}
     suffixes = "".join(f"-{name}" for name, chance in chances.items() if rng.random() < chance)
     name = f"{family}-n{points}-k{uavs}-e{rng.choice([0.5, 2, 5])}-s{rng.integers(10**6)}"
-    return otmodel.generate(name + suffixes)
+    instance = otmodel.generate(name + suffixes)
+    if rng.random() < 0.2 and (found := otmodel.solve(instance, gap=0.01, time_limit=1).solution):
+        powers = otmodel.evaluate(instance, found.positions, found.shares).powers
+        caps = np.full(len(powers), 0.95 * powers.max())
+        return replace(instance, fleet=replace(instance.fleet, max_power=caps))
+    return instance
 
 
 def search(arguments, path):

@@ -55,7 +55,7 @@ def intervals_for(task: Task, problem: checker.Problem, node: checker.Node) -> F
         cap = part.max_power[site]
         return price_cell(subs[site], nobody, tolerance, task.power * whole, cap, is_whole)
 
-    cells = workers.map(price, sites, work)
+    cells = workers.map(price, sites.tolist(), work)
     least = np.array(
         [min(cell.lower, 2 * task.power + part.weights @ abs(prices)) for cell in cells]
     )

@@ -55,5 +55,5 @@ def write_certificate(
     arrays |= prove(task, problem, guide, goal)
     arrays["positions_were_free"] = np.array(float(instance is not job.instance))
     with atomic_path(path) as draft, draft.open("wb") as file:
-        np.savez(file, **arrays)
+        np.savez(file, **arrays)  # type: ignore[arg-type]
     return checker.replay(problem, arrays)

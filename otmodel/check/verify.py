@@ -312,8 +312,8 @@ class Pieces:
         return (rows[first : first + size] for first in range(0, len(rows), size))
 
     def _open(self, table: Array, rows: Array) -> Array:
-        is_all = len(self.points) == table.shape[1]
-        return table[self.site[rows]] if is_all else table[self.site[rows, None], self.points]
+        sites, is_all = self.site[rows], len(self.points) == table.shape[1]
+        return np.asarray(table[sites] if is_all else table[sites[:, None], self.points])
 
     def reduced_costs(self, rows: Array) -> Array:
         """The r_j of these pieces; inf for a pair that is not allowed."""

@@ -35,7 +35,7 @@ def run_and_prove(run: Callable[[Job], Outcome], path: Path, job: Job) -> Outcom
 
     is_free = job.instance.fleet.altitude is not None
     outcome = run(job.within(FREE_SOLVE_SHARE if is_free else SOLVE_SHARE))
-    if (solution := outcome.solution) is None:
+    if (solution := outcome.solution) is None or job.clock.interrupted:
         return outcome
     power = evaluate(job.instance, solution.positions, solution.shares).power
     claim = (outcome.association_bound if is_free else outcome.lower_bound) or 0.0

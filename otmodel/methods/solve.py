@@ -134,7 +134,8 @@ def solve(
                 result = conclude(job, outcome)
     _warn_if_no_model(result)
     if certificate is not None and not result.verified:
-        warnings.warn(f"{certificate} is not written: there is no solution", InputWarning, 2)
+        why = "there is no solution" if result.solution is None else "the solve was interrupted"
+        warnings.warn(f"{certificate} is not written: {why}", InputWarning, stacklevel=2)
     return result
 
 
