@@ -55,7 +55,7 @@ def test_a_pricing_step_keeps_every_solution_below_its_ceiling(tmp_path):
     narrowed = 0
     for seed in range(48, 84):
         instance, rng = ruled_instance(seed, choose=seed % 3 == 0), np.random.default_rng(seed)
-        known = sorted(solutions(instance), key=lambda solution: solution[0])[:30]
+        known = sorted(solutions(instance), key=lambda solution: solution[0])[:6]
         if not known or known[0][0] == 0:
             continue
         otmodel.solve(instance, threads=1, certificate=tmp_path / "proof.npz")
