@@ -72,6 +72,7 @@ def added_branch(data, rng):
     steps, points = data["steps"], data["points"]
     kind, start = rng.integers(2, 5), rng.integers(len(steps))
     load = rng.choice([rng.integers(5), rng.random() * points[:, 2] @ points[:, 3]])
+    load *= rng.choice([1, 1, -1, 1e20, -1e20])
     value = rng.integers(len(points)) if kind == checker.BRANCH_ON_PAIR else load
     data["steps"] = np.vstack([steps, [kind, rng.integers(len(data["sites"])), value, 0, 0]])
     below = range(start, _subtree_end(steps, start))

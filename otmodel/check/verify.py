@@ -193,7 +193,7 @@ class Problem:
 
 
 def path_loss(r: Array, h: float, data: Mapping[str, Array]) -> Array:
-    """L at the ground distances `r` from a site at the altitude `h`."""
+    """L at the ground distances `r` from a site at the altitude `h`, less its rounding error."""
     c, d, los_db, nlos_db, exponent, in_db = data["channel"]
     odds = c * np.exp(-d * (np.degrees(np.arctan2(h, r)) - c))
     clear, blocked = 1 / (1 + odds), odds / (1 + odds)
@@ -201,7 +201,7 @@ def path_loss(r: Array, h: float, data: Mapping[str, Array]) -> Array:
         gain = 10 ** ((clear * los_db + blocked * nlos_db) / 10)
     else:
         gain = clear * 10 ** (los_db / 10) + blocked * 10 ** (nlos_db / 10)
-    return np.asarray((r * r + h * h) ** (exponent / 2) * gain)
+    return np.asarray((r * r + h * h) ** (exponent / 2) * gain * (1 - 1e-11))
 
 
 def propagated(problem: Problem, node: Node) -> Node:
@@ -224,7 +224,8 @@ def propagated(problem: Problem, node: Node) -> Node:
     high = np.zeros(len(usable))
     high[usable] = np.einsum("ij,j->i", allowed[usable], problem.loads) + room
     high = np.minimum(node.high, high)
-    low = np.maximum(node.low, problem.total - (high.sum() - high) - room * len(high))
+    most = high.clip(min=0)  # a site that can have no load need not be chosen
+    low = np.maximum(node.low, problem.total - (most.sum() - most) - room * len(high))
     others = low[required].sum() - low * required
     high = np.minimum(high, problem.total - others + room * len(high))
     return node._replace(required=required, usable=usable, allowed=allowed, low=low, high=high)

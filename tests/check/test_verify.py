@@ -75,6 +75,16 @@ def test_a_pricing_step_keeps_every_solution_below_its_ceiling(tmp_path):
     assert narrowed > 20
 
 
+@pytest.mark.parametrize("load", [-1e100, -1.0, 0.0, 1.5, 1e100])
+def test_the_children_of_any_branch_on_a_load_hold_every_solution(load):
+    instance = ruled_instance(3, [], choose=True)
+    problem = checker.Problem(instance_arrays(instance))
+    root = checker.propagated(problem, problem.root)
+    children = checker.branched(problem, root, checker.BRANCH_ON_LOAD, 0, load)
+    for _, *solution in solutions(instance):
+        assert any(holds(problem, child, *solution) for child in children)
+
+
 def test_a_copy_runs_with_numpy_alone(proof, tmp_path):
     result, path = proof
     source = Path(checker.__file__).read_text(encoding="utf-8")
