@@ -5,6 +5,7 @@ python experiments/read_speed.py
 
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ import pandas as pd
 import otmodel
 
 ROWS = 1_000_000
-REPEATS = 3
+REPEATS = 7
 
 
 def tables():
@@ -34,14 +35,14 @@ def tables():
     )
 
 
-def best_seconds(read, *arguments, **keywords):
-    """Processor time, so that other work on the machine does not count."""
-    times = []
-    for _ in range(REPEATS):
+def best_seconds(*reads):
+    """Processor time. The reads take turns, so that a busy spell slows them alike."""
+    times = np.empty((REPEATS, len(reads)))
+    for repeat, index in np.ndindex(times.shape):
         start = time.process_time()
-        read(*arguments, **keywords)
-        times.append(time.process_time() - start)
-    return min(times)
+        reads[index]()
+        times[repeat, index] = time.process_time() - start
+    return times.min(axis=0)
 
 
 def main():
@@ -50,8 +51,9 @@ def main():
         path = Path(folder) / "users.csv"
         for name, table, dialect in tables():
             table.to_csv(path, index=False, **dialect)
-            theirs = best_seconds(pd.read_csv, path, **dialect)
-            ours = best_seconds(otmodel.read_users, path)
+            theirs, ours = best_seconds(
+                partial(pd.read_csv, path, **dialect), partial(otmodel.read_users, path)
+            )
             print(f"| {name} | {theirs:.2f} | {ours:.2f} | {ours / theirs:.1f} |", flush=True)
 
 

@@ -36,6 +36,7 @@ HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _UNIT = re.compile(r"_(m|metres|meters|deg|degrees|hz)$")
 _WORD_START = re.compile(r"(?<=[a-z])(?=[A-Z][a-z]|D$)(?!Hz)")
 _DENSITY = re.compile(r"densit|\b(pop)?dens\b|\bkm ?2|\b(sq|square) ?(k|mi)|\bper (km|ha\b|hect)")
+_MENTIONS = [re.compile("|".join(axis)) for axis in (LONGITUDES + EASTINGS, LATITUDES + NORTHINGS)]
 _LETTER = re.compile(r"[^\W\d_]")
 _AXES = re.compile(r"lat(?:itude)?|lo?ng(?:itude)?|lon")
 
@@ -110,13 +111,11 @@ def coordinate_columns(
     return first, second
 
 
-def has_letters(text: str) -> bool:
-    return _LETTER.search(text) is not None
-
-
 def names_pair(names: Sequence[str], x: str | None, y: str | None) -> bool:
     """Whether a row with these cells looks like a header with two columns of coordinates."""
-    if len(names) < 2 or not has_letters("".join(names)):
+    # Most rows are data, and are ruled out at once.
+    text = unicodedata.normalize("NFKC", " ".join(names)).casefold()
+    if len(names) < 2 or (x is None and not all(axis.search(text) for axis in _MENTIONS)):
         return False
     keys = [key(name) for name in names]
     if x is not None and y is not None and key(x) in keys and key(y) in keys:
@@ -132,7 +131,7 @@ def names_pair(names: Sequence[str], x: str | None, y: str | None) -> bool:
 
 def names_one_cell(name: str) -> bool:
     """Whether a column of this name may hold whole positions."""
-    if not has_letters(name):
+    if _LETTER.search(name) is None:
         return False
     found = words(name)
     is_known = any(word in POSITIONS for word in found) and not {*",;|\t"} & {*name}

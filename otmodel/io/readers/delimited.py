@@ -8,6 +8,7 @@ import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from otmodel.io.files import count_lines, read_utf8, warn
@@ -141,12 +142,23 @@ def _parse(data: bytes, dialect: _Dialect, decimal: str | None, as_text: bool) -
                 keep_default_na=False,
                 na_values=[""],
                 skip_blank_lines=False,
-                skipinitialspace=b" " in data,
+                skipinitialspace=_has_padded_cells(data, dialect.separator),
                 low_memory=False,  # in chunks, pandas lets a chunk's first row have extra cells
             )
     except (ValueError, OverflowError, pd.errors.ParserWarning) as error:
         raise InputError(_explain(str(error), start)) from None
     return cells.set_axis(pd.RangeIndex(start + 1, start + 1 + len(cells)))
+
+
+def _has_padded_cells(data: bytes, separator: str) -> bool:
+    """Whether any cell starts with a space. pandas is much slower if it has to skip them."""
+    codes = np.frombuffer(data, np.uint8)
+    for start in range(0, len(data), _HEAD_BYTES) if b" " in data else ():
+        block = codes[start : start + _HEAD_BYTES + 1]
+        is_end = (block == ord(separator)) | (block == ord("\n"))
+        if (is_end[:-1] & (block[1:] == ord(" "))).any():
+            return True
+    return data.startswith(b" ")
 
 
 def _require_full_rows(data: bytes, dialect: _Dialect, cells: pd.DataFrame) -> None:
