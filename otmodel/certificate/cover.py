@@ -24,6 +24,7 @@ from otmodel.lagrangian.probe import (
 from otmodel.problem.arrays import Floats
 from otmodel.runtime.kernels import kernel, routine
 
+# Limits on a cover, on the search for one μ, and on an interval's share of its load.
 MOST_INTERVALS, MOST_CUTS, NARROWEST = 400, 12, 1e-11
 # An interval may err by this share of its distance from the site's least value.
 LOOSENESS = 0.25
@@ -51,11 +52,8 @@ def cover(sub: Subproblem, aims: Aims) -> Floats:
         items[LOSS, count], items[PRICE, count] = sub.loss[point], sub.prices[point]
         items[WEIGHT, count] = sub.weights[point]
         count += sub.allowed[point]
-    core, rows, size = (
-        Core(count, sub.base_load, sub.base_loss, 0.0),
-        np.empty((MOST_INTERVALS, COVER_WIDTH)),
-        0,
-    )
+    core = Core(count, sub.base_load, sub.base_loss, 0.0)
+    rows, size = np.empty((MOST_INTERVALS, COVER_WIDTH)), 0
     first = probe(sub, items, core, sub.min_load, -np.inf, np.inf, 0.0)
     stack = [(first, probe(sub, items, core, sub.max_load, first.marginal, np.inf, 0.0), core)]
     while stack:

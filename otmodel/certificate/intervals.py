@@ -56,8 +56,9 @@ def intervals_for(task: Task, problem: checker.Problem, node: checker.Node) -> F
         return price_cell(subs[site], nobody, tolerance, task.power * whole, cap, is_whole)
 
     cells = workers.map(price, sites.tolist(), work)
-    least = np.array(
-        [min(cell.lower, 2 * task.power + part.weights @ abs(prices)) for cell in cells]
+    # A site with no cell at all needs only a value that closes the node.
+    least = np.minimum(
+        [cell.lower for cell in cells], 2 * (task.power + part.weights @ abs(prices))
     )
     order = np.argsort(np.where(node.required[sites], -np.inf, least))
     chosen, spare = np.split(order, [problem.count])
@@ -65,7 +66,7 @@ def intervals_for(task: Task, problem: checker.Problem, node: checker.Node) -> F
     # A spare site need only stay above the one whose place it would take.
     enough = least + max(slack, 0)
     enough[spare] = least[chosen[-1]] + max(slack, 0)
-    tolerance = COVER_TOLERANCE * tolerance + max(-slack, 0) / problem.count * COVER_TOLERANCE
+    tolerance = COVER_TOLERANCE * (tolerance + max(-slack, 0) / problem.count)
 
     def rows(place: int) -> Floats:
         site, aim = sites[place], enough[place] - tolerance * (slack <= 0)

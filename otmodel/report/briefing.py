@@ -128,7 +128,9 @@ def quality(result: Result) -> str:
     if result.gap is None or result.gap == 1:
         return f"This is the best {plans} that was found. A better one has not been ruled out."
     saving = f"{100 * max(result.gap, 1e-4):.2g}%" if result.gap < 0.1 else percent(result.gap)
-    return f"It is proved that no other {plans} saves more than about {saving} of the power."
+    claim = f"It is proved that no other {plans} saves more than about {saving} of the power."
+    is_verified = result.verified and result.instance.fleet.altitude is None
+    return claim + " A separate checker has verified the proof." * is_verified
 
 
 def _terrain(instance: Instance) -> str:

@@ -81,8 +81,9 @@ def test_the_children_of_any_branch_on_a_load_hold_every_solution(load):
     problem = checker.Problem(instance_arrays(instance))
     root = checker.propagated(problem, problem.root)
     children = checker.branched(problem, root, checker.BRANCH_ON_LOAD, 0, load)
-    for _, *solution in solutions(instance):
-        assert any(holds(problem, child, *solution) for child in children)
+    for _, chosen, owners in solutions(instance):
+        places = sum(holds(problem, child, chosen, owners) for child in children)
+        assert places >= 1 if 0 in chosen else places == 2
 
 
 def test_a_copy_runs_with_numpy_alone(proof, tmp_path):
