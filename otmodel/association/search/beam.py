@@ -1,0 +1,258 @@
+"""Round split cells to whole points under tight load limits, by beam search.
+
+At a split optimum, with the multipliers λ of the limits in its prices, whole cells cost more by
+
+    Σ regrets of the points away from their cheapest UAV  +  Σ_i λ_i·(room left in cell i)
+
+and by terms of second order. So each full cell poses a subset-sum problem, in points that it shares
+with its neighbours, and a local search, which moves few points at once, leaves much room unused.
+
+Here the cells are closed one at a time, those with room last. A state of the beam has decided the
+moves of the closed cells. It is extended by the sets of moves that just fill the next cell, which
+are looked up in a list sorted by load, as in the method of Horowitz and Sahni (1974).
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from otmodel.lagrangian.marginal import MarginalCosts
+from otmodel.problem.arrays import Bools, Floats, Ints
+from otmodel.problem.cells import CellProblem, Cells
+from otmodel.problem.shares import Shares
+from otmodel.runtime.clock import Clock
+
+# A cell is closed with its cheapest moves, one for each bit of an integer.
+MOST_MOVES = 48
+# A state tries so many sets of moves. The list has this many times as many as span the useful loads.
+TRIED, LIST_FACTOR, LONGEST_LIST = 48, 1.0, 50_000
+# So many extensions for each place in the beam are scored in full.
+SCORED = 4
+# A cell is tight if it has room for fewer mean points than this.
+TIGHT = 2.0
+# Loads keep this share inside a limit, since running totals gather rounding errors.
+LIMIT_MARGIN = 1e-12
+
+
+def is_packing(problem: CellProblem, cells: Cells) -> bool:
+    """Whether whole points of unequal weight fill some cell to its limit."""
+    if problem.split or problem.is_capped or problem.uav_count < 2:
+        return False
+    return bool(np.ptp(problem.weights) > 0 and _are_tight(problem, cells).any())
+
+
+def beam_search(problem: CellProblem, split: Cells, width: int, clock: Clock) -> Shares | None:
+    """Whole cells near the local optimum `split`, or None if it finds none in time."""
+    split = replace(split, multipliers=_multipliers(problem, split))
+    home = split.shares.largest(problem.point_count)
+    moves, start = _Moves.of(problem, split, home), Cells.of(problem, Shares.whole(home))
+    scorer = _Scorer(problem, split)
+    totals = np.stack([start.loads, start.loss_sums])[:, :, None]
+    regrets, scores = np.zeros(1), np.zeros(1)
+    is_open, steps = np.ones(problem.uav_count, np.bool_), []
+    for uav in _closing_order(moves, scorer.is_tight):
+        if clock.should_stop():
+            return None
+        own = moves.between(uav, is_open).cheapest(MOST_MOVES)
+        is_open[uav], multiplier = False, split.multipliers[uav]
+        sets = _Sets.of(own, uav, multiplier * problem.weights.mean())
+        room = problem.max_load[uav] * (1 - LIMIT_MARGIN) - totals[0, uav]
+        state, chosen = sets.filling(room, multiplier, scores, SCORED * width)
+        totals = totals[:, :, state]
+        touched, changes = own.changes(sets.members)
+        totals[:, touched] += changes[:, :, chosen]
+        regrets = regrets[state] + sets.regrets[chosen] + scorer.remainder(uav, totals)
+        scores = regrets + scorer.estimate(moves, is_open, totals)
+        scores[totals[0, uav] < problem.min_load[uav]] = np.inf
+        kept = _best_distinct(scores, totals[0, is_open & scorer.is_tight], width)
+        if len(kept) == 0:
+            return None
+        totals, regrets, scores = totals[:, :, kept], regrets[kept], scores[kept]
+        steps.append((own, state[kept], sets.members[chosen[kept]]))
+    best = 0
+    for own, parents, members in reversed(steps):
+        is_made = own.unpacked(members[best : best + 1])[:, 0]
+        home[own.point[is_made]], best = own.to[is_made], parents[best]
+    return Shares.whole(home)
+
+
+def _are_tight(problem: CellProblem, cells: Cells) -> Bools:
+    return problem.max_load - cells.loads < TIGHT * problem.weights.mean()
+
+
+def _prices(problem: CellProblem, cells: Cells) -> Floats:
+    scale, offset = MarginalCosts.at(problem, cells)
+    return np.where(problem.allowed, scale[:, None] * problem.loss + offset[:, None], np.inf)
+
+
+def _multipliers(problem: CellProblem, split: Cells) -> Floats:
+    """What it costs to pass a user from each cell on to one with room, by shortest paths."""
+    shares, count = split.shares, problem.uav_count
+    prices = _prices(problem, replace(split, multipliers=np.zeros(count)))
+    rises = np.full((count, count), np.inf)
+    np.minimum.at(rises, shares.uav, (prices[:, shares.point] - prices[shares.uav, shares.point]).T)
+    has_room = split.loads < problem.max_load * (1 - 1e-8)
+    paths = np.where(has_room, 0.0, np.inf)
+    for _ in range(count):
+        paths = np.minimum(paths, (rises + paths).min(axis=1)).clip(min=0)
+    return np.where(paths < np.inf, paths, split.multipliers.clip(min=0))
+
+
+@dataclass(frozen=True, eq=False)
+class _Moves:
+    """Each `point` may go from its `source` to its next cheapest UAV, `to`, at a `regret` in watts.
+
+    `losses` (2 × m) are its loss sums at the two.
+    """
+
+    point: Ints
+    source: Ints
+    to: Ints
+    regret: Floats
+    weight: Floats
+    losses: Floats
+
+    @staticmethod
+    def of(problem: CellProblem, split: Cells, home: Ints) -> "_Moves":
+        prices, points, weights = _prices(problem, split), np.arange(len(home)), problem.weights
+        own, prices[home, points] = prices[home, points], np.inf
+        to, regrets = prices.argmin(axis=0), weights * (prices.min(axis=0) - own)
+        losses = weights * problem.loss[[home, to], points]
+        return _Moves(points, home.copy(), to, regrets, weights, losses).only(regrets < np.inf)
+
+    def only(self, kept: Bools | Ints) -> "_Moves":
+        return _Moves(*(values[..., kept] for values in vars(self).values()))
+
+    def between(self, uav: int, others: Bools) -> "_Moves":
+        """The moves from `uav` to one of the `others`, and back."""
+        leaves, enters = self.source == uav, self.to == uav
+        return self.only((leaves & others[self.to]) | (enters & others[self.source]))
+
+    def cheapest(self, count: int) -> "_Moves":
+        return self.only(np.argsort(self.regret, kind="stable")[:count])
+
+    def unpacked(self, sets: Ints) -> Bools:
+        """Which moves each of the `sets` makes (m × sets)."""
+        return np.asarray((sets >> np.arange(len(self.point))[:, None]) & 1 == 1)
+
+    def changes(self, sets: Ints) -> tuple[Ints, Floats]:
+        """The UAVs concerned, and what each set adds to their loads and to their loss sums."""
+        uavs = np.union1d(self.source, self.to)
+        leaves, enters = uavs[:, None] == self.source, uavs[:, None] == self.to
+        loads = enters * self.weight - leaves * self.weight
+        loss_sums = enters * self.losses[1] - leaves * self.losses[0]
+        return uavs, np.stack([loads, loss_sums]) @ self.unpacked(sets).astype(np.float64)
+
+
+@dataclass(frozen=True, eq=False)
+class _Sets:
+    """Sets of one cell's moves, with a bit for each move, in rising order of the load they add."""
+
+    members: Ints
+    loads: Floats
+    regrets: Floats
+
+    @staticmethod
+    def of(moves: _Moves, uav: int, room_cost: float) -> "_Sets":
+        """The cheapest sets. The higher the `room_cost` of a mean point, the more of them."""
+        spread = max(float(np.ptp(_Sets._cheapest(moves, uav, TRIED).regrets)), 1e-300)
+        count = min(TRIED * (1 + LIST_FACTOR * room_cost / spread), LONGEST_LIST)
+        return _Sets._cheapest(moves, uav, int(count))
+
+    @staticmethod
+    def _cheapest(moves: _Moves, uav: int, count: int) -> "_Sets":
+        members, loads, regrets, most = np.zeros(1, np.int64), np.zeros(1), np.zeros(1), np.inf
+        gains = np.where(moves.to == uav, moves.weight, -moves.weight)
+        for bit, (gain, regret) in enumerate(zip(gains, moves.regret, strict=True)):
+            grown = np.flatnonzero(regrets + regret < most)
+            members = np.concatenate([members, members[grown] | 1 << bit])
+            loads = np.concatenate([loads, loads[grown] + gain])
+            regrets = np.concatenate([regrets, regrets[grown] + regret])
+            if len(regrets) > count:
+                kept = _least(regrets, count)
+                members, loads, regrets = members[kept], loads[kept], regrets[kept]
+                most = regrets.max()
+        order = np.argsort(loads, kind="stable")
+        return _Sets(members[order], loads[order], regrets[order])
+
+    def filling(
+        self, room: Floats, multiplier: float, scores: Floats, count: int
+    ) -> tuple[Ints, Ints]:
+        """The `count` best pairs of a state and a set that fits in that state's `room`."""
+        ends = np.searchsorted(self.loads, room, side="right")
+        costs = np.concatenate([np.full(TRIED, np.inf), self.regrets - multiplier * self.loads])
+        costs = np.lib.stride_tricks.sliding_window_view(costs, TRIED)[ends]
+        costs += (scores + multiplier * room if multiplier else scores)[:, None]
+        state, place = np.divmod(_least(costs.ravel(), count), TRIED)
+        chosen = ends[state] - TRIED + place
+        return state[chosen >= 0], chosen[chosen >= 0]
+
+
+class _Scorer:
+    """What states cost besides their regrets. `totals` are their M and A (2 × K × states)."""
+
+    def __init__(self, problem: CellProblem, split: Cells) -> None:
+        self._problem, self._split = problem, split
+        self._costs, self.is_tight = MarginalCosts.at(problem, split), _are_tight(problem, split)
+
+    def remainder(self, uav: int, totals: Floats) -> Floats:
+        """The power of `uav`, less the part of it that is linear and so in the regrets."""
+        loads, loss_sums = totals[:, uav]
+        linear = self._costs.scale[uav] * loss_sums + self._costs.offset[uav] * loads
+        return self._problem.cost[uav].power(loads.clip(min=0), loss_sums) - linear
+
+    def estimate(self, moves: _Moves, is_open: Bools, totals: Floats) -> Floats:
+        """What the open cells will cost, as far as it differs between the states."""
+        estimate = np.zeros(totals.shape[2])
+        for uav in np.flatnonzero(is_open & (totals[0] != totals[0, :, :1]).any(axis=1)):
+            if self.is_tight[uav]:
+                estimate += self._refilling(moves.between(uav, is_open), uav, totals[0, uav])
+            else:
+                estimate += self.remainder(uav, totals)
+        return estimate
+
+    def _refilling(self, moves: _Moves, uav: int, loads: Floats) -> Floats:
+        """The least cost of fractional moves that bring `loads` to the limit, or of unused room."""
+        excess, multiplier = loads - self._problem.max_load[uav], self._split.multipliers[uav]
+        rates = (moves.regret / moves.weight).clip(min=0)
+        order, curves = np.argsort(rates, kind="stable"), []
+        for is_usable in (moves.source == uav, (moves.to == uav) & (rates < multiplier)):
+            used = order[is_usable[order]]
+            weights = np.concatenate([[0], moves.weight[used]])
+            curves.append((weights.cumsum(), (weights * np.append(0, rates[used])).cumsum()))
+        shedding, filling = curves
+        unused = multiplier * (-excess - filling[0][-1]).clip(min=0)
+        return np.interp(excess, *shedding, right=np.inf) + np.interp(-excess, *filling) + unused
+
+
+def _closing_order(moves: _Moves, is_tight: Bools) -> list[int]:
+    """The reverse of a maximum adjacency order, so that each cell keeps cheap moves for its turn."""
+    count = len(is_tight)
+    cheap = moves.cheapest(MOST_MOVES * count // 4)
+    links = np.zeros((count, count))
+    np.add.at(links, (cheap.source, cheap.to), np.linspace(1, 0, len(cheap.point)) ** 2)
+    links += links.T
+    order: list[int] = []
+    adjacency = np.where(is_tight, 0, 1 + links.sum())
+    for _ in range(count):
+        order.append(int(adjacency.argmax()))
+        adjacency += links[order[-1]]
+        adjacency[order[-1]] = -np.inf
+    return order[::-1]
+
+
+def _least(values: Floats, count: int) -> Ints:
+    if len(values) <= count:
+        return np.arange(len(values))
+    return np.argpartition(values, count)[:count]
+
+
+def _best_distinct(scores: Floats, loads: Floats, count: int) -> Ints:
+    """The best states, in order. Of those with equal `loads`, and so one future, only the first."""
+    order = np.argsort(scores, kind="stable")
+    order = order[scores[order] < np.inf]
+    if len(loads) == 0 or len(order) == 0:
+        return order[:count]
+    keys = np.sqrt(np.arange(len(loads)) + np.pi) @ loads[:, order]
+    firsts = np.unique(np.rint(keys / (1e-12 * np.abs(keys).max() or 1)), return_index=True)[1]
+    return order[np.sort(firsts)[:count]]
