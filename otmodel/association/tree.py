@@ -10,7 +10,8 @@ import numpy as np
 
 from otmodel.association.branch_and_bound import BranchAndBound
 from otmodel.association.branching import branch
-from otmodel.association.search.lemma1 import improve
+from otmodel.association.search.beam import beam_search, is_packing
+from otmodel.association.search.lemma1 import improve, split_optimum
 from otmodel.lagrangian.ascent import AscentParams, ascend
 from otmodel.lagrangian.columns import fits
 from otmodel.lagrangian.fixing import fix_by_reduced_cost, propagate, symmetric_pairs
@@ -34,6 +35,7 @@ MILP_TIME, MILP_GAP = 1 / 4, 0.98
 WORTH_SETTING_ASIDE = 0.25
 # The ascent is repeated if fixing has cut off columns of this much convex weight.
 WORTH_ASCENDING = 0.1
+BEAM_WIDTH = 500
 
 
 class CellTree(BranchAndBound[tuple[Node, CellProblem]]):
@@ -42,9 +44,11 @@ class CellTree(BranchAndBound[tuple[Node, CellProblem]]):
     def __init__(self, problem: CellProblem, start: Cells, job: Job) -> None:
         super().__init__(problem, start, job)
         self.symmetric = symmetric_pairs(problem)
+        self._split_powers: list[float] = []
 
     def root(self) -> tuple[Node, CellProblem]:
-        return self._root_at(self.best)
+        is_tight = is_packing(self.problem, self.best)
+        return self._root_at((is_tight and self._pack(self.best)) or self.best)
 
     def _root_at(self, cells: Cells) -> tuple[Node, CellProblem]:
         """The root, with the prices of these cells."""
@@ -139,10 +143,26 @@ class CellTree(BranchAndBound[tuple[Node, CellProblem]]):
 
     def _search_from(self, shares: Shares) -> None:
         """Offer `shares`, and the local optimum below them."""
-        job = self.job
-        improved = improve(self.problem, shares, job.clock, job.workers, self.best.multipliers)
+        job, start = self.job, Cells.of(self.problem, shares, self.best.multipliers)
+        self.offer(shares, start.multipliers)
+        improved = improve(self.problem, shares, job.clock, job.workers, start.multipliers)
         self.offer(improved.shares, improved.multipliers)
-        self.offer(shares, self.best.multipliers)
+        if is_packing(self.problem, improved):
+            self._pack(improved)
+
+    def _pack(self, cells: Cells) -> Cells | None:
+        """The split optimum below `cells`, if there is one. A new and promising one is rounded."""
+        problem, job, known = self.problem, self.job, self._split_powers
+        split = split_optimum(problem, cells, job.clock, job.workers)
+        if split.power == np.inf:
+            return None
+        least = min(known, default=np.inf)
+        is_new = not np.isclose(known, split.power, rtol=1e-7, atol=0).any()
+        if is_new and split.power < min(self.cutoff, (least + self.best.power) / 2):
+            known.append(split.power)
+            if (shares := beam_search(problem, split, BEAM_WIDTH, job.clock)) is not None:
+                self.offer(shares, split.multipliers)
+        return split
 
     def _use_model(self, node: Node, is_leaf: bool) -> Node:
         """Let a Pyomo model decide the open points, if they are few or there is no branch left."""

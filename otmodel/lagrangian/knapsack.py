@@ -3,20 +3,28 @@
 Within an interval of loads, any cell is the relaxed selection with some points flipped, and each
 flip adds its reduced cost to the interval's bound. That leaves few cells to enumerate, as in the
 core algorithms for the knapsack problem.
+
+At a load limit that binds, the bound also rises with the room that a cell leaves. That is a plain
+knapsack problem, whose many near solutions suit dynamic programming better.
 """
 
 import numpy as np
 
 from otmodel.lagrangian.curve import cost_at
 from otmodel.lagrangian.loads import BOUND, interval_ends
-from otmodel.lagrangian.probe import Probe, Subproblem, reduced_cost, rounding_error
+from otmodel.lagrangian.pareto import fill_knapsack
+from otmodel.lagrangian.probe import Probe, Subproblem, reduced_cost, rounding_error, sag_between
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.runtime.kernels import inlined, routine
 
 MOST_FLIPPABLE = 96
 MOST_STEPS = 40_000
+# Enumeration is skipped if the knapsack has raised the bound to within this share of its cell.
+CLOSE = 0.1
 # Proof constant: a cell counts as within its cap up to this share, which covers its rounding.
 CAP_MARGIN = 1e-9
+# Proof constant: what a knapsack adds to a bound is lowered by this share, for its rounding.
+RISE_MARGIN = 1e-9
 
 # The columns of the totals, which have a row for each number of flips made.
 LOAD, LOSS_SUM, REVENUE, DEVIATION = range(4)
@@ -55,9 +63,45 @@ def best_whole_cell(
         bound, intervals[row, BOUND] = intervals[row, BOUND], np.inf
         if bound < level - tolerance:
             low, high = interval_ends(intervals, row)
-            bound, level = _search_interval(sub, low, high, bound, level, tolerance, cell)
+            filled, level = _fill_to_limit(sub, low, high, level, tolerance, cell)
+            if filled <= level - CLOSE * (level - bound) or filled == -np.inf:
+                bound, level = _search_interval(sub, low, high, bound, level, tolerance, cell)
+            bound = max(bound, filled)
         lower = min(lower, bound)
     return lower, level
+
+
+@routine
+def _fill_to_limit(
+    sub: Subproblem, low: Probe, high: Probe, level: float, tolerance: float, cell: Bools
+) -> tuple[float, float]:
+    """A bound on an interval that falls towards the load limit, or −inf; and the new level.
+
+    The parabola of `bound_between` lies above its tangent at the high end, and 1 − λ is at least
+    the share of the interval that a cell leaves as room.
+    """
+    fall = low.value - high.value - sag_between(sub, low, high)
+    if not (fall > 0 and high.load > low.load and high.load + sub.step >= sub.max_load):
+        return -np.inf, level
+    price, taken = fall / (high.load - low.load), np.empty(len(cell), np.bool_)
+    totals = _select(sub, low, taken, 1)
+    points, costs, addable, untried = _flippable(sub, low, high, taken, level - high.value)
+    loads, flipped = np.empty(len(points)), np.zeros(len(points), np.bool_)
+    for place, point in enumerate(points):
+        loads[place] = -sub.weights[point] if taken[point] else sub.weights[point]
+    allowance = rounding_error(sub, high.load) * (high.load + totals[0, LOAD])
+    room = high.load + allowance - totals[0, LOAD]
+    rise = fill_knapsack(loads, costs, addable, room, price, untried, tolerance / 2, flipped)
+    for place, point in enumerate(points):
+        if flipped[place]:
+            taken[point] = not taken[point]
+            _flip(sub, totals, 0, 0, point, 1.0 if taken[point] else -1.0)
+    is_in_range = low.load - allowance <= totals[0, LOAD] <= high.load + allowance
+    if is_in_range and _value(sub, totals, 0) < level:
+        level = _value(sub, totals, 0)
+        for point in range(len(cell)):
+            cell[point] = taken[point]
+    return high.value + rise * (1 - RISE_MARGIN) - 4 * price * allowance, level
 
 
 @routine
@@ -132,7 +176,7 @@ def _flippable(
     count = 0
     for point in range(len(taken)):
         cost = abs(reduced_cost(sub, point, low, high))
-        if cost < affordable and sub.allowed[point]:
+        if cost < affordable and sub.allowed[point] and sub.weights[point] > 0:
             _insert(points, costs, 0, count, point, cost)
             if count == MOST_FLIPPABLE:
                 affordable = costs[count]

@@ -147,20 +147,27 @@ def bound_between(sub: Subproblem, low: Probe, high: Probe) -> float:
     by its probe. M lies at most λ(1−λ)·bend·width beyond the same mix of the two loads, where
     1 + bend is the factor by which S' grows between them.
     """
-    width = high.load - low.load
-    if width <= 1.5 * sub.step:
-        return min(low.value, high.value)
-    if sub.growth * high.load >= LARGEST_EXPONENT:
-        return -np.inf
-    sag = width * (high.marginal - low.marginal)
-    if low.marginal < 0:
-        sag -= width * low.marginal * bend_between(sub.curve, sub.growth, low.load, high.load)
+    sag = sag_between(sub, low, high)
     if sag == np.inf:
         return -np.inf
     rise = high.value - low.value
     if sag <= abs(rise):
         return min(low.value, high.value)
     return low.value - (sag - rise) * ((sag - rise) / (4 * sag)) * (1 + 16 * EPSILON)
+
+
+@routine
+def sag_between(sub: Subproblem, low: Probe, high: Probe) -> float:
+    """Between two probes, f is at most λ(1−λ) times this below the mix of their values."""
+    width = high.load - low.load
+    if width <= 1.5 * sub.step:
+        return 0.0
+    if sub.growth * high.load >= LARGEST_EXPONENT:
+        return np.inf
+    sag = width * (high.marginal - low.marginal)
+    if low.marginal < 0:
+        sag -= width * low.marginal * bend_between(sub.curve, sub.growth, low.load, high.load)
+    return sag
 
 
 @routine

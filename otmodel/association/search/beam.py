@@ -17,15 +17,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from otmodel.lagrangian.marginal import MarginalCosts
+from otmodel.lagrangian.pricing import prices_whole_points
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.cells import CellProblem, Cells
 from otmodel.problem.shares import Shares
 from otmodel.runtime.clock import Clock
 
+# The search reads whole tables, with no look at the clock.
+MOST_PAIRS = 2_000_000
 # A cell is closed with its cheapest moves, one for each bit of an integer.
 MOST_MOVES = 48
-# A state tries so many sets of moves. The list has this many times as many as span the useful loads.
-TRIED, LIST_FACTOR, LONGEST_LIST = 48, 1.0, 50_000
+# A state tries so many sets of moves, out of a list of at most so many.
+TRIED, LONGEST_LIST = 48, 50_000
 # So many extensions for each place in the beam are scored in full.
 SCORED = 4
 # A cell is tight if it has room for fewer mean points than this.
@@ -36,14 +39,16 @@ LIMIT_MARGIN = 1e-12
 
 def is_packing(problem: CellProblem, cells: Cells) -> bool:
     """Whether whole points of unequal weight fill some cell to its limit."""
-    if problem.split or problem.is_capped or problem.uav_count < 2:
+    if problem.is_capped or problem.uav_count < 2 or problem.loss.size > MOST_PAIRS:
         return False
-    return bool(np.ptp(problem.weights) > 0 and _are_tight(problem, cells).any())
+    return prices_whole_points(problem) and bool(_are_tight(problem, cells).any())
 
 
 def beam_search(problem: CellProblem, split: Cells, width: int, clock: Clock) -> Shares | None:
-    """Whole cells near the local optimum `split`, or None if it finds none in time."""
-    split = replace(split, multipliers=_multipliers(problem, split))
+    """Whole cells near the local optimum `split`, which needs its `exact_multipliers`.
+
+    It is None if the search finds none in time.
+    """
     home = split.shares.largest(problem.point_count)
     moves, start = _Moves.of(problem, split, home), Cells.of(problem, Shares.whole(home))
     scorer = _Scorer(problem, split)
@@ -85,7 +90,7 @@ def _prices(problem: CellProblem, cells: Cells) -> Floats:
     return np.where(problem.allowed, scale[:, None] * problem.loss + offset[:, None], np.inf)
 
 
-def _multipliers(problem: CellProblem, split: Cells) -> Floats:
+def exact_multipliers(problem: CellProblem, split: Cells) -> Floats:
     """What it costs to pass a user from each cell on to one with room, by shortest paths."""
     shares, count = split.shares, problem.uav_count
     prices = _prices(problem, replace(split, multipliers=np.zeros(count)))
@@ -94,7 +99,9 @@ def _multipliers(problem: CellProblem, split: Cells) -> Floats:
     has_room = split.loads < problem.max_load * (1 - 1e-8)
     paths = np.where(has_room, 0.0, np.inf)
     for _ in range(count):
-        paths = np.minimum(paths, (rises + paths).min(axis=1)).clip(min=0)
+        before, paths = paths, np.minimum(paths, (rises + paths).min(axis=1)).clip(min=0)
+        if (paths >= before * (1 - 1e-9)).all():
+            break
     return np.where(paths < np.inf, paths, split.multipliers.clip(min=0))
 
 
@@ -156,7 +163,7 @@ class _Sets:
     def of(moves: _Moves, uav: int, room_cost: float) -> "_Sets":
         """The cheapest sets. The higher the `room_cost` of a mean point, the more of them."""
         spread = max(float(np.ptp(_Sets._cheapest(moves, uav, TRIED).regrets)), 1e-300)
-        count = min(TRIED * (1 + LIST_FACTOR * room_cost / spread), LONGEST_LIST)
+        count = min(TRIED * (1 + room_cost / spread), LONGEST_LIST)
         return _Sets._cheapest(moves, uav, int(count))
 
     @staticmethod

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from otmodel.association.search.beam import exact_multipliers
 from otmodel.association.search.border import Partition
 from otmodel.association.search.descent import descend
 from otmodel.lagrangian.marginal import MarginalCosts, cheapest_uavs
@@ -48,6 +49,12 @@ def improve(
     """The local optimum below `start`."""
     given = Partition.of(problem, start, multipliers, workers)
     return _descend_on_borders(problem, given, clock, workers).cells(problem)
+
+
+def split_optimum(problem: CellProblem, start: Cells, clock: Clock, workers: Workers) -> Cells:
+    """The local optimum below `start` if points may be split, with its exact multipliers."""
+    split = improve(replace(problem, split=True), start.shares, clock, workers, start.multipliers)
+    return replace(split, multipliers=exact_multipliers(problem, split))
 
 
 def repairing(problem: CellProblem, clock: Clock) -> Callable[[Shares], Shares]:
