@@ -160,8 +160,7 @@ class CellTree(BranchAndBound[tuple[Node, CellProblem]]):
         is_new = not np.isclose(known, split.power, rtol=1e-7, atol=0).any()
         if is_new and split.power < min(self.cutoff, (least + self.best.power) / 2):
             known.append(split.power)
-            if (shares := beam_search(problem, split, BEAM_WIDTH, job.clock)) is not None:
-                self.offer(shares, split.multipliers)
+            self.offer(beam_search(problem, split, BEAM_WIDTH, job.clock).shares, split.multipliers)
         return split
 
     def _use_model(self, node: Node, is_leaf: bool) -> Node:

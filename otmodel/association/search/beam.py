@@ -27,12 +27,17 @@ from otmodel.runtime.clock import Clock
 MOST_PAIRS = 2_000_000
 # A cell is closed with its cheapest moves, one for each bit of an integer.
 MOST_MOVES = 48
-# A state tries so many sets of moves, out of a list of at most so many.
-TRIED, LONGEST_LIST = 48, 50_000
+# A state tries so many sets of moves, out of a list of at most so many for each place in the beam.
+TRIED, SETS_PER_STATE = 48, 40
 # So many extensions for each place in the beam are scored in full.
 SCORED = 4
 # A cell is tight if it has room for fewer mean points than this.
 TIGHT = 2.0
+# If the room that was left unused is lacking in the last cells, all multipliers are raised by these
+# multiples of a user's mean cost. That changes no regret.
+SURCHARGES = (0, 8, 64)
+# A user outside a load range costs this multiple of the highest price.
+OVERLOAD_FACTOR = 100
 # Loads keep this share inside a limit, since running totals gather rounding errors.
 LIMIT_MARGIN = 1e-12
 
@@ -44,41 +49,52 @@ def is_packing(problem: CellProblem, cells: Cells) -> bool:
     return prices_whole_points(problem) and bool(_are_tight(problem, cells).any())
 
 
-def beam_search(problem: CellProblem, split: Cells, width: int, clock: Clock) -> Shares | None:
+def beam_search(problem: CellProblem, split: Cells, width: int, clock: Clock) -> Cells:
     """Whole cells near the local optimum `split`, which needs its `exact_multipliers`.
 
-    It is None if the search finds none in time.
+    They may pass a limit, and then have an infinite power. With no time, they are just rounded.
     """
-    home = split.shares.largest(problem.point_count)
-    moves, start = _Moves.of(problem, split, home), Cells.of(problem, Shares.whole(home))
-    scorer = _Scorer(problem, split)
+    price = problem.cost.power(split.loads, split.loss_sums).sum() / split.loads.sum()
+    home, is_limited = split.shares.largest(problem.point_count), problem.max_load < np.inf
+    found = Cells.of(problem, Shares.whole(home), split.multipliers)
+    for surcharge in SURCHARGES if is_limited.all() else SURCHARGES[:1]:
+        priced = replace(split, multipliers=split.multipliers + surcharge * price)
+        overload_price = OVERLOAD_FACTOR * (priced.multipliers.max() + price)
+        if (uavs := _search(_Scorer(problem, priced, overload_price), home, width, clock)) is None:
+            break
+        found = Cells.of(problem, Shares.whole(uavs), split.multipliers)
+        if not (found.loads > problem.max_load)[split.multipliers == 0].any():
+            break
+    return found
+
+
+def _search(scorer: "_Scorer", home: Ints, width: int, clock: Clock) -> Ints | None:
+    """Each point's UAV in the best state, or None if the time is up."""
+    problem, multipliers = scorer.problem, scorer.split.multipliers
+    moves, start = _Moves.of(problem, scorer.split, home), Cells.of(problem, Shares.whole(home))
     totals = np.stack([start.loads, start.loss_sums])[:, :, None]
     regrets, scores = np.zeros(1), np.zeros(1)
     is_open, steps = np.ones(problem.uav_count, np.bool_), []
-    for uav in _closing_order(moves, scorer.is_tight):
+    for uav in _closing_order(moves, scorer.is_tight, int(multipliers.argmin())):
         if clock.should_stop():
             return None
-        own = moves.between(uav, is_open).cheapest(MOST_MOVES)
-        is_open[uav], multiplier = False, split.multipliers[uav]
-        sets = _Sets.of(own, uav, multiplier * problem.weights.mean())
-        room = problem.max_load[uav] * (1 - LIMIT_MARGIN) - totals[0, uav]
-        state, chosen = sets.filling(room, multiplier, scores, SCORED * width)
+        own, is_open[uav] = moves.between(uav, is_open).cheapest(MOST_MOVES), False
+        sets = _Sets.of(own, uav, multipliers[uav] * problem.weights.mean(), SETS_PER_STATE * width)
+        room = scorer.limits[uav] - totals[0, uav]
+        state, chosen = sets.filling(room, multipliers[uav], scores, SCORED * width)
         totals = totals[:, :, state]
-        touched, changes = own.changes(sets.members)
-        totals[:, touched] += changes[:, :, chosen]
+        touched, changes = own.changes(sets.members[chosen])
+        totals[:, touched] += changes
         regrets = regrets[state] + sets.regrets[chosen] + scorer.remainder(uav, totals)
         scores = regrets + scorer.estimate(moves, is_open, totals)
-        scores[totals[0, uav] < problem.min_load[uav]] = np.inf
         kept = _best_distinct(scores, totals[0, is_open & scorer.is_tight], width)
-        if len(kept) == 0:
-            return None
         totals, regrets, scores = totals[:, :, kept], regrets[kept], scores[kept]
         steps.append((own, state[kept], sets.members[chosen[kept]]))
-    best = 0
+    best, uavs = 0, home.copy()
     for own, parents, members in reversed(steps):
         is_made = own.unpacked(members[best : best + 1])[:, 0]
-        home[own.point[is_made]], best = own.to[is_made], parents[best]
-    return Shares.whole(home)
+        uavs[own.point[is_made]], best = own.to[is_made], parents[best]
+    return uavs
 
 
 def _are_tight(problem: CellProblem, cells: Cells) -> Bools:
@@ -102,7 +118,7 @@ def exact_multipliers(problem: CellProblem, split: Cells) -> Floats:
         before, paths = paths, np.minimum(paths, (rises + paths).min(axis=1)).clip(min=0)
         if (paths >= before * (1 - 1e-9)).all():
             break
-    return np.where(paths < np.inf, paths, split.multipliers.clip(min=0))
+    return np.where(paths < np.inf, paths, split.multipliers.clip(min=0) * (problem.max_load < np.inf))
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +141,7 @@ class _Moves:
         own, prices[home, points] = prices[home, points], np.inf
         to, regrets = prices.argmin(axis=0), weights * (prices.min(axis=0) - own)
         losses = weights * problem.loss[[home, to], points]
-        return _Moves(points, home.copy(), to, regrets, weights, losses).only(regrets < np.inf)
+        return _Moves(points, home, to, regrets, weights, losses).only(regrets < np.inf)
 
     def only(self, kept: Bools | Ints) -> "_Moves":
         return _Moves(*(values[..., kept] for values in vars(self).values()))
@@ -160,10 +176,10 @@ class _Sets:
     regrets: Floats
 
     @staticmethod
-    def of(moves: _Moves, uav: int, room_cost: float) -> "_Sets":
+    def of(moves: _Moves, uav: int, room_cost: float, most: int) -> "_Sets":
         """The cheapest sets. The higher the `room_cost` of a mean point, the more of them."""
         spread = max(float(np.ptp(_Sets._cheapest(moves, uav, TRIED).regrets)), 1e-300)
-        count = min(TRIED * (1 + room_cost / spread), LONGEST_LIST)
+        count = min(TRIED * (1 + room_cost / spread), most)
         return _Sets._cheapest(moves, uav, int(count))
 
     @staticmethod
@@ -185,11 +201,12 @@ class _Sets:
     def filling(
         self, room: Floats, multiplier: float, scores: Floats, count: int
     ) -> tuple[Ints, Ints]:
-        """The `count` best pairs of a state and a set that fits in that state's `room`."""
-        ends = np.searchsorted(self.loads, room, side="right")
+        """The `count` best pairs of a state and a set that fits its `room`, or is the lightest."""
+        ends = np.searchsorted(self.loads, room, side="right").clip(min=1)
         costs = np.concatenate([np.full(TRIED, np.inf), self.regrets - multiplier * self.loads])
         costs = np.lib.stride_tricks.sliding_window_view(costs, TRIED)[ends]
-        costs += (scores + multiplier * room if multiplier else scores)[:, None]
+        filled = np.maximum(room, self.loads[0])
+        costs += (scores + multiplier * filled if multiplier else scores)[:, None]
         state, place = np.divmod(_least(costs.ravel(), count), TRIED)
         chosen = ends[state] - TRIED + place
         return state[chosen >= 0], chosen[chosen >= 0]
@@ -198,15 +215,18 @@ class _Sets:
 class _Scorer:
     """What states cost besides their regrets. `totals` are their M and A (2 × K × states)."""
 
-    def __init__(self, problem: CellProblem, split: Cells) -> None:
-        self._problem, self._split = problem, split
+    def __init__(self, problem: CellProblem, split: Cells, overload_price: float) -> None:
+        self.problem, self.split, self._overload_price = problem, split, overload_price
         self._costs, self.is_tight = MarginalCosts.at(problem, split), _are_tight(problem, split)
+        self.limits = problem.max_load * (1 - LIMIT_MARGIN)
 
     def remainder(self, uav: int, totals: Floats) -> Floats:
-        """The power of `uav`, less the part of it that is linear and so in the regrets."""
-        loads, loss_sums = totals[:, uav]
+        """The power of `uav` and its penalty, less the linear part, which is in the regrets."""
+        problem, (loads, loss_sums) = self.problem, totals[:, uav]
         linear = self._costs.scale[uav] * loss_sums + self._costs.offset[uav] * loads
-        return self._problem.cost[uav].power(loads.clip(min=0), loss_sums) - linear
+        outside = np.maximum(loads - self.limits[uav], problem.min_load[uav] - loads).clip(min=0)
+        power = problem.cost[uav].power(loads.clip(min=0), loss_sums)
+        return np.asarray(power - linear + self._overload_price * outside)
 
     def estimate(self, moves: _Moves, is_open: Bools, totals: Floats) -> Floats:
         """What the open cells will cost, as far as it differs between the states."""
@@ -220,7 +240,7 @@ class _Scorer:
 
     def _refilling(self, moves: _Moves, uav: int, loads: Floats) -> Floats:
         """The least cost of fractional moves that bring `loads` to the limit, or of unused room."""
-        excess, multiplier = loads - self._problem.max_load[uav], self._split.multipliers[uav]
+        excess, multiplier = loads - self.limits[uav], self.split.multipliers[uav]
         rates = (moves.regret / moves.weight).clip(min=0)
         order, curves = np.argsort(rates, kind="stable"), []
         for is_usable in (moves.source == uav, (moves.to == uav) & (rates < multiplier)):
@@ -229,10 +249,12 @@ class _Scorer:
             curves.append((weights.cumsum(), (weights * np.append(0, rates[used])).cumsum()))
         shedding, filling = curves
         unused = multiplier * (-excess - filling[0][-1]).clip(min=0)
-        return np.interp(excess, *shedding, right=np.inf) + np.interp(-excess, *filling) + unused
+        overload = self._overload_price * (excess - shedding[0][-1]).clip(min=0)
+        moved = np.interp(excess, *shedding) + np.interp(-excess, *filling)
+        return np.asarray(moved + unused + overload)
 
 
-def _closing_order(moves: _Moves, is_tight: Bools) -> list[int]:
+def _closing_order(moves: _Moves, is_tight: Bools, loosest: int) -> list[int]:
     """The reverse of a maximum adjacency order, so that each cell keeps cheap moves for its turn."""
     count = len(is_tight)
     cheap = moves.cheapest(MOST_MOVES * count // 4)
@@ -241,6 +263,7 @@ def _closing_order(moves: _Moves, is_tight: Bools) -> list[int]:
     links += links.T
     order: list[int] = []
     adjacency = np.where(is_tight, 0, 1 + links.sum())
+    adjacency[loosest] += 1
     for _ in range(count):
         order.append(int(adjacency.argmax()))
         adjacency += links[order[-1]]
@@ -257,8 +280,7 @@ def _least(values: Floats, count: int) -> Ints:
 def _best_distinct(scores: Floats, loads: Floats, count: int) -> Ints:
     """The best states, in order. Of those with equal `loads`, and so one future, only the first."""
     order = np.argsort(scores, kind="stable")
-    order = order[scores[order] < np.inf]
-    if len(loads) == 0 or len(order) == 0:
+    if len(loads) == 0:
         return order[:count]
     keys = np.sqrt(np.arange(len(loads)) + np.pi) @ loads[:, order]
     firsts = np.unique(np.rint(keys / (1e-12 * np.abs(keys).max() or 1)), return_index=True)[1]

@@ -1,8 +1,11 @@
 """From any cells down to a local optimum that keeps the load ranges, the pairs and the caps."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from otmodel.association.search import state as column
+from otmodel.association.search.beam import MOST_PAIRS, beam_search, exact_multipliers, is_packing
 from otmodel.association.search.chains import follow_chains
 from otmodel.association.search.cycles import cancel_cycles, pass_on
 from otmodel.association.search.moves import move_parts
@@ -20,6 +23,9 @@ WORK_PER_CALL = 20_000_000
 MOST_SWEEPS, MOST_RESCALINGS, MOST_CYCLE_CALLS, MOST_CHAIN_CALLS = 30, 20, 10, 50
 # The method of multipliers and the repair: the most rounds, and the growth of the penalty in each.
 MULTIPLIER_ROUNDS, MULTIPLIER_GROWTH, REPAIR_ROUNDS, REPAIR_GROWTH = 16, 1.5, 12, 4
+# A repair is poor if it ends above this multiple of the power that the multipliers promised.
+POOR_REPAIR = 1.1
+BEAM_WIDTH = 50
 # A sweep is the last if it gains less than this share of the power.
 ROUGH, WHILE_PRICING, FINE, WHILE_REPAIRING = 1e-5, 1e-6, 1e-8, 1e-9
 # Power caps have a method of multipliers of their own. Its penalty starts at this stiffness, for
@@ -47,6 +53,32 @@ def descend(
     if problem.is_capped:
         return _within_caps(descent, thorough)
     descent.run(thorough)
+    cells = descent.cells()
+    if cells.power > POOR_REPAIR * descent.priced_power and not problem.split:
+        return cheapest(cells, _by_way_of_split(problem, cells, clock, thorough))
+    return cells
+
+
+def _by_way_of_split(problem: CellProblem, cells: Cells, clock: Clock, thorough: bool) -> Cells:
+    """Round a split optimum, and repair that at its multipliers.
+
+    Where a few users must travel far, the multipliers are higher than their method can learn in its
+    rounds. Split points have no trouble with the limits, and their cycles give the exact ones.
+    """
+    if clock.should_stop() or problem.loss.size > MOST_PAIRS:
+        return cells
+    relaxed = replace(problem, split=True)
+    split = descend(relaxed, cells.shares, clock, multipliers=cells.multipliers)
+    if split.power > cells.power / POOR_REPAIR or split.power == np.inf:
+        return cells
+    split = replace(split, multipliers=exact_multipliers(problem, split))
+    rounded = Shares.whole(split.shares.largest(problem.point_count))
+    if is_packing(problem, split):
+        rounded = beam_search(problem, split, BEAM_WIDTH, clock).shares
+    descent = _Descent(problem, rounded, clock)
+    descent.state[:, column.MULTIPLIER] = split.multipliers
+    descent.repair()
+    descent.finish(thorough)
     return descent.cells()
 
 
@@ -90,6 +122,8 @@ class _Descent:
         floors = problem.min_load * (1 + LIMIT_MARGIN * problem.split)
         self.state = new_state(problem.cost.growth, floors, problem.max_load * (1 - LIMIT_MARGIN))
         self.set_penalty(0.0)
+        # What the multipliers promise for the cells, once they are within their limits.
+        self.priced_power = np.inf
 
     @property
     def excess(self) -> Floats:
@@ -115,7 +149,13 @@ class _Descent:
     def run(self, thorough: bool) -> None:
         if np.isfinite(self.state[:, [column.FLOOR, column.LIMIT]]).any():
             self.learn_multipliers()
+            multipliers, excess = self.state[:, column.MULTIPLIER], self.excess.clip(min=0)
+            self.priced_power = self.power + float(multipliers @ excess)
             self.repair()
+        self.finish(thorough)
+
+    def finish(self, thorough: bool) -> None:
+        """Descend with the load ranges as a barrier, if they hold."""
         self.set_penalty(np.inf)
         if not self.is_out_of_range:
             self.polish(thorough)
@@ -232,10 +272,13 @@ class _Descent:
             if not self.is_out_of_range or parts.mass.all():
                 return
             excess, shortfall = self.excess, self.shortfall
-            violation = np.maximum(excess, shortfall) + 1e-3 * LIMIT_MARGIN * state[:, column.LOAD]
+            # Both cells end inside their ranges, so that a new sum of their loads does too.
+            inside = 1e-2 * LIMIT_MARGIN * state[:, column.LOAD]
+            violation = np.maximum(excess, shortfall) + inside
             is_worst = np.arange(len(state)) == violation.argmax()
             needed = np.where(is_worst, violation, 0)
-            gives, takes = (needed, -excess) if excess[is_worst] > 0 else (-shortfall, needed)
+            spare, room = (np.where(-v > 2 * inside, -v - inside, 0) for v in (shortfall, excess))
+            gives, takes = (needed, room) if excess[is_worst] > 0 else (spare, needed)
             own = np.flatnonzero((gives[parts.uav] > 0) & (parts.mass > 0))
             with np.errstate(invalid="ignore"):
                 prices = (
