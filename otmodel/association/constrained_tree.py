@@ -62,7 +62,7 @@ def relaxed_optimum(
         *(improve(relaxed, s, clock, workers) for s in starts),
     )
     if guide.power == np.inf:
-        return rough_cells(relaxed), 0.0
+        return rough_cells(relaxed, clock), 0.0
     is_unbroken = not has_rows and Cells.of(problem, guide.shares).power < np.inf
     tree = CellTree(relaxed, guide, job.part(UNBROKEN_SHARE if is_unbroken else RELAXED_SHARE))
     tree.limit = limit

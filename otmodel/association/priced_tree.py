@@ -64,7 +64,7 @@ class PricedTree(CellTree):
         floor: float = 0.0,
     ) -> None:
         super().__init__(problem, start, job)
-        self.guide, self.floor = guide or rough_cells(problem), floor
+        self.guide, self.floor = guide or rough_cells(problem, job.clock), floor
         power = float(problem.cost.power(self.guide.loads, self.guide.loss_sums).sum())
         if guide is None and start.power < GOOD_START * power:
             self.guide, power = start, start.power

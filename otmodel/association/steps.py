@@ -22,12 +22,16 @@ from otmodel.runtime.job import Job
 Step = Callable[[Job], Outcome]
 
 # The search leaves the rest of the time to the bound, so that a short limit still gets one.
-SEARCH_SHARE = 0.5
+SEARCH_SHARE = 0.4
+# Seconds that the checks of a result may take after the time limit.
+GRACE = 0.6
+# A pass of the checks takes this multiple of the time for the table. They get at most this share.
+CHECKING_FACTOR, CHECKING_SHARE = 1.5, 0.3
 
 
 def by_proof(job: Job) -> Outcome:
     """Lemma 1 search, then bounds and reduction, then the Pyomo model on what stays open."""
-    posed = _posed(job)
+    posed, job = _posed_leaving_time(job)
     search = job.within(SEARCH_SHARE)
     analytic = lemma1_cells(posed.problem, search.clock, job.workers)
     start = cheapest(analytic, *(_improved(posed, cells, search) for cells in _given(posed, job)))
@@ -46,7 +50,7 @@ def by_proof(job: Job) -> Outcome:
 
 def by_milp(job: Job) -> Outcome:
     """A Pyomo model, from Voronoi cells. The Lemma 1 search helps only to keep power caps."""
-    posed = _posed(job)
+    posed, job = _posed_leaving_time(job)
     start = cheapest(_voronoi_cells(posed, job), *_given(posed, job))
     if start.power == np.inf and posed.problem.is_capped:
         start = _improved(posed, start, job)
@@ -76,6 +80,18 @@ def _posed(job: Job) -> Posed:
     require_links(posed, proved=job.instance.fleet.is_placed)
     job.log.as_solution = posed.solution
     return posed
+
+
+def _posed_leaving_time(job: Job) -> tuple[Posed, Job]:
+    """Also the job less the time that the checks of its result will need, beyond their grace.
+
+    They compute the path losses again, and a third time where a load limit binds.
+    """
+    before, posed = job.clock.elapsed, _posed(job)
+    passes = 2 if np.isfinite(posed.problem.max_load).any() else 1
+    needed = CHECKING_FACTOR * passes * (job.clock.elapsed - before) - GRACE
+    kept = float(np.clip(needed, 0, CHECKING_SHARE * job.clock.remaining))
+    return posed, replace(job, clock=job.clock.part(job.clock.remaining - kept)) if kept else job
 
 
 def _given(posed: Posed, job: Job) -> list[Cells]:

@@ -36,6 +36,8 @@ WORTH_SETTING_ASIDE = 0.25
 # The ascent is repeated if fixing has cut off columns of this much convex weight.
 WORTH_ASCENDING = 0.1
 BEAM_WIDTH = 500
+# A search on a table of this size ends within a tenth of a second of its clock.
+QUICK_PAIRS = 1_000_000
 
 
 class CellTree(BranchAndBound[tuple[Node, CellProblem]]):
@@ -139,7 +141,10 @@ class CellTree(BranchAndBound[tuple[Node, CellProblem]]):
         return self.cutoff
 
     def _round(self, node: Node) -> None:
-        self._search_from(node.rounded())
+        """Once the time is up, only if that is quick or there is no solution yet."""
+        is_quick = self.problem.loss.size <= QUICK_PAIRS
+        if is_quick or self.best.power == np.inf or not self.job.clock.should_stop():
+            self._search_from(node.rounded())
 
     def _search_from(self, shares: Shares) -> None:
         """Offer `shares`, and the local optimum below them."""
@@ -147,7 +152,7 @@ class CellTree(BranchAndBound[tuple[Node, CellProblem]]):
         self.offer(shares, start.multipliers)
         improved = improve(self.problem, shares, job.clock, job.workers, start.multipliers)
         self.offer(improved.shares, improved.multipliers)
-        if is_packing(self.problem, improved):
+        if is_packing(self.problem, improved) and not job.clock.should_stop():
             self._pack(improved)
 
     def _pack(self, cells: Cells) -> Cells | None:
@@ -160,7 +165,10 @@ class CellTree(BranchAndBound[tuple[Node, CellProblem]]):
         is_new = not np.isclose(known, split.power, rtol=1e-7, atol=0).any()
         if is_new and split.power < min(self.cutoff, (least + self.best.power) / 2):
             known.append(split.power)
-            self.offer(beam_search(problem, split, BEAM_WIDTH, job.clock).shares, split.multipliers)
+            found = beam_search(problem, split, BEAM_WIDTH, job.clock)
+            if found.power == np.inf:
+                found = improve(problem, found.shares, job.clock, job.workers, split.multipliers)
+            self.offer(found.shares, split.multipliers)
         return split
 
     def _use_model(self, node: Node, is_leaf: bool) -> Node:

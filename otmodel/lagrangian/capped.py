@@ -6,13 +6,15 @@ by their reduced costs at those prices, and only those within the cap count.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from otmodel.lagrangian.heavy import best_whole_column
+from otmodel.lagrangian.heavy import UNLIMITED, best_whole_column
 from otmodel.lagrangian.pricing import Column, best_column
 from otmodel.lagrangian.probe import Subproblem
 from otmodel.problem.arrays import EPSILON, Bools
+from otmodel.runtime.clock import Clock
 
 # Until a cell is within the cap, ν grows from the first by the factor, up to the largest.
 FIRST_MULTIPLIER, MULTIPLIER_GROWTH, LARGEST_MULTIPLIER = 0.5, 4.0, 1e4
@@ -38,15 +40,19 @@ def price_cell(
     cap: float,
     whole: bool,
     has_heavy: bool = False,
+    clock: Clock = UNLIMITED,
 ) -> PricedCell:
-    """`best_column` among the cells within `cap`. With `whole`, a cap keeps the points whole."""
-    price = best_whole_column if has_heavy else best_column
+    """`best_column` among the cells within `cap`. With `whole`, a cap keeps the points whole.
+
+    When the time is up, the bound is weaker, and the column may pass the cap.
+    """
+    price = partial(best_whole_column, clock=clock) if has_heavy else best_column
     free = PricedCell(*price(sub, home, tolerance, whole_within))
-    if free.column.power <= cap or free.lower == np.inf:
+    if free.column.power <= cap or free.lower == np.inf or clock.should_stop():
         return free
-    relaxed = _relaxed(sub, home, tolerance, cap, None if whole_within else free)
+    relaxed = _relaxed(sub, home, tolerance, cap, None if whole_within else free, clock)
     lower, multiplier = max(relaxed.lower, free.lower), relaxed.multiplier
-    if whole and multiplier < LARGEST_MULTIPLIER:
+    if whole and multiplier < LARGEST_MULTIPLIER and not clock.should_stop():
         found = _at(sub, home, tolerance, cap, multiplier, WHOLE_WITHIN * cap)
         lower = max(lower, found.lower)
         # A column far above what could be proved would mislead the master problem.
@@ -57,12 +63,19 @@ def price_cell(
 
 
 def _relaxed(
-    sub: Subproblem, home: Bools, tolerance: float, cap: float, free: PricedCell | None
+    sub: Subproblem,
+    home: Bools,
+    tolerance: float,
+    cap: float,
+    free: PricedCell | None,
+    clock: Clock,
 ) -> PricedCell:
     """The best bound over ν. Its column is a mean of one over the cap and one under it."""
     best = over = free or _at(sub, home, tolerance, cap, 0.0)
     under, column, multiplier = None, over.column, FIRST_MULTIPLIER
     for _ in range(MOST_STEPS if over.column.power > cap else 0):
+        if clock.should_stop():
+            return best
         found = _at(sub, home, tolerance, cap, multiplier)
         best = found if found.lower > best.lower else best
         over, under = (found, under) if found.column.power > cap else (over, found)

@@ -14,6 +14,7 @@ from otmodel.lagrangian.pricing import Column, best_column
 from otmodel.lagrangian.probe import EXTRA_ROUNDINGS, Subproblem
 from otmodel.problem.arrays import EPSILON, Bools, Floats, Ints
 from otmodel.problem.cells import CellProblem, Cells
+from otmodel.runtime.clock import Clock
 
 # A point is heavy from this share of a cell's load up.
 HEAVY = 0.05
@@ -22,6 +23,7 @@ OUTLIER = 20.0
 MOST_NODES = 60
 # Proof constant: loads and powers are widened by this share, far more than their rounding.
 MARGIN = 1e-11
+UNLIMITED = Clock(np.inf)
 
 
 def heavy_points(problem: CellProblem) -> Ints:
@@ -101,7 +103,7 @@ class _Part:
 
 
 def best_whole_column(
-    sub: Subproblem, home: Bools, tolerance: float, whole_within: float
+    sub: Subproblem, home: Bools, tolerance: float, whole_within: float, clock: Clock = UNLIMITED
 ) -> tuple[float, Column]:
     """`best_column` for whole points, by best-first branching on the heavy ones that it splits."""
     floor, best = best_column(sub, home, tolerance, whole_within)
@@ -111,7 +113,7 @@ def best_whole_column(
     value, closed, order = best.value if is_whole else np.inf, np.inf, itertools.count()
     waiting = [(floor, next(order), _Part(sub))]
     for _ in range(MOST_NODES):
-        if not waiting or waiting[0][0] >= value - tolerance:
+        if not waiting or waiting[0][0] >= value - tolerance or clock.should_stop():
             break
         known, _, part = heapq.heappop(waiting)
         lower, column = part.price(home, tolerance, 0.0)

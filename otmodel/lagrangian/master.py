@@ -9,43 +9,86 @@ import math
 import numpy as np
 
 from otmodel.problem.arrays import Floats, Ints
+from otmodel.runtime.clock import Clock
 from otmodel.runtime.kernels import kernel, routine
 
 # The rule that each group sums to 1 is a penalty, this many times steeper than the objective.
 PENALTY = 1e3
 RIDGE = 1e-13
+PIVOTS_PER_COLUMN = 4
+# Table entries that one call of a kernel may read before the clock is read again.
+WORK = 100_000_000
+NO_COLUMN, DONE = -1, -2
+
+
+def solve_master(
+    gram: Floats, costs: Floats, group: Ints, weights: Floats, clock: Clock | None = None
+) -> None:
+    """Minimise ½ yᵀ·gram·y + costsᵀy over y ≥ 0 that sum to 1 in each group. `weights` is y.
+
+    This is Lawson and Hanson's method, on a Cholesky factor that follows the active set. When the
+    time is up, y is as far as it has come.
+    """
+    size = len(weights)
+    penalty = float(max(1e-300, PENALTY * gram.diagonal().max(), 1e-3 * costs.max()))
+    factor, active, steps = (
+        np.empty((size, size)),
+        np.empty(size, np.int64),
+        max(1, WORK // size**2),
+    )
+    used, count, entered = np.flatnonzero(weights > 0), 0, NO_COLUMN
+    for first in range(0, len(used), steps):
+        if first and clock is not None and clock.should_stop():
+            return
+        count = _enter_all(factor, active, count, gram, group, penalty, used[first : first + steps])
+    for _ in range(0, PIVOTS_PER_COLUMN * size, steps):
+        pivots = min(steps, PIVOTS_PER_COLUMN * size)
+        count, entered = _pivot(
+            factor, active, count, gram, group, penalty, costs, weights, entered, pivots
+        )
+        if entered == DONE or (clock is not None and clock.should_stop()):
+            return
 
 
 @kernel
-def solve_master(gram: Floats, costs: Floats, group: Ints, weights: Floats) -> None:
-    """Minimise ½ yᵀ·gram·y + costsᵀy over y ≥ 0 that sum to 1 in each group. `weights` is y.
+def _enter_all(
+    factor: Floats, active: Ints, count: int, gram: Floats, group: Ints, penalty: float, used: Ints
+) -> int:
+    for column in used:
+        count = _enter(factor, active, count, gram, group, penalty, column)
+    return count
 
-    This is Lawson and Hanson's method, on a Cholesky factor that follows the active set.
-    """
-    size, penalty = len(weights), 1e-300
-    for column in range(size):
-        penalty = max(penalty, PENALTY * gram[column, column], 1e-3 * costs[column])
-    factor, active = np.empty((size, size)), np.empty(size, np.int64)
-    target, sums = np.empty(size), np.empty(size)
-    count = 0
-    for column in range(size):
-        if weights[column] > 0:
-            count = _enter(factor, active, count, gram, group, penalty, column)
-    entered = -1
-    for _ in range(4 * size):
+
+@kernel
+def _pivot(
+    factor: Floats,
+    active: Ints,
+    count: int,
+    gram: Floats,
+    group: Ints,
+    penalty: float,
+    costs: Floats,
+    weights: Floats,
+    entered: int,
+    pivots: int,
+) -> tuple[int, int]:
+    """Returns the size of the active set, and the column that `entered` last or DONE."""
+    target, sums = np.empty(len(weights)), np.empty(len(weights))
+    for _ in range(pivots):
         for place in range(count):
             target[place] = penalty - costs[active[place]]
         _solve(factor, count, target)
         blocking = _advance(weights, active, count, target)
         if blocking >= 0:
             if active[blocking] == entered:
-                break
+                return count, DONE
             count = _leave(factor, active, count, blocking)
             continue
         entered = _steepest(gram, costs, group, weights, active, count, penalty, target, sums)
         if entered < 0:
-            break
+            return count, DONE
         count = _enter(factor, active, count, gram, group, penalty, entered)
+    return count, entered
 
 
 @routine

@@ -11,6 +11,7 @@ import numpy as np
 from otmodel.lagrangian.bundle import Bundle
 from otmodel.lagrangian.master import solve_master
 from otmodel.problem.arrays import Floats
+from otmodel.runtime.clock import Clock
 
 # A plane is dropped after so many steps at a weight of 0. They go in batches, a few steps later.
 PATIENCE, BATCH = 8, 4
@@ -80,13 +81,13 @@ class BundleMethod:
         if factor < 1 or self._is_held_back:
             self._step = min(self._step * factor, LONGEST_STEP)
 
-    def propose(self) -> None:
+    def propose(self, clock: Clock | None = None) -> None:
         """Solve the master problem for the convex weights, and for the next `trial`."""
         bundle, costs = self.bundle, self._errors / self._step
         if self._demand is not None:
             costs = costs - bundle.rows @ (self._metric * self._demand)
         weights = np.array(bundle.weights)
-        solve_master(self._gram, costs, bundle.groups, weights)
+        solve_master(self._gram, costs, bundle.groups, weights, clock)
         weights /= np.maximum(np.bincount(bundle.groups, weights), 1e-300)[bundle.groups]
         self.bundle = replace(bundle, weights=weights)
         subgradient = (0 if self._demand is None else self._demand) - weights @ bundle.rows

@@ -83,7 +83,7 @@ class Relaxation:
         return replace(state, bundle=state.bundle.only(state.bundle.groups < uavs))
 
     def step(self) -> None:
-        self.method.propose()
+        self.method.propose(self._clock)
         self._price()
 
     def _price(self) -> None:
@@ -108,6 +108,7 @@ class Relaxation:
                 caps[i],
                 whole,
                 self._has_heavy,
+                self._clock,
             )
 
         answers = self._workers.map_in_time(price, range(len(subs)), problem.loss.size, self._clock)

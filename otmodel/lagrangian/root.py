@@ -22,7 +22,7 @@ def price_problem(problem: CellProblem, gap: float = 1e-4, clock: Clock | None =
     """
     points, workers, clock = np.flatnonzero(problem.weights), Workers(), clock or Clock(np.inf)
     part = problem.keeping(points)
-    cells = rough_cells(part)
+    cells = rough_cells(part, clock)
     power = float(part.cost.power(cells.loads, cells.loss_sums).sum())
     prices, uavs = np.zeros(problem.point_count), problem.uav_count
     best = DualBound(prices, np.zeros(uavs), np.ones(uavs), 0.0)

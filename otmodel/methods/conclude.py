@@ -1,12 +1,14 @@
 """From a method's claims to a result: the power is recomputed, and the cells cross-checked."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from otmodel.association.posing import nearest, pose
 from otmodel.association.search.lemma1 import lemma1_cells
+from otmodel.association.steps import GRACE
 from otmodel.check.evaluation import evaluate
 from otmodel.check.lemma1 import cross_check
 from otmodel.problem.errors import InputError
@@ -15,29 +17,24 @@ from otmodel.problem.result import Lemma1Check, Result, StoppedBy, relative_gap
 from otmodel.problem.solution import Solution
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
-
-# Seconds that the Lemma 1 partition may take after the time limit.
-GRACE = 0.5
+from otmodel.runtime.workers import WORTH_A_THREAD, Answer, Item, Workers
 
 
 def conclude(job: Job, outcome: Outcome) -> Result:
     """The result of `outcome`. A solution that breaks a rule is never passed on."""
-    instance, options, clock, workers = job.instance, job.options, job.clock, job.workers
+    instance, options, clock = job.instance, job.options, job.clock
     solution, stopped_by = outcome.solution, clock.stop_reason
     if solution is None:
         return _without_solution(job, outcome)
-    xy, positions = instance.users.xy, solution.positions
+    checking = _WorkersInTime(job.workers, clock)
     checks: list[Callable[[], Any]] = [
-        lambda: evaluate(instance, positions, nearest(xy, positions)).power,
-        lambda: evaluate(instance, positions, solution.shares),
-        lambda: cross_check(instance, solution, workers),
+        lambda: evaluate(instance, solution.positions, solution.shares),
+        lambda: _in_time(lambda: _voronoi_power(job, solution, checking)),
+        lambda: _in_time(lambda: _lemma1_check(job, solution, outcome.lemma1_power, checking)),
     ]
-    voronoi_power, evaluation, (agreement, exchange_test) = workers.map(
-        lambda check: check(), checks, len(xy) * len(positions)
+    evaluation, voronoi_power, lemma1 = job.workers.map(
+        lambda check: check(), checks, len(instance.users) * len(solution.positions)
     )
-    lemma1_power = outcome.lemma1_power
-    if lemma1_power is None:
-        lemma1_power = _lemma1_power(job, solution)
     power = evaluation.power
     if not evaluation.feasible or power == np.inf:
         fault = evaluation.violations[0] if evaluation.violations else "its power overflows"
@@ -59,8 +56,8 @@ def conclude(job: Job, outcome: Outcome) -> Result:
         association_gap=relative_gap(power, _at_most(power, outcome.association_bound)),
         proof=outcome.proof,
         model=outcome.model,
-        lemma1=Lemma1Check(agreement, _finite(lemma1_power), exchange_test),
-        voronoi_power=_finite(voronoi_power),
+        lemma1=lemma1,
+        voronoi_power=voronoi_power,
         history=tuple(job.log.history),
         bound_ignores=outcome.bound_ignores,
         verified=outcome.verified,
@@ -95,8 +92,58 @@ def _finite(power: float) -> float | None:
     return power if power < np.inf else None
 
 
-def _lemma1_power(job: Job, solution: Solution) -> float:
-    if len(solution.positions) < job.instance.fleet.count:
-        return np.inf
-    problem = pose(job.instance, solution.positions, job.workers).problem
-    return lemma1_cells(problem, Clock(job.clock.remaining + GRACE), job.workers).power
+class _OutOfTime(Exception):
+    pass
+
+
+class _WorkersInTime(Workers):
+    """The job's threads, which take no task once its time and the grace after it are up."""
+
+    def __init__(self, workers: Workers, clock: Clock) -> None:
+        super().__init__()
+        self._workers, self._clock = workers, clock
+        self._grace = Clock(GRACE) if clock.expired else None
+
+    def _require_time(self) -> None:
+        """The grace starts when the clock is first seen to have expired."""
+        if self._clock.expired:
+            self._grace = self._grace or Clock(GRACE)
+            if self._grace.expired:
+                raise _OutOfTime
+
+    def map(
+        self, task: Callable[[Item], Answer], items: Iterable[Item], work: float = WORTH_A_THREAD
+    ) -> list[Answer]:
+        def in_time(item: Item) -> Answer:
+            if work >= WORTH_A_THREAD:
+                self._require_time()
+            return task(item)
+
+        return self._workers.map(in_time, items, work)
+
+
+def _in_time(comparison: Callable[[], Answer]) -> Answer | None:
+    """A comparison only informs, so it is left out if it would break the time limit."""
+    try:
+        return comparison()
+    except _OutOfTime:
+        return None
+
+
+def _voronoi_power(job: Job, solution: Solution, workers: Workers) -> float | None:
+    xy, positions = job.instance.users.xy, solution.positions
+    uavs = workers.map_blocks(lambda block: nearest(xy[block], positions), len(xy))
+    return _finite(evaluate(job.instance, positions, np.concatenate(uavs)).power)
+
+
+def _lemma1_check(
+    job: Job, solution: Solution, power: float | None, workers: Workers
+) -> Lemma1Check:
+    """`power` is that of the Lemma 1 partition, if the method has found it."""
+    agreement, exchange_test = cross_check(job.instance, solution, workers)
+    if power is None and len(solution.positions) == job.instance.fleet.count:
+        with suppress(_OutOfTime):
+            problem = pose(job.instance, solution.positions, workers).problem
+            clock = Clock(GRACE / 2) if job.clock.remaining < GRACE / 2 else job.clock.part(np.inf)
+            power = lemma1_cells(problem, clock, workers).power
+    return Lemma1Check(agreement, None if power is None else _finite(power), exchange_test)

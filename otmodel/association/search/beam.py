@@ -118,7 +118,9 @@ def exact_multipliers(problem: CellProblem, split: Cells) -> Floats:
         before, paths = paths, np.minimum(paths, (rises + paths).min(axis=1)).clip(min=0)
         if (paths >= before * (1 - 1e-9)).all():
             break
-    return np.where(paths < np.inf, paths, split.multipliers.clip(min=0) * (problem.max_load < np.inf))
+    return np.where(
+        paths < np.inf, paths, split.multipliers.clip(min=0) * (problem.max_load < np.inf)
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -255,7 +257,7 @@ class _Scorer:
 
 
 def _closing_order(moves: _Moves, is_tight: Bools, loosest: int) -> list[int]:
-    """The reverse of a maximum adjacency order, so that each cell keeps cheap moves for its turn."""
+    """The reverse of a maximum adjacency order, so that each cell has cheap moves at its turn."""
     count = len(is_tight)
     cheap = moves.cheapest(MOST_MOVES * count // 4)
     links = np.zeros((count, count))

@@ -16,8 +16,11 @@ from otmodel.runtime.kernels import kernel
 from otmodel.runtime.workers import Workers
 
 LOOSE = -1
-# Closeness is a point's least price over its next one. This marks those that must be free to move.
-UNSETTLED = 2.0
+# Closeness is a point's least price over its next one. These mark those that would rather move,
+# and the split ones.
+UNSETTLED, SPLIT = 2.0, 3.0
+# The table of a border is copied with no look at the clock, so it has at most so many entries.
+MOST_ENTRIES = 4_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,9 +70,13 @@ class Partition:
             is_unsettled = best.uav != held[block]
             np.divide(best.first, np.maximum(best.second, 1e-300), out=closeness[block])
             closeness[block][is_unsettled] = UNSETTLED
+            closeness[block][held[block] == LOOSE] = SPLIT
             return int(np.count_nonzero(is_unsettled))
 
-        size = min(max(2 * sum(workers.map_blocks(measure, len(held))), least), len(held))
+        size = min(
+            2 * sum(workers.map_blocks(measure, len(held))), MOST_ENTRIES // len(costs.scale)
+        )
+        size = min(max(size, least, np.count_nonzero(held == LOOSE)), len(held))
         # No more than `size` of a block's points can be among the closest.
         candidates = np.concatenate(
             workers.map_blocks(lambda part: part.start + _largest(closeness[part], size), len(held))

@@ -8,7 +8,7 @@ from otmodel.association.search import state as column
 from otmodel.association.search.beam import MOST_PAIRS, beam_search, exact_multipliers, is_packing
 from otmodel.association.search.chains import follow_chains
 from otmodel.association.search.cycles import cancel_cycles, pass_on
-from otmodel.association.search.moves import move_parts
+from otmodel.association.search.moves import move_parts, shift_parts
 from otmodel.association.search.state import Objective, Parts, add_load, new_state, next_multiplier
 from otmodel.lagrangian.curve import Curve
 from otmodel.problem.arrays import Floats
@@ -214,9 +214,11 @@ class _Descent:
             if not self.is_out_of_range:
                 return
             self.set_penalty(penalty)
-            if self.problem.split:
+            if self.problem.split or self.clock.should_stop():
                 self._move_into_range()
-            elif not self.clock.should_stop():
+                if self.clock.should_stop():
+                    return
+            else:
                 self._follow_chains()
             if self.is_out_of_range:
                 self.sweep(WHILE_REPAIRING)
@@ -265,11 +267,14 @@ class _Descent:
             self.sweep(FINE)
 
     def _move_into_range(self) -> None:
-        """Move parts of split points out of full cells, or into short ones, the cheapest first."""
-        parts, state = self.parts, self.state
+        """Move points out of full cells, or into short ones, the cheapest first.
+
+        It does not read the clock, since it is the quick way to a solution when the time is up.
+        """
+        parts, state, split = self.parts, self.state, self.problem.split
         # A move empties a part or settles a cell, unless it is lost in the rounding of a load.
         for _ in range(2 * (len(parts.mass) + len(state))):
-            if not self.is_out_of_range or parts.mass.all():
+            if not self.is_out_of_range or (split and parts.mass.all()):
                 return
             excess, shortfall = self.excess, self.shortfall
             # Both cells end inside their ranges, so that a new sum of their loads does too.
@@ -284,10 +289,16 @@ class _Descent:
                 prices = (
                     parts.loss[parts.row[own]] * state[:, column.SCALE] + state[:, column.OFFSET]
                 )
-            rises = prices - np.take_along_axis(prices, parts.uav[own, None], axis=1)
-            rises = np.where((takes > 0) & (rises < np.inf), rises, np.inf)
-            if rises.min(initial=np.inf) == np.inf:
+                rises = prices - np.take_along_axis(prices, parts.uav[own, None], axis=1)
+            is_open, masses = (takes > 0) & (rises < np.inf), parts.mass[own, None]
+            if not split:
+                is_open &= (masses <= room) & (masses <= spare[parts.uav[own], None])
+            if not is_open.any():
                 return
-            place, to = divmod(int(rises.argmin()), len(state))
-            mass = min(gives[parts.uav[own[place]]], takes[to], parts.mass[own[place]])
-            pass_on(self.objective, state, parts, int(own[place]), to, float(mass))
+            rises[~is_open] = np.inf
+            order = np.argsort(rises.min(axis=1), kind="stable")[: is_open.any(axis=1).sum()]
+            own, to = own[order], rises.argmin(axis=1)[order]
+            if not shift_parts(self.objective, state, parts, own, to, gives, takes):
+                mass = min(gives[parts.uav[own[0]]], takes[to[0]]) if split else np.inf
+                mass = min(mass, parts.mass[own[0]])
+                pass_on(self.objective, state, parts, int(own[0]), int(to[0]), float(mass))

@@ -12,7 +12,7 @@ from otmodel.association.search.state import (
     added_cost,
     transfer,
 )
-from otmodel.problem.arrays import Floats
+from otmodel.problem.arrays import Floats, Ints
 from otmodel.runtime.kernels import kernel
 
 
@@ -44,3 +44,24 @@ def move_parts(
         if gain <= enough:
             break
     return gain
+
+
+@kernel
+def shift_parts(
+    objective: Objective,
+    state: Floats,
+    parts: Parts,
+    order: Ints,
+    targets: Ints,
+    gives: Floats,
+    takes: Floats,
+) -> int:
+    """Move the parts of `order` to their `targets`, until one is more than its UAV still `gives`
+    or its target still `takes`. Returns how many have moved."""
+    for count, part in enumerate(order):
+        source, to, mass = parts.uav[part], targets[count], parts.mass[part]
+        if mass > gives[source] or mass > takes[to]:
+            return count
+        transfer(objective, state, parts, part, to, mass)
+        gives[source], takes[to], parts.uav[part] = gives[source] - mass, takes[to] - mass, to
+    return len(order)
