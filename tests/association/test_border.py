@@ -111,7 +111,7 @@ def test_a_search_that_never_settles_leaves_time_for_a_bound(monkeypatch):
     monkeypatch.setattr(Clock, "elapsed", property(lambda _: now[0]))
     monkeypatch.setattr(steps, "lemma1_cells", dawdling)
     assert otmodel.solve(city(200, 3, 2, seed=1), time_limit=8).status == "optimal"
-    assert now == [4]
+    assert now == [8 * steps.SEARCH_SHARE]
 
 
 @pytest.mark.parametrize("total", [110, 130, 150, 170])

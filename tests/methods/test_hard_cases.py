@@ -1,0 +1,79 @@
+"""Cases that release 1.0 got wrong. No test reads the wall clock."""
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import otmodel
+from otmodel.association.posing import pose
+from otmodel.association.search.lemma1 import lemma1_cells
+from otmodel.deployment.search.location_allocation import LocationAllocation
+from otmodel.deployment.starts import seeded
+from otmodel.methods import conclude
+from otmodel.runtime.clock import Clock
+from otmodel.runtime.workers import Workers
+
+
+def towns(rng, count):
+    centres = rng.uniform(0, 5000, (12, 2))
+    return centres[rng.integers(12, size=count)] + rng.normal(0, 5000 / 15, (count, 2))
+
+
+def test_a_cap_on_a_loss_sum_gets_no_false_bound():
+    xy = [
+        [362.88665673, 2387.99355647],
+        [784.95960795, 1065.62106317],
+        [2083.5393587, 1030.0590001],
+        [1383.46803321, 69.37334444],
+        [1896.78542866, 1354.64450889],
+        [830.01915696, 1984.67692065],
+        [763.21901719, 1141.57030421],
+    ]
+    sites = [
+        [2309.07319349, 99.66540817],
+        [1330.59451887, 1156.2660284],
+        [156.94985509, 1614.38721133],
+    ]
+    fleet = otmodel.Fleet.fixed(sites, altitude=503.45120923, bandwidth=1.1e6)
+    instance = otmodel.Instance(otmodel.Users(xy, [8, 2, 4, 4, 8, 2, 5]), fleet)
+    model = otmodel.build(instance, formulation="product")
+    model.cap = pyo.Constraint(expr=model.loss[0] <= 0.008944374438397594)
+    result = otmodel.solve_model(instance, model, gap=0.1, time_limit=600)
+    assert result.lower_bound <= 16.94382 and result.power >= 16.9438  # by enumeration
+
+
+def test_a_row_below_the_solvers_tolerance_is_kept():
+    xy = np.random.default_rng(0).uniform(0, 20, (8, 2))
+    fleet = otmodel.Fleet.fixed([[5, 10, 6], [15, 10, 6]], bandwidth=2e6)
+    instance = otmodel.Instance(otmodel.Users(xy), fleet, otmodel.Radio(noise=1e-14))
+    loss = 1e-14 * instance.path_loss(fleet.sites)[0]
+    cap = 0.3 * loss[otmodel.solve(instance).solution.assignment == 0].sum()
+    model = otmodel.build(instance)
+    model.cap = pyo.Constraint(expr=model.loss[0] <= cap)
+    result = otmodel.solve_model(instance, model, time_limit=600)
+    assert result.status == "optimal"
+    assert loss[result.solution.assignment == 0].sum() <= cap
+
+
+def test_very_tight_limits_cost_free_positions_little():
+    """A poor repair once tripled the power of the first local optimum, to 0.29 W. The plain
+    alternation reached 0.17 W in 3 s."""
+    rng = np.random.default_rng(1)
+    users = otmodel.Users(towns(rng, 2000), rng.lognormal(0, 1, 2000))
+    mean = users.total / 50
+    fleet = otmodel.Fleet.free(50, bandwidth=5e5 * mean, max_users=1.001 * mean)
+    instance, clock = otmodel.Instance(users, fleet), Clock(np.inf)
+    start = seeded(instance, np.random.default_rng(0))
+    positions = LocationAllocation(instance).local_optimum(start, clock).positions
+    problem = pose(instance, positions, Workers()).problem
+    assert lemma1_cells(problem, clock, Workers()).power < 0.15
+
+
+@pytest.mark.parametrize("grace", [0, 600])
+def test_the_comparisons_are_left_out_after_the_grace(grace, monkeypatch):
+    monkeypatch.setattr(conclude, "GRACE", grace)
+    instance = otmodel.generate("city-n70000-k3-e2-s1")
+    result = otmodel.solve(instance, time_limit=0)
+    assert (result.lemma1 is None) == (result.voronoi_power is None) == (grace == 0)
+    solution = result.solution
+    assert result.power == otmodel.evaluate(instance, solution.positions, solution.shares).power
