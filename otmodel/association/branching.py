@@ -19,12 +19,14 @@ def branch(node: Node, gap: float) -> list[CellProblem]:
     S(M)·A is not convex, so a combination of a light cell of far points and a heavy one of near
     points costs less than its mean cell. Branching on the load ends that. If it explains little
     of the `gap` (W), the relaxation gains from sharing whole points, and the branch is on a pair.
+    Points of equal weight need no such branch: at given loads, their relaxation is whole.
     """
     problem, (load, power, gain) = node.problem, node.mean_columns
     width = problem.max_load - problem.min_load
     divisible = width > np.maximum(0.99 * problem.load_step, 1e-10 * problem.max_load)
     gain = np.where(divisible, gain, -np.inf)
-    if not problem.split and gain.max() < LOAD_SHARE * gap:
+    needs_pairs = not divisible.any() or np.ptp(problem.weights) > 0
+    if not problem.split and needs_pairs and gain.max() < LOAD_SHARE * gap:
         return _on_pair(node)
     if gain.max() < NEGLIGIBLE_SHARE * gap:
         gain = np.where(divisible, power * width / np.maximum(problem.max_load, 1e-300), -np.inf)

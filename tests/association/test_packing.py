@@ -57,7 +57,7 @@ def full_cell(seed):
 
 @pytest.mark.parametrize("price", [best_column, best_whole_column])
 def test_whole_pricing_equals_enumeration(price):
-    close = 0
+    close = solvable = 0
     for seed in range(600):
         (sub, least), home = full_cell(seed), np.zeros(POINTS, dtype=bool)
         size = np.abs(sub.weights * sub.prices).sum()
@@ -65,9 +65,10 @@ def test_whole_pricing_equals_enumeration(price):
         lower, column = price(sub, home, 1e-9 * size, size)
         assert lower <= least, seed
         if least < np.inf:
+            solvable += 1
             assert column.value >= least - 1e-9 * size or (column.changes % 1).any(), seed
             close += least - lower <= 2 * knapsack.CLOSE * (least - relaxed) + 1e-8 * size
-    assert close >= 540
+    assert close >= 0.98 * solvable >= 500
 
 
 def test_the_beam_leaves_far_less_room_than_the_local_search():

@@ -69,32 +69,33 @@ def beam_search(problem: CellProblem, split: Cells, width: int, clock: Clock) ->
 
 
 def _search(scorer: "_Scorer", home: Ints, width: int, clock: Clock) -> Ints | None:
-    """Each point's UAV in the best state, or None if the time is up."""
+    """Each point's UAV in the best state, or None if the time is up or no state is left."""
     problem, multipliers = scorer.problem, scorer.split.multipliers
-    moves, start = _Moves.of(problem, scorer.split, home), Cells.of(problem, Shares.whole(home))
-    totals = np.stack([start.loads, start.loss_sums])[:, :, None]
+    table, start = _Regrets(problem, scorer.split, home), Cells.of(problem, Shares.whole(home))
+    is_open, uavs = np.ones(problem.uav_count, np.bool_), home[None].astype(np.int16)
+    likely, totals = table.next_cheapest(), np.stack([start.loads, start.loss_sums])[:, :, None]
     regrets, scores = np.zeros(1), np.zeros(1)
-    is_open, steps = np.ones(problem.uav_count, np.bool_), []
-    for uav in _closing_order(moves, scorer.is_tight, int(multipliers.argmin())):
+    for uav in _closing_order(likely, scorer.is_tight, int(multipliers.argmin())):
         if clock.should_stop():
             return None
-        own, is_open[uav] = moves.between(uav, is_open).cheapest(MOST_MOVES), False
+        is_open[uav] = False
+        own = table.between(uav, is_open).cheapest(MOST_MOVES)
         sets = _Sets.of(own, uav, multipliers[uav] * problem.weights.mean(), SETS_PER_STATE * width)
+        barred = (uavs[:, own.point] != own.source) @ (1 << np.arange(len(own.point)))
         room = scorer.limits[uav] - totals[0, uav]
-        state, chosen = sets.filling(room, multipliers[uav], scores, SCORED * width)
-        totals = totals[:, :, state]
-        touched, changes = own.changes(sets.members[chosen])
+        state, chosen = sets.filling(room, barred, multipliers[uav], scores, SCORED * width)
+        if len(state) == 0:
+            return None
+        made, totals = own.unpacked(sets.members[chosen]), totals[:, :, state]
+        touched, changes = own.changes(made)
         totals[:, touched] += changes
         regrets = regrets[state] + sets.regrets[chosen] + scorer.remainder(uav, totals)
-        scores = regrets + scorer.estimate(moves, is_open, totals)
+        scores = regrets + scorer.estimate(likely, is_open, totals)
         kept = _best_distinct(scores, totals[0, is_open & scorer.is_tight], width)
         totals, regrets, scores = totals[:, :, kept], regrets[kept], scores[kept]
-        steps.append((own, state[kept], sets.members[chosen[kept]]))
-    best, uavs = 0, home.copy()
-    for own, parents, members in reversed(steps):
-        is_made = own.unpacked(members[best : best + 1])[:, 0]
-        uavs[own.point[is_made]], best = own.to[is_made], parents[best]
-    return uavs
+        uavs = uavs[state[kept]]
+        uavs[:, own.point] = np.where(made[:, kept].T, own.to, uavs[:, own.point])
+    return np.asarray(uavs[0], dtype=np.int64)
 
 
 def _are_tight(problem: CellProblem, cells: Cells) -> Bools:
@@ -125,7 +126,7 @@ def exact_multipliers(problem: CellProblem, split: Cells) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class _Moves:
-    """Each `point` may go from its `source` to its next cheapest UAV, `to`, at a `regret` in watts.
+    """Each `point` may go from its `source` to the UAV `to`, at a `regret` in watts.
 
     `losses` (2 × m) are its loss sums at the two.
     """
@@ -136,14 +137,6 @@ class _Moves:
     regret: Floats
     weight: Floats
     losses: Floats
-
-    @staticmethod
-    def of(problem: CellProblem, split: Cells, home: Ints) -> "_Moves":
-        prices, points, weights = _prices(problem, split), np.arange(len(home)), problem.weights
-        own, prices[home, points] = prices[home, points], np.inf
-        to, regrets = prices.argmin(axis=0), weights * (prices.min(axis=0) - own)
-        losses = weights * problem.loss[[home, to], points]
-        return _Moves(points, home, to, regrets, weights, losses).only(regrets < np.inf)
 
     def only(self, kept: Bools | Ints) -> "_Moves":
         return _Moves(*(values[..., kept] for values in vars(self).values()))
@@ -160,13 +153,40 @@ class _Moves:
         """Which moves each of the `sets` makes (m × sets)."""
         return np.asarray((sets >> np.arange(len(self.point))[:, None]) & 1 == 1)
 
-    def changes(self, sets: Ints) -> tuple[Ints, Floats]:
+    def changes(self, made: Bools) -> tuple[Ints, Floats]:
         """The UAVs concerned, and what each set adds to their loads and to their loss sums."""
         uavs = np.union1d(self.source, self.to)
         leaves, enters = uavs[:, None] == self.source, uavs[:, None] == self.to
         loads = enters * self.weight - leaves * self.weight
         loss_sums = enters * self.losses[1] - leaves * self.losses[0]
-        return uavs, np.stack([loads, loss_sums]) @ self.unpacked(sets).astype(np.float64)
+        return uavs, np.stack([loads, loss_sums]) @ made.astype(np.float64)
+
+
+class _Regrets:
+    """The regret of each pair, for points that start at `home`."""
+
+    def __init__(self, problem: CellProblem, split: Cells, home: Ints) -> None:
+        prices, points = _prices(problem, split), np.arange(len(home))
+        self._problem, self._home = problem, home
+        self._table = problem.weights * (prices - prices[home, points])
+        self._table[home, points] = np.inf
+
+    def next_cheapest(self) -> _Moves:
+        """The best move of each point."""
+        return self._moves(np.arange(len(self._home)), self._table.argmin(axis=0))
+
+    def between(self, uav: int, others: Bools) -> _Moves:
+        """For each point of `uav` its best move to one of the `others`, and theirs to `uav`."""
+        own = np.flatnonzero((self._home == uav) & others.any())
+        hosts, theirs = np.flatnonzero(others), np.flatnonzero(others[self._home])
+        to = hosts[self._table[np.ix_(hosts, own)].argmin(axis=0)] if len(own) else own
+        return self._moves(np.r_[own, theirs], np.r_[to, np.full(len(theirs), uav)])
+
+    def _moves(self, points: Ints, to: Ints) -> _Moves:
+        source, regrets = self._home[points], self._table[to, points]
+        weights = self._problem.weights[points]
+        losses = weights * self._problem.loss[np.stack([source, to]), points]
+        return _Moves(points, source, to, regrets, weights, losses).only(regrets < np.inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,8 +200,8 @@ class _Sets:
     @staticmethod
     def of(moves: _Moves, uav: int, room_cost: float, most: int) -> "_Sets":
         """The cheapest sets. The higher the `room_cost` of a mean point, the more of them."""
-        spread = max(float(np.ptp(_Sets._cheapest(moves, uav, TRIED).regrets)), 1e-300)
-        count = min(TRIED * (1 + room_cost / spread), most)
+        spread = float(np.ptp(_Sets._cheapest(moves, uav, TRIED).regrets))
+        count = min(TRIED * (1 + room_cost / max(spread, room_cost / most, 1e-300)), most)
         return _Sets._cheapest(moves, uav, int(count))
 
     @staticmethod
@@ -201,17 +221,21 @@ class _Sets:
         return _Sets(members[order], loads[order], regrets[order])
 
     def filling(
-        self, room: Floats, multiplier: float, scores: Floats, count: int
+        self, room: Floats, barred: Ints, multiplier: float, scores: Floats, count: int
     ) -> tuple[Ints, Ints]:
-        """The `count` best pairs of a state and a set that fits its `room`, or is the lightest."""
-        ends = np.searchsorted(self.loads, room, side="right").clip(min=1)
-        costs = np.concatenate([np.full(TRIED, np.inf), self.regrets - multiplier * self.loads])
-        costs = np.lib.stride_tricks.sliding_window_view(costs, TRIED)[ends]
-        filled = np.maximum(room, self.loads[0])
-        costs += (scores + multiplier * filled if multiplier else scores)[:, None]
-        state, place = np.divmod(_least(costs.ravel(), count), TRIED)
-        chosen = ends[state] - TRIED + place
-        return state[chosen >= 0], chosen[chosen >= 0]
+        """The `count` best pairs of a state and a set that fits its `room`, or else is among the
+        lightest. The set makes none of the state's `barred` moves."""
+        ends = np.searchsorted(self.loads, room, side="right")
+        starts = (ends - TRIED).clip(min=0)
+        tried = starts[:, None] + np.arange(min(TRIED, len(self.loads)))
+        left = room[:, None] - self.loads[tried]
+        costs = scores[:, None] + self.regrets[tried] + (multiplier * left if multiplier else 0)
+        is_valid = self.members[tried] & barred[:, None] == 0
+        fits = is_valid & (left >= 0)
+        costs = np.where(fits, costs, np.inf) if fits.any() else np.where(is_valid, -left, np.inf)
+        best = _least(costs.ravel(), count)
+        best = best[costs.ravel()[best] < np.inf]
+        return best // tried.shape[1], tried.ravel()[best]
 
 
 class _Scorer:
