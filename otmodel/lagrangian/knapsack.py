@@ -18,9 +18,8 @@ from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.runtime.kernels import inlined, routine
 
 MOST_FLIPPABLE = 96
-MOST_STEPS = 40_000
-# Enumeration is skipped if the knapsack has raised the bound to within this share of its cell.
-CLOSE = 0.1
+# An enumeration gets few steps if the knapsack has left less than this share of the gap to a cell.
+MOST_STEPS, FEW_STEPS, CLOSE = 40_000, 3000, 0.1
 # Proof constant: a cell counts as within its cap up to this share, which covers its rounding.
 CAP_MARGIN = 1e-9
 # Proof constant: what a knapsack adds to a bound is lowered by this share, for its rounding.
@@ -64,8 +63,9 @@ def best_whole_cell(
         if bound < level - tolerance:
             low, high = interval_ends(intervals, row)
             filled, level = _fill_to_limit(sub, low, high, level, tolerance, cell)
-            if filled <= level - CLOSE * (level - bound) or filled == -np.inf:
-                bound, level = _search_interval(sub, low, high, bound, level, tolerance, cell)
+            is_close = filled > -np.inf and filled > level - CLOSE * (level - bound)
+            steps = FEW_STEPS if is_close else MOST_STEPS
+            bound, level = _search_interval(sub, low, high, bound, level, tolerance, steps, cell)
             bound = max(bound, filled)
         lower = min(lower, bound)
     return lower, level
@@ -112,6 +112,7 @@ def _search_interval(
     bound: float,
     level: float,
     tolerance: float,
+    steps: int,
     cell: Bools,
 ) -> tuple[float, float]:
     """Depth first, adding points up to the interval's end, and removing some after that.
@@ -130,7 +131,7 @@ def _search_interval(
     path = np.empty((MOST_FLIPPABLE + 1, 3), np.int64)
     path[0, 0], path[0, 1] = 0, addable
     depth, is_new, lower = 0, True, bound + untried
-    for _ in range(MOST_STEPS):
+    for _ in range(steps):
         load = totals[depth, LOAD]
         value = _value(sub, totals, depth) if is_new and least <= load <= most else np.inf
         if value < np.inf:

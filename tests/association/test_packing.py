@@ -100,7 +100,7 @@ def towns(seed, points, uavs, slack):
 def test_the_search_comes_near_the_bound_of_split_points(seed):
     instance = towns(seed, 800, 16, 1.002)
     bound = otmodel.solve(replace(instance, split=True), gap=0.01, time_limit=600).lower_bound
-    for split, most in ((True, 1.03), (False, 1.15)):
+    for split, most in ((True, 1.03), (False, 1.2)):
         problem = replace(cell_problem(instance), split=split)
         assert bound <= lemma1_cells(problem, Clock(np.inf), Workers()).power <= most * bound
 

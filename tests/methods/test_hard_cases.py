@@ -1,17 +1,15 @@
 """Cases that release 1.0 got wrong. No test reads the wall clock."""
 
+import itertools
+from types import SimpleNamespace
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 
 import otmodel
-from otmodel.association.posing import pose
-from otmodel.association.search.lemma1 import lemma1_cells
-from otmodel.deployment.search.location_allocation import LocationAllocation
-from otmodel.deployment.starts import seeded
 from otmodel.methods import conclude
-from otmodel.runtime.clock import Clock
-from otmodel.runtime.workers import Workers
+from otmodel.runtime import clock
 
 
 def towns(rng, count):
@@ -55,18 +53,15 @@ def test_a_row_below_the_solvers_tolerance_is_kept():
     assert loss[result.solution.assignment == 0].sum() <= cap
 
 
-def test_very_tight_limits_cost_free_positions_little():
-    """A poor repair once tripled the power of the first local optimum, to 0.29 W. The plain
-    alternation reached 0.17 W in 3 s."""
-    rng = np.random.default_rng(1)
+def test_tight_limits_and_little_time_are_not_behind_the_alternation(monkeypatch):
+    """The clock counts its own readings. A poor repair once left the default at 0.29 W."""
+    rng, readings = np.random.default_rng(1), itertools.count()
     users = otmodel.Users(towns(rng, 2000), rng.lognormal(0, 1, 2000))
     mean = users.total / 50
     fleet = otmodel.Fleet.free(50, bandwidth=5e5 * mean, max_users=1.001 * mean)
-    instance, clock = otmodel.Instance(users, fleet), Clock(np.inf)
-    start = seeded(instance, np.random.default_rng(0))
-    positions = LocationAllocation(instance).local_optimum(start, clock).positions
-    problem = pose(instance, positions, Workers()).problem
-    assert lemma1_cells(problem, clock, Workers()).power < 0.15
+    monkeypatch.setattr(clock, "time", SimpleNamespace(perf_counter=lambda: next(readings) / 400))
+    result = otmodel.solve(otmodel.Instance(users, fleet), time_limit=3, threads=1)
+    assert result.power < 0.17  # what the alternation reached in 3 s
 
 
 @pytest.mark.parametrize("grace", [0, 600])
