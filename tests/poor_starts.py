@@ -35,7 +35,7 @@ def search_off(*, rounding=False):
 
     with (
         mock.patch.object(tree, "improve", unchanged),
-        mock.patch.object(tree, "is_packing", lambda *_: False),
+        mock.patch.object(tree, "is_packing", return_value=False),
         mock.patch.object(candidate_tree, "improve", unchanged),
         mock.patch.object(candidate_tree, "lemma1_cells", all_at_the_first),
         mock.patch.object(tree.Node, "rounded", tree.Node.rounded if rounding else home),

@@ -37,7 +37,8 @@ def test_a_cap_on_a_loss_sum_gets_no_false_bound():
     model = otmodel.build(instance, formulation="product")
     model.cap = pyo.Constraint(expr=model.loss[0] <= 0.008944374438397594)
     result = otmodel.solve_model(instance, model, gap=0.1, time_limit=600)
-    assert result.lower_bound <= 16.94382 and result.power >= 16.9438  # by enumeration
+    assert result.lower_bound <= 16.94382  # the optimum, by enumeration
+    assert result.power >= 16.9438
 
 
 def test_a_row_below_the_solvers_tolerance_is_kept():

@@ -99,7 +99,7 @@ def _search(scorer: "_Scorer", home: Ints, width: int, clock: Clock) -> Ints | N
 
 
 def _are_tight(problem: CellProblem, cells: Cells) -> Bools:
-    return problem.max_load - cells.loads < TIGHT * problem.weights.mean()
+    return np.asarray(problem.max_load - cells.loads < TIGHT * problem.weights.mean())
 
 
 def _prices(problem: CellProblem, cells: Cells) -> Floats:
@@ -257,7 +257,7 @@ class _Scorer:
     def estimate(self, moves: _Moves, is_open: Bools, totals: Floats) -> Floats:
         """What the open cells will cost, as far as it differs between the states."""
         estimate = np.zeros(totals.shape[2])
-        for uav in np.flatnonzero(is_open & (totals[0] != totals[0, :, :1]).any(axis=1)):
+        for uav in np.flatnonzero(is_open & (totals[0] != totals[0, :, :1]).any(axis=1)).tolist():
             if self.is_tight[uav]:
                 estimate += self._refilling(moves.between(uav, is_open), uav, totals[0, uav])
             else:

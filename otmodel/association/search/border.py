@@ -76,7 +76,7 @@ class Partition:
         size = min(
             2 * sum(workers.map_blocks(measure, len(held))), MOST_ENTRIES // len(costs.scale)
         )
-        size = min(max(size, least, np.count_nonzero(held == LOOSE)), len(held))
+        size = min(max(size, least, int((held == LOOSE).sum())), len(held))
         # No more than `size` of a block's points can be among the closest.
         candidates = np.concatenate(
             workers.map_blocks(lambda part: part.start + _largest(closeness[part], size), len(held))
