@@ -90,7 +90,7 @@ def cheapest_uavs(
     return uav, float(prices[order[~fits]].max(initial=0.0))
 
 
-def rough_cells(problem: CellProblem, clock: Clock) -> Cells:
+def rough_cells(problem: CellProblem, clock: Clock | None = None) -> Cells:
     """Loads and loss sums whose marginal costs can start an ascent. They need not be a solution's.
 
     They are the mean of the cells of least marginal cost over Frank–Wolfe steps from even loads.
@@ -111,6 +111,6 @@ def rough_cells(problem: CellProblem, clock: Clock) -> Cells:
         share, losses = 2 / (step + ROUGH_DAMPING), weights * problem.loss[uav, points]
         loads = loads + share * (np.bincount(uav, weights, len(loads)) - loads)
         loss_sums = loss_sums + share * (np.bincount(uav, losses, len(loads)) - loss_sums)
-        if clock.should_stop():
+        if clock is not None and clock.should_stop():
             break
     return replace(mean, shares=Shares.whole(uav))
