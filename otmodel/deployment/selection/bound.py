@@ -45,6 +45,10 @@ class Branch:
         ranked, vacancies = optional[np.argsort(values[optional])], count - self.required.sum()
         return ranked[:vacancies], ranked[vacancies:]
 
+    def filled(self, others: Ints) -> Ints:
+        """The required candidates and these, in order."""
+        return np.sort(np.r_[np.flatnonzero(self.required), others])
+
 
 def first_dual(prices: Floats, scaling: Floats) -> DualState:
     """The last entry of `prices` and of `scaling` is that of flying."""

@@ -12,10 +12,12 @@ from otmodel.problem.cells import PER_UAV, CellProblem, Cells
 from otmodel.problem.instance import Instance, at_every_site, required_sites, serving_count
 from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
-from otmodel.runtime.workers import Workers
+from otmodel.runtime.workers import Workers, blocks
 
 # Proof constant: more than the share by which two sums of the same weights can differ.
 LOAD_ROUNDING = 1e-7
+# Proof constant: the share by which a power may miss a multiple of the `power_step`.
+STEP_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,13 +65,39 @@ class Candidates:
         return np.asarray(self.table.argmin(axis=1))
 
     @cached_property
+    def is_linear(self) -> bool:
+        """Whether the power is the sum of the losses, and only load limits tie points together."""
+        problem = self.problem
+        has_more = problem.min_load.any() or problem.base_load.any() or problem.base_loss.any()
+        return problem.cost.name == "constant" and not (has_more or problem.is_capped)
+
+    @cached_property
     def is_p_median(self) -> bool:
         """Whether each point is best served by the chosen candidate of least loss."""
-        problem = self.problem
-        most = problem.base_load + (1 + LOAD_ROUNDING) * problem.weights.sum()
-        has_limits = problem.min_load.any() or (problem.max_load < most).any()
-        is_plain = not (has_limits or problem.is_capped or problem.base_loss.any())
-        return problem.cost.name == "constant" and is_plain
+        most = (1 + LOAD_ROUNDING) * self.problem.weights.sum()
+        return self.is_linear and bool((self.problem.max_load >= most).all())
+
+    @cached_property
+    def is_capacitated(self) -> bool:
+        """Whether it is the capacitated p-median problem, whose points are whole."""
+        return self.is_linear and not (self.is_p_median or self.problem.split)
+
+    @cached_property
+    def power_step(self) -> float:
+        """The optimum is a multiple of this, up to `STEP_ROUNDING`; 0 if there is no such step.
+
+        There is one if each point adds a whole number of times the noise, wherever it is served.
+        """
+        problem, noise = self.problem, self.posed.instance.radio.noise
+        if not (self.is_p_median or self.is_capacitated):
+            return 0.0
+        for block in blocks(len(self), problem.point_count):
+            costs = problem.loss[block] * problem.weights / noise
+            if (abs(costs - np.rint(costs)) > STEP_ROUNDING / 2 * costs)[
+                problem.allowed[block]
+            ].any():
+                return 0.0
+        return float(noise)
 
     def nearest_cells(self, chosen: Ints) -> Cells:
         """Each point at the one of these candidates that has the least loss."""

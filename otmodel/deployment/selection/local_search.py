@@ -1,23 +1,28 @@
 """Good candidates and their cells, by iterated swap search.
 
 In a p-median problem the swaps are exact. Otherwise they alternate with Lemma 1 cells: each UAV
-keeps its marginal cost while it moves nearby, and only a perturbation takes it far.
+keeps its marginal cost while it moves nearby, and only a perturbation takes it far. Small cells of
+whole points are annealed instead.
 """
 
 import numpy as np
 
 from otmodel.association.search.lemma1 import improve, lemma1_cells
+from otmodel.deployment.selection.annealing import Annealing
 from otmodel.deployment.selection.candidates import Candidates, at_candidates
 from otmodel.deployment.selection.swaps import SwapTable, swap_search
 from otmodel.deployment.starts import draw
 from otmodel.lagrangian.marginal import MarginalCosts, cheapest_uavs
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.cells import Cells, cheapest, no_cells
+from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
 
 # The search ends after this many perturbations in a row that gain nothing. With a load cost it
 # goes on for one more per UAV, since the bound then leads to few solutions.
 PATIENCE = 4
+# The batches of the first annealing.
+FIRST_LENGTH = 60
 # An alternation ends at this gain.
 CONVERGED = 1e-4
 # Marginal costs are kept in this range, so that no price is NaN.
@@ -32,25 +37,35 @@ class LocalSearch:
         self._problem, self._optional = candidates.problem, np.flatnonzero(candidates.optional)
         self._rng = np.random.default_rng(job.options.seed)
         self._largest_loss = float(self._problem.loss.max())
+        self._annealing: Annealing | None = None
 
     def iterated(self, start: Cells) -> Cells:
         """No worse than `start`, whose power is inf if there is none."""
-        job, best, failures = self._job, start, 0
+        job, best = self._job, start
         if start.power < np.inf:
             chosen, _ = self._candidates.chosen(start.shares)
             best = cheapest(start, self._cells_at(chosen))
         if best.power == np.inf or (best.power > 0 and not job.clock.should_stop()):
             best = cheapest(best, self._cells_at(self._by_losses(self._seeded(), self._optional)))
-        best = self._settled(best)
-        candidates = self._candidates
+        return self.improved(self._settled(best), FIRST_LENGTH, job.clock)
+
+    def improved(self, best: Cells, length: int, clock: Clock) -> Cells:
+        """Anneal for `length` batches where that suits. Otherwise perturb while that gains."""
+        candidates, failures = self._candidates, 0
+        if not 0 < best.power < np.inf or clock.should_stop():
+            return best
+        self._job.log.report(best.power, of=best.shares)
+        if Annealing.suits(candidates):
+            self._annealing = self._annealing or Annealing(candidates, self._rng)
+            return self._annealing.run(best, length, clock)
+        if not 0 < candidates.count - candidates.required.sum() < len(self._optional):
+            return best
         patience = PATIENCE + (0 if candidates.is_p_median else candidates.count)
-        while failures < patience and 0 < best.power < np.inf and not job.clock.should_stop():
-            job.log.report(best.power, of=best.shares)
-            if not 0 < candidates.count - candidates.required.sum() < len(self._optional):
-                break
+        while failures < patience and best.power > 0 and not clock.should_stop():
             found = self.descent(self._perturbed(best), self._optional)
             failures = 0 if found.power < (1 - CONVERGED) * best.power else failures + 1
             best = cheapest(best, found)
+            self._job.log.report(best.power, of=best.shares)
         return best
 
     def descent(self, chosen: Ints, entering: Ints) -> Cells:

@@ -1,22 +1,34 @@
 """The subproblems of many candidates at once, for the volume algorithm."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from otmodel.deployment.selection import ranking as ranks
 from otmodel.deployment.selection.bound import Branch
 from otmodel.deployment.selection.candidates import Candidates
+from otmodel.deployment.selection.knapsacks import MARGIN, Knapsacks, solve_knapsacks
+from otmodel.deployment.selection.shortlists import (
+    Shortlist,
+    add_columns,
+    joined,
+    renew_columns,
+    value_columns,
+)
 from otmodel.lagrangian.capped import PricedCell, price_cell
-from otmodel.lagrangian.pricing import subproblems
-from otmodel.lagrangian.probe import Subproblem
-from otmodel.problem.arrays import Bools, Floats, Ints
+from otmodel.lagrangian.pricing import prices_whole_points, subproblems
+from otmodel.problem.arrays import Bools, Floats
 from otmodel.runtime.job import Job
+from otmodel.runtime.workers import blocks
 
 # A step prices so many candidates per UAV, and some spare. Each of the others waits for a period.
 FAVOURITES, SPARE, PERIOD = 2, 10, 15
 # A shortlist has this many times the points of a cell.
 SHORTLIST = 3
+# With more points than this in a mean cell, one is too light to matter.
+WHOLE_CELL = 40
+# About how often pricing reads a shortlist, which tells how much work a step is.
+PASSES = 4
+
+UNLISTED = Shortlist(np.zeros(0, np.int64), np.zeros(0), 0.0, 0.0)
 
 
 class MedianPricing:
@@ -37,101 +49,108 @@ class MedianPricing:
         return self.values(prices, tolerance)
 
 
+class KnapsackPricing:
+    """Exact, for a capacitated p-median problem. A step solves only the knapsacks that may fly."""
+
+    def __init__(self, candidates: Candidates, branch: Branch) -> None:
+        problem, self._branch, self._count = candidates.problem, branch, candidates.count
+        limits = np.minimum(problem.max_load, problem.weights.sum())
+        if (step := problem.load_step) > 0:
+            limits = step * np.floor(limits / step * (1 + MARGIN))
+        cells, (values, multipliers) = (
+            np.zeros(problem.loss.shape, np.bool_),
+            np.zeros((2, len(limits))),
+        )
+        self._sacks = Knapsacks(
+            candidates.table, problem.weights, limits, cells, values, multipliers
+        )
+        self._active = np.flatnonzero(branch.required | branch.optional)
+        self._flies = branch.required | branch.optional
+        self.ceilings = np.full(problem.point_count, np.inf)
+
+    def values(self, prices: Floats, tolerance: float) -> Floats:
+        sacks, optional = self._sacks, self._branch.optional
+        solve_knapsacks(sacks, prices, self._flies.nonzero()[0], np.inf)
+        dearest = sacks.values[self._flies & optional].max(initial=-np.inf)
+        solve_knapsacks(sacks, prices, (optional & ~self._flies).nonzero()[0], dearest)
+        return sacks.values
+
+    def coverage(self, prices: Floats, flies: Bools) -> Floats:
+        self._flies = flies
+        return self._sacks.cells[flies].sum(axis=0, dtype=np.float64)
+
+    def lower_bounds(self, prices: Floats, tolerance: float) -> Floats:
+        least = np.zeros(len(self._flies))
+        least[self._active] = solve_knapsacks(self._sacks, prices, self._active, np.inf)
+        return least
+
+
 class CellPricing:
     """For any load cost and limits. Each candidate keeps its last column, which estimates its g_c.
 
     A step prices the lowest of them anew, and a few others in turn, each on a shortlist of points.
     Only a proof prices all candidates on all points. It also renews the shortlists.
+    With `whole`, small cells take no parts of whole points, which is tighter and twice as slow.
     """
 
-    def __init__(self, candidates: Candidates, branch: Branch, job: Job) -> None:
+    def __init__(self, candidates: Candidates, branch: Branch, job: Job, whole: bool) -> None:
         self._candidates, self._problem, self._job = candidates, candidates.problem, job
         self._active = np.flatnonzero(branch.required | branch.optional)
         self._required, self._steps = branch.required, 0
-        size, count = self._problem.point_count, len(candidates)
+        size = self._problem.point_count
         self.ceilings, self._nobody = np.full(size, np.inf), np.zeros(size, dtype=np.bool_)
-        self._subs = subproblems(self._problem, np.zeros(size))
-        self._shortlists: dict[int, tuple[Ints, Subproblem]] = {}
+        is_small = size <= WHOLE_CELL * candidates.count and prices_whole_points(self._problem)
+        self._whole_within = np.inf if whole and is_small else 0.0
+        self._lists = joined(self._problem, [UNLISTED] * len(candidates))
         rank = len(self._active) // candidates.count - 1
         self._near = np.partition(candidates.table[self._active], rank, axis=0)[rank]
-        self._points = [np.zeros(0, dtype=np.int64)] * count
-        self._fractions, self._powers = [np.zeros(0)] * count, np.zeros(count)
 
     def values(self, prices: Floats, tolerance: float) -> Floats:
-        active, values, count = self._active, self._estimates(prices), self._candidates.count
+        active, lists, count = self._active, self._lists, self._candidates.count
+        value_columns(lists, prices, values := np.zeros(len(self._candidates)))
         is_due = self._required[active]
         is_due[np.argsort(values[active])[: FAVOURITES * count + SPARE]] = True
         is_due[self._steps % PERIOD :: PERIOD] = True
         self._steps += 1
-
-        def price(site: int) -> None:
-            points, sub = self._shortlists[site]
-            value = self._price(site, points, sub, prices, tolerance, values[site]).column.value
-            values[site] = min(values[site], value)
-
-        self._map(price, active[is_due])
+        due, each = active[is_due], tolerance / count
+        self._job.workers.map_in_time(
+            lambda part: renew_columns(lists, due[part], prices, each, self._whole_within, values),
+            blocks(len(due), width := PASSES * (len(lists.points) // len(active) + 1)),
+            len(due) * width,
+            self._job.clock,
+        )
         return values
 
     def coverage(self, prices: Floats, flies: Bools) -> Floats:
-        _, points, fractions = self._entries(np.flatnonzero(flies))
-        return np.bincount(points, fractions, len(prices)).astype(np.float64)
+        add_columns(self._lists, np.flatnonzero(flies), coverage := np.zeros(len(prices)))
+        return coverage
 
     def lower_bounds(self, prices: Floats, tolerance: float) -> Floats | None:
-        least, everyone = np.zeros(len(self._powers)), np.arange(len(prices))
+        problem, job, whole = self._problem, self._job, self._whole_within
+        subs, each = subproblems(problem, prices), tolerance / self._candidates.count
+        least, lists = np.zeros(len(subs)), [UNLISTED] * len(subs)
 
         def price(site: int) -> None:
-            cell = self._price(site, everyone, self._subs[site], prices, tolerance, np.inf)
-            least[site], self._shortlists[site] = cell.lower, self._shortlist(site, prices)
+            cap = problem.max_power[site]
+            cell = price_cell(subs[site], self._nobody, each, whole, cap, False, whole > 0)
+            least[site], lists[site] = cell.lower, self._shortlist(site, prices, cell)
 
-        return least if self._map(price, self._active) else None
+        sites = self._active.tolist()
+        if job.workers.map_in_time(price, sites, len(sites) * len(prices), job.clock) is None:
+            return None
+        self._lists = joined(problem, lists)
+        return least
 
-    def _map(self, task: Callable[[int], None], sites: Ints) -> bool:
-        """Whether all were done in time."""
-        job, work = self._job, len(sites) * self._problem.point_count
-        return job.workers.map_in_time(task, sites.tolist(), work, job.clock) is not None
-
-    def _price(
-        self,
-        site: int,
-        points: Ints,
-        sub: Subproblem,
-        prices: Floats,
-        tolerance: float,
-        known: float,
-    ) -> PricedCell:
-        """Price a subproblem on `points`, and keep its column if the value is below `known`."""
-        sub, home = sub._replace(prices=prices[points]), self._nobody[: len(points)]
-        cap, each = self._problem.max_power[site], tolerance / self._candidates.count
-        cell = price_cell(sub, home, each, 0.0, cap, False)
-        if (column := cell.column).value < known:
-            self._points[site], self._fractions[site] = points[column.points], column.changes
-            self._powers[site] = column.power
-        return cell
-
-    def _shortlist(self, site: int, prices: Floats) -> tuple[Ints, Subproblem]:
+    def _shortlist(self, site: int, prices: Floats, cell: PricedCell) -> Shortlist:
         """The points of its column, those that it is near, and those of least loss for their price.
 
         The price of a point on no list would rise without end.
         """
-        sub, loss, size = self._subs[site], self._candidates.table[site], len(prices)
-        cell = max(size // self._candidates.count, len(self._points[site]))
-        length = min(size, SHORTLIST * cell + SPARE)
-        is_listed = loss <= self._near
+        loss, size, column = self._candidates.table[site], len(prices), cell.column
+        length = SHORTLIST * max(size // self._candidates.count, len(column.points)) + SPARE
+        is_listed, shares = loss <= self._near, np.zeros(size)
         with np.errstate(all="ignore"):
-            is_listed[(loss / prices).argpartition(length - 1)[:length]] = True
-        is_listed[self._points[site]] = True
-        points = np.flatnonzero(is_listed)
-        return points, sub._replace(
-            loss=sub.loss[points], allowed=sub.allowed[points], weights=sub.weights[points]
-        )
-
-    def _entries(self, sites: Ints) -> tuple[Ints, Ints, Floats]:
-        """The candidate, the point and the fraction of each entry of these columns."""
-        points = [self._points[site] for site in sites.tolist()]
-        fractions = np.concatenate([self._fractions[site] for site in sites.tolist()])
-        return np.repeat(sites, list(map(len, points))), np.concatenate(points), fractions
-
-    def _estimates(self, prices: Floats) -> Floats:
-        owners, points, fractions = self._entries(self._active)
-        paid = fractions * (self._problem.weights * prices)[points]
-        return self._powers - np.bincount(owners, paid, len(self._powers))
+            is_listed[(loss / prices).argpartition(min(size, length) - 1)[:length]] = True
+        is_listed[column.points], shares[column.points] = True, column.changes
+        points = np.flatnonzero(is_listed & (loss < np.inf))
+        return Shortlist(points, shares[points], column.power, cell.multiplier)

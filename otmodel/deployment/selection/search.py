@@ -66,7 +66,8 @@ def _searched(candidates: Candidates, start: Cells, job: Job, share: float) -> C
 
 
 def _tree(candidates: Candidates, start: Cells, guide: Cells, job: Job) -> CandidateTree:
-    if start.power < np.inf and (candidates.is_p_median or len(candidates) > MOST_FOR_BUNDLE):
+    has_own_pricing = candidates.is_p_median or candidates.is_capacitated
+    if start.power < np.inf and (has_own_pricing or len(candidates) > MOST_FOR_BUNDLE):
         return VolumeTree(candidates, start, job)
     return CandidateTree(candidates, start, job, guide)
 

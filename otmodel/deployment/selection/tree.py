@@ -77,7 +77,7 @@ class CandidateTree(BranchAndBound[tuple[Branch, DualState]]):
             self.report(bound)
         if self.is_open(bound):
             likeliest, _ = branch.best(-relaxation.flying, self.candidates.count)
-            chosen = np.sort(np.r_[np.flatnonzero(branch.required), likeliest])
+            chosen = branch.filled(likeliest)
             cells = self._try(chosen)
         if not self.is_open(bound):
             self.close(bound)

@@ -5,7 +5,6 @@ chosen candidates tends to the fractional solution. With no master problem, a st
 more than its pricing, however many candidates there are.
 """
 
-from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
@@ -68,10 +67,8 @@ class VolumeAscent:
         self._direction, self._step, self._misses = np.zeros(len(prices)), FIRST_STEP, 0
         self.prove()
 
-    def run(
-        self, steps: int, ceiling: float, is_enough: Callable[[float], bool], clock: Clock
-    ) -> None:
-        """Take that many steps, unless the estimate is enough or the time is up."""
+    def run(self, steps: int, ceiling: float, enough: float, clock: Clock) -> None:
+        """Take that many steps towards `ceiling`, unless the estimate passes `enough` first."""
         mean_price = float(self._weights @ self.prices / self._weights.sum())
         scaling = self.prices + MEAN_SCALING * (mean_price or ceiling / self._weights.sum())
         self._tolerance = TOLERANCE * min(
@@ -82,7 +79,7 @@ class VolumeAscent:
             direction = self._direction
             weighted = metric * direction
             norm = weighted @ direction
-            if not norm > 0 or is_enough(self.estimate) or clock.should_stop():
+            if not norm > 0 or self.estimate > enough or clock.should_stop():
                 return
             missing = min(max(ceiling - self.estimate, LEAST_AIM * ceiling), LARGEST_AIM * ceiling)
             trial = self.prices + self._step * missing / norm * scaling * direction

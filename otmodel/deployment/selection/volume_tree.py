@@ -1,20 +1,22 @@
 """Branch and bound on many candidates, with the volume algorithm and the swap search."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from otmodel.deployment.selection.bound import Branch
-from otmodel.deployment.selection.candidates import Candidates
+from otmodel.deployment.selection.candidates import STEP_ROUNDING, Candidates
+from otmodel.deployment.selection.diving import dive
 from otmodel.deployment.selection.local_search import LocalSearch
-from otmodel.deployment.selection.pricing import CellPricing, MedianPricing
+from otmodel.deployment.selection.pricing import CellPricing, KnapsackPricing, MedianPricing
 from otmodel.deployment.selection.ranking import Ranking, narrowed, ranked
 from otmodel.deployment.selection.tree import CandidateTree
 from otmodel.deployment.selection.volume import Pricing, VolumeAscent
 from otmodel.lagrangian.marginal import MarginalCosts
 from otmodel.lagrangian.proximal import DualState
-from otmodel.problem.arrays import Ints
-from otmodel.problem.cells import Cells, cheapest
+from otmodel.problem.arrays import Floats, Ints
+from otmodel.problem.cells import Cells
 from otmodel.runtime.job import Job
 
 # An ascent stalls when a round of steps gains less than a share of what is missing.
@@ -26,8 +28,13 @@ ROUND_SHARE = 0.5
 REBOUND = 0.7
 # Candidates that fly to this extent may enter the swap search.
 ENTERING_EXTENT = 0.005
-# With a load cost or limits branching is slow, so the search goes on for this share of the time.
-SEARCH_SHARE = 0.5
+# Unless it is a p-median problem, the search for solutions goes on in rounds. The first has this
+# length, and each next one so many times more. A round may take this share of the time left.
+FIRST_SEARCH, SEARCH_GROWTH, SEARCH_SHARE = 200, 2, 0.6
+# The length that a step of an ascent earns for them. With a load cost, branching is slow.
+KNAPSACK_CREDIT, CELL_CREDIT = 0.02, 2.0
+# Proof constant: a cutoff is this share above a step, so that the bound of a leaf still passes it.
+STEP_ROOM = 1e-7
 
 
 class VolumeTree(CandidateTree):
@@ -38,6 +45,23 @@ class VolumeTree(CandidateTree):
         self._search = LocalSearch(candidates, job)
         self._ranking: Ranking | None = None
         self._has_branched = False
+        self._credit = self._length = float(FIRST_SEARCH)
+
+    @property
+    def cutoff(self) -> float:
+        """Just above the last multiple of the power's step that is of interest."""
+        cutoff, step = super().cutoff, self.candidates.power_step
+        if step == 0:
+            return cutoff
+        return min(cutoff, step * (math.ceil(cutoff / step) - 1) + STEP_ROOM * (cutoff + step))
+
+    def bound(self, current: float = math.inf) -> float:
+        """Rounded up to a multiple of the power's step."""
+        bound, step = super().bound(current), self.candidates.power_step
+        if step == 0:
+            return bound
+        below = 1 - 2 * STEP_ROUNDING
+        return max(bound, min(below * step * math.ceil(below * bound / step), below * self.ceiling))
 
     def root(self) -> tuple[Branch, DualState]:
         """With a load cost, start from marginal costs at which all UAVs' cells are worth the same.
@@ -59,69 +83,93 @@ class VolumeTree(CandidateTree):
     def process(self, bound: float, part: tuple[Branch, DualState]) -> None:
         branch, dual = part
         taken, left = branch.best(np.zeros(len(self.candidates)), self.candidates.count)
-        if len(taken) == 0 or len(left) == 0:
-            self.close(max(bound, self._leaf(np.sort(np.r_[branch.required.nonzero()[0], taken]))))
-            return
-        if (pricing := self._pricing(branch)) is None:
-            self.close(bound)
-            return
-        weights, count = self.problem.weights, self.candidates.count
-        prices = dual.prices[: len(weights)].clip(min=0)
-        ascent = VolumeAscent(pricing, weights, branch, count, prices, self.ceiling - bound)
-        bound = self._raised(bound, branch, ascent)
+        is_leaf = len(taken) == 0 or len(left) == 0
+        # Knapsacks rule out most leaves sooner than the association does.
+        if self.candidates.is_capacitated or not is_leaf:
+            prices = dual.prices[: self.problem.point_count].clip(min=0)
+            if (
+                ascent := self._ascent(branch, prices, self.ceiling - bound, whole=True)
+            ) is not None:
+                bound = self._raised(bound, branch, ascent)
         if not self.is_open(bound):
             self.close(bound)
-            return
-        fixed, dual = self._fixed(branch, ascent), replace(dual, prices=ascent.prices)
-        if fixed.optional.sum() <= REBOUND * branch.optional.sum():
-            if self._ranking is not None and not self._has_branched:
-                self._ranking = narrowed(self._ranking, fixed.required, fixed.optional)
-            self.add(bound, (fixed, dual))
-            return
-        self._has_branched = True
-        for child in self._children(fixed, ascent):
-            self.add(bound, (child, dual))
+        elif is_leaf:
+            self.close(max(bound, self._leaf(branch.filled(taken))))
+        else:
+            assert ascent is not None
+            for child in self._narrower(branch, ascent):
+                self.add(bound, (child, replace(dual, prices=ascent.prices)))
 
-    def _pricing(self, branch: Branch) -> Pricing | None:
+    def _narrower(self, branch: Branch, ascent: VolumeAscent) -> list[Branch]:
+        """What fixing leaves: as it is if that is much less, or else in two."""
+        fixed = self._fixed(branch, ascent)
+        if fixed.optional.sum() > REBOUND * branch.optional.sum():
+            self._has_branched = True
+            return self._children(fixed, ascent)
+        if self._ranking is not None and not self._has_branched:
+            self._ranking = narrowed(self._ranking, fixed.required, fixed.optional)
+        return [fixed]
+
+    def _ascent(
+        self, branch: Branch, prices: Floats, missing: float, whole: bool = False
+    ) -> VolumeAscent | None:
         """None if the time runs out."""
-        if not self.candidates.is_p_median:
-            return CellPricing(self.candidates, branch, self.job)
-        self._ranking = self._ranking or ranked(self.candidates.table, self.job.clock)
-        return self._ranking and MedianPricing(self.candidates, branch, self._ranking)
+        candidates = self.candidates
+        pricing: Pricing
+        if candidates.is_p_median:
+            self._ranking = self._ranking or ranked(candidates.table, self.job.clock)
+            if self._ranking is None:
+                return None
+            pricing = MedianPricing(candidates, branch, self._ranking)
+        elif candidates.is_capacitated:
+            pricing = KnapsackPricing(candidates, branch)
+        else:
+            pricing = CellPricing(candidates, branch, self.job, whole)
+        return VolumeAscent(
+            pricing, self.problem.weights, branch, candidates.count, prices, missing
+        )
 
     def _raised(self, bound: float, branch: Branch, ascent: VolumeAscent) -> float:
         """Ascend in rounds until that stalls. Then look for solutions, or sooner if cheap."""
-        is_root = not self._has_branched
+        is_root, candidates = not self._has_branched, self.candidates
         steps, stall = (ROOT_ROUND, ROOT_STALL) if is_root else (NODE_ROUND, NODE_STALL)
         has_stalled = False
         while self.is_open(bound) and not has_stalled:
-            before, clock = ascent.estimate, self.job.within(ROUND_SHARE).clock
-            ascent.run(steps, self.ceiling, lambda value: value > self.cutoff, clock)
-            has_stalled = not ascent.estimate - before > stall * abs(self.cutoff - ascent.estimate)
+            before, clock, cutoff = ascent.estimate, self.job.within(ROUND_SHARE).clock, self.cutoff
+            ascent.run(steps, self.ceiling, cutoff, clock)
+            self._credit += steps * (KNAPSACK_CREDIT if candidates.is_capacitated else CELL_CREDIT)
+            has_stalled = not ascent.estimate - before > stall * abs(cutoff - ascent.estimate)
             ascent.prove()
-            bound = max(bound, ascent.value)
-            if (has_stalled or (is_root and self.candidates.is_p_median)) and self.is_open(bound):
+            self.report(bound := max(bound, ascent.value))
+            if (has_stalled or (is_root and candidates.is_p_median)) and self.is_open(bound):
                 self._round(branch, ascent)
-            self.report(bound)
         return bound
 
     def _round(self, branch: Branch, ascent: VolumeAscent) -> None:
         """Search from the candidates that the fractional solution flies most."""
-        likeliest, _ = branch.best(-ascent.flying, self.candidates.count)
-        chosen = np.sort(np.r_[np.flatnonzero(branch.required), likeliest])
-        entering = np.flatnonzero(self.candidates.optional & (ascent.flying > ENTERING_EXTENT))
-        found = self._search.descent(chosen, entering)
-        if not (self._has_branched or self.candidates.is_p_median):
-            search = LocalSearch(self.candidates, self.job.within(SEARCH_SHARE))
-            found = search.iterated(cheapest(found, self.best))
-        if found.power < self.best.power:
-            self.offer(found.shares)
+        candidates = self.candidates
+        if candidates.is_p_median:
+            likeliest, _ = branch.best(-ascent.flying, candidates.count)
+            entering = np.flatnonzero(candidates.optional & (ascent.flying > ENTERING_EXTENT))
+            self._offer_cells(self._search.descent(branch.filled(likeliest), entering))
+        elif self._credit >= self._length:
+            length, clock = int(self._length), self.job.within(SEARCH_SHARE).clock
+            self._credit, self._length = self._credit - length, SEARCH_GROWTH * length
+            chosen = dive(branch, ascent, candidates.count, self._ascent, clock)
+            found = self._search.descent(chosen, np.flatnonzero(candidates.optional))
+            for start in (found, None):
+                clock = self.job.within(SEARCH_SHARE).clock
+                if start is None or start.power < np.inf:
+                    self._offer_cells(self._search.improved(start or self.best, length, clock))
+
+    def _offer_cells(self, cells: Cells) -> None:
+        if cells.power < self.best.power:
+            self.offer(cells.shares, cells.multipliers)
+            self.job.log.report(cells.power, of=cells.shares)
 
     def _leaf(self, chosen: Ints) -> float:
         """A bound on the cells of these candidates."""
         if not self.candidates.is_p_median:
             return self._associate(chosen, self._try(chosen))
-        cells = self.candidates.nearest_cells(chosen)
-        if cells.power < self.best.power:
-            self.offer(cells.shares)
+        self._offer_cells(cells := self.candidates.nearest_cells(chosen))
         return cells.power

@@ -1,0 +1,140 @@
+"""Published p-median problems, plain and capacitated, as a Markdown table.
+
+python experiments/p_median.py FOLDER [NAME...] [--seconds 60] [--classical]
+
+FOLDER holds `reference/pmedian.csv` with the published optima, and the files under `data/`. A NAME
+is the start of the cases' names, such as `pmed`, `rl1304`, `cpmp` or `SJC`. `--classical` also
+gives each uncapacitated case to HiGHS, as the model of ReVelle and Swain, with otmodel's solution
+as its start.
+"""
+
+import argparse
+import csv
+import multiprocessing
+import resource
+import time
+from pathlib import Path
+
+import highspy
+import numpy as np
+from scipy import sparse
+from scipy.spatial.distance import cdist
+
+import otmodel
+from otmodel.methods.warm_up import warm_up
+
+# The files that the table of optima lacks, with Beasley's optima where he gives them.
+UNLISTED = {
+    "orlib/pmed16.txt": 8162,
+    "orlib/pmed26.txt": 9917,
+    "cpmp/SJC2.dat": np.nan,
+    "cpmp/lin318_015.txt": np.nan,
+}
+
+
+def p_median(table, count):
+    places = np.column_stack([np.arange(len(table)), np.zeros(len(table))])
+    radio = otmodel.Radio(otmodel.LossTable(table), "constant", noise=1.0)
+    return otmodel.Instance(otmodel.Users(places), otmodel.Fleet.among(places, count), radio)
+
+
+def cases(folder, names):
+    """The name, the instance, the optimum and the published seconds of each."""
+    with (folder / "reference/pmedian.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    rows += [{"file": f, "instance": Path(f).stem, "optimum": o} for f, o in UNLISTED.items()]
+    for row in rows:
+        path, name = folder / "data" / row["file"], row["instance"]
+        if path.suffix == ".tsp":
+            name += f"-{row['p']}"
+        if not f"{name}.".startswith(tuple(names) or ""):
+            continue
+        if path.suffix == ".tsp":
+            xy = otmodel.read_users(path).xy
+            instance = p_median(np.floor(cdist(xy, xy)), int(row["p"]))
+        else:
+            instance = otmodel.read_instance(path, layer=int(name[4:]) if "cpmp" in name else None)
+        yield name, instance, float(row["optimum"]), row.get("benders_seconds", "")
+
+
+def classical_model(loss, count):
+    """min Σ L x with Σ_c x_cj = 1, x_cj ≤ y_c and Σ y = count. Only y is binary."""
+    sites, size = loss.shape
+    serve = sparse.kron(np.ones((1, sites)), sparse.eye(size))
+    fly = sparse.kron(sparse.eye(sites), np.ones((size, 1)))
+    blocks = [[None, serve], [-fly, sparse.eye(loss.size)], [np.ones((1, sites)), None]]
+    matrix, model = sparse.bmat(blocks, format="csc"), highspy.HighsLp()
+    model.num_row_, model.num_col_ = matrix.shape
+    model.col_cost_ = np.r_[np.zeros(sites), loss.ravel()]
+    model.col_lower_, model.col_upper_ = np.zeros(model.num_col_), np.ones(model.num_col_)
+    model.row_lower_ = np.r_[np.ones(size), np.full(loss.size, -np.inf), count]
+    model.row_upper_ = np.r_[np.ones(size), np.zeros(loss.size), count]
+    model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
+    model.a_matrix_.value_ = matrix.data
+    kinds = highspy.HighsVarType
+    model.integrality_ = [kinds.kInteger] * sites + [kinds.kContinuous] * loss.size
+    return model
+
+
+def run_classical(loss, chosen, seconds, pipe):
+    solver, start = highspy.Highs(), highspy.HighsSolution()
+    for name, value in {"output_flag": False, "threads": 1, "time_limit": seconds}.items():
+        solver.setOptionValue(name, value)
+    solver.passModel(classical_model(loss, len(chosen)))
+    x = np.arange(len(loss))[:, None] == chosen[loss[chosen].argmin(axis=0)]
+    start.col_value = np.r_[np.isin(np.arange(len(loss)), chosen), x.ravel()].astype(float)
+    solver.setSolution(start)
+    pipe.send(began := time.perf_counter())
+    solver.run()
+    is_proved = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    pipe.send(time.perf_counter() - began if is_proved else seconds)
+
+
+def classical_seconds(instance, solution, seconds):
+    """HiGHS's time to a gap of 1e-4, with building left out; the limit if it has no proof by then."""
+    loss = instance.path_loss(instance.fleet.sites)
+    chosen = otmodel.evaluate(instance, solution.positions, solution.assignment).sites
+    ours, theirs = multiprocessing.Pipe()
+    arguments = loss, np.asarray(chosen), seconds, theirs
+    child = multiprocessing.get_context("spawn").Process(target=run_classical, args=arguments)
+    child.start()
+    theirs.close()
+    ours.recv()
+    taken = min(ours.recv(), seconds) if ours.poll(seconds) else seconds
+    child.kill()
+    child.join()
+    return taken
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("names", nargs="*")
+    parser.add_argument("--seconds", type=float, default=60.0)
+    parser.add_argument("--classical", action="store_true")
+    arguments, times = parser.parse_args(), []
+    warm_up(candidates=True)
+    print("| Case | Above the optimum | Gap | Nodes | Seconds | Classical | Published |")
+    print("|---|--:|--:|--:|--:|--:|--:|")
+    for name, instance, optimum, published in cases(arguments.folder, arguments.names):
+        result = otmodel.solve(instance, time_limit=arguments.seconds, threads=1)
+        # The optima with decimals are published to two places.
+        assert not result.lower_bound > optimum + 0.01 * (optimum % 1 > 0), name
+        seconds = result.seconds if result.status == "optimal" else arguments.seconds
+        other = np.nan
+        if arguments.classical:
+            other = classical_seconds(instance, result.solution, arguments.seconds)
+        times.append((seconds, other))
+        print(
+            f"| {name} | {result.power / optimum - 1:.1e} | {result.gap:.1e} "
+            f"| {result.proof.nodes} | {result.seconds:.1f} | {other:.1f} | {published} |",
+            flush=True,
+        )
+    ours, theirs = np.expm1(np.log1p(times).mean(axis=0))
+    print(f"\nGeometric mean of the times, shifted by 1 s: {ours:.2f} s; classical {theirs:.1f} s")
+    for who, usage in (("otmodel", resource.RUSAGE_SELF), ("HiGHS", resource.RUSAGE_CHILDREN)):
+        print(f"Peak memory of {who}: {resource.getrusage(usage).ru_maxrss / 1024:.0f} MB")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,134 @@
+"""The subproblems of the capacitated p-median problem: a 0/1 knapsack for each candidate.
+
+With a constant load cost, −g_c is the most profit Σ_j w_j (π_j − L_cj) x_j within the load limit.
+Each is solved depth first, with Dantzig's bound (Horowitz and Sahni 1974).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from otmodel.problem.arrays import Bools, Floats, Ints
+from otmodel.runtime.kernels import inlined, kernel
+
+# A knapsack that takes more steps than this keeps the bound of its relaxation.
+MOST_STEPS = 2000
+# Proof constant: the share by which limits and profits are widened, far more than their rounding.
+MARGIN = 1e-9
+
+
+class Knapsacks(NamedTuple):
+    """`loss` is inf for a forbidden pair. The last three fields hold each candidate's last answer:
+    its cell, that cell's value, and the multiplier of its limit."""
+
+    loss: Floats
+    weights: Floats
+    limits: Floats
+    cells: Bools
+    values: Floats
+    multipliers: Floats
+
+
+class _Items(NamedTuple):
+    """The points with a profit, in falling order of their `rates` of profit per unit of load."""
+
+    points: Ints
+    rates: Floats
+    path: Ints
+
+
+def solve_knapsacks(sacks: Knapsacks, prices: Floats, sites: Ints, enough: float) -> Floats:
+    """A lower bound on g_c for each of `sites`. One that cannot be below `enough` is not solved:
+    its cell is then stale, and its value is the bound."""
+    size, lower = len(prices), np.empty(len(sites))
+    items = _Items(np.empty(size, np.int64), np.empty(size), np.empty(size, np.int64))
+    _solve_all(sacks, prices, sites, enough, items, lower)
+    return lower
+
+
+@kernel
+def _solve_all(
+    sacks: Knapsacks, prices: Floats, sites: Ints, enough: float, items: _Items, lower: Floats
+) -> None:
+    for k in range(len(sites)):
+        site, count = sites[k], 0
+        multiplier, limit = sacks.multipliers[site], sacks.limits[site] * (1 + MARGIN)
+        most = multiplier * limit
+        for point in range(len(prices)):
+            rate = prices[point] - sacks.loss[site, point]
+            items.points[count], items.rates[count] = point, rate
+            count += rate > 0
+        for item in range(count):
+            most += sacks.weights[items.points[item]] * max(items.rates[item] - multiplier, 0.0)
+        if -most < enough:
+            _sort(items, count)
+            most = _solve(sacks, site, items, count, limit, -enough)
+        else:
+            sacks.values[site] = -most
+        lower[k] = -most * (1 + MARGIN)
+
+
+@inlined
+def _sort(items: _Items, count: int) -> None:
+    """Shell's sort, which needs no memory and is quick on the usual few items."""
+    points, rates, gap = items.points, items.rates, 1
+    while gap < count // 9:
+        gap = 3 * gap + 1
+    while gap > 0:
+        for start in range(gap, count):
+            at, point, rate = start, points[start], rates[start]
+            while at >= gap and rates[at - gap] < rate:
+                points[at], rates[at] = points[at - gap], rates[at - gap]
+                at -= gap
+            points[at], rates[at] = point, rate
+        gap //= 3
+
+
+@inlined
+def _solve(
+    sacks: Knapsacks, site: int, items: _Items, count: int, limit: float, wanted: float
+) -> float:
+    """An upper bound on the profit. The cell is the best one, if that earns more than `wanted`."""
+    points, rates, path, weights = items.points, items.rates, items.path, sacks.weights
+    relaxed, sacks.multipliers[site] = _dantzig(items, weights, 0, count, limit)
+    sacks.values[site] = -min(relaxed, max(wanted, 0.0))
+    best, depth, item, room, profit = wanted, 0, 0, limit, 0.0
+    for _ in range(MOST_STEPS):
+        if profit + _dantzig(items, weights, item, count, room)[0] > best:
+            while item < count and weights[points[item]] <= room:
+                room -= weights[points[item]]
+                profit += weights[points[item]] * rates[item]
+                path[depth], depth, item = item, depth + 1, item + 1
+            if profit > best:
+                best, sacks.values[site] = profit, -profit
+                for point in range(len(weights)):
+                    sacks.cells[site, point] = False
+                for place in range(depth):
+                    sacks.cells[site, points[path[place]]] = True
+            while item < count and weights[points[item]] > room:
+                item += 1
+            if item < count:
+                continue
+        if depth == 0:
+            return float(min(best, relaxed))
+        depth -= 1
+        item = path[depth] + 1
+        room, profit = limit, 0.0  # summed anew, so that rounding errors do not gather
+        for place in range(depth):
+            room -= weights[points[path[place]]]
+            profit += weights[points[path[place]]] * rates[path[place]]
+    return float(relaxed)
+
+
+@inlined
+def _dantzig(
+    items: _Items, weights: Floats, first: int, count: int, room: float
+) -> tuple[float, float]:
+    """The most profit if the last item may be split, and that item's rate."""
+    profit = 0.0
+    for item in range(first, count):
+        weight = weights[items.points[item]]
+        if weight > room:
+            return profit + room * items.rates[item], items.rates[item]
+        profit, room = profit + weight * items.rates[item], room - weight
+    return profit, 0.0
