@@ -19,8 +19,9 @@ from otmodel.runtime.kernels import inlined, kernel
 
 # With more points than this in a mean cell, marginal costs do better.
 LARGEST_CELL = 100
-# The first and the last temperature, in units of what a typical point loses at its second UAV.
-HOT, COLD = 2.0, 0.08
+# Temperatures, as shares of a mean cell's power: the first from a rough start, the first from a
+# good one, and the last. Cooling takes so many batches of moves.
+HOT, WARM, COLD, BATCHES = 0.15, 0.04, 0.004, 80
 # A point may join so many UAVs of least loss. They are found anew for each batch of moves.
 NEIGHBOURS, MOVES_PER_POINT, MOST_MOVES = 5, 100, 500_000
 # The shares of the moves that are of a UAV, and that are swaps.
@@ -86,18 +87,19 @@ class Annealing:
         can_move = candidates.count > 1 and candidates.optional.any()
         return bool(is_coarse and can_move and not candidates.is_p_median)
 
-    def run(self, start: Cells, batches: int, clock: Clock) -> Cells:
+    def run(self, start: Cells, hottest: float, clock: Clock) -> Cells:
         """The best cells met while cooling from `start`. If time is short, it cools faster."""
         data, state, best, seconds = self._data, self._state(start), start, clock.remaining
-        size, unit = len(data.weights), self._regret(start, state.chosen)
-        state.penalties[:] = start.power / len(state.chosen)
-        for batch in range(batches):
+        size, unit = len(data.weights), start.power / len(state.chosen)
+        state.penalties[:] = unit
+        for batch in range(BATCHES):
             if clock.should_stop():
                 break
-            progress = max(batch / batches, 1 - clock.remaining / seconds - 1 / batches)
+            progress = max(batch / BATCHES, 1 - clock.remaining / seconds - 1 / BATCHES)
             state.neighbours[:] = _least(data.loss[state.chosen], state.neighbours.shape[1])
             draws = self._rng.random((min(MOVES_PER_POINT * size, MOST_MOVES), 3))
-            rises = self._rng.exponential(unit * HOT * (COLD / HOT) ** progress, len(draws))
+            temperature = unit * hottest * (COLD / hottest) ** progress
+            rises = self._rng.exponential(temperature, len(draws))
             sites, is_over = np.full(size, NOBODY), np.zeros(len(state.chosen), np.bool_)
             _anneal(data, state, draws, rises, best.power, sites, is_over)
             if sites[0] != NOBODY:
@@ -113,14 +115,6 @@ class Annealing:
         members, sizes = np.zeros((count, size), np.int64), np.zeros(count, np.int64)
         neighbours = np.zeros((size, min(NEIGHBOURS, count)), np.int64)
         return _State(chosen, members, sizes, *np.zeros((4, count)), uav, place, neighbours)  # type: ignore[call-arg]
-
-    def _regret(self, cells: Cells, chosen: Ints) -> float:
-        """The median watts between a point's two least losses, at a typical load."""
-        data, problem = self._data, self._candidates.problem
-        first, second = np.partition(data.loss[chosen], 1, axis=0)[:2]
-        regrets = (data.weights * (second - first))[(first < second) & (second < np.inf)]
-        scale = np.median(problem.cost(cells.loads)[cells.loads > 0])
-        return float(scale * np.median(regrets)) if len(regrets) else 0.0
 
 
 def _least(table: Floats, count: int) -> Ints:

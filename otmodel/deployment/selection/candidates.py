@@ -22,10 +22,12 @@ STEP_ROUNDING = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """`count` of the UAVs of `posed` may serve, the `required` ones among them."""
+    """`count` of the UAVs of `posed` may serve: the `required` ones, and some `optional` ones."""
 
     posed: Posed
     count: int
+    required: Bools
+    optional: Bools
 
     @staticmethod
     def of(instance: Instance, workers: Workers) -> "Candidates":
@@ -36,18 +38,20 @@ class Candidates:
     @staticmethod
     def on(instance: Instance, posed: Posed) -> "Candidates":
         """`posed` has a UAV at every site of the instance."""
-        return Candidates(posed, serving_count(instance))
+        optional = ~(required := required_sites(instance))
+        optional[: len(posed.positions)] &= instance.fleet.is_usable
+        return Candidates(posed, serving_count(instance), required, optional)
 
-    @cached_property
-    def required(self) -> Bools:
-        return required_sites(self.posed.instance)
+    def region(self, sites: Ints, points: Ints, count: int) -> "Candidates":
+        """The problem of serving these points with `count` of these optional candidates."""
+        problem, positions = self.only(sites).keeping(points), self.posed.positions[sites]
+        posed = replace(self.posed, problem=problem, positions=positions)
+        return Candidates(posed, count, self.required[sites], self.optional[sites])
 
-    @cached_property
-    def optional(self) -> Bools:
-        """The candidates that are in the airspace."""
-        optional = ~self.required
-        optional[: len(self.posed.positions)] &= self.posed.instance.fleet.is_usable
-        return optional
+    @property
+    def leaves_out(self) -> bool:
+        """Whether a last UAV stands for the users who are left out."""
+        return len(self) > len(self.posed.positions)
 
     @cached_property
     def table(self) -> Floats:

@@ -8,7 +8,7 @@ whole points are annealed instead.
 import numpy as np
 
 from otmodel.association.search.lemma1 import improve, lemma1_cells
-from otmodel.deployment.selection.annealing import Annealing
+from otmodel.deployment.selection.annealing import HOT, WARM, Annealing
 from otmodel.deployment.selection.candidates import Candidates, at_candidates
 from otmodel.deployment.selection.swaps import SwapTable, swap_search
 from otmodel.deployment.starts import draw
@@ -21,8 +21,6 @@ from otmodel.runtime.job import Job
 # The search ends after this many perturbations in a row that gain nothing. With a load cost it
 # goes on for one more per UAV, since the bound then leads to few solutions.
 PATIENCE = 4
-# The batches of the first annealing.
-FIRST_LENGTH = 60
 # An alternation ends at this gain.
 CONVERGED = 1e-4
 # Marginal costs are kept in this range, so that no price is NaN.
@@ -32,10 +30,12 @@ LEAST_SCALE, LARGEST_COST = 1e-100, 1e100
 class LocalSearch:
     """The UAVs of all cells here are numbered as the candidates are."""
 
-    def __init__(self, candidates: Candidates, job: Job) -> None:
+    def __init__(
+        self, candidates: Candidates, job: Job, rng: np.random.Generator | None = None
+    ) -> None:
         self._candidates, self._job = candidates, job
         self._problem, self._optional = candidates.problem, np.flatnonzero(candidates.optional)
-        self._rng = np.random.default_rng(job.options.seed)
+        self._rng = rng or np.random.default_rng(job.options.seed)
         self._largest_loss = float(self._problem.loss.max())
         self._annealing: Annealing | None = None
 
@@ -47,17 +47,17 @@ class LocalSearch:
             best = cheapest(start, self._cells_at(chosen))
         if best.power == np.inf or (best.power > 0 and not job.clock.should_stop()):
             best = cheapest(best, self._cells_at(self._by_losses(self._seeded(), self._optional)))
-        return self.improved(self._settled(best), FIRST_LENGTH, job.clock)
+        return self.improved(self._settled(best), job.clock, is_rough=True)
 
-    def improved(self, best: Cells, length: int, clock: Clock) -> Cells:
-        """Anneal for `length` batches where that suits. Otherwise perturb while that gains."""
+    def improved(self, best: Cells, clock: Clock, is_rough: bool = False) -> Cells:
+        """Anneal where that suits, and otherwise perturb for as long as that gains."""
         candidates, failures = self._candidates, 0
         if not 0 < best.power < np.inf or clock.should_stop():
             return best
         self._job.log.report(best.power, of=best.shares)
         if Annealing.suits(candidates):
             self._annealing = self._annealing or Annealing(candidates, self._rng)
-            return self._annealing.run(best, length, clock)
+            return self._annealing.run(best, HOT if is_rough else WARM, clock)
         if not 0 < candidates.count - candidates.required.sum() < len(self._optional):
             return best
         patience = PATIENCE + (0 if candidates.is_p_median else candidates.count)
@@ -122,7 +122,7 @@ class LocalSearch:
         problem = self._candidates.only(chosen)
         scale, offset = (np.nan_to_num(part) for part in MarginalCosts.at(problem, cells))
         costs = MarginalCosts(scale.clip(LEAST_SCALE, LARGEST_COST), offset.clip(max=LARGEST_COST))
-        if self._job.instance.serve < 1:
+        if self._candidates.leaves_out:
             costs.offset[-1] = cheapest_uavs(problem, costs, self._job.workers)[1]
         return costs
 

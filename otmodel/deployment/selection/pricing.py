@@ -13,6 +13,7 @@ from otmodel.deployment.selection.shortlists import (
     renew_columns,
     value_columns,
 )
+from otmodel.deployment.selection.volume import Pricing
 from otmodel.lagrangian.capped import PricedCell, price_cell
 from otmodel.lagrangian.pricing import prices_whole_points, subproblems
 from otmodel.problem.arrays import Bools, Floats
@@ -29,6 +30,13 @@ WHOLE_CELL = 40
 PASSES = 4
 
 UNLISTED = Shortlist(np.zeros(0, np.int64), np.zeros(0), 0.0, 0.0)
+
+
+def cell_pricing(candidates: Candidates, branch: Branch, job: Job, whole: bool) -> Pricing:
+    """For all but a p-median problem. `whole` is as in `CellPricing`."""
+    if candidates.is_capacitated:
+        return KnapsackPricing(candidates, branch)
+    return CellPricing(candidates, branch, job, whole)
 
 
 class MedianPricing:

@@ -7,9 +7,9 @@ import numpy as np
 
 from otmodel.deployment.selection.bound import Branch
 from otmodel.deployment.selection.candidates import STEP_ROUNDING, Candidates
-from otmodel.deployment.selection.diving import dive
+from otmodel.deployment.selection.diving import by_regions, dive, has_regions
 from otmodel.deployment.selection.local_search import LocalSearch
-from otmodel.deployment.selection.pricing import CellPricing, KnapsackPricing, MedianPricing
+from otmodel.deployment.selection.pricing import MedianPricing, cell_pricing
 from otmodel.deployment.selection.ranking import Ranking, narrowed, ranked
 from otmodel.deployment.selection.tree import CandidateTree
 from otmodel.deployment.selection.volume import Pricing, VolumeAscent
@@ -28,11 +28,9 @@ ROUND_SHARE = 0.5
 REBOUND = 0.7
 # Candidates that fly to this extent may enter the swap search.
 ENTERING_EXTENT = 0.005
-# Unless it is a p-median problem, the search for solutions goes on in rounds. The first has this
-# length, and each next one so many times more. A round may take this share of the time left.
-FIRST_SEARCH, SEARCH_GROWTH, SEARCH_SHARE = 200, 2, 0.6
-# The length that a step of an ascent earns for them. With a load cost, branching is slow.
-KNAPSACK_CREDIT, CELL_CREDIT = 0.02, 2.0
+# Unless it is a p-median problem, solutions are sought each time that the nodes have grown by this
+# factor, and for as long as a pass gains this share of the gap. It takes a share of the time left.
+SEARCH_PERIOD, LEAST_GAIN, SEARCH_SHARE = 3, 0.005, 0.9
 # Proof constant: a cutoff is this share above a step, so that the bound of a leaf still passes it.
 STEP_ROOM = 1e-7
 
@@ -42,10 +40,11 @@ class VolumeTree(CandidateTree):
 
     def __init__(self, candidates: Candidates, start: Cells, job: Job) -> None:
         super().__init__(candidates, start, job)
-        self._search = LocalSearch(candidates, job)
+        self._rng = np.random.default_rng([job.options.seed, 1])
+        self._search = LocalSearch(candidates, job, self._rng)
         self._ranking: Ranking | None = None
         self._has_branched = False
-        self._credit = self._length = float(FIRST_SEARCH)
+        self._next_search = 0
 
     @property
     def cutoff(self) -> float:
@@ -69,7 +68,7 @@ class VolumeTree(CandidateTree):
         A cell that was worth more would be chosen by all of the candidates near it.
         """
         branch, dual = super().root()
-        if self.problem.cost.name == "constant" or self.job.instance.serve < 1:
+        if self.problem.cost.name == "constant" or self.candidates.leaves_out:
             return branch, dual
         cells, shares = self.best, self.best.shares
         scale, offset = MarginalCosts.at(self.problem, cells)
@@ -87,9 +86,7 @@ class VolumeTree(CandidateTree):
         # Knapsacks rule out most leaves sooner than the association does.
         if self.candidates.is_capacitated or not is_leaf:
             prices = dual.prices[: self.problem.point_count].clip(min=0)
-            if (
-                ascent := self._ascent(branch, prices, self.ceiling - bound, whole=True)
-            ) is not None:
+            if (ascent := self._ascent(branch, prices, self.ceiling - bound)) is not None:
                 bound = self._raised(bound, branch, ascent)
         if not self.is_open(bound):
             self.close(bound)
@@ -110,24 +107,18 @@ class VolumeTree(CandidateTree):
             self._ranking = narrowed(self._ranking, fixed.required, fixed.optional)
         return [fixed]
 
-    def _ascent(
-        self, branch: Branch, prices: Floats, missing: float, whole: bool = False
-    ) -> VolumeAscent | None:
+    def _ascent(self, branch: Branch, prices: Floats, missing: float) -> VolumeAscent | None:
         """None if the time runs out."""
-        candidates = self.candidates
+        candidates, weights = self.candidates, self.problem.weights
         pricing: Pricing
         if candidates.is_p_median:
             self._ranking = self._ranking or ranked(candidates.table, self.job.clock)
             if self._ranking is None:
                 return None
             pricing = MedianPricing(candidates, branch, self._ranking)
-        elif candidates.is_capacitated:
-            pricing = KnapsackPricing(candidates, branch)
         else:
-            pricing = CellPricing(candidates, branch, self.job, whole)
-        return VolumeAscent(
-            pricing, self.problem.weights, branch, candidates.count, prices, missing
-        )
+            pricing = cell_pricing(candidates, branch, self.job, whole=True)
+        return VolumeAscent(pricing, weights, branch, candidates.count, prices, missing)
 
     def _raised(self, bound: float, branch: Branch, ascent: VolumeAscent) -> float:
         """Ascend in rounds until that stalls. Then look for solutions, or sooner if cheap."""
@@ -137,7 +128,6 @@ class VolumeTree(CandidateTree):
         while self.is_open(bound) and not has_stalled:
             before, clock, cutoff = ascent.estimate, self.job.within(ROUND_SHARE).clock, self.cutoff
             ascent.run(steps, self.ceiling, cutoff, clock)
-            self._credit += steps * (KNAPSACK_CREDIT if candidates.is_capacitated else CELL_CREDIT)
             has_stalled = not ascent.estimate - before > stall * abs(cutoff - ascent.estimate)
             ascent.prove()
             self.report(bound := max(bound, ascent.value))
@@ -152,15 +142,19 @@ class VolumeTree(CandidateTree):
             likeliest, _ = branch.best(-ascent.flying, candidates.count)
             entering = np.flatnonzero(candidates.optional & (ascent.flying > ENTERING_EXTENT))
             self._offer_cells(self._search.descent(branch.filled(likeliest), entering))
-        elif self._credit >= self._length:
-            length, clock = int(self._length), self.job.within(SEARCH_SHARE).clock
-            self._credit, self._length = self._credit - length, SEARCH_GROWTH * length
-            chosen = dive(branch, ascent, candidates.count, self._ascent, clock)
-            found = self._search.descent(chosen, np.flatnonzero(candidates.optional))
-            for start in (found, None):
-                clock = self.job.within(SEARCH_SHARE).clock
-                if start is None or start.power < np.inf:
-                    self._offer_cells(self._search.improved(start or self.best, length, clock))
+        elif self.proof.nodes >= self._next_search:
+            self._next_search, job = SEARCH_PERIOD * self.proof.nodes, self.job.within(SEARCH_SHARE)
+            self._offer_cells(dive(candidates, branch, ascent, job, self._rng))
+            before = np.inf
+            while before - self.best.power > LEAST_GAIN * abs(self.best.power - ascent.value):
+                if not self.is_open(ascent.value):
+                    break
+                before = self.best.power
+                if has_regions(candidates):
+                    self._offer_cells(
+                        by_regions(candidates, self.best, ascent.prices, job, self._rng)
+                    )
+                self._offer_cells(self._search.improved(self.best, job.clock))
 
     def _offer_cells(self, cells: Cells) -> None:
         if cells.power < self.best.power:
