@@ -34,7 +34,7 @@ LEAST_GAP = 1e-4
 def dive(
     candidates: Candidates, branch: Branch, ascent: VolumeAscent, job: Job, rng: np.random.Generator
 ) -> Cells:
-    """Good cells, from the fractional solution of a branch. Their power is inf if none are found."""
+    """Good cells, from a branch's fractional solution. Their power is inf if none are found."""
     while True:
         likeliest, others = branch.best(-ascent.flying, candidates.count)
         extents, share = ascent.flying[likeliest], int(FILLED_SHARE * len(likeliest))

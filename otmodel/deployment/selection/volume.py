@@ -1,8 +1,8 @@
-"""The Lagrangian bound on a selection, raised by the volume algorithm (Barahona and Anbil 2000).
+"""The Lagrangian bound on a selection, raised by a subgradient method with momentum (Polyak 1964).
 
-It steps from the best prices so far along a running mean of the subgradients. The same mean of the
-chosen candidates tends to the fractional solution. With no master problem, a step costs little
-more than its pricing, however many candidates there are.
+The steps of a round shrink, and each is taken whether it gains or not: from a parent's prices, a
+method that waits for a gain finds none. A running mean of the chosen candidates tends to the
+fractional solution. With no master problem, a step costs little more than its pricing.
 """
 
 from typing import Protocol
@@ -14,12 +14,15 @@ from otmodel.lagrangian.relaxation import safe_total
 from otmodel.problem.arrays import Bools, Floats
 from otmodel.runtime.clock import Clock
 
-# A step is this share of Polyak's at first. It grows after a gain, and shrinks after many misses.
-FIRST_STEP, LARGEST_STEP, GROWTH, SHRINKAGE, MISSES = 0.05, 2.0, 1.1, 0.66, 12
-# The range of a new subgradient's weight in the mean.
-LEAST_WEIGHT, LARGEST_WEIGHT = 0.01, 0.1
-# Polyak's step aims at the incumbent, but within these shares above the value.
-LEAST_AIM, LARGEST_AIM = 1e-3, 0.1
+# A round's first step is this times the root of the share that it may gain, and its last step so
+# many times less. It may gain what is missing, but only so many times as much as the round before.
+FIRST_STEP, COOLING, GROWTH = 0.08, 0.05, 3.0
+# The weight of a new subgradient in the direction, and of a new choice in the fractional solution.
+MOMENTUM, AVERAGING = 0.2, 0.03
+# Shares of the power: the least that a round aims at, and that pricing is accurate to.
+LEAST_AIM, LEAST_MISSING = 1e-6, 1e-3
+# After a round with no gain, the next aims at this share of its aim.
+RETREAT = 0.01
 # A price moves in proportion to itself plus this share of the mean price.
 MEAN_SCALING = 1.0
 # Pricing may err by this share of what is missing, and in a proof by this share of that.
@@ -64,40 +67,29 @@ class VolumeAscent:
         self.prices = self._proved = np.minimum(prices, pricing.ceilings)
         self.value = self.estimate = -np.inf
         self.least, self.flying = np.zeros((2, len(branch.optional)))
-        self._direction, self._step, self._misses = np.zeros(len(prices)), FIRST_STEP, 0
+        self._direction, self._gain, self._mass = np.zeros(len(prices)), np.inf, 0.0
         self.prove()
 
     def run(self, steps: int, ceiling: float, enough: float, clock: Clock) -> None:
         """Take that many steps towards `ceiling`, unless the estimate passes `enough` first."""
         mean_price = float(self._weights @ self.prices / self._weights.sum())
         scaling = self.prices + MEAN_SCALING * (mean_price or ceiling / self._weights.sum())
-        self._tolerance = TOLERANCE * min(
-            max(ceiling - self.estimate, LEAST_AIM * ceiling), ceiling
-        )
-        metric = self._weights * scaling
-        for _ in range(steps):
-            direction = self._direction
-            weighted = metric * direction
-            norm = weighted @ direction
-            if not norm > 0 or self.estimate > enough or clock.should_stop():
-                return
-            missing = min(max(ceiling - self.estimate, LEAST_AIM * ceiling), LARGEST_AIM * ceiling)
-            trial = self.prices + self._step * missing / norm * scaling * direction
+        missing = min(max(ceiling - self.estimate, LEAST_AIM * ceiling), ceiling)
+        self._tolerance = TOLERANCE * max(missing, LEAST_MISSING * ceiling)
+        aim = max(min(missing, GROWTH * self._gain) / ceiling, LEAST_AIM)
+        trial, before = self.prices, self.estimate
+        for step in FIRST_STEP * aim**0.5 * np.geomspace(1, COOLING, steps):
+            if self.estimate > enough or clock.should_stop():
+                break
+            trial = trial + step * scaling * self._direction
             trial = np.minimum(np.maximum(trial, 0.0), self._pricing.ceilings)
             value, flies, slope = self._price(trial)
-            change = slope - direction
-            shortest = -float(weighted @ change) / (float((metric * change) @ change) or 1.0)
-            weight = min(max(shortest, LEAST_WEIGHT), LARGEST_WEIGHT)
-            self._direction = direction + weight * change
-            self.flying += weight * (flies - self.flying)
+            self._direction += MOMENTUM * (slope - self._direction)
+            self._mass += AVERAGING * (1 - self._mass)
+            self.flying += AVERAGING / self._mass * (flies - self.flying)
             if value > self.estimate:
-                self.estimate, self.prices, self._misses = value, trial, 0
-                if weighted @ slope >= 0:
-                    self._step = min(GROWTH * self._step, LARGEST_STEP)
-            elif (misses := self._misses + 1) < MISSES:
-                self._misses = misses
-            else:
-                self._step, self._misses = SHRINKAGE * self._step, 0
+                self.estimate, self.prices = value, trial
+        self._gain = max(self.estimate - before, RETREAT * aim * ceiling)
 
     def prove(self) -> None:
         """Raise `value` to the bound at the best prices, and correct their estimate."""
@@ -108,10 +100,10 @@ class VolumeAscent:
         if value > self.value:
             self.value, self.least, self._proved = value, least, self.prices
         elif self.prices is not self._proved:  # the estimates have misled it
-            self.prices, self._step = self._proved, min(self._step, FIRST_STEP)
-        self.estimate, flies, slope = self._price(self.prices)
+            self.prices = self._proved
+        self.estimate, flies, _ = self._price(self.prices)
         if not self.flying.any():
-            self.flying, self._direction = flies.astype(np.float64), slope
+            self.flying = flies.astype(np.float64)
 
     def _cheapest(self, values: Floats) -> Bools:
         flies, optional = self._branch.required.copy(), self._optional

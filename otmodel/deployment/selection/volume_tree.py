@@ -21,7 +21,7 @@ from otmodel.runtime.job import Job
 
 # An ascent stalls when a round of steps gains less than a share of what is missing.
 ROOT_ROUND, ROOT_STALL = 150, 0.02
-NODE_ROUND, NODE_STALL = 50, 0.15
+NODE_ROUND, NODE_STALL = 80, 0.3
 # A round takes at most this share of the time left, so that its prices can still be proved.
 ROUND_SHARE = 0.5
 # A node is bounded anew, with no branching, if fixing leaves at most this share of its candidates.
