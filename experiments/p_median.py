@@ -91,7 +91,7 @@ def run_classical(loss, chosen, seconds, pipe):
 
 
 def classical_seconds(instance, solution, seconds):
-    """HiGHS's time to a gap of 1e-4, with building left out; the limit if it has no proof by then."""
+    """HiGHS's time to a gap of 1e-4, with building left out; the limit if there is no proof."""
     loss = instance.path_loss(instance.fleet.sites)
     chosen = otmodel.evaluate(instance, solution.positions, solution.assignment).sites
     ours, theirs = multiprocessing.Pipe()

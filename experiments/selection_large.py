@@ -1,40 +1,18 @@
-"""Selection among thousands of candidates, as Markdown tables.
+"""Selection among many candidates with the Shannon cost, as a Markdown table.
 
-python experiments/selection_large.py SECONDS [FOLDER [NAME...]]
+python experiments/selection_large.py SECONDS [FOLDER]
 
-FOLDER holds `reference/pmedian.csv` with the published optima, and under `data/` the files that it
-names. Without it, the cases are random towns with the Shannon cost.
+FOLDER holds Ottawa's ray-traced gains as `gain_db.derived.csv`, which adds that case.
 """
 
-import csv
+import resource
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
-from scipy.sparse.csgraph import shortest_path
-from scipy.spatial.distance import cdist
 
 import otmodel
 from otmodel.methods.warm_up import warm_up
-
-
-def distances(path):
-    """Shortest paths for OR-Library's graphs, and distances rounded down for TSPLIB's points."""
-    rows = [line.split() for line in path.read_text().splitlines() if line.strip()]
-    if path.suffix == ".tsp":
-        xy = np.array([row[1:] for row in rows if row[0].isdigit()], dtype=float)
-        return np.floor(cdist(xy, xy))
-    lengths = np.zeros((int(rows[0][0]),) * 2)
-    for first, second, length in np.array(rows[1:], dtype=int):
-        lengths[first - 1, second - 1] = lengths[second - 1, first - 1] = length
-    return shortest_path(lengths)
-
-
-def p_median(table, count):
-    places = np.column_stack([np.arange(len(table)), np.zeros(len(table))])
-    radio = otmodel.Radio(otmodel.LossTable(table), "constant", noise=1.0)
-    return otmodel.Instance(otmodel.Users(places), otmodel.Fleet.among(places, count), radio)
 
 
 def towns(count, seed, size=2000):
@@ -46,39 +24,31 @@ def towns(count, seed, size=2000):
     return otmodel.Instance(users, otmodel.Fleet.among(sites, count, bandwidth=bandwidth))
 
 
-def published(seconds, folder, names):
-    print("| Instance | p | Above the optimum | Gap | Nodes | Seconds |\n|---|--:|--:|--:|--:|--:|")
-    with (folder / "reference/pmedian.csv").open() as file:
-        rows = [row for row in csv.DictReader(file) if "cap" not in row["file"]]
-    for row in rows:
-        name, count, optimum = row["instance"], int(row["p"]), float(row["optimum"])
-        if row["distance"] == "exact" or not f"{name}-{count}.".startswith(names or ""):
-            continue
-        instance = p_median(distances(folder / "data" / row["file"]), count)
-        start = time.process_time()
-        result = otmodel.solve(instance, time_limit=seconds, threads=1)
-        assert result.lower_bound <= optimum <= result.power, row
-        print(
-            f"| {name} | {count} | {result.power / optimum - 1:.1e} | {result.gap:.1e} "
-            f"| {result.proof.nodes} | {time.process_time() - start:.1f} |",
-            flush=True,
-        )
+def ottawa(folder):
+    """5 of the 105 sites for the outdoor points, which have a gain of −120 dB or more somewhere."""
+    table = np.loadtxt(folder / "gain_db.derived.csv", delimiter=",", skiprows=1)
+    table = table[table[:, 3:].max(axis=1) >= -120]
+    sites = np.loadtxt(folder / "sites.derived.csv", delimiter=",", skiprows=1, usecols=(1, 2, 3))
+    fleet = otmodel.Fleet.among(sites, 5, bandwidth=5e5 * len(table) / 5)
+    radio = otmodel.Radio(otmodel.LossTable(10 ** (-table[:, 3:].T / 10)))
+    return otmodel.Instance(otmodel.Users(table[:, :2]), fleet, radio)
 
 
-def shannon(seconds):
-    print("| K | Below k-means with Lemma 1 cells | Gap | Seconds |\n|--:|--:|--:|--:|")
+def cases(folder):
+    if folder:
+        yield "Ottawa", ottawa(Path(folder[0]))
     for count in (10, 30, 100):
-        instance = towns(count, seed=count)
-        moved = otmodel.solve(instance, method="kmeans", threads=1).solution.positions
-        plain = otmodel.solve(instance.at(moved), method="lemma1", threads=1)
-        result = otmodel.solve(instance, time_limit=seconds, threads=1)
-        saving = 1 - result.power / plain.power
-        print(f"| {count} | {saving:.1%} | {result.gap:.2%} | {result.seconds:.1f} |", flush=True)
+        yield f"towns, K = {count}", towns(count, seed=count)
+        yield (name := f"city-n2000-k{count}-e2-s{count}-w-cand2000"), otmodel.generate(name)
 
 
 if __name__ == "__main__":
     warm_up(candidates=True)
-    if len(sys.argv) > 2:
-        published(float(sys.argv[1]), Path(sys.argv[2]), tuple(sys.argv[3:]))
-    else:
-        shannon(float(sys.argv[1]))
+    print("| Case | Below k-means with Lemma 1 cells | Gap | Seconds |\n|---|--:|--:|--:|")
+    for name, instance in cases(sys.argv[2:]):
+        moved = otmodel.solve(instance, method="kmeans", threads=1).solution.positions
+        plain = otmodel.solve(instance.at(moved), method="lemma1", threads=1)
+        result = otmodel.solve(instance, time_limit=float(sys.argv[1]), threads=1)
+        saving = 1 - result.power / plain.power
+        print(f"| {name} | {saving:.1%} | {result.gap:.2%} | {result.seconds:.1f} |", flush=True)
+    print(f"\nPeak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")

@@ -82,7 +82,7 @@ class SiteGuide:
         ascent = VolumeAscent(
             MedianPricing(candidates, branch, ranking)
             if ranking
-            else CellPricing(candidates, branch, task.job),
+            else CellPricing(candidates, branch, task.job, whole=False),
             weights,
             branch,
             candidates.count,
@@ -94,7 +94,7 @@ class SiteGuide:
         has_stalled = False
         while not (has_stalled or ascent.value >= task.target or clock.should_stop()):
             before = ascent.estimate
-            ascent.run(steps, task.power, lambda value: value > task.target, clock)
+            ascent.run(steps, task.power, task.target, clock)
             has_stalled = not ascent.estimate - before > stall * abs(task.target - ascent.estimate)
             ascent.prove()
         dual = replace(self.dual, prices=ascent.prices)

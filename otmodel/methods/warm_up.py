@@ -15,8 +15,13 @@ from otmodel.deployment.bound.pricer import Pricer
 from otmodel.deployment.bound.prover import Prover
 from otmodel.deployment.bound.zones import Zoning
 from otmodel.deployment.search.location_allocation import LocationAllocation
+from otmodel.deployment.selection.annealing import Annealing
+from otmodel.deployment.selection.bound import Branch
+from otmodel.deployment.selection.candidates import Candidates
+from otmodel.deployment.selection.pricing import cell_pricing
 from otmodel.deployment.selection.ranking import cell_values, coverage, narrowed, ranked
 from otmodel.deployment.selection.swaps import SwapTable, swap_search
+from otmodel.deployment.selection.volume import VolumeAscent
 from otmodel.lagrangian.core import regrets_at
 from otmodel.lagrangian.fixing import fix_by_reduced_cost
 from otmodel.lagrangian.node import Node
@@ -25,6 +30,7 @@ from otmodel.lagrangian.relaxation import Relaxation
 from otmodel.problem.fleet import Fleet
 from otmodel.problem.instance import Instance
 from otmodel.problem.options import Options
+from otmodel.problem.radio import Radio
 from otmodel.problem.users import Users
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
@@ -111,6 +117,14 @@ def _selection() -> None:
     assert ranking is not None
     cell_values(narrowed(ranking, ~flies, flies), weights, np.zeros(3), 2)
     coverage(ranking, np.zeros(3), flies)
+    fleet = Fleet.among(_POSITIONS, 2, max_users=5)
+    for radio in (Radio(), Radio(load_cost="constant")):
+        job = Job(replace(_INSTANCE, fleet=fleet, radio=radio), Options(), clock, Workers())
+        candidates = Candidates.of(job.instance, job.workers)
+        pricing = cell_pricing(candidates, Branch(~flies, flies), job, whole=True)
+        VolumeAscent(pricing, weights, Branch(~flies, flies), 2, np.zeros(3), 1.0)
+    start = lemma1_cells(candidates.problem, clock, job.workers)
+    Annealing(candidates, np.random.default_rng(0)).run(start, 1.0, clock, batches=1)
 
 
 @cache

@@ -70,7 +70,7 @@ class Annealing:
         problem, optional = candidates.problem, np.flatnonzero(candidates.optional)
         depth = min(len(optional), len(optional) // candidates.count + 2)
         self._data = _Data(
-            np.array(candidates.table),
+            candidates.table,
             np.array(problem.weights),
             Curve.of(problem.cost),
             np.array(problem.cost.growth),
@@ -87,15 +87,15 @@ class Annealing:
         can_move = candidates.count > 1 and candidates.optional.any()
         return bool(is_coarse and can_move and not candidates.is_p_median)
 
-    def run(self, start: Cells, hottest: float, clock: Clock) -> Cells:
+    def run(self, start: Cells, hottest: float, clock: Clock, batches: int = BATCHES) -> Cells:
         """The best cells met while cooling from `start`. If time is short, it cools faster."""
         data, state, best, seconds = self._data, self._state(start), start, clock.remaining
         size, unit = len(data.weights), start.power / len(state.chosen)
         state.penalties[:] = unit
-        for batch in range(BATCHES):
+        for batch in range(batches):
             if clock.should_stop():
                 break
-            progress = max(batch / BATCHES, 1 - clock.remaining / seconds - 1 / BATCHES)
+            progress = max(batch / batches, 1 - clock.remaining / seconds - 1 / batches)
             state.neighbours[:] = _least(data.loss[state.chosen], state.neighbours.shape[1])
             draws = self._rng.random((min(MOVES_PER_POINT * size, MOST_MOVES), 3))
             temperature = unit * hottest * (COLD / hottest) ** progress

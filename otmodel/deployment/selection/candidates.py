@@ -18,6 +18,8 @@ from otmodel.runtime.workers import Workers, blocks
 LOAD_ROUNDING = 1e-7
 # Proof constant: the share by which a power may miss a multiple of the `power_step`.
 STEP_ROUNDING = 1e-12
+# With more points, a knapsack takes long and gains little over its relaxation.
+MOST_KNAPSACK_POINTS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,8 +85,9 @@ class Candidates:
 
     @cached_property
     def is_capacitated(self) -> bool:
-        """Whether it is the capacitated p-median problem, whose points are whole."""
-        return self.is_linear and not (self.is_p_median or self.problem.split)
+        """Whether it is the capacitated p-median problem, with few enough whole points."""
+        is_coarse = not self.problem.split and self.problem.point_count <= MOST_KNAPSACK_POINTS
+        return self.is_linear and is_coarse and not self.is_p_median
 
     @cached_property
     def power_step(self) -> float:

@@ -37,21 +37,18 @@ class _Items(NamedTuple):
     path: Ints
 
 
-def solve_knapsacks(sacks: Knapsacks, prices: Floats, sites: Ints, enough: float) -> Floats:
-    """A lower bound on g_c for each of `sites`. One that cannot be below `enough` is not solved:
-    its cell is then stale, and its value is the bound."""
-    size, lower = len(prices), np.empty(len(sites))
-    items = _Items(np.empty(size, np.int64), np.empty(size), np.empty(size, np.int64))
-    _solve_all(sacks, prices, sites, enough, items, lower)
-    return lower
-
-
 @kernel
-def _solve_all(
-    sacks: Knapsacks, prices: Floats, sites: Ints, enough: float, items: _Items, lower: Floats
+def solve_knapsacks(
+    sacks: Knapsacks, prices: Floats, sites: Ints, enough: float, lower: Floats
 ) -> None:
-    for k in range(len(sites)):
-        site, count = sites[k], 0
+    """Write a lower bound on the g_c of each of `sites` into `lower`.
+
+    One that cannot be below `enough` is not solved. Its cell is then stale.
+    """
+    size = len(prices)
+    items = _Items(np.empty(size, np.int64), np.empty(size), np.empty(size, np.int64))
+    for site in sites:
+        count = 0
         multiplier, limit = sacks.multipliers[site], sacks.limits[site] * (1 + MARGIN)
         most = multiplier * limit
         for point in range(len(prices)):
@@ -65,7 +62,7 @@ def _solve_all(
             most = _solve(sacks, site, items, count, limit, -enough)
         else:
             sacks.values[site] = -most
-        lower[k] = -most * (1 + MARGIN)
+        lower[site] = -most * (1 + MARGIN)
 
 
 @inlined

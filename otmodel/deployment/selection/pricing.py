@@ -16,7 +16,8 @@ from otmodel.deployment.selection.shortlists import (
 from otmodel.deployment.selection.volume import Pricing
 from otmodel.lagrangian.capped import PricedCell, price_cell
 from otmodel.lagrangian.pricing import prices_whole_points, subproblems
-from otmodel.problem.arrays import Bools, Floats
+from otmodel.problem.arrays import Bools, Floats, Ints
+from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
 from otmodel.runtime.workers import blocks
 
@@ -35,7 +36,7 @@ UNLISTED = Shortlist(np.zeros(0, np.int64), np.zeros(0), 0.0, 0.0)
 def cell_pricing(candidates: Candidates, branch: Branch, job: Job, whole: bool) -> Pricing:
     """For all but a p-median problem. `whole` is as in `CellPricing`."""
     if candidates.is_capacitated:
-        return KnapsackPricing(candidates, branch)
+        return KnapsackPricing(candidates, branch, job.clock)
     return CellPricing(candidates, branch, job, whole)
 
 
@@ -60,8 +61,8 @@ class MedianPricing:
 class KnapsackPricing:
     """Exact, for a capacitated p-median problem. A step solves only the knapsacks that may fly."""
 
-    def __init__(self, candidates: Candidates, branch: Branch) -> None:
-        problem, self._branch, self._count = candidates.problem, branch, candidates.count
+    def __init__(self, candidates: Candidates, branch: Branch, clock: Clock) -> None:
+        problem, self._branch, self._clock = candidates.problem, branch, clock
         limits = np.minimum(problem.max_load, problem.weights.sum())
         if (step := problem.load_step) > 0:
             limits = step * np.floor(limits / step * (1 + MARGIN))
@@ -78,18 +79,24 @@ class KnapsackPricing:
 
     def values(self, prices: Floats, tolerance: float) -> Floats:
         sacks, optional = self._sacks, self._branch.optional
-        solve_knapsacks(sacks, prices, self._flies.nonzero()[0], np.inf)
+        self._solved(prices, self._flies.nonzero()[0], np.inf)
         dearest = sacks.values[self._flies & optional].max(initial=-np.inf)
-        solve_knapsacks(sacks, prices, (optional & ~self._flies).nonzero()[0], dearest)
+        self._solved(prices, (optional & ~self._flies).nonzero()[0], dearest)
         return sacks.values
 
     def coverage(self, prices: Floats, flies: Bools) -> Floats:
         self._flies = flies
         return self._sacks.cells[flies].sum(axis=0, dtype=np.float64)
 
-    def lower_bounds(self, prices: Floats, tolerance: float) -> Floats:
+    def lower_bounds(self, prices: Floats, tolerance: float) -> Floats | None:
+        return self._solved(prices, self._active, np.inf)
+
+    def _solved(self, prices: Floats, sites: Ints, enough: float) -> Floats | None:
         least = np.zeros(len(self._flies))
-        least[self._active] = solve_knapsacks(self._sacks, prices, self._active, np.inf)
+        for block in blocks(len(sites), len(prices)):
+            if self._clock.should_stop():
+                return None
+            solve_knapsacks(self._sacks, prices, sites[block], enough, least)
         return least
 
 

@@ -1,5 +1,4 @@
 import itertools
-from contextlib import contextmanager
 from dataclasses import replace
 from unittest import mock
 
@@ -8,30 +7,19 @@ import pytest
 from numba.core import event
 
 import otmodel
-from experiments.selection_large import p_median, towns
-from otmodel.deployment.selection import ranking, search, volume_tree
+from experiments.p_median import p_median
+from experiments.selection_large import towns
+from otmodel.deployment.selection import ranking, search
 from otmodel.deployment.selection.candidates import Candidates
 from otmodel.deployment.selection.local_search import LocalSearch
 from otmodel.deployment.selection.swaps import SwapTable, swap_search
-from otmodel.deployment.selection.volume_tree import VolumeTree
 from otmodel.lagrangian.marginal import MarginalCosts
 from otmodel.methods.warm_up import warm_up
 from otmodel.problem.cells import no_cells
 from otmodel.runtime.clock import Clock
-from tests.poor_starts import job_for, search_off
+from tests.deployment.selection.instances import capacitated, only_leaves
+from tests.poor_starts import job_for
 from tests.rules import fault, optimum, ruled_instance, site_sets, true_powers, whole_tables
-
-
-@contextmanager
-def only_leaves():
-    """The volume algorithm for any number of candidates, and solutions from the leaves alone."""
-    with (
-        search_off(),
-        mock.patch.object(VolumeTree, "_round"),
-        mock.patch.object(search, "MOST_FOR_BUNDLE", 0),
-        mock.patch.multiple(volume_tree, ROOT_ROUND=15, NODE_ROUND=10, ROOT_STALL=0.2),
-    ):
-        yield
 
 
 def random_table(seed):
@@ -152,5 +140,6 @@ def test_no_kernel_of_the_selection_compiles_inside_the_time_limit():
     table = np.random.default_rng(0).integers(1, 99, (30, 30)) + 0.0
     with event.install_recorder("numba:compiler_lock") as recorder:
         otmodel.solve(p_median(table, 3))
-        otmodel.solve(towns(4, seed=0, size=120), gap=0.5)
+        otmodel.solve(towns(4, seed=0, size=120), gap=0.02)
+        otmodel.solve(capacitated(0, points=40, sites=40, count=20)[0], gap=0.02)
     assert recorder.buffer == []
