@@ -200,9 +200,8 @@ def _early_milp(job: Job) -> Solution:
 def _searched(job: Job, on_first: Callable[[Solution], None] = lambda _: None) -> Solution:
     """Only the global search can find its way into rules that its start breaks."""
     fleet = job.instance.fleet
-    is_plain = fleet.kind == "free" and not fleet.common_altitude
     has_rules = fleet.altitude is not None and positions_matter(job.instance)
-    if job.options.location == "exact" and (is_plain or has_rules):
+    if job.options.location == "exact" and (fleet.kind == "free" or has_rules):
         return deploy(job, on_first)
     solution = from_several_starts(job, by_lemma1, STARTS, CONVERGED).solution
     assert solution is not None

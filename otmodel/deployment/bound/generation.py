@@ -16,8 +16,13 @@ from otmodel.problem.arrays import Floats
 # it stops. A small fleet counts as FEW_UAVS.
 KNOWN_STARTS, RANDOM_STARTS, FINAL_STARTS, FEW_UAVS = 4, 1, 20, 6
 # The ascent aims past its goal, since exact pricing will lower the estimate.
-ASCENT = AscentParams(window=8, stall=0.03, overshoot=0.02, most_steps=400)
+ASCENT = AscentParams(window=8, stall=0.03, narrow=0.02, overshoot=0.02, most_steps=400)
 MOST_RESTARTS = 20
+# For each UAV, a leaf keeps so many of its lowest columns, besides those in use.
+KEPT_COLUMNS = 50
+# Local optima lie close together. So every other known start moves up to this share of the way to
+# one of its points, and its altitude and load change by about this share of that.
+JITTER, SIZE_JITTER = 0.4, 0.3
 # Columns are priced to this share of the predicted increase.
 ACCURACY = 0.01
 
@@ -51,10 +56,11 @@ class _Master:
         self.columns: list[PlacedColumn] = []
         bundle = self._cell_planes(start.columns)
         bundle = replace(bundle, weights=start.uavs / self.zoning.counts[bundle.groups])
+        self.row_weights = np.append(pricer.weights, np.ones(rules))
         self.others = self._other_planes()
         self.method = BundleMethod(
             DualState(start.prices, start.scaling, start.step, bundle),
-            np.append(pricer.weights, np.ones(rules)),
+            self.row_weights,
             np.append(np.ones(self.size), np.zeros(rules)),
             tolerance,
         )
@@ -71,7 +77,7 @@ class _Master:
         """Add the distinct columns found from the places in use and from random ones."""
         accuracy = max(self.tolerance, ACCURACY * min(self.method.predicted_increase, self.goal))
         accuracy /= self.zoning.counts.sum()
-        known, held = self._known_starts(), self.zoning.held_zones
+        known, held = self._known_starts(random_starts // 2), self.zoning.held_zones
         starts = (
             known,
             self._random_starts(random_starts, known[1]),
@@ -87,7 +93,13 @@ class _Master:
 
     def leaf(self) -> Leaf:
         dual = self.method.state
-        cells = dual.bundle.only(dual.bundle.data[:, 0] >= 0)
+        is_cell, is_used = dual.bundle.data[:, 0] >= 0, dual.bundle.weights > 0
+        heights = dual.bundle.costs - dual.bundle.rows @ (self.row_weights * dual.prices)
+        is_low = np.zeros(len(heights), dtype=np.bool_)
+        for kind in range(len(self.zoning.counts)):
+            own = np.flatnonzero(dual.bundle.groups == kind)
+            is_low[own[np.argsort(heights[own])[: KEPT_COLUMNS * self.zoning.counts[kind]]]] = True
+        cells = dual.bundle.only(is_cell & (is_used | is_low))
         return replace(
             self.start,
             prices=dual.prices,
@@ -97,7 +109,7 @@ class _Master:
             estimate=self.method.value,
         )
 
-    def _known_starts(self) -> Starts:
+    def _known_starts(self, more: int) -> Starts:
         """Mostly those of the columns with the most weight."""
         bundle, zoning = self.method.bundle, self.zoning
         numbers, weights = bundle.data[:, 0].astype(int), bundle.weights
@@ -105,9 +117,16 @@ class _Master:
         ranks = ranks[
             (numbers[ranks] >= 0) & ~np.isin(bundle.groups[ranks], np.flatnonzero(zoning.held))
         ]
-        return starts_of(
-            [self.columns[number] for number in numbers[ranks[: self._scaled(KNOWN_STARTS)]]]
-        )
+        ranks = np.resize(ranks, self._scaled(KNOWN_STARTS + more) if len(ranks) else 0)
+        columns, rng = [self.columns[number] for number in numbers[ranks]], self.rng
+        zones, places = starts_of(columns)
+        moved = [row for row in range(1, len(columns), 2) if len(columns[row].cell.points)]
+        picks, shares = rng.random((2, len(moved)))
+        members = [columns[row].cell.points for row in moved]
+        points = [own[int(pick * len(own))] for own, pick in zip(members, picks, strict=True)]
+        places[moved, :2] += JITTER * shares[:, None] * (self.pricer.xy[points] - places[moved, :2])
+        places[moved, 2:] *= rng.lognormal(0, JITTER * SIZE_JITTER, (len(moved), 2))
+        return zones, places
 
     def _scaled(self, starts: int) -> int:
         return int(starts * max(self.zoning.counts.sum(), FEW_UAVS))

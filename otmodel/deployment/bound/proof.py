@@ -25,7 +25,8 @@ from otmodel.lagrangian.ascent import PRICING_TOLERANCE
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
 
-# Unless a proof is asked for, the bound stops at this gap, and does not branch.
+# Unless a proof is asked for, the bound stops at this gap, and branches on nothing but a
+# common altitude.
 QUICK_GAP = 0.02
 # The merged points: so many for each UAV at first, so many times more in each round, and at most.
 FIRST_POINTS, REFINEMENT, MOST_POINTS = 25, 3, 30_000
@@ -111,9 +112,9 @@ class _BranchAndPrice:
                 break
             before, has_changed = self.bound, self.refine()
             if not has_changed and self.is_certified:
-                if not self.job.options.prove:
-                    break
                 has_changed = self.grow(max(2, len(self.leaves) // 2))
+                if not (has_changed or self.job.options.prove):
+                    break
             self.certify()
             idle = 0 if has_changed or self.bound > before else idle + 1
         return self.best, self.bound * self.noise
@@ -140,9 +141,10 @@ class _BranchAndPrice:
         if len(fine.weights) <= len(coarse.weights):
             return False
         self.pricer = fine
-        self.leaves = self._all_ascended(
-            [f.refined(coarse, fine, self.tolerance) for f in self.leaves]
-        )
+        done = [replace(leaf, estimate=np.inf) for leaf in self.leaves if leaf.bound >= self.cutoff]
+        leaves = [leaf for leaf in self.leaves if leaf.bound < self.cutoff]
+        leaves = [leaf.refined(coarse, fine, self.tolerance) for leaf in leaves]
+        self.leaves = done + self._all_ascended(leaves)
         return True
 
     def grow(self, branchings: int) -> bool:

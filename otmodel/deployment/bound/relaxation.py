@@ -22,8 +22,8 @@ from otmodel.problem.arrays import Floats
 WORTHWHILE = 0.2
 # A position that comes within this share of the tolerance lowers the level.
 MARGIN_SHARE = 0.6
-# UAVs whose altitudes differ by less than this share are level.
-SAME_ALTITUDE = 1e-5
+# UAVs whose altitudes differ by less than this share are level, and by less than that, nearly.
+SAME_ALTITUDE, LEVEL = 1e-5, 0.01
 FIRST_STEP = 0.02
 
 
@@ -97,11 +97,14 @@ class Leaf:
         """Two leaves that cover this one and cut off its solution; none if that is feasible.
 
         A common altitude is branched on while the UAVs' own differ by more than the share `gap`.
+        Nothing else is, unless a proof was asked for.
         """
-        is_common = pricer.job.instance.fleet.common_altitude
-        split = self._split(pricer.xy, (0, 1, LOAD) if is_common else range(LOAD + 1))
+        is_common, proves = pricer.job.instance.fleet.common_altitude, pricer.job.options.prove
+        axes = (0, 1, LOAD) if is_common else range(LOAD + 1)
+        split = self._split(pricer.xy, axes) if proves else None
         mean, deviation = self._altitude() if is_common else (0.0, 0.0)
-        if deviation > mean * (SAME_ALTITUDE if split is None else max(gap, SAME_ALTITUDE)):
+        spread = SAME_ALTITUDE if proves and split is None else np.clip(gap, SAME_ALTITUDE, LEVEL)
+        if deviation > mean * spread:
             low, high = self.zoning.altitudes
             sides = self.zoning.between(low, mean), self.zoning.between(mean, high)
             return [replace(self, zoning=side)._repriced(pricer, tolerance) for side in sides]
