@@ -35,7 +35,7 @@ def deploy(job: Job, on_first: Callable[[Solution], None] = lambda _: None) -> S
     """
     instance, rng = job.instance, np.random.default_rng(job.options.seed)
     most_points = max(SEARCH_POINTS, SEARCH_POINTS_PER_UAV * instance.fleet.count)
-    copy = surrogate(instance, most_points, rng)
+    copy = surrogate(instance, most_points, rng, job.clock)
     is_large = len(instance.users) > MANY_POINTS
     # Merged points hide how far a cell reaches, and some of its power.
     needs_all = is_large or (copy.origins is None and positions_matter(instance))
@@ -59,7 +59,7 @@ def deploy(job: Job, on_first: Callable[[Solution], None] = lambda _: None) -> S
         is_done = rank >= finalists or job.clock.should_stop()
         if (found.solutions and is_done) or (found.failure and job.clock.should_stop()):
             break
-        if needs_all:
+        if needs_all and not (is_large and job.clock.should_stop()):
             copy = surrogate(instance, len(instance.users), rng)
             deployment = LocationAllocation(copy.instance).local_optimum(
                 deployment.positions, job.part(LARGE_SEARCH_SHARE).clock

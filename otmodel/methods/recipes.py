@@ -48,7 +48,7 @@ def exact(job: Job) -> Outcome:
         return _modelled(job, by_proof)
     if fleet.kind == "among":
         return select(job, _among_start(job.within(START_SHARE)), SEARCH_SHARE_BEFORE_BOUND)
-    require_coverage(job.instance)
+    require_coverage(job.instance, job.clock)
     prove = job.options.prove if is_built_in(job.instance.radio.channel) else False
     if prove is False:
         return by_proof(job.starting_from(_searched(job.within(SEARCH_SHARE))).part())
@@ -73,7 +73,7 @@ def milp(job: Job) -> Outcome:
         return _modelled(job, by_milp)
     if job.instance.fleet.kind == "among":
         return select(job, _if_found(_voronoi_start, job))
-    require_coverage(job.instance)
+    require_coverage(job.instance, job.clock)
     early = _if_found(_early_milp, job.within(EARLY_SHARE)) or deploy(job.within(EARLY_SHARE))
     late = job.starting_from(early).within(LATE_SHARE)
     solution = alternate(
@@ -212,7 +212,7 @@ def _alternating(job: Job, associate: Step, starts: int) -> Outcome:
     if job.instance.fleet.is_placed:
         return _placed(job, associate)
     if job.instance.fleet.altitude is not None:
-        require_coverage(job.instance)
+        require_coverage(job.instance, job.clock)
     return from_several_starts(job, associate, starts, CONVERGED)
 
 

@@ -10,6 +10,7 @@ from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.channel import Channel, is_built_in
 from otmodel.problem.instance import Instance
 from otmodel.problem.links import Links
+from otmodel.runtime.clock import Clock
 
 # Proof constant: covers the tolerance of a reach, and rounding.
 MARGIN = 1e-6
@@ -18,7 +19,7 @@ ELEVATIONS = 2048
 SWEEPS = 24
 
 
-def require_coverage(instance: Instance) -> None:
+def require_coverage(instance: Instance, clock: Clock) -> None:
     """Raise `NoCells` if the reach rules out all positions, for a fleet with an altitude range."""
     fleet, users, radius = instance.fleet, instance.users, greatest_radius(instance)
     if radius == np.inf:
@@ -35,6 +36,8 @@ def require_coverage(instance: Instance) -> None:
         raise NoCells(f"no place that a UAV may take is near point {lost[0]}: within {within}")
     count = fleet.count - len(fleet.existing)
     for angle in np.linspace(0, 2 * np.pi, SWEEPS, endpoint=False):
+        if angle > 0 and clock.should_stop():
+            return
         order = points[np.argsort(users.xy[points] @ [np.cos(angle), np.sin(angle)])]
         apart = order[_far_apart(users.xy[order], 2 * radius, 4 * count)]
         if np.sort(users.loads[apart])[:-count].sum() > spare:

@@ -1,6 +1,7 @@
 """Column generation: raise a leaf's estimate, with heuristic pricing."""
 
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
@@ -13,13 +14,15 @@ from otmodel.lagrangian.proximal import BundleMethod, DualState
 from otmodel.problem.arrays import Floats
 
 # For each UAV, heuristic pricing starts from so many known and random places, and from more before
-# it stops. A small fleet counts as FEW_UAVS.
-KNOWN_STARTS, RANDOM_STARTS, FINAL_STARTS, FEW_UAVS = 4, 1, 20, 6
+# it stops. The fleet counts as FEWEST_UAVS to MOST_UAVS.
+KNOWN_STARTS, RANDOM_STARTS, FINAL_STARTS, FEWEST_UAVS, MOST_UAVS = 4, 1, 20, 6, 40
 # The ascent aims past its goal, since exact pricing will lower the estimate.
 ASCENT = AscentParams(window=8, stall=0.03, narrow=0.02, overshoot=0.02, most_steps=400)
 MOST_RESTARTS = 20
 # For each UAV, a leaf keeps so many of its lowest columns, besides those in use.
-KEPT_COLUMNS = 50
+KEPT_COLUMNS = 40
+# With more columns in use, the master problem would keep the clock waiting.
+MOST_IN_USE = 1500
 # Local optima lie close together. So every other known start moves up to this share of the way to
 # one of its points, and its altitude and load change by about this share of that.
 JITTER, SIZE_JITTER = 0.4, 0.3
@@ -33,8 +36,9 @@ def ascended(
     """`start` with prices whose estimate is well past `goal`, or has stopped rising."""
     master, clock = _Master(start, pricer, goal, tolerance, rng), pricer.job.clock
     for _ in range(MOST_RESTARTS):
-        steps = max(ascend(master, lambda: goal, ASCENT, clock, tolerance))
-        if clock.should_stop() or steps == ASCENT.most_steps:
+        ascent = ascend(master, lambda: goal, ASCENT, clock, tolerance)
+        steps = max(takewhile(lambda _: not master.is_full, ascent), default=0)
+        if clock.should_stop() or steps == ASCENT.most_steps or master.is_full:
             break
         # Prices drift to where heuristic pricing is blind, so look much harder before stopping.
         expected = master.value - max(ASCENT.least_gain(master.value, goal), tolerance)
@@ -70,6 +74,10 @@ class _Master:
     def value(self) -> float:
         return self.method.value
 
+    @property
+    def is_full(self) -> bool:
+        return bool(np.count_nonzero(self.method.bundle.weights) > MOST_IN_USE)
+
     def step(self) -> None:
         self.price(self.method.trial, RANDOM_STARTS)
 
@@ -95,10 +103,10 @@ class _Master:
         dual = self.method.state
         is_cell, is_used = dual.bundle.data[:, 0] >= 0, dual.bundle.weights > 0
         heights = dual.bundle.costs - dual.bundle.rows @ (self.row_weights * dual.prices)
-        is_low = np.zeros(len(heights), dtype=np.bool_)
-        for kind in range(len(self.zoning.counts)):
+        is_low, counts = np.zeros(len(heights), dtype=np.bool_), self.zoning.counts
+        for kind, kept in enumerate(self._scaled(KEPT_COLUMNS) * counts // counts.sum()):
             own = np.flatnonzero(dual.bundle.groups == kind)
-            is_low[own[np.argsort(heights[own])[: KEPT_COLUMNS * self.zoning.counts[kind]]]] = True
+            is_low[own[np.argsort(heights[own])[:kept]]] = True
         cells = dual.bundle.only(is_cell & (is_used | is_low))
         return replace(
             self.start,
@@ -129,7 +137,7 @@ class _Master:
         return zones, places
 
     def _scaled(self, starts: int) -> int:
-        return int(starts * max(self.zoning.counts.sum(), FEW_UAVS))
+        return int(starts * np.clip(self.zoning.counts.sum(), FEWEST_UAVS, MOST_UAVS))
 
     def _random_starts(self, per_uav: int, known: Floats) -> Starts:
         """Over random points, each in a zone that holds it or, now and then, in any zone."""
@@ -150,9 +158,13 @@ class _Master:
         zoning, rows, costs = self.zoning, [], []
         kinds = [int(zoning.kinds[column.zone]) for column in columns]
         rules = [self.size + np.flatnonzero(column) for column in zoning.within.T]
-        for column, count in zip(columns, zoning.counts[kinds], strict=True):
-            values = np.concatenate([column.cell.changes, np.ones(len(rules[column.zone]))])
-            rows.append((np.concatenate([column.cell.points, rules[column.zone]]), count * values))
+        ones = np.ones(len(zoning.limits))
+        for column, count in zip(columns, zoning.counts[kinds].tolist(), strict=True):
+            points, values, own = column.cell.points, column.cell.changes, rules[column.zone]
+            if len(own):
+                points = np.concatenate([points, own])
+                values = np.concatenate([values, ones[: len(own)]])
+            rows.append((points, count * values))
             costs.append(count * column.cell.power)
         numbers = len(self.columns) + np.arange(len(columns), dtype=np.float64)[:, None]
         self.columns += columns

@@ -44,9 +44,9 @@ class Leaf:
     def root(
         zoning: Zoning, pricer: Pricer, prices: Floats, positions: Floats, tolerance: float
     ) -> "Leaf":
-        """With a column from each of the `positions`, in each zone."""
-        zones, rows = np.indices((len(zoning.boxes), len(positions))).reshape(2, -1)
-        places = np.column_stack([positions[rows], np.zeros(len(rows))])
+        """With a column from the position of each UAV."""
+        zones, places = zoning.kind_of, np.zeros((len(zoning.kind_of), LOAD + 1))
+        places[: len(positions), :LOAD] = positions
         columns = pricer.price(zoning, prices, zones, places, tolerance)
         return Leaf(zoning, prices, _scaling(prices), FIRST_STEP, columns, np.zeros(len(columns)))
 

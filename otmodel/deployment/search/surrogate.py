@@ -11,6 +11,7 @@ from otmodel.problem.losses import LossTable
 from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
 from otmodel.problem.users import Users
+from otmodel.runtime.clock import Clock
 
 # A point that may be split is cut into pieces of at most this share of a mean cell.
 FINEST_SHARE = 1 / 60
@@ -34,8 +35,10 @@ class Surrogate:
         return Solution(deployment.positions, shares.tidied())
 
 
-def surrogate(instance: Instance, most_points: int, rng: np.random.Generator) -> Surrogate:
-    """About `most_points` points at most, all with users, in a random order.
+def surrogate(
+    instance: Instance, most_points: int, rng: np.random.Generator, clock: Clock | None = None
+) -> Surrogate:
+    """About `most_points` points at most, all with users, in a random order. Fewer if time is up.
 
     A loss table is tied to its points, so its instance stands for itself.
     """
@@ -46,7 +49,7 @@ def surrogate(instance: Instance, most_points: int, rng: np.random.Generator) ->
     demand = instance.users.demand[origins]
     is_merged = len(origins) > most_points
     if is_merged:
-        xy, box = _merged(xy, instance.loss_weights[origins], most_points)
+        xy, box = _merged(xy, instance.loss_weights[origins], most_points, clock)
         weights, loads = (np.bincount(box, w).astype(float) for w in (weights, weights * demand))
         demand = (loads / weights).clip(demand.min(), demand.max())
     split = instance.split or is_merged
@@ -63,12 +66,14 @@ def surrogate(instance: Instance, most_points: int, rng: np.random.Generator) ->
     )
 
 
-def _merged(xy: Floats, weights: Floats, count: int) -> tuple[Floats, Ints]:
+def _merged(xy: Floats, weights: Floats, count: int, clock: Clock | None) -> tuple[Floats, Ints]:
     """Centroids of boxes, and each point's box. Those of the widest scatter are halved first."""
     axes, box = np.ascontiguousarray(xy.T), np.zeros(len(weights), dtype=np.int64)
     while True:
         mass = np.bincount(box, weights).astype(np.float64)
         centres = np.array([np.bincount(box, weights * axis) for axis in axes]) / mass
+        if clock is not None and clock.should_stop():
+            return centres.T, box
         offsets = axes - centres[:, box]
         scatter = np.array([np.bincount(box, weights * offset**2) for offset in offsets])
         widest = np.argsort(-scatter.sum(axis=0))[: min(count - len(mass), len(mass) * 2 // 3 + 1)]
