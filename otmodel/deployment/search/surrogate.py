@@ -38,7 +38,7 @@ class Surrogate:
 def surrogate(
     instance: Instance, most_points: int, rng: np.random.Generator, clock: Clock | None = None
 ) -> Surrogate:
-    """About `most_points` points at most, all with users, in a random order. Fewer if time is up.
+    """About `most_points` points at most, all with users, in a random order.
 
     A loss table is tied to its points, so its instance stands for itself.
     """
@@ -67,13 +67,14 @@ def surrogate(
 
 
 def _merged(xy: Floats, weights: Floats, count: int, clock: Clock | None) -> tuple[Floats, Ints]:
-    """Centroids of boxes, and each point's box. Those of the widest scatter are halved first."""
+    """Centroids of boxes, and each point's box. Those of the widest scatter are halved first.
+
+    If the time runs out, a systematic sample stands in, and the points are dealt out among it.
+    """
     axes, box = np.ascontiguousarray(xy.T), np.zeros(len(weights), dtype=np.int64)
-    while True:
+    while clock is None or not clock.should_stop():
         mass = np.bincount(box, weights).astype(np.float64)
         centres = np.array([np.bincount(box, weights * axis) for axis in axes]) / mass
-        if clock is not None and clock.should_stop():
-            return centres.T, box
         offsets = axes - centres[:, box]
         scatter = np.array([np.bincount(box, weights * offset**2) for offset in offsets])
         widest = np.argsort(-scatter.sum(axis=0))[: min(count - len(mass), len(mass) * 2 // 3 + 1)]
@@ -85,3 +86,6 @@ def _merged(xy: Floats, weights: Floats, count: int, clock: Clock | None) -> tup
         if is_used.sum() == len(mass):
             return centres.T, box
         box = (np.cumsum(is_used) - 1)[halves]
+    ends = np.cumsum(weights)
+    sample = np.searchsorted(ends, (np.arange(count) + 0.5) / count * ends[-1])
+    return xy[sample], np.arange(len(weights)) % count
