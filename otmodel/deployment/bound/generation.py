@@ -86,12 +86,9 @@ class _Master:
         accuracy = max(self.tolerance, ACCURACY * min(self.method.predicted_increase, self.goal))
         accuracy /= self.zoning.counts.sum()
         known, held = self._known_starts(random_starts // 2), self.zoning.held_zones
-        starts = (
-            known,
-            self._random_starts(random_starts, known[1]),
-            (held, np.zeros((len(held), 4))),
-        )
-        zones, places = map(np.concatenate, zip(*starts, strict=True))
+        drawn = self._random_starts(random_starts, known[1])
+        zones = np.concatenate([known[0], drawn[0], held])
+        places = np.concatenate([known[1], drawn[1], np.zeros((len(held), LOAD + 1))])
         found = self.pricer.price(self.zoning, prices[: self.size], zones, places, accuracy)
         alike = {
             (c.zone, c.cell.points.tobytes(), c.cell.value // (4 * accuracy)): c for c in found

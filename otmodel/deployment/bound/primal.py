@@ -36,7 +36,7 @@ def first_prices(job: Job, merging: Merging, start: Solution, power: float) -> F
     prices = Node.root(problem, cells, job.workers).dual.prices
     if leaves_out or not cells.loads.all():
         # A UAV with no power makes marginal costs near 0, from where the ascent is too slow.
-        return np.maximum(prices, power / problem.weights.sum())
+        return prices.clip(min=power / problem.weights.sum())
     return prices
 
 
