@@ -33,10 +33,12 @@ FIRST_POINTS, REFINEMENT, MOST_POINTS = 25, 3, 30_000
 # Merging costs about this share of the power, over the points per UAV. Points are refined while
 # that is above this share of the gap, or of a wide one.
 MERGING_ERROR, REFINING_SHARE, WIDE_GAP = 1.2, 0.3, 0.1
-# A certificate may fall short of its estimate by the greatest of these shares: of the gap, in a
-# proof and in a quick bound; of what the gap asked for does not need, or merging costs anyway; and
-# of the rise from the last certificate, though not by more than the last share of the power.
-LOOSENESS, QUICK_LOOSENESS, SPARE_SHARE, ROUND_SHARE, FIRST_SHORTFALL = 0.05, 0.25, 0.8, 0.25, 0.08
+# A certificate may fall short of its estimate by this share of the gap, in a proof and in a quick
+# bound. Or by this share of what the gap asked for does not need, or of what merging costs anyway.
+LOOSENESS, QUICK_LOOSENESS, SPARE_SHARE = 0.05, 0.25, 0.8
+# The root gets there in rounds. The first leaves this share of the power unproved, and each next
+# one this share of what the last has left, in a proof and in a quick bound.
+FIRST_SHORTFALL, ROUND_SHARE, QUICK_ROUND_SHARE = 0.08, 0.25, 0.35
 ATTEMPTS = 3
 # The share of the time for a solution of the relaxation, at which its proof then aims.
 RELAXING_SHARE = 0.1
@@ -137,6 +139,8 @@ class _BranchAndPrice:
         estimate = min(leaf.estimate for leaf in self.leaves)
         if self._merging_error <= REFINING_SHARE * np.clip(1 - estimate / self.power, 0, WIDE_GAP):
             return False
+        if not self.is_certified and estimate - self.cutoff > self._merging_error * self.power:
+            return False
         fine = self._pricer(coarse.merging.tree, min(count, MOST_POINTS))
         if len(fine.weights) <= len(coarse.weights):
             return False
@@ -168,7 +172,8 @@ class _BranchAndPrice:
         """
         self.leaves.sort(key=lambda leaf: leaf.estimate)
         target = min(self.leaves[0].estimate, self.power)
-        loose = min(ROUND_SHARE * (target - self.bound), FIRST_SHORTFALL * target)
+        share = ROUND_SHARE if self.job.options.prove else QUICK_ROUND_SHARE
+        loose = min(share * (target - self.bound), FIRST_SHORTFALL * target)
         self.is_certified = len(self.leaves) > 1 or loose <= 1.5 * self._shortfall(target)
         for index in range(len(self.leaves)):
             target = self._certify(index, target, 0.0 if self.is_certified else loose)
