@@ -83,6 +83,7 @@ class _Found:
 
     def __init__(self, job: Job) -> None:
         self.job, self.solutions = job, [] if job.cells is None else [job.cells]
+        self.powers = [score(job.instance, solution).power for solution in self.solutions]
         self.failure: NoCells | None = None
         # Where other positions may do better, no one attempt gets all the time.
         self.may_retry = positions_matter(job.instance)
@@ -99,11 +100,12 @@ class _Found:
             return False
         assert solution is not None
         self.solutions.append(solution)
-        self.job.log.report(score(self.job.instance, solution).power, of=solution)
+        self.powers.append(score(self.job.instance, solution).power)
+        self.job.log.report(self.powers[-1], of=solution)
         return True
 
     def best(self) -> Solution:
         instance = self.job.instance
         if not self.solutions:
             raise for_all_positions(instance, self.failure or NoCells(None))
-        return min(self.solutions, key=lambda solution: score(instance, solution).power)
+        return self.solutions[int(np.argmin(self.powers))]

@@ -1,5 +1,6 @@
 """Each method, put together from association steps and a way to choose positions."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -34,6 +35,8 @@ CONVERGED = 1e-9
 SEARCH_SHARE, SEARCH_SHARE_BEFORE_BOUND, BOUND_SHARE = 0.85, 0.2, 0.97
 # By these shares of the time, the search and then a bound that was not asked for have ended.
 QUICK_SHARES = 0.45, 0.93
+# Posing more pairs of a point and a UAV would keep a stopped solve waiting.
+MOST_LATE_PAIRS = 3_000_000
 # Among candidates, the share of the time for the start of the swap search.
 START_SHARE = 0.1
 # The method milp: its starts, the gain at which it leaves each, and that of the best as a share of
@@ -51,7 +54,7 @@ def exact(job: Job) -> Outcome:
     require_coverage(job.instance, job.clock)
     prove = job.options.prove if is_built_in(job.instance.radio.channel) else False
     if prove is False:
-        return by_proof(job.starting_from(_searched(job.within(SEARCH_SHARE))).part())
+        return _with_proved_cells(job, _searched(job.within(SEARCH_SHARE)))
     searching, bounding = (SEARCH_SHARE_BEFORE_BOUND, BOUND_SHARE) if prove else QUICK_SHARES
     proof = GlobalBound(job.within(bounding))
     try:
@@ -61,7 +64,7 @@ def exact(job: Job) -> Outcome:
             _require_enough_power(job)
         raise
     solution, bound = proof.finish(solution)
-    outcome = by_proof(job.starting_from(solution).part())
+    outcome = _with_proved_cells(job, solution)
     if bound == 0 and not prove:
         return outcome
     return replace(outcome, lower_bound=bound, bound_ignores=positional_rules(job.instance))
@@ -119,6 +122,14 @@ kmeans = baseline(best_kmeans)
 particle_swarm, evolution = baseline(population.particle_swarm), baseline(population.evolution)
 
 
+def _with_proved_cells(job: Job, solution: Solution) -> Outcome:
+    """With no time left, a large solution stays as it is, and has no Lemma 1 power beside it."""
+    pairs = len(job.instance.users) * job.instance.fleet.count
+    if pairs > MOST_LATE_PAIRS and job.clock.should_stop():
+        return Outcome(solution, lemma1_power=math.inf)
+    return by_proof(job.starting_from(solution).part())
+
+
 def _relocated(job: Job) -> Solution:
     """One location step for the start's cells, or else for the Voronoi cells of its positions.
 
@@ -145,7 +156,7 @@ def _if_found(search: Callable[[Job], Solution], job: Job) -> Solution | None:
 def _require_enough_power(job: Job) -> None:
     """Raise `NoCells` if the bound without the power caps is above their sum."""
     most, loose = float(job.instance.fleet.power_cap.sum()), relaxed(job.instance)
-    if most == float("inf"):
+    if most == math.inf:
         return
     job = replace(job.part(), instance=loose)
     start = _if_found(_searched, job.within(SEARCH_SHARE_BEFORE_BOUND))

@@ -66,7 +66,7 @@ class GlobalBound:
     def finish(self, start: Solution, enough: float = np.inf) -> tuple[Solution, float]:
         """The best solution met, and the bound. It stops once that is above `enough`."""
         instance = self._job.instance
-        if not positional_rules(instance):
+        if not positional_rules(instance) or self._job.clock.should_stop():
             tree = self._tree or _BranchAndPrice.begun(self._job, start)
             return (start, 0.0) if tree is None else tree.finished(start, enough)
         loose = replace(self._job.part(), instance=relaxed(instance))
@@ -97,7 +97,7 @@ class _BranchAndPrice:
     @staticmethod
     def begun(job: Job, start: Solution) -> "_BranchAndPrice | None":
         """After its first round. None if the time is up, or there is nothing to prove."""
-        points = PointTree.of(job.instance, job.clock)
+        points = None if job.clock.should_stop() else PointTree.of(job.instance, job.clock)
         if points is None or (power := score(job.instance, start).power) == 0:
             return None
         tree = _BranchAndPrice(job, points, start, power)
