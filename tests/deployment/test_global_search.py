@@ -67,3 +67,10 @@ def test_published_k_means_optima_are_found(shared, file, clusters, optimum):
     radio = otmodel.Radio("free-space", "constant", noise=1)
     result = otmodel.solve(otmodel.Instance(users, otmodel.Fleet.free(clusters, altitude=0), radio))
     assert result.power == pytest.approx(optimum, rel=1e-5)
+
+
+def test_with_no_time_the_surrogate_is_a_sample_with_all_the_users():
+    instance = otmodel.generate("city-n2000-k3-e2-s1-w-free")
+    users = surrogate(instance, 400, np.random.default_rng(0), Clock(0)).instance.users
+    assert users.total == pytest.approx(instance.users.total)
+    assert 300 < len(np.unique(users.xy, axis=0)) <= 400

@@ -77,6 +77,14 @@ def test_the_location_step_crosses_a_no_fly_area_to_its_better_side():
     assert moved[0] == pytest.approx([450, 450, 100], abs=1e-2)
 
 
+def test_the_location_step_moves_nothing_once_the_time_is_up():
+    fleet = otmodel.Fleet.free(1, altitude=100, no_fly=NO_FLY[1])
+    instance = otmodel.Instance(otmodel.Users([[380, 400], [420, 400]]), fleet, SQUARES)
+    start = otmodel.Solution([[100, 400, 100]], [0, 0])
+    assert (relocate(instance, start, clock=Clock(0)) == start.positions).all()
+    assert (relocate(instance, start, clock=Clock(600)) == relocate(instance, start)).all()
+
+
 def test_the_range_holds_a_uav_back_from_a_heavy_point():
     users, fleet = otmodel.Users([[0, 0], [200, 0]], [99, 1]), otmodel.Fleet.free(1, altitude=50)
     for reach in (150, 100.01):

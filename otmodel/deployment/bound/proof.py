@@ -42,8 +42,9 @@ FIRST_SHORTFALL, ROUND_SHARE, QUICK_ROUND_SHARE = 0.08, 0.25, 0.35
 ATTEMPTS = 3
 # The share of the time for a solution of the relaxation, at which its proof then aims.
 RELAXING_SHARE = 0.1
-# The first round interrupts the search if there are more points per UAV, and so many seconds.
-EARLY_POINTS, EARLY_SECONDS = 4 * FIRST_POINTS, 20
+# The first round interrupts the search if there are more points per UAV. It must leave the search
+# most of its time, and so needs at most so many UAVs, and so many seconds.
+EARLY_POINTS, EARLY_UAVS, EARLY_SECONDS = 4 * FIRST_POINTS, 20, 20
 
 
 class GlobalBound:
@@ -58,9 +59,13 @@ class GlobalBound:
 
     def begin(self, start: Solution) -> None:
         """Report a first bound from an early solution, if the points are many and time allows."""
-        instance, is_hurried = self._job.instance, self._job.options.time_limit < EARLY_SECONDS
-        is_small = len(instance.users) <= EARLY_POINTS * instance.fleet.count
-        if not (is_hurried or is_small or positional_rules(instance)):
+        instance, count = self._job.instance, self._job.instance.fleet.count
+        is_quick = count <= EARLY_UAVS and self._job.options.time_limit >= EARLY_SECONDS
+        if (
+            is_quick
+            and len(instance.users) > EARLY_POINTS * count
+            and not positional_rules(instance)
+        ):
             self._tree = _BranchAndPrice.begun(self._job, start)
 
     def finish(self, start: Solution, enough: float = np.inf) -> tuple[Solution, float]:
