@@ -61,11 +61,8 @@ class GlobalBound:
         """Report a first bound from an early solution, if the points are many and time allows."""
         instance, count = self._job.instance, self._job.instance.fleet.count
         is_quick = count <= EARLY_UAVS and self._job.options.time_limit >= EARLY_SECONDS
-        if (
-            is_quick
-            and len(instance.users) > EARLY_POINTS * count
-            and not positional_rules(instance)
-        ):
+        is_large = len(instance.users) > EARLY_POINTS * count
+        if is_quick and is_large and not positional_rules(instance):
             self._tree = _BranchAndPrice.begun(self._job, start)
 
     def finish(self, start: Solution, enough: float = np.inf) -> tuple[Solution, float]:
