@@ -21,7 +21,7 @@ SHORTLIST_LOADS, SHORTLIST_POINTS, SHORTLIST_ROUNDS, LEAST_SHARE = 1.7, 4, 2, 0.
 BOOST = 1.4
 
 
-class Cells(NamedTuple):
+class PackedColumns(NamedTuple):
     """Cell c holds the `shares` of the `points` from `starts[c]` up to `starts[c + 1]`.
 
     Row c of `totals` is its load, loss sum, power and value.
@@ -42,7 +42,7 @@ def price_heuristically(
     places: Floats,
     tolerance: float,
     whole_within: float,
-) -> Cells:
+) -> PackedColumns:
     """From each of `places` (x, y, h, load), alternate the best cell with a better position.
 
     Each keeps to its own of the `boxes`, and is overwritten. A load of 0 leaves the first cell
@@ -63,7 +63,9 @@ def price_heuristically(
             totals[start, 0], totals[start, 1] = cell.load, cell.loss_sum
             totals[start, 2], totals[start, 3] = cell.power, cell.value
         starts[start + 1] = end
-    return Cells(starts, points[: starts[count]].copy(), shares[: starts[count]].copy(), totals)
+    return PackedColumns(
+        starts, points[: starts[count]].copy(), shares[: starts[count]].copy(), totals
+    )
 
 
 @routine
