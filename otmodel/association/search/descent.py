@@ -26,6 +26,8 @@ MULTIPLIER_ROUNDS, MULTIPLIER_GROWTH, REPAIR_ROUNDS, REPAIR_GROWTH = 16, 1.5, 12
 # A repair is poor if it ends above this multiple of the power that the multipliers promised.
 POOR_REPAIR = 1.1
 BEAM_WIDTH = 50
+# Moves per UAV that split cells get to come into range after the time limit. About two are usual.
+LATE_MOVES = 10
 # A sweep is the last if it gains less than this share of the power.
 ROUGH, WHILE_PRICING, FINE, WHILE_REPAIRING = 1e-5, 1e-6, 1e-8, 1e-9
 # Power caps have a method of multipliers of their own. Its penalty starts at this stiffness, for
@@ -269,12 +271,14 @@ class _Descent:
     def _move_into_range(self) -> None:
         """Move points out of full cells, or into short ones, the cheapest first.
 
-        It does not read the clock, since it is the quick way to a solution when the time is up.
+        It goes on when the time is up, since it is the quick way to a solution.
         """
         parts, state, split = self.parts, self.state, self.problem.split
         # A move empties a part or settles a cell, unless it is lost in the rounding of a load.
-        for _ in range(2 * (len(parts.mass) + len(state))):
+        for move in range(2 * (len(parts.mass) + len(state))):
             if not self.is_out_of_range or (split and parts.mass.all()):
+                return
+            if split and move > LATE_MOVES * len(state) and self.clock.should_stop():
                 return
             excess, shortfall = self.excess, self.shortfall
             # Both cells end inside their ranges, so that a new sum of their loads does too.
