@@ -10,7 +10,7 @@ from otmodel.check import verify as checker
 from otmodel.deployment.selection import tree, volume_tree
 from otmodel.deployment.selection.bound import Branch, SelectionRelaxation
 from otmodel.deployment.selection.candidates import Candidates
-from otmodel.deployment.selection.pricing import CellPricing, MedianPricing
+from otmodel.deployment.selection.pricing import MedianPricing, cell_pricing
 from otmodel.deployment.selection.ranking import Ranking, narrowed, ranked
 from otmodel.deployment.selection.search import MOST_FOR_BUNDLE
 from otmodel.deployment.selection.volume import VolumeAscent
@@ -40,6 +40,8 @@ class SiteGuide:
     def root(task: Task, candidates: Candidates, cells: Cells) -> "SiteGuide":
         kind = volume_tree.VolumeTree if _uses_volume(candidates) else tree.CandidateTree
         _, dual = kind(candidates, cells, task.job).root()
+        if (known := task.job.log.root_prices) is not None and _uses_volume(candidates):
+            dual.prices[known[0]] = known[1]
         ranking = ranked(candidates.table, Clock(np.inf)) if candidates.is_p_median else None
         return SiteGuide(task, candidates, dual, ranking, np.zeros(len(candidates)))
 
@@ -48,7 +50,8 @@ class SiteGuide:
         guide = replace(self, optional=int(branch.optional.sum()))
         if not guide.optional and self.ranking is not None:
             return guide, self.candidates.table[node.required].min(axis=0)
-        if not guide.optional:
+        # Knapsacks rule out most sets of sites sooner than the association does.
+        if not (guide.optional or (self.optional and self.candidates.is_capacitated)):
             sites = np.flatnonzero(node.required)
             problem = self.candidates.only(sites)
             return CellGuide.root(self.task, sites, problem, no_cells(problem)).ascended(node)
@@ -58,8 +61,9 @@ class SiteGuide:
 
     def decided(self, node: checker.Node) -> tuple[Guide, Decision]:
         optional = np.flatnonzero(node.usable & ~node.required)
+        is_exact = self.candidates.is_p_median and not self.optional
         if len(optional) <= volume_tree.REBOUND * self.optional:
-            return self, Decision(checker.PRICE if self.optional else checker.LEAF)
+            return self, Decision(checker.LEAF if is_exact else checker.PRICE)
         site = optional[np.abs(self.flying[optional] - tree.BRANCHING_EXTENT).argmin()]
         return replace(self, is_root=False), Decision(checker.BRANCH_ON_SITE, site)
 
@@ -82,7 +86,7 @@ class SiteGuide:
         ascent = VolumeAscent(
             MedianPricing(candidates, branch, ranking)
             if ranking
-            else CellPricing(candidates, branch, task.job, whole=False),
+            else cell_pricing(candidates, branch, task.job, whole=True),
             weights,
             branch,
             candidates.count,
@@ -102,4 +106,4 @@ class SiteGuide:
 
 
 def _uses_volume(candidates: Candidates) -> bool:
-    return candidates.is_p_median or len(candidates) > MOST_FOR_BUNDLE
+    return candidates.is_p_median or candidates.is_capacitated or len(candidates) > MOST_FOR_BUNDLE

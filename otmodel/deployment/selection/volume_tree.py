@@ -87,7 +87,8 @@ class VolumeTree(CandidateTree):
         if self.candidates.is_capacitated or not is_leaf:
             prices = dual.prices[: self.problem.point_count].clip(min=0)
             if (ascent := self._ascent(branch, prices, self.ceiling - bound)) is not None:
-                bound = self._raised(bound, branch, ascent)
+                bound, log = self._raised(bound, branch, ascent), self.job.log
+                log.root_prices = log.root_prices or (np.arange(len(prices)), ascent.prices)
         if not self.is_open(bound):
             self.close(bound)
         elif is_leaf:
