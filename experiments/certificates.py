@@ -40,19 +40,19 @@ def timed(function, *arguments, **keywords):
 
 
 def measure(cases, seconds, path):
-    """Solve each case without and with a certificate, and verify that."""
+    """Of each case that is proved in `seconds`, write a certificate by default, and verify it."""
     print("| Instance | Solve (s) | With it (s) | Verify (s) | Verified gap | kB |")
     print("|---|--:|--:|--:|--:|--:|")
-    rows, options = [], {"time_limit": seconds, "threads": 1}
+    rows = []
     for name, instance in cases:
         if instance.fleet.altitude is not None:
             continue
         otmodel.solve(instance, time_limit=0, certificate=path)  # loads the kernels
-        plain, alone = timed(otmodel.solve, instance, **options)
+        plain, alone = timed(otmodel.solve, instance, time_limit=seconds, threads=1)
         if plain.status != "optimal":
             print(f"| {name} | {plain.status} | | | | |", flush=True)
             continue
-        result, both = timed(otmodel.solve, instance, certificate=path, **options)
+        result, both = timed(otmodel.solve, instance, certificate=path, threads=1)
         bound, verifying = timed(otmodel.verify, instance, path)
         assert bound <= min(plain.power, result.power), name
         rows.append((alone, both, verifying, 1 - bound / result.power))
