@@ -24,7 +24,7 @@ def kernel(function: Function, **options: bool) -> Function:
     """Compile on first use. A kernel releases the GIL, so that plain threads run it in parallel."""
     function.__qualname__ += f"_{_fingerprint(function.__module__)}"
     if numba.config.DISABLE_JIT:
-        return cast(Function, np.errstate(all="ignore")(function))
+        return np.errstate(all="ignore")(function)
     dispatcher = numba.njit(nogil=True, **_OPTIONS, **options)(function)
     with suppress(RuntimeError):  # no folder is writable, so each process compiles anew
         dispatcher._cache = _Cache(function)
