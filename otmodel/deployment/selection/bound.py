@@ -9,6 +9,7 @@ demand of K that every cell holds. Each candidate then combines its own cells wi
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,15 +27,26 @@ CANDIDATE, FLIES = range(2)
 FIRST_STEP = 0.1
 
 
+class Quota(NamedTuple):
+    """At least `least` of the `members` fly."""
+
+    members: Bools
+    least: int
+
+
 @dataclass(frozen=True, eq=False)
 class Branch:
-    """The selections that hold all `required` candidates, and otherwise only `optional` ones."""
+    """The selections that hold all `required` candidates, and otherwise only `optional` ones.
+
+    Each has exactly K candidates, of which some may be idle, and meets the `quotas`.
+    """
 
     required: Bools
     optional: Bools
+    quotas: tuple[Quota, ...] = ()
 
     def deciding(self, required: Ints | list[int], barred: Ints | list[int]) -> "Branch":
-        branch = Branch(self.required.copy(), self.optional.copy())
+        branch = Branch(self.required.copy(), self.optional.copy(), self.quotas)
         branch.required[required] = True
         branch.optional[required] = branch.optional[barred] = False
         return branch

@@ -47,7 +47,9 @@ class Candidates:
     def region(self, sites: Ints, points: Ints, count: int) -> "Candidates":
         """The problem of serving these points with `count` of these optional candidates."""
         problem, positions = self.only(sites).keeping(points), self.posed.positions[sites]
-        posed = replace(self.posed, problem=problem, positions=positions)
+        posed = replace(
+            self.posed, problem=problem, positions=positions, points=self.posed.points[points]
+        )
         return Candidates(posed, count, self.required[sites], self.optional[sites])
 
     @property

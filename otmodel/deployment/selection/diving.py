@@ -58,7 +58,7 @@ def by_regions(
     candidates: Candidates, best: Cells, prices: Floats, job: Job, rng: np.random.Generator
 ) -> Cells:
     """No worse than `best`, after one pass over random regions. `prices` start each ascent."""
-    visits = np.zeros(len(prices))
+    visits = np.zeros(candidates.problem.point_count)
     for _ in range(COVERINGS * candidates.count // FEWEST_CELLS):
         site = best.shares.uav[np.argsort(best.shares.point)]
         visits[candidates.required[site]] = np.inf

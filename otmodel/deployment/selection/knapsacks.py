@@ -39,11 +39,11 @@ class _Items(NamedTuple):
 
 @kernel
 def solve_knapsacks(
-    sacks: Knapsacks, prices: Floats, sites: Ints, enough: float, lower: Floats
+    sacks: Knapsacks, prices: Floats, sites: Ints, enough: Floats, lower: Floats
 ) -> None:
     """Write a lower bound on the g_c of each of `sites` into `lower`.
 
-    One that cannot be below `enough` is not solved. Its cell is then stale.
+    One that cannot be below its entry of `enough` is not solved. Its cell is then stale.
     """
     size = len(prices)
     items = _Items(np.empty(size, np.int64), np.empty(size), np.empty(size, np.int64))
@@ -57,9 +57,9 @@ def solve_knapsacks(
             count += rate > 0
         for item in range(count):
             most += sacks.weights[items.points[item]] * max(items.rates[item] - multiplier, 0.0)
-        if -most < enough:
+        if -most < enough[site]:
             _sort(items, count)
-            most = _solve(sacks, site, items, count, limit, -enough)
+            most = _solve(sacks, site, items, count, limit, -enough[site])
         else:
             sacks.values[site] = -most
         lower[site] = -most * (1 + MARGIN)

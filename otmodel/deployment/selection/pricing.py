@@ -48,14 +48,14 @@ class MedianPricing:
         self._ranking = ranks.narrowed(ranking, branch.required, branch.optional)
         self.ceilings = self._ranking.ceilings
 
-    def values(self, prices: Floats, tolerance: float) -> Floats:
-        return ranks.cell_values(self._ranking, self._weights, prices, self._count)
+    def values(self, prices: Floats, tolerance: float, rebates: Floats) -> Floats:
+        return self.lower_bounds(prices, tolerance)
 
     def coverage(self, prices: Floats, flies: Bools) -> Floats:
         return ranks.coverage(self._ranking, prices, flies)
 
     def lower_bounds(self, prices: Floats, tolerance: float) -> Floats:
-        return self.values(prices, tolerance)
+        return ranks.cell_values(self._ranking, self._weights, prices, self._count)
 
 
 class KnapsackPricing:
@@ -74,14 +74,15 @@ class KnapsackPricing:
             candidates.table, problem.weights, limits, cells, values, multipliers
         )
         self._active = np.flatnonzero(branch.required | branch.optional)
+        self._always = np.full(len(limits), np.inf)
         self._flies = branch.required | branch.optional
         self.ceilings = np.full(problem.point_count, np.inf)
 
-    def values(self, prices: Floats, tolerance: float) -> Floats:
+    def values(self, prices: Floats, tolerance: float, rebates: Floats) -> Floats:
         sacks, optional = self._sacks, self._branch.optional
-        self._solved(prices, self._flies.nonzero()[0], np.inf)
-        dearest = sacks.values[self._flies & optional].max(initial=-np.inf)
-        self._solved(prices, (optional & ~self._flies).nonzero()[0], dearest)
+        self._solved(prices, self._flies.nonzero()[0], self._always)
+        dearest = (sacks.values - rebates)[self._flies & optional].max(initial=-np.inf)
+        self._solved(prices, (optional & ~self._flies).nonzero()[0], dearest + rebates)
         return sacks.values
 
     def coverage(self, prices: Floats, flies: Bools) -> Floats:
@@ -89,9 +90,9 @@ class KnapsackPricing:
         return self._sacks.cells[flies].sum(axis=0, dtype=np.float64)
 
     def lower_bounds(self, prices: Floats, tolerance: float) -> Floats | None:
-        return self._solved(prices, self._active, np.inf)
+        return self._solved(prices, self._active, self._always)
 
-    def _solved(self, prices: Floats, sites: Ints, enough: float) -> Floats | None:
+    def _solved(self, prices: Floats, sites: Ints, enough: Floats) -> Floats | None:
         least = np.zeros(len(self._flies))
         for block in blocks(len(sites), len(prices)):
             if self._clock.should_stop():
@@ -120,11 +121,11 @@ class CellPricing:
         rank = len(self._active) // candidates.count - 1
         self._near = np.partition(candidates.table[self._active], rank, axis=0)[rank]
 
-    def values(self, prices: Floats, tolerance: float) -> Floats:
+    def values(self, prices: Floats, tolerance: float, rebates: Floats) -> Floats:
         active, lists, count = self._active, self._lists, self._candidates.count
         value_columns(lists, prices, values := np.zeros(len(self._candidates)))
         is_due = self._required[active]
-        is_due[np.argsort(values[active])[: FAVOURITES * count + SPARE]] = True
+        is_due[np.argsort((values - rebates)[active])[: FAVOURITES * count + SPARE]] = True
         is_due[self._steps % PERIOD :: PERIOD] = True
         self._steps += 1
         due, each = active[is_due], tolerance / count

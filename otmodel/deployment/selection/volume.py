@@ -21,6 +21,10 @@ FIRST_STEP, COOLING, GROWTH = 0.08, 0.05, 3.0
 MOMENTUM, AVERAGING = 0.2, 0.03
 # Shares of the power: the least that a round aims at, and that pricing is accurate to.
 LEAST_AIM, LEAST_MISSING = 1e-6, 1e-3
+# A quota is priced like a point with this share of a mean cell's load.
+QUOTA_WEIGHT = 0.3
+# Proof constant: far more than the rounding of a rebate, as a share of all the quotas' multipliers.
+REBATE_MARGIN = 1e-12
 # After a round with no gain, the next aims at this share of its aim.
 RETREAT = 0.01
 # A price moves in proportion to itself plus this share of the mean price.
@@ -34,8 +38,9 @@ class Pricing(Protocol):
 
     ceilings: Floats
 
-    def values(self, prices: Floats, tolerance: float) -> Floats:
-        """About each g_c. The errors of those that fly should add up to `tolerance` watts."""
+    def values(self, prices: Floats, tolerance: float, rebates: Floats) -> Floats:
+        """About each g_c. Those fly that are least after their `rebates`, and their errors should
+        add up to `tolerance` watts."""
 
     def coverage(self, prices: Floats, flies: Bools) -> Floats:
         """Σ x_cj over the candidates that fly, in the cells of the last `values`."""
@@ -48,7 +53,7 @@ class VolumeAscent:
     """`estimate` is the best value, at `prices`. Only `value`, from the g_c in `least`, is proved.
 
     `flying` is the extent to which the fractional solution flies each candidate. `missing` is about
-    how far the bound is below the incumbent.
+    how far the bound is below the incumbent. After the points' prices come those of the quotas.
     """
 
     def __init__(
@@ -60,11 +65,19 @@ class VolumeAscent:
         prices: Floats,
         missing: float,
     ) -> None:
-        self._pricing, self._weights, self._branch, self._count = pricing, weights, branch, count
+        self._pricing, self._branch, self._count = pricing, branch, count
+        self._size, quotas = len(weights), branch.quotas
+        # Over any K candidates that meet a quota, its row adds up to 1 or more.
+        self._rows = np.array([q.members - (q.least - 1) / count for q in quotas]).reshape(
+            len(quotas), len(branch.optional)
+        )
+        self._weights = np.r_[weights, np.full(len(quotas), QUOTA_WEIGHT * weights.sum() / count)]
+        self._ceilings = np.r_[pricing.ceilings, np.full(len(quotas), np.inf)]
+        prices = np.r_[prices, np.zeros(len(self._weights) - len(prices))]
         self._optional = np.flatnonzero(branch.optional)
         self._vacancies = min(count - int(branch.required.sum()), len(self._optional))
         self._tolerance = TOLERANCE * missing
-        self.prices = self._proved = np.minimum(prices, pricing.ceilings)
+        self.prices = self._proved = np.minimum(prices, self._ceilings)
         self.value = self.estimate = -np.inf
         self.least, self.flying = np.zeros((2, len(branch.optional)))
         self._direction, self._gain, self._mass = np.zeros(len(prices)), np.inf, 0.0
@@ -82,7 +95,7 @@ class VolumeAscent:
             if self.estimate > enough or clock.should_stop():
                 break
             trial = trial + step * scaling * self._direction
-            trial = np.minimum(np.maximum(trial, 0.0), self._pricing.ceilings)
+            trial = np.minimum(np.maximum(trial, 0.0), self._ceilings)
             value, flies, slope = self._price(trial)
             self._direction += MOMENTUM * (slope - self._direction)
             self._mass += AVERAGING * (1 - self._mass)
@@ -93,9 +106,12 @@ class VolumeAscent:
 
     def prove(self) -> None:
         """Raise `value` to the bound at the best prices, and correct their estimate."""
-        least = self._pricing.lower_bounds(self.prices, PROOF_TOLERANCE * self._tolerance)
+        least = self._pricing.lower_bounds(
+            self.prices[: self._size], PROOF_TOLERANCE * self._tolerance
+        )
         if least is None:
             return
+        least = least - self._rebates(self.prices)
         value = safe_total(self._weights, self.prices, least[self._cheapest(least)])
         if value > self.value:
             self.value, self.least, self._proved = value, least, self.prices
@@ -114,7 +130,17 @@ class VolumeAscent:
 
     def _price(self, prices: Floats) -> tuple[float, Bools, Floats]:
         """The value, the candidates that attain it, and a subgradient per unit of weight."""
-        values = self._pricing.values(prices, self._tolerance)
+        own, rebates = prices[: self._size], self._rebates(prices)
+        values = self._pricing.values(own, self._tolerance, rebates) - rebates
         flies = self._cheapest(values)
         value = float(self._weights @ prices + values @ flies)
-        return value, flies, 1 - self._pricing.coverage(prices, flies)
+        return (
+            value,
+            flies,
+            1 - np.concatenate([self._pricing.coverage(own, flies), self._rows @ flies]),
+        )
+
+    def _rebates(self, prices: Floats) -> Floats:
+        """What the quotas' multipliers take off each g_c, at most."""
+        multipliers = self._weights[self._size :] * prices[self._size :]
+        return np.asarray(multipliers @ self._rows + REBATE_MARGIN * multipliers.sum())

@@ -10,6 +10,7 @@ from otmodel.deployment.selection.candidates import STEP_ROUNDING, Candidates
 from otmodel.deployment.selection.diving import by_regions, dive, has_regions
 from otmodel.deployment.selection.local_search import LocalSearch
 from otmodel.deployment.selection.pricing import MedianPricing, cell_pricing
+from otmodel.deployment.selection.quotas import by_quota
 from otmodel.deployment.selection.ranking import Ranking, narrowed, ranked
 from otmodel.deployment.selection.tree import CandidateTree
 from otmodel.deployment.selection.volume import Pricing, VolumeAscent
@@ -85,7 +86,7 @@ class VolumeTree(CandidateTree):
         is_leaf = len(taken) == 0 or len(left) == 0
         # Knapsacks rule out most leaves sooner than the association does.
         if self.candidates.is_capacitated or not is_leaf:
-            prices = dual.prices[: self.problem.point_count].clip(min=0)
+            prices = dual.prices[: self.problem.point_count + len(branch.quotas)].clip(min=0)
             if (ascent := self._ascent(branch, prices, self.ceiling - bound)) is not None:
                 bound, log = self._raised(bound, branch, ascent), self.job.log
                 log.root_prices = log.root_prices or (np.arange(len(prices)), ascent.prices)
@@ -103,7 +104,7 @@ class VolumeTree(CandidateTree):
         fixed = self._fixed(branch, ascent)
         if fixed.optional.sum() > REBOUND * branch.optional.sum():
             self._has_branched = True
-            return self._children(fixed, ascent)
+            return by_quota(self.candidates, fixed, ascent.flying) or self._children(fixed, ascent)
         if self._ranking is not None and not self._has_branched:
             self._ranking = narrowed(self._ranking, fixed.required, fixed.optional)
         return [fixed]

@@ -7,7 +7,7 @@ from scipy.optimize import LinearConstraint, milp
 
 import otmodel
 from experiments.selection_large import towns
-from otmodel.deployment.selection import search
+from otmodel.deployment.selection import search, volume_tree
 from otmodel.deployment.selection.annealing import HOT, Annealing
 from otmodel.deployment.selection.candidates import Candidates
 from otmodel.deployment.selection.diving import by_regions
@@ -61,11 +61,11 @@ def test_each_knapsack_has_the_value_of_its_best_subset(seed):
         cells @ weights <= limits[:, None], (weights * (loss - prices)) @ cells.T, 0
     ).min(axis=1)
     sacks = Knapsacks(loss, weights, limits, np.ones((60, 11), np.bool_), *np.zeros((2, 60)))
-    solve_knapsacks(sacks, prices, np.arange(60), np.inf, lower := np.zeros(60))
+    solve_knapsacks(sacks, prices, np.arange(60), np.full(60, np.inf), lower := np.zeros(60))
     assert (lower <= best).all()
     assert lower == pytest.approx(best, rel=1e-7)
     assert (sacks.cells * weights * (loss - prices)).sum(axis=1) == pytest.approx(best)
-    solve_knapsacks(sacks, prices, np.arange(60), enough := np.median(best), lower)
+    solve_knapsacks(sacks, prices, np.arange(60), enough := np.full(60, np.median(best)), lower)
     assert (lower <= best).all()
     assert lower[best < enough] == pytest.approx(best[best < enough], rel=1e-7)
 
@@ -82,14 +82,6 @@ def test_the_bound_equals_enumeration_from_the_worst_start():
             assert (1 - 1e-7) * powers.min() <= bound <= powers.min(), seed
             solved += 1
     assert solved >= 30
-
-
-@pytest.mark.parametrize("seed", [0, 1, 3, 5])
-def test_the_bound_equals_the_compact_model_from_a_plain_start(seed):
-    instance, costs = capacitated(seed, points=24, sites=14, count=5)
-    with mock.patch.object(VolumeTree, "_round"):
-        bound = search.select(job_for(instance, gap=1e-6), None).lower_bound
-    assert 1 - 1e-6 <= bound / optimum_by_highs(instance, costs, 5) <= 1 + 1e-9
 
 
 def test_only_whole_costs_give_the_power_a_step():
@@ -121,3 +113,14 @@ def test_regions_mend_a_poor_choice():
     assert checked.feasible
     assert checked.power == pytest.approx(found.power, rel=1e-9, abs=0)
     assert found.power < 0.8 * start.power
+
+
+def test_quotas_are_branched_on_and_keep_the_optimum():
+    """The incumbent is the plain start's, so the optimum has to survive the branching."""
+    with mock.patch.object(volume_tree, "by_quota", wraps=volume_tree.by_quota) as by_quota:
+        for seed in (0, 1, 3, 5):
+            instance, costs = capacitated(seed, points=24, sites=14, count=5)
+            with mock.patch.object(VolumeTree, "_round"):
+                bound = search.select(job_for(instance, gap=1e-6), None).lower_bound
+            assert 1 - 1e-6 <= bound / optimum_by_highs(instance, costs, 5) <= 1 + 1e-9
+    assert any(len(call.args[1].quotas) > 1 for call in by_quota.call_args_list)
