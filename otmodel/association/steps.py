@@ -24,7 +24,7 @@ Step = Callable[[Job], Outcome]
 # The search leaves the rest of the time to the bound, so that a short limit still gets one.
 SEARCH_SHARE = 0.4
 # Seconds that the checks of a result may take after the time limit.
-GRACE = 0.6
+GRACE = 0.35
 # A pass of the checks takes this multiple of the time for the table. They get at most this share.
 CHECKING_FACTOR, CHECKING_SHARE = 1.5, 0.3
 

@@ -87,7 +87,7 @@ class KnapsackPricing:
 
     def coverage(self, prices: Floats, flies: Bools) -> Floats:
         self._flies = flies
-        return self._sacks.cells[flies].sum(axis=0, dtype=np.float64)
+        return np.asarray(self._sacks.cells[flies].sum(axis=0, dtype=np.float64))
 
     def lower_bounds(self, prices: Floats, tolerance: float) -> Floats | None:
         return self._solved(prices, self._active, self._always)
