@@ -27,7 +27,7 @@ import otmodel
 from otmodel.check import verify as checker
 
 GAP, LOOSE_GAP, LARGE_GAP = 1e-4, 5e-3, 1e-3
-PER_CERTIFICATE = 25
+PER_CERTIFICATE = 50
 SEARCH_SECONDS = 1.0
 # A child starts with its parent's peak of memory, so this small process comes between.
 PEAK_MEMORY = """import os, sys

@@ -138,7 +138,10 @@ def trials(seed, count, path):
     That is None if the file is refused. Half of the proofs for whole points aim above the optimum.
     """
     rng = np.random.default_rng([seed, 2])
-    instance = ruled_instance(seed, choose=seed % 3 == 0, split=seed % 5 == 0)
+    try:
+        instance = ruled_instance(seed, choose=seed % 3 == 0, split=seed % 5 == 0)
+    except IndexError:  # no link is left from which to draw a greatest loss
+        return
     with warnings.catch_warnings(action="ignore"):
         result = otmodel.solve(instance, threads=1, certificate=path)
     if not result.power:
