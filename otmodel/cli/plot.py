@@ -42,7 +42,9 @@ def command(
         raise InputError(f"{path}: it holds only a solution, and no result of `otmodel solve`")
     moved = InstanceFlags(loss_table=loss_table)
     instance, source = load(name or stored.input_name(path), moved, stored.as_posed)
-    stored.warn_if_changed(source)
+    if stored.warn_if_changed(source):
+        # The certificate was for the instance as it was then.
+        stored = stored.model_copy(update={"verified": False})
     shapes = require_outputs(out, instance, [path, *source.files], background)
     with blaming(path):
         for fault in stored.check(instance).faults:

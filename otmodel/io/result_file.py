@@ -113,8 +113,9 @@ class StoredSolution(_Record):
         sites = [[uav.x, uav.y, uav.altitude] for uav in self.uavs]
         return spec.model_copy(update={"fleet": spec.fleet.model_copy(update={"sites": sites})})
 
-    def warn_if_changed(self, source: Source) -> None:
+    def warn_if_changed(self, source: Source) -> bool:
         """A bare solution does not say what it was made for."""
+        return False
 
     def check(self, instance: Instance) -> CheckReport:
         """Test the solution, and what the file says of it."""
@@ -191,17 +192,20 @@ class StoredResult(StoredSolution):
         }
         return self.instance.model_copy(update=sections)
 
-    def warn_if_changed(self, source: Source) -> None:
-        """If `source` is not the input that was solved."""
-        hashes = (source.sha256, source.users_sha256)
+    def warn_if_changed(self, source: Source) -> bool:
+        """If `source` is not the input that was solved. Returns whether the instance may differ."""
+        hashes, differs = (source.sha256, source.users_sha256), False
         if self.input is not None and hashes != (self.input.sha256, self.input.users_sha256):
             warn(f"{source.name} is not the input of this result, or has changed since")
+            differs = True
         for key, then in self.side_files.items():
             now = source.side_files.get(key)
             if now is not None and now.sha256 != then.sha256:
                 warn(f"{now.path} is not the {key} of this result, or has changed since")
+                differs = True
             elif now is None and _has_changed(then):
                 warn(f"{then.path} has changed since; the result keeps the {key} that it had")
+        return differs
 
     def result(self, instance: Instance) -> Result:
         """With the file's claims taken on trust."""
