@@ -1,15 +1,18 @@
 """Look for a wrong certificate: a bound above any known solution, or an optimum cut off.
 
-python experiments/stress.py [--instances 3000] [--first 0]
+python -m experiments.stress [--instances 1000] [--first 0]
 
 A bound is capped at the best power found, so a good search would hide a bad bound. Each instance
-is therefore also solved with the local search switched off, from a random solution.
+is therefore also solved with the local search switched off, from a poor solution, and with a clock
+that may run out at any moment.
 """
 
 import argparse
 import itertools
+import math
 import sys
 from dataclasses import replace
+from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
@@ -18,17 +21,50 @@ import otmodel
 from otmodel.association import tree
 from otmodel.association.posing import pose
 from otmodel.problem.cells import Cells
-from otmodel.problem.options import Options
-from otmodel.problem.shares import Shares
-from otmodel.runtime.clock import Clock
-from otmodel.runtime.job import Job
+from otmodel.runtime import clock
 from otmodel.runtime.workers import Workers
+from tests.evaluator import power_of
+from tests.poor_starts import job_for, search_off
 
-FAMILIES = ("city", "lattice", "corridor", "stadium", "unequal")
+FAMILIES = ("city", "lattice", "corridor", "stadium", "unequal", "uniform")
 CHANNELS = ("paper", "suburban", "high-rise", "free-space")
 LOAD_COSTS = ("shannon", "shannon", "shannon-density", "constant")
 MOST_ASSIGNMENTS = 70_000
-GAP, SECONDS = 1e-5, 0.3
+GAP = 1e-5
+# A reading of the clock counts as this many seconds. A solve gets at most so many readings.
+READING, MOST_READINGS = 1e-3, 1000
+
+
+def counted_time():
+    """Time passes only when a clock is read, so that a run does not depend on the machine."""
+    readings = SimpleNamespace(perf_counter=itertools.count(0, READING).__next__)
+    return mock.patch.object(clock, "time", readings)
+
+
+def uneven_weights(rng, points):
+    """Equal, whole, heavy-tailed, or with one dominant point. The last may be 0."""
+    weights = [
+        np.ones(points),
+        rng.integers(1, 6, points) + 0.0,
+        1 + rng.pareto(1, points),
+        np.ceil(1 + rng.pareto(1, points)),
+        np.r_[points * 10 ** rng.uniform(0, 4), rng.uniform(0.5, 2, points - 1)],
+    ][rng.integers(5)]
+    weights[-1] *= rng.random() > 0.15
+    return weights
+
+
+def reweighted(instance, rng):
+    """With uneven weights, and mostly with load limits that are tight or can be met exactly."""
+    fleet, weights = instance.fleet, uneven_weights(rng, len(instance.users))
+    loads = np.bincount(rng.integers(fleet.count, size=len(weights)), weights)
+    tight = max(weights.max(), rng.uniform(1, 1.2) * weights.sum() / fleet.count)
+    fleet = otmodel.Fleet.fixed(
+        fleet.sites,
+        bandwidth=fleet.bandwidth * weights.sum() / instance.users.total,
+        max_users=[None, loads.max(), tight][rng.integers(3)],
+    )
+    return replace(instance, users=otmodel.Users(instance.users.xy, weights), fleet=fleet)
 
 
 def random_instance(rng):
@@ -39,6 +75,7 @@ def random_instance(rng):
     name = f"{rng.choice(FAMILIES)}-n{points}-k{uavs}-e{rng.choice([0.5, 2, 5])}"
     suffixes = rng.choice(["", "-w"]) + rng.choice(["", "", "-split"])
     instance = otmodel.generate(f"{name}-s{rng.integers(10**6)}{suffixes}")
+    instance = reweighted(instance, rng) if rng.random() < 0.6 else instance
     noise = 10 ** rng.uniform(-20, 5)
     return replace(
         instance, radio=otmodel.Radio(rng.choice(CHANNELS), rng.choice(LOAD_COSTS), noise=noise)
@@ -46,44 +83,54 @@ def random_instance(rng):
 
 
 def enumerated(instance):
-    """The optimum over whole points, if there are few enough assignments."""
+    """The optimum over whole points and the worst assignment, if there are few enough."""
     uavs, weights = instance.fleet.count, instance.users.weights
     if uavs ** len(weights) > MOST_ASSIGNMENTS:
-        return np.inf
+        return np.inf, None
     assignments = np.array(list(itertools.product(range(uavs), repeat=len(weights))))
     chosen = assignments[:, None] == np.arange(uavs)[:, None]
     loads = chosen @ weights
     loss_sums = (chosen * instance.path_loss(instance.fleet.sites)) @ weights
     powers = instance.radio.noise * instance.load_cost.power(loads, loss_sums).sum(axis=1)
-    return powers[(loads <= instance.fleet.capacity).all(axis=1)].min(initial=np.inf)
+    fits = (loads <= instance.fleet.capacity).all(axis=1)
+    if not fits.any():
+        return np.inf, None
+    return powers[fits].min(), assignments[fits][powers[fits].argmax()]
 
 
-def without_search(instance, solution, rng):
-    """The power and the bound from a shuffled copy of `solution`."""
+def without_search(instance, solution, worst, rng):
+    """The power and the bound from the `worst` cells, or else a shuffled copy of `solution`."""
     posed = pose(instance, instance.fleet.sites, Workers())
-    shuffled = Shares.whole(rng.permutation(solution.assignment))
-    starts = (Cells.of(posed.problem, shares) for shares in (shuffled, solution.shares))
+    poor = rng.permutation(solution.assignment) if worst is None else worst
+    solutions = otmodel.Solution(instance.fleet.sites, poor), solution
+    starts = (Cells.of(posed.problem, posed.shares(each)) for each in solutions)
     start = next(cells for cells in starts if cells.power < np.inf)
-    with mock.patch.object(tree, "improve", lambda problem, shares, *_: Cells.of(problem, shares)):
-        job = Job(instance, Options(gap=GAP), Clock(SECONDS), Workers())
+    job = job_for(instance, READING * MOST_READINGS ** min(1, 2 * rng.random()), gap=GAP)
+    with search_off(rounding=rng.random() < 0.5):
         found = tree.CellTree(posed.problem, start, job).search()
     return found.cells.power, found.bound
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--instances", type=int, default=3000)
+    parser.add_argument("--instances", type=int, default=1000)
     parser.add_argument("--first", type=int, default=0)
     arguments = parser.parse_args()
     wrong = proved = with_truth = 0
     for seed in range(arguments.first, arguments.first + arguments.instances):
         rng = np.random.default_rng(seed)
         instance = random_instance(rng)
-        result = otmodel.solve(instance, gap=GAP, time_limit=SECONDS, threads=1)
-        least, bound = enumerated(instance), np.inf if result.status == "infeasible" else 0.0
+        result = otmodel.solve(instance, gap=GAP, time_limit=READING * MOST_READINGS, threads=1)
+        (least, worst), bound = (
+            enumerated(instance),
+            np.inf if result.status == "infeasible" else 0.0,
+        )
         with_truth += least < np.inf
         if result.solution is not None:
-            other_power, other_bound = without_search(instance, result.solution, rng)
+            if not math.isclose(power := power_of(instance, result.solution), result.power):
+                wrong += 1
+                print(f"seed {seed}: the power {power!r} is given as {result.power!r}", flush=True)
+            other_power, other_bound = without_search(instance, result.solution, worst, rng)
             least, bound = (
                 min(least, result.power, other_power),
                 max(result.lower_bound, other_bound),
@@ -99,4 +146,5 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    with counted_time():
+        main()

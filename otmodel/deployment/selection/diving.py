@@ -39,7 +39,8 @@ def dive(
         likeliest, others = branch.best(-ascent.flying, candidates.count)
         extents, share = ascent.flying[likeliest], int(FILLED_SHARE * len(likeliest))
         sure = max(1, (extents > CERTAIN_EXTENT).sum(), (extents[:share] > LIKELY_EXTENT).sum())
-        if sure >= len(likeliest) or job.clock.should_stop():
+        # Steps are in proportion to the bound, so that one of 0 leaves the prices as they are.
+        if sure >= len(likeliest) or ascent.estimate == 0 or job.clock.should_stop():
             break
         spare = others[SPARE_PER_VACANCY * len(likeliest) :]
         branch = branch.deciding(likeliest[:sure], spare[ascent.flying[spare] < KEPT_EXTENT])

@@ -23,6 +23,8 @@ from otmodel.runtime.job import Job
 # An ascent stalls when a round of steps gains less than a share of what is missing.
 ROOT_ROUND, ROOT_STALL = 150, 0.02
 NODE_ROUND, NODE_STALL = 80, 0.3
+# Estimates may promise a gain in every round. So it also stalls if so many in a row prove none.
+MOST_IDLE_ROUNDS = 3
 # A round takes at most this share of the time left, so that its prices can still be proved.
 ROUND_SHARE = 0.5
 # A node is bounded anew, with no branching, if fixing leaves at most this share of its candidates.
@@ -126,12 +128,15 @@ class VolumeTree(CandidateTree):
         """Ascend in rounds until that stalls. Then look for solutions, or sooner if cheap."""
         is_root, candidates = not self._has_branched, self.candidates
         steps, stall = (ROOT_ROUND, ROOT_STALL) if is_root else (NODE_ROUND, NODE_STALL)
-        has_stalled = False
+        has_stalled, idle = False, 0
         while self.is_open(bound) and not has_stalled:
             before, clock, cutoff = ascent.estimate, self.job.within(ROUND_SHARE).clock, self.cutoff
             ascent.run(steps, self.ceiling, cutoff, clock)
             has_stalled = not ascent.estimate - before > stall * abs(cutoff - ascent.estimate)
+            proved = ascent.value
             ascent.prove()
+            idle = 0 if ascent.value - proved > stall * abs(cutoff - ascent.value) else idle + 1
+            has_stalled |= idle >= MOST_IDLE_ROUNDS
             self.report(bound := max(bound, ascent.value))
             if (has_stalled or (is_root and candidates.is_p_median)) and self.is_open(bound):
                 self._round(branch, ascent)

@@ -6,7 +6,9 @@ import pytest
 from scipy.optimize import LinearConstraint, milp
 
 import otmodel
+from experiments.candidate_stress import extreme
 from experiments.selection_large import towns
+from experiments.stress import counted_time
 from otmodel.deployment.selection import search, volume_tree
 from otmodel.deployment.selection.annealing import HOT, Annealing
 from otmodel.deployment.selection.candidates import Candidates
@@ -124,3 +126,20 @@ def test_quotas_are_branched_on_and_keep_the_optimum():
                 bound = search.select(job_for(instance, gap=1e-6), None).lower_bound
             assert 1 - 1e-6 <= bound / optimum_by_highs(instance, costs, 5) <= 1 + 1e-9
     assert any(len(call.args[1].quotas) > 1 for call in by_quota.call_args_list)
+
+
+@pytest.mark.parametrize(("seed", "cost"), [(2, "constant"), (8, "constant"), (37, "shannon")])
+def test_losses_of_0_and_1_are_solved_from_the_worst_start(seed, cost):
+    """The first two dive from a bound of 0. In the last, estimates promise gains without end."""
+    rng = np.random.default_rng(seed)
+    count, losses = int(rng.integers(2, 5)), rng.random((6, 7)) < rng.choice([0.2, 0.4, 0.6])
+    demand, places = rng.integers(1, 6, 7), np.c_[np.arange(6), np.zeros(6)]
+    instance = otmodel.Instance(
+        otmodel.Users(np.zeros((7, 2)), demand=demand),
+        otmodel.Fleet.among(places, count, max_users=max(*demand, np.ceil(demand.sum() / count))),
+        otmodel.Radio(otmodel.LossTable(losses + 0.0), cost, noise=1.0),
+    )
+    with counted_time(), mock.patch.object(search, "MOST_FOR_BUNDLE", 0):
+        bound = search.select(job_for(instance, 10), extreme(instance, -1)[1]).lower_bound
+    least = extreme(instance, 1)[0]
+    assert (1 - 1e-4) * least <= bound <= least
