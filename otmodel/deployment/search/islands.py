@@ -6,7 +6,7 @@ import numpy as np
 
 from otmodel.deployment.search.location_allocation import Deployment, LocationAllocation
 from otmodel.deployment.search.perturbation import perturbed
-from otmodel.deployment.starts import seeded
+from otmodel.deployment.starts import equal_subareas, seeded
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
 
@@ -32,6 +32,10 @@ def search_rounds(cooper: LocationAllocation, job: Job) -> Iterator[list[Deploym
     )
     deployments = [cooper.local_optimum(first, clock)]
     yield deployments
+    if job.positions is None and not clock.should_stop():
+        # Over even users, the paper's grid is a start that random ones are slow to match.
+        grid = cooper.local_optimum(equal_subareas(instance), clock)
+        yield (deployments := _distinct([*deployments, grid]))
     streams, idle_rounds = np.random.SeedSequence(seed), 0
     while idle_rounds < IDLE_ROUNDS and deployments[0].power > 0 and not clock.should_stop():
         before = deployments[0].power
