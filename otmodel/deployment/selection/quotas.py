@@ -17,6 +17,8 @@ from otmodel.problem.arrays import Bools, Floats, Ints
 LEAST_EXTENT = 0.03
 # A group's number of UAVs must be this far from a whole number.
 LEAST_FRACTION = 0.2
+# A quota decides no candidate. So that the tree stays small, a branch has one for so many at most.
+CANDIDATES_PER_QUOTA = 4
 
 
 def by_quota(candidates: Candidates, branch: Branch, flying: Floats) -> list[Branch]:
@@ -26,7 +28,7 @@ def by_quota(candidates: Candidates, branch: Branch, flying: Floats) -> list[Bra
     """
     flying = flying * (branch.required | branch.optional)
     centres = np.flatnonzero(flying > LEAST_EXTENT)
-    if len(centres) < 2:
+    if len(centres) < 2 or CANDIDATES_PER_QUOTA * (len(branch.quotas) + 1) > branch.optional.sum():
         return []
     distances = _distances(candidates, centres)
     centre_of = distances.argmin(axis=1)
