@@ -38,11 +38,10 @@ def coordinates(values: ArrayLike, what: str, widths: tuple[int, ...]) -> Floats
     if table.ndim != 2 or table.shape[1] not in widths:
         columns = " or ".join(map(str, widths))
         raise InputError(f"each {what} needs a row of {columns} numbers; got shape {table.shape}")
-    require_all(
-        (np.abs(table) <= LARGEST_COORDINATE).all(axis=1),
-        what,
-        f"coordinates must be finite, and within ±{LARGEST_COORDINATE:g}",
-    )
+    is_within = np.abs(table) <= LARGEST_COORDINATE
+    if not is_within.all():  # far quicker than a test of each row
+        rule = f"coordinates must be finite, and within ±{LARGEST_COORDINATE:g}"
+        require_all(is_within.all(axis=1), what, rule)
     return table
 
 

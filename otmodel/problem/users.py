@@ -101,7 +101,7 @@ class Users:
 def _warn_of_degrees(xy: Floats, columns: Iterable[object]) -> None:
     is_named = any("lat" in str(name).lower() for name in columns)
     if (is_named and (is_on_earth(xy).all() or is_on_earth(xy[:, ::-1]).all())) or (
-        len(xy) > 1 and look_like_degrees(xy, DOUBTFUL_EXTENTS)
+        look_like_degrees(xy, DOUBTFUL_EXTENTS) and (xy != xy[0]).any()
     ):
         warnings.warn(
             "the users look like degrees, but Users takes metres: for longitudes and latitudes, "
