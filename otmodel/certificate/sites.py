@@ -7,13 +7,14 @@ import numpy as np
 from otmodel.certificate.cells import CellGuide
 from otmodel.certificate.guide import Decision, Guide, Task
 from otmodel.check import verify as checker
-from otmodel.deployment.selection import tree, volume_tree
+from otmodel.deployment.selection import tree
 from otmodel.deployment.selection.bound import Branch, SelectionRelaxation
 from otmodel.deployment.selection.candidates import Candidates
 from otmodel.deployment.selection.pricing import MedianPricing, cell_pricing
 from otmodel.deployment.selection.ranking import Ranking, narrowed, ranked
-from otmodel.deployment.selection.search import MOST_FOR_BUNDLE
-from otmodel.deployment.selection.volume import VolumeAscent
+from otmodel.deployment.selection.search import suits_subgradients
+from otmodel.deployment.selection.subgradient import SubgradientAscent
+from otmodel.deployment.selection.subgradient_tree import REBOUND, SubgradientTree
 from otmodel.lagrangian.ascent import ascend
 from otmodel.lagrangian.proximal import DualState
 from otmodel.problem.arrays import Floats
@@ -38,9 +39,9 @@ class SiteGuide:
 
     @staticmethod
     def root(task: Task, candidates: Candidates, cells: Cells) -> "SiteGuide":
-        kind = volume_tree.VolumeTree if _uses_volume(candidates) else tree.CandidateTree
+        kind = SubgradientTree if suits_subgradients(candidates) else tree.CandidateTree
         _, dual = kind(candidates, cells, task.job).root()
-        if (known := task.job.log.root_prices) is not None and _uses_volume(candidates):
+        if (known := task.job.log.root_prices) is not None and suits_subgradients(candidates):
             dual.prices[known[0]] = known[1]
         ranking = ranked(candidates.table, Clock(np.inf)) if candidates.is_p_median else None
         return SiteGuide(task, candidates, dual, ranking, np.zeros(len(candidates)))
@@ -55,14 +56,14 @@ class SiteGuide:
             sites = np.flatnonzero(node.required)
             problem = self.candidates.only(sites)
             return CellGuide.root(self.task, sites, problem, no_cells(problem)).ascended(node)
-        if _uses_volume(self.candidates):
-            return guide._by_volume(branch, node.bound)
+        if suits_subgradients(self.candidates):
+            return guide._by_subgradients(branch, node.bound)
         return guide._by_bundle(branch)
 
     def decided(self, node: checker.Node) -> tuple[Guide, Decision]:
         optional = np.flatnonzero(node.usable & ~node.required)
         is_exact = self.candidates.is_p_median and not self.optional
-        if len(optional) <= volume_tree.REBOUND * self.optional:
+        if len(optional) <= REBOUND * self.optional:
             return self, Decision(checker.LEAF if is_exact else checker.PRICE)
         site = optional[np.abs(self.flying[optional] - tree.BRANCHING_EXTENT).argmin()]
         return replace(self, is_root=False), Decision(checker.BRANCH_ON_SITE, site)
@@ -78,12 +79,12 @@ class SiteGuide:
                 best, prices = relaxation.value, relaxation.method.trial
         return replace(self, dual=relaxation.method.state, flying=relaxation.flying), prices[:-1]
 
-    def _by_volume(self, branch: Branch, bound: float) -> tuple[Guide, Floats]:
+    def _by_subgradients(self, branch: Branch, bound: float) -> tuple[Guide, Floats]:
         task, candidates, ranking = self.task, self.candidates, self.ranking
         weights, clock = candidates.problem.weights, task.job.clock
         if ranking is not None and self.is_root:
             ranking = narrowed(ranking, branch.required, branch.optional)
-        ascent = VolumeAscent(
+        ascent = SubgradientAscent(
             MedianPricing(candidates, branch, ranking)
             if ranking
             else cell_pricing(candidates, branch, task.job, whole=True),
@@ -93,17 +94,8 @@ class SiteGuide:
             self.dual.prices[: len(weights)].clip(min=0),
             task.power - bound,
         )
-        steps = volume_tree.ROOT_ROUND if self.is_root else volume_tree.NODE_ROUND
-        stall = volume_tree.ROOT_STALL if self.is_root else volume_tree.NODE_STALL
-        has_stalled = False
-        while not (has_stalled or ascent.value >= task.target or clock.should_stop()):
-            before = ascent.estimate
-            ascent.run(steps, task.power, task.target, clock)
-            has_stalled = not ascent.estimate - before > stall * abs(task.target - ascent.estimate)
-            ascent.prove()
+        for _ in ascent.rounds(self.is_root, lambda: (task.power, task.target), clock):
+            if ascent.value >= task.target:
+                break
         dual = replace(self.dual, prices=ascent.prices)
         return replace(self, dual=dual, ranking=ranking, flying=ascent.flying), ascent.prices
-
-
-def _uses_volume(candidates: Candidates) -> bool:
-    return candidates.is_p_median or candidates.is_capacitated or len(candidates) > MOST_FOR_BUNDLE

@@ -20,8 +20,8 @@ from otmodel.deployment.selection.bound import Branch
 from otmodel.deployment.selection.candidates import Candidates
 from otmodel.deployment.selection.pricing import cell_pricing
 from otmodel.deployment.selection.ranking import cell_values, coverage, narrowed, ranked
+from otmodel.deployment.selection.subgradient import SubgradientAscent
 from otmodel.deployment.selection.swaps import SwapTable, swap_search
-from otmodel.deployment.selection.volume import VolumeAscent
 from otmodel.lagrangian.core import regrets_at
 from otmodel.lagrangian.fixing import fix_by_reduced_cost
 from otmodel.lagrangian.node import Node
@@ -122,7 +122,7 @@ def _selection() -> None:
         job = Job(replace(_INSTANCE, fleet=fleet, radio=radio), Options(), clock, Workers())
         candidates = Candidates.of(job.instance, job.workers)
         pricing = cell_pricing(candidates, Branch(~flies, flies), job, whole=True)
-        VolumeAscent(pricing, weights, Branch(~flies, flies), 2, np.zeros(3), 1.0)
+        SubgradientAscent(pricing, weights, Branch(~flies, flies), 2, np.zeros(3), 1.0)
     start = lemma1_cells(candidates.problem, clock, job.workers)
     Annealing(candidates, np.random.default_rng(0)).run(start, 1.0, clock, batches=1)
 

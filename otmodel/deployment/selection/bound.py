@@ -100,7 +100,7 @@ class SelectionRelaxation:
         return extent
 
     def step(self) -> None:
-        self.method.propose()
+        self.method.propose(self._job.clock)
         self._price()
 
     def _fitting(self, bundle: Bundle) -> Bundle:

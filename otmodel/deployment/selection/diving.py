@@ -12,7 +12,7 @@ from otmodel.deployment.selection.bound import Branch
 from otmodel.deployment.selection.candidates import Candidates, at_candidates
 from otmodel.deployment.selection.local_search import LocalSearch
 from otmodel.deployment.selection.pricing import cell_pricing
-from otmodel.deployment.selection.volume import VolumeAscent
+from otmodel.deployment.selection.subgradient import SubgradientAscent
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.cells import Cells, cheapest
 from otmodel.problem.shares import Shares
@@ -32,7 +32,11 @@ LEAST_GAP = 1e-4
 
 
 def dive(
-    candidates: Candidates, branch: Branch, ascent: VolumeAscent, job: Job, rng: np.random.Generator
+    candidates: Candidates,
+    branch: Branch,
+    ascent: SubgradientAscent,
+    job: Job,
+    rng: np.random.Generator,
 ) -> Cells:
     """Good cells, from a branch's fractional solution. Their power is inf if none are found."""
     while True:
@@ -102,9 +106,9 @@ def _solved(
 
 def _ascended(
     candidates: Candidates, branch: Branch, prices: Floats, power: float, steps: int, job: Job
-) -> VolumeAscent:
+) -> SubgradientAscent:
     """An ascent after so many steps. `power` is about its bound."""
     pricing, weights = cell_pricing(candidates, branch, job, False), candidates.problem.weights
-    ascent = VolumeAscent(pricing, weights, branch, candidates.count, prices, AIM * power)
+    ascent = SubgradientAscent(pricing, weights, branch, candidates.count, prices, AIM * power)
     ascent.run(steps, (1 + AIM) * power, np.inf, job.clock)
     return ascent

@@ -1,4 +1,4 @@
-"""The subproblems of many candidates at once, for the volume algorithm."""
+"""The subproblems of many candidates at once, for the subgradient method."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from otmodel.deployment.selection.shortlists import (
     renew_columns,
     value_columns,
 )
-from otmodel.deployment.selection.volume import Pricing
+from otmodel.deployment.selection.subgradient import Pricing
 from otmodel.lagrangian.capped import PricedCell, price_cell
 from otmodel.lagrangian.pricing import prices_whole_points, subproblems
 from otmodel.problem.arrays import Bools, Floats, Ints
@@ -148,7 +148,9 @@ class CellPricing:
 
         def price(site: int) -> None:
             cap = problem.max_power[site]
-            cell = price_cell(subs[site], self._nobody, each, whole, cap, False, whole > 0)
+            cell = price_cell(
+                subs[site], self._nobody, each, whole, cap, False, whole > 0, job.clock
+            )
             least[site], lists[site] = cell.lower, self._shortlist(site, prices, cell)
 
         sites = self._active.tolist()

@@ -12,8 +12,8 @@ from otmodel.association.steps import by_branching, by_full_model, uses_prices
 from otmodel.deployment.selection.candidates import Candidates, at_candidates
 from otmodel.deployment.selection.local_search import LocalSearch
 from otmodel.deployment.selection.modelled_tree import ModelledCandidateTree
+from otmodel.deployment.selection.subgradient_tree import SubgradientTree
 from otmodel.deployment.selection.tree import CandidateTree
-from otmodel.deployment.selection.volume_tree import VolumeTree
 from otmodel.formulations.registry import choose_formulation, is_restriction
 from otmodel.lagrangian.fixing import propagate
 from otmodel.problem.cells import CellProblem, Cells, cheapest, no_cells
@@ -65,10 +65,13 @@ def _searched(candidates: Candidates, start: Cells, job: Job, share: float) -> C
     return LocalSearch(candidates, job.within(share)).iterated(start) if share else start
 
 
+def suits_subgradients(candidates: Candidates) -> bool:
+    return candidates.is_p_median or candidates.is_capacitated or len(candidates) > MOST_FOR_BUNDLE
+
+
 def _tree(candidates: Candidates, start: Cells, guide: Cells, job: Job) -> CandidateTree:
-    has_own_pricing = candidates.is_p_median or candidates.is_capacitated
-    if start.power < np.inf and (has_own_pricing or len(candidates) > MOST_FOR_BUNDLE):
-        return VolumeTree(candidates, start, job)
+    if start.power < np.inf and suits_subgradients(candidates):
+        return SubgradientTree(candidates, start, job)
     return CandidateTree(candidates, start, job, guide)
 
 

@@ -8,8 +8,8 @@ from unittest import mock
 import numpy as np
 
 import otmodel
-from otmodel.deployment.selection import search, volume_tree
-from otmodel.deployment.selection.volume_tree import VolumeTree
+from otmodel.deployment.selection import search, subgradient
+from otmodel.deployment.selection.subgradient_tree import SubgradientTree
 from tests.enumeration import all_assignments, tiny_instance
 from tests.poor_starts import search_off
 
@@ -44,12 +44,12 @@ def dearest_start(instance):
 
 @contextmanager
 def only_leaves():
-    """The volume algorithm for any number of candidates, and solutions from the leaves alone."""
+    """The subgradient method for any number of candidates, and solutions from the leaves alone."""
     with (
         search_off(),
-        mock.patch.object(VolumeTree, "_round"),
+        mock.patch.object(SubgradientTree, "_round"),
         mock.patch.object(search, "MOST_FOR_BUNDLE", 0),
-        mock.patch.multiple(volume_tree, ROOT_ROUND=15, NODE_ROUND=10, ROOT_STALL=0.2),
+        mock.patch.multiple(subgradient, ROOT_ROUND=15, NODE_ROUND=10, ROOT_STALL=0.2),
     ):
         yield
 

@@ -9,13 +9,13 @@ import otmodel
 from experiments.candidate_stress import extreme
 from experiments.selection_large import towns
 from experiments.stress import counted_time
-from otmodel.deployment.selection import search, volume_tree
+from otmodel.deployment.selection import search, subgradient_tree
 from otmodel.deployment.selection.annealing import HOT, Annealing
 from otmodel.deployment.selection.candidates import Candidates
 from otmodel.deployment.selection.diving import by_regions
 from otmodel.deployment.selection.knapsacks import Knapsacks, solve_knapsacks
 from otmodel.deployment.selection.local_search import LocalSearch
-from otmodel.deployment.selection.volume_tree import VolumeTree
+from otmodel.deployment.selection.subgradient_tree import SubgradientTree
 from tests.deployment.selection.instances import capacitated, only_leaves
 from tests.poor_starts import job_for
 
@@ -108,7 +108,7 @@ def test_regions_mend_a_poor_choice():
     job = job_for(instance)
     candidates = Candidates.of(instance, job.workers)
     start = LocalSearch(candidates, job)._cells_at(np.arange(20))
-    prices = VolumeTree(candidates, start, job).root()[1].prices
+    prices = SubgradientTree(candidates, start, job).root()[1].prices
     found = by_regions(candidates, start, prices, job, np.random.default_rng(0))
     solution = candidates.solution(found.shares)
     checked = otmodel.evaluate(instance, solution.positions, solution.assignment)
@@ -119,10 +119,12 @@ def test_regions_mend_a_poor_choice():
 
 def test_quotas_are_branched_on_and_keep_the_optimum():
     """The incumbent is the plain start's, so the optimum has to survive the branching."""
-    with mock.patch.object(volume_tree, "by_quota", wraps=volume_tree.by_quota) as by_quota:
+    with mock.patch.object(
+        subgradient_tree, "by_quota", wraps=subgradient_tree.by_quota
+    ) as by_quota:
         for seed in (0, 1, 3, 5):
             instance, costs = capacitated(seed, points=24, sites=14, count=5)
-            with mock.patch.object(VolumeTree, "_round"):
+            with mock.patch.object(SubgradientTree, "_round"):
                 bound = search.select(job_for(instance, gap=1e-6), None).lower_bound
             assert 1 - 1e-6 <= bound / optimum_by_highs(instance, costs, 5) <= 1 + 1e-9
     assert any(len(call.args[1].quotas) > 1 for call in by_quota.call_args_list)

@@ -61,7 +61,7 @@ def test_the_p_median_bound_equals_enumeration_from_the_worst_start(entries):
     assert solved >= 15
 
 
-def test_the_volume_bound_holds_under_every_rule_from_the_worst_start():
+def test_the_subgradient_bound_holds_under_every_rule_from_the_worst_start():
     solved = 0
     for seed in range(30, 70):
         instance = ruled_instance(seed, choose=True)
@@ -79,7 +79,7 @@ def test_the_volume_bound_holds_under_every_rule_from_the_worst_start():
     assert solved >= 15
 
 
-def test_whole_solves_keep_every_rule_with_the_volume_bound():
+def test_whole_solves_keep_every_rule_with_the_subgradient_bound():
     with mock.patch.object(search, "MOST_FOR_BUNDLE", 0):
         for seed in range(80, 92):
             assert fault(ruled_instance(seed, choose=True)) is None, seed

@@ -1,4 +1,4 @@
-"""Branch and bound on many candidates, with the volume algorithm and the swap search."""
+"""Branch and bound on many candidates, with the subgradient method and the swap search."""
 
 import math
 from dataclasses import replace
@@ -12,21 +12,14 @@ from otmodel.deployment.selection.local_search import LocalSearch
 from otmodel.deployment.selection.pricing import MedianPricing, cell_pricing
 from otmodel.deployment.selection.quotas import by_quota
 from otmodel.deployment.selection.ranking import Ranking, narrowed, ranked
+from otmodel.deployment.selection.subgradient import Pricing, SubgradientAscent
 from otmodel.deployment.selection.tree import CandidateTree
-from otmodel.deployment.selection.volume import Pricing, VolumeAscent
 from otmodel.lagrangian.marginal import MarginalCosts
 from otmodel.lagrangian.proximal import DualState
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.cells import Cells
 from otmodel.runtime.job import Job
 
-# An ascent stalls when a round of steps gains less than a share of what is missing.
-ROOT_ROUND, ROOT_STALL = 150, 0.02
-NODE_ROUND, NODE_STALL = 80, 0.3
-# Estimates may promise a gain in every round. So it also stalls if so many in a row prove none.
-MOST_IDLE_ROUNDS = 3
-# A round takes at most this share of the time left, so that its prices can still be proved.
-ROUND_SHARE = 0.5
 # A node is bounded anew, with no branching, if fixing leaves at most this share of its candidates.
 REBOUND = 0.7
 # Candidates that fly to this extent may enter the swap search.
@@ -38,7 +31,7 @@ SEARCH_PERIOD, LEAST_GAIN, SEARCH_SHARE = 3, 0.005, 0.9
 STEP_ROOM = 1e-7
 
 
-class VolumeTree(CandidateTree):
+class SubgradientTree(CandidateTree):
     """It needs an incumbent, which its steps aim at."""
 
     def __init__(self, candidates: Candidates, start: Cells, job: Job) -> None:
@@ -101,7 +94,7 @@ class VolumeTree(CandidateTree):
             for child in self._narrower(branch, ascent):
                 self.add(bound, (child, replace(dual, prices=ascent.prices)))
 
-    def _narrower(self, branch: Branch, ascent: VolumeAscent) -> list[Branch]:
+    def _narrower(self, branch: Branch, ascent: SubgradientAscent) -> list[Branch]:
         """What fixing leaves: as it is if that is much less, or else in two."""
         fixed = self._fixed(branch, ascent)
         if fixed.optional.sum() > REBOUND * branch.optional.sum():
@@ -111,7 +104,7 @@ class VolumeTree(CandidateTree):
             self._ranking = narrowed(self._ranking, fixed.required, fixed.optional)
         return [fixed]
 
-    def _ascent(self, branch: Branch, prices: Floats, missing: float) -> VolumeAscent | None:
+    def _ascent(self, branch: Branch, prices: Floats, missing: float) -> SubgradientAscent | None:
         """None if the time runs out."""
         candidates, weights = self.candidates, self.problem.weights
         pricing: Pricing
@@ -122,27 +115,20 @@ class VolumeTree(CandidateTree):
             pricing = MedianPricing(candidates, branch, self._ranking)
         else:
             pricing = cell_pricing(candidates, branch, self.job, whole=True)
-        return VolumeAscent(pricing, weights, branch, candidates.count, prices, missing)
+        return SubgradientAscent(pricing, weights, branch, candidates.count, prices, missing)
 
-    def _raised(self, bound: float, branch: Branch, ascent: VolumeAscent) -> float:
+    def _raised(self, bound: float, branch: Branch, ascent: SubgradientAscent) -> float:
         """Ascend in rounds until that stalls. Then look for solutions, or sooner if cheap."""
-        is_root, candidates = not self._has_branched, self.candidates
-        steps, stall = (ROOT_ROUND, ROOT_STALL) if is_root else (NODE_ROUND, NODE_STALL)
-        has_stalled, idle = False, 0
-        while self.is_open(bound) and not has_stalled:
-            before, clock, cutoff = ascent.estimate, self.job.within(ROUND_SHARE).clock, self.cutoff
-            ascent.run(steps, self.ceiling, cutoff, clock)
-            has_stalled = not ascent.estimate - before > stall * abs(cutoff - ascent.estimate)
-            proved = ascent.value
-            ascent.prove()
-            idle = 0 if ascent.value - proved > stall * abs(cutoff - ascent.value) else idle + 1
-            has_stalled |= idle >= MOST_IDLE_ROUNDS
+        is_root, clock = not self._has_branched, self.job.clock
+        for has_stalled in ascent.rounds(is_root, lambda: (self.ceiling, self.cutoff), clock):
             self.report(bound := max(bound, ascent.value))
-            if (has_stalled or (is_root and candidates.is_p_median)) and self.is_open(bound):
+            if (has_stalled or (is_root and self.candidates.is_p_median)) and self.is_open(bound):
                 self._round(branch, ascent)
+            if not self.is_open(bound):
+                break
         return bound
 
-    def _round(self, branch: Branch, ascent: VolumeAscent) -> None:
+    def _round(self, branch: Branch, ascent: SubgradientAscent) -> None:
         """Search from the candidates that the fractional solution flies most."""
         candidates = self.candidates
         if candidates.is_p_median:

@@ -5,6 +5,7 @@ method that waits for a gain finds none. A running mean of the chosen candidates
 fractional solution. With no master problem, a step costs little more than its pricing.
 """
 
+from collections.abc import Callable, Iterator
 from typing import Protocol
 
 import numpy as np
@@ -14,6 +15,13 @@ from otmodel.lagrangian.relaxation import safe_total
 from otmodel.problem.arrays import Bools, Floats
 from otmodel.runtime.clock import Clock
 
+# An ascent stalls when a round of steps gains less than a share of what is missing.
+ROOT_ROUND, ROOT_STALL = 150, 0.02
+NODE_ROUND, NODE_STALL = 80, 0.3
+# Estimates may promise a gain in every round. So it also stalls if so many in a row prove none.
+MOST_IDLE_ROUNDS = 3
+# A round takes at most this share of the time left, so that its prices can still be proved.
+ROUND_SHARE = 0.5
 # A round's first step is this times the root of the share that it may gain, and its last step so
 # many times less. It may gain what is missing, but only so many times as much as the round before.
 FIRST_STEP, COOLING, GROWTH = 0.08, 0.05, 3.0
@@ -49,7 +57,7 @@ class Pricing(Protocol):
         """A proved lower bound on each g_c; None if the time runs out."""
 
 
-class VolumeAscent:
+class SubgradientAscent:
     """`estimate` is the best value, at `prices`. Only `value`, from the g_c in `least`, is proved.
 
     `flying` is the extent to which the fractional solution flies each candidate. `missing` is about
@@ -82,6 +90,23 @@ class VolumeAscent:
         self.least, self.flying = np.zeros((2, len(branch.optional)))
         self._direction, self._gain, self._mass = np.zeros(len(prices)), np.inf, 0.0
         self.prove()
+
+    def rounds(
+        self, is_root: bool, aims: Callable[[], tuple[float, float]], clock: Clock
+    ) -> Iterator[bool]:
+        """Run and prove in turn, and yield whether that has stalled, which ends it.
+
+        `aims` gives the `ceiling` and the value that is `enough`.
+        """
+        steps, stall = (ROOT_ROUND, ROOT_STALL) if is_root else (NODE_ROUND, NODE_STALL)
+        has_stalled, idle = False, 0
+        while not (has_stalled or clock.should_stop()):
+            (ceiling, enough), estimate, value = aims(), self.estimate, self.value
+            self.run(steps, ceiling, enough, clock.part(ROUND_SHARE * clock.remaining))
+            has_stalled = not self.estimate - estimate > stall * abs(enough - self.estimate)
+            self.prove()
+            idle = 0 if self.value - value > stall * abs(enough - self.value) else idle + 1
+            yield (has_stalled := has_stalled or idle >= MOST_IDLE_ROUNDS)
 
     def run(self, steps: int, ceiling: float, enough: float, clock: Clock) -> None:
         """Take that many steps towards `ceiling`, unless the estimate passes `enough` first."""
