@@ -102,7 +102,8 @@ def corruptions(arguments, path):
     from tests.corruptions import trials
 
     seeds, counts = itertools.count(arguments.first), Counter()
-    found = ((seed, *trial) for seed in seeds for trial in trials(seed, PER_CERTIFICATE, path))
+    each = PER_CERTIFICATE, path, SEARCH_SECONDS
+    found = ((seed, *trial) for seed in seeds for trial in trials(seed, *each))
     for seed, kind, ratio in itertools.islice(found, arguments.count):
         outcome = "refused" if ratio is None else "valid" if ratio <= 1 else "wrong"
         counts[kind, outcome] += 1

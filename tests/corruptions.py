@@ -132,10 +132,11 @@ def _another(instance, rng):
     return replace(instance, **changes[rng.integers(len(changes))])
 
 
-def trials(seed, count, path):
+def trials(seed, count, path, seconds=np.inf):
     """For `count` corruptions of one certificate: the kind, and the bound over the optimum.
 
-    That is None if the file is refused. Half of the proofs for whole points aim above the optimum.
+    That is None if the file is refused. Half of the proofs for whole points aim above the optimum,
+    for at most so many `seconds`.
     """
     rng = np.random.default_rng([seed, 2])
     try:
@@ -148,7 +149,7 @@ def trials(seed, count, path):
         return
     least = min(optimum(instance)[0], result.power if instance.split else np.inf)
     if seed % 2 and not instance.split:
-        overclaimed(instance, result, path, rng.choice([1.01, 1.5]))
+        overclaimed(instance, result, path, rng.choice([1.01, 1.5]), seconds)
     original = checker.read(path)
     for kind in rng.choice(list(CORRUPTIONS), count).tolist():
         data, file = {name: array.copy() for name, array in original.items()}, io.BytesIO()
