@@ -11,10 +11,10 @@ from otmodel.baselines import population
 from otmodel.baselines.equal_loads import by_equal_loads
 from otmodel.baselines.keeping import baseline, by_nearest, heedless_of_caps
 from otmodel.baselines.kmeans import best_kmeans
-from otmodel.deployment.alternation import alternate, from_several_starts, score
+from otmodel.deployment.alternation import ROUGH_GAIN, alternate, from_several_starts, score
 from otmodel.deployment.bound.coverage import require_coverage
 from otmodel.deployment.bound.proof import GlobalBound
-from otmodel.deployment.global_search import deploy
+from otmodel.deployment.global_search import MANY_POINTS, deploy
 from otmodel.deployment.rules import for_all_positions, positional_rules, positions_matter, relaxed
 from otmodel.deployment.selection.search import select
 from otmodel.deployment.starts import at_widest_reach, first_positions
@@ -54,11 +54,11 @@ def exact(job: Job) -> Outcome:
     require_coverage(job.instance, job.clock)
     prove = job.options.prove if is_built_in(job.instance.radio.channel) else False
     if prove is False:
-        return _with_proved_cells(job, _searched(job.within(SEARCH_SHARE)))
+        return _with_proved_cells(job, _converged(job, SEARCH_SHARE))
     searching, bounding = (SEARCH_SHARE_BEFORE_BOUND, BOUND_SHARE) if prove else QUICK_SHARES
     proof = GlobalBound(job.within(bounding))
     try:
-        solution = _searched(job.within(searching), proof.begin)
+        solution = _converged(job, searching, proof.begin)
     except NoCells as failure:
         if not failure.proved:
             _require_enough_power(job)
@@ -206,6 +206,20 @@ def _early_milp(job: Job) -> Solution:
     outcome = from_several_starts(job, by_milp, MILP_STARTS, EARLY_GAIN, ROUND_SHARE, loosely=True)
     assert outcome.solution is not None
     return outcome.solution
+
+
+def _converged(
+    job: Job, share: float, on_first: Callable[[Solution], None] = lambda _: None
+) -> Solution:
+    """Search for a share of the time. If that cuts it short, a good solution still comes before a
+    proof: the alternation goes on for as long as it gains much."""
+    search = job.within(share)
+    solution = _searched(search, on_first)
+    is_cut_short = search.clock.expired and not job.clock.expired
+    if not is_cut_short or len(job.instance.users) > MANY_POINTS:
+        return solution
+    rest = job.starting_from(solution).within(BOUND_SHARE)
+    return alternate(rest, by_lemma1, ROUGH_GAIN).solution or solution
 
 
 def _searched(job: Job, on_first: Callable[[Solution], None] = lambda _: None) -> Solution:

@@ -137,7 +137,8 @@ def _proofs(result: Result) -> Iterator[Fact]:
     elif cells_gap is None:
         yield "Not proved", "how far this is from the best: this run gave no lower bound"
     elif not is_placed:
-        hint = "" if result.options.prove else "; --prove bounds that"
+        means = "--prove" if result.options.method == "exact" else "the method exact"
+        hint = "" if result.options.prove else f"; {means} bounds that"
         yield "Not proved", f"that other positions could not do better{hint}"
 
 
