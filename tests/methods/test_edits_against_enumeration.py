@@ -75,6 +75,8 @@ def test_an_optimum_within_the_full_models_tolerances_is_not_cut_off():
     result = otmodel.solve_model(instance, model, gap=0.1)
     assert result.status == "optimal"
     assert result.lower_bound <= 16.94381 <= result.power * (1 + 1e-6)
+    assert result.lower_bound <= 16.94382  # the optimum, by enumeration
+    assert result.power >= 16.9438
 
 
 @pytest.mark.parametrize("objective", ["the power", "another"])

@@ -17,30 +17,6 @@ def towns(rng, count):
     return centres[rng.integers(12, size=count)] + rng.normal(0, 5000 / 15, (count, 2))
 
 
-def test_a_cap_on_a_loss_sum_gets_no_false_bound():
-    xy = [
-        [362.88665673, 2387.99355647],
-        [784.95960795, 1065.62106317],
-        [2083.5393587, 1030.0590001],
-        [1383.46803321, 69.37334444],
-        [1896.78542866, 1354.64450889],
-        [830.01915696, 1984.67692065],
-        [763.21901719, 1141.57030421],
-    ]
-    sites = [
-        [2309.07319349, 99.66540817],
-        [1330.59451887, 1156.2660284],
-        [156.94985509, 1614.38721133],
-    ]
-    fleet = otmodel.Fleet.fixed(sites, altitude=503.45120923, bandwidth=1.1e6)
-    instance = otmodel.Instance(otmodel.Users(xy, [8, 2, 4, 4, 8, 2, 5]), fleet)
-    model = otmodel.build(instance, formulation="product")
-    model.cap = pyo.Constraint(expr=model.loss[0] <= 0.008944374438397594)
-    result = otmodel.solve_model(instance, model, gap=0.1, time_limit=600)
-    assert result.lower_bound <= 16.94382  # the optimum, by enumeration
-    assert result.power >= 16.9438
-
-
 def test_a_row_below_the_solvers_tolerance_is_kept():
     xy = np.random.default_rng(0).uniform(0, 20, (8, 2))
     fleet = otmodel.Fleet.fixed([[5, 10, 6], [15, 10, 6]], bandwidth=2e6)
