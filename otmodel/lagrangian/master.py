@@ -5,6 +5,7 @@ the last answer takes only a few pivots. A general QP solver would take most of 
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from otmodel.runtime.kernels import kernel, routine
 PENALTY = 1e3
 RIDGE = 1e-13
 PIVOTS_PER_COLUMN = 4
+# Multiple pricing: a look at all columns keeps one in so many, which the next pivots try first.
+SHORTLIST_RATIO = 50
 # Table entries that one call of a kernel may read before the clock is read again.
 WORK = 100_000_000
 NO_COLUMN, DONE = -1, -2
@@ -74,6 +77,7 @@ def _pivot(
 ) -> tuple[int, int]:
     """Returns the size of the active set, and the column that `entered` last or DONE."""
     target, sums = np.empty(len(weights)), np.empty(len(weights))
+    shortlist, least = np.empty(0, np.int64), -10 * RIDGE * penalty
     for _ in range(pivots):
         for place in range(count):
             target[place] = penalty - costs[active[place]]
@@ -84,9 +88,21 @@ def _pivot(
                 return count, DONE
             count = _leave(factor, active, count, blocking)
             continue
-        entered = _steepest(gram, costs, group, weights, active, count, penalty, target, sums)
-        if entered < 0:
-            return count, DONE
+        sums.fill(-1.0)
+        for used in active[:count]:
+            sums[group[used]] += weights[used]
+        entered, steepest = NO_COLUMN, least
+        for column in shortlist:
+            slope = costs[column] + penalty * sums[group[column]] + _dot(gram[column], weights)
+            if slope < steepest and weights[column] == 0:
+                entered, steepest = column, slope
+        if entered == NO_COLUMN:
+            for column in range(len(weights)):
+                target[column] = costs[column] + penalty * sums[group[column]]
+            shortlist = _steepest(gram, weights, active[:count], target, least)
+            if len(shortlist) == 0:
+                return count, DONE
+            entered = shortlist[0]
         count = _enter(factor, active, count, gram, group, penalty, entered)
     return count, entered
 
@@ -108,32 +124,24 @@ def _advance(weights: Floats, active: Ints, count: int, target: Floats) -> int:
 
 
 @routine
-def _steepest(
-    gram: Floats,
-    costs: Floats,
-    group: Ints,
-    weights: Floats,
-    active: Ints,
-    count: int,
-    penalty: float,
-    gradient: Floats,
-    sums: Floats,
-) -> int:
-    """The unused column that lowers the objective fastest, or −1."""
-    sums.fill(0.0)
-    for column in range(len(weights)):
-        gradient[column] = costs[column]
-    for place in range(count):
-        used, share = active[place], weights[active[place]]
-        sums[group[used]] += share
+def _steepest(gram: Floats, weights: Floats, active: Ints, slopes: Floats, least: float) -> Ints:
+    """The unused columns whose slope is most below `least`. `slopes` lacks the quadratic part."""
+    for used in active:
+        share, row = weights[used], gram[used]
         for column in range(len(weights)):
-            gradient[column] += share * gram[used, column]
-    best, steepest = -1, -10 * RIDGE * penalty
-    for column in range(len(weights)):
-        slope = gradient[column] + penalty * (sums[group[column]] - 1)
-        if slope < steepest and weights[column] == 0:
-            best, steepest = column, slope
-    return best
+            slopes[column] += share * row[column]
+    for used in active:
+        slopes[used] = np.inf
+    found = np.empty(1 + len(weights) // SHORTLIST_RATIO, np.int64)
+    for place in range(len(found)):
+        best, steepest = NO_COLUMN, least
+        for column in range(len(weights)):
+            if slopes[column] < steepest:
+                best, steepest = column, slopes[column]
+        if best == NO_COLUMN:
+            return found[:place]
+        found[place], slopes[best] = best, np.inf
+    return found
 
 
 @routine
@@ -159,8 +167,9 @@ def _leave(factor: Floats, active: Ints, count: int, gone: int) -> int:
     """Delete a column of `factor`, and make it triangular again with Givens rotations."""
     count -= 1
     for row in range(count + 1):
-        for place in range(max(gone, row - 1), count):
-            factor[row, place] = factor[row, place + 1]
+        entries = factor[row, max(gone, row - 1) : count + 1]
+        for place in range(len(entries) - 1):
+            entries[place] = entries[place + 1]
     for row in range(gone, count):
         active[row] = active[row + 1]
         length = math.hypot(factor[row, row], factor[row + 1, row])
@@ -186,8 +195,14 @@ def _forward(factor: Floats, count: int, vector: Floats) -> None:
 def _solve(factor: Floats, count: int, vector: Floats) -> None:
     _forward(factor, count, vector)
     for row in range(count - 1, -1, -1):
-        rest = vector[row]
-        later, entries = vector[row + 1 : count], factor[row, row + 1 : count]
-        for place in range(len(later)):
-            rest -= entries[place] * later[place]
+        rest = vector[row] - _dot(factor[row, row + 1 : count], vector[row + 1 : count])
         vector[row] = rest / factor[row, row]
+
+
+# No bound rests on these sums, so their terms may be taken in any order, and vectorised.
+@partial(routine, fastmath={"reassoc"}, _nrt=False)  # type: ignore[arg-type]
+def _dot(first: Floats, second: Floats) -> float:
+    total = 0.0
+    for place in range(len(second)):
+        total += first[place] * second[place]
+    return total
