@@ -65,7 +65,7 @@ class PricedTree(CellTree):
     ) -> None:
         super().__init__(problem, start, job)
         self.guide, self.floor = guide or rough_cells(problem, job.clock), floor
-        power = float(problem.cost.power(self.guide.loads, self.guide.loss_sums).sum())
+        power = problem.power_at(self.guide)
         if guide is None and start.power < GOOD_START * power:
             self.guide, power = start, start.power
         self.typical = max(power, floor) or np.inf
@@ -85,11 +85,8 @@ class PricedTree(CellTree):
         self._search_near(node, dual)
         if self._is_root and node.bound < self.limit:
             node = replace(node, bound=max(node.bound, self.floor))
-            self.typical, self._is_root, self._root_bound = (
-                node.bound or self.typical,
-                False,
-                node.bound,
-            )
+            self.typical = node.bound or self.typical
+            self._is_root, self._root_bound = False, node.bound
             if not self._is_wide(node):
                 node = self._solve_guesses(node, ROOT_MODEL_SIZE)
             if self.model is None or self.is_open(node.bound):
@@ -112,7 +109,7 @@ class PricedTree(CellTree):
         return min(self.ceiling - node.bound, BRANCHING_GAP * node.bound)
 
     def _round(self, node: Node) -> None:
-        """The solver has the first word. Rounding is for the deeper nodes, and for a time-out."""
+        """The root's models come first. Rounding is for the deeper nodes, and for a time-out."""
         if self._may_round or self.job.clock.expired:
             super()._round(node)
 
@@ -174,9 +171,8 @@ class PricedTree(CellTree):
         if (size := formulation.size(ranged)) > most:
             return node.bound, size
         options = replace(job.options, formulation=formulation)
-        return max(
-            node.bound, self._solve(node, options, None if most == np.inf else MODEL_NODES)
-        ), size
+        bound = self._solve(node, options, None if most == np.inf else MODEL_NODES)
+        return max(node.bound, bound), size
 
     def _solve_core(self, node: Node, ceiling: float) -> None:
         """Look for solutions below `ceiling` near the fractional one. This proves nothing."""
@@ -229,4 +225,4 @@ class PricedTree(CellTree):
 
 def _nonconvexity(node: Node) -> float:
     """The watts that the relaxation gains by combining light and heavy cells."""
-    return float(node.mean_columns[2].clip(min=0).sum())
+    return float(node.mean_columns.nonconvexity.clip(min=0).sum())

@@ -36,6 +36,8 @@ WORTH_SETTING_ASIDE = 0.25
 # The ascent is repeated if fixing has cut off columns of this much convex weight.
 WORTH_ASCENDING = 0.1
 BEAM_WIDTH = 500
+# Split optima whose powers agree to this share count as one.
+SAME_POWER = 1e-7
 # A search on a table of this size ends within a tenth of a second of its clock.
 QUICK_PAIRS = 1_000_000
 
@@ -162,7 +164,7 @@ class CellTree(BranchAndBound[tuple[Node, CellProblem]]):
         if split.power == np.inf:
             return None
         least = min(known, default=np.inf)
-        is_new = not np.isclose(known, split.power, rtol=1e-7, atol=0).any()
+        is_new = not np.isclose(known, split.power, rtol=SAME_POWER, atol=0).any()
         if is_new and split.power < min(self.cutoff, (least + self.best.power) / 2):
             known.append(split.power)
             found = beam_search(problem, split, BEAM_WIDTH, job.clock)

@@ -1,4 +1,4 @@
-"""The guide once the sites are settled: the association's own ascent and branching rule."""
+"""The guide once the sites are chosen: the association's own ascent and branching rule."""
 
 from dataclasses import dataclass, replace
 
@@ -37,7 +37,8 @@ class CellGuide:
             problem, cells if cells.power < np.inf else rough_cells(problem), job.workers
         )
         if known is not None:
-            node.dual.prices[known[0]] = known[1]
+            points, prices = known
+            node.dual.prices[points] = prices
         return CellGuide(task, sites, node)
 
     def ascended(self, node: checker.Node) -> tuple["CellGuide", Floats]:

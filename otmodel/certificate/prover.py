@@ -21,19 +21,19 @@ REPLAY = 1.2
 
 
 @dataclass(eq=False)
-class Step:
+class ProofStep:
     """A node of the tree, with its rows of the file's tables."""
 
     decision: Decision = field(default_factory=lambda: Decision(checker.LEAF))
     prices: Floats = field(default_factory=lambda: np.zeros((0, 2)))
     intervals: Floats = field(default_factory=lambda: np.zeros((0, 6)))
-    children: list["Step"] = field(default_factory=list)
+    children: list["ProofStep"] = field(default_factory=list)
 
-    def grow(self, decision: Decision, count: int) -> list["Step"]:
-        self.decision, self.children = decision, [Step() for _ in range(count)]
+    def grow(self, decision: Decision, count: int) -> list["ProofStep"]:
+        self.decision, self.children = decision, [ProofStep() for _ in range(count)]
         return self.children
 
-    def depth_first(self) -> Iterator["Step"]:
+    def depth_first(self) -> Iterator["ProofStep"]:
         waiting = [self]
         while waiting:
             yield (step := waiting.pop())
@@ -42,7 +42,7 @@ class Step:
 
 def prove(task: Task, problem: checker.Problem, guide: Guide, goal: float) -> dict[str, Floats]:
     """The tables of a proof that reaches `goal`, or gets as far as leaves time to replay it."""
-    root, order, clock, checking = Step(), itertools.count(), task.job.clock, 0.0
+    root, order, clock, checking = ProofStep(), itertools.count(), task.job.clock, 0.0
     waiting = [(0.0, next(order), root, checker.propagated(problem, problem.root), guide)]
     while waiting and waiting[0][0] < goal:
         _, _, step, node, guide = heapq.heappop(waiting)

@@ -42,7 +42,8 @@ class SiteGuide:
         kind = SubgradientTree if suits_subgradients(candidates) else tree.CandidateTree
         _, dual = kind(candidates, cells, task.job).root()
         if (known := task.job.log.root_prices) is not None and suits_subgradients(candidates):
-            dual.prices[known[0]] = known[1]
+            points, prices = known
+            dual.prices[points] = prices
         ranking = ranked(candidates.table, Clock(np.inf)) if candidates.is_p_median else None
         return SiteGuide(task, candidates, dual, ranking, np.zeros(len(candidates)))
 

@@ -22,8 +22,9 @@ from otmodel.runtime.job import Job
 
 MOST_ROUNDS = 500
 LOOSEST_GAP, GAP_PER_GAIN = 0.03, 0.5
-# An alternation without the rules only looks for a start, so it ends at this gain.
-ROUGH_GAIN = 1e-3
+# An alternation without the rules only looks for a start, so it ends at this gain, and has this
+# share of the time.
+ROUGH_GAIN, ROUGH_SHARE = 1e-3, 0.5
 
 
 def alternate(
@@ -116,7 +117,8 @@ def within_rules(job: Job, run: Step, rough: Step) -> Outcome:
             raise
     assert job.positions is not None
     start = at_widest_reach(instance, job.positions)
-    found = rough(replace(job.part(0.5), instance=relaxed(instance), positions=start)).solution
+    without_rules = replace(job.part(ROUGH_SHARE), instance=relaxed(instance), positions=start)
+    found = rough(without_rules).solution
     assert found is not None
     positions = relocate(instance, found, rule=job.options.location, clock=job.clock)
     with suppress(NoCells):

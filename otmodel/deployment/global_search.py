@@ -26,6 +26,8 @@ SEARCH_SHARE, LARGE_SEARCH_SHARE = 0.85, 0.6
 # Above this many points, the compiled alternation runs on all of them before scipy does.
 MANY_POINTS = 20_000
 ATTEMPT_SHARE = 0.5
+# The alternation on the instance itself ends at this gain.
+FINAL_GAIN, LARGE_FINAL_GAIN = 1e-9, 1e-6
 
 
 def deploy(job: Job, on_first: Callable[[Solution], None] = lambda _: None) -> Solution:
@@ -45,8 +47,8 @@ def deploy(job: Job, on_first: Callable[[Solution], None] = lambda _: None) -> S
         job.part(LARGE_SEARCH_SHARE if is_large else SEARCH_SHARE),
     ):
         leader = deployments[0]
-        is_news = leader.power < searched and not job.clock.should_stop()
-        if not leader.is_broken and (is_news or not found.solutions):
+        is_better = leader.power < searched and not job.clock.should_stop()
+        if not leader.is_broken and (is_better or not found.solutions):
             searched, is_first = leader.power, searched == np.inf
             start = _from_deployment(job, copy, leader).part(found.share)
             if found.attempt(by_lemma1, start) and is_first:
@@ -54,7 +56,8 @@ def deploy(job: Job, on_first: Callable[[Solution], None] = lambda _: None) -> S
 
     # Where the surrogate differs from the instance, it may rank the best few in the wrong order.
     finalists = FINALISTS if copy.instance.split and not is_large else 1
-    finish = partial(alternate, associate=by_lemma1, tolerance=1e-6 if is_large else 1e-9)
+    tolerance = LARGE_FINAL_GAIN if is_large else FINAL_GAIN
+    finish = partial(alternate, associate=by_lemma1, tolerance=tolerance)
     for rank, deployment in enumerate(deployments[:FINALISTS]):
         is_done = rank >= finalists or job.clock.should_stop()
         if (found.solutions and is_done) or (found.failure and job.clock.should_stop()):

@@ -12,6 +12,8 @@ from otmodel.problem.cells import CellProblem
 
 # Proof constant: every share is loosened by this much, far more than its rounding error.
 SHARE_MARGIN = 1e-9
+# The limits on the shares tighten each other for at most so many rounds.
+MOST_ROUNDS = 8
 
 
 def certain_shares(
@@ -32,7 +34,7 @@ def certain_shares(
             1, slack / (taking.clip(0) + _others(leaving, axis=0).clip(0)) + SHARE_MARGIN
         )
         least = (1 - SHARE_MARGIN - slack / (leaving + least_of_others(taking.clip(0)))).clip(0)
-    for _ in range(min(problem.uav_count, 8)):
+    for _ in range(min(problem.uav_count, MOST_ROUNDS)):
         most = np.minimum(most, (room - _others(weights * least, axis=1)) / weights + SHARE_MARGIN)
         most = np.minimum(most, 1 + SHARE_MARGIN - _others(least, axis=0))
         least = np.maximum(least, (need - _others(weights * most, axis=1)) / weights - SHARE_MARGIN)

@@ -19,7 +19,7 @@ EXPONENT_RANGE, POINT_RANGE = 0.02, 1.5
 
 def regrets_at(node: Node, dual: DualBound) -> Floats:
     """How much each pair's reduced cost, at the fractional loads, is above its point's least."""
-    problem, loads = node.problem, node.mean_columns[0]
+    problem, loads = node.problem, node.mean_columns.load
     dual = dual.with_caps_priced(problem)
     costs = dual.scales[:, None] * [
         bound_intervals(sub, np.array([[load, load]]))[1][0]
@@ -34,7 +34,7 @@ def regrets_at(node: Node, dual: DualBound) -> Floats:
 
 def core_problem(node: Node, dual: DualBound, pairs: int) -> CellProblem:
     """Loads near the fractional ones, and the pairs of no regret with so many more `pairs`."""
-    problem, loads, regrets = node.problem, node.mean_columns[0], regrets_at(node, dual)
+    problem, loads, regrets = node.problem, node.mean_columns.load, regrets_at(node, dual)
     count = min(int((regrets == 0).sum()) + pairs, regrets.size)
     allowed = problem.allowed & (regrets <= np.partition(regrets, count - 1, axis=None)[count - 1])
     with np.errstate(divide="ignore"):

@@ -23,6 +23,8 @@ from otmodel.runtime.workers import Workers
 
 # In a larger table a single point is too light to be ruled out by any gap worth closing.
 MOST_FIXED_PAIRS = 1_000_000
+# Load intervals are halved until their bounds are tight to this share of the slack.
+INTERVAL_TOLERANCE = 1 / 8
 # Proof constants: the ceiling and the slack are raised by these shares, so that the solution
 # that set the ceiling is kept whatever the rounding.
 CEILING_MARGIN, SLACK_MARGIN = 1e-10, 1e-9
@@ -47,7 +49,9 @@ def fix_by_reduced_cost(
     subs, least = subproblems(problem, dual.prices), dual.least
     slacks, scales = slack / dual.scales, dual.scales[:, None]
     intervals = workers.map_in_time(
-        lambda uav: sublevel_intervals(subs[uav], least[uav] + slacks[uav], slacks[uav] / 8),
+        lambda uav: sublevel_intervals(
+            subs[uav], least[uav] + slacks[uav], INTERVAL_TOLERANCE * slacks[uav]
+        ),
         range(problem.uav_count),
         problem.loss.size,
         clock,
@@ -98,11 +102,8 @@ def propagate(problem: CellProblem, symmetric: SymmetricPairs) -> CellProblem | 
         return None
     total = problem.base_load.sum() + problem.weights.sum()
     allowance = load_rounding(problem, np.array(total))
-    least, most = (
-        np.maximum(problem.min_load, problem.base_load),
-        np.minimum(problem.max_load, total),
-    )
-    most = np.minimum(problem.max_load, most + allowance)
+    least = np.maximum(problem.min_load, problem.base_load)
+    most = np.minimum(problem.max_load, total + allowance)
     for _ in range(2):
         for first, second in symmetric:
             most[second] = min(most[second], most[first] + allowance)

@@ -27,6 +27,8 @@ RISE_MARGIN = 1e-9
 
 # The columns of the totals, which have a row for each number of flips made.
 LOAD, LOSS_SUM, REVENUE, DEVIATION = range(4)
+# The columns of a path: a depth's next place to add, its next to shed, and the point flipped.
+TO_ADD, TO_SHED, FLIPPED = range(3)
 
 
 @routine
@@ -127,9 +129,8 @@ def _search_interval(
         price_sum += sub.weights[point] * abs(sub.prices[point]) * sub.allowed[point]
     allowance = error * (high.load + totals[0, LOAD])
     least, most = low.load - allowance, high.load + allowance
-    # For each depth: the next point to add, the next to shed, and the one last flipped.
     path = np.empty((MOST_FLIPPABLE + 1, 3), np.int64)
-    path[0, 0], path[0, 1] = 0, addable
+    path[0, TO_ADD], path[0, TO_SHED] = 0, addable
     depth, is_new, lower = 0, True, bound + untried
     for _ in range(steps):
         load = totals[depth, LOAD]
@@ -142,9 +143,9 @@ def _search_interval(
                 for point in range(len(cell)):
                     cell[point] = taken[point]
                 for step in range(depth):
-                    cell[path[step, 2]] = not taken[path[step, 2]]
-        is_new, is_adding = False, load <= most and path[depth, 0] < addable
-        side, end = (0, addable) if is_adding else (1, len(points))
+                    cell[path[step, FLIPPED]] = not taken[path[step, FLIPPED]]
+        is_new, is_adding = False, load <= most and path[depth, TO_ADD] < addable
+        side, end = (TO_ADD, addable) if is_adding else (TO_SHED, len(points))
         place = path[depth, side]
         if place == end or (load < least and not is_adding):
             if depth == 0:
@@ -160,8 +161,9 @@ def _search_interval(
         if costs[place] < room and distance * costs[place] < room * sub.weights[point]:
             _flip(sub, totals, depth, depth + 1, point, 1.0 if is_adding else -1.0)
             totals[depth + 1, DEVIATION] = totals[depth, DEVIATION] + costs[place]
-            path[depth + 1, 0], path[depth + 1, 1] = path[depth, 0], path[depth, 1]
-            path[depth, 2], depth, is_new = point, depth + 1, True
+            path[depth + 1, TO_ADD] = path[depth, TO_ADD]
+            path[depth + 1, TO_SHED] = path[depth, TO_SHED]
+            path[depth, FLIPPED], depth, is_new = point, depth + 1, True
     return bound, level
 
 

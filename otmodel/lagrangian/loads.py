@@ -136,10 +136,8 @@ def sublevel_intervals(sub: Subproblem, level: float, tolerance: float) -> Float
         if (tight and inside) or is_exhausted or _is_indivisible(sub, low, high):
             intervals[count, BOUND] = bound
             for field in range(4):
-                intervals[count, LOW + field], intervals[count, HIGH + field] = (
-                    low[field],
-                    high[field],
-                )
+                intervals[count, LOW + field] = low[field]
+                intervals[count, HIGH + field] = high[field]
             count += 1
             continue
         core, middle = _bisect(sub, items, core, price_sum, low, high)

@@ -14,6 +14,8 @@ from otmodel.runtime.workers import Workers
 
 # Frank–Wolfe step t goes the share 2 / (t + ROUGH_DAMPING) of the way.
 ROUGH_STEPS, ROUGH_DAMPING = 200, 40
+# A split cell is full within this share of its load limit.
+FULL_WITHIN = 1e-8
 
 
 class MarginalCosts(NamedTuple):
@@ -31,6 +33,16 @@ class MarginalCosts(NamedTuple):
             return MarginalCosts(
                 cost(loads), cost.slope(loads) * cells.loss_sums + cells.multipliers
             )
+
+    @staticmethod
+    def by_loss(uavs: int) -> "MarginalCosts":
+        """Those of a constant load cost, which are the losses themselves."""
+        return MarginalCosts(np.ones(uavs), np.zeros(uavs))
+
+    def table(self, problem: CellProblem) -> Floats:
+        """The marginal cost of every pair (K × n); inf where it is not allowed."""
+        costs = self.scale[:, None] * problem.loss + self.offset[:, None]
+        return np.where(problem.allowed, costs, np.inf)
 
 
 class TwoCheapest(NamedTuple):
@@ -90,6 +102,26 @@ def cheapest_uavs(
     return uav, float(prices[order[~fits]].max(initial=0.0))
 
 
+def exact_multipliers(problem: CellProblem, split: Cells) -> Floats:
+    """The multipliers of the load limits at a local optimum with split points.
+
+    Each is what it costs to pass a user on to a cell with room, by Bellman and Ford's method.
+    """
+    shares, count = split.shares, problem.uav_count
+    prices = MarginalCosts.at(problem, replace(split, multipliers=np.zeros(count))).table(problem)
+    rises = np.full((count, count), np.inf)
+    np.minimum.at(rises, shares.uav, (prices[:, shares.point] - prices[shares.uav, shares.point]).T)
+    has_room = split.loads < problem.max_load * (1 - FULL_WITHIN)
+    paths = np.where(has_room, 0.0, np.inf)
+    for _ in range(count):
+        before, paths = paths, np.minimum(paths, (rises + paths).min(axis=1)).clip(min=0)
+        if (paths >= before * (1 - 1e-9)).all():
+            break
+    return np.where(
+        paths < np.inf, paths, split.multipliers.clip(min=0) * (problem.max_load < np.inf)
+    )
+
+
 def rough_cells(problem: CellProblem, clock: Clock | None = None) -> Cells:
     """Loads and loss sums whose marginal costs can start an ascent. They need not be a solution's.
 
@@ -102,7 +134,7 @@ def rough_cells(problem: CellProblem, clock: Clock | None = None) -> Cells:
     shares = shares * problem.allowed.any(axis=1)
     loads = shares / (shares.sum() or 1) * weights.sum()
     loads = np.clip(loads, problem.min_load, problem.max_load)
-    by_loss = MarginalCosts(np.ones(len(loads)), np.zeros(len(loads)))
+    by_loss = MarginalCosts.by_loss(len(loads))
     nearest = problem.loss[cheapest_uavs(problem, by_loss, Workers())[0], points]
     loss_sums, multipliers = loads * np.average(nearest, weights=weights), 0 * loads
     for step in range(ROUGH_STEPS):

@@ -20,7 +20,7 @@ PIVOTS_PER_COLUMN = 4
 # Multiple pricing: a look at all columns keeps one in so many, which the next pivots try first.
 SHORTLIST_RATIO = 50
 # Table entries that one call of a kernel may read before the clock is read again.
-WORK = 100_000_000
+WORK_PER_CALL = 100_000_000
 NO_COLUMN, DONE = -1, -2
 
 
@@ -34,11 +34,8 @@ def solve_master(
     """
     size = len(weights)
     penalty = float(max(1e-300, PENALTY * gram.diagonal().max(), 1e-3 * costs.max()))
-    factor, active, steps = (
-        np.empty((size, size)),
-        np.empty(size, np.int64),
-        max(1, WORK // size**2),
-    )
+    factor, active = np.empty((size, size)), np.empty(size, np.int64)
+    steps = max(1, WORK_PER_CALL // size**2)
     used, count, entered = np.flatnonzero(weights > 0), 0, NO_COLUMN
     for first in range(0, len(used), steps):
         if first and clock is not None and clock.should_stop():

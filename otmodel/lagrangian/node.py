@@ -1,6 +1,7 @@
 """A node of the branch and bound on cells: a smaller problem, and a warm start for its bound."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,14 @@ OWN_COST_SCALING, MEAN_COST_SCALING, FIRST_STEP = 0.1, 0.01, 0.5
 MANY_POINTS, WORTH_DROPPING, WORTH_DROPPING_MANY = 500, 1 / 500, 1 / 4
 # In cells of more points than this, rounding leaves none split.
 COARSE_CELL = 100
+
+
+class MeanColumns(NamedTuple):
+    """Each UAV's mean load and mean power, and how much more power its mean cell needs."""
+
+    load: Floats
+    power: Floats
+    nonconvexity: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,34 +56,21 @@ class Node:
         The best prices lie there if the bound is tight, and that margin scales their steps.
         """
         size, costs = problem.point_count, MarginalCosts.at(problem, cells)
-        least_room = (
-            MEAN_COST_SCALING
-            * problem.cost.power(cells.loads, cells.loss_sums).sum()
-            / problem.weights.sum()
-        )
+        least_scaling = MEAN_COST_SCALING * problem.power_at(cells) / problem.weights.sum()
         prices, scaling = np.empty(size), np.empty(size)
 
         def fill(block: slice) -> None:
             _, first, second = two_cheapest(problem, costs, block)
-            margin = np.minimum(second - first, abs(first) + least_room)
-            prices[block], scaling[block] = (
-                first + margin / 2,
-                margin + OWN_COST_SCALING * abs(first) + least_room,
-            )
+            margin = np.minimum(second - first, abs(first) + least_scaling)
+            prices[block] = first + margin / 2
+            scaling[block] = margin + OWN_COST_SCALING * abs(first) + least_scaling
 
         workers.map_blocks(fill, size)
         home, heavy = cells.shares.largest(size), heavy_points(problem)
         prices[heavy] = np.fmin(prices[heavy], mean_savings(problem, cells, heavy, home[heavy]))
         dual = DualState(prices, scaling, FIRST_STEP, as_bundle([], size))
-        return Node(
-            problem,
-            np.arange(size),
-            np.ones(size),
-            (),
-            home,
-            dual,
-            SideRows.none(problem.uav_count, size),
-        )
+        rows = SideRows.none(problem.uav_count, size)
+        return Node(problem, np.arange(size), np.ones(size), (), home, dual, rows)
 
     def with_rows(self, rows: SideRows, scaling: Floats) -> "Node":
         """This root with side rows, whose multipliers start at 0 and move by about `scaling`."""
@@ -90,12 +86,12 @@ class Node:
         return convex_combination(self.dual.bundle, self.home, self.problem.uav_count)
 
     @property
-    def mean_columns(self) -> tuple[Floats, Floats, Floats]:
-        """Each UAV's mean load and mean power, and how much more power its mean cell needs."""
+    def mean_columns(self) -> MeanColumns:
+        """The means are by the convex weights."""
         bundle, uavs = self.dual.bundle, self.problem.uav_count
         load, power = bundle.mean(bundle.data[:, LOAD], uavs), bundle.mean(bundle.costs, uavs)
         loss_sum = bundle.mean(bundle.data[:, LOSS_SUM], uavs)
-        return load, power, self.problem.cost.power(load, loss_sum) - power
+        return MeanColumns(load, power, self.problem.cost.power(load, loss_sum) - power)
 
     def within(self, problem: CellProblem, *, compact: bool = False) -> "Node":
         """This node narrowed to `problem`, which has the same points.
@@ -114,6 +110,9 @@ class Node:
         uavs, dual = problem.allowed[:, closed].argmax(axis=0), self.dual
         priced = np.r_[kept, len(is_closed) + np.arange(len(self.rows))]
         bundle = replace(bundle, rows=bundle.rows[:, priced])
+        rows = self.rows
+        if rows:
+            rows = rows.deciding(problem.allowed * is_closed * 1.0, kept, np.ones(len(kept)))
         return Node(
             problem.deciding(closed, uavs),
             self.points[kept],
@@ -121,9 +120,7 @@ class Node:
             (*self.decided, self._of_root(Shares.whole(uavs).renumbered(closed))),
             self.home[kept],
             DualState(dual.prices[priced], dual.scaling[priced], dual.step, bundle),
-            self.rows.deciding(problem.allowed * is_closed * 1.0, kept, np.ones(len(kept)))
-            if self.rows
-            else self.rows,
+            rows,
             self.bound,
         )
 

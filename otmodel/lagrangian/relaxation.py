@@ -92,11 +92,8 @@ class Relaxation:
         scales, own = np.ones(problem.uav_count), prices
         if rows:
             multipliers, scales, own = rows.own_prices(prices, multipliers, problem.weights)
-        subs, caps, whole = (
-            subproblems(problem, own),
-            problem.max_power.tolist(),
-            is_coarse(problem),
-        )
+        subs, whole = subproblems(problem, own), is_coarse(problem)
+        caps = problem.max_power.tolist()
 
         def price(i: int) -> PricedCell:
             tolerance = self._tolerance / scales[i]

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from otmodel.lagrangian.certain_shares import least_of_others
-from otmodel.lagrangian.fixing import CEILING_MARGIN, SLACK_MARGIN
+from otmodel.lagrangian.fixing import CEILING_MARGIN, INTERVAL_TOLERANCE, SLACK_MARGIN
 from otmodel.lagrangian.loads import HIGH, LOW, bound_intervals, sublevel_intervals
 from otmodel.lagrangian.pricing import subproblems
 from otmodel.lagrangian.relaxation import DualBound
@@ -90,7 +90,9 @@ def priced_segments(problem: CellProblem, dual: DualBound, grid: Grid) -> list[l
     dual, ends, taking, leaving = dual.with_caps_priced(problem), [], [], []
     for uav, sub in enumerate(subproblems(problem, dual.prices)):
         least, scale = dual.least[uav], dual.scales[uav]
-        covering = sublevel_intervals(sub, least + slack / scale, slack / scale / 8)
+        covering = sublevel_intervals(
+            sub, least + slack / scale, INTERVAL_TOLERANCE * slack / scale
+        )
         if len(covering) == 0:
             return [[] for _ in range(problem.uav_count)]
         own = grid.ends(problem, uav, covering[0, LOW], covering[-1, HIGH])

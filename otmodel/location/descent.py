@@ -20,6 +20,10 @@ _TINY = 1e-300
 START_ALTITUDES = 4
 # Places are tried on rings around a cell, and descents start from the best few on the border.
 RINGS, BEARINGS, BORDER_STARTS = (0.5, 1.5), 12, 3
+# A UAV is on the border within this share of its cell's size, or of its distance to a corner.
+ON_BORDER = 1e-3
+# The shares of the way back to the start that are tried, for a minimum that just breaks a rule.
+WAYS_BACK = (0, 1e-8, 1e-6, 1e-4, 1e-2, 0.5)
 
 # Minima of the coarse copy this close to its best may swap ranks on the full cells.
 COARSE_ERROR = 0.02
@@ -68,8 +72,8 @@ class Group:
         airspace = self.airspace if self.free_ground else Airspace()
         found = _unpacked(descend_within_rules(self.cells, airspace, origin, units, limits))
         found[:, :2] = airspace.nearest(found[:, :2])
-        # The solver may end a hair outside. The way back to a valid start leads inside.
-        ways_back = (found + share * (start - found) for share in (0, 1e-8, 1e-6, 1e-4, 1e-2, 0.5))
+        # The solver may end just outside. The way back to a valid start leads inside.
+        ways_back = (found + share * (start - found) for share in WAYS_BACK)
         return next(filter(self.keeps_rules, ways_back), found)
 
     def _descend_freely(self, start: Floats) -> Floats:
@@ -150,9 +154,10 @@ def _above_point_if_cheaper(cell: Cell, position: Floats) -> Floats:
 def _above_corner(airspace: Airspace, position: Floats) -> Floats:
     """Above the nearest corner of the border, for a position that is on it."""
     corners = airspace.edges[:, :2]
-    if airspace.clearance(position[:2])[0] > 1e-3 * np.hypot(*(corners - position[:2]).T).min():
+    distances = np.hypot(*(corners - position[:2]).T)
+    if airspace.clearance(position[:2])[0] > ON_BORDER * distances.min():
         return position
-    return np.append(corners[np.hypot(*(corners - position[:2]).T).argmin()], position[2])
+    return np.append(corners[distances.argmin()], position[2])
 
 
 def best_of_restarts(group: Group, current: Floats) -> Floats:
@@ -176,7 +181,7 @@ def _border_starts(group: Group, best: Floats) -> list[Floats]:
     angles = np.linspace(0, 2 * np.pi, BEARINGS, endpoint=False)
     rings = np.multiply.outer(RINGS, np.column_stack([np.cos(angles), np.sin(angles)]))
     for uav, (cell, position) in enumerate(zip(group.cells, best, strict=True)):
-        if group.airspace.clearance(position[:2])[0] <= 1e-3 * cell.spread(position):
+        if group.airspace.clearance(position[:2])[0] <= ON_BORDER * cell.spread(position):
             size = np.hypot(*(position[:2] - cell.centroid))
             ground = group.airspace.nearest(cell.centroid + size * rings.reshape(-1, 2))
             places = list(np.column_stack([ground, np.full(len(ground), position[2])]))

@@ -143,6 +143,10 @@ class CellProblem:
         """The true objective, in watts."""
         return float(self.powers(shares).sum())
 
+    def power_at(self, cells: "Cells") -> float:
+        """The objective at the loads and loss sums of `cells`, whatever rules they break."""
+        return float(self.cost.power(cells.loads, cells.loss_sums).sum())
+
     def uncapped(self) -> "CellProblem":
         """The relaxation with no power caps."""
         return replace(self, max_power=np.full(self.uav_count, np.inf))

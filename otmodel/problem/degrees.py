@@ -15,6 +15,11 @@ def is_on_earth(degrees: Floats) -> Bools:
     return np.asarray((longitude >= -180) & (longitude <= 360) & (np.abs(latitude) <= 90))
 
 
+def could_be_degrees(xy: Floats) -> bool:
+    """Whether all rows are valid as longitude and latitude, or all in the other order."""
+    return bool(is_on_earth(xy).all() or is_on_earth(xy[:, ::-1]).all())
+
+
 def bulk_of(xy: Floats) -> Floats:
     """A sample of the distinct points, without outliers and without 0,0, which often means none."""
     sample = xy[:: len(xy) // SAMPLE_SIZE + 1]
@@ -31,8 +36,7 @@ def look_like_degrees(xy: Floats, extents: float = 0.5) -> bool:
     That is by more than 1, and by more than `extents` times their own extent.
     """
     bulk = bulk_of(xy)
-    fits = is_on_earth(bulk).all() or is_on_earth(bulk[:, ::-1]).all()
-    if not fits or (bulk == np.rint(bulk)).all():
+    if not could_be_degrees(bulk) or (bulk == np.rint(bulk)).all():
         return False
     low, high = bulk.min(axis=0), bulk.max(axis=0)
     return bool(np.abs(np.clip(0, low, high)).max() > max(1, extents * (high - low).max()))

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from otmodel.problem.arguments import require_number, require_type
 from otmodel.problem.arrays import Floats, coordinates, frozen_floats, require_all
-from otmodel.problem.degrees import is_on_earth, look_like_degrees
+from otmodel.problem.degrees import could_be_degrees, look_like_degrees
 from otmodel.problem.errors import InputError, InputWarning
 
 LARGEST_WEIGHT = 1e30
@@ -100,7 +100,7 @@ class Users:
 
 def _warn_of_degrees(xy: Floats, columns: Iterable[object]) -> None:
     is_named = any("lat" in str(name).lower() for name in columns)
-    if (is_named and (is_on_earth(xy).all() or is_on_earth(xy[:, ::-1]).all())) or (
+    if (is_named and could_be_degrees(xy)) or (
         look_like_degrees(xy, DOUBTFUL_EXTENTS) and (xy != xy[0]).any()
     ):
         warnings.warn(

@@ -8,7 +8,7 @@ import pytest
 import otmodel
 from otmodel.association import steps
 from otmodel.association.posing import nearest, pose
-from otmodel.association.search import descent, lemma1
+from otmodel.association.search import lemma1, phases
 from otmodel.association.search.border import LOOSE, Partition
 from otmodel.association.search.lemma1 import improve, lemma1_cells
 from otmodel.library.families import city, unequal
@@ -117,7 +117,7 @@ def test_a_search_that_never_settles_leaves_time_for_a_bound(monkeypatch):
 @pytest.mark.parametrize("total", [110, 130, 150, 170])
 def test_a_full_cell_passes_the_check_however_its_sum_drifts(total, monkeypatch):
     """Millions of equal weights drift past the margin. A narrower one shows it on fewer."""
-    monkeypatch.setattr(descent, "LIMIT_MARGIN", 2e-13)
+    monkeypatch.setattr(phases, "LIMIT_MARGIN", 2e-13)
     monkeypatch.setattr(threads, "BLOCK", 512)
     monkeypatch.setattr(lemma1, "DIRECT", 300)
     size = 60_000

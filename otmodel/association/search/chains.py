@@ -22,6 +22,9 @@ EXITS_PER_CELL = 24
 LONGEST_CHAIN = 6
 STEPS_PER_CHAIN = 400
 
+# The fields of an exit, and of a link of a chain: a part, and the cell that it goes to.
+PART, TO = range(2)
+
 
 @kernel
 def follow_chains(objective: Objective, state: Floats, parts: Parts, enough: float) -> float:
@@ -31,12 +34,12 @@ def follow_chains(objective: Objective, state: Floats, parts: Parts, enough: flo
     total = 0.0
     for cell in range(len(state)):
         for rank in range(EXITS_PER_CELL):
-            part = exits[cell, rank, 0]
+            part = exits[cell, rank, PART]
             if part >= 0 and parts.uav[part] == cell:
-                chain[0, 0], chain[0, 1] = part, exits[cell, rank, 1]
+                chain[0, PART], chain[0, TO] = part, exits[cell, rank, TO]
                 length, gain = _extend(objective, state, parts, exits, chain, enough)
                 for link in range(length):
-                    part, to = chain[link, 0], chain[link, 1]
+                    part, to = chain[link, PART], chain[link, TO]
                     transfer(objective, state, parts, part, to, parts.mass[part])
                     parts.uav[part] = to
                 total += gain
@@ -62,10 +65,10 @@ def _cheapest_exits(state: Floats, parts: Parts) -> Ints:
             if cost < costs[cell, rank] and to != cell and parts.mass[part] > 0:
                 while rank > 0 and cost < costs[cell, rank - 1]:
                     costs[cell, rank] = costs[cell, rank - 1]
-                    exits[cell, rank, 0] = exits[cell, rank - 1, 0]
-                    exits[cell, rank, 1] = exits[cell, rank - 1, 1]
+                    exits[cell, rank, PART] = exits[cell, rank - 1, PART]
+                    exits[cell, rank, TO] = exits[cell, rank - 1, TO]
                     rank -= 1
-                costs[cell, rank], exits[cell, rank, 0], exits[cell, rank, 1] = cost, part, to
+                costs[cell, rank], exits[cell, rank, PART], exits[cell, rank, TO] = cost, part, to
     return exits
 
 
@@ -74,8 +77,8 @@ def _extend(
     objective: Objective, state: Floats, parts: Parts, exits: Ints, chain: Ints, enough: float
 ) -> tuple[int, float]:
     """Grow `chain` depth first from its first link. Returns the length and gain of a paying one."""
-    origin, first_mass = parts.uav[chain[0, 0]], parts.mass[chain[0, 0]]
-    first_loss = first_mass * parts.loss[parts.row[chain[0, 0]], origin]
+    origin, first_mass = parts.uav[chain[0, PART]], parts.mass[chain[0, PART]]
+    first_loss = first_mass * parts.loss[parts.row[chain[0, PART]], origin]
     shed = added_cost(objective, state, origin, -first_mass, -first_loss)
     # As in Lin-Kernighan, a chain grows only while it could still pay at the present prices.
     most_gain = 2 * first_mass * _price(state, origin, first_loss / first_mass) + shed
@@ -84,7 +87,7 @@ def _extend(
     tried = np.zeros(LONGEST_CHAIN, np.int64)
     depth = 0
     for _ in range(STEPS_PER_CHAIN):
-        part, cell = chain[depth, 0], chain[depth, 1]
+        part, cell = chain[depth, PART], chain[depth, TO]
         mass, loss = parts.mass[part], parts.loss[parts.row[part], cell]
         if tried[depth] == 0:
             if cell == origin:
@@ -103,16 +106,16 @@ def _extend(
             if depth < 0:
                 break
             continue
-        pushed, to = exits[cell, tried[depth], 0], exits[cell, tried[depth], 1]
+        pushed, to = exits[cell, tried[depth], PART], exits[cell, tried[depth], TO]
         tried[depth] += 1
         usable = pushed >= 0 and parts.uav[pushed] == cell
         for link in range(depth):
-            usable = usable and chain[link, 1] != to
+            usable = usable and chain[link, TO] != to
         if usable:
             net = mass - parts.mass[pushed]
             net_loss = mass * loss - parts.mass[pushed] * parts.loss[parts.row[pushed], cell]
             inner[depth + 1] = inner[depth] + added_cost(objective, state, cell, net, net_loss)
             multipliers[depth + 1] = multipliers[depth] + net * state[cell, MULTIPLIER]
             depth += 1
-            chain[depth, 0], chain[depth, 1], tried[depth] = pushed, to, 0
+            chain[depth, PART], chain[depth, TO], tried[depth] = pushed, to, 0
     return 0, 0.0

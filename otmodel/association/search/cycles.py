@@ -9,12 +9,12 @@ import numpy as np
 
 from otmodel.association.search.state import (
     FLOOR,
-    KNEE,
     LIMIT,
     LOAD,
     LOSS_SUM,
     OFFSET,
     SCALE,
+    THRESHOLD,
     Objective,
     Parts,
     price_terms,
@@ -22,6 +22,11 @@ from otmodel.association.search.state import (
 )
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.runtime.kernels import kernel, routine
+
+# A cycle must gain this share of the price on each arc. Once none does, the share falls by a ratio.
+FIRST_SURCHARGE, SURCHARGE_RATIO = 0.1, 8
+# The mass to send round a cycle is bisected to this share of itself.
+MOST_BISECTIONS, MASS_TOLERANCE = 60, 1e-3
 
 
 @kernel
@@ -42,15 +47,15 @@ def cancel_cycles(
     arcs = np.empty((outside + 1, outside + 1))
     carriers = np.zeros((outside + 1, outside + 1), np.int64)
     cycle = np.empty(outside + 2, np.int64)
-    threshold = 0.1
+    surcharge = FIRST_SURCHARGE
     for _ in range(steps):
         _fill_arcs(state, parts, split, arcs, carriers)
-        length = _negative_cycle(arcs, threshold * price, cycle)
+        length = _negative_cycle(arcs, surcharge * price, cycle)
         while length == 0:
-            if threshold <= finest:
+            if surcharge <= finest:
                 return
-            threshold /= 8
-            length = _negative_cycle(arcs, threshold * price, cycle)
+            surcharge /= SURCHARGE_RATIO
+            length = _negative_cycle(arcs, surcharge * price, cycle)
         mass = _best_mass(objective, state, parts, carriers, cycle, length)
         if split and parts.mass[-outside:].max() > 0:
             return  # the free places have run out
@@ -129,11 +134,11 @@ def _best_mass(
             loss_rate[to] += parts.loss[parts.row[part], to]
     is_capped = False
     for step in range(length):
-        is_capped |= cycle[step] != outside and state[cycle[step], KNEE] < np.inf
+        is_capped |= cycle[step] != outside and state[cycle[step], THRESHOLD] < np.inf
     if first < 0 and not is_capped:
         return most
     low, high, mass = 0.0, most, most
-    for _ in range(60):
+    for _ in range(MOST_BISECTIONS):
         slope = 0.0
         for uav in cycle[:length]:
             sign = int(uav == last) - int(uav == first)
@@ -148,7 +153,7 @@ def _best_mass(
             low = mass
         else:
             high = mass
-        if high - low <= 1e-3 * high:
+        if high - low <= MASS_TOLERANCE * high:
             break
         mass = (low + high) / 2
     return low

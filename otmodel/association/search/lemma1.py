@@ -9,10 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from otmodel.association.search.beam import exact_multipliers
 from otmodel.association.search.border import Partition
 from otmodel.association.search.descent import descend
-from otmodel.lagrangian.marginal import MarginalCosts, cheapest_uavs
+from otmodel.lagrangian.marginal import MarginalCosts, cheapest_uavs, exact_multipliers
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.cells import CellProblem, Cells, cheapest
 from otmodel.problem.shares import Shares
@@ -25,7 +24,9 @@ DIRECT = 3000
 THINNING, SAMPLED_PER_CELL = 8, 10
 # Cells at a sample's prices that need this many times its power may be worse than no prices.
 MISLED = 2.0
-MOST_ROUNDS = 40
+# The border is found anew for so many rounds, or until one gains less than this share.
+MOST_ROUNDS, LEAST_GAIN = 40, 1e-9
+GOLDEN_SECTION = 0.6180339887
 
 
 def lemma1_cells(problem: CellProblem, clock: Clock, workers: Workers) -> Cells:
@@ -65,7 +66,7 @@ def repairing(problem: CellProblem, clock: Clock) -> Callable[[Shares], Shares]:
 def _first_guess(problem: CellProblem, clock: Clock, workers: Workers) -> Partition:
     """Each point at its least loss or, if there are many, at the least price of a sample."""
     size, uavs = problem.point_count, problem.uav_count
-    by_loss = MarginalCosts(np.ones(uavs), np.zeros(uavs))
+    by_loss = MarginalCosts.by_loss(uavs)
     if size <= max(DIRECT, THINNING * SAMPLED_PER_CELL * uavs):
         return _cheapest(problem, by_loss, None, workers)
     sample = problem.keeping(np.sort(_scattered(size, size // THINNING)))
@@ -79,15 +80,10 @@ def _first_guess(problem: CellProblem, clock: Clock, workers: Workers) -> Partit
     border = guess.border(sample, DIRECT, workers)
     rough = _descend_on(sample, guess, border, clock, workers, thorough=False).loose
     priced = _cheapest(problem, MarginalCosts.at(sample, rough), rough.multipliers, workers)
-
-    def power(cells: Cells) -> float:
-        """Whatever the load limits, which no guess keeps."""
-        return float(problem.cost.power(cells.loads, cells.loss_sums).sum())
-
-    if power(priced.loose) < MISLED * power(rough):
+    if problem.power_at(priced.loose) < MISLED * problem.power_at(rough):
         return priced
     plain = _cheapest(problem, by_loss, rough.multipliers, workers)
-    return min(plain, priced, key=lambda guess: power(guess.loose))
+    return min(plain, priced, key=lambda guess: problem.power_at(guess.loose))
 
 
 def _cheapest(
@@ -118,7 +114,7 @@ def _descend_on_borders(
             # The next round would be this one again.
             return better if power == np.inf else best
         best = better
-        if is_narrow and best.loose.power > power * (1 - 1e-9):
+        if is_narrow and best.loose.power > power * (1 - LEAST_GAIN):
             break
     return best
 
@@ -141,7 +137,7 @@ def _descend_on(
 
 def _scattered(count: int, size: int) -> Ints:
     """The first `size` of a fixed permutation. They are spread evenly, even over sorted input."""
-    stride = int(count * 0.6180339887) | 1
+    stride = int(count * GOLDEN_SECTION) | 1
     while np.gcd(stride, count) > 1:
         stride += 1
     return np.arange(size) * stride % max(count, 1)

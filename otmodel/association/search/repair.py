@@ -16,8 +16,8 @@ from otmodel.problem.shares import Shares
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.kernels import inlined, kernel, routine
 
-# Double moves are tried among so many pairs of least regret.
-CANDIDATES = 150
+# The pairs of least regret that single moves try beyond one per point, and that double moves try.
+SINGLE_PAIRS, DOUBLE_PAIRS = 3000, 150
 # Each round multiplies the weight of a broken row by this. The search stops at a solution.
 MOST_ROUNDS, WEIGHT_GROWTH = 40, 1.6
 # A row's first weight is its multiplier, and this share of the multiplier's scale.
@@ -85,7 +85,7 @@ def repair(
         penalty,
     )
     assignment, order = start.copy(), np.argsort(regrets, axis=None, kind="stable")
-    order = order[np.isfinite(regrets.ravel()[order])][: size + 20 * CANDIDATES]
+    order = order[np.isfinite(regrets.ravel()[order])][: size + SINGLE_PAIRS]
     for _ in range(MOST_ROUNDS):
         shares = Shares.whole(assignment)
         loads, loss_sums = problem.loads(shares), problem.loss_sums(shares)
@@ -102,7 +102,7 @@ def repair(
 @kernel
 def _descend(data: SearchData, at: Iterate, pairs: Ints, enough: float) -> None:
     """Move to the `pairs` (i·n + j) while one, or two of the first few, gain over `enough`."""
-    size, near = len(at.uav), np.empty(CANDIDATES, np.int64)
+    size, near = len(at.uav), np.empty(DOUBLE_PAIRS, np.int64)
     for _ in range(MOST_PASSES):
         gain, count = 0.0, 0
         for pair in pairs:
@@ -114,7 +114,7 @@ def _descend(data: SearchData, at: Iterate, pairs: Ints, enough: float) -> None:
                     gain -= change
                     continue
                 _move(data, at, j, source)
-                if count < CANDIDATES:
+                if count < DOUBLE_PAIRS:
                     near[count], count = pair, count + 1
         for first in range(count if gain == 0 else 0):
             gain += _double_move(data, at, near[first], near[first + 1 : count], enough)

@@ -12,8 +12,8 @@ from otmodel.runtime.kernels import inlined, inlined_kernel, kernel, routine
 # MULTIPLIER is that rule's. SCALE is S(M) and OFFSET is S'(M)·A, so that the Lemma 1 price of a
 # point is SCALE·L + OFFSET. POWER has all penalties in it, and TRUE_POWER none.
 LOAD, LOSS_SUM, GROWTH, FLOOR, LIMIT, MULTIPLIER, SCALE, OFFSET, POWER, TRUE_POWER = range(10)
-# Against a cap, a power P counts as P + STIFFNESS·max(0, P − KNEE)², also in SCALE and OFFSET.
-KNEE, STIFFNESS = 10, 11
+# Under a cap, a power P counts as P + CAP_PENALTY·max(0, P − THRESHOLD)², also in SCALE and OFFSET.
+THRESHOLD, CAP_PENALTY = 10, 11
 
 
 class Objective(NamedTuple):
@@ -30,8 +30,8 @@ class Objective(NamedTuple):
 
 def new_state(growth: Floats, min_load: Floats, max_load: Floats) -> Floats:
     """The state of empty cells. A least load of 0 is no rule, whatever a running sum's rounding."""
-    state = np.zeros((len(growth), STIFFNESS + 1))
-    state[:, GROWTH], state[:, LIMIT], state[:, KNEE] = growth, max_load, np.inf
+    state = np.zeros((len(growth), CAP_PENALTY + 1))
+    state[:, GROWTH], state[:, LIMIT], state[:, THRESHOLD] = growth, max_load, np.inf
     state[:, FLOOR] = np.where(min_load > 0, min_load, -np.inf)
     return state
 
@@ -70,8 +70,8 @@ def counted_power(state: Floats, uav: int) -> float:
 
 @inlined
 def _counted(state: Floats, uav: int, power: float) -> float:
-    over = power - state[uav, KNEE]
-    return power + state[uav, STIFFNESS] * over * over if over > 0 else power
+    over = power - state[uav, THRESHOLD]
+    return power + state[uav, CAP_PENALTY] * over * over if over > 0 else power
 
 
 @inlined
@@ -80,8 +80,8 @@ def price_terms(
 ) -> tuple[float, float, float]:
     """The true power of `uav` at these totals, its SCALE, and its OFFSET with no load penalty."""
     cost = cost_at(curve, state[uav, GROWTH], load)
-    over = cost * loss_sum - state[uav, KNEE]
-    factor = 1 + 2 * state[uav, STIFFNESS] * over if over > 0 else 1.0
+    over = cost * loss_sum - state[uav, THRESHOLD]
+    factor = 1 + 2 * state[uav, CAP_PENALTY] * over if over > 0 else 1.0
     slope = slope_at(curve, state[uav, GROWTH], load)
     return cost * loss_sum, factor * cost, factor * slope * loss_sum
 

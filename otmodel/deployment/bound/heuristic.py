@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from otmodel.deployment.search.newton import GroundPoints, Wall, loss_at, newton_step
+from otmodel.deployment.search.newton import GroundPoints, ReachPenalty, loss_at, newton_step
 from otmodel.deployment.search.region import Border, nearest_allowed
 from otmodel.lagrangian.curve import cost_at
 from otmodel.lagrangian.pricing import Column, best_column
@@ -81,7 +81,8 @@ def _local_optimum(
     size = len(sub.weights)
     rows, listed, nowhere = np.empty((4, size)), np.empty(size, np.int64), np.zeros(size, np.bool_)
     masses = rows[3]
-    no_wall, rounds, value, count, age = Wall(masses[:0], masses[:0], masses[:0]), 0, np.inf, 0, 0
+    no_reach = ReachPenalty(masses[:0], masses[:0], masses[:0])
+    rounds, value, count, age = 0, np.inf, 0, 0
     while True:
         if age == 0:
             count = _shortlist(ground, sub, place, rows, listed)
@@ -102,7 +103,7 @@ def _local_optimum(
         place[3] = cell.load
         if rounds == MOST_ROUNDS or gain < tolerance:
             return cell
-        has_moved = newton_step(ground, no_wall, border, box, place, cell.points, masses, BOOST)
+        has_moved = newton_step(ground, no_reach, border, box, place, cell.points, masses, BOOST)
         if not has_moved and rounds > 1:
             return cell
 

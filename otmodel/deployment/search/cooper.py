@@ -20,7 +20,7 @@ from otmodel.association.search.state import (
 )
 from otmodel.deployment.search.newton import (
     GroundPoints,
-    Wall,
+    ReachPenalty,
     distance,
     loss_at,
     newton_step,
@@ -32,11 +32,16 @@ from otmodel.lagrangian.probe import marginal_cost
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.runtime.kernels import kernel, routine
 
+# A round has so many sweeps of moves, and a Newton step that is so many times too long.
+SWEEPS, BOOST = 2, 1.6
+# It ends at this relative change, or if so many rounds like the last would not reach the rival.
+CONVERGED, HORIZON = 1e-7, 30
+
 
 @kernel
 def alternate_in_place(
     ground: GroundPoints,
-    wall: Wall,
+    reach: ReachPenalty,
     curve: Curve,
     border: Border,
     boxes: Floats,
@@ -59,13 +64,13 @@ def alternate_in_place(
         x, y = nearest_allowed(border, boxes[uav], positions[uav, 0], positions[uav, 1])
         if not math.isnan(x):
             positions[uav, 0], positions[uav, 1] = x, y
-        _fill_losses(ground, wall, positions, uav, parts)
+        _fill_losses(ground, reach, positions, uav, parts)
     previous = np.inf
     for _ in range(rounds):
         objective = _total(curve, parts, state)
         if len(state) > uavs:
             _price_leaving_out(objective, parts, state)
-        move_parts(objective, state, parts, 0.0, np.int64(2))  # type: ignore[arg-type]
+        move_parts(objective, state, parts, 0.0, np.int64(SWEEPS))  # type: ignore[arg-type]
         power = overload = 0.0
         for uav in range(len(state)):
             excess = state[uav, LOAD] - state[uav, LIMIT]
@@ -73,37 +78,37 @@ def alternate_in_place(
             if excess > -np.inf:
                 overload += state[uav, MULTIPLIER] * excess
                 state[uav, MULTIPLIER] = next_multiplier(objective, state, uav, state[uav, LOAD])
-        # Far from the limits, their prices promise more than can be had.
+        # Far from the limits, their multipliers predict more than can be had.
         power = max(power + overload, power / 2 if len(state) > uavs else 0.0)
-        if abs(previous - power) <= max(1e-7 * power, (power - rival) / 30):
+        if abs(previous - power) <= max(CONVERGED * power, (power - rival) / HORIZON):
             break
         previous = power
         _group(parts.uav, members, starts)
         for uav in range(first, uavs):
-            cell = members[starts[uav] : starts[uav + 1]]
-            if newton_step(ground, wall, border, boxes[uav], positions[uav], cell, parts.mass, 1.6):
-                _fill_losses(ground, wall, positions, uav, parts)
+            cell, box = members[starts[uav] : starts[uav + 1]], boxes[uav]
+            if newton_step(ground, reach, border, box, positions[uav], cell, parts.mass, BOOST):
+                _fill_losses(ground, reach, positions, uav, parts)
     return power
 
 
 @routine
 def _fill_losses(
-    ground: GroundPoints, wall: Wall, positions: Floats, uav: int, parts: Parts
+    ground: GroundPoints, reach: ReachPenalty, positions: Floats, uav: int, parts: Parts
 ) -> None:
     x, y, h = positions[uav, 0], positions[uav, 1], positions[uav, 2]
     for point in range(len(parts.mass)):
         parts.loss[point, uav] = loss_at(ground, point, x, y, h)
-    radius = radius_at(wall, h)[0]
-    for point in range(len(wall.stiffness)):
+    radius = radius_at(reach, h)[0]
+    for point in range(len(reach.penalty)):
         excess = max(distance(ground, point, x, y) - radius, 0.0)
-        parts.loss[point, uav] += wall.stiffness[point] * excess * excess
+        parts.loss[point, uav] += reach.penalty[point] * excess * excess
 
 
 @routine
 def _price_leaving_out(objective: Objective, parts: Parts, state: Floats) -> None:
     """Set the last multiplier to the price above which just the allowed load would be left out.
 
-    The method of multipliers would take too long to reach the price of a point at a wall.
+    The method of multipliers would take too long to learn the price of a point out of range.
     """
     size, last = len(parts.mass), len(state) - 1
     savings, masses = np.empty(size), np.empty(size)

@@ -17,6 +17,8 @@ IDLE_ROUNDS, PROGRESS = 3, 1e-5
 FAILURES, FAILURES_PER_UAV = 10, 8
 # Local optima within this share of an island's best are kept for recombination.
 WORTH_KEEPING, MOST_DEPLOYMENTS = 0.03, 400
+# Those whose powers agree to this share count as one.
+SAME_POWER = 1e-6
 
 
 def search_rounds(cooper: LocationAllocation, job: Job) -> Iterator[list[Deployment]]:
@@ -84,6 +86,6 @@ def _distinct(deployments: list[Deployment]) -> list[Deployment]:
     ranked = sorted(deployments, key=lambda deployment: deployment.power)
     kept = ranked[:1]
     for deployment in ranked:
-        if kept[-1].power * (1 + 1e-6) < deployment.power < np.inf:
+        if kept[-1].power * (1 + SAME_POWER) < deployment.power < np.inf:
             kept.append(deployment)
     return kept[:MOST_DEPLOYMENTS]

@@ -10,7 +10,7 @@ from otmodel.association.search.descent import descend
 from otmodel.association.search.state import Parts, new_state
 from otmodel.deployment.search.cooper import alternate_in_place
 from otmodel.deployment.search.newton import GroundPoints
-from otmodel.deployment.search.penalties import STIFF, Penalties
+from otmodel.deployment.search.penalties import LATE_STAGE, Penalties
 from otmodel.deployment.search.region import Border
 from otmodel.lagrangian.curve import Curve
 from otmodel.location.limits import boxes
@@ -25,7 +25,8 @@ from otmodel.runtime.clock import Clock
 
 # Table entries that one call of the kernel may fill before the clock is read again.
 WORK_PER_CALL = 30_000_000
-MOST_ROUNDS = 200
+# An alternation has so many rounds, unless a call gains less than this share.
+MOST_ROUNDS, LEAST_GAIN = 200, 1e-6
 # A deployment that breaks a cap or the reach counts as so many times its power.
 BROKEN = 1e6
 # A common altitude is tried at these quantiles of the altitudes that the UAVs would choose.
@@ -54,10 +55,8 @@ class LocationAllocation:
     def __init__(self, instance: Instance) -> None:
         fleet, self.instance, self.xy = instance.fleet, instance, instance.users.xy
         self.weights, self._rows = np.array(instance.users.loads), np.arange(len(self.xy))
-        self._ground, self._penalties = (
-            GroundPoints.of(instance, self._rows),
-            Penalties.of(instance),
-        )
+        self._ground = GroundPoints.of(instance, self._rows)
+        self._penalties = Penalties.of(instance)
         self._border = Border.of(fleet.airspace if fleet.kind == "free" else Airspace())
         self._boxes, self._first = boxes(instance), len(fleet.existing)
         if (reach := Reach.of(instance)) is not None:
@@ -65,11 +64,9 @@ class LocationAllocation:
         stations = np.arange(self._first)[:, None]
         self._station_losses = Links.of(instance, fleet.existing).rates(stations, self._rows).T
         problem = self._problem(np.zeros((fleet.count, len(self.xy))))
-        self._curve, self._state = (
-            Curve.of(problem.cost),
-            new_state(problem.cost.growth, problem.min_load, problem.max_load),
-        )
-        self._state[: fleet.count, column.KNEE] = self._penalties.knees
+        self._curve = Curve.of(problem.cost)
+        self._state = new_state(problem.cost.growth, problem.min_load, problem.max_load)
+        self._state[: fleet.count, column.THRESHOLD] = self._penalties.thresholds
         self._is_limited = bool(np.isfinite(problem.max_load).any())
 
     def local_optimum(
@@ -103,20 +100,21 @@ class LocationAllocation:
             unlinked = np.flatnonzero(parts.loss[self._rows, uav] == np.inf)
             uav[unlinked] = self._first + nearest(self.xy, positions[self._first :])[unlinked]
         for stage in self._penalties.stages:
-            state[:count, column.STIFFNESS] = stage / self._penalties.caps
+            state[:count, column.CAP_PENALTY] = stage / self._penalties.caps
             power = self._alternate(stage, boxes, positions, parts, state, rival, clock)
-            strain = self._strain(positions, uav, state[:, column.TRUE_POWER])
-            if power >= rival or strain <= (1 if stage >= STIFF else 0):
+            violation = self._violation(positions, uav, state[:, column.TRUE_POWER])
+            if power >= rival or violation <= (1 if stage >= LATE_STAGE else 0):
                 break
         if self._is_limited and not self.instance.split and power < rival:
             power = self._pack(parts, state, clock)
-            strain = self._strain(positions, uav, state[:, column.TRUE_POWER])
+            violation = self._violation(positions, uav, state[:, column.TRUE_POWER])
         multipliers = state[:, column.MULTIPLIER].copy()
         costs = state[uav, column.SCALE] * self.weights * parts.loss[self._rows, uav]
         if len(state) > count:
             costs[uav == count] = multipliers[count] * self.weights[uav == count]
-        power *= BROKEN if strain > 1 else 1
-        return Deployment(positions.clip(low, high), uav, costs, multipliers, power, strain > 1)
+        is_broken = violation > 1
+        power *= BROKEN if is_broken else 1
+        return Deployment(positions.clip(low, high), uav, costs, multipliers, power, is_broken)
 
     def _alternate(
         self,
@@ -129,22 +127,22 @@ class LocationAllocation:
         clock: Clock,
     ) -> float:
         rounds = int(np.clip(WORK_PER_CALL // parts.loss.size, 2, MOST_ROUNDS))
-        given = self._ground, self._penalties.wall_at(stage), self._curve, self._border, boxes
+        given = self._ground, self._penalties.reach_at(stage), self._curve, self._border, boxes
         power = np.inf
         for _ in range(MOST_ROUNDS // rounds):
             before = power
             power = alternate_in_place(*given, self._first, positions, parts, state, rival, rounds)
-            if clock.should_stop() or not before - power > 1e-6 * power:
+            if clock.should_stop() or not before - power > LEAST_GAIN * power:
                 break
         return power if power < np.inf else np.inf
 
-    def _strain(self, positions: Floats, uav: Ints, powers: Floats) -> float:
+    def _violation(self, positions: Floats, uav: Ints, powers: Floats) -> float:
         if len(self._penalties.stages) == 1:
             return 0.0
         points = np.flatnonzero((uav >= self._first) & (uav < len(positions)))
         hosts = positions[uav[points]]
         distances = np.hypot(*(self.xy[points] - hosts[:, :2]).T)
-        return self._penalties.strain(powers[: len(positions)], distances, hosts[:, 2])
+        return self._penalties.violation(powers[: len(positions)], distances, hosts[:, 2])
 
     def _pack(self, parts: Parts, state: Floats, clock: Clock) -> float:
         """Whole points must be packed before their power means anything. It is inf if they fail."""
@@ -155,8 +153,8 @@ class LocationAllocation:
         parts.uav[:], powers = shares.largest(len(self.weights)), problem.powers(shares)
         state[:, column.SCALE], state[:, column.TRUE_POWER] = problem.cost(cells.loads), powers
         is_over = powers > problem.max_power
-        over = powers[is_over] - state[is_over, column.KNEE]
-        return cells.power + float(state[is_over, column.STIFFNESS] @ over**2)
+        over = powers[is_over] - state[is_over, column.THRESHOLD]
+        return cells.power + float(state[is_over, column.CAP_PENALTY] @ over**2)
 
     def _problem(self, loss: Floats) -> CellProblem:
         problem = CellProblem.of(self.instance, self.weights, loss)

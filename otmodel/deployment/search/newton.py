@@ -20,8 +20,10 @@ from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.instance import Instance
 from otmodel.runtime.kernels import inlined, routine
 
-# A step is halved so many times at most. It cannot foresee a wall, so with one it needs more.
-HALVINGS, HALVINGS_AT_WALL = 4, 16
+# A step is halved so many times at most. It cannot foresee the reach, and then needs more.
+HALVINGS, HALVINGS_WITH_REACH = 4, 16
+# A step is tried only if it is predicted to gain this share of the cost.
+LEAST_GAIN = 2e-6
 
 
 class GroundPoints(NamedTuple):
@@ -39,19 +41,19 @@ class GroundPoints(NamedTuple):
         return GroundPoints(east, north, per_load, Profile.of(instance))
 
 
-class Wall(NamedTuple):
-    """A penalty on the reach: e metres past the radius add `stiffness[j]`·e² to point j's loss.
+class ReachPenalty(NamedTuple):
+    """Being e metres past the radius adds `penalty[j]`·e² to point j's loss.
 
-    The `radii` are those at the `heights`. With none, there is no wall.
+    The `radii` are those at the `heights`. With none, the reach has no limit.
     """
 
     heights: Floats
     radii: Floats
-    stiffness: Floats
+    penalty: Floats
 
     @staticmethod
-    def none() -> "Wall":
-        return Wall(np.zeros(0), np.zeros(0), np.zeros(0))
+    def none() -> "ReachPenalty":
+        return ReachPenalty(np.zeros(0), np.zeros(0), np.zeros(0))
 
 
 @inlined
@@ -62,22 +64,22 @@ def loss_at(ground: GroundPoints, point: int, x: float, y: float, h: float) -> f
 
 
 @inlined
-def radius_at(wall: Wall, h: float) -> tuple[float, float]:
-    """The wall's radius, and its slope by h."""
-    if len(wall.heights) < 2:
-        return wall.radii[0] if len(wall.radii) else np.inf, 0.0
-    low, high = 0, len(wall.heights) - 1
+def radius_at(reach: ReachPenalty, h: float) -> tuple[float, float]:
+    """The radius of the reach, and its slope by h."""
+    if len(reach.heights) < 2:
+        return reach.radii[0] if len(reach.radii) else np.inf, 0.0
+    low, high = 0, len(reach.heights) - 1
     while high - low > 1:
         middle = (low + high) // 2
-        low, high = (middle, high) if wall.heights[middle] <= h else (low, middle)
-    slope = (wall.radii[high] - wall.radii[low]) / (wall.heights[high] - wall.heights[low])
-    return wall.radii[low] + slope * (h - wall.heights[low]), slope
+        low, high = (middle, high) if reach.heights[middle] <= h else (low, middle)
+    slope = (reach.radii[high] - reach.radii[low]) / (reach.heights[high] - reach.heights[low])
+    return reach.radii[low] + slope * (h - reach.heights[low]), slope
 
 
 @routine
 def newton_step(
     ground: GroundPoints,
-    wall: Wall,
+    reach: ReachPenalty,
     border: Border,
     box: Floats,
     position: Floats,
@@ -106,11 +108,11 @@ def newton_step(
             height_bend += mass * look_up(ground.profile, BY_HH, at) * per_metre**2
         cost += mass * look_up(ground.profile, VALUE, at)
     height_bend = max(height_bend, ground_bend / 10)
-    penalty = _penalty(ground, wall, members, masses, x, y, h)
+    penalty = _penalty(ground, reach, members, masses, x, y, h)
     if penalty > 0:
         slopes, bends = (by_x, by_y, by_h), (ground_bend, height_bend)
-        (east, north, climb), (by_x, by_y, by_h) = _step_at_wall(
-            ground, wall, box, position, members, masses, slopes, bends
+        (east, north, climb), (by_x, by_y, by_h) = _penalised_step(
+            ground, reach, box, position, members, masses, slopes, bends
         )
     elif ground_bend > 0:
         east, north = -boost * by_x / ground_bend, -boost * by_y / ground_bend
@@ -119,13 +121,13 @@ def newton_step(
         return False
     east, north, climb = _shift(box, 0, x, east), _shift(box, 1, y, north), _shift(box, 2, h, climb)
     cost += penalty
-    for _ in range(HALVINGS_AT_WALL if len(wall.radii) else HALVINGS):
-        if not -(by_x * east + by_y * north + by_h * climb) > 2e-6 * cost:
+    for _ in range(HALVINGS_WITH_REACH if len(reach.radii) else HALVINGS):
+        if not -(by_x * east + by_y * north + by_h * climb) > LEAST_GAIN * cost:
             break
         to_x, to_y = nearest_allowed(border, box, x + east, y + north)
         if math.isnan(to_x):
             break
-        after = _penalty(ground, wall, members, masses, to_x, to_y, h + climb)
+        after = _penalty(ground, reach, members, masses, to_x, to_y, h + climb)
         for point in members:
             after += masses[point] * loss_at(ground, point, to_x, to_y, h + climb)
         if after < cost:
@@ -142,20 +144,26 @@ def distance(ground: GroundPoints, point: int, x: float, y: float) -> float:
 
 @routine
 def _penalty(
-    ground: GroundPoints, wall: Wall, members: Ints, masses: Floats, x: float, y: float, h: float
+    ground: GroundPoints,
+    reach: ReachPenalty,
+    members: Ints,
+    masses: Floats,
+    x: float,
+    y: float,
+    h: float,
 ) -> float:
-    total, radius = 0.0, radius_at(wall, h)[0]
+    total, radius = 0.0, radius_at(reach, h)[0]
     for place in range(len(members) if radius < np.inf else 0):
         point = members[place]
         excess = max(distance(ground, point, x, y) - radius, 0.0)
-        total += masses[point] * wall.stiffness[point] * excess * excess
+        total += masses[point] * reach.penalty[point] * excess * excess
     return total
 
 
 @routine
-def _step_at_wall(
+def _penalised_step(
     ground: GroundPoints,
-    wall: Wall,
+    reach: ReachPenalty,
     box: Floats,
     position: Floats,
     members: Ints,
@@ -163,18 +171,18 @@ def _step_at_wall(
     slopes: tuple[float, float, float],
     bends: tuple[float, float],
 ) -> tuple[tuple[float, float, float], tuple[float, float, float]]:
-    """The step and the gradient, with the wall's terms added to the loss's `slopes` and `bends`.
+    """The step and the gradient, with the penalty added to the loss's `slopes` and `bends`.
 
-    Only the full Hessian lets a UAV slide along a stiff wall.
+    Only the full Hessian lets a UAV slide along the edge of a steep penalty.
     """
     x, y, h = position[0], position[1], position[2]
-    radius, widening = radius_at(wall, h)
+    radius, widening = radius_at(reach, h)
     by_x, by_y, by_h = slopes
     xx, yy, hh, xy, xh, yh = bends[0], bends[0], bends[1], 0.0, 0.0, 0.0
     for point in members:
         r = distance(ground, point, x, y)
         if r > radius and r > 0:
-            bend = 2 * masses[point] * wall.stiffness[point]
+            bend = 2 * masses[point] * reach.penalty[point]
             u, v = (x - ground.east[point]) / r, (y - ground.north[point]) / r
             push = bend * (r - radius)
             by_x, by_y, by_h = by_x + push * u, by_y + push * v, by_h - push * widening

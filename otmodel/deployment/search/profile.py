@@ -102,8 +102,6 @@ def look_up(profile: Profile, row: int, at: Entry) -> float:
     low, high = rows[first, left], rows[first, right]
     if at.up > 0:
         above = np.uint64(at.row + row + ROWS)
-        low, high = (
-            low + at.up * (rows[above, left] - low),
-            high + at.up * (rows[above, right] - high),
-        )
+        low += at.up * (rows[above, left] - low)
+        high += at.up * (rows[above, right] - high)
     return float(at.size * (low + at.across * (high - low)))

@@ -18,10 +18,11 @@ from otmodel.solvers.run import OBJECTIVE_SIZE, Controls
 
 MOST_CELLS = 800
 MOST_MEMBERS = 40_000
+GAP = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
-class _Candidate:
+class _Column:
     members: Bools
     position: Floats
     power: float
@@ -65,7 +66,7 @@ def recombined(instance: Instance, deployments: Sequence[Deployment], clock: Clo
         model.y[c].value = int(c < busy)
     for group in model.z:
         model.z[group].value = int(not groups[group, :busy].any())
-    if highs.solve(model, Controls(gap=1e-5), clock).objective is None:
+    if highs.solve(model, Controls(gap=GAP), clock).objective is None:
         return best
 
     positions, uav, unused = best.positions.copy(), best.uav.copy(), kinds.tolist()
@@ -77,8 +78,8 @@ def recombined(instance: Instance, deployments: Sequence[Deployment], clock: Clo
     return replace(best, positions=positions, uav=uav)
 
 
-def _distinct_cells(deployments: Sequence[Deployment], kinds: list[int]) -> list[_Candidate]:
-    cells: dict[tuple[int, bytes], _Candidate] = {}
+def _distinct_cells(deployments: Sequence[Deployment], kinds: list[int]) -> list[_Column]:
+    cells: dict[tuple[int, bytes], _Column] = {}
     entries = 0
     for deployment in deployments:
         powers = np.bincount(deployment.uav, deployment.costs)
@@ -86,7 +87,7 @@ def _distinct_cells(deployments: Sequence[Deployment], kinds: list[int]) -> list
             members = deployment.uav == uav
             key = (kinds[uav], members.tobytes())
             if key not in cells:
-                cells[key] = _Candidate(
+                cells[key] = _Column(
                     members, deployment.positions[uav], float(powers[uav]), kinds[uav]
                 )
                 entries += int(members.sum())

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from otmodel.deployment.selection.candidates import Candidates
+from otmodel.deployment.selection.candidates import Candidates, least_rows
 from otmodel.lagrangian.curve import Curve, cost_at
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.cells import Cells, cheapest
@@ -67,8 +67,7 @@ class Annealing:
 
     def __init__(self, candidates: Candidates, rng: np.random.Generator) -> None:
         self._candidates, self._rng = candidates, rng
-        problem, optional = candidates.problem, np.flatnonzero(candidates.optional)
-        depth = min(len(optional), len(optional) // candidates.count + 2)
+        problem = candidates.problem
         self._data = _Data(
             candidates.table,
             np.array(problem.weights),
@@ -77,7 +76,7 @@ class Annealing:
             np.array(problem.max_load),
             np.array(problem.max_power),
             np.array(candidates.required),
-            optional[_least(candidates.table[optional], depth)],
+            candidates.nearest_optional,
         )
 
     @staticmethod
@@ -96,7 +95,7 @@ class Annealing:
             if clock.should_stop():
                 break
             progress = max(batch / batches, 1 - clock.remaining / seconds - 1 / batches)
-            state.neighbours[:] = _least(data.loss[state.chosen], state.neighbours.shape[1])
+            state.neighbours[:] = least_rows(data.loss[state.chosen], state.neighbours.shape[1])
             draws = self._rng.random((min(MOVES_PER_POINT * size, MOST_MOVES), 3))
             temperature = unit * hottest * (COLD / hottest) ** progress
             rises = self._rng.exponential(temperature, len(draws))
@@ -115,11 +114,6 @@ class Annealing:
         members, sizes = np.zeros((count, size), np.int64), np.zeros(count, np.int64)
         neighbours = np.zeros((size, min(NEIGHBOURS, count)), np.int64)
         return _State(chosen, members, sizes, *np.zeros((4, count)), uav, place, neighbours)  # type: ignore[call-arg]
-
-
-def _least(table: Floats, count: int) -> Ints:
-    """For each column, the rows of its least entries."""
-    return np.ascontiguousarray(table.argpartition(count - 1, axis=0)[:count].T)
 
 
 @kernel

@@ -23,7 +23,7 @@ from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.runtime.job import Job
 
 # The columns of the bundle's data.
-CANDIDATE, FLIES = range(2)
+CANDIDATE, FLIES, DATA_WIDTH = range(3)
 FIRST_STEP = 0.1
 
 
@@ -45,6 +45,11 @@ class Branch:
     optional: Bools
     quotas: tuple[Quota, ...] = ()
 
+    @property
+    def usable(self) -> Bools:
+        """The candidates that are not barred."""
+        return self.required | self.optional
+
     def deciding(self, required: Ints | list[int], barred: Ints | list[int]) -> "Branch":
         branch = Branch(self.required.copy(), self.optional.copy(), self.quotas)
         branch.required[required] = True
@@ -64,7 +69,7 @@ class Branch:
 
 def first_dual(prices: Floats, scaling: Floats) -> DualState:
     """The last entry of `prices` and of `scaling` is that of flying."""
-    empty = Bundle.of(len(prices), [], [], [], np.zeros((0, 2)))
+    empty = Bundle.of(len(prices), [], [], [], np.zeros((0, DATA_WIDTH)))
     return DualState(prices, scaling, FIRST_STEP, empty)
 
 
@@ -82,7 +87,7 @@ class SelectionRelaxation:
         problem = candidates.problem
         self._problem, self._count, self._branch = problem, candidates.count, branch
         self._tolerance, self._job = tolerance / candidates.count, job
-        self._active = np.flatnonzero(branch.required | branch.optional)
+        self._active = np.flatnonzero(branch.usable)
         self.method = BundleMethod(
             replace(start, bundle=self._fitting(start.bundle)),
             np.r_[problem.weights, 1.0],

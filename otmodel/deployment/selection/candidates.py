@@ -68,6 +68,17 @@ class Candidates:
         )
 
     @cached_property
+    def largest_loss(self) -> float:
+        return float(self.problem.loss.max())
+
+    @cached_property
+    def nearest_optional(self) -> Ints:
+        """Row j has the optional candidates of least loss at point j, about one in K of them."""
+        optional = np.flatnonzero(self.optional)
+        depth = min(len(optional), len(optional) // self.count + 2)
+        return optional[least_rows(self.table[optional], depth)]
+
+    @cached_property
     def home_points(self) -> Ints:
         """Each candidate's point of least loss."""
         return np.asarray(self.table.argmin(axis=1))
@@ -102,9 +113,8 @@ class Candidates:
             return 0.0
         for block in blocks(len(self), problem.point_count):
             costs = problem.loss[block] * problem.weights / noise
-            if (abs(costs - np.rint(costs)) > STEP_ROUNDING / 2 * costs)[
-                problem.allowed[block]
-            ].any():
+            is_fractional = abs(costs - np.rint(costs)) > STEP_ROUNDING / 2 * costs
+            if is_fractional[problem.allowed[block]].any():
                 return 0.0
         return float(noise)
 
@@ -147,3 +157,8 @@ class Candidates:
 def at_candidates(shares: Shares, chosen: Ints) -> Shares:
     """The same shares, where UAV k is now called `chosen[k]`."""
     return replace(shares, uav=chosen[shares.uav])
+
+
+def least_rows(table: Floats, count: int) -> Ints:
+    """For each column, the rows of its `count` least entries."""
+    return np.ascontiguousarray(table.argpartition(count - 1, axis=0)[:count].T)

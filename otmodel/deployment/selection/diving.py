@@ -51,7 +51,7 @@ def dive(
         ascent = _ascended(candidates, branch, ascent.prices, abs(ascent.estimate), STEPS, job)
     search = LocalSearch(candidates, job, rng)
     found = search.descent(branch.filled(likeliest), np.flatnonzero(candidates.optional))
-    return search.improved(found, job.clock)
+    return search.improved(found)
 
 
 def has_regions(candidates: Candidates) -> bool:
@@ -69,10 +69,8 @@ def by_regions(
         visits[candidates.required[site]] = np.inf
         if visits.min() >= COVERINGS or job.clock.should_stop():
             break
-        chosen, centre = (
-            candidates.chosen(best.shares)[0],
-            (visits + rng.random(len(site))).argmin(),
-        )
+        chosen, _ = candidates.chosen(best.shares)
+        centre = (visits + rng.random(len(site))).argmin()
         movable = chosen[candidates.optional[chosen]]
         nearest = np.argsort(candidates.table[movable, centre], kind="stable")
         freed = np.union1d(movable[nearest[: rng.integers(FEWEST_CELLS, MOST_CELLS)]], site[centre])

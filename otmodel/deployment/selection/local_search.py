@@ -15,7 +15,6 @@ from otmodel.deployment.starts import draw
 from otmodel.lagrangian.marginal import MarginalCosts, cheapest_uavs
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.cells import Cells, cheapest, no_cells
-from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
 
 # The search ends after this many perturbations in a row that gain nothing. With a load cost it
@@ -36,8 +35,6 @@ class LocalSearch:
         self._candidates, self._job = candidates, job
         self._problem, self._optional = candidates.problem, np.flatnonzero(candidates.optional)
         self._rng = rng or np.random.default_rng(job.options.seed)
-        self._largest_loss = float(self._problem.loss.max())
-        self._annealing: Annealing | None = None
 
     def iterated(self, start: Cells) -> Cells:
         """No worse than `start`, whose power is inf if there is none."""
@@ -47,17 +44,16 @@ class LocalSearch:
             best = cheapest(start, self._cells_at(chosen))
         if best.power == np.inf or (best.power > 0 and not job.clock.should_stop()):
             best = cheapest(best, self._cells_at(self._by_losses(self._seeded(), self._optional)))
-        return self.improved(self._settled(best), job.clock, is_rough=True)
+        return self.improved(self._alternated(best), is_rough=True)
 
-    def improved(self, best: Cells, clock: Clock, is_rough: bool = False) -> Cells:
+    def improved(self, best: Cells, is_rough: bool = False) -> Cells:
         """Anneal where that suits, and otherwise perturb for as long as that gains."""
-        candidates, failures = self._candidates, 0
+        candidates, clock, failures = self._candidates, self._job.clock, 0
         if not 0 < best.power < np.inf or clock.should_stop():
             return best
         self._job.log.report(best.power, of=best.shares)
         if Annealing.suits(candidates):
-            self._annealing = self._annealing or Annealing(candidates, self._rng)
-            return self._annealing.run(best, HOT if is_rough else WARM, clock)
+            return Annealing(candidates, self._rng).run(best, HOT if is_rough else WARM, clock)
         if not 0 < candidates.count - candidates.required.sum() < len(self._optional):
             return best
         patience = PATIENCE + (0 if candidates.is_p_median else candidates.count)
@@ -72,7 +68,7 @@ class LocalSearch:
         """The local optimum below these candidates, by swaps with those of `entering`."""
         if self._candidates.is_p_median:
             return self._cells_at(self._by_losses(chosen, entering))
-        return self._settled(self._cells_at(chosen))
+        return self._alternated(self._cells_at(chosen))
 
     def _cells_at(self, chosen: Ints) -> Cells:
         candidates, job = self._candidates, self._job
@@ -90,7 +86,7 @@ class LocalSearch:
         multipliers[chosen] = cells.multipliers
         return Cells.of(self._problem, at_candidates(cells.shares, chosen), multipliers)
 
-    def _settled(self, best: Cells) -> Cells:
+    def _alternated(self, best: Cells) -> Cells:
         """Alternate swaps at marginal costs with Lemma 1 cells."""
         candidates, job = self._candidates, self._job
         while 0 < best.power < np.inf and not candidates.is_p_median:
@@ -102,7 +98,8 @@ class LocalSearch:
             costs = self._marginal_costs(chosen, cells)
             # A candidate is for the UAV that has the least loss where the candidate has its own.
             near = candidates.table[np.ix_(chosen[movable], candidates.home_points[self._optional])]
-            table = self._table(costs.scale.max() * self._largest_loss + abs(costs.offset).max())
+            largest_price = costs.scale.max() * candidates.largest_loss + abs(costs.offset).max()
+            table = self._table(largest_price)
             movers = movable[near.argmin(axis=0)]
             moved, _ = swap_search(table, chosen, self._optional, job.clock, costs, movers)
             problem = candidates.only(moved)
@@ -130,7 +127,7 @@ class LocalSearch:
         """Swaps for the least sum of losses, with nobody left out."""
         offsets = np.where(chosen < len(self._candidates.posed.positions), 0.0, np.inf)
         costs = MarginalCosts(np.ones(len(chosen)), offsets)
-        table = self._table(self._largest_loss)
+        table = self._table(self._candidates.largest_loss)
         return swap_search(table, chosen, entering, self._job.clock, costs)[0]
 
     def _table(self, largest_price: float) -> SwapTable:

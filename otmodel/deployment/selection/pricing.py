@@ -22,7 +22,7 @@ from otmodel.runtime.job import Job
 from otmodel.runtime.workers import blocks
 
 # A step prices so many candidates per UAV, and some spare. Each of the others waits for a period.
-FAVOURITES, SPARE, PERIOD = 2, 10, 15
+PRICED_PER_UAV, SPARE, PERIOD = 2, 10, 15
 # A shortlist has this many times the points of a cell.
 SHORTLIST = 3
 # With more points than this in a mean cell, one is too light to matter.
@@ -66,16 +66,14 @@ class KnapsackPricing:
         limits = np.minimum(problem.max_load, problem.weights.sum())
         if (step := problem.load_step) > 0:
             limits = step * np.floor(limits / step * (1 + MARGIN))
-        cells, (values, multipliers) = (
-            np.zeros(problem.loss.shape, np.bool_),
-            np.zeros((2, len(limits))),
-        )
+        cells = np.zeros(problem.loss.shape, np.bool_)
+        values, multipliers = np.zeros((2, len(limits)))
         self._sacks = Knapsacks(
             candidates.table, problem.weights, limits, cells, values, multipliers
         )
-        self._active = np.flatnonzero(branch.required | branch.optional)
+        self._active = np.flatnonzero(branch.usable)
         self._always = np.full(len(limits), np.inf)
-        self._flies = branch.required | branch.optional
+        self._flies = branch.usable
         self.ceilings = np.full(problem.point_count, np.inf)
 
     def values(self, prices: Floats, tolerance: float, rebates: Floats) -> Floats:
@@ -111,7 +109,7 @@ class CellPricing:
 
     def __init__(self, candidates: Candidates, branch: Branch, job: Job, whole: bool) -> None:
         self._candidates, self._problem, self._job = candidates, candidates.problem, job
-        self._active = np.flatnonzero(branch.required | branch.optional)
+        self._active = np.flatnonzero(branch.usable)
         self._required, self._steps = branch.required, 0
         size = self._problem.point_count
         self.ceilings, self._nobody = np.full(size, np.inf), np.zeros(size, dtype=np.bool_)
@@ -125,7 +123,7 @@ class CellPricing:
         active, lists, count = self._active, self._lists, self._candidates.count
         value_columns(lists, prices, values := np.zeros(len(self._candidates)))
         is_due = self._required[active]
-        is_due[np.argsort((values - rebates)[active])[: FAVOURITES * count + SPARE]] = True
+        is_due[np.argsort((values - rebates)[active])[: PRICED_PER_UAV * count + SPARE]] = True
         is_due[self._steps % PERIOD :: PERIOD] = True
         self._steps += 1
         due, each = active[is_due], tolerance / count

@@ -26,7 +26,7 @@ def by_quota(candidates: Candidates, branch: Branch, flying: Floats) -> list[Bra
 
     The best group is small and far from the others, so that no UAV crosses its border cheaply.
     """
-    flying = flying * (branch.required | branch.optional)
+    flying = flying * branch.usable
     centres = np.flatnonzero(flying > LEAST_EXTENT)
     if len(centres) < 2 or CANDIDATES_PER_QUOTA * (len(branch.quotas) + 1) > branch.optional.sum():
         return []

@@ -18,7 +18,7 @@ from otmodel.runtime.clock import Clock
 # An ascent stalls when a round of steps gains less than a share of what is missing.
 ROOT_ROUND, ROOT_STALL = 150, 0.02
 NODE_ROUND, NODE_STALL = 80, 0.3
-# Estimates may promise a gain in every round. So it also stalls if so many in a row prove none.
+# Estimates may predict a gain in every round. So it also stalls if so many in a row prove none.
 MOST_IDLE_ROUNDS = 3
 # A round takes at most this share of the time left, so that its prices can still be proved.
 ROUND_SHARE = 0.5
@@ -159,11 +159,8 @@ class SubgradientAscent:
         values = self._pricing.values(own, self._tolerance, rebates) - rebates
         flies = self._cheapest(values)
         value = float(self._weights @ prices + values @ flies)
-        return (
-            value,
-            flies,
-            1 - np.concatenate([self._pricing.coverage(own, flies), self._rows @ flies]),
-        )
+        covered = np.concatenate([self._pricing.coverage(own, flies), self._rows @ flies])
+        return value, flies, 1 - covered
 
     def _rebates(self, prices: Floats) -> Floats:
         """What the quotas' multipliers take off each g_c, at most."""

@@ -37,7 +37,6 @@ class SubgradientTree(CandidateTree):
     def __init__(self, candidates: Candidates, start: Cells, job: Job) -> None:
         super().__init__(candidates, start, job)
         self._rng = np.random.default_rng([job.options.seed, 1])
-        self._search = LocalSearch(candidates, job, self._rng)
         self._ranking: Ranking | None = None
         self._has_branched = False
         self._next_search = 0
@@ -134,7 +133,8 @@ class SubgradientTree(CandidateTree):
         if candidates.is_p_median:
             likeliest, _ = branch.best(-ascent.flying, candidates.count)
             entering = np.flatnonzero(candidates.optional & (ascent.flying > ENTERING_EXTENT))
-            self._offer_cells(self._search.descent(branch.filled(likeliest), entering))
+            search = LocalSearch(candidates, self.job, self._rng)
+            self._offer_cells(search.descent(branch.filled(likeliest), entering))
         elif self.proof.nodes >= self._next_search:
             self._next_search, job = SEARCH_PERIOD * self.proof.nodes, self.job.within(SEARCH_SHARE)
             self._offer_cells(dive(candidates, branch, ascent, job, self._rng))
@@ -147,7 +147,7 @@ class SubgradientTree(CandidateTree):
                     self._offer_cells(
                         by_regions(candidates, self.best, ascent.prices, job, self._rng)
                     )
-                self._offer_cells(self._search.improved(self.best, job.clock))
+                self._offer_cells(LocalSearch(candidates, job, self._rng).improved(self.best))
 
     def _offer_cells(self, cells: Cells) -> None:
         if cells.power < self.best.power:

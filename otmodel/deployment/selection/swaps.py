@@ -14,7 +14,7 @@ from otmodel.runtime.clock import Clock
 from otmodel.runtime.kernels import inlined, kernel
 
 # Table entries between two readings of the clock.
-BATCH = 2_000_000
+WORK_PER_CALL = 2_000_000
 # A swap must gain this share more than it loses, so that rounding cannot make a cycle.
 LEAST_GAIN = 1e-9
 ANY_UAV = -1
@@ -52,11 +52,11 @@ def swap_search(
     so then only the UAV `movers[k]` may move to `entering[k]`.
     """
     chosen, size = np.array(start), len(table.weights)
-    costs = costs or MarginalCosts(np.ones(len(chosen)), np.zeros(len(chosen)))
+    costs = costs or MarginalCosts.by_loss(len(chosen))
     movers = np.full(len(entering), ANY_UAV) if movers is None else movers
     service = _Service(np.zeros(size, np.int64), np.zeros(size, np.int64), *np.zeros((2, size)))
     _serve(table, costs, chosen, service)
-    step, at, idle = max(1, min(BATCH // size, len(entering) // 4)), 0, 0
+    step, at, idle = max(1, min(WORK_PER_CALL // size, len(entering) // 4)), 0, 0
     while idle < len(entering) and not clock.should_stop():
         sites, uavs = entering[at : at + step], movers[at : at + step]
         swaps = _sweep(table, costs, chosen, service, sites, uavs, np.zeros(len(chosen)))

@@ -25,7 +25,7 @@ AIM = 0.1
 BRANCHING_EXTENT = 0.6
 
 
-class Bounded(Protocol):
+class BranchBound(Protocol):
     """A branch's bound `value`, from the g_c in `least`, and its fractional solution."""
 
     value: float
@@ -45,7 +45,7 @@ class CandidateTree(BranchAndBound[tuple[Branch, DualState]]):
         self.candidates, self.guide = candidates, guide or start
         self.typical = self.problem.power(self.guide.shares) or np.inf
         self.limit = self.problem.power_limit
-        self.tried: dict[bytes, Cells] = {}
+        self._tried: dict[bytes, Cells] = {}
 
     def root(self) -> tuple[Branch, DualState]:
         """Start from the prices with which the association of `guide` would begin."""
@@ -87,7 +87,7 @@ class CandidateTree(BranchAndBound[tuple[Branch, DualState]]):
             for child in self._children(self._fixed(branch, relaxation), relaxation):
                 self.add(bound, (child, relaxation.method.state))
 
-    def _fixed(self, branch: Branch, relaxation: Bounded) -> Branch:
+    def _fixed(self, branch: Branch, relaxation: BranchBound) -> Branch:
         """Decide each candidate whose exchange with the marginal one would close the gap."""
         least = relaxation.least
         taken, left = branch.best(least, self.candidates.count)
@@ -97,7 +97,7 @@ class CandidateTree(BranchAndBound[tuple[Branch, DualState]]):
             self.close(bounds[bounds >= self.cutoff].min(initial=np.inf))
         return branch.deciding(taken[if_barred >= self.cutoff], left[if_required >= self.cutoff])
 
-    def _children(self, branch: Branch, relaxation: Bounded) -> list[Branch]:
+    def _children(self, branch: Branch, relaxation: BranchBound) -> list[Branch]:
         """With and without the most fractional candidate."""
         if not all(map(len, branch.best(relaxation.least, self.candidates.count))):
             return [branch]
@@ -107,7 +107,7 @@ class CandidateTree(BranchAndBound[tuple[Branch, DualState]]):
 
     def _try(self, chosen: Ints) -> Cells:
         """Good cells for these candidates; if none are found, the incumbent's, moved over."""
-        if chosen.tobytes() not in self.tried:
+        if chosen.tobytes() not in self._tried:
             problem, job = self.candidates.only(chosen), self.job
             cells = no_cells(problem)
             if problem.allowed.any(axis=0).all():
@@ -117,8 +117,8 @@ class CandidateTree(BranchAndBound[tuple[Branch, DualState]]):
                     improved = improve(problem, known, job.clock, job.workers)
                     cells = cheapest(improved, Cells.of(problem, known))
             self._offer_at(chosen, cells)
-            self.tried[chosen.tobytes()] = cells
-        return self.tried[chosen.tobytes()]
+            self._tried[chosen.tobytes()] = cells
+        return self._tried[chosen.tobytes()]
 
     def _associate(self, chosen: Ints, cells: Cells) -> float:
         """A bound on the cells of these candidates, which need go no higher than the cutoff."""
