@@ -89,10 +89,10 @@ def _pivot(
         for used in active[:count]:
             sums[group[used]] += weights[used]
         entered, steepest = NO_COLUMN, least
-        for column in shortlist:
-            slope = costs[column] + penalty * sums[group[column]] + _dot(gram[column], weights)
-            if slope < steepest and weights[column] == 0:
-                entered, steepest = column, slope
+        for listed in shortlist:
+            slope = costs[listed] + penalty * sums[group[listed]] + _dot(gram[listed], weights)
+            if slope < steepest and weights[listed] == 0:
+                entered, steepest = int(listed), slope
         if entered == NO_COLUMN:
             for column in range(len(weights)):
                 target[column] = costs[column] + penalty * sums[group[column]]
