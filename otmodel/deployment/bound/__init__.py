@@ -1,1 +1,1 @@
-"""A lower bound with the positions free. docs/algorithms.md derives it."""
+"""A lower bound with the positions free. docs/global-bound.md derives it."""

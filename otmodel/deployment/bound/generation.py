@@ -12,6 +12,7 @@ from otmodel.lagrangian.ascent import AscentParams, ascend
 from otmodel.lagrangian.bundle import Bundle
 from otmodel.lagrangian.proximal import BundleMethod, DualState
 from otmodel.problem.arrays import Floats
+from otmodel.runtime.clock import Clock
 
 # For each UAV, heuristic pricing starts from so many known and random places, and from more before
 # it stops. The fleet counts as FEWEST_UAVS to MOST_UAVS.
@@ -31,10 +32,15 @@ ACCURACY = 0.01
 
 
 def ascended(
-    start: Leaf, pricer: Pricer, goal: float, tolerance: float, rng: np.random.Generator
+    start: Leaf,
+    pricer: Pricer,
+    goal: float,
+    tolerance: float,
+    clock: Clock,
+    rng: np.random.Generator,
 ) -> Leaf:
     """`start` with prices whose estimate is well past `goal`, or has stopped rising."""
-    master, clock = _Master(start, pricer, goal, tolerance, rng), pricer.job.clock
+    master = _Master(start, pricer, goal, tolerance, rng)
     for _ in range(MOST_RESTARTS):
         ascent = ascend(master, lambda: goal, ASCENT, clock, tolerance)
         steps = max(takewhile(lambda _: not master.is_full, ascent), default=0)
@@ -94,7 +100,7 @@ class _Master:
             (c.zone, c.cell.points.tobytes(), c.cell.value // (4 * accuracy)): c for c in found
         }
         self.method.add(self._cell_planes(list(alike.values())).plus(self.others))
-        self.method.propose()
+        self.method.propose(self.pricer.job.clock)
 
     def leaf(self) -> Leaf:
         dual = self.method.state

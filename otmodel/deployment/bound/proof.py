@@ -23,23 +23,32 @@ from otmodel.deployment.bound.zones import Zoning
 from otmodel.deployment.rules import positional_rules, relaxed
 from otmodel.lagrangian.ascent import PRICING_TOLERANCE
 from otmodel.problem.solution import Solution
+from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
 
 # Unless a proof is asked for, the bound stops at this gap, and branches on nothing but a
 # common altitude.
 QUICK_GAP = 0.02
 # The merged points: so many for each UAV at first, so many times more in each round, and at most.
-FIRST_POINTS, REFINEMENT, MOST_POINTS = 25, 3, 30_000
+FIRST_POINTS, REFINEMENT, MOST_POINTS = 25, 4, 30_000
 # Merging costs about this share of the power, over the points per UAV. Points are refined while
 # that is above this share of the gap, or of a wide one.
 MERGING_ERROR, REFINING_SHARE, WIDE_GAP = 1.2, 0.3, 0.1
-# A certificate may fall short of its estimate by this share of the gap, in a proof and in a quick
-# bound. Or by this share of what the gap asked for does not need, or of what merging costs anyway.
-LOOSENESS, QUICK_LOOSENESS, SPARE_SHARE = 0.05, 0.25, 0.8
+# A certificate may fall short of its estimate by this share of the gap. Or by this share of what
+# the gap asked for does not need, or of what merging costs anyway.
+LOOSENESS, SPARE_SHARE = 0.05, 0.8
+# A quick one may always by this share of the power, with the true points and with merged ones.
+QUICK_SHORTFALL, QUICK_MERGED_SHORTFALL = 0.003, 0.008
 # The root gets there in rounds. The first leaves this share of the power unproved, and each next
-# one this share of what the last has left, in a proof and in a quick bound.
-FIRST_SHORTFALL, ROUND_SHARE, QUICK_ROUND_SHARE = 0.08, 0.25, 0.35
+# one this share of what the last has left. If no more points will follow, a round is skipped
+# that comes within this factor of the final shortfall.
+FIRST_SHORTFALL, ROUND_SHARE, SKIPPED = 0.08, 0.3, 3.0
+# Prices are fitted to this share of what merging costs, or of what the estimate has to spare.
+FITTING_SHARE = 0.2
 ATTEMPTS = 3
+# Only a finished certificate counts. Ascents leave it so many times the seconds of the last, within
+# these shares of the time left. The root's takes up to this factor over seconds ∝ 1 / shortfall.
+RESERVE, RESERVE_SHARES, SLOWDOWN = 2.5, (0.15, 0.5), 1.3
 # The share of the time for a solution of the relaxation, at which its proof then aims.
 RELAXING_SHARE = 0.1
 # The first round interrupts the search if there are more points per UAV. It must leave the search
@@ -89,12 +98,13 @@ class _BranchAndPrice:
         self.job, self.best, self.noise = job, start, job.instance.radio.noise
         self.gap = job.options.gap if job.options.prove else max(job.options.gap, QUICK_GAP)
         self.power, self.rng = watts / self.noise, np.random.default_rng(job.options.seed)
+        self.leaves, self.last_seconds, self.last_shortfall = list[Leaf](), 0.0, 0.0
         self.pricer = self._pricer(tree, FIRST_POINTS * job.instance.fleet.count)
         prices = first_prices(job, self.pricer.merging, start, watts) / self.noise
         root = Leaf.root(
             Zoning.of(job.instance), self.pricer, prices, start.positions, self.tolerance
         )
-        self.leaves, self.is_certified = [self._ascended(root)], False
+        self.leaves, self.is_certified = self._ascended([root]), False
 
     @staticmethod
     def begun(job: Job, start: Solution) -> "_BranchAndPrice | None":
@@ -129,7 +139,13 @@ class _BranchAndPrice:
 
     @property
     def tolerance(self) -> float:
-        return PRICING_TOLERANCE * max(self.gap, self._merging_error) * self.power
+        spare = min((self.estimate - self.cutoff) / self.power, self.gap)
+        unneeded = FITTING_SHARE * max(self._merging_error, spare)
+        return max(PRICING_TOLERANCE * self.gap, unneeded) * self.power
+
+    @property
+    def estimate(self) -> float:
+        return min((leaf.estimate for leaf in self.leaves), default=0.0)
 
     @property
     def bound(self) -> float:
@@ -138,10 +154,7 @@ class _BranchAndPrice:
     def refine(self) -> bool:
         """Fit the prices on more points. False if that would not help."""
         coarse, count = self.pricer, REFINEMENT * len(self.pricer.weights)
-        estimate = min(leaf.estimate for leaf in self.leaves)
-        if self._merging_error <= REFINING_SHARE * np.clip(1 - estimate / self.power, 0, WIDE_GAP):
-            return False
-        if not self.is_certified and estimate - self.cutoff > self._merging_error * self.power:
+        if not self._is_coarse or (self._may_close and not self.is_certified):
             return False
         fine = self._pricer(coarse.merging.tree, min(count, MOST_POINTS))
         if len(fine.weights) <= len(coarse.weights):
@@ -150,19 +163,19 @@ class _BranchAndPrice:
         done = [replace(leaf, estimate=np.inf) for leaf in self.leaves if leaf.bound >= self.cutoff]
         leaves = [leaf for leaf in self.leaves if leaf.bound < self.cutoff]
         leaves = [leaf.refined(coarse, fine, self.tolerance) for leaf in leaves]
-        self.leaves = done + self._all_ascended(leaves)
+        self.leaves = done + self._ascended(leaves)
         return True
 
     def grow(self, branchings: int) -> bool:
         """Branch on the leaves of least estimate. False if none could be."""
-        size, stuck = len(self.leaves), list[Leaf]()
+        size, stuck, clock = len(self.leaves), list[Leaf](), self._ascent_clock()
         while len(self.leaves) + len(stuck) < size + branchings and self.leaves:
             leaf = min(self.leaves, key=lambda leaf: leaf.estimate)
-            if leaf.estimate >= self.cutoff + 8 * self.tolerance or self.job.clock.should_stop():
+            if leaf.estimate >= self.cutoff + 8 * self.tolerance or clock.should_stop():
                 break
             self.leaves.remove(leaf)
             children = leaf.children(self.pricer, 1 - leaf.estimate / self.power, self.tolerance)
-            self.leaves += self._all_ascended(children)
+            self.leaves += self._ascended(children, clock)
             stuck += [] if children else [leaf]
         self.leaves += stuck
         return len(self.leaves) > size
@@ -173,12 +186,12 @@ class _BranchAndPrice:
         Far above its last bound, the root is certified loosely, and is then not `is_certified`.
         """
         self.leaves.sort(key=lambda leaf: leaf.estimate)
-        target = min(self.leaves[0].estimate, self.power)
-        share = ROUND_SHARE if self.job.options.prove else QUICK_ROUND_SHARE
-        loose = min(share * (target - self.bound), FIRST_SHORTFALL * target)
-        self.is_certified = len(self.leaves) > 1 or loose <= 1.5 * self._shortfall(target)
+        target = min(self.estimate, self.power)
+        shortfall, began = self._next_shortfall(target), self.job.clock.elapsed
+        self.is_certified = shortfall == self._shortfall(target)
         for index in range(len(self.leaves)):
-            target = self._certify(index, target, 0.0 if self.is_certified else loose)
+            target = self._certify(index, target, 0.0 if self.is_certified else shortfall)
+        self.last_seconds, self.last_shortfall = self.job.clock.elapsed - began, shortfall
 
     def _certify(self, index: int, target: float, loose: float) -> float:
         """Returns the target for the other leaves, which need not pass this one."""
@@ -191,9 +204,20 @@ class _BranchAndPrice:
             self.leaves[index] = leaf = leaf.certified(self.pricer, target, tolerance)
             self.job.log.report(bound=self.bound * self.noise)
             if is_true and leaf.estimate < target - tolerance / 2 and leaf.bound < self.cutoff:
-                self.leaves[index] = leaf = self._ascended(leaf)
+                self.leaves[index] = leaf = self._ascended([leaf])[0]
                 target = min(target, leaf.estimate)
         return min(target, leaf.bound + 1.5 * tolerance) if leaf.bound > 0 else target
+
+    @property
+    def _is_coarse(self) -> bool:
+        """Whether merging explains a good part of the estimated gap."""
+        gap = float(np.clip(1 - self.estimate / self.power, 0, WIDE_GAP))
+        return self._merging_error > REFINING_SHARE * gap
+
+    @property
+    def _may_close(self) -> bool:
+        """Whether a certificate at these prices may reach the gap that is asked for."""
+        return self.estimate - self.cutoff > SPARE_SHARE * self._merging_error * self.power
 
     @property
     def _merging_error(self) -> float:
@@ -203,23 +227,38 @@ class _BranchAndPrice:
 
     def _shortfall(self, target: float) -> float:
         """How far the next certificates may stay below `target`. Half as far costs 2 to 4 times."""
-        looseness = LOOSENESS if self.job.options.prove else QUICK_LOOSENESS
+        quick = QUICK_SHORTFALL if self.pricer.merging.is_true else QUICK_MERGED_SHORTFALL
         return max(
-            4 * PRICING_TOLERANCE * self.gap * self.power,
-            looseness * min(self.power - target, target),
+            (4 * PRICING_TOLERANCE * self.gap if self.job.options.prove else quick) * self.power,
+            LOOSENESS * min(self.power - target, target),
             SPARE_SHARE * max(target - self.cutoff, self._merging_error * self.power),
         )
+
+    def _next_shortfall(self, target: float) -> float:
+        """That of the next round: the root gets to `_shortfall` in steps that fit in the time."""
+        final, missing, clock = self._shortfall(target), target - self.bound, self.job.clock
+        if len(self.leaves) > 1:
+            return final
+        shortfall = min(ROUND_SHARE * missing, FIRST_SHORTFALL * target)
+        if shortfall <= final * (SKIPPED if self._may_close or not self._is_coarse else 1):
+            shortfall = final
+        effort = SLOWDOWN * self.last_seconds * self.last_shortfall
+        if clock.part(clock.remaining - effort / shortfall).should_stop():
+            return max(shortfall, min(effort / max(clock.remaining, 1e-9), missing / 2))
+        return shortfall
 
     def _pricer(self, tree: PointTree, count: int) -> Pricer:
         merging = Merging.of(self.job.instance, tree, count)
         return Pricer(self.job, merging, self.power if merging.needs_whole(self.gap) else 0.0)
 
-    def _ascended(self, leaf: Leaf) -> Leaf:
-        return self._all_ascended([leaf])[0]
+    def _ascent_clock(self) -> Clock:
+        clock = self.job.clock
+        least, most = (share * clock.remaining for share in RESERVE_SHARES)
+        return clock.part(clock.remaining - min(max(RESERVE * self.last_seconds, least), most))
 
-    def _all_ascended(self, leaves: list[Leaf]) -> list[Leaf]:
+    def _ascended(self, leaves: list[Leaf], clock: Clock | None = None) -> list[Leaf]:
         """Each has its own random stream, so the answer does not depend on the threads."""
-        aims = self.pricer, self.power, self.tolerance
+        aims = self.pricer, self.power, self.tolerance, clock or self._ascent_clock()
         leaves = self.job.workers.map(
             lambda pair: ascended(pair[0], *aims, pair[1]),
             zip(leaves, self.rng.spawn(len(leaves)), strict=True),
