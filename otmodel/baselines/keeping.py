@@ -12,13 +12,16 @@ from otmodel.runtime.job import Job
 
 
 def baseline(method: Step) -> Step:
-    """The method, where a failure that proves nothing is an error that names the rule."""
+    """The method, where a failure that proves nothing is an error that names the rule.
+
+    After Ctrl-C it is no fault of the method.
+    """
 
     def run(job: Job) -> Outcome:
         try:
             return method(job)
         except NoCells as failure:
-            if failure.proved or not positions_matter(job.instance):
+            if failure.proved or job.clock.interrupted or not positions_matter(job.instance):
                 raise
             rules = " and ".join(positional_rules(job.instance)) or "to the links that exist"
             reason = f": {failure.reason}" if failure.reason else ""

@@ -36,7 +36,7 @@ def best_kmeans(job: Job) -> Outcome:
     stations = Fleet.fixed(held, altitude=0) if len(held) else None
     centres = Fleet.free(fleet.count - len(held), altitude=0, existing=stations)
     plain = Instance(instance.users, centres, Radio("free-space", "constant"))
-    cooper = LocationAllocation(surrogate(plain, MOST_POINTS, rng).instance)
+    cooper = LocationAllocation(surrogate(plain, MOST_POINTS, rng, job.clock).instance)
     best, least, failure = None, np.inf, NoCells(None)
     for _ in range(1 if fleet.kind == "fixed" else RESTARTS):
         wanted = cooper.local_optimum(seeded(cooper.instance, rng), job.clock).positions

@@ -7,14 +7,16 @@ restarts stop paying.
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import scipy
 
-from otmodel.association.feasibility import NoCells
+from otmodel.association.feasibility import NoCells, require_links
 from otmodel.association.posing import pose
 from otmodel.association.search.descent import descend
-from otmodel.association.steps import by_lemma1
+from otmodel.association.search.lemma1 import lemma1_cells
+from otmodel.association.steps import GRACE, by_lemma1
 from otmodel.deployment.rules import for_all_positions
 from otmodel.deployment.search.surrogate import surrogate
 from otmodel.deployment.starts import seeded
@@ -23,13 +25,18 @@ from otmodel.problem.arrays import Floats
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.shares import Shares
+from otmodel.problem.solution import Solution
+from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
+from otmodel.runtime.workers import Workers
 
 POPULATION = 30
 MOST_POINTS = 5000
 MOST_GENERATIONS = 2000
 IDLE_RESTARTS = 3
 CONVERGED = 1e-5
+# The share of the time for the positions. The rest is for their cells on all points.
+SEARCH_SHARE = 0.95
 # Positions that break the reach or a cap rank behind all others, by how far they break it.
 UNREACHED, OVER_CAP = 1e140, 1e120
 
@@ -41,7 +48,7 @@ class _Fitness:
     """The power at a point of the unit cube, which stands for the new UAVs. It keeps the best."""
 
     def __init__(self, job: Job, rng: np.random.Generator) -> None:
-        self.job, self.instance = job, surrogate(job.instance, MOST_POINTS, rng).instance
+        self.job, self.instance = job, surrogate(job.instance, MOST_POINTS, rng, job.clock).instance
         xy, fleet = self.instance.users.xy, self.instance.fleet
         heights = fleet.altitude or (0.0, 0.0)
         self.corner = np.append(xy.min(axis=0), heights[0])
@@ -64,6 +71,7 @@ class _Fitness:
             power = self._power(pose(self.instance, positions, job.workers).problem)
             if power < self.least:
                 self.positions, self.least = positions, power
+                job.log.incumbent = partial(_solution_at, job, positions)
         return min(power, 1e150)  # the spread of a population must not overflow
 
     def _power(self, problem: CellProblem) -> float:
@@ -78,6 +86,17 @@ class _Fitness:
         return float(OVER_CAP * (1 + (problem.powers(cells.shares) / problem.max_power).max()))
 
 
+def _solution_at(job: Job, positions: Floats) -> Solution | None:
+    """Lemma 1 cells on all points, for a snapshot. It runs beside the search, so with no solver."""
+    posed = pose(job.instance, positions, Workers())
+    try:
+        require_links(posed, proved=False)
+    except NoCells:
+        return None
+    cells = lemma1_cells(posed.problem, job.clock, Workers())
+    return posed.solution(cells.shares) if cells.power < np.inf else None
+
+
 def particle_swarm(job: Job) -> Outcome:
     return _restarting(job, _swarm)
 
@@ -88,14 +107,16 @@ def evolution(job: Job) -> Outcome:
 
 def _restarting(job: Job, run: Callable[[_Fitness, np.random.Generator], None]) -> Outcome:
     rng = np.random.default_rng(job.options.seed)
-    fitness = _Fitness(job.part(0.95), rng)
+    fitness = _Fitness(job.within(SEARCH_SHARE), rng)
     idle = IDLE_RESTARTS if job.instance.fleet.is_placed else 0
     while idle < IDLE_RESTARTS and not fitness.job.clock.should_stop():
         before = fitness.least
         run(fitness, rng)
         idle = 0 if fitness.least < before * (1 - CONVERGED) else idle + 1
+    # The positions are only as good as their cells, so those get a moment even after Ctrl-C.
+    clock = Clock(GRACE) if job.clock.interrupted else job.clock
     try:
-        return by_lemma1(replace(job, positions=fitness.positions, cells=None))
+        return by_lemma1(replace(job, clock=clock, positions=fitness.positions, cells=None))
     except NoCells as failure:
         raise for_all_positions(job.instance, failure) from None
 

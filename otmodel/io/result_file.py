@@ -175,6 +175,12 @@ class StoredResult(StoredSolution):
         given = {name: value for name, value in options.items() if value is not None}
         return {"edited": edited} | document | {"options": given}
 
+    def solution(self, users: Users) -> Solution:
+        if not self.uavs:
+            ending = f"status {self.status}, stopped_by {self.stopped_by}"
+            raise InputError(f"it holds no solution ({ending})")
+        return super().solution(users)
+
     def as_posed(self, spec: InstanceSpec) -> InstanceSpec:
         """The users of `spec`, read as they were for this result; and its fleet and radio."""
         recorded = self.instance.users.given().items()

@@ -1,6 +1,6 @@
 """Score methods and ready solutions against one another, and against the proved bound."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import pandas as pd
@@ -9,7 +9,7 @@ from otmodel.check.evaluation import evaluate
 from otmodel.methods.method_spec import Heuristic, method_specs, require_distinct, require_options
 from otmodel.methods.solve import solve
 from otmodel.methods.starting import start_positions
-from otmodel.methods.study import Study, result_row
+from otmodel.methods.study import Study, result_row, until_ctrl_c
 from otmodel.problem.arguments import require_type
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
@@ -51,18 +51,21 @@ def compare(
     scored = {label: _solution_row(instance, solution) for label, solution in solutions.items()}
     rows: dict[str, dict[str, object]] = {}
     results: dict[str, Result] = {}
-    for spec in specs:
-        if on_start is not None:
-            on_start(spec.label)
-        try:
-            result = results[spec.label] = solve(instance, **options | spec.options)
-        except InputError as error:
-            rows[spec.label] = {"status": "failed", "note": str(error)}
-            continue
-        rows[spec.label] = result_row(result)
-        if result.stopped_by == "interrupt":
-            break
-    return Study(_table(rows | scored), results)
+
+    def solves() -> Iterator[Result]:
+        for spec in specs:
+            if on_start is not None:
+                on_start(spec.label)
+            try:
+                result = solve(instance, **options | spec.options)
+            except InputError as error:
+                rows[spec.label] = {"status": "failed", "note": str(error)}
+                continue
+            results[spec.label], rows[spec.label] = result, result_row(result)
+            yield result
+
+    interrupted = until_ctrl_c(solves())
+    return Study(_table(rows | scored), results, interrupted)
 
 
 def default_methods(instance: Instance) -> tuple[str, ...]:

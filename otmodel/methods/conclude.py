@@ -44,11 +44,15 @@ def conclude(job: Job, outcome: Outcome) -> Result:
     gap = relative_gap(power, lower_bound)
     is_optimal = gap is not None and gap <= options.gap
     job.log.report(power, lower_bound)
+    if clock.interrupted:
+        stopped_by = "interrupt"  # even during the checks: a series of solves must hear of it
+    elif is_optimal:
+        stopped_by = "gap"
     return Result(
         instance,
         options,
         status="optimal" if is_optimal else "feasible",
-        stopped_by="gap" if is_optimal and not clock.interrupted else stopped_by,
+        stopped_by=stopped_by,
         seconds=clock.elapsed,
         solution=solution,
         power=power,

@@ -10,7 +10,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from otmodel.association.branch_and_bound import BoundedCells
-from otmodel.association.edited_tree import search_limit, solve_edited
+from otmodel.association.edited_tree import power_limit, solve_edited
+from otmodel.association.feasibility import NoCells
 from otmodel.association.posing import Posed
 from otmodel.check.evaluation import evaluate
 from otmodel.deployment.selection.candidates import Candidates
@@ -18,6 +19,7 @@ from otmodel.deployment.selection.modelled_tree import ModelledCandidateTree
 from otmodel.lagrangian.fixing import propagate
 from otmodel.lagrangian.side_rows import SideRows
 from otmodel.methods.conclude import conclude
+from otmodel.methods.recipes import lemma1
 from otmodel.methods.solve import solve
 from otmodel.methods.warm_up import warm_up
 from otmodel.milp.edits import Edits
@@ -44,8 +46,8 @@ from otmodel.runtime.workers import Workers
 from otmodel.solvers.registry import find_solver
 
 INFEASIBLE = "the model's constraints admit no solution"
-# The share of the time for the selection with no edits.
-UNEDITED_SHARE = 0.3
+# Shares of the time: for the selection with no edits, and for a first solution.
+UNEDITED_SHARE, FIRST_SHARE = 0.3, 0.1
 
 
 def solve_model(
@@ -104,29 +106,51 @@ def solve_model(
         catching_ctrl_c(clock.interrupt),
         Workers(options.threads) as workers,
     ):
-        job = Job(instance, options, clock, workers, ProgressLog(clock))
-        starts, answer = _starts(instance, origin.problem, start), Answer()
+        job = _with_start(Job(instance, options, clock, workers, ProgressLog(clock)), start)
+        answer = Answer()
         if relax:
             answer = solve_lp(model, options, clock, load)
         elif not is_about_power:
-            answer = solve_as_it_stands(model, next(iter(starts), None), options, clock, load)
-        outcome = (
-            _priced(job, model, starts, load)
-            if is_about_power and not relax
-            else _outcome(job, model, answer)
-        )
+            answer = _as_it_stands(job, model, _first_solution(job), load)
+        is_priced = is_about_power and not relax
+        outcome = _priced(job, model, load) if is_priced else _outcome(job, model, answer)
         return replace(conclude(job, outcome), edited=True, objective=answer.objective)
 
 
 def by_restriction(job: Job) -> Outcome:
-    """The solution of a model that leaves solutions out, even if a search could beat it."""
-    options = job.options
+    """The solution of a model that leaves solutions out, even if a search could beat it.
+
+    Until the model has one, the incumbent is a solution of the instance alone.
+    """
+    options, first = job.options, _first_solution(job)
+    job.log.incumbent = lambda: first
     shape: dict[str, Any] = {"pieces": options.pieces, "loads": options.loads}
     model = built_in_time(partial(build, job.instance, options.formulation, **shape), job.clock)
-    if model is None:
-        return Outcome()
-    answer = solve_as_it_stands(model, None, options, job.clock, load=False)
-    return replace(_outcome(job, model, answer), infeasible=None)
+    answer = Answer() if model is None else _as_it_stands(job, model, first, load=False)
+    if answer.shares is not None:
+        return _outcome(job, model, answer)
+    if first is None or answer.infeasible or not job.clock.expired:
+        return Outcome(model=answer.stats)
+    warnings.warn(
+        "the formulation was stopped before its first solution: these are the cells of its start, "
+        "which keep the instance's rules but not its own",
+        InputWarning,
+        stacklevel=2,
+    )
+    return Outcome(first, model=answer.stats)
+
+
+def _first_solution(job: Job) -> Solution | None:
+    """The caller's start, or else the Lemma 1 search's solution. Neither knows of the edits."""
+    try:
+        return job.cells or lemma1(job.part(FIRST_SHARE)).solution
+    except NoCells:
+        return None
+
+
+def _as_it_stands(job: Job, model: Any, start: Solution | None, load: bool) -> Answer:
+    shares = start and _as_numbered(job.instance, model.origin.problem, start)
+    return solve_as_it_stands(model, shares, job.options, job.clock, load)
 
 
 def _candidates(instance: Instance, problem: CellProblem) -> Candidates:
@@ -137,21 +161,25 @@ def _candidates(instance: Instance, problem: CellProblem) -> Candidates:
     return Candidates.on(instance, posed)
 
 
-def _starts(instance: Instance, problem: CellProblem, start: Solution | None) -> list[Shares]:
-    """The start's shares, with the UAVs numbered as the model's."""
+def _with_start(job: Job, start: Solution | None) -> Job:
     if start is None:
-        return []
+        return job
     require_type("the start", start, Solution)
-    for violation in evaluate(instance, start.positions, start.shares).violations[:1]:
+    for violation in evaluate(job.instance, start.positions, start.shares).violations[:1]:
         warnings.warn(f"the start is not used: {violation}", InputWarning, stacklevel=3)
-        return []
+        return job
+    return job.starting_from(start)
+
+
+def _as_numbered(instance: Instance, problem: CellProblem, start: Solution) -> Shares:
+    """The start's shares, with the UAVs numbered as the model's."""
     shares = start.all_shares() if instance.serve < 1 else start.shares
     shares = (
         shares.tidied() if instance.split else Shares.whole(shares.largest(len(instance.users)))
     )
     if instance.fleet.is_placed:
-        return [shares]
-    return [_candidates(instance, problem).cells(Solution(start.positions, shares)).shares]
+        return shares
+    return _candidates(instance, problem).cells(Solution(start.positions, shares)).shares
 
 
 def _outcome(job: Job, model: Any, answer: Answer) -> Outcome:
@@ -166,7 +194,7 @@ def _outcome(job: Job, model: Any, answer: Answer) -> Outcome:
     return Outcome(solution, answer.bound, answer.bound, proof, answer.stats, reason)
 
 
-def _priced(job: Job, model: Any, starts: list[Shares], load: bool) -> Outcome:
+def _priced(job: Job, model: Any, load: bool) -> Outcome:
     """Solve the edited problem by prices and priced models, whatever its formulation."""
     edits = Edits.of(model)
     find_solver(job.options.solver, linear=not edits.rows.nonlinear)
@@ -174,7 +202,8 @@ def _priced(job: Job, model: Any, starts: list[Shares], load: bool) -> Outcome:
     if problem is None or propagate(problem, []) is None:
         return Outcome(infeasible=INFEASIBLE)
     everywhere = _candidates(job.instance, model.origin.problem)
-    starts = [edits.contracted(shares) for shares in starts]
+    start = job.cells and _as_numbered(job.instance, model.origin.problem, job.cells)
+    starts = [] if start is None else [edits.contracted(start)]
     if job.instance.fleet.is_placed:
         found = solve_edited(problem, rows, edits, starts, job, np.inf)
     else:
@@ -215,6 +244,7 @@ def _select(
         job.instance,
         gap=options.gap,
         time_limit=seconds,
+        start=job.cells,
         seed=options.seed,
         threads=options.threads,
     )
@@ -228,8 +258,8 @@ def _select(
     tree = ModelledCandidateTree(
         candidates, no_cells(problem), guide, partial(_solve_set, rows, edits), job
     )
-    tree.limit = search_limit(problem)
-    for shares in starts:
+    tree.limit = power_limit(problem)
+    for shares in (guide.shares, *starts):
         if edits.completed(shares, job.clock) is not None:
             tree.offer(shares)
     found = tree.search()

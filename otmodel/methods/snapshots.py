@@ -44,12 +44,13 @@ def taking_snapshots(job: Job, on_snapshot: Callable[[Result], None] | None) -> 
     done = threading.Event()
 
     def repeat() -> None:
-        pause, seen = INTERVAL, 0
+        pause, seen = INTERVAL, None
         while not done.wait(pause) and not job.clock.expired:
-            start, steps = time.perf_counter(), len(job.log.history)
-            if steps > seen and (result := snapshot(job)) is not None:
+            # An incumbent whose power is not known yet has no entry in the history.
+            start, state = time.perf_counter(), (job.log.incumbent, len(job.log.history))
+            if state != seen and (result := snapshot(job)) is not None:
                 on_snapshot(result)
-                seen = steps
+                seen = state
             pause = max(INTERVAL, (time.perf_counter() - start) / TIME_SHARE)
 
     thread = threading.Thread(target=repeat, daemon=True)

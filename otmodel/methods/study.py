@@ -1,5 +1,6 @@
 """What a series of solves hands back."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
@@ -12,21 +13,35 @@ Key = TypeVar("Key")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study(Generic[Key]):
-    """`table` has a row per solve. `results` has the full result of each that ran."""
+    """`table` has a row per solve. `results` has the full result of each that ran.
+
+    `interrupted` says whether Ctrl-C cut the series short.
+    """
 
     table: pd.DataFrame
     results: dict[Key, Result]
-
-    @property
-    def interrupted(self) -> bool:
-        """Whether Ctrl-C cut the series short."""
-        return any(result.stopped_by == "interrupt" for result in self.results.values())
+    interrupted: bool = False
 
     def __repr__(self) -> str:
         return self.table.to_string(index=False, na_rep="")
 
     def _repr_html_(self) -> str:
         return self.table.to_html(index=False, na_rep="")
+
+
+def until_ctrl_c(solves: Iterable[Result]) -> bool:
+    """Run a series, and say whether Ctrl-C ended it: in a solve, or after the first one."""
+    has_result = False
+    try:
+        for result in solves:
+            has_result = True
+            if result.stopped_by == "interrupt":
+                return True
+    except KeyboardInterrupt:
+        if not has_result:
+            raise
+        return True
+    return False
 
 
 def result_row(result: Result) -> dict[str, object]:

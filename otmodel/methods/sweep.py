@@ -1,7 +1,7 @@
 """Power against the number of UAVs, and the fewest that keep all rules."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from numbers import Integral
 from typing import Any
@@ -12,7 +12,7 @@ import pandas as pd
 from otmodel.check.evaluation import evaluate
 from otmodel.location.limits import permitted
 from otmodel.methods.solve import solve
-from otmodel.methods.study import Study, result_row
+from otmodel.methods.study import Study, result_row, until_ctrl_c
 from otmodel.problem.airspace import Airspace
 from otmodel.problem.arguments import require_type
 from otmodel.problem.errors import InputError
@@ -64,29 +64,31 @@ def sweep(
     options["prove"] = options.get("prove") or False
     rows: list[dict[str, object]] = []
     results: dict[int, Result] = {}
-    previous = None
-    for count, fleet in fleets.items():
-        try:
-            resized = _with_fleet(instance, fleet)
-        except InputError as error:
-            rows.append({"uavs": count, "status": "overloaded", "note": str(error)})
-            continue
-        if on_start is not None:
-            on_start(count)
-        # This method keeps the cells of its start, so it would leave every new UAV idle.
-        if previous is not None and options.get("method") != "location":
-            options["start"] = _with_idle_uavs(resized, previous)
-        elif results and not isinstance(options.get("start"), str):
-            options["start"] = None
-        result = results[count] = solve(resized, **options)
-        rows.append({"uavs": count} | result_row(result) | _plan_row(result))
-        previous = result.solution or previous
-        if result.stopped_by == "interrupt":
-            break
+
+    def solves() -> Iterator[Result]:
+        previous = None
+        for count, fleet in fleets.items():
+            try:
+                resized = _with_fleet(instance, fleet)
+            except InputError as error:
+                rows.append({"uavs": count, "status": "overloaded", "note": str(error)})
+                continue
+            if on_start is not None:
+                on_start(count)
+            # This method keeps the cells of its start, so it would leave every new UAV idle.
+            if previous is not None and options.get("method") != "location":
+                options["start"] = _with_idle_uavs(resized, previous)
+            elif results and not isinstance(options.get("start"), str):
+                options["start"] = None
+            result = solve(resized, **options)
+            rows.append({"uavs": count} | result_row(result) | _plan_row(result))
+            results[count], previous = result, result.solution or previous
+            yield result
+
+    interrupted = until_ctrl_c(solves())
     columns = ["uavs", "status", *_NUMBERS[:4], "note", *_NUMBERS[4:]]
-    return Sweep(
-        pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(_NUMBERS, float)), results
-    )
+    table = pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(_NUMBERS, float))
+    return Sweep(table, results, interrupted)
 
 
 def _is_ruled_out(result: Result, power_budget: float | None) -> bool:

@@ -102,7 +102,7 @@ def _add_forbidden_pairs(model: pyo.ConcreteModel, problem: CellProblem) -> None
         model.x[i, j].fix(0)
 
 
-def greedy_shares(problem: CellProblem) -> Shares:
+def _greedy_shares(problem: CellProblem) -> Shares:
     """Each point, heaviest first, goes where it adds least power; within the limits if it can."""
     loads, losses = problem.base_load.copy(), problem.base_loss.copy()
     assignment = np.zeros(problem.point_count, dtype=np.int64)
@@ -121,7 +121,7 @@ def greedy_shares(problem: CellProblem) -> Shares:
 def _typical_power(problem: CellProblem) -> float:
     """A power of about the optimum's size. Voronoi cells can be a million times too costly."""
     even = problem.power(Shares.from_table(problem.allowed / problem.allowed.sum(axis=0)))
-    greedy = problem.power(greedy_shares(problem))
+    greedy = problem.power(_greedy_shares(problem))
     return (min(greedy, even) if problem.split else greedy) or even or 1.0
 
 

@@ -19,16 +19,13 @@ from otmodel.milp.answers import set_start
 from otmodel.milp.completion import COMPLETION_SECONDS, complete, own_values
 from otmodel.milp.cuts import solve_within_limits
 from otmodel.milp.edits import Edits, relation
-from otmodel.milp.full_model import greedy_shares
 from otmodel.milp.row_data import SOLVER_TOLERANCE
 from otmodel.milp.scaling import Scale, objective_of
 from otmodel.problem.arrays import Floats
-from otmodel.problem.cells import Cells
 from otmodel.problem.options import Options
 from otmodel.problem.result import EditedObjective, ModelStats
 from otmodel.problem.shares import Shares
 from otmodel.runtime.clock import Clock
-from otmodel.runtime.preemption import in_time
 from otmodel.solvers.components import special_ordered_sets
 from otmodel.solvers.registry import find_solver
 from otmodel.solvers.run import OBJECTIVE_SIZE, Controls, Run
@@ -67,13 +64,14 @@ def solve_lp(model: pyo.ConcreteModel, options: Options, clock: Clock, load: boo
 def solve_as_it_stands(
     model: pyo.ConcreteModel, start: Shares | None, options: Options, clock: Clock, load: bool
 ) -> Answer:
-    """The best solution by the model's own objective, whose value is taken at the true powers."""
+    """The best solution by the model's own objective, whose value is taken at the true powers.
+
+    If the solver is stopped before it has one, that is `start`, provided it keeps the edits.
+    """
     problem, is_power = model.origin.problem, model.origin.minimises_power(model)
-    if start is None and (start := in_time(partial(greedy_shares, problem), clock)) is None:
-        return Answer()
     best: tuple[Shares, float, list[tuple[Any, Any]]] | None = None
     is_restricted = model.origin.formulation.kind == "restriction"
-    may_fall_back = not is_restricted and Cells.of(problem, start).power < np.inf
+    fallback = None if is_restricted else start
     with _scaled(model, options) as scaled:
         found: list[Floats] = []
 
@@ -88,12 +86,13 @@ def solve_as_it_stands(
         unit = 1.0 if is_power else scaled.edits.rows.units[0] / OBJECTIVE_SIZE
         for _ in range(RESCALINGS):
             scaled.forget_values()
-            set_start(model, problem, start if best is None else best[0])
+            if (first := start if best is None else best[0]) is not None:
+                set_start(model, problem, first)
             solve = partial(scaled.search, clock, unit)
             shares, run = solve_within_limits(model, problem, solve, clock, obeys)
             bound = min(scaled.bound, scaled.undecided)
-            if shares is None and best is None and clock.expired and may_fall_back:
-                shares = start if obeys(start) else None
+            if shares is None and best is None and clock.expired and fallback is not None:
+                shares = fallback if obeys(fallback) else None
             if shares is None:
                 break
             value, size = (float(table[0]) for table in scaled.edits.rows.values(found[0]))

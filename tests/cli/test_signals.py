@@ -1,5 +1,6 @@
 """A command that is told to stop, or is killed, loses no result."""
 
+import itertools
 import json
 import os
 import signal
@@ -10,12 +11,16 @@ import time
 from pathlib import Path
 
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 
 import otmodel
-from otmodel.methods import snapshots
+from otmodel.baselines import population
+from otmodel.methods import conclude, edited, snapshots, solve
+from otmodel.methods.registry import METHODS
 from otmodel.report import outputs
 from otmodel.runtime import signals
+from otmodel.runtime.job import Job
 from otmodel.runtime.progress import ProgressLog
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="it sends POSIX signals")
@@ -64,6 +69,23 @@ def at_first_solution(monkeypatch):
     return arrange
 
 
+@pytest.fixture
+def before(monkeypatch):
+    """Has a function called once, just before a call of `owner.name`. `skip` calls go first."""
+
+    def arrange(owner, name, action, skip=0):
+        original, calls = getattr(owner, name), itertools.count()
+
+        def calling(*arguments, **keywords):
+            if next(calls) == skip:
+                action()
+            return original(*arguments, **keywords)
+
+        monkeypatch.setattr(owner, name, calling)
+
+    return arrange
+
+
 def sending(*numbers):
     return lambda: [signal.raise_signal(number) for number in numbers]
 
@@ -75,6 +97,55 @@ def test_sigterm_leaves_a_result_that_passes_the_check(shell, at_first_solution,
     assert (run.status, run.result["stopped_by"]) == (143, "interrupt")
     assert shell(f"check {kind.split()[0]} plan.json").status == 0
     assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [
+        *(f"{name} --method {method}" for name in (SITES, AMONG, FREE) for method in METHODS),
+        f"{SITES} --formulation transport",
+        f"{SITES} --formulation transport --method milp --split",
+    ],
+)
+def test_sigterm_as_the_clock_starts_leaves_one_too(shell, before, kind):
+    before(Job, "__init__", sending(signal.SIGTERM))
+    run = shell(f"solve {kind} --threads 1 --out plan.json")
+    assert (run.status, run.result["stopped_by"]) == (143, "interrupt")
+    assert shell(f"check {kind.split()[0]} plan.json").status == 0
+    if "transport" in kind:
+        assert "stopped before its first solution" in run.err
+        assert (run.result["proof"], run.result["lower_bound"]) == (None, None)
+
+
+@pytest.mark.parametrize("method", ["exact", "kmeans"])
+def test_a_solve_that_is_stopped_with_no_solution_claims_nothing(shell, before, method):
+    name = "city-n200-k5-e2-s31-cand30-range400"
+    before(Job, "__init__", sending(signal.SIGTERM))
+    run = shell(f"solve {name} --method {method} --threads 1 --out plan.json")
+    assert (run.status, run.result["status"], run.result["power"]) == (143, "unknown", None)
+    run = shell(f"check {name} plan.json")
+    assert run.status == 1
+    assert "it holds no solution (status unknown, stopped_by interrupt)" in run.out
+
+
+@pytest.mark.parametrize("name", ["city-n50-k2-e2-s1", "city-n50-k2-e2-s1-cand4"])
+@pytest.mark.parametrize("is_about_power", [True, False])
+@pytest.mark.parametrize("is_kept", [True, False])
+def test_a_stopped_edited_model_has_the_unedited_solution_if_that_keeps_its_rows(
+    shell, before, name, is_about_power, is_kept
+):
+    instance = otmodel.generate(name)
+    model = otmodel.build(instance)
+    # Cells that give every other point to one UAV are poor, so no quick search finds them.
+    taken = sum(model.x[0, j] * (-1) ** j for j in range(50))
+    model.row = pyo.Constraint(expr=taken >= (-24 if is_kept else 24))
+    if not is_about_power:
+        next(model.component_objects(pyo.Objective)).set_value(model.users[0])
+    before(Job, "__init__", sending(signal.SIGINT))
+    otmodel.save(result := otmodel.solve_model(instance, model, threads=1), "plan.json")
+    assert (result.status, result.stopped_by) == ("feasible" if is_kept else "unknown", "interrupt")
+    run = shell(f"check {name} plan.json")
+    assert (run.status, "holds no solution" in run.out) == ((0, False) if is_kept else (1, True))
 
 
 def test_a_termination_that_comes_twice_is_one_request(shell, at_first_solution):
@@ -106,21 +177,28 @@ def test_a_signal_waits_until_the_result_is_written(shell, monkeypatch, name):
 
 
 @pytest.mark.parametrize("command", [f"compare {FREE}", f"sweep {FREE} --uavs 2:4"])
-def test_a_series_keeps_its_rows_so_far(shell, at_first_solution, command):
-    at_first_solution(sending(signal.SIGTERM))
+@pytest.mark.parametrize("moment", ["in a solve", "in its checks", "between two solves"])
+def test_a_series_keeps_its_rows_so_far(shell, at_first_solution, before, command, moment):
+    stop = sending(signal.SIGTERM)
+    if moment == "in a solve":
+        at_first_solution(stop)
+    elif moment == "in its checks":
+        before(conclude, "cross_check", stop)
+    else:
+        before(solve, "warm_up", stop, skip=1)
     assert shell(f"{command} --out table.csv").status == 143
     assert pd.read_csv("table.csv")["power"].notna().tolist() == [True]
+
+
+def die():
+    """As a kill would, with no further write."""
+    wait_for(Path("plan.json").exists)
+    raise MemoryError
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_running_solve_leaves_a_start(shell, at_first_solution, monkeypatch, kind):
     monkeypatch.setattr(snapshots, "INTERVAL", 0.01)
-
-    def die():
-        """As a kill would, with no further write."""
-        wait_for(Path("plan.json").exists)
-        raise MemoryError
-
     at_first_solution(die)
     left = shell(f"solve {kind} --threads 1 --out plan.json").result
     assert (left["status"], left["stopped_by"]) == ("feasible", "unfinished")
@@ -131,6 +209,22 @@ def test_a_running_solve_leaves_a_start(shell, at_first_solution, monkeypatch, k
         run = shell(f"solve {kind} --start plan.json --time-limit 0.01 --out plan.json")
         assert run.result["stopped_by"] != "unfinished"
         assert run.result["power"] <= left["power"] * (1 + 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("kind", "moment"),
+    [
+        (f"{FREE} --method pso", (population, "descend", die, 5)),
+        (f"{FREE} --method de", (population, "descend", die, 5)),
+        (f"{SITES} --formulation transport", (edited, "solve_as_it_stands", die)),
+    ],
+)
+def test_so_does_one_that_has_reported_no_power(shell, before, monkeypatch, kind, moment):
+    monkeypatch.setattr(snapshots, "INTERVAL", 0.01)
+    before(*moment)
+    left = shell(f"solve {kind} --threads 1 --out plan.json").result
+    assert (left["status"], left["stopped_by"], left["history"]) == ("feasible", "unfinished", [])
+    assert shell(f"check {kind.split()[0]} plan.json").status == 0
 
 
 def test_snapshots_come_only_while_the_solve_runs(at_first_solution, monkeypatch):
