@@ -5,23 +5,33 @@ python experiments/limits.py [GROUP ...] [--match TEXT] [--limit 3] [--signal-at
 The targets are 1 s + 10% of the limit, 1 s after the signal, and 2 s with the result written.
 Ctrl-C takes the same path as SIGTERM. `first` is a solve with no time at all: the first pass over
 the input and the final checks. A solve that ends before its limit or its signal shows a dash.
+
+The group `commands` starts the command line as a process, sends it SIGTERM, and runs `check` on
+each result that is left. It gives the seconds that the last solve ran, and those from the signal
+until the last file was written and until the process had ended. It takes under 3 minutes.
 """
 
 import argparse
 import faulthandler
 import gc
+import io
+import json
 import os
 import signal
+import subprocess
+import sys
 import tempfile
 import threading
 import time
 import warnings
+from contextlib import redirect_stdout
 from functools import partial
 from pathlib import Path
 
 import pyomo.environ as pyo
 
 import otmodel
+from otmodel import cli
 from otmodel.io.result_file import read_stored
 from otmodel.io.result_writer import write_result
 from otmodel.library.families import FAMILIES
@@ -119,6 +129,32 @@ GROUPS = {
 }
 
 
+LARGE_FREE, MILLION = "city-n100000-k20-e2-s31-w-free", "city-n1000000-k20-e2-s31-w"
+# Each with the seconds from its launch to the signal. Starting up takes about 2 of them.
+COMMANDS = [
+    ("solve city-n20000-k100-e5-s31-w", 3),
+    ("solve city-n2000-k100-e2-s31-w-cand2000", 4),
+    ("solve city-n2000-k5-e2-s1-w-cap23", 4),
+    (f"solve {FREE} --prove", 4),
+    *((f"solve {LARGE_FREE} --method {method}", 3.5) for method in METHODS),
+    ("solve city-n2000-k10-e2-s31-w-cand50 --method milp", 4),
+    (f"solve {SITES} --method milp --no-reduce", 5),
+    (f"solve {SITES} --method milp --no-reduce --formulation minlp --solver scip", 5),
+    ("solve city-n20000-k10-e2-s31-split --formulation transport", 4),
+    (f"solve {MILLION}", 3),
+    (f"solve {MILLION}-free", 6),
+    (f"compare {LARGE_FREE} --methods location,exact", 5),
+    (f"sweep {FREE} --uavs 20:22", 4),
+    (f"bench {FREE} --methods location,pso --workers 1", 10),
+]
+OUTPUTS = {
+    "solve": "--out plan.json",
+    "compare": "--out table.csv",
+    "sweep": "--out table.csv --out plan.json",
+    "bench": "--out .",
+}
+
+
 def solver_for(instance, options, threads):
     """A function of the time limit. A user's own building of a model is outside it."""
     options = options | {"gap": GAP, "threads": threads}
@@ -164,24 +200,34 @@ def after_signal(solve, moment, trace):
         return returned, written, read_stored(path).check(result.instance).faults
 
 
-def cell(seconds, target):
-    return f"{'-':>7} " if seconds is None else f"{seconds:7.2f}{'!' if seconds > target else ' '}"
+def after_sigterm(line, moment, folder):
+    """The seconds of the solve, those from the signal to the files and the exit, and any faults."""
+    command, name = line.split()[:2]
+    arguments = f"-m otmodel {line} --gap {GAP} {OUTPUTS[command]}".split()
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen([sys.executable, *arguments], cwd=folder, **quiet) as process:
+        time.sleep(moment)
+        if process.poll() is not None:
+            return None, None, None, [f"it had ended, with status {process.returncode}"]
+        sent = time.time()
+        process.terminate()
+    ended, files = time.time() - sent, [path for path in folder.rglob("*") if path.is_file()]
+    if not files:
+        return None, None, ended, ["nothing is left"]
+    faults = [] if process.returncode == 128 + signal.SIGTERM else [f"status {process.returncode}"]
+    seconds = None
+    for path in [*folder.glob("plan.json"), *folder.glob("runs/*.result.json")]:
+        seconds = json.loads(path.read_text())["seconds"]
+        with redirect_stdout(io.StringIO()) as said:
+            if cli.main(["check", name, str(path)]) != 0:
+                faults.append(said.getvalue().splitlines()[-1])
+    return seconds, max(path.stat().st_mtime for path in files) - sent, ended, faults
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("groups", nargs="*", default=list(GROUPS), help=", ".join(GROUPS))
-    parser.add_argument("--match", default="", help="only the cases whose label has this text")
-    parser.add_argument("--limit", type=float, default=3.0)
-    parser.add_argument("--signal-at", type=float, default=1.5)
-    parser.add_argument("--threads", type=int)
-    parser.add_argument("--trace", action="store_true", help="print the stack of a late solve")
-    given = parser.parse_args()
-    warnings.simplefilter("ignore", otmodel.InputWarning)
-    warm_up(prove=True, models=True, candidates=True)
+def stop_solves(cases, given):
     allowed = 1 + 0.1 * given.limit
     print("  first    limit   signal  written  (seconds late; ! is past the target)")
-    for name, options in (case for group in given.groups for case in GROUPS[group]):
+    for name, options in cases:
         label = " ".join([name, *(f"{k}={getattr(v, '__name__', v)}" for k, v in options.items())])
         if given.match not in label:
             continue
@@ -196,6 +242,38 @@ def main():
         late = seconds - given.limit if seconds > given.limit else None
         cells = (first, 1e9), (late, allowed), (returned, AFTER_SIGNAL), (written, WITH_WRITING)
         print(*(cell(*pair) for pair in cells), label, *faults, flush=True)
+
+
+def stop_commands(match):
+    print("  solve  written    ended  (seconds; ! is past the target)")
+    for line, moment in COMMANDS:
+        if match in line:
+            with tempfile.TemporaryDirectory() as folder:
+                seconds, written, ended, faults = after_sigterm(line, moment, Path(folder))
+            cells = cell(seconds, 1e9), cell(written, WITH_WRITING), cell(ended, WITH_WRITING)
+            print(*cells, f"{line}:", "; ".join(faults) or "passes", flush=True)
+
+
+def cell(seconds, target):
+    return f"{'-':>7} " if seconds is None else f"{seconds:7.2f}{'!' if seconds > target else ' '}"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    groups = [*GROUPS, "commands"]
+    parser.add_argument("groups", nargs="*", default=groups, help=", ".join(groups))
+    parser.add_argument("--match", default="", help="only the cases whose label has this text")
+    parser.add_argument("--limit", type=float, default=3.0)
+    parser.add_argument("--signal-at", type=float, default=1.5)
+    parser.add_argument("--threads", type=int)
+    parser.add_argument("--trace", action="store_true", help="print the stack of a late solve")
+    given = parser.parse_args()
+    warnings.simplefilter("ignore", otmodel.InputWarning)
+    warm_up(prove=True, models=True, candidates=True)
+    if cases := [case for group in given.groups if group != "commands" for case in GROUPS[group]]:
+        stop_solves(cases, given)
+    if "commands" in given.groups:
+        stop_commands(given.match)
 
 
 if __name__ == "__main__":
