@@ -26,15 +26,10 @@ def solve_edited(
     has_rows = bool(rows or edits.rows.own or edits.rows.nonlinear)
     guide, floor = relaxed_optimum(problem, starts, job, limit, has_rows)
     tree = EditedTree(problem, rows, edits, job, guide, floor)
-    tree.limit = min(limit, search_limit(problem))
+    tree.limit = min(limit, problem.power_limit)
     for shares in (guide.shares, *starts):
         tree.offer(shares)
     return tree.search()
-
-
-def search_limit(problem: CellProblem) -> float:
-    """Above the power of any cells: a bound that reaches half of it proves that there are none."""
-    return 2 * problem.power_limit
 
 
 class EditedTree(ConstrainedTree):

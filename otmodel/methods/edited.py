@@ -10,7 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from otmodel.association.branch_and_bound import BoundedCells
-from otmodel.association.edited_tree import power_limit, solve_edited
+from otmodel.association.edited_tree import solve_edited
 from otmodel.association.feasibility import NoCells
 from otmodel.association.posing import Posed
 from otmodel.check.evaluation import evaluate
@@ -210,7 +210,7 @@ def _priced(job: Job, model: Any, load: bool) -> Outcome:
         found = _select(everywhere, problem, rows, edits, starts, job)
     found = replace(found, bound=min([found.bound, *edits.undecided]))
     if found.cells.power == np.inf:
-        if found.bound >= search_limit(problem) / 2 and not edits.undecided:
+        if problem.is_ruled_out_by(found.bound) and not edits.undecided:
             return Outcome(model=found.model, infeasible=INFEASIBLE)
         return Outcome(lower_bound=found.bound, model=found.model)
     if starts and not any(edits.completed(shares, job.clock) is not None for shares in starts):
@@ -251,14 +251,13 @@ def _select(
     if unedited.stopped_by == "interrupt":
         job.clock.interrupt()
     if unedited.solution is None:
-        bound = search_limit(problem) if unedited.status == "infeasible" else 0.0
+        bound = problem.power_limit if unedited.status == "infeasible" else 0.0
         return BoundedCells(no_cells(problem), bound, Proof("bound"))
     guide = Cells.of(edits.problem, edits.contracted(everywhere.cells(unedited.solution).shares))
     guide = replace(guide, power=edits.problem.power(guide.shares))
     tree = ModelledCandidateTree(
         candidates, no_cells(problem), guide, partial(_solve_set, rows, edits), job
     )
-    tree.limit = power_limit(problem)
     for shares in (guide.shares, *starts):
         if edits.completed(shares, job.clock) is not None:
             tree.offer(shares)
@@ -274,7 +273,7 @@ def _solve_set(
     narrowed, rows = absorbed(problem, rows)
     if narrowed is not None and propagate(narrowed, []) is not None:
         found = solve_edited(narrowed, rows, edits, [], job, limit)
-        if found.bound < search_limit(narrowed) / 2 or found.cells.power < np.inf:
+        if found.cells.power < np.inf or not narrowed.is_ruled_out_by(found.bound):
             return found
     return BoundedCells(no_cells(problem), np.inf, Proof("bound"))
 

@@ -91,6 +91,7 @@ def test_a_row_far_below_the_solvers_tolerance_holds(objective):
     if objective == "another":
         model.power.expr = 2 * model.power.expr
     result = otmodel.solve_model(instance, model)
+    assert result.status == ("optimal" if objective == "the power" else "feasible")
     assert loss[result.solution.assignment == 0].sum() <= cap
     assert result.power == pytest.approx(
         powers[(assignments == 0) @ loss <= cap].min(), rel=1e-4, abs=0

@@ -4,7 +4,6 @@ import itertools
 from types import SimpleNamespace
 
 import numpy as np
-import pyomo.environ as pyo
 import pytest
 
 import otmodel
@@ -15,19 +14,6 @@ from otmodel.runtime import clock
 def towns(rng, count):
     centres = rng.uniform(0, 5000, (12, 2))
     return centres[rng.integers(12, size=count)] + rng.normal(0, 5000 / 15, (count, 2))
-
-
-def test_a_row_below_the_solvers_tolerance_is_kept():
-    xy = np.random.default_rng(0).uniform(0, 20, (8, 2))
-    fleet = otmodel.Fleet.fixed([[5, 10, 6], [15, 10, 6]], bandwidth=2e6)
-    instance = otmodel.Instance(otmodel.Users(xy), fleet, otmodel.Radio(noise=1e-14))
-    loss = 1e-14 * instance.path_loss(fleet.sites)[0]
-    cap = 0.3 * loss[otmodel.solve(instance).solution.assignment == 0].sum()
-    model = otmodel.build(instance)
-    model.cap = pyo.Constraint(expr=model.loss[0] <= cap)
-    result = otmodel.solve_model(instance, model, time_limit=600)
-    assert result.status == "optimal"
-    assert loss[result.solution.assignment == 0].sum() <= cap
 
 
 def test_tight_limits_and_little_time_are_not_behind_the_alternation(monkeypatch):
