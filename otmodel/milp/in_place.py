@@ -1,34 +1,27 @@
 """Solve a user's model as it stands: for its LP, for another objective, or for a restriction.
 
-The user's rows give way to scaled copies for the time of the solve. No bound on the power is taken
-from such a MILP: its columns can cost a million times the optimum, which then lies within the
-solver's tolerances.
+No bound on the power is taken from such a MILP: its columns can cost a million times the optimum,
+which then lies within the solver's tolerances.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import identify_variables, polynomial_degree
 
 from otmodel.milp.answers import set_start
-from otmodel.milp.completion import COMPLETION_SECONDS, complete, own_values
 from otmodel.milp.cuts import solve_within_limits
-from otmodel.milp.edits import Edits, relation
-from otmodel.milp.row_data import SOLVER_TOLERANCE
-from otmodel.milp.scaling import Scale, objective_of
+from otmodel.milp.scaled_model import scaled_model, set_values
+from otmodel.milp.scaling import Scale
 from otmodel.problem.arrays import Floats
 from otmodel.problem.options import Options
 from otmodel.problem.result import EditedObjective, ModelStats
 from otmodel.problem.shares import Shares
 from otmodel.runtime.clock import Clock
-from otmodel.solvers.components import special_ordered_sets
-from otmodel.solvers.registry import find_solver
-from otmodel.solvers.run import OBJECTIVE_SIZE, Controls, Run
+from otmodel.solvers.components import objective_of
+from otmodel.solvers.run import OBJECTIVE_SIZE
 
 # The model is solved again, at most so often, while its objective's terms at the answer are this
 # many times smaller than they were scaled for.
@@ -48,11 +41,11 @@ class Answer:
 
 def solve_lp(model: pyo.ConcreteModel, options: Options, clock: Clock, load: bool) -> Answer:
     """The model with no integrality. `load` leaves its values in it, and its duals in watts."""
-    with _scaled(model, options, relax=True) as scaled:
+    with scaled_model(model, options, relax=True) as scaled:
         run = scaled.solve(clock, 1.0, relax=True)
         values, duals = scaled.values(), scaled.duals(run)
     if load and run.objective is not None:
-        _load(values)
+        set_values(values)
         if model.component("dual") is None:
             model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
         model.dual.update((row, dual * model.watts_per_unit) for row, dual in duals)
@@ -72,16 +65,13 @@ def solve_as_it_stands(
     best: tuple[Shares, float, list[tuple[Any, Any]]] | None = None
     is_restricted = model.origin.formulation.kind == "restriction"
     fallback = None if is_restricted else start
-    with _scaled(model, options) as scaled:
-        found: list[Floats] = []
+    with scaled_model(model, options) as scaled:
+        columns: Floats | None = None
 
         def obeys(shares: Shares) -> bool:
-            found[:] = [
-                v
-                for v in [scaled.at(shares, unit, clock, load and not clock.expired)]
-                if v is not None
-            ]
-            return bool(found)
+            nonlocal columns
+            columns = scaled.at(shares, unit, clock, load and not clock.expired)
+            return columns is not None
 
         unit = 1.0 if is_power else scaled.edits.rows.units[0] / OBJECTIVE_SIZE
         for _ in range(RESCALINGS):
@@ -93,12 +83,12 @@ def solve_as_it_stands(
             bound = min(scaled.bound, scaled.undecided)
             if shares is None and best is None and clock.expired and fallback is not None:
                 shares = fallback if obeys(fallback) else None
-            if shares is None:
+            if shares is None or columns is None:
                 break
-            value, size = (float(table[0]) for table in scaled.edits.rows.values(found[0]))
+            value, size = (float(table[0]) for table in scaled.edits.rows.values(columns))
             value += scaled.edits.rows.constants[0]
             if best is None or value < best[1]:
-                at_best = found[0]
+                at_best = columns
                 best = shares, value, scaled.values()
             if not 0 < size < unit * OBJECTIVE_SIZE / MISSCALED or clock.should_stop():
                 break
@@ -108,7 +98,7 @@ def solve_as_it_stands(
         return Answer(None, run.infeasible and scaled.undecided == np.inf, stats)
     scaled.edits.warn_of_doubts(at_best)
     if load:
-        _load(best[2])
+        set_values(best[2])
     sign, value = 1 if objective_of(model).is_minimizing() else -1, best[1]
     proved = sign * min(bound, value) if np.isfinite(bound) else None
     return Answer(
@@ -118,165 +108,7 @@ def solve_as_it_stands(
 
 def load_solution(model: pyo.ConcreteModel, shares: Shares, options: Options) -> None:
     """Write x and the true powers into the model, and the best values for its other variables."""
-    with _scaled(model, options) as scaled:
+    with scaled_model(model, options) as scaled:
         scaled.at(shares, 1.0, Clock(options.time_limit), in_full=True)
         values = scaled.values()
-    _load(values)
-
-
-class _Scaled:
-    """A model with scaled copies of its objective, which is row 0, and of its `added` rows.
-
-    `bound` is that of the last solve with x free. `undecided` is the least such bound at which a
-    solution was turned down without a proof. No later bound holds for that solution.
-    """
-
-    bound, undecided = -np.inf, np.inf
-
-    def __init__(self, model: pyo.ConcreteModel, added: list[Any], options: Options) -> None:
-        self.model, self.added, self.options = model, added, options
-        objective = objective_of(model)
-        cost = objective.expr if objective.is_minimizing() else -objective.expr
-        self.edits = Edits.read(model, [(None, cost, None, objective.name), *map(relation, added)])
-        self.variables = list(model.component_data_objects(pyo.Var))
-
-    def attach(self, relax: bool) -> None:
-        model, rows = self.model, self.edits.rows
-        if not relax:
-            rows = rows.tightened(self.edits.problem.split)
-        self.rows = rows
-        stays = {id(v) for v in (*model.x.values(), *(v for v, _ in model.origin.variables))}
-        terms = {
-            c: (1.0, v) for c, v in enumerate(rows.variables) if c < rows.known or id(v) in stays
-        }
-        model.scaled_edits = block = pyo.Block()
-        self.terms = rows.add_to(block, np.zeros(rows.known), terms)
-        block.objective = pyo.Objective(expr=0)
-        parts = (row.body for row in block.row.values())
-        degrees = map(polynomial_degree, (block.body.get(0, 0), *parts))
-        is_linear = model.origin.formulation.linear and all(degree in (0, 1) for degree in degrees)
-        self.solver = find_solver(self.options.solver, linear=is_linear)
-        self.forget_values()
-
-    def solve(self, clock: Clock, unit: float, relax: bool = False) -> Run:
-        """Minimise the objective, in this `unit`."""
-        block, rows, options = self.model.scaled_edits, self.rows, self.options
-        block.objective.expr = (
-            block.body.get(0, 0) * float(rows.units[0]) + rows.constants[0]
-        ) / unit
-        controls = Controls(options.gap / 2, options.threads, options.seed, relax, presolve=relax)
-        return self.solver(
-            self.model, replace(controls, tee=options.tee, options=options.solver_options), clock
-        )
-
-    def search(self, clock: Clock, unit: float) -> Run:
-        run = self.solve(clock, unit)
-        self.bound = Scale.of_unit(unit, self.options.gap).watts(run.bound)
-        return run
-
-    def at(self, shares: Shares, unit: float, clock: Clock, in_full: bool) -> Floats | None:
-        """Solve with x and the powers held. The value of each column, if every row holds.
-
-        Unless `in_full`, the formulation's own variables get no values if no edit refers to them.
-        """
-        model, edits = self.model, self.edits
-        self.forget_values()
-        set_start(model, model.origin.problem, shares)
-        known = edits.known_values(edits.contracted(shares))
-        for share, power in zip(
-            model.power_of.share.values(), known[-edits.problem.uav_count :], strict=True
-        ):
-            share.set_value(float(power), skip_validation=True)
-        held = [v for v in (*model.x.values(), *model.power_of.share.values()) if not v.fixed]
-        bounds = [(v.lower, v.upper) for v in held]
-        spared = [] if in_full else self._rows_apart_from_edits()
-        try:
-            for row in spared:
-                row.deactivate()
-            for variable in held:
-                variable.bounds = variable.value, variable.value
-            run = self.solve(Clock(clock.remaining + COMPLETION_SECONDS), unit)
-        finally:
-            for variable, ends in zip(held, bounds, strict=True):
-                variable.bounds = ends
-            for row in spared:
-                row.activate()
-        rows, split = edits.rows, edits.problem.split
-        values = np.concatenate([known, own_values(rows, self.terms)])
-        if complete(rows, known, split, clock).is_impossible:
-            return None
-        noise = SOLVER_TOLERANCE * rows.fine_units * (split or rows.is_continuous.any())
-        if run.objective is not None and not rows.broken(values, split, noise).any():
-            return values
-        # Only this solve sees the formulation's rows, which may be what rules the solution out.
-        if not (run.infeasible and self._limits_formulation()):
-            self.undecided = min(self.undecided, self.bound)
-        return None
-
-    def _rows_apart_from_edits(self) -> list[Any]:
-        """The formulation's rows, if only x and the powers tie them to the user's. Those that count
-        the candidates are no part of this."""
-        origin, own = self.model.origin, {id(variable) for variable in self.edits.rows.own}
-        if origin.changed_variables() or any(id(v) in own for v, _ in origin.variables):
-            return []
-        kept = {id(self.model.component(name)) for name in ("only_if_flying", "fleet_size")}
-        rows = (row for row, _ in origin.rows if row.active)
-        return [row for row in rows if id(row.parent_component()) not in kept]
-
-    def _limits_formulation(self) -> bool:
-        """Whether the user has bounded a variable of the formulation, or put one in a row."""
-        origin = self.model.origin
-        used = {id(v) for row in self.added for v in identify_variables(row.body)}
-        return bool(origin.changed_variables()) or any(id(v) in used for v, _ in origin.variables)
-
-    def values(self) -> list[tuple[Any, Any]]:
-        """Each variable of the user's model with its value, in the user's units."""
-        rows = self.edits.rows
-        copied = [
-            (rows.variables[c], f * (v.value or 0.0))
-            for c, (f, v) in self.terms.items()
-            if v is not rows.variables[c]
-        ]
-        return [(variable, variable.value) for variable in self.variables] + copied
-
-    def duals(self, run: Run) -> list[tuple[Any, float]]:
-        """Each row of the user's model with its dual, for the objective as it stands."""
-        if run.duals is None:
-            return []
-        copies, units = self.model.scaled_edits.row, self.edits.rows.units
-        added = [
-            (row, run.duals[copies[r]] / units[r] if r in copies else 0.0)
-            for r, row in enumerate(self.added, start=1)
-        ]
-        return [
-            (row, run.duals[row]) for row, _ in self.model.origin.rows if row in run.duals
-        ] + added
-
-    def forget_values(self) -> None:
-        """Values left in a model would be taken for a warm start."""
-        _load([(variable, None) for variable in self.model.component_data_objects(pyo.Var)])
-
-
-@contextmanager
-def _scaled(model: pyo.ConcreteModel, options: Options, relax: bool = False) -> Iterator[_Scaled]:
-    """Whatever happens, the model is put back as it was."""
-    scaled = _Scaled(model, model.origin.added_rows(model), options)
-    replaced = [*scaled.added, *special_ordered_sets(model), objective_of(model)]
-    values = [(variable, variable.value) for variable in scaled.variables]
-    try:
-        for component in replaced:
-            component.deactivate()
-        scaled.attach(relax)
-        yield scaled
-    finally:
-        for name in ("scaled_edits", "ruled_out"):
-            model.del_component(name)
-        for component in replaced:
-            component.activate()
-        _load(values)
-
-
-def _load(values: list[tuple[Any, Any]]) -> None:
-    for variable, value in values:
-        if not variable.fixed:
-            variable.set_value(value, skip_validation=True)
+    set_values(values)

@@ -9,9 +9,9 @@ from pyomo.repn import generate_standard_repn
 from scipy.optimize import linprog
 
 from otmodel.formulations.protocol import Formulation
-from otmodel.milp.scaling import objective_of
 from otmodel.problem.cells import PER_UAV, CellProblem
 from otmodel.problem.errors import InputError
+from otmodel.solvers.components import objective_of
 
 # The rows that state the instance's own rules, and what to change in their place.
 RULES = {

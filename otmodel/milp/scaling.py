@@ -1,14 +1,13 @@
 """An objective in watts, brought to a size at which solvers can be trusted."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import pyomo.environ as pyo
 
 from otmodel.formulations.assignment import in_units
 from otmodel.problem.cells import CellProblem
-from otmodel.problem.errors import InputError
 from otmodel.problem.result import ModelStats
+from otmodel.solvers.components import objective_of
 from otmodel.solvers.run import OBJECTIVE_SIZE
 
 # The most that is taken off a solver's bound, as a share of the reference power.
@@ -46,13 +45,6 @@ def provable_gap(problem: CellProblem, gap: float) -> float:
     weights = problem.weights[problem.weights > 0]
     is_lopsided = len(weights) > 0 and weights.max() > 1e6 * weights.min()
     return max(gap, 4e-8) if is_lopsided else gap
-
-
-def objective_of(model: pyo.ConcreteModel) -> Any:
-    objectives = list(model.component_data_objects(pyo.Objective, active=True))
-    if len(objectives) != 1:
-        raise InputError(f"the model needs one active objective, and has {len(objectives)}")
-    return objectives[0]
 
 
 def scale_objective(model: pyo.ConcreteModel, power: float) -> float:

@@ -6,8 +6,8 @@ import pyomo.environ as pyo
 from otmodel.formulations.assignment import dot, in_units
 from otmodel.formulations.protocol import Formulation, Settings, Wrapper
 from otmodel.lagrangian.relaxation import DualBound
-from otmodel.milp.scaling import objective_of
 from otmodel.problem.cells import CellProblem
+from otmodel.solvers.components import objective_of
 
 
 class Strengthened(Wrapper):

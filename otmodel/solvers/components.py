@@ -58,8 +58,11 @@ def special_ordered_sets(model: pyo.ConcreteModel) -> list[Any]:
     return list(model.component_data_objects(pyo.SOSConstraint, active=True))
 
 
-def active_objective(model: pyo.ConcreteModel) -> Any:
-    return next(model.component_data_objects(pyo.Objective, active=True))
+def objective_of(model: pyo.ConcreteModel) -> Any:
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) != 1:
+        raise InputError(f"the model needs one active objective, and has {len(objectives)}")
+    return objectives[0]
 
 
 def load_values(variables: list[Any], values: Any) -> None:

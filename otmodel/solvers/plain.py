@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import ExpressionReplacementVisitor, polynomial_degree
 
 from otmodel.problem.result import ModelStats
-from otmodel.solvers.components import active_objective
+from otmodel.solvers.components import objective_of
 
 
 class PlainCopy:
@@ -29,7 +29,7 @@ class PlainCopy:
         self._copies: dict[int, Any] = {}
         self._seen: set[int] = set()
         self._visitor = _LeafReplacer(self._leaf)
-        objective = active_objective(original)
+        objective = objective_of(original)
         cost = self._copied(objective.expr)
         self.model.cost = pyo.Objective(expr=cost if objective.is_minimizing() else -cost)
         for constraint in original.component_data_objects(pyo.Constraint, active=True):

@@ -23,8 +23,8 @@ from otmodel.solvers import scip_run
 from otmodel.solvers.components import (
     OutOfTimeError,
     Timed,
-    active_objective,
     load_values,
+    objective_of,
     special_ordered_sets,
 )
 from otmodel.solvers.process import Task
@@ -41,7 +41,7 @@ def solve(model: pyo.ConcreteModel, controls: Controls, clock: Clock) -> Run:
     if controls.options:
         with capture_output(capture_fd=True):  # SCIP prints its own complaint.
             controls = replace(controls, options=scip_run.checked_options(controls.options))
-    sets, objective = special_ordered_sets(model), active_objective(model)
+    sets, objective = special_ordered_sets(model), objective_of(model)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "model.nl")
         try:

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 import pytest
 
 import otmodel
-from otmodel.milp import edits, in_place
+from otmodel.milp import edits, scaled_model
 from otmodel.milp.completion import Completion
 from tests.edited_models import enumerated
 from tests.methods.test_edited import assert_optimal, solve
@@ -89,7 +89,11 @@ def test_a_failed_completion_raises_no_bound(objective, monkeypatch):
     model, table = otmodel.build(posed, "levels"), enumerated(posed)
     model.t = pyo.Var()
     model.above = pyo.Constraint(expr=model.users[0] <= model.t)
-    best, complete, own_values = table.x[table.power.argmin()], edits.complete, in_place.own_values
+    best, complete, own_values = (
+        table.x[table.power.argmin()],
+        edits.complete,
+        scaled_model.own_values,
+    )
 
     def failing(rows, known, *rest):
         return Completion() if (known[:12] == best.ravel()).all() else complete(rows, known, *rest)
@@ -99,7 +103,7 @@ def test_a_failed_completion_raises_no_bound(objective, monkeypatch):
         return own_values(rows, terms) - 99 * is_best
 
     monkeypatch.setattr(edits, "complete", failing)
-    monkeypatch.setattr(in_place, "own_values", wrong)
+    monkeypatch.setattr(scaled_model, "own_values", wrong)
     if objective == "another":
         model.power.expr = model.power.expr * model.watts_per_unit
     result = solve(posed, model)
