@@ -23,7 +23,6 @@ def command(
     name: Input, solution: SolutionFile, posed: InstanceFlags, certificate: Certificate = None
 ) -> None:
     """Recompute a solution's power, and test its rules and claims, without a solver."""
-    from otmodel.check.certificate import with_certificate
     from otmodel.cli.inputs import load
     from otmodel.io.files import require_file
     from otmodel.io.result_file import read_stored
@@ -39,12 +38,9 @@ def command(
     instance, source = load(name, posed, stored.as_posed)
     stored.warn_if_changed(source)
     try:
-        report = stored.check(instance)
+        report = stored.check(instance, certificate)
     except InputError as error:
         raise _failure(f"{solution}: {error}") from None
-    if certificate is not None:
-        positions = stored.solution(instance.users).positions
-        report = with_certificate(report, instance, positions, certificate)
     print(check_text(instance, report))
     raise typer.Exit(1 if report.faults else 0)
 

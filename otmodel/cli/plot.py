@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from otmodel.cli.check import Certificate
 from otmodel.cli.options import InstanceFlags
 from otmodel.problem.errors import InputError
 
@@ -30,23 +31,27 @@ def command(
     name: MovedInput = None,
     loss_table: MovedTable = None,
     background: Background = None,
+    certificate: Certificate = None,
 ) -> None:
     """Draw a stored result, or write it in another format."""
     from otmodel.cli.inputs import load
-    from otmodel.io.files import blaming
+    from otmodel.io.files import blaming, note, require_file
     from otmodel.io.result_file import StoredResult, read_stored
     from otmodel.report.outputs import require_outputs, write_outputs
 
     stored = read_stored(path)
     if not isinstance(stored, StoredResult):
         raise InputError(f"{path}: it holds only a solution, and no result of `otmodel solve`")
+    if certificate is not None:
+        require_file(certificate)
+    elif stored.verified:
+        note(f"{path}: its bound is shown as a claim, since only --certificate can verify it")
+        stored = stored.model_copy(update={"verified": False})
     moved = InstanceFlags(loss_table=loss_table)
     instance, source = load(name or stored.input_name(path), moved, stored.as_posed)
-    if stored.warn_if_changed(source):
-        # The certificate was for the instance as it was then.
-        stored = stored.model_copy(update={"verified": False})
+    stored.warn_if_changed(source)
     shapes = require_outputs(out, instance, [path, *source.files], background)
     with blaming(path):
-        for fault in stored.check(instance).faults:
+        for fault in stored.check(instance, certificate).faults:
             raise InputError(f"it fails its check: {fault}")
     write_outputs(stored.result(instance), out, source, shapes)

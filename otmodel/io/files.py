@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import hashlib
+import logging
 import re
 import warnings
 import zlib
@@ -147,6 +148,11 @@ def blaming(place: str | Path) -> Iterator[None]:
 def warn(message: str) -> None:
     """Issue an InputWarning."""
     warnings.warn(message, InputWarning, stacklevel=3)
+
+
+def note(message: str) -> None:
+    """Log what needs no warning."""
+    logging.getLogger("otmodel").info(message)
 
 
 def _as_utf8(data: bytes, encoding: str | None = None) -> bytes:

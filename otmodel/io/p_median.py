@@ -8,14 +8,7 @@ from otmodel.io.files import blaming
 from otmodel.io.geo.embedding import embed
 from otmodel.io.geo.points import Reading
 from otmodel.io.readers.p_median import Problems, read_problems
-from otmodel.io.spec import (
-    AREAS,
-    FleetSpec,
-    InstanceSpec,
-    RadioSpec,
-    ReadingSpec,
-    UsersSpec,
-)
+from otmodel.io.spec import AREAS, FleetSpec, InstanceSpec, RadioSpec, ReadingSpec, UsersSpec
 from otmodel.problem.arrays import repeats
 from otmodel.problem.errors import InputError
 from otmodel.problem.users import Users

@@ -1,23 +1,20 @@
-"""Result files in JSON, and the bare solutions that other programs write."""
+"""Read a result file, or a bare solution in its place, and find the files that it names."""
 
 import json
 import os
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path, PureWindowsPath
-from typing import Annotated, Any
+from typing import Any
 
-import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictFloat, model_validator
+from pydantic import ConfigDict, Field, StrictBool, model_validator
 
-from otmodel.check.claims import CheckReport, check_claims
 from otmodel.io.files import blaming, read_utf8, sha256, warn
-from otmodel.io.geo.points import onto_plane
+from otmodel.io.solution_file import Record, StoredSolution, StoredUav
 from otmodel.io.source import SideFile, Source
 from otmodel.io.spec import InstanceSpec, ReadingSpec, Whole, require_format
 from otmodel.io.validation import validate
 from otmodel.problem.arguments import require_type
-from otmodel.problem.arrays import Floats, coordinates
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
 from otmodel.problem.options import Options
@@ -31,38 +28,10 @@ from otmodel.problem.result import (
     Status,
     StoppedBy,
 )
-from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
 from otmodel.problem.users import Users
 
-# Metres within which `east` and `north` are taken for the exact form of `x` and `y`.
-_SAME_PLACE = 1e-5
-
 _SOLVE_MODEL_OPTIONS = {"method": "milp", "reduce": False, "formulation": None}
-
-_Numbers = Annotated[list[StrictFloat], Field(fail_fast=True)]
-
-
-class _Record(BaseModel):
-    """Unknown keys pass, since other programs write these files too."""
-
-    model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False, defer_build=True)
-
-
-class StoredUav(_Record):
-    x: float
-    y: float
-    altitude: float
-    users: float | None = None
-    power: float | None = None
-    east: float | None = None
-    north: float | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_row(cls, uav: Any) -> Any:
-        is_row = isinstance(uav, list) and len(uav) == 3
-        return dict(zip(("x", "y", "altitude"), uav, strict=True)) if is_row else uav
 
 
 class _ResultUav(StoredUav):
@@ -75,59 +44,10 @@ class _ResultUav(StoredUav):
     power_dbm: float | None = None
 
 
-class _Part(_Record):
-    point: Whole
-    uav: Whole
-    fraction: float
-
-
-class StoredInput(_Record):
+class StoredInput(Record):
     path: str
     sha256: str | None
     users_sha256: str | None = None
-
-
-class StoredSolution(_Record):
-    """What any program can write. `power` is a claim, if it is there."""
-
-    uavs: list[StoredUav]
-    assignment: Annotated[_Numbers | list[_Numbers], Field(union_mode="left_to_right")]
-    shared: list[_Part] | None = None
-    power: float | None = None
-
-    def solution(self, users: Users) -> Solution:
-        """On the plane of `users`."""
-        if not self.uavs:
-            raise InputError("it holds no solution")
-        solution = Solution(self._positions(users), self.assignment)
-        if solution.point_count != len(users):
-            raise InputError(
-                f"it assigns {solution.point_count} points, and the input has {len(users)}"
-            )
-        return _with_parts(solution, self.shared) if self.shared else solution
-
-    def as_posed(self, spec: InstanceSpec) -> InstanceSpec:
-        """`spec`, with the UAVs where this file has them if it says nothing of them."""
-        if spec.fleet.given().keys() & {"count", "sites", "candidates"} or not self.uavs:
-            return spec
-        sites = [[uav.x, uav.y, uav.altitude] for uav in self.uavs]
-        return spec.model_copy(update={"fleet": spec.fleet.model_copy(update={"sites": sites})})
-
-    def warn_if_changed(self, source: Source) -> bool:
-        """A bare solution does not say what it was made for."""
-        return False
-
-    def check(self, instance: Instance) -> CheckReport:
-        """Test the solution, and what the file says of it."""
-        claims = self.model_dump(exclude={"assignment", "shared", "instance"}, exclude_unset=True)
-        return check_claims(instance, self.solution(instance.users), claims)
-
-    def _positions(self, users: Users) -> Floats:
-        given = coordinates([(uav.x, uav.y, uav.altitude) for uav in self.uavs], "UAV", (3,))
-        plane = onto_plane(given[:, :2], users, "UAV")
-        exact = np.array([(uav.east, uav.north) for uav in self.uavs], dtype=np.float64)
-        plane = np.where(np.abs(exact - plane) <= _SAME_PLACE, exact, plane)
-        return np.column_stack([plane, given[:, 2]])
 
 
 class StoredResult(StoredSolution):
@@ -198,20 +118,17 @@ class StoredResult(StoredSolution):
         }
         return self.instance.model_copy(update=sections)
 
-    def warn_if_changed(self, source: Source) -> bool:
-        """If `source` is not the input that was solved. Returns whether the instance may differ."""
-        hashes, differs = (source.sha256, source.users_sha256), False
+    def warn_if_changed(self, source: Source) -> None:
+        """If `source` is not the input that was solved."""
+        hashes = source.sha256, source.users_sha256
         if self.input is not None and hashes != (self.input.sha256, self.input.users_sha256):
             warn(f"{source.name} is not the input of this result, or has changed since")
-            differs = True
         for key, then in self.side_files.items():
             now = source.side_files.get(key)
             if now is not None and now.sha256 != then.sha256:
                 warn(f"{now.path} is not the {key} of this result, or has changed since")
-                differs = True
             elif now is None and _has_changed(then):
                 warn(f"{then.path} has changed since; the result keeps the {key} that it had")
-        return differs
 
     def result(self, instance: Instance) -> Result:
         """With the file's claims taken on trust."""
@@ -282,23 +199,6 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if count > 1:
             raise InputError(f"the key {name!r} comes twice")
     return dict(pairs)
-
-
-def _with_parts(whole: Solution, parts: list[_Part]) -> Solution:
-    """Replace the entries of split points with their parts."""
-    for index, part in enumerate(parts):
-        if not (0 <= part.point < whole.point_count and 0 <= part.uav < len(whole.positions)):
-            raise InputError(f"shared[{index}]: there is no such point or UAV")
-    point, uav, fraction = (np.array([dict(part)[k] for part in parts]) for k in _Part.model_fields)
-    largest, assigned = np.zeros((2, whole.point_count))
-    np.maximum.at(largest, point, fraction)
-    np.add.at(assigned, point, fraction * (uav == whole.assignment[point]))
-    for index in np.flatnonzero(assigned < largest - 1e-9)[:1]:
-        raise InputError(f"assignment[{index}] is not the UAV with the largest share of the point")
-    shares = whole.all_shares()
-    rest = shares.only(~np.isin(shares.point, point))
-    joined = Shares.joined(rest, Shares(point, uav, fraction))
-    return Solution(whole.positions, replace(joined, size=whole.point_count))
 
 
 def read_solution(path: str | Path, instance: Instance) -> Solution:

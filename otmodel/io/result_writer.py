@@ -20,9 +20,7 @@ from otmodel.io.source import SideFile, Source
 from otmodel.io.spec import NEWEST_FORMAT, InstanceSpec, RadioSpec, ReadingSpec
 from otmodel.problem.instance import Instance
 from otmodel.problem.options import Options
-from otmodel.problem.result import (
-    Result,
-)
+from otmodel.problem.result import Result
 from otmodel.problem.solution import Solution
 
 _PACKAGES = ("otmodel", "highspy", "numba", "numpy", "pyomo", "pyproj", "scipy")

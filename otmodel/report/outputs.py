@@ -1,13 +1,12 @@
 """The files that a result can be saved as, by extension."""
 
-import logging
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
 from otmodel.io.atomic import require_extension, require_writable
-from otmodel.io.files import warn
+from otmodel.io.files import note, warn
 from otmodel.io.source import Source
 from otmodel.problem.arguments import require_type
 from otmodel.problem.errors import InputError
@@ -84,7 +83,7 @@ def write_outputs(
         if result.solution is not None or path.suffix.lower() == ".json":
             _write(result, path, source, background)
         else:
-            logging.getLogger("otmodel").info("%s is not written: there is no solution", path)
+            note(f"{path} is not written: there is no solution")
 
 
 def _write(result: Result, path: Path, source: Source | None, background: Any) -> None:

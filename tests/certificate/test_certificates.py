@@ -104,15 +104,13 @@ def test_with_free_positions_only_the_cells_are_covered(shell):
         otmodel.verify(otmodel.generate(f"{CITY}-free"), "p.npz")
 
 
-def test_a_report_on_a_changed_input_does_not_call_the_bound_verified(shell):
-    """A loss that the plan does not use has changed, so its own power is still right."""
+def test_a_report_calls_a_stored_bound_verified_only_with_a_certificate_that_proves_it(shell):
     Path("sites.csv").write_text("id,x,y\nA,0,0\nB,10,0\n")
     Path("losses.csv").write_text("A,B\n1,9\n9,1\n")
     table = "--sites sites.csv --loss-table losses.csv --load-cost constant --noise 1"
-    assert shell.solve("x,y\n0,0\n10,0\n", f"{table} --certificate p.npz").status == 0
-    for loss, is_verified in ((9, True), (8, False)):
-        Path("losses.csv").write_text(f"A,B\n1,{loss}\n9,1\n")
-        assert shell("plot plan.json --out plan.html").status == 0
+    assert shell.solve("x,y\n0,0\n10,0\n", f"{table} --certificate p.npz").result["verified"]
+    for flag in ("", "--certificate p.npz"):
+        assert shell(f"plot plan.json --out plan.html {flag}").status == 0
         page = Path("plan.html").read_text(encoding="utf-8")
-        assert ("checker has verified" in page) == is_verified
-        assert ("checker has derived" in page) == is_verified
+        assert ("checker has verified" in page) == ("checker has derived" in page) == bool(flag)
+    assert shell("plot plan.json --out plan.html --certificate sites.csv").refused("no certificate")

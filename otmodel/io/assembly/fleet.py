@@ -8,12 +8,7 @@ from otmodel.io.areas import from_rings, read_areas
 from otmodel.io.files import blaming, warn
 from otmodel.io.geo.points import onto_plane
 from otmodel.io.quantities import watts
-from otmodel.io.spec import (
-    AREAS,
-    FleetSpec,
-    ReadingSpec,
-    SitesSpec,
-)
+from otmodel.io.spec import AREAS, FleetSpec, ReadingSpec, SitesSpec
 from otmodel.problem.arrays import Floats
 from otmodel.problem.errors import InputError
 from otmodel.problem.fleet import DEFAULT_ALTITUDE, DEFAULT_BANDWIDTH, EQUIPMENT, Fleet

@@ -4,9 +4,7 @@ from otmodel.io.assembly.fleet import fleet_of
 from otmodel.io.assembly.radio import radio_of
 from otmodel.io.geo.points import Reading
 from otmodel.io.quantities import share
-from otmodel.io.spec import (
-    InstanceSpec,
-)
+from otmodel.io.spec import InstanceSpec
 from otmodel.problem.instance import Instance
 
 

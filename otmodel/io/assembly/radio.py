@@ -8,12 +8,7 @@ import numpy as np
 from otmodel.io.files import warn
 from otmodel.io.geo.points import Reading
 from otmodel.io.quantities import name_or_breakpoints
-from otmodel.io.spec import (
-    FORMULA,
-    OWN_CHANNEL,
-    InstanceSpec,
-    RadioSpec,
-)
+from otmodel.io.spec import FORMULA, OWN_CHANNEL, InstanceSpec, RadioSpec
 from otmodel.problem.channel import Channel
 from otmodel.problem.errors import InputError
 from otmodel.problem.fleet import Fleet

@@ -7,10 +7,7 @@ import numpy as np
 
 from otmodel.io.geo.layout import lay_out
 from otmodel.io.geo.points import Points, Reading, require_on_earth
-from otmodel.io.spec import (
-    DensitySpec,
-    UsersSpec,
-)
+from otmodel.io.spec import DensitySpec, UsersSpec
 from otmodel.problem.density import Density, Gaussian, Uniform, users_from_density
 from otmodel.problem.errors import InputError
 from otmodel.problem.users import Users

@@ -7,11 +7,7 @@ import numpy as np
 from otmodel.io.files import warn
 from otmodel.io.geo.plausibility import warn_if_outside_crs, warn_of_far_points
 from otmodel.io.geo.points import Box, Points, Reading, RowLinks
-from otmodel.io.geo.projection import (
-    frame_amid,
-    stretch,
-    to_plane,
-)
+from otmodel.io.geo.projection import frame_amid, stretch, to_plane
 from otmodel.problem.arrays import LARGEST_COORDINATE, Floats, Ints
 from otmodel.problem.density import MOST_POINTS
 from otmodel.problem.errors import InputError

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import logging
 import re
 import warnings
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from otmodel.io.files import count_lines, read_utf8, warn
+from otmodel.io.files import count_lines, note, read_utf8, warn
 from otmodel.io.readers.cells import without_long_shapes
 from otmodel.io.readers.numbers import decimal_mark, is_ambiguous, is_number, to_floats
 from otmodel.io.readers.table import (
@@ -185,7 +184,7 @@ def _without_size_line(path: Path, cells: pd.DataFrame) -> pd.DataFrame:
     first = to_floats(cells.iloc[0].dropna(), ".").tolist() if len(cells) else []
     if first != [len(cells) - 1, cells.shape[1]]:
         return cells
-    logging.getLogger("otmodel").info("%s: its first line gives its size, and is no point", path)
+    note(f"{path}: its first line gives its size, and is no point")
     return cells.iloc[1:]
 
 
@@ -193,7 +192,7 @@ def _mention_numbering(path: Path, header: Header, cells: pd.DataFrame) -> None:
     """Among numbers that are typed alike, pandas' header 0,1 cannot be told from a point."""
     first = to_floats(cells.iloc[0], None).tolist() if len(cells) else None
     if is_numbering(header.names):
-        logging.getLogger("otmodel").info("%s: its row 0,1 is a header, and no point", path)
+        note(f"{path}: its row 0,1 is a header, and no point")
     elif not header.is_named and first == [*range(len(header.names))]:
         warn(f"{path}: its first row is read as a point; if it is pandas' header, remove it")
 

@@ -1,12 +1,11 @@
 """Where a table has its positions: in a pair of columns, or in one cell as a shape or a pair."""
 
-import logging
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from otmodel.io.files import warn
+from otmodel.io.files import note, warn
 from otmodel.io.geo.projection import WGS84, is_geographic
 from otmodel.io.readers import angles, columns, units
 from otmodel.io.readers.cells import is_shape, split_pair
@@ -104,8 +103,7 @@ def _lengths(table: Table, column: int, crs: str | None) -> Floats:
     if (factor := units.map_factor(name, crs)) == 1:
         return table.numbers(column)
     unit = "metres" if crs is None else "the unit of the CRS"
-    message = "%s: %r is converted to %s, as in --bbox and in the result"
-    logging.getLogger("otmodel").info(message, table.path, name, unit)
+    note(f"{table.path}: {name!r} is converted to {unit}, as in --bbox and in the result")
     with np.errstate(over="ignore"):
         return factor * table.numbers(column)
 

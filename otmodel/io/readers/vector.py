@@ -5,7 +5,6 @@ is first shown to be of the kind that its name says.
 """
 
 import json
-import logging
 import re
 import warnings
 from collections import Counter
@@ -20,7 +19,7 @@ import pandas as pd
 import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from otmodel.io.files import extension, read_utf8, require_file, warn
+from otmodel.io.files import extension, note, read_utf8, require_file, warn
 from otmodel.io.readers.columns import listed
 from otmodel.io.readers.frames import table_of
 from otmodel.io.readers.shapes import from_wkb, geometry_of
@@ -160,9 +159,7 @@ def _kml(path: Path, spec: ReadingSpec) -> Layer:
     if not layers or (spec.layer is None and count != tags["Placemark"]):
         raise InputError(f"of its {tags['Placemark']} placemarks, {count} can be read")
     if len(layers) > 1:
-        logging.getLogger("otmodel").info(
-            "%s: all of its folders are read: %s", path, listed(names)
-        )
+        note(f"{path}: all of its folders are read: {listed(names)}")
     frames, shapes, (crs, *_) = zip(*layers, strict=True)
     frame = pd.concat([part.astype(object) for part in frames])
     return frame.drop(columns=[*_KML_STYLE], errors="ignore"), np.concatenate(shapes), crs
