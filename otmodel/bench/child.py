@@ -15,7 +15,8 @@ from otmodel.bench.plan import PlannedRun
 from otmodel.io.atomic import write_text
 from otmodel.io.result_writer import write_result
 from otmodel.methods.registry import METHODS
-from otmodel.methods.solve import solve, warm_up
+from otmodel.methods.solve import solve
+from otmodel.methods.warm_up import warm_up
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
 from otmodel.solvers.limits import kill_family

@@ -12,6 +12,7 @@ from otmodel.io.source import Source
 from otmodel.io.spec import InstanceSpec
 from otmodel.library import catalogue
 from otmodel.methods.method_spec import method_specs, require_distinct, require_options
+from otmodel.methods.registry import PROVING_METHODS
 from otmodel.problem.errors import InputError
 from otmodel.problem.fleet import Fleet
 from otmodel.problem.instance import Instance
@@ -87,7 +88,7 @@ class PlannedRun:
     def seeks_proof(self) -> bool:
         """False for a heuristic, which is any method that gives no bound for this case."""
         method, arguments = self.options["method"], self.arguments
-        if method not in ("exact", "milp") or is_restriction(arguments.get("formulation")):
+        if method not in PROVING_METHODS or is_restriction(arguments.get("formulation")):
             return False
         is_free = self.case.fleet.altitude is not None
         return not is_free or (method == "exact" and arguments["prove"] is not False)

@@ -5,7 +5,7 @@ from typing import Any
 
 from otmodel.formulations.registry import FORMULATIONS
 from otmodel.io.files import warn
-from otmodel.methods.registry import METHODS
+from otmodel.methods.registry import METHODS, PROVING_METHODS
 
 _OF_THE_MODEL = (
     "formulation",
@@ -45,7 +45,7 @@ def _unread(options: Mapping[str, Any], placed: bool) -> Iterator[tuple[str, str
         yield "prove", "it is for the method exact"
     if options.get("formulation") in {None, *FORMULATIONS} - {"transport"}:
         yield "loads", "it is for --formulation transport"
-    if method not in ("exact", "milp"):
+    if method not in PROVING_METHODS:
         yield from ((name, "it is for the methods exact and milp") for name in _OF_THE_MODEL)
     if method in _SELF_STARTING or method not in METHODS:
         yield "start", f"the method {method} takes no start"

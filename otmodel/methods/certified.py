@@ -8,11 +8,11 @@ from pathlib import Path
 
 from otmodel.check.evaluation import evaluate
 from otmodel.io.atomic import require_extension, require_writable
+from otmodel.methods.registry import PROVING_METHODS
 from otmodel.problem.errors import InputError, InputWarning
 from otmodel.problem.outcome import Outcome
 from otmodel.runtime.job import Job
 
-PROVING_METHODS = ("exact", "milp")
 # The solve's share of the time, since its proof takes about as long. With free positions the proof
 # is only of the last cells.
 SOLVE_SHARE, FREE_SOLVE_SHARE = 0.5, 0.85

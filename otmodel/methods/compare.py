@@ -6,7 +6,8 @@ from typing import Any
 import pandas as pd
 
 from otmodel.check.evaluation import evaluate
-from otmodel.methods.method_spec import Heuristic, method_specs, require_distinct, require_options
+from otmodel.methods.method_spec import method_specs, require_distinct, require_options
+from otmodel.methods.registry import Heuristic
 from otmodel.methods.solve import solve
 from otmodel.methods.starting import start_positions
 from otmodel.methods.study import Study, result_row, until_ctrl_c

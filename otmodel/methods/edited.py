@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from otmodel.association.branch_and_bound import BoundedCells
 from otmodel.association.edited_tree import solve_edited
@@ -20,7 +19,7 @@ from otmodel.lagrangian.fixing import propagate
 from otmodel.lagrangian.side_rows import SideRows
 from otmodel.methods.conclude import conclude
 from otmodel.methods.recipes import lemma1
-from otmodel.methods.solve import solve
+from otmodel.methods.solve import running, solve
 from otmodel.methods.warm_up import warm_up
 from otmodel.milp.edits import Edits
 from otmodel.milp.full_model import build, full_problem
@@ -38,11 +37,7 @@ from otmodel.problem.outcome import Outcome
 from otmodel.problem.result import Proof, Result
 from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
-from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
-from otmodel.runtime.progress import ProgressLog
-from otmodel.runtime.signals import catching_ctrl_c
-from otmodel.runtime.workers import Workers
 from otmodel.solvers.registry import find_solver
 
 INFEASIBLE = "the model's constraints admit no solution"
@@ -100,18 +95,13 @@ def solve_model(
     find_solver(options.solver)
     among = instance.fleet.kind == "among" and not relax
     warm_up(free=among, models=True, candidates=among)
-    clock = Clock(options.time_limit)
-    with (
-        threadpool_limits(1, "blas"),
-        catching_ctrl_c(clock.interrupt),
-        Workers(options.threads) as workers,
-    ):
-        job = _with_start(Job(instance, options, clock, workers, ProgressLog(clock)), start)
-        answer = Answer()
+    with running(instance, options) as job:
+        job, answer = _with_start(job, start), Answer()
         if relax:
-            answer = solve_lp(model, options, clock, load)
+            answer = solve_lp(model, options, job.clock, load)
         elif not is_about_power:
-            answer = _as_it_stands(job, model, _first_solution(job), load)
+            first = _as_numbered(instance, model, _first_solution(job))
+            answer = solve_as_it_stands(model, first, options, job.clock, load)
         is_priced = is_about_power and not relax
         outcome = _priced(job, model, load) if is_priced else _outcome(job, model, answer)
         return replace(conclude(job, outcome), edited=True, objective=answer.objective)
@@ -126,7 +116,10 @@ def by_restriction(job: Job) -> Outcome:
     job.log.incumbent = lambda: first
     shape: dict[str, Any] = {"pieces": options.pieces, "loads": options.loads}
     model = built_in_time(partial(build, job.instance, options.formulation, **shape), job.clock)
-    answer = Answer() if model is None else _as_it_stands(job, model, first, load=False)
+    answer = Answer()
+    if model is not None:
+        start = _as_numbered(job.instance, model, first)
+        answer = solve_as_it_stands(model, start, options, job.clock, load=False)
     if answer.shares is not None:
         return _outcome(job, model, answer)
     if first is None or answer.infeasible or not job.clock.expired:
@@ -148,11 +141,6 @@ def _first_solution(job: Job) -> Solution | None:
         return None
 
 
-def _as_it_stands(job: Job, model: Any, start: Solution | None, load: bool) -> Answer:
-    shares = start and _as_numbered(job.instance, model.origin.problem, start)
-    return solve_as_it_stands(model, shares, job.options, job.clock, load)
-
-
 def _candidates(instance: Instance, problem: CellProblem) -> Candidates:
     """A UAV at every site, on all points. With given sites, all of them may fly."""
     assert instance.fleet.sites is not None
@@ -171,15 +159,18 @@ def _with_start(job: Job, start: Solution | None) -> Job:
     return job.starting_from(start)
 
 
-def _as_numbered(instance: Instance, problem: CellProblem, start: Solution) -> Shares:
+def _as_numbered(instance: Instance, model: Any, start: Solution | None) -> Shares | None:
     """The start's shares, with the UAVs numbered as the model's."""
+    if start is None:
+        return None
     shares = start.all_shares() if instance.serve < 1 else start.shares
     shares = (
         shares.tidied() if instance.split else Shares.whole(shares.largest(len(instance.users)))
     )
     if instance.fleet.is_placed:
         return shares
-    return _candidates(instance, problem).cells(Solution(start.positions, shares)).shares
+    candidates = _candidates(instance, model.origin.problem)
+    return candidates.cells(Solution(start.positions, shares)).shares
 
 
 def _outcome(job: Job, model: Any, answer: Answer) -> Outcome:
@@ -202,7 +193,7 @@ def _priced(job: Job, model: Any, load: bool) -> Outcome:
     if problem is None or propagate(problem, []) is None:
         return Outcome(infeasible=INFEASIBLE)
     everywhere = _candidates(job.instance, model.origin.problem)
-    start = job.cells and _as_numbered(job.instance, model.origin.problem, job.cells)
+    start = _as_numbered(job.instance, model, job.cells)
     starts = [] if start is None else [edits.contracted(start)]
     if job.instance.fleet.is_placed:
         found = solve_edited(problem, rows, edits, starts, job, np.inf)

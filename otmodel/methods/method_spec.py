@@ -5,13 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from otmodel.formulations.registry import find_formulation
-from otmodel.methods.registry import METHODS
+from otmodel.methods.registry import METHODS, Heuristic
 from otmodel.problem.errors import InputError, unknown_name
 from otmodel.problem.options import Options
-from otmodel.problem.solution import Solution
 from otmodel.runtime import plugins
-
-Heuristic = Callable[..., Solution]
 
 
 def _truth(text: str) -> bool:

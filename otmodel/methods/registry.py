@@ -5,7 +5,14 @@ from dataclasses import dataclass
 from importlib import import_module
 
 from otmodel.problem.outcome import Outcome
+from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
+
+# A user's own method: (instance, *, seed, time_limit) -> Solution.
+Heuristic = Callable[..., Solution]
+
+# Those that may solve a Pyomo model, and prove a bound.
+PROVING_METHODS = ("exact", "milp")
 
 
 @dataclass(frozen=True)

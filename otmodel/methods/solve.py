@@ -2,7 +2,8 @@
 
 import os
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -15,10 +16,10 @@ from otmodel.check.evaluation import evaluate
 from otmodel.formulations.registry import choose_formulation
 from otmodel.methods.certified import require_certifiable, run_and_prove
 from otmodel.methods.conclude import conclude
-from otmodel.methods.registry import METHODS
+from otmodel.methods.registry import METHODS, PROVING_METHODS, Heuristic
 from otmodel.methods.snapshots import taking_snapshots
 from otmodel.methods.starting import with_start
-from otmodel.methods.warm_up import warm_up as warm_up
+from otmodel.methods.warm_up import warm_up
 from otmodel.problem.arguments import require_type
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.channel import is_built_in
@@ -35,8 +36,6 @@ from otmodel.runtime.progress import ProgressLog
 from otmodel.runtime.signals import catching_ctrl_c
 from otmodel.runtime.workers import Workers
 from otmodel.solvers.registry import find_solver
-
-Heuristic = Callable[..., Solution]
 
 # The table of path losses takes 9 bytes for each pair of a point and a UAV.
 MOST_PAIRS = 200_000_000
@@ -118,20 +117,14 @@ def solve(
         candidates=instance.fleet.kind == "among" and (method == "exact" or bool(certificate)),
         certificate=certificate is not None,
     )
-    # BLAS threads would compete with ours, and make sums depend on their number.
-    with threadpool_limits(1, "blas"), Workers(options.threads) as workers:
-        clock = Clock(options.time_limit)
-        with catching_ctrl_c(clock.interrupt):
-            job = with_start(
-                Job(instance, options, clock, workers, ProgressLog(clock, on_progress)), start
-            )
-            with taking_snapshots(job, on_snapshot):
-                try:
-                    require_room(instance)
-                    outcome = run(job)
-                except NoCells as failure:
-                    outcome = failure.outcome
-                result = conclude(job, outcome)
+    with running(instance, options, on_progress) as job, taking_snapshots(job, on_snapshot):
+        job = with_start(job, start)
+        try:
+            require_room(instance)
+            outcome = run(job)
+        except NoCells as failure:
+            outcome = failure.outcome
+        result = conclude(job, outcome)
     _warn_if_no_model(result)
     if certificate is not None and not result.verified:
         why = "there is no solution" if result.solution is None else "the solve was interrupted"
@@ -139,9 +132,21 @@ def solve(
     return result
 
 
+@contextmanager
+def running(
+    instance: Instance, options: Options, on_progress: Callable[[Progress], None] | None = None
+) -> Iterator[Job]:
+    """A job with its threads, whose clock starts now and stops at Ctrl-C."""
+    # BLAS threads would compete with ours, and make sums depend on their number.
+    with threadpool_limits(1, "blas"), Workers(options.threads) as workers:
+        clock = Clock(options.time_limit)
+        with catching_ctrl_c(clock.interrupt):
+            yield Job(instance, options, clock, workers, ProgressLog(clock, on_progress))
+
+
 def _warn_if_no_model(result: Result) -> None:
     options, default = result.options, Options()
-    if options.method not in ("exact", "milp") or result.model is not None or not result.power:
+    if options.method not in PROVING_METHODS or result.model is not None or not result.power:
         return
     names = ("formulation", "solver", "pieces", "strengthen", "solver_options", "tee")
     unused = [name for name in names if getattr(options, name) != getattr(default, name)]

@@ -8,7 +8,7 @@ from numba.core import event
 import otmodel
 from otmodel.library.families import city, unequal
 from otmodel.methods.registry import METHODS
-from otmodel.methods.solve import warm_up
+from otmodel.methods.warm_up import warm_up
 from tests.evaluator import power_of
 
 
