@@ -130,21 +130,23 @@ GROUPS = {
 
 
 LARGE_FREE, MILLION = "city-n100000-k20-e2-s31-w-free", "city-n1000000-k20-e2-s31-w"
-# Each with the seconds from its launch to the signal. Starting up takes about 2 of them.
+# Each with the seconds from its launch to the signal. Starting up takes 2 to 3 of them.
 COMMANDS = [
     ("solve city-n20000-k100-e5-s31-w", 3),
     ("solve city-n2000-k100-e2-s31-w-cand2000", 4),
     ("solve city-n2000-k5-e2-s1-w-cap23", 4),
     (f"solve {FREE} --prove", 4),
-    *((f"solve {LARGE_FREE} --method {method}", 3.5) for method in METHODS),
+    *((f"solve {LARGE_FREE} --method {method}", 4) for method in METHODS),
     ("solve city-n2000-k10-e2-s31-w-cand50 --method milp", 4),
     (f"solve {SITES} --method milp --no-reduce", 5),
     (f"solve {SITES} --method milp --no-reduce --formulation minlp --solver scip", 5),
     ("solve city-n20000-k10-e2-s31-split --formulation transport", 4),
+    ("solve city-n20000-k20-e2-s31-w-cand2000", 3),
     (f"solve {MILLION}", 3),
+    (f"solve {MILLION}-limit1.05", 3),
     (f"solve {MILLION}-free", 6),
     (f"compare {LARGE_FREE} --methods location,exact", 5),
-    (f"sweep {FREE} --uavs 20:22", 4),
+    (f"sweep {FREE} --uavs 20:22", 5),
     (f"bench {FREE} --methods location,pso --workers 1", 10),
 ]
 OUTPUTS = {

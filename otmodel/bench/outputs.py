@@ -7,18 +7,16 @@ import pandas as pd
 
 from otmodel.bench import tables
 from otmodel.bench.plan import PlannedRun
-from otmodel.bench.plots import draw_excess, draw_profiles
 from otmodel.bench.scores import results_table, size_table
 from otmodel.bench.store import Row, Store
 from otmodel.io.atomic import write_text
 from otmodel.library import best_known
 from otmodel.problem.errors import InputError
 from otmodel.report.grid import write_table
-from otmodel.report.studies import write_figure
 
 
-def write_reports(rows: Sequence[Row], folder: Path) -> pd.DataFrame:
-    """Write the tables and the plots, and return the table of runs."""
+def write_tables(rows: Sequence[Row], folder: Path) -> pd.DataFrame:
+    """Write the tables, and return the table of runs."""
     table = results_table(rows)
     machines = list(
         {repr(row["machine"]): row["machine"] for row in rows if row["machine"]}.values()
@@ -27,10 +25,17 @@ def write_reports(rows: Sequence[Row], folder: Path) -> pd.DataFrame:
     write_table(size_table(table), folder / "sizes.csv")
     write_text(folder / "summary.md", tables.markdown(table, machines))
     write_text(folder / "summary.tex", tables.latex(table))
+    return table
+
+
+def write_plots(table: pd.DataFrame, folder: Path) -> None:
+    """Of the table of runs."""
+    from otmodel.bench.plots import draw_excess, draw_profiles
+    from otmodel.report.studies import write_figure
+
     for name, figure in (("profiles", draw_profiles(table)), ("excess", draw_excess(table))):
         for kind in ("png", "pdf"):
             write_figure(figure, folder / f"{name}.{kind}")
-    return table
 
 
 def record_best(

@@ -17,6 +17,8 @@ from otmodel.problem.errors import InputError
 from otmodel.problem.extras import require_extra
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from otmodel.bench.plan import Case, PlannedRun
     from otmodel.bench.store import Row, Store
 
@@ -106,8 +108,8 @@ def command(
         runs += bounds
         make(bounds, "bound ")
     except KeyboardInterrupt:
-        _conclude(runs, store, out, None)
-        tell("Interrupted. The same command resumes the benchmark.")
+        _report(runs, store, out)
+        tell("Interrupted. The same command resumes the benchmark, and draws its plots.")
         raise
     raise typer.Exit(0 if _conclude(runs, store, out, record) else 1)
 
@@ -169,17 +171,27 @@ def _outcome(row: "Row") -> str:
     return f"{row['instance']}, {row['method']}, seed {row['seed']}: {row['status']} ({detail})"
 
 
-def _conclude(runs: list["PlannedRun"], store: "Store", out: Path, record: Path | None) -> bool:
-    """Report the runs so far. True if one has a solution, and the record refused none."""
-    from otmodel.bench.outputs import record_best, write_reports
+def _report(runs: list["PlannedRun"], store: "Store", out: Path) -> "pd.DataFrame | None":
+    """Write and print the tables of the runs so far, and return that of the runs."""
+    from otmodel.bench.outputs import write_tables
     from otmodel.bench.tables import summary_grids
     from otmodel.report.grid import as_text
 
     rows = store.rows(runs)
     if not rows:
-        return False
-    table = write_reports(rows, out)
+        return None
+    table = write_tables(rows, out)
     print(*map(as_text, summary_grids(table)), sep="\n\n")
+    return table
+
+
+def _conclude(runs: list["PlannedRun"], store: "Store", out: Path, record: Path | None) -> bool:
+    """Report all runs, with plots. True if one has a solution, and the record refused none."""
+    from otmodel.bench.outputs import record_best, write_plots
+
+    if (table := _report(runs, store, out)) is None:
+        return False
+    write_plots(table, out)
     print(f"Wrote results.csv, sizes.csv, summary.md, summary.tex and the plots to {out}")
     is_sound = bool(table["power"].notna().any())
     for taken, sentence in record_best(runs, store, record) if record else ():

@@ -5,7 +5,7 @@ import re
 import pytest
 
 import otmodel
-from otmodel.bench.outputs import write_reports
+from otmodel.bench.outputs import write_plots, write_tables
 from otmodel.bench.plots import draw_excess, draw_profiles
 from otmodel.bench.scores import results_table, size_table, summary_table
 from otmodel.bench.tables import latex, markdown
@@ -50,7 +50,7 @@ def test_the_profile_rises_at_each_ratio_to_the_fastest():
 
 
 def test_names_stay_text_in_every_report_even_if_all_runs_failed(tmp_path):
-    write_reports([row("=1+1|<b>", r"_50%$\x$", "failed")], tmp_path)
+    write_plots(write_tables([row("=1+1|<b>", r"_50%$\x$", "failed")], tmp_path), tmp_path)
     with (tmp_path / "results.csv").open() as table:
         assert next(csv.DictReader(table))["instance"] == "'=1+1|<b>"
     assert r"=1+1\|\<b\>" in (tmp_path / "summary.md").read_text()
@@ -60,7 +60,7 @@ def test_names_stay_text_in_every_report_even_if_all_runs_failed(tmp_path):
 def test_gaps_are_against_the_best_known_power(tmp_path):
     model = {"variables": 1234, "nodes": 56, "root_bound": 6.0, "lp_bound": 4.0, "gap": 0.3}
     run = row("a", "m", "feasible", 1.0, 10.0, 7.0) | model | {"best_known": 8, "cpu_seconds": 2.5}
-    table = write_reports([run, run | {"seed": 1, "has_local_root": True}], tmp_path)
+    table = write_tables([run, run | {"seed": 1, "has_local_root": True}], tmp_path)
     assert table[["over_best", "root_gap", "lp_gap"]].to_numpy().tolist() == [
         [0.25, 0.25, 0.5],
         [0.25, 0.4, 0.5],

@@ -27,7 +27,9 @@ def test_sigterm_to_every_process_keeps_the_finished_runs_and_no_other(workspace
                 process.send_signal(signal.SIGTERM)
         log = bench.stderr.read().decode()
     assert bench.returncode == 143
-    assert log.splitlines()[1:] == ["Interrupted. The same command resumes the benchmark."]
+    assert log.splitlines()[1:] == [
+        "Interrupted. The same command resumes the benchmark, and draws its plots."
+    ]
     assert len(list(workspace.glob("out/runs/*.row.json"))) == 1
     assert "voronoi" in (workspace / "out/results.csv").read_text()
     wait_for(lambda: all(has_ended(process.pid) for process in family))
