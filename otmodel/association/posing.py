@@ -1,6 +1,7 @@
 """Between an instance with positions, and the plain numbers of its association problem."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -50,13 +51,13 @@ def pose(instance: Instance, positions: Floats, workers: Workers) -> Posed:
     loss, uavs = np.empty((len(positions), len(points))), np.arange(len(positions))[:, None]
     # Several UAVs at a time, while that stays within the processor's cache.
     rows = max(1, BLOCK // len(points))
+    groups = [slice(first, first + rows) for first in range(0, len(positions), rows)]
 
-    def fill(block: slice) -> None:
-        for first in range(0, len(positions), rows):
-            rates = links.rates(uavs[first : first + rows], points[block])
-            loss[first : first + rows, block] = instance.radio.noise * rates
+    def fill(tile: tuple[slice, slice]) -> None:
+        block, group = tile
+        loss[group, block] = instance.radio.noise * links.rates(uavs[group], points[block])
 
-    workers.map_blocks(fill, len(points))
+    workers.map(fill, product(blocks(len(points)), groups), loss.size)
     problem = CellProblem.of(instance, instance.users.loads[points], loss)
     return Posed(instance, positions, points, problem)
 

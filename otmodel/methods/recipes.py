@@ -50,7 +50,7 @@ def exact(job: Job) -> Outcome:
     if fleet.is_placed:
         return _modelled(job, by_proof)
     if fleet.kind == "among":
-        return select(job, _among_start(job.within(START_SHARE)), SEARCH_SHARE_BEFORE_BOUND)
+        return _selected(job, _among_start(job.within(START_SHARE)), SEARCH_SHARE_BEFORE_BOUND)
     require_coverage(job.instance, job.clock)
     prove = job.options.prove if is_built_in(job.instance.radio.channel) else False
     if prove is False:
@@ -75,7 +75,7 @@ def milp(job: Job) -> Outcome:
     if job.instance.fleet.is_placed:
         return _modelled(job, by_milp)
     if job.instance.fleet.kind == "among":
-        return select(job, _if_found(_voronoi_start, job))
+        return _selected(job, _if_found(_voronoi_start, job))
     require_coverage(job.instance, job.clock)
     early = _if_found(_early_milp, job.within(EARLY_SHARE)) or deploy(job.within(EARLY_SHARE))
     late = job.starting_from(early).within(LATE_SHARE)
@@ -122,10 +122,20 @@ kmeans = baseline(best_kmeans)
 particle_swarm, evolution = baseline(population.particle_swarm), baseline(population.evolution)
 
 
+def _is_too_late(job: Job, places: int) -> bool:
+    """Whether the time is up, and the table of losses to so many `places` is large."""
+    return len(job.instance.users) * places > MOST_LATE_PAIRS and job.clock.should_stop()
+
+
+def _selected(job: Job, start: Solution | None, search_share: float = 0.0) -> Outcome:
+    if start is not None and _is_too_late(job, len(job.instance.fleet.is_usable)):
+        return Outcome(start, lemma1_power=math.inf)
+    return select(job, start, search_share)
+
+
 def _with_proved_cells(job: Job, solution: Solution) -> Outcome:
     """With no time left, a large solution stays as it is, and has no Lemma 1 power beside it."""
-    pairs = len(job.instance.users) * job.instance.fleet.count
-    if pairs > MOST_LATE_PAIRS and job.clock.should_stop():
+    if _is_too_late(job, job.instance.fleet.count):
         return Outcome(solution, lemma1_power=math.inf)
     return by_proof(job.starting_from(solution).part())
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import otmodel
-from otmodel.methods import conclude
+from otmodel.methods import conclude, recipes
 from otmodel.runtime import clock
 
 
@@ -25,6 +25,13 @@ def test_tight_limits_and_little_time_are_not_behind_the_alternation(monkeypatch
     monkeypatch.setattr(clock, "time", SimpleNamespace(perf_counter=lambda: next(readings) / 400))
     result = otmodel.solve(otmodel.Instance(users, fleet), time_limit=3, threads=1)
     assert result.power < 0.17  # what the alternation reached in 3 s
+
+
+def test_a_stopped_selection_keeps_its_start_and_builds_no_large_table(monkeypatch):
+    monkeypatch.setattr(recipes, "MOST_LATE_PAIRS", 200 * 20 - 1)
+    monkeypatch.setattr(recipes, "select", pytest.fail)
+    result = otmodel.solve(otmodel.generate("city-n200-k5-e2-s1-cand20"), time_limit=0)
+    assert (result.status, result.stopped_by, result.lower_bound) == ("feasible", "time", None)
 
 
 @pytest.mark.parametrize("grace", [0, 600])
