@@ -12,13 +12,14 @@ from otmodel.association.branch_and_bound import BoundedCells
 from otmodel.association.edited_tree import solve_edited
 from otmodel.association.feasibility import NoCells
 from otmodel.association.posing import Posed
+from otmodel.association.steps import by_lemma1
 from otmodel.check.evaluation import evaluate
+from otmodel.deployment.alternation import ROUGH_GAIN, from_several_starts
 from otmodel.deployment.selection.candidates import Candidates
 from otmodel.deployment.selection.modelled_tree import ModelledCandidateTree
 from otmodel.lagrangian.fixing import propagate
 from otmodel.lagrangian.side_rows import SideRows
 from otmodel.methods.conclude import conclude
-from otmodel.methods.recipes import lemma1
 from otmodel.methods.solve import running, solve
 from otmodel.methods.warm_up import warm_up
 from otmodel.milp.edits import Edits
@@ -135,8 +136,13 @@ def by_restriction(job: Job) -> Outcome:
 
 def _first_solution(job: Job) -> Solution | None:
     """The caller's start, or else the Lemma 1 search's solution. Neither knows of the edits."""
+    if job.cells is not None:
+        return job.cells
+    fleet, job = job.instance.fleet, job.part(FIRST_SHARE)
     try:
-        return job.cells or lemma1(job.part(FIRST_SHARE)).solution
+        if fleet.is_placed:
+            return by_lemma1(replace(job, positions=fleet.sites)).solution
+        return from_several_starts(job, by_lemma1, 1, ROUGH_GAIN).solution
     except NoCells:
         return None
 

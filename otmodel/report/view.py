@@ -4,14 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from otmodel.io.geo.projection import is_geographic, to_map
+from otmodel.io.geo.projection import EARTH_RADIUS, is_geographic, to_map
 from otmodel.problem.arrays import Floats
 from otmodel.problem.users import Frame
 from otmodel.report.cells import Canvas
 
 # Axes of longitude and latitude suit a map on which the meridians turn by less than this (radians).
 MOST_CONVERGENCE = 0.2
-METRES_PER_RADIAN = 6.371e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +24,7 @@ class View:
     def in_degrees(self) -> bool:
         if self.frame is None or not is_geographic(self.frame.crs):
             return False
-        radius = np.abs(self.canvas.extent).max() / METRES_PER_RADIAN
+        radius = np.abs(self.canvas.extent).max() / EARTH_RADIUS
         return bool(2 * radius < MOST_CONVERGENCE * np.cos(np.radians(self.frame.latitude)))
 
     @property
