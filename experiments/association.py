@@ -9,6 +9,7 @@ import argparse
 import itertools
 
 import pandas as pd
+from summary import print_summary
 
 import otmodel
 
@@ -86,17 +87,8 @@ def main():
         name = pattern.format(arguments.seed)
         result = otmodel.solve(otmodel.generate(name), time_limit=arguments.time_limit, threads=1)
         print(f"{name:40} {result.gap:8.1e} {result.seconds:6.2f} s  {result.proof}", flush=True)
-        rows.append((group, result.status == "optimal", result.gap, result.seconds))
-    table = pd.DataFrame(rows, columns=["group", "proved", "gap", "seconds"])
-    print(
-        table.groupby("group", sort=False).agg(
-            instances=("proved", "size"),
-            proved=("proved", "sum"),
-            worst_gap=("gap", "max"),
-            median_seconds=("seconds", "median"),
-            most_seconds=("seconds", "max"),
-        )
-    )
+        rows.append((group, result.gap, result.seconds))
+    print_summary(rows)
 
 
 if __name__ == "__main__":

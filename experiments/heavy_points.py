@@ -7,7 +7,7 @@ import argparse
 import itertools
 
 import numpy as np
-import pandas as pd
+from summary import print_summary
 
 import otmodel
 
@@ -37,15 +37,8 @@ def main():
         instance = instance_of(kind, *size, arguments.seed)
         result = otmodel.solve(instance, time_limit=arguments.time_limit, threads=1)
         print(f"{kind:18}{size!s:12}{result.gap:8.1e} {result.seconds:5.1f} s", flush=True)
-        rows.append((kind, result.status == "optimal", result.gap, result.seconds))
-    table = pd.DataFrame(rows, columns=["weights", "proved", "gap", "seconds"])
-    summary = table.groupby("weights", sort=False).agg(
-        instances=("proved", "size"),
-        proved=("proved", "sum"),
-        worst_gap=("gap", "max"),
-        median_seconds=("seconds", "median"),
-    )
-    print(summary.to_string())
+        rows.append((kind, result.gap, result.seconds))
+    print_summary(rows)
 
 
 if __name__ == "__main__":

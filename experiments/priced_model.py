@@ -5,8 +5,9 @@ python experiments/priced_model.py cities|large|free [--seed 41] [--time-limit 6
 
 import argparse
 import itertools
+from statistics import fmean
 
-import pandas as pd
+from summary import print_summary
 
 import otmodel
 
@@ -34,25 +35,17 @@ def main():
     parser.add_argument("--seed", type=int, default=41)
     parser.add_argument("--time-limit", type=float, default=60)
     arguments = parser.parse_args()
-    rows, options = [], {"time_limit": arguments.time_limit, "threads": 1}
+    rows, ratios, options = [], [], {"time_limit": arguments.time_limit, "threads": 1}
     for group, pattern in cases(arguments.cases):
         instance = otmodel.generate(pattern.format(arguments.seed))
         result = otmodel.solve(instance, method="milp", **options)
         rival = otmodel.solve(instance, method="alternate", **options)
         gap, ratio = result.association_gap, result.power / rival.power
         print(f"{instance.name:36} {gap:8.1e} {result.seconds:6.2f} s {ratio:.4f}", flush=True)
-        rows.append((group, gap <= 1e-4, gap, result.seconds, ratio))
-    table = pd.DataFrame(rows, columns=["group", "proved", "gap", "seconds", "ratio"])
-    summary = table.groupby("group", sort=False).agg(
-        instances=("proved", "size"),
-        proved=("proved", "sum"),
-        worst_gap=("gap", "max"),
-        median_seconds=("seconds", "median"),
-        most_seconds=("seconds", "max"),
-        mean_over_alternate=("ratio", "mean"),
-        worst_over_alternate=("ratio", "max"),
-    )
-    print(summary.to_string())
+        rows.append((group, gap, result.seconds))
+        ratios.append(ratio)
+    print_summary(rows)
+    print(f"power over alternate's: mean {fmean(ratios):.4f}, worst {max(ratios):.4f}")
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ import argparse
 import itertools
 
 import numpy as np
-import pandas as pd
+from summary import print_summary
 
 import otmodel
 
@@ -60,16 +60,8 @@ def main():
                 f"{kind:7}{name:44}{result.status:11}{gap:8.1e} {seconds:5.1f} s {rise:+.1%}",
                 flush=True,
             )
-            rows.append((kind, result.status == "infeasible", gap <= 1e-4, gap, seconds))
-    results = pd.DataFrame(rows, columns=["kind", "infeasible", "proved", "gap", "seconds"])
-    summary = results.groupby("kind", sort=False).agg(
-        instances=("proved", "size"),
-        proved=("proved", "sum"),
-        of_them_infeasible=("infeasible", "sum"),
-        worst_gap=("gap", "max"),
-        median_seconds=("seconds", "median"),
-    )
-    print(summary.to_string())
+            rows.append((kind, gap, seconds))
+    print_summary(rows)
 
 
 if __name__ == "__main__":

@@ -11,8 +11,8 @@ import itertools
 import time
 
 import numpy as np
-import pandas as pd
 import pyomo.environ as pyo
+from summary import print_summary
 
 import otmodel
 
@@ -95,16 +95,8 @@ def main():
                 f"{kind:17}{name:27}{result.status:11}{gap:8.1e} {seconds:5.1f} s {rise:+.1%}",
                 flush=True,
             )
-            rows.append((kind, result.power is not None, result.status == "optimal", gap, seconds))
-    table = pd.DataFrame(rows, columns=["kind", "solved", "proved", "gap", "seconds"])
-    summary = table.groupby("kind", sort=False).agg(
-        instances=("proved", "size"),
-        with_solution=("solved", "sum"),
-        proved=("proved", "sum"),
-        worst_gap=("gap", "max"),
-        median_seconds=("seconds", "median"),
-    )
-    print(summary.to_string())
+            rows.append((kind, gap, seconds))
+    print_summary(rows)
 
 
 if __name__ == "__main__":

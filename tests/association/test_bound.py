@@ -137,6 +137,20 @@ def test_the_mixture_matches_a_general_solver(seed):
     assert objective(mix / np.bincount(group, mix)[group]) == pytest.approx(truth.fun, rel=1e-5)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_mixture_of_many_columns_leaves_no_direction_of_descent(seed):
+    """With so many, most pivots price a shortlist only."""
+    rng = np.random.default_rng(seed)
+    vectors, costs, group = rng.normal(size=(600, 80)), rng.random(600), np.arange(600) % 3
+    gram, mix = vectors @ vectors.T, np.zeros(600)
+    solve_master(gram, costs, group, mix)
+    slopes = gram @ mix + costs
+    least = np.array([slopes[group == own].min() for own in range(3)])
+    assert np.count_nonzero(mix) > 30
+    assert np.bincount(group, mix) == pytest.approx(1, abs=1e-4)
+    assert slopes[mix > 0] == pytest.approx(least[group[mix > 0]], abs=1e-6)
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_pricing_many_points_in_bands_matches_a_scan_of_all_loads(seed):
     instance, rng = city(1200, 4, 5, seed=seed), np.random.default_rng(seed)

@@ -3,6 +3,7 @@
 import itertools
 from dataclasses import replace
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,12 +14,14 @@ from scipy.optimize import minimize
 import otmodel
 from otmodel.deployment.bound import items, proof
 from otmodel.deployment.bound.envelope import Box, Envelope, underestimate
+from otmodel.deployment.bound.generation import ascended
 from otmodel.deployment.bound.merging import Merging
 from otmodel.deployment.bound.point_tree import PointTree
 from otmodel.deployment.bound.prover import Prover
 from otmodel.deployment.bound.zones import Zoning
 from otmodel.problem.channel import CHANNELS
 from otmodel.problem.options import Options
+from otmodel.runtime import clock
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
 from otmodel.runtime.workers import Workers
@@ -214,6 +217,25 @@ def test_prices_from_merged_points_give_a_bound_below_the_known_optimum():
     poor = otmodel.Solution(np.c_[centres + 20, np.zeros(4)], np.repeat(np.arange(4), 5000))
     job = job_for(otmodel.Instance(users, fleet, radio)).with_options(prove=None)
     assert 0.92 * truth <= proof.GlobalBound(job).finish(poor)[1] <= truth
+
+
+def test_an_ascent_that_never_ends_leaves_time_for_a_valid_certificate(monkeypatch):
+    """The clock counts its readings, and each ascent would use up all that it is given."""
+    instance, readings = otmodel.generate("city-n30-k3-e2-s4-w-free"), itertools.count()
+    good = otmodel.solve(instance, prove=False)
+    poor = otmodel.Solution(good.solution.positions * [1, 1, 1.5], good.solution.assignment)
+
+    def slowly(start, pricer, goal, tolerance, own_clock, rng):
+        leaf = ascended(start, pricer, goal, tolerance, own_clock, rng)
+        while not own_clock.should_stop():
+            pass
+        return leaf
+
+    monkeypatch.setattr(clock, "time", SimpleNamespace(perf_counter=readings.__next__))
+    monkeypatch.setattr(proof, "ascended", slowly)
+    monkeypatch.setattr(proof._BranchAndPrice, "_offer", lambda *_: None)
+    job = replace(job_for(instance), clock=Clock(5000))
+    assert 0.8 * good.power <= proof.GlobalBound(job).finish(poor)[1] <= good.power
 
 
 @pytest.mark.usefixtures("default_bound")

@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from otmodel.association.branch_and_bound import PRUNING_SHARE
 from otmodel.association.feasibility import NoCells
 from otmodel.association.steps import by_lemma1
 from otmodel.deployment.alternation import alternate, score
+from otmodel.deployment.bound.accuracy import Accuracy
 from otmodel.deployment.bound.generation import ascended
 from otmodel.deployment.bound.merging import Merging
 from otmodel.deployment.bound.point_tree import PointTree
@@ -21,7 +21,6 @@ from otmodel.deployment.bound.primal import first_prices, rounded
 from otmodel.deployment.bound.relaxation import Leaf
 from otmodel.deployment.bound.zones import Zoning
 from otmodel.deployment.rules import positional_rules, relaxed
-from otmodel.lagrangian.ascent import PRICING_TOLERANCE
 from otmodel.problem.solution import Solution
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
@@ -31,20 +30,7 @@ from otmodel.runtime.job import Job
 QUICK_GAP = 0.02
 # The merged points: so many for each UAV at first, so many times more in each round, and at most.
 FIRST_POINTS, REFINEMENT, MOST_POINTS = 25, 4, 30_000
-# Merging costs about this share of the power, over the points per UAV. Points are refined while
-# that is above this share of the gap, or of a wide one.
-MERGING_ERROR, REFINING_SHARE, WIDE_GAP = 1.2, 0.3, 0.1
-# A certificate may fall short of its estimate by this share of the gap. Or by this share of what
-# the gap asked for does not need, or of what merging costs anyway.
-LOOSENESS, SPARE_SHARE = 0.05, 0.8
-# A quick one may always by this share of the power, with the true points and with merged ones.
-QUICK_SHORTFALL, QUICK_MERGED_SHORTFALL = 0.003, 0.008
-# The root gets there in rounds. The first leaves this share of the power unproved, and each next
-# one this share of what the last has left. If no more points will follow, a round is skipped
-# that comes within this factor of the final shortfall.
-FIRST_SHORTFALL, ROUND_SHARE, SKIPPED = 0.08, 0.3, 3.0
-# Prices are fitted to this share of what merging costs, or of what the estimate has to spare.
-FITTING_SHARE = 0.2
+# A leaf whose estimate is refuted gets new prices so often, and so many idle rounds end the search.
 ATTEMPTS = 3
 # Only a finished certificate counts. Ascents leave it so many times the seconds of the last, within
 # these shares of the time left. The root's takes up to this factor over seconds ∝ 1 / shortfall.
@@ -134,18 +120,19 @@ class _BranchAndPrice:
         return self.best, self.bound * self.noise
 
     @property
+    def accuracy(self) -> Accuracy:
+        estimate = min((leaf.estimate for leaf in self.leaves), default=0.0)
+        per_uav = len(self.pricer.weights) / self.job.instance.fleet.count
+        merged = np.inf if self.pricer.merging.is_true else per_uav
+        return Accuracy(self.gap, not self.job.options.prove, self.power, estimate, merged)
+
+    @property
     def cutoff(self) -> float:
-        return self.power * (1 - PRUNING_SHARE * self.gap)
+        return self.accuracy.cutoff
 
     @property
     def tolerance(self) -> float:
-        spare = min((self.estimate - self.cutoff) / self.power, self.gap)
-        unneeded = FITTING_SHARE * max(self._merging_error, spare)
-        return max(PRICING_TOLERANCE * self.gap, unneeded) * self.power
-
-    @property
-    def estimate(self) -> float:
-        return min((leaf.estimate for leaf in self.leaves), default=0.0)
+        return self.accuracy.tolerance
 
     @property
     def bound(self) -> float:
@@ -154,15 +141,16 @@ class _BranchAndPrice:
     def refine(self) -> bool:
         """Fit the prices on more points. False if that would not help."""
         coarse, count = self.pricer, REFINEMENT * len(self.pricer.weights)
-        if not self._is_coarse or (self._may_close and not self.is_certified):
+        if not self.accuracy.is_coarse or (self.accuracy.may_close and not self.is_certified):
             return False
         fine = self._pricer(coarse.merging.tree, min(count, MOST_POINTS))
         if len(fine.weights) <= len(coarse.weights):
             return False
         self.pricer = fine
-        done = [replace(leaf, estimate=np.inf) for leaf in self.leaves if leaf.bound >= self.cutoff]
-        leaves = [leaf for leaf in self.leaves if leaf.bound < self.cutoff]
-        leaves = [leaf.refined(coarse, fine, self.tolerance) for leaf in leaves]
+        cutoff, tolerance = self.cutoff, self.tolerance
+        done = [replace(leaf, estimate=np.inf) for leaf in self.leaves if leaf.bound >= cutoff]
+        leaves = [leaf for leaf in self.leaves if leaf.bound < cutoff]
+        leaves = [leaf.refined(coarse, fine, tolerance) for leaf in leaves]
         self.leaves = done + self._ascended(leaves)
         return True
 
@@ -186,9 +174,10 @@ class _BranchAndPrice:
         Far above its last bound, the root is certified loosely, and is then not `is_certified`.
         """
         self.leaves.sort(key=lambda leaf: leaf.estimate)
-        target = min(self.estimate, self.power)
-        shortfall, began = self._next_shortfall(target), self.job.clock.elapsed
-        self.is_certified = shortfall == self._shortfall(target)
+        target, began = min(self.leaves[0].estimate, self.power), self.job.clock.elapsed
+        final = self.accuracy.final_shortfall(target)
+        shortfall = self._root_shortfall(target) if len(self.leaves) == 1 else final
+        self.is_certified = shortfall == final
         for index in range(len(self.leaves)):
             target = self._certify(index, target, 0.0 if self.is_certified else shortfall)
         self.last_seconds, self.last_shortfall = self.job.clock.elapsed - began, shortfall
@@ -197,7 +186,7 @@ class _BranchAndPrice:
         """Returns the target for the other leaves, which need not pass this one."""
         leaf, is_true = self.leaves[index], self.pricer.merging.is_true
         for _ in range(ATTEMPTS if is_true else 1):
-            tolerance = max(self._shortfall(target), loose)
+            tolerance = max(self.accuracy.final_shortfall(target), loose)
             is_done = leaf.bound >= min(target - 1.5 * tolerance, self.cutoff)
             if is_done or self.job.clock.should_stop():
                 return target
@@ -208,44 +197,13 @@ class _BranchAndPrice:
                 target = min(target, leaf.estimate)
         return min(target, leaf.bound + 1.5 * tolerance) if leaf.bound > 0 else target
 
-    @property
-    def _is_coarse(self) -> bool:
-        """Whether merging explains a good part of the estimated gap."""
-        gap = float(np.clip(1 - self.estimate / self.power, 0, WIDE_GAP))
-        return self._merging_error > REFINING_SHARE * gap
-
-    @property
-    def _may_close(self) -> bool:
-        """Whether a certificate at these prices may reach the gap that is asked for."""
-        return self.estimate - self.cutoff > SPARE_SHARE * self._merging_error * self.power
-
-    @property
-    def _merging_error(self) -> float:
-        """About the share of the power that the bound loses by it."""
-        per_uav = len(self.pricer.weights) / self.job.instance.fleet.count
-        return 0.0 if self.pricer.merging.is_true else MERGING_ERROR / per_uav
-
-    def _shortfall(self, target: float) -> float:
-        """How far the next certificates may stay below `target`. Half as far costs 2 to 4 times."""
-        quick = QUICK_SHORTFALL if self.pricer.merging.is_true else QUICK_MERGED_SHORTFALL
-        return max(
-            (4 * PRICING_TOLERANCE * self.gap if self.job.options.prove else quick) * self.power,
-            LOOSENESS * min(self.power - target, target),
-            SPARE_SHARE * max(target - self.cutoff, self._merging_error * self.power),
-        )
-
-    def _next_shortfall(self, target: float) -> float:
-        """That of the next round: the root gets to `_shortfall` in steps that fit in the time."""
-        final, missing, clock = self._shortfall(target), target - self.bound, self.job.clock
-        if len(self.leaves) > 1:
-            return final
-        shortfall = min(ROUND_SHARE * missing, FIRST_SHORTFALL * target)
-        if shortfall <= final * (SKIPPED if self._may_close or not self._is_coarse else 1):
-            shortfall = final
+    def _root_shortfall(self, target: float) -> float:
+        """That of the root's next round, or a wider one if that would not end in time."""
+        shortfall, clock = self.accuracy.next_shortfall(target, self.bound), self.job.clock
         effort = SLOWDOWN * self.last_seconds * self.last_shortfall
-        if clock.part(clock.remaining - effort / shortfall).should_stop():
-            return max(shortfall, min(effort / max(clock.remaining, 1e-9), missing / 2))
-        return shortfall
+        if not clock.part(clock.remaining - effort / shortfall).should_stop():
+            return shortfall
+        return max(shortfall, min(effort / max(clock.remaining, 1e-9), (target - self.bound) / 2))
 
     def _pricer(self, tree: PointTree, count: int) -> Pricer:
         merging = Merging.of(self.job.instance, tree, count)
