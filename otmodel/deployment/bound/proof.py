@@ -25,15 +25,15 @@ from otmodel.problem.solution import Solution
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
 
-# Unless a proof is asked for, the bound stops at this gap, and branches on nothing but a
-# common altitude.
-QUICK_GAP = 0.02
+# Unless a proof is asked for, the bound stops at this gap. It then branches on regions only while
+# its gap is wider than the second, and up to so many leaves.
+QUICK_GAP, WIDEST_QUICK_GAP, QUICK_LEAVES = 0.02, 0.03, 8
 # The merged points: so many for each UAV at first, so many times more in each round, and at most.
 FIRST_POINTS, REFINEMENT, MOST_POINTS = 25, 4, 30_000
 # A leaf whose estimate is refuted gets new prices so often, and so many idle rounds end the search.
 ATTEMPTS = 3
 # Only a finished certificate counts. Ascents leave it so many times the seconds of the last, within
-# these shares of the time left. The root's takes up to this factor over seconds ∝ 1 / shortfall.
+# these shares of the time left. A leaf's takes up to this factor over effort / shortfall.
 RESERVE, RESERVE_SHARES, SLOWDOWN = 2.5, (0.15, 0.5), 1.3
 # The share of the time for a solution of the relaxation, at which its proof then aims.
 RELAXING_SHARE = 0.1
@@ -84,7 +84,7 @@ class _BranchAndPrice:
         self.job, self.best, self.noise = job, start, job.instance.radio.noise
         self.gap = job.options.gap if job.options.prove else max(job.options.gap, QUICK_GAP)
         self.power, self.rng = watts / self.noise, np.random.default_rng(job.options.seed)
-        self.leaves, self.last_seconds, self.last_shortfall = list[Leaf](), 0.0, 0.0
+        self.leaves, self.last_seconds, self.effort = list[Leaf](), 0.0, 0.0
         self.pricer = self._pricer(tree, FIRST_POINTS * job.instance.fleet.count)
         prices = first_prices(job, self.pricer.merging, start, watts) / self.noise
         root = Leaf.root(
@@ -157,12 +157,15 @@ class _BranchAndPrice:
     def grow(self, branchings: int) -> bool:
         """Branch on the leaves of least estimate. False if none could be."""
         size, stuck, clock = len(self.leaves), list[Leaf](), self._ascent_clock()
+        is_wide = self.bound < (1 - WIDEST_QUICK_GAP) * self.power and size < QUICK_LEAVES
+        on_regions = self.job.options.prove or is_wide
         while len(self.leaves) + len(stuck) < size + branchings and self.leaves:
             leaf = min(self.leaves, key=lambda leaf: leaf.estimate)
             if leaf.estimate >= self.cutoff + 8 * self.tolerance or clock.should_stop():
                 break
             self.leaves.remove(leaf)
-            children = leaf.children(self.pricer, 1 - leaf.estimate / self.power, self.tolerance)
+            gap = 1 - leaf.estimate / self.power
+            children = leaf.children(self.pricer, gap, self.tolerance, on_regions)
             self.leaves += self._ascended(children, clock)
             stuck += [] if children else [leaf]
         self.leaves += stuck
@@ -176,11 +179,13 @@ class _BranchAndPrice:
         self.leaves.sort(key=lambda leaf: leaf.estimate)
         target, began = min(self.leaves[0].estimate, self.power), self.job.clock.elapsed
         final = self.accuracy.final_shortfall(target)
-        shortfall = self._root_shortfall(target) if len(self.leaves) == 1 else final
+        wanted = final if len(self.leaves) > 1 else self.accuracy.next_shortfall(target, self.bound)
+        shortfall = self._affordable(wanted, target)
         self.is_certified = shortfall == final
         for index in range(len(self.leaves)):
             target = self._certify(index, target, 0.0 if self.is_certified else shortfall)
-        self.last_seconds, self.last_shortfall = self.job.clock.elapsed - began, shortfall
+        self.last_seconds = self.job.clock.elapsed - began
+        self.effort = self.last_seconds * shortfall / len(self.leaves)
 
     def _certify(self, index: int, target: float, loose: float) -> float:
         """Returns the target for the other leaves, which need not pass this one."""
@@ -197,10 +202,9 @@ class _BranchAndPrice:
                 target = min(target, leaf.estimate)
         return min(target, leaf.bound + 1.5 * tolerance) if leaf.bound > 0 else target
 
-    def _root_shortfall(self, target: float) -> float:
-        """That of the root's next round, or a wider one if that would not end in time."""
-        shortfall, clock = self.accuracy.next_shortfall(target, self.bound), self.job.clock
-        effort = SLOWDOWN * self.last_seconds * self.last_shortfall
+    def _affordable(self, shortfall: float, target: float) -> float:
+        """`shortfall`, or a wider one if its certificates would not end in time."""
+        effort, clock = SLOWDOWN * self.effort * len(self.leaves), self.job.clock
         if not clock.part(clock.remaining - effort / shortfall).should_stop():
             return shortfall
         return max(shortfall, min(effort / max(clock.remaining, 1e-9), (target - self.bound) / 2))

@@ -93,15 +93,17 @@ class Leaf:
         leaf = replace(self, prices=np.append(prices, self.prices[size:]), scaling=scaling)
         return leaf._repriced(fine, tolerance)
 
-    def children(self, pricer: Pricer, gap: float, tolerance: float) -> list["Leaf"]:
+    def children(
+        self, pricer: Pricer, gap: float, tolerance: float, on_regions: bool
+    ) -> list["Leaf"]:
         """Two leaves that cover this one and cut off its solution; none if that is feasible.
 
         A common altitude is branched on while the UAVs' own differ by more than the share `gap`.
-        Nothing else is, unless a proof was asked for.
+        Nothing else is, unless `on_regions`.
         """
         is_common, proves = pricer.job.instance.fleet.common_altitude, pricer.job.options.prove
         axes = (0, 1, LOAD) if is_common else range(LOAD + 1)
-        split = self._split(pricer.xy, axes) if proves else None
+        split = self._split(pricer.xy, axes) if on_regions else None
         mean, deviation = self._altitude() if is_common else (0.0, 0.0)
         spread = SAME_ALTITUDE if proves and split is None else np.clip(gap, SAME_ALTITUDE, LEVEL)
         if deviation > mean * spread:
