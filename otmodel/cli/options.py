@@ -110,7 +110,7 @@ class InstanceFlags:
     ] = None
     loss_table: Annotated[
         Path | None,
-        _radio("--loss-table", "FILE", "A row per point, a column per site: CSV, .npy or .mat."),
+        _radio("--loss-table", "FILE", "Path losses: a row per point, a column per site."),
     ] = None
     loss_unit: Annotated[
         str | None, _radio("--loss-unit", "UNIT", "Of that table: linear, db or gain-db.", "linear")
@@ -186,7 +186,9 @@ class SolveFlags:
     time_limit: Annotated[float | None, _solve("--time-limit", "S", "Wall seconds.", "60")] = None
     prove: Annotated[
         bool | None,
-        _solve("--prove/--no-prove", None, "Free positions: bound to --gap, or not.", "to 2%"),
+        _solve(
+            "--prove/--no-prove", None, "Free positions: push the bound to --gap, or skip it.", "2%"
+        ),
     ] = None
     start: Annotated[
         str | None, _solve("--start", "FILE", "A solution, a file of sites, or `subareas`.")
