@@ -38,10 +38,10 @@ def coordinates(values: ArrayLike, what: str, widths: tuple[int, ...]) -> Floats
     if table.ndim != 2 or table.shape[1] not in widths:
         columns = " or ".join(map(str, widths))
         raise InputError(f"each {what} needs a row of {columns} numbers; got shape {table.shape}")
-    is_within = np.abs(table) <= LARGEST_COORDINATE
-    if not is_within.all():  # far quicker than a test of each row
+    # Far quicker than a test of each row. Both ends are NaN if any number is.
+    if not -LARGEST_COORDINATE <= table.min() <= table.max() <= LARGEST_COORDINATE:
         rule = f"coordinates must be finite, and within ±{LARGEST_COORDINATE:g}"
-        require_all(is_within.all(axis=1), what, rule)
+        require_all((np.abs(table) <= LARGEST_COORDINATE).all(axis=1), what, rule)
     return table
 
 

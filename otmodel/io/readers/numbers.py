@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 from numbers import Real
 
 import numpy as np
@@ -20,6 +21,7 @@ _GROUPED = {
 }
 
 
+@lru_cache(maxsize=1024)  # each guess at a dialect asks about the same cells
 def is_number(text: str) -> bool:
     """Whether `text` is a number with either decimal mark."""
     return not (math.isnan(_parse(text, ".")) and math.isnan(_parse(text, ",")))
