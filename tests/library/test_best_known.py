@@ -18,7 +18,7 @@ def power_of(instance, solution):
 @pytest.mark.parametrize("name", PUBLISHED)
 def test_a_published_value_is_the_power_of_its_stored_solution(name):
     best, path = PUBLISHED[name], best_known.solution_path(name)
-    assert best.lower_bound is None or best.lower_bound <= best.power
+    assert 0 < best.lower_bound <= best.power
     assert path.exists() == (catalogue.entries()[name].points <= best_known.MOST_STORED_POINTS)
     if path.exists():
         instance = catalogue.load(name)
