@@ -248,6 +248,32 @@ def test_by_default_the_gap_is_two_per_cent_and_repeats_on_any_number_of_threads
     assert otmodel.solve(instance, prove=False).lower_bound is None
 
 
+@pytest.mark.parametrize(
+    ("name", "gap"), [("city-n60-k5-e2-s2-w-free", 0.02), ("city-n30-k3-e2-s4-w-free", 0.9)]
+)
+def test_a_wide_gap_is_proved_with_no_time_limit(name, gap):
+    result = otmodel.solve(otmodel.generate(name), prove=True, gap=gap, time_limit=np.inf)
+    assert (result.status, result.stopped_by) == ("optimal", "gap")
+
+
+@pytest.mark.parametrize("copies", [80, 20_000])
+def test_many_points_at_a_few_places_are_bounded_as_closely_as_the_places(copies):
+    places = np.array([[0, 0], [600, 0], [200, 500]])
+    users, fleet = otmodel.Users(places.repeat(copies, axis=0)), otmodel.Fleet.free(1, altitude=0)
+    instance = otmodel.Instance(users, fleet, otmodel.Radio("free-space", "constant", noise=1))
+    truth = copies * ((places - places.mean(axis=0)) ** 2).sum()
+    poor = otmodel.Solution([[250, 150, 0]], np.zeros(len(users), dtype=int))
+    assert 0.98 * truth <= proof.GlobalBound(job_for(instance, gap=0.01)).finish(poor)[1] <= truth
+
+
+def test_the_bound_ends_when_it_finds_a_solution_without_power():
+    users, fleet = otmodel.Users([[0, 0], [500, 0]]), otmodel.Fleet.free(2, altitude=0)
+    instance = otmodel.Instance(users, fleet, otmodel.Radio("free-space"))
+    poor = otmodel.Solution([[10, 0, 0], [490, 0, 0]], [0, 1])
+    best, bound = proof.GlobalBound(job_for(instance)).finish(poor)
+    assert otmodel.evaluate(instance, best.positions, best.shares).power == bound == 0
+
+
 def test_branching_on_a_common_altitude_closes_the_gap_to_own_altitudes():
     instance = otmodel.generate("city-n20-k2-e2-s2-free")
     level = replace(instance, fleet=replace(instance.fleet, common_altitude=True))

@@ -29,8 +29,8 @@ FIRST_SHORTFALL, ROUND_SHARE, SKIPPED = 0.08, 0.3, 3.0
 class Accuracy:
     """For a search that is asked for a `gap`, and `is_quick` unless a proof is wanted.
 
-    `power` is the incumbent's, and `estimate` the least of any leaf. The prices are fitted on
-    `merged_per_uav` points, which is inf for the true ones.
+    `power` is the incumbent's, and `estimate` the least of any leaf. The prices are fitted on up
+    to `merged_per_uav` points for each UAV, which is inf for the true ones.
     """
 
     gap: float
@@ -45,26 +45,26 @@ class Accuracy:
 
     @property
     def merging_error(self) -> float:
-        """About the share of the power that the bound loses by it."""
-        return MERGING_ERROR / self.merged_per_uav
+        """About the power that the bound loses by it."""
+        return MERGING_ERROR / self.merged_per_uav * self.power
 
     @property
     def tolerance(self) -> float:
         """The least gain of an ascent that counts."""
-        spare = min((self.estimate - self.cutoff) / self.power, self.gap)
-        unneeded = FITTING_SHARE * max(self.merging_error, spare)
-        return max(PRICING_TOLERANCE * self.gap, unneeded) * self.power
+        allowed = self.gap * self.power
+        unneeded = max(self.merging_error, min(self.estimate - self.cutoff, allowed))
+        return max(PRICING_TOLERANCE * allowed, FITTING_SHARE * unneeded)
 
     @property
     def is_coarse(self) -> bool:
         """Whether merging explains a good part of the estimated gap."""
-        gap = min(max(1 - self.estimate / self.power, 0), WIDE_GAP)
+        gap = min(max(self.power - self.estimate, 0), WIDE_GAP * self.power)
         return self.merging_error > REFINING_SHARE * gap
 
     @property
     def may_close(self) -> bool:
         """Whether a certificate at these prices may reach the gap."""
-        return self.estimate - self.cutoff > SPARE_SHARE * self.merging_error * self.power
+        return self.estimate - self.cutoff > SPARE_SHARE * self.merging_error
 
     def final_shortfall(self, target: float) -> float:
         """How far the last certificate at these prices may stay below `target`."""
@@ -72,7 +72,7 @@ class Accuracy:
         return max(
             (quick if self.is_quick else 4 * PRICING_TOLERANCE * self.gap) * self.power,
             LOOSENESS * min(self.power - target, target),
-            SPARE_SHARE * max(target - self.cutoff, self.merging_error * self.power),
+            SPARE_SHARE * max(target - self.cutoff, self.merging_error),
         )
 
     def next_shortfall(self, target: float, bound: float) -> float:

@@ -85,7 +85,9 @@ class _BranchAndPrice:
         self.gap = job.options.gap if job.options.prove else max(job.options.gap, QUICK_GAP)
         self.power, self.rng = watts / self.noise, np.random.default_rng(job.options.seed)
         self.leaves, self.last_seconds, self.effort = list[Leaf](), 0.0, 0.0
-        self.pricer = self._pricer(tree, FIRST_POINTS * job.instance.fleet.count)
+        # Where points coincide, a merging has fewer than are asked for, and loses no more by that.
+        self.merged_count = FIRST_POINTS * job.instance.fleet.count
+        self.pricer = self._pricer(tree)
         prices = first_prices(job, self.pricer.merging, start, watts) / self.noise
         root = Leaf.root(
             Zoning.of(job.instance), self.pricer, prices, start.positions, self.tolerance
@@ -122,7 +124,7 @@ class _BranchAndPrice:
     @property
     def accuracy(self) -> Accuracy:
         estimate = min((leaf.estimate for leaf in self.leaves), default=0.0)
-        per_uav = len(self.pricer.weights) / self.job.instance.fleet.count
+        per_uav = self.merged_count / self.job.instance.fleet.count
         merged = np.inf if self.pricer.merging.is_true else per_uav
         return Accuracy(self.gap, not self.job.options.prove, self.power, estimate, merged)
 
@@ -140,13 +142,12 @@ class _BranchAndPrice:
 
     def refine(self) -> bool:
         """Fit the prices on more points. False if that would not help."""
-        coarse, count = self.pricer, REFINEMENT * len(self.pricer.weights)
-        if not self.accuracy.is_coarse or (self.accuracy.may_close and not self.is_certified):
+        coarse, accuracy = self.pricer, self.accuracy
+        is_wanted = accuracy.is_coarse and (self.is_certified or not accuracy.may_close)
+        if not is_wanted or self.merged_count >= MOST_POINTS:
             return False
-        fine = self._pricer(coarse.merging.tree, min(count, MOST_POINTS))
-        if len(fine.weights) <= len(coarse.weights):
-            return False
-        self.pricer = fine
+        self.merged_count = min(REFINEMENT * self.merged_count, MOST_POINTS)
+        self.pricer = fine = self._pricer(coarse.merging.tree)
         cutoff, tolerance = self.cutoff, self.tolerance
         done = [replace(leaf, estimate=np.inf) for leaf in self.leaves if leaf.bound >= cutoff]
         leaves = [leaf for leaf in self.leaves if leaf.bound < cutoff]
@@ -159,7 +160,7 @@ class _BranchAndPrice:
         size, stuck, clock = len(self.leaves), list[Leaf](), self._ascent_clock()
         is_wide = self.bound < (1 - WIDEST_QUICK_GAP) * self.power and size < QUICK_LEAVES
         on_regions = self.job.options.prove or is_wide
-        while len(self.leaves) + len(stuck) < size + branchings and self.leaves:
+        while len(self.leaves) + len(stuck) < size + branchings and self.leaves and self.power:
             leaf = min(self.leaves, key=lambda leaf: leaf.estimate)
             if leaf.estimate >= self.cutoff + 8 * self.tolerance or clock.should_stop():
                 break
@@ -176,6 +177,8 @@ class _BranchAndPrice:
 
         Far above its last bound, the root is certified loosely, and is then not `is_certified`.
         """
+        if self.bound >= self.cutoff:
+            return
         self.leaves.sort(key=lambda leaf: leaf.estimate)
         target, began = min(self.leaves[0].estimate, self.power), self.job.clock.elapsed
         final = self.accuracy.final_shortfall(target)
@@ -192,8 +195,9 @@ class _BranchAndPrice:
         leaf, is_true = self.leaves[index], self.pricer.merging.is_true
         for _ in range(ATTEMPTS if is_true else 1):
             tolerance = max(self.accuracy.final_shortfall(target), loose)
-            is_done = leaf.bound >= min(target - 1.5 * tolerance, self.cutoff)
-            if is_done or self.job.clock.should_stop():
+            closes = target - tolerance >= self.cutoff
+            enough = self.cutoff if closes else target - 1.5 * tolerance
+            if leaf.bound >= enough or self.job.clock.should_stop():
                 return target
             self.leaves[index] = leaf = leaf.certified(self.pricer, target, tolerance)
             self.job.log.report(bound=self.bound * self.noise)
@@ -209,14 +213,13 @@ class _BranchAndPrice:
             return shortfall
         return max(shortfall, min(effort / max(clock.remaining, 1e-9), (target - self.bound) / 2))
 
-    def _pricer(self, tree: PointTree, count: int) -> Pricer:
-        merging = Merging.of(self.job.instance, tree, count)
+    def _pricer(self, tree: PointTree) -> Pricer:
+        merging = Merging.of(self.job.instance, tree, self.merged_count)
         return Pricer(self.job, merging, self.power if merging.needs_whole(self.gap) else 0.0)
 
     def _ascent_clock(self) -> Clock:
-        clock = self.job.clock
-        least, most = (share * clock.remaining for share in RESERVE_SHARES)
-        return clock.part(clock.remaining - min(max(RESERVE * self.last_seconds, least), most))
+        needed = RESERVE * self.last_seconds / max(self.job.clock.remaining, 1e-9)
+        return self.job.within(1 - float(np.clip(needed, *RESERVE_SHARES))).clock
 
     def _ascended(self, leaves: list[Leaf], clock: Clock | None = None) -> list[Leaf]:
         """Each has its own random stream, so the answer does not depend on the threads."""
