@@ -120,12 +120,18 @@ def test_certain_shares_hold_in_every_split_solution_under_the_ceiling():
     assert certain_points > 50  # or the test would be empty
 
 
+def solved_master(seed, size, rank):
+    """A random master problem with three groups, and its solution."""
+    rng = np.random.default_rng(seed)
+    vectors, costs, group = rng.normal(size=(size, rank)), rng.random(size), np.arange(size) % 3
+    gram, mix = vectors @ vectors.T, np.zeros(size)
+    solve_master(gram, costs, group, mix)
+    return gram, costs, group, mix
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_the_mixture_matches_a_general_solver(seed):
-    rng = np.random.default_rng(seed)
-    vectors, costs, group = rng.normal(size=(12, 5)), rng.random(12), np.arange(12) % 3
-    gram, mix = vectors @ vectors.T, np.zeros(12)
-    solve_master(gram, costs, group, mix)
+    gram, costs, group, mix = solved_master(seed, 12, 5)
 
     def objective(y):
         return y @ gram @ y / 2 + costs @ y
@@ -140,10 +146,7 @@ def test_the_mixture_matches_a_general_solver(seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_a_mixture_of_many_columns_leaves_no_direction_of_descent(seed):
     """With so many, most pivots price a shortlist only."""
-    rng = np.random.default_rng(seed)
-    vectors, costs, group = rng.normal(size=(600, 80)), rng.random(600), np.arange(600) % 3
-    gram, mix = vectors @ vectors.T, np.zeros(600)
-    solve_master(gram, costs, group, mix)
+    gram, costs, group, mix = solved_master(seed, 600, 80)
     slopes = gram @ mix + costs
     least = np.array([slopes[group == own].min() for own in range(3)])
     assert np.count_nonzero(mix) > 30
