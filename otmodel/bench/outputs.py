@@ -11,20 +11,33 @@ from otmodel.bench.scores import results_table, size_table
 from otmodel.bench.store import Row, Store
 from otmodel.io.atomic import write_text
 from otmodel.library import best_known
+from otmodel.problem.doubts import Doubts
 from otmodel.problem.errors import InputError
-from otmodel.report.grid import write_table
+from otmodel.report.grid import with_doubt_column, write_table
 
 
-def write_tables(rows: Sequence[Row], folder: Path) -> pd.DataFrame:
+def output_paths(folder: Path) -> list[Path]:
+    """The tables that are written, and so replaced."""
+    return [folder / name for name in ("results.csv", "sizes.csv", "summary.md", "summary.tex")]
+
+
+def doubts_of(runs: Sequence[PlannedRun]) -> Doubts:
+    """What was taken as given about each case, after the case's name."""
+    cases = dict.fromkeys(run.case for run in runs)
+    return tuple(f"{case.name}: {each}" for case in cases if case.own for each in case.own.doubts)
+
+
+def write_tables(rows: Sequence[Row], folder: Path, doubts: Doubts = ()) -> pd.DataFrame:
     """Write the tables, and return the table of runs."""
     table = results_table(rows)
     machines = list(
         {repr(row["machine"]): row["machine"] for row in rows if row["machine"]}.values()
     )
-    write_table(table, folder / "results.csv")
-    write_table(size_table(table), folder / "sizes.csv")
-    write_text(folder / "summary.md", tables.markdown(table, machines))
-    write_text(folder / "summary.tex", tables.latex(table))
+    results, sizes, markdown, latex = output_paths(folder)
+    write_table(with_doubt_column(table, doubts), results)
+    write_table(size_table(table), sizes)
+    write_text(markdown, tables.markdown(table, machines, doubts))
+    write_text(latex, tables.latex(table, doubts))
     return table
 
 

@@ -8,7 +8,9 @@ from typing import Any
 import pandas as pd
 
 from otmodel.bench.scores import SHIFT, is_solved, size_table, summary_table
+from otmodel.problem.doubts import Doubts
 from otmodel.report.grid import Columns, Grid, grid
+from otmodel.report.wording import AS_GIVEN
 
 _QUALITY: Columns = {
     "method": ("Method", "{}"),
@@ -92,27 +94,29 @@ def summary_grids(table: pd.DataFrame) -> tuple[Grid, Grid]:
     return grid(summary, _QUALITY), grid(summary, _TIMES)
 
 
-def markdown(table: pd.DataFrame, machines: Sequence[dict[str, str]]) -> str:
+def markdown(table: pd.DataFrame, machines: Sequence[dict[str, str]], doubts: Doubts = ()) -> str:
     facts = [
         ", ".join(f"{name} {value}" for name, value in machine.items()) for machine in machines
     ]
     sections = [
         f"{heading}\n\n{_markdown_table(rows)}\n{caption}\n"
-        for heading, rows, caption in _sections(table)
+        for heading, rows, caption in _sections(table, doubts)
     ]
     hardware = "## Versions and hardware\n\n" + "".join(f"- {line}\n" for line in facts)
     return "\n".join([*sections, hardware])
 
 
-def latex(table: pd.DataFrame) -> str:
-    tables = [_latex_table(rows, caption) for _, rows, caption in _sections(table)]
+def latex(table: pd.DataFrame, doubts: Doubts = ()) -> str:
+    tables = [_latex_table(rows, caption) for _, rows, caption in _sections(table, doubts)]
     return "% Needs \\usepackage{booktabs}.\n" + "\n".join(tables)
 
 
-def _sections(table: pd.DataFrame) -> Iterator[tuple[str, Grid, str]]:
+def _sections(table: pd.DataFrame, doubts: Doubts) -> Iterator[tuple[str, Grid, str]]:
     """Each table, with its heading and caption."""
     quality, times = summary_grids(table)
     yield "# Benchmark", quality, _QUALITY_CAPTION
+    if doubts:
+        yield f"## {AS_GIVEN}", [["Doubt"], *([each] for each in doubts)], "Doubts about the input."
     yield "## Time", times, _TIMES_CAPTION
     figures = {name: shape for name, shape in _FIGURES.items() if table[name].notna().any()}
     sizes = size_table(table)

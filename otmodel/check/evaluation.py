@@ -145,7 +145,8 @@ def _link_violations(links: Links, shares: Shares, losses: Floats) -> Iterator[s
     for k in np.flatnonzero(is_used & links.too_lossy(losses) & (losses < np.inf))[:1]:
         yield (
             f"point {point[k]} has a path loss of "
-            f"{10 * np.log10(losses[k] * instance.radio.carrier_loss):.10g} dB to its UAV "
+            f"{10 * np.log10(losses[k] * instance.radio.carrier_loss):.10g} "
+            f"{instance.radio.loss_unit} to its UAV "
             f"{uav[k]}, over the limit of {instance.max_loss:.10g} dB"
         )
     if instance.max_range is not None:

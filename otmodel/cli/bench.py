@@ -71,11 +71,13 @@ def command(
     """Run instances × methods × seeds on Dask, check each solution, and write the tables."""
     require_extra("bench", "a benchmark")
     from otmodel.bench.bounds import Bounding
+    from otmodel.bench.outputs import output_paths
     from otmodel.bench.plan import Limits, plan
     from otmodel.bench.runner import run_missing
     from otmodel.bench.store import Store
     from otmodel.cli.unused import warn_of_unused
     from otmodel.problem.options import available_cores
+    from otmodel.report.outputs import require_spare
     from otmodel.solvers.registry import find_solver
 
     options: dict[str, Any] = solving.keywords() | {"threads": threads}
@@ -88,6 +90,9 @@ def command(
         find_solver(solving.solver)
     warn_of_unused(options, [run.options for run in runs])
     store = Store(out)
+    require_spare(
+        output_paths(out), [f for case in cases if case.source for f in case.source.files]
+    )
     runs = [run.certified() if certify else bounding.as_stored(run, store) for run in runs]
     workers = workers or max(1, available_cores() // max(run.options["threads"] for run in runs))
 
@@ -173,15 +178,19 @@ def _outcome(row: "Row") -> str:
 
 def _report(runs: list["PlannedRun"], store: "Store", out: Path) -> "pd.DataFrame | None":
     """Write and print the tables of the runs so far, and return that of the runs."""
-    from otmodel.bench.outputs import write_tables
+    from otmodel.bench.outputs import doubts_of, write_tables
     from otmodel.bench.tables import summary_grids
     from otmodel.report.grid import as_text
+    from otmodel.report.wording import AS_GIVEN, printable
 
     rows = store.rows(runs)
     if not rows:
         return None
-    table = write_tables(rows, out)
+    doubts = doubts_of(runs)
+    table = write_tables(rows, out, doubts)
     print(*map(as_text, summary_grids(table)), sep="\n\n")
+    for finding in doubts:
+        print(printable(f"{AS_GIVEN}: {finding}"))
     return table
 
 

@@ -34,7 +34,7 @@ def command(
     from otmodel.methods.method_spec import method_specs
     from otmodel.report.grid import write_table
     from otmodel.report.outputs import require_spare
-    from otmodel.report.studies import comparison_text
+    from otmodel.report.studies import comparison_text, with_doubts
 
     instance, source = load(name, posed)
     solutions = {str(path): read_solution(path, instance) for path in solution or []}
@@ -54,7 +54,7 @@ def command(
     )
     print(comparison_text(study))
     if out is not None:
-        write_table(study.table, out)
+        write_table(with_doubts(study), out)
     if study.interrupted:
         raise KeyboardInterrupt
     raise typer.Exit(0 if study.table["power"].notna().any() else 1)

@@ -25,6 +25,7 @@ def command(name: Input, out: OutFile, posed: InstanceFlags, modelling: SolveFla
     from otmodel.cli.unused import warn_of_no_effect, warn_of_unused
     from otmodel.milp.export import export
     from otmodel.report.outputs import require_spare
+    from otmodel.report.wording import doubt_facts, printable
 
     instance, source = load(name, posed)
     require_spare([out], source.files)
@@ -35,3 +36,5 @@ def command(name: Input, out: OutFile, posed: InstanceFlags, modelling: SolveFla
     else:
         warn_of_unused(keywords)
     export(instance, out, **keywords)
+    for label, finding in doubt_facts(instance):
+        print(f"{label}: {printable(finding)}")

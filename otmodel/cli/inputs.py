@@ -24,17 +24,20 @@ from otmodel.problem.losses import LossTable
 def load(
     name: str,
     flags: InstanceFlags,
-    adjust: Callable[[InstanceSpec], InstanceSpec] = lambda spec: spec,
+    posed: Callable[[InstanceSpec, InstanceSpec], InstanceSpec] = InstanceSpec.overridden_by,
 ) -> tuple[Instance, Source]:
-    """The instance that INPUT poses, changed first by `adjust` and then by the `flags`."""
+    """The instance that INPUT poses with the `flags`. `posed` makes one spec of the two."""
     overrides = _spec_of(flags)
     base, known = _open(name)
-    spec = adjust(base).overridden_by(overrides)
+    spec = posed(base, overrides)
     if base.users.file == name and (problems := problems_in(Path(name), spec.users)):
         base, reading = pose(name, problems, spec.users.layer, overrides)
-        spec = adjust(base).overridden_by(overrides)
+        spec = posed(base, overrides)
     else:
-        reading = gather_users(spec.users, None if known is None else known.users)
+        reading = gather_users(spec, None if known is None else known.users)
+    if spec.users.resolution is not None:
+        users = spec.users.model_copy(update={"merge": reading.is_merged})
+        spec = spec.model_copy(update={"users": users})
     if known is not None and isinstance(known.radio.channel, LossTable):
         reading = replace(reading, losses=known.radio.channel.losses)
     instance, links = assemble(spec, reading), reading.links
@@ -63,7 +66,7 @@ def _spec_of(flags: InstanceFlags) -> InstanceSpec:
         return {name: getattr(flags, name) for name in names}
 
     def paths(*names: str) -> dict[str, Any]:
-        return {name: path and str(path) for name, path in named(*names).items()}
+        return {name: _as_text(given) for name, given in named(*names).items()}
 
     users = named("weight", "demand", "x", "y", "crs", "layer", "resolution", "skip_invalid") | {
         "encoding": flags.encoding,
@@ -73,6 +76,7 @@ def _spec_of(flags: InstanceFlags) -> InstanceSpec:
     fleet = named("common_altitude") | paths("sites", "candidates", "existing", *AREAS)
     fleet |= {
         "count": flags.uavs,
+        "columns": _columns(flags.column or []) or None,
         "altitude": _altitude(flags.altitude),
         "bandwidth": _one_or_more("--bandwidth", flags.bandwidth),
         "max_users": _one_or_more("--max-users", flags.max_users),
@@ -84,8 +88,27 @@ def _spec_of(flags: InstanceFlags) -> InstanceSpec:
     radio |= named("loss_unit") | paths("loss_table")
     if "," in (flags.channel or ""):
         radio["channel"] = _sized("--channel", flags.channel, "C,D,LOS_DB,NLOS_DB")
-    rules = named("split", "serve", "max_range", "max_loss")
+    rules = named("as_given", "split", "serve", "max_range", "max_loss")
     return validate(InstanceSpec, rules | {"users": users, "fleet": fleet, "radio": radio})
+
+
+def _as_text(given: Path | list[Path] | None) -> str | list[str] | None:
+    """The path of a flag, or its paths if it is repeated. A file that comes twice counts once."""
+    if not isinstance(given, list):
+        return None if given is None else str(given)
+    paths = list({path.resolve(): str(path) for path in given}.values())
+    return paths[0] if len(paths) == 1 else paths or None
+
+
+def _columns(pairs: list[str]) -> dict[str, str]:
+    columns: dict[str, str] = {}
+    for pair in pairs:
+        role, _, name = (part.strip() for part in pair.partition("="))
+        if not (role and name):
+            raise InputError(f"--column takes ROLE=NAME, as in altitude=height; got {pair!r}")
+        if columns.setdefault(role.replace("-", "_"), name) != name:
+            raise InputError(f"--column gives two columns for {role}: choose one")
+    return columns
 
 
 def _altitude(text: str | None) -> float | list[float] | None:

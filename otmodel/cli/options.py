@@ -57,7 +57,12 @@ class InstanceFlags:
         Path | None, _fleet("--candidates", "FILE", "Choose at most K of these positions.")
     ] = None
     existing: Annotated[
-        Path | None, _fleet("--existing", "FILE", "Stations that stay, beside the K new UAVs.")
+        list[Path] | None,
+        _fleet("--existing", "FILE", "Stations that stay, beside the K new UAVs. Repeats."),
+    ] = None
+    column: Annotated[
+        list[str] | None,
+        _fleet("--column", "ROLE=NAME", "A column of those files, as in altitude=height. Repeats."),
     ] = None
     altitude: Annotated[
         str | None, _fleet("--altitude", "H|MIN:MAX", "Metres.", "200 at sites, else 100:2000")
@@ -73,7 +78,8 @@ class InstanceFlags:
     ] = None
 
     weight: Annotated[
-        str | None, _users("--weight", "COLUMN", "Users per point.", "weight or users, else 1")
+        str | None,
+        _users("--weight", "COLUMN", "Users per point.", "one that counts people, else 1"),
     ] = None
     demand: Annotated[
         str | None, _users("--demand", "COLUMN", "Each user's need, as a multiple of --rate.", "1")
@@ -101,19 +107,25 @@ class InstanceFlags:
         bool | None, _users("--split/--whole", None, "Let UAVs share a point's users.")
     ] = None
 
+    as_given: Annotated[
+        bool | None,
+        _users("--as-given", None, "Take any doubtful input as it stands, and record the doubts."),
+    ] = None
+
     channel: Annotated[
         str | None, _radio("--channel", "NAME", "A preset, or C,D,LOS_DB,NLOS_DB.", "paper")
     ] = None
     exponent: Annotated[float | None, _radio("--exponent", "A", "Of the path loss.", "2")] = None
     averaging: Annotated[
-        str | None, _radio("--averaging", "NAME", "Of excess losses: linear or db.", "linear")
+        str | None, _radio("--averaging", "NAME", "Of excess losses: linear or db.", "the preset's")
     ] = None
     loss_table: Annotated[
         Path | None,
         _radio("--loss-table", "FILE", "Path losses: a row per point, a column per site."),
     ] = None
     loss_unit: Annotated[
-        str | None, _radio("--loss-unit", "UNIT", "Of that table: linear, db or gain-db.", "linear")
+        str | None,
+        _radio("--loss-unit", "UNIT", "Of that table: linear, db, gain or gain-db.", "linear"),
     ] = None
     load_cost: Annotated[
         str | None,
@@ -146,16 +158,19 @@ class InstanceFlags:
         float | None, _rule("--max-range", "METRES", "The longest link, on the ground.")
     ] = None
     max_loss: Annotated[
-        float | None, _rule("--max-loss", "DB", "The greatest path loss of a link.")
+        float | None,
+        _rule("--max-loss", "DB", "The greatest path loss of a link. Needs --frequency."),
     ] = None
     serve: Annotated[
         str | None, _rule("--serve", "SHARE", "Of the load, at least: 0.95 or 95%.", "1")
     ] = None
     no_fly: Annotated[
-        Path | None, _rule("--no-fly", "FILE", "GIS polygons that no UAV may hover over.")
+        list[Path] | None,
+        _rule("--no-fly", "FILE", "GIS polygons that no UAV may hover over. Repeats."),
     ] = None
     fly_within: Annotated[
-        Path | None, _rule("--fly-within", "FILE", "GIS polygons that the UAVs must hover over.")
+        list[Path] | None,
+        _rule("--fly-within", "FILE", "GIS polygons that UAVs stay within. Repeats."),
     ] = None
 
 
@@ -267,8 +282,9 @@ def _read_start(path: Path, instance: "Instance", source: "Source") -> object:
     """A solution from JSON, or positions from a file of sites."""
     if path.name.lower().endswith((".json", ".json.gz")):
         return otmodel.read_solution(path, instance)
-    reading = source.spec.users
-    return otmodel.read_fleet(path, instance.users, **reading.for_sites().given()).sites
+    # A start changes no claim, so nothing in it is worth a doubt.
+    reading = source.spec.users.model_dump(include={"x", "y", "encoding"})
+    return otmodel.read_fleet(path, instance.users, as_given=True, **reading).sites
 
 
 def numbers(flag: str, text: str, separator: str = ",") -> list[float]:

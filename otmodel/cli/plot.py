@@ -36,8 +36,8 @@ def command(
     """Draw a stored result, or write it in another format."""
     from otmodel.cli.inputs import load
     from otmodel.io.files import blaming, note, require_file
-    from otmodel.io.result_file import StoredResult, read_stored
-    from otmodel.report.outputs import require_outputs, write_outputs
+    from otmodel.io.result_file import FIRST_TO_NAME_ALL_FILES, StoredResult, read_stored
+    from otmodel.report.outputs import require_no_foreign_data, require_outputs, write_outputs
 
     stored = read_stored(path)
     if not isinstance(stored, StoredResult):
@@ -50,7 +50,10 @@ def command(
     moved = InstanceFlags(loss_table=loss_table)
     instance, source = load(name or stored.input_name(path), moved, stored.as_posed)
     stored.warn_if_changed(source)
+    source = source.with_files(stored.side_files)
     shapes = require_outputs(out, instance, [path, *source.files], background)
+    if stored.format < FIRST_TO_NAME_ALL_FILES or stored.input is None:
+        require_no_foreign_data(out)
     with blaming(path):
         for fault in stored.check(instance, certificate).faults:
             raise InputError(f"it fails its check: {fault}")

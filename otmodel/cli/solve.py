@@ -43,14 +43,16 @@ def command(
     from otmodel.cli.inputs import load
     from otmodel.cli.messages import showing_progress
     from otmodel.cli.unused import warn_of_unused
+    from otmodel.io.source import SideFile
     from otmodel.report.outputs import require_outputs, require_spare, write_outputs
     from otmodel.report.summary import summary
 
     instance, source = load(name, posed)
     keywords = solving.keywords_for(instance, source)
-    inputs = [*source.files, *solving.start_sites()]
-    shapes = require_outputs(out or [], instance, inputs, background)
-    require_spare([certificate] if certificate else [], inputs)
+    for path in solving.start_sites():
+        source = source.with_files({"start": SideFile.of(path)})
+    shapes = require_outputs(out or [], instance, source.files, background)
+    require_spare([certificate] if certificate else [], source.files)
     warn_of_unused(keywords, placed=instance.fleet.is_placed)
     if files := [path for path in out or [] if path.suffix.lower() == ".json"]:
         keywords["on_snapshot"] = partial(_renew, files, source)

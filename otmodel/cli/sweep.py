@@ -42,7 +42,13 @@ def command(
     from otmodel.cli.unused import warn_of_unused
     from otmodel.report import studies
     from otmodel.report.grid import write_table
-    from otmodel.report.outputs import require_outputs, require_spare, write_outputs
+    from otmodel.report.outputs import (
+        note_unwritten,
+        require_outputs,
+        require_spare,
+        write_each,
+        write_outputs,
+    )
 
     counts, paths = _counts(uavs), out or []
     if power_budget is not None and not 0 <= power_budget < math.inf:
@@ -60,15 +66,18 @@ def command(
     )
     print(studies.sweep_text(study, power_budget))
     fewest = study.fewest_uavs(power_budget)
-    if fewest is not None:
-        write_outputs(study.results[fewest], plans, _with_count(source, fewest), shapes)
-    for path in paths:
+
+    def write(path: Path) -> None:
         if path.suffix.lower() == ".csv":
-            write_table(study.table, path)
+            write_table(studies.with_doubts(study), path)
+        elif path in plans and fewest is not None:
+            write_outputs(study.results[fewest], [path], _with_count(source, fewest), shapes)
         elif path not in plans and study.table["power"].notna().any():
             studies.write_figure(studies.sweep_figure(study, power_budget), path)
-        elif fewest is None:
-            tell(f"{path} is not written: there is no solution")
+        else:
+            note_unwritten(path)
+
+    write_each(paths, write)
     if study.interrupted:
         raise KeyboardInterrupt
     raise typer.Exit(1 if fewest is None else 0)

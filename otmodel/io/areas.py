@@ -67,6 +67,30 @@ def read_areas(path: str | Path | Any, users: Users) -> Any:
     return area
 
 
+def read_airspace(
+    no_fly: Any,
+    fly_within: Any,
+    users: Users,
+    sites: Floats | None = None,
+    *,
+    are_mapped: bool = False,
+) -> dict[str, Any]:
+    """The keywords `no_fly` and `fly_within` of a `Fleet`, whose `sites` are given if it has any.
+
+    Rings that `are_mapped` are in the users' coordinates, and others on their plane.
+    """
+    import pandas as pd
+
+    def one(area: Any, what: str) -> Any:
+        if isinstance(area, str | Path | pd.DataFrame | pd.Series):
+            return read_areas(area, users)
+        if isinstance(area, list) and isinstance(area[0], str | Path):
+            return [one(each, what) for each in area]
+        return from_rings(area, users, what) if are_mapped and area is not None else area
+
+    return {"no_fly": one(no_fly, "no_fly"), "fly_within": one(fly_within, "fly_within")}
+
+
 def from_rings(areas: list[Any], users: Users, what: str) -> Any:
     """Each area is a ring of corners in the users' coordinates, or a ring and its holes.
 

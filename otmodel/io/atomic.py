@@ -4,7 +4,7 @@ import os
 import re
 import shutil
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -30,6 +30,11 @@ def write_text(path: str | Path, text: str) -> None:
     """Write `text` atomically, as UTF-8."""
     with atomic_path(path) as draft:
         draft.write_bytes(text.encode(errors="replace"))
+
+
+def is_among(path: Path, files: Iterable[Path]) -> bool:
+    """Whether `path` is one of the `files`, by whatever name or link."""
+    return path.exists() and any(file.exists() and path.samefile(file) for file in files)
 
 
 def require_extension(path: Path, extensions: Sequence[str]) -> None:

@@ -1,13 +1,14 @@
 """The spec that describes an instance, for instance files and result files."""
 
-from dataclasses import fields
+from collections.abc import Collection
+from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from otmodel.io.areas import as_rings
-from otmodel.io.atomic import atomic_path
+from otmodel.io.atomic import atomic_path, is_among
 from otmodel.io.files import warn
 from otmodel.io.geo.projection import to_map
 from otmodel.io.spec import (
@@ -20,7 +21,7 @@ from otmodel.io.spec import (
     SitesSpec,
 )
 from otmodel.problem.arrays import Floats
-from otmodel.problem.channel import CHANNELS, Channel, is_built_in
+from otmodel.problem.channel import Channel, is_built_in
 from otmodel.problem.fleet import Fleet
 from otmodel.problem.instance import Instance
 from otmodel.problem.radio import Radio
@@ -35,15 +36,19 @@ def describe(instance: Instance) -> InstanceSpec:
         serve=instance.serve if instance.serve < 1 else None,
         max_range=instance.max_range,
         max_loss=instance.max_loss,
+        as_given=bool(instance.doubts) or None,
+        doubts=list(instance.doubts) or None,
         fleet=_fleet(instance.fleet, instance.users.frame),
         radio=_radio(instance.radio),
     )
 
 
-def describe_with_losses(instance: Instance, path: Path) -> InstanceSpec:
-    """For the file `path`. Losses of one's own are written beside it, as NAME.losses.npy.
+def describe_with_losses(
+    instance: Instance, path: Path, inputs: Collection[Path] = ()
+) -> InstanceSpec:
+    """The spec for the file `path`, with losses of one's own beside it, as NAME.losses.npy.
 
-    A function is written as its table, unless positions are free.
+    A function is written as its table, unless positions are free. None of the `inputs` is replaced.
     """
     spec, fleet = describe(instance), instance.fleet
     if is_built_in(instance.radio.channel):
@@ -52,9 +57,11 @@ def describe_with_losses(instance: Instance, path: Path) -> InstanceSpec:
         warn(f"{path} cannot hold the channel's formula: reading it will ask for a channel")
         return spec
     beside = path.with_suffix(".losses.npy")
+    while is_among(beside, inputs):
+        beside = beside.with_suffix(".new.npy")
     with atomic_path(beside) as draft:
         np.save(draft, instance.path_loss(fleet.sites).T * instance.radio.carrier_loss)
-    radio = spec.radio.overridden_by(RadioSpec(loss_table=beside.name))
+    radio = spec.radio.overridden_by(RadioSpec(loss_table=beside.name, loss_unit="linear"))
     return spec.model_copy(update={"radio": radio})
 
 
@@ -85,11 +92,10 @@ def _fleet(fleet: Fleet, frame: Frame | None) -> FleetSpec:
 
 def _radio(radio: Radio) -> RadioSpec:
     keys: dict[str, Any] = {"channel": OWN_CHANNEL}
-    if is_built_in(radio.channel):
-        *shape, exponent, averaging = (getattr(radio.channel, f.name) for f in fields(Channel))
-        names = [name for name, preset in CHANNELS.items() if preset == Channel(*shape)]
-        channel = names[0] if names else list(map(float, shape))
-        keys = {"channel": channel, "exponent": float(exponent), "averaging": averaging}
+    if isinstance(radio.channel, Channel) and is_built_in(radio.channel):
+        channel = radio.channel
+        keys = {"channel": channel.preset or list(astuple(channel)[:4])}
+        keys |= {"exponent": channel.exponent, "averaging": channel.averaging}
     for name in ["noise"] if radio.frequency is None else LINK_BUDGET:
         keys[name] = getattr(radio, name)
     cost = radio.load_cost

@@ -1,10 +1,8 @@
 """Open a user's file, in any encoding and within the size limit, and say what is wrong with it."""
 
-import codecs
 import gzip
 import hashlib
 import logging
-import re
 import warnings
 import zlib
 from collections.abc import Iterator
@@ -14,21 +12,14 @@ from pathlib import Path
 import numpy as np
 
 from otmodel.io import archives
+from otmodel.problem.doubts import doubt
 from otmodel.problem.errors import InputError, InputWarning
 
 MOST_BYTES = 1_000_000_000
+UNICODE = ("utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be")
 DEFAULT_ENCODING = "cp1252"
 
 _GZIP_MARK = b"\x1f\x8b"
-# Other scripts, read as Windows-1252: three accents in a row, or a symbol inside a word.
-_GARBLED = re.compile(rb"[\x80-\x9f\xa1-\xff]{3,12}|[a-z]+[\xa3\xa5\xb3\xb9\xbe\xbf][a-z]+")
-_GARBLED_SAMPLE = 1 << 16
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def extension(path: Path) -> str:
@@ -87,16 +78,16 @@ def read_utf8(path: Path, most_bytes: int = MOST_BYTES, encoding: str | None = N
     `encoding` is that of a file which is not in Unicode.
     """
     raw = read_bytes(path, most_bytes)
-    with blaming(path):
-        data = _as_utf8(raw, encoding)
-    is_guessed = data is not raw and encoding is None and _wide_encoding(raw) is None
-    if is_guessed and b"\0" not in raw and (word := _GARBLED.search(raw, 0, _GARBLED_SAMPLE)):
-        warn(
-            f"{path}: it is not in UTF-8, and Windows-1252 gives text such as "
-            f"{word[0].decode(DEFAULT_ENCODING, 'replace')!r}: name its encoding with "
-            "--encoding, such as gbk, shift_jis, cp1250 or cp1251"
-        )
-    data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")
+    text = _decoded(raw, encoding)
+    if text is None:
+        if b"\0" not in raw:
+            doubt(
+                f"its text is neither in Unicode nor in {encoding or 'Windows-1252'}",
+                "name its encoding with --encoding, such as gbk, shift_jis, cp1250 or cp1251",
+                path,
+            )
+        text = raw.decode(encoding or DEFAULT_ENCODING, errors="replace")
+    data = text.encode(errors="replace").rstrip(b"\x1a")
     if b"\0" in data:
         raise InputError(f"{path}: not a text file, or a damaged one: it has NUL bytes")
     if not data or data.isspace():
@@ -118,7 +109,7 @@ def peek(path: Path, size: int = 4096) -> str:
                 data = unzipped.read(size)
     except (InputError, OSError, EOFError, zlib.error):
         return ""
-    lines = _as_utf8(data).decode().removeprefix("\ufeff").rstrip("\x1a").splitlines()
+    lines = (_decoded(data, None) or "").rstrip("\x1a").splitlines()
     return "\n".join(lines if len(data) < size else lines[:-1])
 
 
@@ -155,33 +146,10 @@ def note(message: str) -> None:
     logging.getLogger("otmodel").info(message)
 
 
-def _as_utf8(data: bytes, encoding: str | None = None) -> bytes:
-    wide = _wide_encoding(data)
-    if wide is not None:
-        return data.decode(wide, errors="replace").encode()
-    if not data.isascii():
-        try:
-            data.decode()
-        except UnicodeDecodeError:
-            return _decoded(data.removeprefix(codecs.BOM_UTF8), encoding).encode(errors="replace")
-    return data
+def _decoded(data: bytes, encoding: str | None) -> str | None:
+    """The text, or None if no encoding fits. Left to try all encodings, the library misreads."""
+    import charset_normalizer
 
-
-def _decoded(data: bytes, encoding: str | None) -> str:
-    if encoding is None:
-        return data.decode(DEFAULT_ENCODING, errors="replace")
-    try:
-        return data.decode(encoding)
-    except UnicodeError as error:
-        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise InputError(f"line {line} is not in the encoding {encoding}") from None
-
-
-def _wide_encoding(data: bytes) -> str | None:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if data.startswith(mark):
-            return encoding
-    even, odd = data[0:8:2], data[1:8:2]
-    if all(even) and not any(odd) and odd:
-        return "utf-16-le"
-    return "utf-16-be" if all(odd) and not any(even) and odd else None
+    choices = [*UNICODE, encoding or DEFAULT_ENCODING]
+    best = charset_normalizer.from_bytes(data, cp_isolation=choices).best()
+    return None if best is None else str(best)

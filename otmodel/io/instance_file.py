@@ -13,11 +13,13 @@ from otmodel.io.atomic import write_text
 from otmodel.io.description import describe_with_losses
 from otmodel.io.files import blaming, read_utf8
 from otmodel.io.geo.projection import to_map
+from otmodel.io.migration import migrated
 from otmodel.io.p_median import pose
 from otmodel.io.readers.p_median import read_problems
-from otmodel.io.spec import NEWEST_FORMAT, InstanceSpec, require_format
+from otmodel.io.spec import AREAS, NEWEST_FORMAT, POSITIONS, InstanceSpec, files_in, require_format
 from otmodel.io.validation import validate
 from otmodel.problem.arguments import require_type
+from otmodel.problem.doubts import taking
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
 from otmodel.problem.users import Users
@@ -26,26 +28,29 @@ from otmodel.problem.users import Users
 MOST_TOML_BYTES = 50_000_000
 MOST_INLINE_POINTS = 20_000
 
-_PATH_KEYS = ("file", "sites", "candidates", "existing", "no_fly", "fly_within", "loss_table")
+_PATH_KEYS = ("file", *POSITIONS, *AREAS, "loss_table")
 
 
-def read_instance(path: str | Path, *, layer: int | str | None = None) -> Instance:
+def read_instance(
+    path: str | Path, *, layer: int | str | None = None, as_given: bool = False
+) -> Instance:
     """Read an instance file, whose paths are relative to its folder, or a p-median file.
 
-    `layer` is the number of a problem, in a p-median file that holds several.
+    `layer` is the number of a problem, in a p-median file that holds several. With `as_given`,
+    doubtful input is taken as it stands.
     """
     path = Path(path)
-    with blaming(path):
+    with blaming(path), taking(as_given):
         if problems := read_problems(path):
             return assemble(*pose(str(path), problems, None if layer is None else str(layer)))
         spec = read_spec(path)
         if layer is not None:
             raise InputError("`layer` is for a p-median file: an instance file has it in [users]")
-        return assemble(spec, gather_users(spec.users))
+        return assemble(spec, gather_users(spec))
 
 
 def read_spec(path: Path) -> InstanceSpec:
-    """The keys of an instance file, checked, with its paths made usable from here."""
+    """The keys of an instance file, checked and migrated, with its paths made usable from here."""
     with blaming(path):
         text = read_utf8(path, MOST_TOML_BYTES).decode()
         try:
@@ -56,15 +61,16 @@ def read_spec(path: Path) -> InstanceSpec:
             require_format(document["format"])
         validate(InstanceSpec, document)
         require_format(document.get("format"))
-        return validate(InstanceSpec, {"name": path.stem} | _with_paths(document, path.parent))
+        spec = validate(InstanceSpec, {"name": path.stem} | _with_paths(document, path.parent))
+    return migrated(spec, document["format"])
 
 
 def _with_paths(table: dict[str, Any], folder: Path) -> dict[str, Any]:
     for name, value in table.items():
         if isinstance(value, dict):
             _with_paths(value, folder)
-        elif isinstance(value, str) and name in _PATH_KEYS:
-            table[name] = str(folder / value)
+        elif name in _PATH_KEYS and (paths := [str(folder / file) for file in files_in(value)]):
+            table[name] = paths if isinstance(value, list) else paths[0]
     return table
 
 
@@ -79,8 +85,7 @@ def write_instance(instance: Instance, path: str | Path) -> None:
     document = spec.model_dump(exclude_none=True, exclude={"users"})
     sections = {name: document.pop(name) for name in ("fleet", "radio")}
     sections["users"] = _users_section(instance.users, path.with_suffix(".points.csv"))
-    version = NEWEST_FORMAT if instance.users.has_demand else spec.oldest_format
-    text = tomli_w.dumps({"format": version} | document)
+    text = tomli_w.dumps({"format": NEWEST_FORMAT} | document)
     write_text(path, text + "".join(_table(*section) for section in sections.items()))
 
 

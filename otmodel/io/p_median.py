@@ -8,14 +8,22 @@ from otmodel.io.files import blaming
 from otmodel.io.geo.embedding import embed
 from otmodel.io.geo.points import Reading
 from otmodel.io.readers.p_median import Problems, read_problems
-from otmodel.io.spec import AREAS, FleetSpec, InstanceSpec, RadioSpec, ReadingSpec, UsersSpec
+from otmodel.io.spec import (
+    AREAS,
+    POSITIONS,
+    FleetSpec,
+    InstanceSpec,
+    RadioSpec,
+    ReadingSpec,
+    UsersSpec,
+)
 from otmodel.problem.arrays import repeats
 from otmodel.problem.errors import InputError
 from otmodel.problem.users import Users
 
 # The keys that would replace the file's nodes, and those that need true coordinates.
 _OF_THE_USERS = ReadingSpec.model_fields.keys() - {"layer"}
-_OF_THE_NODES = {*_OF_THE_USERS, "sites", "candidates", "existing", "altitude"}
+_OF_THE_NODES = {*_OF_THE_USERS, *POSITIONS, "columns", "altitude"}
 _OF_THE_GROUND = {"channel", "max_range", *AREAS}
 
 
@@ -70,7 +78,7 @@ def _chosen(problems: Problems, layer: str | None) -> str:
 def _require_applicable(flags: InstanceSpec, is_graph: bool) -> None:
     for section in (flags, flags.users, flags.fleet, flags.radio):
         for key in section.given():
-            flag = "--users" if key == "total" else f"--{key.replace('_', '-')}"
+            flag = "--" + {"total": "users", "columns": "column"}.get(key, key).replace("_", "-")
             if key in _OF_THE_NODES:
                 raise InputError(f"{flag} does not apply: a p-median file has its own nodes")
             if key == "loss_unit" and flags.radio.loss_table is None:

@@ -10,6 +10,7 @@ from typing import Any
 from pydantic import ConfigDict, Field, StrictBool, model_validator
 
 from otmodel.io.files import blaming, read_utf8, sha256, warn
+from otmodel.io.migration import migrated
 from otmodel.io.solution_file import Record, StoredSolution, StoredUav
 from otmodel.io.source import SideFile, Source
 from otmodel.io.spec import InstanceSpec, ReadingSpec, Whole, require_format
@@ -31,6 +32,8 @@ from otmodel.problem.result import (
 from otmodel.problem.solution import Solution
 from otmodel.problem.users import Users
 
+# Results of earlier formats do not say which files gave their sites.
+FIRST_TO_NAME_ALL_FILES = 3
 _SOLVE_MODEL_OPTIONS = {"method": "milp", "reduce": False, "formulation": None}
 
 
@@ -56,6 +59,7 @@ class StoredResult(StoredSolution):
     # In strict mode, pydantic would not make a dataclass from a JSON object.
     model_config = ConfigDict(strict=False)
 
+    format: Whole = 1
     uavs: list[_ResultUav]  # type: ignore[assignment]
     status: Status
     stopped_by: StoppedBy
@@ -78,7 +82,7 @@ class StoredResult(StoredSolution):
     served: float | None = None
     bound_ignores: tuple[str, ...] = ()
     verified: StrictBool = False
-    # Apart from `instance`, where release 1.0 would refuse a file that it can read well.
+    doubts: list[str] = Field(default_factory=list)
     site_names: list[str] | None = None
     side_files: dict[str, SideFile] = Field(default_factory=dict)
 
@@ -101,22 +105,39 @@ class StoredResult(StoredSolution):
             raise InputError(f"it holds no solution ({ending})")
         return super().solution(users)
 
-    def as_posed(self, spec: InstanceSpec) -> InstanceSpec:
-        """The users of `spec`, read as they were for this result; and its fleet and radio."""
-        recorded = self.instance.users.given().items()
+    def as_posed(self, spec: InstanceSpec, flags: InstanceSpec) -> InstanceSpec:
+        """The users of `spec`, read as for this result; its fleet and radio; then the `flags`."""
+        posed = self._as_recorded(spec)
+        changed, then = posed.overridden_by(flags), self.side_files.get("loss_table")
+        now = flags.radio.loss_table
+        has_moved = now and then and _is_file(now) and sha256(Path(now)) == then.sha256
+        if has_moved and posed.inherits("loss_table"):
+            return changed.model_copy(
+                update={"inherited": [*(changed.inherited or ()), "loss_table"]}
+            )
+        return changed
+
+    def _as_recorded(self, spec: InstanceSpec) -> InstanceSpec:
+        posed = migrated(self.instance, self.format)
+        recorded = posed.users.given().items()
         reading = {name: value for name, value in recorded if name in ReadingSpec.model_fields}
-        fleet, radio = self.instance.fleet, self.instance.radio
+        fleet, radio = posed.fleet, posed.radio
         changes: dict[str, Any] = {} if radio.frequency is None else {"noise": None}
         table = self.side_files.get("loss_table")
         is_the_input = table and self.input and table.sha256 == self.input.sha256
         if radio.loss_table is not None and (is_the_input or not _is_file(radio.loss_table)):
             changes["loss_table"] = spec.radio.loss_table or radio.loss_table
+        names = self.site_names or fleet.names
         sections = {
             "users": spec.users.model_copy(update=reading),
-            "fleet": fleet.model_copy(update={"names": self.site_names or fleet.names}),
+            "fleet": fleet.model_copy(update={"names": names, "columns": None}),
             "radio": radio.model_copy(update=changes),
+            "doubts": self.doubts,
+            "as_given": posed.as_given or spec.as_given,
         }
-        return self.instance.model_copy(update=sections)
+        if spec.inherits("users") and not posed.inherits("users"):
+            sections["inherited"] = [*(posed.inherited or ()), "users"]
+        return posed.model_copy(update=sections)
 
     def warn_if_changed(self, source: Source) -> None:
         """If `source` is not the input that was solved."""
@@ -192,6 +213,15 @@ def _found(name: str, result: Path) -> str:
     recorded = Path(os.path.normpath(result.resolve().parent / name))
     beside = result.absolute().parent / PureWindowsPath(name).name
     return str(beside if not _is_file(recorded) and _is_file(beside) else recorded)
+
+
+def holds_plan(path: Path) -> bool:
+    """Whether `path` is a result file or a bare solution that has UAVs."""
+    try:
+        document = json.loads(read_utf8(path))
+    except (ValueError, RecursionError):
+        return False
+    return isinstance(document, dict) and bool(document.get("uavs"))
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

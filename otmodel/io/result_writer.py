@@ -13,11 +13,12 @@ from otmodel.check.claims import served_share, uav_facts
 from otmodel.check.evaluation import Evaluation, evaluate
 from otmodel.io.atomic import write_text
 from otmodel.io.description import describe, describe_with_losses
-from otmodel.io.files import sha256
+from otmodel.io.files import sha256, warn
 from otmodel.io.geo.projection import to_map
 from otmodel.io.result_file import StoredResult
 from otmodel.io.source import SideFile, Source
 from otmodel.io.spec import NEWEST_FORMAT, InstanceSpec, RadioSpec, ReadingSpec
+from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
 from otmodel.problem.options import Options
 from otmodel.problem.result import Result
@@ -36,7 +37,7 @@ def write_result(
     """
     names = [name for name in StoredResult.model_fields if hasattr(result, name)]
     posed = _posed(result.instance, Path(path), source)
-    document = {"format": posed.pop("format")} | {name: getattr(result, name) for name in names}
+    document = {"format": NEWEST_FORMAT} | {name: getattr(result, name) for name in names}
     document |= {
         "history": [step._asdict() for step in result.history],
         "options": _options(result.options),
@@ -45,8 +46,6 @@ def write_result(
         "versions": {"python": platform.python_version()} | {p: version(p) for p in _PACKAGES},
         **_solution(result.instance, result.solution),
     }
-    if result.stopped_by == "unfinished":
-        document["format"] = NEWEST_FORMAT
     _write(_with_relative_paths(document, path) if is_relative else document, path)
 
 
@@ -95,20 +94,21 @@ def _uavs(instance: Instance, solution: Solution, scored: Evaluation) -> list[di
 
 def _posed(instance: Instance, path: Path, source: Source | None) -> dict[str, Any]:
     """The keys that say what was solved."""
-    files = dict(source.side_files) if source else {}
+    files, read_again = dict(source.side_files) if source else {}, ["users"]
     # A sweep's plan of the stations alone has only their part of the input's losses.
     has_all_sites = instance.fleet.count > len(instance.fleet.existing)
     if source is not None and has_all_sites and "loss_table" in files:
-        spec, unit = describe(instance), source.spec.radio.loss_unit or "linear"
+        spec, unit = describe(instance), source.spec.radio.loss_unit
         table = RadioSpec(loss_table=files["loss_table"].path, loss_unit=unit)
         spec = spec.overridden_by(InstanceSpec(radio=table))
+        read_again.append("loss_table")
     elif source is not None and has_all_sites and not source.is_file:
         spec = describe(instance)  # The name of an instance gives its losses again.
     else:
-        spec = describe_with_losses(instance, path)
+        spec = _with_losses_beside(instance, path, source.files if source else [])
         if (name := spec.radio.loss_table) is not None:
             files["loss_table"] = SideFile(name, sha256(path.with_name(name)))
-    document, users = spec.model_dump(exclude_none=True), instance.users
+    document, users = spec.model_dump(exclude_none=True, exclude={"doubts"}), instance.users
     given = source.spec.users.given() if source else {}
     document["users"] = {k: v for k, v in given.items() if k in ReadingSpec.model_fields}
     if source is None and users.has_demand:
@@ -117,10 +117,22 @@ def _posed(instance: Instance, path: Path, source: Source | None) -> dict[str, A
     carrier = 1.0 if spec.radio.loss_table is None else instance.radio.carrier_loss
     document["radio"]["noise"] = instance.radio.noise / carrier
     names = document["fleet"].pop("names", None)
-    is_newer = users.has_demand or "demand" in given or "encoding" in given
-    version = NEWEST_FORMAT if is_newer else spec.without_names().oldest_format
+    if source is not None:
+        document["fleet"] |= source.spec.fleet.model_dump(include={"columns"}, exclude_none=True)
+        # All else is inline, so only these files are read again.
+        if inherited := [part for part in read_again if source.spec.inherits(part)]:
+            document["inherited"] = inherited
     records = {key: asdict(file) for key, file in files.items()}
-    return {"format": version, "instance": document, "site_names": names, "side_files": records}
+    return {"instance": document, "site_names": names, "side_files": records}
+
+
+def _with_losses_beside(instance: Instance, path: Path, inputs: list[Path]) -> InstanceSpec:
+    """The plan is worth more than its table, so it is written even if the table cannot be."""
+    try:
+        return describe_with_losses(instance, path, inputs)
+    except InputError as error:
+        warn(f"{error}; to check {path}, give --loss-table")
+        return describe(instance)
 
 
 def _input(source: Source) -> dict[str, str | None]:

@@ -72,12 +72,12 @@ class StoredSolution(Record):
             )
         return _with_parts(solution, self.shared) if self.shared else solution
 
-    def as_posed(self, spec: InstanceSpec) -> InstanceSpec:
-        """`spec`, with the UAVs where this file has them if it says nothing of them."""
-        if spec.fleet.given().keys() & {"count", "sites", "candidates"} or not self.uavs:
-            return spec
-        sites = [[uav.x, uav.y, uav.altitude] for uav in self.uavs]
-        return spec.model_copy(update={"fleet": spec.fleet.model_copy(update={"sites": sites})})
+    def as_posed(self, spec: InstanceSpec, flags: InstanceSpec) -> InstanceSpec:
+        """`spec` with the `flags`. Unless it places the UAVs, they are where this file has them."""
+        if self.uavs and not spec.fleet.given().keys() & {"count", "sites", "candidates"}:
+            sites = [[uav.x, uav.y, uav.altitude] for uav in self.uavs]
+            spec = spec.model_copy(update={"fleet": spec.fleet.model_copy(update={"sites": sites})})
+        return spec.overridden_by(flags)
 
     def warn_if_changed(self, source: Source) -> None:
         """A bare solution does not say what it was made for."""

@@ -1,26 +1,39 @@
 """Where an instance came from: its files, as they were when they were read."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from otmodel.io.files import sha256
 from otmodel.io.geo.points import RowLinks
-from otmodel.io.spec import AREAS, InstanceSpec
+from otmodel.io.spec import AREAS, InstanceSpec, files_in
 
 
 @dataclass(frozen=True)
 class SideFile:
-    """A loss table or a file of areas, as it was when it was read."""
+    """A file of sites, losses or areas, as it was when it was read."""
 
     path: str
     sha256: str
 
     @staticmethod
+    def of(path: Path) -> "SideFile":
+        return SideFile(str(path.resolve()), sha256(path))
+
+    @staticmethod
     def all_of(spec: InstanceSpec) -> dict[str, "SideFile"]:
-        """By the key that names each."""
-        named = {"loss_table": spec.radio.loss_table} | {k: getattr(spec.fleet, k) for k in AREAS}
-        paths = {key: Path(name) for key, name in named.items() if isinstance(name, str)}
-        return {key: SideFile(str(path.resolve()), sha256(path)) for key, path in paths.items()}
+        """The files of `spec` by their keys. The second of a key is such as "no_fly 2"."""
+        fleet = spec.fleet
+        named = {key: getattr(fleet, key) for key in ("sites", "candidates", *AREAS)}
+        named |= {
+            "existing": [s.sites for s in fleet.stations],
+            "loss_table": spec.radio.loss_table,
+        }
+        return {
+            key if number == 1 else f"{key} {number}": SideFile.of(Path(name))
+            for key, value in named.items()
+            for number, name in enumerate(files_in(value), 1)
+        }
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,12 +68,11 @@ class Source:
     @property
     def files(self) -> list[Path]:
         """Every file that was read."""
-        named: list[object] = [
-            self.spec.users.file,
-            self.spec.fleet.sites,
-            self.spec.fleet.candidates,
+        named = [self.spec.users.file, *(file.path for file in self.side_files.values())]
+        return [
+            Path(name) for name in [*named, self.is_file and self.name] if isinstance(name, str)
         ]
-        named += [self.spec.fleet.stations and self.spec.fleet.stations.sites]
-        named += [file.path for file in self.side_files.values()]
-        named += [self.name] if self.is_file else []
-        return [Path(name) for name in named if isinstance(name, str)]
+
+    def with_files(self, others: Mapping[str, SideFile]) -> "Source":
+        """With `others` among its side files, unless it has their keys already."""
+        return replace(self, side_files={**others, **self.side_files})

@@ -1,13 +1,15 @@
 """The schema of an instance, which instance files, flags and result files share."""
 
+from contextlib import AbstractContextManager
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from otmodel.problem.doubts import Ledger, taking
 from otmodel.problem.errors import InputError, unknown_name
 
 # Of instance files and result files alike.
-NEWEST_FORMAT = 2
+NEWEST_FORMAT = 3
 
 # The channel of a file that could not hold it, since it was a function in Python.
 OWN_CHANNEL = "function"
@@ -15,12 +17,28 @@ OWN_CHANNEL = "function"
 LINK_BUDGET = ("frequency", "noise_figure", "antenna_gain", "margin")
 FORMULA = ("channel", "exponent", "averaging")
 AREAS = ("no_fly", "fly_within")
+POSITIONS = ("sites", "candidates", "existing")
+# The parts of a file of format 1 or 2 that keep its meaning, until a flag gives one of their keys.
+INHERITABLE = {
+    "users": (),
+    "fleet": (*POSITIONS, *AREAS),
+    "loss_table": ("loss_table",),
+    "limits": ("noise", "max_range", "max_loss"),
+}
 
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 Four = Annotated[list[float], Field(min_length=4, max_length=4)]
 Rows = list[Annotated[list[float], Field(min_length=2, max_length=3)]]
 Ring = Annotated[list[Pair], Field(min_length=1)]
-Areas = Ring | Annotated[list[Ring | list[Ring]], Field(min_length=1)] | str
+Files = str | Annotated[list[str], Field(min_length=1)]
+Areas = Ring | Annotated[list[Ring | list[Ring]], Field(min_length=1)] | Files
+
+
+def files_in(value: object) -> list[str]:
+    """The paths that the value of a key names. Inline rows and rings name none."""
+    return [
+        name for name in (value if isinstance(value, list) else [value]) if isinstance(name, str)
+    ]
 
 
 def _as_whole(value: object) -> object:
@@ -67,7 +85,7 @@ def require_format(version: object) -> None:
     if isinstance(version, int | float) and version > newest:
         raise InputError(f"format {version} is newer than this otmodel reads ({newest}): upgrade")
     if isinstance(version, bool) or version not in range(1, newest + 1):
-        raise InputError(f"it needs the key 'format', set to 1 or {newest}; got {version!r:.40}")
+        raise InputError(f"it needs the key 'format', set to {newest}; got {version!r:.40}")
 
 
 class DensitySpec(Section):
@@ -81,6 +99,9 @@ class ReadingSpec(Section):
     """How users are read, cropped, merged and scaled.
 
     `demand` names a column, or has a number for each point that is left after all this.
+    `merge` says whether the points in a square of the `resolution` become one; None means only if
+    they are too many to keep. `is_inherited` asks for the reading of format 2, and is set by
+    `InstanceSpec`.
     """
 
     weight: str | None = None
@@ -93,11 +114,9 @@ class ReadingSpec(Section):
     skip_invalid: bool | None = None
     bbox: Four | None = None
     resolution: float | None = None
+    merge: bool | None = None
     total: float | None = None
-
-    def for_sites(self) -> "ReadingSpec":
-        """What also holds for the files of sites and losses that go with these users."""
-        return ReadingSpec(x=self.x, y=self.y, encoding=self.encoding)
+    is_inherited: bool | None = None
 
 
 class UsersSpec(ReadingSpec):
@@ -126,15 +145,18 @@ class FleetSpec(SitesSpec):
     candidates: Rows | str | None = None
     altitude: float | Pair | None = None
     common_altitude: bool | None = None
-    existing: SitesSpec | Rows | str | None = None
+    existing: SitesSpec | Rows | Files | None = None
+    columns: dict[str, str] | None = None
     no_fly: Areas | None = None
     fly_within: Areas | None = None
 
     @property
-    def stations(self) -> SitesSpec | None:
-        """`existing`, in its longest form."""
-        is_short = isinstance(self.existing, list | str)
-        return SitesSpec(sites=self.existing) if is_short else self.existing  # type: ignore
+    def stations(self) -> list[SitesSpec]:
+        """`existing` in its longest form, with an entry for each file."""
+        if self.existing is None or isinstance(self.existing, SitesSpec):
+            return [] if self.existing is None else [self.existing]
+        sources: list[Any] = files_in(self.existing) or [self.existing]
+        return [SitesSpec(sites=source) for source in sources]
 
     def overridden_by(self, flags: "FleetSpec") -> "FleetSpec":
         """Flags that pose another kind of problem also clear what belongs to this kind."""
@@ -176,6 +198,8 @@ class RadioSpec(Section):
             implied |= dict.fromkeys(FORMULA)
         elif flags.channel is not None:
             implied |= dict.fromkeys(("loss_table", "loss_unit"))
+            if isinstance(flags.channel, str):
+                implied["averaging"] = None  # a preset has its own
         if flags.frequency is not None:
             implied |= dict.fromkeys(("noise", "load_cost"))
         elif flags.load_cost is not None and flags.is_per_hertz != self.is_per_hertz:
@@ -187,7 +211,11 @@ class RadioSpec(Section):
 
 
 class InstanceSpec(Section):
-    """Everything is optional, so that one spec can be laid over another."""
+    """Everything is optional, so that one spec can be laid over another.
+
+    `doubts` were taken as given when the file was written. `inherited` names the parts that come
+    from a file of an older format: they are read by its rules, and taken as given.
+    """
 
     format: Whole | None = None
     name: str | None = None
@@ -195,35 +223,42 @@ class InstanceSpec(Section):
     serve: float | str | None = None
     max_range: float | None = None
     max_loss: float | None = None
+    as_given: bool | None = None
+    doubts: list[str] | None = None
+    inherited: list[Literal["users", "fleet", "loss_table", "limits"]] | None = None
     users: UsersSpec = Field(default_factory=UsersSpec)
     fleet: FleetSpec = Field(default_factory=FleetSpec)
     radio: RadioSpec = Field(default_factory=RadioSpec)
 
     def overridden_by(self, flags: "InstanceSpec") -> "InstanceSpec":
-        sections = {
-            "users": self.users.model_copy(update=flags.users.given()),
+        keys = {*flags.given(), *flags.fleet.given(), *flags.radio.given()}
+        inherited = [part for part in self.inherited or () if keys.isdisjoint(INHERITABLE[part])]
+        regridded = {} if flags.users.resolution is None else {"merge": None}
+        changes = {
+            "users": self.users.model_copy(update=regridded | flags.users.given()),
             "fleet": self.fleet.overridden_by(flags.fleet),
             "radio": self.radio.overridden_by(flags.radio),
+            "inherited": inherited or None,
         }
-        return self.model_copy(update=flags.given() | sections)
+        return self.model_copy(update=flags.given() | changes)
 
-    def without_names(self) -> "InstanceSpec":
-        """The same problem: the sites' names change no solution."""
-        return self.model_copy(update={"fleet": self.fleet.model_copy(update={"names": None})})
+    def inherits(self, *parts: str) -> bool:
+        """Whether all these `parts` keep the meaning of an older format."""
+        return bool(parts) and {*parts} <= {*(self.inherited or ())}
+
+    def taking(self, *parts: str) -> AbstractContextManager[Ledger]:
+        """The block in which these `parts` are made. What an older format took stays taken."""
+        return taking(bool(self.as_given) or self.inherits(*parts), self.doubts or ())
 
     @property
-    def oldest_format(self) -> int:
-        """2 if it uses anything that release 1.0 does not know, and 1 otherwise."""
-        users, fleet, radio = self.users, self.fleet, self.radio
-        added: list[object] = [self.serve, self.max_range, self.max_loss, users.demand]
-        added += [fleet.names, fleet.max_power, fleet.existing, fleet.no_fly, fleet.fly_within]
-        added += [users.encoding]
-        is_newer = (
-            any(value is not None for value in [*added, radio.loss_table, radio.frequency])
-            or radio.channel == OWN_CHANNEL
-            or radio.load_cost not in (None, "shannon", "shannon-density", "constant")
-        )
-        return 2 if is_newer else 1
+    def reading(self) -> UsersSpec:
+        """How the users are read."""
+        return self.users.model_copy(update={"is_inherited": self.inherits("users") or None})
+
+    def reading_of(self, part: str) -> ReadingSpec:
+        """How the files of the `part` "fleet" or "loss_table" are read."""
+        users, is_inherited = self.users, self.inherits(part) or None
+        return ReadingSpec(x=users.x, y=users.y, encoding=users.encoding, is_inherited=is_inherited)
 
 
 _HOMES: dict[str, type[Section]] = {

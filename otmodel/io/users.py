@@ -5,9 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from otmodel.io.files import blaming, extension, warn
+from otmodel.io.files import blaming, extension, note
 from otmodel.io.geo.layout import lay_out
-from otmodel.io.geo.plausibility import warn_of_degrees
+from otmodel.io.geo.plausibility import doubt_degrees
 from otmodel.io.geo.points import Points, Reading
 from otmodel.io.geo.projection import WGS84, usable_crs
 from otmodel.io.readers import columns
@@ -15,26 +15,19 @@ from otmodel.io.readers.positions import used_columns
 from otmodel.io.readers.registry import RASTERS, name_of, read_table
 from otmodel.io.readers.rows import points_of
 from otmodel.io.readers.table import Table
-from otmodel.io.readers.unused import lookalikes
+from otmodel.io.readers.unused import doubt_unread_of_users
 from otmodel.io.spec import ReadingSpec
 from otmodel.io.validation import validate
 from otmodel.problem.arguments import require_type
 from otmodel.problem.arrays import frozen_floats
 from otmodel.problem.degrees import bulk_of, is_on_earth, look_like_degrees
+from otmodel.problem.doubts import doubt, taking
 from otmodel.problem.errors import InputError
 from otmodel.problem.extras import require_extra
 from otmodel.problem.users import Users
 
-_IDENTIFIERS = ("", "id", "node", "fid", "index")
-
-# What to say of a column that looks like one of these.
-_UNUSED = {
-    "altitude": "users are taken to be on the ground",
-    "rate": "--demand names a column of multiples of --rate",
-    "bandwidth": "--bandwidth is that of the UAVs, and --demand names a column of needs",
-    "max_users": "a load limit comes from --max-users, or from the sites",
-    "max_power": "a power cap comes from --max-power, or from the sites",
-}
+# As --weight, it makes each row one user, unless a column has this name.
+NO_WEIGHT = "none"
 
 
 def read_users(
@@ -50,13 +43,16 @@ def read_users(
     skip_invalid: bool = False,
     demand: str | None = None,
     encoding: str | None = None,
+    total: float | None = None,
+    as_given: bool = False,
 ) -> Users:
     """Read a file of users or, by the same rules, a DataFrame, a GeoDataFrame or an array.
 
     `weight`, `demand`, `x` and `y` name columns, and `layer` a sheet, layer or band. `crs` is that
     of the coordinates, and of `bbox` (x_min, y_min, x_max, y_max). Points in one square of
     `resolution` metres are merged, and polygons are spread over such squares. `encoding` is that
-    of text which is not in Unicode.
+    of text which is not in Unicode. The weights are scaled to any `total`. With `as_given`,
+    doubtful input is taken as it stands.
     """
     if demand is not None:
         require_type("the demand's column", demand, str)
@@ -64,7 +60,10 @@ def read_users(
     choices["crs"] = crs if isinstance(crs, str) else usable_crs(crs)
     choices["bbox"] = None if bbox is None else frozen_floats(bbox, "bbox").tolist()
     choices |= {"layer": layer, "resolution": resolution, "skip_invalid": skip_invalid}
-    return read_source(path, validate(ReadingSpec, choices | {"encoding": encoding})).users
+    spec = validate(ReadingSpec, choices | {"encoding": encoding, "total": total, "merge": True})
+    with taking(as_given) as ledger:
+        users = read_source(path, spec).users.taken_with(ledger.doubts)
+    return users if total is None else users.scaled_to(total)
 
 
 def read_source(source: object, spec: ReadingSpec) -> Reading:
@@ -74,7 +73,7 @@ def read_source(source: object, spec: ReadingSpec) -> Reading:
             points = _raster_points(name, spec)
         else:
             points = _table_points(read_table(source, spec), spec)
-        return lay_out(points, spec.bbox, spec.resolution)
+        return lay_out(points, spec)
 
 
 def _raster_points(path: Path, spec: ReadingSpec) -> Points:
@@ -84,25 +83,66 @@ def _raster_points(path: Path, spec: ReadingSpec) -> Points:
     from otmodel.io.readers.raster import read_raster
 
     points = read_raster(path, spec)
-    warn_of_degrees(points)
+    doubt_degrees(points)
     return points
 
 
 def _table_points(table: Table, spec: ReadingSpec) -> Points:
-    if spec.weight is None:
-        weight = columns.find(table.names, columns.WEIGHTS)
-    else:
-        weight = columns.require(table.names, spec.weight)
     demand = columns.require(table.names, spec.demand) if isinstance(spec.demand, str) else None
+    weight = _weight_column(table, spec, demand)
     if demand is not None and demand == weight:
-        warn(f"{table.path}: {spec.demand!r} is both weight and demand, so a load is its square")
-    if spec.weight is not None and columns.is_density(spec.weight):
-        warn(f"{table.path}: {spec.weight!r} suggests people per area, but is read as a count")
+        doubt(
+            f"{spec.demand!r} is both weight and demand, so a load is its square",
+            f"give another --weight, or --weight {NO_WEIGHT}",
+            table.path,
+        )
+    if spec.weight is not None and columns.is_density(spec.weight) and spec.total is None:
+        doubt(
+            f"{spec.weight!r} suggests people per area, but is read as a count",
+            "give their total with --users",
+            table.path,
+        )
     points = points_of(_with_likely_crs(table), spec, weight, demand)
-    _warn_of_unused(table, {*used_columns(table, spec), weight, demand}, weight is not None)
+    used = {*used_columns(table, spec), weight, demand}
+    doubt_unread_of_users(
+        table, used, weight is not None or spec.weight is not None, spec.demand is not None
+    )
     if not table.is_plane:
-        warn_of_degrees(points)
-    return points
+        doubt_degrees(points)
+    labels = [
+        column
+        for column, name in enumerate(table.names)
+        if column not in used
+        and (columns.is_label(name) or table.cells.dtypes.iloc[column].kind == "O")
+    ]
+    named = table.cells.iloc[:, labels].set_axis([table.names[c] for c in labels], axis=1)
+    return replace(points, labels=named if labels else None, is_plane=table.is_plane)
+
+
+def _weight_column(table: Table, spec: ReadingSpec, demand: int | None) -> int | None:
+    """The column that was asked for, or else the one that counts people, if there is any."""
+    if spec.weight is not None:
+        is_none = spec.weight == NO_WEIGHT and columns.named(table.names, NO_WEIGHT) is None
+        return None if is_none else columns.require(table.names, spec.weight)
+    if (column := columns.find(table.names, columns.WEIGHTS)) is not None:
+        return column
+    found = [
+        column
+        for column, name in enumerate(table.names)
+        if column != demand and columns.mentions_people(name) and table.is_numeric(column)
+    ]
+    plain = [column for column in found if columns.is_people(table.names[column])]
+    if len(plain) == 1 and not spec.is_inherited:
+        note(f"{table.path}: the column {table.names[plain[0]]!r} is read as its users")
+        return plain[0]
+    if found:
+        names = columns.listed([table.names[column] for column in plain or found])
+        doubt(
+            f"each {table.item} counts as 1 user, though there are people in {names}",
+            f"name their column with --weight, or give --weight {NO_WEIGHT}",
+            table.path,
+        )
+    return None
 
 
 def _with_likely_crs(table: Table) -> Table:
@@ -112,22 +152,5 @@ def _with_likely_crs(table: Table) -> Table:
         return table
     if not (look_like_degrees(geometry.xy) and is_on_earth(bulk_of(geometry.xy)).all()):
         return table
-    warn(f"{table.path}: its shapes name no CRS, and are read as degrees: --crs sets another")
+    note(f"{table.path}: its shapes name no CRS, and are read as degrees: --crs sets another")
     return replace(table, geometry=replace(geometry, crs=WGS84))
-
-
-def _warn_of_unused(table: Table, used: set[int | None], is_weighted: bool) -> None:
-    numeric = [
-        name
-        for column, name in enumerate([] if is_weighted else table.names)
-        if column not in used and columns.key(name) not in _IDENTIFIERS and table.is_numeric(column)
-    ]
-    if numeric:
-        warn(
-            f"{table.path}: each {table.item} counts as 1 user; "
-            f"--weight could name one of {columns.listed(numeric)}"
-        )
-    for kind, names in lookalikes(table, used).items():
-        warn(f"{table.path}: the column {columns.listed(names)} is not used: {_UNUSED[kind]}")
-    if table.geometry is not None and table.geometry.has_heights:
-        warn(f"{table.path}: the heights of its shapes are not used: {_UNUSED['altitude']}")

@@ -1,12 +1,14 @@
 """Where on the ground plan a UAV may hover. shapely is loaded only if there are areas."""
 
-from dataclasses import dataclass
+import weakref
+from dataclasses import dataclass, field
 from functools import cache, cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from otmodel.problem.arrays import Bools, Floats, coordinates
+from otmodel.problem.doubts import Doubts
 from otmodel.problem.errors import InputError
 from otmodel.problem.extras import require_extra
 
@@ -14,20 +16,53 @@ from otmodel.problem.extras import require_extra
 MAP_TOLERANCE = 1e-4
 
 
+class AreaNotes(NamedTuple):
+    """What a reader knows of an area besides its shape.
+
+    `heights` says where its file gives heights, as in "zone.geojson: the column 'CEILING'".
+    """
+
+    doubts: Doubts = ()
+    heights: str | None = None
+
+
+# By the identity of a shape, since shapely's take no attributes.
+_NOTES: dict[int, AreaNotes] = {}
+
+
+def noted(area: Any, notes: AreaNotes) -> Any:
+    """Return the shapely `area`, whose `notes` will reach any airspace that is made from it."""
+    _NOTES[id(area)] = notes
+    weakref.finalize(area, _NOTES.pop, id(area), None)
+    return area
+
+
+def notes_of(areas: Any) -> AreaNotes:
+    """The notes of an area, or those of a list of areas together."""
+    parts = areas if isinstance(areas, list | tuple) else [areas]
+    found = [_NOTES[id(part)] for part in parts if id(part) in _NOTES]
+    heights = next((notes.heights for notes in found if notes.heights), None)
+    return AreaNotes(tuple(each for notes in found for each in notes.doubts), heights)
+
+
 @dataclass(frozen=True)
 class Airspace:
     """Outside `no_fly` and inside `fly_within`, borders included.
 
-    Each is a shapely polygon or multipolygon on the users' plane, or None.
+    Each is a shapely polygon or multipolygon on the users' plane, or None. `notes` has the doubts
+    of both, and the heights of `fly_within`.
     """
 
     no_fly: Any = None
     fly_within: Any = None
+    notes: AreaNotes = field(default=AreaNotes(), compare=False, repr=False)
 
     @staticmethod
     def of(no_fly: Any, fly_within: Any) -> "Airspace":
         """Each is a shapely polygon, the rows (x, y) of its corners, or a list of either."""
-        airspace = Airspace(_union(no_fly, "no_fly"), _union(fly_within, "fly_within"))
+        within = notes_of(fly_within)
+        notes = within._replace(doubts=notes_of(no_fly).doubts + within.doubts)
+        airspace = Airspace(_union(no_fly, "no_fly"), _union(fly_within, "fly_within"), notes)
         if airspace.fly_within is not None and airspace._area.is_empty:
             raise InputError("the no-fly areas cover all of the area to fly within")
         return airspace

@@ -1,7 +1,7 @@
 """The air-to-ground channel: mean path loss by ground distance and altitude."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -55,6 +55,12 @@ class Channel:
             raise unknown_name("channel", name, CHANNELS)
         return CHANNELS[name]
 
+    @property
+    def preset(self) -> str | None:
+        """The name of the preset with these four numbers, whatever its exponent and averaging."""
+        numbers = astuple(self)[:4]
+        return next((name for name, c in CHANNELS.items() if astuple(c)[:4] == numbers), None)
+
     def los_probability(self, elevation: ArrayLike) -> Floats:
         """p(θ), for θ in degrees."""
         return 1 / (1 + self.blocking_odds(elevation))
@@ -101,12 +107,13 @@ def is_built_in(channel: object) -> bool:
     return all(getattr(type(channel), name, None) is getattr(Channel, name) for name in formulas)
 
 
-# The four environments are those of Al-Hourani, Kandeepan and Lardner (2014).
+# The four environments are those of Al-Hourani, Kandeepan and Lardner (2014), for 2 GHz. That work
+# averages the excess losses in dB.
 CHANNELS = {
     "paper": Channel(),
-    "suburban": Channel(4.88, 0.43, 0.1, 21.0),
-    "urban": Channel(9.61, 0.16, 1.0, 20.0),
-    "dense-urban": Channel(12.08, 0.11, 1.6, 23.0),
-    "high-rise": Channel(27.23, 0.08, 2.3, 34.0),
+    "suburban": Channel(4.88, 0.43, 0.1, 21.0, averaging="db"),
+    "urban": Channel(9.61, 0.16, 1.0, 20.0, averaging="db"),
+    "dense-urban": Channel(12.08, 0.11, 1.6, 23.0, averaging="db"),
+    "high-rise": Channel(27.23, 0.08, 2.3, 34.0, averaging="db"),
     "free-space": Channel(0.0, 0.0, 0.0, 0.0),
 }

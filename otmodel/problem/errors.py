@@ -9,7 +9,7 @@ class InputError(ValueError):
 
 
 class InputWarning(UserWarning):
-    """Input that can be used, but may not mean what its author thinks."""
+    """Something to know about the input or the run. The answer is right in spite of it."""
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:

@@ -12,7 +12,7 @@ EXTRAS = {
     "excel": {"openpyxl": "3.1"},
     "gis": {"pyogrio": "0.10", "shapely": "2.1"},
     "html": {"plotly": "6"},
-    "parquet": {"pyarrow": "17"},
+    "parquet": {"pyarrow": "21"},
     "raster": {"rasterio": "1.4"},
     "scip": {"pyscipopt": "6.0"},
 }

@@ -1,9 +1,8 @@
 """The UAVs: how many there are, where they may hover, and what each can carry."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from numbers import Integral
 from typing import Any, Literal
 
@@ -11,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from otmodel.problem.airspace import Airspace
-from otmodel.problem.arguments import require_flag, require_type
+from otmodel.problem.arguments import require_flag
 from otmodel.problem.arrays import (
     LARGEST_COORDINATE,
     Bools,
@@ -21,7 +20,8 @@ from otmodel.problem.arrays import (
     frozen_floats,
     require_all,
 )
-from otmodel.problem.errors import InputError, InputWarning
+from otmodel.problem.doubts import Doubts, doubt, taking
+from otmodel.problem.errors import InputError
 from otmodel.problem.symmetry import uav_kinds
 
 DEFAULT_ALTITUDE = 200.0
@@ -32,6 +32,8 @@ SMALLEST_CAP = 1e-100
 
 # A load or a power may pass its limit by this share, in the search, the bounds and `check` alike.
 LIMIT_TOLERANCE = 1e-9
+
+NO_HEIGHT = f"the existing stations have no height, and would be {DEFAULT_ALTITUDE:g} m high"
 
 Altitude = float | tuple[float, float]
 
@@ -49,6 +51,9 @@ class Fleet:
 
     Stations that are held at the rows of `existing` count as UAVs, and come first, in `sites` too.
     The `airspace` binds the others. `names` are those of the sites, or with none of the stations.
+
+    With `as_given`, doubtful positions are taken as they stand, and `doubts` has those found so
+    far. Positions that are `in_metres` for certain are not doubted.
     """
 
     kind: Literal["fixed", "free", "among"]
@@ -57,16 +62,18 @@ class Fleet:
     altitude: tuple[float, float] | None
     bandwidth: Floats
     max_users: Floats
+    max_power: Floats
     common_altitude: bool = False
-    max_power: Floats = field(default_factory=lambda: np.zeros(0))
     existing: Floats = field(default_factory=lambda: np.zeros((0, 3)))
     airspace: Airspace = field(default_factory=Airspace)
     names: tuple[str, ...] = ()
+    as_given: bool = False
+    in_metres: bool = False
+    has_default_altitude: bool = False
+    doubts: Doubts = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         require_flag("common_altitude", self.common_altitude)
-        if not np.isfinite(self.max_power).any():
-            vars(self)["max_power"] = _per_uav(self.count, np.inf, "max_power")
 
     @staticmethod
     def fixed(
@@ -80,6 +87,7 @@ class Fleet:
         no_fly: Any = None,
         fly_within: Any = None,
         names: Sequence[str] | None = None,
+        as_given: bool = False,
     ) -> "Fleet":
         """A UAV at each row (x, y) or (x, y, h).
 
@@ -88,10 +96,13 @@ class Fleet:
         """
         sites, free_range = _sites(positions, altitude, "site")
         count = _count(len(sites))
-        if common_altitude and free_range is None and np.ptp(sites[:, 2]) > 0:
-            message = "the sites keep their own altitudes: a common one needs a range, MIN:MAX"
-            warnings.warn(message, InputWarning, stacklevel=2)
-            common_altitude = False
+        with taking(as_given) as ledger:
+            if common_altitude and free_range is None and np.ptp(sites[:, 2]) > 0:
+                doubt(
+                    "the sites keep their own altitudes, though a common one is asked for",
+                    "give its range, as --altitude MIN:MAX",
+                )
+                common_altitude = False
         fleet = Fleet(
             "fixed",
             count,
@@ -100,8 +111,10 @@ class Fleet:
             common_altitude=common_altitude,
             airspace=Airspace.of(no_fly, fly_within),
             names=_names(names, count),
+            has_default_altitude=altitude is None and np.shape(positions)[1] == 2,
+            doubts=ledger.doubts,
             **_equipment(count, bandwidth, max_users, max_power),
-        )
+        )._under_ceiling(altitude, as_given)
         for site in np.flatnonzero(~fleet.is_usable)[:1]:
             fault = fleet.airspace.fault(sites[site, :2])
             raise InputError(f"site {fleet.label(int(site))} is {fault}")
@@ -111,29 +124,32 @@ class Fleet:
     def free(
         count: int,
         *,
-        altitude: Altitude = DEFAULT_ALTITUDE_RANGE,
+        altitude: Altitude | None = None,
         bandwidth: ArrayLike = DEFAULT_BANDWIDTH,
         max_users: ArrayLike | None = None,
         common_altitude: bool = False,
         max_power: ArrayLike | None = None,
-        existing: "Fleet | None" = None,
+        existing: "Fleet | Sequence[Fleet] | None" = None,
         no_fly: Any = None,
         fly_within: Any = None,
+        as_given: bool = False,
     ) -> "Fleet":
         """`count` UAVs that may hover anywhere, at an altitude or within a range of them.
 
-        They work beside the `existing` stations, which are a fixed fleet.
+        The default range is 100 to 2,000 m. They work beside the `existing` stations, which are a
+        fixed fleet or a list of them.
         """
         count = _count(count)
-        return Fleet(
+        fleet = Fleet(
             "free",
             count,
             None,
-            _altitude_range(altitude),
+            _altitude_range(DEFAULT_ALTITUDE_RANGE if altitude is None else altitude),
             common_altitude=common_altitude,
             airspace=Airspace.of(no_fly, fly_within),
             **_equipment(count, bandwidth, max_users, max_power),
-        )._beside(existing)
+        )
+        return fleet._under_ceiling(altitude, as_given)._beside(existing)
 
     @staticmethod
     def among(
@@ -144,10 +160,11 @@ class Fleet:
         bandwidth: ArrayLike = DEFAULT_BANDWIDTH,
         max_users: ArrayLike | None = None,
         max_power: ArrayLike | None = None,
-        existing: "Fleet | None" = None,
+        existing: "Fleet | Sequence[Fleet] | None" = None,
         no_fly: Any = None,
         fly_within: Any = None,
         names: Sequence[str] | None = None,
+        as_given: bool = False,
     ) -> "Fleet":
         """At most `count` equal UAVs, each at its own row of `candidates` in the airspace."""
         sites, free_range = _sites(candidates, altitude, "candidate")
@@ -163,9 +180,10 @@ class Fleet:
         if count == 0:
             raise InputError(f"no candidate is left: the first is {airspace.fault(sites[0, :2])}")
         kept: dict[str, Any] = {name: values[:count] for name, values in equipment.items()}
-        return Fleet(
+        fleet = Fleet(
             "among", count, sites, None, airspace=airspace, names=_names(names, len(sites)), **kept
-        )._beside(existing)
+        )
+        return fleet._under_ceiling(altitude, as_given)._beside(existing)
 
     @property
     def is_placed(self) -> bool:
@@ -224,9 +242,8 @@ class Fleet:
             raise InputError(f"{self.count} UAVs need as many positions; got {len(sites)}")
         known = dict(enumerate(self.names))
         names = _names([known.get(site, "") for site in self.site_indices(sites)], self.count)
-        return replace(
-            self, kind="fixed", sites=sites, altitude=None, common_altitude=False, names=names
-        )
+        held: dict[str, Any] = {"kind": "fixed", "altitude": None, "common_altitude": False}
+        return replace(self, sites=sites, names=names, in_metres=True, **held)
 
     def resized(self, count: int) -> "Fleet":
         """With `count` new UAVs, each like the last one."""
@@ -234,23 +251,45 @@ class Fleet:
         equipment: dict[str, Any] = {name: getattr(self, name)[uavs] for name in EQUIPMENT}
         return replace(self, count=len(uavs), **equipment)
 
-    def _beside(self, stations: "Fleet | None") -> "Fleet":
+    def _under_ceiling(self, altitude: Altitude | None, as_given: bool) -> "Fleet":
+        """Take over the airspace's doubts. Its heights are not read, so they need an `altitude`."""
+        notes = self.airspace.notes
+        with taking(as_given, self.doubts + notes.doubts) as ledger:
+            if notes.heights is not None and altitude is None:
+                doubt(
+                    f"{notes.heights} may be a ceiling of the area to fly within, and is not read",
+                    "give the altitudes that are allowed, as --altitude",
+                )
+        return replace(self, as_given=bool(as_given), doubts=ledger.doubts)
+
+    def _beside(self, stations: "Fleet | Sequence[Fleet] | None") -> "Fleet":
         if stations is None:
             return self
-        require_type("the existing stations", stations, Fleet)
+        if isinstance(stations, list | tuple):
+            return reduce(Fleet._beside, reversed(stations), self)
+        if not isinstance(stations, Fleet):
+            raise InputError(
+                f"the existing stations must be of type Fleet, not {type(stations).__name__}"
+            )
         if stations.sites is None or not stations.is_placed:
             raise InputError("the existing stations must be a fixed fleet, with one altitude each")
+        as_given = self.as_given or stations.as_given
+        with taking(as_given, stations.doubts + self.doubts) as ledger:
+            if stations.has_default_altitude:
+                doubt(NO_HEIGHT, "give their fleet an altitude")
         joined: dict[str, Any] = {
             name: frozen_floats(np.concatenate([getattr(f, name) for f in (stations, self)]), name)
             for name in (*EQUIPMENT, *([] if self.sites is None else ["sites"]))
         }
         names = [*(stations.names or [""] * stations.count)]
-        names += self.names or [""] * (0 if self.sites is None else len(self.sites))
+        names += self.names or [""] * len(self.existing if self.sites is None else self.sites)
         return replace(
             self,
             count=_count(stations.count + self.count),
-            existing=stations.sites,
+            existing=frozen_floats(np.vstack([stations.sites, self.existing]), "existing"),
             names=_names(names, len(names)),
+            as_given=as_given,
+            doubts=ledger.doubts,
             **joined,
         )
 

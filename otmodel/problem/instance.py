@@ -1,7 +1,6 @@
 """One problem to solve."""
 
-import warnings
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, InitVar, dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,10 +8,12 @@ from numpy.typing import ArrayLike
 from otmodel.problem.airspace import MAP_TOLERANCE
 from otmodel.problem.arguments import require_flag, require_number, require_type
 from otmodel.problem.arrays import Bools, Floats, Ints, coordinates, frozen_floats, repeats
-from otmodel.problem.errors import InputError, InputWarning
+from otmodel.problem.doubts import Doubts, taking
+from otmodel.problem.errors import InputError
 from otmodel.problem.fleet import LIMIT_TOLERANCE, Fleet
 from otmodel.problem.load_cost import LoadCost
 from otmodel.problem.losses import NEEDS_SITES, LossTable
+from otmodel.problem.mismatches import doubt_fleet_in_degrees, doubt_reach
 from otmodel.problem.radio import Radio
 from otmodel.problem.users import Users
 
@@ -21,10 +22,6 @@ HIGHEST_LOAD = 40.0
 
 # Metres between the altitudes of a loss table's candidates that were given one position.
 STACKING_STEP = 1e-9
-
-METRES_PER_DEGREE = 111_000
-# Degrees around the users within which a position's numbers are suspected of being degrees.
-DEGREE_MARGIN = 0.5
 
 _RULES = {
     "serve": (1e-6, 1, "a share above 0 and at most 1, such as 0.95"),
@@ -40,6 +37,9 @@ class Instance:
     M_i is the load of UAV i, and A_i the sum of its users' path losses. With `split`, the users of
     one point may go to several UAVs. At least the share `serve` of the load is served, over links
     of at most `max_range` metres on the ground and `max_loss` dB.
+
+    Parts that do not seem to belong together are refused, unless they are taken `as_given`.
+    `doubts` has all that was so taken, here or in a part.
     """
 
     users: Users
@@ -50,8 +50,11 @@ class Instance:
     serve: float = 1.0
     max_range: float | None = None
     max_loss: float | None = None
+    _: KW_ONLY
+    as_given: InitVar[bool] = False
+    doubts: Doubts = field(default=(), repr=False)
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, as_given: bool) -> None:
         for name, kind in (("users", Users), ("fleet", Fleet), ("radio", Radio), ("name", str)):
             require_type(f"the {name}", getattr(self, name), kind)
         require_flag("split", self.split)
@@ -64,7 +67,7 @@ class Instance:
         if isinstance(self.radio.channel, LossTable):
             self._require_fitting(self.radio.channel)
             vars(self)["fleet"] = _with_distinct_candidates(self.fleet)
-        self._warn_of_degrees()
+        vars(self)["doubts"] = self._gathered_doubts(as_given)
         if self.load_cost.growth.any():
             self._refuse_overload()
 
@@ -107,7 +110,10 @@ class Instance:
         """The association problem with the UAVs held at `positions` (K × 3)."""
         fleet, radio = self.fleet.at(positions), self.radio
         if isinstance(radio.channel, LossTable):
-            radio = replace(radio, channel=LossTable(self.path_loss(positions)))
+            radio = replace(
+                radio,
+                channel=radio.channel.of_sites(self._rows_at(coordinates(positions, "UAV", (3,)))),
+            )
         return replace(self, fleet=fleet, radio=radio)
 
     def _rows_at(self, positions: Floats) -> Ints:
@@ -127,29 +133,16 @@ class Instance:
                 f"{len(sites):,} sites and {len(self.users):,} points"
             )
 
-    def _warn_of_degrees(self) -> None:
-        """Warn of sites or areas whose metres are the users' own longitude and latitude."""
-        frame, fleet = self.users.frame, self.fleet
-        if frame is None:
-            return
-        middle = np.array([frame.longitude, frame.latitude])
-        margin = DEGREE_MARGIN + max(map(np.ptp, self.users.xy.T)) / METRES_PER_DEGREE
-        # Near 0,0 the two readings cannot be told apart.
-        if np.abs(middle).max() < 2 * margin:
-            return
-        sites = fleet.existing if fleet.sites is None else fleet.sites
-        areas = [area for area in (fleet.airspace.no_fly, fleet.airspace.fly_within) if area]
-        places = [("sites", "read_fleet", xy) for xy in np.split(sites[:, :2], [fleet.new.start])]
-        places += [("areas", "read_areas", np.array(area.centroid.coords)) for area in areas]
-        for what, reader, xy in places:
-            near = [np.abs(xy - at).max(axis=1) < margin for at in (middle, middle[::-1])]
-            if 2 * np.count_nonzero(near[0] | near[1]) > len(xy):
-                warnings.warn(
-                    f"the {what} look like degrees, but a Fleet takes metres on the users' plane: "
-                    f"for longitudes and latitudes, call otmodel.{reader}(frame, users)",
-                    InputWarning,
-                    stacklevel=4,
-                )
+    def _gathered_doubts(self, as_given: bool) -> Doubts:
+        users, fleet, radio = self.users, self.fleet, self.radio
+        known = users.origin.doubts + fleet.doubts + radio.doubts + self.doubts
+        if isinstance(radio.channel, LossTable):
+            known += radio.channel.doubts
+        with taking(as_given, known) as ledger:
+            with taking(fleet.as_given, ledger.doubts):
+                doubt_fleet_in_degrees(fleet, users)
+            doubt_reach(users, radio, self.max_range, self.max_loss)
+        return ledger.doubts
 
     def _refuse_overload(self) -> None:
         loads, fleet, rate = self.users.loads, self.fleet, self.radio.rate

@@ -1,13 +1,14 @@
 """Path losses of one's own: a function of the geometry, or a table."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from otmodel.problem.arrays import Bools, Floats, frozen_floats
+from otmodel.problem.arrays import Bools, Floats, Ints, frozen_floats
+from otmodel.problem.doubts import Doubts
 from otmodel.problem.errors import InputError
 
 # Low enough that a sum of weighted losses cannot overflow.
@@ -64,11 +65,23 @@ class LossTable:
     """Linear path losses, with a row for each site or candidate and a column for each point.
 
     Existing stations have the first rows. An entry that is inf or NaN forbids the pair.
+    Numbers that look like decibels or gains are refused as the path losses of a radio link, unless
+    they are `linear` for certain or are taken `as_given`.
     """
 
     losses: Floats
+    linear: bool
+    as_given: bool
+    doubts: Doubts = field(repr=False)
 
-    def __init__(self, losses: ArrayLike) -> None:
+    def __init__(
+        self,
+        losses: ArrayLike,
+        *,
+        linear: bool = False,
+        as_given: bool = False,
+        doubts: Doubts = (),
+    ) -> None:
         given = frozen_floats(losses, "the losses")
         if given.ndim != 2:
             raise InputError(f"a loss table needs a row for each site; got shape {given.shape}")
@@ -78,7 +91,14 @@ class LossTable:
                 f"site {site}, point {point}: a linear path loss must be in 0..{LARGEST_LOSS:g}, "
                 f"or inf; got {table[site, point]:g}"
             )
-        vars(self).update(losses=table)
+        vars(self).update(losses=table, linear=linear, as_given=as_given, doubts=doubts)
+
+    def of_sites(self, rows: Ints | slice) -> "LossTable":
+        """The table of some of its sites. The whole has been judged, so the part is not."""
+        return LossTable(self.losses[rows], linear=True, doubts=self.doubts)
+
+    def doubt_unit(self) -> None:
+        """Doubt numbers that cannot be the linear path losses of radio links."""
 
 
 def _is_loss(values: Floats) -> Bools:

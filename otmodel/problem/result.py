@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Literal, NamedTuple
 
+from otmodel.problem.doubts import Doubts
 from otmodel.problem.instance import Instance
 from otmodel.problem.options import Options
 from otmodel.problem.solution import Solution
@@ -119,6 +120,11 @@ class Result:
     def gap(self) -> float | None:
         """(power − lower_bound) / power."""
         return relative_gap(self.power, self.lower_bound)
+
+    @property
+    def doubts(self) -> Doubts:
+        """What was doubtful about the input, and was taken as given."""
+        return self.instance.doubts
 
     def _repr_html_(self) -> str:
         # Notebooks ask the value itself, so this one call has to reach up to the reports.

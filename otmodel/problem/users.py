@@ -1,9 +1,9 @@
 """Ground users, as weighted points on a plane."""
 
-import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from otmodel.problem.arguments import require_number, require_type
 from otmodel.problem.arrays import Floats, coordinates, frozen_floats, require_all
 from otmodel.problem.degrees import could_be_degrees, look_like_degrees
-from otmodel.problem.errors import InputError, InputWarning
+from otmodel.problem.doubts import Doubts, doubt, taking
+from otmodel.problem.errors import InputError
 
 LARGEST_WEIGHT = 1e30
 DEMANDS = (1e-15, 1e15)
@@ -32,18 +33,33 @@ class Frame:
     latitude: float
 
 
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """What a reader knows of the points, besides their places and numbers.
+
+    `labels` is a DataFrame with a row for each point, and the input's columns of ids and names.
+    `displacement` is the farthest that merging has moved a user, in metres. `doubts` are those that
+    were taken as given.
+    """
+
+    labels: Any = None
+    displacement: float = 0.0
+    doubts: Doubts = ()
+
+
 @dataclass(frozen=True, eq=False, init=False)
 class Users:
     """n points: `xy` is n × 2, in ground metres, and `weights` counts the users at each.
 
-    Each user of point j needs `demand[j]` times the radio's rate. There is a warning if `xy`
-    looks like degrees, unless it is `in_metres` for certain.
+    Each user of point j needs `demand[j]` times the radio's rate. An `xy` that looks like
+    degrees is refused, unless it is `in_metres` for certain or is taken `as_given`.
     """
 
     xy: Floats
     weights: Floats
     frame: Frame | None
     demand: Floats
+    origin: Origin = field(repr=False)
 
     def __init__(
         self,
@@ -53,6 +69,8 @@ class Users:
         demand: ArrayLike | None = None,
         *,
         in_metres: bool = False,
+        as_given: bool = False,
+        origin: Origin | None = None,
     ) -> None:
         points = coordinates(xy, "point", (2,))
         counts = frozen_floats(np.ones(len(points)) if weights is None else weights, "weights")
@@ -65,11 +83,14 @@ class Users:
         )
         if not counts.any():
             raise InputError("there are no users: every weight is 0")
-        if frame is not None:
-            require_type("the frame", frame, Frame)
-        elif not in_metres:
-            _warn_of_degrees(points, getattr(xy, "columns", ()))
+        origin = origin or Origin()
+        with taking(as_given, origin.doubts) as ledger:
+            if frame is not None:
+                require_type("the frame", frame, Frame)
+            elif not in_metres:
+                _doubt_degrees(points, getattr(xy, "columns", ()))
         vars(self).update(xy=points, weights=counts, frame=frame, demand=_demand(demand, counts))
+        vars(self).update(origin=replace(origin, doubts=ledger.doubts))
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -94,20 +115,26 @@ class Users:
         require_number("the number of users", total)
         if not 0 < total <= LARGEST_WEIGHT:
             raise InputError(f"the number of users must be positive and finite; got {total:g}")
-        weights = self.weights * (total / self.total)
-        return Users(self.xy, weights, self.frame, self.demand, in_metres=True)
+        return self.but(weights=self.weights * (total / self.total))
+
+    def taken_with(self, doubts: Doubts) -> "Users":
+        """The same users, with these `doubts` on record."""
+        return self.but(origin=replace(self.origin, doubts=doubts)) if doubts else self
+
+    def but(self, **changes: Any) -> "Users":
+        """The same points with other `weights`, another `demand` or another `origin`."""
+        kept = {name: getattr(self, name) for name in ("weights", "demand", "origin")}
+        return Users(self.xy, frame=self.frame, in_metres=True, **(kept | changes))
 
 
-def _warn_of_degrees(xy: Floats, columns: Iterable[object]) -> None:
+def _doubt_degrees(xy: Floats, columns: Iterable[object]) -> None:
     is_named = any("lat" in str(name).lower() for name in columns)
     if (is_named and could_be_degrees(xy)) or (
         look_like_degrees(xy, DOUBTFUL_EXTENTS) and (xy != xy[0]).any()
     ):
-        warnings.warn(
-            "the users look like degrees, but Users takes metres: for longitudes and latitudes, "
+        doubt(
+            "the users look like degrees, but Users takes metres",
             "call otmodel.read_users(frame) with columns lon and lat, or with crs='EPSG:4326'",
-            InputWarning,
-            stacklevel=3,
         )
 
 

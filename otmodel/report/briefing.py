@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from otmodel.io.geo.layout import NOTABLE_STRETCH
+from otmodel.io.geo.projection import stretch
 from otmodel.problem.channel import is_built_in
 from otmodel.problem.instance import Instance
 from otmodel.problem.losses import LossTable
@@ -99,6 +101,9 @@ def assumptions(plan: Plan) -> Iterator[Fact]:
         "will need more power than is shown.",
     )
     yield "Terrain", _terrain(instance)
+    farthest = np.sqrt(np.einsum("ij,ij->i", instance.users.xy, instance.users.xy).max())
+    if instance.users.frame is not None and (error := stretch(farthest)) > NOTABLE_STRETCH:
+        yield "Map", f"The Earth is drawn flat, which makes lengths up to {error:.2%} too long."
     yield "Capacity", _capacity(plan)
     rate = bit_rate(radio.rate) + (", times their demand" if instance.users.has_demand else "")
     yield (
@@ -110,7 +115,7 @@ def assumptions(plan: Plan) -> Iterator[Fact]:
     else:
         words = "No link budget was given. Every power is proportional to the noise, "
         words += f"{noise_words(radio)}."
-        if not isinstance(radio.channel, LossTable):
+        if radio.lacks_carrier:
             words += " Path losses in dB leave out the carrier frequency's term."
         yield "Noise", words
     yield (
@@ -147,7 +152,7 @@ def _terrain(instance: Instance) -> str:
 
 def _capacity(plan: Plan) -> str:
     radio, bandwidth = plan.instance.radio, plan.instance.fleet.bandwidth[: len(plan)]
-    if radio.load_cost not in ("shannon", "shannon-density"):
+    if not radio.is_shannon:
         growth = _OTHER_COSTS.get(str(radio.load_cost), "follows your own load cost")
         return (
             f"Shannon's limit is not used: a station's cost per unit of path loss {growth}. The "

@@ -44,11 +44,12 @@ def write_geojson(result: Result, path: Path, _source: object, _background: obje
             bent = _on_earth(area.segmentize(area.length / 200), frame)
             features.append(_feature(bent, {"kind": kind}))
     lines = ",\n".join(json.dumps(feature, allow_nan=False) for feature in features)
-    write_text(path, f'{{"type": "FeatureCollection", "features": [\n{lines}\n]}}\n')
+    doubts = f'"doubts": {json.dumps(result.doubts)}, ' if result.doubts else ""
+    write_text(path, f'{{"type": "FeatureCollection", {doubts}"features": [\n{lines}\n]}}\n')
 
 
 def _station_facts(plan: Plan) -> list[dict[str, Any]]:
-    scored = plan.scored
+    scored, fleet = plan.scored, plan.instance.fleet
     figures = {
         "altitude": plan.solution.positions[:, 2],
         "users": scored.users,
@@ -56,12 +57,15 @@ def _station_facts(plan: Plan) -> list[dict[str, Any]]:
         "load": scored.loads,
         "power_dbm": dbm(scored.powers),
         "max_power": plan.caps,
+        "bandwidth": fleet.bandwidth,
+        "max_users": np.where(fleet.max_users < np.inf, fleet.max_users, np.nan),
         "worst_loss_db": plan.worst_losses,
         "farthest": plan.farthest,
     }
     return [
         {"uav": uav, "name": plan.names[uav] or None, "existing": bool(plan.is_existing[uav])}
         | {key: None if np.isnan(values[uav]) else values[uav] for key, values in figures.items()}
+        | {"loss_db_unit": plan.instance.radio.loss_unit}
         for uav in range(len(plan))
     ]
 

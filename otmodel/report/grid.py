@@ -1,5 +1,6 @@
 """A table of figures as aligned text, or as CSV."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -31,6 +32,13 @@ def as_text(rows: Grid) -> str:
 def write_table(table: pd.DataFrame, path: Path) -> None:
     """As CSV. Text that a spreadsheet would run as a formula gets an apostrophe in front."""
     write_text(path, table.apply(inert_column).to_csv(index=False, lineterminator="\n"))
+
+
+def with_doubt_column(table: pd.DataFrame, doubts: Sequence[str]) -> pd.DataFrame:
+    """With any `doubts` in the first row of a last column, since CSV has no place for a remark."""
+    if not doubts or table.empty:
+        return table
+    return table.assign(doubts=[inert(" | ".join(doubts)), *[""] * (len(table) - 1)])
 
 
 def inert_column(column: pd.Series) -> pd.Series:

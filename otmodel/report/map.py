@@ -22,6 +22,7 @@ from otmodel.problem.arrays import Floats
 from otmodel.problem.result import Result
 from otmodel.report.background import read_background
 from otmodel.report.cells import Canvas, CellRaster, dot_areas
+from otmodel.report.footnote import write_doubts
 from otmodel.report.layers import Layer, layers
 from otmodel.report.plan import Plan
 from otmodel.report.view import View
@@ -50,6 +51,7 @@ def plot_map(
 
         ax = pyplot.figure(layout="constrained").add_subplot()
     _draw(ax, plan, shapes)
+    write_doubts(ax, result.doubts)
     return ax
 
 
@@ -57,7 +59,7 @@ def write_map(result: Result, path: Path, _source: object, background: Any) -> N
     """As PNG, SVG or PDF, by the extension."""
     figure = Figure(figsize=(9, 8))
     ax = figure.add_subplot()
-    ax.legend(
+    legend = ax.legend(
         handles=_draw(ax, Plan.of(result), background),
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
@@ -66,6 +68,7 @@ def write_map(result: Result, path: Path, _source: object, background: Any) -> N
         frameon=False,
         fontsize="small",
     )
+    write_doubts(ax, result.doubts, below=legend)
     with atomic_path(path) as draft:
         figure.savefig(draft, dpi=150, bbox_inches="tight")
 

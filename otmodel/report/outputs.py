@@ -1,12 +1,13 @@
 """The files that a result can be saved as, by extension."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
-from otmodel.io.atomic import require_extension, require_writable
-from otmodel.io.files import note, warn
+from otmodel.io.atomic import is_among, require_extension, require_writable
+from otmodel.io.files import note, peek, warn
+from otmodel.io.result_file import holds_plan
 from otmodel.io.source import Source
 from otmodel.problem.arguments import require_type
 from otmodel.problem.errors import InputError
@@ -24,16 +25,23 @@ _WRITERS = {
     ".html": "otmodel.report.page:write_page",
 }
 _MAPS = (".png", ".svg", ".pdf", ".html")
+# Outputs that can be inputs too, each with text that is near the start of every such output.
+_MARKS = {".csv": "path_loss,power", ".geojson": '"properties": {"kind": ', ".json": '"stopped_by"'}
+_MARKED_BYTES = 1 << 22
 
 
 def save(result: Result, path: str | Path, *, background: str | Path | None = None) -> None:
     """Write `result` as .json, .csv, .geojson, .png, .svg, .pdf or .html.
 
-    A map is drawn over the layer in the GIS file `background`.
+    A map is drawn over the layer in the GIS file `background`. A result with no solution replaces
+    no plan.
     """
     require_type("the result", result, Result)
     shapes = require_outputs([Path(path)], result.instance, [], background)
-    _write(result, Path(path), None, shapes)
+    if _would_lose_plan(result, Path(path)):
+        warn(f"{path} is not replaced: it holds a plan, and this result has none")
+    else:
+        _write(result, Path(path), None, shapes)
 
 
 def require_outputs(
@@ -69,21 +77,56 @@ def require_spare(paths: Sequence[Path], inputs: Iterable[Path], kinds: Sequence
         if kinds:
             require_extension(path, kinds)
         require_writable(path)
-    for given in inputs:
-        for path in paths:
-            if path.exists() and path.samefile(given):
-                raise InputError(f"cannot write {path}: it is an input, and would be lost")
+    inputs = list(inputs)
+    for path in paths:
+        if is_among(path, inputs):
+            raise InputError(f"cannot write {path}: it is an input, and would be lost")
+
+
+def require_no_foreign_data(paths: Sequence[Path]) -> None:
+    """For a result whose inputs are unknown, refuse to replace any file that could be one."""
+    for path in paths:
+        mark = _MARKS.get(path.suffix.lower())
+        if mark and (start := peek(path, _MARKED_BYTES)) and mark not in start:
+            raise InputError(
+                f"cannot write {path}: it is no output of otmodel, and may be one of the inputs"
+            )
 
 
 def write_outputs(
     result: Result, paths: Sequence[Path], source: Source, background: Any = None
 ) -> None:
-    """The result file first, since the others can be made from it, and only it if unsolved."""
-    for path in sorted(paths, key=lambda path: path.suffix.lower() != ".json"):
-        if result.solution is not None or path.suffix.lower() == ".json":
+    """Write `result` to each path. With no solution there is only its result file to write."""
+
+    def write(path: Path) -> None:
+        is_result_file = path.suffix.lower() == ".json"
+        if result.solution is not None or (is_result_file and not _would_lose_plan(result, path)):
             _write(result, path, source, background)
         else:
-            note(f"{path} is not written: there is no solution")
+            note_unwritten(path)
+
+    write_each(paths, write)
+
+
+def write_each(paths: Sequence[Path], write: Callable[[Path], None]) -> None:
+    """Write result files first, since the others can be made from them, and go on past failures."""
+    failures = []
+    for path in sorted(paths, key=lambda path: path.suffix.lower() != ".json"):
+        try:
+            write(path)
+        except InputError as error:
+            failures.append(str(error))
+    if failures:
+        raise InputError("; ".join(failures))
+
+
+def note_unwritten(path: Path) -> None:
+    kept = "; the file is kept as it was, and is not about this run" if path.exists() else ""
+    note(f"{path} is not written: there is no solution{kept}")
+
+
+def _would_lose_plan(result: Result, path: Path) -> bool:
+    return result.solution is None and holds_plan(path)
 
 
 def _write(result: Result, path: Path, source: Source | None, background: Any) -> None:

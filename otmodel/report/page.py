@@ -10,6 +10,7 @@ from plotly.offline import get_plotlyjs
 import otmodel
 from otmodel.io.atomic import write_text
 from otmodel.io.source import Source
+from otmodel.problem.doubts import Doubts
 from otmodel.problem.result import Result
 from otmodel.report import briefing
 from otmodel.report.charts import map_chart, progress_chart
@@ -35,6 +36,7 @@ table {{ border-collapse: collapse; font-variant-numeric: tabular-nums; }}
 th, td {{ padding: 0.3em 0.8em; border-bottom: 1px solid #ddd; text-align: right; }}
 .facts th, .assumptions th {{ white-space: nowrap; vertical-align: top; }}
 .lead {{ font-size: 1.15em; }}
+.doubts {{ border-left: 4px solid #d55e00; background: #fdf1e7; padding: 0.1em 1em; }}
 .wide {{ overflow-x: auto; }}
 thead th {{ vertical-align: bottom; }}
 .uavs th, .uavs td {{ padding: 0.3em 0.55em; }}
@@ -45,6 +47,7 @@ thead th {{ vertical-align: bottom; }}
 <body>
 <main>
 <h1>{title}</h1>
+{doubts}
 <p class="lead">{opening}</p>
 <h2>Stations</h2>
 <div class="wide">{stations}</div>
@@ -83,6 +86,7 @@ def write_page(result: Result, path: Path, source: Source | None, background: An
     page = _PAGE.format(
         title=escape(name),
         plotly=get_plotlyjs(),
+        doubts=_doubts(result.doubts),
         opening=escape(" ".join(briefing.opening(plan))),
         stations=table_html(station_table(plan), "uavs"),
         scaled=_SCALED if source and source.spec.users.total is not None else "",
@@ -96,6 +100,13 @@ def write_page(result: Result, path: Path, source: Source | None, background: An
         version=escape(otmodel.__version__),
     )
     write_text(path, page)
+
+
+def _doubts(doubts: Doubts) -> str:
+    if not doubts:
+        return ""
+    words = "This input was doubtful, and was taken as given. If it is wrong, so is the plan."
+    return f'<div class="doubts"><p>{words}</p><ul>{_tagged("li", doubts)}</ul></div>'
 
 
 def _left_out(plan: Plan, source: Source | None) -> str:

@@ -18,7 +18,7 @@ from otmodel.io.source import Source
 from otmodel.problem.arrays import Ints
 from otmodel.problem.result import Result
 from otmodel.problem.users import Users
-from otmodel.report.grid import inert_column
+from otmodel.report.grid import inert_column, with_doubt_column
 from otmodel.report.plan import Plan, dbm, decibels
 
 _BLOCK_ROWS = 50_000
@@ -32,6 +32,10 @@ def write_rows(result: Result, path: Path, source: Source | None, _background: o
         table = pd.concat([_positions(result.instance.users), points], axis=1)
     else:
         table = _joined(table, points, source.links)
+    if result.doubts:
+        table = with_doubt_column(
+            table.set_axis(_apart([*table], ["doubts"]), axis=1), result.doubts
+        )
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(table.columns)
@@ -70,6 +74,8 @@ def _point_columns(plan: Plan) -> pd.DataFrame:
         table["uav_name"] = np.array([*map(inert, plan.names), ""], dtype=object)[uav]
     if instance.serve < 1:
         table["served"] = 1 - plan.solution.unserved
+    if instance.radio.lacks_carrier:
+        table["loss_db_unit"] = instance.radio.loss_unit
     return table
 
 
@@ -100,7 +106,7 @@ def _read_again(source: Source | None, otherwise: str) -> Table | None:
     if not path.is_file() or sha256(path) != source.users_sha256:
         warn(f"{path} has changed since it was read, so {otherwise}")
         return None
-    return read_again(path, source.spec.users)
+    return read_again(path, source.spec.reading)
 
 
 def _input_rows(source: Source) -> pd.DataFrame | None:

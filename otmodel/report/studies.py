@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -11,11 +12,13 @@ from matplotlib.ticker import MaxNLocator
 from otmodel.io.atomic import atomic_path
 from otmodel.methods.study import Study
 from otmodel.methods.sweep import Sweep
+from otmodel.problem.doubts import Doubts
 from otmodel.report.cells import PALETTE
-from otmodel.report.grid import Columns, as_text, grid
+from otmodel.report.footnote import write_doubts
+from otmodel.report.grid import Columns, as_text, grid, with_doubt_column
 from otmodel.report.plan import dbm
 from otmodel.report.summary import ignoring
-from otmodel.report.wording import counted, printable, watts
+from otmodel.report.wording import AS_GIVEN, counted, printable, watts
 
 _SHARED: Columns = {"status": ("Status", "{}"), "power": ("Power (W)", "{:.6e}")}
 _COMPARISON: Columns = {
@@ -45,12 +48,12 @@ def comparison_text(study: Study[str]) -> str:
         verdict = "Proved: there is no solution."
     elif pd.isna(bound):
         verdict = "No bound was proved. The method exact gives one; free positions need --prove."
-    return "\n".join([as_text(grid(study.table, _COMPARISON)), *_notes(study.table), verdict])
+    return "\n".join([as_text(grid(study.table, _COMPARISON)), *_notes(study), verdict])
 
 
 def sweep_text(study: Sweep, power_budget: float | None) -> str:
     table = study.table.assign(worst_dbm=dbm(study.table["worst_power"]))
-    lines = [as_text(grid(table, _SWEEP)), *_notes(table), *_verdict(study, power_budget)]
+    lines = [as_text(grid(table, _SWEEP)), *_notes(study), *_verdict(study, power_budget)]
     return "\n".join(lines)
 
 
@@ -108,9 +111,20 @@ def sweep_figure(study: Sweep, power_budget: float | None) -> Figure:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.grid(alpha=0.3, which="both")
     axes.legend(frameon=False)
+    write_doubts(axes, _doubts(study))
     return figure
 
 
-def _notes(table: pd.DataFrame) -> list[str]:
-    pairs = zip(table.iloc[:, 0], table["note"], strict=True)
+def with_doubts(study: Study[Any]) -> pd.DataFrame:
+    """The study's table, for a file."""
+    return with_doubt_column(study.table, _doubts(study))
+
+
+def _doubts(study: Study[Any]) -> Doubts:
+    return next((result.doubts for result in study.results.values()), ())
+
+
+def _notes(study: Study[Any]) -> list[str]:
+    pairs = [*zip(study.table.iloc[:, 0], study.table["note"], strict=True)]
+    pairs += [(AS_GIVEN, finding) for finding in _doubts(study)]
     return [printable(f"{name}: {note}") for name, note in pairs if note]

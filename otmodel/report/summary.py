@@ -68,7 +68,7 @@ def facts(result: Result, plan: Plan | None, source: Source | None = None) -> li
         found.append(("Saving", _saving(result.power, result.voronoi_power, result.instance)))
     found += _comparisons(result, plan.scored)
     found += _proofs(result)
-    if source is not None and source.spec.users.resolution is not None:
+    if source is not None and source.spec.users.merge:
         merged = f"the points merged at {source.spec.users.resolution:g} m, not the input's own"
         found.append(("Resolution", f"the power and the proof are about {merged}"))
     return found

@@ -37,10 +37,11 @@ def station_table(plan: Plan) -> Table:
     if np.isfinite(plan.caps).any():
         table["cap (W)"] = _cells(plan.caps, ".4g")
         table["cap used"] = _cells(scored.powers / plan.caps, ".0%")
-    table["worst link (dB)"] = _cells(plan.worst_losses, ".1f")
+    table[f"worst link ({instance.radio.loss_unit})"] = _cells(plan.worst_losses, ".1f")
     # With a loss table the coordinates may be made up.
     if not isinstance(instance.radio.channel, LossTable) or instance.max_range is not None:
-        table["farthest user (m)"] = _cells(plan.farthest, ",.0f")
+        whom = "merged point" if instance.users.origin.displacement else "user"
+        table[f"farthest {whom} (m)"] = _cells(plan.farthest, ",.0f")
     return table
 
 

@@ -15,6 +15,9 @@ from otmodel.report.plan import Plan, dbm
 Fact = tuple[str, str]
 
 LONGEST_LABEL = 24
+# The label of each doubt, in any report.
+AS_GIVEN = "Taken as given"
+_AVERAGINGS = {"linear": "linear averaging", "db": "averaging in dB"}
 
 
 def watts(power: float, digits: int = 7) -> str:
@@ -82,7 +85,12 @@ def instance_facts(instance: Instance) -> list[Fact]:
         ("Noise", noise_words(radio)),
         ("Rules", "; ".join(rules(instance))),
     ]
-    return [(label, str(text)) for label, text in facts if text]
+    return doubt_facts(instance) + [(label, str(text)) for label, text in facts if text]
+
+
+def doubt_facts(instance: Instance) -> list[Fact]:
+    """What was doubtful about the input."""
+    return [(AS_GIVEN, finding) for finding in instance.doubts]
 
 
 def rules(instance: Instance) -> Iterator[str]:
@@ -94,7 +102,7 @@ def rules(instance: Instance) -> Iterator[str]:
     if instance.max_range is not None:
         yield f"no link longer than {amount(instance.max_range)} m on the ground"
     if instance.max_loss is not None:
-        yield f"no path loss above {instance.max_loss:g} dB"
+        yield f"no path loss above {instance.max_loss:g} {instance.radio.loss_unit}"
     if airspace.no_fly is not None:
         yield "no UAV in a no-fly area"
     if airspace.fly_within is not None:
@@ -106,11 +114,10 @@ def channel_words(channel: AnyChannel) -> str:
         return "a table of path losses"
     if not (isinstance(channel, Channel) and is_built_in(channel)):
         return "a channel of your own"
-    usual = Channel()
-    shape = Channel(channel.c, channel.d, channel.los_db, channel.nlos_db)
-    name = next((name for name, preset in CHANNELS.items() if preset == shape), "custom")
+    name = channel.preset or "custom"
+    usual = CHANNELS.get(name, Channel())
     changes = [f"exponent {channel.exponent:g}"] if channel.exponent != usual.exponent else []
-    changes += ["averaging in dB"] if channel.averaging != usual.averaging else []
+    changes += [_AVERAGINGS[channel.averaging]] if channel.averaging != usual.averaging else []
     return f"{name} channel" + (f" with {' and '.join(changes)}" if changes else "")
 
 

@@ -1,18 +1,24 @@
 """The fleet that a spec describes."""
 
-from typing import Any
+from contextlib import nullcontext
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from otmodel.io.areas import from_rings, read_areas
+from otmodel.io.areas import read_airspace
 from otmodel.io.files import blaming, warn
+from otmodel.io.geo.plausibility import doubt_remote_sites
 from otmodel.io.geo.points import onto_plane
 from otmodel.io.quantities import watts
-from otmodel.io.spec import AREAS, FleetSpec, ReadingSpec, SitesSpec
+from otmodel.io.spec import FleetSpec, ReadingSpec, SitesSpec, files_in
 from otmodel.problem.arrays import Floats
+from otmodel.problem.doubts import doubt
 from otmodel.problem.errors import InputError
-from otmodel.problem.fleet import DEFAULT_ALTITUDE, DEFAULT_BANDWIDTH, EQUIPMENT, Fleet
+from otmodel.problem.fleet import DEFAULT_ALTITUDE, DEFAULT_BANDWIDTH, EQUIPMENT, NO_HEIGHT, Fleet
 from otmodel.problem.users import Users
+
+if TYPE_CHECKING:
+    from otmodel.io.site_file import SiteFile
 
 
 def fleet_of(spec: FleetSpec, users: Users, reading: ReadingSpec) -> Fleet:
@@ -23,10 +29,12 @@ def fleet_of(spec: FleetSpec, users: Users, reading: ReadingSpec) -> Fleet:
         raise InputError("--existing goes with --uavs or --candidates: or add them to --sites")
     if spec.sites is None and spec.count is None:
         raise InputError("say how many UAVs there are with --uavs K, or where with --sites FILE")
-    settings = _equipment(spec) | _airspace(spec, users)
+    files, settings = _opened(spec, reading), _equipment(spec)
     settings |= spec.model_dump(include={"altitude", "common_altitude", "names"}, exclude_none=True)
-    if spec.stations is not None:
-        settings |= _with_stations(spec.stations, settings, spec.count or 0, users, reading)
+    if spec.stations:
+        stations = _joined([_stations(part, users, files) for part in spec.stations])
+        settings |= _with_stations(*stations, settings, spec.count or 0)
+
     given = spec.candidates if spec.sites is None else spec.sites
     choose = None if spec.candidates is None else spec.count
     if choose is not None and settings.pop("common_altitude", False):
@@ -34,15 +42,20 @@ def fleet_of(spec: FleetSpec, users: Users, reading: ReadingSpec) -> Fleet:
     if given is None:
         if "names" in settings:
             raise InputError("'names' applies only to sites and candidates")
-        return Fleet.free(spec.count or 0, **settings)
+        areas = read_airspace(spec.no_fly, spec.fly_within, users, are_mapped=True)
+        return Fleet.free(spec.count or 0, **settings, **areas)
     if isinstance(given, str):
-        from otmodel.io.sites import read_fleet
-
-        fleet = read_fleet(given, users, choose=choose, **reading.given(), **settings)
-    elif choose is None:
-        fleet = Fleet.fixed(_positions(given, users), **settings)
+        positions, settings = files[given].read(users, settings, are_alike=choose is not None)
     else:
-        fleet = Fleet.among(_positions(given, users), choose, **settings)
+        positions = _positions(given, users)
+    settings |= read_airspace(
+        spec.no_fly, spec.fly_within, users, positions[:, :2], are_mapped=True
+    )
+    with blaming(given) if isinstance(given, str) else nullcontext():
+        if choose is None:
+            fleet = Fleet.fixed(positions, **settings)
+        else:
+            fleet = Fleet.among(positions, choose, **settings)
     if choose is None and spec.count not in (None, fleet.count):
         raise InputError(
             f"there are {fleet.count} sites, and --uavs is {spec.count}: "
@@ -64,29 +77,30 @@ def _equipment(spec: SitesSpec) -> dict[str, Any]:
     }
 
 
-def _airspace(spec: FleetSpec, users: Users) -> dict[str, Any]:
-    return {
-        name: read_areas(area, users) if isinstance(area, str) else from_rings(area, users, name)
-        for name, area in spec.given().items()
-        if name in AREAS
-    }
+def _opened(spec: FleetSpec, reading: ReadingSpec) -> dict[str, "SiteFile"]:
+    """The fleet's files of sites, candidates and stations, by their paths."""
+    paths = files_in([spec.sites, spec.candidates, *(part.sites for part in spec.stations)])
+    if not paths:
+        if spec.columns:
+            raise InputError("--column needs a file of sites, candidates or existing stations")
+        return {}
+    from otmodel.io.site_file import open_site_files  # the readers load pandas
+
+    return dict(zip(paths, open_site_files(paths, reading, spec.columns or {}), strict=True))
 
 
 def _with_stations(
-    spec: SitesSpec, fleets: dict[str, Any], count: int, users: Users, reading: ReadingSpec
+    positions: Floats, own: dict[str, Any], fleets: dict[str, Any], count: int
 ) -> dict[str, Any]:
     """The keyword `existing`, and the equipment that is left for the `count` new UAVs.
 
     What the stations leave open is filled from the fleet's equipment. A list there is for the new
     UAVs, or for all with the stations first.
     """
-    positions, own = _stations(spec, users, reading)
     first, settings = len(positions), {}
     for name in EQUIPMENT:
         default = DEFAULT_BANDWIDTH if name == "bandwidth" else np.inf
-        fill, values = fleets.get(name, default), own.get(name, np.nan)
-        if np.shape(values) not in ((), (first,)):
-            raise InputError(f"existing: {name} needs one value, or one for each of {first}")
+        fill, values = fleets.get(name, default), own[name]
         if np.shape(fill) == (first + count,):
             fill, settings[name] = fill[:first], fill[first:]
         elif np.shape(fill) == (count,):
@@ -103,24 +117,35 @@ def _with_stations(
         return settings | {"existing": Fleet.fixed(positions, **own)}
 
 
-def _stations(spec: SitesSpec, users: Users, reading: ReadingSpec) -> tuple[Floats, dict[str, Any]]:
+def _stations(
+    spec: SitesSpec, users: Users, files: dict[str, "SiteFile"]
+) -> tuple[Floats, dict[str, Any]]:
     """Their positions, and their own names and equipment, with NaN for what is left open."""
     own = _equipment(spec) | spec.model_dump(include={"names"}, exclude_none=True)
     if spec.sites is None:
         raise InputError("fleet.existing: the key 'sites' is missing")
     if isinstance(spec.sites, str):
-        from otmodel.io.sites import read_sites
+        return files[spec.sites].read(users, own, are_existing=True)
+    if any(len(row) == 2 for row in spec.sites):
+        doubt(NO_HEIGHT, "give each row a third number", "fleet.existing")
+    return _positions(spec.sites, users), own
 
-        positions, own = read_sites(spec.sites, users, own, reading, np.nan)
-        lack = f"{spec.sites} has no column 'altitude'" if positions.shape[1] == 2 else None
-    else:
-        positions = _positions(spec.sites, users)
-        lack = "a row has no altitude" if any(len(row) == 2 for row in spec.sites) else None
-    if lack is not None:
-        warn(f"{lack}, so existing stations are taken to be {DEFAULT_ALTITUDE:g} m high")
-    return positions, own
+
+def _joined(parts: list[tuple[Floats, dict[str, Any]]]) -> tuple[Floats, dict[str, Any]]:
+    """The stations of several files as one list, with a name and equipment for each."""
+    joined: dict[str, Any] = {name: [] for name in (*EQUIPMENT, "names")}
+    for positions, own in parts:
+        count = len(positions)
+        joined["names"] += own.get("names") or [""] * count
+        for name in EQUIPMENT:
+            if np.shape(values := own.get(name, np.nan)) not in ((), (count,)):
+                raise InputError(f"existing: {name} needs one value, or one for each of {count}")
+            joined[name] += np.broadcast_to(values, count).tolist()
+    return np.vstack([positions for positions, _ in parts]), joined
 
 
 def _positions(rows: list[list[float]], users: Users) -> Floats:
     table = np.array([[*row, DEFAULT_ALTITUDE][:3] for row in rows]).reshape(-1, 3)
-    return np.column_stack([onto_plane(table[:, :2], users, "site"), table[:, 2]])
+    plane = onto_plane(table[:, :2], users, "site")
+    doubt_remote_sites(plane, users, "site {}".format)
+    return np.column_stack([plane, table[:, 2]])

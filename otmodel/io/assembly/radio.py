@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from otmodel.io.files import warn
 from otmodel.io.geo.points import Reading
 from otmodel.io.quantities import name_or_breakpoints
 from otmodel.io.spec import FORMULA, OWN_CHANNEL, InstanceSpec, RadioSpec
@@ -15,14 +14,13 @@ from otmodel.problem.fleet import Fleet
 from otmodel.problem.losses import LossTable
 from otmodel.problem.radio import Radio
 
-# A receiver's own noise lies between these: in W/Hz, or in W over any usual band.
-_LEAST_THERMAL, _MOST_THERMAL_DENSITY, _MOST_THERMAL_POWER = 1e-21, 1e-19, 1e-12
-
 
 def radio_of(spec: InstanceSpec, reading: Reading, fleet: Fleet) -> Radio:
     if spec.radio.loss_table is None:
-        return _radio(spec.radio, _formula(spec.radio, reading))
-    return _radio(spec.radio, _table(spec, reading, fleet))
+        with spec.taking("limits"):
+            return _radio(spec.radio, _formula(spec.radio, reading))
+    with spec.taking("loss_table"):
+        return _radio(spec.radio, _table(spec, reading, fleet))
 
 
 def _formula(spec: RadioSpec, reading: Reading) -> Channel | LossTable:
@@ -31,7 +29,7 @@ def _formula(spec: RadioSpec, reading: Reading) -> Channel | LossTable:
     if spec.channel == OWN_CHANNEL and reading.losses is not None:
         if spec.exponent is not None or spec.averaging is not None:
             raise InputError("the instance has a loss table: to replace it, give --channel too")
-        return LossTable(reading.losses)
+        return LossTable(reading.losses, linear=True)
     if spec.channel == OWN_CHANNEL:
         raise InputError(
             "the channel was a function in Python, which a file cannot hold: give --channel, or "
@@ -47,7 +45,7 @@ def _table(spec: InstanceSpec, reading: Reading, fleet: Fleet) -> LossTable:
         if name in spec.radio.given():
             raise InputError(f"a loss table takes the formula's place: give it or --{name}")
     if reading.losses is not None and spec.radio.loss_table == spec.users.file:
-        return LossTable(reading.losses)
+        return LossTable(reading.losses, linear=True)
     from otmodel.io.loss_table import read_losses
 
     if spec.users.resolution is not None:
@@ -58,21 +56,11 @@ def _table(spec: InstanceSpec, reading: Reading, fleet: Fleet) -> LossTable:
     if not path.exists():
         raise InputError(f"{path}: no such file; --loss-table says where the table is")
     may_be_delays = spec.radio.load_cost == "linear"
-    return read_losses(path, kept, fleet, unit, spec.users.for_sites(), may_be_delays)
+    return read_losses(path, kept, fleet, unit, spec.reading_of("loss_table"), may_be_delays)
 
 
 def _radio(spec: RadioSpec, channel: Channel | LossTable) -> Radio:
     settings = spec.model_dump(exclude={*FORMULA, "loss_table", "loss_unit"}, exclude_none=True)
     if isinstance(spec.load_cost, str):
         settings["load_cost"] = name_or_breakpoints(spec.load_cost)
-    if spec.frequency is not None and spec.load_cost not in (None, "shannon-density"):
-        raise InputError("a link budget has the load cost shannon-density: leave out --load-cost")
-    radio = Radio(channel, **settings)
-    most = _MOST_THERMAL_DENSITY if spec.is_per_hertz else _MOST_THERMAL_POWER
-    if isinstance(channel, Channel) and _LEAST_THERMAL <= (spec.noise or 0) <= most:
-        warn(
-            f"a noise of {radio.noise:g} {'W/Hz' if spec.is_per_hertz else 'W'} looks like a bare "
-            "thermal figure, which lacks the carrier's path loss at 1 m (38 dB at 2 GHz): "
-            "in place of --noise, give --frequency HZ and --noise-figure DB"
-        )
-    return radio
+    return Radio(channel, **settings)

@@ -7,7 +7,7 @@ import numpy as np
 
 from otmodel.io.geo.layout import lay_out
 from otmodel.io.geo.points import Points, Reading, require_on_earth
-from otmodel.io.spec import DensitySpec, UsersSpec
+from otmodel.io.spec import DensitySpec, InstanceSpec, UsersSpec
 from otmodel.problem.density import Density, Gaussian, Uniform, users_from_density
 from otmodel.problem.errors import InputError
 from otmodel.problem.users import Users
@@ -16,8 +16,20 @@ _FILE_KEYS = ("weight", "x", "y", "layer")
 _DENSITY_KEYS = ("density", "grid", "equal_weight_points")
 
 
-def gather_users(spec: UsersSpec, known: Users | None = None) -> Reading:
-    """The users of `spec`. With `known` ones, it only crops, merges and scales them."""
+def gather_users(spec: InstanceSpec, known: Users | None = None) -> Reading:
+    """The users of `spec`. With `known` ones, it only crops, merges and scales them.
+
+    A limit on the links must hold for each user as read, so under one they are not merged.
+    """
+    reading = spec.reading
+    if reading.merge is None and (spec.max_range, spec.max_loss) == (None, None):
+        reading = reading.model_copy(update={"merge": True})
+    with spec.taking("users") as ledger:
+        found = _gathered(reading, known)
+    return replace(found, users=found.users.taken_with(ledger.doubts))
+
+
+def _gathered(spec: UsersSpec, known: Users | None) -> Reading:
     given = spec.given()
     if known is None and sum(name in given for name in ("file", "points", "area")) != 1:
         raise InputError("[users] needs one of file, points, or area with a density")
@@ -34,9 +46,7 @@ def gather_users(spec: UsersSpec, known: Users | None = None) -> Reading:
     else:
         reading = _adjusted(known or _inline_users(spec), spec)
     if isinstance(spec.demand, list):
-        users = reading.users
-        users = Users(users.xy, users.weights, users.frame, spec.demand, in_metres=True)
-        reading = replace(reading, users=users)
+        reading = replace(reading, users=reading.users.but(demand=spec.demand))
     if spec.total is None or np.isclose(spec.total, reading.users.total, rtol=1e-12, atol=0):
         return reading
     return replace(reading, users=reading.users.scaled_to(spec.total))
@@ -64,8 +74,9 @@ def _adjusted(users: Users, spec: UsersSpec) -> Reading:
         return Reading(users)
     rows, demand = np.arange(len(users)), users.demand if users.has_demand else None
     points = Points(users.xy, users.weights, spec.crs, rows, "point {}".format, demand=demand)
+    points = replace(points, is_plane=spec.crs is None)
     require_on_earth(points.xy, points.crs, points.place)
-    return replace(lay_out(points, spec.bbox, spec.resolution), links=None)
+    return replace(lay_out(points, spec), links=None)
 
 
 def _density(spec: DensitySpec) -> Density:

@@ -4,53 +4,70 @@ from dataclasses import replace
 
 import numpy as np
 
-from otmodel.io.files import warn
-from otmodel.io.geo.plausibility import warn_if_outside_crs, warn_of_far_points
-from otmodel.io.geo.points import Box, Points, Reading, RowLinks
+from otmodel.io.files import note, warn
+from otmodel.io.geo.plausibility import doubt_far_points, doubt_outside_crs
+from otmodel.io.geo.points import Points, Reading, RowLinks
 from otmodel.io.geo.projection import frame_amid, stretch, to_plane
+from otmodel.io.spec import ReadingSpec
 from otmodel.problem.arrays import LARGEST_COORDINATE, Floats, Ints
 from otmodel.problem.density import MOST_POINTS
 from otmodel.problem.errors import InputError
-from otmodel.problem.users import Frame, Users
+from otmodel.problem.users import Frame, Origin, Users
 
 NOTABLE_STRETCH = 0.001
 LARGEST_STRETCH = 0.05
+# Under a limit on the links, up to this many points are solved as they were read.
+MOST_UNMERGED = 200_000
 
 
-def lay_out(points: Points, bbox: Box | None, resolution: float | None) -> Reading:
-    """Crop `points`, lay them on the plane, and merge them."""
-    if bbox is not None:
-        points = points.within(bbox)
+def lay_out(points: Points, spec: ReadingSpec) -> Reading:
+    """Crop `points`, lay them on the plane, and spread and merge them, as `spec` says."""
+    if spec.bbox is not None:
+        points = points.within(spec.bbox)
     points, frame = _flattened(points)
-    demand, kept = points.demand, None
+    kept = None
     if points.dropped and points.has_rows:
         kept = np.bincount(points.rows, minlength=len(points.rows) + points.dropped) > 0
-    if resolution is None:
-        xy, weights, links = points.xy, points.weights, RowLinks(points.rows)
-    else:
-        points = _spread(points, resolution)
-        xy, weights, point = merge(points.xy, points.weights, squares(points.xy, resolution))
-        share = points.weights / np.where(weights > 0, weights, 1)[point]
-        links = RowLinks(points.rows, point, share)
-        if points.demand is not None:
-            loads = points.weights * points.demand
-            demand = np.divide(
-                np.bincount(point, loads), weights, out=np.ones(len(xy)), where=weights > 0
-            )
-            links = replace(links, load_share=share * points.demand / demand[point])
+    if spec.resolution is not None:
+        points = _spread(points, spec.resolution)
+        if spec.merge or (spec.merge is None and len(points.xy) > MOST_UNMERGED):
+            return replace(_merged(points, spec.resolution, frame), kept=kept)
+        if spec.merge is None:
+            note("--resolution merges no points: the greatest range or loss holds for each of them")
+    _require_few(points.xy)
+    labels = points.labels if points.has_rows else None
+    origin = Origin(labels if labels is None or kept is None else labels[kept])
+    users = Users(points.xy, points.weights, frame, points.demand, in_metres=True, origin=origin)
+    return Reading(users, RowLinks(points.rows) if points.has_rows else None, kept)
+
+
+def _merged(points: Points, side: float, frame: Frame | None) -> Reading:
+    """A point for each square of `side` metres, with the users and the load of all those in it."""
+    xy, weights, point = merge(points.xy, points.weights, squares(points.xy, side))
+    _require_few(xy)
+    share = points.weights / np.where(weights > 0, weights, 1)[point]
+    links, demand = RowLinks(points.rows, point, share), None
+    if points.demand is not None:
+        loads = np.bincount(point, points.weights * points.demand)
+        demand = np.divide(loads, weights, out=np.ones(len(xy)), where=weights > 0)
+        links = replace(links, load_share=share * points.demand / demand[point])
+    moved = np.hypot(*(points.xy - xy[point]).T).max(initial=0, where=(share > 0) & (share < 1))
+    users = Users(xy, weights, frame, demand, in_metres=True, origin=Origin(displacement=moved))
+    return Reading(users, links if points.has_rows else None, is_merged=True)
+
+
+def _require_few(xy: Floats) -> None:
     if len(xy) > MOST_POINTS:
         raise InputError(
             f"{len(xy):,} points, and the most is {MOST_POINTS:,}: use --bbox or --resolution"
         )
-    users = Users(xy, weights, frame, demand, in_metres=True)
-    return Reading(users, links if points.has_rows else None, kept)
 
 
 def _flattened(points: Points) -> tuple[Points, Frame | None]:
     """The points in ground metres, and where on Earth their plane is."""
     if not -LARGEST_COORDINATE <= points.xy.min() <= points.xy.max() <= LARGEST_COORDINATE:
         raise InputError(f"coordinates must be finite, and within ±{LARGEST_COORDINATE:g}")
-    warn_if_outside_crs(points)
+    doubt_outside_crs(points)
     frame = None if points.crs is None else frame_amid(points.xy, points.crs)
     flat = replace(points, xy=to_plane(points.xy, frame), crs=None)
     if frame is not None:
@@ -60,7 +77,7 @@ def _flattened(points: Points) -> tuple[Points, Frame | None]:
 
         shapes, centres = on_plane(flat.shapes, flat.xy, frame)
         flat = replace(flat, xy=centres, shapes=shapes)
-    warn_of_far_points(flat)
+    doubt_far_points(flat)
     return flat, frame
 
 

@@ -1,8 +1,9 @@
 """Signs that valid coordinates are not what their author meant."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from otmodel.io.files import warn
 from otmodel.io.geo.points import Points
 from otmodel.io.geo.projection import (
     is_geographic,
@@ -13,6 +14,7 @@ from otmodel.io.geo.projection import (
 )
 from otmodel.problem.arrays import Bools, Floats
 from otmodel.problem.degrees import bulk_of, look_like_degrees
+from otmodel.problem.doubts import doubt
 from otmodel.problem.users import Users
 
 # An outlier lies this many times as far from the median as nine points in ten do.
@@ -36,15 +38,16 @@ def placeholders(xy: Floats, crs: str) -> Bools:
     return np.asarray(at_origin & (np.hypot(*others.T).min() > least))
 
 
-def warn_of_degrees(points: Points) -> None:
+def doubt_degrees(points: Points) -> None:
     if not is_geographic(points.crs) and look_like_degrees(points.xy):
-        warn(
-            f"{points.place(0)}: the coordinates look like degrees, but are read as metres: "
-            "if x is the longitude and y the latitude, give --crs EPSG:4326"
+        doubt(
+            "the coordinates look like degrees, but are read as metres",
+            "if x is the longitude and y the latitude, give --crs EPSG:4326",
+            points.place(0),
         )
 
 
-def warn_if_outside_crs(points: Points) -> None:
+def doubt_outside_crs(points: Points) -> None:
     """Many national grids give the northing first, and call it X."""
     if points.crs is None or (area := parse_crs(points.crs).area_of_use) is None:
         return
@@ -55,18 +58,18 @@ def warn_if_outside_crs(points: Points) -> None:
     beyond, if_swapped = np.max([across, area.south - latitude, latitude - area.north], axis=0)
     is_swapped = if_swapped <= AREA_MARGIN < beyond
     if is_swapped or beyond > ZONE_MARGIN:
-        advice = "they fit it if --x and --y are swapped" if is_swapped else "is the CRS right?"
+        advice = "they fit it if --x and --y are swapped" if is_swapped else "give the right --crs"
         name = parse_crs(points.crs).name
-        warn(f"{points.place(0)}: the points are outside the area of the CRS '{name}': {advice}")
+        doubt(f"the points are outside the area of the CRS '{name}'", advice, points.place(0))
 
 
-def warn_of_far_points(points: Points) -> None:
-    """Warn of outliers, since one mistyped point can outweigh all the others."""
+def doubt_far_points(points: Points) -> None:
+    """Doubt outliers, since one mistyped point can outweigh all the others."""
     plane = points.xy
     sample = sample_of(plane)
     middle = np.median(sample, axis=0)
     spread = np.hypot(*(sample - middle).T)
-    if np.count_nonzero(spread) < 4:
+    if points.is_plane or np.count_nonzero(spread) < 4:
         return
     reach = FAR * np.quantile(spread[spread > 0], 0.9, method="lower")
     squared = (plane[:, 0] - middle[0]) ** 2 + (plane[:, 1] - middle[1]) ** 2
@@ -74,9 +77,20 @@ def warn_of_far_points(points: Points) -> None:
     if len(far):
         farthest = far[squared[far].argmax()]
         others = f", and {len(far) - 1:,} more are far too" if len(far) > 1 else ""
-        warn(
-            f"{points.place(farthest)}: this point is far from the rest, "
-            f"{np.sqrt(squared[farthest]) / 1000:,.6g} km{others}: --bbox would crop it"
+        doubt(
+            f"this point is far from the rest, {np.sqrt(squared[farthest]) / 1000:,.6g} km{others}",
+            "--bbox would crop it",
+            points.place(farthest),
+        )
+
+
+def doubt_remote_sites(xy: Floats, users: Users, place: Callable[[int], str]) -> None:
+    """Doubt a site that is out of all reach of the users. `place` names a row of `xy`."""
+    if len(xy) and (remote := distance_of_remote(xy, users)) is not None:
+        doubt(
+            f"this site is {remote[1] / 1000:,.0f} km from the users",
+            "give both in the same coordinates, with --crs if they are on a map",
+            place(remote[0]),
         )
 
 

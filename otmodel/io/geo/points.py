@@ -23,6 +23,8 @@ class Points:
     Point k comes from row `rows[k]` of its source, which `describe` names for a message.
     `shapes` holds polygons, whose centres are in `xy`. `has_rows` is False unless the source is
     a table, whose rows can be given back with the result. `dropped` counts the rows left out.
+    `labels` is a DataFrame of the ids and names in all rows of the source. With `is_plane`, the
+    coordinates are plain numbers by definition, and are not doubted.
     """
 
     xy: Floats
@@ -34,6 +36,8 @@ class Points:
     has_rows: bool = True
     demand: Floats | None = None
     dropped: int = 0
+    labels: Any = None
+    is_plane: bool = False
 
     def place(self, point: int | np.integer[Any]) -> str:
         return self.describe(int(self.rows[point]))
@@ -107,9 +111,11 @@ class Reading:
 
     If rows were skipped or cropped, `kept` tells for each whether it is still there.
     `losses` are those that the file of users itself gives, with a row for each of its sites.
+    `is_merged` says that the points in each square of the resolution became one.
     """
 
     users: Users
     links: RowLinks | None = None
     kept: Bools | None = None
     losses: Floats | None = None
+    is_merged: bool = False

@@ -14,6 +14,15 @@ LATITUDES = ("lat", "latitude", "latitud", "latitudine", "breitengrad", "шир�
 EASTINGS = ("x", "easting", "east", "xcoord", "x_coord", "x_coordinate", "point_x")
 NORTHINGS = ("y", "northing", "north", "ycoord", "y_coord", "y_coordinate", "point_y")
 WEIGHTS = ("weight", "users")
+# Words for people, and words that only say that they are counted.
+_PEOPLE = {
+    *("population", "pop", "people", "persons", "residents", "inhabitants", "users", "weights"),
+    *("subscribers", "customers", "poblacion", "población", "habitantes", "habitants"),
+    *("einwohner", "bevölkerung", "popolazione", "abitanti", "população", "人口", "население"),
+}
+_COUNTED = {"n", "no", "nr", "num", "number", "of", "count", "total", "tot", "sum", "est"}
+_IDS = {"id", "ids", "fid", "gid", "oid", "uid", "objectid", "geoid", "index", "key", "code"}
+_NAMES = {"name", "label", "node", "point", "user", "no", "nr", "number", "site", "station"}
 
 # Columns that may hold a whole position in a cell.
 POSITIONS = (
@@ -75,12 +84,15 @@ def find_measured(names: Sequence[str], spellings: Collection[str]) -> int | Non
 
 def require(names: Sequence[str], wanted: str) -> int:
     """The column that the user asked for by name."""
-    index = _only(names, [index for index, name in enumerate(names) if name == wanted])
-    if index is None and key(wanted):
-        index = find(names, [key(wanted)])
-    if index is None:
+    if (index := named(names, wanted)) is None:
         raise unknown_name("column", wanted, filter(None, names))
     return index
+
+
+def named(names: Sequence[str], wanted: str) -> int | None:
+    """The column of exactly this name, or else of this name but for its case, if there is any."""
+    index = _only(names, [index for index, name in enumerate(names) if name == wanted])
+    return find(names, [key(wanted)]) if index is None and key(wanted) else index
 
 
 def coordinate_columns(
@@ -153,6 +165,39 @@ def is_longitude(name: str) -> bool:
 
 def is_latitude(name: str) -> bool:
     return any(word in LATITUDES for word in key(name).split("_"))
+
+
+def is_coordinate(name: str) -> bool:
+    """Whether it names a longitude, a latitude, an easting or a northing."""
+    is_metres = stem_and_unit(name)[0] in EASTINGS + NORTHINGS
+    return is_metres or is_longitude(name) or is_latitude(name)
+
+
+def is_id(name: str) -> bool:
+    """Whether its numbers are ids. pandas and R leave the column of their index unnamed."""
+    found = words(name)
+    return not found or found[-1] in _IDS or found[0] in ("id", "unnamed")
+
+
+def is_label(name: str) -> bool:
+    """Whether its cells are ids or names, which tell the rows apart and measure nothing."""
+    return is_id(name) or {*words(name)} <= _NAMES or words(name)[-1] == "name"
+
+
+def is_people(name: str) -> bool:
+    """Whether it plainly counts people, as "population", "num_users" and "POP2000" do."""
+    return mentions_people(name) and _words_but_digits(name) <= _PEOPLE | _COUNTED | {"user"}
+
+
+def mentions_people(name: str) -> bool:
+    """Whether it may count some people, as "pop_male" does."""
+    found = _words_but_digits(name)
+    is_count = bool(found & _PEOPLE) or found == {"user", "count"}
+    return is_count and not (is_id(name) or is_density(name) or "max" in found)
+
+
+def _words_but_digits(name: str) -> set[str]:
+    return {word.rstrip("0123456789") for word in words(name)} - {""}
 
 
 def is_density(name: str) -> bool:

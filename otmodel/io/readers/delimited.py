@@ -5,12 +5,13 @@ import io
 import re
 import warnings
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from otmodel.io.files import count_lines, note, read_utf8, warn
+from otmodel.io.files import count_lines, note, read_utf8
 from otmodel.io.readers.cells import without_long_shapes
 from otmodel.io.readers.numbers import decimal_mark, is_ambiguous, is_number, to_floats
 from otmodel.io.readers.table import (
@@ -24,12 +25,14 @@ from otmodel.io.readers.table import (
     require_rows,
     without_blank_rows,
 )
+from otmodel.problem.doubts import doubt
 from otmodel.problem.errors import InputError
 
 # A comma comes late, since it may be a decimal mark between any of the others.
 SEPARATORS = (";", "\t", "|", ",", " ")
 
 _HEAD_BYTES = 1 << 18
+_MOST_SUSPECTS = 10_000
 _THREE_DECIMALS = re.compile(rb'\.\d{3}(?=[ "]*(?:;|$))', re.M)
 _COMMENT_LINE = re.compile(rb"^[ \t]*# .*", re.M)
 
@@ -72,9 +75,10 @@ def read_delimited(
         cells = _without_size_line(path, cells)
     if not (header.is_full or as_text):
         _mention_numbering(path, header, cells)
-    if decimal is None and dialect.separator == ";":
-        _warn_of_grouping(path, data, dialect.offset)
-    return Table(path, header.names, cells, decimal, is_named=header.is_named, span=span)
+    grouped = _grouped(data, dialect.offset) if decimal is None and dialect.separator == ";" else {}
+    return Table(
+        path, header.names, cells, decimal, is_named=header.is_named, span=span, grouped=grouped
+    )
 
 
 def _sniff(data: bytes, find_header: HeaderFinder) -> _Dialect:
@@ -194,14 +198,19 @@ def _mention_numbering(path: Path, header: Header, cells: pd.DataFrame) -> None:
     if is_numbering(header.names):
         note(f"{path}: its row 0,1 is a header, and no point")
     elif not header.is_named and first == [*range(len(header.names))]:
-        warn(f"{path}: its first row is read as a point; if it is pandas' header, remove it")
+        doubt(
+            "its first row is read as a point, but may be pandas' header",
+            "name the columns, as in x,y",
+            path,
+        )
 
 
-def _warn_of_grouping(path: Path, data: bytes, offset: int) -> None:
-    """Where semicolons separate cells, a point often groups thousands."""
-    for found in _THREE_DECIMALS.finditer(data, offset):
+def _grouped(data: bytes, offset: int) -> dict[int, str]:
+    """For each column, a number such as 1.234. Among semicolons, a point often groups thousands."""
+    grouped: dict[int, str] = {}
+    for found in islice(_THREE_DECIMALS.finditer(data, offset), _MOST_SUSPECTS):
         line = data[data.rfind(b"\n", 0, found.start()) + 1 : found.end()]
-        cell = line.rpartition(b";")[2].decode(errors="replace").strip(' "')
-        if is_ambiguous(cell):
-            warn(f"{path}: the point in numbers like {cell} is read as a decimal point")
-            return
+        cells = _split(line.decode(errors="replace"), ";")
+        if cells and is_ambiguous(cells[-1]):
+            grouped.setdefault(len(cells) - 1, cells[-1].strip())
+    return grouped

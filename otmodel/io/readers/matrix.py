@@ -5,6 +5,7 @@ import math
 import warnings
 import zipfile
 from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from otmodel.io.files import extension, read_bytes, require_size, warn
+from otmodel.io.files import extension, note, read_bytes, require_size
 from otmodel.io.readers.columns import listed, names_pair
 from otmodel.io.readers.frames import table_of
 from otmodel.io.readers.table import Table, require_cells
@@ -52,7 +53,7 @@ def read_arrays(path: Path, spec: ReadingSpec) -> Table:
         name = _choose(found, spec.layer)
         matrix = found[name]
         if 1 < len(matrix) <= MOST_COLUMNS < matrix.shape[1] and spec.x is None:
-            warn(f"{path}: each of its {matrix.shape[1]:,} columns is read as a point")
+            note(f"{path}: each of its {matrix.shape[1]:,} columns is read as a point")
             matrix = matrix.T
         require_cells(matrix.size)
         vectors.pop(name, None)
@@ -111,11 +112,16 @@ def _from_npz(path: Path, stream: io.BytesIO) -> Variables:
 
 def _from_matlab(path: Path, stream: io.BytesIO) -> Variables:
     from scipy.io import loadmat, whosmat
+    from scipy.io.matlab import matfile_version, varmats_from_mat
 
-    try:
-        listing = whosmat(stream)
-    except NotImplementedError:
-        raise InputError("MATLAB's format 7.3 is not read: save it with the option -v7") from None
+    version = matfile_version(stream)[0]
+    if version == 2:
+        raise InputError("MATLAB's format 7.3 is not read: save it with the option -v7")
+    listing = []
+    # One by one, since scipy fails on an object, such as a string or a table.
+    for _, variable in varmats_from_mat(stream) if version else [("", stream)]:
+        with suppress(TypeError):
+            listing += whosmat(variable)
     shapes = {
         name: shape
         for name, shape, kind in listing

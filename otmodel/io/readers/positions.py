@@ -5,14 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from otmodel.io.files import note, warn
+from otmodel.io.files import note
 from otmodel.io.geo.projection import WGS84, is_geographic
 from otmodel.io.readers import angles, columns, units
 from otmodel.io.readers.cells import is_shape, split_pair
 from otmodel.io.readers.faults import Faults
+from otmodel.io.readers.numbers import to_floats
 from otmodel.io.readers.table import Table
 from otmodel.io.spec import ReadingSpec
 from otmodel.problem.arrays import LARGEST_COORDINATE, Floats
+from otmodel.problem.doubts import doubt
 from otmodel.problem.errors import InputError
 from otmodel.problem.extras import require_extra
 
@@ -41,6 +43,8 @@ def located(table: Table, spec: ReadingSpec) -> Table:
 def _with_pair_split(table: Table, column: int, crs: str | None) -> Table:
     """Two more columns, in the order that the name gives, or else in that of the usual source."""
     name, cells = table.names[column], table.cells.iloc[:, column]
+    # A cell that is no pair stays whole, for the message.
+    pair = pd.DataFrame([split_pair(c) or (c, None) for c in cells], cells.index, dtype=object)
     names = columns.axes_in(name)
     if names is None and crs is not None and not is_geographic(crs):
         names = ["x", "y"]
@@ -48,12 +52,14 @@ def _with_pair_split(table: Table, column: int, crs: str | None) -> Table:
         # Lists are GeoJSON's, and text is copied from a web map.
         is_list = str(cells.dropna().iloc[0]).lstrip().startswith("[")
         names = ["lon", "lat"] if is_list else ["lat", "lon"]
-        warn(
-            f"{table.path}: the column {name!r} is read as {', '.join(names)}: "
-            f"for the other order, call it '{'_'.join(names[::-1])}'"
-        )
-    # A cell that is no pair stays whole, for the message.
-    pair = pd.DataFrame([split_pair(c) or (c, None) for c in cells], cells.index, dtype=object)
+        longitudes = pair[names.index("lon")]
+        # A hemisphere, or a number that no latitude can be, leaves only one order.
+        if (np.abs(to_floats(longitudes, ".")) <= 90).sum() == longitudes.notna().sum():
+            doubt(
+                f"the column {name!r} is read as {', '.join(names)}, but fits the other order too",
+                f"call it '{'_'.join(names)}' or '{'_'.join(names[::-1])}'",
+                table.path,
+            )
     joined = pd.concat([table.cells, pair], axis=1, ignore_index=True)
     return replace(table, names=[*table.names, *names], cells=joined)
 
@@ -110,7 +116,8 @@ def _lengths(table: Table, column: int, crs: str | None) -> Floats:
 
 def _degrees(table: Table, column: int, axis: int, faults: Faults) -> Floats:
     """With the minutes, the seconds and the hemisphere, from the cell or from other columns."""
-    degrees, cells = table.numbers(column), table.cells.iloc[:, column]
+    # No angle has thousands, so a point in one is a decimal point.
+    degrees, cells = replace(table, grouped={}).numbers(column), table.cells.iloc[:, column]
     if cells.dtype.kind == "O":
         is_text = np.isnan(degrees)
         degrees[is_text] = [angles.parse_angle(str(cell), axis) for cell in cells[is_text]]
@@ -119,7 +126,7 @@ def _degrees(table: Table, column: int, axis: int, faults: Faults) -> Floats:
         # The sign of -0 degrees is lost in a column of integers.
         degrees = np.copysign(np.abs(degrees) + _sixtieths(table, parts, faults), degrees)
         if (np.abs(degrees) < 1).any() and parts.hemisphere is None and cells.dtype.kind == "i":
-            warn(f"{table.path}: -0 degrees would be read as 0: give the hemisphere a column")
+            doubt("-0 degrees would be read as 0", "give the hemisphere a column", table.path)
     hemisphere = parts.hemisphere
     signs = np.nan if hemisphere is None else angles.signs(table.cells.iloc[:, hemisphere], axis)
     if hemisphere is None or np.isnan(signs).all():

@@ -19,6 +19,7 @@ from otmodel.io.readers.columns import is_density
 from otmodel.io.readers.staging import staged
 from otmodel.io.spec import ReadingSpec
 from otmodel.problem.arrays import Floats, Ints
+from otmodel.problem.doubts import doubt
 from otmodel.problem.errors import InputError
 from otmodel.problem.users import LARGEST_WEIGHT
 
@@ -44,15 +45,19 @@ def read_raster(path: Path, spec: ReadingSpec) -> Points:
         nodata, labels = _undeclared_nodata(raster, index), _labels(raster, index)
         a, b, c, d, e, f = raster.transform[:6]
     if count := np.count_nonzero(values == nodata):
-        warn(
-            f"{path}: {nodata:,.10g}, the most that its type holds, is taken for nodata in "
-            f"{count:,} of its cells: to count it, declare another nodata value"
+        mark = (
+            f"{nodata:,.10g}, the most that its type holds, is taken for nodata in {count:,} cells"
         )
+        if spec.skip_invalid:
+            warn(f"{path}: {mark}")
+        else:
+            doubt(mark, "declare its nodata value, or confirm this with --skip-invalid", path)
         cells, values = cells[values != nodata], values[values != nodata]
-    for label in [*filter(is_density, [*labels, path.name])][:1]:
-        warn(
-            f"{path}: {label[:60]!r} suggests people per area, but each value is read as the users "
-            "of its cell: give their total with --users"
+    for label in [*filter(is_density, [*labels, path.name])][: spec.total is None]:
+        doubt(
+            f"{label[:60]!r} suggests people per area, but each value is read as its cell's users",
+            "give their total with --users",
+            path,
         )
     row, column = cells // width + 0.5, cells % width + 0.5
     xy = np.column_stack([a * column + b * row + c, d * column + e * row + f])

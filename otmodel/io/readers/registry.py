@@ -14,6 +14,7 @@ from otmodel.io.readers.records import is_geojson, read_records
 from otmodel.io.readers.table import HeaderFinder, Table, find_header
 from otmodel.io.readers.tsplib import read_tsplib
 from otmodel.io.spec import ReadingSpec
+from otmodel.problem.doubts import taking
 from otmodel.problem.errors import InputError, InputWarning
 from otmodel.problem.extras import require_extra
 
@@ -54,8 +55,9 @@ def read_side_table(source: object, spec: ReadingSpec) -> Table:
 
 
 def read_again(path: Path, spec: ReadingSpec) -> Table:
-    """The rows of `read_table`, with each cell as it was typed, and without its warnings."""
-    with blaming(path), warnings.catch_warnings(action="ignore", category=InputWarning):
+    """The rows of `read_table`, with each cell as it was typed, and without its doubts."""
+    silent = warnings.catch_warnings(action="ignore", category=InputWarning)
+    with blaming(path), silent, taking(as_given=True):
         return read_cells(path, spec, partial(find_header, x=spec.x, y=spec.y), as_text=True)
 
 
@@ -90,7 +92,7 @@ def read_cells(
         require_extra("parquet", "a Parquet file")
         from otmodel.io.readers.parquet import read_parquet
 
-        return read_parquet(path, spec.crs)
+        return read_parquet(path, spec)
     if spec.layer is not None:
         read_utf8(path)  # a file that is empty has a fault that comes first
     _require_no_layer(

@@ -26,7 +26,9 @@ def geometry_of(features: Shapes, crs: object) -> Geometry:
     """A point stands for itself, and a polygon for its centroid. Other shapes have no position."""
     crs = usable_crs(crs)
     with warnings.catch_warnings(action="ignore"):  # of coordinates that are not finite
-        is_raised = bool(np.nan_to_num(shapely.get_coordinates(features, True)[:, 2]).any())
+        corners, owner = shapely.get_coordinates(features, True, return_index=True)
+        heights = np.full(len(features), np.nan)
+        np.fmax.at(heights, owner, corners[:, 2])
         features = shapely.force_2d(features)
         kinds, xy = shapely.get_type_id(features), np.full((len(features), 2), np.nan)
         is_point = np.isin(kinds, _POINTS) & (shapely.get_num_coordinates(features) == 1)
@@ -37,8 +39,8 @@ def geometry_of(features: Shapes, crs: object) -> Geometry:
         polygons[~is_polygon] = None
         # The true centre is found later, on the plane.
         xy[is_polygon] = shapely.get_coordinates(shapely.centroid(polygons[is_polygon]))
-    repaired = np.flatnonzero(is_polygon & (change > NOTABLE_REPAIR))
-    return Geometry(xy, crs, polygons if is_polygon.any() else None, features, is_raised, repaired)
+    repaired = is_polygon & (change > NOTABLE_REPAIR)
+    return Geometry(xy, crs, polygons if is_polygon.any() else None, features, heights, repaired)
 
 
 def from_wkb(cells: NDArray[Any]) -> Shapes:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,8 +14,9 @@ from otmodel.io.readers.angles import is_angle
 from otmodel.io.readers.cells import holds_position
 from otmodel.io.readers.columns import names_one_cell, names_pair
 from otmodel.io.readers.numbers import is_ambiguous, is_number, to_floats
-from otmodel.problem.arrays import Floats, Ints
+from otmodel.problem.arrays import Bools, Floats
 from otmodel.problem.density import MOST_POINTS
+from otmodel.problem.doubts import doubt
 from otmodel.problem.errors import InputError
 
 # A spreadsheet's errors, such as #N/A and #DIV/0!, stand for data.
@@ -35,9 +36,23 @@ class Geometry:
     crs: str | None
     shapes: NDArray[Any] | None
     features: NDArray[Any]  # every shape as it was read, lines too
-    has_heights: bool
-    repaired: Ints  # the rows of polygons that crossed themselves
+    heights: Floats  # the largest z of each shape, or NaN
+    is_repaired: Bools  # the polygons that crossed themselves
     column: int | None = None  # that has the shapes as text
+
+    @property
+    def has_heights(self) -> bool:
+        return bool(np.nan_to_num(self.heights).any())
+
+    def only(self, rows: Bools) -> "Geometry":
+        """The shapes of some `rows`."""
+        shapes = (
+            None if self.shapes is None or pd.isna(self.shapes[rows]).all() else self.shapes[rows]
+        )
+        each = {
+            name: getattr(self, name)[rows] for name in ("xy", "features", "heights", "is_repaired")
+        }
+        return replace(self, shapes=shapes, **each)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +61,8 @@ class Table:
 
     `decimal` is the file's decimal mark, if it shows one. `is_plane` says that its coordinates
     are plain numbers by definition, however much they look like degrees. `span` has the numbers of
-    all rows below the header, also of the empty ones.
+    all rows below the header, also of the empty ones. `grouped` has, by column, a cell such as
+    1.234 whose point may group thousands.
     """
 
     path: Path | str
@@ -58,6 +74,7 @@ class Table:
     is_plane: bool = False
     is_named: bool = True
     span: range = range(0)
+    grouped: dict[int, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if len(self.cells) == 0:
@@ -69,7 +86,23 @@ class Table:
 
     def numbers(self, column: int) -> Floats:
         """NaN where a cell is not a number."""
+        self.doubt_grouping(column)
         return to_floats(self.cells.iloc[:, column], self.decimal)
+
+    def doubt_grouping(self, column: int) -> None:
+        if column in self.grouped:
+            doubt(
+                f"the point in {self.grouped[column]} may group thousands, but is read as a "
+                "decimal point",
+                "write the numbers without groups, or with another count of decimals",
+                f"{self.path}, column {self.names[column]!r}",
+            )
+
+    def only(self, rows: Bools) -> "Table":
+        """The table of some `rows`, which keep their numbers."""
+        return replace(
+            self, cells=self.cells[rows], geometry=self.geometry and self.geometry.only(rows)
+        )
 
     def is_numeric(self, column: int) -> bool:
         """Whether the first cells that are filled hold numbers."""
@@ -85,7 +118,7 @@ class Table:
         text = "" if pd.isna(cell) else str(cell).strip()
         if not text:
             cause = "the cell is empty"
-        elif not np.isnan(self.numbers(column)[row]):
+        elif not np.isnan(to_floats(self.cells.iloc[:, column], self.decimal)[row]):
             cause = f"{text[:40]} is not {rule}"
         elif is_ambiguous(text):
             cause = f"the comma in {text!r} could mark decimals or thousands: write it without"
