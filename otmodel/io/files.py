@@ -16,8 +16,10 @@ from otmodel.problem.doubts import doubt
 from otmodel.problem.errors import InputError, InputWarning
 
 MOST_BYTES = 1_000_000_000
-UNICODE = ("utf_8", "utf_16", "utf_32", "utf_16_le", "utf_16_be")
 DEFAULT_ENCODING = "cp1252"
+# charset_normalizer's own limit on the disorder of a text, for an encoding that is only a guess.
+_MOST_CHAOS = 0.2
+_WIDE = ["utf_16", "utf_32", "utf_16_le", "utf_16_be"]
 
 _GZIP_MARK = b"\x1f\x8b"
 
@@ -150,6 +152,9 @@ def _decoded(data: bytes, encoding: str | None) -> str | None:
     """The text, or None if no encoding fits. Left to try all encodings, the library misreads."""
     import charset_normalizer
 
-    choices = [*UNICODE, encoding or DEFAULT_ENCODING]
-    best = charset_normalizer.from_bytes(data, cp_isolation=choices).best()
-    return None if best is None else str(best)
+    choices = _WIDE if b"\0" in data else ["utf_8", encoding or DEFAULT_ENCODING]
+    fitting = charset_normalizer.from_bytes(data, cp_isolation=choices, threshold=1)
+    # It ranks by how much a text looks like prose, which can put garbled UTF-8 above the true one.
+    best = next((match for match in fitting if match.encoding == "utf_8"), fitting.best())
+    is_guess = best is not None and encoding is None and best.encoding == DEFAULT_ENCODING
+    return None if best is None or (is_guess and best.chaos > _MOST_CHAOS) else str(best)

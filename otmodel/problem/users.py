@@ -33,7 +33,7 @@ class Frame:
     latitude: float
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Origin:
     """What a reader knows of the points, besides their places and numbers.
 
@@ -42,7 +42,7 @@ class Origin:
     were taken as given.
     """
 
-    labels: Any = None
+    labels: Any = field(default=None, compare=False)
     displacement: float = 0.0
     doubts: Doubts = ()
 

@@ -108,7 +108,7 @@ def test_scales_and_shifts_change_nothing(shell, noise, scale, shift):
         rng = np.random.default_rng(3)
         xy, sites = (rng.uniform(0, 1000, (count, 2)) * scale + shift for count in (30, 3))
         Path("sites.csv").write_text(table(sites))
-        flags = f"--altitude {200 * scale} --noise {noise} --bandwidth 5e6 --gap 1e-7"
+        flags = f"--altitude {200 * scale} --noise {noise} --bandwidth 5e6 --gap 1e-7 --as-given"
         return shell.solve(table(xy), f"--sites sites.csv {flags} --time-limit 20").result
 
     plain, changed = solved(1, 1, 0), solved(noise, scale, shift)
@@ -124,8 +124,9 @@ def test_scales_and_shifts_change_nothing(shell, noise, scale, shift):
 
 def test_a_far_point(shell):
     run = shell.solve(BASE + "1e7,0\n", f"--uavs 3 {KMEANS}")
+    assert run.refused("row 6: this point is far from the rest", "--bbox")
+    run = shell.solve(BASE + "1e7,0\n", f"--uavs 3 {KMEANS} --as-given")
     assert run.result["power"] == pytest.approx(4)
-    assert "row 6: this point is far from the rest" in run.err
 
 
 @pytest.mark.parametrize(
@@ -213,9 +214,9 @@ def test_a_file_as_a_spreadsheet_saves_it(shell):
 
 
 def test_a_weight_is_never_guessed(shell):
-    run = shell.solve("x,y,population,homes\n0,0,50,20\n2,0,70,30\n", "--uavs 1")
+    run = shell.solve("x,y,shops,homes\n0,0,50,20\n2,0,70,30\n", "--uavs 1")
     assert run.result["uavs"][0]["users"] == 2
-    assert "'population', 'homes'" in run.err
+    assert "'shops', 'homes'" in run.err
 
 
 def test_a_misspelt_key(shell):
@@ -252,7 +253,7 @@ def test_an_encoding_holds_for_all_files_and_for_the_check(shell):
     users = "x,y,люди\n0,0,1\n9,0,3\n".encode("cp1251")
     flags = "--sites sites.csv --loss-table losses.csv --load-cost constant --noise 1 --weight люди"
     run = shell.solve(users, f"{flags} --encoding cp1251 --out rows.csv")
-    assert (run.result["power"], run.result["format"]) == (7, 2)
+    assert (run.result["power"], run.result["format"]) == (7, 3)
     assert pd.read_csv("rows.csv")["uav_name"].tolist() == ["Юг", "Север"]
     assert "warning" not in run.err
     assert shell("check users.csv plan.json").status == 0

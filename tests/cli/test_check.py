@@ -42,7 +42,7 @@ def test_a_result_needs_no_flags_and_no_file_of_sites(shell, plan):
         (["status"], lambda _: "infeasible", "but there is a solution"),
         (["status"], lambda _: "feasible", "would make it optimal"),
         (["status"], lambda _: "perfect", "status"),
-        (["format"], lambda _: 3, "upgrade"),
+        (["format"], lambda _: 4, "upgrade"),
         (["uavs", 0, "users"], lambda users: users + 1, "the users of UAV 0"),
         (["uavs", 1, "power"], lambda power: power * 2, "the power of UAV 1"),
         (["uavs", 0, "x"], lambda x: x + 1e-7, "UAV 0 is not at its site"),

@@ -14,7 +14,13 @@ import otmodel
 FILES = [
     ("eua/users-melbcbd-generated.csv", {}, 816, 816, 4326),
     ("eua/site-optus-melbCBD.csv", {}, 125, 125, 4326),
-    ("shanghai/base_stations_load.derived.csv", {"weight": "num_users"}, 2769, 563914, None),
+    (
+        "shanghai/base_stations_load.derived.csv",
+        {"weight": "num_users", "as_given": True},
+        2769,
+        563914,
+        None,
+    ),
     ("soho/SohoPeople.shp", {"weight": "Count"}, 324, 392, 3857),
     ("sf/SF_demand_205_centroid_uniform_weight.csv", {"weight": "POP2000"}, 205, 955113, 4326),
     ("sf/SF_store_site_16_longlat.csv", {}, 16, 16, 4326),
@@ -72,7 +78,7 @@ def test_it_is_read_solved_and_checked(shell, shared, name, keys, points, total,
 
     flags = f"--weight {keys['weight']}" if keys else ""
     flags += " --skip-invalid" * ("skip_invalid" in keys) + " --out rows.csv" * (crs is not None)
-    run = shell(f"solve {path} {flags} {SOLVE}")
+    run = shell(f"solve {path} {flags} {SOLVE}" + " --as-given" * ("as_given" in keys))
     assert run.status == 0
     assert shell(f"check {path} plan.json").status == 0
     if crs is not None:
@@ -112,7 +118,8 @@ def test_a_city_cropped_from_a_wide_file_has_the_geodesic_power(shell, shared, n
 @pytest.mark.parametrize("name", WIDE)
 def test_a_whole_wide_file_is_off_by_no_more_than_its_warning_implies(shell, shared, name):
     path, (names, _) = shared / "data" / name, WIDE[name]
-    run = shell(f"solve {path} --weight {names[2]} --skip-invalid {SOLVE}")
+    far = " --as-given" * ("shanghai" in name)  # 30 of its stations are outside the city
+    run = shell(f"solve {path} --weight {names[2]} --skip-invalid {SOLVE}" + far)
     stretch = float(re.search(r"lengths ([\d.]+)% too long", run.err)[1]) / 100
     power = geodesic_power(run.result, *columns_of(path, names), 4326)
     assert 1 < run.result["power"] / power < (1 + stretch) ** 2

@@ -14,6 +14,7 @@ from otmodel import Fleet, InputError, InputWarning, Instance, LossTable, Radio,
 from otmodel.bench.plan import Case
 from otmodel.cli.inputs import load
 from otmodel.cli.options import InstanceFlags
+from tests.doubts import doubted
 
 INF = np.inf
 SQUARE = [[50, -10], [150, -10], [150, 10], [50, 10]]
@@ -43,7 +44,7 @@ def solve(shell, flags):
 
 def test_a_table_gives_the_power_and_the_names(shell):
     result = solve(shell, f"{TABLE} --demand q").result
-    assert (result["format"], result["power"]) == (2, pytest.approx(1e3 + 4e3 + 9e3 + 4e3))
+    assert (result["format"], result["power"]) == (3, pytest.approx(1e3 + 4e3 + 9e3 + 4e3))
     facts = [[uav[k] for k in ("name", "site", "users", "load")] for uav in result["uavs"]]
     assert facts == [["007", 0, 3, 4], ["008", 1, 4, 3.5]]
 
@@ -85,12 +86,6 @@ def test_false_claims_of_a_uav_fail(shell, claim):
     result["uavs"][2] |= claim
     Path("plan.json").write_text(json.dumps(result))
     assert shell("check users.csv plan.json").status == 1
-
-
-def test_names_alone_leave_the_format_at_1(shell):
-    result = solve(shell, "--sites sites.csv").result
-    assert (result["format"], result["uavs"][0]["name"]) == (1, "007")
-    assert result["instance"]["fleet"].keys() == {"sites", "bandwidth"}
 
 
 def test_side_files_are_watched_and_found(shell):
@@ -137,8 +132,7 @@ def test_flags_fill_what_the_stations_leave_open():
 
 
 def test_stations_with_no_altitude_are_noticed():
-    with pytest.warns(InputWarning, match="no column 'altitude'"):
-        posed(existing="users.csv", uavs=1, altitude="90")
+    doubted("no height.*--column altitude", posed, existing="users.csv", uavs=1, altitude="90")
 
 
 @pytest.mark.parametrize(
@@ -160,8 +154,7 @@ def test_flags_and_a_link_budget_override_each_other():
 
 @pytest.mark.parametrize(("noise", "cost"), [(4e-21, "shannon-density"), (4e-13, "shannon")])
 def test_a_thermal_noise_is_noticed(noise, cost):
-    with pytest.warns(InputWarning, match="thermal.*--frequency"):
-        posed(uavs=1, noise=noise, load_cost=cost)
+    doubted("thermal.*--frequency", posed, uavs=1, noise=noise, load_cost=cost)
 
 
 @pytest.mark.parametrize(
@@ -232,7 +225,7 @@ def elaborate():
 def test_everything_survives_an_instance_file(monkeypatch, most_inline):
     monkeypatch.setattr("otmodel.io.instance_file.MOST_INLINE_POINTS", most_inline)
     otmodel.write_instance(elaborate(), "a.toml")
-    assert Path("a.toml").read_text().startswith("format = 2")
+    assert Path("a.toml").read_text().startswith("format = 3")
     assert_same(otmodel.read_instance("a.toml"), elaborate())
 
 
@@ -260,7 +253,8 @@ def test_an_export_is_a_loss_table(shell):
 
 
 def test_a_benchmark_tells_the_additions_apart():
-    changes = [{}, {"serve": "0.9"}, {"max_range": 5}, {"max_loss": 90}, {"max_power": "1"}]
+    changes = [{}, {"serve": "0.9"}, {"max_range": 5}, {"max_power": "1"}]
+    changes += [{"max_loss": 90, "as_given": True}]
     changes += [{"demand": "q"}, {"fly_within": "all.geojson"}, {"load_cost": "linear"}]
     changes += [{"loss_table": "losses.csv"}, {"loss_table": "other.csv"}]
     Path("other.csv").write_text(FILES["losses.csv"].replace("9e3", "7e3"))

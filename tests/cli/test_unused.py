@@ -34,9 +34,9 @@ def test_a_flag_that_nothing_reads_gets_a_warning(shell, line, flags):
     assert (run.status, warned) == (0, [f"--{flag}" for flag in flags.split()])
 
 
-def test_a_common_altitude_without_a_range_gets_a_warning(shell):
-    run = shell(f"{SOLVE} --common-altitude --out plan.json")
-    assert "a common one needs a range" in run.err
+def test_a_common_altitude_needs_a_range(shell):
+    assert shell(f"{SOLVE} --common-altitude").refused("a common one", "--altitude MIN:MAX")
+    run = shell(f"{SOLVE} --common-altitude --as-given --out plan.json")
     assert [uav["altitude"] for uav in run.result["uavs"]] == [100, 300]
     assert shell("check users.csv plan.json").status == 0
 

@@ -182,14 +182,12 @@ def test_which_matrix_is_meant():
     savemat("a.mat", {"users": xy.T, "sites": [[0, 0, 80], [5, 5, 90]]})
     with pytest.raises(InputError, match="--layer: 'users', 'sites'"):
         read_users("a.mat")
-    with pytest.warns(InputWarning, match="each of its 6 columns"):
-        users = read_users("a.mat", layer="users")
+    users = read_users("a.mat", layer="users")
     assert users.xy.tolist() == xy.tolist()
     with pytest.raises(InputError, match="save it alone"):
         otmodel.read_fleet("a.mat", users)
     np.save("sites.npy", [[0, 0, 80], [5, 5, 90]])
-    with pytest.warns(InputWarning, match="x, y and altitude"):
-        assert otmodel.read_fleet("sites.npy", users).sites[:, 2].tolist() == [80, 90]
+    assert otmodel.read_fleet("sites.npy", users).sites[:, 2].tolist() == [80, 90]
 
 
 class Unpickled:

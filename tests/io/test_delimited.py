@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 import otmodel
-from otmodel import InputError, InputWarning
+from otmodel import InputError
 from otmodel.io import files
 from otmodel.io.readers import delimited, table
+from tests.doubts import doubted
 
 CLEAN = "name,x,y,users\nCafé,0.5,-20,1\nb,2500,0,1200\nc,10,7.25,3\n"
 XY, WEIGHTS = [[0.5, -20], [2500, 0], [10, 7.25]], [1, 1200, 3]
@@ -94,8 +95,12 @@ def test_what_is_ambiguous_or_damaged_is_refused(read, content, message):
 @pytest.mark.parametrize("row", ["1;2;1.200\n", '1;2; "1.200"'])
 @pytest.mark.parametrize("before", [0, 150])
 def test_a_point_between_semicolons_may_group_thousands(read, before, row):
-    with pytest.warns(InputWarning, match="1.200 is read as a decimal"):
-        assert read("x;y;users\n" + "1;2;0\n" * before + row).total == 1.2
+    text = "x;y;users\n" + "1;2;0\n" * before + row
+    assert doubted("'users': the point in 1.200 may group", read, text).total == 1.2
+
+
+def test_no_angle_has_thousands(read):
+    assert len(read("lon;lat;note\n13.405;52.525;1.200\n13.411;52.502;x\n", weight="none")) == 2
 
 
 @pytest.mark.parametrize("content", ["4 53\n5 63\n", "4,53\n5,63", "2 2\r\n4 53\r\n5 63\r\n"])

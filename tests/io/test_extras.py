@@ -15,6 +15,7 @@ import otmodel
 from otmodel import InputError, InputWarning
 from otmodel.io.geo.projection import to_map
 from otmodel.io.readers import raster
+from tests.doubts import doubted
 
 UTM, CORNER = "EPSG:32631", np.array([500_000, 5_400_000])
 GRID = "ncols 2\nnrows 2\nxllcorner 500000\nyllcorner 5400000\ncellsize 10\nNODATA_value -9999\n"
@@ -250,8 +251,9 @@ def test_a_polygon_that_is_not_cut_at_the_date_line(tmp_path):
 def test_the_largest_integer_is_nodata_unless_another_is_declared(tmp_path, kind):
     path, largest = tmp_path / "a.tif", np.iinfo(kind).max
     write_raster(path, [[[1, 2], [3, largest]]], dtype=kind)
-    with pytest.warns(InputWarning, match="taken for nodata in 1 of"):
-        assert otmodel.read_users(path).total == 6
+    assert doubted("taken for nodata in 1 .*--skip-invalid", otmodel.read_users, path).total == 6
+    with pytest.warns(InputWarning, match="taken for nodata in 1"):
+        assert otmodel.read_users(path, skip_invalid=True).total == 6
     write_raster(path, [[[1, 2], [3, largest]]], dtype=kind, nodata=0)
     assert otmodel.read_users(path).total == 6 + largest
 
@@ -262,8 +264,8 @@ def test_people_per_area(tmp_path):
         file.units = ["people/km²"]
     write_raster(tmp_path / "population_density.tif", [[[1, 2]]])
     for name in ("a.tif", "population_density.tif"):
-        with pytest.warns(InputWarning, match="people per area"):
-            otmodel.read_users(tmp_path / name)
+        assert doubted("people per area.*--users", otmodel.read_users, tmp_path / name).total == 3
+        assert otmodel.read_users(tmp_path / name, total=6).weights.tolist() == [2, 4]
 
 
 @pytest.mark.parametrize(

@@ -26,7 +26,7 @@ def test_an_instance_survives_its_file(tmp_path, monkeypatch, fleet, most_inline
     otmodel.write_instance(written, tmp_path / "a.toml")
     read = otmodel.read_instance(tmp_path / "a.toml")
     assert (read.radio, read.split, read.name) == (radio, True, written.name)
-    np.testing.assert_equal(vars(read.fleet), vars(fleet))
+    np.testing.assert_equal(vars(read.fleet), vars(fleet) | {"has_default_altitude": False})
     np.testing.assert_equal(vars(read.users), vars(written.users))
 
 
@@ -42,7 +42,7 @@ def test_users_on_a_map_stay_there(tmp_path):
     ("text", "message"),
     [
         ("[users]\npoints = [[0, 0]]", "needs the key 'format'"),
-        ("format = 3\nnovelty = 1", "upgrade"),
+        ("format = 4\nnovelty = 1", "upgrade"),
         ("format = 1\nformat = 1\n", "not valid TOML.*line 2"),
         ("format = 1\n[user]", "did you mean 'users'"),
         ("format = 1\nsplit = 'no'", "split: should be a valid boolean"),

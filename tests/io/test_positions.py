@@ -7,6 +7,7 @@ import shapely
 
 from otmodel import Fleet, InputError, InputWarning, Instance, LossTable, Users, read_users
 from otmodel.io.readers.angles import parse_angle
+from tests.doubts import doubted
 from tests.io.berlin import CSV, DEGREES, FRAME, ROWS, assert_berlin, degrees_of, lines
 
 HEX = [
@@ -22,6 +23,7 @@ BERLIN = {
     ),
     "ewkt": lines("geom\tusers", "SRID=4326;POINT({} {})\t{}"),
     "wkb": pd.DataFrame({"geom": HEX, "users": FRAME["users"]}).to_csv(index=False),
+    "wkt": lines("WKT,name,users", '"POINT ({} {})",p,{}'),
     "lat, lon": lines('"Lat, Lon",users', '"{1}, {0}",{2}'),
     "lnglat": lines("lnglat;users", "({},{});{}"),
     "letters": lines("lon,lat,users", "{}E,N {}°,{}"),
@@ -38,14 +40,17 @@ def test_forms_of_one_table(write, text):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        (lines("WKT,name,users", '"POINT ({} {})",p,{}'), "no CRS, and are read as degrees"),
         (lines("name,coordinates,users", 'p,"{1}, {0}",{2}'), "read as lat, lon"),
         (lines("position;users", "[{}, {}];{}"), "read as lon, lat"),
     ],
 )
-def test_what_a_cell_leaves_open_is_said(write, text, words):
-    with pytest.warns(InputWarning, match=words):
-        assert_berlin(read_users(write(text)))
+def test_the_order_of_a_pair_is_not_guessed(write, text, words):
+    assert_berlin(doubted(words, read_users, write(text)))
+
+
+def test_a_pair_that_fits_one_order_is_read(write):
+    users = read_users(write('name,coordinates\np,"-37.81, 144.96"\n'))
+    assert degrees_of(users)[0] == pytest.approx([144.96, -37.81])
 
 
 @pytest.mark.parametrize("form", ['"{0.wkt}"', "{0.wkb_hex}"])
@@ -121,8 +126,7 @@ def test_the_header_that_pandas_gives_an_array(write, dialect):
 
 
 def test_that_header_could_be_a_point_among_whole_numbers(write):
-    with pytest.warns(InputWarning, match="pandas' header"):
-        assert len(read_users(write("0,1\n100,200\n"))) == 2
+    assert len(doubted("pandas' header", read_users, write("0,1\n100,200\n"))) == 2
 
 
 @pytest.mark.parametrize(
@@ -155,9 +159,7 @@ def test_a_unit_is_converted_to_that_of_the_crs(unit, crs, origin, metres):
 
 @pytest.mark.parametrize("strays", ["0,0,0\n", "0,0,0\n" * 9, "-999,-999,0\n"])
 def test_strays_do_not_hide_that_metres_look_like_degrees(write, strays):
-    with pytest.warns(InputWarning) as caught:
-        read_users(write(lines("x,y,users", "{},{},{}") + strays))
-    assert any("look like degrees" in str(warning.message) for warning in caught)
+    doubted("look like degrees", read_users, write(lines("x,y,users", "{},{},{}") + strays))
 
 
 def test_zero_zero_is_a_placeholder_only_far_from_the_others(write):
@@ -172,21 +174,18 @@ def test_zero_zero_is_a_placeholder_only_far_from_the_others(write):
 
 def test_points_outside_the_area_of_their_crs(write):
     write("X,Y\n5788000,7500000\n5789000,7501000\n")
-    with pytest.warns(InputWarning, match="outside the area of the CRS.*swapped"):
-        read_users("users.csv", crs="EPSG:2178")
+    doubted("outside the area of the CRS.*swapped", read_users, "users.csv", crs="EPSG:2178")
     assert read_users("users.csv", crs="EPSG:2178", x="Y", y="X").frame.longitude == pytest.approx(
         21, abs=0.1
     )
-    with pytest.warns(InputWarning, match="is the CRS right"):
-        read_users(write("x,y\n4e5,58e5\n"), crs="EPSG:27700")
+    doubted("the right --crs", read_users, write("x,y\n4e5,58e5\n"), crs="EPSG:27700")
     # All of Germany is mapped in this zone, which ends at 12° east.
     read_users(write("x,y\n9e5,57e5\n"), crs="EPSG:25832")
 
 
 @pytest.mark.parametrize("xy", [FRAME[["lon", "lat"]], FRAME[["lat", "lon"]][:1], DEGREES])
 def test_users_in_degrees_are_shown_the_way_in(xy):
-    with pytest.warns(InputWarning, match=r"degrees.*read_users\(frame\)"):
-        Users(xy).scaled_to(5)
+    assert doubted(r"degrees.*read_users\(frame\)", Users, xy).scaled_to(5).origin.doubts
     Users(xy, in_metres=True)
 
 
@@ -195,14 +194,13 @@ def test_users_in_degrees_are_shown_the_way_in(xy):
     [
         (Fleet.fixed(DEGREES), "read_fleet"),
         (Fleet.among(DEGREES[:, ::-1], 1), "read_fleet"),
-        (Fleet.free(1, existing=Fleet.fixed(DEGREES[:1])), "read_fleet"),
+        (Fleet.free(1, existing=Fleet.fixed(DEGREES[:1], altitude=30)), "read_fleet"),
         (Fleet.free(1, no_fly=shapely.box(13.3, 52.5, 13.4, 52.6)), "read_areas"),
     ],
 )
 def test_a_fleet_in_degrees_is_shown_the_way_in(fleet, reader):
     users = read_users(FRAME)
-    with pytest.warns(InputWarning, match=f"degrees.*{reader}"):
-        Instance(users, fleet)
+    doubted(f"degrees.*{reader}", Instance, users, fleet)
     Instance(users, Fleet.fixed(users.xy))
 
 
@@ -223,10 +221,10 @@ def test_a_masked_number_never_counts():
 )
 def test_an_encoding_is_asked_for_and_used(write, encoding, header, weight):
     write(lines(header, weight + ",{},{},{}").encode(encoding))
-    with pytest.warns(InputWarning, match="--encoding"), pytest.raises(InputError):
+    with pytest.raises(InputError, match="--encoding"):
         read_users("users.csv")
     assert_berlin(read_users("users.csv", encoding=encoding, weight=weight))
-    with pytest.raises(InputError, match="line 1 is not in the encoding ascii"):
+    with pytest.raises(InputError, match="neither in Unicode nor in ascii"):
         read_users("users.csv", encoding="ascii")
     with pytest.raises(InputError, match="'hex' is unknown"):
         read_users("users.csv", encoding="hex")
@@ -234,9 +232,16 @@ def test_an_encoding_is_asked_for_and_used(write, encoding, header, weight):
 
 @pytest.mark.parametrize(
     ("column", "advice"),
-    [("height_m", "on the ground"), ("Rate (Mbps)", "--demand"), ("tx_power", "--max-power")],
+    [("height_m", "on the ground"), ("tx_power", "--max-power")],
 )
 def test_a_column_that_could_matter_is_named(column, advice):
     with pytest.warns(InputWarning, match=f"is not used.*{advice}"):
         read_users(FRAME.assign(**{column: 2.5}))
     read_users(FRAME.assign(**{column: 0}))
+
+
+@pytest.mark.parametrize("column", ["Rate (Mbps)", "rate", "demand", "bandwidth"])
+def test_a_column_of_needs_is_not_passed_over(column):
+    frame = FRAME.assign(**{column: 2.5})
+    doubted("needs.*--demand", read_users, frame)
+    assert read_users(frame, demand=column).loads.sum() == 2.5 * FRAME["users"].sum()

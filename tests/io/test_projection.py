@@ -4,6 +4,7 @@ from pyproj import Geod, Transformer
 
 import otmodel
 from otmodel.io.geo.projection import frame_amid, interpolated, stretch, to_map, to_plane
+from tests.doubts import doubted
 
 PLACES = [
     ("EPSG:4326", 144.96, -37.81),
@@ -79,9 +80,11 @@ def test_sites_join_the_users_plane(tmp_path):
 
 @pytest.mark.parametrize(
     ("text", "doubt"),
-    [("x,y,height\n0,0,90\n", "call it 'altitude'"), ("x,y\n5e5,5e6\n", "the same coordinates")],
+    [
+        ("x,y,height\n0,0,90\n", "--column altitude=height"),
+        ("x,y\n5e5,5e6\n", "the same coordinates"),
+    ],
 )
 def test_doubtful_sites(tmp_path, text, doubt):
     (tmp_path / "sites.csv").write_text(text)
-    with pytest.warns(otmodel.InputWarning, match=doubt):
-        otmodel.read_fleet(tmp_path / "sites.csv", otmodel.Users([[0, 0], [900, 900]]))
+    doubted(doubt, otmodel.read_fleet, tmp_path / "sites.csv", otmodel.Users([[0, 0], [900, 900]]))

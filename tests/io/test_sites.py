@@ -5,9 +5,11 @@ import json
 import pytest
 import shapely
 
-from otmodel import Fleet, InputError, InputWarning, Instance, Users, read_fleet, read_users
+from otmodel import Fleet, InputError, Instance, Users, read_fleet, read_users
+from tests.doubts import doubted
 from tests.io.berlin import FRAME
 
+OWN_HEIGHT = {"altitude": "altitude"}
 BERLIN, PLAIN = read_users(FRAME), Users([[0, 0], [3000, 0]])
 
 
@@ -22,13 +24,13 @@ BERLIN, PLAIN = read_users(FRAME), Users([[0, 0], [3000, 0]])
     ],
 )
 def test_a_column_under_another_name_is_named(write, column, wanted):
-    with pytest.warns(InputWarning, match=f"'{column}' is not used.*{wanted}"):
-        read_fleet(write(f"lon,lat,{column}\n13.4,52.52,80\n"), BERLIN)
+    path = write(f"lon,lat,{column}\n13.4,52.52,80\n")
+    assert doubted(f"'{column}' looks like.*{wanted}", read_fleet, path, BERLIN).sites[0, 2] == 200
 
 
 def test_nothing_is_said_of_what_is_settled(write):
     write("lon,lat,altitude,elevation,capacity,site_id\n13.4,52.52,80,35,10,7\n")
-    assert read_fleet("users.csv", BERLIN, max_users=9).sites[0, 2] == 80
+    assert read_fleet("users.csv", BERLIN, max_users=9, columns=OWN_HEIGHT).sites[0, 2] == 80
 
 
 def test_units_in_the_names_of_columns(write):
@@ -49,21 +51,20 @@ def test_megahertz_that_were_read_as_hertz(write):
 
 def test_the_height_of_a_point(write):
     write(json.dumps({"type": "Point", "coordinates": [13.4, 52.52, 80]}), "a.geojson")
-    with pytest.warns(InputWarning, match=r"heights \(z\).*--altitude"):
-        read_fleet("a.geojson", BERLIN)
+    doubted("the z of its points.*--altitude", read_fleet, "a.geojson", BERLIN)
+    assert read_fleet("a.geojson", BERLIN, columns={"altitude": "z"}).sites[0, 2] == 80
     assert read_fleet("a.geojson", BERLIN, altitude=80).sites[0, 2] == 80
 
 
 @pytest.mark.parametrize("choose", [None, 1])
 def test_a_polygon_is_one_position(write, choose):
     write(shapely.to_geojson(shapely.box(13.39, 52.51, 13.41, 52.52)), "a.geojson")
-    with pytest.warns(InputWarning, match="feature 1.*centroid.*--fly-within"):
-        read_fleet("a.geojson", BERLIN, choose=choose)
+    doubted("feature 1.*centroid.*--fly-within", read_fleet, "a.geojson", BERLIN, choose=choose)
 
 
 def test_sites_in_degrees_beside_users_in_metres(write):
-    with pytest.warns(InputWarning, match="look like degrees"):
-        read_fleet(write("x,y\n13.40,52.52\n13.42,52.50\n"), PLAIN)
+    fleet = read_fleet(write("x,y\n13.40,52.52\n13.42,52.50\n"), PLAIN)
+    doubted("look like degrees", Instance, PLAIN, fleet)
 
 
 def test_a_site_at_zero_zero(write):

@@ -18,7 +18,7 @@ SLIPS = {
     "a function of .r, h., not list": lambda: Radio([9.6, 0.16, 1, 20]),
     "rate must be a number": lambda: Radio(rate="1e6"),
     "exponent must be a number": lambda: otmodel.Channel(exponent="2"),
-    "unknown load cost 'None'": lambda: Radio(load_cost=None),
+    "unknown load cost '3'": lambda: Radio(load_cost=3),
     "centre must be two numbers": lambda: Gaussian((1, 2, 3), 5),
     "grid must be two numbers": lambda: users_from_density(Uniform(), AREA, 5, grid=10),
     "whole numbers": lambda: users_from_density(Uniform(), AREA, 5, equal_weight_points=2.5),

@@ -54,7 +54,7 @@ SOLVES = {
     "urban": "users.csv --sites sites.csv --channel urban",
     "rows": "towns.csv --uavs 2 --altitude 150 --no-fly zone.geojson --existing mast.csv",
     "merged": "users.csv --uavs 2 --resolution 200 --max-range 180",
-    "lossy": "users.csv --sites sites.csv --max-loss 62 --noise 1e-14",
+    "lossy": "users.csv --sites sites.csv --max-loss 66 --noise 1e-14",
     "heights": "homes.csv --sites masts.csv",
     "table": "homes.csv --sites masts.csv --loss-table sorted.csv --loss-unit db --frequency 2e9",
     "specks": "specks.csv --uavs 1",

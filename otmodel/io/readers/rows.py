@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from otmodel.io.files import warn
 from otmodel.io.geo.plausibility import placeholders
 from otmodel.io.geo.points import Points, off_earth
 from otmodel.io.geo.projection import is_geographic
@@ -12,7 +13,6 @@ from otmodel.io.readers.table import Geometry, Table
 from otmodel.io.spec import ReadingSpec
 from otmodel.problem.arrays import Bools
 from otmodel.problem.degrees import is_on_earth
-from otmodel.problem.doubts import doubt
 from otmodel.problem.users import DEMANDS, LARGEST_WEIGHT
 
 _TOTALS = ("total", "totals", "grand_total", "sum", "summe", "gesamt", "totale")
@@ -53,8 +53,7 @@ def _check_shapes(table: Table, geometry: Geometry, faults: Faults) -> None:
     repaired = np.flatnonzero(geometry.is_repaired)
     for row in repaired[:1]:
         others = f", as were {len(repaired) - 1:,} more" * (len(repaired) > 1)
-        finding = f"the polygon crosses itself, and was repaired{others}"
-        doubt(finding, "mend it in a GIS, since the repair changes its area", table.place(row))
+        warn(f"{table.place(row)}: the polygon crosses itself, and was repaired{others}")
 
 
 def _totals_row(table: Table) -> Bools:

@@ -102,7 +102,8 @@ def doubt_unread_of_users(
             f"name it with --demand if it has multiples of --rate{weight}",
             table.path,
         )
-    if not is_weighted and (names := _other_numbers(table, used)):
+    names = [] if is_weighted else _other_numbers(table, used)
+    if names and not any(map(columns.mentions_people, names)):  # those have raised a doubt
         warn(
             f"{table.path}: each {table.item} counts as 1 user; "
             f"--weight could name one of {columns.listed(names)}"
