@@ -186,7 +186,8 @@ def is_label(name: str) -> bool:
 
 def is_people(name: str) -> bool:
     """Whether it plainly counts people, as "population", "num_users" and "POP2000" do."""
-    return mentions_people(name) and _words_but_digits(name) <= _PEOPLE | _COUNTED | {"user"}
+    is_plain = _words_but_digits(name) <= _PEOPLE | _COUNTED | {"user"}
+    return key(name) in WEIGHTS or (is_plain and mentions_people(name))
 
 
 def mentions_people(name: str) -> bool:

@@ -66,10 +66,13 @@ def doubt_unread_of_sites(
     for kind, names in lookalikes(table, used).items():
         what, remedy = _OF_SITES[kind]
         if kind not in settled:
-            flag = "" if are_existing else f", or one for all as --{kind.replace('_', '-')}"
-            remedy = remedy or f"give --column {kind}={_shell_word(names[0])}{flag}"
+            flags = [f"--column {kind}={_shell_word(names[0])}"]
+            if not are_existing:
+                has_gaps = table.cells.iloc[:, table.names.index(names[0])].isna().any()
+                flags = [] if has_gaps and kind == "altitude" else flags
+                flags.append(f"one for all as --{kind.replace('_', '-')}")
             finding = f"the column {columns.listed(names)} looks like {what}, and is not read"
-            doubt(finding, remedy, table.path)
+            doubt(finding, remedy or f"give {', or '.join(flags)}", table.path)
 
 
 def doubt_assumed_height(table: Table, used: Collection[int]) -> None:
