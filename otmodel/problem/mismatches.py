@@ -44,10 +44,13 @@ def doubt_reach(
 ) -> None:
     """Doubt a limit on the links that would not hold for the real ones."""
     if max_loss is not None and radio.lacks_carrier:
+        remedy = "--max-loss needs --frequency"
+        if not radio.is_shannon:
+            remedy += " and its load cost, or a limit less 20·log10(4πf/c) that is taken as given"
         doubt(
             f"the limit of {max_loss:g} dB is on path losses without the carrier's term, "
             "so real ones are higher, by 38 dB at 2 GHz",
-            "--max-loss needs --frequency",
+            remedy,
         )
     if users.origin.displacement > 0 and (max_range, max_loss) != (None, None):
         doubt(
