@@ -152,7 +152,7 @@ def _decoded(data: bytes, encoding: str | None) -> str | None:
     """The text, or None if no encoding fits. Left to try all encodings, the library misreads."""
     import charset_normalizer
 
-    choices = _WIDE if b"\0" in data else ["utf_8", encoding or DEFAULT_ENCODING]
+    choices = _WIDE if b"\0" in data[:4] else ["utf_8", "utf_16", encoding or DEFAULT_ENCODING]
     fitting = charset_normalizer.from_bytes(data, cp_isolation=choices, threshold=1)
     # It ranks by how much a text looks like prose, which can put garbled UTF-8 above the true one.
     best = next((match for match in fitting if match.encoding == "utf_8"), fitting.best())
