@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from otmodel.problem.arrays import Bools, Floats, Ints, frozen_floats
-from otmodel.problem.doubts import Doubts
+from otmodel.problem.doubts import Doubts, doubt
 from otmodel.problem.errors import InputError
+from otmodel.problem.loss_units import Suspicion, first_mark, other_unit
 
 # Low enough that a sum of weighted losses cannot overflow.
 LARGEST_LOSS = 1e100
@@ -65,14 +66,16 @@ class LossTable:
     """Linear path losses, with a row for each site or candidate and a column for each point.
 
     Existing stations have the first rows. An entry that is inf or NaN forbids the pair.
-    Numbers that look like decibels or gains are refused as the path losses of a radio link, unless
-    they are `linear` for certain or are taken `as_given`.
+    Numbers that look like decibels, gains or marks for no link are refused as the path losses of a
+    radio link, unless they are `linear` for certain or are taken `as_given`. A reader judges the
+    numbers as they were written, and leaves its finding as the `suspicion`.
     """
 
     losses: Floats
     linear: bool
     as_given: bool
     doubts: Doubts = field(repr=False)
+    suspicion: Suspicion | None = field(repr=False)
 
     def __init__(
         self,
@@ -81,6 +84,7 @@ class LossTable:
         linear: bool = False,
         as_given: bool = False,
         doubts: Doubts = (),
+        suspicion: Suspicion | None = None,
     ) -> None:
         given = frozen_floats(losses, "the losses")
         if given.ndim != 2:
@@ -92,6 +96,7 @@ class LossTable:
                 f"or inf; got {table[site, point]:g}"
             )
         vars(self).update(losses=table, linear=linear, as_given=as_given, doubts=doubts)
+        vars(self).update(suspicion=suspicion)
 
     def of_sites(self, rows: Ints | slice) -> "LossTable":
         """The table of some of its sites. The whole has been judged, so the part is not."""
@@ -99,6 +104,23 @@ class LossTable:
 
     def doubt_unit(self) -> None:
         """Doubt numbers that cannot be the linear path losses of radio links."""
+        if self.suspicion is not None:
+            doubt(*self.suspicion)
+        if self.linear:
+            return
+        if other := other_unit(self.losses, "linear"):
+            likely, finding = other
+            losses = "10 ** (values / 10)" if likely == "db" else "1 / values"
+            doubt(
+                f"a LossTable takes linear losses, but {finding}",
+                f"give it {losses}, or linear=True if they are linear losses",
+            )
+        elif mark := first_mark(self.losses, is_linear=True):
+            doubt(
+                f"site {mark[0]}, point {mark[1]}: a loss of {self.losses[mark]:g} looks like a "
+                "mark for no link, but is the best of links",
+                "write inf for no link, or give linear=True",
+            )
 
 
 def _is_loss(values: Floats) -> Bools:

@@ -46,17 +46,17 @@ def _table(spec: InstanceSpec, reading: Reading, fleet: Fleet) -> LossTable:
             raise InputError(f"a loss table takes the formula's place: give it or --{name}")
     if reading.losses is not None and spec.radio.loss_table == spec.users.file:
         return LossTable(reading.losses, linear=True)
-    from otmodel.io.loss_table import read_losses
+    from otmodel.io.loss_table import read_losses  # the readers load pandas
+    from otmodel.io.readers.point_rows import KnownPoints
 
     if spec.users.resolution is not None:
         raise InputError("--resolution merges points, and a loss table has a row for each")
     kept = np.ones(len(reading.users), np.bool_) if reading.kept is None else reading.kept
-    unit = "linear" if spec.radio.loss_unit is None else spec.radio.loss_unit
     path = Path(str(spec.radio.loss_table))
     if not path.exists():
         raise InputError(f"{path}: no such file; --loss-table says where the table is")
-    may_be_delays = spec.radio.load_cost == "linear"
-    return read_losses(path, kept, fleet, unit, spec.reading_of("loss_table"), may_be_delays)
+    points = KnownPoints(reading.users, kept, spec.reading_of("loss_table"))
+    return read_losses(path, points, fleet, spec.radio.loss_unit)
 
 
 def _radio(spec: RadioSpec, channel: Channel | LossTable) -> Radio:
