@@ -43,7 +43,7 @@ def read_parquet(path: Path, spec: ReadingSpec) -> Table:
     except (pyarrow.ArrowException, OSError, ValueError, LookupError, TypeError) as error:
         cause = str(error).partition("\n")[0][:100]
         raise InputError(f"not a Parquet file, or a damaged one: {cause}") from None
-    frame = frame.loc[:, [not label.startswith(_UNNAMED_INDEX) for label in frame.columns]]
+    frame = frame.rename(columns=lambda label: "" if label.startswith(_UNNAMED_INDEX) else label)
     if wkb is None:
         return table_of(frame, path)
     require_extra("gis", "GeoParquet")

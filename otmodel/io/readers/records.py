@@ -59,7 +59,11 @@ def _frame(path: Path, document: Any, key: str | None) -> pd.DataFrame:
         if tables:
             frame, names = _frame(path, document[key or tables[0]], None), document.get("columns")
             is_split = isinstance(names, list) and len(names) == frame.shape[1]
-            return frame.set_axis([*map(str, document["columns"])], axis=1) if is_split else frame
+            if is_split:
+                frame = frame.set_axis([*map(str, document["columns"])], axis=1)
+                if isinstance(index := document.get("index"), list) and len(index) == len(frame):
+                    frame.insert(0, "", pd.Series(index), allow_duplicates=True)
+            return frame
         document = _records_of(document)
     elif key is not None:
         raise InputError("--layer does not apply: the file has one list of records")
@@ -96,7 +100,7 @@ def _records_of(document: dict[str, Any]) -> list[Any]:
     if not all(map(str.isdecimal, labels)):
         return [{"id": name} | record for name, record in document.items()]
     require_cells(len(labels) * len(document))
-    return [{name: inner.get(label) for name, inner in document.items()} for label in labels]
+    return [{"": at} | {name: inner.get(at) for name, inner in document.items()} for at in labels]
 
 
 def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
