@@ -12,14 +12,18 @@ from otmodel.methods.compare import excess
 
 SHIFT = 1.0  # seconds
 
-_FIGURES = ("power", "lower_bound", "gap", "seconds", "association_gap", "root_gap", "time_limit")
-_COUNTS = ("points", "uavs", "variables", "binaries", "constraints", "nonzeros", "nodes")
-_LATER_FIGURES = ("cpu_seconds", "best_known", "root_bound", "lp_bound", "lp_gap", "best_bound")
 _COLUMNS = (
-    *("instance", "method", "seed", "status", *_FIGURES, "over_best", "stopped_by"),
-    *(*_COUNTS, "memory_mb", "note", "run", *_LATER_FIGURES, "over_bound", "seeks_proof"),
-    "verified",
+    *("instance", "method", "seed", "points", "uavs", "time_limit"),
+    *("status", "power", "lower_bound", "gap", "association_gap", "stopped_by"),
+    *("seconds", "cpu_seconds", "best_known", "best_bound", "over_best", "over_bound"),
+    *("seeks_proof", "variables", "binaries", "constraints", "nonzeros", "nodes"),
+    *("root_bound", "root_gap", "lp_bound", "lp_gap", "memory_mb", "verified", "note", "run"),
 )
+_FIGURES = (
+    *("time_limit", "power", "lower_bound", "gap", "association_gap", "seconds", "cpu_seconds"),
+    *("best_known", "best_bound", "root_bound", "lp_bound"),
+)
+_COUNTS = ("points", "uavs", "variables", "binaries", "constraints", "nonzeros", "nodes")
 _BY_SIZE = ("power", "over_bound", "over_best", "seconds")
 
 
@@ -29,7 +33,7 @@ def results_table(rows: Sequence[Row]) -> pd.DataFrame:
     A run whose proof that power refutes has failed. Where positions are to be chosen, a root bound
     may hold for the run's own positions only, and is measured against its own power.
     """
-    types = dict.fromkeys((*_FIGURES, *_LATER_FIGURES), "float")
+    types = dict.fromkeys(_FIGURES, "float")
     types |= dict.fromkeys((*_COUNTS, "memory_mb"), "Int64")
     table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(types | {"note": "object"})
     best = table[["power", "best_known"]].min(axis=1).groupby(table["instance"]).transform("min")

@@ -86,7 +86,7 @@ def sweep(
             yield result
 
     interrupted = until_ctrl_c(solves())
-    columns = ["uavs", "status", *_NUMBERS[:4], "note", *_NUMBERS[4:]]
+    columns = ["uavs", "status", *_NUMBERS, "note"]
     table = pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(_NUMBERS, float))
     return Sweep(table, results, interrupted)
 

@@ -78,6 +78,7 @@ def _tiny_problem(rng: np.random.Generator, points: Points, costs: list[str]) ->
         base_loss=np.zeros(uavs),
         min_load=np.zeros(uavs),
         max_load=np.full(uavs, np.inf),
+        max_power=np.full(uavs, np.inf),
     )
     # Limits and reductions are drawn around one solution, so that there always is one.
     kept = rng.integers(uavs, size=count)

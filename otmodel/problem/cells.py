@@ -1,6 +1,6 @@
 """The association problem as plain numbers: what bounds and formulations work on."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -43,12 +43,8 @@ class CellProblem:
     base_loss: Floats
     min_load: Floats
     max_load: Floats
+    max_power: Floats
     ceiling: float = np.inf
-    max_power: Floats = field(default_factory=lambda: np.zeros(0))
-
-    def __post_init__(self) -> None:
-        if len(self.max_power) != len(self.loss) and not self.is_capped:
-            vars(self)["max_power"] = np.full(len(self.loss), np.inf)
 
     @staticmethod
     def of(instance: Instance, weights: Floats, loss: Floats) -> "CellProblem":
@@ -83,7 +79,7 @@ class CellProblem:
             base_loss,
             min_load,
             max_load,
-            max_power=max_power,
+            max_power,
         )
 
     @property

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException
-from pyomo.repn.plugins import standard_form
+from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
 from otmodel.problem.extras import require_extra
 from otmodel.runtime.clock import Clock
@@ -34,13 +34,6 @@ OWN_PROCESS_ABOVE_ENTRIES = 500_000
 # With integers, this share of each. HiGHS takes no interrupt while it solves the LP of a node.
 MIP_SHARE = 0.1
 
-# Pyomo 6.11 renamed the option.
-_MIXED_FORM = (
-    {"format": standard_form.StandardFormFormat.MIXED_STANDARD_FORM}
-    if hasattr(standard_form, "StandardFormFormat")
-    else {"mixed_form": True}
-)
-
 
 def solve(model: pyo.ConcreteModel, controls: Controls, clock: Clock) -> Run:
     """Minimise until the gap is reached or a limit is. See `otmodel.solvers.run`."""
@@ -51,7 +44,9 @@ def solve(model: pyo.ConcreteModel, controls: Controls, clock: Clock) -> Run:
         return scip.solve(model, controls, clock)
     controls = replace(controls, options=highs_run.checked_options(controls.options))
     try:
-        form = standard_form.LinearStandardFormCompiler().write(Timed(model, clock), **_MIXED_FORM)
+        form = LinearStandardFormCompiler().write(
+            Timed(model, clock), format=StandardFormFormat.MIXED_STANDARD_FORM
+        )
     except InfeasibleConstraintException:
         return Run(bound=math.inf)
     except OutOfTimeError:
