@@ -3,12 +3,9 @@
 import os
 import pickle
 import sys
-import threading
 import time
 from importlib import import_module
 from pathlib import Path
-
-import psutil
 
 import otmodel
 from otmodel.bench.plan import PlannedRun
@@ -19,7 +16,7 @@ from otmodel.methods.solve import solve
 from otmodel.methods.warm_up import warm_up
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
-from otmodel.solvers.limits import kill_family
+from otmodel.solvers.lifeline import end_with_parent
 from otmodel.solvers.registry import find_solver
 
 RUN_FILE, STARTED_FILE, RESULT_FILE = "run.pickle", "started", "result.json"
@@ -30,7 +27,7 @@ _SOLVER_MODULES = ("networkx", "otmodel.solvers.highs", "scipy.optimize")
 
 
 def main(folder: Path) -> None:
-    threading.Thread(target=_end_with_supervisor, daemon=True).start()
+    end_with_parent()
     run: PlannedRun = pickle.loads((folder / RUN_FILE).read_bytes())
     instance = run.case.load()
     for module in _SOLVER_MODULES:
@@ -68,12 +65,6 @@ def _lp_bound(instance: Instance, run: PlannedRun) -> float | None:
         instance, model, relax=True, time_limit=run.time_limit, threads=options.get("threads")
     )
     return None if relaxed.stopped_by == "time" else relaxed.lower_bound
-
-
-def _end_with_supervisor() -> None:
-    """The supervisor holds the other end of stdin open, so this read returns when it dies."""
-    os.read(0, 1)
-    kill_family(psutil.Process())
 
 
 if __name__ == "__main__":

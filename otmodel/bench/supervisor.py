@@ -3,7 +3,6 @@
 import os
 import pickle
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -15,6 +14,7 @@ import psutil
 from otmodel.bench import child
 from otmodel.bench.machine import describe_machine
 from otmodel.bench.plan import Limits, PlannedRun
+from otmodel.solvers.lifeline import start_python
 from otmodel.solvers.limits import kill_family, resident_bytes
 
 # Seconds. A first run compiles the kernels, perhaps on a busy machine.
@@ -62,14 +62,11 @@ def _number(path: Path) -> float | None:
 def _launch(run: PlannedRun, folder: Path) -> "subprocess.Popen[bytes]":
     threads = dict.fromkeys(_THREAD_VARIABLES, str(run.options.get("threads", 1)))
     with (folder / "stderr").open("wb") as stderr:
-        return subprocess.Popen(
-            [sys.executable, "-P", "-m", child.__name__, str(folder)],
-            stdin=subprocess.PIPE,
+        return start_python(
+            *("-m", child.__name__, str(folder)),
             stdout=subprocess.DEVNULL,
             stderr=stderr,
             env=os.environ | threads,
-            # Ctrl-C must not reach the solve, or its early answer would be stored as a full run.
-            start_new_session=True,
         )
 
 

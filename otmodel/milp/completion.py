@@ -16,7 +16,7 @@ from otmodel.milp.rows import Rows
 from otmodel.problem.arrays import EPSILON, Floats
 from otmodel.runtime.clock import Clock
 from otmodel.solvers.registry import find_solver
-from otmodel.solvers.run import Controls, SolverError
+from otmodel.solvers.run import Controls
 
 # To find values for a user's own variables, even after the time limit.
 COMPLETION_SECONDS = 1.0
@@ -75,10 +75,7 @@ def _search(
     rest, model = replace(rest, own_bounds=bounds[rows.known :]), pyo.ConcreteModel()
     terms = rest.add_to(model, values[: rows.known], {}, -slack)
     model.nothing = pyo.Objective(expr=model.zero)
-    try:
-        run = find_solver("highs", linear=not rest.nonlinear)(model, CONTROLS, clock)
-    except SolverError:
-        return Completion(), []
+    run = find_solver("highs", linear=not rest.nonlinear)(model, CONTROLS, clock)
     if run.objective is None:
         return Completion(None, run.infeasible), []
     values[rows.known :] = own_values(rest, terms)

@@ -169,6 +169,8 @@ class _Rounds:
             return False
         if shares is None or not is_trusted:
             return self._may_retry()
+        if is_repeat and bound == -math.inf:
+            return False  # Further rounds would only serve a bound, and this solver gives none.
         if not self.problem.split:
             self._cut_off_if_misjudged(shares, is_repeat)
         elif self.formulation.kind == "exact":

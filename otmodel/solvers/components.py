@@ -4,9 +4,12 @@ from collections.abc import Iterator
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.repn import generate_standard_repn
+from pyomo.util.infeasible import find_infeasible_constraints
 
 from otmodel.problem.errors import InputError
 from otmodel.runtime.clock import Clock
+from otmodel.solvers.run import SolverError
 
 _UNDERSTOOD = {
     *(pyo.Block, pyo.Constraint, pyo.Objective, pyo.SOSConstraint, pyo.Suffix, pyo.Var),
@@ -16,6 +19,9 @@ _UNDERSTOOD = {
 
 # Rows or lines that are handed over between two looks at the clock.
 STEPS_PER_LOOK = 100
+
+# By how much a solution that is checked may miss a row, a bound or an integer.
+SLACK = 1e-6
 
 
 class OutOfTimeError(Exception):
@@ -63,6 +69,30 @@ def objective_of(model: pyo.ConcreteModel) -> Any:
     if len(objectives) != 1:
         raise InputError(f"the model needs one active objective, and has {len(objectives)}")
     return objectives[0]
+
+
+def require_moderate_entries(model: pyo.ConcreteModel, solver: str, limit: float) -> None:
+    """Raise SolverError if a row has a coefficient of the size `limit`, or larger."""
+    for row in model.component_data_objects(pyo.Constraint, active=True):
+        entries = generate_standard_repn(row.body, quadratic=False).linear_coefs
+        if max(map(abs, entries), default=0) >= limit:
+            raise SolverError(
+                f"{solver} cannot be trusted with a coefficient of {limit:.0e} or more, "
+                "as from path losses that differ by that factor"
+            )
+
+
+def holds_solution(model: pyo.ConcreteModel, relax: bool) -> bool:
+    """Whether the variables' values keep the rows, the bounds and, unless `relax`, integrality."""
+    for variable in model.component_data_objects(pyo.Var):
+        if (value := variable.value) is not None:
+            lower, upper = variable.bounds
+            nearest = round(value) if variable.is_integer() and not relax else value
+            nearest = nearest if lower is None else max(nearest, lower)
+            nearest = nearest if upper is None else min(nearest, upper)
+            if abs(value - nearest) > SLACK:
+                return False
+    return not any(find_infeasible_constraints(model, SLACK))
 
 
 def load_values(variables: list[Any], values: Any) -> None:

@@ -32,12 +32,6 @@ _HEURISTICS = (
     "mip_heuristic_run_root_reduced_cost",
 )
 
-# With these HiGHS solves another problem, or reports in other units.
-_UNSOUND_OPTIONS = (
-    *("infinite_bound", "infinite_cost", "objective_bound", "small_matrix_value"),
-    *("solve_relaxation", "user_bound_scale", "user_cost_scale", "user_objective_scale"),
-)
-
 _MOST_NODES = 2**31 - 1
 
 
@@ -52,8 +46,6 @@ def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
         if status == highspy.HighsStatus.kError:
             known = [word for word in dir(highspy.HighsOptions) if not word.startswith("_")]
             raise unknown_name("HiGHS option", name, known)
-        if name in _UNSOUND_OPTIONS:
-            raise InputError(f"the HiGHS option {name} is not allowed: it would void the bound")
         checked[name] = option_value("HiGHS", name, value, type(default))
         if highs.setOptionValue(name, checked[name]) == highspy.HighsStatus.kError:
             raise InputError(f"the HiGHS option {name} cannot be {value!r}")
@@ -208,7 +200,7 @@ def _findings(
         if controls.relax or controls.options:
             duals = np.array(highs.getSolution().row_dual)
         if controls.options and duals is not None:
-            # The user's tolerances, or a first-order method, may leave a duality gap.
+            # An interior-point method may leave a duality gap.
             bound = min(bound, matrices.dual_bound(duals, controls.tolerance))
     nodes = max(info.mip_node_count, 0)
     if nodes <= 1 and math.isfinite(bound):

@@ -7,7 +7,6 @@ enough, it starts again in a process of its own.
 import io
 import logging
 import math
-import warnings
 from contextlib import nullcontext, redirect_stdout, suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -18,22 +17,23 @@ import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 from pyomo.opt import TerminationCondition
 
-from otmodel.problem.errors import InputError, InputWarning
+from otmodel.problem.errors import InputError
 from otmodel.runtime.clock import Clock
 from otmodel.solvers.components import (
     OutOfTimeError,
     Timed,
     duals_by_constraint,
     load_values,
+    require_moderate_entries,
     special_ordered_sets,
 )
 from otmodel.solvers.limits import Limit
 from otmodel.solvers.plain import PlainCopy
 from otmodel.solvers.process import Report, Task
-from otmodel.solvers.run import Controls, Findings, Run
+from otmodel.solvers.run import Controls, Findings, Run, SolverError
 
 
-class _RefusalError(InputError):
+class _RefusalError(SolverError):
     """A solver will not take a model: for its licence, say, or for a nonlinear term."""
 
 
@@ -55,15 +55,18 @@ _DIALECTS = {
     "xpress": _Dialect("miprelstop", "timelimit", "threads"),
 }
 
+# By default CBC counts processor time, and Xpress drops nodes within 1e-4 of its best solution.
+_ALWAYS: dict[str, dict[str, Any]] = {"cbc": {"timeMode": "elapsed"}, "xpress": {"miprelcutoff": 0}}
+
 # Whose bounds and whose "infeasible" are proofs: on any model, and on a linear one.
 _GLOBAL = ("antigone", "baron", "couenne", "gurobi", "scip")
 _GLOBAL_IF_LINEAR = (*_GLOBAL, *_DIALECTS, "appsi_cbc", "appsi_cplex", "appsi_gurobi", "mosek")
 
-# Interfaces that pass on the solver's own dual bound. Others may report the objective as one.
-_TRUE_BOUND = ("appsi_highs", "cplex_direct", "gurobi", "gurobi_direct", "xpress", "xpress_direct")
-
 # The gap within which a solver that we cannot instruct may call an answer optimal.
 USUAL_GAP = 1e-4
+
+# At an entry of this size, Pyomo's interface to HiGHS loses every row without a word.
+HUGE_ENTRY = 1e15
 
 TRIAL_SECONDS = 0.8
 LARGEST_TRIAL = 20_000  # entries of the matrix
@@ -95,6 +98,7 @@ def solve(name: str, model: pyo.ConcreteModel, controls: Controls, clock: Clock)
     if special_ordered_sets(model):
         raise InputError(f"SOS constraints are not passed to {name}: use --solver scip")
     try:
+        require_moderate_entries(Timed(model, clock), name, HUGE_ENTRY)
         copy = PlainCopy(Timed(model, clock), controls.relax)
     except OutOfTimeError:
         return Run()
@@ -110,9 +114,7 @@ def solve(name: str, model: pyo.ConcreteModel, controls: Controls, clock: Clock)
     except _RefusalError as refusal:
         if any(option.lower() in str(refusal).lower() for option in controls.options):
             raise InputError(f"{name} refused an option: {refusal}") from None
-        message = f"{name} refused a model, so the best solution so far is kept: {refusal}"
-        warnings.warn(message, InputWarning, stacklevel=2)
-        return Run(stats=copy.stats)
+        raise SolverError(f"{name} refused a model: {refusal}") from None
     load_values(copy.variables, found.values)
     duals = duals_by_constraint(model, copy.constraints, found.duals)
     return replace(found.run, stats=copy.stats, duals=duals)
@@ -166,8 +168,8 @@ def _minimise(
             raise
         ending = results.solver.termination_condition
         if ending == TerminationCondition.infeasible:
-            # CBC says so when its time runs out in preprocessing, and any solver at a cutoff.
-            is_proof = is_global and not (limit.is_reached() or controls.options)
+            # CBC says so when its time runs out in preprocessing.
+            is_proof = is_global and not limit.is_reached()
             return Findings(Run(bound=math.inf if is_proof else -math.inf))
         is_optimal = ending == TerminationCondition.optimal
         has_point = len(results.solution) > 0 and ending not in _NO_SOLUTION
@@ -191,6 +193,8 @@ def _call(name: str, model: Any, settings: dict[str, Any], tee: bool) -> Any:
         with nullcontext() if tee else redirect_stdout(io.StringIO()):
             solver = pyo.SolverFactory(name)
             return solver.solve(model, options=settings, load_solutions=False, tee=tee)
+    except OSError:
+        raise
     except Exception as error:  # Each maker has its own classes, for licences and for nonlinearity.
         cause = " ".join(str(error).split())[:_LONGEST_MESSAGE] or type(error).__name__
         raise _RefusalError(cause) from None
@@ -203,8 +207,8 @@ def _settings(name: str, controls: Controls, seconds: float) -> dict[str, Any]:
         # It takes whole seconds, and a request to stop would lose its answer.
         seconds = max(math.floor(seconds - GLPK_MARGIN), 1)
     ours = {dialect.gap: controls.gap, dialect.seconds: seconds, dialect.threads: controls.threads}
-    settings: dict[str, Any] = {"timeMode": "elapsed"} if maker == "cbc" else {}
-    settings |= {option: value for option, value in ours.items() if option is not None}
+    settings = {option: value for option, value in ours.items() if option is not None}
+    settings |= _ALWAYS.get(maker, {})
     return settings | {option: _number(value) for option, value in controls.options.items()}
 
 
@@ -226,8 +230,7 @@ def _bound(name: str, results: Any, objective: float, controls: Controls) -> flo
     if reported < implied:
         return reported
     is_optimal = results.solver.termination_condition == TerminationCondition.optimal
-    knows_gap = name in _TRUE_BOUND or not controls.options
-    return implied if is_optimal and knows_gap else -math.inf
+    return implied if is_optimal else -math.inf
 
 
 def _maker(name: str) -> str:

@@ -17,7 +17,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -27,6 +27,7 @@ from otmodel.problem.errors import InputError, InputWarning
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.signals import TERMINATIONS
 from otmodel.solvers import limits
+from otmodel.solvers.lifeline import end_with_parent, start_python
 from otmodel.solvers.limits import Limit
 from otmodel.solvers.run import Controls, Findings, Run, SolverError
 
@@ -61,8 +62,13 @@ class Task:
         sent = replace(controls, on_bound=None, options=dict(controls.options))
         job = pickle.dumps((self, sent, time.time() + clock.remaining))
         latest = _Latest(controls)
-        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-            child = _Child(job, folder, controls.tee)
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
+        with ExitStack() as stack:
+            # This folder only collects what a killed solver leaves, so one can do without it.
+            with suppress(OSError):
+                folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+                environment["TMPDIR"] = stack.enter_context(folder)
+            child = _Child(job, environment, controls.tee)
             try:
                 self._follow(child, latest, clock)
             finally:
@@ -114,18 +120,13 @@ class _Latest:
 class _Child:
     """A solver's process. Its stdout carries pickled `news`, and its stderr the log."""
 
-    def __init__(self, job: bytes, folder: str, tee: bool) -> None:
+    def __init__(self, job: bytes, environment: dict[str, str], tee: bool) -> None:
         self.news: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
         self.was_asked = self.is_out_of_memory = self.has_crashed = False
         self.last_line = ""
         self._kill_at, self._next_reading = math.inf, 0.0
-        self._popen: Any = subprocess.Popen(
-            [sys.executable, "-P", "-u", "-m", __name__],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
-            env=os.environ | {"TMPDIR": folder, "PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-            start_new_session=True,  # A terminal's Ctrl-C is for the caller's clock.
+        self._popen: Any = start_python(
+            "-u", "-m", __name__, stdout=subprocess.PIPE, stderr=subprocess.PIPE, env=environment
         )
         self._root = psutil.Process(self._popen.pid)
         self._threads = [
@@ -196,9 +197,7 @@ def _serve() -> None:
         channel.flush()
 
     task, controls, deadline = pickle.load(sys.stdin.buffer)
-    lifeline = os.dup(0)
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    threading.Thread(target=_end_with_parent, args=(lifeline,), daemon=True).start()
+    end_with_parent()
     limit = Limit(Clock(max(deadline - time.time(), 0.0)))
     # A scheduler sends its signal to every process of a job.
     for number in (signal.SIGINT, *TERMINATIONS):
@@ -208,14 +207,8 @@ def _serve() -> None:
         if limit.is_out_of_memory:
             tell("memory")
         tell("answer", found)
-    except (InputError, SolverError) as error:
+    except (InputError, OSError, SolverError) as error:
         tell("refusal", error)
-
-
-def _end_with_parent(lifeline: int) -> None:
-    """The parent holds the other end of the pipe open, so this read returns when it dies."""
-    os.read(lifeline, 1)
-    limits.kill_family(psutil.Process())
 
 
 if __name__ == "__main__":

@@ -1,15 +1,10 @@
 """Solvers by name. Each loads when it is asked for."""
 
-from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 from otmodel.problem.errors import InputError
 from otmodel.problem.extras import pip_install, require_extra
-from otmodel.runtime.clock import Clock
-from otmodel.solvers.run import Controls, Run
-
-Solver = Callable[[Any, Controls, Clock], Run]
+from otmodel.solvers.guard import Solver, guarded
 
 _LINEAR_ONLY = ("appsi_highs", "cbc", "cplex", "glpk")
 _INSTALL = {
@@ -27,12 +22,12 @@ def find_solver(name: str, *, linear: bool = True) -> Solver:
     if name == "highs" and linear:
         from otmodel.solvers import highs
 
-        return highs.solve
+        return partial(guarded, name, highs.solve)
     if name in ("highs", "scip"):
         require_extra("scip", "a nonlinear model" if name == "highs" else "--solver scip")
         from otmodel.solvers import scip
 
-        return scip.solve
+        return partial(guarded, "scip", scip.solve)
     if not linear and name in _LINEAR_ONLY:
         raise InputError(f"{name} takes no nonlinear model: use --solver scip")
     from otmodel.solvers import others
@@ -40,6 +35,6 @@ def find_solver(name: str, *, linear: bool = True) -> Solver:
     # The CPLEX on PyPI has no executable.
     for interface in (name, "cplex_direct") if name == "cplex" else (name,):
         if others.is_available(interface):
-            return partial(others.solve, interface)
+            return partial(guarded, interface, partial(others.solve, interface))
     hint = _INSTALL.get(name, f"try highs, scip, {', '.join(_INSTALL)}")
     raise InputError(f"Pyomo cannot find the solver '{name}': {hint}")

@@ -21,7 +21,7 @@ _TRUTH = {"true": True, "on": True, "1": True, "false": False, "off": False, "0"
 
 
 class SolverError(RuntimeError):
-    """A solver refused a model, or one of otmodel's own options."""
+    """A solver refused a model or one of otmodel's own options, or it failed."""
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,7 @@ from otmodel.solvers.components import (
     Timed,
     load_values,
     objective_of,
+    require_moderate_entries,
     special_ordered_sets,
 )
 from otmodel.solvers.process import Task
@@ -35,6 +36,9 @@ from otmodel.solvers.run import Controls, Run
 OWN_PROCESS_ABOVE = 500  # columns
 OWN_PROCESS_ABOVE_BYTES = 100_000  # of the NL file
 
+# Proof constant. SCIP takes the inverse of a larger entry for 0, and errs even about feasibility.
+HUGE_ENTRY = 1e9
+
 
 def solve(model: pyo.ConcreteModel, controls: Controls, clock: Clock) -> Run:
     """Minimise until the gap is reached or a limit is. See `otmodel.solvers.run`."""
@@ -42,9 +46,10 @@ def solve(model: pyo.ConcreteModel, controls: Controls, clock: Clock) -> Run:
         with capture_output(capture_fd=True):  # SCIP prints its own complaint.
             controls = replace(controls, options=scip_run.checked_options(controls.options))
     sets, objective = special_ordered_sets(model), objective_of(model)
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         path = Path(folder, "model.nl")
         try:
+            require_moderate_entries(Timed(model, clock), "SCIP", HUGE_ENTRY)
             variables = _write(model, path, sets, clock)
         except InfeasibleConstraintException:
             return Run(bound=math.inf)

@@ -1,7 +1,8 @@
 """One run of SCIP on an NL file."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from otmodel.problem.errors import InputError, unknown_name
 from otmodel.problem.result import ModelStats
 from otmodel.solvers.limits import Limit
 from otmodel.solvers.process import Report
-from otmodel.solvers.run import Controls, Findings, Run, option_value
+from otmodel.solvers.run import Controls, Findings, Run, SolverError, option_value
 
 # SCIP's LP solver cannot keep a finer one.
 FINEST_TOLERANCE = 1e-7
@@ -55,6 +56,18 @@ def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
     return checked
 
 
+@contextmanager
+def _failing_as_solver_error() -> Iterator[None]:
+    """PySCIPOpt raises a bare Exception for most of SCIP's failures."""
+    try:
+        yield
+    except Exception as error:
+        if type(error) is not Exception:
+            raise
+        raise SolverError(str(error)) from None
+
+
+@_failing_as_solver_error()
 def minimise(model: ModelFile, controls: Controls, limit: Limit, report: Report) -> Findings:
     start = _completed_start(model, controls, limit, report)
     scip, columns = _read(model, controls)

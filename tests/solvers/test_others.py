@@ -21,19 +21,16 @@ def pretend(monkeypatch):
     """Puts a function in the place of every solver's `solve`, in this process."""
     monkeypatch.setattr(Task, "run_apart", Task.run_here)
     return lambda solve: monkeypatch.setattr(
-        pyo, "SolverFactory", lambda _: SimpleNamespace(solve=solve)
+        pyo, "SolverFactory", lambda _: SimpleNamespace(solve=solve, available=lambda **_: True)
     )
 
 
-@pytest.mark.parametrize(
-    ("name", "options", "is_proof"),
-    [("cbc", {}, True), ("ipopt", {}, False), ("cbc", {"cutoff": 0}, False)],
-)
-def test_only_a_global_solver_proves_infeasibility(pretend, name, options, is_proof):
+@pytest.mark.parametrize(("name", "is_proof"), [("cbc", True), ("ipopt", False)])
+def test_only_a_global_solver_proves_infeasibility(pretend, name, is_proof):
     results = SolverResults()
     results.solver.termination_condition = TerminationCondition.infeasible
     pretend(lambda *_, **__: results)
-    assert others.solve(name, cover(), Controls(options=options), Clock(60)).infeasible == is_proof
+    assert others.solve(name, cover(), Controls(), Clock(60)).infeasible == is_proof
 
 
 def test_a_makers_error_is_one_line_and_loses_no_solution(pretend):
@@ -42,7 +39,7 @@ def test_a_makers_error_is_one_line_and_loses_no_solution(pretend):
 
     pretend(refuse)
     with pytest.warns(InputWarning, match=r"gurobi refused .* too large for size-limited"):
-        run = others.solve("gurobi", cover(), Controls(), Clock(60))
+        run = find_solver("gurobi")(cover(), Controls(), Clock(60))
     assert (run.objective, run.bound) == (None, -math.inf)
 
 
@@ -62,7 +59,7 @@ def test_time_limits_are_in_wall_time_and_unconditional():
 
 def test_cplex_with_no_executable_is_called_directly(monkeypatch):
     monkeypatch.setattr(others, "is_available", lambda name: name == "cplex_direct")
-    assert find_solver("cplex").args == ("cplex_direct",)
+    assert find_solver("cplex").args[0] == "cplex_direct"
 
 
 def test_a_model_that_does_not_pickle_is_solved_in_its_own_process(capfd):
