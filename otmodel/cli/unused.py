@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from otmodel.formulations.registry import FORMULATIONS
 from otmodel.io.files import warn
 from otmodel.methods.registry import METHODS, PROVING_METHODS
 
@@ -12,7 +11,6 @@ _OF_THE_MODEL = (
     "solver",
     "reduce",
     "pieces",
-    "loads",
     "strengthen",
     "tee",
     "solver_options",
@@ -43,8 +41,6 @@ def _unread(options: Mapping[str, Any], placed: bool) -> Iterator[tuple[str, str
         return
     if method != "exact":
         yield "prove", "it is for the method exact"
-    if options.get("formulation") in {None, *FORMULATIONS} - {"transport"}:
-        yield "loads", "it is for --formulation transport"
     if method not in PROVING_METHODS:
         yield from ((name, "it is for the methods exact and milp") for name in _OF_THE_MODEL)
     if method in _SELF_STARTING or method not in METHODS:

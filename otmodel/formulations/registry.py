@@ -72,6 +72,21 @@ def is_restriction(choice: Any) -> bool:
     return choice is not None and find_formulation(choice).kind == "restriction"
 
 
+def takes_loads(choice: Any) -> bool:
+    """Whether the formulation `choice` may read given loads, as transport and a user's own do."""
+    is_ours = choice is None or (isinstance(choice, str) and choice in FORMULATIONS)
+    return choice == "transport" or not is_ours
+
+
+def require_loads_taken(choice: Any, loads: object) -> None:
+    """Refuse `loads` that the formulation `choice` would not keep."""
+    if loads is not None and not takes_loads(choice):
+        raise InputError(
+            "--loads needs --formulation transport, with the method exact or milp; "
+            "for upper limits, use --max-users"
+        )
+
+
 def points_taken(formulation: Formulation) -> list[Points]:
     """What it supports. Whole points of any weight include those on a ladder."""
     declared = formulation.supports

@@ -15,6 +15,7 @@ from otmodel.problem.density import MOST_POINTS
 from otmodel.problem.errors import InputError, unknown_name
 from otmodel.problem.fleet import MOST_UAVS, Fleet
 from otmodel.problem.instance import HIGHEST_LOAD, Instance
+from otmodel.problem.pairs import require_few_pairs
 from otmodel.problem.radio import Radio
 from otmodel.problem.users import Users
 
@@ -56,6 +57,7 @@ class Family:
         """The instance with UAVs at the family's sites, changed by each of the modifiers."""
         points, uavs = recipe.points, recipe.uavs
         _require_valid(points, uavs, recipe.load, recipe.seed)
+        require_few_pairs(points, recipe.places, "ask for fewer")
         stream = Stream(f"{self.name}/{uavs}/{recipe.seed}")
         weights = _lognormal_weights(stream, points) if recipe.weighted else np.ones(points)
         xy, sites = self.layout(stream, weights, uavs)

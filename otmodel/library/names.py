@@ -27,6 +27,12 @@ class Recipe:
     weighted: bool = False
     modifiers: dict[str, float | None] = field(default_factory=dict, hash=False)
 
+    @property
+    def places(self) -> int:
+        """The number of UAVs, or with candidates that of all sites."""
+        candidates, existing = (self.modifiers.get(word) or 0 for word in ("cand", "existing"))
+        return max(self.uavs, int(candidates + existing))
+
     def __str__(self) -> str:
         size = f"n{self.points}-k{self.uavs}-e{_text(self.load)}"
         suffixes = [

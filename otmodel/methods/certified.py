@@ -30,7 +30,10 @@ def require_certifiable(path: object, method: object) -> Path:
 
 
 def run_and_prove(run: Callable[[Job], Outcome], path: Path, job: Job) -> Outcome:
-    """The outcome of `run`, with the bound that a certificate proves in place of its own."""
+    """The outcome of `run`, with the bound that a certificate proves in place of its own.
+
+    If the certificate cannot be written, the outcome stays as it is.
+    """
     from otmodel.certificate.writer import write_certificate
 
     is_free = job.instance.fleet.altitude is not None
@@ -39,7 +42,11 @@ def run_and_prove(run: Callable[[Job], Outcome], path: Path, job: Job) -> Outcom
         return outcome
     power = evaluate(job.instance, solution.positions, solution.shares).power
     claim = (outcome.association_bound if is_free else outcome.lower_bound) or 0.0
-    bound = write_certificate(job, solution, power, claim, path)
+    try:
+        bound = write_certificate(job, solution, power, claim, path)
+    except InputError as error:
+        warnings.warn(f"the bound is not verified: {error}", InputWarning, stacklevel=3)
+        return outcome
     if bound < min(claim, power * (1 - job.options.gap)) * (1 - 1e-9):
         gaps = f"{1 - bound / power:.2g}, and the solver claimed {1 - claim / power:.2g}"
         warnings.warn(f"the certificate proves a gap of {gaps}", InputWarning, stacklevel=3)

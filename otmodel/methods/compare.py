@@ -6,14 +6,16 @@ from typing import Any
 import pandas as pd
 
 from otmodel.check.evaluation import evaluate
+from otmodel.formulations.registry import require_loads_taken, takes_loads
 from otmodel.methods.method_spec import method_specs, require_distinct, require_options
-from otmodel.methods.registry import Heuristic
+from otmodel.methods.registry import PROVING_METHODS, Heuristic
 from otmodel.methods.solve import solve
 from otmodel.methods.starting import start_positions
 from otmodel.methods.study import Study, result_row, until_ctrl_c
 from otmodel.problem.arguments import require_type
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
+from otmodel.problem.pairs import require_table_fits
 from otmodel.problem.result import Result
 from otmodel.problem.solution import Solution
 from otmodel.solvers.registry import find_solver
@@ -49,16 +51,19 @@ def compare(
     require_distinct("name", [*(spec.label for spec in specs), *solutions])
     options = {name: value for name, value in options.items() if value is not None}
     _require_valid(instance, options)
+    runs = _with_loads_where_taken([options | spec.options for spec in specs])
+    if runs:
+        require_table_fits(instance)
     scored = {label: _solution_row(instance, solution) for label, solution in solutions.items()}
     rows: dict[str, dict[str, object]] = {}
     results: dict[str, Result] = {}
 
     def solves() -> Iterator[Result]:
-        for spec in specs:
+        for spec, run in zip(specs, runs, strict=True):
             if on_start is not None:
                 on_start(spec.label)
             try:
-                result = solve(instance, **options | spec.options)
+                result = solve(instance, **run)
             except InputError as error:
                 rows[spec.label] = {"status": "failed", "note": str(error)}
                 continue
@@ -80,6 +85,16 @@ def _require_valid(instance: Instance, options: dict[str, Any]) -> None:
         find_solver(options["solver"])
     if not isinstance(options.get("start"), str | None):
         start_positions(options["start"], instance.fleet.count)
+
+
+def _with_loads_where_taken(runs: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Leave the loads to the runs that keep them, of which there must be one."""
+    takes = [
+        run["method"] in PROVING_METHODS and takes_loads(run.get("formulation")) for run in runs
+    ]
+    if runs and not any(takes):
+        require_loads_taken(None, runs[0].get("loads"))
+    return [run if ok else run | {"loads": None} for run, ok in zip(runs, takes, strict=True)]
 
 
 def _solution_row(instance: Instance, solution: Solution) -> dict[str, object]:

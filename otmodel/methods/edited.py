@@ -109,12 +109,8 @@ def solve_model(
 
 
 def by_restriction(job: Job) -> Outcome:
-    """The solution of a model that leaves solutions out, even if a search could beat it.
-
-    Until the model has one, the incumbent is a solution of the instance alone.
-    """
+    """Return the solution of a model that leaves solutions out, even if a search could beat it."""
     options, first = job.options, _first_solution(job)
-    job.log.incumbent = lambda: first
     shape: dict[str, Any] = {"pieces": options.pieces, "loads": options.loads}
     model = built_in_time(partial(build, job.instance, options.formulation, **shape), job.clock)
     answer = Answer()
@@ -123,15 +119,8 @@ def by_restriction(job: Job) -> Outcome:
         answer = solve_as_it_stands(model, start, options, job.clock, load=False)
     if answer.shares is not None:
         return _outcome(job, model, answer)
-    if first is None or answer.infeasible or not job.clock.expired:
-        return Outcome(model=answer.stats)
-    warnings.warn(
-        "the formulation was stopped before its first solution: these are the cells of its start, "
-        "which keep the instance's rules but not its own",
-        InputWarning,
-        stacklevel=2,
-    )
-    return Outcome(first, model=answer.stats)
+    fate = "has no solution" if answer.infeasible else "was stopped before its first solution"
+    return Outcome(model=answer.stats, failure=f"the formulation {fate}")
 
 
 def _first_solution(job: Job) -> Solution | None:
@@ -216,7 +205,7 @@ def _priced(job: Job, model: Any, load: bool) -> Outcome:
         )
     values = edits.completed(found.cells.shares, job.clock)
     if values is not None:
-        edits.warn_of_doubts(values)
+        edits.require_no_doubt(values)
     shares = _on_all_points(everywhere.posed, model, edits, found.cells.shares, values)
     if load:
         load_solution(model, shares, job.options)

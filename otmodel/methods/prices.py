@@ -15,6 +15,7 @@ from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
 from otmodel.problem.links import Links
 from otmodel.problem.options import Options
+from otmodel.problem.pairs import require_table_fits
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.workers import Workers
 
@@ -60,6 +61,7 @@ def price(instance: Instance, *, gap: float = 1e-4, time_limit: float = 60.0) ->
     options, sites = Options(gap=gap, time_limit=time_limit), instance.fleet.sites
     if sites is None or not instance.fleet.is_placed:
         raise InputError("prices need UAVs at given positions: use Fleet.fixed, or instance.at")
+    require_table_fits(instance)
     warm_up(free=False)
     problem = Links.of(instance, sites).problem()
     for point in np.flatnonzero(~problem.allowed.any(axis=0))[:1]:

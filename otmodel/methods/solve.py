@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from otmodel.association.feasibility import NoCells, require_room
 from otmodel.check.evaluation import evaluate
-from otmodel.formulations.registry import choose_formulation
+from otmodel.formulations.registry import choose_formulation, is_restriction, require_loads_taken
 from otmodel.methods.certified import require_certifiable, run_and_prove
 from otmodel.methods.conclude import conclude
 from otmodel.methods.registry import METHODS, PROVING_METHODS, Heuristic
@@ -27,6 +27,7 @@ from otmodel.problem.errors import InputError, InputWarning, unknown_name
 from otmodel.problem.instance import Instance
 from otmodel.problem.options import Options, as_loads, available_cores
 from otmodel.problem.outcome import Outcome
+from otmodel.problem.pairs import require_table_fits
 from otmodel.problem.result import Progress, Result
 from otmodel.problem.solution import Solution
 from otmodel.runtime import plugins
@@ -36,9 +37,6 @@ from otmodel.runtime.progress import ProgressLog
 from otmodel.runtime.signals import catching_ctrl_c
 from otmodel.runtime.workers import Workers
 from otmodel.solvers.registry import find_solver
-
-# The table of path losses takes 9 bytes for each pair of a point and a UAV.
-MOST_PAIRS = 200_000_000
 
 
 def solve(
@@ -75,7 +73,7 @@ def solve(
     `solver_options` go to the solver. `location` is "exact", "centroid" (Theorem 1) or "newton"
     (Theorem 2). Every few seconds, another thread calls `on_snapshot` with the unfinished result,
     if that has improved. `certificate` names an .npz file for a proof that `verify` can check; the
-    result's bound is then the verified one.
+    result's bound is then the verified one, unless the file cannot be written.
     """
     require_type("the instance", instance, Instance)
     for name, listener in {"on_progress": on_progress, "on_snapshot": on_snapshot}.items():
@@ -126,7 +124,8 @@ def solve(
             outcome = failure.outcome
         result = conclude(job, outcome)
     _warn_if_no_model(result)
-    if certificate is not None and not result.verified:
+    is_cut_short = result.solution is None or result.stopped_by == "interrupt"
+    if certificate is not None and is_cut_short and not result.verified:
         why = "there is no solution" if result.solution is None else "the solve was interrupted"
         warnings.warn(f"{certificate} is not written: {why}", InputWarning, stacklevel=2)
     return result
@@ -150,7 +149,7 @@ def _warn_if_no_model(result: Result) -> None:
         return
     names = ("formulation", "solver", "pieces", "strengthen", "solver_options", "tee")
     unused = [name for name in names if getattr(options, name) != getattr(default, name)]
-    if unused and result.stopped_by in ("gap", "converged"):
+    if unused and result.association_gap is not None and result.association_gap <= options.gap:
         hint = "; the method milp always solves one" if options.method == "exact" else ""
         message = f"{' and '.join(unused)} had no effect: the bounds needed no Pyomo model{hint}"
         warnings.warn(message, InputWarning, stacklevel=3)
@@ -181,12 +180,13 @@ def _run_heuristic(heuristic: Heuristic, job: Job) -> Outcome:
 
 
 def _refuse_early(instance: Instance, options: Options) -> None:
-    fleet = instance.fleet
-    places = fleet.count if fleet.sites is None else len(fleet.sites)
-    if places * len(instance.users) > MOST_PAIRS:
+    require_table_fits(instance)
+    modelled = options.formulation if options.method in PROVING_METHODS else None
+    require_loads_taken(modelled, options.loads)
+    if is_restriction(modelled) and not instance.fleet.is_placed:
         raise InputError(
-            f"{len(instance.users):,} points and {places:,} UAVs make more than {MOST_PAIRS:,} "
-            "pairs: merge points with --resolution"
+            "a restriction, such as transport, needs UAVs at given sites: it cannot choose among "
+            "candidates or free positions. For equal loads, use --method equal-loads"
         )
     if (
         options.formulation is None

@@ -19,6 +19,7 @@ from otmodel.problem.errors import InputError
 from otmodel.problem.fleet import MOST_UAVS, Fleet
 from otmodel.problem.instance import Instance
 from otmodel.problem.losses import LossTable
+from otmodel.problem.pairs import require_table_fits
 from otmodel.problem.result import Result
 from otmodel.problem.solution import Solution
 
@@ -61,6 +62,8 @@ def sweep(
     require_type("the instance", instance, Instance)
     require_type("the numbers of UAVs, such as range(1, 6),", uavs, Iterable)
     fleets = {count: _resized(instance.fleet, count) for count in sorted(set(uavs))}
+    for fleet in fleets.values():
+        require_table_fits(instance, fleet)
     options["prove"] = options.get("prove") or False
     rows: list[dict[str, object]] = []
     results: dict[int, Result] = {}

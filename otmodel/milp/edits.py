@@ -1,7 +1,6 @@
 """What a user has added to a model from `build`, in the terms of a solution: x, and the powers."""
 
 import math
-import warnings
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -20,7 +19,7 @@ from otmodel.milp.rows import Rows
 from otmodel.milp.selection import AtMost
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.cells import CellProblem
-from otmodel.problem.errors import InputWarning
+from otmodel.problem.errors import InputError
 from otmodel.problem.shares import Shares
 from otmodel.runtime.clock import Clock
 from otmodel.solvers.components import special_ordered_sets
@@ -157,13 +156,12 @@ class Edits:
             self.undecided.append(self.problem.power(shares))
         return found.values
 
-    def warn_of_doubts(self, values: Floats) -> None:
+    def require_no_doubt(self, values: Floats) -> None:
+        """Refuse an answer of which rounding hides whether it keeps a row."""
         for name in self.rows.doubtful(values)[:1]:
-            warnings.warn(
-                f"the constraint {name} may be broken: its largest numbers cancel, and their "
-                "rounding hides the rest. Use a smaller big M",
-                InputWarning,
-                stacklevel=4,
+            raise InputError(
+                f"the constraint {name} cannot be tested: its largest numbers cancel, and their "
+                "rounding hides the rest. Use a smaller big M"
             )
 
     def add_to(self, model: pyo.ConcreteModel, node: Node, power_margin: float = 0.0) -> bool:

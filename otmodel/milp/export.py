@@ -12,6 +12,7 @@ from otmodel.problem.arguments import require_type
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
 from otmodel.problem.links import Links
+from otmodel.problem.pairs import require_table_fits
 
 
 def export(
@@ -53,6 +54,7 @@ def _write_numbers(instance: Instance, path: Path) -> None:
     if users.has_demand:
         columns["demand"] = users.demand
     if fleet.sites is not None and fleet.altitude is None:
+        require_table_fits(instance)
         links, points = Links.of(instance, fleet.sites), np.arange(len(users))
         for site, losses in enumerate(instance.path_loss(fleet.sites)):
             is_out = links.too_lossy(losses) | links.too_far(np.array([site]), points)

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from otmodel.formulations.assignment import in_units
 from otmodel.formulations.protocol import Settings
-from otmodel.formulations.registry import choose_formulation
+from otmodel.formulations.registry import choose_formulation, require_loads_taken
 from otmodel.lagrangian.root import price_problem
 from otmodel.milp.narrowing import can_be_modelled, with_load_ranges
 from otmodel.milp.origin import Origin
@@ -22,6 +22,7 @@ from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance, at_every_site, required_sites, serving_count
 from otmodel.problem.links import Links
 from otmodel.problem.options import Options, as_loads
+from otmodel.problem.pairs import require_table_fits
 from otmodel.problem.shares import Shares
 
 
@@ -43,6 +44,7 @@ def build(
     """
     require_type("the instance", instance, Instance)
     options = Options(pieces=pieces, loads=as_loads(loads), strengthen=strengthen)
+    require_loads_taken(formulation, options.loads)
     problem = full_problem(instance)
     chosen = choose_formulation(formulation, problem)
     ranged = with_load_ranges(problem)
@@ -72,6 +74,7 @@ def full_problem(instance: Instance) -> CellProblem:
         raise InputError(
             "a model needs UAVs at given positions: give --sites or --candidates, and one altitude"
         )
+    require_table_fits(instance)
     sites = instance.fleet.sites
     _require_small(len(instance.users) * len(sites))
     return Links.of(at_every_site(instance), sites).problem()

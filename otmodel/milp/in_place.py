@@ -96,7 +96,7 @@ def solve_as_it_stands(
     stats = run.stats and replace(run.stats, root_bound=None)
     if best is None:
         return Answer(None, run.infeasible and scaled.undecided == np.inf, stats)
-    scaled.edits.warn_of_doubts(at_best)
+    scaled.edits.require_no_doubt(at_best)
     if load:
         set_values(best[2])
     sign, value = 1 if objective_of(model).is_minimizing() else -1, best[1]

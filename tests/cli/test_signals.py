@@ -16,7 +16,7 @@ import pytest
 
 import otmodel
 from otmodel.baselines import population
-from otmodel.methods import conclude, edited, snapshots, solve
+from otmodel.methods import conclude, snapshots, solve
 from otmodel.methods.registry import METHODS
 from otmodel.report import outputs
 from otmodel.runtime import signals
@@ -101,20 +101,13 @@ def test_sigterm_leaves_a_result_that_passes_the_check(shell, at_first_solution,
 
 @pytest.mark.parametrize(
     "kind",
-    [
-        *(f"{name} --method {method}" for name in (SITES, AMONG, FREE) for method in METHODS),
-        f"{SITES} --formulation transport",
-        f"{SITES} --formulation transport --method milp --split",
-    ],
+    [f"{name} --method {method}" for name in (SITES, AMONG, FREE) for method in METHODS],
 )
 def test_sigterm_as_the_clock_starts_leaves_one_too(shell, before, kind):
     before(Job, "__init__", sending(signal.SIGTERM))
     run = shell(f"solve {kind} --threads 1 --out plan.json")
     assert (run.status, run.result["stopped_by"]) == (143, "interrupt")
     assert shell(f"check {kind.split()[0]} plan.json").status == 0
-    if "transport" in kind:
-        assert "stopped before its first solution" in run.err
-        assert (run.result["proof"], run.result["lower_bound"]) == (None, None)
 
 
 @pytest.mark.parametrize("method", ["exact", "kmeans"])
@@ -216,7 +209,6 @@ def test_a_running_solve_leaves_a_start(shell, at_first_solution, monkeypatch, k
     [
         (f"{FREE} --method pso", (population, "descend", die, 5)),
         (f"{FREE} --method de", (population, "descend", die, 5)),
-        (f"{SITES} --formulation transport", (edited, "solve_as_it_stands", die)),
     ],
 )
 def test_so_does_one_that_has_reported_no_power(shell, before, monkeypatch, kind, moment):

@@ -18,14 +18,13 @@ def files(shell):
     [
         (f"{SOLVE} --method voronoi --prove --no-reduce --pieces 3", "no-reduce pieces prove"),
         (f"{SOLVE} --method lemma1 --strengthen --solver-log", "strengthen solver-log"),
-        (f"{SOLVE} --loads 2,2 --location newton", "loads location"),
+        (f"{SOLVE} --location newton", "location"),
         (f"{SOLVE} --method pso --start sites.csv", "start"),
         (f"{SOLVE} --formulation transport --loads 2,2 --start sites.csv --prove", ""),
         ("sweep users.csv --uavs 1 --method voronoi --location centroid --prove", "prove"),
         ("compare users.csv --sites sites.csv --methods voronoi,lemma1 --pieces 3", "pieces"),
         ("compare users.csv --sites sites.csv --methods voronoi,exact --pieces 3", ""),
         ("export users.csv --sites sites.csv --formulation levels --out a.csv", "formulation"),
-        ("export users.csv --sites sites.csv --loads 2,2 --out a.lp", "loads"),
     ],
 )
 def test_a_flag_that_nothing_reads_gets_a_warning(shell, line, flags):

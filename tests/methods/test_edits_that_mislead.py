@@ -132,11 +132,11 @@ def test_a_big_m_does_not_widen_its_row(name, by):
     assert solve(posed, model).power == pytest.approx(least, rel=1e-4, abs=0)
 
 
-def test_a_big_m_that_has_swallowed_its_row_gets_a_warning():
+def test_a_big_m_that_has_swallowed_its_row_is_refused():
     posed = instance(noise=1e-6)
-    model, least = with_big_m(posed, "loss", 1e9, "x")
-    with pytest.warns(otmodel.InputWarning, match="cap may be broken"):
-        assert solve(posed, model).lower_bound <= least
+    model, _ = with_big_m(posed, "loss", 1e9, "x")
+    with pytest.raises(otmodel.InputError, match="cap cannot be tested"):
+        solve(posed, model)
 
 
 def test_binaries_within_a_solvers_tolerance_of_0_switch_nothing_on():

@@ -14,10 +14,9 @@ from otmodel.deployment.selection.local_search import LocalSearch
 from otmodel.deployment.selection.modelled_tree import ModelledCandidateTree
 from otmodel.deployment.selection.subgradient_tree import SubgradientTree
 from otmodel.deployment.selection.tree import CandidateTree
-from otmodel.formulations.registry import choose_formulation, is_restriction
+from otmodel.formulations.registry import choose_formulation
 from otmodel.lagrangian.fixing import propagate
 from otmodel.problem.cells import CellProblem, Cells, cheapest, no_cells
-from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.shares import Shares
@@ -36,8 +35,6 @@ def select(job: Job, start: Solution | None, search_share: float = 0.0) -> Outco
     with `reduce=False`, the solver gets the full model.
     """
     options, candidates = job.options, Candidates.of(job.instance, job.workers)
-    if is_restriction(options.formulation):
-        raise InputError("a restriction, such as transport, cannot choose among candidates")
     require_links(candidates.posed, proved=True)
     candidates = _within_caps(candidates)
     job.log.as_solution = candidates.solution

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -105,9 +103,3 @@ def test_a_start_of_no_power_is_optimal():
     instance = otmodel.Instance(users, otmodel.Fleet.among([[0, 0], [5, 0], [9, 0]], 2, altitude=0))
     start = otmodel.Solution(instance.fleet.sites[:2], [0, 1])
     assert selected(instance, start) == selected(instance, start, reduce=False) == (0, 0)
-
-
-def test_given_loads_cannot_choose_candidates():
-    instance, start = in_a_city(5, 2)
-    with pytest.raises(otmodel.InputError, match="cannot choose among candidates"):
-        selected(replace(instance, split=True), start, formulation="transport")
