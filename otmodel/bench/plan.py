@@ -2,9 +2,11 @@
 
 import hashlib
 import re
+import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from otmodel.formulations.registry import is_restriction
@@ -17,6 +19,8 @@ from otmodel.problem.errors import InputError
 from otmodel.problem.fleet import Fleet
 from otmodel.problem.instance import Instance
 from otmodel.problem.options import Options
+from otmodel.problem.pairs import require_table_fits
+from otmodel.solvers.trust import doubted_options, warn_of_doubted
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +106,15 @@ class PlannedRun:
         return Options(**self.options).time_limit
 
     @cached_property
+    def code(self) -> str:
+        """A digest of the files that the run's own method and formulation are named by."""
+        names = (self.options.get(option) for option in ("method", "formulation"))
+        own = [name.partition(":")[0] for name in names if isinstance(name, str) and ":" in name]
+        files = (getattr(sys.modules.get(module), "__file__", None) for module in own)
+        texts = (Path(file).read_bytes() for file in files if file and Path(file).is_file())
+        return hashlib.sha256(b"".join(texts)).hexdigest()[:12]
+
+    @cached_property
     def key(self) -> str:
         """A file name that changes with the instance's content and with every option."""
         identity = (self.case.name, self.case.checksum, self.label, sorted(self.options.items()))
@@ -121,8 +134,16 @@ def plan(
     specs = method_specs(methods)
     if not (cases and specs and seeds):
         raise InputError("a benchmark needs at least one instance, one method and one seed")
+    for case in cases:
+        if case.own is not None:  # A generated name is refused as it is loaded.
+            require_table_fits(case.own)
     for seed in seeds:
         require_options(options | {"seed": seed})
+    for spec in specs:
+        # Nobody would see this warning from a run's own process.
+        if spec.options["method"] in PROVING_METHODS:
+            solver = (options | spec.options).get("solver", "highs")
+            warn_of_doubted(doubted_options(solver, options.get("solver_options", {})))
     return [
         PlannedRun(case, spec.label, options | spec.options | {"seed": seed})
         for case in cases

@@ -54,10 +54,16 @@ def run_missing(
                 ended = future.result()
             except KilledWorker:
                 ended = Attempt(error="every worker that took it died")
+            except OSError as error:
+                raise _cannot_start("a run", error) from None
             row = store.add(pending.pop(future), ended)
             future.release()
             if on_row is not None:
                 on_row(row)
+
+
+def _cannot_start(what: str, error: Exception) -> InputError:
+    return InputError(f"cannot start {what}: {error}. The same command resumes the benchmark")
 
 
 def _pause_on_worker(seconds: float) -> None:
@@ -70,7 +76,10 @@ def _pause_on_worker(seconds: float) -> None:
 @contextmanager
 def _client(scheduler: str | None, workers: int) -> Iterator[Client]:
     with ExitStack() as stack:
-        address = scheduler or stack.enter_context(local_cluster(workers))
+        try:
+            address = scheduler or stack.enter_context(local_cluster(workers))
+        except (OSError, RuntimeError) as error:
+            raise _cannot_start("the workers", error) from None
         try:
             client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:

@@ -27,12 +27,17 @@ class Store:
         _make(self._runs)
 
     def row(self, run: PlannedRun) -> Row | None:
-        """None if the run has yet to be made. A damaged row counts as missing."""
+        """Return the run's row, or None if the run has yet to be made.
+
+        A row counts as missing if it is damaged, was interrupted, or came from other code.
+        """
         try:
             row = json.loads(self._path(run, "row").read_bytes())
         except (OSError, ValueError):
             return None
-        return row if isinstance(row, dict) and row.get("run") == run.key else None
+        if not isinstance(row, dict) or row.get("run") != run.key or _is_interrupted(row):
+            return None
+        return row if row.get("code", run.code) == run.code else None
 
     def rows(self, runs: Iterable[PlannedRun]) -> list[Row]:
         """Those of the methods' runs that have been made, with the references for their gaps."""
@@ -57,10 +62,12 @@ class Store:
         return stored.result(instance)
 
     def add(self, run: PlannedRun, attempt: Attempt) -> Row:
+        """Check and store an attempt, and return its row. One that was interrupted is not kept."""
         instance = run.case.load()
         _make(self._path(run, "row").parent)
         row = {
             "run": run.key,
+            "code": run.code,
             "instance": run.case.name,
             "method": run.label,
             "seed": run.options["seed"],
@@ -69,7 +76,10 @@ class Store:
             "time_limit": run.time_limit,
             "memory_mb": attempt.peak_memory and round(attempt.peak_memory / 1e6),
             "machine": attempt.machine,
-        } | self._verdict(run, instance, attempt)
+        }
+        if attempt.result is not None and _is_interrupted(json.loads(attempt.result)):
+            return row | {"status": "interrupted", "note": "the same command makes it again"}
+        row |= self._verdict(run, instance, attempt)
         write_text(self._path(run, "row"), json.dumps(row) + "\n")
         return row
 
@@ -86,6 +96,10 @@ class Store:
 
     def _path(self, run: PlannedRun, kind: str) -> Path:
         return (self._bounds if run.is_bound else self._runs) / f"{run.key}.{kind}.json"
+
+
+def _is_interrupted(record: Row) -> bool:
+    return record.get("stopped_by") == "interrupt"
 
 
 def _make(folder: Path) -> None:

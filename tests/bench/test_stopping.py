@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import tempfile
 from contextlib import suppress
 
 import psutil
@@ -52,3 +53,11 @@ def test_a_scheduler_without_otmodel_is_one_line(workspace, capsys):
     (line,) = capsys.readouterr().err.splitlines()
     assert status == 2
     assert f"scheduler at {address} cannot import otmodel" in line
+
+
+def test_a_missing_temporary_folder_is_one_line_and_fails_no_run(workspace, capsys, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(workspace / "unruly.py"))
+    assert main(f"bench {NAME} --methods voronoi --out out".split()) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "The same command resumes" in line
+    assert list(workspace.glob("out/runs/*")) == []

@@ -73,3 +73,22 @@ def test_an_own_instance_under_a_library_name_has_its_own_best(tmp_path, documen
     runs, store = plan([Case("city-n50-k2-e2-s1", INSTANCE)], ["voronoi"], [0]), Store(tmp_path)
     store.add(runs[0], Attempt(json.dumps(document)))
     assert store.rows(runs)[0]["best_known"] is None
+
+
+def test_an_interrupted_run_is_not_kept(tmp_path, document):
+    store, run = Store(tmp_path), only_run()
+    row = store.add(run, Attempt(json.dumps(document | {"stopped_by": "interrupt"})))
+    assert (row["status"], list(tmp_path.glob("runs/*"))) == ("interrupted", [])
+    row = store.add(run, Attempt(json.dumps(document)))
+    (path,) = tmp_path.glob("runs/*.row.json")
+    path.write_text(json.dumps(row | {"stopped_by": "interrupt"}))
+    assert store.row(run) is None
+
+
+def test_a_run_is_made_again_when_its_own_file_changes(workspace, document):
+    store, path = Store(workspace), workspace / "changing.py"
+    path.write_text("def method(instance, **_): ...\n")
+    store.add(only_run(method="changing:method"), Attempt(json.dumps(document)))
+    assert store.row(only_run(method="changing:method")) is not None
+    path.write_text("def method(instance, **_): return 1\n")
+    assert store.row(only_run(method="changing:method")) is None
