@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import otmodel
-from otmodel.cli.messages import messages_on_stderr, tell
+from otmodel.cli.messages import messages_on_stderr, require_output_written, tell
 from otmodel.problem.errors import InputError
 from otmodel.runtime.signals import terminating_as_ctrl_c
 
@@ -24,6 +24,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
     with terminating_as_ctrl_c() as terminations, messages_on_stderr():
         status = _run(arguments)
+        try:
+            require_output_written()
+        except InputError as error:
+            tell(f"error: {error}")
+            status = max(status, BAD_INPUT)
     return SIGNALLED + terminations[0] if terminations else status
 
 

@@ -12,12 +12,15 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from typing import Any, TextIO, cast
 
-from otmodel.problem.errors import InputWarning
+from otmodel.problem.errors import InputError, InputWarning
 from otmodel.problem.result import Progress, relative_gap
 
 # Seconds between lines in a log: after an improvement, and without one.
 _SHORTEST_PAUSE = 1.0
 _LONGEST_PAUSE = 15.0
+
+# A closed terminal, a closed pipe, and a closed pipe on Windows.
+_READER_IS_GONE = (errno.EIO, errno.EPIPE, errno.EINVAL)
 
 
 def tell(message: str) -> None:
@@ -31,10 +34,11 @@ class _Notes(logging.Handler):
 
 
 class _Outliving:
-    """A stream that may lose its terminal or the reader of its pipe. The command goes on."""
+    """A stream whose failure lets the command go on. `failure` is None if only its reader left."""
 
     def __init__(self, stream: TextIO | None) -> None:
         self._stream = stream or io.StringIO()
+        self.failure: OSError | None = None
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._stream, name)
@@ -53,8 +57,8 @@ class _Outliving:
         try:
             yield
         except OSError as error:
-            if error.errno not in (errno.EIO, errno.EPIPE):
-                raise
+            if error.errno not in _READER_IS_GONE:
+                self.failure = error
             # Python flushes the stream once more as it exits.
             null = os.open(os.devnull, os.O_WRONLY)
             os.dup2(null, self._stream.fileno())
@@ -79,11 +83,17 @@ def messages_on_stderr() -> Iterator[None]:
         ):
             warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
             yield
-            sys.stdout.flush()
     finally:
         logger.removeHandler(notes)
         logger.setLevel(level)
         logger.propagate = propagates
+
+
+def require_output_written() -> None:
+    """Flush stdout, and raise if any of it was lost, as on a full disk."""
+    sys.stdout.flush()
+    if isinstance(sys.stdout, _Outliving) and (error := sys.stdout.failure) is not None:
+        raise InputError(f"cannot write to stdout: {error.strerror or error}")
 
 
 class _Meter:
