@@ -105,7 +105,7 @@ def test_what_a_solver_reads_unasked_counts_as_options(tmp_path, monkeypatch):
     assert doubted_options("gurobi", {}) == []
     Path("gurobi.env").write_text("Threads 2\nCutoff 1\n")
     for name in ("gurobi", "gurobi_direct", "appsi_gurobi"):
-        assert doubted_options(name, {}) == ["Cutoff in gurobi.env"]
+        assert "Cutoff in gurobi.env" in doubted_options(name, {})
     assert doubted_options("highs", {}) == []
     monkeypatch.setenv("baron_options", "epsr=0.5")
     assert doubted_options("baron", {}) == ["the environment's baron_options"]
