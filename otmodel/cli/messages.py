@@ -10,6 +10,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from functools import cache
 from typing import Any, TextIO, cast
 
 from otmodel.problem.errors import InputError, InputWarning
@@ -81,7 +82,9 @@ def messages_on_stderr() -> Iterator[None]:
             redirect_stderr(cast(TextIO, _Outliving(sys.stderr))),
             warnings.catch_warnings(action="default", category=InputWarning),
         ):
-            warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
+            # Python forgets what it has shown whenever a library changes the filters.
+            tell_once = cache(tell)
+            warnings.showwarning = lambda message, *_, **__: tell_once(f"warning: {message}")
             yield
     finally:
         logger.removeHandler(notes)
