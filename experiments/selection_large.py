@@ -30,7 +30,7 @@ def ottawa(folder):
     table = table[table[:, 3:].max(axis=1) >= -120]
     sites = np.loadtxt(folder / "sites.derived.csv", delimiter=",", skiprows=1, usecols=(1, 2, 3))
     fleet = otmodel.Fleet.among(sites, 5, bandwidth=5e5 * len(table) / 5)
-    radio = otmodel.Radio(otmodel.LossTable(10 ** (-table[:, 3:].T / 10)))
+    radio = otmodel.Radio(otmodel.LossTable(10 ** (-table[:, 3:].T / 10), linear=True))
     return otmodel.Instance(otmodel.Users(table[:, :2]), fleet, radio)
 
 

@@ -9,6 +9,7 @@ import typer
 
 import otmodel
 from otmodel.cli.messages import messages_on_stderr, require_output_written, tell
+from otmodel.cli.repeats import Command
 from otmodel.problem.errors import InputError
 from otmodel.runtime.signals import terminating_as_ctrl_c
 
@@ -50,7 +51,7 @@ def _app() -> typer.Typer:
     app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
     app.callback(invoke_without_command=True)(_root)
     for name in COMMANDS:
-        app.command(name)(import_module(f"otmodel.cli.{name}").command)
+        app.command(name, cls=Command)(import_module(f"otmodel.cli.{name}").command)
     return app
 
 

@@ -69,7 +69,10 @@ class Family:
             max_users=load_limits(fair_loads, weights) if self.unequal else None,
         )
         assert fleet.sites is not None
-        instance, origin = Instance(Users(xy, weights), fleet, RADIO), Origin(stream, fleet.sites)
+        instance, origin = (
+            Instance(Users(xy, weights, in_metres=True), fleet, RADIO),
+            Origin(stream, fleet.sites),
+        )
         for word, number in recipe.modifiers.items():
             instance = MODIFIERS[word].apply(instance, number or 0.0, origin)
         return replace(instance, name=str(recipe))

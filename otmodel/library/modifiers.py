@@ -61,7 +61,7 @@ def _pareto(instance: Instance, shape: float, origin: Origin) -> Instance:
     """Multiply the weights by Pareto draws of at least 1."""
     users = instance.users
     exact = users.weights * (1 - origin.stream.uniform("pareto", len(users))) ** (-1 / shape)
-    return _serving(instance, Users(users.xy, np.rint(100 * exact) / 100))
+    return _serving(instance, Users(users.xy, np.rint(100 * exact) / 100, in_metres=True))
 
 
 def _demand(instance: Instance, highest: float, origin: Origin) -> Instance:
@@ -69,7 +69,7 @@ def _demand(instance: Instance, highest: float, origin: Origin) -> Instance:
     users = instance.users
     classes = np.searchsorted(DEMAND_CLASSES, origin.stream.uniform("demands", len(users)))
     demand = np.array([1, 2, highest])[classes]
-    return _serving(instance, Users(users.xy, users.weights, demand=demand))
+    return _serving(instance, users.but(demand=demand))
 
 
 def _limit(instance: Instance, slack: float, origin: Origin) -> Instance:
@@ -122,7 +122,7 @@ def _shadow(instance: Instance, decibels: float, origin: Origin) -> Instance:
     losses = np.ldexp(np.rint(np.ldexp(mantissa, LOSS_BITS)), exponent - LOSS_BITS)
     is_blocked = stream.uniform("blocked", clear.size).reshape(clear.shape) < BLOCKED_SHARE
     losses[is_blocked & (losses > losses.min(axis=0))] = np.inf
-    return replace(instance, radio=replace(instance.radio, channel=LossTable(losses)))
+    return replace(instance, radio=replace(instance.radio, channel=LossTable(losses, linear=True)))
 
 
 def _range(instance: Instance, metres: float, origin: Origin) -> Instance:

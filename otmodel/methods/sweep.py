@@ -133,7 +133,7 @@ def _with_fleet(instance: Instance, fleet: Fleet) -> Instance:
     """A loss table keeps the rows of the fleet's sites, which are the first of its own."""
     radio = instance.radio
     if isinstance(radio.channel, LossTable) and fleet.is_placed:
-        radio = replace(radio, channel=LossTable(radio.channel.losses[: fleet.count]))
+        radio = replace(radio, channel=radio.channel.of_sites(slice(fleet.count)))
     return replace(instance, fleet=fleet, radio=radio)
 
 

@@ -42,7 +42,7 @@ class Merging:
         owners = tree.owners(cut)
         weights, loads = (np.bincount(owners, w[has_users]) for w in (users.weights, users.loads))
         demand = (loads / weights).clip(users.demand.min(), users.demand.max())
-        merged = Users(tree.places(cut)[:, :2], weights, demand=demand)
+        merged = Users(tree.places(cut)[:, :2], weights, demand=demand, in_metres=True)
         return Merging(replace(instance, users=merged, split=True), tree, cut)
 
     @property
