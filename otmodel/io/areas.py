@@ -1,70 +1,49 @@
-"""No-fly areas and areas to fly within, between a map and the users' plane.
+"""No-fly areas and areas to fly within, from files, frames and rings, and back to rings.
 
-An edge is straight in the coordinates in which it is given, so it bends in the others. It gets
-more corners until it bends by less than a tolerance.
+shapely is loaded only if there is an area, and the readers only if there is a file or a frame.
 """
 
-from collections.abc import Callable
-from functools import partial
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from otmodel.io.files import blaming, extension, warn
-from otmodel.io.geo.plausibility import distance_of_remote
-from otmodel.io.geo.points import require_on_earth
-from otmodel.io.geo.projection import WGS84, is_geographic, to_map, to_plane
-from otmodel.io.spec import ReadingSpec
+from otmodel.io.files import blaming, warn
+from otmodel.io.geo.plausibility import REMOTE
+from otmodel.problem.airspace import AreaNotes, noted, notes_of
 from otmodel.problem.arguments import require_type
-from otmodel.problem.arrays import LARGEST_COORDINATE, Floats, coordinates
-from otmodel.problem.degrees import is_on_earth
+from otmodel.problem.arrays import Floats, coordinates
+from otmodel.problem.doubts import doubt, taking
 from otmodel.problem.errors import InputError
 from otmodel.problem.extras import require_extra
 from otmodel.problem.users import Frame, Users
 
 if TYPE_CHECKING:
-    from otmodel.io.readers.table import Table
+    from otmodel.io.geo.outlines import Outline
 
-# Metres. Areas are written within half of it, so that reading them adds no corner.
-BEND_TOLERANCE = 1e-3
-MOST_CORNERS = 1_000_000
-
-_GEOJSON = (".geojson", ".json")
-
-Move = Callable[[Floats], Floats]
+# Files of areas that reach further than this many metres from the users' box are clipped.
+LOCAL = 50_000
 
 
-def read_areas(path: str | Path | Any, users: Users) -> Any:
-    """The union of the polygons of a GIS file or a frame, for shapely, on the plane of `users`.
+def read_areas(path: str | Path | Any, users: Users, *, as_given: bool = False) -> Any:
+    """The union of the areas in GIS files or frames, for shapely, on the plane of `users`.
 
-    If the users are in plain metres, or the polygons have no CRS, they are in the users'
-    coordinates.
+    `path` is one of them, or a list. If the users are in plain metres, or the areas have no CRS,
+    they are in the users' coordinates. What lies over 1,000 km from the users is cut off, and a
+    fleet then keeps its UAVs from there. With `as_given`, doubtful input is taken as it stands.
     """
-    from otmodel.io.readers.registry import name_of, read_side_table  # the readers load pandas
-
     require_type("the users", users, Users)
-    name = name_of(path)
-    with blaming(name):
-        require_extra("gis", "a file of areas")
-        table = read_side_table(path, ReadingSpec())
-        if table.geometry is None:
-            raise InputError("areas must be polygons, in a GIS file or in a column of WKT")
-        area, crs = _union(list(table.geometry.features), table.place), table.geometry.crs
-        if users.frame is None and is_geographic(crs):
-            _require_metres(name, area, users)
-        if users.frame is None and crs is None and _is_speck_of_degrees(area, users):
-            warn(
-                f"{name}: its coordinates could be degrees, but are read as the users' plain metres"
-            )
-        area = _onto_plane(area, users.frame, crs)
-    _warn_of_heights(table)
-    if (distance := distance_of_remote(_nearest_to(area, users), users)) is not None:
-        warn(
-            f"{name}: its areas are {distance[1] / 1000:,.0f} km from the users: "
-            "are both in the same coordinates?"
-        )
-    return area
+    require_extra("gis", "a file of areas")
+    from otmodel.io.geo.clipping import whole
+
+    sources = path if isinstance(path, list | tuple) else [path]
+    if not sources:
+        raise InputError("the list of files of areas is empty")
+    with taking(as_given) as ledger:
+        outlines, heights = _read(sources, users, is_outer=True)
+    area = whole(outlines, users.xy)
+    return noted(area, AreaNotes(ledger.doubts, next(iter(heights), None), notes_of(area).window))
 
 
 def read_airspace(
@@ -77,162 +56,108 @@ def read_airspace(
 ) -> dict[str, Any]:
     """The keywords `no_fly` and `fly_within` of a `Fleet`, whose `sites` are given if it has any.
 
-    Rings that `are_mapped` are in the users' coordinates, and others on their plane.
+    Each is None, a path, a frame, a shapely shape on the plane, rings, or a list of these. Rings
+    that `are_mapped` are in the users' coordinates, and others on their plane.
     """
-    import pandas as pd
-
-    def one(area: Any, what: str) -> Any:
-        if isinstance(area, str | Path | pd.DataFrame | pd.Series):
-            return read_areas(area, users)
-        if isinstance(area, list) and isinstance(area[0], str | Path):
-            return [one(each, what) for each in area]
-        return from_rings(area, users, what) if are_mapped and area is not None else area
-
-    return {"no_fly": one(no_fly, "no_fly"), "fly_within": one(fly_within, "fly_within")}
-
-
-def from_rings(areas: list[Any], users: Users, what: str) -> Any:
-    """Each area is a ring of corners in the users' coordinates, or a ring and its holes.
-
-    One ring may also stand alone.
-    """
+    given = {"no_fly": no_fly, "fly_within": fly_within}
+    if no_fly is None and fly_within is None:
+        return given
     require_extra("gis", "an area")
+    from otmodel.io.geo.clipping import airspace_on_plane, window_around
+
+    outlines, heights, flat, large = {}, {}, {}, set()
+    for role, areas in given.items():
+        sources, shapes, rings = _by_kind(areas, role)
+        outlines[role], heights[role] = _read(sources, users, is_outer=role == "no_fly")
+        local = window_around(users.xy, LOCAL)
+        if users.frame is not None and not all(each.lies_near(local) for each in outlines[role]):
+            large.add(role)
+        if are_mapped and rings:
+            outlines[role].append(from_rings(rings, users, role))
+        flat[role] = shapes if are_mapped else shapes + rings
+    for where in heights["no_fly"]:
+        warn(f"{where} is not used: a no-fly area holds at every altitude")
+    areas = airspace_on_plane(outlines, flat, large, users, sites)
+    for where in heights["fly_within"][:1]:
+        area = areas["fly_within"][0]
+        noted(area, notes_of(area)._replace(heights=where))
+    return {role: parts or None for role, parts in areas.items()}
+
+
+def from_rings(areas: list[Any], users: Users, what: str) -> "Outline":
+    """Each area is a ring of corners in the users' coordinates, or a ring and its holes."""
     import shapely
 
+    from otmodel.io.geo.footprints import footprint, require_on_map
+    from otmodel.io.geo.outlines import Outline
+
+    crs, place = None if users.frame is None else users.frame.crs, "area {}".format
+    polygons = np.empty(len(areas), dtype=object)
     with blaming(what):
-        polygons = []
-        for area in [areas] if _is_ring(areas) else areas:
+        for index, area in enumerate(areas):
             rings = [area] if _is_ring(area) else area
             shell, *holes = (coordinates(ring, "corner", (2,)) for ring in rings)
-            is_polygon = min(map(len, [shell, *holes])) > 2
-            polygons.append(shapely.Polygon(shell, holes) if is_polygon else None)
-        return _onto_plane(_union(polygons, "area {}".format), users.frame, None)
+            if min(map(len, [shell, *holes])) < 3:
+                raise InputError(f"{place(index)}: it is no polygon of 3 or more corners")
+            polygons[index] = shapely.Polygon(shell, holes)
+        require_on_map(polygons, crs, place)
+        return Outline(footprint(polygons, crs, place), crs, users.frame)
 
 
 def as_rings(area: Any, frame: Frame | None) -> list[Any]:
-    """The inverse of `from_rings`."""
+    """The rings from which `read_airspace` gives this area of an airspace again."""
+    from otmodel.io.geo.outlines import rings_on_map
 
-    polygons = _rings(area)
-    if frame is not None:
-        longitudes = to_map(np.vstack([shell for shell, *_ in polygons]), frame)[:, 0]
-        wraps = is_geographic(frame.crs) and abs(frame.longitude) > 90 and np.ptp(longitudes) > 180
-
-        def off_plane(xy: Floats) -> Floats:
-            """Longitudes run on across the date line."""
-            x, y = to_map(xy, frame).T
-            return np.column_stack([x % 360 if wraps else x, y])
-
-        def mapped(ring: Floats) -> Floats:
-            onto_plane = partial(to_plane, frame=frame)
-            return off_plane(_densified(ring, off_plane, onto_plane, BEND_TOLERANCE / 2))
-
-        polygons = [[*map(mapped, rings)] for rings in polygons]
+    polygons = rings_on_map(area, frame, has_rim=notes_of(area).window is not None)
     lists = [[ring[:-1].tolist() for ring in rings] for rings in polygons]
     return [rings[0] if len(rings) == 1 else rings for rings in lists]
 
 
-def _is_ring(nested: list[Any]) -> bool:
-    return not (nested and nested[0] and isinstance(nested[0][0], list))
-
-
-def _rings(area: Any) -> list[list[Floats]]:
-    """For each polygon, its shell and then its holes."""
+def _by_kind(areas: Any, what: str) -> tuple[list[Any], list[Any], list[Any]]:
+    """The files and frames, the shapely shapes, and the areas that are given as rings."""
     import shapely
 
-    parts = shapely.get_parts(area)
-    return [[shapely.get_coordinates(ring) for ring in shapely.get_rings(p)] for p in parts]
+    if areas is None:
+        return [], [], []
+    is_list = isinstance(areas, list | tuple | np.ndarray) and not _is_ring(areas)
+    if is_list and len(areas) == 0:
+        raise InputError(f"{what} must be a polygon, or a list of polygons")
+    sources, shapes, rings = [], [], []
+    for area in areas if is_list else [areas]:
+        if isinstance(area, str | os.PathLike) or hasattr(area, "iloc"):
+            sources.append(area)
+        elif isinstance(area, shapely.Geometry):
+            shapes.append(area)
+        else:
+            rings.append(area)
+    return sources, shapes, rings
 
 
-def _union(polygons: list[Any], place: Callable[[int], str]) -> Any:
-    """Taken before projecting, which could open a gap between areas that share an edge."""
-    import shapely
-
-    for index, polygon in enumerate(polygons):
-        if polygon is None or polygon.is_empty or not polygon.geom_type.endswith("Polygon"):
-            raise InputError(f"{place(index)}: it is no polygon of 3 or more corners")
-        if not np.abs(shapely.get_coordinates(polygon)).max() <= LARGEST_COORDINATE:
-            raise InputError(f"{place(index)}: its corners must be within ±{LARGEST_COORDINATE:g}")
-        if not polygon.is_valid:
-            reason = shapely.is_valid_reason(polygon)
-            raise InputError(f"{place(index)}: the polygon is not valid: {reason}")
-    return shapely.union_all(polygons)
+def _is_ring(nested: Any) -> bool:
+    """Whether its first item is a row of numbers."""
+    for _ in range(2):
+        if not isinstance(nested, list | tuple | np.ndarray) or len(nested) == 0:
+            return False
+        nested = nested[0]
+    return isinstance(nested, int | float | np.number)
 
 
-def _warn_of_heights(table: "Table") -> None:
-    from otmodel.io.readers.unused import lookalikes
+def _read(sources: Any, users: Users, is_outer: bool) -> tuple[list["Outline"], list[str]]:
+    """The area of each file or frame, and where they give heights."""
+    outlines, heights = [], []
+    for source in sources:
+        from otmodel.io.geo.clipping import window_around
+        from otmodel.io.readers.registry import name_of
+        from otmodel.io.readers.zones import read_zones
 
-    found = lookalikes(table)
-    for name in [*found.get("altitude", []), *found.get("max_users", [])][:1]:
-        warn(f"{table.path}: the column {name!r} is not used: an area holds at every altitude")
-
-
-def _require_metres(path: Path | str, area: Any, users: Users) -> None:
-    """GeoJSON counts as degrees unless it names a CRS, so only its numbers can tell."""
-    corners = np.reshape(area.bounds, (2, 2))
-    if not is_on_earth(corners).all():
-        return
-    if (
-        _is_speck_of_degrees(area, users)
-        or not isinstance(path, Path)
-        or extension(path) not in _GEOJSON
-    ):
-        raise InputError("the areas are in degrees, but the users in plain metres: give --crs")
-    if (corners != corners.round(2)).any():
-        warn(f"{path}: its coordinates could be degrees, but are read as the users' plain metres")
-
-
-def _is_speck_of_degrees(area: Any, users: Users) -> bool:
-    """Whether it is valid as degrees, and as metres too small to matter."""
-    corners = np.reshape(area.bounds, (2, 2))
-    is_tiny = np.ptp(corners, axis=0).max() < min(2, np.ptp(users.xy, axis=0).max() / 50)
-    return bool(is_tiny and is_on_earth(corners).all())
-
-
-def _onto_plane(area: Any, frame: Frame | None, crs: str | None) -> Any:
-    import shapely
-
-    if frame is None:
-        return area
-    if crs is None or (crs == WGS84 and is_geographic(frame.crs)):
-        crs = frame.crs
-    require_on_earth(shapely.get_coordinates(area), crs, lambda _: "a corner")
-    onto_plane = partial(to_plane, frame=frame, crs=crs)
-
-    def flat(ring: Floats) -> Floats:
-        return onto_plane(_densified(ring, np.asarray, onto_plane, BEND_TOLERANCE, onto_plane))
-
-    polygons = [shapely.Polygon(flat(shell), [*map(flat, holes)]) for shell, *holes in _rings(area)]
-    # Rings that touched may now cross, by less than the tolerance.
-    mended = partial(shapely.make_valid, method="structure", keep_collapsed=False)
-    return shapely.union_all([p if p.is_valid else mended(p) for p in polygons])
-
-
-def _densified(
-    ring: Floats, off_plane: Move, onto_plane: Move, tolerance: float, flat: Move = np.asarray
-) -> Floats:
-    """Halve each edge whose line on the map is over `tolerance` from its line on the plane.
-
-    `off_plane` gives the ring on the map, and `flat` gives it on the plane.
-    """
-    while len(ring) <= MOST_CORNERS:
-        mapped, plane = off_plane(ring), flat(ring)
-        if not np.isfinite(plane).all():
-            break
-        (east, north), is_bent = np.diff(plane, axis=0).T, np.zeros(len(ring) - 1, np.bool_)
-        # Two places, since an edge that bends both ways may be straight in its middle.
-        for along in (1 / 3, 2 / 3):
-            x, y = (onto_plane(mapped[:-1] + along * np.diff(mapped, axis=0)) - plane[:-1]).T
-            length = np.hypot(east, north)
-            is_bent |= (np.abs(x * north - y * east) > 8 / 9 * tolerance * length) & (length > 1)
-        if not is_bent.any():
-            return ring
-        edges = np.flatnonzero(is_bent)
-        ring = np.insert(ring, edges + 1, (ring[edges] + ring[edges + 1]) / 2, axis=0)
-    raise InputError("an area is too large for the users' flat map: clip it to their region")
-
-
-def _nearest_to(area: Any, users: Users) -> Floats:
-    import shapely
-
-    line = shapely.shortest_line(area, shapely.Point(users.xy[0]))
-    return np.asarray(shapely.get_coordinates(line)[:1])
+        outline, where = read_zones(source, users, is_outer)
+        reach = REMOTE + 10 * np.ptp(users.xy, axis=0).max()
+        if outline.near(window_around(users.xy, reach)).is_empty:
+            doubt(
+                f"all of its areas are over {REMOTE / 1000:g} km from the users",
+                "give both in the same coordinates, with the longitude first, or leave it out",
+                name_of(source),
+            )
+        outlines.append(outline)
+        heights += [where] if where else []
+    return outlines, heights

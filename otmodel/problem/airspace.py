@@ -14,16 +14,25 @@ from otmodel.problem.extras import require_extra
 
 # Metres. Covers the round trip of a position through longitude and latitude.
 MAP_TOLERANCE = 1e-4
+# Metres. The width of the rim that marks where no-fly areas were clipped.
+RIM = 1.0
+# Metres. How far the forbidden ground beyond that rim is drawn for the solvers.
+_BEYOND = 1e8
+
+# West, south, east and north, on the plane.
+Window = tuple[float, float, float, float]
 
 
 class AreaNotes(NamedTuple):
     """What a reader knows of an area besides its shape.
 
     `heights` says where its file gives heights, as in "zone.geojson: the column 'CEILING'".
+    An area with a `window` was clipped to it, and nothing is known of the ground beyond.
     """
 
     doubts: Doubts = ()
     heights: str | None = None
+    window: Window | None = None
 
 
 # By the identity of a shape, since shapely's take no attributes.
@@ -42,7 +51,11 @@ def notes_of(areas: Any) -> AreaNotes:
     parts = areas if isinstance(areas, list | tuple) else [areas]
     found = [_NOTES[id(part)] for part in parts if id(part) in _NOTES]
     heights = next((notes.heights for notes in found if notes.heights), None)
-    return AreaNotes(tuple(each for notes in found for each in notes.doubts), heights)
+    window = None
+    if windows := [notes.window for notes in found if notes.window]:
+        west, south, east, north = zip(*windows, strict=True)
+        window = max(west), max(south), min(east), min(north)
+    return AreaNotes(tuple(each for notes in found for each in notes.doubts), heights, window)
 
 
 @dataclass(frozen=True)
@@ -50,20 +63,34 @@ class Airspace:
     """Outside `no_fly` and inside `fly_within`, borders included.
 
     Each is a shapely polygon or multipolygon on the users' plane, or None. `notes` has the doubts
-    of both, and the heights of `fly_within`.
+    of both, the heights of `fly_within`, and the window of `no_fly`. All ground beyond that window
+    is forbidden, since a no-fly area may have been clipped from it. `no_fly` has a rim around it.
     """
 
     no_fly: Any = None
     fly_within: Any = None
     notes: AreaNotes = field(default=AreaNotes(), compare=False, repr=False)
 
+    def __post_init__(self) -> None:
+        if self.notes.window is not None:
+            noted(self.no_fly, AreaNotes(window=self.notes.window))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy has new shapes, which must be noted again."""
+        return Airspace, (self.no_fly, self.fly_within, self.notes)
+
     @staticmethod
     def of(no_fly: Any, fly_within: Any) -> "Airspace":
         """Each is a shapely polygon, the rows (x, y) of its corners, or a list of either."""
-        within = notes_of(fly_within)
-        notes = within._replace(doubts=notes_of(no_fly).doubts + within.doubts)
-        airspace = Airspace(_union(no_fly, "no_fly"), _union(fly_within, "fly_within"), notes)
-        if airspace.fly_within is not None and airspace._area.is_empty:
+        outside, within = notes_of(no_fly), notes_of(fly_within)
+        notes = AreaNotes(outside.doubts + within.doubts, within.heights, outside.window)
+        no_fly, fly_within = _union(no_fly, "no_fly"), _union(fly_within, "fly_within")
+        if fly_within is not None and fly_within.is_empty:
+            raise InputError("no area to fly within is near the users")
+        if notes.window is not None:
+            no_fly = _with_rim(no_fly, notes.window)
+        airspace = Airspace(no_fly, fly_within, notes)
+        if fly_within is not None and airspace._area.is_empty:
             raise InputError("the no-fly areas cover all of the area to fly within")
         return airspace
 
@@ -78,7 +105,7 @@ class Airspace:
             return np.zeros(len(xy), dtype=np.bool_)
         shapely = _shapely()
         is_on_border = shapely.dwithin(self.no_fly.boundary, shapely.points(xy), MAP_TOLERANCE)
-        return np.asarray(shapely.contains_xy(self.no_fly, xy) & ~is_on_border)
+        return np.asarray(shapely.contains_xy(self.no_fly, xy) & ~is_on_border | self._beyond(xy))
 
     def allows(self, xy: Floats) -> Bools:
         """For each row (x, y), whether a UAV may hover there."""
@@ -90,6 +117,8 @@ class Airspace:
 
     def fault(self, xy: Floats) -> str:
         """Why a UAV may not hover at (x, y), as the end of a sentence."""
+        if self._beyond(xy[None])[0]:
+            return "far from the users, beyond the ground for which the no-fly areas were kept"
         return "in a no-fly area" if self.in_no_fly(xy[None])[0] else "outside the area to fly in"
 
     def nearest(self, xy: Floats) -> Floats:
@@ -126,7 +155,7 @@ class Airspace:
         metres = 1.5 * MAP_TOLERANCE + 1e-13 * np.abs(self.edges).max(initial=0)
         no_fly, fly_within = (
             None if area is None else area.buffer(distance, join_style="mitre")
-            for area, distance in ((self.no_fly, -metres), (self.fly_within, metres))
+            for area, distance in ((self._forbidden, -metres), (self.fly_within, metres))
         )
         return Airspace(None if no_fly is None or no_fly.is_empty else no_fly, fly_within)
 
@@ -144,7 +173,9 @@ class Airspace:
         lines = list(shapely.get_rings(shapely.get_parts(area)))
         if self.no_fly is not None and self.fly_within is not None:
             # Where the two share a border, that line is allowed, with forbidden ground each side.
-            lines += 2 * list(shapely.get_parts(self.no_fly.boundary & self.fly_within.boundary))
+            lines += 2 * list(
+                shapely.get_parts(self._forbidden.boundary & self.fly_within.boundary)
+            )
         corners, line = shapely.get_coordinates(lines, return_index=True)
         is_edge = (np.diff(line) == 0) & np.diff(corners, axis=0).any(axis=1)
         return np.asarray(np.hstack([corners[:-1], corners[1:]])[is_edge])
@@ -161,8 +192,37 @@ class Airspace:
     def _area(self) -> Any:
         """What is allowed or, with no area to fly within, what is not."""
         if self.fly_within is None or self.no_fly is None:
-            return self.no_fly if self.fly_within is None else self.fly_within
-        return self.fly_within.difference(self.no_fly)
+            return self._forbidden if self.fly_within is None else self.fly_within
+        return self.fly_within.difference(self._forbidden)
+
+    @cached_property
+    def _forbidden(self) -> Any:
+        """The no-fly areas, and the ground beyond their window."""
+        if self.notes.window is None:
+            return self.no_fly
+        box = _shapely().box
+        all_ground = box(-_BEYOND, -_BEYOND, _BEYOND, _BEYOND)
+        return self.no_fly | (all_ground - box(*_grown(self.notes.window, RIM / 2)))
+
+    def _beyond(self, xy: Floats) -> Bools:
+        """For each row (x, y), whether it is outside the window by more than the tolerance."""
+        if self.notes.window is None:
+            return np.zeros(len(xy), dtype=np.bool_)
+        low, high = np.reshape(_grown(self.notes.window, MAP_TOLERANCE), (2, 2))
+        return np.asarray(((xy < low) | (xy > high)).any(axis=1))
+
+
+def _grown(window: Window, metres: float) -> Floats:
+    return np.add(window, [-metres, -metres, metres, metres])
+
+
+def _with_rim(no_fly: Any, window: Window) -> Any:
+    shapely = _shapely()
+    allowed = shapely.box(*window) - no_fly
+    if allowed.is_empty:
+        raise InputError("the no-fly areas cover all the ground around the users")
+    # A border that was stored on a map comes back with many corners on each straight edge.
+    return shapely.box(*_grown(window, RIM)) - shapely.simplify(allowed, MAP_TOLERANCE / 10)
 
 
 def _union(areas: Any, what: str) -> Any:
@@ -178,7 +238,8 @@ def _union(areas: Any, what: str) -> Any:
         if not isinstance(area, shapely.Geometry):
             corners = coordinates(area, f"corner of {what}", (2,))
             area = shapely.Polygon(corners if len(corners) > 2 else None)
-        if area.geom_type not in ("Polygon", "MultiPolygon") or area.is_empty:
+        is_missing = area.is_empty and notes_of(area).window is None
+        if area.geom_type not in ("Polygon", "MultiPolygon") or is_missing:
             raise InputError(f"{what}, area {index}: it must be a polygon of 3 or more corners")
         if not area.is_valid:
             raise InputError(f"{what}, area {index}: {shapely.is_valid_reason(area)}")

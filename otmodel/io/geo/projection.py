@@ -4,9 +4,10 @@ The plane is a stereographic projection that touches the Earth amid the users. I
 and stretches lengths by (d / 2R)² at a distance d from there: 0.1% at 400 km.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import lru_cache, partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -82,6 +83,11 @@ def to_degrees(xy: Floats, crs: str) -> Floats:
     return _transform(xy, crs, WGS84)
 
 
+def from_degrees(degrees: Floats, crs: str) -> Floats:
+    """The inverse of `to_degrees`."""
+    return _transform(degrees, WGS84, crs)
+
+
 def sample_of(xy: Floats) -> Floats:
     """At most 10,000 of the points, evenly spaced in their order."""
     return xy[:: len(xy) // 10_000 + 1]
@@ -128,7 +134,22 @@ def _plane(frame: Frame) -> str:
 
 
 def _transform(xy: Floats, source: str, target: str) -> Floats:
-    return np.column_stack(_transformer(source, target).transform(*xy.T))
+    with _offline():
+        return np.column_stack(_transformer(source, target).transform(*xy.T))
+
+
+@contextmanager
+def _offline() -> Iterator[None]:
+    """PROJ may be set to download grids, and a file's CRS can give any URL for one."""
+    import pyproj
+
+    network: Any = pyproj.network  # its stubs export neither function
+    was_enabled = network.is_network_enabled()
+    network.set_network_enabled(False)
+    try:
+        yield
+    finally:
+        network.set_network_enabled(was_enabled)
 
 
 @lru_cache(maxsize=32)

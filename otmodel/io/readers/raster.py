@@ -83,6 +83,8 @@ def _opened(path: Path) -> Iterator[Any]:
             rasterio.Env(AAIGRID_DATATYPE="Float64"),
             rasterio.open(plain, driver="AAIGrid" if is_text else "GTiff") as raster,
         ):
+            if "overview_file" in map(str.lower, raster.tags(ns="OVERVIEWS")):
+                raise InputError("it links to a file of overviews, which may be a URL: remove that")
             if is_text:
                 _require_numbers(plain.read_bytes(), raster.width * raster.height)
             yield raster

@@ -44,11 +44,11 @@ def geometry_of(features: Shapes, crs: object) -> Geometry:
 
 
 def from_wkb(cells: NDArray[Any]) -> Shapes:
-    """None for a cell that is no shape."""
+    """None for a cell that is no shape. A ring that is left open is closed."""
     usable = [cell if isinstance(cell, bytes | str) else None for cell in cells]
     with warnings.catch_warnings(action="ignore"):
         try:
-            return np.asarray(shapely.from_wkb(np.array(usable, dtype=object), on_invalid="ignore"))
+            return np.asarray(shapely.from_wkb(np.array(usable, dtype=object), on_invalid="fix"))
         except NotImplementedError:
             raise InputError("it has curved shapes: save them as polygons") from None
 
@@ -61,7 +61,7 @@ def from_text(cells: pd.Series, crs: str | None) -> Geometry:
     plain = np.array([_SRID.sub("", text) for text in texts], dtype=object)
     with warnings.catch_warnings(action="ignore"):
         try:
-            features = np.asarray(shapely.from_wkt(plain, on_invalid="ignore"))
+            features = np.asarray(shapely.from_wkt(plain, on_invalid="fix"))
         except NotImplementedError:
             raise InputError("it has curved shapes: save them as polygons") from None
     features[is_binary] = from_wkb(plain[is_binary])

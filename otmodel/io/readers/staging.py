@@ -9,11 +9,15 @@ from tempfile import TemporaryDirectory
 
 from otmodel.io import archives
 from otmodel.io.files import extension, is_packed, read_bytes, require_file, require_size
+from otmodel.problem.errors import InputError
 
 STEM = "data"
 
 # pyogrio and rasterio read a path as a URL, in which these have a meaning.
 _URL_MARKS = re.compile(r"[!;#?]|\.zip\W", re.I)
+# GDAL opens a raster's mask and overviews in any of its formats, and some point to the network.
+_OF_ANY_FORMAT = (".msk", ".ovr")
+_TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
 @contextmanager
@@ -27,7 +31,7 @@ def staged(path: Path, content: bytes | None = None) -> Iterator[Path]:
     is_simple = not _URL_MARKS.search(str(path.absolute())) and all(
         file.name == path.stem + ending for ending, file in sidecars.items()
     )
-    if content is None and is_simple and not is_packed(path):
+    if content is None and is_simple and not is_packed(path) and not _has_companion(path):
         yield path.absolute()
         return
     with TemporaryDirectory() as folder:
@@ -40,7 +44,16 @@ def staged(path: Path, content: bytes | None = None) -> Iterator[Path]:
             copy.with_name(STEM + ending).write_bytes(read_bytes(file))
         if archives.is_archive(path):
             _unzip_sidecars(path, copy)
+        for mask in Path(folder).glob("*.msk"):
+            if not mask.read_bytes().startswith(_TIFF_SIGNATURES):
+                raise InputError("its .msk file is no TIFF, or a damaged one")
         yield copy
+
+
+def _has_companion(path: Path) -> bool:
+    """Whether a mask or overviews lie beside it. A copy leaves the overviews behind."""
+    names = {path.name.lower() + ending for ending in _OF_ANY_FORMAT}
+    return any(file.name.lower() in names for file in path.parent.iterdir())
 
 
 def _sidecars(path: Path) -> dict[str, Path]:
