@@ -68,6 +68,7 @@ def random_instance(rng, kind):
         table if rng.random() < 0.7 else "paper",
         "shannon" if kind == "shannon" else "constant",
         noise=rng.choice([1, 10 ** rng.uniform(-20, 5)]),
+        as_given=True,
     )
     users = otmodel.Users(rng.uniform(0, 1000, (points, 2)), weights, demand=demand)
     serve = rng.uniform(0.5, 1) if kind != "p-median" and rng.random() < 0.2 else 1

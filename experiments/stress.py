@@ -78,7 +78,10 @@ def random_instance(rng):
     instance = reweighted(instance, rng) if rng.random() < 0.6 else instance
     noise = 10 ** rng.uniform(-20, 5)
     return replace(
-        instance, radio=otmodel.Radio(rng.choice(CHANNELS), rng.choice(LOAD_COSTS), noise=noise)
+        instance,
+        radio=otmodel.Radio(
+            rng.choice(CHANNELS), rng.choice(LOAD_COSTS), noise=noise, as_given=True
+        ),
     )
 
 

@@ -57,6 +57,7 @@ def tiny_instance(seed, *, split=False, uavs=None, points=None):
         channel=str(rng.choice(["paper", "paper", "urban", "high-rise", "free-space"])),
         load_cost=str(rng.choice(["shannon", "shannon", "shannon", "shannon-density", "constant"])),
         noise=10 ** rng.uniform(-20, 5),
+        as_given=True,
     )
     positions = np.column_stack([sites, heights])
     fleet = otmodel.Fleet.fixed(positions, bandwidth=bandwidth, max_users=limits)

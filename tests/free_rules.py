@@ -67,7 +67,7 @@ def free_instance(seed, additions=None, kind="free"):
                 **equipment,
                 **caps,
             )
-        return otmodel.Instance(users, fleet, radio, **rules)
+        return otmodel.Instance(users, fleet, radio, as_given=True, **rules)
 
     if "loss" in has:
         r = np.array(rng.uniform(110, 260) + 170 * is_far)

@@ -84,7 +84,7 @@ def ruled_instance(seed, additions=None, *, choose=False, split=False):
                 **equipment,
                 **caps,
             )
-        return otmodel.Instance(users, fleet, radio, split=split, **rules)
+        return otmodel.Instance(users, fleet, radio, split=split, as_given=True, **rules)
 
     if "loss" in has:
         losses = true_losses(posed())
@@ -113,7 +113,7 @@ def _radio(rng, has, sites, points, mean_load):
     if "budget" in has:
         return otmodel.Radio(channel, frequency=2e9, noise_figure=7)
     cost = str(rng.choice(["shannon", "shannon", "shannon-density", "constant"]))
-    return otmodel.Radio(channel, cost, noise=10 ** rng.uniform(-20, 3))
+    return otmodel.Radio(channel, cost, noise=10 ** rng.uniform(-20, 3), as_given=True)
 
 
 def _carrier(radio):

@@ -149,7 +149,8 @@ def _unlinked(posed: Posed, point: int) -> str:
         return f"point {point} has no link: its path loss is infinite to every UAV in range"
     return (
         f"point {point} has a path loss of "
-        f"{10 * np.log10(losses.min() * instance.radio.carrier_loss):.4g} dB at best, to "
+        f"{10 * np.log10(losses.min() * instance.radio.carrier_loss):.4g} "
+        f"{instance.radio.loss_unit} at best, to "
         f"{_uav(posed, uavs[losses.argmin()])}, over the limit of {instance.max_loss:g} dB"
     )
 

@@ -29,7 +29,8 @@ def positions_matter(instance: Instance) -> bool:
 
 def uncapped(instance: Instance) -> Instance:
     """The relaxation with no power caps."""
-    return replace(instance, fleet=replace(instance.fleet, max_power=np.zeros(0)))
+    fleet = instance.fleet
+    return replace(instance, fleet=replace(fleet, max_power=np.full(fleet.count, np.inf)))
 
 
 def relaxed(instance: Instance) -> Instance:

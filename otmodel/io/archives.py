@@ -13,6 +13,8 @@ ARCHIVES = (".zip", ".kmz")
 # What follows the stem in the name of a sidecar file: attributes, CRS, position and nodata.
 SIDECARS = (".dbf", ".shx", ".cpg", ".prj", ".tfw", ".tifw", ".tiffw", ".wld", ".aux.xml", ".msk")
 
+# Any other KML files of a KMZ archive are those that this one links to.
+_KMZ_ROOT = "doc.kml"
 # The data are the file of the first of these groups that an archive has. A .txt may be a README.
 _DATA = (
     (".shp", ".gpkg", ".geojson", ".kml", ".tif", ".tiff", ".asc", ".parquet"),
@@ -46,6 +48,8 @@ def data_member(archive: zipfile.ZipFile) -> str:
     """The name of the one file that holds the data."""
     # macOS adds a hidden twin of each file.
     shown = [name for name in archive.namelist() if not PurePosixPath(name).name.startswith(".")]
+    if _KMZ_ROOT in shown:
+        return _KMZ_ROOT
     for kinds in _DATA:
         found = [name for name in shown if name.lower().endswith(kinds)]
         if len(found) == 1:

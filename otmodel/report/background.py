@@ -8,6 +8,7 @@ import numpy as np
 from otmodel.io.files import blaming, extension, warn
 from otmodel.io.geo.projection import to_plane
 from otmodel.io.spec import ReadingSpec
+from otmodel.problem.doubts import taking
 from otmodel.problem.errors import InputError
 from otmodel.problem.extras import require_extra
 from otmodel.problem.users import Users
@@ -33,7 +34,10 @@ def read_background(file: str | Path | None, users: Users) -> Any:
 
         from otmodel.io.readers.registry import read_side_table
 
-        geometry = read_side_table(path, ReadingSpec()).geometry
+        with taking(as_given=True) as ledger:  # a background changes no figure
+            geometry = read_side_table(path, ReadingSpec()).geometry
+        for finding in ledger.doubts:
+            warn(finding)
         if geometry is None:
             raise InputError("a background is a GIS layer, and this file has no shapes")
         shapes = shapely.transform(

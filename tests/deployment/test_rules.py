@@ -128,7 +128,7 @@ def test_infeasible_is_said_only_with_a_proof_for_all_positions():
 @pytest.mark.parametrize("altitude", [(0, 5000), (30, 120), (700, 700), (0, 0)])
 def test_no_allowed_link_is_longer_than_the_greatest_radius(channel, altitude):
     fleet, radio = otmodel.Fleet.free(1, altitude=altitude), otmodel.Radio(channel)
-    instance = otmodel.Instance(otmodel.Users([[0, 0]]), fleet, radio, max_loss=65)
+    instance = otmodel.Instance(otmodel.Users([[0, 0]]), fleet, radio, max_loss=65, as_given=True)
     r, h = np.linspace(0, 2000, 4001), np.linspace(*altitude, 201)[:, None]
     longest = r[(radio.channel.path_loss(r, h) <= 10**6.5).any(axis=0)].max(initial=-np.inf)
     assert longest <= greatest_radius(instance) <= max(1.02 * longest + 1, -1)

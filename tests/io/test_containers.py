@@ -17,6 +17,7 @@ from scipy.io import savemat
 
 import otmodel
 from otmodel import Fleet, InputError, InputWarning, read_users
+from tests.doubts import doubted
 from tests.io.berlin import CSV, DEGREES, FRAME, ROWS, assert_berlin, lines
 from tests.io.test_samples import mutations
 
@@ -244,11 +245,10 @@ def test_a_shapefile_without_its_attributes(write):
     for suffix, content in layer_files(".shp").items():
         write(content, f"a{suffix}")
     Path("a.dbf").unlink()
-    with pytest.warns(InputWarning, match=r"\.dbf file is missing"):
-        assert read_users("a.shp").total == 4
+    assert doubted(r"\.dbf file is missing", read_users, "a.shp").total == 4
     Path("a.shx").unlink()
-    with pytest.warns(InputWarning), pytest.raises(InputError, match=r"a\.shx"):
-        read_users("a.shp")
+    with pytest.raises(InputError, match=r"a\.shx"):
+        read_users("a.shp", as_given=True)
 
 
 def test_a_shapefile_in_an_encoding_that_it_does_not_declare(write):

@@ -87,7 +87,10 @@ def test_a_checksum_sees_every_suffix_and_number():
     changes += ["-shadow2", "-range800", "-range900", "-serve0.8", "-serve0.9", "-cap8", "-cap9"]
     names += ["-free", "-free-existing1", *(f"-cand9{change}" for change in changes)]
     assert all(f"-{word}" in "".join(names) for word in MODIFIERS)
-    instances = [*map(made, names), *(replace(made("-free"), max_loss=most) for most in (80, 90))]
+    instances = [
+        *map(made, names),
+        *(replace(made("-free"), max_loss=most, as_given=True) for most in (80, 90)),
+    ]
     assert len(set(map(checksum, instances))) == len(instances)
 
 

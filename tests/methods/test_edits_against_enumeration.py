@@ -83,7 +83,7 @@ def test_an_optimum_within_the_full_models_tolerances_is_not_cut_off():
 def test_a_row_far_below_the_solvers_tolerance_holds(objective):
     xy = np.random.default_rng(0).uniform(0, 20, (8, 2))
     fleet = otmodel.Fleet.fixed([[5, 10, 6], [15, 10, 6]], bandwidth=2e6)
-    instance = otmodel.Instance(otmodel.Users(xy), fleet, otmodel.Radio(noise=1e-14))
+    instance = otmodel.Instance(otmodel.Users(xy), fleet, otmodel.Radio(noise=1e-14, as_given=True))
     loss, (assignments, powers) = loss_table(instance, fleet.sites)[0], all_assignments(instance)
     cap = 0.3 * loss[assignments[powers.argmin()] == 0].sum()
     model = otmodel.build(instance)

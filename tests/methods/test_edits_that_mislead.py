@@ -1,7 +1,5 @@
 """Edits that a search could overlook or misjudge: each is honoured, or refused."""
 
-from dataclasses import replace
-
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -20,7 +18,7 @@ def instance(among=None, split=False, noise=1.0, weights=(1, 2, 1, 3), **limits)
     fleet = otmodel.Fleet.fixed(SITES, bandwidth=4e6, **limits)
     if among:
         fleet = otmodel.Fleet.among(SITES, among, bandwidth=4e6)
-    radio = replace(otmodel.Radio(), noise=otmodel.Radio().noise * noise)
+    radio = otmodel.Radio(noise=otmodel.Radio().noise * noise, as_given=True)
     return otmodel.Instance(otmodel.Users(XY[: len(weights)], weights), fleet, radio, split=split)
 
 

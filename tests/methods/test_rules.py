@@ -167,7 +167,11 @@ PLAIN = otmodel.Radio("free-space", "constant", noise=1)
     [
         ({}, {"max_range": 500}, "point 2 is 700 m from the nearest, UAV 1 (School), beyond the"),
         ({}, {"max_range": 500, "serve": 0.9}, "--serve can be at most 0.5"),
-        ({}, {"max_loss": 50}, "point 2 has a path loss of 56.99 dB at best, to UAV 1 (School)"),
+        (
+            {},
+            {"max_loss": 50},
+            "point 2 has a path loss of 56.99 dB without the carrier at best, to UAV 1 (School)",
+        ),
         ({"max_power": 9e5}, {}, "point 2 alone needs 1e+06 W from UAV 1 (School), over its cap"),
         ({"max_power": [2e4, 1.005e6]}, {}, "no cells keep the power caps"),
         ({"max_users": [1, 3]}, {"max_range": 150, "serve": 0.5}, None),
@@ -176,7 +180,7 @@ PLAIN = otmodel.Radio("free-space", "constant", noise=1)
 )
 def test_the_reason_names_the_rule_and_who_breaks_it(equipment, rules, words):
     fleet = otmodel.Fleet.fixed(SITES, names=NAMES, **equipment)
-    result = otmodel.solve(otmodel.Instance(USERS, fleet, PLAIN, **rules))
+    result = otmodel.solve(otmodel.Instance(USERS, fleet, PLAIN, as_given=True, **rules))
     if words is None:
         assert (result.power, result.solution.assignment.tolist()) == (3e4, [0, 1, -1])
     else:

@@ -29,7 +29,7 @@ def require_coverage(instance: Instance, clock: Clock) -> None:
     if radius < 0 and users.loads[points].sum() > spare:
         raise NoCells(
             f"even straight below a UAV, point {points[0]} has a path loss over the limit of "
-            f"{instance.max_loss:g} dB"
+            f"{instance.max_loss:g} {instance.radio.loss_unit}"
         )
     lost = points[_is_remote(instance, users.xy[points], radius)]
     if users.loads[lost].sum() > spare:

@@ -139,7 +139,7 @@ def test_losses_of_0_and_1_are_solved_from_the_worst_start(seed, cost):
     instance = otmodel.Instance(
         otmodel.Users(np.zeros((7, 2)), demand=demand),
         otmodel.Fleet.among(places, count, max_users=max(*demand, np.ceil(demand.sum() / count))),
-        otmodel.Radio(otmodel.LossTable(losses + 0.0), cost, noise=1.0),
+        otmodel.Radio(otmodel.LossTable(losses + 0.0, linear=True), cost, noise=1.0),
     )
     with counted_time(), mock.patch.object(search, "MOST_FOR_BUNDLE", 0):
         bound = search.select(job_for(instance, 10), extreme(instance, -1)[1]).lower_bound

@@ -37,7 +37,7 @@ def posed_table(table, weights, count, existing):
     stations = otmodel.Fleet.fixed(places[:1]) if existing else None
     return otmodel.Instance(
         otmodel.Users(np.zeros((len(weights), 2)), weights),
-        otmodel.Fleet.among(places[existing:], count, existing=stations),
+        otmodel.Fleet.among(places[existing:], count, existing=stations, as_given=True),
         otmodel.Radio(otmodel.LossTable(table), "constant", noise=1.0),
     )
 
