@@ -16,11 +16,11 @@ import numpy as np
 
 import otmodel
 from experiments.stress import MOST_READINGS, READING, counted_time, uneven_weights
-from otmodel.deployment.selection.search import select
-from tests.deployment.selection.instances import only_leaves
+from otmodel.selection.search import select
 from tests.evaluator import load_cost
 from tests.poor_starts import job_for
 from tests.rules import NO_FLY, true_losses, true_powers
+from tests.selection.instances import only_leaves
 
 KINDS = ("p-median", "capacitated", "capacitated", "shannon")
 GAPS = (0, 1e-9, 1e-6, 1e-4)

@@ -19,7 +19,7 @@ import numpy as np
 
 import otmodel
 from otmodel.association import tree
-from otmodel.association.posing import pose
+from otmodel.engine.posing import pose
 from otmodel.problem.cells import Cells
 from otmodel.runtime import clock
 from otmodel.runtime.workers import Workers

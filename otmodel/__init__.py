@@ -22,14 +22,14 @@ if TYPE_CHECKING:
     from otmodel.library import generate as generate
     from otmodel.library import instance_names as instance_names
     from otmodel.library import load_instance as load_instance
+    from otmodel.methods.build import build as build
     from otmodel.methods.compare import compare as compare
     from otmodel.methods.edited import solve_model as solve_model
+    from otmodel.methods.export import export as export
     from otmodel.methods.prices import price as price
     from otmodel.methods.solve import solve as solve
     from otmodel.methods.sweep import sweep as sweep
     from otmodel.milp.conformance import check_formulation as check_formulation
-    from otmodel.milp.export import export as export
-    from otmodel.milp.full_model import build as build
     from otmodel.problem.cells import CellProblem as CellProblem
     from otmodel.problem.channel import Channel as Channel
     from otmodel.problem.density import Gaussian as Gaussian
@@ -63,11 +63,11 @@ _HOMES = {
     "Uniform": "problem.density",
     "Users": "problem.users",
     "assignment_model": "formulations.assignment",
-    "build": "milp.full_model",
+    "build": "methods.build",
     "check_formulation": "milp.conformance",
     "compare": "methods.compare",
     "evaluate": "check.evaluation",
-    "export": "milp.export",
+    "export": "methods.export",
     "generate": "library",
     "instance_names": "library",
     "load_instance": "library",

@@ -7,13 +7,13 @@ from contextlib import contextmanager
 from unittest import mock
 
 from otmodel.association import tree
-from otmodel.deployment.selection import tree as candidate_tree
 from otmodel.problem.cells import Cells
 from otmodel.problem.options import Options
 from otmodel.problem.shares import Shares
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
 from otmodel.runtime.workers import Workers
+from otmodel.selection import tree as candidate_tree
 
 
 def job_for(instance=None, seconds=600, **options):

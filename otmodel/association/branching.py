@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from otmodel.lagrangian.node import Node
+from otmodel.engine.node import Node
 from otmodel.problem.cells import CellProblem
 
 # With whole points, a load is branched on if it explains this share of the gap.

@@ -5,17 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pyomo.environ as pyo
 
-from otmodel.association.branch_and_bound import BoundedCells
 from otmodel.association.priced_tree import PricedTree
-from otmodel.association.search.lemma1 import improve, lemma1_cells
-from otmodel.association.search.repair import repair
 from otmodel.association.tree import CellTree
-from otmodel.lagrangian.core import regrets_at
-from otmodel.lagrangian.fixing import propagate
-from otmodel.lagrangian.marginal import rough_cells
-from otmodel.lagrangian.node import Node
-from otmodel.lagrangian.relaxation import DualBound
-from otmodel.lagrangian.side_rows import SideRows
+from otmodel.engine.dual import DualBound
+from otmodel.engine.marginal import rough_cells
+from otmodel.engine.node import Node
+from otmodel.engine.reduction.core import regrets_at
+from otmodel.engine.reduction.fixing import propagate
+from otmodel.engine.rows import SideRows
+from otmodel.engine.tree import BoundedCells
+from otmodel.heuristics.cells.lemma1 import improve, lemma1_cells
+from otmodel.heuristics.cells.repair import repair
 from otmodel.milp.narrowing import within_caps
 from otmodel.milp.packing import find_packing
 from otmodel.milp.presolve import scaled_at

@@ -2,14 +2,14 @@
 
 import pyomo.environ as pyo
 
-from otmodel.association.branch_and_bound import BoundedCells
 from otmodel.association.constrained_tree import ConstrainedTree, relaxed_optimum
 from otmodel.association.tree import MILP_POINTS
+from otmodel.engine.dual import DualBound
+from otmodel.engine.node import Node
+from otmodel.engine.rows import SideRows
+from otmodel.engine.tree import BoundedCells
 from otmodel.formulations.priced import Priced
 from otmodel.formulations.protocol import Formulation
-from otmodel.lagrangian.node import Node
-from otmodel.lagrangian.relaxation import DualBound
-from otmodel.lagrangian.side_rows import SideRows
 from otmodel.milp.edits import Edited, Edits
 from otmodel.problem.cells import CellProblem, Cells
 from otmodel.problem.shares import Shares

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from otmodel.association.posing import Posed
+from otmodel.engine.posing import Posed
 from otmodel.problem.arrays import Bools, Floats
 from otmodel.problem.cells import CellProblem, Cells
 from otmodel.problem.instance import Instance

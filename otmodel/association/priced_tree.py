@@ -9,16 +9,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from otmodel.association.search.lemma1 import repairing
 from otmodel.association.tree import MILP_GAP, CellTree
+from otmodel.engine.ascent import AscentParams
+from otmodel.engine.dual import DualBound, Relaxation
+from otmodel.engine.marginal import rough_cells
+from otmodel.engine.node import Node
+from otmodel.engine.reduction.core import core_problem
 from otmodel.formulations.priced import Priced
 from otmodel.formulations.protocol import Formulation
 from otmodel.formulations.registry import choose_formulation
-from otmodel.lagrangian.ascent import AscentParams
-from otmodel.lagrangian.core import core_problem
-from otmodel.lagrangian.marginal import rough_cells
-from otmodel.lagrangian.node import Node
-from otmodel.lagrangian.relaxation import DualBound, Relaxation
+from otmodel.heuristics.cells.lemma1 import repairing
 from otmodel.milp.narrowing import narrowed
 from otmodel.milp.refine import solve_cells
 from otmodel.milp.strengthening import Strengthened

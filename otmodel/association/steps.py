@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from otmodel.association.branch_and_bound import BoundedCells
 from otmodel.association.feasibility import NoCells, over_cap, packed, require_links
-from otmodel.association.posing import Posed, nearest, pose
-from otmodel.association.search.lemma1 import improve, lemma1_cells, repairing
 from otmodel.association.tree import CellTree
+from otmodel.engine.posing import Posed, nearest, pose
+from otmodel.engine.tree import BoundedCells
 from otmodel.formulations.registry import choose_formulation, is_restriction
+from otmodel.heuristics.cells.lemma1 import improve, lemma1_cells, repairing
 from otmodel.problem.cells import CellProblem, Cells, cheapest
 from otmodel.problem.errors import InputError
 from otmodel.problem.options import Options

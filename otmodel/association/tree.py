@@ -8,16 +8,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from otmodel.association.branch_and_bound import BranchAndBound
 from otmodel.association.branching import branch
-from otmodel.association.search.beam import beam_search, is_packing
-from otmodel.association.search.lemma1 import improve, split_optimum
-from otmodel.lagrangian.ascent import AscentParams, ascend
-from otmodel.lagrangian.columns import fits
-from otmodel.lagrangian.fixing import fix_by_reduced_cost, propagate, symmetric_pairs
-from otmodel.lagrangian.heavy import fix_by_floor
-from otmodel.lagrangian.node import Node
-from otmodel.lagrangian.relaxation import DualBound, Relaxation
+from otmodel.engine.ascent import AscentParams, ascend
+from otmodel.engine.columns import fits
+from otmodel.engine.dual import DualBound, Relaxation
+from otmodel.engine.node import Node
+from otmodel.engine.reduction.fixing import fix_by_reduced_cost, propagate, symmetric_pairs
+from otmodel.engine.subproblem.heavy import fix_by_floor
+from otmodel.engine.tree import BranchAndBound
+from otmodel.heuristics.cells.beam import beam_search, is_packing
+from otmodel.heuristics.cells.lemma1 import improve, split_optimum
 from otmodel.problem.cells import CellProblem, Cells
 from otmodel.problem.result import Proof
 from otmodel.problem.shares import Shares

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from otmodel.association.feasibility import NoCells, packed, require_links
-from otmodel.association.posing import pose
-from otmodel.association.search.lemma1 import improve, lemma1_cells
+from otmodel.engine.posing import pose
+from otmodel.heuristics.cells.lemma1 import improve, lemma1_cells
 from otmodel.problem.arrays import Floats
 from otmodel.problem.cells import CellProblem, Cells
 from otmodel.problem.fleet import LIMIT_TOLERANCE, Fleet

@@ -8,10 +8,10 @@ from otmodel.association.feasibility import NoCells
 from otmodel.baselines.keeping import by_nearest
 from otmodel.deployment.alternation import score, within_rules
 from otmodel.deployment.rules import for_all_positions, positions_matter
-from otmodel.deployment.search.location_allocation import LocationAllocation
-from otmodel.deployment.search.surrogate import surrogate
-from otmodel.deployment.starts import seeded
+from otmodel.heuristics.positions.location_allocation import LocationAllocation
+from otmodel.heuristics.positions.surrogate import surrogate
 from otmodel.location.limits import permitted
+from otmodel.location.starts import seeded
 from otmodel.location.step import relocate
 from otmodel.problem.fleet import DEFAULT_ALTITUDE, Fleet
 from otmodel.problem.instance import Instance

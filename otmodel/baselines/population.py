@@ -13,14 +13,14 @@ import numpy as np
 import scipy
 
 from otmodel.association.feasibility import NoCells, require_links
-from otmodel.association.posing import pose
-from otmodel.association.search.descent import descend
-from otmodel.association.search.lemma1 import lemma1_cells
 from otmodel.association.steps import GRACE, by_lemma1
 from otmodel.deployment.rules import for_all_positions
-from otmodel.deployment.search.surrogate import surrogate
-from otmodel.deployment.starts import seeded
+from otmodel.engine.posing import pose
+from otmodel.heuristics.cells.descent import descend
+from otmodel.heuristics.cells.lemma1 import lemma1_cells
+from otmodel.heuristics.positions.surrogate import surrogate
 from otmodel.location.limits import permitted
+from otmodel.location.starts import seeded
 from otmodel.problem.arrays import Floats
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.outcome import Outcome

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from otmodel.association.branching import branch
-from otmodel.association.search.lemma1 import lemma1_cells
 from otmodel.association.tree import ASCENT, WORTH_ASCENDING
 from otmodel.certificate.guide import Decision, Task
 from otmodel.check import verify as checker
-from otmodel.lagrangian.ascent import ascend
-from otmodel.lagrangian.marginal import rough_cells
-from otmodel.lagrangian.node import Node
-from otmodel.lagrangian.relaxation import Relaxation
+from otmodel.engine.ascent import ascend
+from otmodel.engine.dual import Relaxation
+from otmodel.engine.marginal import rough_cells
+from otmodel.engine.node import Node
+from otmodel.heuristics.cells.lemma1 import lemma1_cells
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.cells import CellProblem, Cells
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from otmodel.lagrangian.curve import slope_at
-from otmodel.lagrangian.probe import (
+from otmodel.engine.subproblem.curve import slope_at
+from otmodel.engine.subproblem.probe import (
     ITEM_ROWS,
     LOSS,
     PRICE,

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from otmodel.association.posing import Posed
 from otmodel.check.verify import Node
+from otmodel.engine.posing import Posed
 from otmodel.problem.arrays import Floats
 from otmodel.runtime.job import Job
 

@@ -15,9 +15,9 @@ from otmodel.certificate.cover import (
 )
 from otmodel.certificate.guide import Task
 from otmodel.check import verify as checker
-from otmodel.lagrangian.capped import PricedCell, price_cell
-from otmodel.lagrangian.pricing import is_coarse, prices_whole_points, subproblems
-from otmodel.lagrangian.probe import Subproblem
+from otmodel.engine.subproblem.capped import PricedCell, price_cell
+from otmodel.engine.subproblem.pricing import is_coarse, prices_whole_points, subproblems
+from otmodel.engine.subproblem.probe import Subproblem
 from otmodel.problem.arrays import Floats
 
 # The covers may together lose this share of the pricing's tolerance.

@@ -7,19 +7,20 @@ import numpy as np
 from otmodel.certificate.cells import CellGuide
 from otmodel.certificate.guide import Decision, Guide, Task
 from otmodel.check import verify as checker
-from otmodel.deployment.selection import tree
-from otmodel.deployment.selection.bound import Branch, SelectionRelaxation
-from otmodel.deployment.selection.candidates import Candidates
-from otmodel.deployment.selection.pricing import MedianPricing, cell_pricing
-from otmodel.deployment.selection.ranking import Ranking, narrowed, ranked
-from otmodel.deployment.selection.search import suits_subgradients
-from otmodel.deployment.selection.subgradient import SubgradientAscent
-from otmodel.deployment.selection.subgradient_tree import REBOUND, SubgradientTree
-from otmodel.lagrangian.ascent import ascend
-from otmodel.lagrangian.proximal import DualState
+from otmodel.engine.ascent import ascend
+from otmodel.engine.candidates import Candidates
+from otmodel.engine.choice import Branch
+from otmodel.engine.proximal import DualState
+from otmodel.engine.subgradient import SubgradientAscent
+from otmodel.oracles.median import Ranking, narrowed, ranked
 from otmodel.problem.arrays import Floats
 from otmodel.problem.cells import Cells, no_cells
 from otmodel.runtime.clock import Clock
+from otmodel.selection import tree
+from otmodel.selection.bound import SelectionRelaxation
+from otmodel.selection.pricing import MedianPricing, cell_pricing
+from otmodel.selection.search import suits_subgradients
+from otmodel.selection.subgradient_tree import REBOUND, SubgradientTree
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,16 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from otmodel.association.posing import pose
 from otmodel.certificate.cells import CellGuide
 from otmodel.certificate.guide import Guide, Task
 from otmodel.certificate.prover import prove
 from otmodel.certificate.sites import SiteGuide
 from otmodel.check import verify as checker
 from otmodel.check.certificate import covered, instance_arrays
-from otmodel.deployment.selection.candidates import Candidates
+from otmodel.engine.ascent import PRICING_TOLERANCE
+from otmodel.engine.candidates import Candidates
+from otmodel.engine.posing import pose
 from otmodel.io.atomic import atomic_path
-from otmodel.lagrangian.ascent import PRICING_TOLERANCE
 from otmodel.problem.cells import Cells
 from otmodel.problem.instance import at_every_site
 from otmodel.problem.solution import Solution

@@ -23,7 +23,7 @@ def command(name: Input, out: OutFile, posed: InstanceFlags, modelling: SolveFla
     """Write an instance's model for another solver, or its numbers for another language."""
     from otmodel.cli.inputs import load
     from otmodel.cli.unused import warn_of_no_effect, warn_of_unused
-    from otmodel.milp.export import export
+    from otmodel.methods.export import export
     from otmodel.report.outputs import require_spare
     from otmodel.report.wording import doubt_facts, printable
 

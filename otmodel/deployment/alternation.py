@@ -11,8 +11,8 @@ from otmodel.association.feasibility import NoCells
 from otmodel.association.steps import Step
 from otmodel.check.evaluation import Evaluation, evaluate
 from otmodel.deployment.rules import for_all_positions, positions_matter, relaxed
-from otmodel.deployment.starts import at_widest_reach, first_positions, seeded
 from otmodel.location.limits import permitted, roams
+from otmodel.location.starts import at_widest_reach, first_positions, seeded
 from otmodel.location.step import relocate
 from otmodel.problem.arrays import Floats
 from otmodel.problem.instance import Instance

@@ -10,9 +10,9 @@ from otmodel.association.feasibility import NoCells
 from otmodel.association.steps import Step, by_lemma1
 from otmodel.deployment.alternation import alternate, score
 from otmodel.deployment.rules import for_all_positions, positions_matter
-from otmodel.deployment.search.islands import search_rounds
-from otmodel.deployment.search.location_allocation import Deployment, LocationAllocation
-from otmodel.deployment.search.surrogate import Surrogate, surrogate
+from otmodel.heuristics.positions.islands import search_rounds
+from otmodel.heuristics.positions.location_allocation import Deployment, LocationAllocation
+from otmodel.heuristics.positions.surrogate import Surrogate, surrogate
 from otmodel.location.limits import permitted
 from otmodel.location.step import relocate
 from otmodel.problem.solution import Solution

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from otmodel.engine.dual import DualBound
+from otmodel.engine.reduction.segments import Grid, Segment, all_segments, priced_segments
 from otmodel.formulations.assignment import dot
 from otmodel.formulations.per_uav import sum_over_uavs
 from otmodel.formulations.protocol import Formulation, Settings
 from otmodel.formulations.ranges import CellRange
-from otmodel.lagrangian.relaxation import DualBound
-from otmodel.lagrangian.segments import Grid, Segment, all_segments, priced_segments
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.load_cost import LoadCost
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from otmodel.association.posing import nearest, pose
-from otmodel.association.search.lemma1 import lemma1_cells
 from otmodel.association.steps import GRACE
 from otmodel.check.evaluation import evaluate
 from otmodel.check.lemma1 import cross_check
+from otmodel.engine.posing import nearest, pose
+from otmodel.heuristics.cells.lemma1 import lemma1_cells
 from otmodel.problem.errors import InputError
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.result import Lemma1Check, Result, StoppedBy, relative_gap

@@ -8,22 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from otmodel.association.branch_and_bound import BoundedCells
 from otmodel.association.edited_tree import solve_edited
 from otmodel.association.feasibility import NoCells
-from otmodel.association.posing import Posed
 from otmodel.association.steps import by_lemma1
 from otmodel.check.evaluation import evaluate
 from otmodel.deployment.alternation import ROUGH_GAIN, from_several_starts
-from otmodel.deployment.selection.candidates import Candidates
-from otmodel.deployment.selection.modelled_tree import ModelledCandidateTree
-from otmodel.lagrangian.fixing import propagate
-from otmodel.lagrangian.side_rows import SideRows
+from otmodel.engine.candidates import Candidates
+from otmodel.engine.posing import Posed
+from otmodel.engine.reduction.fixing import propagate
+from otmodel.engine.rows import SideRows
+from otmodel.engine.tree import BoundedCells
+from otmodel.methods.build import build, full_problem
 from otmodel.methods.conclude import conclude
 from otmodel.methods.solve import running, solve
 from otmodel.methods.warm_up import warm_up
 from otmodel.milp.edits import Edits
-from otmodel.milp.full_model import build, full_problem
 from otmodel.milp.in_place import Answer, load_solution, solve_as_it_stands, solve_lp
 from otmodel.milp.origin import Origin
 from otmodel.milp.presolve import absorbed, side_rows
@@ -39,6 +38,7 @@ from otmodel.problem.result import Proof, Result
 from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
+from otmodel.selection.modelled_tree import ModelledCandidateTree
 from otmodel.solvers.registry import find_solver
 
 INFEASIBLE = "the model's constraints admit no solution"

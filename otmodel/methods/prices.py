@@ -4,9 +4,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from otmodel.lagrangian.fixing import fix_by_reduced_cost
-from otmodel.lagrangian.relaxation import DualBound
-from otmodel.lagrangian.root import price_problem
+from otmodel.association.prices import price_problem
+from otmodel.engine.dual import DualBound
+from otmodel.engine.reduction.fixing import fix_by_reduced_cost
 from otmodel.methods.warm_up import warm_up
 from otmodel.problem.arguments import require_number, require_type
 from otmodel.problem.arrays import Floats

@@ -16,9 +16,8 @@ from otmodel.deployment.bound.coverage import require_coverage
 from otmodel.deployment.bound.proof import GlobalBound
 from otmodel.deployment.global_search import MANY_POINTS, deploy
 from otmodel.deployment.rules import for_all_positions, positional_rules, positions_matter, relaxed
-from otmodel.deployment.selection.search import select
-from otmodel.deployment.starts import at_widest_reach, first_positions
 from otmodel.formulations.registry import is_restriction
+from otmodel.location.starts import at_widest_reach, first_positions
 from otmodel.location.step import relocate
 from otmodel.problem.arrays import Floats
 from otmodel.problem.channel import is_built_in
@@ -27,6 +26,7 @@ from otmodel.problem.losses import LossTable
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
+from otmodel.selection.search import select
 
 STARTS = 8
 # An alternation has converged when a round gains less than this share.

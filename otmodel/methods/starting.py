@@ -6,8 +6,8 @@ from dataclasses import replace
 from numpy.typing import ArrayLike
 
 from otmodel.check.evaluation import evaluate
-from otmodel.deployment.starts import equal_subareas
 from otmodel.location.limits import permitted
+from otmodel.location.starts import equal_subareas
 from otmodel.problem.arrays import Floats, coordinates
 from otmodel.problem.errors import InputError, InputWarning, unknown_name
 from otmodel.problem.solution import Solution

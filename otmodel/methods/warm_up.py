@@ -6,27 +6,26 @@ from importlib import import_module
 
 import numpy as np
 
-from otmodel.association.posing import nearest, pose
-from otmodel.association.search.lemma1 import lemma1_cells
-from otmodel.association.search.repair import repair
-from otmodel.deployment.bound.merging import Merging
-from otmodel.deployment.bound.point_tree import PointTree
-from otmodel.deployment.bound.pricer import Pricer
-from otmodel.deployment.bound.prover import Prover
-from otmodel.deployment.bound.zones import Zoning
-from otmodel.deployment.search.location_allocation import LocationAllocation
-from otmodel.deployment.selection.annealing import Annealing
-from otmodel.deployment.selection.bound import Branch
-from otmodel.deployment.selection.candidates import Candidates
-from otmodel.deployment.selection.pricing import cell_pricing
-from otmodel.deployment.selection.ranking import cell_values, coverage, narrowed, ranked
-from otmodel.deployment.selection.subgradient import SubgradientAscent
-from otmodel.deployment.selection.swaps import SwapTable, swap_search
-from otmodel.lagrangian.core import regrets_at
-from otmodel.lagrangian.fixing import fix_by_reduced_cost
-from otmodel.lagrangian.node import Node
-from otmodel.lagrangian.pricing import subproblems
-from otmodel.lagrangian.relaxation import Relaxation
+from otmodel.engine.candidates import Candidates
+from otmodel.engine.choice import Branch
+from otmodel.engine.dual import Relaxation
+from otmodel.engine.node import Node
+from otmodel.engine.posing import nearest, pose
+from otmodel.engine.reduction.core import regrets_at
+from otmodel.engine.reduction.fixing import fix_by_reduced_cost
+from otmodel.engine.subgradient import SubgradientAscent
+from otmodel.engine.subproblem.pricing import subproblems
+from otmodel.heuristics.candidates.annealing import Annealing
+from otmodel.heuristics.candidates.swaps import SwapTable, swap_search
+from otmodel.heuristics.cells.lemma1 import lemma1_cells
+from otmodel.heuristics.cells.repair import repair
+from otmodel.heuristics.positions.location_allocation import LocationAllocation
+from otmodel.oracles.box.merging import Merging
+from otmodel.oracles.box.point_tree import PointTree
+from otmodel.oracles.box.pricer import Pricer
+from otmodel.oracles.box.prover import Prover
+from otmodel.oracles.box.zones import Zoning
+from otmodel.oracles.median import cell_values, coverage, narrowed, ranked
 from otmodel.problem.fleet import Fleet
 from otmodel.problem.instance import Instance
 from otmodel.problem.options import Options
@@ -36,6 +35,7 @@ from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
 from otmodel.runtime.kernels import announcing_compilation
 from otmodel.runtime.workers import Workers
+from otmodel.selection.pricing import cell_pricing
 
 _POSITIONS = np.array([[0.0, 0, 1], [2, 0, 1]])
 _INSTANCE = Instance(Users([[0, 0], [1, 0], [3, 0]], [1, 2, 3]), Fleet.free(2, altitude=1))
@@ -92,7 +92,7 @@ def _models() -> None:
 
 @cache
 def _search() -> None:
-    for module in ("otmodel.deployment.search.recombination", "scipy.optimize"):
+    for module in ("otmodel.heuristics.positions.recombination", "scipy.optimize"):
         import_module(module)
     LocationAllocation(_INSTANCE).local_optimum(_POSITIONS, Clock(np.inf))
 

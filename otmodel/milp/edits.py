@@ -9,9 +9,9 @@ import pyomo.environ as pyo
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
+from otmodel.engine.node import Node
 from otmodel.formulations.assignment import in_units
 from otmodel.formulations.protocol import Formulation, Settings, Wrapper
-from otmodel.lagrangian.node import Node
 from otmodel.milp.completion import complete
 from otmodel.milp.origin import Origin
 from otmodel.milp.row_data import SOLVER_TOLERANCE, Relation

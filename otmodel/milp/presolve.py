@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from otmodel.lagrangian.side_rows import SideRows
+from otmodel.engine.rows import SideRows
 from otmodel.milp.edits import Edits
 from otmodel.milp.row_data import EXACT_TOLERANCE
 from otmodel.problem.arrays import Bools, Floats

@@ -3,9 +3,9 @@
 import numpy as np
 import pyomo.environ as pyo
 
+from otmodel.engine.dual import DualBound
 from otmodel.formulations.assignment import dot, in_units
 from otmodel.formulations.protocol import Formulation, Settings, Wrapper
-from otmodel.lagrangian.relaxation import DualBound
 from otmodel.problem.cells import CellProblem
 from otmodel.solvers.components import objective_of
 

@@ -7,10 +7,10 @@ import pytest
 
 import otmodel
 from otmodel.association import steps
-from otmodel.association.posing import nearest, pose
-from otmodel.association.search import lemma1, phases
-from otmodel.association.search.border import LOOSE, Partition
-from otmodel.association.search.lemma1 import improve, lemma1_cells
+from otmodel.engine.posing import nearest, pose
+from otmodel.heuristics.cells import lemma1, phases
+from otmodel.heuristics.cells.border import LOOSE, Partition
+from otmodel.heuristics.cells.lemma1 import improve, lemma1_cells
 from otmodel.library.families import city, unequal
 from otmodel.problem.shares import Shares
 from otmodel.runtime import workers as threads

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from otmodel.association.posing import pose
-from otmodel.lagrangian import fixing
-from otmodel.lagrangian.fixing import fix_by_reduced_cost
-from otmodel.lagrangian.master import solve_master
-from otmodel.lagrangian.node import Node
-from otmodel.lagrangian.pricing import best_column, subproblems
-from otmodel.lagrangian.relaxation import Relaxation
+from otmodel.engine.dual import Relaxation
+from otmodel.engine.master import solve_master
+from otmodel.engine.node import Node
+from otmodel.engine.posing import pose
+from otmodel.engine.reduction import fixing
+from otmodel.engine.reduction.fixing import fix_by_reduced_cost
+from otmodel.engine.subproblem.pricing import best_column, subproblems
 from otmodel.library.families import city
 from otmodel.problem.cells import Cells
 from otmodel.problem.shares import Shares

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import otmodel
-from otmodel.lagrangian import heavy
-from otmodel.lagrangian.pricing import best_column, subproblems
+from otmodel.engine.subproblem import heavy
+from otmodel.engine.subproblem.pricing import best_column, subproblems
 from tests.association.test_poor_starts import is_wrong, with_rules
 from tests.milp.problems import enumerated
 

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import otmodel
-from otmodel.association.search import beam
-from otmodel.association.search.lemma1 import lemma1_cells, split_optimum
-from otmodel.lagrangian import knapsack
-from otmodel.lagrangian.heavy import best_whole_column
-from otmodel.lagrangian.pricing import best_column, subproblems
+from otmodel.engine.subproblem import knapsack
+from otmodel.engine.subproblem.heavy import best_whole_column
+from otmodel.engine.subproblem.pricing import best_column, subproblems
+from otmodel.heuristics.cells import beam
+from otmodel.heuristics.cells.lemma1 import lemma1_cells, split_optimum
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.workers import Workers
 from tests.milp.problems import cell_problem

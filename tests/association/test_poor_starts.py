@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from otmodel.association import branch_and_bound, tree
-from otmodel.association.search.lemma1 import improve, lemma1_cells
-from otmodel.lagrangian import fixing, relaxation
+from otmodel.association import tree
+from otmodel.engine import dual as relaxation
+from otmodel.engine import tree as branch_and_bound
+from otmodel.engine.reduction import fixing
+from otmodel.heuristics.cells.lemma1 import improve, lemma1_cells
 from otmodel.problem.cells import Cells
 from otmodel.problem.shares import Shares
 from otmodel.runtime.clock import Clock

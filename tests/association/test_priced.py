@@ -8,16 +8,16 @@ import pytest
 import otmodel
 from otmodel.association import priced_tree, steps, tree
 from otmodel.association.priced_tree import PricedTree
+from otmodel.association.prices import price_problem
+from otmodel.engine.reduction import segments
 from otmodel.formulations.levels import Levels
-from otmodel.lagrangian import segments
-from otmodel.lagrangian.root import price_problem
 from otmodel.problem.cells import Cells
 from otmodel.problem.shares import Shares
 from tests.association.test_poor_starts import with_rules, with_users
-from tests.deployment.selection.instances import subsets, tiny_selection
 from tests.enumeration import all_assignments, least_power, tiny_instance
 from tests.milp.problems import cell_problem, enumerated, scanned_optimum
 from tests.poor_starts import job_for, search_off
+from tests.selection.instances import subsets, tiny_selection
 
 
 class Undeclared(Levels):

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import otmodel
-from otmodel.deployment.starts import equal_subareas
 from otmodel.library.families import city
+from otmodel.location.starts import equal_subareas
 from tests.scenario import paper_instance
 
 

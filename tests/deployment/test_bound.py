@@ -12,13 +12,14 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 import otmodel
-from otmodel.deployment.bound import items, proof
-from otmodel.deployment.bound.envelope import Box, Envelope, underestimate
+from otmodel.deployment.bound import proof
 from otmodel.deployment.bound.generation import ascended
-from otmodel.deployment.bound.merging import Merging
-from otmodel.deployment.bound.point_tree import PointTree
-from otmodel.deployment.bound.prover import Prover
-from otmodel.deployment.bound.zones import Zoning
+from otmodel.oracles.box import items
+from otmodel.oracles.box.envelope import Box, Envelope, underestimate
+from otmodel.oracles.box.merging import Merging
+from otmodel.oracles.box.point_tree import PointTree
+from otmodel.oracles.box.prover import Prover
+from otmodel.oracles.box.zones import Zoning
 from otmodel.problem.channel import CHANNELS
 from otmodel.problem.options import Options
 from otmodel.runtime import clock

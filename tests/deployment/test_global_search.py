@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 import otmodel
-from otmodel.deployment.search.location_allocation import Deployment, LocationAllocation
-from otmodel.deployment.search.recombination import recombined
-from otmodel.deployment.search.surrogate import surrogate
-from otmodel.deployment.starts import equal_subareas
+from otmodel.heuristics.positions.location_allocation import Deployment, LocationAllocation
+from otmodel.heuristics.positions.recombination import recombined
+from otmodel.heuristics.positions.surrogate import surrogate
 from otmodel.library.families import city, unequal
+from otmodel.location.starts import equal_subareas
 from otmodel.problem.channel import CHANNELS
 from otmodel.runtime.clock import Clock
 from tests.scenario import paper_instance

@@ -4,7 +4,7 @@ import pytest
 
 import otmodel
 from otmodel.formulations.ranges import cell_ranges
-from otmodel.milp.full_model import full_problem
+from otmodel.methods.build import full_problem
 from otmodel.milp.narrowing import with_load_ranges
 
 

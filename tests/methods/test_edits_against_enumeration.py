@@ -6,7 +6,7 @@ import pytest
 
 import otmodel
 from otmodel.association.edited_tree import EditedTree
-from otmodel.lagrangian.side_rows import SideRows
+from otmodel.engine.rows import SideRows
 from tests.edited_models import KINDS, fault
 from tests.enumeration import all_assignments
 from tests.evaluator import loss_table

@@ -7,13 +7,13 @@ import pytest
 
 import otmodel
 from otmodel.association import tree
-from otmodel.association.posing import pose
 from otmodel.association.steps import by_branching
-from otmodel.deployment.selection.search import select
-from otmodel.lagrangian import capped, knapsack
-from otmodel.lagrangian.pricing import subproblems
+from otmodel.engine.posing import pose
+from otmodel.engine.subproblem import capped, knapsack
+from otmodel.engine.subproblem.pricing import subproblems
 from otmodel.problem.cells import Cells
 from otmodel.problem.shares import Shares
+from otmodel.selection.search import select
 from tests.poor_starts import job_for, search_off
 from tests.rules import fault, optimum, ruled_instance, site_sets, true_powers, whole_tables
 

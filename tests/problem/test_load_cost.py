@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from otmodel.lagrangian.curve import Curve, cost_at, slope_at
+from otmodel.engine.subproblem.curve import Curve, cost_at, slope_at
 from otmodel.problem.load_cost import LOAD_COSTS, LoadCost
 
 BANDWIDTH = np.array([50e6])

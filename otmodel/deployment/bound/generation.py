@@ -5,12 +5,12 @@ from itertools import takewhile
 
 import numpy as np
 
-from otmodel.deployment.bound.pricer import PlacedColumn, Pricer, Starts, starts_of
 from otmodel.deployment.bound.relaxation import Leaf
-from otmodel.deployment.bound.zones import ALTITUDE, LOAD
-from otmodel.lagrangian.ascent import AscentParams, ascend
-from otmodel.lagrangian.bundle import Bundle
-from otmodel.lagrangian.proximal import BundleMethod, DualState
+from otmodel.engine.ascent import AscentParams, ascend
+from otmodel.engine.bundle import Bundle
+from otmodel.engine.proximal import BundleMethod, DualState
+from otmodel.oracles.box.pricer import PlacedColumn, Pricer, Starts, starts_of
+from otmodel.oracles.box.zones import ALTITUDE, LOAD
 from otmodel.problem.arrays import Floats
 from otmodel.runtime.clock import Clock
 

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from otmodel.association.posing import pose
-from otmodel.association.search.descent import descend
-from otmodel.association.search.lemma1 import lemma1_cells
-from otmodel.deployment.bound.merging import Merging
 from otmodel.deployment.bound.relaxation import Leaf
-from otmodel.deployment.bound.zones import LOAD
-from otmodel.lagrangian.node import Node
+from otmodel.engine.node import Node
+from otmodel.engine.posing import pose
+from otmodel.heuristics.cells.descent import descend
+from otmodel.heuristics.cells.lemma1 import lemma1_cells
 from otmodel.location.limits import permitted
+from otmodel.oracles.box.merging import Merging
+from otmodel.oracles.box.zones import LOAD
 from otmodel.problem.arrays import Floats
 from otmodel.problem.cells import Cells
 from otmodel.problem.shares import Shares

@@ -14,13 +14,13 @@ from otmodel.association.steps import by_lemma1
 from otmodel.deployment.alternation import alternate, score
 from otmodel.deployment.bound.accuracy import Accuracy
 from otmodel.deployment.bound.generation import ascended
-from otmodel.deployment.bound.merging import Merging
-from otmodel.deployment.bound.point_tree import PointTree
-from otmodel.deployment.bound.pricer import Pricer
 from otmodel.deployment.bound.primal import first_prices, rounded
 from otmodel.deployment.bound.relaxation import Leaf
-from otmodel.deployment.bound.zones import Zoning
 from otmodel.deployment.rules import positional_rules, relaxed
+from otmodel.oracles.box.merging import Merging
+from otmodel.oracles.box.point_tree import PointTree
+from otmodel.oracles.box.pricer import Pricer
+from otmodel.oracles.box.zones import Zoning
 from otmodel.problem.solution import Solution
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job

@@ -12,10 +12,10 @@ from functools import partial
 
 import numpy as np
 
-from otmodel.deployment.bound.pricer import PlacedColumn, Pricer, starts_of
-from otmodel.deployment.bound.prover import Prover
-from otmodel.deployment.bound.zones import ALTITUDE, LOAD, Split, Zoning, best_split
-from otmodel.lagrangian.relaxation import safe_total
+from otmodel.engine.dual import safe_total
+from otmodel.oracles.box.pricer import PlacedColumn, Pricer, starts_of
+from otmodel.oracles.box.prover import Prover
+from otmodel.oracles.box.zones import ALTITUDE, LOAD, Split, Zoning, best_split
 from otmodel.problem.arrays import Floats
 
 # A certificate must keep this share of the rise that its estimate promises.

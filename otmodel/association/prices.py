@@ -1,0 +1,37 @@
+"""The best Lagrangian bound of a whole problem, with no solution to aim at."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from otmodel.engine.ascent import PRICING_TOLERANCE, AscentParams, ascend
+from otmodel.engine.dual import DualBound, Relaxation
+from otmodel.engine.marginal import rough_cells
+from otmodel.engine.node import Node
+from otmodel.problem.cells import CellProblem
+from otmodel.runtime.clock import Clock
+from otmodel.runtime.workers import Workers
+
+ASCENT = AscentParams(window=6, stall=0.1, most_steps=1000)
+
+
+def price_problem(problem: CellProblem, gap: float = 1e-4, clock: Clock | None = None) -> DualBound:
+    """Ascend from rough prices until the steps gain little of the share `gap`, or time is up.
+
+    A point with no users has the price 0.
+    """
+    points, workers, clock = np.flatnonzero(problem.weights), Workers(), clock or Clock(np.inf)
+    part = problem.keeping(points)
+    cells = rough_cells(part, clock)
+    power = part.power_at(cells)
+    prices, uavs = np.zeros(problem.point_count), problem.uav_count
+    best = DualBound(prices, np.zeros(uavs), np.ones(uavs), 0.0)
+    if power > 0:
+        root = Node.root(replace(part, ceiling=2 * power), cells, workers)
+        relaxation = Relaxation(root, PRICING_TOLERANCE * gap * power, clock, workers)
+        for _ in ascend(relaxation, lambda: relaxation.value + gap * power, ASCENT, clock):
+            pass
+        if relaxation.value > 0:
+            prices[points] = relaxation.best.prices
+            best = replace(relaxation.best, prices=prices)
+    return best

@@ -1,1 +1,0 @@
-"""Good positions, with no proof: an iterated local search around a compiled alternation."""

@@ -1,1 +1,0 @@
-"""At most K of the candidate positions, and their cells, with a proved gap."""

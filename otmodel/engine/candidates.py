@@ -1,0 +1,164 @@
+"""The selection problem as plain numbers: an association problem with a UAV at every candidate."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from otmodel.check.evaluation import evaluate
+from otmodel.engine.posing import Posed, pose
+from otmodel.problem.arrays import Bools, Floats, Ints
+from otmodel.problem.cells import PER_UAV, CellProblem, Cells
+from otmodel.problem.instance import Instance, at_every_site, required_sites, serving_count
+from otmodel.problem.shares import Shares
+from otmodel.problem.solution import Solution
+from otmodel.runtime.workers import Workers, blocks
+
+# Proof constant: more than the share by which two sums of the same weights can differ.
+LOAD_ROUNDING = 1e-7
+# Proof constant: the share by which a power may miss a multiple of the `power_step`.
+STEP_ROUNDING = 1e-12
+# With more points, a knapsack takes long and gains little over its relaxation.
+MOST_KNAPSACK_POINTS = 10_000
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """`count` of the UAVs of `posed` may serve: the `required` ones, and some `optional` ones."""
+
+    posed: Posed
+    count: int
+    required: Bools
+    optional: Bools
+
+    @staticmethod
+    def of(instance: Instance, workers: Workers) -> "Candidates":
+        assert instance.fleet.sites is not None
+        posed = pose(at_every_site(instance), instance.fleet.sites, workers)
+        return Candidates.on(instance, posed)
+
+    @staticmethod
+    def on(instance: Instance, posed: Posed) -> "Candidates":
+        """`posed` has a UAV at every site of the instance."""
+        optional = ~(required := required_sites(instance))
+        optional[: len(posed.positions)] &= instance.fleet.is_usable
+        return Candidates(posed, serving_count(instance), required, optional)
+
+    def region(self, sites: Ints, points: Ints, count: int) -> "Candidates":
+        """The problem of serving these points with `count` of these optional candidates."""
+        problem, positions = self.only(sites).keeping(points), self.posed.positions[sites]
+        posed = replace(
+            self.posed, problem=problem, positions=positions, points=self.posed.points[points]
+        )
+        return Candidates(posed, count, self.required[sites], self.optional[sites])
+
+    @property
+    def leaves_out(self) -> bool:
+        """Whether a last UAV stands for the users who are left out."""
+        return len(self) > len(self.posed.positions)
+
+    @cached_property
+    def table(self) -> Floats:
+        """The problem's losses, with inf for a forbidden pair."""
+        problem = self.problem
+        return (
+            problem.loss
+            if problem.allowed.all()
+            else np.where(problem.allowed, problem.loss, np.inf)
+        )
+
+    @cached_property
+    def largest_loss(self) -> float:
+        return float(self.problem.loss.max())
+
+    @cached_property
+    def nearest_optional(self) -> Ints:
+        """Row j has the optional candidates of least loss at point j, about one in K of them."""
+        optional = np.flatnonzero(self.optional)
+        depth = min(len(optional), len(optional) // self.count + 2)
+        return optional[least_rows(self.table[optional], depth)]
+
+    @cached_property
+    def home_points(self) -> Ints:
+        """Each candidate's point of least loss."""
+        return np.asarray(self.table.argmin(axis=1))
+
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether the power is the sum of the losses, and only load limits tie points together."""
+        problem = self.problem
+        has_more = problem.min_load.any() or problem.base_load.any() or problem.base_loss.any()
+        return problem.cost.name == "constant" and not (has_more or problem.is_capped)
+
+    @cached_property
+    def is_p_median(self) -> bool:
+        """Whether each point is best served by the chosen candidate of least loss."""
+        most = (1 + LOAD_ROUNDING) * self.problem.weights.sum()
+        return self.is_linear and bool((self.problem.max_load >= most).all())
+
+    @cached_property
+    def is_capacitated(self) -> bool:
+        """Whether it is the capacitated p-median problem, with few enough whole points."""
+        is_coarse = not self.problem.split and self.problem.point_count <= MOST_KNAPSACK_POINTS
+        return self.is_linear and is_coarse and not self.is_p_median
+
+    @cached_property
+    def power_step(self) -> float:
+        """The optimum is a multiple of this, up to `STEP_ROUNDING`; 0 if there is no such step.
+
+        There is one if each point adds a whole number of times the noise, wherever it is served.
+        """
+        problem, noise = self.problem, self.posed.instance.radio.noise
+        if not (self.is_p_median or self.is_capacitated):
+            return 0.0
+        for block in blocks(len(self), problem.point_count):
+            costs = problem.loss[block] * problem.weights / noise
+            is_fractional = abs(costs - np.rint(costs)) > STEP_ROUNDING / 2 * costs
+            if is_fractional[problem.allowed[block]].any():
+                return 0.0
+        return float(noise)
+
+    def nearest_cells(self, chosen: Ints) -> Cells:
+        """Each point at the one of these candidates that has the least loss."""
+        return Cells.of(self.problem, Shares.whole(chosen[self.table[chosen].argmin(axis=0)]))
+
+    def __len__(self) -> int:
+        return self.problem.uav_count
+
+    @property
+    def problem(self) -> CellProblem:
+        return self.posed.problem
+
+    def only(self, chosen: Ints) -> CellProblem:
+        """The association problem of these candidates."""
+        problem = self.problem
+        return replace(problem, **{n: getattr(problem, n)[chosen] for n in ("cost", *PER_UAV)})
+
+    def cells(self, solution: Solution) -> Cells:
+        """A solution's cells, with each UAV named by the candidate under it."""
+        sites = evaluate(self.posed.instance, solution.positions, solution.shares).sites
+        chosen = np.append(sites, len(self.posed.positions))
+        return Cells.of(self.problem, at_candidates(self.posed.shares(solution), chosen))
+
+    def chosen(self, shares: Shares) -> tuple[Ints, Shares]:
+        """The required and the busiest candidates, and the shares with those numbered from 0."""
+        busy = np.bincount(shares.uav, shares.fraction, len(self))
+        ranks = np.where(self.required, np.inf, np.where(self.optional, busy, -1))
+        chosen = np.sort(np.argsort(-ranks, kind="stable")[: self.count])
+        shares = shares.only(np.isin(shares.uav, chosen))
+        return chosen, replace(shares, uav=np.searchsorted(chosen, shares.uav))
+
+    def solution(self, shares: Shares) -> Solution:
+        chosen, shares = self.chosen(shares)
+        positions = self.posed.positions[chosen[chosen < len(self.posed.positions)]]
+        return replace(self.posed, positions=positions).solution(shares)
+
+
+def at_candidates(shares: Shares, chosen: Ints) -> Shares:
+    """The same shares, where UAV k is now called `chosen[k]`."""
+    return replace(shares, uav=chosen[shares.uav])
+
+
+def least_rows(table: Floats, count: int) -> Ints:
+    """For each column, the rows of its `count` least entries."""
+    return np.ascontiguousarray(table.argpartition(count - 1, axis=0)[:count].T)

@@ -1,0 +1,124 @@
+"""Pricing under a power cap.
+
+For any ν ≥ 0, a cell within the cap has a value of at least (1 + ν)·v − ν·cap, where v is its value
+at the prices π / (1 + ν). A cutting-plane search finds the best ν. Whole cells are then enumerated
+by their reduced costs at those prices, and only those within the cap count.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from otmodel.engine.subproblem.heavy import UNLIMITED, best_whole_column
+from otmodel.engine.subproblem.pricing import Column, best_column
+from otmodel.engine.subproblem.probe import Subproblem
+from otmodel.problem.arrays import EPSILON, Bools
+from otmodel.runtime.clock import Clock
+
+# Until a cell is within the cap, ν grows from the first by the factor, up to the largest.
+FIRST_MULTIPLIER, MULTIPLIER_GROWTH, LARGEST_MULTIPLIER = 0.5, 4.0, 1e4
+MOST_STEPS = 30
+# Whole cells are searched up to this share of the cap above the bound.
+WHOLE_WITHIN = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class PricedCell:
+    """A lower bound on a UAV's cells, a column near it, and the multiplier ν of its cap."""
+
+    lower: float
+    column: Column
+    multiplier: float = 0.0
+
+
+def price_cell(
+    sub: Subproblem,
+    home: Bools,
+    tolerance: float,
+    whole_within: float,
+    cap: float,
+    whole: bool,
+    has_heavy: bool = False,
+    clock: Clock = UNLIMITED,
+) -> PricedCell:
+    """`best_column` among the cells within `cap`. With `whole`, a cap keeps the points whole.
+
+    When the time is up, the bound is weaker, and the column may pass the cap.
+    """
+    price = partial(best_whole_column, clock=clock) if has_heavy else best_column
+    free = PricedCell(*price(sub, home, tolerance, whole_within))
+    if free.column.power <= cap or free.lower == np.inf or clock.should_stop():
+        return free
+    relaxed = _relaxed(sub, home, tolerance, cap, None if whole_within else free, clock)
+    lower, multiplier = max(relaxed.lower, free.lower), relaxed.multiplier
+    if whole and multiplier < LARGEST_MULTIPLIER and not clock.should_stop():
+        found = _at(sub, home, tolerance, cap, multiplier, WHOLE_WITHIN * cap)
+        lower = max(lower, found.lower)
+        # A column far above what could be proved would mislead the master problem.
+        is_proved = found.column.value - lower <= 4 * max(lower - relaxed.lower, tolerance)
+        if found.column.power <= cap and is_proved:
+            return PricedCell(lower, found.column, multiplier)
+    return PricedCell(lower, relaxed.column, multiplier)
+
+
+def _relaxed(
+    sub: Subproblem,
+    home: Bools,
+    tolerance: float,
+    cap: float,
+    free: PricedCell | None,
+    clock: Clock,
+) -> PricedCell:
+    """The best bound over ν. Its column is a mean of one over the cap and one under it."""
+    best = over = free or _at(sub, home, tolerance, cap, 0.0)
+    under, column, multiplier = None, over.column, FIRST_MULTIPLIER
+    for _ in range(MOST_STEPS if over.column.power > cap else 0):
+        if clock.should_stop():
+            return best
+        found = _at(sub, home, tolerance, cap, multiplier)
+        best = found if found.lower > best.lower else best
+        over, under = (found, under) if found.column.power > cap else (over, found)
+        high = over.column
+        if under is None:
+            penalty = LARGEST_MULTIPLIER * (high.power - cap)
+            column = high._replace(power=high.power + penalty, value=high.value + penalty)
+            if multiplier == LARGEST_MULTIPLIER:
+                break
+            multiplier = min(MULTIPLIER_GROWTH * multiplier, LARGEST_MULTIPLIER)
+            continue
+        low = under.column
+        share = (cap - low.power) / (high.power - low.power)
+        multiplier = (low.value - high.value) / (high.power - low.power)
+        is_close = low.value + share * (high.value - low.value) - best.lower <= 2 * tolerance
+        if is_close or not over.multiplier < multiplier < under.multiplier:
+            break
+    if under is not None:
+        column = _mean(under.column, over.column, share)
+    return PricedCell(best.lower, column, best.multiplier)
+
+
+def _at(
+    sub: Subproblem,
+    home: Bools,
+    tolerance: float,
+    cap: float,
+    multiplier: float,
+    whole_within: float = 0.0,
+) -> PricedCell:
+    """The bound at one ν, and its column with the value at the true prices."""
+    scale = 1 + multiplier
+    scaled = sub._replace(prices=sub.prices / scale, cap=cap, slack_price=multiplier / scale)
+    lower, column = best_column(scaled, home, tolerance / scale, whole_within / scale)
+    value = scale * column.value - multiplier * column.power
+    if lower < np.inf:
+        lower = scale * lower - multiplier * cap - 8 * EPSILON * scale * (abs(lower) + cap)
+    return PricedCell(lower, column._replace(value=value), multiplier)
+
+
+def _mean(first: Column, second: Column, share: float) -> Column:
+    """With this `share` of the second."""
+    points, entry = np.unique(np.concatenate([first.points, second.points]), return_inverse=True)
+    changes = np.concatenate([(1 - share) * first.changes, share * second.changes])
+    totals = (a + share * (b - a) for a, b in zip(first[2:], second[2:], strict=True))
+    return Column(points, np.bincount(entry, changes, len(points)).astype(np.float64), *totals)

@@ -1,0 +1,1 @@
+"""Local searches, which find solutions and prove nothing."""

@@ -1,0 +1,159 @@
+"""Good candidates and their cells, by iterated swap search.
+
+In a p-median problem the swaps are exact. Otherwise they alternate with Lemma 1 cells: each UAV
+keeps its marginal cost while it moves nearby, and only a perturbation takes it far. Small cells of
+whole points are annealed instead.
+"""
+
+import numpy as np
+
+from otmodel.engine.candidates import Candidates, at_candidates
+from otmodel.engine.marginal import MarginalCosts, cheapest_uavs
+from otmodel.heuristics.candidates.annealing import HOT, WARM, Annealing
+from otmodel.heuristics.candidates.swaps import SwapTable, swap_search
+from otmodel.heuristics.cells.lemma1 import improve, lemma1_cells
+from otmodel.location.starts import draw
+from otmodel.problem.arrays import Floats, Ints
+from otmodel.problem.cells import Cells, cheapest, no_cells
+from otmodel.runtime.job import Job
+
+# The search ends after this many perturbations in a row that gain nothing. With a load cost it
+# goes on for one more per UAV, since the bound then leads to few solutions.
+PATIENCE = 4
+# An alternation ends at this gain.
+CONVERGED = 1e-4
+# Marginal costs are kept in this range, so that no price is NaN.
+LEAST_SCALE, LARGEST_COST = 1e-100, 1e100
+
+
+class LocalSearch:
+    """The UAVs of all cells here are numbered as the candidates are."""
+
+    def __init__(
+        self, candidates: Candidates, job: Job, rng: np.random.Generator | None = None
+    ) -> None:
+        self._candidates, self._job = candidates, job
+        self._problem, self._optional = candidates.problem, np.flatnonzero(candidates.optional)
+        self._rng = rng or np.random.default_rng(job.options.seed)
+
+    def iterated(self, start: Cells) -> Cells:
+        """No worse than `start`, whose power is inf if there is none."""
+        job, best = self._job, start
+        if start.power < np.inf:
+            chosen, _ = self._candidates.chosen(start.shares)
+            best = cheapest(start, self._cells_at(chosen))
+        if best.power == np.inf or (best.power > 0 and not job.clock.should_stop()):
+            best = cheapest(best, self._cells_at(self._by_losses(self._seeded(), self._optional)))
+        return self.improved(self._alternated(best), is_rough=True)
+
+    def improved(self, best: Cells, is_rough: bool = False) -> Cells:
+        """Anneal where that suits, and otherwise perturb for as long as that gains."""
+        candidates, clock, failures = self._candidates, self._job.clock, 0
+        if not 0 < best.power < np.inf or clock.should_stop():
+            return best
+        self._job.log.report(best.power, of=best.shares)
+        if Annealing.suits(candidates):
+            return Annealing(candidates, self._rng).run(best, HOT if is_rough else WARM, clock)
+        if not 0 < candidates.count - candidates.required.sum() < len(self._optional):
+            return best
+        patience = PATIENCE + (0 if candidates.is_p_median else candidates.count)
+        while failures < patience and best.power > 0 and not clock.should_stop():
+            found = self.descent(self._perturbed(best), self._optional)
+            failures = 0 if found.power < (1 - CONVERGED) * best.power else failures + 1
+            best = cheapest(best, found)
+            self._job.log.report(best.power, of=best.shares)
+        return best
+
+    def descent(self, chosen: Ints, entering: Ints) -> Cells:
+        """The local optimum below these candidates, by swaps with those of `entering`."""
+        if self._candidates.is_p_median:
+            return self._cells_at(self._by_losses(chosen, entering))
+        return self._alternated(self._cells_at(chosen))
+
+    def _cells_at(self, chosen: Ints) -> Cells:
+        candidates, job = self._candidates, self._job
+        if candidates.is_p_median:
+            return candidates.nearest_cells(chosen)
+        problem = candidates.only(chosen)
+        if not problem.allowed.any(axis=0).all():
+            return no_cells(self._problem)
+        return self._lifted(lemma1_cells(problem, job.clock, job.workers), chosen)
+
+    def _lifted(self, cells: Cells, chosen: Ints) -> Cells:
+        if cells.power == np.inf:
+            return no_cells(self._problem)
+        multipliers = np.zeros(len(self._candidates))
+        multipliers[chosen] = cells.multipliers
+        return Cells.of(self._problem, at_candidates(cells.shares, chosen), multipliers)
+
+    def _alternated(self, best: Cells) -> Cells:
+        """Alternate swaps at marginal costs with Lemma 1 cells."""
+        candidates, job = self._candidates, self._job
+        while 0 < best.power < np.inf and not candidates.is_p_median:
+            chosen, shares = candidates.chosen(best.shares)
+            movable = np.flatnonzero(candidates.optional[chosen])
+            if len(movable) == 0 or job.clock.should_stop():
+                break
+            cells = Cells.of(candidates.only(chosen), shares, best.multipliers[chosen])
+            costs = self._marginal_costs(chosen, cells)
+            # A candidate is for the UAV that has the least loss where the candidate has its own.
+            near = candidates.table[np.ix_(chosen[movable], candidates.home_points[self._optional])]
+            largest_price = costs.scale.max() * candidates.largest_loss + abs(costs.offset).max()
+            table = self._table(largest_price)
+            movers = movable[near.argmin(axis=0)]
+            moved, _ = swap_search(table, chosen, self._optional, job.clock, costs, movers)
+            problem = candidates.only(moved)
+            if (moved == chosen).all() or not problem.allowed.any(axis=0).all():
+                break
+            if Cells.of(problem, shares).power == np.inf:
+                found = self._cells_at(moved)
+            else:
+                improved = improve(problem, shares, job.clock, job.workers, cells.multipliers)
+                found = self._lifted(improved, moved)
+            has_converged, best = found.power > (1 - CONVERGED) * best.power, cheapest(best, found)
+            if has_converged:
+                break
+        return best
+
+    def _marginal_costs(self, chosen: Ints, cells: Cells) -> MarginalCosts:
+        problem = self._candidates.only(chosen)
+        scale, offset = (np.nan_to_num(part) for part in MarginalCosts.at(problem, cells))
+        costs = MarginalCosts(scale.clip(LEAST_SCALE, LARGEST_COST), offset.clip(max=LARGEST_COST))
+        if self._candidates.leaves_out:
+            costs.offset[-1] = cheapest_uavs(problem, costs, self._job.workers)[1]
+        return costs
+
+    def _by_losses(self, chosen: Ints, entering: Ints) -> Ints:
+        """Swaps for the least sum of losses, with nobody left out."""
+        offsets = np.where(chosen < len(self._candidates.posed.positions), 0.0, np.inf)
+        costs = MarginalCosts(np.ones(len(chosen)), offsets)
+        table = self._table(self._candidates.largest_loss)
+        return swap_search(table, chosen, entering, self._job.clock, costs)[0]
+
+    def _table(self, largest_price: float) -> SwapTable:
+        """To reach one more point outweighs all other prices, unless it is very light."""
+        candidates, weights = self._candidates, self._problem.weights
+        penalty = float(2 * largest_price * len(weights) ** 2) or 1.0
+        return SwapTable(candidates.table, weights, penalty, candidates.required)
+
+    def _seeded(self) -> Ints:
+        required = np.flatnonzero(self._candidates.required)
+        vacancies = self._candidates.count - len(required)
+        return np.append(required, self._rng.permutation(self._optional)[:vacancies])
+
+    def _perturbed(self, cells: Cells) -> Ints:
+        """A UAV of little power moves to the best vacant candidate for a point of much."""
+        candidates, shares = self._candidates, cells.shares
+        chosen, _ = candidates.chosen(shares)
+        powers = self._problem.powers(shares)
+        movable = np.flatnonzero(candidates.optional[chosen])
+        vacant = np.setdiff1d(self._optional, chosen)
+        point = shares.point[self._one_of_the_largest(powers[shares.uav])]
+        uav = movable[self._one_of_the_largest(-powers[chosen[movable]])]
+        chosen[uav] = vacant[candidates.table[vacant, point].argmin()]
+        return np.sort(chosen)
+
+    def _one_of_the_largest(self, values: Floats) -> int:
+        """The odds fall with the square of the rank."""
+        odds = np.arange(1.0, len(values) + 1) ** 2
+        return int(np.argsort(values, kind="stable")[draw(odds, self._rng)])

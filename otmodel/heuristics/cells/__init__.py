@@ -1,0 +1,1 @@
+"""Local search on the cells of UAVs at given positions."""

@@ -1,0 +1,143 @@
+"""The Lemma 1 partition: cells in which every point has the UAV of least price.
+
+Small problems descend directly. Large ones take their prices from a sample, and then descend on
+the points near a border, with all others held.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from otmodel.engine.marginal import MarginalCosts, cheapest_uavs, exact_multipliers
+from otmodel.heuristics.cells.border import Partition
+from otmodel.heuristics.cells.descent import descend
+from otmodel.problem.arrays import Floats, Ints
+from otmodel.problem.cells import CellProblem, Cells, cheapest
+from otmodel.problem.shares import Shares
+from otmodel.runtime.clock import Clock
+from otmodel.runtime.workers import Workers
+
+# The most points on which exchanges between several cells are searched at once.
+DIRECT = 3000
+# A sample has one point in so many. It tells nothing about prices unless each cell has a few.
+THINNING, SAMPLED_PER_CELL = 8, 10
+# Cells at a sample's prices that need this many times its power may be worse than no prices.
+MISLED = 2.0
+# The border is found anew for so many rounds, or until one gains less than this share.
+MOST_ROUNDS, LEAST_GAIN = 40, 1e-9
+GOLDEN_SECTION = 0.6180339887
+
+
+def lemma1_cells(problem: CellProblem, clock: Clock, workers: Workers) -> Cells:
+    """A local optimum, from no start. Its power is inf if it found no way to keep the limits."""
+    guess = _first_guess(problem, clock, workers)
+    cells = _descend_on_borders(problem, guess, clock, workers).cells(problem)
+    if not problem.is_capped:
+        return cells
+    # A penalty that holds from the start can bar the way to the best cells.
+    relaxed = lemma1_cells(problem.uncapped(), clock, workers)
+    return cheapest(cells, improve(problem, relaxed.shares, clock, workers, relaxed.multipliers))
+
+
+def improve(
+    problem: CellProblem,
+    start: Shares,
+    clock: Clock,
+    workers: Workers,
+    multipliers: Floats | None = None,
+) -> Cells:
+    """The local optimum below `start`."""
+    given = Partition.of(problem, start, multipliers, workers)
+    return _descend_on_borders(problem, given, clock, workers).cells(problem)
+
+
+def split_optimum(problem: CellProblem, start: Cells, clock: Clock, workers: Workers) -> Cells:
+    """The local optimum below `start` if points may be split, with its exact multipliers."""
+    split = improve(replace(problem, split=True), start.shares, clock, workers, start.multipliers)
+    return replace(split, multipliers=exact_multipliers(problem, split))
+
+
+def repairing(problem: CellProblem, clock: Clock) -> Callable[[Shares], Shares]:
+    """`improve`, as a function from shares to shares."""
+    return lambda shares: improve(problem, shares, clock, Workers()).shares
+
+
+def _first_guess(problem: CellProblem, clock: Clock, workers: Workers) -> Partition:
+    """Each point at its least loss or, if there are many, at the least price of a sample."""
+    size, uavs = problem.point_count, problem.uav_count
+    by_loss = MarginalCosts.by_loss(uavs)
+    if size <= max(DIRECT, THINNING * SAMPLED_PER_CELL * uavs):
+        return _cheapest(problem, by_loss, None, workers)
+    sample = problem.keeping(np.sort(_scattered(size, size // THINNING)))
+    with np.errstate(over="ignore"):
+        inflation = problem.weights.sum() / sample.weights.sum()
+    if inflation == np.inf:
+        return _cheapest(problem, by_loss, None, workers)
+    sample = replace(sample, weights=sample.weights * inflation, split=True)
+    guess = _first_guess(sample, clock, workers)
+    # One round of single moves is enough: the error of sampling is larger than what is left.
+    border = guess.border(sample, DIRECT, workers)
+    rough = _descend_on(sample, guess, border, clock, workers, thorough=False).loose
+    priced = _cheapest(problem, MarginalCosts.at(sample, rough), rough.multipliers, workers)
+    if problem.power_at(priced.loose) < MISLED * problem.power_at(rough):
+        return priced
+    plain = _cheapest(problem, by_loss, rough.multipliers, workers)
+    return min(plain, priced, key=lambda guess: problem.power_at(guess.loose))
+
+
+def _cheapest(
+    problem: CellProblem, costs: MarginalCosts, multipliers: Floats | None, workers: Workers
+) -> Partition:
+    return Partition.holding(
+        problem, cheapest_uavs(problem, costs, workers)[0], multipliers, workers
+    )
+
+
+def _descend_on_borders(
+    problem: CellProblem, best: Partition, clock: Clock, workers: Workers
+) -> Partition:
+    """Descend on the border, and find it anew, until that gains nothing."""
+    size = problem.point_count
+    if size <= DIRECT:
+        return _descend_on(problem, best, np.arange(size), clock, workers, thorough=True)
+    for _ in range(MOST_ROUNDS):
+        power = best.loose.power
+        if clock.should_stop() and power < np.inf:
+            break
+        border = best.border(problem, DIRECT, workers)
+        is_narrow = len(border) <= DIRECT
+        better = _descend_on(problem, best, border, clock, workers, thorough=is_narrow)
+        if better.loose.power == np.inf:
+            better = _descend_on(problem, better, np.arange(size), clock, workers, thorough=False)
+        if not better.loose.power < power:
+            # The next round would be this one again.
+            return better if power == np.inf else best
+        best = better
+        if is_narrow and best.loose.power > power * (1 - LEAST_GAIN):
+            break
+    return best
+
+
+def _descend_on(
+    problem: CellProblem,
+    start: Partition,
+    points: Ints,
+    clock: Clock,
+    workers: Workers,
+    *,
+    thorough: bool,
+) -> Partition:
+    """Descend on `points`, in a scattered order, and hold the others."""
+    points = points[_scattered(len(points), len(points))]
+    held, part, shares = start.freeing(problem, points, workers)
+    found = descend(part, shares, clock, multipliers=start.loose.multipliers, thorough=thorough)
+    return Partition(held, replace(found, shares=found.shares.renumbered(points)))
+
+
+def _scattered(count: int, size: int) -> Ints:
+    """The first `size` of a fixed permutation. They are spread evenly, even over sorted input."""
+    stride = int(count * GOLDEN_SECTION) | 1
+    while np.gcd(stride, count) > 1:
+        stride += 1
+    return np.arange(size) * stride % max(count, 1)

@@ -1,0 +1,156 @@
+"""Cooper's alternation as one kernel: a sweep of Lemma 1 moves, then a Newton step for each UAV."""
+
+import math
+
+import numpy as np
+
+from otmodel.engine.subproblem.curve import Curve
+from otmodel.engine.subproblem.probe import marginal_cost
+from otmodel.heuristics.cells.moves import move_parts
+from otmodel.heuristics.cells.state import (
+    LIMIT,
+    LOAD,
+    LOSS_SUM,
+    MULTIPLIER,
+    OFFSET,
+    SCALE,
+    Objective,
+    Parts,
+    add_load,
+    counted_power,
+    next_multiplier,
+)
+from otmodel.location.newton import (
+    GroundPoints,
+    ReachPenalty,
+    distance,
+    loss_at,
+    newton_step,
+    radius_at,
+)
+from otmodel.location.region import Border, nearest_allowed
+from otmodel.problem.arrays import Floats, Ints
+from otmodel.runtime.kernels import kernel, routine
+
+# A round has so many sweeps of moves, and a Newton step that is so many times too long.
+SWEEPS, BOOST = 2, 1.6
+# It ends at this relative change, or if so many rounds like the last would not reach the rival.
+CONVERGED, HORIZON = 1e-7, 30
+
+
+@kernel
+def alternate_in_place(
+    ground: GroundPoints,
+    reach: ReachPenalty,
+    curve: Curve,
+    border: Border,
+    boxes: Floats,
+    first: int,
+    positions: Floats,
+    parts: Parts,
+    state: Floats,
+    rival: float,
+    rounds: int,
+) -> float:
+    """Alternate in place, each UAV in its box, and return the power over N0, penalties included.
+
+    The UAVs before `first` are held, and so are their losses. A row of `state` after the last UAV
+    takes the users that are left out. It gives up once its gains are too small to reach `rival`.
+    Load limits are only priced, so the cells may pass them a little.
+    """
+    uavs, size = len(positions), len(parts.mass)
+    members, starts = np.empty(size, np.int64), np.empty(len(state) + 1, np.int64)
+    for uav in range(first, uavs):
+        x, y = nearest_allowed(border, boxes[uav], positions[uav, 0], positions[uav, 1])
+        if not math.isnan(x):
+            positions[uav, 0], positions[uav, 1] = x, y
+        _fill_losses(ground, reach, positions, uav, parts)
+    previous = np.inf
+    for _ in range(rounds):
+        objective = _total(curve, parts, state)
+        if len(state) > uavs:
+            _price_leaving_out(objective, parts, state)
+        move_parts(objective, state, parts, 0.0, np.int64(SWEEPS))  # type: ignore[arg-type]
+        power = overload = 0.0
+        for uav in range(len(state)):
+            excess = state[uav, LOAD] - state[uav, LIMIT]
+            power += counted_power(state, uav)
+            if excess > -np.inf:
+                overload += state[uav, MULTIPLIER] * excess
+                state[uav, MULTIPLIER] = next_multiplier(objective, state, uav, state[uav, LOAD])
+        # Far from the limits, their multipliers predict more than can be had.
+        power = max(power + overload, power / 2 if len(state) > uavs else 0.0)
+        if abs(previous - power) <= max(CONVERGED * power, (power - rival) / HORIZON):
+            break
+        previous = power
+        _group(parts.uav, members, starts)
+        for uav in range(first, uavs):
+            cell, box = members[starts[uav] : starts[uav + 1]], boxes[uav]
+            if newton_step(ground, reach, border, box, positions[uav], cell, parts.mass, BOOST):
+                _fill_losses(ground, reach, positions, uav, parts)
+    return power
+
+
+@routine
+def _fill_losses(
+    ground: GroundPoints, reach: ReachPenalty, positions: Floats, uav: int, parts: Parts
+) -> None:
+    x, y, h = positions[uav, 0], positions[uav, 1], positions[uav, 2]
+    for point in range(len(parts.mass)):
+        parts.loss[point, uav] = loss_at(ground, point, x, y, h)
+    radius = radius_at(reach, h)[0]
+    for point in range(len(reach.penalty)):
+        excess = max(distance(ground, point, x, y) - radius, 0.0)
+        parts.loss[point, uav] += reach.penalty[point] * excess * excess
+
+
+@routine
+def _price_leaving_out(objective: Objective, parts: Parts, state: Floats) -> None:
+    """Set the last multiplier to the price above which just the allowed load would be left out.
+
+    The method of multipliers would take too long to learn the price of a point out of range.
+    """
+    size, last = len(parts.mass), len(state) - 1
+    savings, masses = np.empty(size), np.empty(size)
+    for point in range(size):
+        least = np.inf
+        for uav in range(last):
+            price = state[uav, SCALE] * parts.loss[point, uav] + state[uav, OFFSET]
+            least = price if price < least else least
+        savings[point], masses[point] = -least, parts.mass[point]
+    price = -marginal_cost(savings, masses, size, state[last, LIMIT], np.inf)
+    state[last, MULTIPLIER] = price * (1 + 1e-6)
+    add_load(objective, state, last, 0.0, 0.0)
+
+
+@routine
+def _total(curve: Curve, parts: Parts, state: Floats) -> Objective:
+    """Recompute the state, with a penalty on the limits in scale with the present power."""
+    for uav in range(len(state)):
+        state[uav, LOAD] = state[uav, LOSS_SUM] = 0.0
+    for point in range(len(parts.mass)):
+        uav = parts.uav[point]
+        state[uav, LOAD] += parts.mass[point]
+        state[uav, LOSS_SUM] += parts.mass[point] * parts.loss[point, uav]
+    power = load = 0.0
+    for uav in range(len(state)):
+        add_load(Objective(curve, 0.0, False), state, uav, 0.0, 0.0)
+        power += counted_power(state, uav)
+        load += state[uav, LOAD]
+    objective = Objective(curve, max(3 * power / load * len(state) / load, 1e-200), True)
+    for uav in range(len(state)):
+        add_load(objective, state, uav, 0.0, 0.0)
+    return objective
+
+
+@routine
+def _group(uav_of: Ints, members: Ints, starts: Ints) -> None:
+    """Sort the points by UAV: those of UAV i are members[starts[i]:starts[i + 1]]."""
+    starts.fill(0)
+    for uav in uav_of:
+        starts[uav] += 1
+    for uav in range(1, len(starts)):
+        starts[uav] += starts[uav - 1]
+    for point in range(len(uav_of)):
+        starts[uav_of[point]] -= 1
+        members[starts[uav_of[point]]] = point

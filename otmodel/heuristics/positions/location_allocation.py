@@ -1,0 +1,161 @@
+"""Location–allocation (Cooper, 1964): cells and positions in turn, to a local optimum."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from otmodel.engine.posing import nearest
+from otmodel.engine.subproblem.curve import Curve
+from otmodel.heuristics.cells import state as column
+from otmodel.heuristics.cells.descent import descend
+from otmodel.heuristics.cells.state import Parts, new_state
+from otmodel.heuristics.positions.cooper import alternate_in_place
+from otmodel.heuristics.positions.penalties import LATE_STAGE, Penalties
+from otmodel.location.limits import boxes
+from otmodel.location.newton import GroundPoints
+from otmodel.location.reach import Reach
+from otmodel.location.region import Border
+from otmodel.problem.airspace import Airspace
+from otmodel.problem.arrays import Floats, Ints
+from otmodel.problem.cells import CellProblem, Cells
+from otmodel.problem.instance import Instance
+from otmodel.problem.links import Links
+from otmodel.problem.shares import Shares
+from otmodel.runtime.clock import Clock
+
+# Table entries that one call of the kernel may fill before the clock is read again.
+WORK_PER_CALL = 30_000_000
+# An alternation has so many rounds, unless a call gains less than this share.
+MOST_ROUNDS, LEAST_GAIN = 200, 1e-6
+# A deployment that breaks a cap or the reach counts as so many times its power.
+BROKEN = 1e6
+# A common altitude is tried at these quantiles of the altitudes that the UAVs would choose.
+LEVELS = (0.0, 0.5, 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Deployment:
+    """Positions with whole cells: each point's `uav`, and the `costs` of its users, without N0.
+
+    A point that is left out has the UAV after the last, and costs what another would save in its
+    place. Costs and `power` include penalties. `is_broken` if it was seen to break a rule.
+    """
+
+    positions: Floats
+    uav: Ints
+    costs: Floats
+    multipliers: Floats
+    power: float
+    is_broken: bool = False
+
+
+class LocationAllocation:
+    """The alternation for a fleet with an altitude range. The points are in a random order."""
+
+    def __init__(self, instance: Instance) -> None:
+        fleet, self.instance, self.xy = instance.fleet, instance, instance.users.xy
+        self.weights, self._rows = np.array(instance.users.loads), np.arange(len(self.xy))
+        self._ground = GroundPoints.of(instance, self._rows)
+        self._penalties = Penalties.of(instance)
+        self._border = Border.of(fleet.airspace if fleet.kind == "free" else Airspace())
+        self._boxes, self._first = boxes(instance), len(fleet.existing)
+        if (reach := Reach.of(instance)) is not None:
+            self._boxes[fleet.new, :, 2] = reach.altitude
+        stations = np.arange(self._first)[:, None]
+        self._station_losses = Links.of(instance, fleet.existing).rates(stations, self._rows).T
+        problem = self._problem(np.zeros((fleet.count, len(self.xy))))
+        self._curve = Curve.of(problem.cost)
+        self._state = new_state(problem.cost.growth, problem.min_load, problem.max_load)
+        self._state[: fleet.count, column.THRESHOLD] = self._penalties.thresholds
+        self._is_limited = bool(np.isfinite(problem.max_load).any())
+
+    def local_optimum(
+        self, positions: Floats, clock: Clock, near: Deployment | None = None, rival: float = np.inf
+    ) -> Deployment:
+        """The local optimum from `positions`, or a deployment on the way that cannot beat `rival`.
+
+        The cells start as those of the deployment `near`.
+        """
+        found, new = self._descended(self._boxes, positions, clock, near, rival), self._first
+        if not self.instance.fleet.common_altitude or np.ptp(found.positions[new:, 2]) == 0:
+            return found
+        level, tried = self._boxes.copy(), []
+        for height in np.quantile(
+            found.positions[new:, 2], LEVELS if found.power < rival else [0.5]
+        ):
+            level[new:, :, 2] = height
+            tried.append(self._descended(level, found.positions, clock, found, rival))
+        return min(tried, key=lambda deployment: deployment.power)
+
+    def _descended(
+        self, boxes: Floats, positions: Floats, clock: Clock, near: Deployment | None, rival: float
+    ) -> Deployment:
+        low, high, count = boxes[:, 0], boxes[:, 1], len(positions)
+        positions, state = np.array(positions.clip(low, high), order="C"), self._state.copy()
+        uav = nearest(self.xy, positions) if near is None else near.uav.copy()
+        state[:, column.MULTIPLIER] = 0 if near is None else near.multipliers
+        parts = Parts(np.zeros((len(uav), len(state))), self._rows, uav, self.weights)
+        if self._first:
+            parts.loss[:, : self._first] = self._station_losses
+            unlinked = np.flatnonzero(parts.loss[self._rows, uav] == np.inf)
+            uav[unlinked] = self._first + nearest(self.xy, positions[self._first :])[unlinked]
+        for stage in self._penalties.stages:
+            state[:count, column.CAP_PENALTY] = stage / self._penalties.caps
+            power = self._alternate(stage, boxes, positions, parts, state, rival, clock)
+            violation = self._violation(positions, uav, state[:, column.TRUE_POWER])
+            if power >= rival or violation <= (1 if stage >= LATE_STAGE else 0):
+                break
+        if self._is_limited and not self.instance.split and power < rival:
+            power = self._pack(parts, state, clock)
+            violation = self._violation(positions, uav, state[:, column.TRUE_POWER])
+        multipliers = state[:, column.MULTIPLIER].copy()
+        costs = state[uav, column.SCALE] * self.weights * parts.loss[self._rows, uav]
+        if len(state) > count:
+            costs[uav == count] = multipliers[count] * self.weights[uav == count]
+        is_broken = violation > 1
+        power *= BROKEN if is_broken else 1
+        return Deployment(positions.clip(low, high), uav, costs, multipliers, power, is_broken)
+
+    def _alternate(
+        self,
+        stage: float,
+        boxes: Floats,
+        positions: Floats,
+        parts: Parts,
+        state: Floats,
+        rival: float,
+        clock: Clock,
+    ) -> float:
+        rounds = int(np.clip(WORK_PER_CALL // parts.loss.size, 2, MOST_ROUNDS))
+        given = self._ground, self._penalties.reach_at(stage), self._curve, self._border, boxes
+        power = np.inf
+        for _ in range(MOST_ROUNDS // rounds):
+            before = power
+            power = alternate_in_place(*given, self._first, positions, parts, state, rival, rounds)
+            if clock.should_stop() or not before - power > LEAST_GAIN * power:
+                break
+        return power if power < np.inf else np.inf
+
+    def _violation(self, positions: Floats, uav: Ints, powers: Floats) -> float:
+        if len(self._penalties.stages) == 1:
+            return 0.0
+        points = np.flatnonzero((uav >= self._first) & (uav < len(positions)))
+        hosts = positions[uav[points]]
+        distances = np.hypot(*(self.xy[points] - hosts[:, :2]).T)
+        return self._penalties.violation(powers[: len(positions)], distances, hosts[:, 2])
+
+    def _pack(self, parts: Parts, state: Floats, clock: Clock) -> float:
+        """Whole points must be packed before their power means anything. It is inf if they fail."""
+        count, multipliers = self.instance.fleet.count, state[:, column.MULTIPLIER].copy()
+        problem = self._problem(np.ascontiguousarray(parts.loss.T[:count]))
+        shares = descend(problem, Shares.whole(parts.uav), clock, multipliers=multipliers).shares
+        cells = Cells.of(problem.uncapped(), shares)
+        parts.uav[:], powers = shares.largest(len(self.weights)), problem.powers(shares)
+        state[:, column.SCALE], state[:, column.TRUE_POWER] = problem.cost(cells.loads), powers
+        is_over = powers > problem.max_power
+        over = powers[is_over] - state[is_over, column.THRESHOLD]
+        return cells.power + float(state[is_over, column.CAP_PENALTY] @ over**2)
+
+    def _problem(self, loss: Floats) -> CellProblem:
+        problem = CellProblem.of(self.instance, self.weights, loss)
+        return replace(problem, max_power=problem.max_power / self.instance.radio.noise)

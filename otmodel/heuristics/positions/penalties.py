@@ -1,0 +1,67 @@
+"""The reach and the power caps as quadratic penalties, whose parameter grows in stages.
+
+An early stage lets UAVs and cells pass a rule on their way to a better place. The last is so steep
+that what can keep the rules does, since each penalty sets in a little before its rule.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from otmodel.location.newton import ReachPenalty
+from otmodel.location.reach import Reach
+from otmodel.problem.arrays import Floats
+from otmodel.problem.instance import Instance
+
+# Passing a rule by the share e adds about this times e² to a UAV's power, as a share.
+STAGES = (3.0, 100.0, 1e4, 1e6)
+# From this stage on, keeping the rules is enough: a penalty that is left is too small to matter.
+LATE_STAGE = 1e4
+# A penalty sets in this share before its rule.
+MARGIN = 5e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Penalties:
+    """The reach's penalty at a parameter of 1, and each UAV's cap without N0."""
+
+    reach: ReachPenalty
+    caps: Floats
+
+    @staticmethod
+    def of(instance: Instance) -> "Penalties":
+        return Penalties(_reach_penalty(instance), instance.fleet.power_cap / instance.radio.noise)
+
+    @property
+    def stages(self) -> tuple[float, ...]:
+        return STAGES if len(self.reach.radii) or np.isfinite(self.caps).any() else STAGES[:1]
+
+    @property
+    def thresholds(self) -> Floats:
+        return self.caps * (1 - MARGIN)
+
+    def reach_at(self, stage: float) -> ReachPenalty:
+        return self.reach._replace(penalty=stage * self.reach.penalty)
+
+    def violation(self, powers: Floats, distances: Floats, heights: Floats) -> float:
+        """The most by which a power or a link is in its penalty. Above 1, its rule is broken."""
+        shares = [(powers / self.thresholds).max()]
+        if len(self.reach.radii) and len(distances):
+            radii = np.interp(heights, self.reach.heights, self.reach.radii)
+            shares.append((distances / radii.clip(min=1e-100)).max())
+        return float(max(shares) - 1) / MARGIN
+
+
+def _reach_penalty(instance: Instance) -> ReachPenalty:
+    """Its scale is that of a mean cell, and a light point counts as much as a mean one."""
+    reach, users = Reach.of(instance), instance.users
+    if reach is None or not reach.binds:
+        return ReachPenalty.none()
+    extent = float(np.hypot(*np.ptp(users.xy, axis=0))) or 1.0
+    size = float(np.clip(reach.radii.max(), extent / 1000, extent / np.sqrt(instance.fleet.count)))
+    edge_losses = reach.finite_slopes(np.minimum(reach.radii, size), reach.heights)[0]
+    is_wide = reach.radii >= 0.9 * min(size, reach.radii.max())
+    loss = (edge_losses[is_wide].min() or 1.0) * instance.loss_weights.sum() / users.loads.sum()
+    points = len(users) / instance.fleet.count * np.maximum(1, users.loads.mean() / users.loads)
+    radii = reach.radii * (1 - MARGIN)
+    return ReachPenalty(np.array(reach.heights), radii, loss / size**2 * points)

@@ -1,0 +1,107 @@
+"""Perturbations for the iterated local search. Each changes the positions of a few UAVs."""
+
+import numpy as np
+
+from otmodel.heuristics.positions.location_allocation import Deployment, LocationAllocation
+from otmodel.location.starts import draw
+from otmodel.problem.arrays import Floats
+
+
+def perturbed(
+    cooper: LocationAllocation, deployment: Deployment, rng: np.random.Generator
+) -> Floats:
+    """The deployment's positions after one random move, or now and then two."""
+    change, fleet = _Perturbation(cooper, deployment, rng), cooper.instance.fleet
+    moves = [change.relocate, change.shake]
+    if len(change.new) == 1 and fleet.count > 1:
+        moves.append(change.split)
+    if len(change.new) > 1:
+        moves += [change.relocate, change.merge_and_split, change.merge_and_split, change.turn]
+        if fleet.altitude is not None and fleet.altitude[0] < fleet.altitude[1]:
+            moves.append(change.stack)
+        if not fleet.is_uniform:
+            moves += [change.swap, change.swap]
+    for _ in range(1 + (rng.random() < 0.2)):
+        moves[rng.integers(len(moves))]()
+    return change.positions
+
+
+class _Perturbation:
+    def __init__(
+        self, cooper: LocationAllocation, deployment: Deployment, rng: np.random.Generator
+    ) -> None:
+        self.xy, self.deployment, self.rng = cooper.xy, deployment, rng
+        self.positions = deployment.positions.copy()
+        self.new = np.arange(len(self.positions))[cooper.instance.fleet.new]
+
+    def relocate(self) -> None:
+        """Send a UAV to a costly point."""
+        point, uav = draw(self.deployment.costs, self.rng), self._any()
+        height = self.positions[self._host(point), 2] * self.rng.uniform(0.5, 1)
+        self.positions[uav] = (*self.xy[point], height)
+
+    def merge_and_split(self) -> None:
+        """Join two neighbouring cells, and let the freed UAV halve a costly one."""
+        freed = self._merge()[1]
+        self._split(self._host(draw(self.deployment.costs, self.rng)), freed)
+
+    def split(self) -> None:
+        """Let a UAV halve a costly cell."""
+        self._split(self._host(draw(self.deployment.costs, self.rng)), self._any())
+
+    def turn(self) -> None:
+        """Join two neighbouring cells, and halve them another way."""
+        self._split(*self._merge())
+
+    def stack(self) -> None:
+        """Hover one UAV above another: the low one takes the centre, the high one the ring."""
+        if self.rng.random() < 0.5:
+            low, high = self._merge()
+        else:
+            low, high = self._any(), self._any()
+        self.positions[high] = self.positions[low] * (1, 1, self.rng.uniform(1, 2))
+        self.positions[low, 2] *= self.rng.uniform(0.3, 0.8)
+
+    def shake(self) -> None:
+        """Move a UAV and its nearest few by a part of their cells' size."""
+        strength = self.rng.uniform(0.1, 0.8)
+        for uav in self._by_distance(self._any())[: self.rng.integers(1, 5)]:
+            self.positions[uav, :2] += strength * self._radius(uav) * self.rng.normal(size=2)
+            self.positions[uav, 2] *= self.rng.lognormal(0, strength)
+
+    def swap(self) -> None:
+        """Exchange the places of two UAVs, which matters when they are not alike."""
+        pair = self.rng.choice(self.new, 2, replace=False)
+        self.positions[pair] = self.positions[pair[::-1]]
+
+    def _any(self) -> int:
+        return int(self.new[self.rng.integers(len(self.new))])
+
+    def _host(self, point: int) -> int:
+        """The point's UAV or, if it is left out, the nearest."""
+        if self.deployment.uav[point] < len(self.positions):
+            return int(self.deployment.uav[point])
+        return int(((self.positions[:, :2] - self.xy[point]) ** 2).sum(axis=1).argmin())
+
+    def _by_distance(self, uav: int) -> list[int]:
+        squared = ((self.positions[:, :2] - self.positions[uav, :2]) ** 2).sum(axis=1)
+        squared[uav] = -1
+        return [int(other) for other in self.new[np.argsort(squared[self.new], kind="stable")]]
+
+    def _radius(self, uav: int) -> float:
+        offsets = self.xy[self.deployment.uav == uav] - self.deployment.positions[uav, :2]
+        return float(np.sqrt((offsets**2).sum() / max(len(offsets), 1)))
+
+    def _merge(self) -> tuple[int, int]:
+        """Put a UAV midway to one of its neighbours. Returns it, and the neighbour."""
+        kept = self._any()
+        neighbours = self._by_distance(kept)[1:4]
+        freed = neighbours[min(self.rng.geometric(0.6), len(neighbours)) - 1]
+        self.positions[kept] = (self.positions[kept] + self.positions[freed]) / 2
+        return kept, freed
+
+    def _split(self, host: int, newcomer: int) -> None:
+        angle = self.rng.uniform(0, 2 * np.pi)
+        shift = 0.6 * self._radius(host) * np.array([np.cos(angle), np.sin(angle), 0])
+        self.positions[newcomer] = self.positions[host] + shift
+        self.positions[host] -= shift

@@ -1,0 +1,96 @@
+"""The best deployment that can be put together from the cells seen so far."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyomo.environ as pyo
+
+from otmodel.heuristics.positions.location_allocation import Deployment
+from otmodel.location.limits import boxes
+from otmodel.problem.arrays import Bools, Floats
+from otmodel.problem.fleet import EQUIPMENT
+from otmodel.problem.instance import Instance
+from otmodel.problem.symmetry import uav_kinds
+from otmodel.runtime.clock import Clock
+from otmodel.solvers import highs
+from otmodel.solvers.run import OBJECTIVE_SIZE, Controls
+
+MOST_CELLS = 800
+MOST_MEMBERS = 40_000
+GAP = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class _Column:
+    members: Bools
+    position: Floats
+    power: float
+    kind: int
+
+
+def recombined(instance: Instance, deployments: Sequence[Deployment], clock: Clock) -> Deployment:
+    """A set-covering model picks cells out of `deployments`, which come best first.
+
+    minimise    Σ_c power_c · y_c
+    subject to  Σ_{c ∋ j} y_c + z_j ≥ 1        each point is in a cell, or is left out
+                Σ_j w_j z_j ≤ the load that may be left out
+                Σ_{c of a kind} y_c ≤ its UAVs
+
+    Cells may overlap, since dropping a point from one never raises its power.
+    """
+    best, fleet, spare = deployments[0], instance.fleet, instance.most_unserved
+    kinds = uav_kinds(*(getattr(fleet, name) for name in EQUIPMENT), boxes(instance))
+    cells = _distinct_cells([d for d in deployments if not d.is_broken], kinds.tolist())
+    model = pyo.ConcreteModel()
+    model.y = pyo.Var(range(len(cells)), domain=pyo.Binary)
+    model.rules = pyo.ConstraintList()
+    table = np.array([cell.members for cell in cells]).T
+    groups, group_of = np.unique(table, axis=0, return_inverse=True)
+    model.z = pyo.Var(range(len(groups) if spare else 0), bounds=(0, 1))
+    for group, holders in enumerate(groups):
+        covers = pyo.quicksum(model.y[int(c)] for c in np.flatnonzero(holders))
+        model.rules.add(covers + (model.z[group] if spare else 0) >= 1)
+    if spare:
+        shares = np.bincount(group_of, instance.users.loads) / spare
+        model.rules.add(pyo.quicksum(float(shares[g]) * model.z[g] for g in model.z) <= 1)
+    for kind in {cell.kind for cell in cells}:
+        alike = (model.y[c] for c, cell in enumerate(cells) if cell.kind == kind)
+        model.rules.add(pyo.quicksum(alike) <= int((kinds == kind).sum()))
+    scale = OBJECTIVE_SIZE / best.power
+    model.power = pyo.Objective(
+        expr=pyo.quicksum(scale * cell.power * model.y[c] for c, cell in enumerate(cells))
+    )
+    busy = len(np.unique(best.uav[best.uav < fleet.count]))
+    for c in model.y:
+        model.y[c].value = int(c < busy)
+    for group in model.z:
+        model.z[group].value = int(not groups[group, :busy].any())
+    if highs.solve(model, Controls(gap=GAP), clock).objective is None:
+        return best
+
+    positions, uav, unused = best.positions.copy(), best.uav.copy(), kinds.tolist()
+    if spare:
+        uav[:] = fleet.count
+    for cell in (cell for c, cell in enumerate(cells) if model.y[c].value > 0.5):
+        host = unused.index(cell.kind)
+        unused[host], positions[host], uav[cell.members] = -1, cell.position, host
+    return replace(best, positions=positions, uav=uav)
+
+
+def _distinct_cells(deployments: Sequence[Deployment], kinds: list[int]) -> list[_Column]:
+    cells: dict[tuple[int, bytes], _Column] = {}
+    entries = 0
+    for deployment in deployments:
+        powers = np.bincount(deployment.uav, deployment.costs)
+        for uav in np.unique(deployment.uav[deployment.uav < len(kinds)]):
+            members = deployment.uav == uav
+            key = (kinds[uav], members.tobytes())
+            if key not in cells:
+                cells[key] = _Column(
+                    members, deployment.positions[uav], float(powers[uav]), kinds[uav]
+                )
+                entries += int(members.sum())
+        if len(cells) >= MOST_CELLS or entries >= MOST_MEMBERS:
+            break
+    return list(cells.values())

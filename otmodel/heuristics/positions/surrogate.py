@@ -1,0 +1,91 @@
+"""Surrogate instances with few whole points: many are merged, and heavy split ones are cut up."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from otmodel.heuristics.positions.location_allocation import Deployment
+from otmodel.problem.arrays import Floats, Ints
+from otmodel.problem.instance import Instance
+from otmodel.problem.losses import LossTable
+from otmodel.problem.shares import Shares
+from otmodel.problem.solution import Solution
+from otmodel.problem.users import Users
+from otmodel.runtime.clock import Clock
+
+# A point that may be split is cut into pieces of at most this share of a mean cell.
+FINEST_SHARE = 1 / 60
+
+
+@dataclass(frozen=True, eq=False)
+class Surrogate:
+    """`origins` is the true point behind each of its own, unless points were merged."""
+
+    instance: Instance
+    origins: Ints | None
+
+    def solution(self, original: Instance, deployment: Deployment) -> Solution | None:
+        """The deployment's cells on the `original` points, if they can be told."""
+        if self.origins is None:
+            return None
+        fractions = self.instance.users.weights / original.users.weights[self.origins]
+        empty = np.flatnonzero(original.users.weights == 0)
+        unweighted = Shares.whole(np.zeros_like(empty)).renumbered(empty)
+        shares = Shares.joined(Shares(self.origins, deployment.uav, fractions), unweighted)
+        return Solution(deployment.positions, shares.tidied())
+
+
+def surrogate(
+    instance: Instance, most_points: int, rng: np.random.Generator, clock: Clock | None = None
+) -> Surrogate:
+    """About `most_points` points at most, all with users, in a random order.
+
+    A loss table is tied to its points, so its instance stands for itself.
+    """
+    if isinstance(instance.radio.channel, LossTable):
+        return Surrogate(instance, None)
+    origins = np.flatnonzero(instance.users.weights)
+    xy, weights = instance.users.xy[origins], instance.users.weights[origins]
+    demand = instance.users.demand[origins]
+    is_merged = len(origins) > most_points
+    if is_merged:
+        xy, box = _merged(xy, instance.loss_weights[origins], most_points, clock)
+        weights, loads = (np.bincount(box, w).astype(float) for w in (weights, weights * demand))
+        demand = (loads / weights).clip(demand.min(), demand.max())
+    split = instance.split or is_merged
+    pieces = np.ones(len(weights), dtype=np.int64)
+    fleet, loads = instance.fleet, weights * demand
+    has_limits = min(fleet.capacity.min(), fleet.max_power.min()) < np.inf or instance.serve < 1
+    if split and (instance.radio.load_cost != "constant" or has_limits):
+        piece = FINEST_SHARE * loads.sum() / fleet.count
+        pieces = np.ceil(loads / piece).astype(np.int64).clip(1)
+    order = rng.permutation(np.repeat(np.arange(len(weights)), pieces))
+    users = Users(xy[order], (weights / pieces)[order], demand=demand[order], in_metres=True)
+    return Surrogate(
+        replace(instance, users=users, split=split), None if is_merged else origins[order]
+    )
+
+
+def _merged(xy: Floats, weights: Floats, count: int, clock: Clock | None) -> tuple[Floats, Ints]:
+    """Centroids of boxes, and each point's box. Those of the widest scatter are halved first.
+
+    If the time runs out, a systematic sample stands in, and the points are dealt out among it.
+    """
+    axes, box = np.ascontiguousarray(xy.T), np.zeros(len(weights), dtype=np.int64)
+    while clock is None or not clock.should_stop():
+        mass = np.bincount(box, weights).astype(np.float64)
+        centres = np.array([np.bincount(box, weights * axis) for axis in axes]) / mass
+        offsets = axes - centres[:, box]
+        scatter = np.array([np.bincount(box, weights * offset**2) for offset in offsets])
+        widest = np.argsort(-scatter.sum(axis=0))[: min(count - len(mass), len(mass) * 2 // 3 + 1)]
+        is_halved = np.zeros(len(mass), dtype=np.bool_)
+        is_halved[widest] = True
+        beyond = np.choose(scatter.argmax(axis=0)[box], offsets) > 0
+        halves = 2 * box + (beyond & is_halved[box])
+        is_used = np.bincount(halves) > 0
+        if is_used.sum() == len(mass):
+            return centres.T, box
+        box = (np.cumsum(is_used) - 1)[halves]
+    ends = np.cumsum(weights)
+    sample = np.searchsorted(ends, (np.arange(count) + 0.5) / count * ends[-1])
+    return xy[sample], np.arange(len(weights)) % count

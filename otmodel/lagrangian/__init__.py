@@ -1,1 +1,0 @@
-"""The Lagrangian relaxation of "each point is served once": pricing, dual ascent and fixing."""

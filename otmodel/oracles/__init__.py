@@ -1,0 +1,1 @@
+"""Pricing oracles, which take prices and return a bound and a column for each station."""

@@ -1,0 +1,96 @@
+"""The items of a box: a few for each node of the tree that is small beside the box.
+
+Let some values have the mean v, the range ±D and the mean absolute deviation 2p·D. Any part of
+weight m, out of W, then sums to at least v·m − D·min(m, p·W, W − m). That is what the three items
+v − D, v and v + D give, with the weights p·W, (1 − 2p)·W and p·W (Ben-Tal and Hochman, 1972).
+
+The members' affine losses and their prices are such values. So for any cell there is a choice of
+items with the same load, no more loss anywhere in the box, and no less revenue. A node that lies
+wholly inside a cell enters by its means alone.
+"""
+
+from otmodel.oracles.box import point_tree as of_node
+from otmodel.oracles.box.envelope import Box, Envelope, least_loss, underestimate
+from otmodel.oracles.box.point_tree import (
+    DRIFT,
+    EAST,
+    NORTH,
+    PER_LOAD,
+    PRICE_RANGE,
+    PRICED_DEVIATION,
+    RANGE,
+    SIZE,
+    PricedTree,
+)
+from otmodel.problem.arrays import Floats, Ints
+from otmodel.runtime.kernels import inlined, kernel
+
+# The rows of a table of items. The loss is MIDDLE at the box's centre, has the slopes BY_X, BY_Y
+# and BY_H, and stays within SWING of MIDDLE. FLOOR is another lower bound, a constant.
+MIDDLE, BY_X, BY_Y, BY_H, SWING, FLOOR, PRICE, LOAD, ITEM_ROWS = range(9)
+
+
+@kernel
+def choose_nodes(
+    envelope: Envelope, tree: PricedTree, box: Box, scale: float, resolution: float, out: Ints
+) -> int:
+    """Fill `out` with single points and nodes up to the size `resolution`. Returns their number.
+
+    They hold every point, but those whose loss times `scale` is above their price throughout the
+    box. With a negative `scale` they hold them all.
+    """
+    spans, nodes, prices = tree
+    node = count = 0
+    while node < len(nodes):
+        members = spans[node, 1] - spans[node, 0]
+        around = _seen_from(box, nodes, node, 1.0)
+        per_load = nodes[node, PER_LOAD] - nodes[node, RANGE + PER_LOAD]
+        cost = scale * max(per_load, 0.0) * least_loss(envelope, around)
+        is_dear = scale >= 0 and cost > prices[node, of_node.PRICE] + prices[node, PRICE_RANGE]
+        if is_dear or members == 1 or prices[node, SIZE] <= resolution:
+            out[count] = node
+            count, node = count + (not is_dear), node + 2 * members - 1
+        else:
+            node += 1
+    return count
+
+
+@kernel
+def list_items(envelope: Envelope, tree: PricedTree, box: Box, chosen: Ints, out: Floats) -> int:
+    """Fill `out` with the items of the `chosen` nodes. Returns their number."""
+    spans, nodes, prices = tree
+    count = 0
+    for node in chosen:
+        mean, extent = nodes[node, PER_LOAD], nodes[node, RANGE + PER_LOAD]
+        # So much room keeps the least item's loss at 0 or above.
+        room = (mean + extent) / (mean - extent)
+        loss = underestimate(envelope, _seen_from(box, nodes, node, room))
+        by_x, by_y = abs(loss.by_x), abs(loss.by_y)
+        middle = loss.middle - (by_x + by_y) * nodes[node, DRIFT]
+        swing = by_x * box.half_x + by_y * box.half_y + abs(loss.by_h) * box.half_h
+        reach = by_x * nodes[node, RANGE + EAST] + by_y * nodes[node, RANGE + NORTH]
+        sides = 1 if spans[node, 1] - spans[node, 0] > 1 else 0
+        share = prices[node, PRICED_DEVIATION] / 2
+        for side in range(-sides, sides + 1):
+            factor = mean + side * extent
+            out[MIDDLE, count] = factor * middle + side * (mean + extent) * reach
+            out[BY_X, count], out[BY_Y, count] = factor * loss.by_x, factor * loss.by_y
+            out[BY_H, count], out[SWING, count] = factor * loss.by_h, factor * swing
+            out[FLOOR, count] = factor * loss.floor
+            out[PRICE, count] = prices[node, of_node.PRICE] - side * prices[node, PRICE_RANGE]
+            out[LOAD, count] = nodes[node, of_node.LOAD] * (share if side else 1 - 2 * share)
+            count += out[LOAD, count] > 0
+    return count
+
+
+@inlined
+def _seen_from(box: Box, nodes: Floats, node: int, room: float) -> Box:
+    """The box relative to any of the node's members, whose ranges count `room` times."""
+    return Box(
+        box.x - nodes[node, EAST],
+        box.y - nodes[node, NORTH],
+        box.h,
+        box.half_x + room * (nodes[node, RANGE + EAST] + nodes[node, DRIFT]),
+        box.half_y + room * (nodes[node, RANGE + NORTH] + nodes[node, DRIFT]),
+        box.half_h,
+    )

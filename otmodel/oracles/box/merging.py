@@ -1,0 +1,103 @@
+"""Merged points, on which prices are fitted, and the smooth field that takes them to all points.
+
+The bound of the merged problem is no bound on the true one. Only its prices carry over.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from otmodel.engine.subproblem.pricing import WHOLE_PRICING_POINTS
+from otmodel.oracles.box.point_tree import PointTree
+from otmodel.problem.arrays import Floats, Ints
+from otmodel.problem.instance import Instance
+from otmodel.problem.users import Users
+
+# The field is taken at so many places for each merged point, and held constant around each.
+PLACES_PER_POINT, MOST_PLACES = 16, 60_000
+# It is a plane through so many neighbours, whose weights fall by e^FALL towards the last.
+NEIGHBOURS, FALL = 6, 4.0
+# The plane's slope is damped by this share of the neighbours' spread.
+RIDGE = 0.1
+# A split point costs about the square of its share of the cell, which may be this share of the gap.
+WHOLE_SHARE = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Merging:
+    """`instance` has a point for each node of the `cut`. With no cut, it is the true one."""
+
+    instance: Instance
+    tree: PointTree
+    cut: Ints | None
+
+    @staticmethod
+    def of(instance: Instance, tree: PointTree, count: int) -> "Merging":
+        """About `count` points, unless that would save less than half."""
+        if 2 * count > len(tree.order):
+            return Merging(instance, tree, None)
+        cut, users, has_users = tree.cut(count), instance.users, instance.users.weights > 0
+        owners = tree.owners(cut)
+        weights, loads = (np.bincount(owners, w[has_users]) for w in (users.weights, users.loads))
+        demand = (loads / weights).clip(users.demand.min(), users.demand.max())
+        merged = Users(tree.places(cut)[:, :2], weights, demand=demand, in_metres=True)
+        return Merging(replace(instance, users=merged, split=True), tree, cut)
+
+    @property
+    def is_true(self) -> bool:
+        return self.cut is None
+
+    def needs_whole(self, gap: float) -> bool:
+        """Whether splitting a point in each cell would cost the bound a good part of the `gap`.
+
+        Points of equal load stay whole anyway.
+        """
+        loads, uavs = self.tree.loads / self.tree.loads.sum(), self.instance.fleet.count
+        if self.instance.split or np.ptp(loads) == 0 or len(loads) > WHOLE_PRICING_POINTS * uavs:
+            return False
+        return bool((loads**3).sum() * uavs**2 > WHOLE_SHARE * gap)
+
+    def true_prices(self, prices: Floats) -> Floats:
+        """For each point with users, with the `prices` of this instance as their means."""
+        if self.cut is None:
+            return prices
+        field, owners = self._field
+        smooth = (field @ prices)[owners]
+        # Smoothing alone would raise the prices in every hollow, and a UAV would go there.
+        return np.asarray(smooth + (prices - self.mean_prices(smooth))[self.tree.owners(self.cut)])
+
+    def mean_prices(self, true_prices: Floats) -> Floats:
+        """For each point of this instance, the mean of its members' prices."""
+        if self.cut is None:
+            return true_prices
+        tree, starts = self.tree, self.tree.spans[self.cut, 0]
+        paid = np.add.reduceat(tree.loads * true_prices[tree.order], starts)
+        return np.asarray(paid / np.add.reduceat(tree.loads, starts))
+
+    @cached_property
+    def _field(self) -> tuple[csr_array, Ints]:
+        assert self.cut is not None
+        tree = self.tree
+        finer = tree.cut(min(PLACES_PER_POINT * len(self.cut), MOST_PLACES))
+        return _interpolation(tree.places(self.cut), tree.places(finer)), tree.owners(finer)
+
+
+def _interpolation(known: Floats, wanted: Floats) -> csr_array:
+    """From values at the `known` places to the `wanted` ones, by moving least squares."""
+    from scipy.spatial import KDTree  # slow to load, and given sites never need it
+
+    count = min(NEIGHBOURS, len(known))
+    distances, nearest = KDTree(known).query(wanted, range(1, count + 1))
+    reach = np.where(distances[:, -1:] > 0, distances[:, -1:], 1.0)
+    weights = np.exp(-FALL * (distances / reach) ** 2)
+    weights /= weights.sum(axis=1, keepdims=True)
+    offsets = (known[nearest] - wanted[:, None]) / reach[:, :, None]
+    centre = weights[:, None] @ offsets
+    offsets -= centre
+    spread = (weights[:, :, None] * offsets).transpose(0, 2, 1) @ offsets
+    spread += (RIDGE * np.trace(spread, axis1=1, axis2=2)[:, None, None] + 1e-9) * np.eye(3)
+    weights *= 1 - (offsets @ np.linalg.solve(spread, centre.transpose(0, 2, 1)))[:, :, 0]
+    starts = count * np.arange(len(wanted) + 1)
+    return csr_array((weights.ravel(), nearest.ravel(), starts), shape=(len(wanted), len(known)))

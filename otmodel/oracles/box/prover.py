@@ -1,0 +1,103 @@
+"""Exact pricing, always on the true points: a lower bound on all the cells of a zone."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+
+import numpy as np
+
+from otmodel.engine.subproblem.pricing import best_column
+from otmodel.oracles.box.boxes import Search, clear_boxes
+from otmodel.oracles.box.envelope import FORMULA_MARGIN, Envelope
+from otmodel.oracles.box.point_tree import PointTree, PricedTree
+from otmodel.oracles.box.pricer import blank_subproblems, borders
+from otmodel.oracles.box.zones import LOAD, Zoning
+from otmodel.problem.arrays import Floats
+from otmodel.problem.channel import Channel
+from otmodel.runtime.job import Job
+
+# Items in one call of the kernel, after which the clock is read. The first calls are shorter, so
+# that there are soon boxes for all the threads.
+WORK_PER_CALL, FIRST_WORK = 200_000, 5000
+BATCHES, DEEPEST = 4, 64
+
+
+class Prover:
+    """Bounds the cells of zones at `prices`, one for each point with users. Powers leave out N0.
+
+    Points stay whole if `whole_within` > 0, as for a `Pricer`.
+    """
+
+    def __init__(self, job: Job, tree: PointTree, prices: Floats, whole_within: float = 0) -> None:
+        self.job, self.prices, self._tree, self._whole_within = job, prices, tree, whole_within
+        channel = job.instance.radio.channel
+        assert isinstance(channel, Channel)
+        self._channel, self._subproblems = channel, blank_subproblems(job.instance)
+        self.weights = self._subproblems[0].weights
+
+    def prove(
+        self,
+        zoning: Zoning,
+        zone: int,
+        level: float,
+        tolerance: float,
+        useless_below: float = -np.inf,
+        descend: Callable[[Floats], float] = lambda _: np.inf,
+    ) -> float:
+        """A lower bound of at most `level` on the zone's cells.
+
+        Positions that come within `tolerance` lower the level, and so does the value that `descend`
+        finds from them. It gives up, with −inf, when the level falls below `useless_below` or the
+        time is up.
+        """
+        uav, boxes = zoning.first_uav(zone), zoning.boxes[[zone]]
+        least, most = boxes[0, :, LOAD].tolist()
+        sub = self._subproblems[uav]._replace(prices=self.prices, min_load=least, max_load=most)
+        if self.job.clock.should_stop():
+            return -np.inf
+        if zoning.held[zoning.kinds[zone]]:
+            sub = sub._replace(loss=self._losses(uav, boxes[0, 0]))
+            nowhere = np.zeros(len(self.prices), dtype=np.bool_)
+            lower = best_column(sub, nowhere, float(tolerance) / 4, float(self._whole_within))[0]
+            if lower < level:
+                descend(boxes[:, 0, :LOAD])
+            return min(level, lower)
+        border, whole = borders(self.job.instance)[uav], self._whole_within > 0
+        search = Search(*self._tables, border, sub, float(self.weights.max()), whole)
+        work = FIRST_WORK
+        while len(boxes):
+            if self.job.clock.should_stop() or level < useless_below:
+                return -np.inf
+            batches = [boxes[batch::BATCHES] for batch in range(min(BATCHES, len(boxes)))]
+            answers = self.job.workers.map(partial(_clear, search, level, tolerance, work), batches)
+            left, levels, violators = zip(*answers, strict=True)
+            boxes, level = np.concatenate(left), min(levels)
+            if len(met := np.concatenate(violators)):
+                level = min(level, descend(met) - tolerance)
+            work = min(2 * work, WORK_PER_CALL)
+        return level
+
+    @cached_property
+    def _tables(self) -> tuple[Envelope, PricedTree]:
+        return Envelope.of(self._channel), self._tree.priced(self.prices)
+
+    def _losses(self, uav: int, place: Floats) -> Floats:
+        """Per unit of load. The users who are left out have none."""
+        instance = self.job.instance
+        if uav == instance.fleet.count:
+            return np.zeros(len(self.prices))
+        has_users = instance.users.weights > 0
+        distances = np.hypot(*(instance.users.xy[has_users] - place[:2]).T)
+        losses = instance.loss_weights[has_users] * self._channel.path_loss(distances, place[2])
+        return np.asarray(losses / self.weights * (1 - FORMULA_MARGIN))
+
+
+def _clear(
+    search: Search, level: float, tolerance: float, work: int, boxes: Floats
+) -> tuple[Floats, float, Floats]:
+    """The boxes left, the level reached, and a row for a position that lowered it."""
+    stack = np.concatenate([boxes, np.empty((DEEPEST, *boxes.shape[1:]))])
+    violator = np.full((1, LOAD), np.nan)
+    count, level = clear_boxes(
+        search, stack, len(boxes), float(level), float(tolerance), work, violator[0]
+    )
+    return stack[:count], level, violator[~np.isnan(violator[:, 0])]

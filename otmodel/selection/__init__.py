@@ -1,0 +1,1 @@
+"""The parts of the tree that chooses among candidates."""

@@ -1,0 +1,112 @@
+"""Solutions from the fractional one: by diving, and by solving regions of the incumbent anew.
+
+Rounding at once would put several UAVs where the fractional solution spreads one over near
+candidates. So a dive requires the likeliest few, and lets the prices adjust before it goes on.
+With many UAVs every dive errs somewhere. So groups of near cells are solved again on their own, as
+in POPMUSIC (Taillard and Voß 2002).
+"""
+
+import numpy as np
+
+from otmodel.engine.candidates import Candidates, at_candidates
+from otmodel.engine.choice import Branch
+from otmodel.engine.subgradient import SubgradientAscent
+from otmodel.heuristics.candidates.local_search import LocalSearch
+from otmodel.problem.arrays import Floats, Ints
+from otmodel.problem.cells import Cells, cheapest
+from otmodel.problem.shares import Shares
+from otmodel.runtime.job import Job
+from otmodel.selection.pricing import cell_pricing
+
+# A dive keeps the candidates that fly to this extent, and at least so many spare for each vacancy.
+KEPT_EXTENT, SPARE_PER_VACANCY = 1e-4, 4
+# A round requires those above the first extent. Of those above the second, which cannot be mere
+# alternatives to each other, it requires enough to fill a share of the vacancies.
+CERTAIN_EXTENT, LIKELY_EXTENT, FILLED_SHARE = 0.9, 0.55, 0.2
+# The steps of a round and those before the first in a region. They aim this share above the bound.
+STEPS, FIRST_STEPS, AIM = 60, 150, 0.02
+# The fewest and the most cells of a region. A pass solves each cell about so many times.
+FEWEST_CELLS, MOST_CELLS, COVERINGS = 8, 16, 2
+# A region is left as it is if its bound is within this share.
+LEAST_GAP = 1e-4
+
+
+def dive(
+    candidates: Candidates,
+    branch: Branch,
+    ascent: SubgradientAscent,
+    job: Job,
+    rng: np.random.Generator,
+) -> Cells:
+    """Good cells, from a branch's fractional solution. Their power is inf if none are found."""
+    while True:
+        likeliest, others = branch.best(-ascent.flying, candidates.count)
+        extents, share = ascent.flying[likeliest], int(FILLED_SHARE * len(likeliest))
+        sure = max(1, (extents > CERTAIN_EXTENT).sum(), (extents[:share] > LIKELY_EXTENT).sum())
+        # Steps are in proportion to the bound, so that one of 0 leaves the prices as they are.
+        if sure >= len(likeliest) or ascent.estimate == 0 or job.clock.should_stop():
+            break
+        spare = others[SPARE_PER_VACANCY * len(likeliest) :]
+        branch = branch.deciding(likeliest[:sure], spare[ascent.flying[spare] < KEPT_EXTENT])
+        ascent = _ascended(candidates, branch, ascent.prices, abs(ascent.estimate), STEPS, job)
+    search = LocalSearch(candidates, job, rng)
+    found = search.descent(branch.filled(likeliest), np.flatnonzero(candidates.optional))
+    return search.improved(found)
+
+
+def has_regions(candidates: Candidates) -> bool:
+    movable = candidates.count - candidates.required.sum()
+    return bool(movable > MOST_CELLS and not candidates.problem.split)
+
+
+def by_regions(
+    candidates: Candidates, best: Cells, prices: Floats, job: Job, rng: np.random.Generator
+) -> Cells:
+    """No worse than `best`, after one pass over random regions. `prices` start each ascent."""
+    visits = np.zeros(candidates.problem.point_count)
+    for _ in range(COVERINGS * candidates.count // FEWEST_CELLS):
+        site = best.shares.uav[np.argsort(best.shares.point)]
+        visits[candidates.required[site]] = np.inf
+        if visits.min() >= COVERINGS or job.clock.should_stop():
+            break
+        chosen, _ = candidates.chosen(best.shares)
+        centre = (visits + rng.random(len(site))).argmin()
+        movable = chosen[candidates.optional[chosen]]
+        nearest = np.argsort(candidates.table[movable, centre], kind="stable")
+        freed = np.union1d(movable[nearest[: rng.integers(FEWEST_CELLS, MOST_CELLS)]], site[centre])
+        visits += (is_inside := np.isin(site, freed))
+        is_near = candidates.optional & is_inside[candidates.home_points]
+        is_near[chosen] = False
+        sites, points = np.union1d(np.flatnonzero(is_near), freed), np.flatnonzero(is_inside)
+        region = candidates.region(sites, points, len(freed))
+        found = _solved(
+            region, np.searchsorted(sites, site[points]), prices[points], job.part(), rng
+        )
+        site[points] = at_candidates(found.shares, sites).uav[np.argsort(found.shares.point)]
+        best = cheapest(best, Cells.of(candidates.problem, Shares.whole(site)))
+        job.log.report(best.power, of=best.shares)
+    return best
+
+
+def _solved(
+    region: Candidates, site: Ints, prices: Floats, job: Job, rng: np.random.Generator
+) -> Cells:
+    """No worse than the cells with each point at its `site`."""
+    known = Cells.of(region.problem, Shares.whole(site))
+    if not 0 < known.power < np.inf:
+        return known
+    branch = Branch(region.required, region.optional)
+    ascent = _ascended(region, branch, prices, known.power, FIRST_STEPS, job)
+    if ascent.estimate > (1 - LEAST_GAP) * known.power:
+        return known
+    return cheapest(known, dive(region, branch, ascent, job, rng))
+
+
+def _ascended(
+    candidates: Candidates, branch: Branch, prices: Floats, power: float, steps: int, job: Job
+) -> SubgradientAscent:
+    """An ascent after so many steps. `power` is about its bound."""
+    pricing, weights = cell_pricing(candidates, branch, job, False), candidates.problem.weights
+    ascent = SubgradientAscent(pricing, weights, branch, candidates.count, prices, AIM * power)
+    ascent.run(steps, (1 + AIM) * power, np.inf, job.clock)
+    return ascent

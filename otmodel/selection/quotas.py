@@ -1,0 +1,66 @@
+"""Branching on the number of UAVs in a group of near candidates.
+
+To bar one candidate gains little, since its neighbour takes over. A group that flies 1.5 UAVs in
+the fractional solution must fly at least 2, or leave at least K − 1 to the others. Each such quota
+gets a multiplier, which lowers the g_c of its members.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from otmodel.engine.candidates import Candidates
+from otmodel.engine.choice import Branch, Quota
+from otmodel.problem.arrays import Bools, Floats, Ints
+
+# Groups form around the candidates that fly to this extent.
+LEAST_EXTENT = 0.03
+# A group's number of UAVs must be this far from a whole number.
+LEAST_FRACTION = 0.2
+# A quota decides no candidate. So that the tree stays small, a branch has one for so many at most.
+CANDIDATES_PER_QUOTA = 4
+
+
+def by_quota(candidates: Candidates, branch: Branch, flying: Floats) -> list[Branch]:
+    """Two branches that cover this one, or none if no new group has a fractional number of UAVs.
+
+    The best group is small and far from the others, so that no UAV crosses its border cheaply.
+    """
+    flying = flying * branch.usable
+    centres = np.flatnonzero(flying > LEAST_EXTENT)
+    if len(centres) < 2 or CANDIDATES_PER_QUOTA * (len(branch.quotas) + 1) > branch.optional.sum():
+        return []
+    distances = _distances(candidates, centres)
+    centre_of = distances.argmin(axis=1)
+    groups, isolation = _clusters(distances[centres])
+    extents = groups @ np.bincount(centre_of, flying, len(centres))
+    fractions = np.minimum(extents % 1, -extents % 1)
+    fractional = np.flatnonzero(fractions > LEAST_FRACTION)
+    scores = (fractions * isolation)[fractional] / np.sqrt(np.ceil(extents[fractional]))
+    for group in fractional[np.argsort(-scores)]:
+        members, least = groups[group][centre_of], int(np.ceil(extents[group]))
+        if all(0 < (members == quota.members).mean() < 1 for quota in branch.quotas):
+            quotas = Quota(members, least), Quota(~members, candidates.count - least + 1)
+            return [replace(branch, quotas=(*branch.quotas, quota)) for quota in quotas]
+    return []
+
+
+def _distances(candidates: Candidates, centres: Ints) -> Floats:
+    """How much more path loss each candidate has than each centre, at that centre's home point."""
+    posed, homes = candidates.posed, candidates.home_points[centres]
+    demand = posed.problem.weights[homes] / posed.instance.users.weights[posed.points[homes]]
+    losses = posed.problem.loss[:, homes] * demand
+    return np.asarray(abs(losses - losses[centres].diagonal()))
+
+
+def _clusters(distances: Floats) -> tuple[Bools, Floats]:
+    """The clusters of average linkage, and the distance at which each joins another."""
+    from scipy.cluster.hierarchy import linkage
+
+    size = len(distances)
+    clusters, isolation = list(np.eye(size, dtype=np.bool_)), np.zeros(2 * size - 1)
+    merges = linkage((distances + distances.T)[np.triu_indices(size, 1)], "average")
+    for first, second, distance, _ in merges:
+        clusters.append(clusters[int(first)] | clusters[int(second)])
+        isolation[[int(first), int(second)]] = distance
+    return np.array(clusters), isolation
