@@ -107,11 +107,11 @@ def without_search(instance, solution, worst, rng):
     poor = rng.permutation(solution.assignment) if worst is None else worst
     solutions = otmodel.Solution(instance.fleet.sites, poor), solution
     starts = (Cells.of(posed.problem, posed.shares(each)) for each in solutions)
-    start = next(cells for cells in starts if cells.power < np.inf)
+    start = next(cells for cells in starts if cells.objective < np.inf)
     job = job_for(instance, READING * MOST_READINGS ** min(1, 2 * rng.random()), gap=GAP)
     with search_off(rounding=rng.random() < 0.5):
         found = tree.CellTree(posed.problem, start, job).search()
-    return found.cells.power, found.bound
+    return found.cells.objective, found.bound
 
 
 def main():

@@ -37,15 +37,15 @@ def solve_constrained(
     narrowed = within_caps(problem)
     if narrowed is None or propagate(narrowed, []) is None:
         return BoundedCells(no_cells(problem), np.inf, Proof("bound"))
-    guide, floor = relaxed_optimum(problem, [start.shares] * (start.power < np.inf), job, limit)
+    guide, floor = relaxed_optimum(problem, [start.shares] * (start.is_valid), job, limit)
     tree = ConstrainedTree(narrowed, SideRows.none(*problem.loss.shape), job, guide, floor)
     tree.best = cheapest(start, Cells.of(problem, guide.shares, guide.multipliers))
-    tree.limit = min(limit, problem.power_limit)
+    tree.limit = min(limit, problem.objective_limit)
     if floor >= tree.cutoff and job.options.method != "milp":
         found = BoundedCells(tree.best, tree.bound(floor), Proof("bound"))
     else:
         found = tree.search()
-    is_impossible = found.cells.power == np.inf and problem.is_ruled_out_by(found.bound)
+    is_impossible = not found.cells.is_valid and problem.is_ruled_out_by(found.bound)
     return replace(found, bound=np.inf) if is_impossible else found
 
 
@@ -61,9 +61,9 @@ def relaxed_optimum(
         lemma1_cells(relaxed, clock, workers),
         *(improve(relaxed, s, clock, workers) for s in starts),
     )
-    if guide.power == np.inf:
+    if not guide.is_valid:
         return rough_cells(relaxed, clock), 0.0
-    is_unbroken = not has_rows and Cells.of(problem, guide.shares).power < np.inf
+    is_unbroken = not has_rows and Cells.of(problem, guide.shares).is_valid
     tree = CellTree(relaxed, guide, job.part(UNBROKEN_SHARE if is_unbroken else RELAXED_SHARE))
     tree.limit = limit
     found = tree.search()
@@ -98,7 +98,7 @@ class ConstrainedTree(PricedTree):
             regrets = regrets_at(node, dual)
             shares = node.fractional.table(*regrets.shape) + (regrets == 0) * 1e-9
             start = np.where(problem.allowed, shares, -1).argmax(axis=0)
-            of_caps = (dual.scales * dual.cap_multipliers)[problem.max_power < np.inf]
+            of_caps = (0 * dual.least + dual.cap_multipliers)[problem.max_power < np.inf]
             multipliers = np.r_[node.dual.prices[problem.point_count :], of_caps]
             scale = min(self.typical, self.ceiling)
             self.offer(
@@ -116,7 +116,7 @@ class ConstrainedTree(PricedTree):
 
     def _use_model(self, node: Node, is_leaf: bool) -> Node:
         """With no solution yet, first ask for any at all. There may be none."""
-        if self.best.power == np.inf and not self._has_packed:
+        if not self.best.is_valid and not self._has_packed:
             self._has_packed, job = True, self.job.part(PACKING_SHARE)
             shares, is_impossible = find_packing(
                 self.problem, job.options, job.clock, self.add_rows

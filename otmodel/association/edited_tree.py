@@ -26,7 +26,7 @@ def solve_edited(
     has_rows = bool(rows or edits.rows.own or edits.rows.nonlinear)
     guide, floor = relaxed_optimum(problem, starts, job, limit, has_rows)
     tree = EditedTree(problem, rows, edits, job, guide, floor)
-    tree.limit = min(limit, problem.power_limit)
+    tree.limit = min(limit, problem.objective_limit)
     for shares in (guide.shares, *starts):
         tree.offer(shares)
     return tree.search()

@@ -8,7 +8,6 @@ from otmodel.engine.posing import Posed
 from otmodel.problem.arrays import Bools, Floats
 from otmodel.problem.cells import CellProblem, Cells
 from otmodel.problem.instance import Instance
-from otmodel.problem.links import Links
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.shares import Shares
 from otmodel.runtime.job import Job
@@ -60,8 +59,8 @@ def require_links(posed: Posed, proved: bool) -> None:
 
     That is `proved` for the instance if it has no other positions than these.
     """
-    problem, uavs = posed.problem, slice(len(posed.positions))
-    is_linked = np.asarray(problem.allowed[uavs].any(axis=0))
+    problem, uavs = posed.problem, np.flatnonzero(~posed.problem.is_rest)
+    is_linked = np.asarray(problem.allowed.any(axis=0, where=~problem.is_rest[:, None]))
     if _are_too_many(posed, ~is_linked):
         point = int(posed.points[np.argmin(is_linked)])
         raise NoCells(_unlinked(posed, point) + _and_others(posed, ~is_linked), proved)
@@ -123,7 +122,7 @@ def _fitted(problem: CellProblem, tightly: bool) -> Cells | None:
             return None
         room[uavs[point]] -= problem.weights[point]
     shares = Shares.whole(uavs)
-    fits = Cells.of(problem.uncapped(), shares).power < np.inf
+    fits = Cells.of(problem.uncapped(), shares).objective < np.inf
     return Cells.of(problem, shares) if fits else None
 
 
@@ -133,7 +132,7 @@ def _are_too_many(posed: Posed, points: Bools) -> bool:
 
 def _unlinked(posed: Posed, point: int) -> str:
     """The rule that keeps the point from its best UAV."""
-    instance, links = posed.instance, Links.of(posed.instance, posed.positions)
+    instance, links = posed.instance, posed.instance.links(posed.positions)
     uavs = np.arange(len(posed.positions))
     if instance.fleet.kind == "among" and len(uavs) == len(instance.fleet.is_usable):
         uavs = uavs[instance.fleet.is_usable]
@@ -157,7 +156,7 @@ def _unlinked(posed: Posed, point: int) -> str:
 
 def _and_others(posed: Posed, is_lost: Bools) -> str:
     weights, count = posed.problem.weights, int(is_lost.sum())
-    if count == 1 and posed.instance.serve == 1:
+    if count == 1 and not posed.instance.leaves_out:
         return ""
     share = weights[~is_lost].sum() / weights.sum()
     return (

@@ -65,9 +65,9 @@ class PricedTree(CellTree):
     ) -> None:
         super().__init__(problem, start, job)
         self.guide, self.floor = guide or rough_cells(problem, job.clock), floor
-        power = problem.power_at(self.guide)
-        if guide is None and start.power < GOOD_START * power:
-            self.guide, power = start, start.power
+        power = problem.objective_at(self.guide)
+        if guide is None and start.objective < GOOD_START * power:
+            self.guide, power = start, start.objective
         self.typical = max(power, floor) or np.inf
         self._is_root, self._may_round, self._next_core = True, False, 2
         # What a result gives as the root bound. That of a model holds for its own part alone.
@@ -191,7 +191,7 @@ class PricedTree(CellTree):
                 part, replace(options, formulation=self._formulation(part, None)), CORE_NODES
             )
             is_all = core.allowed.sum() == node.problem.allowed.sum()
-            if is_all or (self.model is not None and self.best.power <= ceiling):
+            if is_all or (self.model is not None and self.best.objective <= ceiling):
                 return
 
     def _formulation(self, node: Node, dual: DualBound | None) -> Formulation:

@@ -23,7 +23,7 @@ def price_problem(problem: CellProblem, gap: float = 1e-4, clock: Clock | None =
     points, workers, clock = np.flatnonzero(problem.weights), Workers(), clock or Clock(np.inf)
     part = problem.keeping(points)
     cells = rough_cells(part, clock)
-    power = part.power_at(cells)
+    power = part.objective_at(cells)
     prices, uavs = np.zeros(problem.point_count), problem.uav_count
     best = DualBound(prices, np.zeros(uavs), np.ones(uavs), 0.0)
     if power > 0:

@@ -35,24 +35,24 @@ def by_proof(job: Job) -> Outcome:
     search = job.within(SEARCH_SHARE)
     analytic = lemma1_cells(posed.problem, search.clock, job.workers)
     start = cheapest(analytic, *(_improved(posed, cells, search) for cells in _given(posed, job)))
-    if start.power == np.inf and search.clock.should_stop():
+    if not start.is_valid and search.clock.should_stop():
         start = _improved(posed, start, job)
     start = _packed_if_need_be(posed, start, job)
-    job.log.report(start.power, of=start.shares)
+    job.log.report(start.objective, of=start.shares)
     if job.options.reduce and not (
         job.options.strengthen or is_restriction(job.options.formulation)
     ):
         found = by_branching(posed.problem, start, job)
     else:
         found = by_model(posed.problem, start, job)
-    return replace(_proved(posed, found, job), lemma1_power=analytic.power)
+    return replace(_proved(posed, found, job), lemma1_power=analytic.objective)
 
 
 def by_milp(job: Job) -> Outcome:
     """A Pyomo model, from Voronoi cells. The Lemma 1 search helps only to keep power caps."""
     posed, job = _posed_leaving_time(job)
     start = cheapest(_voronoi_cells(posed, job), *_given(posed, job))
-    if start.power == np.inf and posed.problem.is_capped:
+    if not start.is_valid and posed.problem.is_capped:
         start = _improved(posed, start, job)
     return _proved(posed, by_model(posed.problem, _finite(posed, start), job), job)
 
@@ -63,9 +63,9 @@ def by_lemma1(job: Job) -> Outcome:
     found = [_improved(posed, cells, job) for cells in _given(posed, job)]
     cells = found[0] if found else lemma1_cells(posed.problem, job.clock, job.workers)
     cells = _packed_if_need_be(posed, cells, job)
-    if cells.power == np.inf:
+    if not cells.is_valid:
         raise _broken_cap(posed, job, proved=False)
-    return Outcome(posed.solution(cells.shares), lemma1_power=cells.power)
+    return Outcome(posed.solution(cells.shares), lemma1_power=cells.objective)
 
 
 def by_voronoi(job: Job) -> Outcome:
@@ -104,14 +104,14 @@ def _improved(posed: Posed, cells: Cells, job: Job) -> Cells:
 
 def _packed_if_need_be(posed: Posed, cells: Cells, job: Job) -> Cells:
     """Cells that break no rule, except perhaps a power cap."""
-    if cells.power < np.inf or Cells.of(posed.problem.uncapped(), cells.shares).power < np.inf:
+    if cells.is_valid or Cells.of(posed.problem.uncapped(), cells.shares).is_valid:
         return cells
     cells = packed(posed.problem, job)
     return _finite(posed, cheapest(cells, _improved(posed, cells, job)))
 
 
 def _finite(posed: Posed, cells: Cells) -> Cells:
-    if cells.power == np.inf and not posed.problem.is_capped:
+    if not cells.is_valid and not posed.problem.is_capped:
         raise InputError("these cells load one UAV so heavily that its power overflows")
     return cells
 
@@ -128,20 +128,20 @@ def _voronoi_cells(posed: Posed, job: Job) -> Cells:
     sum of squared distances. They take no heed of power caps."""
     problem, xy = posed.problem, posed.instance.users.xy[posed.points]
     shares, by_distance = Shares.whole(nearest(xy, posed.positions)), problem.at_constant_cost()
-    if posed.instance.serve == 1 and Cells.of(by_distance, shares).power < np.inf:
+    if not problem.is_rest.any() and Cells.of(by_distance, shares).is_valid:
         return Cells.of(problem, shares)
     squared = np.zeros(problem.loss.shape)
     for row, position in zip(squared, posed.positions, strict=False):
         row[:] = ((xy - position[:2]) ** 2).sum(axis=1)
     found = lemma1_cells(replace(by_distance, loss=squared), job.clock, job.workers)
-    return Cells.of(problem, found.shares) if found.power < np.inf else packed(problem, job)
+    return Cells.of(problem, found.shares) if found.is_valid else packed(problem, job)
 
 
 def by_branching(
     problem: CellProblem, start: Cells, job: Job, limit: float = np.inf
 ) -> BoundedCells:
     """Branch and bound, for cells below `limit`. The bound is inf if there are none at all."""
-    if problem.is_capped or start.power == np.inf:
+    if problem.is_capped or not start.is_valid:
         from otmodel.association.constrained_tree import solve_constrained
 
         return solve_constrained(problem, start, job, limit)
@@ -173,20 +173,20 @@ def by_full_model(problem: CellProblem, start: Cells, job: Job) -> BoundedCells:
 
     formulation = choose_formulation(job.options.formulation, problem)
     proof = Proof("milp", formulation.name, problem.point_count)
-    if start.power == 0:
+    if start.objective == 0:
         return BoundedCells(start, 0.0, proof)
-    problem = replace(problem, ceiling=min(start.power, problem.power_limit))
-    first = start.shares if start.power < np.inf else None
+    problem = replace(problem, ceiling=min(start.objective, problem.objective_limit))
+    first = start.shares if start.is_valid else None
     # The search would move points to candidates that were not chosen.
     repair = None if job.instance.fleet.kind == "among" else repairing(problem, job.clock)
     found = solve_cells(problem, first, job.options, job.clock, job.log, repair=repair)
     cells = start if found.shares is None else Cells.of(problem, found.shares)
-    is_impossible = cells.power == np.inf and problem.is_ruled_out_by(found.bound)
+    is_impossible = not cells.is_valid and problem.is_ruled_out_by(found.bound)
     return BoundedCells(cells, np.inf if is_impossible else found.bound, proof, found.stats)
 
 
 def _proved(posed: Posed, found: BoundedCells, job: Job) -> Outcome:
-    if found.cells.power == np.inf:
+    if not found.cells.is_valid:
         raise _broken_cap(posed, job, found.bound == np.inf and job.instance.fleet.is_placed)
     solution = posed.solution(found.cells.shares)
     return Outcome(solution, association_bound=found.bound, proof=found.proof, model=found.model)

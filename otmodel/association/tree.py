@@ -145,7 +145,7 @@ class CellTree(BranchAndBound[tuple[Node, CellProblem]]):
     def _round(self, node: Node) -> None:
         """Once the time is up, only if that is quick or there is no solution yet."""
         is_quick = self.problem.loss.size <= QUICK_PAIRS
-        if is_quick or self.best.power == np.inf or not self.job.clock.should_stop():
+        if is_quick or not self.best.is_valid or not self.job.clock.should_stop():
             self._search_from(node.rounded())
 
     def _search_from(self, shares: Shares) -> None:
@@ -161,14 +161,14 @@ class CellTree(BranchAndBound[tuple[Node, CellProblem]]):
         """The split optimum below `cells`, if there is one. A new and promising one is rounded."""
         problem, job, known = self.problem, self.job, self._split_powers
         split = split_optimum(problem, cells, job.clock, job.workers)
-        if split.power == np.inf:
+        if not split.is_valid:
             return None
         least = min(known, default=np.inf)
-        is_new = not np.isclose(known, split.power, rtol=SAME_POWER, atol=0).any()
-        if is_new and split.power < min(self.cutoff, (least + self.best.power) / 2):
-            known.append(split.power)
+        is_new = not np.isclose(known, split.objective, rtol=SAME_POWER, atol=0).any()
+        if is_new and split.objective < min(self.cutoff, (least + self.best.objective) / 2):
+            known.append(split.objective)
             found = beam_search(problem, split, BEAM_WIDTH, job.clock)
-            if found.power == np.inf:
+            if not found.is_valid:
                 found = improve(problem, found.shares, job.clock, job.workers, split.multipliers)
             self.offer(found.shares, split.multipliers)
         return split

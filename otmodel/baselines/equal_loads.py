@@ -34,24 +34,24 @@ def by_equal_loads(job: Job) -> Outcome:
     shares = transport.shares
     if not problem.split:
         shares = Shares.whole(shares.largest(problem.point_count))
-    if Cells.of(by_loss, shares).power == np.inf:
+    if not Cells.of(by_loss, shares).is_valid:
         shares = _repaired(by_loss, shares, job)
     return Outcome(posed.solution(shares))
 
 
 def _repaired(problem: CellProblem, shares: Shares, job: Job) -> Shares:
     """Rounded cells, made to keep the limits. They stay balanced if serving a few more will do."""
-    if job.instance.serve < 1:
-        by_uav = np.where(problem.allowed, problem.loss, np.inf)[:-1]
-        uav, out = shares.largest(problem.point_count), len(by_uav)
+    for out in np.flatnonzero(problem.is_rest):
+        by_uav = np.where(problem.allowed & ~problem.is_rest[:, None], problem.loss, np.inf)
+        uav = shares.largest(problem.point_count)
         points = np.flatnonzero(uav == out)
         points = points[np.argsort(-by_uav[:, points].min(axis=0), kind="stable")]
         surplus = points[np.cumsum(problem.weights[points]) > problem.max_load[out]]
         uav[surplus] = by_uav[:, surplus].argmin(axis=0)
-        if Cells.of(problem, Shares.whole(uav)).power < np.inf:
+        if Cells.of(problem, Shares.whole(uav)).objective < np.inf:
             return Shares.whole(uav)
     repaired = improve(problem, shares, job.clock, job.workers)
-    return (repaired if repaired.power < np.inf else packed(problem, job)).shares
+    return (repaired if repaired.is_valid else packed(problem, job)).shares
 
 
 def _balanced_loads(fleet: Fleet, total: float) -> Floats:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from otmodel.association.feasibility import NoCells
 from otmodel.association.steps import Step, by_voronoi
-from otmodel.deployment.alternation import score
+from otmodel.check.evaluation import score
 from otmodel.deployment.rules import positional_rules, positions_matter, uncapped
 from otmodel.problem.errors import InputError
 from otmodel.problem.outcome import Outcome

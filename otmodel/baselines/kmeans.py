@@ -6,7 +6,8 @@ import numpy as np
 
 from otmodel.association.feasibility import NoCells
 from otmodel.baselines.keeping import by_nearest
-from otmodel.deployment.alternation import score, within_rules
+from otmodel.check.evaluation import score
+from otmodel.deployment.alternation import within_rules
 from otmodel.deployment.rules import for_all_positions, positions_matter
 from otmodel.heuristics.positions.location_allocation import LocationAllocation
 from otmodel.heuristics.positions.surrogate import surrogate
@@ -51,7 +52,7 @@ def best_kmeans(job: Job) -> Outcome:
             continue
         assert cells is not None
         solution = Solution(relocate(instance, cells, rule="centroid"), cells.shares)
-        power = score(instance, solution).power
+        power = score(instance, solution).objective
         job.log.report(power, of=solution)
         if power < least:
             best, least = solution, power

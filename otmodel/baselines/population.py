@@ -81,8 +81,8 @@ class _Fitness:
             return float(UNREACHED * (1 + unreached / weights.sum()))
         start = Shares.whole(problem.loss[uavs].argmin(axis=0))
         cells = descend(problem, start, self.job.clock, thorough=False)
-        if cells.power < np.inf or not problem.is_capped:
-            return cells.power
+        if cells.is_valid or not problem.is_capped:
+            return cells.objective
         return float(OVER_CAP * (1 + (problem.powers(cells.shares) / problem.max_power).max()))
 
 
@@ -94,7 +94,7 @@ def _solution_at(job: Job, positions: Floats) -> Solution | None:
     except NoCells:
         return None
     cells = lemma1_cells(posed.problem, job.clock, Workers())
-    return posed.solution(cells.shares) if cells.power < np.inf else None
+    return posed.solution(cells.shares) if cells.is_valid else None
 
 
 def particle_swarm(job: Job) -> Outcome:

@@ -32,10 +32,8 @@ class CellGuide:
         known = job.log.root_prices if job.instance.fleet.is_placed else None
         if known is None or not known[1].any():
             found = lemma1_cells(problem, job.clock, job.workers)
-            cells, known = found if found.power < np.inf else cells, None
-        node = Node.root(
-            problem, cells if cells.power < np.inf else rough_cells(problem), job.workers
-        )
+            cells, known = found if found.is_valid else cells, None
+        node = Node.root(problem, cells if cells.is_valid else rough_cells(problem), job.workers)
         if known is not None:
             points, prices = known
             node.dual.prices[points] = prices

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from otmodel.engine.subproblem.curve import slope_at
+from otmodel.engine.subproblem.cost import load_slope
 from otmodel.engine.subproblem.probe import (
     ITEM_ROWS,
     LOSS,
@@ -88,7 +88,7 @@ def _fill(
     """Each end's own μ suits a narrow interval, and one μ for both a wide one. Cutting planes find
     that one. They stop once `wanted` is reached, or cannot be."""
     left, right, width = low.marginal, high.marginal, high.load - low.load
-    far_scale = low.scale + slope_at(sub.curve, sub.growth, low.load) * width
+    far_scale = low.scale + sub.power_weight * load_slope(sub.costs, sub.station, low.load) * width
     row[END], row[LOW_MULTIPLIER], row[HIGH_MULTIPLIER] = high.load + sub.step / 2, left, right
     row[BOUND] = min(low.value, _piece(items, core, far_scale, high.load, right)[0])
     row[BOUND] -= width * (right - left) / 4

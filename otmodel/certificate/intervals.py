@@ -80,10 +80,10 @@ def intervals_for(task: Task, problem: checker.Problem, node: checker.Node) -> F
 def _site_rows(
     site: int, sub: Subproblem, aims: Aims, multiplier: float, cap: float, is_whole: bool
 ) -> Floats:
-    """With its cap priced at ν, a cell's value is (1 + ν)·v − ν·cap, for its v at π / (1 + ν)."""
-    scale, paid = 1 + multiplier, multiplier * cap if multiplier else 0.0
-    own = Aims((aims.least + paid) / scale, (aims.enough + paid) / scale, aims.tolerance / scale)
-    sub = sub._replace(prices=sub.prices / scale)
+    """Cover a site's loads. With its cap priced at ν, every value is higher by ν·cap."""
+    paid = multiplier * cap if multiplier else 0.0
+    own = Aims(aims.least + paid, aims.enough + paid, aims.tolerance)
+    sub = sub._replace(power_weight=1.0 + multiplier)
     for factor in COARSER:
         found = cover(sub, own._replace(tolerance=factor * own.tolerance))
         if len(found) < MOST_INTERVALS - 1:
@@ -91,6 +91,6 @@ def _site_rows(
     is_short = is_whole & (found[:, BOUND] < own.least - 2 * own.tolerance)
     levels = np.where(is_short, aims.least, -np.inf)
     found[-1, END] = np.inf
-    low, high = scale * found[:, LOW_MULTIPLIER], scale * found[:, HIGH_MULTIPLIER]
+    low, high = found[:, LOW_MULTIPLIER], found[:, HIGH_MULTIPLIER]
     columns = (site, found[:, END], multiplier, levels, low, high)
     return np.column_stack(np.broadcast_arrays(*columns))

@@ -12,9 +12,8 @@ from otmodel.problem.arguments import require_type
 from otmodel.problem.arrays import Floats
 from otmodel.problem.channel import Channel, is_built_in
 from otmodel.problem.errors import InputError
-from otmodel.problem.instance import Instance, at_every_site, required_sites
+from otmodel.problem.instance import Instance, at_every_site
 from otmodel.problem.load_cost import PIECEWISE
-from otmodel.problem.losses import LossTable
 
 
 def verify(instance: Instance, path: str | os.PathLike[str]) -> float:
@@ -69,16 +68,14 @@ def covered(instance: Instance, positions: Floats) -> Instance:
 
 def instance_arrays(instance: Instance) -> dict[str, Floats]:
     """An instance with sites or candidates, as the arrays of `verify.INSTANCE`."""
-    users, radio, fleet = instance.users, instance.radio, at_every_site(instance).fleet
+    everywhere = at_every_site(instance)
+    users, radio, fleet = instance.users, instance.radio, everywhere.fleet
     assert fleet.sites is not None
-    required = required_sites(instance)[: fleet.count] | fleet.is_placed
+    required = everywhere.stations.is_required[: fleet.count] | fleet.is_placed
     equipment = (fleet.bandwidth, fleet.max_users, fleet.max_power)
     channel, losses = radio.channel, np.zeros((0, len(users)))
     if not (isinstance(channel, Channel) and is_built_in(channel)):
-        losses = (
-            channel.losses if isinstance(channel, LossTable) else instance.path_loss(fleet.sites)
-        )
-        channel = Channel()
+        channel, losses = Channel(), instance.path_loss(fleet.sites)
     cost = instance.load_cost
     arrays = {
         "points": np.column_stack([users.xy, users.weights, users.demand]),

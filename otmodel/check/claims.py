@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from otmodel.check.evaluation import Evaluation, evaluate
+from otmodel.check.evaluation import Evaluation, score
 from otmodel.check.lemma1 import cross_check
 from otmodel.check.refutation import power_below
 from otmodel.problem.instance import Instance
@@ -39,7 +39,7 @@ class CheckReport:
 
 def check_claims(instance: Instance, solution: Solution, claims: Claims) -> CheckReport:
     """`claims` has the keys of a result file. One that is absent is not claimed."""
-    scored = evaluate(instance, solution.positions, solution.shares)
+    scored = score(instance, solution)
     agreement, exchange_test = cross_check(instance, solution)
     faults = [*scored.violations, *_figure_faults(instance, scored, claims)]
     if "status" in claims:
@@ -68,7 +68,7 @@ def uav_facts(instance: Instance, scored: Evaluation) -> dict[str, Any]:
 
 def served_share(instance: Instance, scored: Evaluation) -> float:
     """Exactly 1 where all are served, whatever the rounding of the sums."""
-    return 1.0 if instance.serve == 1 and scored.feasible else scored.served
+    return scored.served if instance.leaves_out or not scored.feasible else 1.0
 
 
 def _figure_faults(instance: Instance, scored: Evaluation, claims: Claims) -> Iterator[str]:

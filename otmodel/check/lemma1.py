@@ -15,6 +15,7 @@ from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.instance import Instance
 from otmodel.problem.solution import Solution
+from otmodel.problem.station_cost import HUGE
 from otmodel.runtime.workers import Workers, blocks
 
 # Prices this close, as a share of themselves, are a tie. So are a load and its limit.
@@ -25,9 +26,6 @@ CAP_TOLERANCE = 1e-3
 
 # A part this far below the mean part's users is rounding left by a solver.
 NEGLIGIBLE = 1e-9
-
-# Stands in for a load cost that overflows.
-HUGE = 1e150
 
 # Where load limits and power caps both bind, their multipliers are found in turn so many times.
 TURNS = 6
@@ -72,7 +70,7 @@ class Prices:
     ) -> None:
         self._instance, self._workers = instance, workers or Workers()
         self._links = links_of(instance, solution)
-        self.shares = shares = solution.all_shares() if instance.serve < 1 else solution.shares
+        self.shares = shares = solution.shares_at(instance.stations)
         self.rules = CellProblem.of(instance, np.zeros(0), np.zeros((len(solution.positions), 0)))
         weights, cost = instance.users.loads[shares.point], self.rules.cost
         self.users, self.own_losses = shares.fraction * weights, np.zeros(len(weights))
@@ -82,18 +80,19 @@ class Prices:
         self.loads = shares.sum_by_uav(weights, self.rules.uav_count)
         self.loss_sums = shares.sum_by_uav(weights * self.own_losses, self.rules.uav_count)
         self.factors = np.fmin(cost(self.loads), HUGE)
-        self._offsets = np.fmin(cost.slope(self.loads), HUGE) * self.loss_sums
+        self._offsets = cost.marginal(self.loads, self.loss_sums)
         # At a breakpoint, a user who leaves saves less than one who comes would cost.
         self._savings = self._offsets
         if cost.breakpoints:
-            self._savings = cost.slope(self.loads * (1 - TOLERANCE)) * self.loss_sums
-            self._offsets = cost.slope(self.loads * (1 + TOLERANCE)) * self.loss_sums
+            self._savings = cost.marginal(self.loads * (1 - TOLERANCE), self.loss_sums)
+            self._offsets = cost.marginal(self.loads * (1 + TOLERANCE), self.loss_sums)
 
     def losses(self, points: Ints, uavs: Ints) -> Floats:
         """N0·L per unit of load between `points` and `uavs`, which broadcast; inf if forbidden."""
         last = len(self._links.positions) - 1
         losses = self._instance.radio.noise * self._links.rates(uavs.clip(max=last), points)
-        return losses if self._instance.serve == 1 else np.where(uavs > last, 0.0, losses)
+        is_rest = self.rules.is_rest
+        return np.where(is_rest[uavs], 0.0, losses) if is_rest.any() else losses
 
     def binding(self) -> tuple[Bools, Bools]:
         """The UAVs at their load limits, and those at their power caps.

@@ -10,13 +10,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from otmodel.check.evaluation import evaluate
+from otmodel.check.evaluation import evaluate, score
 from otmodel.check.lemma1 import Prices, bellman_ford
 from otmodel.problem.airspace import MAP_TOLERANCE
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.instance import Instance
 from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
+from otmodel.problem.stations import Breaches
 from otmodel.runtime.workers import blocks
 
 MOST_ROUNDS = 10
@@ -35,15 +36,15 @@ def power_below(
 ) -> float | None:
     """The power of a valid solution below `bound`, if local search from `solution` finds one."""
     steps = [_shifted, _exchanged, *([_relocated] if move_uavs else [])]
-    power = evaluate(instance, solution.positions, solution.shares).power
+    power = score(instance, solution).objective
     for round_ in range(MOST_ROUNDS if bound > 0 else 0):
         target = power - LEAST_PROGRESS * (power - bound)
         for step in steps if round_ else [_voronoi, *steps]:
             with np.errstate(all="ignore"):
                 rival = step(instance, solution)
-                scored = evaluate(instance, rival.positions, rival.shares)
-            if scored.feasible and scored.power < power:
-                solution, power = rival, scored.power
+                scored = score(instance, rival)
+            if scored.feasible and scored.objective < power:
+                solution, power = rival, scored.objective
             if power < bound:
                 return power
         if power > target:
@@ -68,15 +69,16 @@ def _shifted(instance: Instance, solution: Solution) -> Solution:
     prices = Prices(instance, solution)
     shares, rules, loads, sums = prices.shares, prices.rules, prices.loads, prices.loss_sums
     cost, uavs = rules.cost, np.arange(len(loads))
-    powers, room = cost.power(loads, sums), rules.max_load - loads
+    terms = cost.objective_at(loads, sums)
     change, target = np.empty(len(prices.users)), np.empty_like(shares.uav)
     for block in blocks(len(target), len(uavs)):
         own, users = shares.uav[block], prices.users[block] * (1e-6**instance.split)
         left = sums[own] - users * prices.own_losses[block]
-        saved = powers[own] - cost[own].power(loads[own] - users, left)
+        saved = terms[own] - cost[own].objective_at(loads[own] - users, left)
         users, losses = users[:, None], prices.losses(shares.point[block], uavs[:, None]).T
-        added = cost.power(loads + users, sums + users * losses) - powers
-        is_barred = (users > room) | ~(powers + added <= rules.max_power)
+        powers = cost.power(loads + users, sums + users * losses)
+        added = cost.objective(loads + users, powers) - terms
+        is_barred = Breaches.of(rules, loads + users, powers).overfull
         added[is_barred | (own[:, None] == uavs)] = np.inf
         target[block], change[block] = added.argmin(axis=1), (added.min(axis=1) - saved) / users.T
     entries = np.flatnonzero(change < 0)
@@ -116,16 +118,16 @@ def _line_search(
         part = ((step - ahead) / users).clip(0, 1)
         return np.asarray(part if instance.split else np.rint(part))
 
-    def power(step: float) -> float:
+    def objective(step: float) -> float:
         flow = np.outer([1, -1], moved(step) * users).ravel()
         loads = prices.loads + np.bincount(uavs, flow, count)
         sums = prices.loss_sums + np.bincount(uavs, flow * np.where(flow, losses, 0), count)
         powers = rules.cost.power(loads, sums)
-        fits = (loads <= rules.max_load).all() and (powers <= rules.max_power).all()
-        return powers.sum() if fits else np.inf
+        is_overfull = Breaches.of(rules, loads, powers).overfull.any()
+        return np.inf if is_overfull else rules.cost.objective(loads, powers).sum()
 
     steps = [max(end[0] for end in ends), *(min(end[-1] for end in ends) * MOVED_SHARES)]
-    taken = moving.fraction * moved(min(steps, key=power))
+    taken = moving.fraction * moved(min(steps, key=objective))
     parts = Shares.joined(shares, Shares(moving.point, target, taken))
     parts.fraction[entries] -= taken
     return Solution(solution.positions, parts.only(parts.fraction > 0))
@@ -133,7 +135,7 @@ def _line_search(
 
 def _relocated(instance: Instance, solution: Solution) -> Solution:
     """With the cells held, move each UAV to whichever trial position lowers its power."""
-    fleet, positions = instance.fleet, solution.positions.copy()
+    fleet, positions = instance.fleet, np.array(solution.positions)
     powers = evaluate(instance, positions, solution.shares).powers
     for trial in _trial_positions(instance, positions):
         trial[: fleet.new.start] = fleet.existing
@@ -144,7 +146,12 @@ def _relocated(instance: Instance, solution: Solution) -> Solution:
         elif fleet.common_altitude and trial[-1, 2] != positions[-1, 2]:
             movers[:] = gains.sum() > 0
         positions[movers], powers = trial[movers], powers - np.where(movers, gains, 0)
-    return Solution(positions, solution.shares)
+    # Twins among the candidates keep their names, unless they have moved.
+    return (
+        solution
+        if (positions == solution.positions).all()
+        else Solution(positions, solution.shares)
+    )
 
 
 def _trial_positions(instance: Instance, positions: Floats) -> Iterator[Floats]:

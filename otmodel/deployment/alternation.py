@@ -9,7 +9,7 @@ import numpy as np
 
 from otmodel.association.feasibility import NoCells
 from otmodel.association.steps import Step
-from otmodel.check.evaluation import Evaluation, evaluate
+from otmodel.check.evaluation import Evaluation, score
 from otmodel.deployment.rules import for_all_positions, positions_matter, relaxed
 from otmodel.location.limits import permitted, roams
 from otmodel.location.starts import at_widest_reach, first_positions, seeded
@@ -44,7 +44,7 @@ def alternate(
     for _ in range(MOST_ROUNDS):
         assert best.solution is not None
         now = score(instance, best.solution)
-        job.log.report(now.power, of=best.solution)
+        job.log.report(now.objective, of=best.solution)
         if job.clock.should_stop():
             break
         positions = relocate(instance, best.solution, rule=rule, thorough=thorough, clock=job.clock)
@@ -58,12 +58,12 @@ def alternate(
         except NoCells:
             break
         assert outcome.solution is not None
-        gain = now.power - score(instance, outcome.solution).power
+        gain = now.objective - score(instance, outcome.solution).objective
         best = outcome if gain > 0 else best
         if loosely:
-            gap = GAP_PER_GAIN * max(gain / (now.power or 1), tolerance)
+            gap = GAP_PER_GAIN * max(gain / (now.objective or 1), tolerance)
             job = job.with_options(gap=min(gap, LOOSEST_GAP))
-        has_converged = gain <= tolerance * now.power
+        has_converged = gain <= tolerance * now.objective
         if has_converged and thorough:
             break
         thorough = has_converged  # restart each UAV at other altitudes before giving up
@@ -94,7 +94,7 @@ def from_several_starts(
                 break
             continue
         assert outcome.solution is not None
-        power = score(job.instance, outcome.solution).power
+        power = score(job.instance, outcome.solution).objective
         if power < least:
             best, least = outcome, power
         if job.clock.should_stop() or least == 0:
@@ -124,10 +124,6 @@ def within_rules(job: Job, run: Step, rough: Step) -> Outcome:
     with suppress(NoCells):
         return run(replace(job, positions=positions, cells=None))
     return run(replace(job, positions=at_widest_reach(instance, positions), cells=None))
-
-
-def score(instance: Instance, solution: Solution) -> Evaluation:
-    return evaluate(instance, solution.positions, solution.shares)
 
 
 def _starts(job: Job, count: int) -> Iterator[Floats]:

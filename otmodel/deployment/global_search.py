@@ -8,7 +8,8 @@ import numpy as np
 
 from otmodel.association.feasibility import NoCells
 from otmodel.association.steps import Step, by_lemma1
-from otmodel.deployment.alternation import alternate, score
+from otmodel.check.evaluation import score
+from otmodel.deployment.alternation import alternate
 from otmodel.deployment.rules import for_all_positions, positions_matter
 from otmodel.heuristics.positions.islands import search_rounds
 from otmodel.heuristics.positions.location_allocation import Deployment, LocationAllocation
@@ -86,7 +87,7 @@ class _Found:
 
     def __init__(self, job: Job) -> None:
         self.job, self.solutions = job, [] if job.cells is None else [job.cells]
-        self.powers = [score(job.instance, solution).power for solution in self.solutions]
+        self.powers = [score(job.instance, solution).objective for solution in self.solutions]
         self.failure: NoCells | None = None
         # Where other positions may do better, no one attempt gets all the time.
         self.may_retry = positions_matter(job.instance)
@@ -103,7 +104,7 @@ class _Found:
             return False
         assert solution is not None
         self.solutions.append(solution)
-        self.powers.append(score(self.job.instance, solution).power)
+        self.powers.append(score(self.job.instance, solution).objective)
         self.job.log.report(self.powers[-1], of=solution)
         return True
 

@@ -5,18 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from otmodel.association.feasibility import NoCells
+from otmodel.check.rules import rules_of
 from otmodel.problem.channel import is_built_in
 from otmodel.problem.instance import Instance
 
 
 def positional_rules(instance: Instance) -> tuple[str, ...]:
-    """Their names."""
-    is_set = {
-        "max_power": bool(np.isfinite(instance.fleet.max_power).any()),
-        "max_range": instance.max_range is not None,
-        "max_loss": instance.max_loss is not None,
-    }
-    return tuple(name for name in is_set if is_set[name])
+    """Name the rules of the instance that depend on the positions."""
+    return tuple(rule.name for rule in reversed(rules_of(instance)) if rule.positional)
 
 
 def positions_matter(instance: Instance) -> bool:

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from otmodel.check.evaluation import evaluate
+from otmodel.check.evaluation import score
 from otmodel.engine.posing import Posed, pose
 from otmodel.problem.arrays import Bools, Floats, Ints
-from otmodel.problem.cells import PER_UAV, CellProblem, Cells
-from otmodel.problem.instance import Instance, at_every_site, required_sites, serving_count
+from otmodel.problem.cells import CellProblem, Cells
+from otmodel.problem.instance import Instance, at_every_site
 from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
 from otmodel.runtime.workers import Workers, blocks
@@ -40,9 +40,9 @@ class Candidates:
     @staticmethod
     def on(instance: Instance, posed: Posed) -> "Candidates":
         """`posed` has a UAV at every site of the instance."""
-        optional = ~(required := required_sites(instance))
+        optional = ~(required := posed.instance.stations.is_required)
         optional[: len(posed.positions)] &= instance.fleet.is_usable
-        return Candidates(posed, serving_count(instance), required, optional)
+        return Candidates(posed, len(instance.stations), required, optional)
 
     def region(self, sites: Ints, points: Ints, count: int) -> "Candidates":
         """The problem of serving these points with `count` of these optional candidates."""
@@ -51,11 +51,6 @@ class Candidates:
             self.posed, problem=problem, positions=positions, points=self.posed.points[points]
         )
         return Candidates(posed, count, self.required[sites], self.optional[sites])
-
-    @property
-    def leaves_out(self) -> bool:
-        """Whether a last UAV stands for the users who are left out."""
-        return len(self) > len(self.posed.positions)
 
     @cached_property
     def table(self) -> Floats:
@@ -88,7 +83,7 @@ class Candidates:
         """Whether the power is the sum of the losses, and only load limits tie points together."""
         problem = self.problem
         has_more = problem.min_load.any() or problem.base_load.any() or problem.base_loss.any()
-        return problem.cost.name == "constant" and not (has_more or problem.is_capped)
+        return problem.cost.is_loss_sum and not (has_more or problem.is_capped)
 
     @cached_property
     def is_p_median(self) -> bool:
@@ -131,13 +126,12 @@ class Candidates:
 
     def only(self, chosen: Ints) -> CellProblem:
         """The association problem of these candidates."""
-        problem = self.problem
-        return replace(problem, **{n: getattr(problem, n)[chosen] for n in ("cost", *PER_UAV)})
+        return self.problem.only(chosen)
 
     def cells(self, solution: Solution) -> Cells:
         """A solution's cells, with each UAV named by the candidate under it."""
-        sites = evaluate(self.posed.instance, solution.positions, solution.shares).sites
-        chosen = np.append(sites, len(self.posed.positions))
+        sites = score(self.posed.instance, solution).sites
+        chosen = np.append(sites, np.flatnonzero(self.problem.is_rest))
         return Cells.of(self.problem, at_candidates(self.posed.shares(solution), chosen))
 
     def chosen(self, shares: Shares) -> tuple[Ints, Shares]:
@@ -150,7 +144,7 @@ class Candidates:
 
     def solution(self, shares: Shares) -> Solution:
         chosen, shares = self.chosen(shares)
-        positions = self.posed.positions[chosen[chosen < len(self.posed.positions)]]
+        positions = self.posed.positions[chosen[~self.problem.is_rest[chosen]]]
         return replace(self.posed, positions=positions).solution(shares)
 
 

@@ -29,7 +29,9 @@ def as_bundle(columns: Sequence[Column], points: int, activities: Floats | None 
             for (indices, changes), terms in zip(rows, activities.T, strict=True)
         ]
     data = np.array([(column.load, column.loss_sum) for column in columns]).reshape(-1, DATA_WIDTH)
-    return Bundle.of(size, rows, range(len(columns)), [column.power for column in columns], data)
+    return Bundle.of(
+        size, rows, range(len(columns)), [column.objective for column in columns], data
+    )
 
 
 def fits(bundle: Bundle, home: Ints, problem: CellProblem) -> Bools:

@@ -13,6 +13,7 @@ from otmodel.engine.proximal import BundleMethod, DualState
 from otmodel.engine.subproblem.capped import PricedCell, price_cell
 from otmodel.engine.subproblem.heavy import heavy_points
 from otmodel.engine.subproblem.pricing import Column, is_coarse, prices_whole_points, subproblems
+from otmodel.engine.subproblem.probe import Subproblem
 from otmodel.problem.arrays import EPSILON, Floats
 from otmodel.problem.cells import CellProblem
 from otmodel.runtime.clock import Clock
@@ -21,29 +22,28 @@ from otmodel.runtime.workers import Workers
 
 @dataclass(frozen=True, eq=False)
 class DualBound:
-    """A solution's power is at least `value` + Σ_i scales_i·(f_i − least_i), and f_i ≥ least_i.
+    """A solution's objective is at least `value` + Σ_i (f_i − least_i), and each f_i ≥ least_i.
 
-    f_i is the value of its cell at `prices`. With side rows, these have a row for each UAV, and
-    `scales` may differ from 1. `cap_multipliers` are the ν of the power caps.
+    f_i is the value of its cell at `prices`, with its power counted `power_weights[i]` times. With
+    side rows, the prices have a row for each UAV. `cap_multipliers` are the ν of the power caps.
     """
 
     prices: Floats
     least: Floats
-    scales: Floats
+    power_weights: Floats
     value: float
     cap_multipliers: Floats | float = 0.0
 
-    def with_caps_priced(self, problem: CellProblem) -> "DualBound":
-        """The same bound at the prices π / (1 + ν), whose reduced costs know of the caps.
+    def subproblems(self, problem: CellProblem) -> tuple[list[Subproblem], Floats]:
+        """Pose the subproblems with the caps priced too, and return them with their least values.
 
-        A cell's excess over the bound is then at least 0, and at least scales_i·(f_i − least_i).
+        A cell's excess over the bound is at least 0, and at least its excess over that value.
         """
-        if not np.any(self.cap_multipliers):
-            return self
-        factors = 1 + np.asarray(self.cap_multipliers)
-        paid = (factors - 1) * np.where(factors > 1, problem.max_power, 0)
-        least = (self.least + paid + 8 * EPSILON * (np.abs(self.least) + paid)) / factors
-        return DualBound(self.prices / factors[:, None], least, self.scales * factors, self.value)
+        multipliers = np.broadcast_to(self.cap_multipliers, self.least.shape)
+        paid = multipliers * np.where(multipliers > 0, problem.max_power, 0)
+        margins = np.where(multipliers > 0, 8 * EPSILON * (np.abs(self.least) + paid), 0)
+        subs = subproblems(problem, self.prices, self.power_weights + multipliers)
+        return subs, self.least + paid + margins
 
 
 def safe_total(weights: Floats, prices: Floats, terms: Floats) -> float:
@@ -92,11 +92,11 @@ class Relaxation:
         scales, own = np.ones(problem.uav_count), prices
         if rows:
             multipliers, scales, own = rows.own_prices(prices, multipliers, problem.weights)
-        subs, whole = subproblems(problem, own), is_coarse(problem)
+        subs, whole = subproblems(problem, own, scales), is_coarse(problem)
         caps = problem.max_power.tolist()
 
         def price(i: int) -> PricedCell:
-            tolerance = self._tolerance / scales[i]
+            tolerance = self._tolerance
             return price_cell(
                 subs[i],
                 self._homes[i],
@@ -112,7 +112,7 @@ class Relaxation:
         if answers is None:
             return
         least, columns = np.array([a.lower for a in answers]), [a.column for a in answers]
-        terms = np.r_[scales * least, rows.constant_terms(multipliers)] if rows else least
+        terms = np.r_[least, rows.constant_terms(multipliers)] if rows else least
         value = safe_total(problem.weights, prices, terms)
         if value > self.best.value:
             self.best = DualBound(

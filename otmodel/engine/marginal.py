@@ -31,7 +31,7 @@ class MarginalCosts(NamedTuple):
         # A cell whose power overflows has an infinite cost, and so sheds its points.
         with np.errstate(over="ignore", invalid="ignore"):
             return MarginalCosts(
-                cost(loads), cost.slope(loads) * cells.loss_sums + cells.multipliers
+                cost(loads), cost.marginal(loads, cells.loss_sums) + cells.multipliers
             )
 
     @staticmethod
@@ -81,24 +81,21 @@ def _compare(
 def cheapest_uavs(
     problem: CellProblem, costs: MarginalCosts, workers: Workers
 ) -> tuple[Ints, float]:
-    """Each point's UAV of least marginal cost, and the price of leaving a user out.
+    """Find each point's UAV of least marginal cost, and the price of leaving a user out.
 
-    A last UAV with no loss would draw every point, so it gets the dearest, up to its load limit.
+    The rest has no loss and would draw every point, so it gets the dearest, up to its load limit.
     """
-    last = problem.uav_count - 1
-    leaves_out = last > 0 and problem.max_load[last] < np.inf and not problem.loss[last].any()
-    if leaves_out:
-        costs = MarginalCosts(costs.scale, np.append(costs.offset[:last], np.inf))
+    costs = MarginalCosts(costs.scale, np.where(problem.is_rest, np.inf, costs.offset))
     found = workers.map_blocks(lambda part: two_cheapest(problem, costs, part), problem.point_count)
     uav = np.concatenate([block.uav for block in found])
-    if not leaves_out:
+    if not problem.is_rest.any():
         return uav, 0.0
-    prices = np.concatenate([block.first for block in found])
+    rest, prices = problem.is_rest.argmax(), np.concatenate([block.first for block in found])
     order = np.argsort(-prices, kind="stable")
-    order = order[problem.allowed[last, order]]
-    room = problem.max_load[last] - problem.base_load[last]
+    order = order[problem.allowed[rest, order]]
+    room = problem.max_load[rest] - problem.base_load[rest]
     fits = (np.cumsum(problem.weights[order]) <= room) | (prices[order] == np.inf)
-    uav[order[fits]] = last
+    uav[order[fits]] = rest
     return uav, float(prices[order[~fits]].max(initial=0.0))
 
 
@@ -139,7 +136,8 @@ def rough_cells(problem: CellProblem, clock: Clock | None = None) -> Cells:
     loss_sums, multipliers = loads * np.average(nearest, weights=weights), 0 * loads
     for step in range(ROUGH_STEPS):
         mean = Cells(Shares.whole([]), np.inf, loads, loss_sums, multipliers)
-        uav, multipliers[-1] = cheapest_uavs(problem, MarginalCosts.at(problem, mean), Workers())
+        uav, price = cheapest_uavs(problem, MarginalCosts.at(problem, mean), Workers())
+        multipliers[problem.is_rest] = price
         share, losses = 2 / (step + ROUGH_DAMPING), weights * problem.loss[uav, points]
         loads = loads + share * (np.bincount(uav, weights, len(loads)) - loads)
         loss_sums = loss_sums + share * (np.bincount(uav, losses, len(loads)) - loss_sums)

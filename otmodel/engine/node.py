@@ -56,7 +56,7 @@ class Node:
         The best prices lie there if the bound is tight, and that margin scales their steps.
         """
         size, costs = problem.point_count, MarginalCosts.at(problem, cells)
-        least_scaling = MEAN_COST_SCALING * problem.power_at(cells) / problem.weights.sum()
+        least_scaling = MEAN_COST_SCALING * problem.objective_at(cells) / problem.weights.sum()
         prices, scaling = np.empty(size), np.empty(size)
 
         def fill(block: slice) -> None:

@@ -8,7 +8,6 @@ import numpy as np
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.instance import Instance
-from otmodel.problem.links import Links
 from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
 from otmodel.runtime.kernels import kernel
@@ -38,7 +37,7 @@ class Posed:
     def shares(self, solution: Solution) -> Shares:
         """The cells of `solution`, on the points of the problem."""
         users = self.instance.users
-        shares = solution.all_shares() if self.instance.serve < 1 else solution.shares
+        shares = solution.shares_at(self.instance.stations)
         if len(self.points) == len(users):
             return shares
         has_users = users.weights > 0
@@ -47,7 +46,7 @@ class Posed:
 
 def pose(instance: Instance, positions: Floats, workers: Workers) -> Posed:
     """The association problem with the UAVs at `positions`."""
-    links, points = Links.of(instance, positions), np.flatnonzero(instance.users.weights)
+    links, points = instance.links(positions), np.flatnonzero(instance.users.weights)
     loss, uavs = np.empty((len(positions), len(points))), np.arange(len(positions))[:, None]
     # Several UAVs at a time, while that stays within the processor's cache.
     rows = max(1, BLOCK // len(points))

@@ -115,7 +115,7 @@ class SideRows:
         multipliers = multipliers * min(1, (1 - LEAST_POWER_WEIGHT) / max(fall, 1e-300))
         scales = 1 + multipliers @ self.by_power
         shifts = (np.repeat(multipliers, len(scales)) @ self._matrix).reshape(len(scales), -1)
-        return multipliers, scales, (prices - shifts / weights) / scales[:, None]
+        return multipliers, scales, prices - shifts / weights
 
     def constant_terms(self, multipliers: Floats) -> Floats:
         """What the rows add to the bound. Their sizes come with both signs, for its margin."""

@@ -72,12 +72,12 @@ class BranchAndBound(ABC, Generic[Part]):
     @property
     def ceiling(self) -> float:
         """The power above which solutions may be ruled out."""
-        return min(self.best.power, self.limit)
+        return min(self.best.objective, self.limit)
 
     @property
     def cutoff(self) -> float:
         """The bound from which a node is pruned."""
-        return min(self.best.power * (1 - PRUNING_SHARE * self.job.options.gap), self.limit)
+        return min(self.best.objective * (1 - PRUNING_SHARE * self.job.options.gap), self.limit)
 
     @property
     def tolerance(self) -> float:
@@ -97,7 +97,7 @@ class BranchAndBound(ABC, Generic[Part]):
     def offer(self, shares: Shares, multipliers: Floats | None = None) -> None:
         """Make `shares` the incumbent, if they keep every rule and need less power."""
         cells = Cells.of(self.problem, shares, multipliers)
-        if cells.power < self.best.power and self.obeys(shares):
+        if cells.objective < self.best.objective and self.obeys(shares):
             self.best = cells
 
     def obeys(self, shares: Shares) -> bool:
@@ -120,4 +120,4 @@ class BranchAndBound(ABC, Generic[Part]):
 
     def report(self, current: float = math.inf) -> None:
         """Log the progress, while a node of bound `current` is being processed."""
-        self.job.log.report(self.best.power, self.bound(current), of=self.best.shares)
+        self.job.log.report(self.best.objective, self.bound(current), of=self.best.shares)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from otmodel.check.claims import served_share, uav_facts
-from otmodel.check.evaluation import Evaluation, evaluate
+from otmodel.check.evaluation import Evaluation, score
 from otmodel.io.atomic import write_text
 from otmodel.io.description import describe, describe_with_losses
 from otmodel.io.files import sha256, warn
@@ -72,7 +72,7 @@ def _write(document: dict[str, Any], path: str | Path) -> None:
 def _solution(instance: Instance, solution: Solution | None) -> dict[str, Any]:
     if solution is None:
         return {"served": None, "uavs": [], "shared": [], "assignment": []}
-    scored = evaluate(instance, solution.positions, solution.shares)
+    scored = score(instance, solution)
     return {
         "served": served_share(instance, scored),
         "uavs": _uavs(instance, solution, scored),

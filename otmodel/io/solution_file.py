@@ -65,7 +65,7 @@ class StoredSolution(Record):
         """On the plane of `users`."""
         if not self.uavs:
             raise InputError("it holds no solution")
-        solution = Solution(self._positions(users), self.assignment)
+        solution = Solution(self._positions(users), self.assignment, sites=self._sites())
         if solution.point_count != len(users):
             raise InputError(
                 f"it assigns {solution.point_count} points, and the input has {len(users)}"
@@ -90,6 +90,10 @@ class StoredSolution(Record):
         if certificate is None:
             return report
         return with_certificate(report, instance, solution.positions, certificate)
+
+    def _sites(self) -> list[int] | None:
+        """Only a result names its sites, since a bare solution may use any key in its own way."""
+        return None
 
     def _positions(self, users: Users) -> Floats:
         given = coordinates([(uav.x, uav.y, uav.altitude) for uav in self.uavs], "UAV", (3,))

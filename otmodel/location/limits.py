@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from otmodel.problem.arrays import Bools, Floats
+from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.channel import is_built_in
 from otmodel.problem.fleet import Fleet
 from otmodel.problem.instance import Instance
@@ -12,16 +12,25 @@ def permitted(fleet: Fleet, wanted: Floats) -> Floats:
     """The positions nearest to `wanted` (K × 3) that the fleet may take."""
     if fleet.sites is not None and fleet.is_placed:
         return fleet.sites
+    if fleet.sites is not None and fleet.altitude is None:
+        return fleet.sites[_nearest_candidates(fleet, wanted)]
     return np.vstack([fleet.existing, _new_positions(fleet, wanted[fleet.new])])
 
 
-def _new_positions(fleet: Fleet, wanted: Floats) -> Floats:
-    if fleet.sites is not None and fleet.altitude is None:
-        from scipy.optimize import linear_sum_assignment  # slow to load, and seldom needed
+def _nearest_candidates(fleet: Fleet, wanted: Floats) -> Ints:
+    """Find the existing stations, and a usable candidate of its own for each other UAV."""
+    from scipy.optimize import linear_sum_assignment  # slow to load, and seldom needed
 
-        sites = fleet.sites[fleet.new][fleet.is_usable[fleet.new]]
-        distances = ((wanted[:, None] - sites) ** 2).sum(axis=2)
-        return np.asarray(sites[linear_sum_assignment(distances)[1]])
+    assert fleet.sites is not None
+    named, first = fleet.sites_named_by(wanted), len(fleet.existing)
+    if named is not None and fleet.is_usable[named].all():
+        return named
+    usable = first + np.flatnonzero(fleet.is_usable[fleet.new])
+    distances = ((wanted[fleet.new, None] - fleet.sites[usable]) ** 2).sum(axis=2)
+    return np.append(np.arange(first), usable[linear_sum_assignment(distances)[1]])
+
+
+def _new_positions(fleet: Fleet, wanted: Floats) -> Floats:
     assert fleet.altitude is not None
     heights = wanted[:, 2].clip(*fleet.altitude)
     if fleet.common_altitude:

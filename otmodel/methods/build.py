@@ -19,11 +19,11 @@ from otmodel.milp.strengthening import Strengthened
 from otmodel.problem.arguments import require_type
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.errors import InputError
-from otmodel.problem.instance import Instance, at_every_site, required_sites, serving_count
-from otmodel.problem.links import Links
+from otmodel.problem.instance import Instance, at_every_site
 from otmodel.problem.options import Options, as_loads
 from otmodel.problem.pairs import require_table_fits
 from otmodel.problem.shares import Shares
+from otmodel.problem.stations import Breaches, Role
 
 
 def build(
@@ -58,7 +58,7 @@ def build(
     if options.strengthen:
         chosen = Strengthened(chosen, price_problem(problem), power)
     if instance.fleet.kind == "among":
-        chosen = AtMost(serving_count(instance), chosen, required_sites(instance))
+        chosen = AtMost(len(instance.stations), chosen, problem.role != Role.NEW)
     _require_small(chosen.size(ranged))
     model = chosen.build(ranged, Settings(options.pieces, options.loads))
     model.watts_per_unit = scale_objective(model, power)
@@ -77,7 +77,7 @@ def full_problem(instance: Instance) -> CellProblem:
     require_table_fits(instance)
     sites = instance.fleet.sites
     _require_small(len(instance.users) * len(sites))
-    return Links.of(at_every_site(instance), sites).problem()
+    return CellProblem.at(at_every_site(instance), sites)
 
 
 def _add_power_variables(model: pyo.ConcreteModel, uavs: int, power: float) -> None:
@@ -113,8 +113,10 @@ def _greedy_shares(problem: CellProblem) -> Shares:
         weight = problem.weights[j]
         added = weight * problem.loss[:, j]
         power = problem.cost.power(loads + weight, losses + added)
-        rise = power - problem.cost.power(loads, losses)
-        is_over = (loads + weight > problem.max_load) | (power > problem.max_power)
+        rise = problem.cost.objective(loads + weight, power) - problem.cost.objective_at(
+            loads, losses
+        )
+        is_over = Breaches.of(problem, loads + weight, power).overfull
         assignment[j] = uav = np.lexsort((rise, is_over, ~problem.allowed[:, j]))[0]
         loads[uav] += weight
         losses[uav] += added[uav]
@@ -123,8 +125,8 @@ def _greedy_shares(problem: CellProblem) -> Shares:
 
 def _typical_power(problem: CellProblem) -> float:
     """A power of about the optimum's size. Voronoi cells can be a million times too costly."""
-    even = problem.power(Shares.from_table(problem.allowed / problem.allowed.sum(axis=0)))
-    greedy = problem.power(_greedy_shares(problem))
+    even = problem.objective(Shares.from_table(problem.allowed / problem.allowed.sum(axis=0)))
+    greedy = problem.objective(_greedy_shares(problem))
     return (min(greedy, even) if problem.split else greedy) or even or 1.0
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from otmodel.check.evaluation import evaluate
+from otmodel.check.evaluation import score
 from otmodel.io.atomic import require_extension, require_writable
 from otmodel.methods.registry import PROVING_METHODS
 from otmodel.problem.errors import InputError, InputWarning
@@ -40,7 +40,7 @@ def run_and_prove(run: Callable[[Job], Outcome], path: Path, job: Job) -> Outcom
     outcome = run(job.within(FREE_SOLVE_SHARE if is_free else SOLVE_SHARE))
     if (solution := outcome.solution) is None or job.clock.interrupted:
         return outcome
-    power = evaluate(job.instance, solution.positions, solution.shares).power
+    power = score(job.instance, solution).objective
     claim = (outcome.association_bound if is_free else outcome.lower_bound) or 0.0
     try:
         bound = write_certificate(job, solution, power, claim, path)

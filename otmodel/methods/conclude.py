@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from otmodel.association.steps import GRACE
-from otmodel.check.evaluation import evaluate
+from otmodel.check.evaluation import evaluate, score
 from otmodel.check.lemma1 import cross_check
 from otmodel.engine.posing import nearest, pose
 from otmodel.heuristics.cells.lemma1 import lemma1_cells
@@ -28,7 +28,7 @@ def conclude(job: Job, outcome: Outcome) -> Result:
         return _without_solution(job, outcome)
     checking = _WorkersInTime(job.workers, clock)
     checks: list[Callable[[], Any]] = [
-        lambda: evaluate(instance, solution.positions, solution.shares),
+        lambda: score(instance, solution),
         lambda: _in_time(lambda: _voronoi_power(job, solution, checking)),
         lambda: _in_time(lambda: _lemma1_check(job, solution, outcome.lemma1_power, checking)),
     ]
@@ -149,5 +149,5 @@ def _lemma1_check(
         with suppress(_OutOfTime):
             problem = pose(job.instance, solution.positions, workers).problem
             clock = Clock(GRACE / 2) if job.clock.remaining < GRACE / 2 else job.clock.part(np.inf)
-            power = lemma1_cells(problem, clock, workers).power
+            power = lemma1_cells(problem, clock, workers).objective
     return Lemma1Check(agreement, None if power is None else _finite(power), exchange_test)

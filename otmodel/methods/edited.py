@@ -11,7 +11,7 @@ import numpy as np
 from otmodel.association.edited_tree import solve_edited
 from otmodel.association.feasibility import NoCells
 from otmodel.association.steps import by_lemma1
-from otmodel.check.evaluation import evaluate
+from otmodel.check.evaluation import score
 from otmodel.deployment.alternation import ROUGH_GAIN, from_several_starts
 from otmodel.engine.candidates import Candidates
 from otmodel.engine.posing import Posed
@@ -31,7 +31,7 @@ from otmodel.problem.arguments import require_flag, require_type
 from otmodel.problem.arrays import Floats
 from otmodel.problem.cells import CellProblem, Cells, no_cells
 from otmodel.problem.errors import InputError, InputWarning
-from otmodel.problem.instance import Instance, at_every_site, serving_count
+from otmodel.problem.instance import Instance, at_every_site
 from otmodel.problem.options import Options, available_cores
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.result import Proof, Result
@@ -85,7 +85,7 @@ def solve_model(
         tee=tee,
         solver_options={} if solver_options is None else solver_options,
     )
-    origin = Origin.checked(model, full_problem(instance), serving_count(instance))
+    origin = Origin.checked(model, full_problem(instance), len(instance.stations))
     is_about_power = origin.minimises_power(model) and origin.formulation.kind != "restriction"
     if relax and not is_about_power:
         raise InputError(
@@ -148,7 +148,7 @@ def _with_start(job: Job, start: Solution | None) -> Job:
     if start is None:
         return job
     require_type("the start", start, Solution)
-    for violation in evaluate(job.instance, start.positions, start.shares).violations[:1]:
+    for violation in score(job.instance, start).violations[:1]:
         warnings.warn(f"the start is not used: {violation}", InputWarning, stacklevel=3)
         return job
     return job.starting_from(start)
@@ -158,7 +158,7 @@ def _as_numbered(instance: Instance, model: Any, start: Solution | None) -> Shar
     """The start's shares, with the UAVs numbered as the model's."""
     if start is None:
         return None
-    shares = start.all_shares() if instance.serve < 1 else start.shares
+    shares = start.shares_at(instance.stations)
     shares = (
         shares.tidied() if instance.split else Shares.whole(shares.largest(len(instance.users)))
     )
@@ -195,7 +195,7 @@ def _priced(job: Job, model: Any, load: bool) -> Outcome:
     else:
         found = _select(everywhere, problem, rows, edits, starts, job)
     found = replace(found, bound=min([found.bound, *edits.undecided]))
-    if found.cells.power == np.inf:
+    if not found.cells.is_valid:
         if problem.is_ruled_out_by(found.bound) and not edits.undecided:
             return Outcome(model=found.model, infeasible=INFEASIBLE)
         return Outcome(lower_bound=found.bound, model=found.model)
@@ -237,10 +237,10 @@ def _select(
     if unedited.stopped_by == "interrupt":
         job.clock.interrupt()
     if unedited.solution is None:
-        bound = problem.power_limit if unedited.status == "infeasible" else 0.0
+        bound = problem.objective_limit if unedited.status == "infeasible" else 0.0
         return BoundedCells(no_cells(problem), bound, Proof("bound"))
     guide = Cells.of(edits.problem, edits.contracted(everywhere.cells(unedited.solution).shares))
-    guide = replace(guide, power=edits.problem.power(guide.shares))
+    guide = replace(guide, objective=edits.problem.objective(guide.shares))
     tree = ModelledCandidateTree(
         candidates, no_cells(problem), guide, partial(_solve_set, rows, edits), job
     )
@@ -249,7 +249,7 @@ def _select(
             tree.offer(shares)
     found = tree.search()
     return replace(
-        found, bound=max(found.bound, min(unedited.lower_bound or 0.0, found.cells.power))
+        found, bound=max(found.bound, min(unedited.lower_bound or 0.0, found.cells.objective))
     )
 
 
@@ -259,7 +259,7 @@ def _solve_set(
     narrowed, rows = absorbed(problem, rows)
     if narrowed is not None and propagate(narrowed, []) is not None:
         found = solve_edited(narrowed, rows, edits, [], job, limit)
-        if found.cells.power < np.inf or not narrowed.is_ruled_out_by(found.bound):
+        if found.cells.objective < np.inf or not narrowed.is_ruled_out_by(found.bound):
             return found
     return BoundedCells(no_cells(problem), np.inf, Proof("bound"))
 

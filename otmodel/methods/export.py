@@ -55,13 +55,9 @@ def _write_numbers(instance: Instance, path: Path) -> None:
         columns["demand"] = users.demand
     if fleet.sites is not None and fleet.altitude is None:
         require_table_fits(instance)
-        links, points = Links.of(instance, fleet.sites), np.arange(len(users))
-        for site, losses in enumerate(instance.path_loss(fleet.sites)):
-            is_out = links.too_lossy(losses) | links.too_far(np.array([site]), points)
-            is_link = fleet.is_usable[site] & ~is_out
-            columns[f"loss_{site}"] = np.where(
-                is_link, losses * instance.radio.carrier_loss, np.inf
-            )
+        losses = instance.links(fleet.sites).table(Links.allowed_losses)
+        losses[~fleet.is_usable] = np.inf
+        columns |= {f"loss_{k}": row * instance.radio.carrier_loss for k, row in enumerate(losses)}
     pd.DataFrame(columns).to_csv(path, index=False)
 
 

@@ -13,7 +13,6 @@ from otmodel.problem.arrays import Floats
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
-from otmodel.problem.links import Links
 from otmodel.problem.options import Options
 from otmodel.problem.pairs import require_table_fits
 from otmodel.runtime.clock import Clock
@@ -63,7 +62,7 @@ def price(instance: Instance, *, gap: float = 1e-4, time_limit: float = 60.0) ->
         raise InputError("prices need UAVs at given positions: use Fleet.fixed, or instance.at")
     require_table_fits(instance)
     warm_up(free=False)
-    problem = Links.of(instance, sites).problem()
+    problem = CellProblem.at(instance, sites)
     for point in np.flatnonzero(~problem.allowed.any(axis=0))[:1]:
         raise InputError(f"no UAV may serve point {point}, so it has no price")
     dual = price_problem(problem, options.gap, Clock(options.time_limit))

@@ -11,7 +11,8 @@ from otmodel.baselines import population
 from otmodel.baselines.equal_loads import by_equal_loads
 from otmodel.baselines.keeping import baseline, by_nearest, heedless_of_caps
 from otmodel.baselines.kmeans import best_kmeans
-from otmodel.deployment.alternation import ROUGH_GAIN, alternate, from_several_starts, score
+from otmodel.check.evaluation import score
+from otmodel.deployment.alternation import ROUGH_GAIN, alternate, from_several_starts
 from otmodel.deployment.bound.coverage import require_coverage
 from otmodel.deployment.bound.proof import GlobalBound
 from otmodel.deployment.global_search import MANY_POINTS, deploy
@@ -22,7 +23,6 @@ from otmodel.location.step import relocate
 from otmodel.problem.arrays import Floats
 from otmodel.problem.channel import is_built_in
 from otmodel.problem.errors import InputError
-from otmodel.problem.losses import LossTable
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
@@ -165,12 +165,14 @@ def _if_found(search: Callable[[Job], Solution], job: Job) -> Solution | None:
 
 def _require_enough_power(job: Job) -> None:
     """Raise `NoCells` if the bound without the power caps is above their sum."""
-    most, loose = float(job.instance.fleet.power_cap.sum()), relaxed(job.instance)
+    stations, loose = job.instance.stations[: job.instance.fleet.count], relaxed(job.instance)
+    loads = stations.max_load.clip(max=job.instance.users.loads.sum())
+    most = float(stations.cost.objective(loads, stations.max_power).sum())
     if most == math.inf:
         return
     job = replace(job.part(), instance=loose)
     start = _if_found(_searched, job.within(SEARCH_SHARE_BEFORE_BOUND))
-    if start is not None and score(loose, start).power > most:
+    if start is not None and score(loose, start).objective > most:
         bound = GlobalBound(job).finish(start, enough := most * (1 + 1e-9))[1]
         if bound > enough:
             raise NoCells(
@@ -196,7 +198,7 @@ def _among_start(job: Job) -> Solution | None:
     """The caller's start, or else k-means moved to the candidates, unless a table is given."""
     if job.positions is not None:
         return _if_found(_searched, job) or job.cells
-    if isinstance(job.instance.radio.channel, LossTable):
+    if not job.instance.radio.is_geometric:
         return None
     # The power of Voronoi cells may overflow. Any other fault of the input shows again later.
     with suppress(InputError):

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from otmodel.check.evaluation import evaluate
+from otmodel.check.evaluation import score
 from otmodel.problem.result import Result
 from otmodel.runtime.job import Job
 
@@ -18,7 +18,7 @@ def snapshot(job: Job) -> Result | None:
     history, solution = tuple(job.log.history), job.log.incumbent()
     if solution is None:
         return None
-    scored = evaluate(job.instance, solution.positions, solution.shares)
+    scored = score(job.instance, solution)
     if not scored.feasible or scored.power == float("inf"):
         return None
     bound = history[-1].bound if history else None

@@ -73,7 +73,7 @@ def _association() -> None:
     # With no time to price the limits, the search has to shed an overload.
     lemma1_cells(replace(problem, split=True, max_load=np.array([0.5, 5.5001])), Clock(0), workers)
     cells = lemma1_cells(problem, clock, workers)
-    problem = replace(problem, ceiling=2 * cells.power)
+    problem = replace(problem, ceiling=2 * cells.objective)
     root = Node.root(problem, cells, workers)
     ascent = Relaxation(root, 1e-30, clock, workers)
     ascent.step()

@@ -47,12 +47,6 @@ def split_shares(table: Floats, problem: CellProblem) -> Shares:
     return Shares.from_table(table)
 
 
-def overloaded(problem: CellProblem, shares: Shares) -> Ints:
-    """The UAVs that are over their load limits or power caps. More points would not help them."""
-    is_over_cap = problem.powers(shares) > problem.max_power
-    return np.flatnonzero((problem.loads(shares) > problem.max_load) | is_over_cap)
-
-
 def _level(table: Floats, problem: CellProblem, limits: Floats) -> None:
     """Pass users along chains of UAVs, from those above their `limits` to those below."""
     for _ in range(problem.uav_count**2):

@@ -16,9 +16,11 @@ from otmodel.milp.refine import solve_cells
 from otmodel.milp.scaling import scale_objective
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.errors import unknown_name
-from otmodel.problem.load_cost import LOAD_COSTS, PIECEWISE, LoadCost
+from otmodel.problem.load_cost import LOAD_COSTS, PIECEWISE
 from otmodel.problem.options import Options
 from otmodel.problem.shares import Shares
+from otmodel.problem.station_cost import StationCost
+from otmodel.problem.stations import Role
 from otmodel.runtime.clock import Clock
 from otmodel.solvers.registry import find_solver
 from otmodel.solvers.run import Controls
@@ -54,10 +56,10 @@ def check_formulation(
         rng = np.random.default_rng(seed)
         problem = _tiny_problem(rng, kinds[seed % len(kinds)], costs)
         solutions = _whole_solutions(problem)
-        some, best = solutions[rng.integers(len(solutions))], min(solutions, key=problem.power)
-        problem = replace(problem, ceiling=2 * problem.power(some))
+        some, best = solutions[rng.integers(len(solutions))], min(solutions, key=problem.objective)
+        problem = replace(problem, ceiling=2 * problem.objective(some))
         fault = _objective_fault(chosen, problem, _blend(problem, some, best), options)
-        fault = fault or _optimum_fault(chosen, problem, problem.power(best), options)
+        fault = fault or _optimum_fault(chosen, problem, problem.objective(best), options)
         if fault:
             raise AssertionError(f"{chosen.name}, case {seed}: {fault}\n{problem}")
 
@@ -71,7 +73,7 @@ def _tiny_problem(rng: np.random.Generator, points: Points, costs: list[str]) ->
     problem = CellProblem(
         weights=weights.astype(float),
         loss=loss,
-        cost=LoadCost.of(BREAKPOINTS if cost == PIECEWISE else cost, 1.0, bandwidth),
+        cost=StationCost.of(BREAKPOINTS if cost == PIECEWISE else cost, 1.0, bandwidth),
         split=points == "split",
         allowed=np.ones((uavs, count), dtype=np.bool_),
         base_load=np.zeros(uavs),
@@ -79,6 +81,7 @@ def _tiny_problem(rng: np.random.Generator, points: Points, costs: list[str]) ->
         min_load=np.zeros(uavs),
         max_load=np.full(uavs, np.inf),
         max_power=np.full(uavs, np.inf),
+        role=np.full(uavs, Role.NEW),
     )
     # Limits and reductions are drawn around one solution, so that there always is one.
     kept = rng.integers(uavs, size=count)
@@ -105,7 +108,7 @@ def _blend(problem: CellProblem, some: Shares, best: Shares) -> Shares:
     """`some`; with split points, halfway from it to `best`, if that is below the ceiling."""
     shape = problem.allowed.shape
     halfway = Shares.from_table((some.table(*shape) + best.table(*shape)) / 2)
-    return halfway if problem.split and problem.power(halfway) < problem.ceiling else some
+    return halfway if problem.split and problem.objective(halfway) < problem.ceiling else some
 
 
 def _objective_fault(
@@ -121,7 +124,7 @@ def _objective_fault(
     run = solver(model, Controls(gap=GAP / 100), Clock(SECONDS_PER_CASE))
     if run.objective is None:
         return None if formulation.kind == "restriction" else "it has cut off a solution"
-    ratio = run.objective * unit / problem.power(shares)
+    ratio = run.objective * unit / problem.objective(shares)
     if ratio > 1 + GAP / 10 or (ratio < 1 - GAP / 10 and formulation.kind != "relaxation"):
         return f"its objective is {ratio:.6g} times the true power"
     if (declared := model.component("uav_power")) is not None:
@@ -142,7 +145,7 @@ def _optimum_fault(
         return f"its bound is {outcome.bound / least:.6g} times the power of a solution"
     if formulation.kind == "restriction":
         return None
-    power = np.inf if outcome.shares is None else problem.power(outcome.shares)
+    power = np.inf if outcome.shares is None else problem.objective(outcome.shares)
     if not outcome.bound >= (1 - GAP) * power:
         return f"it ended at a power of {power:.6g} W, with a bound of {outcome.bound:.6g} W"
     return None

@@ -1,14 +1,13 @@
 """Rows that rule out whole answers which pass only by a solver's tolerances."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
 
 from otmodel.formulations.assignment import dot
-from otmodel.milp.answers import overloaded, read_shares
-from otmodel.problem.cells import CellProblem, Cells
+from otmodel.milp.answers import read_shares
+from otmodel.problem.cells import CellProblem
 from otmodel.problem.shares import Shares
 from otmodel.runtime.clock import Clock
 from otmodel.solvers.run import Run
@@ -27,7 +26,8 @@ def cuts_against(problem: CellProblem, shares: Shares) -> list[NoGood]:
     """Cuts that rule out whole `shares`: each overloaded cell, or else all cells together."""
     counts = problem.weights[shares.point] > 0
     pairs = list(zip(shares.uav[counts].tolist(), shares.point[counts].tolist(), strict=True))
-    return [[p for p in pairs if p[0] == uav] for uav in overloaded(problem, shares)] or [pairs]
+    overfull = np.flatnonzero(problem.breaches(shares).overfull)
+    return [[pair for pair in pairs if pair[0] == uav] for uav in overfull] or [pairs]
 
 
 def add_cuts(model: pyo.ConcreteModel, cuts: list[NoGood]) -> None:
@@ -49,9 +49,7 @@ def solve_within_limits(
     """Solve, and cut off whole answers, until one keeps every rule exactly or none is found."""
     while (run := solve()).objective is not None:
         shares = read_shares(model, problem)
-        is_within_caps = (problem.powers(shares) <= problem.max_power).all()
-        fits = Cells.of(replace(problem, loss=0 * problem.loss), shares).power == 0
-        if fits and is_within_caps and obeys(shares):
+        if problem.allows(shares) and not problem.breaches(shares).any() and obeys(shares):
             return shares, run
         if problem.split or clock.should_stop():
             break

@@ -153,7 +153,7 @@ class Edits:
         # Only whole cells are ever cut off, or close a node.
         is_whole = (shares.fraction > 1 - SOLVER_TOLERANCE).sum() == self.problem.point_count
         if found.values is None and not found.is_impossible and is_whole:
-            self.undecided.append(self.problem.power(shares))
+            self.undecided.append(self.problem.objective(shares))
         return found.values
 
     def require_no_doubt(self, values: Floats) -> None:

@@ -9,7 +9,7 @@ from pyomo.repn import generate_standard_repn
 from scipy.optimize import linprog
 
 from otmodel.formulations.protocol import Formulation
-from otmodel.problem.cells import PER_UAV, CellProblem
+from otmodel.problem.cells import CellProblem
 from otmodel.problem.errors import InputError
 from otmodel.solvers.components import objective_of
 
@@ -68,13 +68,9 @@ class Origin:
         if not isinstance(origin, Origin):
             raise InputError("solve_model takes a model from otmodel.build")
         built = origin.problem
-        arrays = [
-            (p.weights, p.cost.growth, *(getattr(p, name) for name in PER_UAV))
-            for p in (built, problem)
-        ]
-        kinds = {(p.split, p.cost.name, p.cost.unit, p.cost.breakpoints) for p in (built, problem)}
+        arrays = [(p.weights, p.split, *p.per_uav) for p in (built, problem)]
         is_same = count == getattr(origin.formulation, "count", built.uav_count)
-        if len(kinds) > 1 or not (is_same and all(map(np.array_equal, *arrays))):
+        if not (is_same and built.cost.equals(problem.cost) and all(map(np.array_equal, *arrays))):
             raise InputError("the model was built for another instance")
         return origin
 

@@ -130,9 +130,9 @@ class _Rounds:
 
     def consider(self, shares: Shares) -> None:
         self.visited.append(shares)
-        if self.repair and (self.problem.powers(shares) > self.problem.max_power).any():
+        if self.repair and self.problem.breaches(shares).over_cap.any():
             shares = self.repair(shares)
-        power = Cells.of(self.problem, shares).power
+        power = Cells.of(self.problem, shares).objective
         if power < self.power and self.obeys(shares):
             self.best, self.power, self.best_is_cut_off = shares, power, False
             self.bound = min(self.bound, power)
@@ -241,7 +241,7 @@ class _Rounds:
 
     def _cut_off_if_misjudged(self, shares: Shares, is_repeat: bool) -> None:
         """Remove whole shares that only the solver's tolerances make feasible, or cheap."""
-        if is_repeat or Cells.of(self.problem, shares).power == math.inf or not self.obeys(shares):
+        if is_repeat or not Cells.of(self.problem, shares).is_valid or not self.obeys(shares):
             self.cuts += cuts_against(self.problem, shares)
             if self.best is not None and np.array_equal(shares.uav, self.best.uav):
                 self.best_is_cut_off = True

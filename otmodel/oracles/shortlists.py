@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from otmodel.engine.subproblem.curve import Curve
+from otmodel.engine.subproblem.cost import Costs
 from otmodel.engine.subproblem.pricing import best_column
 from otmodel.engine.subproblem.probe import Subproblem
 from otmodel.problem.arrays import Floats, Ints
@@ -13,15 +13,15 @@ from otmodel.problem.cells import CellProblem
 from otmodel.runtime.kernels import kernel
 
 # The columns of a candidate's terms. The last is the multiplier ν of its cap.
-GROWTH, BASE_LOAD, BASE_LOSS, MIN_LOAD, MAX_LOAD, CAP, MULTIPLIER = range(7)
+BASE_LOAD, BASE_LOSS, MIN_LOAD, MAX_LOAD, CAP, MULTIPLIER = range(6)
 
 
 class Shortlist(NamedTuple):
-    """A candidate's points, the share of each in its column, that column's power, and its ν."""
+    """A candidate's points, the share of each in its column, that column's objective, and its ν."""
 
     points: Ints
     shares: Floats
-    power: float
+    objective: float
     multiplier: float
 
 
@@ -33,15 +33,15 @@ class Shortlists(NamedTuple):
     loss: Floats
     weights: Floats
     shares: Floats
-    powers: Floats
+    objectives: Floats
     terms: Floats
-    curve: Curve
+    costs: Costs
     step: float
 
 
 def joined(problem: CellProblem, lists: Sequence[Shortlist]) -> Shortlists:
     """The shortlists of all candidates, in their order."""
-    each_points, shares, powers, multipliers = zip(*lists, strict=True)
+    each_points, shares, objectives, multipliers = zip(*lists, strict=True)
     sizes, points = list(map(len, each_points)), np.concatenate(each_points)
     bases, ranges = (problem.base_load, problem.base_loss), (problem.min_load, problem.max_load)
     caps = np.where(np.array(multipliers) > 0, problem.max_power, 0.0)
@@ -51,9 +51,9 @@ def joined(problem: CellProblem, lists: Sequence[Shortlist]) -> Shortlists:
         problem.loss[np.repeat(np.arange(len(lists)), sizes), points],
         problem.weights[points],
         np.concatenate(shares),
-        np.array(powers),
-        np.column_stack([problem.cost.growth, *bases, *ranges, caps, multipliers]),
-        Curve.of(problem.cost),
+        np.array(objectives),
+        np.column_stack([*bases, *ranges, caps, multipliers]),
+        Costs.of(problem.cost),
         problem.load_step,
     )
 
@@ -62,7 +62,7 @@ def joined(problem: CellProblem, lists: Sequence[Shortlist]) -> Shortlists:
 def value_columns(lists: Shortlists, prices: Floats, values: Floats) -> None:
     """The value of each candidate's column, into `values`."""
     for site in range(len(values)):
-        value = lists.powers[site]
+        value = lists.objectives[site]
         for entry in range(np.uint64(lists.starts[site]), np.uint64(lists.starts[site + 1])):
             paid = lists.weights[entry] * prices[np.uint64(lists.points[entry])]
             value -= lists.shares[entry] * paid
@@ -89,30 +89,31 @@ def renew_columns(
     """Price `sites`, and keep each column that lowers its entry of `values`. ν prices the cap."""
     for site in sites:
         start, size = lists.starts[site], lists.starts[site + 1] - lists.starts[site]
-        terms, scale = lists.terms[site], 1 + lists.terms[site, MULTIPLIER]
+        terms = lists.terms[site]
         own, allowed, home = np.empty(size), np.empty(size, np.bool_), np.empty(size, np.bool_)
         for k in range(size):
-            own[k], allowed[k], home[k] = prices[lists.points[start + k]] / scale, True, False
+            own[k], allowed[k], home[k] = prices[lists.points[start + k]], True, False
         sub = Subproblem(
             lists.loss[start : start + size],
             allowed,
             lists.weights[start : start + size],
             own,
-            lists.curve,
-            terms[GROWTH],
+            lists.costs,
+            site,
             terms[BASE_LOAD],
             terms[BASE_LOSS],
             terms[MIN_LOAD],
             terms[MAX_LOAD],
             lists.step,
+            1 + terms[MULTIPLIER],
             np.inf,
             0.0,
         )
-        lower, column = best_column(sub, home, tolerance / scale, whole_within)
+        lower, column = best_column(sub, home, tolerance, whole_within)
         allowance = terms[MULTIPLIER] * terms[CAP]
-        if lower < np.inf and scale * column.value - allowance < values[site]:
-            values[site] = scale * column.value - allowance
-            lists.powers[site] = scale * column.power - allowance
+        if lower < np.inf and column.value - allowance < values[site]:
+            values[site] = column.value - allowance
+            lists.objectives[site] = column.objective + terms[MULTIPLIER] * column.power - allowance
             for k in range(size):
                 lists.shares[start + k] = 0.0
             for k in range(len(column.points)):

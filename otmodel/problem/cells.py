@@ -7,13 +7,15 @@ import numpy as np
 
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.instance import Instance
-from otmodel.problem.load_cost import LoadCost
+from otmodel.problem.links import Links
 from otmodel.problem.shares import Shares
+from otmodel.problem.station_cost import StationCost
+from otmodel.problem.stations import Breaches, Role
 
 # The fields of a `CellProblem` that have a number or a row for each UAV, besides its `cost`.
-PER_UAV = ("loss", "allowed", "base_load", "base_loss", "min_load", "max_load", "max_power")
-# No power above this is of interest, which keeps the products in a model finite.
-LARGEST_POWER = 1e200
+PER_UAV = ("loss", "allowed", "base_load", "base_loss", "min_load", "max_load", "max_power", "role")
+# No term above this is of interest, which keeps the products in a model finite.
+LARGEST_TERM = 1e200
 # Proof constant: far more than the share that the margins take off a bound.
 LIMIT_ROOM = 0.005
 
@@ -22,21 +24,21 @@ LIMIT_ROOM = 0.005
 class CellProblem:
     """K UAVs at given positions, and n points that are still open.
 
-    minimise    Σ_i cost_i(M_i) · A_i                        in watts
+    minimise    Σ_i cost.objective_i(M_i, P_i)               in watts
     where       M_i = base_load_i + Σ_j weights_j x_ij
                 A_i = base_loss_i + Σ_j weights_j loss_ij x_ij
-    subject to  Σ_i x_ij = 1,  x_ij = 0 unless allowed_ij,  min_load_i ≤ M_i ≤ max_load_i
-                cost_i(M_i) · A_i ≤ max_power_i
+                P_i = cost_i(M_i) · A_i
+    subject to  Σ_i x_ij = 1,  x_ij = 0 unless allowed_ij
+                min_load_i ≤ M_i ≤ max_load_i,  P_i ≤ max_power_i
 
     `weights` are the points' loads, and `loss` (K × n) is N0 times the path loss per unit of load.
-    If users may be left out, a last UAV with no loss takes them. The base terms are the points
-    already decided. Only solutions with a power up to `ceiling` are of interest: a model may leave
-    out the rest.
+    If users may be left out, the UAV whose `role` is the rest takes them. The base terms are the
+    points already decided. A model may leave out the solutions above the `ceiling`.
     """
 
     weights: Floats
     loss: Floats
-    cost: LoadCost
+    cost: StationCost
     split: bool
     allowed: Bools
     base_load: Floats
@@ -44,60 +46,49 @@ class CellProblem:
     min_load: Floats
     max_load: Floats
     max_power: Floats
+    role: Ints
     ceiling: float = np.inf
 
     @staticmethod
     def of(instance: Instance, weights: Floats, loss: Floats) -> "CellProblem":
-        """The problem with nothing decided, for points of these `weights` and `loss`.
+        """Pose the problem with nothing decided, for points of these `weights` and `loss`.
 
         An infinite loss forbids its pair, unless the point has no load. With a UAV at every
         candidate, those outside the airspace may serve nobody.
         """
-        fleet, uavs = instance.fleet, slice(len(loss))
-        cost, max_load = instance.load_cost[uavs], np.array(fleet.capacity[uavs])
-        max_power, allowed = fleet.power_cap[uavs], loss < np.inf
+        fleet, stations, allowed = (
+            instance.fleet,
+            instance.stations.flying(len(loss)),
+            loss < np.inf,
+        )
         if not allowed.all():
             # Products with x must stay finite, and a high loss keeps searches away.
             loss = np.where(allowed, loss, loss.max(initial=0, where=allowed))
             allowed |= weights == 0
         if fleet.kind == "among" and len(loss) == fleet.count == len(fleet.is_usable):
             allowed &= fleet.is_usable[:, None]
-        if instance.serve < 1:
+        if instance.leaves_out:
             loss = np.vstack([loss, np.zeros(loss.shape[1])])
             allowed = np.vstack([allowed, np.ones(loss.shape[1], dtype=np.bool_)])
-            cost = replace(cost, growth=np.append(cost.growth, 0.0))
-            max_load = np.append(max_load, instance.most_unserved)
-            max_power = np.append(max_power, np.inf)
-        base_load, base_loss, min_load = np.zeros((3, len(loss)))
         return CellProblem(
-            np.array(weights),
-            loss,
-            cost,
-            instance.split,
-            allowed,
-            base_load,
-            base_loss,
-            min_load,
-            max_load,
-            max_power,
+            weights=np.array(weights),
+            loss=loss,
+            cost=stations.cost,
+            split=instance.split,
+            allowed=allowed,
+            base_load=np.zeros(len(loss)),
+            base_loss=np.zeros(len(loss)),
+            min_load=stations.min_load,
+            max_load=stations.max_load,
+            max_power=stations.max_power,
+            role=stations.role,
         )
 
-    @property
-    def is_capped(self) -> bool:
-        """Whether any UAV has a power cap."""
-        return bool(np.isfinite(self.max_power).any())
-
-    @cached_property
-    def power_limit(self) -> float:
-        """Watts above the power of any cells, unless they overflow."""
-        loads = np.minimum(self.max_load, self.base_load + self.weights.sum())
-        most = self.cost.power(loads, self.base_loss + self.loss @ self.weights)
-        total = np.minimum(most, self.max_power).clip(max=LARGEST_POWER).sum()
-        return float(total * (1 + 2 * LIMIT_ROOM)) or 1.0
-
-    def is_ruled_out_by(self, bound: float) -> bool:
-        """Whether this lower bound proves that there are no cells."""
-        return bound > self.power_limit / (1 + LIMIT_ROOM)
+    @staticmethod
+    def at(instance: Instance, positions: Floats) -> "CellProblem":
+        """Pose the problem for UAVs at `positions` on all points, also those with no users."""
+        loss = instance.radio.noise * instance.links(positions).table(Links.rates)
+        return CellProblem.of(instance, instance.users.loads, loss)
 
     @property
     def uav_count(self) -> int:
@@ -107,9 +98,36 @@ class CellProblem:
     def point_count(self) -> int:
         return len(self.weights)
 
+    @property
+    def per_uav(self) -> list[Floats]:
+        """All the data that can tell one UAV from another."""
+        return [*self.cost.parameters, *(getattr(self, name) for name in PER_UAV)]
+
+    @cached_property
+    def is_rest(self) -> Bools:
+        """For each UAV, whether it stands for the users who are left out."""
+        return np.asarray(self.role == Role.REST)
+
+    @property
+    def is_capped(self) -> bool:
+        """Whether any UAV has a power cap."""
+        return bool(np.isfinite(self.max_power).any())
+
+    @cached_property
+    def objective_limit(self) -> float:
+        """A value above the objective of any cells, unless they overflow."""
+        loads = np.minimum(self.max_load, self.base_load + self.weights.sum())
+        powers = self.cost.power(loads, self.base_loss + self.loss @ self.weights)
+        terms = self.cost.objective(loads, np.minimum(powers, self.max_power))
+        return float(terms.clip(max=LARGEST_TERM).sum() * (1 + 2 * LIMIT_ROOM)) or 1.0
+
+    def is_ruled_out_by(self, bound: float) -> bool:
+        """Whether this lower bound proves that there are no cells."""
+        return bound > self.objective_limit / (1 + LIMIT_ROOM)
+
     @cached_property
     def load_step(self) -> float:
-        """The step by which loads rise from `base_load`; 0 if there is none.
+        """The step by which loads rise from `base_load`, or 0 if there is none.
 
         There is one when points are whole, and their weights are all equal or all integers.
         """
@@ -123,50 +141,63 @@ class CellProblem:
         return 0.0
 
     def loads(self, shares: Shares) -> Floats:
-        """M_i."""
+        """Compute each M_i."""
         return self.base_load + shares.totals(self.weights, self.uav_count)
 
     def loss_sums(self, shares: Shares) -> Floats:
-        """A_i."""
+        """Compute each A_i."""
         losses = self.weights[shares.point] * self.loss[shares.uav, shares.point]
         return self.base_loss + shares.sum_by_uav(losses, self.uav_count)
 
     def powers(self, shares: Shares) -> Floats:
-        """Each UAV's true power, in watts."""
+        """Compute each UAV's true power, in watts."""
         return self.cost.power(self.loads(shares), self.loss_sums(shares))
 
-    def power(self, shares: Shares) -> float:
-        """The true objective, in watts."""
-        return float(self.powers(shares).sum())
+    def objective(self, shares: Shares) -> float:
+        """Compute the true objective of `shares`, whatever rules they break."""
+        return float(self.cost.objective_at(self.loads(shares), self.loss_sums(shares)).sum())
 
-    def power_at(self, cells: "Cells") -> float:
-        """The objective at the loads and loss sums of `cells`, whatever rules they break."""
-        return float(self.cost.power(cells.loads, cells.loss_sums).sum())
+    def objective_at(self, cells: "Cells") -> float:
+        """Compute the objective at the loads and loss sums of `cells`, valid or not."""
+        return float(self.cost.objective_at(cells.loads, cells.loss_sums).sum())
+
+    def breaches(self, shares: Shares) -> Breaches:
+        """Find the UAVs whose limits the `shares` break."""
+        return Breaches.of(self, self.loads(shares), self.powers(shares))
+
+    def allows(self, shares: Shares) -> bool:
+        """Whether the `shares` use only pairs that are allowed."""
+        return bool(self.allowed[shares.uav, shares.point].all())
 
     def uncapped(self) -> "CellProblem":
-        """The relaxation with no power caps."""
+        """Relax the problem by its power caps."""
         return replace(self, max_power=np.full(self.uav_count, np.inf))
 
     def at_constant_cost(self) -> "CellProblem":
-        """The same pairs and load ranges, to minimise the sum of the losses, with no power caps."""
-        return replace(self.uncapped(), cost=LoadCost("constant", np.zeros(self.uav_count)))
+        """Keep the pairs and load ranges, and minimise the sum of the losses with no power caps."""
+        cost = StationCost.of("constant", 1.0, np.ones(self.uav_count))
+        return replace(self.uncapped(), cost=cost)
 
     def deciding(self, points: Ints, uavs: Ints) -> "CellProblem":
-        """What is left once `points` go to `uavs`. The other points keep their order."""
+        """Give the `points` to the `uavs`, and return the problem on the others, in their order."""
         decided = Shares(points, uavs, np.ones(len(points)))
-        rest = np.delete(np.arange(self.point_count), points)
+        others = np.delete(np.arange(self.point_count), points)
         return replace(
-            self.keeping(rest), base_load=self.loads(decided), base_loss=self.loss_sums(decided)
+            self.keeping(others), base_load=self.loads(decided), base_loss=self.loss_sums(decided)
         )
 
     def keeping(self, points: Ints) -> "CellProblem":
-        """The problem on `points` alone, in that order."""
+        """Restrict the problem to the `points`, in that order."""
         return replace(
             self,
             weights=self.weights[points],
             loss=self.loss.take(points, axis=1),
             allowed=self.allowed.take(points, axis=1),
         )
+
+    def only(self, uavs: Ints) -> "CellProblem":
+        """Restrict the problem to the `uavs`, in that order."""
+        return replace(self, **{name: getattr(self, name)[uavs] for name in ("cost", *PER_UAV)})
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,28 +208,32 @@ class Cells:
     """
 
     shares: Shares
-    power: float
+    objective: float
     loads: Floats
     loss_sums: Floats
     multipliers: Floats
 
     @staticmethod
     def of(problem: CellProblem, shares: Shares, multipliers: Floats | None = None) -> "Cells":
-        """The gate for all solutions: the power is inf if a load, power or pair is not allowed."""
+        """Score the `shares`. Every incumbent passes here, and costs inf if it breaks a rule."""
         loads, loss_sums = problem.loads(shares), problem.loss_sums(shares)
-        fits = ((problem.min_load <= loads) & (loads <= problem.max_load)).all()
-        fits &= problem.allowed[shares.uav, shares.point].all()
-        powers = problem.cost.power(loads, loss_sums)
-        power = float(powers.sum()) if fits and (powers <= problem.max_power).all() else np.inf
+        powers, objective = problem.cost.power(loads, loss_sums), np.inf
+        if not Breaches.of(problem, loads, powers).any() and problem.allows(shares):
+            objective = float(problem.cost.objective(loads, powers).sum())
         multipliers = 0 * loads if multipliers is None else multipliers
-        return Cells(shares, power, loads, loss_sums, multipliers)
+        return Cells(shares, objective, loads, loss_sums, multipliers)
+
+    @property
+    def is_valid(self) -> bool:
+        """Whether the cells keep every rule, and their objective does not overflow."""
+        return self.objective < np.inf
 
 
 def cheapest(*candidates: Cells) -> Cells:
-    """The first of least power."""
-    return min(candidates, key=lambda cells: cells.power)
+    """Return the first of the cells with the least objective."""
+    return min(candidates, key=lambda cells: cells.objective)
 
 
 def no_cells(problem: CellProblem) -> Cells:
-    """The incumbent of a search that has yet to find a solution."""
-    return replace(Cells.of(problem, Shares.whole([])), power=np.inf)
+    """Make the incumbent of a search that has yet to find a solution."""
+    return replace(Cells.of(problem, Shares.whole([])), objective=np.inf)

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from otmodel.problem.airspace import Airspace
+from otmodel.problem.airspace import MAP_TOLERANCE, Airspace
 from otmodel.problem.arguments import require_flag
 from otmodel.problem.arrays import (
     LARGEST_COORDINATE,
@@ -22,6 +22,7 @@ from otmodel.problem.arrays import (
 )
 from otmodel.problem.doubts import Doubts, doubt, taking
 from otmodel.problem.errors import InputError
+from otmodel.problem.positions import at_sites, named_sites, uav_positions
 from otmodel.problem.symmetry import uav_kinds
 
 DEFAULT_ALTITUDE = 200.0
@@ -74,6 +75,8 @@ class Fleet:
 
     def __post_init__(self) -> None:
         require_flag("common_altitude", self.common_altitude)
+        if self.kind == "among" and self.sites is not None:
+            vars(self)["sites"] = at_sites(self.sites, np.arange(len(self.sites)))
 
     @staticmethod
     def fixed(
@@ -224,10 +227,12 @@ class Fleet:
         return f"{site} ({name})" if name else str(site)
 
     def site_indices(self, positions: Floats) -> Ints:
-        """The site of each UAV: its own or, among candidates, the nearest that is vacant."""
+        """Find each UAV's site. Among candidates it is the one named, or the nearest vacant one."""
         sites = np.arange(len(positions))
         if self.kind != "among" or self.sites is None or np.array_equal(positions, self.sites):
             return sites
+        if (named := self.sites_named_by(positions)) is not None:
+            return named
         is_taken = np.arange(len(self.sites)) < len(self.existing)
         for uav in range(len(self.existing), len(positions)):
             offsets = np.abs(self.sites - positions[uav]).sum(axis=1)
@@ -235,15 +240,24 @@ class Fleet:
             is_taken[sites[uav]] = True
         return sites
 
+    def sites_named_by(self, positions: Floats) -> Ints | None:
+        """Return the sites that the positions name, if these are distinct and at those places."""
+        named, first = named_sites(positions), len(self.existing)
+        if named is None or self.sites is None or named.max() >= len(self.sites):
+            return None
+        is_there = np.abs(self.sites[named] - positions).max() <= MAP_TOLERANCE
+        is_distinct = len(np.unique(named)) == len(named)
+        return named if is_there and is_distinct and (named[:first] < first).all() else None
+
     def at(self, positions: ArrayLike) -> "Fleet":
         """The same UAVs, held at `positions` (K × 3)."""
-        sites = coordinates(positions, "UAV", (3,))
+        sites = uav_positions(positions)
         if len(sites) != self.count:
             raise InputError(f"{self.count} UAVs need as many positions; got {len(sites)}")
         known = dict(enumerate(self.names))
         names = _names([known.get(site, "") for site in self.site_indices(sites)], self.count)
         held: dict[str, Any] = {"kind": "fixed", "altitude": None, "common_altitude": False}
-        return replace(self, sites=sites, names=names, in_metres=True, **held)
+        return replace(self, sites=np.asarray(sites), names=names, in_metres=True, **held)
 
     def resized(self, count: int) -> "Fleet":
         """With `count` new UAVs, each like the last one."""

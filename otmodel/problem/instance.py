@@ -1,27 +1,28 @@
 """One problem to solve."""
 
 from dataclasses import KW_ONLY, InitVar, dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from otmodel.problem.airspace import MAP_TOLERANCE
 from otmodel.problem.arguments import require_flag, require_number, require_type
-from otmodel.problem.arrays import Bools, Floats, Ints, coordinates, frozen_floats, repeats
+from otmodel.problem.arrays import Floats
 from otmodel.problem.doubts import Doubts, taking
 from otmodel.problem.errors import InputError
 from otmodel.problem.fleet import LIMIT_TOLERANCE, Fleet
-from otmodel.problem.load_cost import LoadCost
+from otmodel.problem.links import Links
 from otmodel.problem.losses import NEEDS_SITES, LossTable
 from otmodel.problem.mismatches import doubt_fleet_in_degrees, doubt_reach
+from otmodel.problem.positions import uav_positions
 from otmodel.problem.radio import Radio
+from otmodel.problem.station_cost import StationCost
+from otmodel.problem.stations import Role, Stations
 from otmodel.problem.users import Users
 
 # bit/s/Hz. No radio comes near it; past it, the users were most likely meant to be scaled.
 HIGHEST_LOAD = 40.0
-
-# Metres between the altitudes of a loss table's candidates that were given one position.
-STACKING_STEP = 1e-9
 
 _RULES = {
     "serve": (1e-6, 1, "a share above 0 and at most 1, such as 0.95"),
@@ -66,21 +67,32 @@ class Instance:
                 vars(self)[name] = None if value == np.inf else float(value)
         if isinstance(self.radio.channel, LossTable):
             self._require_fitting(self.radio.channel)
-            vars(self)["fleet"] = _with_distinct_candidates(self.fleet)
         vars(self)["doubts"] = self._gathered_doubts(as_given)
         if self.load_cost.growth.any():
             self._refuse_overload()
 
     @property
-    def load_cost(self) -> LoadCost:
-        """S_i for each UAV."""
-        return LoadCost.of(self.radio.load_cost, self.radio.rate, self.fleet.bandwidth)
+    def load_cost(self) -> StationCost:
+        """The cost of each UAV of the fleet. Called with loads, it gives S_i."""
+        return StationCost.of(self.radio.load_cost, self.radio.rate, self.fleet.bandwidth)
+
+    @cached_property
+    def stations(self) -> Stations:
+        """The fleet's UAVs and then, if users may be left out, the station that takes those."""
+        fleet = self.fleet
+        role = np.where(np.arange(fleet.count) < len(fleet.existing), Role.EXISTING, Role.NEW)
+        stations = Stations(role, self.load_cost, fleet.capacity, fleet.power_cap)
+        return stations.with_rest(self.most_unserved) if self.leaves_out else stations
+
+    @property
+    def leaves_out(self) -> bool:
+        """Whether some users may be left out."""
+        return self.serve < 1
 
     @property
     def loss_weights(self) -> Floats:
         """Each point's factor in A_i. Noise per hertz grows with a user's demand."""
-        is_per_hertz = self.radio.load_cost == "shannon-density"
-        return self.users.loads if is_per_hertz else self.users.weights
+        return self.users.loads if self.radio.is_per_hertz else self.users.weights
 
     @property
     def largest_loss(self) -> float:
@@ -92,37 +104,38 @@ class Instance:
     @property
     def most_unserved(self) -> float:
         """The largest load that counts as within what may be left out."""
-        share = 1 - self.serve * (1 - LIMIT_TOLERANCE) if self.serve < 1 else 0.0
+        share = 1 - self.serve * (1 - LIMIT_TOLERANCE) if self.leaves_out else 0.0
         return share * float(self.users.loads.sum())
 
+    def links(self, positions: Floats) -> Links:
+        """Link the users to UAVs at the rows (x, y, h) of `positions`."""
+        max_range = np.inf if self.max_range is None else self.max_range
+        # Only a table reads the sites, and matching positions to many candidates is slow.
+        is_table, uavs = not self.radio.is_geometric, np.asarray(positions)
+        sites = self.fleet.site_indices(positions) if is_table else np.arange(len(uavs))
+        return Links(self.users, self.radio, max_range, self.largest_loss, uavs, sites)
+
     def path_loss(self, positions: ArrayLike) -> Floats:
-        """L_ij as a K × n table, for UAVs at the rows (x, y, h) of `positions`."""
-        uavs, channel = coordinates(positions, "UAV", (3,)), self.radio.channel
-        if isinstance(channel, LossTable):
-            return channel.losses[self._rows_at(uavs)]
-        east, north = self.users.xy.T
-        table = np.empty((len(uavs), len(self.users)))
-        for row, (x, y, h) in zip(table, uavs, strict=True):
-            row[:] = self.radio.formula.path_loss(np.hypot(east - x, north - y), h)
-        return table
+        """Compute L_ij as a K × n table, for UAVs at the rows (x, y, h) of `positions`."""
+        return self._known_links(positions).table(Links.losses)
 
     def at(self, positions: ArrayLike) -> "Instance":
-        """The association problem with the UAVs held at `positions` (K × 3)."""
+        """Pose the association problem with the UAVs held at `positions` (K × 3)."""
         fleet, radio = self.fleet.at(positions), self.radio
-        if isinstance(radio.channel, LossTable):
-            radio = replace(
-                radio,
-                channel=radio.channel.of_sites(self._rows_at(coordinates(positions, "UAV", (3,)))),
-            )
+        if isinstance(table := radio.channel, LossTable):
+            radio = replace(radio, channel=table.of_sites(self._known_links(positions).sites))
         return replace(self, fleet=fleet, radio=radio)
 
-    def _rows_at(self, positions: Floats) -> Ints:
-        sites = self.fleet.sites
+    def _known_links(self, positions: ArrayLike) -> Links:
+        """Link the users to a caller's positions, which for a loss table must be at its sites."""
+        uavs, sites = uav_positions(positions), self.fleet.sites
+        if self.radio.is_geometric:
+            return self.links(uavs)
         assert sites is not None
-        if len(positions) <= len(sites):
-            rows = self.fleet.site_indices(positions)
-            if np.abs(sites[rows] - positions).max() <= MAP_TOLERANCE:
-                return rows
+        if len(uavs) <= len(sites):
+            links = self.links(uavs)
+            if np.abs(sites[links.sites] - uavs).max() <= MAP_TOLERANCE:
+                return links
         raise InputError("a loss table has the losses of its own sites, and of no other positions")
 
     def _require_fitting(self, table: LossTable) -> None:
@@ -175,40 +188,9 @@ def table_sites(fleet: Fleet) -> Floats:
     return fleet.sites
 
 
-def _with_distinct_candidates(fleet: Fleet) -> Fleet:
-    """Raise those that share a position by 1, 2, ... steps, since a solution has only positions.
-
-    A table's losses do not depend on the altitude. The position that was given is then that of
-    none of them exactly, and stands for any.
-    """
-    if fleet.kind != "among":
-        return fleet
-    sites = table_sites(fleet).copy()
-    candidates = sites[fleet.new]
-    earlier = repeats(candidates)
-    if not earlier.any():
-        return fleet
-    is_shared = (earlier > 0) | (repeats(candidates[::-1])[::-1] > 0)
-    candidates[:, 2] += STACKING_STEP * (earlier + 1) * is_shared
-    return replace(fleet, sites=frozen_floats(sites, "the sites"))
-
-
 def at_every_site(instance: Instance) -> Instance:
     """With candidates, the instance that has a UAV at each. Any other is returned as it is."""
     fleet = instance.fleet
     if fleet.kind != "among" or fleet.sites is None:
         return instance
     return replace(instance, fleet=fleet.resized(len(fleet.sites[fleet.new])))
-
-
-def serving_count(instance: Instance) -> int:
-    """The fleet's UAVs, and one more for the users left out, if any may be."""
-    return instance.fleet.count + (instance.serve < 1)
-
-
-def required_sites(instance: Instance) -> Bools:
-    """Which UAVs of `at_every_site` always serve: existing stations, and one for those left out."""
-    fleet = instance.fleet
-    assert fleet.sites is not None
-    is_station = np.arange(len(fleet.sites)) < len(fleet.existing)
-    return np.append(is_station, True) if instance.serve < 1 else is_station

@@ -1,13 +1,14 @@
-"""The links between an instance's points and UAVs at given positions."""
+"""The links between points and UAVs at given positions. Every path loss is looked up here."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from otmodel.problem.arrays import Bools, Floats, Ints
-from otmodel.problem.cells import CellProblem
-from otmodel.problem.instance import Instance
 from otmodel.problem.losses import LossTable
+from otmodel.problem.radio import Radio
+from otmodel.problem.users import Users
 
 # A link may pass the greatest range or path loss by this share.
 REACH_TOLERANCE = 1e-9
@@ -15,56 +16,60 @@ REACH_TOLERANCE = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Links:
-    """UAV i is at `positions[i]`. A loss table gives it the row `sites[i]`.
+    """UAV i is at `positions[i]`, and a loss table has its losses in the row `sites[i]`.
 
+    A link is forbidden beyond `max_range` metres or the linear loss `max_loss`, which may be inf.
     The methods take indices of UAVs and of points, which broadcast.
     """
 
-    instance: Instance
+    users: Users
+    radio: Radio
+    max_range: float
+    max_loss: float
     positions: Floats
     sites: Ints
 
-    @staticmethod
-    def of(instance: Instance, positions: Floats) -> "Links":
-        """Among candidates, each UAV has the nearest one that is vacant."""
-        is_table = isinstance(instance.radio.channel, LossTable)
-        sites = instance.fleet.site_indices(positions) if is_table else np.arange(len(positions))
-        return Links(instance, positions, sites)
-
     def distances(self, uavs: Ints, points: Ints) -> Floats:
-        """On the ground."""
-        ground, air = self.instance.users.xy.take(points, axis=0), self.positions.take(uavs, axis=0)
+        """Compute the distances on the ground."""
+        ground, air = self.users.xy.take(points, axis=0), self.positions.take(uavs, axis=0)
         east, north = ground[..., 0] - air[..., 0], ground[..., 1] - air[..., 1]
         return np.asarray(np.sqrt(east * east + north * north))
 
     def losses(self, uavs: Ints, points: Ints) -> Floats:
-        """L_ij, whatever the greatest range and path loss."""
-        radio = self.instance.radio
-        if isinstance(radio.channel, LossTable):
-            return radio.channel.losses[self.sites[uavs], points]
-        return radio.formula.path_loss(self.distances(uavs, points), self.positions[uavs, 2])
+        """Compute L_ij, whatever the greatest range and path loss."""
+        if isinstance(table := self.radio.channel, LossTable):
+            return table.losses[self.sites[uavs], points]
+        return self.radio.formula.path_loss(self.distances(uavs, points), self.positions[uavs, 2])
 
     def too_far(self, uavs: Ints, points: Ints) -> Bools:
-        most = np.inf if self.instance.max_range is None else self.instance.max_range
-        return self.distances(uavs, points) > most * (1 + REACH_TOLERANCE)
+        return self.distances(uavs, points) > self.max_range * (1 + REACH_TOLERANCE)
 
     def too_lossy(self, losses: Floats) -> Bools:
-        return losses > self.instance.largest_loss * (1 + REACH_TOLERANCE)
+        return losses > self.max_loss * (1 + REACH_TOLERANCE)
 
-    def rates(self, uavs: Ints, points: Ints) -> Floats:
-        """What a unit of load adds to A_i; inf for a pair that is forbidden."""
-        instance, losses = self.instance, self.losses(uavs, points)
-        if instance.max_loss is not None:
+    def allowed_losses(self, uavs: Ints, points: Ints) -> Floats:
+        """Compute L_ij, with inf for a link that is forbidden."""
+        losses = self.losses(uavs, points)
+        if self.max_loss < np.inf:
             losses[self.too_lossy(losses)] = np.inf
-        if instance.max_range is not None:
+        if self.max_range < np.inf:
             losses[self.too_far(uavs, points)] = np.inf
-        if instance.loss_weights is not instance.users.loads:
-            losses /= instance.users.demand[points]
         return losses
 
-    def problem(self) -> CellProblem:
-        """The association problem on all points, also those with no users."""
-        instance, points = self.instance, np.arange(len(self.instance.users))
-        rates = [self.rates(uav, points) for uav in np.arange(len(self.positions))[:, None]]
-        loss = instance.radio.noise * np.array(rates)
-        return CellProblem.of(instance, instance.users.loads, loss)
+    def rates(self, uavs: Ints, points: Ints) -> Floats:
+        """Compute what a unit of load adds to A_i, with inf for a link that is forbidden."""
+        losses = self.allowed_losses(uavs, points)
+        if self.users.has_demand and not self.radio.is_per_hertz:
+            losses /= self.users.demand[points]
+        return losses
+
+    def table(self, of: "Lookup") -> Floats:
+        """Fill a K × n table by one of the methods above, a row at a time to save memory."""
+        points = np.arange(len(self.users))
+        table = np.empty((len(self.positions), len(points)))
+        for uav, row in enumerate(table):
+            row[:] = of(self, np.array([uav]), points)
+        return table
+
+
+Lookup = Callable[[Links, Ints, Ints], Floats]

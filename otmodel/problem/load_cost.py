@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -41,19 +42,19 @@ class LoadCost:
     unit: float = 1.0
     breakpoints: Breakpoints = ()
 
-    @staticmethod
-    def of(name: str | Breakpoints, rate: float, bandwidth: Floats) -> "LoadCost":
-        """The cost `name` for users of `rate` bit/s, on UAVs of `bandwidth` Hz."""
+    @classmethod
+    def of(cls, name: str | Breakpoints, rate: float, bandwidth: Floats) -> Self:
+        """Make the cost `name` for users of `rate` bit/s, on UAVs of `bandwidth` Hz."""
         if not isinstance(name, str):
-            return LoadCost(PIECEWISE, np.zeros_like(bandwidth), breakpoints=name)
+            return cls(PIECEWISE, np.zeros_like(bandwidth), breakpoints=name)
         if name == "linear":
-            return LoadCost(name, np.zeros_like(bandwidth), breakpoints=((0.0, 0.0), (1.0, 1.0)))
+            return cls(name, np.zeros_like(bandwidth), breakpoints=((0.0, 0.0), (1.0, 1.0)))
         if name == "constant":
-            return LoadCost(name, np.zeros_like(bandwidth))
+            return cls(name, np.zeros_like(bandwidth))
         nats = rate * math.log(2)
-        return LoadCost(name, nats / bandwidth, nats if name == "shannon-density" else 1.0)
+        return cls(name, nats / bandwidth, nats if name == "shannon-density" else 1.0)
 
-    def __getitem__(self, uavs: int | slice | Ints) -> "LoadCost":
+    def __getitem__(self, uavs: int | slice | Ints) -> Self:
         return replace(self, growth=np.asarray(self.growth[uavs]))
 
     def __call__(self, load: ArrayLike) -> Floats:

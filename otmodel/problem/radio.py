@@ -101,6 +101,16 @@ class Radio:
         return self.load_cost in _BARE_NOISE
 
     @property
+    def is_per_hertz(self) -> bool:
+        """Whether the noise is a density, so that it grows with a user's demand."""
+        return self.load_cost == "shannon-density"
+
+    @property
+    def is_geometric(self) -> bool:
+        """Whether the path loss follows from the positions, as that of a table does not."""
+        return not isinstance(self.channel, LossTable)
+
+    @property
     def lacks_carrier(self) -> bool:
         """Whether its path losses leave out the carrier's term, as a bare formula does."""
         return self.frequency is None and is_built_in(self.channel)
@@ -123,7 +133,7 @@ class Radio:
     @property
     def carrier_loss(self) -> float:
         """The factor (4πf/c)² that a formula leaves out of L; 1 for a table or no frequency."""
-        if self.frequency is None or isinstance(self.channel, LossTable):
+        if self.frequency is None or not self.is_geometric:
             return 1.0
         return (4 * math.pi * self.frequency / SPEED_OF_LIGHT) ** 2
 

@@ -6,9 +6,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from otmodel.problem.arrays import Floats, Ints, coordinates, frozen_floats, require_all
+from otmodel.problem.arrays import Floats, Ints, frozen_floats, require_all
 from otmodel.problem.errors import InputError
+from otmodel.problem.positions import at_sites, named_sites, uav_positions
 from otmodel.problem.shares import Shares
+from otmodel.problem.stations import Role, Stations
 
 FRACTION_TOLERANCE = 1e-9
 
@@ -18,19 +20,32 @@ class Solution:
     """`positions` has a row (x, y, h) per UAV, in the metres of `Users.xy`.
 
     The assignment is a UAV per point, with −1 for one that is left out, or a K × n table of
-    fractions. `shares` has only what is served.
+    fractions. `shares` has only what is served. Among candidates, `sites` has the index of each
+    UAV's. Rows of `fleet.sites` bring theirs, and other positions are matched to the nearest.
     """
 
     positions: Floats
     shares: Shares
 
-    def __init__(self, positions: ArrayLike, assignment: ArrayLike | Shares) -> None:
-        uavs = coordinates(positions, "UAV", (3,))
+    def __init__(
+        self,
+        positions: ArrayLike,
+        assignment: ArrayLike | Shares,
+        *,
+        sites: ArrayLike | None = None,
+    ) -> None:
+        uavs = uav_positions(positions)
+        if sites is not None:
+            uavs = at_sites(uavs, _site_indices(sites, len(uavs)))
         shares = assignment if isinstance(assignment, Shares) else _shares(assignment, len(uavs))
         if shares.uav.max(initial=0) == len(uavs):
             size = max(shares.size, int(shares.point.max()) + 1)
             shares = replace(shares.only(shares.uav < len(uavs)), size=size)
         vars(self).update(positions=uavs, shares=shares)
+
+    @property
+    def sites(self) -> Ints | None:
+        return named_sites(self.positions)
 
     @property
     def point_count(self) -> int:
@@ -64,9 +79,22 @@ class Solution:
         nobody = np.full(len(points), len(self.positions))
         return Shares.joined(self.shares, Shares(points, nobody, rest[points]))
 
+    def shares_at(self, stations: Stations) -> Shares:
+        """The shares of all the `stations`, among which may be that of the users left out."""
+        return self.all_shares() if Role.REST in stations.role else self.shares
+
     def fractions(self) -> Floats:
         """The K × n table of x_ij."""
         return self.shares.table(len(self.positions), self.point_count)
+
+
+def _site_indices(sites: ArrayLike, uavs: int) -> Ints:
+    indices = frozen_floats(sites, "the sites")
+    if indices.shape != (uavs,):
+        raise InputError(f"{uavs} UAVs need as many sites; got shape {indices.shape}")
+    is_index = (indices == np.rint(indices)) & (indices >= 0) & (indices < 2**53)
+    require_all(is_index, "UAV", "its site must be an index from 0")
+    return indices.astype(np.int64)
 
 
 def _shares(assignment: ArrayLike, uavs: int) -> Shares:

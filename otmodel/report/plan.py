@@ -6,11 +6,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from otmodel.check.evaluation import Evaluation, evaluate
+from otmodel.check.evaluation import Evaluation, links_of, score
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
-from otmodel.problem.links import Links
 from otmodel.problem.result import Result
 from otmodel.problem.solution import Solution
 
@@ -42,7 +41,7 @@ class Plan:
         solution = result.solution
         if solution is None:
             raise InputError(f"the result is {result.status}, and has no solution to show")
-        scored = evaluate(result.instance, solution.positions, solution.shares)
+        scored = score(result.instance, solution)
         return Plan(result.instance, solution, scored)
 
     def __len__(self) -> int:
@@ -86,7 +85,7 @@ class Plan:
     @cached_property
     def farthest(self) -> Floats:
         """The largest ground distance to one of its users, in metres."""
-        shares, links = self.solution.shares, Links.of(self.instance, self.solution.positions)
+        shares, links = self.solution.shares, self.instance.links(self.solution.positions)
         return self._largest(links.distances(shares.uav, shares.point))
 
     @cached_property
@@ -102,7 +101,7 @@ class Plan:
 
     def in_reach(self, points: Ints) -> Bools:
         """For each of `points`, whether some station may have a link to it."""
-        links = Links(self.instance, self.solution.positions, self.scored.sites)
+        links = links_of(self.instance, self.solution)
         return np.asarray(np.isfinite(links.rates(np.arange(len(self))[:, None], points)).any(0))
 
     def _largest(self, per_share: Floats) -> Floats:

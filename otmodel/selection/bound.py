@@ -105,6 +105,6 @@ class SelectionRelaxation:
         for group in np.flatnonzero(flies):
             column = columns[group]
             rows[group] = np.append(column.points, size), np.append(column.changes, 1.0)
-            costs[group] = column.power
+            costs[group] = column.objective
         data = np.column_stack([active, flies]).astype(np.float64)
         return Bundle.of(size + 1, rows, range(len(columns)), costs, data)

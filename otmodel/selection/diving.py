@@ -84,7 +84,7 @@ def by_regions(
         )
         site[points] = at_candidates(found.shares, sites).uav[np.argsort(found.shares.point)]
         best = cheapest(best, Cells.of(candidates.problem, Shares.whole(site)))
-        job.log.report(best.power, of=best.shares)
+        job.log.report(best.objective, of=best.shares)
     return best
 
 
@@ -93,11 +93,11 @@ def _solved(
 ) -> Cells:
     """No worse than the cells with each point at its `site`."""
     known = Cells.of(region.problem, Shares.whole(site))
-    if not 0 < known.power < np.inf:
+    if not known.is_valid > 0:
         return known
     branch = Branch(region.required, region.optional)
-    ascent = _ascended(region, branch, prices, known.power, FIRST_STEPS, job)
-    if ascent.estimate > (1 - LEAST_GAP) * known.power:
+    ascent = _ascended(region, branch, prices, known.objective, FIRST_STEPS, job)
+    if ascent.estimate > (1 - LEAST_GAP) * known.objective:
         return known
     return cheapest(known, dive(region, branch, ascent, job, rng))
 

@@ -41,7 +41,7 @@ class ModelledCandidateTree(CandidateTree):
             may_serve = np.isin(np.arange(len(self.candidates)), chosen)[:, None]
             problem = replace(self.problem, allowed=self.problem.allowed & may_serve)
             found = self._solve_set(problem, self.cutoff, self.job.part())
-            if found.cells.power < np.inf:
+            if found.cells.is_valid:
                 self.offer(found.cells.shares)
             self.note_model(found.proof, found.model)
             self._bounds[chosen.tobytes()] = found.bound

@@ -169,4 +169,4 @@ class CellPricing:
             is_listed[(loss / prices).argpartition(min(size, length) - 1)[:length]] = True
         is_listed[column.points], shares[column.points] = True, column.changes
         points = np.flatnonzero(is_listed & (loss < np.inf))
-        return Shortlist(points, shares[points], column.power, cell.multiplier)
+        return Shortlist(points, shares[points], column.objective, cell.multiplier)

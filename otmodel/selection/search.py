@@ -3,10 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from otmodel.association.feasibility import NoCells, over_cap, require_links
 from otmodel.association.steps import by_branching, by_full_model, uses_prices
+from otmodel.check.rules import rules_of
 from otmodel.engine.candidates import Candidates, at_candidates
 from otmodel.engine.reduction.fixing import propagate
 from otmodel.engine.tree import BoundedCells
@@ -40,16 +39,18 @@ def select(job: Job, start: Solution | None, search_share: float = 0.0) -> Outco
     job.log.as_solution = candidates.solution
     guide = no_cells(candidates.problem) if start is None else candidates.cells(start)
     guide = _searched(candidates, guide, job, search_share)
-    if start is None and guide.power == np.inf:
+    if start is None and not guide.is_valid:
         guide = _searched(candidates, _any_cells(candidates, job, search_share), job, search_share)
-    first = guide if guide.power < np.inf else no_cells(candidates.problem)
-    if (options.reduce and options.method != "milp" and not options.strengthen) or first.power == 0:
+    first = guide if guide.is_valid else no_cells(candidates.problem)
+    if (
+        options.reduce and options.method != "milp" and not options.strengthen
+    ) or first.objective == 0:
         found = _tree(candidates, first, guide, job).search()
     elif uses_prices(options):
         found = ModelledCandidateTree(candidates, first, guide, _by_priced_model, job).search()
     else:
         found = _by_full_model(candidates, first, job)
-    if found.cells.power == np.inf:
+    if not found.cells.is_valid:
         is_proved = candidates.problem.is_ruled_out_by(found.bound)
         claim = "no choice of candidates keeps" if is_proved else "no choice was found that keeps"
         fault = over_cap(candidates.posed, candidates.problem.powers(guide.shares))
@@ -67,7 +68,7 @@ def suits_subgradients(candidates: Candidates) -> bool:
 
 
 def _tree(candidates: Candidates, start: Cells, guide: Cells, job: Job) -> CandidateTree:
-    if start.power < np.inf and suits_subgradients(candidates):
+    if start.is_valid and suits_subgradients(candidates):
         return SubgradientTree(candidates, start, job)
     return CandidateTree(candidates, start, job, guide)
 
@@ -88,9 +89,7 @@ def _any_cells(candidates: Candidates, job: Job, search_share: float) -> Cells:
     found = no_cells(loose.problem)
     if candidates.problem.is_capped:
         found = _searched(replace(candidates, posed=loose), found, job, search_share)
-    chosen, shares = candidates.chosen(
-        found.shares if found.power < np.inf else _packed(candidates, job)
-    )
+    chosen, shares = candidates.chosen(found.shares if found.is_valid else _packed(candidates, job))
     problem = candidates.only(chosen)
     cells = cheapest(Cells.of(problem, shares), improve(problem, shares, job.clock, job.workers))
     return Cells.of(candidates.problem, at_candidates(cells.shares, chosen))
@@ -115,14 +114,8 @@ def _packed(candidates: Candidates, job: Job) -> Shares:
 
 
 def _rules(instance: Instance) -> str:
-    fleet = instance.fleet
-    rules = {
-        "the greatest range": instance.max_range is not None,
-        "the greatest path loss": instance.max_loss is not None,
-        "the load limits": np.isfinite(fleet.max_users).any(),
-        "the power caps": np.isfinite(fleet.max_power).any(),
-    }
-    return " and ".join(rule for rule, holds in rules.items() if holds) or "to finite path losses"
+    titles = [rule.title for rule in rules_of(instance) if rule.title]
+    return " and ".join(titles) or "to finite path losses"
 
 
 def _by_priced_model(problem: CellProblem, limit: float, job: Job) -> BoundedCells:
@@ -143,7 +136,7 @@ def _by_full_model(candidates: Candidates, start: Cells, job: Job) -> BoundedCel
     formulation = choose_formulation(job.options.formulation, candidates.problem)
     model = AtMost(candidates.count, formulation, candidates.required)
     found = by_full_model(candidates.problem, start, job.with_options(formulation=model))
-    if found.cells.power == np.inf:
+    if not found.cells.is_valid:
         return found
     chosen, shares = candidates.chosen(found.cells.shares)
     problem = candidates.only(chosen)

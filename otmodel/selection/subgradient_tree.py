@@ -63,7 +63,7 @@ class SubgradientTree(CandidateTree):
         A cell that was worth more would be chosen by all of the candidates near it.
         """
         branch, dual = super().root()
-        if self.problem.cost.name == "constant" or self.candidates.leaves_out:
+        if self.problem.cost.is_loss_sum or self.problem.is_rest.any():
             return branch, dual
         cells, shares = self.best, self.best.shares
         scale, offset = MarginalCosts.at(self.problem, cells)
@@ -139,10 +139,12 @@ class SubgradientTree(CandidateTree):
             self._next_search, job = SEARCH_PERIOD * self.proof.nodes, self.job.within(SEARCH_SHARE)
             self._offer_cells(dive(candidates, branch, ascent, job, self._rng))
             before = np.inf
-            while before - self.best.power > LEAST_GAIN * abs(self.best.power - ascent.value):
+            while before - self.best.objective > LEAST_GAIN * abs(
+                self.best.objective - ascent.value
+            ):
                 if not self.is_open(ascent.value):
                     break
-                before = self.best.power
+                before = self.best.objective
                 if has_regions(candidates):
                     self._offer_cells(
                         by_regions(candidates, self.best, ascent.prices, job, self._rng)
@@ -150,13 +152,13 @@ class SubgradientTree(CandidateTree):
                 self._offer_cells(LocalSearch(candidates, job, self._rng).improved(self.best))
 
     def _offer_cells(self, cells: Cells) -> None:
-        if cells.power < self.best.power:
+        if cells.objective < self.best.objective:
             self.offer(cells.shares, cells.multipliers)
-            self.job.log.report(cells.power, of=cells.shares)
+            self.job.log.report(cells.objective, of=cells.shares)
 
     def _leaf(self, chosen: Ints) -> float:
         """A bound on the cells of these candidates."""
         if not self.candidates.is_p_median:
             return self._associate(chosen, self._try(chosen))
         self._offer_cells(cells := self.candidates.nearest_cells(chosen))
-        return cells.power
+        return cells.objective

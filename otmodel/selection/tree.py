@@ -44,8 +44,8 @@ class CandidateTree(BranchAndBound[tuple[Branch, DualState]]):
     ) -> None:
         super().__init__(candidates.problem, start, job)
         self.candidates, self.guide = candidates, guide or start
-        self.typical = self.problem.power(self.guide.shares) or np.inf
-        self.limit = self.problem.power_limit
+        self.typical = self.problem.objective(self.guide.shares) or np.inf
+        self.limit = self.problem.objective_limit
         self._tried: dict[bytes, Cells] = {}
 
     def root(self) -> tuple[Branch, DualState]:
@@ -56,7 +56,9 @@ class CandidateTree(BranchAndBound[tuple[Branch, DualState]]):
         # Side constraints may keep a point from all of these candidates. It still needs a price.
         problem = replace(problem, allowed=problem.allowed | ~problem.allowed.any(axis=0))
         cells = Cells.of(problem, shares)
-        cells.multipliers[-1] = cheapest_uavs(problem, MarginalCosts.at(problem, cells), workers)[1]
+        cells.multipliers[problem.is_rest] = cheapest_uavs(
+            problem, MarginalCosts.at(problem, cells), workers
+        )[1]
         prices = Node.root(problem, cells, workers).dual.prices
         scaling = prices + OWN_COST_SCALING * power / problem.weights.sum()
         per_uav = power / len(chosen)
@@ -70,7 +72,7 @@ class CandidateTree(BranchAndBound[tuple[Branch, DualState]]):
 
         def target() -> float:
             """With no solution yet, the cutoff is too far off to measure a stall by."""
-            size = max(abs(relaxation.value), self.typical) if self.best.power == np.inf else np.inf
+            size = max(abs(relaxation.value), self.typical) if not self.best.is_valid else np.inf
             return min(self.cutoff, relaxation.value + AIM * size)
 
         for _ in ascend(relaxation, target, ASCENT, job.clock):
@@ -113,7 +115,7 @@ class CandidateTree(BranchAndBound[tuple[Branch, DualState]]):
             cells = no_cells(problem)
             if problem.allowed.any(axis=0).all():
                 cells = lemma1_cells(problem, job.clock, job.workers)
-                if cells.power == np.inf and self.best.power < np.inf:
+                if not cells.is_valid and self.best.is_valid:
                     known = self.candidates.chosen(self.best.shares)[1]
                     improved = improve(problem, known, job.clock, job.workers)
                     cells = cheapest(improved, Cells.of(problem, known))
@@ -129,5 +131,5 @@ class CandidateTree(BranchAndBound[tuple[Branch, DualState]]):
         return found.bound
 
     def _offer_at(self, chosen: Ints, cells: Cells) -> None:
-        if cells.power < np.inf:
+        if cells.is_valid:
             self.offer(at_candidates(cells.shares, chosen))

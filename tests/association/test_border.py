@@ -51,7 +51,9 @@ def test_freeing_points_changes_no_share_and_no_power(mixed):
     held, part, shares = partition.freeing(problem, points, Workers())
     assert set(np.flatnonzero(held == LOOSE)) == set(points)
     assert (shares.table(4, 100) == table[:, points]).all()
-    assert part.power(shares) == pytest.approx(problem.power(Shares.from_table(table)), rel=1e-12)
+    assert part.power(shares) == pytest.approx(
+        problem.objective(Shares.from_table(table)), rel=1e-12
+    )
 
 
 def test_the_border_has_the_unsettled_points_and_the_closest_others(mixed):
@@ -74,9 +76,9 @@ def test_the_search_reports_the_true_power_of_a_local_optimum(family, split):
     cells = lemma1_cells(problem, clock, Workers())
     assert cells.shares.table(5, 7000).sum(axis=0) == pytest.approx(1, rel=1e-12)
     assert (problem.loads(cells.shares) <= problem.max_load).all()
-    assert cells.power == pytest.approx(problem.power(cells.shares), rel=1e-12)
+    assert cells.objective == pytest.approx(problem.objective(cells.shares), rel=1e-12)
     again = improve(problem, cells.shares, clock, Workers(), cells.multipliers)
-    assert again.power == pytest.approx(cells.power, rel=1e-4)
+    assert again.objective == pytest.approx(cells.objective, rel=1e-4)
 
 
 def test_nearest_takes_the_first_of_equally_near_uavs():
@@ -90,8 +92,8 @@ def test_nearest_takes_the_first_of_equally_near_uavs():
 def test_a_guess_with_no_time_is_never_far_worse_than_the_least_losses(points, uavs, monkeypatch):
     monkeypatch.undo()
     problem = posed(city(points, uavs, 5, weighted=True, seed=1))
-    by_loss = problem.power(Shares.whole(problem.loss.argmin(axis=0)))
-    assert lemma1_cells(problem, Clock(0), Workers()).power <= by_loss * (1 + 1e-12)
+    by_loss = problem.objective(Shares.whole(problem.loss.argmin(axis=0)))
+    assert lemma1_cells(problem, Clock(0), Workers()).objective <= by_loss * (1 + 1e-12)
 
 
 def test_a_round_that_gains_nothing_is_not_repeated(monkeypatch):
@@ -141,7 +143,7 @@ def test_cells_at_their_very_limits_have_a_power_only_if_the_check_agrees(monkey
         limits = Partition.of(problem, start, None, Workers()).loose.loads
         for limit in (limits, problem.loads(start)):
             cells = improve(replace(problem, max_load=limit), start, Clock(0), Workers())
-            assert cells.power == np.inf or (problem.loads(cells.shares) <= limit).all()
+            assert cells.objective == np.inf or (problem.loads(cells.shares) <= limit).all()
 
 
 def test_a_sample_of_next_to_no_users_sets_no_prices():
@@ -152,5 +154,5 @@ def test_a_sample_of_next_to_no_users_sets_no_prices():
     fleet = otmodel.Fleet.fixed([[0, 0], [300, 0], [0, 300]], max_users=70)
     problem = posed(otmodel.Instance(otmodel.Users(xy, weights), fleet))
     cells = lemma1_cells(problem, Clock(np.inf), Workers())
-    assert cells.power < np.inf
+    assert cells.objective < np.inf
     assert np.isfinite(cells.multipliers).all()

@@ -114,7 +114,7 @@ def test_certain_shares_hold_in_every_split_solution_under_the_ceiling():
             trial, point = table.copy(), rng.integers(problem.point_count)
             towards = np.eye(problem.uav_count)[rng.integers(problem.uav_count)]
             trial[:, point] += rng.random() ** 3 * (towards - trial[:, point])
-            if Cells.of(problem, Shares.from_table(trial)).power <= problem.ceiling:
+            if Cells.of(problem, Shares.from_table(trial)).objective <= problem.ceiling:
                 table = trial
                 assert (table >= reduction.certain).all(), seed
     assert certain_points > 50  # or the test would be empty

@@ -78,7 +78,7 @@ def test_the_beam_leaves_far_less_room_than_the_local_search():
     found = beam.beam_search(problem, split, 200, clock)
     assert (problem.loads(found.shares) <= problem.max_load).all()
     assert (found.shares.fraction == 1).all()
-    assert 0 < problem.power(found.shares) - split.power < (local.power - split.power) / 2
+    assert 0 < problem.objective(found.shares) - split.power < (local.power - split.power) / 2
 
 
 def test_unequal_weights_under_tight_limits_are_proved():
@@ -102,10 +102,10 @@ def test_the_search_comes_near_the_bound_of_split_points(seed):
     bound = otmodel.solve(replace(instance, split=True), gap=0.01, time_limit=600).lower_bound
     for split, most in ((True, 1.03), (False, 1.2)):
         problem = replace(cell_problem(instance), split=split)
-        assert bound <= lemma1_cells(problem, Clock(np.inf), Workers()).power <= most * bound
+        assert bound <= lemma1_cells(problem, Clock(np.inf), Workers()).objective <= most * bound
 
 
 @pytest.mark.parametrize("split", [False, True])
 def test_with_no_time_the_limits_are_still_kept(split):
     problem = replace(cell_problem(towns(1, 30_000, 16, 1.01)), split=split)
-    assert lemma1_cells(problem, Clock(0), Workers()).power < np.inf
+    assert lemma1_cells(problem, Clock(0), Workers()).objective < np.inf

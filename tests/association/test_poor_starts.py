@@ -82,7 +82,7 @@ def test_split_points_agree_with_a_scan_of_the_loads():
         problem = cell_problem(with_users(seed, split=True, uavs=2))
         shares = np.minimum(problem.max_load, problem.weights.sum())[:, None]
         start = Cells.of(problem, Shares.from_table(shares / shares.sum() + 0 * problem.loss))
-        if start.power < np.inf:
+        if start.objective < np.inf:
             with search_off(rounding=True):
                 found = tree.CellTree(problem, start, job_for(seconds=2)).search()
             least = scanned_optimum(problem)
@@ -104,7 +104,7 @@ def test_the_search_keeps_forbidden_pairs_and_least_loads(split):
         ):
             table = cells.shares.table(*problem.loss.shape)
             assert not table[~problem.allowed].any(), seed
-            if cells.power < np.inf:
+            if cells.objective < np.inf:
                 found += 1
                 assert (table @ problem.weights >= problem.min_load * (1 - 1e-15)).all(), seed
     assert found >= 0.95 * 2 * solvable

@@ -67,7 +67,7 @@ def test_models_alone_equal_enumeration_from_the_worst_start(monkeypatch):
             worst = Shares.whole(assignments[np.where(powers < np.inf, powers, 0).argmax()])
             with search_off():
                 found = PricedTree(problem, Cells.of(problem, worst), job_for()).search()
-            assert (1 - 1e-4) * found.cells.power <= found.bound <= powers.min(), seed
+            assert (1 - 1e-4) * found.cells.objective <= found.bound <= powers.min(), seed
 
 
 def lost_solutions():

@@ -56,7 +56,7 @@ def with_random_start(problem, seed):
         return replace(problem, ceiling=1.0), None, np.inf
     pick = np.random.default_rng(seed).choice(feasible)
     start = Shares.whole(assignments[pick])
-    return replace(problem, ceiling=problem.power(start) or 1.0), start, powers.min()
+    return replace(problem, ceiling=problem.objective(start) or 1.0), start, powers.min()
 
 
 def scanned_optimum(problem, steps=2001):

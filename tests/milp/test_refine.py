@@ -33,7 +33,7 @@ def full_problem(seed, **kinds):
 
 
 def assert_proved(problem, outcome, least, gap):
-    power = np.inf if outcome.shares is None else problem.power(outcome.shares)
+    power = np.inf if outcome.shares is None else problem.objective(outcome.shares)
     reached = min(power, problem.ceiling)
     assert (1 - gap) * reached <= outcome.bound <= min(least * (1 + 1e-13), problem.ceiling)
     if outcome.shares is not None:
@@ -91,9 +91,9 @@ def test_split_points_agree_with_a_scan_of_the_loads(seed):
 def test_one_heavy_point_is_shared_by_two_equal_uavs():
     problem = two_uavs([100.0], split=True, sites=[(50, 0), (50, 0)])
     start, halves = Shares.whole([0]), Shares.from_table(np.full((2, 1), 0.5))
-    problem = replace(problem, ceiling=problem.power(start))
+    problem = replace(problem, ceiling=problem.objective(start))
     outcome = solve(problem, start, gap=1e-7)
-    assert_proved(problem, outcome, problem.power(halves), 1e-7)
+    assert_proved(problem, outcome, problem.objective(halves), 1e-7)
     assert outcome.shares.fraction == pytest.approx([0.5, 0.5], abs=1e-3)
 
 
@@ -102,10 +102,10 @@ def test_split_loads_keep_limits_that_leave_no_room(seed):
     problem = full_problem(seed, split=True, uavs=3)
     limits = np.full(3, problem.weights.sum() / 3 * (1 + 1e-9))
     even = Shares.from_table(np.full(problem.allowed.shape, 1 / 3))
-    problem = replace(problem, max_load=limits, ceiling=1.1 * problem.power(even))
+    problem = replace(problem, max_load=limits, ceiling=1.1 * problem.objective(even))
     outcome = solve(problem)
     assert outcome.shares is not None
-    assert_proved(problem, outcome, problem.power(even), 1e-4)
+    assert_proved(problem, outcome, problem.objective(even), 1e-4)
 
 
 def test_a_load_that_passes_only_by_the_solvers_tolerance_is_cut_off():
@@ -124,7 +124,7 @@ def test_the_bound_is_the_ceiling_if_nothing_lies_below_it():
 
 def test_no_open_points_leave_the_base_power():
     problem = two_uavs([1.0, 2.0]).deciding(np.arange(2), np.arange(2))
-    power = problem.power(Shares.whole([]))
+    power = problem.objective(Shares.whole([]))
     problem = replace(problem, ceiling=2 * power)
     outcome = solve(problem)
     assert len(outcome.shares.point) == 0
@@ -162,7 +162,7 @@ def test_a_restriction_gives_cells_and_no_bound():
     problem, start, least = with_random_start(two_uavs([1.0, 2.0, 3.0]), 0)
     log = ProgressLog()
     outcome = solve(problem, start, log=log, formulation=Unsure)
-    assert problem.power(outcome.shares) == pytest.approx(least)
+    assert problem.objective(outcome.shares) == pytest.approx(least)
     assert outcome.bound == 0
     assert all(progress.bound is None for progress in log.history)
 
@@ -174,5 +174,5 @@ def test_progress_is_reported_and_always_valid():
     bounds = [progress.bound for progress in log.history if progress.bound]
     assert len(bounds) > 1
     assert max(bounds) <= least
-    assert log.history[-1].power == problem.power(outcome.shares)
+    assert log.history[-1].power == problem.objective(outcome.shares)
     assert 0 <= outcome.stats.root_bound <= least

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from otmodel.engine.subproblem.curve import Curve, cost_at, slope_at
+from otmodel.engine.subproblem.cost import Costs, load_cost, load_slope
 from otmodel.problem.load_cost import LOAD_COSTS, LoadCost
+from otmodel.problem.station_cost import StationCost
 
 BANDWIDTH = np.array([50e6])
 
@@ -20,9 +21,9 @@ def test_closed_forms(name, idle, at_100):
 def test_slopes_and_kernels_agree_with_the_cost(name, load):
     cost = LoadCost.of(name, 1e6, BANDWIDTH)[0]
     assert cost.slope(load) == pytest.approx((cost(load + 1e-3) - cost(load - 1e-3)) / 2e-3, 1e-7)
-    arguments = (Curve.of(cost), float(cost.growth), load)
-    assert cost_at(*arguments) == pytest.approx(cost(load), rel=1e-14)
-    assert slope_at(*arguments) == pytest.approx(cost.slope(load), rel=1e-11)
+    arguments = (Costs.of(StationCost.of(name, 1e6, BANDWIDTH)), 0, load)
+    assert load_cost(*arguments) == pytest.approx(cost(load), rel=1e-14)
+    assert load_slope(*arguments) == pytest.approx(cost.slope(load), rel=1e-11)
 
 
 def test_an_overflowing_cost_with_no_loss_costs_nothing():

@@ -100,7 +100,7 @@ def test_annealing_finds_the_optimum_from_the_worst_start():
         candidates = Candidates.of(instance, job.workers)
         start = candidates.cells(solution_at(instance, site[powers.argmax()]))
         found = Annealing(candidates, np.random.default_rng(0)).run(start, HOT, job.clock)
-        assert found.power == pytest.approx(powers.min(), rel=1e-9, abs=0)
+        assert found.objective == pytest.approx(powers.min(), rel=1e-9, abs=0)
 
 
 def test_regions_mend_a_poor_choice():
@@ -113,8 +113,8 @@ def test_regions_mend_a_poor_choice():
     solution = candidates.solution(found.shares)
     checked = otmodel.evaluate(instance, solution.positions, solution.assignment)
     assert checked.feasible
-    assert checked.power == pytest.approx(found.power, rel=1e-9, abs=0)
-    assert found.power < 0.8 * start.power
+    assert checked.power == pytest.approx(found.objective, rel=1e-9, abs=0)
+    assert found.objective < 0.8 * start.objective
 
 
 def test_quotas_are_branched_on_and_keep_the_optimum():

@@ -124,7 +124,7 @@ def test_the_search_needs_no_coordinates():
     candidates = Candidates.of(blind, job.workers)
     assert (
         least
-        <= LocalSearch(candidates, job).iterated(no_cells(candidates.problem)).power
+        <= LocalSearch(candidates, job).iterated(no_cells(candidates.problem)).objective
         <= 1.05 * least
     )
 

@@ -9,7 +9,6 @@ from otmodel.association.feasibility import NoCells
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.channel import Channel, is_built_in
 from otmodel.problem.instance import Instance
-from otmodel.problem.links import Links
 from otmodel.runtime.clock import Clock
 
 # Proof constant: covers the tolerance of a reach, and rounding.
@@ -73,7 +72,7 @@ def greatest_radius(instance: Instance) -> float:
 def _beyond_stations(instance: Instance) -> Ints:
     """The points with users that no existing station reaches."""
     points = np.flatnonzero(instance.users.weights)
-    links = Links.of(instance, instance.fleet.existing)
+    links = instance.links(instance.fleet.existing)
     for station in np.arange(len(links.positions))[:, None]:
         points = points[links.rates(station, points) == np.inf]
     return points

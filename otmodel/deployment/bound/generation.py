@@ -168,7 +168,7 @@ class _Master:
                 points = np.concatenate([points, own])
                 values = np.concatenate([values, ones[: len(own)]])
             rows.append((points, count * values))
-            costs.append(count * column.cell.power)
+            costs.append(count * column.cell.objective)
         numbers = len(self.columns) + np.arange(len(columns), dtype=np.float64)[:, None]
         self.columns += columns
         return Bundle.of(self.size + len(zoning.limits), rows, kinds, costs, numbers)

@@ -25,7 +25,7 @@ NEARLY_INTEGRAL = 0.8
 def first_prices(job: Job, merging: Merging, start: Solution, power: float) -> Floats:
     """For the merged points, in watts: near the marginal costs at the positions of `start`."""
     posed = pose(merging.instance, start.positions, job.workers)
-    problem, leaves_out = replace(posed.problem, ceiling=power), job.instance.serve < 1
+    problem, leaves_out = replace(posed.problem, ceiling=power), job.instance.leaves_out
     if not merging.is_true:
         cells = lemma1_cells(problem, job.clock, job.workers)
     elif leaves_out:

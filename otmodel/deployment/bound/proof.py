@@ -11,7 +11,8 @@ import numpy as np
 
 from otmodel.association.feasibility import NoCells
 from otmodel.association.steps import by_lemma1
-from otmodel.deployment.alternation import alternate, score
+from otmodel.check.evaluation import score
+from otmodel.deployment.alternation import alternate
 from otmodel.deployment.bound.accuracy import Accuracy
 from otmodel.deployment.bound.generation import ascended
 from otmodel.deployment.bound.primal import first_prices, rounded
@@ -73,7 +74,7 @@ class GlobalBound:
         assert best is not None
         best, bound = GlobalBound(loose).finish(best, enough)
         found = score(instance, best)
-        is_better = found.feasible and found.power < score(instance, start).power
+        is_better = found.feasible and found.objective < score(instance, start).objective
         return best if is_better else start, bound
 
 
@@ -98,7 +99,7 @@ class _BranchAndPrice:
     def begun(job: Job, start: Solution) -> "_BranchAndPrice | None":
         """After its first round. None if the time is up, or there is nothing to prove."""
         points = None if job.clock.should_stop() else PointTree.of(job.instance, job.clock)
-        if points is None or (power := score(job.instance, start).power) == 0:
+        if points is None or (power := score(job.instance, start).objective) == 0:
             return None
         tree = _BranchAndPrice(job, points, start, power)
         tree.certify()
@@ -246,6 +247,6 @@ class _BranchAndPrice:
         self._take(found)
 
     def _take(self, solution: Solution) -> None:
-        if (power := score(self.job.instance, solution).power / self.noise) < self.power:
+        if (power := score(self.job.instance, solution).objective / self.noise) < self.power:
             self.best, self.power = solution, power
             self.job.log.report(power * self.noise, of=solution)

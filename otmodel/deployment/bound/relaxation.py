@@ -151,7 +151,7 @@ class Leaf:
         for column in columns:
             kind, cell = zoning.kinds[column.zone], column.cell
             income = (weights[cell.points] * prices[cell.points]) @ cell.changes
-            least[kind] = min(least[kind], cell.power - income - offsets[column.zone])
+            least[kind] = min(least[kind], cell.objective - income - offsets[column.zone])
         return least
 
     def _total(self, weights: Floats, prices: Floats, least: Floats) -> float:

@@ -7,7 +7,6 @@ import numpy as np
 from otmodel.engine.dual import DualBound
 from otmodel.engine.node import Node
 from otmodel.engine.subproblem.loads import bound_intervals
-from otmodel.engine.subproblem.pricing import subproblems
 from otmodel.problem.arrays import Floats
 from otmodel.problem.cells import CellProblem
 
@@ -20,10 +19,9 @@ EXPONENT_RANGE, POINT_RANGE = 0.02, 1.5
 def regrets_at(node: Node, dual: DualBound) -> Floats:
     """How much each pair's reduced cost, at the fractional loads, is above its point's least."""
     problem, loads = node.problem, node.mean_columns.load
-    dual = dual.with_caps_priced(problem)
-    costs = dual.scales[:, None] * [
+    costs = [
         bound_intervals(sub, np.array([[load, load]]))[1][0]
-        for sub, load in zip(subproblems(problem, dual.prices), loads, strict=True)
+        for sub, load in zip(dual.subproblems(problem)[0], loads, strict=True)
     ]
     regrets = np.where(problem.allowed, costs, np.inf)
     # Between the cost per point and per user, since light points make the finest adjustments.

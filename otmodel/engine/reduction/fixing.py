@@ -12,10 +12,9 @@ import numpy as np
 from otmodel.engine.dual import DualBound
 from otmodel.engine.reduction.certain_shares import certain_shares
 from otmodel.engine.subproblem.loads import BOUND, HIGH, LOW, interval_ends, sublevel_intervals
-from otmodel.engine.subproblem.pricing import subproblems
 from otmodel.engine.subproblem.probe import EXTRA_ROUNDINGS, Subproblem, reduced_cost
 from otmodel.problem.arrays import EPSILON, Floats
-from otmodel.problem.cells import PER_UAV, CellProblem
+from otmodel.problem.cells import CellProblem
 from otmodel.problem.symmetry import uav_kinds
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.kernels import kernel
@@ -44,14 +43,10 @@ def fix_by_reduced_cost(
     problem: CellProblem, dual: DualBound, clock: Clock, workers: Workers
 ) -> Reduction | None:
     """Narrower loads, and fewer pairs or parts of split points; None if no solution is left."""
-    dual = dual.with_caps_priced(problem)
     slack = problem.ceiling * (1 + CEILING_MARGIN) - dual.value
-    subs, least = subproblems(problem, dual.prices), dual.least
-    slacks, scales = slack / dual.scales, dual.scales[:, None]
+    subs, least = dual.subproblems(problem)
     intervals = workers.map_in_time(
-        lambda uav: sublevel_intervals(
-            subs[uav], least[uav] + slacks[uav], INTERVAL_TOLERANCE * slacks[uav]
-        ),
+        lambda uav: sublevel_intervals(subs[uav], least[uav] + slack, INTERVAL_TOLERANCE * slack),
         range(problem.uav_count),
         problem.loss.size,
         clock,
@@ -75,17 +70,12 @@ def fix_by_reduced_cost(
     if problem.split:
         # Part of a point costs in proportion only when measured from below every interval.
         floors = np.minimum(least, [rows[:, BOUND].min() for rows in intervals])
-        slack += float((least - floors) @ dual.scales)
+        slack += float((least - floors).sum())
         certain = certain_shares(
-            problem,
-            scales * (taking - floors[:, None]),
-            scales * (leaving - floors[:, None]),
-            slack,
+            problem, taking - floors[:, None], leaving - floors[:, None], slack
         )
         return None if certain is None else Reduction(problem, certain)
-    taking, leaving = (
-        (scales * (t - least[:, None])).clip(0, 2 * slack) for t in (taking, leaving)
-    )
+    taking, leaving = ((t - least[:, None]).clip(0, 2 * slack) for t in (taking, leaving))
     # Giving a point to one UAV also takes it from all the others.
     excess = taking + (leaving.sum(axis=0) - leaving)
     return Reduction(
@@ -118,7 +108,7 @@ def propagate(problem: CellProblem, symmetric: SymmetricPairs) -> CellProblem | 
 
 def symmetric_pairs(problem: CellProblem) -> SymmetricPairs:
     """Each UAV with the next one that is interchangeable with it."""
-    kinds = uav_kinds(problem.cost.growth, *(getattr(problem, name) for name in PER_UAV))
+    kinds = uav_kinds(*problem.per_uav)
     order = np.argsort(kinds, kind="stable").tolist()
     return [(first, second) for first, second in pairwise(order) if kinds[first] == kinds[second]]
 

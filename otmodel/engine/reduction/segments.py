@@ -12,7 +12,6 @@ from otmodel.engine.dual import DualBound
 from otmodel.engine.reduction.certain_shares import least_of_others
 from otmodel.engine.reduction.fixing import CEILING_MARGIN, INTERVAL_TOLERANCE, SLACK_MARGIN
 from otmodel.engine.subproblem.loads import HIGH, LOW, bound_intervals, sublevel_intervals
-from otmodel.engine.subproblem.pricing import subproblems
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.load_cost import LoadCost
@@ -87,18 +86,15 @@ def all_segments(problem: CellProblem, grid: Grid) -> list[list[Segment]]:
 def priced_segments(problem: CellProblem, dual: DualBound, grid: Grid) -> list[list[Segment]]:
     """For each UAV, segments that hold its cell in every solution under the ceiling."""
     slack = (problem.ceiling * (1 + CEILING_MARGIN) - dual.value) * (1 + SLACK_MARGIN)
-    dual, ends, taking, leaving = dual.with_caps_priced(problem), [], [], []
-    for uav, sub in enumerate(subproblems(problem, dual.prices)):
-        least, scale = dual.least[uav], dual.scales[uav]
-        covering = sublevel_intervals(
-            sub, least + slack / scale, INTERVAL_TOLERANCE * slack / scale
-        )
+    ends, taking, leaving = [], [], []
+    for uav, (sub, least) in enumerate(zip(*dual.subproblems(problem), strict=True)):
+        covering = sublevel_intervals(sub, least + slack, INTERVAL_TOLERANCE * slack)
         if len(covering) == 0:
             return [[] for _ in range(problem.uav_count)]
         own = grid.ends(problem, uav, covering[0, LOW], covering[-1, HIGH])
         bounds, costs = bound_intervals(sub._replace(step=0.0), own)
-        kept = scale * (bounds - least) <= slack
-        excess, costs = scale * (bounds[kept, None] - least), scale * costs[kept]
+        kept = bounds - least <= slack
+        excess, costs = bounds[kept, None] - least, costs[kept]
         ends.append(own[kept])
         taking.append(np.where(sub.allowed, (excess + costs.clip(min=0)).clip(min=0), np.inf))
         leaving.append((excess + np.where(sub.allowed, -costs, 0).clip(min=0)).clip(min=0))

@@ -1,8 +1,8 @@
 """Pricing under a power cap.
 
-For any ν ≥ 0, a cell within the cap has a value of at least (1 + ν)·v − ν·cap, where v is its value
-at the prices π / (1 + ν). A cutting-plane search finds the best ν. Whole cells are then enumerated
-by their reduced costs at those prices, and only those within the cap count.
+For any ν ≥ 0, a cell within the cap has a value of at least v − ν·cap, where v is its value with ν
+added to the weight of its power. A cutting-plane search finds the best ν. Whole cells are then
+enumerated by their reduced costs at that weight, and only those within the cap count.
 """
 
 from dataclasses import dataclass
@@ -82,7 +82,7 @@ def _relaxed(
         high = over.column
         if under is None:
             penalty = LARGEST_MULTIPLIER * (high.power - cap)
-            column = high._replace(power=high.power + penalty, value=high.value + penalty)
+            column = high._replace(objective=high.objective + penalty, value=high.value + penalty)
             if multiplier == LARGEST_MULTIPLIER:
                 break
             multiplier = min(MULTIPLIER_GROWTH * multiplier, LARGEST_MULTIPLIER)
@@ -107,12 +107,12 @@ def _at(
     whole_within: float = 0.0,
 ) -> PricedCell:
     """The bound at one ν, and its column with the value at the true prices."""
-    scale = 1 + multiplier
-    scaled = sub._replace(prices=sub.prices / scale, cap=cap, slack_price=multiplier / scale)
-    lower, column = best_column(scaled, home, tolerance / scale, whole_within / scale)
-    value = scale * column.value - multiplier * column.power
+    weight = sub.power_weight + multiplier
+    weighted = sub._replace(power_weight=weight, cap=cap, slack_price=multiplier)
+    lower, column = best_column(weighted, home, tolerance, whole_within)
+    value = column.value - multiplier * column.power
     if lower < np.inf:
-        lower = scale * lower - multiplier * cap - 8 * EPSILON * scale * (abs(lower) + cap)
+        lower = lower - multiplier * cap - 8 * EPSILON * (abs(lower) + weight * cap)
     return PricedCell(lower, column._replace(value=value), multiplier)
 
 

@@ -42,7 +42,9 @@ def mean_savings(problem: CellProblem, cells: Cells, points: Ints, uavs: Ints) -
     loads, loss_sums = cells.loads[uavs], cells.loss_sums[uavs]
     left = (loss_sums - weights * problem.loss[uavs, points]).clip(min=0)
     with np.errstate(invalid="ignore"):
-        saved = cost.power(loads, loss_sums) - cost.power((loads - weights).clip(min=0), left)
+        saved = cost.objective_at(loads, loss_sums) - cost.objective_at(
+            (loads - weights).clip(min=0), left
+        )
     return np.asarray(saved / weights + cells.multipliers[uavs])
 
 

@@ -10,7 +10,7 @@ knapsack problem, whose many near solutions suit dynamic programming better.
 
 import numpy as np
 
-from otmodel.engine.subproblem.curve import cost_at
+from otmodel.engine.subproblem.cost import load_cost, objective_of
 from otmodel.engine.subproblem.loads import BOUND, interval_ends
 from otmodel.engine.subproblem.pareto import fill_knapsack
 from otmodel.engine.subproblem.probe import (
@@ -237,10 +237,12 @@ def _flip(sub: Subproblem, totals: Floats, row: int, into: int, point: int, sign
 
 @inlined
 def _value(sub: Subproblem, totals: Floats, row: int) -> float:
-    scale = cost_at(sub.curve, sub.growth, totals[row, LOAD])
+    """Compute the value of the cell with these totals, which is inf if it breaks the cap."""
+    scale = load_cost(sub.costs, sub.station, totals[row, LOAD])
     power = scale * totals[row, LOSS_SUM]
+    objective = objective_of(sub.costs, sub.station, totals[row, LOAD], sub.power_weight * power)
     if sub.cap == np.inf:
-        return float(power - totals[row, REVENUE])
+        return float(objective - totals[row, REVENUE])
     if power > sub.cap + CAP_MARGIN * (sub.cap + scale * totals[0, LOSS_SUM]):
         return np.inf
-    return float(power - totals[row, REVENUE] + sub.slack_price * (sub.cap - power))
+    return float(objective - totals[row, REVENUE] + sub.slack_price * (sub.cap - power))

@@ -6,7 +6,6 @@ little more than its first few selections.
 
 import numpy as np
 
-from otmodel.engine.subproblem.curve import cost_at
 from otmodel.engine.subproblem.probe import (
     ITEM_ROWS,
     LOSS,
@@ -20,6 +19,7 @@ from otmodel.engine.subproblem.probe import (
     narrow,
     probe,
     reduced_cost,
+    scale_at,
 )
 from otmodel.problem.arrays import EPSILON, Bools, Floats
 from otmodel.runtime.kernels import kernel, routine
@@ -70,7 +70,7 @@ def _lies_above(sub: Subproblem, least: float, most: float, level: float) -> boo
     """Whether one probe, at a guessed μ, shows that these loads stay well above a `level` < 0."""
     if not level < 0:
         return False
-    scale = cost_at(sub.curve, sub.growth, least * (1 - LOAD_MARGIN))
+    scale = scale_at(sub, least * (1 - LOAD_MARGIN))
     marginal, saved = MARGINAL_SHARE * level / (most * (1 + LOAD_MARGIN) - sub.base_load), 0.0
     for point in range(len(sub.weights)):
         saved += sub.weights[point] * min(scale * sub.loss[point] - sub.prices[point] - marginal, 0)
@@ -79,10 +79,24 @@ def _lies_above(sub: Subproblem, least: float, most: float, level: float) -> boo
 
 @routine
 def _between(sub: Subproblem, least: float, most: float) -> Subproblem:
-    loss, allowed, weights, prices, curve, growth, load, loss_sum, _, _, step, cap, slack = sub
-    return Subproblem(
-        loss, allowed, weights, prices, curve, growth, load, loss_sum, least, most, step, cap, slack
-    )
+    (
+        loss,
+        allowed,
+        weights,
+        prices,
+        costs,
+        station,
+        load,
+        loss_sum,
+        _,
+        _,
+        step,
+        weight,
+        cap,
+        slack,
+    ) = sub
+    terms = (load, loss_sum, least, most, step, weight, cap, slack)
+    return Subproblem(loss, allowed, weights, prices, costs, station, *terms)
 
 
 @routine
@@ -176,7 +190,7 @@ def _ends(sub: Subproblem, most: float) -> tuple[Floats, Core, float, Probe, Pro
     A point that costs more than `most` even at the least load adds nothing to any probe.
     """
     least_load = max(sub.min_load, sub.base_load)
-    scale = cost_at(sub.curve, sub.growth, least_load * (1 - LOAD_MARGIN))
+    scale = scale_at(sub, least_load * (1 - LOAD_MARGIN))
     # Counting first keeps the list small. Fresh memory for all points would cost more.
     count = 0
     for point in range(len(sub.weights)):

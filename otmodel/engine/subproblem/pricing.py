@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from otmodel.engine.subproblem.curve import Curve, cost_at
+from otmodel.engine.subproblem.cost import Costs, load_cost, objective_of
 from otmodel.engine.subproblem.knapsack import best_whole_cell, round_selection
 from otmodel.engine.subproblem.loads import minimise_in_bands, sublevel_intervals
 from otmodel.engine.subproblem.probe import Probe, Subproblem
@@ -19,13 +19,17 @@ SEARCH_SHARES = (1 / 16, 1 / 4, 1.0)
 
 
 class Column(NamedTuple):
-    """A cell, as the change in x at `points` from a home cell. `value` is `power` − Σ w π x."""
+    """A cell, as the change in x at `points` from a home cell.
+
+    Its `value` is that of the subproblem: the `objective`, with the power weighted, less Σ w π x.
+    """
 
     points: Ints
     changes: Floats
     load: float
     loss_sum: float
     power: float
+    objective: float
     value: float
 
 
@@ -39,17 +43,18 @@ def is_coarse(problem: CellProblem) -> bool:
     return not problem.split and problem.point_count <= WHOLE_PRICING_POINTS * problem.uav_count
 
 
-def subproblems(problem: CellProblem, prices: Floats) -> list[Subproblem]:
-    """The subproblem of each UAV. `prices` are those of all, or have a row for each."""
-    curve, step = Curve.of(problem.cost), problem.load_step
-    bases, ranges = (problem.base_load, problem.base_loss), (problem.min_load, problem.max_load)
-    scalars = np.column_stack([problem.cost.growth, *bases, *ranges]).tolist()
-    own = prices if prices.ndim == 2 else [prices] * problem.uav_count
+def subproblems(
+    problem: CellProblem, prices: Floats, power_weights: Floats | None = None
+) -> list[Subproblem]:
+    """Pose the subproblem of each UAV. `prices` are those of all, or have a row for each."""
+    costs, uavs = Costs.of(problem.cost), problem.uav_count
+    terms = np.ones((6, uavs))
+    terms[:4] = problem.base_load, problem.base_loss, problem.min_load, problem.max_load
+    terms[4], terms[5] = problem.load_step, 1.0 if power_weights is None else power_weights
+    own = prices if prices.ndim == 2 else [prices] * uavs
     return [
-        Subproblem(loss, allowed, problem.weights, row, curve, *numbers, step, np.inf, 0.0)  # type: ignore[call-arg]
-        for loss, allowed, row, numbers in zip(
-            problem.loss, problem.allowed, own, scalars, strict=True
-        )
+        Subproblem(problem.loss[i], problem.allowed[i], problem.weights, own[i], costs, i, *numbers)
+        for i, numbers in enumerate(terms.T.tolist())
     ]
 
 
@@ -110,10 +115,7 @@ def _column_of_probe(sub: Subproblem, at: Probe, home: Bools) -> Column:
         revenue += weight * sub.prices[point]
         points[count], changes[count] = point, share - home[point]
         count += share != home[point]
-    power = cost_at(sub.curve, sub.growth, load) * loss_sum
-    return Column(
-        points[:count].copy(), changes[:count].copy(), load, loss_sum, power, power - revenue
-    )
+    return _column(sub, points[:count], changes[:count], load, loss_sum, revenue)
 
 
 @routine
@@ -128,7 +130,14 @@ def _column_of_members(sub: Subproblem, members: Bools, home: Bools) -> Column:
         revenue += weight * sub.prices[point]
         points[count], changes[count] = point, 1.0 if members[point] else -1.0
         count += members[point] != home[point]
-    power = cost_at(sub.curve, sub.growth, load) * loss_sum
-    return Column(
-        points[:count].copy(), changes[:count].copy(), load, loss_sum, power, power - revenue
-    )
+    return _column(sub, points[:count], changes[:count], load, loss_sum, revenue)
+
+
+@routine
+def _column(
+    sub: Subproblem, points: Ints, changes: Floats, load: float, loss_sum: float, revenue: float
+) -> Column:
+    power = load_cost(sub.costs, sub.station, load) * loss_sum
+    objective = objective_of(sub.costs, sub.station, load, power)
+    value = objective_of(sub.costs, sub.station, load, sub.power_weight * power) - revenue
+    return Column(points.copy(), changes.copy(), load, loss_sum, power, objective, value)

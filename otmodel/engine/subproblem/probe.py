@@ -1,6 +1,8 @@
 """One UAV's subproblem at one load, and between two loads.
 
-The subproblem is to minimise f(x) = S(M)·A − Σ_j w_j π_j x_j. With r_j = S(m)·L_j − π_j − μ,
+The subproblem is to minimise f(x) = S(M)·A − Σ_j w_j π_j x_j, where S includes the weight of the
+power. Any other term of the objective depends on the load alone, so at one load it is a constant.
+With r_j = S(m)·L_j − π_j − μ,
 every x of load m has, for any μ at all,
 
     f(x) = S(m)·A_base + μ·(m − M_base) + Σ_j w_j min(0, r_j)  +  Σ_j w_j |r_j| · |x_j − [r_j < 0]|
@@ -14,7 +16,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from otmodel.engine.subproblem.curve import LARGEST_EXPONENT, Curve, bend_between, cost_at
+from otmodel.engine.subproblem.cost import (
+    LARGEST_EXPONENT,
+    Costs,
+    bend_between,
+    exponent,
+    load_cost,
+    objective_of,
+)
 from otmodel.problem.arrays import EPSILON, Bools, Floats
 from otmodel.runtime.kernels import inlined, routine
 
@@ -29,25 +38,27 @@ ITEM_ROWS = 5
 
 
 class Subproblem(NamedTuple):
-    """One UAV's row of a `CellProblem`, at given prices. `step` is the problem's `load_step`.
+    """The row `station` of a `CellProblem`, at given prices. `step` is the problem's `load_step`.
 
-    Where whole cells are enumerated, one over the `cap` is left out, and each watt that one stays
-    under it adds `slack_price` to its value.
+    The multipliers of a cap and of side rows make its power count `power_weight` times. Where
+    whole cells are enumerated, one over the `cap` is left out, and each watt that one stays under
+    it adds `slack_price` to its value.
     """
 
     loss: Floats
     allowed: Bools
     weights: Floats
     prices: Floats
-    curve: Curve
-    growth: float
+    costs: Costs
+    station: int
     base_load: float
     base_loss: float
     min_load: float
     max_load: float
     step: float
-    cap: float
-    slack_price: float
+    power_weight: float = 1.0
+    cap: float = np.inf
+    slack_price: float = 0.0
 
 
 class Core(NamedTuple):
@@ -68,6 +79,32 @@ class Probe(NamedTuple):
     value: float
 
 
+@inlined
+def scale_at(sub: Subproblem, load: float) -> float:
+    """Compute what a unit of loss costs at this load: S(M), times the weight of the power."""
+    return sub.power_weight * load_cost(sub.costs, sub.station, load)
+
+
+@routine
+def over_points(
+    sub: Subproblem, loss: Floats, weights: Floats, prices: Floats, least: float, most: float
+) -> Subproblem:
+    """Pose the station's subproblem on other points, all allowed, and other loads."""
+    station = (
+        sub.costs,
+        sub.station,
+        0.0,
+        0.0,
+        least,
+        most,
+        sub.step,
+        sub.power_weight,
+        np.inf,
+        0.0,
+    )
+    return Subproblem(loss, sub.allowed[: len(loss)], weights, prices, *station)
+
+
 @routine
 def probe(
     sub: Subproblem,
@@ -79,7 +116,7 @@ def probe(
     price_sum: float,
 ) -> Probe:
     """Solve the selection at `load`, with μ held in least..most. `price_sum` is Σ w·|π|."""
-    scale = cost_at(sub.curve, sub.growth, load)
+    scale = scale_at(sub, load)
     losses, prices, weights = items[LOSS], items[PRICE], items[WEIGHT]
     costs, masses = items[SCRATCH], items[SCRATCH + 1]
     for item in range(core.count):
@@ -90,7 +127,8 @@ def probe(
     saved = 0.0
     for item in range(core.count):
         saved += weights[item] * min(scale * losses[item] - prices[item] - marginal, 0.0)
-    value = scale * core.loss_sum - core.revenue + marginal * (load - core.load) + saved
+    value = objective_of(sub.costs, sub.station, load, scale * core.loss_sum) - core.revenue
+    value = value + marginal * (load - core.load) + saved
     size = abs(value) + 2 * (price_sum + abs(marginal) * load)
     return Probe(load, scale, marginal, value - rounding_error(sub, load) * size)
 
@@ -135,7 +173,7 @@ def rounding_error(sub: Subproblem, load: float) -> float:
     return (
         EPSILON
         * (len(sub.weights) + EXTRA_ROUNDINGS)
-        * (1 + min(sub.growth * load, LARGEST_EXPONENT))
+        * (1 + exponent(sub.costs, sub.station, load))
     )
 
 
@@ -162,11 +200,11 @@ def sag_between(sub: Subproblem, low: Probe, high: Probe) -> float:
     width = high.load - low.load
     if width <= 1.5 * sub.step:
         return 0.0
-    if sub.growth * high.load >= LARGEST_EXPONENT:
+    if exponent(sub.costs, sub.station, high.load) >= LARGEST_EXPONENT:
         return np.inf
     sag = width * (high.marginal - low.marginal)
     if low.marginal < 0:
-        sag -= width * low.marginal * bend_between(sub.curve, sub.growth, low.load, high.load)
+        sag -= width * low.marginal * bend_between(sub.costs, sub.station, low.load, high.load)
     return sag
 
 

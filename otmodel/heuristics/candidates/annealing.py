@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from otmodel.engine.candidates import Candidates, least_rows
-from otmodel.engine.subproblem.curve import Curve, cost_at
+from otmodel.engine.subproblem.cost import Costs, load_cost, objective_of
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.cells import Cells, cheapest
 from otmodel.problem.shares import Shares
@@ -38,8 +38,7 @@ class _Data(NamedTuple):
 
     loss: Floats
     weights: Floats
-    curve: Curve
-    growth: Floats
+    costs: Costs
     max_load: Floats
     max_power: Floats
     required: Bools
@@ -71,8 +70,7 @@ class Annealing:
         self._data = _Data(
             candidates.table,
             np.array(problem.weights),
-            Curve.of(problem.cost),
-            np.array(problem.cost.growth),
+            Costs.of(problem.cost),
             np.array(problem.max_load),
             np.array(problem.max_power),
             np.array(candidates.required),
@@ -89,7 +87,7 @@ class Annealing:
     def run(self, start: Cells, hottest: float, clock: Clock, batches: int = BATCHES) -> Cells:
         """The best cells met while cooling from `start`. If time is short, it cools faster."""
         data, state, best, seconds = self._data, self._state(start), start, clock.remaining
-        size, unit = len(data.weights), start.power / len(state.chosen)
+        size, unit = len(data.weights), start.objective / len(state.chosen)
         state.penalties[:] = unit
         for batch in range(batches):
             if clock.should_stop():
@@ -100,7 +98,7 @@ class Annealing:
             temperature = unit * hottest * (COLD / hottest) ** progress
             rises = self._rng.exponential(temperature, len(draws))
             sites, is_over = np.full(size, NOBODY), np.zeros(len(state.chosen), np.bool_)
-            _anneal(data, state, draws, rises, best.power, sites, is_over)
+            _anneal(data, state, draws, rises, best.objective, sites, is_over)
             if sites[0] != NOBODY:
                 best = cheapest(best, Cells.of(self._candidates.problem, Shares.whole(sites)))
             state.penalties[:] *= np.where(is_over, PENALTY_GROWTH, PENALTY_DECAY)
@@ -147,9 +145,9 @@ def _anneal(
         if point == size:
             point, total = 0, 0.0
             for uav, site in enumerate(state.chosen):
+                power = load_cost(data.costs, site, state.loads[uav]) * state.loss_sums[uav]
                 is_over[uav] = (
-                    state.loads[uav] > data.max_load[site]
-                    or state.costs[uav] > data.max_power[site]
+                    state.loads[uav] > data.max_load[site] or power > data.max_power[site]
                 )
                 total += np.inf if is_over[uav] else state.costs[uav]
             if total < record * (1 - LEAST_GAIN):
@@ -160,7 +158,8 @@ def _anneal(
 
 @inlined
 def _cost(data: _Data, state: _State, uav: int, site: int, load: float, loss_sum: float) -> float:
-    cost = power = cost_at(data.curve, data.growth[site], load) * loss_sum
+    power = load_cost(data.costs, site, load) * loss_sum
+    cost = objective_of(data.costs, site, load, power)
     if load > data.max_load[site]:
         cost += state.penalties[uav] * (load / data.max_load[site] - 1)
     if power > data.max_power[site]:

@@ -39,29 +39,29 @@ class LocalSearch:
     def iterated(self, start: Cells) -> Cells:
         """No worse than `start`, whose power is inf if there is none."""
         job, best = self._job, start
-        if start.power < np.inf:
+        if start.is_valid:
             chosen, _ = self._candidates.chosen(start.shares)
             best = cheapest(start, self._cells_at(chosen))
-        if best.power == np.inf or (best.power > 0 and not job.clock.should_stop()):
+        if not best.is_valid or (best.objective > 0 and not job.clock.should_stop()):
             best = cheapest(best, self._cells_at(self._by_losses(self._seeded(), self._optional)))
         return self.improved(self._alternated(best), is_rough=True)
 
     def improved(self, best: Cells, is_rough: bool = False) -> Cells:
         """Anneal where that suits, and otherwise perturb for as long as that gains."""
         candidates, clock, failures = self._candidates, self._job.clock, 0
-        if not 0 < best.power < np.inf or clock.should_stop():
+        if not best.is_valid > 0 or clock.should_stop():
             return best
-        self._job.log.report(best.power, of=best.shares)
+        self._job.log.report(best.objective, of=best.shares)
         if Annealing.suits(candidates):
             return Annealing(candidates, self._rng).run(best, HOT if is_rough else WARM, clock)
         if not 0 < candidates.count - candidates.required.sum() < len(self._optional):
             return best
         patience = PATIENCE + (0 if candidates.is_p_median else candidates.count)
-        while failures < patience and best.power > 0 and not clock.should_stop():
+        while failures < patience and best.objective > 0 and not clock.should_stop():
             found = self.descent(self._perturbed(best), self._optional)
-            failures = 0 if found.power < (1 - CONVERGED) * best.power else failures + 1
+            failures = 0 if found.objective < (1 - CONVERGED) * best.objective else failures + 1
             best = cheapest(best, found)
-            self._job.log.report(best.power, of=best.shares)
+            self._job.log.report(best.objective, of=best.shares)
         return best
 
     def descent(self, chosen: Ints, entering: Ints) -> Cells:
@@ -80,7 +80,7 @@ class LocalSearch:
         return self._lifted(lemma1_cells(problem, job.clock, job.workers), chosen)
 
     def _lifted(self, cells: Cells, chosen: Ints) -> Cells:
-        if cells.power == np.inf:
+        if not cells.is_valid:
             return no_cells(self._problem)
         multipliers = np.zeros(len(self._candidates))
         multipliers[chosen] = cells.multipliers
@@ -89,7 +89,7 @@ class LocalSearch:
     def _alternated(self, best: Cells) -> Cells:
         """Alternate swaps at marginal costs with Lemma 1 cells."""
         candidates, job = self._candidates, self._job
-        while 0 < best.power < np.inf and not candidates.is_p_median:
+        while best.is_valid > 0 and not candidates.is_p_median:
             chosen, shares = candidates.chosen(best.shares)
             movable = np.flatnonzero(candidates.optional[chosen])
             if len(movable) == 0 or job.clock.should_stop():
@@ -105,12 +105,15 @@ class LocalSearch:
             problem = candidates.only(moved)
             if (moved == chosen).all() or not problem.allowed.any(axis=0).all():
                 break
-            if Cells.of(problem, shares).power == np.inf:
+            if not Cells.of(problem, shares).is_valid:
                 found = self._cells_at(moved)
             else:
                 improved = improve(problem, shares, job.clock, job.workers, cells.multipliers)
                 found = self._lifted(improved, moved)
-            has_converged, best = found.power > (1 - CONVERGED) * best.power, cheapest(best, found)
+            has_converged, best = (
+                found.objective > (1 - CONVERGED) * best.objective,
+                cheapest(best, found),
+            )
             if has_converged:
                 break
         return best
@@ -119,13 +122,13 @@ class LocalSearch:
         problem = self._candidates.only(chosen)
         scale, offset = (np.nan_to_num(part) for part in MarginalCosts.at(problem, cells))
         costs = MarginalCosts(scale.clip(LEAST_SCALE, LARGEST_COST), offset.clip(max=LARGEST_COST))
-        if self._candidates.leaves_out:
-            costs.offset[-1] = cheapest_uavs(problem, costs, self._job.workers)[1]
+        if problem.is_rest.any():
+            costs.offset[problem.is_rest] = cheapest_uavs(problem, costs, self._job.workers)[1]
         return costs
 
     def _by_losses(self, chosen: Ints, entering: Ints) -> Ints:
         """Swaps for the least sum of losses, with nobody left out."""
-        offsets = np.where(chosen < len(self._candidates.posed.positions), 0.0, np.inf)
+        offsets = np.where(self._problem.is_rest[chosen], np.inf, 0.0)
         costs = MarginalCosts(np.ones(len(chosen)), offsets)
         table = self._table(self._candidates.largest_loss)
         return swap_search(table, chosen, entering, self._job.clock, costs)[0]

@@ -54,7 +54,7 @@ def beam_search(problem: CellProblem, split: Cells, width: int, clock: Clock) ->
 
     They may pass a limit, and then have an infinite power. With no time, they are just rounded.
     """
-    price = problem.power_at(split) / split.loads.sum()
+    price = problem.objective_at(split) / split.loads.sum()
     home, is_limited = split.shares.largest(problem.point_count), problem.max_load < np.inf
     found = Cells.of(problem, Shares.whole(home), split.multipliers)
     for surcharge in SURCHARGES if is_limited.all() else SURCHARGES[:1]:
@@ -116,7 +116,7 @@ class _Scorer:
         problem, (loads, loss_sums) = self.problem, totals[:, uav]
         linear = self._costs.scale[uav] * loss_sums + self._costs.offset[uav] * loads
         outside = np.maximum(loads - self.limits[uav], problem.min_load[uav] - loads).clip(min=0)
-        power = problem.cost[uav].power(loads.clip(min=0), loss_sums)
+        power = problem.cost[uav].objective_at(loads.clip(min=0), loss_sums)
         return np.asarray(power - linear + self._overload_price * outside)
 
     def estimate(self, moves: Moves, is_open: Bools, totals: Floats) -> Floats:

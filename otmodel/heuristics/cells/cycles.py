@@ -145,7 +145,7 @@ def _best_mass(
             if sign != 0 or (is_capped and uav != outside):
                 load = state[uav, LOAD] + sign * mass
                 loss_sum = state[uav, LOSS_SUM] + mass * loss_rate[uav]
-                _, scale, offset = price_terms(objective.curve, state, uav, load, loss_sum)
+                _, scale, offset = price_terms(objective.costs, state, uav, load, loss_sum)
                 slope += scale * loss_rate[uav] + sign * offset
             elif uav != outside:
                 slope += state[uav, SCALE] * loss_rate[uav]

@@ -40,7 +40,7 @@ def descend(
         return _within_caps(descent, thorough)
     descent.run(thorough)
     cells = descent.cells()
-    if cells.power > POOR_REPAIR * descent.priced_power and not problem.split:
+    if cells.objective > POOR_REPAIR * descent.priced_total and not problem.split:
         return cheapest(cells, _by_way_of_split(problem, cells, clock, thorough))
     return cells
 
@@ -55,7 +55,7 @@ def _by_way_of_split(problem: CellProblem, cells: Cells, clock: Clock, thorough:
         return cells
     relaxed = replace(problem, split=True)
     split = descend(relaxed, cells.shares, clock, multipliers=cells.multipliers)
-    if split.power > cells.power / POOR_REPAIR or split.power == np.inf:
+    if split.objective > cells.objective / POOR_REPAIR or not split.is_valid:
         return cells
     split = replace(split, multipliers=exact_multipliers(problem, split))
     rounded = Shares.whole(split.shares.largest(problem.point_count))
@@ -78,13 +78,13 @@ def _within_caps(descent: Descent, thorough: bool) -> Cells:
         best = cheapest(cells := descent.cells(), best)
         over = descent.powers / caps - (1 - margin)
         multipliers = (multipliers + 2 * penalty * over).clip(min=0)
-        if cells.power == np.inf:
+        if not cells.is_valid:
             penalty, margin = PENALTY_GROWTH * penalty, CAP_MARGIN_GROWTH * margin
         elif not (problem.split and thorough and multipliers @ over < -SLACKNESS * margin):
             break
         if descent.is_out_of_range or clock.should_stop():
             break
-    if best.power == np.inf or problem.split:
+    if not best.is_valid or problem.split:
         return best
     descent = Descent(problem, best.shares, clock, best.multipliers)
     descent.set_caps(np.full(len(caps), 1 - LIMIT_MARGIN), BARRIER)

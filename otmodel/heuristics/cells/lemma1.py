@@ -80,10 +80,10 @@ def _first_guess(problem: CellProblem, clock: Clock, workers: Workers) -> Partit
     border = guess.border(sample, DIRECT, workers)
     rough = _descend_on(sample, guess, border, clock, workers, thorough=False).loose
     priced = _cheapest(problem, MarginalCosts.at(sample, rough), rough.multipliers, workers)
-    if problem.power_at(priced.loose) < MISLED * problem.power_at(rough):
+    if problem.objective_at(priced.loose) < MISLED * problem.objective_at(rough):
         return priced
     plain = _cheapest(problem, by_loss, rough.multipliers, workers)
-    return min(plain, priced, key=lambda guess: problem.power_at(guess.loose))
+    return min(plain, priced, key=lambda guess: problem.objective_at(guess.loose))
 
 
 def _cheapest(
@@ -102,19 +102,19 @@ def _descend_on_borders(
     if size <= DIRECT:
         return _descend_on(problem, best, np.arange(size), clock, workers, thorough=True)
     for _ in range(MOST_ROUNDS):
-        power = best.loose.power
+        power = best.loose.objective
         if clock.should_stop() and power < np.inf:
             break
         border = best.border(problem, DIRECT, workers)
         is_narrow = len(border) <= DIRECT
         better = _descend_on(problem, best, border, clock, workers, thorough=is_narrow)
-        if better.loose.power == np.inf:
+        if not better.loose.is_valid:
             better = _descend_on(problem, better, np.arange(size), clock, workers, thorough=False)
-        if not better.loose.power < power:
+        if not better.loose.objective < power:
             # The next round would be this one again.
             return better if power == np.inf else best
         best = better
-        if is_narrow and best.loose.power > power * (1 - LEAST_GAIN):
+        if is_narrow and best.loose.objective > power * (1 - LEAST_GAIN):
             break
     return best
 

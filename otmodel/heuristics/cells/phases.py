@@ -5,7 +5,7 @@ Each runs the kernels of single moves, ejection chains and negative cycles under
 
 import numpy as np
 
-from otmodel.engine.subproblem.curve import Curve
+from otmodel.engine.subproblem.cost import Costs
 from otmodel.heuristics.cells import state as column
 from otmodel.heuristics.cells.chains import follow_chains
 from otmodel.heuristics.cells.cycles import cancel_cycles, pass_on
@@ -53,11 +53,11 @@ class Descent:
         mass = start.fraction * problem.weights[start.point]
         self.parts = Parts(loss, np.r_[start.point, free], np.r_[uav, free], np.r_[mass, free])
         floors = problem.min_load * (1 + LIMIT_MARGIN * problem.split)
-        self.state = new_state(problem.cost.growth, floors, problem.max_load * (1 - LIMIT_MARGIN))
+        self.state = new_state(floors, problem.max_load * (1 - LIMIT_MARGIN))
         self.set_penalty(0.0)
         self.state[:, column.MULTIPLIER] = 0 if multipliers is None else multipliers
         # What the multipliers predict for the cells, once they are within their limits.
-        self.priced_power = np.inf
+        self.priced_total = np.inf
 
     @property
     def excess(self) -> Floats:
@@ -73,23 +73,24 @@ class Descent:
 
     @property
     def powers(self) -> Floats:
-        return self.state[:, column.TRUE_POWER]
+        return self.state[:, column.POWER]
 
     @property
-    def power(self) -> float:
-        return float(self.powers.sum())
+    def total(self) -> float:
+        """The problem's objective, with no penalty."""
+        return float(self.problem.cost.objective(self.state[:, column.LOAD], self.powers).sum())
 
     @property
     def price(self) -> float:
         """A typical price of one user."""
-        return max(3 * self.power / self.state[:, column.LOAD].sum(), 1e-200)
+        return max(3 * self.total / self.state[:, column.LOAD].sum(), 1e-200)
 
     def run(self, thorough: bool) -> None:
         """All phases, or only the last if there are no load ranges."""
         if np.isfinite(self.state[:, [column.FLOOR, column.LIMIT]]).any():
             self.learn_multipliers()
             multipliers, excess = self.state[:, column.MULTIPLIER], self.excess.clip(min=0)
-            self.priced_power = self.power + float(multipliers @ excess)
+            self.priced_total = self.total + float(multipliers @ excess)
             self.repair()
         self.finish(thorough)
 
@@ -110,7 +111,7 @@ class Descent:
     def set_penalty(self, penalty: float, augmented: bool = False) -> None:
         """Change the objective, and recompute the state."""
         parts, problem = self.parts, self.problem
-        self.objective = Objective(Curve.of(problem.cost), float(penalty), augmented)
+        self.objective = Objective(Costs.of(problem.cost), float(penalty), augmented)
         losses = parts.mass * np.where(parts.mass > 0, parts.loss[parts.row, parts.uav], 0)
         loads = problem.base_load + np.bincount(parts.uav, parts.mass, problem.uav_count)
         loss_sums = problem.base_loss + np.bincount(parts.uav, losses, problem.uav_count)
@@ -122,9 +123,9 @@ class Descent:
         """Single moves, until a sweep gains less than the share `precision`."""
         # A lopsided start has a power so large that its rounding would hide all later gains.
         for _ in range(MOST_RESCALINGS):
-            before = self.power
+            before = self.total
             self._move_parts(precision * before)
-            if self.power > 0.5 * before or self.clock.should_stop():
+            if self.total > 0.5 * before or self.clock.should_stop():
                 break
             self.set_penalty(self.objective.penalty, self.objective.augmented)
 
@@ -193,16 +194,16 @@ class Descent:
     def _cancel_cycles(self) -> None:
         steps = max(20, WORK_PER_CALL // (self.parts.loss.size + len(self.state) ** 3 // 4 + 1000))
         for _ in range(MOST_CYCLE_CALLS):
-            before = self.power
+            before = self.total
             split, price = self.problem.split, self.price
             cancel_cycles(self.objective, self.state, self.parts, split, price, ARC_GAIN, steps)
-            if self.power > before * (1 - CYCLES_GAIN) or self.clock.should_stop():
+            if self.total > before * (1 - CYCLES_GAIN) or self.clock.should_stop():
                 break
 
     def _follow_chains(self) -> None:
         for _ in range(MOST_CHAIN_CALLS):
-            gain = follow_chains(self.objective, self.state, self.parts, CHAIN_GAIN * self.power)
-            if gain <= FINE * self.power or self.clock.should_stop():
+            gain = follow_chains(self.objective, self.state, self.parts, CHAIN_GAIN * self.total)
+            if gain <= FINE * self.total or self.clock.should_stop():
                 break
             self.sweep(FINE)
 

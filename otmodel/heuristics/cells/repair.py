@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from otmodel.engine.rows import SideRows
-from otmodel.engine.subproblem.curve import Curve, cost_at
+from otmodel.engine.subproblem.cost import Costs, load_cost, objective_of
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.shares import Shares
@@ -31,8 +31,7 @@ class SearchData(NamedTuple):
 
     weights: Floats
     loss: Floats
-    curve: Curve
-    growth: Floats
+    costs: Costs
     starts: Ints
     row: Ints
     value: Floats
@@ -74,11 +73,10 @@ def repair(
     penalty = np.abs(np.r_[multipliers, np.zeros(uavs)]) + LEAST_WEIGHT * scale / uavs / units
     penalty[-uavs:] *= 1 / LEAST_WEIGHT
     entries = table.indptr.astype(np.int64), table.indices.astype(np.int64), table.data
-    costs = Curve.of(problem.cost), problem.cost.growth
     data = SearchData(
         problem.weights,
         problem.loss,
-        *costs,
+        Costs.of(problem.cost),
         *entries,
         np.ascontiguousarray(rows.by_power),
         limits,
@@ -144,14 +142,15 @@ def _move(data: SearchData, at: Iterate, j: int, to: int) -> float:
     """Give point j to the UAV `to`, and return the change in the power and the penalties."""
     change, first_load = 0.0, len(data.by_power)
     for uav, sign in ((at.uav[j], -1.0), (to, 1.0)):
-        pair = uav * len(at.uav) + j
+        pair, load = uav * len(at.uav) + j, at.activities[first_load + uav]
+        before = objective_of(data.costs, uav, load, at.powers[uav])
         for entry in range(data.starts[pair], data.starts[pair + 1]):
             change += _shift(data, at, data.row[entry], sign * data.value[entry])
         at.loss_sums[uav] += sign * data.weights[j] * data.loss[uav, j]
-        cost = cost_at(data.curve, data.growth[uav], at.activities[first_load + uav])
-        rise = cost * at.loss_sums[uav] - at.powers[uav]
+        load = at.activities[first_load + uav]
+        rise = load_cost(data.costs, uav, load) * at.loss_sums[uav] - at.powers[uav]
         at.powers[uav] += rise
-        change += rise
+        change += objective_of(data.costs, uav, load, at.powers[uav]) - before
         for row in range(first_load):
             if data.by_power[row, uav] != 0:
                 change += _shift(data, at, row, rise * data.by_power[row, uav])

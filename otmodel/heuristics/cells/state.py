@@ -4,34 +4,34 @@ from typing import NamedTuple
 
 import numpy as np
 
-from otmodel.engine.subproblem.curve import Curve, cost_at, slope_at
+from otmodel.engine.subproblem.cost import Costs, load_cost, marginal_of, objective_of
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.runtime.kernels import inlined, inlined_kernel, kernel, routine
 
 # The columns of the state, which has a row per UAV. Its load must lie in FLOOR..LIMIT, and
 # MULTIPLIER is that rule's. SCALE is S(M) and OFFSET is S'(M)·A, so that the Lemma 1 price of a
-# point is SCALE·L + OFFSET. POWER has all penalties in it, and TRUE_POWER none.
-LOAD, LOSS_SUM, GROWTH, FLOOR, LIMIT, MULTIPLIER, SCALE, OFFSET, POWER, TRUE_POWER = range(10)
+# point is SCALE·L + OFFSET. PENALISED is its term of the objective, with all penalties.
+LOAD, LOSS_SUM, FLOOR, LIMIT, MULTIPLIER, SCALE, OFFSET, PENALISED, POWER = range(9)
 # Under a cap, a power P counts as P + CAP_PENALTY·max(0, P − THRESHOLD)², also in SCALE and OFFSET.
-THRESHOLD, CAP_PENALTY = 10, 11
+THRESHOLD, CAP_PENALTY = 9, 10
 
 
 class Objective(NamedTuple):
-    """What the search minimises: the power, and a term for loads outside their ranges.
+    """The search minimises the problem's objective, plus a term for loads outside their ranges.
 
     If `augmented`, that is the augmented Lagrangian with this `penalty` parameter. Otherwise each
     user outside the range costs `penalty`, which may be inf.
     """
 
-    curve: Curve
+    costs: Costs
     penalty: float
     augmented: bool
 
 
-def new_state(growth: Floats, min_load: Floats, max_load: Floats) -> Floats:
+def new_state(min_load: Floats, max_load: Floats) -> Floats:
     """The state of empty cells. A least load of 0 is no rule, whatever a running sum's rounding."""
-    state = np.zeros((len(growth), CAP_PENALTY + 1))
-    state[:, GROWTH], state[:, LIMIT], state[:, THRESHOLD] = growth, max_load, np.inf
+    state = np.zeros((len(min_load), CAP_PENALTY + 1))
+    state[:, LIMIT], state[:, THRESHOLD] = max_load, np.inf
     state[:, FLOOR] = np.where(min_load > 0, min_load, -np.inf)
     return state
 
@@ -49,41 +49,35 @@ class Parts(NamedTuple):
 
 
 @inlined
-def penalised_power(
+def penalised_term(
     objective: Objective, state: Floats, uav: int, load: float, loss_sum: float
 ) -> float:
-    """The power of `uav` with these totals, plus the penalties for its load and its cap."""
-    power = cost_at(objective.curve, state[uav, GROWTH], load) * max(loss_sum, 0.0)
-    power = _counted(state, uav, power)
+    """Compute the term of `uav` at these totals, plus the penalties for its load and its cap."""
+    power = load_cost(objective.costs, uav, load) * max(loss_sum, 0.0)
+    term = capped_term(objective.costs, state, uav, load, power)
     if objective.augmented:
         multiplier = next_multiplier(objective, state, uav, load)
-        return power + multiplier * (multiplier / (2 * objective.penalty))
+        return term + multiplier * (multiplier / (2 * objective.penalty))
     excess = max(load - state[uav, LIMIT], state[uav, FLOOR] - load)
-    return power + objective.penalty * excess if excess > 0 else power
+    return term + objective.penalty * excess if excess > 0 else term
 
 
 @inlined
-def counted_power(state: Floats, uav: int) -> float:
-    """The power of `uav`, plus the penalty for its cap."""
-    return _counted(state, uav, state[uav, TRUE_POWER])
-
-
-@inlined
-def _counted(state: Floats, uav: int, power: float) -> float:
-    over = power - state[uav, THRESHOLD]
-    return power + state[uav, CAP_PENALTY] * over * over if over > 0 else power
+def capped_term(costs: Costs, state: Floats, uav: int, load: float, power: float) -> float:
+    """Compute the term of `uav` at this load and power, plus the penalty for its cap."""
+    term, over = objective_of(costs, uav, load, power), power - state[uav, THRESHOLD]
+    return term + state[uav, CAP_PENALTY] * over * over if over > 0 else term
 
 
 @inlined
 def price_terms(
-    curve: Curve, state: Floats, uav: int, load: float, loss_sum: float
+    costs: Costs, state: Floats, uav: int, load: float, loss_sum: float
 ) -> tuple[float, float, float]:
-    """The true power of `uav` at these totals, its SCALE, and its OFFSET with no load penalty."""
-    cost = cost_at(curve, state[uav, GROWTH], load)
-    over = cost * loss_sum - state[uav, THRESHOLD]
-    factor = 1 + 2 * state[uav, CAP_PENALTY] * over if over > 0 else 1.0
-    slope = slope_at(curve, state[uav, GROWTH], load)
-    return cost * loss_sum, factor * cost, factor * slope * loss_sum
+    """Compute the power of `uav` at these totals, its SCALE, and its OFFSET at no load penalty."""
+    scale = load_cost(costs, uav, load)
+    over = scale * loss_sum - state[uav, THRESHOLD]
+    weight = 1 + 2 * state[uav, CAP_PENALTY] * over if over > 0 else 1.0
+    return scale * loss_sum, weight * scale, marginal_of(costs, uav, load, weight * loss_sum)
 
 
 @inlined_kernel
@@ -99,10 +93,10 @@ def added_cost(
     objective: Objective, state: Floats, uav: int, load: float, loss_sum: float
 ) -> float:
     """What it would cost to add `load` and `loss_sum` to `uav`."""
-    after = penalised_power(
+    after = penalised_term(
         objective, state, uav, state[uav, LOAD] + load, state[uav, LOSS_SUM] + loss_sum
     )
-    return float(after - state[uav, POWER])
+    return float(after - state[uav, PENALISED])
 
 
 @kernel
@@ -115,10 +109,10 @@ def add_load(objective: Objective, state: Floats, uav: int, load: float, loss_su
     elif objective.penalty < np.inf:
         side = int(load > state[uav, LIMIT]) - int(load < state[uav, FLOOR])
         penalty_slope = side * objective.penalty
-    power, scale, offset = price_terms(objective.curve, state, uav, load, loss_sum)
-    state[uav, LOAD], state[uav, LOSS_SUM], state[uav, TRUE_POWER] = load, loss_sum, power
+    power, scale, offset = price_terms(objective.costs, state, uav, load, loss_sum)
+    state[uav, LOAD], state[uav, LOSS_SUM], state[uav, POWER] = load, loss_sum, power
     state[uav, SCALE], state[uav, OFFSET] = scale, offset + penalty_slope
-    state[uav, POWER] = penalised_power(objective, state, uav, load, loss_sum)
+    state[uav, PENALISED] = penalised_term(objective, state, uav, load, loss_sum)
 
 
 @routine

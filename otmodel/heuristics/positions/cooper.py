@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from otmodel.engine.subproblem.curve import Curve
+from otmodel.engine.subproblem.cost import Costs
 from otmodel.engine.subproblem.probe import marginal_cost
 from otmodel.heuristics.cells.moves import move_parts
 from otmodel.heuristics.cells.state import (
@@ -13,11 +13,12 @@ from otmodel.heuristics.cells.state import (
     LOSS_SUM,
     MULTIPLIER,
     OFFSET,
+    POWER,
     SCALE,
     Objective,
     Parts,
     add_load,
-    counted_power,
+    capped_term,
     next_multiplier,
 )
 from otmodel.location.newton import (
@@ -42,7 +43,7 @@ CONVERGED, HORIZON = 1e-7, 30
 def alternate_in_place(
     ground: GroundPoints,
     reach: ReachPenalty,
-    curve: Curve,
+    costs: Costs,
     border: Border,
     boxes: Floats,
     first: int,
@@ -67,14 +68,14 @@ def alternate_in_place(
         _fill_losses(ground, reach, positions, uav, parts)
     previous = np.inf
     for _ in range(rounds):
-        objective = _total(curve, parts, state)
+        objective = _total(costs, parts, state)
         if len(state) > uavs:
             _price_leaving_out(objective, parts, state)
         move_parts(objective, state, parts, 0.0, np.int64(SWEEPS))  # type: ignore[arg-type]
         power = overload = 0.0
         for uav in range(len(state)):
             excess = state[uav, LOAD] - state[uav, LIMIT]
-            power += counted_power(state, uav)
+            power += capped_term(costs, state, uav, state[uav, LOAD], state[uav, POWER])
             if excess > -np.inf:
                 overload += state[uav, MULTIPLIER] * excess
                 state[uav, MULTIPLIER] = next_multiplier(objective, state, uav, state[uav, LOAD])
@@ -124,7 +125,7 @@ def _price_leaving_out(objective: Objective, parts: Parts, state: Floats) -> Non
 
 
 @routine
-def _total(curve: Curve, parts: Parts, state: Floats) -> Objective:
+def _total(costs: Costs, parts: Parts, state: Floats) -> Objective:
     """Recompute the state, with a penalty on the limits in scale with the present power."""
     for uav in range(len(state)):
         state[uav, LOAD] = state[uav, LOSS_SUM] = 0.0
@@ -134,10 +135,10 @@ def _total(curve: Curve, parts: Parts, state: Floats) -> Objective:
         state[uav, LOSS_SUM] += parts.mass[point] * parts.loss[point, uav]
     power = load = 0.0
     for uav in range(len(state)):
-        add_load(Objective(curve, 0.0, False), state, uav, 0.0, 0.0)
-        power += counted_power(state, uav)
+        add_load(Objective(costs, 0.0, False), state, uav, 0.0, 0.0)
+        power += capped_term(costs, state, uav, state[uav, LOAD], state[uav, POWER])
         load += state[uav, LOAD]
-    objective = Objective(curve, max(3 * power / load * len(state) / load, 1e-200), True)
+    objective = Objective(costs, max(3 * power / load * len(state) / load, 1e-200), True)
     for uav in range(len(state)):
         add_load(objective, state, uav, 0.0, 0.0)
     return objective

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from otmodel.engine.posing import nearest
-from otmodel.engine.subproblem.curve import Curve
+from otmodel.engine.subproblem.cost import Costs
 from otmodel.heuristics.cells import state as column
 from otmodel.heuristics.cells.descent import descend
 from otmodel.heuristics.cells.state import Parts, new_state
@@ -19,8 +19,8 @@ from otmodel.problem.airspace import Airspace
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.cells import CellProblem, Cells
 from otmodel.problem.instance import Instance
-from otmodel.problem.links import Links
 from otmodel.problem.shares import Shares
+from otmodel.problem.stations import Breaches
 from otmodel.runtime.clock import Clock
 
 # Table entries that one call of the kernel may fill before the clock is read again.
@@ -62,10 +62,10 @@ class LocationAllocation:
         if (reach := Reach.of(instance)) is not None:
             self._boxes[fleet.new, :, 2] = reach.altitude
         stations = np.arange(self._first)[:, None]
-        self._station_losses = Links.of(instance, fleet.existing).rates(stations, self._rows).T
+        self._station_losses = instance.links(fleet.existing).rates(stations, self._rows).T
         problem = self._problem(np.zeros((fleet.count, len(self.xy))))
-        self._curve = Curve.of(problem.cost)
-        self._state = new_state(problem.cost.growth, problem.min_load, problem.max_load)
+        self._costs = Costs.of(problem.cost)
+        self._state = new_state(problem.min_load, problem.max_load)
         self._state[: fleet.count, column.THRESHOLD] = self._penalties.thresholds
         self._is_limited = bool(np.isfinite(problem.max_load).any())
 
@@ -102,12 +102,12 @@ class LocationAllocation:
         for stage in self._penalties.stages:
             state[:count, column.CAP_PENALTY] = stage / self._penalties.caps
             power = self._alternate(stage, boxes, positions, parts, state, rival, clock)
-            violation = self._violation(positions, uav, state[:, column.TRUE_POWER])
+            violation = self._violation(positions, uav, state[:, column.POWER])
             if power >= rival or violation <= (1 if stage >= LATE_STAGE else 0):
                 break
         if self._is_limited and not self.instance.split and power < rival:
             power = self._pack(parts, state, clock)
-            violation = self._violation(positions, uav, state[:, column.TRUE_POWER])
+            violation = self._violation(positions, uav, state[:, column.POWER])
         multipliers = state[:, column.MULTIPLIER].copy()
         costs = state[uav, column.SCALE] * self.weights * parts.loss[self._rows, uav]
         if len(state) > count:
@@ -127,7 +127,7 @@ class LocationAllocation:
         clock: Clock,
     ) -> float:
         rounds = int(np.clip(WORK_PER_CALL // parts.loss.size, 2, MOST_ROUNDS))
-        given = self._ground, self._penalties.reach_at(stage), self._curve, self._border, boxes
+        given = self._ground, self._penalties.reach_at(stage), self._costs, self._border, boxes
         power = np.inf
         for _ in range(MOST_ROUNDS // rounds):
             before = power
@@ -151,10 +151,10 @@ class LocationAllocation:
         shares = descend(problem, Shares.whole(parts.uav), clock, multipliers=multipliers).shares
         cells = Cells.of(problem.uncapped(), shares)
         parts.uav[:], powers = shares.largest(len(self.weights)), problem.powers(shares)
-        state[:, column.SCALE], state[:, column.TRUE_POWER] = problem.cost(cells.loads), powers
-        is_over = powers > problem.max_power
+        state[:, column.SCALE], state[:, column.POWER] = problem.cost(cells.loads), powers
+        is_over = Breaches.of(problem, cells.loads, powers).over_cap
         over = powers[is_over] - state[is_over, column.THRESHOLD]
-        return cells.power + float(state[is_over, column.CAP_PENALTY] @ over**2)
+        return cells.objective + float(state[is_over, column.CAP_PENALTY] @ over**2)
 
     def _problem(self, loss: Floats) -> CellProblem:
         problem = CellProblem.of(self.instance, self.weights, loss)

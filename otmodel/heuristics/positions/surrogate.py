@@ -7,7 +7,6 @@ import numpy as np
 from otmodel.heuristics.positions.location_allocation import Deployment
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.instance import Instance
-from otmodel.problem.losses import LossTable
 from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
 from otmodel.problem.users import Users
@@ -42,7 +41,7 @@ def surrogate(
 
     A loss table is tied to its points, so its instance stands for itself.
     """
-    if isinstance(instance.radio.channel, LossTable):
+    if not instance.radio.is_geometric:
         return Surrogate(instance, None)
     origins = np.flatnonzero(instance.users.weights)
     xy, weights = instance.users.xy[origins], instance.users.weights[origins]
@@ -55,8 +54,8 @@ def surrogate(
     split = instance.split or is_merged
     pieces = np.ones(len(weights), dtype=np.int64)
     fleet, loads = instance.fleet, weights * demand
-    has_limits = min(fleet.capacity.min(), fleet.max_power.min()) < np.inf or instance.serve < 1
-    if split and (instance.radio.load_cost != "constant" or has_limits):
+    has_limits = min(instance.stations.max_load.min(), instance.stations.max_power.min()) < np.inf
+    if split and (not instance.stations.cost.is_loss_sum or has_limits):
         piece = FINEST_SHARE * loads.sum() / fleet.count
         pieces = np.ceil(loads / piece).astype(np.int64).clip(1)
     order = rng.permutation(np.repeat(np.arange(len(weights)), pieces))

@@ -10,10 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from otmodel.engine.subproblem.curve import cost_at
 from otmodel.engine.subproblem.knapsack import best_whole_cell, round_selection
 from otmodel.engine.subproblem.loads import minimise, sublevel_intervals
-from otmodel.engine.subproblem.probe import Subproblem
+from otmodel.engine.subproblem.probe import Subproblem, over_points, scale_at
 from otmodel.location.region import Border, allowed_corners, nearest_allowed
 from otmodel.oracles.box import point_tree as of_node
 from otmodel.oracles.box.corners import Range, fill_losses, loads_left
@@ -84,7 +83,7 @@ def clear_boxes(
             continue
         least, scale = loads.low * (1 - MARGIN), -1.0
         if sub.min_load == 0 or least - heaviest > sub.min_load:
-            scale = cost_at(sub.curve, sub.growth, least)
+            scale = scale_at(sub, least)
         radius = math.sqrt(box.half_x**2 + box.half_y**2 + (ALTITUDE_SHARE * box.half_h) ** 2)
         resolution = -1.0 if whole else RESOLUTION * radius
         chosen = nodes[: choose_nodes(envelope, tree, box, scale, resolution, nodes)]
@@ -207,8 +206,7 @@ def _over(sub: Subproblem, items: Floats, loss: Floats, loads: Range) -> Subprob
     count = len(loss)
     weights, prices = items[LOAD][:count], items[PRICE][:count]
     least, most = loads.low * (1 - MARGIN), min(loads.high * (1 + MARGIN), sub.max_load)
-    limits = (0.0, 0.0, max(least, sub.min_load), most, sub.step, np.inf, 0.0)
-    return Subproblem(loss, sub.allowed[:count], weights, prices, sub.curve, sub.growth, *limits)
+    return over_points(sub, loss, weights, prices, max(least, sub.min_load), most)
 
 
 @inlined

@@ -12,13 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from otmodel.engine.subproblem.curve import cost_at
+from otmodel.engine.subproblem.cost import objective_of
 from otmodel.engine.subproblem.probe import (
     Probe,
     Subproblem,
     bound_between,
     bound_from_below,
     rounding_error,
+    scale_at,
 )
 from otmodel.oracles.box.items import BY_H, BY_X, BY_Y, FLOOR, LOAD, MIDDLE, PRICE, SWING
 from otmodel.problem.arrays import Floats
@@ -141,13 +142,13 @@ def _probe(
     Its value is concave in μ, and its slope is the load that is missing. Steps that double find a
     bracket, which the secant and the tangents' intersection then narrow in turn.
     """
-    scale, marginal = cost_at(sub.curve, sub.growth, load), min(max(guess, least), most)
+    scale, marginal = scale_at(sub, load), min(max(guess, least), most)
     best, rounding = Probe(load, scale, marginal, -np.inf), ROUNDINGS * rounding_error(sub, load)
     below = above = (0.0, 0.0, 0.0)
-    stride = corner.mean_price
+    stride, overhead = corner.mean_price, objective_of(sub.costs, sub.station, load, 0.0)
     for turn in range(MOST_SUMS):
         saved, taken = _sums(corner.loss, corner.prices, corner.weights, scale, marginal)
-        value, slope = marginal * load + saved, load - taken
+        value, slope = overhead + marginal * load + saved, load - taken
         size = abs(value) + 2 * (corner.price_sum + abs(marginal) * (load + taken))
         if value - rounding * size > best.value:
             best = Probe(load, scale, marginal, value - rounding * size)

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from otmodel.engine.subproblem.curve import cost_at
 from otmodel.engine.subproblem.pricing import Column, best_column
-from otmodel.engine.subproblem.probe import Subproblem, marginal_cost
+from otmodel.engine.subproblem.probe import Subproblem, marginal_cost, over_points, scale_at
 from otmodel.location.newton import GroundPoints, ReachPenalty, loss_at, newton_step
 from otmodel.location.region import Border, nearest_allowed
 from otmodel.problem.arrays import Floats, Ints
@@ -24,7 +23,7 @@ BOOST = 1.4
 class PackedColumns(NamedTuple):
     """Cell c holds the `shares` of the `points` from `starts[c]` up to `starts[c + 1]`.
 
-    Row c of `totals` is its load, loss sum, power and value.
+    Row c of `totals` is its load, loss sum, power, objective and value.
     """
 
     starts: Ints
@@ -49,7 +48,7 @@ def price_heuristically(
     open. If no place in a box is allowed, the load of its cell is NaN.
     """
     count, size = len(places), len(sub.weights)
-    starts, totals = np.zeros(count + 1, np.int64), np.empty((count, 4))
+    starts, totals = np.zeros(count + 1, np.int64), np.empty((count, 5))
     points, shares = np.empty(count * size, np.int64), np.empty(count * size)
     for start in range(count):
         box, place, end = boxes[start], places[start], starts[start]
@@ -61,7 +60,8 @@ def price_heuristically(
                 points[end], shares[end] = cell.points[member], cell.changes[member]
                 end += 1
             totals[start, 0], totals[start, 1] = cell.load, cell.loss_sum
-            totals[start, 2], totals[start, 3] = cell.power, cell.value
+            totals[start, 2], totals[start, 3] = cell.power, cell.objective
+            totals[start, 4] = cell.value
         starts[start + 1] = end
     return PackedColumns(
         starts, points[: starts[count]].copy(), shares[: starts[count]].copy(), totals
@@ -93,8 +93,7 @@ def _local_optimum(
             loss[item] = loss_at(ground, point, place[0], place[1], place[2])
             weights[item], prices[item] = sub.weights[point], sub.prices[point]
         least = max(box[0, 3], LEAST_SHARE * place[3])
-        limits = (0.0, 0.0, least, box[1, 3], sub.step, np.inf, 0.0)
-        own = Subproblem(loss, sub.allowed[:count], weights, prices, sub.curve, sub.growth, *limits)
+        own = over_points(sub, loss, weights, prices, least, box[1, 3])
         cell = best_column(own, nowhere[:count], tolerance, whole_within)[1]
         for member in range(len(cell.points)):
             point = cell.points[member] = listed[cell.points[member]]
@@ -113,7 +112,7 @@ def _shortlist(
     ground: GroundPoints, sub: Subproblem, place: Floats, rows: Floats, listed: Ints
 ) -> int:
     """Fill `listed` with the cheapest points at the load of `place`, or with all if that is 0."""
-    size, scale, mean = len(listed), cost_at(sub.curve, sub.growth, place[3]), 0.0
+    size, scale, mean = len(listed), scale_at(sub, place[3]), 0.0
     costs, shuffled, weights, most = rows[0], rows[1], rows[2], np.inf
     costs[:] = 0.0
     if place[3] > 0:

@@ -6,7 +6,6 @@ import numpy as np
 
 from otmodel.engine.subproblem.pricing import Column, subproblems
 from otmodel.engine.subproblem.probe import Subproblem
-from otmodel.location.limits import roams
 from otmodel.location.newton import GroundPoints
 from otmodel.location.region import Border
 from otmodel.oracles.box.heuristic import price_heuristically
@@ -16,6 +15,7 @@ from otmodel.problem.airspace import Airspace
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.instance import Instance
+from otmodel.problem.stations import Role
 from otmodel.runtime.job import Job
 
 # Points times starts in one call of the kernel, after which the clock is read.
@@ -53,8 +53,10 @@ class Pricer:
         points = np.flatnonzero(instance.users.weights)
         self.xy, self.weights = instance.users.xy[points], instance.users.loads[points]
         ground = GroundPoints.of(instance, points)
-        self._grounds = [ground] * instance.fleet.count
-        self._grounds.append(ground._replace(per_load=0 * ground.per_load))
+        lossless = ground._replace(per_load=0 * ground.per_load)
+        self._grounds = [
+            lossless if role == Role.REST else ground for role in instance.stations.role
+        ]
         self._borders, self._subproblems = borders(instance), blank_subproblems(instance)
 
     def price(
@@ -93,16 +95,17 @@ class Pricer:
 
 
 def borders(instance: Instance) -> list[Border]:
-    """For each UAV, and for the users left out.
+    """Find the border that binds each station.
 
     The bound must hold for all that `check` accepts, and that forgives a little.
     """
     border, no_border = Border.of(instance.fleet.airspace.widened()), Border.of(Airspace())
-    return [border if is_free else no_border for is_free in [*roams(instance.fleet), False]]
+    is_free = (instance.stations.role == Role.NEW) & (instance.fleet.kind == "free")
+    return [border if roams else no_border for roams in is_free]
 
 
 def blank_subproblems(instance: Instance) -> list[Subproblem]:
-    """For each UAV, and for the users left out: the load cost and the loads of the points."""
+    """Make each station's subproblem with its cost and the points' loads, but no losses yet."""
     loads = instance.users.loads[instance.users.weights > 0]
     problem = CellProblem.of(instance, loads[:1], np.zeros((instance.fleet.count, 1)))
     step, everywhere = replace(problem, weights=loads).load_step, np.ones(len(loads), np.bool_)

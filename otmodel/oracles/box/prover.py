@@ -13,6 +13,7 @@ from otmodel.oracles.box.pricer import blank_subproblems, borders
 from otmodel.oracles.box.zones import LOAD, Zoning
 from otmodel.problem.arrays import Floats
 from otmodel.problem.channel import Channel
+from otmodel.problem.stations import Role
 from otmodel.runtime.job import Job
 
 # Items in one call of the kernel, after which the clock is read. The first calls are shorter, so
@@ -83,7 +84,7 @@ class Prover:
     def _losses(self, uav: int, place: Floats) -> Floats:
         """Per unit of load. The users who are left out have none."""
         instance = self.job.instance
-        if uav == instance.fleet.count:
+        if instance.stations.role[uav] == Role.REST:
             return np.zeros(len(self.prices))
         has_users = instance.users.weights > 0
         distances = np.hypot(*(instance.users.xy[has_users] - place[:2]).T)

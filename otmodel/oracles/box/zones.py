@@ -7,7 +7,8 @@ import numpy as np
 
 from otmodel.location.limits import boxes as position_boxes
 from otmodel.problem.arrays import Bools, Floats, Ints
-from otmodel.problem.instance import Instance, serving_count
+from otmodel.problem.instance import Instance
+from otmodel.problem.stations import Role
 from otmodel.problem.symmetry import uav_kinds
 
 ALTITUDE, LOAD = 2, 3
@@ -23,8 +24,8 @@ class Zoning:
     Zone z belongs to `kinds[z]`, and spans `boxes[z]`: the least and the greatest (x, y, h, load).
     Rule r holds the number of UAVs in the zones `within[r]` between the two `limits[r]`.
 
-    If users may be left out, a last UAV takes them. That and the existing stations are `held`:
-    their kinds have one position, whatever the airspace.
+    The existing stations and the rest are `held`: their kinds have one position, whatever the
+    airspace.
     """
 
     kind_of: Ints
@@ -38,13 +39,11 @@ class Zoning:
     @staticmethod
     def of(instance: Instance) -> "Zoning":
         """One zone per kind."""
-        fleet, total = instance.fleet, instance.users.loads.sum() * (1 + 1e-9)
-        uavs = np.arange(serving_count(instance))
-        boxes = np.zeros((len(uavs), 2, 4))
-        boxes[: fleet.count, :, :LOAD] = position_boxes(instance)
-        boxes[:, 1, LOAD] = np.append(fleet.capacity, instance.most_unserved)[uavs].clip(max=total)
-        is_held = (uavs < len(fleet.existing)) | (uavs == fleet.count)
-        kind_of = uav_kinds(np.append(fleet.bandwidth, 0)[uavs], boxes, is_held)
+        stations, total = instance.stations, instance.users.loads.sum() * (1 + 1e-9)
+        boxes, is_held = np.zeros((len(stations), 2, 4)), stations.is_required
+        boxes[stations.role != Role.REST, :, :LOAD] = position_boxes(instance)
+        boxes[:, 1, LOAD] = stations.max_load.clip(max=total)
+        kind_of = uav_kinds(*stations.cost.parameters, boxes, stations.role)
         members = np.unique(kind_of, return_index=True)[1]
         no_rules = np.zeros((0, len(members)), dtype=np.bool_), np.zeros((0, 2))
         counts, kinds = np.bincount(kind_of), np.arange(len(members))
