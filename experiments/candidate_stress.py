@@ -16,11 +16,11 @@ import numpy as np
 
 import otmodel
 from experiments.stress import MOST_READINGS, READING, counted_time, uneven_weights
-from otmodel.selection.search import select
+from otmodel.methods.among import select
 from tests.evaluator import load_cost
 from tests.poor_starts import job_for
 from tests.rules import NO_FLY, true_losses, true_powers
-from tests.selection.instances import only_leaves
+from tests.selection.instances import ONLY_LEAVES
 
 KINDS = ("p-median", "capacitated", "capacitated", "shannon")
 GAPS = (0, 1e-9, 1e-6, 1e-4)
@@ -140,8 +140,7 @@ def faults(instance, gap, moment, counts):
     if least < np.inf:
         worst = extreme(instance, -1)[1]
         for name, limit in (("poor start", seconds), ("stopped", READING * moment)):
-            with only_leaves():
-                bound = select(job_for(instance, limit, gap=gap), worst).lower_bound
+            bound = select(job_for(instance, limit, gap=gap), worst, params=ONLY_LEAVES).lower_bound
             counts[f"{name}, within 0.01%"] += int(bound >= least * (1 - 1e-4))
             if bound > least * (1 + ROUNDING):
                 yield f"{name}: the bound {bound!r} is above the optimum {least!r}"

@@ -18,13 +18,12 @@ from unittest import mock
 import numpy as np
 
 import otmodel
-from otmodel.association import tree
 from otmodel.engine.posing import pose
 from otmodel.problem.cells import Cells
 from otmodel.runtime import clock
 from otmodel.runtime.workers import Workers
 from tests.evaluator import power_of
-from tests.poor_starts import job_for, search_off
+from tests.poor_starts import SEARCH_OFF, job_for, searched
 
 FAMILIES = ("city", "lattice", "corridor", "stadium", "unequal", "uniform")
 CHANNELS = ("paper", "suburban", "high-rise", "free-space")
@@ -109,8 +108,7 @@ def without_search(instance, solution, worst, rng):
     starts = (Cells.of(posed.problem, posed.shares(each)) for each in solutions)
     start = next(cells for cells in starts if cells.objective < np.inf)
     job = job_for(instance, READING * MOST_READINGS ** min(1, 2 * rng.random()), gap=GAP)
-    with search_off(rounding=rng.random() < 0.5):
-        found = tree.CellTree(posed.problem, start, job).search()
+    found = searched(posed.problem, start, job, replace(SEARCH_OFF, rounding=rng.random() < 0.5))
     return found.cells.objective, found.bound
 
 

@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 import otmodel
-from otmodel.certificate.writer import write_certificate
 from otmodel.check import verify as checker
+from otmodel.methods.certified import write_certificate
+from otmodel.problem.outcome import Outcome
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
 from otmodel.runtime.workers import Workers
@@ -18,7 +19,7 @@ from tests.rules import optimum, ruled_instance
 def overclaimed(instance, result, path, factor, seconds=np.inf):
     """The checker's bound from a proof that aims at `factor` times the power, which is false."""
     job = Job(instance, result.options, Clock(seconds), Workers())
-    return write_certificate(job, result.solution, factor * result.power, 0.0, path)
+    return write_certificate(job, Outcome(result.solution), factor * result.power, 0.0, path)
 
 
 def least_known(instance):

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from otmodel.engine.node import Node
+from otmodel.engine.tree import Tree
 from otmodel.problem.cells import CellProblem
 
 # With whole points, a load is branched on if it explains this share of the gap.
@@ -13,15 +14,21 @@ LOAD_SHARE = 0.3
 NEGLIGIBLE_SHARE, SMALLEST_PART = 1e-3, 1 / 20
 
 
+def branch_on_cells(tree: Tree[Node], node: Node, widest_gap: float = 0.0) -> list[Node]:
+    """Make the node's children. To choose them, a gap counts only up to the share `widest_gap`."""
+    gap = min(tree.goal.ceiling - node.bound, widest_gap * node.bound if widest_gap else np.inf)
+    return [replace(node, pending=child) for child in branch(node, gap)]
+
+
 def branch(node: Node, gap: float) -> list[CellProblem]:
-    """Two problems that cover the node's, or none if nothing is left to choose.
+    """Make two problems that cover the node's, or none if nothing is left to choose.
 
     S(M)·A is not convex, so a combination of a light cell of far points and a heavy one of near
     points costs less than its mean cell. Branching on the load ends that. If it explains little
     of the `gap` (W), the relaxation gains from sharing whole points, and the branch is on a pair.
     Points of equal weight need no such branch: at given loads, their relaxation is whole.
     """
-    problem, (load, power, gain) = node.problem, node.mean_columns
+    problem, (load, mean, gain) = node.problem, node.mean_columns
     width = problem.max_load - problem.min_load
     divisible = width > np.maximum(0.99 * problem.load_step, 1e-10 * problem.max_load)
     gain = np.where(divisible, gain, -np.inf)
@@ -29,7 +36,7 @@ def branch(node: Node, gap: float) -> list[CellProblem]:
     if not problem.split and needs_pairs and gain.max() < LOAD_SHARE * gap:
         return _on_pair(node)
     if gain.max() < NEGLIGIBLE_SHARE * gap:
-        gain = np.where(divisible, power * width / np.maximum(problem.max_load, 1e-300), -np.inf)
+        gain = np.where(divisible, mean * width / np.maximum(problem.max_load, 1e-300), -np.inf)
     uav = int(gain.argmax())
     return _on_load(problem, uav, load[uav]) if divisible[uav] else []
 

@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from otmodel.engine.ascent import PRICING_TOLERANCE, AscentParams, ascend
-from otmodel.engine.dual import DualBound, Relaxation
+from otmodel.association.relaxation import cell_ascent
+from otmodel.engine.ascent import AscentParams, ascend
+from otmodel.engine.dual import DualBound
+from otmodel.engine.goal import PRICING_TOLERANCE
 from otmodel.engine.marginal import rough_cells
 from otmodel.engine.node import Node
 from otmodel.problem.cells import CellProblem
@@ -25,13 +27,13 @@ def price_problem(problem: CellProblem, gap: float = 1e-4, clock: Clock | None =
     cells = rough_cells(part, clock)
     power = part.objective_at(cells)
     prices, uavs = np.zeros(problem.point_count), problem.uav_count
-    best = DualBound(prices, np.zeros(uavs), np.ones(uavs), 0.0)
+    best = DualBound.at(prices, np.zeros(uavs), 0.0)
     if power > 0:
         root = Node.root(replace(part, ceiling=2 * power), cells, workers)
-        relaxation = Relaxation(root, PRICING_TOLERANCE * gap * power, clock, workers)
+        relaxation = cell_ascent(root, PRICING_TOLERANCE * gap * power, clock, workers)
         for _ in ascend(relaxation, lambda: relaxation.value + gap * power, ASCENT, clock):
             pass
         if relaxation.value > 0:
             prices[points] = relaxation.best.prices
-            best = replace(relaxation.best, prices=prices)
+            best = replace(relaxation.best, terms=best.terms)
     return best

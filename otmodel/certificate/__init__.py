@@ -1,1 +1,1 @@
-"""Write certificates: a second branch and bound, made of the steps that the checker knows."""
+"""Write certificates: a tree that is made of the steps that the checker knows."""

@@ -1,54 +1,56 @@
 """The guide once the sites are chosen: the association's own ascent and branching rule."""
 
+from collections import deque
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from otmodel.association.branching import branch
-from otmodel.association.tree import ASCENT, WORTH_ASCENDING
-from otmodel.certificate.guide import Decision, Task
+from otmodel.association.relaxation import CellParams, ascent_of
+from otmodel.certificate.guide import Decision
 from otmodel.check import verify as checker
-from otmodel.engine.ascent import ascend
-from otmodel.engine.dual import Relaxation
+from otmodel.engine.goal import Goal
 from otmodel.engine.marginal import rough_cells
 from otmodel.engine.node import Node
 from otmodel.heuristics.cells.lemma1 import lemma1_cells
 from otmodel.problem.arrays import Floats, Ints
-from otmodel.problem.cells import CellProblem, Cells
+from otmodel.problem.cells import Cells, no_cells
+from otmodel.problem.outcome import PointPrices
+
+PARAMS = CellParams()
 
 
 @dataclass(frozen=True, eq=False)
 class CellGuide:
-    """The UAVs of the solver's `node` are at `sites`."""
+    """The goal's problem has the instance's `points`. The UAVs of the `node` are at `sites`."""
 
-    task: Task
+    goal: Goal
+    points: Ints
     sites: Ints
     node: Node
 
     @staticmethod
-    def root(task: Task, sites: Ints, problem: CellProblem, cells: Cells) -> "CellGuide":
-        """From the solver's own first prices if they are of these sites, or else from `cells`."""
-        job = task.job
-        known = job.log.root_prices if job.instance.fleet.is_placed else None
+    def root(
+        goal: Goal, points: Ints, sites: Ints, known: PointPrices | None = None
+    ) -> "CellGuide":
+        """Start from the solver's own first prices if they are `known`, or else from good cells."""
+        job, is_all = goal.job, len(sites) == goal.problem.uav_count
+        problem = goal.problem if is_all else goal.problem.only(sites)
+        cells: Cells = goal.best if is_all else no_cells(problem)
         if known is None or not known[1].any():
             found = lemma1_cells(problem, job.clock, job.workers)
             cells, known = found if found.is_valid else cells, None
         node = Node.root(problem, cells if cells.is_valid else rough_cells(problem), job.workers)
         if known is not None:
-            points, prices = known
-            node.dual.prices[points] = prices
-        return CellGuide(task, sites, node)
+            node.dual.prices[known[0]] = known[1]
+        return CellGuide(goal, points, sites, node)
 
     def ascended(self, node: checker.Node) -> tuple["CellGuide", Floats]:
-        task, job, own = self.task, self.task.job, self._narrowed(node)
-        prices = node.prices[task.posed.points]
+        own, prices = self._narrowed(node), node.prices[self.points]
         if len(own.points):
-            relaxation = Relaxation(own, task.tolerance, job.clock, job.workers)
-            for _ in ascend(relaxation, lambda: task.target, ASCENT, job.clock):
-                pass
-            is_priced = relaxation.value > -np.inf
-            prices[own.points] = relaxation.best.prices if is_priced else own.dual.prices
-            own = replace(own, dual=relaxation.state)
+            own = deque(ascent_of(self.goal, own, PARAMS), maxlen=1)[0][0]
+            assert own.last is not None
+            prices[own.points] = own.last.prices if own.last.value > -np.inf else own.dual.prices
         return replace(self, node=own), prices
 
     def decided(self, node: checker.Node) -> tuple["CellGuide", Decision]:
@@ -57,26 +59,26 @@ class CellGuide:
         lost -= own.dual.bundle.weights.sum()
         if len(own.points) == 0:
             return guide, Decision(checker.PRICE if len(self.node.points) else checker.LEAF)
-        if lost > WORTH_ASCENDING:
+        if lost > PARAMS.worth_ascending:
             return guide, Decision(checker.PRICE)
-        children = branch(own, self.task.power - node.bound)
+        children = branch(own, self.goal.ceiling - node.bound)
         if not children:
             return guide, Decision(checker.LEAF)
         first, second = children
         for uav, point in np.argwhere(first.allowed & ~second.allowed)[:1]:
-            point = self.task.posed.points[own.points[point]]
+            point = self.points[own.points[point]]
             return guide, Decision(checker.BRANCH_ON_PAIR, self.sites[uav], point)
         uav = (second.max_load - first.max_load + second.min_load - first.min_load).argmax()
         load = (first.max_load[uav] + second.min_load[uav]) / 2
         return guide, Decision(checker.BRANCH_ON_LOAD, self.sites[uav], load)
 
     def _narrowed(self, node: checker.Node) -> Node:
-        sites, points = self.sites, self.task.posed.points[self.node.points]
+        sites, points = self.sites, self.points[self.node.points]
         problem = replace(
             self.node.problem,
             allowed=node.allowed[sites].take(points, axis=1),
             min_load=node.low[sites],
             max_load=node.high[sites],
-            ceiling=self.task.power,
+            ceiling=self.goal.ceiling,
         )
         return self.node.within(problem, compact=True)

@@ -1,28 +1,9 @@
-"""What the prover asks of the solver's relaxations: prices for a node, and a way to go on."""
+"""What a certificate's tree asks of the solver's relaxations: prices, and a way to go on."""
 
-from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from otmodel.check.verify import Node
-from otmodel.engine.posing import Posed
+from otmodel.check import verify as checker
 from otmodel.problem.arrays import Floats
-from otmodel.runtime.job import Job
-
-
-@dataclass(frozen=True, eq=False)
-class Task:
-    """Raise the bound of `posed`, which has a UAV at every site, to `target`.
-
-    `power` is that of the best solution, and subproblems are solved to `tolerance`. All are watts.
-    Only a p-median problem needs no intervals: its power does not depend on the loads.
-    """
-
-    posed: Posed
-    job: Job
-    power: float
-    target: float
-    tolerance: float
-    needs_intervals: bool = True
 
 
 class Decision(NamedTuple):
@@ -34,10 +15,10 @@ class Decision(NamedTuple):
 
 
 class Guide(Protocol):
-    """A relaxation with its warm start. Each answer comes with the guide for what follows."""
+    """A node of the solver's, kept in step with the checker's. Each answer comes with the next."""
 
-    def ascended(self, node: Node) -> "tuple[Guide, Floats]":
-        """Good prices for `node`, on the points of the task."""
+    def ascended(self, node: checker.Node) -> "tuple[Guide, Floats]":
+        """Find good prices for `node`, on the points that have users."""
 
-    def decided(self, node: Node) -> "tuple[Guide, Decision]":
-        """Branch on what the last prices have left of it, price it again, or give up."""
+    def decided(self, node: checker.Node) -> "tuple[Guide, Decision]":
+        """Branch on what the last prices have left of `node`, price it again, or give up."""

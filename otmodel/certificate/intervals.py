@@ -13,11 +13,13 @@ from otmodel.certificate.cover import (
     Aims,
     cover,
 )
-from otmodel.certificate.guide import Task
 from otmodel.check import verify as checker
-from otmodel.engine.subproblem.capped import PricedCell, price_cell
+from otmodel.engine.goal import Goal
+from otmodel.engine.rows import Terms
+from otmodel.engine.subproblem.heavy import UNLIMITED
 from otmodel.engine.subproblem.pricing import is_coarse, prices_whole_points, subproblems
 from otmodel.engine.subproblem.probe import Subproblem
+from otmodel.oracles.site import SiteOracle, Wholeness
 from otmodel.problem.arrays import Floats
 
 # The covers may together lose this share of the pricing's tolerance.
@@ -26,12 +28,12 @@ COVER_TOLERANCE = 0.1
 COARSER = (1, 10, 100, 1000)
 
 
-def intervals_for(task: Task, problem: checker.Problem, node: checker.Node) -> Floats:
-    """Rows of site, greatest load, ν, level and μ at both ends, for the prices of `node`."""
+def intervals_for(goal: Goal, problem: checker.Problem, node: checker.Node) -> Floats:
+    """Make the rows of site, greatest load, ν, level and μ at both ends, for the prices of `node`."""
     points, base_load, base_loss = checker.undecided(problem, node)
-    sites, root, step = np.flatnonzero(node.usable), task.posed.problem, problem.step
+    sites, root, step = np.flatnonzero(node.usable), goal.problem, problem.step
     if len(points) == 0:
-        return np.array([(site, problem.total * 2, 0, task.power, 0, 0) for site in sites], float)
+        return np.array([(site, problem.total * 2, 0, goal.ceiling, 0, 0) for site in sites], float)
     low, high = np.maximum(node.low, base_load), node.high
     if step:
         low, high = np.ceil(low / step - 1e-6) * step, np.floor(high / step + 1e-6) * step
@@ -46,23 +48,22 @@ def intervals_for(task: Task, problem: checker.Problem, node: checker.Node) -> F
         min_load=low,
         max_load=np.maximum(low, high),
     )
-    prices, nobody = node.prices[points], np.zeros(len(points), dtype=np.bool_)
-    subs, tolerance = subproblems(part, prices), task.tolerance / problem.count
-    whole, is_whole = prices_whole_points(part), is_coarse(part)
-    workers, work = task.job.workers, len(sites) * len(points)
-
-    def price(site: int) -> PricedCell:
-        cap = part.max_power[site]
-        return price_cell(subs[site], nobody, tolerance, task.power * whole, cap, is_whole)
-
-    cells = workers.map(price, sites.tolist(), work)
-    # A site with no cell at all needs only a value that closes the node.
-    least = np.minimum(
-        [cell.lower for cell in cells], 2 * (task.power + part.weights @ abs(prices))
+    prices, workers, work = node.prices[points], goal.job.workers, len(sites) * len(points)
+    subs, tolerance, is_whole = (
+        subproblems(part, prices),
+        goal.tolerance / problem.count,
+        is_coarse(part),
     )
+    wholeness = Wholeness(goal.ceiling * prices_whole_points(part), is_whole)
+    oracle = SiteOracle(part, sites, wholeness, UNLIMITED, workers)
+    found = oracle.price(Terms.plain(prices, len(subs)), tolerance)
+    assert found is not None
+    multipliers = np.broadcast_to(found.cap_multipliers, len(subs))
+    # A site with no cell at all needs only a value that closes the node.
+    least = np.minimum(found.least[sites], 2 * (goal.ceiling + part.weights @ abs(prices)))
     order = np.argsort(np.where(node.required[sites], -np.inf, least))
     chosen, spare = np.split(order, [problem.count])
-    slack = task.target - part.weights @ prices - least[chosen].sum()
+    slack = goal.cutoff - part.weights @ prices - least[chosen].sum()
     # A spare site need only stay above the one whose place it would take.
     enough = least + max(slack, 0)
     enough[spare] = least[chosen[-1]] + max(slack, 0)
@@ -72,7 +73,7 @@ def intervals_for(task: Task, problem: checker.Problem, node: checker.Node) -> F
         site, aim = sites[place], enough[place] - tolerance * (slack <= 0)
         aims = Aims(min(least[place], enough[place]), aim, tolerance)
         sub, cap = subs[site]._replace(step=step), part.max_power[site]
-        return _site_rows(site, sub, aims, cells[place].multiplier, cap, is_whole)
+        return _site_rows(site, sub, aims, multipliers[site], cap, is_whole)
 
     return np.vstack(workers.map(rows, range(len(sites)), work))
 

@@ -1,59 +1,82 @@
-"""From a solution and the solver's bound to a certificate's file."""
+"""From a solution and the solver's bound to the arrays of a certificate."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
+from functools import partial
 
 import numpy as np
 
 from otmodel.certificate.cells import CellGuide
-from otmodel.certificate.guide import Guide, Task
-from otmodel.certificate.prover import prove
+from otmodel.certificate.guide import Guide
+from otmodel.certificate.intervals import intervals_for
 from otmodel.certificate.sites import SiteGuide
+from otmodel.certificate.steps import CheckedSteps
 from otmodel.check import verify as checker
 from otmodel.check.certificate import covered, instance_arrays
-from otmodel.engine.ascent import PRICING_TOLERANCE
 from otmodel.engine.candidates import Candidates
+from otmodel.engine.goal import Goal
 from otmodel.engine.posing import pose
-from otmodel.io.atomic import atomic_path
-from otmodel.problem.cells import Cells
+from otmodel.engine.tree import Parts, Tree
+from otmodel.problem.arrays import Floats
+from otmodel.problem.cells import Cells, no_cells
 from otmodel.problem.instance import at_every_site
-from otmodel.problem.solution import Solution
+from otmodel.problem.outcome import Outcome
+from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
+from otmodel.selection.bounds import BundleBound, SubgradientBound
 
 # The proof ends at the first share of the gap. Ascents aim higher by the second, which covers lose.
 GOAL_SHARE, MARGIN_SHARE = 0.998, 0.008
-# Where all powers are multiples of a unit, the last one below need only be passed by this share.
+# If the objective is a multiple of a unit, the last one below need only be passed by this share.
 UNIT_SHARE = 1e-3
 
+# Chooses the relaxation of a selection, given its incumbent and the cells for its first prices.
+ChooseBound = Callable[[Candidates, Cells, Cells], BundleBound | SubgradientBound]
 
-def write_certificate(
-    job: Job, solution: Solution, power: float, claim: float, path: Path
-) -> float:
+
+def certify(
+    job: Job, outcome: Outcome, objective: float, claim: float, choose_bound: ChooseBound
+) -> tuple[dict[str, Floats], float]:
     """Prove the gap, or else the bound `claim`, for the sites or the solution's positions.
 
-    Returns the bound that the checker verifies.
+    Return the certificate's arrays, and the bound that the checker derives from them.
     """
+    solution, gap = outcome.solution, job.options.gap
+    assert solution is not None
     instance = covered(job.instance, solution.positions)
-    arrays, gap = instance_arrays(instance), job.options.gap
-    problem = checker.Problem(arrays)
-    goal = min(power * (1 - GOAL_SHARE * gap), claim or np.inf)
+    problem = checker.Problem(arrays := instance_arrays(instance))
+    aim = min(objective * (1 - GOAL_SHARE * gap), claim or np.inf)
     if problem.unit:
-        goal = min(goal, (np.ceil(goal / problem.unit) - 1 + UNIT_SHARE) * problem.unit)
+        aim = min(aim, (np.ceil(aim / problem.unit) - 1 + UNIT_SHARE) * problem.unit)
     assert instance.fleet.sites is not None
     posed = pose(at_every_site(instance), instance.fleet.sites, job.workers)
-    task = Task(
-        posed, job, power, goal + MARGIN_SHARE * gap * power, PRICING_TOLERANCE * gap * power
+    candidates = None if instance.fleet.is_placed else Candidates.on(instance, posed)
+    cells = (
+        candidates.cells(solution)
+        if candidates
+        else Cells.of(posed.problem, posed.shares(solution))
     )
+    cells = replace(cells, objective=objective)
+    goal = Goal(posed.problem, cells, job, enough=aim + MARGIN_SHARE * gap * objective)
+    known = outcome.prices if instance is job.instance else None
     guide: Guide
-    if instance.fleet.is_placed:
-        cells = Cells.of(posed.problem, posed.shares(solution))
-        guide = CellGuide.root(task, np.arange(len(problem.loss)), posed.problem, cells)
+    if candidates is None:
+        guide = CellGuide.root(goal, posed.points, np.arange(len(problem.loss)), known)
     else:
-        candidates = Candidates.on(instance, posed)
-        task = replace(task, needs_intervals=not candidates.is_p_median)
-        guide = SiteGuide.root(task, candidates, candidates.cells(solution))
-    arrays |= prove(task, problem, guide, goal)
+        relaxation = choose_bound(candidates, cells, cells)
+        guide = SiteGuide(goal, relaxation, relaxation.root(goal))
+        if known is not None:
+            guide.node.prices[known[0]] = known[1]
+    # Only a p-median problem needs no intervals: its objective does not depend on the loads.
+    intervals = (
+        None if candidates and candidates.is_p_median else partial(intervals_for, goal, problem)
+    )
+    steps = CheckedSteps(problem, posed.points, guide, intervals, aim, job.clock)
+    # The steps watch the clock themselves, since even a late proof needs its root priced.
+    unhurried = replace(job.part(), clock=Clock(np.inf))
+    Tree(
+        Goal(posed.problem, no_cells(posed.problem), unhurried, aim), Parts(steps, steps.branch)
+    ).search()
+    arrays |= steps.tables()
     arrays["positions_were_free"] = np.array(float(instance is not job.instance))
-    with atomic_path(path) as draft, draft.open("wb") as file:
-        np.savez(file, **arrays)  # type: ignore[arg-type]
-    return checker.replay(problem, arrays)
+    return arrays, checker.replay(problem, arrays)

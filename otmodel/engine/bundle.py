@@ -28,16 +28,16 @@ class Bundle:
     def of(
         size: int,
         rows: Sequence[tuple[Ints, Floats]],
-        groups: Sequence[int],
-        costs: Sequence[float],
+        groups: Ints,
+        costs: Floats,
         data: Floats,
     ) -> "Bundle":
-        """From the indices and values of sparse `rows`, over `size` prices. Their weights are 0."""
+        """Make planes of weight 0 from the indices and values of sparse `rows` on `size` prices."""
         indices = np.concatenate([np.zeros(0, dtype=np.int64), *(row[0] for row in rows)])
         values = np.concatenate([np.zeros(0), *(row[1] for row in rows)])
         starts = np.cumsum([0, *(len(row[0]) for row in rows)])
         table = csr_array((values, indices, starts), shape=(len(rows), size))
-        return Bundle(table, np.array(groups, np.int64), np.array(costs), data, np.zeros(len(rows)))
+        return Bundle(table, groups, costs, data, np.zeros(len(rows)))
 
     def __len__(self) -> int:
         return len(self.groups)
@@ -57,7 +57,7 @@ class Bundle:
         return Bundle(self.rows[np.flatnonzero(kept)], *(values[kept] for values in self._lists))
 
     def mean(self, per_column: Floats, groups: int) -> Floats:
-        """Each group's convex combination of a quantity."""
+        """Compute each group's convex combination of a quantity."""
         return np.bincount(self.groups, self.weights * per_column, groups).astype(np.float64)
 
     @property

@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from otmodel.check.evaluation import score
+from otmodel.engine.choice import Branch
+from otmodel.engine.goal import STEP_ROUNDING
 from otmodel.engine.posing import Posed, pose
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.cells import CellProblem, Cells
@@ -16,8 +18,6 @@ from otmodel.runtime.workers import Workers, blocks
 
 # Proof constant: more than the share by which two sums of the same weights can differ.
 LOAD_ROUNDING = 1e-7
-# Proof constant: the share by which a power may miss a multiple of the `power_step`.
-STEP_ROUNDING = 1e-12
 # With more points, a knapsack takes long and gains little over its relaxation.
 MOST_KNAPSACK_POINTS = 10_000
 
@@ -46,7 +46,7 @@ class Candidates:
 
     def region(self, sites: Ints, points: Ints, count: int) -> "Candidates":
         """The problem of serving these points with `count` of these optional candidates."""
-        problem, positions = self.only(sites).keeping(points), self.posed.positions[sites]
+        problem, positions = self.problem.only(sites).keeping(points), self.posed.positions[sites]
         posed = replace(
             self.posed, problem=problem, positions=positions, points=self.posed.points[points]
         )
@@ -98,7 +98,7 @@ class Candidates:
         return self.is_linear and is_coarse and not self.is_p_median
 
     @cached_property
-    def power_step(self) -> float:
+    def objective_step(self) -> float:
         """The optimum is a multiple of this, up to `STEP_ROUNDING`; 0 if there is no such step.
 
         There is one if each point adds a whole number of times the noise, wherever it is served.
@@ -124,9 +124,14 @@ class Candidates:
     def problem(self) -> CellProblem:
         return self.posed.problem
 
-    def only(self, chosen: Ints) -> CellProblem:
-        """The association problem of these candidates."""
-        return self.problem.only(chosen)
+    @property
+    def branch(self) -> Branch:
+        """The branch that holds every selection."""
+        return Branch.of(self.required, self.optional, self.count)
+
+    def with_problem(self, problem: CellProblem) -> "Candidates":
+        """Swap the problem for one with the same candidates and points."""
+        return replace(self, posed=replace(self.posed, problem=problem))
 
     def cells(self, solution: Solution) -> Cells:
         """A solution's cells, with each UAV named by the candidate under it."""

@@ -4,38 +4,25 @@ Good cells differ from a good partition only at its borders, so the rows are spa
 points there are.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy.sparse import csr_array
 
 from otmodel.engine.bundle import Bundle
-from otmodel.engine.subproblem.pricing import Column
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.shares import Shares
 
-# The columns of the bundle's data.
-LOAD, LOSS_SUM, DATA_WIDTH = range(3)
+# The columns of the bundle's data. The plane of a row's limit has −1 in each.
+STATION, FLIES, LOAD, LOSS_SUM, DATA_WIDTH = range(5)
 
 
-def as_bundle(columns: Sequence[Column], points: int, activities: Floats | None = None) -> Bundle:
-    """One column for each UAV, or none at all. Its `activities` in side rows follow the points."""
-    rows, size = [(column.points, column.changes) for column in columns], points
-    if activities is not None:
-        size += len(activities)
-        rows = [
-            (np.r_[indices, points + np.flatnonzero(terms)], np.r_[changes, -terms[terms != 0]])
-            for (indices, changes), terms in zip(rows, activities.T, strict=True)
-        ]
-    data = np.array([(column.load, column.loss_sum) for column in columns]).reshape(-1, DATA_WIDTH)
-    return Bundle.of(
-        size, rows, range(len(columns)), [column.objective for column in columns], data
-    )
+def no_columns(size: int) -> Bundle:
+    """Make an empty bundle on `size` prices."""
+    return Bundle.of(size, [], np.zeros(0, np.int64), np.zeros(0), np.zeros((0, DATA_WIDTH)))
 
 
 def fits(bundle: Bundle, home: Ints, problem: CellProblem) -> Bools:
-    """Which columns keep to the load ranges and the pairs of `problem`."""
+    """Mark the columns that keep to the load ranges and the pairs of `problem`."""
     uav, load = bundle.groups, bundle.data[:, LOAD]
     fitting = load >= problem.min_load[uav] * (1 - 1e-12)
     fitting &= load <= problem.max_load[uav] * (1 + 1e-12)
@@ -47,7 +34,7 @@ def fits(bundle: Bundle, home: Ints, problem: CellProblem) -> Bools:
 
 
 def convex_combination(bundle: Bundle, home: Ints, uavs: int) -> Shares:
-    """The master problem's x_ij. They sum to 1 at each point only in the limit."""
+    """Compute the master problem's x_ij, which sum to 1 at each point only in the limit."""
     points, cells = np.arange(len(home)), np.arange(len(bundle))
     by_uav = csr_array((bundle.weights, (bundle.groups, cells)), shape=(uavs, len(cells)))
     homes = csr_array((np.ones(len(points)), (home, points)), shape=(uavs, len(points)))
@@ -61,7 +48,7 @@ def _changes(bundle: Bundle, home: Ints) -> csr_array:
 
 
 def _sums(bundle: Bundle, home: Ints, pairs: Bools) -> Floats:
-    """Σ_j x_j over the marked pairs of each cell's UAV."""
+    """Sum x_j over the marked pairs of each cell's UAV."""
     at_home = np.bincount(home, pairs[home, np.arange(len(home))], len(pairs))
     rows = _changes(bundle, home)
     cell = np.repeat(np.arange(len(bundle)), np.diff(rows.indptr))

@@ -1,38 +1,54 @@
-"""The Lagrangian bound of a `CellProblem`. For any prices π at all, no solution lies below
+"""The dual function, from which every Lagrangian bound comes.
 
-Σ_j w_j π_j + Σ_i g_i,    g_i = min_x [ S_i(M)·A − Σ_j w_j π_j x_j ].
+With a price π_j on each point and a multiplier σ_r on each row, no solution lies below
+
+    Σ_j w_j π_j  −  Σ_r σ_r·limit_r  +  min over the choices of Σ_i flies_i·(g_i + charge_i)
+
+g_i is the least value of a cell of station i at the rows' terms. An oracle bounds it from below.
+That holds for any π and σ at all, so nothing that proposes them has to be right.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from otmodel.engine.columns import DATA_WIDTH, as_bundle
-from otmodel.engine.node import Node
-from otmodel.engine.proximal import BundleMethod, DualState
-from otmodel.engine.subproblem.capped import PricedCell, price_cell
-from otmodel.engine.subproblem.heavy import heavy_points
-from otmodel.engine.subproblem.pricing import Column, is_coarse, prices_whole_points, subproblems
+from otmodel.engine.bundle import Bundle
+from otmodel.engine.choice import Choice
+from otmodel.engine.columns import DATA_WIDTH
+from otmodel.engine.oracle import ColumnOracle, Oracle
+from otmodel.engine.rows import Rows, Terms
+from otmodel.engine.subproblem.pricing import Column, subproblems
 from otmodel.engine.subproblem.probe import Subproblem
-from otmodel.problem.arrays import EPSILON, Floats
+from otmodel.problem.arrays import EPSILON, Floats, Ints
 from otmodel.problem.cells import CellProblem
-from otmodel.runtime.clock import Clock
-from otmodel.runtime.workers import Workers
+
+# For proposing multipliers, a missing limit lies so many units off. The bound does not use it.
+FAR = 5.0
 
 
 @dataclass(frozen=True, eq=False)
 class DualBound:
     """A solution's objective is at least `value` + Σ_i (f_i − least_i), and each f_i ≥ least_i.
 
-    f_i is the value of its cell at `prices`, with its power counted `power_weights[i]` times. With
-    side rows, the prices have a row for each UAV. `cap_multipliers` are the ν of the power caps.
+    f_i is the value of station i's cell at the `terms`, and the sum is over those that fly.
+    `cap_multipliers` are the ν of the power caps.
     """
 
-    prices: Floats
+    terms: Terms
     least: Floats
-    power_weights: Floats
     value: float
     cap_multipliers: Floats | float = 0.0
+
+    @staticmethod
+    def at(prices: Floats, least: Floats, value: float) -> "DualBound":
+        """Make a bound that has no rows and no caps in it."""
+        return DualBound(Terms.plain(prices, len(least)), least, value)
+
+    @property
+    def prices(self) -> Floats:
+        return self.terms.prices
 
     def subproblems(self, problem: CellProblem) -> tuple[list[Subproblem], Floats]:
         """Pose the subproblems with the caps priced too, and return them with their least values.
@@ -42,86 +58,108 @@ class DualBound:
         multipliers = np.broadcast_to(self.cap_multipliers, self.least.shape)
         paid = multipliers * np.where(multipliers > 0, problem.max_power, 0)
         margins = np.where(multipliers > 0, 8 * EPSILON * (np.abs(self.least) + paid), 0)
-        subs = subproblems(problem, self.prices, self.power_weights + multipliers)
+        subs = subproblems(problem, self.prices, self.terms.power_weights + multipliers)
         return subs, self.least + paid + margins
 
 
+@dataclass(frozen=True, eq=False)
+class DualFunction:
+    """Its argument, `prices`, is π for the points of these `weights`, and then σ for the `rows`."""
+
+    weights: Floats
+    choice: Choice
+    rows: Rows
+
+    def terms(self, prices: Floats) -> Terms:
+        """Compute the terms on which the stations are priced."""
+        size = len(self.weights)
+        return self.rows.terms(prices[:size], prices[size:], self.weights)
+
+    def bound(self, prices: Floats, terms: Terms, least: Floats) -> float:
+        """Compute the function from a lower bound on each g_i, less a margin for rounding."""
+        values = least + terms.charges
+        flies = self.choice.cheapest(values)
+        parts = flies[flies > 0] * values[flies > 0]
+        if self.rows:
+            # The terms were rounded too. Their sizes come with both signs, for the margin.
+            sizes = np.abs(terms.multipliers) * self.rows.sizes * self.choice.copies.max()
+            parts = np.r_[parts, self.rows.constant_terms(terms.multipliers), sizes, -sizes]
+        return safe_total(self.weights, prices[: len(self.weights)], parts)
+
+    def at(self, prices: Floats, oracle: Oracle, tolerance: float) -> DualBound | None:
+        """Prove a bound at these prices. Return None if the time runs out."""
+        assert self.rows.only_count or isinstance(oracle, ColumnOracle)
+        terms = self.terms(prices)
+        if (found := oracle.price(terms, tolerance)) is None:
+            return None
+        value = self.bound(prices, terms, found.least)
+        return DualBound(terms, found.least, value, found.cap_multipliers)
+
+    def slope(
+        self, prices: Floats, oracle: Oracle, tolerance: float
+    ) -> tuple[float, Floats, Floats]:
+        """Estimate the function. Return its value, who flies, and a subgradient per unit weight."""
+        terms = self.terms(prices)
+        values = oracle.estimate(terms, tolerance) + terms.charges
+        flies = self.choice.cheapest(values)
+        value = float(self.weights @ prices[: len(self.weights)] + values @ flies)
+        slope = 1 - oracle.coverage(terms, flies)
+        if not self.rows:
+            return value, flies, slope
+        value += self.rows.constant_terms(terms.multipliers).sum()
+        excess = self.rows.slopes(terms.multipliers, self.activities(oracle) @ flies)
+        return value, flies, np.concatenate([slope, excess])
+
+    def activities(self, oracle: Oracle) -> Floats:
+        """Compute each station's term in each row (R × K), if it flies with its last cell."""
+        if self.rows.only_count:
+            return self.rows.offset
+        assert isinstance(oracle, ColumnOracle)
+        x, powers = np.zeros((len(self.choice.groups), len(self.weights))), 0 * self.choice.copies
+        if oracle.home is not None:
+            x[oracle.home, np.arange(len(self.weights))] = 1
+        for station, column in zip(oracle.stations, oracle.columns, strict=True):
+            x[station, column.points] += column.changes
+            powers[station] = column.power
+        return self.rows.activities(x, powers)
+
+    def planes(
+        self, stations: Ints, columns: Sequence[Column | None], activities: Floats
+    ) -> Bundle:
+        """Make the plane of each station's column, or with None that of staying grounded.
+
+        A plane stands for all the UAVs of its group.
+        """
+        size, copies = len(self.weights), self.choice.copies[stations].tolist()
+        rows, costs, data = [], np.zeros(len(columns)), np.zeros((len(columns), DATA_WIDTH))
+        for place, (station, column) in enumerate(zip(stations.tolist(), columns, strict=True)):
+            if column is None:
+                rows.append((stations[:0], costs[:0]))
+                data[place] = station, False, 0, 0
+                continue
+            indices, values = column.points, column.changes
+            if self.rows and len(own := activities[:, station].nonzero()[0]):
+                indices = np.concatenate([indices, size + own])
+                values = np.concatenate([values, -activities[own, station]])
+            rows.append((indices, values if copies[place] == 1 else copies[place] * values))
+            costs[place] = copies[place] * column.objective
+            data[place] = station, True, column.load, column.loss_sum
+        return Bundle.of(size + len(self.rows), rows, self.choice.groups[stations], costs, data)
+
+    @cached_property
+    def limit_planes(self) -> Bundle:
+        """A plane for either limit of each row. The rows' groups follow those of the stations."""
+        (lower, upper), far = self.rows.limits.T, FAR * self.rows.unit
+        missing = np.column_stack([upper.clip(max=0) - far, lower.clip(min=0) + far])
+        limits = np.where(np.isfinite(self.rows.limits), self.rows.limits, missing)
+        rows, sides = np.nonzero(np.column_stack([np.full(len(far), True), lower != upper]))
+        size, groups = len(self.weights), self.choice.groups.max() + 1 + rows
+        entries = list(zip(size + rows[:, None], limits[rows, sides, None], strict=True))
+        data = np.full((len(rows), DATA_WIDTH), -1.0)
+        return Bundle.of(size + len(self.rows), entries, groups, np.zeros(len(rows)), data)
+
+
 def safe_total(weights: Floats, prices: Floats, terms: Floats) -> float:
-    """Σ w·π + Σ terms, less the most that rounding can have added."""
+    """Compute Σ w·π + Σ terms, less the most that rounding can have added."""
     size = weights @ np.abs(prices) + np.abs(terms[terms < np.inf]).sum()
     return float(weights @ prices + terms.sum() - EPSILON * (len(prices) + len(terms)) * size)
-
-
-class Relaxation:
-    """The dual function of a node, priced to `tolerance` watts. `best` is its highest bound."""
-
-    def __init__(self, node: Node, tolerance: float, clock: Clock, workers: Workers) -> None:
-        self._problem, self._rows = problem, rows = node.problem, node.rows
-        self._tolerance, self._clock, self._workers = tolerance / problem.uav_count, clock, workers
-        start, uavs = node.dual, problem.uav_count
-        if rows:
-            limits = rows.limit_planes(DATA_WIDTH)
-            start = replace(start, bundle=limits.plus(start.bundle))
-        weights = np.r_[problem.weights, np.ones(len(rows))] if rows else problem.weights
-        self.method = BundleMethod(start, weights, None, tolerance, permanent=2 * len(rows))
-        self._homes = [node.home == uav for uav in range(uavs)]
-        self._whole_within = problem.ceiling if prices_whole_points(problem) else 0.0
-        self._has_heavy = len(heavy_points(problem)) > 0
-        self.best = DualBound(0 * problem.weights, np.zeros(uavs), np.ones(uavs), -np.inf)
-        self._price()
-
-    @property
-    def value(self) -> float:
-        return self.best.value
-
-    @property
-    def state(self) -> DualState:
-        """The warm start for a node: the method's, with the UAVs' columns alone."""
-        state, uavs = self.method.state, self._problem.uav_count
-        if not self._rows:
-            return state
-        return replace(state, bundle=state.bundle.only(state.bundle.groups < uavs))
-
-    def step(self) -> None:
-        self.method.propose(self._clock)
-        self._price()
-
-    def _price(self) -> None:
-        problem, rows, size = self._problem, self._rows, self._problem.point_count
-        prices, multipliers = self.method.trial[:size], self.method.trial[size:]
-        scales, own = np.ones(problem.uav_count), prices
-        if rows:
-            multipliers, scales, own = rows.own_prices(prices, multipliers, problem.weights)
-        subs, whole = subproblems(problem, own, scales), is_coarse(problem)
-        caps = problem.max_power.tolist()
-
-        def price(i: int) -> PricedCell:
-            tolerance = self._tolerance
-            return price_cell(
-                subs[i],
-                self._homes[i],
-                tolerance,
-                self._whole_within,
-                caps[i],
-                whole,
-                self._has_heavy,
-                self._clock,
-            )
-
-        answers = self._workers.map_in_time(price, range(len(subs)), problem.loss.size, self._clock)
-        if answers is None:
-            return
-        least, columns = np.array([a.lower for a in answers]), [a.column for a in answers]
-        terms = np.r_[least, rows.constant_terms(multipliers)] if rows else least
-        value = safe_total(problem.weights, prices, terms)
-        if value > self.best.value:
-            self.best = DualBound(
-                own, least, scales, value, np.array([a.multiplier for a in answers])
-            )
-        self.method.add(as_bundle(columns, size, self._activities(columns) if rows else None))
-
-    def _activities(self, columns: list[Column]) -> Floats:
-        x = np.array(self._homes, dtype=float)
-        for row, column in zip(x, columns, strict=True):
-            row[column.points] += column.changes
-        return self._rows.activities(x, np.array([column.power for column in columns]))

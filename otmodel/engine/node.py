@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from otmodel.engine.columns import LOAD, LOSS_SUM, as_bundle, convex_combination, fits
+from otmodel.engine.columns import LOAD, LOSS_SUM, convex_combination, fits, no_columns
+from otmodel.engine.dual import DualBound
 from otmodel.engine.marginal import MarginalCosts, two_cheapest
 from otmodel.engine.proximal import DualState
-from otmodel.engine.rows import SideRows
+from otmodel.engine.rows import Rows
 from otmodel.engine.subproblem.heavy import heavy_points, mean_savings
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.cells import CellProblem, Cells
@@ -24,10 +25,10 @@ COARSE_CELL = 100
 
 
 class MeanColumns(NamedTuple):
-    """Each UAV's mean load and mean power, and how much more power its mean cell needs."""
+    """Each UAV's mean load and mean objective, and how much more its mean cell costs."""
 
     load: Floats
-    power: Floats
+    objective: Floats
     nonconvexity: Floats
 
 
@@ -38,6 +39,8 @@ class Node:
     Its point j is root point `points[j]`, of which the fraction `rest[j]` is still unassigned.
     `decided` holds the assigned fractions. The columns of `dual` are stored as changes from the
     partition `home`, and its prices are those of the points and then of the side `rows`.
+    `last` is the bound of the ascent that has just ended. A node that waits shares its parent's
+    data, and has yet to be narrowed to the `pending` problem.
     """
 
     problem: CellProblem
@@ -46,8 +49,10 @@ class Node:
     decided: tuple[Shares, ...]
     home: Ints
     dual: DualState
-    rows: SideRows
+    rows: Rows
     bound: float = 0.0
+    last: DualBound | None = None
+    pending: CellProblem | None = None
 
     @staticmethod
     def root(problem: CellProblem, cells: Cells, workers: Workers) -> "Node":
@@ -68,16 +73,16 @@ class Node:
         workers.map_blocks(fill, size)
         home, heavy = cells.shares.largest(size), heavy_points(problem)
         prices[heavy] = np.fmin(prices[heavy], mean_savings(problem, cells, heavy, home[heavy]))
-        dual = DualState(prices, scaling, FIRST_STEP, as_bundle([], size))
-        rows = SideRows.none(problem.uav_count, size)
+        dual = DualState(prices, scaling, FIRST_STEP, no_columns(size))
+        rows = Rows.none(problem.uav_count, size)
         return Node(problem, np.arange(size), np.ones(size), (), home, dual, rows)
 
-    def with_rows(self, rows: SideRows, scaling: Floats) -> "Node":
-        """This root with side rows, whose multipliers start at 0 and move by about `scaling`."""
+    def with_rows(self, rows: Rows, scaling: Floats) -> "Node":
+        """Give this root side rows, whose multipliers start at 0 and move by about `scaling`."""
         dual, size = self.dual, len(self.points) + len(rows)
         prices, scaling = np.r_[dual.prices, 0 * scaling], np.r_[dual.scaling, scaling]
         return replace(
-            self, rows=rows, dual=DualState(prices, scaling, dual.step, as_bundle([], size))
+            self, rows=rows, dual=DualState(prices, scaling, dual.step, no_columns(size))
         )
 
     @property
@@ -87,19 +92,20 @@ class Node:
 
     @property
     def mean_columns(self) -> MeanColumns:
-        """The means are by the convex weights."""
+        """The means of each UAV's columns, by their convex weights."""
         bundle, uavs = self.dual.bundle, self.problem.uav_count
-        load, power = bundle.mean(bundle.data[:, LOAD], uavs), bundle.mean(bundle.costs, uavs)
+        load, mean = bundle.mean(bundle.data[:, LOAD], uavs), bundle.mean(bundle.costs, uavs)
         loss_sum = bundle.mean(bundle.data[:, LOSS_SUM], uavs)
-        return MeanColumns(load, power, self.problem.cost.power(load, loss_sum) - power)
+        return MeanColumns(load, mean, self.problem.cost.objective_at(load, loss_sum) - mean)
 
     def within(self, problem: CellProblem, *, compact: bool = False) -> "Node":
-        """This node narrowed to `problem`, which has the same points.
+        """Narrow this node to `problem`, which has the same points.
 
         Decided points are dropped if that pays, and always with `compact`.
         """
         bundle = self.dual.bundle.only(fits(self.dual.bundle, self.home, problem))
-        node = replace(self, problem=problem, dual=replace(self.dual, bundle=bundle))
+        dual = replace(self.dual, bundle=bundle)
+        node = replace(self, problem=problem, dual=dual, last=None, pending=None)
         if problem.allowed.all() and problem.uav_count > 1:
             return node
         is_closed = problem.allowed.sum(axis=0) == 1
@@ -107,7 +113,7 @@ class Node:
         if is_closed.sum() < (1 if compact else worth * problem.point_count):
             return node
         closed, kept = np.flatnonzero(is_closed), np.flatnonzero(~is_closed)
-        uavs, dual = problem.allowed[:, closed].argmax(axis=0), self.dual
+        uavs = problem.allowed[:, closed].argmax(axis=0)
         priced = np.r_[kept, len(is_closed) + np.arange(len(self.rows))]
         bundle = replace(bundle, rows=bundle.rows[:, priced])
         rows = self.rows
@@ -125,7 +131,7 @@ class Node:
         )
 
     def without_shares(self, certain: Floats) -> "Node":
-        """This node with the `certain` shares (K × n) of its split points decided."""
+        """Decide the `certain` shares (K × n) of this node's split points."""
         problem, shares = self.problem, Shares.from_table(certain)
         left = 1 - certain.sum(axis=0)
         lighter = replace(
@@ -139,18 +145,18 @@ class Node:
             problem=lighter,
             rest=self.rest * left,
             decided=(*self.decided, self._of_root(shares)),
-            dual=replace(self.dual, bundle=as_bundle([], len(self.dual.prices))),
+            dual=replace(self.dual, bundle=no_columns(len(self.dual.prices))),
             rows=self.rows and self.rows.deciding(certain, np.arange(len(left)), left),
         )
 
     def completed(self, shares: Shares) -> Shares:
-        """Cells on this node's points, as cells of the root."""
+        """Turn cells on this node's points into cells of the root."""
         if not self.decided:
             return shares
         return Shares.joined(*self.decided, self._of_root(shares)).tidied()
 
     def rounded(self) -> Shares:
-        """The fractional solution, rounded to cells of the root. Only heavy points stay split."""
+        """Round the fractional solution to cells of the root. Only heavy points stay split."""
         size = len(self.points)
         # The home cells give an owner to any point that the combination leaves out.
         homes = replace(Shares.whole(self.home), fraction=np.full(size, 1e-12))

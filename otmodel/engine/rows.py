@@ -1,29 +1,46 @@
-"""Side constraints that are linear in x and in the UAVs' powers, as they are priced.
+"""Priced rows: linear constraints that tie the stations together, each with a multiplier σ_r.
 
-With a multiplier σ_r on each row, and c_i = 1 + Σ_r σ_r b_ri, UAV i minimises c_i times its usual
-subproblem, at its own prices (π_j − Σ_r σ_r a_rij / w_j) / c_i.
+A user's constraints, the size of the fleet, a quota of candidates and the number of UAVs in a zone
+are all such rows. They change only the terms on which each station is priced.
 """
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
-from otmodel.engine.bundle import Bundle
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.shares import Shares
 
-# Multipliers are scaled down as far as it takes to keep each c_i above this.
+# Multipliers are scaled down as far as it takes to keep each weight of a power above this.
 LEAST_POWER_WEIGHT = 0.01
-# For proposing multipliers, a missing limit lies so many units off. The bound does not use it.
-FAR = 5.0
+
+
+class Terms(NamedTuple):
+    """The terms on which stations are priced, at the `multipliers` σ.
+
+    Station i earns `prices` from the points, which have a row for each station if the rows read x.
+    Its power counts `power_weights[i]` times, and it pays `charges[i]` if it flies.
+    """
+
+    prices: Floats
+    power_weights: Floats
+    charges: Floats
+    multipliers: Floats
+
+    @staticmethod
+    def plain(prices: Floats, stations: int) -> "Terms":
+        """Make the terms of so many stations under no rows."""
+        return Terms(prices, np.ones(stations), np.zeros(stations), np.zeros(0))
 
 
 @dataclass(frozen=True, eq=False)
-class SideRows:
-    """limits[r, 0] ≤ Σ_i (offset_ri + Σ_j a_rij x_ij + b_ri·power_i) ≤ limits[r, 1]
+class Rows:
+    """limits[r, 0] ≤ Σ_i (offset_ri·flies_i + Σ_j a_rij x_ij + b_ri·power_i) ≤ limits[r, 1]
 
     Entry k of the sparse a is `value[k]`, at (`row[k]`, `uav[k]`, `point[k]`). `offset` and b,
     which is `by_power`, are R × K. A limit may be infinite. `unit` is the size of a row's terms.
@@ -40,14 +57,38 @@ class SideRows:
     unit: Floats
 
     @staticmethod
-    def none(uavs: int, points: int) -> "SideRows":
-        index, table = np.zeros(0, dtype=np.int64), np.zeros((0, uavs))
-        return SideRows(
-            points, index, index, index, np.zeros(0), table, table, np.zeros((0, 2)), np.zeros(0)
+    def counting(members: ArrayLike, limits: ArrayLike, points: int = 0) -> "Rows":
+        """Make rows that hold the number of flying `members` (R × K) between the `limits`."""
+        offset, index = np.array(members, dtype=float), np.zeros(0, dtype=np.int64)
+        ends, entries = np.array(limits, dtype=float).reshape(-1, 2), (index, index, index)
+        return Rows(points, *entries, np.zeros(0), 0 * offset, offset, ends, np.ones(len(ends)))
+
+    @staticmethod
+    def none(uavs: int, points: int = 0) -> "Rows":
+        return Rows.counting(np.zeros((0, uavs)), [], points)
+
+    def with_count(self, members: Bools, least: float, most: float) -> "Rows":
+        """Append a row that holds the number of flying `members` from `least` to `most`."""
+        return replace(
+            self,
+            by_power=np.vstack([self.by_power, np.zeros(len(members))]),
+            offset=np.vstack([self.offset, members]),
+            limits=np.vstack([self.limits, (least, most)]),
+            unit=np.append(self.unit, 1.0),
         )
 
-    def with_power_caps(self, problem: CellProblem) -> "SideRows":
-        """The rows of this problem, and then power_i ≤ cap_i for each of its caps."""
+    @cached_property
+    def only_count(self) -> bool:
+        """Whether the rows read nothing but which stations fly."""
+        return not (len(self.value) or self.by_power.any())
+
+    @cached_property
+    def multiplier_range(self) -> Floats:
+        """The least and the greatest σ (2 × R). It is above 0 only where an upper limit binds."""
+        return np.where(np.isfinite(self.limits), [-np.inf, np.inf], 0).T
+
+    def with_power_caps(self, problem: CellProblem) -> "Rows":
+        """Append the row power_i ≤ cap_i for each of the problem's caps."""
         caps = problem.max_power
         capped = np.flatnonzero(caps < np.inf)
         by_power = np.eye(len(caps))[capped]
@@ -65,12 +106,12 @@ class SideRows:
         return len(self.limits)
 
     def activities(self, x: Floats, powers: Floats) -> Floats:
-        """Each UAV's term in each row (R × K), at the K × n table `x`."""
+        """Compute each flying UAV's term in each row (R × K), at the K × n table `x`."""
         sums = (self._matrix @ x.ravel()).reshape(self.offset.shape)
         return np.asarray(self.offset + sums + self.by_power * powers)
 
-    def deciding(self, decided: Floats, kept: Ints, rest: Floats) -> "SideRows":
-        """The rows on the fractions `rest` of the points `kept`, given the table `decided`."""
+    def deciding(self, decided: Floats, kept: Ints, rest: Floats) -> "Rows":
+        """Restrict the rows to the fractions `rest` of the points `kept`, given the table `decided`."""
         number = np.full(decided.shape[1], -1)
         number[kept] = np.arange(len(kept))
         stays = number[self.point] >= 0
@@ -86,10 +127,10 @@ class SideRows:
             offset=offset,
         )
 
-    def only(self, kept: Bools) -> "SideRows":
+    def only(self, kept: Bools) -> "Rows":
         stays, number = kept[self.row], np.cumsum(kept) - 1
         entries = number[self.row[stays]], self.uav[stays], self.point[stays], self.value[stays]
-        return SideRows(
+        return Rows(
             self.points,
             *entries,
             self.by_power[kept],
@@ -99,42 +140,44 @@ class SideRows:
         )
 
     def multiplier_scaling(self, weights: Floats, shares: Shares, power: float) -> Floats:
-        """How far each σ_r should move for a violation of 1: a unit is worth its users' power."""
+        """Estimate how far each σ_r should move for a violation of 1, by its users' power."""
         uavs = self.offset.shape[1]
         served = shares.table(uavs, len(weights))[self.uav, self.point] * weights[self.point]
         share = np.maximum(np.bincount(self.row, served, len(self)), weights.mean()) / weights.sum()
         share = np.maximum(share, (self.by_power != 0).mean(axis=1))
         return np.asarray(power * share / self.unit / self.unit)
 
-    def own_prices(
-        self, prices: Floats, multipliers: Floats, weights: Floats
-    ) -> tuple[Floats, Floats, Floats]:
-        """The multipliers that can be used, each c_i, and each UAV's prices (K × n)."""
-        multipliers = multipliers.clip(*np.where(np.isfinite(self.limits), [-np.inf, np.inf], 0).T)
-        fall = -(multipliers @ self.by_power).min()
-        multipliers = multipliers * min(1, (1 - LEAST_POWER_WEIGHT) / max(fall, 1e-300))
-        scales = 1 + multipliers @ self.by_power
-        shifts = (np.repeat(multipliers, len(scales)) @ self._matrix).reshape(len(scales), -1)
-        return multipliers, scales, prices - shifts / weights
+    def terms(self, prices: Floats, multipliers: Floats, weights: Floats) -> Terms:
+        """Combine the points' prices with the multipliers, or as much of those as can be used."""
+        if not self:
+            return Terms(prices, *self._neutral, multipliers)
+        multipliers, power_weights = multipliers.clip(*self.multiplier_range), self._neutral[0]
+        if not self.only_count:
+            fall = -(multipliers @ self.by_power).min()
+            multipliers = multipliers * min(1, (1 - LEAST_POWER_WEIGHT) / max(fall, 1e-300))
+            power_weights, uavs = 1 + multipliers @ self.by_power, self.offset.shape[1]
+            shifts = (np.repeat(multipliers, uavs) @ self._matrix).reshape(uavs, -1)
+            prices = prices - shifts / weights
+        return Terms(prices, power_weights, multipliers @ self.offset, multipliers)
 
     def constant_terms(self, multipliers: Floats) -> Floats:
-        """What the rows add to the bound. Their sizes come with both signs, for its margin."""
+        """Compute −σ_r times the limit that binds, which each row adds to the bound."""
         binding = np.where(multipliers > 0, self.limits[:, 1], self.limits[:, 0])
-        limits = -multipliers * np.where(multipliers == 0, 0, binding)
-        sizes = np.abs(multipliers) * self._sizes
-        return np.concatenate([limits, multipliers @ self.offset, sizes, -sizes])
+        return np.asarray(-multipliers * np.where(multipliers == 0, 0, binding))
 
-    def limit_planes(self, width: int) -> Bundle:
-        """Each row as a group of its own, with a plane for either limit."""
-        rows = np.repeat(np.arange(len(self)), 2)
+    def slopes(self, multipliers: Floats, activities: Floats) -> Floats:
+        """Compute a subgradient in σ: how far each row's activity is past the limit that binds."""
         lower, upper = self.limits.T
-        far = np.column_stack(
-            [upper.clip(max=0) - FAR * self.unit, lower.clip(min=0) + FAR * self.unit]
+        is_upper, is_lower = (
+            (multipliers > 0) | (lower == -np.inf),
+            (multipliers < 0) | (upper == np.inf),
         )
-        limits = np.where(np.isfinite(self.limits), self.limits, far)
-        entries = list(zip(self.points + rows[:, None], limits.reshape(-1, 1), strict=True))
-        groups, data = (self.offset.shape[1] + rows).tolist(), np.zeros((len(rows), width))
-        return Bundle.of(self.points + len(self), entries, groups, [0.0] * len(rows), data)
+        limits = np.where(is_upper, upper, np.where(is_lower, lower, activities.clip(lower, upper)))
+        return np.asarray(activities - limits)
+
+    @cached_property
+    def _neutral(self) -> tuple[Floats, Floats]:
+        return np.ones(self.offset.shape[1]), np.zeros(self.offset.shape[1])
 
     @cached_property
     def _matrix(self) -> csr_array:
@@ -144,6 +187,7 @@ class SideRows:
         return csr_array((self.value, places), (self.offset.size, uavs * self.points))
 
     @cached_property
-    def _sizes(self) -> Floats:
+    def sizes(self) -> Floats:
+        """The sum of the sizes of each row's coefficients, in proportion to which it rounds."""
         sums = np.bincount(self.row, np.abs(self.value), len(self))
         return np.asarray(sums + np.abs(self.offset).sum(axis=1))

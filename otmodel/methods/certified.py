@@ -6,8 +6,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
+from otmodel.certificate.writer import certify
 from otmodel.check.evaluation import score
-from otmodel.io.atomic import require_extension, require_writable
+from otmodel.io.atomic import atomic_path, require_extension, require_writable
+from otmodel.methods.plans import Plan
 from otmodel.methods.registry import PROVING_METHODS
 from otmodel.problem.errors import InputError, InputWarning
 from otmodel.problem.outcome import Outcome
@@ -29,13 +33,21 @@ def require_certifiable(path: object, method: object) -> Path:
     return Path(path)
 
 
+def write_certificate(
+    job: Job, outcome: Outcome, objective: float, claim: float, path: Path
+) -> float:
+    """Write a proof of the gap, or else of the bound `claim`. Return the bound that it verifies."""
+    arrays, bound = certify(job, outcome, objective, claim, Plan.of(job.options).selection_bound)
+    with atomic_path(path) as draft, draft.open("wb") as file:
+        np.savez(file, **arrays)  # type: ignore[arg-type]
+    return bound
+
+
 def run_and_prove(run: Callable[[Job], Outcome], path: Path, job: Job) -> Outcome:
-    """The outcome of `run`, with the bound that a certificate proves in place of its own.
+    """Run the method, and replace its bound with the one that a certificate proves.
 
     If the certificate cannot be written, the outcome stays as it is.
     """
-    from otmodel.certificate.writer import write_certificate
-
     is_free = job.instance.fleet.altitude is not None
     outcome = run(job.within(FREE_SOLVE_SHARE if is_free else SOLVE_SHARE))
     if (solution := outcome.solution) is None or job.clock.interrupted:
@@ -43,7 +55,7 @@ def run_and_prove(run: Callable[[Job], Outcome], path: Path, job: Job) -> Outcom
     power = score(job.instance, solution).objective
     claim = (outcome.association_bound if is_free else outcome.lower_bound) or 0.0
     try:
-        bound = write_certificate(job, solution, power, claim, path)
+        bound = write_certificate(job, outcome, power, claim, path)
     except InputError as error:
         warnings.warn(f"the bound is not verified: {error}", InputWarning, stacklevel=3)
         return outcome

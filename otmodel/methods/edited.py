@@ -3,47 +3,49 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from otmodel.association.edited_tree import solve_edited
-from otmodel.association.feasibility import NoCells
-from otmodel.association.steps import by_lemma1
+from otmodel.association.feasibility import NoCells, require_room
 from otmodel.check.evaluation import score
-from otmodel.deployment.alternation import ROUGH_GAIN, from_several_starts
 from otmodel.engine.candidates import Candidates
 from otmodel.engine.posing import Posed
 from otmodel.engine.reduction.fixing import propagate
-from otmodel.engine.rows import SideRows
+from otmodel.engine.rows import Rows
 from otmodel.engine.tree import BoundedCells
-from otmodel.methods.build import build, full_problem
+from otmodel.methods.build import full_problem
 from otmodel.methods.conclude import conclude
-from otmodel.methods.solve import running, solve
+from otmodel.methods.plans import Plan, selection_goal
+from otmodel.methods.recipes import exact
+from otmodel.methods.solve import running
 from otmodel.methods.warm_up import warm_up
+from otmodel.methods.whole_model import (
+    INFEASIBLE,
+    as_numbered,
+    at_all_sites,
+    first_solution,
+    outcome_of,
+)
 from otmodel.milp.edits import Edits
 from otmodel.milp.in_place import Answer, load_solution, solve_as_it_stands, solve_lp
 from otmodel.milp.origin import Origin
 from otmodel.milp.presolve import absorbed, side_rows
-from otmodel.milp.size import built_in_time
 from otmodel.problem.arguments import require_flag, require_type
 from otmodel.problem.arrays import Floats
 from otmodel.problem.cells import CellProblem, Cells, no_cells
 from otmodel.problem.errors import InputError, InputWarning
-from otmodel.problem.instance import Instance, at_every_site
+from otmodel.problem.instance import Instance
 from otmodel.problem.options import Options, available_cores
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.result import Proof, Result
 from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
-from otmodel.selection.modelled_tree import ModelledCandidateTree
 from otmodel.solvers.registry import find_solver
 
-INFEASIBLE = "the model's constraints admit no solution"
-# Shares of the time: for the selection with no edits, and for a first solution.
-UNEDITED_SHARE, FIRST_SHARE = 0.3, 0.1
+# The share of the time for the selection with no edits.
+UNEDITED_SHARE = 0.3
 
 
 def solve_model(
@@ -101,47 +103,11 @@ def solve_model(
         if relax:
             answer = solve_lp(model, options, job.clock, load)
         elif not is_about_power:
-            first = _as_numbered(instance, model, _first_solution(job))
+            first = as_numbered(instance, model, first_solution(job))
             answer = solve_as_it_stands(model, first, options, job.clock, load)
         is_priced = is_about_power and not relax
-        outcome = _priced(job, model, load) if is_priced else _outcome(job, model, answer)
+        outcome = _priced(job, model, load) if is_priced else outcome_of(job, model, answer)
         return replace(conclude(job, outcome), edited=True, objective=answer.objective)
-
-
-def by_restriction(job: Job) -> Outcome:
-    """Return the solution of a model that leaves solutions out, even if a search could beat it."""
-    options, first = job.options, _first_solution(job)
-    shape: dict[str, Any] = {"pieces": options.pieces, "loads": options.loads}
-    model = built_in_time(partial(build, job.instance, options.formulation, **shape), job.clock)
-    answer = Answer()
-    if model is not None:
-        start = _as_numbered(job.instance, model, first)
-        answer = solve_as_it_stands(model, start, options, job.clock, load=False)
-    if answer.shares is not None:
-        return _outcome(job, model, answer)
-    fate = "has no solution" if answer.infeasible else "was stopped before its first solution"
-    return Outcome(model=answer.stats, failure=f"the formulation {fate}")
-
-
-def _first_solution(job: Job) -> Solution | None:
-    """The caller's start, or else the Lemma 1 search's solution. Neither knows of the edits."""
-    if job.cells is not None:
-        return job.cells
-    fleet, job = job.instance.fleet, job.part(FIRST_SHARE)
-    try:
-        if fleet.is_placed:
-            return by_lemma1(replace(job, positions=fleet.sites)).solution
-        return from_several_starts(job, by_lemma1, 1, ROUGH_GAIN).solution
-    except NoCells:
-        return None
-
-
-def _candidates(instance: Instance, problem: CellProblem) -> Candidates:
-    """A UAV at every site, on all points. With given sites, all of them may fly."""
-    assert instance.fleet.sites is not None
-    points = np.arange(problem.point_count)
-    posed = Posed(at_every_site(instance), instance.fleet.sites, points, problem)
-    return Candidates.on(instance, posed)
 
 
 def _with_start(job: Job, start: Solution | None) -> Job:
@@ -154,32 +120,6 @@ def _with_start(job: Job, start: Solution | None) -> Job:
     return job.starting_from(start)
 
 
-def _as_numbered(instance: Instance, model: Any, start: Solution | None) -> Shares | None:
-    """The start's shares, with the UAVs numbered as the model's."""
-    if start is None:
-        return None
-    shares = start.shares_at(instance.stations)
-    shares = (
-        shares.tidied() if instance.split else Shares.whole(shares.largest(len(instance.users)))
-    )
-    if instance.fleet.is_placed:
-        return shares
-    candidates = _candidates(instance, model.origin.problem)
-    return candidates.cells(Solution(start.positions, shares)).shares
-
-
-def _outcome(job: Job, model: Any, answer: Answer) -> Outcome:
-    problem = model.origin.problem
-    solution = (
-        None
-        if answer.shares is None
-        else _candidates(job.instance, problem).solution(answer.shares)
-    )
-    proof = Proof("milp", model.origin.formulation.name, problem.point_count)
-    reason = INFEASIBLE if answer.infeasible else None
-    return Outcome(solution, answer.bound, answer.bound, proof, answer.stats, reason)
-
-
 def _priced(job: Job, model: Any, load: bool) -> Outcome:
     """Solve the edited problem by prices and priced models, whatever its formulation."""
     edits = Edits.of(model)
@@ -187,11 +127,11 @@ def _priced(job: Job, model: Any, load: bool) -> Outcome:
     problem, rows = absorbed(edits.problem, side_rows(edits))
     if problem is None or propagate(problem, []) is None:
         return Outcome(infeasible=INFEASIBLE)
-    everywhere = _candidates(job.instance, model.origin.problem)
-    start = _as_numbered(job.instance, model, job.cells)
+    everywhere = at_all_sites(job.instance, model.origin.problem)
+    start = as_numbered(job.instance, model, job.cells)
     starts = [] if start is None else [edits.contracted(start)]
     if job.instance.fleet.is_placed:
-        found = solve_edited(problem, rows, edits, starts, job, np.inf)
+        found = Plan.of(job.options).edited(edits, rows, problem, starts, job, np.inf)
     else:
         found = _select(everywhere, problem, rows, edits, starts, job)
     found = replace(found, bound=min([found.bound, *edits.undecided]))
@@ -215,53 +155,38 @@ def _priced(job: Job, model: Any, load: bool) -> Outcome:
 def _select(
     everywhere: Candidates,
     problem: CellProblem,
-    rows: SideRows,
+    rows: Rows,
     edits: Edits,
     starts: list[Shares],
     job: Job,
 ) -> BoundedCells:
     """Branch on the candidates by the bound without the rows, and solve each set with them."""
-    options, candidates = (
-        job.options,
-        replace(everywhere, posed=replace(everywhere.posed, problem=problem)),
-    )
-    seconds = UNEDITED_SHARE * job.clock.remaining
-    unedited = solve(
-        job.instance,
-        gap=options.gap,
-        time_limit=seconds,
-        start=job.cells,
-        seed=options.seed,
-        threads=options.threads,
-    )
-    if unedited.stopped_by == "interrupt":
-        job.clock.interrupt()
-    if unedited.solution is None:
-        bound = problem.objective_limit if unedited.status == "infeasible" else 0.0
+    plan, unedited = Plan.of(job.options), job.part(UNEDITED_SHARE)
+    plain = Options(gap=job.options.gap, seed=job.options.seed, threads=job.options.threads)
+    try:
+        require_room(job.instance)
+        outcome = exact(replace(unedited, options=plain))
+    except NoCells as failure:
+        bound = problem.objective_limit if failure.proved else 0.0
         return BoundedCells(no_cells(problem), bound, Proof("bound"))
-    guide = Cells.of(edits.problem, edits.contracted(everywhere.cells(unedited.solution).shares))
-    guide = replace(guide, objective=edits.problem.objective(guide.shares))
-    tree = ModelledCandidateTree(
-        candidates, no_cells(problem), guide, partial(_solve_set, rows, edits), job
-    )
+    assert outcome.solution is not None
+    guide = Cells.of(edits.problem, edits.contracted(everywhere.cells(outcome.solution).shares))
+    candidates = everywhere.with_problem(problem)
+    goal = selection_goal(candidates, no_cells(problem), guide, job)
+    goal.floor = outcome.lower_bound or 0.0
     for shares in (guide.shares, *starts):
         if edits.completed(shares, job.clock) is not None:
-            tree.offer(shares)
-    found = tree.search()
-    return replace(
-        found, bound=max(found.bound, min(unedited.lower_bound or 0.0, found.cells.objective))
-    )
+            goal.offer(shares)
 
+    def solve_set(part: CellProblem, _: Cells, job: Job, limit: float) -> BoundedCells:
+        narrowed, left = absorbed(part, rows)
+        if narrowed is not None and propagate(narrowed, []) is not None:
+            found = plan.edited(edits, left, narrowed, [], job, limit)
+            if found.cells.is_valid or not narrowed.is_ruled_out_by(found.bound):
+                return found
+        return BoundedCells(no_cells(part), np.inf, Proof("bound"))
 
-def _solve_set(
-    rows: SideRows, edits: Edits, problem: CellProblem, limit: float, job: Job
-) -> BoundedCells:
-    narrowed, rows = absorbed(problem, rows)
-    if narrowed is not None and propagate(narrowed, []) is not None:
-        found = solve_edited(narrowed, rows, edits, [], job, limit)
-        if found.cells.objective < np.inf or not narrowed.is_ruled_out_by(found.bound):
-            return found
-    return BoundedCells(no_cells(problem), np.inf, Proof("bound"))
+    return plan.modelled_selection(candidates, goal, guide, solve_set)
 
 
 def _on_all_points(

@@ -43,7 +43,7 @@ class Prices:
         )
         if ceiling <= self.lower_bound:
             return None if ceiling < self.lower_bound else problem
-        dual = DualBound(self.points[points], self.uavs, np.ones(len(self.uavs)), self.lower_bound)
+        dual = DualBound.at(self.points[points], self.uavs, self.lower_bound)
         left = fix_by_reduced_cost(problem.keeping(points), dual, Clock(np.inf), Workers())
         if left is None or not left.problem.allowed.any(axis=0).all():
             return None

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from otmodel.association.feasibility import NoCells
-from otmodel.association.steps import Step, by_lemma1, by_milp, by_proof
+from otmodel.association.steps import Step, by_lemma1
 from otmodel.baselines import population
 from otmodel.baselines.equal_loads import by_equal_loads
 from otmodel.baselines.keeping import baseline, by_nearest, heedless_of_caps
@@ -20,13 +20,14 @@ from otmodel.deployment.rules import for_all_positions, positional_rules, positi
 from otmodel.formulations.registry import is_restriction
 from otmodel.location.starts import at_widest_reach, first_positions
 from otmodel.location.step import relocate
+from otmodel.methods.among import select
+from otmodel.methods.at_sites import by_milp, by_proof
 from otmodel.problem.arrays import Floats
 from otmodel.problem.channel import is_built_in
 from otmodel.problem.errors import InputError
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
-from otmodel.selection.search import select
 
 STARTS = 8
 # An alternation has converged when a round gains less than this share.
@@ -263,6 +264,6 @@ def _modelled(job: Job, associate: Step) -> Outcome:
     """With every position given, a restriction's own solution is returned, whatever its power."""
     if not is_restriction(job.options.formulation):
         return _placed(job, associate)
-    from otmodel.methods.edited import by_restriction
+    from otmodel.methods.whole_model import by_restriction
 
     return by_restriction(job)

@@ -6,9 +6,9 @@ from importlib import import_module
 
 import numpy as np
 
+from otmodel.association.relaxation import cell_ascent
 from otmodel.engine.candidates import Candidates
-from otmodel.engine.choice import Branch
-from otmodel.engine.dual import Relaxation
+from otmodel.engine.dual import DualFunction
 from otmodel.engine.node import Node
 from otmodel.engine.posing import nearest, pose
 from otmodel.engine.reduction.core import regrets_at
@@ -25,7 +25,7 @@ from otmodel.oracles.box.point_tree import PointTree
 from otmodel.oracles.box.pricer import Pricer
 from otmodel.oracles.box.prover import Prover
 from otmodel.oracles.box.zones import Zoning
-from otmodel.oracles.median import cell_values, coverage, narrowed, ranked
+from otmodel.oracles.median import MedianOracle, ranked
 from otmodel.problem.fleet import Fleet
 from otmodel.problem.instance import Instance
 from otmodel.problem.options import Options
@@ -35,7 +35,7 @@ from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
 from otmodel.runtime.kernels import announcing_compilation
 from otmodel.runtime.workers import Workers
-from otmodel.selection.pricing import cell_pricing
+from otmodel.selection.bounds import general_oracle
 
 _POSITIONS = np.array([[0.0, 0, 1], [2, 0, 1]])
 _INSTANCE = Instance(Users([[0, 0], [1, 0], [3, 0]], [1, 2, 3]), Fleet.free(2, altitude=1))
@@ -75,18 +75,18 @@ def _association() -> None:
     cells = lemma1_cells(problem, clock, workers)
     problem = replace(problem, ceiling=2 * cells.objective)
     root = Node.root(problem, cells, workers)
-    ascent = Relaxation(root, 1e-30, clock, workers)
+    ascent = cell_ascent(root, 1e-30, clock, workers)
     ascent.step()
     fix_by_reduced_cost(problem, ascent.best, clock, workers)
 
 
 @cache
 def _models() -> None:
-    import_module("otmodel.association.constrained_tree")
+    import_module("otmodel.milp.refine")
     clock, workers = Clock(np.inf), Workers()
     problem = pose(_INSTANCE, _POSITIONS, workers).problem
     root = Node.root(problem, lemma1_cells(problem, clock, workers), workers)
-    regrets = regrets_at(root, Relaxation(root, 1.0, clock, workers).best)
+    regrets = regrets_at(root, cell_ascent(root, 1.0, clock, workers).best)
     repair(problem, root.rows, root.home, regrets, np.zeros(0), 1.0, clock)
 
 
@@ -115,14 +115,16 @@ def _selection() -> None:
     swap_search(SwapTable(loss, weights, 1.0, ~flies), both[:1], both, clock)
     ranking = ranked(loss, clock)
     assert ranking is not None
-    cell_values(narrowed(ranking, ~flies, flies), weights, np.zeros(3), 2)
-    coverage(ranking, np.zeros(3), flies)
     fleet = Fleet.among(_POSITIONS, 2, max_users=5)
     for radio in (Radio(), Radio(load_cost="constant")):
         job = Job(replace(_INSTANCE, fleet=fleet, radio=radio), Options(), clock, Workers())
         candidates = Candidates.of(job.instance, job.workers)
-        pricing = cell_pricing(candidates, Branch(~flies, flies), job, whole=True)
-        SubgradientAscent(pricing, weights, Branch(~flies, flies), 2, np.zeros(3), 1.0)
+        branch = candidates.branch
+        for oracle in (
+            general_oracle(candidates, branch, job, True),
+            MedianOracle(weights, branch, ranking),
+        ):
+            SubgradientAscent(DualFunction(weights, branch, branch.rows), oracle, np.zeros(3), 1.0)
     start = lemma1_cells(candidates.problem, clock, job.workers)
     Annealing(candidates, np.random.default_rng(0)).run(start, 1.0, clock, batches=1)
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from otmodel.engine.rows import SideRows
+from otmodel.engine.rows import Rows
 from otmodel.milp.edits import Edits
 from otmodel.milp.row_data import EXACT_TOLERANCE
 from otmodel.problem.arrays import Bools, Floats
@@ -16,7 +16,7 @@ from otmodel.problem.shares import Shares
 MOST_PRICED_ROWS = 400
 
 
-def side_rows(edits: Edits) -> SideRows:
+def side_rows(edits: Edits) -> Rows:
     """The linear rows, widened by all that the user's own variables and rounding can add."""
     rows, (uavs, size) = edits.rows, edits.problem.loss.shape
     own, limits = rows.matrix[:, rows.known :].tocoo(), rows.limits.copy()
@@ -28,12 +28,12 @@ def side_rows(edits: Edits) -> SideRows:
     x = rows.matrix[:, : uavs * size].tocoo()
     by_power = rows.matrix[:, uavs * size : rows.known].toarray() / edits.power_unit
     uav, point = np.divmod(x.col.astype(np.int64), size)
-    return SideRows(
+    return Rows(
         size, x.row.astype(np.int64), uav, point, x.data, by_power, 0 * by_power, limits, rows.units
     )
 
 
-def absorbed(problem: CellProblem, rows: SideRows) -> tuple[CellProblem | None, SideRows]:
+def absorbed(problem: CellProblem, rows: Rows) -> tuple[CellProblem | None, Rows]:
     """The problem with the pairs, load ranges and caps that the rows imply, and the other rows.
 
     It is None if a row cannot hold.
@@ -62,7 +62,7 @@ def absorbed(problem: CellProblem, rows: SideRows) -> tuple[CellProblem | None, 
     return problem, rows.only(~is_load & ~is_cap & ((lowest < lower) | (highest > upper)))
 
 
-def scaled_at(rows: SideRows, problem: CellProblem, shares: Shares) -> SideRows:
+def scaled_at(rows: Rows, problem: CellProblem, shares: Shares) -> Rows:
     """The rows that are nearest to broken at `shares`, centred there, in units of their terms."""
     x, uavs = shares.table(*problem.loss.shape), problem.uav_count
     powers = problem.powers(shares)
@@ -76,7 +76,7 @@ def scaled_at(rows: SideRows, problem: CellProblem, shares: Shares) -> SideRows:
     return rows.only(np.argsort(np.argsort(-violation / unit)) < MOST_PRICED_ROWS)
 
 
-def _least(rows: SideRows, allowed: Bools, sign: int) -> Floats:
+def _least(rows: Rows, allowed: Bools, sign: int) -> Floats:
     """The least that `sign` times each row's body can be, pair by pair."""
     is_forced = allowed & (allowed.sum(axis=0) == 1)
     values, pair = sign * rows.value, (rows.uav, rows.point)
@@ -85,7 +85,7 @@ def _least(rows: SideRows, allowed: Bools, sign: int) -> Floats:
     return np.where((sign * rows.by_power < 0).any(axis=1), -np.inf, least)
 
 
-def _with_power_caps(problem: CellProblem, rows: SideRows) -> tuple[CellProblem, Bools]:
+def _with_power_caps(problem: CellProblem, rows: Rows) -> tuple[CellProblem, Bools]:
     """Also which rows those are: an upper limit on one UAV's power, and nothing else."""
     caps, is_cap = problem.max_power.copy(), np.zeros(len(rows), dtype=np.bool_)
     has_shares = np.bincount(rows.row, minlength=len(rows)) > 0
@@ -97,7 +97,7 @@ def _with_power_caps(problem: CellProblem, rows: SideRows) -> tuple[CellProblem,
     return replace(problem, max_power=caps), is_cap
 
 
-def _with_load_ranges(problem: CellProblem, rows: SideRows) -> tuple[CellProblem, Bools]:
+def _with_load_ranges(problem: CellProblem, rows: Rows) -> tuple[CellProblem, Bools]:
     """Also which rows those are: a multiple of one UAV's load, with its fixed x left out or not."""
     least, most = problem.min_load.copy(), problem.max_load.copy()
     is_open = problem.allowed & (problem.allowed.sum(axis=0) > 1)

@@ -8,8 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from otmodel.engine.candidates import Candidates
+from otmodel.engine.choice import Branch
+from otmodel.engine.oracle import Pricing
+from otmodel.engine.rows import Terms
 from otmodel.problem.arrays import Bools, Floats, Ints
+from otmodel.runtime.clock import Clock
 from otmodel.runtime.kernels import inlined, kernel
+from otmodel.runtime.workers import blocks
 
 # A knapsack that takes more steps than this keeps the bound of its relaxation.
 MOST_STEPS = 2000
@@ -35,6 +41,45 @@ class _Items(NamedTuple):
     points: Ints
     rates: Floats
     path: Ints
+
+
+class KnapsackOracle:
+    """Prices a capacitated p-median problem exactly. An estimate solves only those that may fly."""
+
+    def __init__(self, candidates: Candidates, branch: Branch, clock: Clock) -> None:
+        problem, self._branch, self._clock = candidates.problem, branch, clock
+        limits = np.minimum(problem.max_load, problem.weights.sum())
+        if (step := problem.load_step) > 0:
+            limits = step * np.floor(limits / step * (1 + MARGIN))
+        cells = np.zeros(problem.loss.shape, np.bool_)
+        values, multipliers = np.zeros((2, len(limits)))
+        self._sacks = Knapsacks(
+            candidates.table, problem.weights, limits, cells, values, multipliers
+        )
+        self._always, self._flies = np.full(len(limits), np.inf), branch.usable
+        self.ceilings = np.full(problem.point_count, np.inf)
+
+    def price(self, terms: Terms, tolerance: float) -> Pricing | None:
+        return self._solved(terms.prices, self._branch.usable, self._always)
+
+    def estimate(self, terms: Terms, tolerance: float) -> Floats:
+        sacks, optional = self._sacks, self._branch.optional
+        self._solved(terms.prices, self._flies, self._always)
+        dearest = (sacks.values + terms.charges)[self._flies & optional].max(initial=-np.inf)
+        self._solved(terms.prices, optional & ~self._flies, dearest - terms.charges)
+        return sacks.values
+
+    def coverage(self, terms: Terms, flies: Floats) -> Floats:
+        self._flies = flies > 0
+        return np.asarray(self._sacks.cells[self._flies].sum(axis=0, dtype=np.float64))
+
+    def _solved(self, prices: Floats, is_due: Bools, enough: Floats) -> Pricing | None:
+        least, sites = np.zeros(len(is_due)), is_due.nonzero()[0]
+        for block in blocks(len(sites), len(prices)):
+            if self._clock.should_stop():
+                return None
+            solve_knapsacks(self._sacks, prices, sites[block], enough, least)
+        return Pricing(least)
 
 
 @kernel

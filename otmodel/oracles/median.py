@@ -1,4 +1,4 @@
-"""Each point's candidates in order of loss, which prices the p-median problem.
+"""The oracle of the p-median problem, which has each point's candidates in order of loss.
 
 With a constant load cost and no limits, g_c = Σ_j w_j min(0, L_cj − π_j). A point then touches only
 the candidates below its price: about one in K.
@@ -9,6 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from otmodel.engine.choice import Branch
+from otmodel.engine.oracle import Pricing
+from otmodel.engine.rows import Terms
 from otmodel.problem.arrays import EPSILON, Bools, Floats, Ints
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.kernels import kernel
@@ -33,7 +36,7 @@ class Ranking(NamedTuple):
 
 
 def ranked(loss: Floats, clock: Clock) -> Ranking | None:
-    """The ranking of a table with a row for each candidate; None if the time runs out."""
+    """Rank a table that has a row for each candidate. Return None if the time runs out."""
     count, size = loss.shape
     depth = min(count, max(1, MOST_ENTRIES // size))
     order, losses = np.empty((size, depth), np.uint32), np.empty((size, depth))
@@ -48,7 +51,7 @@ def ranked(loss: Floats, clock: Clock) -> Ranking | None:
 
 
 def narrowed(ranking: Ranking, required: Bools, optional: Bools) -> Ranking:
-    """The optional candidates alone. No point need pay more than its loss at a required one."""
+    """Keep the optional candidates. No point need pay more than its loss at a required one."""
     starts, candidate, loss, ceilings = ranking
     most = min(len(loss), len(ceilings) * int(optional.sum()))
     kept = Ranking(0 * starts, np.empty(most, candidate.dtype), np.empty(most), ceilings.copy())
@@ -56,18 +59,28 @@ def narrowed(ranking: Ranking, required: Bools, optional: Bools) -> Ranking:
     return kept
 
 
-def cell_values(ranking: Ranking, weights: Floats, prices: Floats, count: int) -> Floats:
-    """A lower bound on each g_c. Its terms have one sign, so that rounding errs by a share."""
-    values = np.zeros(count)
-    _add_values(ranking, weights, prices, values)
-    return values * (1 + EPSILON * (len(prices) + TERM_ROUNDINGS))
+class MedianOracle:
+    """Prices a p-median problem exactly. A required candidate only holds the prices down."""
 
+    def __init__(self, weights: Floats, branch: Branch, ranking: Ranking) -> None:
+        self._weights, self._count = weights, len(branch.required)
+        self._ranking = narrowed(ranking, branch.required, branch.optional)
+        self.ceilings = self._ranking.ceilings
 
-def coverage(ranking: Ranking, prices: Floats, flies: Bools) -> Floats:
-    """How many of the cells of these candidates hold each point. At its ceiling, one does."""
-    counts = np.zeros(len(prices))
-    _count_cells(ranking, prices, flies, counts)
-    return np.maximum(counts, prices >= ranking.ceilings)
+    def price(self, terms: Terms, tolerance: float) -> Pricing:
+        return Pricing(self.estimate(terms, tolerance))
+
+    def estimate(self, terms: Terms, tolerance: float) -> Floats:
+        """Bound each g_c from below. Its terms have one sign, so that rounding errs by a share."""
+        values = np.zeros(self._count)
+        _add_values(self._ranking, self._weights, terms.prices, values)
+        return values * (1 + EPSILON * (len(self._weights) + TERM_ROUNDINGS))
+
+    def coverage(self, terms: Terms, flies: Floats) -> Floats:
+        """Count the cells that hold each point. At its ceiling, a required candidate's does."""
+        counts = np.zeros(len(self._weights))
+        _count_cells(self._ranking, terms.prices, flies > 0, counts)
+        return np.maximum(counts, terms.prices >= self.ceilings)
 
 
 @kernel

@@ -2,8 +2,12 @@
 
 from dataclasses import dataclass
 
+from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.result import ModelStats, Proof
 from otmodel.problem.solution import Solution
+
+# Some points of the problem that was posed, and a price for each.
+PointPrices = tuple[Ints, Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,7 +18,8 @@ class Outcome:
     held at the solution's positions. `infeasible` is the reason why no solution exists, once
     that is proved, and `failure` the rule that the search could not keep. `lemma1_power` spares
     the final checks some work, if the method has it. `bound_ignores` names the rules that the lower
-    bound leaves out. `verified` says that the checker has derived the bound from a certificate.
+    bound leaves out. `verified` says that the checker has derived the bound from a certificate,
+    which starts from the `prices` of the first ascent.
     """
 
     solution: Solution | None = None
@@ -27,3 +32,4 @@ class Outcome:
     bound_ignores: tuple[str, ...] = ()
     failure: str | None = None
     verified: bool = False
+    prices: PointPrices | None = None

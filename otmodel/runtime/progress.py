@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from functools import partial
 
-from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.result import Progress
 from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
@@ -15,7 +14,6 @@ class ProgressLog:
     """`history` has an entry for each improvement, timed by `clock`.
 
     Whoever poses a `CellProblem` sets `as_solution`, which says what its shares stand for.
-    `root_prices` are the points and prices of the first ascent, from which a certificate starts.
     """
 
     def __init__(
@@ -25,7 +23,6 @@ class ProgressLog:
         self.history: list[Progress] = []
         self.as_solution: Callable[[Shares], Solution | None] = lambda _: None
         self.incumbent: Callable[[], Solution | None] = lambda: None
-        self.root_prices: tuple[Ints, Floats] | None = None
 
     def report(
         self,

@@ -10,13 +10,14 @@ import numpy as np
 
 from otmodel.engine.candidates import Candidates, at_candidates
 from otmodel.engine.choice import Branch
+from otmodel.engine.dual import DualFunction
 from otmodel.engine.subgradient import SubgradientAscent
 from otmodel.heuristics.candidates.local_search import LocalSearch
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.cells import Cells, cheapest
 from otmodel.problem.shares import Shares
 from otmodel.runtime.job import Job
-from otmodel.selection.pricing import cell_pricing
+from otmodel.selection.bounds import Selection, general_oracle
 
 # A dive keeps the candidates that fly to this extent, and at least so many spare for each vacancy.
 KEPT_EXTENT, SPARE_PER_VACANCY = 1e-4, 4
@@ -31,26 +32,20 @@ FEWEST_CELLS, MOST_CELLS, COVERINGS = 8, 16, 2
 LEAST_GAP = 1e-4
 
 
-def dive(
-    candidates: Candidates,
-    branch: Branch,
-    ascent: SubgradientAscent,
-    job: Job,
-    rng: np.random.Generator,
-) -> Cells:
-    """Good cells, from a branch's fractional solution. Their power is inf if none are found."""
+def dive(candidates: Candidates, node: Selection, job: Job, rng: np.random.Generator) -> Cells:
+    """Find good cells from a node's fractional solution. They are invalid if none are found."""
     while True:
-        likeliest, others = branch.best(-ascent.flying, candidates.count)
-        extents, share = ascent.flying[likeliest], int(FILLED_SHARE * len(likeliest))
+        likeliest, others = node.branch.ranked(-node.flying)
+        extents, share = node.flying[likeliest], int(FILLED_SHARE * len(likeliest))
         sure = max(1, (extents > CERTAIN_EXTENT).sum(), (extents[:share] > LIKELY_EXTENT).sum())
         # Steps are in proportion to the bound, so that one of 0 leaves the prices as they are.
-        if sure >= len(likeliest) or ascent.estimate == 0 or job.clock.should_stop():
+        if sure >= len(likeliest) or node.estimate == 0 or job.clock.should_stop():
             break
         spare = others[SPARE_PER_VACANCY * len(likeliest) :]
-        branch = branch.deciding(likeliest[:sure], spare[ascent.flying[spare] < KEPT_EXTENT])
-        ascent = _ascended(candidates, branch, ascent.prices, abs(ascent.estimate), STEPS, job)
+        branch = node.branch.deciding(likeliest[:sure], spare[node.flying[spare] < KEPT_EXTENT])
+        node = _ascended(candidates, branch, node.prices, abs(node.estimate), STEPS, job)
     search = LocalSearch(candidates, job, rng)
-    found = search.descent(branch.filled(likeliest), np.flatnonzero(candidates.optional))
+    found = search.descent(node.branch.likeliest(node.flying), np.flatnonzero(candidates.optional))
     return search.improved(found)
 
 
@@ -62,7 +57,7 @@ def has_regions(candidates: Candidates) -> bool:
 def by_regions(
     candidates: Candidates, best: Cells, prices: Floats, job: Job, rng: np.random.Generator
 ) -> Cells:
-    """No worse than `best`, after one pass over random regions. `prices` start each ascent."""
+    """Improve `best` by one pass over random regions. `prices` start each ascent."""
     visits = np.zeros(candidates.problem.point_count)
     for _ in range(COVERINGS * candidates.count // FEWEST_CELLS):
         site = best.shares.uav[np.argsort(best.shares.point)]
@@ -91,22 +86,22 @@ def by_regions(
 def _solved(
     region: Candidates, site: Ints, prices: Floats, job: Job, rng: np.random.Generator
 ) -> Cells:
-    """No worse than the cells with each point at its `site`."""
+    """Improve the region's cells, which have each point at its `site`."""
     known = Cells.of(region.problem, Shares.whole(site))
     if not known.is_valid > 0:
         return known
-    branch = Branch(region.required, region.optional)
-    ascent = _ascended(region, branch, prices, known.objective, FIRST_STEPS, job)
-    if ascent.estimate > (1 - LEAST_GAP) * known.objective:
+    node = _ascended(region, region.branch, prices, known.objective, FIRST_STEPS, job)
+    if node.estimate > (1 - LEAST_GAP) * known.objective:
         return known
-    return cheapest(known, dive(region, branch, ascent, job, rng))
+    return cheapest(known, dive(region, node, job, rng))
 
 
 def _ascended(
-    candidates: Candidates, branch: Branch, prices: Floats, power: float, steps: int, job: Job
-) -> SubgradientAscent:
-    """An ascent after so many steps. `power` is about its bound."""
-    pricing, weights = cell_pricing(candidates, branch, job, False), candidates.problem.weights
-    ascent = SubgradientAscent(pricing, weights, branch, candidates.count, prices, AIM * power)
-    ascent.run(steps, (1 + AIM) * power, np.inf, job.clock)
-    return ascent
+    candidates: Candidates, branch: Branch, prices: Floats, size: float, steps: int, job: Job
+) -> Selection:
+    """Take so many steps of an ascent on the branch, whose bound is about `size`."""
+    dual = DualFunction(candidates.problem.weights, branch, branch.rows)
+    oracle = general_oracle(candidates, branch, job, whole=False)
+    ascent = SubgradientAscent(dual, oracle, prices, AIM * size)
+    ascent.run(steps, (1 + AIM) * size, np.inf, job.clock)
+    return Selection(branch, prices, ascent.flying).after(ascent)

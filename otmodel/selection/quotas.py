@@ -2,7 +2,7 @@
 
 To bar one candidate gains little, since its neighbour takes over. A group that flies 1.5 UAVs in
 the fractional solution must fly at least 2, or leave at least K − 1 to the others. Each such quota
-gets a multiplier, which lowers the g_c of its members.
+is a priced row.
 """
 
 from dataclasses import replace
@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from otmodel.engine.candidates import Candidates
-from otmodel.engine.choice import Branch, Quota
+from otmodel.engine.choice import Branch
 from otmodel.problem.arrays import Bools, Floats, Ints
 
 # Groups form around the candidates that fly to this extent.
@@ -22,13 +22,13 @@ CANDIDATES_PER_QUOTA = 4
 
 
 def by_quota(candidates: Candidates, branch: Branch, flying: Floats) -> list[Branch]:
-    """Two branches that cover this one, or none if no new group has a fractional number of UAVs.
+    """Make two branches that cover this one, or none if no new group has a fractional number of UAVs.
 
     The best group is small and far from the others, so that no UAV crosses its border cheaply.
     """
     flying = flying * branch.usable
     centres = np.flatnonzero(flying > LEAST_EXTENT)
-    if len(centres) < 2 or CANDIDATES_PER_QUOTA * (len(branch.quotas) + 1) > branch.optional.sum():
+    if len(centres) < 2 or CANDIDATES_PER_QUOTA * (len(branch.rows) + 1) > branch.optional.sum():
         return []
     distances = _distances(candidates, centres)
     centre_of = distances.argmin(axis=1)
@@ -39,14 +39,16 @@ def by_quota(candidates: Candidates, branch: Branch, flying: Floats) -> list[Bra
     scores = (fractions * isolation)[fractional] / np.sqrt(np.ceil(extents[fractional]))
     for group in fractional[np.argsort(-scores)]:
         members, least = groups[group][centre_of], int(np.ceil(extents[group]))
-        if all(0 < (members == quota.members).mean() < 1 for quota in branch.quotas):
-            quotas = Quota(members, least), Quota(~members, candidates.count - least + 1)
-            return [replace(branch, quotas=(*branch.quotas, quota)) for quota in quotas]
+        if all(0 < (members == known).mean() < 1 for known in branch.rows.offset):
+            quotas = (members, least), (~members, branch.count - least + 1)
+            return [
+                replace(branch, rows=branch.rows.with_count(*quota, np.inf)) for quota in quotas
+            ]
     return []
 
 
 def _distances(candidates: Candidates, centres: Ints) -> Floats:
-    """How much more path loss each candidate has than each centre, at that centre's home point."""
+    """Compute how much more path loss each candidate has than each centre, at its home point."""
     posed, homes = candidates.posed, candidates.home_points[centres]
     demand = posed.problem.weights[homes] / posed.instance.users.weights[posed.points[homes]]
     losses = posed.problem.loss[:, homes] * demand
@@ -54,7 +56,7 @@ def _distances(candidates: Candidates, centres: Ints) -> Floats:
 
 
 def _clusters(distances: Floats) -> tuple[Bools, Floats]:
-    """The clusters of average linkage, and the distance at which each joins another."""
+    """Find the clusters of average linkage, and the distance at which each joins another."""
     from scipy.cluster.hierarchy import linkage
 
     size = len(distances)

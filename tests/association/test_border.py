@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import otmodel
-from otmodel.association import steps
 from otmodel.engine.posing import nearest, pose
 from otmodel.heuristics.cells import lemma1, phases
 from otmodel.heuristics.cells.border import LOOSE, Partition
 from otmodel.heuristics.cells.lemma1 import improve, lemma1_cells
 from otmodel.library.families import city, unequal
+from otmodel.methods import at_sites
 from otmodel.problem.shares import Shares
 from otmodel.runtime import workers as threads
 from otmodel.runtime.clock import Clock
@@ -51,7 +51,7 @@ def test_freeing_points_changes_no_share_and_no_power(mixed):
     held, part, shares = partition.freeing(problem, points, Workers())
     assert set(np.flatnonzero(held == LOOSE)) == set(points)
     assert (shares.table(4, 100) == table[:, points]).all()
-    assert part.power(shares) == pytest.approx(
+    assert part.objective(shares) == pytest.approx(
         problem.objective(Shares.from_table(table)), rel=1e-12
     )
 
@@ -111,9 +111,9 @@ def test_a_search_that_never_settles_leaves_time_for_a_bound(monkeypatch):
 
     now = [0.0]
     monkeypatch.setattr(Clock, "elapsed", property(lambda _: now[0]))
-    monkeypatch.setattr(steps, "lemma1_cells", dawdling)
+    monkeypatch.setattr(at_sites, "lemma1_cells", dawdling)
     assert otmodel.solve(city(200, 3, 2, seed=1), time_limit=8).status == "optimal"
-    assert now == [8 * steps.SEARCH_SHARE]
+    assert now == [8 * at_sites.SEARCH_SHARE]
 
 
 @pytest.mark.parametrize("total", [110, 130, 150, 170])

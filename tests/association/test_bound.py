@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from otmodel.engine.dual import Relaxation
+from otmodel.association.relaxation import cell_ascent
 from otmodel.engine.master import solve_master
 from otmodel.engine.node import Node
 from otmodel.engine.posing import pose
@@ -65,7 +65,7 @@ def reduced(instance, shares, ceiling, steps):
     clock, workers = Clock(np.inf), Workers()
     problem = replace(pose(instance, instance.fleet.sites, workers).problem, ceiling=ceiling)
     root = Node.root(problem, Cells.of(problem, shares), workers)
-    ascent = Relaxation(root, 1e-6 * ceiling, clock, workers)
+    ascent = cell_ascent(root, 1e-6 * ceiling, clock, workers)
     for _ in range(steps):
         ascent.step()
     return problem, fix_by_reduced_cost(problem, ascent.best, clock, workers)

@@ -7,10 +7,11 @@ import pytest
 from scipy.optimize import linprog
 
 import otmodel
-from otmodel.association import tree
 from otmodel.library.families import FAMILIES, city
+from otmodel.methods import plans
 from tests.enumeration import least_power, tiny_instance
 from tests.evaluator import power_of
+from tests.poor_starts import with_short_ascents
 from tests.scenario import paper_instance
 
 
@@ -37,10 +38,8 @@ def test_whole_points_equal_enumeration(first, reduce):
 
 
 def test_branching_alone_equals_enumeration(monkeypatch):
-    monkeypatch.setattr(tree, "MILP_POINTS", 0)
-    monkeypatch.setattr(
-        tree, "ASCENT", replace(tree.ASCENT, most_steps=2)
-    )  # weak bounds make it branch
+    params = with_short_ascents(replace(plans.DEFAULT, model_points=0), 2)
+    monkeypatch.setattr(plans, "DEFAULT", params)
     results = [assert_equals_enumeration(seed) for seed in range(300, 500)]
     assert sum(result.proof.nodes > 1 for result in results if result.proof) >= 30
 

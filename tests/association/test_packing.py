@@ -78,7 +78,11 @@ def test_the_beam_leaves_far_less_room_than_the_local_search():
     found = beam.beam_search(problem, split, 200, clock)
     assert (problem.loads(found.shares) <= problem.max_load).all()
     assert (found.shares.fraction == 1).all()
-    assert 0 < problem.objective(found.shares) - split.power < (local.power - split.power) / 2
+    assert (
+        0
+        < problem.objective(found.shares) - split.objective
+        < (local.objective - split.objective) / 2
+    )
 
 
 def test_unequal_weights_under_tight_limits_are_proved():

@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from otmodel.association import tree
-from otmodel.engine import dual as relaxation
-from otmodel.engine import tree as branch_and_bound
+from otmodel.association import branching
+from otmodel.engine import dual, goal
 from otmodel.engine.reduction import fixing
 from otmodel.heuristics.cells.lemma1 import improve, lemma1_cells
 from otmodel.problem.cells import Cells
@@ -16,9 +15,10 @@ from otmodel.runtime.clock import Clock
 from otmodel.runtime.workers import Workers
 from tests.enumeration import all_assignments, tiny_instance
 from tests.milp.problems import cell_problem, enumerated, scanned_optimum
-from tests.poor_starts import job_for, search_off
+from tests.poor_starts import SEARCH_OFF, job_for, searched, with_short_ascents
 
 GAP = 1e-7
+BRANCHING_ALONE = with_short_ascents(replace(SEARCH_OFF, model_points=0), 3)
 
 
 def with_users(seed, **kinds):
@@ -41,38 +41,33 @@ def with_rules(seed, **kinds):
     )
 
 
-def is_wrong(problem, assignments, powers, seed):
+def is_wrong(problem, assignments, powers, seed, params=BRANCHING_ALONE):
     """From the worst solution, or from the second best, where fixing is at its sharpest."""
     ranked = np.argsort(powers)[: np.isfinite(powers).sum()]
     if len(ranked) < 2:
         return False
     start = Cells.of(problem, Shares.whole(assignments[ranked[-1 if seed % 2 else 1]]))
-    with search_off():
-        found = tree.CellTree(problem, start, job_for(gap=GAP)).search()
+    found = searched(problem, start, job_for(gap=GAP), params)
     power = powers[(assignments == found.cells.shares.largest(problem.point_count)).all(axis=1)][0]
     return not (1 - GAP) * power <= found.bound <= powers.min()
 
 
-def wrong_seeds(seeds):
+def wrong_seeds(seeds, params=BRANCHING_ALONE):
     instances = {seed: with_users(seed) for seed in seeds}
-    return [s for s, i in instances.items() if is_wrong(cell_problem(i), *all_assignments(i), s)]
-
-
-@pytest.fixture
-def branching_alone(monkeypatch):
-    monkeypatch.setattr(tree, "MILP_POINTS", 0)
-    monkeypatch.setattr(tree, "ASCENT", replace(tree.ASCENT, most_steps=3))
+    return [
+        s for s, i in instances.items() if is_wrong(cell_problem(i), *all_assignments(i), s, params)
+    ]
 
 
 def test_the_tree_equals_enumeration():
-    assert wrong_seeds(range(100)) == []
+    assert wrong_seeds(range(100), SEARCH_OFF) == []
 
 
-def test_branching_alone_equals_enumeration(branching_alone):
+def test_branching_alone_equals_enumeration():
     assert wrong_seeds(range(200)) == []
 
 
-def test_forbidden_pairs_and_least_loads_equal_enumeration(branching_alone):
+def test_forbidden_pairs_and_least_loads_equal_enumeration():
     problems = {seed: with_rules(seed) for seed in range(200)}
     assert [s for s, p in problems.items() if is_wrong(p, *enumerated(p), s // 2)] == []
 
@@ -83,8 +78,7 @@ def test_split_points_agree_with_a_scan_of_the_loads():
         shares = np.minimum(problem.max_load, problem.weights.sum())[:, None]
         start = Cells.of(problem, Shares.from_table(shares / shares.sum() + 0 * problem.loss))
         if start.objective < np.inf:
-            with search_off(rounding=True):
-                found = tree.CellTree(problem, start, job_for(seconds=2)).search()
+            found = searched(problem, start, job_for(seconds=2), replace(SEARCH_OFF, rounding=True))
             least = scanned_optimum(problem)
             assert 0.99 * least <= found.bound <= least, seed
 
@@ -111,8 +105,8 @@ def test_the_search_keeps_forbidden_pairs_and_least_loads(split):
 
 
 def drop_a_child(monkeypatch):
-    branch = tree.branch
-    monkeypatch.setattr(tree, "branch", lambda node, gap: branch(node, gap)[:1])
+    branch = branching.branch
+    monkeypatch.setattr(branching, "branch", lambda node, gap: branch(node, gap)[:1])
 
 
 def fix_by_the_wrong_costs(monkeypatch):
@@ -125,12 +119,12 @@ def take_all_uavs_for_equal(monkeypatch):
 
 
 def add_the_final_margin(monkeypatch):
-    monkeypatch.setattr(branch_and_bound, "LARGEST_MAGNIFICATION", -32)
+    monkeypatch.setattr(goal, "LARGEST_MAGNIFICATION", -32)
 
 
 def overstate_the_dual_bound(monkeypatch):
-    total = relaxation.safe_total
-    monkeypatch.setattr(relaxation, "safe_total", lambda *terms: 1.1 * total(*terms))
+    total = dual.safe_total
+    monkeypatch.setattr(dual, "safe_total", lambda *terms: 1.1 * total(*terms))
 
 
 @pytest.mark.parametrize(
@@ -143,6 +137,6 @@ def overstate_the_dual_bound(monkeypatch):
         overstate_the_dual_bound,
     ],
 )
-def test_these_tests_notice_a_broken_solver(breakage, branching_alone, monkeypatch):
+def test_these_tests_notice_a_broken_solver(breakage, monkeypatch):
     breakage(monkeypatch)
     assert len(wrong_seeds(range(60))) >= 5

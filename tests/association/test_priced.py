@@ -6,17 +6,18 @@ import numpy as np
 import pytest
 
 import otmodel
-from otmodel.association import priced_tree, steps, tree
-from otmodel.association.priced_tree import PricedTree
+from otmodel.association import rounding, steps
 from otmodel.association.prices import price_problem
 from otmodel.engine.reduction import segments
 from otmodel.formulations.levels import Levels
+from otmodel.methods import at_sites
+from otmodel.methods.plans import Plan
 from otmodel.problem.cells import Cells
 from otmodel.problem.shares import Shares
 from tests.association.test_poor_starts import with_rules, with_users
 from tests.enumeration import all_assignments, least_power, tiny_instance
 from tests.milp.problems import cell_problem, enumerated, scanned_optimum
-from tests.poor_starts import job_for, search_off
+from tests.poor_starts import SEARCH_OFF, job_for, with_short_ascents
 from tests.selection.instances import subsets, tiny_selection
 
 
@@ -56,17 +57,16 @@ def test_strengthened_formulations_equal_enumeration(formulation):
             assert_proved(otmodel.solve(instance, method="milp", **options), least)
 
 
-def test_models_alone_equal_enumeration_from_the_worst_start(monkeypatch):
-    monkeypatch.setattr(PricedTree, "_solve_core", lambda *_: None)
-    monkeypatch.setattr(priced_tree, "WIDE", np.inf)
-    monkeypatch.setattr(priced_tree, "ASCENT", replace(priced_tree.ASCENT, most_steps=3))
+def test_models_alone_equal_enumeration_from_the_worst_start():
+    priced = replace(SEARCH_OFF.priced, wide=np.inf, core_pairs=())
+    params = with_short_ascents(replace(SEARCH_OFF, priced=priced), 3)
     for seed in range(40):
         problem = with_rules(seed)
         assignments, powers = enumerated(problem)
         if powers.min() < np.inf:
             worst = Shares.whole(assignments[np.where(powers < np.inf, powers, 0).argmax()])
-            with search_off():
-                found = PricedTree(problem, Cells.of(problem, worst), job_for()).search()
+            job = job_for(method="milp")
+            found = Plan.of(job.options, params).cells(problem, Cells.of(problem, worst), job)
             assert (1 - 1e-4) * found.cells.objective <= found.bound <= powers.min(), seed
 
 
@@ -123,8 +123,10 @@ def test_candidates_equal_enumeration():
 def test_real_sizes_are_proved_with_no_lemma_1_search(name, monkeypatch):
     instance = otmodel.generate(name)
     default = otmodel.solve(instance)
-    for module, search in ((steps, "lemma1_cells"), (steps, "improve"), (tree, "improve")):
-        monkeypatch.setattr(module, search, pytest.fail)
+    monkeypatch.setattr(at_sites, "lemma1_cells", pytest.fail)
+    for module in (steps, rounding):
+        monkeypatch.setattr(module, "improve", pytest.fail)
+    monkeypatch.setattr(steps, "lemma1_cells", pytest.fail)
     result = otmodel.solve(instance, method="milp", time_limit=600)
     assert_proved(result, default.power)
     assert (result.proof.by, result.proof.formulation) == ("milp", "priced")

@@ -1,12 +1,14 @@
 """Edited models: no false bound and no broken row, at any scale."""
 
+from dataclasses import replace
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 
 import otmodel
-from otmodel.association.edited_tree import EditedTree
-from otmodel.engine.rows import SideRows
+from otmodel.engine.rows import Rows
+from otmodel.methods import plans
 from tests.edited_models import KINDS, fault
 from tests.enumeration import all_assignments
 from tests.evaluator import loss_table
@@ -38,8 +40,8 @@ def test_squares_that_are_variables_equal_enumeration():
 
 @pytest.fixture
 def search_off(monkeypatch):
-    monkeypatch.setattr(EditedTree, "_search_near", lambda *_: None)
-    monkeypatch.setattr(EditedTree, "_solve_core", lambda *_: None)
+    priced = replace(plans.DEFAULT.priced, core_pairs=())
+    monkeypatch.setattr(plans, "DEFAULT", replace(plans.DEFAULT, priced=priced, local_search=False))
 
 
 def test_they_equal_enumeration_with_the_search_off(search_off):
@@ -47,8 +49,8 @@ def test_they_equal_enumeration_with_the_search_off(search_off):
 
 
 def test_these_tests_notice_rows_that_are_priced_too_high(search_off, monkeypatch):
-    terms = SideRows.constant_terms
-    monkeypatch.setattr(SideRows, "constant_terms", lambda *given: abs(terms(*given)))
+    terms = Rows.constant_terms
+    monkeypatch.setattr(Rows, "constant_terms", lambda *given: abs(terms(*given)))
     assert any("false bound" in (fault(seed, ["loss"]) or "") for seed in range(1200, 1230))
 
 

@@ -6,15 +6,14 @@ import numpy as np
 import pytest
 
 import otmodel
-from otmodel.association import tree
-from otmodel.association.steps import by_branching
 from otmodel.engine.posing import pose
 from otmodel.engine.subproblem import capped, knapsack
 from otmodel.engine.subproblem.pricing import subproblems
+from otmodel.methods.among import select
+from otmodel.methods.plans import Plan
 from otmodel.problem.cells import Cells
 from otmodel.problem.shares import Shares
-from otmodel.selection.search import select
-from tests.poor_starts import job_for, search_off
+from tests.poor_starts import SEARCH_OFF, job_for, searched
 from tests.rules import fault, optimum, ruled_instance, site_sets, true_powers, whole_tables
 
 
@@ -65,17 +64,15 @@ def worst_solution(instance, sites):
 
 
 @pytest.mark.parametrize("additions", [None, {"cap"}, {"breakpoints"}, {"serve", "demand"}])
-def test_bounds_hold_from_the_worst_solution_with_no_search(additions, monkeypatch):
-    monkeypatch.setattr(tree, "MILP_POINTS", 0)
+def test_bounds_hold_from_the_worst_solution_with_no_search(additions):
     solved = 0
     for seed in range(48, 88):
         instance = ruled_instance(seed, additions)
         job, start = job_for(instance, gap=1e-7), worst_solution(instance, *site_sets(instance))
         if start is not None:
             posed, least = pose(instance, start.positions, job.workers), optimum(instance)[0]
-            with search_off():
-                cells = Cells.of(posed.problem, posed.shares(start))
-                found = tree.CellTree(posed.problem, cells, job).search()
+            cells = Cells.of(posed.problem, posed.shares(start))
+            found = searched(posed.problem, cells, job, replace(SEARCH_OFF, model_points=0))
             assert least * (1 - 2e-6) <= found.bound <= least * (1 + 1e-12), seed
             solved += 1
     assert solved >= 10
@@ -87,8 +84,8 @@ def test_selections_hold_from_the_worst_solution_with_no_search():
         instance = ruled_instance(seed, choose=True)
         starts = (worst_solution(instance, sites) for sites in site_sets(instance))
         if start := next(filter(None, starts), None):
-            with search_off():
-                bound, least = select(job_for(instance), start).lower_bound, optimum(instance)[0]
+            bound = select(job_for(instance), start, params=SEARCH_OFF).lower_bound
+            least = optimum(instance)[0]
             assert least * (1 - 1e-4) <= bound <= least * (1 + 1e-12), seed
             solved += 1
     assert solved >= 15
@@ -153,7 +150,12 @@ def test_a_cap_that_no_cells_keep_is_proved_without_a_start():
     instance = replace(instance, fleet=replace(instance.fleet, max_power=np.full(5, 0.99 * mean)))
     job = job_for(instance)
     problem = pose(instance, instance.fleet.sites, job.workers).problem
-    assert by_branching(problem, Cells.of(problem, Shares.whole([0] * 200)), job).bound == np.inf
+    assert (
+        Plan.of(job_for().options)
+        .cells(problem, Cells.of(problem, Shares.whole([0] * 200)), job)
+        .bound
+        == np.inf
+    )
 
 
 USERS = otmodel.Users([[0, 0], [100, 0], [900, 0]], [1, 1, 2])

@@ -1,18 +1,19 @@
 """Selection instances, a plain start for them, and their optima by trying every subset."""
 
 import itertools
-from contextlib import contextmanager
 from dataclasses import replace
-from unittest import mock
 
 import numpy as np
 
 import otmodel
-from otmodel.engine import subgradient
-from otmodel.selection import search
-from otmodel.selection.subgradient_tree import SubgradientTree
+from otmodel.engine.subgradient import RoundParams
 from tests.enumeration import all_assignments, tiny_instance
-from tests.poor_starts import search_off
+from tests.poor_starts import SEARCH_OFF
+
+# The subgradient method for any number of candidates, and solutions from the leaves alone.
+ONLY_LEAVES = replace(
+    SEARCH_OFF, most_for_bundle=0, rounds=(RoundParams(15, 0.2), RoundParams(10, 0.3))
+)
 
 
 def tiny_selection(seed, *, split=False, sites=5):
@@ -41,18 +42,6 @@ def dearest_start(instance):
         return None
     worst = np.where(np.isinf(powers), -1, powers).argmax()
     return otmodel.Solution(first.fleet.sites, assignments[worst])
-
-
-@contextmanager
-def only_leaves():
-    """The subgradient method for any number of candidates, and solutions from the leaves alone."""
-    with (
-        search_off(),
-        mock.patch.object(SubgradientTree, "_round"),
-        mock.patch.object(search, "MOST_FOR_BUNDLE", 0),
-        mock.patch.multiple(subgradient, ROOT_ROUND=15, NODE_ROUND=10, ROOT_STALL=0.2),
-    ):
-        yield
 
 
 def capacitated(seed, points=7, sites=5, count=2):

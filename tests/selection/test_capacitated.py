@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 from unittest import mock
 
 import numpy as np
@@ -10,14 +11,17 @@ from experiments.candidate_stress import extreme
 from experiments.selection_large import towns
 from experiments.stress import counted_time
 from otmodel.engine.candidates import Candidates
+from otmodel.engine.goal import Goal
 from otmodel.heuristics.candidates.annealing import HOT, Annealing
 from otmodel.heuristics.candidates.local_search import LocalSearch
+from otmodel.methods.among import select
+from otmodel.methods.plans import DEFAULT
 from otmodel.oracles.knapsacks import Knapsacks, solve_knapsacks
-from otmodel.selection import search, subgradient_tree
+from otmodel.selection import branching
+from otmodel.selection.bounds import SubgradientBound
 from otmodel.selection.diving import by_regions
-from otmodel.selection.subgradient_tree import SubgradientTree
 from tests.poor_starts import job_for
-from tests.selection.instances import capacitated, only_leaves
+from tests.selection.instances import ONLY_LEAVES, capacitated
 
 
 def all_solutions(instance, costs, count):
@@ -78,9 +82,8 @@ def test_the_bound_equals_enumeration_from_the_worst_start():
         instance, costs = capacitated(seed, points=6, count=3)
         site, powers = all_solutions(instance, costs, 3)
         if len(powers):
-            with only_leaves():
-                start = solution_at(instance, site[powers.argmax()])
-                bound = search.select(job_for(instance, gap=1e-7), start).lower_bound
+            start = solution_at(instance, site[powers.argmax()])
+            bound = select(job_for(instance, gap=1e-7), start, params=ONLY_LEAVES).lower_bound
             assert (1 - 1e-7) * powers.min() <= bound <= powers.min(), seed
             solved += 1
     assert solved >= 30
@@ -89,7 +92,7 @@ def test_the_bound_equals_enumeration_from_the_worst_start():
 def test_only_whole_costs_give_the_power_a_step():
     for seed, has_step in ((1, True), (2, False), (9, True)):
         instance = capacitated(seed)[0]
-        step = Candidates.of(instance, job_for().workers).power_step
+        step = Candidates.of(instance, job_for().workers).objective_step
         assert step == has_step * instance.radio.noise
 
 
@@ -108,7 +111,11 @@ def test_regions_mend_a_poor_choice():
     job = job_for(instance)
     candidates = Candidates.of(instance, job.workers)
     start = LocalSearch(candidates, job)._cells_at(np.arange(20))
-    prices = SubgradientTree(candidates, start, job).root()[1].prices
+    prices = (
+        SubgradientBound(candidates, *DEFAULT.rounds)
+        .root(Goal(candidates.problem, start, job))
+        .prices
+    )
     found = by_regions(candidates, start, prices, job, np.random.default_rng(0))
     solution = candidates.solution(found.shares)
     checked = otmodel.evaluate(instance, solution.positions, solution.assignment)
@@ -119,15 +126,13 @@ def test_regions_mend_a_poor_choice():
 
 def test_quotas_are_branched_on_and_keep_the_optimum():
     """The incumbent is the plain start's, so the optimum has to survive the branching."""
-    with mock.patch.object(
-        subgradient_tree, "by_quota", wraps=subgradient_tree.by_quota
-    ) as by_quota:
+    with mock.patch.object(branching, "by_quota", wraps=branching.by_quota) as by_quota:
         for seed in (0, 1, 3, 5):
             instance, costs = capacitated(seed, points=24, sites=14, count=5)
-            with mock.patch.object(SubgradientTree, "_round"):
-                bound = search.select(job_for(instance, gap=1e-6), None).lower_bound
+            params = replace(DEFAULT, rounding=False)
+            bound = select(job_for(instance, gap=1e-6), None, params=params).lower_bound
             assert 1 - 1e-6 <= bound / optimum_by_highs(instance, costs, 5) <= 1 + 1e-9
-    assert any(len(call.args[1].quotas) > 1 for call in by_quota.call_args_list)
+    assert any(len(call.args[1].rows) > 1 for call in by_quota.call_args_list)
 
 
 @pytest.mark.parametrize(("seed", "cost"), [(2, "constant"), (8, "constant"), (37, "shannon")])
@@ -141,7 +146,8 @@ def test_losses_of_0_and_1_are_solved_from_the_worst_start(seed, cost):
         otmodel.Fleet.among(places, count, max_users=max(*demand, np.ceil(demand.sum() / count))),
         otmodel.Radio(otmodel.LossTable(losses + 0.0, linear=True), cost, noise=1.0),
     )
-    with counted_time(), mock.patch.object(search, "MOST_FOR_BUNDLE", 0):
-        bound = search.select(job_for(instance, 10), extreme(instance, -1)[1]).lower_bound
+    with counted_time():
+        params = replace(DEFAULT, most_for_bundle=0)
+        bound = select(job_for(instance, 10), extreme(instance, -1)[1], params=params).lower_bound
     least = extreme(instance, 1)[0]
     assert (1 - 1e-4) * least <= bound <= least

@@ -13,14 +13,15 @@ from otmodel.engine.candidates import Candidates
 from otmodel.engine.marginal import MarginalCosts
 from otmodel.heuristics.candidates.local_search import LocalSearch
 from otmodel.heuristics.candidates.swaps import SwapTable, swap_search
+from otmodel.methods import plans
+from otmodel.methods.among import select
 from otmodel.methods.warm_up import warm_up
 from otmodel.oracles import median as ranking
 from otmodel.problem.cells import no_cells
 from otmodel.runtime.clock import Clock
-from otmodel.selection import search
 from tests.poor_starts import job_for
 from tests.rules import fault, optimum, ruled_instance, site_sets, true_powers, whole_tables
-from tests.selection.instances import capacitated, only_leaves
+from tests.selection.instances import ONLY_LEAVES, capacitated
 
 
 def random_table(seed):
@@ -55,8 +56,8 @@ def test_the_p_median_bound_equals_enumeration_from_the_worst_start(entries):
             continue
         instance, worst = posed_table(*drawn), sets[np.where(powers < np.inf, powers, -1).argmax()]
         start = otmodel.Solution(instance.fleet.sites[worst], table[worst].argmin(axis=0))
-        with only_leaves(), mock.patch.object(ranking, "MOST_ENTRIES", entries):
-            bound = search.select(job_for(instance, gap=1e-7), start).lower_bound
+        with mock.patch.object(ranking, "MOST_ENTRIES", entries):
+            bound = select(job_for(instance, gap=1e-7), start, params=ONLY_LEAVES).lower_bound
         assert (1 - 1e-7) * powers.min() <= bound <= powers.min(), seed
         solved += 1
     assert solved >= 15
@@ -73,15 +74,15 @@ def test_the_subgradient_bound_holds_under_every_rule_from_the_worst_start():
         x = tables[np.where(powers < np.inf, powers, -1).argmax()]
         cells = np.where(x.any(axis=0), x.argmax(axis=0), -1)
         start = otmodel.Solution(instance.fleet.sites[list(sites)], cells)
-        with only_leaves():
-            bound, least = search.select(job_for(instance), start).lower_bound, optimum(instance)[0]
+        bound = select(job_for(instance), start, params=ONLY_LEAVES).lower_bound
+        least = optimum(instance)[0]
         assert least * (1 - 1e-4) <= bound <= least * (1 + 1e-12), seed
         solved += 1
     assert solved >= 15
 
 
 def test_whole_solves_keep_every_rule_with_the_subgradient_bound():
-    with mock.patch.object(search, "MOST_FOR_BUNDLE", 0):
+    with mock.patch.object(plans, "DEFAULT", replace(plans.DEFAULT, most_for_bundle=0)):
         for seed in range(80, 92):
             assert fault(ruled_instance(seed, choose=True)) is None, seed
 

@@ -3,19 +3,19 @@ import pytest
 
 import otmodel
 from otmodel.library.families import city
+from otmodel.methods.among import select
 from otmodel.problem.options import Options
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
 from otmodel.runtime.progress import ProgressLog
 from otmodel.runtime.workers import Workers
-from otmodel.selection.search import select
 from tests.enumeration import least_power
 from tests.milp.problems import cell_problem, scanned_optimum
-from tests.poor_starts import search_off
+from tests.poor_starts import SEARCH_OFF
 from tests.selection.instances import dearest_start, subsets, tiny_selection
 
 
-def selected(instance, start, clock=None, log=None, **options):
+def selected(instance, start, clock=None, log=None, params=None, **options):
     """The true power of a valid answer, and its bound."""
     job = Job(
         instance,
@@ -24,7 +24,7 @@ def selected(instance, start, clock=None, log=None, **options):
         Workers(),
         log or ProgressLog(),
     )
-    outcome = select(job, start)
+    outcome = select(job, start, params=params)
     evaluation = otmodel.evaluate(instance, outcome.solution.positions, outcome.solution.shares)
     assert evaluation.violations == ()
     return evaluation.power, outcome.lower_bound
@@ -52,8 +52,7 @@ def test_split_points_reach_the_best_of_all_subsets(reduce, seeds, sites):
 def test_the_candidates_tree_equals_enumeration_with_the_search_off():
     for instance in map(tiny_selection, range(40, 70)):
         if (start := dearest_start(instance)) is not None:
-            with search_off():
-                power, bound = selected(instance, start, gap=1e-7)
+            power, bound = selected(instance, start, params=SEARCH_OFF, gap=1e-7)
             assert (1 - 1e-7) * power <= bound <= min(map(least_power, subsets(instance)))
 
 

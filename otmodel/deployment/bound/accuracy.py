@@ -6,8 +6,7 @@ spend the time well: the bound is valid with any of them.
 
 from dataclasses import dataclass
 
-from otmodel.engine.ascent import PRICING_TOLERANCE
-from otmodel.engine.tree import PRUNING_SHARE
+from otmodel.engine.goal import PRICING_TOLERANCE, PRUNING_SHARE
 
 # Merging costs about this share of the power, over the points per UAV. Points are refined while
 # that is above this share of the gap, or of a wide one.

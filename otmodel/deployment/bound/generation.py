@@ -8,6 +8,7 @@ import numpy as np
 from otmodel.deployment.bound.relaxation import Leaf
 from otmodel.engine.ascent import AscentParams, ascend
 from otmodel.engine.bundle import Bundle
+from otmodel.engine.dual import DualFunction
 from otmodel.engine.proximal import BundleMethod, DualState
 from otmodel.oracles.box.pricer import PlacedColumn, Pricer, Starts, starts_of
 from otmodel.oracles.box.zones import ALTITUDE, LOAD
@@ -62,7 +63,8 @@ class _Master:
     ) -> None:
         self.start, self.zoning, self.pricer, self.rng = start, start.zoning, pricer, rng
         self.goal, self.tolerance = goal, tolerance
-        self.size, rules = len(pricer.weights), len(start.zoning.limits)
+        self.size, rules = len(pricer.weights), len(start.zoning.rows)
+        self.dual = DualFunction(pricer.weights, self.zoning, self.zoning.rows)
         self.columns: list[PlacedColumn] = []
         bundle = self._cell_planes(start.columns)
         bundle = replace(bundle, weights=start.uavs / self.zoning.counts[bundle.groups])
@@ -157,29 +159,15 @@ class _Master:
         return zones, np.column_stack([positions, np.zeros(count)])
 
     def _cell_planes(self, columns: list[PlacedColumn]) -> Bundle:
-        """A plane stands for all the UAVs of its kind."""
-        zoning, rows, costs = self.zoning, [], []
-        kinds = [int(zoning.kinds[column.zone]) for column in columns]
-        rules = [self.size + np.flatnonzero(column) for column in zoning.within.T]
-        ones = np.ones(len(zoning.limits))
-        for column, count in zip(columns, zoning.counts[kinds].tolist(), strict=True):
-            points, values, own = column.cell.points, column.cell.changes, rules[column.zone]
-            if len(own):
-                points = np.concatenate([points, own])
-                values = np.concatenate([values, ones[: len(own)]])
-            rows.append((points, count * values))
-            costs.append(count * column.cell.objective)
+        """Make the planes of new columns, and give each column its number."""
+        zones, cells = starts_of(columns)[0], [column.cell for column in columns]
         numbers = len(self.columns) + np.arange(len(columns), dtype=np.float64)[:, None]
         self.columns += columns
-        return Bundle.of(self.size + len(zoning.limits), rows, kinds, costs, numbers)
+        return replace(self.dual.planes(zones, cells, self.zoning.rows.offset), data=numbers)
 
     def _other_planes(self) -> Bundle:
-        """An idle UAV of each kind, and both limits of each rule, which is a group of its own."""
-        kinds, limits = len(self.zoning.counts), self.zoning.limits
-        rows = [(np.zeros(0, dtype=np.int64), np.zeros(0))] * kinds
-        groups = list(range(kinds))
-        for (rule, _), limit in np.ndenumerate(limits):
-            rows.append((np.array([self.size + rule]), np.array([-limit])))
-            groups.append(kinds + rule)
-        data = np.full((len(rows), 1), -1.0)
-        return Bundle.of(self.size + len(limits), rows, groups, [0.0] * len(rows), data)
+        """Make the planes of an idle UAV of each kind, and those of the rows' limits."""
+        zones = np.unique(self.zoning.kinds, return_index=True)[1]
+        idle = self.dual.planes(zones, [None] * len(zones), self.zoning.rows.offset)
+        planes = idle.plus(self.dual.limit_planes)
+        return replace(planes, data=np.full((len(planes), 1), -1.0))

@@ -1,9 +1,7 @@
-"""The Lagrangian relaxation under one zoning, with a price π per point and σ per rule:
+"""A leaf of the bound on free positions: the dual function under one zoning.
 
-    Σ_j w_j π_j + Σ_r min(σ_r·least_r, σ_r·most_r) + Σ_k count_k · min(0, min_z [g_z(π) − σ(z)])
-
-g_z is the best value of a cell in zone z, and σ(z) sums the rules that cover z. The 0 is an idle
-UAV. The cells known give an `estimate` of this, which may be too high. `certified` gives a bound.
+Its stations are the zones, and g_z is the least value of a cell anywhere in zone z. The known cells
+give an `estimate` of the function, which may be too high. `certified` proves a bound by the boxes.
 """
 
 from collections.abc import Sequence
@@ -12,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from otmodel.engine.dual import safe_total
+from otmodel.engine.dual import DualFunction
 from otmodel.oracles.box.pricer import PlacedColumn, Pricer, starts_of
 from otmodel.oracles.box.prover import Prover
 from otmodel.oracles.box.zones import ALTITUDE, LOAD, Split, Zoning, best_split
@@ -55,11 +53,15 @@ class Leaf:
         zoning, merging, size = self.zoning, pricer.merging, len(pricer.weights)
         prices, columns = self.prices[:size], list(self.columns)
         prover = Prover(pricer.job, merging.tree, merging.true_prices(prices), pricer.whole_within)
-        offsets, fleet = self.prices[size:] @ zoning.within, zoning.counts.sum()
+        dual, fleet = DualFunction(prover.weights, zoning, zoning.rows), zoning.counts.sum()
+        true_prices = np.append(prover.prices, self.prices[size:])
+        terms = dual.terms(true_prices)
         least = self._least(pricer.weights, self.columns)
         # Whatever the estimate has to spare makes the proof easier.
-        spare = (self._total(prover.weights, prover.prices, least) - target) / fleet
-        levels = (least - spare).clip(max=0) - tolerance / fleet
+        spare = (dual.bound(true_prices, terms, least) - target) / fleet
+        levels = np.zeros(len(zoning.counts))
+        np.minimum.at(levels, zoning.kinds, least + terms.charges)
+        levels = (levels - spare).clip(max=0) - tolerance / fleet
         margin = max(MARGIN_SHARE * tolerance / fleet, spare / 8)
         # A proof that keeps little of the hoped-for rise is not worth finishing.
         useless_below = levels - (1 - WORTHWHILE) * (target - self.bound) / fleet
@@ -70,18 +72,20 @@ class Leaf:
             columns.extend(found)
             return min((c.cell.value for c in found if merging.is_true), default=np.inf)
 
-        for zone, (kind, offset) in enumerate(zip(zoning.kinds, offsets, strict=True)):
-            wanted, limit = levels[kind] + offset, useless_below[kind] + offset
-            level = prover.prove(zoning, zone, wanted, margin, limit, partial(descend, zone))
-            levels[kind] = min(levels[kind], level - offset)
-            if level == -np.inf:
+        proved = np.full(len(zoning.kinds), -np.inf)
+        for zone, (kind, charge) in enumerate(zip(zoning.kinds, terms.charges, strict=True)):
+            wanted, limit = levels[kind] - charge, useless_below[kind] - charge
+            proved[zone] = prover.prove(zoning, zone, wanted, margin, limit, partial(descend, zone))
+            levels[kind] = min(levels[kind], proved[zone] + charge)
+            if proved[zone] == -np.inf:
                 break
-        bound = self._total(prover.weights, prover.prices, levels) if level > -np.inf else 0.0
+        bound = dual.bound(true_prices, terms, proved) if proved.min() > -np.inf else 0.0
+        known = replace(dual, weights=pricer.weights)
         return replace(
             self,
             columns=columns,
             uavs=np.append(self.uavs, np.zeros(len(columns) - len(self.columns))),
-            estimate=self._total(pricer.weights, prices, self._least(pricer.weights, columns)),
+            estimate=known.bound(self.prices, terms, self._least(pricer.weights, columns)),
             bound=max(self.bound, bound),
         )
 
@@ -145,23 +149,13 @@ class Leaf:
         return mean, float(np.average(abs(places[:, ALTITUDE] - mean), weights=uavs))
 
     def _least(self, weights: Floats, columns: list[PlacedColumn]) -> Floats:
-        """For each kind, the least value among `columns` and an idle UAV."""
-        zoning, (prices, rule_prices) = self.zoning, np.split(self.prices, [len(weights)])
-        least, offsets = np.zeros(len(zoning.counts)), rule_prices @ zoning.within
+        """Find the least value of the `columns` in each zone, which is inf where there is none."""
+        least, prices = np.full(len(self.zoning.kinds), np.inf), self.prices[: len(weights)]
         for column in columns:
-            kind, cell = zoning.kinds[column.zone], column.cell
+            cell = column.cell
             income = (weights[cell.points] * prices[cell.points]) @ cell.changes
-            least[kind] = min(least[kind], cell.objective - income - offsets[column.zone])
+            least[column.zone] = min(least[column.zone], cell.objective - income)
         return least
-
-    def _total(self, weights: Floats, prices: Floats, least: Floats) -> float:
-        """With these `prices` of the points, and the leaf's own of the rules."""
-        zoning, rule_prices = self.zoning, self.prices[len(self.prices) - len(self.zoning.limits) :]
-        rule_terms = (rule_prices[:, None] * zoning.limits).min(axis=1)
-        # The sums σ(z) were rounded too, so their size counts in the margin.
-        sizes = zoning.counts.sum() * np.abs(rule_prices)
-        terms = np.concatenate([rule_terms, zoning.counts * least, sizes, -sizes])
-        return safe_total(weights, prices, terms)
 
     def _split(self, xy: Floats, axes: Sequence[int]) -> Split | None:
         used = np.flatnonzero(self.uavs > 1e-6)

@@ -74,7 +74,7 @@ class LocalSearch:
         candidates, job = self._candidates, self._job
         if candidates.is_p_median:
             return candidates.nearest_cells(chosen)
-        problem = candidates.only(chosen)
+        problem = candidates.problem.only(chosen)
         if not problem.allowed.any(axis=0).all():
             return no_cells(self._problem)
         return self._lifted(lemma1_cells(problem, job.clock, job.workers), chosen)
@@ -94,7 +94,7 @@ class LocalSearch:
             movable = np.flatnonzero(candidates.optional[chosen])
             if len(movable) == 0 or job.clock.should_stop():
                 break
-            cells = Cells.of(candidates.only(chosen), shares, best.multipliers[chosen])
+            cells = Cells.of(candidates.problem.only(chosen), shares, best.multipliers[chosen])
             costs = self._marginal_costs(chosen, cells)
             # A candidate is for the UAV that has the least loss where the candidate has its own.
             near = candidates.table[np.ix_(chosen[movable], candidates.home_points[self._optional])]
@@ -102,7 +102,7 @@ class LocalSearch:
             table = self._table(largest_price)
             movers = movable[near.argmin(axis=0)]
             moved, _ = swap_search(table, chosen, self._optional, job.clock, costs, movers)
-            problem = candidates.only(moved)
+            problem = candidates.problem.only(moved)
             if (moved == chosen).all() or not problem.allowed.any(axis=0).all():
                 break
             if not Cells.of(problem, shares).is_valid:
@@ -119,7 +119,7 @@ class LocalSearch:
         return best
 
     def _marginal_costs(self, chosen: Ints, cells: Cells) -> MarginalCosts:
-        problem = self._candidates.only(chosen)
+        problem = self._candidates.problem.only(chosen)
         scale, offset = (np.nan_to_num(part) for part in MarginalCosts.at(problem, cells))
         costs = MarginalCosts(scale.clip(LEAST_SCALE, LARGEST_COST), offset.clip(max=LARGEST_COST))
         if problem.is_rest.any():

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from otmodel.engine.rows import SideRows
+from otmodel.engine.rows import Rows
 from otmodel.engine.subproblem.cost import Costs, load_cost, objective_of
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.cells import CellProblem
@@ -51,7 +51,7 @@ class Iterate(NamedTuple):
 
 def repair(
     problem: CellProblem,
-    rows: SideRows,
+    rows: Rows,
     start: Ints,
     regrets: Floats,
     multipliers: Floats,

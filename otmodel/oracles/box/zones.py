@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from otmodel.engine.rows import Rows
 from otmodel.location.limits import boxes as position_boxes
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.instance import Instance
@@ -18,11 +19,11 @@ WHOLE = 2e-3
 
 @dataclass(frozen=True, eq=False)
 class Zoning:
-    """Zones that cover all that a UAV can do, and rules on how many UAVs are in them.
+    """Zones that cover all that a UAV can do, and rows on how many UAVs are in them.
 
     UAVs that are alike form a kind: UAV i is of `kind_of[i]`, and kind k has `counts[k]` UAVs.
     Zone z belongs to `kinds[z]`, and spans `boxes[z]`: the least and the greatest (x, y, h, load).
-    Rule r holds the number of UAVs in the zones `within[r]` between the two `limits[r]`.
+    The `rows` count the UAVs in sets of zones. To the dual function, each zone is a station.
 
     The existing stations and the rest are `held`: their kinds have one position, whatever the
     airspace.
@@ -33,39 +34,57 @@ class Zoning:
     held: Bools
     kinds: Ints
     boxes: Floats
-    within: Bools
-    limits: Floats
+    rows: Rows
 
     @staticmethod
     def of(instance: Instance) -> "Zoning":
-        """One zone per kind."""
+        """Make one zone for each kind."""
         stations, total = instance.stations, instance.users.loads.sum() * (1 + 1e-9)
         boxes, is_held = np.zeros((len(stations), 2, 4)), stations.is_required
         boxes[stations.role != Role.REST, :, :LOAD] = position_boxes(instance)
         boxes[:, 1, LOAD] = stations.max_load.clip(max=total)
         kind_of = uav_kinds(*stations.cost.parameters, boxes, stations.role)
         members = np.unique(kind_of, return_index=True)[1]
-        no_rules = np.zeros((0, len(members)), dtype=np.bool_), np.zeros((0, 2))
         counts, kinds = np.bincount(kind_of), np.arange(len(members))
-        return Zoning(kind_of, counts, is_held[members], kinds, boxes[members], *no_rules)
+        return Zoning(
+            kind_of, counts, is_held[members], kinds, boxes[members], Rows.none(len(members))
+        )
+
+    @property
+    def groups(self) -> Ints:
+        return self.kinds
+
+    @property
+    def copies(self) -> Floats:
+        return self.counts[self.kinds].astype(np.float64)
+
+    @property
+    def optional(self) -> Bools:
+        return np.ones(len(self.kinds), dtype=np.bool_)
+
+    def cheapest(self, values: Floats) -> Floats:
+        """Put all UAVs of each kind in its zone of least value, unless idling costs less."""
+        by_kind = np.lexsort((values, self.kinds))
+        zones = by_kind[np.unique(self.kinds[by_kind], return_index=True)[1]]
+        return np.bincount(zones, self.counts * (values[zones] < 0), len(values)).astype(float)
 
     @property
     def held_zones(self) -> Ints:
         return np.flatnonzero(self.held[self.kinds])
 
     def first_uav(self, zone: int) -> int:
-        """The first of the zone's kind."""
+        """Find the first UAV of the zone's kind."""
         return int((self.kind_of == self.kinds[zone]).argmax())
 
     def between(self, low: float, high: float) -> "Zoning":
-        """With the new UAVs at altitudes from `low` to `high`."""
+        """Hold the new UAVs at altitudes from `low` to `high`."""
         boxes = self.boxes.copy()
         boxes[~self.held[self.kinds], :, ALTITUDE] = low, high
         return replace(self, boxes=boxes)
 
     @property
     def altitudes(self) -> tuple[float, float]:
-        """The least and the greatest of the new UAVs."""
+        """The least and the greatest altitude of the new UAVs."""
         heights = self.boxes[~self.held[self.kinds], :, ALTITUDE]
         return float(heights.min()), float(heights.max())
 
@@ -73,18 +92,15 @@ class Zoning:
         """`zone` keeps its part below `at`, and the rest becomes the last zone."""
         boxes = np.concatenate([self.boxes, self.boxes[[zone]]])
         boxes[zone, 1, axis] = boxes[-1, 0, axis] = at
-        within = np.column_stack([self.within, self.within[:, zone]])
-        return replace(
-            self, kinds=np.append(self.kinds, self.kinds[zone]), boxes=boxes, within=within
-        )
+        members = np.column_stack([self.rows.offset, self.rows.offset[:, zone]])
+        rows = Rows.counting(members, self.rows.limits)
+        return replace(self, kinds=np.append(self.kinds, self.kinds[zone]), boxes=boxes, rows=rows)
 
     def either_side(self, zone: int, count: float) -> list["Zoning"]:
-        """With fewer UAVs in `zone` than the fractional `count`, and with more."""
-        within = np.vstack([self.within, np.arange(len(self.boxes)) == zone])
+        """Make the zonings with fewer UAVs in `zone` than the fractional `count`, and with more."""
+        members = np.arange(len(self.boxes)) == zone
         sides = (0, np.floor(count)), (np.floor(count) + 1, self.counts[self.kinds[zone]])
-        return [
-            replace(self, within=within, limits=np.vstack([self.limits, side])) for side in sides
-        ]
+        return [replace(self, rows=self.rows.with_count(members, *side)) for side in sides]
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,93 @@
+"""A proof among candidates: the first solution, and then the tree that the plan chooses."""
+
+from typing import Any
+
+from otmodel.association.feasibility import NoCells, over_cap, require_links
+from otmodel.check.rules import rules_of
+from otmodel.engine.candidates import Candidates, at_candidates
+from otmodel.heuristics.candidates.local_search import LocalSearch
+from otmodel.heuristics.cells.lemma1 import improve
+from otmodel.methods.plans import Params, Plan
+from otmodel.problem.cells import Cells, cheapest, no_cells
+from otmodel.problem.instance import Instance
+from otmodel.problem.outcome import Outcome
+from otmodel.problem.shares import Shares
+from otmodel.problem.solution import Solution
+from otmodel.runtime.job import Job
+
+
+def select(
+    job: Job, start: Solution | None, search_share: float = 0.0, params: Params | None = None
+) -> Outcome:
+    """Find the best candidates and cells, from a `start` that keeps the rules if there is one.
+
+    A swap search comes first, with `search_share` of the time.
+    """
+    candidates = Candidates.of(job.instance, job.workers)
+    require_links(candidates.posed, proved=True)
+    candidates = _within_caps(candidates)
+    job.log.as_solution = candidates.solution
+    guide = no_cells(candidates.problem) if start is None else candidates.cells(start)
+    guide = _searched(candidates, guide, job, search_share)
+    if start is None and not guide.is_valid:
+        guide = _searched(candidates, _any_cells(candidates, job, search_share), job, search_share)
+    first = guide if guide.is_valid else no_cells(candidates.problem)
+    found = Plan.of(job.options, params).selection(candidates, first, guide, job)
+    if not found.cells.is_valid:
+        is_proved = candidates.problem.is_ruled_out_by(found.bound)
+        claim = "no choice of candidates keeps" if is_proved else "no choice was found that keeps"
+        fault = over_cap(candidates.posed, candidates.problem.powers(guide.shares))
+        raise NoCells(f"{claim} the power caps: in one that was tried, {fault}", is_proved)
+    solution = candidates.solution(found.cells.shares)
+    return Outcome(
+        solution, found.bound, found.bound, found.proof, found.model, prices=found.prices
+    )
+
+
+def _searched(candidates: Candidates, start: Cells, job: Job, share: float) -> Cells:
+    return LocalSearch(candidates, job.within(share)).iterated(start) if share else start
+
+
+def _within_caps(candidates: Candidates) -> Candidates:
+    """Remove the loads and pairs that break a cap on their own."""
+    if not candidates.problem.is_capped:
+        return candidates
+    from otmodel.milp.narrowing import within_caps
+
+    problem = within_caps(candidates.problem) or candidates.problem
+    return candidates.with_problem(problem)
+
+
+def _any_cells(candidates: Candidates, job: Job, search_share: float) -> Cells:
+    """Find cells that keep all rules but perhaps the caps."""
+    loose = candidates.with_problem(candidates.problem.uncapped())
+    found = no_cells(loose.problem)
+    if candidates.problem.is_capped:
+        found = _searched(loose, found, job, search_share)
+    chosen, shares = candidates.chosen(found.shares if found.is_valid else _packed(candidates, job))
+    problem = candidates.problem.only(chosen)
+    cells = cheapest(Cells.of(problem, shares), improve(problem, shares, job.clock, job.workers))
+    return Cells.of(candidates.problem, at_candidates(cells.shares, chosen))
+
+
+def _packed(candidates: Candidates, job: Job) -> Shares:
+    """Find any cells by a model, which under a reach is set covering."""
+    from otmodel.milp.packing import find_packing
+    from otmodel.milp.selection import limit_the_fleet
+
+    def add_rows(model: Any) -> bool:
+        limit_the_fleet(model, candidates.count, candidates.required)
+        return True
+
+    shares, is_impossible = find_packing(candidates.problem, job.options, job.clock, add_rows)
+    if shares is None:
+        new = candidates.count - candidates.required.sum()
+        claim = "no" if is_impossible else "in the time given, no"
+        rules = _rules(job.instance)
+        raise NoCells(f"{claim} {new} of the candidates can keep {rules}", is_impossible)
+    return shares
+
+
+def _rules(instance: Instance) -> str:
+    titles = [rule.title for rule in rules_of(instance) if rule.title]
+    return " and ".join(titles) or "to finite path losses"

@@ -1,0 +1,302 @@
+"""The one place that chooses the parts of a tree, from the problem and the options."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from otmodel.association.branching import branch_on_cells
+from otmodel.association.models import AnyPacking, SmallModel, solve_full_model
+from otmodel.association.priced import Formulate, PricedModels, PricedParams
+from otmodel.association.relaxation import CellParams, CellRelaxation, Polish
+from otmodel.association.rounding import Lemma1Polish, repair_node, round_node
+from otmodel.engine.ascent import AscentParams
+from otmodel.engine.candidates import Candidates
+from otmodel.engine.dual import DualBound
+from otmodel.engine.goal import Goal
+from otmodel.engine.marginal import rough_cells
+from otmodel.engine.node import Node
+from otmodel.engine.reduction.fixing import propagate, symmetric_pairs
+from otmodel.engine.rows import Rows
+from otmodel.engine.subgradient import RoundParams
+from otmodel.engine.tree import BoundedCells, Parts, Tree
+from otmodel.formulations.protocol import Formulation
+from otmodel.formulations.registry import choose_formulation, is_restriction
+from otmodel.heuristics.cells.lemma1 import improve, lemma1_cells
+from otmodel.problem.cells import CellProblem, Cells, cheapest, no_cells
+from otmodel.problem.options import Options
+from otmodel.problem.result import Proof
+from otmodel.problem.shares import Shares
+from otmodel.runtime.job import Job
+from otmodel.selection.bounds import BundleBound, SubgradientBound
+from otmodel.selection.branching import REBOUND, CandidateBrancher
+from otmodel.selection.full_model import choose_by_full_model
+from otmodel.selection.rounding import CandidateRounding
+from otmodel.selection.sets import (
+    ModelledSets,
+    SearchedSets,
+    SetSearch,
+    SetSolver,
+    finish_p_median,
+    search_set,
+)
+
+if TYPE_CHECKING:
+    from otmodel.milp.edits import Edits
+
+# A start gives the first prices if it is within this factor of the rough cells' objective.
+GOOD_START = 1.01
+# To the brancher of a tree with priced models, a gap counts as at most this share.
+BRANCHING_GAP = 1e-3
+# Shares of the time for a problem without its caps and rows: if its first solution breaks one, and
+# if it does not.
+RELAXED_SHARE, UNBROKEN_SHARE = 0.1, 0.5
+
+
+@dataclass(frozen=True)
+class Params:
+    """The parameters of all parts. `cells` are for the plain tree, and `priced_cells` with models.
+
+    Above `model_points` open points, branching is quicker than a model. A formulation or a solver
+    that the caller has named gets more of the work. With more candidates than `most_for_bundle`,
+    the bundle method's master problem takes too long. A good search hides a bad bound, so tests
+    switch off the `rounding` of fractional solutions and the `local_search`.
+    """
+
+    cells: CellParams = CellParams()
+    priced_cells: CellParams = CellParams(replace(CellParams.ascent, patience=25), (1e-4, 3e-3))
+    priced: PricedParams = PricedParams()
+    model_points: int = 30
+    named_model_points: int = 300
+    candidates: AscentParams = AscentParams(window=5, stall=0.15)
+    rounds: tuple[RoundParams, RoundParams] = RoundParams(150, 0.02), RoundParams(80, 0.3)
+    most_for_bundle: int = 100
+    search_set: SetSearch = search_set
+    rounding: bool = True
+    local_search: bool = True
+
+
+DEFAULT = Params()
+
+
+class Style(Enum):
+    """Cells come from local SEARCH, from PRICED models, or from one FULL model."""
+
+    SEARCH, PRICED, FULL = auto(), auto(), auto()
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Assembles trees and runs them. With `needs_model`, bounds alone do not end a solve."""
+
+    style: Style
+    needs_model: bool
+    params: Params
+
+    @staticmethod
+    def of(options: Options, params: Params | None = None) -> "Plan":
+        is_milp, is_restricted = options.method == "milp", is_restriction(options.formulation)
+        is_priced, style = options.reduce and options.formulation in (None, "priced"), Style.FULL
+        if options.reduce and not (is_milp or options.strengthen or is_restricted):
+            style = Style.SEARCH
+        elif is_priced or (options.strengthen and not is_restricted):
+            style = Style.PRICED
+        return Plan(style, is_milp, params or DEFAULT)
+
+    def cells(
+        self, problem: CellProblem, start: Cells, job: Job, limit: float = np.inf
+    ) -> BoundedCells:
+        """Find and bound the best cells below `limit`. The bound is inf if there are none."""
+        if self.style is Style.FULL:
+            return solve_full_model(problem, start, job)
+        if not start.is_valid and propagate(problem, []) is None:
+            return _impossible(problem)
+        if problem.is_capped or (self.style is Style.SEARCH and not start.is_valid):
+            return self._constrained(problem, start, job, limit)
+        if self.style is Style.SEARCH:
+            return self.search_tree(Goal(problem, start, job, limit)).search()
+        guide = rough_cells(problem, job.clock)
+        guide = start if start.objective < GOOD_START * problem.objective_at(guide) else guide
+        goal = Goal(problem, start, job, limit, typical=problem.objective_at(guide) or np.inf)
+        return self._priced_tree(goal, guide).search()
+
+    def edited(
+        self,
+        edits: "Edits",
+        rows: Rows,
+        problem: CellProblem,
+        starts: Sequence[Shares],
+        job: Job,
+        limit: float,
+    ) -> BoundedCells:
+        """Find and bound the best cells that keep the `edits`, whose `rows` can be priced."""
+        has_rows = bool(rows or edits.rows.own or edits.rows.nonlinear)
+        goal, guide = self._relaxed(problem, starts, job, limit, has_rows)
+        goal.obeys = lambda shares: edits.completed(shares, job.clock) is not None
+        for shares in (guide.shares, *starts):
+            goal.offer(shares)
+        return self._priced_tree(goal, guide, rows, edits).search()
+
+    def selection(
+        self, candidates: Candidates, start: Cells, guide: Cells, job: Job
+    ) -> BoundedCells:
+        """Find and bound the best candidates. The `guide` gives the first prices."""
+        params = self.params
+        if self.style is Style.FULL and start.objective > 0:
+            return choose_by_full_model(candidates, start, job)
+        goal = selection_goal(candidates, start, guide, job)
+        if self.style is Style.PRICED:
+            return self.modelled_selection(candidates, goal, guide, self.cells)
+        sets = SearchedSets(candidates, params.search_set, self.cells)
+        bound = self.selection_bound(candidates, start, guide)
+        if isinstance(bound, BundleBound):
+            return Tree(
+                goal,
+                Parts(bound, CandidateBrancher(candidates), [sets.try_likeliest], [sets.finish]),
+            ).search()
+        brancher = CandidateBrancher(candidates, REBOUND, quotas=True)
+        heuristics = [CandidateRounding(candidates, job.options.seed)] * params.rounding
+        finisher = partial(finish_p_median, candidates) if candidates.is_p_median else sets.finish
+        return Tree(
+            replace(goal, step=candidates.objective_step),
+            Parts(bound, brancher, heuristics, [finisher]),
+        ).search()
+
+    def modelled_selection(
+        self, candidates: Candidates, goal: Goal, guide: Cells, solve: SetSolver
+    ) -> BoundedCells:
+        """Branch on the candidates, and let `solve` find each set's cells, the guide's first."""
+        sets, bound = ModelledSets(solve), BundleBound(candidates, guide, self.params.candidates)
+        tree = Tree(
+            goal, Parts(bound, CandidateBrancher(candidates), [sets.try_likeliest], [sets.finish])
+        )
+        if goal.is_open(0.0):
+            sets.bound(tree, candidates.chosen(guide.shares)[0])
+        return tree.search()
+
+    def selection_bound(
+        self, candidates: Candidates, start: Cells, guide: Cells
+    ) -> BundleBound | SubgradientBound:
+        """Choose the relaxation of a selection. A certificate takes its prices from the same."""
+        is_linear = candidates.is_p_median or candidates.is_capacitated
+        if start.is_valid and (is_linear or len(candidates) > self.params.most_for_bundle):
+            return SubgradientBound(candidates, *self.params.rounds)
+        return BundleBound(candidates, guide, self.params.candidates)
+
+    def search_tree(self, goal: Goal) -> Tree[Node]:
+        """Assemble the tree in which local search finds the cells, and models settle the rest."""
+        params, options, search = self.params, goal.job.options, Lemma1Polish()
+        polish: Polish = search if params.local_search else Goal.offer
+        guide = search.guide if params.local_search else lambda goal: goal.best
+        relaxation = CellRelaxation(params.cells, guide, polish, symmetric_pairs(goal.problem))
+        # Split points need many rounds of a model, so by default they are branched on.
+        points = 0 if goal.problem.split else params.model_points
+        if options.formulation is not None or options.solver != "highs":
+            points = params.named_model_points
+        heuristics = [partial(round_node, polish)] * params.rounding
+        return Tree(
+            goal, Parts(relaxation, branch_on_cells, heuristics, [SmallModel(points, polish)])
+        )
+
+    def _priced_tree(
+        self, goal: Goal, guide: Cells, rows: Rows | None = None, edits: "Edits | None" = None
+    ) -> Tree[Node]:
+        """Assemble the tree in which priced models find the cells.
+
+        Under caps and `rows`, local search helps too. Under `edits`, every model has them.
+        """
+        from otmodel.milp.presolve import scaled_at
+
+        params, problem, priced = self.params, goal.problem, self.params.priced
+        is_searched = rows is not None and params.local_search
+        polish: Polish = Lemma1Polish() if is_searched and not rows else Goal.offer
+        relaxation = CellRelaxation(
+            params.priced_cells,
+            lambda _: guide,
+            polish,
+            [] if edits else symmetric_pairs(problem),  # a row may tell equal UAVs apart
+            rows and scaled_at(rows, problem, guide.shares),
+        )
+        if edits and (edits.rows.own or edits.rows.nonlinear):
+            # Prices do not see a user's own variables, so a small node always gets a model.
+            priced = replace(priced, always_points=params.model_points)
+        models = PricedModels(relaxation, _formulate(goal, edits), priced)
+        relaxation.at_root = models.at_root
+        packing = AnyPacking(
+            polish, lambda model: not edits or edits.add_to(model, relaxation.whole)
+        )
+        heuristics = [*[models.round] * params.rounding, *[repair_node] * is_searched]
+        finishers = (models.finish,) if rows is None else (packing, models.finish)
+        brancher = partial(branch_on_cells, widest_gap=BRANCHING_GAP)
+        return Tree(goal, Parts(relaxation, brancher, heuristics, finishers))
+
+    def _constrained(
+        self, problem: CellProblem, start: Cells, job: Job, limit: float
+    ) -> BoundedCells:
+        """Solve a problem that has power caps, or no solution to start from."""
+        from otmodel.milp.narrowing import within_caps
+
+        narrowed = within_caps(problem)
+        if narrowed is None or propagate(narrowed, []) is None:
+            return _impossible(problem)
+        goal, guide = self._relaxed(problem, [start.shares] * start.is_valid, job, limit, False)
+        best = cheapest(start, Cells.of(problem, guide.shares, guide.multipliers))
+        goal = replace(goal, problem=narrowed, best=best)
+        if goal.floor >= goal.cutoff and not self.needs_model:
+            found = BoundedCells(best, goal.proved(goal.floor), Proof("bound"))
+        else:
+            found = self._priced_tree(goal, guide, Rows.none(*problem.loss.shape)).search()
+        is_impossible = not found.cells.is_valid and problem.is_ruled_out_by(found.bound)
+        return replace(found, bound=np.inf) if is_impossible else found
+
+    def _relaxed(
+        self, problem: CellProblem, starts: Sequence[Shares], job: Job, limit: float, has_rows: bool
+    ) -> tuple[Goal, Cells]:
+        """Solve without the caps and rows. Return a goal with that floor, and the cells as a guide.
+
+        If there are no such cells, the guide is rough and invalid.
+        """
+        relaxed, clock, workers, floor = problem.uncapped(), job.clock, job.workers, 0.0
+        improved = (improve(relaxed, shares, clock, workers) for shares in starts)
+        guide = cheapest(lemma1_cells(relaxed, clock, workers), *improved)
+        if guide.is_valid:
+            is_unbroken = not has_rows and Cells.of(problem, guide.shares).is_valid
+            part = job.part(UNBROKEN_SHARE if is_unbroken else RELAXED_SHARE)
+            found = self.search_tree(Goal(relaxed, guide, part, limit)).search()
+            guide, floor = found.cells, found.bound
+        else:
+            guide = rough_cells(relaxed, clock)
+        typical = max(problem.objective_at(guide), floor) or np.inf
+        limit = min(limit, problem.objective_limit)
+        return Goal(problem, no_cells(problem), job, limit, floor=floor, typical=typical), guide
+
+
+def selection_goal(candidates: Candidates, start: Cells, guide: Cells, job: Job) -> Goal:
+    """Make the goal of a tree on candidates, whose cells number the UAVs as the candidates are."""
+    problem = candidates.problem
+    typical = problem.objective(guide.shares) or np.inf
+    return Goal(problem, start, job, problem.objective_limit, typical=typical)
+
+
+def _impossible(problem: CellProblem) -> BoundedCells:
+    return BoundedCells(no_cells(problem), np.inf, Proof("bound"))
+
+
+def _formulate(goal: Goal, edits: "Edits | None") -> Formulate:
+    """Choose the model of each node: the priced one, or a named one that prices strengthen."""
+    from otmodel.formulations.priced import Priced
+    from otmodel.milp.edits import Edited
+    from otmodel.milp.strengthening import Strengthened
+
+    def formulate(node: Node, dual: DualBound | None) -> Formulation:
+        if edits:
+            return Edited(Priced(dual), edits, node, cautious=dual is None)
+        if goal.job.options.formulation in (None, Priced.name):
+            return Priced(dual)
+        named = choose_formulation(goal.job.options.formulation, goal.problem)
+        return named if dual is None else Strengthened(named, dual, node.problem.ceiling)
+
+    return formulate

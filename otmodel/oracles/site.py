@@ -1,0 +1,86 @@
+"""The oracle of stations at given sites, for any cost, limits and rows."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from otmodel.engine.oracle import Pricing
+from otmodel.engine.rows import Terms
+from otmodel.engine.subproblem.capped import PricedCell, price_cell
+from otmodel.engine.subproblem.heavy import heavy_points
+from otmodel.engine.subproblem.pricing import Column, is_coarse, prices_whole_points, subproblems
+from otmodel.problem.arrays import Floats, Ints
+from otmodel.problem.cells import CellProblem
+from otmodel.runtime.clock import Clock
+from otmodel.runtime.workers import Workers
+
+
+class Wholeness(NamedTuple):
+    """How far pricing keeps points whole, which is tighter and slower. By default it does not.
+
+    It enumerates the cells up to `within` watts above the relaxed one, and those `under_caps`.
+    With `heavy`, it branches on the heavy points.
+    """
+
+    within: float = 0.0
+    under_caps: bool = False
+    heavy: bool = False
+
+    @staticmethod
+    def for_cells(problem: CellProblem) -> "Wholeness":
+        """Keep points whole wherever that lifts the bound of an association problem."""
+        within = problem.ceiling if prices_whole_points(problem) else 0.0
+        return Wholeness(within, is_coarse(problem), len(heavy_points(problem)) > 0)
+
+
+class SiteOracle:
+    """Solves the subproblem of each of the `stations` on all points, side by side."""
+
+    def __init__(
+        self,
+        problem: CellProblem,
+        stations: Ints,
+        wholeness: Wholeness,
+        clock: Clock,
+        workers: Workers,
+        home: Ints | None = None,
+    ) -> None:
+        self._problem, self._wholeness, self._clock, self._workers = (
+            problem,
+            wholeness,
+            clock,
+            workers,
+        )
+        self.stations, self.home, self.columns = stations, home, list[Column]()
+        self.ceilings = np.broadcast_to(np.inf, problem.point_count)
+        nowhere = np.zeros(problem.point_count, dtype=np.bool_)
+        self._homes = {i: nowhere if home is None else home == i for i in stations.tolist()}
+        self._least = np.zeros(problem.uav_count)
+
+    def price(self, terms: Terms, tolerance: float) -> Pricing | None:
+        problem, clock, (within, under_caps, heavy) = self._problem, self._clock, self._wholeness
+        subs = subproblems(problem, terms.prices, terms.power_weights)
+        caps = problem.max_power.tolist()
+
+        def price(i: int) -> PricedCell:
+            home = self._homes[i]
+            return price_cell(subs[i], home, tolerance, within, caps[i], under_caps, heavy, clock)
+
+        work = len(self.stations) * problem.point_count
+        if (cells := self._workers.map_in_time(price, list(self._homes), work, clock)) is None:
+            return None
+        self._least, multipliers = np.zeros((2, problem.uav_count))
+        self._least[self.stations] = [cell.lower for cell in cells]
+        multipliers[self.stations] = [cell.multiplier for cell in cells]
+        self.columns = [cell.column for cell in cells]
+        return Pricing(self._least, multipliers)
+
+    def estimate(self, terms: Terms, tolerance: float) -> Floats:
+        self.price(terms, tolerance)
+        return self._least
+
+    def coverage(self, terms: Terms, flies: Floats) -> Floats:
+        coverage = np.zeros(self._problem.point_count) if self.home is None else flies[self.home]
+        for station, column in zip(self.stations, self.columns, strict=True):
+            coverage[column.points] += flies[station] * column.changes
+        return coverage

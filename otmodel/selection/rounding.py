@@ -1,0 +1,57 @@
+"""The heuristic of the tree on many candidates: local search from the fractional solution."""
+
+import numpy as np
+
+from otmodel.engine.candidates import Candidates
+from otmodel.engine.goal import Goal
+from otmodel.engine.tree import Stage, Tree
+from otmodel.heuristics.candidates.local_search import LocalSearch
+from otmodel.problem.cells import Cells
+from otmodel.selection.bounds import Selection
+from otmodel.selection.diving import by_regions, dive, has_regions
+
+# Candidates that fly to this extent may enter the swap search.
+ENTERING_EXTENT = 0.005
+# Unless it is a p-median problem, solutions are sought each time that the nodes have grown by this
+# factor, and for as long as a pass gains this share of the gap. It takes a share of the time left.
+SEARCH_PERIOD, LEAST_GAIN, SEARCH_SHARE = 3, 0.005, 0.9
+
+
+class CandidateRounding:
+    """Swaps are cheap, so they follow each round at the root. A dive waits for the ascent's end."""
+
+    def __init__(self, candidates: Candidates, seed: int) -> None:
+        self._candidates, self._rng = candidates, np.random.default_rng([seed, 1])
+        self._next_search = 0
+
+    def __call__(self, tree: Tree[Selection], node: Selection, stage: Stage) -> None:
+        if self._candidates.is_p_median:
+            if stage is Stage.END or not node.has_branched:
+                self._swap(tree.goal, node)
+        elif stage is Stage.END and tree.proof.nodes >= self._next_search:
+            self._next_search = SEARCH_PERIOD * tree.proof.nodes
+            self._dive(tree.goal, node)
+
+    def _swap(self, goal: Goal, node: Selection) -> None:
+        entering = np.flatnonzero(self._candidates.optional & (node.flying > ENTERING_EXTENT))
+        search = LocalSearch(self._candidates, goal.job, self._rng)
+        _offer(goal, search.descent(node.branch.likeliest(node.flying), entering))
+
+    def _dive(self, goal: Goal, node: Selection) -> None:
+        candidates, job, rng = self._candidates, goal.job.within(SEARCH_SHARE), self._rng
+        _offer(goal, dive(candidates, node, job, rng))
+        before = np.inf
+        while before - (best := goal.best.objective) > LEAST_GAIN * abs(best - node.bound):
+            if not goal.is_open(node.bound):
+                break
+            before = best
+            if has_regions(candidates):
+                _offer(goal, by_regions(candidates, goal.best, node.prices, job, rng))
+            _offer(goal, LocalSearch(candidates, job, rng).improved(goal.best))
+
+
+def _offer(goal: Goal, cells: Cells) -> None:
+    """Offer the cells, and report them at once, since the next search may take long."""
+    if cells.objective < goal.best.objective:
+        goal.offer(cells.shares, cells.multipliers)
+        goal.job.log.report(goal.best.objective, of=goal.best.shares)
