@@ -13,7 +13,7 @@ from otmodel.io.atomic import write_text
 from otmodel.library import best_known
 from otmodel.problem.doubts import Doubts
 from otmodel.problem.errors import InputError
-from otmodel.report.grid import with_doubt_column, write_table
+from otmodel.report.spreadsheet import with_doubt_column, write_table
 
 
 def output_paths(folder: Path) -> list[Path]:
@@ -44,7 +44,7 @@ def write_tables(rows: Sequence[Row], folder: Path, doubts: Doubts = ()) -> pd.D
 def write_plots(table: pd.DataFrame, folder: Path) -> None:
     """Of the table of runs."""
     from otmodel.bench.plots import draw_excess, draw_profiles
-    from otmodel.report.studies import write_figure
+    from otmodel.report.figures import write_figure
 
     for name, figure in (("profiles", draw_profiles(table)), ("excess", draw_excess(table))):
         for kind in ("png", "pdf"):

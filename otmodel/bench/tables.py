@@ -1,6 +1,5 @@
 """A benchmark's tables, in Markdown and LaTeX. Each has seconds or percentages, never both."""
 
-import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
@@ -9,7 +8,7 @@ import pandas as pd
 
 from otmodel.bench.scores import SHIFT, is_solved, size_table, summary_table
 from otmodel.problem.doubts import Doubts
-from otmodel.report.grid import Columns, Grid, grid
+from otmodel.report.grid import Columns, Grid
 from otmodel.report.wording import AS_GIVEN
 
 _QUALITY: Columns = {
@@ -76,22 +75,12 @@ _GAPS_CAPTION = (
     "The LP gap and the root gap are against the best known power; "
     "the final gap is between the run's own power and bound."
 )
-_LATEX_SPECIALS = {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "±": r"$\pm$",
-} | {mark: "\\" + mark for mark in "&%$#_{}"}
 
 
 def summary_grids(table: pd.DataFrame) -> tuple[Grid, Grid]:
     """The methods' excess, and their times."""
     summary = summary_table(table)
-    return grid(summary, _QUALITY), grid(summary, _TIMES)
+    return Grid.of(summary, _QUALITY), Grid.of(summary, _TIMES)
 
 
 def markdown(table: pd.DataFrame, machines: Sequence[dict[str, str]], doubts: Doubts = ()) -> str:
@@ -99,7 +88,7 @@ def markdown(table: pd.DataFrame, machines: Sequence[dict[str, str]], doubts: Do
         ", ".join(f"{name} {value}" for name, value in machine.items()) for machine in machines
     ]
     sections = [
-        f"{heading}\n\n{_markdown_table(rows)}\n{caption}\n"
+        f"{heading}\n\n{rows.markdown()}\n\n{caption}\n"
         for heading, rows, caption in _sections(table, doubts)
     ]
     hardware = "## Versions and hardware\n\n" + "".join(f"- {line}\n" for line in facts)
@@ -107,7 +96,7 @@ def markdown(table: pd.DataFrame, machines: Sequence[dict[str, str]], doubts: Do
 
 
 def latex(table: pd.DataFrame, doubts: Doubts = ()) -> str:
-    tables = [_latex_table(rows, caption) for _, rows, caption in _sections(table, doubts)]
+    tables = [rows.latex(caption) + "\n" for _, rows, caption in _sections(table, doubts)]
     return "% Needs \\usepackage{booktabs}.\n" + "\n".join(tables)
 
 
@@ -116,14 +105,18 @@ def _sections(table: pd.DataFrame, doubts: Doubts) -> Iterator[tuple[str, Grid, 
     quality, times = summary_grids(table)
     yield "# Benchmark", quality, _QUALITY_CAPTION
     if doubts:
-        yield f"## {AS_GIVEN}", [["Doubt"], *([each] for each in doubts)], "Doubts about the input."
+        yield (
+            f"## {AS_GIVEN}",
+            Grid(["Doubt"], [[each] for each in doubts]),
+            "Doubts about the input.",
+        )
     yield "## Time", times, _TIMES_CAPTION
     figures = {name: shape for name, shape in _FIGURES.items() if table[name].notna().any()}
     sizes = size_table(table)
     for name, (title, form) in figures.items():
         rows = _by_method(sizes, _INSTANCES, ("points", "uavs"), partial(_spread, name, form))
         yield f"## {title}, by size", rows, _SIZES_CAPTION.format(title)
-    yield "## Instances", grid(table.drop_duplicates("instance"), _INSTANCES), _INSTANCES_CAPTION
+    yield "## Instances", Grid.of(table.drop_duplicates("instance"), _INSTANCES), _INSTANCES_CAPTION
     runs = table.assign(is_open=table["seeks_proof"] & ~is_solved(table))
     for name, (title, form) in figures.items():
         rows = _by_method(runs, _RUN, ("instance", "seed"), partial(_figure, name, form))
@@ -131,20 +124,20 @@ def _sections(table: pd.DataFrame, doubts: Doubts) -> Iterator[tuple[str, Grid, 
         yield f"## {title}, by run", rows, f"{title}, for each run.{note}"
     modelled = table[table["status"] != "failed"].dropna(subset=["variables", "lp_gap"], how="all")
     if len(modelled):
-        yield "## Models", grid(modelled, _MODELS), _MODELS_CAPTION
-        yield "## Gaps of the models", grid(modelled, _GAPS), _GAPS_CAPTION
+        yield "## Models", Grid.of(modelled, _MODELS), _MODELS_CAPTION
+        yield "## Gaps of the models", Grid.of(modelled, _GAPS), _GAPS_CAPTION
 
 
 def _by_method(
     table: pd.DataFrame, columns: Columns, keys: Sequence[str], cell: Callable[[Any], str]
 ) -> Grid:
     """A row for each value of the `keys`, which are among `columns`, and a column per method."""
-    header, *labels = grid(table, {key: columns[key] for key in keys})
+    labels = Grid.of(table, {key: columns[key] for key in keys})
     methods, lines = list(table["method"].unique()), dict[tuple[str, ...], dict[str, str]]()
-    for label, row in zip(labels, table.to_dict("records"), strict=True):
+    for label, row in zip(labels.rows, table.to_dict("records"), strict=True):
         lines.setdefault(tuple(label), {})[row["method"]] = cell(row)
     body = [[*key, *(line.get(name, "") for name in methods)] for key, line in lines.items()]
-    return [[*header, *methods], *body]
+    return Grid([*labels.header, *methods], body)
 
 
 def _spread(name: str, form: str, size: dict[str, Any]) -> str:
@@ -159,31 +152,3 @@ def _figure(name: str, form: str, run: dict[str, Any]) -> str:
     if run["status"] == "failed" or pd.isna(run[name]):
         return str(run["status"]) if run["status"] not in ("optimal", "feasible") else "-"
     return form.format(run[name]) + ("*" if name == "seconds" and run["is_open"] else "")
-
-
-def _lines(rows: Grid, escape: Callable[[str], str], separator: str) -> list[str]:
-    return [separator.join(escape(" ".join(cell.split())) for cell in row) for row in rows]
-
-
-def _markdown_table(rows: Grid) -> str:
-    header, *body = _lines(rows, lambda cell: re.sub(r"([\\`*_|<>\[\]&$])", r"\\\1", cell), " | ")
-    rule = " | ".join(["---"] + ["---:"] * (len(rows[0]) - 1))
-    return "".join(f"| {line} |\n" for line in (header, rule, *body))
-
-
-def _latex_text(text: str) -> str:
-    return text.translate(str.maketrans(_LATEX_SPECIALS))
-
-
-def _latex_table(rows: Grid, caption: str) -> str:
-    header, *body = _lines(rows, _latex_text, " & ")
-    return "\n".join(
-        [
-            r"\begin{table}\centering\small",
-            rf"\caption{{{_latex_text(caption)}}}",
-            rf"\begin{{tabular}}{{l{'r' * (len(rows[0]) - 1)}}}\toprule",
-            rf"{header} \\ \midrule",
-            *(rf"{line} \\" for line in body),
-            "\\bottomrule\\end{tabular}\n\\end{table}\n",
-        ]
-    )

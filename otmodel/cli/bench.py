@@ -2,16 +2,14 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from otmodel.cli.compare import METHODS_HELP
 from otmodel.cli.messages import tell
-from otmodel.cli.options import InstanceFlags, SolveFlags, with_flag_groups
+from otmodel.cli.options import METHODS_HELP, InstanceFlags, SolveFlags, with_flag_groups
 from otmodel.io.files import extension, warn
 from otmodel.problem.errors import InputError
 from otmodel.problem.extras import require_extra
@@ -68,7 +66,6 @@ def command(
         ),
     ] = None,
 ) -> None:
-    """Run instances × methods × seeds on Dask, check each solution, and write the tables."""
     require_extra("bench", "a benchmark")
     from otmodel.bench.bounds import Bounding
     from otmodel.bench.outputs import output_paths
@@ -85,9 +82,9 @@ def command(
     bounding = Bounding.of(options.pop("prove", None), bound_time_limit, options)
     cases = list({case.name: case for name in inputs for case in _cases(name, posed)}.values())
     runs = plan(cases, methods.split(","), range(first_seed, first_seed + seeds), **options)
-    if scheduler is None and solving.solver is not None:
+    if scheduler is None and "solver" in options:
         # A cluster may have solvers that this machine lacks.
-        find_solver(solving.solver)
+        find_solver(options["solver"])
     warn_of_unused(options, [run.options for run in runs])
     store = Store(out)
     require_spare(
@@ -133,7 +130,7 @@ def _cases(name: str, posed: InstanceFlags) -> Iterator["Case"]:
         members = [name]
     for member in members:
         is_named = catalogue.is_name(member) and not Path(member).is_file()
-        if is_named and posed == InstanceFlags():
+        if is_named and not posed:
             yield Case(member)
             continue
         for suffix, flags in {"-modified": posed}.items() if is_named else _each(member, posed):
@@ -146,12 +143,12 @@ def _each(name: str, posed: InstanceFlags) -> Iterator[tuple[str, InstanceFlags]
     from otmodel.io.p_median import problems_in
     from otmodel.io.spec import ReadingSpec
 
-    problems = problems_in(Path(name), ReadingSpec(x=posed.x, y=posed.y))
+    problems = problems_in(Path(name), ReadingSpec(x=posed.get("x"), y=posed.get("y")))
     if len(problems) <= 1:
         yield "", posed
         return
-    for layer in problems if posed.layer is None else [posed.layer]:
-        yield f"#{layer}", replace(posed, layer=layer)
+    for layer in [posed["layer"]] if "layer" in posed else problems:
+        yield f"#{layer}", InstanceFlags(posed, layer=layer)
 
 
 def _instances_in(folder: Path) -> list[str]:
@@ -180,17 +177,16 @@ def _report(runs: list["PlannedRun"], store: "Store", out: Path) -> "pd.DataFram
     """Write and print the tables of the runs so far, and return that of the runs."""
     from otmodel.bench.outputs import doubts_of, write_tables
     from otmodel.bench.tables import summary_grids
-    from otmodel.report.grid import as_text
-    from otmodel.report.wording import AS_GIVEN, printable
+    from otmodel.report.wording import doubt_lines
 
     rows = store.rows(runs)
     if not rows:
         return None
     doubts = doubts_of(runs)
     table = write_tables(rows, out, doubts)
-    print(*map(as_text, summary_grids(table)), sep="\n\n")
-    for finding in doubts:
-        print(printable(f"{AS_GIVEN}: {finding}"))
+    print(*(grid.text() for grid in summary_grids(table)), sep="\n\n")
+    for line in doubt_lines(doubts):
+        print(line)
     return table
 
 

@@ -5,16 +5,12 @@ from typing import Annotated
 
 import typer
 
-from otmodel.cli.options import Input, InstanceFlags, with_flag_groups
+from otmodel.cli.options import Certificate, Input, InstanceFlags, with_flag_groups
 from otmodel.problem.errors import InputError
 
 SolutionFile = Annotated[
     Path,
     typer.Argument(metavar="SOLUTION", help="A result file, or JSON with `uavs` and `assignment`."),
-]
-Certificate = Annotated[
-    Path | None,
-    typer.Option(metavar="FILE.npz", help="Verify the bound with this file of `solve`."),
 ]
 
 
@@ -22,7 +18,6 @@ Certificate = Annotated[
 def command(
     name: Input, solution: SolutionFile, posed: InstanceFlags, certificate: Certificate = None
 ) -> None:
-    """Recompute a solution's power, and test its rules and claims, without a solver."""
     from otmodel.cli.inputs import load
     from otmodel.io.files import require_file
     from otmodel.io.result_file import read_stored

@@ -7,9 +7,7 @@ import typer
 
 import otmodel
 from otmodel.cli.messages import tell
-from otmodel.cli.options import Input, InstanceFlags, SolveFlags, with_flag_groups
-
-METHODS_HELP = "Names or module:name, each with any options: milp+formulation=minlp+solver=scip."
+from otmodel.cli.options import METHODS_HELP, Input, InstanceFlags, SolveFlags, with_flag_groups
 
 
 @with_flag_groups(omit=["method"])
@@ -26,14 +24,13 @@ def command(
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="The table, as .csv.")] = None,
 ) -> None:
-    """Run several methods, and give each one's power, excess over the proved bound, and time."""
     from otmodel.cli.inputs import load
     from otmodel.cli.unused import warn_of_unused
     from otmodel.io.result_file import read_solution
     from otmodel.methods.compare import default_methods
     from otmodel.methods.method_spec import method_specs
-    from otmodel.report.grid import write_table
     from otmodel.report.outputs import require_spare
+    from otmodel.report.spreadsheet import write_table
     from otmodel.report.studies import comparison_text, with_doubts
 
     instance, source = load(name, posed)

@@ -26,7 +26,6 @@ def command(
     split: Annotated[bool, typer.Option("--split", help="Let UAVs share a point.")] = False,
     free: Annotated[bool, typer.Option("--free", help="Leave the positions free.")] = False,
 ) -> None:
-    """Make an instance of a family from a seed. It is the same on any machine."""
     from otmodel.io.instance_file import write_instance
     from otmodel.library import catalogue
     from otmodel.library.families import family_named

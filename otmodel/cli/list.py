@@ -12,11 +12,11 @@ _CHANNEL = "C = {c:g}, D = {d:g}, LOS_DB = {los_db:g}, NLOS_DB = {nlos_db:g}"
 
 
 def command(kind: Kind) -> None:
-    """Print the names of instances, methods, formulations or channels, one a line."""
     from otmodel.formulations.registry import FORMULATIONS
     from otmodel.library import catalogue
     from otmodel.methods.registry import METHODS
     from otmodel.problem.channel import CHANNELS
+    from otmodel.report.grid import Grid
 
     lists = {
         "instances": dict.fromkeys(catalogue.names(), ""),
@@ -26,6 +26,4 @@ def command(kind: Kind) -> None:
     }
     if kind not in lists:
         raise unknown_name("list", kind, lists)
-    width = max(map(len, lists[kind]), default=0)
-    for name, summary in lists[kind].items():
-        print(f"{name:{width}}  {summary}".rstrip())
+    print(Grid.of_facts(lists[kind].items()).text())

@@ -13,6 +13,7 @@ from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from functools import cache
 from typing import Any, TextIO, cast
 
+from otmodel.io.files import printable
 from otmodel.problem.errors import InputError, InputWarning
 from otmodel.problem.result import Progress, relative_gap
 
@@ -25,8 +26,8 @@ _READER_IS_GONE = (errno.EIO, errno.EPIPE, errno.EINVAL)
 
 
 def tell(message: str) -> None:
-    """Control characters are replaced, since a message may quote a user's file."""
-    print("".join(c if c.isprintable() else " " for c in message), file=sys.stderr, flush=True)
+    """Print a line on stderr. It may quote a user's file, so control characters are replaced."""
+    print(printable(message), file=sys.stderr, flush=True)
 
 
 class _Notes(logging.Handler):

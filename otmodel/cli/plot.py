@@ -5,8 +5,7 @@ from typing import Annotated
 
 import typer
 
-from otmodel.cli.check import Certificate
-from otmodel.cli.options import InstanceFlags
+from otmodel.cli.options import Background, Certificate, InstanceFlags
 from otmodel.problem.errors import InputError
 
 ResultFile = Annotated[Path, typer.Argument(metavar="RESULT", help="A result file (.json).")]
@@ -16,9 +15,6 @@ Outputs = Annotated[
 ]
 MovedInput = Annotated[
     str | None, typer.Option("--input", metavar="INPUT", help="Where the input is, if it moved.")
-]
-Background = Annotated[
-    Path | None, typer.Option("--background", metavar="FILE", help="A GIS layer under the map.")
 ]
 MovedTable = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Where the loss table is, if it moved.")
@@ -33,7 +29,6 @@ def command(
     background: Background = None,
     certificate: Certificate = None,
 ) -> None:
-    """Draw a stored result, or write it in another format."""
     from otmodel.cli.inputs import load
     from otmodel.io.files import blaming, note, require_file
     from otmodel.io.result_file import FIRST_TO_NAME_ALL_FILES, StoredResult, read_stored

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import otmodel
-from otmodel.cli.options import Input, InstanceFlags, SolveFlags, with_flag_groups
-from otmodel.cli.plot import Background
+from otmodel.cli.options import Background, Input, InstanceFlags, SolveFlags, with_flag_groups
 from otmodel.problem.errors import InputError, InputWarning
 from otmodel.runtime.signals import postponing_ctrl_c
 
@@ -39,7 +38,6 @@ def command(
     background: Background = None,
     certificate: Certificate = None,
 ) -> None:
-    """Find the cells, and the positions that are left free, with the least total power."""
     from otmodel.cli.inputs import load
     from otmodel.cli.messages import showing_progress
     from otmodel.cli.unused import warn_of_unused

@@ -10,8 +10,7 @@ import typer
 
 import otmodel
 from otmodel.cli.messages import tell
-from otmodel.cli.options import Input, InstanceFlags, SolveFlags, with_flag_groups
-from otmodel.cli.plot import Background
+from otmodel.cli.options import Background, Input, InstanceFlags, SolveFlags, with_flag_groups
 from otmodel.problem.errors import InputError
 
 if TYPE_CHECKING:
@@ -25,7 +24,7 @@ _OUT_HELP = (
 )
 
 
-@with_flag_groups(omit=["start", "loads", "sites"])
+@with_flag_groups(omit=["start", "loads", "sites", "count"])
 def command(
     name: Input,
     posed: InstanceFlags,
@@ -37,11 +36,10 @@ def command(
     out: Annotated[list[Path] | None, typer.Option(metavar="FILE", help=_OUT_HELP)] = None,
     background: Background = None,
 ) -> None:
-    """Find the fewest UAVs that keep all rules. The time limit is for each number."""
     from otmodel.cli.inputs import load
     from otmodel.cli.unused import warn_of_unused
     from otmodel.report import studies
-    from otmodel.report.grid import write_table
+    from otmodel.report.figures import write_figure
     from otmodel.report.outputs import (
         note_unwritten,
         require_outputs,
@@ -49,11 +47,12 @@ def command(
         write_each,
         write_outputs,
     )
+    from otmodel.report.spreadsheet import write_table
 
     counts, paths = _counts(uavs), out or []
     if power_budget is not None and not 0 <= power_budget < math.inf:
         raise InputError(f"--power-budget takes 0 or more watts; got {power_budget:g}")
-    instance, source = load(name, replace(posed, uavs=max(counts[-1], 1)))
+    instance, source = load(name, InstanceFlags(posed, count=max(counts[-1], 1)))
     require_spare(paths, source.files, _OF_THE_SWEEP + _OF_THE_PLAN)
     plans = [path for path in paths if path.suffix.lower() in _OF_THE_PLAN]
     shapes = require_outputs(plans, instance, [], background)
@@ -73,7 +72,7 @@ def command(
         elif path in plans and fewest is not None:
             write_outputs(study.results[fewest], [path], _with_count(source, fewest), shapes)
         elif path not in plans and study.table["power"].notna().any():
-            studies.write_figure(studies.sweep_figure(study, power_budget), path)
+            write_figure(studies.sweep_figure(study, power_budget), path)
         else:
             note_unwritten(path)
 

@@ -5,17 +5,8 @@ from typing import Any
 
 from otmodel.io.files import warn
 from otmodel.methods.registry import METHODS, PROVING_METHODS
+from otmodel.problem.options import OF_THE_MODEL, OPTION_FLAGS
 
-_OF_THE_MODEL = (
-    "formulation",
-    "solver",
-    "reduce",
-    "pieces",
-    "strengthen",
-    "tee",
-    "solver_options",
-)
-_FLAGS = {"tee": "solver-log", "solver_options": "solver-option"}
 _SELF_STARTING = ("kmeans", "pso", "de")
 
 
@@ -26,13 +17,12 @@ def warn_of_unused(
     unread = [dict(_unread({**keywords, **own}, placed)) for own in runs]
     for name, value in keywords.items():
         if all(name in reasons for reasons in unread):
-            warn_of_no_effect(
-                f"no-{name}" if value is False else _FLAGS.get(name, name), unread[0][name]
-            )
+            flag = OPTION_FLAGS[name].first_name if name in OPTION_FLAGS else f"--{name}"
+            warn_of_no_effect(f"--no-{name}" if value is False else flag, unread[0][name])
 
 
 def warn_of_no_effect(flag: str, reason: str) -> None:
-    warn(f"--{flag} has no effect: {reason}")
+    warn(f"{flag} has no effect: {reason}")
 
 
 def _unread(options: Mapping[str, Any], placed: bool) -> Iterator[tuple[str, str]]:
@@ -42,7 +32,7 @@ def _unread(options: Mapping[str, Any], placed: bool) -> Iterator[tuple[str, str
     if method != "exact":
         yield "prove", "it is for the method exact"
     if method not in PROVING_METHODS:
-        yield from ((name, "it is for the methods exact and milp") for name in _OF_THE_MODEL)
+        yield from ((name, "it is for the methods exact and milp") for name in OF_THE_MODEL)
     if method in _SELF_STARTING or method not in METHODS:
         yield "start", f"the method {method} takes no start"
         yield "location", f"the method {method} places the UAVs in its own way"

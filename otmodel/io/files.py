@@ -138,6 +138,11 @@ def blaming(place: str | Path) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from None
 
 
+def printable(text: str) -> str:
+    """Put a user's text on one line, with nothing in it that a terminal would obey."""
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
 def warn(message: str) -> None:
     """Issue an InputWarning."""
     warnings.warn(message, InputWarning, stacklevel=3)

@@ -10,6 +10,7 @@ from otmodel.io.geo.points import Reading
 from otmodel.io.readers.p_median import Problems, read_problems
 from otmodel.io.spec import (
     AREAS,
+    INSTANCE_FLAGS,
     POSITIONS,
     FleetSpec,
     InstanceSpec,
@@ -78,7 +79,9 @@ def _chosen(problems: Problems, layer: str | None) -> str:
 def _require_applicable(flags: InstanceSpec, is_graph: bool) -> None:
     for section in (flags, flags.users, flags.fleet, flags.radio):
         for key in section.given():
-            flag = "--" + {"total": "users", "columns": "column"}.get(key, key).replace("_", "-")
+            if key not in INSTANCE_FLAGS:
+                continue
+            flag = INSTANCE_FLAGS[key].first_name
             if key in _OF_THE_NODES:
                 raise InputError(f"{flag} does not apply: a p-median file has its own nodes")
             if key == "loss_unit" and flags.radio.loss_table is None:

@@ -1,12 +1,14 @@
 """The schema of an instance, which instance files, flags and result files share."""
 
 from contextlib import AbstractContextManager
+from functools import partial
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from otmodel.problem.doubts import Ledger, taking
 from otmodel.problem.errors import InputError, unknown_name
+from otmodel.problem.flags import Flag, flags_of
 
 # Of instance files and result files alike.
 NEWEST_FORMAT = 3
@@ -25,6 +27,8 @@ INHERITABLE = {
     "loss_table": ("loss_table",),
     "limits": ("noise", "max_range", "max_loss"),
 }
+PANELS = ("UAVs", "Users", "Radio", "Rules")
+_fleet, _users, _radio, _rule = (partial(Flag, panel) for panel in PANELS)
 
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 Four = Annotated[list[float], Field(min_length=4, max_length=4)]
@@ -54,6 +58,9 @@ def _known_encoding(name: str) -> str:
     except (LookupError, ValueError):
         raise InputError(f"{name!r:.40} is unknown: try such as gbk, shift_jis or cp1251") from None
     return name
+
+
+Encoding = Annotated[str, AfterValidator(_known_encoding)]
 
 
 class Section(BaseModel):
@@ -104,18 +111,27 @@ class ReadingSpec(Section):
     `InstanceSpec`.
     """
 
-    weight: str | None = None
-    demand: str | list[float] | None = None
-    x: str | None = None
-    y: str | None = None
-    crs: str | None = None
-    layer: str | None = None
-    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
-    skip_invalid: bool | None = None
-    bbox: Four | None = None
-    resolution: float | None = None
+    weight: Annotated[
+        str | None, _users("COLUMN", "Users per point.", "one that counts people, else 1")
+    ] = None
+    demand: Annotated[
+        str | list[float] | None,
+        _users("COLUMN", "Each user's need, as a multiple of --rate.", "1"),
+    ] = None
+    x: Annotated[str | None, _users("COLUMN", "Eastings or longitudes.")] = None
+    y: Annotated[str | None, _users("COLUMN", "Northings or latitudes.")] = None
+    crs: Annotated[str | None, _users("CRS", "Of INPUT, such as EPSG:4326.")] = None
+    layer: Annotated[str | None, _users("NAME", "A sheet, layer, band or problem.")] = None
+    encoding: Annotated[
+        Encoding | None, _users("NAME", "Of text that is not in Unicode.", "cp1252")
+    ] = None
+    skip_invalid: Annotated[bool | None, _users(None, "Drop invalid rows, and count them.")] = None
+    bbox: Annotated[Four | None, _users("X0,Y0,X1,Y1", "Crop, in the coordinates of INPUT.")] = None
+    resolution: Annotated[
+        float | None, _users("METRES", "Merge the users in squares of this side.")
+    ] = None
     merge: bool | None = None
-    total: float | None = None
+    total: Annotated[float | None, _users("N", "Scale to N users in all.", name="--users")] = None
     is_inherited: bool | None = None
 
 
@@ -131,24 +147,54 @@ class UsersSpec(ReadingSpec):
 class SitesSpec(Section):
     """In JSON, which has no inf, a UAV without a limit or a cap has null in that list."""
 
-    sites: Rows | str | None = None
+    sites: Annotated[Rows | str | None, _fleet("FILE", "UAVs at these positions.")] = None
     names: list[str] | None = None
-    bandwidth: float | list[float] | None = None
-    max_users: float | list[float | None] | None = None
-    max_power: float | str | list[float | str | None] | None = None
+    bandwidth: Annotated[
+        float | list[float] | None, _fleet("HZ", "For all UAVs, or a list of one each.", "50e6")
+    ] = None
+    max_users: Annotated[
+        float | list[float | None] | None, _fleet("M", "The load limit of all UAVs, or a list.")
+    ] = None
+    max_power: Annotated[
+        float | str | list[float | str | None] | None,
+        _rule("W", "Of all UAVs, or a list. Also 500mW or 30dBm."),
+    ] = None
 
 
 class FleetSpec(SitesSpec):
     """`count` and `names` leave out the existing stations."""
 
-    count: Whole | None = None
-    candidates: Rows | str | None = None
-    altitude: float | Pair | None = None
-    common_altitude: bool | None = None
-    existing: SitesSpec | Rows | Files | None = None
-    columns: dict[str, str] | None = None
-    no_fly: Areas | None = None
-    fly_within: Areas | None = None
+    count: Annotated[Whole | None, _fleet("K", "The number of UAVs to place.", name="--uavs")] = (
+        None
+    )
+    candidates: Annotated[
+        Rows | str | None, _fleet("FILE", "Choose at most K of these positions.")
+    ] = None
+    altitude: Annotated[
+        float | Pair | None, _fleet("H|MIN:MAX", "Metres.", "200 at sites, else 100:2000")
+    ] = None
+    common_altitude: Annotated[
+        bool | None, _fleet(None, "One altitude for all.", name="--common-altitude/--own-altitudes")
+    ] = None
+    existing: Annotated[
+        SitesSpec | Rows | Files | None,
+        _fleet("FILE", "Stations that stay, beside the K new UAVs.", repeats=True),
+    ] = None
+    columns: Annotated[
+        dict[str, str] | None,
+        _fleet(
+            "ROLE=NAME",
+            "A column of those files, as in altitude=height.",
+            name="--column",
+            repeats=True,
+        ),
+    ] = None
+    no_fly: Annotated[
+        Areas | None, _rule("FILE", "GIS polygons that no UAV may hover over.", repeats=True)
+    ] = None
+    fly_within: Annotated[
+        Areas | None, _rule("FILE", "GIS polygons that UAVs stay within.", repeats=True)
+    ] = None
 
     @property
     def stations(self) -> list[SitesSpec]:
@@ -173,18 +219,33 @@ class FleetSpec(SitesSpec):
 
 
 class RadioSpec(Section):
-    channel: str | Four | None = None
-    exponent: float | None = None
-    averaging: str | None = None
-    loss_table: str | None = None
-    loss_unit: str | None = None
-    load_cost: str | list[Pair] | None = None
-    rate: float | None = None
-    noise: float | None = None
-    frequency: float | None = None
-    noise_figure: float | None = None
-    antenna_gain: float | None = None
-    margin: float | None = None
+    channel: Annotated[
+        str | Four | None, _radio("NAME", "A preset, or C,D,LOS_DB,NLOS_DB.", "paper")
+    ] = None
+    exponent: Annotated[float | None, _radio("A", "Of the path loss.", "2")] = None
+    averaging: Annotated[
+        str | None, _radio("NAME", "Of excess losses: linear or db.", "the preset's")
+    ] = None
+    loss_table: Annotated[
+        str | None, _radio("FILE", "Path losses: a row per point, a column per site.")
+    ] = None
+    loss_unit: Annotated[
+        str | None, _radio("UNIT", "Of that table: linear, db, gain or gain-db.", "linear")
+    ] = None
+    load_cost: Annotated[
+        str | list[Pair] | None,
+        _radio("NAME", "shannon, shannon-density, constant, linear, or LOAD:COST,...", "shannon"),
+    ] = None
+    rate: Annotated[float | None, _radio("BIT/S", "Of each user.", "1e6")] = None
+    noise: Annotated[
+        float | None, _radio("W", "Noise power over the path gain at 1 m.", "1e-11")
+    ] = None
+    frequency: Annotated[float | None, _radio("HZ", "For a link budget, in place of --noise.")] = (
+        None
+    )
+    noise_figure: Annotated[float | None, _radio("DB", "Of the receiver.", "0")] = None
+    antenna_gain: Annotated[float | None, _radio("DB", "Of both antennas together.", "0")] = None
+    margin: Annotated[float | None, _radio("DB", "For fading and losses.", "0")] = None
 
     @property
     def is_per_hertz(self) -> bool:
@@ -219,11 +280,19 @@ class InstanceSpec(Section):
 
     format: Whole | None = None
     name: str | None = None
-    split: bool | None = None
-    serve: float | str | None = None
-    max_range: float | None = None
-    max_loss: float | None = None
-    as_given: bool | None = None
+    split: Annotated[
+        bool | None, _users(None, "Let UAVs share a point's users.", name="--split/--whole")
+    ] = None
+    serve: Annotated[
+        float | str | None, _rule("SHARE", "Of the load, at least: 0.95 or 95%.", "1")
+    ] = None
+    max_range: Annotated[float | None, _rule("METRES", "The longest link, on the ground.")] = None
+    max_loss: Annotated[
+        float | None, _rule("DB", "The greatest path loss of a link. Needs --frequency.")
+    ] = None
+    as_given: Annotated[
+        bool | None, _users(None, "Take any doubtful input as it stands, and record the doubts.")
+    ] = None
     doubts: list[str] | None = None
     inherited: list[Literal["users", "fleet", "loss_table", "limits"]] | None = None
     users: UsersSpec = Field(default_factory=UsersSpec)
@@ -267,3 +336,11 @@ _HOMES: dict[str, type[Section]] = {
     "in [fleet]": FleetSpec,
     "in [radio]": RadioSpec,
 }
+# The flags of each section, with "" for the keys at the top of a file.
+SECTION_FLAGS = {
+    "fleet": flags_of(FleetSpec),
+    "users": flags_of(UsersSpec),
+    "radio": flags_of(RadioSpec),
+    "": flags_of(InstanceSpec),
+}
+INSTANCE_FLAGS = {key: flag for flags in SECTION_FLAGS.values() for key, flag in flags.items()}

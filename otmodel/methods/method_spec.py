@@ -1,33 +1,22 @@
 """A method with options of its own, written as `milp+formulation=minlp+solver=scip`."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 from otmodel.formulations.registry import find_formulation
 from otmodel.methods.registry import METHODS, Heuristic
 from otmodel.problem.errors import InputError, unknown_name
-from otmodel.problem.options import Options
+from otmodel.problem.options import OPTION_FLAGS, Options
 from otmodel.runtime import plugins
 
-
-def _truth(text: str) -> bool:
-    return bool(["false", "true"].index(text.lower()))
-
-
-_PARSERS: dict[str, Callable[[str], Any]] = {
-    "formulation": str,
-    "solver": str,
-    "reduce": _truth,
-    "strengthen": _truth,
-    "pieces": int,
-    "location": str,
-    "prove": _truth,
-    "gap": float,
-    "threads": int,
-    "time_limit": float,
-    "label": str,
-}
+# What a method may set for itself. The runs of a study share the other options.
+_KINDS = {
+    name: flag.kind
+    for name, flag in OPTION_FLAGS.items()
+    if name not in ("method", "seed", "loads", "tee", "solver_options")
+} | {"label": str}
 
 
 @dataclass(frozen=True)
@@ -78,13 +67,13 @@ def _spec(method: object) -> MethodSpec:
 def _setting(text: str) -> tuple[str, Any]:
     name, _, value = text.partition("=")
     name = name.replace("-", "_")
-    if name not in _PARSERS:
-        raise unknown_name("method option", name, _PARSERS)
-    try:
+    if name not in _KINDS:
+        raise unknown_name("method option", name, _KINDS)
+    with suppress(KeyError, ValueError):
+        if _KINDS[name] is bool:
+            return name, {"false": False, "true": True}[value.lower()]
         if value:
-            return name, _PARSERS[name](value)
-    except ValueError:
-        pass
+            return name, _KINDS[name](value)
     raise InputError(
         f"cannot read the method option '{text}': write it as reduce=false, pieces=8 or solver=scip"
     )

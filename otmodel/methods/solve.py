@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -25,7 +25,7 @@ from otmodel.problem.cells import CellProblem
 from otmodel.problem.channel import is_built_in
 from otmodel.problem.errors import InputError, InputWarning, unknown_name
 from otmodel.problem.instance import Instance
-from otmodel.problem.options import Options, as_loads, available_cores
+from otmodel.problem.options import OF_THE_MODEL, Options, with_option_keywords
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.pairs import require_table_fits
 from otmodel.problem.result import Progress, Result
@@ -39,28 +39,17 @@ from otmodel.runtime.workers import Workers
 from otmodel.solvers.registry import find_solver
 
 
+@with_option_keywords
 def solve(
     instance: Instance,
     *,
-    method: str | Heuristic = "exact",
-    gap: float = 1e-4,
-    time_limit: float = 60.0,
-    prove: bool | None = None,
+    method: str | Heuristic = Options.method,
+    prove: bool | None = Options.prove,
     start: Solution | ArrayLike | str | None = None,
-    seed: int = 0,
-    threads: int | None = None,
-    formulation: Any = None,
-    solver: str = "highs",
-    reduce: bool = True,
-    pieces: int | None = None,
-    loads: Sequence[float] | None = None,
-    location: str = "exact",
     on_progress: Callable[[Progress], None] | None = None,
-    strengthen: bool = False,
-    tee: bool = False,
-    solver_options: Mapping[str, Any] | None = None,
     on_snapshot: Callable[[Result], None] | None = None,
     certificate: str | os.PathLike[str] | None = None,
+    **keywords: Any,
 ) -> Result:
     """Find cells, and positions if they are free, and say how good they are.
 
@@ -79,23 +68,8 @@ def solve(
     for name, listener in {"on_progress": on_progress, "on_snapshot": on_snapshot}.items():
         if listener is not None and not callable(listener):
             raise InputError(f"{name} must be a function, not {type(listener).__name__}")
-    options = Options(
-        method=method if isinstance(method, str) else getattr(method, "__name__", repr(method)),
-        formulation=formulation,
-        solver=solver,
-        reduce=reduce,
-        pieces=pieces,
-        loads=as_loads(loads),
-        location=location,
-        gap=gap,
-        time_limit=time_limit,
-        prove=prove,
-        seed=seed,
-        threads=available_cores() if threads is None else threads,
-        strengthen=strengthen,
-        tee=tee,
-        solver_options={} if solver_options is None else solver_options,
-    )
+    label = method if isinstance(method, str) else getattr(method, "__name__", repr(method))
+    options = Options(method=label, prove=prove, **keywords)
     run = _find_method(method)
     _refuse_early(instance, options)
     if certificate is not None:
@@ -147,7 +121,7 @@ def _warn_if_no_model(result: Result) -> None:
     options, default = result.options, Options()
     if options.method not in PROVING_METHODS or result.model is not None or not result.power:
         return
-    names = ("formulation", "solver", "pieces", "strengthen", "solver_options", "tee")
+    names = [name for name in OF_THE_MODEL if name != "reduce"]  # reducing is why none was needed
     unused = [name for name in names if getattr(options, name) != getattr(default, name)]
     if unused and result.association_gap is not None and result.association_gap <= options.gap:
         hint = "; the method milp always solves one" if options.method == "exact" else ""

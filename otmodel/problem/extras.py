@@ -1,6 +1,5 @@
 """Optional packages: whether they are there and new enough, and how to install them."""
 
-import re
 import sys
 from importlib.util import find_spec
 
@@ -20,6 +19,10 @@ EXTRAS = {
 
 def require_extra(extra: str, purpose: str) -> None:
     """Raise if a package of `extra` is missing or too old. None of them is imported."""
+    from importlib import metadata
+
+    from packaging.version import InvalidVersion, Version
+
     lowest = EXTRAS[extra]
     if missing := [package for package in lowest if find_spec(package) is None]:
         raise InputError(
@@ -27,8 +30,12 @@ def require_extra(extra: str, purpose: str) -> None:
             f"{pip_install(*missing)}"
         )
     for package, wanted in lowest.items():
-        found = _installed_version(package)
-        if found is not None and _release(found) < _release(wanted):
+        try:
+            found = metadata.version(package)
+            is_old = Version(Version(found).base_version) < Version(wanted)
+        except (metadata.PackageNotFoundError, InvalidVersion):  # such as a checkout on the path
+            continue
+        if is_old:
             raise InputError(
                 f"{purpose} needs {package} {wanted} or newer, not {found}: "
                 f"{pip_install('--upgrade', package)}"
@@ -39,18 +46,3 @@ def pip_install(*arguments: str) -> str:
     """The command that installs into the running environment, whichever one a bare `pip` is of."""
     python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
     return " ".join([python, "-m pip install", *arguments])
-
-
-def _installed_version(package: str) -> str | None:
-    """None for a package with no metadata, such as a checkout on the path."""
-    from importlib import metadata
-
-    try:
-        return metadata.version(package)
-    except metadata.PackageNotFoundError:
-        return None
-
-
-def _release(version: str) -> list[int]:
-    """Major, minor and patch."""
-    return [*map(int, re.findall(r"\d+", version)), 0, 0, 0][:3]

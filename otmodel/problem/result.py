@@ -1,9 +1,9 @@
 """A solution together with what is known about it."""
 
 from dataclasses import dataclass, field
-from importlib import import_module
 from typing import Literal, NamedTuple
 
+from otmodel.problem import display
 from otmodel.problem.doubts import Doubts
 from otmodel.problem.instance import Instance
 from otmodel.problem.options import Options
@@ -127,5 +127,4 @@ class Result:
         return self.instance.doubts
 
     def _repr_html_(self) -> str:
-        # Notebooks ask the value itself, so this one call has to reach up to the reports.
-        return str(import_module("otmodel.report.summary").result_html(self))
+        return display.result_html(self)

@@ -22,7 +22,7 @@ from otmodel.report.plan import Plan, dbm
 MOST_EXACT_POINTS = 50_000
 
 
-def write_geojson(result: Result, path: Path, _source: object, _background: object) -> None:
+def write_geojson(result: Result, path: Path) -> None:
     """A cell is the ground that is nearer to one of its users than to any other user."""
     plan, users, airspace = Plan.of(result), result.instance.users, result.instance.fleet.airspace
     facts, frame = _station_facts(plan), users.frame

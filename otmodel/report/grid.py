@@ -1,49 +1,74 @@
-"""A table of figures as aligned text, or as CSV."""
+"""Tables of text cells, and their one renderer for terminals, Markdown and LaTeX."""
 
-from collections.abc import Sequence
-from pathlib import Path
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-import pandas as pd
+from otmodel.io.files import printable
 
-from otmodel.io.atomic import inert, write_text
+if TYPE_CHECKING:
+    import pandas as pd
 
-Grid = list[list[str]]
+# The title and the format of each column of a DataFrame that is shown.
 Columns = dict[str, tuple[str, str]]
 
-
-def grid(table: pd.DataFrame, columns: Columns) -> Grid:
-    """A header and rows of text. `columns` gives each column's title and format."""
-    forms = {name: form for name, (_, form) in columns.items()}
-    rows = [
-        ["-" if pd.isna(row[name]) else form.format(row[name]) for name, form in forms.items()]
-        for row in table.to_dict("records")
-    ]
-    return [[title for title, _ in columns.values()], *rows]
+_MARKDOWN_MARK = re.compile(r"[\\`*_|<>\[\]&$]")
+# What tabulate leaves unescaped. LaTeX would take a [ at the start of a row for an argument.
+_LATEX_MARKS = str.maketrans({"|": r"\textbar{}", "[": "{[}", "±": r"$\pm$"})
 
 
-def as_text(rows: Grid) -> str:
-    """The first column to the left, the others to the right."""
-    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-    return "\n".join(
-        "  ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in rows
-    )
+@dataclass(frozen=True)
+class Grid:
+    """A header and rows of text. The columns in `left` hold words, and the others numbers."""
 
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    left: Sequence[int] = (0,)
 
-def write_table(table: pd.DataFrame, path: Path) -> None:
-    """As CSV. Text that a spreadsheet would run as a formula gets an apostrophe in front."""
-    write_text(path, table.apply(inert_column).to_csv(index=False, lineterminator="\n"))
+    @staticmethod
+    def of(table: "pd.DataFrame", columns: Columns) -> "Grid":
+        """Format these `columns` of a DataFrame, with a dash for a missing value."""
+        import pandas as pd
 
+        forms = {name: form for name, (_, form) in columns.items()}
+        rows = [
+            ["-" if pd.isna(row[name]) else form.format(row[name]) for name, form in forms.items()]
+            for row in table.to_dict("records")
+        ]
+        return Grid([title for title, _ in columns.values()], rows)
 
-def with_doubt_column(table: pd.DataFrame, doubts: Sequence[str]) -> pd.DataFrame:
-    """With any `doubts` in the first row of a last column, since CSV has no place for a remark."""
-    if not doubts or table.empty:
-        return table
-    return table.assign(doubts=[inert(" | ".join(doubts)), *[""] * (len(table) - 1)])
+    @staticmethod
+    def of_facts(facts: Iterable[tuple[str, str]]) -> "Grid":
+        """Make a table with no header, and a row for each label and its text."""
+        return Grid((), list(facts), left=(0, 1))
 
+    def text(self) -> str:
+        # As a row, the header gets no padding beyond that of the cells.
+        return self._render("plain", (), [self.header, *self.rows] if self.header else self.rows)
 
-def inert_column(column: pd.Series) -> pd.Series:
-    """Text made `inert`, and empty where it is missing. A column of numbers stays as it is."""
-    if column.dtype.kind != "O":
-        return column
-    text = column.map(lambda cell: inert(str(cell)), na_action="ignore")
-    return text.astype(object).where(column.notna(), "")
+    def markdown(self) -> str:
+        header, *rows = (
+            [_MARKDOWN_MARK.sub(r"\\\g<0>", cell) for cell in row]
+            for row in (self.header, *self.rows)
+        )
+        return self._render("pipe", header, rows)
+
+    def latex(self, caption: str) -> str:
+        """Write a table for the package booktabs. Unlike the cells, the `caption` is LaTeX."""
+        tabular = self._render("latex_booktabs", self.header, self.rows)
+        lines = (
+            r"\begin{table}\centering\small",
+            rf"\caption{{{caption}}}",
+            tabular,
+            r"\end{table}",
+        )
+        return "\n".join(lines).translate(_LATEX_MARKS)
+
+    def _render(self, style: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+        from tabulate import tabulate
+
+        cells = [[*map(printable, row)] for row in rows]
+        sides = ["left" if at in self.left else "right" for at in range(len(cells[0]))]
+        titles = [*map(printable, header)]
+        return tabulate(cells, titles, style, colalign=sides, disable_numparse=True)

@@ -16,13 +16,12 @@ from matplotlib.transforms import offset_copy
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from scipy.ndimage import gaussian_filter
 
-from otmodel.io.atomic import atomic_path
 from otmodel.problem.arguments import require_type
 from otmodel.problem.arrays import Floats
 from otmodel.problem.result import Result
 from otmodel.report.background import read_background
 from otmodel.report.cells import Canvas, CellRaster, dot_areas
-from otmodel.report.footnote import write_doubts
+from otmodel.report.figures import write_doubts, write_figure
 from otmodel.report.layers import Layer, layers
 from otmodel.report.plan import Plan
 from otmodel.report.view import View
@@ -55,7 +54,7 @@ def plot_map(
     return ax
 
 
-def write_map(result: Result, path: Path, _source: object, background: Any) -> None:
+def write_map(result: Result, path: Path, background: Any) -> None:
     """As PNG, SVG or PDF, by the extension."""
     figure = Figure(figsize=(9, 8))
     ax = figure.add_subplot()
@@ -69,8 +68,7 @@ def write_map(result: Result, path: Path, _source: object, background: Any) -> N
         fontsize="small",
     )
     write_doubts(ax, result.doubts, below=legend)
-    with atomic_path(path) as draft:
-        figure.savefig(draft, dpi=150, bbox_inches="tight")
+    write_figure(figure, path, bbox_inches="tight")
 
 
 def _draw(ax: Axes, plan: Plan, background: Any) -> list[Any]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from pkgutil import resolve_name
 from typing import Any
 
 from otmodel.io.atomic import is_among, require_extension, require_writable
@@ -16,15 +15,8 @@ from otmodel.problem.instance import Instance
 from otmodel.problem.result import Result
 from otmodel.report.background import read_background
 
-# Each takes (result, path, source, background). They load on demand: most need a large package.
-_WRITERS = {
-    ".json": "otmodel.report.outputs:_write_result",
-    ".csv": "otmodel.report.rows:write_rows",
-    ".geojson": "otmodel.report.geojson:write_geojson",
-    **dict.fromkeys((".png", ".svg", ".pdf"), "otmodel.report.map:write_map"),
-    ".html": "otmodel.report.page:write_page",
-}
 _MAPS = (".png", ".svg", ".pdf", ".html")
+_KINDS = (".json", ".csv", ".geojson", *_MAPS)
 # Outputs that can be inputs too, each with text that is near the start of every such output.
 _MARKS = {".csv": "path_loss,power", ".geojson": '"properties": {"kind": ', ".json": '"stopped_by"'}
 _MARKED_BYTES = 1 << 22
@@ -59,7 +51,7 @@ def require_outputs(
         inputs = [*inputs, Path(background)]
         if not any(path.suffix.lower() in _MAPS for path in paths):
             warn(f"--background has no effect: it is for maps of a plan, in {', '.join(_MAPS)}")
-    require_spare(paths, inputs, list(_WRITERS))
+    require_spare(paths, inputs, _KINDS)
     for path in paths:
         kind = path.suffix.lower()
         if kind == ".html":
@@ -130,10 +122,29 @@ def _would_lose_plan(result: Result, path: Path) -> bool:
 
 
 def _write(result: Result, path: Path, source: Source | None, background: Any) -> None:
-    resolve_name(_WRITERS[path.suffix.lower()])(result, path, source, background)
+    """Load only the writer that is needed, since most need a large package."""
+    match path.suffix.lower():
+        case ".json":
+            _write_result(result, path, source)
+        case ".csv":
+            from otmodel.report.rows import write_rows
+
+            write_rows(result, path, source)
+        case ".geojson":
+            from otmodel.report.geojson import write_geojson
+
+            write_geojson(result, path)
+        case ".html":
+            from otmodel.report.page import write_page
+
+            write_page(result, path, source, background)
+        case _:
+            from otmodel.report.map import write_map
+
+            write_map(result, path, background)
 
 
-def _write_result(result: Result, path: Path, source: Source | None, _background: object) -> None:
+def _write_result(result: Result, path: Path, source: Source | None) -> None:
     from otmodel.io.result_writer import write_result
 
     write_result(result, path, source)

@@ -18,13 +18,13 @@ from otmodel.io.source import Source
 from otmodel.problem.arrays import Ints
 from otmodel.problem.result import Result
 from otmodel.problem.users import Users
-from otmodel.report.grid import inert_column, with_doubt_column
 from otmodel.report.plan import Plan, dbm, decibels
+from otmodel.report.spreadsheet import inert_column, with_doubt_column
 
 _BLOCK_ROWS = 50_000
 
 
-def write_rows(result: Result, path: Path, source: Source | None, _background: object) -> None:
+def write_rows(result: Result, path: Path, source: Source | None) -> None:
     """Where the points did not come from rows, such as a raster's, there is a row per point."""
     points = _point_columns(Plan.of(result))
     table = None if source is None else _input_rows(source)

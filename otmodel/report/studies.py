@@ -2,23 +2,23 @@
 
 import math
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from otmodel.io.atomic import atomic_path
+from otmodel.io.files import printable
 from otmodel.methods.study import Study
 from otmodel.methods.sweep import Sweep
 from otmodel.problem.doubts import Doubts
 from otmodel.report.cells import PALETTE
-from otmodel.report.footnote import write_doubts
-from otmodel.report.grid import Columns, as_text, grid, with_doubt_column
+from otmodel.report.figures import write_doubts
+from otmodel.report.grid import Columns, Grid
 from otmodel.report.plan import dbm
+from otmodel.report.spreadsheet import with_doubt_column
 from otmodel.report.summary import ignoring
-from otmodel.report.wording import AS_GIVEN, counted, printable, watts
+from otmodel.report.wording import counted, doubt_lines, watts
 
 _SHARED: Columns = {"status": ("Status", "{}"), "power": ("Power (W)", "{:.6e}")}
 _COMPARISON: Columns = {
@@ -48,12 +48,12 @@ def comparison_text(study: Study[str]) -> str:
         verdict = "Proved: there is no solution."
     elif pd.isna(bound):
         verdict = "No bound was proved. The method exact gives one; free positions need --prove."
-    return "\n".join([as_text(grid(study.table, _COMPARISON)), *_notes(study), verdict])
+    return "\n".join([Grid.of(study.table, _COMPARISON).text(), *_notes(study), verdict])
 
 
 def sweep_text(study: Sweep, power_budget: float | None) -> str:
     table = study.table.assign(worst_dbm=dbm(study.table["worst_power"]))
-    lines = [as_text(grid(table, _SWEEP)), *_notes(study), *_verdict(study, power_budget)]
+    lines = [Grid.of(table, _SWEEP).text(), *_notes(study), *_verdict(study, power_budget)]
     return "\n".join(lines)
 
 
@@ -84,11 +84,6 @@ def _verdict(study: Sweep, power_budget: float | None) -> Iterator[str]:
 
 def _fleet_words(count: int) -> str:
     return counted(count, "UAV") if count else "the existing stations alone"
-
-
-def write_figure(figure: Figure, path: Path) -> None:
-    with atomic_path(path) as draft:
-        figure.savefig(draft, dpi=150)
 
 
 def sweep_figure(study: Sweep, power_budget: float | None) -> Figure:
@@ -125,6 +120,6 @@ def _doubts(study: Study[Any]) -> Doubts:
 
 
 def _notes(study: Study[Any]) -> list[str]:
-    pairs = [*zip(study.table.iloc[:, 0], study.table["note"], strict=True)]
-    pairs += [(AS_GIVEN, finding) for finding in _doubts(study)]
-    return [printable(f"{name}: {note}") for name, note in pairs if note]
+    pairs = zip(study.table.iloc[:, 0], study.table["note"], strict=True)
+    notes = [printable(f"{name}: {note}") for name, note in pairs if note]
+    return notes + doubt_lines(_doubts(study))

@@ -7,21 +7,21 @@ import numpy as np
 from otmodel.check.certificate import claimed_bound
 from otmodel.check.claims import CheckReport
 from otmodel.check.evaluation import Evaluation
+from otmodel.io.files import printable
 from otmodel.io.source import Source
 from otmodel.problem.instance import Instance
 from otmodel.problem.losses import LossTable
 from otmodel.problem.result import Result, relative_gap
+from otmodel.report.grid import Grid
 from otmodel.report.plan import Plan, dbm
-from otmodel.report.tables import facts_html, station_table, table_html, table_text
+from otmodel.report.tables import as_grid, station_table
 from otmodel.report.wording import (
     Fact,
-    aligned,
     counted,
     instance_facts,
     joined,
     lemma1_words,
     percent,
-    printable,
     served_words,
     watts,
     watts_and_dbm,
@@ -39,15 +39,18 @@ _ENDINGS = {
 def summary(result: Result, source: Source | None = None) -> str:
     """The facts, then a table of the stations."""
     plan = None if result.solution is None else Plan.of(result)
-    text = aligned(facts(result, plan, source))
-    return text if plan is None else f"{text}\n\n{table_text(station_table(plan))}"
+    text = Grid.of_facts(facts(result, plan, source)).text()
+    return text if plan is None else f"{text}\n\n{as_grid(station_table(plan)).text()}"
 
 
 def result_html(result: Result) -> str:
-    """The same for a notebook, with all text escaped."""
+    """Render the facts and the table of stations as HTML for a notebook."""
+    from otmodel.report.html import render
+
     plan = None if result.solution is None else Plan.of(result)
-    text = facts_html(facts(result, plan), caption=result.instance.name)
-    return text if plan is None else text + table_html(station_table(plan), "uavs")
+    stations = None if plan is None else as_grid(station_table(plan))
+    name = result.instance.name
+    return render("notebook.html", name=name, facts=facts(result, plan), stations=stations)
 
 
 def facts(result: Result, plan: Plan | None, source: Source | None = None) -> list[Fact]:
@@ -202,7 +205,7 @@ def check_text(instance: Instance, report: CheckReport) -> str:
         )
     endings = [f"FAILED: {printable(fault)}" for fault in report.faults]
     passed = "OK: the solution keeps every rule, and the figures that can be recomputed are right"
-    return "\n".join([aligned(facts), "", *(endings or [passed])])
+    return "\n".join([Grid.of_facts(facts).text(), "", *(endings or [passed])])
 
 
 def _verified(instance: Instance, report: CheckReport, bound: float) -> str:

@@ -1,25 +1,25 @@
 """The stations, and the points left out, as tables of text for a terminal or a page."""
 
 from collections.abc import Iterable, Sequence
-from html import escape
 
 import numpy as np
 
+from otmodel.io.files import printable
 from otmodel.io.geo.projection import is_geographic, to_map
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.losses import LossTable
 from otmodel.problem.users import Frame
+from otmodel.report.grid import Grid
 from otmodel.report.plan import Plan, dbm
-from otmodel.report.wording import Fact, amount, printable, rounded
+from otmodel.report.wording import amount, rounded
 
 # The cells of each column, by its title.
-Table = dict[str, list[str]]
+Cells = dict[str, list[str]]
 
 _TEXT_COLUMNS = ("name", "kind", "why")
-_LEFT = ' style="text-align: left"'
 
 
-def station_table(plan: Plan) -> Table:
+def station_table(plan: Plan) -> Cells:
     """In the input's coordinates. A column that would say nothing is left out."""
     instance, scored, positions = plan.instance, plan.scored, plan.solution.positions
     table = {"station" if plan.is_existing.any() else "UAV": _cells(range(len(plan)), "d")}
@@ -45,7 +45,7 @@ def station_table(plan: Plan) -> Table:
     return table
 
 
-def left_out_table(plan: Plan, points: Ints, names: Sequence[str]) -> Table:
+def left_out_table(plan: Plan, points: Ints, names: Sequence[str]) -> Cells:
     """A row for each of `points`, which have these `names`."""
     users, table = plan.instance.users, {"point": _cells(points, "d")}
     if any(names):
@@ -59,40 +59,13 @@ def left_out_table(plan: Plan, points: Ints, names: Sequence[str]) -> Table:
     return table | {"why": whys.tolist()}
 
 
-def table_text(table: Table) -> str:
-    columns = []
-    for title, cells in table.items():
-        width, pad = (
-            max(map(len, [title, *cells])),
-            str.ljust if title in _TEXT_COLUMNS else str.rjust,
-        )
-        columns.append([pad(cell, width) for cell in (title, *cells)])
-    return "\n".join("  ".join(row) for row in zip(*columns, strict=True))
+def as_grid(table: Cells) -> Grid:
+    """Turn columns into rows, with the columns of words on the left."""
+    left = [at for at, title in enumerate(table) if title in _TEXT_COLUMNS]
+    return Grid(list(table), list(zip(*table.values(), strict=True)), left)
 
 
-def table_html(table: Table, kind: str) -> str:
-    """With all text escaped."""
-    styles = [_LEFT if title in _TEXT_COLUMNS else "" for title in table]
-
-    def row(tag: str, cells: Iterable[str]) -> str:
-        pairs = zip(styles, cells, strict=True)
-        return f"<tr>{''.join(f'<{tag}{style}>{escape(c)}</{tag}>' for style, c in pairs)}</tr>"
-
-    body = "".join(row("td", cells) for cells in zip(*table.values(), strict=True))
-    return f'<table class="{kind}"><thead>{row("th", table)}</thead><tbody>{body}</tbody></table>'
-
-
-def facts_html(facts: Iterable[Fact], kind: str = "facts", caption: str = "") -> str:
-    rows = "".join(
-        f"<tr><th{_LEFT}>{escape(label)}</th><td{_LEFT}>{escape(text)}</td></tr>"
-        for label, text in facts
-    )
-    return (
-        f'<table class="{kind}">{caption and f"<caption>{escape(caption)}</caption>"}{rows}</table>'
-    )
-
-
-def _places(xy: Floats, frame: Frame | None) -> Table:
+def _places(xy: Floats, frame: Frame | None) -> Cells:
     x, y = to_map(xy, frame).T
     if frame is not None and is_geographic(frame.crs):
         return {"longitude": _cells(x, ".6f"), "latitude": _cells(y, ".6f")}

@@ -4,8 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from otmodel.io.files import printable
 from otmodel.problem.arrays import Floats
 from otmodel.problem.channel import CHANNELS, Channel, is_built_in
+from otmodel.problem.doubts import Doubts
 from otmodel.problem.fleet import Fleet
 from otmodel.problem.instance import Instance
 from otmodel.problem.losses import LossTable
@@ -53,11 +55,6 @@ def joined(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
-def printable(text: str) -> str:
-    """A user's text on one line, with nothing that a terminal would obey."""
-    return "".join(c if c.isprintable() else " " for c in text)
-
-
 def megahertz(bandwidths: Floats) -> str:
     return f"{_span(bandwidths.min() / 1e6, bandwidths.max() / 1e6)} MHz"
 
@@ -85,12 +82,13 @@ def instance_facts(instance: Instance) -> list[Fact]:
         ("Noise", noise_words(radio)),
         ("Rules", "; ".join(rules(instance))),
     ]
-    return doubt_facts(instance) + [(label, str(text)) for label, text in facts if text]
+    doubts = [(AS_GIVEN, finding) for finding in instance.doubts]
+    return doubts + [(label, str(text)) for label, text in facts if text]
 
 
-def doubt_facts(instance: Instance) -> list[Fact]:
-    """What was doubtful about the input."""
-    return [(AS_GIVEN, finding) for finding in instance.doubts]
+def doubt_lines(doubts: Doubts) -> list[str]:
+    """Give each doubt about the input a labelled line."""
+    return [printable(f"{AS_GIVEN}: {finding}") for finding in doubts]
 
 
 def rules(instance: Instance) -> Iterator[str]:
@@ -183,12 +181,6 @@ def headline(plan: Plan) -> str:
     stations = stations_words(len(plan), len(plan.instance.fleet.existing))
     verb = "serves" if len(plan) == 1 else "serve"
     return f"{stations} {verb} {served_words(plan)} with {watts(plan.scored.power, 4)}"
-
-
-def aligned(facts: list[Fact]) -> str:
-    """A line for each fact."""
-    width = max(len(label) for label, _ in facts)
-    return "\n".join(f"{label:{width}}  {printable(text)}" for label, text in facts)
 
 
 def _new_uavs(fleet: Fleet) -> str:

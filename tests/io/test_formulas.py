@@ -6,7 +6,7 @@ import pytest
 import otmodel
 from otmodel.io.atomic import inert
 from otmodel.library import best_known
-from otmodel.report.grid import write_table
+from otmodel.report.spreadsheet import write_table
 
 FORMULAS = ["=1+1", "  =1+1", "@SUM(A1)", " +A1", "-2+3", "\tA1"]
 

@@ -1,12 +1,16 @@
-"""The doubts about an input, under a picture."""
+"""What all matplotlib figures share: the doubts under them, and how they are saved."""
 
 import textwrap
+from pathlib import Path
+from typing import Any
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
+from otmodel.io.atomic import atomic_path
 from otmodel.problem.doubts import Doubts
-from otmodel.report.wording import AS_GIVEN, printable
+from otmodel.report.wording import doubt_lines
 
 _LINE_LENGTH = 110
 
@@ -15,7 +19,7 @@ def write_doubts(axes: Axes, doubts: Doubts, below: Artist | None = None) -> Non
     """Write each doubt `below` a part of the picture, by default the label of the x axis."""
     if not doubts:
         return
-    lines = [textwrap.fill(printable(f"{AS_GIVEN}: {each}"), _LINE_LENGTH) for each in doubts]
+    lines = [textwrap.fill(line, _LINE_LENGTH) for line in doubt_lines(doubts)]
     axes.annotate(
         "\n".join(lines),
         (0, 0),
@@ -28,3 +32,9 @@ def write_doubts(axes: Axes, doubts: Doubts, below: Artist | None = None) -> Non
         parse_math=False,
         annotation_clip=False,
     )
+
+
+def write_figure(figure: Figure, path: Path, **settings: Any) -> None:
+    """Save a figure atomically, as PNG, SVG or PDF by the extension of `path`."""
+    with atomic_path(path) as draft:
+        figure.savefig(draft, dpi=150, **settings)
