@@ -19,7 +19,7 @@ from otmodel.runtime.signals import terminating_as_ctrl_c
 COMMANDS = {
     "solve": "Find the cells, and the positions that are left free, with the least total power.",
     "check": "Recompute a solution's power, and test its rules and claims, without a solver.",
-    "compare": "Run several methods, and give each one's power, excess over the proved bound, and time.",
+    "compare": "Run several methods, and give each one's power, excess over the bound, and time.",
     "sweep": "Find the fewest UAVs that keep all rules. The time limit is for each number.",
     "export": "Write an instance's model for another solver, or its numbers for another language.",
     "generate": "Make an instance of a family from a seed. It is the same on any machine.",

@@ -30,18 +30,24 @@ def is_archive(path: Path) -> bool:
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[zipfile.ZipFile]:
-    """Damage shows only while a member is read, so it is caught for the whole block."""
+def as_damage(finding: str, *kinds: type[Exception]) -> Iterator[None]:
+    """Turn a library's errors of these `kinds` into an InputError: the `finding`, and the cause."""
     try:
-        with zipfile.ZipFile(path) as archive:
-            yield archive
+        yield
     except InputError:
         raise
-    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError) as error:
+    except kinds as error:
         cause = str(error).partition("\n")[0][:100]
-        raise InputError(
-            f"{path}: not a zip archive, or a locked or damaged one: {cause}"
-        ) from None
+        raise InputError(f"{finding}: {cause}") from None
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[zipfile.ZipFile]:
+    """Open a zip archive. Damage shows only as a member is read, so the whole block is guarded."""
+    kinds = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
+    finding = f"{path}: not a zip archive, or a locked or damaged one"
+    with as_damage(finding, *kinds), zipfile.ZipFile(path) as archive:
+        yield archive
 
 
 def data_member(archive: zipfile.ZipFile) -> str:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from otmodel.io.files import blaming, warn
-from otmodel.io.geo.plausibility import REMOTE
+from otmodel.io.geo.plausibility import REMOTE, reach_of
 from otmodel.problem.airspace import AreaNotes, noted, notes_of
 from otmodel.problem.arguments import require_type
 from otmodel.problem.arrays import Floats, coordinates
@@ -151,8 +151,7 @@ def _read(sources: Any, users: Users, is_outer: bool) -> tuple[list["Outline"], 
         from otmodel.io.readers.zones import read_zones
 
         outline, where = read_zones(source, users, is_outer)
-        reach = REMOTE + 10 * np.ptp(users.xy, axis=0).max()
-        if outline.near(window_around(users.xy, reach)).is_empty:
+        if outline.near(window_around(users.xy, reach_of(users))).is_empty:
             doubt(
                 f"all of its areas are over {REMOTE / 1000:g} km from the users",
                 "give both in the same coordinates, with the longitude first, or leave it out",

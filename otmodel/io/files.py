@@ -2,12 +2,14 @@
 
 import gzip
 import hashlib
+import json
 import logging
 import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -65,13 +67,11 @@ def read_bytes(path: Path, most_bytes: int = MOST_BYTES) -> bytes:
     data = path.read_bytes()
     if not data.startswith(_GZIP_MARK):
         return data
-    try:
+    with archives.as_damage(f"{path}: the gzip file is damaged", OSError, EOFError, zlib.error):
         with gzip.open(path) as stream:
             # Measured first, so that a file which swells is refused before it takes the memory.
             require_size(path, stream.seek(most_bytes + 1), most_bytes)
         return gzip.decompress(data)
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{path}: the gzip file is damaged: {error}") from None
 
 
 def read_utf8(path: Path, most_bytes: int = MOST_BYTES, encoding: str | None = None) -> bytes:
@@ -95,6 +95,12 @@ def read_utf8(path: Path, most_bytes: int = MOST_BYTES, encoding: str | None = N
     if not data or data.isspace():
         raise InputError(f"{path}: the file is empty")
     return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
+
+
+def parse_json(text: bytes, **hooks: Any) -> Any:
+    """Parse JSON with these `hooks` of `json.loads`, or raise an InputError."""
+    with archives.as_damage("not valid JSON", ValueError, RecursionError):
+        return json.loads(text, **hooks)
 
 
 def peek(path: Path, size: int = 4096) -> str:

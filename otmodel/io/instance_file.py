@@ -13,7 +13,6 @@ from otmodel.io.atomic import write_text
 from otmodel.io.description import describe_with_losses
 from otmodel.io.files import blaming, read_utf8
 from otmodel.io.geo.projection import to_map
-from otmodel.io.migration import migrated
 from otmodel.io.p_median import pose
 from otmodel.io.readers.p_median import read_problems
 from otmodel.io.spec import AREAS, NEWEST_FORMAT, POSITIONS, InstanceSpec, files_in, require_format
@@ -62,7 +61,7 @@ def read_spec(path: Path) -> InstanceSpec:
         validate(InstanceSpec, document)
         require_format(document.get("format"))
         spec = validate(InstanceSpec, {"name": path.stem} | _with_paths(document, path.parent))
-    return migrated(spec, document["format"])
+    return spec.migrated(document["format"])
 
 
 def _with_paths(table: dict[str, Any], folder: Path) -> dict[str, Any]:

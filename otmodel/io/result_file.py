@@ -1,6 +1,5 @@
 """Read a result file, or a bare solution in its place, and find the files that it names."""
 
-import json
 import os
 from collections import Counter
 from dataclasses import replace
@@ -9,8 +8,7 @@ from typing import Any
 
 from pydantic import ConfigDict, Field, StrictBool, model_validator
 
-from otmodel.io.files import blaming, read_utf8, sha256, warn
-from otmodel.io.migration import migrated
+from otmodel.io.files import blaming, parse_json, read_utf8, sha256, warn
 from otmodel.io.solution_file import Record, StoredSolution, StoredUav
 from otmodel.io.source import SideFile, Source
 from otmodel.io.spec import InstanceSpec, ReadingSpec, Whole, require_format
@@ -118,7 +116,7 @@ class StoredResult(StoredSolution):
         return changed
 
     def _as_recorded(self, spec: InstanceSpec) -> InstanceSpec:
-        posed = migrated(self.instance, self.format)
+        posed = self.instance.migrated(self.format)
         recorded = posed.users.given().items()
         reading = {name: value for name, value in recorded if name in ReadingSpec.model_fields}
         fleet, radio = posed.fleet, posed.radio
@@ -179,11 +177,7 @@ def _has_changed(file: SideFile) -> bool:
 def read_stored(path: Path) -> StoredSolution:
     """A `StoredResult` if the file has more to say than a solution and its power."""
     with blaming(path):
-        text = read_utf8(path)
-        try:
-            document = json.loads(text, object_pairs_hook=_without_repeats)
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"not valid JSON: {error}") from None
+        document = parse_json(read_utf8(path), object_pairs_hook=_without_repeats)
         if not isinstance(document, dict):
             raise InputError("it must be a JSON object with the keys 'uavs' and 'assignment'")
         if "format" in document:
@@ -218,8 +212,8 @@ def _found(name: str, result: Path) -> str:
 def holds_plan(path: Path) -> bool:
     """Whether `path` is a result file or a bare solution that has UAVs."""
     try:
-        document = json.loads(read_utf8(path))
-    except (ValueError, RecursionError):
+        document = parse_json(read_utf8(path))
+    except InputError:
         return False
     return isinstance(document, dict) and bool(document.get("uavs"))
 
@@ -227,7 +221,7 @@ def holds_plan(path: Path) -> bool:
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     for name, count in Counter(name for name, _ in pairs).items():
         if count > 1:
-            raise InputError(f"the key {name!r} comes twice")
+            raise ValueError(f"the key {name!r} comes twice")
     return dict(pairs)
 
 

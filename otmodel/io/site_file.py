@@ -14,7 +14,7 @@ from otmodel.io.geo.plausibility import doubt_remote_sites
 from otmodel.io.geo.points import Points, onto_plane
 from otmodel.io.geo.projection import WGS84, is_geographic
 from otmodel.io.quantities import in_watts, split_power
-from otmodel.io.readers import columns, units
+from otmodel.io.readers import columns
 from otmodel.io.readers.matrix import MATRICES
 from otmodel.io.readers.numbers import to_floats
 from otmodel.io.readers.positions import located, used_columns
@@ -181,9 +181,7 @@ def _stations_of_plan(table: Table) -> Table:
         return table
     stations = table.only((table.cells.iloc[:, table.names.index("kind")] == "uav").to_numpy())
     kept = [column for column, name in enumerate(table.names) if name in _PLAN_INPUTS]
-    return replace(
-        stations, names=[table.names[c] for c in kept], cells=stations.cells.iloc[:, kept]
-    )
+    return stations.only_columns(kept)
 
 
 def _with_heights(table: Table) -> Table:
@@ -193,8 +191,7 @@ def _with_heights(table: Table) -> Table:
     heights = pd.Series(table.geometry.heights, table.cells.index)
     if heights.isna().all():
         return table
-    cells = pd.concat([table.cells, heights.to_frame()], axis=1, ignore_index=True)
-    return replace(table, names=[*table.names, "z"], cells=cells)
+    return table.with_columns(["z"], heights.to_frame())
 
 
 def _on_plane(sites: Points, users: Users) -> Floats:
@@ -219,7 +216,7 @@ def _numbers(table: Table, column: int, role: str, are_existing: bool) -> Floats
         values = _watts(table, column)
         is_valid, rule = values > 0, "above 0 W"
     else:
-        values = table.numbers(column) * units.factor(table.names[column])
+        values = table.numbers(column) * columns.unit_factor(table.names[column])
         is_valid, rule = values >= 0, "0 or more"
     may_be_empty = role.startswith("max_") or (role == "bandwidth" and are_existing)
     is_open = table.cells.iloc[:, column].isna().to_numpy() & may_be_empty

@@ -311,6 +311,17 @@ class InstanceSpec(Section):
         }
         return self.model_copy(update=flags.given() | changes)
 
+    def migrated(self, version: int) -> "InstanceSpec":
+        """Spell out the defaults of formats 1 and 2, and mark all parts to be read as they were."""
+        if version == NEWEST_FORMAT:
+            return self
+        users, radio = self.users, self.radio
+        if users.resolution is not None:
+            users = users.model_copy(update={"merge": True})
+        if radio.channel not in (None, OWN_CHANNEL) and radio.averaging is None:
+            radio = radio.model_copy(update={"averaging": "linear"})
+        return self.model_copy(update={"users": users, "radio": radio, "inherited": [*INHERITABLE]})
+
     def inherits(self, *parts: str) -> bool:
         """Whether all these `parts` keep the meaning of an older format."""
         return bool(parts) and {*parts} <= {*(self.inherited or ())}

@@ -37,7 +37,7 @@ SETS = (
 )
 
 
-class Entry(NamedTuple):
+class IndexRow(NamedTuple):
     sets: tuple[str, ...]
     points: int
     uavs: int
@@ -45,11 +45,11 @@ class Entry(NamedTuple):
 
 
 @cache
-def entries() -> dict[str, Entry]:
+def entries() -> dict[str, IndexRow]:
     """The index, by name."""
     with (FOLDER / "index.csv").open(encoding="utf-8", newline="") as index:
         return {
-            row["instance"]: Entry(
+            row["instance"]: IndexRow(
                 tuple(row["sets"].split()), int(row["points"]), int(row["uavs"]), row["checksum"]
             )
             for row in csv.DictReader(index)

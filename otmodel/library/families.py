@@ -7,7 +7,7 @@ from numbers import Integral
 import numpy as np
 
 from otmodel.library import layouts
-from otmodel.library.modifiers import MODIFIERS, Origin, load_limits
+from otmodel.library.modifiers import MODIFIERS, FamilyDraw, load_limits
 from otmodel.library.names import Recipe, parse
 from otmodel.library.stream import Stream
 from otmodel.problem.arrays import Floats
@@ -69,12 +69,12 @@ class Family:
             max_users=load_limits(fair_loads, weights) if self.unequal else None,
         )
         assert fleet.sites is not None
-        instance, origin = (
+        instance, draw = (
             Instance(Users(xy, weights, in_metres=True), fleet, RADIO),
-            Origin(stream, fleet.sites),
+            FamilyDraw(stream, fleet.sites),
         )
         for word, number in recipe.modifiers.items():
-            instance = MODIFIERS[word].apply(instance, number or 0.0, origin)
+            instance = MODIFIERS[word].apply(instance, number or 0.0, draw)
         return replace(instance, name=str(recipe))
 
     def _shares(self, stream: Stream, uavs: int) -> Floats:

@@ -27,7 +27,7 @@ BLOCKED_SHARE = 0.1
 LOSS_BITS = 12
 
 
-class Origin(NamedTuple):
+class FamilyDraw(NamedTuple):
     """The family's random numbers, and its sites as rows (x, y, h)."""
 
     stream: Stream
@@ -37,7 +37,7 @@ class Origin(NamedTuple):
 class Modifier(NamedTuple):
     """`numbers` is the range of the suffix's number, if it has one. A range of ints takes ints."""
 
-    apply: Callable[[Instance, float, Origin], Instance]
+    apply: Callable[[Instance, float, FamilyDraw], Instance]
     numbers: tuple[float, float] | None = None
 
 
@@ -47,76 +47,76 @@ def load_limits(fair_loads: Floats, loads: Floats, slack: float = LIMIT_SLACK) -
     return np.asarray(np.ceil(np.maximum(slack * fair_loads, fair_loads + room)))
 
 
-def _split(instance: Instance, _: float, origin: Origin) -> Instance:
+def _split(instance: Instance, _: float, draw: FamilyDraw) -> Instance:
     return replace(instance, split=True)
 
 
-def _free(instance: Instance, _: float, origin: Origin) -> Instance:
+def _free(instance: Instance, _: float, draw: FamilyDraw) -> Instance:
     fleet = instance.fleet
     free = Fleet.free(fleet.count, altitude=ALTITUDE_RANGE, **_equipment(fleet))
     return replace(instance, fleet=free)
 
 
-def _pareto(instance: Instance, shape: float, origin: Origin) -> Instance:
+def _pareto(instance: Instance, shape: float, draw: FamilyDraw) -> Instance:
     """Multiply the weights by Pareto draws of at least 1."""
     users = instance.users
-    exact = users.weights * (1 - origin.stream.uniform("pareto", len(users))) ** (-1 / shape)
+    exact = users.weights * (1 - draw.stream.uniform("pareto", len(users))) ** (-1 / shape)
     return _serving(instance, Users(users.xy, np.rint(100 * exact) / 100, in_metres=True))
 
 
-def _demand(instance: Instance, highest: float, origin: Origin) -> Instance:
+def _demand(instance: Instance, highest: float, draw: FamilyDraw) -> Instance:
     """Three classes of users, with demands of 1, 2 and `highest`."""
     users = instance.users
-    classes = np.searchsorted(DEMAND_CLASSES, origin.stream.uniform("demands", len(users)))
+    classes = np.searchsorted(DEMAND_CLASSES, draw.stream.uniform("demands", len(users)))
     demand = np.array([1, 2, highest])[classes]
     return _serving(instance, users.but(demand=demand))
 
 
-def _limit(instance: Instance, slack: float, origin: Origin) -> Instance:
+def _limit(instance: Instance, slack: float, draw: FamilyDraw) -> Instance:
     """Limit each UAV to `slack` times its share of the load."""
     fleet, loads = instance.fleet, instance.users.loads
     limits = load_limits(_fair_loads(fleet, loads), loads, slack)
     return _equipped(instance, max_users=limits)
 
 
-def _candidates(instance: Instance, count: float, origin: Origin) -> Instance:
+def _candidates(instance: Instance, count: float, draw: FamilyDraw) -> Instance:
     """Choose the positions among `count` candidates, which are above random points."""
     fleet, xy = instance.fleet, instance.users.xy
     if fleet.kind == "free":
         raise InputError("positions are -free or among -cand, not both")
     if not fleet.count <= count <= len(xy):
         raise InputError(f"-cand must be from {fleet.count}, the UAVs, to {len(xy)}, the points")
-    below = xy[_sample(origin.stream, "candidates", len(xy), int(count))]
-    among = Fleet.among(below, fleet.count, altitude=origin.sites[0, 2], **_equipment(fleet))
+    below = xy[_sample(draw.stream, "candidates", len(xy), int(count))]
+    among = Fleet.among(below, fleet.count, altitude=draw.sites[0, 2], **_equipment(fleet))
     return replace(instance, fleet=among)
 
 
-def _no_fly(instance: Instance, side: float, origin: Origin) -> Instance:
+def _no_fly(instance: Instance, side: float, draw: FamilyDraw) -> Instance:
     """Forbid a square of `side` metres around each of the family's sites."""
     corners = side / 2 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
-    squares = list(origin.sites[:, None, :2] + corners)
+    squares = list(draw.sites[:, None, :2] + corners)
     return _deployed(instance, "-nofly", slice(None), no_fly=squares)
 
 
-def _existing(instance: Instance, count: float, origin: Origin) -> Instance:
+def _existing(instance: Instance, count: float, draw: FamilyDraw) -> Instance:
     """Hold the first `count` UAVs at the family's sites, as existing stations."""
     fleet, held = instance.fleet, slice(int(count))
     if count >= fleet.count:
         raise InputError(f"-existing must leave a new UAV, of {fleet.count} in all")
-    stations = Fleet.fixed(origin.sites[held], **_equipment(fleet, held))
+    stations = Fleet.fixed(draw.sites[held], **_equipment(fleet, held))
     kept = {"existing": stations, "no_fly": fleet.airspace.no_fly}
     return _deployed(instance, "-existing", slice(int(count), None), **kept)
 
 
-def _constant(instance: Instance, _: float, origin: Origin) -> Instance:
+def _constant(instance: Instance, _: float, draw: FamilyDraw) -> Instance:
     return replace(instance, radio=replace(instance.radio, load_cost="constant"))
 
 
-def _shadow(instance: Instance, decibels: float, origin: Origin) -> Instance:
+def _shadow(instance: Instance, decibels: float, draw: FamilyDraw) -> Instance:
     """A loss table with log-normal shadowing, and some links blocked, but never a point's best."""
     if instance.fleet.sites is None:
         raise InputError("-shadow makes a loss table, which cannot have -free positions")
-    clear, stream = instance.path_loss(instance.fleet.sites), origin.stream
+    clear, stream = instance.path_loss(instance.fleet.sites), draw.stream
     normal = stream.normal_pairs("shadows", clear.size)[:, 0].reshape(clear.shape)
     mantissa, exponent = np.frexp(clear * 10 ** (decibels * normal / 10))
     losses = np.ldexp(np.rint(np.ldexp(mantissa, LOSS_BITS)), exponent - LOSS_BITS)
@@ -125,15 +125,15 @@ def _shadow(instance: Instance, decibels: float, origin: Origin) -> Instance:
     return replace(instance, radio=replace(instance.radio, channel=LossTable(losses, linear=True)))
 
 
-def _range(instance: Instance, metres: float, origin: Origin) -> Instance:
+def _range(instance: Instance, metres: float, draw: FamilyDraw) -> Instance:
     return replace(instance, max_range=metres)
 
 
-def _serve(instance: Instance, share: float, origin: Origin) -> Instance:
+def _serve(instance: Instance, share: float, draw: FamilyDraw) -> Instance:
     return replace(instance, serve=share)
 
 
-def _cap(instance: Instance, milliwatts: float, origin: Origin) -> Instance:
+def _cap(instance: Instance, milliwatts: float, draw: FamilyDraw) -> Instance:
     return _equipped(instance, max_power=np.full(instance.fleet.count, milliwatts / 1000))
 
 

@@ -10,8 +10,7 @@ from shapely.affinity import translate
 from shapely.geometry import mapping
 
 from otmodel.io.atomic import write_text
-from otmodel.io.geo.projection import WGS84, to_map
-from otmodel.problem.arrays import Floats
+from otmodel.io.geo.projection import WGS84, to_map, unwrapped
 from otmodel.problem.result import Result
 from otmodel.problem.solution import Solution
 from otmodel.problem.users import Frame, Users
@@ -26,6 +25,7 @@ def write_geojson(result: Result, path: Path) -> None:
     """A cell is the ground that is nearer to one of its users than to any other user."""
     plan, users, airspace = Plan.of(result), result.instance.users, result.instance.fleet.airspace
     facts, frame = _station_facts(plan), users.frame
+    assert frame is not None  # `require_outputs` has refused users on no map
     features = [
         _feature(_on_earth(cell, frame), {"kind": "cell", **facts[uav]})
         for uav, cell in _cells(users, plan.solution).items()
@@ -98,15 +98,10 @@ def _union(tiles: Any) -> Any:
     return shapely.union_all(shapely.make_valid(tiles))
 
 
-def _on_earth(cell: Any, frame: Frame | None) -> Any:
+def _on_earth(cell: Any, frame: Frame) -> Any:
     """Cut at the date line and wound anticlockwise, as GeoJSON asks."""
-    middle = frame.longitude if frame else 0.0
-
-    def unwrapped(xy: Floats) -> Floats:
-        longitude, latitude = to_map(xy, frame, WGS84).T
-        return np.column_stack([middle + (longitude - middle + 180) % 360 - 180, latitude])
-
-    shape = shapely.make_valid(shapely.transform(cell, unwrapped))
+    shape = shapely.transform(cell, lambda xy: unwrapped(to_map(xy, frame, WGS84), frame))
+    shape = shapely.make_valid(shape)
     world = shapely.box(-180, -90, 180, 90)
     turns = [translate(shape, turn).intersection(world) for turn in (-360, 0, 360)]
     pieces = shapely.get_parts(shapely.get_parts(turns))

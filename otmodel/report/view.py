@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from otmodel.io.geo.projection import EARTH_RADIUS, is_geographic, to_map
+from otmodel.io.geo.projection import EARTH_RADIUS, is_geographic, to_map, unwrapped
 from otmodel.problem.arrays import Floats
 from otmodel.problem.users import Frame
 from otmodel.report.cells import Canvas
@@ -56,5 +56,4 @@ class View:
         """What the axes read at points of the plane. Longitudes run on across the date line."""
         if self.frame is None or not self.in_degrees:
             return xy / self.unit[1]
-        (longitude, latitude), middle = to_map(xy, self.frame).T, self.frame.longitude
-        return np.column_stack([middle + (longitude - middle + 180) % 360 - 180, latitude])
+        return unwrapped(to_map(xy, self.frame), self.frame)

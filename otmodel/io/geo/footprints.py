@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from otmodel.io.geo.points import require_on_earth
-from otmodel.io.geo.polygons import Shapes
+from otmodel.io.geo.polygons import Shapes, repaired
 from otmodel.io.geo.projection import from_degrees, is_geographic, metres_per_unit, to_degrees
 from otmodel.problem.arrays import LARGEST_COORDINATE, Floats, Ints
 from otmodel.problem.doubts import doubt
@@ -66,19 +66,6 @@ def footprint(features: Shapes, crs: str | None, place: Callable[[int], str]) ->
         others = f", as are {len(faults) - 1:,} more" * (len(faults) > 1)
         doubt(f"{finding}, and is left out{others}", "draw its area, or remove it", place(first))
     return area
-
-
-def repaired(polygons: Any) -> Shapes:
-    """Valid shapes that keep all the ground around which a shell winds, apart from the holes."""
-    shapes = np.array(polygons, dtype=object)
-    broken = ~shapely.is_valid(shapes)
-    try:
-        shapes[broken] = shapely.make_valid(
-            shapes[broken], method="structure", keep_collapsed=False
-        )
-    except shapely.errors.GEOSException as error:
-        raise InputError(f"a polygon is not valid, and cannot be repaired: {error}") from None
-    return shapes
 
 
 def polygons_in(shapes: Any) -> Shapes:

@@ -13,7 +13,8 @@ import numpy as np
 import shapely
 from shapely.affinity import translate
 
-from otmodel.io.geo.footprints import polygons_in, repaired
+from otmodel.io.geo.footprints import polygons_in
+from otmodel.io.geo.polygons import repaired
 from otmodel.io.geo.projection import is_geographic, to_map, to_plane
 from otmodel.problem.airspace import Window
 from otmodel.problem.arrays import Floats

@@ -86,17 +86,16 @@ def doubt_far_points(points: Points) -> None:
 
 def doubt_remote_sites(xy: Floats, users: Users, place: Callable[[int], str]) -> None:
     """Doubt a site that is out of all reach of the users. `place` names a row of `xy`."""
-    if len(xy) and (remote := distance_of_remote(xy, users)) is not None:
+    low, high = users.xy.min(axis=0), users.xy.max(axis=0)
+    distances = np.hypot(*(xy - xy.clip(low, high)).T)
+    if distances.max(initial=0) > reach_of(users):
         doubt(
-            f"this site is {remote[1] / 1000:,.0f} km from the users",
+            f"this site is {distances.max() / 1000:,.0f} km from the users",
             "give both in the same coordinates, with --crs if they are on a map",
-            place(remote[0]),
+            place(int(distances.argmax())),
         )
 
 
-def distance_of_remote(xy: Floats, users: Users) -> tuple[int, float] | None:
-    """The farthest row (x, y) and its distance from the users' box, if it is out of all reach."""
-    low, high = users.xy.min(axis=0), users.xy.max(axis=0)
-    distance = np.hypot(*(xy - xy.clip(low, high)).T)
-    is_remote = distance.max() > REMOTE + 10 * (high - low).max()
-    return (int(distance.argmax()), float(distance.max())) if is_remote else None
+def reach_of(users: Users) -> float:
+    """Return the metres from the users' box beyond which a site or an area is out of all reach."""
+    return float(REMOTE + 10 * np.ptp(users.xy, axis=0).max())

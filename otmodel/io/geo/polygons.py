@@ -21,6 +21,19 @@ LONGEST_EDGE = 1000.0
 _MOST_TRIALS = 10 * MOST_POINTS
 
 
+def repaired(polygons: Any) -> Shapes:
+    """Valid shapes that keep all the ground around which a shell winds, apart from the holes."""
+    shapes = np.array(polygons, dtype=object)
+    broken = ~shapely.is_valid(shapes) & ~shapely.is_missing(shapes)
+    try:
+        shapes[broken] = shapely.make_valid(
+            shapes[broken], method="structure", keep_collapsed=False
+        )
+    except shapely.errors.GEOSException as error:
+        raise InputError(f"a polygon is not valid, and cannot be repaired: {error}") from None
+    return shapes
+
+
 def mended(polygons: Shapes, crs: str | None) -> tuple[Shapes, Floats]:
     """Valid polygons, and the share by which a repair has changed the area of each.
 
@@ -31,13 +44,7 @@ def mended(polygons: Shapes, crs: str | None) -> tuple[Shapes, Floats]:
     if wraps.any() and is_geographic(crs):
         polygons[wraps] = shapely.transform(polygons[wraps], lambda xy: xy + (xy < 0) * [360, 0])
     before = shapely.area(polygons)
-    broken = ~shapely.is_valid(polygons) & ~shapely.is_missing(polygons)
-    try:
-        polygons[broken] = shapely.make_valid(
-            polygons[broken], method="structure", keep_collapsed=False
-        )
-    except shapely.errors.GEOSException as error:
-        raise InputError(f"a polygon is not valid, and cannot be repaired: {error}") from None
+    polygons = repaired(polygons)
     return polygons, np.abs(before / shapely.area(polygons) - 1)
 
 

@@ -124,6 +124,12 @@ def to_map(xy: Floats, frame: Frame | None, crs: str | None = None) -> Floats:
     return corrected.round(12 if is_geographic(crs) else 7)
 
 
+def unwrapped(degrees: Floats, frame: Frame) -> Floats:
+    """Let the longitudes of rows (longitude, latitude) run on across the date line."""
+    (longitude, latitude), middle = degrees.T, frame.longitude
+    return np.column_stack([middle + (longitude - middle + 180) % 360 - 180, latitude])
+
+
 def stretch(distance: float) -> float:
     """The share by which lengths are too long, at `distance` metres from the plane's origin."""
     return float(min(distance / (2 * EARTH_RADIUS), 1e6) ** 2)

@@ -52,7 +52,7 @@ _PART = re.compile(rf"(.*(?:{'|'.join(sorted(LONGITUDES + LATITUDES, key=len)[::
 _LONE_HEMISPHERES = (("ew", "eastwest"), ("ns", "northsouth"))
 
 
-class Parts(NamedTuple):
+class AngleParts(NamedTuple):
     """The columns that go with a column of degrees."""
 
     minutes: int | None = None
@@ -93,7 +93,7 @@ def sign_in_name(name: str, axis: int) -> float:
     return HEMISPHERES[axis].get(last[0], 1.0) if last else 1.0
 
 
-def parts_by_column(names: Sequence[str], axis: int) -> dict[int, Parts]:
+def parts_by_column(names: Sequence[str], axis: int) -> dict[int, AngleParts]:
     """For each column of this `axis` that has others beside it, such as lat_min or NS."""
     spellings, flat = (LONGITUDES, LATITUDES)[axis], ["".join(words(name)) for name in names]
     groups: dict[str, dict[str, int]] = {}
@@ -102,15 +102,15 @@ def parts_by_column(names: Sequence[str], axis: int) -> dict[int, Parts]:
             role = next((role for role, ends in _ENDINGS.items() if match[2] in ends), "other")
             groups.setdefault(match[1], {})[role] = column
     lone = next((c for c, name in enumerate(flat) if name in _LONE_HEMISPHERES[axis]), None)
-    found: dict[int, Parts] = {}
+    found: dict[int, AngleParts] = {}
     for group in groups.values():
         degrees = group.get("degrees", group.get("bare"))
         minutes = None if "greatest" in group else group.get("minutes")
         hemisphere = group.get("hemisphere", lone)
         whole = [group[role] for role in ("decimal", "bare", "degrees") if role in group]
         if hemisphere is not None:
-            found |= dict.fromkeys(whole, Parts(hemisphere=hemisphere))
+            found |= dict.fromkeys(whole, AngleParts(hemisphere=hemisphere))
         if degrees is not None and minutes is not None:
             decimal = None if whole[0] == degrees else whole[0]
-            found[degrees] = Parts(minutes, group.get("seconds"), hemisphere, decimal)
+            found[degrees] = AngleParts(minutes, group.get("seconds"), hemisphere, decimal)
     return found

@@ -1,9 +1,11 @@
-"""Which column is which, by name."""
+"""Which column is which, and in what unit, by its name."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Collection, Sequence
 
+from otmodel.io.geo.projection import metres_per_unit
 from otmodel.problem.errors import InputError, unknown_name
 
 LONGITUDES = (
@@ -41,6 +43,8 @@ METRES = {
 }
 HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 
+# The international foot and the US survey foot differ by less than this share.
+SAME_UNIT = 1e-5
 # Only units that need no conversion, so that "x (m)" is chosen before "x (km)".
 _UNIT = re.compile(r"_(m|metres|meters|deg|degrees|hz)$")
 _WORD_START = re.compile(r"(?<=[a-z])(?=[A-Z][a-z]|D$)(?!Hz)")
@@ -218,3 +222,17 @@ def _only(names: Sequence[str], matches: list[int]) -> int | None:
             "rename one, or choose with --x, --y or --weight"
         )
     return matches[0] if matches else None
+
+
+def unit_factor(name: str) -> float:
+    """Metres or hertz in a unit of the column; 1 if its name gives none."""
+    return (METRES | HERTZ).get(stem_and_unit(name)[1], 1.0)
+
+
+def map_factor(name: str, crs: str | None) -> float:
+    """The units of `crs`, or else metres, in a unit of a column of coordinates."""
+    unit = stem_and_unit(name)[1]
+    if unit not in METRES:
+        return 1.0
+    ratio = METRES[unit] / (1.0 if crs is None else metres_per_unit(crs))
+    return 1.0 if math.isclose(ratio, 1, rel_tol=SAME_UNIT) else ratio

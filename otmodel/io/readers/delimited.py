@@ -38,7 +38,7 @@ _COMMENT_LINE = re.compile(rb"^[ \t]*# .*", re.M)
 
 
 @dataclass(frozen=True)
-class _Dialect:
+class _TextDialect:
     """The data begin at the byte `offset`. `body` has their first lines, split into cells."""
 
     separator: str
@@ -81,10 +81,10 @@ def read_delimited(
     )
 
 
-def _sniff(data: bytes, find_header: HeaderFinder) -> _Dialect:
+def _sniff(data: bytes, find_header: HeaderFinder) -> _TextDialect:
     raw = data[:_HEAD_BYTES].split(b"\n")[:HEAD_ROWS]
     head = [without_long_shapes(line.decode(errors="replace")) for line in raw]
-    dialects: list[_Dialect] = []
+    dialects: list[_TextDialect] = []
     text = "".join(head)
     present = [mark for mark in SEPARATORS if mark in text or (mark == " " and "\t" in text)]
     # A mark that is absent keeps each line whole, for a table of one column.
@@ -95,7 +95,7 @@ def _sniff(data: bytes, find_header: HeaderFinder) -> _Dialect:
         header = find_header(lines)
         if header is not None:
             offset = sum(len(line) + 1 for line in raw[: header.start])
-            dialects.append(_Dialect(separator, header, lines[header.start :], offset))
+            dialects.append(_TextDialect(separator, header, lines[header.start :], offset))
     if not dialects:
         raise InputError(
             "no table found: it needs columns of numbers, such as two of coordinates, x,y"
@@ -113,7 +113,7 @@ def _split(line: str, separator: str) -> list[str]:
         return []
 
 
-def _without_comments(data: bytes, dialect: _Dialect) -> bytes:
+def _without_comments(data: bytes, dialect: _TextDialect) -> bytes:
     """Empty the comments among the data, whose words would pass for cells. Rows keep their numbers.
 
     Between other separators than spaces, a line with two numbers is a row whose name has a #.
@@ -129,7 +129,7 @@ def _without_comments(data: bytes, dialect: _Dialect) -> bytes:
     return b"".join([*kept, data[end:]])
 
 
-def _parse(data: bytes, dialect: _Dialect, decimal: str | None, as_text: bool) -> pd.DataFrame:
+def _parse(data: bytes, dialect: _TextDialect, decimal: str | None, as_text: bool) -> pd.DataFrame:
     start, stream = dialect.header.start, io.BytesIO(data)
     stream.seek(dialect.offset)
     try:
@@ -164,7 +164,7 @@ def _has_padded_cells(data: bytes, separator: str) -> bool:
     return data.startswith(b" ")
 
 
-def _require_full_rows(data: bytes, dialect: _Dialect, cells: pd.DataFrame) -> None:
+def _require_full_rows(data: bytes, dialect: _TextDialect, cells: pd.DataFrame) -> None:
     """pandas fills a short row with empty cells."""
     suspects, width = cells.index[cells.iloc[:, -1].isna()], cells.shape[1]
     lines = data.split(b"\n") if len(suspects) else []

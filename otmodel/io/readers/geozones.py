@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from otmodel.io.archives import as_damage
+from otmodel.io.files import parse_json
 from otmodel.problem.arrays import Floats, coordinates
 from otmodel.problem.doubts import doubt
-from otmodel.problem.errors import InputError
 
 _MARKS = re.compile(rb'"(layer|extent|horizontalProjection)"\s*:\s*\{')
 
@@ -39,11 +40,9 @@ def read_geozones(path: Path, text: bytes) -> GeoZones | None:
     """None if the JSON `text` has nothing of these standards."""
     if _MARKS.search(text) is None:
         return None
-    try:
-        document = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"not valid JSON: {error}") from None
-    try:
+    document = parse_json(text)
+    faults = (AttributeError, LookupError, TypeError, ValueError, RecursionError)
+    with as_damage("a zone does not follow ED-318 or ED-269", *faults):
         if b'"horizontalProjection"' in text and (zones := [*_zones_of_ed269(document)]):
             features = [_feature(zone, f"{path}, feature {n}") for n, zone in enumerate(zones, 1)]
             document = {"type": "FeatureCollection", "features": features}
@@ -61,10 +60,6 @@ def read_geozones(path: Path, text: bytes) -> GeoZones | None:
             for index, shape in shapes
             if shape.get("type") == "Point" and shape.get("extent")
         ]
-    except (AttributeError, LookupError, TypeError, ValueError, RecursionError) as error:
-        if isinstance(error, InputError):
-            raise
-        raise InputError(f"a zone does not follow ED-318 or ED-269: {error!s:.80}") from None
     has_layers = any("layer" in shape for _, shape in shapes)
     return GeoZones(json.dumps(document).encode(), circles, has_layers)
 

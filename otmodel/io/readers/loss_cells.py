@@ -5,15 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from otmodel.io.readers.labels import (
-    is_numeric,
-)
+from otmodel.io.readers.labels import is_numeric
 from otmodel.io.readers.point_rows import KnownPoints
-from otmodel.io.readers.site_columns import (
-    MISSING,
-    counts_sites,
-    site_columns,
-)
+from otmodel.io.readers.site_columns import MISSING, counts_sites, site_columns
 from otmodel.io.readers.table import HEAD_ROWS, Table
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.doubts import doubt

@@ -16,7 +16,7 @@ from otmodel.io.readers.loss_cells import (
     wrong_shape,
 )
 from otmodel.io.readers.loss_pairs import per_pair
-from otmodel.io.readers.point_rows import KnownPoints, point_rows, with_only
+from otmodel.io.readers.point_rows import KnownPoints, point_rows
 from otmodel.io.readers.site_columns import (
     doubt_header,
     is_about_point,
@@ -53,7 +53,7 @@ def _per_point(
         for column in rest
         if _is_label(table, column, chosen, points)
     ]
-    rows = point_rows(with_only(table, rest), labels, points, is_export(table.names))
+    rows = point_rows(table.only_columns(rest), labels, points, is_export(table.names))
     rows = rows_in_order(table, points, chosen) if rows is None else rows
     skips_first = (rows != 0).all() and len(table) != len(points.kept)
     if named is None and (table.is_named or skips_first):

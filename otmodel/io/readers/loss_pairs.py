@@ -11,10 +11,7 @@ from otmodel.io.readers import columns
 from otmodel.io.readers.labels import find_repeated, shown
 from otmodel.io.readers.loss_cells import Entries, cell_name, entries_at, is_text
 from otmodel.io.readers.point_rows import KnownPoints, nearest
-from otmodel.io.readers.site_columns import (
-    is_about_point,
-    is_about_sites,
-)
+from otmodel.io.readers.site_columns import is_about_point, is_about_sites
 from otmodel.io.readers.table import Table
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.doubts import doubt

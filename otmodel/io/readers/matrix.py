@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from otmodel.io.archives import as_damage
 from otmodel.io.files import extension, note, read_bytes, require_size
 from otmodel.io.readers.columns import listed, names_pair
 from otmodel.io.readers.frames import table_of
@@ -75,16 +76,11 @@ def _choose(found: Variables, wanted: str | None) -> str:
 def _variables(path: Path) -> Variables:
     """The real matrices by name. A vector is a column, and so is each field of a record array."""
     stream, kind = io.BytesIO(read_bytes(path)), extension(path)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            arrays = {".npy": _from_npy, ".npz": _from_npz, ".mat": _from_matlab}[kind](
-                path, stream
-            )
-    except InputError:
-        raise
-    except Exception as error:  # Both libraries fail on damage with errors of every class.
-        cause = str(error).partition("\n")[0][:100]
-        raise InputError(f"not a {kind} file of numbers, or a damaged one: {cause}") from None
+    read = {".npy": _from_npy, ".npz": _from_npz, ".mat": _from_matlab}[kind]
+    # Both libraries fail on damage with errors of every class. A header may claim any size.
+    refusing = as_damage(f"not a {kind} file of numbers, or a damaged one", Exception)
+    with refusing, warnings.catch_warnings(action="ignore"):
+        arrays = read(path, stream)
     found = {
         name: (array[:, None] if array.ndim == 1 else array).astype(array.dtype.newbyteorder("="))
         for name, array in arrays.items()

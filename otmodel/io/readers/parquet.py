@@ -7,6 +7,7 @@ from typing import Any
 import pyarrow
 import pyarrow.parquet
 
+from otmodel.io.archives import as_damage
 from otmodel.io.files import read_bytes, require_size
 from otmodel.io.geo.projection import WGS84
 from otmodel.io.readers.frames import table_of
@@ -21,7 +22,8 @@ _UNNAMED_INDEX = "__index_level_"
 
 def read_parquet(path: Path, spec: ReadingSpec) -> Table:
     """The `crs` of `spec` takes the place of the file's own."""
-    try:
+    faults = (pyarrow.ArrowException, OSError, ValueError, LookupError, TypeError)
+    with as_damage("not a Parquet file, or a damaged one", *faults):
         file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(read_bytes(path)))
         facts = file.metadata
         require_rows(path, facts.num_rows)
@@ -38,11 +40,6 @@ def read_parquet(path: Path, spec: ReadingSpec) -> Table:
         columns.validate(full=True)
         frame = columns.to_pandas(ignore_metadata=True, use_threads=False)
         wkb = None if name is None else frame.pop(name).to_numpy()
-    except InputError:
-        raise
-    except (pyarrow.ArrowException, OSError, ValueError, LookupError, TypeError) as error:
-        cause = str(error).partition("\n")[0][:100]
-        raise InputError(f"not a Parquet file, or a damaged one: {cause}") from None
     frame = frame.rename(columns=lambda label: "" if label.startswith(_UNNAMED_INDEX) else label)
     if wkb is None:
         return table_of(frame, path)

@@ -1,17 +1,16 @@
 """Which row of a table is about which point: by its id or name, by its place, or by its order."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from otmodel.io.geo.projection import is_geographic, to_plane
 from otmodel.io.readers import columns
-from otmodel.io.readers.faults import Faults
 from otmodel.io.readers.labels import are_same, find_labels, is_counting, numbers_in, shown
 from otmodel.io.readers.positions import coordinates_of, located
-from otmodel.io.readers.table import Table
+from otmodel.io.readers.table import Faults, Table
 from otmodel.io.spec import ReadingSpec
 from otmodel.problem.airspace import MAP_TOLERANCE
 from otmodel.problem.arrays import Bools, Floats, Ints
@@ -116,13 +115,6 @@ def point_rows(
     if finding:
         doubt(f"{finding}, so only its order ties it to the users", remedy, table.path)
     return None
-
-
-def with_only(table: Table, chosen: list[int]) -> Table:
-    """The table of some of its columns."""
-    grouped = {new: table.grouped[old] for new, old in enumerate(chosen) if old in table.grouped}
-    names, cells = [table.names[column] for column in chosen], table.cells.iloc[:, chosen]
-    return replace(table, names=names, cells=cells, grouped=grouped)
 
 
 def nearest(xy: Floats, among: Floats, tolerance: float) -> Ints:

@@ -7,11 +7,10 @@ import pandas as pd
 
 from otmodel.io.files import note
 from otmodel.io.geo.projection import WGS84, is_geographic
-from otmodel.io.readers import angles, columns, units
+from otmodel.io.readers import angles, columns
 from otmodel.io.readers.cells import is_shape, split_pair
-from otmodel.io.readers.faults import Faults
 from otmodel.io.readers.numbers import to_floats
-from otmodel.io.readers.table import Table
+from otmodel.io.readers.table import Faults, Table
 from otmodel.io.spec import ReadingSpec
 from otmodel.problem.arrays import LARGEST_COORDINATE, Floats
 from otmodel.problem.doubts import doubt
@@ -60,8 +59,7 @@ def _with_pair_split(table: Table, column: int, crs: str | None) -> Table:
                 f"call it '{'_'.join(names)}' or '{'_'.join(names[::-1])}'",
                 table.path,
             )
-    joined = pd.concat([table.cells, pair], axis=1, ignore_index=True)
-    return replace(table, names=[*table.names, *names], cells=joined)
+    return table.with_columns(names, pair)
 
 
 def position_columns(table: Table, spec: ReadingSpec) -> tuple[int, int]:
@@ -106,7 +104,7 @@ def coordinates_of(table: Table, spec: ReadingSpec, faults: Faults) -> tuple[Flo
 
 def _lengths(table: Table, column: int, crs: str | None) -> Floats:
     name = table.names[column]
-    if (factor := units.map_factor(name, crs)) == 1:
+    if (factor := columns.map_factor(name, crs)) == 1:
         return table.numbers(column)
     unit = "metres" if crs is None else "the unit of the CRS"
     note(f"{table.path}: {name!r} is converted to {unit}, as in --bbox and in the result")
@@ -121,7 +119,7 @@ def _degrees(table: Table, column: int, axis: int, faults: Faults) -> Floats:
     if cells.dtype.kind == "O":
         is_text = np.isnan(degrees)
         degrees[is_text] = [angles.parse_angle(str(cell), axis) for cell in cells[is_text]]
-    parts = angles.parts_by_column(table.names, axis).get(column, angles.Parts())
+    parts = angles.parts_by_column(table.names, axis).get(column, angles.AngleParts())
     if parts.minutes is not None and not (np.modf(np.abs(degrees))[0] > 0).any():
         # The sign of -0 degrees is lost in a column of integers.
         degrees = np.copysign(np.abs(degrees) + _sixtieths(table, parts, faults), degrees)
@@ -142,7 +140,7 @@ def _degrees(table: Table, column: int, axis: int, faults: Faults) -> Floats:
     return np.copysign(degrees, signs)
 
 
-def _sixtieths(table: Table, parts: angles.Parts, faults: Faults) -> Floats:
+def _sixtieths(table: Table, parts: angles.AngleParts, faults: Faults) -> Floats:
     total = np.zeros(len(table))
     for column, per_degree in ((parts.minutes, 60), (parts.seconds, 3600)):
         if column is not None:

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from otmodel.io.archives import as_damage
 from otmodel.io.readers.columns import listed
 from otmodel.io.readers.frames import table_of
 from otmodel.io.readers.table import Table, require_cells, require_rows
@@ -31,7 +32,7 @@ def read_records(path: Path, text: bytes, key: str | None) -> Table:
 
 
 def _parse(text: bytes) -> Any:
-    try:
+    with as_damage("not valid JSON", ValueError):
         try:
             return json.loads(text, parse_int=_whole)
         except json.JSONDecodeError as error:
@@ -40,8 +41,6 @@ def _parse(text: bytes) -> Any:
         # With a comma at the end of each line, an error keeps the number of its line.
         lines = re.sub(rb"(?<=[}\]])(?=[ \t]*\n)", b",", text.rstrip())
         return json.loads(b"[" + lines + b"]", parse_int=_whole)
-    except ValueError as error:
-        raise InputError(f"not valid JSON: {error}") from None
 
 
 def _whole(digits: str) -> int | str:

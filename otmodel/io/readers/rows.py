@@ -7,9 +7,8 @@ from otmodel.io.geo.plausibility import placeholders
 from otmodel.io.geo.points import Points, off_earth
 from otmodel.io.geo.projection import is_geographic
 from otmodel.io.readers import columns
-from otmodel.io.readers.faults import Faults
 from otmodel.io.readers.positions import coordinates_of
-from otmodel.io.readers.table import Geometry, Table
+from otmodel.io.readers.table import Faults, Geometry, Table
 from otmodel.io.spec import ReadingSpec
 from otmodel.problem.arrays import Bools
 from otmodel.problem.degrees import is_on_earth

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -46,11 +47,7 @@ def geometry_of(features: Shapes, crs: object) -> Geometry:
 def from_wkb(cells: NDArray[Any]) -> Shapes:
     """None for a cell that is no shape. A ring that is left open is closed."""
     usable = [cell if isinstance(cell, bytes | str) else None for cell in cells]
-    with warnings.catch_warnings(action="ignore"):
-        try:
-            return np.asarray(shapely.from_wkb(np.array(usable, dtype=object), on_invalid="fix"))
-        except NotImplementedError:
-            raise InputError("it has curved shapes: save them as polygons") from None
+    return _parsed(shapely.from_wkb, np.array(usable, dtype=object))
 
 
 def from_text(cells: pd.Series, crs: str | None) -> Geometry:
@@ -59,16 +56,20 @@ def from_text(cells: pd.Series, crs: str | None) -> Geometry:
     codes = {int(match[1]) for match in map(_SRID.match, texts) if match}
     is_binary = np.array([text.startswith("0") for text in texts])
     plain = np.array([_SRID.sub("", text) for text in texts], dtype=object)
-    with warnings.catch_warnings(action="ignore"):
-        try:
-            features = np.asarray(shapely.from_wkt(plain, on_invalid="fix"))
-        except NotImplementedError:
-            raise InputError("it has curved shapes: save them as polygons") from None
+    features = _parsed(shapely.from_wkt, plain)
     features[is_binary] = from_wkb(plain[is_binary])
     codes |= {code for code in shapely.get_srid(features).tolist() if code > 0}
     if len(codes) > 1:
         raise InputError(f"its shapes are in several CRSs, such as {min(codes)} and {max(codes)}")
     return geometry_of(features, crs or next((f"EPSG:{code}" for code in codes if code), None))
+
+
+def _parsed(parse: Callable[..., Any], cells: NDArray[Any]) -> Shapes:
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            return np.asarray(parse(cells, on_invalid="fix"))
+        except NotImplementedError:
+            raise InputError("it has curved shapes: save them as polygons") from None
 
 
 def describe_shape(shape: Any) -> str:

@@ -6,6 +6,7 @@ It leaves out a malformed feature, and a malformed part of a shape, in silence.
 import json
 from typing import Any, NamedTuple
 
+from otmodel.io.archives import as_damage
 from otmodel.problem.errors import InputError
 
 # How deeply each kind of shape nests its positions.
@@ -30,12 +31,8 @@ class Summary(NamedTuple):
 
 def survey(text: bytes) -> Summary:
     """Summarise a GeoJSON document, and refuse a CRS that is a link."""
-    try:
+    with as_damage("not usable GeoJSON", ValueError, RecursionError):
         top = json.loads(text, object_pairs_hook=_summarise)
-    except InputError:
-        raise
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"not usable GeoJSON: {error}") from None
     if not isinstance(top, Summary) or top.kind not in ("featurecollection", "feature", *_SHAPES):
         raise InputError("not GeoJSON: it is no FeatureCollection, Feature, Point or Polygon")
     return top

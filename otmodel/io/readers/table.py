@@ -1,4 +1,4 @@
-"""Rows and named columns from any kind of file, and the search for the header above them."""
+"""Rows and named columns from any kind of file, their invalid rows, and their header."""
 
 import re
 from collections.abc import Callable
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from otmodel.io.files import warn
 from otmodel.io.readers.angles import is_angle
 from otmodel.io.readers.cells import holds_position
 from otmodel.io.readers.columns import names_one_cell, names_pair
@@ -103,6 +104,17 @@ class Table:
         return replace(
             self, cells=self.cells[rows], geometry=self.geometry and self.geometry.only(rows)
         )
+
+    def only_columns(self, chosen: list[int]) -> "Table":
+        """Return the table of the `chosen` columns."""
+        grouped = {new: self.grouped[old] for new, old in enumerate(chosen) if old in self.grouped}
+        names, cells = [self.names[column] for column in chosen], self.cells.iloc[:, chosen]
+        return replace(self, names=names, cells=cells, grouped=grouped)
+
+    def with_columns(self, names: list[str], cells: pd.DataFrame) -> "Table":
+        """Return the table with further columns on its right."""
+        joined = pd.concat([self.cells, cells], axis=1, ignore_index=True)
+        return replace(self, names=[*self.names, *names], cells=joined)
 
     def is_numeric(self, column: int) -> bool:
         """Whether the first cells that are filled hold numbers."""
@@ -273,3 +285,38 @@ def header_names(row: list[str]) -> list[str]:
 
 def _is_comment(row: list[str]) -> bool:
     return bool(row) and is_comment(row[0])
+
+
+class Faults:
+    """The invalid rows of a table, and what is wrong with the first."""
+
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        self._invalid = np.zeros(len(table), dtype=np.bool_)
+        self._first, self._complaint = len(table), ""
+
+    def add(self, invalid: Bools, complaint: Callable[[int], str]) -> None:
+        self._invalid |= invalid
+        row = int(invalid.argmax())
+        if invalid[row] and row < self._first:
+            self._first, self._complaint = row, complaint(row)
+
+    def within(
+        self, column: int, values: Floats, low: float, high: float, needed: Bools | bool = True
+    ) -> Floats:
+        """The `values` of a column. An invalid one that is not `needed` becomes 1."""
+        rule = f"a number in {low:g}..{high:g}"
+        invalid = ~((values >= low) & (values <= high))
+        self.add(invalid & needed, lambda row: self._table.complaint(row, column, rule))
+        return values if needed is True else np.where(invalid, 1.0, values)
+
+    def valid_rows(self, skip_invalid: bool) -> Bools:
+        count, item = int(self._invalid.sum()), self._table.item
+        tally = f"{count:,} invalid {item}{'s' if count > 1 else ''}"
+        if count == len(self._table):
+            raise InputError(self._complaint)
+        if count and not skip_invalid:
+            raise InputError(f"{self._complaint} (for users, --skip-invalid drops the {tally})")
+        if count:
+            warn(f"skipped {tally} of {len(self._table):,}; the first: {self._complaint}")
+        return ~self._invalid

@@ -42,7 +42,7 @@ _KML_STYLE = (
 )
 
 # The attributes of the features, their shapes as WKB, and their CRS.
-Layer = tuple[pd.DataFrame, Any, str | None]
+_Features = tuple[pd.DataFrame, Any, str | None]
 
 
 def read_vector(path: Path, spec: ReadingSpec) -> Table:
@@ -56,7 +56,7 @@ def read_geojson(path: Path, text: bytes) -> Table:
     return _table(path, _features(path, text), ReadingSpec())
 
 
-def _table(path: Path, layer: Layer, spec: ReadingSpec) -> Table:
+def _table(path: Path, layer: _Features, spec: ReadingSpec) -> Table:
     frame, wkb, crs = layer
     geometry = geometry_of(from_wkb(wkb), spec.crs or crs)
     return table_of(frame, path, item="feature", geometry=geometry)
@@ -80,7 +80,7 @@ def _gdal(path: Path, source: Path) -> Iterator[None]:
         pyogrio.set_gdal_config_options(before)
 
 
-def _layer(source: Path | str, name: str | int | None, encoding: str | None = None) -> Layer:
+def _layer(source: Path | str, name: str | int | None, encoding: str | None = None) -> _Features:
     meta, _, wkb, fields = pyogrio.raw.read(
         source, name, encoding=encoding, datetime_as_string=True
     )
@@ -90,13 +90,13 @@ def _layer(source: Path | str, name: str | int | None, encoding: str | None = No
     return frame.set_axis(pd.Index(meta["fields"], dtype=object), axis=1), wkb, meta["crs"]
 
 
-def _geojson(path: Path, spec: ReadingSpec) -> Layer:
+def _geojson(path: Path, spec: ReadingSpec) -> _Features:
     if spec.layer is not None:
         raise InputError("--layer does not apply: a GeoJSON file has no layers")
     return _features(path, read_utf8(path, encoding=spec.encoding).lstrip())
 
 
-def _features(path: Path, text: bytes) -> Layer:
+def _features(path: Path, text: bytes) -> _Features:
     summary = survey(text)
     require_rows(path, summary.features)
     if summary.has_more:
@@ -116,7 +116,7 @@ def _features(path: Path, text: bytes) -> Layer:
     return layer
 
 
-def _binary(path: Path, spec: ReadingSpec) -> Layer:
+def _binary(path: Path, spec: ReadingSpec) -> _Features:
     kind = extension(path)
     require_file(path)
     with staged(path) as source:
@@ -155,7 +155,7 @@ def _choose_layer(source: Path, wanted: str | None) -> str:
     return wanted or names[0]
 
 
-def _kml(path: Path, spec: ReadingSpec) -> Layer:
+def _kml(path: Path, spec: ReadingSpec) -> _Features:
     """The placemarks of all folders, or of the one that `spec` names."""
     text = re.sub(rb"^<\?xml[^>]*>", b"", read_utf8(path, encoding=spec.encoding).lstrip())
     tags, links = _tags_and_links(text)
