@@ -15,8 +15,9 @@ _SHARED_OPTIONS = ("gap", "time_limit", "threads")
 
 @dataclass(frozen=True)
 class Bounding:
-    """With `prove` None, any bound of the library will do; with True, only one that closes the gap.
+    """The rule for which cases get a run of their own to find a bound.
 
+    With `prove` None, any bound of the library will do; with True, only one that closes the gap.
     With False, no bound is sought. `options` are those of a run that seeks one.
     """
 
@@ -25,7 +26,7 @@ class Bounding:
 
     @staticmethod
     def of(prove: bool | None, time_limit: float | None, given: Mapping[str, Any]) -> "Bounding":
-        """From the `given` options of the benchmark, and a `time_limit` that replaces theirs."""
+        """Take the bounds' options from the benchmark's `given` ones, and any own `time_limit`."""
         options = {name: given[name] for name in _SHARED_OPTIONS if name in given}
         options |= {"method": "exact", "seed": 0, "prove": prove}
         if time_limit is not None:

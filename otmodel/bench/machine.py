@@ -29,7 +29,7 @@ def describe_machine() -> dict[str, str]:
 
 
 def _processor() -> str:
-    """On Linux, `platform.processor` gives only the architecture."""
+    """Name the processor. On Linux, `platform.processor` gives only the architecture."""
     with suppress(OSError):
         for line in Path("/proc/cpuinfo").read_text().splitlines():
             if line.startswith("model name"):

@@ -22,7 +22,7 @@ def output_paths(folder: Path) -> list[Path]:
 
 
 def doubts_of(runs: Sequence[PlannedRun]) -> Doubts:
-    """What was taken as given about each case, after the case's name."""
+    """List the doubts that were taken as given, each after the name of its case."""
     cases = dict.fromkeys(run.case for run in runs)
     return tuple(f"{case.name}: {each}" for case in cases if case.own for each in case.own.doubts)
 
@@ -42,7 +42,7 @@ def write_tables(rows: Sequence[Row], folder: Path, doubts: Doubts = ()) -> pd.D
 
 
 def write_plots(table: pd.DataFrame, folder: Path) -> None:
-    """Of the table of runs."""
+    """Draw the profiles and the excess from the table of runs, each as PNG and PDF."""
     from otmodel.bench.plots import draw_excess, draw_profiles
     from otmodel.report.figures import write_figure
 

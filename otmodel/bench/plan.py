@@ -36,12 +36,12 @@ class Case:
 
     @property
     def source(self) -> Source | None:
-        """What a result file records, so that `check` and `plot` need no flags."""
+        """The source that a result file records, so that `check` and `plot` need no flags."""
         return Source(self.name, InstanceSpec()) if self.own is None else self.own_source
 
     @property
     def is_published(self) -> bool:
-        """Whether it is an instance of the library, unchanged."""
+        """Whether the case is an instance of the library, unchanged."""
         return self.own is None and self.name in catalogue.entries()
 
     def load(self) -> Instance:
@@ -85,12 +85,18 @@ class PlannedRun:
 
     @property
     def arguments(self) -> dict[str, Any]:
-        """Those of `solve`. A method's run bounds free positions only if it is told to."""
+        """The keyword arguments of `solve`.
+
+        A method's run bounds free positions only if told to.
+        """
         return {"prove": None if self.is_bound else False} | self.options
 
     @property
     def seeks_proof(self) -> bool:
-        """False for a heuristic, which is any method that gives no bound for this case."""
+        """Whether the run's method gives a bound for this case.
+
+        If not, it counts as a heuristic.
+        """
         method, arguments = self.options["method"], self.arguments
         if method not in PROVING_METHODS or is_restriction(arguments.get("formulation")):
             return False
@@ -98,7 +104,7 @@ class PlannedRun:
         return not is_free or (method == "exact" and arguments["prove"] is not False)
 
     def certified(self) -> "PlannedRun":
-        """With a certificate, if one can cover its bound."""
+        """Return this run with `certify` set, if a certificate can cover its bound."""
         return replace(self, certify=self.seeks_proof and self.case.fleet.altitude is None)
 
     @property
@@ -128,7 +134,7 @@ class PlannedRun:
 def plan(
     cases: Sequence[Case], methods: Iterable[str], seeds: Sequence[int], **options: Any
 ) -> list[PlannedRun]:
-    """Every combination. A method's own options override `options`."""
+    """Plan a run for every case, method and seed. A method's own options override `options`."""
     require_distinct("instance", [case.name for case in cases])
     require_distinct("seed", list(map(str, seeds)))
     specs = method_specs(methods)

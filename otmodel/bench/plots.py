@@ -27,7 +27,7 @@ Styles = dict[str, dict[str, Any]]
 
 
 def time_ratios(table: pd.DataFrame) -> "pd.Series[float]":
-    """Each run's time over the fastest proof of its instance and seed; NaN without a proof."""
+    """Divide each run's time by the fastest proof of its instance and seed. No proof gives NaN."""
     seconds = table["seconds"].clip(lower=SHORTEST_SECONDS).where(is_solved(table))
     return seconds / seconds.groupby([table["instance"], table["seed"]]).transform("min")
 

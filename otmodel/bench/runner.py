@@ -67,7 +67,7 @@ def _cannot_start(what: str, error: Exception) -> InputError:
 
 
 def _pause_on_worker(seconds: float) -> None:
-    """A worker that is closing gives its run back, and does not wait for it."""
+    """Sleep on a worker, or give its run back to the scheduler if the worker is closing."""
     if get_worker().status in (Status.closing, Status.closed):
         raise Reschedule
     time.sleep(seconds)
@@ -91,7 +91,7 @@ def _client(scheduler: str | None, workers: int) -> Iterator[Client]:
 
 
 def _require_otmodel(client: Client, address: str) -> None:
-    """The scheduler unpickles each task too, so it needs what the workers need."""
+    """Refuse a cluster that cannot import otmodel. The scheduler unpickles each task too."""
     for where, run in {
         "the Dask scheduler": client.run_on_scheduler,
         "a worker": client.run,

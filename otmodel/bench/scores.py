@@ -55,7 +55,7 @@ def results_table(rows: Sequence[Row]) -> pd.DataFrame:
 
 
 def _best_bound(table: pd.DataFrame, best: "pd.Series[float]") -> "pd.Series[float]":
-    """The greatest that stands, of a run or from outside the runs."""
+    """Find each instance's greatest bound that no solution refutes, from a run or from outside."""
     is_wrong = list(map(contradicts, table["best_bound"], best))
     for name in table["instance"][is_wrong].unique():
         warn(f"{name}: a checked solution refutes its bound, which is left out")
@@ -65,7 +65,7 @@ def _best_bound(table: pd.DataFrame, best: "pd.Series[float]") -> "pd.Series[flo
 
 
 def _gap(power: "pd.Series[float]", bound: "pd.Series[float]") -> "pd.Series[float]":
-    """(power − bound) / power, which is 0 when both are 0."""
+    """Compute (power − bound) / power, which is 0 when both are 0."""
     return (1 - bound / power).mask(bound == power, 0.0)
 
 
@@ -74,7 +74,7 @@ def is_solved(table: pd.DataFrame) -> "pd.Series[bool]":
 
 
 def shifted_geometric_mean(seconds: "pd.Series[float]") -> float:
-    """Of those that are not NaN."""
+    """Compute the geometric mean of the times that are not NaN, shifted by `SHIFT` seconds."""
     return float(np.exp((seconds + SHIFT).map(np.log).mean()) - SHIFT)
 
 

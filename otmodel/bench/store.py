@@ -40,7 +40,7 @@ class Store:
         return row if row.get("code", run.code) == run.code else None
 
     def rows(self, runs: Iterable[PlannedRun]) -> list[Row]:
-        """Those of the methods' runs that have been made, with the references for their gaps."""
+        """Return the rows of the methods' finished runs, with the references for their gaps."""
         library = read_table()
         made = [(run, row) for run in runs if (row := self.row(run)) is not None]
         bounds = {run.case.name: row for run, row in made if run.is_bound}
@@ -110,7 +110,7 @@ def _make(folder: Path) -> None:
 
 
 def _with_references(row: Row, run: PlannedRun, published: Best | None, bound: Row) -> Row:
-    """Adds the best power and bound from outside the methods' runs, and what the run can prove."""
+    """Add to a row the best power and bound from outside the runs, and what its run can prove."""
     if row.get("root_gap") is not None:  # Release 1.0 stored this, against the run's own power.
         row = row | {"root_bound": row["power"] * (1 - row["root_gap"])}
     powers, bounds = [bound.get("power")], [bound.get("lower_bound")]

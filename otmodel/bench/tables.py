@@ -101,7 +101,7 @@ def latex(table: pd.DataFrame, doubts: Doubts = ()) -> str:
 
 
 def _sections(table: pd.DataFrame, doubts: Doubts) -> Iterator[tuple[str, Grid, str]]:
-    """Each table, with its heading and caption."""
+    """Yield the heading, the table and the caption of each section."""
     quality, times = summary_grids(table)
     yield "# Benchmark", quality, _QUALITY_CAPTION
     if doubts:

@@ -117,7 +117,10 @@ def command(
 
 
 def _cases(name: str, posed: InstanceFlags) -> Iterator["Case"]:
-    """A set's name comes before an instance's. Flags make a named instance one's own."""
+    """Yield the cases that a set, a folder, a file or an instance's name stands for.
+
+    A set's name comes before an instance's. Flags make a named instance one's own.
+    """
     from otmodel.bench.plan import Case
     from otmodel.cli.inputs import load
     from otmodel.library import catalogue
@@ -139,7 +142,7 @@ def _cases(name: str, posed: InstanceFlags) -> Iterator["Case"]:
 
 
 def _each(name: str, posed: InstanceFlags) -> Iterator[tuple[str, InstanceFlags]]:
-    """For each problem that is wanted of a file, a suffix to its name and the flags to pose it."""
+    """Yield a name's suffix, and the flags that pose it, for each wanted problem of a file."""
     from otmodel.io.p_median import problems_in
     from otmodel.io.spec import ReadingSpec
 
@@ -191,7 +194,10 @@ def _report(runs: list["PlannedRun"], store: "Store", out: Path) -> "pd.DataFram
 
 
 def _conclude(runs: list["PlannedRun"], store: "Store", out: Path, record: Path | None) -> bool:
-    """Report all runs, with plots. True if one has a solution, and the record refused none."""
+    """Report all runs, with plots.
+
+    Return whether one has a solution and the record refused none.
+    """
     from otmodel.bench.outputs import record_best, write_plots
 
     if (table := _report(runs, store, out)) is None:

@@ -47,7 +47,7 @@ def load(
 
 
 def _open(name: str) -> tuple[InstanceSpec, Instance | None]:
-    """What INPUT says; and the instance, if it is a named one."""
+    """Return the spec that INPUT gives, and the instance too if INPUT names one."""
     path = Path(name)
     if catalogue.is_name(name) and not path.is_file():
         instance = catalogue.named(name)

@@ -52,10 +52,10 @@ class InstanceFlags(dict[str, Any]):
         """Parse the flags into a spec, to be laid over that of INPUT."""
         values = parsed(self)
         sections = {
-            section: {key: values[key] for key in flags if key in values}
+            section: {key: values.pop(key) for key in flags if key in values}
             for section, flags in SECTION_FLAGS.items()
         }
-        return validate(InstanceSpec, sections.pop("") | sections)
+        return validate(InstanceSpec, values | sections)
 
 
 class SolveFlags(dict[str, Any]):

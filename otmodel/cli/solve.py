@@ -70,7 +70,7 @@ def command(
 
 
 def _renew(paths: list[Path], source: "Source", snapshot: "Result") -> None:
-    """A disk that is full now may have room at the end, so the solve goes on."""
+    """Save an unfinished result. A full disk only warns, since it may have room at the end."""
     from otmodel.report.outputs import write_outputs
 
     try:

@@ -83,7 +83,7 @@ def command(
 
 
 def _with_count(source: "Source", count: int) -> "Source":
-    """As if `solve --uavs` had been given `count`. A list of equipment loses its last UAVs."""
+    """Make the source as `solve --uavs count` would give it, with lists of equipment cut short."""
     from otmodel.problem.fleet import EQUIPMENT
 
     fleet = source.spec.fleet

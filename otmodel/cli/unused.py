@@ -13,7 +13,10 @@ _SELF_STARTING = ("kmeans", "pso", "de")
 def warn_of_unused(
     keywords: Mapping[str, Any], runs: Sequence[Mapping[str, Any]] = ({},), *, placed: bool = False
 ) -> None:
-    """Each of `runs` has options of its own. With `placed`, every position is given."""
+    """Warn of each of the `keywords` that none of the `runs` reads.
+
+    Each run has options of its own. With `placed`, every position is given.
+    """
     unread = [dict(_unread({**keywords, **own}, placed)) for own in runs]
     for name, value in keywords.items():
         if all(name in reasons for reasons in unread):

@@ -70,7 +70,7 @@ def data_member(archive: zipfile.ZipFile) -> str:
 
 
 def sidecar_ending(name: str, data: str) -> str | None:
-    """Such as ".prj" or ".tif.aux.xml", if the file `name` is a sidecar of the file `data`."""
+    """Return the ending, such as ".prj", if the file `name` is a sidecar of the file `data`."""
     name, data = name.lower().removesuffix(".gz"), data.lower().removesuffix(".gz")
     kind = PurePosixPath(data).suffix
     stem = data.removesuffix(kind)

@@ -85,7 +85,7 @@ def read_airspace(
 
 
 def from_rings(areas: list[Any], users: Users, what: str) -> "Outline":
-    """Each area is a ring of corners in the users' coordinates, or a ring and its holes."""
+    """Make an outline of areas in the users' coordinates, each a ring or a ring and its holes."""
     import shapely
 
     from otmodel.io.geo.footprints import footprint, require_on_map
@@ -134,7 +134,7 @@ def _by_kind(areas: Any, what: str) -> tuple[list[Any], list[Any], list[Any]]:
 
 
 def _is_ring(nested: Any) -> bool:
-    """Whether its first item is a row of numbers."""
+    """Tell whether the first item of `nested` is a row of numbers."""
     for _ in range(2):
         if not isinstance(nested, list | tuple | np.ndarray) or len(nested) == 0:
             return False

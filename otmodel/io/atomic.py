@@ -68,5 +68,5 @@ def _draft(path: Path) -> Iterator[tuple[Path, Path]]:
 
 
 def inert(text: str) -> str:
-    """`text`, with an apostrophe in front if a spreadsheet would run it."""
+    """Put an apostrophe in front of `text` if a spreadsheet would run it as a formula."""
     return f"'{text}" if _FORMULA.match(text) else text

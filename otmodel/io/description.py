@@ -29,7 +29,7 @@ from otmodel.problem.users import Frame
 
 
 def describe(instance: Instance) -> InstanceSpec:
-    """All of `instance` but its users and any losses of its own, in the input's coordinates."""
+    """Describe an instance in the input's coordinates, apart from its users and its own losses."""
     return InstanceSpec(
         name=instance.name or None,
         split=bool(instance.split),
@@ -66,7 +66,7 @@ def describe_with_losses(
 
 
 def _fleet(fleet: Fleet, frame: Frame | None) -> FleetSpec:
-    """Where all positions are given, existing stations are sites like the others."""
+    """Describe a fleet. If all positions are given, existing stations are sites like the others."""
     first = 0 if fleet.kind == "fixed" else len(fleet.existing)
     keys: dict[str, Any] = {} if fleet.kind == "fixed" else {"count": fleet.count - first}
     if fleet.sites is not None:

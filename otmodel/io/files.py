@@ -27,7 +27,7 @@ _GZIP_MARK = b"\x1f\x8b"
 
 
 def extension(path: Path) -> str:
-    """In lower case, and looking through a last `.gz` or into a zip archive."""
+    """Return the extension in lower case, looking through a last `.gz` or into a zip archive."""
     if archives.is_archive(path) and path.is_file():
         with archives.opened(path) as archive:
             return Path(archives.data_member(archive).lower()).suffix
@@ -51,7 +51,7 @@ def require_size(path: Path, size: int, most_bytes: float = MOST_BYTES) -> None:
 
 
 def is_packed(path: Path) -> bool:
-    """Whether it is a zip archive or gzipped."""
+    """Tell whether the file is a zip archive or gzipped."""
     with path.open("rb") as stream:
         return archives.is_archive(path) or stream.read(2) == _GZIP_MARK
 
@@ -122,7 +122,7 @@ def peek(path: Path, size: int = 4096) -> str:
 
 
 def count_lines(data: bytes) -> int:
-    """In blocks, with numpy, which is five times as fast as `bytes.count`."""
+    """Count the line ends in blocks with numpy, which is five times as fast as `bytes.count`."""
     codes, step = np.frombuffer(data, np.uint8), 1 << 18
     return sum(int(np.count_nonzero(codes[i : i + step] == 10)) for i in range(0, len(data), step))
 

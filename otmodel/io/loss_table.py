@@ -131,7 +131,7 @@ def _losses(entries: Entries, unit: str) -> Floats:
 def _suspicion(
     path: Path | str, entries: Entries, losses: Floats, unit: str | None, is_own: bool
 ) -> Suspicion | None:
-    """What speaks against these numbers as radio links. otmodel's own files hold no marks."""
+    """Find what speaks against these numbers as radio links. otmodel's own files hold no marks."""
     read_as = unit or "linear"
     if unit != "linear" and (other := other_unit(entries.values, read_as)):
         likely, finding = other

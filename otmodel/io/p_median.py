@@ -29,7 +29,7 @@ _OF_THE_GROUND = {"channel", "max_range", *AREAS}
 
 
 def problems_in(path: Path, reading: ReadingSpec) -> Problems:
-    """Those of a p-median file. A file whose columns are named by `reading` is a table."""
+    """Read the problems of a p-median file. A table, whose columns `reading` names, has none."""
     is_table = reading.x is not None or reading.y is not None
     return {} if is_table else read_problems(path)
 

@@ -22,7 +22,7 @@ def in_watts(number: float, unit: str) -> float:
 
 
 def watts(power: float | str) -> float:
-    """Of 5, "5W", "500mW" or "37dBm"."""
+    """Convert a power such as 5, "5W", "500mW" or "37dBm" to watts."""
     if not isinstance(power, str):
         return power
     number, unit = split_power(power)
@@ -35,7 +35,7 @@ def watts(power: float | str) -> float:
 
 
 def share(given: float | str) -> float:
-    """Of 0.95 or "95%". A bare 95 is refused, since a bare 1 could then mean two things."""
+    """Read a share such as 0.95 or "95%". A bare 95 is refused, or a bare 1 would be ambiguous."""
     text = str(given).strip()
     try:
         value = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
@@ -49,7 +49,7 @@ def share(given: float | str) -> float:
 
 
 def name_or_breakpoints(load_cost: str) -> str | list[list[float]]:
-    """Text such as "0:0,10:1,20:5" has the pairs load:cost."""
+    """Read text such as "0:0,10:1,20:5" as pairs (load, cost), and leave a name as it is."""
     if not any(mark in load_cost for mark in ":,"):
         return load_cost
     try:

@@ -52,7 +52,7 @@ class StoredInput(Record):
 
 
 class StoredResult(StoredSolution):
-    """All that `write_result` writes."""
+    """A result file, with every key that `write_result` writes."""
 
     # In strict mode, pydantic would not make a dataclass from a JSON object.
     model_config = ConfigDict(strict=False)
@@ -138,7 +138,7 @@ class StoredResult(StoredSolution):
         return posed.model_copy(update=sections)
 
     def warn_if_changed(self, source: Source) -> None:
-        """If `source` is not the input that was solved."""
+        """Warn if `source` is not the input that was solved, or if a side file has changed."""
         hashes = source.sha256, source.users_sha256
         if self.input is not None and hashes != (self.input.sha256, self.input.users_sha256):
             warn(f"{source.name} is not the input of this result, or has changed since")
@@ -150,7 +150,7 @@ class StoredResult(StoredSolution):
                 warn(f"{then.path} has changed since; the result keeps the {key} that it had")
 
     def result(self, instance: Instance) -> Result:
-        """With the file's claims taken on trust."""
+        """Rebuild the result for `instance`, with the file's claims taken on trust."""
         copied = {name: value for name, value in self if name in Result.__dataclass_fields__}
         copied["solution"] = self.solution(instance.users) if self.uavs else None
         copied["instance"] = instance
@@ -166,7 +166,7 @@ class StoredResult(StoredSolution):
 
 
 def _is_file(path: str | Path) -> bool:
-    """False too for a name that is too long, or in a folder that may not be read."""
+    """Tell whether a file exists. A name that is too long, or a closed folder, gives False."""
     return os.path.isfile(path)  # noqa: PTH113
 
 
@@ -188,7 +188,7 @@ def read_stored(path: Path) -> StoredSolution:
 
 
 def _with_files_found(stored: StoredResult, path: Path) -> StoredResult:
-    """With paths that hold in the working folder."""
+    """Replace the paths that a result records with paths that hold in the working folder."""
     files = {key: replace(f, path=_found(f.path, path)) for key, f in stored.side_files.items()}
     changes: dict[str, Any] = {"side_files": files}
     if stored.input is not None and stored.input.sha256 is not None:

@@ -68,7 +68,7 @@ class SiteFile:
         are_alike: bool = False,
         are_existing: bool = False,
     ) -> tuple[Floats, dict[str, Any]]:
-        """Rows (x, y) or (x, y, h), and the keywords of a `Fleet`: those `given`, or else columns.
+        """Return rows (x, y) or (x, y, h), and `Fleet`'s keywords, from `given` or else columns.
 
         Sites that `are_alike` share their equipment. Stations that `are_existing` need a height,
         and have NaN for an empty cell of equipment.
@@ -176,7 +176,7 @@ def _with_named_axes(table: Table, source: object) -> Table:
 
 
 def _stations_of_plan(table: Table) -> Table:
-    """Of a plan's GeoJSON, only the stations, with their heights and equipment."""
+    """Keep only the stations of a plan's GeoJSON, with their heights and equipment."""
     if table.geometry is None or not {*table.names} >= _PLAN_MARKS:
         return table
     stations = table.only((table.cells.iloc[:, table.names.index("kind")] == "uav").to_numpy())
@@ -185,7 +185,7 @@ def _stations_of_plan(table: Table) -> Table:
 
 
 def _with_heights(table: Table) -> Table:
-    """With the heights of its points as a column z, unless it has a column of that name."""
+    """Add the heights of the table's points as a column z, unless it has a column of that name."""
     if table.geometry is None or columns.named(table.names, "z") is not None:
         return table
     heights = pd.Series(table.geometry.heights, table.cells.index)
@@ -226,7 +226,10 @@ def _numbers(table: Table, column: int, role: str, are_existing: bool) -> Floats
 
 
 def _watts(table: Table, column: int) -> Floats:
-    """A cell's own unit comes before that of the column's name."""
+    """Read a column of powers in watts.
+
+    A cell's own unit comes before that of the column's name.
+    """
     named = _POWER_UNIT.search(columns.key(table.names[column]))
     unit = named[1].replace("_", "") if named else ""
     cells = table.cells.iloc[:, column]

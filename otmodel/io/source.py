@@ -57,7 +57,7 @@ class Source:
         return Source(name, spec, links, hashes[name], hashes.get(spec.users.file or ""))
 
     def portable(self) -> "Source":
-        """Without the links to rows, and with a name that holds in any working folder."""
+        """Return the source without its links to rows, and with a name that holds in any folder."""
         name = str(Path(self.name).resolve()) if self.is_file else self.name
         return replace(self, name=name, links=None)
 
@@ -67,12 +67,12 @@ class Source:
 
     @property
     def files(self) -> list[Path]:
-        """Every file that was read."""
+        """The paths of all files that were read."""
         named = [self.spec.users.file, *(file.path for file in self.side_files.values())]
         return [
             Path(name) for name in [*named, self.is_file and self.name] if isinstance(name, str)
         ]
 
     def with_files(self, others: Mapping[str, SideFile]) -> "Source":
-        """With `others` among its side files, unless it has their keys already."""
+        """Add `others` to the source's side files, unless it has their keys already."""
         return replace(self, side_files={**others, **self.side_files})

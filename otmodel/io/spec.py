@@ -103,7 +103,7 @@ class DensitySpec(Section):
 
 
 class ReadingSpec(Section):
-    """How users are read, cropped, merged and scaled.
+    """The keys that say how users are read, cropped, merged and scaled.
 
     `demand` names a column, or has a number for each point that is left after all this.
     `merge` says whether the points in a square of the `resolution` become one; None means only if
@@ -145,7 +145,7 @@ class UsersSpec(ReadingSpec):
 
 
 class SitesSpec(Section):
-    """In JSON, which has no inf, a UAV without a limit or a cap has null in that list."""
+    """Sites and their equipment. JSON has no inf, so a UAV with no limit or cap has null there."""
 
     sites: Annotated[Rows | str | None, _fleet("FILE", "UAVs at these positions.")] = None
     names: list[str] | None = None
@@ -162,7 +162,7 @@ class SitesSpec(Section):
 
 
 class FleetSpec(SitesSpec):
-    """`count` and `names` leave out the existing stations."""
+    """The keys of a fleet. Its `count` and `names` leave out the existing stations."""
 
     count: Annotated[Whole | None, _fleet("K", "The number of UAVs to place.", name="--uavs")] = (
         None
@@ -198,7 +198,7 @@ class FleetSpec(SitesSpec):
 
     @property
     def stations(self) -> list[SitesSpec]:
-        """`existing` in its longest form, with an entry for each file."""
+        """The existing stations, as a spec for each file or for the inline rows."""
         if self.existing is None or isinstance(self.existing, SitesSpec):
             return [] if self.existing is None else [self.existing]
         sources: list[Any] = files_in(self.existing) or [self.existing]
@@ -272,7 +272,7 @@ class RadioSpec(Section):
 
 
 class InstanceSpec(Section):
-    """Everything is optional, so that one spec can be laid over another.
+    """The keys of an instance. All are optional, so that one spec can be laid over another.
 
     `doubts` were taken as given when the file was written. `inherited` names the parts that come
     from a file of an older format: they are read by its rules, and taken as given.
@@ -332,11 +332,11 @@ class InstanceSpec(Section):
 
     @property
     def reading(self) -> UsersSpec:
-        """How the users are read."""
+        """The spec by which the users are read."""
         return self.users.model_copy(update={"is_inherited": self.inherits("users") or None})
 
     def reading_of(self, part: str) -> ReadingSpec:
-        """How the files of the `part` "fleet" or "loss_table" are read."""
+        """Return the spec by which the files of the `part` "fleet" or "loss_table" are read."""
         users, is_inherited = self.users, self.inherits(part) or None
         return ReadingSpec(x=users.x, y=users.y, encoding=users.encoding, is_inherited=is_inherited)
 
@@ -347,11 +347,13 @@ _HOMES: dict[str, type[Section]] = {
     "in [fleet]": FleetSpec,
     "in [radio]": RadioSpec,
 }
-# The flags of each section, with "" for the keys at the top of a file.
 SECTION_FLAGS = {
     "fleet": flags_of(FleetSpec),
     "users": flags_of(UsersSpec),
     "radio": flags_of(RadioSpec),
-    "": flags_of(InstanceSpec),
 }
-INSTANCE_FLAGS = {key: flag for flags in SECTION_FLAGS.values() for key, flag in flags.items()}
+INSTANCE_FLAGS = {
+    key: flag
+    for flags in (*SECTION_FLAGS.values(), flags_of(InstanceSpec))
+    for key, flag in flags.items()
+}

@@ -10,7 +10,7 @@ Model = TypeVar("Model", bound=BaseModel)
 
 
 def validate(model: type[Model], document: object) -> Model:
-    """`document` as a `model`, or an InputError about its first fault."""
+    """Parse `document` as a `model`, or raise an InputError about its first fault."""
     try:
         return model.model_validate(document)
     except ValidationError as error:
@@ -25,7 +25,7 @@ def validate(model: type[Model], document: object) -> Model:
 
 
 def _place(node: Any, fault: Any) -> str:
-    """Such as fleet.sites[2], without the names of union branches that pydantic puts in."""
+    """Name a fault's place, such as fleet.sites[2], without pydantic's names of union branches."""
     place = ""
     for step in fault["loc"]:
         if isinstance(node, dict) and step in node:

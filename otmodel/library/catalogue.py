@@ -110,7 +110,7 @@ def checksum(instance: Instance, precision: str = "<f4") -> str:
 
 
 def _additions(instance: Instance) -> Iterator[tuple[str, ArrayLike]]:
-    """Only those that the instance uses, so that a new kind changes no published checksum."""
+    """Yield only the additions that the instance uses, so that no published checksum changes."""
     users, fleet, channel = instance.users, instance.fleet, instance.radio.channel
     if users.has_demand:
         yield "demand", users.demand

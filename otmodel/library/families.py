@@ -45,7 +45,7 @@ class Family:
         split: bool = False,
         free: bool = False,
     ) -> Instance:
-        """`points` points and `uavs` UAVs, with a mean `load` in bit/s/Hz.
+        """Make an instance of `points` points and `uavs` UAVs, with a mean `load` in bit/s/Hz.
 
         Weights are 1, or log-normal if `weighted`. The UAVs are at the family's sites, unless
         they are `free`. The seed and the number of UAVs fix the density that points sample.
@@ -78,7 +78,7 @@ class Family:
         return replace(instance, name=str(recipe))
 
     def _shares(self, stream: Stream, uavs: int) -> Floats:
-        """Each UAV's share of the bandwidth."""
+        """Draw each UAV's share of the bandwidth."""
         sizes = np.ones(uavs)
         if self.unequal:
             sizes += np.argsort(stream.uniform("sizes", uavs), kind="stable") % 3

@@ -76,12 +76,12 @@ def uniform(stream: Stream, weights: Floats, uavs: int) -> PointsAndSites:
 
 
 def _tenths(share: int, count: int) -> Bools:
-    """True for `share` of every ten points, so that any prefix is a fair sample."""
+    """Mark `share` of every ten points, so that any prefix is a fair sample."""
     return np.arange(count) % 10 < share
 
 
 def _mirrored(unit: Floats) -> Floats:
-    """Folded into [0, 1]."""
+    """Fold numbers into [0, 1] by mirroring them at its ends."""
     return np.asarray(1 - np.abs(unit % 2 - 1))
 
 

@@ -42,7 +42,7 @@ class Modifier(NamedTuple):
 
 
 def load_limits(fair_loads: Floats, loads: Floats, slack: float = LIMIT_SLACK) -> Floats:
-    """Just above the fair loads, with room enough that whole points always fit."""
+    """Compute limits just above the fair loads, with room enough that whole points always fit."""
     room = loads.max() if np.ptp(loads) > 0 else 0.0
     return np.asarray(np.ceil(np.maximum(slack * fair_loads, fair_loads + room)))
 
@@ -156,7 +156,7 @@ MODIFIERS = {
 
 
 def _serving(instance: Instance, users: Users) -> Instance:
-    """With other users, and the bandwidth and limits that go with their load.
+    """Give the instance other users, and the bandwidth and limits that go with their load.
 
     The mean load stays, unless one point alone would then pass `HEAVIEST_POINT`.
     """
@@ -172,7 +172,7 @@ def _serving(instance: Instance, users: Users) -> Instance:
 
 
 def _deployed(instance: Instance, suffix: str, uavs: slice, **rules: Any) -> Instance:
-    """With `rules` for the positions of these `uavs`."""
+    """Pose the instance again with `rules` for the positions of these `uavs`."""
     fleet = instance.fleet
     if fleet.kind == "fixed":
         raise InputError(f"{suffix} needs -free or -cand")
@@ -200,5 +200,5 @@ def _fair_loads(fleet: Fleet, loads: Floats) -> Floats:
 
 
 def _sample(stream: Stream, label: str, size: int, count: int) -> Ints:
-    """`count` different numbers below `size`."""
+    """Draw `count` different numbers below `size`."""
     return np.argsort(stream.uniform(label, size), kind="stable")[:count]

@@ -17,7 +17,7 @@ _NAME = re.compile(
 
 @dataclass(frozen=True)
 class Recipe:
-    """What a name says. `modifiers` has each suffix with its number, or with None."""
+    """The parts of a generated name. `modifiers` has each suffix with its number, or with None."""
 
     family: str
     points: int

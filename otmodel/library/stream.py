@@ -20,7 +20,7 @@ def splitmix64(state: int, count: int) -> Floats:
 
 
 class Stream:
-    """Each draw starts afresh from a hash of `key` and of the draw's own label.
+    """Random numbers, of which each draw starts afresh from a hash of `key` and of its own label.
 
     So draws do not disturb one another, and a longer draw begins with the shorter one.
     """
@@ -33,18 +33,18 @@ class Stream:
         return low + (high - low) * splitmix64(int.from_bytes(digest[:8], "big"), count)
 
     def pairs(self, label: str, count: int, low: float = 0.0, high: float = 1.0) -> Floats:
-        """Uniform rows (x, y)."""
+        """Draw uniform rows (x, y)."""
         return self.uniform(label, 2 * count, low, high).reshape(count, 2)
 
     def choices(self, label: str, count: int, options: int) -> Ints:
         return self.uniform(label, count, 0, options).astype(np.int64)
 
     def normal_pairs(self, label: str, count: int) -> Floats:
-        """Standard normal rows (x, y), by Box-Muller. Round them: their last bit may vary."""
+        """Draw standard normal rows (x, y) by Box-Muller. Round them: their last bit may vary."""
         level, turn = self.pairs(label, count).T
         return np.asarray(np.sqrt(-2 * np.log1p(-level))[:, None] * on_circle(turn))
 
 
 def on_circle(turns: Floats) -> Floats:
-    """Rows (x, y) on the unit circle, for angles in whole turns."""
+    """Return rows (x, y) on the unit circle, for angles in whole turns."""
     return np.column_stack([np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)])

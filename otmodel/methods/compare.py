@@ -79,7 +79,7 @@ def default_methods(instance: Instance) -> tuple[str, ...]:
 
 
 def _require_valid(instance: Instance, options: dict[str, Any]) -> None:
-    """A slip here is an error, and no failure of each method in turn."""
+    """Refuse bad options at once, so that a slip is an error and not a failure of each method."""
     require_options({name: options[name] for name in options.keys() - {"start", "on_progress"}})
     if "solver" in options:
         find_solver(options["solver"])
@@ -120,5 +120,5 @@ def _table(rows: dict[str, dict[str, object]]) -> pd.DataFrame:
 
 
 def excess(power: "pd.Series[float]", reference: "float | pd.Series[float]") -> "pd.Series[float]":
-    """power / reference − 1, which is 0 when both are 0."""
+    """Compute power / reference − 1, which is 0 when both are 0."""
     return (power / reference - 1).mask(power == reference, 0.0)

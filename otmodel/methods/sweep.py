@@ -95,7 +95,7 @@ def sweep(
 
 
 def _is_ruled_out(result: Result, power_budget: float | None) -> bool:
-    """No plan needs more than all caps together, so a bound above them is a proof too."""
+    """Tell whether a fleet is proved too small: infeasible, or bounded above its caps or budget."""
     most = min(
         result.instance.fleet.power_cap.sum(), math.inf if power_budget is None else power_budget
     )
@@ -130,7 +130,7 @@ def _resized(fleet: Fleet, count: int) -> Fleet:
 
 
 def _with_fleet(instance: Instance, fleet: Fleet) -> Instance:
-    """A loss table keeps the rows of the fleet's sites, which are the first of its own."""
+    """Give the instance another fleet. A loss table keeps its first rows, for the fleet's sites."""
     radio = instance.radio
     if isinstance(radio.channel, LossTable) and fleet.is_placed:
         radio = replace(radio, channel=radio.channel.of_sites(slice(fleet.count)))
@@ -138,7 +138,10 @@ def _with_fleet(instance: Instance, fleet: Fleet) -> Instance:
 
 
 def _with_idle_uavs(instance: Instance, smaller: Solution) -> Solution:
-    """The same cells, so the same power, with the new UAVs where the users are worst off."""
+    """Add idle UAVs to a smaller solution where its users are worst off.
+
+    The power stays the same.
+    """
     fleet, positions, shares = instance.fleet, smaller.positions, smaller.shares
     missing, scored = fleet.count - len(positions), evaluate(instance, positions, shares)
     worst = shares.point[np.argsort(-scored.losses)[:missing]]

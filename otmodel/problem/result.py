@@ -14,7 +14,7 @@ StoppedBy = Literal["gap", "time", "interrupt", "converged", "unfinished"]
 
 
 def relative_gap(power: float | None, bound: float | None) -> float | None:
-    """(power − bound) / power; 0 when the power is 0, and None when either is unknown."""
+    """Compute (power − bound) / power, or 0 for a power of 0, or None if either is unknown."""
     if power is None or bound is None:
         return None
     return (power - bound) / power if power > 0 else 0.0
@@ -123,7 +123,7 @@ class Result:
 
     @property
     def doubts(self) -> Doubts:
-        """What was doubtful about the input, and was taken as given."""
+        """The doubts about the input that were taken as given."""
         return self.instance.doubts
 
     def _repr_html_(self) -> str:

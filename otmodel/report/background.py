@@ -17,7 +17,7 @@ _KINDS = (".geojson", ".json", ".gpkg", ".shp", ".kml", ".parquet")
 
 
 def read_background(file: str | Path | None, users: Users) -> Any:
-    """Its points, lines and polygons on the users' plane, as an array for shapely; or None.
+    """Read a layer's shapes onto the users' plane, as an array for shapely. No file gives None.
 
     A layer with no CRS has that of the users.
     """

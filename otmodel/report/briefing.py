@@ -69,7 +69,7 @@ def left_out_words(plan: Plan) -> str:
 
 
 def kept_rules(instance: Instance) -> list[str]:
-    """Every rule, for a list."""
+    """List every rule that the plan keeps, each as a phrase with a capital."""
     fleet, found = instance.fleet, []
     if instance.serve == 1:
         found.append("serve every user")
@@ -88,7 +88,7 @@ def kept_rules(instance: Instance) -> list[str]:
 
 
 def assumptions(plan: Plan) -> Iterator[Fact]:
-    """What the figures take for granted."""
+    """Yield what the plan's figures take for granted, each with a label."""
     instance, radio, bands = plan.instance, plan.instance.radio, plan.bands
     yield (
         "Spectrum",
@@ -126,7 +126,7 @@ def assumptions(plan: Plan) -> Iterator[Fact]:
 
 
 def quality(result: Result) -> str:
-    """What the proof means, without its terms."""
+    """Say what the proof means, without technical terms."""
     plans = "plan at these sites" if result.instance.fleet.is_placed else "plan with this fleet"
     if result.edited:
         return "The model was edited, so what is proved below is about the edited model."

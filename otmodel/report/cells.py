@@ -82,7 +82,7 @@ class CellRaster:
         return CellRaster(canvas, owner, _colours(owner, below))
 
     def tethers(self, positions: Floats) -> dict[int, Floats]:
-        """For each UAV that hovers over another's cell, a line to the nearest spot of its own."""
+        """Find a line to its own cell for each UAV that hovers over another's."""
         owner, centres, lines = self.owner.ravel(), self.canvas.centres(), {}
         below = owner[self.canvas.pixel(positions[:, :2])]
         for uav in np.flatnonzero(below != np.arange(len(positions))).tolist():
@@ -113,7 +113,7 @@ def dot_areas(weights: Floats) -> Floats:
 
 
 def _colours(owner: Ints, below: Ints) -> list[str]:
-    """Each cell takes the colour that its neighbours use least, and then the rarest one."""
+    """Give each cell the colour that its neighbours use least, and among those the rarest."""
     uavs = len(below)
     graph = nx.empty_graph(uavs)
     # A UAV also counts as a neighbour of the cell `below` it.

@@ -29,7 +29,7 @@ _LAYOUT = {
 
 
 def map_chart(plan: Plan, background: Any) -> go.Figure:
-    """`background` is an array of shapely geometries on the plane, or None."""
+    """Draw the plan over the `background`, which is an array of shapely geometries or None."""
     users, fleet = plan.instance.users, plan.instance.fleet
     cells = CellRaster.of(users, plan.solution)
     view = View(cells.canvas, users.frame)
@@ -92,7 +92,7 @@ def progress_chart(result: Result) -> go.Figure:
 
 
 def _plain(text: str) -> str:
-    """plotly reads tags in any text."""
+    """Escape a user's text, since plotly reads tags in any text."""
     return escape(text, quote=False)
 
 
@@ -102,7 +102,7 @@ def _marks(xy: Floats, view: View, name: str, marker: dict[str, Any], **more: An
 
 
 def _users(plan: Plan, cells: CellRaster, view: View) -> Iterator[go.Scatter]:
-    """Those who are served, and rings around those who are not."""
+    """Draw the served users as dots, and the users left out as rings."""
     users, assignment, missed = plan.instance.users, plan.solution.assignment, plan.left_out
     served = np.flatnonzero(assignment != NOBODY)
     counts = (users.weights - plan.unserved)[served]
@@ -180,7 +180,7 @@ def _stations(plan: Plan, cells: CellRaster, view: View) -> Iterator[go.Scatter]
 
 
 def _layer(layer: Layer, view: View) -> Iterator[go.Scatter]:
-    """One trace for all lines, with gaps between them."""
+    """Draw a layer's points, and all its lines as one trace with gaps."""
     common: dict[str, Any] = {"hoverinfo": "skip", "legendgroup": layer.label}
     if layer.lines:
         ends = np.cumsum([len(line) for line in layer.lines])

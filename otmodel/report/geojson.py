@@ -22,7 +22,7 @@ MOST_EXACT_POINTS = 50_000
 
 
 def write_geojson(result: Result, path: Path) -> None:
-    """A cell is the ground that is nearer to one of its users than to any other user."""
+    """Write the plan as GeoJSON. A cell is the ground whose nearest user belongs to it."""
     plan, users, airspace = Plan.of(result), result.instance.users, result.instance.fleet.airspace
     facts, frame = _station_facts(plan), users.frame
     assert frame is not None  # `require_outputs` has refused users on no map
@@ -88,7 +88,7 @@ def _cells(users: Users, solution: Solution) -> dict[int, Any]:
 
 
 def _union(tiles: Any) -> Any:
-    """Tiles meet edge to edge, unless rounding has bent those of a lattice."""
+    """Join Voronoi tiles. They meet edge to edge, unless rounding has bent those of a lattice."""
     try:
         union = shapely.coverage_union_all(tiles)
         if union.is_valid:
@@ -99,7 +99,7 @@ def _union(tiles: Any) -> Any:
 
 
 def _on_earth(cell: Any, frame: Frame) -> Any:
-    """Cut at the date line and wound anticlockwise, as GeoJSON asks."""
+    """Convert a shape to degrees, cut at the date line and wound anticlockwise as GeoJSON asks."""
     shape = shapely.transform(cell, lambda xy: unwrapped(to_map(xy, frame, WGS84), frame))
     shape = shapely.make_valid(shape)
     world = shapely.box(-180, -90, 180, 90)

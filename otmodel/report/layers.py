@@ -26,7 +26,10 @@ class Layer:
 
 
 def layers(airspace: Airspace, background: Any, canvas: Canvas) -> Iterator[Layer]:
-    """From the bottom up. `background` is an array of shapely geometries, or None."""
+    """Yield the map's layers from the bottom up.
+
+    `background` holds shapely geometries, or is None.
+    """
     if background is not None:
         yield Layer("background", BACKGROUND, 0.9, *_strokes(background, canvas))
     if airspace.fly_within is not None:

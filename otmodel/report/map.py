@@ -55,7 +55,7 @@ def plot_map(
 
 
 def write_map(result: Result, path: Path, background: Any) -> None:
-    """As PNG, SVG or PDF, by the extension."""
+    """Write the map as PNG, SVG or PDF, by the extension of `path`."""
     figure = Figure(figsize=(9, 8))
     ax = figure.add_subplot()
     legend = ax.legend(
@@ -72,7 +72,7 @@ def write_map(result: Result, path: Path, background: Any) -> None:
 
 
 def _draw(ax: Axes, plan: Plan, background: Any) -> list[Any]:
-    """Returns the entries of a legend."""
+    """Draw the whole map, and return the entries of its legend."""
     users, fleet = plan.instance.users, plan.instance.fleet
     cells = CellRaster.of(users, plan.solution)
     _draw_cells(ax, cells)
@@ -113,7 +113,7 @@ def _draw_layer(ax: Axes, layer: Layer) -> Any:
 
 
 def _draw_dots(ax: Axes, plan: Plan, cells: CellRaster) -> list[Any]:
-    """A point that is left out has a ring, and is hollow unless some of it is served."""
+    """Draw the users as dots. A point that is left out gets a ring, and is hollow if wholly so."""
     users, missed = plan.instance.users, plan.left_out
     colours = to_rgba_array([*cells.colours, "none"])[plan.solution.assignment]
     (x, y), areas = users.xy.T, dot_areas(users.weights)
@@ -130,7 +130,10 @@ def _draw_dots(ax: Axes, plan: Plan, cells: CellRaster) -> list[Any]:
 
 
 def _draw_density(ax: Axes, plan: Plan, cells: CellRaster) -> list[Any]:
-    """Each pixel has the colour of its heaviest point, and more ink the more users it holds."""
+    """Draw the users as an image, and return its entries in the legend.
+
+    Each pixel has the colour of its heaviest point, and more ink the more users it holds.
+    """
     users = plan.instance.users
     canvas = Canvas.around(users.xy, int(min(np.sqrt(len(users)) * 0.8, 600)))
     pixel, points = canvas.pixel(users.xy), canvas.heaviest(users)
@@ -220,7 +223,7 @@ def _draw_frame(ax: Axes, view: View) -> None:
 
 
 def _degree_ticks(view: View, edge: Floats, axis: int) -> tuple[Floats, list[str]]:
-    """Where round longitudes (`axis` 0) or latitudes (1) meet an `edge` of the map, and labels."""
+    """Return the places and labels of round longitudes (`axis` 0) or latitudes (1) on an `edge`."""
     degrees = view.on_axes(edge)[:, axis]
     ticks = np.array(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(degrees[0], degrees[-1]))
     ticks = ticks[(ticks >= degrees[0]) & (ticks <= degrees[-1])]

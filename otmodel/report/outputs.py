@@ -64,7 +64,7 @@ def require_outputs(
 
 
 def require_spare(paths: Sequence[Path], inputs: Iterable[Path], kinds: Sequence[str] = ()) -> None:
-    """Each of `paths` can be written, is none of the `inputs`, and ends in one of any `kinds`."""
+    """Refuse a path that cannot be written, is one of the `inputs`, or ends in none of `kinds`."""
     for path in paths:
         if kinds:
             require_extension(path, kinds)

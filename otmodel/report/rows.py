@@ -25,7 +25,7 @@ _BLOCK_ROWS = 50_000
 
 
 def write_rows(result: Result, path: Path, source: Source | None) -> None:
-    """Where the points did not come from rows, such as a raster's, there is a row per point."""
+    """Write the input's rows with their results, or a row per point if the input had no rows."""
     points = _point_columns(Plan.of(result))
     table = None if source is None else _input_rows(source)
     if table is None or source is None or source.links is None:
@@ -48,7 +48,10 @@ def write_rows(result: Result, path: Path, source: Source | None) -> None:
 
 
 def _cells(column: pd.Series) -> list[object]:
-    """pydantic prints floats exactly, and several times as fast as Python or pandas do."""
+    """List a column's cells.
+
+    pydantic prints floats exactly, and several times as fast as pandas.
+    """
     if column.dtype.kind == "f":
         return [*to_json(column.tolist()).decode()[1:-1].replace("NaN", "").split(",")]
     return column.astype(object).where(column.notna(), "").tolist()
@@ -87,7 +90,7 @@ def _positions(users: Users) -> pd.DataFrame:
 
 
 def point_names(source: Source | None, points: Ints) -> list[str]:
-    """What the input's column `name` calls each of `points`; for merged rows, the first."""
+    """Look up each point in the input's column `name`. A merged point has its first row's name."""
     table = _read_again(source, "the report names no points")
     titles = [] if table is None else [name.strip().lower() for name in table.names]
     if table is None or source is None or source.links is None or "name" not in titles:
@@ -99,7 +102,7 @@ def point_names(source: Source | None, points: Ints) -> list[str]:
 
 
 def _read_again(source: Source | None, otherwise: str) -> Table | None:
-    """As text, so that a code such as 007 comes back as it was typed."""
+    """Read the users' file again as text, so that a code such as 007 stays as it was typed."""
     if source is None or source.links is None or source.spec.users.file is None:
         return None
     path = Path(source.spec.users.file)
@@ -123,7 +126,7 @@ def _input_rows(source: Source) -> pd.DataFrame | None:
 
 
 def _joined(rows: pd.DataFrame, points: pd.DataFrame, links: RowLinks) -> pd.DataFrame:
-    """A row that was skipped or cropped keeps its place, with empty cells."""
+    """Add the points' results to their rows. A skipped or cropped row stays, with empty cells."""
     added = points.iloc[links.point].set_axis(pd.Index(links.row)).astype({"uav": "Int64"})
     added["power"] *= links.share
     added["power_dbm"] = dbm(added["power"])

@@ -37,7 +37,7 @@ _ENDINGS = {
 
 
 def summary(result: Result, source: Source | None = None) -> str:
-    """The facts, then a table of the stations."""
+    """Describe a result as text: its facts, and then a table of its stations."""
     plan = None if result.solution is None else Plan.of(result)
     text = Grid.of_facts(facts(result, plan, source)).text()
     return text if plan is None else f"{text}\n\n{as_grid(station_table(plan)).text()}"
@@ -78,7 +78,7 @@ def facts(result: Result, plan: Plan | None, source: Source | None = None) -> li
 
 
 def _is_p_median(instance: Instance, source: Source | None) -> bool:
-    """Its table is one of distances, as in a graph. The map, and so Voronoi cells, mean nothing."""
+    """Tell whether the loss table holds distances, so that the map's Voronoi cells mean nothing."""
     if not isinstance(instance.radio.channel, LossTable):
         return False
     table = source and source.spec.radio.loss_table
@@ -169,7 +169,7 @@ def _means(result: Result) -> str:
 
 
 def ignoring(names: Sequence[str]) -> str:
-    """What to say after a bound that leaves out the rules of these `names`."""
+    """Return the words that follow a bound which leaves out the rules of these `names`."""
     if not names:
         return ""
     return f"; the bound leaves out {joined(names)}, so it holds but may be loose"

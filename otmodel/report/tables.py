@@ -20,7 +20,7 @@ _TEXT_COLUMNS = ("name", "kind", "why")
 
 
 def station_table(plan: Plan) -> Cells:
-    """In the input's coordinates. A column that would say nothing is left out."""
+    """Tabulate the stations in the input's coordinates, without columns that would say nothing."""
     instance, scored, positions = plan.instance, plan.scored, plan.solution.positions
     table = {"station" if plan.is_existing.any() else "UAV": _cells(range(len(plan)), "d")}
     if any(plan.names):

@@ -53,7 +53,10 @@ class View:
         return length, f"{length / metres:g} {unit}"
 
     def on_axes(self, xy: Floats) -> Floats:
-        """What the axes read at points of the plane. Longitudes run on across the date line."""
+        """Convert points of the plane to the axes' units.
+
+        Longitudes run on across the date line.
+        """
         if self.frame is None or not self.in_degrees:
             return xy / self.unit[1]
         return unwrapped(to_map(xy, self.frame), self.frame)

@@ -32,7 +32,7 @@ def watts_and_dbm(power: float, digits: int = 7) -> str:
 
 
 def percent(share: float) -> str:
-    """To three digits, but never rounded up to 100%."""
+    """Write a share in per cent to three digits, but never round it up to 100%."""
     text = f"{100 * share:.3g}"
     return "over 99.9%" if text == "100" and share < 1 else f"{text}%"
 
@@ -51,7 +51,7 @@ def rounded(users: float) -> float:
 
 
 def joined(items: Sequence[str]) -> str:
-    """As in "a, b and c"."""
+    """Join words into a phrase such as "a, b and c"."""
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
@@ -92,7 +92,7 @@ def doubt_lines(doubts: Doubts) -> list[str]:
 
 
 def rules(instance: Instance) -> Iterator[str]:
-    """Those that are not a station's equipment."""
+    """Yield the instance's rules in words, apart from the limits of a station's equipment."""
     airspace = instance.fleet.airspace
     if instance.serve < 1:
         whole = "load" if instance.users.has_demand else "users"
@@ -149,7 +149,7 @@ def served_words(plan: Plan) -> str:
 
 
 def stations_words(count: int, existing: int) -> str:
-    """`count` stations in all."""
+    """Say how many of the `count` stations are UAVs, and how many are existing ones."""
     parts = [(count - existing, "UAV"), (existing, "existing station")]
     return joined([counted(number, noun) for number, noun in parts if number])
 
@@ -161,7 +161,7 @@ def station_name(plan: Plan, station: int) -> str:
 
 
 def station_label(plan: Plan, station: int) -> str:
-    """For a map: the index, and as much of the name as fits."""
+    """Label a station on a map with its index, and as much of its name as fits."""
     name = printable(plan.names[station])
     short = name if len(name) <= LONGEST_LABEL else f"{name[: LONGEST_LABEL - 1]}…"
     return f"{station} {short}".strip()

@@ -65,9 +65,11 @@ def test_gaps_are_against_the_best_known_power(tmp_path):
         [0.25, 0.25, 0.5],
         [0.25, 0.4, 0.5],
     ]
+    pages = [(tmp_path / name).read_text() for name in ("summary.md", "summary.tex")]
+    in_markdown, in_latex = (re.sub(" +", " ", page) for page in pages)
     for cells in ("1,234 | - | - | - | 56 | 1.00 | 2.50", "50.000% | 25.000% | 30.000%"):
-        assert cells in (tmp_path / "summary.md").read_text()
-        assert cells.replace("|", "&").replace("%", r"\%") in (tmp_path / "summary.tex").read_text()
+        assert cells in in_markdown
+        assert cells.replace("|", "&").replace("%", r"\%") in in_latex
 
 
 def test_a_proof_that_the_library_refutes_has_failed():

@@ -121,18 +121,18 @@ def test_merging_keeps_users_and_load():
 
 
 def test_flags_fill_what_the_stations_leave_open():
-    flags = {"existing": "masts.csv", "uavs": 1, "altitude": "90"}
+    flags = {"existing": "masts.csv", "count": 1, "altitude": "90"}
     fleet = posed(**flags, bandwidth="2e7", max_power="500mW").fleet
     assert (fleet.bandwidth.tolist(), fleet.max_power.tolist()) == ([1e7, 2e7, 2e7], [0.5, 1, 0.5])
     assert (fleet.existing[:, 2].tolist(), fleet.names) == ([30, 30], ("A", "B"))
     assert posed(**flags, max_power="2,3,4").fleet.max_power.tolist() == [2, 1, 4]
     with pytest.warns(InputWarning, match="for the new UAVs"):
-        fleet = posed(**flags | {"uavs": 2}, max_power="2,3").fleet
+        fleet = posed(**flags | {"count": 2}, max_power="2,3").fleet
     assert fleet.max_power.tolist() == [INF, 1, 2, 3]
 
 
 def test_stations_with_no_altitude_are_noticed():
-    doubted("no height.*--column altitude", posed, existing="users.csv", uavs=1, altitude="90")
+    doubted("no height.*--column altitude", posed, existing="users.csv", count=1, altitude="90")
 
 
 @pytest.mark.parametrize(
@@ -154,7 +154,7 @@ def test_flags_and_a_link_budget_override_each_other():
 
 @pytest.mark.parametrize(("noise", "cost"), [(4e-21, "shannon-density"), (4e-13, "shannon")])
 def test_a_thermal_noise_is_noticed(noise, cost):
-    doubted("thermal.*--frequency", posed, uavs=1, noise=noise, load_cost=cost)
+    doubted("thermal.*--frequency", posed, count=1, noise=noise, load_cost=cost)
 
 
 @pytest.mark.parametrize(
@@ -188,7 +188,7 @@ def test_keys_mean_what_flags_do():
         f'[fleet]\ncount = 1\nexisting = "masts.csv"\nmax_power = "2W"\nno_fly = {SQUARE}\n'
         "[radio]\nload_cost = [[0, 0], [10, 1]]\n"
     )
-    flags = {"serve": "0.9", "max_range": 500, "demand": "q", "uavs": 1, "max_power": "2"}
+    flags = {"serve": "0.9", "max_range": 500, "demand": "q", "count": 1, "max_power": "2"}
     flags |= {"existing": "masts.csv", "no_fly": "areas.geojson", "load_cost": "0:0,10:1"}
     assert_same(otmodel.read_instance(Path("a.toml").resolve()), posed(**flags))
 

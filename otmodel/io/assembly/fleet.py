@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 def fleet_of(spec: FleetSpec, users: Users, reading: ReadingSpec) -> Fleet:
-    """Files of sites are read by `reading`."""
+    """Build the fleet that `spec` describes, and read its files of sites by `reading`."""
     if spec.sites is not None and spec.candidates is not None:
         raise InputError("give --sites or --candidates, not both")
     if spec.sites is not None and spec.existing is not None:
@@ -65,7 +65,7 @@ def fleet_of(spec: FleetSpec, users: Users, reading: ReadingSpec) -> Fleet:
 
 
 def _equipment(spec: SitesSpec) -> dict[str, Any]:
-    """As the keyword arguments of `Fleet`'s constructors. Only a power can be text."""
+    """Return the spec's equipment as keywords of `Fleet`'s constructors. A power may be text."""
 
     def number(value: float | str | None) -> float:
         return np.inf if value is None else watts(value)
@@ -120,7 +120,7 @@ def _with_stations(
 def _stations(
     spec: SitesSpec, users: Users, files: dict[str, "SiteFile"]
 ) -> tuple[Floats, dict[str, Any]]:
-    """Their positions, and their own names and equipment, with NaN for what is left open."""
+    """Return the stations' positions, and their names and equipment, with NaN for what is open."""
     own = _equipment(spec) | spec.model_dump(include={"names"}, exclude_none=True)
     if spec.sites is None:
         raise InputError("fleet.existing: the key 'sites' is missing")

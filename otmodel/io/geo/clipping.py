@@ -26,7 +26,7 @@ SPARE = 10_000
 
 
 def window_around(xy: Floats, margin: float) -> Window:
-    """In whole kilometres, so that it is the same when the points are read again."""
+    """Return the points' box with a margin, in whole kilometres so rereading them keeps it."""
     west, south = np.round((xy.min(axis=0) - margin) / 1000) * 1000
     east, north = np.round((xy.max(axis=0) + margin) / 1000) * 1000
     return float(west), float(south), float(east), float(north)
@@ -47,7 +47,7 @@ def airspace_on_plane(
     users: Users,
     sites: Floats | None,
 ) -> dict[str, list[Any]]:
-    """For `no_fly` and `fly_within`, the union of the `outlines` and then the `flat` polygons.
+    """Give `no_fly` and `fly_within` each the union of its `outlines`, then its `flat` polygons.
 
     The outlines are clipped if they are `large`, or pass the horizon.
     """
@@ -77,14 +77,14 @@ def airspace_on_plane(
 
 
 def _reach(airspace: Airspace, users: Users) -> float:
-    """R, for the allowed place that is nearest to the middle of the users' box."""
+    """Compute the module's R for the allowed place nearest to the middle of the users' box."""
     corners = np.array([users.xy.min(axis=0), users.xy.max(axis=0)])
     place = airspace.nearest(corners.mean(axis=0)[None])
     return float(np.hypot(*np.abs(corners - place).max(axis=0)))
 
 
 def _pass(outlines: Sequence[Outline], horizon: Window) -> bool:
-    """Whether any reaches beyond the horizon of a map. Plain metres have none."""
+    """Tell whether any outline reaches beyond the horizon of a map. Plain metres have none."""
     return any(each.frame is not None and not each.lies_near(horizon) for each in outlines)
 
 
@@ -99,7 +99,7 @@ def _clipped(outlines: Sequence[Outline], window: Window) -> Any:
 
 
 def _merged(outlines: Sequence[Outline]) -> list[Outline]:
-    """One for each CRS, since projecting could open a gap between areas that share an edge."""
+    """Unite the outlines of each CRS, since projecting could open a gap along a shared edge."""
     groups: dict[str | None, list[Any]] = {}
     for outline in outlines:
         groups.setdefault(outline.crs, []).append(outline.area)

@@ -13,7 +13,7 @@ _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 
 def embed(distances: Floats) -> Floats:
-    """Distinct rows (x, y), whose distances resemble the given ones.
+    """Place the nodes at distinct rows (x, y), whose distances resemble the given ones.
 
     Each is moved to the centre of its square, which hides the last bits of the eigenvectors.
     Nodes that share a square are spread over it in a spiral.

@@ -119,7 +119,7 @@ def _across_date_line(parts: Shapes) -> Shapes:
 
 
 def _lie_on(strokes: Shapes, area: Any, tolerance: float) -> Any:
-    """For each point or line, whether all of it is within `tolerance` of the area."""
+    """Tell for each point or line whether all of it is within `tolerance` of the area."""
     if len(strokes) == 0:
         return np.zeros(0, dtype=np.bool_)
     wider = area.buffer(tolerance, quad_segs=1)

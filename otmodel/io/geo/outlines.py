@@ -86,7 +86,7 @@ class Outline:
 
 
 def rings_on_map(area: Any, frame: Frame | None, has_rim: bool) -> list[list[Floats]]:
-    """For each polygon of an area on the plane, its shell and its holes in the users' coordinates.
+    """List the shell and the holes of each polygon of an area, in the users' coordinates.
 
     The rim of a clipped area is extended over the whole map.
     """
@@ -100,7 +100,7 @@ def rings_on_map(area: Any, frame: Frame | None, has_rim: bool) -> list[list[Flo
         whole_map = shapely.box(0, -90, 360, 90) if wraps else shapely.box(-180, -90, 180, 90)
 
     def off_plane(xy: Floats) -> Floats:
-        """Longitudes run on across the date line."""
+        """Map points of the plane, with longitudes that run on across the date line."""
         x, y = to_map(xy, frame).T
         return np.column_stack([x % 360 if wraps else x, y])
 
@@ -114,7 +114,7 @@ def rings_on_map(area: Any, frame: Frame | None, has_rim: bool) -> list[list[Flo
 
 
 def _rings(area: Any) -> list[list[Floats]]:
-    """For each polygon, its shell and then its holes."""
+    """List the shell and then the holes of each polygon of an area."""
     parts = polygons_in(area)
     return [[shapely.get_coordinates(ring) for ring in shapely.get_rings(p)] for p in parts]
 

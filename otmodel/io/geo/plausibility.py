@@ -48,7 +48,7 @@ def doubt_degrees(points: Points) -> None:
 
 
 def doubt_outside_crs(points: Points) -> None:
-    """Many national grids give the northing first, and call it X."""
+    """Doubt points outside the area of their CRS. Many national grids call the northing X."""
     if points.crs is None or (area := parse_crs(points.crs).area_of_use) is None:
         return
     middle = np.median(sample_of(points.xy), axis=0)

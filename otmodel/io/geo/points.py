@@ -18,7 +18,7 @@ Box = Sequence[float]
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """`xy` is in `crs`, or in metres if there is none.
+    """Weighted points, whose `xy` is in `crs`, or in metres if there is none.
 
     Point k comes from row `rows[k]` of its source, which `describe` names for a message.
     `shapes` holds polygons, whose centres are in `xy`. `has_rows` is False unless the source is
@@ -50,7 +50,10 @@ class Points:
         return replace(self, dropped=self.dropped + int((~kept).sum()), **each)
 
     def within(self, box: Box) -> "Points":
-        """In degrees, a box whose west is greater than its east spans the date line."""
+        """Keep the points in `box`.
+
+        In degrees, a west greater than the east spans the date line.
+        """
         (west, south, east, north), (x, y) = checked_box(box), self.xy.T
         inside = (west <= x) & (x <= east)
         if is_geographic(self.crs) and (west <= east or west > 0 > east):
@@ -77,7 +80,7 @@ def require_on_earth(xy: Floats, crs: str | None, place: Callable[[int], str]) -
 
 
 def off_earth(degrees: Floats) -> str:
-    """Why a longitude and a latitude are no place."""
+    """Say why a longitude and a latitude are no place on Earth."""
     longitude, latitude = degrees
     if is_on_earth(degrees[::-1]):
         return f"latitude {latitude:.10g} is beyond ±90: swap longitude and latitude?"

@@ -22,7 +22,7 @@ _MOST_TRIALS = 10 * MOST_POINTS
 
 
 def repaired(polygons: Any) -> Shapes:
-    """Valid shapes that keep all the ground around which a shell winds, apart from the holes."""
+    """Make polygons valid, keeping all the ground around which a shell winds, apart from holes."""
     shapes = np.array(polygons, dtype=object)
     broken = ~shapely.is_valid(shapes) & ~shapely.is_missing(shapes)
     try:
@@ -35,7 +35,7 @@ def repaired(polygons: Any) -> Shapes:
 
 
 def mended(polygons: Shapes, crs: str | None) -> tuple[Shapes, Floats]:
-    """Valid polygons, and the share by which a repair has changed the area of each.
+    """Return valid polygons, and the share by which a repair has changed the area of each.
 
     Longitudes run on across the date line, so that a polygon which spans it is in one piece.
     """

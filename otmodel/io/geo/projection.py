@@ -73,13 +73,13 @@ def is_geographic(crs: str | None) -> bool:
 
 
 def metres_per_unit(crs: str) -> float:
-    """Of its coordinates; for an angle, along the equator."""
+    """Return the metres in one unit of the CRS. An angle is measured along the equator."""
     factor = parse_crs(crs).axis_info[0].unit_conversion_factor
     return float(factor * (EARTH_RADIUS if is_geographic(crs) else 1))
 
 
 def to_degrees(xy: Floats, crs: str) -> Floats:
-    """In WGS84. A point off the map gets inf."""
+    """Convert points in `crs` to degrees of WGS84. A point off the map gets inf."""
     return _transform(xy, crs, WGS84)
 
 
@@ -89,7 +89,7 @@ def from_degrees(degrees: Floats, crs: str) -> Floats:
 
 
 def sample_of(xy: Floats) -> Floats:
-    """At most 10,000 of the points, evenly spaced in their order."""
+    """Take at most 10,000 of the points, evenly spaced in their order."""
     return xy[:: len(xy) // 10_000 + 1]
 
 
@@ -146,7 +146,7 @@ def _transform(xy: Floats, source: str, target: str) -> Floats:
 
 @contextmanager
 def _offline() -> Iterator[None]:
-    """PROJ may be set to download grids, and a file's CRS can give any URL for one."""
+    """Keep PROJ from downloading grids, since a file's CRS can give any URL for one."""
     import pyproj
 
     network: Any = pyproj.network  # its stubs export neither function
@@ -169,7 +169,7 @@ def _transformer(source: str, target: str) -> "Transformer":
 
 
 def interpolated(exact: Callable[[Floats], Floats], xy: Floats) -> Floats:
-    """`exact(xy)`: by a polynomial over the points' box, if one matches it there."""
+    """Compute `exact(xy)`, by a polynomial over the points' box if one matches it there."""
     if len(xy) < _FEWEST_POINTS:
         return exact(xy)
     low, high = (np.array([end(axis) for axis in xy.T]) for end in (np.min, np.max))
@@ -192,7 +192,7 @@ def _grid(ticks: Floats) -> Floats:
 
 
 def _evaluate(factors: Floats, xy: Floats, middle: Floats, half: Floats) -> Floats:
-    """Σ_ab factors_kab · u^a · v^b for k = 0, 1, in blocks that stay in the processor's cache."""
+    """Compute Σ_ab factors_kab · u^a · v^b for k = 0, 1, in blocks that stay in the CPU's cache."""
     result, terms = np.empty((2, len(xy))), factors.shape[1]
     for block in blocks(len(xy), 4):
         powers = np.ones((terms, *xy[block].T.shape))

@@ -82,19 +82,19 @@ def is_angle(text: str) -> bool:
 
 
 def signs(cells: pd.Series, axis: int) -> Floats:
-    """±1 for a hemisphere of this `axis`, and NaN for any other cell."""
+    """Return ±1 for each cell that names a hemisphere of this `axis`, and NaN for any other."""
     letters = cells.astype(str).str.strip().str.lower()
     return np.asarray(letters.map(HEMISPHERES[axis]), dtype=np.float64)
 
 
 def sign_in_name(name: str, axis: int) -> float:
-    """−1 for such as "longitude (°W)", whose numbers count westwards."""
+    """Return −1 for a name such as "longitude (°W)", whose numbers count backwards, and else 1."""
     last = words(name)[-1:] if re.search(r"[(\[°]", name) else []
     return HEMISPHERES[axis].get(last[0], 1.0) if last else 1.0
 
 
 def parts_by_column(names: Sequence[str], axis: int) -> dict[int, AngleParts]:
-    """For each column of this `axis` that has others beside it, such as lat_min or NS."""
+    """Find the columns, such as lat_min or NS, that go with each column of degrees on `axis`."""
     spellings, flat = (LONGITUDES, LATITUDES)[axis], ["".join(words(name)) for name in names]
     groups: dict[str, dict[str, int]] = {}
     for column, match in enumerate(map(_PART.fullmatch, flat)):

@@ -17,12 +17,12 @@ _SPACED_PAIR = re.compile(r"^\s*([-+]?\d+\.\d+)\s+([-+]?\d+\.\d+)\s*$")
 
 
 def without_long_shapes(line: str) -> str:
-    """With the same cells, but short enough for Python's csv module."""
+    """Shorten a line's long shapes for Python's csv module, keeping the number of its cells."""
     return _LONG_SHAPE.sub(r"\1\2", line)
 
 
 def is_shape(cell: object) -> bool:
-    """Whether it begins like WKT, or like WKB in hexadecimal."""
+    """Tell whether a cell begins like WKT, or like WKB in hexadecimal."""
     return isinstance(cell, str) and _SHAPE.match(cell) is not None
 
 

@@ -55,12 +55,15 @@ _AXES = re.compile(r"lat(?:itude)?|lo?ng(?:itude)?|lon")
 
 
 def key(name: str) -> str:
-    """`name` without its case, padding, punctuation or unit."""
+    """Strip a column's name of its case, padding, punctuation and unit."""
     return _UNIT.sub("", "_".join(words(name)))
 
 
 def words(name: str) -> list[str]:
-    """In lower case. A capital starts a word, but not in a unit such as kHz."""
+    """Split a name into lower-case words.
+
+    A capital starts a word, but not in a unit such as kHz.
+    """
     spaced = _WORD_START.sub("_", unicodedata.normalize("NFKC", name))
     return re.findall(r"[^\W_]+", spaced.casefold())
 
@@ -79,7 +82,7 @@ def find(names: Sequence[str], spellings: Collection[str]) -> int | None:
 
 
 def find_measured(names: Sequence[str], spellings: Collection[str]) -> int | None:
-    """The same, or else the one that has such a spelling and any unit."""
+    """Find the one column with one of these `spellings`, or else with one and any unit."""
     column = find(names, spellings)
     if column is not None:
         return column
@@ -172,30 +175,30 @@ def is_latitude(name: str) -> bool:
 
 
 def is_coordinate(name: str) -> bool:
-    """Whether it names a longitude, a latitude, an easting or a northing."""
+    """Tell whether a column's name is that of a longitude, latitude, easting or northing."""
     is_metres = stem_and_unit(name)[0] in EASTINGS + NORTHINGS
     return is_metres or is_longitude(name) or is_latitude(name)
 
 
 def is_id(name: str) -> bool:
-    """Whether its numbers are ids. pandas and R leave the column of their index unnamed."""
+    """Tell whether a column of this name holds ids. pandas and R leave their index unnamed."""
     found = words(name)
     return not found or found[-1] in _IDS or found[0] in ("id", "unnamed")
 
 
 def is_label(name: str) -> bool:
-    """Whether its cells are ids or names, which tell the rows apart and measure nothing."""
+    """Tell whether a column of this name holds ids or names, which measure nothing."""
     return is_id(name) or {*words(name)} <= _NAMES or words(name)[-1] == "name"
 
 
 def is_people(name: str) -> bool:
-    """Whether it plainly counts people, as "population", "num_users" and "POP2000" do."""
+    """Tell whether a name plainly counts people, as "population", "num_users" and "POP2000" do."""
     is_plain = _words_but_digits(name) <= _PEOPLE | _COUNTED | {"user"}
     return key(name) in WEIGHTS or (is_plain and mentions_people(name))
 
 
 def mentions_people(name: str) -> bool:
-    """Whether it may count some people, as "pop_male" does."""
+    """Tell whether a column of this name may count some people, as "pop_male" does."""
     found = _words_but_digits(name)
     is_count = bool(found & _PEOPLE) or found == {"user", "count"}
     return is_count and not (is_id(name) or is_density(name) or "max" in found)
@@ -206,12 +209,12 @@ def _words_but_digits(name: str) -> set[str]:
 
 
 def is_density(name: str) -> bool:
-    """Whether it speaks of people per area."""
+    """Tell whether a name speaks of people per area."""
     return _DENSITY.search(" ".join(words(name))) is not None
 
 
 def listed(names: Sequence[str]) -> str:
-    """For a message of one line."""
+    """Quote the first names, for a message of one line."""
     return ", ".join(repr(name[:40]) for name in names[:20]) + (", ..." if len(names) > 20 else "")
 
 

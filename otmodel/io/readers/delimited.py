@@ -165,7 +165,7 @@ def _has_padded_cells(data: bytes, separator: str) -> bool:
 
 
 def _require_full_rows(data: bytes, dialect: _TextDialect, cells: pd.DataFrame) -> None:
-    """pandas fills a short row with empty cells."""
+    """Refuse a row that stops short of the last column, which pandas would pad with empty cells."""
     suspects, width = cells.index[cells.iloc[:, -1].isna()], cells.shape[1]
     lines = data.split(b"\n") if len(suspects) else []
     for row in suspects:
@@ -184,7 +184,7 @@ def _explain(message: str, start: int) -> str:
 
 
 def _without_size_line(path: Path, cells: pd.DataFrame) -> pd.DataFrame:
-    """Clustering benchmarks start with "n d", which looks like one more point."""
+    """Drop a first line "n d", which clustering benchmarks have, and which looks like a point."""
     first = to_floats(cells.iloc[0].dropna(), ".").tolist() if len(cells) else []
     if first != [len(cells) - 1, cells.shape[1]]:
         return cells
@@ -193,7 +193,7 @@ def _without_size_line(path: Path, cells: pd.DataFrame) -> pd.DataFrame:
 
 
 def _mention_numbering(path: Path, header: Header, cells: pd.DataFrame) -> None:
-    """Among numbers that are typed alike, pandas' header 0,1 cannot be told from a point."""
+    """Note or doubt a first row 0,1: among numbers typed alike, pandas' header is like a point."""
     first = to_floats(cells.iloc[0], None).tolist() if len(cells) else None
     if is_numbering(header.names):
         note(f"{path}: its row 0,1 is a header, and no point")
@@ -206,7 +206,10 @@ def _mention_numbering(path: Path, header: Header, cells: pd.DataFrame) -> None:
 
 
 def _grouped(data: bytes, offset: int) -> dict[int, str]:
-    """For each column, a number such as 1.234. Among semicolons, a point often groups thousands."""
+    """Find a number such as 1.234 in each column.
+
+    Among semicolons, a point often groups thousands.
+    """
     grouped: dict[int, str] = {}
     for found in islice(_THREE_DECIMALS.finditer(data, offset), _MOST_SUSPECTS):
         line = data[data.rfind(b"\n", 0, found.start()) + 1 : found.end()]

@@ -13,7 +13,7 @@ NAME = "the frame"
 
 
 def read_frame(data: object, crs: str | None) -> Table:
-    """Rows are counted from 0. `crs` takes the place of a GeoDataFrame's own."""
+    """Read a frame or an array, with rows counted from 0. `crs` replaces a GeoDataFrame's own."""
     if isinstance(data, pd.Series):
         data = data.to_frame("geometry" if data.name is None else data.name)
     elif isinstance(data, np.ndarray) and (data.ndim == 2 or data.dtype.names):

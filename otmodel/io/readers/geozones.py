@@ -37,7 +37,7 @@ class GeoZones(NamedTuple):
 
 
 def read_geozones(path: Path, text: bytes) -> GeoZones | None:
-    """None if the JSON `text` has nothing of these standards."""
+    """Read the drone zones in the JSON `text`, or return None if it follows neither standard."""
     if _MARKS.search(text) is None:
         return None
     document = parse_json(text)
@@ -72,7 +72,7 @@ def _shapes(geometry: Any) -> Iterator[dict[str, Any]]:
 
 
 def _zones_of_ed269(node: Any) -> Iterator[dict[str, Any]]:
-    """Publishers differ in what they wrap around the list of zones."""
+    """Yield the zones at any depth, since publishers differ in what they wrap around them."""
     if isinstance(node, dict) and node.keys() & {"geometry", "restriction"}:
         yield node
     elif isinstance(node, dict | list):

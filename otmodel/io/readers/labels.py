@@ -11,7 +11,7 @@ _NUMBERED = re.compile(r"(\D*)\d+(\D*)")
 
 
 def find_labels(labels: pd.Series, among: pd.Series) -> Ints:
-    """For each of the `labels`, its position `among` the others; -1 if it is not there just once.
+    """Find each label's position `among` the others, or -1 if it is not there just once.
 
     A label that is not there as it is spelled may be there in another case or spacing.
     """
@@ -46,7 +46,7 @@ def numbers_in(labels: pd.Series) -> Floats:
 
 
 def is_counting(numbers: Floats) -> bool:
-    """Whether they are 0, 1, 2, ... or 1, 2, 3, ..."""
+    """Tell whether the numbers are 0, 1, 2, ... or 1, 2, 3, ..."""
     return numbers[0] in (0, 1) and bool((np.diff(numbers) == 1).all())
 
 
@@ -62,7 +62,7 @@ def shown(label: object) -> str:
 
 
 def _comparable(first: pd.Series, second: pd.Series) -> tuple[pd.Series, pd.Series]:
-    """Both as text, or both as numbers if one was read so and has lost the zeros of such as 007."""
+    """Convert both columns to text, or to numbers if one was read so and lost the zeros of 007."""
     a, b = (labels.reset_index(drop=True).infer_objects() for labels in (first, second))
     if is_numeric(a) or is_numeric(b):
         return pd.to_numeric(a, errors="coerce"), pd.to_numeric(b, errors="coerce")

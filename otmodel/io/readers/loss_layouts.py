@@ -96,7 +96,7 @@ def _per_site(
 
 
 def _site_rows(table: Table, sites: Sequence[str]) -> dict[int, Ints]:
-    """For each column that has names of sites, the site of each row, or -1."""
+    """Give each row its site, or -1, by each column that has names of sites."""
     names, found = pd.Series(sites), {}
     has_numbers = pd.to_numeric(names, errors="coerce").notna().any()
     for column, kind in enumerate(table.cells.dtypes) if any(sites) else ():

@@ -31,7 +31,7 @@ Variables = dict[str, NDArray[Any]]
 
 
 def read_matrix(path: Path, shapes: Collection[tuple[int, int]]) -> Floats:
-    """Of several matrices in a file, the one that has one of the `shapes` is taken."""
+    """Read a file's matrix. Of several, take the one that has one of the `shapes`."""
     found = _variables(path)
     names = (
         [name for name, matrix in found.items() if matrix.shape in shapes]

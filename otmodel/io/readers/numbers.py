@@ -44,7 +44,7 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 
 def to_floats(cells: pd.Series, decimal: str | None) -> Floats:
-    """NaN where a cell is no number, or an ambiguous one.
+    """Read cells as numbers, with NaN for a cell that is no number or an ambiguous one.
 
     `decimal` is the file's mark, if known. It holds where the column does not show its own.
     """

@@ -114,7 +114,10 @@ def _parser_for(head: list[_Line]) -> Callable[[list[_Line]], Problems] | None:
 
 
 def _width(cells: list[str]) -> int:
-    """0 for a line of text. Three numbers are data, so that a bad fourth gets its own message."""
+    """Count a line's cells, or 0 for text.
+
+    Three numbers are data, so a bad fourth gets a message.
+    """
     numbers = sum(_NUMBER.fullmatch(cell) is not None for cell in cells)
     return len(cells) if numbers >= min(len(cells), 3) else 0
 
@@ -194,7 +197,7 @@ def _lorena_senne(lines: list[_Line]) -> Problems:
 
 
 def _on_plane(p: int, nodes: Floats, capacity: float, round_down: bool) -> PMedian:
-    """`nodes` has rows (x, y, demand)."""
+    """Pose the problem of `nodes`, which are rows (x, y, demand), with Euclidean distances."""
     from scipy.spatial.distance import cdist
 
     xy = nodes[:, :2]

@@ -21,7 +21,7 @@ _UNNAMED_INDEX = "__index_level_"
 
 
 def read_parquet(path: Path, spec: ReadingSpec) -> Table:
-    """The `crs` of `spec` takes the place of the file's own."""
+    """Read a Parquet file as a table. The `crs` of `spec` takes the place of the file's own."""
     faults = (pyarrow.ArrowException, OSError, ValueError, LookupError, TypeError)
     with as_damage("not a Parquet file, or a damaged one", *faults):
         file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(read_bytes(path)))
@@ -63,7 +63,10 @@ def _native_geometry_column(facts: Any) -> tuple[str | None, Any]:
 
 
 def _geometry_column(metadata: bytes | None) -> tuple[str | None, Any]:
-    """Its name and CRS. By the standard, no CRS is WGS84, and a null one is unknown."""
+    """Return the name and CRS of GeoParquet's shapes.
+
+    No CRS is WGS84, and a null one is unknown.
+    """
     if metadata is None:
         return None, None
     geo = json.loads(metadata)

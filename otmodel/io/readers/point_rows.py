@@ -46,12 +46,12 @@ class KnownPoints:
 
     @property
     def tolerance(self) -> float:
-        """How far a place may be from a point, in metres, and still be that point."""
+        """The metres by which a place may miss a point, and still be that point."""
         extent = float(np.ptp(self.users.xy, axis=0).max())
         return min(max(_ROUNDING_SHARE * extent, MAP_TOLERANCE), _MOST_ROUNDING)
 
     def has_column(self, name: str) -> bool:
-        """Whether they have ids or names under this heading."""
+        """Tell whether the users have ids or names under this heading."""
         return any(columns.key(str(own.name)) == columns.key(name) for own in self.labels)
 
     def are_in(self, labels: pd.Series) -> bool:
@@ -59,7 +59,7 @@ class KnownPoints:
         return any(find_labels(own, labels).min() >= 0 for own in self.labels)
 
     def in_order(self, count: int) -> Ints | None:
-        """Each point's row among `count`, if that is one for each row of the file or each point."""
+        """Give each point its row, if `count` is the number of the file's rows or of the points."""
         if count == len(self.kept):
             return np.flatnonzero(self.kept)
         return np.arange(count) if count == len(self) else None
@@ -118,7 +118,7 @@ def point_rows(
 
 
 def nearest(xy: Floats, among: Floats, tolerance: float) -> Ints:
-    """For each place, the one `among` the others that is clearly the nearest and near, or -1."""
+    """For each place, find the one of `among` that is near and clearly the nearest, or -1."""
     from scipy.spatial import KDTree
 
     known = np.flatnonzero(np.isfinite(among).all(axis=1))
@@ -131,18 +131,18 @@ def nearest(xy: Floats, among: Floats, tolerance: float) -> Ints:
 
 
 def _is_unnamed(column: pd.Series) -> bool:
-    """Whether it is headed as pandas and R head the index of a frame."""
+    """Tell whether a column is headed as pandas and R head the index of a frame."""
     return columns.key(str(column.name)) in ("", "index", "unnamed_0")
 
 
 def _is_index(column: pd.Series) -> bool:
-    """Whether it only counts the rows, as a frame does that was given no labels."""
+    """Tell whether a column only counts the rows, like the index of a frame with no labels."""
     is_bare = _is_unnamed(column) and str(column.iloc[0]).strip().isdecimal()
     return is_bare and is_counting(numbers_in(column))
 
 
 def _matches(column: pd.Series, points: KnownPoints) -> Iterator[tuple[pd.Series, Ints]]:
-    """Each of the users' columns that gives each point a row of its own, and those rows."""
+    """Yield each of the users' columns that gives each point a row of its own, and those rows."""
     for own in points.labels:
         if _is_one_each(rows := find_labels(own, column)):
             yield own, rows
@@ -160,7 +160,7 @@ def _best_matches(labels: list[pd.Series], points: KnownPoints) -> list[Ints]:
 
 
 def _mismatch(column: pd.Series, order: Ints | None, points: KnownPoints) -> str | None:
-    """Why labels that give the points no rows speak against going by order, if they do."""
+    """Say why labels that give the points no rows speak against going by order, if they do."""
     name = f"its column {column.name!r}" if column.name else "its index"
     if _is_index(column):
         others = _matches(column, points) if len(column) == len(points) else ()
@@ -197,7 +197,7 @@ def _rows_at(xy: Floats, order: Ints | None, points: KnownPoints) -> Ints | None
 def _doubt_other_places(
     table: Table, rows: Ints, places: list[Floats], points: KnownPoints
 ) -> None:
-    """Rows that have the users' labels must be at their places too."""
+    """Doubt a row that has the label of a user, but is not at that user's place."""
     frame = points.users.frame
     is_bare = not any(map(columns.is_latitude, table.names)) and table.geometry is None
     if not places or (is_bare and frame is not None and is_geographic(frame.crs)):

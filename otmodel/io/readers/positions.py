@@ -21,7 +21,7 @@ SAMPLE_ROWS = 20
 
 
 def located(table: Table, spec: ReadingSpec) -> Table:
-    """With positions from a column of shapes or of pairs, unless the table has others."""
+    """Take the table's positions from a column of shapes or of pairs, unless it has others."""
     has_others = table.geometry is not None or columns.names_pair(table.names, None, None)
     if has_others or spec.x is not None or spec.y is not None:
         return table
@@ -40,7 +40,7 @@ def located(table: Table, spec: ReadingSpec) -> Table:
 
 
 def _with_pair_split(table: Table, column: int, crs: str | None) -> Table:
-    """Two more columns, in the order that the name gives, or else in that of the usual source."""
+    """Split a column of pairs in two, in the order of its name or else of the usual source."""
     name, cells = table.names[column], table.cells.iloc[:, column]
     # A cell that is no pair stays whole, for the message.
     pair = pd.DataFrame([split_pair(c) or (c, None) for c in cells], cells.index, dtype=object)
@@ -81,7 +81,7 @@ def position_columns(table: Table, spec: ReadingSpec) -> tuple[int, int]:
 
 
 def used_columns(table: Table, spec: ReadingSpec) -> set[int]:
-    """Those that give the positions, or give them again as degrees."""
+    """Find the columns that give the positions, or give them again as degrees."""
     if table.geometry is not None and spec.x is None:
         return set() if table.geometry.column is None else {table.geometry.column}
     return {*position_columns(table, spec), *_angle_parts(table)}
@@ -113,7 +113,7 @@ def _lengths(table: Table, column: int, crs: str | None) -> Floats:
 
 
 def _degrees(table: Table, column: int, axis: int, faults: Faults) -> Floats:
-    """With the minutes, the seconds and the hemisphere, from the cell or from other columns."""
+    """Read a column of angles, with the minutes, seconds and hemisphere from any other columns."""
     # No angle has thousands, so a point in one is a decimal point.
     degrees, cells = replace(table, grouped={}).numbers(column), table.cells.iloc[:, column]
     if cells.dtype.kind == "O":

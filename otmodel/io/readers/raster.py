@@ -74,7 +74,7 @@ def read_raster(path: Path, spec: ReadingSpec) -> Points:
 
 @contextmanager
 def _opened(path: Path) -> Iterator[Any]:
-    """With the driver fixed, since some of GDAL's formats point to other files or the network."""
+    """Open a raster with a fixed driver, since some formats point to other files or the network."""
     is_text = extension(path) == ".asc"
     try:
         with (
@@ -115,7 +115,7 @@ def _band(raster: Any, wanted: str | None) -> int:
 
 
 def _window(raster: Any, bbox: Box | None, in_degrees: bool) -> Window:
-    """Rows and columns that cover `bbox`. The exact crop comes later."""
+    """Find the rows and columns that cover `bbox`. The exact crop comes later."""
     low, high = np.zeros(2, dtype=int), np.array([raster.width, raster.height])
     if bbox is not None and (checked_box(bbox)[0] <= bbox[2] or in_degrees):
         west, south, east, north = bbox
@@ -159,7 +159,7 @@ def _filled_cells(raster: Any, band: int, window: Window) -> tuple[Ints, Floats]
 
 
 def _undeclared_nodata(raster: Any, band: int) -> float:
-    """The largest integer of the band's type is the usual mark for a cell with no data."""
+    """Guess the nodata of a band that declares none: the largest integer of its type."""
     kind = np.dtype(raster.dtypes[band - 1])
     if kind.kind not in "iu" or raster.nodatavals[band - 1] is not None:
         return np.nan
@@ -167,7 +167,7 @@ def _undeclared_nodata(raster: Any, band: int) -> float:
 
 
 def _labels(raster: Any, band: int) -> list[str]:
-    """What the file says of its values."""
+    """List the units and descriptions that the file gives for its values."""
     tags = raster.tags() | raster.tags(band)
     labels = [text for name, text in tags.items() if re.search("unit|description", name, re.I)]
     return [*filter(None, [raster.units[band - 1], raster.descriptions[band - 1], *labels])]

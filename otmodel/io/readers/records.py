@@ -23,7 +23,10 @@ def is_geojson(text: bytes) -> bool:
 
 
 def read_records(path: Path, text: bytes, key: str | None) -> Table:
-    """`key` chooses among the lists of an object. A nested key gives a column such as place.lat."""
+    """Read JSON records as a table. `key` chooses among the lists of an object.
+
+    A nested key gives a column such as place.lat.
+    """
     try:
         frame = _frame(path, _parse(text), key)
     except RecursionError:
@@ -87,7 +90,7 @@ def _is_rows(value: Any) -> bool:
 
 
 def _records_of(document: dict[str, Any]) -> list[Any]:
-    """Of columns as lists, of columns or records under labels, or of a single record."""
+    """Make records of columns as lists, of columns or records under labels, or of one record."""
     lists = {name: value for name, value in document.items() if isinstance(value, list)}
     if lists:
         if len({*map(len, lists.values())}) > 1:

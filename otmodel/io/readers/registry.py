@@ -41,13 +41,13 @@ def name_of(source: object) -> Path | str:
 
 
 def read_table(source: object, spec: ReadingSpec) -> Table:
-    """Rows of positions, from a file or a frame."""
+    """Read a file or a frame as a table, and locate its positions."""
     with blaming(name_of(source)):
         return located(read_cells(source, spec, partial(find_header, x=spec.x, y=spec.y)), spec)
 
 
 def read_side_table(source: object, spec: ReadingSpec) -> Table:
-    """The same as `read_table`, for sites or areas. `--layer` is about the users' file."""
+    """Read a table of sites or areas. Its errors do not offer `--layer`, which is for the users."""
     try:
         return read_table(source, spec)
     except InputError as error:
@@ -64,7 +64,10 @@ def read_again(path: Path, spec: ReadingSpec) -> Table:
 def read_cells(
     source: object, spec: ReadingSpec, finder: HeaderFinder, *, as_text: bool = False
 ) -> Table:
-    """By extension. A file with an unknown one is taken for delimited text."""
+    """Read a table with the reader for its extension.
+
+    An unknown one is taken for delimited text.
+    """
     path = name_of(source)
     if not isinstance(path, Path):
         _require_no_layer(spec, "a frame has no layers")

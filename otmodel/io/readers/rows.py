@@ -56,7 +56,7 @@ def _check_shapes(table: Table, geometry: Geometry, faults: Faults) -> None:
 
 
 def _totals_row(table: Table) -> Bools:
-    """A last row that is labelled so. Sums of coordinates would pass for one more point."""
+    """Mark a last row that is labelled as totals. Sums of coordinates would pass for a point."""
     marks = np.zeros(len(table), dtype=np.bool_)
     if table.geometry is None and len(table) > 2:
         labels = [cell for cell in table.cells.iloc[-1] if isinstance(cell, str)]

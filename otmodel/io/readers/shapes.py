@@ -24,7 +24,7 @@ _SRID = re.compile(r"\s*SRID=(\d{1,9});", re.I)
 
 
 def geometry_of(features: Shapes, crs: object) -> Geometry:
-    """A point stands for itself, and a polygon for its centroid. Other shapes have no position."""
+    """Give each shape a position: a point's own, or a polygon's centroid. Others have none."""
     crs = usable_crs(crs)
     with warnings.catch_warnings(action="ignore"):  # of coordinates that are not finite
         corners, owner = shapely.get_coordinates(features, True, return_index=True)
@@ -45,13 +45,16 @@ def geometry_of(features: Shapes, crs: object) -> Geometry:
 
 
 def from_wkb(cells: NDArray[Any]) -> Shapes:
-    """None for a cell that is no shape. A ring that is left open is closed."""
+    """Parse cells of WKB, with None for one that is no shape.
+
+    A ring that is left open is closed.
+    """
     usable = [cell if isinstance(cell, bytes | str) else None for cell in cells]
     return _parsed(shapely.from_wkb, np.array(usable, dtype=object))
 
 
 def from_text(cells: pd.Series, crs: str | None) -> Geometry:
-    """Of WKT, or of WKB in hexadecimal. PostGIS adds the CRS to both, as an SRID."""
+    """Parse cells of WKT, or of WKB in hexadecimal. PostGIS adds the CRS to both, as an SRID."""
     texts = [cell.strip() if isinstance(cell, str) else "" for cell in cells]
     codes = {int(match[1]) for match in map(_SRID.match, texts) if match}
     is_binary = np.array([text.startswith("0") for text in texts])
@@ -73,7 +76,7 @@ def _parsed(parse: Callable[..., Any], cells: NDArray[Any]) -> Shapes:
 
 
 def describe_shape(shape: Any) -> str:
-    """Why it has no position, as the end of a sentence."""
+    """Say why a shape has no position, as the end of a sentence."""
     if shape is None or shape.is_empty:
         return "it is no point or polygon: its shape is missing or damaged"
     if shape.geom_type == "MultiPoint":

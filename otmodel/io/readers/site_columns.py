@@ -104,7 +104,7 @@ def is_about_sites(name: str) -> bool:
 
 
 def is_export(names: Sequence[str]) -> bool:
-    """Whether it is the header that `export` writes."""
+    """Tell whether these names are the header that `export` writes."""
     losses = [name for name in names[3:] if name != "demand"]
     return [*names[:3]] == ["x", "y", "weight"] and _is_numbered(losses, "loss_")
 
@@ -148,12 +148,12 @@ def doubt_header(path: object, names: list[str], sites: Sequence[str]) -> None:
 
 
 def _is_numbered(names: Sequence[str], prefix: str) -> bool:
-    """Whether they count from 0, as pandas and `export` head columns that have no names."""
+    """Tell whether the names count from 0, as pandas and `export` head columns that have none."""
     return len(names) > 0 and [*names] == [f"{prefix}{site}" for site in range(len(names))]
 
 
 def site_columns(names: Sequence[str], sites: Sequence[str]) -> list[int]:
-    """By name if the header has the names of the `sites`; else all that are not about the point."""
+    """Find the sites' columns by their names, or else take all that are not about the point."""
     matches = _matches(names, sites)
     found = [match[0] for match in matches if len(match) == 1]
     if len(set(found)) == len(sites):

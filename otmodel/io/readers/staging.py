@@ -22,7 +22,7 @@ _TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 @contextmanager
 def staged(path: Path, content: bytes | None = None) -> Iterator[Path]:
-    """`path` itself if it will do, or else a temporary copy with its sidecar files.
+    """Yield `path` itself if GDAL can use it, or else a temporary copy with its sidecar files.
 
     `content` takes the place of the file's own.
     """
@@ -51,13 +51,16 @@ def staged(path: Path, content: bytes | None = None) -> Iterator[Path]:
 
 
 def _has_companion(path: Path) -> bool:
-    """Whether a mask or overviews lie beside it. A copy leaves the overviews behind."""
+    """Tell whether a mask or overviews lie beside the file. A copy leaves the overviews behind."""
     names = {path.name.lower() + ending for ending in _OF_ANY_FORMAT}
     return any(file.name.lower() in names for file in path.parent.iterdir())
 
 
 def _sidecars(path: Path) -> dict[str, Path]:
-    """By ending. Of names that differ only in case, the one with the stem of `path` counts."""
+    """Find a file's sidecars by their endings.
+
+    Where case alone differs, the stem of `path` wins.
+    """
     stem = path.name.partition(".")[0]
     files = sorted(path.parent.iterdir(), key=lambda file: file.name.startswith(stem))
     endings = ((archives.sidecar_ending(file.name, path.name), file) for file in files)

@@ -39,7 +39,7 @@ def survey(text: bytes) -> Summary:
 
 
 def _summarise(members: list[tuple[str, Any]]) -> Summary:
-    """Each object shrinks as it is parsed, which saves the memory."""
+    """Reduce a JSON object to its summary as soon as it is parsed, which saves the memory."""
     node: dict[str, Any] = {}
     for name, value in members:
         # GDAL ignores the case of a name, and reads it up to a NUL.

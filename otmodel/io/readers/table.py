@@ -86,7 +86,7 @@ class Table:
         return len(self.cells)
 
     def numbers(self, column: int) -> Floats:
-        """NaN where a cell is not a number."""
+        """Read a column as numbers, with NaN for a cell that is none."""
         self.doubt_grouping(column)
         return to_floats(self.cells.iloc[:, column], self.decimal)
 
@@ -125,7 +125,7 @@ class Table:
         return f"{self.path}, {self.item} {self.cells.index[row]}"
 
     def complaint(self, row: int, column: int, rule: str) -> str:
-        """Why a cell is not the number that `rule` asks for."""
+        """Say why a cell is not the number that `rule` asks for."""
         cell = self.cells.iloc[row, column]
         text = "" if pd.isna(cell) else str(cell).strip()
         if not text:
@@ -150,7 +150,7 @@ def require_cells(count: int) -> None:
 
 
 def is_tag_row(row: list[str]) -> bool:
-    """Whether it is the row of hashtags that an HXL file has under its header."""
+    """Tell whether a row holds the hashtags that an HXL file has under its header."""
     tags = sum(_HXL_TAG.fullmatch(cell) is not None for cell in row)
     return tags > 1 and not any(map(is_number, row))
 
@@ -175,7 +175,7 @@ def without_blank_rows(cells: pd.DataFrame) -> pd.DataFrame:
 
 
 class Evidence(NamedTuple):
-    """How well a choice of header fits a file. Fields are compared in this order."""
+    """The fit of a choice of header to a file. Fields are compared in this order."""
 
     has_known_names: bool
     rows_with_numbers: int
@@ -244,7 +244,7 @@ def find_header(rows: list[list[str]], x: str | None, y: str | None) -> Header |
 
 
 def is_numbering(row: list[str]) -> bool:
-    """Whether it is 0, 1, ..., as pandas names the columns of an array, perhaps after an index."""
+    """Tell whether a row is 0, 1, ..., as pandas heads an array, perhaps after an index."""
     cells = [cell.strip() for cell in row if cell.strip()]
     return len(cells) > 1 and cells == [str(column) for column in range(len(cells))]
 
@@ -276,7 +276,7 @@ def require_no_overflow(cells: pd.DataFrame, header: Header) -> pd.DataFrame:
 
 
 def header_names(row: list[str]) -> list[str]:
-    """Without padding, and without the empty cells at the end."""
+    """Return a header's names without padding, and without the empty cells at its end."""
     names = [cell.strip().lstrip("\ufeff") for cell in row]
     while not names[-1]:
         names.pop()

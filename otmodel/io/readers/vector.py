@@ -135,7 +135,7 @@ def _binary(path: Path, spec: ReadingSpec) -> _Features:
 
 
 def _check_shapefile(path: Path, source: Path, layer: str | None) -> None:
-    """Its one layer has the name of the file."""
+    """Refuse a layer that is not named as the shapefile is, and doubt a missing .dbf file."""
     if layer not in (None, path.stem):
         raise InputError("--layer does not apply: a shapefile has one layer")
     if not source.with_suffix(".dbf").exists():

@@ -51,7 +51,7 @@ def read_workbook(path: Path, find_header: HeaderFinder, sheet: str | None) -> T
 
 @contextmanager
 def _as_input_errors() -> Iterator[None]:
-    """openpyxl warns of styles that it drops, and fails on damage with errors of every class."""
+    """Silence openpyxl's warnings of styles, and refuse damage, whatever error it raises."""
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
@@ -93,7 +93,7 @@ def _cells(sheet: Any, header: Header) -> pd.DataFrame:
 
 
 def _rows(sheet: Any, first: int, last: int) -> Iterator[list[Any]]:
-    """Without their empty ends. The size that a sheet declares is often wrong, and is ignored."""
+    """Yield rows without their empty ends. The size that a sheet declares is often wrong."""
     sheet.reset_dimensions()
     for values in sheet.iter_rows(min_row=first, max_row=last, values_only=True):
         row = list(values[:MOST_COLUMNS])

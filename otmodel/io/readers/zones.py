@@ -62,7 +62,10 @@ def _table(source: Any) -> tuple[Table, list[Circle], bool]:
 
 
 def _crs(own: str | None, users: Users) -> str | None:
-    """GeoJSON counts as WGS84 unless it names a CRS, but may be in the users' own degrees."""
+    """Choose the CRS of areas.
+
+    GeoJSON that names none is WGS84, but may be in the users' degrees.
+    """
     if users.frame is None:
         return None
     is_theirs = own is None or (own == WGS84 and is_geographic(users.frame.crs))
@@ -99,7 +102,10 @@ def _heights(table: Table) -> str | None:
 
 
 def _doubt_degrees(path: Path | str, bounds: Floats, crs: str | None, users: Users) -> None:
-    """The users are in plain metres. Only its numbers can tell whether GeoJSON is in degrees."""
+    """Refuse or doubt areas in degrees beside users in plain metres.
+
+    GeoJSON goes by its numbers.
+    """
     corners = np.reshape(bounds, (2, 2))
     if not is_on_earth(corners).all():
         return
