@@ -30,18 +30,24 @@ def is_archive(path: Path) -> bool:
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[zipfile.ZipFile]:
-    """Damage shows only while a member is read, so it is caught for the whole block."""
+def as_damage(finding: str, *kinds: type[Exception]) -> Iterator[None]:
+    """Turn a library's errors of these `kinds` into an InputError: the `finding`, and the cause."""
     try:
-        with zipfile.ZipFile(path) as archive:
-            yield archive
+        yield
     except InputError:
         raise
-    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError) as error:
+    except kinds as error:
         cause = str(error).partition("\n")[0][:100]
-        raise InputError(
-            f"{path}: not a zip archive, or a locked or damaged one: {cause}"
-        ) from None
+        raise InputError(f"{finding}: {cause}") from None
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[zipfile.ZipFile]:
+    """Open a zip archive. Damage shows only as a member is read, so the whole block is guarded."""
+    kinds = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
+    finding = f"{path}: not a zip archive, or a locked or damaged one"
+    with as_damage(finding, *kinds), zipfile.ZipFile(path) as archive:
+        yield archive
 
 
 def data_member(archive: zipfile.ZipFile) -> str:
@@ -64,7 +70,7 @@ def data_member(archive: zipfile.ZipFile) -> str:
 
 
 def sidecar_ending(name: str, data: str) -> str | None:
-    """Such as ".prj" or ".tif.aux.xml", if the file `name` is a sidecar of the file `data`."""
+    """Return the ending, such as ".prj", if the file `name` is a sidecar of the file `data`."""
     name, data = name.lower().removesuffix(".gz"), data.lower().removesuffix(".gz")
     kind = PurePosixPath(data).suffix
     stem = data.removesuffix(kind)

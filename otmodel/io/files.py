@@ -2,12 +2,14 @@
 
 import gzip
 import hashlib
+import json
 import logging
 import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +27,7 @@ _GZIP_MARK = b"\x1f\x8b"
 
 
 def extension(path: Path) -> str:
-    """In lower case, and looking through a last `.gz` or into a zip archive."""
+    """Return the extension in lower case, looking through a last `.gz` or into a zip archive."""
     if archives.is_archive(path) and path.is_file():
         with archives.opened(path) as archive:
             return Path(archives.data_member(archive).lower()).suffix
@@ -49,7 +51,7 @@ def require_size(path: Path, size: int, most_bytes: float = MOST_BYTES) -> None:
 
 
 def is_packed(path: Path) -> bool:
-    """Whether it is a zip archive or gzipped."""
+    """Tell whether the file is a zip archive or gzipped."""
     with path.open("rb") as stream:
         return archives.is_archive(path) or stream.read(2) == _GZIP_MARK
 
@@ -65,13 +67,11 @@ def read_bytes(path: Path, most_bytes: int = MOST_BYTES) -> bytes:
     data = path.read_bytes()
     if not data.startswith(_GZIP_MARK):
         return data
-    try:
+    with archives.as_damage(f"{path}: the gzip file is damaged", OSError, EOFError, zlib.error):
         with gzip.open(path) as stream:
             # Measured first, so that a file which swells is refused before it takes the memory.
             require_size(path, stream.seek(most_bytes + 1), most_bytes)
         return gzip.decompress(data)
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{path}: the gzip file is damaged: {error}") from None
 
 
 def read_utf8(path: Path, most_bytes: int = MOST_BYTES, encoding: str | None = None) -> bytes:
@@ -97,6 +97,12 @@ def read_utf8(path: Path, most_bytes: int = MOST_BYTES, encoding: str | None = N
     return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
 
 
+def parse_json(text: bytes, **hooks: Any) -> Any:
+    """Parse JSON with these `hooks` of `json.loads`, or raise an InputError."""
+    with archives.as_damage("not valid JSON", ValueError, RecursionError):
+        return json.loads(text, **hooks)
+
+
 def peek(path: Path, size: int = 4096) -> str:
     """The first whole lines, to tell a format by. Empty if the file cannot be read."""
     try:
@@ -116,7 +122,7 @@ def peek(path: Path, size: int = 4096) -> str:
 
 
 def count_lines(data: bytes) -> int:
-    """In blocks, with numpy, which is five times as fast as `bytes.count`."""
+    """Count the line ends in blocks with numpy, which is five times as fast as `bytes.count`."""
     codes, step = np.frombuffer(data, np.uint8), 1 << 18
     return sum(int(np.count_nonzero(codes[i : i + step] == 10)) for i in range(0, len(data), step))
 
@@ -136,6 +142,11 @@ def blaming(place: str | Path) -> Iterator[None]:
         if str(error).startswith(str(place)):
             raise
         raise InputError(f"{place}: {error}") from None
+
+
+def printable(text: str) -> str:
+    """Put a user's text on one line, with nothing in it that a terminal would obey."""
+    return "".join(c if c.isprintable() else " " for c in text)
 
 
 def warn(message: str) -> None:

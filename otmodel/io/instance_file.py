@@ -13,7 +13,6 @@ from otmodel.io.atomic import write_text
 from otmodel.io.description import describe_with_losses
 from otmodel.io.files import blaming, read_utf8
 from otmodel.io.geo.projection import to_map
-from otmodel.io.migration import migrated
 from otmodel.io.p_median import pose
 from otmodel.io.readers.p_median import read_problems
 from otmodel.io.spec import AREAS, NEWEST_FORMAT, POSITIONS, InstanceSpec, files_in, require_format
@@ -62,7 +61,7 @@ def read_spec(path: Path) -> InstanceSpec:
         validate(InstanceSpec, document)
         require_format(document.get("format"))
         spec = validate(InstanceSpec, {"name": path.stem} | _with_paths(document, path.parent))
-    return migrated(spec, document["format"])
+    return spec.migrated(document["format"])
 
 
 def _with_paths(table: dict[str, Any], folder: Path) -> dict[str, Any]:
@@ -107,7 +106,7 @@ def _table(name: str, keys: dict[str, Any]) -> str:
 
 
 def _entry(name: str, value: object) -> str:
-    """tomli-w gives each number of an array its own line; a point reads better on one."""
+    """Write one key as TOML, with a point on each line. tomli-w would give each number its own."""
     if not isinstance(value, list) or isinstance(value[0], str):
         return tomli_w.dumps({name: value})
     if not isinstance(value[0], list):

@@ -1,6 +1,5 @@
 """Read a result file, or a bare solution in its place, and find the files that it names."""
 
-import json
 import os
 from collections import Counter
 from dataclasses import replace
@@ -9,8 +8,7 @@ from typing import Any
 
 from pydantic import ConfigDict, Field, StrictBool, model_validator
 
-from otmodel.io.files import blaming, read_utf8, sha256, warn
-from otmodel.io.migration import migrated
+from otmodel.io.files import blaming, parse_json, read_utf8, sha256, warn
 from otmodel.io.solution_file import Record, StoredSolution, StoredUav
 from otmodel.io.source import SideFile, Source
 from otmodel.io.spec import InstanceSpec, ReadingSpec, Whole, require_format
@@ -54,7 +52,7 @@ class StoredInput(Record):
 
 
 class StoredResult(StoredSolution):
-    """All that `write_result` writes."""
+    """A result file, with every key that `write_result` writes."""
 
     # In strict mode, pydantic would not make a dataclass from a JSON object.
     model_config = ConfigDict(strict=False)
@@ -118,7 +116,7 @@ class StoredResult(StoredSolution):
         return changed
 
     def _as_recorded(self, spec: InstanceSpec) -> InstanceSpec:
-        posed = migrated(self.instance, self.format)
+        posed = self.instance.migrated(self.format)
         recorded = posed.users.given().items()
         reading = {name: value for name, value in recorded if name in ReadingSpec.model_fields}
         fleet, radio = posed.fleet, posed.radio
@@ -140,7 +138,7 @@ class StoredResult(StoredSolution):
         return posed.model_copy(update=sections)
 
     def warn_if_changed(self, source: Source) -> None:
-        """If `source` is not the input that was solved."""
+        """Warn if `source` is not the input that was solved, or if a side file has changed."""
         hashes = source.sha256, source.users_sha256
         if self.input is not None and hashes != (self.input.sha256, self.input.users_sha256):
             warn(f"{source.name} is not the input of this result, or has changed since")
@@ -152,7 +150,7 @@ class StoredResult(StoredSolution):
                 warn(f"{then.path} has changed since; the result keeps the {key} that it had")
 
     def result(self, instance: Instance) -> Result:
-        """With the file's claims taken on trust."""
+        """Rebuild the result for `instance`, with the file's claims taken on trust."""
         copied = {name: value for name, value in self if name in Result.__dataclass_fields__}
         copied["solution"] = self.solution(instance.users) if self.uavs else None
         copied["instance"] = instance
@@ -168,7 +166,7 @@ class StoredResult(StoredSolution):
 
 
 def _is_file(path: str | Path) -> bool:
-    """False too for a name that is too long, or in a folder that may not be read."""
+    """Tell whether a file exists. A name that is too long, or a closed folder, gives False."""
     return os.path.isfile(path)  # noqa: PTH113
 
 
@@ -179,11 +177,7 @@ def _has_changed(file: SideFile) -> bool:
 def read_stored(path: Path) -> StoredSolution:
     """A `StoredResult` if the file has more to say than a solution and its power."""
     with blaming(path):
-        text = read_utf8(path)
-        try:
-            document = json.loads(text, object_pairs_hook=_without_repeats)
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"not valid JSON: {error}") from None
+        document = parse_json(read_utf8(path), object_pairs_hook=_without_repeats)
         if not isinstance(document, dict):
             raise InputError("it must be a JSON object with the keys 'uavs' and 'assignment'")
         if "format" in document:
@@ -194,7 +188,7 @@ def read_stored(path: Path) -> StoredSolution:
 
 
 def _with_files_found(stored: StoredResult, path: Path) -> StoredResult:
-    """With paths that hold in the working folder."""
+    """Replace the paths that a result records with paths that hold in the working folder."""
     files = {key: replace(f, path=_found(f.path, path)) for key, f in stored.side_files.items()}
     changes: dict[str, Any] = {"side_files": files}
     if stored.input is not None and stored.input.sha256 is not None:
@@ -218,8 +212,8 @@ def _found(name: str, result: Path) -> str:
 def holds_plan(path: Path) -> bool:
     """Whether `path` is a result file or a bare solution that has UAVs."""
     try:
-        document = json.loads(read_utf8(path))
-    except (ValueError, RecursionError):
+        document = parse_json(read_utf8(path))
+    except InputError:
         return False
     return isinstance(document, dict) and bool(document.get("uavs"))
 
@@ -227,7 +221,7 @@ def holds_plan(path: Path) -> bool:
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     for name, count in Counter(name for name, _ in pairs).items():
         if count > 1:
-            raise InputError(f"the key {name!r} comes twice")
+            raise ValueError(f"the key {name!r} comes twice")
     return dict(pairs)
 
 

@@ -14,7 +14,7 @@ from otmodel.io.geo.plausibility import doubt_remote_sites
 from otmodel.io.geo.points import Points, onto_plane
 from otmodel.io.geo.projection import WGS84, is_geographic
 from otmodel.io.quantities import in_watts, split_power
-from otmodel.io.readers import columns, units
+from otmodel.io.readers import columns
 from otmodel.io.readers.matrix import MATRICES
 from otmodel.io.readers.numbers import to_floats
 from otmodel.io.readers.positions import located, used_columns
@@ -68,7 +68,7 @@ class SiteFile:
         are_alike: bool = False,
         are_existing: bool = False,
     ) -> tuple[Floats, dict[str, Any]]:
-        """Rows (x, y) or (x, y, h), and the keywords of a `Fleet`: those `given`, or else columns.
+        """Return rows (x, y) or (x, y, h), and `Fleet`'s keywords, from `given` or else columns.
 
         Sites that `are_alike` share their equipment. Stations that `are_existing` need a height,
         and have NaN for an empty cell of equipment.
@@ -176,25 +176,22 @@ def _with_named_axes(table: Table, source: object) -> Table:
 
 
 def _stations_of_plan(table: Table) -> Table:
-    """Of a plan's GeoJSON, only the stations, with their heights and equipment."""
+    """Keep only the stations of a plan's GeoJSON, with their heights and equipment."""
     if table.geometry is None or not {*table.names} >= _PLAN_MARKS:
         return table
     stations = table.only((table.cells.iloc[:, table.names.index("kind")] == "uav").to_numpy())
     kept = [column for column, name in enumerate(table.names) if name in _PLAN_INPUTS]
-    return replace(
-        stations, names=[table.names[c] for c in kept], cells=stations.cells.iloc[:, kept]
-    )
+    return stations.only_columns(kept)
 
 
 def _with_heights(table: Table) -> Table:
-    """With the heights of its points as a column z, unless it has a column of that name."""
+    """Add the heights of the table's points as a column z, unless it has a column of that name."""
     if table.geometry is None or columns.named(table.names, "z") is not None:
         return table
     heights = pd.Series(table.geometry.heights, table.cells.index)
     if heights.isna().all():
         return table
-    cells = pd.concat([table.cells, heights.to_frame()], axis=1, ignore_index=True)
-    return replace(table, names=[*table.names, "z"], cells=cells)
+    return table.with_columns(["z"], heights.to_frame())
 
 
 def _on_plane(sites: Points, users: Users) -> Floats:
@@ -219,7 +216,7 @@ def _numbers(table: Table, column: int, role: str, are_existing: bool) -> Floats
         values = _watts(table, column)
         is_valid, rule = values > 0, "above 0 W"
     else:
-        values = table.numbers(column) * units.factor(table.names[column])
+        values = table.numbers(column) * columns.unit_factor(table.names[column])
         is_valid, rule = values >= 0, "0 or more"
     may_be_empty = role.startswith("max_") or (role == "bandwidth" and are_existing)
     is_open = table.cells.iloc[:, column].isna().to_numpy() & may_be_empty
@@ -229,7 +226,10 @@ def _numbers(table: Table, column: int, role: str, are_existing: bool) -> Floats
 
 
 def _watts(table: Table, column: int) -> Floats:
-    """A cell's own unit comes before that of the column's name."""
+    """Read a column of powers in watts.
+
+    A cell's own unit comes before that of the column's name.
+    """
     named = _POWER_UNIT.search(columns.key(table.names[column]))
     unit = named[1].replace("_", "") if named else ""
     cells = table.cells.iloc[:, column]

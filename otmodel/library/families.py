@@ -7,7 +7,7 @@ from numbers import Integral
 import numpy as np
 
 from otmodel.library import layouts
-from otmodel.library.modifiers import MODIFIERS, Origin, load_limits
+from otmodel.library.modifiers import MODIFIERS, FamilyDraw, load_limits
 from otmodel.library.names import Recipe, parse
 from otmodel.library.stream import Stream
 from otmodel.problem.arrays import Floats
@@ -45,7 +45,7 @@ class Family:
         split: bool = False,
         free: bool = False,
     ) -> Instance:
-        """`points` points and `uavs` UAVs, with a mean `load` in bit/s/Hz.
+        """Make an instance of `points` points and `uavs` UAVs, with a mean `load` in bit/s/Hz.
 
         Weights are 1, or log-normal if `weighted`. The UAVs are at the family's sites, unless
         they are `free`. The seed and the number of UAVs fix the density that points sample.
@@ -69,16 +69,16 @@ class Family:
             max_users=load_limits(fair_loads, weights) if self.unequal else None,
         )
         assert fleet.sites is not None
-        instance, origin = (
+        instance, draw = (
             Instance(Users(xy, weights, in_metres=True), fleet, RADIO),
-            Origin(stream, fleet.sites),
+            FamilyDraw(stream, fleet.sites),
         )
         for word, number in recipe.modifiers.items():
-            instance = MODIFIERS[word].apply(instance, number or 0.0, origin)
+            instance = MODIFIERS[word].apply(instance, number or 0.0, draw)
         return replace(instance, name=str(recipe))
 
     def _shares(self, stream: Stream, uavs: int) -> Floats:
-        """Each UAV's share of the bandwidth."""
+        """Draw each UAV's share of the bandwidth."""
         sizes = np.ones(uavs)
         if self.unequal:
             sizes += np.argsort(stream.uniform("sizes", uavs), kind="stable") % 3

@@ -1,9 +1,9 @@
 """A solution together with what is known about it."""
 
 from dataclasses import dataclass, field
-from importlib import import_module
 from typing import Literal, NamedTuple
 
+from otmodel.problem import display
 from otmodel.problem.doubts import Doubts
 from otmodel.problem.instance import Instance
 from otmodel.problem.options import Options
@@ -14,7 +14,7 @@ StoppedBy = Literal["gap", "time", "interrupt", "converged", "unfinished"]
 
 
 def relative_gap(power: float | None, bound: float | None) -> float | None:
-    """(power − bound) / power; 0 when the power is 0, and None when either is unknown."""
+    """Compute (power − bound) / power, or 0 for a power of 0, or None if either is unknown."""
     if power is None or bound is None:
         return None
     return (power - bound) / power if power > 0 else 0.0
@@ -123,9 +123,8 @@ class Result:
 
     @property
     def doubts(self) -> Doubts:
-        """What was doubtful about the input, and was taken as given."""
+        """The doubts about the input that were taken as given."""
         return self.instance.doubts
 
     def _repr_html_(self) -> str:
-        # Notebooks ask the value itself, so this one call has to reach up to the reports.
-        return str(import_module("otmodel.report.summary").result_html(self))
+        return display.result_html(self)

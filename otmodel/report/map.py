@@ -16,13 +16,12 @@ from matplotlib.transforms import offset_copy
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from scipy.ndimage import gaussian_filter
 
-from otmodel.io.atomic import atomic_path
 from otmodel.problem.arguments import require_type
 from otmodel.problem.arrays import Floats
 from otmodel.problem.result import Result
 from otmodel.report.background import read_background
 from otmodel.report.cells import Canvas, CellRaster, dot_areas
-from otmodel.report.footnote import write_doubts
+from otmodel.report.figures import write_doubts, write_figure
 from otmodel.report.layers import Layer, layers
 from otmodel.report.plan import Plan
 from otmodel.report.view import View
@@ -55,8 +54,8 @@ def plot_map(
     return ax
 
 
-def write_map(result: Result, path: Path, _source: object, background: Any) -> None:
-    """As PNG, SVG or PDF, by the extension."""
+def write_map(result: Result, path: Path, background: Any) -> None:
+    """Write the map as PNG, SVG or PDF, by the extension of `path`."""
     figure = Figure(figsize=(9, 8))
     ax = figure.add_subplot()
     legend = ax.legend(
@@ -69,12 +68,11 @@ def write_map(result: Result, path: Path, _source: object, background: Any) -> N
         fontsize="small",
     )
     write_doubts(ax, result.doubts, below=legend)
-    with atomic_path(path) as draft:
-        figure.savefig(draft, dpi=150, bbox_inches="tight")
+    write_figure(figure, path, bbox_inches="tight")
 
 
 def _draw(ax: Axes, plan: Plan, background: Any) -> list[Any]:
-    """Returns the entries of a legend."""
+    """Draw the whole map, and return the entries of its legend."""
     users, fleet = plan.instance.users, plan.instance.fleet
     cells = CellRaster.of(users, plan.solution)
     _draw_cells(ax, cells)
@@ -115,7 +113,7 @@ def _draw_layer(ax: Axes, layer: Layer) -> Any:
 
 
 def _draw_dots(ax: Axes, plan: Plan, cells: CellRaster) -> list[Any]:
-    """A point that is left out has a ring, and is hollow unless some of it is served."""
+    """Draw the users as dots. A point that is left out gets a ring, and is hollow if wholly so."""
     users, missed = plan.instance.users, plan.left_out
     colours = to_rgba_array([*cells.colours, "none"])[plan.solution.assignment]
     (x, y), areas = users.xy.T, dot_areas(users.weights)
@@ -132,7 +130,10 @@ def _draw_dots(ax: Axes, plan: Plan, cells: CellRaster) -> list[Any]:
 
 
 def _draw_density(ax: Axes, plan: Plan, cells: CellRaster) -> list[Any]:
-    """Each pixel has the colour of its heaviest point, and more ink the more users it holds."""
+    """Draw the users as an image, and return its entries in the legend.
+
+    Each pixel has the colour of its heaviest point, and more ink the more users it holds.
+    """
     users = plan.instance.users
     canvas = Canvas.around(users.xy, int(min(np.sqrt(len(users)) * 0.8, 600)))
     pixel, points = canvas.pixel(users.xy), canvas.heaviest(users)
@@ -222,7 +223,7 @@ def _draw_frame(ax: Axes, view: View) -> None:
 
 
 def _degree_ticks(view: View, edge: Floats, axis: int) -> tuple[Floats, list[str]]:
-    """Where round longitudes (`axis` 0) or latitudes (1) meet an `edge` of the map, and labels."""
+    """Return the places and labels of round longitudes (`axis` 0) or latitudes (1) on an `edge`."""
     degrees = view.on_axes(edge)[:, axis]
     ticks = np.array(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(degrees[0], degrees[-1]))
     ticks = ticks[(ticks >= degrees[0]) & (ticks <= degrees[-1])]

@@ -4,8 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from otmodel.io.files import printable
 from otmodel.problem.arrays import Floats
 from otmodel.problem.channel import CHANNELS, Channel, is_built_in
+from otmodel.problem.doubts import Doubts
 from otmodel.problem.fleet import Fleet
 from otmodel.problem.instance import Instance
 from otmodel.problem.losses import LossTable
@@ -30,7 +32,7 @@ def watts_and_dbm(power: float, digits: int = 7) -> str:
 
 
 def percent(share: float) -> str:
-    """To three digits, but never rounded up to 100%."""
+    """Write a share in per cent to three digits, but never round it up to 100%."""
     text = f"{100 * share:.3g}"
     return "over 99.9%" if text == "100" and share < 1 else f"{text}%"
 
@@ -49,13 +51,8 @@ def rounded(users: float) -> float:
 
 
 def joined(items: Sequence[str]) -> str:
-    """As in "a, b and c"."""
+    """Join words into a phrase such as "a, b and c"."""
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
-
-
-def printable(text: str) -> str:
-    """A user's text on one line, with nothing that a terminal would obey."""
-    return "".join(c if c.isprintable() else " " for c in text)
 
 
 def megahertz(bandwidths: Floats) -> str:
@@ -85,16 +82,17 @@ def instance_facts(instance: Instance) -> list[Fact]:
         ("Noise", noise_words(radio)),
         ("Rules", "; ".join(rules(instance))),
     ]
-    return doubt_facts(instance) + [(label, str(text)) for label, text in facts if text]
+    doubts = [(AS_GIVEN, finding) for finding in instance.doubts]
+    return doubts + [(label, str(text)) for label, text in facts if text]
 
 
-def doubt_facts(instance: Instance) -> list[Fact]:
-    """What was doubtful about the input."""
-    return [(AS_GIVEN, finding) for finding in instance.doubts]
+def doubt_lines(doubts: Doubts) -> list[str]:
+    """Give each doubt about the input a labelled line."""
+    return [printable(f"{AS_GIVEN}: {finding}") for finding in doubts]
 
 
 def rules(instance: Instance) -> Iterator[str]:
-    """Those that are not a station's equipment."""
+    """Yield the instance's rules in words, apart from the limits of a station's equipment."""
     airspace = instance.fleet.airspace
     if instance.serve < 1:
         whole = "load" if instance.users.has_demand else "users"
@@ -151,7 +149,7 @@ def served_words(plan: Plan) -> str:
 
 
 def stations_words(count: int, existing: int) -> str:
-    """`count` stations in all."""
+    """Say how many of the `count` stations are UAVs, and how many are existing ones."""
     parts = [(count - existing, "UAV"), (existing, "existing station")]
     return joined([counted(number, noun) for number, noun in parts if number])
 
@@ -163,7 +161,7 @@ def station_name(plan: Plan, station: int) -> str:
 
 
 def station_label(plan: Plan, station: int) -> str:
-    """For a map: the index, and as much of the name as fits."""
+    """Label a station on a map with its index, and as much of its name as fits."""
     name = printable(plan.names[station])
     short = name if len(name) <= LONGEST_LABEL else f"{name[: LONGEST_LABEL - 1]}…"
     return f"{station} {short}".strip()
@@ -183,12 +181,6 @@ def headline(plan: Plan) -> str:
     stations = stations_words(len(plan), len(plan.instance.fleet.existing))
     verb = "serves" if len(plan) == 1 else "serve"
     return f"{stations} {verb} {served_words(plan)} with {watts(plan.scored.power, 4)}"
-
-
-def aligned(facts: list[Fact]) -> str:
-    """A line for each fact."""
-    width = max(len(label) for label, _ in facts)
-    return "\n".join(f"{label:{width}}  {printable(text)}" for label, text in facts)
 
 
 def _new_uavs(fleet: Fleet) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from otmodel.io.geo.points import require_on_earth
-from otmodel.io.geo.polygons import Shapes
+from otmodel.io.geo.polygons import Shapes, repaired
 from otmodel.io.geo.projection import from_degrees, is_geographic, metres_per_unit, to_degrees
 from otmodel.problem.arrays import LARGEST_COORDINATE, Floats, Ints
 from otmodel.problem.doubts import doubt
@@ -68,19 +68,6 @@ def footprint(features: Shapes, crs: str | None, place: Callable[[int], str]) ->
     return area
 
 
-def repaired(polygons: Any) -> Shapes:
-    """Valid shapes that keep all the ground around which a shell winds, apart from the holes."""
-    shapes = np.array(polygons, dtype=object)
-    broken = ~shapely.is_valid(shapes)
-    try:
-        shapes[broken] = shapely.make_valid(
-            shapes[broken], method="structure", keep_collapsed=False
-        )
-    except shapely.errors.GEOSException as error:
-        raise InputError(f"a polygon is not valid, and cannot be repaired: {error}") from None
-    return shapes
-
-
 def polygons_in(shapes: Any) -> Shapes:
     """The polygons of the shapes, without any points and lines."""
     parts, _ = _simple_parts(np.array(shapes, dtype=object, ndmin=1))
@@ -132,7 +119,7 @@ def _across_date_line(parts: Shapes) -> Shapes:
 
 
 def _lie_on(strokes: Shapes, area: Any, tolerance: float) -> Any:
-    """For each point or line, whether all of it is within `tolerance` of the area."""
+    """Tell for each point or line whether all of it is within `tolerance` of the area."""
     if len(strokes) == 0:
         return np.zeros(0, dtype=np.bool_)
     wider = area.buffer(tolerance, quad_segs=1)

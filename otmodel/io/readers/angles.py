@@ -52,7 +52,7 @@ _PART = re.compile(rf"(.*(?:{'|'.join(sorted(LONGITUDES + LATITUDES, key=len)[::
 _LONE_HEMISPHERES = (("ew", "eastwest"), ("ns", "northsouth"))
 
 
-class Parts(NamedTuple):
+class AngleParts(NamedTuple):
     """The columns that go with a column of degrees."""
 
     minutes: int | None = None
@@ -82,19 +82,19 @@ def is_angle(text: str) -> bool:
 
 
 def signs(cells: pd.Series, axis: int) -> Floats:
-    """±1 for a hemisphere of this `axis`, and NaN for any other cell."""
+    """Return ±1 for each cell that names a hemisphere of this `axis`, and NaN for any other."""
     letters = cells.astype(str).str.strip().str.lower()
     return np.asarray(letters.map(HEMISPHERES[axis]), dtype=np.float64)
 
 
 def sign_in_name(name: str, axis: int) -> float:
-    """−1 for such as "longitude (°W)", whose numbers count westwards."""
+    """Return −1 for a name such as "longitude (°W)", whose numbers count backwards, and else 1."""
     last = words(name)[-1:] if re.search(r"[(\[°]", name) else []
     return HEMISPHERES[axis].get(last[0], 1.0) if last else 1.0
 
 
-def parts_by_column(names: Sequence[str], axis: int) -> dict[int, Parts]:
-    """For each column of this `axis` that has others beside it, such as lat_min or NS."""
+def parts_by_column(names: Sequence[str], axis: int) -> dict[int, AngleParts]:
+    """Find the columns, such as lat_min or NS, that go with each column of degrees on `axis`."""
     spellings, flat = (LONGITUDES, LATITUDES)[axis], ["".join(words(name)) for name in names]
     groups: dict[str, dict[str, int]] = {}
     for column, match in enumerate(map(_PART.fullmatch, flat)):
@@ -102,15 +102,15 @@ def parts_by_column(names: Sequence[str], axis: int) -> dict[int, Parts]:
             role = next((role for role, ends in _ENDINGS.items() if match[2] in ends), "other")
             groups.setdefault(match[1], {})[role] = column
     lone = next((c for c, name in enumerate(flat) if name in _LONE_HEMISPHERES[axis]), None)
-    found: dict[int, Parts] = {}
+    found: dict[int, AngleParts] = {}
     for group in groups.values():
         degrees = group.get("degrees", group.get("bare"))
         minutes = None if "greatest" in group else group.get("minutes")
         hemisphere = group.get("hemisphere", lone)
         whole = [group[role] for role in ("decimal", "bare", "degrees") if role in group]
         if hemisphere is not None:
-            found |= dict.fromkeys(whole, Parts(hemisphere=hemisphere))
+            found |= dict.fromkeys(whole, AngleParts(hemisphere=hemisphere))
         if degrees is not None and minutes is not None:
             decimal = None if whole[0] == degrees else whole[0]
-            found[degrees] = Parts(minutes, group.get("seconds"), hemisphere, decimal)
+            found[degrees] = AngleParts(minutes, group.get("seconds"), hemisphere, decimal)
     return found

@@ -16,7 +16,7 @@ from otmodel.io.readers.loss_cells import (
     wrong_shape,
 )
 from otmodel.io.readers.loss_pairs import per_pair
-from otmodel.io.readers.point_rows import KnownPoints, point_rows, with_only
+from otmodel.io.readers.point_rows import KnownPoints, point_rows
 from otmodel.io.readers.site_columns import (
     doubt_header,
     is_about_point,
@@ -53,7 +53,7 @@ def _per_point(
         for column in rest
         if _is_label(table, column, chosen, points)
     ]
-    rows = point_rows(with_only(table, rest), labels, points, is_export(table.names))
+    rows = point_rows(table.only_columns(rest), labels, points, is_export(table.names))
     rows = rows_in_order(table, points, chosen) if rows is None else rows
     skips_first = (rows != 0).all() and len(table) != len(points.kept)
     if named is None and (table.is_named or skips_first):
@@ -96,7 +96,7 @@ def _per_site(
 
 
 def _site_rows(table: Table, sites: Sequence[str]) -> dict[int, Ints]:
-    """For each column that has names of sites, the site of each row, or -1."""
+    """Give each row its site, or -1, by each column that has names of sites."""
     names, found = pd.Series(sites), {}
     has_numbers = pd.to_numeric(names, errors="coerce").notna().any()
     for column, kind in enumerate(table.cells.dtypes) if any(sites) else ():

@@ -7,6 +7,7 @@ from typing import Any
 import pyarrow
 import pyarrow.parquet
 
+from otmodel.io.archives import as_damage
 from otmodel.io.files import read_bytes, require_size
 from otmodel.io.geo.projection import WGS84
 from otmodel.io.readers.frames import table_of
@@ -20,8 +21,9 @@ _UNNAMED_INDEX = "__index_level_"
 
 
 def read_parquet(path: Path, spec: ReadingSpec) -> Table:
-    """The `crs` of `spec` takes the place of the file's own."""
-    try:
+    """Read a Parquet file as a table. The `crs` of `spec` takes the place of the file's own."""
+    faults = (pyarrow.ArrowException, OSError, ValueError, LookupError, TypeError)
+    with as_damage("not a Parquet file, or a damaged one", *faults):
         file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(read_bytes(path)))
         facts = file.metadata
         require_rows(path, facts.num_rows)
@@ -38,11 +40,6 @@ def read_parquet(path: Path, spec: ReadingSpec) -> Table:
         columns.validate(full=True)
         frame = columns.to_pandas(ignore_metadata=True, use_threads=False)
         wkb = None if name is None else frame.pop(name).to_numpy()
-    except InputError:
-        raise
-    except (pyarrow.ArrowException, OSError, ValueError, LookupError, TypeError) as error:
-        cause = str(error).partition("\n")[0][:100]
-        raise InputError(f"not a Parquet file, or a damaged one: {cause}") from None
     frame = frame.rename(columns=lambda label: "" if label.startswith(_UNNAMED_INDEX) else label)
     if wkb is None:
         return table_of(frame, path)
@@ -66,7 +63,10 @@ def _native_geometry_column(facts: Any) -> tuple[str | None, Any]:
 
 
 def _geometry_column(metadata: bytes | None) -> tuple[str | None, Any]:
-    """Its name and CRS. By the standard, no CRS is WGS84, and a null one is unknown."""
+    """Return the name and CRS of GeoParquet's shapes.
+
+    No CRS is WGS84, and a null one is unknown.
+    """
     if metadata is None:
         return None, None
     geo = json.loads(metadata)

@@ -1,17 +1,16 @@
 """Which row of a table is about which point: by its id or name, by its place, or by its order."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from otmodel.io.geo.projection import is_geographic, to_plane
 from otmodel.io.readers import columns
-from otmodel.io.readers.faults import Faults
 from otmodel.io.readers.labels import are_same, find_labels, is_counting, numbers_in, shown
 from otmodel.io.readers.positions import coordinates_of, located
-from otmodel.io.readers.table import Table
+from otmodel.io.readers.table import Faults, Table
 from otmodel.io.spec import ReadingSpec
 from otmodel.problem.airspace import MAP_TOLERANCE
 from otmodel.problem.arrays import Bools, Floats, Ints
@@ -47,12 +46,12 @@ class KnownPoints:
 
     @property
     def tolerance(self) -> float:
-        """How far a place may be from a point, in metres, and still be that point."""
+        """The metres by which a place may miss a point, and still be that point."""
         extent = float(np.ptp(self.users.xy, axis=0).max())
         return min(max(_ROUNDING_SHARE * extent, MAP_TOLERANCE), _MOST_ROUNDING)
 
     def has_column(self, name: str) -> bool:
-        """Whether they have ids or names under this heading."""
+        """Tell whether the users have ids or names under this heading."""
         return any(columns.key(str(own.name)) == columns.key(name) for own in self.labels)
 
     def are_in(self, labels: pd.Series) -> bool:
@@ -60,7 +59,7 @@ class KnownPoints:
         return any(find_labels(own, labels).min() >= 0 for own in self.labels)
 
     def in_order(self, count: int) -> Ints | None:
-        """Each point's row among `count`, if that is one for each row of the file or each point."""
+        """Give each point its row, if `count` is the number of the file's rows or of the points."""
         if count == len(self.kept):
             return np.flatnonzero(self.kept)
         return np.arange(count) if count == len(self) else None
@@ -118,15 +117,8 @@ def point_rows(
     return None
 
 
-def with_only(table: Table, chosen: list[int]) -> Table:
-    """The table of some of its columns."""
-    grouped = {new: table.grouped[old] for new, old in enumerate(chosen) if old in table.grouped}
-    names, cells = [table.names[column] for column in chosen], table.cells.iloc[:, chosen]
-    return replace(table, names=names, cells=cells, grouped=grouped)
-
-
 def nearest(xy: Floats, among: Floats, tolerance: float) -> Ints:
-    """For each place, the one `among` the others that is clearly the nearest and near, or -1."""
+    """For each place, find the one of `among` that is near and clearly the nearest, or -1."""
     from scipy.spatial import KDTree
 
     known = np.flatnonzero(np.isfinite(among).all(axis=1))
@@ -139,18 +131,18 @@ def nearest(xy: Floats, among: Floats, tolerance: float) -> Ints:
 
 
 def _is_unnamed(column: pd.Series) -> bool:
-    """Whether it is headed as pandas and R head the index of a frame."""
+    """Tell whether a column is headed as pandas and R head the index of a frame."""
     return columns.key(str(column.name)) in ("", "index", "unnamed_0")
 
 
 def _is_index(column: pd.Series) -> bool:
-    """Whether it only counts the rows, as a frame does that was given no labels."""
+    """Tell whether a column only counts the rows, like the index of a frame with no labels."""
     is_bare = _is_unnamed(column) and str(column.iloc[0]).strip().isdecimal()
     return is_bare and is_counting(numbers_in(column))
 
 
 def _matches(column: pd.Series, points: KnownPoints) -> Iterator[tuple[pd.Series, Ints]]:
-    """Each of the users' columns that gives each point a row of its own, and those rows."""
+    """Yield each of the users' columns that gives each point a row of its own, and those rows."""
     for own in points.labels:
         if _is_one_each(rows := find_labels(own, column)):
             yield own, rows
@@ -168,7 +160,7 @@ def _best_matches(labels: list[pd.Series], points: KnownPoints) -> list[Ints]:
 
 
 def _mismatch(column: pd.Series, order: Ints | None, points: KnownPoints) -> str | None:
-    """Why labels that give the points no rows speak against going by order, if they do."""
+    """Say why labels that give the points no rows speak against going by order, if they do."""
     name = f"its column {column.name!r}" if column.name else "its index"
     if _is_index(column):
         others = _matches(column, points) if len(column) == len(points) else ()
@@ -205,7 +197,7 @@ def _rows_at(xy: Floats, order: Ints | None, points: KnownPoints) -> Ints | None
 def _doubt_other_places(
     table: Table, rows: Ints, places: list[Floats], points: KnownPoints
 ) -> None:
-    """Rows that have the users' labels must be at their places too."""
+    """Doubt a row that has the label of a user, but is not at that user's place."""
     frame = points.users.frame
     is_bare = not any(map(columns.is_latitude, table.names)) and table.geometry is None
     if not places or (is_bare and frame is not None and is_geographic(frame.crs)):

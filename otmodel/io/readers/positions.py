@@ -7,11 +7,10 @@ import pandas as pd
 
 from otmodel.io.files import note
 from otmodel.io.geo.projection import WGS84, is_geographic
-from otmodel.io.readers import angles, columns, units
+from otmodel.io.readers import angles, columns
 from otmodel.io.readers.cells import is_shape, split_pair
-from otmodel.io.readers.faults import Faults
 from otmodel.io.readers.numbers import to_floats
-from otmodel.io.readers.table import Table
+from otmodel.io.readers.table import Faults, Table
 from otmodel.io.spec import ReadingSpec
 from otmodel.problem.arrays import LARGEST_COORDINATE, Floats
 from otmodel.problem.doubts import doubt
@@ -22,7 +21,7 @@ SAMPLE_ROWS = 20
 
 
 def located(table: Table, spec: ReadingSpec) -> Table:
-    """With positions from a column of shapes or of pairs, unless the table has others."""
+    """Take the table's positions from a column of shapes or of pairs, unless it has others."""
     has_others = table.geometry is not None or columns.names_pair(table.names, None, None)
     if has_others or spec.x is not None or spec.y is not None:
         return table
@@ -41,7 +40,7 @@ def located(table: Table, spec: ReadingSpec) -> Table:
 
 
 def _with_pair_split(table: Table, column: int, crs: str | None) -> Table:
-    """Two more columns, in the order that the name gives, or else in that of the usual source."""
+    """Split a column of pairs in two, in the order of its name or else of the usual source."""
     name, cells = table.names[column], table.cells.iloc[:, column]
     # A cell that is no pair stays whole, for the message.
     pair = pd.DataFrame([split_pair(c) or (c, None) for c in cells], cells.index, dtype=object)
@@ -60,8 +59,7 @@ def _with_pair_split(table: Table, column: int, crs: str | None) -> Table:
                 f"call it '{'_'.join(names)}' or '{'_'.join(names[::-1])}'",
                 table.path,
             )
-    joined = pd.concat([table.cells, pair], axis=1, ignore_index=True)
-    return replace(table, names=[*table.names, *names], cells=joined)
+    return table.with_columns(names, pair)
 
 
 def position_columns(table: Table, spec: ReadingSpec) -> tuple[int, int]:
@@ -83,7 +81,7 @@ def position_columns(table: Table, spec: ReadingSpec) -> tuple[int, int]:
 
 
 def used_columns(table: Table, spec: ReadingSpec) -> set[int]:
-    """Those that give the positions, or give them again as degrees."""
+    """Find the columns that give the positions, or give them again as degrees."""
     if table.geometry is not None and spec.x is None:
         return set() if table.geometry.column is None else {table.geometry.column}
     return {*position_columns(table, spec), *_angle_parts(table)}
@@ -106,7 +104,7 @@ def coordinates_of(table: Table, spec: ReadingSpec, faults: Faults) -> tuple[Flo
 
 def _lengths(table: Table, column: int, crs: str | None) -> Floats:
     name = table.names[column]
-    if (factor := units.map_factor(name, crs)) == 1:
+    if (factor := columns.map_factor(name, crs)) == 1:
         return table.numbers(column)
     unit = "metres" if crs is None else "the unit of the CRS"
     note(f"{table.path}: {name!r} is converted to {unit}, as in --bbox and in the result")
@@ -115,13 +113,13 @@ def _lengths(table: Table, column: int, crs: str | None) -> Floats:
 
 
 def _degrees(table: Table, column: int, axis: int, faults: Faults) -> Floats:
-    """With the minutes, the seconds and the hemisphere, from the cell or from other columns."""
+    """Read a column of angles, with the minutes, seconds and hemisphere from any other columns."""
     # No angle has thousands, so a point in one is a decimal point.
     degrees, cells = replace(table, grouped={}).numbers(column), table.cells.iloc[:, column]
     if cells.dtype.kind == "O":
         is_text = np.isnan(degrees)
         degrees[is_text] = [angles.parse_angle(str(cell), axis) for cell in cells[is_text]]
-    parts = angles.parts_by_column(table.names, axis).get(column, angles.Parts())
+    parts = angles.parts_by_column(table.names, axis).get(column, angles.AngleParts())
     if parts.minutes is not None and not (np.modf(np.abs(degrees))[0] > 0).any():
         # The sign of -0 degrees is lost in a column of integers.
         degrees = np.copysign(np.abs(degrees) + _sixtieths(table, parts, faults), degrees)
@@ -142,7 +140,7 @@ def _degrees(table: Table, column: int, axis: int, faults: Faults) -> Floats:
     return np.copysign(degrees, signs)
 
 
-def _sixtieths(table: Table, parts: angles.Parts, faults: Faults) -> Floats:
+def _sixtieths(table: Table, parts: angles.AngleParts, faults: Faults) -> Floats:
     total = np.zeros(len(table))
     for column, per_degree in ((parts.minutes, 60), (parts.seconds, 3600)):
         if column is not None:

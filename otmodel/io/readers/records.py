@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from otmodel.io.archives import as_damage
 from otmodel.io.readers.columns import listed
 from otmodel.io.readers.frames import table_of
 from otmodel.io.readers.table import Table, require_cells, require_rows
@@ -22,7 +23,10 @@ def is_geojson(text: bytes) -> bool:
 
 
 def read_records(path: Path, text: bytes, key: str | None) -> Table:
-    """`key` chooses among the lists of an object. A nested key gives a column such as place.lat."""
+    """Read JSON records as a table. `key` chooses among the lists of an object.
+
+    A nested key gives a column such as place.lat.
+    """
     try:
         frame = _frame(path, _parse(text), key)
     except RecursionError:
@@ -31,7 +35,7 @@ def read_records(path: Path, text: bytes, key: str | None) -> Table:
 
 
 def _parse(text: bytes) -> Any:
-    try:
+    with as_damage("not valid JSON", ValueError):
         try:
             return json.loads(text, parse_int=_whole)
         except json.JSONDecodeError as error:
@@ -40,8 +44,6 @@ def _parse(text: bytes) -> Any:
         # With a comma at the end of each line, an error keeps the number of its line.
         lines = re.sub(rb"(?<=[}\]])(?=[ \t]*\n)", b",", text.rstrip())
         return json.loads(b"[" + lines + b"]", parse_int=_whole)
-    except ValueError as error:
-        raise InputError(f"not valid JSON: {error}") from None
 
 
 def _whole(digits: str) -> int | str:
@@ -88,7 +90,7 @@ def _is_rows(value: Any) -> bool:
 
 
 def _records_of(document: dict[str, Any]) -> list[Any]:
-    """Of columns as lists, of columns or records under labels, or of a single record."""
+    """Make records of columns as lists, of columns or records under labels, or of one record."""
     lists = {name: value for name, value in document.items() if isinstance(value, list)}
     if lists:
         if len({*map(len, lists.values())}) > 1:

@@ -7,9 +7,8 @@ from otmodel.io.geo.plausibility import placeholders
 from otmodel.io.geo.points import Points, off_earth
 from otmodel.io.geo.projection import is_geographic
 from otmodel.io.readers import columns
-from otmodel.io.readers.faults import Faults
 from otmodel.io.readers.positions import coordinates_of
-from otmodel.io.readers.table import Geometry, Table
+from otmodel.io.readers.table import Faults, Geometry, Table
 from otmodel.io.spec import ReadingSpec
 from otmodel.problem.arrays import Bools
 from otmodel.problem.degrees import is_on_earth
@@ -57,7 +56,7 @@ def _check_shapes(table: Table, geometry: Geometry, faults: Faults) -> None:
 
 
 def _totals_row(table: Table) -> Bools:
-    """A last row that is labelled so. Sums of coordinates would pass for one more point."""
+    """Mark a last row that is labelled as totals. Sums of coordinates would pass for a point."""
     marks = np.zeros(len(table), dtype=np.bool_)
     if table.geometry is None and len(table) > 2:
         labels = [cell for cell in table.cells.iloc[-1] if isinstance(cell, str)]

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ _SRID = re.compile(r"\s*SRID=(\d{1,9});", re.I)
 
 
 def geometry_of(features: Shapes, crs: object) -> Geometry:
-    """A point stands for itself, and a polygon for its centroid. Other shapes have no position."""
+    """Give each shape a position: a point's own, or a polygon's centroid. Others have none."""
     crs = usable_crs(crs)
     with warnings.catch_warnings(action="ignore"):  # of coordinates that are not finite
         corners, owner = shapely.get_coordinates(features, True, return_index=True)
@@ -44,26 +45,21 @@ def geometry_of(features: Shapes, crs: object) -> Geometry:
 
 
 def from_wkb(cells: NDArray[Any]) -> Shapes:
-    """None for a cell that is no shape. A ring that is left open is closed."""
+    """Parse cells of WKB, with None for one that is no shape.
+
+    A ring that is left open is closed.
+    """
     usable = [cell if isinstance(cell, bytes | str) else None for cell in cells]
-    with warnings.catch_warnings(action="ignore"):
-        try:
-            return np.asarray(shapely.from_wkb(np.array(usable, dtype=object), on_invalid="fix"))
-        except NotImplementedError:
-            raise InputError("it has curved shapes: save them as polygons") from None
+    return _parsed(shapely.from_wkb, np.array(usable, dtype=object))
 
 
 def from_text(cells: pd.Series, crs: str | None) -> Geometry:
-    """Of WKT, or of WKB in hexadecimal. PostGIS adds the CRS to both, as an SRID."""
+    """Parse cells of WKT, or of WKB in hexadecimal. PostGIS adds the CRS to both, as an SRID."""
     texts = [cell.strip() if isinstance(cell, str) else "" for cell in cells]
     codes = {int(match[1]) for match in map(_SRID.match, texts) if match}
     is_binary = np.array([text.startswith("0") for text in texts])
     plain = np.array([_SRID.sub("", text) for text in texts], dtype=object)
-    with warnings.catch_warnings(action="ignore"):
-        try:
-            features = np.asarray(shapely.from_wkt(plain, on_invalid="fix"))
-        except NotImplementedError:
-            raise InputError("it has curved shapes: save them as polygons") from None
+    features = _parsed(shapely.from_wkt, plain)
     features[is_binary] = from_wkb(plain[is_binary])
     codes |= {code for code in shapely.get_srid(features).tolist() if code > 0}
     if len(codes) > 1:
@@ -71,8 +67,16 @@ def from_text(cells: pd.Series, crs: str | None) -> Geometry:
     return geometry_of(features, crs or next((f"EPSG:{code}" for code in codes if code), None))
 
 
+def _parsed(parse: Callable[..., Any], cells: NDArray[Any]) -> Shapes:
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            return np.asarray(parse(cells, on_invalid="fix"))
+        except NotImplementedError:
+            raise InputError("it has curved shapes: save them as polygons") from None
+
+
 def describe_shape(shape: Any) -> str:
-    """Why it has no position, as the end of a sentence."""
+    """Say why a shape has no position, as the end of a sentence."""
     if shape is None or shape.is_empty:
         return "it is no point or polygon: its shape is missing or damaged"
     if shape.geom_type == "MultiPoint":
