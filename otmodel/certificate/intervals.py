@@ -29,7 +29,7 @@ COARSER = (1, 10, 100, 1000)
 
 
 def intervals_for(goal: Goal, problem: checker.Problem, node: checker.Node) -> Floats:
-    """Make the rows of site, greatest load, ν, level and μ at both ends, for the prices of `node`."""
+    """Make the rows of site, greatest load, ν, level and μ at both ends, at the node's prices."""
     points, base_load, base_loss = checker.undecided(problem, node)
     sites, root, step = np.flatnonzero(node.usable), goal.problem, problem.step
     if len(points) == 0:

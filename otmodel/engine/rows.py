@@ -111,7 +111,7 @@ class Rows:
         return np.asarray(self.offset + sums + self.by_power * powers)
 
     def deciding(self, decided: Floats, kept: Ints, rest: Floats) -> "Rows":
-        """Restrict the rows to the fractions `rest` of the points `kept`, given the table `decided`."""
+        """Fix the table `decided`, and keep the fractions `rest` of the points `kept`."""
         number = np.full(decided.shape[1], -1)
         number[kept] = np.arange(len(kept))
         stays = number[self.point] >= 0

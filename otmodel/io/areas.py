@@ -101,7 +101,7 @@ def from_rings(areas: list[Any], users: Users, what: str) -> "Outline":
                 raise InputError(f"{place(index)}: it is no polygon of 3 or more corners")
             polygons[index] = shapely.Polygon(shell, holes)
         require_on_map(polygons, crs, place)
-        return Outline(footprint(polygons, crs, place), crs, users.frame)
+        return Outline(footprint(polygons, crs, place, users.frame), crs, users.frame)
 
 
 def as_rings(area: Any, frame: Frame | None) -> list[Any]:

@@ -86,6 +86,8 @@ def _fleet(fleet: Fleet, frame: Frame | None) -> FleetSpec:
     for name in AREAS if first == len(fleet.existing) else ():
         if (area := getattr(fleet.airspace, name)) is not None:
             keys[name] = as_rings(area, frame)
+    if keys.keys() & AREAS and (window := fleet.airspace.notes.known) is not None:
+        keys["window"] = to_map(np.array(window)[[[0, 1], [2, 1], [2, 3], [0, 3]]], frame).tolist()
     names = _names(fleet.names[first:])
     return FleetSpec(common_altitude=fleet.common_altitude or None, names=names, **keys)
 

@@ -90,6 +90,8 @@ def write_instance(instance: Instance, path: str | Path) -> None:
 
 def _users_section(users: Users, beside: Path) -> dict[str, Any]:
     section: dict[str, Any] = {} if users.frame is None else {"crs": users.frame.crs}
+    if users.origin.displacement:
+        section["displacement"] = float(users.origin.displacement)
     demand = {"demand": users.demand} if users.has_demand else {}
     rows = np.column_stack([to_map(users.xy, users.frame), users.weights, *demand.values()])
     if len(rows) <= MOST_INLINE_POINTS:

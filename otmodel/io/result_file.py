@@ -103,6 +103,10 @@ class StoredResult(StoredSolution):
             raise InputError(f"it holds no solution ({ending})")
         return super().solution(users)
 
+    def _sites(self) -> list[int] | None:
+        sites = [uav.site for uav in self.uavs if uav.site is not None and uav.site >= 0]
+        return sites if len(sites) == len(self.uavs) else None
+
     def as_posed(self, spec: InstanceSpec, flags: InstanceSpec) -> InstanceSpec:
         """The users of `spec`, read as for this result; its fleet and radio; then the `flags`."""
         posed = self._as_recorded(spec)

@@ -142,6 +142,7 @@ class UsersSpec(ReadingSpec):
     density: list[DensitySpec] | None = None
     grid: Annotated[list[Whole], Field(min_length=2, max_length=2)] | None = None
     equal_weight_points: Whole | None = None
+    displacement: float | None = None
 
 
 class SitesSpec(Section):
@@ -195,6 +196,7 @@ class FleetSpec(SitesSpec):
     fly_within: Annotated[
         Areas | None, _rule("FILE", "GIS polygons that UAVs stay within.", repeats=True)
     ] = None
+    window: Annotated[list[Pair], Field(min_length=4, max_length=4)] | None = None
 
     @property
     def stations(self) -> list[SitesSpec]:
@@ -215,6 +217,8 @@ class FleetSpec(SitesSpec):
         newly_placed = flags.candidates is not None or (flags.sites and self.sites is None)
         if newly_placed and isinstance(self.altitude, list):
             cleared += ["altitude", "common_altitude"]
+        if self.given().keys() & AREAS <= flags.given().keys():
+            cleared.append("window")
         return self.model_copy(update=dict.fromkeys(cleared) | flags.given())
 
 

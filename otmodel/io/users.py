@@ -113,7 +113,7 @@ def _table_points(table: Table, spec: ReadingSpec) -> Points:
         column
         for column, name in enumerate(table.names)
         if column not in used
-        and (columns.is_label(name) or table.cells.dtypes.iloc[column].kind == "O")
+        and (columns.is_label(name) or table.cells.dtypes.iloc[column].kind in "Oiuf")
     ]
     named = table.cells.iloc[:, labels].set_axis([table.names[c] for c in labels], axis=1)
     return replace(points, labels=named if labels else None, is_plane=table.is_plane)

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from otmodel.library.families import from_name
 from otmodel.library.names import is_generated
+from otmodel.problem.arrays import Floats, repeats
 from otmodel.problem.channel import Channel
 from otmodel.problem.errors import InputError, unknown_name
 from otmodel.problem.instance import Instance
@@ -97,7 +98,7 @@ def checksum(instance: Instance, precision: str = "<f4") -> str:
     digest = hashlib.sha256(" ".join(words).encode())
     for numbers in (
         (*flags, *link, channel.exponent, *(fleet.altitude or ())),
-        () if fleet.sites is None else fleet.sites,
+        () if fleet.sites is None else _as_summed(instance, fleet.sites),
         fleet.bandwidth,
         fleet.max_users,
         users.xy,
@@ -107,6 +108,15 @@ def checksum(instance: Instance, precision: str = "<f4") -> str:
     for label, addition in _additions(instance):
         digest.update(label.encode() + np.asarray(addition).astype(precision).tobytes())
     return digest.hexdigest()[:16]
+
+
+def _as_summed(instance: Instance, sites: Floats) -> Floats:
+    """Lift a table's candidates at one place by 1, 2, ... nanometres, as stored checksums do."""
+    fleet, lifted = instance.fleet, np.array(sites)
+    if fleet.kind == "among" and not instance.radio.is_geometric:
+        earlier, later = repeats(sites[fleet.new]), repeats(sites[fleet.new][::-1])[::-1]
+        lifted[fleet.new, 2] += 1e-9 * (earlier + 1) * (earlier + later > 0)
+    return lifted
 
 
 def _additions(instance: Instance) -> Iterator[tuple[str, ArrayLike]]:

@@ -149,6 +149,6 @@ def _with_idle_uavs(instance: Instance, smaller: Solution) -> Solution:
     if fleet.sites is None:
         added = np.column_stack([ground, np.full(missing, positions[-1, 2])])
         return Solution(permitted(fleet, np.vstack([positions, added])), shares)
-    vacant = fleet.sites[np.setdiff1d(np.flatnonzero(fleet.is_usable), scored.sites)]
-    added = vacant[np.argsort(np.hypot(*(vacant[:, :2] - ground[0]).T), kind="stable")[:missing]]
-    return Solution(np.vstack([positions, added]), shares)
+    vacant = np.setdiff1d(np.flatnonzero(fleet.is_usable), scored.sites)
+    order = np.argsort(np.hypot(*(fleet.sites[vacant, :2] - ground[0]).T), kind="stable")
+    return Solution(fleet.sites[np.append(scored.sites, vacant[order[:missing]])], shares)

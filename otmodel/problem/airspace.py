@@ -28,11 +28,13 @@ class AreaNotes(NamedTuple):
 
     `heights` says where its file gives heights, as in "zone.geojson: the column 'CEILING'".
     An area with a `window` was clipped to it, and nothing is known of the ground beyond.
+    An airspace is `known` only within the windows of all its areas.
     """
 
     doubts: Doubts = ()
     heights: str | None = None
     window: Window | None = None
+    known: Window | None = None
 
 
 # By the identity of a shape, since shapely's take no attributes.
@@ -46,15 +48,20 @@ def noted(area: Any, notes: AreaNotes) -> Any:
     return area
 
 
+def overlap(*windows: Window | None) -> Window | None:
+    """Intersect the windows that are not None."""
+    if not any(windows):
+        return None
+    west, south, east, north = zip(*filter(None, windows), strict=True)
+    return max(west), max(south), min(east), min(north)
+
+
 def notes_of(areas: Any) -> AreaNotes:
     """The notes of an area, or those of a list of areas together."""
     parts = areas if isinstance(areas, list | tuple) else [areas]
     found = [_NOTES[id(part)] for part in parts if id(part) in _NOTES]
     heights = next((notes.heights for notes in found if notes.heights), None)
-    window = None
-    if windows := [notes.window for notes in found if notes.window]:
-        west, south, east, north = zip(*windows, strict=True)
-        window = max(west), max(south), min(east), min(north)
+    window = overlap(*(notes.window for notes in found))
     return AreaNotes(tuple(each for notes in found for each in notes.doubts), heights, window)
 
 
@@ -83,7 +90,8 @@ class Airspace:
     def of(no_fly: Any, fly_within: Any) -> "Airspace":
         """Each is a shapely polygon, the rows (x, y) of its corners, or a list of either."""
         outside, within = notes_of(no_fly), notes_of(fly_within)
-        notes = AreaNotes(outside.doubts + within.doubts, within.heights, outside.window)
+        known = overlap(outside.window, within.window)
+        notes = AreaNotes(outside.doubts + within.doubts, within.heights, outside.window, known)
         no_fly, fly_within = _union(no_fly, "no_fly"), _union(fly_within, "fly_within")
         if fly_within is not None and fly_within.is_empty:
             raise InputError("no area to fly within is near the users")

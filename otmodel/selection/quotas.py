@@ -22,7 +22,7 @@ CANDIDATES_PER_QUOTA = 4
 
 
 def by_quota(candidates: Candidates, branch: Branch, flying: Floats) -> list[Branch]:
-    """Make two branches that cover this one, or none if no new group has a fractional number of UAVs.
+    """Make two branches that cover this one, or none if no new group flies a fractional number.
 
     The best group is small and far from the others, so that no UAV crosses its border cheaply.
     """

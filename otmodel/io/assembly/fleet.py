@@ -23,6 +23,15 @@ if TYPE_CHECKING:
 
 def fleet_of(spec: FleetSpec, users: Users, reading: ReadingSpec) -> Fleet:
     """Build the fleet that `spec` describes, and read its files of sites by `reading`."""
+    fleet = _fleet(spec, users, reading)
+    if spec.window is None or fleet.airspace.is_open:
+        return fleet
+    from otmodel.io.geo.clipping import within_window  # it loads shapely
+
+    return within_window(fleet, onto_plane(np.array(spec.window), users, "corner"), users)
+
+
+def _fleet(spec: FleetSpec, users: Users, reading: ReadingSpec) -> Fleet:
     if spec.sites is not None and spec.candidates is not None:
         raise InputError("give --sites or --candidates, not both")
     if spec.sites is not None and spec.existing is not None:

@@ -45,6 +45,10 @@ def _gathered(spec: UsersSpec, known: Users | None) -> Reading:
         reading = read_source(spec.file, spec)
     else:
         reading = _adjusted(known or _inline_users(spec), spec)
+    if spec.displacement:
+        origin = reading.users.origin
+        origin = replace(origin, displacement=origin.displacement + spec.displacement)
+        reading = replace(reading, users=reading.users.but(origin=origin))
     if isinstance(spec.demand, list):
         reading = replace(reading, users=reading.users.but(demand=spec.demand))
     if spec.total is None or np.isclose(spec.total, reading.users.total, rtol=1e-12, atol=0):

@@ -7,6 +7,7 @@ beyond the window is forbidden, so a UAV never is where an area was clipped away
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,15 +15,19 @@ import shapely
 
 from otmodel.io.geo.footprints import polygons_in
 from otmodel.io.geo.outlines import Outline
-from otmodel.problem.airspace import Airspace, AreaNotes, Window, noted
+from otmodel.problem.airspace import Airspace, AreaNotes, Window, noted, overlap
 from otmodel.problem.arrays import Floats
+from otmodel.problem.doubts import doubt
 from otmodel.problem.errors import InputError
+from otmodel.problem.fleet import Fleet
 from otmodel.problem.users import Users
 
 # Metres around the users and the sites. Each is tried in turn, and the last is the horizon.
 MARGINS = tuple(16_000 * 2**doublings for doublings in range(7))
 # Metres that a window has to spare. The search goes this much further with a channel of one's own.
 SPARE = 10_000
+# Metres by which a window's sides may have been rounded.
+ROUNDING = 1000
 
 
 def window_around(xy: Floats, margin: float) -> Window:
@@ -74,6 +79,25 @@ def airspace_on_plane(
     raise InputError(
         f"the areas leave no place to fly within {MARGINS[-2] / 1000:g} km of the users"
     )
+
+
+def within_window(fleet: Fleet, corners: Floats, users: Users) -> Fleet:
+    """Note that the fleet's areas were stored clipped to these `corners`, on the plane.
+
+    Other sites, areas or users than they were stored with may need the ground beyond: a doubt.
+    """
+    (west, east), (south, north) = np.sort(corners, axis=0)[1:3].T.tolist()
+    xy, needed = users.xy, 2 * _reach(fleet.airspace, users) + SPARE - ROUNDING
+    if fleet.sites is not None:
+        xy, needed = fleet.sites[fleet.new, :2], 0.0
+    if min((xy - (west, south)).min(), ((east, north) - xy).min()) < needed:
+        doubt(
+            "the areas were stored clipped to a window, and a UAV may have to fly beyond it",
+            "give the files of areas again, as --no-fly and --fly-within",
+        )
+    notes = fleet.airspace.notes
+    notes = notes._replace(known=overlap(notes.known, (west, south, east, north)))
+    return replace(fleet, airspace=replace(fleet.airspace, notes=notes))
 
 
 def _reach(airspace: Airspace, users: Users) -> float:

@@ -12,6 +12,7 @@ from otmodel.io.geo.projection import from_degrees, is_geographic, metres_per_un
 from otmodel.problem.arrays import LARGEST_COORDINATE, Floats, Ints
 from otmodel.problem.doubts import doubt
 from otmodel.problem.errors import InputError
+from otmodel.problem.users import Frame
 
 # Metres by which the polygon for a circle may differ from it.
 CIRCLE_TOLERANCE = 0.02
@@ -28,15 +29,18 @@ def require_on_map(features: Shapes, crs: str | None, place: Callable[[int], str
     require_on_earth(corners, crs, lambda corner: place(owners[corner]))
 
 
-def footprint(features: Shapes, crs: str | None, place: Callable[[int], str]) -> Any:
-    """The union of the polygons and of what closed lines enclose. `place` names a feature.
+def footprint(
+    features: Shapes, crs: str | None, place: Callable[[int], str], frame: Frame | None
+) -> Any:
+    """Unite the polygons and what closed lines enclose, for users at the `frame`.
 
-    Points, lines and upright walls that lie on those zones only draw them. Any others are doubted.
-    The union is taken before projecting, which could open a gap between zones that share an edge.
+    `place` names a feature. Points, lines and upright walls that lie on those zones only draw them.
+    Any others are doubted. The union is taken before projecting, which could open a gap between
+    zones that share an edge.
     """
     parts, owners = _simple_parts(features)
     if is_geographic(crs):
-        parts = _across_date_line(parts)
+        parts = _across_date_line(parts, lambda part: place(int(owners[part])), frame)
     is_polygon = shapely.get_dimensions(parts) == 2
     filled = repaired(parts[is_polygon])
     area = shapely.union_all(filled)
@@ -108,13 +112,24 @@ def _simple_parts(shapes: Shapes) -> tuple[Shapes, Ints]:
     return parts[is_there], owners[is_there]
 
 
-def _across_date_line(parts: Shapes) -> Shapes:
+def _across_date_line(parts: Shapes, place: Callable[[int], str], frame: Frame | None) -> Shapes:
     """Let longitudes run on where a shape steps from 179 to −179, unless it masks the world."""
     parts, (west, south, east, north) = parts.copy(), shapely.bounds(parts).T
     for index in np.flatnonzero((west < -170) & (east > 170) & (north - south < 90)):
         steps = np.abs(np.diff(shapely.get_coordinates(parts[index])[:, 0]))
-        if ((steps > 340) & (steps < 360)).any():
-            parts[index] = shapely.transform(parts[index], lambda xy: xy + (xy < 0) * [360, 0])
+        if not ((steps > 340) & (steps < 360)).any():
+            continue
+        if (
+            frame
+            and abs(frame.longitude) < 160
+            and south[index] - 1 < frame.latitude < north[index] + 1
+        ):
+            doubt(
+                "it is read as crossing the date line, but may be a band that passes the users",
+                "cut it in two, at the date line or at longitude 0",
+                place(int(index)),
+            )
+        parts[index] = shapely.transform(parts[index], lambda xy: xy + (xy < 0) * [360, 0])
     return parts
 
 

@@ -1,6 +1,7 @@
 """The entries of a loss table, which has a row for each point, each site, or each pair of them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,7 @@ from otmodel.problem.arrays import Ints
 
 def by_labels(table: Table, points: KnownPoints, sites: Sequence[str]) -> Entries:
     """Read the table in the layout that its labels show, and by order where it has none."""
+    points = replace(points, headings=tuple(table.names))
     named = named_columns(table.names, sites) if table.is_named else None
     corner = table.names[0]
     if named is None or (is_about_sites(corner) and not points.has_column(corner)):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -28,21 +29,31 @@ _LEAST_ALIGNMENT = 0.99
 class KnownPoints:
     """The `users` that a table is about. `kept` tells which rows of their file became points.
 
-    `spec` has any names that were given to their coordinates.
+    `spec` has any names that were given to their coordinates, and `headings` are the table's.
     """
 
     users: Users
     kept: Bools
     spec: ReadingSpec
+    headings: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.users)
 
-    @property
+    @cached_property
     def labels(self) -> list[pd.Series]:
-        """The columns of their ids and names."""
-        labels = self.users.origin.labels
-        return [] if labels is None else [column for _, column in labels.items()]
+        """The columns of their ids and names.
+
+        Distinct whole numbers under any other heading are ids if the table has that heading too.
+        """
+        labels, shared = self.users.origin.labels, {*map(columns.key, self.headings)}
+        return [
+            own
+            for name, own in (() if labels is None else labels.items())
+            if columns.is_label(name)
+            or own.dtype.kind == "O"
+            or (columns.key(name) in shared and own.is_unique and (own % 1 == 0).all())
+        ]
 
     @property
     def tolerance(self) -> float:

@@ -46,7 +46,7 @@ def read_zones(source: Any, users: Users, is_outer: bool) -> tuple[Outline, str 
             with blaming(table.place(row)):
                 disc = circle(centre, radius, crs, is_outer)
             features[row] = shapely.GeometryCollection([features[row], disc])
-        area = footprint(features, crs, table.place)
+        area = footprint(features, crs, table.place, users.frame)
     heights = "the layer of a zone" if has_layers else _heights(table)
     return Outline(area, crs, users.frame), heights and f"{Path(name).name}: {heights}"
 
