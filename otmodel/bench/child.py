@@ -1,7 +1,6 @@
-"""The process of one run: `python -m otmodel.bench.child FOLDER`."""
+"""What the process of one run does."""
 
 import os
-import pickle
 import sys
 import time
 from importlib import import_module
@@ -9,26 +8,33 @@ from pathlib import Path
 
 import otmodel
 from otmodel.bench.plan import PlannedRun
-from otmodel.io.atomic import write_text
 from otmodel.io.result_writer import write_result
 from otmodel.methods.registry import METHODS
 from otmodel.methods.solve import solve
 from otmodel.methods.warm_up import warm_up
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
-from otmodel.solvers.lifeline import end_with_parent
+from otmodel.runtime.supervisor import Tell
 from otmodel.solvers.registry import find_solver
 
-RUN_FILE, STARTED_FILE, RESULT_FILE = "run.pickle", "started", "result.json"
-CPU_FILE, LP_FILE, CERTIFICATE_FILE = "cpu_seconds", "lp_bound", "proof.npz"
+RESULT_FILE, CERTIFICATE_FILE = "result.json", "proof.npz"
 
 # Loaded before the clock starts, so that no method is charged for an import.
 _SOLVER_MODULES = ("networkx", "otmodel.solvers.highs", "scipy.optimize")
 
 
-def main(folder: Path) -> None:
-    end_with_parent()
-    run: PlannedRun = pickle.loads((folder / RUN_FILE).read_bytes())
+def make_run(run: PlannedRun, folder: Path, tell: Tell) -> None:
+    """Write the run's result into `folder`.
+
+    The news are "started", then "solved" with the processor's seconds, and then "lp_bound".
+    """
+    try:
+        _make_run(run, folder, tell)
+    except InputError as error:
+        sys.exit(str(error))
+
+
+def _make_run(run: PlannedRun, folder: Path, tell: Tell) -> None:
     instance = run.case.load()
     for module in _SOLVER_MODULES:
         import_module(module)
@@ -37,25 +43,25 @@ def main(folder: Path) -> None:
     find_solver(run.options.get("solver", "highs"))
     is_free, is_among = instance.fleet.altitude is not None, instance.fleet.kind == "among"
     warm_up(prove=is_free and run.seeks_proof, candidates=is_among, certificate=run.certify)
-    (folder / STARTED_FILE).touch()
+    tell("started", None)
     before = _cpu_seconds()
     certificate = folder / CERTIFICATE_FILE if run.certify else None
     result = solve(instance, certificate=certificate, **run.arguments)
-    write_text(folder / CPU_FILE, str(_cpu_seconds() - before))
+    seconds = _cpu_seconds() - before
     write_result(result, folder / RESULT_FILE, run.case.source, is_relative=False)
     # The run is complete: nothing that happens from here on can fail it.
-    if (bound := _lp_bound(instance, run)) is not None:
-        write_text(folder / LP_FILE, str(bound))
+    tell("solved", seconds)
+    tell("lp_bound", _lp_bound(instance, run))
 
 
 def _cpu_seconds() -> float:
-    """Of all threads of this process, and of the solvers' processes that have ended."""
+    """Count the seconds of all threads here, and of the solvers' processes that have ended."""
     times = os.times()
     return time.process_time() + times.children_user + times.children_system
 
 
 def _lp_bound(instance: Instance, run: PlannedRun) -> float | None:
-    """The LP bound (W) of the run's formulation, if it names one and the LP is solved in time."""
+    """Solve the LP of the run's formulation, if it names one. Return its bound (W), if in time."""
     options = run.options
     if options.get("formulation") is None or not instance.fleet.is_placed:
         return None
@@ -65,10 +71,3 @@ def _lp_bound(instance: Instance, run: PlannedRun) -> float | None:
         instance, model, relax=True, time_limit=run.time_limit, threads=options.get("threads")
     )
     return None if relaxed.stopped_by == "time" else relaxed.lower_bound
-
-
-if __name__ == "__main__":
-    try:
-        main(Path(sys.argv[1]))
-    except InputError as error:
-        sys.exit(str(error))

@@ -1,25 +1,22 @@
 """Watch one run from outside its process, so that whatever it does, the worker goes on."""
 
-import os
-import pickle
-import subprocess
 import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
+from typing import Any
 
-import psutil
-
-from otmodel.bench import child
+from otmodel.bench.child import RESULT_FILE, make_run
 from otmodel.bench.machine import describe_machine
 from otmodel.bench.plan import Limits, PlannedRun
-from otmodel.solvers.lifeline import start_python
-from otmodel.solvers.limits import kill_family, resident_bytes
+from otmodel.runtime.supervisor import Child
 
 # Seconds. A first run compiles the kernels, perhaps on a busy machine.
 START_UP_LIMIT = 600.0
-POLL_INTERVAL = 0.1
+# Seconds that pass between two looks at a run, beside those spent waiting for its news.
+POLL_INTERVAL = 0.05
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
@@ -40,84 +37,54 @@ def attempt(
     run: PlannedRun, limits: Limits, pause: Callable[[float], None] = time.sleep
 ) -> Attempt:
     """Solve in a new process. If a `pause` between two looks at it raises, the process ends."""
-    with tempfile.TemporaryDirectory(prefix="otmodel-", ignore_cleanup_errors=True) as name:
-        folder = Path(name)
-        (folder / child.RUN_FILE).write_bytes(pickle.dumps(run))
-        with _launch(run, folder) as process:
-            monitor = _Monitor(psutil.Process(process.pid), folder, run.time_limit, limits)
-            breach = monitor.until_end(process, pause)
-        result = folder / child.RESULT_FILE
-        if breach is None and result.exists():
-            figures = (_number(folder / name) for name in (child.CPU_FILE, child.LP_FILE))
-            text = result.read_text("utf-8")
-            return Attempt(text, None, monitor.peak, describe_machine(), *figures)
-        error = breach or _last_words(process.returncode, folder / "stderr")
-        return Attempt(None, error, monitor.peak, describe_machine())
-
-
-def _number(path: Path) -> float | None:
-    return float(path.read_text()) if path.exists() else None
-
-
-def _launch(run: PlannedRun, folder: Path) -> "subprocess.Popen[bytes]":
     threads = dict.fromkeys(_THREAD_VARIABLES, str(run.options.get("threads", 1)))
-    with (folder / "stderr").open("wb") as stderr:
-        return start_python(
-            *("-m", child.__name__, str(folder)),
-            stdout=subprocess.DEVNULL,
-            stderr=stderr,
-            env=os.environ | threads,
-        )
+    with tempfile.TemporaryDirectory(prefix="otmodel-", ignore_cleanup_errors=True) as folder:
+        monitor = _Monitor(run.time_limit, limits)
+        with Child(partial(make_run, run, Path(folder)), threads) as child:
+            breach = monitor.follow(child, pause)
+        told, machine = monitor.told, describe_machine()
+        if "solved" not in told:
+            return Attempt(None, breach or _last_words(child), monitor.peak, machine)
+        text = Path(folder, RESULT_FILE).read_text("utf-8")
+        return Attempt(text, None, monitor.peak, machine, told["solved"], told.get("lp_bound"))
 
 
 class _Monitor:
     """Holds a run to its limits, and then, afresh, the LP that follows its result."""
 
-    def __init__(
-        self, root: psutil.Process, folder: Path, time_limit: float, limits: Limits
-    ) -> None:
-        self._root, self._folder = root, folder
+    def __init__(self, time_limit: float, limits: Limits) -> None:
         self._time_limit, self._limits = time_limit, limits
-        self._launched = time.monotonic()
-        self._started: float | None = None
-        self._has_result = False
+        self.told: dict[str, Any] = {}
         self.peak = 0
 
-    def until_end(
-        self, process: "subprocess.Popen[bytes]", pause: Callable[[float], None]
-    ) -> str | None:
-        """Wait for the process. If it has to be killed before its result, say why."""
-        try:
-            while process.poll() is None:
-                if (breach := self._breach()) is not None:
-                    return None if self._has_result else breach
+    def follow(self, child: Child, pause: Callable[[float], None]) -> str | None:
+        """Collect the child's news until it ends. If it passes a limit first, say which."""
+        since = time.monotonic()
+        for kind, content in child.news():
+            self.told[kind] = content
+            if kind in ("started", "solved"):
+                since = time.monotonic()
+            if breach := self._breach(time.monotonic() - since, child.resident_bytes()):
+                return breach
+            if kind == "nothing":
                 pause(POLL_INTERVAL)
-            return None
-        finally:
-            kill_family(self._root)
+        return None
 
-    def _breach(self) -> str | None:
-        now, limits = time.monotonic(), self._limits
-        memory = resident_bytes(self._root)
-        if self._started is None and (self._folder / child.STARTED_FILE).exists():
-            self._started = now
-        if not self._has_result and (self._folder / child.RESULT_FILE).exists():
-            self._started, self._has_result = now, True
-        if not self._has_result:
+    def _breach(self, seconds: float, memory: int) -> str | None:
+        limits = self._limits
+        if "solved" not in self.told:
             self.peak = max(self.peak, memory)
         if memory > limits.memory:
             return f"it passed the memory limit of {limits.memory / 1e9:.3g} GB"
-        if self._started is None:
-            return "it hung while starting" if now > self._launched + START_UP_LIMIT else None
-        if now > self._started + self._time_limit + limits.grace:
+        if "started" not in self.told:
+            return "it hung while starting" if seconds > START_UP_LIMIT else None
+        if seconds > self._time_limit + limits.grace:
             return f"it hung: still running {limits.grace:g} s after the time limit"
         return None
 
 
-def _last_words(status: int, stderr: Path) -> str:
-    if status < 0:
-        return f"it crashed with signal {-status}"
-    with stderr.open("rb") as stream:
-        stream.seek(max(0, stderr.stat().st_size - 2000))
-        lines = stream.read().decode(errors="replace").strip().splitlines()
-    return f"it ended with status {status}" + (f": {lines[-1]}" if lines else ", and no result")
+def _last_words(child: Child) -> str:
+    if child.status < 0:
+        return f"it crashed with signal {-child.status}"
+    words = f": {child.last_line[-2000:]}" if child.last_line else ", and no result"
+    return f"it ended with status {child.status}{words}"

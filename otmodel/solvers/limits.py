@@ -2,12 +2,12 @@
 
 import time
 import warnings
-from contextlib import suppress
 
 import psutil
 
 from otmodel.problem.errors import InputWarning
 from otmodel.runtime.clock import Clock
+from otmodel.runtime.supervisor import POLL_SECONDS
 
 # Bytes that a solver's own process may hold, or that a solver may add to the caller's process.
 MEMORY_LIMIT = 1.5e9
@@ -15,12 +15,9 @@ MEMORY_LIMIT = 1.5e9
 # At this share of the limit a solver is asked to stop, so that it can still hand over its answer.
 ASK_AT = 0.9
 
-# Seconds between two readings of the memory.
-POLL_SECONDS = 0.05
-
 
 class Limit:
-    """For a solver in this process, which asks `is_reached` from its callbacks."""
+    """The limits of a solver in this process, which asks `is_reached` from its callbacks."""
 
     def __init__(self, clock: Clock) -> None:
         self.clock = clock
@@ -44,27 +41,3 @@ def warn_of_memory(solver: str) -> None:
         InputWarning,
         stacklevel=2,
     )
-
-
-def family(root: psutil.Process) -> list[psutil.Process]:
-    """A process, then its descendants."""
-    try:
-        return [root, *root.children(recursive=True)]
-    except psutil.Error:
-        return []
-
-
-def kill_family(root: psutil.Process) -> None:
-    """End a process and all that it started."""
-    for process in reversed(family(root)):
-        with suppress(psutil.Error):
-            process.kill()
-
-
-def resident_bytes(root: psutil.Process) -> int:
-    """The memory of a process and its descendants."""
-    total = 0
-    for process in family(root):
-        with suppress(psutil.Error):
-            total += process.memory_info().rss
-    return total
