@@ -4,7 +4,7 @@ Each rule is a slack that must not be negative: the distance to forbidden ground
 the distance to a point, and the part of a power cap that is left.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -19,7 +19,12 @@ FIRST_STEPS, MOST_STEPS, HOPELESS = 10, 40, 0.01
 
 
 def descend_within_rules(
-    cells: Sequence[Cell], airspace: Airspace, start: Floats, units: Floats, limits: Floats
+    cells: Sequence[Cell],
+    airspace: Airspace,
+    start: Floats,
+    units: Floats,
+    limits: Floats,
+    on_step: Callable[..., None],
 ) -> Floats:
     """A local minimum over (x, y) for each cell and then one h, between the two rows of `limits`.
 
@@ -63,6 +68,7 @@ def descend_within_rules(
             method="SLSQP",
             bounds=Bounds(*((limits - start) / units)),
             constraints=rules,
+            callback=on_step,
             options={"ftol": 1e-11, "maxiter": most_steps},
         )
         step = np.nan_to_num(found.x)

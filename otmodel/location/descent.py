@@ -4,7 +4,7 @@ A UAV with an altitude of its own is a group of one. Descents restart from sever
 a cell can have a low minimum and a high one, and from several places on the airspace's border.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -32,12 +32,16 @@ SAME_MINIMUM = 1e-8
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """A cell for each UAV, and what the UAVs may change. Positions have a row (x, y, h) each."""
+    """A cell for each UAV, and what the UAVs may change. Positions have a row (x, y, h) each.
+
+    Scipy calls `on_step` after each step of a descent, which it may end by an exception.
+    """
 
     cells: Sequence[Cell]
     altitude: tuple[float, float]
     free_ground: bool
     airspace: Airspace = field(default_factory=Airspace)
+    on_step: Callable[..., None] = lambda *_: None
 
     def cost(self, positions: Floats) -> float:
         return sum(map(Cell.cost, self.cells, positions))
@@ -70,7 +74,8 @@ class Group:
         if (limits[0] == limits[1]).all() or not units.all():
             return _unpacked(origin)
         airspace = self.airspace if self.free_ground else Airspace()
-        found = _unpacked(descend_within_rules(self.cells, airspace, origin, units, limits))
+        packed = descend_within_rules(self.cells, airspace, origin, units, limits, self.on_step)
+        found = _unpacked(packed)
         found[:, :2] = airspace.nearest(found[:, :2])
         # The solver may end just outside. The way back to a valid start leads inside.
         ways_back = (found + share * (start - found) for share in WAYS_BACK)
@@ -111,6 +116,7 @@ class Group:
             jac=True,
             method="L-BFGS-B",
             bounds=bounds,
+            callback=self.on_step,
             options={"gtol": 1e-7, "ftol": 1e-13, "maxiter": 200},
         )
         return _unpacked((origin + units * found.x).clip(low, high))

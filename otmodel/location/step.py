@@ -1,7 +1,6 @@
 """The location step: better positions for the cells of a solution."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -15,8 +14,7 @@ from otmodel.problem.errors import unknown_name
 from otmodel.problem.instance import Instance
 from otmodel.problem.options import LOCATION_RULES
 from otmodel.problem.solution import Solution
-from otmodel.runtime.clock import Clock
-from otmodel.runtime.preemption import in_time
+from otmodel.runtime.clock import Clock, OutOfTimeError
 
 
 def relocate(
@@ -46,11 +44,14 @@ def relocate(
     shared = fleet.common_altitude and fleet.altitude[0] < fleet.altitude[1]
     cells, reach = _busy_cells(instance, solution, by_load_cost=shared), Reach.of(instance)
     altitude = fleet.altitude if reach is None else reach.altitude
+    on_step = (clock or Clock(np.inf)).raise_if_expired
     for uavs in [list(cells)] if shared and cells else [[uav] for uav in cells]:
-        group = Group([cells[uav] for uav in uavs], altitude, fleet.kind == "free", fleet.airspace)
-        current = positions[uavs]
-        place = partial(_placed, group, current, rule, thorough)
-        if (found := place() if clock is None else in_time(place, clock)) is None:
+        own, current = [cells[uav] for uav in uavs], positions[uavs]
+        group = Group(own, altitude, fleet.kind == "free", fleet.airspace, on_step)
+        try:
+            on_step()
+            found = _placed(group, current, rule, thorough)
+        except OutOfTimeError:
             break
         positions[uavs] = min(current, found, key=group.rank)
         if shared:
@@ -60,10 +61,10 @@ def relocate(
 
 def _placed(group: Group, current: Floats, rule: str, thorough: bool) -> Floats:
     if rule != "exact" and group.free_ground:
-        ground = [
-            cell.centroid if rule == "centroid" else newton_root(cell, altitude)
-            for cell, altitude in zip(group.cells, current[:, 2], strict=True)
-        ]
+        ground = []
+        for cell, altitude in zip(group.cells, current[:, 2], strict=True):
+            group.on_step()
+            ground.append(cell.centroid if rule == "centroid" else newton_root(cell, altitude))
         current = np.column_stack([group.airspace.nearest(np.array(ground)), current[:, 2]])
         group = replace(group, free_ground=False)
     return best_of_restarts(group, current) if thorough else group.descend(current)

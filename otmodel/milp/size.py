@@ -14,12 +14,12 @@ from otmodel.runtime.preemption import in_time
 # Variables and rows together. A model of this size takes about 1.5 GB in Pyomo and HiGHS.
 LARGEST_MODEL = 800_000
 
-# To build one variable or row and hand it over.
+# Building one variable or row and handing it over takes this long.
 SECONDS_EACH = 3e-5
 
 
 def can_build(size: int, name: str, clock: Clock) -> bool:
-    """Warns if the model is refused for its size, and not just because time is up."""
+    """Tell whether a model fits the time and memory. Warn if its size is why it does not."""
     seconds = size * SECONDS_EACH
     if size <= LARGEST_MODEL and seconds < clock.remaining:
         return True
@@ -35,7 +35,7 @@ def can_build(size: int, name: str, clock: Clock) -> bool:
 
 
 def built_in_time(build: Callable[[], Any], clock: Clock) -> Any:
-    """The model of `build`, or None if the clock expires first."""
+    """Return the model of `build`, or None if the clock expires first."""
 
     def is_running(_: logging.LogRecord) -> bool:
         return not clock.expired
@@ -50,7 +50,7 @@ def built_in_time(build: Callable[[], Any], clock: Clock) -> Any:
 
 
 def merged(earlier: ModelStats | None, later: ModelStats | None) -> ModelStats | None:
-    """The size of the larger model, the root bound of the earlier, and the nodes of both."""
+    """Keep the size of the larger model, the root bound of the earlier, and the nodes of both."""
     if earlier is None or later is None:
         return earlier or later
     larger = max(earlier, later, key=lambda stats: stats.nonzeros)

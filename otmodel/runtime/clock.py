@@ -6,6 +6,10 @@ import time
 from otmodel.problem.result import StoppedBy
 
 
+class OutOfTimeError(Exception):
+    """Leaves a library's loop from a callback, when the clock has expired."""
+
+
 class Clock:
     """Tells a method when to stop."""
 
@@ -19,7 +23,7 @@ class Clock:
 
     @property
     def remaining(self) -> float:
-        """Seconds left; 0 after Ctrl-C."""
+        """The seconds that are left, which are 0 after Ctrl-C."""
         return 0.0 if self.interrupted else max(0.0, self._limit - self.elapsed)
 
     @property
@@ -27,10 +31,15 @@ class Clock:
         return self.remaining == 0
 
     def should_stop(self) -> bool:
-        """`expired`, for a caller who then gives up work. `stop_reason` will say so."""
+        """Tell a caller whether to give up its work. If so, `stop_reason` will name the time."""
         if is_expired := self.expired:
             self._cut_short.set()
         return is_expired
+
+    def raise_if_expired(self, *_: object) -> None:
+        """Raise OutOfTimeError if `should_stop`. It ignores arguments, to serve as a callback."""
+        if self.should_stop():
+            raise OutOfTimeError
 
     @property
     def interrupted(self) -> bool:
@@ -47,7 +56,7 @@ class Clock:
         self._interrupt.set()
 
     def part(self, seconds: float) -> "Clock":
-        """A clock for a subproblem: it ends no later than this one."""
+        """Make a clock for a subproblem, which ends no later than this one."""
         clock = Clock(min(seconds, self.remaining))
         clock._interrupt, clock._cut_short = self._interrupt, self._cut_short
         return clock

@@ -1,4 +1,11 @@
-"""Stop Python code that never looks at a clock, such as Pyomo's or a user's formulation."""
+"""Stop the building of a Pyomo model, which never looks at a clock. Use it for nothing else.
+
+A formulation may be a user's own code, and has no callback. It cannot go to a supervised process:
+neither it nor its model need pickle, and a process takes longer to start than most models to build.
+A signal reaches only the main thread, and a thread that is abandoned keeps the processor. What is
+left is to raise an exception in the building thread. That is safe here, since the half-built model
+is dropped.
+"""
 
 import ctypes
 import threading
@@ -18,7 +25,7 @@ class _Preempted(BaseException):
 
 
 def in_time(work: Callable[[], Answer], clock: Clock) -> Answer | None:
-    """`work()`, or None if the clock expires first.
+    """Return `work()`, or None if the clock expires first.
 
     An exception is then raised wherever `work` is, as Ctrl-C raises one. So it may change nothing
     that outlives it. A call into compiled code ends first.

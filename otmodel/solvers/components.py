@@ -8,7 +8,7 @@ from pyomo.repn import generate_standard_repn
 from pyomo.util.infeasible import find_infeasible_constraints
 
 from otmodel.problem.errors import InputError
-from otmodel.runtime.clock import Clock
+from otmodel.runtime.clock import Clock, OutOfTimeError
 from otmodel.solvers.run import SolverError
 
 _UNDERSTOOD = {
@@ -20,12 +20,8 @@ _UNDERSTOOD = {
 # Rows or lines that are handed over between two looks at the clock.
 STEPS_PER_LOOK = 100
 
-# By how much a solution that is checked may miss a row, a bound or an integer.
+# A solution that is checked may miss a row, a bound or an integer by this much.
 SLACK = 1e-6
-
-
-class OutOfTimeError(Exception):
-    """The clock expired while a model was being handed over."""
 
 
 class Timed:
@@ -51,7 +47,7 @@ class Timed:
 
 
 def special_ordered_sets(model: pyo.ConcreteModel) -> list[Any]:
-    """The active SOS constraints. Raises InputError for a component that no solver would see."""
+    """List the active SOS constraints. Raise InputError for a component that no solver sees."""
     kinds = model.collect_ctypes(active=True)
     for kind in kinds - _UNDERSTOOD:
         for component in model.component_objects(kind, active=True):
@@ -83,7 +79,7 @@ def require_moderate_entries(model: pyo.ConcreteModel, solver: str, limit: float
 
 
 def holds_solution(model: pyo.ConcreteModel, relax: bool) -> bool:
-    """Whether the variables' values keep the rows, the bounds and, unless `relax`, integrality."""
+    """Tell whether the variables keep the rows, the bounds and, unless `relax`, integrality."""
     for variable in model.component_data_objects(pyo.Var):
         if (value := variable.value) is not None:
             lower, upper = variable.bounds
@@ -104,7 +100,7 @@ def load_values(variables: list[Any], values: Any) -> None:
 
 
 def duals_by_constraint(model: pyo.ConcreteModel, owners: list[Any], duals: Any) -> Any:
-    """Each active constraint's dual: the sum over its rows, of which it may have none or two."""
+    """Sum the duals of each active constraint's rows, of which it may have none or two."""
     if duals is None:
         return None
     active = model.component_data_objects(pyo.Constraint, active=True)

@@ -15,10 +15,9 @@ from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
 from otmodel.problem.extras import require_extra
-from otmodel.runtime.clock import Clock
+from otmodel.runtime.clock import Clock, OutOfTimeError
 from otmodel.solvers import highs_run
 from otmodel.solvers.components import (
-    OutOfTimeError,
     Timed,
     duals_by_constraint,
     load_values,
@@ -31,7 +30,7 @@ from otmodel.solvers.run import Controls, Findings, Run
 # Past either size, HiGHS can overrun its time limit by more than a new process takes to start.
 OWN_PROCESS_ABOVE = 50_000  # columns, or rows
 OWN_PROCESS_ABOVE_ENTRIES = 500_000
-# With integers, this share of each. HiGHS takes no interrupt while it solves the LP of a node.
+# A model with integers gets this share of both sizes: HiGHS takes no interrupt in a node's LP.
 MIP_SHARE = 0.1
 
 
@@ -73,7 +72,7 @@ def _is_large(matrices: Matrices) -> bool:
 
 
 def _matrices(form: Any, relax: bool) -> Matrices:
-    """Pyomo's standard form, in which fixed and unused variables have no column."""
+    """Convert Pyomo's standard form, in which fixed and unused variables have no column."""
     lower, upper, integer = _column_data(form.columns).T.copy()
     side = np.array([row.bound_type for row in form.rows], dtype=int)
     rhs = np.array(form.rhs, dtype=float)
@@ -90,7 +89,7 @@ def _matrices(form: Any, relax: bool) -> Matrices:
 
 
 def _column_data(variables: list[Any]) -> Any:
-    """Rows (lower, upper, is integer). Pyomo is asked once per run of variables declared alike."""
+    """List (lower, upper, is integer) by variable. Neighbours declared alike share one look-up."""
     data, starts = [], []
     domain = lower = upper = None
     for column, v in enumerate(variables):

@@ -18,9 +18,8 @@ from pyomo.common.log import LoggingIntercept
 from pyomo.opt import TerminationCondition
 
 from otmodel.problem.errors import InputError
-from otmodel.runtime.clock import Clock
+from otmodel.runtime.clock import Clock, OutOfTimeError
 from otmodel.solvers.components import (
-    OutOfTimeError,
     Timed,
     duals_by_constraint,
     load_values,
@@ -58,7 +57,7 @@ _DIALECTS = {
 # By default CBC counts processor time, and Xpress drops nodes within 1e-4 of its best solution.
 _ALWAYS: dict[str, dict[str, Any]] = {"cbc": {"timeMode": "elapsed"}, "xpress": {"miprelcutoff": 0}}
 
-# Whose bounds and whose "infeasible" are proofs: on any model, and on a linear one.
+# The bounds and the "infeasible" of these solvers are proofs: on any model, and on a linear one.
 _GLOBAL = ("antigone", "baron", "couenne", "gurobi", "scip")
 _GLOBAL_IF_LINEAR = (*_GLOBAL, *_DIALECTS, "appsi_cbc", "appsi_cplex", "appsi_gurobi", "mosek")
 
@@ -71,7 +70,8 @@ HUGE_ENTRY = 1e15
 TRIAL_SECONDS = 0.8
 LARGEST_TRIAL = 20_000  # entries of the matrix
 
-# A solver that is killed loses everything, so it has longer to stop: seconds, and share of limit.
+# A solver that is killed loses everything, so it gets these seconds to stop, and this share of
+# the time that it was given.
 GRACE, GRACE_SHARE = 0.8, 0.08
 
 # Seconds that GLPK keeps back, for its files.
@@ -121,7 +121,7 @@ def solve(name: str, model: pyo.ConcreteModel, controls: Controls, clock: Clock)
 
 
 def _suits_trial(name: str, copy: PlainCopy, controls: Controls) -> bool:
-    """A user's options could lift the trial's time limit, and a log would show twice."""
+    """Allow no trial with options, which could lift its limit, or a log, which would repeat."""
     is_small = copy.is_linear and copy.stats.nonzeros <= LARGEST_TRIAL
     return is_small and _maker(name) in _DIALECTS and not (controls.options or controls.tee)
 
@@ -213,7 +213,7 @@ def _settings(name: str, controls: Controls, seconds: float) -> dict[str, Any]:
 
 
 def _number(value: Any) -> Any:
-    """Text that spells a number, as that number."""
+    """Convert text that spells a number, and leave any other value as it is."""
     for kind in (int, float) if isinstance(value, str) else ():
         with suppress(ValueError):
             return kind(value)
@@ -221,7 +221,7 @@ def _number(value: Any) -> Any:
 
 
 def _bound(name: str, results: Any, objective: float, controls: Controls) -> float:
-    """A reported bound near the objective counts only by the gap that the solver was given."""
+    """Read the solver's bound, but take it no nearer the objective than the gap that it had."""
     reported = results.problem.lower_bound
     if not isinstance(reported, int | float) or not math.isfinite(reported):
         return -math.inf

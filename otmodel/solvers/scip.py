@@ -18,10 +18,9 @@ from pyomo.common.tee import capture_output
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from otmodel.problem.errors import InputError
-from otmodel.runtime.clock import Clock
+from otmodel.runtime.clock import Clock, OutOfTimeError
 from otmodel.solvers import scip_run
 from otmodel.solvers.components import (
-    OutOfTimeError,
     Timed,
     load_values,
     objective_of,
@@ -68,7 +67,7 @@ def solve(model: pyo.ConcreteModel, controls: Controls, clock: Clock) -> Run:
 
 
 def _write(model: pyo.ConcreteModel, path: Path, sets: list[Any], clock: Clock) -> list[Any]:
-    """The Pyomo variable of each column.
+    """Write the NL file, and return the Pyomo variable of each column.
 
     The `sets` stay out of the file, which cannot hold two that overlap. Each member gets a column.
     """

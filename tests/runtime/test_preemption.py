@@ -1,10 +1,13 @@
 import logging
 import threading
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
+import scipy.optimize
 
 import otmodel
+from otmodel.location.step import relocate
 from otmodel.milp.size import built_in_time
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.preemption import in_time
@@ -53,3 +56,23 @@ def test_a_formulation_that_never_returns_ends_with_the_time_limit():
     instance = otmodel.generate("city-n50-k2-e2-s1")
     result = otmodel.solve(instance, formulation=Endless(), reduce=False, time_limit=0.3)
     assert (result.status, result.stopped_by) == ("feasible", "time")
+
+
+@pytest.mark.parametrize("descent", ["L-BFGS-B", "SLSQP"])
+def test_a_descent_ends_within_a_step_of_ctrl_c_and_moves_no_uav(monkeypatch, descent):
+    users = otmodel.Users([[0, 0], [10, 0], [0, 30], [400, 0]], [9, 9, 9, 1])
+    instance = otmodel.Instance(users, otmodel.Fleet.free(1, altitude=(50, 500)), max_range=210)
+    start, clock, calls = otmodel.Solution([[200, 5, 400]], np.zeros(4)), Clock(600), []
+    minimize = scipy.optimize.minimize
+
+    def interrupted(*arguments, method, **keywords):
+        if method == descent:
+            clock.interrupt()
+        answer = minimize(*arguments, method=method, **keywords)
+        calls.append(method)
+        return answer
+
+    monkeypatch.setattr(scipy.optimize, "minimize", interrupted)
+    assert (relocate(instance, start, clock=clock) == start.positions).all()
+    assert clock.interrupted
+    assert descent not in calls
