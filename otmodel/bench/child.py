@@ -42,7 +42,13 @@ def _make_run(run: PlannedRun, folder: Path, tell: Tell) -> None:
         METHODS[run.options["method"]].load()
     find_solver(run.options.get("solver", "highs"))
     is_free, is_among = instance.fleet.altitude is not None, instance.fleet.kind == "among"
-    warm_up(prove=is_free and run.seeks_proof, candidates=is_among, certificate=run.certify)
+    warm_up(
+        prove=is_free and run.seeks_proof,
+        models=True,
+        candidates=is_among,
+        certificate=run.certify,
+        threads=1,  # Helpers would count as the run's memory. The other workers share the work.
+    )
     tell("started", None)
     before = _cpu_seconds()
     certificate = folder / CERTIFICATE_FILE if run.certify else None

@@ -1,44 +1,45 @@
-"""Load or compile every kernel before a clock starts."""
+"""Load or compile every kernel before a clock starts.
+
+Each stage calls some kernels on three points, with the types that a solve gives them. A new kernel
+needs a call here, or a caller that has one: tests/runtime/test_warm_up.py names any that is missed.
+"""
 
 from dataclasses import replace
-from functools import cache
 from importlib import import_module
 
 import numpy as np
 
 from otmodel.engine.candidates import Candidates
-from otmodel.engine.choice import Branch
-from otmodel.engine.dual import Relaxation
-from otmodel.engine.node import Node
+from otmodel.engine.master import solve_master
 from otmodel.engine.posing import nearest, pose
-from otmodel.engine.reduction.core import regrets_at
-from otmodel.engine.reduction.fixing import fix_by_reduced_cost
-from otmodel.engine.subgradient import SubgradientAscent
-from otmodel.engine.subproblem.pricing import subproblems
+from otmodel.engine.reduction.fixing import _forced_values
+from otmodel.engine.rows import SideRows
+from otmodel.engine.subproblem.loads import bound_intervals, sublevel_intervals
+from otmodel.engine.subproblem.pricing import best_column, subproblems
 from otmodel.heuristics.candidates.annealing import Annealing
 from otmodel.heuristics.candidates.swaps import SwapTable, swap_search
 from otmodel.heuristics.cells.lemma1 import lemma1_cells
 from otmodel.heuristics.cells.repair import repair
 from otmodel.heuristics.positions.location_allocation import LocationAllocation
+from otmodel.oracles import knapsacks, median, shortlists
 from otmodel.oracles.box.merging import Merging
 from otmodel.oracles.box.point_tree import PointTree
 from otmodel.oracles.box.pricer import Pricer
 from otmodel.oracles.box.prover import Prover
 from otmodel.oracles.box.zones import Zoning
-from otmodel.oracles.median import cell_values, coverage, narrowed, ranked
+from otmodel.problem.cells import CellProblem
 from otmodel.problem.fleet import Fleet
 from otmodel.problem.instance import Instance
 from otmodel.problem.options import Options
-from otmodel.problem.radio import Radio
 from otmodel.problem.users import Users
 from otmodel.runtime.clock import Clock
+from otmodel.runtime.compiling import run_stages
 from otmodel.runtime.job import Job
-from otmodel.runtime.kernels import announcing_compilation
 from otmodel.runtime.workers import Workers
-from otmodel.selection.pricing import cell_pricing
 
 _POSITIONS = np.array([[0.0, 0, 1], [2, 0, 1]])
 _INSTANCE = Instance(Users([[0, 0], [1, 0], [3, 0]], [1, 2, 3]), Fleet.free(2, altitude=1))
+_CLOCK, _WORKERS = Clock(np.inf), Workers()
 
 
 def warm_up(
@@ -48,89 +49,113 @@ def warm_up(
     models: bool = False,
     candidates: bool = False,
     certificate: bool = False,
+    threads: int | None = None,
 ) -> None:
-    """Run the kernels once, on three points. Each of the flags asks for more of them."""
-    with announcing_compilation():
-        _association()
-        if free:
-            _search()
-        if models:
-            _models()
-        if prove:
-            _proof()
-        if candidates:
-            _selection()
-        if certificate:
-            _certificate()
+    """Load the kernels and the slow modules that a solve needs. Each flag asks for more of them.
+
+    Kernels that are in no cache are compiled in up to `threads` processes; by default, one a core.
+    """
+    longest_first = {
+        _columns: True,
+        _exact_box_pricing: prove,
+        _cells: True,
+        _position_search: free,
+        _heuristic_box_pricing: prove,
+        _candidate_search: candidates,
+        _candidate_pricing: candidates,
+        _certificate: certificate,
+        _master: True,
+        _repair: models,
+    }
+    run_stages([stage for stage, is_needed in longest_first.items() if is_needed], threads)
+    modules = {
+        "otmodel.association.constrained_tree": models,
+        "otmodel.certificate.writer": certificate,
+        "otmodel.heuristics.positions.recombination": free,
+        "scipy.optimize": free,
+        "scipy.spatial": prove,
+    }
+    for module, is_needed in modules.items():
+        if is_needed:
+            import_module(module)
 
 
-@cache
-def _association() -> None:
-    clock, workers = Clock(np.inf), Workers()
-    problem = pose(_INSTANCE, _POSITIONS, workers).problem
+def _problem() -> CellProblem:
+    return pose(_INSTANCE, _POSITIONS, _WORKERS).problem
+
+
+def _columns() -> None:
+    sub = subproblems(_problem(), np.zeros(3))[0]
+    best_column(sub, np.zeros(3, np.bool_), 1.0, 0.0)
+    _forced_values(sub, sublevel_intervals(sub, 1.0, 1.0), np.empty(3), np.empty(3))
+    bound_intervals(sub, np.ones((1, 2)))
+
+
+def _cells() -> None:
+    problem = _problem()
     nearest(_INSTANCE.users.xy, _POSITIONS)
-    lemma1_cells(replace(problem, split=True, max_load=np.array([1.5, 6])), clock, workers)
+    lemma1_cells(replace(problem, split=True, max_load=np.array([1.5, 6])), _CLOCK, _WORKERS)
     # With no time to price the limits, the search has to shed an overload.
-    lemma1_cells(replace(problem, split=True, max_load=np.array([0.5, 5.5001])), Clock(0), workers)
-    cells = lemma1_cells(problem, clock, workers)
-    problem = replace(problem, ceiling=2 * cells.power)
-    root = Node.root(problem, cells, workers)
-    ascent = Relaxation(root, 1e-30, clock, workers)
-    ascent.step()
-    fix_by_reduced_cost(problem, ascent.best, clock, workers)
+    lemma1_cells(replace(problem, split=True, max_load=np.array([0.5, 5.5001])), Clock(0), _WORKERS)
+    lemma1_cells(problem, _CLOCK, _WORKERS)
 
 
-@cache
-def _models() -> None:
-    import_module("otmodel.association.constrained_tree")
-    clock, workers = Clock(np.inf), Workers()
-    problem = pose(_INSTANCE, _POSITIONS, workers).problem
-    root = Node.root(problem, lemma1_cells(problem, clock, workers), workers)
-    regrets = regrets_at(root, Relaxation(root, 1.0, clock, workers).best)
-    repair(problem, root.rows, root.home, regrets, np.zeros(0), 1.0, clock)
+def _master() -> None:
+    solve_master(np.eye(2), np.ones(2), np.zeros(2, np.int64), np.full(2, 0.5))
 
 
-@cache
-def _search() -> None:
-    for module in ("otmodel.heuristics.positions.recombination", "scipy.optimize"):
-        import_module(module)
-    LocationAllocation(_INSTANCE).local_optimum(_POSITIONS, Clock(np.inf))
+def _repair() -> None:
+    start, regrets = np.zeros(3, np.int64), np.zeros((2, 3))
+    repair(_problem(), SideRows.none(2, 3), start, regrets, np.zeros(0), 1.0, _CLOCK)
 
 
-@cache
-def _proof() -> None:
-    import_module("scipy.spatial")
-    job = Job(_INSTANCE, Options(), Clock(np.inf), Workers())
-    tree, zoning = PointTree.of(_INSTANCE, job.clock), Zoning.of(_INSTANCE)
+def _position_search() -> None:
+    LocationAllocation(_INSTANCE).local_optimum(_POSITIONS, _CLOCK)
+
+
+def _boxes() -> tuple[Job, PointTree, Zoning]:
+    tree = PointTree.of(_INSTANCE, _CLOCK)
     assert tree is not None
+    return Job(_INSTANCE, Options(), _CLOCK, _WORKERS), tree, Zoning.of(_INSTANCE)
+
+
+def _heuristic_box_pricing() -> None:
+    job, tree, zoning = _boxes()
     pricer = Pricer(job, Merging(_INSTANCE, tree, None))
-    pricer.price(zoning, np.zeros(3), np.zeros(1, dtype=np.int64), np.ones((1, 4)), 1.0)
+    pricer.price(zoning, np.zeros(3), np.zeros(1, np.int64), np.ones((1, 4)), 1.0)
+
+
+def _exact_box_pricing() -> None:
+    job, tree, zoning = _boxes()
     Prover(job, tree, np.zeros(3)).prove(zoning, 0, -1.0, 1.0)
 
 
-@cache
-def _selection() -> None:
-    clock, problem = Clock(np.inf), pose(_INSTANCE, _POSITIONS, Workers()).problem
-    loss, weights, both, flies = problem.loss, problem.weights, np.arange(2), np.ones(2, np.bool_)
-    swap_search(SwapTable(loss, weights, 1.0, ~flies), both[:1], both, clock)
-    ranking = ranked(loss, clock)
+def _candidate_search() -> None:
+    problem, both = _problem(), np.arange(2)
+    table = SwapTable(problem.loss, problem.weights, 1.0, np.zeros(2, np.bool_))
+    swap_search(table, both[:1], both, _CLOCK)
+    among = replace(_INSTANCE, fleet=Fleet.among(_POSITIONS, 2, max_users=5))
+    candidates = Candidates.of(among, _WORKERS)
+    start = lemma1_cells(candidates.problem, _CLOCK, _WORKERS)
+    Annealing(candidates, np.random.default_rng(0)).run(start, 1.0, _CLOCK, batches=1)
+
+
+def _candidate_pricing() -> None:
+    problem, prices, both, flies = _problem(), np.zeros(3), np.arange(2), np.ones(2, np.bool_)
+    ranking = median.ranked(problem.loss, _CLOCK)
     assert ranking is not None
-    cell_values(narrowed(ranking, ~flies, flies), weights, np.zeros(3), 2)
-    coverage(ranking, np.zeros(3), flies)
-    fleet = Fleet.among(_POSITIONS, 2, max_users=5)
-    for radio in (Radio(), Radio(load_cost="constant")):
-        job = Job(replace(_INSTANCE, fleet=fleet, radio=radio), Options(), clock, Workers())
-        candidates = Candidates.of(job.instance, job.workers)
-        pricing = cell_pricing(candidates, Branch(~flies, flies), job, whole=True)
-        SubgradientAscent(pricing, weights, Branch(~flies, flies), 2, np.zeros(3), 1.0)
-    start = lemma1_cells(candidates.problem, clock, job.workers)
-    Annealing(candidates, np.random.default_rng(0)).run(start, 1.0, clock, batches=1)
+    median.cell_values(median.narrowed(ranking, ~flies, flies), problem.weights, prices, 2)
+    median.coverage(ranking, prices, flies)
+    answers = np.zeros((2, 3), np.bool_), np.zeros(2), np.zeros(2)
+    sacks = knapsacks.Knapsacks(problem.loss, problem.weights, np.ones(2), *answers)
+    knapsacks.solve_knapsacks(sacks, prices, both, np.ones(2), np.zeros(2))
+    lists = shortlists.joined(problem, [shortlists.Shortlist(both, np.zeros(2), 0.0, 0.0)] * 2)
+    shortlists.value_columns(lists, prices, np.zeros(2))
+    shortlists.renew_columns(lists, both, prices, 1.0, 0.0, np.zeros(2))
+    shortlists.add_columns(lists, both, np.zeros(3))
 
 
-@cache
 def _certificate() -> None:
     from otmodel.certificate.cover import Aims, cover
 
-    import_module("otmodel.certificate.writer")
-    sub = subproblems(pose(_INSTANCE, _POSITIONS, Workers()).problem, np.zeros(3))[0]
-    cover(sub._replace(max_load=1.0), Aims(0.0, 0.0, 1.0))
+    cover(subproblems(_problem(), np.zeros(3))[0]._replace(max_load=1.0), Aims(0.0, 0.0, 1.0))

@@ -1,1 +1,1 @@
-"""What a running solve needs from the machine: a clock, threads and compiled kernels."""
+"""What a running solve needs from the machine: a clock, threads, processes and kernels."""

@@ -34,8 +34,8 @@ def told(child):
 
 def test_on_windows_a_child_gets_a_process_group(monkeypatch):
     monkeypatch.setattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 512, raising=False)
-    monkeypatch.setattr(subprocess, "Popen", popen := Mock(side_effect=OSError))
-    with pytest.raises(OSError):
+    monkeypatch.setattr(subprocess, "Popen", popen := Mock(side_effect=FileNotFoundError))
+    with pytest.raises(FileNotFoundError):
         Child(print)
     assert popen.call_args.kwargs["creationflags"] == 512
 
