@@ -24,15 +24,18 @@ with event.install_recorder("numba:compile") as compiled:
 print(len(compiled.buffer) // 2)
 """
 
+# Root would write to a read-only folder, unless it gives up that right.
+UNPRIVILEGED = ("setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override")
 
-def timed_solve(site, user=None):
+
+def timed_solve(site, prefix=()):
     """Return the wall seconds, the processor seconds and the number of functions compiled."""
     unset = ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")
     environment = {name: value for name, value in os.environ.items() if name not in unset}
     environment |= {"PYTHONPATH": str(site), "HOME": os.devnull}
     start, before = time.perf_counter(), sum(os.times()[2:4])
-    command = [sys.executable, "-c", SOLVE]
-    count = subprocess.check_output(command, env=environment, cwd=site, user=user)
+    command = [*prefix, sys.executable, "-c", SOLVE]
+    count = subprocess.check_output(command, env=environment, cwd=site)
     return time.perf_counter() - start, sum(os.times()[2:4]) - before, int(count)
 
 
@@ -42,8 +45,7 @@ def measure(checkout):
         shutil.copytree(checkout / "otmodel", Path(site, "otmodel"), ignore=without_cache)
         runs = {"cold": timed_solve(site), "warm": timed_solve(site)}
         subprocess.run(["chmod", "-R", "a=rX", site], check=True)
-        # No permission stops root.
-        runs["read-only, no home"] = timed_solve(site, "nobody" if os.getuid() == 0 else None)
+        runs["read-only, no home"] = timed_solve(site, UNPRIVILEGED if os.getuid() == 0 else ())
         subprocess.run(["chmod", "-R", "u+w", site], check=True)
     return runs
 

@@ -64,7 +64,10 @@ def terminating_as_ctrl_c() -> Iterator[list[int]]:
 
 @contextmanager
 def _handling(number: int, handler: Callable[..., Any]) -> Iterator[None]:
-    """Only the main thread can set a handler, and one from outside Python could not be put back."""
+    """Handle a signal within the block, where that is possible.
+
+    Only the main thread can set a handler, and one from outside Python could not be put back.
+    """
     previous = signal.getsignal(number)
     if threading.current_thread() is not threading.main_thread() or previous is None:
         yield

@@ -11,9 +11,9 @@ from otmodel.runtime.clock import Clock
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
-# Table entries. On less work than this, waking a thread costs more than it saves.
+# On fewer table entries than this, waking a thread costs more than it saves.
 WORTH_A_THREAD = 50_000
-# Table entries. Arrays of this size stay in the cache, and get their memory with no page faults.
+# Arrays of this many entries stay in the cache, and get their memory with no page faults.
 BLOCK = 32_768
 
 
@@ -37,7 +37,7 @@ class Workers:
     def map(
         self, task: Callable[[Item], Answer], items: Iterable[Item], work: float = WORTH_A_THREAD
     ) -> list[Answer]:
-        """`task` on each item, in order. `work` is the size of the whole job, in table entries."""
+        """Return `task` of each item, in order. `work` is the whole job's size in table entries."""
         if self._pool is None or work < WORTH_A_THREAD:
             return [task(item) for item in items]
         waiting = deque(enumerate(items))
@@ -60,27 +60,27 @@ class Workers:
     def map_in_time(
         self, task: Callable[[Item], Answer], items: Iterable[Item], work: float, clock: Clock
     ) -> list[Answer] | None:
-        """`map`, or None if the clock expires before the last task has begun."""
+        """Do as `map` does, but return None if the clock expires before the last task begins."""
         answers = self.map(lambda item: [] if clock.should_stop() else [task(item)], items, work)
         return [answer for (answer,) in answers] if all(answers) else None
 
     def map_blocks(
         self, task: Callable[[slice], Answer], count: int, width: int = 1
     ) -> list[Answer]:
-        """`task` on each of `blocks(count, width)`."""
+        """Return `task` of each of `blocks(count, width)`."""
         slices = blocks(count, width)
         return self.map(task, slices, WORTH_A_THREAD * (len(slices) - 1))
 
 
 def blocks(count: int, width: int = 1) -> list[slice]:
-    """Equal slices that cover range(count), for arrays of `width` rows."""
+    """Cut range(count) into equal slices, of at most about `BLOCK` entries over `width` rows."""
     pieces = min(count, -(-count * width // BLOCK))
     edges = [count * piece // pieces for piece in range(pieces)]
     return list(itertools.starmap(slice, itertools.pairwise([*edges, count])))
 
 
 def _next_of(waiting: deque[Item]) -> Item | None:
-    """Taking is atomic, but another thread could come between a look and the taking."""
+    """Take the next item, if any. Another thread could come between a look and the taking."""
     try:
         return waiting.popleft()
     except IndexError:

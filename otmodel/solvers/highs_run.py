@@ -36,7 +36,7 @@ _MOST_NODES = 2**31 - 1
 
 
 def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
-    """A user's options, each in its own type. Raises InputError for one that HiGHS refuses."""
+    """Convert a user's options to their types. Raise InputError for one that HiGHS refuses."""
     if not options:
         return {}
     highs, checked = highspy.Highs(), {}
@@ -56,7 +56,7 @@ def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
 def minimise(
     matrices: Matrices, values: Floats, controls: Controls, limit: Limit, report: Report
 ) -> Findings:
-    """Start from the `values` that are not NaN."""
+    """Solve the model in HiGHS, starting from those `values` that are not NaN."""
     with _own_threads():
         start = _completed_start(matrices, values, controls, limit, report)
         highs = _loaded(matrices, controls, limit.clock.remaining)
@@ -94,7 +94,7 @@ class _Progress:
 
 @contextmanager
 def _own_threads() -> Iterator[None]:
-    """HiGHS keeps its threads between runs; then their number is stuck, and a fork hangs."""
+    """End HiGHS's threads around a run. If it keeps them, their number is stuck and forks hang."""
     highspy.Highs.resetGlobalScheduler(True)
     try:
         yield
@@ -151,7 +151,7 @@ def _loaded(matrices: Matrices, controls: Controls, seconds: float) -> Any:
 def _completed_start(
     matrices: Matrices, values: Floats, controls: Controls, limit: Limit, report: Report
 ) -> Floats | None:
-    """The `values`, with the best values in place of NaN."""
+    """Complete a start: hold the given `values`, and solve for those that are NaN."""
     given = ~np.isnan(values)
     if not (given.any() and matrices.integer.any()):
         return None
@@ -172,7 +172,7 @@ def _completed_start(
 
 
 def _run(highs: Any, limit: Limit) -> None:
-    """Python handles a pending Ctrl-C whenever HiGHS calls back."""
+    """Run HiGHS up to the `limit`. Python handles a pending Ctrl-C whenever HiGHS calls back."""
     for moment in (highs.cbMipInterrupt, highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
         moment.subscribe(lambda event: event.interrupt(limit.is_reached()))
     highs.run()  # A failure shows in the model's status, and then no bound is taken.

@@ -21,7 +21,6 @@ class Limit:
 
     def __init__(self, clock: Clock) -> None:
         self.clock = clock
-        self.is_cancelled = False
         self.is_out_of_memory = False
         self._process = psutil.Process()
         self._most = self._process.memory_info().rss + ASK_AT * MEMORY_LIMIT
@@ -31,7 +30,7 @@ class Limit:
         if (now := time.monotonic()) >= self._next_reading:
             self._next_reading = now + POLL_SECONDS
             self.is_out_of_memory |= self._process.memory_info().rss > self._most
-        return self.clock.expired or self.is_cancelled or self.is_out_of_memory
+        return self.clock.expired or self.is_out_of_memory
 
 
 def warn_of_memory(solver: str) -> None:

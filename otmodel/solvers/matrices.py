@@ -34,7 +34,7 @@ class Matrices:
         return ModelStats(*size)
 
     def without_tiny_entries(self) -> "Matrices":
-        """A relaxation: each row is widened by all that its dropped entries could add to it."""
+        """Relax the model: drop tiny entries, and widen each row by all that they could add."""
         if not (np.abs(self.rows.data) <= SMALLEST_INTEGER_ENTRY).any():
             return self
         entries = self.rows.tocoo()
@@ -54,7 +54,7 @@ class Matrices:
         )
 
     def dual_bound(self, duals: Floats, tolerance: float) -> float:
-        """The LP's Lagrangian bound at these row `duals`.
+        """Compute the LP's Lagrangian bound at these row `duals`.
 
         A multiplier or reduced cost within `tolerance` of 0 may face an infinite side.
         """

@@ -130,12 +130,8 @@ def _after_trial(task: Task, has_trial: bool, controls: Controls, clock: Clock) 
     first = Findings()
     if has_trial and not clock.expired:
         seconds = min(TRIAL_SECONDS, clock.remaining)
-        trial = Clock(seconds)
-        try:
-            first = task.run_here(controls, trial)
-        except _RefusalError:
-            if not clock.interrupted:  # A terminal's Ctrl-C ends an executable too.
-                raise
+        trial = clock.part(seconds)
+        first = task.run_here(controls, trial)
         if _is_settled(first.run, controls.gap) or trial.remaining > seconds / 2:
             return first
     second = task.run_apart(controls, clock)
@@ -163,7 +159,7 @@ def _minimise(
         try:
             results = _call(name, model, settings, controls.tee)
         except _RefusalError:
-            if limit.is_cancelled:  # Some executables die of the request to stop.
+            if limit.clock.interrupted:  # Some executables die of Ctrl-C, or of a request to stop.
                 return Findings()
             raise
         ending = results.solver.termination_condition

@@ -86,7 +86,7 @@ class Task:
         limit = Limit(Clock(max(deadline - time.time(), 0.0)))
         # A scheduler sends its signal to every process of a job.
         for number in (signal.SIGINT, *TERMINATIONS):
-            signal.signal(number, lambda *_: setattr(limit, "is_cancelled", True))
+            signal.signal(number, lambda *_: limit.clock.interrupt())
         try:
             found = self.minimise(controls, limit, partial(tell, "progress"))
             tell("answer", (found, limit.is_out_of_memory))
@@ -95,7 +95,7 @@ class Task:
 
 
 class _Latest:
-    """What a solver has reported so far."""
+    """Keeps the last solution and the best bound that a solver has reported."""
 
     def __init__(self, controls: Controls) -> None:
         self.found, self._on_bound = Findings(), controls.on_bound

@@ -18,7 +18,7 @@ _INSTALL = {
 
 
 def find_solver(name: str, *, linear: bool = True) -> Solver:
-    """The function that runs a model in `name`. A nonlinear model goes to SCIP, not HiGHS."""
+    """Find the function that runs a model in `name`. A nonlinear one goes to SCIP, not HiGHS."""
     if name == "highs" and linear:
         from otmodel.solvers import highs
 

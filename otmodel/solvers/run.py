@@ -50,7 +50,7 @@ class Controls:
 
     @property
     def tolerance(self) -> float:
-        """By how much a row or an integer may be off: well inside the gap, where that can be."""
+        """A row or an integer may be off by this much, which is well inside all but tiny gaps."""
         return min(max(self.gap / 20, 1e-9), 1e-7)
 
 
@@ -83,7 +83,7 @@ class Findings:
 
 
 def option_value(solver: str, name: str, value: object, kind: type) -> Any:
-    """A user's `value`, which may be text, as the bool, int, float or str that the option takes."""
+    """Convert a user's `value`, which may be text, to the `kind` that the option takes."""
     text = str(value).strip()
     try:
         if kind is str:

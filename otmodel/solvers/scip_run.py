@@ -17,7 +17,7 @@ from otmodel.solvers.limits import Limit
 from otmodel.solvers.process import Report
 from otmodel.solvers.run import Controls, Findings, Run, SolverError, option_value
 
-# SCIP's LP solver cannot keep a finer one.
+# SCIP's LP solver cannot keep a finer feasibility tolerance.
 FINEST_TOLERANCE = 1e-7
 
 _LONGEST_SECONDS = 1e20
@@ -28,7 +28,7 @@ _FINISHED = ("optimal", "gaplimit", "infeasible")
 
 @dataclass(frozen=True, eq=False)
 class ModelFile:
-    """An NL file, and by column what it leaves out.
+    """An NL file, and the data on its columns that the format cannot hold.
 
     `values` is the start, with NaN where there is none; the columns `fixed` keep theirs.
     `ordered_sets` has the type and the columns of each SOS constraint.
@@ -42,7 +42,7 @@ class ModelFile:
 
 
 def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
-    """A user's options, each in its own type. Raises InputError for one that SCIP refuses."""
+    """Convert a user's options to their types. Raise InputError for one that SCIP refuses."""
     scip, checked = pyscipopt.Model(), {}
     defaults = scip.getParams()
     for name, value in options.items():
@@ -129,7 +129,7 @@ class _Progress:
 
 
 def _read(model: ModelFile, controls: Controls) -> tuple[Any, list[Any]]:
-    """SCIP's model, and its columns: the file's, then any that SCIP adds for the objective."""
+    """Load the model. Its columns are the file's, and then any that SCIP adds for the objective."""
     scip = pyscipopt.Model()
     scip.hideOutput(not controls.tee)
     scip.readProblem(str(model.path))
@@ -163,7 +163,7 @@ def _read(model: ModelFile, controls: Controls) -> tuple[Any, list[Any]]:
 def _completed_start(
     model: ModelFile, controls: Controls, limit: Limit, report: Report
 ) -> list[float] | None:
-    """The start, with the best values for the columns that have none."""
+    """Complete a start: hold the columns that have a value, and solve for the others."""
     if np.isnan(model.values).all():
         return None
     scip, columns = _read(model, Controls(controls.gap, relax=controls.relax))
