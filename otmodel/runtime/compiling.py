@@ -17,6 +17,7 @@ import numba
 from otmodel.problem.options import available_cores
 from otmodel.runtime.kernel_cache import on_miss, writable_folder
 from otmodel.runtime.locks import claiming
+from otmodel.runtime.signals import catching_ctrl_c
 from otmodel.runtime.supervisor import Child, Tell
 
 Stage = Callable[[], None]
@@ -39,7 +40,10 @@ def run_stages(stages: Sequence[Stage], threads: int | None = None) -> None:
         with ExitStack() as stack:
             compilation = _Compilation(waiting, threads, stack)
             stack.callback(on_miss.reset, on_miss.set(compilation.on_miss))
-            compilation.run()
+            # Ctrl-C would be lost if it were raised in one of LLVM's callbacks.
+            with catching_ctrl_c(compilation.interrupt):
+                compilation.run()
+            compilation.raise_if_interrupted()
 
 
 class _Compilation:
@@ -48,7 +52,8 @@ class _Compilation:
     def __init__(self, stages: list[Stage], threads: int | None, stack: ExitStack) -> None:
         self._stages, self._threads, self._stack = stages, threads, stack
         self._folder, self._start = writable_folder(), time.monotonic()
-        self._is_cold = False
+        self._helpers: list[Child] = []
+        self._is_cold = self._is_interrupted = False
 
     def run(self) -> None:
         for stage in self._stages:
@@ -59,7 +64,18 @@ class _Compilation:
         for stage in self._left():
             self._run(stage)
 
+    def interrupt(self) -> None:
+        """Stop before the next function or stage, and wait for no helper until then."""
+        self._is_interrupted = True
+        for helper in self._helpers:
+            helper.kill()
+
+    def raise_if_interrupted(self) -> None:
+        if self._is_interrupted:
+            raise KeyboardInterrupt
+
     def on_miss(self) -> None:
+        self.raise_if_interrupted()
         if self._is_cold:
             return
         self._is_cold = True
@@ -76,11 +92,13 @@ class _Compilation:
         stages, cores = self._left(), available_cores()
         environment = {"NUMBA_CACHE_DIR": str(numba.config.CACHE_DIR), "OPENBLAS_NUM_THREADS": "1"}
         for _ in range(1, min(self._threads or cores, cores, len(stages), MOST_PROCESSES)):
-            self._stack.enter_context(Child(partial(_help, stages), environment))
+            helper = Child(partial(_help, stages), environment)
+            self._helpers.append(self._stack.enter_context(helper))
 
     def _run(self, stage: Stage) -> None:
         stage()
         _done.add(stage)
+        self.raise_if_interrupted()
         if self._is_cold:
             count, seconds = len(self._stages), time.monotonic() - self._start
             _say(f"Compiled {count - len(self._left())} of {count} parts in {seconds:.0f} s.")

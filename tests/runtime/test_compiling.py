@@ -12,6 +12,7 @@ from tests.bench.test_runs import has_ended, wait_for
 
 STAGES = """
 import os, time
+from contextlib import suppress
 from pathlib import Path
 from numba.core import event
 from otmodel.runtime.kernels import kernel, routine
@@ -45,10 +46,12 @@ def first_until_helped():
     while not list(Path().glob("two.*.compiled")):
         time.sleep(0.01)
 
-def first_for_ever():
+def first_and_deaf():
     first_until_helped()
-    Path("stalled").touch()
-    time.sleep(600)
+    with suppress(KeyboardInterrupt):  # as in a callback of LLVM
+        Path("stalled").touch()
+        while not Path("pressed").exists():
+            time.sleep(0.01)
 
 def second_for_ever():
     second()
@@ -122,11 +125,12 @@ def test_with_no_folder_the_process_compiles_alone_and_says_what_to_do(start, tm
 
 
 @pytest.mark.skipif(os.name != "posix", reason="it sends a POSIX signal")
-def test_ctrl_c_ends_the_helpers(start, tmp_path):
+def test_ctrl_c_is_not_lost_and_ends_the_helpers(start, tmp_path):
     setup = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
-    process = start("first_for_ever, second_for_ever", setup=setup)
+    process = start("first_and_deaf, second_for_ever", setup=setup)
     wait_for(lambda: (tmp_path / "stalled").exists() or process.poll() is not None)
     (helper,) = process.children()
     process.send_signal(signal.SIGINT)
+    (tmp_path / "pressed").touch()
     assert b"KeyboardInterrupt" in process.communicate(timeout=300)[1]
     assert has_ended(helper.pid)
