@@ -88,6 +88,7 @@ def solve(
         models=method == "milp" or options.strengthen or (is_capped and method == "exact"),
         candidates=instance.fleet.kind == "among" and (method == "exact" or bool(certificate)),
         certificate=certificate is not None,
+        threads=options.threads,
     )
     with running(instance, options, on_progress) as job, taking_snapshots(job, on_snapshot):
         job = with_start(job, start)
