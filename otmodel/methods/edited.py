@@ -36,7 +36,7 @@ from otmodel.problem.arrays import Floats
 from otmodel.problem.cells import CellProblem, Cells, no_cells
 from otmodel.problem.errors import InputError, InputWarning
 from otmodel.problem.instance import Instance
-from otmodel.problem.options import Options
+from otmodel.problem.options import Options, available_cores
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.result import Proof, Result
 from otmodel.problem.shares import Shares
@@ -83,9 +83,9 @@ def solve_model(
         gap=gap,
         time_limit=time_limit,
         seed=seed,
-        threads=threads,
+        threads=available_cores() if threads is None else threads,
         tee=tee,
-        solver_options=solver_options,
+        solver_options={} if solver_options is None else solver_options,
     )
     origin = Origin.checked(model, full_problem(instance), len(instance.stations))
     is_about_power = origin.minimises_power(model) and origin.formulation.kind != "restriction"
