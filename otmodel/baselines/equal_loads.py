@@ -18,7 +18,7 @@ from otmodel.runtime.job import Job
 def by_equal_loads(job: Job) -> Outcome:
     """Solve the transport problem. Whole points go to their largest share.
 
-    It takes no heed of power caps. As many users as may be are left out.
+    Power caps are ignored, and as many users are left out as the instance allows.
     """
     assert job.positions is not None
     instance, fleet = job.instance, job.instance.fleet
@@ -40,7 +40,10 @@ def by_equal_loads(job: Job) -> Outcome:
 
 
 def _repaired(problem: CellProblem, shares: Shares, job: Job) -> Shares:
-    """Rounded cells, made to keep the limits. They stay balanced if serving a few more will do."""
+    """Make rounded cells keep the limits.
+
+    They stay balanced if serving a few more users will do.
+    """
     for out in np.flatnonzero(problem.is_rest):
         by_uav = np.where(problem.allowed & ~problem.is_rest[:, None], problem.loss, np.inf)
         uav = shares.largest(problem.point_count)
@@ -55,7 +58,7 @@ def _repaired(problem: CellProblem, shares: Shares, job: Job) -> Shares:
 
 
 def _balanced_loads(fleet: Fleet, total: float) -> Floats:
-    """Loads in proportion to bandwidth, with what a full UAV cannot take spread over the rest."""
+    """Share the load in proportion to bandwidth, and spread a full UAV's excess over the others."""
     loads, is_full = np.array(fleet.max_users), np.zeros(fleet.count, dtype=np.bool_)
     while not is_full.all():
         rest = total - loads[is_full].sum()

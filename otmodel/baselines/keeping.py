@@ -12,9 +12,9 @@ from otmodel.runtime.job import Job
 
 
 def baseline(method: Step) -> Step:
-    """The method, where a failure that proves nothing is an error that names the rule.
+    """Wrap a method, so that a failure that proves nothing is an error that names the rule.
 
-    After Ctrl-C it is no fault of the method.
+    A failure after Ctrl-C is no fault of the method, and is passed on as it is.
     """
 
     def run(job: Job) -> Outcome:
@@ -34,7 +34,7 @@ def baseline(method: Step) -> Step:
 
 
 def heedless_of_caps(step: Step) -> Step:
-    """The step without the power caps. It raises `NoCells` if its cells then break one."""
+    """Wrap a step to run without the power caps, and to raise `NoCells` if its cells break one."""
 
     def run(job: Job) -> Outcome:
         if "max_power" not in positional_rules(job.instance):

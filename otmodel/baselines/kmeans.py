@@ -26,7 +26,7 @@ MOST_POINTS = 20_000
 
 
 def best_kmeans(job: Job) -> Outcome:
-    """The restart of k-means++ whose Voronoi cells have the least true power.
+    """Restart k-means++, and return the run whose Voronoi cells have the least true objective.
 
     Existing stations are centres that stay where they are.
     """

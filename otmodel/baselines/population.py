@@ -35,7 +35,7 @@ MOST_POINTS = 5000
 MOST_GENERATIONS = 2000
 IDLE_RESTARTS = 3
 CONVERGED = 1e-5
-# The share of the time for the positions. The rest is for their cells on all points.
+# The search for positions gets this share of the time. The rest is for their cells on all points.
 SEARCH_SHARE = 0.95
 # Positions that break the reach or a cap rank behind all others, by how far they break it.
 UNREACHED, OVER_CAP = 1e140, 1e120
@@ -45,7 +45,10 @@ INERTIA, ATTRACTION = 0.7298, 1.49618
 
 
 class _Fitness:
-    """The power at a point of the unit cube, which stands for the new UAVs. It keeps the best."""
+    """Scores a point of the unit cube, which stands for the new UAVs' positions.
+
+    It keeps the best positions that it has seen.
+    """
 
     def __init__(self, job: Job, rng: np.random.Generator) -> None:
         self.job, self.instance = job, surrogate(job.instance, MOST_POINTS, rng, job.clock).instance
@@ -87,7 +90,10 @@ class _Fitness:
 
 
 def _solution_at(job: Job, positions: Floats) -> Solution | None:
-    """Lemma 1 cells on all points, for a snapshot. It runs beside the search, so with no solver."""
+    """Find Lemma 1 cells on all points for a snapshot.
+
+    This runs beside the search, so it uses no solver.
+    """
     posed = pose(job.instance, positions, Workers())
     try:
         require_links(posed, proved=False)

@@ -17,7 +17,7 @@ from otmodel.problem.load_cost import PIECEWISE
 
 
 def verify(instance: Instance, path: str | os.PathLike[str]) -> float:
-    """The lower bound, in watts, that the certificate at `path` proves for `instance`.
+    """Compute the lower bound, in watts, that the certificate at `path` proves for `instance`.
 
     Only prices and decisions are taken from the file, so the bound is valid whatever it holds.
     """
@@ -38,7 +38,7 @@ def verify(instance: Instance, path: str | os.PathLike[str]) -> float:
 def with_certificate(
     report: CheckReport, instance: Instance, positions: Floats, path: Path
 ) -> CheckReport:
-    """`report` with the bound that the file proves, and a fault if the claim is higher."""
+    """Add the bound that the file proves to `report`, and a fault if the claim is higher."""
     if report.claims.get("edited"):
         fault = "an edited model has no certificate: the checker does not know its rules"
         return replace(report, faults=(*report.faults, fault))
@@ -53,7 +53,7 @@ def with_certificate(
 
 
 def claimed_bound(report: CheckReport, instance: Instance) -> float | None:
-    """The highest of a result's bounds that a certificate covers."""
+    """Find the highest of a result's bounds that a certificate covers."""
     whole, gap = report.claims.get("lower_bound"), report.claims.get("association_gap")
     cells = None if gap is None else report.evaluation.power * (1 - gap)
     fleet = instance.fleet
@@ -62,12 +62,12 @@ def claimed_bound(report: CheckReport, instance: Instance) -> float | None:
 
 
 def covered(instance: Instance, positions: Floats) -> Instance:
-    """What a certificate is about: the instance, with any free UAVs held at `positions`."""
+    """Return the instance that a certificate is about, with any free UAVs held at `positions`."""
     return instance if instance.fleet.altitude is None else instance.at(positions)
 
 
 def instance_arrays(instance: Instance) -> dict[str, Floats]:
-    """An instance with sites or candidates, as the arrays of `verify.INSTANCE`."""
+    """Convert an instance with sites or candidates into the arrays of `verify.INSTANCE`."""
     everywhere = at_every_site(instance)
     users, radio, fleet = instance.users, instance.radio, everywhere.fleet
     assert fleet.sites is not None

@@ -24,9 +24,9 @@ Claims = Mapping[str, Any]
 
 @dataclass(frozen=True, eq=False)
 class CheckReport:
-    """What was recomputed. `faults` has a sentence for each broken rule and each false claim.
+    """The outcome of a check. `faults` has a sentence for each broken rule and each false claim.
 
-    `verified` is the bound (W) of a certificate; with free positions, that on the cells.
+    `verified` is the bound (W) of a certificate. With free positions, it bounds only the cells.
     """
 
     evaluation: Evaluation
@@ -38,7 +38,7 @@ class CheckReport:
 
 
 def check_claims(instance: Instance, solution: Solution, claims: Claims) -> CheckReport:
-    """`claims` has the keys of a result file. One that is absent is not claimed."""
+    """Test the `claims`, which have the keys of a result file. An absent key claims nothing."""
     scored = score(instance, solution)
     agreement, exchange_test = cross_check(instance, solution)
     faults = [*scored.violations, *_figure_faults(instance, scored, claims)]
@@ -52,7 +52,7 @@ def check_claims(instance: Instance, solution: Solution, claims: Claims) -> Chec
 
 
 def uav_facts(instance: Instance, scored: Evaluation) -> dict[str, Any]:
-    """What a result file says of each UAV besides its position, as a list for each key."""
+    """Collect what a result file says of each UAV besides its position, in a list for each key."""
     fleet, first = instance.fleet, len(instance.fleet.existing)
     sites = [s if fleet.sites is not None or s < first else None for s in scored.sites.tolist()]
     return {
@@ -67,7 +67,7 @@ def uav_facts(instance: Instance, scored: Evaluation) -> dict[str, Any]:
 
 
 def served_share(instance: Instance, scored: Evaluation) -> float:
-    """Exactly 1 where all are served, whatever the rounding of the sums."""
+    """Return the share served, which is exactly 1 where all are served, despite any rounding."""
     return scored.served if instance.leaves_out or not scored.feasible else 1.0
 
 
@@ -111,7 +111,10 @@ def _bound_faults(power: float, claims: Claims) -> Iterator[str]:
 
 
 def _refuted_bounds(instance: Instance, solution: Solution, claims: Claims) -> Iterator[str]:
-    """`association_gap` bounds the cells at these positions, and `lower_bound` every solution."""
+    """Yield a fault for each claimed bound that a local search gets below.
+
+    `association_gap` bounds the cells at these positions, and `lower_bound` every solution.
+    """
     whole, gap = claims["lower_bound"] or 0.0, claims["association_gap"]
     cells = 0.0 if gap is None else claims["power"] * (1 - gap)
     searches = [("the lower bound", whole, not instance.fleet.is_placed)]

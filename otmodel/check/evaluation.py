@@ -23,8 +23,10 @@ POWER_ROUNDING = 1e-11
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """`power` is the total in watts, `objective` what is minimised, and `served` the share of the
-    load that is served.
+    """The true figures of a solution, and the rules that it breaks.
+
+    `power` is the total in watts, `objective` what is minimised, and `served` the share of the load
+    that is served.
 
     `loads`, `loss_sums`, `powers`, `users` and `sites` have an entry per UAV. `users` differs from
     `loads` where demands do. `sites` indexes the fleet's sites and names, and is the UAV's own

@@ -27,14 +27,14 @@ CAP_TOLERANCE = 1e-3
 # A part this far below the mean part's users is rounding left by a solver.
 NEGLIGIBLE = 1e-9
 
-# Where load limits and power caps both bind, their multipliers are found in turn so many times.
+# Where load limits and power caps both bind, their multipliers are found in turn, this many times.
 TURNS = 6
 
 
 def cross_check(
     instance: Instance, solution: Solution, workers: Workers | None = None
 ) -> tuple[float, bool | None]:
-    """The agreement, and the exchange test.
+    """Compute a solution's agreement with Lemma 1, and run the exchange test.
 
     The agreement is the share of users whose UAV has the least price at the solution's own loads.
     The test says whether no cycle of exchanges between cells lowers the power at these loads. It
@@ -88,14 +88,17 @@ class Prices:
             self._offsets = cost.marginal(self.loads * (1 + TOLERANCE), self.loss_sums)
 
     def losses(self, points: Ints, uavs: Ints) -> Floats:
-        """N0·L per unit of load between `points` and `uavs`, which broadcast; inf if forbidden."""
+        """Compute N0·L per unit of load, which is inf for a forbidden pair.
+
+        `points` and `uavs` broadcast.
+        """
         last = len(self._links.positions) - 1
         losses = self._instance.radio.noise * self._links.rates(uavs.clip(max=last), points)
         is_rest = self.rules.is_rest
         return np.where(is_rest[uavs], 0.0, losses) if is_rest.any() else losses
 
     def binding(self) -> tuple[Bools, Bools]:
-        """The UAVs at their load limits, and those at their power caps.
+        """Find the UAVs at their load limits, and those at their power caps.
 
         They have no room for more users or, with whole points, for a typical point.
         """
@@ -108,7 +111,7 @@ class Prices:
     def exchanges(
         self, multipliers: Floats, scales: Floats, logarithmic: bool = False
     ) -> tuple[Floats, float]:
-        """The cheapest move of a user from UAV i to UAV k (K × K), and the agreement.
+        """Compute the cheapest move of a user from UAV i to UAV k (K × K), and the agreement.
 
         A move costs the rise in its price or, if `logarithmic`, in that price's logarithm.
         """
@@ -117,7 +120,7 @@ class Prices:
         exchanges, lock = np.full((count, count), np.inf), threading.Lock()
 
         def overpaying_users(block: slice) -> float:
-            """Also enters the block's cheapest moves in `exchanges`."""
+            """Count the block's users who overpay, and enter its best moves in `exchanges`."""
             parts = block.start + np.flatnonzero(self.users[block] > negligible)
             parts = parts[np.argsort(shares.uav[parts])]
             uav = shares.uav[parts]
@@ -149,7 +152,7 @@ def _log(prices: Floats) -> Floats:
 
 
 def bellman_ford(lengths: Floats) -> tuple[Floats, list[int]]:
-    """The greatest potentials u ≤ 0 with u_k ≤ u_i + lengths_ik, or a negative cycle.
+    """Find the greatest potentials u ≤ 0 with u_k ≤ u_i + lengths_ik, or a negative cycle.
 
     `lengths` is K × K, with inf for a missing arc. The cycle lists its nodes in order, and is
     empty exactly when the potentials hold. Any cycle among the predecessors is negative.
@@ -172,7 +175,7 @@ def bellman_ford(lengths: Floats) -> tuple[Floats, list[int]]:
 
 
 def _multipliers(exchanges: Floats, full: Bools) -> Floats:
-    """The least λ, on full UAVs alone, that keeps the other UAVs' users from preferring them.
+    """Find the least λ on full UAVs that keeps the other UAVs' users from preferring them.
 
     A negative cycle among the full UAVs leaves no such λ. The exchanges are then made dearer, by
     a growing share of the best one's gain, until the cycle is gone.

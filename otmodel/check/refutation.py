@@ -34,7 +34,7 @@ Moves = tuple[Ints, Ints]
 def power_below(
     instance: Instance, solution: Solution, bound: float, move_uavs: bool
 ) -> float | None:
-    """The power of a valid solution below `bound`, if local search from `solution` finds one."""
+    """Search from `solution`, and return the objective of any valid one below `bound`."""
     steps = [_shifted, _exchanged, *([_relocated] if move_uavs else [])]
     power = score(instance, solution).objective
     for round_ in range(MOST_ROUNDS if bound > 0 else 0):
@@ -155,7 +155,10 @@ def _relocated(instance: Instance, solution: Solution) -> Solution:
 
 
 def _trial_positions(instance: Instance, positions: Floats) -> Iterator[Floats]:
-    """Each vacant candidate, or compass steps from `positions`, which the caller updates."""
+    """Yield positions to try: each vacant candidate, or compass steps from `positions`.
+
+    The caller updates `positions` between the steps.
+    """
     fleet, extent = instance.fleet, np.ptp(instance.users.xy, axis=0).max() + positions[:, 2].max()
     if fleet.altitude is not None:
         axes = np.eye(3)[0 if fleet.kind == "free" else 2 :]

@@ -38,7 +38,9 @@ class Usage:
 
 @dataclass(frozen=True)
 class Rule:
-    """`faults` yields a sentence for each way in which a solution breaks the rule.
+    """A rule that every solution must keep.
+
+    `faults` yields a sentence for each way in which a solution breaks the rule.
 
     A rule that a user sets has the `name` of its keyword, and a `title` for sentences. It is
     `positional` if the same cells can keep it at some positions and break it at others.

@@ -60,7 +60,7 @@ def is_index(values: Array, count: float) -> Array:
 
 
 def read(path: str | Path) -> dict[str, Array]:
-    """The arrays of a file. Their bytes are only ever read as floats."""
+    """Read the arrays of a file. Their bytes are only ever taken as floats."""
     arrays: dict[str, Array] = {}
     lengths: dict[int | str, int] = {}
     try:
@@ -167,7 +167,7 @@ class Problem:
             require(is_rising and table[0, 0] == 0 <= table[0, 1], "its breakpoints must rise")
 
     def tangent(self, site: Array, load: Array) -> tuple[Array, Array]:
-        """A value and a slope whose line lies below S from `load` on."""
+        """Compute a value and a slope whose line lies below S from `load` on."""
         z = np.minimum(self.growth[site] * load, LARGEST_EXPONENT)
         if self.cost == "shannon":
             value, slope = np.expm1(z), self.growth[site] * np.exp(z)
@@ -185,7 +185,7 @@ class Problem:
         return value * (1 - self.error), slope * (1 - self.error)
 
     def rounded_up(self, bound: float) -> float:
-        """The least power that is possible at or above a bound."""
+        """Compute the least power that is possible at or above a bound."""
         if not self.unit:
             return bound
         units = float(np.ceil(bound / self.unit * (1 - self.error)))
@@ -193,7 +193,7 @@ class Problem:
 
 
 def path_loss(r: Array, h: float, data: Mapping[str, Array]) -> Array:
-    """L at the ground distances `r` from a site at the altitude `h`, less its rounding error."""
+    """Compute L at ground distances `r` from a site at altitude `h`, less its rounding error."""
     c, d, los_db, nlos_db, exponent, in_db = data["channel"]
     odds = c * np.exp(-d * (np.degrees(np.arctan2(h, r)) - c))
     clear, blocked = 1 / (1 + odds), odds / (1 + odds)
@@ -205,8 +205,10 @@ def path_loss(r: Array, h: float, data: Mapping[str, Array]) -> Array:
 
 
 def propagated(problem: Problem, node: Node) -> Node:
-    """The same solutions, with what follows from counting sites and loads. If there are none, the
-    bound is inf."""
+    """Narrow a node by what follows from counting sites and loads, and lose no solution.
+
+    If the node has no solution, its bound becomes inf.
+    """
     required, usable = node.required, node.usable
     if required.sum() == problem.count:
         usable = usable & required
@@ -232,7 +234,7 @@ def propagated(problem: Problem, node: Node) -> Node:
 
 
 def branched(problem: Problem, node: Node, kind: int, site: int, value: float) -> list[Node]:
-    """Two nodes that cover this one. `value` is a point or a load."""
+    """Make two nodes that cover this one. `value` is a point or a load."""
     is_site = np.arange(len(node.usable)) == site
     if kind == BRANCH_ON_SITE:
         first = node._replace(required=node.required | is_site)
@@ -250,7 +252,7 @@ def branched(problem: Problem, node: Node, kind: int, site: int, value: float) -
 
 
 def undecided(problem: Problem, node: Node) -> tuple[Array, Array, Array]:
-    """The points with a choice of sites, and what the others add to each site's M and N0·A."""
+    """Find the points with a choice of sites, and what the others add to each site's M and N0·A."""
     choices, count = node.allowed.sum(axis=0, dtype=np.int32), len(node.allowed)
     decided = np.flatnonzero(choices == 1)
     site, loads = node.allowed[:, decided].argmax(axis=0), problem.loads[decided]
@@ -294,8 +296,11 @@ class Pieces:
             self.bound[rows] = np.maximum(self.least[rows], self._whole_cells(rows))
 
     def _cover(self, intervals: Array) -> list[Array]:
-        """Site, a, b and the other columns. An interval starts where its site's last one ends, and
-        one more has no end. So they cover all loads, whatever the file lists."""
+        """Complete the intervals, and return their columns: the site, a, b and the others.
+
+        An interval starts where its site's last one ends, and one more has no end. So they cover
+        all loads, whatever the file lists.
+        """
         node, step, error = self.node, self.problem.step, self.problem.error
         last = np.zeros((len(node.usable), 6))
         last[:, 0], last[:, 1], last[:, 3] = np.arange(len(last)), np.inf, -np.inf
@@ -317,7 +322,7 @@ class Pieces:
         return np.asarray(table[sites] if is_all else table[sites[:, None], self.points])
 
     def reduced_costs(self, rows: Array) -> Array:
-        """The r_j of these pieces; inf for a pair that is not allowed."""
+        """Compute the r_j of these pieces, with inf for a pair that is not allowed."""
         costs = self._open(self.problem.loss, rows)
         costs *= self.scale[rows, None]
         costs -= self.prices
@@ -327,7 +332,7 @@ class Pieces:
         return costs
 
     def _whole_cells(self, rows: Array) -> Array:
-        """For each piece, its level, or the least f of the whole cells that it puts below that.
+        """Bound each piece by its level, or by the least f of the whole cells that it puts lower.
 
         A cell is the piece's minimiser with some points flipped, at |r_j| each. They are tried in
         rising order of |r_j| / w_j, which bounds the cost of getting a load into the interval.
@@ -363,8 +368,9 @@ class Pieces:
 
 @np.errstate(all="ignore")
 def priced(problem: Problem, node: Node, intervals: Array, ceiling: float) -> tuple[Node, float]:
-    """The node with the bound of its prices, less parts that lie at or above `ceiling`, and a bound
-    on those parts.
+    """Bound the node by its prices, and cut off the parts that lie at or above `ceiling`.
+
+    Return what is left of the node, and a bound on the parts that were cut off.
 
     A solution's power is Σ_j w_j π_j plus the f of its sites. So it is at least the same sum with
     the least f of the required sites, and of the others that are lowest.
@@ -408,7 +414,7 @@ def priced(problem: Problem, node: Node, intervals: Array, ceiling: float) -> tu
 
 
 def pair_excess(pieces: Pieces, near: Array, least: Array, slack: float) -> Array:
-    """For each site of the pieces `near`, and each open point: how far that pair raises the bound.
+    """Compute how far each pair of an open point and a site of the pieces `near` raises the bound.
 
     The site takes the point, and every other leaves it. So all must be required.
     """
@@ -424,7 +430,7 @@ def pair_excess(pieces: Pieces, near: Array, least: Array, slack: float) -> Arra
 
 
 def verified_bound(instance: Mapping[str, Array], proof: Mapping[str, Array]) -> float:
-    """The lower bound, in watts, that `proof` establishes for `instance`."""
+    """Compute the lower bound, in watts, that `proof` establishes for `instance`."""
     for name in ("points", "sites"):
         given, wanted = len(proof[name]), len(instance[name])
         require(given == wanted, f"it is for {given} {name}, and the instance has {wanted}")
@@ -433,7 +439,10 @@ def verified_bound(instance: Mapping[str, Array], proof: Mapping[str, Array]) ->
 
 @np.errstate(all="ignore")
 def replay(problem: Problem, proof: Mapping[str, Array]) -> float:
-    """The steps walk a tree depth first. A node that they never reach keeps its parent's bound."""
+    """Follow the steps of a proof, and return the bound that they establish.
+
+    The steps walk a tree depth first. A node that they never reach keeps its parent's bound.
+    """
     steps, prices, intervals = (proof[name] for name in PROOF)
     numbers = [(abs(table) <= LARGEST_NUMBER).all() for table in (steps, prices, intervals)]
     require(numbers, "its proof has a number that is not finite, or too large")
@@ -464,7 +473,7 @@ def replay(problem: Problem, proof: Mapping[str, Array]) -> float:
 
 
 def summary(data: Mapping[str, Array]) -> Iterator[str]:
-    """The instance in words, for a reader to compare with the one that is claimed."""
+    """Describe the instance in words, for a reader to compare with the one that is claimed."""
     (_, _, users, demand), sites = data["points"].T, data["sites"]
 
     def span(values: Array) -> str:

@@ -21,9 +21,11 @@ from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
 
 MOST_ROUNDS = 500
+# In a loose alternation, the cells' gap is GAP_PER_GAIN times the last gain, and at most
+# LOOSEST_GAP.
 LOOSEST_GAP, GAP_PER_GAIN = 0.03, 0.5
-# An alternation without the rules only looks for a start, so it ends at this gain, and has this
-# share of the time.
+# An alternation without the rules only looks for a start. It ends once a round gains less than
+# ROUGH_GAIN, and gets ROUGH_SHARE of the time.
 ROUGH_GAIN, ROUGH_SHARE = 1e-3, 0.5
 
 
@@ -32,9 +34,9 @@ def alternate(
 ) -> Outcome:
     """Alternate from the job's positions until a round gains less than the share `tolerance`.
 
-    A round counts only if it lowers the power. It ends with the cells, so that what the
-    association proves is about the positions returned. Each one gets a `share` of the time left.
-    `loosely`, its gap is a part of the last round's gain.
+    A round counts only if it lowers the objective. It ends with the cells, so that what the
+    association proves is about the positions returned. Each association gets a `share` of the time
+    left. If it is solved `loosely`, its gap is a part of the last round's gain.
     """
     instance, rule = job.instance, job.options.location
     job = job.with_options(gap=LOOSEST_GAP) if loosely else job
@@ -78,9 +80,9 @@ def from_several_starts(
     share: float = 1.0,
     loosely: bool = False,
 ) -> Outcome:
-    """The best alternation: from the job's start if it has one, or else from `starts` seeds.
+    """Alternate from the job's start, or else from `starts` seeds, and return the best outcome.
 
-    It raises `NoCells` if none of them leads to a solution.
+    Raise `NoCells` if no start leads to a solution.
     """
     best, least, failure = Outcome(), np.inf, NoCells(None)
     run = partial(alternate, associate=associate, tolerance=tolerance, share=share, loosely=loosely)
@@ -105,9 +107,10 @@ def from_several_starts(
 
 
 def within_rules(job: Job, run: Step, rough: Step) -> Outcome:
-    """`run` from the job's positions or, if no cells keep the rules there, from better ones.
+    """Call `run` at the job's positions or, if no cells keep the rules there, at better ones.
 
-    Those are where `rough` ends without the rules, and then where the cells found keep the reach.
+    To find better positions, `rough` runs without the rules. The UAVs then move to where its cells
+    keep the reach.
     """
     instance = job.instance
     try:

@@ -19,22 +19,23 @@ from otmodel.location.step import relocate
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
 
-# The surrogate has so many points, or so many per UAV if that is more.
+# The surrogate has SEARCH_POINTS points, or SEARCH_POINTS_PER_UAV for each UAV if that is more.
 SEARCH_POINTS, SEARCH_POINTS_PER_UAV = 2500, 100
 FINALISTS = 4
-# The share of the time that the search on the surrogate may take.
+# The search on the surrogate may take this share of the time, or the second on a large instance.
 SEARCH_SHARE, LARGE_SEARCH_SHARE = 0.85, 0.6
 # Above this many points, the compiled alternation runs on all of them before scipy does.
 MANY_POINTS = 20_000
 ATTEMPT_SHARE = 0.5
-# The alternation on the instance itself ends at this gain.
+# The alternation on the instance itself ends at this gain, or at the second on a large instance.
 FINAL_GAIN, LARGE_FINAL_GAIN = 1e-9, 1e-6
 
 
 def deploy(job: Job, on_first: Callable[[Solution], None] = lambda _: None) -> Solution:
-    """Good positions and cells for a fleet with an altitude range, never worse than the start.
+    """Find good positions and cells for a fleet with an altitude range, no worse than the start.
 
-    It raises `NoCells` if it finds none that keep the rules. `on_first` hears its first solution.
+    Raise `NoCells` if none are found that keep the rules. `on_first` is called with the first
+    solution.
     """
     instance, rng = job.instance, np.random.default_rng(job.options.seed)
     most_points = max(SEARCH_POINTS, SEARCH_POINTS_PER_UAV * instance.fleet.count)
@@ -94,7 +95,10 @@ class _Found:
         self.share = ATTEMPT_SHARE if self.may_retry else 1.0
 
     def attempt(self, step: Step, job: Job) -> bool:
-        """Whether the step finds a solution. A failure is final if positions cannot mend it."""
+        """Run the step, and tell whether it found a solution.
+
+        A failure is final if other positions cannot mend it.
+        """
         try:
             solution = step(job).solution
         except NoCells as failure:

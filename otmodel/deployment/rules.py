@@ -16,7 +16,7 @@ def positional_rules(instance: Instance) -> tuple[str, ...]:
 
 
 def positions_matter(instance: Instance) -> bool:
-    """Whether cells can be valid at some positions and not at others.
+    """Tell whether cells can be valid at some positions and not at others.
 
     A table or a channel of one's own may forbid links too.
     """
@@ -24,20 +24,20 @@ def positions_matter(instance: Instance) -> bool:
 
 
 def uncapped(instance: Instance) -> Instance:
-    """The relaxation with no power caps."""
+    """Relax the instance by dropping its power caps."""
     fleet = instance.fleet
     return replace(instance, fleet=replace(fleet, max_power=np.full(fleet.count, np.inf)))
 
 
 def relaxed(instance: Instance) -> Instance:
-    """The relaxation with none of the `positional_rules`."""
+    """Relax the instance by dropping all its `positional_rules`."""
     if not positional_rules(instance):
         return instance
     return replace(uncapped(instance), max_range=None, max_loss=None)
 
 
 def for_all_positions(instance: Instance, failure: NoCells) -> NoCells:
-    """What a `failure` at some positions says about the instance."""
+    """Turn a `failure` at some positions into what it shows about the whole instance."""
     if instance.fleet.is_placed or not positions_matter(instance):
         return failure
     reason = "no positions were found that keep the rules"

@@ -24,7 +24,10 @@ MOST_KNAPSACK_POINTS = 10_000
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """`count` of the UAVs of `posed` may serve: the `required` ones, and some `optional` ones."""
+    """A choice among candidates.
+
+    `count` of the UAVs of `posed` may serve: the `required` ones, and some `optional` ones.
+    """
 
     posed: Posed
     count: int
@@ -39,13 +42,13 @@ class Candidates:
 
     @staticmethod
     def on(instance: Instance, posed: Posed) -> "Candidates":
-        """`posed` has a UAV at every site of the instance."""
+        """Pose the selection from `posed`, which has a UAV at every site of the instance."""
         optional = ~(required := posed.instance.stations.is_required)
         optional[: len(posed.positions)] &= instance.fleet.is_usable
         return Candidates(posed, len(instance.stations), required, optional)
 
     def region(self, sites: Ints, points: Ints, count: int) -> "Candidates":
-        """The problem of serving these points with `count` of these optional candidates."""
+        """Pose the problem of serving these points with `count` of these optional candidates."""
         problem, positions = self.problem.only(sites).keeping(points), self.posed.positions[sites]
         posed = replace(
             self.posed, problem=problem, positions=positions, points=self.posed.points[points]
@@ -68,7 +71,7 @@ class Candidates:
 
     @cached_property
     def nearest_optional(self) -> Ints:
-        """Row j has the optional candidates of least loss at point j, about one in K of them."""
+        """The optional candidates of least loss, about one in K, in a row for each point."""
         optional = np.flatnonzero(self.optional)
         depth = min(len(optional), len(optional) // self.count + 2)
         return optional[least_rows(self.table[optional], depth)]
@@ -114,7 +117,7 @@ class Candidates:
         return float(noise)
 
     def nearest_cells(self, chosen: Ints) -> Cells:
-        """Each point at the one of these candidates that has the least loss."""
+        """Give each point to the `chosen` candidate that has the least loss there."""
         return Cells.of(self.problem, Shares.whole(chosen[self.table[chosen].argmin(axis=0)]))
 
     def __len__(self) -> int:
@@ -134,13 +137,13 @@ class Candidates:
         return replace(self, posed=replace(self.posed, problem=problem))
 
     def cells(self, solution: Solution) -> Cells:
-        """A solution's cells, with each UAV named by the candidate under it."""
+        """Convert a solution into cells, with each UAV numbered as the candidate under it."""
         sites = score(self.posed.instance, solution).sites
         chosen = np.append(sites, np.flatnonzero(self.problem.is_rest))
         return Cells.of(self.problem, at_candidates(self.posed.shares(solution), chosen))
 
     def chosen(self, shares: Shares) -> tuple[Ints, Shares]:
-        """The required and the busiest candidates, and the shares with those numbered from 0."""
+        """Choose the required and the busiest candidates, and renumber the shares to match."""
         busy = np.bincount(shares.uav, shares.fraction, len(self))
         ranks = np.where(self.required, np.inf, np.where(self.optional, busy, -1))
         chosen = np.sort(np.argsort(-ranks, kind="stable")[: self.count])
@@ -154,10 +157,10 @@ class Candidates:
 
 
 def at_candidates(shares: Shares, chosen: Ints) -> Shares:
-    """The same shares, where UAV k is now called `chosen[k]`."""
+    """Renumber the shares, so that UAV k is called `chosen[k]`."""
     return replace(shares, uav=chosen[shares.uav])
 
 
 def least_rows(table: Floats, count: int) -> Ints:
-    """For each column, the rows of its `count` least entries."""
+    """Find the rows of the `count` least entries in each column."""
     return np.ascontiguousarray(table.argpartition(count - 1, axis=0)[:count].T)

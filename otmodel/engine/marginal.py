@@ -26,7 +26,7 @@ class MarginalCosts(NamedTuple):
 
     @staticmethod
     def at(problem: CellProblem, cells: Cells) -> "MarginalCosts":
-        """S(M) and S'(M)·A at these cells, plus the multipliers of their load limits."""
+        """Compute S(M) and S'(M)·A at these cells, plus the multipliers of their load limits."""
         cost, loads = problem.cost, cells.loads
         # A cell whose power overflows has an infinite cost, and so sheds its points.
         with np.errstate(over="ignore", invalid="ignore"):
@@ -36,17 +36,17 @@ class MarginalCosts(NamedTuple):
 
     @staticmethod
     def by_loss(uavs: int) -> "MarginalCosts":
-        """Those of a constant load cost, which are the losses themselves."""
+        """Make the marginal costs of a constant load cost, which are the losses themselves."""
         return MarginalCosts(np.ones(uavs), np.zeros(uavs))
 
     def table(self, problem: CellProblem) -> Floats:
-        """The marginal cost of every pair (K × n); inf where it is not allowed."""
+        """Compute the marginal cost of every pair (K × n), with inf where it is not allowed."""
         costs = self.scale[:, None] * problem.loss + self.offset[:, None]
         return np.where(problem.allowed, costs, np.inf)
 
 
 class TwoCheapest(NamedTuple):
-    """For each point: the cheapest UAV, its price, and the next cheapest price."""
+    """Each point's cheapest UAV, the price there, and the next cheapest price."""
 
     uav: Ints
     first: Floats
@@ -54,7 +54,7 @@ class TwoCheapest(NamedTuple):
 
 
 def two_cheapest(problem: CellProblem, costs: MarginalCosts, block: slice) -> TwoCheapest:
-    """The two least marginal costs of each point of a block, among the UAVs allowed to serve it."""
+    """Find the two least marginal costs of each point of a block, among its allowed UAVs."""
     size = block.stop - block.start
     found = TwoCheapest(np.zeros(size, dtype=np.int64), np.empty(size), np.empty(size))
     _compare(problem.loss, problem.allowed, costs, block.start, block.stop, found)
@@ -100,7 +100,7 @@ def cheapest_uavs(
 
 
 def exact_multipliers(problem: CellProblem, split: Cells) -> Floats:
-    """The multipliers of the load limits at a local optimum with split points.
+    """Compute the multipliers of the load limits at a local optimum with split points.
 
     Each is what it costs to pass a user on to a cell with room, by Bellman and Ford's method.
     """
@@ -120,9 +120,10 @@ def exact_multipliers(problem: CellProblem, split: Cells) -> Floats:
 
 
 def rough_cells(problem: CellProblem, clock: Clock | None = None) -> Cells:
-    """Loads and loss sums whose marginal costs can start an ascent. They need not be a solution's.
+    """Estimate loads and loss sums whose marginal costs can start an ascent.
 
-    They are the mean of the cells of least marginal cost over Frank–Wolfe steps from even loads.
+    They need not be a solution's. They are the mean of the cells of least marginal cost over
+    Frank–Wolfe steps from even loads.
     """
     weights, points, growth = problem.weights, np.arange(problem.point_count), problem.cost.growth
     shares = np.divide(

@@ -17,7 +17,7 @@ from otmodel.runtime.kernels import kernel, routine
 PENALTY = 1e3
 RIDGE = 1e-13
 PIVOTS_PER_COLUMN = 4
-# Multiple pricing: a look at all columns keeps one in so many, which the next pivots try first.
+# Multiple pricing: a look at all columns keeps one in this many, which the next pivots try first.
 SHORTLIST_RATIO = 50
 # Table entries that one call of a kernel may read before the clock is read again.
 WORK_PER_CALL = 100_000_000
@@ -72,7 +72,10 @@ def _pivot(
     entered: int,
     pivots: int,
 ) -> tuple[int, int]:
-    """Returns the size of the active set, and the column that `entered` last or DONE."""
+    """Make up to `pivots` pivots of the active-set method.
+
+    Return the size of the active set, and the column that `entered` last or DONE.
+    """
     target, sums = np.empty(len(weights)), np.empty(len(weights))
     shortlist, least = np.empty(0, np.int64), -10 * RIDGE * penalty
     for _ in range(pivots):
@@ -122,7 +125,10 @@ def _advance(weights: Floats, active: Ints, count: int, target: Floats) -> int:
 
 @routine
 def _steepest(gram: Floats, weights: Floats, active: Ints, slopes: Floats, least: float) -> Ints:
-    """The unused columns whose slope is most below `least`. `slopes` lacks the quadratic part."""
+    """Find the unused columns whose slope is most below `least`.
+
+    On entry, `slopes` lacks the quadratic part.
+    """
     for used in active:
         share, row = weights[used], gram[used]
         for column in range(len(weights)):

@@ -16,7 +16,7 @@ from otmodel.runtime.workers import BLOCK, Workers, blocks
 
 @dataclass(frozen=True, eq=False)
 class Posed:
-    """`problem` holds the `points` of the instance that have users."""
+    """An association `problem`, which holds those `points` of the instance that have users."""
 
     instance: Instance
     positions: Floats
@@ -24,7 +24,7 @@ class Posed:
     problem: CellProblem
 
     def solution(self, shares: Shares) -> Solution:
-        """The solution on all points. One with no users goes to the nearest UAV at work."""
+        """Make the solution on all points. One with no users goes to the nearest UAV at work."""
         users = self.instance.users
         if len(self.points) == len(users):
             return Solution(self.positions, shares)
@@ -35,7 +35,7 @@ class Posed:
         return Solution(self.positions, Shares.joined(shares.renumbered(self.points), unweighted))
 
     def shares(self, solution: Solution) -> Shares:
-        """The cells of `solution`, on the points of the problem."""
+        """Restrict the cells of `solution` to the points of the problem."""
         users = self.instance.users
         shares = solution.shares_at(self.instance.stations)
         if len(self.points) == len(users):
@@ -45,7 +45,7 @@ class Posed:
 
 
 def pose(instance: Instance, positions: Floats, workers: Workers) -> Posed:
-    """The association problem with the UAVs at `positions`."""
+    """Pose the association problem with the UAVs at `positions`."""
     links, points = instance.links(positions), np.flatnonzero(instance.users.weights)
     loss, uavs = np.empty((len(positions), len(points))), np.arange(len(positions))[:, None]
     # Several UAVs at a time, while that stays within the processor's cache.
@@ -62,7 +62,7 @@ def pose(instance: Instance, positions: Floats, workers: Workers) -> Posed:
 
 
 def nearest(xy: Floats, positions: Floats) -> Ints:
-    """Voronoi cells: for each point, the first of the UAVs that are nearest on the ground."""
+    """Find Voronoi cells: give each point the first of the UAVs that are nearest on the ground."""
     best, sites = np.zeros(len(xy), dtype=np.int64), np.array(positions, order="C")
     for block in blocks(len(xy)):
         _find_nearest(np.array(xy[block].T, order="C"), sites, best[block])

@@ -13,10 +13,11 @@ from otmodel.engine.master import solve_master
 from otmodel.problem.arrays import Floats
 from otmodel.runtime.clock import Clock
 
-# A plane is dropped after so many steps at a weight of 0. They go in batches, a few steps later.
+# A plane is dropped after PATIENCE steps at a weight of 0. To drop several at once, the oldest may
+# wait for BATCH more steps.
 PATIENCE, BATCH = 8, 4
 LONGEST_FIRST_STEP, LONGEST_STEP = 10.0, 1e4
-# The share of its predicted increase that makes a step serious, and a good one.
+# A step is serious, or good, if it achieves this share of its predicted increase.
 SERIOUS, GOOD = 0.05, 0.5
 # Factors on the proximal step: after a good step, a run of serious ones, and a run of overshoots.
 GROW, GROW_SLOWLY, SHRINK = 2.0, 1.3, 1 / 1.5
@@ -98,7 +99,7 @@ class BundleMethod:
         self._drop_idle()
 
     def _model(self, prices: Floats) -> tuple[float, Floats]:
-        """The cutting-plane model at `prices`, and each plane's linearisation error there."""
+        """Compute the cutting-plane model at `prices`, and each plane's linearisation error."""
         bundle, paid = self.bundle, self._weights * prices
         heights = bundle.costs - bundle.rows @ paid
         lowest = np.full(bundle.groups.max() + 1, np.inf)

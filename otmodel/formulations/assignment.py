@@ -17,7 +17,7 @@ COSTLIEST_COLUMN = 1e6
 
 
 def assignment_model(problem: CellProblem) -> pyo.ConcreteModel:
-    """A model with no objective yet.
+    """Build the model of who serves whom, which has no objective yet.
 
     x[i, j]      for each allowed pair: binary, or in [0, 1] if points are split
     users[i]     the expression M_i
@@ -49,18 +49,18 @@ def assignment_model(problem: CellProblem) -> pyo.ConcreteModel:
 
 
 def shares_of(model: pyo.ConcreteModel, cell: CellRange) -> list[Any]:
-    """x_ij for the points of `cell`, in its order."""
+    """List x_ij for the points of `cell`, in its order."""
     return [model.x[cell.uav, j] for j in cell.points.tolist()]
 
 
 def dot(coefficients: ArrayLike, variables: Iterable[Any], constant: float = 0.0) -> Any:
-    """constant + Σ_k coefficients_k · variables_k, in the form that Pyomo builds fastest."""
+    """Build constant + Σ_k coefficients_k · variables_k, in the form that Pyomo makes fastest."""
     terms = zip(np.asarray(coefficients, dtype=float).tolist(), variables, strict=True)
     return LinearExpression([float(constant), *(MonomialTermExpression(t) for t in terms if t[0])])
 
 
 def in_units(watts: Any, unit: float, power: float) -> Any:
-    """An expression, divided by `unit`.
+    """Divide an expression by `unit`.
 
     Columns that cost far more than `power` and cannot be negative are capped, which only lowers it.
     """

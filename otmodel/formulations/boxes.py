@@ -26,7 +26,7 @@ class Boxes:
 
     @staticmethod
     def covering(cell: CellRange, intervals: int) -> "Boxes":
-        """One box for each of so many equal intervals of the load."""
+        """Make one box for each of the equal `intervals` of the load."""
         is_flat = cell.cost(cell.high) <= cell.cost(cell.low)
         ends = np.linspace(cell.low, cell.high, 2 if is_flat else intervals + 1)
         low, high = ends[:-1], ends[1:]
@@ -54,13 +54,16 @@ class Boxes:
         return near(load, self.low, self.high) & near(loss, self.least, self.most)
 
     def _error(self) -> Floats:
-        """The most by which each box's envelope lies below the power: McCormick's, and S's."""
+        """Bound how far each box's envelope lies below the power, by McCormick and by S."""
         cell, rise = self.cell, self.cost_rise
         sag = cell.cost(self.low) + rise / 2 - cell.cost((self.low + self.high) / 2)
         return rise * (self.most - self.least) / 4 + sag * (cell.base_loss + self.most)
 
     def _quartered(self, chosen: Bools) -> "Boxes":
-        """Quarters are trimmed to the losses that their loads allow, and dropped if none."""
+        """Quarter the `chosen` boxes.
+
+        Each quarter is trimmed to the losses that its loads allow, and dropped if there are none.
+        """
         corners = np.array([self.low, self.high, self.least, self.most])
         low, high, least, most = corners[:, chosen]
         middle = (low + high) / 2

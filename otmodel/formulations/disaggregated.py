@@ -15,7 +15,7 @@ from otmodel.problem.cells import CellProblem
 
 
 class Disaggregated(Formulation):
-    """For each UAV, with levels m_l:
+    """The disaggregated model, which has this block for each UAV, with levels m_l:
 
     minimise    Σ_l S(m_l) · (A0 y_l + Σ_j w_j L_j u_jl)
     subject to  Σ_l y_l = 1                 it has one load

@@ -15,7 +15,7 @@ from otmodel.problem.cells import CellProblem
 
 
 class Levels(Formulation):
-    """For each UAV, with levels m_l, at which its added loss lies in [a_l, a_l + Δ_l]:
+    """Each UAV has levels m_l, at which its added loss lies in [a_l, a_l + Δ_l]:
 
     minimise    Σ_l S(m_l) · ((A0 + a_l) y_l + Δ_l v_l)
     subject to  Σ_l y_l = 1                                 it has one load
@@ -37,7 +37,7 @@ class Levels(Formulation):
 
 
 def level_counts(problem: CellProblem) -> Floats:
-    """About how many levels each UAV has."""
+    """Estimate how many levels each UAV has."""
     return (problem.max_load - problem.min_load) / (problem.load_step or np.inf) + 1
 
 

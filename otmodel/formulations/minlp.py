@@ -17,7 +17,7 @@ SMALL_EXPONENT = 1e-3
 
 
 class Minlp(Formulation):
-    """For each UAV:
+    """The nonlinear model, which has this block for each UAV:
 
     minimise    p
     subject to  p ≥ s·a,  s ≥ S(m)
@@ -66,7 +66,7 @@ def _cell_power(block: Any, x: list[Any], cell: CellRange, step: float, fair: fl
 
 
 def _load(block: Any, x: list[Any], cell: CellRange, step: float) -> Any:
-    """M, as an expression in the variable m."""
+    """Add the variable m, and return the load M as an expression in it."""
     unit = step or cell.load_unit
     ends = np.array([cell.low, cell.high]) / unit
     block.m = pyo.Var(

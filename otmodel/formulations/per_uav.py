@@ -10,7 +10,8 @@ from otmodel.formulations.assignment import assignment_model, in_units, shares_o
 from otmodel.formulations.ranges import CellRange, cell_ranges
 from otmodel.problem.cells import CellProblem
 
-# HiGHS loses solutions within its tolerance of a limit. Answers are tested at the true cap.
+# Proof constant: caps are widened by this share, since HiGHS loses solutions within its tolerance
+# of a limit. Answers are tested at the true cap.
 CAP_SLACK = 1e-6
 
 # Fills a UAV's block, given its x_ij in the order of its range's points, and returns its power.
@@ -18,7 +19,7 @@ CellPower = Callable[[Any, list[Any], CellRange], Any]
 
 
 def sum_over_uavs(problem: CellProblem, cell_power: CellPower) -> pyo.ConcreteModel:
-    """The assignment model, minimising the sum of `cell_power` over the blocks `uav[i]`.
+    """Build the assignment model that minimises the sum of `cell_power` over the blocks `uav[i]`.
 
     Its terms are the expressions `uav_power[i]`, which `within_cap[i]` holds to a power cap.
     """

@@ -99,7 +99,7 @@ def _cell_power(
 def _share_among_ends(
     part: Any, y: Any, ends: int, points: int
 ) -> tuple[list[Any], list[list[Any]]]:
-    """λ for each end, and its u for each open point."""
+    """Add a λ for each end and its u for each open point, and return both."""
     lambdas = [y]
     if ends == 2:
         part.weight = pyo.Var(range(ends), bounds=(0, 1))
@@ -122,7 +122,7 @@ def _keep_load_between_ends(
     cell: CellRange,
     problem: CellProblem,
 ) -> None:
-    """M(u_a) − a·λ_a = b·λ_b − M(u_b) = (b − a)·t, with t at most either λ."""
+    """Add the rows M(u_a) − a·λ_a = b·λ_b − M(u_b) = (b − a)·t, with t at most either λ."""
     taken, weights = (
         cell.base_load + problem.weights[segment.taken].sum(),
         problem.weights[segment.open],
@@ -139,7 +139,10 @@ def _keep_load_between_ends(
 
 
 def _chord_error(cost: LoadCost, ends: list[float]) -> float:
-    """The chord less S is concave, so it lies below its own tangent at the middle."""
+    """Bound how far the chord between the `ends` lies above S.
+
+    The chord less S is concave, so it lies below its own tangent at the middle.
+    """
     if len(ends) == 1:
         return 0.0
     (first, last), middle, width = cost(ends), np.mean(ends), ends[1] - ends[0]

@@ -17,7 +17,7 @@ DEFAULT_TANGENTS = 16
 
 
 class Product(Formulation):
-    """For each UAV, whose load cost is S0 + ΔS·s with s in [0, 1] over its load range:
+    """Each UAV's load cost is S0 + ΔS·s, with s in [0, 1] over its load range:
 
     minimise    S0 · (A0 + Σ_j w_j L_j x_j) + ΔS · (A0 s + Σ_j w_j L_j z_j)
     subject to  s ≥ each tangent of the load cost
@@ -78,7 +78,10 @@ def _multiply_cost_by_shares(block: Any, x: list[Any]) -> None:
 
 
 def _keep_products_above_tangents(block: Any, cell: CellRange, touching: Floats) -> None:
-    """Σ_j w_j z_j is m·s = low·s + width·t·s, and t·s(t) is convex like s."""
+    """Add the tangents of m·s(m), which tighten the LP.
+
+    Σ_j w_j z_j is m·s = low·s + width·t·s, and t·s(t) is convex like s.
+    """
     width, unit = cell.high - cell.low, cell.load_unit
     block.ts = pyo.Var(bounds=(0, 1))
     terms = np.r_[cell.weights, -cell.low, -width] / unit

@@ -45,14 +45,14 @@ class Formulation(Protocol):
     linear: bool = True
 
     def build(self, problem: CellProblem, settings: Settings) -> Any:
-        """A ConcreteModel with `x[i, j]` for each allowed pair, that minimises watts.
+        """Build a ConcreteModel with `x[i, j]` for each allowed pair, that minimises watts.
 
         The problem's load ranges are finite. If the objective is a sum of each UAV's power, the
         model may name the terms as the expressions `uav_power[i]`.
         """
 
     def size(self, problem: CellProblem) -> int:
-        """About how many variables and rows `build` makes, so that too many can be refused."""
+        """Estimate how many variables and rows `build` makes, so that too many can be refused."""
         return int(problem.allowed.sum()) + problem.point_count
 
 

@@ -11,17 +11,19 @@ from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.load_cost import LoadCost
 
-# Solutions this far above the ceiling are kept, so that rounding cuts off none that is below it.
+# Proof constant: solutions up to this share above the ceiling or a cap are kept, so that rounding
+# cuts off none that is below it.
 CEILING_SLACK = 1e-7
 
-# Load ranges are widened by this share of a load, which covers the rounding of sums of weights.
+# Proof constant: load ranges are widened by this share, which covers the rounding of their sums.
 LOAD_ROUNDING = 1e-12
 
 # A row's entries stay within this factor of its unit.
 WIDEST_ROW = 1e6
 
-# HiGHS loses solutions whose load is within its tolerance of a range's end. So a range is at least
-# this share wide, and with whole points it is widened by as much. Cuts then keep the true limits.
+# Proof constant: HiGHS loses solutions whose load is within its tolerance of a range's end. So a
+# range is at least this share wide, and with whole points it is widened by as much. Cuts then keep
+# the true limits.
 NARROWEST_RANGE = 1e-5
 
 
@@ -46,20 +48,20 @@ class CellRange:
     budget: float = np.inf
 
     def cost(self, load: ArrayLike) -> Floats:
-        """S at the added load m."""
+        """Compute S at the added load m."""
         return self.load_cost(self.base_load + np.asarray(load))
 
     def power(self, load: ArrayLike, loss: ArrayLike) -> Floats:
-        """The UAV's power at the added load m and loss a."""
+        """Compute the UAV's power at the added load m and loss a."""
         total_load = self.base_load + np.asarray(load)
         return self.load_cost.power(total_load, self.base_loss + np.asarray(loss))
 
     def least_loss(self, load: ArrayLike) -> Floats:
-        """The a of the nearest m users."""
+        """Compute the a of the nearest m users."""
         return np.asarray(np.interp(np.asarray(load), *self._nearest_first))
 
     def most_loss(self, low: ArrayLike, high: ArrayLike) -> Floats:
-        """The largest a within the budget, for m in [low, high]."""
+        """Compute the largest a within the budget, for m in [low, high]."""
         cost = self.cost(low)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             affordable = np.where(cost > 0, self.budget / cost - self.base_loss, np.inf)
@@ -68,7 +70,7 @@ class CellRange:
         )
 
     def tangents(self, low: float, high: float, loads: Floats) -> list[tuple[float, float]]:
-        """Lines (intercept, slope) that touch S at `loads`, on axes where the interval is [0, 1].
+        """Compute lines (intercept, slope) that touch S at `loads`, with the interval as [0, 1].
 
         That is, t = (m − low) / (high − low), against (S(m) − S(low)) / (S(high) − S(low)).
         """
@@ -102,7 +104,7 @@ class CellRange:
 
 
 def cell_ranges(problem: CellProblem) -> list[CellRange]:
-    """The ranges of each UAV."""
+    """Compute the ranges of each UAV."""
     alone = [_cell_range(problem, uav) for uav in range(problem.uav_count)]
     if problem.ceiling == np.inf:
         return alone
@@ -134,7 +136,7 @@ def _cell_range(problem: CellProblem, uav: int) -> CellRange:
 
 
 def _added_load_range(problem: CellProblem, uav: int, available: float) -> tuple[float, float]:
-    """In whole steps if loads have them, or else wide enough that rounding cuts nothing off."""
+    """Compute the range of m: in whole steps if loads have them, else widened against rounding."""
     base, step = float(problem.base_load[uav]), problem.load_step
     pad = LOAD_ROUNDING * (base + available)
     low = max(float(problem.min_load[uav]) - base - pad, 0.0)

@@ -27,7 +27,7 @@ _POINTS: dict[Points, str] = {
 
 
 def find_formulation(choice: Any) -> Formulation:
-    """The formulation that `choice` is, or names as one of ours or as `module:name`."""
+    """Find the formulation that `choice` is, or names as one of ours or as `module:name`."""
     found = choice
     if isinstance(choice, str) and ":" in choice:
         found = plugins.load(choice)
@@ -46,7 +46,10 @@ def find_formulation(choice: Any) -> Formulation:
 
 
 def choose_formulation(choice: Any, problem: CellProblem) -> Formulation:
-    """The formulation `choice`, if it takes the problem's points; with None, the best of ours."""
+    """Find the formulation `choice`, and refuse it unless it takes the problem.
+
+    If `choice` is None, take the best of ours.
+    """
     formulation = find_formulation(_default(problem) if choice is None else choice)
     points = _points(problem)
     if points not in points_taken(formulation):
@@ -62,18 +65,18 @@ def choose_formulation(choice: Any, problem: CellProblem) -> Formulation:
 
 
 def load_costs_taken(formulation: Formulation) -> tuple[str, ...]:
-    """Those that it names in `load_costs`, or else all."""
+    """List the load costs that a formulation names in `load_costs`, or else all of them."""
     declared = getattr(formulation, "load_costs", (*LOAD_COSTS, PIECEWISE))
     return (declared,) if isinstance(declared, str) else tuple(declared)
 
 
 def is_restriction(choice: Any) -> bool:
-    """Whether `choice` is a formulation that leaves solutions out. No default does."""
+    """Tell whether `choice` is a formulation that leaves solutions out. No default does."""
     return choice is not None and find_formulation(choice).kind == "restriction"
 
 
 def takes_loads(choice: Any) -> bool:
-    """Whether the formulation `choice` may read given loads, as transport and a user's own do."""
+    """Tell whether the formulation `choice` may read given loads, as transport and a user's do."""
     is_ours = choice is None or (isinstance(choice, str) and choice in FORMULATIONS)
     return choice == "transport" or not is_ours
 
@@ -88,7 +91,7 @@ def require_loads_taken(choice: Any, loads: object) -> None:
 
 
 def points_taken(formulation: Formulation) -> list[Points]:
-    """What it supports. Whole points of any weight include those on a ladder."""
+    """List the kinds of point that a formulation supports. Whole ones include those on a ladder."""
     declared = formulation.supports
     return [p for p in _POINTS if p in declared or (p == "ladder" and "whole" in declared)]
 

@@ -16,7 +16,7 @@ from otmodel.problem.errors import InputError
 
 
 class Transport(Formulation):
-    """For each UAV, at its given load M:
+    """Optimal transport, which has this block for each UAV at its given load M:
 
     minimise    S(M) · (A0 + Σ_j w_j L_j x_j)
     subject to  M0 + Σ_j w_j x_j = M
@@ -42,7 +42,7 @@ def _cell_power(block: Any, x: list[Any], cell: CellRange, loads: Floats) -> Any
 
 
 def _equal_loads(problem: CellProblem) -> Floats:
-    """One level for all, clipped to each range, and rounded by largest remainders."""
+    """Give all UAVs one load, clipped to each range and rounded by largest remainders."""
     low, high, base, step = problem.min_load, problem.max_load, problem.base_load, problem.load_step
     corners = np.unique(np.r_[low, high])
     totals = corners[:, None].clip(low, high).sum(axis=1)

@@ -14,9 +14,11 @@ COARSE_SIDE = 24
 
 @dataclass(frozen=True, eq=False)
 class Cell:
-    """`xy` is 2 × m, and every weight is positive. A position is (x, y, h).
+    """The points of one UAV.
 
-    Its rules: the points stay within `reach`, and the cost stays at or below `ceiling`. A coarse
+    `xy` is 2 × m, and every weight is positive. A position is (x, y, h).
+
+    A position must keep the points within `reach`, and the cost at or below `ceiling`. A coarse
     copy has the cell that it stands for as its `original`.
     """
 
@@ -39,7 +41,7 @@ class Cell:
 
     @cached_property
     def rim(self) -> Floats:
-        """Rows (x, y) among which is the farthest point from any place."""
+        """The rows (x, y) among which is the farthest point from any place."""
         if self.original is not None:
             return self.original.rim
         from scipy.spatial import ConvexHull  # slow to load, and seldom needed
@@ -58,7 +60,7 @@ class Cell:
         return bool(width > 2.001 * self.reach.radii.max())
 
     def rank(self, position: Floats) -> tuple[bool, float]:
-        """Whether a rule is broken, and then the cost. The least is the best."""
+        """Rank a position by whether it breaks a rule, and then by cost. The least is best."""
         return not self.keeps_rules(position), self.cost(position)
 
     def keeps_rules(self, position: Floats) -> bool:
@@ -69,22 +71,25 @@ class Cell:
         return self.ceiling == np.inf or self.cost(position) <= self.ceiling
 
     def distances(self, position: Floats) -> Floats:
-        """Ground distances to the points."""
+        """Compute the ground distances to the points."""
         return _lengths(position[:2, None] - self.xy)
 
     def spread(self, position: Floats) -> float:
-        """The root mean square of the ground distances."""
+        """Compute the root mean square of the ground distances."""
         return float(np.sqrt(np.average(self.distances(position) ** 2, weights=self.weights)))
 
     def cost(self, position: Floats) -> float:
-        """Σ_j w_j L_j, which stays finite past the reach."""
+        """Compute Σ_j w_j L_j, which stays finite past the reach."""
         losses = self.channel.path_loss(self.distances(position), position[2])
         if self.reach is not None and losses.max() == np.inf:
             losses = self.reach.finite_slopes(self.distances(position), position[2])[0]
         return float((self.weights * losses).sum())
 
     def cost_and_gradient(self, position: Floats) -> tuple[float, Floats]:
-        """Right above a point L has the tip of a cone: there, this is the least subgradient."""
+        """Compute the cost and its gradient.
+
+        Right above a point, L has the tip of a cone. There, the gradient is the least subgradient.
+        """
         offsets = position[:2, None] - self.xy
         distances = _lengths(offsets)
         slopes = self.channel.path_loss_slopes if self.reach is None else self.reach.finite_slopes
@@ -99,7 +104,7 @@ class Cell:
         return float((self.weights * losses).sum()), gradient
 
     def coarse(self) -> "Cell":
-        """A copy with a few hundred points, merged on a grid that widens away from the centre."""
+        """Merge the points into a few hundred, on a grid that widens away from the centre."""
         offsets = self.xy - self.centroid[:, None]
         radius = np.average(_lengths(offsets), weights=self.weights)
         if len(self.weights) <= 2 * COARSE_SIDE**2 or radius == 0:

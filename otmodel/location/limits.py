@@ -9,7 +9,7 @@ from otmodel.problem.instance import Instance
 
 
 def permitted(fleet: Fleet, wanted: Floats) -> Floats:
-    """The positions nearest to `wanted` (K × 3) that the fleet may take."""
+    """Find the positions nearest to `wanted` (K × 3) that the fleet may take."""
     if fleet.sites is not None and fleet.is_placed:
         return fleet.sites
     if fleet.sites is not None and fleet.altitude is None:
@@ -40,12 +40,12 @@ def _new_positions(fleet: Fleet, wanted: Floats) -> Floats:
 
 
 def roams(fleet: Fleet) -> Bools:
-    """For each UAV, whether its place on the ground is free."""
+    """Mark the UAVs whose place on the ground is free."""
     return (np.arange(fleet.count) >= len(fleet.existing)) & (fleet.kind == "free")
 
 
 def boxes(instance: Instance) -> Floats:
-    """For each UAV, the least and the greatest (x, y, h) among which a best position lies."""
+    """Compute each UAV's least and greatest (x, y, h), between which a best position lies."""
     fleet = instance.fleet
     assert fleet.altitude is not None
     corners = np.empty((fleet.count, 2, 3))
@@ -56,7 +56,9 @@ def boxes(instance: Instance) -> Floats:
 
 
 def _ground(instance: Instance) -> Floats:
-    """If L grows with r, an allowed place is no worse than one that is further from every point.
+    """Compute the corners of a box on the ground that holds a best place for any UAV.
+
+    If L grows with r, an allowed place is no worse than one that is further from every point.
 
     With no areas, that leaves the users' box. With areas, it leaves what is as near to that box
     as one allowed place is to its farthest point. A channel of one's own gets room to spare.

@@ -20,7 +20,7 @@ from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.instance import Instance
 from otmodel.runtime.kernels import inlined, routine
 
-# A step is halved so many times at most. It cannot foresee the reach, and then needs more.
+# A step is halved at most this many times. It cannot foresee the reach, so with one it gets more.
 HALVINGS, HALVINGS_WITH_REACH = 4, 16
 # A step is tried only if it is predicted to gain this share of the cost.
 LEAST_GAIN = 2e-6
@@ -58,14 +58,14 @@ class ReachPenalty(NamedTuple):
 
 @inlined
 def loss_at(ground: GroundPoints, point: int, x: float, y: float, h: float) -> float:
-    """Per unit of load."""
+    """Compute a point's loss per unit of load, from a UAV at (x, y, h)."""
     at = entry_at(ground.profile, distance(ground, point, x, y), h)
     return float(ground.per_load[point] * look_up(ground.profile, VALUE, at))
 
 
 @inlined
 def radius_at(reach: ReachPenalty, h: float) -> tuple[float, float]:
-    """The radius of the reach, and its slope by h."""
+    """Compute the radius of the reach, and its slope by h."""
     if len(reach.heights) < 2:
         return reach.radii[0] if len(reach.radii) else np.inf, 0.0
     low, high = 0, len(reach.heights) - 1
@@ -87,7 +87,7 @@ def newton_step(
     masses: Floats,
     boost: float,
 ) -> bool:
-    """A damped step to an allowed place in `box`. True if it moved.
+    """Take a damped step to an allowed place in `box`, and tell whether the UAV moved.
 
     The loss has one curvature on the ground and one in h. A `boost` above 1 overshoots, ahead of
     the way that the cell will follow its UAV.
@@ -171,7 +171,7 @@ def _penalised_step(
     slopes: tuple[float, float, float],
     bends: tuple[float, float],
 ) -> tuple[tuple[float, float, float], tuple[float, float, float]]:
-    """The step and the gradient, with the penalty added to the loss's `slopes` and `bends`.
+    """Compute the step and the gradient, with the penalty added to `slopes` and `bends`.
 
     Only the full Hessian lets a UAV slide along the edge of a steep penalty.
     """

@@ -56,7 +56,7 @@ def _homogeneous(channel: Channel) -> Profile:
 
 
 def _sampled(reach: Reach, farthest: float) -> Profile:
-    """Newton's step needs curvatures that are not negative."""
+    """Sample the loss on a grid. Newton's step needs curvatures that are not negative."""
     low, high = reach.altitude
     r = farthest * np.linspace(0, 1, GRID_DISTANCES + 1) ** 2
     h = np.unique(low + (high - low) * np.linspace(0, 1, GRID_HEIGHTS + 1) ** 2)[:, None]
@@ -95,7 +95,7 @@ def entry_at(profile: Profile, r: float, h: float) -> Entry:
 
 @inlined
 def look_up(profile: Profile, row: int, at: Entry) -> float:
-    """A row's value. A derivative has yet to be divided by r + h, once per order."""
+    """Interpolate a row's value. A derivative has yet to be divided by r + h, once per order."""
     # Unsigned indices need no check for wrapping around.
     rows, first = profile.rows, np.uint64(at.row + row)
     left, right = np.uint64(at.column), np.uint64(at.column + 1)

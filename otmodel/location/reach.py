@@ -17,7 +17,7 @@ from otmodel.problem.links import REACH_TOLERANCE
 from otmodel.problem.losses import Formula
 
 HEIGHTS, DISTANCES, BISECTIONS = 1025, 64, 48
-# A forbidden link inside the radius counts as so many times the greatest finite loss.
+# A forbidden link inside the radius counts as this many times the greatest finite loss.
 HOLE = 100.0
 
 _KNOWN: WeakKeyDictionary[Instance, "Reach | None"] = WeakKeyDictionary()
@@ -25,7 +25,9 @@ _KNOWN: WeakKeyDictionary[Instance, "Reach | None"] = WeakKeyDictionary()
 
 @dataclass(frozen=True, eq=False)
 class Reach:
-    """`radii` are those at the rising `heights`, which span the altitudes that reach anything.
+    """The radius that a UAV reaches, as a table over its altitude.
+
+    `radii` are those at the rising `heights`, which span the altitudes that reach anything.
 
     Unless it `binds`, no radius is short enough to matter.
     """
@@ -39,7 +41,10 @@ class Reach:
 
     @staticmethod
     def of(instance: Instance) -> "Reach | None":
-        """That of new UAVs with an altitude range. None if no link can be forbidden."""
+        """Tabulate the reach of new UAVs with an altitude range.
+
+        Return None if no link can be forbidden.
+        """
         if instance not in _KNOWN:
             _KNOWN[instance] = _tabulated(instance)
         return _KNOWN[instance]
@@ -54,7 +59,7 @@ class Reach:
         return is_near & (losses <= self.largest_loss * (1 + slack))
 
     def radius(self, h: float) -> tuple[float, float]:
-        """The radius at altitude h, and its slope."""
+        """Compute the radius at altitude h, and its slope."""
         if len(self.heights) == 1:
             return float(self.radii[0]), 0.0
         below = int(np.searchsorted(self.heights[1:-1], h))
@@ -63,7 +68,7 @@ class Reach:
         return float(near + slope * (h - low)), float(slope)
 
     def finite_slopes(self, r: Floats, h: Floats | float) -> tuple[Floats, Floats, Floats]:
-        """L and its slopes, where an infinite loss past the radius gives way to that at it."""
+        """Compute L and its slopes, but replace an infinite loss past the radius by that at it."""
         found = self.channel.path_loss_slopes(r, h)
         if (is_infinite := found[0] == np.inf).any():
             edge = np.minimum(r, np.interp(h, self.heights, self.radii))
@@ -73,7 +78,7 @@ class Reach:
         return found
 
     def outermost(self, heights: Floats, farthest: float) -> Floats:
-        """The greatest distance up to `farthest` that is allowed at each height; −1 if none is."""
+        """Find the greatest allowed distance up to `farthest` at each height, or −1 if none is."""
         grid = farthest * np.linspace(0, 1, DISTANCES) ** 2
         is_allowed = self.allows(grid, heights[:, None], 0.0)
         last = DISTANCES - 1 - is_allowed[:, ::-1].argmax(axis=1)
@@ -86,7 +91,7 @@ class Reach:
 
 
 def longest_link(instance: Instance) -> float:
-    """No UAV in its box is further than this from a point, on the ground."""
+    """Bound the ground distance from any UAV in its box to any point."""
     corners = np.vstack([boxes(instance)[..., :2].reshape(-1, 2), instance.users.xy])
     return float(np.hypot(*np.ptp(corners, axis=0))) or 1.0
 
@@ -114,5 +119,5 @@ def _tabulated(instance: Instance) -> Reach | None:
 
 
 def _spaced(low: float, high: float) -> Floats:
-    """Closer together near `low`."""
+    """Space heights from `low` to `high`, closer together near `low`."""
     return np.unique((low + (high - low) * np.linspace(0, 1, HEIGHTS) ** 2).clip(low, high))

@@ -26,7 +26,10 @@ class Border(NamedTuple):
 
 @routine
 def is_allowed(border: Border, x: float, y: float) -> bool:
-    """By the edges that a ray to the east crosses. On the border, either answer may come."""
+    """Tell whether (x, y) is allowed, by the edges that a ray to the east crosses.
+
+    On the border, either answer may come.
+    """
     edges, is_enclosed = border.edges, False
     for edge in range(len(edges)):
         if (edges[edge, 1] > y) != (edges[edge, 3] > y):
@@ -37,7 +40,7 @@ def is_allowed(border: Border, x: float, y: float) -> bool:
 
 @routine
 def nearest_allowed(border: Border, box: Floats, x: float, y: float) -> tuple[float, float]:
-    """The allowed place in `box` that is nearest to (x, y), which is in it; or else NaN."""
+    """Find the allowed place in `box` that is nearest to its point (x, y), or NaN if none is."""
     if is_allowed(border, x, y):
         return x, y
     least, best_x, best_y = np.inf, np.nan, np.nan
@@ -80,7 +83,7 @@ def allowed_corners(border: Border, box: Floats, out: Floats) -> int:
 
 @routine
 def _part_in(edges: Floats, edge: int, box: Floats) -> tuple[float, float]:
-    """The shares of an edge's length between which it is in the box (Liang and Barsky, 1984)."""
+    """Find the shares of an edge between which it is in the box (Liang and Barsky, 1984)."""
     first, last = 0.0, 1.0
     for axis in range(2):
         start, end = edges[edge, axis], edges[edge, axis + 2]

@@ -10,7 +10,7 @@ from otmodel.problem.instance import Instance
 
 
 def equal_subareas(instance: Instance) -> Floats:
-    """The paper's start: the centres of K equal rectangles, as square as K allows."""
+    """Make the paper's start: the centres of K equal rectangles, as square as K allows."""
     count, xy = instance.fleet.count - len(instance.fleet.existing), instance.users.xy
     corner, size = xy.min(axis=0), np.ptp(xy, axis=0)
     shapes = [(across, count // across) for across in range(1, count + 1) if count % across == 0]
@@ -20,7 +20,7 @@ def equal_subareas(instance: Instance) -> Floats:
 
 
 def first_positions(instance: Instance) -> Floats:
-    """The given sites, or else the paper's start."""
+    """Return the given sites, or else the paper's start."""
     fleet = instance.fleet
     if fleet.kind == "fixed" and fleet.sites is not None:
         return permitted(fleet, fleet.sites)
@@ -28,7 +28,7 @@ def first_positions(instance: Instance) -> Floats:
 
 
 def seeded(instance: Instance, rng: np.random.Generator) -> Floats:
-    """The seeding of k-means++, at random altitudes near the radius of a mean cell."""
+    """Seed positions as k-means++ does, at random altitudes near the radius of a mean cell."""
     users, count, stations = instance.users, instance.fleet.count, instance.fleet.existing
     east, north = np.ascontiguousarray(users.xy.T)
     ground, squared = np.empty((count, 2)), np.full(len(users), np.inf)
@@ -42,13 +42,13 @@ def seeded(instance: Instance, rng: np.random.Generator) -> Floats:
 
 
 def _beside_stations(instance: Instance, ground: Floats, heights: Floats) -> Floats:
-    """Positions for all UAVs, from those wanted for the new ones."""
+    """Make positions for all UAVs, from those wanted for the new ones."""
     wanted = np.vstack([instance.fleet.existing, np.column_stack([ground, heights])])
     return permitted(instance.fleet, wanted)
 
 
 def at_widest_reach(instance: Instance, positions: Floats) -> Floats:
-    """The same places on the ground, at the lowest altitude from which a UAV reaches furthest."""
+    """Move the UAVs up or down to the lowest altitude from which they reach furthest."""
     reach = None if instance.fleet.altitude is None else Reach.of(instance)
     if reach is None or not reach.binds or np.ptp(reach.radii) == 0:
         return positions
@@ -57,6 +57,6 @@ def at_widest_reach(instance: Instance, positions: Floats) -> Floats:
 
 
 def draw(odds: Floats, rng: np.random.Generator) -> int:
-    """An index, in proportion to `odds`; the last one if they are all 0."""
+    """Draw an index in proportion to `odds`, or take the last one if they are all 0."""
     totals = np.cumsum(odds)
     return min(int(np.searchsorted(totals, rng.random() * totals[-1], side="right")), len(odds) - 1)

@@ -18,14 +18,14 @@ NEWTON_STEPS = 50
 
 
 def surrogate_terms(altitude: float) -> tuple[float, float]:
-    """q and λ."""
+    """Compute the surrogate's q and λ at this altitude."""
     f1 = -1e-11 * altitude**2 + 15e-9 * altitude - 57e-7
     f2 = 2.37e-7 * altitude**2 - 5.24e-4 * altitude + 1.32
     return ETA + (1 - ETA) * f2, (1 - ETA) * f1
 
 
 def cubic(along: Floats, squared_across: Floats, weights: Floats, altitude: float) -> Floats:
-    """a1, a2, a3, a4 for the points' x and v = (y − y_i)². With the axes swapped, b1 to b4."""
+    """Compute a1 to a4 from the points' x and v = (y − y_i)², or b1 to b4 with the axes swapped."""
     q, lam = surrogate_terms(altitude)
     x, level = along, 2 * q + 2 * lam * altitude**2 + 4 * lam * squared_across
     terms = [
@@ -38,7 +38,7 @@ def cubic(along: Floats, squared_across: Floats, weights: Floats, altitude: floa
 
 
 def newton_root(cell: Cell, altitude: float) -> Floats:
-    """The (x, y) at which both cubics vanish, by Newton-Raphson from the centroid."""
+    """Find the (x, y) at which both cubics vanish, by Newton-Raphson from the centroid."""
     if cell.channel != CHANNELS["paper"]:
         raise InputError("the location rule 'newton' is fitted to the channel 'paper' alone")
     points, root = cell.xy - cell.centroid[:, None], np.zeros(2)
@@ -53,7 +53,7 @@ def newton_root(cell: Cell, altitude: float) -> Floats:
 
 
 def _system(points: Floats, weights: Floats, at: Floats, altitude: float) -> tuple[Floats, Floats]:
-    """(g1, g2) and its Jacobian."""
+    """Compute (g1, g2) and its Jacobian."""
     offsets = points - at[:, None]
     cubics = [cubic(points[axis], offsets[1 - axis] ** 2, weights, altitude) for axis in (0, 1)]
     values = np.array(list(map(np.polyval, cubics, at)))

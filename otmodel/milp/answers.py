@@ -25,7 +25,7 @@ def set_start(model: pyo.ConcreteModel, problem: CellProblem, shares: Shares) ->
 
 
 def read_shares(model: pyo.ConcreteModel, problem: CellProblem) -> Shares:
-    """The solver's answer: rounded if points are whole, else moved within the load limits."""
+    """Read the solver's answer: round it if points are whole, else move it within the limits."""
     table = np.zeros(problem.allowed.shape)
     for pair, share in model.x.items():
         table[pair] = share.value or 0.0
@@ -39,7 +39,7 @@ def read_shares(model: pyo.ConcreteModel, problem: CellProblem) -> Shares:
 
 
 def split_shares(table: Floats, problem: CellProblem) -> Shares:
-    """Nearly feasible fractions, made to sum to 1 and to keep the load limits."""
+    """Make nearly feasible fractions sum to 1 and keep the load limits."""
     table = np.where(table < SMALLEST_SHARE, 0, table)
     table /= table.sum(axis=0)
     _level(table, problem, problem.min_load * (1 + HEADROOM))
@@ -67,7 +67,7 @@ def _level(table: Floats, problem: CellProblem, limits: Floats) -> None:
 def _shortest_chain(
     table: Floats, problem: CellProblem, sources: Ints, sinks: Ints
 ) -> list[int] | None:
-    """From a source to a sink, if it can be through points that are split already."""
+    """Find a chain of UAVs from a source to a sink, if possible through points already split."""
     if len(sources) == 0 or len(sinks) == 0:
         return None
     serves = (table * problem.weights > 0).astype(float)

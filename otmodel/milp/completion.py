@@ -18,7 +18,7 @@ from otmodel.runtime.clock import Clock
 from otmodel.solvers.registry import find_solver
 from otmodel.solvers.run import Controls
 
-# To find values for a user's own variables, even after the time limit.
+# The search for values of a user's own variables gets these seconds beyond the time limit.
 COMPLETION_SECONDS = 1.0
 MOST_NODES, PROPAGATION_PASSES = 60, 6
 CONTROLS = Controls(gap=1e-8, presolve=False)
@@ -26,7 +26,7 @@ CONTROLS = Controls(gap=1e-8, presolve=False)
 
 @dataclass(frozen=True, eq=False)
 class Completion:
-    """The `values` of all columns. With none, the search may merely have failed."""
+    """The `values` of all columns, if any were found. If not, only `is_impossible` is a proof."""
 
     values: Floats | None = None
     is_impossible: bool = False
@@ -48,7 +48,7 @@ def complete(rows: Rows, known: Floats, split: bool, clock: Clock) -> Completion
 
 
 def own_values(rows: Rows, terms: dict[int, tuple[float, Any]]) -> Floats:
-    """Those of a solved model. Integers are rounded, and an unused variable is near 0."""
+    """Read the user's variables from a solved model. Integers are rounded, unused ones near 0."""
     own = [terms[column] for column in range(rows.known, len(rows.variables))]
     values = np.array([factor * (variable.value or 0.0) for factor, variable in own])
     values = np.where(rows.is_continuous[rows.known :], values, np.rint(values))
@@ -58,7 +58,10 @@ def own_values(rows: Rows, terms: dict[int, tuple[float, Any]]) -> Floats:
 def _search(
     rows: Rows, bounds: Floats, split: bool, clock: Clock
 ) -> tuple[Completion, list[Floats]]:
-    """What there is within these bounds of all columns, or else the parts to look in."""
+    """Solve one node of the feasibility search, given by the `bounds` of all columns.
+
+    Return a solution, a proof that there is none, or the children's bounds.
+    """
     is_given = ~rows.is_continuous & (bounds[:, 0] == bounds[:, 1])
     if (given := rows.given(bounds[:, 0], is_given, split)) is None:
         return Completion(None, True), []
@@ -94,7 +97,7 @@ def _search(
 
 
 def _propagated(rows: Rows, slack: Floats, bounds: Floats) -> Floats | None:
-    """The bounds that the linear rows imply, despite rounding. None if a row cannot hold."""
+    """Tighten the bounds by the linear rows, despite rounding. Return None if a row cannot hold."""
     limits, entries, bounds = rows.limits + np.outer(slack, [-1, 1]), rows.matrix.tocoo(), +bounds
     limits[list(rows.nonlinear)] = -np.inf, np.inf
     counts = np.diff(rows.matrix.indptr)

@@ -105,7 +105,7 @@ def _whole_solutions(problem: CellProblem) -> list[Shares]:
 
 
 def _blend(problem: CellProblem, some: Shares, best: Shares) -> Shares:
-    """`some`; with split points, halfway from it to `best`, if that is below the ceiling."""
+    """Return `some` or, with split points, the shares halfway to `best` if below the ceiling."""
     shape = problem.allowed.shape
     halfway = Shares.from_table((some.table(*shape) + best.table(*shape)) / 2)
     return halfway if problem.split and problem.objective(halfway) < problem.ceiling else some

@@ -23,7 +23,7 @@ def always(_: Shares) -> bool:
 
 
 def cuts_against(problem: CellProblem, shares: Shares) -> list[NoGood]:
-    """Cuts that rule out whole `shares`: each overloaded cell, or else all cells together."""
+    """Make cuts that rule out whole `shares`: each overloaded cell, or else all cells together."""
     counts = problem.weights[shares.point] > 0
     pairs = list(zip(shares.uav[counts].tolist(), shares.point[counts].tolist(), strict=True))
     overfull = np.flatnonzero(problem.breaches(shares).overfull)

@@ -27,7 +27,9 @@ from otmodel.solvers.components import special_ordered_sets
 
 @dataclass(frozen=True, eq=False)
 class Edits:
-    """The known columns of `rows` are x, UAV by UAV, and then each UAV's power in `power_unit`s.
+    """A user's edits, as rows on the solutions of a problem.
+
+    The known columns of `rows` are x, UAV by UAV, and then each UAV's power in `power_unit`s.
 
     The model's point j is point `groups[j]` of `problem`. Points that must have the same UAV are
     one there. A point with no users is in none, at −1, and its x count as own variables.
@@ -42,7 +44,7 @@ class Edits:
 
     @staticmethod
     def read(model: pyo.ConcreteModel, relations: list[Relation]) -> "Edits":
-        """These `relations`, and then what has been done to the x themselves."""
+        """Read the `relations`, and then the bounds and domains given to the x and the powers."""
         full, relations = model.origin.problem, list(relations)
         points, uavs = np.flatnonzero(full.weights), range(full.uav_count)
         known = [model.x[i, j] for i in uavs for j in points.tolist()] + [
@@ -78,7 +80,7 @@ class Edits:
 
     @staticmethod
     def of(model: pyo.ConcreteModel) -> "Edits":
-        """The added constraints. An edit of the formulation's variables brings its rows along."""
+        """Read the added constraints. An edit of a formulation's variable brings its rows along."""
         origin: Origin = model.origin
         added = origin.added_rows(model)
         edits = Edits.read(model, [relation(row) for row in added])
@@ -102,7 +104,7 @@ class Edits:
         return replace(edits, rows=edits.rows.rounded(is_integer))
 
     def _merged(self) -> "Edits":
-        """With one point for those that rows x_ij = x_ik tie together at every UAV.
+        """Merge the points that rows x_ij = x_ik tie together at every UAV.
 
         A point's shares sum to 1, so all UAVs but one are enough.
         """
@@ -137,18 +139,18 @@ class Edits:
         return replace(self, problem=problem, groups=groups, rows=rows.merged(columns))
 
     def contracted(self, shares: Shares) -> Shares:
-        """Shares of the model's points, as those of `problem`. A group follows its first point."""
+        """Convert the model's shares into those of `problem`. A group follows its first point."""
         firsts = np.unique(self.groups, return_index=True)[1][-self.problem.point_count :]
         return shares.only(np.isin(shares.point, firsts)).renumbered(self.groups)
 
     def known_values(self, shares: Shares) -> Floats:
-        """x and the true powers, as columns."""
+        """Compute the values of the known columns, which are x and the true powers."""
         problem = self.problem
         powers = problem.powers(shares)
         return np.concatenate([shares.table(*problem.loss.shape).ravel(), powers / self.power_unit])
 
     def completed(self, shares: Shares, clock: Clock) -> Floats | None:
-        """Values of all columns that keep every row at the true powers; None if none are found."""
+        """Find values of all columns that keep every row at the true powers, or return None."""
         found = complete(self.rows, self.known_values(shares), self.problem.split, clock)
         # Only whole cells are ever cut off, or close a node.
         is_whole = (shares.fraction > 1 - SOLVER_TOLERANCE).sum() == self.problem.point_count
@@ -219,7 +221,7 @@ def relation(row: Any) -> Relation:
 
 
 def _has_no_value(variable: Any) -> bool:
-    """Whether its bounds cross, hold no integer though it is one, or leave out its fixed value."""
+    """Tell whether a variable's bounds cross, or leave out its fixed value or all integers."""
     lower, upper = variable.bounds
     lower, upper = -math.inf if lower is None else lower, math.inf if upper is None else upper
     if variable.fixed and variable.value is not None:

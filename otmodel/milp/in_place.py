@@ -23,14 +23,14 @@ from otmodel.runtime.clock import Clock
 from otmodel.solvers.components import objective_of
 from otmodel.solvers.run import OBJECTIVE_SIZE
 
-# The model is solved again, at most so often, while its objective's terms at the answer are this
-# many times smaller than they were scaled for.
+# The model is solved again, up to RESCALINGS times in all, while the objective's terms at the
+# answer are MISSCALED times smaller than they were scaled for.
 RESCALINGS, MISSCALED = 4, 30.0
 
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """`shares` are on all points. `bound` (W) is an LP's."""
+    """The outcome of a solve. `shares` are on all points, and `bound` (W) is that of an LP."""
 
     shares: Shares | None = None
     infeasible: bool = False
@@ -40,7 +40,10 @@ class Answer:
 
 
 def solve_lp(model: pyo.ConcreteModel, options: Options, clock: Clock, load: bool) -> Answer:
-    """The model with no integrality. `load` leaves its values in it, and its duals in watts."""
+    """Solve the model with no integrality.
+
+    With `load`, its values are left in it, and so are its duals, in watts.
+    """
     with scaled_model(model, options, relax=True) as scaled:
         run = scaled.solve(clock, 1.0, relax=True)
         values, duals = scaled.values(), scaled.duals(run)
@@ -57,7 +60,7 @@ def solve_lp(model: pyo.ConcreteModel, options: Options, clock: Clock, load: boo
 def solve_as_it_stands(
     model: pyo.ConcreteModel, start: Shares | None, options: Options, clock: Clock, load: bool
 ) -> Answer:
-    """The best solution by the model's own objective, whose value is taken at the true powers.
+    """Find the best solution by the model's own objective, valued at the true powers.
 
     If the solver is stopped before it has one, that is `start`, provided it keeps the edits.
     """

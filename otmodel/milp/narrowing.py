@@ -13,12 +13,16 @@ from otmodel.problem.cells import CellProblem
 
 ROUNDS = 3
 
-# A load cost past e^500 would overflow in a model's products.
+# Proof constant: a load cost past e^500 would overflow in a model's products, so such loads are
+# left out. `can_be_modelled` tests that this loses no good solution.
 LARGEST_MODEL_EXPONENT = 500.0
 
 
 def narrowed(problem: CellProblem) -> CellProblem | None:
-    """The problem with finite load ranges and fewer pairs; None if nothing is below the ceiling."""
+    """Make the load ranges finite, and rule out pairs.
+
+    Return None if nothing is below the ceiling.
+    """
     for _ in range(ROUNDS):
         ranged = with_load_ranges(problem)
         if ranged is None:
@@ -28,7 +32,10 @@ def narrowed(problem: CellProblem) -> CellProblem | None:
 
 
 def within_caps(problem: CellProblem) -> CellProblem | None:
-    """The problem without the loads and pairs that break a power cap on their own."""
+    """Rule out the loads and pairs that break a power cap on their own.
+
+    Return None if a UAV's base load already breaks its cap.
+    """
     if not problem.is_capped:
         return problem
     narrow = _within_budgets(replace(problem, ceiling=np.inf))
@@ -38,7 +45,10 @@ def within_caps(problem: CellProblem) -> CellProblem | None:
 
 
 def can_be_modelled(problem: CellProblem) -> bool:
-    """False if a load past the largest exponent may cost nothing, since its users have no loss."""
+    """Tell whether the loads past the largest exponent can be left out of a model.
+
+    They cannot if such a load may cost nothing, since its users have no loss.
+    """
     for cell in cell_ranges(replace(problem, ceiling=np.inf)):
         growth = float(cell.load_cost.growth)
         if growth * (cell.base_load + cell.high) > LARGEST_MODEL_EXPONENT:
@@ -51,7 +61,10 @@ def can_be_modelled(problem: CellProblem) -> bool:
 
 
 def with_load_ranges(problem: CellProblem) -> CellProblem | None:
-    """Each UAV takes at most what it may serve, and at least what the others cannot."""
+    """Narrow the load ranges, or return None if they cannot hold.
+
+    Each UAV takes at most what it may serve, and at least what the others cannot.
+    """
     if not problem.allowed.any(axis=0).all():
         return None
     base, total, step = problem.base_load, problem.weights.sum(), problem.load_step
@@ -90,7 +103,7 @@ def _within_budgets(problem: CellProblem) -> CellProblem:
 
 
 def _highest_load(cell: CellRange) -> float:
-    """An added load above which even the nearest users cost more than the budget."""
+    """Find an added load above which even the nearest users cost more than the budget."""
     low, high = cell.low, cell.high
     for _ in range(3):
         loads = np.linspace(low, high, 65)

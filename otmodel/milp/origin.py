@@ -25,9 +25,12 @@ RULES = {
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """`rows` has each constraint with its expression. `variables` has those of the formulation
-    alone, with their bounds, and `parameters` its mutable parameters, with their values.
-    `rules` has the expression of each row in RULES, by its name and index."""
+    """A record of a model as it was built.
+
+    `rows` has each constraint with its expression. `variables` has those of the formulation alone,
+    with their bounds, and `parameters` its mutable parameters, with their values. `rules` has the
+    expression of each row in RULES, by its name and index.
+    """
 
     problem: CellProblem
     formulation: Formulation
@@ -63,7 +66,7 @@ class Origin:
 
     @staticmethod
     def checked(model: Any, problem: CellProblem, count: int) -> "Origin":
-        """The origin of a model, which must have been built for this problem and fleet size."""
+        """Return a model's record, and refuse it unless it is for this problem and fleet size."""
         origin = getattr(model, "origin", None)
         if not isinstance(origin, Origin):
             raise InputError("solve_model takes a model from otmodel.build")
@@ -113,13 +116,16 @@ class Origin:
                 )
 
     def added_rows(self, model: pyo.ConcreteModel) -> list[Any]:
-        """The active constraints that are new, or have been given another expression."""
+        """List the active constraints that are new, or have been given another expression."""
         built = {id(row): expression for row, expression in self.rows}
         active = model.component_data_objects(pyo.Constraint, active=True)
         return [row for row in active if built.get(id(row)) is not row.expr]
 
     def changed_variables(self) -> list[Any]:
-        """The formulation's variables that were fixed or bounded; all if a parameter changed."""
+        """List the formulation's variables that were fixed or bounded.
+
+        If a parameter has changed, all of them count as changed.
+        """
         are_all = any(parameter.value != value for parameter, value in self.parameters)
         return [
             variable for variable, state in self.variables if are_all or _state(variable) != state
@@ -143,7 +149,7 @@ def _rows(model: pyo.ConcreteModel, name: str) -> dict[Any, Any]:
 
 
 def _implies(row: Any, built: Any, sign: int) -> bool:
-    """Whether `row` keeps the upper limit of the relation `built`, or with −1 its lower one."""
+    """Tell whether `row` implies the upper limit of `built`, or with −1 its lower one."""
     rule = pyo.Constraint(expr=built)
     rule.construct()
     old, new = (generate_standard_repn(r.body, quadratic=False) for r in (rule, row))

@@ -25,7 +25,7 @@ def find_packing(
     add_rows: Callable[[pyo.ConcreteModel], bool] = lambda _: True,
     obeys: Obeys = always,
 ) -> tuple[Shares | None, bool]:
-    """Any cells within the load ranges, and whether it is proved that there are none.
+    """Find any cells within the load ranges, and tell whether it is proved that there are none.
 
     `add_rows` adds side constraints to the model, and says whether they are linear.
     """

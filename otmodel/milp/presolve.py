@@ -12,12 +12,13 @@ from otmodel.problem.cells import CellProblem
 from otmodel.problem.fleet import SMALLEST_CAP
 from otmodel.problem.shares import Shares
 
-# The bundle's master problem grows with the cube of this. The rows left out only weaken the bound.
+# At most this many rows are priced, since the master problem's time grows with their cube. Leaving
+# rows out only weakens the bound.
 MOST_PRICED_ROWS = 400
 
 
 def side_rows(edits: Edits) -> Rows:
-    """The linear rows, widened by all that the user's own variables and rounding can add."""
+    """Make side rows of the linear rows, widened by all that own variables and rounding can add."""
     rows, (uavs, size) = edits.rows, edits.problem.loss.shape
     own, limits = rows.matrix[:, rows.known :].tocoo(), rows.limits.copy()
     reach = np.sort(own.data[:, None] * rows.own_bounds[own.col], axis=1)
@@ -34,9 +35,9 @@ def side_rows(edits: Edits) -> Rows:
 
 
 def absorbed(problem: CellProblem, rows: Rows) -> tuple[CellProblem | None, Rows]:
-    """The problem with the pairs, load ranges and caps that the rows imply, and the other rows.
+    """Absorb the rows that only imply pairs, load ranges or caps into the problem.
 
-    It is None if a row cannot hold.
+    Return that problem and the other rows. The problem is None if a row cannot hold.
     """
     allowed, forced = problem.allowed.copy(), np.zeros_like(problem.allowed)
     is_open = (allowed & (allowed.sum(axis=0) > 1))[rows.uav, rows.point]
@@ -63,7 +64,7 @@ def absorbed(problem: CellProblem, rows: Rows) -> tuple[CellProblem | None, Rows
 
 
 def scaled_at(rows: Rows, problem: CellProblem, shares: Shares) -> Rows:
-    """The rows that are nearest to broken at `shares`, centred there, in units of their terms."""
+    """Keep the rows that are nearest to broken at `shares`, centred and scaled by their terms."""
     x, uavs = shares.table(*problem.loss.shape), problem.uav_count
     powers = problem.powers(shares)
     sizes = np.bincount(rows.row, np.abs(rows.value) * x[rows.uav, rows.point], len(rows))
@@ -77,7 +78,7 @@ def scaled_at(rows: Rows, problem: CellProblem, shares: Shares) -> Rows:
 
 
 def _least(rows: Rows, allowed: Bools, sign: int) -> Floats:
-    """The least that `sign` times each row's body can be, pair by pair."""
+    """Compute the least that `sign` times each row's body can be, pair by pair."""
     is_forced = allowed & (allowed.sum(axis=0) == 1)
     values, pair = sign * rows.value, (rows.uav, rows.point)
     terms = np.where(is_forced[pair], values, values.clip(max=0) * allowed[pair])
@@ -86,7 +87,7 @@ def _least(rows: Rows, allowed: Bools, sign: int) -> Floats:
 
 
 def _with_power_caps(problem: CellProblem, rows: Rows) -> tuple[CellProblem, Bools]:
-    """Also which rows those are: an upper limit on one UAV's power, and nothing else."""
+    """Turn each row that only limits one UAV's power from above into a cap, and mark those rows."""
     caps, is_cap = problem.max_power.copy(), np.zeros(len(rows), dtype=np.bool_)
     has_shares = np.bincount(rows.row, minlength=len(rows)) > 0
     for row in np.flatnonzero((np.count_nonzero(rows.by_power, axis=1) == 1) & ~has_shares):
@@ -98,7 +99,10 @@ def _with_power_caps(problem: CellProblem, rows: Rows) -> tuple[CellProblem, Boo
 
 
 def _with_load_ranges(problem: CellProblem, rows: Rows) -> tuple[CellProblem, Bools]:
-    """Also which rows those are: a multiple of one UAV's load, with its fixed x left out or not."""
+    """Turn each row on a multiple of one UAV's load into a load range, and mark those rows.
+
+    Such a row may leave out the x that are fixed.
+    """
     least, most = problem.min_load.copy(), problem.max_load.copy()
     is_open = problem.allowed & (problem.allowed.sum(axis=0) > 1)
     counts = np.bincount(rows.row, minlength=len(rows))

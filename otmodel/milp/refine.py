@@ -29,7 +29,7 @@ from otmodel.runtime.progress import ProgressLog
 from otmodel.solvers.registry import find_solver
 from otmodel.solvers.run import OBJECTIVE_SIZE, Controls
 
-# Rounds in a row that may pass with no better power and no better bound.
+# The search ends after this many rounds in a row with no better power and no better bound.
 PATIENCE = 30
 
 # The model is built anew, with narrower ranges, once the power falls to this share.
@@ -37,10 +37,10 @@ REBUILD_AT = 0.7
 
 # Up to this many points, the solver's presolve and heuristics cost more time than they save.
 FEW_POINTS = 100
-# With a node limit, they are also needed for any model of more variables and rows than this.
+# With a node limit, presolve and heuristics are also used on models of more variables and rows.
 SMALL_MODEL = 1000
 
-# At the tolerances of a finer gap, HiGHS's presolve has cut off optima.
+# Proof constant: at the tolerances of a finer gap, HiGHS's presolve has cut off optima.
 FINEST_PRESOLVED_GAP = 4e-7
 
 Repair = Callable[[Shares], Shares]
@@ -68,7 +68,7 @@ def solve_cells(
     floor: float = 0.0,
     repair: Repair | None = None,
 ) -> MilpOutcome:
-    """Go on until the bound is within the gap of the best power or of the finite ceiling.
+    """Solve until the bound is within the gap of the best power or of the finite ceiling.
 
     A solution counts only if it `obeys` the side constraints that the formulation has, if any.
     A solve that reaches the solver's `node_limit` is the last. `floor` is a bound that is known.
@@ -139,7 +139,7 @@ class _Rounds:
             self.log.report(power, of=shares)
 
     def solve_once(self) -> bool:
-        """One round. False if another could not help."""
+        """Run one round, and tell whether another could help."""
         name, scale = self.formulation.name, Scale(self.ceiling, self.options.gap)
         if not can_build(int(self.problem.allowed.sum()), name, self.clock):
             return False
@@ -181,7 +181,10 @@ class _Rounds:
         return self.idle_rounds < PATIENCE
 
     def _narrowed(self) -> CellProblem | None:
-        """A restriction gets the plain ranges: it may derive its own choices from them."""
+        """Narrow the problem under the ceiling.
+
+        A restriction gets the plain ranges, since it may derive its own choices from them.
+        """
         if self.formulation.kind == "restriction":
             return with_load_ranges(replace(self.problem, ceiling=math.inf))
         return narrowed(replace(self.problem, ceiling=self.ceiling))
@@ -223,7 +226,7 @@ class _Rounds:
         )
 
     def _accept_bound(self, bound: float) -> bool:
-        """False if a known solution refutes the bound."""
+        """Record a solver's bound, or return False if a known solution refutes it."""
         if self.witness is not None and bound > self.power:
             return False
         if self.formulation.kind != "restriction":
@@ -232,7 +235,10 @@ class _Rounds:
         return True
 
     def _may_retry(self) -> bool:
-        """A solver that fails gets one more try, with its presolve switched the other way."""
+        """Record a failure, and tell whether it is the first.
+
+        A solver that fails gets one more try, with its presolve switched the other way.
+        """
         is_first, self.has_failed = not self.has_failed, True
         return is_first
 

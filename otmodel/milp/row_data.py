@@ -17,8 +17,10 @@ from otmodel.problem.errors import InputError
 # A row may be off by this share of its terms, or by the second if a solver's tolerance has a part.
 EXACT_TOLERANCE, SOLVER_TOLERANCE = 1e-9, 1e-6
 # An entry of an integer or a share is a big M if it is this many times its row's smallest. Such
-# terms cancel, so they count only by their rounding, which is that of so many operations and a sum.
-BIG_M, ROUNDINGS = 1e3, 8
+# terms cancel, so they count only by their rounding.
+BIG_M = 1e3
+# Proof constant: the roundings in a row's value, besides the one for each term of its sum.
+ROUNDINGS = 8
 
 # lower ≤ body ≤ upper, and its name.
 Relation = tuple[float | None, Any, float | None, str]
@@ -56,7 +58,10 @@ class RowData:
         powers: int,
         own: list[Any],
     ) -> Self:
-        """The variables are the `known`, the `own`, and then any others that are met."""
+        """Read relations into rows.
+
+        The variables are the `known`, the `own`, and then any others that are met.
+        """
         variables = known + own
         columns = {id(variable): column for column, variable in enumerate(variables)}
 
@@ -113,7 +118,7 @@ class RowData:
         )
 
     def merged(self, columns: Ints) -> Self:
-        """With the known column c as `columns[c]`. Those that become one must be equal."""
+        """Renumber the known column c as `columns[c]`. Columns that become one must be equal."""
         known = int(columns.max()) + 1
         columns = np.r_[columns, known + np.arange(len(self.own))]
         entries, firsts = self.matrix.tocoo(), np.unique(columns, return_index=True)[1]
@@ -133,8 +138,10 @@ class RowData:
         )
 
     def rounded(self, is_integer: Bools) -> Self:
-        """With the limits of each row on integers rounded to multiples of its least coefficient,
-        if all others are such multiples. No solution is lost."""
+        """Round the limits of each row on integers to multiples of its coefficients' common step.
+
+        A row with no such step stays as it is. No solution is lost.
+        """
         limits = self.limits.copy()
         for row in set(range(len(limits))) - set(self.nonlinear):
             part = slice(*self.matrix.indptr[row : row + 2])
@@ -156,8 +163,11 @@ class RowData:
         return replace(self, limits=limits)
 
     def tightened(self, split: bool, most_power: float = np.inf) -> Self:
-        """With each big M of a binary cut down to what its row can be broken by (Savelsbergh,
-        ORSA Journal on Computing, 1994). A solver's tolerance then no longer hides the row."""
+        """Cut each big M of a binary down to the most that its row can be broken by.
+
+        A solver's tolerance then no longer hides the row (Savelsbergh, ORSA Journal on Computing,
+        1994).
+        """
         bounds = np.r_[np.tile([0.0, 1.0], (self.known, 1)), self.own_bounds]
         bounds[self.known - self.powers : self.known, 1] = most_power
         is_binary = self._is_exact & (bounds == (0, 1)).all(axis=1)
@@ -190,18 +200,18 @@ class RowData:
 
     @cached_property
     def is_continuous(self) -> Bools:
-        """Which columns are continuous variables of the user's."""
+        """A mask of the columns that are continuous variables of the user's."""
         return np.array([False] * self.known + [v.is_continuous() for v in self.own])
 
     def values(self, v: Floats) -> tuple[Floats, Floats]:
-        """Each row's body at `v`, and the size of its terms."""
+        """Compute each row's body at `v`, and the size of its terms."""
         bodies, sizes = self.matrix @ v, abs(self.matrix) @ np.abs(v)
         nonlinear = self._nonlinear_values(v)
         return bodies + nonlinear, sizes + np.abs(nonlinear)
 
     @cached_property
     def _is_exact(self) -> Bools:
-        """Which columns can take whole values exactly: all but powers and continuous variables."""
+        """A mask of the columns that can be exactly whole: all but powers and continuous ones."""
         is_exact = ~self.is_continuous
         is_exact[self.known - self.powers : self.known] = False
         return is_exact
@@ -225,7 +235,7 @@ class RowData:
         return replace_expressions(self.nonlinear[row], mapping)
 
     def _nonlinear_values(self, v: Floats) -> Floats:
-        """Each row's nonlinear term at `v`: 0 if it has none, and NaN if that is undefined."""
+        """Compute each row's nonlinear term at `v`: 0 if it has none, and NaN if undefined."""
         values = np.zeros(len(self.limits))
         for row in self.nonlinear:
             with suppress(ArithmeticError, ValueError, TypeError):
@@ -235,7 +245,7 @@ class RowData:
 
 
 def value_of(term: Any) -> float:
-    """NaN if the term is undefined."""
+    """Evaluate a term, or return NaN if it is undefined."""
     try:
         return float(term() if callable(term) else term)
     except (ArithmeticError, ValueError, TypeError):

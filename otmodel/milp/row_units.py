@@ -10,9 +10,9 @@ from otmodel.problem.arrays import Floats, Ints
 
 # A row's entries stay within this factor of its unit.
 WIDEST_ROW = 1e6
-# The units of continuous variables are passed on through so many rows.
+# The units of continuous variables are passed on through chains of up to this many rows.
 UNIT_PASSES = 4
-# A nonlinear term is sized at so many points, and a variable in it gets one of these units.
+# A nonlinear term is sized at SAMPLES points, and a variable in it gets one of DECADES as its unit.
 SAMPLES, DECADES = 3, 10.0 ** np.arange(-40, 41)
 
 
@@ -21,7 +21,7 @@ class RowsInUnits(RowData):
 
     @cached_property
     def column_units(self) -> Floats:
-        """1, or for a continuous variable the size that balances the other terms of its rows."""
+        """Each column's unit: 1, or for a continuous one the size that balances its rows' terms."""
         units = np.r_[self.known_sizes, np.where(self.is_continuous[self.known :], 0.0, 1.0)]
         bounds = np.r_[np.tile([0, np.inf], (self.known, 1)), self.own_bounds]
         nearest, widest = np.abs(np.clip(0, *bounds.T)), np.abs(bounds).max(axis=1)
@@ -35,7 +35,7 @@ class RowsInUnits(RowData):
 
     @cached_property
     def units(self) -> Floats:
-        """What each row is divided by, so that a solver's absolute tolerance is a relative one."""
+        """The divisor of each row, which makes a solver's absolute tolerance a relative one."""
         largest = np.maximum(self._largest(self.column_units), self._nonlinear_units)
         known = self._largest(np.r_[self.known_sizes, np.zeros(len(self.own))])
         wanted = np.where(
@@ -57,7 +57,7 @@ class RowsInUnits(RowData):
         return smallest
 
     def _balancing(self, units: Floats) -> Floats:
-        """For each continuous column of no unit yet, the mean of what its rows suggest, or 0."""
+        """Suggest a unit for each continuous column that has none: the mean over its rows, or 0."""
         entries, is_open = abs(self.matrix).tocoo(), self.is_continuous & (units == 0)
         sizes = np.maximum(self._largest(units), self._nonlinear_sizes(units))
         sizes = np.where(sizes > 0, sizes, self._limit_sizes)[entries.row]
@@ -73,7 +73,7 @@ class RowsInUnits(RowData):
         return np.where(counts > 0, np.exp(logs / counts.clip(min=1)), 0.0)
 
     def _tight_at(self, row: int, units: Floats, columns: Ints) -> float:
-        """The size of these columns at which a nonlinear row meets a limit; 0 if at none."""
+        """Find the size of these columns at which a nonlinear row meets a limit, or return 0."""
         v, limits = units * self._samples[0], self.limits[row][np.isfinite(self.limits[row])]
         size = pyo.Var()
         size.construct()
@@ -95,7 +95,7 @@ class RowsInUnits(RowData):
         return np.random.default_rng(0).uniform(0.3, 1, (SAMPLES, len(self.variables)))
 
     def _nonlinear_sizes(self, units: Floats) -> Floats:
-        """About how large each row's nonlinear term is, with the columns at these sizes."""
+        """Estimate the size of each row's nonlinear term, with the columns at these sizes."""
         sizes = np.abs([self._nonlinear_values(units * point) for point in self._samples])
         return np.asarray(np.where(sizes < np.inf, sizes, 0.0).max(axis=0))
 
@@ -109,7 +109,7 @@ class RowsInUnits(RowData):
         return np.where(sizes < np.inf, sizes, 0.0)
 
     def _largest(self, units: Floats) -> Floats:
-        """Each row's largest term, with the columns at these sizes."""
+        """Compute each row's largest term, with the columns at these sizes."""
         entries, largest = self.matrix.tocoo(), np.zeros(len(self.limits))
         np.maximum.at(largest, entries.row, np.abs(entries.data) * units[entries.col])
         return largest

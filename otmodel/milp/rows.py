@@ -20,16 +20,19 @@ WIDEST_ENTRY = 1e9
 
 
 class Rows(RowsInUnits):
-    """Rows with the tolerances to which they must hold."""
+    """A user's rows, with the tolerances to which they must hold."""
 
     def broken(self, v: Floats, split: bool, noise: Floats | float = 0.0) -> Bools:
-        """Which rows do not hold at `v`. A row that a solver has had may be off by `noise` more."""
+        """Mark the rows that fail at `v`.
+
+        A row that a solver has had may be off by `noise` more.
+        """
         room, allowance, _ = self._room(v, self._nonlinear_values(v), split)
         allowance = allowance + noise * self._is_solved
         return np.asarray(~((room[:, 0] <= allowance) & (room[:, 1] >= -allowance)))
 
     def doubtful(self, v: Floats) -> list[str]:
-        """The rows for which the rounding of a big M hides whether they hold at `v`."""
+        """Name the rows for which the rounding of a big M hides whether they hold at `v`."""
         room, _, rounding = self._room(v, self._nonlinear_values(v), split=False)
         sizes = abs(self.matrix - self._big) @ np.maximum(np.abs(v), self.column_units)
         is_coarse = rounding > SOLVER_TOLERANCE * np.maximum(sizes, self._smallest)
@@ -37,8 +40,11 @@ class Rows(RowsInUnits):
         return [self.names[row] for row in np.flatnonzero(is_coarse & is_near)]
 
     def given(self, v: Floats, is_given: Bools, split: bool) -> "tuple[Rows, Floats] | None":
-        """The rows on the other columns when these are held at `v`, and by how much each may be
-        off for the terms that are gone. None if a term is undefined there."""
+        """Hold the columns `is_given` at `v`, and return the rows on the other columns.
+
+        Also return how far each row may be off for the terms that are gone. Return None if a term
+        is undefined at `v`.
+        """
         v, values = np.where(is_given, v, 0.0), np.zeros(len(self.limits))
         free = {c: (1.0, self.variables[c]) for c in np.flatnonzero(~is_given).tolist()}
         matrix, nonlinear = self.matrix.multiply(~is_given[None]).tolil(), {}
@@ -115,7 +121,7 @@ class Rows(RowsInUnits):
     def _add_sets(
         self, block: Any, constants: Floats, terms: Mapping[int, tuple[float, Any]]
     ) -> None:
-        """A member of a set must be a plain variable, so each gets a copy."""
+        """Add the special ordered sets. A member must be a plain variable, so each gets a copy."""
         block.ordered = pyo.Block(range(len(self.sets)))
         for part, (level, members) in zip(block.ordered.values(), self.sets, strict=True):
             part.member, part.copy = pyo.Var(range(len(members))), pyo.ConstraintList()
@@ -126,8 +132,11 @@ class Rows(RowsInUnits):
             part.at_most = pyo.SOSConstraint(var=part.member, sos=level, weights=weights)
 
     def _room(self, v: Floats, nonlinear: Floats, split: bool) -> tuple[Floats, Floats, Floats]:
-        """The limits less the bodies, by how much a row may be off, and how much of that is the
-        rounding of big Ms. Those are taken off first, so that the other terms keep their digits."""
+        """Compute the limits less the bodies, each row's allowance, and its part for big Ms.
+
+        That part covers their rounding. The big Ms are taken off first, so that the other terms
+        keep their digits.
+        """
         big, small, is_big = self._big, self.matrix - self._big, self._is_big_nonlinear
         room = self.limits - (big @ v + nonlinear * is_big)[:, None]
         room -= (small @ v + nonlinear * ~is_big)[:, None]
@@ -147,7 +156,7 @@ class Rows(RowsInUnits):
 
     @cached_property
     def _is_solved(self) -> Bools:
-        """Which rows hold only as well as a solver keeps them."""
+        """A mask of the rows that hold only as well as a solver keeps them."""
         is_solved = abs(self.matrix) @ self.is_continuous > 0
         is_solved[list(self.nonlinear)] = True
         return np.asarray(is_solved)

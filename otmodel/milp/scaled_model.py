@@ -113,8 +113,10 @@ class ScaledModel:
         return None
 
     def _rows_apart_from_edits(self) -> list[Any]:
-        """The formulation's rows, if only x and the powers tie them to the user's. Those that count
-        the candidates are no part of this."""
+        """List the formulation's rows, if only x and the powers tie them to the user's.
+
+        The rows that count the candidates are never listed.
+        """
         origin, own = self.model.origin, {id(variable) for variable in self.edits.rows.own}
         if origin.changed_variables() or any(id(v) in own for v, _ in origin.variables):
             return []
@@ -123,13 +125,13 @@ class ScaledModel:
         return [row for row in rows if id(row.parent_component()) not in kept]
 
     def _limits_formulation(self) -> bool:
-        """Whether the user has bounded a variable of the formulation, or put one in a row."""
+        """Tell whether the user has bounded a variable of the formulation, or put one in a row."""
         origin = self.model.origin
         used = {id(v) for row in self.added for v in identify_variables(row.body)}
         return bool(origin.changed_variables()) or any(id(v) in used for v, _ in origin.variables)
 
     def values(self) -> list[tuple[Any, Any]]:
-        """Each variable of the user's model with its value, in the user's units."""
+        """List each variable of the user's model with its value, in the user's units."""
         rows = self.edits.rows
         copied = [
             (rows.variables[c], f * (v.value or 0.0))
@@ -139,7 +141,7 @@ class ScaledModel:
         return [(variable, variable.value) for variable in self.variables] + copied
 
     def duals(self, run: Run) -> list[tuple[Any, float]]:
-        """Each row of the user's model with its dual, for the objective as it stands."""
+        """List each row of the user's model with its dual, for the objective as it stands."""
         if run.duals is None:
             return []
         copies, units = self.model.scaled_edits.row, self.edits.rows.units
@@ -152,7 +154,7 @@ class ScaledModel:
         ] + added
 
     def forget_values(self) -> None:
-        """Values left in a model would be taken for a warm start."""
+        """Clear the model's values, which a solver would take for a warm start."""
         set_values([(variable, None) for variable in self.model.component_data_objects(pyo.Var)])
 
 
@@ -160,7 +162,7 @@ class ScaledModel:
 def scaled_model(
     model: pyo.ConcreteModel, options: Options, relax: bool = False
 ) -> Iterator[ScaledModel]:
-    """Whatever happens, the model is put back as it was."""
+    """Swap in the scaled rows and objective, and put the model back whatever happens."""
     scaled = ScaledModel(model, model.origin.added_rows(model), options)
     replaced = [*scaled.added, *special_ordered_sets(model), objective_of(model)]
     values = [(variable, variable.value) for variable in scaled.variables]

@@ -10,8 +10,10 @@ from otmodel.problem.result import ModelStats
 from otmodel.solvers.components import objective_of
 from otmodel.solvers.run import OBJECTIVE_SIZE
 
-# The most that is taken off a solver's bound, as a share of the reference power.
+# Proof constant: the most that is taken off a solver's bound, as a share of the reference power.
 LARGEST_MARGIN = 1e-6
+# Proof constants: if the weights differ by more than this factor, no finer gap than this is proved.
+LOPSIDED, FINEST_LOPSIDED_GAP = 1e6, 4e-8
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class Scale:
         return Scale(watts_per_unit * OBJECTIVE_SIZE, gap)
 
     def watts(self, bound: float) -> float:
-        """A solver's bound in watts, less a safety margin of min(gap / 4, 1e-6) of `power`.
+        """Convert a solver's bound to watts, less a margin of min(gap / 4, 1e-6) of `power`.
 
         That is ten times the tolerance that HiGHS is given, for gaps down to 4e-8. Below that
         the tolerance stays at 1e-9.
@@ -34,17 +36,20 @@ class Scale:
         return float((bound / OBJECTIVE_SIZE - min(self.gap / 4, LARGEST_MARGIN)) * self.power)
 
     def stats(self, stats: ModelStats | None) -> ModelStats | None:
-        """A solver's stats, with the root bound in watts."""
+        """Convert the root bound in a solver's stats to watts."""
         if stats is None or stats.root_bound is None:
             return stats
         return replace(stats, root_bound=max(self.watts(stats.root_bound), 0.0))
 
 
 def provable_gap(problem: CellProblem, gap: float) -> float:
-    """With weights over many decades, HiGHS errs by more than the margin of a finer gap."""
+    """Widen `gap` to one that HiGHS can be trusted to prove.
+
+    With weights over many decades, HiGHS errs by more than the margin of a finer gap.
+    """
     weights = problem.weights[problem.weights > 0]
-    is_lopsided = len(weights) > 0 and weights.max() > 1e6 * weights.min()
-    return max(gap, 4e-8) if is_lopsided else gap
+    is_lopsided = len(weights) > 0 and weights.max() > LOPSIDED * weights.min()
+    return max(gap, FINEST_LOPSIDED_GAP) if is_lopsided else gap
 
 
 def scale_objective(model: pyo.ConcreteModel, power: float) -> float:

@@ -12,11 +12,11 @@ from otmodel.problem.doubts import Doubts
 from otmodel.problem.errors import InputError
 from otmodel.problem.extras import require_extra
 
-# Metres. Covers the round trip of a position through longitude and latitude.
+# This many metres cover the round trip of a position through longitude and latitude.
 MAP_TOLERANCE = 1e-4
-# Metres. The width of the rim that marks where no-fly areas were clipped.
+# The width, in metres, of the rim that marks where no-fly areas were clipped.
 RIM = 1.0
-# Metres. How far the forbidden ground beyond that rim is drawn for the solvers.
+# For the solvers, the forbidden ground beyond that rim is drawn out to this many metres.
 _BEYOND = 1e8
 
 # West, south, east and north, on the plane.
@@ -37,7 +37,7 @@ class AreaNotes(NamedTuple):
     known: Window | None = None
 
 
-# By the identity of a shape, since shapely's take no attributes.
+# Notes are kept by the identity of a shape, since shapely's shapes take no attributes.
 _NOTES: dict[int, AreaNotes] = {}
 
 
@@ -57,7 +57,7 @@ def overlap(*windows: Window | None) -> Window | None:
 
 
 def notes_of(areas: Any) -> AreaNotes:
-    """The notes of an area, or those of a list of areas together."""
+    """Collect the notes of an area, or those of a list of areas together."""
     parts = areas if isinstance(areas, list | tuple) else [areas]
     found = [_NOTES[id(part)] for part in parts if id(part) in _NOTES]
     heights = next((notes.heights for notes in found if notes.heights), None)
@@ -67,7 +67,7 @@ def notes_of(areas: Any) -> AreaNotes:
 
 @dataclass(frozen=True)
 class Airspace:
-    """Outside `no_fly` and inside `fly_within`, borders included.
+    """The ground outside `no_fly` and inside `fly_within`, borders included.
 
     Each is a shapely polygon or multipolygon on the users' plane, or None. `notes` has the doubts
     of both, the heights of `fly_within`, and the window of `no_fly`. All ground beyond that window
@@ -83,12 +83,15 @@ class Airspace:
             noted(self.no_fly, AreaNotes(window=self.notes.window))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A copy has new shapes, which must be noted again."""
+        """Pickle through the constructor, since a copy has new shapes that must be noted again."""
         return Airspace, (self.no_fly, self.fly_within, self.notes)
 
     @staticmethod
     def of(no_fly: Any, fly_within: Any) -> "Airspace":
-        """Each is a shapely polygon, the rows (x, y) of its corners, or a list of either."""
+        """Make the airspace of these areas.
+
+        Each is a shapely polygon, the rows (x, y) of its corners, or a list of either.
+        """
         outside, within = notes_of(no_fly), notes_of(fly_within)
         known = overlap(outside.window, within.window)
         notes = AreaNotes(outside.doubts + within.doubts, within.heights, outside.window, known)
@@ -108,7 +111,7 @@ class Airspace:
         return self.no_fly is None and self.fly_within is None
 
     def in_no_fly(self, xy: Floats) -> Bools:
-        """For each row (x, y), whether it is in a no-fly area by more than the tolerance."""
+        """Mark the rows (x, y) that are in a no-fly area by more than the tolerance."""
         if self.no_fly is None:
             return np.zeros(len(xy), dtype=np.bool_)
         shapely = _shapely()
@@ -116,7 +119,7 @@ class Airspace:
         return np.asarray(shapely.contains_xy(self.no_fly, xy) & ~is_on_border | self._beyond(xy))
 
     def allows(self, xy: Floats) -> Bools:
-        """For each row (x, y), whether a UAV may hover there."""
+        """Mark the rows (x, y) at which a UAV may hover."""
         if self.fly_within is None:
             return ~self.in_no_fly(xy)
         shapely = _shapely()
@@ -124,20 +127,20 @@ class Airspace:
         return np.asarray(is_within & ~self.in_no_fly(xy))
 
     def fault(self, xy: Floats) -> str:
-        """Why a UAV may not hover at (x, y), as the end of a sentence."""
+        """Say why a UAV may not hover at (x, y), as the end of a sentence."""
         if self._beyond(xy[None])[0]:
             return "far from the users, beyond the ground for which the no-fly areas were kept"
         return "in a no-fly area" if self.in_no_fly(xy[None])[0] else "outside the area to fly in"
 
     def nearest(self, xy: Floats) -> Floats:
-        """For each row (x, y), the nearest place that is allowed."""
+        """Find the nearest allowed place to each row (x, y)."""
         places = np.array(xy)
         for row in np.flatnonzero(~self.allows(xy)):
             places[row] = self._foot(xy[row])[0]
         return places
 
     def is_further(self, xy: Floats, metres: float) -> Bools:
-        """For each row (x, y), whether every allowed place is surely further away than this."""
+        """Mark the rows (x, y) from which every allowed place is surely further than `metres`."""
         is_far = ~self.allows(xy)
         if is_far.any():
             shapely, edges = _shapely(), self.widened().edges
@@ -148,7 +151,10 @@ class Airspace:
         return is_far
 
     def clearance(self, xy: Floats) -> tuple[float, Floats]:
-        """The distance from (x, y) to the border, below 0 in forbidden ground, and its gradient."""
+        """Compute the distance from (x, y) to the border, and its gradient.
+
+        The distance is below 0 in forbidden ground.
+        """
         foot, edge = self._foot(xy)
         distance, along = float(np.hypot(*(xy - foot))), edge[2:] - edge[:2]
         if distance < MAP_TOLERANCE / 100:
@@ -159,7 +165,7 @@ class Airspace:
         return distance, (xy - foot) / distance
 
     def widened(self) -> "Airspace":
-        """One that holds, well inside its exact border, all that this one `allows`."""
+        """Make an airspace that holds, well inside its exact border, all that this one `allows`."""
         metres = 1.5 * MAP_TOLERANCE + 1e-13 * np.abs(self.edges).max(initial=0)
         no_fly, fly_within = (
             None if area is None else area.buffer(distance, join_style="mitre")
@@ -189,7 +195,7 @@ class Airspace:
         return np.asarray(np.hstack([corners[:-1], corners[1:]])[is_edge])
 
     def _foot(self, xy: Floats) -> tuple[Floats, Floats]:
-        """The nearest place on the border, and its edge."""
+        """Find the nearest place on the border, and its edge."""
         starts, along = self.edges[:, :2], self.edges[:, 2:] - self.edges[:, :2]
         shares = (((xy - starts) * along).sum(axis=1) / (along**2).sum(axis=1)).clip(0, 1)
         feet = starts + shares[:, None] * along
@@ -198,7 +204,7 @@ class Airspace:
 
     @cached_property
     def _area(self) -> Any:
-        """What is allowed or, with no area to fly within, what is not."""
+        """The allowed ground or, with no area to fly within, the forbidden ground."""
         if self.fly_within is None or self.no_fly is None:
             return self._forbidden if self.fly_within is None else self.fly_within
         return self.fly_within.difference(self._forbidden)
@@ -213,7 +219,7 @@ class Airspace:
         return self.no_fly | (all_ground - box(*_grown(self.notes.window, RIM / 2)))
 
     def _beyond(self, xy: Floats) -> Bools:
-        """For each row (x, y), whether it is outside the window by more than the tolerance."""
+        """Mark the rows (x, y) that are outside the window by more than the tolerance."""
         if self.notes.window is None:
             return np.zeros(len(xy), dtype=np.bool_)
         low, high = np.reshape(_grown(self.notes.window, MAP_TOLERANCE), (2, 2))

@@ -19,6 +19,6 @@ def require_number(what: str, value: object) -> None:
 
 
 def require_flag(what: str, value: object) -> None:
-    """Any text is true to Python, even "no"."""
+    """Refuse all but True and False, since any text is true to Python, even "no"."""
     if not (isinstance(value, Integral | np.bool_) and value in (0, 1)):
         raise InputError(f"{what} must be True or False; got {value!r:.40}")

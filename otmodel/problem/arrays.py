@@ -11,12 +11,12 @@ Bools = NDArray[np.bool_]
 
 EPSILON = float(np.finfo(np.float64).eps)
 
-# Metres. Far above any map, and low enough that a path loss cannot overflow.
+# This many metres are far beyond any map, and few enough that a path loss cannot overflow.
 LARGEST_COORDINATE = 1e15
 
 
 def frozen_floats(values: ArrayLike, what: str) -> Floats:
-    """A read-only copy of `values`, so that a later edit by the caller cannot reach it.
+    """Make a read-only copy of `values`, so that a later edit by the caller cannot reach it.
 
     A masked entry becomes NaN, whatever number it hides.
     """
@@ -31,7 +31,7 @@ def frozen_floats(values: ArrayLike, what: str) -> Floats:
 
 
 def coordinates(values: ArrayLike, what: str, widths: tuple[int, ...]) -> Floats:
-    """A read-only table of finite coordinates, one row per `what`."""
+    """Make a read-only table of finite coordinates, one row per `what`."""
     table = frozen_floats(values, f"the coordinates of each {what}")
     if table.size == 0:
         raise InputError(f"at least one {what} is needed")
@@ -46,7 +46,7 @@ def coordinates(values: ArrayLike, what: str, widths: tuple[int, ...]) -> Floats
 
 
 def repeats(rows: Floats) -> Ints:
-    """For each row, how many earlier ones are equal to it."""
+    """Count, for each row, how many earlier ones are equal to it."""
     groups = np.unique(rows, axis=0, return_inverse=True)[1].ravel()
     order = np.argsort(groups, kind="stable")
     rank = np.empty(len(rows), np.int64)

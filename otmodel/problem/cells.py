@@ -105,7 +105,7 @@ class CellProblem:
 
     @cached_property
     def is_rest(self) -> Bools:
-        """For each UAV, whether it stands for the users who are left out."""
+        """A mask of the UAV that stands for the users who are left out."""
         return np.asarray(self.role == Role.REST)
 
     @property
@@ -122,7 +122,7 @@ class CellProblem:
         return float(terms.clip(max=LARGEST_TERM).sum() * (1 + 2 * LIMIT_ROOM)) or 1.0
 
     def is_ruled_out_by(self, bound: float) -> bool:
-        """Whether this lower bound proves that there are no cells."""
+        """Tell whether this lower bound proves that there are no cells."""
         return bound > self.objective_limit / (1 + LIMIT_ROOM)
 
     @cached_property
@@ -166,7 +166,7 @@ class CellProblem:
         return Breaches.of(self, self.loads(shares), self.powers(shares))
 
     def allows(self, shares: Shares) -> bool:
-        """Whether the `shares` use only pairs that are allowed."""
+        """Tell whether the `shares` use only pairs that are allowed."""
         return bool(self.allowed[shares.uav, shares.point].all())
 
     def uncapped(self) -> "CellProblem":

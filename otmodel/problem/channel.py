@@ -50,7 +50,7 @@ class Channel:
 
     @staticmethod
     def named(name: str) -> "Channel":
-        """One of the presets that `otmodel list channels` shows."""
+        """Return one of the presets that `otmodel list channels` shows."""
         if name not in CHANNELS:
             raise unknown_name("channel", name, CHANNELS)
         return CHANNELS[name]
@@ -62,22 +62,22 @@ class Channel:
         return next((name for name, c in CHANNELS.items() if astuple(c)[:4] == numbers), None)
 
     def los_probability(self, elevation: ArrayLike) -> Floats:
-        """p(θ), for θ in degrees."""
+        """Compute p(θ), for θ in degrees."""
         return 1 / (1 + self.blocking_odds(elevation))
 
     def blocking_odds(self, elevation: ArrayLike) -> Floats:
-        """(1 − p) / p. Unlike 1 − p itself, it keeps its digits where p is nearly 1."""
+        """Compute (1 − p) / p. Unlike 1 − p itself, it keeps its digits where p is nearly 1."""
         angle: Floats = np.asarray(elevation, dtype=float)
         return self.c * np.exp(-self.d * (angle - self.c))
 
     def path_loss(self, distance: ArrayLike, altitude: ArrayLike) -> Floats:
-        """L at ground distance r and altitude h, in metres. The two broadcast."""
+        """Compute L at ground distance r and altitude h, in metres. The two broadcast."""
         r, h = np.asarray(distance, dtype=float), np.asarray(altitude, dtype=float)
         excess, _ = self._excess(self.blocking_odds(DEGREES * np.arctan2(h, r)))
         return np.asarray((r * r + h * h) ** (self.exponent / 2) * excess)
 
     def path_loss_slopes(self, r: Floats, h: Floats | float) -> tuple[Floats, Floats, Floats]:
-        """L, ∂L/∂r and ∂L/∂h. Both slopes are 0 where the UAV is at the user."""
+        """Compute L, ∂L/∂r and ∂L/∂h. Both slopes are 0 where the UAV is at the user."""
         squared = r * r + h * h
         odds = self.blocking_odds(DEGREES * np.arctan2(h, r))
         excess, excess_by_los = self._excess(odds)
@@ -92,7 +92,7 @@ class Channel:
         )
 
     def _excess(self, odds: Floats) -> tuple[Floats, Floats | float]:
-        """G and dG/dp."""
+        """Compute G and dG/dp."""
         nlos = odds / (1 + odds)
         if self.averaging == "db":
             excess = 10 ** ((self.los_db + nlos * (self.nlos_db - self.los_db)) / 10)
@@ -102,7 +102,7 @@ class Channel:
 
 
 def is_built_in(channel: object) -> bool:
-    """Whether its five numbers tell all about it: a subclass may have replaced a formula."""
+    """Tell whether a channel is described by its numbers alone, and has replaced no formula."""
     formulas = ("__post_init__", "blocking_odds", "path_loss", "path_loss_slopes", "_excess")
     return all(getattr(type(channel), name, None) is getattr(Channel, name) for name in formulas)
 

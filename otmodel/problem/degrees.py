@@ -16,12 +16,12 @@ def is_on_earth(degrees: Floats) -> Bools:
 
 
 def could_be_degrees(xy: Floats) -> bool:
-    """Whether all rows are valid as longitude and latitude, or all in the other order."""
+    """Tell whether all rows are valid as longitude and latitude, or all in the other order."""
     return bool(is_on_earth(xy).all() or is_on_earth(xy[:, ::-1]).all())
 
 
 def bulk_of(xy: Floats) -> Floats:
-    """A sample of the distinct points, without outliers and without 0,0, which often means none."""
+    """Sample the distinct points, without outliers and without 0,0, which often means none."""
     sample = xy[:: len(xy) // SAMPLE_SIZE + 1]
     sample = np.unique(sample[np.isfinite(sample).all(axis=1) & sample.any(axis=1)], axis=0)
     if len(sample) == 0:
@@ -31,9 +31,9 @@ def bulk_of(xy: Floats) -> Floats:
 
 
 def look_like_degrees(xy: Floats, extents: float = 0.5) -> bool:
-    """Whether most points are fractional, valid as degrees in either order, and away from 0,0.
+    """Tell whether most points are fractional, valid as degrees in either order, and far from 0,0.
 
-    That is by more than 1, and by more than `extents` times their own extent.
+    Far means by more than 1, and by more than `extents` times the points' own extent.
     """
     bulk = bulk_of(xy)
     if not could_be_degrees(bulk) or (bulk == np.rint(bulk)).all():

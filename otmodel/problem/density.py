@@ -61,7 +61,7 @@ def users_from_density(
     grid: tuple[int, int] | None = None,
     equal_weight_points: int | None = None,
 ) -> Users:
-    """`total` users in `area` (x_min, y_min, x_max, y_max), as points.
+    """Spread `total` users over `area` (x_min, y_min, x_max, y_max), as points.
 
     A density is any function of the arrays x and y. In a list of them, each is normalised over
     the area and then counts by its `share` (1 if it has none). Give either a `grid` of cells,
@@ -98,7 +98,7 @@ def _require_size(what: str, sides: Sequence[int]) -> None:
 def _on_grid(
     parts: list[Density], area: Area, grid: tuple[int, int]
 ) -> tuple[Floats, Floats, Floats]:
-    """The midpoints of the cells, and the mixture's mass in each."""
+    """Compute the midpoints of the cells, and the mixture's mass in each."""
     east = area[0] + (np.arange(grid[0]) + 0.5) * ((area[2] - area[0]) / grid[0])
     north = area[1] + (np.arange(grid[1]) + 0.5) * ((area[3] - area[1]) / grid[1])
     x, y = np.meshgrid(east, north, indexing="ij")
@@ -119,7 +119,7 @@ def _on_grid(
 
 
 def _quantiles(mass: Floats, count: int) -> Floats:
-    """A golden-ratio lattice in the unit square, moved through the inverse distribution."""
+    """Move a golden-ratio lattice in the unit square through the inverse distribution."""
     rank = np.arange(count)
     x = _inverse_cdf(mass.sum(axis=1), (rank + 0.5) / count)
     y = (rank * _GOLDEN_RATIO + 0.5) % 1

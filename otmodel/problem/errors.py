@@ -13,7 +13,7 @@ class InputWarning(UserWarning):
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
-    """The error for a name that is not among `known`, with the likeliest correction."""
+    """Make the error for a name that is not among `known`, with the likeliest correction."""
     choices = list(known)
     close = difflib.get_close_matches(str(name), choices, n=1)
     hint = f"did you mean '{close[0]}'?" if close else f"choose from {', '.join(choices[:12])}"

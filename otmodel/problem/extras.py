@@ -43,6 +43,6 @@ def require_extra(extra: str, purpose: str) -> None:
 
 
 def pip_install(*arguments: str) -> str:
-    """The command that installs into the running environment, whichever one a bare `pip` is of."""
+    """Write the command that installs into the running environment, which a bare `pip` may not."""
     python = f'"{sys.executable}"' if " " in sys.executable else sys.executable
     return " ".join([python, "-m pip install", *arguments])

@@ -92,7 +92,7 @@ class Fleet:
         names: Sequence[str] | None = None,
         as_given: bool = False,
     ) -> "Fleet":
-        """A UAV at each row (x, y) or (x, y, h).
+        """Make a fleet with a UAV at each row (x, y) or (x, y, h).
 
         A number as `altitude` sets every h. A range leaves h to the solver: one for each UAV,
         or one for all with `common_altitude`. `no_fly` and `fly_within` are polygons in metres.
@@ -137,7 +137,7 @@ class Fleet:
         fly_within: Any = None,
         as_given: bool = False,
     ) -> "Fleet":
-        """`count` UAVs that may hover anywhere, at an altitude or within a range of them.
+        """Make a fleet of `count` UAVs that may hover anywhere, at an altitude or within a range.
 
         The default range is 100 to 2,000 m. They work beside the `existing` stations, which are a
         fixed fleet or a list of them.
@@ -169,7 +169,7 @@ class Fleet:
         names: Sequence[str] | None = None,
         as_given: bool = False,
     ) -> "Fleet":
-        """At most `count` equal UAVs, each at its own row of `candidates` in the airspace."""
+        """Make a fleet of at most `count` equal UAVs, each at its own candidate in the airspace."""
         sites, free_range = _sites(candidates, altitude, "candidate")
         if free_range is not None:
             raise InputError("candidates need one altitude each, not a range")
@@ -215,14 +215,14 @@ class Fleet:
 
     @cached_property
     def is_usable(self) -> Bools:
-        """For each of the `sites`, whether the airspace lets a UAV be there."""
+        """A mask of the `sites` at which the airspace lets a UAV be."""
         assert self.sites is not None
         return self.airspace.allows(self.sites[:, :2]) | (
             np.arange(len(self.sites)) < len(self.existing)
         )
 
     def label(self, site: int) -> str:
-        """A site's index, with its name if it has one."""
+        """Describe a site by its index, and by its name if it has one."""
         name = self.names[site] if 0 <= site < len(self.names) else ""
         return f"{site} ({name})" if name else str(site)
 
@@ -250,7 +250,7 @@ class Fleet:
         return named if is_there and is_distinct and (named[:first] < first).all() else None
 
     def at(self, positions: ArrayLike) -> "Fleet":
-        """The same UAVs, held at `positions` (K × 3)."""
+        """Hold the fleet's UAVs at `positions` (K × 3)."""
         sites = uav_positions(positions)
         if len(sites) != self.count:
             raise InputError(f"{self.count} UAVs need as many positions; got {len(sites)}")
@@ -260,7 +260,7 @@ class Fleet:
         return replace(self, sites=np.asarray(sites), names=names, in_metres=True, **held)
 
     def resized(self, count: int) -> "Fleet":
-        """With `count` new UAVs, each like the last one."""
+        """Resize the fleet to `count` new UAVs. Any that are added are like the last one."""
         uavs = np.arange(len(self.existing) + count).clip(max=self.count - 1)
         equipment: dict[str, Any] = {name: getattr(self, name)[uavs] for name in EQUIPMENT}
         return replace(self, count=len(uavs), **equipment)
@@ -309,7 +309,7 @@ class Fleet:
 
 
 def _names(names: Sequence[str] | None, count: int) -> tuple[str, ...]:
-    """Empty if no site has a name."""
+    """Check that there is a name for each site, and return them, or () if all are empty."""
     if names is None:
         return ()
     if isinstance(names, str) or np.shape(names) != (count,):
@@ -335,7 +335,7 @@ def _altitude_range(altitude: Altitude) -> tuple[float, float]:
 def _sites(
     positions: ArrayLike, altitude: Altitude | None, what: str
 ) -> tuple[Floats, tuple[float, float] | None]:
-    """Rows (x, y, h), and the range in which h is still free, if it is."""
+    """Return the rows (x, y, h), and the range in which h is still free, if it is."""
     table = coordinates(positions, what, (2, 3))
     heights = table[:, 2] if table.shape[1] == 3 else np.full(len(table), DEFAULT_ALTITUDE)
     require_all(heights >= 0, what, "its altitude is negative")

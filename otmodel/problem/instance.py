@@ -21,7 +21,7 @@ from otmodel.problem.station_cost import StationCost
 from otmodel.problem.stations import Role, Stations
 from otmodel.problem.users import Users
 
-# bit/s/Hz. No radio comes near it; past it, the users were most likely meant to be scaled.
+# No radio comes near this many bit/s/Hz. Past it, the users were most likely meant to be scaled.
 HIGHEST_LOAD = 40.0
 
 _RULES = {
@@ -96,7 +96,7 @@ class Instance:
 
     @property
     def largest_loss(self) -> float:
-        """`max_loss` as a value of L, which leaves out the carrier's term."""
+        """The limit `max_loss` as a value of L, which leaves out the carrier's term."""
         if self.max_loss is None:
             return np.inf
         return float(10 ** (self.max_loss / 10) / self.radio.carrier_loss)
@@ -182,14 +182,14 @@ class Instance:
 
 
 def table_sites(fleet: Fleet) -> Floats:
-    """The positions for which a loss table has a row each."""
+    """Return the positions for which a loss table has a row each."""
     if fleet.sites is None or fleet.altitude is not None:
         raise InputError(NEEDS_SITES)
     return fleet.sites
 
 
 def at_every_site(instance: Instance) -> Instance:
-    """With candidates, the instance that has a UAV at each. Any other is returned as it is."""
+    """Put a UAV at each candidate. An instance without candidates is returned as it is."""
     fleet = instance.fleet
     if fleet.kind != "among" or fleet.sites is None:
         return instance

@@ -58,7 +58,7 @@ class LoadCost:
         return replace(self, growth=np.asarray(self.growth[uavs]))
 
     def __call__(self, load: ArrayLike) -> Floats:
-        """S(M)."""
+        """Compute S(M)."""
         loads = np.asarray(load, dtype=float)
         z: Floats = self.growth * loads
         if self.breakpoints:
@@ -72,7 +72,7 @@ class LoadCost:
             return self.unit * np.where(z == 0, 1.0, np.expm1(z) / z)
 
     def slope(self, load: ArrayLike) -> Floats:
-        """S'(M); at a breakpoint, the slope to its right."""
+        """Compute S'(M), which at a breakpoint is the slope to its right."""
         z = self.growth * np.asarray(load, dtype=float)
         if self.breakpoints:
             return np.asarray(np.zeros_like(z) + self._piece_at(np.asarray(load, dtype=float))[2])
@@ -84,7 +84,7 @@ class LoadCost:
             return np.asarray(self.unit * self.growth * np.where(z < SERIES_BELOW, series, closed))
 
     def power(self, load: ArrayLike, loss_sum: ArrayLike) -> Floats:
-        """S(M)·A, which is 0 whenever A is."""
+        """Compute S(M)·A, which is 0 whenever A is."""
         loss = np.asarray(loss_sum, dtype=float)
         with np.errstate(over="ignore", invalid="ignore"):
             return np.where(loss == 0, 0.0, self(load) * loss)
@@ -100,7 +100,7 @@ class LoadCost:
 
 
 def checked_load_cost(given: str | ArrayLike) -> str | Breakpoints:
-    """A known name, or breakpoints from a load of 0 that are convex and never fall."""
+    """Check that a load cost is a known name, or breakpoints of a convex cost that never falls."""
     if isinstance(given, str) or not isinstance(given, Iterable):
         if given not in LOAD_COSTS:
             raise unknown_name("load cost", given, LOAD_COSTS)

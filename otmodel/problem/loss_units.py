@@ -28,7 +28,7 @@ class Suspicion(NamedTuple):
 
 
 def to_losses(values: Floats, unit: str) -> Floats:
-    """The linear losses of `values` in this `unit`. A gain of 0 is an infinite loss."""
+    """Convert `values` in this `unit` to linear losses. A gain of 0 is an infinite loss."""
     with np.errstate(over="ignore", divide="ignore"):
         if unit in ("db", "gain-db"):
             return 10 ** (values / (10 if unit == "db" else -10))
@@ -36,7 +36,7 @@ def to_losses(values: Floats, unit: str) -> Floats:
 
 
 def other_unit(values: Floats, unit: str) -> tuple[str, str] | None:
-    """The unit that the `values` seem to have, and the evidence, unless it is this `unit`.
+    """Return the unit that the `values` seem to have and the evidence, or None if it is `unit`.
 
     Each value counts once, so that a mark for no link cannot outvote the links.
     """
@@ -60,7 +60,7 @@ def other_unit(values: Floats, unit: str) -> tuple[str, str] | None:
 
 
 def first_mark(losses: Floats, is_linear: bool) -> tuple[int, int] | None:
-    """The first link that loses nothing, as a mark for no link such as 0 or -1 dB would.
+    """Find the first link that loses nothing, as a mark for no link such as 0 or -1 dB would.
 
     Linear losses may be scaled, so where they are all small only 0 is a mark.
     """

@@ -12,7 +12,7 @@ from otmodel.problem.doubts import Doubts, doubt
 from otmodel.problem.errors import InputError
 from otmodel.problem.loss_units import Suspicion, first_mark, other_unit
 
-# Low enough that a sum of weighted losses cannot overflow.
+# The largest finite loss is low enough that a sum of weighted losses cannot overflow.
 LARGEST_LOSS = 1e100
 # Differences are taken over this share of the distance.
 SLOPE_STEP = 1e-6
@@ -35,7 +35,7 @@ class LossFunction:
     function: Callable[[Floats, Floats], ArrayLike]
 
     def path_loss(self, distance: ArrayLike, altitude: ArrayLike) -> Floats:
-        """The function's values, checked. Every bound needs losses that are not negative."""
+        """Call the function, and check its values. Every bound needs losses of 0 or more."""
         r, h = (np.array(a, dtype=float) for a in np.broadcast_arrays(distance, altitude))
         try:
             losses = np.array(np.broadcast_to(self.function(r, h), r.shape), dtype=float)
@@ -51,7 +51,7 @@ class LossFunction:
         return losses
 
     def path_loss_slopes(self, r: Floats, h: Floats | float) -> tuple[Floats, Floats, Floats]:
-        """L, ∂L/∂r and ∂L/∂h, by forward differences. A slope is 0 beside an infinite loss."""
+        """Compute L, ∂L/∂r and ∂L/∂h by forward differences. Beside an inf, a slope is 0."""
         loss, step = self.path_loss(r, h), SLOPE_STEP * np.hypot(r, h)
         with np.errstate(invalid="ignore", divide="ignore"):
             by_r, by_h = (
@@ -99,7 +99,7 @@ class LossTable:
         vars(self).update(suspicion=suspicion)
 
     def of_sites(self, rows: Ints | slice) -> "LossTable":
-        """The table of some of its sites. The whole has been judged, so the part is not."""
+        """Keep the `rows` of some sites. The whole table has been judged, so the part is not."""
         return LossTable(self.losses[rows], linear=True, doubts=self.doubts)
 
     def doubt_unit(self) -> None:

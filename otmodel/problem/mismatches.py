@@ -68,7 +68,7 @@ def _are_a_speck_of_degrees(xy: Floats, users: Users) -> bool:
 
 
 def _repeat_the_frame(xy: Floats, users: Users, frame: Frame) -> bool:
-    """Whether most rows are the users' own longitude and latitude, in either order."""
+    """Tell whether most rows are the users' own longitude and latitude, in either order."""
     middle = np.array([frame.longitude, frame.latitude])
     margin = DEGREE_MARGIN + max(map(np.ptp, users.xy.T)) / METRES_PER_DEGREE
     if np.abs(middle).max() < 2 * margin:

@@ -20,7 +20,7 @@ DEFAULT_NOISE = 1e-11
 # W/Hz: Boltzmann's constant times 290 K.
 THERMAL_NOISE = 1.380649e-23 * 290
 SPEED_OF_LIGHT = 299_792_458.0
-# Hz. A lower number was most likely meant in MHz or GHz.
+# The range of frequencies, in Hz. A lower number was most likely meant in MHz or GHz.
 LOWEST_FREQUENCY, HIGHEST_FREQUENCY = 1e6, 1e13
 # The load costs of a radio link, each with the range of a receiver's own noise in its unit: W over
 # any usual band, or W/Hz.
@@ -117,12 +117,12 @@ class Radio:
 
     @property
     def loss_unit(self) -> str:
-        """What follows a path loss in decibels, wherever one is shown."""
+        """The unit that follows a path loss in decibels, wherever one is shown."""
         return "dB without the carrier" if self.lacks_carrier else "dB"
 
     @property
     def formula(self) -> Formula:
-        """L(r, h) with its slopes. A loss table has none."""
+        """The formula L(r, h) with its slopes. A loss table has none."""
         channel = self.channel
         if isinstance(channel, LossTable):
             raise InputError(NEEDS_SITES)
@@ -150,7 +150,7 @@ class Radio:
             )
 
     def _budgeted(self, given: float | None) -> float:
-        """N0 of the link budget. `dataclasses.replace` passes it back in as `given`."""
+        """Compute N0 from the link budget. `dataclasses.replace` passes it back in as `given`."""
         if self.load_cost != "shannon-density":
             raise InputError(
                 "a link budget has the load cost shannon-density: leave out --load-cost"

@@ -77,7 +77,7 @@ class EditedObjective:
 
     @property
     def gap(self) -> float | None:
-        """|value − bound|, as a share of the larger of the two."""
+        """The difference |value − bound|, as a share of the larger of the two."""
         if self.bound is None or self.bound == self.value:
             return None if self.bound is None else 0.0
         return abs(self.value - self.bound) / max(abs(self.value), abs(self.bound))
@@ -118,7 +118,7 @@ class Result:
 
     @property
     def gap(self) -> float | None:
-        """(power − lower_bound) / power."""
+        """The relative gap, (power − lower_bound) / power."""
         return relative_gap(self.power, self.lower_bound)
 
     @property

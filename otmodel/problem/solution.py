@@ -17,11 +17,14 @@ FRACTION_TOLERANCE = 1e-9
 
 @dataclass(frozen=True, eq=False, init=False)
 class Solution:
-    """`positions` has a row (x, y, h) per UAV, in the metres of `Users.xy`.
+    """The UAVs' positions, and who serves whom.
+
+    `positions` has a row (x, y, h) per UAV, in the metres of `Users.xy`.
 
     The assignment is a UAV per point, with −1 for one that is left out, or a K × n table of
     fractions. `shares` has only what is served. Among candidates, `sites` has the index of each
-    UAV's. Rows of `fleet.sites` bring theirs, and other positions are matched to the nearest.
+    UAV's candidate. Rows of `fleet.sites` bring their own indices, and other positions are matched
+    to the nearest candidate.
     """
 
     positions: Floats
@@ -49,7 +52,7 @@ class Solution:
 
     @property
     def point_count(self) -> int:
-        """n, as far as the assignment tells."""
+        """The number of points, as far as the assignment tells."""
         return max(self.shares.size, int(self.shares.point.max(initial=-1)) + 1)
 
     @cached_property
@@ -59,7 +62,7 @@ class Solution:
 
     @property
     def shared(self) -> list[tuple[int, int, float]]:
-        """(point, UAV, fraction) for every part of each split point."""
+        """A tuple (point, UAV, fraction) for every part of each split point."""
         shares = self.shares
         parts = np.flatnonzero(shares.fraction != 1)
         return sorted(
@@ -73,18 +76,21 @@ class Solution:
         return np.where(rest > FRACTION_TOLERANCE, rest, 0.0)
 
     def all_shares(self) -> Shares:
-        """The shares, with what is left out at the index K. The constructor takes these too."""
+        """Return the shares, with those left out at the index K.
+
+        The constructor takes these too.
+        """
         rest = self.unserved
         points = np.flatnonzero(rest)
         nobody = np.full(len(points), len(self.positions))
         return Shares.joined(self.shares, Shares(points, nobody, rest[points]))
 
     def shares_at(self, stations: Stations) -> Shares:
-        """The shares of all the `stations`, among which may be that of the users left out."""
+        """Return the shares of all the `stations`, one of which may take the users left out."""
         return self.all_shares() if Role.REST in stations.role else self.shares
 
     def fractions(self) -> Floats:
-        """The K × n table of x_ij."""
+        """Fill the K × n table of x_ij."""
         return self.shares.table(len(self.positions), self.point_count)
 
 

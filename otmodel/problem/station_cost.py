@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.load_cost import LoadCost
 
-# Stands in for a load cost that overflows.
+# This value stands in for a load cost that overflows.
 HUGE = 1e150
 
 

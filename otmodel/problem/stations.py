@@ -30,7 +30,7 @@ class Limits(Protocol):
 
 
 class Breaches(NamedTuple):
-    """For each limit, the stations that break it."""
+    """The stations that break each limit."""
 
     underloaded: Bools
     overloaded: Bools

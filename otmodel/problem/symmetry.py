@@ -8,7 +8,7 @@ from otmodel.problem.arrays import Ints
 
 
 def uav_kinds(*attributes: Any) -> Ints:
-    """A label from 0 up for each UAV. Two have the same if they agree in every attribute.
+    """Label the UAVs from 0 up, so that two have the same label if all their attributes agree.
 
     Each attribute has a number or a row per UAV. Long rows are compared only if they begin alike.
     """

@@ -107,22 +107,22 @@ class Users:
 
     @cached_property
     def loads(self) -> Floats:
-        """What each point adds to its UAV's load: its users times their demand."""
+        """The load that each point adds to its UAV: its users times their demand."""
         return frozen_floats(self.weights * self.demand, "") if self.has_demand else self.weights
 
     def scaled_to(self, total: float) -> "Users":
-        """The same points, with `total` users in all."""
+        """Scale the weights, so that there are `total` users in all."""
         require_number("the number of users", total)
         if not 0 < total <= LARGEST_WEIGHT:
             raise InputError(f"the number of users must be positive and finite; got {total:g}")
         return self.but(weights=self.weights * (total / self.total))
 
     def taken_with(self, doubts: Doubts) -> "Users":
-        """The same users, with these `doubts` on record."""
+        """Put these `doubts` on the users' record."""
         return self.but(origin=replace(self.origin, doubts=doubts)) if doubts else self
 
     def but(self, **changes: Any) -> "Users":
-        """The same points with other `weights`, another `demand` or another `origin`."""
+        """Copy the users with other `weights`, another `demand` or another `origin`."""
         kept = {name: getattr(self, name) for name in ("weights", "demand", "origin")}
         return Users(self.xy, frame=self.frame, in_metres=True, **(kept | changes))
 
@@ -139,7 +139,10 @@ def _doubt_degrees(xy: Floats, columns: Iterable[object]) -> None:
 
 
 def _demand(given: ArrayLike | None, weights: Floats) -> Floats:
-    """That of a point with no users does not matter, and becomes 1 if it is 0."""
+    """Check the demands.
+
+    That of a point with no users does not matter, and becomes 1 if it is 0.
+    """
     if given is None:
         return np.broadcast_to(1.0, len(weights))
     demand, (low, high) = frozen_floats(given, "the demand"), DEMANDS

@@ -1,35 +1,36 @@
-"""How finely the next round fits its prices, and how close to their estimate it certifies.
+"""How finely the next round fits its prices, and how close to their estimate it proves them.
 
-A certificate that falls half as far short costs two to four times as much. These choices only
-spend the time well: the bound is valid with any of them.
+Halving the tolerance of exact pricing takes two to four times as long. These choices only spend
+the time well: the bound is valid with any of them.
 """
 
 from dataclasses import dataclass
 
 from otmodel.engine.goal import PRICING_TOLERANCE, PRUNING_SHARE
 
-# Merging costs about this share of the power, over the points per UAV. Points are refined while
-# that is above this share of the gap, or of a wide one.
+# Merging costs the bound about MERGING_ERROR / (points per UAV) of the objective. Points are
+# refined while that is above REFINING_SHARE of the gap, which counts as at most WIDE_GAP.
 MERGING_ERROR, REFINING_SHARE, WIDE_GAP = 1.2, 0.3, 0.1
 # Prices are fitted to this share of what merging costs, or of what the estimate has to spare.
 FITTING_SHARE = 0.2
-# A certificate may fall short of its estimate by this share of the gap. Or by this share of what
-# the gap asked for does not need, or of what merging costs anyway.
+# Exact pricing may fall short of the estimate by LOOSENESS of the estimated gap. It may also use up
+# SPARE_SHARE of the estimate's excess over the cutoff, or of what merging costs anyway.
 LOOSENESS, SPARE_SHARE = 0.05, 0.8
-# A quick one may always by this share of the power, with the true points and with merged ones.
+# Unless a proof is wanted, exact pricing may always fall short by these shares of the objective:
+# the first if the prices were fitted on the true points, the second if on merged ones.
 QUICK_SHORTFALL, QUICK_MERGED_SHORTFALL = 0.003, 0.008
-# The root gets there in rounds. The first leaves this share of the power unproved, and each next
-# one this share of what the last has left. If no more points will follow, a round is skipped
-# that comes within this factor of the final shortfall.
+# The root is priced exactly in rounds. Each may fall short by ROUND_SHARE of what the last left
+# unproved, and at most by FIRST_SHORTFALL of the target. If no more points will follow, a round is
+# skipped when its shortfall is within the factor SKIPPED of the final one.
 FIRST_SHORTFALL, ROUND_SHARE, SKIPPED = 0.08, 0.3, 3.0
 
 
 @dataclass(frozen=True)
 class Accuracy:
-    """For a search that is asked for a `gap`, and `is_quick` unless a proof is wanted.
+    """The tolerances of a search for a given `gap`, which `is_quick` unless a proof is wanted.
 
-    `power` is the incumbent's, and `estimate` the least of any leaf. The prices are fitted on up
-    to `merged_per_uav` points for each UAV, which is inf for the true ones.
+    `objective` is the incumbent's, and `estimate` the least of any leaf. The prices are fitted on
+    up to `merged_per_uav` points for each UAV, which is inf for the true ones.
     """
 
     gap: float
@@ -44,7 +45,7 @@ class Accuracy:
 
     @property
     def merging_error(self) -> float:
-        """About the power that the bound loses by it."""
+        """An estimate of what the bound loses because points are merged."""
         return MERGING_ERROR / self.merged_per_uav * self.power
 
     @property
@@ -62,11 +63,11 @@ class Accuracy:
 
     @property
     def may_close(self) -> bool:
-        """Whether a certificate at these prices may reach the gap."""
+        """Whether exact pricing at these prices may reach the gap."""
         return self.estimate - self.cutoff > SPARE_SHARE * self.merging_error
 
     def final_shortfall(self, target: float) -> float:
-        """How far the last certificate at these prices may stay below `target`."""
+        """Compute how far below `target` the last exact pricing at these prices may stay."""
         quick = QUICK_MERGED_SHORTFALL if self.merging_error else QUICK_SHORTFALL
         return max(
             (quick if self.is_quick else 4 * PRICING_TOLERANCE * self.gap) * self.power,
@@ -75,7 +76,7 @@ class Accuracy:
         )
 
     def next_shortfall(self, target: float, bound: float) -> float:
-        """That of the root's next round, on the way there from its `bound`."""
+        """Compute the shortfall of the root's next round, on its way from `bound` to `target`."""
         loose = min(ROUND_SHARE * (target - bound), FIRST_SHORTFALL * target)
         final, is_last = self.final_shortfall(target), self.may_close or not self.is_coarse
         return loose if loose > final * (SKIPPED if is_last else 1) else final

@@ -14,7 +14,7 @@ from otmodel.runtime.clock import Clock
 # Proof constant: covers the tolerance of a reach, and rounding.
 MARGIN = 1e-6
 ELEVATIONS = 2048
-# The sets of points that are tried, each from a sweep in another direction.
+# This many sets of far-apart points are tried, each from a sweep in another direction.
 SWEEPS = 24
 
 
@@ -48,7 +48,7 @@ def require_coverage(instance: Instance, clock: Clock) -> None:
 
 
 def greatest_radius(instance: Instance) -> float:
-    """No link of a new UAV is longer on the ground. It is negative if there is no link at all.
+    """Bound the ground length of a new UAV's links. The bound is negative if no link is possible.
 
     Between two elevations, L is at least d^α times the excess loss at the steeper one.
     """
@@ -70,7 +70,7 @@ def greatest_radius(instance: Instance) -> float:
 
 
 def _beyond_stations(instance: Instance) -> Ints:
-    """The points with users that no existing station reaches."""
+    """Find the points with users that no existing station reaches."""
     points = np.flatnonzero(instance.users.weights)
     links = instance.links(instance.fleet.existing)
     for station in np.arange(len(links.positions))[:, None]:
@@ -79,7 +79,7 @@ def _beyond_stations(instance: Instance) -> Ints:
 
 
 def _is_remote(instance: Instance, xy: Floats, radius: float) -> Bools:
-    """For each point, whether every place that a UAV may take is beyond `radius`."""
+    """Mark the points from which every place that a UAV may take is beyond `radius`."""
     fleet, is_remote = instance.fleet, np.ones(len(xy), dtype=np.bool_)
     if fleet.sites is None:
         return fleet.airspace.is_further(xy, radius)
@@ -89,7 +89,7 @@ def _is_remote(instance: Instance, xy: Floats, radius: float) -> Bools:
 
 
 def _far_apart(xy: Floats, distance: float, most: int) -> list[int]:
-    """Rows that are pairwise more than `distance` apart: the first that fits, again and again."""
+    """Pick up to `most` rows that are pairwise more than `distance` apart, greedily in order."""
     left, chosen = np.arange(len(xy)), list[int]()
     while len(left) and len(chosen) < most:
         chosen.append(int(left[0]))

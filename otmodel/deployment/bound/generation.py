@@ -15,18 +15,19 @@ from otmodel.oracles.box.zones import ALTITUDE, LOAD
 from otmodel.problem.arrays import Floats
 from otmodel.runtime.clock import Clock
 
-# For each UAV, heuristic pricing starts from so many known and random places, and from more before
-# it stops. The fleet counts as FEWEST_UAVS to MOST_UAVS.
+# Heuristic pricing starts from this many known and random places per UAV, and from FINAL_STARTS
+# random ones before an ascent stops. For this, the fleet's size is clipped to
+# FEWEST_UAVS..MOST_UAVS.
 KNOWN_STARTS, RANDOM_STARTS, FINAL_STARTS, FEWEST_UAVS, MOST_UAVS = 4, 1, 20, 6, 40
 # The ascent aims past its goal, since exact pricing will lower the estimate.
 ASCENT = AscentParams(window=8, stall=0.03, narrow=0.02, overshoot=0.02, most_steps=400)
 MOST_RESTARTS = 20
-# For each UAV, a leaf keeps so many of its lowest columns, besides those in use.
+# A leaf keeps this many of its lowest columns per UAV, besides those in use.
 KEPT_COLUMNS = 40
-# With more columns in use, the master problem would keep the clock waiting.
+# An ascent stops once more columns are in use, since its master problem would overrun the clock.
 MOST_IN_USE = 1500
-# Local optima lie close together. So every other known start moves up to this share of the way to
-# one of its points, and its altitude and load change by about this share of that.
+# Local optima lie close together. So every other known start moves up to JITTER of the way to one
+# of its points, and its altitude and load change by about the share JITTER·SIZE_JITTER.
 JITTER, SIZE_JITTER = 0.4, 0.3
 # Columns are priced to this share of the predicted increase.
 ACCURACY = 0.01
@@ -40,7 +41,7 @@ def ascended(
     clock: Clock,
     rng: np.random.Generator,
 ) -> Leaf:
-    """`start` with prices whose estimate is well past `goal`, or has stopped rising."""
+    """Improve the prices of `start` until its estimate is well past `goal`, or stops rising."""
     master = _Master(start, pricer, goal, tolerance, rng)
     for _ in range(MOST_RESTARTS):
         ascent = ascend(master, lambda: goal, ASCENT, clock, tolerance)
@@ -123,7 +124,7 @@ class _Master:
         )
 
     def _known_starts(self, more: int) -> Starts:
-        """Mostly those of the columns with the most weight."""
+        """Draw starts from the places of known columns, mostly of those with the most weight."""
         bundle, zoning = self.method.bundle, self.zoning
         numbers, weights = bundle.data[:, 0].astype(int), bundle.weights
         ranks = np.argsort(-(weights + 1e-3) * self.rng.random(len(weights)) ** 2)
@@ -145,7 +146,7 @@ class _Master:
         return int(starts * np.clip(self.zoning.counts.sum(), FEWEST_UAVS, MOST_UAVS))
 
     def _random_starts(self, per_uav: int, known: Floats) -> Starts:
-        """Over random points, each in a zone that holds it or, now and then, in any zone."""
+        """Draw starts over random points, each in a zone that holds it or at times in any."""
         xy, rng, boxes = self.pricer.xy, self.rng, self.zoning.boxes[:, :, :LOAD]
         count = self._scaled(per_uav)
         typical = np.median(known[:, ALTITUDE]) if len(known) else boxes[:, 0, ALTITUDE].max()

@@ -23,7 +23,7 @@ NEARLY_INTEGRAL = 0.8
 
 
 def first_prices(job: Job, merging: Merging, start: Solution, power: float) -> Floats:
-    """For the merged points, in watts: near the marginal costs at the positions of `start`."""
+    """Price the merged points in watts, near their marginal costs at the positions of `start`."""
     posed = pose(merging.instance, start.positions, job.workers)
     problem, leaves_out = replace(posed.problem, ceiling=power), job.instance.leaves_out
     if not merging.is_true:
@@ -41,7 +41,10 @@ def first_prices(job: Job, merging: Merging, start: Solution, power: float) -> F
 
 
 def rounded(job: Job, leaf: Leaf) -> Solution | None:
-    """The heaviest columns of a leaf on the true points, unless it is too fractional."""
+    """Make a solution of a leaf's heaviest columns, or return None if it is too fractional.
+
+    The leaf must be priced on the true points.
+    """
     fleet, count = job.instance.fleet, len(leaf.zoning.kind_of)
     heaviest = np.argsort(-leaf.uavs)[:count]
     if leaf.uavs[heaviest].sum() < NEARLY_INTEGRAL * count or len(heaviest) < count:

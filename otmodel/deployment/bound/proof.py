@@ -2,7 +2,7 @@
 
 Prices are fitted on a few merged points at first, and on more in each round, until merging no
 longer explains the gap. Then the tree grows on estimates, which are cheap. After each round its
-leaves are certified on the true points, and only the least certified bound is ever reported.
+leaves are priced exactly on the true points, and only the least bound so proved is ever reported.
 """
 
 from dataclasses import replace
@@ -26,25 +26,30 @@ from otmodel.problem.solution import Solution
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
 
-# Unless a proof is asked for, the bound stops at this gap. It then branches on regions only while
-# its gap is wider than the second, and up to so many leaves.
+# Unless a proof is asked for, the bound stops at QUICK_GAP. It then branches on regions only while
+# its gap is above WIDEST_QUICK_GAP, and it has fewer than QUICK_LEAVES leaves.
 QUICK_GAP, WIDEST_QUICK_GAP, QUICK_LEAVES = 0.02, 0.03, 8
-# The merged points: so many for each UAV at first, so many times more in each round, and at most.
+# Prices are fitted on FIRST_POINTS merged points per UAV at first. Each round multiplies their
+# number by REFINEMENT, up to MOST_POINTS in all.
 FIRST_POINTS, REFINEMENT, MOST_POINTS = 25, 4, 30_000
-# A leaf whose estimate is refuted gets new prices so often, and so many idle rounds end the search.
+# A leaf whose estimate is refuted gets new prices up to this many times. The search also ends after
+# this many rounds in a row that change nothing.
 ATTEMPTS = 3
-# Only a finished certificate counts. Ascents leave it so many times the seconds of the last, within
-# these shares of the time left. A leaf's takes up to this factor over effort / shortfall.
-RESERVE, RESERVE_SHARES, SLOWDOWN = 2.5, (0.15, 0.5), 1.3
-# The share of the time for a solution of the relaxation, at which its proof then aims.
+# Exact pricing counts only if it finishes. Reserve this multiple of the last exact pricing's time,
+# clipped to these shares of the time left.
+RESERVE, RESERVE_SHARES = 2.5, (0.15, 0.5)
+# Pricing a leaf exactly is expected to take up to this factor times effort / shortfall seconds.
+SLOWDOWN = 1.3
+# This share of the time goes to a solution without the caps and the reach, for the bound to aim at.
 RELAXING_SHARE = 0.1
-# The first round interrupts the search if there are more points per UAV. It must leave the search
-# most of its time, and so needs at most so many UAVs, and so many seconds.
+# With more than EARLY_POINTS points per UAV, the bound's first round interrupts the search for
+# positions. To leave that search most of its time, this needs at most EARLY_UAVS UAVs, and a time
+# limit of at least EARLY_SECONDS.
 EARLY_POINTS, EARLY_UAVS, EARLY_SECONDS = 4 * FIRST_POINTS, 20, 20
 
 
 class GlobalBound:
-    """Watts that no deployment of the job's instance goes below.
+    """A lower bound, in watts, on every deployment of the job's instance.
 
     The bound leaves out the power caps and the reach.
     """
@@ -62,7 +67,7 @@ class GlobalBound:
             self._tree = _BranchAndPrice.begun(self._job, start)
 
     def finish(self, start: Solution, enough: float = np.inf) -> tuple[Solution, float]:
-        """The best solution met, and the bound. It stops once that is above `enough`."""
+        """Return the best solution met and the bound. Stop once the bound passes `enough`."""
         instance = self._job.instance
         if not positional_rules(instance) or self._job.clock.should_stop():
             tree = self._tree or _BranchAndPrice.begun(self._job, start)
@@ -79,7 +84,10 @@ class GlobalBound:
 
 
 class _BranchAndPrice:
-    """Its powers leave out N0, as the pricer's do."""
+    """The search behind a `GlobalBound`.
+
+    Its objectives and bounds leave out N0, as pricing does.
+    """
 
     def __init__(self, job: Job, tree: PointTree, start: Solution, watts: float) -> None:
         self.job, self.best, self.noise = job, start, job.instance.radio.noise
@@ -97,7 +105,7 @@ class _BranchAndPrice:
 
     @staticmethod
     def begun(job: Job, start: Solution) -> "_BranchAndPrice | None":
-        """After its first round. None if the time is up, or there is nothing to prove."""
+        """Run the first round. Return None if the time is up, or there is nothing to prove."""
         points = None if job.clock.should_stop() else PointTree.of(job.instance, job.clock)
         if points is None or (power := score(job.instance, start).objective) == 0:
             return None
@@ -106,7 +114,7 @@ class _BranchAndPrice:
         return tree
 
     def finished(self, start: Solution, enough: float) -> tuple[Solution, float]:
-        """The best solution and the bound in watts, after the other rounds."""
+        """Run the remaining rounds, and return the best solution and the bound in watts."""
         idle = 0
         if start is not self.best:
             self._take(start)
@@ -142,7 +150,7 @@ class _BranchAndPrice:
         return min(self.power, *(leaf.bound for leaf in self.leaves))
 
     def refine(self) -> bool:
-        """Fit the prices on more points. False if that would not help."""
+        """Fit the prices on more points, or return False if that would not help."""
         coarse, accuracy = self.pricer, self.accuracy
         is_wanted = accuracy.is_coarse and (self.is_certified or not accuracy.may_close)
         if not is_wanted or self.merged_count >= MOST_POINTS:
@@ -157,7 +165,7 @@ class _BranchAndPrice:
         return True
 
     def grow(self, branchings: int) -> bool:
-        """Branch on the leaves of least estimate. False if none could be."""
+        """Branch on the leaves of least estimate, and tell whether any could be divided."""
         size, stuck, clock = len(self.leaves), list[Leaf](), self._ascent_clock()
         is_wide = self.bound < (1 - WIDEST_QUICK_GAP) * self.power and size < QUICK_LEAVES
         on_regions = self.job.options.prove or is_wide
@@ -176,7 +184,8 @@ class _BranchAndPrice:
     def certify(self) -> None:
         """Prove nearly the least estimate on every leaf, the lowest first.
 
-        Far above its last bound, the root is certified loosely, and is then not `is_certified`.
+        While the estimate is far above the root's bound, the tolerance is loose, and
+        `is_fully_priced` stays False.
         """
         if self.bound >= self.cutoff:
             return
@@ -192,7 +201,10 @@ class _BranchAndPrice:
         self.effort = self.last_seconds * shortfall / len(self.leaves)
 
     def _certify(self, index: int, target: float, loose: float) -> float:
-        """Returns the target for the other leaves, which need not pass this one."""
+        """Price one leaf exactly.
+
+        Return the target for the others, which need not pass this one.
+        """
         leaf, is_true = self.leaves[index], self.pricer.merging.is_true
         for _ in range(ATTEMPTS if is_true else 1):
             tolerance = max(self.accuracy.final_shortfall(target), loose)
@@ -208,7 +220,7 @@ class _BranchAndPrice:
         return min(target, leaf.bound + 1.5 * tolerance) if leaf.bound > 0 else target
 
     def _affordable(self, shortfall: float, target: float) -> float:
-        """`shortfall`, or a wider one if its certificates would not end in time."""
+        """Widen `shortfall` if exact pricing to that tolerance would not end in time."""
         effort, clock = SLOWDOWN * self.effort * len(self.leaves), self.job.clock
         if not clock.part(clock.remaining - effort / shortfall).should_stop():
             return shortfall
@@ -223,7 +235,10 @@ class _BranchAndPrice:
         return self.job.within(1 - float(np.clip(needed, *RESERVE_SHARES))).clock
 
     def _ascended(self, leaves: list[Leaf], clock: Clock | None = None) -> list[Leaf]:
-        """Each has its own random stream, so the answer does not depend on the threads."""
+        """Run an ascent on each leaf, and look for solutions in those that stay open.
+
+        Each ascent has its own random stream, so the answer does not depend on the threads.
+        """
         aims = self.pricer, self.power, self.tolerance, clock or self._ascent_clock()
         leaves = self.job.workers.map(
             lambda pair: ascended(pair[0], *aims, pair[1]),
@@ -235,7 +250,7 @@ class _BranchAndPrice:
         return leaves
 
     def _offer(self, leaf: Leaf) -> None:
-        """A nearly integral solution of the master problem may be a better deployment."""
+        """Round a nearly integral solution of the master problem, which may beat the best one."""
         job = self.job
         if not self.pricer.merging.is_true or (start := rounded(job, leaf)) is None:
             return

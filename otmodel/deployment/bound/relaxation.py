@@ -1,7 +1,7 @@
 """A leaf of the bound on free positions: the dual function under one zoning.
 
 Its stations are the zones, and g_z is the least value of a cell anywhere in zone z. The known cells
-give an `estimate` of the function, which may be too high. `certified` proves a bound by the boxes.
+give an `estimate` of the function, which may be too high. Exact pricing proves a `bound`.
 """
 
 from collections.abc import Sequence
@@ -16,18 +16,22 @@ from otmodel.oracles.box.prover import Prover
 from otmodel.oracles.box.zones import ALTITUDE, LOAD, Split, Zoning, best_split
 from otmodel.problem.arrays import Floats
 
-# A certificate must keep this share of the rise that its estimate promises.
+# Exact pricing gives up unless it keeps this share of the rise that the estimate promises.
 WORTHWHILE = 0.2
-# A position that comes within this share of the tolerance lowers the level.
+# A position lowers the level if its value comes within this share of the tolerance of it.
 MARGIN_SHARE = 0.6
-# UAVs whose altitudes differ by less than this share are level, and by less than that, nearly.
+# The UAVs count as level if their altitudes differ by less than a share that follows the gap,
+# clipped to this range.
 SAME_ALTITUDE, LEVEL = 1e-5, 0.01
 FIRST_STEP = 0.02
 
 
 @dataclass(frozen=True, eq=False)
 class Leaf:
-    """`prices` are π and then σ. The master problem gives `uavs[c]` UAVs to `columns[c]`."""
+    """A zoning with its prices, its columns and its bound.
+
+    `prices` are π and then σ. The master problem gives `uavs[c]` UAVs to `columns[c]`.
+    """
 
     zoning: Zoning
     prices: Floats
@@ -42,14 +46,14 @@ class Leaf:
     def root(
         zoning: Zoning, pricer: Pricer, prices: Floats, positions: Floats, tolerance: float
     ) -> "Leaf":
-        """With a column from the position of each UAV."""
+        """Make the first leaf, with a column from the position of each UAV."""
         zones, places = zoning.kind_of, np.zeros((len(zoning.kind_of), LOAD + 1))
         places[: len(positions), :LOAD] = positions
         columns = pricer.price(zoning, prices, zones, places, tolerance)
         return Leaf(zoning, prices, _scaling(prices), FIRST_STEP, columns, np.zeros(len(columns)))
 
     def certified(self, pricer: Pricer, target: float, tolerance: float) -> "Leaf":
-        """With a bound of `target` less `tolerance`, unless exact pricing refutes that."""
+        """Raise the bound to `target` less `tolerance`, unless exact pricing refutes that."""
         zoning, merging, size = self.zoning, pricer.merging, len(pricer.weights)
         prices, columns = self.prices[:size], list(self.columns)
         prover = Prover(pricer.job, merging.tree, merging.true_prices(prices), pricer.whole_within)
@@ -90,7 +94,7 @@ class Leaf:
         )
 
     def refined(self, coarse: Pricer, fine: Pricer, tolerance: float) -> "Leaf":
-        """With its prices and columns taken from one pricer's points to the other's."""
+        """Carry the leaf's prices and columns from the `coarse` points over to the `fine` ones."""
         size = len(coarse.weights)
         prices = fine.merging.mean_prices(coarse.merging.true_prices(self.prices[:size]))
         scaling = np.append(_scaling(prices), self.scaling[size:])
@@ -100,10 +104,10 @@ class Leaf:
     def children(
         self, pricer: Pricer, gap: float, tolerance: float, on_regions: bool
     ) -> list["Leaf"]:
-        """Two leaves that cover this one and cut off its solution; none if that is feasible.
+        """Make two leaves that cover this one and cut off its solution, or none if it is feasible.
 
         A common altitude is branched on while the UAVs' own differ by more than the share `gap`.
-        Nothing else is, unless `on_regions`.
+        Regions are branched on only if `on_regions` is set.
         """
         is_common, proves = pricer.job.instance.fleet.common_altitude, pricer.job.options.prove
         axes = (0, 1, LOAD) if is_common else range(LOAD + 1)
@@ -133,14 +137,14 @@ class Leaf:
         ]
 
     def _repriced(self, pricer: Pricer, tolerance: float) -> "Leaf":
-        """With new columns, from the places of those in use."""
+        """Replace the columns by new ones, priced from the places of those in use."""
         starts = starts_of([self.columns[index] for index in np.flatnonzero(self.uavs)])
         prices, accuracy = self.prices[: len(pricer.weights)], tolerance / self.zoning.counts.sum()
         columns = pricer.price(self.zoning, prices, *starts, accuracy)
         return replace(self, columns=columns, uavs=np.zeros(len(columns)))
 
     def _altitude(self) -> tuple[float, float]:
-        """The mean over the new UAVs of the master problem, and their mean distance from it."""
+        """Compute the new UAVs' mean altitude in the master problem, and their mean deviation."""
         zones, places = starts_of(self.columns)
         uavs = self.uavs * ~self.zoning.held[self.zoning.kinds[zones]]
         if not uavs.any():
@@ -170,5 +174,5 @@ class Leaf:
 
 
 def _scaling(prices: Floats) -> Floats:
-    """How far the bundle method may move each price, against the others."""
+    """Compute how far the bundle method may move each price, against the others."""
     return np.asarray(np.abs(prices) + np.abs(prices).mean())

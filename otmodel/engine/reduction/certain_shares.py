@@ -12,14 +12,14 @@ from otmodel.problem.cells import CellProblem
 
 # Proof constant: every share is loosened by this much, far more than its rounding error.
 SHARE_MARGIN = 1e-9
-# The limits on the shares tighten each other for at most so many rounds.
+# The limits on the shares tighten each other for at most this many rounds.
 MOST_ROUNDS = 8
 
 
 def certain_shares(
     problem: CellProblem, taking: Floats, leaving: Floats, slack: float
 ) -> Floats | None:
-    """Lower bounds on x_ij; None if they contradict each other.
+    """Compute a lower bound on each x_ij, or return None if the bounds contradict each other.
 
     Serving a share t of a point costs UAV i at least t·`taking`, and not serving it t·`leaving`.
     All such costs together are at most `slack`.
@@ -51,6 +51,6 @@ def _others(table: Floats, axis: int) -> Floats:
 
 
 def least_of_others(table: Floats) -> Floats:
-    """For each entry, the least of the other entries in its column."""
+    """Compute, for each entry, the least of the other entries in its column."""
     first, second = np.sort(np.vstack([table, np.full(table.shape[1], np.inf)]), axis=0)[:2]
     return np.asarray(np.where(table == first, second, first))

@@ -12,12 +12,13 @@ from otmodel.problem.cells import CellProblem
 
 # A pair is in the fractional solution from this share up.
 IN_USE = 0.01
-# A load may move by this much of the exponent, and by so many typical points.
+# A load may move as far as changes the exponent of S by EXPONENT_RANGE, plus POINT_RANGE mean
+# points if they are whole.
 EXPONENT_RANGE, POINT_RANGE = 0.02, 1.5
 
 
 def regrets_at(node: Node, dual: DualBound) -> Floats:
-    """How much each pair's reduced cost, at the fractional loads, is above its point's least."""
+    """Compute how far each pair's reduced cost is above its point's least, at the mean loads."""
     problem, loads = node.problem, node.mean_columns.load
     costs = [
         bound_intervals(sub, np.array([[load, load]]))[1][0]
@@ -31,7 +32,10 @@ def regrets_at(node: Node, dual: DualBound) -> Floats:
 
 
 def core_problem(node: Node, dual: DualBound, pairs: int) -> CellProblem:
-    """Loads near the fractional ones, and the pairs of no regret with so many more `pairs`."""
+    """Restrict the node to loads near the fractional ones, and to the pairs of least regret.
+
+    It keeps all pairs of no regret, and `pairs` more.
+    """
     problem, loads, regrets = node.problem, node.mean_columns.load, regrets_at(node, dual)
     count = min(int((regrets == 0).sum()) + pairs, regrets.size)
     allowed = problem.allowed & (regrets <= np.partition(regrets, count - 1, axis=None)[count - 1])

@@ -33,7 +33,10 @@ SymmetricPairs = list[tuple[int, int]]
 
 @dataclass(frozen=True, eq=False)
 class Reduction:
-    """`problem` has the same points. `certain` (K × n) is a share that each pair must have."""
+    """What is left of a problem after fixing.
+
+    `problem` has the same points. `certain` (K × n) is a share that each pair must have.
+    """
 
     problem: CellProblem
     certain: Floats | None = None
@@ -42,7 +45,10 @@ class Reduction:
 def fix_by_reduced_cost(
     problem: CellProblem, dual: DualBound, clock: Clock, workers: Workers
 ) -> Reduction | None:
-    """Narrower loads, and fewer pairs or parts of split points; None if no solution is left."""
+    """Narrow the loads, and rule out pairs or parts of split points.
+
+    Return None if no solution is left.
+    """
     slack = problem.ceiling * (1 + CEILING_MARGIN) - dual.value
     subs, least = dual.subproblems(problem)
     intervals = workers.map_in_time(
@@ -107,20 +113,20 @@ def propagate(problem: CellProblem, symmetric: SymmetricPairs) -> CellProblem | 
 
 
 def symmetric_pairs(problem: CellProblem) -> SymmetricPairs:
-    """Each UAV with the next one that is interchangeable with it."""
+    """Pair each UAV with the next one that is interchangeable with it."""
     kinds = uav_kinds(*problem.per_uav)
     order = np.argsort(kinds, kind="stable").tolist()
     return [(first, second) for first, second in pairwise(order) if kinds[first] == kinds[second]]
 
 
 def load_rounding(problem: CellProblem, loads: Floats) -> Floats:
-    """How far two sums of the same weights can differ."""
+    """Bound how far two sums of the same weights can differ."""
     return EPSILON * (problem.point_count + EXTRA_ROUNDINGS) * loads
 
 
 @kernel
 def _forced_values(sub: Subproblem, intervals: Floats, taking: Floats, leaving: Floats) -> None:
-    """Lower bounds on the subproblem within `intervals`, with each point taken, and left."""
+    """Bound the subproblem within `intervals`, with each point taken and with it left."""
     taking.fill(np.inf)
     leaving.fill(np.inf)
     for row in range(len(intervals)):

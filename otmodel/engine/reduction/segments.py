@@ -16,11 +16,11 @@ from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.load_cost import LoadCost
 
-# Each load is a segment of its own if that makes at most so many times as many as intervals would.
+# Each possible load gets a segment of its own, if there are fewer than this many per interval.
 LEVELS_PER_INTERVAL = 3
 # Around a visited load, intervals end at these multiples of the finest width.
 GRADED = np.r_[-(3.0 ** np.arange(6)), 3.0 ** np.arange(6)] / 2
-# Ranges of real loads are widened by this share: HiGHS loses solutions right at a range's end.
+# Proof constant: load ranges are widened by this share, as HiGHS loses solutions at a range's end.
 PADDING = 1e-6
 
 
@@ -46,7 +46,10 @@ class Grid:
     visited: Floats
 
     def ends(self, problem: CellProblem, uav: int, low: float, high: float) -> Floats:
-        """The two ends of each segment from `low` to `high`. They are equal for a single load."""
+        """Compute the two ends of each segment from `low` to `high`.
+
+        A single load has equal ends.
+        """
         cost, base, step = problem.cost[uav], problem.base_load[uav], problem.load_step
         pad, finest = PADDING * high, self._finest(cost, (low + high) / 2)
         low, high = max(low - pad, base), high + pad
@@ -63,7 +66,9 @@ class Grid:
         return np.column_stack([ends[:-1], ends[1:]]) if len(ends) > 1 else np.array([[low, high]])
 
     def _finest(self, cost: LoadCost, load: float) -> float:
-        """A chord of width d errs by about d²·S''/8, and S'' ≤ growth·S'.
+        """Compute the finest width that is needed near `load`.
+
+        A chord of width d errs by about d²·S''/8, and S'' ≤ growth·S'.
 
         Straight pieces have no such error, but split points make a model err as if they had.
         """
@@ -73,7 +78,7 @@ class Grid:
 
 
 def all_segments(problem: CellProblem, grid: Grid) -> list[list[Segment]]:
-    """For each UAV, segments that cover its load range, with every allowed point open."""
+    """Cover each UAV's load range with segments in which every allowed point is open."""
     return [
         [
             Segment(low, high, np.zeros(0, dtype=np.int64), np.flatnonzero(allowed))
@@ -84,7 +89,7 @@ def all_segments(problem: CellProblem, grid: Grid) -> list[list[Segment]]:
 
 
 def priced_segments(problem: CellProblem, dual: DualBound, grid: Grid) -> list[list[Segment]]:
-    """For each UAV, segments that hold its cell in every solution under the ceiling."""
+    """Find each UAV's segments, which hold its cell in every solution under the ceiling."""
     slack = (problem.ceiling * (1 + CEILING_MARGIN) - dual.value) * (1 + SLACK_MARGIN)
     ends, taking, leaving = [], [], []
     for uav, (sub, least) in enumerate(zip(*dual.subproblems(problem), strict=True)):
@@ -116,7 +121,7 @@ def priced_segments(problem: CellProblem, dual: DualBound, grid: Grid) -> list[l
 def _affordable(
     taking: list[Floats], leaving: list[Floats], slack: float
 ) -> list[tuple[Bools, Bools]]:
-    """For each UAV and segment: which points it may take, and which it may leave.
+    """Mark the points that each UAV may take, and those that it may leave, in each segment.
 
     If it takes one, all the others leave it. If it leaves one, some other takes it.
     """

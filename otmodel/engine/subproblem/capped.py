@@ -16,7 +16,8 @@ from otmodel.engine.subproblem.probe import Subproblem
 from otmodel.problem.arrays import EPSILON, Bools
 from otmodel.runtime.clock import Clock
 
-# Until a cell is within the cap, ν grows from the first by the factor, up to the largest.
+# Until a cell is within the cap, ν starts at the first value and grows by this factor, up to the
+# largest.
 FIRST_MULTIPLIER, MULTIPLIER_GROWTH, LARGEST_MULTIPLIER = 0.5, 4.0, 1e4
 MOST_STEPS = 30
 # Whole cells are searched up to this share of the cap above the bound.
@@ -42,9 +43,10 @@ def price_cell(
     has_heavy: bool = False,
     clock: Clock = UNLIMITED,
 ) -> PricedCell:
-    """`best_column` among the cells within `cap`. With `whole`, a cap keeps the points whole.
+    """Find the best column among the cells within `cap`, and a lower bound on them.
 
-    When the time is up, the bound is weaker, and the column may pass the cap.
+    With `whole`, a cap keeps the points whole. When the time is up, the bound is weaker, and the
+    column may pass the cap.
     """
     price = partial(best_whole_column, clock=clock) if has_heavy else best_column
     free = PricedCell(*price(sub, home, tolerance, whole_within))
@@ -70,7 +72,7 @@ def _relaxed(
     free: PricedCell | None,
     clock: Clock,
 ) -> PricedCell:
-    """The best bound over ν. Its column is a mean of one over the cap and one under it."""
+    """Find the best bound over ν. Its column is a mean of one over the cap and one under it."""
     best = over = free or _at(sub, home, tolerance, cap, 0.0)
     under, column, multiplier = None, over.column, FIRST_MULTIPLIER
     for _ in range(MOST_STEPS if over.column.power > cap else 0):
@@ -106,7 +108,7 @@ def _at(
     multiplier: float,
     whole_within: float = 0.0,
 ) -> PricedCell:
-    """The bound at one ν, and its column with the value at the true prices."""
+    """Compute the bound at one ν, and its column with the value at the true prices."""
     weight = sub.power_weight + multiplier
     weighted = sub._replace(power_weight=weight, cap=cap, slack_price=multiplier)
     lower, column = best_column(weighted, home, tolerance, whole_within)
@@ -117,7 +119,7 @@ def _at(
 
 
 def _mean(first: Column, second: Column, share: float) -> Column:
-    """With this `share` of the second."""
+    """Mix two columns, with this `share` of the second."""
     points, entry = np.unique(np.concatenate([first.points, second.points]), return_inverse=True)
     changes = np.concatenate([(1 - share) * first.changes, share * second.changes])
     totals = (a + share * (b - a) for a, b in zip(first[2:], second[2:], strict=True))

@@ -18,7 +18,7 @@ from otmodel.runtime.clock import Clock
 
 # A point is heavy from this share of a cell's load up.
 HEAVY = 0.05
-# A problem is searched for such points only if one is so many times as heavy as the mean.
+# A heavy point must also weigh this many times as much as the mean point.
 OUTLIER = 20.0
 MOST_NODES = 60
 # Proof constant: loads and powers are widened by this share, far more than their rounding.
@@ -27,7 +27,7 @@ UNLIMITED = Clock(np.inf)
 
 
 def heavy_points(problem: CellProblem) -> Ints:
-    """The whole points that are heavy against a mean cell, and against a mean point."""
+    """Find the whole points that are heavy against a mean cell, and against a mean point."""
     weights = problem.weights
     if problem.split or len(weights) == 0:
         return np.zeros(0, dtype=np.int64)
@@ -36,8 +36,10 @@ def heavy_points(problem: CellProblem) -> Ints:
 
 
 def mean_savings(problem: CellProblem, cells: Cells, points: Ints, uavs: Ints) -> Floats:
-    """What each of the `uavs` would save per user without its point, which is below its marginal
-    cost. That makes a better first price for a heavy point."""
+    """Compute what each of the `uavs` would save per user without its point.
+
+    That is below the marginal cost, and makes a better first price for a heavy point.
+    """
     cost, weights = problem.cost[uavs], problem.weights[points]
     loads, loss_sums = cells.loads[uavs], cells.loss_sums[uavs]
     left = (loss_sums - weights * problem.loss[uavs, points]).clip(min=0)
@@ -49,7 +51,7 @@ def mean_savings(problem: CellProblem, cells: Cells, points: Ints, uavs: Ints) -
 
 
 def fix_by_floor(problem: CellProblem) -> tuple[CellProblem, float]:
-    """The problem without the heavy points' pairs that pass the ceiling alone, and a lower bound.
+    """Forbid the heavy points' pairs that pass the ceiling alone, and return a lower bound too.
 
     S does not fall, so each point adds at least S_i(w_j)·w_j·L_ij to its UAV's power.
     """
@@ -74,7 +76,7 @@ class _Part:
     revenue: float = 0.0
 
     def price(self, home: Bools, tolerance: float, whole_within: float) -> tuple[float, Column]:
-        """`best_column`, with the points that are taken in the cell."""
+        """Find the best column that holds the points taken, and a lower bound on all such cells."""
         home, taken = home.copy(), np.array(self.taken, dtype=np.int64)
         added, home[taken] = taken[~home[taken]], False
         lower, column = best_column(self.sub, home, tolerance, whole_within)
@@ -86,7 +88,7 @@ class _Part:
         )
 
     def children(self, point: int, load: float) -> list["_Part"]:
-        """Parts that cover this one, and cut off a cell of this `load` with a part of `point`."""
+        """Divide this branch, to cut off a cell of this `load` with a part of `point`."""
         sub, weight = self.sub, float(self.sub.weights[point])
         least = sub.base_load + weight
         if load < least * (1 - 2 * MARGIN) and sub.min_load < least * (1 - 2 * MARGIN):
@@ -107,7 +109,7 @@ class _Part:
 def best_whole_column(
     sub: Subproblem, home: Bools, tolerance: float, whole_within: float, clock: Clock = UNLIMITED
 ) -> tuple[float, Column]:
-    """`best_column` for whole points, by best-first branching on the heavy ones that it splits."""
+    """Price whole points, by best-first branching on the heavy ones that `best_column` splits."""
     floor, best = best_column(sub, home, tolerance, whole_within)
     is_whole = (best.changes == np.rint(best.changes)).all()
     if floor == np.inf or (is_whole and best.value - floor <= 4 * tolerance):
@@ -134,7 +136,7 @@ def best_whole_column(
 
 
 def _split_heavy(weights: Floats, column: Column) -> int | None:
-    """The heaviest point of which the column has a part, if that is heavy."""
+    """Find the heaviest point of which the column has a part. Return None unless it is heavy."""
     points = column.points[column.changes != np.rint(column.changes)]
     if len(points) == 0 or weights[points].max() < HEAVY * column.load:
         return None

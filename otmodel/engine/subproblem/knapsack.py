@@ -24,7 +24,8 @@ from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.runtime.kernels import inlined, routine
 
 MOST_FLIPPABLE = 96
-# An enumeration gets few steps if the knapsack has left less than this share of the gap to a cell.
+# An enumeration gets MOST_STEPS, or FEW_STEPS if the knapsack has already closed all but the share
+# CLOSE of the gap between the interval's bound and the level.
 MOST_STEPS, FEW_STEPS, CLOSE = 40_000, 3000, 0.1
 # Proof constant: a cell counts as within its cap up to this share, which covers its rounding.
 CAP_MARGIN = 1e-9
@@ -83,10 +84,10 @@ def best_whole_cell(
 def _fill_to_limit(
     sub: Subproblem, low: Probe, high: Probe, level: float, tolerance: float, cell: Bools
 ) -> tuple[float, float]:
-    """A bound on an interval that falls towards the load limit, or −inf; and the new level.
+    """Bound an interval whose values fall towards the load limit, and return the new level too.
 
-    The parabola of `bound_between` lies above its tangent at the high end, and 1 − λ is at least
-    the share of the interval that a cell leaves as room.
+    The bound is −inf for any other interval. The parabola of `bound_between` lies above its tangent
+    at the high end, and 1 − λ is at least the share of the interval that a cell leaves as room.
     """
     fall = low.value - high.value - sag_between(sub, low, high)
     if not (fall > 0 and high.load > low.load and high.load + sub.step >= sub.max_load):
@@ -123,9 +124,10 @@ def _search_interval(
     steps: int,
     cell: Bools,
 ) -> tuple[float, float]:
-    """Depth first, adding points up to the interval's end, and removing some after that.
+    """Enumerate an interval's cells depth first, and return its bound and the new level.
 
-    Every cell of the interval is reached in exactly one such order.
+    Points are added up to the interval's end, and some are removed after that. Every cell of the
+    interval is reached in exactly one such order.
     """
     taken = np.empty(len(cell), np.bool_)
     totals = _select(sub, low, taken, MOST_FLIPPABLE + 1)
@@ -177,9 +179,9 @@ def _search_interval(
 def _flippable(
     sub: Subproblem, low: Probe, high: Probe, taken: Bools, affordable: float
 ) -> tuple[Ints, Floats, int, float]:
-    """The cheapest points to flip, their costs, how many are not `taken`, and the next cost.
+    """List the cheapest points to flip, their costs, how many are not `taken`, and the next cost.
 
-    Those not taken come first, and each side is in rising order of cost per user.
+    The points that are not taken come first, and each side is in rising order of cost per user.
     """
     points, costs = np.empty(MOST_FLIPPABLE + 1, np.int64), np.empty(MOST_FLIPPABLE + 1)
     count = 0

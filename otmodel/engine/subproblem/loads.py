@@ -24,12 +24,12 @@ from otmodel.engine.subproblem.probe import (
 from otmodel.problem.arrays import EPSILON, Bools, Floats
 from otmodel.runtime.kernels import kernel, routine
 
-# Ranges narrower than this share of their load are not divided: rounding would show.
+# Proof constant: loads are trusted only to this share, so a narrower range is not divided.
 NARROWEST = 1e-12
 MOST_PROBES = 2000
 MOST_INTERVALS = 200
-# Above FEW_POINTS, the first band starts at this share of the home load, and each next one so many
-# times lower.
+# With more than FEW_POINTS points, the first band starts at FIRST_BAND of the home cell's load, and
+# each next band starts BAND_RATIO times lower.
 FEW_POINTS, MOST_BANDS, FIRST_BAND, BAND_RATIO = 1000, 6, 0.7, 2.5
 # Proof constants: a band is dismissed if μ earns the first share of a level, and the points less
 # than the second. They must sum to less than 1.
@@ -43,7 +43,7 @@ BOUND, LOW, HIGH, INTERVAL_WIDTH = 0, 1, 5, 9
 
 @routine
 def minimise_in_bands(sub: Subproblem, tolerance: float, home: Bools) -> tuple[float, Probe]:
-    """`minimise`, from the loads near that of the `home` cell downwards, band by band.
+    """Run `minimise` band by band, from the loads near that of the `home` cell downwards.
 
     Only at small loads are far points worth taking. So the upper bands list few points, and the
     lower ones are mostly dismissed without a list: so few users cannot bring f low enough.
@@ -67,7 +67,7 @@ def minimise_in_bands(sub: Subproblem, tolerance: float, home: Bools) -> tuple[f
 
 @routine
 def _lies_above(sub: Subproblem, least: float, most: float, level: float) -> bool:
-    """Whether one probe, at a guessed μ, shows that these loads stay well above a `level` < 0."""
+    """Tell whether one probe, at a guessed μ, puts these loads well above a `level` < 0."""
     if not level < 0:
         return False
     scale = scale_at(sub, least * (1 - LOAD_MARGIN))
@@ -101,7 +101,7 @@ def _between(sub: Subproblem, least: float, most: float) -> Subproblem:
 
 @routine
 def minimise(sub: Subproblem, tolerance: float, enough: float) -> tuple[float, Probe]:
-    """A lower bound on the subproblem, and a probe within `tolerance` of it.
+    """Compute a lower bound on the subproblem, and a probe within `tolerance` of it.
 
     The bound is inf if no load is possible. No effort is spent on raising it above `enough`.
     """
@@ -131,7 +131,7 @@ def minimise(sub: Subproblem, tolerance: float, enough: float) -> tuple[float, P
 
 @kernel
 def sublevel_intervals(sub: Subproblem, level: float, tolerance: float) -> Floats:
-    """Load intervals that cover {x: f(x) ≤ `level`}, in rising order.
+    """Find load intervals that cover {x: f(x) ≤ `level`}, in rising order.
 
     Each row has its lower bound, and (M, S, μ, g) at both ends. Intervals are halved until that
     bound is within `tolerance` of the ends.
@@ -163,8 +163,10 @@ def sublevel_intervals(sub: Subproblem, level: float, tolerance: float) -> Float
 
 @kernel
 def bound_intervals(sub: Subproblem, ends: Floats) -> tuple[Floats, Floats]:
-    """For load intervals with the given `ends` (m × 2): each one's lower bound, and the reduced
-    cost of each point in it (m × n). `sub.step` must be 0 unless the ends lie on its steps."""
+    """Bound each load interval of the given `ends` (m × 2), and compute reduced costs in it.
+
+    The reduced costs are m × n. `sub.step` must be 0 unless the ends lie on its steps.
+    """
     items, core, price_sum, _, _ = _ends(sub, np.inf)
     bounds, costs = np.empty(len(ends)), np.empty((len(ends), len(sub.weights)))
     for row in range(len(ends)):
@@ -178,7 +180,7 @@ def bound_intervals(sub: Subproblem, ends: Floats) -> tuple[Floats, Floats]:
 
 @routine
 def interval_ends(intervals: Floats, row: int) -> tuple[Probe, Probe]:
-    """The low and the high probe of an interval."""
+    """Read the low and the high probe of an interval."""
     low, high = intervals[row, LOW:], intervals[row, HIGH:]
     return Probe(low[0], low[1], low[2], low[3]), Probe(high[0], high[1], high[2], high[3])
 

@@ -9,7 +9,7 @@ import numpy as np
 from otmodel.problem.arrays import Bools, Floats
 from otmodel.runtime.kernels import routine
 
-# The search ends with the bound that it has, once it has made so many states.
+# The search ends with the bound that it has, once it has made this many states.
 MOST_STATES = 20_000
 # The columns of a state: its room, the cost of its items, and its entry in the tree of choices.
 ROOM, COST, ENTRY = range(3)
@@ -26,7 +26,7 @@ def fill_knapsack(
     tolerance: float,
     chosen: Bools,
 ) -> float:
-    """A lower bound, of at most `enough`, on the least
+    """Compute a lower bound, of at most `enough`, on the least
 
         Σ costs·y + room_price·(room − Σ loads·y),     where Σ loads·y ≤ room.
 

@@ -34,12 +34,15 @@ class Column(NamedTuple):
 
 
 def prices_whole_points(problem: CellProblem) -> bool:
-    """Whether it lifts the bound to keep points whole. Those of equal weight stay so anyway."""
+    """Tell whether it lifts the bound to keep points whole.
+
+    Those of equal weight stay so anyway.
+    """
     return is_coarse(problem) and bool(np.ptp(problem.weights) > 0)
 
 
 def is_coarse(problem: CellProblem) -> bool:
-    """Whether the points are whole, and few enough for one of them to matter."""
+    """Tell whether the points are whole, and few enough for one of them to matter."""
     return not problem.split and problem.point_count <= WHOLE_PRICING_POINTS * problem.uav_count
 
 
@@ -62,7 +65,7 @@ def subproblems(
 def best_column(
     sub: Subproblem, home: Bools, tolerance: float, whole_within: float
 ) -> tuple[float, Column]:
-    """A lower bound on the subproblem, and a column whose value is near it.
+    """Compute a lower bound on the subproblem, and a column whose value is near it.
 
     With `whole_within` > 0, look for the best cell of whole points up to that far above the
     bound. Otherwise the cell may hold part of a point.
@@ -88,7 +91,7 @@ def best_column(
 
 @routine
 def _column_of_probe(sub: Subproblem, at: Probe, home: Bools) -> Column:
-    """The points below the probe's marginal cost, and as many at it as its load has room for."""
+    """Make the column of the points below the probe's marginal cost, and of the ties that fit."""
     size = len(home)
     points, changes = np.empty(size + 1, np.int64), np.empty(size + 1)
     count, ties, load, loss_sum, revenue = 0, 0, sub.base_load, sub.base_loss, 0.0
@@ -120,7 +123,7 @@ def _column_of_probe(sub: Subproblem, at: Probe, home: Bools) -> Column:
 
 @routine
 def _column_of_members(sub: Subproblem, members: Bools, home: Bools) -> Column:
-    """The cell that holds exactly the `members`."""
+    """Make the column of the cell that holds exactly the `members`."""
     points, changes = np.empty(len(home) + 1, np.int64), np.empty(len(home) + 1)
     count, load, loss_sum, revenue = 0, sub.base_load, sub.base_loss, 0.0
     for point in range(len(home)):

@@ -135,7 +135,7 @@ def probe(
 
 @routine
 def marginal_cost(costs: Floats, weights: Floats, count: int, wanted: float, most: float) -> float:
-    """The least cost at which the first `count` items supply the weight `wanted`.
+    """Find the least cost at which the first `count` items supply the weight `wanted`.
 
     This is a weighted quickselect. The answer is their lowest cost if nothing is wanted. If they
     fall short it is `most`, or their highest cost if that is inf. Both arrays are overwritten.
@@ -166,7 +166,7 @@ def marginal_cost(costs: Floats, weights: Floats, count: int, wanted: float, mos
 
 @inlined
 def rounding_error(sub: Subproblem, load: float) -> float:
-    """The most that a sum over the points can lose, relative to the size of its terms.
+    """Bound what a sum over the points can lose, relative to the size of its terms.
 
     An error in the load reaches S multiplied by the exponent.
     """
@@ -179,7 +179,7 @@ def rounding_error(sub: Subproblem, load: float) -> float:
 
 @routine
 def bound_between(sub: Subproblem, low: Probe, high: Probe) -> float:
-    """A lower bound on f over the loads between two probes, with an error of second order.
+    """Bound f from below over the loads between two probes, with an error of second order.
 
     Write S(M) = (1−λ)·S_low + λ·S_high. Then f is that mix of two linear functions, each bounded
     by its probe. M lies at most λ(1−λ)·bend·width beyond the same mix of the two loads, where
@@ -196,7 +196,7 @@ def bound_between(sub: Subproblem, low: Probe, high: Probe) -> float:
 
 @routine
 def sag_between(sub: Subproblem, low: Probe, high: Probe) -> float:
-    """Between two probes, f is at most λ(1−λ) times this below the mix of their values."""
+    """Compute the sag. Between two probes, f is at most λ(1−λ)·sag below their values' mix."""
     width = high.load - low.load
     if width <= 1.5 * sub.step:
         return 0.0
@@ -210,7 +210,7 @@ def sag_between(sub: Subproblem, low: Probe, high: Probe) -> float:
 
 @routine
 def bound_from_below(low: Probe, high: Probe) -> float:
-    """A first-order bound on the same loads, from S being monotone. It wins on wide ranges."""
+    """Bound f between two probes to first order, as S is monotone. This wins on wide ranges."""
     return low.value + min(0.0, low.marginal) * (high.load - low.load) * (1 + 4 * EPSILON)
 
 
@@ -237,7 +237,7 @@ def narrow(items: Floats, core: Core, low: Probe, high: Probe) -> Core:
 
 @inlined
 def reduced_cost(sub: Subproblem, point: int, low: Probe, high: Probe) -> float:
-    """The reduced cost of `point` that holds at every load between the probes.
+    """Compute the reduced cost of `point` that holds at every load between the probes.
 
     Taking it adds at least this to their bound if it is above 0, and leaving it if it is below.
     """

@@ -19,12 +19,13 @@ from otmodel.runtime.kernels import inlined, kernel
 
 # With more points than this in a mean cell, marginal costs do better.
 LARGEST_CELL = 100
-# Temperatures, as shares of a mean cell's power: the first from a rough start, the first from a
-# good one, and the last. Cooling takes so many batches of moves.
+# Temperatures are shares of a mean cell's objective. Cooling begins HOT from a rough start and WARM
+# from a good one, and reaches COLD after BATCHES batches of moves.
 HOT, WARM, COLD, BATCHES = 0.15, 0.04, 0.004, 80
-# A point may join so many UAVs of least loss. They are found anew for each batch of moves.
+# A point may join its NEIGHBOURS UAVs of least loss, which are found anew for each batch. A batch
+# has MOVES_PER_POINT moves for each point, and at most MOST_MOVES.
 NEIGHBOURS, MOVES_PER_POINT, MOST_MOVES = 5, 100, 500_000
-# The shares of the moves that are of a UAV, and that are swaps.
+# These shares of the moves relocate a UAV, and swap two points.
 RELOCATIONS, SWAPS = 0.05, 0.5
 # After a batch, a UAV's penalty changes by the first factor if it breaks a rule, else the second.
 PENALTY_GROWTH, PENALTY_DECAY = 1.15, 0.97
@@ -46,8 +47,12 @@ class _Data(NamedTuple):
 
 
 class _State(NamedTuple):
-    """By UAV: its candidate, its first `sizes` `members`, M, A, its penalised power, and its
-    penalty. By point: its UAV, its place among the members, and its neighbouring UAVs."""
+    """The state of an annealing.
+
+    Each UAV has its candidate, its first `sizes` `members`, M, A, its penalised term of the
+    objective, and its penalty. Each point has its UAV, its place among the members, and its
+    neighbouring UAVs.
+    """
 
     chosen: Ints
     members: Ints
@@ -62,7 +67,7 @@ class _State(NamedTuple):
 
 
 class Annealing:
-    """The UAVs of all cells here are numbered as the candidates are."""
+    """Anneals cells whose UAVs are numbered as the candidates are."""
 
     def __init__(self, candidates: Candidates, rng: np.random.Generator) -> None:
         self._candidates, self._rng = candidates, rng
@@ -85,7 +90,7 @@ class Annealing:
         return bool(is_coarse and can_move and not candidates.is_p_median)
 
     def run(self, start: Cells, hottest: float, clock: Clock, batches: int = BATCHES) -> Cells:
-        """The best cells met while cooling from `start`. If time is short, it cools faster."""
+        """Cool from `start`, faster if time is short, and return the best cells met."""
         data, state, best, seconds = self._data, self._state(start), start, clock.remaining
         size, unit = len(data.weights), start.objective / len(state.chosen)
         state.penalties[:] = unit
@@ -127,7 +132,7 @@ def _anneal(
     """Make each move whose cost is below its entry of `rises`, which is Metropolis's rule.
 
     After each sweep over the points, `is_over` marks the UAVs that break a rule. If none does and
-    the power is below the record, `sites` gets each point's candidate.
+    the objective is below the record, `sites` gets each point's candidate.
     """
     _recount(data, state)
     point, size = 0, len(sites)

@@ -27,7 +27,7 @@ LEAST_SCALE, LARGEST_COST = 1e-100, 1e100
 
 
 class LocalSearch:
-    """The UAVs of all cells here are numbered as the candidates are."""
+    """Improves cells whose UAVs are numbered as the candidates are."""
 
     def __init__(
         self, candidates: Candidates, job: Job, rng: np.random.Generator | None = None
@@ -37,7 +37,7 @@ class LocalSearch:
         self._rng = rng or np.random.default_rng(job.options.seed)
 
     def iterated(self, start: Cells) -> Cells:
-        """No worse than `start`, whose power is inf if there is none."""
+        """Find cells that are no worse than `start`, which is invalid if no solution is known."""
         job, best = self._job, start
         if start.is_valid:
             chosen, _ = self._candidates.chosen(start.shares)
@@ -65,7 +65,7 @@ class LocalSearch:
         return best
 
     def descent(self, chosen: Ints, entering: Ints) -> Cells:
-        """The local optimum below these candidates, by swaps with those of `entering`."""
+        """Descend from the `chosen` candidates to a local optimum, by swaps with the `entering`."""
         if self._candidates.is_p_median:
             return self._cells_at(self._by_losses(chosen, entering))
         return self._alternated(self._cells_at(chosen))
@@ -127,14 +127,17 @@ class LocalSearch:
         return costs
 
     def _by_losses(self, chosen: Ints, entering: Ints) -> Ints:
-        """Swaps for the least sum of losses, with nobody left out."""
+        """Swap candidates for the least sum of losses, with nobody left out."""
         offsets = np.where(self._problem.is_rest[chosen], np.inf, 0.0)
         costs = MarginalCosts(np.ones(len(chosen)), offsets)
         table = self._table(self._candidates.largest_loss)
         return swap_search(table, chosen, entering, self._job.clock, costs)[0]
 
     def _table(self, largest_price: float) -> SwapTable:
-        """To reach one more point outweighs all other prices, unless it is very light."""
+        """Make the table for a swap search.
+
+        To reach one more point outweighs all other prices, unless it is very light.
+        """
         candidates, weights = self._candidates, self._problem.weights
         penalty = float(2 * largest_price * len(weights) ** 2) or 1.0
         return SwapTable(candidates.table, weights, penalty, candidates.required)
@@ -145,7 +148,7 @@ class LocalSearch:
         return np.append(required, self._rng.permutation(self._optional)[:vacancies])
 
     def _perturbed(self, cells: Cells) -> Ints:
-        """A UAV of little power moves to the best vacant candidate for a point of much."""
+        """Move a UAV of little power to the best vacant candidate for a point of much power."""
         candidates, shares = self._candidates, cells.shares
         chosen, _ = candidates.chosen(shares)
         powers = self._problem.powers(shares)
@@ -157,6 +160,6 @@ class LocalSearch:
         return np.sort(chosen)
 
     def _one_of_the_largest(self, values: Floats) -> int:
-        """The odds fall with the square of the rank."""
+        """Draw the index of a large value. Its odds are the square of its rank from the lowest."""
         odds = np.arange(1.0, len(values) + 1) ** 2
         return int(np.argsort(values, kind="stable")[draw(odds, self._rng)])

@@ -21,7 +21,10 @@ ANY_UAV = -1
 
 
 class SwapTable(NamedTuple):
-    """`loss` is inf for a forbidden pair. A point that no UAV may serve pays `penalty`."""
+    """The data of a swap search.
+
+    `loss` is inf for a forbidden pair. A point that no UAV may serve pays `penalty`.
+    """
 
     loss: Floats
     weights: Floats
@@ -46,10 +49,10 @@ def swap_search(
     costs: MarginalCosts | None = None,
     movers: Ints | None = None,
 ) -> tuple[Ints, float]:
-    """Each UAV's candidate once no swap with one of `entering` gains, and the sum of the prices.
+    """Swap until none of `entering` gains, and return each UAV's candidate and the sum of prices.
 
-    The prices are the losses, or else marginal `costs`. Those hold only near where a UAV is now,
-    so then only the UAV `movers[k]` may move to `entering[k]`.
+    The prices are the losses, or else marginal `costs`. Marginal costs hold only near where a UAV
+    is now, so then only the UAV `movers[k]` may move to `entering[k]`.
     """
     chosen, size = np.array(start), len(table.weights)
     costs = costs or MarginalCosts.by_loss(len(chosen))

@@ -27,9 +27,9 @@ from otmodel.runtime.clock import Clock
 MOST_PAIRS = 2_000_000
 # A cell is closed with its cheapest moves, one for each bit of an integer.
 MOST_MOVES = 48
-# The list of a cell's sets of moves has at most so many for each place in the beam.
+# A cell lists at most this many sets of moves for each place in the beam.
 SETS_PER_STATE = 40
-# So many extensions for each place in the beam are scored in full.
+# This many extensions are scored in full for each place in the beam.
 SCORED = 4
 # A cell is tight if it has room for fewer mean points than this.
 TIGHT = 2.0
@@ -43,16 +43,16 @@ LIMIT_MARGIN = 1e-12
 
 
 def is_packing(problem: CellProblem, cells: Cells) -> bool:
-    """Whether whole points of unequal weight fill some cell to its limit."""
+    """Tell whether whole points of unequal weight fill some cell to its limit."""
     if problem.is_capped or problem.uav_count < 2 or problem.loss.size > MOST_PAIRS:
         return False
     return prices_whole_points(problem) and bool(_are_tight(problem, cells).any())
 
 
 def beam_search(problem: CellProblem, split: Cells, width: int, clock: Clock) -> Cells:
-    """Whole cells near the local optimum `split`, which needs its `exact_multipliers`.
+    """Find whole cells near the local optimum `split`, which needs its `exact_multipliers`.
 
-    They may pass a limit, and then have an infinite power. With no time, they are just rounded.
+    The cells may pass a limit, and are then invalid. If there is no time, `split` is just rounded.
     """
     price = problem.objective_at(split) / split.loads.sum()
     home, is_limited = split.shares.largest(problem.point_count), problem.max_load < np.inf
@@ -69,7 +69,7 @@ def beam_search(problem: CellProblem, split: Cells, width: int, clock: Clock) ->
 
 
 def _search(scorer: "_Scorer", home: Ints, width: int, clock: Clock) -> Ints | None:
-    """Each point's UAV in the best state, or None if the time is up or no state is left."""
+    """Find each point's UAV in the best state. Return None if the time or the states run out."""
     problem, multipliers = scorer.problem, scorer.split.multipliers
     table, start = Regrets(problem, scorer.split, home), Cells.of(problem, Shares.whole(home))
     is_open, uavs = np.ones(problem.uav_count, np.bool_), home[None].astype(np.int16)
@@ -104,7 +104,7 @@ def _are_tight(problem: CellProblem, cells: Cells) -> Bools:
 
 
 class _Scorer:
-    """What states cost besides their regrets. `totals` are their M and A (2 × K × states)."""
+    """Computes what states cost besides regrets. `totals` are their M and A (2 × K × states)."""
 
     def __init__(self, problem: CellProblem, split: Cells, overload_price: float) -> None:
         self.problem, self.split, self._overload_price = problem, split, overload_price
@@ -112,7 +112,7 @@ class _Scorer:
         self.limits = problem.max_load * (1 - LIMIT_MARGIN)
 
     def remainder(self, uav: int, totals: Floats) -> Floats:
-        """The power of `uav` and its penalty, less the linear part, which is in the regrets."""
+        """Compute the term of `uav` and its penalty, less the linear part that the regrets hold."""
         problem, (loads, loss_sums) = self.problem, totals[:, uav]
         linear = self._costs.scale[uav] * loss_sums + self._costs.offset[uav] * loads
         outside = np.maximum(loads - self.limits[uav], problem.min_load[uav] - loads).clip(min=0)
@@ -120,7 +120,7 @@ class _Scorer:
         return np.asarray(power - linear + self._overload_price * outside)
 
     def estimate(self, moves: Moves, is_open: Bools, totals: Floats) -> Floats:
-        """What the open cells will cost, as far as it differs between the states."""
+        """Estimate what the open cells will cost, as far as it differs between the states."""
         estimate = np.zeros(totals.shape[2])
         for uav in np.flatnonzero(is_open & (totals[0] != totals[0, :, :1]).any(axis=1)).tolist():
             if self.is_tight[uav]:
@@ -130,7 +130,7 @@ class _Scorer:
         return estimate
 
     def _refilling(self, moves: Moves, uav: int, loads: Floats) -> Floats:
-        """The least cost of fractional moves that bring `loads` to the limit, or of unused room."""
+        """Price the fractional moves that bring `loads` to the limit, and any room left."""
         excess, multiplier = loads - self.limits[uav], self.split.multipliers[uav]
         rates = (moves.regret / moves.weight).clip(min=0)
         order, curves = np.argsort(rates, kind="stable"), []
@@ -146,7 +146,7 @@ class _Scorer:
 
 
 def _closing_order(moves: Moves, is_tight: Bools, loosest: int) -> list[int]:
-    """The reverse of a maximum adjacency order, so that each cell has cheap moves at its turn."""
+    """Reverse a maximum adjacency order, so that each cell has cheap moves at its turn."""
     count = len(is_tight)
     cheap = moves.cheapest(MOST_MOVES * count // 4)
     links = np.zeros((count, count))
@@ -163,7 +163,10 @@ def _closing_order(moves: Moves, is_tight: Bools, loosest: int) -> list[int]:
 
 
 def _best_distinct(scores: Floats, loads: Floats, count: int) -> Ints:
-    """The best states, in order. Of those with equal `loads`, and so one future, only the first."""
+    """Rank the best states.
+
+    States with equal `loads` have one future, so only the first is kept.
+    """
     order = np.argsort(scores, kind="stable")
     if len(loads) == 0:
         return order[:count]

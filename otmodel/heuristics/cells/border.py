@@ -16,18 +16,20 @@ from otmodel.runtime.kernels import kernel
 from otmodel.runtime.workers import Workers
 
 LOOSE = -1
-# Closeness is a point's least price over its next one. These mark those that would rather move,
-# and the split ones.
+# A point's closeness to a border is its least price over its next one, so at most 1. These higher
+# values mark the points that would rather move, and the split ones.
 UNSETTLED, SPLIT = 2.0, 3.0
-# The table of a border is copied with no look at the clock, so it has at most so many entries.
+# The table of a border is copied with no look at the clock, so it has at most this many entries.
 MOST_ENTRIES = 4_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class Partition:
-    """`held` is the UAV of each point, or LOOSE.
+    """Cells in which most points are held, and a few are loose.
 
-    `loose` has the shares of the loose points alone, but the totals and the power of all.
+    `held` is the UAV of each point, or LOOSE.
+
+    `loose` has the shares of the loose points alone, but the totals and the objective of all.
     """
 
     held: Ints
@@ -37,7 +39,7 @@ class Partition:
     def of(
         problem: CellProblem, shares: Shares, multipliers: Floats | None, workers: Workers
     ) -> "Partition":
-        """Whole points are held, and split ones loose."""
+        """Make the partition that holds the whole points of `shares`, and not the split."""
         held, loose = _holding_whole_points(np.full(problem.point_count, LOOSE), shares)
         return Partition(held, Cells.of(_with_held(problem, held, workers), loose, multipliers))
 
@@ -45,22 +47,22 @@ class Partition:
     def holding(
         problem: CellProblem, held: Ints, multipliers: Floats | None, workers: Workers
     ) -> "Partition":
-        """From a UAV per point."""
+        """Make the partition that holds every point at its UAV in `held`."""
         return Partition(
             held, Cells.of(_with_held(problem, held, workers), Shares.whole([]), multipliers)
         )
 
     def cells(self, problem: CellProblem) -> Cells:
-        """The same cells, with the shares of all points, through the gate."""
+        """Join the held and the loose points into cells, and test those against every rule."""
         held, parts = _holding_whole_points(self.held, self.loose.shares)
         whole = Shares.whole(held)
         shares = Shares.joined(whole.only(held != LOOSE), parts) if len(parts.point) else whole
         return Cells.of(problem, shares, self.loose.multipliers)
 
     def border(self, problem: CellProblem, least: int, workers: Workers) -> Ints:
-        """The points that would rather move, the split ones, and as many again that nearly would.
+        """Find the points that would rather move or are split, and as many again that nearly would.
 
-        It has at `least` so many points.
+        The border has at `least` so many points.
         """
         held, _ = _holding_whole_points(self.held, self.loose.shares)
         costs, closeness = MarginalCosts.at(problem, self.loose), np.empty(len(held))
@@ -86,9 +88,9 @@ class Partition:
     def freeing(
         self, problem: CellProblem, points: Ints, workers: Workers
     ) -> tuple[Ints, CellProblem, Shares]:
-        """With `points` loose: what is held, the problem on those points, and their shares in it.
+        """Loosen `points`, and return what is held, the problem on them, and their shares in it.
 
-        They must include the split points.
+        The `points` must include the split ones.
         """
         held, parts = _holding_whole_points(self.held, self.loose.shares)
         whole = Shares.whole(held[points])
@@ -101,7 +103,7 @@ class Partition:
 
 
 def _holding_whole_points(held: Ints, loose: Shares) -> tuple[Ints, Shares]:
-    """A copy of `held` in which only split points are loose, and their shares."""
+    """Return a copy of `held` in which only split points are loose, and those points' shares."""
     held = held.copy()
     held[loose.point] = loose.uav
     held[loose.point[loose.fraction != 1]] = LOOSE
@@ -114,7 +116,7 @@ def _largest(values: Floats, count: int) -> Ints:
 
 
 def _with_held(problem: CellProblem, held: Ints, workers: Workers) -> CellProblem:
-    """`problem` with the held points in its base totals.
+    """Add the held points to the base totals of `problem`.
 
     Under load limits they are summed in one run, as `evaluate` sums them. Over millions of equal
     weights, a sum in blocks differs from that by more than the search's margin.

@@ -53,7 +53,7 @@ def _price(state: Floats, uav: int, loss: float) -> float:
 
 @routine
 def _cheapest_exits(state: Floats, parts: Parts) -> Ints:
-    """For each cell, the pairs (part, other cell) that raise the Lemma 1 price least."""
+    """Find each cell's pairs (part, other cell) that raise the Lemma 1 price least."""
     exits = np.full((len(state), EXITS_PER_CELL, 2), -1)
     costs = np.full((len(state), EXITS_PER_CELL), np.inf)
     for part in range(len(parts.mass)):

@@ -23,7 +23,8 @@ from otmodel.heuristics.cells.state import (
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.runtime.kernels import kernel, routine
 
-# A cycle must gain this share of the price on each arc. Once none does, the share falls by a ratio.
+# At first a cycle must gain this share of a typical price on each arc. Whenever none does, the
+# share is divided by the ratio.
 FIRST_SURCHARGE, SURCHARGE_RATIO = 0.1, 8
 # The mass to send round a cycle is bisected to this share of itself.
 MOST_BISECTIONS, MASS_TOLERANCE = 60, 1e-3
@@ -67,7 +68,7 @@ def cancel_cycles(
 
 @routine
 def _fill_arcs(state: Floats, parts: Parts, split: bool, arcs: Floats, carriers: Ints) -> None:
-    """The cheapest price change per user on each arc, and the part that gives it."""
+    """Fill in the cheapest price change per user on each arc, and the part that gives it."""
     outside = len(state)
     arcs.fill(np.inf)
     for part in range(len(parts.mass)):
@@ -87,7 +88,10 @@ def _fill_arcs(state: Floats, parts: Parts, split: bool, arcs: Floats, carriers:
 
 @routine
 def _negative_cycle(arcs: Floats, surcharge: float, cycle: Ints) -> int:
-    """Bellman-Ford, with `surcharge` on each arc. Writes a closed walk; returns its length or 0."""
+    """Find a cycle that is negative with `surcharge` on each arc, by Bellman and Ford's method.
+
+    Write it into `cycle` as a closed walk, and return its length, or 0 if there is none.
+    """
     nodes = len(arcs)
     distance, parent = np.zeros(nodes), np.full(nodes, -1)
     for _ in range(2 * nodes):
@@ -115,7 +119,7 @@ def _negative_cycle(arcs: Floats, surcharge: float, cycle: Ints) -> int:
 def _best_mass(
     objective: Objective, state: Floats, parts: Parts, carriers: Ints, cycle: Ints, length: int
 ) -> float:
-    """How many users to send round the cycle. The power is convex in that number."""
+    """Find how many users to send round the cycle. The objective is convex in that number."""
     outside = len(state)
     most, first, last = np.inf, -1, -1
     loss_rate = np.zeros(outside)

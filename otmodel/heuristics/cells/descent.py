@@ -12,14 +12,14 @@ from otmodel.problem.cells import CellProblem, Cells, cheapest
 from otmodel.problem.shares import Shares
 from otmodel.runtime.clock import Clock
 
-# A repair is poor if it ends above this multiple of the power that the multipliers predicted.
+# A repair is poor if it ends above this multiple of the objective that the multipliers predicted.
 POOR_REPAIR = 1.1
 BEAM_WIDTH = 50
-# Power caps have a method of multipliers of their own. Its penalty parameter is for powers as
-# shares of their caps, and grows by a factor while a cap is broken. The last value makes a barrier.
+# Power caps have a method of multipliers of their own. Its penalty applies to powers as shares of
+# their caps, and grows by PENALTY_GROWTH while a cap is broken. The penalty BARRIER forbids that.
 CAP_ROUNDS, FIRST_PENALTY, PENALTY_GROWTH, BARRIER = 24, 2.0, 1.6, 1e22
-# It aims this share below the caps, and further each time that it has missed. With split points it
-# goes on until complementary slackness holds to so many margins.
+# That method aims CAP_MARGIN below the caps, and the margin grows after each miss. With split
+# points it goes on until complementary slackness holds to within SLACKNESS margins.
 CAP_MARGIN, CAP_MARGIN_GROWTH, SLACKNESS = 2e-6, 1.5, 10
 
 

@@ -20,17 +20,18 @@ from otmodel.runtime.workers import Workers
 
 # The most points on which exchanges between several cells are searched at once.
 DIRECT = 3000
-# A sample has one point in so many. It tells nothing about prices unless each cell has a few.
+# A sample has one point in THINNING. It is taken only if that leaves SAMPLED_PER_CELL points for
+# each cell, since fewer tell nothing about the prices.
 THINNING, SAMPLED_PER_CELL = 8, 10
-# Cells at a sample's prices that need this many times its power may be worse than no prices.
+# If a sample's prices give cells of this many times its objective, cells by loss are tried too.
 MISLED = 2.0
-# The border is found anew for so many rounds, or until one gains less than this share.
+# The border is found anew for at most MOST_ROUNDS, or until one gains less than LEAST_GAIN.
 MOST_ROUNDS, LEAST_GAIN = 40, 1e-9
 GOLDEN_SECTION = 0.6180339887
 
 
 def lemma1_cells(problem: CellProblem, clock: Clock, workers: Workers) -> Cells:
-    """A local optimum, from no start. Its power is inf if it found no way to keep the limits."""
+    """Find a local optimum from no start. It is invalid if no way to keep the limits was found."""
     guess = _first_guess(problem, clock, workers)
     cells = _descend_on_borders(problem, guess, clock, workers).cells(problem)
     if not problem.is_capped:
@@ -47,24 +48,24 @@ def improve(
     workers: Workers,
     multipliers: Floats | None = None,
 ) -> Cells:
-    """The local optimum below `start`."""
+    """Descend from `start` to a local optimum."""
     given = Partition.of(problem, start, multipliers, workers)
     return _descend_on_borders(problem, given, clock, workers).cells(problem)
 
 
 def split_optimum(problem: CellProblem, start: Cells, clock: Clock, workers: Workers) -> Cells:
-    """The local optimum below `start` if points may be split, with its exact multipliers."""
+    """Descend from `start` with points that may be split, and find the exact multipliers there."""
     split = improve(replace(problem, split=True), start.shares, clock, workers, start.multipliers)
     return replace(split, multipliers=exact_multipliers(problem, split))
 
 
 def repairing(problem: CellProblem, clock: Clock) -> Callable[[Shares], Shares]:
-    """`improve`, as a function from shares to shares."""
+    """Wrap `improve` as a function from shares to shares."""
     return lambda shares: improve(problem, shares, clock, Workers()).shares
 
 
 def _first_guess(problem: CellProblem, clock: Clock, workers: Workers) -> Partition:
-    """Each point at its least loss or, if there are many, at the least price of a sample."""
+    """Put each point at its least loss or, if there are many, at the least price of a sample."""
     size, uavs = problem.point_count, problem.uav_count
     by_loss = MarginalCosts.by_loss(uavs)
     if size <= max(DIRECT, THINNING * SAMPLED_PER_CELL * uavs):
@@ -136,7 +137,7 @@ def _descend_on(
 
 
 def _scattered(count: int, size: int) -> Ints:
-    """The first `size` of a fixed permutation. They are spread evenly, even over sorted input."""
+    """List `size` of the first `count` indices, in a fixed order that spreads them evenly."""
     stride = int(count * GOLDEN_SECTION) | 1
     while np.gcd(stride, count) > 1:
         stride += 1

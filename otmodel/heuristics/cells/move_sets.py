@@ -34,7 +34,7 @@ class Moves:
         return Moves(*(values[..., kept] for values in vars(self).values()))
 
     def between(self, uav: int, others: Bools) -> "Moves":
-        """The moves from `uav` to one of the `others`, and back."""
+        """Keep the moves from `uav` to one of the `others`, and back."""
         leaves, enters = self.source == uav, self.to == uav
         return self.only((leaves & others[self.to]) | (enters & others[self.source]))
 
@@ -42,11 +42,11 @@ class Moves:
         return self.only(np.argsort(self.regret, kind="stable")[:count])
 
     def unpacked(self, sets: Ints) -> Bools:
-        """Which moves each of the `sets` makes (m × sets)."""
+        """Mark the moves that each of the `sets` makes (m × sets)."""
         return np.asarray((sets >> np.arange(len(self.point))[:, None]) & 1 == 1)
 
     def changes(self, made: Bools) -> tuple[Ints, Floats]:
-        """The UAVs concerned, and what each set adds to their loads and to their loss sums."""
+        """Find the UAVs concerned, and what each set adds to their loads and to their loss sums."""
         uavs = np.union1d(self.source, self.to)
         leaves, enters = uavs[:, None] == self.source, uavs[:, None] == self.to
         loads = enters * self.weight - leaves * self.weight
@@ -64,11 +64,11 @@ class Regrets:
         self._table[home, points] = np.inf
 
     def next_cheapest(self) -> Moves:
-        """The best move of each point."""
+        """Find the best move of each point."""
         return self._moves(np.arange(len(self._home)), self._table.argmin(axis=0))
 
     def between(self, uav: int, others: Bools) -> Moves:
-        """For each point of `uav` its best move to one of the `others`, and theirs to `uav`."""
+        """Find the best move of each point of `uav` to the `others`, and their points' to `uav`."""
         own = np.flatnonzero((self._home == uav) & others.any())
         hosts, theirs = np.flatnonzero(others), np.flatnonzero(others[self._home])
         to = hosts[self._table[np.ix_(hosts, own)].argmin(axis=0)] if len(own) else own
@@ -91,7 +91,10 @@ class MoveSets:
 
     @staticmethod
     def of(moves: Moves, uav: int, room_cost: float, most: int) -> "MoveSets":
-        """The cheapest sets. The higher the `room_cost` of a mean point, the more of them."""
+        """List the cheapest sets.
+
+        The higher the `room_cost` of a mean point, the more are listed.
+        """
         spread = float(np.ptp(MoveSets._cheapest(moves, uav, TRIED).regrets))
         count = min(TRIED * (1 + room_cost / max(spread, room_cost / most, 1e-300)), most)
         return MoveSets._cheapest(moves, uav, int(count))
@@ -115,8 +118,10 @@ class MoveSets:
     def filling(
         self, room: Floats, barred: Ints, multiplier: float, scores: Floats, count: int
     ) -> tuple[Ints, Ints]:
-        """The `count` best pairs of a state and a set that fits its `room`, or else is among the
-        lightest. The set makes none of the state's `barred` moves."""
+        """Find the `count` best pairs of a state and a set that fits the state's `room`.
+
+        If no set fits, the lightest ones are taken. A set makes none of its state's `barred` moves.
+        """
         ends = np.searchsorted(self.loads, room, side="right")
         starts = (ends - TRIED).clip(min=0)
         tried = starts[:, None] + np.arange(min(TRIED, len(self.loads)))

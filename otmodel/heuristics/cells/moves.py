@@ -1,7 +1,7 @@
 """Lemma 1, one point at a time.
 
 Giving every point its cheapest UAV at once oscillates, because the prices move with the loads.
-Moving one point, and only if the true power falls, converges.
+Moving one point, and only if the true objective falls, converges.
 """
 
 from otmodel.heuristics.cells.state import (

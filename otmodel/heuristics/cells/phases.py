@@ -21,24 +21,25 @@ LIMIT_MARGIN = 1e-10
 # Table entries that one call of a kernel may read before the clock is read again.
 WORK_PER_CALL = 20_000_000
 MOST_SWEEPS, MOST_RESCALINGS, MOST_CYCLE_CALLS, MOST_CHAIN_CALLS = 30, 20, 10, 50
-# The method of multipliers: the most rounds, and the growth of the penalty in each and in all. It
-# ends once no multiplier moves by this share of a typical price.
+# The method of multipliers has at most MULTIPLIER_ROUNDS. Its penalty grows by MULTIPLIER_GROWTH in
+# each, and by MOST_GROWTH in all. It ends once no multiplier moves by MULTIPLIER_TOLERANCE of a
+# typical price.
 MULTIPLIER_ROUNDS, MULTIPLIER_GROWTH, MOST_GROWTH, MULTIPLIER_TOLERANCE = 16, 1.5, 4, 1e-3
-# The repair: the most rounds, and the growth of the penalty in each.
+# A repair has at most this many rounds, and its penalty grows by this factor in each.
 REPAIR_ROUNDS, REPAIR_GROWTH = 12, 4
-# Moves per UAV that split cells get to come into range after the time limit. About two are usual.
+# After the time limit, split cells get this many moves per UAV to come into range. Two are usual.
 LATE_MOVES = 10
-# Split points get so many free places for each UAV, and some more.
+# There are this many free places per UAV for the parts of split points, and some spare ones.
 PLACES_PER_UAV, SPARE_PLACES = 8, 32
-# A sweep is the last if it gains less than this share of the power.
+# A sweep is the last if it gains less than this share of the objective.
 ROUGH, WHILE_PRICING, FINE, WHILE_REPAIRING = 1e-5, 1e-6, 1e-8, 1e-9
-# The least gain of a chain and of a call for cycles, as shares of the power, and that of a cycle's
-# arc, as a share of a typical price.
+# A chain, and a call for cycles, must gain these shares of the objective. Each arc of a cycle must
+# gain ARC_GAIN of a typical price.
 CHAIN_GAIN, CYCLES_GAIN, ARC_GAIN = 1e-11, 1e-10, 1e-9
 
 
 class Descent:
-    """Cells that the phases change in place. `multipliers` are the first of the load ranges."""
+    """Cells that the phases change in place. `multipliers` start those of the load ranges."""
 
     def __init__(
         self, problem: CellProblem, start: Shares, clock: Clock, multipliers: Floats | None
@@ -86,7 +87,7 @@ class Descent:
         return max(3 * self.total / self.state[:, column.LOAD].sum(), 1e-200)
 
     def run(self, thorough: bool) -> None:
-        """All phases, or only the last if there are no load ranges."""
+        """Run all phases, or only the last if there are no load ranges."""
         if np.isfinite(self.state[:, [column.FLOOR, column.LIMIT]]).any():
             self.learn_multipliers()
             multipliers, excess = self.state[:, column.MULTIPLIER], self.excess.clip(min=0)
@@ -120,8 +121,8 @@ class Descent:
             add_load(self.objective, self.state, uav, loads[uav], loss_sums[uav])
 
     def sweep(self, precision: float) -> None:
-        """Single moves, until a sweep gains less than the share `precision`."""
-        # A lopsided start has a power so large that its rounding would hide all later gains.
+        """Make single moves, until a sweep gains less than the share `precision`."""
+        # A lopsided start has so large an objective that its rounding would hide all later gains.
         for _ in range(MOST_RESCALINGS):
             before = self.total
             self._move_parts(precision * before)
@@ -130,7 +131,10 @@ class Descent:
             self.set_penalty(self.objective.penalty, self.objective.augmented)
 
     def learn_multipliers(self) -> None:
-        """The method of multipliers. A hard limit would block all moves into a full cell."""
+        """Estimate the multipliers of the load ranges, by the method of multipliers.
+
+        A hard limit would block all moves into a full cell.
+        """
         multipliers = self.state[:, column.MULTIPLIER]
         mean_load = self.state[:, column.LOAD].mean()
         for round_ in range(MULTIPLIER_ROUNDS):
@@ -165,7 +169,7 @@ class Descent:
             penalty *= REPAIR_GROWTH
 
     def polish(self, thorough: bool) -> None:
-        """Single moves and then, if `thorough`, cycles and chains."""
+        """Make single moves and then, if `thorough`, cycles and chains."""
         self.sweep(FINE if thorough else ROUGH)
         if not thorough or self.clock.should_stop():
             return

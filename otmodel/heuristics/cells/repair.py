@@ -16,11 +16,12 @@ from otmodel.problem.shares import Shares
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.kernels import inlined, kernel, routine
 
-# The pairs of least regret that single moves try beyond one per point, and that double moves try.
+# Moves go to the pairs of least regret. Single moves try one pair per point and SINGLE_PAIRS more,
+# and double moves try DOUBLE_PAIRS.
 SINGLE_PAIRS, DOUBLE_PAIRS = 3000, 150
 # Each round multiplies the weight of a broken row by this. The search stops at a solution.
 MOST_ROUNDS, WEIGHT_GROWTH = 40, 1.6
-# A row's first weight is its multiplier, and this share of the multiplier's scale.
+# A row's first weight is its multiplier, plus this share of the multiplier's scale.
 LEAST_WEIGHT = 0.01
 MOST_PASSES = 20
 
@@ -58,7 +59,7 @@ def repair(
     scale: float,
     clock: Clock,
 ) -> Shares:
-    """Cells near the assignment `start` that keep the rows, if the search finds any.
+    """Find cells near the assignment `start` that keep the rows, if the search finds any.
 
     `regrets` (K × n) rank the moves, and `scale` is about the optimum, in watts.
     """
@@ -139,7 +140,7 @@ def _double_move(data: SearchData, at: Iterate, pair: int, others: Ints, enough:
 
 @routine
 def _move(data: SearchData, at: Iterate, j: int, to: int) -> float:
-    """Give point j to the UAV `to`, and return the change in the power and the penalties."""
+    """Give point j to the UAV `to`, and return the change in the objective with its penalties."""
     change, first_load = 0.0, len(data.by_power)
     for uav, sign in ((at.uav[j], -1.0), (to, 1.0)):
         pair, load = uav * len(at.uav) + j, at.activities[first_load + uav]

@@ -29,7 +29,10 @@ class Objective(NamedTuple):
 
 
 def new_state(min_load: Floats, max_load: Floats) -> Floats:
-    """The state of empty cells. A least load of 0 is no rule, whatever a running sum's rounding."""
+    """Make the state of empty cells.
+
+    A least load of 0 is no rule, whatever the rounding of a running sum.
+    """
     state = np.zeros((len(min_load), CAP_PENALTY + 1))
     state[:, LIMIT], state[:, THRESHOLD] = max_load, np.inf
     state[:, FLOOR] = np.where(min_load > 0, min_load, -np.inf)
@@ -82,7 +85,7 @@ def price_terms(
 
 @inlined_kernel
 def next_multiplier(objective: Objective, state: Floats, uav: int, load: float) -> float:
-    """The update of the method of multipliers, which is also the slope of its penalty term."""
+    """Compute the next multiplier of a load range, which is also the slope of its penalty term."""
     multiplier, penalty = state[uav, MULTIPLIER], objective.penalty
     above = max(0.0, multiplier + penalty * (load - state[uav, LIMIT]))
     return float(above + min(0.0, multiplier + penalty * (load - state[uav, FLOOR])))
@@ -92,7 +95,7 @@ def next_multiplier(objective: Objective, state: Floats, uav: int, load: float) 
 def added_cost(
     objective: Objective, state: Floats, uav: int, load: float, loss_sum: float
 ) -> float:
-    """What it would cost to add `load` and `loss_sum` to `uav`."""
+    """Compute what it would cost to add `load` and `loss_sum` to `uav`."""
     after = penalised_term(
         objective, state, uav, state[uav, LOAD] + load, state[uav, LOSS_SUM] + loss_sum
     )

@@ -33,9 +33,10 @@ from otmodel.location.region import Border, nearest_allowed
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.runtime.kernels import kernel, routine
 
-# A round has so many sweeps of moves, and a Newton step that is so many times too long.
+# A round has SWEEPS sweeps of moves, and a Newton step that is lengthened by the factor BOOST.
 SWEEPS, BOOST = 2, 1.6
-# It ends at this relative change, or if so many rounds like the last would not reach the rival.
+# The alternation ends at the relative change CONVERGED, or if HORIZON rounds like the last would
+# not reach the rival.
 CONVERGED, HORIZON = 1e-7, 30
 
 
@@ -53,7 +54,7 @@ def alternate_in_place(
     rival: float,
     rounds: int,
 ) -> float:
-    """Alternate in place, each UAV in its box, and return the power over N0, penalties included.
+    """Alternate in place, each UAV in its box, and return the objective over N0, penalties included.
 
     The UAVs before `first` are held, and so are their losses. A row of `state` after the last UAV
     takes the users that are left out. It gives up once its gains are too small to reach `rival`.
@@ -126,7 +127,7 @@ def _price_leaving_out(objective: Objective, parts: Parts, state: Floats) -> Non
 
 @routine
 def _total(costs: Costs, parts: Parts, state: Floats) -> Objective:
-    """Recompute the state, with a penalty on the limits in scale with the present power."""
+    """Recompute the state, with a penalty on the limits in scale with the objective."""
     for uav in range(len(state)):
         state[uav, LOAD] = state[uav, LOSS_SUM] = 0.0
     for point in range(len(parts.mass)):

@@ -11,18 +11,18 @@ from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
 
 ISLANDS = 4
-# The search has stalled after so many rounds that gain less than this share.
+# The search ends after IDLE_ROUNDS rounds in a row that gain less than the share PROGRESS.
 IDLE_ROUNDS, PROGRESS = 3, 1e-5
-# An island stops after so many failed trials in a row.
+# An island stops once FAILURES trials in a row have failed, and FAILURES_PER_UAV for each UAV.
 FAILURES, FAILURES_PER_UAV = 10, 8
 # Local optima within this share of an island's best are kept for recombination.
 WORTH_KEEPING, MOST_DEPLOYMENTS = 0.03, 400
-# Those whose powers agree to this share count as one.
+# Deployments whose objectives agree to this share count as one.
 SAME_POWER = 1e-6
 
 
 def search_rounds(cooper: LocationAllocation, job: Job) -> Iterator[list[Deployment]]:
-    """The distinct local optima known, best first: at the start, and after each round.
+    """Yield the distinct local optima known, best first, at the start and after each round.
 
     Each island has its own random stream, so the answer does not depend on the threads.
     """

@@ -25,9 +25,10 @@ from otmodel.runtime.clock import Clock
 
 # Table entries that one call of the kernel may fill before the clock is read again.
 WORK_PER_CALL = 30_000_000
-# An alternation has so many rounds, unless a call gains less than this share.
+# An alternation has at most MOST_ROUNDS, and ends once a call of the kernel gains less than
+# LEAST_GAIN.
 MOST_ROUNDS, LEAST_GAIN = 200, 1e-6
-# A deployment that breaks a cap or the reach counts as so many times its power.
+# The objective of a deployment that breaks a cap or the reach is multiplied by this.
 BROKEN = 1e6
 # A common altitude is tried at these quantiles of the altitudes that the UAVs would choose.
 LEVELS = (0.0, 0.5, 1.0)
@@ -38,7 +39,8 @@ class Deployment:
     """Positions with whole cells: each point's `uav`, and the `costs` of its users, without N0.
 
     A point that is left out has the UAV after the last, and costs what another would save in its
-    place. Costs and `power` include penalties. `is_broken` if it was seen to break a rule.
+    place. The costs and the `objective` include penalties. `is_broken` says that the deployment was
+    seen to break a rule.
     """
 
     positions: Floats
@@ -72,7 +74,7 @@ class LocationAllocation:
     def local_optimum(
         self, positions: Floats, clock: Clock, near: Deployment | None = None, rival: float = np.inf
     ) -> Deployment:
-        """The local optimum from `positions`, or a deployment on the way that cannot beat `rival`.
+        """Descend from `positions` to a local optimum, or until it is clear that `rival` is better.
 
         The cells start as those of the deployment `near`.
         """
@@ -145,7 +147,10 @@ class LocationAllocation:
         return self._penalties.violation(powers[: len(positions)], distances, hosts[:, 2])
 
     def _pack(self, parts: Parts, state: Floats, clock: Clock) -> float:
-        """Whole points must be packed before their power means anything. It is inf if they fail."""
+        """Pack whole points within the load limits, and return the objective, or inf on failure.
+
+        The objective of whole points means nothing until they are packed.
+        """
         count, multipliers = self.instance.fleet.count, state[:, column.MULTIPLIER].copy()
         problem = self._problem(np.ascontiguousarray(parts.loss.T[:count]))
         shares = descend(problem, Shares.whole(parts.uav), clock, multipliers=multipliers).shares

@@ -13,7 +13,8 @@ from otmodel.location.reach import Reach
 from otmodel.problem.arrays import Floats
 from otmodel.problem.instance import Instance
 
-# Passing a rule by the share e adds about this times e² to a UAV's power, as a share.
+# At a stage of this value, passing a rule by the share e adds about the share value·e² to a UAV's
+# term of the objective.
 STAGES = (3.0, 100.0, 1e4, 1e6)
 # From this stage on, keeping the rules is enough: a penalty that is left is too small to matter.
 LATE_STAGE = 1e4
@@ -44,7 +45,7 @@ class Penalties:
         return self.reach._replace(penalty=stage * self.reach.penalty)
 
     def violation(self, powers: Floats, distances: Floats, heights: Floats) -> float:
-        """The most by which a power or a link is in its penalty. Above 1, its rule is broken."""
+        """Measure how far a power or a link is into its penalty. Above 1, its rule is broken."""
         shares = [(powers / self.thresholds).max()]
         if len(self.reach.radii) and len(distances):
             radii = np.interp(heights, self.reach.heights, self.reach.radii)
@@ -53,7 +54,10 @@ class Penalties:
 
 
 def _reach_penalty(instance: Instance) -> ReachPenalty:
-    """Its scale is that of a mean cell, and a light point counts as much as a mean one."""
+    """Make the penalty on the reach.
+
+    Its scale is that of a mean cell, and a light point counts as much as a mean one.
+    """
     reach, users = Reach.of(instance), instance.users
     if reach is None or not reach.binds:
         return ReachPenalty.none()

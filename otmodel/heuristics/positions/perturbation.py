@@ -10,7 +10,7 @@ from otmodel.problem.arrays import Floats
 def perturbed(
     cooper: LocationAllocation, deployment: Deployment, rng: np.random.Generator
 ) -> Floats:
-    """The deployment's positions after one random move, or now and then two."""
+    """Return the deployment's positions after one random move, or now and then two."""
     change, fleet = _Perturbation(cooper, deployment, rng), cooper.instance.fleet
     moves = [change.relocate, change.shake]
     if len(change.new) == 1 and fleet.count > 1:
@@ -78,7 +78,7 @@ class _Perturbation:
         return int(self.new[self.rng.integers(len(self.new))])
 
     def _host(self, point: int) -> int:
-        """The point's UAV or, if it is left out, the nearest."""
+        """Find the point's UAV or, if the point is left out, the nearest UAV."""
         if self.deployment.uav[point] < len(self.positions):
             return int(self.deployment.uav[point])
         return int(((self.positions[:, :2] - self.xy[point]) ** 2).sum(axis=1).argmin())

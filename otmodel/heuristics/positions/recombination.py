@@ -30,14 +30,14 @@ class _Column:
 
 
 def recombined(instance: Instance, deployments: Sequence[Deployment], clock: Clock) -> Deployment:
-    """A set-covering model picks cells out of `deployments`, which come best first.
+    """Pick the best cells out of `deployments`, which come best first, by a set-covering model.
 
-    minimise    Σ_c power_c · y_c
+    minimise    Σ_c objective_c · y_c
     subject to  Σ_{c ∋ j} y_c + z_j ≥ 1        each point is in a cell, or is left out
                 Σ_j w_j z_j ≤ the load that may be left out
                 Σ_{c of a kind} y_c ≤ its UAVs
 
-    Cells may overlap, since dropping a point from one never raises its power.
+    Cells may overlap, since dropping a point from one never raises its objective.
     """
     best, fleet, spare = deployments[0], instance.fleet, instance.most_unserved
     kinds = uav_kinds(*(getattr(fleet, name) for name in EQUIPMENT), boxes(instance))

@@ -18,13 +18,13 @@ FINEST_SHARE = 1 / 60
 
 @dataclass(frozen=True, eq=False)
 class Surrogate:
-    """`origins` is the true point behind each of its own, unless points were merged."""
+    """A small instance. `origins` has the true point behind each point, unless they were merged."""
 
     instance: Instance
     origins: Ints | None
 
     def solution(self, original: Instance, deployment: Deployment) -> Solution | None:
-        """The deployment's cells on the `original` points, if they can be told."""
+        """Carry a deployment's cells to the `original` points, unless those were merged."""
         if self.origins is None:
             return None
         fractions = self.instance.users.weights / original.users.weights[self.origins]
@@ -37,7 +37,7 @@ class Surrogate:
 def surrogate(
     instance: Instance, most_points: int, rng: np.random.Generator, clock: Clock | None = None
 ) -> Surrogate:
-    """About `most_points` points at most, all with users, in a random order.
+    """Make an instance of at most about `most_points` points, all with users, in a random order.
 
     A loss table is tied to its points, so its instance stands for itself.
     """
@@ -66,9 +66,10 @@ def surrogate(
 
 
 def _merged(xy: Floats, weights: Floats, count: int, clock: Clock | None) -> tuple[Floats, Ints]:
-    """Centroids of boxes, and each point's box. Those of the widest scatter are halved first.
+    """Group the points into boxes, and return the centroids and each point's box.
 
-    If the time runs out, a systematic sample stands in, and the points are dealt out among it.
+    The boxes of the widest scatter are halved first. If the time runs out, a systematic sample
+    stands in, and the points are dealt out among it.
     """
     axes, box = np.ascontiguousarray(xy.T), np.zeros(len(weights), dtype=np.int64)
     while clock is None or not clock.should_stop():

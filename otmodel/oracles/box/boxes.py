@@ -28,11 +28,11 @@ SMALLEST = 1e-13
 MOST_GROUND_CORNERS = 12
 # Nodes up to this share of a box's size stand for their members.
 RESOLUTION = 1.1
-# A box costs as much as so many items, besides its own.
+# The overhead of a box takes as long as this many items.
 WORK_PER_BOX = 50
-# One in so many of the boxes that fail has its centre tried for a cell below the level.
+# One in this many of the boxes that fail has its centre tried for a cell below the level.
 LOOK_EVERY = 3
-# The value of m nodes errs by less than about this share of itself, over m.
+# A value that is estimated from m nodes has a relative error below about FINE / m.
 FINE = 4.0
 # The loss curves less with the altitude than on the ground, so that side counts for this share.
 ALTITUDE_SHARE = 0.6
@@ -41,7 +41,7 @@ MARGIN = 1e-9
 
 
 class Search(NamedTuple):
-    """What is searched. `sub` has the UAV's load cost, and the `heaviest` point has that load.
+    """The data of a search. `sub` has the UAV's cost, and `heaviest` is a point's largest load.
 
     With `whole`, cells of whole points are enumerated where those of split points are too low.
     """
@@ -148,7 +148,7 @@ def _list_corners(border: Border, ends: Floats, box: Box, places: Floats, out: F
 def _clears_whole(
     cell: Subproblem, items: Floats, corners: Floats, level: float, tolerance: float
 ) -> bool:
-    """Whether no cell of whole items is below `level` at any corner."""
+    """Tell whether no cell of whole items is below `level` at any corner."""
     for corner in range(len(corners)):
         fill_losses(items, corners[corner], cell.loss)
         if _least_whole(cell, level, tolerance) < level:
@@ -160,7 +160,7 @@ def _clears_whole(
 def _estimate(
     search: Search, chosen: Ints, place: Box, cell: Subproblem, level: float, tolerance: float
 ) -> float:
-    """About the best value at one place. Each chosen node becomes one point of `cell`."""
+    """Estimate the best value at one place. Each chosen node becomes one point of `cell`."""
     _, nodes, prices = search.tree
     for item, node in enumerate(chosen):
         r = math.sqrt((place.x - nodes[node, EAST]) ** 2 + (place.y - nodes[node, NORTH]) ** 2)
@@ -176,7 +176,7 @@ def _estimate(
 
 @routine
 def _largest(tree: PricedTree, chosen: Ints) -> float:
-    """The size of the largest node that is not a single point."""
+    """Find the size of the largest node that is not a single point."""
     size = 0.0
     for node in chosen:
         if tree.spans[node, 1] - tree.spans[node, 0] > 1:
@@ -186,7 +186,7 @@ def _largest(tree: PricedTree, chosen: Ints) -> float:
 
 @routine
 def _least_whole(sub: Subproblem, level: float, tolerance: float) -> float:
-    """At least `level` if no whole cell is below it, or else about the value of one that is."""
+    """Estimate the value of a whole cell below `level`, or return `level` or more if none is."""
     lower, best = minimise(sub, tolerance / 4, level)
     if lower >= level:
         return lower
@@ -202,7 +202,7 @@ def _least_whole(sub: Subproblem, level: float, tolerance: float) -> float:
 
 @routine
 def _over(sub: Subproblem, items: Floats, loss: Floats, loads: Range) -> Subproblem:
-    """The subproblem on the first items, which have this `loss`."""
+    """Pose the subproblem on the first items, which have this `loss`."""
     count = len(loss)
     weights, prices = items[LOAD][:count], items[PRICE][:count]
     least, most = loads.low * (1 - MARGIN), min(loads.high * (1 + MARGIN), sub.max_load)
@@ -226,7 +226,7 @@ def _half(ends: Floats, axis: int, centre: float) -> float:
 
 @routine
 def _halve(box: Floats, other: Floats) -> bool:
-    """Cut `box` across its longest side, and put one half in `other`. False if it is too small."""
+    """Cut `box` across its longest side, and put one half in `other`, unless it is too small."""
     longest, length, size = 0, 0.0, 0.0
     for axis in range(4):
         other[0, axis], other[1, axis] = box[0, axis], box[1, axis]

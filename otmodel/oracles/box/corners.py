@@ -32,13 +32,13 @@ NARROWEST, MOST_PROBES, MOST_SUMS = 1e-12, 200, 80
 TOLERANCE_SHARE, DISTANCE_SHARE = 1 / 16, 1 / 10
 # The floors are tried first in a box so large that the losses swing by this share.
 WIDE_SWING = 0.5
-# Proof constants: ranges of loads are widened by this share, and a probe's margin for rounding is
-# taken so many times, since the sums of the tree were rounded too.
+# Proof constants: ranges of loads are widened by LOAD_MARGIN, and a probe's margin for rounding is
+# multiplied by ROUNDINGS, since the sums of the tree were rounded too.
 LOAD_MARGIN, ROUNDINGS = 1e-9, 8
 
 
 class Range(NamedTuple):
-    """It is empty if `low` > `high`."""
+    """A range of numbers, which is empty if `low` > `high`."""
 
     low: float
     high: float
@@ -68,7 +68,7 @@ def loads_left(
     tolerance: float,
     scratch: Floats,
 ) -> Range:
-    """The part of `loads` in which a choice of the first `count` items may be below `level`.
+    """Find the part of `loads` in which a choice of the first `count` items may be below `level`.
 
     The corners are at `offsets` from the box's centre.
     """
@@ -96,7 +96,7 @@ def loads_left(
 
 @inlined
 def fill_losses(items: Floats, offset: Floats, out: Floats) -> None:
-    """The items' losses at an `offset` from the box's centre."""
+    """Fill `out` with the items' losses at an `offset` from the box's centre."""
     x, y, h = offset[0], offset[1], offset[2]
     middle, by_x, by_y, by_h = items[MIDDLE], items[BY_X], items[BY_Y], items[BY_H]
     for item in range(len(out)):
@@ -108,7 +108,7 @@ def fill_losses(items: Floats, offset: Floats, out: Floats) -> None:
 def _widened(
     sub: Subproblem, corner: Corner, loads: Range, guesses: Range, left: Range
 ) -> tuple[Range, Range]:
-    """`left`, widened to hold the `loads` that may be below the level, and μ at their two ends."""
+    """Widen `left` to hold the `loads` that may be below the level, and return μ at their ends."""
     low = _probe(sub, corner, loads.low, guesses.low, -corner.top_price, np.inf)
     high = _probe(sub, corner, loads.high, guesses.high, low.marginal, np.inf)
     marginals, level = Range(low.marginal, high.marginal), corner.level
@@ -137,7 +137,7 @@ def _widened(
 def _probe(
     sub: Subproblem, corner: Corner, load: float, guess: float, least: float, most: float
 ) -> Probe:
-    """The probe at `load`, with a good μ in least..most.
+    """Compute the probe at `load`, with a good μ in least..most.
 
     Its value is concave in μ, and its slope is the load that is missing. Steps that double find a
     bracket, which the secant and the tangents' intersection then narrow in turn.
@@ -182,7 +182,7 @@ def _probe(
 def _sums(
     loss: Floats, prices: Floats, weights: Floats, scale: float, marginal: float
 ) -> tuple[float, float]:
-    """Σ w·min(0, r), and the load of the items with r < 0."""
+    """Compute Σ w·min(0, r), and the load of the items with r < 0."""
     saved = taken = 0.0
     for item in range(len(loss)):
         cost = scale * loss[item] - prices[item] - marginal

@@ -25,7 +25,7 @@ FORMULA_MARGIN = 1e-11
 
 
 class Box(NamedTuple):
-    """Positions, by their centre and half of each side."""
+    """A box of positions, given by its centre and half of each side."""
 
     x: float
     y: float
@@ -79,7 +79,9 @@ class Envelope(NamedTuple):
 
 
 def _concavity(channel: Channel, odds: Floats, excess: Floats, fall: Floats) -> Floats:
-    """Interval arithmetic on the Hessian of d^α·G(θ), which in polar axes is d^(α−2) times
+    """Compute each bin's ν by interval arithmetic.
+
+    In polar axes, the Hessian of d^α·G(θ) is d^(α−2) times
 
         [ α(α−1)·G    (α−1)·G' ]       G'  = −fall·k·q,    q = p(1 − p),  k = D in radians
         [ (α−1)·G'    α·G + G'']       G'' ≥ fall·k²·q·(2p − 1)
@@ -99,7 +101,7 @@ def _concavity(channel: Channel, odds: Floats, excess: Floats, fall: Floats) -> 
 
 @inlined_kernel
 def least_loss(envelope: Envelope, box: Box) -> float:
-    """A constant below L in a box, for a point at the origin."""
+    """Compute a constant below L in a box, for a point at the origin."""
     squared = _nearest_squared(box)
     steepest = _bin(math.sqrt(squared), box.h + box.half_h)
     closest = squared + max(box.h - box.half_h, 0.0) ** 2
@@ -108,7 +110,7 @@ def least_loss(envelope: Envelope, box: Box) -> float:
 
 @inlined_kernel
 def underestimate(envelope: Envelope, box: Box) -> Affine:
-    """An affine function between 0 and L in a box, for a point at the origin."""
+    """Compute an affine function between 0 and L in a box, for a point at the origin."""
     r, radius = math.sqrt(box.x**2 + box.y**2), math.sqrt(box.half_x**2 + box.half_y**2)
     loss, by_r, by_h = loss_and_slopes(envelope, r, box.h)
     near, far = math.sqrt(_nearest_squared(box)), r + radius
@@ -132,7 +134,7 @@ def underestimate(envelope: Envelope, box: Box) -> Affine:
 
 @inlined
 def loss_and_slopes(envelope: Envelope, r: float, h: float) -> tuple[float, float, float]:
-    """`Channel.path_loss_slopes`, for one point."""
+    """Compute L, ∂L/∂r and ∂L/∂h at one point, as `Channel.path_loss_slopes` does."""
     squared = r * r + h * h
     if squared == 0:
         return 0.0, 0.0, 0.0

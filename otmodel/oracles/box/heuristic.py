@@ -13,8 +13,9 @@ from otmodel.problem.arrays import Floats, Ints
 from otmodel.runtime.kernels import kernel, routine
 
 MOST_ROUNDS = 12
-# A round looks at a shortlist: the cheapest points, up to so many times the cell's load, and a few
-# points more. It serves for so many rounds, in each of which the load may fall to this share.
+# A round looks at a shortlist of the cheapest points: SHORTLIST_LOADS times the cell's load, and
+# SHORTLIST_POINTS mean points more. A shortlist serves for SHORTLIST_ROUNDS rounds, in each of
+# which the load may fall to LEAST_SHARE of what it was.
 SHORTLIST_LOADS, SHORTLIST_POINTS, SHORTLIST_ROUNDS, LEAST_SHARE = 1.7, 4, 2, 0.6
 # A step overshoots by this factor, since the cell will follow its UAV.
 BOOST = 1.4
@@ -42,10 +43,10 @@ def price_heuristically(
     tolerance: float,
     whole_within: float,
 ) -> PackedColumns:
-    """From each of `places` (x, y, h, load), alternate the best cell with a better position.
+    """Alternate the best cell with a better position, from each of `places` (x, y, h, load).
 
-    Each keeps to its own of the `boxes`, and is overwritten. A load of 0 leaves the first cell
-    open. If no place in a box is allowed, the load of its cell is NaN.
+    Each place keeps to its own of the `boxes`, and is overwritten. A load of 0 leaves the first
+    cell open. If no place in a box is allowed, the load of its cell is NaN.
     """
     count, size = len(places), len(sub.weights)
     starts, totals = np.zeros(count + 1, np.int64), np.empty((count, 5))

@@ -85,7 +85,10 @@ def list_items(envelope: Envelope, tree: PricedTree, box: Box, chosen: Ints, out
 
 @inlined
 def _seen_from(box: Box, nodes: Floats, node: int, room: float) -> Box:
-    """The box relative to any of the node's members, whose ranges count `room` times."""
+    """Shift and widen the box to hold its offsets from all of the node's members.
+
+    The members' ranges count `room` times.
+    """
     return Box(
         box.x - nodes[node, EAST],
         box.y - nodes[node, NORTH],

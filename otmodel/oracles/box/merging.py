@@ -15,19 +15,21 @@ from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.instance import Instance
 from otmodel.problem.users import Users
 
-# The field is taken at so many places for each merged point, and held constant around each.
+# The price field is computed at this many places per merged point, and is constant around each.
 PLACES_PER_POINT, MOST_PLACES = 16, 60_000
-# It is a plane through so many neighbours, whose weights fall by e^FALL towards the last.
+# At each place it is a plane through the NEIGHBOURS nearest merged points, whose weights fall by
+# e^FALL towards the farthest.
 NEIGHBOURS, FALL = 6, 4.0
 # The plane's slope is damped by this share of the neighbours' spread.
 RIDGE = 0.1
-# A split point costs about the square of its share of the cell, which may be this share of the gap.
+# Splitting a point costs the bound about the square of the point's share of its cell. Points are
+# kept whole if that is more than this share of the gap.
 WHOLE_SHARE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
 class Merging:
-    """`instance` has a point for each node of the `cut`. With no cut, it is the true one."""
+    """An `instance` with a point for each node of the `cut`, or the true one if there is no cut."""
 
     instance: Instance
     tree: PointTree
@@ -35,7 +37,7 @@ class Merging:
 
     @staticmethod
     def of(instance: Instance, tree: PointTree, count: int) -> "Merging":
-        """About `count` points, unless that would save less than half."""
+        """Merge into about `count` points, unless that would save less than half."""
         if 2 * count > len(tree.order):
             return Merging(instance, tree, None)
         cut, users, has_users = tree.cut(count), instance.users, instance.users.weights > 0
@@ -50,7 +52,7 @@ class Merging:
         return self.cut is None
 
     def needs_whole(self, gap: float) -> bool:
-        """Whether splitting a point in each cell would cost the bound a good part of the `gap`.
+        """Tell whether splitting a point in each cell would cost the bound much of the `gap`.
 
         Points of equal load stay whole anyway.
         """
@@ -60,7 +62,7 @@ class Merging:
         return bool((loads**3).sum() * uavs**2 > WHOLE_SHARE * gap)
 
     def true_prices(self, prices: Floats) -> Floats:
-        """For each point with users, with the `prices` of this instance as their means."""
+        """Price each true point with users, so that the merged points' `prices` are their means."""
         if self.cut is None:
             return prices
         field, owners = self._field
@@ -69,7 +71,7 @@ class Merging:
         return np.asarray(smooth + (prices - self.mean_prices(smooth))[self.tree.owners(self.cut)])
 
     def mean_prices(self, true_prices: Floats) -> Floats:
-        """For each point of this instance, the mean of its members' prices."""
+        """Compute each merged point's price, as the mean of its members' prices."""
         if self.cut is None:
             return true_prices
         tree, starts = self.tree, self.tree.spans[self.cut, 0]
@@ -85,7 +87,7 @@ class Merging:
 
 
 def _interpolation(known: Floats, wanted: Floats) -> csr_array:
-    """From values at the `known` places to the `wanted` ones, by moving least squares."""
+    """Build the moving least squares matrix that takes `known` places to `wanted` ones."""
     from scipy.spatial import KDTree  # slow to load, and given sites never need it
 
     count = min(NEIGHBOURS, len(known))

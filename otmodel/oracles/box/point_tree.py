@@ -27,8 +27,8 @@ PRICE, PRICE_RANGE, PRICED_DEVIATION, SIZE = range(4)
 
 # Doubling a demand, or a price, counts like a step of about these shares of a cell's radius.
 DEMAND_LENGTH, PRICE_LENGTH = 0.5, 0.1
-# A node stands for its members as three items, so it must have more. Their PER_LOAD must be within
-# this share of its mean.
+# A node stands for its members as three items, so it must have more than three members. Their
+# PER_LOAD must be within the share WIDEST_PER_LOAD of its mean.
 ITEMS_PER_NODE, WIDEST_PER_LOAD = 3, 0.25
 # Proof constant: covers the rounding of a range, and of a mean absolute deviation.
 SPREAD_MARGIN = 1e-6
@@ -57,7 +57,7 @@ class PointTree:
 
     @staticmethod
     def of(instance: Instance, clock: Clock) -> "PointTree | None":
-        """None if the time runs out."""
+        """Build the tree of the instance's points, or return None if the time runs out."""
         users, has_users = instance.users, instance.users.weights > 0
         loads = users.loads[has_users]
         per_load = instance.loss_weights[has_users] / loads
@@ -73,13 +73,16 @@ class PointTree:
         return PointTree(order, points[LOAD], spans, nodes, radius)
 
     def priced(self, prices: Floats) -> PricedTree:
-        """With a price for each point."""
+        """Sum up the `prices` of the points over the members of each node."""
         tree = PricedTree(self.spans, self.nodes, np.empty((len(self.nodes), 4)))
         _sum_up_prices(tree, prices[self.order], self.loads, self.radius)
         return tree
 
     def cut(self, count: int) -> Ints:
-        """At most `count` nodes that hold each point once, in order. The widest are split first."""
+        """Choose at most `count` nodes that hold each point once, in order.
+
+        The widest are split first.
+        """
         cut, metres = np.zeros(1, dtype=np.int64), DEMAND_LENGTH * self.radius
         while True:
             _, _, per_load, load, east, north, spread = self.nodes[cut, :DRIFT].T
@@ -92,12 +95,12 @@ class PointTree:
             cut = np.append(cut, cut[widest] + 2 * np.diff(self.spans[cut[widest]]).ravel() - 1)
 
     def places(self, cut: Ints) -> Floats:
-        """The nodes' centres, with their demand as a third coordinate."""
+        """Compute the nodes' centres, with their demand as a third coordinate."""
         demand = DEMAND_LENGTH * self.radius * np.log(self.nodes[cut, PER_LOAD])
         return np.column_stack([self.nodes[cut, :PER_LOAD], demand])
 
     def owners(self, cut: Ints) -> Ints:
-        """For each point, the place in `cut` of the node that holds it."""
+        """Find, for each point, the place in `cut` of the node that holds it."""
         owners = np.empty_like(self.order)
         owners[self.order] = np.repeat(np.arange(len(cut)), np.diff(self.spans[cut]).ravel())
         return owners
@@ -164,7 +167,7 @@ def _sum_up_prices(tree: PricedTree, prices: Floats, loads: Floats, radius: floa
 def _spread(
     values: Floats, loads: Floats, start: int, end: int, centre: float, load: float
 ) -> tuple[float, float]:
-    """The greatest distance from `centre`, and the mean distance as a share of that."""
+    """Compute the greatest distance from `centre`, and the mean distance as a share of that."""
     most = total = 0.0
     for point in range(start, end):
         distance = abs(values[point] - centre)

@@ -18,9 +18,9 @@ from otmodel.problem.instance import Instance
 from otmodel.problem.stations import Role
 from otmodel.runtime.job import Job
 
-# Points times starts in one call of the kernel, after which the clock is read.
+# One call of the kernel takes this many pairs of a point and a start. Then the clock is read.
 WORK_PER_CALL = 100_000
-# The starts of each kind are shared among at least so many calls.
+# The starts of each kind are shared among at least this many calls.
 BATCHES = 2
 
 # Zones, and a place (x, y, h, load) in each.
@@ -42,9 +42,10 @@ def starts_of(columns: list[PlacedColumn]) -> Starts:
 
 
 class Pricer:
-    """For the points of a `merging` that have users. Here, all powers leave out N0.
+    """Prices zones heuristically, on the points of a `merging` that have users.
 
-    It looks for cells of whole points up to `whole_within` above those of split points.
+    All its values leave out N0. It looks for cells of whole points up to `whole_within` above those
+    of split points.
     """
 
     def __init__(self, job: Job, merging: Merging, whole_within: float = 0.0) -> None:
@@ -62,7 +63,7 @@ class Pricer:
     def price(
         self, zoning: Zoning, prices: Floats, zones: Ints, places: Floats, tolerance: float
     ) -> list[PlacedColumn]:
-        """A local optimum from each of the `places`, in its zone. A load of 0 is left open."""
+        """Find a local optimum from each of the `places`, in its zone. A load of 0 is left open."""
 
         def price_batch(starts: Ints) -> list[PlacedColumn]:
             uav, boxes = zoning.first_uav(zones[starts[0]]), zoning.boxes[zones[starts]]

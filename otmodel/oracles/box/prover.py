@@ -16,16 +16,16 @@ from otmodel.problem.channel import Channel
 from otmodel.problem.stations import Role
 from otmodel.runtime.job import Job
 
-# Items in one call of the kernel, after which the clock is read. The first calls are shorter, so
-# that there are soon boxes for all the threads.
+# One call of the kernel takes this many items, and then the clock is read. The first calls are
+# shorter, so that there are soon boxes for all the threads.
 WORK_PER_CALL, FIRST_WORK = 200_000, 5000
 BATCHES, DEEPEST = 4, 64
 
 
 class Prover:
-    """Bounds the cells of zones at `prices`, one for each point with users. Powers leave out N0.
+    """Bounds the cells of zones at `prices`, one for each point with users.
 
-    Points stay whole if `whole_within` > 0, as for a `Pricer`.
+    All its values leave out N0. Points stay whole if `whole_within` > 0, as for a `Pricer`.
     """
 
     def __init__(self, job: Job, tree: PointTree, prices: Floats, whole_within: float = 0) -> None:
@@ -44,7 +44,7 @@ class Prover:
         useless_below: float = -np.inf,
         descend: Callable[[Floats], float] = lambda _: np.inf,
     ) -> float:
-        """A lower bound of at most `level` on the zone's cells.
+        """Prove a lower bound of at most `level` on the zone's cells.
 
         Positions that come within `tolerance` lower the level, and so does the value that `descend`
         finds from them. It gives up, with −inf, when the level falls below `useless_below` or the
@@ -82,7 +82,7 @@ class Prover:
         return Envelope.of(self._channel), self._tree.priced(self.prices)
 
     def _losses(self, uav: int, place: Floats) -> Floats:
-        """Per unit of load. The users who are left out have none."""
+        """Compute the losses per unit of load from `place`. The users left out have none."""
         instance = self.job.instance
         if instance.stations.role[uav] == Role.REST:
             return np.zeros(len(self.prices))
@@ -95,7 +95,7 @@ class Prover:
 def _clear(
     search: Search, level: float, tolerance: float, work: int, boxes: Floats
 ) -> tuple[Floats, float, Floats]:
-    """The boxes left, the level reached, and a row for a position that lowered it."""
+    """Clear some boxes. Return those left, the level reached, and any position that lowered it."""
     stack = np.concatenate([boxes, np.empty((DEEPEST, *boxes.shape[1:]))])
     violator = np.full((1, LOAD), np.nan)
     count, level = clear_boxes(

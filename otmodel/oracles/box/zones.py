@@ -13,7 +13,7 @@ from otmodel.problem.stations import Role
 from otmodel.problem.symmetry import uav_kinds
 
 ALTITUDE, LOAD = 2, 3
-# A count this near a whole number is one.
+# A count this near to a whole number is taken as whole.
 WHOLE = 2e-3
 
 
@@ -89,7 +89,7 @@ class Zoning:
         return float(heights.min()), float(heights.max())
 
     def divided(self, zone: int, axis: int, at: float) -> "Zoning":
-        """`zone` keeps its part below `at`, and the rest becomes the last zone."""
+        """Divide `zone`: it keeps its part below `at`, and the other part becomes the last zone."""
         boxes = np.concatenate([self.boxes, self.boxes[[zone]]])
         boxes[zone, 1, axis] = boxes[-1, 0, axis] = at
         members = np.column_stack([self.rows.offset, self.rows.offset[:, zone]])
@@ -117,7 +117,7 @@ class Split:
 def best_split(
     zones: Ints, places: Floats, uavs: Floats, sizes: Floats, axes: Sequence[int]
 ) -> Split | None:
-    """The split that moves the fractional solution furthest; None if every count is whole.
+    """Find the split that moves the fractional solution furthest, or None if all counts are whole.
 
     That solution has `uavs[c]` UAVs at `places[c]` (x, y, h, load) in zone `zones[c]`. A move along
     an axis matters once it is a good part of `sizes[c]`.
@@ -137,7 +137,7 @@ def best_split(
 
 
 def _best_along(values: Floats, uavs: Floats, sizes: Floats) -> tuple[float, float, float]:
-    """The score, place and count of the best split between two of the rising `values`.
+    """Find the score, place and count of the best split between two of the rising `values`.
 
     To make a count whole, the nearest UAVs must cross the split one way or the other. The score is
     the geometric mean of the two efforts.
