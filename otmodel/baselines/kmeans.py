@@ -52,10 +52,10 @@ def best_kmeans(job: Job) -> Outcome:
             continue
         assert cells is not None
         solution = Solution(relocate(instance, cells, rule="centroid"), cells.shares)
-        power = score(instance, solution).objective
-        job.log.report(power, of=solution)
-        if power < least:
-            best, least = solution, power
+        objective = score(instance, solution).objective
+        job.log.report(objective, of=solution)
+        if objective < least:
+            best, least = solution, objective
         if job.clock.should_stop():
             break
     if best is None:

@@ -67,17 +67,17 @@ class _Fitness:
         return np.asarray(unit.reshape(POPULATION, -1).clip(0, 1))
 
     def __call__(self, unit: Floats) -> float:
-        job, power = self.job, np.inf
+        job, objective = self.job, np.inf
         if not job.clock.should_stop():
             fleet, wanted = self.instance.fleet, self.corner + unit.reshape(-1, 3) * self.size
             positions = permitted(fleet, np.vstack([fleet.existing, wanted]))
-            power = self._power(pose(self.instance, positions, job.workers).problem)
-            if power < self.least:
-                self.positions, self.least = positions, power
+            objective = self._objective(pose(self.instance, positions, job.workers).problem)
+            if objective < self.least:
+                self.positions, self.least = positions, objective
                 job.log.incumbent = partial(_solution_at, job, positions)
-        return min(power, 1e150)  # the spread of a population must not overflow
+        return min(objective, 1e150)  # the spread of a population must not overflow
 
-    def _power(self, problem: CellProblem) -> float:
+    def _objective(self, problem: CellProblem) -> float:
         uavs, weights = slice(self.instance.fleet.count), problem.weights
         unreached = weights[~problem.allowed[uavs].any(axis=0)].sum()
         if unreached > self.instance.most_unserved:

@@ -11,7 +11,7 @@ from typing import Any
 
 from otmodel.check.evaluation import Evaluation, score
 from otmodel.check.lemma1 import cross_check
-from otmodel.check.refutation import power_below
+from otmodel.check.refutation import objective_below
 from otmodel.problem.instance import Instance
 from otmodel.problem.result import relative_gap
 from otmodel.problem.solution import Solution
@@ -121,7 +121,7 @@ def _refuted_bounds(instance: Instance, solution: Solution, claims: Claims) -> I
     if cells > whole * (1 + TOLERANCE):
         searches.append(("the association gap's bound", cells, False))
     for what, bound, move_uavs in searches:
-        power = power_below(instance, solution, bound * (1 - TOLERANCE), move_uavs)
+        power = objective_below(instance, solution, bound * (1 - TOLERANCE), move_uavs)
         if power is not None:
             yield f"{what}, {bound:.10g} W, is false: a valid solution needs only {power:.10g} W"
 

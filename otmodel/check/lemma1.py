@@ -41,7 +41,7 @@ def cross_check(
     is None for whole points of unequal load, which cannot be exchanged one for one, and where a
     power cap binds.
     """
-    prices = Prices(instance, solution, workers)
+    prices = Lemma1Prices(instance, solution, workers)
     is_full, is_capped = prices.binding()
     multipliers, scales = np.zeros(len(is_full)), np.ones(len(is_full))
     exchanges, agreeing = prices.exchanges(multipliers, scales)
@@ -57,7 +57,7 @@ def cross_check(
     return agreeing, (not bellman_ford(exchanges)[1]) if applies and not is_capped.any() else None
 
 
-class Prices:
+class Lemma1Prices:
     """Lemma 1 prices at a solution's loads, computed a block at a time, so in O(n) memory.
 
     If users may be left out, `shares` has them at one more UAV. `users` and `own_losses` are the

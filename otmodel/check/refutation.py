@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from otmodel.check.evaluation import evaluate, score
-from otmodel.check.lemma1 import Prices, bellman_ford
+from otmodel.check.lemma1 import Lemma1Prices, bellman_ford
 from otmodel.problem.airspace import MAP_TOLERANCE
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.instance import Instance
@@ -31,23 +31,23 @@ COMPASS_STEPS = 0.5 ** np.arange(1, 11)
 Moves = tuple[Ints, Ints]
 
 
-def power_below(
+def objective_below(
     instance: Instance, solution: Solution, bound: float, move_uavs: bool
 ) -> float | None:
     """Search from `solution`, and return the objective of any valid one below `bound`."""
     steps = [_shifted, _exchanged, *([_relocated] if move_uavs else [])]
-    power = score(instance, solution).objective
+    least = score(instance, solution).objective
     for round_ in range(MOST_ROUNDS if bound > 0 else 0):
-        target = power - LEAST_PROGRESS * (power - bound)
+        target = least - LEAST_PROGRESS * (least - bound)
         for step in steps if round_ else [_voronoi, *steps]:
             with np.errstate(all="ignore"):
                 rival = step(instance, solution)
                 scored = score(instance, rival)
-            if scored.feasible and scored.objective < power:
-                solution, power = rival, scored.objective
-            if power < bound:
-                return power
-        if power > target:
+            if scored.feasible and scored.objective < least:
+                solution, least = rival, scored.objective
+            if least < bound:
+                return least
+        if least > target:
             break
     return None
 
@@ -66,7 +66,7 @@ def _shifted(instance: Instance, solution: Solution) -> Solution:
 
     A whole point's move is priced exactly. A split point's is priced for a millionth of its users.
     """
-    prices = Prices(instance, solution)
+    prices = Lemma1Prices(instance, solution)
     shares, rules, loads, sums = prices.shares, prices.rules, prices.loads, prices.loss_sums
     cost, uavs = rules.cost, np.arange(len(loads))
     terms = cost.objective_at(loads, sums)
@@ -88,7 +88,7 @@ def _shifted(instance: Instance, solution: Solution) -> Solution:
 
 def _exchanged(instance: Instance, solution: Solution) -> Solution:
     """Pass equally many users along each arc of a negative cycle, the cheapest first."""
-    prices, arcs = Prices(instance, solution), []
+    prices, arcs = Lemma1Prices(instance, solution), []
     shares, ones = prices.shares, np.ones(len(prices.loads))
     _, cycle = bellman_ford(prices.exchanges(0 * ones, ones)[0])
     for tail, head in zip(cycle, cycle[1:] + cycle[:1], strict=True):
@@ -101,7 +101,7 @@ def _exchanged(instance: Instance, solution: Solution) -> Solution:
 
 
 def _line_search(
-    instance: Instance, solution: Solution, prices: Prices, queues: list[Moves]
+    instance: Instance, solution: Solution, prices: Lemma1Prices, queues: list[Moves]
 ) -> Solution:
     """Move the first t users of each queue, for the best of several t that keep the limits."""
     if not any(len(entries) for entries, _ in queues):

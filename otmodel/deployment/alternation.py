@@ -96,9 +96,9 @@ def from_several_starts(
                 break
             continue
         assert outcome.solution is not None
-        power = score(job.instance, outcome.solution).objective
-        if power < least:
-            best, least = outcome, power
+        objective = score(job.instance, outcome.solution).objective
+        if objective < least:
+            best, least = outcome, objective
         if job.clock.should_stop() or least == 0:
             break
     if best.solution is None:

@@ -49,9 +49,9 @@ def deploy(job: Job, on_first: Callable[[Solution], None] = lambda _: None) -> S
         job.part(LARGE_SEARCH_SHARE if is_large else SEARCH_SHARE),
     ):
         leader = deployments[0]
-        is_better = leader.power < searched and not job.clock.should_stop()
+        is_better = leader.objective < searched and not job.clock.should_stop()
         if not leader.is_broken and (is_better or not found.solutions):
-            searched, is_first = leader.power, searched == np.inf
+            searched, is_first = leader.objective, searched == np.inf
             start = _from_deployment(job, copy, leader).part(found.share)
             if found.attempt(by_lemma1, start) and is_first:
                 on_first(found.best())
@@ -88,7 +88,7 @@ class _Found:
 
     def __init__(self, job: Job) -> None:
         self.job, self.solutions = job, [] if job.cells is None else [job.cells]
-        self.powers = [score(job.instance, solution).objective for solution in self.solutions]
+        self.objectives = [score(job.instance, solution).objective for solution in self.solutions]
         self.failure: NoCells | None = None
         # Where other positions may do better, no one attempt gets all the time.
         self.may_retry = positions_matter(job.instance)
@@ -108,12 +108,12 @@ class _Found:
             return False
         assert solution is not None
         self.solutions.append(solution)
-        self.powers.append(score(self.job.instance, solution).objective)
-        self.job.log.report(self.powers[-1], of=solution)
+        self.objectives.append(score(self.job.instance, solution).objective)
+        self.job.log.report(self.objectives[-1], of=solution)
         return True
 
     def best(self) -> Solution:
         instance = self.job.instance
         if not self.solutions:
             raise for_all_positions(instance, self.failure or NoCells(None))
-        return self.solutions[int(np.argmin(self.powers))]
+        return self.solutions[int(np.argmin(self.objectives))]

@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from otmodel.engine.dual import DualBound
-from otmodel.engine.reduction.segments import Grid, Segment, all_segments, priced_segments
+from otmodel.engine.reduction.segments import LoadGrid, Segment, all_segments, priced_segments
 from otmodel.formulations.assignment import dot
 from otmodel.formulations.per_uav import sum_over_uavs
 from otmodel.formulations.protocol import Formulation, Settings
@@ -60,7 +60,7 @@ class Priced(Formulation):
         if problem.split:
             # Shares can differ between a segment's ends, which costs more than the chord does.
             error /= (1 + len(visited)) ** 2
-        grid = Grid(settings.pieces or DEFAULT_INTERVALS, error, visited)
+        grid = LoadGrid(settings.pieces or DEFAULT_INTERVALS, error, visited)
         if self._dual is None:
             return all_segments(problem, grid)
         return priced_segments(problem, self._dual, grid)

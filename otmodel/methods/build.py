@@ -11,7 +11,7 @@ from otmodel.formulations.assignment import in_units
 from otmodel.formulations.protocol import Settings
 from otmodel.formulations.registry import choose_formulation, require_loads_taken
 from otmodel.milp.narrowing import can_be_modelled, with_load_ranges
-from otmodel.milp.origin import Origin
+from otmodel.milp.origin import ModelOrigin
 from otmodel.milp.scaling import scale_objective
 from otmodel.milp.selection import AtMost
 from otmodel.milp.size import LARGEST_MODEL
@@ -64,7 +64,7 @@ def build(
     model.watts_per_unit = scale_objective(model, power)
     _add_power_variables(model, problem.uav_count, power)
     _add_forbidden_pairs(model, problem)
-    model.origin = Origin.of(model, problem, chosen)
+    model.origin = ModelOrigin.of(model, problem, chosen)
     return model
 
 

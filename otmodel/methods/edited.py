@@ -29,7 +29,7 @@ from otmodel.methods.whole_model import (
 )
 from otmodel.milp.edits import Edits
 from otmodel.milp.in_place import Answer, load_solution, solve_as_it_stands, solve_lp
-from otmodel.milp.origin import Origin
+from otmodel.milp.origin import ModelOrigin
 from otmodel.milp.presolve import absorbed, side_rows
 from otmodel.problem.arguments import require_flag, require_type
 from otmodel.problem.arrays import Floats
@@ -87,7 +87,7 @@ def solve_model(
         tee=tee,
         solver_options={} if solver_options is None else solver_options,
     )
-    origin = Origin.checked(model, full_problem(instance), len(instance.stations))
+    origin = ModelOrigin.checked(model, full_problem(instance), len(instance.stations))
     is_about_power = origin.minimises_power(model) and origin.formulation.kind != "restriction"
     if relax and not is_about_power:
         raise InputError(

@@ -12,7 +12,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from otmodel.milp.row_data import ROUNDINGS
-from otmodel.milp.rows import Rows
+from otmodel.milp.rows import UserRows
 from otmodel.problem.arrays import EPSILON, Floats
 from otmodel.runtime.clock import Clock
 from otmodel.solvers.registry import find_solver
@@ -32,7 +32,7 @@ class Completion:
     is_impossible: bool = False
 
 
-def complete(rows: Rows, known: Floats, split: bool, clock: Clock) -> Completion:
+def complete(rows: UserRows, known: Floats, split: bool, clock: Clock) -> Completion:
     if not (rows.own or rows.sets):
         return Completion(None, True) if rows.broken(known, split).any() else Completion(known)
     clock = Clock(clock.remaining + COMPLETION_SECONDS)
@@ -47,7 +47,7 @@ def complete(rows: Rows, known: Floats, split: bool, clock: Clock) -> Completion
     return Completion()
 
 
-def own_values(rows: Rows, terms: dict[int, tuple[float, Any]]) -> Floats:
+def own_values(rows: UserRows, terms: dict[int, tuple[float, Any]]) -> Floats:
     """Read the user's variables from a solved model. Integers are rounded, unused ones near 0."""
     own = [terms[column] for column in range(rows.known, len(rows.variables))]
     values = np.array([factor * (variable.value or 0.0) for factor, variable in own])
@@ -56,7 +56,7 @@ def own_values(rows: Rows, terms: dict[int, tuple[float, Any]]) -> Floats:
 
 
 def _search(
-    rows: Rows, bounds: Floats, split: bool, clock: Clock
+    rows: UserRows, bounds: Floats, split: bool, clock: Clock
 ) -> tuple[Completion, list[Floats]]:
     """Solve one node of the feasibility search, given by the `bounds` of all columns.
 
@@ -96,7 +96,7 @@ def _search(
     return Completion(), [part for part in parts if part[column, 0] <= part[column, 1]]
 
 
-def _propagated(rows: Rows, slack: Floats, bounds: Floats) -> Floats | None:
+def _propagated(rows: UserRows, slack: Floats, bounds: Floats) -> Floats | None:
     """Tighten the bounds by the linear rows, despite rounding. Return None if a row cannot hold."""
     limits, entries, bounds = rows.limits + np.outer(slack, [-1, 1]), rows.matrix.tocoo(), +bounds
     limits[list(rows.nonlinear)] = -np.inf, np.inf

@@ -13,9 +13,9 @@ from otmodel.engine.node import Node
 from otmodel.formulations.assignment import in_units
 from otmodel.formulations.protocol import Formulation, Settings, Wrapper
 from otmodel.milp.completion import complete
-from otmodel.milp.origin import Origin
+from otmodel.milp.origin import ModelOrigin
 from otmodel.milp.row_data import SOLVER_TOLERANCE, Relation
-from otmodel.milp.rows import Rows
+from otmodel.milp.rows import UserRows
 from otmodel.milp.selection import AtMost
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.cells import CellProblem
@@ -38,7 +38,7 @@ class Edits:
 
     problem: CellProblem
     groups: Ints
-    rows: Rows
+    rows: UserRows
     power_unit: float
     undecided: list[float] = field(default_factory=list)
 
@@ -63,7 +63,7 @@ class Edits:
         variables = model.component_data_objects(pyo.Var)
         relations += [(1, 0, None, v.name) for v in variables if _has_no_value(v)]
         sets = special_ordered_sets(model)
-        rows = Rows.read(relations, sets, known, len(uavs), [])
+        rows = UserRows.read(relations, sets, known, len(uavs), [])
         own = {id(variable) for variable in rows.own}
         empty = [
             [model.x[i, j] for i in uavs if full.allowed[i, j]]
@@ -72,7 +72,7 @@ class Edits:
         empty = [x for x in empty if any(id(s) in own or s.fixed or s.bounds != (0, 1) for s in x)]
         if empty:
             relations += [(1, sum(x), 1, "served") for x in empty]
-            rows = Rows.read(
+            rows = UserRows.read(
                 relations, sets, known, len(uavs), [share for x in empty for share in x]
             )
         groups = np.where(full.weights > 0, np.cumsum(full.weights > 0) - 1, -1)
@@ -81,7 +81,7 @@ class Edits:
     @staticmethod
     def of(model: pyo.ConcreteModel) -> "Edits":
         """Read the added constraints. An edit of a formulation's variable brings its rows along."""
-        origin: Origin = model.origin
+        origin: ModelOrigin = model.origin
         added = origin.added_rows(model)
         edits = Edits.read(model, [relation(row) for row in added])
         touched = {id(v) for v in (*edits.rows.own, *origin.changed_variables())}

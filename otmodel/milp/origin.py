@@ -24,7 +24,7 @@ RULES = {
 
 
 @dataclass(frozen=True, eq=False)
-class Origin:
+class ModelOrigin:
     """A record of a model as it was built.
 
     `rows` has each constraint with its expression. `variables` has those of the formulation alone,
@@ -41,7 +41,9 @@ class Origin:
     rules: dict[tuple[str, Any], Any]
 
     @staticmethod
-    def of(model: pyo.ConcreteModel, problem: CellProblem, formulation: Formulation) -> "Origin":
+    def of(
+        model: pyo.ConcreteModel, problem: CellProblem, formulation: Formulation
+    ) -> "ModelOrigin":
         shared = {id(model.x), id(model.power_of.share)}
         variables = [
             v for c in model.component_objects(pyo.Var) if id(c) not in shared for v in c.values()
@@ -49,7 +51,7 @@ class Origin:
         parameters = [
             p for c in model.component_objects(pyo.Param) if c.mutable for p in c.values()
         ]
-        return Origin(
+        return ModelOrigin(
             problem,
             formulation,
             objective_of(model).expr,
@@ -65,10 +67,10 @@ class Origin:
         )
 
     @staticmethod
-    def checked(model: Any, problem: CellProblem, count: int) -> "Origin":
+    def checked(model: Any, problem: CellProblem, count: int) -> "ModelOrigin":
         """Return a model's record, and refuse it unless it is for this problem and fleet size."""
         origin = getattr(model, "origin", None)
-        if not isinstance(origin, Origin):
+        if not isinstance(origin, ModelOrigin):
             raise InputError("solve_model takes a model from otmodel.build")
         built = origin.problem
         arrays = [(p.weights, p.split, *p.per_uav) for p in (built, problem)]

@@ -19,7 +19,7 @@ from otmodel.problem.arrays import EPSILON, Bools, Floats
 WIDEST_ENTRY = 1e9
 
 
-class Rows(RowsInUnits):
+class UserRows(RowsInUnits):
     """A user's rows, with the tolerances to which they must hold."""
 
     def broken(self, v: Floats, split: bool, noise: Floats | float = 0.0) -> Bools:
@@ -39,7 +39,7 @@ class Rows(RowsInUnits):
         is_near = np.abs(room).min(axis=1) <= rounding
         return [self.names[row] for row in np.flatnonzero(is_coarse & is_near)]
 
-    def given(self, v: Floats, is_given: Bools, split: bool) -> "tuple[Rows, Floats] | None":
+    def given(self, v: Floats, is_given: Bools, split: bool) -> "tuple[UserRows, Floats] | None":
         """Hold the columns `is_given` at `v`, and return the rows on the other columns.
 
         Also return how far each row may be off for the terms that are gone. Return None if a term

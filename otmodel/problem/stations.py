@@ -16,7 +16,7 @@ class Role(IntEnum):
     NEW, EXISTING, REST = range(3)
 
 
-class Limits(Protocol):
+class StationLimits(Protocol):
     """The range of each station's load, and the cap on its power."""
 
     @property
@@ -37,7 +37,7 @@ class Breaches(NamedTuple):
     over_cap: Bools
 
     @staticmethod
-    def of(limits: Limits, loads: Floats, powers: Floats) -> "Breaches":
+    def of(limits: StationLimits, loads: Floats, powers: Floats) -> "Breaches":
         """Compare the loads and powers with the limits. A power that is NaN breaks its cap."""
         is_within_cap = powers <= limits.max_power
         return Breaches(loads < limits.min_load, loads > limits.max_load, ~is_within_cap)

@@ -78,7 +78,7 @@ def lost_solutions():
         assignments, powers = all_assignments(instance)
         if (ceiling := np.sort(powers)[seed % 4]) < np.inf:
             problem = replace(cell_problem(instance), ceiling=ceiling)
-            grid = segments.Grid(1 + seed % 9, 1e-5, np.zeros((0, problem.uav_count)))
+            grid = segments.LoadGrid(1 + seed % 9, 1e-5, np.zeros((0, problem.uav_count)))
             kept = segments.priced_segments(problem, price_problem(problem), grid)
             fixed += sum(problem.point_count - len(s.open) for own in kept for s in own)
             for cells in assignments[powers <= ceiling][:, None] == np.arange(len(kept))[:, None]:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import otmodel
-from otmodel.check.refutation import power_below
+from otmodel.check.refutation import objective_below
 from otmodel.library.families import city
 from tests.enumeration import all_assignments, tiny_instance
 
@@ -19,7 +19,7 @@ def power_of(instance, solution):
 def refutes(instance, solution, gap=1e-4, move_uavs=False):
     """Whether the claim that `solution` is within `gap` of the optimum is shown to be false."""
     bound = power_of(instance, solution) * (1 - gap)
-    return power_below(instance, solution, bound, move_uavs) is not None
+    return objective_below(instance, solution, bound, move_uavs) is not None
 
 
 def voronoi(instance):
@@ -34,7 +34,7 @@ def test_a_true_bound_stands_and_the_worst_solution_falls(seed):
     valid = np.flatnonzero(np.isfinite(powers))
     for index in valid[:: len(valid) // 5 + 1]:
         solution = otmodel.Solution(instance.fleet.sites, assignments[index])
-        assert power_below(instance, solution, powers.min() * (1 - 1e-9), False) is None
+        assert objective_below(instance, solution, powers.min() * (1 - 1e-9), False) is None
     if len(valid) == len(powers) and powers.max() > 1.01 * powers.min():
         assert refutes(
             instance, otmodel.Solution(instance.fleet.sites, assignments[powers.argmax()])

@@ -16,9 +16,9 @@ from otmodel.deployment.bound import proof
 from otmodel.deployment.bound.generation import ascended
 from otmodel.oracles.box import items
 from otmodel.oracles.box.envelope import Box, Envelope, underestimate
+from otmodel.oracles.box.exact_pricer import ExactPricer
 from otmodel.oracles.box.merging import Merging
 from otmodel.oracles.box.point_tree import PointTree
-from otmodel.oracles.box.prover import Prover
 from otmodel.oracles.box.zones import Zoning
 from otmodel.problem.channel import CHANNELS
 from otmodel.problem.options import Options
@@ -125,9 +125,9 @@ def test_a_bound_over_nodes_is_close_below_the_values_of_the_true_points(seed):
     prices = instance.load_cost[0](loads[1] / 3) * 8e5 * rng.lognormal(0, 0.2 * (seed % 3), 600)
     positions = centre + 60 * rng.uniform(-1.3, 1.3, (80, 3)).clip(-1, 1)
     sampled = least_values(instance, positions, prices, *loads).min()
-    prover = Prover(job, PointTree.of(instance, job.clock), prices)
+    exact = ExactPricer(job, PointTree.of(instance, job.clock), prices)
     tolerance = 0.01 * abs(sampled)
-    level = prover.prove(zoning, 0, sampled + tolerance, tolerance)
+    level = exact.prove(zoning, 0, sampled + tolerance, tolerance)
     assert sampled - 0.5 * abs(sampled) <= level <= sampled
 
 
@@ -152,8 +152,8 @@ def test_a_zones_bound_never_exceeds_the_value_at_positions_inside(seed):
     cells = np.array(list(itertools.product([0, 1], repeat=7))) * users.weights
     powers = instance.load_cost[0](cells.sum(axis=1)) * (instance.path_loss(positions) @ cells.T)
     sampled = (powers - cells @ prices).min()
-    prover = Prover(job, PointTree.of(instance, job.clock), prices, whole_within=1e12)
-    level = prover.prove(zoning, 0, 0.0, 1e4)
+    exact = ExactPricer(job, PointTree.of(instance, job.clock), prices, whole_within=1e12)
+    level = exact.prove(zoning, 0, 0.0, 1e4)
     assert 1.5 * sampled - 1e5 <= level <= sampled
 
 
@@ -220,7 +220,7 @@ def test_prices_from_merged_points_give_a_bound_below_the_known_optimum():
     assert 0.92 * truth <= proof.GlobalBound(job).finish(poor)[1] <= truth
 
 
-def test_an_ascent_that_never_ends_leaves_time_for_a_valid_certificate(monkeypatch):
+def test_an_ascent_that_never_ends_leaves_time_for_exact_pricing(monkeypatch):
     """The clock counts its readings, and each ascent would use up all that it is given."""
     instance, readings = otmodel.generate("city-n30-k3-e2-s4-w-free"), itertools.count()
     good = otmodel.solve(instance, prove=False)

@@ -18,7 +18,7 @@ def test_the_compiled_alternation_knows_its_true_power(channel):
     instance = otmodel.Instance(town.users, town.fleet, otmodel.Radio(channel, noise=1))
     layout = LocationAllocation(instance).local_optimum(equal_subareas(instance), Clock(600))
     true = otmodel.evaluate(instance, layout.positions, layout.uav).power
-    assert layout.power == pytest.approx(true, rel=1e-4)
+    assert layout.objective == pytest.approx(true, rel=1e-4)
 
 
 def test_a_stand_in_keeps_the_users_and_their_centre():

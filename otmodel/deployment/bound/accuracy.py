@@ -35,30 +35,30 @@ class Accuracy:
 
     gap: float
     is_quick: bool
-    power: float
+    objective: float
     estimate: float
     merged_per_uav: float
 
     @property
     def cutoff(self) -> float:
-        return self.power * (1 - PRUNING_SHARE * self.gap)
+        return self.objective * (1 - PRUNING_SHARE * self.gap)
 
     @property
     def merging_error(self) -> float:
         """An estimate of what the bound loses because points are merged."""
-        return MERGING_ERROR / self.merged_per_uav * self.power
+        return MERGING_ERROR / self.merged_per_uav * self.objective
 
     @property
     def tolerance(self) -> float:
         """The least gain of an ascent that counts."""
-        allowed = self.gap * self.power
+        allowed = self.gap * self.objective
         unneeded = max(self.merging_error, min(self.estimate - self.cutoff, allowed))
         return max(PRICING_TOLERANCE * allowed, FITTING_SHARE * unneeded)
 
     @property
     def is_coarse(self) -> bool:
         """Whether merging explains a good part of the estimated gap."""
-        gap = min(max(self.power - self.estimate, 0), WIDE_GAP * self.power)
+        gap = min(max(self.objective - self.estimate, 0), WIDE_GAP * self.objective)
         return self.merging_error > REFINING_SHARE * gap
 
     @property
@@ -70,8 +70,8 @@ class Accuracy:
         """Compute how far below `target` the last exact pricing at these prices may stay."""
         quick = QUICK_MERGED_SHORTFALL if self.merging_error else QUICK_SHORTFALL
         return max(
-            (quick if self.is_quick else 4 * PRICING_TOLERANCE * self.gap) * self.power,
-            LOOSENESS * min(self.power - target, target),
+            (quick if self.is_quick else 4 * PRICING_TOLERANCE * self.gap) * self.objective,
+            LOOSENESS * min(self.objective - target, target),
             SPARE_SHARE * max(target - self.cutoff, self.merging_error),
         )
 

@@ -22,10 +22,10 @@ from otmodel.runtime.job import Job
 NEARLY_INTEGRAL = 0.8
 
 
-def first_prices(job: Job, merging: Merging, start: Solution, power: float) -> Floats:
+def first_prices(job: Job, merging: Merging, start: Solution, objective: float) -> Floats:
     """Price the merged points in watts, near their marginal costs at the positions of `start`."""
     posed = pose(merging.instance, start.positions, job.workers)
-    problem, leaves_out = replace(posed.problem, ceiling=power), job.instance.leaves_out
+    problem, leaves_out = replace(posed.problem, ceiling=objective), job.instance.leaves_out
     if not merging.is_true:
         cells = lemma1_cells(problem, job.clock, job.workers)
     elif leaves_out:
@@ -36,7 +36,7 @@ def first_prices(job: Job, merging: Merging, start: Solution, power: float) -> F
     prices = Node.root(problem, cells, job.workers).dual.prices
     if leaves_out or not cells.loads.all():
         # A UAV with no power makes marginal costs near 0, from where the ascent is too slow.
-        return prices.clip(min=power / problem.weights.sum())
+        return prices.clip(min=objective / problem.weights.sum())
     return prices
 
 

@@ -92,7 +92,7 @@ class _BranchAndPrice:
     def __init__(self, job: Job, tree: PointTree, start: Solution, watts: float) -> None:
         self.job, self.best, self.noise = job, start, job.instance.radio.noise
         self.gap = job.options.gap if job.options.prove else max(job.options.gap, QUICK_GAP)
-        self.power, self.rng = watts / self.noise, np.random.default_rng(job.options.seed)
+        self.objective, self.rng = watts / self.noise, np.random.default_rng(job.options.seed)
         self.leaves, self.last_seconds, self.effort = list[Leaf](), 0.0, 0.0
         # Where points coincide, a merging has fewer than are asked for, and loses no more by that.
         self.merged_count = FIRST_POINTS * job.instance.fleet.count
@@ -101,16 +101,16 @@ class _BranchAndPrice:
         root = Leaf.root(
             Zoning.of(job.instance), self.pricer, prices, start.positions, self.tolerance
         )
-        self.leaves, self.is_certified = self._ascended([root]), False
+        self.leaves, self.is_fully_priced = self._ascended([root]), False
 
     @staticmethod
     def begun(job: Job, start: Solution) -> "_BranchAndPrice | None":
         """Run the first round. Return None if the time is up, or there is nothing to prove."""
         points = None if job.clock.should_stop() else PointTree.of(job.instance, job.clock)
-        if points is None or (power := score(job.instance, start).objective) == 0:
+        if points is None or (objective := score(job.instance, start).objective) == 0:
             return None
-        tree = _BranchAndPrice(job, points, start, power)
-        tree.certify()
+        tree = _BranchAndPrice(job, points, start, objective)
+        tree.price_exactly()
         return tree
 
     def finished(self, start: Solution, enough: float) -> tuple[Solution, float]:
@@ -122,11 +122,11 @@ class _BranchAndPrice:
             if self.job.clock.should_stop():
                 break
             before, has_changed = self.bound, self.refine()
-            if not has_changed and self.is_certified:
+            if not has_changed and self.is_fully_priced:
                 has_changed = self.grow(max(2, len(self.leaves) // 2))
                 if not (has_changed or self.job.options.prove):
                     break
-            self.certify()
+            self.price_exactly()
             idle = 0 if has_changed or self.bound > before else idle + 1
         return self.best, self.bound * self.noise
 
@@ -135,7 +135,7 @@ class _BranchAndPrice:
         estimate = min((leaf.estimate for leaf in self.leaves), default=0.0)
         per_uav = self.merged_count / self.job.instance.fleet.count
         merged = np.inf if self.pricer.merging.is_true else per_uav
-        return Accuracy(self.gap, not self.job.options.prove, self.power, estimate, merged)
+        return Accuracy(self.gap, not self.job.options.prove, self.objective, estimate, merged)
 
     @property
     def cutoff(self) -> float:
@@ -147,12 +147,12 @@ class _BranchAndPrice:
 
     @property
     def bound(self) -> float:
-        return min(self.power, *(leaf.bound for leaf in self.leaves))
+        return min(self.objective, *(leaf.bound for leaf in self.leaves))
 
     def refine(self) -> bool:
         """Fit the prices on more points, or return False if that would not help."""
         coarse, accuracy = self.pricer, self.accuracy
-        is_wanted = accuracy.is_coarse and (self.is_certified or not accuracy.may_close)
+        is_wanted = accuracy.is_coarse and (self.is_fully_priced or not accuracy.may_close)
         if not is_wanted or self.merged_count >= MOST_POINTS:
             return False
         self.merged_count = min(REFINEMENT * self.merged_count, MOST_POINTS)
@@ -167,21 +167,21 @@ class _BranchAndPrice:
     def grow(self, branchings: int) -> bool:
         """Branch on the leaves of least estimate, and tell whether any could be divided."""
         size, stuck, clock = len(self.leaves), list[Leaf](), self._ascent_clock()
-        is_wide = self.bound < (1 - WIDEST_QUICK_GAP) * self.power and size < QUICK_LEAVES
+        is_wide = self.bound < (1 - WIDEST_QUICK_GAP) * self.objective and size < QUICK_LEAVES
         on_regions = self.job.options.prove or is_wide
-        while len(self.leaves) + len(stuck) < size + branchings and self.leaves and self.power:
+        while len(self.leaves) + len(stuck) < size + branchings and self.leaves and self.objective:
             leaf = min(self.leaves, key=lambda leaf: leaf.estimate)
             if leaf.estimate >= self.cutoff + 8 * self.tolerance or clock.should_stop():
                 break
             self.leaves.remove(leaf)
-            gap = 1 - leaf.estimate / self.power
+            gap = 1 - leaf.estimate / self.objective
             children = leaf.children(self.pricer, gap, self.tolerance, on_regions)
             self.leaves += self._ascended(children, clock)
             stuck += [] if children else [leaf]
         self.leaves += stuck
         return len(self.leaves) > size
 
-    def certify(self) -> None:
+    def price_exactly(self) -> None:
         """Prove nearly the least estimate on every leaf, the lowest first.
 
         While the estimate is far above the root's bound, the tolerance is loose, and
@@ -190,17 +190,17 @@ class _BranchAndPrice:
         if self.bound >= self.cutoff:
             return
         self.leaves.sort(key=lambda leaf: leaf.estimate)
-        target, began = min(self.leaves[0].estimate, self.power), self.job.clock.elapsed
+        target, began = min(self.leaves[0].estimate, self.objective), self.job.clock.elapsed
         final = self.accuracy.final_shortfall(target)
         wanted = final if len(self.leaves) > 1 else self.accuracy.next_shortfall(target, self.bound)
         shortfall = self._affordable(wanted, target)
-        self.is_certified = shortfall == final
+        self.is_fully_priced = shortfall == final
         for index in range(len(self.leaves)):
-            target = self._certify(index, target, 0.0 if self.is_certified else shortfall)
+            target = self._price_leaf(index, target, 0.0 if self.is_fully_priced else shortfall)
         self.last_seconds = self.job.clock.elapsed - began
         self.effort = self.last_seconds * shortfall / len(self.leaves)
 
-    def _certify(self, index: int, target: float, loose: float) -> float:
+    def _price_leaf(self, index: int, target: float, loose: float) -> float:
         """Price one leaf exactly.
 
         Return the target for the others, which need not pass this one.
@@ -212,7 +212,7 @@ class _BranchAndPrice:
             enough = self.cutoff if closes else target - 1.5 * tolerance
             if leaf.bound >= enough or self.job.clock.should_stop():
                 return target
-            self.leaves[index] = leaf = leaf.certified(self.pricer, target, tolerance)
+            self.leaves[index] = leaf = leaf.exactly_priced(self.pricer, target, tolerance)
             self.job.log.report(bound=self.bound * self.noise)
             if is_true and leaf.estimate < target - tolerance / 2 and leaf.bound < self.cutoff:
                 self.leaves[index] = leaf = self._ascended([leaf])[0]
@@ -228,7 +228,7 @@ class _BranchAndPrice:
 
     def _pricer(self, tree: PointTree) -> Pricer:
         merging = Merging.of(self.job.instance, tree, self.merged_count)
-        return Pricer(self.job, merging, self.power if merging.needs_whole(self.gap) else 0.0)
+        return Pricer(self.job, merging, self.objective if merging.needs_whole(self.gap) else 0.0)
 
     def _ascent_clock(self) -> Clock:
         needed = RESERVE * self.last_seconds / max(self.job.clock.remaining, 1e-9)
@@ -239,7 +239,7 @@ class _BranchAndPrice:
 
         Each ascent has its own random stream, so the answer does not depend on the threads.
         """
-        aims = self.pricer, self.power, self.tolerance, clock or self._ascent_clock()
+        aims = self.pricer, self.objective, self.tolerance, clock or self._ascent_clock()
         leaves = self.job.workers.map(
             lambda pair: ascended(pair[0], *aims, pair[1]),
             zip(leaves, self.rng.spawn(len(leaves)), strict=True),
@@ -262,6 +262,8 @@ class _BranchAndPrice:
         self._take(found)
 
     def _take(self, solution: Solution) -> None:
-        if (power := score(self.job.instance, solution).objective / self.noise) < self.power:
-            self.best, self.power = solution, power
-            self.job.log.report(power * self.noise, of=solution)
+        if (
+            objective := score(self.job.instance, solution).objective / self.noise
+        ) < self.objective:
+            self.best, self.objective = solution, objective
+            self.job.log.report(objective * self.noise, of=solution)

@@ -11,8 +11,8 @@ from functools import partial
 import numpy as np
 
 from otmodel.engine.dual import DualFunction
+from otmodel.oracles.box.exact_pricer import ExactPricer
 from otmodel.oracles.box.pricer import PlacedColumn, Pricer, starts_of
-from otmodel.oracles.box.prover import Prover
 from otmodel.oracles.box.zones import ALTITUDE, LOAD, Split, Zoning, best_split
 from otmodel.problem.arrays import Floats
 
@@ -52,13 +52,15 @@ class Leaf:
         columns = pricer.price(zoning, prices, zones, places, tolerance)
         return Leaf(zoning, prices, _scaling(prices), FIRST_STEP, columns, np.zeros(len(columns)))
 
-    def certified(self, pricer: Pricer, target: float, tolerance: float) -> "Leaf":
+    def exactly_priced(self, pricer: Pricer, target: float, tolerance: float) -> "Leaf":
         """Raise the bound to `target` less `tolerance`, unless exact pricing refutes that."""
         zoning, merging, size = self.zoning, pricer.merging, len(pricer.weights)
         prices, columns = self.prices[:size], list(self.columns)
-        prover = Prover(pricer.job, merging.tree, merging.true_prices(prices), pricer.whole_within)
-        dual, fleet = DualFunction(prover.weights, zoning, zoning.rows), zoning.counts.sum()
-        true_prices = np.append(prover.prices, self.prices[size:])
+        exact = ExactPricer(
+            pricer.job, merging.tree, merging.true_prices(prices), pricer.whole_within
+        )
+        dual, fleet = DualFunction(exact.weights, zoning, zoning.rows), zoning.counts.sum()
+        true_prices = np.append(exact.prices, self.prices[size:])
         terms = dual.terms(true_prices)
         least = self._least(pricer.weights, self.columns)
         # Whatever the estimate has to spare makes the proof easier.
@@ -79,7 +81,7 @@ class Leaf:
         proved = np.full(len(zoning.kinds), -np.inf)
         for zone, (kind, charge) in enumerate(zip(zoning.kinds, terms.charges, strict=True)):
             wanted, limit = levels[kind] - charge, useless_below[kind] - charge
-            proved[zone] = prover.prove(zoning, zone, wanted, margin, limit, partial(descend, zone))
+            proved[zone] = exact.prove(zoning, zone, wanted, margin, limit, partial(descend, zone))
             levels[kind] = min(levels[kind], proved[zone] + charge)
             if proved[zone] == -np.inf:
                 break

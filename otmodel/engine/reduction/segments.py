@@ -35,7 +35,7 @@ class Segment:
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class LoadGrid:
     """Loads are cut into at most `pieces` intervals, and finer ones around the `visited` (m × K).
 
     None need be so fine that the chord of S errs by less than the share `error`.
@@ -77,7 +77,7 @@ class Grid:
         return max(np.sqrt(8 * self.error * value / bend), 1e-300) if bend else np.inf
 
 
-def all_segments(problem: CellProblem, grid: Grid) -> list[list[Segment]]:
+def all_segments(problem: CellProblem, grid: LoadGrid) -> list[list[Segment]]:
     """Cover each UAV's load range with segments in which every allowed point is open."""
     return [
         [
@@ -88,7 +88,7 @@ def all_segments(problem: CellProblem, grid: Grid) -> list[list[Segment]]:
     ]
 
 
-def priced_segments(problem: CellProblem, dual: DualBound, grid: Grid) -> list[list[Segment]]:
+def priced_segments(problem: CellProblem, dual: DualBound, grid: LoadGrid) -> list[list[Segment]]:
     """Find each UAV's segments, which hold its cell in every solution under the ceiling."""
     slack = (problem.ceiling * (1 + CEILING_MARGIN) - dual.value) * (1 + SLACK_MARGIN)
     ends, taking, leaving = [], [], []

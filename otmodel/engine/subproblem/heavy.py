@@ -68,7 +68,7 @@ def fix_by_floor(problem: CellProblem) -> tuple[CellProblem, float]:
 
 
 @dataclass(frozen=True, eq=False)
-class _Part:
+class _Branch:
     """The cells of `sub`, whose base holds the points `taken`. Those have paid `revenue`."""
 
     sub: Subproblem
@@ -87,7 +87,7 @@ class _Part:
             value=column.value - self.revenue,
         )
 
-    def children(self, point: int, load: float) -> list["_Part"]:
+    def children(self, point: int, load: float) -> list["_Branch"]:
         """Divide this branch, to cut off a cell of this `load` with a part of `point`."""
         sub, weight = self.sub, float(self.sub.weights[point])
         least = sub.base_load + weight
@@ -103,7 +103,7 @@ class _Part:
         loss_sum = sub.base_loss + weight * float(sub.loss[point])
         taking = without._replace(base_load=least, base_loss=loss_sum)
         revenue = self.revenue + weight * float(sub.prices[point])
-        return [replace(self, sub=without), _Part(taking, (*self.taken, point), revenue)]
+        return [replace(self, sub=without), _Branch(taking, (*self.taken, point), revenue)]
 
 
 def best_whole_column(
@@ -115,19 +115,19 @@ def best_whole_column(
     if floor == np.inf or (is_whole and best.value - floor <= 4 * tolerance):
         return floor, best
     value, closed, order = best.value if is_whole else np.inf, np.inf, itertools.count()
-    waiting = [(floor, next(order), _Part(sub))]
+    waiting = [(floor, next(order), _Branch(sub))]
     for _ in range(MOST_NODES):
         if not waiting or waiting[0][0] >= value - tolerance or clock.should_stop():
             break
-        known, _, part = heapq.heappop(waiting)
-        lower, column = part.price(home, tolerance, 0.0)
+        known, _, branch = heapq.heappop(waiting)
+        lower, column = branch.price(home, tolerance, 0.0)
         lower, point = max(lower, known), _split_heavy(sub.weights, column)
         if point is not None and lower < value - tolerance:
-            for child in part.children(point, column.load):
+            for child in branch.children(point, column.load):
                 heapq.heappush(waiting, (lower, next(order), child))
             continue
-        if lower < value - tolerance and part.sub is not sub:
-            proved, column = part.price(home, tolerance, min(whole_within, value - lower))
+        if lower < value - tolerance and branch.sub is not sub:
+            proved, column = branch.price(home, tolerance, min(whole_within, value - lower))
             lower = max(lower, proved)
             if column.value < value and lower < np.inf:
                 best, value = column, column.value

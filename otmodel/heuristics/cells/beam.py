@@ -116,8 +116,8 @@ class _Scorer:
         problem, (loads, loss_sums) = self.problem, totals[:, uav]
         linear = self._costs.scale[uav] * loss_sums + self._costs.offset[uav] * loads
         outside = np.maximum(loads - self.limits[uav], problem.min_load[uav] - loads).clip(min=0)
-        power = problem.cost[uav].objective_at(loads.clip(min=0), loss_sums)
-        return np.asarray(power - linear + self._overload_price * outside)
+        objective = problem.cost[uav].objective_at(loads.clip(min=0), loss_sums)
+        return np.asarray(objective - linear + self._overload_price * outside)
 
     def estimate(self, moves: Moves, is_open: Bools, totals: Floats) -> Floats:
         """Estimate what the open cells will cost, as far as it differs between the states."""

@@ -11,7 +11,7 @@ from otmodel.heuristics.cells.state import (
     OFFSET,
     SCALE,
     Objective,
-    Parts,
+    PointParts,
     added_cost,
     transfer,
 )
@@ -27,7 +27,7 @@ PART, TO = range(2)
 
 
 @kernel
-def follow_chains(objective: Objective, state: Floats, parts: Parts, enough: float) -> float:
+def follow_chains(objective: Objective, state: Floats, parts: PointParts, enough: float) -> float:
     """Try a chain from each cheap exit of each cell, and apply those that gain over `enough`."""
     exits = _cheapest_exits(state, parts)
     chain = np.empty((LONGEST_CHAIN, 2), np.int64)
@@ -52,7 +52,7 @@ def _price(state: Floats, uav: int, loss: float) -> float:
 
 
 @routine
-def _cheapest_exits(state: Floats, parts: Parts) -> Ints:
+def _cheapest_exits(state: Floats, parts: PointParts) -> Ints:
     """Find each cell's pairs (part, other cell) that raise the Lemma 1 price least."""
     exits = np.full((len(state), EXITS_PER_CELL, 2), -1)
     costs = np.full((len(state), EXITS_PER_CELL), np.inf)
@@ -74,7 +74,7 @@ def _cheapest_exits(state: Floats, parts: Parts) -> Ints:
 
 @routine
 def _extend(
-    objective: Objective, state: Floats, parts: Parts, exits: Ints, chain: Ints, enough: float
+    objective: Objective, state: Floats, parts: PointParts, exits: Ints, chain: Ints, enough: float
 ) -> tuple[int, float]:
     """Grow `chain` depth first from its first link. Returns the length and gain of a paying one."""
     origin, first_mass = parts.uav[chain[0, PART]], parts.mass[chain[0, PART]]

@@ -16,7 +16,7 @@ from otmodel.heuristics.cells.state import (
     SCALE,
     THRESHOLD,
     Objective,
-    Parts,
+    PointParts,
     price_terms,
     transfer,
 )
@@ -34,7 +34,7 @@ MOST_BISECTIONS, MASS_TOLERANCE = 60, 1e-3
 def cancel_cycles(
     objective: Objective,
     state: Floats,
-    parts: Parts,
+    parts: PointParts,
     split: bool,
     price: float,
     finest: float,
@@ -67,7 +67,7 @@ def cancel_cycles(
 
 
 @routine
-def _fill_arcs(state: Floats, parts: Parts, split: bool, arcs: Floats, carriers: Ints) -> None:
+def _fill_arcs(state: Floats, parts: PointParts, split: bool, arcs: Floats, carriers: Ints) -> None:
     """Fill in the cheapest price change per user on each arc, and the part that gives it."""
     outside = len(state)
     arcs.fill(np.inf)
@@ -117,7 +117,7 @@ def _negative_cycle(arcs: Floats, surcharge: float, cycle: Ints) -> int:
 
 @routine
 def _best_mass(
-    objective: Objective, state: Floats, parts: Parts, carriers: Ints, cycle: Ints, length: int
+    objective: Objective, state: Floats, parts: PointParts, carriers: Ints, cycle: Ints, length: int
 ) -> float:
     """Find how many users to send round the cycle. The objective is convex in that number."""
     outside = len(state)
@@ -165,7 +165,7 @@ def _best_mass(
 
 @kernel
 def pass_on(
-    objective: Objective, state: Floats, parts: Parts, part: int, to: int, mass: float
+    objective: Objective, state: Floats, parts: PointParts, part: int, to: int, mass: float
 ) -> None:
     """Move `mass` users of `part`, joining them to their point's part at `to` if it has one."""
     transfer(objective, state, parts, part, to, mass)

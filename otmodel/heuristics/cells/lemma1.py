@@ -103,19 +103,19 @@ def _descend_on_borders(
     if size <= DIRECT:
         return _descend_on(problem, best, np.arange(size), clock, workers, thorough=True)
     for _ in range(MOST_ROUNDS):
-        power = best.loose.objective
-        if clock.should_stop() and power < np.inf:
+        objective = best.loose.objective
+        if clock.should_stop() and objective < np.inf:
             break
         border = best.border(problem, DIRECT, workers)
         is_narrow = len(border) <= DIRECT
         better = _descend_on(problem, best, border, clock, workers, thorough=is_narrow)
         if not better.loose.is_valid:
             better = _descend_on(problem, better, np.arange(size), clock, workers, thorough=False)
-        if not better.loose.objective < power:
+        if not better.loose.objective < objective:
             # The next round would be this one again.
-            return better if power == np.inf else best
+            return better if objective == np.inf else best
         best = better
-        if is_narrow and best.loose.objective > power * (1 - LEAST_GAIN):
+        if is_narrow and best.loose.objective > objective * (1 - LEAST_GAIN):
             break
     return best
 

@@ -8,7 +8,7 @@ from otmodel.heuristics.cells.state import (
     OFFSET,
     SCALE,
     Objective,
-    Parts,
+    PointParts,
     added_cost,
     transfer,
 )
@@ -18,7 +18,7 @@ from otmodel.runtime.kernels import kernel
 
 @kernel
 def move_parts(
-    objective: Objective, state: Floats, parts: Parts, enough: float, sweeps: int
+    objective: Objective, state: Floats, parts: PointParts, enough: float, sweeps: int
 ) -> float:
     """Sweep over the parts until one gains no more than `enough`. Returns the last gain."""
     gain = 0.0
@@ -50,7 +50,7 @@ def move_parts(
 def shift_parts(
     objective: Objective,
     state: Floats,
-    parts: Parts,
+    parts: PointParts,
     order: Ints,
     targets: Ints,
     gives: Floats,

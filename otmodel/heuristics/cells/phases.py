@@ -10,7 +10,13 @@ from otmodel.heuristics.cells import state as column
 from otmodel.heuristics.cells.chains import follow_chains
 from otmodel.heuristics.cells.cycles import cancel_cycles, pass_on
 from otmodel.heuristics.cells.moves import move_parts, shift_parts
-from otmodel.heuristics.cells.state import Objective, Parts, add_load, new_state, next_multiplier
+from otmodel.heuristics.cells.state import (
+    Objective,
+    PointParts,
+    add_load,
+    new_state,
+    next_multiplier,
+)
 from otmodel.problem.arrays import Floats
 from otmodel.problem.cells import CellProblem, Cells
 from otmodel.problem.shares import Shares
@@ -52,7 +58,7 @@ class Descent:
         uav, is_barred = start.uav.copy(), ~problem.allowed[start.uav, start.point]
         uav[is_barred] = loss[start.point[is_barred]].argmin(axis=1)
         mass = start.fraction * problem.weights[start.point]
-        self.parts = Parts(loss, np.r_[start.point, free], np.r_[uav, free], np.r_[mass, free])
+        self.parts = PointParts(loss, np.r_[start.point, free], np.r_[uav, free], np.r_[mass, free])
         floors = problem.min_load * (1 + LIMIT_MARGIN * problem.split)
         self.state = new_state(floors, problem.max_load * (1 - LIMIT_MARGIN))
         self.set_penalty(0.0)

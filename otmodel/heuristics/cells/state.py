@@ -39,7 +39,7 @@ def new_state(min_load: Floats, max_load: Floats) -> Floats:
     return state
 
 
-class Parts(NamedTuple):
+class PointParts(NamedTuple):
     """`mass[k]` users, whose losses are `loss[row[k]]`, are served by `uav[k]`.
 
     Parts of mass 0 are free places for the splitting of a point.
@@ -120,7 +120,7 @@ def add_load(objective: Objective, state: Floats, uav: int, load: float, loss_su
 
 @routine
 def transfer(
-    objective: Objective, state: Floats, parts: Parts, part: int, to: int, mass: float
+    objective: Objective, state: Floats, parts: PointParts, part: int, to: int, mass: float
 ) -> None:
     """Count `mass` users of `part` at the UAV `to`. The caller updates the parts."""
     source, row = parts.uav[part], parts.row[part]

@@ -16,7 +16,7 @@ from otmodel.heuristics.cells.state import (
     POWER,
     SCALE,
     Objective,
-    Parts,
+    PointParts,
     add_load,
     capped_term,
     next_multiplier,
@@ -49,7 +49,7 @@ def alternate_in_place(
     boxes: Floats,
     first: int,
     positions: Floats,
-    parts: Parts,
+    parts: PointParts,
     state: Floats,
     rival: float,
     rounds: int,
@@ -69,33 +69,33 @@ def alternate_in_place(
         _fill_losses(ground, reach, positions, uav, parts)
     previous = np.inf
     for _ in range(rounds):
-        objective = _total(costs, parts, state)
+        penalised = _total(costs, parts, state)
         if len(state) > uavs:
-            _price_leaving_out(objective, parts, state)
-        move_parts(objective, state, parts, 0.0, np.int64(SWEEPS))  # type: ignore[arg-type]
-        power = overload = 0.0
+            _price_leaving_out(penalised, parts, state)
+        move_parts(penalised, state, parts, 0.0, np.int64(SWEEPS))  # type: ignore[arg-type]
+        objective = overload = 0.0
         for uav in range(len(state)):
             excess = state[uav, LOAD] - state[uav, LIMIT]
-            power += capped_term(costs, state, uav, state[uav, LOAD], state[uav, POWER])
+            objective += capped_term(costs, state, uav, state[uav, LOAD], state[uav, POWER])
             if excess > -np.inf:
                 overload += state[uav, MULTIPLIER] * excess
-                state[uav, MULTIPLIER] = next_multiplier(objective, state, uav, state[uav, LOAD])
+                state[uav, MULTIPLIER] = next_multiplier(penalised, state, uav, state[uav, LOAD])
         # Far from the limits, their multipliers predict more than can be had.
-        power = max(power + overload, power / 2 if len(state) > uavs else 0.0)
-        if abs(previous - power) <= max(CONVERGED * power, (power - rival) / HORIZON):
+        objective = max(objective + overload, objective / 2 if len(state) > uavs else 0.0)
+        if abs(previous - objective) <= max(CONVERGED * objective, (objective - rival) / HORIZON):
             break
-        previous = power
+        previous = objective
         _group(parts.uav, members, starts)
         for uav in range(first, uavs):
             cell, box = members[starts[uav] : starts[uav + 1]], boxes[uav]
             if newton_step(ground, reach, border, box, positions[uav], cell, parts.mass, BOOST):
                 _fill_losses(ground, reach, positions, uav, parts)
-    return power
+    return objective
 
 
 @routine
 def _fill_losses(
-    ground: GroundPoints, reach: ReachPenalty, positions: Floats, uav: int, parts: Parts
+    ground: GroundPoints, reach: ReachPenalty, positions: Floats, uav: int, parts: PointParts
 ) -> None:
     x, y, h = positions[uav, 0], positions[uav, 1], positions[uav, 2]
     for point in range(len(parts.mass)):
@@ -107,7 +107,7 @@ def _fill_losses(
 
 
 @routine
-def _price_leaving_out(objective: Objective, parts: Parts, state: Floats) -> None:
+def _price_leaving_out(penalised: Objective, parts: PointParts, state: Floats) -> None:
     """Set the last multiplier to the price above which just the allowed load would be left out.
 
     The method of multipliers would take too long to learn the price of a point out of range.
@@ -122,11 +122,11 @@ def _price_leaving_out(objective: Objective, parts: Parts, state: Floats) -> Non
         savings[point], masses[point] = -least, parts.mass[point]
     price = -marginal_cost(savings, masses, size, state[last, LIMIT], np.inf)
     state[last, MULTIPLIER] = price * (1 + 1e-6)
-    add_load(objective, state, last, 0.0, 0.0)
+    add_load(penalised, state, last, 0.0, 0.0)
 
 
 @routine
-def _total(costs: Costs, parts: Parts, state: Floats) -> Objective:
+def _total(costs: Costs, parts: PointParts, state: Floats) -> Objective:
     """Recompute the state, with a penalty on the limits in scale with the objective."""
     for uav in range(len(state)):
         state[uav, LOAD] = state[uav, LOSS_SUM] = 0.0
@@ -134,15 +134,15 @@ def _total(costs: Costs, parts: Parts, state: Floats) -> Objective:
         uav = parts.uav[point]
         state[uav, LOAD] += parts.mass[point]
         state[uav, LOSS_SUM] += parts.mass[point] * parts.loss[point, uav]
-    power = load = 0.0
+    objective = load = 0.0
     for uav in range(len(state)):
         add_load(Objective(costs, 0.0, False), state, uav, 0.0, 0.0)
-        power += capped_term(costs, state, uav, state[uav, LOAD], state[uav, POWER])
+        objective += capped_term(costs, state, uav, state[uav, LOAD], state[uav, POWER])
         load += state[uav, LOAD]
-    objective = Objective(costs, max(3 * power / load * len(state) / load, 1e-200), True)
+    penalised = Objective(costs, max(3 * objective / load * len(state) / load, 1e-200), True)
     for uav in range(len(state)):
-        add_load(objective, state, uav, 0.0, 0.0)
-    return objective
+        add_load(penalised, state, uav, 0.0, 0.0)
+    return penalised
 
 
 @routine

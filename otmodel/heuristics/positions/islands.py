@@ -18,7 +18,7 @@ FAILURES, FAILURES_PER_UAV = 10, 8
 # Local optima within this share of an island's best are kept for recombination.
 WORTH_KEEPING, MOST_DEPLOYMENTS = 0.03, 400
 # Deployments whose objectives agree to this share count as one.
-SAME_POWER = 1e-6
+SAME_OBJECTIVE = 1e-6
 
 
 def search_rounds(cooper: LocationAllocation, job: Job) -> Iterator[list[Deployment]]:
@@ -39,8 +39,8 @@ def search_rounds(cooper: LocationAllocation, job: Job) -> Iterator[list[Deploym
         grid = cooper.local_optimum(equal_subareas(instance), clock)
         yield (deployments := _distinct([*deployments, grid]))
     streams, idle_rounds = np.random.SeedSequence(seed), 0
-    while idle_rounds < IDLE_ROUNDS and deployments[0].power > 0 and not clock.should_stop():
-        before = deployments[0].power
+    while idle_rounds < IDLE_ROUNDS and deployments[0].objective > 0 and not clock.should_stop():
+        before = deployments[0].objective
         starts = [deployments[0], *[None] * (ISLANDS - 1)]
         found = job.workers.map(
             lambda island: _island(cooper, *island, clock),
@@ -51,7 +51,7 @@ def search_rounds(cooper: LocationAllocation, job: Job) -> Iterator[list[Deploym
         )
         if (
             instance.fleet.count > 2
-            and 0 < deployments[0].power < np.inf
+            and 0 < deployments[0].objective < np.inf
             and not deployments[0].is_broken
             and not clock.should_stop()
         ):
@@ -59,7 +59,7 @@ def search_rounds(cooper: LocationAllocation, job: Job) -> Iterator[list[Deploym
             deployments = _distinct(
                 [cooper.local_optimum(mixed.positions, clock, mixed), *deployments]
             )
-        idle_rounds = 0 if deployments[0].power < before * (1 - PROGRESS) else idle_rounds + 1
+        idle_rounds = 0 if deployments[0].objective < before * (1 - PROGRESS) else idle_rounds + 1
         yield deployments
 
 
@@ -71,21 +71,21 @@ def _island(
     met, failures = [best], 0
     while (
         failures < FAILURES + FAILURES_PER_UAV * len(best.positions)
-        and best.power > 0
+        and best.objective > 0
         and not clock.should_stop()
     ):
-        trial = cooper.local_optimum(perturbed(cooper, best, rng), clock, best, best.power)
-        failures = 0 if trial.power < best.power * (1 - 10 * PROGRESS) else failures + 1
-        if trial.power < best.power * (1 + WORTH_KEEPING):
+        trial = cooper.local_optimum(perturbed(cooper, best, rng), clock, best, best.objective)
+        failures = 0 if trial.objective < best.objective * (1 - 10 * PROGRESS) else failures + 1
+        if trial.objective < best.objective * (1 + WORTH_KEEPING):
             met.append(trial)
-        best = trial if trial.power < best.power else best
+        best = trial if trial.objective < best.objective else best
     return met
 
 
 def _distinct(deployments: list[Deployment]) -> list[Deployment]:
-    ranked = sorted(deployments, key=lambda deployment: deployment.power)
+    ranked = sorted(deployments, key=lambda deployment: deployment.objective)
     kept = ranked[:1]
     for deployment in ranked:
-        if kept[-1].power * (1 + SAME_POWER) < deployment.power < np.inf:
+        if kept[-1].objective * (1 + SAME_OBJECTIVE) < deployment.objective < np.inf:
             kept.append(deployment)
     return kept[:MOST_DEPLOYMENTS]

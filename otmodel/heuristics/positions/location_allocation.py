@@ -8,7 +8,7 @@ from otmodel.engine.posing import nearest
 from otmodel.engine.subproblem.cost import Costs
 from otmodel.heuristics.cells import state as column
 from otmodel.heuristics.cells.descent import descend
-from otmodel.heuristics.cells.state import Parts, new_state
+from otmodel.heuristics.cells.state import PointParts, new_state
 from otmodel.heuristics.positions.cooper import alternate_in_place
 from otmodel.heuristics.positions.penalties import LATE_STAGE, Penalties
 from otmodel.location.limits import boxes
@@ -47,7 +47,7 @@ class Deployment:
     uav: Ints
     costs: Floats
     multipliers: Floats
-    power: float
+    objective: float
     is_broken: bool = False
 
 
@@ -83,11 +83,11 @@ class LocationAllocation:
             return found
         level, tried = self._boxes.copy(), []
         for height in np.quantile(
-            found.positions[new:, 2], LEVELS if found.power < rival else [0.5]
+            found.positions[new:, 2], LEVELS if found.objective < rival else [0.5]
         ):
             level[new:, :, 2] = height
             tried.append(self._descended(level, found.positions, clock, found, rival))
-        return min(tried, key=lambda deployment: deployment.power)
+        return min(tried, key=lambda deployment: deployment.objective)
 
     def _descended(
         self, boxes: Floats, positions: Floats, clock: Clock, near: Deployment | None, rival: float
@@ -96,47 +96,49 @@ class LocationAllocation:
         positions, state = np.array(positions.clip(low, high), order="C"), self._state.copy()
         uav = nearest(self.xy, positions) if near is None else near.uav.copy()
         state[:, column.MULTIPLIER] = 0 if near is None else near.multipliers
-        parts = Parts(np.zeros((len(uav), len(state))), self._rows, uav, self.weights)
+        parts = PointParts(np.zeros((len(uav), len(state))), self._rows, uav, self.weights)
         if self._first:
             parts.loss[:, : self._first] = self._station_losses
             unlinked = np.flatnonzero(parts.loss[self._rows, uav] == np.inf)
             uav[unlinked] = self._first + nearest(self.xy, positions[self._first :])[unlinked]
         for stage in self._penalties.stages:
             state[:count, column.CAP_PENALTY] = stage / self._penalties.caps
-            power = self._alternate(stage, boxes, positions, parts, state, rival, clock)
+            objective = self._alternate(stage, boxes, positions, parts, state, rival, clock)
             violation = self._violation(positions, uav, state[:, column.POWER])
-            if power >= rival or violation <= (1 if stage >= LATE_STAGE else 0):
+            if objective >= rival or violation <= (1 if stage >= LATE_STAGE else 0):
                 break
-        if self._is_limited and not self.instance.split and power < rival:
-            power = self._pack(parts, state, clock)
+        if self._is_limited and not self.instance.split and objective < rival:
+            objective = self._pack(parts, state, clock)
             violation = self._violation(positions, uav, state[:, column.POWER])
         multipliers = state[:, column.MULTIPLIER].copy()
         costs = state[uav, column.SCALE] * self.weights * parts.loss[self._rows, uav]
         if len(state) > count:
             costs[uav == count] = multipliers[count] * self.weights[uav == count]
         is_broken = violation > 1
-        power *= BROKEN if is_broken else 1
-        return Deployment(positions.clip(low, high), uav, costs, multipliers, power, is_broken)
+        objective *= BROKEN if is_broken else 1
+        return Deployment(positions.clip(low, high), uav, costs, multipliers, objective, is_broken)
 
     def _alternate(
         self,
         stage: float,
         boxes: Floats,
         positions: Floats,
-        parts: Parts,
+        parts: PointParts,
         state: Floats,
         rival: float,
         clock: Clock,
     ) -> float:
         rounds = int(np.clip(WORK_PER_CALL // parts.loss.size, 2, MOST_ROUNDS))
         given = self._ground, self._penalties.reach_at(stage), self._costs, self._border, boxes
-        power = np.inf
+        objective = np.inf
         for _ in range(MOST_ROUNDS // rounds):
-            before = power
-            power = alternate_in_place(*given, self._first, positions, parts, state, rival, rounds)
-            if clock.should_stop() or not before - power > LEAST_GAIN * power:
+            before = objective
+            objective = alternate_in_place(
+                *given, self._first, positions, parts, state, rival, rounds
+            )
+            if clock.should_stop() or not before - objective > LEAST_GAIN * objective:
                 break
-        return power if power < np.inf else np.inf
+        return objective if objective < np.inf else np.inf
 
     def _violation(self, positions: Floats, uav: Ints, powers: Floats) -> float:
         if len(self._penalties.stages) == 1:
@@ -146,7 +148,7 @@ class LocationAllocation:
         distances = np.hypot(*(self.xy[points] - hosts[:, :2]).T)
         return self._penalties.violation(powers[: len(positions)], distances, hosts[:, 2])
 
-    def _pack(self, parts: Parts, state: Floats, clock: Clock) -> float:
+    def _pack(self, parts: PointParts, state: Floats, clock: Clock) -> float:
         """Pack whole points within the load limits, and return the objective, or inf on failure.
 
         The objective of whole points means nothing until they are packed.

@@ -25,7 +25,7 @@ GAP = 1e-5
 class _Column:
     members: Bools
     position: Floats
-    power: float
+    objective: float
     kind: int
 
 
@@ -57,9 +57,9 @@ def recombined(instance: Instance, deployments: Sequence[Deployment], clock: Clo
     for kind in {cell.kind for cell in cells}:
         alike = (model.y[c] for c, cell in enumerate(cells) if cell.kind == kind)
         model.rules.add(pyo.quicksum(alike) <= int((kinds == kind).sum()))
-    scale = OBJECTIVE_SIZE / best.power
-    model.power = pyo.Objective(
-        expr=pyo.quicksum(scale * cell.power * model.y[c] for c, cell in enumerate(cells))
+    scale = OBJECTIVE_SIZE / best.objective
+    model.objective = pyo.Objective(
+        expr=pyo.quicksum(scale * cell.objective * model.y[c] for c, cell in enumerate(cells))
     )
     busy = len(np.unique(best.uav[best.uav < fleet.count]))
     for c in model.y:
@@ -82,13 +82,13 @@ def _distinct_cells(deployments: Sequence[Deployment], kinds: list[int]) -> list
     cells: dict[tuple[int, bytes], _Column] = {}
     entries = 0
     for deployment in deployments:
-        powers = np.bincount(deployment.uav, deployment.costs)
+        objectives = np.bincount(deployment.uav, deployment.costs)
         for uav in np.unique(deployment.uav[deployment.uav < len(kinds)]):
             members = deployment.uav == uav
             key = (kinds[uav], members.tobytes())
             if key not in cells:
                 cells[key] = _Column(
-                    members, deployment.positions[uav], float(powers[uav]), kinds[uav]
+                    members, deployment.positions[uav], float(objectives[uav]), kinds[uav]
                 )
                 entries += int(members.sum())
         if len(cells) >= MOST_CELLS or entries >= MOST_MEMBERS:

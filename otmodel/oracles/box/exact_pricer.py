@@ -22,7 +22,7 @@ WORK_PER_CALL, FIRST_WORK = 200_000, 5000
 BATCHES, DEEPEST = 4, 64
 
 
-class Prover:
+class ExactPricer:
     """Bounds the cells of zones at `prices`, one for each point with users.
 
     All its values leave out N0. Points stay whole if `whole_within` > 0, as for a `Pricer`.
