@@ -20,10 +20,10 @@ from otmodel.heuristics.candidates.swaps import SwapTable, swap_search
 from otmodel.heuristics.cells.lemma1 import lemma1_cells
 from otmodel.heuristics.cells.repair import repair
 from otmodel.heuristics.positions.location_allocation import LocationAllocation
+from otmodel.oracles.box.exact_pricer import ExactPricer
 from otmodel.oracles.box.merging import Merging
 from otmodel.oracles.box.point_tree import PointTree
 from otmodel.oracles.box.pricer import Pricer
-from otmodel.oracles.box.prover import Prover
 from otmodel.oracles.box.zones import Zoning
 from otmodel.oracles.median import MedianOracle, ranked
 from otmodel.problem.fleet import Fleet
@@ -105,7 +105,7 @@ def _proof() -> None:
     assert tree is not None
     pricer = Pricer(job, Merging(_INSTANCE, tree, None))
     pricer.price(zoning, np.zeros(3), np.zeros(1, dtype=np.int64), np.ones((1, 4)), 1.0)
-    Prover(job, tree, np.zeros(3)).prove(zoning, 0, -1.0, 1.0)
+    ExactPricer(job, tree, np.zeros(3)).prove(zoning, 0, -1.0, 1.0)
 
 
 @cache
