@@ -54,7 +54,7 @@ def alternate_in_place(
     rival: float,
     rounds: int,
 ) -> float:
-    """Alternate in place, each UAV in its box, and return the objective over N0, penalties included.
+    """Alternate in place, each UAV in its box, and return the penalised objective over N0.
 
     The UAVs before `first` are held, and so are their losses. A row of `state` after the last UAV
     takes the users that are left out. It gives up once its gains are too small to reach `rival`.
