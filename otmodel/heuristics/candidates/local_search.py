@@ -49,7 +49,7 @@ class LocalSearch:
     def improved(self, best: Cells, is_rough: bool = False) -> Cells:
         """Anneal where that suits, and otherwise perturb for as long as that gains."""
         candidates, clock, failures = self._candidates, self._job.clock, 0
-        if not best.is_valid > 0 or clock.should_stop():
+        if not 0 < best.objective < np.inf or clock.should_stop():
             return best
         self._job.log.report(best.objective, of=best.shares)
         if Annealing.suits(candidates):
@@ -89,7 +89,7 @@ class LocalSearch:
     def _alternated(self, best: Cells) -> Cells:
         """Alternate swaps at marginal costs with Lemma 1 cells."""
         candidates, job = self._candidates, self._job
-        while best.is_valid > 0 and not candidates.is_p_median:
+        while 0 < best.objective < np.inf and not candidates.is_p_median:
             chosen, shares = candidates.chosen(best.shares)
             movable = np.flatnonzero(candidates.optional[chosen])
             if len(movable) == 0 or job.clock.should_stop():
