@@ -78,7 +78,7 @@ class _Fitness:
         return min(objective, 1e150)  # the spread of a population must not overflow
 
     def _objective(self, problem: CellProblem) -> float:
-        uavs, weights = slice(self.instance.fleet.count), problem.weights
+        uavs, weights = ~problem.is_rest, problem.weights
         unreached = weights[~problem.allowed[uavs].any(axis=0)].sum()
         if unreached > self.instance.most_unserved:
             return float(UNREACHED * (1 + unreached / weights.sum()))

@@ -89,7 +89,7 @@ def instance_arrays(instance: Instance) -> dict[str, Floats]:
         "rate": radio.rate,
         "noise": radio.noise,
         "serve": instance.serve,
-        "max_range": np.inf if instance.max_range is None else instance.max_range,
+        "max_range": instance.largest_range,
         "max_loss": instance.largest_loss,
         "positions_were_free": False,
         "format": checker.FORMAT,

@@ -146,12 +146,9 @@ def _relocated(instance: Instance, solution: Solution) -> Solution:
         elif fleet.common_altitude and trial[-1, 2] != positions[-1, 2]:
             movers[:] = gains.sum() > 0
         positions[movers], powers = trial[movers], powers - np.where(movers, gains, 0)
-    # Twins among the candidates keep their names, unless they have moved.
-    return (
-        solution
-        if (positions == solution.positions).all()
-        else Solution(positions, solution.shares)
-    )
+    if (positions == solution.positions).all():
+        return solution  # it names its sites, which tells twin candidates apart
+    return Solution(positions, solution.shares)
 
 
 def _trial_positions(instance: Instance, positions: Floats) -> Iterator[Floats]:

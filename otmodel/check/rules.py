@@ -74,9 +74,8 @@ def _service_faults(usage: Usage) -> Iterator[str]:
 
 def _split_faults(usage: Usage) -> Iterator[str]:
     fractions = usage.shares.fraction
-    for point in usage.shares.point[np.abs(fractions - np.rint(fractions)) > FRACTION_TOLERANCE][
-        :1
-    ]:
+    is_split = np.abs(fractions - np.rint(fractions)) > FRACTION_TOLERANCE
+    for point in usage.shares.point[is_split][:1]:
         yield f"point {point} is split, but points must be whole without --split"
 
 
@@ -88,9 +87,8 @@ def _link_faults(usage: Usage) -> Iterator[str]:
 
 def _loss_faults(usage: Usage) -> Iterator[str]:
     shares, losses, radio = usage.shares, usage.losses, usage.instance.radio
-    for k in np.flatnonzero(usage.needs_link & usage.links.too_lossy(losses) & (losses < np.inf))[
-        :1
-    ]:
+    is_too_lossy = usage.links.too_lossy(losses) & (losses < np.inf)
+    for k in np.flatnonzero(usage.needs_link & is_too_lossy)[:1]:
         yield (
             f"point {shares.point[k]} has a path loss of "
             f"{10 * np.log10(losses[k] * radio.carrier_loss):.10g} {radio.loss_unit} to its UAV "

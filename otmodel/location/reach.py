@@ -101,7 +101,7 @@ def _tabulated(instance: Instance) -> Reach | None:
     if not has_limits and is_built_in(instance.radio.channel):
         return None
     assert instance.fleet.altitude is not None
-    max_range = np.inf if instance.max_range is None else instance.max_range
+    max_range = instance.largest_range
     heights, farthest = _spaced(*instance.fleet.altitude), 2 * longest_link(instance)
     reach = Reach(instance.radio.formula, max_range, instance.largest_loss, heights, heights)
     if len(useful := heights[reach.outermost(heights, farthest) >= 0]):

@@ -96,12 +96,7 @@ def _tiny_problem(rng: np.random.Generator, points: Points, costs: list[str]) ->
 
 def _whole_solutions(problem: CellProblem) -> list[Shares]:
     choices = itertools.product(*(np.flatnonzero(column) for column in problem.allowed.T))
-    loaded = ((shares, problem.loads(shares)) for shares in map(Shares.whole, choices))
-    return [
-        s
-        for s, loads in loaded
-        if np.all((problem.min_load <= loads) & (loads <= problem.max_load))
-    ]
+    return [shares for shares in map(Shares.whole, choices) if not problem.breaches(shares).any()]
 
 
 def _blend(problem: CellProblem, some: Shares, best: Shares) -> Shares:

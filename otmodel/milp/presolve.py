@@ -117,9 +117,6 @@ def _with_load_ranges(problem: CellProblem, rows: Rows) -> tuple[CellProblem, Bo
         is_multiple = np.ptp(factors) <= 1e-13 * abs(factors[0]) and not is_open[uav, missing].any()
         if is_multiple and (rows.uav[entries] == uav).all():
             lower, upper = np.sort(rows.limits[row] / factors[0]) + problem.weights[missing].sum()
-            least[uav], most[uav], is_load[row] = (
-                max(least[uav], lower),
-                min(most[uav], upper),
-                True,
-            )
+            least[uav], most[uav] = max(least[uav], lower), min(most[uav], upper)
+            is_load[row] = True
     return replace(problem, min_load=least, max_load=most), is_load

@@ -5,11 +5,10 @@ from functools import cached_property
 import numpy as np
 import pyomo.environ as pyo
 
+from otmodel.formulations.ranges import WIDEST_ROW
 from otmodel.milp.row_data import BIG_M, RowData, value_of
 from otmodel.problem.arrays import Floats, Ints
 
-# A row's entries stay within this factor of its unit.
-WIDEST_ROW = 1e6
 # The units of continuous variables are passed on through chains of up to this many rows.
 UNIT_PASSES = 4
 # A nonlinear term is sized at SAMPLES points, and a variable in it gets one of DECADES as its unit.

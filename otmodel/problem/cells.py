@@ -56,11 +56,8 @@ class CellProblem:
         An infinite loss forbids its pair, unless the point has no load. With a UAV at every
         candidate, those outside the airspace may serve nobody.
         """
-        fleet, stations, allowed = (
-            instance.fleet,
-            instance.stations.flying(len(loss)),
-            loss < np.inf,
-        )
+        fleet, stations = instance.fleet, instance.stations.flying(len(loss))
+        allowed = loss < np.inf
         if not allowed.all():
             # Products with x must stay finite, and a high loss keeps searches away.
             loss = np.where(allowed, loss, loss.max(initial=0, where=allowed))

@@ -95,6 +95,11 @@ class Instance:
         return self.users.loads if self.radio.is_per_hertz else self.users.weights
 
     @property
+    def largest_range(self) -> float:
+        """The limit `max_range` in metres, which is inf if there is none."""
+        return np.inf if self.max_range is None else self.max_range
+
+    @property
     def largest_loss(self) -> float:
         """The limit `max_loss` as a value of L, which leaves out the carrier's term."""
         if self.max_loss is None:
@@ -109,11 +114,10 @@ class Instance:
 
     def links(self, positions: Floats) -> Links:
         """Link the users to UAVs at the rows (x, y, h) of `positions`."""
-        max_range = np.inf if self.max_range is None else self.max_range
         # Only a table reads the sites, and matching positions to many candidates is slow.
         is_table, uavs = not self.radio.is_geometric, np.asarray(positions)
         sites = self.fleet.site_indices(positions) if is_table else np.arange(len(uavs))
-        return Links(self.users, self.radio, max_range, self.largest_loss, uavs, sites)
+        return Links(self.users, self.radio, self.largest_range, self.largest_loss, uavs, sites)
 
     def path_loss(self, positions: ArrayLike) -> Floats:
         """Compute L_ij as a K × n table, for UAVs at the rows (x, y, h) of `positions`."""

@@ -54,7 +54,7 @@ def greatest_radius(instance: Instance) -> float:
     """
     channel, altitude = instance.radio.channel, instance.fleet.altitude
     assert altitude is not None
-    radius = np.inf if instance.max_range is None else instance.max_range
+    radius = instance.largest_range
     if instance.max_loss is not None and isinstance(channel, Channel) and is_built_in(channel):
         angles = np.linspace(0, np.pi / 2, ELEVATIONS + 1)
         excess = channel.path_loss(np.cos(angles[1:]), np.sin(angles[1:]))

@@ -262,8 +262,7 @@ class _BranchAndPrice:
         self._take(found)
 
     def _take(self, solution: Solution) -> None:
-        if (
-            objective := score(self.job.instance, solution).objective / self.noise
-        ) < self.objective:
+        objective = score(self.job.instance, solution).objective / self.noise
+        if objective < self.objective:
             self.best, self.objective = solution, objective
             self.job.log.report(objective * self.noise, of=solution)

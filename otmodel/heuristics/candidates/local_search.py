@@ -110,10 +110,8 @@ class LocalSearch:
             else:
                 improved = improve(problem, shares, job.clock, job.workers, cells.multipliers)
                 found = self._lifted(improved, moved)
-            has_converged, best = (
-                found.objective > (1 - CONVERGED) * best.objective,
-                cheapest(best, found),
-            )
+            has_converged = found.objective > (1 - CONVERGED) * best.objective
+            best = cheapest(best, found)
             if has_converged:
                 break
         return best

@@ -20,7 +20,7 @@ from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.cells import CellProblem, Cells
 from otmodel.problem.instance import Instance
 from otmodel.problem.shares import Shares
-from otmodel.problem.stations import Breaches
+from otmodel.problem.stations import Breaches, Role
 from otmodel.runtime.clock import Clock
 
 # Table entries that one call of the kernel may fill before the clock is read again.
@@ -38,8 +38,10 @@ LEVELS = (0.0, 0.5, 1.0)
 class Deployment:
     """Positions with whole cells: each point's `uav`, and the `costs` of its users, without N0.
 
-    A point that is left out has the UAV after the last, and costs what another would save in its
-    place. The costs and the `objective` include penalties. `is_broken` says that the deployment was
+    A point that is left out goes to the station whose role is the rest, and costs what another
+    would save in its place.
+
+    The costs and the `objective` include penalties. `is_broken` says that the deployment was
     seen to break a rule.
     """
 
@@ -66,7 +68,7 @@ class LocationAllocation:
         stations = np.arange(self._first)[:, None]
         self._station_losses = instance.links(fleet.existing).rates(stations, self._rows).T
         problem = self._problem(np.zeros((fleet.count, len(self.xy))))
-        self._costs = Costs.of(problem.cost)
+        self._costs, self._role = Costs.of(problem.cost), problem.role
         self._state = new_state(problem.min_load, problem.max_load)
         self._state[: fleet.count, column.THRESHOLD] = self._penalties.thresholds
         self._is_limited = bool(np.isfinite(problem.max_load).any())
@@ -112,8 +114,8 @@ class LocationAllocation:
             violation = self._violation(positions, uav, state[:, column.POWER])
         multipliers = state[:, column.MULTIPLIER].copy()
         costs = state[uav, column.SCALE] * self.weights * parts.loss[self._rows, uav]
-        if len(state) > count:
-            costs[uav == count] = multipliers[count] * self.weights[uav == count]
+        left_out = self._role[uav] == Role.REST
+        costs[left_out] = multipliers[uav[left_out]] * self.weights[left_out]
         is_broken = violation > 1
         objective *= BROKEN if is_broken else 1
         return Deployment(positions.clip(low, high), uav, costs, multipliers, objective, is_broken)
@@ -143,7 +145,7 @@ class LocationAllocation:
     def _violation(self, positions: Floats, uav: Ints, powers: Floats) -> float:
         if len(self._penalties.stages) == 1:
             return 0.0
-        points = np.flatnonzero((uav >= self._first) & (uav < len(positions)))
+        points = np.flatnonzero(self._role[uav] == Role.NEW)
         hosts = positions[uav[points]]
         distances = np.hypot(*(self.xy[points] - hosts[:, :2]).T)
         return self._penalties.violation(powers[: len(positions)], distances, hosts[:, 2])

@@ -5,6 +5,7 @@ import numpy as np
 from otmodel.heuristics.positions.location_allocation import Deployment, LocationAllocation
 from otmodel.location.starts import draw
 from otmodel.problem.arrays import Floats
+from otmodel.problem.stations import Role
 
 
 def perturbed(
@@ -31,8 +32,8 @@ class _Perturbation:
         self, cooper: LocationAllocation, deployment: Deployment, rng: np.random.Generator
     ) -> None:
         self.xy, self.deployment, self.rng = cooper.xy, deployment, rng
-        self.positions = deployment.positions.copy()
-        self.new = np.arange(len(self.positions))[cooper.instance.fleet.new]
+        self.positions, self.role = deployment.positions.copy(), cooper.instance.stations.role
+        self.new = np.flatnonzero(self.role == Role.NEW)
 
     def relocate(self) -> None:
         """Send a UAV to a costly point."""
@@ -79,7 +80,7 @@ class _Perturbation:
 
     def _host(self, point: int) -> int:
         """Find the point's UAV or, if the point is left out, the nearest UAV."""
-        if self.deployment.uav[point] < len(self.positions):
+        if self.role[self.deployment.uav[point]] != Role.REST:
             return int(self.deployment.uav[point])
         return int(((self.positions[:, :2] - self.xy[point]) ** 2).sum(axis=1).argmin())
 

@@ -11,6 +11,7 @@ from otmodel.location.limits import boxes
 from otmodel.problem.arrays import Bools, Floats
 from otmodel.problem.fleet import EQUIPMENT
 from otmodel.problem.instance import Instance
+from otmodel.problem.stations import Role
 from otmodel.problem.symmetry import uav_kinds
 from otmodel.runtime.clock import Clock
 from otmodel.solvers import highs
@@ -61,7 +62,8 @@ def recombined(instance: Instance, deployments: Sequence[Deployment], clock: Clo
     model.objective = pyo.Objective(
         expr=pyo.quicksum(scale * cell.objective * model.y[c] for c, cell in enumerate(cells))
     )
-    busy = len(np.unique(best.uav[best.uav < fleet.count]))
+    is_rest = instance.stations.role == Role.REST
+    busy = np.count_nonzero(~is_rest[np.unique(best.uav)])
     for c in model.y:
         model.y[c].value = int(c < busy)
     for group in model.z:
@@ -71,7 +73,7 @@ def recombined(instance: Instance, deployments: Sequence[Deployment], clock: Clo
 
     positions, uav, unused = best.positions.copy(), best.uav.copy(), kinds.tolist()
     if spare:
-        uav[:] = fleet.count
+        uav[:] = is_rest.argmax()
     for cell in (cell for c, cell in enumerate(cells) if model.y[c].value > 0.5):
         host = unused.index(cell.kind)
         unused[host], positions[host], uav[cell.members] = -1, cell.position, host

@@ -30,9 +30,7 @@ class ExactPricer:
 
     def __init__(self, job: Job, tree: PointTree, prices: Floats, whole_within: float = 0) -> None:
         self.job, self.prices, self._tree, self._whole_within = job, prices, tree, whole_within
-        channel = job.instance.radio.channel
-        assert isinstance(channel, Channel)
-        self._channel, self._subproblems = channel, blank_subproblems(job.instance)
+        self._subproblems = blank_subproblems(job.instance)
         self.weights = self._subproblems[0].weights
 
     def prove(
@@ -79,17 +77,17 @@ class ExactPricer:
 
     @cached_property
     def _tables(self) -> tuple[Envelope, PricedTree]:
-        return Envelope.of(self._channel), self._tree.priced(self.prices)
+        channel = self.job.instance.radio.channel
+        assert isinstance(channel, Channel)
+        return Envelope.of(channel), self._tree.priced(self.prices)
 
     def _losses(self, uav: int, place: Floats) -> Floats:
         """Compute the losses per unit of load from `place`. The users left out have none."""
         instance = self.job.instance
         if instance.stations.role[uav] == Role.REST:
             return np.zeros(len(self.prices))
-        has_users = instance.users.weights > 0
-        distances = np.hypot(*(instance.users.xy[has_users] - place[:2]).T)
-        losses = instance.loss_weights[has_users] * self._channel.path_loss(distances, place[2])
-        return np.asarray(losses / self.weights * (1 - FORMULA_MARGIN))
+        links, points = instance.links(place[None, :LOAD]), np.flatnonzero(instance.users.weights)
+        return links.rates(np.array([0]), points) * (1 - FORMULA_MARGIN)
 
 
 def _clear(
