@@ -37,7 +37,7 @@ seeds = st.integers(0, 10**6)
 
 
 def job_for(instance, **options):
-    return Job(instance, Options(prove=True, **options), Clock(600), Workers())
+    return Job(instance, Options(prove=True, **options), Clock(np.inf), Workers())
 
 
 def random_box(rng, near):
@@ -70,6 +70,17 @@ def least_values(instance, positions, prices, least=0, most=np.inf):
         taken = np.diff(np.cumsum(weights[order], axis=1).clip(max=load), axis=1, prepend=0)
         values = np.minimum(values, (taken * np.take_along_axis(costs, order, 1)).sum(axis=1))
     return values
+
+
+def least_in_box(values_at, box, rng, samples):
+    """Minimise over positions, by samples that close in on the best one so far."""
+    best, half = box.mean(axis=0), np.ptp(box, axis=0) / 2
+    for share in 1.3 * 0.4 ** np.arange(5):
+        around = best + share * half * rng.uniform(-1, 1, (samples, 3))
+        positions = np.vstack([best, around.clip(*box)])
+        values = values_at(positions)
+        best = positions[values.argmin()]
+    return values.min()
 
 
 @given(channels, seeds)
@@ -123,12 +134,16 @@ def test_a_bound_over_nodes_is_close_below_the_values_of_the_true_points(seed):
     loads = users.loads.sum() * np.array([0.3, 0.4] if seed > 3 else [0, 1])
     zoning.boxes[0, :, 3] = loads
     prices = instance.load_cost[0](loads[1] / 3) * 8e5 * rng.lognormal(0, 0.2 * (seed % 3), 600)
-    positions = centre + 60 * rng.uniform(-1.3, 1.3, (80, 3)).clip(-1, 1)
-    sampled = least_values(instance, positions, prices, *loads).min()
+    sampled = least_in_box(
+        lambda positions: least_values(instance, positions, prices, *loads),
+        zoning.boxes[0, :, :3],
+        rng,
+        samples=40,
+    )
     exact = ExactPricer(job, PointTree.of(instance, job.clock), prices)
     tolerance = 0.01 * abs(sampled)
     level = exact.prove(zoning, 0, sampled + tolerance, tolerance)
-    assert sampled - 0.5 * abs(sampled) <= level <= sampled
+    assert sampled - 2 * tolerance <= level <= sampled
 
 
 def test_the_price_field_keeps_each_merged_points_mean():
@@ -147,14 +162,17 @@ def test_a_zones_bound_never_exceeds_the_value_at_positions_inside(seed):
     fleet = otmodel.Fleet.free(2, altitude=(50, 500), bandwidth=2e6)
     instance = otmodel.Instance(users, fleet, otmodel.Radio(noise=1))
     zoning, job = Zoning.of(instance), job_for(instance)
-    positions = rng.uniform(*zoning.boxes[0, :, :3], (400, 3))
     prices = 3e6 * rng.random(7)
     cells = np.array(list(itertools.product([0, 1], repeat=7))) * users.weights
-    powers = instance.load_cost[0](cells.sum(axis=1)) * (instance.path_loss(positions) @ cells.T)
-    sampled = (powers - cells @ prices).min()
+    costs = instance.load_cost[0](cells.sum(axis=1))
+
+    def values_at(positions):
+        return (costs * (instance.path_loss(positions) @ cells.T) - cells @ prices).min(axis=1)
+
+    sampled, tolerance = least_in_box(values_at, zoning.boxes[0, :, :3], rng, 4000), 1e4
     exact = ExactPricer(job, PointTree.of(instance, job.clock), prices, whole_within=1e12)
-    level = exact.prove(zoning, 0, 0.0, 1e4)
-    assert 1.5 * sampled - 1e5 <= level <= sampled
+    level = exact.prove(zoning, 0, 0.0, tolerance)
+    assert sampled - 2 * tolerance <= level <= sampled
 
 
 def best_partition(instance):
@@ -196,7 +214,7 @@ def test_the_global_bound_stays_below_the_best_partition_from_a_poor_start(seed,
     poor = otmodel.Solution(good.positions * [1, 1, 1.5], good.assignment)
     assert otmodel.evaluate(instance, poor.positions, poor.assignment).power > 1.1 * truth
     _, bound = proof.GlobalBound(job_for(instance, gap=1e-3)).finish(poor)
-    assert 0.85 * truth <= bound <= truth
+    assert 0.95 * truth <= bound <= truth
 
 
 def test_a_proof_closes_the_gap_and_any_time_limit_leaves_a_valid_bound():
@@ -217,7 +235,7 @@ def test_prices_from_merged_points_give_a_bound_below_the_known_optimum():
     users, fleet = otmodel.Users(xy.reshape(-1, 2)), otmodel.Fleet.free(4, altitude=0)
     poor = otmodel.Solution(np.c_[centres + 20, np.zeros(4)], np.repeat(np.arange(4), 5000))
     job = job_for(otmodel.Instance(users, fleet, radio)).with_options(prove=None)
-    assert 0.92 * truth <= proof.GlobalBound(job).finish(poor)[1] <= truth
+    assert 0.95 * truth <= proof.GlobalBound(job).finish(poor)[1] <= truth
 
 
 def test_an_ascent_that_never_ends_leaves_time_for_exact_pricing(monkeypatch):
@@ -236,7 +254,7 @@ def test_an_ascent_that_never_ends_leaves_time_for_exact_pricing(monkeypatch):
     monkeypatch.setattr(proof, "ascended", slowly)
     monkeypatch.setattr(proof._BranchAndPrice, "_offer", lambda *_: None)
     job = replace(job_for(instance), clock=Clock(5000))
-    assert 0.8 * good.power <= proof.GlobalBound(job).finish(poor)[1] <= good.power
+    assert 0.96 * good.power <= proof.GlobalBound(job).finish(poor)[1] <= good.power
 
 
 @pytest.mark.usefixtures("default_bound")
@@ -264,7 +282,7 @@ def test_many_points_at_a_few_places_are_bounded_as_closely_as_the_places(copies
     instance = otmodel.Instance(users, fleet, otmodel.Radio("free-space", "constant", noise=1))
     truth = copies * ((places - places.mean(axis=0)) ** 2).sum()
     poor = otmodel.Solution([[250, 150, 0]], np.zeros(len(users), dtype=int))
-    assert 0.98 * truth <= proof.GlobalBound(job_for(instance, gap=0.01)).finish(poor)[1] <= truth
+    assert 0.99 * truth <= proof.GlobalBound(job_for(instance, gap=0.01)).finish(poor)[1] <= truth
 
 
 def test_the_bound_ends_when_it_finds_a_solution_without_power():

@@ -20,9 +20,11 @@ def nearly_equal_weights(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_limits_met_exactly_lose_no_solution(seed):
     instance = nearly_equal_weights(seed)
-    result = otmodel.solve(instance, reduce=False, gap=1e-8, time_limit=1)
-    assert result.status != "infeasible"
-    assert (result.lower_bound or 0) <= least_power(instance)
+    result = otmodel.solve(instance, reduce=False, gap=1e-8, time_limit=np.inf)
+    truth = least_power(instance)
+    assert result.status == "optimal"
+    assert result.power == pytest.approx(truth, rel=1e-8, abs=0)
+    assert (1 - 1e-8) * truth <= result.lower_bound <= truth
 
 
 def test_a_packing_that_presolve_calls_infeasible_is_found():
@@ -31,7 +33,9 @@ def test_a_packing_that_presolve_calls_infeasible_is_found():
     limits = np.bincount([1, 0, 0, 1, 1, 1, 0], weights)
     fleet = otmodel.Fleet.fixed([[0, 0], [900, 900]], bandwidth=1e14, max_users=limits)
     instance = otmodel.Instance(otmodel.Users(xy, weights), fleet)
-    assert otmodel.solve(instance).power == pytest.approx(least_power(instance), rel=1e-4)
+    result, truth = otmodel.solve(instance, time_limit=np.inf), least_power(instance)
+    assert result.power == pytest.approx(truth, rel=1e-4, abs=0)
+    assert (1 - 1e-4) * truth <= result.lower_bound <= truth
 
 
 @pytest.mark.parametrize("split", [False, True])
@@ -40,6 +44,8 @@ def test_a_huge_load_at_no_loss_gets_no_false_bound(split):
     sites = [[0, 0, 50], [0, 0, 0], [500, 0, 100]]
     fleet = otmodel.Fleet.fixed(sites, bandwidth=[1e7, 1e3, 1e7])
     instance = otmodel.Instance(users, fleet, split=split)
-    assert otmodel.solve(instance, method="milp").lower_bound <= least_power(instance)
+    result = otmodel.solve(instance, method="milp", time_limit=np.inf)
+    assert result.status == "optimal"
+    assert (1 - 1e-4) * result.power <= result.lower_bound <= least_power(instance)
     with pytest.raises(otmodel.InputError, match="no path loss"):
         otmodel.build(instance)
