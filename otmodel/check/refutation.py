@@ -134,7 +134,7 @@ def _line_search(
 
 
 def _relocated(instance: Instance, solution: Solution) -> Solution:
-    """With the cells held, move each UAV to whichever trial position lowers its power."""
+    """Move each UAV to whichever trial position lowers its power, with the cells held."""
     fleet, positions = instance.fleet, np.array(solution.positions)
     powers = evaluate(instance, positions, solution.shares).powers
     for trial in _trial_positions(instance, positions):

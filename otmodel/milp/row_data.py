@@ -31,7 +31,7 @@ class RowData:
     """limits[r, 0] ≤ matrix[r]·v + nonlinear[r] ≤ limits[r, 1], for the Pyomo `variables` v.
 
     `columns` has the column of each variable's id. The first `known` variables are those that a
-    solution determines: shares, and then so many `powers`. They are about as large as
+    solution determines: shares, and then `powers` powers. They are about as large as
     `known_sizes`. The others are the user's own. The `constants` of the bodies have been moved into
     the limits. `sets` are special ordered sets, as (level, [(column, weight)]).
     """

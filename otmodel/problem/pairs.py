@@ -9,7 +9,7 @@ MOST_PAIRS = 200_000_000
 
 
 def require_few_pairs(points: int, places: int, advice: str) -> None:
-    """Refuse a table for so many `points` and `places` of UAVs, if it would pass the limit."""
+    """Refuse a table of this many `points` and `places` of UAVs, if it would pass the limit."""
     if int(points) * int(places) > MOST_PAIRS:
         raise InputError(
             f"{points:,} points and {places:,} UAVs or sites make more than {MOST_PAIRS:,} "

@@ -21,7 +21,7 @@ def relative_gap(power: float | None, bound: float | None) -> float | None:
 
 
 class Progress(NamedTuple):
-    """The best power and bound, in watts, after so many seconds."""
+    """The best power and bound, in watts, after these `seconds`."""
 
     seconds: float
     power: float | None

@@ -62,7 +62,7 @@ class Partition:
     def border(self, problem: CellProblem, least: int, workers: Workers) -> Ints:
         """Find the points that would rather move or are split, and as many again that nearly would.
 
-        The border has at `least` so many points.
+        The border has no fewer points than `least`.
         """
         held, _ = _holding_whole_points(self.held, self.loose.shares)
         costs, closeness = MarginalCosts.at(problem, self.loose), np.empty(len(held))

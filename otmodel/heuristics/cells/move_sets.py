@@ -12,7 +12,7 @@ from otmodel.engine.marginal import MarginalCosts
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.cells import CellProblem, Cells
 
-# So many sets are tried for each amount of room.
+# This many sets are tried for each amount of room.
 TRIED = 48
 
 
