@@ -51,7 +51,7 @@ def _repaired(problem: CellProblem, shares: Shares, job: Job) -> Shares:
         points = points[np.argsort(-by_uav[:, points].min(axis=0), kind="stable")]
         surplus = points[np.cumsum(problem.weights[points]) > problem.max_load[out]]
         uav[surplus] = by_uav[:, surplus].argmin(axis=0)
-        if Cells.of(problem, Shares.whole(uav)).objective < np.inf:
+        if Cells.of(problem, Shares.whole(uav)).is_valid:
             return Shares.whole(uav)
     repaired = improve(problem, shares, job.clock, job.workers)
     return (repaired if repaired.is_valid else packed(problem, job)).shares

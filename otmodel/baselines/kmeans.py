@@ -1,19 +1,15 @@
 """Weighted k-means, with each UAV at the best altitude over its centroid."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from otmodel.association.feasibility import NoCells
 from otmodel.baselines.keeping import by_nearest
-from otmodel.check.evaluation import score
-from otmodel.deployment.alternation import within_rules
-from otmodel.deployment.rules import for_all_positions, positions_matter
+from otmodel.deployment.alternation import best_over, within_rules
 from otmodel.heuristics.positions.location_allocation import LocationAllocation
 from otmodel.heuristics.positions.surrogate import surrogate
 from otmodel.location.limits import permitted
 from otmodel.location.starts import seeded
 from otmodel.location.step import relocate
+from otmodel.problem.arrays import Floats
 from otmodel.problem.fleet import DEFAULT_ALTITUDE, Fleet
 from otmodel.problem.instance import Instance
 from otmodel.problem.outcome import Outcome
@@ -38,26 +34,18 @@ def best_kmeans(job: Job) -> Outcome:
     centres = Fleet.free(fleet.count - len(held), altitude=0, existing=stations)
     plain = Instance(instance.users, centres, Radio("free-space", "constant"))
     cooper = LocationAllocation(surrogate(plain, MOST_POINTS, rng, job.clock).instance)
-    best, least, failure = None, np.inf, NoCells(None)
-    for _ in range(1 if fleet.kind == "fixed" else RESTARTS):
+
+    def centroids() -> Floats:
         wanted = cooper.local_optimum(seeded(cooper.instance, rng), job.clock).positions
         wanted[:, 2] = DEFAULT_ALTITUDE
-        try:
-            start = replace(job, positions=permitted(fleet, wanted))
-            cells = within_rules(start, by_nearest, by_nearest).solution
-        except NoCells as error:
-            failure = for_all_positions(instance, error)
-            if job.clock.should_stop() or not (best or positions_matter(instance)):
-                break
-            continue
-        assert cells is not None
-        solution = Solution(relocate(instance, cells, rule="centroid"), cells.shares)
-        objective = score(instance, solution).objective
-        job.log.report(objective, of=solution)
-        if objective < least:
-            best, least = solution, objective
-        if job.clock.should_stop():
-            break
-    if best is None:
-        raise failure
-    return Outcome(best)
+        return permitted(fleet, wanted)
+
+    restarts = range(1 if fleet.kind == "fixed" else RESTARTS)
+    return best_over(job, (centroids() for _ in restarts), _over_centroids)
+
+
+def _over_centroids(job: Job) -> Outcome:
+    """Find the Voronoi cells at the job's positions, and put each UAV over its cell's centroid."""
+    cells = within_rules(job, by_nearest, by_nearest).solution
+    assert cells is not None
+    return Outcome(Solution(relocate(job.instance, cells, rule="centroid"), cells.shares))

@@ -1,6 +1,6 @@
 """The paper's algorithm: the best cells for the positions, and the best positions for the cells."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -84,12 +84,20 @@ def from_several_starts(
 
     Raise `NoCells` if no start leads to a solution.
     """
-    best, least, failure = Outcome(), np.inf, NoCells(None)
     run = partial(alternate, associate=associate, tolerance=tolerance, share=share, loosely=loosely)
     rough = partial(run, tolerance=ROUGH_GAIN)
-    for positions in _starts(job, starts):
+    return best_over(job, _starts(job, starts), partial(within_rules, run=run, rough=rough))
+
+
+def best_over(job: Job, starts: Iterable[Floats], step: Step) -> Outcome:
+    """Run `step` from each of the positions `starts` while time lasts, and return its best outcome.
+
+    Raise `NoCells` if no start leads to a solution.
+    """
+    best, least, failure = Outcome(), np.inf, NoCells(None)
+    for positions in starts:
         try:
-            outcome = within_rules(replace(job, positions=positions), run, rough)
+            outcome = step(replace(job, positions=positions))
         except NoCells as error:
             failure = for_all_positions(job.instance, error)
             if job.clock.should_stop() or not (best.solution or positions_matter(job.instance)):
@@ -97,6 +105,7 @@ def from_several_starts(
             continue
         assert outcome.solution is not None
         objective = score(job.instance, outcome.solution).objective
+        job.log.report(objective, of=outcome.solution)
         if objective < least:
             best, least = outcome, objective
         if job.clock.should_stop() or least == 0:

@@ -79,24 +79,10 @@ def _lies_above(sub: Subproblem, least: float, most: float, level: float) -> boo
 
 @routine
 def _between(sub: Subproblem, least: float, most: float) -> Subproblem:
-    (
-        loss,
-        allowed,
-        weights,
-        prices,
-        costs,
-        station,
-        load,
-        loss_sum,
-        _,
-        _,
-        step,
-        weight,
-        cap,
-        slack,
-    ) = sub
-    terms = (load, loss_sum, least, most, step, weight, cap, slack)
-    return Subproblem(loss, allowed, weights, prices, costs, station, *terms)
+    """Restrict the subproblem to the loads from `least` to `most`."""
+    loads = (sub.base_load, sub.base_loss, least, most, sub.step)
+    terms = (sub.costs, sub.station, *loads, sub.power_weight, sub.cap, sub.slack_price)
+    return Subproblem(sub.loss, sub.allowed, sub.weights, sub.prices, *terms)
 
 
 @routine
