@@ -6,7 +6,7 @@ A bound is capped at the best power found, so a good search would hide a bad bou
 from dataclasses import replace
 
 from otmodel.engine.goal import Goal
-from otmodel.methods.plans import DEFAULT, Plan
+from otmodel.methods.plans import DEFAULT, Planner
 from otmodel.problem.cells import Cells
 from otmodel.problem.options import Options
 from otmodel.problem.shares import Shares
@@ -38,4 +38,4 @@ def with_short_ascents(params, steps):
 
 def searched(problem, start, job, params=SEARCH_OFF):
     """What the plain tree on cells finds and proves."""
-    return Plan.of(job.options, params).search_tree(Goal(problem, start, job)).search()
+    return Planner.of(job.options, params).search_tree(Goal(problem, start, job)).search()

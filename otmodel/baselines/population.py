@@ -35,7 +35,7 @@ MOST_POINTS = 5000
 MOST_GENERATIONS = 2000
 IDLE_RESTARTS = 3
 CONVERGED = 1e-5
-# The share of the time for the positions. The rest is for their cells on all points.
+# The search for positions gets this share of the time. The rest is for their cells on all points.
 SEARCH_SHARE = 0.95
 # Positions that break the reach or a cap rank behind all others, by how far they break it.
 UNREACHED, OVER_CAP = 1e140, 1e120
@@ -45,7 +45,10 @@ INERTIA, ATTRACTION = 0.7298, 1.49618
 
 
 class _Fitness:
-    """The power at a point of the unit cube, which stands for the new UAVs. It keeps the best."""
+    """Scores a point of the unit cube, which stands for the new UAVs' positions.
+
+    It keeps the best positions that it has seen.
+    """
 
     def __init__(self, job: Job, rng: np.random.Generator) -> None:
         self.job, self.instance = job, surrogate(job.instance, MOST_POINTS, rng, job.clock).instance
@@ -64,18 +67,18 @@ class _Fitness:
         return np.asarray(unit.reshape(POPULATION, -1).clip(0, 1))
 
     def __call__(self, unit: Floats) -> float:
-        job, power = self.job, np.inf
+        job, objective = self.job, np.inf
         if not job.clock.should_stop():
             fleet, wanted = self.instance.fleet, self.corner + unit.reshape(-1, 3) * self.size
             positions = permitted(fleet, np.vstack([fleet.existing, wanted]))
-            power = self._power(pose(self.instance, positions, job.workers).problem)
-            if power < self.least:
-                self.positions, self.least = positions, power
+            objective = self._objective(pose(self.instance, positions, job.workers).problem)
+            if objective < self.least:
+                self.positions, self.least = positions, objective
                 job.log.incumbent = partial(_solution_at, job, positions)
-        return min(power, 1e150)  # the spread of a population must not overflow
+        return min(objective, 1e150)  # the spread of a population must not overflow
 
-    def _power(self, problem: CellProblem) -> float:
-        uavs, weights = slice(self.instance.fleet.count), problem.weights
+    def _objective(self, problem: CellProblem) -> float:
+        uavs, weights = ~problem.is_rest, problem.weights
         unreached = weights[~problem.allowed[uavs].any(axis=0)].sum()
         if unreached > self.instance.most_unserved:
             return float(UNREACHED * (1 + unreached / weights.sum()))
@@ -87,7 +90,10 @@ class _Fitness:
 
 
 def _solution_at(job: Job, positions: Floats) -> Solution | None:
-    """Lemma 1 cells on all points, for a snapshot. It runs beside the search, so with no solver."""
+    """Find Lemma 1 cells on all points for a snapshot.
+
+    This runs beside the search, so it uses no solver.
+    """
     posed = pose(job.instance, positions, Workers())
     try:
         require_links(posed, proved=False)

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from otmodel.check.evaluation import evaluate, score
-from otmodel.check.lemma1 import Prices, bellman_ford
+from otmodel.check.lemma1 import Lemma1Prices, bellman_ford
 from otmodel.problem.airspace import MAP_TOLERANCE
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.instance import Instance
@@ -31,23 +31,23 @@ COMPASS_STEPS = 0.5 ** np.arange(1, 11)
 Moves = tuple[Ints, Ints]
 
 
-def power_below(
+def objective_below(
     instance: Instance, solution: Solution, bound: float, move_uavs: bool
 ) -> float | None:
-    """The power of a valid solution below `bound`, if local search from `solution` finds one."""
+    """Search from `solution`, and return the objective of any valid one below `bound`."""
     steps = [_shifted, _exchanged, *([_relocated] if move_uavs else [])]
-    power = score(instance, solution).objective
+    least = score(instance, solution).objective
     for round_ in range(MOST_ROUNDS if bound > 0 else 0):
-        target = power - LEAST_PROGRESS * (power - bound)
+        target = least - LEAST_PROGRESS * (least - bound)
         for step in steps if round_ else [_voronoi, *steps]:
             with np.errstate(all="ignore"):
                 rival = step(instance, solution)
                 scored = score(instance, rival)
-            if scored.feasible and scored.objective < power:
-                solution, power = rival, scored.objective
-            if power < bound:
-                return power
-        if power > target:
+            if scored.feasible and scored.objective < least:
+                solution, least = rival, scored.objective
+            if least < bound:
+                return least
+        if least > target:
             break
     return None
 
@@ -66,7 +66,7 @@ def _shifted(instance: Instance, solution: Solution) -> Solution:
 
     A whole point's move is priced exactly. A split point's is priced for a millionth of its users.
     """
-    prices = Prices(instance, solution)
+    prices = Lemma1Prices(instance, solution)
     shares, rules, loads, sums = prices.shares, prices.rules, prices.loads, prices.loss_sums
     cost, uavs = rules.cost, np.arange(len(loads))
     terms = cost.objective_at(loads, sums)
@@ -88,7 +88,7 @@ def _shifted(instance: Instance, solution: Solution) -> Solution:
 
 def _exchanged(instance: Instance, solution: Solution) -> Solution:
     """Pass equally many users along each arc of a negative cycle, the cheapest first."""
-    prices, arcs = Prices(instance, solution), []
+    prices, arcs = Lemma1Prices(instance, solution), []
     shares, ones = prices.shares, np.ones(len(prices.loads))
     _, cycle = bellman_ford(prices.exchanges(0 * ones, ones)[0])
     for tail, head in zip(cycle, cycle[1:] + cycle[:1], strict=True):
@@ -101,7 +101,7 @@ def _exchanged(instance: Instance, solution: Solution) -> Solution:
 
 
 def _line_search(
-    instance: Instance, solution: Solution, prices: Prices, queues: list[Moves]
+    instance: Instance, solution: Solution, prices: Lemma1Prices, queues: list[Moves]
 ) -> Solution:
     """Move the first t users of each queue, for the best of several t that keep the limits."""
     if not any(len(entries) for entries, _ in queues):
@@ -134,7 +134,7 @@ def _line_search(
 
 
 def _relocated(instance: Instance, solution: Solution) -> Solution:
-    """With the cells held, move each UAV to whichever trial position lowers its power."""
+    """Move each UAV to whichever trial position lowers its power, with the cells held."""
     fleet, positions = instance.fleet, np.array(solution.positions)
     powers = evaluate(instance, positions, solution.shares).powers
     for trial in _trial_positions(instance, positions):
@@ -146,16 +146,16 @@ def _relocated(instance: Instance, solution: Solution) -> Solution:
         elif fleet.common_altitude and trial[-1, 2] != positions[-1, 2]:
             movers[:] = gains.sum() > 0
         positions[movers], powers = trial[movers], powers - np.where(movers, gains, 0)
-    # Twins among the candidates keep their names, unless they have moved.
-    return (
-        solution
-        if (positions == solution.positions).all()
-        else Solution(positions, solution.shares)
-    )
+    if (positions == solution.positions).all():
+        return solution  # it names its sites, which tells twin candidates apart
+    return Solution(positions, solution.shares)
 
 
 def _trial_positions(instance: Instance, positions: Floats) -> Iterator[Floats]:
-    """Each vacant candidate, or compass steps from `positions`, which the caller updates."""
+    """Yield positions to try: each vacant candidate, or compass steps from `positions`.
+
+    The caller updates `positions` between the steps.
+    """
     fleet, extent = instance.fleet, np.ptp(instance.users.xy, axis=0).max() + positions[:, 2].max()
     if fleet.altitude is not None:
         axes = np.eye(3)[0 if fleet.kind == "free" else 2 :]

@@ -1,6 +1,6 @@
 """The paper's algorithm: the best cells for the positions, and the best positions for the cells."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -21,9 +21,11 @@ from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
 
 MOST_ROUNDS = 500
+# In a loose alternation, the cells' gap is GAP_PER_GAIN times the last gain, and at most
+# LOOSEST_GAP.
 LOOSEST_GAP, GAP_PER_GAIN = 0.03, 0.5
-# An alternation without the rules only looks for a start, so it ends at this gain, and has this
-# share of the time.
+# An alternation without the rules only looks for a start. It ends once a round gains less than
+# ROUGH_GAIN, and gets ROUGH_SHARE of the time.
 ROUGH_GAIN, ROUGH_SHARE = 1e-3, 0.5
 
 
@@ -32,9 +34,9 @@ def alternate(
 ) -> Outcome:
     """Alternate from the job's positions until a round gains less than the share `tolerance`.
 
-    A round counts only if it lowers the power. It ends with the cells, so that what the
-    association proves is about the positions returned. Each one gets a `share` of the time left.
-    `loosely`, its gap is a part of the last round's gain.
+    A round counts only if it lowers the objective. It ends with the cells, so that what the
+    association proves is about the positions returned. Each association gets a `share` of the time
+    left. If it is solved `loosely`, its gap is a part of the last round's gain.
     """
     instance, rule = job.instance, job.options.location
     job = job.with_options(gap=LOOSEST_GAP) if loosely else job
@@ -78,25 +80,34 @@ def from_several_starts(
     share: float = 1.0,
     loosely: bool = False,
 ) -> Outcome:
-    """The best alternation: from the job's start if it has one, or else from `starts` seeds.
+    """Alternate from the job's start, or else from `starts` seeds, and return the best outcome.
 
-    It raises `NoCells` if none of them leads to a solution.
+    Raise `NoCells` if no start leads to a solution.
     """
-    best, least, failure = Outcome(), np.inf, NoCells(None)
     run = partial(alternate, associate=associate, tolerance=tolerance, share=share, loosely=loosely)
     rough = partial(run, tolerance=ROUGH_GAIN)
-    for positions in _starts(job, starts):
+    return best_over(job, _starts(job, starts), partial(within_rules, run=run, rough=rough))
+
+
+def best_over(job: Job, starts: Iterable[Floats], step: Step) -> Outcome:
+    """Run `step` from each of the positions `starts` while time lasts, and return its best outcome.
+
+    Raise `NoCells` if no start leads to a solution.
+    """
+    best, least, failure = Outcome(), np.inf, NoCells(None)
+    for positions in starts:
         try:
-            outcome = within_rules(replace(job, positions=positions), run, rough)
+            outcome = step(replace(job, positions=positions))
         except NoCells as error:
             failure = for_all_positions(job.instance, error)
             if job.clock.should_stop() or not (best.solution or positions_matter(job.instance)):
                 break
             continue
         assert outcome.solution is not None
-        power = score(job.instance, outcome.solution).objective
-        if power < least:
-            best, least = outcome, power
+        objective = score(job.instance, outcome.solution).objective
+        job.log.report(objective, of=outcome.solution)
+        if objective < least:
+            best, least = outcome, objective
         if job.clock.should_stop() or least == 0:
             break
     if best.solution is None:
@@ -105,9 +116,10 @@ def from_several_starts(
 
 
 def within_rules(job: Job, run: Step, rough: Step) -> Outcome:
-    """`run` from the job's positions or, if no cells keep the rules there, from better ones.
+    """Call `run` at the job's positions or, if no cells keep the rules there, at better ones.
 
-    Those are where `rough` ends without the rules, and then where the cells found keep the reach.
+    To find better positions, `rough` runs without the rules. The UAVs then move to where its cells
+    keep the reach.
     """
     instance = job.instance
     try:

@@ -19,22 +19,23 @@ from otmodel.location.step import relocate
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
 
-# The surrogate has so many points, or so many per UAV if that is more.
+# The surrogate has SEARCH_POINTS points, or SEARCH_POINTS_PER_UAV for each UAV if that is more.
 SEARCH_POINTS, SEARCH_POINTS_PER_UAV = 2500, 100
 FINALISTS = 4
-# The share of the time that the search on the surrogate may take.
+# The search on the surrogate may take this share of the time, or the second on a large instance.
 SEARCH_SHARE, LARGE_SEARCH_SHARE = 0.85, 0.6
 # Above this many points, the compiled alternation runs on all of them before scipy does.
 MANY_POINTS = 20_000
 ATTEMPT_SHARE = 0.5
-# The alternation on the instance itself ends at this gain.
+# The alternation on the instance itself ends at this gain, or at the second on a large instance.
 FINAL_GAIN, LARGE_FINAL_GAIN = 1e-9, 1e-6
 
 
 def deploy(job: Job, on_first: Callable[[Solution], None] = lambda _: None) -> Solution:
-    """Good positions and cells for a fleet with an altitude range, never worse than the start.
+    """Find good positions and cells for a fleet with an altitude range, no worse than the start.
 
-    It raises `NoCells` if it finds none that keep the rules. `on_first` hears its first solution.
+    Raise `NoCells` if none are found that keep the rules. `on_first` is called with the first
+    solution.
     """
     instance, rng = job.instance, np.random.default_rng(job.options.seed)
     most_points = max(SEARCH_POINTS, SEARCH_POINTS_PER_UAV * instance.fleet.count)
@@ -48,9 +49,9 @@ def deploy(job: Job, on_first: Callable[[Solution], None] = lambda _: None) -> S
         job.part(LARGE_SEARCH_SHARE if is_large else SEARCH_SHARE),
     ):
         leader = deployments[0]
-        is_better = leader.power < searched and not job.clock.should_stop()
+        is_better = leader.objective < searched and not job.clock.should_stop()
         if not leader.is_broken and (is_better or not found.solutions):
-            searched, is_first = leader.power, searched == np.inf
+            searched, is_first = leader.objective, searched == np.inf
             start = _from_deployment(job, copy, leader).part(found.share)
             if found.attempt(by_lemma1, start) and is_first:
                 on_first(found.best())
@@ -87,14 +88,17 @@ class _Found:
 
     def __init__(self, job: Job) -> None:
         self.job, self.solutions = job, [] if job.cells is None else [job.cells]
-        self.powers = [score(job.instance, solution).objective for solution in self.solutions]
+        self.objectives = [score(job.instance, solution).objective for solution in self.solutions]
         self.failure: NoCells | None = None
         # Where other positions may do better, no one attempt gets all the time.
         self.may_retry = positions_matter(job.instance)
         self.share = ATTEMPT_SHARE if self.may_retry else 1.0
 
     def attempt(self, step: Step, job: Job) -> bool:
-        """Whether the step finds a solution. A failure is final if positions cannot mend it."""
+        """Run the step, and tell whether it found a solution.
+
+        A failure is final if other positions cannot mend it.
+        """
         try:
             solution = step(job).solution
         except NoCells as failure:
@@ -104,12 +108,12 @@ class _Found:
             return False
         assert solution is not None
         self.solutions.append(solution)
-        self.powers.append(score(self.job.instance, solution).objective)
-        self.job.log.report(self.powers[-1], of=solution)
+        self.objectives.append(score(self.job.instance, solution).objective)
+        self.job.log.report(self.objectives[-1], of=solution)
         return True
 
     def best(self) -> Solution:
         instance = self.job.instance
         if not self.solutions:
             raise for_all_positions(instance, self.failure or NoCells(None))
-        return self.solutions[int(np.argmin(self.powers))]
+        return self.solutions[int(np.argmin(self.objectives))]

@@ -1,4 +1,4 @@
-"""A proof among candidates: the first solution, and then the tree that the plan chooses."""
+"""A proof among candidates: the first solution, and then the tree that the planner chooses."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ from otmodel.check.rules import rules_of
 from otmodel.engine.candidates import Candidates, at_candidates
 from otmodel.heuristics.candidates.local_search import LocalSearch
 from otmodel.heuristics.cells.lemma1 import improve
-from otmodel.methods.plans import Params, Plan
+from otmodel.methods.plans import Params, Planner
 from otmodel.problem.cells import Cells, cheapest, no_cells
 from otmodel.problem.instance import Instance
 from otmodel.problem.outcome import Outcome
@@ -32,7 +32,7 @@ def select(
     if start is None and not guide.is_valid:
         guide = _searched(candidates, _any_cells(candidates, job, search_share), job, search_share)
     first = guide if guide.is_valid else no_cells(candidates.problem)
-    found = Plan.of(job.options, params).selection(candidates, first, guide, job)
+    found = Planner.of(job.options, params).selection(candidates, first, guide, job)
     if not found.cells.is_valid:
         is_proved = candidates.problem.is_ruled_out_by(found.bound)
         claim = "no choice of candidates keeps" if is_proved else "no choice was found that keeps"

@@ -1,4 +1,4 @@
-"""A proof of the cells at given positions: the first solution, and then the plan's tree."""
+"""A proof of the cells at given positions: the first solution, and then the planner's tree."""
 
 from dataclasses import replace
 
@@ -16,7 +16,7 @@ from otmodel.association.steps import (
 )
 from otmodel.engine.posing import Posed
 from otmodel.heuristics.cells.lemma1 import lemma1_cells
-from otmodel.methods.plans import Plan
+from otmodel.methods.plans import Planner
 from otmodel.problem.cells import Cells, cheapest
 from otmodel.problem.outcome import Outcome
 from otmodel.runtime.job import Job
@@ -64,7 +64,7 @@ def _posed_leaving_time(job: Job) -> tuple[Posed, Job]:
 
 
 def _proved(posed: Posed, start: Cells, job: Job) -> Outcome:
-    found = Plan.of(job.options).cells(posed.problem, start, job)
+    found = Planner.of(job.options).cells(posed.problem, start, job)
     if not found.cells.is_valid:
         raise broken_cap(posed, job, found.bound == np.inf and job.instance.fleet.is_placed)
     solution = posed.solution(found.cells.shares)

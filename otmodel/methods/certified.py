@@ -11,7 +11,7 @@ import numpy as np
 from otmodel.certificate.writer import certify
 from otmodel.check.evaluation import score
 from otmodel.io.atomic import atomic_path, require_extension, require_writable
-from otmodel.methods.plans import Plan
+from otmodel.methods.plans import Planner
 from otmodel.methods.registry import PROVING_METHODS
 from otmodel.problem.errors import InputError, InputWarning
 from otmodel.problem.outcome import Outcome
@@ -37,7 +37,7 @@ def write_certificate(
     job: Job, outcome: Outcome, objective: float, claim: float, path: Path
 ) -> float:
     """Write a proof of the gap, or else of the bound `claim`. Return the bound that it verifies."""
-    arrays, bound = certify(job, outcome, objective, claim, Plan.of(job.options).selection_bound)
+    arrays, bound = certify(job, outcome, objective, claim, Planner.of(job.options).selection_bound)
     with atomic_path(path) as draft, draft.open("wb") as file:
         np.savez(file, **arrays)  # type: ignore[arg-type]
     return bound
@@ -52,15 +52,15 @@ def run_and_prove(run: Callable[[Job], Outcome], path: Path, job: Job) -> Outcom
     outcome = run(job.within(FREE_SOLVE_SHARE if is_free else SOLVE_SHARE))
     if (solution := outcome.solution) is None or job.clock.interrupted:
         return outcome
-    power = score(job.instance, solution).objective
+    objective = score(job.instance, solution).objective
     claim = (outcome.association_bound if is_free else outcome.lower_bound) or 0.0
     try:
-        bound = write_certificate(job, outcome, power, claim, path)
+        bound = write_certificate(job, outcome, objective, claim, path)
     except InputError as error:
         warnings.warn(f"the bound is not verified: {error}", InputWarning, stacklevel=3)
         return outcome
-    if bound < min(claim, power * (1 - job.options.gap)) * (1 - 1e-9):
-        gaps = f"{1 - bound / power:.2g}, and the solver claimed {1 - claim / power:.2g}"
+    if bound < min(claim, objective * (1 - job.options.gap)) * (1 - 1e-9):
+        gaps = f"{1 - bound / objective:.2g}, and the solver claimed {1 - claim / objective:.2g}"
         warnings.warn(f"the certificate proves a gap of {gaps}", InputWarning, stacklevel=3)
     if is_free:
         return replace(outcome, association_bound=bound, verified=True)

@@ -21,7 +21,7 @@ from otmodel.runtime.workers import WORTH_A_THREAD, Answer, Item, Workers
 
 
 def conclude(job: Job, outcome: Outcome) -> Result:
-    """The result of `outcome`. A solution that breaks a rule is never passed on."""
+    """Make the result of `outcome`. A solution that breaks a rule is never passed on."""
     instance, options, clock = job.instance, job.options, job.clock
     solution, stopped_by = outcome.solution, clock.stop_reason
     if solution is None:
@@ -35,15 +35,15 @@ def conclude(job: Job, outcome: Outcome) -> Result:
     evaluation, voronoi_power, lemma1 = job.workers.map(
         lambda check: check(), checks, len(instance.users) * len(solution.positions)
     )
-    power = evaluation.power
-    if not evaluation.feasible or power == np.inf:
+    objective = evaluation.objective
+    if not evaluation.feasible or objective == np.inf:
         fault = evaluation.violations[0] if evaluation.violations else "its power overflows"
         raise InputError(f"the method {options.method} gave no valid solution: {fault}")
 
-    lower_bound = _at_most(power, 0.0 if power == 0 else outcome.lower_bound)
-    gap = relative_gap(power, lower_bound)
+    lower_bound = _at_most(objective, 0.0 if objective == 0 else outcome.lower_bound)
+    gap = relative_gap(objective, lower_bound)
     is_optimal = gap is not None and gap <= options.gap
-    job.log.report(power, lower_bound)
+    job.log.report(objective, lower_bound)
     if clock.interrupted:
         stopped_by = "interrupt"  # even during the checks: a series of solves must hear of it
     elif is_optimal:
@@ -55,9 +55,9 @@ def conclude(job: Job, outcome: Outcome) -> Result:
         stopped_by=stopped_by,
         seconds=clock.elapsed,
         solution=solution,
-        power=power,
+        power=evaluation.power,
         lower_bound=lower_bound,
-        association_gap=relative_gap(power, _at_most(power, outcome.association_bound)),
+        association_gap=relative_gap(objective, _at_most(objective, outcome.association_bound)),
         proof=outcome.proof,
         model=outcome.model,
         lemma1=lemma1,
@@ -85,11 +85,11 @@ def _without_solution(job: Job, outcome: Outcome) -> Result:
     )
 
 
-def _at_most(power: float, bound: float | None) -> float | None:
-    """A bound may pass the power by rounding. Any more is a fault that must not go unseen."""
-    if bound is not None and bound > power * (1 + 1e-9):
-        raise AssertionError(f"the bound {bound!r} W exceeds a solution's power {power!r} W")
-    return None if bound is None else min(float(bound), power)
+def _at_most(objective: float, bound: float | None) -> float | None:
+    """Cap a bound that passes the objective by rounding. Any more is a fault that must be seen."""
+    if bound is not None and bound > objective * (1 + 1e-9):
+        raise AssertionError(f"the bound {bound!r} exceeds a solution's objective {objective!r}")
+    return None if bound is None else min(float(bound), objective)
 
 
 def _finite(power: float) -> float | None:

@@ -16,7 +16,7 @@ from otmodel.engine.rows import Rows
 from otmodel.engine.tree import BoundedCells
 from otmodel.methods.build import full_problem
 from otmodel.methods.conclude import conclude
-from otmodel.methods.plans import Plan, selection_goal
+from otmodel.methods.plans import Planner, selection_goal
 from otmodel.methods.recipes import exact
 from otmodel.methods.solve import running
 from otmodel.methods.warm_up import warm_up
@@ -29,7 +29,7 @@ from otmodel.methods.whole_model import (
 )
 from otmodel.milp.edits import Edits
 from otmodel.milp.in_place import Answer, load_solution, solve_as_it_stands, solve_lp
-from otmodel.milp.origin import Origin
+from otmodel.milp.origin import ModelOrigin
 from otmodel.milp.presolve import absorbed, side_rows
 from otmodel.problem.arguments import require_flag, require_type
 from otmodel.problem.arrays import Floats
@@ -87,7 +87,7 @@ def solve_model(
         tee=tee,
         solver_options={} if solver_options is None else solver_options,
     )
-    origin = Origin.checked(model, full_problem(instance), len(instance.stations))
+    origin = ModelOrigin.checked(model, full_problem(instance), len(instance.stations))
     is_about_power = origin.minimises_power(model) and origin.formulation.kind != "restriction"
     if relax and not is_about_power:
         raise InputError(
@@ -131,7 +131,7 @@ def _priced(job: Job, model: Any, load: bool) -> Outcome:
     start = as_numbered(job.instance, model, job.cells)
     starts = [] if start is None else [edits.contracted(start)]
     if job.instance.fleet.is_placed:
-        found = Plan.of(job.options).edited(edits, rows, problem, starts, job, np.inf)
+        found = Planner.of(job.options).edited(edits, rows, problem, starts, job, np.inf)
     else:
         found = _select(everywhere, problem, rows, edits, starts, job)
     found = replace(found, bound=min([found.bound, *edits.undecided]))
@@ -161,7 +161,7 @@ def _select(
     job: Job,
 ) -> BoundedCells:
     """Branch on the candidates by the bound without the rows, and solve each set with them."""
-    plan, unedited = Plan.of(job.options), job.part(UNEDITED_SHARE)
+    planner, unedited = Planner.of(job.options), job.part(UNEDITED_SHARE)
     plain = Options(gap=job.options.gap, seed=job.options.seed, threads=job.options.threads)
     try:
         require_room(job.instance)
@@ -181,12 +181,12 @@ def _select(
     def solve_set(part: CellProblem, _: Cells, job: Job, limit: float) -> BoundedCells:
         narrowed, left = absorbed(part, rows)
         if narrowed is not None and propagate(narrowed, []) is not None:
-            found = plan.edited(edits, left, narrowed, [], job, limit)
+            found = planner.edited(edits, left, narrowed, [], job, limit)
             if found.cells.is_valid or not narrowed.is_ruled_out_by(found.bound):
                 return found
         return BoundedCells(no_cells(part), np.inf, Proof("bound"))
 
-    return plan.modelled_selection(candidates, goal, guide, solve_set)
+    return planner.modelled_selection(candidates, goal, guide, solve_set)
 
 
 def _on_all_points(

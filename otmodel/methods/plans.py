@@ -89,7 +89,7 @@ class Style(Enum):
 
 
 @dataclass(frozen=True)
-class Plan:
+class Planner:
     """Assembles trees and runs them. With `needs_model`, bounds alone do not end a solve."""
 
     style: Style
@@ -97,14 +97,14 @@ class Plan:
     params: Params
 
     @staticmethod
-    def of(options: Options, params: Params | None = None) -> "Plan":
+    def of(options: Options, params: Params | None = None) -> "Planner":
         is_milp, is_restricted = options.method == "milp", is_restriction(options.formulation)
         is_priced, style = options.reduce and options.formulation in (None, "priced"), Style.FULL
         if options.reduce and not (is_milp or options.strengthen or is_restricted):
             style = Style.SEARCH
         elif is_priced or (options.strengthen and not is_restricted):
             style = Style.PRICED
-        return Plan(style, is_milp, params or DEFAULT)
+        return Planner(style, is_milp, params or DEFAULT)
 
     def cells(
         self, problem: CellProblem, start: Cells, job: Job, limit: float = np.inf

@@ -30,7 +30,7 @@ def snapshot(job: Job) -> Result | None:
         seconds=job.clock.elapsed,
         solution=solution,
         power=scored.power,
-        lower_bound=None if bound is None else min(bound, scored.power),
+        lower_bound=None if bound is None else min(bound, scored.objective),
         history=history,
     )
 

@@ -44,7 +44,6 @@ def solve(
     instance: Instance,
     *,
     method: str | Heuristic = Options.method,
-    prove: bool | None = Options.prove,
     start: Solution | ArrayLike | str | None = None,
     on_progress: Callable[[Progress], None] | None = None,
     on_snapshot: Callable[[Result], None] | None = None,
@@ -69,12 +68,16 @@ def solve(
         if listener is not None and not callable(listener):
             raise InputError(f"{name} must be a function, not {type(listener).__name__}")
     label = method if isinstance(method, str) else getattr(method, "__name__", repr(method))
-    options = Options(method=label, prove=prove, **keywords)
+    options = Options(method=label, **keywords)
     run = _find_method(method)
     _refuse_early(instance, options)
     if certificate is not None:
         run = partial(run_and_prove, run, require_certifiable(certificate, method))
-    if prove and instance.fleet.altitude is not None and not is_built_in(instance.radio.channel):
+    if (
+        options.prove
+        and instance.fleet.altitude is not None
+        and not is_built_in(instance.radio.channel)
+    ):
         warnings.warn(
             "with a channel of your own, free positions get no lower bound: give sites or "
             "candidates for a proof",
@@ -84,7 +87,9 @@ def solve(
     free, is_capped = not instance.fleet.is_placed, bool(instance.fleet.max_power.min() < np.inf)
     warm_up(
         free=free or method == "kmeans",
-        prove=instance.fleet.altitude is not None and prove is not False and method == "exact",
+        prove=instance.fleet.altitude is not None
+        and options.prove is not False
+        and method == "exact",
         models=method == "milp" or options.strengthen or (is_capped and method == "exact"),
         candidates=instance.fleet.kind == "among" and (method == "exact" or bool(certificate)),
         certificate=certificate is not None,

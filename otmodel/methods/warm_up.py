@@ -24,10 +24,10 @@ from otmodel.heuristics.cells.lemma1 import lemma1_cells
 from otmodel.heuristics.cells.repair import repair
 from otmodel.heuristics.positions.location_allocation import LocationAllocation
 from otmodel.oracles import knapsacks, median, shortlists
+from otmodel.oracles.box.exact_pricer import ExactPricer
 from otmodel.oracles.box.merging import Merging
 from otmodel.oracles.box.point_tree import PointTree
 from otmodel.oracles.box.pricer import Pricer
-from otmodel.oracles.box.prover import Prover
 from otmodel.oracles.box.zones import Zoning
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.fleet import Fleet
@@ -131,7 +131,7 @@ def _heuristic_box_pricing() -> None:
 
 def _exact_box_pricing() -> None:
     job, tree, zoning = _boxes()
-    Prover(job, tree, np.zeros(3)).prove(zoning, 0, -1.0, 1.0)
+    ExactPricer(job, tree, np.zeros(3)).prove(zoning, 0, -1.0, 1.0)
 
 
 def _candidate_search() -> None:

@@ -96,16 +96,11 @@ def _tiny_problem(rng: np.random.Generator, points: Points, costs: list[str]) ->
 
 def _whole_solutions(problem: CellProblem) -> list[Shares]:
     choices = itertools.product(*(np.flatnonzero(column) for column in problem.allowed.T))
-    loaded = ((shares, problem.loads(shares)) for shares in map(Shares.whole, choices))
-    return [
-        s
-        for s, loads in loaded
-        if np.all((problem.min_load <= loads) & (loads <= problem.max_load))
-    ]
+    return [shares for shares in map(Shares.whole, choices) if not problem.breaches(shares).any()]
 
 
 def _blend(problem: CellProblem, some: Shares, best: Shares) -> Shares:
-    """`some`; with split points, halfway from it to `best`, if that is below the ceiling."""
+    """Return `some` or, with split points, the shares halfway to `best` if below the ceiling."""
     shape = problem.allowed.shape
     halfway = Shares.from_table((some.table(*shape) + best.table(*shape)) / 2)
     return halfway if problem.split and problem.objective(halfway) < problem.ceiling else some

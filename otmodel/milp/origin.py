@@ -24,10 +24,13 @@ RULES = {
 
 
 @dataclass(frozen=True, eq=False)
-class Origin:
-    """`rows` has each constraint with its expression. `variables` has those of the formulation
-    alone, with their bounds, and `parameters` its mutable parameters, with their values.
-    `rules` has the expression of each row in RULES, by its name and index."""
+class ModelOrigin:
+    """A record of a model as it was built.
+
+    `rows` has each constraint with its expression. `variables` has those of the formulation alone,
+    with their bounds, and `parameters` its mutable parameters, with their values. `rules` has the
+    expression of each row in RULES, by its name and index.
+    """
 
     problem: CellProblem
     formulation: Formulation
@@ -38,7 +41,9 @@ class Origin:
     rules: dict[tuple[str, Any], Any]
 
     @staticmethod
-    def of(model: pyo.ConcreteModel, problem: CellProblem, formulation: Formulation) -> "Origin":
+    def of(
+        model: pyo.ConcreteModel, problem: CellProblem, formulation: Formulation
+    ) -> "ModelOrigin":
         shared = {id(model.x), id(model.power_of.share)}
         variables = [
             v for c in model.component_objects(pyo.Var) if id(c) not in shared for v in c.values()
@@ -46,7 +51,7 @@ class Origin:
         parameters = [
             p for c in model.component_objects(pyo.Param) if c.mutable for p in c.values()
         ]
-        return Origin(
+        return ModelOrigin(
             problem,
             formulation,
             objective_of(model).expr,
@@ -62,10 +67,10 @@ class Origin:
         )
 
     @staticmethod
-    def checked(model: Any, problem: CellProblem, count: int) -> "Origin":
-        """The origin of a model, which must have been built for this problem and fleet size."""
+    def checked(model: Any, problem: CellProblem, count: int) -> "ModelOrigin":
+        """Return a model's record, and refuse it unless it is for this problem and fleet size."""
         origin = getattr(model, "origin", None)
-        if not isinstance(origin, Origin):
+        if not isinstance(origin, ModelOrigin):
             raise InputError("solve_model takes a model from otmodel.build")
         built = origin.problem
         arrays = [(p.weights, p.split, *p.per_uav) for p in (built, problem)]
@@ -113,13 +118,16 @@ class Origin:
                 )
 
     def added_rows(self, model: pyo.ConcreteModel) -> list[Any]:
-        """The active constraints that are new, or have been given another expression."""
+        """List the active constraints that are new, or have been given another expression."""
         built = {id(row): expression for row, expression in self.rows}
         active = model.component_data_objects(pyo.Constraint, active=True)
         return [row for row in active if built.get(id(row)) is not row.expr]
 
     def changed_variables(self) -> list[Any]:
-        """The formulation's variables that were fixed or bounded; all if a parameter changed."""
+        """List the formulation's variables that were fixed or bounded.
+
+        If a parameter has changed, all of them count as changed.
+        """
         are_all = any(parameter.value != value for parameter, value in self.parameters)
         return [
             variable for variable, state in self.variables if are_all or _state(variable) != state
@@ -143,7 +151,7 @@ def _rows(model: pyo.ConcreteModel, name: str) -> dict[Any, Any]:
 
 
 def _implies(row: Any, built: Any, sign: int) -> bool:
-    """Whether `row` keeps the upper limit of the relation `built`, or with −1 its lower one."""
+    """Tell whether `row` implies the upper limit of `built`, or with −1 its lower one."""
     rule = pyo.Constraint(expr=built)
     rule.construct()
     old, new = (generate_standard_repn(r.body, quadratic=False) for r in (rule, row))

@@ -21,7 +21,7 @@ from otmodel.problem.station_cost import StationCost
 from otmodel.problem.stations import Role, Stations
 from otmodel.problem.users import Users
 
-# bit/s/Hz. No radio comes near it; past it, the users were most likely meant to be scaled.
+# No radio comes near this many bit/s/Hz. Past it, the users were most likely meant to be scaled.
 HIGHEST_LOAD = 40.0
 
 _RULES = {
@@ -95,8 +95,13 @@ class Instance:
         return self.users.loads if self.radio.is_per_hertz else self.users.weights
 
     @property
+    def largest_range(self) -> float:
+        """The limit `max_range` in metres, which is inf if there is none."""
+        return np.inf if self.max_range is None else self.max_range
+
+    @property
     def largest_loss(self) -> float:
-        """`max_loss` as a value of L, which leaves out the carrier's term."""
+        """The limit `max_loss` as a value of L, which leaves out the carrier's term."""
         if self.max_loss is None:
             return np.inf
         return float(10 ** (self.max_loss / 10) / self.radio.carrier_loss)
@@ -109,11 +114,10 @@ class Instance:
 
     def links(self, positions: Floats) -> Links:
         """Link the users to UAVs at the rows (x, y, h) of `positions`."""
-        max_range = np.inf if self.max_range is None else self.max_range
         # Only a table reads the sites, and matching positions to many candidates is slow.
         is_table, uavs = not self.radio.is_geometric, np.asarray(positions)
         sites = self.fleet.site_indices(positions) if is_table else np.arange(len(uavs))
-        return Links(self.users, self.radio, max_range, self.largest_loss, uavs, sites)
+        return Links(self.users, self.radio, self.largest_range, self.largest_loss, uavs, sites)
 
     def path_loss(self, positions: ArrayLike) -> Floats:
         """Compute L_ij as a K × n table, for UAVs at the rows (x, y, h) of `positions`."""
@@ -182,14 +186,14 @@ class Instance:
 
 
 def table_sites(fleet: Fleet) -> Floats:
-    """The positions for which a loss table has a row each."""
+    """Return the positions for which a loss table has a row each."""
     if fleet.sites is None or fleet.altitude is not None:
         raise InputError(NEEDS_SITES)
     return fleet.sites
 
 
 def at_every_site(instance: Instance) -> Instance:
-    """With candidates, the instance that has a UAV at each. Any other is returned as it is."""
+    """Put a UAV at each candidate. An instance without candidates is returned as it is."""
     fleet = instance.fleet
     if fleet.kind != "among" or fleet.sites is None:
         return instance

@@ -24,6 +24,8 @@ Stage = Callable[[], None]
 
 # More would only wait for the longest stage, and each takes about 0.3 GB.
 MOST_PROCESSES = 4
+# Seconds between two lines of progress.
+PROGRESS_PERIOD = 5.0
 
 _done: set[Stage] = set()
 # With no logging set up, Python shows a warning on stderr.
@@ -54,6 +56,7 @@ class _Compilation:
         self._folder, self._start = writable_folder(), time.monotonic()
         self._helpers: list[Child] = []
         self._is_cold = self._is_interrupted = False
+        self._functions, self._last_line = 0, self._start
 
     def run(self) -> None:
         for stage in self._stages:
@@ -63,6 +66,8 @@ class _Compilation:
         # What another process has not finished, or has failed at, is waited for or compiled here.
         for stage in self._left():
             self._run(stage)
+        if self._is_cold:
+            self._report("Compiled all in")
 
     def interrupt(self) -> None:
         """Stop before the next function or stage, and wait for no helper until then."""
@@ -76,7 +81,10 @@ class _Compilation:
 
     def on_miss(self) -> None:
         self.raise_if_interrupted()
+        self._functions += 1
         if self._is_cold:
+            if time.monotonic() > self._last_line + PROGRESS_PERIOD:
+                self._report(f"Compiling function {self._functions}, after")
             return
         self._is_cold = True
         how_often = "This happens once, and is outside the time limit."
@@ -99,9 +107,10 @@ class _Compilation:
         stage()
         _done.add(stage)
         self.raise_if_interrupted()
-        if self._is_cold:
-            count, seconds = len(self._stages), time.monotonic() - self._start
-            _say(f"Compiled {count - len(self._left())} of {count} parts in {seconds:.0f} s.")
+
+    def _report(self, words: str) -> None:
+        self._last_line = time.monotonic()
+        _say(f"{words} {self._last_line - self._start:.0f} s.")
 
     def _left(self) -> list[Stage]:
         return [stage for stage in self._stages if stage not in _done]

@@ -88,7 +88,7 @@ def _solved(
 ) -> Cells:
     """Improve the region's cells, which have each point at its `site`."""
     known = Cells.of(region.problem, Shares.whole(site))
-    if not known.is_valid > 0:
+    if not 0 < known.objective < np.inf:
         return known
     node = _ascended(region, region.branch, prices, known.objective, FIRST_STEPS, job)
     if node.estimate > (1 - LEAST_GAP) * known.objective:

@@ -63,14 +63,14 @@ def minimise(
         if start is not None:
             columns = np.arange(len(start), dtype=np.int32)
             _require(highs.setSolution(len(start), columns, start), "the start")
-        progress = _Progress(matrices, report)
+        progress = _HighsProgress(matrices, report)
         highs.cbMipImprovingSolution.subscribe(progress.on_solution)
         highs.cbMipInterrupt.subscribe(progress.on_node)
         _run(highs, limit)
     return _findings(highs, matrices, controls, progress.root_bound)
 
 
-class _Progress:
+class _HighsProgress:
     """Passes on the solutions and bounds of a running HiGHS."""
 
     def __init__(self, matrices: Matrices, report: Report) -> None:

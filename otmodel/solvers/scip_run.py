@@ -81,14 +81,14 @@ def minimise(model: ModelFile, controls: Controls, limit: Limit, report: Report)
         for column, value in zip(columns, start, strict=True):
             scip.setSolVal(solution, column, value)
         scip.addSol(solution)
-    progress = _Progress(scip, columns[: len(model.values)], controls.relax, report)
+    progress = _ScipProgress(scip, columns[: len(model.values)], controls.relax, report)
     report(Findings(Run(stats=progress.size)))
     scip.attachEventHandlerCallback(progress.on_event, _MOMENTS, name="progress")
     _run(scip, limit, limit.clock.remaining, controls.options)
     return progress.at_end()
 
 
-class _Progress:
+class _ScipProgress:
     """Passes on the solutions and bounds of a running SCIP."""
 
     def __init__(self, scip: Any, columns: list[Any], relax: bool, report: Report) -> None:

@@ -11,7 +11,7 @@ from otmodel.association.prices import price_problem
 from otmodel.engine.reduction import segments
 from otmodel.formulations.levels import Levels
 from otmodel.methods import at_sites
-from otmodel.methods.plans import Plan
+from otmodel.methods.plans import Planner
 from otmodel.problem.cells import Cells
 from otmodel.problem.shares import Shares
 from tests.association.test_poor_starts import with_rules, with_users
@@ -66,7 +66,7 @@ def test_models_alone_equal_enumeration_from_the_worst_start():
         if powers.min() < np.inf:
             worst = Shares.whole(assignments[np.where(powers < np.inf, powers, 0).argmax()])
             job = job_for(method="milp")
-            found = Plan.of(job.options, params).cells(problem, Cells.of(problem, worst), job)
+            found = Planner.of(job.options, params).cells(problem, Cells.of(problem, worst), job)
             assert (1 - 1e-4) * found.cells.objective <= found.bound <= powers.min(), seed
 
 
@@ -78,7 +78,7 @@ def lost_solutions():
         assignments, powers = all_assignments(instance)
         if (ceiling := np.sort(powers)[seed % 4]) < np.inf:
             problem = replace(cell_problem(instance), ceiling=ceiling)
-            grid = segments.Grid(1 + seed % 9, 1e-5, np.zeros((0, problem.uav_count)))
+            grid = segments.LoadGrid(1 + seed % 9, 1e-5, np.zeros((0, problem.uav_count)))
             kept = segments.priced_segments(problem, price_problem(problem), grid)
             fixed += sum(problem.point_count - len(s.open) for own in kept for s in own)
             for cells in assignments[powers <= ceiling][:, None] == np.arange(len(kept))[:, None]:

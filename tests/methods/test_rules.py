@@ -10,7 +10,7 @@ from otmodel.engine.posing import pose
 from otmodel.engine.subproblem import capped, knapsack
 from otmodel.engine.subproblem.pricing import subproblems
 from otmodel.methods.among import select
-from otmodel.methods.plans import Plan
+from otmodel.methods.plans import Planner
 from otmodel.problem.cells import Cells
 from otmodel.problem.shares import Shares
 from tests.poor_starts import SEARCH_OFF, job_for, searched
@@ -151,7 +151,7 @@ def test_a_cap_that_no_cells_keep_is_proved_without_a_start():
     job = job_for(instance)
     problem = pose(instance, instance.fleet.sites, job.workers).problem
     assert (
-        Plan.of(job_for().options)
+        Planner.of(job_for().options)
         .cells(problem, Cells.of(problem, Shares.whole([0] * 200)), job)
         .bound
         == np.inf

@@ -97,11 +97,11 @@ def compilers(folder):
 
 
 def test_a_helper_compiles_a_part_with_progress_shown_and_then_nothing_is(start, tmp_path):
-    notice, *progress = lines_of(cold := start("first_until_helped, second"))
+    cold = start("first_until_helped, second", setup="compiling.PROGRESS_PERIOD = -1")
+    notice, *progress, last = lines_of(cold)
     assert notice == NOTICE
-    assert [line.partition(" in ")[0] for line in progress] == [
-        f"Compiled {count} of 2 parts" for count in (1, 2)
-    ]
+    assert progress[0].startswith("Compiling function 2, after ")
+    assert last.startswith("Compiled all in ")
     found = compilers(tmp_path)
     assert found["one"] == [cold.pid] != found["two"]
     assert [len(pids) for pids in found.values()] == [1, 1, 1]
@@ -115,7 +115,7 @@ def test_solves_of_one_thread_that_start_at_once_compile_each_function_once(star
 
 
 def test_a_helper_that_dies_is_done_without(start):
-    assert "2 of 2" in lines_of(start("first_until_helped, second_but_not_in_a_helper"))[-1]
+    assert "Compiled all" in lines_of(start("first_until_helped, second_but_not_in_a_helper"))[-1]
 
 
 def test_with_no_folder_the_process_compiles_alone_and_says_what_to_do(start, tmp_path):

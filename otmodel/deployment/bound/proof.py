@@ -2,7 +2,7 @@
 
 Prices are fitted on a few merged points at first, and on more in each round, until merging no
 longer explains the gap. Then the tree grows on estimates, which are cheap. After each round its
-leaves are certified on the true points, and only the least certified bound is ever reported.
+leaves are priced exactly on the true points, and only the least bound so proved is ever reported.
 """
 
 from dataclasses import replace
@@ -26,25 +26,30 @@ from otmodel.problem.solution import Solution
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
 
-# Unless a proof is asked for, the bound stops at this gap. It then branches on regions only while
-# its gap is wider than the second, and up to so many leaves.
+# Unless a proof is asked for, the bound stops at QUICK_GAP. It then branches on regions only while
+# its gap is above WIDEST_QUICK_GAP, and it has fewer than QUICK_LEAVES leaves.
 QUICK_GAP, WIDEST_QUICK_GAP, QUICK_LEAVES = 0.02, 0.03, 8
-# The merged points: so many for each UAV at first, so many times more in each round, and at most.
+# Prices are fitted on FIRST_POINTS merged points per UAV at first. Each round multiplies their
+# number by REFINEMENT, up to MOST_POINTS in all.
 FIRST_POINTS, REFINEMENT, MOST_POINTS = 25, 4, 30_000
-# A leaf whose estimate is refuted gets new prices so often, and so many idle rounds end the search.
+# A leaf whose estimate is refuted gets new prices up to this many times. The search also ends after
+# this many rounds in a row that change nothing.
 ATTEMPTS = 3
-# Only a finished certificate counts. Ascents leave it so many times the seconds of the last, within
-# these shares of the time left. A leaf's takes up to this factor over effort / shortfall.
-RESERVE, RESERVE_SHARES, SLOWDOWN = 2.5, (0.15, 0.5), 1.3
-# The share of the time for a solution of the relaxation, at which its proof then aims.
+# Exact pricing counts only if it finishes. Reserve this multiple of the last exact pricing's time,
+# clipped to these shares of the time left.
+RESERVE, RESERVE_SHARES = 2.5, (0.15, 0.5)
+# Pricing a leaf exactly is expected to take up to this factor times effort / shortfall seconds.
+SLOWDOWN = 1.3
+# This share of the time goes to a solution without the caps and the reach, for the bound to aim at.
 RELAXING_SHARE = 0.1
-# The first round interrupts the search if there are more points per UAV. It must leave the search
-# most of its time, and so needs at most so many UAVs, and so many seconds.
+# With more than EARLY_POINTS points per UAV, the bound's first round interrupts the search for
+# positions. To leave that search most of its time, this needs at most EARLY_UAVS UAVs, and a time
+# limit of at least EARLY_SECONDS.
 EARLY_POINTS, EARLY_UAVS, EARLY_SECONDS = 4 * FIRST_POINTS, 20, 20
 
 
 class GlobalBound:
-    """Watts that no deployment of the job's instance goes below.
+    """A lower bound, in watts, on every deployment of the job's instance.
 
     The bound leaves out the power caps and the reach.
     """
@@ -62,7 +67,7 @@ class GlobalBound:
             self._tree = _BranchAndPrice.begun(self._job, start)
 
     def finish(self, start: Solution, enough: float = np.inf) -> tuple[Solution, float]:
-        """The best solution met, and the bound. It stops once that is above `enough`."""
+        """Return the best solution met and the bound. Stop once the bound passes `enough`."""
         instance = self._job.instance
         if not positional_rules(instance) or self._job.clock.should_stop():
             tree = self._tree or _BranchAndPrice.begun(self._job, start)
@@ -79,12 +84,15 @@ class GlobalBound:
 
 
 class _BranchAndPrice:
-    """Its powers leave out N0, as the pricer's do."""
+    """The search behind a `GlobalBound`.
+
+    Its objectives and bounds leave out N0, as pricing does.
+    """
 
     def __init__(self, job: Job, tree: PointTree, start: Solution, watts: float) -> None:
         self.job, self.best, self.noise = job, start, job.instance.radio.noise
         self.gap = job.options.gap if job.options.prove else max(job.options.gap, QUICK_GAP)
-        self.power, self.rng = watts / self.noise, np.random.default_rng(job.options.seed)
+        self.objective, self.rng = watts / self.noise, np.random.default_rng(job.options.seed)
         self.leaves, self.last_seconds, self.effort = list[Leaf](), 0.0, 0.0
         # Where points coincide, a merging has fewer than are asked for, and loses no more by that.
         self.merged_count = FIRST_POINTS * job.instance.fleet.count
@@ -93,20 +101,20 @@ class _BranchAndPrice:
         root = Leaf.root(
             Zoning.of(job.instance), self.pricer, prices, start.positions, self.tolerance
         )
-        self.leaves, self.is_certified = self._ascended([root]), False
+        self.leaves, self.is_fully_priced = self._ascended([root]), False
 
     @staticmethod
     def begun(job: Job, start: Solution) -> "_BranchAndPrice | None":
-        """After its first round. None if the time is up, or there is nothing to prove."""
+        """Run the first round. Return None if the time is up, or there is nothing to prove."""
         points = None if job.clock.should_stop() else PointTree.of(job.instance, job.clock)
-        if points is None or (power := score(job.instance, start).objective) == 0:
+        if points is None or (objective := score(job.instance, start).objective) == 0:
             return None
-        tree = _BranchAndPrice(job, points, start, power)
-        tree.certify()
+        tree = _BranchAndPrice(job, points, start, objective)
+        tree.price_exactly()
         return tree
 
     def finished(self, start: Solution, enough: float) -> tuple[Solution, float]:
-        """The best solution and the bound in watts, after the other rounds."""
+        """Run the remaining rounds, and return the best solution and the bound in watts."""
         idle = 0
         if start is not self.best:
             self._take(start)
@@ -114,11 +122,11 @@ class _BranchAndPrice:
             if self.job.clock.should_stop():
                 break
             before, has_changed = self.bound, self.refine()
-            if not has_changed and self.is_certified:
+            if not has_changed and self.is_fully_priced:
                 has_changed = self.grow(max(2, len(self.leaves) // 2))
                 if not (has_changed or self.job.options.prove):
                     break
-            self.certify()
+            self.price_exactly()
             idle = 0 if has_changed or self.bound > before else idle + 1
         return self.best, self.bound * self.noise
 
@@ -127,7 +135,7 @@ class _BranchAndPrice:
         estimate = min((leaf.estimate for leaf in self.leaves), default=0.0)
         per_uav = self.merged_count / self.job.instance.fleet.count
         merged = np.inf if self.pricer.merging.is_true else per_uav
-        return Accuracy(self.gap, not self.job.options.prove, self.power, estimate, merged)
+        return Accuracy(self.gap, not self.job.options.prove, self.objective, estimate, merged)
 
     @property
     def cutoff(self) -> float:
@@ -139,12 +147,12 @@ class _BranchAndPrice:
 
     @property
     def bound(self) -> float:
-        return min(self.power, *(leaf.bound for leaf in self.leaves))
+        return min(self.objective, *(leaf.bound for leaf in self.leaves))
 
     def refine(self) -> bool:
-        """Fit the prices on more points. False if that would not help."""
+        """Fit the prices on more points, or return False if that would not help."""
         coarse, accuracy = self.pricer, self.accuracy
-        is_wanted = accuracy.is_coarse and (self.is_certified or not accuracy.may_close)
+        is_wanted = accuracy.is_coarse and (self.is_fully_priced or not accuracy.may_close)
         if not is_wanted or self.merged_count >= MOST_POINTS:
             return False
         self.merged_count = min(REFINEMENT * self.merged_count, MOST_POINTS)
@@ -157,42 +165,46 @@ class _BranchAndPrice:
         return True
 
     def grow(self, branchings: int) -> bool:
-        """Branch on the leaves of least estimate. False if none could be."""
+        """Branch on the leaves of least estimate, and tell whether any could be divided."""
         size, stuck, clock = len(self.leaves), list[Leaf](), self._ascent_clock()
-        is_wide = self.bound < (1 - WIDEST_QUICK_GAP) * self.power and size < QUICK_LEAVES
+        is_wide = self.bound < (1 - WIDEST_QUICK_GAP) * self.objective and size < QUICK_LEAVES
         on_regions = self.job.options.prove or is_wide
-        while len(self.leaves) + len(stuck) < size + branchings and self.leaves and self.power:
+        while len(self.leaves) + len(stuck) < size + branchings and self.leaves and self.objective:
             leaf = min(self.leaves, key=lambda leaf: leaf.estimate)
             if leaf.estimate >= self.cutoff + 8 * self.tolerance or clock.should_stop():
                 break
             self.leaves.remove(leaf)
-            gap = 1 - leaf.estimate / self.power
+            gap = 1 - leaf.estimate / self.objective
             children = leaf.children(self.pricer, gap, self.tolerance, on_regions)
             self.leaves += self._ascended(children, clock)
             stuck += [] if children else [leaf]
         self.leaves += stuck
         return len(self.leaves) > size
 
-    def certify(self) -> None:
+    def price_exactly(self) -> None:
         """Prove nearly the least estimate on every leaf, the lowest first.
 
-        Far above its last bound, the root is certified loosely, and is then not `is_certified`.
+        While the estimate is far above the root's bound, the tolerance is loose, and
+        `is_fully_priced` stays False.
         """
         if self.bound >= self.cutoff:
             return
         self.leaves.sort(key=lambda leaf: leaf.estimate)
-        target, began = min(self.leaves[0].estimate, self.power), self.job.clock.elapsed
+        target, began = min(self.leaves[0].estimate, self.objective), self.job.clock.elapsed
         final = self.accuracy.final_shortfall(target)
         wanted = final if len(self.leaves) > 1 else self.accuracy.next_shortfall(target, self.bound)
         shortfall = self._affordable(wanted, target)
-        self.is_certified = shortfall == final
+        self.is_fully_priced = shortfall == final
         for index in range(len(self.leaves)):
-            target = self._certify(index, target, 0.0 if self.is_certified else shortfall)
+            target = self._price_leaf(index, target, 0.0 if self.is_fully_priced else shortfall)
         self.last_seconds = self.job.clock.elapsed - began
         self.effort = self.last_seconds * shortfall / len(self.leaves)
 
-    def _certify(self, index: int, target: float, loose: float) -> float:
-        """Returns the target for the other leaves, which need not pass this one."""
+    def _price_leaf(self, index: int, target: float, loose: float) -> float:
+        """Price one leaf exactly.
+
+        Return the target for the others, which need not pass this one.
+        """
         leaf, is_true = self.leaves[index], self.pricer.merging.is_true
         for _ in range(ATTEMPTS if is_true else 1):
             tolerance = max(self.accuracy.final_shortfall(target), loose)
@@ -200,7 +212,7 @@ class _BranchAndPrice:
             enough = self.cutoff if closes else target - 1.5 * tolerance
             if leaf.bound >= enough or self.job.clock.should_stop():
                 return target
-            self.leaves[index] = leaf = leaf.certified(self.pricer, target, tolerance)
+            self.leaves[index] = leaf = leaf.exactly_priced(self.pricer, target, tolerance)
             self.job.log.report(bound=self.bound * self.noise)
             if is_true and leaf.estimate < target - tolerance / 2 and leaf.bound < self.cutoff:
                 self.leaves[index] = leaf = self._ascended([leaf])[0]
@@ -208,7 +220,7 @@ class _BranchAndPrice:
         return min(target, leaf.bound + 1.5 * tolerance) if leaf.bound > 0 else target
 
     def _affordable(self, shortfall: float, target: float) -> float:
-        """`shortfall`, or a wider one if its certificates would not end in time."""
+        """Widen `shortfall` if exact pricing to that tolerance would not end in time."""
         effort, clock = SLOWDOWN * self.effort * len(self.leaves), self.job.clock
         if not clock.part(clock.remaining - effort / shortfall).should_stop():
             return shortfall
@@ -216,15 +228,18 @@ class _BranchAndPrice:
 
     def _pricer(self, tree: PointTree) -> Pricer:
         merging = Merging.of(self.job.instance, tree, self.merged_count)
-        return Pricer(self.job, merging, self.power if merging.needs_whole(self.gap) else 0.0)
+        return Pricer(self.job, merging, self.objective if merging.needs_whole(self.gap) else 0.0)
 
     def _ascent_clock(self) -> Clock:
         needed = RESERVE * self.last_seconds / max(self.job.clock.remaining, 1e-9)
         return self.job.within(1 - float(np.clip(needed, *RESERVE_SHARES))).clock
 
     def _ascended(self, leaves: list[Leaf], clock: Clock | None = None) -> list[Leaf]:
-        """Each has its own random stream, so the answer does not depend on the threads."""
-        aims = self.pricer, self.power, self.tolerance, clock or self._ascent_clock()
+        """Run an ascent on each leaf, and look for solutions in those that stay open.
+
+        Each ascent has its own random stream, so the answer does not depend on the threads.
+        """
+        aims = self.pricer, self.objective, self.tolerance, clock or self._ascent_clock()
         leaves = self.job.workers.map(
             lambda pair: ascended(pair[0], *aims, pair[1]),
             zip(leaves, self.rng.spawn(len(leaves)), strict=True),
@@ -235,7 +250,7 @@ class _BranchAndPrice:
         return leaves
 
     def _offer(self, leaf: Leaf) -> None:
-        """A nearly integral solution of the master problem may be a better deployment."""
+        """Round a nearly integral solution of the master problem, which may beat the best one."""
         job = self.job
         if not self.pricer.merging.is_true or (start := rounded(job, leaf)) is None:
             return
@@ -247,6 +262,7 @@ class _BranchAndPrice:
         self._take(found)
 
     def _take(self, solution: Solution) -> None:
-        if (power := score(self.job.instance, solution).objective / self.noise) < self.power:
-            self.best, self.power = solution, power
-            self.job.log.report(power * self.noise, of=solution)
+        objective = score(self.job.instance, solution).objective / self.noise
+        if objective < self.objective:
+            self.best, self.objective = solution, objective
+            self.job.log.report(objective * self.noise, of=solution)

@@ -16,14 +16,15 @@ from otmodel.heuristics.cells.state import (
     SCALE,
     THRESHOLD,
     Objective,
-    Parts,
+    PointParts,
     price_terms,
     transfer,
 )
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.runtime.kernels import kernel, routine
 
-# A cycle must gain this share of the price on each arc. Once none does, the share falls by a ratio.
+# At first a cycle must gain this share of a typical price on each arc. Whenever none does, the
+# share is divided by the ratio.
 FIRST_SURCHARGE, SURCHARGE_RATIO = 0.1, 8
 # The mass to send round a cycle is bisected to this share of itself.
 MOST_BISECTIONS, MASS_TOLERANCE = 60, 1e-3
@@ -33,7 +34,7 @@ MOST_BISECTIONS, MASS_TOLERANCE = 60, 1e-3
 def cancel_cycles(
     objective: Objective,
     state: Floats,
-    parts: Parts,
+    parts: PointParts,
     split: bool,
     price: float,
     finest: float,
@@ -66,8 +67,8 @@ def cancel_cycles(
 
 
 @routine
-def _fill_arcs(state: Floats, parts: Parts, split: bool, arcs: Floats, carriers: Ints) -> None:
-    """The cheapest price change per user on each arc, and the part that gives it."""
+def _fill_arcs(state: Floats, parts: PointParts, split: bool, arcs: Floats, carriers: Ints) -> None:
+    """Fill in the cheapest price change per user on each arc, and the part that gives it."""
     outside = len(state)
     arcs.fill(np.inf)
     for part in range(len(parts.mass)):
@@ -87,7 +88,10 @@ def _fill_arcs(state: Floats, parts: Parts, split: bool, arcs: Floats, carriers:
 
 @routine
 def _negative_cycle(arcs: Floats, surcharge: float, cycle: Ints) -> int:
-    """Bellman-Ford, with `surcharge` on each arc. Writes a closed walk; returns its length or 0."""
+    """Find a cycle that is negative with `surcharge` on each arc, by Bellman and Ford's method.
+
+    Write it into `cycle` as a closed walk, and return its length, or 0 if there is none.
+    """
     nodes = len(arcs)
     distance, parent = np.zeros(nodes), np.full(nodes, -1)
     for _ in range(2 * nodes):
@@ -113,9 +117,9 @@ def _negative_cycle(arcs: Floats, surcharge: float, cycle: Ints) -> int:
 
 @routine
 def _best_mass(
-    objective: Objective, state: Floats, parts: Parts, carriers: Ints, cycle: Ints, length: int
+    objective: Objective, state: Floats, parts: PointParts, carriers: Ints, cycle: Ints, length: int
 ) -> float:
-    """How many users to send round the cycle. The power is convex in that number."""
+    """Find how many users to send round the cycle. The objective is convex in that number."""
     outside = len(state)
     most, first, last = np.inf, -1, -1
     loss_rate = np.zeros(outside)
@@ -161,7 +165,7 @@ def _best_mass(
 
 @kernel
 def pass_on(
-    objective: Objective, state: Floats, parts: Parts, part: int, to: int, mass: float
+    objective: Objective, state: Floats, parts: PointParts, part: int, to: int, mass: float
 ) -> None:
     """Move `mass` users of `part`, joining them to their point's part at `to` if it has one."""
     transfer(objective, state, parts, part, to, mass)

@@ -29,14 +29,17 @@ class Objective(NamedTuple):
 
 
 def new_state(min_load: Floats, max_load: Floats) -> Floats:
-    """The state of empty cells. A least load of 0 is no rule, whatever a running sum's rounding."""
+    """Make the state of empty cells.
+
+    A least load of 0 is no rule, whatever the rounding of a running sum.
+    """
     state = np.zeros((len(min_load), CAP_PENALTY + 1))
     state[:, LIMIT], state[:, THRESHOLD] = max_load, np.inf
     state[:, FLOOR] = np.where(min_load > 0, min_load, -np.inf)
     return state
 
 
-class Parts(NamedTuple):
+class PointParts(NamedTuple):
     """`mass[k]` users, whose losses are `loss[row[k]]`, are served by `uav[k]`.
 
     Parts of mass 0 are free places for the splitting of a point.
@@ -82,7 +85,7 @@ def price_terms(
 
 @inlined_kernel
 def next_multiplier(objective: Objective, state: Floats, uav: int, load: float) -> float:
-    """The update of the method of multipliers, which is also the slope of its penalty term."""
+    """Compute the next multiplier of a load range, which is also the slope of its penalty term."""
     multiplier, penalty = state[uav, MULTIPLIER], objective.penalty
     above = max(0.0, multiplier + penalty * (load - state[uav, LIMIT]))
     return float(above + min(0.0, multiplier + penalty * (load - state[uav, FLOOR])))
@@ -92,7 +95,7 @@ def next_multiplier(objective: Objective, state: Floats, uav: int, load: float) 
 def added_cost(
     objective: Objective, state: Floats, uav: int, load: float, loss_sum: float
 ) -> float:
-    """What it would cost to add `load` and `loss_sum` to `uav`."""
+    """Compute what it would cost to add `load` and `loss_sum` to `uav`."""
     after = penalised_term(
         objective, state, uav, state[uav, LOAD] + load, state[uav, LOSS_SUM] + loss_sum
     )
@@ -117,7 +120,7 @@ def add_load(objective: Objective, state: Floats, uav: int, load: float, loss_su
 
 @routine
 def transfer(
-    objective: Objective, state: Floats, parts: Parts, part: int, to: int, mass: float
+    objective: Objective, state: Floats, parts: PointParts, part: int, to: int, mass: float
 ) -> None:
     """Count `mass` users of `part` at the UAV `to`. The caller updates the parts."""
     source, row = parts.uav[part], parts.row[part]

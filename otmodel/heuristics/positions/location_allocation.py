@@ -8,7 +8,7 @@ from otmodel.engine.posing import nearest
 from otmodel.engine.subproblem.cost import Costs
 from otmodel.heuristics.cells import state as column
 from otmodel.heuristics.cells.descent import descend
-from otmodel.heuristics.cells.state import Parts, new_state
+from otmodel.heuristics.cells.state import PointParts, new_state
 from otmodel.heuristics.positions.cooper import alternate_in_place
 from otmodel.heuristics.positions.penalties import LATE_STAGE, Penalties
 from otmodel.location.limits import boxes
@@ -20,14 +20,15 @@ from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.cells import CellProblem, Cells
 from otmodel.problem.instance import Instance
 from otmodel.problem.shares import Shares
-from otmodel.problem.stations import Breaches
+from otmodel.problem.stations import Breaches, Role
 from otmodel.runtime.clock import Clock
 
 # Table entries that one call of the kernel may fill before the clock is read again.
 WORK_PER_CALL = 30_000_000
-# An alternation has so many rounds, unless a call gains less than this share.
+# An alternation has at most MOST_ROUNDS, and ends once a call of the kernel gains less than
+# LEAST_GAIN.
 MOST_ROUNDS, LEAST_GAIN = 200, 1e-6
-# A deployment that breaks a cap or the reach counts as so many times its power.
+# The objective of a deployment that breaks a cap or the reach is multiplied by this.
 BROKEN = 1e6
 # A common altitude is tried at these quantiles of the altitudes that the UAVs would choose.
 LEVELS = (0.0, 0.5, 1.0)
@@ -37,15 +38,18 @@ LEVELS = (0.0, 0.5, 1.0)
 class Deployment:
     """Positions with whole cells: each point's `uav`, and the `costs` of its users, without N0.
 
-    A point that is left out has the UAV after the last, and costs what another would save in its
-    place. Costs and `power` include penalties. `is_broken` if it was seen to break a rule.
+    A point that is left out goes to the station whose role is the rest, and costs what another
+    would save in its place.
+
+    The costs and the `objective` include penalties. `is_broken` says that the deployment was
+    seen to break a rule.
     """
 
     positions: Floats
     uav: Ints
     costs: Floats
     multipliers: Floats
-    power: float
+    objective: float
     is_broken: bool = False
 
 
@@ -64,7 +68,7 @@ class LocationAllocation:
         stations = np.arange(self._first)[:, None]
         self._station_losses = instance.links(fleet.existing).rates(stations, self._rows).T
         problem = self._problem(np.zeros((fleet.count, len(self.xy))))
-        self._costs = Costs.of(problem.cost)
+        self._costs, self._role = Costs.of(problem.cost), problem.role
         self._state = new_state(problem.min_load, problem.max_load)
         self._state[: fleet.count, column.THRESHOLD] = self._penalties.thresholds
         self._is_limited = bool(np.isfinite(problem.max_load).any())
@@ -72,7 +76,7 @@ class LocationAllocation:
     def local_optimum(
         self, positions: Floats, clock: Clock, near: Deployment | None = None, rival: float = np.inf
     ) -> Deployment:
-        """The local optimum from `positions`, or a deployment on the way that cannot beat `rival`.
+        """Descend from `positions` to a local optimum, or until it is clear that `rival` is better.
 
         The cells start as those of the deployment `near`.
         """
@@ -81,11 +85,11 @@ class LocationAllocation:
             return found
         level, tried = self._boxes.copy(), []
         for height in np.quantile(
-            found.positions[new:, 2], LEVELS if found.power < rival else [0.5]
+            found.positions[new:, 2], LEVELS if found.objective < rival else [0.5]
         ):
             level[new:, :, 2] = height
             tried.append(self._descended(level, found.positions, clock, found, rival))
-        return min(tried, key=lambda deployment: deployment.power)
+        return min(tried, key=lambda deployment: deployment.objective)
 
     def _descended(
         self, boxes: Floats, positions: Floats, clock: Clock, near: Deployment | None, rival: float
@@ -94,58 +98,63 @@ class LocationAllocation:
         positions, state = np.array(positions.clip(low, high), order="C"), self._state.copy()
         uav = nearest(self.xy, positions) if near is None else near.uav.copy()
         state[:, column.MULTIPLIER] = 0 if near is None else near.multipliers
-        parts = Parts(np.zeros((len(uav), len(state))), self._rows, uav, self.weights)
+        parts = PointParts(np.zeros((len(uav), len(state))), self._rows, uav, self.weights)
         if self._first:
             parts.loss[:, : self._first] = self._station_losses
             unlinked = np.flatnonzero(parts.loss[self._rows, uav] == np.inf)
             uav[unlinked] = self._first + nearest(self.xy, positions[self._first :])[unlinked]
         for stage in self._penalties.stages:
             state[:count, column.CAP_PENALTY] = stage / self._penalties.caps
-            power = self._alternate(stage, boxes, positions, parts, state, rival, clock)
+            objective = self._alternate(stage, boxes, positions, parts, state, rival, clock)
             violation = self._violation(positions, uav, state[:, column.POWER])
-            if power >= rival or violation <= (1 if stage >= LATE_STAGE else 0):
+            if objective >= rival or violation <= (1 if stage >= LATE_STAGE else 0):
                 break
-        if self._is_limited and not self.instance.split and power < rival:
-            power = self._pack(parts, state, clock)
+        if self._is_limited and not self.instance.split and objective < rival:
+            objective = self._pack(parts, state, clock)
             violation = self._violation(positions, uav, state[:, column.POWER])
         multipliers = state[:, column.MULTIPLIER].copy()
         costs = state[uav, column.SCALE] * self.weights * parts.loss[self._rows, uav]
-        if len(state) > count:
-            costs[uav == count] = multipliers[count] * self.weights[uav == count]
+        left_out = self._role[uav] == Role.REST
+        costs[left_out] = multipliers[uav[left_out]] * self.weights[left_out]
         is_broken = violation > 1
-        power *= BROKEN if is_broken else 1
-        return Deployment(positions.clip(low, high), uav, costs, multipliers, power, is_broken)
+        objective *= BROKEN if is_broken else 1
+        return Deployment(positions.clip(low, high), uav, costs, multipliers, objective, is_broken)
 
     def _alternate(
         self,
         stage: float,
         boxes: Floats,
         positions: Floats,
-        parts: Parts,
+        parts: PointParts,
         state: Floats,
         rival: float,
         clock: Clock,
     ) -> float:
         rounds = int(np.clip(WORK_PER_CALL // parts.loss.size, 2, MOST_ROUNDS))
         given = self._ground, self._penalties.reach_at(stage), self._costs, self._border, boxes
-        power = np.inf
+        objective = np.inf
         for _ in range(MOST_ROUNDS // rounds):
-            before = power
-            power = alternate_in_place(*given, self._first, positions, parts, state, rival, rounds)
-            if clock.should_stop() or not before - power > LEAST_GAIN * power:
+            before = objective
+            objective = alternate_in_place(
+                *given, self._first, positions, parts, state, rival, rounds
+            )
+            if clock.should_stop() or not before - objective > LEAST_GAIN * objective:
                 break
-        return power if power < np.inf else np.inf
+        return objective if objective < np.inf else np.inf
 
     def _violation(self, positions: Floats, uav: Ints, powers: Floats) -> float:
         if len(self._penalties.stages) == 1:
             return 0.0
-        points = np.flatnonzero((uav >= self._first) & (uav < len(positions)))
+        points = np.flatnonzero(self._role[uav] == Role.NEW)
         hosts = positions[uav[points]]
         distances = np.hypot(*(self.xy[points] - hosts[:, :2]).T)
         return self._penalties.violation(powers[: len(positions)], distances, hosts[:, 2])
 
-    def _pack(self, parts: Parts, state: Floats, clock: Clock) -> float:
-        """Whole points must be packed before their power means anything. It is inf if they fail."""
+    def _pack(self, parts: PointParts, state: Floats, clock: Clock) -> float:
+        """Pack whole points within the load limits, and return the objective, or inf on failure.
+
+        The objective of whole points means nothing until they are packed.
+        """
         count, multipliers = self.instance.fleet.count, state[:, column.MULTIPLIER].copy()
         problem = self._problem(np.ascontiguousarray(parts.loss.T[:count]))
         shares = descend(problem, Shares.whole(parts.uav), clock, multipliers=multipliers).shares

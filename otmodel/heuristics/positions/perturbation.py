@@ -5,12 +5,13 @@ import numpy as np
 from otmodel.heuristics.positions.location_allocation import Deployment, LocationAllocation
 from otmodel.location.starts import draw
 from otmodel.problem.arrays import Floats
+from otmodel.problem.stations import Role
 
 
 def perturbed(
     cooper: LocationAllocation, deployment: Deployment, rng: np.random.Generator
 ) -> Floats:
-    """The deployment's positions after one random move, or now and then two."""
+    """Return the deployment's positions after one random move, or now and then two."""
     change, fleet = _Perturbation(cooper, deployment, rng), cooper.instance.fleet
     moves = [change.relocate, change.shake]
     if len(change.new) == 1 and fleet.count > 1:
@@ -31,8 +32,8 @@ class _Perturbation:
         self, cooper: LocationAllocation, deployment: Deployment, rng: np.random.Generator
     ) -> None:
         self.xy, self.deployment, self.rng = cooper.xy, deployment, rng
-        self.positions = deployment.positions.copy()
-        self.new = np.arange(len(self.positions))[cooper.instance.fleet.new]
+        self.positions, self.role = deployment.positions.copy(), cooper.instance.stations.role
+        self.new = np.flatnonzero(self.role == Role.NEW)
 
     def relocate(self) -> None:
         """Send a UAV to a costly point."""
@@ -78,8 +79,8 @@ class _Perturbation:
         return int(self.new[self.rng.integers(len(self.new))])
 
     def _host(self, point: int) -> int:
-        """The point's UAV or, if it is left out, the nearest."""
-        if self.deployment.uav[point] < len(self.positions):
+        """Find the point's UAV or, if the point is left out, the nearest UAV."""
+        if self.role[self.deployment.uav[point]] != Role.REST:
             return int(self.deployment.uav[point])
         return int(((self.positions[:, :2] - self.xy[point]) ** 2).sum(axis=1).argmin())
 

@@ -11,6 +11,7 @@ from otmodel.location.limits import boxes
 from otmodel.problem.arrays import Bools, Floats
 from otmodel.problem.fleet import EQUIPMENT
 from otmodel.problem.instance import Instance
+from otmodel.problem.stations import Role
 from otmodel.problem.symmetry import uav_kinds
 from otmodel.runtime.clock import Clock
 from otmodel.solvers import highs
@@ -25,19 +26,19 @@ GAP = 1e-5
 class _Column:
     members: Bools
     position: Floats
-    power: float
+    objective: float
     kind: int
 
 
 def recombined(instance: Instance, deployments: Sequence[Deployment], clock: Clock) -> Deployment:
-    """A set-covering model picks cells out of `deployments`, which come best first.
+    """Pick the best cells out of `deployments`, which come best first, by a set-covering model.
 
-    minimise    Σ_c power_c · y_c
+    minimise    Σ_c objective_c · y_c
     subject to  Σ_{c ∋ j} y_c + z_j ≥ 1        each point is in a cell, or is left out
                 Σ_j w_j z_j ≤ the load that may be left out
                 Σ_{c of a kind} y_c ≤ its UAVs
 
-    Cells may overlap, since dropping a point from one never raises its power.
+    Cells may overlap, since dropping a point from one never raises its objective.
     """
     best, fleet, spare = deployments[0], instance.fleet, instance.most_unserved
     kinds = uav_kinds(*(getattr(fleet, name) for name in EQUIPMENT), boxes(instance))
@@ -57,11 +58,12 @@ def recombined(instance: Instance, deployments: Sequence[Deployment], clock: Clo
     for kind in {cell.kind for cell in cells}:
         alike = (model.y[c] for c, cell in enumerate(cells) if cell.kind == kind)
         model.rules.add(pyo.quicksum(alike) <= int((kinds == kind).sum()))
-    scale = OBJECTIVE_SIZE / best.power
-    model.power = pyo.Objective(
-        expr=pyo.quicksum(scale * cell.power * model.y[c] for c, cell in enumerate(cells))
+    scale = OBJECTIVE_SIZE / best.objective
+    model.objective = pyo.Objective(
+        expr=pyo.quicksum(scale * cell.objective * model.y[c] for c, cell in enumerate(cells))
     )
-    busy = len(np.unique(best.uav[best.uav < fleet.count]))
+    is_rest = instance.stations.role == Role.REST
+    busy = np.count_nonzero(~is_rest[np.unique(best.uav)])
     for c in model.y:
         model.y[c].value = int(c < busy)
     for group in model.z:
@@ -71,7 +73,7 @@ def recombined(instance: Instance, deployments: Sequence[Deployment], clock: Clo
 
     positions, uav, unused = best.positions.copy(), best.uav.copy(), kinds.tolist()
     if spare:
-        uav[:] = fleet.count
+        uav[:] = is_rest.argmax()
     for cell in (cell for c, cell in enumerate(cells) if model.y[c].value > 0.5):
         host = unused.index(cell.kind)
         unused[host], positions[host], uav[cell.members] = -1, cell.position, host
@@ -82,13 +84,13 @@ def _distinct_cells(deployments: Sequence[Deployment], kinds: list[int]) -> list
     cells: dict[tuple[int, bytes], _Column] = {}
     entries = 0
     for deployment in deployments:
-        powers = np.bincount(deployment.uav, deployment.costs)
+        objectives = np.bincount(deployment.uav, deployment.costs)
         for uav in np.unique(deployment.uav[deployment.uav < len(kinds)]):
             members = deployment.uav == uav
             key = (kinds[uav], members.tobytes())
             if key not in cells:
                 cells[key] = _Column(
-                    members, deployment.positions[uav], float(powers[uav]), kinds[uav]
+                    members, deployment.positions[uav], float(objectives[uav]), kinds[uav]
                 )
                 entries += int(members.sum())
         if len(cells) >= MOST_CELLS or entries >= MOST_MEMBERS:

@@ -16,23 +16,21 @@ from otmodel.problem.channel import Channel
 from otmodel.problem.stations import Role
 from otmodel.runtime.job import Job
 
-# Items in one call of the kernel, after which the clock is read. The first calls are shorter, so
-# that there are soon boxes for all the threads.
+# One call of the kernel takes this many items, and then the clock is read. The first calls are
+# shorter, so that there are soon boxes for all the threads.
 WORK_PER_CALL, FIRST_WORK = 200_000, 5000
 BATCHES, DEEPEST = 4, 64
 
 
-class Prover:
-    """Bounds the cells of zones at `prices`, one for each point with users. Powers leave out N0.
+class ExactPricer:
+    """Bounds the cells of zones at `prices`, one for each point with users.
 
-    Points stay whole if `whole_within` > 0, as for a `Pricer`.
+    All its values leave out N0. Points stay whole if `whole_within` > 0, as for a `Pricer`.
     """
 
     def __init__(self, job: Job, tree: PointTree, prices: Floats, whole_within: float = 0) -> None:
         self.job, self.prices, self._tree, self._whole_within = job, prices, tree, whole_within
-        channel = job.instance.radio.channel
-        assert isinstance(channel, Channel)
-        self._channel, self._subproblems = channel, blank_subproblems(job.instance)
+        self._subproblems = blank_subproblems(job.instance)
         self.weights = self._subproblems[0].weights
 
     def prove(
@@ -44,7 +42,7 @@ class Prover:
         useless_below: float = -np.inf,
         descend: Callable[[Floats], float] = lambda _: np.inf,
     ) -> float:
-        """A lower bound of at most `level` on the zone's cells.
+        """Prove a lower bound of at most `level` on the zone's cells.
 
         Positions that come within `tolerance` lower the level, and so does the value that `descend`
         finds from them. It gives up, with −inf, when the level falls below `useless_below` or the
@@ -79,23 +77,23 @@ class Prover:
 
     @cached_property
     def _tables(self) -> tuple[Envelope, PricedTree]:
-        return Envelope.of(self._channel), self._tree.priced(self.prices)
+        channel = self.job.instance.radio.channel
+        assert isinstance(channel, Channel)
+        return Envelope.of(channel), self._tree.priced(self.prices)
 
     def _losses(self, uav: int, place: Floats) -> Floats:
-        """Per unit of load. The users who are left out have none."""
+        """Compute the losses per unit of load from `place`. The users left out have none."""
         instance = self.job.instance
         if instance.stations.role[uav] == Role.REST:
             return np.zeros(len(self.prices))
-        has_users = instance.users.weights > 0
-        distances = np.hypot(*(instance.users.xy[has_users] - place[:2]).T)
-        losses = instance.loss_weights[has_users] * self._channel.path_loss(distances, place[2])
-        return np.asarray(losses / self.weights * (1 - FORMULA_MARGIN))
+        links, points = instance.links(place[None, :LOAD]), np.flatnonzero(instance.users.weights)
+        return links.rates(np.array([0]), points) * (1 - FORMULA_MARGIN)
 
 
 def _clear(
     search: Search, level: float, tolerance: float, work: int, boxes: Floats
 ) -> tuple[Floats, float, Floats]:
-    """The boxes left, the level reached, and a row for a position that lowered it."""
+    """Clear some boxes. Return those left, the level reached, and any position that lowered it."""
     stack = np.concatenate([boxes, np.empty((DEEPEST, *boxes.shape[1:]))])
     violator = np.full((1, LOAD), np.nan)
     count, level = clear_boxes(
