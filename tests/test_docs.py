@@ -11,7 +11,6 @@ PAGES = sorted((Path(__file__).parents[1] / "docs").glob("*.md"))
 
 
 @pytest.mark.parametrize("page", with_programs(PAGES), ids=lambda page: page.name)
-@pytest.mark.usefixtures("default_bound")
 def test_the_page_runs(page, tmp_path, monkeypatch):
     run_page(page, tmp_path, monkeypatch)
 

@@ -257,7 +257,6 @@ def test_an_ascent_that_never_ends_leaves_time_for_exact_pricing(monkeypatch):
     assert 0.96 * good.power <= proof.GlobalBound(job).finish(poor)[1] <= good.power
 
 
-@pytest.mark.usefixtures("default_bound")
 def test_by_default_the_gap_is_two_per_cent_and_repeats_on_any_number_of_threads():
     instance = otmodel.generate("city-n400-k2-e2-s3-w-free")
     one, two = (otmodel.solve(instance, threads=threads, time_limit=600) for threads in (1, 2))

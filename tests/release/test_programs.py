@@ -11,7 +11,6 @@ PAGES = sorted(Path(__file__).parent.glob("*/programs/*.md"))
 
 
 @pytest.mark.parametrize("page", with_programs(PAGES), ids=lambda p: f"{p.parts[-3]}-{p.stem}")
-@pytest.mark.usefixtures("default_bound")
 def test_the_page_runs(page, tmp_path, monkeypatch):
     run_page(page, tmp_path, monkeypatch)
 
