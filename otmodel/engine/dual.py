@@ -106,9 +106,13 @@ class DualFunction:
         slope = 1 - oracle.coverage(terms, flies)
         if not self.rows:
             return value, flies, slope
-        value += self.rows.constant_terms(terms.multipliers).sum()
-        excess = self.rows.slopes(terms.multipliers, self.activities(oracle) @ flies)
-        return value, flies, np.concatenate([slope, excess])
+        activities = self.activities(oracle) @ flies
+        limits = self.rows.binding(terms.multipliers, activities)
+        return (
+            value - float(terms.multipliers @ limits),
+            flies,
+            np.concatenate([slope, activities - limits]),
+        )
 
     def activities(self, oracle: Oracle) -> Floats:
         """Compute each station's term in each row (R × K), if it flies with its last cell."""

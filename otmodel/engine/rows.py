@@ -151,7 +151,8 @@ class Rows:
         """Combine the points' prices with the multipliers, or as much of those as can be used."""
         if not self:
             return Terms(prices, *self._neutral, multipliers)
-        multipliers, power_weights = multipliers.clip(*self.multiplier_range), self._neutral[0]
+        (least, most), power_weights = self.multiplier_range, self._neutral[0]
+        multipliers = np.minimum(np.maximum(multipliers, least), most)
         if not self.only_count:
             fall = -(multipliers @ self.by_power).min()
             multipliers = multipliers * min(1, (1 - LEAST_POWER_WEIGHT) / max(fall, 1e-300))
@@ -162,18 +163,20 @@ class Rows:
 
     def constant_terms(self, multipliers: Floats) -> Floats:
         """Compute −σ_r times the limit that binds, which each row adds to the bound."""
-        binding = np.where(multipliers > 0, self.limits[:, 1], self.limits[:, 0])
-        return np.asarray(-multipliers * np.where(multipliers == 0, 0, binding))
+        return np.asarray(-multipliers * self.binding(multipliers, 0 * multipliers))
 
-    def slopes(self, multipliers: Floats, activities: Floats) -> Floats:
-        """Compute a subgradient in σ: how far each row's activity is past the limit that binds."""
+    def binding(self, multipliers: Floats, activities: Floats) -> Floats:
+        """Find the limit that each σ_r prices. At 0, any value within the limits will do."""
+        if self._only_limits is not None:
+            return self._only_limits
         lower, upper = self.limits.T
-        is_upper, is_lower = (
-            (multipliers > 0) | (lower == -np.inf),
-            (multipliers < 0) | (upper == np.inf),
-        )
-        limits = np.where(is_upper, upper, np.where(is_lower, lower, activities.clip(lower, upper)))
-        return np.asarray(activities - limits)
+        at_zero = np.where(multipliers < 0, lower, activities.clip(lower, upper))
+        return np.where(multipliers > 0, upper, at_zero)
+
+    @cached_property
+    def _only_limits(self) -> Floats | None:
+        is_finite = np.isfinite(self.limits)
+        return self.limits[is_finite] if (is_finite.sum(axis=1) == 1).all() else None
 
     @cached_property
     def _neutral(self) -> tuple[Floats, Floats]:

@@ -50,7 +50,11 @@ def test_they_equal_enumeration_with_the_search_off(search_off):
 
 def test_these_tests_notice_rows_that_are_priced_too_high(search_off, monkeypatch):
     terms = Rows.constant_terms
-    monkeypatch.setattr(Rows, "constant_terms", lambda *given: 2 * abs(terms(*given)))
+
+    def overpriced(rows, multipliers):
+        return abs(terms(rows, multipliers)) + 2 * abs(multipliers) * rows.sizes
+
+    monkeypatch.setattr(Rows, "constant_terms", overpriced)
     assert any("false bound" in (fault(seed, ["loss"]) or "") for seed in range(1200, 1230))
 
 

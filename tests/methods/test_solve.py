@@ -24,7 +24,7 @@ def test_every_method_gives_a_valid_solution_and_its_true_power(method, kind):
         "among": otmodel.Fleet.among(base.users.xy[:5], 2, max_users=7),
     }[kind]
     instance = otmodel.Instance(base.users, fleet)
-    result = otmodel.solve(instance, method=method, time_limit=0.5)
+    result = otmodel.solve(instance, method=method, time_limit=0.5, prove=False)
     scored = otmodel.evaluate(instance, result.solution.positions, result.solution.assignment)
     assert scored.feasible
     assert result.power == pytest.approx(power_of(instance, result.solution), rel=1e-12)

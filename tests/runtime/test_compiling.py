@@ -97,15 +97,18 @@ def compilers(folder):
 
 
 def test_a_helper_compiles_a_part_with_progress_shown_and_then_nothing_is(start, tmp_path):
-    cold = start("first_until_helped, second", setup="compiling.PROGRESS_PERIOD = -1")
-    notice, *progress, last = lines_of(cold)
+    notice, *_, last = lines_of(cold := start("first_until_helped, second"))
     assert notice == NOTICE
-    assert progress[0].startswith("Compiling function 2, after ")
     assert last.startswith("Compiled all in ")
     found = compilers(tmp_path)
     assert found["one"] == [cold.pid] != found["two"]
     assert [len(pids) for pids in found.values()] == [1, 1, 1]
     assert (lines_of(start("first, second")), compilers(tmp_path)) == ([], found)
+
+
+def test_progress_is_shown_within_a_stage(start):
+    lines = lines_of(start("first", 1, "compiling.PROGRESS_PERIOD = -1"))
+    assert lines[1].startswith("Compiling function 2, after ")
 
 
 def test_solves_of_one_thread_that_start_at_once_compile_each_function_once(start, tmp_path):
