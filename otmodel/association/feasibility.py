@@ -81,14 +81,14 @@ def require_links(posed: Posed, proved: bool) -> None:
 
 
 def over_cap(posed: Posed, powers: Floats) -> str:
-    """A clause on the UAV that is furthest over its cap."""
+    """Write a clause on the UAV that is furthest over its cap."""
     uav = int(np.argmax(powers / posed.problem.max_power))
     cap = posed.problem.max_power[uav]
     return f"{_uav(posed, uav)} needs {powers[uav]:.4g} W, over its cap of {cap:.4g} W"
 
 
 def packed(problem: CellProblem, job: Job) -> Cells:
-    """Any cells within the load limits and the reach, for when the search finds none.
+    """Find any cells within the load limits and the reach, for when the search finds none.
 
     They may break a power cap. Raises `NoCells`.
     """
@@ -112,8 +112,11 @@ def packed(problem: CellProblem, job: Job) -> Cells:
 
 
 def _fitted(problem: CellProblem, tightly: bool) -> Cells | None:
-    """Each point, the heaviest first, to the UAV with the most room or, `tightly`, with the least
-    that holds it. These are worst-fit and best-fit decreasing. Ties go to the least loss."""
+    """Pack the points by worst-fit decreasing or, `tightly`, by best-fit decreasing.
+
+    Each point goes to the UAV with the most room, or with the least that holds it. Ties go to the
+    least loss.
+    """
     room, uavs = problem.max_load - problem.base_load, np.zeros(problem.point_count, np.int64)
     for point in np.argsort(-problem.weights, kind="stable"):
         is_barred = ~problem.allowed[:, point] | (room < problem.weights[point])
@@ -131,7 +134,7 @@ def _are_too_many(posed: Posed, points: Bools) -> bool:
 
 
 def _unlinked(posed: Posed, point: int) -> str:
-    """The rule that keeps the point from its best UAV."""
+    """Name the rule that keeps the point from its best UAV."""
     instance, links = posed.instance, posed.instance.links(posed.positions)
     uavs = np.arange(len(posed.positions))
     if instance.fleet.kind == "among" and len(uavs) == len(instance.fleet.is_usable):

@@ -46,7 +46,7 @@ class Aims(NamedTuple):
 
 @kernel
 def cover(sub: Subproblem, aims: Aims) -> Floats:
-    """A row for each interval from the least load to the greatest, which lie on `sub.step`."""
+    """Cover the subproblem's loads with intervals on its steps, and return a row for each."""
     items, count = np.empty((ITEM_ROWS, len(sub.weights) + 1)), 0
     for point in range(len(sub.weights)):
         items[LOSS, count], items[PRICE, count] = sub.loss[point], sub.prices[point]
@@ -85,8 +85,11 @@ def cover(sub: Subproblem, aims: Aims) -> Floats:
 def _fill(
     row: Floats, sub: Subproblem, items: Floats, core: Core, low: Probe, high: Probe, wanted: float
 ) -> None:
-    """Each end's own μ suits a narrow interval, and one μ for both a wide one. Cutting planes find
-    that one. They stop once `wanted` is reached, or cannot be."""
+    """Choose the μ at both ends of an interval, and write them into `row` with their bound.
+
+    Each end's own μ suits a narrow interval, and one μ for both a wide one. Cutting planes find
+    that one. They stop once `wanted` is reached, or cannot be.
+    """
     left, right, width = low.marginal, high.marginal, high.load - low.load
     far_scale = low.scale + sub.power_weight * load_slope(sub.costs, sub.station, low.load) * width
     row[END], row[LOW_MULTIPLIER], row[HIGH_MULTIPLIER] = high.load + sub.step / 2, left, right
@@ -120,7 +123,7 @@ def _fill(
 def _piece(
     items: Floats, core: Core, scale: float, load: float, multiplier: float
 ) -> tuple[float, float]:
-    """The least value of one of the checker's linear functions, and its slope in μ."""
+    """Compute the least value of one of the checker's linear functions, and its slope in μ."""
     losses, prices, weights = items[LOSS], items[PRICE], items[WEIGHT]
     saved = taken = 0.0
     for item in range(core.count):

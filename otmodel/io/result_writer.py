@@ -93,7 +93,7 @@ def _uavs(instance: Instance, solution: Solution, scored: Evaluation) -> list[di
 
 
 def _posed(instance: Instance, path: Path, source: Source | None) -> dict[str, Any]:
-    """The keys that say what was solved."""
+    """Collect the keys that say what was solved."""
     files, read_again = dict(source.side_files) if source else {}, ["users"]
     # A sweep's plan of the stations alone has only their part of the input's losses.
     has_all_sites = instance.fleet.count > len(instance.fleet.existing)
@@ -127,7 +127,7 @@ def _posed(instance: Instance, path: Path, source: Source | None) -> dict[str, A
 
 
 def _with_losses_beside(instance: Instance, path: Path, inputs: list[Path]) -> InstanceSpec:
-    """The plan is worth more than its table, so it is written even if the table cannot be."""
+    """Describe the instance, and write its loss table if possible. The plan is worth more."""
     try:
         return describe_with_losses(instance, path, inputs)
     except InputError as error:
@@ -146,7 +146,7 @@ def _options(options: Options) -> dict[str, Any]:
 
 
 def _dumps(value: Any) -> str:
-    """A list of records gets a line for each; anything else is on one line. inf becomes null."""
+    """Write JSON with a line for each record of a list, and with null for inf."""
     if isinstance(value, list) and value and isinstance(value[0], dict):
         return "[\n    " + ",\n    ".join(map(_dumps, value)) + "\n  ]"
     lax = json.dumps(value, default=lambda item: vars(item) if is_dataclass(item) else item.item())

@@ -62,7 +62,7 @@ class StoredSolution(Record):
     power: float | None = None
 
     def solution(self, users: Users) -> Solution:
-        """On the plane of `users`."""
+        """Lay the solution on the plane of `users`."""
         if not self.uavs:
             raise InputError("it holds no solution")
         solution = Solution(self._positions(users), self.assignment, sites=self._sites())
@@ -73,14 +73,14 @@ class StoredSolution(Record):
         return _with_parts(solution, self.shared) if self.shared else solution
 
     def as_posed(self, spec: InstanceSpec, flags: InstanceSpec) -> InstanceSpec:
-        """`spec` with the `flags`. Unless it places the UAVs, they are where this file has them."""
+        """Apply the `flags` to `spec`. Unless it places the UAVs, they are where this file says."""
         if self.uavs and not spec.fleet.given().keys() & {"count", "sites", "candidates"}:
             sites = [[uav.x, uav.y, uav.altitude] for uav in self.uavs]
             spec = spec.model_copy(update={"fleet": spec.fleet.model_copy(update={"sites": sites})})
         return spec.overridden_by(flags)
 
     def warn_if_changed(self, source: Source) -> None:
-        """A bare solution does not say what it was made for."""
+        """Warn of nothing, since a bare solution does not say what it was made for."""
 
     def check(self, instance: Instance, certificate: Path | None = None) -> CheckReport:
         """Test the solution, and what the file says of it. A `certificate` must prove its bound."""
@@ -92,7 +92,7 @@ class StoredSolution(Record):
         return with_certificate(report, instance, solution.positions, certificate)
 
     def _sites(self) -> list[int] | None:
-        """Only a result names its sites, since a bare solution may use any key in its own way."""
+        """Name no sites, since a bare solution may use any key in its own way."""
         return None
 
     def _positions(self, users: Users) -> Floats:

@@ -26,7 +26,7 @@ def descend_within_rules(
     limits: Floats,
     on_step: Callable[..., None],
 ) -> Floats:
-    """A local minimum over (x, y) for each cell and then one h, between the two rows of `limits`.
+    """Find a local minimum over each cell's (x, y) and one h, between the rows of `limits`.
 
     `units` are the lengths of a unit step. The answer may still break a rule.
     """
@@ -37,7 +37,7 @@ def descend_within_rules(
         return [np.append(ground, packed[-1]) for ground in packed[:-1].reshape(-1, 2)]
 
     def spread(uav: int, slopes: Floats) -> Floats:
-        """Rows of slopes by one UAV's (x, y, h), as slopes by the step."""
+        """Turn rows of slopes by one UAV's (x, y, h) into slopes by the step."""
         rows = np.zeros((len(slopes), len(start)))
         rows[:, [2 * uav, 2 * uav + 1, -1]] = slopes
         return np.asarray(rows * units)
@@ -80,7 +80,7 @@ def descend_within_rules(
 def _slacks(
     cell: Cell, airspace: Airspace, position: Floats, length: float
 ) -> Iterator[tuple[Floats, Floats]]:
-    """Slacks in units of `length` or of the cap, each with its slopes by (x, y, h)."""
+    """Yield slacks in units of `length` or of the cap, each with its slopes by (x, y, h)."""
     yield np.zeros(0), np.zeros((0, 3))
     if not airspace.is_open:
         clearance, direction = airspace.clearance(position[:2])

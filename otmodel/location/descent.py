@@ -55,7 +55,7 @@ class Group:
         return bool(is_allowed) and all(map(Cell.keeps_rules, self.cells, positions))
 
     def descend(self, start: Floats) -> Floats:
-        """A local minimum near `start`, which keeps the rules if one is found that does."""
+        """Find a local minimum near `start`, which keeps the rules if one is found that does."""
         positions = self._descend_freely(start)
         if self.keeps_rules(positions) or any(cell.is_too_wide for cell in self.cells):
             return positions
@@ -135,7 +135,7 @@ class Group:
         return np.append(west_south, self.altitude[0]), np.append(east_north, self.altitude[1])
 
     def _units(self, start: Floats, shares: Floats) -> Floats:
-        """Lengths over which the cost curves about equally, whatever the map's scale."""
+        """Choose lengths over which the cost curves about equally, whatever the map's scale."""
         sizes = np.hypot(list(map(Cell.spread, self.cells, start)), start[:, 2])
         overall = float(shares @ sizes)
         ground = np.where(sizes > 0, sizes, overall) / np.sqrt(np.maximum(shares, 1e-12))
@@ -167,7 +167,7 @@ def _above_corner(airspace: Airspace, position: Floats) -> Floats:
 
 
 def best_of_restarts(group: Group, current: Floats) -> Floats:
-    """The best local minimum. Large cells are explored on a coarse copy."""
+    """Find the best of several local minima. Large cells are explored on a coarse copy."""
     coarse = replace(group, cells=[cell.coarse() for cell in group.cells])
     minima = [coarse.descend(start) for start in (current, *_starts(coarse, current))]
     if group.free_ground and not group.airspace.is_open:
@@ -182,7 +182,7 @@ def best_of_restarts(group: Group, current: Floats) -> Floats:
 
 
 def _border_starts(group: Group, best: Floats) -> list[Floats]:
-    """`best`, with each UAV that the border holds back at another good place along it."""
+    """Vary `best`, with each UAV that the border holds back at another good place along it."""
     starts = np.repeat(best[None], BORDER_STARTS, axis=0)
     angles = np.linspace(0, 2 * np.pi, BEARINGS, endpoint=False)
     rings = np.multiply.outer(RINGS, np.column_stack([np.cos(angles), np.sin(angles)]))
@@ -200,7 +200,7 @@ def _border_starts(group: Group, best: Floats) -> list[Floats]:
 
 
 def _starts(group: Group, current: Floats) -> list[Floats]:
-    """From the lowest altitude up to one that sees every user at a steep angle."""
+    """Make starts from the lowest altitude up to one that sees every user at a steep angle."""
     ground = current[:, :2]
     if group.free_ground:
         ground = group.airspace.nearest(np.array([cell.centroid for cell in group.cells]))

@@ -71,7 +71,7 @@ def _placed(group: Group, current: Floats, rule: str, thorough: bool) -> Floats:
 
 
 def _busy_cells(instance: Instance, solution: Solution, by_load_cost: bool) -> dict[int, Cell]:
-    """The cell of each new UAV that has users. Cells that compete for one altitude count by S(M).
+    """Make the cell of each new UAV with users. Those that share an altitude count by S(M).
 
     Only among those can a UAV's power rise, and so only they need their caps.
     """

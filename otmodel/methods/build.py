@@ -34,7 +34,7 @@ def build(
     loads: Sequence[float] | None = None,
     strengthen: bool = False,
 ) -> pyo.ConcreteModel:
-    """The problem of given sites or candidates as a plain Pyomo model, with no solution left out.
+    """Build the problem of given sites or candidates as a Pyomo model, with no solution left out.
 
     `model.x[i, j]` is the share of point j that UAV i serves. `users[i]` is that UAV's load,
     `loss[i]` its loss sum with N0 in it, and `uav_power[i]` its power in watts. With candidates
@@ -69,7 +69,7 @@ def build(
 
 
 def full_problem(instance: Instance) -> CellProblem:
-    """The instance's numbers, with all its points, and a UAV at each site or candidate."""
+    """Pose the instance's problem on all its points, with a UAV at each site or candidate."""
     if instance.fleet.sites is None or instance.fleet.altitude is not None:
         raise InputError(
             "a model needs UAVs at given positions: give --sites or --candidates, and one altitude"
@@ -106,7 +106,7 @@ def _add_forbidden_pairs(model: pyo.ConcreteModel, problem: CellProblem) -> None
 
 
 def _greedy_shares(problem: CellProblem) -> Shares:
-    """Each point, heaviest first, goes where it adds least power; within the limits if it can."""
+    """Give each point, heaviest first, the UAV where it adds least, within the limits if it can."""
     loads, losses = problem.base_load.copy(), problem.base_loss.copy()
     assignment = np.zeros(problem.point_count, dtype=np.int64)
     for j in np.argsort(-problem.weights, kind="stable"):
@@ -124,7 +124,7 @@ def _greedy_shares(problem: CellProblem) -> Shares:
 
 
 def _typical_power(problem: CellProblem) -> float:
-    """A power of about the optimum's size. Voronoi cells can be a million times too costly."""
+    """Estimate the size of the optimum. Voronoi cells can be a million times too costly."""
     even = problem.objective(Shares.from_table(problem.allowed / problem.allowed.sum(axis=0)))
     greedy = problem.objective(_greedy_shares(problem))
     return (min(greedy, even) if problem.split else greedy) or even or 1.0

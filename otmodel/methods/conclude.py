@@ -109,7 +109,7 @@ class _WorkersInTime(Workers):
         self._grace = Clock(GRACE) if clock.expired else None
 
     def _require_time(self) -> None:
-        """The grace starts when the clock is first seen to have expired."""
+        """Raise once the grace is over, which starts when the clock is first seen expired."""
         if self._clock.expired:
             self._grace = self._grace or Clock(GRACE)
             if self._grace.expired:
@@ -127,7 +127,7 @@ class _WorkersInTime(Workers):
 
 
 def _in_time(comparison: Callable[[], Answer]) -> Answer | None:
-    """A comparison only informs, so it is left out if it would break the time limit."""
+    """Run a comparison, or leave it out if it would break the time limit. It only informs."""
     try:
         return comparison()
     except _OutOfTime:
@@ -143,7 +143,7 @@ def _voronoi_power(job: Job, solution: Solution, workers: Workers) -> float | No
 def _lemma1_check(
     job: Job, solution: Solution, power: float | None, workers: Workers
 ) -> Lemma1Check:
-    """`power` is that of the Lemma 1 partition, if the method has found it."""
+    """Compare the solution with Lemma 1, whose partition has this `power` if that is known."""
     agreement, exchange_test = cross_check(job.instance, solution, workers)
     if power is None and len(solution.positions) == job.instance.fleet.count:
         with suppress(_OutOfTime):

@@ -192,7 +192,7 @@ def _select(
 def _on_all_points(
     posed: Posed, model: Any, edits: Edits, shares: Shares, values: Floats | None
 ) -> Shares:
-    """A point with no users goes where the edits have put it, or else to the nearest UAV."""
+    """Extend the shares to the points with no users, as the edits say or else by distance."""
     points, uavs = np.flatnonzero(edits.groups >= 0), edits.problem.uav_count
     cells = shares.table(uavs, edits.problem.point_count)[:, edits.groups[points]]
     served = replace(posed, points=points).solution(Shares.from_table(cells)).shares

@@ -30,7 +30,7 @@ class Prices:
     _problem: CellProblem = field(repr=False)
 
     def reduced(self, ceiling: float) -> CellProblem | None:
-        """The problem with the loads and pairs that solutions of up to `ceiling` watts can have.
+        """Keep the loads and pairs that solutions of up to `ceiling` watts can have.
 
         It has all the points, in their order. It is None if the prices leave no such solution.
         """

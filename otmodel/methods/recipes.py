@@ -72,7 +72,10 @@ def exact(job: Job) -> Outcome:
 
 
 def milp(job: Job) -> Outcome:
-    """With free positions, a few starts are taken a short way, and the best of them to its end."""
+    """Find the cells by Pyomo models, in turn with the location step if positions are free.
+
+    A few starts are then taken a short way, and the best of them to its end.
+    """
     if job.instance.fleet.is_placed:
         return _modelled(job, by_milp)
     if job.instance.fleet.kind == "among":
@@ -103,7 +106,7 @@ def equal_loads(job: Job) -> Outcome:
 
 @baseline
 def plain_alternation(job: Job) -> Outcome:
-    """As in the paper, the first step places the UAVs."""
+    """Alternate once, and begin by placing the UAVs, as the paper does."""
     start = _relocated(job)
     is_valid = score(job.instance, start).feasible
     return _alternating(
@@ -135,14 +138,14 @@ def _selected(job: Job, start: Solution | None, search_share: float = 0.0) -> Ou
 
 
 def _with_proved_cells(job: Job, solution: Solution) -> Outcome:
-    """With no time left, a large solution stays as it is, and has no Lemma 1 power beside it."""
+    """Prove the cells at the solution's positions, unless it is large and the time is up."""
     if _is_too_late(job, job.instance.fleet.count):
         return Outcome(solution, lemma1_power=math.inf)
     return by_proof(job.starting_from(solution).part())
 
 
 def _relocated(job: Job) -> Solution:
-    """One location step for the start's cells, or else for the Voronoi cells of its positions.
+    """Take one location step for the start's cells, or else for its positions' Voronoi cells.
 
     Where those break a rule, they are taken without the rules, and the step may mend that.
     """
@@ -155,7 +158,7 @@ def _relocated(job: Job) -> Solution:
 
 
 def _if_found(search: Callable[[Job], Solution], job: Job) -> Solution | None:
-    """None if the search fails, unless it proves that there is no solution."""
+    """Run the search, and return None if it fails without proving that there is no solution."""
     try:
         return search(job)
     except NoCells as failure:
@@ -196,7 +199,7 @@ def _voronoi_start(job: Job) -> Solution:
 
 
 def _among_start(job: Job) -> Solution | None:
-    """The caller's start, or else k-means moved to the candidates, unless a table is given."""
+    """Take the caller's start, or else k-means moved to the candidates. A table gets none."""
     if job.positions is not None:
         return _if_found(_searched, job) or job.cells
     if not job.instance.radio.is_geometric:
@@ -236,7 +239,7 @@ def _converged(
 
 
 def _searched(job: Job, on_first: Callable[[Solution], None] = lambda _: None) -> Solution:
-    """Only the global search can find its way into rules that its start breaks."""
+    """Search for positions. Only the global search can mend rules that its start breaks."""
     fleet = job.instance.fleet
     has_rules = fleet.altitude is not None and positions_matter(job.instance)
     if job.options.location == "exact" and (fleet.kind == "free" or has_rules):
@@ -255,13 +258,13 @@ def _alternating(job: Job, associate: Step, starts: int) -> Outcome:
 
 
 def _placed(job: Job, associate: Step) -> Outcome:
-    """With every position given, the association is the whole problem."""
+    """Solve an instance with every position given, where the association is the whole problem."""
     outcome = associate(replace(job, positions=job.instance.fleet.sites))
     return replace(outcome, lower_bound=outcome.association_bound)
 
 
 def _modelled(job: Job, associate: Step) -> Outcome:
-    """With every position given, a restriction's own solution is returned, whatever its power."""
+    """Solve at given sites. A restriction's own solution is returned, whatever its power."""
     if not is_restriction(job.options.formulation):
         return _placed(job, associate)
     from otmodel.methods.whole_model import by_restriction

@@ -115,7 +115,7 @@ def solve(
 def running(
     instance: Instance, options: Options, on_progress: Callable[[Progress], None] | None = None
 ) -> Iterator[Job]:
-    """A job with its threads, whose clock starts now and stops at Ctrl-C."""
+    """Provide a job with its threads, whose clock starts now and stops at Ctrl-C."""
     # BLAS threads would compete with ours, and make sums depend on their number.
     with threadpool_limits(1, "blas"), Workers(options.threads) as workers:
         clock = Clock(options.time_limit)

@@ -15,7 +15,7 @@ from otmodel.runtime.job import Job
 
 
 def with_start(job: Job, start: Solution | ArrayLike | str | None) -> Job:
-    """`start` is a solution, K positions, or "subareas". Positions are made to fit the fleet."""
+    """Start the job from a solution, K positions or "subareas", made to fit the fleet."""
     instance = job.instance
     if start is None:
         return job
@@ -37,7 +37,7 @@ def with_start(job: Job, start: Solution | ArrayLike | str | None) -> Job:
 
 
 def start_positions(start: Solution | ArrayLike, count: int) -> Floats:
-    """The positions of a start, which must have one for each of `count` UAVs."""
+    """Return the positions of a start, which must have one for each of `count` UAVs."""
     given = start.positions if isinstance(start, Solution) else coordinates(start, "UAV", (3,))
     if len(given) != count:
         raise InputError(f"the start has {len(given)} UAVs, and the instance {count}")

@@ -33,13 +33,13 @@ class Sweep(Study[int]):
     """
 
     def fewest_uavs(self, power_budget: float | None = None) -> int | None:
-        """The smallest fleet found that keeps all rules, within `power_budget` watts if given."""
+        """Return the smallest fleet found that keeps all rules, and any `power_budget` (W)."""
         most = math.inf if power_budget is None else power_budget
         within = self.table["uavs"][self.table["power"] <= most]
         return None if within.empty else int(within.min())
 
     def most_ruled_out(self, power_budget: float | None = None) -> int | None:
-        """The largest fleet that is proved too small. A UAV may idle, so no smaller one will do."""
+        """Return the largest fleet that is proved too small. No smaller one will do either."""
         counts = [k for k, result in self.results.items() if _is_ruled_out(result, power_budget)]
         return max(counts, default=None)
 

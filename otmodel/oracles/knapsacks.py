@@ -130,7 +130,7 @@ def _sort(items: _Items, count: int) -> None:
 def _solve(
     sacks: Knapsacks, site: int, items: _Items, count: int, limit: float, wanted: float
 ) -> float:
-    """An upper bound on the profit. The cell is the best one, if that earns more than `wanted`."""
+    """Bound the profit from above. The cell is the best one, if that earns more than `wanted`."""
     points, rates, path, weights = items.points, items.rates, items.path, sacks.weights
     relaxed, sacks.multipliers[site] = _dantzig(items, weights, 0, count, limit)
     sacks.values[site] = -min(relaxed, max(wanted, 0.0))
@@ -166,7 +166,7 @@ def _solve(
 def _dantzig(
     items: _Items, weights: Floats, first: int, count: int, room: float
 ) -> tuple[float, float]:
-    """The most profit if the last item may be split, and that item's rate."""
+    """Compute the most profit if the last item may be split, and that item's rate."""
     profit = 0.0
     for item in range(first, count):
         weight = weights[items.points[item]]

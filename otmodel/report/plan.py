@@ -100,7 +100,7 @@ class Plan:
         return points[np.argsort(-self.unserved[points], kind="stable")]
 
     def in_reach(self, points: Ints) -> Bools:
-        """For each of `points`, whether some station may have a link to it."""
+        """Tell for each of `points` whether some station may have a link to it."""
         links = links_of(self.instance, self.solution)
         return np.asarray(np.isfinite(links.rates(np.arange(len(self))[:, None], points)).any(0))
 

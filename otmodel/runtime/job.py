@@ -25,11 +25,11 @@ class Job:
     cells: Solution | None = None
 
     def part(self, share: float = 1.0) -> "Job":
-        """A subproblem with that share of the time left. Its bounds stay off this job's record."""
+        """Make a job for a subproblem, with that share of the time left and a log of its own."""
         return replace(self, log=ProgressLog()).within(share)
 
     def within(self, share: float) -> "Job":
-        """This job, with only that share of the time left."""
+        """Limit this job to that share of the time left."""
         return replace(self, clock=self.clock.part(share * self.clock.remaining))
 
     def with_options(self, **changes: Any) -> "Job":

@@ -94,7 +94,7 @@ class BundleBound:
         ascent = BundleAscent(dual, oracle, node.state, goal.tolerance, job.clock)
 
         def target() -> float:
-            """With no solution yet, the cutoff is too far off to measure a stall by."""
+            """Aim at the cutoff, unless it is too far off to measure a stall by."""
             size = np.inf if goal.best.is_valid else max(abs(ascent.value), goal.typical)
             return min(goal.cutoff, ascent.value + AIM * size)
 
