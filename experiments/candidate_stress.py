@@ -59,7 +59,7 @@ def random_instance(rng, kind):
     fleet = otmodel.Fleet.among(
         places[existing:],
         count,
-        existing=otmodel.Fleet.fixed(places[:1], **equipment) if existing else None,
+        existing=otmodel.Fleet.fixed(places[:1], altitude=200, **equipment) if existing else None,
         no_fly=NO_FLY if rng.random() < 0.2 else None,
         **equipment,
     )

@@ -25,7 +25,8 @@ def edited_instance(seed):
     if seed % 7 == 0 and fleet.count > 2:
         equipment = {name: values.max() for name, values in equipment.items()}
         fleet = otmodel.Fleet.among(fleet.sites, fleet.count - 1, **equipment)
-    return replace(instance, users=otmodel.Users(users.xy * shrink, users.weights), fleet=fleet)
+    users = otmodel.Users(users.xy * shrink, users.weights, as_given=True)
+    return replace(instance, users=users, fleet=fleet, as_given=True)
 
 
 def enumerated(instance):

@@ -55,7 +55,7 @@ def with_certificate(
 def claimed_bound(report: CheckReport, instance: Instance) -> float | None:
     """Find the highest of a result's bounds that a certificate covers."""
     whole, gap = report.claims.get("lower_bound"), report.claims.get("association_gap")
-    cells = None if gap is None else report.evaluation.power * (1 - gap)
+    cells = None if gap is None else report.evaluation.objective * (1 - gap)
     fleet = instance.fleet
     claims = [whole] * (fleet.altitude is None) + [cells] * (fleet.kind != "among")
     return max((claim for claim in claims if claim is not None), default=None)

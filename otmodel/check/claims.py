@@ -43,9 +43,9 @@ def check_claims(instance: Instance, solution: Solution, claims: Claims) -> Chec
     agreement, exchange_test = cross_check(instance, solution)
     faults = [*scored.violations, *_figure_faults(instance, scored, claims)]
     if "status" in claims:
-        faults += _bound_faults(scored.power, claims)
+        faults += _bound_faults(scored.objective, claims)
         if not faults and not claims["edited"]:
-            faults += _refuted_bounds(instance, solution, claims)
+            faults += _refuted_bounds(instance, solution, scored.objective, claims)
     if claims.get("lemma1") is not None:
         faults += _lemma1_faults(agreement, exchange_test, claims["lemma1"])
     return CheckReport(scored, agreement, exchange_test, claims, tuple(faults))
@@ -91,10 +91,10 @@ def _figure_faults(instance: Instance, scored: Evaluation, claims: Claims) -> It
                 yield f"the '{name}' of UAV {index} is given as {claimed!r:.60}, but is {true!r}"
 
 
-def _bound_faults(power: float, claims: Claims) -> Iterator[str]:
+def _bound_faults(objective: float, claims: Claims) -> Iterator[str]:
     bound, association_gap = claims["lower_bound"], claims["association_gap"]
-    gap = relative_gap(power, bound)
-    if bound is not None and bound > power * (1 + TOLERANCE):
+    gap = relative_gap(objective, bound)
+    if bound is not None and bound > objective * (1 + TOLERANCE):
         yield f"the lower bound, {bound:.10g} W, is above the solution's own power"
     yield from _mismatch("the gap", claims["gap"], gap, absolute=TOLERANCE)
     if association_gap is not None and not -TOLERANCE <= association_gap <= 1:
@@ -110,13 +110,15 @@ def _bound_faults(power: float, claims: Claims) -> Iterator[str]:
         yield f"the status is feasible, but the gap of {gap:.3g} would make it optimal"
 
 
-def _refuted_bounds(instance: Instance, solution: Solution, claims: Claims) -> Iterator[str]:
+def _refuted_bounds(
+    instance: Instance, solution: Solution, objective: float, claims: Claims
+) -> Iterator[str]:
     """Yield a fault for each claimed bound that a local search gets below.
 
     `association_gap` bounds the cells at these positions, and `lower_bound` every solution.
     """
     whole, gap = claims["lower_bound"] or 0.0, claims["association_gap"]
-    cells = 0.0 if gap is None else claims["power"] * (1 - gap)
+    cells = 0.0 if gap is None else objective * (1 - gap)
     searches = [("the lower bound", whole, not instance.fleet.is_placed)]
     if cells > whole * (1 + TOLERANCE):
         searches.append(("the association gap's bound", cells, False))

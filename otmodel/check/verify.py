@@ -131,6 +131,7 @@ class Problem:
             allowed[i] = (r <= data["max_range"] * lenient) & (loss <= data["max_loss"] * lenient)
             allowed[i] &= loss < np.inf
             self.loss[i] = np.where(allowed[i], loss, 0.0)
+        # Proof condition: the objective has a unit only if it is the sum of the losses alone.
         is_integer = self.cost == "constant" and not self.split and len(data["losses"]) > 0
         is_integer = is_integer and all(is_index(a, 2**53).all() for a in (users, *self.loss))
         self.unit = float(data["noise"]) if is_integer else 0.0

@@ -169,9 +169,7 @@ def _if_found(search: Callable[[Job], Solution], job: Job) -> Solution | None:
 
 def _require_enough_power(job: Job) -> None:
     """Raise `NoCells` if the bound without the power caps is above their sum."""
-    stations, loose = job.instance.stations[: job.instance.fleet.count], relaxed(job.instance)
-    loads = stations.max_load.clip(max=job.instance.users.loads.sum())
-    most = float(stations.cost.objective(loads, stations.max_power).sum())
+    most, loose = job.instance.objective_within(math.inf), relaxed(job.instance)
     if most == math.inf:
         return
     job = replace(job.part(), instance=loose)

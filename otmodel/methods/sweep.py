@@ -96,9 +96,7 @@ def sweep(
 
 def _is_ruled_out(result: Result, power_budget: float | None) -> bool:
     """Tell whether a fleet is proved too small: infeasible, or bounded above its caps or budget."""
-    most = min(
-        result.instance.fleet.power_cap.sum(), math.inf if power_budget is None else power_budget
-    )
+    most = result.instance.objective_within(math.inf if power_budget is None else power_budget)
     is_over = result.lower_bound is not None and result.lower_bound > most
     return not result.edited and (result.status == "infeasible" or is_over)
 

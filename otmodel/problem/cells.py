@@ -166,6 +166,10 @@ class CellProblem:
         """Tell whether the `shares` use only pairs that are allowed."""
         return bool(self.allowed[shares.uav, shares.point].all())
 
+    def per(self, unit: float) -> "CellProblem":
+        """Measure the costs and caps in this `unit`, by which the losses have been divided."""
+        return replace(self, cost=self.cost.per(unit), max_power=self.max_power / unit)
+
     def uncapped(self) -> "CellProblem":
         """Relax the problem by its power caps."""
         return replace(self, max_power=np.full(self.uav_count, np.inf))

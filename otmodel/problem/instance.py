@@ -112,6 +112,13 @@ class Instance:
         share = 1 - self.serve * (1 - LIMIT_TOLERANCE) if self.leaves_out else 0.0
         return share * float(self.users.loads.sum())
 
+    def objective_within(self, watts: float) -> float:
+        """Bound the objective of any solution whose power keeps the caps and is at most `watts`."""
+        stations = self.stations
+        loads = stations.max_load.clip(max=self.users.loads.sum())
+        overhead = stations.cost.objective(loads, 0 * loads).sum()
+        return float(min(watts, self.fleet.power_cap.sum()) + overhead)
+
     def links(self, positions: Floats) -> Links:
         """Link the users to UAVs at the rows (x, y, h) of `positions`."""
         # Only a table reads the sites, and matching positions to many candidates is slow.

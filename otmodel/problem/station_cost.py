@@ -18,12 +18,12 @@ class StationCost(LoadCost):
     """Each station's term of the objective, as a function of its load M and its loss sum A.
 
     The term is the power S(M)·A, plus a function of the load alone that is 0 today. Whatever is
-    added there must be 0 at no load and must never fall, so that the power is a lower bound on the
-    term. Caps and side rows read `power`, and all that compares solutions reads `objective`.
+    added there must be 0 at no load, never fall, and be convex above 0. The power is then a lower
+    bound on the term. Caps and side rows read `power`, and all else reads `objective`.
     """
 
-    # The fields that have a number for each station.
-    PER_STATION: ClassVar[tuple[str, ...]] = ("growth",)
+    # The fields that have a number for each station, and whether that is in the objective's unit.
+    PER_STATION: ClassVar[dict[str, bool]] = {"growth": False}
 
     def objective(self, load: ArrayLike, power: ArrayLike) -> Floats:
         """Compute the term of each station, given its load and its power."""
@@ -53,6 +53,11 @@ class StationCost(LoadCost):
     def with_rest(self) -> Self:
         """Append the station of the users left out, whose parameters are all 0."""
         return self._with([np.append(values, 0.0) for values in self.parameters])
+
+    def per(self, unit: float) -> Self:
+        """Measure the objective in this `unit`, for losses that have been divided by it."""
+        scaled = zip(self.parameters, self.PER_STATION.values(), strict=True)
+        return self._with([values / unit if is_scaled else values for values, is_scaled in scaled])
 
     def equals(self, other: "StationCost") -> bool:
         return all(map(np.array_equal, astuple(self), astuple(other)))

@@ -20,7 +20,7 @@ from otmodel.runtime.clock import Clock
 # largest.
 FIRST_MULTIPLIER, MULTIPLIER_GROWTH, LARGEST_MULTIPLIER = 0.5, 4.0, 1e4
 MOST_STEPS = 30
-# Whole cells are searched up to this share of the cap above the bound.
+# Whole cells are searched up to this share of a capped cell's objective above the bound.
 WHOLE_WITHIN = 0.5
 
 
@@ -55,7 +55,8 @@ def price_cell(
     relaxed = _relaxed(sub, home, tolerance, cap, None if whole_within else free, clock)
     lower, multiplier = max(relaxed.lower, free.lower), relaxed.multiplier
     if whole and multiplier < LARGEST_MULTIPLIER and not clock.should_stop():
-        found = _at(sub, home, tolerance, cap, multiplier, WHOLE_WITHIN * cap)
+        at_cap = cap + (free.column.objective - free.column.power)
+        found = _at(sub, home, tolerance, cap, multiplier, WHOLE_WITHIN * at_cap)
         lower = max(lower, found.lower)
         # A column far above what could be proved would mislead the master problem.
         is_proved = found.column.value - lower <= 4 * max(lower - relaxed.lower, tolerance)

@@ -35,7 +35,8 @@ class Costs(NamedTuple):
         pieces = cost.pieces.copy()
         pieces[:, :SLOPE] += LINES_MARGIN * (pieces - pieces[:1])[:, :SLOPE]
         kind = _KINDS.get(cost.name, LINES)
-        return Costs(kind, float(cost.unit), pieces, *map(np.array, cost.parameters))
+        own = {name: np.array(getattr(cost, name)) for name in cost.PER_STATION}
+        return Costs(kind, float(cost.unit), pieces, **own)
 
 
 @inlined

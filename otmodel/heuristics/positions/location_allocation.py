@@ -1,6 +1,6 @@
 """Location–allocation (Cooper, 1964): cells and positions in turn, to a local optimum."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -166,5 +166,4 @@ class LocationAllocation:
         return cells.objective + float(state[is_over, column.CAP_PENALTY] @ over**2)
 
     def _problem(self, loss: Floats) -> CellProblem:
-        problem = CellProblem.of(self.instance, self.weights, loss)
-        return replace(problem, max_power=problem.max_power / self.instance.radio.noise)
+        return CellProblem.of(self.instance, self.weights, loss).per(self.instance.radio.noise)

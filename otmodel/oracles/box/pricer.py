@@ -106,11 +106,11 @@ def borders(instance: Instance) -> list[Border]:
 
 
 def blank_subproblems(instance: Instance) -> list[Subproblem]:
-    """Make each station's subproblem with its cost and the points' loads, but no losses yet."""
+    """Make each station's subproblem without N0, with the points' loads but no losses yet."""
     loads = instance.users.loads[instance.users.weights > 0]
     problem = CellProblem.of(instance, loads[:1], np.zeros((instance.fleet.count, 1)))
     step, everywhere = replace(problem, weights=loads).load_step, np.ones(len(loads), np.bool_)
     return [
         sub._replace(weights=loads, allowed=everywhere, step=step)
-        for sub in subproblems(problem, loads)
+        for sub in subproblems(problem.per(instance.radio.noise), loads)
     ]
