@@ -103,6 +103,8 @@ class Tree(Generic[N]):
                 break
             for heuristic in () if stage is Stage.STEP else self._parts.heuristics:
                 heuristic(self, node, stage)
+            if not self.goal.is_open(node.bound):
+                break
         return node
 
     def close(self, bound: float) -> None:

@@ -35,6 +35,7 @@ def conclude(job: Job, outcome: Outcome) -> Result:
     evaluation, voronoi_power, lemma1 = job.workers.map(
         lambda check: check(), checks, len(instance.users) * len(solution.positions)
     )
+    sites = evaluation.sites if instance.fleet.kind == "among" else None
     objective = evaluation.objective
     if not evaluation.feasible or objective == np.inf:
         fault = evaluation.violations[0] if evaluation.violations else "its power overflows"
@@ -54,7 +55,7 @@ def conclude(job: Job, outcome: Outcome) -> Result:
         status="optimal" if is_optimal else "feasible",
         stopped_by=stopped_by,
         seconds=clock.elapsed,
-        solution=solution,
+        solution=Solution(solution.positions, solution.shares, sites=sites),
         power=evaluation.power,
         lower_bound=lower_bound,
         association_gap=relative_gap(objective, _at_most(objective, outcome.association_bound)),

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from otmodel.check.evaluation import evaluate
 from otmodel.location.limits import permitted
 from otmodel.location.starts import equal_subareas
-from otmodel.problem.arrays import Floats, coordinates
+from otmodel.problem.arrays import Floats
 from otmodel.problem.errors import InputError, InputWarning, unknown_name
+from otmodel.problem.positions import uav_positions
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
 
@@ -38,7 +39,7 @@ def with_start(job: Job, start: Solution | ArrayLike | str | None) -> Job:
 
 def start_positions(start: Solution | ArrayLike, count: int) -> Floats:
     """Return the positions of a start, which must have one for each of `count` UAVs."""
-    given = start.positions if isinstance(start, Solution) else coordinates(start, "UAV", (3,))
+    given = start.positions if isinstance(start, Solution) else uav_positions(start)
     if len(given) != count:
         raise InputError(f"the start has {len(given)} UAVs, and the instance {count}")
     return given

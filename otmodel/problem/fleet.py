@@ -229,10 +229,12 @@ class Fleet:
     def site_indices(self, positions: Floats) -> Ints:
         """Find each UAV's site. Among candidates it is the one named, or the nearest vacant one."""
         sites = np.arange(len(positions))
-        if self.kind != "among" or self.sites is None or np.array_equal(positions, self.sites):
+        if self.kind != "among" or self.sites is None:
             return sites
         if (named := self.sites_named_by(positions)) is not None:
             return named
+        if np.array_equal(positions, self.sites):
+            return sites
         is_taken = np.arange(len(self.sites)) < len(self.existing)
         for uav in range(len(self.existing), len(positions)):
             offsets = np.abs(self.sites - positions[uav]).sum(axis=1)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import otmodel
+from otmodel.methods.registry import METHODS
 
 TWINS = [[0, 0, 100], [0, 0, 100], [900, 0, 100]]
 USERS = otmodel.Users([[0, 0], [50, 0]])
@@ -62,3 +63,21 @@ def test_two_uavs_cannot_name_one_site():
 def test_bad_indices_are_refused(sites):
     with pytest.raises(otmodel.InputError):
         otmodel.Solution(TWINS[:1], [0, 0], sites=sites)
+
+
+def twins(losses, count):
+    radio = otmodel.Radio(otmodel.LossTable(losses, linear=True), "constant", noise=1)
+    return otmodel.Instance(USERS, otmodel.Fleet.among(TWINS[:2], count), radio)
+
+
+def test_the_indices_count_when_every_candidate_flies():
+    instance = twins([[1, 100], [100, 1]], 2)
+    assert otmodel.evaluate(instance, instance.fleet.sites[[1, 0]], [0, 1]).power == 200
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_names_the_sites_at_which_it_was_scored(method):
+    instance = twins([[100, 100], [1, 1]], 1)
+    result = otmodel.solve(instance, method=method, time_limit=0.3)
+    assert result.power == [200, 2][result.solution.sites[0]]
+    assert otmodel.solve(instance.at(result.solution.positions)).power == result.power

@@ -145,3 +145,13 @@ def test_no_kernel_of_the_selection_compiles_inside_the_time_limit():
         otmodel.solve(towns(4, seed=0, size=120), gap=0.02)
         otmodel.solve(capacitated(0, points=40, sites=40, count=20)[0], gap=0.02)
     assert recorder.buffer == []
+
+
+def test_a_rounding_that_finds_an_optimum_of_0_ends_the_ascent():
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        table = np.where(rng.random((40, 30)) < 0.15, 0.0, 1.0)
+        owners = rng.integers(0, 5, 30)
+        table[rng.permutation(40)[owners], np.arange(30)] = 0
+        result = otmodel.solve(posed_table(table, np.ones(30), 5, 0), threads=1)
+        assert (result.status, result.power) == ("optimal", 0)
