@@ -61,4 +61,5 @@ def tiny_instance(seed, *, split=False, uavs=None, points=None):
     )
     positions = np.column_stack([sites, heights])
     fleet = otmodel.Fleet.fixed(positions, bandwidth=bandwidth, max_users=limits)
-    return otmodel.Instance(otmodel.Users(xy, weights), fleet, radio, split=split)
+    users = otmodel.Users(xy, weights, as_given=True)
+    return otmodel.Instance(users, fleet, radio, split=split, as_given=True)
