@@ -3,6 +3,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from otmodel.methods.warm_up import warm_up
+
 settings.register_profile("seeded", derandomize=True, max_examples=50, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -14,6 +16,12 @@ def shared():
     if not (folder / "data").is_dir():
         pytest.skip("no ../shared folder")
     return folder
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _kernels():
+    """Compile first, or the progress would reach whichever test solves first and reads stderr."""
+    warm_up(prove=True, models=True, candidates=True, certificate=True)
 
 
 def pytest_make_parametrize_id(val, argname):
