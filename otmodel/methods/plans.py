@@ -153,26 +153,21 @@ class Planner:
         sets = SearchedSets(candidates, params.search_set, self.cells)
         bound = self.selection_bound(candidates, start, guide)
         if isinstance(bound, BundleBound):
-            return Tree(
-                goal,
-                Parts(bound, CandidateBrancher(candidates), [sets.try_likeliest], [sets.finish]),
-            ).search()
+            parts = Parts(bound, CandidateBrancher(candidates), [sets.try_likeliest], [sets.finish])
+            return Tree(goal, parts).search()
         brancher = CandidateBrancher(candidates, REBOUND, quotas=True)
-        heuristics = [CandidateRounding(candidates, job.options.seed)] * params.rounding
+        heuristics = [CandidateRounding(candidates, job.options.seed)] if params.rounding else []
         finisher = partial(finish_p_median, candidates) if candidates.is_p_median else sets.finish
-        return Tree(
-            replace(goal, step=candidates.objective_step),
-            Parts(bound, brancher, heuristics, [finisher]),
-        ).search()
+        parts = Parts(bound, brancher, heuristics, [finisher])
+        return Tree(replace(goal, step=candidates.objective_step), parts).search()
 
     def modelled_selection(
         self, candidates: Candidates, goal: Goal, guide: Cells, solve: SetSolver
     ) -> BoundedCells:
         """Branch on the candidates, and let `solve` find each set's cells, the guide's first."""
         sets, bound = ModelledSets(solve), BundleBound(candidates, guide, self.params.candidates)
-        tree = Tree(
-            goal, Parts(bound, CandidateBrancher(candidates), [sets.try_likeliest], [sets.finish])
-        )
+        parts = Parts(bound, CandidateBrancher(candidates), [sets.try_likeliest], [sets.finish])
+        tree = Tree(goal, parts)
         if goal.is_open(0.0):
             sets.bound(tree, candidates.chosen(guide.shares)[0])
         return tree.search()
@@ -196,10 +191,9 @@ class Planner:
         points = 0 if goal.problem.split else params.model_points
         if options.formulation is not None or options.solver != "highs":
             points = params.named_model_points
-        heuristics = [partial(round_node, polish)] * params.rounding
-        return Tree(
-            goal, Parts(relaxation, branch_on_cells, heuristics, [SmallModel(points, polish)])
-        )
+        heuristics = [partial(round_node, polish)] if params.rounding else []
+        parts = Parts(relaxation, branch_on_cells, heuristics, [SmallModel(points, polish)])
+        return Tree(goal, parts)
 
     def _priced_tree(
         self, goal: Goal, guide: Cells, rows: Rows | None = None, edits: "Edits | None" = None
@@ -228,7 +222,8 @@ class Planner:
         packing = AnyPacking(
             polish, lambda model: not edits or edits.add_to(model, relaxation.whole)
         )
-        heuristics = [*[models.round] * params.rounding, *[repair_node] * is_searched]
+        wanted = (models.round, params.rounding), (repair_node, is_searched)
+        heuristics = [heuristic for heuristic, is_wanted in wanted if is_wanted]
         finishers = (models.finish,) if rows is None else (packing, models.finish)
         brancher = partial(branch_on_cells, widest_gap=BRANCHING_GAP)
         return Tree(goal, Parts(relaxation, brancher, heuristics, finishers))
