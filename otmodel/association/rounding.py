@@ -40,7 +40,7 @@ def repair_node(tree: Tree[Node], node: Node, stage: Stage) -> None:
     regrets = regrets_at(node, dual)
     shares = node.fractional.table(*regrets.shape) + (regrets == 0) * 1e-9
     start = np.where(problem.allowed, shares, -1).argmax(axis=0)
-    of_caps = np.broadcast_to(dual.cap_multipliers, problem.uav_count)[problem.max_power < np.inf]
+    of_caps = dual.cap_multipliers[problem.max_power < np.inf]
     multipliers = np.r_[node.dual.prices[problem.point_count :], of_caps]
     repaired = repair(problem, rows, start, regrets, multipliers, goal.size, goal.job.clock)
     goal.offer(node.completed(repaired))

@@ -7,7 +7,7 @@ from typing import Any
 
 from otmodel.bench.plan import PlannedRun
 from otmodel.bench.supervisor import Attempt
-from otmodel.check.evaluation import evaluate
+from otmodel.check.evaluation import score
 from otmodel.io.atomic import write_text
 from otmodel.io.result_file import StoredResult, read_stored
 from otmodel.io.result_writer import copy_result
@@ -129,7 +129,7 @@ def _require_true(result: Result) -> None:
     """Score the solution again, out of reach of the method's own code."""
     if result.solution is None:
         return
-    scored = evaluate(result.instance, result.solution.positions, result.solution.shares)
+    scored = score(result.instance, result.solution)
     if not scored.feasible:
         raise InputError(scored.violations[0])
     if result.power is None or abs(result.power - scored.power) > POWER_TOLERANCE * scored.power:

@@ -58,7 +58,7 @@ def intervals_for(goal: Goal, problem: checker.Problem, node: checker.Node) -> F
     oracle = SiteOracle(part, sites, wholeness, UNLIMITED, workers)
     found = oracle.price(Terms.plain(prices, len(subs)), tolerance)
     assert found is not None
-    multipliers = np.broadcast_to(found.cap_multipliers, len(subs))
+    multipliers = found.cap_multipliers
     # A site with no cell at all needs only a value that closes the node.
     least = np.minimum(found.least[sites], 2 * (goal.ceiling + part.weights @ abs(prices)))
     order = np.argsort(np.where(node.required[sites], -np.inf, least))

@@ -92,9 +92,10 @@ class BundleAscent:
             return
         if found.value > self.value:
             self.best = found
-        limits = np.where(dual.choice.optional, -found.terms.charges, np.nan)[oracle.stations]
+        optional, charges = dual.choice.optional, found.terms.charges
         lowest = [
-            None if c.value >= limit else c for c, limit in zip(oracle.columns, limits, strict=True)
+            None if optional[i] and column.value >= -charges[i] else column
+            for i, column in zip(oracle.stations.tolist(), oracle.columns, strict=True)
         ]
         self.method.add(dual.planes(oracle.stations, lowest, dual.activities(oracle)))
 

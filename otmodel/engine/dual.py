@@ -39,12 +39,12 @@ class DualBound:
     terms: Terms
     least: Floats
     value: float
-    cap_multipliers: Floats | float = 0.0
+    cap_multipliers: Floats
 
     @staticmethod
     def at(prices: Floats, least: Floats, value: float) -> "DualBound":
         """Make a bound that has no rows and no caps in it."""
-        return DualBound(Terms.plain(prices, len(least)), least, value)
+        return DualBound(Terms.plain(prices, len(least)), least, value, np.zeros(len(least)))
 
     @property
     def prices(self) -> Floats:
@@ -55,7 +55,7 @@ class DualBound:
 
         A cell's excess over the bound is at least 0, and at least its excess over that value.
         """
-        multipliers = np.broadcast_to(self.cap_multipliers, self.least.shape)
+        multipliers = self.cap_multipliers
         paid = multipliers * np.where(multipliers > 0, problem.max_power, 0)
         margins = np.where(multipliers > 0, 8 * EPSILON * (np.abs(self.least) + paid), 0)
         subs = subproblems(problem, self.prices, self.terms.power_weights + multipliers)

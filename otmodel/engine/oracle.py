@@ -6,6 +6,8 @@ about it. The other methods steer an ascent, so a fault in them costs time and n
 
 from typing import NamedTuple, Protocol, runtime_checkable
 
+import numpy as np
+
 from otmodel.engine.rows import Terms
 from otmodel.engine.subproblem.pricing import Column
 from otmodel.problem.arrays import Floats, Ints
@@ -15,7 +17,12 @@ class Pricing(NamedTuple):
     """A proved lower bound on each g_i, and the multiplier ν that each cap had in that proof."""
 
     least: Floats
-    cap_multipliers: Floats | float = 0.0
+    cap_multipliers: Floats
+
+    @staticmethod
+    def uncapped(least: Floats) -> "Pricing":
+        """Make a pricing whose proof uses no cap."""
+        return Pricing(least, np.zeros(len(least)))
 
 
 class Oracle(Protocol):

@@ -33,7 +33,7 @@ def describe(instance: Instance) -> InstanceSpec:
     return InstanceSpec(
         name=instance.name or None,
         split=bool(instance.split),
-        serve=instance.serve if instance.serve < 1 else None,
+        serve=instance.serve if instance.leaves_out else None,
         max_range=instance.max_range,
         max_loss=instance.max_loss,
         as_given=bool(instance.doubts) or None,

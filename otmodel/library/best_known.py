@@ -7,7 +7,7 @@ import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from otmodel.check.evaluation import evaluate
+from otmodel.check.evaluation import score
 from otmodel.io.atomic import inert, write_text
 from otmodel.io.files import read_utf8
 from otmodel.library import catalogue
@@ -81,7 +81,7 @@ def record(
     that would put a bound above a power.
     """
     instance, table = catalogue.load(name), read_table(folder)
-    scored = evaluate(instance, solution.positions, solution.shares)
+    scored = score(instance, solution)
     if not scored.feasible:
         raise InputError(f"{name}: the solution of {method} is refused: {scored.violations[0]}")
     known = table.get(name)

@@ -90,7 +90,7 @@ def checksum(instance: Instance, precision: str = "<f4") -> str:
     Single precision hides the last bit of a density, which differs between platforms.
     """
     users, fleet, radio = instance.users, instance.fleet, instance.radio
-    channel = Channel() if isinstance(radio.channel, LossTable) else radio.channel
+    channel = radio.channel if radio.is_geometric else Channel()
     assert isinstance(channel, Channel)
     words = (fleet.kind, str(radio.load_cost), channel.averaging)
     flags = (fleet.count, len(users), instance.split, fleet.common_altitude)
@@ -132,7 +132,7 @@ def _additions(instance: Instance) -> Iterator[tuple[str, ArrayLike]]:
         yield "existing", fleet.existing
     if not fleet.airspace.is_open:
         yield "airspace", np.unique(fleet.airspace.edges, axis=0)
-    if instance.serve < 1:
+    if instance.leaves_out:
         yield "serve", instance.serve
     if instance.max_range is not None:
         yield "max_range", instance.max_range

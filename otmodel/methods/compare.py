@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from otmodel.check.evaluation import evaluate
+from otmodel.check.evaluation import score
 from otmodel.formulations.registry import require_loads_taken, takes_loads
 from otmodel.methods.method_spec import method_specs, require_distinct, require_options
 from otmodel.methods.registry import PROVING_METHODS, Heuristic
@@ -100,7 +100,7 @@ def _with_loads_where_taken(runs: list[dict[str, Any]]) -> list[dict[str, Any]]:
 def _solution_row(instance: Instance, solution: Solution) -> dict[str, object]:
     require_type("each solution", solution, Solution)
     try:
-        scored = evaluate(instance, solution.positions, solution.shares)
+        scored = score(instance, solution)
     except InputError as error:
         return {"status": "failed", "note": str(error)}
     if not scored.feasible:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from otmodel.association.feasibility import NoCells, require_room
-from otmodel.check.evaluation import evaluate
+from otmodel.check.evaluation import score
 from otmodel.formulations.registry import choose_formulation, is_restriction, require_loads_taken
 from otmodel.methods.certified import require_certifiable, run_and_prove
 from otmodel.methods.conclude import conclude
@@ -154,7 +154,7 @@ def _run_heuristic(heuristic: Heuristic, job: Job) -> Outcome:
             f"the method {options.method} must return an otmodel.Solution, "
             f"not {type(solution).__name__}"
         )
-    for fault in evaluate(job.instance, solution.positions, solution.shares).violations:
+    for fault in score(job.instance, solution).violations:
         raise InputError(f"the method {options.method} gave no valid solution: {fault}")
     return Outcome(solution)
 

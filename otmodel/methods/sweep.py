@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from otmodel.check.evaluation import evaluate
+from otmodel.check.evaluation import score
 from otmodel.location.limits import permitted
 from otmodel.methods.solve import solve
 from otmodel.methods.study import Study, result_row, until_ctrl_c
@@ -104,7 +104,7 @@ def _is_ruled_out(result: Result, power_budget: float | None) -> bool:
 def _plan_row(result: Result) -> dict[str, object]:
     if result.solution is None:
         return {}
-    scored = evaluate(result.instance, result.solution.positions, result.solution.shares)
+    scored = score(result.instance, result.solution)
     worst = max(scored.powers[result.instance.fleet.new], default=None)
     return {"worst_power": worst, "served": scored.served}
 
@@ -141,7 +141,7 @@ def _with_idle_uavs(instance: Instance, smaller: Solution) -> Solution:
     The power stays the same.
     """
     fleet, positions, shares = instance.fleet, smaller.positions, smaller.shares
-    missing, scored = fleet.count - len(positions), evaluate(instance, positions, shares)
+    missing, scored = fleet.count - len(positions), score(instance, smaller)
     worst = shares.point[np.argsort(-scored.losses)[:missing]]
     ground = instance.users.xy[np.resize(worst, missing)]
     if fleet.sites is None:

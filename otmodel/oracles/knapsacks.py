@@ -79,7 +79,7 @@ class KnapsackOracle:
             if self._clock.should_stop():
                 return None
             solve_knapsacks(self._sacks, prices, sites[block], enough, least)
-        return Pricing(least)
+        return Pricing.uncapped(least)
 
 
 @kernel

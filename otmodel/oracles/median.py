@@ -68,7 +68,7 @@ class MedianOracle:
         self.ceilings = self._ranking.ceilings
 
     def price(self, terms: Terms, tolerance: float) -> Pricing:
-        return Pricing(self.estimate(terms, tolerance))
+        return Pricing.uncapped(self.estimate(terms, tolerance))
 
     def estimate(self, terms: Terms, tolerance: float) -> Floats:
         """Bound each g_c from below. Its terms have one sign, so that rounding errs by a share."""

@@ -83,12 +83,11 @@ class ShortlistOracle:
         sites, job, lists = self._sites, self._job, [UNLISTED] * len(self._candidates)
         if (found := sites.price(terms, tolerance)) is None:
             return None
-        multipliers = np.broadcast_to(found.cap_multipliers, len(lists))
 
         def renew(place: int) -> None:
             site = sites.stations[place]
             lists[site] = self._shortlist(
-                site, terms.prices, sites.columns[place], multipliers[site]
+                site, terms.prices, sites.columns[place], found.cap_multipliers[site]
             )
 
         places = range(len(sites.stations))

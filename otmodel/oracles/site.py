@@ -45,12 +45,8 @@ class SiteOracle:
         workers: Workers,
         home: Ints | None = None,
     ) -> None:
-        self._problem, self._wholeness, self._clock, self._workers = (
-            problem,
-            wholeness,
-            clock,
-            workers,
-        )
+        self._problem, self._wholeness = problem, wholeness
+        self._clock, self._workers = clock, workers
         self.stations, self.home, self.columns = stations, home, list[Column]()
         self.ceilings = np.broadcast_to(np.inf, problem.point_count)
         nowhere = np.zeros(problem.point_count, dtype=np.bool_)

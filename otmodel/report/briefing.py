@@ -71,7 +71,7 @@ def left_out_words(plan: Plan) -> str:
 def kept_rules(instance: Instance) -> list[str]:
     """List every rule that the plan keeps, each as a phrase with a capital."""
     fleet, found = instance.fleet, []
-    if instance.serve == 1:
+    if not instance.leaves_out:
         found.append("serve every user")
     found += rules(instance)
     if fleet.altitude is not None and fleet.altitude[0] < fleet.altitude[1]:

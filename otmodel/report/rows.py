@@ -75,7 +75,7 @@ def _point_columns(plan: Plan) -> pd.DataFrame:
     table["path_loss_db"] = decibels(losses * instance.radio.carrier_loss)
     if instance.fleet.names:
         table["uav_name"] = np.array([*map(inert, plan.names), ""], dtype=object)[uav]
-    if instance.serve < 1:
+    if instance.leaves_out:
         table["served"] = 1 - plan.solution.unserved
     if instance.radio.lacks_carrier:
         table["loss_db_unit"] = instance.radio.loss_unit

@@ -10,7 +10,6 @@ from otmodel.check.evaluation import Evaluation
 from otmodel.io.files import printable
 from otmodel.io.source import Source
 from otmodel.problem.instance import Instance
-from otmodel.problem.losses import LossTable
 from otmodel.problem.result import Result, relative_gap
 from otmodel.report.grid import Grid
 from otmodel.report.plan import Plan, dbm
@@ -79,7 +78,7 @@ def facts(result: Result, plan: Plan | None, source: Source | None = None) -> li
 
 def _is_p_median(instance: Instance, source: Source | None) -> bool:
     """Tell whether the loss table holds distances, so that the map's Voronoi cells mean nothing."""
-    if not isinstance(instance.radio.channel, LossTable):
+    if instance.radio.is_geometric:
         return False
     table = source and source.spec.radio.loss_table
     return instance.radio.load_cost == "constant" or (source is not None and table == source.name)
@@ -98,7 +97,7 @@ def _comparisons(result: Result, scored: Evaluation) -> Iterator[Fact]:
 
 def _saving(power: float, voronoi: float, instance: Instance) -> str:
     cells = f"Voronoi cells at the same positions ({watts(voronoi)})"
-    if instance.serve < 1:
+    if instance.leaves_out:
         cells += ", which serve everyone"
     if power < voronoi * (1 - 1e-9):
         return f"{percent(1 - power / voronoi)} less than {cells}"
@@ -108,7 +107,7 @@ def _saving(power: float, voronoi: float, instance: Instance) -> str:
         "the reach": (instance.max_range, instance.max_loss) != (None, None),
     }
     ignored = joined([name for name, is_set in limits.items() if is_set])
-    link = " and" if instance.serve < 1 else ", which"
+    link = " and" if instance.leaves_out else ", which"
     return f"none over {cells}" + (f"{link} ignore {ignored}" if ignored else "")
 
 
@@ -188,7 +187,7 @@ def check_text(instance: Instance, report: CheckReport) -> str:
     if fleet.max_power[worst] < np.inf:
         words += f", and its cap is {watts(fleet.max_power[worst])}"
     facts.append(("Most power" if fleet.max_power[worst] == np.inf else "Nearest cap", words))
-    if instance.serve < 1:
+    if instance.leaves_out:
         facts.append(("Served", f"{percent(scored.served)} of the load"))
     facts.append(("Lemma 1", lemma1_words(report.agreement, report.exchange_test)))
     is_covered = report.verified is not None and fleet.altitude is None

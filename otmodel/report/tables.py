@@ -7,7 +7,6 @@ import numpy as np
 from otmodel.io.files import printable
 from otmodel.io.geo.projection import is_geographic, to_map
 from otmodel.problem.arrays import Floats, Ints
-from otmodel.problem.losses import LossTable
 from otmodel.problem.users import Frame
 from otmodel.report.grid import Grid
 from otmodel.report.plan import Plan, dbm
@@ -39,7 +38,7 @@ def station_table(plan: Plan) -> Cells:
         table["cap used"] = _cells(scored.powers / plan.caps, ".0%")
     table[f"worst link ({instance.radio.loss_unit})"] = _cells(plan.worst_losses, ".1f")
     # With a loss table the coordinates may be made up.
-    if not isinstance(instance.radio.channel, LossTable) or instance.max_range is not None:
+    if instance.radio.is_geometric or instance.max_range is not None:
         whom = "merged point" if instance.users.origin.displacement else "user"
         table[f"farthest {whom} (m)"] = _cells(plan.farthest, ",.0f")
     return table

@@ -94,7 +94,7 @@ def doubt_lines(doubts: Doubts) -> list[str]:
 def rules(instance: Instance) -> Iterator[str]:
     """Yield the instance's rules in words, apart from the limits of a station's equipment."""
     airspace = instance.fleet.airspace
-    if instance.serve < 1:
+    if instance.leaves_out:
         whole = "load" if instance.users.has_demand else "users"
         yield f"serve at least {100 * instance.serve:.10g}% of the {whole}"
     if instance.max_range is not None:
@@ -123,7 +123,7 @@ def noise_words(radio: Radio) -> str:
     """N0 with its unit, and the link budget that it came from."""
     per = "/Hz" if radio.load_cost == "shannon-density" else ""
     words = f"{radio.noise:.5g} W{per} ({dbm(radio.noise):.1f} dBm{per})"
-    if not isinstance(radio.channel, LossTable):
+    if radio.is_geometric:
         words += " over the path gain at 1 m"
     return words if radio.frequency is None else f"{words}, from {budget_words(radio)}"
 
