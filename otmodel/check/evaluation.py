@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from otmodel.check.rules import Usage, rules_of
 from otmodel.problem.airspace import MAP_TOLERANCE
 from otmodel.problem.arguments import require_type
-from otmodel.problem.arrays import Floats, Ints
+from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.errors import InputError
-from otmodel.problem.instance import Instance
+from otmodel.problem.instance import Instance, at_every_site
 from otmodel.problem.links import Links
 from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
@@ -25,11 +25,12 @@ POWER_ROUNDING = 1e-11
 class Evaluation:
     """The true figures of a solution, and the rules that it breaks.
 
-    `power` is the total in watts, `objective` what is minimised, and `served` the share of the load
-    that is served.
+    `power` is the total in watts, and `served` the share of the load that is served. `objective` is
+    what is minimised: the power, the `opening_cost`, the `congestion` and the `penalty` together.
 
-    `loads`, `loss_sums`, `powers`, `users` and `sites` have an entry per UAV. `users` differs from
-    `loads` where demands do. `sites` indexes the fleet's sites and names, and is the UAV's own
+    `loads`, `loss_sums`, `powers`, `users`, `flies` and `sites` have an entry per UAV.
+    `users` differs from `loads` where demands do.
+    `sites` indexes the fleet's sites and names, and is the UAV's own
     index unless there are candidates. `losses` is the path loss of each entry of the solution's
     shares. `violations` has a sentence for each rule that is broken.
     """
@@ -44,6 +45,10 @@ class Evaluation:
     sites: Ints
     served: float
     objective: float
+    flies: Bools
+    opening_cost: float
+    congestion: float
+    penalty: float
 
     @property
     def feasible(self) -> bool:
@@ -55,7 +60,11 @@ def evaluate(
 ) -> Evaluation:
     """Score UAVs at `positions` (K × 3), with a UAV per point or a K × n table of fractions."""
     require_type("the instance", instance, Instance)
-    solution = Solution(positions, assignment)
+    return score(instance, Solution(positions, assignment))
+
+
+def score(instance: Instance, solution: Solution) -> Evaluation:
+    """Evaluate a solution."""
     _require_matching_sizes(instance, solution)
     shares, users, count = solution.shares, instance.users, len(solution.positions)
     links, losses = links_of(instance, solution), np.empty(len(shares.point))
@@ -63,13 +72,17 @@ def evaluate(
         losses[block] = links.losses(shares.uav[block], shares.point[block])
     weights, loads = instance.loss_weights[shares.point], shares.totals(users.loads, count)
     loss_sums = shares.sum_by_uav(weights * np.where(weights * shares.fraction, losses, 0), count)
-    stations = instance.stations[:count]
-    powers = stations.cost.power(loads, instance.radio.noise * loss_sums)
-    powers[loss_sums == np.inf] = np.inf
     is_table = not instance.radio.is_geometric
     sites = links.sites if is_table else instance.fleet.site_indices(solution.positions)
+    stations = instance.stations_at(sites)[:count]
+    powers = stations.cost.power(loads, instance.radio.noise * loss_sums)
+    powers[loss_sums == np.inf] = np.inf
+    flies = loads > 0 if solution.stated_flies is None else solution.stated_flies
+    flies, cost = flies | stations.is_required, stations.cost
+    opening_cost = float(cost.standing.sum() + cost.opening @ flies)
+    congestion, penalty = float(cost.congestion(loads).sum()), _penalty(instance, solution)
     breaches = Breaches.of(stations, loads, powers / (1 + POWER_ROUNDING))
-    usage = Usage(instance, links, shares, losses, sites, loads, powers, breaches)
+    usage = Usage(instance, links, shares, losses, sites, loads, powers, flies, breaches)
     return Evaluation(
         power=float(powers.sum()),
         loads=loads,
@@ -80,20 +93,27 @@ def evaluate(
         users=shares.totals(users.weights, count) if users.has_demand else loads,
         sites=sites,
         served=min(float(loads.sum() / users.loads.sum()), 1.0),
-        objective=float(stations.cost.objective(loads, powers).sum()),
+        objective=float(powers.sum()) + opening_cost + congestion + penalty,
+        flies=flies,
+        opening_cost=opening_cost,
+        congestion=congestion,
+        penalty=penalty,
     )
 
 
-def score(instance: Instance, solution: Solution) -> Evaluation:
-    """Evaluate a solution."""
-    return evaluate(instance, solution.positions, solution.shares)
+def _penalty(instance: Instance, solution: Solution) -> float:
+    """Sum the finite penalties of the users who are left out. An infinite one is a broken rule."""
+    users = instance.users
+    if users.penalty is None:
+        return 0.0
+    return float((users.weights * solution.unserved) @ np.nan_to_num(users.penalty, posinf=0))
 
 
 def links_of(instance: Instance, solution: Solution) -> Links:
     """Link the users to a solution's UAVs.
 
     A loss table may have several candidates at one position. If the solution does not name its
-    sites, such a position stands for the candidate that needs the least power.
+    sites, such a position stands for the candidate that costs the least.
     """
     fleet, positions, shares = instance.fleet, solution.positions, solution.shares
     links, new = instance.links(positions), fleet.new
@@ -111,20 +131,23 @@ def links_of(instance: Instance, solution: Solution) -> Links:
     loads = shares.totals(instance.users.loads, count)
     shares = shares.only(shares.fraction * instance.users.loads[shares.point] != 0)
     weights = instance.radio.noise * instance.users.loads[shares.point]
-    powers = np.full(is_there.shape, np.inf)
+    terms, stations = np.full(is_there.shape, np.inf), at_every_site(instance).stations[new]
     for site in np.flatnonzero(is_there.any(axis=0)):
         rates = everywhere.rates(np.array([new.start + site]), shares.point)
         sums = shares.sum_by_uav(weights * rates, count)
-        powers[:, site] = instance.load_cost[:count].power(loads, sums)[new]
-    is_valid = powers < fleet.power_cap[-1]
-    costs = np.where(is_valid, powers, 1e-300 + 2 * count * powers.max(initial=0, where=is_valid))
+        station = stations[site : site + 1]
+        powers = station.cost.power(loads[new], sums[new])
+        is_broken = Breaches.of(station, loads[new], powers).overfull
+        terms[:, site] = np.where(is_broken, np.inf, station.cost.objective(loads[new], powers))
+    is_valid = terms < np.inf
+    costs = np.where(is_valid, terms, 1e-300 + 2 * count * terms.max(initial=0, where=is_valid))
     chosen = linear_sum_assignment(np.where(is_there, costs, np.inf))[1]
     return replace(links, sites=np.r_[links.sites[: new.start], new.start + chosen])
 
 
 def _require_matching_sizes(instance: Instance, solution: Solution) -> None:
     fleet, count = instance.fleet, len(solution.positions)
-    if not (fleet.count if fleet.kind == "fixed" else len(fleet.existing)) <= count <= fleet.count:
+    if not fleet.fewest <= count <= fleet.count:
         raise InputError(f"the solution has {count} UAVs, and the instance {fleet.count}")
     if solution.point_count != len(instance.users):
         raise InputError(

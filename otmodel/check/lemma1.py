@@ -1,9 +1,13 @@
 """Compare a solution with Lemma 1, from the definitions and apart from the code that solves.
 
-Lemma 1 gives point j to the UAV with the least price c_i·(S_i(M_i)·L_ij + S_i'(M_i)·A_i) + λ_i,
+Lemma 1 gives point j to the UAV with the least price
+
+    c_i·(S_i(M_i)·L_ij + S_i'(M_i)·A_i) + G_i'(M_i) + λ_i
+
 among those that may serve it. λ_i ≥ 0 is the multiplier of a load limit that binds, and c_i − 1 ≥ 0
-that of a power cap. To be left out has a price λ alone. That is necessary for an optimum with split
-points, and not sufficient. With whole points, a few at the borders rightly disagree.
+that of a power cap. To be left out has the price of its penalty, plus a λ. That is necessary for an
+optimum with split points, and not sufficient. With whole points, a few at the borders rightly
+disagree.
 """
 
 import threading
@@ -71,7 +75,8 @@ class Lemma1Prices:
         self._instance, self._workers = instance, workers or Workers()
         self._links = links_of(instance, solution)
         self.shares = shares = solution.shares_at(instance.stations)
-        self.rules = CellProblem.of(instance, np.zeros(0), np.zeros((len(solution.positions), 0)))
+        nobody, sites = np.zeros(0, np.int64), instance.fleet.equipping_sites(solution.positions)
+        self.rules = CellProblem.of(instance, nobody, np.zeros((len(solution.positions), 0)), sites)
         weights, cost = instance.users.loads[shares.point], self.rules.cost
         self.users, self.own_losses = shares.fraction * weights, np.zeros(len(weights))
         for block in blocks(len(weights)) if len(weights) else ():
@@ -80,12 +85,12 @@ class Lemma1Prices:
         self.loads = shares.sum_by_uav(weights, self.rules.uav_count)
         self.loss_sums = shares.sum_by_uav(weights * self.own_losses, self.rules.uav_count)
         self.factors = np.fmin(cost(self.loads), HUGE)
-        self._offsets = cost.marginal(self.loads, self.loss_sums)
         # At a breakpoint, a user who leaves saves less than one who comes would cost.
-        self._savings = self._offsets
-        if cost.breakpoints:
-            self._savings = cost.marginal(self.loads * (1 - TOLERANCE), self.loss_sums)
-            self._offsets = cost.marginal(self.loads * (1 + TOLERANCE), self.loss_sums)
+        step = TOLERANCE * bool(cost.breakpoints or cost.congestion_points)
+        self._slopes = [
+            (cost.power_alone().marginal(loads, self.loss_sums), cost.congestion_slope(loads))
+            for loads in (self.loads * (1 - step), self.loads * (1 + step))
+        ]
 
     def losses(self, points: Ints, uavs: Ints) -> Floats:
         """Compute N0·L per unit of load, which is inf for a forbidden pair.
@@ -94,8 +99,8 @@ class Lemma1Prices:
         """
         last = len(self._links.positions) - 1
         losses = self._instance.radio.noise * self._links.rates(uavs.clip(max=last), points)
-        is_rest = self.rules.is_rest
-        return np.where(is_rest[uavs], 0.0, losses) if is_rest.any() else losses
+        is_rest, penalties = self.rules.is_rest, self._instance.users.penalty_rates
+        return np.where(is_rest[uavs], penalties[points], losses) if is_rest.any() else losses
 
     def binding(self) -> tuple[Bools, Bools]:
         """Find the UAVs at their load limits, and those at their power caps.
@@ -116,6 +121,10 @@ class Lemma1Prices:
         A move costs the rise in its price or, if `logarithmic`, in that price's logarithm.
         """
         shares, count, factors = self.shares, len(self.loads), scales * self.factors
+        # A cap's multiplier scales the power alone.
+        savings, offsets = (scales * power + other for power, other in self._slopes)
+        # An idle UAV could not take a whole point at its price, nor any without its opening cost.
+        is_closed = (self.loads <= 0) & ((self.rules.cost.opening > 0) | (not self._instance.split))
         negligible = NEGLIGIBLE * self.users.mean() if len(self.users) else 0.0
         exchanges, lock = np.full((count, count), np.inf), threading.Lock()
 
@@ -125,13 +134,11 @@ class Lemma1Prices:
             parts = parts[np.argsort(shares.uav[parts])]
             uav = shares.uav[parts]
             offers = self.losses(shares.point[parts], np.arange(count)[:, None])
-            paid = factors[uav] * self.own_losses[parts] + (scales * self._savings)[uav]
+            paid = factors[uav] * self.own_losses[parts] + savings[uav]
             paid += multipliers[uav]
             offers *= ((1 + TOLERANCE) * factors).clip(min=1e-300)[:, None]
-            offers += ((1 + TOLERANCE) * scales * self._offsets + multipliers)[:, None]
-            if not self._instance.split:
-                # An idle UAV's price is 0, but it could not take a whole point at that price.
-                offers[self.loads <= 0] = np.inf
+            offers += ((1 + TOLERANCE) * offsets + multipliers)[:, None]
+            offers[is_closed] = np.inf
             firsts = np.flatnonzero(np.diff(uav, prepend=-1))
             rises = _log(offers) - _log(paid) if logarithmic else offers - paid
             cheapest = np.minimum.reduceat(rises, firsts, axis=1).T

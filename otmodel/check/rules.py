@@ -7,6 +7,7 @@ import numpy as np
 
 from otmodel.problem.airspace import MAP_TOLERANCE
 from otmodel.problem.arrays import Bools, Floats, Ints
+from otmodel.problem.fleet import Fleet
 from otmodel.problem.instance import Instance
 from otmodel.problem.links import Links
 from otmodel.problem.shares import Shares
@@ -28,7 +29,13 @@ class Usage:
     sites: Ints
     loads: Floats
     powers: Floats
+    flies: Bools
     breaches: Breaches
+
+    @property
+    def fleet(self) -> Fleet:
+        """The fleet, with the equipment that the UAVs have at their sites."""
+        return self.instance.fleet.equipped(self.sites)
 
     @property
     def needs_link(self) -> Bools:
@@ -65,11 +72,19 @@ def _service_faults(usage: Usage) -> Iterator[str]:
     if instance.leaves_out:
         total, rest = instance.users.loads.sum(), instance.users.loads @ (1 - served)
         # The load that is left out is summed in another order here than in a solve.
-        if rest > instance.most_unserved + 1e-12 * total:
+        is_owed = (instance.users.penalty_rates == np.inf) & (1 - served > FRACTION_TOLERANCE)
+        if is_owed.any():
+            yield f"point {is_owed.argmax()} is left out, but its penalty is infinite"
+        elif instance.serve and rest > instance.most_unserved + 1e-12 * total:
             share = usage.loads.sum() / total
             yield f"only {share:.10g} of the load is served, below {instance.serve:.10g}"
     for point in shares.point[shares.fraction < 0][:1]:
         yield f"point {point} has a negative fraction"
+
+
+def _flying_faults(usage: Usage) -> Iterator[str]:
+    for uav in np.flatnonzero((usage.loads > 0) & ~usage.flies):
+        yield f"UAV {uav} serves users, but does not fly"
 
 
 def _split_faults(usage: Usage) -> Iterator[str]:
@@ -110,12 +125,12 @@ def _load_faults(usage: Usage) -> Iterator[str]:
     for uav in np.flatnonzero(usage.breaches.overloaded):
         load = f"{usage.loads[uav]:.10g}"
         load = f"a load of {load}" if instance.users.has_demand else f"{load} users"
-        yield f"UAV {uav} has {load}, over its limit of {instance.fleet.max_users[uav]:.10g}"
+        yield f"UAV {uav} has {load}, over its limit of {usage.fleet.max_users[uav]:.10g}"
 
 
 def _cap_faults(usage: Usage) -> Iterator[str]:
     for uav in np.flatnonzero(usage.breaches.over_cap):
-        cap = usage.instance.fleet.max_power[uav]
+        cap = usage.fleet.max_power[uav]
         yield f"UAV {uav} needs {usage.powers[uav]:.10g} W, over its cap of {cap:.10g} W"
 
 
@@ -152,6 +167,7 @@ def _site_faults(usage: Usage) -> Iterator[str]:
 
 RULES = (
     Rule(_service_faults),
+    Rule(_flying_faults),
     Rule(_split_faults, lambda instance: not instance.split),
     Rule(_link_faults),
     Rule(
@@ -170,13 +186,13 @@ RULES = (
     ),
     Rule(
         _load_faults,
-        lambda instance: bool(np.isfinite(instance.fleet.max_users).any()),
+        lambda instance: instance.fleet.has_limit("max_users"),
         "max_users",
         "the load limits",
     ),
     Rule(
         _cap_faults,
-        lambda instance: bool(np.isfinite(instance.fleet.max_power).any()),
+        lambda instance: instance.fleet.has_limit("max_power"),
         "max_power",
         "the power caps",
         positional=True,

@@ -84,7 +84,7 @@ def command(
 
 def _with_count(source: "Source", count: int) -> "Source":
     """Make the source as `solve --uavs count` would give it, with lists of equipment cut short."""
-    from otmodel.problem.fleet import EQUIPMENT
+    from otmodel.problem.equipment import EQUIPMENT
 
     fleet = source.spec.fleet
     surplus = (fleet.count or count) - count

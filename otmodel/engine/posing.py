@@ -30,6 +30,7 @@ class Posed:
             return Solution(self.positions, shares)
         empty = np.flatnonzero(users.weights == 0)
         working = np.unique(shares.uav[shares.uav < len(self.positions)])
+        working = working if len(working) else np.arange(len(self.positions))
         hosts = working[nearest(users.xy[empty], self.positions[working])]
         unweighted = Shares.whole(hosts).renumbered(empty)
         return Solution(self.positions, Shares.joined(shares.renumbered(self.points), unweighted))
@@ -57,7 +58,7 @@ def pose(instance: Instance, positions: Floats, workers: Workers) -> Posed:
         loss[group, block] = instance.radio.noise * links.rates(uavs[group], points[block])
 
     workers.map(fill, product(blocks(len(points)), groups), loss.size)
-    problem = CellProblem.of(instance, instance.users.loads[points], loss)
+    problem = CellProblem.of(instance, points, loss, instance.fleet.equipping_sites(positions))
     return Posed(instance, positions, points, problem)
 
 

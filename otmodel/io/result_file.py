@@ -18,9 +18,9 @@ from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
 from otmodel.problem.options import Options
 from otmodel.problem.result import (
-    EditedObjective,
     Lemma1Check,
     ModelStats,
+    Objective,
     Progress,
     Proof,
     Result,
@@ -76,7 +76,7 @@ class StoredResult(StoredSolution):
     voronoi_power: float | None = None
     reason: str | None = None
     edited: StrictBool
-    objective: EditedObjective | None = None
+    objective: Objective | None = None
     served: float | None = None
     bound_ignores: tuple[str, ...] = ()
     verified: StrictBool = False
@@ -89,12 +89,15 @@ class StoredResult(StoredSolution):
     def _with_defaults(cls, document: dict[str, Any]) -> dict[str, Any]:
         """Read a null option as its default, and supply `edited`, which release 1.0 lacks.
 
-        Any file that its `solve_model` could have written counts as edited.
+        Any file that its `solve_model` could have written counts as edited. Until release 1.1,
+        only an edited objective was stored, and it had no name.
         """
         if not isinstance(options := document.get("options"), dict):
             return document
         edited = _SOLVE_MODEL_OPTIONS.items() <= options.items() and document.get("input") is None
         given = {name: value for name, value in options.items() if value is not None}
+        if isinstance(objective := document.get("objective"), dict):
+            document = document | {"objective": {"name": "edited", "unit": ""} | objective}
         return {"edited": edited} | document | {"options": given}
 
     def solution(self, users: Users) -> Solution:

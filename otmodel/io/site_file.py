@@ -25,8 +25,9 @@ from otmodel.io.readers.unused import doubt_assumed_height, doubt_unread_of_site
 from otmodel.io.spec import ReadingSpec
 from otmodel.problem.arrays import Floats
 from otmodel.problem.doubts import doubt
+from otmodel.problem.equipment import EQUIPMENT
 from otmodel.problem.errors import InputError, unknown_name
-from otmodel.problem.fleet import DEFAULT_ALTITUDE, EQUIPMENT, NO_HEIGHT
+from otmodel.problem.fleet import DEFAULT_ALTITUDE, NO_HEIGHT
 from otmodel.problem.users import Users
 
 QUANTITIES = ("altitude", *EQUIPMENT)

@@ -13,8 +13,9 @@ import numpy as np
 
 from otmodel.library.stream import Stream
 from otmodel.problem.arrays import Floats, Ints, frozen_floats
+from otmodel.problem.equipment import EQUIPMENT
 from otmodel.problem.errors import InputError
-from otmodel.problem.fleet import EQUIPMENT, Fleet
+from otmodel.problem.fleet import Fleet
 from otmodel.problem.instance import Instance
 from otmodel.problem.losses import LossTable
 from otmodel.problem.users import Users

@@ -13,7 +13,7 @@ from otmodel.engine.posing import nearest, pose
 from otmodel.heuristics.cells.lemma1 import lemma1_cells
 from otmodel.problem.errors import InputError
 from otmodel.problem.outcome import Outcome
-from otmodel.problem.result import Lemma1Check, Result, StoppedBy, relative_gap
+from otmodel.problem.result import Lemma1Check, Result, StoppedBy, objective_fields, relative_gap
 from otmodel.problem.solution import Solution
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
@@ -55,9 +55,9 @@ def conclude(job: Job, outcome: Outcome) -> Result:
         status="optimal" if is_optimal else "feasible",
         stopped_by=stopped_by,
         seconds=clock.elapsed,
-        solution=Solution(solution.positions, solution.shares, sites=sites),
+        solution=Solution(solution.positions, solution.shares, sites=sites, flies=evaluation.flies),
         power=evaluation.power,
-        lower_bound=lower_bound,
+        **objective_fields(instance, objective, lower_bound),
         association_gap=relative_gap(objective, _at_most(objective, outcome.association_bound)),
         proof=outcome.proof,
         model=outcome.model,
@@ -78,7 +78,7 @@ def _without_solution(job: Job, outcome: Outcome) -> Result:
         status="infeasible" if outcome.infeasible else "unknown",
         stopped_by=stopped_by,
         seconds=clock.elapsed,
-        lower_bound=outcome.lower_bound,
+        **objective_fields(job.instance, None, outcome.lower_bound),
         model=outcome.model,
         reason=outcome.infeasible or outcome.failure,
         history=tuple(job.log.history),
@@ -146,7 +146,9 @@ def _lemma1_check(
 ) -> Lemma1Check:
     """Compare the solution with Lemma 1, whose partition has this `power` if that is known."""
     agreement, exchange_test = cross_check(job.instance, solution, workers)
-    if power is None and len(solution.positions) == job.instance.fleet.count:
+    if power is None and (
+        job.instance.has_costs or len(solution.positions) == job.instance.fleet.count
+    ):
         with suppress(_OutOfTime):
             problem = pose(job.instance, solution.positions, workers).problem
             clock = Clock(GRACE / 2) if job.clock.remaining < GRACE / 2 else job.clock.part(np.inf)

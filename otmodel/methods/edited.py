@@ -107,7 +107,8 @@ def solve_model(
             answer = solve_as_it_stands(model, first, options, job.clock, load)
         is_priced = is_about_power and not relax
         outcome = _priced(job, model, load) if is_priced else outcome_of(job, model, answer)
-        return replace(conclude(job, outcome), edited=True, objective=answer.objective)
+        result = conclude(job, outcome)
+        return replace(result, edited=True, objective=answer.objective or result.objective)
 
 
 def _with_start(job: Job, start: Solution | None) -> Job:

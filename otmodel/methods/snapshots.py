@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from otmodel.check.evaluation import score
-from otmodel.problem.result import Result
+from otmodel.problem.result import Result, objective_fields
 from otmodel.runtime.job import Job
 
 # Seconds between two snapshots at least, and the largest share of the time that they may take.
@@ -30,7 +30,7 @@ def snapshot(job: Job) -> Result | None:
         seconds=job.clock.elapsed,
         solution=solution,
         power=scored.power,
-        lower_bound=None if bound is None else min(bound, scored.objective),
+        **objective_fields(job.instance, scored.objective, bound and min(bound, scored.objective)),
         history=history,
     )
 

@@ -84,7 +84,7 @@ def solve(
             InputWarning,
             stacklevel=2,
         )
-    free, is_capped = not instance.fleet.is_placed, bool(instance.fleet.max_power.min() < np.inf)
+    free, is_capped = not instance.fleet.is_placed, instance.fleet.has_limit("max_power")
     warm_up(
         free=free or method == "kmeans",
         prove=instance.fleet.altitude is not None
@@ -175,7 +175,7 @@ def _refuse_early(instance: Instance, options: Options) -> None:
         and not options.solver_options
     ):
         return  # nothing can be wrong, and Pyomo need not be loaded
-    loads = instance.users.loads
-    points_alone = CellProblem.of(instance, loads, np.broadcast_to(0.0, (1, len(loads))))
+    points = np.arange(len(instance.users))
+    points_alone = CellProblem.of(instance, points, np.broadcast_to(0.0, (1, len(points))))
     formulation = choose_formulation(options.formulation, points_alone)
     find_solver(options.solver, linear=formulation.linear)

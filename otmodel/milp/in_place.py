@@ -17,7 +17,7 @@ from otmodel.milp.scaled_model import scaled_model, set_values
 from otmodel.milp.scaling import Scale
 from otmodel.problem.arrays import Floats
 from otmodel.problem.options import Options
-from otmodel.problem.result import EditedObjective, ModelStats
+from otmodel.problem.result import ModelStats, Objective
 from otmodel.problem.shares import Shares
 from otmodel.runtime.clock import Clock
 from otmodel.solvers.components import objective_of
@@ -36,7 +36,7 @@ class Answer:
     infeasible: bool = False
     stats: ModelStats | None = None
     bound: float | None = None
-    objective: EditedObjective | None = None
+    objective: Objective | None = None
 
 
 def solve_lp(model: pyo.ConcreteModel, options: Options, clock: Clock, load: bool) -> Answer:
@@ -105,7 +105,11 @@ def solve_as_it_stands(
     sign, value = 1 if objective_of(model).is_minimizing() else -1, best[1]
     proved = sign * min(bound, value) if np.isfinite(bound) else None
     return Answer(
-        best[0], False, stats, None, None if is_power else EditedObjective(sign * value, proved)
+        best[0],
+        False,
+        stats,
+        None,
+        None if is_power else Objective("edited", "", sign * value, proved),
     )
 
 

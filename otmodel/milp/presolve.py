@@ -9,7 +9,7 @@ from otmodel.milp.edits import Edits
 from otmodel.milp.row_data import EXACT_TOLERANCE
 from otmodel.problem.arrays import Bools, Floats
 from otmodel.problem.cells import CellProblem
-from otmodel.problem.fleet import SMALLEST_CAP
+from otmodel.problem.equipment import SMALLEST_CAP
 from otmodel.problem.shares import Shares
 
 # At most this many rows are priced, since the master problem's time grows with their cube. Leaving

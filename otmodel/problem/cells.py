@@ -32,8 +32,9 @@ class CellProblem:
                 min_load_i ≤ M_i ≤ max_load_i,  P_i ≤ max_power_i
 
     `weights` are the points' loads, and `loss` (K × n) is N0 times the path loss per unit of load.
-    If users may be left out, the UAV whose `role` is the rest takes them. The base terms are the
-    points already decided. A model may leave out the solutions above the `ceiling`.
+    If users may be left out, the UAV whose `role` is the rest takes them, and its losses are
+    their penalties. The base terms are the points already decided. A model may leave out the
+    solutions above the `ceiling`.
     """
 
     weights: Floats
@@ -50,25 +51,32 @@ class CellProblem:
     ceiling: float = np.inf
 
     @staticmethod
-    def of(instance: Instance, weights: Floats, loss: Floats) -> "CellProblem":
-        """Pose the problem with nothing decided, for points of these `weights` and `loss`.
+    def of(
+        instance: Instance, points: Ints, loss: Floats, sites: Ints | None = None
+    ) -> "CellProblem":
+        """Pose the problem with nothing decided, for these `points` of the instance.
 
+        `loss` has a row for each UAV, and `sites` their `Fleet.site_indices` if candidates differ.
         An infinite loss forbids its pair, unless the point has no load. With a UAV at every
         candidate, those outside the airspace may serve nobody.
         """
-        fleet, stations = instance.fleet, instance.stations.flying(len(loss))
+        fleet, users, uavs = instance.fleet, instance.users, len(loss)
+        stations = instance.stations_at(np.arange(uavs) if sites is None else sites)
+        weights = users.loads[points]
         allowed = loss < np.inf
         if not allowed.all():
             # Products with x must stay finite, and a high loss keeps searches away.
             loss = np.where(allowed, loss, loss.max(initial=0, where=allowed))
             allowed |= weights == 0
-        if fleet.kind == "among" and len(loss) == fleet.count == len(fleet.is_usable):
-            allowed &= fleet.is_usable[:, None]
+        if fleet.kind == "among" and uavs == fleet.count == len(fleet.is_usable):
+            allowed &= fleet.is_usable[slice(None) if sites is None else sites, None]
         if instance.leaves_out:
-            loss = np.vstack([loss, np.zeros(loss.shape[1])])
-            allowed = np.vstack([allowed, np.ones(loss.shape[1], dtype=np.bool_)])
+            rates = users.penalty_rates[points]
+            is_optional = rates < np.inf
+            rates = np.where(is_optional, rates, rates.max(initial=0, where=is_optional))
+            loss, allowed = np.vstack([loss, rates]), np.vstack([allowed, is_optional])
         return CellProblem(
-            weights=np.array(weights),
+            weights=weights,
             loss=loss,
             cost=stations.cost,
             split=instance.split,
@@ -85,7 +93,8 @@ class CellProblem:
     def at(instance: Instance, positions: Floats) -> "CellProblem":
         """Pose the problem for UAVs at `positions` on all points, also those with no users."""
         loss = instance.radio.noise * instance.links(positions).table(Links.rates)
-        return CellProblem.of(instance, instance.users.loads, loss)
+        points = np.arange(len(instance.users))
+        return CellProblem.of(instance, points, loss, instance.fleet.equipping_sites(positions))
 
     @property
     def uav_count(self) -> int:
@@ -104,6 +113,12 @@ class CellProblem:
     def is_rest(self) -> Bools:
         """A mask of the UAV that stands for the users who are left out."""
         return np.asarray(self.role == Role.REST)
+
+    @cached_property
+    def has_costs(self) -> bool:
+        """Whether the objective holds anything besides the UAVs' power."""
+        has_penalty = self.loss[self.is_rest].any() or self.base_loss[self.is_rest].any()
+        return bool(has_penalty or not self.cost.is_power)
 
     @property
     def is_capped(self) -> bool:
@@ -147,7 +162,7 @@ class CellProblem:
         return self.base_loss + shares.sum_by_uav(losses, self.uav_count)
 
     def powers(self, shares: Shares) -> Floats:
-        """Compute each UAV's true power, in watts."""
+        """Compute each UAV's true power, in watts. That of the rest is its users' penalties."""
         return self.cost.power(self.loads(shares), self.loss_sums(shares))
 
     def objective(self, shares: Shares) -> float:
@@ -167,8 +182,9 @@ class CellProblem:
         return bool(self.allowed[shares.uav, shares.point].all())
 
     def per(self, unit: float) -> "CellProblem":
-        """Measure the costs and caps in this `unit`, by which the losses have been divided."""
-        return replace(self, cost=self.cost.per(unit), max_power=self.max_power / unit)
+        """Measure the costs and caps in this `unit`, which the UAVs' losses are in already."""
+        loss = self.loss / np.where(self.is_rest, unit, 1)[:, None] if self.has_costs else self.loss
+        return replace(self, loss=loss, cost=self.cost.per(unit), max_power=self.max_power / unit)
 
     def uncapped(self) -> "CellProblem":
         """Relax the problem by its power caps."""
@@ -178,6 +194,17 @@ class CellProblem:
         """Keep the pairs and load ranges, and minimise the sum of the losses with no power caps."""
         cost = StationCost.of("constant", 1.0, np.ones(self.uav_count))
         return replace(self.uncapped(), cost=cost)
+
+    def power_alone(self) -> "CellProblem":
+        """Relax the problem by its opening costs, congestion and penalties."""
+        if not self.has_costs:
+            return self
+        loss, base = np.where(self.is_rest[:, None], 0.0, self.loss), self.base_loss * ~self.is_rest
+        return replace(self, cost=self.cost.power_alone(), loss=loss, base_loss=base)
+
+    def committing(self) -> "CellProblem":
+        """Let every UAV fly, and pay its opening cost even if it serves nobody."""
+        return replace(self, cost=self.cost.committing()) if self.cost.has_opening else self
 
     def deciding(self, points: Ints, uavs: Ints) -> "CellProblem":
         """Give the `points` to the `uavs`, and return the problem on the others, in their order."""

@@ -21,15 +21,21 @@ from otmodel.problem.arrays import (
     require_all,
 )
 from otmodel.problem.doubts import Doubts, doubt, taking
+from otmodel.problem.equipment import (
+    DEFAULT_BANDWIDTH,
+    PER_UAV,
+    Congestion,
+    best_of,
+    checked_equipment,
+)
 from otmodel.problem.errors import InputError
+from otmodel.problem.load_cost import Breakpoints
 from otmodel.problem.positions import at_sites, named_sites, uav_positions
 from otmodel.problem.symmetry import uav_kinds
 
 DEFAULT_ALTITUDE = 200.0
 DEFAULT_ALTITUDE_RANGE = (100.0, 2000.0)
-DEFAULT_BANDWIDTH = 50e6
 MOST_UAVS = 1000
-SMALLEST_CAP = 1e-100
 
 # A load or a power may pass its limit by this share, in the search, the bounds and `check` alike.
 LIMIT_TOLERANCE = 1e-9
@@ -37,9 +43,6 @@ LIMIT_TOLERANCE = 1e-9
 NO_HEIGHT = f"the existing stations have no height, and would be {DEFAULT_ALTITUDE:g} m high"
 
 Altitude = float | tuple[float, float]
-
-# The fields of a `Fleet` that have a number for each UAV.
-EQUIPMENT = ("bandwidth", "max_users", "max_power")
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +52,11 @@ class Fleet:
     `sites` holds the given positions or the candidates, as rows (x, y, h) in metres.
     `altitude` is the range in which a solver chooses h, and None where the sites settle it.
     `bandwidth` (Hz), `max_users` and `max_power` (W) have one entry per UAV; inf is no limit.
+    So has `opening_cost`. A UAV's row (a, b, c) of `congestion` stands for a·M + b·M², plus c times
+    the lines through the `congestion_points`.
+
+    If candidates differ, `site_equipment` has those fields for each site. The fleet's own are then
+    the best on offer, which only relaxes the problem, and `equipped` gives those of chosen sites.
 
     Stations that are held at the rows of `existing` count as UAVs, and come first, in `sites` too.
     The `airspace` binds the others. `names` are those of the sites, or with none of the stations.
@@ -64,6 +72,10 @@ class Fleet:
     bandwidth: Floats
     max_users: Floats
     max_power: Floats
+    opening_cost: Floats
+    congestion: Floats
+    congestion_points: Breakpoints = ()
+    site_equipment: dict[str, Floats] | None = field(default=None, repr=False)
     common_altitude: bool = False
     existing: Floats = field(default_factory=lambda: np.zeros((0, 3)))
     airspace: Airspace = field(default_factory=Airspace)
@@ -87,6 +99,8 @@ class Fleet:
         max_users: ArrayLike | None = None,
         common_altitude: bool = False,
         max_power: ArrayLike | None = None,
+        opening_cost: ArrayLike | None = None,
+        congestion: Congestion | None = None,
         no_fly: Any = None,
         fly_within: Any = None,
         names: Sequence[str] | None = None,
@@ -116,7 +130,9 @@ class Fleet:
             names=_names(names, count),
             has_default_altitude=altitude is None and np.shape(positions)[1] == 2,
             doubts=ledger.doubts,
-            **_equipment(count, bandwidth, max_users, max_power),
+            **checked_equipment(
+                count, "UAV", bandwidth, max_users, max_power, opening_cost, congestion
+            ),
         )._under_ceiling(altitude, as_given)
         for site in np.flatnonzero(~fleet.is_usable)[:1]:
             fault = fleet.airspace.fault(sites[site, :2])
@@ -132,6 +148,8 @@ class Fleet:
         max_users: ArrayLike | None = None,
         common_altitude: bool = False,
         max_power: ArrayLike | None = None,
+        opening_cost: ArrayLike | None = None,
+        congestion: Congestion | None = None,
         existing: "Fleet | Sequence[Fleet] | None" = None,
         no_fly: Any = None,
         fly_within: Any = None,
@@ -150,41 +168,54 @@ class Fleet:
             _altitude_range(DEFAULT_ALTITUDE_RANGE if altitude is None else altitude),
             common_altitude=common_altitude,
             airspace=Airspace.of(no_fly, fly_within),
-            **_equipment(count, bandwidth, max_users, max_power),
+            **checked_equipment(
+                count, "UAV", bandwidth, max_users, max_power, opening_cost, congestion
+            ),
         )
         return fleet._under_ceiling(altitude, as_given)._beside(existing)
 
     @staticmethod
     def among(
         candidates: ArrayLike,
-        count: int,
+        count: int | None = None,
         *,
         altitude: Altitude | None = None,
         bandwidth: ArrayLike = DEFAULT_BANDWIDTH,
         max_users: ArrayLike | None = None,
         max_power: ArrayLike | None = None,
+        opening_cost: ArrayLike | None = None,
+        congestion: Congestion | None = None,
         existing: "Fleet | Sequence[Fleet] | None" = None,
         no_fly: Any = None,
         fly_within: Any = None,
         names: Sequence[str] | None = None,
         as_given: bool = False,
     ) -> "Fleet":
-        """Make a fleet of at most `count` equal UAVs, each at its own candidate in the airspace."""
+        """Make a fleet of at most `count` UAVs, each at its own candidate in the airspace.
+
+        With no `count`, all may fly. Limits and costs take one value, or one for each candidate.
+        """
         sites, free_range = _sites(candidates, altitude, "candidate")
         if free_range is not None:
             raise InputError("candidates need one altitude each, not a range")
-        count, airspace = _count(count), Airspace.of(no_fly, fly_within)
-        equipment = _equipment(count, bandwidth, max_users, max_power)
-        if uav_kinds(*equipment.values()).any():
-            raise InputError(
-                "UAVs placed among candidates share one bandwidth, one load limit and one power cap"
-            )
+        size, airspace = len(sites), Airspace.of(no_fly, fly_within)
+        count = size if count is None or count == size else _count(count)
+        given = (_shared(v, count, size) for v in (bandwidth, max_users, max_power, opening_cost))
+        equipment = checked_equipment(size, "candidate", *given, congestion)  # type: ignore[call-arg]
         count = min(count, int(airspace.allows(sites[:, :2]).sum()))
         if count == 0:
             raise InputError(f"no candidate is left: the first is {airspace.fault(sites[0, :2])}")
-        kept: dict[str, Any] = {name: values[:count] for name, values in equipment.items()}
+        own = {name: equipment[name] for name in PER_UAV}
+        are_equal = all((values == values[0]).all() for values in own.values())
         fleet = Fleet(
-            "among", count, sites, None, airspace=airspace, names=_names(names, len(sites)), **kept
+            "among",
+            count,
+            sites,
+            None,
+            airspace=airspace,
+            names=_names(names, size),
+            site_equipment=None if are_equal else own,
+            **equipment | best_of(own, count),
         )
         return fleet._under_ceiling(altitude, as_given)._beside(existing)
 
@@ -195,13 +226,19 @@ class Fleet:
 
     @cached_property
     def is_uniform(self) -> bool:
-        """Whether all new UAVs have the same equipment."""
-        return not uav_kinds(*(getattr(self, name)[self.new] for name in EQUIPMENT)).any()
+        """Whether all new UAVs have the same equipment and costs."""
+        kinds = uav_kinds(*(getattr(self, name)[self.new] for name in PER_UAV))
+        return self.site_equipment is None and not kinds.any()
 
     @property
     def new(self) -> slice:
         """The UAVs, and the sites, that are not existing stations."""
         return slice(len(self.existing), None)
+
+    @property
+    def fewest(self) -> int:
+        """The fewest positions that a solution may list. UAVs that do not fly need none."""
+        return self.count if self.kind == "fixed" else len(self.existing)
 
     @property
     def capacity(self) -> Floats:
@@ -220,6 +257,14 @@ class Fleet:
         return self.airspace.allows(self.sites[:, :2]) | (
             np.arange(len(self.sites)) < len(self.existing)
         )
+
+    def of_sites(self, name: str) -> Floats:
+        """Return a field of the equipment: for each site if candidates differ, else each UAV."""
+        return (self.site_equipment or vars(self))[name]
+
+    def has_limit(self, name: Literal["max_users", "max_power"]) -> bool:
+        """Tell whether any UAV or candidate has a limit of this kind."""
+        return bool(np.isfinite(self.of_sites(name)).any())
 
     def label(self, site: int) -> str:
         """Describe a site by its index, and by its name if it has one."""
@@ -242,6 +287,10 @@ class Fleet:
             is_taken[sites[uav]] = True
         return sites
 
+    def equipping_sites(self, positions: Floats) -> Ints | None:
+        """Find each UAV's site if its equipment depends on that, since matching is slow."""
+        return None if self.site_equipment is None else self.site_indices(positions)
+
     def sites_named_by(self, positions: Floats) -> Ints | None:
         """Return the sites that the positions name, if these are distinct and at those places."""
         named, first = named_sites(positions), len(self.existing)
@@ -252,20 +301,32 @@ class Fleet:
         return named if is_there and is_distinct and (named[:first] < first).all() else None
 
     def at(self, positions: ArrayLike) -> "Fleet":
-        """Hold the fleet's UAVs at `positions` (K × 3)."""
+        """Hold the fleet's UAVs at `positions`, which has a row (x, y, h) for each."""
         sites = uav_positions(positions)
-        if len(sites) != self.count:
+        if not self.fewest <= len(sites) <= self.count:
             raise InputError(f"{self.count} UAVs need as many positions; got {len(sites)}")
-        known = dict(enumerate(self.names))
-        names = _names([known.get(site, "") for site in self.site_indices(sites)], self.count)
+        known, indices = dict(enumerate(self.names)), self.site_indices(sites)
+        names = _names([known.get(site, "") for site in indices], len(sites))
         held: dict[str, Any] = {"kind": "fixed", "altitude": None, "common_altitude": False}
-        return replace(self, sites=np.asarray(sites), names=names, in_metres=True, **held)
+        held |= {"sites": np.asarray(sites), "site_equipment": None, "in_metres": True}
+        return replace(self.equipped(indices), names=names, **held)
+
+    def equipped(self, sites: Ints) -> "Fleet":
+        """Give the fleet one UAV for each of these `site_indices`, with what that site has."""
+        if self.site_equipment is None:
+            return self if len(sites) == self.count else self.resized(len(sites) - self.new.start)
+        own: dict[str, Any] = {name: values[sites] for name, values in self.site_equipment.items()}
+        return replace(self, count=len(sites), **own)
 
     def resized(self, count: int) -> "Fleet":
         """Resize the fleet to `count` new UAVs. Any that are added are like the last one."""
         uavs = np.arange(len(self.existing) + count).clip(max=self.count - 1)
-        equipment: dict[str, Any] = {name: getattr(self, name)[uavs] for name in EQUIPMENT}
-        return replace(self, count=len(uavs), **equipment)
+        equipment: dict[str, Any] = {name: getattr(self, name)[uavs] for name in PER_UAV}
+        if (own := self.site_equipment) is not None:
+            best = best_of({name: own[name][self.new] for name in PER_UAV}, count)
+            stations = slice(self.new.start)
+            equipment = {name: np.concatenate([own[name][stations], best[name]]) for name in own}
+        return replace(self, count=len(equipment["bandwidth"]), **equipment)
 
     def _under_ceiling(self, altitude: Altitude | None, as_given: bool) -> "Fleet":
         """Take over the airspace's doubts. Its heights are not read, so they need an `altitude`."""
@@ -295,13 +356,22 @@ class Fleet:
                 doubt(NO_HEIGHT, "give their fleet an altitude")
         joined: dict[str, Any] = {
             name: frozen_floats(np.concatenate([getattr(f, name) for f in (stations, self)]), name)
-            for name in (*EQUIPMENT, *([] if self.sites is None else ["sites"]))
+            for name in (*PER_UAV, *([] if self.sites is None else ["sites"]))
         }
+        if (own := self.site_equipment) is not None:
+            joined["site_equipment"] = {
+                name: np.concatenate([getattr(stations, name), own[name]]) for name in own
+            }
+        tables = {fleet.congestion_points for fleet in (stations, self)} - {()}
+        if len(tables) > 1:
+            raise InputError("the UAVs and the existing stations must share their breakpoints")
+        count = stations.count + self.count
         names = [*(stations.names or [""] * stations.count)]
         names += self.names or [""] * len(self.existing if self.sites is None else self.sites)
         return replace(
             self,
-            count=_count(stations.count + self.count),
+            count=count if self.kind == "among" else _count(count),
+            congestion_points=next(iter(tables), ()),
             existing=frozen_floats(np.vstack([stations.sites, self.existing]), "existing"),
             names=_names(names, len(names)),
             as_given=as_given,
@@ -349,23 +419,9 @@ def _sites(
     return frozen_floats(np.column_stack([table[:, :2], heights]), what), free_range
 
 
-def _equipment(
-    count: int, bandwidth: ArrayLike, max_users: ArrayLike | None, max_power: ArrayLike | None
-) -> dict[str, Any]:
-    bandwidths = _per_uav(count, bandwidth, "bandwidth")
-    usable = (bandwidths >= 1e-60) & (bandwidths <= 1e60)
-    require_all(usable, "UAV", "its bandwidth must be positive, in 1e-60..1e60")
-    limits = _per_uav(count, np.inf if max_users is None else max_users, "max_users")
-    require_all(limits >= 0, "UAV", "its max_users must be 0 or more")
-    caps = _per_uav(count, np.inf if max_power is None else max_power, "max_power")
-    require_all(caps >= SMALLEST_CAP, "UAV", "its max_power must be above 0 W")
-    return {"bandwidth": bandwidths, "max_users": limits, "max_power": caps}
-
-
-def _per_uav(count: int, values: ArrayLike, what: str) -> Floats:
-    given = frozen_floats(values, what)
-    if given.shape not in ((), (count,)):
-        raise InputError(
-            f"{what} needs one value, or one for each of {count} UAVs; got {given.size}"
-        )
-    return frozen_floats(np.broadcast_to(given, count), what)
+def _shared(values: Any, count: int, candidates: int) -> Any:
+    """Take equal values for each of `count` UAVs as one value for all the candidates."""
+    if values is None or count == candidates:
+        return values
+    given = frozen_floats(values, "the equipment")
+    return given[0] if given.shape == (count,) and (given == given[0]).all() else given

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from otmodel.problem.airspace import MAP_TOLERANCE
 from otmodel.problem.arguments import require_flag, require_number, require_type
-from otmodel.problem.arrays import Floats
+from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.doubts import Doubts, taking
 from otmodel.problem.errors import InputError
 from otmodel.problem.fleet import LIMIT_TOLERANCE, Fleet
@@ -17,7 +17,7 @@ from otmodel.problem.losses import NEEDS_SITES, LossTable
 from otmodel.problem.mismatches import doubt_fleet_in_degrees, doubt_reach
 from otmodel.problem.positions import uav_positions
 from otmodel.problem.radio import Radio
-from otmodel.problem.station_cost import StationCost
+from otmodel.problem.station_cost import CONGESTION, OPENING, StationCost
 from otmodel.problem.stations import Role, Stations
 from otmodel.problem.users import Users
 
@@ -31,13 +31,20 @@ _RULES = {
 }
 
 
+class _DefaultShare(float):
+    """A share to serve that nobody has given. It follows the users, also through `replace`."""
+
+
 @dataclass(frozen=True, eq=False)
 class Instance:
     """Minimise N0 · Σ_i S_i(M_i) · A_i over the cells, and over what the fleet leaves free.
 
+    The fleet's opening costs and congestion, and the users' penalties, are added to that power.
+
     M_i is the load of UAV i, and A_i the sum of its users' path losses. With `split`, the users of
     one point may go to several UAVs. At least the share `serve` of the load is served, over links
-    of at most `max_range` metres on the ground and `max_loss` dB.
+    of at most `max_range` metres on the ground and `max_loss` dB. That share defaults to 1, or
+    with penalties to 0.
 
     Parts that do not seem to belong together are refused, unless they are taken `as_given`.
     `doubts` has all that was so taken, here or in a part.
@@ -48,7 +55,7 @@ class Instance:
     radio: Radio = field(default_factory=Radio)
     split: bool = False
     name: str = ""
-    serve: float = 1.0
+    serve: float = _DefaultShare(1)
     max_range: float | None = None
     max_loss: float | None = None
     _: KW_ONLY
@@ -59,10 +66,13 @@ class Instance:
         for name, kind in (("users", Users), ("fleet", Fleet), ("radio", Radio), ("name", str)):
             require_type(f"the {name}", getattr(self, name), kind)
         require_flag("split", self.split)
+        has_penalty = self.users.penalty is not None
         for name, (low, high, rule) in _RULES.items():
-            if (value := getattr(self, name)) is not None or name == "serve":
+            if isinstance(value := getattr(self, name), _DefaultShare):
+                vars(self)[name] = _DefaultShare(not has_penalty)
+            elif value is not None or name == "serve":
                 require_number(name, value)
-                if not low <= value <= high:
+                if not (low <= value <= high or (name == "serve" and value == 0 and has_penalty)):
                     raise InputError(f"{name} must be {rule}; got {value:g}")
                 vars(self)[name] = None if value == np.inf else float(value)
         if isinstance(self.radio.channel, LossTable):
@@ -74,15 +84,35 @@ class Instance:
     @property
     def load_cost(self) -> StationCost:
         """The cost of each UAV of the fleet. Called with loads, it gives S_i."""
-        return StationCost.of(self.radio.load_cost, self.radio.rate, self.fleet.bandwidth)
+        return self._cost_of(self.fleet)
 
     @cached_property
     def stations(self) -> Stations:
         """The fleet's UAVs and then, if users may be left out, the station that takes those."""
-        fleet = self.fleet
-        role = np.where(np.arange(fleet.count) < len(fleet.existing), Role.EXISTING, Role.NEW)
-        stations = Stations(role, self.load_cost, fleet.capacity, fleet.power_cap)
-        return stations.with_rest(self.most_unserved) if self.leaves_out else stations
+        return self._stations_of(self.fleet)
+
+    def stations_at(self, sites: Ints) -> Stations:
+        """Make the stations of UAVs at these `Fleet.site_indices`, with what those sites have."""
+        if self.fleet.site_equipment is None:
+            return self.stations.flying(len(sites))
+        return self._stations_of(self.fleet.equipped(sites))
+
+    @cached_property
+    def has_costs(self) -> bool:
+        """Whether the objective holds anything besides the power."""
+        has_own = any(self.fleet.of_sites(name).any() for name in ("opening_cost", "congestion"))
+        has_penalty = self.leaves_out and self.users.penalty is not None
+        return has_own or has_penalty
+
+    @property
+    def has_radio(self) -> bool:
+        """Whether the objective is in watts. In classical location it is a plain number."""
+        return not (self.radio.load_cost == "constant" and self.radio.noise == 1)
+
+    @property
+    def unit(self) -> str:
+        """The unit of the power and of the costs."""
+        return "W" if self.has_radio else ""
 
     @property
     def leaves_out(self) -> bool:
@@ -110,13 +140,19 @@ class Instance:
     def most_unserved(self) -> float:
         """The largest load that counts as within what may be left out."""
         share = 1 - self.serve * (1 - LIMIT_TOLERANCE) if self.leaves_out else 0.0
-        return share * float(self.users.loads.sum())
+        most, users = share * float(self.users.loads.sum()), self.users
+        if users.penalty is None or not self.leaves_out:
+            return most
+        optional = float(users.loads[users.penalty < np.inf].sum()) * (1 + LIMIT_TOLERANCE)
+        return min(most, optional) if self.serve else optional
 
     def objective_within(self, watts: float) -> float:
         """Bound the objective of any solution whose power keeps the caps and is at most `watts`."""
-        stations = self.stations
-        loads = stations.max_load.clip(max=self.users.loads.sum())
+        stations, users = at_every_site(self).stations, self.users
+        loads = stations.max_load.clip(max=users.loads.sum())
         overhead = stations.cost.objective(loads, 0 * loads).sum()
+        if self.leaves_out:
+            overhead += users.loads @ np.nan_to_num(users.penalty_rates, posinf=0)
         return float(min(watts, self.fleet.power_cap.sum()) + overhead)
 
     def links(self, positions: Floats) -> Links:
@@ -131,11 +167,24 @@ class Instance:
         return self._known_links(positions).table(Links.losses)
 
     def at(self, positions: ArrayLike) -> "Instance":
-        """Pose the association problem with the UAVs held at `positions` (K × 3)."""
+        """Pose the association problem with the UAVs held at the rows (x, y, h) of `positions`."""
         fleet, radio = self.fleet.at(positions), self.radio
         if isinstance(table := radio.channel, LossTable):
             radio = replace(radio, channel=table.of_sites(self._known_links(positions).sites))
         return replace(self, fleet=fleet, radio=radio)
+
+    def _cost_of(self, fleet: Fleet) -> StationCost:
+        cost = StationCost.of(self.radio.load_cost, self.radio.rate, fleet.bandwidth)
+        if not (fleet.opening_cost.any() or fleet.congestion.any()):
+            return cost
+        cost = replace(cost, congestion_points=fleet.congestion_points)
+        cost = cost.setting(OPENING, fleet.opening_cost).setting(CONGESTION, fleet.congestion)
+        return cost.committing(np.arange(fleet.count) < len(fleet.existing))
+
+    def _stations_of(self, fleet: Fleet) -> Stations:
+        role = np.where(np.arange(fleet.count) < len(fleet.existing), Role.EXISTING, Role.NEW)
+        stations = Stations(role, self._cost_of(fleet), fleet.capacity, fleet.power_cap)
+        return stations.with_rest(self.most_unserved) if self.leaves_out else stations
 
     def _known_links(self, positions: ArrayLike) -> Links:
         """Link the users to a caller's positions, which for a loss table must be at its sites."""
@@ -170,6 +219,8 @@ class Instance:
 
     def _refuse_overload(self) -> None:
         loads, fleet, rate = self.users.loads, self.fleet, self.radio.rate
+        if fleet.site_equipment is not None:
+            fleet = fleet.equipped(np.arange(len(fleet.is_usable)))
         total = loads.sum() - self.most_unserved
         bearable = HIGHEST_LOAD * fleet.bandwidth / rate
         # Limits that cannot hold the users at all make the instance infeasible, not wrong.
@@ -204,4 +255,4 @@ def at_every_site(instance: Instance) -> Instance:
     fleet = instance.fleet
     if fleet.kind != "among" or fleet.sites is None:
         return instance
-    return replace(instance, fleet=fleet.resized(len(fleet.sites[fleet.new])))
+    return replace(instance, fleet=fleet.equipped(np.arange(len(fleet.sites))))

@@ -62,8 +62,7 @@ class LoadCost:
         loads = np.asarray(load, dtype=float)
         z: Floats = self.growth * loads
         if self.breakpoints:
-            start, cost, slope = self._piece_at(loads)
-            return np.asarray(np.zeros_like(z) + cost + slope * (loads - start))
+            return np.asarray(np.zeros_like(z) + along(self.pieces, loads)[0])
         if self.name == "constant":
             return np.ones_like(z)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -75,7 +74,7 @@ class LoadCost:
         """Compute S'(M), which at a breakpoint is the slope to its right."""
         z = self.growth * np.asarray(load, dtype=float)
         if self.breakpoints:
-            return np.asarray(np.zeros_like(z) + self._piece_at(np.asarray(load, dtype=float))[2])
+            return np.asarray(np.zeros_like(z) + along(self.pieces, load)[1])
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             if self.name != "shannon-density":
                 return np.asarray(self.growth * np.exp(z))
@@ -91,12 +90,20 @@ class LoadCost:
 
     @cached_property
     def pieces(self) -> Floats:
-        """A row for each line between breakpoints: its first load, its first cost and its slope."""
-        loads, costs = np.reshape(self.breakpoints, (-1, 2)).T
-        return np.column_stack([loads[:-1], costs[:-1], np.diff(costs) / np.diff(loads)])
+        """The lines between the breakpoints."""
+        return pieces_of(self.breakpoints)
 
-    def _piece_at(self, load: Floats) -> Floats:
-        return self.pieces.T[:, np.searchsorted(self.pieces[1:, 0], load, side="right")]
+
+def pieces_of(breakpoints: Breakpoints) -> Floats:
+    """Make a row for each line between breakpoints: its first load, its first cost, its slope."""
+    loads, costs = np.reshape(breakpoints, (-1, 2)).T
+    return np.column_stack([loads[:-1], costs[:-1], np.diff(costs) / np.diff(loads)])
+
+
+def along(pieces: Floats, load: ArrayLike) -> tuple[Floats, Floats]:
+    """Compute the value of the lines at a load, and their slope to its right."""
+    start, cost, slope = pieces.T[:, np.searchsorted(pieces[1:, 0], np.asarray(load), "right")]
+    return cost + slope * (load - start), slope
 
 
 def checked_load_cost(given: str | ArrayLike) -> str | Breakpoints:
@@ -106,9 +113,14 @@ def checked_load_cost(given: str | ArrayLike) -> str | Breakpoints:
             raise unknown_name("load cost", given, LOAD_COSTS)
         return str(given)
     table = frozen_floats(given, "a load cost that is not a name")
+    return checked_breakpoints(table, "load cost", "a load cost is a name")
+
+
+def checked_breakpoints(table: Floats, name: str, other_form: str) -> Breakpoints:
+    """Check the rows (load, cost) of the cost `name`, which must be convex and never fall."""
     if table.ndim != 2 or table.shape[1] != 2 or not 2 <= len(table) <= MOST_BREAKPOINTS:
-        raise InputError(f"a load cost is a name, or 2 to {MOST_BREAKPOINTS} pairs (load, cost)")
-    what, (loads, costs) = "the load cost's breakpoint", table.T
+        raise InputError(f"{other_form}, or 2 to {MOST_BREAKPOINTS} pairs (load, cost)")
+    what, (loads, costs) = f"the {name}'s breakpoint", table.T
     is_number = ((table >= 0) & (table <= LARGEST_BREAKPOINT)).all(axis=1)
     require_all(is_number, what, f"both numbers must be in 0..{LARGEST_BREAKPOINT:g}")
     rises = np.r_[loads[0] == 0, np.diff(loads) > 1 / LARGEST_BREAKPOINT]

@@ -1,7 +1,7 @@
 """A solution together with what is known about it."""
 
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from otmodel.problem import display
 from otmodel.problem.doubts import Doubts
@@ -21,7 +21,7 @@ def relative_gap(power: float | None, bound: float | None) -> float | None:
 
 
 class Progress(NamedTuple):
-    """The best power and bound, in watts, after these `seconds`."""
+    """The best objective and bound after these `seconds`. `power` includes any other costs."""
 
     seconds: float
     power: float | None
@@ -69,27 +69,48 @@ class Lemma1Check:
 
 
 @dataclass(frozen=True)
-class EditedObjective:
-    """A user's objective, in its own units: its value at the solution, and the solver's bound."""
+class Objective:
+    """What was optimised: its `value` at the solution, and a `bound` that no solution passes.
 
-    value: float
+    Its `name` is `power`, or `cost` if other costs are added to the power, or `edited` for one that
+    a user has put into a model. Only the bound of a solve with no solution has no value.
+    """
+
+    name: str
+    unit: str
+    value: float | None
     bound: float | None
 
     @property
     def gap(self) -> float | None:
         """The difference |value − bound|, as a share of the larger of the two."""
-        if self.bound is None or self.bound == self.value:
-            return None if self.bound is None else 0.0
+        if self.bound is None or self.value is None:
+            return None
+        if self.bound == self.value:
+            return 0.0
         return abs(self.value - self.bound) / max(abs(self.value), abs(self.bound))
+
+
+def objective_fields(
+    instance: Instance, value: float | None, bound: float | None
+) -> dict[str, Any]:
+    """Make the fields of a `Result` that hold the instance's objective and its bound."""
+    if not instance.has_costs:
+        return {"lower_bound": bound}
+    is_known = value is not None or bound is not None
+    return {"objective": Objective("cost", instance.unit, value, bound) if is_known else None}
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
     """What `solve` found. Powers and bounds are in watts.
 
-    `power` is the true objective of `solution`. `lower_bound` holds for the whole problem posed,
-    free positions included. `association_gap` is about the cells alone, with the UAVs where they
-    ended. `voronoi_power` is that of nearest-UAV cells there, whatever the load limits.
+    `status` and `gap` are about the `objective`, whose bound holds for the whole problem posed,
+    free positions included. `power` is the true power of `solution`, and `lower_bound` is that
+    bound if the objective is the power.
+
+    `association_gap` is about the cells alone, with the UAVs where they ended.
+    `voronoi_power` is that of nearest-UAV cells there, whatever the load limits.
     `reason` says why there is no solution. With `edited`, the status and the bounds are about a
     model that a user may have changed, and not about `instance` alone. `bound_ignores` names
     the rules that `lower_bound` leaves out, which only lowers it. With `verified`, the checker
@@ -112,14 +133,20 @@ class Result:
     reason: str | None = None
     history: tuple[Progress, ...] = field(default=(), repr=False)
     edited: bool = False
-    objective: EditedObjective | None = field(default=None, repr=False)
+    objective: Objective | None = field(default=None, repr=False)
     bound_ignores: tuple[str, ...] = field(default=(), repr=False)
     verified: bool = False
 
+    def __post_init__(self) -> None:
+        is_power = self.objective is None or self.objective.name == "power"
+        if is_power and self.power is not None:
+            objective = Objective("power", self.instance.unit, self.power, self.lower_bound)
+            vars(self)["objective"] = objective
+
     @property
     def gap(self) -> float | None:
-        """The relative gap, (power − lower_bound) / power."""
-        return relative_gap(self.power, self.lower_bound)
+        """The relative gap of the objective."""
+        return None if self.objective is None else self.objective.gap
 
     @property
     def doubts(self) -> Doubts:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from otmodel.problem.arrays import Floats, Ints, frozen_floats, require_all
+from otmodel.problem.arrays import Bools, Floats, Ints, frozen_floats, require_all
 from otmodel.problem.errors import InputError
 from otmodel.problem.positions import at_sites, named_sites, uav_positions
 from otmodel.problem.shares import Shares
@@ -25,10 +25,14 @@ class Solution:
     fractions. `shares` has only what is served. Among candidates, `sites` has the index of each
     UAV's candidate. Rows of `fleet.sites` bring their own indices, and other positions are matched
     to the nearest candidate.
+
+    `flies` marks the UAVs that fly, and so pay their opening costs. It defaults to those that have
+    a share of a point. A solve and `evaluate` count only the points that have users.
     """
 
     positions: Floats
     shares: Shares
+    stated_flies: Bools | None
 
     def __init__(
         self,
@@ -36,6 +40,7 @@ class Solution:
         assignment: ArrayLike | Shares,
         *,
         sites: ArrayLike | None = None,
+        flies: ArrayLike | None = None,
     ) -> None:
         uavs = uav_positions(positions)
         if sites is not None:
@@ -44,7 +49,14 @@ class Solution:
         if shares.uav.max(initial=0) == len(uavs):
             size = max(shares.size, int(shares.point.max()) + 1)
             shares = replace(shares.only(shares.uav < len(uavs)), size=size)
-        vars(self).update(positions=uavs, shares=shares)
+        stated = None if flies is None else _flags(flies, len(uavs))
+        vars(self).update(positions=uavs, shares=shares, stated_flies=stated)
+
+    @property
+    def flies(self) -> Bools:
+        if self.stated_flies is not None:
+            return self.stated_flies
+        return self.shares.sum_by_uav(np.ones(1), len(self.positions)) > 0
 
     @property
     def sites(self) -> Ints | None:
@@ -101,6 +113,14 @@ def _site_indices(sites: ArrayLike, uavs: int) -> Ints:
     is_index = (indices == np.rint(indices)) & (indices >= 0) & (indices < 2**53)
     require_all(is_index, "UAV", "its site must be an index from 0")
     return indices.astype(np.int64)
+
+
+def _flags(flies: ArrayLike, uavs: int) -> Bools:
+    flags = frozen_floats(flies, "flies")
+    if flags.shape != (uavs,):
+        raise InputError(f"{uavs} UAVs need as many entries in flies; got shape {flags.shape}")
+    require_all((flags == 0) | (flags == 1), "UAV", "whether it flies must be True or False")
+    return flags > 0
 
 
 def _shares(assignment: ArrayLike, uavs: int) -> Shares:

@@ -11,7 +11,7 @@ from otmodel.problem.station_cost import StationCost
 
 
 class Role(IntEnum):
-    """A NEW station is a UAV to place. The REST takes the users who are left out, at no loss."""
+    """A NEW station is a UAV to place. The REST takes the users left out, at their penalties."""
 
     NEW, EXISTING, REST = range(3)
 

@@ -51,14 +51,16 @@ class Origin:
 class Users:
     """n points: `xy` is n × 2, in ground metres, and `weights` counts the users at each.
 
-    Each user of point j needs `demand[j]` times the radio's rate. An `xy` that looks like
-    degrees is refused, unless it is `in_metres` for certain or is taken `as_given`.
+    Each user of point j needs `demand[j]` times the radio's rate. With a `penalty`, each
+    may be left out at that cost, unless it is inf. An `xy` that looks like degrees is refused,
+    unless it is `in_metres` for certain or is taken `as_given`.
     """
 
     xy: Floats
     weights: Floats
     frame: Frame | None
     demand: Floats
+    penalty: Floats | None
     origin: Origin = field(repr=False)
 
     def __init__(
@@ -68,6 +70,7 @@ class Users:
         frame: Frame | None = None,
         demand: ArrayLike | None = None,
         *,
+        penalty: ArrayLike | None = None,
         in_metres: bool = False,
         as_given: bool = False,
         origin: Origin | None = None,
@@ -91,6 +94,7 @@ class Users:
                 _doubt_degrees(points, getattr(xy, "columns", ()))
         vars(self).update(xy=points, weights=counts, frame=frame, demand=_demand(demand, counts))
         vars(self).update(origin=replace(origin, doubts=ledger.doubts))
+        vars(self).update(penalty=None if penalty is None else _penalty(penalty, len(points)))
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -110,6 +114,13 @@ class Users:
         """The load that each point adds to its UAV: its users times their demand."""
         return frozen_floats(self.weights * self.demand, "") if self.has_demand else self.weights
 
+    @cached_property
+    def penalty_rates(self) -> Floats:
+        """What it costs to leave out a unit of each point's load. It is 0 with no penalties."""
+        if self.penalty is None:
+            return np.broadcast_to(0.0, len(self))
+        return np.where(self.weights > 0, self.penalty / self.demand, 0.0)
+
     def scaled_to(self, total: float) -> "Users":
         """Scale the weights, so that there are `total` users in all."""
         require_number("the number of users", total)
@@ -122,8 +133,8 @@ class Users:
         return self.but(origin=replace(self.origin, doubts=doubts)) if doubts else self
 
     def but(self, **changes: Any) -> "Users":
-        """Copy the users with other `weights`, another `demand` or another `origin`."""
-        kept = {name: getattr(self, name) for name in ("weights", "demand", "origin")}
+        """Copy the users with other `weights`, `demand`, `penalty` or `origin`."""
+        kept = {name: getattr(self, name) for name in ("weights", "demand", "penalty", "origin")}
         return Users(self.xy, frame=self.frame, in_metres=True, **(kept | changes))
 
 
@@ -136,6 +147,16 @@ def _doubt_degrees(xy: Floats, columns: Iterable[object]) -> None:
             "the users look like degrees, but Users takes metres",
             "call otmodel.read_users(frame) with columns lon and lat, or with crs='EPSG:4326'",
         )
+
+
+def _penalty(given: ArrayLike, count: int) -> Floats:
+    penalty = frozen_floats(given, "the penalty")
+    if penalty.shape not in ((), (count,)):
+        raise InputError(f"{count} points need as many penalties; got shape {penalty.shape}")
+    penalty = np.broadcast_to(penalty, count)
+    is_valid = ((penalty >= 0) & (penalty <= LARGEST_WEIGHT)) | (penalty == np.inf)
+    require_all(is_valid, "point", f"its penalty must be inf, or a number in 0..{LARGEST_WEIGHT:g}")
+    return penalty
 
 
 def _demand(given: ArrayLike | None, weights: Floats) -> Floats:

@@ -129,7 +129,7 @@ def _proofs(result: Result) -> Iterator[Fact]:
         yield "Proved", claim + _means(result)
     if gap is not None or cells_gap is not None:
         yield "Verified", _verification(result)
-    if (objective := result.objective) is not None:
+    if (objective := result.objective) is not None and objective.name == "edited":
         proved = "no bound" if objective.gap is None else f"a gap of {_gap(objective.gap)}"
         yield "Objective", f"the edited one is {objective.value:.7g}, with {proved}"
     if result.status == "optimal":

@@ -12,7 +12,7 @@ from tests.enumeration import tiny_instance
 
 def cell_problem(instance):
     loss = instance.radio.noise * instance.path_loss(instance.fleet.sites)
-    return CellProblem.of(instance, instance.users.weights, loss)
+    return CellProblem.of(instance, np.arange(len(instance.users)), loss)
 
 
 def enumerated(problem):

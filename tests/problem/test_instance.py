@@ -18,7 +18,7 @@ XY = [[0, 0], [10, 0]]
         (lambda: Fleet.free(2.5), "number of UAVs"),
         (lambda: Fleet.free(2, altitude=(300, 100)), "MIN <= MAX"),
         (lambda: Fleet.free(2, bandwidth=[1, 2, 3]), "one for each of 2"),
-        (lambda: Fleet.among(XY, 2, bandwidth=[1, 2]), "share one bandwidth"),
+        (lambda: Fleet.among(XY, 2, bandwidth=[1, 2, 3]), "one for each of 2 candidates"),
         (lambda: Radio(load_cost="shanon"), "did you mean 'shannon'"),
         (lambda: Radio(load_cost="shannon-density"), "needs --noise"),
         (lambda: Instance(Users(XY, [5e4, 5e4]), Fleet.free(2)), "1,000 bit/s/Hz.*--users"),

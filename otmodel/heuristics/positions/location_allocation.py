@@ -166,4 +166,4 @@ class LocationAllocation:
         return cells.objective + float(state[is_over, column.CAP_PENALTY] @ over**2)
 
     def _problem(self, loss: Floats) -> CellProblem:
-        return CellProblem.of(self.instance, self.weights, loss).per(self.instance.radio.noise)
+        return CellProblem.of(self.instance, self._rows, loss).per(self.instance.radio.noise)

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from otmodel.heuristics.positions.location_allocation import Deployment
 from otmodel.location.limits import boxes
 from otmodel.problem.arrays import Bools, Floats
-from otmodel.problem.fleet import EQUIPMENT
+from otmodel.problem.equipment import PER_UAV
 from otmodel.problem.instance import Instance
 from otmodel.problem.stations import Role
 from otmodel.problem.symmetry import uav_kinds
@@ -41,7 +41,7 @@ def recombined(instance: Instance, deployments: Sequence[Deployment], clock: Clo
     Cells may overlap, since dropping a point from one never raises its objective.
     """
     best, fleet, spare = deployments[0], instance.fleet, instance.most_unserved
-    kinds = uav_kinds(*(getattr(fleet, name) for name in EQUIPMENT), boxes(instance))
+    kinds = uav_kinds(*(getattr(fleet, name) for name in PER_UAV), boxes(instance))
     cells = _distinct_cells([d for d in deployments if not d.is_broken], kinds.tolist())
     model = pyo.ConcreteModel()
     model.y = pyo.Var(range(len(cells)), domain=pyo.Binary)

@@ -13,8 +13,9 @@ from otmodel.io.quantities import watts
 from otmodel.io.spec import FleetSpec, ReadingSpec, SitesSpec, files_in
 from otmodel.problem.arrays import Floats
 from otmodel.problem.doubts import doubt
+from otmodel.problem.equipment import DEFAULT_BANDWIDTH, EQUIPMENT
 from otmodel.problem.errors import InputError
-from otmodel.problem.fleet import DEFAULT_ALTITUDE, DEFAULT_BANDWIDTH, EQUIPMENT, NO_HEIGHT, Fleet
+from otmodel.problem.fleet import DEFAULT_ALTITUDE, NO_HEIGHT, Fleet
 from otmodel.problem.users import Users
 
 if TYPE_CHECKING:

@@ -108,7 +108,7 @@ def borders(instance: Instance) -> list[Border]:
 def blank_subproblems(instance: Instance) -> list[Subproblem]:
     """Make each station's subproblem without N0, with the points' loads but no losses yet."""
     loads = instance.users.loads[instance.users.weights > 0]
-    problem = CellProblem.of(instance, loads[:1], np.zeros((instance.fleet.count, 1)))
+    problem = CellProblem.of(instance, np.zeros(1, np.int64), np.zeros((instance.fleet.count, 1)))
     step, everywhere = replace(problem, weights=loads).load_step, np.ones(len(loads), np.bool_)
     return [
         sub._replace(weights=loads, allowed=everywhere, step=step)
