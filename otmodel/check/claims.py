@@ -6,14 +6,14 @@ a short local search finds.
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from otmodel.check.evaluation import Evaluation, score
 from otmodel.check.lemma1 import cross_check
 from otmodel.check.refutation import objective_below
 from otmodel.problem.instance import Instance
-from otmodel.problem.result import relative_gap
+from otmodel.problem.result import Objective
 from otmodel.problem.solution import Solution
 
 # Sums of a million terms, taken in another order or on another machine, differ by less.
@@ -26,7 +26,7 @@ Claims = Mapping[str, Any]
 class CheckReport:
     """The outcome of a check. `faults` has a sentence for each broken rule and each false claim.
 
-    `verified` is the bound (W) of a certificate. With free positions, it bounds only the cells.
+    `verified` is the bound of a certificate. With free positions, it bounds only the cells.
     """
 
     evaluation: Evaluation
@@ -36,6 +36,14 @@ class CheckReport:
     faults: tuple[str, ...]
     verified: float | None = None
 
+    @property
+    def bound(self) -> float | None:
+        """The bound that is claimed on the instance's objective. An edited objective has none."""
+        stated = self.claims.get("objective")
+        is_cost = stated is not None and stated["name"] == "cost"
+        bound: float | None = stated["bound"] if is_cost else self.claims.get("lower_bound")
+        return bound
+
 
 def check_claims(instance: Instance, solution: Solution, claims: Claims) -> CheckReport:
     """Test the `claims`, which have the keys of a result file. An absent key claims nothing."""
@@ -43,9 +51,13 @@ def check_claims(instance: Instance, solution: Solution, claims: Claims) -> Chec
     agreement, exchange_test = cross_check(instance, solution)
     faults = [*scored.violations, *_figure_faults(instance, scored, claims)]
     if "status" in claims:
-        faults += _bound_faults(scored.objective, claims)
+        objective = _stated_objective(instance, claims)
+        faults += _objective_faults(instance, scored, objective, claims)
+        if objective.name != "edited":
+            objective = replace(objective, value=scored.objective)
+        faults += _bound_faults(objective, claims)
         if not faults and not claims["edited"]:
-            faults += _refuted_bounds(instance, solution, scored.objective, claims)
+            faults += _refuted_bounds(instance, solution, objective, claims["association_gap"])
     if claims.get("lemma1") is not None:
         faults += _lemma1_faults(agreement, exchange_test, claims["lemma1"])
     return CheckReport(scored, agreement, exchange_test, claims, tuple(faults))
@@ -59,6 +71,7 @@ def uav_facts(instance: Instance, scored: Evaluation) -> dict[str, Any]:
         "name": [fleet.names[s] or None if fleet.names and s is not None else None for s in sites],
         "site": sites,
         "existing": [uav < first for uav in range(len(sites))],
+        "flies": scored.flies.tolist(),
         "users": scored.users.tolist(),
         "load": scored.loads.tolist(),
         "power": scored.powers.tolist(),
@@ -69,6 +82,11 @@ def uav_facts(instance: Instance, scored: Evaluation) -> dict[str, Any]:
 def served_share(instance: Instance, scored: Evaluation) -> float:
     """Return the share served, which is exactly 1 where all are served, despite any rounding."""
     return scored.served if instance.leaves_out or not scored.feasible else 1.0
+
+
+def with_unit(value: float, unit: str, digits: int = 10) -> str:
+    """Write a number to these `digits`, and then its unit if it has one."""
+    return f"{value:.{digits}g} {unit}".rstrip()
 
 
 def _figure_faults(instance: Instance, scored: Evaluation, claims: Claims) -> Iterator[str]:
@@ -91,11 +109,38 @@ def _figure_faults(instance: Instance, scored: Evaluation, claims: Claims) -> It
                 yield f"the '{name}' of UAV {index} is given as {claimed!r:.60}, but is {true!r}"
 
 
-def _bound_faults(objective: float, claims: Claims) -> Iterator[str]:
-    bound, association_gap = claims["lower_bound"], claims["association_gap"]
-    gap = relative_gap(objective, bound)
-    if bound is not None and bound > objective * (1 + TOLERANCE):
-        yield f"the lower bound, {bound:.10g} W, is above the solution's own power"
+def _stated_objective(instance: Instance, claims: Claims) -> Objective:
+    """Read a result's objective. The power and its bound have keys of their own."""
+    stated = claims.get("objective")
+    if stated is None or stated["name"] == "power":
+        return Objective("power", instance.unit, claims["power"], claims["lower_bound"])
+    return Objective(**stated)
+
+
+def _objective_faults(
+    instance: Instance, scored: Evaluation, objective: Objective, claims: Claims
+) -> Iterator[str]:
+    """Test the objective's name, unit and value. Those of an edited one cannot be recomputed."""
+    if objective.name != "power" and claims["lower_bound"] is not None:
+        yield "the power has a lower bound, but it is not the objective"
+    if objective.name == "edited" and claims["edited"]:
+        return
+    true = ("cost" if instance.has_costs else "power", instance.unit)
+    stated = claims.get("objective") or vars(objective)
+    if (given := (stated["name"], stated["unit"])) != true:
+        yield f"the objective's name and unit are given as {given!r:.60}, but are {true}"
+    elif claims.get("objective") is not None:
+        yield from _mismatch("the objective", stated["value"], scored.objective)
+        yield from _mismatch("the objective's bound", stated["bound"], objective.bound)
+
+
+def _bound_faults(objective: Objective, claims: Claims) -> Iterator[str]:
+    value, bound, gap = objective.value, objective.bound, objective.gap
+    association_gap = claims["association_gap"]
+    # An edited objective may be one to maximise.
+    if objective.name != "edited" and bound and bound > (value or 0.0) * (1 + TOLERANCE):
+        shown = with_unit(bound, objective.unit)
+        yield f"the lower bound, {shown}, is above the solution's own {objective.name}"
     yield from _mismatch("the gap", claims["gap"], gap, absolute=TOLERANCE)
     if association_gap is not None and not -TOLERANCE <= association_gap <= 1:
         yield f"the association gap, {association_gap:.10g}, is not in 0..1"
@@ -111,21 +156,22 @@ def _bound_faults(objective: float, claims: Claims) -> Iterator[str]:
 
 
 def _refuted_bounds(
-    instance: Instance, solution: Solution, objective: float, claims: Claims
+    instance: Instance, solution: Solution, objective: Objective, association_gap: float | None
 ) -> Iterator[str]:
     """Yield a fault for each claimed bound that a local search gets below.
 
-    `association_gap` bounds the cells at these positions, and `lower_bound` every solution.
+    `association_gap` bounds the cells at these positions, and the objective's bound every solution.
     """
-    whole, gap = claims["lower_bound"] or 0.0, claims["association_gap"]
-    cells = 0.0 if gap is None else objective * (1 - gap)
+    whole = objective.bound or 0.0
+    cells = 0.0 if association_gap is None else (objective.value or 0.0) * (1 - association_gap)
     searches = [("the lower bound", whole, not instance.fleet.is_placed)]
     if cells > whole * (1 + TOLERANCE):
         searches.append(("the association gap's bound", cells, False))
     for what, bound, move_uavs in searches:
-        power = objective_below(instance, solution, bound * (1 - TOLERANCE), move_uavs)
-        if power is not None:
-            yield f"{what}, {bound:.10g} W, is false: a valid solution needs only {power:.10g} W"
+        lower = objective_below(instance, solution, bound * (1 - TOLERANCE), move_uavs)
+        if lower is not None:
+            claimed, found = (with_unit(value, objective.unit) for value in (bound, lower))
+            yield f"{what}, {claimed}, is false: a valid solution needs only {found}"
 
 
 def _lemma1_faults(agreement: float, exchange_test: bool | None, claims: Claims) -> Iterator[str]:

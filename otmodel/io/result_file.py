@@ -2,6 +2,7 @@
 
 import os
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -41,6 +42,7 @@ class _ResultUav(StoredUav):
     name: str | None = None
     site: Whole | None = None
     existing: bool | None = None
+    flies: bool | None = None
     load: float | None = None
     power_dbm: float | None = None
 
@@ -89,15 +91,14 @@ class StoredResult(StoredSolution):
     def _with_defaults(cls, document: dict[str, Any]) -> dict[str, Any]:
         """Read a null option as its default, and supply `edited`, which release 1.0 lacks.
 
-        Any file that its `solve_model` could have written counts as edited. Until release 1.1,
-        only an edited objective was stored, and it had no name.
+        Any file that its `solve_model` could have written counts as edited.
         """
         if not isinstance(options := document.get("options"), dict):
             return document
         edited = _SOLVE_MODEL_OPTIONS.items() <= options.items() and document.get("input") is None
         given = {name: value for name, value in options.items() if value is not None}
-        if isinstance(objective := document.get("objective"), dict):
-            document = document | {"objective": {"name": "edited", "unit": ""} | objective}
+        if isinstance(objective := document.get("objective"), dict) and "name" not in objective:
+            document = document | _as_edited(objective, document, given.get("gap", Options.gap))
         return {"edited": edited} | document | {"options": given}
 
     def solution(self, users: Users) -> Solution:
@@ -109,6 +110,10 @@ class StoredResult(StoredSolution):
     def _sites(self) -> list[int] | None:
         sites = [uav.site for uav in self.uavs if uav.site is not None and uav.site >= 0]
         return sites if len(sites) == len(self.uavs) else None
+
+    def _flies(self) -> list[bool] | None:
+        flies = [uav.flies for uav in self.uavs if uav.flies is not None]
+        return flies if len(flies) == len(self.uavs) else None
 
     def as_posed(self, spec: InstanceSpec, flags: InstanceSpec) -> InstanceSpec:
         """The users of `spec`, read as for this result; its fleet and radio; then the `flags`."""
@@ -170,6 +175,19 @@ class StoredResult(StoredSolution):
         if self.input.sha256 is not None and not _is_file(self.input.path):
             raise InputError(f"the input of {path} is no longer at {self.input.path}: give --input")
         return self.input.path
+
+
+def _as_edited(objective: dict[str, Any], document: dict[str, Any], wanted: Any) -> dict[str, Any]:
+    """Name the objective of release 1.1, and make the status and the gap about it.
+
+    That release stored only an edited objective, and kept those two keys for the power.
+    """
+    keys: dict[str, Any] = {"objective": {"name": "edited", "unit": ""} | objective}
+    if (document.get("status"), document.get("gap")) == ("feasible", None):
+        with suppress(TypeError):  # The schema names the fault.
+            keys["gap"] = gap = Objective(**keys["objective"]).gap
+            keys["status"] = "optimal" if gap is not None and gap <= wanted else "feasible"
+    return keys
 
 
 def _is_file(path: str | Path) -> bool:

@@ -65,7 +65,8 @@ class StoredSolution(Record):
         """Lay the solution on the plane of `users`."""
         if not self.uavs:
             raise InputError("it holds no solution")
-        solution = Solution(self._positions(users), self.assignment, sites=self._sites())
+        positions = self._positions(users)
+        solution = Solution(positions, self.assignment, sites=self._sites(), flies=self._flies())
         if solution.point_count != len(users):
             raise InputError(
                 f"it assigns {solution.point_count} points, and the input has {len(users)}"
@@ -95,6 +96,10 @@ class StoredSolution(Record):
         """Name no sites, since a bare solution may use any key in its own way."""
         return None
 
+    def _flies(self) -> list[bool] | None:
+        """Leave it to the assignment which UAVs fly."""
+        return None
+
     def _positions(self, users: Users) -> Floats:
         given = coordinates([(uav.x, uav.y, uav.altitude) for uav in self.uavs], "UAV", (3,))
         plane = onto_plane(given[:, :2], users, "UAV")
@@ -117,4 +122,5 @@ def _with_parts(whole: Solution, parts: list[_Part]) -> Solution:
     shares = whole.all_shares()
     rest = shares.only(~np.isin(shares.point, point))
     joined = Shares.joined(rest, Shares(point, uav, fraction))
-    return Solution(whole.positions, replace(joined, size=whole.point_count))
+    joined = replace(joined, size=whole.point_count)
+    return Solution(whole.positions, joined, flies=whole.stated_flies)

@@ -37,6 +37,11 @@ def test_a_result_needs_no_flags_and_no_file_of_sites(shell, plan):
         (["lower_bound"], lambda bound: bound * 1.1, "above the solution's own power"),
         (["lower_bound"], lambda bound: bound / 2, "the status is optimal, but the gap"),
         (["lower_bound"], lambda _: None, "there is no lower bound"),
+        (["objective", "value"], lambda value: value * 0.99, "the objective is given as"),
+        (["objective", "bound"], lambda bound: bound / 2, "the objective's bound is given as"),
+        (["objective", "name"], lambda _: "edited", "the objective's name and unit"),
+        (["objective", "unit"], lambda _: "mW", "the objective's name and unit"),
+        (["uavs", 0, "flies"], lambda _: False, "UAV 0"),
         (["gap"], lambda gap: gap + 1e-6, "the gap is given as"),
         (["association_gap"], lambda _: -0.1, "association gap"),
         (["status"], lambda _: "infeasible", "but there is a solution"),
@@ -122,6 +127,7 @@ def claim(shell, flags, **claims):
     plan = json.loads(Path("plan.json").read_text())
     if "gap" in claims:
         claims = {"status": "optimal", "lower_bound": plan["power"] * (1 - claims["gap"])} | claims
+        plan["objective"]["bound"] = claims["lower_bound"]
     Path("plan.json").write_text(json.dumps(plan | claims))
     return shell(f"check {CITY} plan.json")
 
@@ -154,3 +160,21 @@ def test_an_old_file_counts_as_edited_only_if_solve_model_could_have_made_it(she
     shutil.copytree(Path(__file__).parents[1] / "release" / "1.0", ".", dirs_exist_ok=True)
     Path("plan.json").write_text(json.dumps(json.loads(Path("edited.json").read_text()) | keys))
     assert shell("check whole.toml plan.json").status == status
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"objective": {"value": 5.0, "bound": 5.0}}, "OK"),
+        ({"status": "optimal", "gap": 1.0}, "the status is optimal, but the gap of 1"),
+        ({"gap": 0.5}, "the gap is given as 0.5, but is 1"),
+        ({"lower_bound": 0.01}, "it is not the objective"),
+    ],
+)
+def test_an_edited_objective_is_judged_by_its_own_gap(shell, keys, words):
+    shutil.copytree(Path(__file__).parents[1] / "release" / "1.1", ".", dirs_exist_ok=True)
+    Path("plan.json").write_text(json.dumps(json.loads(Path("objective.json").read_text()) | keys))
+    assert words in shell("check whole.toml plan.json").out
+    if words == "OK":
+        assert shell("plot plan.json --input whole.toml --out new.json").status == 0
+        assert json.loads(Path("new.json").read_text())["status"] == "optimal"
