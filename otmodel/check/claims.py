@@ -39,8 +39,8 @@ class CheckReport:
     @property
     def bound(self) -> float | None:
         """The bound that is claimed on the instance's objective. An edited objective has none."""
-        stated = self.claims.get("objective")
-        is_cost = stated is not None and stated["name"] == "cost"
+        stated = self.claims.get("objective") or {}
+        is_cost = stated.get("name") == "cost"
         bound: float | None = stated["bound"] if is_cost else self.claims.get("lower_bound")
         return bound
 
