@@ -34,8 +34,9 @@ def require_room(instance: Instance) -> None:
     fleet, loads, spare = instance.fleet, instance.users.loads, instance.most_unserved
     loads, unit = loads[loads > 0], "units of demand" if instance.users.has_demand else "users"
     if fleet.capacity.sum() + spare < loads.sum():
+        demand = max(instance.serve * loads.sum(), loads.sum() - spare)
         raise NoCells(
-            f"the demand is {instance.serve * loads.sum():,.10g} {unit}, and the fleet's capacity "
+            f"the demand is {demand:,.10g} {unit}, and the fleet's capacity "
             f"is {fleet.max_users.sum():,.10g}"
         )
     if instance.split:
@@ -62,7 +63,7 @@ def require_links(posed: Posed, proved: bool) -> None:
     problem, uavs = posed.problem, np.flatnonzero(~posed.problem.is_rest)
     is_linked = np.asarray(problem.allowed.any(axis=0, where=~problem.is_rest[:, None]))
     if _are_too_many(posed, ~is_linked):
-        point = int(posed.points[np.argmin(is_linked)])
+        point = int(posed.points[_first_owed(problem, ~is_linked)])
         raise NoCells(_unlinked(posed, point) + _and_others(posed, ~is_linked), proved)
     if not problem.is_capped or problem.split:
         return
@@ -70,7 +71,7 @@ def require_links(posed: Posed, proved: bool) -> None:
     alone = problem.cost[uavs].power(weights[:, None], (weights * problem.loss[uavs]).T).T
     excess = np.where(problem.allowed[uavs], alone / caps, np.inf)
     if _are_too_many(posed, is_lost := excess.min(axis=0) > 1 + 1e-12):
-        point = int(np.argmax(is_lost & is_linked))
+        point = _first_owed(problem, is_lost & is_linked)
         uav = int(excess[:, point].argmin())
         raise NoCells(
             f"point {posed.points[point]} alone needs {alone[uav, point]:.4g} W from "
@@ -130,7 +131,15 @@ def _fitted(problem: CellProblem, tightly: bool) -> Cells | None:
 
 
 def _are_too_many(posed: Posed, points: Bools) -> bool:
-    return bool(posed.problem.weights[points].sum() > posed.instance.most_unserved * (1 + 1e-12))
+    problem = posed.problem
+    if not problem.allowed[problem.is_rest][:, points].all():
+        return True
+    return bool(problem.weights[points].sum() > posed.instance.most_unserved * (1 + 1e-12))
+
+
+def _first_owed(problem: CellProblem, points: Bools) -> int:
+    """Pick one of the `points`, and if possible one that may not be left out."""
+    return int(np.argmax(points * (2 - problem.allowed[problem.is_rest].any(axis=0))))
 
 
 def _unlinked(posed: Posed, point: int) -> str:
@@ -159,6 +168,8 @@ def _unlinked(posed: Posed, point: int) -> str:
 
 def _and_others(posed: Posed, is_lost: Bools) -> str:
     weights, count = posed.problem.weights, int(is_lost.sum())
+    if not posed.problem.allowed[posed.problem.is_rest][:, is_lost].all():
+        return ", and its penalty is infinite"
     if count == 1 and not posed.instance.leaves_out:
         return ""
     share = weights[~is_lost].sum() / weights.sum()

@@ -7,13 +7,17 @@ import numpy as np
 
 from otmodel.check.evaluation import score
 from otmodel.engine.choice import Branch
+from otmodel.engine.cover import Cover
+from otmodel.engine.dual import DualFunction
 from otmodel.engine.goal import STEP_ROUNDING
 from otmodel.engine.posing import Posed, pose
+from otmodel.engine.rows import Rows
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.cells import CellProblem, Cells
 from otmodel.problem.instance import Instance, at_every_site
 from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
+from otmodel.problem.stations import Role
 from otmodel.runtime.workers import Workers, blocks
 
 # Proof constant: more than the share by which two sums of the same weights can differ.
@@ -26,13 +30,15 @@ MOST_KNAPSACK_POINTS = 10_000
 class Candidates:
     """A choice among candidates.
 
-    `count` of the UAVs of `posed` may serve: the `required` ones, and some `optional` ones.
+    `count` of the UAVs of `posed` may serve: the `required` ones, and some `optional` ones. With
+    opening costs fewer may do best, and the searches take their sizes from the number `expected`.
     """
 
     posed: Posed
     count: int
     required: Bools
     optional: Bools
+    expected: int
 
     @staticmethod
     def of(instance: Instance, workers: Workers) -> "Candidates":
@@ -45,7 +51,13 @@ class Candidates:
         """Pose the selection from `posed`, which has a UAV at every site of the instance."""
         optional = ~(required := posed.instance.stations.is_required)
         optional[: len(posed.positions)] &= instance.fleet.is_usable
-        return Candidates(posed, len(instance.stations), required, optional)
+        return Candidates(posed, len(instance.stations), required, optional, len(instance.stations))
+
+    @staticmethod
+    def at_sites(posed: Posed) -> "Candidates":
+        """Pose the question of which UAVs fly, with their positions given."""
+        optional, count = posed.problem.role == Role.NEW, posed.problem.uav_count
+        return Candidates(posed, count, ~optional, optional, count)
 
     def region(self, sites: Ints, points: Ints, count: int) -> "Candidates":
         """Pose the problem of serving these points with `count` of these optional candidates."""
@@ -53,7 +65,7 @@ class Candidates:
         posed = replace(
             self.posed, problem=problem, positions=positions, points=self.posed.points[points]
         )
-        return Candidates(posed, count, self.required[sites], self.optional[sites])
+        return Candidates(posed, count, self.required[sites], self.optional[sites], count)
 
     @cached_property
     def table(self) -> Floats:
@@ -73,7 +85,7 @@ class Candidates:
     def nearest_optional(self) -> Ints:
         """The optional candidates of least loss, about one in K, in a row for each point."""
         optional = np.flatnonzero(self.optional)
-        depth = min(len(optional), len(optional) // self.count + 2)
+        depth = min(len(optional), len(optional) // self.expected + 2)
         return optional[least_rows(self.table[optional], depth)]
 
     @cached_property
@@ -83,10 +95,14 @@ class Candidates:
 
     @cached_property
     def is_linear(self) -> bool:
-        """Whether the power is the sum of the losses, and only load limits tie points together."""
+        """Whether a cell costs the sum of its losses, and only load limits tie points together."""
         problem = self.problem
         has_more = problem.min_load.any() or problem.base_load.any() or problem.base_loss.any()
-        return problem.cost.is_loss_sum and not (has_more or problem.is_capped)
+        return (
+            problem.cost.is_loss_sum
+            and not (has_more or problem.is_capped)
+            and problem.tolls is None
+        )
 
     @cached_property
     def is_p_median(self) -> bool:
@@ -96,22 +112,23 @@ class Candidates:
 
     @cached_property
     def is_capacitated(self) -> bool:
-        """Whether it is the capacitated p-median problem, with few enough whole points."""
-        is_coarse = not self.problem.split and self.problem.point_count <= MOST_KNAPSACK_POINTS
+        """Whether it is that problem with load limits, and with few enough points."""
+        is_coarse = self.problem.point_count <= MOST_KNAPSACK_POINTS
         return self.is_linear and is_coarse and not self.is_p_median
 
     @cached_property
     def objective_step(self) -> float:
         """The optimum is a multiple of this, up to `STEP_ROUNDING`; 0 if there is no such step.
 
-        There is one if each point adds a whole number of times the noise, wherever it is served.
+        There is one if each fixed cost, and each point at each UAV, is a multiple of the noise.
         """
         problem, noise = self.problem, self.posed.instance.radio.noise
-        if not (self.is_p_median or self.is_capacitated):
+        if not (self.is_p_median or (self.is_capacitated and not problem.split)):
+            return 0.0
+        if _has_fraction(self.fixed_costs / noise).any():
             return 0.0
         for block in blocks(len(self), problem.point_count):
-            costs = problem.loss[block] * problem.weights / noise
-            is_fractional = abs(costs - np.rint(costs)) > STEP_ROUNDING / 2 * costs
+            is_fractional = _has_fraction(problem.loss[block] * problem.weights / noise)
             if is_fractional[problem.allowed[block]].any():
                 return 0.0
         return float(noise)
@@ -128,9 +145,36 @@ class Candidates:
         return self.posed.problem
 
     @property
+    def has_opening(self) -> bool:
+        return self.problem.cost.has_opening
+
+    @cached_property
+    def fixed_costs(self) -> Floats:
+        """What each candidate pays if it flies."""
+        return self.problem.cost.opening + self.problem.cost.standing
+
+    @cached_property
+    def running(self) -> CellProblem:
+        """The problem without its fixed costs, which is what the oracles price."""
+        return replace(self.problem, cost=self.problem.cost.without_fixed_costs())
+
+    def dual(self, branch: Branch, rows: Rows) -> DualFunction:
+        fixed_costs = self.fixed_costs if self.fixed_costs.any() else None
+        return DualFunction(self.problem.weights, branch, rows, fixed_costs)
+
+    def at(self, chosen: Ints) -> CellProblem:
+        """Pose the association problem of the `chosen` candidates, which all pay for flying."""
+        return self.problem.only(chosen).committing()
+
+    @cached_property
     def branch(self) -> Branch:
-        """The branch that holds every selection."""
-        return Branch.of(self.required, self.optional, self.count)
+        """The branch that holds a best selection. A UAV that is free to fly may as well."""
+        branch = Branch.of(self.required, self.optional, self.count)
+        if not self.has_opening:
+            return branch
+        if self.count >= branch.usable.sum():
+            branch = branch.deciding(np.flatnonzero(self.optional & (self.fixed_costs == 0)), [])
+        return replace(branch, fewest=1, cover=Cover.of(self.problem))
 
     def with_problem(self, problem: CellProblem) -> "Candidates":
         """Swap the problem for one with the same candidates and points."""
@@ -143,10 +187,16 @@ class Candidates:
         return Cells.of(self.problem, at_candidates(self.posed.shares(solution), chosen))
 
     def chosen(self, shares: Shares) -> tuple[Ints, Shares]:
-        """Choose the required and the busiest candidates, and renumber the shares to match."""
+        """Choose the required and the busiest candidates, and renumber the shares to match.
+
+        With opening costs, an idle one is chosen only if there would else be no UAV.
+        """
         busy = np.bincount(shares.uav, shares.fraction, len(self))
         ranks = np.where(self.required, np.inf, np.where(self.optional, busy, -1))
-        chosen = np.sort(np.argsort(-ranks, kind="stable")[: self.count])
+        count = self.count
+        if self.has_opening:
+            count = min(count, max(int((ranks > 0).sum()), 1 + int(self.problem.is_rest.sum())))
+        chosen = np.sort(np.argsort(-ranks, kind="stable")[:count])
         shares = shares.only(np.isin(shares.uav, chosen))
         return chosen, replace(shares, uav=np.searchsorted(chosen, shares.uav))
 
@@ -159,6 +209,10 @@ class Candidates:
 def at_candidates(shares: Shares, chosen: Ints) -> Shares:
     """Renumber the shares, so that UAV k is called `chosen[k]`."""
     return replace(shares, uav=chosen[shares.uav])
+
+
+def _has_fraction(costs: Floats) -> Bools:
+    return np.asarray(abs(costs - np.rint(costs)) > STEP_ROUNDING / 2 * costs)
 
 
 def least_rows(table: Floats, count: int) -> Ints:

@@ -64,22 +64,33 @@ class DualBound:
 
 @dataclass(frozen=True, eq=False)
 class DualFunction:
-    """Its argument, `prices`, is π for the points of these `weights`, and then σ for the `rows`."""
+    """Its argument, `prices`, is π for the points of these `weights`, and then σ for the `rows`.
+
+    A station that flies pays its entry of `fixed_costs`, which its oracle leaves out.
+    """
 
     weights: Floats
     choice: Choice
     rows: Rows
+    fixed_costs: Floats | None = None
 
     def terms(self, prices: Floats) -> Terms:
         """Compute the terms on which the stations are priced."""
         size = len(self.weights)
-        return self.rows.terms(prices[:size], prices[size:], self.weights)
+        terms = self.rows.terms(prices[:size], prices[size:], self.weights)
+        if self.fixed_costs is None:
+            return terms
+        return terms._replace(charges=terms.charges + self.fixed_costs)
 
     def bound(self, prices: Floats, terms: Terms, least: Floats) -> float:
         """Compute the function from a lower bound on each g_i, less a margin for rounding."""
         values = least + terms.charges
         flies = self.choice.cheapest(values)
         parts = flies[flies > 0] * values[flies > 0]
+        if self.fixed_costs is not None:
+            # These cancel against the g_i, so they come with both signs, for the margin.
+            paid = self.fixed_costs @ np.maximum(flies, values <= 0)
+            parts = np.concatenate([parts, [paid, -paid]])
         if self.rows:
             # The terms were rounded too. Their sizes come with both signs, for the margin.
             sizes = np.abs(terms.multipliers) * self.rows.sizes * self.choice.copies.max()
@@ -146,7 +157,8 @@ class DualFunction:
                 indices = np.concatenate([indices, size + own])
                 values = np.concatenate([values, -activities[own, station]])
             rows.append((indices, values if copies[place] == 1 else copies[place] * values))
-            costs[place] = copies[place] * column.objective
+            fixed = 0.0 if self.fixed_costs is None else self.fixed_costs[station]
+            costs[place] = copies[place] * (column.objective + fixed)
             data[place] = station, True, column.load, column.loss_sum
         return Bundle.of(size + len(self.rows), rows, self.choice.groups[stations], costs, data)
 

@@ -42,6 +42,7 @@ class MarginalCosts(NamedTuple):
     def table(self, problem: CellProblem) -> Floats:
         """Compute the marginal cost of every pair (K × n), with inf where it is not allowed."""
         costs = self.scale[:, None] * problem.loss + self.offset[:, None]
+        costs = costs if problem.tolls is None else costs + problem.tolls
         return np.where(problem.allowed, costs, np.inf)
 
 
@@ -57,6 +58,11 @@ def two_cheapest(problem: CellProblem, costs: MarginalCosts, block: slice) -> Tw
     """Find the two least marginal costs of each point of a block, among its allowed UAVs."""
     size = block.stop - block.start
     found = TwoCheapest(np.zeros(size, dtype=np.int64), np.empty(size), np.empty(size))
+    if problem.tolls is not None:
+        part = problem.keeping(np.arange(block.start, block.stop))
+        by_loss = MarginalCosts.by_loss(problem.uav_count)
+        _compare(costs.table(part), part.allowed, by_loss, 0, size, found)
+        return found
     _compare(problem.loss, problem.allowed, costs, block.start, block.stop, found)
     return found
 
@@ -81,22 +87,23 @@ def _compare(
 def cheapest_uavs(
     problem: CellProblem, costs: MarginalCosts, workers: Workers
 ) -> tuple[Ints, float]:
-    """Find each point's UAV of least marginal cost, and the price of leaving a user out.
+    """Find each point's UAV of least marginal cost, and the multiplier of the rest's load limit.
 
-    The rest has no loss and would draw every point, so it gets the dearest, up to its load limit.
+    The rest may draw every point, so it gets those that save the most there, up to that limit.
     """
     costs = MarginalCosts(costs.scale, np.where(problem.is_rest, np.inf, costs.offset))
     found = workers.map_blocks(lambda part: two_cheapest(problem, costs, part), problem.point_count)
     uav = np.concatenate([block.uav for block in found])
     if not problem.is_rest.any():
         return uav, 0.0
-    rest, prices = problem.is_rest.argmax(), np.concatenate([block.first for block in found])
-    order = np.argsort(-prices, kind="stable")
-    order = order[problem.allowed[rest, order]]
+    rest = problem.is_rest.argmax()
+    savings = np.concatenate([block.first for block in found]) - problem.loss[rest]
+    order = np.argsort(-savings, kind="stable")
+    order = order[problem.allowed[rest, order] & (savings[order] >= 0)]
     room = problem.max_load[rest] - problem.base_load[rest]
-    fits = (np.cumsum(problem.weights[order]) <= room) | (prices[order] == np.inf)
+    fits = (np.cumsum(problem.weights[order]) <= room) | (savings[order] == np.inf)
     uav[order[fits]] = rest
-    return uav, float(prices[order[~fits]].max(initial=0.0))
+    return uav, float(savings[order[~fits]].max(initial=0.0))
 
 
 def exact_multipliers(problem: CellProblem, split: Cells) -> Floats:

@@ -96,7 +96,10 @@ class Node:
         bundle, uavs = self.dual.bundle, self.problem.uav_count
         load, mean = bundle.mean(bundle.data[:, LOAD], uavs), bundle.mean(bundle.costs, uavs)
         loss_sum = bundle.mean(bundle.data[:, LOSS_SUM], uavs)
-        return MeanColumns(load, mean, self.problem.cost.objective_at(load, loss_sum) - mean)
+        mixed = self.problem.cost.objective_at(load, loss_sum)
+        if self.problem.tolls is not None:
+            mixed = mixed + self.problem.tolls_paid(self.fractional)
+        return MeanColumns(load, mean, mixed - mean)
 
     def within(self, problem: CellProblem, *, compact: bool = False) -> "Node":
         """Narrow this node to `problem`, which has the same points.
@@ -134,12 +137,7 @@ class Node:
         """Decide the `certain` shares (K × n) of this node's split points."""
         problem, shares = self.problem, Shares.from_table(certain)
         left = 1 - certain.sum(axis=0)
-        lighter = replace(
-            problem,
-            weights=problem.weights * left,
-            base_load=problem.loads(shares),
-            base_loss=problem.loss_sums(shares),
-        )
+        lighter = replace(problem.with_base(shares), weights=problem.weights * left)
         return replace(
             self,
             problem=lighter,

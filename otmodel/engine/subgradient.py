@@ -52,7 +52,7 @@ class SubgradientAscent:
     def __init__(self, dual: DualFunction, oracle: Oracle, start: Floats, missing: float) -> None:
         self._dual, self._oracle, size = dual, oracle, len(dual.weights)
         self.flying = np.zeros(len(dual.choice.groups))
-        self._count = dual.choice.cheapest(self.flying).sum()
+        self._count = dual.choice.cheapest(self.flying - 1).sum()
         self._range = np.hstack([[np.zeros(size), oracle.ceilings], dual.rows.multiplier_range])
         prices = np.r_[start, np.zeros(size + len(dual.rows) - len(start))]
         self._tolerance = TOLERANCE * missing / self._count
@@ -110,7 +110,7 @@ class SubgradientAscent:
         self.prices = self._proved  # if no better, the estimates have misled it
         self.estimate, flies, _ = self._dual.slope(self.prices, self._oracle, self._tolerance)
         if not self.flying.any():
-            self.flying = flies
+            self.flying, self._count = flies, flies.sum()
 
     def _scaling(self, ceiling: float) -> Floats:
         """Compute how far each price moves: in proportion to its size plus the mean price."""

@@ -1,10 +1,14 @@
 """A proof among candidates: the first solution, and then the tree that the planner chooses."""
 
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from otmodel.association.feasibility import NoCells, over_cap, require_links
 from otmodel.check.rules import rules_of
 from otmodel.engine.candidates import Candidates, at_candidates
+from otmodel.engine.tree import BoundedCells
 from otmodel.heuristics.candidates.local_search import LocalSearch
 from otmodel.heuristics.cells.lemma1 import improve
 from otmodel.methods.plans import Params, Planner
@@ -25,23 +29,44 @@ def select(
     """
     candidates = Candidates.of(job.instance, job.workers)
     require_links(candidates.posed, proved=True)
-    candidates = _within_caps(candidates)
     job.log.as_solution = candidates.solution
     guide = no_cells(candidates.problem) if start is None else candidates.cells(start)
-    guide = _searched(candidates, guide, job, search_share)
-    if start is None and not guide.is_valid:
-        guide = _searched(candidates, _any_cells(candidates, job, search_share), job, search_share)
-    first = guide if guide.is_valid else no_cells(candidates.problem)
-    found = Planner.of(job.options, params).selection(candidates, first, guide, job)
+    found = choose(candidates, guide, job, search_share, params)
     if not found.cells.is_valid:
-        is_proved = candidates.problem.is_ruled_out_by(found.bound)
+        is_proved = found.bound == np.inf
         claim = "no choice of candidates keeps" if is_proved else "no choice was found that keeps"
-        fault = over_cap(candidates.posed, candidates.problem.powers(guide.shares))
+        fault = over_cap(candidates.posed, candidates.problem.powers(found.cells.shares))
         raise NoCells(f"{claim} the power caps: in one that was tried, {fault}", is_proved)
     solution = candidates.solution(found.cells.shares)
     return Outcome(
         solution, found.bound, found.bound, found.proof, found.model, prices=found.prices
     )
+
+
+def choose(
+    candidates: Candidates,
+    start: Cells,
+    job: Job,
+    search_share: float = 0.0,
+    params: Params | None = None,
+) -> BoundedCells:
+    """Find and bound the best cells among the `candidates`. The `start` may be invalid, or empty.
+
+    If none are found, the cells are invalid ones that were tried, and a bound of inf is a proof.
+    """
+    candidates = _within_caps(candidates)
+    guide = _searched(candidates, start, job, search_share)
+    if not (guide.is_valid or len(start.shares.point)):
+        guide = _searched(candidates, _any_cells(candidates, job, search_share), job, search_share)
+    guide = guide if guide.is_valid or len(guide.shares.point) else start
+    if candidates.has_opening:
+        candidates = replace(candidates, expected=len(candidates.chosen(guide.shares)[0]))
+    first = guide if guide.is_valid else no_cells(candidates.problem)
+    found = Planner.of(job.options, params).selection(candidates, first, guide, job)
+    if found.cells.is_valid:
+        return found
+    is_proved = candidates.problem.is_ruled_out_by(found.bound)
+    return replace(found, cells=guide, bound=np.inf if is_proved else found.bound)
 
 
 def _searched(candidates: Candidates, start: Cells, job: Job, share: float) -> Cells:
@@ -65,7 +90,7 @@ def _any_cells(candidates: Candidates, job: Job, search_share: float) -> Cells:
     if candidates.problem.is_capped:
         found = _searched(loose, found, job, search_share)
     chosen, shares = candidates.chosen(found.shares if found.is_valid else _packed(candidates, job))
-    problem = candidates.problem.only(chosen)
+    problem = candidates.at(chosen)
     cells = cheapest(Cells.of(problem, shares), improve(problem, shares, job.clock, job.workers))
     return Cells.of(candidates.problem, at_candidates(cells.shares, chosen))
 

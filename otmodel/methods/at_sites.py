@@ -14,8 +14,10 @@ from otmodel.association.steps import (
     require_finite,
     voronoi_cells,
 )
+from otmodel.engine.candidates import Candidates
 from otmodel.engine.posing import Posed
 from otmodel.heuristics.cells.lemma1 import lemma1_cells
+from otmodel.methods.among import choose
 from otmodel.methods.plans import Planner
 from otmodel.problem.cells import Cells, cheapest
 from otmodel.problem.outcome import Outcome
@@ -64,7 +66,10 @@ def _posed_leaving_time(job: Job) -> tuple[Posed, Job]:
 
 
 def _proved(posed: Posed, start: Cells, job: Job) -> Outcome:
-    found = Planner.of(job.options).cells(posed.problem, start, job)
+    if posed.problem.cost.has_opening:
+        found = choose(Candidates.at_sites(posed), start, job)
+    else:
+        found = Planner.of(job.options).cells(posed.problem, start, job)
     if not found.cells.is_valid:
         raise broken_cap(posed, job, found.bound == np.inf and job.instance.fleet.is_placed)
     solution = posed.solution(found.cells.shares)

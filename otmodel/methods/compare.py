@@ -84,7 +84,7 @@ def _require_valid(instance: Instance, options: dict[str, Any]) -> None:
     if "solver" in options:
         find_solver(options["solver"])
     if not isinstance(options.get("start"), str | None):
-        start_positions(options["start"], instance.fleet.count)
+        start_positions(options["start"], instance.fleet)
 
 
 def _with_loads_where_taken(runs: list[dict[str, Any]]) -> list[dict[str, Any]]:

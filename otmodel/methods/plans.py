@@ -177,7 +177,10 @@ class Planner:
     ) -> BundleBound | SubgradientBound:
         """Choose the relaxation of a selection. A certificate takes its prices from the same."""
         is_linear = candidates.is_p_median or candidates.is_capacitated
-        if start.is_valid and (is_linear or len(candidates) > self.params.most_for_bundle):
+        are_many = (
+            len(candidates) > self.params.most_for_bundle and candidates.problem.tolls is None
+        )
+        if start.is_valid and (is_linear or are_many):
             return SubgradientBound(candidates, *self.params.rounds)
         return BundleBound(candidates, guide, self.params.candidates)
 

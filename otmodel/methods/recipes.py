@@ -197,10 +197,10 @@ def _voronoi_start(job: Job) -> Solution:
 
 
 def _among_start(job: Job) -> Solution | None:
-    """Take the caller's start, or else k-means moved to the candidates. A table gets none."""
+    """Take the caller's start, or else k-means moved to the candidates. Not all have one."""
     if job.positions is not None:
         return _if_found(_searched, job) or job.cells
-    if not job.instance.radio.is_geometric:
+    if not job.instance.radio.is_geometric or job.instance.load_cost.has_opening:
         return None
     # The power of Voronoi cells may overflow. Any other fault of the input shows again later.
     with suppress(InputError):

@@ -91,7 +91,7 @@ def solve(
         and options.prove is not False
         and method == "exact",
         models=method == "milp" or options.strengthen or (is_capped and method == "exact"),
-        candidates=instance.fleet.kind == "among" and (method == "exact" or bool(certificate)),
+        candidates=instance.fleet.has_choice and (method == "exact" or bool(certificate)),
         certificate=certificate is not None,
         threads=options.threads,
     )

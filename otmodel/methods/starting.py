@@ -3,6 +3,7 @@
 import warnings
 from dataclasses import replace
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from otmodel.check.evaluation import evaluate
@@ -10,6 +11,7 @@ from otmodel.location.limits import permitted
 from otmodel.location.starts import equal_subareas
 from otmodel.problem.arrays import Floats
 from otmodel.problem.errors import InputError, InputWarning, unknown_name
+from otmodel.problem.fleet import Fleet
 from otmodel.problem.positions import uav_positions
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
@@ -24,7 +26,7 @@ def with_start(job: Job, start: Solution | ArrayLike | str | None) -> Job:
         if start != "subareas":
             raise unknown_name("start", start, ["subareas"])
         return replace(job, positions=equal_subareas(instance))
-    positions = permitted(instance.fleet, start_positions(start, instance.fleet.count))
+    positions = permitted(instance.fleet, start_positions(start, instance.fleet))
     if not isinstance(start, Solution):
         return replace(job, positions=positions)
     if violations := evaluate(instance, positions, start.shares).violations:
@@ -33,13 +35,20 @@ def with_start(job: Job, start: Solution | ArrayLike | str | None) -> Job:
         )
         return replace(job, positions=positions)
     # `evaluate` forgives rounding errors in the fractions, which a method must not build on.
+    start = Solution(positions, start.shares)
     cells = start.all_shares().tidied() if instance.split else start.assignment
     return job.starting_from(Solution(positions, cells))
 
 
-def start_positions(start: Solution | ArrayLike, count: int) -> Floats:
-    """Return the positions of a start, which must have one for each of `count` UAVs."""
+def start_positions(start: Solution | ArrayLike, fleet: Fleet) -> Floats:
+    """Return a start's position for each UAV. Those that a solution does not list are idle."""
     given = start.positions if isinstance(start, Solution) else uav_positions(start)
-    if len(given) != count:
-        raise InputError(f"the start has {len(given)} UAVs, and the instance {count}")
-    return given
+    fewest = fleet.fewest if isinstance(start, Solution) else fleet.count
+    if not fewest <= len(given) <= fleet.count:
+        raise InputError(f"the start has {len(given)} UAVs, and the instance {fleet.count}")
+    if (idle := fleet.count - len(given)) == 0:
+        return given
+    if fleet.sites is None:
+        return np.vstack([given, np.tile(given[-1], (idle, 1))])
+    sites = fleet.site_indices(given)
+    return fleet.sites[np.r_[sites, np.setdiff1d(np.flatnonzero(fleet.is_usable), sites)[:idle]]]

@@ -12,6 +12,7 @@ import numpy as np
 from otmodel.certificate.cover import Aims, cover
 from otmodel.engine.candidates import Candidates
 from otmodel.engine.choice import Branch
+from otmodel.engine.cover import Cover
 from otmodel.engine.master import solve_master
 from otmodel.engine.posing import nearest, pose
 from otmodel.engine.reduction.fixing import _forced_values
@@ -136,7 +137,7 @@ def _exact_box_pricing() -> None:
 
 def _candidate_search() -> None:
     problem, both = _problem(), np.arange(2)
-    table = SwapTable(problem.loss, problem.weights, 1.0, np.zeros(2, np.bool_))
+    table = SwapTable(problem.loss, problem.weights, 1.0, np.zeros(2, np.bool_), np.zeros(2))
     swap_search(table, both[:1], both, _CLOCK)
     among = replace(_INSTANCE, fleet=Fleet.among(_POSITIONS, 2, max_users=5))
     candidates = Candidates.of(among, _WORKERS)
@@ -151,9 +152,11 @@ def _candidate_pricing() -> None:
     oracle = median.MedianOracle(problem.weights, Branch.of(~flies, flies, 1), ranking)
     oracle.price(terms := Terms.plain(prices, 2), 1.0)
     oracle.coverage(terms, np.ones(2))
-    answers = np.zeros((2, 3), np.bool_), np.zeros(2), np.zeros(2)
+    answers = False, np.zeros((2, 3), np.float32), np.zeros(2), np.zeros(2)
     sacks = knapsacks.Knapsacks(problem.loss, problem.weights, np.ones(2), *answers)
     knapsacks.solve_knapsacks(sacks, prices, both, np.ones(2), np.zeros(2))
+    Cover(np.ones(2), 1.0).forced(~flies, both, np.ones(2))
+    Cover(np.ones(2), 1.0).cheapest(~flies, both, np.ones(2))
     lists = shortlists.joined(problem, [shortlists.Shortlist(both, np.zeros(2), 0.0, 0.0)] * 2)
     shortlists.value_columns(lists, prices, np.zeros(2))
     shortlists.renew_columns(lists, both, prices, 1.0, 0.0, np.zeros(2))

@@ -1,12 +1,14 @@
-"""The subproblems of the capacitated p-median problem: a 0/1 knapsack for each candidate.
+"""The subproblems of capacitated facility location: a knapsack for each candidate.
 
 With a constant load cost, −g_c is the most profit Σ_j w_j (π_j − L_cj) x_j within the load limit.
-Each is solved depth first, with Dantzig's bound (Horowitz and Sahni 1974).
+Each is solved depth first, with Dantzig's bound (Horowitz and Sahni 1974). With split points, that
+bound is the answer.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from otmodel.engine.candidates import Candidates
 from otmodel.engine.choice import Branch
@@ -30,7 +32,8 @@ class Knapsacks(NamedTuple):
     loss: Floats
     weights: Floats
     limits: Floats
-    cells: Bools
+    split: bool
+    cells: NDArray[np.float32]
     values: Floats
     multipliers: Floats
 
@@ -44,17 +47,23 @@ class _Items(NamedTuple):
 
 
 class KnapsackOracle:
-    """Prices a capacitated p-median problem exactly. An estimate solves only those that may fly."""
+    """Prices a capacitated linear problem exactly. An estimate solves only those that may fly."""
 
     def __init__(self, candidates: Candidates, branch: Branch, clock: Clock) -> None:
         problem, self._branch, self._clock = candidates.problem, branch, clock
         limits = np.minimum(problem.max_load, problem.weights.sum())
         if (step := problem.load_step) > 0:
             limits = step * np.floor(limits / step * (1 + MARGIN))
-        cells = np.zeros(problem.loss.shape, np.bool_)
+        cells = np.zeros(problem.loss.shape, np.float32)
         values, multipliers = np.zeros((2, len(limits)))
         self._sacks = Knapsacks(
-            candidates.table, problem.weights, limits, cells, values, multipliers
+            candidates.table,
+            problem.weights,
+            limits,
+            bool(problem.split),
+            cells,
+            values,
+            multipliers,
         )
         self._always, self._flies = np.full(len(limits), np.inf), branch.usable
         self.ceilings = np.full(problem.point_count, np.inf)
@@ -66,12 +75,14 @@ class KnapsackOracle:
         sacks, optional = self._sacks, self._branch.optional
         self._solved(terms.prices, self._flies, self._always)
         dearest = (sacks.values + terms.charges)[self._flies & optional].max(initial=-np.inf)
+        if self._branch.owed < self._branch.vacancies:
+            dearest = np.inf if self._branch.cover else max(dearest, 0.0)
         self._solved(terms.prices, optional & ~self._flies, dearest - terms.charges)
         return sacks.values
 
     def coverage(self, terms: Terms, flies: Floats) -> Floats:
         self._flies = flies > 0
-        return np.asarray(self._sacks.cells[self._flies].sum(axis=0, dtype=np.float64))
+        return np.asarray(flies[self._flies] @ self._sacks.cells[self._flies])
 
     def _solved(self, prices: Floats, is_due: Bools, enough: Floats) -> Pricing | None:
         least, sites = np.zeros(len(is_due)), is_due.nonzero()[0]
@@ -133,6 +144,14 @@ def _solve(
     """Bound the profit from above. The cell is the best one, if that earns more than `wanted`."""
     points, rates, path, weights = items.points, items.rates, items.path, sacks.weights
     relaxed, sacks.multipliers[site] = _dantzig(items, weights, 0, count, limit)
+    if sacks.split:
+        sacks.values[site] = -relaxed
+        for point in range(len(weights)):
+            sacks.cells[site, point] = 0.0
+        for point in points[:count]:
+            sacks.cells[site, point] = min(max(limit / weights[point], 0.0), 1.0)
+            limit -= weights[point]
+        return float(relaxed)
     sacks.values[site] = -min(relaxed, max(wanted, 0.0))
     best, depth, item, room, profit = wanted, 0, 0, limit, 0.0
     for _ in range(MOST_STEPS):
@@ -144,9 +163,9 @@ def _solve(
             if profit > best:
                 best, sacks.values[site] = profit, -profit
                 for point in range(len(weights)):
-                    sacks.cells[site, point] = False
+                    sacks.cells[site, point] = 0.0
                 for place in range(depth):
-                    sacks.cells[site, points[path[place]]] = True
+                    sacks.cells[site, points[path[place]]] = 1.0
             while item < count and weights[points[item]] > room:
                 item += 1
             if item < count:

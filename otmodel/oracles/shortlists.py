@@ -68,15 +68,17 @@ class ShortlistOracle:
 
     def __init__(self, candidates: Candidates, branch: Branch, job: Job, whole: bool) -> None:
         self._candidates, self._branch, self._job, self._steps = candidates, branch, job, 0
-        problem, active = candidates.problem, np.flatnonzero(branch.usable)
-        whole &= problem.point_count <= WHOLE_CELL * branch.count and prices_whole_points(problem)
+        problem, active = candidates.running, np.flatnonzero(branch.usable)
+        whole &= problem.point_count <= WHOLE_CELL * candidates.expected and prices_whole_points(
+            problem
+        )
         self._wholeness = Wholeness(np.inf if whole else 0.0, heavy=whole)
         self._sites = SiteOracle(problem, active, self._wholeness, job.clock, job.workers)
         self._lists, self.ceilings = (
             joined(problem, [UNLISTED] * len(candidates)),
             self._sites.ceilings,
         )
-        rank = len(active) // branch.count - 1
+        rank = max(len(active) // candidates.expected - 1, 0)
         self._near = np.partition(candidates.table[active], rank, axis=0)[rank]
 
     def price(self, terms: Terms, tolerance: float) -> Pricing | None:
@@ -92,14 +94,14 @@ class ShortlistOracle:
 
         places = range(len(sites.stations))
         job.workers.map_in_time(renew, places, len(places) * len(terms.prices), job.clock)
-        self._lists = joined(self._candidates.problem, lists)
+        self._lists = joined(self._candidates.running, lists)
         return found
 
     def estimate(self, terms: Terms, tolerance: float) -> Floats:
         active, lists, prices = self._sites.stations, self._lists, terms.prices
         value_columns(lists, prices, values := np.zeros(len(self._candidates)))
         is_due, lowest = self._branch.required[active], np.argsort((values + terms.charges)[active])
-        is_due[lowest[: PRICED_PER_UAV * self._branch.count + SPARE]] = True
+        is_due[lowest[: PRICED_PER_UAV * self._candidates.expected + SPARE]] = True
         is_due[self._steps % PERIOD :: PERIOD] = True
         self._steps += 1
         due, within = active[is_due], self._wholeness.within
@@ -121,7 +123,7 @@ class ShortlistOracle:
         The price of a point on no list would rise without end.
         """
         loss, size = self._candidates.table[site], len(prices)
-        length = SHORTLIST * max(size // self._branch.count, len(column.points)) + SPARE
+        length = SHORTLIST * max(size // self._candidates.expected, len(column.points)) + SPARE
         is_listed, shares = loss <= self._near, np.zeros(size)
         with np.errstate(all="ignore"):
             is_listed[(loss / prices).argpartition(min(size, length) - 1)[:length]] = True

@@ -69,7 +69,16 @@ class SiteOracle:
         self._least[self.stations] = [cell.lower for cell in cells]
         multipliers[self.stations] = [cell.multiplier for cell in cells]
         self.columns = [cell.column for cell in cells]
+        if problem.tolls is not None:
+            self.columns = list(map(self._with_tolls, self._homes, self.columns))
         return Pricing(self._least, multipliers)
+
+    def _with_tolls(self, station: int, column: Column) -> Column:
+        """Add its tolls to a column's objective. Its value has them already, through the prices."""
+        assert self._problem.tolls is not None
+        tolls = self._problem.weights * self._problem.tolls[station]
+        paid = tolls[self._homes[station]].sum() + tolls[column.points] @ column.changes
+        return column._replace(objective=column.objective + paid)
 
     def estimate(self, terms: Terms, tolerance: float) -> Floats:
         self.price(terms, tolerance)

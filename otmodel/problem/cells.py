@@ -9,7 +9,7 @@ from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.instance import Instance
 from otmodel.problem.links import Links
 from otmodel.problem.shares import Shares
-from otmodel.problem.station_cost import StationCost
+from otmodel.problem.station_cost import STANDING, StationCost
 from otmodel.problem.stations import Breaches, Role
 
 # The fields of a `CellProblem` that have a number or a row for each UAV, besides its `cost`.
@@ -24,7 +24,7 @@ LIMIT_ROOM = 0.005
 class CellProblem:
     """K UAVs at given positions, and n points that are still open.
 
-    minimise    Σ_i cost.objective_i(M_i, P_i)               in watts
+    minimise    Σ_i cost.objective_i(M_i, P_i)  +  Σ_ij weights_j tolls_ij x_ij       in watts
     where       M_i = base_load_i + Σ_j weights_j x_ij
                 A_i = base_loss_i + Σ_j weights_j loss_ij x_ij
                 P_i = cost_i(M_i) · A_i
@@ -34,7 +34,7 @@ class CellProblem:
     `weights` are the points' loads, and `loss` (K × n) is N0 times the path loss per unit of load.
     If users may be left out, the UAV whose `role` is the rest takes them, and its losses are
     their penalties. The base terms are the points already decided. A model may leave out the
-    solutions above the `ceiling`.
+    solutions above the `ceiling`. Only an edited objective has `tolls`, which are not negative.
     """
 
     weights: Floats
@@ -49,6 +49,7 @@ class CellProblem:
     max_power: Floats
     role: Ints
     ceiling: float = np.inf
+    tolls: Floats | None = None
 
     @staticmethod
     def of(
@@ -107,7 +108,8 @@ class CellProblem:
     @property
     def per_uav(self) -> list[Floats]:
         """All the data that can tell one UAV from another."""
-        return [*self.cost.parameters, *(getattr(self, name) for name in PER_UAV)]
+        tolls = [] if self.tolls is None else [self.tolls]
+        return [*self.cost.parameters, *(getattr(self, name) for name in PER_UAV), *tolls]
 
     @cached_property
     def is_rest(self) -> Bools:
@@ -118,7 +120,7 @@ class CellProblem:
     def has_costs(self) -> bool:
         """Whether the objective holds anything besides the UAVs' power."""
         has_penalty = self.loss[self.is_rest].any() or self.base_loss[self.is_rest].any()
-        return bool(has_penalty or not self.cost.is_power)
+        return bool(has_penalty or not self.cost.is_power or self.tolls is not None)
 
     @property
     def is_capped(self) -> bool:
@@ -131,6 +133,8 @@ class CellProblem:
         loads = np.minimum(self.max_load, self.base_load + self.weights.sum())
         powers = self.cost.power(loads, self.base_loss + self.loss @ self.weights)
         terms = self.cost.objective(loads, np.minimum(powers, self.max_power))
+        if self.tolls is not None:
+            terms = np.append(terms, self.tolls.max(axis=0) @ self.weights)
         return float(terms.clip(max=LARGEST_TERM).sum() * (1 + 2 * LIMIT_ROOM)) or 1.0
 
     def is_ruled_out_by(self, bound: float) -> bool:
@@ -167,11 +171,20 @@ class CellProblem:
 
     def objective(self, shares: Shares) -> float:
         """Compute the true objective of `shares`, whatever rules they break."""
-        return float(self.cost.objective_at(self.loads(shares), self.loss_sums(shares)).sum())
+        terms = self.cost.objective_at(self.loads(shares), self.loss_sums(shares))
+        return float((terms + self.tolls_paid(shares)).sum())
+
+    def tolls_paid(self, shares: Shares) -> Floats:
+        """Sum the tolls of each UAV."""
+        if self.tolls is None:
+            return np.zeros(self.uav_count)
+        tolls = self.weights[shares.point] * self.tolls[shares.uav, shares.point]
+        return shares.sum_by_uav(tolls, self.uav_count)
 
     def objective_at(self, cells: "Cells") -> float:
         """Compute the objective at the loads and loss sums of `cells`, valid or not."""
-        return float(self.cost.objective_at(cells.loads, cells.loss_sums).sum())
+        terms = self.cost.objective_at(cells.loads, cells.loss_sums)
+        return float((terms + self.tolls_paid(cells.shares)).sum())
 
     def breaches(self, shares: Shares) -> Breaches:
         """Find the UAVs whose limits the `shares` break."""
@@ -193,14 +206,14 @@ class CellProblem:
     def at_constant_cost(self) -> "CellProblem":
         """Keep the pairs and load ranges, and minimise the sum of the losses with no power caps."""
         cost = StationCost.of("constant", 1.0, np.ones(self.uav_count))
-        return replace(self.uncapped(), cost=cost)
+        return replace(self.uncapped(), cost=cost, tolls=None)
 
     def power_alone(self) -> "CellProblem":
-        """Relax the problem by its opening costs, congestion and penalties."""
+        """Relax the problem by all costs but the power."""
         if not self.has_costs:
             return self
         loss, base = np.where(self.is_rest[:, None], 0.0, self.loss), self.base_loss * ~self.is_rest
-        return replace(self, cost=self.cost.power_alone(), loss=loss, base_loss=base)
+        return replace(self, cost=self.cost.power_alone(), loss=loss, base_loss=base, tolls=None)
 
     def committing(self) -> "CellProblem":
         """Let every UAV fly, and pay its opening cost even if it serves nobody."""
@@ -210,9 +223,15 @@ class CellProblem:
         """Give the `points` to the `uavs`, and return the problem on the others, in their order."""
         decided = Shares(points, uavs, np.ones(len(points)))
         others = np.delete(np.arange(self.point_count), points)
-        return replace(
-            self.keeping(others), base_load=self.loads(decided), base_loss=self.loss_sums(decided)
-        )
+        return self.with_base(decided).keeping(others)
+
+    def with_base(self, shares: Shares) -> "CellProblem":
+        """Count the `shares` into the base terms. The caller takes them off the points."""
+        cost = self.cost
+        if self.tolls is not None:
+            cost = cost.setting(STANDING, cost.standing + self.tolls_paid(shares))
+        loads, loss_sums = self.loads(shares), self.loss_sums(shares)
+        return replace(self, cost=cost, base_load=loads, base_loss=loss_sums)
 
     def keeping(self, points: Ints) -> "CellProblem":
         """Restrict the problem to the `points`, in that order."""
@@ -221,11 +240,13 @@ class CellProblem:
             weights=self.weights[points],
             loss=self.loss.take(points, axis=1),
             allowed=self.allowed.take(points, axis=1),
+            tolls=None if self.tolls is None else self.tolls.take(points, axis=1),
         )
 
     def only(self, uavs: Ints) -> "CellProblem":
         """Restrict the problem to the `uavs`, in that order."""
-        return replace(self, **{name: getattr(self, name)[uavs] for name in ("cost", *PER_UAV)})
+        names = ("cost", *PER_UAV, *(() if self.tolls is None else ("tolls",)))
+        return replace(self, **{name: getattr(self, name)[uavs] for name in names})
 
 
 @dataclass(frozen=True, eq=False)
@@ -247,7 +268,8 @@ class Cells:
         loads, loss_sums = problem.loads(shares), problem.loss_sums(shares)
         powers, objective = problem.cost.power(loads, loss_sums), np.inf
         if not Breaches.of(problem, loads, powers).any() and problem.allows(shares):
-            objective = float(problem.cost.objective(loads, powers).sum())
+            terms = problem.cost.objective(loads, powers)
+            objective = float((terms + problem.tolls_paid(shares)).sum())
         multipliers = 0 * loads if multipliers is None else multipliers
         return Cells(shares, objective, loads, loss_sums, multipliers)
 

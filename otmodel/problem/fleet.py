@@ -224,6 +224,11 @@ class Fleet:
         """Whether every position is given, so that only the cells are left to choose."""
         return self.kind == "fixed" and self.altitude is None
 
+    @property
+    def has_choice(self) -> bool:
+        """Whether a proof has to choose among sites: candidates, or UAVs with opening costs."""
+        return self.kind == "among" or bool(self.opening_cost[self.new].any())
+
     @cached_property
     def is_uniform(self) -> bool:
         """Whether all new UAVs have the same equipment and costs."""

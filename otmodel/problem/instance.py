@@ -184,7 +184,9 @@ class Instance:
     def _stations_of(self, fleet: Fleet) -> Stations:
         role = np.where(np.arange(fleet.count) < len(fleet.existing), Role.EXISTING, Role.NEW)
         stations = Stations(role, self._cost_of(fleet), fleet.capacity, fleet.power_cap)
-        return stations.with_rest(self.most_unserved) if self.leaves_out else stations
+        if not self.leaves_out:
+            return stations
+        return stations.with_rest(self.most_unserved if self.serve else np.inf)
 
     def _known_links(self, positions: ArrayLike) -> Links:
         """Link the users to a caller's positions, which for a loss table must be at its sites."""

@@ -1,6 +1,7 @@
 """The relaxations of a selection, which differ in their ascent and their oracle.
 
-With a price π_j on each point, Σ_j w_j π_j plus the K lowest g_c is a lower bound.
+With a price π_j on each point, Σ_j w_j π_j plus the least sum of g_c + opening_c over the
+selections is a lower bound.
 """
 
 from collections.abc import Iterator
@@ -12,7 +13,7 @@ from otmodel.engine.ascent import AscentParams, BundleAscent, ascend
 from otmodel.engine.candidates import Candidates
 from otmodel.engine.choice import Branch
 from otmodel.engine.columns import no_columns
-from otmodel.engine.dual import DualBound, DualFunction
+from otmodel.engine.dual import DualBound
 from otmodel.engine.goal import Goal
 from otmodel.engine.marginal import MarginalCosts, cheapest_uavs
 from otmodel.engine.node import OWN_COST_SCALING, Node
@@ -77,20 +78,21 @@ class BundleBound:
     def root(self, goal: Goal) -> Selection:
         node = _root(self.candidates, self.guide, goal)
         scaling = node.prices + OWN_COST_SCALING * goal.size / goal.problem.weights.sum()
-        per_uav = goal.size / self.candidates.count
-        prices, scaling = np.append(node.prices, per_uav), np.append(scaling, per_uav)
+        per_uav = goal.size / self.candidates.expected
+        is_tight = self.candidates.expected == self.candidates.count
+        prices, scaling = np.append(node.prices, per_uav * is_tight), np.append(scaling, per_uav)
         return replace(node, state=DualState(prices, scaling, FIRST_STEP, no_columns(len(prices))))
 
     def tightened(self, tree: Tree[Selection], node: Selection) -> Selection:
         return tree.follow(node, self.ascent(tree.goal, node))
 
     def ascent(self, goal: Goal, node: Selection) -> Iterator[tuple[Selection, Stage]]:
-        problem, branch, job = self.candidates.problem, node.branch, goal.job
-        rows = branch.rows.with_count(branch.usable, branch.count, branch.count)
+        problem, branch, job = self.candidates.running, node.branch, goal.job
+        rows = branch.rows.with_count(branch.usable, branch.fewest, branch.count)
         sites = np.flatnonzero(branch.usable)
         oracle = SiteOracle(problem, sites, Wholeness(), job.clock, job.workers)
         assert node.state is not None
-        dual = DualFunction(problem.weights, branch, rows)
+        dual = self.candidates.dual(branch, rows)
         ascent = BundleAscent(dual, oracle, node.state, goal.tolerance, job.clock)
 
         def target() -> float:
@@ -124,7 +126,7 @@ class SubgradientBound:
         """
         problem, cells, shares = goal.problem, goal.best, goal.best.shares
         node = _root(self.candidates, cells, goal)
-        if problem.cost.is_loss_sum or problem.is_rest.any():
+        if problem.cost.is_loss_sum or problem.is_rest.any() or self.candidates.has_opening:
             return node
         scale, offset = MarginalCosts.at(problem, cells)
         worth = np.median((offset * cells.loads)[cells.loads > 0])
@@ -143,7 +145,7 @@ class SubgradientBound:
     def ascent(self, goal: Goal, node: Selection) -> Iterator[tuple[Selection, Stage]]:
         if (oracle := self._oracle(node, goal.job)) is None:
             return
-        dual = DualFunction(goal.problem.weights, node.branch, node.branch.rows)
+        dual = self.candidates.dual(node.branch, node.branch.rows)
         ascent = SubgradientAscent(dual, oracle, node.prices, goal.ceiling - node.bound)
         yield node.after(ascent), Stage.STEP
         params = self.below if node.has_branched else self.at_root
@@ -175,7 +177,7 @@ def general_oracle(candidates: Candidates, branch: Branch, job: Job, whole: bool
 def _root(candidates: Candidates, guide: Cells, goal: Goal) -> Selection:
     """Start from the prices with which the association of the `guide` would begin."""
     (chosen, shares), workers = candidates.chosen(guide.shares), goal.job.workers
-    problem = candidates.problem.only(chosen)
+    problem = candidates.running.only(chosen)
     # Side constraints may keep a point from all of these candidates. It still needs a price.
     problem = replace(problem, allowed=problem.allowed | ~problem.allowed.any(axis=0))
     cells = Cells.of(problem, shares)
@@ -184,6 +186,5 @@ def _root(candidates: Candidates, guide: Cells, goal: Goal) -> Selection:
     # A candidate with a least load has to fly.
     branch, has_floor = candidates.branch, candidates.problem.min_load > 0
     branch = branch.deciding(np.flatnonzero(has_floor & branch.optional)[: branch.vacancies], [])
-    return Selection(
-        branch, Node.root(problem, cells, workers).dual.prices, np.zeros(len(candidates))
-    )
+    prices = Node.root(problem, cells, workers).dual.prices
+    return Selection(branch, prices, np.zeros(len(candidates)))

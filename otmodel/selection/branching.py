@@ -9,7 +9,7 @@ from otmodel.engine.choice import Branch
 from otmodel.engine.tree import Tree
 from otmodel.problem.arrays import Floats
 from otmodel.selection.bounds import Selection
-from otmodel.selection.quotas import by_quota
+from otmodel.selection.quotas import LEAST_FRACTION, by_quota
 
 # The branch is on the candidate that flies to an extent nearest to this.
 BRANCHING_EXTENT = 0.6
@@ -21,7 +21,8 @@ REBOUND = 0.7
 class CandidateBrancher:
     """If fixing leaves at most the share `rebound` of the candidates, it does not branch at all.
 
-    Otherwise it branches on a group if `quotas` are allowed and one is fractional, or else on one.
+    Otherwise it branches on the first of these that is fractional: the number that fly, a group if
+    `quotas` are allowed, or one candidate.
     """
 
     candidates: Candidates
@@ -32,13 +33,16 @@ class CandidateBrancher:
         if node.branch.is_decided:
             return []
         fixed = _fixed(tree, node)
-        if fixed.optional.sum() <= self.rebound * node.branch.optional.sum():
-            return [replace(node, branch=fixed)]
-        branches = by_quota(self.candidates, fixed, node.flying) if self.quotas else []
+        if fixed.is_empty or fixed.optional.sum() <= self.rebound * node.branch.optional.sum():
+            return [_child(node, fixed)]
+        branches = _by_count(fixed, node.flying)
+        if self.quotas and not branches:
+            branches = by_quota(self.candidates, fixed, node.flying)
         if not branches and not fixed.is_decided:
             candidate = most_fractional(fixed, node.flying)
             branches = [fixed.deciding([candidate], []), fixed.deciding([], [candidate])]
-        return [replace(node, branch=branch, has_branched=True) for branch in branches or [fixed]]
+        node = replace(node, has_branched=True)
+        return [_child(node, branch) for branch in branches or [fixed]]
 
 
 def most_fractional(branch: Branch, flying: Floats) -> int:
@@ -48,12 +52,24 @@ def most_fractional(branch: Branch, flying: Floats) -> int:
 
 
 def _fixed(tree: Tree[Selection], node: Selection) -> Branch:
-    """Decide each candidate whose exchange with the marginal one would close the gap."""
+    """Decide each candidate for which the other decision would close the gap."""
     assert node.last is not None
     values, cutoff = node.last.least + node.last.terms.charges, tree.goal.cutoff
-    taken, left = node.branch.ranked(values)
-    if_barred = node.last.value + values[left[0]] - values[taken]
-    if_required = node.last.value + values[left] - values[taken[-1]]
-    for bounds in (if_barred, if_required):
-        tree.close(bounds[bounds >= cutoff].min(initial=np.inf))
-    return node.branch.deciding(taken[if_barred >= cutoff], left[if_required >= cutoff])
+    if_barred, if_required = (node.last.value + rises for rises in node.branch.forced(values))
+    needed, useless = (node.branch.optional & (b >= cutoff) for b in (if_barred, if_required))
+    tree.close(np.r_[if_barred[needed], if_required[useless]].min(initial=np.inf))
+    return node.branch.deciding(np.flatnonzero(needed), np.flatnonzero(useless))
+
+
+def _by_count(branch: Branch, flying: Floats) -> list[Branch]:
+    """Make two branches on the number that fly, or none if that is about whole."""
+    extent = float(flying[branch.optional].sum())
+    below, fraction = int(extent), extent % 1
+    if min(fraction, 1 - fraction) < LEAST_FRACTION or not branch.owed <= below < branch.vacancies:
+        return []
+    below += int(branch.required.sum())
+    return [replace(branch, count=below), replace(branch, fewest=below + 1)]
+
+
+def _child(node: Selection, branch: Branch) -> Selection:
+    return replace(node, branch=branch, bound=np.inf if branch.is_empty else node.bound)

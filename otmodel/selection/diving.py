@@ -10,7 +10,6 @@ import numpy as np
 
 from otmodel.engine.candidates import Candidates, at_candidates
 from otmodel.engine.choice import Branch
-from otmodel.engine.dual import DualFunction
 from otmodel.engine.subgradient import SubgradientAscent
 from otmodel.heuristics.candidates.local_search import LocalSearch
 from otmodel.problem.arrays import Floats, Ints
@@ -35,7 +34,7 @@ LEAST_GAP = 1e-4
 def dive(candidates: Candidates, node: Selection, job: Job, rng: np.random.Generator) -> Cells:
     """Find good cells from a node's fractional solution. They are invalid if none are found."""
     while True:
-        likeliest, others = node.branch.ranked(-node.flying)
+        likeliest, others = node.branch.ranked(0.5 - node.flying)
         extents, share = node.flying[likeliest], int(FILLED_SHARE * len(likeliest))
         sure = max(1, (extents > CERTAIN_EXTENT).sum(), (extents[:share] > LIKELY_EXTENT).sum())
         # Steps are in proportion to the bound, so that one of 0 leaves the prices as they are.
@@ -43,6 +42,8 @@ def dive(candidates: Candidates, node: Selection, job: Job, rng: np.random.Gener
             break
         spare = others[SPARE_PER_VACANCY * len(likeliest) :]
         branch = node.branch.deciding(likeliest[:sure], spare[node.flying[spare] < KEPT_EXTENT])
+        if branch.is_empty:
+            break
         node = _ascended(candidates, branch, node.prices, abs(node.estimate), STEPS, job)
     search = LocalSearch(candidates, job, rng)
     found = search.descent(node.branch.likeliest(node.flying), np.flatnonzero(candidates.optional))
@@ -50,7 +51,7 @@ def dive(candidates: Candidates, node: Selection, job: Job, rng: np.random.Gener
 
 
 def has_regions(candidates: Candidates) -> bool:
-    movable = candidates.count - candidates.required.sum()
+    movable = candidates.expected - candidates.required.sum()
     return bool(movable > MOST_CELLS and not candidates.problem.split)
 
 
@@ -59,7 +60,7 @@ def by_regions(
 ) -> Cells:
     """Improve `best` by one pass over random regions. `prices` start each ascent."""
     visits = np.zeros(candidates.problem.point_count)
-    for _ in range(COVERINGS * candidates.count // FEWEST_CELLS):
+    for _ in range(COVERINGS * candidates.expected // FEWEST_CELLS):
         site = best.shares.uav[np.argsort(best.shares.point)]
         visits[candidates.required[site]] = np.inf
         if visits.min() >= COVERINGS or job.clock.should_stop():
@@ -100,7 +101,7 @@ def _ascended(
     candidates: Candidates, branch: Branch, prices: Floats, size: float, steps: int, job: Job
 ) -> Selection:
     """Take so many steps of an ascent on the branch, whose bound is about `size`."""
-    dual = DualFunction(candidates.problem.weights, branch, branch.rows)
+    dual = candidates.dual(branch, branch.rows)
     oracle = general_oracle(candidates, branch, job, whole=False)
     ascent = SubgradientAscent(dual, oracle, prices, AIM * size)
     ascent.run(steps, (1 + AIM) * size, np.inf, job.clock)

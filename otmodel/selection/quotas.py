@@ -1,7 +1,7 @@
 """Branching on the number of UAVs in a group of near candidates.
 
 To bar one candidate gains little, since its neighbour takes over. A group that flies 1.5 UAVs in
-the fractional solution must fly at least 2, or leave at least K − 1 to the others. Each such quota
+the fractional solution must fly at least 2, or at most 1. Each such quota
 is a priced row.
 """
 
@@ -40,10 +40,11 @@ def by_quota(candidates: Candidates, branch: Branch, flying: Floats) -> list[Bra
     for group in fractional[np.argsort(-scores)]:
         members, least = groups[group][centre_of], int(np.ceil(extents[group]))
         if all(0 < (members == known).mean() < 1 for known in branch.rows.offset):
-            quotas = (members, least), (~members, branch.count - least + 1)
-            return [
-                replace(branch, rows=branch.rows.with_count(*quota, np.inf)) for quota in quotas
-            ]
+            fewer = members, -np.inf, least - 1.0
+            if branch.fewest == branch.count:
+                fewer = ~members, branch.count - least + 1.0, np.inf
+            quotas = (members, least, np.inf), fewer
+            return [replace(branch, rows=branch.rows.with_count(*quota)) for quota in quotas]
     return []
 
 

@@ -15,6 +15,7 @@ from otmodel.heuristics.cells.lemma1 import improve, lemma1_cells
 from otmodel.problem.arrays import Ints
 from otmodel.problem.cells import CellProblem, Cells, cheapest, no_cells
 from otmodel.problem.shares import Shares
+from otmodel.problem.station_cost import OPENING
 from otmodel.runtime.job import Job
 from otmodel.selection.bounds import Selection
 
@@ -38,9 +39,11 @@ def finish_p_median(
     """Give each point its nearest chosen candidate, which is optimal."""
     if not is_leaf:
         return node
-    cells = candidates.nearest_cells(node.branch.likeliest(node.flying))
+    chosen = node.branch.likeliest(node.flying)
+    cells = candidates.nearest_cells(chosen)
     tree.goal.offer(cells.shares)
-    return replace(node, bound=max(node.bound, cells.objective))
+    idle = candidates.problem.cost.opening[chosen] @ (cells.loads[chosen] == 0)
+    return replace(node, bound=max(node.bound, cells.objective + idle))
 
 
 @dataclass(eq=False)
@@ -60,15 +63,16 @@ class SearchedSets:
             return node
         goal, chosen = tree.goal, node.branch.likeliest(node.flying)
         start = self._cells(goal, chosen)
-        found = self.solve(goal.problem.only(chosen), start, goal.job.part(), goal.cutoff)
+        found = self.solve(self.candidates.at(chosen), start, goal.job.part(), goal.cutoff)
         _offer_at(goal, chosen, found.cells)
         tree.note_model(found.proof, found.model)
         return replace(node, bound=max(node.bound, found.bound))
 
     def _cells(self, goal: Goal, chosen: Ints) -> Cells:
         if chosen.tobytes() not in self._tried:
-            problem = goal.problem.only(chosen)
-            known = self.candidates.chosen(goal.best.shares)[1] if goal.best.is_valid else None
+            problem = self.candidates.at(chosen)
+            theirs, shares = self.candidates.chosen(goal.best.shares)
+            known = shares if goal.best.is_valid and len(theirs) <= len(chosen) else None
             is_linked = problem.allowed.any(axis=0).all()
             cells = self.search(problem, known, goal.job) if is_linked else no_cells(problem)
             _offer_at(goal, chosen, cells)
@@ -96,8 +100,11 @@ class ModelledSets:
         """Solve the set, if it is new, and return its bound."""
         goal = tree.goal
         if chosen.tobytes() not in self._bounds:
-            may_serve = np.isin(np.arange(goal.problem.uav_count), chosen)[:, None]
-            problem = replace(goal.problem, allowed=goal.problem.allowed & may_serve)
+            flies = np.isin(np.arange(goal.problem.uav_count), chosen)
+            cost = goal.problem.cost.committing(flies).setting(OPENING, 0.0)
+            problem = replace(
+                goal.problem, cost=cost, allowed=goal.problem.allowed & flies[:, None]
+            )
             found = self.solve(problem, no_cells(problem), goal.job.part(), goal.cutoff)
             if found.cells.is_valid:
                 goal.offer(found.cells.shares)

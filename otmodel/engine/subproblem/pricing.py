@@ -54,6 +54,7 @@ def subproblems(
     terms = np.ones((6, uavs))
     terms[:4] = problem.base_load, problem.base_loss, problem.min_load, problem.max_load
     terms[4], terms[5] = problem.load_step, 1.0 if power_weights is None else power_weights
+    prices = prices if problem.tolls is None else prices - problem.tolls
     own = prices if prices.ndim == 2 else [prices] * uavs
     return [
         Subproblem(problem.loss[i], problem.allowed[i], problem.weights, own[i], costs, i, *numbers)

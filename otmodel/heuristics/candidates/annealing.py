@@ -85,8 +85,8 @@ class Annealing:
     @staticmethod
     def suits(candidates: Candidates) -> bool:
         problem = candidates.problem
-        is_coarse = not problem.split and problem.point_count <= LARGEST_CELL * candidates.count
-        can_move = candidates.count > 1 and candidates.optional.any()
+        is_coarse = not problem.split and problem.point_count <= LARGEST_CELL * candidates.expected
+        can_move = candidates.expected > 1 and candidates.optional.any() and problem.tolls is None
         return bool(is_coarse and can_move and not candidates.is_p_median)
 
     def run(self, start: Cells, hottest: float, clock: Clock, batches: int = BATCHES) -> Cells:

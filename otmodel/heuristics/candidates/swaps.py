@@ -2,6 +2,9 @@
 
 Each point keeps its two least prices among the UAVs. One pass over a vacant candidate's row then
 gives the gain of moving any of the UAVs there. The first swap that gains is made at once.
+
+With opening costs a UAV may be GROUNDED. To swap it is to add a candidate, and a swap with the
+ground drops one.
 """
 
 from typing import NamedTuple
@@ -17,19 +20,21 @@ from otmodel.runtime.kernels import inlined, kernel
 WORK_PER_CALL = 2_000_000
 # A swap must gain this share more than it loses, so that rounding cannot make a cycle.
 LEAST_GAIN = 1e-9
-ANY_UAV = -1
+ANY_UAV = GROUNDED = -1
 
 
 class SwapTable(NamedTuple):
     """The data of a swap search.
 
-    `loss` is inf for a forbidden pair. A point that no UAV may serve pays `penalty`.
+    `loss` is inf for a forbidden pair. A point that no UAV may serve pays `penalty`. A candidate
+    that flies pays its `opening` cost.
     """
 
     loss: Floats
     weights: Floats
     penalty: float
     required: Bools
+    opening: Floats
 
 
 class _Service(NamedTuple):
@@ -88,14 +93,20 @@ def _sweep(
     for k in range(len(sites)):
         site, mover, is_taken = sites[k], movers[k], False
         for uav in range(len(chosen)):
-            is_taken |= chosen[uav] == site
-            may_move = mover in (ANY_UAV, uav) and not table.required[chosen[uav]]
-            lost[uav] = 0.0 if may_move else np.inf
+            own = chosen[uav]
+            is_taken |= own == site != GROUNDED
+            if own == GROUNDED:
+                lost[uav] = np.inf if site == GROUNDED else 0.0
+            else:
+                may_move = mover in (ANY_UAV, uav) and not table.required[own]
+                lost[uav] = -table.opening[own] if may_move else np.inf
         if is_taken:
             continue
         scale = 1.0 if mover == ANY_UAV else costs.scale[mover]
         offset = 0.0 if mover == ANY_UAV else costs.offset[mover]
-        row, gain = table.loss[site], 0.0
+        row, gain, opening = table.loss[site], 0.0, table.opening[site]
+        if site == GROUNDED:
+            offset, opening = np.inf, 0.0
         for point in range(len(weights)):
             change = min(scale * row[point] + offset, second[point]) - first[point]
             gain -= weights[point] * min(change, 0.0)
@@ -103,7 +114,7 @@ def _sweep(
         mover = 0
         for uav in range(len(chosen)):
             mover = uav if lost[uav] < lost[mover] else mover
-        if gain > (1 + LEAST_GAIN) * lost[mover]:
+        if gain - opening - lost[mover] > LEAST_GAIN * (gain + opening + abs(lost[mover])):
             chosen[mover], swaps = site, swaps + 1
             for point in range(len(weights)):
                 if mover in (service.uav[point], service.backup[point]):
@@ -120,7 +131,7 @@ def _rank(
     service.first[point] = service.second[point] = table.penalty
     for uav in range(len(chosen)):
         price = costs.scale[uav] * table.loss[chosen[uav], point] + costs.offset[uav]
-        _offer(service, point, uav, price)
+        _offer(service, point, uav, np.inf if chosen[uav] == GROUNDED else price)
 
 
 @inlined

@@ -12,9 +12,10 @@ import numpy as np
 from otmodel.engine.marginal import MarginalCosts, cheapest_uavs, exact_multipliers
 from otmodel.heuristics.cells.border import Partition
 from otmodel.heuristics.cells.descent import descend
-from otmodel.problem.arrays import Floats, Ints
-from otmodel.problem.cells import CellProblem, Cells, cheapest
+from otmodel.problem.arrays import Bools, Floats, Ints
+from otmodel.problem.cells import CellProblem, Cells, cheapest, no_cells
 from otmodel.problem.shares import Shares
+from otmodel.problem.station_cost import HUGE, LINEAR
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.workers import Workers
 
@@ -28,12 +29,20 @@ MISLED = 2.0
 # The border is found anew for at most MOST_ROUNDS, or until one gains less than LEAST_GAIN.
 MOST_ROUNDS, LEAST_GAIN = 40, 1e-9
 GOLDEN_SECTION = 0.6180339887
+# So many UAVs are tried in turn for grounding, and tolls are turned into losses so many times.
+GROUNDINGS, TOLL_ROUNDS = 3, 8
 
 
 def lemma1_cells(problem: CellProblem, clock: Clock, workers: Workers) -> Cells:
     """Find a local optimum from no start. It is invalid if no way to keep the limits was found."""
-    guess = _first_guess(problem, clock, workers)
-    cells = _descend_on_borders(problem, guess, clock, workers).cells(problem)
+    if problem.cost.has_opening:
+        cells = lemma1_cells(problem.committing(), clock, workers)
+        return with_fewer_uavs(problem, cells, clock, workers)
+    if problem.tolls is not None:
+        guess = lemma1_cells(replace(problem, tolls=None), clock, workers)
+        return improve(problem, guess.shares, clock, workers, guess.multipliers)
+    first = _first_guess(problem, clock, workers)
+    cells = _descend_on_borders(problem, first, clock, workers).cells(problem)
     if not problem.is_capped:
         return cells
     # A penalty that holds from the start can bar the way to the best cells.
@@ -48,9 +57,46 @@ def improve(
     workers: Workers,
     multipliers: Floats | None = None,
 ) -> Cells:
-    """Descend from `start` to a local optimum."""
+    """Descend from `start` to a local optimum. No UAV with an opening cost starts to fly."""
+    if problem.cost.has_opening:
+        flies = (problem.loads(start) > 0) | (problem.cost.opening == 0)
+        return _improved_among(problem, flies, start, clock, workers, multipliers)
+    if problem.tolls is not None:
+        return _improved_with_tolls(problem, start, clock, workers, multipliers)
     given = Partition.of(problem, start, multipliers, workers)
     return _descend_on_borders(problem, given, clock, workers).cells(problem)
+
+
+def with_fewer_uavs(problem: CellProblem, start: Cells, clock: Clock, workers: Workers) -> Cells:
+    """Ground one UAV after another, for as long as its opening cost is more than that loses.
+
+    A descent never does so, since it moves a point only to a lower price.
+    """
+    best, opening = Cells.of(problem, start.shares, start.multipliers), problem.cost.opening
+    while best.is_valid:
+        shares, flies = best.shares, (best.loads > 0) | (opening == 0)
+        prices = np.where(flies[:, None], MarginalCosts.at(problem, best).table(problem), np.inf)
+        own = prices[shares.uav, shares.point]
+        prices[shares.uav, shares.point] = np.inf
+        rises = (prices.min(axis=0)[shares.point] - own).clip(max=HUGE)
+        # Prices are marginal, and a UAV that is emptied saves only its mean cost for each user.
+        paid = shares.sum_by_uav(problem.weights[shares.point] * (own + rises), len(flies))
+        gains = problem.cost.objective_at(best.loads, best.loss_sums) - paid
+        room = problem.max_load[flies].clip(max=HUGE)
+        is_spare = np.zeros_like(flies)
+        is_spare[flies] = [np.delete(room, i).sum() >= best.loads.sum() for i in range(len(room))]
+        order = np.argsort(-gains)
+        for uav in order[(is_spare & (opening > 0))[order]][:GROUNDINGS]:
+            others = flies & (np.arange(len(flies)) != uav)
+            if clock.should_stop():
+                return best
+            found = _improved_among(problem, others, shares, clock, workers, best.multipliers)
+            if found.objective < best.objective:
+                best = found
+                break
+        else:
+            break
+    return best
 
 
 def split_optimum(problem: CellProblem, start: Cells, clock: Clock, workers: Workers) -> Cells:
@@ -62,6 +108,54 @@ def split_optimum(problem: CellProblem, start: Cells, clock: Clock, workers: Wor
 def repairing(problem: CellProblem, clock: Clock) -> Callable[[Shares], Shares]:
     """Wrap `improve` as a function from shares to shares."""
     return lambda shares: improve(problem, shares, clock, Workers()).shares
+
+
+def _improved_among(
+    problem: CellProblem,
+    flies: Bools,
+    start: Shares,
+    clock: Clock,
+    workers: Workers,
+    multipliers: Floats | None,
+) -> Cells:
+    """Descend with the UAVs that fly. The points of any other start at their least loss."""
+    uavs, own = np.flatnonzero(flies), np.zeros(problem.uav_count)
+    part = problem.only(uavs).committing()
+    if not part.allowed.any(axis=0).all():
+        return no_cells(problem)
+    nearest = cheapest_uavs(part, MarginalCosts.by_loss(len(uavs)), workers)[0][start.point]
+    moved = np.where(flies[start.uav], np.searchsorted(uavs, start.uav), nearest)
+    given = None if multipliers is None else multipliers[uavs]
+    found = improve(part, replace(start, uav=moved).tidied(), clock, workers, given)
+    own[uavs] = found.multipliers
+    return Cells.of(problem, replace(found.shares, uav=uavs[found.shares.uav]), own)
+
+
+def _improved_with_tolls(
+    problem: CellProblem, start: Shares, clock: Clock, workers: Workers, multipliers: Floats | None
+) -> Cells:
+    """Descend in turn on problems with no tolls, which have the same marginal costs at their start.
+
+    A toll t counts as the loss t / S. That overstates S'·A, which a linear term takes off again.
+    """
+    best, cost = Cells.of(problem, start, multipliers), problem.cost
+    for _ in range(TOLL_ROUNDS):
+        loads = np.where(best.loads > 0, best.loads, problem.weights.mean())
+        scales = cost(loads).clip(1 / HUGE, HUGE)
+        excess = cost.power_alone().marginal(loads, problem.tolls_paid(best.shares) / scales)
+        plain = replace(
+            problem,
+            loss=problem.loss + problem.tolls / scales[:, None],
+            cost=cost.setting(LINEAR, cost.terms[:, LINEAR] + (excess.max() - excess)),
+            max_power=problem.max_power + problem.tolls_paid(best.shares),
+            tolls=None,
+        )
+        found = improve(plain, best.shares, clock, workers, best.multipliers)
+        found = Cells.of(problem, found.shares, found.multipliers)
+        if not found.objective < best.objective * (1 - LEAST_GAIN):
+            break
+        best = found
+    return best
 
 
 def _first_guess(problem: CellProblem, clock: Clock, workers: Workers) -> Partition:
