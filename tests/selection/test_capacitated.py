@@ -66,7 +66,9 @@ def test_each_knapsack_has_the_value_of_its_best_subset(seed):
     best = np.where(
         cells @ weights <= limits[:, None], (weights * (loss - prices)) @ cells.T, 0
     ).min(axis=1)
-    sacks = Knapsacks(loss, weights, limits, np.ones((60, 11), np.bool_), *np.zeros((2, 60)))
+    sacks = Knapsacks(
+        loss, weights, limits, False, np.ones((60, 11), np.float32), *np.zeros((2, 60))
+    )
     solve_knapsacks(sacks, prices, np.arange(60), np.full(60, np.inf), lower := np.zeros(60))
     assert (lower <= best).all()
     assert lower == pytest.approx(best, rel=1e-7)

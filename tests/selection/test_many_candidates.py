@@ -100,7 +100,7 @@ def test_no_single_swap_improves_the_search(is_local):
             prices = costs.scale[:, None] * table[sites] + costs.offset[:, None]  # noqa: B023
             return prices.min(axis=0).clip(max=penalty) @ weights  # noqa: B023
 
-        swaps = SwapTable(table, weights, penalty, required)
+        swaps = SwapTable(table, weights, penalty, required, np.zeros(len(table)))
         chosen, value = swap_search(swaps, np.arange(uavs), entering, Clock(600), costs, movers)
         assert value == pytest.approx(total(chosen), rel=1e-12)
         assert len(set(chosen)) == uavs
