@@ -25,7 +25,7 @@ Inputs = Annotated[
     typer.Argument(
         metavar="SET_OR_FILES...",
         help="Sets (smoke, paper, association, deployment, selection, rules, uniform, large, "
-        "peers, hard), instances, files or folders.",
+        "peers, hard, costs), instances, files or folders.",
     ),
 ]
 
@@ -143,10 +143,9 @@ def _cases(name: str, posed: InstanceFlags) -> Iterator["Case"]:
 
 def _each(name: str, posed: InstanceFlags) -> Iterator[tuple[str, InstanceFlags]]:
     """Yield a name's suffix, and the flags that pose it, for each wanted problem of a file."""
-    from otmodel.io.p_median import problems_in
-    from otmodel.io.spec import ReadingSpec
+    from otmodel.io.location_file import problems_in
 
-    problems = problems_in(Path(name), ReadingSpec(x=posed.get("x"), y=posed.get("y")))
+    problems = problems_in(Path(name), posed.spec().users)
     if len(problems) <= 1:
         yield "", posed
         return
@@ -156,18 +155,21 @@ def _each(name: str, posed: InstanceFlags) -> Iterator[tuple[str, InstanceFlags]
 
 def _instances_in(folder: Path) -> list[str]:
     """The files that pose a whole problem, with pmed2 before pmed10."""
-    from otmodel.io.readers.p_median import read_problems
+    from otmodel.io.location_file import problems_in
+    from otmodel.io.spec import ReadingSpec
 
     def by_numbers(path: Path) -> str:
         return re.sub(r"\d+", lambda digits: digits[0].zfill(20), path.name)
 
     files = sorted((path for path in folder.glob("[!.]*") if path.is_file()), key=by_numbers)
-    taken = [path for path in files if extension(path) == ".toml" or read_problems(path)]
+    taken = [
+        path for path in files if extension(path) == ".toml" or problems_in(path, ReadingSpec())
+    ]
     if not taken:
-        raise InputError(f"{folder}: it holds no instance file (.toml) and no p-median file")
+        raise InputError(f"{folder}: it holds no instance file (.toml) and no location file")
     if others := [path.name for path in files if path not in taken]:
         more = f" and {len(others) - 3:,} more" if len(others) > 3 else ""
-        warn(f"{folder}: left out, as no instance or p-median file: {', '.join(others[:3])}{more}")
+        warn(f"{folder}: left out, as no instance or location file: {', '.join(others[:3])}{more}")
     return list(map(str, taken))
 
 

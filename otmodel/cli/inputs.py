@@ -1,6 +1,5 @@
 """From INPUT and the flags to an instance. This loads the readers, so commands import it late."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,7 +9,7 @@ from otmodel.io.assembly.users import gather_users
 from otmodel.io.description import describe
 from otmodel.io.files import extension
 from otmodel.io.instance_file import read_spec
-from otmodel.io.p_median import pose, problems_in
+from otmodel.io.location_file import Posing, pose, problems_in
 from otmodel.io.source import SideFile, Source
 from otmodel.io.spec import InstanceSpec, UsersSpec
 from otmodel.library import catalogue
@@ -22,15 +21,14 @@ from otmodel.problem.losses import LossTable
 def load(
     name: str,
     flags: InstanceFlags,
-    posed: Callable[[InstanceSpec, InstanceSpec], InstanceSpec] = InstanceSpec.overridden_by,
+    posed: Posing = InstanceSpec.overridden_by,
 ) -> tuple[Instance, Source]:
     """The instance that INPUT poses with the `flags`. `posed` makes one spec of the two."""
     overrides = flags.spec()
     base, known = _open(name)
     spec = posed(base, overrides)
     if base.users.file == name and (problems := problems_in(Path(name), spec.users)):
-        base, reading = pose(name, problems, spec.users.layer, overrides)
-        spec = posed(base, overrides)
+        spec, reading = pose(name, problems, spec.users.layer, overrides, posed)
     else:
         reading = gather_users(spec, None if known is None else known.users)
     if spec.users.resolution is not None:

@@ -34,7 +34,7 @@ Input = Annotated[
     str,
     typer.Argument(
         metavar="INPUT",
-        help="A file of users, an instance file (.toml), a p-median file or a library instance.",
+        help="A file of users, an instance file (.toml), a location file or a library instance.",
     ),
 ]
 Background = Annotated[Path | None, typer.Option(metavar="FILE", help="A GIS layer under the map.")]

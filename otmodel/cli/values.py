@@ -36,6 +36,10 @@ def _one_or_more(flag: str, text: str, separator: str = ",") -> float | list[flo
     return values[0] if len(values) == 1 else values
 
 
+def _texts(text: str) -> str | list[str]:
+    return text.split(",") if "," in text else text
+
+
 def _sized(flag: str, form: str, text: str) -> list[float]:
     if text.count(",") != form.count(","):
         raise InputError(f"{flag} takes {form}; got {text!r}")
@@ -73,7 +77,8 @@ _PARSERS: dict[str, Callable[[Any], Any]] = {
     ),
     "columns": _columns,
     "loads": lambda text: tuple(_numbers("--loads", text)),
-    "max_power": lambda text: text.split(",") if "," in text else text,
+    "max_power": _texts,
     "max_users": partial(_one_or_more, "--max-users"),
+    "opening_cost": _texts,
     "solver_options": lambda texts: dict(_pair("--solver-option", "NAME=VALUE", t) for t in texts),
 }

@@ -11,6 +11,7 @@ from otmodel.io.areas import as_rings
 from otmodel.io.atomic import atomic_path, is_among
 from otmodel.io.files import warn
 from otmodel.io.geo.projection import to_map
+from otmodel.io.quantities import unambiguous
 from otmodel.io.spec import (
     AREAS,
     LINK_BUDGET,
@@ -22,18 +23,23 @@ from otmodel.io.spec import (
 )
 from otmodel.problem.arrays import Floats
 from otmodel.problem.channel import Channel, is_built_in
-from otmodel.problem.fleet import Fleet
+from otmodel.problem.equipment import EQUIPMENT
+from otmodel.problem.errors import InputError
+from otmodel.problem.fleet import MOST_UAVS, Fleet
 from otmodel.problem.instance import Instance
 from otmodel.problem.radio import Radio
 from otmodel.problem.users import Frame
 
+_COSTS = ("opening_cost", "congestion")
+
 
 def describe(instance: Instance) -> InstanceSpec:
     """Describe an instance in the input's coordinates, apart from its users and its own losses."""
+    usual_share = 1 if instance.users.penalty is None else 0
     return InstanceSpec(
         name=instance.name or None,
         split=bool(instance.split),
-        serve=instance.serve if instance.leaves_out else None,
+        serve=None if instance.serve == usual_share else instance.serve,
         max_range=instance.max_range,
         max_loss=instance.max_loss,
         as_given=bool(instance.doubts) or None,
@@ -66,30 +72,60 @@ def describe_with_losses(
 
 
 def _fleet(fleet: Fleet, frame: Frame | None) -> FleetSpec:
-    """Describe a fleet. If all positions are given, existing stations are sites like the others."""
-    first = 0 if fleet.kind == "fixed" else len(fleet.existing)
-    keys: dict[str, Any] = {} if fleet.kind == "fixed" else {"count": fleet.count - first}
+    """Describe a fleet.
+
+    If all positions are given, existing stations are sites like the others, unless the costs tell
+    them apart.
+    """
+    is_fixed, used = fleet.kind == "fixed", _used(fleet)
+    first = 0 if is_fixed and used.isdisjoint(_COSTS) else len(fleet.existing)
+    keys = _equipment(fleet, slice(first, None), used)
+    if not is_fixed:
+        count = fleet.count - first
+        keys["count"] = count if count <= MOST_UAVS else len(fleet.is_usable) - first
     if fleet.sites is not None:
-        keys["sites" if fleet.kind == "fixed" else "candidates"] = _rows(fleet.sites[first:], frame)
+        keys["sites" if is_fixed else "candidates"] = _rows(fleet.sites[first:], frame)
     if fleet.altitude is not None:
         keys["altitude"] = _one_or_each(np.array(fleet.altitude))
-    limits = [name for name in ("max_users", "max_power") if min(getattr(fleet, name)) < np.inf]
-    for name in ("bandwidth", *limits):
-        if np.isfinite(values := getattr(fleet, name)[first:]).any():
-            keys[name] = _one_or_each(values)
+    keys = {name: value for name, value in keys.items() if value != np.inf}
     if first:
-        keys["existing"] = SitesSpec(
-            sites=_rows(fleet.existing, frame),
-            names=_names(fleet.names[:first]),
-            **{name: getattr(fleet, name)[:first].tolist() for name in ("bandwidth", *limits)},
-        )
-    for name in AREAS if first == len(fleet.existing) else ():
+        own = _equipment(fleet, slice(first), used)
+        # JSON has null for inf, which only in a list differs from a key that is not given.
+        own |= {name: fleet.of_sites(name)[:first].tolist() for name in used - {*_COSTS}}
+        rows, names = _rows(fleet.existing, frame), _names(fleet.names[:first])
+        keys["existing"] = SitesSpec(sites=rows, names=names, **own)
+    for name in AREAS if not (is_fixed and len(fleet.existing)) else ():
         if (area := getattr(fleet.airspace, name)) is not None:
             keys[name] = as_rings(area, frame)
     if keys.keys() & AREAS and (window := fleet.airspace.notes.known) is not None:
         keys["window"] = to_map(np.array(window)[[[0, 1], [2, 1], [2, 3], [0, 3]]], frame).tolist()
     names = _names(fleet.names[first:])
     return FleetSpec(common_altitude=fleet.common_altitude or None, names=names, **keys)
+
+
+def _used(fleet: Fleet) -> set[str]:
+    """Name the keys of equipment and costs that say something about some station."""
+    limits = [name for name in EQUIPMENT if np.isfinite(fleet.of_sites(name)).any()]
+    return {*limits, *(name for name in _COSTS if fleet.of_sites(name).any())}
+
+
+def _equipment(fleet: Fleet, stations: slice, names: set[str]) -> dict[str, Any]:
+    """Give these keys for some of the `stations`, or of the sites if candidates differ."""
+    columns = {name: fleet.of_sites(name)[stations] for name in names}
+    return {
+        name: _congestion(values, fleet) if name == "congestion" else _one_or_each(values)
+        for name, values in columns.items()
+        if len(values)
+    }
+
+
+def _congestion(rows: Floats, fleet: Fleet) -> list[Any]:
+    linear, square, has_points = rows.T
+    if not has_points.any():
+        return [_one_or_each(linear), _one_or_each(square)]
+    if not has_points.all():
+        raise InputError("a file cannot hold congestion by breakpoints for only some stations")
+    return unambiguous([list(point) for point in fleet.congestion_points])
 
 
 def _radio(radio: Radio) -> RadioSpec:

@@ -74,10 +74,17 @@ def read_bytes(path: Path, most_bytes: int = MOST_BYTES) -> bytes:
         return gzip.decompress(data)
 
 
-def read_utf8(path: Path, most_bytes: int = MOST_BYTES, encoding: str | None = None) -> bytes:
+def read_utf8(
+    path: Path,
+    most_bytes: int = MOST_BYTES,
+    encoding: str | None = None,
+    *,
+    is_padded: bool = False,
+) -> bytes:
     """The text in UTF-8, with no byte order mark and with LF at the line ends.
 
-    `encoding` is that of a file which is not in Unicode.
+    `encoding` is that of a file which is not in Unicode. One that `is_padded` may end in NUL bytes,
+    which in any other are a sign of damage.
     """
     raw = read_bytes(path, most_bytes)
     text = _decoded(raw, encoding)
@@ -89,7 +96,7 @@ def read_utf8(path: Path, most_bytes: int = MOST_BYTES, encoding: str | None = N
                 path,
             )
         text = raw.decode(encoding or DEFAULT_ENCODING, errors="replace")
-    data = text.encode(errors="replace").rstrip(b"\x1a")
+    data = text.encode(errors="replace").rstrip(b"\x1a\0" if is_padded else b"\x1a")
     if b"\0" in data:
         raise InputError(f"{path}: not a text file, or a damaged one: it has NUL bytes")
     if not data or data.isspace():
@@ -117,7 +124,7 @@ def peek(path: Path, size: int = 4096) -> str:
                 data = unzipped.read(size)
     except (InputError, OSError, EOFError, zlib.error):
         return ""
-    lines = (_decoded(data, None) or "").rstrip("\x1a").splitlines()
+    lines = (_decoded(data, None) or "").rstrip("\x1a\0").splitlines()
     return "\n".join(lines if len(data) < size else lines[:-1])
 
 

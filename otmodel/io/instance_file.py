@@ -13,11 +13,11 @@ from otmodel.io.atomic import write_text
 from otmodel.io.description import describe_with_losses
 from otmodel.io.files import blaming, read_utf8
 from otmodel.io.geo.projection import to_map
-from otmodel.io.p_median import pose
-from otmodel.io.readers.p_median import read_problems
+from otmodel.io.location_file import pose, problems_in
 from otmodel.io.spec import AREAS, NEWEST_FORMAT, POSITIONS, InstanceSpec, files_in, require_format
 from otmodel.io.validation import validate
 from otmodel.problem.arguments import require_type
+from otmodel.problem.arrays import frozen_floats
 from otmodel.problem.doubts import taking
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
@@ -31,18 +31,30 @@ _PATH_KEYS = ("file", *POSITIONS, *AREAS, "loss_table")
 
 
 def read_instance(
-    path: str | Path, *, layer: int | str | None = None, as_given: bool = False
+    path: str | Path,
+    *,
+    layer: int | str | None = None,
+    layout: str | None = None,
+    uavs: int | None = None,
+    split: bool | None = None,
+    max_users: float | None = None,
+    congestion: tuple[float, float] | None = None,
+    as_given: bool = False,
 ) -> Instance:
-    """Read an instance file, whose paths are relative to its folder, or a p-median file.
+    """Read an instance file, whose paths are relative to its folder, or a location file.
 
-    `layer` is the number of a problem, in a p-median file that holds several. With `as_given`,
-    doubtful input is taken as it stands.
+    `layer` is the number of a problem, in a location file that holds several, and `layout` names
+    that of one whose lines leave it open. `uavs`, `split`, `max_users` and `congestion` override
+    the file, as the flags of these names do. With `as_given`, doubtful input is taken as it stands.
     """
-    path = Path(path)
+    path, reading = Path(path), {"layer": None if layer is None else str(layer), "layout": layout}
+    factors = None if congestion is None else frozen_floats(congestion, "congestion").tolist()
+    fleet = {"count": uavs, "max_users": max_users, "congestion": factors}
+    flags = validate(InstanceSpec, {"split": split, "users": reading, "fleet": fleet})
     with blaming(path), taking(as_given):
-        if problems := read_problems(path):
-            return assemble(*pose(str(path), problems, None if layer is None else str(layer)))
-        spec = read_spec(path)
+        if problems := problems_in(path, flags.users):
+            return assemble(*pose(str(path), problems, flags.users.layer, flags))
+        spec = read_spec(path).overridden_by(flags)
         if layer is not None:
             raise InputError("`layer` is for a p-median file: an instance file has it in [users]")
         return assemble(spec, gather_users(spec))
@@ -92,13 +104,17 @@ def _users_section(users: Users, beside: Path) -> dict[str, Any]:
     section: dict[str, Any] = {} if users.frame is None else {"crs": users.frame.crs}
     if users.origin.displacement:
         section["displacement"] = float(users.origin.displacement)
-    demand = {"demand": users.demand} if users.has_demand else {}
-    rows = np.column_stack([to_map(users.xy, users.frame), users.weights, *demand.values()])
+    columns = {"demand": users.demand} if users.has_demand else {}
+    if users.penalty is not None and (users.penalty == users.penalty[0]).all():
+        section["penalty"] = float(users.penalty[0])
+    elif users.penalty is not None:
+        columns = {"demand": users.demand, "penalty": users.penalty}
+    rows = np.column_stack([to_map(users.xy, users.frame), users.weights, *columns.values()])
     if len(rows) <= MOST_INLINE_POINTS:
         return section | {"points": rows.tolist()}
-    lines = [["x", "y", "weight", *demand], *rows.tolist()]
+    lines = [["x", "y", "weight", *columns], *rows.tolist()]
     write_text(beside, "".join(",".join(map(str, line)) + "\n" for line in lines))
-    return section | {"file": beside.name} | {name: name for name in demand}
+    return section | {"file": beside.name} | {name: name for name in columns}
 
 
 def _table(name: str, keys: dict[str, Any]) -> str:

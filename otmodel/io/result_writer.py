@@ -113,6 +113,9 @@ def _posed(instance: Instance, path: Path, source: Source | None) -> dict[str, A
     document["users"] = {k: v for k, v in given.items() if k in ReadingSpec.model_fields}
     if source is None and users.has_demand:
         document["users"]["demand"] = users.demand.tolist()
+    if source is None and (penalty := users.penalty) is not None:
+        is_one = (penalty == penalty[0]).all() and penalty[0] < float("inf")
+        document["users"]["penalty"] = penalty[0] if is_one else penalty.tolist()
     # A table holds the carrier's term, which a function's noise had.
     carrier = 1.0 if spec.radio.loss_table is None else instance.radio.carrier_loss
     document["radio"]["noise"] = instance.radio.noise / carrier

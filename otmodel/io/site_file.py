@@ -30,7 +30,9 @@ from otmodel.problem.errors import InputError, unknown_name
 from otmodel.problem.fleet import DEFAULT_ALTITUDE, NO_HEIGHT
 from otmodel.problem.users import Users
 
-QUANTITIES = ("altitude", *EQUIPMENT)
+# The last two are the factors of M and of M².
+COSTS = ("opening_cost", "congestion_a", "congestion_b")
+QUANTITIES = ("altitude", *EQUIPMENT, *COSTS)
 ROLES = ("x", "y", "name", *QUANTITIES)
 # The first of these that a file has gives the names.
 NAME_COLUMNS = (
@@ -40,9 +42,8 @@ NAME_COLUMNS = (
 
 _GAPS = re.compile(r"[\s\x00-\x1f\x7f-\x9f]+")
 _POWER_UNIT = re.compile(r"(?:^|_)(w|mw|kw|dbw|d_?bm)$")
-_POWER_COLUMNS = [
-    f"max_power_{unit}".rstrip("_") for unit in ("", "w", "mw", "kw", "dbw", "dbm", "d_bm")
-]
+_POWER_SUFFIXES = ("", "_w", "_mw", "_kw", "_dbw", "_dbm", "_d_bm")
+_IN_WATTS = ("max_power", *COSTS)
 # What every feature of a plan's GeoJSON has, and of its other properties those that are input.
 _PLAN_MARKS = {"kind", "uav", "existing", "altitude", "power"}
 _PLAN_INPUTS = ("name", *QUANTITIES)
@@ -66,13 +67,11 @@ class SiteFile:
         users: Users,
         given: Mapping[str, Any],
         *,
-        are_alike: bool = False,
         are_existing: bool = False,
     ) -> tuple[Floats, dict[str, Any]]:
         """Return rows (x, y) or (x, y, h), and `Fleet`'s keywords, from `given` or else columns.
 
-        Sites that `are_alike` share their equipment. Stations that `are_existing` need a height,
-        and have NaN for an empty cell of equipment.
+        Stations that `are_existing` need a height, and have NaN for an empty cell of equipment.
         """
         table, roles = self.table, self._roles()
         given = {name: value for name, value in given.items() if value is not None}
@@ -80,12 +79,12 @@ class SiteFile:
             positions = _on_plane(points_of(table, self.axes), users)
             settings: dict[str, Any] = {}
             for role in filter(roles.__contains__, QUANTITIES):
-                if role not in given:
+                if _keyword(role) not in given:
                     settings[role] = _numbers(table, roles[role], role, are_existing)
                 elif role != "altitude" or np.size(given[role]) == 1:
                     warn(f"{table.path}: the {role} that is given overrides its column")
             used = {*used_columns(table, self.axes), *roles.values()}
-            doubt_unread_of_sites(table, used, {*self.chosen, *given}, are_existing)
+            doubt_unread_of_sites(table, used, {*map(_keyword, self.chosen), *given}, are_existing)
             if "altitude" in settings:
                 positions = np.column_stack([positions, settings.pop("altitude")])
             elif are_existing:
@@ -95,8 +94,9 @@ class SiteFile:
                 positions = np.insert(positions, 2, DEFAULT_ALTITUDE, axis=1)
             elif "altitude" not in given:
                 doubt_assumed_height(table, used)
-            if are_alike:
-                settings = {role: _common(role, values) for role, values in settings.items()}
+            factors = [settings.pop(role, 0.0) for role in COSTS[1:]]
+            if any(map(np.ndim, factors)):
+                settings["congestion"] = [each if np.any(each) else 0.0 for each in factors]
             return positions, settings | {"names": self._names(roles.get("name"))} | given
 
     def _roles(self) -> dict[str, int]:
@@ -104,7 +104,9 @@ class SiteFile:
         table, roles = self.table, dict(self.chosen)
         names = ["" if column in roles.values() else n for column, n in enumerate(table.names)]
         for role in QUANTITIES:
-            spellings = _POWER_COLUMNS if role == "max_power" else [role]
+            if role in COSTS and self.reading.is_inherited:
+                continue
+            spellings = [role + unit for unit in (_POWER_SUFFIXES if role in _IN_WATTS else [""])]
             if (
                 role not in roles
                 and (column := columns.find_measured(names, spellings)) is not None
@@ -213,13 +215,16 @@ def _on_plane(sites: Points, users: Users) -> Floats:
 
 
 def _numbers(table: Table, column: int, role: str, are_existing: bool) -> Floats:
-    if role == "max_power":
+    if role in _IN_WATTS:
         values = _watts(table, column)
-        is_valid, rule = values > 0, "above 0 W"
     else:
         values = table.numbers(column) * columns.unit_factor(table.names[column])
-        is_valid, rule = values >= 0, "0 or more"
-    may_be_empty = role.startswith("max_") or (role == "bandwidth" and are_existing)
+    is_valid, rule = (
+        (values > 0, "above 0 W") if role == "max_power" else (values >= 0, "0 or more")
+    )
+    may_be_empty = role.startswith("max_") or (
+        role in ("bandwidth", "opening_cost") and are_existing
+    )
     is_open = table.cells.iloc[:, column].isna().to_numpy() & may_be_empty
     for row in np.flatnonzero(~is_valid & ~is_open)[:1]:
         raise InputError(table.complaint(int(row), column, rule))
@@ -240,7 +245,6 @@ def _watts(table: Table, column: int) -> Floats:
     return np.array([in_watts(n, own or unit) for n, (_, own) in zip(numbers, parts, strict=True)])
 
 
-def _common(role: str, values: Floats) -> float:
-    if (values != values[0]).any():
-        raise InputError(f"UAVs placed among candidates share one {role}, but its column varies")
-    return float(values[0])
+def _keyword(role: str) -> str:
+    """Return the keyword of `Fleet` that a column of this role fills."""
+    return "congestion" if role in COSTS[1:] else role

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
@@ -15,6 +15,7 @@ from otmodel.io.spec import FleetSpec, ReadingSpec
 from otmodel.io.validation import validate
 from otmodel.problem.arguments import require_type
 from otmodel.problem.doubts import taking
+from otmodel.problem.equipment import Congestion
 from otmodel.problem.errors import InputError
 from otmodel.problem.fleet import Altitude, Fleet
 from otmodel.problem.users import Users
@@ -24,7 +25,7 @@ def read_fleet(
     path: str | Path | Any,
     users: Users,
     *,
-    choose: int | None = None,
+    choose: int | Literal["all"] | None = None,
     altitude: Altitude | None = None,
     bandwidth: ArrayLike | None = None,
     max_users: ArrayLike | None = None,
@@ -38,15 +39,18 @@ def read_fleet(
     fly_within: Any = None,
     encoding: str | None = None,
     columns: Mapping[str, str] | None = None,
+    opening_cost: ArrayLike | None = None,
+    congestion: Congestion | None = None,
     as_given: bool = False,
 ) -> Fleet:
     """A UAV at each site of a file or a frame, or at most `choose`, on the plane of `users`.
 
-    The arguments override the optional columns `name`, `altitude`, `bandwidth`, `max_users` and
-    `max_power`. `columns` says which column has one of these roles, or `x` or `y`, if it has
-    another name. Coordinates with no CRS of their own are in that of the users. `existing` stations
-    go with `choose`. `no_fly` and `fly_within` are GIS files, frames or polygons on the plane, or
-    lists of them. With `as_given`, doubtful input is taken as it stands.
+    With `choose="all"`, any number of the sites may be chosen. The arguments override the optional
+    columns `name`, `altitude`, `bandwidth`, `max_users`, `max_power`, `opening_cost`,
+    `congestion_a` and `congestion_b`. `columns` says which column has one of these roles, or `x` or
+    `y`, if it has another name. Coordinates with no CRS of their own are in that of the users.
+    `existing` stations go with `choose`. `no_fly` and `fly_within` are GIS files, frames or
+    polygons on the plane, or lists of them. With `as_given`, doubtful input is taken as it stands.
     """
     require_type("the users", users, Users)
     if existing is not None and choose is None:
@@ -55,15 +59,17 @@ def read_fleet(
     chosen = validate(
         FleetSpec, {"columns": dict(columns) if isinstance(columns, Mapping) else columns}
     )
-    given = {"altitude": altitude, "bandwidth": bandwidth, "max_users": max_users}
+    given: dict[str, Any] = {"altitude": altitude, "bandwidth": bandwidth, "max_users": max_users}
     given |= {"max_power": max_power, "names": names}
+    given |= {"opening_cost": opening_cost, "congestion": congestion}
     with taking(as_given) as ledger:
         (file,) = open_site_files([path], reading, chosen.columns or {})
-        positions, settings = file.read(users, given, are_alike=choose is not None)
+        positions, settings = file.read(users, given)
         settings |= read_airspace(no_fly, fly_within, users, positions[:, :2])
         with blaming(name_of(path)):
             if choose is None:
                 fleet = Fleet.fixed(positions, common_altitude=common_altitude, **settings)
             else:
-                fleet = Fleet.among(positions, choose, existing=existing, **settings)
+                count = None if choose == "all" else choose
+                fleet = Fleet.among(positions, count, existing=existing, **settings)
     return replace(fleet, as_given=fleet.as_given or bool(as_given), doubts=ledger.doubts)

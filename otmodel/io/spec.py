@@ -1,14 +1,17 @@
 """The schema of an instance, which instance files, flags and result files share."""
 
+import math
 from contextlib import AbstractContextManager
 from functools import partial
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from otmodel.io.quantities import number_or_column
 from otmodel.problem.doubts import Ledger, taking
 from otmodel.problem.errors import InputError, unknown_name
 from otmodel.problem.flags import Flag, flags_of
+from otmodel.problem.users import Users
 
 # Of instance files and result files alike.
 NEWEST_FORMAT = 3
@@ -27,8 +30,8 @@ INHERITABLE = {
     "loss_table": ("loss_table",),
     "limits": ("noise", "max_range", "max_loss"),
 }
-PANELS = ("UAVs", "Users", "Radio", "Rules")
-_fleet, _users, _radio, _rule = (partial(Flag, panel) for panel in PANELS)
+PANELS = ("UAVs", "Users", "Radio", "Costs", "Rules")
+_fleet, _users, _radio, _cost, _rule = (partial(Flag, panel) for panel in PANELS)
 
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 Four = Annotated[list[float], Field(min_length=4, max_length=4)]
@@ -61,6 +64,11 @@ def _known_encoding(name: str) -> str:
 
 
 Encoding = Annotated[str, AfterValidator(_known_encoding)]
+
+# JSON has no inf, and null would say that there is no penalty.
+Penalty = Annotated[
+    float | str | list[float | None], BeforeValidator(lambda p: "inf" if p == math.inf else p)
+]
 
 
 class Section(BaseModel):
@@ -105,7 +113,8 @@ class DensitySpec(Section):
 class ReadingSpec(Section):
     """The keys that say how users are read, cropped, merged and scaled.
 
-    `demand` names a column, or has a number for each point that is left after all this.
+    `demand` names a column, or has a number for each point that is left after all this. So does
+    `penalty`, with null for inf, unless it is one number for all.
     `merge` says whether the points in a square of the `resolution` become one; None means only if
     they are too many to keep. `is_inherited` asks for the reading of format 2, and is set by
     `InstanceSpec`.
@@ -118,10 +127,17 @@ class ReadingSpec(Section):
         str | list[float] | None,
         _users("COLUMN", "Each user's need, as a multiple of --rate.", "1"),
     ] = None
+    penalty: Annotated[
+        Penalty | None, _cost("W|COLUMN", "For each user who is left out. With inf, none may be.")
+    ] = None
     x: Annotated[str | None, _users("COLUMN", "Eastings or longitudes.")] = None
     y: Annotated[str | None, _users("COLUMN", "Northings or latitudes.")] = None
     crs: Annotated[str | None, _users("CRS", "Of INPUT, such as EPSG:4326.")] = None
     layer: Annotated[str | None, _users("NAME", "A sheet, layer, band or problem.")] = None
+    layout: Annotated[
+        str | None,
+        _users("NAME", "Of a location file: orlib, ufllib, holmberg, diaz or avella."),
+    ] = None
     encoding: Annotated[
         Encoding | None, _users("NAME", "Of text that is not in Unicode.", "cp1252")
     ] = None
@@ -134,10 +150,26 @@ class ReadingSpec(Section):
     total: Annotated[float | None, _users("N", "Scale to N users in all.", name="--users")] = None
     is_inherited: bool | None = None
 
+    @property
+    def named_columns(self) -> dict[str, str]:
+        """The names that `demand` and `penalty` give, if they are not numbers."""
+        given = {"demand": self.demand, "penalty": self._penalty}
+        return {key: name for key, name in given.items() if isinstance(name, str)}
+
+    def penalised(self, users: Users) -> Users:
+        """Give the `users` any penalty that is stated as numbers."""
+        return users if isinstance(self._penalty, str | None) else users.but(penalty=self._penalty)
+
+    @property
+    def _penalty(self) -> float | str | list[float] | None:
+        if isinstance(self.penalty, list):
+            return [math.inf if each is None else each for each in self.penalty]
+        return number_or_column(self.penalty) if isinstance(self.penalty, str) else self.penalty
+
 
 class UsersSpec(ReadingSpec):
     file: str | None = None
-    points: list[Annotated[list[float], Field(min_length=2, max_length=4)]] | None = None
+    points: list[Annotated[list[float], Field(min_length=2, max_length=5)]] | None = None
     area: Four | None = None
     density: list[DensitySpec] | None = None
     grid: Annotated[list[Whole], Field(min_length=2, max_length=2)] | None = None
@@ -146,7 +178,10 @@ class UsersSpec(ReadingSpec):
 
 
 class SitesSpec(Section):
-    """Sites and their equipment. JSON has no inf, so a UAV with no limit or cap has null there."""
+    """Sites, their equipment and their costs. A list has an entry for each UAV or candidate.
+
+    JSON has no inf, so a UAV with no limit or cap has null there.
+    """
 
     sites: Annotated[Rows | str | None, _fleet("FILE", "UAVs at these positions.")] = None
     names: list[str] | None = None
@@ -160,14 +195,23 @@ class SitesSpec(Section):
         float | str | list[float | str | None] | None,
         _rule("W", "Of all UAVs, or a list. Also 500mW or 30dBm."),
     ] = None
+    opening_cost: Annotated[
+        float | str | list[float | str] | None,
+        _cost("W", "Of each new UAV that flies, or a list."),
+    ] = None
+    congestion: Annotated[
+        str | Annotated[list[float | list[float]], Field(min_length=2)] | None,
+        _cost("A,B", "A·M + B·M² at a station with the load M, or LOAD:COST,..."),
+    ] = None
 
 
 class FleetSpec(SitesSpec):
     """The keys of a fleet. Its `count` and `names` leave out the existing stations."""
 
-    count: Annotated[Whole | None, _fleet("K", "The number of UAVs to place.", name="--uavs")] = (
-        None
-    )
+    count: Annotated[
+        Whole | None,
+        _fleet("K", "The most UAVs to place.", "with opening costs, all candidates", name="--uavs"),
+    ] = None
     candidates: Annotated[
         Rows | str | None, _fleet("FILE", "Choose at most K of these positions.")
     ] = None
@@ -288,7 +332,8 @@ class InstanceSpec(Section):
         bool | None, _users(None, "Let UAVs share a point's users.", name="--split/--whole")
     ] = None
     serve: Annotated[
-        float | str | None, _rule("SHARE", "Of the load, at least: 0.95 or 95%.", "1")
+        float | str | None,
+        _rule("SHARE", "Of the load, at least: 0.95 or 95%.", "1, or 0 with --penalty"),
     ] = None
     max_range: Annotated[float | None, _rule("METRES", "The longest link, on the ground.")] = None
     max_loss: Annotated[

@@ -1,6 +1,6 @@
 """Users from a file of any kind, or from a frame."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from otmodel.io.readers.positions import used_columns
 from otmodel.io.readers.registry import RASTERS, name_of, read_table
 from otmodel.io.readers.rows import points_of
 from otmodel.io.readers.table import Table
-from otmodel.io.readers.unused import doubt_unread_of_users
+from otmodel.io.readers.unused import doubt_unread_of_users, doubt_unread_penalty
 from otmodel.io.spec import ReadingSpec
 from otmodel.io.validation import validate
 from otmodel.problem.arguments import require_type
@@ -44,6 +44,7 @@ def read_users(
     demand: str | None = None,
     encoding: str | None = None,
     total: float | None = None,
+    penalty: float | str | None = None,
     as_given: bool = False,
 ) -> Users:
     """Read a file of users or, by the same rules, a DataFrame, a GeoDataFrame or an array.
@@ -51,24 +52,30 @@ def read_users(
     `weight`, `demand`, `x` and `y` name columns, and `layer` a sheet, layer or band. `crs` is that
     of the coordinates, and of `bbox` (x_min, y_min, x_max, y_max). Points in one square of
     `resolution` metres are merged, and polygons are spread over such squares. `encoding` is that
-    of text which is not in Unicode. The weights are scaled to any `total`. With `as_given`,
-    doubtful input is taken as it stands.
+    of text which is not in Unicode. The weights are scaled to any `total`. The `penalty` for
+    each user who is left out is a number or a column. With `as_given`, doubtful input is taken as
+    it stands.
     """
     if demand is not None:
         require_type("the demand's column", demand, str)
     choices: dict[str, object] = {"weight": weight, "demand": demand, "x": x, "y": y}
+    choices["penalty"] = penalty
     choices["crs"] = crs if isinstance(crs, str) else usable_crs(crs)
     choices["bbox"] = None if bbox is None else frozen_floats(bbox, "bbox").tolist()
     choices |= {"layer": layer, "resolution": resolution, "skip_invalid": skip_invalid}
     spec = validate(ReadingSpec, choices | {"encoding": encoding, "total": total, "merge": True})
     with taking(as_given) as ledger:
-        users = read_source(path, spec).users.taken_with(ledger.doubts)
+        users = spec.penalised(read_source(path, spec).users).taken_with(ledger.doubts)
     return users if total is None else users.scaled_to(total)
 
 
 def read_source(source: object, spec: ReadingSpec) -> Reading:
     name = name_of(source)
     with blaming(name):
+        if spec.layout is not None:
+            raise InputError(
+                "--layout is for a location file, and this is read as a table of users"
+            )
         if isinstance(name, Path) and extension(name) in RASTERS:
             points = _raster_points(name, spec)
         else:
@@ -77,8 +84,10 @@ def read_source(source: object, spec: ReadingSpec) -> Reading:
 
 
 def _raster_points(path: Path, spec: ReadingSpec) -> Points:
-    if spec.weight or spec.x or spec.y or isinstance(spec.demand, str):
-        raise InputError("a raster has no columns for --weight, --demand, --x or --y to name")
+    if spec.weight or spec.x or spec.y or spec.named_columns:
+        raise InputError(
+            "a raster has no columns for --weight, --demand, --penalty, --x or --y to name"
+        )
     require_extra("raster", "a raster")
     from otmodel.io.readers.raster import read_raster
 
@@ -88,8 +97,9 @@ def _raster_points(path: Path, spec: ReadingSpec) -> Points:
 
 
 def _table_points(table: Table, spec: ReadingSpec) -> Points:
-    demand = columns.require(table.names, spec.demand) if isinstance(spec.demand, str) else None
-    weight = _weight_column(table, spec, demand)
+    named = {key: columns.require(table.names, name) for key, name in spec.named_columns.items()}
+    demand, penalty = named.get("demand"), named.get("penalty")
+    weight = _weight_column(table, spec, named.values())
     if demand is not None and demand == weight:
         doubt(
             f"{spec.demand!r} is both weight and demand, so a load is its square",
@@ -102,11 +112,13 @@ def _table_points(table: Table, spec: ReadingSpec) -> Points:
             "give their total with --users",
             table.path,
         )
-    points = points_of(_with_likely_crs(table), spec, weight, demand)
-    used = {*used_columns(table, spec), weight, demand}
+    points = points_of(_with_likely_crs(table), spec, weight, demand, penalty)
+    used = {*used_columns(table, spec), weight, demand, penalty}
     doubt_unread_of_users(
         table, used, weight is not None or spec.weight is not None, spec.demand is not None
     )
+    if not spec.is_inherited:
+        doubt_unread_penalty(table, used, spec.penalty)
     if not table.is_plane:
         doubt_degrees(points)
     labels = [
@@ -115,11 +127,11 @@ def _table_points(table: Table, spec: ReadingSpec) -> Points:
         if column not in used
         and (columns.is_label(name) or table.cells.dtypes.iloc[column].kind in "Oiuf")
     ]
-    named = table.cells.iloc[:, labels].set_axis([table.names[c] for c in labels], axis=1)
-    return replace(points, labels=named if labels else None, is_plane=table.is_plane)
+    cells = table.cells.iloc[:, labels].set_axis([table.names[c] for c in labels], axis=1)
+    return replace(points, labels=cells if labels else None, is_plane=table.is_plane)
 
 
-def _weight_column(table: Table, spec: ReadingSpec, demand: int | None) -> int | None:
+def _weight_column(table: Table, spec: ReadingSpec, taken: Collection[int]) -> int | None:
     """The column that was asked for, or else the one that counts people, if there is any."""
     if spec.weight is not None:
         is_none = spec.weight == NO_WEIGHT and columns.named(table.names, NO_WEIGHT) is None
@@ -129,7 +141,7 @@ def _weight_column(table: Table, spec: ReadingSpec, demand: int | None) -> int |
     found = [
         column
         for column, name in enumerate(table.names)
-        if column != demand and columns.mentions_people(name) and table.is_numeric(column)
+        if column not in taken and columns.mentions_people(name) and table.is_numeric(column)
     ]
     plain = [column for column in found if columns.is_people(table.names[column])]
     if len(plain) == 1 and not spec.is_inherited:

@@ -5,10 +5,11 @@ An instance with a TOML file beside the index is read from it. The name of any o
 
 import csv
 import hashlib
+import os
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +18,7 @@ from otmodel.library.families import from_name
 from otmodel.library.names import is_generated
 from otmodel.problem.arrays import Floats, repeats
 from otmodel.problem.channel import Channel
+from otmodel.problem.equipment import EQUIPMENT, PER_UAV
 from otmodel.problem.errors import InputError, unknown_name
 from otmodel.problem.instance import Instance
 from otmodel.problem.losses import LossTable
@@ -35,6 +37,7 @@ SETS = (
     "large",
     "peers",
     "hard",
+    "costs",
 )
 
 
@@ -72,6 +75,15 @@ def load(name: str) -> Instance:
     if checksum(instance) != entries()[name].checksum:
         raise InputError(f"'{name}' fails its checksum: this is not the published instance")
     return instance
+
+
+def load_instance(name: str | Path, **keywords: Any) -> Instance:
+    """Load the library instance `name`, or else that file, with the keywords of `read_instance`."""
+    if isinstance(name, Path) or (name not in entries() and os.path.isfile(name)):  # noqa: PTH113
+        return _read(Path(name), **keywords)
+    if keywords:
+        raise InputError(f"{', '.join(keywords)} applies to a file, and '{name}' is none")
+    return load(name)
 
 
 def is_name(name: str) -> bool:
@@ -132,6 +144,16 @@ def _additions(instance: Instance) -> Iterator[tuple[str, ArrayLike]]:
         yield "existing", fleet.existing
     if not fleet.airspace.is_open:
         yield "airspace", np.unique(fleet.airspace.edges, axis=0)
+    for name in PER_UAV:
+        # The arrays of a fleet whose candidates differ hold only the best on offer.
+        if fleet.site_equipment is not None or (
+            name not in EQUIPMENT and fleet.of_sites(name).any()
+        ):
+            yield f"{name} of sites", fleet.of_sites(name)
+    if fleet.congestion_points:
+        yield "congestion_points", fleet.congestion_points
+    if users.penalty is not None:
+        yield "penalty", users.penalty
     if instance.leaves_out:
         yield "serve", instance.serve
     if instance.max_range is not None:
@@ -142,8 +164,10 @@ def _additions(instance: Instance) -> Iterator[tuple[str, ArrayLike]]:
 
 def _build(name: str) -> Instance:
     path = FOLDER / f"{name}.toml"
-    if not path.is_file():
-        return from_name(name)
-    from otmodel.io.instance_file import read_instance
+    return _read(path) if path.is_file() else from_name(name)
 
-    return read_instance(path)
+
+def _read(path: Path, **keywords: Any) -> Instance:
+    from otmodel.io.instance_file import read_instance  # it loads pydantic
+
+    return read_instance(path, **keywords)

@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from otmodel.library.pricing import cost_to_ground, fair_loads, power_scale
 from otmodel.library.stream import Stream
 from otmodel.problem.arrays import Floats, Ints, frozen_floats
-from otmodel.problem.equipment import EQUIPMENT
+from otmodel.problem.equipment import EQUIPMENT, PER_UAV
 from otmodel.problem.errors import InputError
 from otmodel.problem.fleet import Fleet
 from otmodel.problem.instance import Instance
@@ -26,6 +27,7 @@ HEAVIEST_POINT = 12.0  # bit/s/Hz
 DEMAND_CLASSES = (0.6, 0.9)  # the cumulative shares of the two lighter classes
 BLOCKED_SHARE = 0.1
 LOSS_BITS = 12
+CANDIDATE_SIZES = (0.5, 1.0, 1.5)
 
 
 class FamilyDraw(NamedTuple):
@@ -42,10 +44,10 @@ class Modifier(NamedTuple):
     numbers: tuple[float, float] | None = None
 
 
-def load_limits(fair_loads: Floats, loads: Floats, slack: float = LIMIT_SLACK) -> Floats:
+def load_limits(fair: Floats, loads: Floats, slack: float = LIMIT_SLACK) -> Floats:
     """Compute limits just above the fair loads, with room enough that whole points always fit."""
     room = loads.max() if np.ptp(loads) > 0 else 0.0
-    return np.asarray(np.ceil(np.maximum(slack * fair_loads, fair_loads + room)))
+    return np.asarray(np.ceil(np.maximum(slack * fair, fair + room)))
 
 
 def _split(instance: Instance, _: float, draw: FamilyDraw) -> Instance:
@@ -76,7 +78,7 @@ def _demand(instance: Instance, highest: float, draw: FamilyDraw) -> Instance:
 def _limit(instance: Instance, slack: float, draw: FamilyDraw) -> Instance:
     """Limit each UAV to `slack` times its share of the load."""
     fleet, loads = instance.fleet, instance.users.loads
-    limits = load_limits(_fair_loads(fleet, loads), loads, slack)
+    limits = load_limits(fair_loads(fleet.bandwidth, loads), loads, slack)
     return _equipped(instance, max_users=limits)
 
 
@@ -138,6 +140,42 @@ def _cap(instance: Instance, milliwatts: float, draw: FamilyDraw) -> Instance:
     return _equipped(instance, max_power=np.full(instance.fleet.count, milliwatts / 1000))
 
 
+def _ground(instance: Instance, share: float, draw: FamilyDraw) -> Instance:
+    """Give each new UAV the opening cost at which about this `share` of them does not fly."""
+    fleet, cost = instance.fleet, cost_to_ground(instance, draw.sites, share)
+    is_new = np.arange(fleet.count) >= len(fleet.existing)
+    return _equipped(instance, opening_cost=np.where(is_new, cost, 0.0))
+
+
+def _congest(instance: Instance, multiple: float, draw: FamilyDraw) -> Instance:
+    """Add a congestion b·M², which at the fair loads sums to this `multiple` of the power."""
+    fleet, loads = instance.fleet, instance.users.loads
+    per_load = multiple * power_scale(instance, draw.sites) / math.fsum(loads)
+    square = per_load / fair_loads(fleet.bandwidth, loads)
+    return _equipped(instance, congestion=np.outer(square, (0, 1, 0)))
+
+
+def _penalty(instance: Instance, multiple: float, draw: FamilyDraw) -> Instance:
+    """Draw penalties evenly from 0 to twice this `multiple` of the power per user."""
+    users = instance.users
+    mean = multiple * power_scale(instance, draw.sites) / math.fsum(users.weights)
+    penalty = 2 * mean * draw.stream.uniform("penalties", len(users))
+    return replace(instance, users=users.but(penalty=penalty))
+
+
+def _varied(instance: Instance, _: float, draw: FamilyDraw) -> Instance:
+    """Give the candidates three sizes, which scale the bandwidth, load limit and opening cost."""
+    fleet, first = instance.fleet, len(instance.fleet.existing)
+    if fleet.kind != "among":
+        raise InputError("-varied needs -cand")
+    count = len(fleet.is_usable)
+    sizes = np.take(CANDIDATE_SIZES, _sample(draw.stream, "sizes of candidates", count, count) % 3)
+    sizes[:first] = 1
+    own = {name: getattr(fleet, name)[np.arange(count).clip(max=first)] for name in PER_UAV}
+    own |= {name: own[name] * sizes for name in ("bandwidth", "max_users", "opening_cost")}
+    return replace(instance, fleet=replace(fleet, site_equipment=own).resized(fleet.count - first))
+
+
 # In the order in which they are written and applied.
 MODIFIERS = {
     "split": Modifier(_split),
@@ -153,6 +191,10 @@ MODIFIERS = {
     "range": Modifier(_range, (1.0, 1e6)),
     "serve": Modifier(_serve, (0.01, 1.0)),
     "cap": Modifier(_cap, (1e-6, 1e9)),
+    "ground": Modifier(_ground, (0.001, 0.999)),
+    "congest": Modifier(_congest, (0.001, 1000.0)),
+    "penalty": Modifier(_penalty, (0.001, 1000.0)),
+    "varied": Modifier(_varied),
 }
 
 
@@ -168,7 +210,7 @@ def _serving(instance: Instance, users: Users) -> Instance:
     )
     changes: dict[str, Any] = {"bandwidth": np.ceil(growth * fleet.bandwidth)}
     if np.isfinite(fleet.max_users).any():
-        changes["max_users"] = load_limits(_fair_loads(fleet, loads), loads)
+        changes["max_users"] = load_limits(fair_loads(fleet.bandwidth, loads), loads)
     return replace(instance, users=users, fleet=_fleet_with(fleet, changes))
 
 
@@ -194,10 +236,6 @@ def _fleet_with(fleet: Fleet, equipment: dict[str, Any]) -> Fleet:
 
 def _equipment(fleet: Fleet, uavs: slice = slice(None)) -> dict[str, Any]:
     return {name: getattr(fleet, name)[uavs] for name in EQUIPMENT}
-
-
-def _fair_loads(fleet: Fleet, loads: Floats) -> Floats:
-    return math.fsum(loads) * fleet.bandwidth / math.fsum(fleet.bandwidth)
 
 
 def _sample(stream: Stream, label: str, size: int, count: int) -> Ints:

@@ -142,7 +142,7 @@ def test_a_benchmark_has_every_problem_of_a_folder(shell, monkeypatch):
     runs = []
     monkeypatch.setattr(runner, "run_missing", lambda planned, *_, **__: runs.extend(planned))
     Path("set").mkdir()
-    assert shell("bench set --methods exact --out out").refused("no p-median file")
+    assert shell("bench set --methods exact --out out").refused("no location file")
     for name, text in {"p10.txt": COLLECTION, "p9.txt": GRAPH, "notes.txt": "p9 6\n"}.items():
         Path("set", name).write_text(text)
     assert "notes.txt" in shell("bench set --methods exact --no-prove --out out").err

@@ -27,7 +27,7 @@ def test_the_result_file_has_every_promised_key(shell):
     promised += " assignment shared lemma1 history options input instance versions"
     assert set(promised.split()) <= set(run.result)
     figures = {"x": 10, "y": 0, "altitude": 0, "users": 2, "power": 4, "power_dbm": 36.0206}
-    site = {"site": 1, "name": None, "existing": False}
+    site = {"site": 1, "name": None, "existing": False, "flies": True}
     assert run.result["uavs"][1] == pytest.approx(figures | site)
     assert "power 8.000000e+00 W" in run.err
     assert "Proved" in run.out

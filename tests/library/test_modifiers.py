@@ -85,6 +85,7 @@ def test_a_checksum_sees_every_suffix_and_number():
     names = [f"{change}-cand9" for change in changes]
     changes = ["-nofly8", "-nofly9", "-existing1", "-existing2", "-constant", "-shadow1"]
     changes += ["-shadow2", "-range800", "-range900", "-serve0.8", "-serve0.9", "-cap8", "-cap9"]
+    changes += ["-ground0.3", "-congest1", "-congest2", "-penalty1", "-penalty2", "-varied"]
     names += ["-free", "-free-existing1", *(f"-cand9{change}" for change in changes)]
     assert all(f"-{word}" in "".join(names) for word in MODIFIERS)
     instances = [

@@ -1,6 +1,7 @@
 """The fleet that a spec describes."""
 
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from otmodel.io.areas import read_airspace
 from otmodel.io.files import blaming, warn
 from otmodel.io.geo.plausibility import doubt_remote_sites
 from otmodel.io.geo.points import onto_plane
-from otmodel.io.quantities import watts
+from otmodel.io.quantities import congestion_of, watts
 from otmodel.io.spec import FleetSpec, ReadingSpec, SitesSpec, files_in
 from otmodel.problem.arrays import Floats
 from otmodel.problem.doubts import doubt
@@ -20,6 +21,13 @@ from otmodel.problem.users import Users
 
 if TYPE_CHECKING:
     from otmodel.io.site_file import SiteFile
+
+# What a station has if nothing is said, for each keyword that takes a number for each.
+_DEFAULTS = dict.fromkeys(EQUIPMENT, np.inf) | {"bandwidth": DEFAULT_BANDWIDTH, "opening_cost": 0.0}
+_HOW_MANY = "say how many UAVs there are with --uavs K, or where with --sites FILE"
+
+# Rows (x, y, h), and keywords of `Fleet.fixed`.
+_Sites = tuple[Floats, dict[str, Any]]
 
 
 def fleet_of(spec: FleetSpec, users: Users, reading: ReadingSpec) -> Fleet:
@@ -35,56 +43,71 @@ def fleet_of(spec: FleetSpec, users: Users, reading: ReadingSpec) -> Fleet:
 def _fleet(spec: FleetSpec, users: Users, reading: ReadingSpec) -> Fleet:
     if spec.sites is not None and spec.candidates is not None:
         raise InputError("give --sites or --candidates, not both")
-    if spec.sites is not None and spec.existing is not None:
+    if spec.sites is not None and not isinstance(spec.existing, SitesSpec | None):
         raise InputError("--existing goes with --uavs or --candidates: or add them to --sites")
-    if spec.sites is None and spec.count is None:
-        raise InputError("say how many UAVs there are with --uavs K, or where with --sites FILE")
-    files, settings = _opened(spec, reading), _equipment(spec)
-    settings |= spec.model_dump(include={"altitude", "common_altitude", "names"}, exclude_none=True)
-    if spec.stations:
-        stations = _joined([_stations(part, users, files) for part in spec.stations])
-        settings |= _with_stations(*stations, settings, spec.count or 0)
-
     given = spec.candidates if spec.sites is None else spec.sites
-    choose = None if spec.candidates is None else spec.count
-    if choose is not None and settings.pop("common_altitude", False):
-        raise InputError("candidates have their own altitudes, so there is no common one to find")
+    if given is None and spec.count is None:
+        raise InputError(_HOW_MANY)
+    files, stated = _opened(spec, reading), _equipment(spec)
+    stations = [_stations(part, users, files) for part in spec.stations]
+    settings = stated | spec.model_dump(
+        include={"altitude", "common_altitude", "names"}, exclude_none=True
+    )
     if given is None:
         if "names" in settings:
             raise InputError("'names' applies only to sites and candidates")
+        settings |= _with_stations(stations, stated, {spec.count or 0})
         areas = read_airspace(spec.no_fly, spec.fly_within, users, are_mapped=True)
         return Fleet.free(spec.count or 0, **settings, **areas)
+
+    if spec.candidates is not None and settings.pop("common_altitude", False):
+        raise InputError("candidates have their own altitudes, so there is no common one to find")
     if isinstance(given, str):
-        positions, settings = files[given].read(users, settings, are_alike=choose is not None)
+        positions, settings = files[given].read(users, settings)
     else:
         positions = _positions(given, users)
+    if spec.sites is None and spec.count is None and "opening_cost" not in settings:
+        raise InputError(f"{_HOW_MANY}, or let --opening-cost decide how many fly")
+    settings |= _with_stations(stations, stated, {spec.count or len(positions), len(positions)})
     settings |= read_airspace(
         spec.no_fly, spec.fly_within, users, positions[:, :2], are_mapped=True
     )
     with blaming(given) if isinstance(given, str) else nullcontext():
-        if choose is None:
-            fleet = Fleet.fixed(positions, **settings)
-        else:
-            fleet = Fleet.among(positions, choose, **settings)
-    if choose is None and spec.count not in (None, fleet.count):
+        if spec.sites is None:
+            return Fleet.among(positions, spec.count, **settings)
+        fleet = _fixed(positions, settings)
+    if spec.count not in (None, len(positions)):
         raise InputError(
-            f"there are {fleet.count} sites, and --uavs is {spec.count}: "
+            f"there are {len(positions)} sites, and --uavs is {spec.count}: "
             "to choose among the sites, give them as --candidates"
         )
     return fleet
 
 
+def _fixed(positions: Floats, settings: dict[str, Any]) -> Fleet:
+    """Put a UAV at each position. Stations beside them are those of a plan that was held."""
+    if "existing" not in settings:
+        return Fleet.fixed(positions, **settings)
+    if not len(positions):
+        (stations,) = settings["existing"]
+        return replace(stations, existing=stations.sites)  # type: ignore[no-any-return]
+    among = Fleet.among(positions, **settings)
+    assert among.sites is not None
+    return among.at(among.sites)
+
+
 def _equipment(spec: SitesSpec) -> dict[str, Any]:
-    """Return the spec's equipment as keywords of `Fleet`'s constructors. A power may be text."""
+    """Return the spec's equipment and costs as keywords of `Fleet`'s constructors."""
 
-    def number(value: float | str | None) -> float:
-        return np.inf if value is None else watts(value)
+    def numbers(name: str, value: Any) -> Any:
+        if isinstance(value, list):
+            return [numbers(name, each) for each in value]
+        return np.inf if value is None else watts(value, f"--{name.replace('_', '-')}")
 
-    return {
-        name: [*map(number, value)] if isinstance(value, list) else number(value)
-        for name, value in spec.given().items()
-        if name in EQUIPMENT
-    }
+    found = {name: numbers(name, v) for name, v in spec.given().items() if name in _DEFAULTS}
+    if (given := spec.congestion) is not None:
+        found["congestion"] = congestion_of(given) if isinstance(given, str) else given
+    return found
 
 
 def _opened(spec: FleetSpec, reading: ReadingSpec) -> dict[str, "SiteFile"]:
@@ -99,37 +122,69 @@ def _opened(spec: FleetSpec, reading: ReadingSpec) -> dict[str, "SiteFile"]:
     return dict(zip(paths, open_site_files(paths, reading, spec.columns or {}), strict=True))
 
 
-def _with_stations(
-    positions: Floats, own: dict[str, Any], fleets: dict[str, Any], count: int
-) -> dict[str, Any]:
-    """The keyword `existing`, and the equipment that is left for the `count` new UAVs.
+def _with_stations(parts: list[_Sites], stated: dict[str, Any], counts: set[int]) -> dict[str, Any]:
+    """The keyword `existing`, and the lists that are left for the new UAVs or candidates.
 
-    What the stations leave open is filled from the fleet's equipment. A list there is for the new
-    UAVs, or for all with the stations first.
+    What the stations leave open is filled from what is `stated` for the fleet, except for its
+    opening cost. A list there has one of the `counts`, or has the stations first.
     """
-    first, settings = len(positions), {}
-    for name in EQUIPMENT:
-        default = DEFAULT_BANDWIDTH if name == "bandwidth" else np.inf
-        fill, values = fleets.get(name, default), own[name]
-        if np.shape(fill) == (first + count,):
+    if not parts:
+        return {}
+    sizes, settings = [len(positions) for positions, _ in parts], {}
+    first = sum(sizes)
+    columns: dict[str, Any] = {}
+    for name, default in _DEFAULTS.items():
+        own = np.concatenate([_column(part, name) for part in parts])
+        fill, is_open = stated.get(name, default), bool(np.isnan(own).any())
+        if not isinstance(fill, list):
+            fill = default if name == "opening_cost" else fill
+        elif _has_stations_first(name, len(fill), first, counts, is_open):
             fill, settings[name] = fill[:first], fill[first:]
-        elif np.shape(fill) == (count,):
+        else:
             fill = default
-            if np.isnan(values).any():
+            if is_open and name in EQUIPMENT:
                 warn(f"the list of {name} is for the new UAVs: existing stations have {default:g}")
-        elif np.ndim(fill):
-            raise InputError(
-                f"{name} needs one value, one for each of {count} new UAVs, or one for each of "
-                f"{first + count} with the existing stations first; got {len(fill)}"
-            )
-        own[name] = np.where(np.isnan(values), fill, values)
+        columns[name] = np.split(np.where(np.isnan(own), fill, own), np.cumsum(sizes))
+    shared = {"congestion": stated["congestion"]} if _is_for_all(stated.get("congestion")) else {}
     with blaming("existing stations"):
-        return settings | {"existing": Fleet.fixed(positions, **own)}
+        fleets = [
+            Fleet.fixed(positions, **shared | own | {name: v[k] for name, v in columns.items()})
+            for k, (positions, own) in enumerate(parts)
+        ]
+    return settings | {"existing": fleets}
 
 
-def _stations(
-    spec: SitesSpec, users: Users, files: dict[str, "SiteFile"]
-) -> tuple[Floats, dict[str, Any]]:
+def _column(part: _Sites, name: str) -> Floats:
+    """Return the stations' own values of the keyword `name`, with NaN for what they leave open."""
+    count, values = len(part[0]), part[1].get(name, np.nan)
+    if np.shape(values) not in ((), (count,)):
+        raise InputError(f"existing: {name} needs one value, or one for each of {count}")
+    return np.broadcast_to(values, count)
+
+
+def _has_stations_first(name: str, size: int, first: int, counts: set[int], is_open: bool) -> bool:
+    """Tell whether a list of this `size` begins with the `first` stations."""
+    has_first, count = size - first in counts, max(counts)
+    if not has_first and size not in counts:
+        raise InputError(
+            f"{name} needs one value, one for each of {count} new UAVs, or one for each of "
+            f"{first + count} with the existing stations first; got {size}"
+        )
+    if has_first and size in counts and is_open:
+        doubt(
+            f"the list of {name} is read as for the existing stations and then the UAVs, though "
+            "it is as long as the candidates",
+            f"give {first + count} values, for the stations and then the candidates",
+        )
+    return has_first and (is_open or size not in counts)
+
+
+def _is_for_all(congestion: list[Any] | None) -> bool:
+    """Tell whether a congestion is breakpoints or two numbers, and not a list for some UAVs."""
+    return congestion is not None and (len(congestion) > 2 or not any(map(np.ndim, congestion)))
+
+
+def _stations(spec: SitesSpec, users: Users, files: dict[str, "SiteFile"]) -> _Sites:
     """Return the stations' positions, and their names and equipment, with NaN for what is open."""
     own = _equipment(spec) | spec.model_dump(include={"names"}, exclude_none=True)
     if spec.sites is None:
@@ -139,19 +194,6 @@ def _stations(
     if any(len(row) == 2 for row in spec.sites):
         doubt(NO_HEIGHT, "give each row a third number", "fleet.existing")
     return _positions(spec.sites, users), own
-
-
-def _joined(parts: list[tuple[Floats, dict[str, Any]]]) -> tuple[Floats, dict[str, Any]]:
-    """The stations of several files as one list, with a name and equipment for each."""
-    joined: dict[str, Any] = {name: [] for name in (*EQUIPMENT, "names")}
-    for positions, own in parts:
-        count = len(positions)
-        joined["names"] += own.get("names") or [""] * count
-        for name in EQUIPMENT:
-            if np.shape(values := own.get(name, np.nan)) not in ((), (count,)):
-                raise InputError(f"existing: {name} needs one value, or one for each of {count}")
-            joined[name] += np.broadcast_to(values, count).tolist()
-    return np.vstack([positions for positions, _ in parts]), joined
 
 
 def _positions(rows: list[list[float]], users: Users) -> Floats:

@@ -19,22 +19,16 @@ from otmodel.problem.radio import Radio
 
 def assemble(spec: InstanceSpec, reading: Reading) -> Instance:
     """The instance of `spec` for the users that were read."""
+    users, rules = reading.users, spec.model_dump(include={"max_range", "max_loss"})
+    if spec.serve is not None:
+        rules["serve"] = share(spec.serve, may_be_none=users.penalty is not None)
     with spec.taking() as ledger:
         with spec.taking("fleet"):
-            fleet = fleet_of(spec.fleet, reading.users, spec.reading_of("fleet"))
+            fleet = fleet_of(spec.fleet, users, spec.reading_of("fleet"))
         radio = _radio_of(spec, reading, fleet)
         with spec.taking("fleet", "limits"):
-            return Instance(
-                reading.users,
-                fleet,
-                radio,
-                bool(spec.split),
-                spec.name or "",
-                serve=1.0 if spec.serve is None else share(spec.serve),
-                max_range=spec.max_range,
-                max_loss=spec.max_loss,
-                doubts=ledger.doubts,
-            )
+            split, name = bool(spec.split), spec.name or ""
+            return Instance(users, fleet, radio, split, name, **rules, doubts=ledger.doubts)
 
 
 def _radio_of(spec: InstanceSpec, reading: Reading, fleet: Fleet) -> Radio:

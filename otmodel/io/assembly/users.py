@@ -12,7 +12,7 @@ from otmodel.problem.density import Density, Gaussian, Uniform, users_from_densi
 from otmodel.problem.errors import InputError
 from otmodel.problem.users import Users
 
-_FILE_KEYS = ("weight", "x", "y", "layer")
+_FILE_KEYS = ("weight", "x", "y", "layer", "layout")
 _DENSITY_KEYS = ("density", "grid", "equal_weight_points")
 
 
@@ -34,7 +34,7 @@ def _gathered(spec: UsersSpec, known: Users | None) -> Reading:
     if known is None and sum(name in given for name in ("file", "points", "area")) != 1:
         raise InputError("[users] needs one of file, points, or area with a density")
     for name in given:
-        is_column = name == "demand" and isinstance(spec.demand, str)
+        is_column = name in spec.named_columns
         if (name in _FILE_KEYS or is_column) and spec.file is None:
             raise InputError(f"'{name}' applies only to users from a file")
         if name in _DENSITY_KEYS and spec.area is None:
@@ -51,6 +51,7 @@ def _gathered(spec: UsersSpec, known: Users | None) -> Reading:
         reading = replace(reading, users=reading.users.but(origin=origin))
     if isinstance(spec.demand, list):
         reading = replace(reading, users=reading.users.but(demand=spec.demand))
+    reading = replace(reading, users=spec.penalised(reading.users))
     if spec.total is None or np.isclose(spec.total, reading.users.total, rtol=1e-12, atol=0):
         return reading
     return replace(reading, users=reading.users.scaled_to(spec.total))
@@ -59,7 +60,8 @@ def _gathered(spec: UsersSpec, known: Users | None) -> Reading:
 def _inline_users(spec: UsersSpec) -> Users:
     if spec.points is not None:
         rows = np.array([[*row, 1.0, 1.0][:4] for row in spec.points]).reshape(-1, 4)
-        return Users(rows[:, :2], rows[:, 2], demand=rows[:, 3], in_metres=True)
+        penalty = [row[4] for row in spec.points if len(row) == 5] or None
+        return Users(rows[:, :2], rows[:, 2], demand=rows[:, 3], penalty=penalty, in_metres=True)
     if spec.total is None:
         raise InputError("users in an area need a total")
     if spec.crs is not None:
@@ -78,7 +80,7 @@ def _adjusted(users: Users, spec: UsersSpec) -> Reading:
         return Reading(users)
     rows, demand = np.arange(len(users)), users.demand if users.has_demand else None
     points = Points(users.xy, users.weights, spec.crs, rows, "point {}".format, demand=demand)
-    points = replace(points, is_plane=spec.crs is None)
+    points = replace(points, penalty=users.penalty, is_plane=spec.crs is None)
     require_on_earth(points.xy, points.crs, points.place)
     return replace(lay_out(points, spec), links=None)
 

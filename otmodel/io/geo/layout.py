@@ -1,6 +1,7 @@
 """How points become users: cropped, projected onto the plane, and merged."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -37,13 +38,21 @@ def lay_out(points: Points, spec: ReadingSpec) -> Reading:
     _require_few(points.xy)
     labels = points.labels if points.has_rows else None
     origin = Origin(labels if labels is None or kept is None else labels[kept])
-    users = Users(points.xy, points.weights, frame, points.demand, in_metres=True, origin=origin)
+    users = Users(
+        points.xy, points.weights, frame, **points.per_user, in_metres=True, origin=origin
+    )
     return Reading(users, RowLinks(points.rows) if points.has_rows else None, kept)
 
 
 def _merged(points: Points, side: float, frame: Frame | None) -> Reading:
-    """A point for each square of `side` metres, with the users and the load of all those in it."""
-    xy, weights, point = merge(points.xy, points.weights, squares(points.xy, side))
+    """A point for each square of `side` metres, with the users, load and penalties of all in it.
+
+    Users who must be served keep a point of their own, or their neighbours would become like them.
+    """
+    groups, penalty = squares(points.xy, side), points.penalty
+    if penalty is not None:
+        groups = 2 * groups + ((penalty == np.inf) & (points.weights > 0))
+    xy, weights, point = merge(points.xy, points.weights, groups)
     _require_few(xy)
     share = points.weights / np.where(weights > 0, weights, 1)[point]
     links, demand = RowLinks(points.rows, point, share), None
@@ -52,7 +61,10 @@ def _merged(points: Points, side: float, frame: Frame | None) -> Reading:
         demand = np.divide(loads, weights, out=np.ones(len(xy)), where=weights > 0)
         links = replace(links, load_share=share * points.demand / demand[point])
     moved = np.hypot(*(points.xy - xy[point]).T).max(initial=0, where=(share > 0) & (share < 1))
-    users = Users(xy, weights, frame, demand, in_metres=True, origin=Origin(displacement=moved))
+    if penalty is not None:
+        penalty = np.asarray(np.bincount(point, share * np.where(share > 0, penalty, 0)), float)
+    origin = Origin(displacement=moved)
+    users = Users(xy, weights, frame, demand, penalty=penalty, in_metres=True, origin=origin)
     return Reading(users, links if points.has_rows else None, is_merged=True)
 
 
@@ -91,8 +103,10 @@ def _spread(points: Points, side: float) -> Points:
 
     xy, counts = spread(points.shapes, points.xy, side)
     weights = np.repeat(points.weights / counts, counts)
-    demand = None if points.demand is None else np.repeat(points.demand, counts)
-    return replace(points, xy=xy, weights=weights, demand=demand, shapes=None, has_rows=False)
+    per_user: dict[str, Any] = {
+        name: np.repeat(values, counts) for name, values in points.per_user.items()
+    }
+    return replace(points, xy=xy, weights=weights, shapes=None, has_rows=False, **per_user)
 
 
 def _require_flat(points: Points) -> None:

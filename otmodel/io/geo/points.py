@@ -35,9 +35,16 @@ class Points:
     shapes: NDArray[Any] | None = None
     has_rows: bool = True
     demand: Floats | None = None
+    penalty: Floats | None = None
     dropped: int = 0
     labels: Any = None
     is_plane: bool = False
+
+    @property
+    def per_user(self) -> dict[str, Any]:
+        """The demand and the penalty of each point's users, as far as the points have them."""
+        given = {"demand": self.demand, "penalty": self.penalty}
+        return {name: values for name, values in given.items() if values is not None}
 
     def place(self, point: int | np.integer[Any]) -> str:
         return self.describe(int(self.rows[point]))
@@ -45,7 +52,8 @@ class Points:
     def keeping(self, kept: Bools) -> "Points":
         if kept.all():
             return self
-        each = {name: getattr(self, name) for name in ("xy", "weights", "rows", "shapes", "demand")}
+        each = {name: getattr(self, name) for name in ("xy", "weights", "rows", "shapes")}
+        each |= self.per_user
         each = {name: values[kept] for name, values in each.items() if values is not None}
         return replace(self, dropped=self.dropped + int((~kept).sum()), **each)
 

@@ -9,9 +9,7 @@ They are told apart by how many numbers their first lines have. None of them is 
 that could be read without naming its columns, so such a table is never taken for one.
 """
 
-import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -20,32 +18,11 @@ from typing import NamedTuple
 import numpy as np
 
 from otmodel.io.files import blaming, peek, read_utf8
+from otmodel.io.readers.location import MOST_NODES, NUMBER, LocationProblem, Problems
 from otmodel.problem.arrays import LARGEST_COORDINATE, Floats
 from otmodel.problem.errors import InputError
 
-# A problem has a distance for each pair of nodes.
-MOST_NODES = 10_000
-
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.A)
 _GRAPH_HINT = "it is read as a p-median graph; for a table of users, give --x and --y"
-
-
-@dataclass(frozen=True, eq=False)
-class PMedian:
-    """Choose `p` nodes, and give each node one of them, with the least sum of `distances`.
-
-    A graph has no `xy`. Each node's `demand` fills the `capacity`, and does not weight the sum.
-    """
-
-    p: int
-    distances: Floats
-    xy: Floats | None = None
-    demand: Floats | None = None
-    capacity: float | None = None
-
-
-# By their numbers in the file. A call computes the distances.
-Problems = dict[str, Callable[[], PMedian]]
 
 
 class _Line(NamedTuple):
@@ -57,7 +34,7 @@ class _Line(NamedTuple):
 
     def read(self, form: str) -> list[float]:
         """A number for each word of `form`."""
-        if len(self.cells) != len(form.split()) or not all(map(_NUMBER.fullmatch, self.cells)):
+        if len(self.cells) != len(form.split()) or not all(map(NUMBER.fullmatch, self.cells)):
             raise self.fault(f"{' '.join(self.cells)[:40]!r} is not '{form}'")
         values = [float(cell) for cell in self.cells]
         if max(map(abs, values)) > LARGEST_COORDINATE:
@@ -84,7 +61,7 @@ class _Line(NamedTuple):
             raise self.fault(f"it announces {promised:,.15g} {what}, and {found:,} follow")
 
 
-def read_problems(path: Path) -> Problems:
+def read_p_medians(path: Path) -> Problems:
     """The problems in the file. There are none if it does not begin like a p-median file."""
     parse = _parser_for(list(islice(_lines(peek(path)), 4)))
     if parse is None:
@@ -118,7 +95,7 @@ def _width(cells: list[str]) -> int:
 
     Three numbers are data, so a bad fourth gets a message.
     """
-    numbers = sum(_NUMBER.fullmatch(cell) is not None for cell in cells)
+    numbers = sum(NUMBER.fullmatch(cell) is not None for cell in cells)
     return len(cells) if numbers >= min(len(cells), 3) else 0
 
 
@@ -139,7 +116,7 @@ def _graph(lines: list[_Line]) -> Problems:
             raise InputError(f"no path leads from node 1 to node {node + 1}")
     except InputError as error:
         raise InputError(f"{error} ({_GRAPH_HINT})") from None
-    return {"1": lambda: PMedian(p, dijkstra(graph, directed=False))}
+    return {"1": lambda: LocationProblem(dijkstra(graph, directed=False), p)}
 
 
 def _edge(line: _Line, n: int) -> tuple[tuple[int, int], float]:
@@ -196,10 +173,11 @@ def _lorena_senne(lines: list[_Line]) -> Problems:
     return {"1": partial(_on_plane, p, np.array(nodes), capacity, round_down=False)}
 
 
-def _on_plane(p: int, nodes: Floats, capacity: float, round_down: bool) -> PMedian:
+def _on_plane(p: int, nodes: Floats, capacity: float, round_down: bool) -> LocationProblem:
     """Pose the problem of `nodes`, which are rows (x, y, demand), with Euclidean distances."""
     from scipy.spatial.distance import cdist
 
     xy = nodes[:, :2]
     distances = cdist(xy, xy)
-    return PMedian(p, np.floor(distances) if round_down else distances, xy, nodes[:, 2], capacity)
+    costs = np.floor(distances) if round_down else distances
+    return LocationProblem(costs, p, xy, nodes[:, 2], capacity)

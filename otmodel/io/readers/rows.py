@@ -19,7 +19,11 @@ _PLACEHOLDER = "0,0 is far from the other points, and so a placeholder for a mis
 
 
 def points_of(
-    table: Table, spec: ReadingSpec, weight: int | None = None, demand: int | None = None
+    table: Table,
+    spec: ReadingSpec,
+    weight: int | None = None,
+    demand: int | None = None,
+    penalty: int | None = None,
 ) -> Points:
     """The rows of `table` as points, weighted by the column `weight` or else by 1."""
     faults = Faults(table)
@@ -29,16 +33,20 @@ def points_of(
         _check_shapes(table, table.geometry, faults)
     else:
         (xy, crs), shapes = coordinates_of(table, spec, faults), None
-    weights, demands = np.ones(len(xy)), None
+    weights, demands, penalties = np.ones(len(xy)), None, None
     if weight is not None:
         weights = faults.within(weight, table.numbers(weight), 0, LARGEST_WEIGHT)
     if demand is not None:
         demands = faults.within(demand, table.numbers(demand), *DEMANDS, needed=weights != 0)
+    if penalty is not None:
+        penalties = faults.within(penalty, table.numbers(penalty), 0, np.inf, needed=weights != 0)
     if is_geographic(crs):
         faults.add(~is_on_earth(xy), lambda row: f"{table.place(row)}: {off_earth(xy[row])}")
     if crs is not None:
         faults.add(placeholders(xy, crs), lambda row: f"{table.place(row)}: {_PLACEHOLDER}")
-    points = Points(xy, weights, crs, np.arange(len(xy)), table.place, shapes, demand=demands)
+    points = Points(
+        xy, weights, crs, np.arange(len(xy)), table.place, shapes, demand=demands, penalty=penalties
+    )
     return points.keeping(faults.valid_rows(bool(spec.skip_invalid)))
 
 

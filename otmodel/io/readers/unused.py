@@ -28,6 +28,8 @@ _OF_NUMBERS = {
     "rate": {"bitrate", "datarate", "throughput", "demand", "bps", "kbps", "mbps", "gbps"},
     "max_range": {"range", "radius"},
     "max_users": {"capacity", "cap", "limit", "maxusers", "maxload"},
+    "congestion": {"congestion"},
+    "opening_cost": {"cost", "costs", "price", "fixedcost"},
 }
 # For each kind, what it is called in a message, and what to do if no column of sites can have it.
 _OF_SITES = {
@@ -35,6 +37,8 @@ _OF_SITES = {
     "max_power": ("a power", None),
     "bandwidth": ("a bandwidth", None),
     "max_users": ("a load limit", None),
+    "opening_cost": ("an opening cost", None),
+    "congestion": ("congestion", "give --column congestion_a=NAME, or congestion_b=NAME for M²"),
     "unit": ("a unit", "put the unit in its column's name, as in 'altitude (ft)', and remove this"),
     "status": ("a status", "keep only the stations that work, and remove the column"),
     "gain": ("a gain", "give one for all as --antenna-gain, and remove the column"),
@@ -116,6 +120,23 @@ def doubt_unread_of_users(
         warn(f"{table.path}: the column {columns.listed(names)} is not used: {_NOT_OF_USERS[kind]}")
     if table.geometry is not None and table.geometry.has_heights:
         warn(f"{table.path}: the heights of its shapes are not used: {_NOT_OF_USERS['altitude']}")
+
+
+def doubt_unread_penalty(table: Table, used: Collection[int | None], penalty: object) -> None:
+    """Doubt a column that is called a penalty, or has the name of the number given as `penalty`."""
+    for name in (name for column, name in enumerate(table.names) if column not in used):
+        if name == penalty and name.isdecimal():
+            doubt(
+                f"--penalty {name} is read as a number, though a column has this name",
+                f"write {float(name)} for the number, or head the column with a word",
+                table.path,
+            )
+        elif penalty is None and "penalty" in columns.words(name):
+            doubt(
+                f"the column {name!r} looks like a penalty, and is not read",
+                f"give --penalty {_shell_word(name)}",
+                table.path,
+            )
 
 
 def _other_numbers(table: Table, used: Collection[int | None]) -> list[str]:
