@@ -53,6 +53,19 @@ def shares_of(model: pyo.ConcreteModel, cell: CellRange) -> list[Any]:
     return [model.x[cell.uav, j] for j in cell.points.tolist()]
 
 
+def place_load_in_range(block: Any, x: list[Any], cell: CellRange) -> None:
+    """Add the variable t, which goes from 0 to 1 as the added load goes over its range."""
+    block.t = pyo.Var(bounds=(0, 1))
+    terms = np.r_[cell.weights, cell.low - cell.high] / cell.load_unit
+    block.at_load = pyo.Constraint(expr=dot(terms, [*x, block.t]) == cell.low / cell.load_unit)
+
+
+def power_at(load: float, x: list[Any], cell: CellRange) -> Any:
+    """Build the UAV's power with S held at this added load, which is linear in x."""
+    cost = cell.cost(load)
+    return dot(cost * cell.losses, x, float(cost * cell.base_loss))
+
+
 def dot(coefficients: ArrayLike, variables: Iterable[Any], constant: float = 0.0) -> Any:
     """Build constant + Σ_k coefficients_k · variables_k, in the form that Pyomo makes fastest."""
     terms = zip(np.asarray(coefficients, dtype=float).tolist(), variables, strict=True)

@@ -27,8 +27,7 @@ class Boxes:
     @staticmethod
     def covering(cell: CellRange, intervals: int) -> "Boxes":
         """Make one box for each of the equal `intervals` of the load."""
-        is_flat = cell.cost(cell.high) <= cell.cost(cell.low)
-        ends = np.linspace(cell.low, cell.high, 2 if is_flat else intervals + 1)
+        ends = np.linspace(cell.low, cell.high, intervals + 1)
         low, high = ends[:-1], ends[1:]
         least = cell.least_loss(low)
         return Boxes(cell, low, high, least, np.maximum(cell.most_loss(low, high), least))

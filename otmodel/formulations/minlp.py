@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from otmodel.formulations.assignment import dot
+from otmodel.formulations.assignment import dot, power_at
 from otmodel.formulations.per_uav import sum_over_uavs
 from otmodel.formulations.protocol import Formulation, Settings
 from otmodel.formulations.ranges import CellRange
@@ -46,9 +46,8 @@ class Minlp(Formulation):
 
 
 def _cell_power(block: Any, x: list[Any], cell: CellRange, step: float, fair: float) -> Any:
-    if cell.cost(cell.high) <= cell.cost(cell.low):
-        cost = cell.cost(cell.low)
-        return dot(cost * cell.losses, x, float(cost * cell.base_loss))
+    if cell.is_flat:
+        return power_at(cell.low, x, cell)
     typical = float(np.clip(fair, cell.low, cell.high))
     cost_unit = float(cell.cost(typical) or cell.cost(cell.high))
     loss_unit = cell.base_loss + float(cell.least_loss(typical)) or cell.loss_unit

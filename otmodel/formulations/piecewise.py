@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from otmodel.formulations.assignment import dot
+from otmodel.formulations.assignment import dot, power_at
 from otmodel.formulations.boxes import Boxes
 from otmodel.formulations.per_uav import sum_over_uavs
 from otmodel.formulations.protocol import Formulation, Settings
@@ -54,6 +54,8 @@ class Piecewise(Formulation):
 def _cell_power(
     block: Any, x: list[Any], cell: CellRange, intervals: int, visited: Floats, tolerance: float
 ) -> Any:
+    if cell.is_flat:
+        return power_at(cell.low, x, cell)
     boxes = Boxes.covering(cell, intervals)
     for load, loss in visited[:, :, cell.uav]:
         boxes = boxes.finer_around(load, loss, tolerance)

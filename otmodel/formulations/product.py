@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from otmodel.formulations.assignment import dot
+from otmodel.formulations.assignment import dot, place_load_in_range, power_at
 from otmodel.formulations.per_uav import sum_over_uavs
 from otmodel.formulations.protocol import Formulation, Settings
 from otmodel.formulations.ranges import CellRange
@@ -42,23 +42,17 @@ class Product(Formulation):
 
 def _cell_power(block: Any, x: list[Any], cell: CellRange, pieces: int, visited: Floats) -> Any:
     first, last = cell.cost([cell.low, cell.high])
-    at_least_cost = dot(first * cell.losses, x, first * cell.base_loss)
+    at_least_cost = power_at(cell.low, x, cell)
     if last <= first:
         return at_least_cost
     evenly = cell.low + (cell.high - cell.low) * (np.arange(pieces) + 0.5) / pieces
     touching = np.unique(np.r_[evenly, visited[:, cell.uav]].clip(cell.low, cell.high))
-    _place_load_in_range(block, x, cell)
+    place_load_in_range(block, x, cell)
     _keep_cost_above_tangents(block, cell, touching)
     _multiply_cost_by_shares(block, x)
     _keep_products_above_tangents(block, cell, touching)
     rises = (last - first) * np.r_[cell.base_loss, cell.losses]
     return at_least_cost + dot(rises, [block.s, *block.z.values()])
-
-
-def _place_load_in_range(block: Any, x: list[Any], cell: CellRange) -> None:
-    block.t = pyo.Var(bounds=(0, 1))
-    terms = np.r_[cell.weights, cell.low - cell.high] / cell.load_unit
-    block.at_load = pyo.Constraint(expr=dot(terms, [*x, block.t]) == cell.low / cell.load_unit)
 
 
 def _keep_cost_above_tangents(block: Any, cell: CellRange, touching: Floats) -> None:

@@ -36,7 +36,7 @@ class Formulation(Protocol):
 
     `supports` lists the points that it takes: `ladder` (whole, with equal or integer weights),
     `whole` (with any weights) and `split`. A subclass that is for some load costs only names them
-    in `load_costs`.
+    in `load_costs`. It states the power alone: any other costs are added to its model.
     """
 
     name: str
@@ -56,12 +56,18 @@ class Formulation(Protocol):
         return int(problem.allowed.sum()) + problem.point_count
 
 
+def counts_costs(formulation: Formulation) -> bool:
+    """Tell whether a formulation states the whole objective. Any other is given the power alone."""
+    return bool(getattr(formulation, "counts_costs", False))
+
+
 class Wrapper(Formulation):
     """A formulation that adds to the model of an `inner` one."""
 
     def __init__(self, inner: Formulation) -> None:
         self.inner, self.name, self.kind = inner, inner.name, inner.kind
         self.supports, self.linear = inner.supports, inner.linear
+        self.counts_costs = counts_costs(inner)
 
     def build(self, problem: CellProblem, settings: Settings) -> Any:
         return self.inner.build(problem, settings)

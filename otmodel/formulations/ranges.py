@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from otmodel.problem.arrays import Floats, Ints
+from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.cells import CellProblem
-from otmodel.problem.load_cost import LoadCost
+from otmodel.problem.station_cost import StationCost
 
 # Proof constant: solutions up to this share above the ceiling or a cap are kept, so that rounding
 # cuts off none that is below it.
@@ -32,8 +32,8 @@ class CellRange:
     """UAV `uav` adds a load m in [low, high] and a loss a to its base terms.
 
     `points` are the open points with users that it may serve, nearest first; `weights` and
-    `losses` are what each adds to m and to a. `budget` is the most power that it can spend, within
-    its cap, in a solution below the ceiling.
+    `losses` are what each adds to m and to a. In a solution below the ceiling, its term of the
+    objective is at most `allowance`, and its power at most `budget`, which is within its cap.
     """
 
     uav: int
@@ -44,8 +44,19 @@ class CellRange:
     base_loss: float
     low: float
     high: float
-    load_cost: LoadCost
+    load_cost: StationCost
     budget: float = np.inf
+    allowance: float = np.inf
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether S is the same over the whole range."""
+        return bool(self.cost(self.high) <= self.cost(self.low))
+
+    @property
+    def may_idle(self) -> bool:
+        """Whether the UAV may end with no load at all."""
+        return self.base_load + self.low == 0
 
     def cost(self, load: ArrayLike) -> Floats:
         """Compute S at the added load m."""
@@ -55,6 +66,15 @@ class CellRange:
         """Compute the UAV's power at the added load m and loss a."""
         total_load = self.base_load + np.asarray(load)
         return self.load_cost.power(total_load, self.base_loss + np.asarray(loss))
+
+    def term(self, load: ArrayLike, power: ArrayLike) -> Floats:
+        """Compute the UAV's term of the objective at the added load m and this power."""
+        return self.load_cost.objective(self.base_load + np.asarray(load), power)
+
+    def is_too_costly(self, load: ArrayLike, loss: ArrayLike) -> Bools:
+        """Tell whether the added load m and loss a pass the budget or the allowance."""
+        power = self.power(load, loss)
+        return np.asarray((power > self.budget) | (self.term(load, power) > self.allowance))
 
     def least_loss(self, load: ArrayLike) -> Floats:
         """Compute the a of the nearest m users."""
@@ -108,11 +128,12 @@ def cell_ranges(problem: CellProblem) -> list[CellRange]:
     alone = [_cell_range(problem, uav) for uav in range(problem.uav_count)]
     if problem.ceiling == np.inf:
         return alone
-    floors = [float(cell.power(cell.low, cell.least_loss(cell.low))) for cell in alone]
+    powers = [float(cell.power(cell.low, cell.least_loss(cell.low))) for cell in alone]
+    floors = [float(cell.term(cell.low, power)) for cell, power in zip(alone, powers, strict=True)]
     spare = problem.ceiling * (1 + CEILING_SLACK) - sum(floors)
     return [
-        replace(cell, budget=min(floor + spare, cell.budget))
-        for cell, floor in zip(alone, floors, strict=True)
+        replace(cell, budget=min(power + spare, cell.budget), allowance=floor + spare)
+        for cell, power, floor in zip(alone, powers, floors, strict=True)
     ]
 
 

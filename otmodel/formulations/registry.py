@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any, get_args
 
-from otmodel.formulations.protocol import Formulation, Kind, Points
+from otmodel.formulations.protocol import Formulation, Kind, Points, counts_costs
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.errors import InputError, unknown_name
 from otmodel.problem.load_cost import LOAD_COSTS, PIECEWISE
@@ -48,7 +48,7 @@ def find_formulation(choice: Any) -> Formulation:
 def choose_formulation(choice: Any, problem: CellProblem) -> Formulation:
     """Find the formulation `choice`, and refuse it unless it takes the problem.
 
-    If `choice` is None, take the best of ours.
+    If `choice` is None, take the best of ours. The result counts all of the problem's costs.
     """
     formulation = find_formulation(_default(problem) if choice is None else choice)
     points = _points(problem)
@@ -61,7 +61,16 @@ def choose_formulation(choice: Any, problem: CellProblem) -> Formulation:
         raise InputError(
             f"the formulation {formulation.name} does not take the load cost {problem.cost.name}"
         )
-    return formulation
+    return with_costs_counted(formulation, problem)
+
+
+def with_costs_counted(formulation: Formulation, problem: CellProblem) -> Formulation:
+    """Add the problem's other costs to a formulation that states the power alone."""
+    if counts_costs(formulation) or not problem.has_costs:
+        return formulation
+    from otmodel.formulations.costs import Costed
+
+    return Costed(formulation, problem, needs_losses=formulation.name not in FORMULATIONS)
 
 
 def load_costs_taken(formulation: Formulation) -> tuple[str, ...]:

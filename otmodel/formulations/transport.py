@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from otmodel.formulations.assignment import dot
+from otmodel.formulations.assignment import dot, power_at
 from otmodel.formulations.per_uav import sum_over_uavs
 from otmodel.formulations.protocol import Formulation, Settings
 from otmodel.formulations.ranges import CellRange
@@ -37,8 +37,7 @@ class Transport(Formulation):
 def _cell_power(block: Any, x: list[Any], cell: CellRange, loads: Floats) -> Any:
     load, unit = loads[cell.uav], cell.load_unit
     block.at_load = pyo.Constraint(expr=dot(cell.weights / unit, x) == load / unit)
-    cost = cell.cost(load)
-    return dot(cost * cell.losses, x, float(cost * cell.base_loss))
+    return power_at(load, x, cell)
 
 
 def _equal_loads(problem: CellProblem) -> Floats:

@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 
 from otmodel.association.prices import price_problem
 from otmodel.formulations.assignment import in_units
+from otmodel.formulations.flying import let_ground
 from otmodel.formulations.protocol import Settings
 from otmodel.formulations.registry import choose_formulation, require_loads_taken
 from otmodel.milp.narrowing import can_be_modelled, with_load_ranges
@@ -38,9 +39,10 @@ def build(
 
     `model.x[i, j]` is the share of point j that UAV i serves. `users[i]` is that UAV's load,
     `loss[i]` its loss sum with N0 in it, and `uav_power[i]` its power in watts. With candidates
-    there is a UAV at each, which serves only if `flies[i]` is 1. A forbidden pair's x is fixed at
-    0, and if users may be left out, one more i takes them. `strengthen` adds the Dantzig–Wolfe
-    cuts. The objective is scaled: times `model.watts_per_unit`, it is in watts.
+    there is a UAV at each. With them or with opening costs, UAV i serves only if `flies[i]` is 1.
+    A forbidden pair's x is fixed at 0, and if users may be left out, one more i takes them.
+    `strengthen` adds the Dantzig–Wolfe cuts. The objective has all of the instance's costs, and is
+    scaled: times `model.watts_per_unit`, it is in watts.
     """
     require_type("the instance", instance, Instance)
     options = Options(pieces=pieces, loads=as_loads(loads), strengthen=strengthen)
@@ -61,6 +63,8 @@ def build(
         chosen = AtMost(len(instance.stations), chosen, problem.role != Role.NEW)
     _require_small(chosen.size(ranged))
     model = chosen.build(ranged, Settings(options.pieces, options.loads))
+    if problem.cost.has_opening:
+        let_ground(model, (problem.role == Role.NEW).tolist())
     model.watts_per_unit = scale_objective(model, power)
     _add_power_variables(model, problem.uav_count, power)
     _add_forbidden_pairs(model, problem)

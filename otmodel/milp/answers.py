@@ -1,11 +1,13 @@
 """Between a model's x[i, j] and shares that hold exactly, without a solver's tolerances."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import networkx as nx
 import numpy as np
 import pyomo.environ as pyo
 
+from otmodel.formulations.flying import has_flies
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.errors import InputError
@@ -22,6 +24,10 @@ def set_start(model: pyo.ConcreteModel, problem: CellProblem, shares: Shares) ->
     for (i, j), share in model.x.items():
         if not share.fixed:
             share.set_value(table[i][j], skip_validation=True)
+    if has_flies(model):
+        for flies, load in zip(model.flies.values(), problem.loads(shares), strict=True):
+            if not flies.fixed:
+                flies.set_value(int(load > 0 or flies.lb == 1), skip_validation=True)
 
 
 def read_shares(model: pyo.ConcreteModel, problem: CellProblem) -> Shares:
@@ -35,7 +41,11 @@ def read_shares(model: pyo.ConcreteModel, problem: CellProblem) -> Shares:
         if (table.max(axis=0, initial=0) < 0.99).any():
             raise InputError("the solver split a point that must be whole: it needs binary x[i, j]")
         return Shares.whole(table.argmax(axis=0))
-    return split_shares(table, problem)
+    if has_flies(model):
+        # The least share at a UAV on the ground would cost its whole opening.
+        flies = np.array([v.value is None or v.value > 0.5 for v in model.flies.values()])
+        problem = replace(problem, allowed=problem.allowed & flies[:, None])
+    return split_shares(table * problem.allowed, problem)
 
 
 def split_shares(table: Floats, problem: CellProblem) -> Shares:

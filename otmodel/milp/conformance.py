@@ -9,7 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from otmodel.formulations.protocol import Formulation, Points, Settings
-from otmodel.formulations.registry import find_formulation, points_taken
+from otmodel.formulations.registry import find_formulation, points_taken, with_costs_counted
 from otmodel.milp import answers
 from otmodel.milp.narrowing import narrowed
 from otmodel.milp.refine import solve_cells
@@ -19,7 +19,7 @@ from otmodel.problem.errors import unknown_name
 from otmodel.problem.load_cost import LOAD_COSTS, PIECEWISE
 from otmodel.problem.options import Options
 from otmodel.problem.shares import Shares
-from otmodel.problem.station_cost import StationCost
+from otmodel.problem.station_cost import LINEAR, OPENING, SQUARE, StationCost
 from otmodel.problem.stations import Role
 from otmodel.runtime.clock import Clock
 from otmodel.solvers.registry import find_solver
@@ -44,18 +44,20 @@ def check_formulation(
     objective must be that solution's power, or no more if it is a relaxation. Solved, it must
     reach the best whole assignment that enumeration finds, with no bound above it. The problems
     have the `load_costs` given, or else those that it declares, or else the two of Shannon and the
-    constant one.
+    constant one. The last third have opening costs, congestion and penalties too.
     """
-    chosen = find_formulation(formulation)
-    options = Options(formulation=chosen, solver=solver, gap=GAP, threads=1)
-    kinds, costs = points_taken(chosen), load_costs or getattr(chosen, "load_costs", DEFAULT_COSTS)
+    given = find_formulation(formulation)
+    options = Options(formulation=given, solver=solver, gap=GAP, threads=1)
+    kinds, costs = points_taken(given), load_costs or getattr(given, "load_costs", DEFAULT_COSTS)
     costs = [costs] if isinstance(costs, str) else list(costs)
     for name in set(costs) - {*LOAD_COSTS, PIECEWISE}:
         raise unknown_name("load cost", name, [*LOAD_COSTS, PIECEWISE])
     for seed in range(cases):
         rng = np.random.default_rng(seed)
         problem = _tiny_problem(rng, kinds[seed % len(kinds)], costs)
-        solutions = _whole_solutions(problem)
+        if 3 * seed >= 2 * cases:
+            problem = _with_costs(rng, problem)
+        chosen, solutions = with_costs_counted(given, problem), _whole_solutions(problem)
         some, best = solutions[rng.integers(len(solutions))], min(solutions, key=problem.objective)
         problem = replace(problem, ceiling=2 * problem.objective(some))
         fault = _objective_fault(chosen, problem, _blend(problem, some, best), options)
@@ -94,6 +96,26 @@ def _tiny_problem(rng: np.random.Generator, points: Points, costs: list[str]) ->
     return problem
 
 
+def _with_costs(rng: np.random.Generator, problem: CellProblem) -> CellProblem:
+    """Add costs of about the size of the power, and the station of the users left out."""
+    uavs, total = problem.uav_count, problem.weights.sum()
+    power = min(map(problem.objective, _whole_solutions(problem)))
+    sizes = power * rng.random((uavs, 3)) / [uavs, total, total**2]
+    penalties = 3 * power / total * rng.lognormal(0, 1, problem.point_count)
+    return replace(
+        problem,
+        cost=problem.cost.setting([OPENING, LINEAR, SQUARE], sizes).with_rest(),
+        loss=np.vstack([problem.loss, penalties]),
+        allowed=np.vstack([problem.allowed, rng.random(problem.point_count) < 0.5]),
+        role=np.append(problem.role, Role.REST),
+        base_load=np.append(problem.base_load, 0),
+        base_loss=np.append(problem.base_loss, 0),
+        min_load=np.append(problem.min_load, 0),
+        max_load=np.append(problem.max_load, np.inf),
+        max_power=np.append(problem.max_power, np.inf),
+    )
+
+
 def _whole_solutions(problem: CellProblem) -> list[Shares]:
     choices = itertools.product(*(np.flatnonzero(column) for column in problem.allowed.T))
     return [shares for shares in map(Shares.whole, choices) if not problem.breaches(shares).any()]
@@ -123,11 +145,11 @@ def _objective_fault(
     if ratio > 1 + GAP / 10 or (ratio < 1 - GAP / 10 and formulation.kind != "relaxation"):
         return f"its objective is {ratio:.6g} times the true power"
     if (declared := model.component("uav_power")) is not None:
-        true = problem.powers(shares)
+        true = problem.power_alone().powers(shares)
         terms = np.array(
             [pyo.value(declared[uav], exception=False) or 0.0 for uav in range(len(true))]
         )
-        if (terms - true).max() > GAP * true.sum():
+        if (terms - true).max() > GAP * problem.objective(shares):
             return "a term of its uav_power is above that UAV's true power"
     return None
 

@@ -97,17 +97,19 @@ def _within_budgets(problem: CellProblem) -> CellProblem:
         max_load[cell.uav] = min(cell.base_load + high, max_load[cell.uav])
         if not problem.split:
             fits = cell.weights <= high + LOAD_ROUNDING * (cell.base_load + problem.weights.sum())
-            power = cell.power(np.maximum(cell.weights, cell.low), cell.losses)
-            allowed[cell.uav, cell.points] = fits & (power <= cell.budget)
+            too_costly = cell.is_too_costly(np.maximum(cell.weights, cell.low), cell.losses)
+            allowed[cell.uav, cell.points] = fits & ~too_costly
+        elif cell.load_cost.opening > cell.allowance:
+            allowed[cell.uav, cell.points] = False
     return replace(problem, allowed=allowed, max_load=max_load)
 
 
 def _highest_load(cell: CellRange) -> float:
-    """Find an added load above which even the nearest users cost more than the budget."""
+    """Find an added load above which even the nearest users cost too much."""
     low, high = cell.low, cell.high
     for _ in range(3):
         loads = np.linspace(low, high, 65)
-        too_costly = cell.power(loads, cell.least_loss(loads)) > cell.budget
+        too_costly = cell.is_too_costly(loads, cell.least_loss(loads))
         if too_costly[0]:
             return -np.inf
         if not too_costly.any():

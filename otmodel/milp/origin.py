@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 from scipy.optimize import linprog
 
+from otmodel.formulations.flying import has_flies
 from otmodel.formulations.protocol import Formulation
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.errors import InputError
@@ -18,7 +19,7 @@ RULES = {
     "served": "the users",
     "in_range": "max_users or serve",
     "within_cap": "the fleet's max_power",
-    "only_if_flying": "the fleet's count",
+    "only_if_flying": "the fleet's count or opening cost",
     "fleet_size": "the fleet's count",
 }
 
@@ -109,7 +110,7 @@ class ModelOrigin:
             is_required = bounds == (1, 1) and v.parent_component() is model.component("flies")
             if is_required and v.lb != 1 and not (v.fixed and v.value == 1):
                 raise _refusal(f"{v.name} may be 0", "the existing stations or serve")
-        flies = model.flies.values() if ("fleet_size", None) in self.rules else []
+        flies = model.flies.values() if has_flies(model) else []
         for variable in flies if self.problem.split else model.x.values():
             if not (variable.is_integer() or (variable.fixed and variable.value in (0, 1))):
                 raise InputError(

@@ -2,6 +2,7 @@
 
 import pyomo.environ as pyo
 
+from otmodel.formulations.flying import let_ground
 from otmodel.formulations.protocol import Formulation, Settings, Wrapper
 from otmodel.problem.arrays import Bools
 from otmodel.problem.cells import CellProblem
@@ -13,7 +14,7 @@ class AtMost(Wrapper):
 
     x_ij ≤ flies_i,  Σ_i flies_i ≤ K,  flies binary
 
-    The `required` UAVs count among the K. An idle UAV costs nothing, so the objective stays.
+    The `required` UAVs count among the K. Any opening costs are paid by the same `flies`.
     """
 
     def __init__(self, count: int, cells: Formulation, required: Bools) -> None:
@@ -28,15 +29,10 @@ class AtMost(Wrapper):
         return model
 
     def size(self, problem: CellProblem) -> int:
-        return self.inner.size(problem) + int(problem.allowed.sum())
+        return self.inner.size(problem) + int(problem.allowed[problem.cost.opening == 0].sum())
 
 
 def limit_the_fleet(model: pyo.ConcreteModel, count: int, required: Bools) -> None:
     """Add the variables and rows of `AtMost`."""
-    model.flies = pyo.Var(
-        range(len(required)), domain=pyo.Binary, bounds=lambda _, i: (int(required[i]), 1)
-    )
-    model.only_if_flying = pyo.Constraint(
-        model.x.index_set(), rule=lambda _, i, j: model.x[i, j] <= model.flies[i]
-    )
+    let_ground(model, (~required).tolist())
     model.fleet_size = pyo.Constraint(expr=sum(model.flies.values()) <= count)

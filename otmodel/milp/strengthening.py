@@ -14,7 +14,7 @@ class Strengthened(Wrapper):
     """Any formulation, with one cut for each UAV that lifts its LP to the `dual` bound:
 
     minimise    Σ_i p_i
-    subject to  p_i ≥ uav_power_i
+    subject to  p_i ≥ uav_power_i + its other costs
                 p_i ≥ g_i + Σ_j w_j π_j x_ij
 
     Both hold at the true power, so the cuts suit a relaxation too. A model with no `uav_power`
@@ -29,6 +29,8 @@ class Strengthened(Wrapper):
         model, dual, uavs = self.inner.build(problem, settings), self._dual, problem.uav_count
         objective, declared = objective_of(model), model.component("uav_power")
         powers = [objective.expr] if declared is None else [declared[i].expr for i in range(uavs)]
+        if declared is not None and (others := model.component("other_costs")) is not None:
+            powers = [power + others[i].total.expr for i, power in enumerate(powers)]
         unit = self._power
         paid = np.broadcast_to(problem.weights * dual.prices, problem.loss.shape) / unit
         model.dantzig_wolfe = block = pyo.Block()
