@@ -1,6 +1,6 @@
 """Tiny instances with free positions and any additions, and their best solutions on a grid.
 
-Each cell's UAV is placed here from the definitions, on a grid that zooms in. So the power found is
+Each cell's UAV is placed here from the definitions, on a grid that zooms in. So the value found is
 that of a true solution: no bound may pass it, and a search should come near it.
 """
 
@@ -17,6 +17,7 @@ ADDITIONS = (
     *("existing", "no-fly", "fly-within", "demand", "serve", "linear", "breakpoints", "budget"),
     *("cap", "range", "loss", "function"),
 )
+TERMS = ("opening", "congestion", "piecewise", "penalty", "unequal")
 ALTITUDE = (100, 500)
 # Rows (a, b, c) of a·x + b·y ≤ c, and the corners of that polygon.
 NO_FLY = [(-1, 0, -100), (0, -1, -50), (1, 1, 900)], [(100, 50), (850, 50), (100, 800)]
@@ -78,6 +79,36 @@ def free_instance(seed, additions=None, kind="free"):
     return posed()
 
 
+def costed_instance(seed, terms=None, additions=None, kind="free"):
+    """A `free_instance` with costs of about the size of its power, so that most of them bind."""
+    rng = np.random.default_rng([seed, 2])
+    has = set(terms or [name for name in TERMS if rng.random() < 0.5] or ["opening"])
+    plain = free_instance(seed, additions, kind)
+    fleet, users, total = plain.fleet, plain.users, plain.users.loads.sum()
+    power = best_on_grid(plain)[0]
+    power = power if 0 < power < np.inf else plain.radio.noise * 1e6
+
+    def spread(mean):
+        return mean * rng.lognormal(0, 0.8, fleet.count if "unequal" in has else 1).repeat(
+            1 if "unequal" in has else fleet.count
+        )
+
+    own = {}
+    if "opening" in has:
+        own["opening_cost"] = spread(power * rng.choice([0.2, 1, 5]))
+    if "congestion" in has:
+        own["congestion"] = np.c_[spread(power / total), spread(2 * power / total**2), spread(0)]
+    if "piecewise" in has:
+        own["congestion"] = np.c_[spread(0), spread(0), np.ones(fleet.count)]
+        corners = (0, 0), (0.2, 0.02), (0.5, 0.4), (0.6, 0.9)
+        own["congestion_points"] = tuple((total * m, power * g) for m, g in corners)
+    if "penalty" in has:
+        penalty = rng.choice([2, 2, 8, 1e4]) * power / users.total * rng.lognormal(0, 1, len(users))
+        penalty[rng.random(len(users)) < 0.2] = rng.choice([0, np.inf])
+        users = users.but(penalty=penalty)
+    return replace(plain, users=users, fleet=replace(fleet, **own), as_given=True)
+
+
 def _radio(rng, has, mean_load):
     channel = narrow_beam if "function" in has else str(rng.choice(["paper", "urban"]))
     if "breakpoints" in has:
@@ -136,7 +167,7 @@ def _least_loss_sum(instance, cell, box, is_free):
 
 
 def best_on_grid(instance):
-    """The least power with whole points, and the worst new UAV's in that solution."""
+    """The least objective with whole points, and the worst new UAV's power in that solution."""
     fleet, users, first = instance.fleet, instance.users, len(instance.fleet.existing)
     if fleet.common_altitude:
         levels = [replace(fleet, common_altitude=False, altitude=(h, h)) for h in (100, 250, 500)]
@@ -162,5 +193,21 @@ def best_on_grid(instance):
             powers[uav] = sums[key] * load_cost(instance.radio, fleet.bandwidth[uav], load)
             powers[uav] *= instance.radio.noise if load <= fleet.max_users[uav] else np.inf
         if (powers <= fleet.max_power).all():
-            best = min(best, (float(powers.sum()), float(powers[first:].max())))
+            value = powers.sum() + _other_costs(instance, assignment)
+            best = min(best, (float(value), float(powers[first:].max())))
     return best
+
+
+def _other_costs(instance, assignment):
+    """The opening costs, the congestion and the penalties."""
+    fleet, users, uavs = instance.fleet, instance.users, np.arange(instance.fleet.count)
+    loads = (assignment == uavs[:, None]) @ (users.weights * users.demand)
+    a, b, factor = fleet.congestion.T
+    costs = fleet.opening_cost * ((loads > 0) | (uavs < len(fleet.existing)))
+    costs = costs + a * loads + b * loads**2
+    if fleet.congestion_points:
+        lines = itertools.pairwise(fleet.congestion_points)
+        heights = [s + (t - s) * (loads - m) / (n - m) for (m, s), (n, t) in lines]
+        costs += factor * np.max(heights, axis=0)
+    penalties = 0 * users.weights if users.penalty is None else users.weights * users.penalty
+    return costs.sum() + penalties[assignment < 0].sum()

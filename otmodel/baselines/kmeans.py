@@ -32,7 +32,7 @@ def best_kmeans(job: Job) -> Outcome:
     held = fleet.existing if fleet.kind != "fixed" else fleet.existing[:0]
     stations = Fleet.fixed(held, altitude=0) if len(held) else None
     centres = Fleet.free(fleet.count - len(held), altitude=0, existing=stations)
-    plain = Instance(instance.users, centres, Radio("free-space", "constant"))
+    plain = Instance(instance.users.but(penalty=None), centres, Radio("free-space", "constant"))
     cooper = LocationAllocation(surrogate(plain, MOST_POINTS, rng, job.clock).instance)
 
     def centroids() -> Floats:

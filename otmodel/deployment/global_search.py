@@ -10,6 +10,7 @@ from otmodel.association.feasibility import NoCells
 from otmodel.association.steps import Step, by_lemma1
 from otmodel.check.evaluation import score
 from otmodel.deployment.alternation import alternate
+from otmodel.deployment.grounding import cells_of_flying
 from otmodel.deployment.rules import for_all_positions, positions_matter
 from otmodel.heuristics.positions.islands import search_rounds
 from otmodel.heuristics.positions.location_allocation import Deployment, LocationAllocation
@@ -67,7 +68,7 @@ def deploy(job: Job, on_first: Callable[[Solution], None] = lambda _: None) -> S
         if needs_all and not (is_large and job.clock.should_stop()):
             copy = surrogate(instance, len(instance.users), rng)
             deployment = LocationAllocation(copy.instance).local_optimum(
-                deployment.positions, job.part(LARGE_SEARCH_SHARE).clock
+                deployment.positions, job.part(LARGE_SEARCH_SHARE).clock, flies=deployment.flies
             )
         start = _from_deployment(job, copy, deployment).within(found.share)
         if not found.attempt(finish, start) and start.cells is not None and rank == 0:
@@ -80,7 +81,10 @@ def deploy(job: Job, on_first: Callable[[Solution], None] = lambda _: None) -> S
 def _from_deployment(job: Job, copy: Surrogate, deployment: Deployment) -> Job:
     positions = permitted(job.instance.fleet, deployment.positions)
     cells = copy.solution(job.instance, replace(deployment, positions=positions))
-    return replace(job, positions=positions, cells=cells)
+    job = replace(job, positions=positions, cells=cells)
+    if deployment.flies.all():
+        return job
+    return replace(job, cells=cells_of_flying(job, deployment.flies) or cells)
 
 
 class _Found:

@@ -1,12 +1,14 @@
 """The rules that positions can make or break: the power caps and the reach."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from otmodel.association.feasibility import NoCells
 from otmodel.check.rules import rules_of
 from otmodel.problem.channel import is_built_in
+from otmodel.problem.fleet import Fleet
 from otmodel.problem.instance import Instance
 
 
@@ -25,8 +27,15 @@ def positions_matter(instance: Instance) -> bool:
 
 def uncapped(instance: Instance) -> Instance:
     """Relax the instance by dropping its power caps."""
-    fleet = instance.fleet
-    return replace(instance, fleet=replace(fleet, max_power=np.full(fleet.count, np.inf)))
+    return replace(instance, fleet=_setting(instance.fleet, max_power=np.inf))
+
+
+def power_alone(instance: Instance) -> Instance:
+    """Keep all the rules of the instance, and make its power the whole objective."""
+    users, fleet = instance.users, _setting(instance.fleet, opening_cost=0.0, congestion=0.0)
+    if users.penalty is not None:
+        users = users.but(penalty=np.where(users.penalty < np.inf, 0.0, np.inf))
+    return replace(instance, users=users, fleet=fleet)
 
 
 def relaxed(instance: Instance) -> Instance:
@@ -43,3 +52,13 @@ def for_all_positions(instance: Instance, failure: NoCells) -> NoCells:
     reason = "no positions were found that keep the rules"
     reason += f"; at one set that was tried, {failure.reason}" if failure.reason else ""
     return NoCells(reason, proved=False)
+
+
+def _setting(fleet: Fleet, **values: float) -> Fleet:
+    """Give every UAV and every candidate these values of its equipment."""
+
+    def filled(fields: dict[str, Any]) -> dict[str, Any]:
+        return {name: np.full_like(fields[name], value) for name, value in values.items()}
+
+    own = fleet.site_equipment
+    return replace(fleet, site_equipment=own and own | filled(own), **filled(vars(fleet)))

@@ -16,7 +16,13 @@ from otmodel.deployment.alternation import ROUGH_GAIN, alternate, from_several_s
 from otmodel.deployment.bound.coverage import require_coverage
 from otmodel.deployment.bound.proof import GlobalBound
 from otmodel.deployment.global_search import MANY_POINTS, deploy
-from otmodel.deployment.rules import for_all_positions, positional_rules, positions_matter, relaxed
+from otmodel.deployment.rules import (
+    for_all_positions,
+    positional_rules,
+    positions_matter,
+    power_alone,
+    relaxed,
+)
 from otmodel.formulations.registry import is_restriction
 from otmodel.location.starts import at_widest_reach, first_positions
 from otmodel.location.step import relocate
@@ -168,10 +174,11 @@ def _if_found(search: Callable[[Job], Solution], job: Job) -> Solution | None:
 
 
 def _require_enough_power(job: Job) -> None:
-    """Raise `NoCells` if the bound without the power caps is above their sum."""
-    most, loose = job.instance.objective_within(math.inf), relaxed(job.instance)
+    """Raise `NoCells` if a bound on the power alone, without the caps, is above their sum."""
+    most = float(job.instance.fleet.power_cap.sum())
     if most == math.inf:
         return
+    loose = power_alone(relaxed(job.instance))
     job = replace(job.part(), instance=loose)
     start = _if_found(_searched, job.within(SEARCH_SHARE_BEFORE_BOUND))
     if start is not None and score(loose, start).objective > most:
@@ -237,10 +244,10 @@ def _converged(
 
 
 def _searched(job: Job, on_first: Callable[[Solution], None] = lambda _: None) -> Solution:
-    """Search for positions. Only the global search can mend rules that its start breaks."""
+    """Search for positions. Only the global search mends broken rules, or grounds UAVs."""
     fleet = job.instance.fleet
-    has_rules = fleet.altitude is not None and positions_matter(job.instance)
-    if job.options.location == "exact" and (fleet.kind == "free" or has_rules):
+    is_hard = fleet.kind == "free" or positions_matter(job.instance) or job.instance.has_costs
+    if job.options.location == "exact" and fleet.altitude is not None and is_hard:
         return deploy(job, on_first)
     solution = from_several_starts(job, by_lemma1, STARTS, CONVERGED).solution
     assert solution is not None

@@ -31,9 +31,8 @@ def test_a_stand_in_keeps_the_users_and_their_centre():
 
 def test_recombination_takes_the_good_half_of_each_layout():
     def layout(mark, uav, costs):
-        return Deployment(
-            np.full((4, 3), mark), np.array(uav), np.array(costs), np.zeros(4), sum(costs)
-        )
+        uavs = np.full((4, 3), mark), np.ones(4, dtype=bool)
+        return Deployment(*uavs, np.array(uav), np.array(costs), np.zeros(4), sum(costs))
 
     good_left = layout(1.0, [0, 0, 1, 2, 2, 3], [1.0, 1, 1, 2, 2, 2])
     good_right = layout(2.0, [0, 1, 1, 2, 3, 3], [3.0, 3, 3, 1, 1, 1])

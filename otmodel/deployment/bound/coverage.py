@@ -20,10 +20,20 @@ SWEEPS = 24
 
 def require_coverage(instance: Instance, clock: Clock) -> None:
     """Raise `NoCells` if the reach rules out all positions, for a fleet with an altitude range."""
-    fleet, users, radius = instance.fleet, instance.users, greatest_radius(instance)
-    if radius == np.inf:
+    if (radius := greatest_radius(instance)) == np.inf:
         return
-    spare, points = instance.most_unserved * (1 + MARGIN), _beyond_stations(instance)
+    points = _beyond_stations(instance)
+    needed = points[instance.users.penalty_rates[points] == np.inf]
+    if len(needed):
+        _require_covering(instance, radius, needed, 0.0, clock)
+    _require_covering(instance, radius, points, instance.most_unserved * (1 + MARGIN), clock)
+
+
+def _require_covering(
+    instance: Instance, radius: float, points: Ints, spare: float, clock: Clock
+) -> None:
+    """Raise `NoCells` if the new UAVs must miss more of these `points` than the load `spare`."""
+    fleet, users = instance.fleet, instance.users
     within = f"{radius:,.6g} m, the farthest that a UAV reaches"
     if radius < 0 and users.loads[points].sum() > spare:
         raise NoCells(

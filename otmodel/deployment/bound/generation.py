@@ -81,7 +81,7 @@ class _Master:
 
     @property
     def value(self) -> float:
-        return self.method.value
+        return self.method.value + self.zoning.standing
 
     @property
     def is_full(self) -> bool:
@@ -120,7 +120,7 @@ class _Master:
             step=dual.step,
             columns=[self.columns[int(number)] for number in cells.data[:, 0]],
             uavs=cells.weights * self.zoning.counts[cells.groups],
-            estimate=self.method.value,
+            estimate=self.value,
         )
 
     def _known_starts(self, more: int) -> Starts:

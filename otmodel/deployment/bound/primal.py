@@ -4,15 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from otmodel.check.evaluation import score
 from otmodel.deployment.bound.relaxation import Leaf
+from otmodel.deployment.grounding import shares_among, without_grounded
 from otmodel.engine.node import Node
 from otmodel.engine.posing import pose
 from otmodel.heuristics.cells.descent import descend
 from otmodel.heuristics.cells.lemma1 import lemma1_cells
 from otmodel.location.limits import permitted
 from otmodel.oracles.box.merging import Merging
+from otmodel.oracles.box.pricer import starts_of
 from otmodel.oracles.box.zones import LOAD
-from otmodel.problem.arrays import Floats
+from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.cells import Cells
 from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
@@ -25,14 +28,18 @@ NEARLY_INTEGRAL = 0.8
 def first_prices(job: Job, merging: Merging, start: Solution, objective: float) -> Floats:
     """Price the merged points in watts, near their marginal costs at the positions of `start`."""
     posed = pose(merging.instance, start.positions, job.workers)
-    problem, leaves_out = replace(posed.problem, ceiling=objective), job.instance.leaves_out
+    flies = job.instance.load_cost.opening == 0
+    if not flies.all():
+        flies |= score(job.instance, start).flies
+    problem, stations = without_grounded(posed, flies)
+    problem, leaves_out = replace(problem, ceiling=objective), job.instance.leaves_out
     if not merging.is_true:
         cells = lemma1_cells(problem, job.clock, job.workers)
     elif leaves_out:
         # Without its multiplier, leaving a point out would seem free.
-        cells = descend(problem, posed.shares(start), job.clock)
+        cells = descend(problem, shares_among(stations, posed.shares(start)), job.clock)
     else:
-        cells = Cells.of(problem, posed.shares(start))
+        cells = Cells.of(problem, shares_among(stations, posed.shares(start)))
     prices = Node.root(problem, cells, job.workers).dual.prices
     if leaves_out or not cells.loads.all():
         # A UAV with no power makes marginal costs near 0, from where the ascent is too slow.
@@ -40,20 +47,30 @@ def first_prices(job: Job, merging: Merging, start: Solution, objective: float) 
     return prices
 
 
-def rounded(job: Job, leaf: Leaf) -> Solution | None:
+def rounded(job: Job, leaf: Leaf, best: Solution) -> Solution | None:
     """Make a solution of a leaf's heaviest columns, or return None if it is too fractional.
 
-    The leaf must be priced on the true points.
+    The leaf must be priced on the true points. UAVs that do not fly keep their places in `best`.
     """
-    fleet, count = job.instance.fleet, len(leaf.zoning.kind_of)
-    heaviest = np.argsort(-leaf.uavs)[:count]
-    if leaf.uavs[heaviest].sum() < NEARLY_INTEGRAL * count or len(heaviest) < count:
+    fleet, stations = job.instance.fleet, _at_work(job, leaf)
+    heaviest = np.argsort(-leaf.uavs)[: (count := len(stations))]
+    if leaf.uavs[heaviest].sum() < NEARLY_INTEGRAL * count or len(heaviest) < max(count, 1):
         return None
     kinds = [leaf.zoning.kinds[leaf.columns[index].zone] for index in heaviest]
     columns = [leaf.columns[index] for index in heaviest[np.argsort(kinds)]]
     size = np.count_nonzero(job.instance.users.weights)
-    positions, table = np.empty((count, LOAD)), np.zeros((count, size))
-    for uav, column in zip(np.argsort(leaf.zoning.kind_of), columns, strict=True):
-        positions[uav], table[uav, column.cell.points] = column.place[:LOAD], column.cell.changes
+    positions, table = np.vstack([best.positions, np.zeros(LOAD)]), np.zeros((count, size))
+    for row, column in zip(np.argsort(leaf.zoning.kind_of[stations]), columns, strict=True):
+        positions[stations[row]] = column.place[:LOAD]
+        table[row, column.cell.points] = column.cell.changes
     posed = pose(job.instance, permitted(fleet, positions[: fleet.count]), job.workers)
-    return posed.solution(Shares.whole(table.argmax(axis=0)))
+    return posed.solution(Shares.whole(stations[table.argmax(axis=0)]))
+
+
+def _at_work(job: Job, leaf: Leaf) -> Ints:
+    """List the stations, but of each kind with an opening cost only as many as the leaf flies."""
+    zoning, kind_of = leaf.zoning, leaf.zoning.kind_of
+    flying = np.bincount(zoning.kinds[starts_of(leaf.columns)[0]], leaf.uavs, len(zoning.counts))
+    ranks = np.tril(kind_of[:, None] == kind_of).sum(axis=1)
+    is_free = job.instance.stations.cost.opening == 0
+    return np.flatnonzero(is_free | (ranks <= np.rint(flying)[kind_of]))

@@ -1,4 +1,4 @@
-"""Branch and price for a bound on the power with the positions free.
+"""Branch and price for a bound on the objective with the positions free.
 
 Prices are fitted on a few merged points at first, and on more in each round, until merging no
 longer explains the gap. Then the tree grows on estimates, which are cheap. After each round its
@@ -252,7 +252,7 @@ class _BranchAndPrice:
     def _offer(self, leaf: Leaf) -> None:
         """Round a nearly integral solution of the master problem, which may beat the best one."""
         job = self.job
-        if not self.pricer.merging.is_true or (start := rounded(job, leaf)) is None:
+        if not self.pricer.merging.is_true or (start := rounded(job, leaf, self.best)) is None:
             return
         try:
             found = alternate(job.starting_from(start), by_lemma1, 1e-9).solution

@@ -13,8 +13,8 @@ import numpy as np
 from otmodel.engine.dual import DualFunction
 from otmodel.oracles.box.exact_pricer import ExactPricer
 from otmodel.oracles.box.pricer import PlacedColumn, Pricer, starts_of
-from otmodel.oracles.box.zones import ALTITUDE, LOAD, Split, Zoning, best_split
-from otmodel.problem.arrays import Floats
+from otmodel.oracles.box.zones import ALTITUDE, LOAD, WHOLE, Split, Zoning, best_split
+from otmodel.problem.arrays import Bools, Floats
 
 # Exact pricing gives up unless it keeps this share of the rise that the estimate promises.
 WORTHWHILE = 0.2
@@ -64,7 +64,7 @@ class Leaf:
         terms = dual.terms(true_prices)
         least = self._least(pricer.weights, self.columns)
         # Whatever the estimate has to spare makes the proof easier.
-        spare = (dual.bound(true_prices, terms, least) - target) / fleet
+        spare = (dual.bound(true_prices, terms, least) + zoning.standing - target) / fleet
         levels = np.zeros(len(zoning.counts))
         np.minimum.at(levels, zoning.kinds, least + terms.charges)
         levels = (levels - spare).clip(max=0) - tolerance / fleet
@@ -87,12 +87,13 @@ class Leaf:
                 break
         bound = dual.bound(true_prices, terms, proved) if proved.min() > -np.inf else 0.0
         known = replace(dual, weights=pricer.weights)
+        estimate = known.bound(self.prices, terms, self._least(pricer.weights, columns))
         return replace(
             self,
             columns=columns,
             uavs=np.append(self.uavs, np.zeros(len(columns) - len(self.columns))),
-            estimate=known.bound(self.prices, terms, self._least(pricer.weights, columns)),
-            bound=max(self.bound, bound),
+            estimate=estimate + zoning.standing,
+            bound=max(self.bound, bound + zoning.standing),
         )
 
     def refined(self, coarse: Pricer, fine: Pricer, tolerance: float) -> "Leaf":
@@ -108,9 +109,14 @@ class Leaf:
     ) -> list["Leaf"]:
         """Make two leaves that cover this one and cut off its solution, or none if it is feasible.
 
-        A common altitude is branched on while the UAVs' own differ by more than the share `gap`.
-        Regions are branched on only if `on_regions` is set.
+        With opening costs, the number of UAVs that fly comes first. A common altitude is branched
+        on while the UAVs' own differ by more than the share `gap`. Regions are branched on only if
+        `on_regions` is set.
         """
+        is_new = ~self.zoning.held[self.zoning.kinds]
+        flying = float(self.uavs @ is_new[starts_of(self.columns)[0]])
+        if pricer.job.instance.stations.cost.has_opening and abs(flying - round(flying)) > WHOLE:
+            return self._either_side(is_new, flying)
         is_common, proves = pricer.job.instance.fleet.common_altitude, pricer.job.options.prove
         axes = (0, 1, LOAD) if is_common else range(LOAD + 1)
         split = self._split(pricer.xy, axes) if on_regions else None
@@ -131,11 +137,16 @@ class Leaf:
                 else column
                 for column in columns
             ]
+        members = np.arange(len(zoning.boxes)) == split.zone
+        return replace(self, zoning=zoning, columns=columns)._either_side(members, split.count)
+
+    def _either_side(self, members: Bools, count: float) -> list["Leaf"]:
+        """Make the leaves with fewer UAVs in these zones than `count`, and with more."""
         prices = np.append(self.prices, 0.0)
-        scaling = np.append(self.scaling, abs(self.estimate) / zoning.counts.sum())
+        scaling = np.append(self.scaling, abs(self.estimate) / self.zoning.counts.sum())
         return [
-            replace(self, zoning=side, prices=prices, scaling=scaling, columns=columns)
-            for side in zoning.either_side(split.zone, split.count)
+            replace(self, zoning=side, prices=prices, scaling=scaling)
+            for side in self.zoning.either_side(members, count)
         ]
 
     def _repriced(self, pricer: Pricer, tolerance: float) -> "Leaf":

@@ -47,7 +47,7 @@ def alternate_in_place(
     costs: Costs,
     border: Border,
     boxes: Floats,
-    first: int,
+    movers: Ints,
     positions: Floats,
     parts: PointParts,
     state: Floats,
@@ -56,21 +56,21 @@ def alternate_in_place(
 ) -> float:
     """Alternate in place, each UAV in its box, and return the penalised objective over N0.
 
-    The UAVs before `first` are held, and so are their losses. A row of `state` after the last UAV
+    Only the `movers` get new positions and losses. A row of `state` after the last UAV
     takes the users that are left out. It gives up once its gains are too small to reach `rival`.
     Load limits are only priced, so the cells may pass them a little.
     """
     uavs, size = len(positions), len(parts.mass)
     members, starts = np.empty(size, np.int64), np.empty(len(state) + 1, np.int64)
-    for uav in range(first, uavs):
+    for uav in movers:
         x, y = nearest_allowed(border, boxes[uav], positions[uav, 0], positions[uav, 1])
         if not math.isnan(x):
             positions[uav, 0], positions[uav, 1] = x, y
         _fill_losses(ground, reach, positions, uav, parts)
-    previous = np.inf
+    previous, has_floor = np.inf, len(state) > uavs and state[-1, LIMIT] < np.inf
     for _ in range(rounds):
         penalised = _total(costs, parts, state)
-        if len(state) > uavs:
+        if has_floor:
             _price_leaving_out(penalised, parts, state)
         move_parts(penalised, state, parts, 0.0, np.int64(SWEEPS))  # type: ignore[arg-type]
         objective = overload = 0.0
@@ -81,12 +81,12 @@ def alternate_in_place(
                 overload += state[uav, MULTIPLIER] * excess
                 state[uav, MULTIPLIER] = next_multiplier(penalised, state, uav, state[uav, LOAD])
         # Far from the limits, their multipliers predict more than can be had.
-        objective = max(objective + overload, objective / 2 if len(state) > uavs else 0.0)
+        objective = max(objective + overload, objective / 2 if has_floor else 0.0)
         if abs(previous - objective) <= max(CONVERGED * objective, (objective - rival) / HORIZON):
             break
         previous = objective
         _group(parts.uav, members, starts)
-        for uav in range(first, uavs):
+        for uav in movers:
             cell, box = members[starts[uav] : starts[uav + 1]], boxes[uav]
             if newton_step(ground, reach, border, box, positions[uav], cell, parts.mass, BOOST):
                 _fill_losses(ground, reach, positions, uav, parts)
@@ -108,7 +108,7 @@ def _fill_losses(
 
 @routine
 def _price_leaving_out(penalised: Objective, parts: PointParts, state: Floats) -> None:
-    """Set the last multiplier to the price above which just the allowed load would be left out.
+    """Set the last multiplier to the least surcharge that keeps the load left out within its limit.
 
     The method of multipliers would take too long to learn the price of a point out of range.
     """
@@ -119,9 +119,11 @@ def _price_leaving_out(penalised: Objective, parts: PointParts, state: Floats) -
         for uav in range(last):
             price = state[uav, SCALE] * parts.loss[point, uav] + state[uav, OFFSET]
             least = price if price < least else least
-        savings[point], masses[point] = -least, parts.mass[point]
+        penalty = parts.loss[point, last]
+        savings[point] = penalty - least if penalty < np.inf else np.inf
+        masses[point] = parts.mass[point]
     price = -marginal_cost(savings, masses, size, state[last, LIMIT], np.inf)
-    state[last, MULTIPLIER] = price * (1 + 1e-6)
+    state[last, MULTIPLIER] = max(price, 0.0) * (1 + 1e-6)
     add_load(penalised, state, last, 0.0, 0.0)
 
 

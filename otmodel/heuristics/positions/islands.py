@@ -7,10 +7,14 @@ import numpy as np
 from otmodel.heuristics.positions.location_allocation import Deployment, LocationAllocation
 from otmodel.heuristics.positions.perturbation import perturbed
 from otmodel.location.starts import equal_subareas, seeded
+from otmodel.problem.arrays import Bools
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
 
-ISLANDS = 4
+# The first island goes on from the best deployment. Each of the others starts afresh. With opening
+# costs it flies so many more UAVs than the best, and keeps to that number: one more or one fewer
+# often pays only once all have found their places.
+ISLANDS, MORE_FLYING = 4, (-1, 1, 0)
 # The search ends after IDLE_ROUNDS rounds in a row that gain less than the share PROGRESS.
 IDLE_ROUNDS, PROGRESS = 3, 1e-5
 # An island stops once FAILURES trials in a row have failed, and FAILURES_PER_UAV for each UAV.
@@ -38,13 +42,19 @@ def search_rounds(cooper: LocationAllocation, job: Job) -> Iterator[list[Deploym
         # Over even users, the paper's grid is a start that random ones are slow to match.
         grid = cooper.local_optimum(equal_subareas(instance), clock)
         yield (deployments := _distinct([*deployments, grid]))
+    if cooper.opening.any() and not clock.should_stop():
+        yield (deployments := _distinct([_thinned(cooper, deployments[0], clock), *deployments]))
     streams, idle_rounds = np.random.SeedSequence(seed), 0
     while idle_rounds < IDLE_ROUNDS and deployments[0].objective > 0 and not clock.should_stop():
         before = deployments[0].objective
-        starts = [deployments[0], *[None] * (ISLANDS - 1)]
         found = job.workers.map(
             lambda island: _island(cooper, *island, clock),
-            zip(starts, map(np.random.default_rng, streams.spawn(ISLANDS)), strict=True),
+            zip(
+                [deployments[0]] * ISLANDS,
+                (None, *MORE_FLYING),
+                map(np.random.default_rng, streams.spawn(ISLANDS)),
+                strict=True,
+            ),
         )
         deployments = _distinct(
             [*deployments, *(deployment for island in found for deployment in island)]
@@ -57,29 +67,69 @@ def search_rounds(cooper: LocationAllocation, job: Job) -> Iterator[list[Deploym
         ):
             mixed = recombined(instance, deployments, clock)
             deployments = _distinct(
-                [cooper.local_optimum(mixed.positions, clock, mixed), *deployments]
+                [
+                    cooper.local_optimum(mixed.positions, clock, mixed, flies=mixed.flies),
+                    *deployments,
+                ]
             )
         idle_rounds = 0 if deployments[0].objective < before * (1 - PROGRESS) else idle_rounds + 1
         yield deployments
 
 
 def _island(
-    cooper: LocationAllocation, start: Deployment | None, rng: np.random.Generator, clock: Clock
+    cooper: LocationAllocation,
+    best: Deployment,
+    more: int | None,
+    rng: np.random.Generator,
+    clock: Clock,
 ) -> list[Deployment]:
-    """Perturb and descend until many trials in a row have failed. Returns the good optima met."""
-    best = start or cooper.local_optimum(seeded(cooper.instance, rng), clock)
+    """Perturb and descend until many trials in a row have failed. Returns the good optima met.
+
+    It goes on from the `best` or, given a number of `more` UAVs to fly, starts afresh.
+    """
+    if more is not None:
+        flies = _resized(cooper, best.flies, more, rng)
+        best = cooper.local_optimum(seeded(cooper.instance, rng), clock, flies=flies)
     met, failures = [best], 0
     while (
-        failures < FAILURES + FAILURES_PER_UAV * len(best.positions)
+        failures < FAILURES + FAILURES_PER_UAV * best.flies.sum()
         and best.objective > 0
         and not clock.should_stop()
     ):
-        trial = cooper.local_optimum(perturbed(cooper, best, rng), clock, best, best.objective)
+        positions, flies = perturbed(cooper, best, rng, resizes=more is None or best.is_broken)
+        trial = cooper.local_optimum(positions, clock, best, best.objective, flies)
         failures = 0 if trial.objective < best.objective * (1 - 10 * PROGRESS) else failures + 1
         if trial.objective < best.objective * (1 + WORTH_KEEPING):
             met.append(trial)
         best = trial if trial.objective < best.objective else best
     return met
+
+
+def _resized(
+    cooper: LocationAllocation, flies: Bools, more: int, rng: np.random.Generator
+) -> Bools:
+    """Launch a random UAV if `more` is 1, and ground one if it is −1, where that is possible."""
+    choices = np.flatnonzero((cooper.opening > 0) & (flies != (more > 0)))
+    if more == 0 or len(choices) == 0:
+        return flies
+    return np.asarray(flies ^ (np.arange(len(flies)) == rng.choice(choices)))
+
+
+def _thinned(cooper: LocationAllocation, best: Deployment, clock: Clock) -> Deployment:
+    """Ground UAVs while that pays, first those that carry the least for their opening costs.
+
+    The step doubles after each success, and halves after each failure.
+    """
+    step = 1
+    while step and not clock.should_stop():
+        uavs = np.flatnonzero(best.flies & (cooper.opening > 0))
+        loads = np.bincount(best.uav, cooper.weights, len(best.flies))[uavs]
+        flies = best.flies.copy()
+        flies[uavs[np.argsort(loads / cooper.opening[uavs])[:step]]] = False
+        trial = cooper.local_optimum(best.positions, clock, best, best.objective, flies)
+        is_better = len(uavs) > 0 and trial.objective < best.objective
+        best, step = (trial, 2 * step) if is_better else (best, step // 2)
+    return best
 
 
 def _distinct(deployments: list[Deployment]) -> list[Deployment]:

@@ -1,6 +1,6 @@
 """Location–allocation (Cooper, 1964): cells and positions in turn, to a local optimum."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from otmodel.location.newton import GroundPoints
 from otmodel.location.reach import Reach
 from otmodel.location.region import Border
 from otmodel.problem.airspace import Airspace
-from otmodel.problem.arrays import Floats, Ints
+from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.cells import CellProblem, Cells
 from otmodel.problem.instance import Instance
 from otmodel.problem.shares import Shares
@@ -38,14 +38,16 @@ LEVELS = (0.0, 0.5, 1.0)
 class Deployment:
     """Positions with whole cells: each point's `uav`, and the `costs` of its users, without N0.
 
-    A point that is left out goes to the station whose role is the rest, and costs what another
-    would save in its place.
+    A point that is left out goes to the station whose role is the rest, and costs its penalty
+    and what another would save in its place.
 
-    The costs and the `objective` include penalties. `is_broken` says that the deployment was
-    seen to break a rule.
+    The costs and the `objective` include the penalties on rules. Only the objective has the opening
+    costs and the congestion. `flies` is False for the UAVs that stay on the ground to save their
+    opening costs. `is_broken` says that the deployment was seen to break a rule.
     """
 
     positions: Floats
+    flies: Bools
     uav: Ints
     costs: Floats
     multipliers: Floats
@@ -54,7 +56,10 @@ class Deployment:
 
 
 class LocationAllocation:
-    """The alternation for a fleet with an altitude range. The points are in a random order."""
+    """The alternation for a fleet with an altitude range. The points are in a random order.
+
+    It is told which UAVs fly, so its moves need not weigh their opening costs.
+    """
 
     def __init__(self, instance: Instance) -> None:
         fleet, self.instance, self.xy = instance.fleet, instance, instance.users.xy
@@ -65,47 +70,66 @@ class LocationAllocation:
         self._boxes, self._first = boxes(instance), len(fleet.existing)
         if (reach := Reach.of(instance)) is not None:
             self._boxes[fleet.new, :, 2] = reach.altitude
-        stations = np.arange(self._first)[:, None]
-        self._station_losses = instance.links(fleet.existing).rates(stations, self._rows).T
         problem = self._problem(np.zeros((fleet.count, len(self.xy))))
         self._costs, self._role = Costs.of(problem.cost), problem.role
-        self._state = new_state(problem.min_load, problem.max_load)
+        self._held, stations = np.flatnonzero(self._role != Role.NEW), np.arange(self._first)
+        losses = instance.links(fleet.existing).rates(stations[:, None], self._rows)
+        penalties = np.where(problem.allowed, problem.loss, np.inf)[problem.is_rest]
+        self._held_losses = np.vstack([losses, penalties]).T
+        cost = instance.load_cost.per(instance.radio.noise)
+        self.opening, self._standing = cost.opening, float(cost.standing.sum())
+        self._capacity = problem.max_load
+        limits = np.where(problem.is_rest & (instance.serve == 0), np.inf, problem.max_load)
+        self._state = new_state(problem.min_load, limits)
         self._state[: fleet.count, column.THRESHOLD] = self._penalties.thresholds
-        self._is_limited = bool(np.isfinite(problem.max_load).any())
+        self._is_limited = bool(np.isfinite(limits).any())
 
     def local_optimum(
-        self, positions: Floats, clock: Clock, near: Deployment | None = None, rival: float = np.inf
+        self,
+        positions: Floats,
+        clock: Clock,
+        near: Deployment | None = None,
+        rival: float = np.inf,
+        flies: Bools | None = None,
     ) -> Deployment:
         """Descend from `positions` to a local optimum, or until it is clear that `rival` is better.
 
-        The cells start as those of the deployment `near`.
+        The cells start as those of the deployment `near`. By default, all UAVs may fly.
         """
-        found, new = self._descended(self._boxes, positions, clock, near, rival), self._first
+        flies, new = np.ones(len(positions), np.bool_) if flies is None else flies, self._first
+        found = self._descended(self._boxes, positions, flies, clock, near, rival)
         if not self.instance.fleet.common_altitude or np.ptp(found.positions[new:, 2]) == 0:
             return found
         level, tried = self._boxes.copy(), []
-        for height in np.quantile(
-            found.positions[new:, 2], LEVELS if found.objective < rival else [0.5]
-        ):
+        heights = found.positions[new:, 2][flies[new:] | ~flies[new:].any()]
+        for height in np.quantile(heights, LEVELS if found.objective < rival else [0.5]):
             level[new:, :, 2] = height
-            tried.append(self._descended(level, found.positions, clock, found, rival))
+            tried.append(self._descended(level, found.positions, flies, clock, found, rival))
         return min(tried, key=lambda deployment: deployment.objective)
 
     def _descended(
-        self, boxes: Floats, positions: Floats, clock: Clock, near: Deployment | None, rival: float
+        self,
+        boxes: Floats,
+        positions: Floats,
+        flies: Bools,
+        clock: Clock,
+        near: Deployment | None,
+        rival: float,
     ) -> Deployment:
         low, high, count = boxes[:, 0], boxes[:, 1], len(positions)
         positions, state = np.array(positions.clip(low, high), order="C"), self._state.copy()
-        uav = nearest(self.xy, positions) if near is None else near.uav.copy()
         state[:, column.MULTIPLIER] = 0 if near is None else near.multipliers
-        parts = PointParts(np.zeros((len(uav), len(state))), self._rows, uav, self.weights)
-        if self._first:
-            parts.loss[:, : self._first] = self._station_losses
-            unlinked = np.flatnonzero(parts.loss[self._rows, uav] == np.inf)
-            uav[unlinked] = self._first + nearest(self.xy, positions[self._first :])[unlinked]
+        movers = self._first + np.flatnonzero(flies[self._first :])
+        parts = self._first_parts(positions, movers, near)
+        uav, fixed = parts.uav, self._standing + float(self.opening @ flies)
+        if fixed >= rival or not self._has_room(parts, movers):
+            return Deployment(
+                positions, flies, uav, self.weights, np.zeros(len(state)), np.inf, True
+            )
+        rival -= fixed
         for stage in self._penalties.stages:
             state[:count, column.CAP_PENALTY] = stage / self._penalties.caps
-            objective = self._alternate(stage, boxes, positions, parts, state, rival, clock)
+            objective = self._alternate(stage, boxes, movers, positions, parts, state, rival, clock)
             violation = self._violation(positions, uav, state[:, column.POWER])
             if objective >= rival or violation <= (1 if stage >= LATE_STAGE else 0):
                 break
@@ -115,15 +139,38 @@ class LocationAllocation:
         multipliers = state[:, column.MULTIPLIER].copy()
         costs = state[uav, column.SCALE] * self.weights * parts.loss[self._rows, uav]
         left_out = self._role[uav] == Role.REST
-        costs[left_out] = multipliers[uav[left_out]] * self.weights[left_out]
+        costs[left_out] += multipliers[uav[left_out]] * self.weights[left_out]
         is_broken = violation > 1
+        flies = (self.opening == 0) | (np.bincount(uav, minlength=count)[:count] > 0)
+        objective += self._standing + float(self.opening @ flies)
         objective *= BROKEN if is_broken else 1
-        return Deployment(positions.clip(low, high), uav, costs, multipliers, objective, is_broken)
+        return Deployment(
+            positions.clip(low, high), flies, uav, costs, multipliers, objective, is_broken
+        )
+
+    def _first_parts(self, positions: Floats, movers: Ints, near: Deployment | None) -> PointParts:
+        """Give each point its station in `near` if that can serve it, or else the nearest."""
+        uav = nearest(self.xy, positions) if near is None else near.uav.copy()
+        loss = np.full((len(uav), len(self._state)), np.inf)
+        loss[:, self._held], loss[:, movers] = self._held_losses, 0.0
+        unlinked = np.flatnonzero(loss[self._rows, uav] == np.inf)
+        if len(movers) == 0:
+            uav[unlinked] = loss[unlinked].argmin(axis=1)
+        elif len(unlinked):
+            uav[unlinked] = movers[nearest(self.xy[unlinked], positions[movers])]
+        return PointParts(loss, self._rows, uav, self.weights)
+
+    def _has_room(self, parts: PointParts, movers: Ints) -> bool:
+        """Tell whether the stations at work could take all points, by their links and limits."""
+        is_linked = len(movers) > 0 or (parts.loss[self._rows, parts.uav] < np.inf).all()
+        room = self._capacity[self._held].sum() + self._capacity[movers].sum()
+        return bool(is_linked and room >= self.weights.sum() * (1 - 1e-12))
 
     def _alternate(
         self,
         stage: float,
         boxes: Floats,
+        movers: Ints,
         positions: Floats,
         parts: PointParts,
         state: Floats,
@@ -135,9 +182,7 @@ class LocationAllocation:
         objective = np.inf
         for _ in range(MOST_ROUNDS // rounds):
             before = objective
-            objective = alternate_in_place(
-                *given, self._first, positions, parts, state, rival, rounds
-            )
+            objective = alternate_in_place(*given, movers, positions, parts, state, rival, rounds)
             if clock.should_stop() or not before - objective > LEAST_GAIN * objective:
                 break
         return objective if objective < np.inf else np.inf
@@ -166,4 +211,5 @@ class LocationAllocation:
         return cells.objective + float(state[is_over, column.CAP_PENALTY] @ over**2)
 
     def _problem(self, loss: Floats) -> CellProblem:
-        return CellProblem.of(self.instance, self._rows, loss).per(self.instance.radio.noise)
+        problem = CellProblem.of(self.instance, self._rows, loss).per(self.instance.radio.noise)
+        return replace(problem, cost=problem.cost.without_fixed_costs())

@@ -1,19 +1,22 @@
-"""Perturbations for the iterated local search. Each changes the positions of a few UAVs."""
+"""Perturbations for the iterated local search. Each moves, grounds or launches a few UAVs."""
 
 import numpy as np
 
 from otmodel.heuristics.positions.location_allocation import Deployment, LocationAllocation
 from otmodel.location.starts import draw
-from otmodel.problem.arrays import Floats
+from otmodel.problem.arrays import Bools, Floats
 from otmodel.problem.stations import Role
 
 
 def perturbed(
-    cooper: LocationAllocation, deployment: Deployment, rng: np.random.Generator
-) -> Floats:
-    """Return the deployment's positions after one random move, or now and then two."""
+    cooper: LocationAllocation, deployment: Deployment, rng: np.random.Generator, resizes: bool
+) -> tuple[Floats, Bools]:
+    """Return the positions, and who flies, after one random move, or now and then two.
+
+    The number of UAVs that fly changes only if the search `resizes`.
+    """
     change, fleet = _Perturbation(cooper, deployment, rng), cooper.instance.fleet
-    moves = [change.relocate, change.shake]
+    moves = [change.relocate, change.shake] if len(change.new) else []
     if len(change.new) == 1 and fleet.count > 1:
         moves.append(change.split)
     if len(change.new) > 1:
@@ -22,9 +25,19 @@ def perturbed(
             moves.append(change.stack)
         if not fleet.is_uniform:
             moves += [change.swap, change.swap]
+    if (
+        len(change.new)
+        and len(change.grounded)
+        and (fleet.sites is not None or not fleet.is_uniform)
+    ):
+        moves += [change.relieve] * (1 + len(moves) // 2)
+    if resizes or not moves:
+        weight = 1 + len(moves) // 4
+        moves += [change.ground] * weight * bool(cooper.opening[change.new].any())
+        moves += [change.launch] * weight * bool(len(change.grounded))
     for _ in range(1 + (rng.random() < 0.2)):
         moves[rng.integers(len(moves))]()
-    return change.positions
+    return change.positions, change.flies
 
 
 class _Perturbation:
@@ -33,13 +46,13 @@ class _Perturbation:
     ) -> None:
         self.xy, self.deployment, self.rng = cooper.xy, deployment, rng
         self.positions, self.role = deployment.positions.copy(), cooper.instance.stations.role
-        self.new = np.flatnonzero(self.role == Role.NEW)
+        self.flies, self.opening = deployment.flies.copy(), cooper.opening
+        self.new = np.flatnonzero((self.role[: len(self.flies)] == Role.NEW) & self.flies)
+        self.grounded = np.flatnonzero(~self.flies)
 
     def relocate(self) -> None:
         """Send a UAV to a costly point."""
-        point, uav = draw(self.deployment.costs, self.rng), self._any()
-        height = self.positions[self._host(point), 2] * self.rng.uniform(0.5, 1)
-        self.positions[uav] = (*self.xy[point], height)
+        self._send(draw(self.deployment.costs, self.rng), self._any())
 
     def merge_and_split(self) -> None:
         """Join two neighbouring cells, and let the freed UAV halve a costly one."""
@@ -75,6 +88,30 @@ class _Perturbation:
         pair = self.rng.choice(self.new, 2, replace=False)
         self.positions[pair] = self.positions[pair[::-1]]
 
+    def ground(self) -> None:
+        """Ground a UAV that has an opening cost, at times after joining its cell to another."""
+        uav = self._merge()[1] if len(self.new) > 1 and self.rng.random() < 0.5 else self._any()
+        self.flies[uav] = self.opening[uav] == 0
+
+    def launch(self) -> None:
+        """Let a grounded UAV halve a costly cell, or fly to a costly point."""
+        uav, point = int(self.rng.choice(self.grounded)), draw(self.deployment.costs, self.rng)
+        if self.rng.random() < 0.5:
+            self._split(self._host(point), uav)
+        else:
+            self._send(point, uav)
+        self.flies[uav] = True
+
+    def relieve(self) -> None:
+        """Let a grounded UAV take the place of one that flies."""
+        pair = np.array([self._any(), self.rng.choice(self.grounded)])
+        self.positions[pair] = self.positions[pair[::-1]]
+        self.flies[pair] = self.opening[pair[0]] == 0, True
+
+    def _send(self, point: int, uav: int) -> None:
+        height = self.positions[self._host(point), 2] * self.rng.uniform(0.5, 1)
+        self.positions[uav] = (*self.xy[point], height)
+
     def _any(self) -> int:
         return int(self.new[self.rng.integers(len(self.new))])
 
@@ -82,7 +119,8 @@ class _Perturbation:
         """Find the point's UAV or, if the point is left out, the nearest UAV."""
         if self.role[self.deployment.uav[point]] != Role.REST:
             return int(self.deployment.uav[point])
-        return int(((self.positions[:, :2] - self.xy[point]) ** 2).sum(axis=1).argmin())
+        squared = ((self.positions[:, :2] - self.xy[point]) ** 2).sum(axis=1)
+        return int(np.where(self.flies, squared, np.inf).argmin())
 
     def _by_distance(self, uav: int) -> list[int]:
         squared = ((self.positions[:, :2] - self.positions[uav, :2]) ** 2).sum(axis=1)

@@ -33,7 +33,7 @@ class _Column:
 def recombined(instance: Instance, deployments: Sequence[Deployment], clock: Clock) -> Deployment:
     """Pick the best cells out of `deployments`, which come best first, by a set-covering model.
 
-    minimise    Σ_c objective_c · y_c
+    minimise    Σ_c objective_c · y_c + Σ_j w_j p_j z_j
     subject to  Σ_{c ∋ j} y_c + z_j ≥ 1        each point is in a cell, or is left out
                 Σ_j w_j z_j ≤ the load that may be left out
                 Σ_{c of a kind} y_c ≤ its UAVs
@@ -42,18 +42,26 @@ def recombined(instance: Instance, deployments: Sequence[Deployment], clock: Clo
     """
     best, fleet, spare = deployments[0], instance.fleet, instance.most_unserved
     kinds = uav_kinds(*(getattr(fleet, name) for name in PER_UAV), boxes(instance))
-    cells = _distinct_cells([d for d in deployments if not d.is_broken], kinds.tolist())
+    cells = _distinct_cells(instance, [d for d in deployments if not d.is_broken], kinds.tolist())
+    if not cells:
+        return best
     model = pyo.ConcreteModel()
     model.y = pyo.Var(range(len(cells)), domain=pyo.Binary)
     model.rules = pyo.ConstraintList()
     table = np.array([cell.members for cell in cells]).T
     groups, group_of = np.unique(table, axis=0, return_inverse=True)
-    model.z = pyo.Var(range(len(groups) if spare else 0), bounds=(0, 1))
+    users, noise = instance.users, instance.radio.noise
+    penalties = np.bincount(group_of, users.loads * users.penalty_rates) / noise
+    # No better deployment leaves out a group that alone costs more than the best one.
+    is_optional = penalties <= best.objective * (1 + GAP)
+    model.z = pyo.Var(
+        range(len(groups) if spare else 0), bounds=lambda _, g: (0, int(is_optional[g]))
+    )
     for group, holders in enumerate(groups):
         covers = pyo.quicksum(model.y[int(c)] for c in np.flatnonzero(holders))
         model.rules.add(covers + (model.z[group] if spare else 0) >= 1)
     if spare:
-        shares = np.bincount(group_of, instance.users.loads) / spare
+        shares = np.bincount(group_of, users.loads) / spare
         model.rules.add(pyo.quicksum(float(shares[g]) * model.z[g] for g in model.z) <= 1)
     for kind in {cell.kind for cell in cells}:
         alike = (model.y[c] for c, cell in enumerate(cells) if cell.kind == kind)
@@ -61,13 +69,14 @@ def recombined(instance: Instance, deployments: Sequence[Deployment], clock: Clo
     scale = OBJECTIVE_SIZE / best.objective
     model.objective = pyo.Objective(
         expr=pyo.quicksum(scale * cell.objective * model.y[c] for c, cell in enumerate(cells))
+        + pyo.quicksum(float(scale * penalties[g]) * model.z[g] for g in model.z if is_optional[g])
     )
     is_rest = instance.stations.role == Role.REST
     busy = np.count_nonzero(~is_rest[np.unique(best.uav)])
     for c in model.y:
         model.y[c].value = int(c < busy)
     for group in model.z:
-        model.z[group].value = int(not groups[group, :busy].any())
+        model.z[group].value = int(is_optional[group] and not groups[group, :busy].any())
     if highs.solve(model, Controls(gap=GAP), clock).objective is None:
         return best
 
@@ -77,15 +86,22 @@ def recombined(instance: Instance, deployments: Sequence[Deployment], clock: Clo
     for cell in (cell for c, cell in enumerate(cells) if model.y[c].value > 0.5):
         host = unused.index(cell.kind)
         unused[host], positions[host], uav[cell.members] = -1, cell.position, host
-    return replace(best, positions=positions, uav=uav)
+    flies = (np.array(unused) < 0) | (instance.load_cost.opening == 0)
+    return replace(best, positions=positions, flies=flies, uav=uav)
 
 
-def _distinct_cells(deployments: Sequence[Deployment], kinds: list[int]) -> list[_Column]:
+def _distinct_cells(
+    instance: Instance, deployments: Sequence[Deployment], kinds: list[int]
+) -> list[_Column]:
     cells: dict[tuple[int, bytes], _Column] = {}
-    entries = 0
+    entries, count, cost = 0, len(kinds), instance.load_cost.per(instance.radio.noise)
     for deployment in deployments:
-        objectives = np.bincount(deployment.uav, deployment.costs)
-        for uav in np.unique(deployment.uav[deployment.uav < len(kinds)]):
+        loads, powers = (
+            np.bincount(deployment.uav, values, count)[:count]
+            for values in (instance.users.loads, deployment.costs)
+        )
+        objectives = cost.objective(loads, powers) - cost.standing
+        for uav in np.unique(deployment.uav[deployment.uav < count]):
             members = deployment.uav == uav
             key = (kinds[uav], members.tobytes())
             if key not in cells:

@@ -6,6 +6,7 @@ import numpy as np
 
 from otmodel.heuristics.positions.location_allocation import Deployment
 from otmodel.problem.arrays import Floats, Ints
+from otmodel.problem.grouping import merged_users, penalty_tiers
 from otmodel.problem.instance import Instance
 from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
@@ -44,34 +45,39 @@ def surrogate(
     if not instance.radio.is_geometric:
         return Surrogate(instance, None)
     origins = np.flatnonzero(instance.users.weights)
-    xy, weights = instance.users.xy[origins], instance.users.weights[origins]
-    demand = instance.users.demand[origins]
-    is_merged = len(origins) > most_points
+    users, kept, is_merged = instance.users, origins, len(origins) > most_points
     if is_merged:
-        xy, box = _merged(xy, instance.loss_weights[origins], most_points, clock)
-        weights, loads = (np.bincount(box, w).astype(float) for w in (weights, weights * demand))
-        demand = (loads / weights).clip(demand.min(), demand.max())
+        points = users.xy[origins], instance.loss_weights[origins], penalty_tiers(users)
+        users = merged_users(users, *_merged(*points, most_points, clock))
+        kept = np.arange(len(users))
     split = instance.split or is_merged
-    pieces = np.ones(len(weights), dtype=np.int64)
-    fleet, loads = instance.fleet, weights * demand
+    pieces = np.ones(len(kept), dtype=np.int64)
+    fleet, loads = instance.fleet, users.loads[kept]
     has_limits = min(instance.stations.max_load.min(), instance.stations.max_power.min()) < np.inf
     if split and (not instance.stations.cost.is_loss_sum or has_limits):
         piece = FINEST_SHARE * loads.sum() / fleet.count
         pieces = np.ceil(loads / piece).astype(np.int64).clip(1)
-    order = rng.permutation(np.repeat(np.arange(len(weights)), pieces))
-    users = Users(xy[order], (weights / pieces)[order], demand=demand[order], in_metres=True)
-    return Surrogate(
-        replace(instance, users=users, split=split), None if is_merged else origins[order]
+    order = rng.permutation(np.repeat(np.arange(len(kept)), pieces))
+    own = kept[order]
+    users = Users(
+        users.xy[own],
+        users.weights[own] / pieces[order],
+        demand=users.demand[own],
+        penalty=None if users.penalty is None else users.penalty[own],
+        in_metres=True,
     )
+    return Surrogate(replace(instance, users=users, split=split), None if is_merged else own)
 
 
-def _merged(xy: Floats, weights: Floats, count: int, clock: Clock | None) -> tuple[Floats, Ints]:
-    """Group the points into boxes, and return the centroids and each point's box.
+def _merged(
+    xy: Floats, weights: Floats, tiers: Ints, count: int, clock: Clock | None
+) -> tuple[Floats, Ints]:
+    """Group the points of each tier into boxes, and return the centroids and each point's box.
 
     The boxes of the widest scatter are halved first. If the time runs out, a systematic sample
     stands in, and the points are dealt out among it.
     """
-    axes, box = np.ascontiguousarray(xy.T), np.zeros(len(weights), dtype=np.int64)
+    axes, box = np.ascontiguousarray(xy.T), tiers
     while clock is None or not clock.should_stop():
         mass = np.bincount(box, weights).astype(np.float64)
         centres = np.array([np.bincount(box, weights * axis) for axis in axes]) / mass

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from otmodel.engine.subproblem.cost import marginal_of, objective_of
 from otmodel.engine.subproblem.knapsack import best_whole_cell, round_selection
 from otmodel.engine.subproblem.loads import minimise, sublevel_intervals
 from otmodel.engine.subproblem.probe import Subproblem, over_points, scale_at
@@ -73,6 +74,7 @@ def clear_boxes(
     size, places = len(sub.weights) + 1, np.empty((MOST_GROUND_CORNERS, 2))
     nodes, items, loss = np.empty(size, np.int64), np.empty((ITEM_ROWS, size)), np.empty(size)
     offsets, failures = np.empty((2 * MOST_GROUND_CORNERS, 3)), 0
+    fixed = objective_of(sub.costs, sub.station, 0.0, 0.0)
     while 0 < count < len(stack) and budget > 0:
         ends = stack[count - 1]
         box, loads = _centred(ends), Range(ends[0, 3], ends[1, 3])
@@ -81,12 +83,13 @@ def clear_boxes(
         if len(corners) == 0:
             count -= 1
             continue
-        least, scale = loads.low * (1 - MARGIN), -1.0
+        least, least_cost = loads.low * (1 - MARGIN), (-1.0, 0.0)
         if sub.min_load == 0 or least - heaviest > sub.min_load:
-            scale = scale_at(sub, least)
+            congestion = marginal_of(sub.costs, sub.station, max(least - heaviest, 0.0), 0.0)
+            least_cost = scale_at(sub, least), congestion * (1 - MARGIN)
         radius = math.sqrt(box.half_x**2 + box.half_y**2 + (ALTITUDE_SHARE * box.half_h) ** 2)
         resolution = -1.0 if whole else RESOLUTION * radius
-        chosen = nodes[: choose_nodes(envelope, tree, box, scale, resolution, nodes)]
+        chosen = nodes[: choose_nodes(envelope, tree, box, least_cost, resolution, nodes)]
         listed = list_items(envelope, tree, box, chosen, items)
         budget -= listed
         loads = loads_left(sub, items, listed, corners, loads, level, tolerance, loss)
@@ -114,12 +117,12 @@ def clear_boxes(
             if value >= enough:
                 break
             resolution = _largest(tree, chosen) / 2
-            is_fine = len(chosen) * tolerance >= FINE * abs(value)
+            is_fine = len(chosen) * tolerance >= FINE * abs(value - fixed)
             if resolution == 0 or (is_fine and abs(value - coarser) <= tolerance / 4):
                 violator[0], violator[1], violator[2] = x, y, box.h
                 return count, value - tolerance
             coarser = value
-            chosen = nodes[: choose_nodes(envelope, tree, place, scale, resolution, nodes)]
+            chosen = nodes[: choose_nodes(envelope, tree, place, least_cost, resolution, nodes)]
             budget -= len(chosen)
     return count, level
 

@@ -54,7 +54,7 @@ class ExactPricer:
         if self.job.clock.should_stop():
             return -np.inf
         if zoning.held[zoning.kinds[zone]]:
-            sub = sub._replace(loss=self._losses(uav, boxes[0, 0]))
+            sub = sub._replace(loss=self._losses(uav, boxes[0, 0]) * (1 - FORMULA_MARGIN))
             nowhere = np.zeros(len(self.prices), dtype=np.bool_)
             lower = best_column(sub, nowhere, float(tolerance) / 4, float(self._whole_within))[0]
             if lower < level:
@@ -82,12 +82,12 @@ class ExactPricer:
         return Envelope.of(channel), self._tree.priced(self.prices)
 
     def _losses(self, uav: int, place: Floats) -> Floats:
-        """Compute the losses per unit of load from `place`. The users left out have none."""
+        """Compute the losses per unit of load from `place`. Those of the rest are penalties."""
         instance = self.job.instance
         if instance.stations.role[uav] == Role.REST:
-            return np.zeros(len(self.prices))
+            return self._subproblems[uav].loss
         links, points = instance.links(place[None, :LOAD]), np.flatnonzero(instance.users.weights)
-        return links.rates(np.array([0]), points) * (1 - FORMULA_MARGIN)
+        return links.rates(np.array([0]), points)
 
 
 def _clear(

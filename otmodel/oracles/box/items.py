@@ -32,20 +32,26 @@ MIDDLE, BY_X, BY_Y, BY_H, SWING, FLOOR, PRICE, LOAD, ITEM_ROWS = range(9)
 
 @kernel
 def choose_nodes(
-    envelope: Envelope, tree: PricedTree, box: Box, scale: float, resolution: float, out: Ints
+    envelope: Envelope,
+    tree: PricedTree,
+    box: Box,
+    least_cost: tuple[float, float],
+    resolution: float,
+    out: Ints,
 ) -> int:
     """Fill `out` with single points and nodes up to the size `resolution`. Returns their number.
 
-    They hold every point, but those whose loss times `scale` is above their price throughout the
-    box. With a negative `scale` they hold them all.
+    `least_cost` is (scale, offset). The nodes hold every point, but those for which
+    scale·L + offset is above their price throughout the box. With a negative scale they hold all.
     """
+    scale, offset = least_cost
     spans, nodes, prices = tree
     node = count = 0
     while node < len(nodes):
         members = spans[node, 1] - spans[node, 0]
         around = _seen_from(box, nodes, node, 1.0)
         per_load = nodes[node, PER_LOAD] - nodes[node, RANGE + PER_LOAD]
-        cost = scale * max(per_load, 0.0) * least_loss(envelope, around)
+        cost = scale * max(per_load, 0.0) * least_loss(envelope, around) + offset
         is_dear = scale >= 0 and cost > prices[node, of_node.PRICE] + prices[node, PRICE_RANGE]
         if is_dear or members == 1 or prices[node, SIZE] <= resolution:
             out[count] = node

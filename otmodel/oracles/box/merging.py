@@ -12,8 +12,8 @@ from scipy.sparse import csr_array
 from otmodel.engine.subproblem.pricing import WHOLE_PRICING_POINTS
 from otmodel.oracles.box.point_tree import PointTree
 from otmodel.problem.arrays import Floats, Ints
+from otmodel.problem.grouping import merged_users
 from otmodel.problem.instance import Instance
-from otmodel.problem.users import Users
 
 # The price field is computed at this many places per merged point, and is constant around each.
 PLACES_PER_POINT, MOST_PLACES = 16, 60_000
@@ -40,11 +40,8 @@ class Merging:
         """Merge into about `count` points, unless that would save less than half."""
         if 2 * count > len(tree.order):
             return Merging(instance, tree, None)
-        cut, users, has_users = tree.cut(count), instance.users, instance.users.weights > 0
-        owners = tree.owners(cut)
-        weights, loads = (np.bincount(owners, w[has_users]) for w in (users.weights, users.loads))
-        demand = (loads / weights).clip(users.demand.min(), users.demand.max())
-        merged = Users(tree.places(cut)[:, :2], weights, demand=demand, in_metres=True)
+        cut = tree.cut(count)
+        merged = merged_users(instance.users, tree.places(cut)[:, :2], tree.owners(cut))
         return Merging(replace(instance, users=merged, split=True), tree, cut)
 
     @property

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from otmodel.problem.arrays import EPSILON, Floats, Ints
+from otmodel.problem.grouping import penalty_tiers
 from otmodel.problem.instance import Instance
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.kernels import inlined, kernel
@@ -18,6 +19,8 @@ from otmodel.runtime.workers import blocks
 # The rows of the points, and the first columns of a node: the members' means, and their total load.
 # PER_LOAD is the path loss's factor per unit of load, which differs where demands do.
 EAST, NORTH, PER_LOAD, LOAD = range(4)
+# The last row of the points has the tiers of their penalties, by which a node is split first.
+TIER = 4
 # A node's members are within RANGE + axis of its means. Rounding has moved its centre by at most
 # DRIFT. No mean absolute deviation is above the share DEVIATION of its range.
 RANGE, DRIFT, DEVIATION, NODE_WIDTH = 4, 7, 8, 9
@@ -27,6 +30,8 @@ PRICE, PRICE_RANGE, PRICED_DEVIATION, SIZE = range(4)
 
 # Doubling a demand, or a price, counts like a step of about these shares of a cell's radius.
 DEMAND_LENGTH, PRICE_LENGTH = 0.5, 0.1
+# Two tiers of penalties count as this many radii apart.
+TIER_LENGTH = 100.0
 # A node stands for its members as three items, so it must have more than three members. Their
 # PER_LOAD must be within the share WIDEST_PER_LOAD of its mean.
 ITEMS_PER_NODE, WIDEST_PER_LOAD = 3, 0.25
@@ -46,11 +51,12 @@ class PricedTree(NamedTuple):
 class PointTree:
     """Node k has the members `order[spans[k, 0]:spans[k, 1]]`, of the points with users.
 
-    `loads` are theirs in that order, and `radius` is that of a typical cell.
+    `loads` and `tiers` are theirs in that order, and `radius` is that of a typical cell.
     """
 
     order: Ints
     loads: Floats
+    tiers: Floats
     spans: Ints
     nodes: Floats
     radius: float
@@ -61,7 +67,9 @@ class PointTree:
         users, has_users = instance.users, instance.users.weights > 0
         loads = users.loads[has_users]
         per_load = instance.loss_weights[has_users] / loads
-        points = np.array([*users.xy[has_users].T, per_load, loads], order="C")
+        points = np.array(
+            [*users.xy[has_users].T, per_load, loads, penalty_tiers(users)], order="C"
+        )
         radius = math.sqrt(points[:PER_LOAD].var(axis=1).sum() / instance.fleet.count) or 1.0
         order, count = np.arange(len(loads)), 2 * len(loads) - 1
         spans, nodes = np.empty((count, 2), dtype=np.int64), np.empty((count, NODE_WIDTH))
@@ -70,7 +78,7 @@ class PointTree:
             if clock.should_stop():
                 return None
             _grow(points, order, spans, nodes, DEMAND_LENGTH * radius, block.start, block.stop)
-        return PointTree(order, points[LOAD], spans, nodes, radius)
+        return PointTree(order, points[LOAD], points[TIER], spans, nodes, radius)
 
     def priced(self, prices: Floats) -> PricedTree:
         """Sum up the `prices` of the points over the members of each node."""
@@ -81,12 +89,13 @@ class PointTree:
     def cut(self, count: int) -> Ints:
         """Choose at most `count` nodes that hold each point once, in order.
 
-        The widest are split first.
+        Those with several tiers of penalties are split first, and then the widest.
         """
         cut, metres = np.zeros(1, dtype=np.int64), DEMAND_LENGTH * self.radius
         while True:
             _, _, per_load, load, east, north, spread = self.nodes[cut, :DRIFT].T
             scatter = load * (east**2 + north**2 + (metres * spread / per_load) ** 2)
+            scatter[self.tiers[self.spans[cut, 0]] < self.tiers[self.spans[cut, 1] - 1]] = np.inf
             splits = min(count - len(cut), len(cut) // 4 + 1, np.count_nonzero(scatter))
             if splits == 0:
                 return np.sort(cut)
@@ -95,9 +104,10 @@ class PointTree:
             cut = np.append(cut, cut[widest] + 2 * np.diff(self.spans[cut[widest]]).ravel() - 1)
 
     def places(self, cut: Ints) -> Floats:
-        """Compute the nodes' centres, with their demand as a third coordinate."""
+        """Compute the nodes' centres, with their demand and tier as a third coordinate."""
         demand = DEMAND_LENGTH * self.radius * np.log(self.nodes[cut, PER_LOAD])
-        return np.column_stack([self.nodes[cut, :PER_LOAD], demand])
+        tiers = TIER_LENGTH * self.radius * self.tiers[self.spans[cut, 0]]
+        return np.column_stack([self.nodes[cut, :PER_LOAD], demand + tiers])
 
     def owners(self, cut: Ints) -> Ints:
         """Find, for each point, the place in `cut` of the node that holds it."""
@@ -137,7 +147,12 @@ def _grow(
             along, widest = (axis, extent) if extent > widest else (along, widest)
         extent = nodes[node, RANGE + EAST] + nodes[node, RANGE + NORTH]
         nodes[node, DRIFT] = 8 * EPSILON * (abs(east) + abs(north) + (end - start) * extent)
-        middle = _partition(points, order, start, end, along, nodes[node, along])
+        at, lowest, highest = nodes[node, along], np.inf, 0.0
+        for point in range(start, end):
+            lowest, highest = min(lowest, points[TIER, point]), max(highest, points[TIER, point])
+        if lowest < highest:
+            along, at = TIER, (lowest + highest) / 2
+        middle = _partition(points, order, start, end, along, at)
         second = node + 2 * (middle - start)
         spans[node + 1, 0], spans[node + 1, 1] = start, middle
         spans[second, 0], spans[second, 1] = middle, end
@@ -182,7 +197,7 @@ def _partition(points: Floats, order: Ints, start: int, end: int, axis: int, at:
     middle = start
     for point in range(start, end):
         is_below = points[axis, point] < at
-        for row in range(LOAD + 1):
+        for row in range(TIER + 1):
             points[row, point], points[row, middle] = points[row, middle], points[row, point]
         order[point], order[middle] = order[middle], order[point]
         middle += is_below

@@ -4,17 +4,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from otmodel.engine.subproblem.pricing import Column, subproblems
+from otmodel.engine.subproblem.pricing import Column, best_column, subproblems
 from otmodel.engine.subproblem.probe import Subproblem
 from otmodel.location.newton import GroundPoints
 from otmodel.location.region import Border
 from otmodel.oracles.box.heuristic import price_heuristically
 from otmodel.oracles.box.merging import Merging
-from otmodel.oracles.box.zones import Zoning
+from otmodel.oracles.box.zones import LOAD, Zoning
 from otmodel.problem.airspace import Airspace
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.instance import Instance
+from otmodel.problem.station_cost import STANDING
 from otmodel.problem.stations import Role
 from otmodel.runtime.job import Job
 
@@ -53,11 +54,7 @@ class Pricer:
         instance = merging.instance
         points = np.flatnonzero(instance.users.weights)
         self.xy, self.weights = instance.users.xy[points], instance.users.loads[points]
-        ground = GroundPoints.of(instance, points)
-        lossless = ground._replace(per_load=0 * ground.per_load)
-        self._grounds = [
-            lossless if role == Role.REST else ground for role in instance.stations.role
-        ]
+        self._ground, self._roles = GroundPoints.of(instance, points), instance.stations.role
         self._borders, self._subproblems = borders(instance), blank_subproblems(instance)
 
     def price(
@@ -70,7 +67,11 @@ class Pricer:
             found = places[starts].clip(boxes[:, 0], boxes[:, 1])
             found[places[starts, -1] == 0, -1] = 0
             sub = self._subproblems[uav]._replace(prices=prices)
-            given = self._grounds[uav], sub, self._borders[uav], boxes, found
+            if self._roles[uav] == Role.REST:
+                zones_of_rest = np.unique(zones[starts]).tolist()
+                found_left_out = (self._left_out(sub, zoning, z, tolerance) for z in zones_of_rest)
+                return [column for column in found_left_out if column is not None]
+            given = self._ground, sub, self._borders[uav], boxes, found
             edges, points, shares, totals = price_heuristically(
                 *given, float(tolerance), self.whole_within
             )
@@ -94,6 +95,16 @@ class Pricer:
         )
         return [column for answer in answers for column in answer]
 
+    def _left_out(
+        self, sub: Subproblem, zoning: Zoning, zone: int, tolerance: float
+    ) -> PlacedColumn | None:
+        """Choose the users to leave out, or return None if too few may be for the zone's loads."""
+        least, most = zoning.boxes[zone, :, LOAD].tolist()
+        sub, nowhere = sub._replace(min_load=least, max_load=most), np.zeros_like(sub.allowed)
+        lower, cell = best_column(sub, nowhere, float(tolerance), float(self.whole_within))
+        place = np.append(np.zeros(LOAD), cell.load)
+        return PlacedColumn(zone, place, cell) if lower < np.inf else None
+
 
 def borders(instance: Instance) -> list[Border]:
     """Find the border that binds each station.
@@ -106,11 +117,23 @@ def borders(instance: Instance) -> list[Border]:
 
 
 def blank_subproblems(instance: Instance) -> list[Subproblem]:
-    """Make each station's subproblem without N0, with the points' loads but no losses yet."""
-    loads = instance.users.loads[instance.users.weights > 0]
-    problem = CellProblem.of(instance, np.zeros(1, np.int64), np.zeros((instance.fleet.count, 1)))
+    """Make each station's subproblem without N0. Only the rest has its losses yet: the penalties.
+
+    A UAV in a zone flies, so even its empty cell pays the opening cost. What the existing stations
+    pay in any case is no part of their cells.
+    """
+    points, count = np.flatnonzero(instance.users.weights), instance.fleet.count
+    loads = instance.users.loads[points]
+    problem = CellProblem.of(instance, points[:1], np.zeros((count, 1))).per(instance.radio.noise)
+    problem = replace(problem, cost=problem.cost.setting(STANDING, 0.0).committing())
     step, everywhere = replace(problem, weights=loads).load_step, np.ones(len(loads), np.bool_)
-    return [
+    subs = [
         sub._replace(weights=loads, allowed=everywhere, step=step)
-        for sub in subproblems(problem.per(instance.radio.noise), loads)
+        for sub in subproblems(problem, loads)
     ]
+    if instance.leaves_out:
+        rest = CellProblem.of(instance, points, np.zeros((0, len(points))))
+        subs[-1] = subs[-1]._replace(
+            loss=rest.loss[0] / instance.radio.noise, allowed=rest.allowed[0]
+        )
+    return subs

@@ -15,6 +15,8 @@ from otmodel.problem.symmetry import uav_kinds
 ALTITUDE, LOAD = 2, 3
 # A count this near to a whole number is taken as whole.
 WHOLE = 2e-3
+# Proof constant: covers the rounding of a sum of opening costs.
+SUM_MARGIN = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +28,8 @@ class Zoning:
     The `rows` count the UAVs in sets of zones. To the dual function, each zone is a station.
 
     The existing stations and the rest are `held`: their kinds have one position, whatever the
-    airspace.
+    airspace. A UAV in no zone is idle, and costs nothing. The opening costs of the existing
+    stations are paid in any case, and `standing` is their sum without N0.
     """
 
     kind_of: Ints
@@ -35,6 +38,7 @@ class Zoning:
     kinds: Ints
     boxes: Floats
     rows: Rows
+    standing: float
 
     @staticmethod
     def of(instance: Instance) -> "Zoning":
@@ -46,9 +50,9 @@ class Zoning:
         kind_of = uav_kinds(*stations.cost.parameters, boxes, stations.role)
         members = np.unique(kind_of, return_index=True)[1]
         counts, kinds = np.bincount(kind_of), np.arange(len(members))
-        return Zoning(
-            kind_of, counts, is_held[members], kinds, boxes[members], Rows.none(len(members))
-        )
+        rows = Rows.none(len(members))
+        standing = float(stations.cost.standing.sum()) / instance.radio.noise * (1 - SUM_MARGIN)
+        return Zoning(kind_of, counts, is_held[members], kinds, boxes[members], rows, standing)
 
     @property
     def groups(self) -> Ints:
@@ -96,10 +100,10 @@ class Zoning:
         rows = Rows.counting(members, self.rows.limits)
         return replace(self, kinds=np.append(self.kinds, self.kinds[zone]), boxes=boxes, rows=rows)
 
-    def either_side(self, zone: int, count: float) -> list["Zoning"]:
-        """Make the zonings with fewer UAVs in `zone` than the fractional `count`, and with more."""
-        members = np.arange(len(self.boxes)) == zone
-        sides = (0, np.floor(count)), (np.floor(count) + 1, self.counts[self.kinds[zone]])
+    def either_side(self, members: Bools, count: float) -> list["Zoning"]:
+        """Make the zonings with fewer UAVs in these zones than a fractional `count`, and more."""
+        most = self.counts[np.unique(self.kinds[members])].sum()
+        sides = (0, np.floor(count)), (np.floor(count) + 1, most)
         return [replace(self, rows=self.rows.with_count(members, *side)) for side in sides]
 
 
