@@ -13,7 +13,7 @@ import numpy as np
 from otmodel.engine.dual import DualFunction
 from otmodel.oracles.box.exact_pricer import ExactPricer
 from otmodel.oracles.box.pricer import PlacedColumn, Pricer, starts_of
-from otmodel.oracles.box.zones import ALTITUDE, LOAD, WHOLE, Split, Zoning, best_split
+from otmodel.oracles.box.zones import ALTITUDE, LOAD, Split, Zoning, best_split
 from otmodel.problem.arrays import Bools, Floats
 
 # Exact pricing gives up unless it keeps this share of the rise that the estimate promises.
@@ -24,6 +24,8 @@ MARGIN_SHARE = 0.6
 # clipped to this range.
 SAME_ALTITUDE, LEVEL = 1e-5, 0.01
 FIRST_STEP = 0.02
+# If the number that fly is this near to a whole one, a branch on a region gains more.
+NEARLY_WHOLE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +117,10 @@ class Leaf:
         """
         is_new = ~self.zoning.held[self.zoning.kinds]
         flying = float(self.uavs @ is_new[starts_of(self.columns)[0]])
-        if pricer.job.instance.stations.cost.has_opening and abs(flying - round(flying)) > WHOLE:
+        # The master problem keeps the rows only roughly.
+        flying = float(np.clip(flying, *self.zoning.count_range(is_new)))
+        is_fractional = abs(flying - round(flying)) > NEARLY_WHOLE
+        if is_fractional and pricer.job.instance.stations.cost.has_opening:
             return self._either_side(is_new, flying)
         is_common, proves = pricer.job.instance.fleet.common_altitude, pricer.job.options.prove
         axes = (0, 1, LOAD) if is_common else range(LOAD + 1)

@@ -38,7 +38,8 @@ def recombined(instance: Instance, deployments: Sequence[Deployment], clock: Clo
                 Σ_j w_j z_j ≤ the load that may be left out
                 Σ_{c of a kind} y_c ≤ its UAVs
 
-    Cells may overlap, since dropping a point from one never raises its objective.
+    Cells may overlap, since dropping a point from one never raises its objective. As many UAVs pay
+    an opening cost as in the best deployment, since a fractional number makes the model slow.
     """
     best, fleet, spare = deployments[0], instance.fleet, instance.most_unserved
     kinds = uav_kinds(*(getattr(fleet, name) for name in PER_UAV), boxes(instance))
@@ -66,6 +67,9 @@ def recombined(instance: Instance, deployments: Sequence[Deployment], clock: Clo
     for kind in {cell.kind for cell in cells}:
         alike = (model.y[c] for c, cell in enumerate(cells) if cell.kind == kind)
         model.rules.add(pyo.quicksum(alike) <= int((kinds == kind).sum()))
+    pays = instance.load_cost.opening > 0
+    if paying := [model.y[c] for c, cell in enumerate(cells) if pays[kinds == cell.kind].any()]:
+        model.rules.add(pyo.quicksum(paying) == int((pays & best.flies).sum()))
     scale = OBJECTIVE_SIZE / best.objective
     model.objective = pyo.Objective(
         expr=pyo.quicksum(scale * cell.objective * model.y[c] for c, cell in enumerate(cells))
@@ -86,7 +90,7 @@ def recombined(instance: Instance, deployments: Sequence[Deployment], clock: Clo
     for cell in (cell for c, cell in enumerate(cells) if model.y[c].value > 0.5):
         host = unused.index(cell.kind)
         unused[host], positions[host], uav[cell.members] = -1, cell.position, host
-    flies = (np.array(unused) < 0) | (instance.load_cost.opening == 0)
+    flies = (np.array(unused) < 0) | ~pays
     return replace(best, positions=positions, flies=flies, uav=uav)
 
 

@@ -100,6 +100,12 @@ class Zoning:
         rows = Rows.counting(members, self.rows.limits)
         return replace(self, kinds=np.append(self.kinds, self.kinds[zone]), boxes=boxes, rows=rows)
 
+    def count_range(self, members: Bools) -> tuple[float, float]:
+        """Find the fewest and the most UAVs in these zones, by the rows on just that set."""
+        least, most = self.rows.limits[(self.rows.offset == members).all(axis=1)].T
+        fleet = self.counts[np.unique(self.kinds[members])].sum()
+        return float(least.max(initial=0)), float(most.min(initial=fleet))
+
     def either_side(self, members: Bools, count: float) -> list["Zoning"]:
         """Make the zonings with fewer UAVs in these zones than a fractional `count`, and more."""
         most = self.counts[np.unique(self.kinds[members])].sum()
