@@ -60,4 +60,4 @@ def _is_enough(run: PlannedRun, store: Store) -> bool:
     row, options = store.row(run) or {}, run.options
     is_default = options["method"] == "exact" and not options.keys() & {"formulation", "reduce"}
     is_solved = row.get("status") in ("optimal", "infeasible")
-    return is_solved or (is_default and row.get("lower_bound") is not None)
+    return is_solved or (is_default and row.get("bound") is not None)

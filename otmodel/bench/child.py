@@ -8,6 +8,7 @@ from pathlib import Path
 
 import otmodel
 from otmodel.bench.plan import PlannedRun
+from otmodel.check.claims import bound_of
 from otmodel.io.result_writer import write_result
 from otmodel.methods.registry import METHODS
 from otmodel.methods.solve import solve
@@ -67,7 +68,7 @@ def _cpu_seconds() -> float:
 
 
 def _lp_bound(instance: Instance, run: PlannedRun) -> float | None:
-    """Solve the LP of the run's formulation, if it names one. Return its bound (W), if in time."""
+    """Solve the LP of the run's formulation, if it names one. Return its bound, if in time."""
     options = run.options
     if options.get("formulation") is None or not instance.fleet.is_placed:
         return None
@@ -76,4 +77,4 @@ def _lp_bound(instance: Instance, run: PlannedRun) -> float | None:
     relaxed = otmodel.solve_model(
         instance, model, relax=True, time_limit=run.time_limit, threads=options.get("threads")
     )
-    return None if relaxed.stopped_by == "time" else relaxed.lower_bound
+    return None if relaxed.stopped_by == "time" else bound_of(relaxed)

@@ -9,6 +9,7 @@ from otmodel.bench import tables
 from otmodel.bench.plan import PlannedRun
 from otmodel.bench.scores import results_table, size_table
 from otmodel.bench.store import Row, Store
+from otmodel.check.claims import bound_of
 from otmodel.io.atomic import write_text
 from otmodel.library import best_known
 from otmodel.problem.doubts import Doubts
@@ -54,13 +55,13 @@ def write_plots(table: pd.DataFrame, folder: Path) -> None:
 def record_best(
     runs: Sequence[PlannedRun], store: Store, folder: Path
 ) -> Iterator[tuple[bool, str]]:
-    """Offer each solution of a library instance to `folder`, the least power first.
+    """Offer each solution of a library instance to `folder`, the least objective first.
 
     Yields, for each that changed the table or was refused, whether it was taken, and a sentence.
     """
-    powers = {run: (store.row(run) or {}).get("power") for run in runs if run.case.is_published}
-    offers = [run for run, power in powers.items() if power is not None]
-    for run in sorted(offers, key=lambda run: (run.case.name, powers[run])):
+    values = {run: (store.row(run) or {}).get("objective") for run in runs if run.case.is_published}
+    offers = [run for run, value in values.items() if value is not None]
+    for run in sorted(offers, key=lambda run: (run.case.name, values[run])):
         try:
             result = store.result(run, run.case.load())
             if result.solution is not None and best_known.record(
@@ -68,7 +69,7 @@ def record_best(
                 run.case.name,
                 result.solution,
                 run.label,
-                result.lower_bound,
+                bound_of(result),
                 result.verified,
             ):
                 yield True, f"{run.case.name}: improved by {run.label}"

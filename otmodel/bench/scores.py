@@ -14,30 +14,33 @@ SHIFT = 1.0  # seconds
 
 _COLUMNS = (
     *("instance", "method", "seed", "points", "uavs", "time_limit"),
-    *("status", "power", "lower_bound", "gap", "association_gap", "stopped_by"),
+    *("status", "objective", "bound", "unit", "power", "lower_bound", "gap"),
+    *("association_gap", "stopped_by"),
     *("seconds", "cpu_seconds", "best_known", "best_bound", "over_best", "over_bound"),
     *("seeks_proof", "variables", "binaries", "constraints", "nonzeros", "nodes"),
     *("root_bound", "root_gap", "lp_bound", "lp_gap", "memory_mb", "verified", "note", "run"),
 )
 _FIGURES = (
     *("time_limit", "power", "lower_bound", "gap", "association_gap", "seconds", "cpu_seconds"),
-    *("best_known", "best_bound", "root_bound", "lp_bound"),
+    *("objective", "bound", "best_known", "best_bound", "root_bound", "lp_bound"),
 )
 _COUNTS = ("points", "uavs", "variables", "binaries", "constraints", "nonzeros", "nodes")
-_BY_SIZE = ("power", "over_bound", "over_best", "seconds")
+_BY_SIZE = ("objective", "power", "over_bound", "over_best", "seconds")
 
 
 def results_table(rows: Sequence[Row]) -> pd.DataFrame:
-    """A row per run, measured against the best known power and the best bound of its instance.
+    """A row per run, measured against the best known objective and bound of its instance.
 
-    A run whose proof that power refutes has failed. Where positions are to be chosen, a root bound
-    may hold for the run's own positions only, and is measured against its own power.
+    A run whose proof that objective refutes has failed. Where positions are to be chosen, a root
+    bound may hold for the run's own positions only, and is measured against its own objective.
     """
     types = dict.fromkeys(_FIGURES, "float")
     types |= dict.fromkeys((*_COUNTS, "memory_mb"), "Int64")
     table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(types | {"note": "object"})
-    best = table[["power", "best_known"]].min(axis=1).groupby(table["instance"]).transform("min")
-    claimed = table["lower_bound"].mask(table["status"] == "infeasible", np.inf)
+    best = (
+        table[["objective", "best_known"]].min(axis=1).groupby(table["instance"]).transform("min")
+    )
+    claimed = table["bound"].mask(table["status"] == "infeasible", np.inf)
     refuted = list(map(contradicts, claimed, best))
     table.loc[refuted, ["status", "note"]] = ["failed", "a checked solution refutes its proof"]
     bound = _best_bound(table, best)
@@ -45,11 +48,11 @@ def results_table(rows: Sequence[Row]) -> pd.DataFrame:
     return table.assign(
         best_known=best,
         best_bound=bound,
-        over_best=excess(table["power"], best),
-        over_bound=excess(table["power"], bound).replace(np.inf, np.nan),
+        over_best=excess(table["objective"], best),
+        over_bound=excess(table["objective"], bound).replace(np.inf, np.nan),
         seeks_proof=table["seeks_proof"].ne(False),
         verified=table["verified"].eq(True),
-        root_gap=_gap(best.mask(is_local, table["power"]), table["root_bound"]),
+        root_gap=_gap(best.mask(is_local, table["objective"]), table["root_bound"]),
         lp_gap=_gap(best, table["lp_bound"]),
     )
 
@@ -59,14 +62,14 @@ def _best_bound(table: pd.DataFrame, best: "pd.Series[float]") -> "pd.Series[flo
     is_wrong = list(map(contradicts, table["best_bound"], best))
     for name in table["instance"][is_wrong].unique():
         warn(f"{name}: a checked solution refutes its bound, which is left out")
-    own = table["lower_bound"].where(table["status"] != "failed")
+    own = table["bound"].where(table["status"] != "failed")
     bounds = pd.concat([own, table["best_bound"].mask(np.array(is_wrong))], axis=1).max(axis=1)
     return bounds.groupby(table["instance"]).transform("max").clip(upper=best)
 
 
-def _gap(power: "pd.Series[float]", bound: "pd.Series[float]") -> "pd.Series[float]":
-    """Compute (power − bound) / power, which is 0 when both are 0."""
-    return (1 - bound / power).mask(bound == power, 0.0)
+def _gap(value: "pd.Series[float]", bound: "pd.Series[float]") -> "pd.Series[float]":
+    """Compute (value − bound) / value, which is 0 when both are 0."""
+    return (1 - bound / value).mask(bound == value, 0.0)
 
 
 def is_solved(table: pd.DataFrame) -> "pd.Series[bool]":
@@ -100,7 +103,7 @@ def summary_table(table: pd.DataFrame) -> pd.DataFrame:
         runs=("status", "size"),
         solved=("solved", lambda flags: flags.sum(min_count=1)),
         verified=("verified", "sum"),
-        with_solution=("power", "count"),
+        with_solution=("objective", "count"),
         failed=("failed", "sum"),
         proof_seconds=("to_proof", shifted_geometric_mean),
         run_seconds=("to_end", shifted_geometric_mean),

@@ -7,11 +7,13 @@ from typing import Any
 
 from otmodel.bench.plan import PlannedRun
 from otmodel.bench.supervisor import Attempt
+from otmodel.check.claims import with_unit
 from otmodel.check.evaluation import score
 from otmodel.io.atomic import write_text
 from otmodel.io.result_file import StoredResult, read_stored
 from otmodel.io.result_writer import copy_result
 from otmodel.library.best_known import POWER_TOLERANCE, Best, read_table
+from otmodel.methods.study import result_row
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
 from otmodel.problem.result import Result
@@ -37,6 +39,8 @@ class Store:
             return None
         if not isinstance(row, dict) or row.get("run") != run.key or _is_interrupted(row):
             return None
+        # Until release 1.1, the objective was always the power.
+        row = {"objective": row.get("power"), "bound": row.get("lower_bound")} | row
         return row if row.get("code", run.code) == run.code else None
 
     def rows(self, runs: Iterable[PlannedRun]) -> list[Row]:
@@ -110,16 +114,17 @@ def _make(folder: Path) -> None:
 
 
 def _with_references(row: Row, run: PlannedRun, published: Best | None, bound: Row) -> Row:
-    """Add to a row the best power and bound from outside the runs, and what its run can prove."""
+    """Add to a row the best objective and bound from outside the runs, and what it can prove."""
     if row.get("root_gap") is not None:  # Release 1.0 stored this, against the run's own power.
         row = row | {"root_bound": row["power"] * (1 - row["root_gap"])}
-    powers, bounds = [bound.get("power")], [bound.get("lower_bound")]
+    values, bounds = [bound.get("objective")], [bound.get("bound")]
     if published is not None:
-        powers.append(published.power)
+        values.append(published.power)
         bounds.append(published.lower_bound)
     return row | {
-        "best_known": min((power for power in powers if power is not None), default=None),
+        "best_known": min((value for value in values if value is not None), default=None),
         "best_bound": max((value for value in bounds if value is not None), default=None),
+        "unit": "W" if run.case.own is None else run.case.own.unit,
         "seeks_proof": run.seeks_proof,
         "has_local_root": row.get("root_bound") is not None and not run.case.fleet.is_placed,
     }
@@ -132,14 +137,19 @@ def _require_true(result: Result) -> None:
     scored = score(result.instance, result.solution)
     if not scored.feasible:
         raise InputError(scored.violations[0])
-    if result.power is None or abs(result.power - scored.power) > POWER_TOLERANCE * scored.power:
-        raise InputError(f"its power is {scored.power:.10g} W, not {result.power} W")
+    claims = {"power": result.power, "objective": result.objective and result.objective.value}
+    for name, claimed in claims.items():
+        true, unit = getattr(scored, name), result.instance.unit
+        if claimed is None or abs(claimed - true) > POWER_TOLERANCE * true:
+            raise InputError(
+                f"its {name} is {with_unit(true, unit)}, not {claimed} {unit}".rstrip()
+            )
 
 
 def _figures(result: Result) -> Row:
-    names = ("status", "power", "lower_bound", "gap", "seconds", "association_gap", "stopped_by")
-    row = {name: getattr(result, name) for name in names} | {"note": result.reason}
-    row["verified"] = result.verified
+    names = ("association_gap", "stopped_by", "verified")
+    row = result_row(result) | {name: getattr(result, name) for name in names}
+    row["note"] = result.reason
     if result.model is not None:
         sizes = ("variables", "binaries", "constraints", "nonzeros", "nodes", "root_bound")
         row |= {name: getattr(result.model, name) for name in sizes}

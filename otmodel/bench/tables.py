@@ -24,7 +24,7 @@ _QUALITY: Columns = {
 }
 _QUALITY_CAPTION = (
     "A solution's excess over the optimum is at most that over the best bound of its instance, "
-    "and at least that over the best known power. The final gap is to the run's own bound."
+    "and at least that over the best known objective. The final gap is to the run's own bound."
 )
 _TIMES: Columns = {
     "method": ("Method", "{}"),
@@ -51,8 +51,9 @@ _INSTANCES: Columns = {
     "instance": ("Instance", "{}"),
     "points": ("Points", "{:,}"),
     "uavs": ("UAVs", "{:,}"),
-    "best_known": ("Best known (W)", "{:.6e}"),
-    "best_bound": ("Bound (W)", "{:.6e}"),
+    "best_known": ("Best known", "{:.9g}"),
+    "best_bound": ("Bound", "{:.9g}"),
+    "unit": ("Unit", "{}"),
 }
 _INSTANCES_CAPTION = "The references of each excess."
 _RUN: Columns = {"instance": ("Instance", "{}"), "seed": ("Seed", "{}"), "method": ("Method", "{}")}
@@ -72,8 +73,8 @@ _GAPS: Columns = _RUN | {
     "gap": ("Final gap", "{:.3%}"),
 }
 _GAPS_CAPTION = (
-    "The LP gap and the root gap are against the best known power; "
-    "the final gap is between the run's own power and bound."
+    "The LP gap and the root gap are against the best known objective; "
+    "the final gap is between the run's own objective and bound."
 )
 
 

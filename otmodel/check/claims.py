@@ -13,7 +13,7 @@ from otmodel.check.evaluation import Evaluation, score
 from otmodel.check.lemma1 import cross_check
 from otmodel.check.refutation import objective_below
 from otmodel.problem.instance import Instance
-from otmodel.problem.result import Objective
+from otmodel.problem.result import Objective, Result
 from otmodel.problem.solution import Solution
 
 # Sums of a million terms, taken in another order or on another machine, differ by less.
@@ -82,6 +82,12 @@ def uav_facts(instance: Instance, scored: Evaluation) -> dict[str, Any]:
 def served_share(instance: Instance, scored: Evaluation) -> float:
     """Return the share served, which is exactly 1 where all are served, despite any rounding."""
     return scored.served if instance.leaves_out or not scored.feasible else 1.0
+
+
+def bound_of(result: Result) -> float | None:
+    """Return a result's bound on its instance's objective, which an edited objective is not."""
+    objective = result.objective
+    return result.lower_bound if objective is None or objective.name != "cost" else objective.bound
 
 
 def with_unit(value: float, unit: str, digits: int = 10) -> str:

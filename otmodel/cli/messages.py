@@ -103,7 +103,8 @@ def require_output_written() -> None:
 class _Meter:
     """Holds the latest progress, so that the solver's thread never waits for output."""
 
-    def __init__(self) -> None:
+    def __init__(self, name: str, unit: str) -> None:
+        self._name, self._unit = name, f" {unit}".rstrip()
         self.latest: Progress | None = None
         self._origin = time.perf_counter()
 
@@ -114,10 +115,11 @@ class _Meter:
     def line(self) -> str:
         if self.latest is None:
             return "solving"
-        _, power, bound = self.latest
+        _, value, bound = self.latest
+        found, proved = (_cell(each, ".6e", self._unit) for each in (value, bound))
         return (
-            f"{time.perf_counter() - self._origin:7.1f} s   power {_cell(power, '.6e', ' W')}   "
-            f"bound {_cell(bound, '.6e', ' W')}   gap {_cell(relative_gap(power, bound), '.1e')}"
+            f"{time.perf_counter() - self._origin:7.1f} s   {self._name} {found}   "
+            f"bound {proved}   gap {_cell(relative_gap(value, bound), '.1e')}"
         )
 
     def log_until(self, done: threading.Event) -> None:
@@ -132,11 +134,14 @@ class _Meter:
 
 
 @contextmanager
-def showing_progress() -> Iterator[Callable[[Progress], None]]:
-    """An `on_progress` for `solve`: a live line on a terminal, else at most a line a second."""
+def showing_progress(name: str = "power", unit: str = "W") -> Iterator[Callable[[Progress], None]]:
+    """An `on_progress` for `solve`: a live line on a terminal, else at most a line a second.
+
+    The objective has this `name` and `unit`.
+    """
     from rich.console import Console
 
-    meter, console = _Meter(), Console(stderr=True, highlight=False)
+    meter, console = _Meter(name, unit), Console(stderr=True, highlight=False)
     if console.is_terminal:
         from rich.live import Live
 

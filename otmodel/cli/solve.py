@@ -44,6 +44,7 @@ def command(
     from otmodel.io.source import SideFile
     from otmodel.report.outputs import require_outputs, require_spare, write_outputs
     from otmodel.report.summary import summary
+    from otmodel.report.wording import objective_name
 
     instance, source = load(name, posed)
     keywords = solving.keywords_for(instance, source)
@@ -54,7 +55,7 @@ def command(
     warn_of_unused(keywords, placed=instance.fleet.is_placed)
     if files := [path for path in out or [] if path.suffix.lower() == ".json"]:
         keywords["on_snapshot"] = partial(_renew, files, source)
-    with showing_progress() as on_progress:
+    with showing_progress(objective_name(instance), instance.unit) as on_progress:
         result = otmodel.solve(
             instance, on_progress=on_progress, certificate=certificate, **keywords
         )

@@ -2,9 +2,8 @@
 
 import math
 import re
-from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -12,9 +11,6 @@ import otmodel
 from otmodel.cli.messages import tell
 from otmodel.cli.options import Background, Input, InstanceFlags, SolveFlags, with_flag_groups
 from otmodel.problem.errors import InputError
-
-if TYPE_CHECKING:
-    from otmodel.io.source import Source
 
 _OF_THE_SWEEP = (".csv", ".png", ".svg", ".pdf")
 _OF_THE_PLAN = (".json", ".html", ".geojson")
@@ -70,7 +66,7 @@ def command(
         if path.suffix.lower() == ".csv":
             write_table(studies.with_doubts(study), path)
         elif path in plans and fewest is not None:
-            write_outputs(study.results[fewest], [path], _with_count(source, fewest), shapes)
+            write_outputs(study.results[fewest], [path], source, shapes)
         elif path not in plans and study.table["power"].notna().any():
             write_figure(studies.sweep_figure(study, power_budget), path)
         else:
@@ -80,21 +76,6 @@ def command(
     if study.interrupted:
         raise KeyboardInterrupt
     raise typer.Exit(1 if fewest is None else 0)
-
-
-def _with_count(source: "Source", count: int) -> "Source":
-    """Make the source as `solve --uavs count` would give it, with lists of equipment cut short."""
-    from otmodel.problem.equipment import EQUIPMENT
-
-    fleet = source.spec.fleet
-    surplus = (fleet.count or count) - count
-    changes = {
-        name: values[: len(values) - surplus]
-        for name, values in fleet.given().items()
-        if name in EQUIPMENT and isinstance(values, list)
-    }
-    fleet = fleet.model_copy(update={"count": count, **changes})
-    return replace(source, spec=source.spec.model_copy(update={"fleet": fleet}))
 
 
 def _counts(text: str) -> range:

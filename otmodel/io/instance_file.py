@@ -125,7 +125,7 @@ def _table(name: str, keys: dict[str, Any]) -> str:
 
 def _entry(name: str, value: object) -> str:
     """Write one key as TOML, with a point on each line. tomli-w would give each number its own."""
-    if not isinstance(value, list) or isinstance(value[0], str):
+    if not isinstance(value, list) or not value or isinstance(value[0], str):
         return tomli_w.dumps({name: value})
     if not isinstance(value[0], list):
         return f"{name} = {value}\n"

@@ -87,7 +87,7 @@ def _fleet(problem: LocationProblem, sites: Floats) -> FleetSpec:
         count=problem.p,
         # A solution names a candidate by its position, so those at one place are stacked.
         candidates=np.column_stack([sites, repeats(sites)]).tolist(),
-        names=[f"{'node' if opening is None else 'site'} {k + 1}" for k in range(len(sites))],
+        names=[f"{'node' if opening is None else 'facility'} {k + 1}" for k in range(len(sites))],
         max_users=None if capacity is None else np.asarray(capacity).tolist(),
         opening_cost=None if opening is None else opening.tolist(),
     )

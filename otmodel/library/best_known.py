@@ -28,7 +28,8 @@ _COLUMNS = ("instance", "power", "lower_bound", "gap", "proved", "method", "veri
 class Best:
     """The least power (W) found, the method that found it, and the greatest bound proved.
 
-    `verified_bound` is the greatest that the checker has derived from a certificate.
+    `power` includes any other costs. `verified_bound` is the greatest that the checker has derived
+    from a certificate.
     """
 
     power: float
@@ -77,16 +78,16 @@ def record(
 ) -> bool:
     """Enter what improves on the table for the library instance `name`, and say if anything did.
 
-    The power is recomputed here. A solution that breaks a rule is refused, and so is an entry
-    that would put a bound above a power.
+    The objective is recomputed here. A solution that breaks a rule is refused, and so is an entry
+    that would put a bound above it.
     """
     instance, table = catalogue.load(name), read_table(folder)
     scored = score(instance, solution)
     if not scored.feasible:
         raise InputError(f"{name}: the solution of {method} is refused: {scored.violations[0]}")
     known = table.get(name)
-    is_better = known is None or scored.power < known.power * (1 - POWER_TOLERANCE)
-    best = known if known and not is_better else Best(scored.power, method)
+    is_better = known is None or scored.objective < known.power * (1 - POWER_TOLERANCE)
+    best = known if known and not is_better else Best(scored.objective, method)
     claims = (lower_bound, known.lower_bound if known else None)
     bounds = [bound for bound in claims if bound is not None]
     if bounds:

@@ -156,9 +156,11 @@ def _congest(instance: Instance, multiple: float, draw: FamilyDraw) -> Instance:
 
 
 def _penalty(instance: Instance, multiple: float, draw: FamilyDraw) -> Instance:
-    """Draw penalties evenly from 0 to twice this `multiple` of the power per user."""
+    """Draw penalties evenly from 0 to twice this `multiple` of the objective per user."""
     users = instance.users
-    mean = multiple * power_scale(instance, draw.sites) / math.fsum(users.weights)
+    loads = fair_loads(instance.fleet.bandwidth, users.loads)
+    others = math.fsum(instance.load_cost.objective(loads, 0 * loads))
+    mean = multiple * (power_scale(instance, draw.sites) + others) / math.fsum(users.weights)
     penalty = 2 * mean * draw.stream.uniform("penalties", len(users))
     return replace(instance, users=users.but(penalty=penalty))
 

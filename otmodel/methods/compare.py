@@ -23,7 +23,7 @@ from otmodel.solvers.registry import find_solver
 CELL_METHODS = ("exact", "lemma1", "equal-loads", "voronoi")
 POSITION_METHODS = ("exact", "alternate", "kmeans", "pso", "de")
 
-_NUMBERS = ("power", "over_bound", "over_best", "lower_bound", "seconds")
+_NUMBERS = ("objective", "over_bound", "over_best", "bound", "power", "lower_bound", "seconds")
 
 
 def compare(
@@ -40,9 +40,9 @@ def compare(
     options of its own, such as "milp+formulation=levels". The default is `exact` and the
     baselines. `on_start` hears the name of each as it begins.
 
-    In the table, `over_bound` is power / bound − 1, for the best bound that any method proved,
-    and `over_best` is the same against the least power. A method that refuses the instance, or a
-    solution that breaks its rules, has the status `failed` and a note.
+    In the table, `over_bound` is objective / bound − 1, for the best bound that any method proved,
+    and `over_best` is the same against the least objective. A method that refuses the instance, or
+    a solution that breaks its rules, has the status `failed` and a note.
     """
     require_type("the instance", instance, Instance)
     specs = method_specs(default_methods(instance) if methods is None else methods)
@@ -71,7 +71,7 @@ def compare(
             yield result
 
     interrupted = until_ctrl_c(solves())
-    return Study(_table(rows | scored), results, interrupted)
+    return Study(instance, _table(rows | scored), results, interrupted)
 
 
 def default_methods(instance: Instance) -> tuple[str, ...]:
@@ -105,7 +105,7 @@ def _solution_row(instance: Instance, solution: Solution) -> dict[str, object]:
         return {"status": "failed", "note": str(error)}
     if not scored.feasible:
         return {"status": "failed", "note": scored.violations[0]}
-    return {"status": "feasible", "power": scored.power, "note": ""}
+    return {"status": "feasible", "objective": scored.objective, "power": scored.power, "note": ""}
 
 
 def _table(rows: dict[str, dict[str, object]]) -> pd.DataFrame:
@@ -113,12 +113,12 @@ def _table(rows: dict[str, dict[str, object]]) -> pd.DataFrame:
         [{"method": label} | row for label, row in rows.items()],
         columns=["method", "status", *_NUMBERS, "note"],
     ).astype(dict.fromkeys(_NUMBERS, float))
-    power = table["power"]
+    values = table["objective"]
     return table.assign(
-        over_bound=excess(power, table["lower_bound"].max()), over_best=excess(power, power.min())
+        over_bound=excess(values, table["bound"].max()), over_best=excess(values, values.min())
     )
 
 
-def excess(power: "pd.Series[float]", reference: "float | pd.Series[float]") -> "pd.Series[float]":
-    """Compute power / reference − 1, which is 0 when both are 0."""
-    return (power / reference - 1).mask(power == reference, 0.0)
+def excess(value: "pd.Series[float]", reference: "float | pd.Series[float]") -> "pd.Series[float]":
+    """Compute value / reference − 1, which is 0 when both are 0."""
+    return (value / reference - 1).mask(value == reference, 0.0)

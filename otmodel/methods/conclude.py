@@ -136,9 +136,14 @@ def _in_time(comparison: Callable[[], Answer]) -> Answer | None:
 
 
 def _voronoi_power(job: Job, solution: Solution, workers: Workers) -> float | None:
+    """Compute the objective of nearest-UAV cells. A UAV that saves its opening cost gets none."""
     xy, positions = job.instance.users.xy, solution.positions
-    uavs = workers.map_blocks(lambda block: nearest(xy[block], positions), len(xy))
-    return _finite(evaluate(job.instance, positions, np.concatenate(uavs)).power)
+    has_opening = job.instance.fleet.of_sites("opening_cost").any()
+    is_held = np.arange(len(positions)) < len(job.instance.fleet.existing)
+    if not len(uavs := np.flatnonzero(solution.flies | is_held | ~has_opening)):
+        return None
+    nearests = workers.map_blocks(lambda block: nearest(xy[block], positions[uavs]), len(xy))
+    return _finite(evaluate(job.instance, positions, uavs[np.concatenate(nearests)]).objective)
 
 
 def _lemma1_check(

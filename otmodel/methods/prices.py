@@ -21,8 +21,12 @@ from otmodel.runtime.workers import Workers
 
 @dataclass(frozen=True, eq=False)
 class Prices:
-    """`points[j]` is π_j, in watts per user. Every cell of UAV i has power − Σ_j w_j π_j x_j of at
-    least `uavs[i]`. `lower_bound` is Σ_j w_j π_j + Σ_i uavs[i], less a margin for rounding."""
+    """`points[j]` is π_j, in watts per user. Every cell of UAV i has cost − Σ_j w_j π_j x_j of at
+    least `uavs[i]`. `lower_bound` is Σ_j w_j π_j + Σ_i uavs[i], less a margin for rounding.
+
+    A cell's cost is its power, with any opening cost and congestion. If users may be left out,
+    `uavs` has a last entry for them, whose cost is their penalties.
+    """
 
     points: Floats
     uavs: Floats
@@ -30,7 +34,7 @@ class Prices:
     _problem: CellProblem = field(repr=False)
 
     def reduced(self, ceiling: float) -> CellProblem | None:
-        """Keep the loads and pairs that solutions of up to `ceiling` watts can have.
+        """Keep the loads and pairs that solutions with an objective up to `ceiling` can have.
 
         It has all the points, in their order. It is None if the prices leave no such solution.
         """

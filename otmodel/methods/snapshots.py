@@ -14,7 +14,7 @@ INTERVAL, TIME_SHARE = 5.0, 0.05
 
 
 def snapshot(job: Job) -> Result | None:
-    """Make a result of the incumbent, if it is valid, with its true power and the bound so far."""
+    """Make a result of a valid incumbent, with its true figures and the bound so far."""
     history, solution = tuple(job.log.history), job.log.incumbent()
     if solution is None:
         return None

@@ -6,6 +6,8 @@ from typing import Generic, TypeVar
 
 import pandas as pd
 
+from otmodel.check.claims import bound_of
+from otmodel.problem.instance import Instance
 from otmodel.problem.result import Result
 
 Key = TypeVar("Key")
@@ -13,11 +15,12 @@ Key = TypeVar("Key")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study(Generic[Key]):
-    """`table` has a row per solve. `results` has the full result of each that ran.
+    """`table` has a row per solve of `instance`. `results` has the full result of each that ran.
 
     `interrupted` says whether Ctrl-C cut the series short.
     """
 
+    instance: Instance
     table: pd.DataFrame
     results: dict[Key, Result]
     interrupted: bool = False
@@ -47,6 +50,8 @@ def until_ctrl_c(solves: Iterable[Result]) -> bool:
 def result_row(result: Result) -> dict[str, object]:
     return {
         "status": result.status,
+        "objective": result.objective and result.objective.value,
+        "bound": bound_of(result),
         "power": result.power,
         "lower_bound": result.lower_bound,
         "gap": result.gap,

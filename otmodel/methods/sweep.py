@@ -1,4 +1,4 @@
-"""Power against the number of UAVs, and the fewest that keep all rules."""
+"""The objective against the number of UAVs, and the fewest that keep all rules."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from otmodel.check.claims import bound_of
 from otmodel.check.evaluation import score
 from otmodel.location.limits import permitted
 from otmodel.methods.solve import solve
@@ -23,13 +24,24 @@ from otmodel.problem.pairs import require_table_fits
 from otmodel.problem.result import Result
 from otmodel.problem.solution import Solution
 
-_NUMBERS = ("power", "lower_bound", "gap", "seconds", "worst_power", "served")
+_NUMBERS = (
+    "objective",
+    "bound",
+    "power",
+    "lower_bound",
+    "gap",
+    "seconds",
+    "worst_power",
+    "served",
+    "flying",
+)
 
 
 class Sweep(Study[int]):
     """A row and a result for each number of new UAVs.
 
-    `worst_power` is the most that one new UAV needs, and `served` the share of the load served.
+    `worst_power` is the most that one new UAV needs, `served` the share of the load served, and
+    `flying` the number of new UAVs that fly.
     """
 
     def fewest_uavs(self, power_budget: float | None = None) -> int | None:
@@ -53,7 +65,7 @@ def sweep(
 ) -> Sweep:
     """Solve `instance` with each number of `uavs`, and the `options` of `solve`.
 
-    The UAVs must be equal, and free or among candidates. Existing stations are not counted, so 0
+    The UAVs must be among candidates, or free and equal. Existing stations are not counted, so 0
     tries them alone. Each solve has the whole time limit. The first starts from `start`, and the
     others from the solution before. A fleet too small to carry the users at any sensible power has
     the status `overloaded`. `on_start` hears each number as its solve begins. Free positions get a
@@ -91,13 +103,13 @@ def sweep(
     interrupted = until_ctrl_c(solves())
     columns = ["uavs", "status", *_NUMBERS, "note"]
     table = pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(_NUMBERS, float))
-    return Sweep(table, results, interrupted)
+    return Sweep(instance, table, results, interrupted)
 
 
 def _is_ruled_out(result: Result, power_budget: float | None) -> bool:
     """Tell whether a fleet is proved too small: infeasible, or bounded above its caps or budget."""
     most = result.instance.objective_within(math.inf if power_budget is None else power_budget)
-    is_over = result.lower_bound is not None and result.lower_bound > most
+    is_over = (bound := bound_of(result)) is not None and bound > most
     return not result.edited and (result.status == "infeasible" or is_over)
 
 
@@ -105,15 +117,16 @@ def _plan_row(result: Result) -> dict[str, object]:
     if result.solution is None:
         return {}
     scored = score(result.instance, result.solution)
-    worst = max(scored.powers[result.instance.fleet.new], default=None)
-    return {"worst_power": worst, "served": scored.served}
+    new = result.instance.fleet.new
+    worst = max(scored.powers[new], default=None)
+    return {"worst_power": worst, "served": scored.served, "flying": scored.flies[new].sum()}
 
 
 def _resized(fleet: Fleet, count: int) -> Fleet:
     if fleet.kind == "fixed":
         raise InputError("a sweep chooses the positions: give the sites as --candidates")
-    if not fleet.is_uniform:
-        raise InputError("a sweep needs UAVs with one bandwidth, one load limit and one power cap")
+    if fleet.kind == "free" and not fleet.is_uniform:
+        raise InputError("a sweep needs UAVs with one bandwidth, load limit, power cap and cost")
     least, most = 0 if len(fleet.existing) else 1, MOST_UAVS - len(fleet.existing)
     if not isinstance(count, Integral) or not least <= count <= most:
         hint = "; 0 needs existing stations" if count == 0 else ""
@@ -138,7 +151,7 @@ def _with_fleet(instance: Instance, fleet: Fleet) -> Instance:
 def _with_idle_uavs(instance: Instance, smaller: Solution) -> Solution:
     """Add idle UAVs to a smaller solution where its users are worst off.
 
-    The power stays the same.
+    The objective stays the same.
     """
     fleet, positions, shares = instance.fleet, smaller.positions, smaller.shares
     missing, scored = fleet.count - len(positions), score(instance, smaller)

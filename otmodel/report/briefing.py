@@ -16,17 +16,21 @@ from otmodel.report.wording import (
     amount,
     bit_rate,
     budget_words,
+    capitalised,
     channel_words,
+    cost_parts,
     counted,
     headline,
+    in_unit,
     joined,
     megahertz,
     noise_words,
+    objective_name,
     percent,
+    power_name,
     rounded,
     rules,
     station_name,
-    watts,
     watts_and_dbm,
 )
 
@@ -38,21 +42,32 @@ _OTHER_COSTS = {
 
 def opening(plan: Plan) -> Iterator[str]:
     """The sentences to read first."""
-    yield f"{headline(plan)} of transmit power, on {plan.bands.sum() / 1e6:g} MHz of spectrum."
+    instance, spectrum = plan.instance, f", on {plan.bands.sum() / 1e6:g} MHz of spectrum"
+    what = " of transmit power" if objective_name(instance) == "power" else ""
+    yield f"{headline(plan)}{what}{spectrum * instance.has_radio}."
+    if instance.has_costs:
+        yield f"The cost is {cost_parts(instance, plan.scored, 4)}."
     powers, used = plan.scored.powers, plan.scored.powers / plan.caps
     if np.isfinite(used).any():
         worst = int(np.nanargmax(used))
         yield (
-            f"The closest to its power cap is {station_name(plan, worst)}, with "
-            f"{watts(powers[worst], 3)} of {watts(plan.caps[worst], 3)}."
+            f"The closest to its {power_name(instance)} cap is {station_name(plan, worst)}, with "
+            f"{in_unit(instance, powers[worst], 3)} of {in_unit(instance, plan.caps[worst], 3)}."
         )
-    elif len(plan) > 1:
+    elif len(plan) > 1 and instance.has_radio:
         worst = int(powers.argmax())
-        yield f"The most, {watts_and_dbm(powers[worst], 3)}, falls on {station_name(plan, worst)}."
-    if idle := [station_name(plan, int(k)) for k in np.flatnonzero(plan.scored.users == 0)]:
-        yield f"Nobody is served by {joined(idle)}."
-    if edgy := [station_name(plan, int(k)) for k in np.flatnonzero(plan.is_on_border)]:
-        yield f"There is no clearance between an area's border and {joined(edgy)}."
+        most = f"The most{' power' * instance.has_costs}, {watts_and_dbm(powers[worst], 3)}"
+        yield f"{most}, falls on {station_name(plan, worst)}."
+    unused = "on the ground" if instance.has_radio else "closed"
+    for sentence, these in (
+        (f"The plan leaves {{}} {unused}.", plan.is_grounded),
+        ("Nobody is served by {}.", (plan.scored.users == 0) & ~plan.is_grounded),
+        ("There is no clearance between an area's border and {}.", plan.is_on_border),
+    ):
+        if these.any():
+            yield sentence.format(
+                joined([station_name(plan, k) for k in np.flatnonzero(these).tolist()])
+            )
     for violation in plan.scored.violations:
         yield f"The plan breaks a rule: {violation}."
 
@@ -61,10 +76,15 @@ def left_out_words(plan: Plan) -> str:
     if not len(plan.left_out):
         return "Nobody: every user is served."
     missed = counted(rounded(plan.unserved.sum()), "user")
+    instance = plan.instance
+    fact = f"The plan leaves out {missed}, at {counted(len(plan.left_out), 'point')}."
+    if instance.users.penalty is not None:
+        penalties = in_unit(instance, plan.scored.penalty, 4)
+        return f"{fact} Their penalties come to {penalties}, which the plan's cost includes."
     return (
-        f"The plan leaves out {missed}, at {counted(len(plan.left_out), 'point')}. It was asked to "
-        f"serve {100 * plan.instance.serve:.10g}% with the least power, so it drops those who "
-        "cost the most, even where a station could reach them."
+        f"{fact} It was asked to serve {100 * instance.serve:.10g}% with the least "
+        f"{objective_name(instance)}, so it drops those who cost the most, even where a station "
+        "could reach them."
     )
 
 
@@ -76,25 +96,29 @@ def kept_rules(instance: Instance) -> list[str]:
     found += rules(instance)
     if fleet.altitude is not None and fleet.altitude[0] < fleet.altitude[1]:
         found.append("UAVs fly between {:g} and {:g} m".format(*fleet.altitude))
-    if np.isfinite(fleet.max_power).any():
-        found.append("no station above its power cap")
-    if len(limits := np.unique(fleet.max_users[np.isfinite(fleet.max_users)])):
-        is_one = len(limits) == 1 and np.isfinite(fleet.max_users).all()
-        which = f" of {amount(limits[0])}" if is_one else ""
+    if fleet.has_limit("max_power"):
+        found.append(f"no station above its {power_name(instance)} cap")
+    if fleet.has_limit("max_users"):
+        limits = np.unique(fleet.of_sites("max_users"))
+        which = f" of {amount(limits[0])}" if len(limits) == 1 else ""
         found.append(f"no station above its load limit{which}")
     if len(fleet.existing):
         found.append("existing stations stay where they are")
-    return [rule[0].upper() + rule[1:] for rule in found]
+    return [*map(capitalised, found)]
 
 
 def assumptions(plan: Plan) -> Iterator[Fact]:
     """Yield what the plan's figures take for granted, each with a label."""
     instance, radio, bands = plan.instance, plan.instance.radio, plan.bands
-    yield (
-        "Spectrum",
-        f"Each station in use has a separate band of {megahertz(bands)}. "
-        f"That is {bands.sum() / 1e6:g} MHz in all.",
-    )
+    if not instance.has_radio:
+        yield "Costs", "Serving a user has a fixed cost at each site. There is no radio in it."
+        return
+    if len(bands):
+        yield (
+            "Spectrum",
+            f"Each station in use has a separate band of {megahertz(bands)}. "
+            f"That is {bands.sum() / 1e6:g} MHz in all.",
+        )
     yield (
         "Interference",
         "There is none, between these stations or from others. Stations that have to share a band "
@@ -121,7 +145,8 @@ def assumptions(plan: Plan) -> Iterator[Fact]:
     yield (
         "Not counted",
         "The power is what the stations transmit. Flight, batteries, the users' own transmissions "
-        "and the stations' links to the network are not part of the plan.",
+        "and the stations' links to the network are not part of the plan"
+        f"{', except through the costs that were given' * instance.has_costs}.",
     )
 
 
@@ -133,7 +158,8 @@ def quality(result: Result) -> str:
     if result.gap is None or result.gap == 1:
         return f"This is the best {plans} that was found. A better one has not been ruled out."
     saving = f"{100 * max(result.gap, 1e-4):.2g}%" if result.gap < 0.1 else percent(result.gap)
-    claim = f"It is proved that no other {plans} saves more than about {saving} of the power."
+    name = objective_name(result.instance)
+    claim = f"It is proved that no other {plans} saves more than about {saving} of the {name}."
     is_verified = result.verified and result.instance.fleet.altitude is None
     return claim + " A separate checker has verified the proof." * is_verified
 
@@ -151,7 +177,7 @@ def _terrain(instance: Instance) -> str:
 
 
 def _capacity(plan: Plan) -> str:
-    radio, bandwidth = plan.instance.radio, plan.instance.fleet.bandwidth[: len(plan)]
+    radio, bandwidth = plan.instance.radio, plan.fleet.bandwidth
     if not radio.is_shannon:
         growth = _OTHER_COSTS.get(str(radio.load_cost), "follows your own load cost")
         return (

@@ -108,6 +108,8 @@ class CellRaster:
 
 def dot_areas(weights: Floats) -> Floats:
     """Marker areas in square points: proportional to the weights, within a legible range."""
+    if not weights.any():
+        return np.zeros_like(weights)
     typical = np.clip(14_000 / len(weights), 1.5, 30)
     return np.asarray(typical * np.clip(weights / weights.mean(), 0.08, 8))
 

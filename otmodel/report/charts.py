@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from plotly import graph_objects as go
 
+from otmodel.check.claims import bound_of
 from otmodel.io.geo.layout import merge, squares
 from otmodel.io.geo.projection import to_map
 from otmodel.problem.arrays import Floats, Ints
@@ -15,7 +16,16 @@ from otmodel.report.cells import NOBODY, PALETTE, CellRaster, dot_areas
 from otmodel.report.layers import Layer, layers
 from otmodel.report.plan import Plan
 from otmodel.report.view import View
-from otmodel.report.wording import counted, rounded, station_label, station_name, watts_and_dbm
+from otmodel.report.wording import (
+    counted,
+    in_unit,
+    objective_name,
+    rounded,
+    station_label,
+    station_name,
+    uav_noun,
+    watts_and_dbm,
+)
 
 # A browser zooms smoothly with this many dots. Beyond it, one dot stands for several points.
 MOST_DOTS = 12_000
@@ -65,21 +75,22 @@ def map_chart(plan: Plan, background: Any) -> go.Figure:
     return chart
 
 
-def progress_chart(result: Result) -> go.Figure:
-    """The best power and bound over time."""
-    steps = [*result.history, (result.seconds, result.power, result.lower_bound)]
+def progress_chart(result: Result, plan: Plan) -> go.Figure:
+    """The best objective and bound over time."""
+    steps = [*result.history, (result.seconds, plan.scored.objective, bound_of(result))]
+    names = objective_name(result.instance), "lower bound"
     seconds, *series = np.array(steps, dtype=np.float64).T
     series[1][series[1] == 0] = np.nan  # a bound of 0 says nothing, and would flatten the rest
     traces = [
         go.Scatter(
             x=seconds,
-            y=watts,
+            y=values,
             name=name,
             mode="lines+markers",
             line={"shape": "hv", "color": colour},
         )
-        for name, watts, colour in zip(("power", "lower bound"), series, PALETTE, strict=False)
-        if np.isfinite(watts).any()
+        for name, values, colour in zip(names, series, PALETTE, strict=False)
+        if np.isfinite(values).any()
     ]
     # A first solution can be many times worse than the last.
     is_wide = np.nanmax(series[0]) > 10 * np.nanmin(series[0]) > 0
@@ -87,7 +98,11 @@ def progress_chart(result: Result) -> go.Figure:
         height=340,
         showlegend=True,
         xaxis={"title": "seconds", "rangemode": "tozero"},
-        yaxis={"title": "W", "type": "log" if is_wide else "linear", "exponentformat": "e"},
+        yaxis={
+            "title": result.instance.unit,
+            "type": "log" if is_wide else "linear",
+            "exponentformat": "e",
+        },
     )
 
 
@@ -151,14 +166,10 @@ def _dots(points: Floats, users: Floats, owner: Ints, side: float) -> tuple[Floa
 def _stations(plan: Plan, cells: CellRaster, view: View) -> Iterator[go.Scatter]:
     positions, scored = plan.solution.positions, plan.scored
     fills = np.where(scored.users > 0, cells.colours, "white")
-    tips = [
-        f"{_plain(station_name(plan, k))} at {positions[k, 2]:.0f} m<br>"
-        f"{counted(rounded(scored.users[k]), 'user')}, {watts_and_dbm(scored.powers[k], 4)}"
-        for k in range(len(plan))
-    ]
+    tips = [_tip(plan, station) for station in range(len(plan))]
     for these, name, symbol, size in (
         (plan.is_existing, "existing stations", "square", 14),
-        (~plan.is_existing, "UAVs", "triangle-up", 17),
+        (~plan.is_existing, f"{uav_noun(plan.instance)}s", "triangle-up", 17),
     ):
         if stations := np.flatnonzero(these).tolist():
             outline = {"width": 1.5, "color": "black"}
@@ -177,6 +188,19 @@ def _stations(plan: Plan, cells: CellRaster, view: View) -> Iterator[go.Scatter]
     # plotly prefers small marks under the pointer, so users would hide a station's figures.
     hover = {"hovertext": tips, "hoverinfo": "text", "showlegend": False}
     yield _marks(positions[:, :2], view, "", {"size": 1, "opacity": 0}, **hover)
+
+
+def _tip(plan: Plan, station: int) -> str:
+    """Write what pointing at a station shows."""
+    instance, power = plan.instance, plan.scored.powers[station]
+    name, altitude = _plain(station_name(plan, station)), plan.solution.positions[station, 2]
+    if plan.is_grounded[station]:
+        return f"{name} {'does not fly' if instance.has_radio else 'is closed'}"
+    figures = [counted(rounded(plan.scored.users[station]), "user")]
+    figures.append(watts_and_dbm(power, 4) if instance.has_radio else in_unit(instance, power))
+    for title, costs in (("opening", plan.opening_costs), ("congestion", plan.congestion)):
+        figures += [f"{title} {in_unit(instance, costs[station], 4)}"] * bool(costs[station])
+    return f"{name}{f' at {altitude:.0f} m' * instance.has_radio}<br>{', '.join(figures)}"
 
 
 def _layer(layer: Layer, view: View) -> Iterator[go.Scatter]:

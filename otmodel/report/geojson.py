@@ -34,9 +34,10 @@ def write_geojson(result: Result, path: Path) -> None:
     places = to_map(plan.solution.positions[:, :2], frame, WGS84)
     for place, fact in zip(places, facts, strict=True):
         features.append(_feature(shapely.Point(place), {"kind": "uav", **fact}))
-    places = to_map(users.xy[plan.left_out], frame, WGS84)
+    places, penalties = to_map(users.xy[plan.left_out], frame, WGS84), plan.penalties
     for place, point in zip(places, plan.left_out.tolist(), strict=True):
         missed = {"kind": "unserved", "point": point, "users": plan.unserved[point]}
+        missed |= {} if users.penalty is None else {"penalty": penalties[point]}
         features.append(_feature(shapely.Point(place), missed))
     for kind, area in (("no-fly", airspace.no_fly), ("fly-within", airspace.fly_within)):
         if area is not None:
@@ -44,12 +45,16 @@ def write_geojson(result: Result, path: Path) -> None:
             bent = _on_earth(area.segmentize(area.length / 200), frame)
             features.append(_feature(bent, {"kind": kind}))
     lines = ",\n".join(json.dumps(feature, allow_nan=False) for feature in features)
-    doubts = f'"doubts": {json.dumps(result.doubts)}, ' if result.doubts else ""
-    write_text(path, f'{{"type": "FeatureCollection", {doubts}"features": [\n{lines}\n]}}\n')
+    members: dict[str, Any] = {
+        "type": "FeatureCollection",
+        "objective": result.objective and vars(result.objective),
+    }
+    members |= {"doubts": result.doubts} if result.doubts else {}
+    write_text(path, f'{json.dumps(members)[:-1]}, "features": [\n{lines}\n]}}\n')
 
 
 def _station_facts(plan: Plan) -> list[dict[str, Any]]:
-    scored, fleet = plan.scored, plan.instance.fleet
+    scored, fleet, instance = plan.scored, plan.fleet, plan.instance
     figures = {
         "altitude": plan.solution.positions[:, 2],
         "users": scored.users,
@@ -62,10 +67,18 @@ def _station_facts(plan: Plan) -> list[dict[str, Any]]:
         "worst_loss_db": plan.worst_losses,
         "farthest": plan.farthest,
     }
+    if instance.has_costs:
+        figures["cost"] = scored.powers + plan.opening_costs + plan.congestion
+        figures |= {"opening_cost": fleet.opening_cost, "congestion": plan.congestion}
+        figures |= {"congestion_a": fleet.congestion[:, 0], "congestion_b": fleet.congestion[:, 1]}
+    units = {"loss_db_unit": instance.radio.loss_unit} if instance.has_radio else {}
+    for name in () if instance.has_radio else ("power_dbm", "bandwidth", "worst_loss_db"):
+        del figures[name]
     return [
         {"uav": uav, "name": plan.names[uav] or None, "existing": bool(plan.is_existing[uav])}
+        | {"flies": bool(scored.flies[uav])}
         | {key: None if np.isnan(values[uav]) else values[uav] for key, values in figures.items()}
-        | {"loss_db_unit": plan.instance.radio.loss_unit}
+        | units
         for uav in range(len(plan))
     ]
 

@@ -25,7 +25,7 @@ from otmodel.report.figures import write_doubts, write_figure
 from otmodel.report.layers import Layer, layers
 from otmodel.report.plan import Plan
 from otmodel.report.view import View
-from otmodel.report.wording import headline, station_label
+from otmodel.report.wording import cost_parts, headline, station_label
 
 # Above these counts, users become an image, and stations lose first their altitudes, then
 # their labels.
@@ -85,7 +85,8 @@ def _draw(ax: Axes, plan: Plan, background: Any) -> list[Any]:
     key += [_draw_layer(ax, layer) for layer in layers(fleet.airspace, background, cells.canvas)]
     _label_stations(ax, plan, cells.canvas)
     _draw_frame(ax, View(cells.canvas, users.frame))
-    ax.set_title(headline(plan), fontsize="medium")
+    parts = f"\n{cost_parts(plan.instance, plan.scored, 4)}" * plan.instance.has_costs
+    ax.set_title(headline(plan) + parts, fontsize="medium")
     return key
 
 
@@ -158,8 +159,10 @@ def _draw_stations(ax: Axes, plan: Plan, cells: CellRaster) -> list[Any]:
         "edgecolors": "black",
         "zorder": 4,
     }
+    new = "UAV and its altitude" if plan.instance.has_radio else "site"
+    unused = "grounded" if plan.instance.has_radio and plan.is_grounded.any() else "idle"
     for these, mark, label in (
-        (~plan.is_existing, "^", "UAV and its altitude; white if idle"),
+        (~plan.is_existing, "^", f"{new}; white if {unused}"),
         (plan.is_existing, "s", "existing station"),
     ):
         if these.any():
@@ -176,8 +179,9 @@ def _label_stations(ax: Axes, plan: Plan, canvas: Canvas) -> None:
         return
     positions, is_roomy = plan.solution.positions, len(plan) <= MOST_ALTITUDES
     labels = [station_label(plan, station) for station in range(len(plan))]
-    if is_roomy:
-        labels = [f"{label}: {h:.0f} m" for label, h in zip(labels, positions[:, 2], strict=True)]
+    if is_roomy and plan.instance.has_radio:
+        heights = np.where(plan.is_grounded, "grounded", [f"{h:.0f} m" for h in positions[:, 2]])
+        labels = [f"{label}: {height}" for label, height in zip(labels, heights, strict=True)]
     label_size = np.array([6 + 6 * max(map(len, labels)), 20]) * canvas.step
     is_short = not is_roomy and not any(plan.names)
     for group in _crowds(positions[:, :2], label_size):

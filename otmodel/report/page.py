@@ -16,13 +16,16 @@ from otmodel.report.plan import Plan
 from otmodel.report.rows import point_names
 from otmodel.report.summary import facts
 from otmodel.report.tables import as_grid, left_out_table, station_table
+from otmodel.report.wording import objective_name
 
 MOST_LEFT_OUT = 25
 
 
 def write_page(result: Result, path: Path, source: Source | None, background: Any) -> None:
     plan = Plan.of(result)
-    name = result.instance.name or (Path(source.name).name if source else "UAV plan")
+    name = result.instance.name or (
+        Path(source.name).name if source else "UAV plan" if plan.instance.has_radio else "Plan"
+    )
     points, left_out = plan.left_out[:MOST_LEFT_OUT], None
     if len(points):
         left_out = as_grid(left_out_table(plan, points, point_names(source, points)))
@@ -31,6 +34,8 @@ def write_page(result: Result, path: Path, source: Source | None, background: An
         title=name,
         plotly=get_plotlyjs(),
         doubts=result.doubts,
+        has_radio=plan.instance.has_radio,
+        objective=objective_name(plan.instance),
         opening=briefing.opening(plan),
         stations=as_grid(station_table(plan)),
         is_scaled=source is not None and source.spec.users.total is not None,
@@ -42,7 +47,7 @@ def write_page(result: Result, path: Path, source: Source | None, background: An
         assumptions=briefing.assumptions(plan),
         quality=briefing.quality(result),
         facts=facts(result, plan, source),
-        progress=_embedded(progress_chart(result), "progress", zooms_on_scroll=False),
+        progress=_embedded(progress_chart(result, plan), "progress", zooms_on_scroll=False),
         version=version("otmodel"),
     )
     write_text(path, page)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from otmodel.check.evaluation import Evaluation, links_of, score
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.errors import InputError
+from otmodel.problem.fleet import Fleet
 from otmodel.problem.instance import Instance
 from otmodel.problem.result import Result
 from otmodel.problem.solution import Solution
@@ -53,20 +54,46 @@ class Plan:
         known = dict(enumerate(self.instance.fleet.names))
         return [known.get(site, "") for site in self.scored.sites.tolist()]
 
+    @cached_property
+    def fleet(self) -> Fleet:
+        """The fleet with each station's own equipment, which among candidates is its site's."""
+        return self.instance.fleet.equipped(self.scored.sites)
+
+    @cached_property
+    def congestion(self) -> Floats:
+        stations = self.instance.stations_at(self.scored.sites)[: len(self)]
+        return stations.cost.congestion(self.scored.loads)
+
+    @property
+    def opening_costs(self) -> Floats:
+        """The opening cost that it pays, which is 0 unless it flies."""
+        return np.where(self.scored.flies, self.fleet.opening_cost, 0.0)
+
+    @property
+    def penalties(self) -> Floats:
+        """For each point, the penalties of the users that are left out."""
+        penalty = self.instance.users.penalty
+        return self.unserved * (0.0 if penalty is None else np.nan_to_num(penalty, posinf=0))
+
     @property
     def is_existing(self) -> Bools:
         return np.arange(len(self)) < len(self.instance.fleet.existing)
 
     @property
+    def is_grounded(self) -> Bools:
+        """Whether it stays on the ground where flying has a cost. Elsewhere it is merely idle."""
+        return ~self.scored.flies & self.instance.fleet.of_sites("opening_cost").any()
+
+    @property
     def caps(self) -> Floats:
         """In watts."""
-        caps = self.instance.fleet.max_power[: len(self)]
+        caps = self.fleet.max_power
         return np.where(caps < np.inf, caps, np.nan)
 
     @property
     def bands(self) -> Floats:
         """The bandwidths, in Hz, of only those stations that have users."""
-        return np.asarray(self.instance.fleet.bandwidth[: len(self)][self.scored.users > 0])
+        return np.asarray(self.fleet.bandwidth[self.scored.users > 0])
 
     @property
     def is_on_border(self) -> Bools:
@@ -75,7 +102,7 @@ class Plan:
         turns = np.arange(16) * np.pi / 8
         drifts = DRIFT * np.column_stack([np.cos(turns), np.sin(turns)])
         is_clear = np.all([airspace.allows(xy + drift) for drift in drifts], axis=0)
-        return np.asarray(~is_clear & ~self.is_existing)
+        return np.asarray(~is_clear & ~self.is_existing & ~self.is_grounded)
 
     @cached_property
     def worst_losses(self) -> Floats:

@@ -15,13 +15,14 @@ from otmodel.io.geo.projection import is_geographic, to_map
 from otmodel.io.readers.registry import read_again
 from otmodel.io.readers.table import Table
 from otmodel.io.source import Source
-from otmodel.problem.arrays import Ints
+from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.result import Result
 from otmodel.problem.users import Users
 from otmodel.report.plan import Plan, dbm, decibels
 from otmodel.report.spreadsheet import inert_column, with_doubt_column
 
 _BLOCK_ROWS = 50_000
+_COSTS = ("opening_paid", "congestion_paid", "penalty_paid")
 
 
 def write_rows(result: Result, path: Path, source: Source | None) -> None:
@@ -53,7 +54,13 @@ def _cells(column: pd.Series) -> list[object]:
     pydantic prints floats exactly, and several times as fast as pandas.
     """
     if column.dtype.kind == "f":
-        return [*to_json(column.tolist()).decode()[1:-1].replace("NaN", "").split(",")]
+        return [
+            *to_json(column.tolist())
+            .decode()[1:-1]
+            .replace("NaN", "")
+            .replace("Infinity", "inf")
+            .split(",")
+        ]
     return column.astype(object).where(column.notna(), "").tolist()
 
 
@@ -71,22 +78,38 @@ def _point_columns(plan: Plan) -> pd.DataFrame:
         table["fraction"] = np.bincount(shares.point, shares.fraction * is_main, count)
     table["path_loss"] = np.where(losses < np.inf, losses, np.nan)
     table["power"] = np.bincount(shares.point, powers, count)
-    table["power_dbm"] = dbm(table["power"])
-    table["path_loss_db"] = decibels(losses * instance.radio.carrier_loss)
+    if instance.has_costs:
+        costs = _costs(plan)
+        table = table.assign(**costs, cost=table["power"] + sum(costs.values()))
+    if instance.has_radio:
+        table["power_dbm"] = dbm(table["power"])
+        table["path_loss_db"] = decibels(losses * instance.radio.carrier_loss)
     if instance.fleet.names:
         table["uav_name"] = np.array([*map(inert, plan.names), ""], dtype=object)[uav]
     if instance.leaves_out:
         table["served"] = 1 - plan.solution.unserved
-    if instance.radio.lacks_carrier:
+    if instance.has_radio and instance.radio.lacks_carrier:
         table["loss_db_unit"] = instance.radio.loss_unit
     return table
+
+
+def _costs(plan: Plan) -> dict[str, Floats]:
+    """Give each point its penalties, and a part of its stations' other costs by its load."""
+    shares, users, totals = plan.solution.shares, plan.instance.users, plan.scored.loads
+    parts = shares.fraction * users.loads[shares.point] / np.where(totals, totals, 1)[shares.uav]
+    opening, congestion = (
+        np.asarray(np.bincount(shares.point, parts * costs[shares.uav], len(users)), float)
+        for costs in (plan.opening_costs, plan.congestion)
+    )
+    return dict(zip(_COSTS, (opening, congestion, plan.penalties), strict=True))
 
 
 def _positions(users: Users) -> pd.DataFrame:
     in_degrees = users.frame is not None and is_geographic(users.frame.crs)
     names = ["lon", "lat"] if in_degrees else ["x", "y"]
     table = pd.DataFrame(to_map(users.xy, users.frame), columns=names).assign(users=users.weights)
-    return table.assign(demand=users.demand) if users.has_demand else table
+    table = table.assign(demand=users.demand) if users.has_demand else table
+    return table if users.penalty is None else table.assign(penalty=users.penalty)
 
 
 def point_names(source: Source | None, points: Ints) -> list[str]:
@@ -128,8 +151,10 @@ def _input_rows(source: Source) -> pd.DataFrame | None:
 def _joined(rows: pd.DataFrame, points: pd.DataFrame, links: RowLinks) -> pd.DataFrame:
     """Add the points' results to their rows. A skipped or cropped row stays, with empty cells."""
     added = points.iloc[links.point].set_axis(pd.Index(links.row)).astype({"uav": "Int64"})
-    added["power"] *= links.share
-    added["power_dbm"] = dbm(added["power"])
+    for name in added.columns.intersection(["power", *_COSTS, "cost"]):
+        added[name] *= links.share
+    if "power_dbm" in added:
+        added["power_dbm"] = dbm(added["power"])
     rows = rows.set_axis(_apart(list(rows.columns), list(added.columns)), axis=1)
     return pd.concat([rows, added.reindex(rows.index)], axis=1)
 

@@ -5,24 +5,28 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from otmodel.check.certificate import claimed_bound
-from otmodel.check.claims import CheckReport
+from otmodel.check.claims import CheckReport, bound_of
 from otmodel.check.evaluation import Evaluation
 from otmodel.io.files import printable
 from otmodel.io.source import Source
 from otmodel.problem.instance import Instance
 from otmodel.problem.result import Result, relative_gap
 from otmodel.report.grid import Grid
-from otmodel.report.plan import Plan, dbm
+from otmodel.report.plan import Plan
 from otmodel.report.tables import as_grid, station_table
 from otmodel.report.wording import (
     Fact,
+    cost_parts,
     counted,
+    in_unit,
     instance_facts,
     joined,
     lemma1_words,
+    objective_name,
     percent,
+    power_name,
     served_words,
-    watts,
+    uav_noun,
     watts_and_dbm,
 )
 
@@ -62,17 +66,24 @@ def facts(result: Result, plan: Plan | None, source: Source | None = None) -> li
         if result.status == "unknown":
             found.append(("Not proved", "that there is no solution"))
         return found
-    found.append(("Power", watts_and_dbm(result.power)))
+    if (objective := result.objective) is not None and objective.name == "edited":
+        proved = "no bound" if objective.gap is None else f"a gap of {_gap(objective.gap)}"
+        found.append(("Objective", f"the edited one is {objective.value:.7g}, with {proved}"))
+    found += _totals(result.instance, plan.scored)
+    found += _stations_in_use(plan)
     if len(plan.left_out):
         points = counted(len(plan.left_out), "point")
         found.append(("Served", f"{served_words(plan)}; the others are at {points}"))
     if result.voronoi_power is not None and not _is_p_median(result.instance, source):
-        found.append(("Saving", _saving(result.power, result.voronoi_power, result.instance)))
-    found += _comparisons(result, plan.scored)
+        found.append(
+            ("Saving", _saving(plan.scored.objective, result.voronoi_power, result.instance))
+        )
+    found += _lemma1(result)
     found += _proofs(result)
     if source is not None and source.spec.users.merge:
         merged = f"the points merged at {source.spec.users.resolution:g} m, not the input's own"
-        found.append(("Resolution", f"the power and the proof are about {merged}"))
+        name = objective_name(result.instance)
+        found.append(("Resolution", f"the {name} and the proof are about {merged}"))
     return found
 
 
@@ -84,26 +95,41 @@ def _is_p_median(instance: Instance, source: Source | None) -> bool:
     return instance.radio.load_cost == "constant" or (source is not None and table == source.name)
 
 
-def _comparisons(result: Result, scored: Evaluation) -> Iterator[Fact]:
-    idle = np.flatnonzero(scored.loads == 0)
-    if len(idle):
-        yield "Idle", f"UAV{'s' if len(idle) > 1 else ''} {', '.join(map(str, idle))}"
-    if result.lemma1 is not None:
-        words = lemma1_words(result.lemma1.agreement, result.lemma1.exchange_test)
-        if result.lemma1.power is not None:
-            words += f"; its own partition needs {watts(result.lemma1.power)}"
+def _totals(instance: Instance, scored: Evaluation, remark: str = "") -> Iterator[Fact]:
+    """State the objective, with any parts, and the power."""
+    if objective_name(instance) == "cost":
+        parts = f" = {cost_parts(instance, scored)}" * instance.has_costs
+        yield "Cost", f"{in_unit(instance, scored.objective)}{parts}{remark}"
+    if instance.has_radio:
+        yield "Power", watts_and_dbm(scored.power).replace(" W", f" W{remark}")
+
+
+def _stations_in_use(plan: Plan) -> Iterator[Fact]:
+    instance, fleet, noun = plan.instance, plan.instance.fleet, uav_noun(plan.instance)
+    if fleet.of_sites("opening_cost").any():
+        flying, most = np.count_nonzero(plan.scored.flies[fleet.new]), fleet.count - fleet.new.start
+        yield "Flying" if instance.has_radio else "Open", f"{flying} of {counted(most, noun)}"
+    if len(idle := np.flatnonzero((plan.scored.loads == 0) & ~plan.is_grounded)):
+        yield "Idle", f"{noun}{'s' if len(idle) > 1 else ''} {', '.join(map(str, idle))}"
+
+
+def _lemma1(result: Result) -> Iterator[Fact]:
+    if (check := result.lemma1) is not None:
+        words = lemma1_words(result.instance, check.agreement, check.exchange_test)
+        if check.power is not None:
+            words += f"; its own partition needs {in_unit(result.instance, check.power)}"
         yield "Lemma 1", words
 
 
-def _saving(power: float, voronoi: float, instance: Instance) -> str:
-    cells = f"Voronoi cells at the same positions ({watts(voronoi)})"
+def _saving(objective: float, voronoi: float, instance: Instance) -> str:
+    cells = f"Voronoi cells at the same positions ({in_unit(instance, voronoi)})"
     if instance.leaves_out:
         cells += ", which serve everyone"
-    if power < voronoi * (1 - 1e-9):
-        return f"{percent(1 - power / voronoi)} less than {cells}"
+    if objective < voronoi * (1 - 1e-9):
+        return f"{percent(1 - objective / voronoi)} less than {cells}"
     limits = {
-        "the load limits": np.isfinite(instance.fleet.max_users).any(),
-        "the power caps": np.isfinite(instance.fleet.max_power).any(),
+        "the load limits": instance.fleet.has_limit("max_users"),
+        "the power caps": instance.fleet.has_limit("max_power"),
         "the reach": (instance.max_range, instance.max_loss) != (None, None),
     }
     ignored = joined([name for name, is_set in limits.items() if is_set])
@@ -115,23 +141,20 @@ def _proofs(result: Result) -> Iterator[Fact]:
     gap, cells_gap, is_placed = result.gap, result.association_gap, result.instance.fleet.is_placed
     if cells_gap == 1:
         cells_gap = None  # a bound of 0 says nothing
-    if gap is not None and result.lower_bound is not None:
+    instance, bound = result.instance, bound_of(result)
+    if gap is not None and bound is not None:
         rivals = "cells" if is_placed else "positions and cells"
         rivals += " within the edits" if result.edited else ""
-        least = watts(result.lower_bound)
-        claim = f"no choice of {rivals} needs less than {least}, a gap of {_gap(gap)}"
+        claim = f"no choice of {rivals} {less_than(instance, bound)}, a gap of {_gap(gap)}"
         yield (
             "Proved",
             claim + (_means(result) if is_placed else ignoring(result.bound_ignores)),
         )
     if cells_gap is not None and (gap is None or not is_placed):
-        claim = f"for the UAVs where they are, the cells are within {_gap(cells_gap)} of the best"
+        claim = f"{_in_place(instance)}, the cells are within {_gap(cells_gap)} of the best"
         yield "Proved", claim + _means(result)
     if gap is not None or cells_gap is not None:
         yield "Verified", _verification(result)
-    if (objective := result.objective) is not None and objective.name == "edited":
-        proved = "no bound" if objective.gap is None else f"a gap of {_gap(objective.gap)}"
-        yield "Objective", f"the edited one is {objective.value:.7g}, with {proved}"
     if result.status == "optimal":
         return
     if gap is not None:
@@ -142,6 +165,16 @@ def _proofs(result: Result) -> Iterator[Fact]:
         means = "--prove" if result.options.method == "exact" else "the method exact"
         hint = "" if result.options.prove else f"; {means} bounds that"
         yield "Not proved", f"that other positions could not do better{hint}"
+
+
+def less_than(instance: Instance, bound: float) -> str:
+    """Say what no solution does, given a `bound` on the objective."""
+    verb = "needs" if objective_name(instance) == "power" else "costs"
+    return f"{verb} less than {in_unit(instance, bound)}"
+
+
+def _in_place(instance: Instance) -> str:
+    return f"for the {uav_noun(instance)}s where they are"
 
 
 def _gap(gap: float) -> str:
@@ -155,8 +188,8 @@ def _verification(result: Result) -> str:
         return "no: the bound is the solver's claim; --certificate writes a proof to check"
     if result.instance.fleet.altitude is None:
         return "yes: the checker has derived the bound from the certificate"
-    rest = "" if result.lower_bound is None else "; the bound over all positions is a claim"
-    return f"only the bound on the cells, for the UAVs where they are{rest}"
+    rest = "" if bound_of(result) is None else "; the bound over all positions is a claim"
+    return f"only the bound on the cells, {_in_place(result.instance)}{rest}"
 
 
 def _means(result: Result) -> str:
@@ -176,28 +209,19 @@ def ignoring(names: Sequence[str]) -> str:
 
 def check_text(instance: Instance, report: CheckReport) -> str:
     scored, fleet = report.evaluation, instance.fleet
-    level = f" ({dbm(scored.power):.1f} dBm)" if 0 < scored.power < np.inf else ""
-    facts = [*instance_facts(instance), ("Power", f"{watts(scored.power)}, recomputed{level}")]
-    # Against the caps, if there are any.
-    used = scored.powers / fleet.max_power[: len(scored.powers)].clip(max=1e300)
-    worst = int(used.argmax())
-    name = dict(enumerate(fleet.names)).get(int(scored.sites[worst]))
-    words = f"{'station' if worst < len(fleet.existing) else 'UAV'} {worst}"
-    words += f"{f' ({name})' if name else ''} needs {watts_and_dbm(scored.powers[worst])}"
-    if fleet.max_power[worst] < np.inf:
-        words += f", and its cap is {watts(fleet.max_power[worst])}"
-    facts.append(("Most power" if fleet.max_power[worst] == np.inf else "Nearest cap", words))
+    facts = [*instance_facts(instance), *_totals(instance, scored, ", recomputed")]
+    facts.append(_most_power(instance, scored))
     if instance.leaves_out:
         facts.append(("Served", f"{percent(scored.served)} of the load"))
-    facts.append(("Lemma 1", lemma1_words(report.agreement, report.exchange_test)))
+    facts.append(("Lemma 1", lemma1_words(instance, report.agreement, report.exchange_test)))
     is_covered = report.verified is not None and fleet.altitude is None
-    if (bound := report.claims.get("lower_bound")) is not None and not is_covered:
+    if (bound := report.bound) is not None and not is_covered:
         doubt = "check looks for a solution below it, but cannot prove the bound again"
         doubt += " without a certificate" * (fleet.altitude is None)
         if report.claims["edited"]:
             doubt = "it is about an edited model, whose rules check does not know, and is untested"
         doubt += ignoring(report.claims.get("bound_ignores") or ())
-        facts.append(("Bound", f"{watts(bound)} is claimed; {doubt}"))
+        facts.append(("Bound", f"{in_unit(instance, bound)} is claimed; {doubt}"))
     if report.verified is not None:
         facts.append(
             ("Bound" if is_covered else "Cells", _verified(instance, report, report.verified))
@@ -207,10 +231,23 @@ def check_text(instance: Instance, report: CheckReport) -> str:
     return "\n".join([Grid.of_facts(facts).text(), "", *(endings or [passed])])
 
 
+def _most_power(instance: Instance, scored: Evaluation) -> Fact:
+    """Name the station that is the nearest to its cap, or with no caps needs the most."""
+    fleet = instance.fleet.equipped(scored.sites)
+    worst = int((scored.powers / fleet.max_power.clip(max=1e300)).argmax())
+    name, power = dict(enumerate(fleet.names)).get(int(scored.sites[worst])), scored.powers[worst]
+    words = f"{'station' if worst < len(fleet.existing) else uav_noun(instance)} {worst}"
+    words += f" ({name})" if name else ""
+    words += f" needs {watts_and_dbm(power) if instance.has_radio else in_unit(instance, power)}"
+    if fleet.max_power[worst] == np.inf:
+        return f"Most {power_name(instance)}", words
+    return "Nearest cap", f"{words}, and its cap is {in_unit(instance, fleet.max_power[worst])}"
+
+
 def _verified(instance: Instance, report: CheckReport, bound: float) -> str:
-    gap, claim = relative_gap(report.evaluation.power, bound), claimed_bound(report, instance)
-    words = f"{watts(bound)} is verified, a gap of {_gap(gap or 0.0)}"
-    words += "" if claim is None else f"; {watts(claim)} is claimed"
+    gap, claim = relative_gap(report.evaluation.objective, bound), claimed_bound(report, instance)
+    words = f"{in_unit(instance, bound)} is verified, a gap of {_gap(gap or 0.0)}"
+    words += "" if claim is None else f"; {in_unit(instance, claim)} is claimed"
     if instance.fleet.altitude is not None:
-        words += "; the certificate covers only the UAVs where they are"
+        words += f"; the certificate covers only the {uav_noun(instance)}s where they are"
     return words

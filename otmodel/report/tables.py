@@ -10,7 +10,15 @@ from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.users import Frame
 from otmodel.report.grid import Grid
 from otmodel.report.plan import Plan, dbm
-from otmodel.report.wording import amount, rounded
+from otmodel.report.wording import (
+    amount,
+    has_places,
+    objective_name,
+    power_name,
+    rounded,
+    titled,
+    uav_noun,
+)
 
 # The cells of each column, by its title.
 Cells = dict[str, list[str]]
@@ -21,26 +29,56 @@ _TEXT_COLUMNS = ("name", "kind", "why")
 def station_table(plan: Plan) -> Cells:
     """Tabulate the stations in the input's coordinates, without columns that would say nothing."""
     instance, scored, positions = plan.instance, plan.scored, plan.solution.positions
-    table = {"station" if plan.is_existing.any() else "UAV": _cells(range(len(plan)), "d")}
+    noun = uav_noun(instance)
+    table = {"station" if plan.is_existing.any() else noun: _cells(range(len(plan)), "d")}
     if any(plan.names):
         table["name"] = [printable(name) for name in plan.names]
     if plan.is_existing.any():
-        table["kind"] = np.where(plan.is_existing, "existing", "UAV").tolist()
-    table |= _places(positions[:, :2], instance.users.frame)
-    table["altitude (m)"] = _cells(positions[:, 2], ".1f")
+        table["kind"] = np.where(plan.is_existing, "existing", noun).tolist()
+    if has_places(instance):
+        table |= _places(positions[:, :2], instance.users.frame)
+    if instance.has_radio:
+        table["altitude (m)"] = _cells(positions[:, 2], ".1f")
+    if plan.is_grounded.any():
+        table["flies" if instance.has_radio else "open"] = np.where(
+            scored.flies, "yes", "no"
+        ).tolist()
     table["users"] = [amount(rounded(users)) for users in scored.users]
     if instance.users.has_demand:
         table["load"] = [amount(rounded(load)) for load in scored.loads]
-    table["power (W)"] = _cells(scored.powers, ".4g")
-    table["power (dBm)"] = _cells(dbm(scored.powers), ".1f")
-    if np.isfinite(plan.caps).any():
-        table["cap (W)"] = _cells(plan.caps, ".4g")
-        table["cap used"] = _cells(scored.powers / plan.caps, ".0%")
-    table[f"worst link ({instance.radio.loss_unit})"] = _cells(plan.worst_losses, ".1f")
+    table |= _own_equipment(plan) | _costs(plan)
+    if instance.has_radio:
+        table[f"worst link ({instance.radio.loss_unit})"] = _cells(plan.worst_losses, ".1f")
     # With a loss table the coordinates may be made up.
     if instance.radio.is_geometric or instance.max_range is not None:
         whom = "merged point" if instance.users.origin.displacement else "user"
         table[f"farthest {whom} (m)"] = _cells(plan.farthest, ",.0f")
+    return table
+
+
+def _own_equipment(plan: Plan) -> Cells:
+    """Tabulate the load limits and the bandwidths, if the new UAVs or candidates differ in them."""
+    posed, own, table = plan.instance.fleet, plan.fleet, {}
+    if len({*posed.of_sites("max_users")[posed.new]}) > 1:
+        table["load limit"] = [amount(limit) if limit < np.inf else "-" for limit in own.max_users]
+    if len({*posed.of_sites("bandwidth")[posed.new]}) > 1 and plan.instance.has_radio:
+        table["band (MHz)"] = _cells(own.bandwidth / 1e6, ".4g")
+    return table
+
+
+def _costs(plan: Plan) -> Cells:
+    """Tabulate each station's power, with any cap, and what else it adds to the objective."""
+    instance, powers = plan.instance, plan.scored.powers
+    form = ".4g" if instance.has_radio else ".8g"
+    table = {titled(power_name(instance), instance): _cells(powers, form)}
+    if instance.has_radio:
+        table["power (dBm)"] = _cells(dbm(powers), ".1f")
+    if np.isfinite(plan.caps).any():
+        table[titled("cap", instance)] = _cells(plan.caps, form)
+        table["cap used"] = _cells(powers / plan.caps, ".0%")
+    for title, costs in (("opening", plan.opening_costs), ("congestion", plan.congestion)):
+        if costs.any():
+            table[titled(title, instance)] = _cells(costs, form)
     return table
 
 
@@ -49,12 +87,16 @@ def left_out_table(plan: Plan, points: Ints, names: Sequence[str]) -> Cells:
     users, table = plan.instance.users, {"point": _cells(points, "d")}
     if any(names):
         table["name"] = [printable(name) for name in names]
-    table |= _places(users.xy[points], users.frame)
+    if has_places(plan.instance):
+        table |= _places(users.xy[points], users.frame)
     table["users left out"] = [
         amount(rounded(missed)) + ("" if missed == weight else f" of {amount(rounded(weight))}")
         for missed, weight in zip(plan.unserved[points], users.weights[points], strict=True)
     ]
-    whys = np.where(plan.in_reach(points), "to save power", "out of every station's reach")
+    reason = "to save power" if objective_name(plan.instance) == "power" else "to save cost"
+    if users.penalty is not None:
+        table[titled("penalty", plan.instance)] = _cells(plan.penalties[points], ".4g")
+    whys = np.where(plan.in_reach(points), reason, "out of every station's reach")
     return table | {"why": whys.tolist()}
 
 

@@ -4,11 +4,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from otmodel.check.claims import with_unit
+from otmodel.check.evaluation import Evaluation
 from otmodel.io.files import printable
 from otmodel.problem.arrays import Floats
 from otmodel.problem.channel import CHANNELS, Channel, is_built_in
 from otmodel.problem.doubts import Doubts
-from otmodel.problem.fleet import Fleet
+from otmodel.problem.equipment import PER_UAV
 from otmodel.problem.instance import Instance
 from otmodel.problem.losses import LossTable
 from otmodel.problem.radio import AnyChannel, Radio
@@ -23,12 +25,51 @@ _AVERAGINGS = {"linear": "linear averaging", "db": "averaging in dB"}
 
 
 def watts(power: float, digits: int = 7) -> str:
-    return f"{power:.{digits}g} W"
+    return with_unit(power, "W", digits)
 
 
 def watts_and_dbm(power: float, digits: int = 7) -> str:
     level = dbm(power)
     return watts(power, digits) + ("" if np.isnan(level) else f" ({level:.1f} dBm)")
+
+
+def in_unit(instance: Instance, value: float, digits: int = 7) -> str:
+    """Write a power or a cost. With no radio it has no unit, and the digits of published optima."""
+    return watts(value, digits) if instance.has_radio else with_unit(value, "")
+
+
+def titled(title: str, instance: Instance) -> str:
+    """Add the unit of the instance's powers and costs to the title of a column or an axis."""
+    return f"{title} (W)" if instance.has_radio else title
+
+
+def objective_name(instance: Instance) -> str:
+    return "power" if instance.has_radio and not instance.has_costs else "cost"
+
+
+def power_name(instance: Instance) -> str:
+    """Name the part of the objective that comes from the links."""
+    return "power" if instance.has_radio else "service cost"
+
+
+def uav_noun(instance: Instance) -> str:
+    return "UAV" if instance.has_radio else "site"
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def cost_parts(instance: Instance, scored: Evaluation, digits: int = 7) -> str:
+    """List the parts of the objective that the instance has, with their values."""
+    fleet = instance.fleet
+    parts = [
+        (power_name(instance), scored.power, True),
+        ("opening", scored.opening_cost, fleet.of_sites("opening_cost").any()),
+        ("congestion", scored.congestion, fleet.of_sites("congestion").any()),
+        ("penalties", scored.penalty, instance.users.penalty is not None),
+    ]
+    return " + ".join(f"{name} {in_unit(instance, v, digits)}" for name, v, has in parts if has)
 
 
 def percent(share: float) -> str:
@@ -65,21 +106,18 @@ def bit_rate(rate: float) -> str:
 
 def instance_facts(instance: Instance) -> list[Fact]:
     """The problem that is posed."""
-    users, fleet, radio = instance.users, instance.fleet, instance.radio
-    width, height = np.ptp(users.xy, axis=0) / 1000
-    points = counted(len(users), "point") + (" that UAVs may share" if instance.split else "")
-    people = f"{amount(users.total)} at {points}, over {width:.4g} x {height:.4g} km"
-    if users.has_demand:
-        people += f"; their demands make a load of {amount(users.loads.sum())}"
+    fleet, radio, stations = instance.fleet, instance.radio, len(instance.fleet.existing)
     cost = radio.load_cost if isinstance(radio.load_cost, str) else "your own piecewise-linear"
     link = f"{channel_words(radio.channel)}, {cost} load cost, {bit_rate(radio.rate)} per user"
-    stations = len(fleet.existing)
+    existing = [counted(stations, "station"), *_equipment(instance, slice(stations))]
     facts = [
-        ("Users", people),
-        ("Existing", stations and f"{counted(stations, 'station')}, {_equipment(fleet, False)}"),
-        ("UAVs", fleet.count > stations and _new_uavs(fleet)),
-        ("Radio", link),
-        ("Noise", noise_words(radio)),
+        ("Users", _people(instance)),
+        ("Existing", stations and ", ".join(existing)),
+        (f"{capitalised(uav_noun(instance))}s", fleet.count > stations and _new_uavs(instance)),
+        ("Radio", instance.has_radio and link),
+        ("Noise", instance.has_radio and noise_words(radio)),
+        ("Losses", not instance.has_radio and radio.is_geometric and channel_words(radio.channel)),
+        ("Penalty", _penalty(instance)),
         ("Rules", "; ".join(rules(instance))),
     ]
     doubts = [(AS_GIVEN, finding) for finding in instance.doubts]
@@ -94,17 +132,20 @@ def doubt_lines(doubts: Doubts) -> list[str]:
 def rules(instance: Instance) -> Iterator[str]:
     """Yield the instance's rules in words, apart from the limits of a station's equipment."""
     airspace = instance.fleet.airspace
-    if instance.leaves_out:
+    noun = uav_noun(instance)
+    if 0 < instance.serve < 1:
         whole = "load" if instance.users.has_demand else "users"
         yield f"serve at least {100 * instance.serve:.10g}% of the {whole}"
+    if instance.leaves_out and (count := int(np.isinf(instance.users.penalty_rates).sum())):
+        yield f"serve the users of the {counted(count, 'point')} with an infinite penalty"
     if instance.max_range is not None:
         yield f"no link longer than {amount(instance.max_range)} m on the ground"
     if instance.max_loss is not None:
         yield f"no path loss above {instance.max_loss:g} {instance.radio.loss_unit}"
     if airspace.no_fly is not None:
-        yield "no UAV in a no-fly area"
+        yield f"no {noun} in a no-fly area"
     if airspace.fly_within is not None:
-        yield "no UAV outside the area to fly within"
+        yield f"no {noun} outside the area to fly within"
 
 
 def channel_words(channel: AnyChannel) -> str:
@@ -148,15 +189,9 @@ def served_words(plan: Plan) -> str:
     return f"{amount(rounded(users.total - missed))} of {counted(users.total, 'user')} ({share})"
 
 
-def stations_words(count: int, existing: int) -> str:
-    """Say how many of the `count` stations are UAVs, and how many are existing ones."""
-    parts = [(count - existing, "UAV"), (existing, "existing station")]
-    return joined([counted(number, noun) for number, noun in parts if number])
-
-
 def station_name(plan: Plan, station: int) -> str:
     name = printable(plan.names[station])
-    kind = "station" if plan.is_existing[station] else "UAV"
+    kind = "station" if plan.is_existing[station] else uav_noun(plan.instance)
     return f"{kind} {station}" + (f" ({name})" if name else "")
 
 
@@ -167,23 +202,58 @@ def station_label(plan: Plan, station: int) -> str:
     return f"{station} {short}".strip()
 
 
-def lemma1_words(agreement: float, exchange_test: bool | None) -> str:
+def lemma1_words(instance: Instance, agreement: float, exchange_test: bool | None) -> str:
+    name = objective_name(instance)
     outcome = {
-        True: "no cycle of exchanges between cells lowers the power",
-        False: "a cycle of exchanges between cells would lower the power",
+        True: f"no cycle of exchanges between cells lowers the {name}",
+        False: f"a cycle of exchanges between cells would lower the {name}",
         None: "the exchange test does not apply",
     }
-    return f"{percent(agreement)} of users are with their least-price UAV; {outcome[exchange_test]}"
+    agreeing = f"{percent(agreement)} of users are with their least-price {uav_noun(instance)}"
+    return f"{agreeing}; {outcome[exchange_test]}"
 
 
 def headline(plan: Plan) -> str:
     """A title for a picture."""
-    stations = stations_words(len(plan), len(plan.instance.fleet.existing))
-    verb = "serves" if len(plan) == 1 else "serve"
-    return f"{stations} {verb} {served_words(plan)} with {watts(plan.scored.power, 4)}"
+    instance, existing = plan.instance, len(plan.instance.fleet.existing)
+    count = len(plan) - int(plan.is_grounded.sum())
+    parts = [(count - existing, uav_noun(instance)), (existing, "existing station")]
+    stations = joined([counted(number, noun) for number, noun in parts if number])
+    how = "with" if objective_name(instance) == "power" else "at a cost of"
+    return (
+        f"{stations or counted(0, uav_noun(instance))} {'serves' if count == 1 else 'serve'} "
+        f"{served_words(plan)} {how} {in_unit(instance, plan.scored.objective, 4)}"
+    )
 
 
-def _new_uavs(fleet: Fleet) -> str:
+def has_places(instance: Instance) -> bool:
+    """Tell whether the coordinates mean anything. Those of a location file may be made up."""
+    return instance.has_radio or instance.radio.is_geometric or instance.users.frame is not None
+
+
+def _people(instance: Instance) -> str:
+    users = instance.users
+    words = f"{amount(users.total)} at {counted(len(users), 'point')}"
+    words += f" that {uav_noun(instance)}s may share" * instance.split
+    if has_places(instance):
+        words += ", over {:.4g} x {:.4g} km".format(*np.ptp(users.xy, axis=0) / 1000)
+    if users.has_demand:
+        words += f"; their demands make a load of {amount(users.loads.sum())}"
+    return words
+
+
+def _penalty(instance: Instance) -> str:
+    penalty = instance.users.penalty
+    if penalty is None or not len(finite := penalty[penalty < np.inf]):
+        return ""
+    each = f"{_span(finite.min(), finite.max())} {instance.unit}".rstrip()
+    return f"{each} for each user who is left out" + ", but all must be served" * (
+        instance.serve == 1
+    )
+
+
+def _new_uavs(instance: Instance) -> str:
+    fleet = instance.fleet
     words = {"fixed": "at given sites", "free": "placed freely"}.get(fleet.kind)
     if fleet.kind == "among":
         is_usable = fleet.is_usable[fleet.new]
@@ -193,18 +263,31 @@ def _new_uavs(fleet: Fleet) -> str:
     if fleet.altitude is not None:
         common = "one altitude of " if fleet.common_altitude else ""
         parts.append(f"at {common}{_span(*fleet.altitude)} m")
-    return ", ".join([*parts, _equipment(fleet, True)])
+    return ", ".join([*parts, *_equipment(instance, fleet.new)])
 
 
-def _equipment(fleet: Fleet, of_new: bool) -> str:
-    stations = fleet.new if of_new else slice(len(fleet.existing))
-    parts = [megahertz(fleet.bandwidth[stations])]
-    for words, values in (("load limit {}", fleet.max_users), ("power cap {} W", fleet.max_power)):
-        is_set = np.isfinite(values[stations])
-        if len(limits := values[stations][is_set]):
+def _equipment(instance: Instance, stations: slice) -> Iterator[str]:
+    """Describe what these `stations` have and cost, or these sites if the candidates differ."""
+    own = {name: instance.fleet.of_sites(name)[stations] for name in PER_UAV}
+    unit = f" {instance.unit}".rstrip()
+    if instance.has_radio and len(own["bandwidth"]):
+        yield megahertz(own["bandwidth"])
+    cap = f"{power_name(instance)} cap {{}}{unit}"
+    for words, values in (("load limit {}", own["max_users"]), (cap, own["max_power"])):
+        is_set = np.isfinite(values)
+        if len(limits := values[is_set]):
             some = "" if is_set.all() else f" on {len(limits)} of them"
-            parts.append(words.format(_span(limits.min(), limits.max())) + some)
-    return ", ".join(parts)
+            yield words.format(_span(limits.min(), limits.max())) + some
+    if (costs := own["opening_cost"]).any():
+        yield f"opening cost {_span(costs.min(), costs.max())}{unit}"
+    linear, square, has_points = own["congestion"].T
+    terms = [
+        (f"{v[0]:g}" if np.ptp(v) == 0 else f"({_span(v.min(), v.max())})") + power
+        for v, power in ((linear, " M"), (square, " M^2"))
+        if v.any()
+    ]
+    if terms or has_points.any():
+        yield f"congestion {' + '.join(terms + ['by breakpoints'] * bool(has_points.any()))}"
 
 
 def _span(low: float, high: float) -> str:

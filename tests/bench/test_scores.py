@@ -13,6 +13,8 @@ from otmodel.bench.tables import latex, markdown
 
 def row(instance, method, status, seconds=None, power=None, lower_bound=None):
     return locals() | {
+        "objective": power,
+        "bound": lower_bound,
         "seed": 0,
         "time_limit": 15,
         "points": 50,
@@ -122,7 +124,9 @@ def test_a_heuristic_has_no_time_to_proof():
     assert summary.loc["guess", ["solved", "proof_seconds"]].isna().all()
     assert summary.loc["guess", "run_seconds"] == pytest.approx(1)
     assert len(draw_profiles(table).axes[0].lines) == 2
-    assert [axes.get_title() for axes in draw_profiles(results_table(GUESSES)).axes] == ["Power"]
+    assert [axes.get_title() for axes in draw_profiles(results_table(GUESSES)).axes] == [
+        "Objective"
+    ]
 
 
 def test_no_table_mixes_seconds_with_percentages():

@@ -104,7 +104,7 @@ def test_a_bare_solution_is_scored(shell, assignment, flags):
     Path("mine.json").write_text(json.dumps({"uavs": uavs, "assignment": assignment}))
     run = shell(f"check users.csv mine.json {KMEANS} {flags}")
     assert run.status == 0
-    assert "6 W, recomputed" in run.out
+    assert " 6, recomputed" in run.out
     assert shell("check users.csv mine.json --uavs 2").status == 1
     assert shell("plot mine.json --out map.png").refused("only a solution")
 

@@ -2,7 +2,7 @@
 
 import csv
 import gzip
-import json
+import re
 from itertools import product
 from pathlib import Path
 
@@ -42,7 +42,7 @@ ONE_LINE = "3 5\n" + " ".join(FILES["holmberg"].split()[2:])
 def optimum(capacities):
     """Enumerate the assignments of whole users."""
     return min(
-        (COSTS[cells, range(5)].sum() + sum(OPENING[site] for site in {*cells}), cells)
+        COSTS[cells, range(5)].sum() + sum(OPENING[site] for site in {*cells})
         for cells in product(range(3), repeat=5)
         if (np.bincount(cells, DEMANDS, 3) <= capacities).all()
     )
@@ -79,11 +79,13 @@ def test_each_layout_gives_the_same_problem(tmp_path, data, layout):
     ids=range(5),
 )
 def test_the_flags_say_which_problem_is_solved(shell, text, flags, capacities):
-    Path("p.txt").write_text(text)
-    candidates = otmodel.read_instance("p.txt", max_users=np.inf).fleet.sites.tolist()
-    _, cells = optimum(capacities)
-    Path("best.json").write_text(json.dumps({"uavs": candidates, "assignment": cells}))
-    assert shell(f"check p.txt best.json {flags}").status == 0
+    run = shell.solve(text, f"{flags} --time-limit 60 --out p.csv --out p.svg", "p.txt")
+    assert run.result["objective"]["value"] == pytest.approx(optimum(capacities))
+    assert run.result["status"] == "optimal"
+    check = shell("check p.txt plan.json")
+    assert check[::2] == (0, "")
+    shown = run.out + run.err + check.out + Path("p.csv").read_text() + Path("p.svg").read_text()
+    assert not re.findall(r"\d W|\(W\)|dB|_db|UAV", shown)
 
 
 @pytest.mark.parametrize(

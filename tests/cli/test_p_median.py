@@ -82,7 +82,7 @@ def test_a_check_takes_the_distances_from_the_input_that_it_is_given(shell):
     shell.solve(GRAPH, "", "p.txt")
     Path("other.txt").write_text(GRAPH.replace("4 5 1", "4 5 2"))
     run = shell("check other.txt plan.json")
-    assert (run.status, "7 W, recomputed" in run.out) == (1, True)
+    assert (run.status, " 7, recomputed" in run.out) == (1, True)
     Path("p.txt").rename("moved.txt")
     assert shell("check ./moved.txt plan.json")[::2] == (0, "")
     assert shell("plot plan.json --input moved.txt --out map.svg").status == 0

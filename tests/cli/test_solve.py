@@ -29,7 +29,7 @@ def test_the_result_file_has_every_promised_key(shell):
     figures = {"x": 10, "y": 0, "altitude": 0, "users": 2, "power": 4, "power_dbm": 36.0206}
     site = {"site": 1, "name": None, "existing": False, "flies": True}
     assert run.result["uavs"][1] == pytest.approx(figures | site)
-    assert "power 8.000000e+00 W" in run.err
+    assert "cost 8.000000e+00 " in run.err
     assert "Proved" in run.out
 
 
@@ -140,7 +140,7 @@ def test_progress_on_a_terminal(shell, monkeypatch):
     monkeypatch.setenv("TERM", "xterm")
     run = shell.solve(INSTANCE, "", "a.toml")
     assert "\x1b[" in run.err
-    assert "power 8.000000e+00 W" in run.err
+    assert "cost 8.000000e+00 " in run.err
 
 
 @pytest.mark.parametrize(

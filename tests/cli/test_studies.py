@@ -62,10 +62,10 @@ def test_a_sweep_writes_the_plan_of_the_fewest_uavs(shell, caps):
     Path("mast.csv").write_text("name,x,y,altitude,max_power\nMast,1,0,0,9\n")
     flags = f"--uavs 1:3 --existing mast.csv --max-power {caps} {KMEANS} --time-limit 1"
     run = shell(f"sweep users.csv {flags} --out plan.json --out plan.html --out a.svg")
-    assert "all rules: 1 UAV, beside 1 existing station" in run.out
+    assert "all rules: 1 site, beside 1 existing station" in run.out
     assert [uav["x"] for uav in run.result["uavs"]] == pytest.approx([1, 11], abs=1e-3)
     assert shell("check users.csv plan.json").status == 0
-    assert "1 UAV and 1 existing station serve all 4 users" in Path("plan.html").read_text()
+    assert "1 site and 1 existing station serve all 4 users" in Path("plan.html").read_text()
 
 
 def test_a_sweep_writes_no_plan_over_the_budget(shell):

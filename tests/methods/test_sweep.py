@@ -50,7 +50,7 @@ def test_the_command_names_the_smallest_fleet_within_a_budget(tmp_path, monkeypa
     radio = ["--channel", "free-space", "--load-cost", "constant", "--noise", "1"]
     command = ["sweep", "line.csv", *radio, "--altitude", "0", "--power-budget", "60"]
     assert main([*command, "--uavs", "1:3", "--out", "k.csv", "--out", "k.png"]) == 0
-    assert "within 60 W: 2 UAVs" in capsys.readouterr().out
+    assert "within 60: 2 sites" in capsys.readouterr().out
     assert pd.read_csv("k.csv")["power"].tolist() == pytest.approx([563, 56, 2])
     assert (tmp_path / "k.png").read_bytes().startswith(b"\x89PNG")
     assert main([*command, "--uavs", "1"]) == 1
@@ -80,11 +80,11 @@ def test_only_a_bound_rules_out_a_fleet():
     instance = otmodel.Instance(LINE, otmodel.Fleet.among(LINE.xy, 1, altitude=0), KMEANS)
     proved = otmodel.sweep(instance, range(1, 4))
     assert [proved.most_ruled_out(budget) for budget in (None, 68, 67)] == [None, 1, 2]
-    assert "2 UAVs or fewer: they need at least 68 W" in sweep_text(proved, 67)
+    assert "2 sites or fewer: they cost at least 68 in all" in sweep_text(proved, 67)
     guessed = otmodel.sweep(instance, range(1, 4), method="voronoi")
     assert guessed.most_ruled_out(67) is None
-    assert "Not proved: no such plan was found with 2 UAVs" in sweep_text(guessed, 67)
-    assert "Not tried: 2 UAVs" in sweep_text(otmodel.sweep(instance, [1, 3]), 67)
+    assert "Not proved: no such plan was found with 2 sites" in sweep_text(guessed, 67)
+    assert "Not tried: 2 sites" in sweep_text(otmodel.sweep(instance, [1, 3]), 67)
 
 
 @pytest.mark.parametrize("kind", ["free", "among", "table"])
