@@ -7,11 +7,11 @@ import numpy as np
 
 from otmodel.check.evaluation import score
 from otmodel.engine.choice import Branch
-from otmodel.engine.cover import Cover
 from otmodel.engine.dual import DualFunction
 from otmodel.engine.goal import STEP_ROUNDING
 from otmodel.engine.posing import Posed, pose
 from otmodel.engine.rows import Rows
+from otmodel.engine.selections import Cover
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.cells import CellProblem, Cells
 from otmodel.problem.instance import Instance, at_every_site

@@ -6,8 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from otmodel.engine.cover import Cover
 from otmodel.engine.rows import Rows
+from otmodel.engine.selections import Cover, Selections, cheapest_selection, forced_selections
 from otmodel.problem.arrays import EPSILON, Bools, Floats, Ints
 
 
@@ -92,43 +92,45 @@ class Branch:
         """Whether only one selection is left."""
         return self.vacancies <= 0 or self.owed >= len(self.open)
 
+    @cached_property
+    def selections(self) -> Selections:
+        """The branch in the form that kernels take, apart from its rows."""
+        cover, required = self.cover or Cover(np.zeros(0), 0.0), self.required.astype(np.float64)
+        return Selections(required, self.open, self.owed, self.vacancies, *cover)
+
     def cheapest(self, values: Floats) -> Floats:
-        """Choose by the count or by the cover, whichever costs more. Each relaxes the branch."""
-        flies, own = self.required.astype(np.float64), values[self.open]
-        if (size := self._size(own)) > 0:
-            flies[self.open[own.argpartition(size - 1)[:size]]] = 1
-        if self.cover is None or self.cover.capacities @ flies >= self.cover.load:
-            return flies
-        covering = self.cover.cheapest(self.required, self.open, values)
-        return covering if _total(covering, values) >= _total(flies, values) else flies
+        flies = self.required.astype(np.float64)
+        if self.vacancies > 0:
+            cheapest_selection(self.selections, values, flies)
+        return flies
 
     def forced(self, values: Floats) -> tuple[Floats, Floats]:
         """Bound how far the least sum rises if each candidate is barred, and if it is required."""
-        (taken, left), (barred, required) = self.ranked(values), np.zeros((2, len(values)))
-        with np.errstate(invalid="ignore"):
-            next_in = values[left[0]] if len(left) else np.inf
-            last_in = values[taken[-1]] if len(taken) else -np.inf
-            barred[taken] = (min(next_in, 0) if len(taken) > self.owed else next_in) - values[taken]
-            spared = max(last_in, 0) if len(taken) < self.vacancies else last_in
-            required[left] = values[left] - spared
-        if self.cover is None or not np.isfinite(values[self.usable]).all():
+        barred, required = rises = np.zeros((2, len(values)))
+        if self.cover is not None:
+            forced_selections(self.selections, values, rises)
+            rises -= cheapest_selection(self.selections, values, np.zeros(len(values)))
+            rises -= EPSILON * len(values) * np.abs(values[self.usable & (values < np.inf)]).sum()
             return barred, required
-        least = _total(self.cheapest(values), values)
-        by_count = values[self.required].sum() + values[taken].sum() - least
-        by_cover = self.cover.forced(self.required, self.open, values) - least
-        margin = EPSILON * len(values) * np.abs(values[self.usable]).sum()
-        barred, required = np.maximum(by_cover, np.array([barred, required]) + by_count) - margin
+        taken, left = self.ranked(values)
+        next_in = values[left[0]] if len(left) else np.inf
+        last_in = values[taken[-1]] if len(taken) else -np.inf
+        barred[taken] = (min(next_in, 0) if len(taken) > self.owed else next_in) - values[taken]
+        required[left] = values[left] - (
+            max(last_in, 0) if len(taken) < self.vacancies else last_in
+        )
         return barred, required
 
     def ranked(self, values: Floats) -> tuple[Ints, Ints]:
         """Sort the optional candidates by value, into those that the count takes and the others."""
         own = values[self.open]
-        ranked, size = self.open[np.argsort(own)], max(self._size(own), 0)
+        ranked, size = self.open[np.argsort(own)], max(int((own < 0).sum()), self.owed)
+        size = max(min(size, self.vacancies), 0)
         return ranked[:size], ranked[size:]
 
     def likeliest(self, flying: Floats) -> Ints:
         """List, in order, the candidates of the selection that is nearest to a fractional one."""
-        if self.cover is None:
+        if self.cover is None or self.is_decided:
             return np.sort(np.r_[np.flatnonzero(self.required), self.ranked(0.5 - flying)[0]])
         chosen = np.flatnonzero(self.cheapest(0.5 - flying))
         ranks = np.argsort(-(flying + self.required)[chosen], kind="stable")
@@ -141,17 +143,7 @@ class Branch:
         is_optional[required] = is_optional[barred] = False
         return replace(self, required=is_required, optional=is_optional)
 
-    def _size(self, values: Floats) -> int:
-        """Count the optional candidates that the cheapest selection has, given their `values`."""
-        if self.owed >= self.vacancies:
-            return self.vacancies
-        return min(max(int(np.count_nonzero(values < 0)), self.owed), self.vacancies)
-
     @cached_property
     def open(self) -> Ints:
         """The indices of the optional candidates."""
         return np.flatnonzero(self.optional)
-
-
-def _total(flies: Floats, values: Floats) -> float:
-    return float(flies[flies > 0] @ values[flies > 0])

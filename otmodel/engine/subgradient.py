@@ -7,13 +7,17 @@ fractional solution. With no master problem, a step costs little more than its p
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
+from otmodel.engine.choice import Branch
 from otmodel.engine.dual import DualBound, DualFunction
 from otmodel.engine.oracle import Oracle
+from otmodel.engine.walk import ESTIMATE, CountedDual, Walk, WalkingOracle, absorb, advance
 from otmodel.problem.arrays import Floats
 from otmodel.runtime.clock import Clock
+from otmodel.runtime.workers import BLOCK, blocks
 
 # Estimates may predict a gain in every round. So it also stalls if so many in a row prove none.
 MOST_IDLE_ROUNDS = 3
@@ -22,8 +26,6 @@ ROUND_SHARE = 0.5
 # A round's first step is this times the root of the share that it may gain, and its last step so
 # many times less. It may gain what is missing, but only so many times as much as the round before.
 FIRST_STEP, COOLING, GROWTH = 0.08, 0.05, 3.0
-# The weight of a new subgradient in the direction, and of a new choice in the fractional solution.
-MOMENTUM, AVERAGING = 0.2, 0.03
 # Shares of the objective: the least that a round aims at, and that pricing is accurate to.
 LEAST_AIM, LEAST_MISSING = 1e-6, 1e-3
 # A unit of a row is priced like a point with this share of a mean cell's load.
@@ -32,6 +34,8 @@ ROW_WEIGHT = 0.3
 RETREAT = 0.01
 # Pricing may err by this share of what is missing, and in a proof by this share of that.
 TOLERANCE, PROOF_TOLERANCE = 0.05, 0.2
+# A walking oracle reads about so many entries in the time that a block allows for one.
+QUICK_ENTRIES = 200
 
 
 @dataclass(frozen=True)
@@ -52,13 +56,22 @@ class SubgradientAscent:
     def __init__(self, dual: DualFunction, oracle: Oracle, start: Floats, missing: float) -> None:
         self._dual, self._oracle, size = dual, oracle, len(dual.weights)
         self.flying = np.zeros(len(dual.choice.groups))
-        self._count = dual.choice.cheapest(self.flying - 1).sum()
+        self._count = max(dual.choice.cheapest(self.flying - 1).sum(), 1)
         self._range = np.hstack([[np.zeros(size), oracle.ceilings], dual.rows.multiplier_range])
         prices = np.r_[start, np.zeros(size + len(dual.rows) - len(start))]
         self._tolerance = TOLERANCE * missing / self._count
         self.prices = self._proved = prices.clip(*self._range)
         self.best, self.estimate = DualBound.at(np.zeros(size), 0 * self.flying, -np.inf), -np.inf
-        self._direction, self._gain, self._mass = np.zeros(len(prices)), np.inf, 0.0
+        self._direction, self._gain, self._record = np.zeros(len(prices)), np.inf, np.zeros(2)
+        # Steps are taken in blocks, between which the clock is read.
+        self._counted, self._work = None, BLOCK
+        if isinstance(oracle, WalkingOracle) and isinstance(branch := dual.choice, Branch):
+            fixed_costs = 0 * self.flying if dual.fixed_costs is None else dual.fixed_costs
+            rows, self._work = (
+                (dual.rows.offset, dual.rows.limits),
+                1 + oracle.work // QUICK_ENTRIES,
+            )
+            self._counted = CountedDual(dual.weights, branch.selections, fixed_costs, *rows)
         self.prove()
 
     @property
@@ -86,19 +99,24 @@ class SubgradientAscent:
         missing = min(max(ceiling - self.estimate, LEAST_AIM * ceiling), ceiling)
         self._tolerance = TOLERANCE * max(missing, LEAST_MISSING * ceiling) / self._count
         aim = max(min(missing, GROWTH * self._gain) / ceiling, LEAST_AIM)
-        trial, before, scaling = self.prices, self.estimate, self._scaling(ceiling)
-        least, most = self._range
-        for step in FIRST_STEP * aim**0.5 * np.geomspace(1, COOLING, steps):
-            if self.estimate > enough or clock.should_stop():
+        before, lengths = self.estimate, FIRST_STEP * aim**0.5 * COOLING ** np.linspace(0, 1, steps)
+        self._record[ESTIMATE], self.prices, self.flying = before, +self.prices, +self.flying
+        moving = +self.prices, self._direction, self._scaling(ceiling), *self._range
+        walk = Walk(*moving, self.prices, self.flying, self._record)  # type: ignore[call-arg]
+        for part in blocks(steps, self._work):
+            if self._record[ESTIMATE] > enough or clock.should_stop():
                 break
-            trial = np.minimum(np.maximum(trial + step * scaling * self._direction, least), most)
-            value, flies, slope = self._dual.slope(trial, self._oracle, self._tolerance)
-            self._direction += MOMENTUM * (slope - self._direction)
-            self._mass += AVERAGING * (1 - self._mass)
-            self.flying += AVERAGING / self._mass * (flies - self.flying)
-            if value > self.estimate:
-                self.estimate, self.prices = value, trial
+            self._walk(walk, lengths[part], enough)
+        self.estimate = float(self._record[ESTIMATE])
         self._gain = max(self.estimate - before, RETREAT * aim * ceiling)
+
+    def _walk(self, walk: Walk, lengths: Floats, enough: float) -> None:
+        if self._counted is not None:
+            cast(WalkingOracle, self._oracle).walk(self._counted, walk, lengths, enough)
+            return
+        for length in lengths:
+            advance(walk, length)
+            absorb(walk, *self._dual.slope(+walk.trial, self._oracle, self._tolerance))
 
     def prove(self) -> None:
         """Raise `best` to the bound at the best prices, and correct their estimate."""
@@ -110,7 +128,7 @@ class SubgradientAscent:
         self.prices = self._proved  # if no better, the estimates have misled it
         self.estimate, flies, _ = self._dual.slope(self.prices, self._oracle, self._tolerance)
         if not self.flying.any():
-            self.flying, self._count = flies, flies.sum()
+            self.flying, self._count = flies, max(flies.sum(), 1)
 
     def _scaling(self, ceiling: float) -> Floats:
         """Compute how far each price moves: in proportion to its size plus the mean price."""

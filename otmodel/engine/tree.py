@@ -32,6 +32,9 @@ class Bounded(Protocol):
 N = TypeVar("N", bound=Bounded)
 
 
+Brancher = Callable[["Tree[N]", N], Sequence[N]]
+
+
 class Stage(Enum):
     """An ascent yields its node after a mere STEP, at a PAUSE for heuristics, and at its END."""
 
@@ -51,7 +54,7 @@ class Parts(Generic[N]):
     """A finisher is told whether the node is a leaf, and returns it with any higher bound."""
 
     relaxation: Relaxation[N]
-    brancher: Callable[["Tree[N]", N], Sequence[N]]
+    brancher: Brancher[N]
     heuristics: Sequence[Callable[["Tree[N]", N, Stage], None]] = ()
     finishers: Sequence[Callable[["Tree[N]", N, bool], N]] = ()
 

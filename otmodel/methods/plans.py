@@ -22,7 +22,7 @@ from otmodel.engine.node import Node
 from otmodel.engine.reduction.fixing import propagate, symmetric_pairs
 from otmodel.engine.rows import Rows
 from otmodel.engine.subgradient import RoundParams
-from otmodel.engine.tree import BoundedCells, Parts, Tree
+from otmodel.engine.tree import BoundedCells, Brancher, Parts, Tree
 from otmodel.formulations.protocol import Formulation
 from otmodel.formulations.registry import choose_formulation, is_restriction
 from otmodel.heuristics.cells.lemma1 import improve, lemma1_cells
@@ -31,9 +31,11 @@ from otmodel.problem.options import Options
 from otmodel.problem.result import Proof
 from otmodel.problem.shares import Shares
 from otmodel.runtime.job import Job
-from otmodel.selection.bounds import BundleBound, SubgradientBound
+from otmodel.selection.bounds import BundleBound, Selection, SubgradientBound
 from otmodel.selection.branching import REBOUND, CandidateBrancher
 from otmodel.selection.full_model import choose_by_full_model
+from otmodel.selection.packing import PricedRounding
+from otmodel.selection.pairs import PairBrancher
 from otmodel.selection.rounding import CandidateRounding
 from otmodel.selection.sets import (
     ModelledSets,
@@ -155,8 +157,17 @@ class Planner:
         if isinstance(bound, BundleBound):
             parts = Parts(bound, CandidateBrancher(candidates), [sets.try_likeliest], [sets.finish])
             return Tree(goal, parts).search()
-        brancher = CandidateBrancher(candidates, REBOUND, quotas=True)
-        heuristics = [CandidateRounding(candidates, job.options.seed)] if params.rounding else []
+        # In a table with opening costs, candidates seldom fall into groups.
+        has_groups = not candidates.has_opening or candidates.posed.instance.radio.is_geometric
+        brancher: Brancher[Selection] = CandidateBrancher(candidates, REBOUND, has_groups)
+        if candidates.is_capacitated and candidates.has_opening and not candidates.problem.split:
+            brancher = PairBrancher(candidates, brancher)
+        rounding = (
+            PricedRounding
+            if candidates.is_capacitated and candidates.has_opening
+            else CandidateRounding
+        )
+        heuristics = [rounding(candidates, job.options.seed)] if params.rounding else []
         finisher = partial(finish_p_median, candidates) if candidates.is_p_median else sets.finish
         parts = Parts(bound, brancher, heuristics, [finisher])
         return Tree(replace(goal, step=candidates.objective_step), parts).search()

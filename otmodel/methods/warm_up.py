@@ -11,12 +11,11 @@ import numpy as np
 
 from otmodel.certificate.cover import Aims, cover
 from otmodel.engine.candidates import Candidates
-from otmodel.engine.choice import Branch
-from otmodel.engine.cover import Cover
 from otmodel.engine.master import solve_master
 from otmodel.engine.posing import nearest, pose
 from otmodel.engine.reduction.fixing import _forced_values
-from otmodel.engine.rows import Rows, Terms
+from otmodel.engine.rows import Rows
+from otmodel.engine.subgradient import SubgradientAscent
 from otmodel.engine.subproblem.loads import bound_intervals, sublevel_intervals
 from otmodel.engine.subproblem.pricing import best_column, subproblems
 from otmodel.heuristics.candidates.annealing import Annealing
@@ -30,6 +29,7 @@ from otmodel.oracles.box.merging import Merging
 from otmodel.oracles.box.point_tree import PointTree
 from otmodel.oracles.box.pricer import Pricer
 from otmodel.oracles.box.zones import Zoning
+from otmodel.oracles.site import SiteOracle, Wholeness
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.fleet import Fleet
 from otmodel.problem.instance import Instance
@@ -146,17 +146,18 @@ def _candidate_search() -> None:
 
 
 def _candidate_pricing() -> None:
-    problem, prices, both, flies = _problem(), np.zeros(3), np.arange(2), np.ones(2, np.bool_)
+    among = replace(_INSTANCE, fleet=Fleet.among(_POSITIONS, 2, max_users=5, opening_cost=1))
+    candidates = Candidates.of(among, _WORKERS)
+    problem, branch, prices, both = _problem(), candidates.branch, np.zeros(3), np.arange(2)
     ranking = median.ranked(problem.loss, _CLOCK)
     assert ranking is not None
-    oracle = median.MedianOracle(problem.weights, Branch.of(~flies, flies, 1), ranking)
-    oracle.price(terms := Terms.plain(prices, 2), 1.0)
-    oracle.coverage(terms, np.ones(2))
-    answers = False, np.zeros((2, 3), np.float32), np.zeros(2), np.zeros(2)
-    sacks = knapsacks.Knapsacks(problem.loss, problem.weights, np.ones(2), *answers)
-    knapsacks.solve_knapsacks(sacks, prices, both, np.ones(2), np.zeros(2))
-    Cover(np.ones(2), 1.0).forced(~flies, both, np.ones(2))
-    Cover(np.ones(2), 1.0).cheapest(~flies, both, np.ones(2))
+    sacks = knapsacks.KnapsackOracle(candidates, branch, _CLOCK)
+    sacks.forced(prices, np.zeros(2), 1.0)
+    branch.forced(np.ones(2))
+    sites = SiteOracle(problem, both, Wholeness(), _CLOCK, _WORKERS)
+    for oracle in (median.MedianOracle(problem.weights, branch, ranking), sacks, sites):
+        ascent = SubgradientAscent(candidates.dual(branch, branch.rows), oracle, prices, 1.0)
+        ascent.run(1, 1.0, np.inf, _CLOCK)
     lists = shortlists.joined(problem, [shortlists.Shortlist(both, np.zeros(2), 0.0, 0.0)] * 2)
     shortlists.value_columns(lists, prices, np.zeros(2))
     shortlists.renew_columns(lists, both, prices, 1.0, 0.0, np.zeros(2))

@@ -5,18 +5,20 @@ Each is solved depth first, with Dantzig's bound (Horowitz and Sahni 1974). With
 bound is the answer.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from otmodel.engine.candidates import Candidates
 from otmodel.engine.choice import Branch
 from otmodel.engine.oracle import Pricing
 from otmodel.engine.rows import Terms
+from otmodel.engine.selections import cheapest_selection
+from otmodel.engine.walk import ESTIMATE, CountedDual, Walk, absorb_choice, advance, set_charges
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.runtime.clock import Clock
-from otmodel.runtime.kernels import inlined, kernel
+from otmodel.runtime.kernels import inlined, kernel, routine
 from otmodel.runtime.workers import blocks
 
 # A knapsack that takes more steps than this keeps the bound of its relaxation.
@@ -26,16 +28,31 @@ MARGIN = 1e-9
 
 
 class Knapsacks(NamedTuple):
-    """`loss` is inf for a forbidden pair. The last three fields hold each candidate's last answer:
-    its cell, that cell's value, and the multiplier of its limit."""
+    """Candidate c has the row `rows[c]` of `loss`, which is inf for a pair that is not open.
 
+    `limits` and `bases` are the room that its decided points leave, and what they cost. Its last
+    answer is the first `sizes[c]` of its `members`, of which it has only the share `lasts[c]` of
+    the last, and the `multipliers[c]` of its limit.
+    """
+
+    rows: Ints
     loss: Floats
     weights: Floats
     limits: Floats
+    bases: Floats
     split: bool
-    cells: NDArray[np.float32]
-    values: Floats
+    members: Ints
+    sizes: Ints
+    lasts: Floats
     multipliers: Floats
+
+    @staticmethod
+    def of(
+        rows: Ints, loss: Floats, weights: Floats, limits: Floats, bases: Floats, split: bool
+    ) -> "Knapsacks":
+        members, sizes = np.empty(loss.shape, np.int64), np.zeros(len(rows), np.int64)
+        data = rows, loss, weights, limits * (1 + MARGIN), bases, bool(split)
+        return Knapsacks(*data, members, sizes, np.ones(len(rows)), np.zeros(len(rows)))
 
 
 class _Items(NamedTuple):
@@ -43,88 +60,225 @@ class _Items(NamedTuple):
 
     points: Ints
     rates: Floats
+    loads: Floats
     path: Ints
 
 
 class KnapsackOracle:
-    """Prices a capacitated linear problem exactly. An estimate solves only those that may fly."""
+    """Prices a capacitated linear problem exactly. A walk solves only those that would fly.
 
-    def __init__(self, candidates: Candidates, branch: Branch, clock: Clock) -> None:
-        problem, self._branch, self._clock = candidates.problem, branch, clock
-        limits = np.minimum(problem.max_load, problem.weights.sum())
+    If the branch is decided, `pairs` may say which are left, in a row for each of its candidates.
+    `shares` is then a running mean of their x.
+    """
+
+    def __init__(
+        self, candidates: Candidates, branch: Branch, clock: Clock, pairs: Bools | None = None
+    ) -> None:
+        problem, self._sites, self._clock = candidates.problem, np.flatnonzero(branch.usable), clock
+        weights, rows, loss = problem.weights, np.arange(len(candidates)), candidates.table
+        limits, bases = np.minimum(problem.max_load, weights.sum()), np.zeros(len(rows))
         if (step := problem.load_step) > 0:
             limits = step * np.floor(limits / step * (1 + MARGIN))
-        cells = np.zeros(problem.loss.shape, np.float32)
-        values, multipliers = np.zeros((2, len(limits)))
-        self._sacks = Knapsacks(
-            candidates.table,
-            problem.weights,
-            limits,
-            bool(problem.split),
-            cells,
-            values,
-            multipliers,
-        )
-        self._always, self._flies = np.full(len(limits), np.inf), branch.usable
-        self.ceilings = np.full(problem.point_count, np.inf)
+        self._decided = np.zeros(len(weights))
+        self.shares: Floats = np.zeros((0, len(weights)))
+        if pairs is not None:
+            sites, is_decided = self._sites, pairs.sum(axis=0) == 1
+            taken, rows[sites] = pairs & is_decided, np.arange(len(sites))
+            limits[sites] = limits[sites] * (1 + MARGIN) - taken @ weights
+            bases[sites] = (taken * problem.loss[sites]) @ weights
+            loss = np.where(pairs & ~is_decided, loss[sites], np.inf)
+            self._decided, self.shares = is_decided * 1.0, np.zeros(pairs.shape)
+        self._sacks = Knapsacks.of(rows, loss, weights, limits, bases, problem.split)
+        self._least, self.work = np.zeros(len(rows)), len(self._sites) * len(weights)
+        # A point that is decided is no longer priced.
+        self.ceilings = np.where(self._decided > 0, 0.0, np.inf)
 
     def price(self, terms: Terms, tolerance: float) -> Pricing | None:
-        return self._solved(terms.prices, self._branch.usable, self._always)
-
-    def estimate(self, terms: Terms, tolerance: float) -> Floats:
-        sacks, optional = self._sacks, self._branch.optional
-        self._solved(terms.prices, self._flies, self._always)
-        dearest = (sacks.values + terms.charges)[self._flies & optional].max(initial=-np.inf)
-        if self._branch.owed < self._branch.vacancies:
-            dearest = np.inf if self._branch.cover else max(dearest, 0.0)
-        self._solved(terms.prices, optional & ~self._flies, dearest - terms.charges)
-        return sacks.values
-
-    def coverage(self, terms: Terms, flies: Floats) -> Floats:
-        self._flies = flies > 0
-        return np.asarray(flies[self._flies] @ self._sacks.cells[self._flies])
-
-    def _solved(self, prices: Floats, is_due: Bools, enough: Floats) -> Pricing | None:
-        least, sites = np.zeros(len(is_due)), is_due.nonzero()[0]
-        for block in blocks(len(sites), len(prices)):
+        least = np.zeros(len(self._least))
+        for block in blocks(len(self._sites), len(terms.prices)):
             if self._clock.should_stop():
                 return None
-            solve_knapsacks(self._sacks, prices, sites[block], enough, least)
+            solve_knapsacks(self._sacks, terms.prices, self._sites[block], least)
+        self._least = least
         return Pricing.uncapped(least)
+
+    def estimate(self, terms: Terms, tolerance: float) -> Floats:
+        self.price(terms, tolerance)
+        return self._least
+
+    def coverage(self, terms: Terms, flies: Floats) -> Floats:
+        add_cells(self._sacks, flies, coverage := +self._decided)
+        return coverage
+
+    def walk(self, dual: CountedDual, walk: Walk, steps: Floats, enough: float) -> None:
+        _walk(self._sacks, self._sites, self._decided, self.shares, dual, walk, steps, enough)
+
+    def forced(self, prices: Floats, least: Floats, slack: float) -> tuple[Floats, Floats]:
+        """Bound how far each g_c rises above `least` if it takes each open point, and leaves it.
+
+        A rise need not be exact above the `slack`.
+        """
+        taking, leaving = np.zeros((2, *self._sacks.loss.shape))
+        _force(self._sacks, prices, self._sites, least, slack, taking, leaving)
+        return taking, leaving
 
 
 @kernel
-def solve_knapsacks(
-    sacks: Knapsacks, prices: Floats, sites: Ints, enough: Floats, lower: Floats
-) -> None:
-    """Write a lower bound on the g_c of each of `sites` into `lower`.
-
-    One that cannot be below its entry of `enough` is not solved. Its cell is then stale.
-    """
-    size = len(prices)
-    items = _Items(np.empty(size, np.int64), np.empty(size), np.empty(size, np.int64))
+def solve_knapsacks(sacks: Knapsacks, prices: Floats, sites: Ints, lower: Floats) -> None:
+    """Write a lower bound on the g_c of each of `sites` into `lower`."""
+    items = _new_items(len(prices))
     for site in sites:
-        count = 0
-        multiplier, limit = sacks.multipliers[site], sacks.limits[site] * (1 + MARGIN)
-        most = multiplier * limit
+        lower[site] = _solved(sacks, site, prices, items)
+
+
+@kernel
+def add_cells(sacks: Knapsacks, flies: Floats, coverage: Floats) -> None:
+    """Add the last cells of the candidates that fly to each point's `coverage`."""
+    for site in range(len(flies)):
+        if flies[site] > 0:
+            _add_cell(sacks, site, flies[site], coverage)
+
+
+@kernel
+def _walk(
+    sacks: Knapsacks,
+    sites: Ints,
+    decided: Floats,
+    shares: Floats,
+    dual: CountedDual,
+    walk: Walk,
+    steps: Floats,
+    enough: float,
+) -> None:
+    """Take the steps. A candidate has only a quick bound, until a selection holds it."""
+    size, count = len(decided), len(walk.flying)
+    prices, slope, items = walk.trial[:size], np.empty(len(walk.trial)), _new_items(size)
+    charges, values, flies = np.empty(count), np.empty(count), np.empty(count)
+    is_solved = np.empty(count, np.bool_)
+    for site in range(count):
+        flies[site] = walk.flying[site] > 0.2
+    for step in steps:
+        advance(walk, step)
+        set_charges(dual, walk, charges)
+        for site in sites:
+            is_solved[site] = False
+            if flies[site] == 0:
+                values[site] = charges[site] + _quick_bound(sacks, site, prices)
+        total, is_due = 0.0, True
+        while is_due:
+            for site in sites:
+                if flies[site] > 0 and not is_solved[site]:
+                    values[site] = charges[site] + _solved(sacks, site, prices, items)
+                    is_solved[site] = True
+            total, is_due = cheapest_selection(dual.choice, values, flies), False
+            for site in sites:
+                is_due |= flies[site] > 0 and not is_solved[site]
+        for point in range(size):
+            slope[point] = decided[point]
+        add_cells(sacks, flies, slope)
+        weight = absorb_choice(dual, walk, total, flies, slope)
+        for row in range(len(shares)):
+            for point in range(size):
+                shares[row, point] *= 1 - weight
+            _add_cell(sacks, sites[row], weight, shares[row])
+        if walk.record[ESTIMATE] > enough:
+            return
+
+
+@kernel
+def _force(
+    sacks: Knapsacks,
+    prices: Floats,
+    sites: Ints,
+    least: Floats,
+    slack: float,
+    taking: Floats,
+    leaving: Floats,
+) -> None:
+    """Solve each knapsack anew for each point, unless its reduced cost is above the slack."""
+    items, others, cell = _new_items(len(prices)), _new_items(len(prices)), np.empty(len(prices))
+    for row, site in enumerate(sites):
         for point in range(len(prices)):
-            rate = prices[point] - sacks.loss[site, point]
-            items.points[count], items.rates[count] = point, rate
-            count += rate > 0
-        for item in range(count):
-            most += sacks.weights[items.points[item]] * max(items.rates[item] - multiplier, 0.0)
-        if -most < enough[site]:
-            _sort(items, count)
-            most = _solve(sacks, site, items, count, limit, -enough[site])
-        else:
-            sacks.values[site] = -most
-        lower[site] = -most * (1 + MARGIN)
+            cell[point] = 0.0
+        _solved(sacks, site, prices, items)
+        _add_cell(sacks, site, 1.0, cell)
+        count, limit = _listed(sacks, site, prices, items), sacks.limits[site]
+        relaxed, multiplier = _dantzig(items, 0, count, limit)
+        room = sacks.bases[site] * (1 - MARGIN) - least[site]
+        for point in range(len(prices)):
+            weight, rate = sacks.weights[point], prices[point] - sacks.loss[row, point]
+            if rate == -np.inf or weight > limit:
+                taking[row, point] = np.inf
+                continue
+            is_left = cell[point] > 0
+            saved = weight * (rate - multiplier if is_left else multiplier - rate)
+            most = relaxed - max(saved, 0.0)
+            if room - most < slack:
+                kept = 0
+                for item in range(count):
+                    others.rates[kept], others.loads[kept] = items.rates[item], items.loads[item]
+                    kept += items.points[item] != point
+                own = 0.0 if is_left else weight * rate
+                space = limit if is_left else limit - weight
+                most = own + _search(others, kept, space, room - slack - own, others.points)[0]
+            rise = room - most - MARGIN * (abs(most) + relaxed + weight * (abs(rate) + multiplier))
+            (leaving if is_left else taking)[row, point] = max(rise, 0.0)
+
+
+@routine
+def _new_items(size: int) -> _Items:
+    points, path = np.empty(size + 1, np.int64), np.empty(size + 1, np.int64)
+    return _Items(points, np.empty(size + 1), np.empty(size + 1), path)
 
 
 @inlined
-def _sort(items: _Items, count: int) -> None:
-    """Shell's sort, which needs no memory and is quick on the usual few items."""
-    points, rates, gap = items.points, items.rates, 1
+def _add_cell(sacks: Knapsacks, site: int, extent: float, coverage: Floats) -> None:
+    size = sacks.sizes[site]
+    for place in range(size):
+        share = sacks.lasts[site] if place == size - 1 else 1.0
+        coverage[sacks.members[sacks.rows[site], place]] += extent * share
+
+
+# No bound rests on this sum, so its terms may be taken in any order, and vectorised.
+@partial(routine, fastmath={"reassoc"}, _nrt=False)  # type: ignore[arg-type]
+def _quick_bound(sacks: Knapsacks, site: int, prices: Floats) -> float:
+    """Bound g_c with the last multiplier of its limit."""
+    multiplier, loss, most = sacks.multipliers[site], sacks.loss[sacks.rows[site]], 0.0
+    for point in range(len(prices)):
+        gain = prices[point] - loss[point] - multiplier
+        most += sacks.weights[point] * (gain if gain > 0 else 0.0)
+    return float(sacks.bases[site] - most - multiplier * sacks.limits[site])
+
+
+@inlined
+def _solved(sacks: Knapsacks, site: int, prices: Floats, items: _Items) -> float:
+    """Keep the best cell of a candidate, and return a lower bound on its g_c."""
+    limit, members, sacks.sizes[site] = sacks.limits[site], sacks.members[sacks.rows[site]], 0
+    if limit < 0:
+        return np.inf
+    count = _listed(sacks, site, prices, items)
+    most, sacks.multipliers[site] = _dantzig(items, 0, count, limit)
+    size = 0
+    if sacks.split:
+        while size < count and limit > 0:
+            members[size], sacks.lasts[site] = size, min(limit / items.loads[size], 1.0)
+            limit, size = limit - items.loads[size], size + 1
+    else:
+        most, size = _search(items, count, limit, 0.0, members)
+    for place in range(size):
+        members[place] = items.points[members[place]]
+    sacks.sizes[site] = size
+    return float(sacks.bases[site] * (1 - MARGIN) - most * (1 + MARGIN))
+
+
+@inlined
+def _listed(sacks: Knapsacks, site: int, prices: Floats, items: _Items) -> int:
+    """List the points with a profit by Shell's sort, which is quick on a few, and count them."""
+    points, rates, loss, count, gap = items.points, items.rates, sacks.loss[sacks.rows[site]], 0, 1
+    for point in range(len(prices)):
+        rate = prices[point] - loss[point]
+        points[count], rates[count] = point, rate
+        count += rate > 0
     while gap < count // 9:
         gap = 3 * gap + 1
     while gap > 0:
@@ -135,61 +289,51 @@ def _sort(items: _Items, count: int) -> None:
                 at -= gap
             points[at], rates[at] = point, rate
         gap //= 3
+    for item in range(count):
+        items.loads[item] = sacks.weights[points[item]]
+    return count
 
 
 @inlined
-def _solve(
-    sacks: Knapsacks, site: int, items: _Items, count: int, limit: float, wanted: float
-) -> float:
-    """Bound the profit from above. The cell is the best one, if that earns more than `wanted`."""
-    points, rates, path, weights = items.points, items.rates, items.path, sacks.weights
-    relaxed, sacks.multipliers[site] = _dantzig(items, weights, 0, count, limit)
-    if sacks.split:
-        sacks.values[site] = -relaxed
-        for point in range(len(weights)):
-            sacks.cells[site, point] = 0.0
-        for point in points[:count]:
-            sacks.cells[site, point] = min(max(limit / weights[point], 0.0), 1.0)
-            limit -= weights[point]
-        return float(relaxed)
-    sacks.values[site] = -min(relaxed, max(wanted, 0.0))
-    best, depth, item, room, profit = wanted, 0, 0, limit, 0.0
+def _search(
+    items: _Items, count: int, limit: float, wanted: float, chosen: Ints
+) -> tuple[float, int]:
+    """Bound the profit of whole items from above, by no less than `wanted`.
+
+    Write the best items above that into `chosen`, and return their number too.
+    """
+    rates, loads, path = items.rates, items.loads, items.path
+    best, size, depth, item, room, profit = wanted, 0, 0, 0, limit, 0.0
     for _ in range(MOST_STEPS):
-        if profit + _dantzig(items, weights, item, count, room)[0] > best:
-            while item < count and weights[points[item]] <= room:
-                room -= weights[points[item]]
-                profit += weights[points[item]] * rates[item]
+        if profit + _dantzig(items, item, count, room)[0] > best:
+            while item < count and loads[item] <= room:
+                room, profit = room - loads[item], profit + loads[item] * rates[item]
                 path[depth], depth, item = item, depth + 1, item + 1
             if profit > best:
-                best, sacks.values[site] = profit, -profit
-                for point in range(len(weights)):
-                    sacks.cells[site, point] = 0.0
+                best, size = profit, depth
                 for place in range(depth):
-                    sacks.cells[site, points[path[place]]] = 1.0
-            while item < count and weights[points[item]] > room:
+                    chosen[place] = path[place]
+            while item < count and loads[item] > room:
                 item += 1
             if item < count:
                 continue
         if depth == 0:
-            return float(min(best, relaxed))
+            return float(best), size
         depth -= 1
         item = path[depth] + 1
         room, profit = limit, 0.0  # summed anew, so that rounding errors do not gather
         for place in range(depth):
-            room -= weights[points[path[place]]]
-            profit += weights[points[path[place]]] * rates[path[place]]
-    return float(relaxed)
+            room -= loads[path[place]]
+            profit += loads[path[place]] * rates[path[place]]
+    return max(_dantzig(items, 0, count, limit)[0], wanted), size
 
 
 @inlined
-def _dantzig(
-    items: _Items, weights: Floats, first: int, count: int, room: float
-) -> tuple[float, float]:
+def _dantzig(items: _Items, first: int, count: int, room: float) -> tuple[float, float]:
     """Compute the most profit if the last item may be split, and that item's rate."""
     profit = 0.0
     for item in range(first, count):
-        weight = weights[items.points[item]]
-        if weight > room:
+        if items.loads[item] > room:
             return profit + room * items.rates[item], items.rates[item]
-        profit, room = profit + weight * items.rates[item], room - weight
+        profit, room = profit + items.loads[item] * items.rates[item], room - items.loads[item]
     return profit, 0.0

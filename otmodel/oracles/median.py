@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from otmodel.engine.choice import Branch
 from otmodel.engine.oracle import Pricing
 from otmodel.engine.rows import Terms
+from otmodel.engine.selections import cheapest_selection
+from otmodel.engine.walk import ESTIMATE, CountedDual, Walk, absorb_choice, advance, set_charges
 from otmodel.problem.arrays import EPSILON, Bools, Floats, Ints
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.kernels import kernel
@@ -65,7 +67,7 @@ class MedianOracle:
     def __init__(self, weights: Floats, branch: Branch, ranking: Ranking) -> None:
         self._weights, self._count = weights, len(branch.required)
         self._ranking = narrowed(ranking, branch.required, branch.optional)
-        self.ceilings = self._ranking.ceilings
+        self.ceilings, self.work = self._ranking.ceilings, int(self._ranking.starts[-1])
 
     def price(self, terms: Terms, tolerance: float) -> Pricing:
         return Pricing.uncapped(self.estimate(terms, tolerance))
@@ -78,9 +80,26 @@ class MedianOracle:
 
     def coverage(self, terms: Terms, flies: Floats) -> Floats:
         """Count the cells that hold each point. At its ceiling, a required candidate's does."""
-        counts = np.zeros(len(self._weights))
-        _count_cells(self._ranking, terms.prices, flies > 0, counts)
-        return np.maximum(counts, terms.prices >= self.ceilings)
+        _count_cells(self._ranking, terms.prices, flies, counts := np.zeros(len(self._weights)))
+        return counts
+
+    def walk(self, dual: CountedDual, walk: Walk, steps: Floats, enough: float) -> None:
+        _walk(self._ranking, dual, walk, steps, enough)
+
+
+@kernel
+def _walk(ranking: Ranking, dual: CountedDual, walk: Walk, steps: Floats, enough: float) -> None:
+    values, flies = np.empty(len(walk.flying)), np.empty(len(walk.flying))
+    prices, slope = walk.trial[: len(dual.weights)], np.empty(len(walk.trial))
+    for step in steps:
+        advance(walk, step)
+        set_charges(dual, walk, values)
+        _add_values(ranking, dual.weights, prices, values)
+        total = cheapest_selection(dual.choice, values, flies)
+        _count_cells(ranking, prices, flies, slope)
+        absorb_choice(dual, walk, total, flies, slope)
+        if walk.record[ESTIMATE] > enough:
+            return
 
 
 @kernel
@@ -110,12 +129,12 @@ def _add_values(ranking: Ranking, weights: Floats, prices: Floats, values: Float
 
 
 @kernel
-def _count_cells(ranking: Ranking, prices: Floats, flies: Bools, counts: Floats) -> None:
+def _count_cells(ranking: Ranking, prices: Floats, flies: Floats, counts: Floats) -> None:
     starts, candidate, loss, _ = ranking
     for point in range(len(prices)):
-        count, price = 0, prices[point]
+        count, price = 0.0, prices[point]
         for entry in range(np.uint64(starts[point]), np.uint64(starts[point + 1])):
             if loss[entry] >= price:
                 break
             count += flies[candidate[entry]]
-        counts[point] = count
+        counts[point] = max(count, 1.0) if price >= ranking.ceilings[point] else count

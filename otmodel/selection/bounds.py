@@ -25,7 +25,7 @@ from otmodel.oracles.knapsacks import KnapsackOracle
 from otmodel.oracles.median import MedianOracle, Ranking, narrowed, ranked
 from otmodel.oracles.shortlists import ShortlistOracle
 from otmodel.oracles.site import SiteOracle, Wholeness
-from otmodel.problem.arrays import Floats
+from otmodel.problem.arrays import Bools, Floats
 from otmodel.problem.cells import Cells
 from otmodel.runtime.job import Job
 
@@ -40,6 +40,7 @@ class Selection:
 
     After an ascent, `last` is its proved bound and `estimate` its best value. Its fractional
     solution has each candidate `flying` to some extent. Only the bundle method keeps a `state`.
+    A decided branch may have only some `pairs` left, and then has the fractional `shares` of those.
     """
 
     branch: Branch
@@ -50,6 +51,8 @@ class Selection:
     estimate: float = -np.inf
     bound: float = 0.0
     has_branched: bool = False
+    pairs: Bools | None = None
+    shares: Floats | None = None
 
     def after(self, ascent: SubgradientAscent) -> "Selection":
         """Take over what the ascent has reached."""
@@ -149,6 +152,8 @@ class SubgradientBound:
         ascent = SubgradientAscent(dual, oracle, node.prices, goal.ceiling - node.bound)
         yield node.after(ascent), Stage.STEP
         params = self.below if node.has_branched else self.at_root
+        if isinstance(oracle, KnapsackOracle) and node.pairs is not None:
+            node = replace(node, shares=oracle.shares)
         for has_stalled in ascent.rounds(
             params, lambda: (goal.ceiling, goal.cutoff), goal.job.clock
         ):
@@ -157,6 +162,8 @@ class SubgradientBound:
     def _oracle(self, node: Selection, job: Job) -> Oracle | None:
         """Choose the quickest oracle for the problem. Return None if the time runs out."""
         candidates, branch = self.candidates, node.branch
+        if node.pairs is not None:
+            return KnapsackOracle(candidates, branch, job.clock, node.pairs)
         if not candidates.is_p_median:
             return general_oracle(candidates, branch, job, whole=True)
         self._ranking = self._ranking or ranked(candidates.table, job.clock)

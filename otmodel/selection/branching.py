@@ -9,7 +9,7 @@ from otmodel.engine.choice import Branch
 from otmodel.engine.tree import Tree
 from otmodel.problem.arrays import Floats
 from otmodel.selection.bounds import Selection
-from otmodel.selection.quotas import LEAST_FRACTION, by_quota
+from otmodel.selection.quotas import by_quota
 
 # The branch is on the candidate that flies to an extent nearest to this.
 BRANCHING_EXTENT = 0.6
@@ -21,8 +21,7 @@ REBOUND = 0.7
 class CandidateBrancher:
     """If fixing leaves at most the share `rebound` of the candidates, it does not branch at all.
 
-    Otherwise it branches on the first of these that is fractional: the number that fly, a group if
-    `quotas` are allowed, or one candidate.
+    Otherwise it branches on a group if `quotas` are allowed and one is fractional, or else on one.
     """
 
     candidates: Candidates
@@ -35,9 +34,7 @@ class CandidateBrancher:
         fixed = _fixed(tree, node)
         if fixed.is_empty or fixed.optional.sum() <= self.rebound * node.branch.optional.sum():
             return [_child(node, fixed)]
-        branches = _by_count(fixed, node.flying)
-        if self.quotas and not branches:
-            branches = by_quota(self.candidates, fixed, node.flying)
+        branches = by_quota(self.candidates, fixed, node.flying) if self.quotas else []
         if not branches and not fixed.is_decided:
             candidate = most_fractional(fixed, node.flying)
             branches = [fixed.deciding([candidate], []), fixed.deciding([], [candidate])]
@@ -59,16 +56,6 @@ def _fixed(tree: Tree[Selection], node: Selection) -> Branch:
     needed, useless = (node.branch.optional & (b >= cutoff) for b in (if_barred, if_required))
     tree.close(np.r_[if_barred[needed], if_required[useless]].min(initial=np.inf))
     return node.branch.deciding(np.flatnonzero(needed), np.flatnonzero(useless))
-
-
-def _by_count(branch: Branch, flying: Floats) -> list[Branch]:
-    """Make two branches on the number that fly, or none if that is about whole."""
-    extent = float(flying[branch.optional].sum())
-    below, fraction = int(extent), extent % 1
-    if min(fraction, 1 - fraction) < LEAST_FRACTION or not branch.owed <= below < branch.vacancies:
-        return []
-    below += int(branch.required.sum())
-    return [replace(branch, count=below), replace(branch, fewest=below + 1)]
 
 
 def _child(node: Selection, branch: Branch) -> Selection:
