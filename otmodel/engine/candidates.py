@@ -116,6 +116,11 @@ class Candidates:
         is_coarse = self.problem.point_count <= MOST_KNAPSACK_POINTS
         return self.is_linear and is_coarse and not self.is_p_median
 
+    @property
+    def is_facility_location(self) -> bool:
+        """Whether it is capacitated and has opening costs, so that its UAVs are nearly full."""
+        return self.is_capacitated and self.has_opening
+
     @cached_property
     def objective_step(self) -> float:
         """The optimum is a multiple of this, up to `STEP_ROUNDING`; 0 if there is no such step.
@@ -158,7 +163,9 @@ class Candidates:
         """The problem without its fixed costs, which is what the oracles price."""
         return replace(self.problem, cost=self.problem.cost.without_fixed_costs())
 
-    def dual(self, branch: Branch, rows: Rows) -> DualFunction:
+    def dual(self, branch: Branch, rows: Rows | None = None) -> DualFunction:
+        """Make the dual function of a branch, with its own rows or with these."""
+        rows = branch.rows if rows is None else rows
         fixed_costs = self.fixed_costs if self.fixed_costs.any() else None
         return DualFunction(self.problem.weights, branch, rows, fixed_costs)
 

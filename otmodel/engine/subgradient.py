@@ -23,9 +23,9 @@ from otmodel.runtime.workers import BLOCK, blocks
 MOST_IDLE_ROUNDS = 3
 # A round takes at most this share of the time left, so that its prices can still be proved.
 ROUND_SHARE = 0.5
-# A round's first step is this times the root of the share that it may gain, and its last step so
-# many times less. It may gain what is missing, but only so many times as much as the round before.
-FIRST_STEP, COOLING, GROWTH = 0.08, 0.05, 3.0
+# A round's last step is this share of its first. It may gain what is missing, but only so many times
+# as much as the round before.
+COOLING, GROWTH = 0.05, 3.0
 # Shares of the objective: the least that a round aims at, and that pricing is accurate to.
 LEAST_AIM, LEAST_MISSING = 1e-6, 1e-3
 # A unit of a row is priced like a point with this share of a mean cell's load.
@@ -46,6 +46,21 @@ class RoundParams:
     stall: float
 
 
+@dataclass(frozen=True)
+class Pace:
+    """A round's first step is `first_step` times the root of the share that it may gain.
+
+    All prices also move together, `common` times as fast. Where the fleet is nearly full, the dual
+    function is almost flat in that direction, and its maximum is far away.
+    """
+
+    first_step: float = 0.08
+    common: float = 0.0
+
+
+STEADY = Pace()
+
+
 class SubgradientAscent:
     """`estimate` is the best value of the dual function, at `prices`. Only `best` is proved.
 
@@ -53,7 +68,10 @@ class SubgradientAscent:
     how far the bound is below the incumbent. Rows that the start has no multiplier for start at 0.
     """
 
-    def __init__(self, dual: DualFunction, oracle: Oracle, start: Floats, missing: float) -> None:
+    def __init__(
+        self, dual: DualFunction, oracle: Oracle, start: Floats, missing: float, pace: Pace = STEADY
+    ) -> None:
+        self._pace = pace
         self._dual, self._oracle, size = dual, oracle, len(dual.weights)
         self.flying = np.zeros(len(dual.choice.groups))
         self._count = max(dual.choice.cheapest(self.flying - 1).sum(), 1)
@@ -99,9 +117,16 @@ class SubgradientAscent:
         missing = min(max(ceiling - self.estimate, LEAST_AIM * ceiling), ceiling)
         self._tolerance = TOLERANCE * max(missing, LEAST_MISSING * ceiling) / self._count
         aim = max(min(missing, GROWTH * self._gain) / ceiling, LEAST_AIM)
-        before, lengths = self.estimate, FIRST_STEP * aim**0.5 * COOLING ** np.linspace(0, 1, steps)
+        before, lengths = (
+            self.estimate,
+            self._pace.first_step * aim**0.5 * COOLING ** np.linspace(0, 1, steps),
+        )
         self._record[ESTIMATE], self.prices, self.flying = before, +self.prices, +self.flying
-        moving = +self.prices, self._direction, self._scaling(ceiling), *self._range
+        scaling, weights = self._scaling(ceiling), self._dual.weights
+        common = (
+            self._pace.common * weights * (scaling[: len(weights)] @ weights) / weights.sum() ** 2
+        )
+        moving = +self.prices, self._direction, scaling, common, *self._range
         walk = Walk(*moving, self.prices, self.flying, self._record)  # type: ignore[call-arg]
         for part in blocks(steps, self._work):
             if self._record[ESTIMATE] > enough or clock.should_stop():

@@ -32,13 +32,14 @@ class Bounded(Protocol):
 N = TypeVar("N", bound=Bounded)
 
 
-Brancher = Callable[["Tree[N]", N], Sequence[N]]
-
-
 class Stage(Enum):
     """An ascent yields its node after a mere STEP, at a PAUSE for heuristics, and at its END."""
 
     STEP, PAUSE, END = auto(), auto(), auto()
+
+
+Brancher = Callable[["Tree[N]", N], Sequence[N]]
+Heuristic = Callable[["Tree[N]", N, Stage], None]
 
 
 class Relaxation(Protocol[N]):
@@ -55,7 +56,7 @@ class Parts(Generic[N]):
 
     relaxation: Relaxation[N]
     brancher: Brancher[N]
-    heuristics: Sequence[Callable[["Tree[N]", N, Stage], None]] = ()
+    heuristics: Sequence[Heuristic[N]] = ()
     finishers: Sequence[Callable[["Tree[N]", N, bool], N]] = ()
 
 

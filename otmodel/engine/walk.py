@@ -18,12 +18,14 @@ ESTIMATE, MASS = range(2)
 class Walk(NamedTuple):
     """The `trial` prices move along `scaling`·`direction`, within `least` and `most`.
 
+    Those of the points all move by the product of `common` and their direction too.
     `best` are the prices of the best estimate, and `flying` is the running mean of the choices.
     """
 
     trial: Floats
     direction: Floats
     scaling: Floats
+    common: Floats
     least: Floats
     most: Floats
     best: Floats
@@ -57,8 +59,11 @@ class WalkingOracle(Oracle, Protocol):
 @kernel
 def advance(walk: Walk, step: float) -> None:
     """Move the trial prices."""
+    shift, points = 0.0, len(walk.common)
+    for k in range(points):
+        shift += walk.common[k] * walk.direction[k]
     for k in range(len(walk.trial)):
-        moved = walk.trial[k] + step * walk.scaling[k] * walk.direction[k]
+        moved = walk.trial[k] + step * (walk.scaling[k] * walk.direction[k] + shift * (k < points))
         walk.trial[k] = min(max(moved, walk.least[k]), walk.most[k])
 
 

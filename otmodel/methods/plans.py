@@ -21,8 +21,8 @@ from otmodel.engine.marginal import rough_cells
 from otmodel.engine.node import Node
 from otmodel.engine.reduction.fixing import propagate, symmetric_pairs
 from otmodel.engine.rows import Rows
-from otmodel.engine.subgradient import RoundParams
-from otmodel.engine.tree import BoundedCells, Brancher, Parts, Tree
+from otmodel.engine.subgradient import STEADY, Pace, RoundParams
+from otmodel.engine.tree import BoundedCells, Brancher, Heuristic, Parts, Tree
 from otmodel.formulations.protocol import Formulation
 from otmodel.formulations.registry import choose_formulation, is_restriction
 from otmodel.heuristics.cells.lemma1 import improve, lemma1_cells
@@ -34,8 +34,8 @@ from otmodel.runtime.job import Job
 from otmodel.selection.bounds import BundleBound, Selection, SubgradientBound
 from otmodel.selection.branching import REBOUND, CandidateBrancher
 from otmodel.selection.full_model import choose_by_full_model
-from otmodel.selection.packing import PricedRounding
 from otmodel.selection.pairs import PairBrancher
+from otmodel.selection.priced_rounding import PricedRounding
 from otmodel.selection.rounding import CandidateRounding
 from otmodel.selection.sets import (
     ModelledSets,
@@ -75,6 +75,7 @@ class Params:
     named_model_points: int = 300
     candidates: AscentParams = AscentParams(window=5, stall=0.15)
     rounds: tuple[RoundParams, RoundParams] = RoundParams(150, 0.02), RoundParams(80, 0.3)
+    full_pace: Pace = Pace(0.4, 12.0)
     most_for_bundle: int = 100
     search_set: SetSearch = search_set
     rounding: bool = True
@@ -160,16 +161,12 @@ class Planner:
         # In a table with opening costs, candidates seldom fall into groups.
         has_groups = not candidates.has_opening or candidates.posed.instance.radio.is_geometric
         brancher: Brancher[Selection] = CandidateBrancher(candidates, REBOUND, has_groups)
-        if candidates.is_capacitated and candidates.has_opening and not candidates.problem.split:
-            brancher = PairBrancher(candidates, brancher)
-        rounding = (
-            PricedRounding
-            if candidates.is_capacitated and candidates.has_opening
-            else CandidateRounding
-        )
-        heuristics = [rounding(candidates, job.options.seed)] if params.rounding else []
+        rounding: Heuristic[Selection] = CandidateRounding(candidates, job.options.seed)
+        if candidates.is_facility_location:
+            brancher = brancher if candidates.problem.split else PairBrancher(candidates, brancher)
+            rounding = PricedRounding(candidates, bound.pace)
         finisher = partial(finish_p_median, candidates) if candidates.is_p_median else sets.finish
-        parts = Parts(bound, brancher, heuristics, [finisher])
+        parts = Parts(bound, brancher, [rounding] * params.rounding, [finisher])
         return Tree(replace(goal, step=candidates.objective_step), parts).search()
 
     def modelled_selection(
@@ -192,7 +189,8 @@ class Planner:
             len(candidates) > self.params.most_for_bundle and candidates.problem.tolls is None
         )
         if start.is_valid and (is_linear or are_many):
-            return SubgradientBound(candidates, *self.params.rounds)
+            pace = self.params.full_pace if candidates.is_facility_location else STEADY
+            return SubgradientBound(candidates, *self.params.rounds, pace)
         return BundleBound(candidates, guide, self.params.candidates)
 
     def search_tree(self, goal: Goal) -> Tree[Node]:

@@ -156,7 +156,7 @@ def _candidate_pricing() -> None:
     branch.forced(np.ones(2))
     sites = SiteOracle(problem, both, Wholeness(), _CLOCK, _WORKERS)
     for oracle in (median.MedianOracle(problem.weights, branch, ranking), sacks, sites):
-        ascent = SubgradientAscent(candidates.dual(branch, branch.rows), oracle, prices, 1.0)
+        ascent = SubgradientAscent(candidates.dual(branch), oracle, prices, 1.0)
         ascent.run(1, 1.0, np.inf, _CLOCK)
     lists = shortlists.joined(problem, [shortlists.Shortlist(both, np.zeros(2), 0.0, 0.0)] * 2)
     shortlists.value_columns(lists, prices, np.zeros(2))

@@ -1,8 +1,6 @@
 """The subproblems of capacitated facility location: a knapsack for each candidate.
 
 With a constant load cost, −g_c is the most profit Σ_j w_j (π_j − L_cj) x_j within the load limit.
-Each is solved depth first, with Dantzig's bound (Horowitz and Sahni 1974). With split points, that
-bound is the answer.
 """
 
 from functools import partial
@@ -16,15 +14,17 @@ from otmodel.engine.oracle import Pricing
 from otmodel.engine.rows import Terms
 from otmodel.engine.selections import cheapest_selection
 from otmodel.engine.walk import ESTIMATE, CountedDual, Walk, absorb_choice, advance, set_charges
+from otmodel.oracles.binary_knapsack import Items, keep_whole, new_items, relax, split_ties
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.kernels import inlined, kernel, routine
 from otmodel.runtime.workers import blocks
 
-# A knapsack that takes more steps than this keeps the bound of its relaxation.
-MOST_STEPS = 2000
+# Forcing a whole point seldom costs more than its reduced cost and so many times its room.
+WHOLE_LOSS = 1.0
 # Proof constant: the share by which limits and profits are widened, far more than their rounding.
 MARGIN = 1e-9
+NO_POINT = -1
 
 
 class Knapsacks(NamedTuple):
@@ -53,15 +53,6 @@ class Knapsacks(NamedTuple):
         members, sizes = np.empty(loss.shape, np.int64), np.zeros(len(rows), np.int64)
         data = rows, loss, weights, limits * (1 + MARGIN), bases, bool(split)
         return Knapsacks(*data, members, sizes, np.ones(len(rows)), np.zeros(len(rows)))
-
-
-class _Items(NamedTuple):
-    """The points with a profit, in falling order of their `rates` of profit per unit of load."""
-
-    points: Ints
-    rates: Floats
-    loads: Floats
-    path: Ints
 
 
 class KnapsackOracle:
@@ -126,7 +117,7 @@ class KnapsackOracle:
 @kernel
 def solve_knapsacks(sacks: Knapsacks, prices: Floats, sites: Ints, lower: Floats) -> None:
     """Write a lower bound on the g_c of each of `sites` into `lower`."""
-    items = _new_items(len(prices))
+    items = new_items(len(prices))
     for site in sites:
         lower[site] = _solved(sacks, site, prices, items)
 
@@ -152,7 +143,7 @@ def _walk(
 ) -> None:
     """Take the steps. A candidate has only a quick bound, until a selection holds it."""
     size, count = len(decided), len(walk.flying)
-    prices, slope, items = walk.trial[:size], np.empty(len(walk.trial)), _new_items(size)
+    prices, slope, items = walk.trial[:size], np.empty(len(walk.trial)), new_items(size)
     charges, values, flies = np.empty(count), np.empty(count), np.empty(count)
     is_solved = np.empty(count, np.bool_)
     for site in range(count):
@@ -195,40 +186,30 @@ def _force(
     taking: Floats,
     leaving: Floats,
 ) -> None:
-    """Solve each knapsack anew for each point, unless its reduced cost is above the slack."""
-    items, others, cell = _new_items(len(prices)), _new_items(len(prices)), np.empty(len(prices))
+    """Take each point's reduced cost, or solve the knapsack anew where that may pass the slack."""
+    items, cell = new_items(len(prices)), np.empty(len(prices))
     for row, site in enumerate(sites):
         for point in range(len(prices)):
             cell[point] = 0.0
         _solved(sacks, site, prices, items)
         _add_cell(sacks, site, 1.0, cell)
-        count, limit = _listed(sacks, site, prices, items), sacks.limits[site]
-        relaxed, multiplier = _dantzig(items, 0, count, limit)
-        room = sacks.bases[site] * (1 - MARGIN) - least[site]
+        limit, base = sacks.limits[site], sacks.bases[site] * (1 - MARGIN) - least[site]
+        relaxed, multiplier = relax(items, _listed(sacks, site, prices, items, NO_POINT), limit)
         for point in range(len(prices)):
             weight, rate = sacks.weights[point], prices[point] - sacks.loss[row, point]
             if rate == -np.inf or weight > limit:
                 taking[row, point] = np.inf
                 continue
             is_left = cell[point] > 0
-            saved = weight * (rate - multiplier if is_left else multiplier - rate)
-            most = relaxed - max(saved, 0.0)
-            if room - most < slack:
-                kept = 0
-                for item in range(count):
-                    others.rates[kept], others.loads[kept] = items.rates[item], items.loads[item]
-                    kept += items.points[item] != point
-                own = 0.0 if is_left else weight * rate
-                space = limit if is_left else limit - weight
-                most = own + _search(others, kept, space, room - slack - own, others.points)[0]
-            rise = room - most - MARGIN * (abs(most) + relaxed + weight * (abs(rate) + multiplier))
+            most = relaxed - max(weight * (rate - multiplier if is_left else multiplier - rate), 0)
+            if slack - WHOLE_LOSS * multiplier * weight < base - most < slack:
+                count = _listed(sacks, site, prices, items, point)
+                room = limit if is_left else limit - weight
+                most, other = relax(items, count, room)
+                most += 0.0 if is_left else weight * rate
+                most -= keep_whole(items, count, room, other, slack - (base - most))
+            rise = base - most - MARGIN * (abs(most) + relaxed + weight * (abs(rate) + multiplier))
             (leaving if is_left else taking)[row, point] = max(rise, 0.0)
-
-
-@routine
-def _new_items(size: int) -> _Items:
-    points, path = np.empty(size + 1, np.int64), np.empty(size + 1, np.int64)
-    return _Items(points, np.empty(size + 1), np.empty(size + 1), path)
 
 
 @inlined
@@ -250,90 +231,37 @@ def _quick_bound(sacks: Knapsacks, site: int, prices: Floats) -> float:
     return float(sacks.bases[site] - most - multiplier * sacks.limits[site])
 
 
-@inlined
-def _solved(sacks: Knapsacks, site: int, prices: Floats, items: _Items) -> float:
+@routine
+def _solved(sacks: Knapsacks, site: int, prices: Floats, items: Items) -> float:
     """Keep the best cell of a candidate, and return a lower bound on its g_c."""
-    limit, members, sacks.sizes[site] = sacks.limits[site], sacks.members[sacks.rows[site]], 0
+    limit, row, size, lost = sacks.limits[site], sacks.rows[site], 0, 0.0
     if limit < 0:
+        sacks.sizes[site] = 0
         return np.inf
-    count = _listed(sacks, site, prices, items)
-    most, sacks.multipliers[site] = _dantzig(items, 0, count, limit)
-    size = 0
+    count = _listed(sacks, site, prices, items, NO_POINT)
+    most, multiplier = relax(items, count, limit)
     if sacks.split:
-        while size < count and limit > 0:
-            members[size], sacks.lasts[site] = size, min(limit / items.loads[size], 1.0)
-            limit, size = limit - items.loads[size], size + 1
+        split_ties(items, count, limit, multiplier)
     else:
-        most, size = _search(items, count, limit, 0.0, members)
-    for place in range(size):
-        members[place] = items.points[members[place]]
-    sacks.sizes[site] = size
-    return float(sacks.bases[site] * (1 - MARGIN) - most * (1 + MARGIN))
-
-
-@inlined
-def _listed(sacks: Knapsacks, site: int, prices: Floats, items: _Items) -> int:
-    """List the points with a profit by Shell's sort, which is quick on a few, and count them."""
-    points, rates, loss, count, gap = items.points, items.rates, sacks.loss[sacks.rows[site]], 0, 1
-    for point in range(len(prices)):
-        rate = prices[point] - loss[point]
-        points[count], rates[count] = point, rate
-        count += rate > 0
-    while gap < count // 9:
-        gap = 3 * gap + 1
-    while gap > 0:
-        for start in range(gap, count):
-            at, point, rate = start, points[start], rates[start]
-            while at >= gap and rates[at - gap] < rate:
-                points[at], rates[at] = points[at - gap], rates[at - gap]
-                at -= gap
-            points[at], rates[at] = point, rate
-        gap //= 3
+        lost = keep_whole(items, count, limit, multiplier, np.inf)
+    last, sacks.lasts[site] = NO_POINT, 1.0
     for item in range(count):
-        items.loads[item] = sacks.weights[points[item]]
+        if items.shares[item] == 1:
+            sacks.members[row, size], size = items.points[item], size + 1
+        elif items.shares[item] > 0:
+            last, sacks.lasts[site] = items.points[item], items.shares[item]
+    if last != NO_POINT:
+        sacks.members[row, size], size = last, size + 1
+    sacks.sizes[site], sacks.multipliers[site] = size, multiplier
+    return float(sacks.bases[site] * (1 - MARGIN) - most * (1 + MARGIN) + lost)
+
+
+@inlined
+def _listed(sacks: Knapsacks, site: int, prices: Floats, items: Items, but: int) -> int:
+    """List the points that have a profit and fit, except for one, and count them."""
+    loss, limit, count = sacks.loss[sacks.rows[site]], sacks.limits[site], 0
+    for point in range(len(prices)):
+        rate, load = prices[point] - loss[point], sacks.weights[point]
+        items.points[count], items.rates[count], items.loads[count] = point, rate, load
+        count += (rate > 0) & (load <= limit or sacks.split) & (point != but)
     return count
-
-
-@inlined
-def _search(
-    items: _Items, count: int, limit: float, wanted: float, chosen: Ints
-) -> tuple[float, int]:
-    """Bound the profit of whole items from above, by no less than `wanted`.
-
-    Write the best items above that into `chosen`, and return their number too.
-    """
-    rates, loads, path = items.rates, items.loads, items.path
-    best, size, depth, item, room, profit = wanted, 0, 0, 0, limit, 0.0
-    for _ in range(MOST_STEPS):
-        if profit + _dantzig(items, item, count, room)[0] > best:
-            while item < count and loads[item] <= room:
-                room, profit = room - loads[item], profit + loads[item] * rates[item]
-                path[depth], depth, item = item, depth + 1, item + 1
-            if profit > best:
-                best, size = profit, depth
-                for place in range(depth):
-                    chosen[place] = path[place]
-            while item < count and loads[item] > room:
-                item += 1
-            if item < count:
-                continue
-        if depth == 0:
-            return float(best), size
-        depth -= 1
-        item = path[depth] + 1
-        room, profit = limit, 0.0  # summed anew, so that rounding errors do not gather
-        for place in range(depth):
-            room -= loads[path[place]]
-            profit += loads[path[place]] * rates[path[place]]
-    return max(_dantzig(items, 0, count, limit)[0], wanted), size
-
-
-@inlined
-def _dantzig(items: _Items, first: int, count: int, room: float) -> tuple[float, float]:
-    """Compute the most profit if the last item may be split, and that item's rate."""
-    profit = 0.0
-    for item in range(first, count):
-        if items.loads[item] > room:
-            return profit + room * items.rates[item], items.rates[item]
-        profit, room = profit + items.loads[item] * items.rates[item], room - items.loads[item]
-    return profit, 0.0

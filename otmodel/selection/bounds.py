@@ -19,7 +19,7 @@ from otmodel.engine.marginal import MarginalCosts, cheapest_uavs
 from otmodel.engine.node import OWN_COST_SCALING, Node
 from otmodel.engine.oracle import Oracle
 from otmodel.engine.proximal import DualState
-from otmodel.engine.subgradient import RoundParams, SubgradientAscent
+from otmodel.engine.subgradient import STEADY, Pace, RoundParams, SubgradientAscent
 from otmodel.engine.tree import Stage, Tree
 from otmodel.oracles.knapsacks import KnapsackOracle
 from otmodel.oracles.median import MedianOracle, Ranking, narrowed, ranked
@@ -120,6 +120,7 @@ class SubgradientBound:
     candidates: Candidates
     at_root: RoundParams
     below: RoundParams
+    pace: Pace = STEADY
     _ranking: Ranking | None = None
 
     def root(self, goal: Goal) -> Selection:
@@ -148,8 +149,8 @@ class SubgradientBound:
     def ascent(self, goal: Goal, node: Selection) -> Iterator[tuple[Selection, Stage]]:
         if (oracle := self._oracle(node, goal.job)) is None:
             return
-        dual = self.candidates.dual(node.branch, node.branch.rows)
-        ascent = SubgradientAscent(dual, oracle, node.prices, goal.ceiling - node.bound)
+        dual = self.candidates.dual(node.branch)
+        ascent = SubgradientAscent(dual, oracle, node.prices, goal.ceiling - node.bound, self.pace)
         yield node.after(ascent), Stage.STEP
         params = self.below if node.has_branched else self.at_root
         if isinstance(oracle, KnapsackOracle) and node.pairs is not None:

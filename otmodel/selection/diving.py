@@ -101,7 +101,7 @@ def _ascended(
     candidates: Candidates, branch: Branch, prices: Floats, size: float, steps: int, job: Job
 ) -> Selection:
     """Take so many steps of an ascent on the branch, whose bound is about `size`."""
-    dual = candidates.dual(branch, branch.rows)
+    dual = candidates.dual(branch)
     oracle = general_oracle(candidates, branch, job, whole=False)
     ascent = SubgradientAscent(dual, oracle, prices, AIM * size)
     ascent.run(steps, (1 + AIM) * size, np.inf, job.clock)

@@ -90,14 +90,10 @@ class Annealing:
         return bool(is_coarse and can_move and not candidates.is_p_median)
 
     def run(self, start: Cells, hottest: float, clock: Clock, batches: int = BATCHES) -> Cells:
-        """Cool from `start`, faster if time is short, and return the best cells met.
-
-        The start may break limits and caps.
-        """
+        """Cool from `start`, faster if time is short, and return the best cells met."""
         data, state, best, seconds = self._data, self._state(start), start, clock.remaining
         size, unit = len(data.weights), self._candidates.running.objective_at(start)
-        state.penalties[:] = self._candidates.problem.objective_at(start) / len(state.chosen)
-        unit /= len(state.chosen)
+        state.penalties[:], unit = start.objective / len(state.chosen), unit / len(state.chosen)
         for batch in range(batches):
             if clock.should_stop():
                 break
