@@ -23,8 +23,8 @@ from otmodel.runtime.workers import BLOCK, blocks
 MOST_IDLE_ROUNDS = 3
 # A round takes at most this share of the time left, so that its prices can still be proved.
 ROUND_SHARE = 0.5
-# A round's last step is this share of its first. It may gain what is missing, but only so many times
-# as much as the round before.
+# A round's last step is this share of its first. It may gain what is missing, but only so many
+# times as much as the round before.
 COOLING, GROWTH = 0.05, 3.0
 # Shares of the objective: the least that a round aims at, and that pricing is accurate to.
 LEAST_AIM, LEAST_MISSING = 1e-6, 1e-3

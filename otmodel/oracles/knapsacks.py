@@ -207,7 +207,7 @@ def _force(
                 room = limit if is_left else limit - weight
                 most, other = relax(items, count, room)
                 most += 0.0 if is_left else weight * rate
-                most -= keep_whole(items, count, room, other, slack - (base - most))
+                most -= keep_whole(items, count, room, other, 2 * slack - (base - most))
             rise = base - most - MARGIN * (abs(most) + relaxed + weight * (abs(rate) + multiplier))
             (leaving if is_left else taking)[row, point] = max(rise, 0.0)
 

@@ -16,7 +16,7 @@ from otmodel.heuristics.candidates.annealing import HOT, Annealing
 from otmodel.heuristics.candidates.local_search import LocalSearch
 from otmodel.methods.among import select
 from otmodel.methods.plans import DEFAULT
-from otmodel.oracles.knapsacks import Knapsacks, solve_knapsacks
+from otmodel.oracles.knapsacks import Knapsacks, add_cells, solve_knapsacks
 from otmodel.selection import branching
 from otmodel.selection.bounds import SubgradientBound
 from otmodel.selection.diving import by_regions
@@ -66,16 +66,13 @@ def test_each_knapsack_has_the_value_of_its_best_subset(seed):
     best = np.where(
         cells @ weights <= limits[:, None], (weights * (loss - prices)) @ cells.T, 0
     ).min(axis=1)
-    sacks = Knapsacks(
-        loss, weights, limits, False, np.ones((60, 11), np.float32), *np.zeros((2, 60))
-    )
-    solve_knapsacks(sacks, prices, np.arange(60), np.full(60, np.inf), lower := np.zeros(60))
+    sacks = Knapsacks.of(np.arange(60), loss, weights, limits, np.zeros(60), split=False)
+    solve_knapsacks(sacks, prices, np.arange(60), lower := np.zeros(60))
     assert (lower <= best).all()
     assert lower == pytest.approx(best, rel=1e-7)
-    assert (sacks.cells * weights * (loss - prices)).sum(axis=1) == pytest.approx(best)
-    solve_knapsacks(sacks, prices, np.arange(60), enough := np.full(60, np.median(best)), lower)
-    assert (lower <= best).all()
-    assert lower[best < enough] == pytest.approx(best[best < enough], rel=1e-7)
+    for site, flies in enumerate(np.eye(60)):
+        add_cells(sacks, flies, cell := np.zeros(11))
+        assert cell @ (weights * (loss[site] - prices)) == pytest.approx(best[site])
 
 
 def test_the_bound_equals_enumeration_from_the_worst_start():
