@@ -161,7 +161,7 @@ class Planner:
         # In a table with opening costs, candidates seldom fall into groups.
         has_groups = not candidates.has_opening or candidates.posed.instance.radio.is_geometric
         brancher: Brancher[Selection] = CandidateBrancher(candidates, REBOUND, has_groups)
-        rounding: Heuristic[Selection] = CandidateRounding(candidates, job.options.seed)
+        rounding: Heuristic[Selection] = CandidateRounding(candidates, job.options.seed, self.cells)
         if candidates.is_facility_location:
             brancher = brancher if candidates.problem.split else PairBrancher(candidates, brancher)
             rounding = PricedRounding(candidates, bound.pace)
@@ -201,6 +201,8 @@ class Planner:
         relaxation = CellRelaxation(params.cells, guide, polish, symmetric_pairs(goal.problem))
         # Split points need many rounds of a model, so by default they are branched on.
         points = 0 if goal.problem.split else params.model_points
+        if goal.problem.split and goal.problem.cost.is_loss_sum:
+            points = params.named_model_points  # but this model is one linear program
         if options.formulation is not None or options.solver != "highs":
             points = params.named_model_points
         heuristics = [partial(round_node, polish)] if params.rounding else []

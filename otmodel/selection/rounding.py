@@ -2,25 +2,30 @@
 
 import numpy as np
 
-from otmodel.engine.candidates import Candidates
+from otmodel.engine.candidates import Candidates, at_candidates
 from otmodel.engine.goal import Goal
 from otmodel.engine.tree import Stage, Tree
 from otmodel.heuristics.candidates.local_search import LocalSearch
 from otmodel.problem.cells import Cells
 from otmodel.selection.bounds import Selection
 from otmodel.selection.diving import by_regions, dive, has_regions
+from otmodel.selection.sets import SetSolver
 
 # Candidates that fly to this extent may enter the swap search.
 ENTERING_EXTENT = 0.005
 # Unless it is a p-median problem, solutions are sought each time that the nodes have grown by this
 # factor, and for as long as a pass gains this share of the gap. It takes a share of the time left.
 SEARCH_PERIOD, LEAST_GAIN, SEARCH_SHARE = 3, 0.005, 0.9
+# In split cells of so few points most are shared, and the search stops short of their optimum.
+# The association then gets this share of the time left.
+SMALL_CELL, SETTLING_SHARE = 10, 0.2
 
 
 class CandidateRounding:
     """Swaps are cheap, so they follow each round at the root. A dive waits for the ascent's end."""
 
-    def __init__(self, candidates: Candidates, seed: int) -> None:
+    def __init__(self, candidates: Candidates, seed: int, solve: SetSolver) -> None:
+        self._solve = solve
         self._candidates, self._rng = candidates, np.random.default_rng([seed, 1])
         self._next_search = 0
 
@@ -39,7 +44,10 @@ class CandidateRounding:
 
     def _dive(self, goal: Goal, node: Selection) -> None:
         candidates, job, rng = self._candidates, goal.job.within(SEARCH_SHARE), self._rng
-        _offer(goal, dive(candidates, node, job, rng))
+        _offer(goal, found := dive(candidates, node, job, rng))
+        problem = candidates.problem
+        if problem.split and problem.point_count <= SMALL_CELL * candidates.expected:
+            self._settle(goal, found)
         before = np.inf
         while before - (best := goal.best.objective) > LEAST_GAIN * abs(best - node.bound):
             if not goal.is_open(node.bound):
@@ -48,6 +56,14 @@ class CandidateRounding:
             if has_regions(candidates):
                 _offer(goal, by_regions(candidates, goal.best, node.prices, job, rng))
             _offer(goal, LocalSearch(candidates, job, rng).improved(goal.best))
+
+    def _settle(self, goal: Goal, cells: Cells) -> None:
+        """Solve the association of the cells' candidates, and keep only its solution."""
+        if cells.is_valid:
+            chosen, shares = self._candidates.chosen(cells.shares)
+            problem, job = self._candidates.at(chosen), goal.job.part(SETTLING_SHARE)
+            found = self._solve(problem, Cells.of(problem, shares), job, goal.ceiling).cells
+            _offer(goal, Cells.of(goal.problem, at_candidates(found.shares, chosen)))
 
 
 def _offer(goal: Goal, cells: Cells) -> None:

@@ -47,7 +47,7 @@ class LocalSearch:
         if not best.is_valid or (best.objective > 0 and not job.clock.should_stop()):
             best = cheapest(best, self._from_scratch())
         if self._candidates.has_opening:
-            return self._alternated(best)  # prices find the right number sooner than more search
+            return self._alternated(best)  # prices find the right number sooner than annealing
         return self.improved(self._alternated(best), is_rough=True)
 
     def _from_scratch(self) -> Cells:
@@ -69,14 +69,14 @@ class LocalSearch:
             size = min(max(size + 1, int(GROWTH * size)), branch.vacancies)
 
     def improved(self, best: Cells, is_rough: bool = False) -> Cells:
-        """Anneal where that suits, and otherwise perturb for as long as that gains."""
+        """Anneal where that suits, and otherwise perturb a fixed number while that gains."""
         candidates, clock, failures = self._candidates, self._job.clock, 0
         if not 0 < best.objective < np.inf or clock.should_stop():
             return best
         self._job.log.report(best.objective, of=best.shares)
         if Annealing.suits(candidates):
             return Annealing(candidates, self._rng).run(best, HOT if is_rough else WARM, clock)
-        if candidates.branch.is_decided:
+        if candidates.branch.is_decided or candidates.has_opening:
             return best
         patience = PATIENCE + (0 if candidates.is_p_median else candidates.expected)
         while failures < patience and best.objective > 0 and not clock.should_stop():
@@ -185,22 +185,16 @@ class LocalSearch:
         return SwapTable(candidates.table, weights, penalty or 1.0, candidates.required, opening)
 
     def _perturbed(self, cells: Cells) -> Ints:
-        """Fly to the best vacant candidate for a point of much power.
-
-        The UAV that goes there is one of little power or, if more may fly, perhaps a new one.
-        """
+        """Move a UAV of little power to the best vacant candidate for a point of much power."""
         candidates, shares = self._candidates, cells.shares
         chosen, _ = candidates.chosen(shares)
         powers = self._problem.powers(shares)
         movable = np.flatnonzero(candidates.optional[chosen])
         vacant = np.setdiff1d(self._optional, chosen)
-        if not (len(movable) and len(vacant)):
-            return chosen
         point = shares.point[self._one_of_the_largest(powers[shares.uav])]
         uav = movable[self._one_of_the_largest(-powers[chosen[movable]])]
-        site = vacant[candidates.table[vacant, point].argmin()]
-        adds = len(chosen) < candidates.count and self._rng.random() < 0.5
-        return np.sort(np.append(chosen if adds else np.delete(chosen, uav), site))
+        chosen[uav] = vacant[candidates.table[vacant, point].argmin()]
+        return np.sort(chosen)
 
     def _one_of_the_largest(self, values: Floats) -> int:
         """Draw the index of a large value. Its odds are the square of its rank from the lowest."""

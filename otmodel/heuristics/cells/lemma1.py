@@ -72,31 +72,32 @@ def with_fewer_uavs(problem: CellProblem, start: Cells, clock: Clock, workers: W
 
     A descent never does so, since it moves a point only to a lower price.
     """
-    best, opening = Cells.of(problem, start.shares, start.multipliers), problem.cost.opening
-    while best.is_valid:
-        shares, flies = best.shares, (best.loads > 0) | (opening == 0)
-        prices = np.where(flies[:, None], MarginalCosts.at(problem, best).table(problem), np.inf)
-        own = prices[shares.uav, shares.point]
-        prices[shares.uav, shares.point] = np.inf
-        rises = (prices.min(axis=0)[shares.point] - own).clip(max=HUGE)
-        # Prices are marginal, and a UAV that is emptied saves only its mean cost for each user.
-        paid = shares.sum_by_uav(problem.weights[shares.point] * (own + rises), len(flies))
-        gains = problem.cost.objective_at(best.loads, best.loss_sums) - paid
-        room = problem.max_load[flies].clip(max=HUGE)
-        is_spare = np.zeros_like(flies)
-        is_spare[flies] = [np.delete(room, i).sum() >= best.loads.sum() for i in range(len(room))]
-        order = np.argsort(-gains)
-        for uav in order[(is_spare & (opening > 0))[order]][:GROUNDINGS]:
-            others = flies & (np.arange(len(flies)) != uav)
-            if clock.should_stop():
-                return best
-            found = _improved_among(problem, others, shares, clock, workers, best.multipliers)
-            if found.objective < best.objective:
-                best = found
-                break
-        else:
+    best = Cells.of(problem, start.shares, start.multipliers)
+    while best.is_valid and not clock.should_stop():
+        flies = (best.loads > 0) | (problem.cost.opening == 0)
+        trials = (
+            _improved_among(problem, others, best.shares, clock, workers, best.multipliers)
+            for uav in _worth_grounding(problem, best, flies)[:GROUNDINGS]
+            for others in [flies & (np.arange(len(flies)) != uav)]
+        )
+        if (found := next((c for c in trials if c.objective < best.objective), None)) is None:
             break
+        best = found
     return best
+
+
+def _worth_grounding(problem: CellProblem, cells: Cells, flies: Bools) -> Ints:
+    """List the UAVs that cost more than their users would at the others' prices, the best first."""
+    shares, costs = cells.shares, MarginalCosts.at(problem, cells).table(problem)
+    prices = np.where(flies[:, None], costs, np.inf)[:, shares.point]
+    prices[shares.uav, np.arange(len(shares.uav))] = np.inf
+    elsewhere = problem.weights[shares.point] * prices.min(axis=0).clip(max=HUGE)
+    own = problem.cost.objective_at(cells.loads, cells.loss_sums) + problem.tolls_paid(shares)
+    gains = own - shares.sum_by_uav(elsewhere, len(flies))
+    room = np.where(flies, problem.max_load, 0).clip(max=cells.loads.sum())
+    is_spare = (room.sum() - room >= cells.loads.sum() * (1 - 1e-9)) & (problem.cost.opening > 0)
+    order = np.argsort(-gains)
+    return np.asarray(order[(flies & is_spare & (gains > 0))[order]])
 
 
 def split_optimum(problem: CellProblem, start: Cells, clock: Clock, workers: Workers) -> Cells:
