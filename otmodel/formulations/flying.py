@@ -19,6 +19,12 @@ def has_flies(model: pyo.ConcreteModel) -> bool:
     return model.component("room_if_flying") is not None
 
 
+def is_binary(flies: Any) -> bool:
+    """Tell whether a variable can still be nothing but 0 or 1, whatever a user has done to it."""
+    ends = [flies.value] if flies.fixed else flies.bounds
+    return bool((flies.fixed or flies.is_integer()) and set(ends) <= {0, 1})
+
+
 def let_ground(model: pyo.ConcreteModel, may_stay: list[bool]) -> None:
     """Let these UAVs stay on the ground, by the rows `only_if_flying`: x_ij ≤ flies_i."""
     flies = list(flies_of(model, len(may_stay)).values())

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr import SumExpression
 
 from otmodel.association.prices import price_problem
 from otmodel.formulations.assignment import in_units
@@ -25,6 +26,7 @@ from otmodel.problem.options import Options, as_loads
 from otmodel.problem.pairs import require_table_fits
 from otmodel.problem.shares import Shares
 from otmodel.problem.stations import Breaches, Role
+from otmodel.solvers.components import objective_of
 
 
 def build(
@@ -65,8 +67,12 @@ def build(
     model = chosen.build(ranged, Settings(options.pieces, options.loads))
     if problem.cost.has_opening:
         let_ground(model, (problem.role == Role.NEW).tolist())
+    if instance.fleet.kind == "among":
+        for site in np.flatnonzero(~instance.fleet.is_usable).tolist():
+            model.flies[site].setub(0)
     model.watts_per_unit = scale_objective(model, power)
     _add_power_variables(model, problem.uav_count, power)
+    _name_the_objective(model)
     _add_forbidden_pairs(model, problem)
     model.origin = ModelOrigin.of(model, problem, chosen)
     return model
@@ -96,6 +102,14 @@ def _add_power_variables(model: pyo.ConcreteModel, uavs: int, power: float) -> N
         model.del_component(declared)
     model.power_of.unit = unit
     model.uav_power = pyo.Expression(range(uavs), rule=lambda _, i: unit * share[i])
+
+
+def _name_the_objective(model: pyo.ConcreteModel) -> None:
+    """Put the objective under a name, by which it is found again inside an edited one."""
+    objective = objective_of(model)
+    model.power_of.total = pyo.Expression(expr=objective.expr)
+    # Pyomo's += would unwrap a named expression that stands alone.
+    objective.expr = SumExpression([model.power_of.total])
 
 
 def _add_forbidden_pairs(model: pyo.ConcreteModel, problem: CellProblem) -> None:

@@ -14,6 +14,7 @@ from otmodel.engine.posing import Posed
 from otmodel.methods.build import build
 from otmodel.milp.in_place import Answer, solve_as_it_stands
 from otmodel.milp.size import built_in_time
+from otmodel.problem.arrays import Bools
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.instance import Instance, at_every_site
 from otmodel.problem.outcome import Outcome
@@ -77,13 +78,23 @@ def as_numbered(instance: Instance, model: Any, start: Solution | None) -> Share
     return candidates.cells(Solution(start.positions, shares)).shares
 
 
+def solution_of(
+    instance: Instance, everywhere: Candidates, shares: Shares, flies: Bools | None = None
+) -> Solution:
+    """Convert shares that are numbered as the model's. Idle UAVs are listed if `flies` says so."""
+    listed = np.arange(len(everywhere))
+    if not instance.fleet.is_placed:
+        required = everywhere.required if flies is None else everywhere.required | flies
+        listed, shares = replace(everywhere, required=required).chosen(shares)
+    listed = listed[~everywhere.problem.is_rest[listed]]
+    positions = everywhere.posed.positions[listed]
+    return Solution(positions, shares, flies=None if flies is None else flies[listed])
+
+
 def outcome_of(job: Job, model: Any, answer: Answer) -> Outcome:
     problem = model.origin.problem
-    solution = (
-        None
-        if answer.shares is None
-        else at_all_sites(job.instance, problem).solution(answer.shares)
-    )
+    everywhere, shares = at_all_sites(job.instance, problem), answer.shares
+    solution = None if shares is None else solution_of(job.instance, everywhere, shares)
     proof = Proof("milp", model.origin.formulation.name, problem.point_count)
     reason = INFEASIBLE if answer.infeasible else None
     return Outcome(solution, answer.bound, answer.bound, proof, answer.stats, reason)

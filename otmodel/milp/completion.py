@@ -5,6 +5,7 @@ are propagated, a solver does the rest, and its answer is tested. If that holds 
 tolerance on an integer, as beside a big M, the integer is branched on.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,6 +21,8 @@ from otmodel.solvers.run import Controls
 
 # The search for values of a user's own variables gets these seconds beyond the time limit.
 COMPLETION_SECONDS = 1.0
+# A caller's start must not be lost, so its values get these seconds whatever the time limit.
+START_SECONDS = 20.0
 MOST_NODES, PROPAGATION_PASSES = 60, 6
 CONTROLS = Controls(gap=1e-8, presolve=False)
 
@@ -32,13 +35,16 @@ class Completion:
     is_impossible: bool = False
 
 
-def complete(rows: UserRows, known: Floats, split: bool, clock: Clock) -> Completion:
+def complete(
+    rows: UserRows, known: Floats, split: bool, clock: Clock, costs: Mapping[int, float] = {}
+) -> Completion:
+    """Complete the `known` columns. Where there is a choice, look for low `costs` by column."""
     if not (rows.own or rows.sets):
         return Completion(None, True) if rows.broken(known, split).any() else Completion(known)
     clock = Clock(clock.remaining + COMPLETION_SECONDS)
     waiting, is_impossible = [np.r_[np.c_[known, known], rows.own_bounds]], True
     for _ in range(MOST_NODES):
-        found, parts = _search(rows, waiting.pop(), split, clock)
+        found, parts = _search(rows, waiting.pop(), split, clock, costs)
         if found.values is not None:
             return found
         is_impossible &= found.is_impossible or bool(parts)
@@ -56,7 +62,7 @@ def own_values(rows: UserRows, terms: dict[int, tuple[float, Any]]) -> Floats:
 
 
 def _search(
-    rows: UserRows, bounds: Floats, split: bool, clock: Clock
+    rows: UserRows, bounds: Floats, split: bool, clock: Clock, costs: Mapping[int, float]
 ) -> tuple[Completion, list[Floats]]:
     """Solve one node of the feasibility search, given by the `bounds` of all columns.
 
@@ -70,6 +76,8 @@ def _search(
         return Completion(None, True), []
     bounds = narrower
     values = np.clip(0, *bounds.T)
+    rewarded = [column for column, cost in costs.items() if cost < 0]
+    values[rewarded] = bounds[rewarded, 1]
     if not (rows.sets or rows.broken(values, split).any()):
         return Completion(values), []
     is_open = ~rows.is_continuous & (bounds[:, 0] < bounds[:, 1])
@@ -77,7 +85,9 @@ def _search(
         return Completion(), [bounds]
     rest, model = replace(rest, own_bounds=bounds[rows.known :]), pyo.ConcreteModel()
     terms = rest.add_to(model, values[: rows.known], {}, -slack)
-    model.nothing = pyo.Objective(expr=model.zero)
+    unit = max(map(abs, costs.values()), default=0) or 1.0
+    total = sum(cost / unit * terms[column][1] for column, cost in costs.items())
+    model.cost = pyo.Objective(expr=model.zero + total)
     run = find_solver("highs", linear=not rest.nonlinear)(model, CONTROLS, clock)
     if run.objective is None:
         return Completion(None, run.infeasible), []

@@ -11,13 +11,14 @@ from scipy.sparse.csgraph import connected_components
 
 from otmodel.engine.node import Node
 from otmodel.formulations.assignment import in_units
+from otmodel.formulations.flying import has_flies, is_binary
 from otmodel.formulations.protocol import Formulation, Settings, Wrapper
 from otmodel.milp.completion import complete
 from otmodel.milp.origin import ModelOrigin
 from otmodel.milp.row_data import SOLVER_TOLERANCE, Relation
 from otmodel.milp.rows import UserRows
-from otmodel.milp.selection import AtMost
-from otmodel.problem.arrays import Floats, Ints
+from otmodel.milp.selection import Flying
+from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.errors import InputError
 from otmodel.problem.shares import Shares
@@ -29,17 +30,21 @@ from otmodel.solvers.components import special_ordered_sets
 class Edits:
     """A user's edits, as rows on the solutions of a problem.
 
-    The known columns of `rows` are x, UAV by UAV, and then each UAV's power in `power_unit`s.
+    The known columns of `rows` are x, UAV by UAV, and then `per_watt` times each UAV's power.
+    That factor is 0 where the problem's S·A is no power, as for the users left out.
 
     The model's point j is point `groups[j]` of `problem`. Points that must have the same UAV are
     one there. A point with no users is in none, at −1, and its x count as own variables.
-    `undecided` collects the powers of solutions that were turned down without a proof.
+    `own_shares` has the columns of those x by pair, and `own_flies` any of `flies` by UAV.
+    `undecided` collects the objectives of solutions that were turned down without a proof.
     """
 
     problem: CellProblem
     groups: Ints
     rows: UserRows
-    power_unit: float
+    per_watt: Floats
+    own_shares: dict[tuple[int, int], int] = field(default_factory=dict)
+    own_flies: dict[int, int] = field(default_factory=dict)
     undecided: list[float] = field(default_factory=list)
 
     @staticmethod
@@ -76,7 +81,7 @@ class Edits:
                 relations, sets, known, len(uavs), [share for x in empty for share in x]
             )
         groups = np.where(full.weights > 0, np.cumsum(full.weights > 0) - 1, -1)
-        return Edits(full.keeping(points), groups, rows, model.power_of.unit)
+        return Edits(full.keeping(points), groups, rows, ~full.is_rest / model.power_of.unit)
 
     @staticmethod
     def of(model: pyo.ConcreteModel) -> "Edits":
@@ -84,15 +89,16 @@ class Edits:
         origin: ModelOrigin = model.origin
         added = origin.added_rows(model)
         edits = Edits.read(model, [relation(row) for row in added])
-        touched = {id(v) for v in (*edits.rows.own, *origin.changed_variables())}
+        flies = model.flies if has_flies(model) else None
+        # That a UAV must fly or must not needs no rows.
+        changed = origin.changed_variables()
+        changed = [v for v in changed if not (v.parent_component() is flies and is_binary(v))]
+        touched = {id(v) for v in (*edits.rows.own, *changed)}
         touched = {id(v.parent_component()) for v, _ in origin.variables if id(v) in touched}
-        is_placed = any(v.parent_component() is model.x for v in edits.rows.own)
-        if is_placed and isinstance(origin.formulation, AtMost):
-            touched.add(id(model.flies))  # a point with no users needs a candidate that flies
-        if touched == {id(model.component("flies"))}:
-            added += [
-                row for row in (*model.only_if_flying.values(), model.fleet_size) if row.active
-            ]
+        if flies is not None and edits._columns_of(model.x):
+            touched.add(id(flies))  # a point with no users needs a UAV that flies
+        if touched == {id(flies)}:
+            added += [row for row in origin.rows_of_flying(model) if row.active]
         elif touched:
             active = model.component_data_objects(pyo.Constraint, active=True)
             added = [row for row in active if row.parent_block() is not model.power_of]
@@ -101,7 +107,33 @@ class Edits:
         edits = edits._merged()
         is_integer, (uavs, size) = ~edits.rows.is_continuous, edits.problem.loss.shape
         is_integer[uavs * size * (not edits.problem.split) : edits.rows.known] = False
-        return replace(edits, rows=edits.rows.rounded(is_integer))
+        own = edits._columns_of(model.x), edits._columns_of(flies)
+        rows = edits.rows.rounded(is_integer)
+        return replace(edits, rows=rows, own_shares=own[0], own_flies=own[1])
+
+    def _columns_of(self, component: Any) -> dict[Any, int]:
+        """Find the column of each of the own variables that belong to a component, by its index."""
+        own = enumerate(self.rows.own, self.rows.known)
+        return {v.index(): column for column, v in own if v.parent_component() is component}
+
+    @property
+    def first_points(self) -> Ints:
+        """The model's first point in each point of `problem`."""
+        return np.unique(self.groups, return_index=True)[1][-self.problem.point_count :]
+
+    @property
+    def is_power_read(self) -> Bools:
+        """A mask of the UAVs whose power is in a row."""
+        rows = self.rows
+        return rows.is_used[rows.known - rows.powers : rows.known] & (self.per_watt > 0)
+
+    def within(self, flying: Flying) -> "Edits":
+        """Narrow the bounds of the `flies` that are in the rows."""
+        bounds = self.rows.own_bounds.copy()
+        for uav, column in self.own_flies.items():
+            if not flying.undecided[uav] and self.rows.variables[column].is_integer():
+                bounds[column - self.rows.known] = flying.must[uav]
+        return replace(self, rows=replace(self.rows, own_bounds=bounds))
 
     def _merged(self) -> "Edits":
         """Merge the points that rows x_ij = x_ik tie together at every UAV.
@@ -140,18 +172,21 @@ class Edits:
 
     def contracted(self, shares: Shares) -> Shares:
         """Convert the model's shares into those of `problem`. A group follows its first point."""
-        firsts = np.unique(self.groups, return_index=True)[1][-self.problem.point_count :]
-        return shares.only(np.isin(shares.point, firsts)).renumbered(self.groups)
+        return shares.only(np.isin(shares.point, self.first_points)).renumbered(self.groups)
 
     def known_values(self, shares: Shares) -> Floats:
         """Compute the values of the known columns, which are x and the true powers."""
         problem = self.problem
         powers = problem.powers(shares)
-        return np.concatenate([shares.table(*problem.loss.shape).ravel(), powers / self.power_unit])
+        return np.concatenate([shares.table(*problem.loss.shape).ravel(), powers * self.per_watt])
 
-    def completed(self, shares: Shares, clock: Clock) -> Floats | None:
-        """Find values of all columns that keep every row at the true powers, or return None."""
-        found = complete(self.rows, self.known_values(shares), self.problem.split, clock)
+    def completed(self, shares: Shares, clock: Clock, costs: Floats | None = None) -> Floats | None:
+        """Find values of all columns that keep every row at the true powers, or return None.
+
+        If the rows leave a choice of who flies, it goes by these `costs`.
+        """
+        by_column = {} if costs is None else {c: costs[i] for i, c in self.own_flies.items()}
+        found = complete(self.rows, self.known_values(shares), self.problem.split, clock, by_column)
         # Only whole cells are ever cut off, or close a node.
         is_whole = (shares.fraction > 1 - SOLVER_TOLERANCE).sum() == self.problem.point_count
         if found.values is None and not found.is_impossible and is_whole:
@@ -179,20 +214,20 @@ class Edits:
         by_power = abs(rows.matrix[:, uavs * size : rows.known])
         has_powers = by_power.sum(axis=0) > 0
         block.link = pyo.ConstraintList()
-        unit, most = self.power_unit, np.inf
+        sizes, most = np.ones(uavs), np.inf
         if model.component("uav_power") is not None:
-            unit, most = node.problem.ceiling / uavs, 2 * node.problem.ceiling
+            unit = node.problem.ceiling / uavs
+            sizes, most = unit * self.per_watt, 2 * node.problem.ceiling * self.per_watt.max()
             for i in np.flatnonzero(has_powers | bool(rows.nonlinear)).tolist():
                 lowest, error = model.uav_power[i].expr, model.uav[i].component("largest_error")
                 block.link.add(block.power[i] >= in_units(lowest, unit, unit))
                 highest = lowest if error is None else lowest + error.expr
                 block.link.add(block.power[i] <= in_units(highest, unit, np.inf))
-        terms |= {uavs * size + i: (unit / self.power_unit, p) for i, p in block.power.items()}
-        rows = rows.tightened(self.problem.split, most / self.power_unit)
+        terms |= {uavs * size + i: (sizes[i], p) for i, p in block.power.items()}
+        rows = rows.tightened(self.problem.split, most)
         if rows.nonlinear:
-            sizes = np.r_[np.ones(uavs * size), np.full(uavs, unit / self.power_unit)]
-            rows = replace(rows, known_sizes=sizes)
-        margins = by_power.sum(axis=1) * (power_margin / self.power_unit)
+            rows = replace(rows, known_sizes=np.r_[np.ones(uavs * size), sizes + (sizes == 0)])
+        margins = by_power @ (power_margin * self.per_watt)
         rows.add_to(block, np.r_[decided.ravel(), np.zeros(uavs)], terms, margins)
         return not rows.nonlinear
 

@@ -4,7 +4,7 @@ No bound on the power is taken from such a MILP: its columns can cost a million 
 which then lies within the solver's tolerances.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -12,10 +12,13 @@ import numpy as np
 import pyomo.environ as pyo
 
 from otmodel.milp.answers import set_start
+from otmodel.milp.completion import START_SECONDS
 from otmodel.milp.cuts import solve_within_limits
-from otmodel.milp.scaled_model import scaled_model, set_values
+from otmodel.milp.objective import own_objective_as
+from otmodel.milp.row_data import value_of
+from otmodel.milp.scaled_model import ScaledModel, scaled_model, set_values
 from otmodel.milp.scaling import Scale
-from otmodel.problem.arrays import Floats
+from otmodel.problem.arrays import Bools, Floats
 from otmodel.problem.options import Options
 from otmodel.problem.result import ModelStats, Objective
 from otmodel.problem.shares import Shares
@@ -58,64 +61,87 @@ def solve_lp(model: pyo.ConcreteModel, options: Options, clock: Clock, load: boo
 
 
 def solve_as_it_stands(
-    model: pyo.ConcreteModel, start: Shares | None, options: Options, clock: Clock, load: bool
+    model: pyo.ConcreteModel,
+    start: Shares | None,
+    options: Options,
+    clock: Clock,
+    load: bool,
+    keeps_start: bool = False,
 ) -> Answer:
     """Find the best solution by the model's own objective, valued at the true powers.
 
-    If the solver is stopped before it has one, that is `start`, provided it keeps the edits.
+    If the solver is stopped before it has one, that is `start`, provided it keeps the edits. If it
+    `keeps_start`, no solution that is worse is returned.
     """
     problem, is_power = model.origin.problem, model.origin.minimises_power(model)
-    best: tuple[Shares, float, list[tuple[Any, Any]]] | None = None
-    is_restricted = model.origin.formulation.kind == "restriction"
-    fallback = None if is_restricted else start
+    is_restricted, found = model.origin.formulation.kind == "restriction", list[_Valued]()
     with scaled_model(model, options) as scaled:
-        columns: Floats | None = None
+        unit = _first_unit(scaled, is_power)
 
-        def obeys(shares: Shares) -> bool:
-            nonlocal columns
-            columns = scaled.at(shares, unit, clock, load and not clock.expired)
+        def obeys(shares: Shares, within: Clock = clock) -> bool:
+            in_full = (load and not clock.expired) or (is_restricted and shares is start)
+            if (columns := scaled.at(shares, unit, within, in_full)) is not None:
+                found.append(_valued(scaled, shares, columns))
             return columns is not None
 
-        unit = 1.0 if is_power else scaled.edits.rows.units[0] / OBJECTIVE_SIZE
         for _ in range(RESCALINGS):
             scaled.forget_values()
-            if (first := start if best is None else best[0]) is not None:
+            if (first := min(found).shares if found else start) is not None:
                 set_start(model, problem, first)
             solve = partial(scaled.search, clock, unit)
             shares, run = solve_within_limits(model, problem, solve, clock, obeys)
             bound = min(scaled.bound, scaled.undecided)
-            if shares is None and best is None and clock.expired and fallback is not None:
-                shares = fallback if obeys(fallback) else None
-            if shares is None or columns is None:
-                break
-            value, size = (float(table[0]) for table in scaled.edits.rows.values(columns))
-            value += scaled.edits.rows.constants[0]
-            if best is None or value < best[1]:
-                at_best = columns
-                best = shares, value, scaled.values()
+            size = 0.0 if shares is None else scaled.edits.rows.values(found[-1].columns)[1][0]
             if not 0 < size < unit * OBJECTIVE_SIZE / MISSCALED or clock.should_stop():
                 break
-            unit = size / OBJECTIVE_SIZE
+            unit = float(size) / OBJECTIVE_SIZE
+        if start is not None and keeps_start:
+            obeys(start, Clock(START_SECONDS))
+        elif start is not None and not (found or is_restricted) and clock.expired:
+            obeys(start)
     stats = run.stats and replace(run.stats, root_bound=None)
-    if best is None:
+    if not found:
         return Answer(None, run.infeasible and scaled.undecided == np.inf, stats)
-    scaled.edits.require_no_doubt(at_best)
+    best, sign = min(found), 1 if objective_of(model).is_minimizing() else -1
+    scaled.edits.require_no_doubt(best.columns)
     if load:
-        set_values(best[2])
-    sign, value = 1 if objective_of(model).is_minimizing() else -1, best[1]
-    proved = sign * min(bound, value) if np.isfinite(bound) else None
-    return Answer(
-        best[0],
-        False,
-        stats,
-        None,
-        None if is_power else Objective("edited", "", sign * value, proved),
-    )
+        set_values(best.values)
+    proved = sign * min(bound, best.value) if np.isfinite(bound) else None
+    objective = None if is_power else Objective("edited", "", sign * best.value, proved)
+    return Answer(best.shares, False, stats, None, objective)
 
 
-def load_solution(model: pyo.ConcreteModel, shares: Shares, options: Options) -> None:
-    """Write x and the true powers into the model, and the best values for its other variables."""
+def load_solution(model: pyo.ConcreteModel, shares: Shares, flies: Bools, options: Options) -> None:
+    """Write a solution and its true powers into the model, and the best values for the rest."""
     with scaled_model(model, options) as scaled:
-        scaled.at(shares, 1.0, Clock(options.time_limit), in_full=True)
+        unit = _first_unit(scaled, model.origin.minimises_power(model))
+        scaled.at(shares, unit, Clock(options.time_limit), in_full=True, flies=flies)
         values = scaled.values()
     set_values(values)
+
+
+@dataclass(frozen=True, order=True)
+class _Valued:
+    """Shares that keep the rows, with the value of each of their columns and of each variable."""
+
+    value: float
+    shares: Shares = field(compare=False)
+    columns: Floats = field(compare=False)
+    values: list[tuple[Any, Any]] = field(compare=False)
+
+
+def _first_unit(scaled: ScaledModel, is_power: bool) -> float:
+    return 1.0 if is_power else float(scaled.edits.rows.units[0]) / OBJECTIVE_SIZE
+
+
+def _valued(scaled: ScaledModel, shares: Shares, columns: Floats) -> _Valued:
+    """Value a solution. In the objective, the one that `build` made counts at its true value."""
+    model, rows, values = scaled.model, scaled.edits.rows, scaled.values()
+    set_values(list(zip(rows.variables, columns.tolist(), strict=True)))
+    problem = model.origin.problem
+    watts = problem.objective(shares)
+    if problem.cost.has_opening:
+        flies = np.array([(variable.value or 0) > 0.5 for variable in model.flies.values()])
+        watts += problem.cost.opening @ (flies & (problem.loads(shares) == 0))
+    with own_objective_as(model, watts / model.watts_per_unit):
+        return _Valued(value_of(scaled.cost), shares, columns, values)

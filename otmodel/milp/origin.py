@@ -107,9 +107,11 @@ class ModelOrigin:
             if (x := model.x[i, j]).ub != 0 and not (x.fixed and x.value == 0):
                 raise _refusal(f"the forbidden pair {x.name} was allowed", "what forbids it")
         for v, (bounds, *_) in self.variables:
-            is_required = bounds == (1, 1) and v.parent_component() is model.component("flies")
-            if is_required and v.lb != 1 and not (v.fixed and v.value == 1):
+            is_flies = v.parent_component() is model.component("flies")
+            if is_flies and bounds == (1, 1) and v.lb != 1 and not (v.fixed and v.value == 1):
                 raise _refusal(f"{v.name} may be 0", "the existing stations or serve")
+            if is_flies and bounds == (0, 0) and v.ub != 0 and not (v.fixed and v.value == 0):
+                raise _refusal(f"{v.name} may be 1", "the airspace")
         flies = model.flies.values() if has_flies(model) else []
         for variable in flies if self.problem.split else model.x.values():
             if not (variable.is_integer() or (variable.fixed and variable.value in (0, 1))):
@@ -123,6 +125,12 @@ class ModelOrigin:
         built = {id(row): expression for row, expression in self.rows}
         active = model.component_data_objects(pyo.Constraint, active=True)
         return [row for row in active if built.get(id(row)) is not row.expr]
+
+    @staticmethod
+    def rows_of_flying(model: pyo.ConcreteModel) -> list[Any]:
+        """List the rows that say which UAVs fly, and how many may."""
+        names = ("only_if_flying", "fleet_size") if has_flies(model) else ()
+        return [row for name in names for row in _rows(model, name).values()]
 
     def changed_variables(self) -> list[Any]:
         """List the formulation's variables that were fixed or bounded.

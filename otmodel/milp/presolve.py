@@ -27,7 +27,7 @@ def side_rows(edits: Edits) -> Rows:
     limits[list(rows.nonlinear)] = -np.inf, np.inf
     limits += EXACT_TOLERANCE / 2 * np.maximum(np.abs(limits), rows.units[:, None]) * [-1, 1]
     x = rows.matrix[:, : uavs * size].tocoo()
-    by_power = rows.matrix[:, uavs * size : rows.known].toarray() / edits.power_unit
+    by_power = rows.matrix[:, uavs * size : rows.known].toarray() * edits.per_watt
     uav, point = np.divmod(x.col.astype(np.int64), size)
     return Rows(
         size, x.row.astype(np.int64), uav, point, x.data, by_power, 0 * by_power, limits, rows.units

@@ -203,6 +203,13 @@ class RowData:
         """A mask of the columns that are continuous variables of the user's."""
         return np.array([False] * self.known + [v.is_continuous() for v in self.own])
 
+    @property
+    def is_used(self) -> Bools:
+        """A mask of the columns that are in any row or set."""
+        members = [column for _, members in self.sets for column, _ in members]
+        used = np.concatenate([self.matrix.indices, members, *self._nonlinear_columns.values()])
+        return np.isin(np.arange(len(self.variables)), used)
+
     def values(self, v: Floats) -> tuple[Floats, Floats]:
         """Compute each row's body at `v`, and the size of its terms."""
         bodies, sizes = self.matrix @ v, abs(self.matrix) @ np.abs(v)

@@ -9,12 +9,13 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables, polynomial_degree
 
+from otmodel.formulations.flying import has_flies
 from otmodel.milp.answers import set_start
 from otmodel.milp.completion import COMPLETION_SECONDS, complete, own_values
 from otmodel.milp.edits import Edits, relation
 from otmodel.milp.row_data import SOLVER_TOLERANCE
 from otmodel.milp.scaling import Scale
-from otmodel.problem.arrays import Floats
+from otmodel.problem.arrays import Bools, Floats
 from otmodel.problem.options import Options
 from otmodel.problem.shares import Shares
 from otmodel.runtime.clock import Clock
@@ -35,8 +36,9 @@ class ScaledModel:
     def __init__(self, model: pyo.ConcreteModel, added: list[Any], options: Options) -> None:
         self.model, self.added, self.options = model, added, options
         objective = objective_of(model)
-        cost = objective.expr if objective.is_minimizing() else -objective.expr
-        self.edits = Edits.read(model, [(None, cost, None, objective.name), *map(relation, added)])
+        self.cost = objective.expr if objective.is_minimizing() else -objective.expr
+        relations = [(None, self.cost, None, objective.name), *map(relation, added)]
+        self.edits = Edits.read(model, relations)
         self.variables = list(model.component_data_objects(pyo.Var))
 
     def attach(self, relax: bool) -> None:
@@ -73,8 +75,10 @@ class ScaledModel:
         self.bound = Scale.of_unit(unit, self.options.gap).watts(run.bound)
         return run
 
-    def at(self, shares: Shares, unit: float, clock: Clock, in_full: bool) -> Floats | None:
-        """Solve with x and the powers held. The value of each column, if every row holds.
+    def at(
+        self, shares: Shares, unit: float, clock: Clock, in_full: bool, flies: Bools | None = None
+    ) -> Floats | None:
+        """Solve with x, the powers and any `flies` held. Return the columns, if every row holds.
 
         Unless `in_full`, the formulation's own variables get no values if no edit refers to them.
         """
@@ -86,7 +90,12 @@ class ScaledModel:
             model.power_of.share.values(), known[-edits.problem.uav_count :], strict=True
         ):
             share.set_value(float(power), skip_validation=True)
-        held = [v for v in (*model.x.values(), *model.power_of.share.values()) if not v.fixed]
+        held = [*model.x.values(), *model.power_of.share.values()]
+        if flies is not None and has_flies(model):
+            pairs = zip(model.flies.values(), flies.astype(int).tolist(), strict=True)
+            set_values(whole := [pair for pair in pairs if pair[0].is_integer()])
+            held += [variable for variable, _ in whole]
+        held = [variable for variable in held if not variable.fixed]
         bounds = [(v.lower, v.upper) for v in held]
         spared = [] if in_full else self._rows_apart_from_edits()
         try:
@@ -115,14 +124,13 @@ class ScaledModel:
     def _rows_apart_from_edits(self) -> list[Any]:
         """List the formulation's rows, if only x and the powers tie them to the user's.
 
-        The rows that count the candidates are never listed.
+        The rows that say which UAVs fly are never listed.
         """
         origin, own = self.model.origin, {id(variable) for variable in self.edits.rows.own}
         if origin.changed_variables() or any(id(v) in own for v, _ in origin.variables):
             return []
-        kept = {id(self.model.component(name)) for name in ("only_if_flying", "fleet_size")}
-        rows = (row for row, _ in origin.rows if row.active)
-        return [row for row in rows if id(row.parent_component()) not in kept]
+        kept = set(map(id, origin.rows_of_flying(self.model)))
+        return [row for row, _ in origin.rows if row.active and id(row) not in kept]
 
     def _limits_formulation(self) -> bool:
         """Tell whether the user has bounded a variable of the formulation, or put one in a row."""

@@ -1,8 +1,11 @@
 """Candidates and cells in one Pyomo model."""
 
+from dataclasses import dataclass, replace
+
+import numpy as np
 import pyomo.environ as pyo
 
-from otmodel.formulations.flying import let_ground
+from otmodel.formulations.flying import has_flies, let_ground
 from otmodel.formulations.protocol import Formulation, Settings, Wrapper
 from otmodel.problem.arrays import Bools
 from otmodel.problem.cells import CellProblem
@@ -36,3 +39,46 @@ def limit_the_fleet(model: pyo.ConcreteModel, count: int, required: Bools) -> No
     """Add the variables and rows of `AtMost`."""
     let_ground(model, (~required).tolist())
     model.fleet_size = pyo.Constraint(expr=sum(model.flies.values()) <= count)
+
+
+@dataclass(frozen=True, eq=False)
+class Flying:
+    """The UAVs that `must` fly and those that `may`, of which at most `count` do."""
+
+    must: Bools
+    may: Bools
+    count: int
+
+    def __post_init__(self) -> None:
+        if self.vacancies == 0:
+            vars(self)["may"] = self.may & self.must
+
+    @staticmethod
+    def of(model: pyo.ConcreteModel, count: int) -> "Flying":
+        """Read the bounds of the model's `flies`. Without those, every UAV flies."""
+        ends = np.ones((model.origin.problem.uav_count, 2))
+        if has_flies(model):
+            ends[:] = [(v.value, v.value) if v.fixed else v.bounds for v in model.flies.values()]
+        return Flying(ends[:, 0] >= 1, ~(ends[:, 1] < 1), count)
+
+    @property
+    def vacancies(self) -> int:
+        return self.count - int(self.must.sum())
+
+    @property
+    def undecided(self) -> Bools:
+        return self.may & ~self.must
+
+    @property
+    def is_scarce(self) -> bool:
+        """Whether the undecided UAVs cannot all fly."""
+        return bool(self.undecided.sum() > self.vacancies)
+
+    def allows(self, flies: Bools) -> bool:
+        """Tell whether these UAVs may fly, along with those that must."""
+        return bool((flies <= self.may).all() and (flies | self.must).sum() <= self.count)
+
+    def branches(self, uav: int) -> list["Flying"]:
+        """Decide both ways whether this UAV flies."""
+        is_it = np.arange(len(self.may)) == uav
+        return [replace(self, must=self.must | is_it), replace(self, may=self.may & ~is_it)]

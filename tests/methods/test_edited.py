@@ -90,7 +90,7 @@ def test_an_impossible_edit_is_infeasible():
     assert solve(posed, model).status == "infeasible"
 
 
-def test_an_edited_objective_gives_the_true_power_and_no_bound():
+def test_an_edited_objective_gives_the_true_power_and_no_bound_on_it():
     posed = instance()
     model = otmodel.build(posed)
     model.power.expr += 1e6 * model.users[0]
@@ -98,7 +98,7 @@ def test_an_edited_objective_gives_the_true_power_and_no_bound():
     assignments, powers = all_assignments(posed)
     idle = (assignments == 0) @ posed.users.weights == 0
     assert result.power == pytest.approx(powers[idle].min(), rel=1e-4, abs=0)
-    assert (result.status, result.lower_bound) == ("feasible", None)
+    assert (result.status, result.lower_bound) == ("optimal", None)
     with pytest.raises(otmodel.InputError, match="edited objective"):
         solve(posed, model, relax=True)
 

@@ -95,9 +95,10 @@ def test_a_row_far_below_the_solvers_tolerance_holds(objective):
     model = otmodel.build(instance)
     model.cap = pyo.Constraint(expr=model.loss[0] <= cap)
     if objective == "another":
-        model.power.expr = 2 * model.power.expr
+        model.own = pyo.Var(bounds=(0, 1))
+        model.power.expr = 2 * model.power.expr + model.own
     result = otmodel.solve_model(instance, model)
-    assert result.status == ("optimal" if objective == "the power" else "feasible")
+    assert result.status == "optimal"
     assert loss[result.solution.assignment == 0].sum() <= cap
     assert result.power == pytest.approx(
         powers[(assignments == 0) @ loss <= cap].min(), rel=1e-4, abs=0
