@@ -10,15 +10,13 @@ as its start.
 
 import argparse
 import csv
-import multiprocessing
 import resource
-import time
 from pathlib import Path
 
-import highspy
 import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import cdist
+from textbook import highs_model, highs_seconds
 
 import otmodel
 from otmodel.methods.warm_up import warm_up
@@ -57,53 +55,19 @@ def cases(folder, names):
         yield name, instance, float(row["optimum"]), row.get("benders_seconds", "")
 
 
-def classical_model(loss, count):
-    """min Σ L x with Σ_c x_cj = 1, x_cj ≤ y_c and Σ y = count. Only y is binary."""
-    sites, size = loss.shape
-    serve = sparse.kron(np.ones((1, sites)), sparse.eye(size))
-    fly = sparse.kron(sparse.eye(sites), np.ones((size, 1)))
-    blocks = [[None, serve], [-fly, sparse.eye(loss.size)], [np.ones((1, sites)), None]]
-    matrix, model = sparse.bmat(blocks, format="csc"), highspy.HighsLp()
-    model.num_row_, model.num_col_ = matrix.shape
-    model.col_cost_ = np.r_[np.zeros(sites), loss.ravel()]
-    model.col_lower_, model.col_upper_ = np.zeros(model.num_col_), np.ones(model.num_col_)
-    model.row_lower_ = np.r_[np.ones(size), np.full(loss.size, -np.inf), count]
-    model.row_upper_ = np.r_[np.ones(size), np.zeros(loss.size), count]
-    model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
-    model.a_matrix_.value_ = matrix.data
-    kinds = highspy.HighsVarType
-    model.integrality_ = [kinds.kInteger] * sites + [kinds.kContinuous] * loss.size
-    return model
-
-
-def run_classical(loss, chosen, seconds, pipe):
-    solver, start = highspy.Highs(), highspy.HighsSolution()
-    for name, value in {"output_flag": False, "threads": 1, "time_limit": seconds}.items():
-        solver.setOptionValue(name, value)
-    solver.passModel(classical_model(loss, len(chosen)))
-    x = np.arange(len(loss))[:, None] == chosen[loss[chosen].argmin(axis=0)]
-    start.col_value = np.r_[np.isin(np.arange(len(loss)), chosen), x.ravel()].astype(float)
-    solver.setSolution(start)
-    pipe.send(began := time.perf_counter())
-    solver.run()
-    is_proved = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
-    pipe.send(time.perf_counter() - began if is_proved else seconds)
-
-
 def classical_seconds(instance, solution, seconds):
-    """HiGHS's time to a gap of 1e-4, with building left out; the limit if there is no proof."""
-    loss = instance.path_loss(instance.fleet.sites)
-    chosen = otmodel.evaluate(instance, solution.positions, solution.assignment).sites
-    ours, theirs = multiprocessing.Pipe()
-    arguments = loss, np.asarray(chosen), seconds, theirs
-    child = multiprocessing.get_context("spawn").Process(target=run_classical, args=arguments)
-    child.start()
-    theirs.close()
-    ours.recv()
-    taken = min(ours.recv(), seconds) if ours.poll(seconds) else seconds
-    child.kill()
-    child.join()
-    return taken
+    """Time min Σ L x with Σ_c x_cj = 1, x_cj ≤ y_c and Σ y = K. Only y is binary."""
+    loss, count = instance.path_loss(instance.fleet.sites), instance.fleet.count
+    (sites, size), x = loss.shape, np.zeros(loss.shape)
+    rows = [
+        ([None, sparse.kron(np.ones((1, sites)), sparse.eye(size))], 1, 1),
+        ([-sparse.kron(sparse.eye(sites), np.ones((size, 1))), sparse.eye(loss.size)], -np.inf, 0),
+        ([np.ones((1, sites)), None], count, count),
+    ]
+    costs = np.r_[np.zeros(sites), loss.ravel()]
+    x[solution.sites] = solution.fractions()
+    start = np.r_[np.isin(np.arange(sites), solution.sites), x.ravel()]
+    return highs_seconds(highs_model(rows, costs, np.ones(len(costs)), sites), start, seconds)
 
 
 def main():

@@ -116,11 +116,6 @@ class Candidates:
         is_coarse = self.problem.point_count <= MOST_KNAPSACK_POINTS
         return self.is_linear and is_coarse and not self.is_p_median
 
-    @property
-    def is_facility_location(self) -> bool:
-        """Whether it is capacitated and has opening costs, so that its UAVs are nearly full."""
-        return self.is_capacitated and self.has_opening
-
     @cached_property
     def objective_step(self) -> float:
         """The optimum is a multiple of this, up to `STEP_ROUNDING`; 0 if there is no such step.

@@ -161,12 +161,15 @@ class Planner:
         # In a table with opening costs, candidates seldom fall into groups.
         has_groups = not candidates.has_opening or candidates.posed.instance.radio.is_geometric
         brancher: Brancher[Selection] = CandidateBrancher(candidates, REBOUND, has_groups)
-        rounding: Heuristic[Selection] = CandidateRounding(candidates, job.options.seed, self.cells)
-        if candidates.is_facility_location:
-            brancher = brancher if candidates.problem.split else PairBrancher(candidates, brancher)
-            rounding = PricedRounding(candidates, bound.pace)
+        rounding: list[Heuristic[Selection]] = [
+            CandidateRounding(candidates, job.options.seed, self.cells)
+        ]
+        if candidates.is_capacitated:
+            rounding.insert(0, PricedRounding(candidates, bound.pace))
+        if PairBrancher.suits(candidates):
+            brancher = PairBrancher(candidates, brancher)
         finisher = partial(finish_p_median, candidates) if candidates.is_p_median else sets.finish
-        parts = Parts(bound, brancher, [rounding] * params.rounding, [finisher])
+        parts = Parts(bound, brancher, rounding * params.rounding, [finisher])
         return Tree(replace(goal, step=candidates.objective_step), parts).search()
 
     def modelled_selection(
@@ -189,7 +192,7 @@ class Planner:
             len(candidates) > self.params.most_for_bundle and candidates.problem.tolls is None
         )
         if start.is_valid and (is_linear or are_many):
-            pace = self.params.full_pace if candidates.is_facility_location else STEADY
+            pace = self.params.full_pace if candidates.is_capacitated else STEADY
             return SubgradientBound(candidates, *self.params.rounds, pace)
         return BundleBound(candidates, guide, self.params.candidates)
 

@@ -11,11 +11,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from otmodel.engine.candidates import Candidates
+from otmodel.engine.subproblem.pricing import prices_whole_points
 from otmodel.engine.tree import Brancher, Tree
 from otmodel.oracles.knapsacks import MARGIN, KnapsackOracle
 from otmodel.problem.arrays import Bools
 from otmodel.problem.shares import Shares
 from otmodel.selection.bounds import Selection
+
+# With more points than this in a mean cell, the bundle method proves a set of candidates sooner.
+LARGEST_CELL = 300
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,13 @@ class PairBrancher:
 
     candidates: Candidates
     first: Brancher[Selection]
+
+    @staticmethod
+    def suits(candidates: Candidates) -> bool:
+        """Tell whether the association is a matter of packing, more than of precise prices."""
+        problem = candidates.problem
+        is_coarse = problem.point_count <= LARGEST_CELL * candidates.expected
+        return candidates.is_capacitated and is_coarse and prices_whole_points(problem)
 
     def __call__(self, tree: Tree[Selection], node: Selection) -> Sequence[Selection]:
         if not node.branch.is_decided:

@@ -1,7 +1,7 @@
-"""The heuristic of the tree on capacitated facility location.
+"""The heuristic of the tree on a capacitated linear problem.
 
-Its ascents are so quick that dives would take nearly all the time. The selection that is nearest to
-a node's fractional solution gets its cells from prices instead, which already heed the limits.
+Its ascents are so quick that the selection nearest to a node's fractional solution can get one of
+its own. Those prices already heed the limits, so their cells need little repair.
 """
 
 from dataclasses import dataclass, field

@@ -16,6 +16,8 @@ ENTERING_EXTENT = 0.005
 # Unless it is a p-median problem, solutions are sought each time that the nodes have grown by this
 # factor, and for as long as a pass gains this share of the gap. It takes a share of the time left.
 SEARCH_PERIOD, LEAST_GAIN, SEARCH_SHARE = 3, 0.005, 0.9
+# Within this gap, knapsacks and their own rounding close a node sooner than dives improve it.
+CLOSE = 0.01
 # In split cells of so few points most are shared, and the search stops short of their optimum.
 # The association then gets this share of the time left.
 SMALL_CELL, SETTLING_SHARE = 10, 0.2
@@ -35,7 +37,9 @@ class CandidateRounding:
                 self._swap(tree.goal, node)
         elif stage is Stage.END and tree.proof.nodes >= self._next_search:
             self._next_search = SEARCH_PERIOD * tree.proof.nodes
-            self._dive(tree.goal, node)
+            is_close = node.bound > (1 - CLOSE) * tree.goal.best.objective
+            if not (self._candidates.is_capacitated and is_close):
+                self._dive(tree.goal, node)
 
     def _swap(self, goal: Goal, node: Selection) -> None:
         entering = np.flatnonzero(self._candidates.optional & (node.flying > ENTERING_EXTENT))
