@@ -16,7 +16,6 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import cdist
-from textbook import highs_model, highs_seconds
 
 import otmodel
 from otmodel.methods.warm_up import warm_up
@@ -57,6 +56,8 @@ def cases(folder, names):
 
 def classical_seconds(instance, solution, seconds):
     """Time min Σ L x with Σ_c x_cj = 1, x_cj ≤ y_c and Σ y = K. Only y is binary."""
+    from textbook import highs_model, highs_seconds  # beside this script, which tests import too
+
     loss, count = instance.path_loss(instance.fleet.sites), instance.fleet.count
     (sites, size), x = loss.shape, np.zeros(loss.shape)
     rows = [
