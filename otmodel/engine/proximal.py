@@ -17,6 +17,8 @@ from otmodel.runtime.clock import Clock
 # wait for BATCH more steps.
 PATIENCE, BATCH = 8, 4
 LONGEST_FIRST_STEP, LONGEST_STEP = 10.0, 1e4
+# With more than this share of entries, new planes multiply faster as a dense table.
+DENSE = 0.05
 # A step is serious, or good, if it achieves this share of its predicted increase.
 SERIOUS, GOOD = 0.05, 0.5
 # Factors on the proximal step: after a good step, a run of serious ones, and a run of overshoots.
@@ -111,7 +113,8 @@ class BundleMethod:
         known, rows = len(self._gram), self.bundle.rows
         new = rows[known:].copy()
         new.data *= self._metric[new.indices]
-        products = (rows @ new.T).toarray()
+        is_dense = new.nnz > DENSE * np.prod(new.shape)
+        products = rows @ new.T.toarray() if is_dense else (rows @ new.T).toarray()
         gram = np.empty((len(products), len(products)))
         gram[:known, :known], gram[:, known:], gram[known:, :] = self._gram, products, products.T
         self._gram = gram

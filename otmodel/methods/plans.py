@@ -155,11 +155,16 @@ class Planner:
             return self.modelled_selection(candidates, goal, guide, self.cells)
         sets = SearchedSets(candidates, params.search_set, self.cells)
         bound = self.selection_bound(candidates, start, guide)
-        if isinstance(bound, BundleBound):
-            parts = Parts(bound, CandidateBrancher(candidates), [sets.try_likeliest], [sets.finish])
-            return Tree(goal, parts).search()
         # In a table with opening costs, candidates seldom fall into groups.
         has_groups = not candidates.has_opening or candidates.posed.instance.radio.is_geometric
+        if isinstance(bound, BundleBound):
+            parts = Parts(
+                bound,
+                CandidateBrancher(candidates, quotas=has_groups),
+                [sets.try_likeliest],
+                [sets.finish],
+            )
+            return Tree(goal, parts).search()
         brancher: Brancher[Selection] = CandidateBrancher(candidates, REBOUND, has_groups)
         rounding: list[Heuristic[Selection]] = [
             CandidateRounding(candidates, job.options.seed, self.cells)

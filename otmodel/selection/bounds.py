@@ -8,17 +8,19 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.sparse import csr_array, hstack
 
 from otmodel.engine.ascent import AscentParams, BundleAscent, ascend
 from otmodel.engine.candidates import Candidates
 from otmodel.engine.choice import Branch
-from otmodel.engine.columns import no_columns
+from otmodel.engine.columns import FLIES, STATION, no_columns
 from otmodel.engine.dual import DualBound
 from otmodel.engine.goal import Goal
 from otmodel.engine.marginal import MarginalCosts, cheapest_uavs
 from otmodel.engine.node import OWN_COST_SCALING, Node
 from otmodel.engine.oracle import Oracle
 from otmodel.engine.proximal import DualState
+from otmodel.engine.rows import Rows
 from otmodel.engine.subgradient import STEADY, Pace, RoundParams, SubgradientAscent
 from otmodel.engine.tree import Stage, Tree
 from otmodel.oracles.knapsacks import KnapsackOracle
@@ -30,6 +32,8 @@ from otmodel.problem.cells import Cells
 from otmodel.runtime.job import Job
 
 FIRST_STEP = 0.1
+# The multiplier of a quota moves this share as fast as that of the count.
+QUOTA_SCALING = 0.3
 # With no solution, an ascent aims this share above its value.
 AIM = 0.1
 
@@ -91,12 +95,15 @@ class BundleBound:
 
     def ascent(self, goal: Goal, node: Selection) -> Iterator[tuple[Selection, Stage]]:
         problem, branch, job = self.candidates.running, node.branch, goal.job
-        rows = branch.rows.with_count(branch.usable, branch.fewest, branch.count)
+        quotas = branch.rows
+        limits = np.vstack([(branch.fewest, branch.count), quotas.limits])
+        rows = Rows.counting(np.vstack([branch.usable, quotas.offset]), limits)
         sites = np.flatnonzero(branch.usable)
         oracle = SiteOracle(problem, sites, Wholeness(), job.clock, job.workers)
         assert node.state is not None
         dual = self.candidates.dual(branch, rows)
-        ascent = BundleAscent(dual, oracle, node.state, goal.tolerance, job.clock)
+        state = _with_rows(node.state, rows, problem.point_count)
+        ascent = BundleAscent(dual, oracle, state, goal.tolerance, job.clock)
 
         def target() -> float:
             """Aim at the cutoff, unless it is too far off to measure a stall by."""
@@ -180,6 +187,19 @@ def general_oracle(candidates: Candidates, branch: Branch, job: Job, whole: bool
     if candidates.is_capacitated:
         return KnapsackOracle(candidates, branch, job.clock)
     return ShortlistOracle(candidates, branch, job, whole)
+
+
+def _with_rows(state: DualState, rows: Rows, points: int) -> DualState:
+    """Extend a warm start by the counting rows that it lacks, which come last."""
+    new, bundle = rows.offset[len(state.prices) - points :], state.bundle
+    if len(new) == 0:
+        return state
+    entries = -new.T[bundle.data[:, STATION].astype(np.int64)] * bundle.data[:, [FLIES]]
+    bundle = replace(bundle, rows=hstack([bundle.rows, csr_array(entries)], format="csr"))
+    scaling = np.pad(
+        state.scaling, (0, len(new)), constant_values=QUOTA_SCALING * state.scaling[points]
+    )
+    return DualState(np.pad(state.prices, (0, len(new))), scaling, state.step, bundle)
 
 
 def _root(candidates: Candidates, guide: Cells, goal: Goal) -> Selection:

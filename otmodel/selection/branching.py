@@ -15,13 +15,16 @@ from otmodel.selection.quotas import by_quota
 BRANCHING_EXTENT = 0.6
 # Where ascents are cheap, a node is bounded anew if fixing leaves at most this share of it.
 REBOUND = 0.7
+# The number that fly counts as whole within this.
+WHOLE = 0.05
 
 
 @dataclass(frozen=True)
 class CandidateBrancher:
     """If fixing leaves at most the share `rebound` of the candidates, it does not branch at all.
 
-    Otherwise it branches on a group if `quotas` are allowed and one is fractional, or else on one.
+    Otherwise it branches on the first that is fractional of these: the number that fly, a group if
+    `quotas` are allowed, and one candidate.
     """
 
     candidates: Candidates
@@ -34,7 +37,9 @@ class CandidateBrancher:
         fixed = _fixed(tree, node)
         if fixed.is_empty or fixed.optional.sum() <= self.rebound * node.branch.optional.sum():
             return [_child(node, fixed)]
-        branches = by_quota(self.candidates, fixed, node.flying) if self.quotas else []
+        branches = [] if self.candidates.is_linear else _by_count(fixed, node.flying)
+        if self.quotas and not branches:
+            branches = by_quota(self.candidates, fixed, node.flying)
         if not branches and not fixed.is_decided:
             candidate = most_fractional(fixed, node.flying)
             branches = [fixed.deciding([candidate], []), fixed.deciding([], [candidate])]
@@ -56,6 +61,18 @@ def _fixed(tree: Tree[Selection], node: Selection) -> Branch:
     needed, useless = (node.branch.optional & (b >= cutoff) for b in (if_barred, if_required))
     tree.close(np.r_[if_barred[needed], if_required[useless]].min(initial=np.inf))
     return node.branch.deciding(np.flatnonzero(needed), np.flatnonzero(useless))
+
+
+def _by_count(branch: Branch, flying: Floats) -> list[Branch]:
+    """Make two branches on the number that fly, or none if that is about whole.
+
+    Under a load cost, a part of a UAV relieves the others by more than its share.
+    """
+    below, fraction = divmod(float(flying[branch.optional].sum()), 1)
+    if not (branch.owed <= below < branch.vacancies and WHOLE < fraction < 1 - WHOLE):
+        return []
+    count = int(below + branch.required.sum())
+    return [replace(branch, count=count), replace(branch, fewest=count + 1)]
 
 
 def _child(node: Selection, branch: Branch) -> Selection:
