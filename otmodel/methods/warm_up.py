@@ -18,6 +18,7 @@ from otmodel.engine.rows import Rows
 from otmodel.engine.subgradient import SubgradientAscent
 from otmodel.engine.subproblem.loads import bound_intervals, sublevel_intervals
 from otmodel.engine.subproblem.pricing import best_column, subproblems
+from otmodel.engine.subproblem.small import search_cells
 from otmodel.heuristics.candidates.annealing import Annealing
 from otmodel.heuristics.candidates.swaps import SwapTable, swap_search
 from otmodel.heuristics.cells.lemma1 import lemma1_cells
@@ -92,6 +93,7 @@ def _problem() -> CellProblem:
 def _columns() -> None:
     sub = subproblems(_problem(), np.zeros(3))[0]
     best_column(sub, np.zeros(3, np.bool_), 1.0, 0.0)
+    search_cells(sub, np.zeros(3, np.bool_), 0.0, 1.0, 1)
     _forced_values(sub, sublevel_intervals(sub, 1.0, 1.0), np.empty(3), np.empty(3))
     bound_intervals(sub, np.ones((1, 2)))
 

@@ -9,7 +9,9 @@ from otmodel.engine.rows import Terms
 from otmodel.engine.subproblem.capped import PricedCell, price_cell
 from otmodel.engine.subproblem.heavy import heavy_points
 from otmodel.engine.subproblem.pricing import Column, is_coarse, prices_whole_points, subproblems
-from otmodel.problem.arrays import Floats, Ints
+from otmodel.engine.subproblem.probe import Subproblem
+from otmodel.engine.subproblem.small import has_small_cells
+from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.cells import CellProblem
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.workers import Workers
@@ -19,18 +21,27 @@ class Wholeness(NamedTuple):
     """How far pricing keeps points whole, which is tighter and slower. By default it does not.
 
     It enumerates the cells up to `within` watts above the relaxed one, and those `under_caps`.
-    With `heavy`, it branches on the heavy points.
+    With `heavy`, it branches on the heavy points. It searches all cells if they are `small`.
     """
 
     within: float = 0.0
     under_caps: bool = False
     heavy: bool = False
+    small: bool = False
 
     @staticmethod
     def for_cells(problem: CellProblem) -> "Wholeness":
         """Keep points whole wherever that lifts the bound of an association problem."""
         within = problem.ceiling if prices_whole_points(problem) else 0.0
-        return Wholeness(within, is_coarse(problem), len(heavy_points(problem)) > 0)
+        has_heavy = len(heavy_points(problem)) > 0
+        return Wholeness(within, is_coarse(problem), has_heavy, has_small_cells(problem))
+
+    def price(
+        self, sub: Subproblem, home: Bools, tolerance: float, cap: float, clock: Clock
+    ) -> PricedCell:
+        """Find the best column among the cells within `cap`, and a lower bound on them."""
+        within, under_caps, heavy, small = self
+        return price_cell(sub, home, tolerance, within, cap, under_caps, heavy, clock, small)
 
 
 class SiteOracle:
@@ -54,13 +65,12 @@ class SiteOracle:
         self._least = np.zeros(problem.uav_count)
 
     def price(self, terms: Terms, tolerance: float) -> Pricing | None:
-        problem, clock, (within, under_caps, heavy) = self._problem, self._clock, self._wholeness
+        problem, clock = self._problem, self._clock
         subs = subproblems(problem, terms.prices, terms.power_weights)
         caps = problem.max_power.tolist()
 
         def price(i: int) -> PricedCell:
-            home = self._homes[i]
-            return price_cell(subs[i], home, tolerance, within, caps[i], under_caps, heavy, clock)
+            return self._wholeness.price(subs[i], self._homes[i], tolerance, caps[i], clock)
 
         work = len(self.stations) * problem.point_count
         if (cells := self._workers.map_in_time(price, list(self._homes), work, clock)) is None:

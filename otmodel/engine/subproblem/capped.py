@@ -11,8 +11,9 @@ from functools import partial
 import numpy as np
 
 from otmodel.engine.subproblem.heavy import UNLIMITED, best_whole_column
-from otmodel.engine.subproblem.pricing import Column, best_column
+from otmodel.engine.subproblem.pricing import Column, Pricer, best_column
 from otmodel.engine.subproblem.probe import Subproblem
+from otmodel.engine.subproblem.small import best_small_column
 from otmodel.problem.arrays import EPSILON, Bools
 from otmodel.runtime.clock import Clock
 
@@ -42,13 +43,15 @@ def price_cell(
     whole: bool,
     has_heavy: bool = False,
     clock: Clock = UNLIMITED,
+    is_small: bool = False,
 ) -> PricedCell:
     """Find the best column among the cells within `cap`, and a lower bound on them.
 
     With `whole`, a cap keeps the points whole. When the time is up, the bound is weaker, and the
     column may pass the cap.
     """
-    price = partial(best_whole_column, clock=clock) if has_heavy else best_column
+    first: Pricer = best_small_column if is_small else best_column
+    price = partial(best_whole_column, clock=clock, first=first) if has_heavy else first
     free = PricedCell(*price(sub, home, tolerance, whole_within))
     if free.column.power <= cap or free.lower == np.inf or clock.should_stop():
         return free
@@ -56,7 +59,7 @@ def price_cell(
     lower, multiplier = max(relaxed.lower, free.lower), relaxed.multiplier
     if whole and multiplier < LARGEST_MULTIPLIER and not clock.should_stop():
         at_cap = cap + (free.column.objective - free.column.power)
-        found = _at(sub, home, tolerance, cap, multiplier, WHOLE_WITHIN * at_cap)
+        found = _at(sub, home, tolerance, cap, multiplier, WHOLE_WITHIN * at_cap, first)
         lower = max(lower, found.lower)
         # A column far above what could be proved would mislead the master problem.
         is_proved = found.column.value - lower <= 4 * max(lower - relaxed.lower, tolerance)
@@ -108,11 +111,12 @@ def _at(
     cap: float,
     multiplier: float,
     whole_within: float = 0.0,
+    price: Pricer = best_column,
 ) -> PricedCell:
     """Compute the bound at one ν, and its column with the value at the true prices."""
     weight = sub.power_weight + multiplier
     weighted = sub._replace(power_weight=weight, cap=cap, slack_price=multiplier)
-    lower, column = best_column(weighted, home, tolerance, whole_within)
+    lower, column = price(weighted, home, tolerance, whole_within)
     value = column.value - multiplier * column.power
     if lower < np.inf:
         lower = lower - multiplier * cap - 8 * EPSILON * (abs(lower) + weight * cap)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from otmodel.engine.subproblem.pricing import Column, best_column
+from otmodel.engine.subproblem.pricing import Column, Pricer, best_column
 from otmodel.engine.subproblem.probe import EXTRA_ROUNDINGS, Subproblem
 from otmodel.problem.arrays import EPSILON, Bools, Floats, Ints
 from otmodel.problem.cells import CellProblem, Cells
@@ -107,10 +107,15 @@ class _Branch:
 
 
 def best_whole_column(
-    sub: Subproblem, home: Bools, tolerance: float, whole_within: float, clock: Clock = UNLIMITED
+    sub: Subproblem,
+    home: Bools,
+    tolerance: float,
+    whole_within: float,
+    clock: Clock = UNLIMITED,
+    first: Pricer = best_column,
 ) -> tuple[float, Column]:
-    """Price whole points, by best-first branching on the heavy ones that `best_column` splits."""
-    floor, best = best_column(sub, home, tolerance, whole_within)
+    """Price whole points, by best-first branching on heavy ones if `first` leaves a gap."""
+    floor, best = first(sub, home, tolerance, whole_within)
     is_whole = (best.changes == np.rint(best.changes)).all()
     if floor == np.inf or (is_whole and best.value - floor <= 4 * tolerance):
         return floor, best

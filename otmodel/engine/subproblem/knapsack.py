@@ -42,12 +42,12 @@ TO_ADD, TO_SHED, FLIPPED = range(3)
 def round_selection(sub: Subproblem, at: Probe, cell: Bools) -> float:
     """Round the probe's selection into `cell`. Returns its value; inf if no rounding fits."""
     totals = _select(sub, at, cell, 1)
-    best = _value(sub, totals, 0) if sub.min_load <= totals[0, LOAD] <= sub.max_load else np.inf
+    best = cell_value(sub, totals, 0) if sub.min_load <= totals[0, LOAD] <= sub.max_load else np.inf
     for point in range(len(cell)):
         is_tie = at.scale * sub.loss[point] - sub.prices[point] == at.marginal
         if is_tie and sub.allowed[point] and totals[0, LOAD] + sub.weights[point] <= sub.max_load:
-            _flip(sub, totals, 0, 0, point, 1.0)
-            value = _value(sub, totals, 0) if totals[0, LOAD] >= sub.min_load else np.inf
+            flip(sub, totals, 0, 0, point, 1.0)
+            value = cell_value(sub, totals, 0) if totals[0, LOAD] >= sub.min_load else np.inf
             if value > best:
                 break
             best, cell[point] = value, True
@@ -104,10 +104,10 @@ def _fill_to_limit(
     for place, point in enumerate(points):
         if flipped[place]:
             taken[point] = not taken[point]
-            _flip(sub, totals, 0, 0, point, 1.0 if taken[point] else -1.0)
+            flip(sub, totals, 0, 0, point, 1.0 if taken[point] else -1.0)
     is_in_range = low.load - allowance <= totals[0, LOAD] <= high.load + allowance
-    if is_in_range and _value(sub, totals, 0) < level:
-        level = _value(sub, totals, 0)
+    if is_in_range and cell_value(sub, totals, 0) < level:
+        level = cell_value(sub, totals, 0)
         for point in range(len(cell)):
             cell[point] = taken[point]
     return high.value + rise * (1 - RISE_MARGIN) - 4 * price * allowance, level
@@ -142,7 +142,7 @@ def _search_interval(
     depth, is_new, lower = 0, True, bound + untried
     for _ in range(steps):
         load = totals[depth, LOAD]
-        value = _value(sub, totals, depth) if is_new and least <= load <= most else np.inf
+        value = cell_value(sub, totals, depth) if is_new and least <= load <= most else np.inf
         if value < np.inf:
             size = abs(value) + high.scale * totals[0, LOSS_SUM] + 2 * price_sum
             lower = min(lower, value - error * size)
@@ -167,7 +167,7 @@ def _search_interval(
             end if distance * costs[place] >= room * sub.weights[point] else place + 1
         )
         if costs[place] < room and distance * costs[place] < room * sub.weights[point]:
-            _flip(sub, totals, depth, depth + 1, point, 1.0 if is_adding else -1.0)
+            flip(sub, totals, depth, depth + 1, point, 1.0 if is_adding else -1.0)
             totals[depth + 1, DEVIATION] = totals[depth, DEVIATION] + costs[place]
             path[depth + 1, TO_ADD] = path[depth, TO_ADD]
             path[depth + 1, TO_SHED] = path[depth, TO_SHED]
@@ -188,7 +188,7 @@ def _flippable(
     for point in range(len(taken)):
         cost = abs(reduced_cost(sub, point, low, high))
         if cost < affordable and sub.allowed[point] and sub.weights[point] > 0:
-            _insert(points, costs, 0, count, point, cost)
+            insert_sorted(points, costs, 0, count, point, cost)
             if count == MOST_FLIPPABLE:
                 affordable = costs[count]
             else:
@@ -199,7 +199,7 @@ def _flippable(
         for point in points[:count]:
             if taken[point] == side:
                 rate = abs(reduced_cost(sub, point, low, high)) / sub.weights[point]
-                _insert(ordered, costs, addable, placed, point, rate)
+                insert_sorted(ordered, costs, addable, placed, point, rate)
                 placed += 1
     for place in range(count):
         costs[place] *= sub.weights[ordered[place]]
@@ -207,7 +207,7 @@ def _flippable(
 
 
 @routine
-def _insert(points: Ints, keys: Floats, start: int, end: int, point: int, key: float) -> None:
+def insert_sorted(points: Ints, keys: Floats, start: int, end: int, point: int, key: float) -> None:
     """Keep the places from `start` to `end`, and one more, in rising order of their keys."""
     while end > start and keys[end - 1] > key:
         points[end], keys[end] = points[end - 1], keys[end - 1]
@@ -225,12 +225,12 @@ def _select(sub: Subproblem, at: Probe, taken: Bools, rows: int) -> Floats:
         cost = at.scale * sub.loss[point] - sub.prices[point]
         taken[point] = cost < at.marginal and sub.allowed[point]
         if taken[point]:
-            _flip(sub, totals, 0, 0, point, 1.0)
+            flip(sub, totals, 0, 0, point, 1.0)
     return totals
 
 
 @inlined
-def _flip(sub: Subproblem, totals: Floats, row: int, into: int, point: int, sign: float) -> None:
+def flip(sub: Subproblem, totals: Floats, row: int, into: int, point: int, sign: float) -> None:
     weight = sign * sub.weights[point]
     totals[into, LOAD] = totals[row, LOAD] + weight
     totals[into, LOSS_SUM] = totals[row, LOSS_SUM] + weight * sub.loss[point]
@@ -238,7 +238,7 @@ def _flip(sub: Subproblem, totals: Floats, row: int, into: int, point: int, sign
 
 
 @inlined
-def _value(sub: Subproblem, totals: Floats, row: int) -> float:
+def cell_value(sub: Subproblem, totals: Floats, row: int) -> float:
     """Compute the value of the cell with these totals, which is inf if it breaks the cap."""
     scale = load_cost(sub.costs, sub.station, totals[row, LOAD])
     power = scale * totals[row, LOSS_SUM]

@@ -1,5 +1,6 @@
 """Pricing: the best column of one UAV at given prices, and a lower bound on all its columns."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,10 @@ class Column(NamedTuple):
     power: float
     objective: float
     value: float
+
+
+# Bounds a subproblem and finds a column, with the arguments of `best_column`.
+Pricer = Callable[[Subproblem, Bools, float, float], tuple[float, Column]]
 
 
 def prices_whole_points(problem: CellProblem) -> bool:
@@ -86,7 +91,7 @@ def best_column(
                 if value < level:
                     break
         if best_value < np.inf:
-            return lower, _column_of_members(sub, members, home)
+            return lower, column_of_members(sub, members, home)
     return lower, _column_of_probe(sub, best, home)
 
 
@@ -123,7 +128,7 @@ def _column_of_probe(sub: Subproblem, at: Probe, home: Bools) -> Column:
 
 
 @routine
-def _column_of_members(sub: Subproblem, members: Bools, home: Bools) -> Column:
+def column_of_members(sub: Subproblem, members: Bools, home: Bools) -> Column:
     """Make the column of the cell that holds exactly the `members`."""
     points, changes = np.empty(len(home) + 1, np.int64), np.empty(len(home) + 1)
     count, load, loss_sum, revenue = 0, sub.base_load, sub.base_loss, 0.0
