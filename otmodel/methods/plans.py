@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from otmodel.association.branching import branch_on_cells
+from otmodel.association.diving import Dives
 from otmodel.association.models import AnyPacking, SmallModel, solve_full_model
 from otmodel.association.priced import Formulate, PricedModels, PricedParams
 from otmodel.association.relaxation import CellParams, CellRelaxation, Polish
@@ -213,7 +214,7 @@ class Planner:
             points = params.named_model_points  # but this model is one linear program
         if options.formulation is not None or options.solver != "highs":
             points = params.named_model_points
-        heuristics = [partial(round_node, polish)] if params.rounding else []
+        heuristics = (partial(round_node, polish), Dives(polish)) if params.rounding else ()
         parts = Parts(relaxation, branch_on_cells, heuristics, [SmallModel(points, polish)])
         return Tree(goal, parts)
 

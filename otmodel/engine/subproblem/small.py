@@ -39,7 +39,8 @@ from otmodel.runtime.kernels import inlined, kernel, routine
 # In a cell of more points, the search seldom ends.
 SMALL_CELL = 30
 # A range is halved if the error of its line is above this share of its distance to the level.
-WIDE = 0.5
+# But one whose width is below the second share of its load is searched first.
+WIDE, NARROW = 0.5, 0.01
 # The search of a range gets FIRST_STEPS, and STEP_GROWTH times more whenever it has run out.
 FIRST_STEPS, STEP_GROWTH = 100, 4
 # The steps for one subproblem, after which its bound is that of the ranges still open.
@@ -114,11 +115,11 @@ def search_cells(
         gap, low, high = level - lowest.bound, lowest.low, lowest.high
         points, steps = _affordable(sub, lowest, gap), lowest.steps
         work -= len(waiting) // 8 + len(lowest.points) // 4 + 1
-        is_divisible = high - low > max(sub.step / 2, 8 * error * high)
-        if is_divisible and (lowest.error > WIDE * gap or (gap == np.inf and steps > FIRST_STEPS)):
+        narrowest = high * (NARROW if steps == FIRST_STEPS else 8 * error)
+        if high - low > max(sub.step / 2, narrowest) and lowest.error > WIDE * gap:
             middle = (low + high) / 2
-            waiting[best] = _bounded(sub, low, middle, points, steps)
-            waiting.append(_bounded(sub, middle, high, points, steps))
+            waiting[best] = _bounded(sub, low, middle, points, FIRST_STEPS)
+            waiting.append(_bounded(sub, middle, high, points, FIRST_STEPS))
             continue
         level, left = _search(sub, low, high, points, level, tolerance, min(steps, work), cell)
         work -= min(steps, work) - left

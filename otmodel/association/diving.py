@@ -1,0 +1,59 @@
+"""A heuristic for small cells, where the fractional solution is far from any rounding of it.
+
+A dive decides the points that the relaxation is surest of, and ascends again, until none is left.
+Each ascent repairs what the decisions before it have upset.
+"""
+
+from collections import deque
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from otmodel.association.relaxation import CellParams, Polish, ascent_of
+from otmodel.engine.node import Node
+from otmodel.engine.reduction.fixing import propagate
+from otmodel.engine.subproblem.small import has_small_cells
+from otmodel.engine.tree import Stage, Tree
+from otmodel.problem.cells import CellProblem
+
+# A step of a dive decides this share of the open points, and all whose share is SURE.
+DECIDED, SURE = 0.1, 0.99
+ASCENT = CellParams(replace(CellParams.ascent, most_steps=6))
+# Branching closes a relative gap below this sooner than a dive.
+LEAST_GAP = 2e-3
+# Each dive waits until the tree has this many times the nodes that it had at the last.
+PATIENCE = 3
+
+
+@dataclass(eq=False)
+class Dives:
+    """Dives from a node now and then. The next is due once the tree has so many nodes."""
+
+    polish: Polish
+    due: int = 4
+
+    def __call__(self, tree: Tree[Node], node: Node, stage: Stage) -> None:
+        goal = tree.goal
+        is_due = stage is Stage.END and tree.proof.nodes >= self.due
+        if not (is_due and has_small_cells(goal.problem)):
+            return
+        if node.bound > (1 - LEAST_GAP) * goal.ceiling:
+            return
+        self.due = PATIENCE * tree.proof.nodes
+        while goal.is_open(node.bound) and node.problem.point_count:
+            if (problem := propagate(_decided(node), [])) is None:
+                return
+            node = node.within(problem, compact=True)
+            if node.problem.point_count:
+                node = deque(ascent_of(goal, node, ASCENT), maxlen=1)[0][0]
+                self.polish(goal, node.rounded())
+
+
+def _decided(node: Node) -> CellProblem:
+    """Give the points of the largest shares to the UAVs that have those shares."""
+    problem = node.problem
+    shares = np.where(problem.allowed, node.fractional.table(*problem.loss.shape), -1)
+    largest = shares.max(axis=0)
+    is_decided = largest >= min(SURE, np.quantile(largest, 1 - DECIDED))
+    is_owner = np.arange(problem.uav_count)[:, None] == shares.argmax(axis=0)
+    return replace(problem, allowed=problem.allowed & (is_owner | ~is_decided))
