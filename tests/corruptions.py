@@ -19,7 +19,9 @@ from tests.rules import optimum, ruled_instance
 def overclaimed(instance, result, path, factor, seconds=np.inf):
     """The checker's bound from a proof that aims at `factor` times the power, which is false."""
     job = Job(instance, result.options, Clock(seconds), Workers())
-    return write_certificate(job, Outcome(result.solution), factor * result.power, 0.0, path)
+    return write_certificate(
+        job, Outcome(result.solution), factor * result.objective.value, 0.0, path
+    )
 
 
 def least_known(instance):

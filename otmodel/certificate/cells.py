@@ -35,7 +35,7 @@ class CellGuide:
     ) -> "CellGuide":
         """Start from the solver's own first prices if they are `known`, or else from good cells."""
         job, is_all = goal.job, len(sites) == goal.problem.uav_count
-        problem = goal.problem if is_all else goal.problem.only(sites)
+        problem = (goal.problem if is_all else goal.problem.only(sites)).committing()
         cells: Cells = goal.best if is_all else no_cells(problem)
         if known is None or not known[1].any():
             found = lemma1_cells(problem, job.clock, job.workers)

@@ -1,6 +1,6 @@
 """Cover one site's loads with intervals, and find the μ at their ends.
 
-The checker bounds an interval by two linear functions, from the tangent of S at its lower end. That
+The checker bounds an interval by two linear functions, from the tangents at its lower end. That
 errs to second order in the width, so intervals are halved until they are tight or lie high enough.
 No bound rests on anything here.
 """
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from otmodel.engine.subproblem.cost import load_slope
+from otmodel.engine.subproblem.cost import load_slope, marginal_of, objective_of
 from otmodel.engine.subproblem.probe import (
     ITEM_ROWS,
     LOSS,
@@ -92,14 +92,16 @@ def _fill(
     """
     left, right, width = low.marginal, high.marginal, high.load - low.load
     far_scale = low.scale + sub.power_weight * load_slope(sub.costs, sub.station, low.load) * width
+    near_cost = objective_of(sub.costs, sub.station, low.load, 0.0)
+    far_cost = near_cost + marginal_of(sub.costs, sub.station, low.load, 0.0) * width
     row[END], row[LOW_MULTIPLIER], row[HIGH_MULTIPLIER] = high.load + sub.step / 2, left, right
-    row[BOUND] = min(low.value, _piece(items, core, far_scale, high.load, right)[0])
+    row[BOUND] = min(low.value, _piece(items, core, far_scale, far_cost, high.load, right)[0])
     row[BOUND] -= width * (right - left) / 4
     left_value = right_value = left_slope = right_slope = np.nan
     trial = min(max(0.0, left), right)
     for _ in range(0 if row[BOUND] >= wanted else MOST_CUTS):
-        near = _piece(items, core, low.scale, low.load, trial)
-        far = _piece(items, core, far_scale, high.load, trial)
+        near = _piece(items, core, low.scale, near_cost, low.load, trial)
+        far = _piece(items, core, far_scale, far_cost, high.load, trial)
         value, slope = near if near[0] < far[0] else far
         if value > row[BOUND]:
             row[LOW_MULTIPLIER], row[HIGH_MULTIPLIER], row[BOUND] = trial, trial, value
@@ -121,14 +123,14 @@ def _fill(
 
 @routine
 def _piece(
-    items: Floats, core: Core, scale: float, load: float, multiplier: float
+    items: Floats, core: Core, scale: float, cost: float, load: float, multiplier: float
 ) -> tuple[float, float]:
     """Compute the least value of one of the checker's linear functions, and its slope in μ."""
     losses, prices, weights = items[LOSS], items[PRICE], items[WEIGHT]
     saved = taken = 0.0
     for item in range(core.count):
-        cost = scale * losses[item] - prices[item] - multiplier
-        saved += weights[item] * min(cost, 0.0)
-        taken += weights[item] * (cost < 0)
-    missing = load - core.load
-    return scale * core.loss_sum - core.revenue + multiplier * missing + saved, missing - taken
+        reduced = scale * losses[item] - prices[item] - multiplier
+        saved += weights[item] * min(reduced, 0.0)
+        taken += weights[item] * (reduced < 0)
+    missing, decided = load - core.load, cost + scale * core.loss_sum - core.revenue
+    return decided + multiplier * missing + saved, missing - taken

@@ -31,7 +31,7 @@ COARSER = (1, 10, 100, 1000)
 def intervals_for(goal: Goal, problem: checker.Problem, node: checker.Node) -> Floats:
     """Make the rows of site, greatest load, ν, level and μ at both ends, at the node's prices."""
     points, base_load, base_loss = checker.undecided(problem, node)
-    sites, root, step = np.flatnonzero(node.usable), goal.problem, problem.step
+    sites, root, step = np.flatnonzero(node.usable), goal.problem.committing(), problem.step
     if len(points) == 0:
         return np.array([(site, problem.total * 2, 0, goal.ceiling, 0, 0) for site in sites], float)
     low, high = np.maximum(node.low, base_load), node.high
@@ -62,11 +62,13 @@ def intervals_for(goal: Goal, problem: checker.Problem, node: checker.Node) -> F
     # A site with no cell at all needs only a value that closes the node.
     least = np.minimum(found.least[sites], 2 * (goal.ceiling + part.weights @ abs(prices)))
     order = np.argsort(np.where(node.required[sites], -np.inf, least))
-    chosen, spare = np.split(order, [problem.count])
+    empty = np.inf if problem.fewest else 0.0
+    filled = min(problem.count, (node.required[sites] | (least <= empty)).sum())
+    chosen, spare = np.split(order, [filled])
     slack = goal.cutoff - part.weights @ prices - least[chosen].sum()
     # A spare site need only stay above the one whose place it would take.
     enough = least + max(slack, 0)
-    enough[spare] = least[chosen[-1]] + max(slack, 0)
+    enough[spare] = (least[chosen[-1]] if filled == problem.count else empty) + max(slack, 0)
     tolerance = COVER_TOLERANCE * (tolerance + max(-slack, 0) / problem.count)
 
     def rows(place: int) -> Floats:

@@ -50,7 +50,10 @@ def certify(
         aim = min(aim, (np.ceil(aim / problem.unit) - 1 + UNIT_SHARE) * problem.unit)
     assert instance.fleet.sites is not None
     posed = pose(at_every_site(instance), instance.fleet.sites, job.workers)
-    candidates = None if instance.fleet.is_placed else Candidates.on(instance, posed)
+    candidates = None
+    if instance.fleet.has_choice:
+        is_placed = instance.fleet.is_placed
+        candidates = Candidates.at_sites(posed) if is_placed else Candidates.on(instance, posed)
     cells = (
         candidates.cells(solution)
         if candidates
@@ -63,8 +66,12 @@ def certify(
     if candidates is None:
         guide = CellGuide.root(goal, posed.points, np.arange(len(problem.loss)), known)
     else:
+        candidates = replace(candidates, expected=len(candidates.chosen(cells.shares)[0]))
         relaxation = choose_bound(candidates, cells, cells)
-        guide = SiteGuide(goal, relaxation, relaxation.root(goal))
+        root = relaxation.root(goal)
+        # The checker has no step for the total capacity.
+        branch = replace(root.branch, fewest=problem.fewest, cover=None)
+        guide = SiteGuide(goal, relaxation, replace(root, branch=branch))
         if known is not None:
             guide.node.prices[known[0]] = known[1]
     # Only a p-median problem needs no intervals: its objective does not depend on the loads.

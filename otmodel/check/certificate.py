@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from otmodel.check import verify as checker
-from otmodel.check.claims import TOLERANCE, CheckReport
+from otmodel.check.claims import TOLERANCE, CheckReport, with_unit
 from otmodel.problem.arguments import require_type
 from otmodel.problem.arrays import Floats
 from otmodel.problem.channel import Channel, is_built_in
@@ -17,7 +17,7 @@ from otmodel.problem.load_cost import PIECEWISE
 
 
 def verify(instance: Instance, path: str | os.PathLike[str]) -> float:
-    """Compute the lower bound, in watts, that the certificate at `path` proves for `instance`.
+    """Compute the lower bound on the instance's objective that the certificate at `path` proves.
 
     Only prices and decisions are taken from the file, so the bound is valid whatever it holds.
     """
@@ -48,13 +48,14 @@ def with_certificate(
         return replace(report, faults=(*report.faults, str(error)))
     faults, claim = report.faults, claimed_bound(report, instance)
     if claim is not None and claim > bound * (1 + TOLERANCE):
-        faults += (f"a bound of {claim:.10g} W is claimed, but only {bound:.10g} W is verified",)
+        claimed, verified = (with_unit(value, instance.unit) for value in (claim, bound))
+        faults += (f"a bound of {claimed} is claimed, but only {verified} is verified",)
     return replace(report, faults=faults, verified=bound)
 
 
 def claimed_bound(report: CheckReport, instance: Instance) -> float | None:
     """Find the highest of a result's bounds that a certificate covers."""
-    whole, gap = report.claims.get("lower_bound"), report.claims.get("association_gap")
+    whole, gap = report.bound, report.claims.get("association_gap")
     cells = None if gap is None else report.evaluation.objective * (1 - gap)
     fleet = instance.fleet
     claims = [whole] * (fleet.altitude is None) + [cells] * (fleet.kind != "among")
@@ -67,11 +68,12 @@ def covered(instance: Instance, positions: Floats) -> Instance:
 
 
 def instance_arrays(instance: Instance) -> dict[str, Floats]:
-    """Convert an instance with sites or candidates into the arrays of `verify.INSTANCE`."""
+    """Convert an instance with sites or candidates into the checker's arrays."""
     everywhere = at_every_site(instance)
     users, radio, fleet = instance.users, instance.radio, everywhere.fleet
     assert fleet.sites is not None
-    required = everywhere.stations.is_required[: fleet.count] | fleet.is_placed
+    required = everywhere.stations.is_required[: fleet.count] | (not instance.fleet.has_choice)
+    usable = fleet.is_usable | instance.fleet.is_placed
     equipment = (fleet.bandwidth, fleet.max_users, fleet.max_power)
     channel, losses = radio.channel, np.zeros((0, len(users)))
     if not (isinstance(channel, Channel) and is_built_in(channel)):
@@ -79,7 +81,7 @@ def instance_arrays(instance: Instance) -> dict[str, Floats]:
     cost = instance.load_cost
     arrays = {
         "points": np.column_stack([users.xy, users.weights, users.demand]),
-        "sites": np.column_stack([fleet.sites, *equipment, required, fleet.is_usable]),
+        "sites": np.column_stack([fleet.sites, *equipment, required, usable]),
         "losses": losses,
         "channel": [*astuple(channel)[:5], channel.averaging == "db"],
         "breakpoints": np.reshape(cost.breakpoints, (-1, 2)),
@@ -93,5 +95,8 @@ def instance_arrays(instance: Instance) -> dict[str, Floats]:
         "max_loss": instance.largest_loss,
         "positions_were_free": False,
         "format": checker.FORMAT,
+        "costs": np.column_stack([fleet.opening_cost, fleet.congestion]),
+        "congestion": np.reshape(fleet.congestion_points, (-1, 2)),
+        "penalties": np.zeros(len(users)) if users.penalty is None else users.penalty,
     }
     return {name: np.asarray(values, dtype=float) for name, values in arrays.items()}

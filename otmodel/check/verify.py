@@ -1,6 +1,7 @@
 """The certificate checker. `python verify.py proof.npz` needs only numpy.
 
-The problem is to choose some sites and give them the points, at the least power Σ_i S_i(M_i)·A_i.
+The problem is to choose some sites and give them the points, at the least Σ_i S_i(M_i)·A_i +
+C_i(M_i) over those sites. The first term is the power, and C is the opening cost and congestion.
 A certificate is a list of steps. Each splits a set of solutions in two, or bounds it with prices.
 Every step is valid for any numbers at all, so a wrong one can only lower the answer.
 docs/certificates.md derives the steps and the allowance for rounding, and describes the file.
@@ -17,7 +18,7 @@ import numpy as np
 
 Array = np.ndarray[Any, Any]
 
-FORMAT = 1
+FORMAT = 2
 LEAF, PRICE, BRANCH_ON_PAIR, BRANCH_ON_LOAD, BRANCH_ON_SITE = range(5)
 LOAD_COSTS = ("shannon", "shannon-density", "constant", "piecewise-linear")
 # The arrays of a file, all of float64. Equal letters stand for equal lengths.
@@ -29,6 +30,12 @@ INSTANCE: dict[str, tuple[int | str, ...]] = {
     "breakpoints": ("b", 2),
     **dict.fromkeys(("count", "split", "load_cost", "rate", "noise", "serve"), ()),
     **dict.fromkeys(("max_range", "max_loss", "positions_were_free", "format"), ()),
+}
+# The rest of the instance. A file of format 1 lacks these arrays, and has no such costs.
+COSTS: dict[str, tuple[int | str, ...]] = {
+    "costs": ("k", 4),  # the opening cost, and the factors of M, M² and the lines in the congestion
+    "congestion": ("c", 2),  # the breakpoints of those lines
+    "penalties": ("n",),  # for each user who is left out
 }
 PROOF: dict[str, tuple[int | str, ...]] = {
     "steps": ("s", 5),  # kind, site, value, its numbers of prices and of intervals
@@ -67,7 +74,10 @@ def read(path: str | Path) -> dict[str, Array]:
         with zipfile.ZipFile(path) as archive:
             most = min(MOST_BYTES, FEW_BYTES + MOST_RATIO * Path(path).stat().st_size)
             require(sum(m.file_size for m in archive.infolist()) <= most, "it is too large")
-            for name, sizes in (INSTANCE | PROOF).items():
+            for name, sizes in (INSTANCE | COSTS | PROOF).items():
+                if name in COSTS and arrays["format"] == 1:
+                    arrays[name] = np.zeros([lengths.get(sizes[0], 0), *map(int, sizes[1:])])
+                    continue
                 info = archive.getinfo(f"{name}.npy")
                 require(info.compress_type in (0, zipfile.ZIP_DEFLATED), "unknown compression")
                 with archive.open(info) as member:
@@ -83,7 +93,7 @@ def read(path: str | Path) -> dict[str, Array]:
                 require(array.shape == tuple(wanted), f"'{name}' has the wrong shape")
     except Exception as error:  # the unpackers raise errors of a dozen kinds
         raise Refused(" ".join(str(error).split())[:200] or type(error).__name__) from None
-    require(arrays["format"] == FORMAT, f"it is not of format {FORMAT}")
+    require(arrays["format"] in (1, FORMAT), f"it is not of format 1 or {FORMAT}")
     return arrays
 
 
@@ -104,8 +114,9 @@ class Node(NamedTuple):
 class Problem:
     """An instance as plain numbers. `loss` is what a unit of load adds to N0·A.
 
-    Those who may be left out go to one more site, with no loss. Every load is a multiple of `step`,
-    and every power of `unit`, unless that is 0. `error` exceeds any relative rounding error.
+    From `fewest` to `count` sites are chosen. Those who may be left out go to one more, with S = 1
+    and their penalties for losses. Every load is a multiple of `step`, and every objective of
+    `unit`, unless that is 0. `error` exceeds any relative rounding error.
     """
 
     @np.errstate(all="ignore")
@@ -120,6 +131,8 @@ class Problem:
             rest = self.total * (1 - data["serve"] * (1 - LIMIT_TOLERANCE) + self.error)
             sites = np.vstack([sites, [0, 0, 0, np.inf, rest / lenient, np.inf, 1, 1]])
             self.count += 1
+        self.is_rest = np.arange(len(sites)) >= len(data["sites"])
+        self.costs, self.congestion = np.vstack([data["costs"], np.zeros(4)]), data["congestion"]
         self.cost, self.breakpoints = LOAD_COSTS[int(data["load_cost"])], data["breakpoints"]
         self.nats = float(data["rate"]) * math.log(2)
         self.growth, self.cap = self.nats / sites[:, 3], sites[:, 5] * lenient
@@ -131,11 +144,15 @@ class Problem:
             allowed[i] = (r <= data["max_range"] * lenient) & (loss <= data["max_loss"] * lenient)
             allowed[i] &= loss < np.inf
             self.loss[i] = np.where(allowed[i], loss, 0.0)
-        # Proof condition: the objective has a unit only if it is the sum of the losses alone.
-        is_integer = self.cost == "constant" and not self.split and len(data["losses"]) > 0
-        is_integer = is_integer and all(is_index(a, 2**53).all() for a in (users, *self.loss))
-        self.unit = float(data["noise"]) if is_integer else 0.0
+        is_optional, charges = data["penalties"] < np.inf, self.costs[: len(sites), 0]
+        penalties = np.where(is_optional, data["penalties"], 0.0)
+        # Proof condition: the objective has a unit only if it is a sum of multiples of the noise.
+        is_linear = self.cost == "constant" and not (self.split or self.costs[:, 1:].any())
+        terms = (users, charges / data["noise"], penalties / data["noise"], *self.loss)
+        is_integer = len(data["losses"]) and all(is_index(values, 2**53).all() for values in terms)
+        self.unit = float(data["noise"]) if is_linear and is_integer else 0.0
         self.loss *= data["noise"] / (1.0 if self.cost == "shannon-density" else demand)
+        self.loss[self.is_rest], allowed[self.is_rest] = penalties / demand, is_optional
         loads, self.step = self.loads[self.loads > 0], 0.0
         if not self.split and loads.min() == loads.max():
             self.step = float(loads[0])
@@ -143,7 +160,9 @@ class Problem:
             self.step = float(np.gcd.reduce(loads.astype(np.int64)))
         allowed[:, self.loads == 0] = False
         required, usable, high = sites[:, 6] > 0, sites[:, 7] > 0, sites[:, 4] * lenient
-        zeros = np.zeros(len(sites))
+        # A site that costs nothing may as well be chosen, if that keeps no other out.
+        self.fewest, zeros = 0 if charges[~required].any() else self.count, np.zeros(len(sites))
+        required |= usable & (charges == 0) & ((required | usable).sum() <= self.count)
         self.root = Node(required, required | usable, allowed, zeros, high, 0 * users, 0.0)
 
     @staticmethod
@@ -151,19 +170,22 @@ class Problem:
         points, sites, channel = data["points"], data["sites"], data["channel"]
         require(0 < len(points) * len(sites) <= MOST_PAIRS, "it has no pairs, or too many")
         require(len(data["losses"]) in (0, len(sites)), "it lacks losses for some sites")
-        numbers = (points, sites[:, :3], channel, data["breakpoints"])
+        numbers = (points, sites[:, :3], channel, data["breakpoints"], data["congestion"])
         require([(abs(a) <= 1e30).all() for a in numbers], "its instance has an invalid number")
-        amounts = (points[:, 2], sites[:, 2:], data["losses"], data["max_range"], data["max_loss"])
+        names = ("losses", "max_range", "max_loss", "serve", "costs", "penalties")
+        amounts = (points[:, 2], sites[:, 2:], *(data[name] for name in names))
         require([(a >= 0).all() for a in amounts], "its instance has a negative amount")
-        scales = np.r_[points[:, 3], sites[:, 3], data["rate"], data["noise"], data["serve"]]
+        require(data["costs"] <= 1e30, "its instance has an invalid cost")
+        scales = np.r_[points[:, 3], sites[:, 3], data["rate"], data["noise"]]
         require((scales >= 1e-61) & (scales <= 1e61), "its instance has an invalid scale")
         require(points[:, 2] @ points[:, 3] > 0, "its instance has no users")
         require(is_index(data["count"], len(sites) + 1), "its count of sites is invalid")
         require(is_index(data["load_cost"], len(LOAD_COSTS)), "its load cost is unknown")
         is_real = (channel >= [0, 0, -100, -100, 1, 0]) & (channel <= [90, 5, 100, 100, 6, 1])
         require(is_real, "its channel is invalid")
-        if LOAD_COSTS[int(data["load_cost"])] == "piecewise-linear":
-            table, rises = data["breakpoints"], np.diff(data["breakpoints"], axis=0)
+        has_lines = LOAD_COSTS[int(data["load_cost"])] == "piecewise-linear"
+        for name in ["breakpoints"] * has_lines + ["congestion"] * bool(data["costs"][:, 3].any()):
+            table, rises = data[name], np.diff(data[name], axis=0)
             is_rising = len(rises) and (rises >= [1e-31, 0]).all()
             require(is_rising and table[0, 0] == 0 <= table[0, 1], "its breakpoints must rise")
 
@@ -179,18 +201,31 @@ class Problem:
         elif self.cost == "constant":
             value, slope = 1 + 0 * z, 0 * z
         else:
-            starts, costs = self.breakpoints.T
-            slopes = np.minimum.accumulate((np.diff(costs) / np.diff(starts))[::-1])[::-1]
-            line = np.searchsorted(starts[1:-1], load, side="right")
-            value, slope = costs[line] + slopes[line] * (load - starts[line]), slopes[line]
+            value, slope = tangent_of_lines(self.breakpoints, load)
+        value, slope = np.where(self.is_rest[site], [[1.0], [0.0]], [value, slope])
         return value * (1 - self.error), slope * (1 - self.error)
 
+    def overhead(self, site: Array, load: Array) -> tuple[Array, Array]:
+        """Compute a value and a slope whose line lies below C from `load` on."""
+        charge, linear, square, factor = self.costs[site].T * (1 - self.error)
+        value, slope = tangent_of_lines(self.congestion, load) if factor.any() else (0, 0)
+        value = charge + (linear + square * load) * load + factor * value
+        return value, linear + 2 * square * load + factor * slope
+
     def rounded_up(self, bound: float) -> float:
-        """Compute the least power that is possible at or above a bound."""
+        """Compute the least objective that is possible at or above a bound."""
         if not self.unit:
             return bound
         units = float(np.ceil(bound / self.unit * (1 - self.error)))
         return max(bound, units * self.unit * (1 - self.error)) if units < np.inf else bound
+
+
+def tangent_of_lines(breakpoints: Array, load: Array) -> tuple[Array, Array]:
+    """Compute a value and a slope whose line lies below those through the points from `load` on."""
+    starts, costs = breakpoints.T
+    slopes = np.minimum.accumulate((np.diff(costs) / np.diff(starts))[::-1])[::-1]
+    line = np.searchsorted(starts[1:-1], load, side="right")
+    return costs[line] + slopes[line] * (load - starts[line]), slopes[line]
 
 
 def path_loss(r: Array, h: float, data: Mapping[str, Array]) -> Array:
@@ -216,12 +251,12 @@ def propagated(problem: Problem, node: Node) -> Node:
     allowed = node.allowed & usable[:, None]
     choices = allowed.sum(axis=0, dtype=np.int32)
     required = (
-        required | allowed[:, choices == 1].any(axis=1) | usable & (usable.sum() == problem.count)
+        required | allowed[:, choices == 1].any(axis=1) | usable & (usable.sum() == problem.fewest)
     )
     if required.sum() == problem.count and (usable & ~required).any():
         return propagated(problem, node._replace(required=required))
-    is_possible = required.sum() <= problem.count <= usable.sum() and usable[required].all()
-    if not (is_possible and choices[problem.loads > 0].all()):
+    is_possible = required.sum() <= problem.count and problem.fewest <= usable.sum()
+    if not (is_possible and usable[required].all() and choices[problem.loads > 0].all()):
         return node._replace(bound=np.inf)
     room = problem.error * problem.total
     high = np.zeros(len(usable))
@@ -262,11 +297,12 @@ def undecided(problem: Problem, node: Node) -> tuple[Array, Array, Array]:
 
 
 class Pieces:
-    """Linear functions below the sites' values f(x) = S(M)·A − Σ_j w_j π_j x_j, on the open points.
+    """Linear functions below the sites' values f(x) = S(M)·A + C(M) − Σ_j w_j π_j x_j.
 
-    For loads from a to b, let t be the tangent of S at a. For any affine μ and any ν ≥ 0,
+    The sum is over the open points. For loads from a to b, let t and u be the tangents of S and C
+    at a. For any affine μ and any ν ≥ 0,
 
-        F_m(x) = (1 + ν)·t(m)·A − ν·cap − Σ_j w_j π_j x_j + μ(m)·(m − M)
+        F_m(x) = (1 + ν)·t(m)·A − ν·cap + u(m) − Σ_j w_j π_j x_j + μ(m)·(m − M)
 
     is at most f(x) at m = M, and is a parabola in m. So f(x) ≥ min(F_a(x), F_b(x)) − its sag: two
     pieces for each interval. A piece is a constant + Σ_j r_j x_j, and is `least` at the r_j < 0.
@@ -287,6 +323,8 @@ class Pieces:
         size = self.price_size + (abs(mu_a) + abs(mu_b)) * problem.total + paid
         self.allowance = 2 * error * size + 1e-300
         self.least = self.scale * self.base_loss[site] + mu * (load - self.base_load[site]) - paid
+        value, slope = problem.overhead(site, a)
+        self.least += value + slope * (load - a)
         self.least -= (b - a) * np.maximum(mu_b - mu_a, 0) / 4 + self.allowance
         for rows in self.blocks(np.arange(len(site))):
             self.least[rows] += np.minimum(self.reduced_costs(rows), 0).sum(axis=1)
@@ -360,9 +398,11 @@ class Pieces:
             cells = np.concatenate([cells, cells[new] + flip[piece[new]]])
             piece = np.concatenate([piece, piece[new]])
         _, load, loss_sum, revenue = cells.T
-        power = problem.tangent(site[piece], np.maximum(load - room, 0))[0] * loss_sum.clip(min=0)
+        at = site[piece], np.maximum(load - room, 0)
+        power = problem.tangent(*at)[0] * loss_sum.clip(min=0)
         is_out = (load < a[piece]) | (load > b[piece]) | (power > problem.cap[site[piece]])
-        values = np.where(np.isnan(power), 0, power) - revenue - self.allowance[rows][piece]
+        values = np.where(np.isnan(power), 0, power) + problem.overhead(*at)[0]
+        values -= revenue + self.allowance[rows][piece]
         np.minimum.at(level, piece[~is_out], values[~is_out])
         return level
 
@@ -373,18 +413,19 @@ def priced(problem: Problem, node: Node, intervals: Array, ceiling: float) -> tu
 
     Return what is left of the node, and a bound on the parts that were cut off.
 
-    A solution's power is Σ_j w_j π_j plus the f of its sites. So it is at least the same sum with
-    the least f of the required sites, and of the others that are lowest.
+    A solution's objective is Σ_j w_j π_j plus the f of its sites. So it is at least the same sum
+    with the least f of the required sites, and of the others that are lowest. If fewer sites may be
+    chosen, an empty place counts as a site whose f is 0.
     """
     pieces, error = Pieces(problem, node, intervals), problem.error
     least = np.full(len(node.usable), np.inf)
     np.minimum.at(least, pieces.site, pieces.bound)
     optional = np.flatnonzero(node.usable & ~node.required)
-    chosen, spare = np.split(
-        optional[least[optional].argsort()], [problem.count - node.required.sum()]
-    )
+    places, empty = problem.count - node.required.sum(), np.inf if problem.fewest else 0.0
+    filled = min(places, (least[optional] <= empty).sum())
+    chosen, spare = np.split(optional[least[optional].argsort()], [filled])
     terms = np.r_[least[node.required], least[chosen]]
-    if terms.max() == np.inf:
+    if np.inf in terms:
         return node._replace(bound=np.inf), np.inf
     bound = float(pieces.weights @ pieces.prices + terms.sum())
     bound -= error * (pieces.price_size + float(abs(terms).sum()))
@@ -396,15 +437,15 @@ def priced(problem: Problem, node: Node, intervals: Array, ceiling: float) -> tu
 
     # A cell raises the bound by as much as it lies above the one whose place it takes.
     slack, required = (ceiling - bound) * (1 + error), node.required.copy()
-    if len(spare):
-        required[chosen] = least[spare[0]] - least[chosen] >= slack
-        least[spare] = least[chosen[-1]]
+    required[chosen] = least[spare].min(initial=empty) - least[chosen] >= slack
+    least[spare] = least[chosen].max(initial=-np.inf) if filled == places else empty
     near = np.flatnonzero(pieces.bound - least[pieces.site] < slack)
     low, high = np.full(len(least), np.inf), np.full(len(least), -np.inf)
     np.minimum.at(low, pieces.site[near], pieces.a[near])
     np.maximum.at(high, pieces.site[near], pieces.b[near])
     usable, allowed = low <= high, node.allowed
-    if not (problem.split or len(spare) or usable.sum() * len(pieces.points) > MOST_FIXED_PAIRS):
+    is_settled = required[optional].all() and not problem.split
+    if is_settled and usable.sum() * len(pieces.points) <= MOST_FIXED_PAIRS:
         allowed = allowed.copy()
         allowed[np.ix_(usable, pieces.points)] &= ~(
             pair_excess(pieces, near, least, slack) >= slack
@@ -431,7 +472,7 @@ def pair_excess(pieces: Pieces, near: Array, least: Array, slack: float) -> Arra
 
 
 def verified_bound(instance: Mapping[str, Array], proof: Mapping[str, Array]) -> float:
-    """Compute the lower bound, in watts, that `proof` establishes for `instance`."""
+    """Compute the lower bound on the objective that `proof` establishes for `instance`."""
     for name in ("points", "sites"):
         given, wanted = len(proof[name]), len(instance[name])
         require(given == wanted, f"it is for {given} {name}, and the instance has {wanted}")
@@ -482,7 +523,7 @@ def summary(data: Mapping[str, Array]) -> Iterator[str]:
 
     yield f"{len(users)} {'split' if data['split'] else 'whole'} points, {users.sum():.9g} users"
     required, usable = (int((sites[:, column] > 0).sum()) for column in (6, 7))
-    yield f"{data['count']:g} of {len(sites)} sites: {required} required, {usable} usable"
+    yield f"up to {data['count']:g} of {len(sites)} sites: {required} required, {usable} usable"
     channel = f"the channel {', '.join(f'{number:g}' for number in data['channel'])}"
     yield f"path losses from {'a table' if len(data['losses']) else channel}"
     yield f"load cost {LOAD_COSTS[int(data['load_cost'])]} {data['breakpoints'].tolist() or ''}"
@@ -490,6 +531,11 @@ def summary(data: Mapping[str, Array]) -> Iterator[str]:
     yield ", ".join(f"{name} {span(values)}" for name, values in [("demand", demand), *columns])
     rules = ("rate", "noise", "serve", "max_range", "max_loss")
     yield ", ".join(f"{name} {data[name]:.9g}" for name in rules)
+    names = ("opening cost", "congestion per M", "per M²", "per line", "penalty")
+    if data["costs"].any() or data["penalties"].any():
+        costs = zip(names, (*data["costs"].T, data["penalties"]), strict=True)
+        yield ", ".join(f"{name} {span(values)}" for name, values in costs)
+        yield f"lines of congestion through {data['congestion'].tolist() or 'no points'}"
     if data["positions_were_free"]:
         yield "the positions were free: the bound covers only the cells at these sites"
 
@@ -504,7 +550,8 @@ def main(arguments: list[str]) -> int:
     except (Refused, MemoryError) as error:
         print(f"{arguments[0]} is no valid certificate: {error}", file=sys.stderr)
         return 1
-    print(*summary(data), f"verified lower bound: {bound!r} W", sep="\n")
+    is_plain = LOAD_COSTS[int(data["load_cost"])] == "constant" and data["noise"] == 1
+    print(*summary(data), f"verified lower bound: {bound!r}{'' if is_plain else ' W'}", sep="\n")
     return 0
 
 
