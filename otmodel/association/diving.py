@@ -20,7 +20,7 @@ from otmodel.problem.cells import CellProblem
 DECIDED, SURE = 0.1, 0.99
 ASCENT = CellParams(replace(CellParams.ascent, most_steps=6))
 # Branching closes a relative gap below this sooner than a dive.
-LEAST_GAP = 2e-3
+LEAST_GAP = 5e-3
 # Each dive waits until the tree has this many times the nodes that it had at the last.
 PATIENCE = 3
 
@@ -37,7 +37,8 @@ class Dives:
         is_due = stage is Stage.END and tree.proof.nodes >= self.due
         if not (is_due and has_small_cells(goal.problem)):
             return
-        if node.bound > (1 - LEAST_GAP) * goal.ceiling:
+        # Below a limit that no solution has reached, there mostly is nothing to find.
+        if node.bound > (1 - LEAST_GAP) * goal.ceiling or goal.best.objective > goal.limit:
             return
         self.due = PATIENCE * tree.proof.nodes
         while goal.is_open(node.bound) and node.problem.point_count:

@@ -46,7 +46,7 @@ FIRST_STEPS, STEP_GROWTH = 100, 4
 # The steps for one subproblem, after which its bound is that of the ranges still open.
 MOST_STEPS = 20_000
 # A bound that is within so many tolerances of a whole cell needs no search.
-CLOSE = 4
+CLOSE = 20
 
 
 class Range(NamedTuple):
@@ -66,8 +66,12 @@ class Range(NamedTuple):
 
 
 def has_small_cells(problem: CellProblem) -> bool:
-    """Tell whether whole points of unequal weight are so few that cells can be searched."""
-    return problem.point_count <= SMALL_CELL * problem.uav_count and prices_whole_points(problem)
+    """Tell whether whole points of unequal weight are so few that cells can be searched.
+
+    If a cell costs the sum of its losses, `best_column` already solves its one knapsack problem.
+    """
+    is_small = problem.point_count <= SMALL_CELL * problem.uav_count
+    return is_small and not problem.cost.is_loss_sum and prices_whole_points(problem)
 
 
 def best_small_column(
@@ -76,7 +80,7 @@ def best_small_column(
     """Price as `best_column` does, and search the whole cells if that leaves a gap."""
     lower, column = best_column(sub, home, tolerance, whole_within)
     level = np.inf
-    if column.power <= sub.cap and (column.changes == np.rint(column.changes)).all():
+    if column.power <= sub.cap and not np.count_nonzero(column.changes % 1):
         level = column.value + (sub.slack_price and sub.slack_price * (sub.cap - column.power))
     if lower >= level - CLOSE * tolerance:
         return lower, column
