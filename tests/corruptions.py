@@ -13,23 +13,29 @@ from otmodel.problem.outcome import Outcome
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
 from otmodel.runtime.workers import Workers
-from tests.rules import optimum, ruled_instance
+from tests import costs, rules
 
 
 def overclaimed(instance, result, path, factor, seconds=np.inf):
-    """The checker's bound from a proof that aims at `factor` times the power, which is false."""
+    """The checker's bound from a proof with the false aim of `factor` times the objective."""
     job = Job(instance, result.options, Clock(seconds), Workers())
     return write_certificate(
         job, Outcome(result.solution), factor * result.objective.value, 0.0, path
     )
 
 
+def optimum(instance):
+    has_costs = instance.has_costs or instance.fleet.site_equipment is not None
+    return costs.optimum(instance) if has_costs else rules.optimum(instance)[0]
+
+
 def least_known(instance):
-    """Enumeration's optimum or, for split points, the solver's power if that is less."""
-    least = optimum(instance)[0]
+    """Enumeration's optimum or, for split points, the solver's objective if that is less."""
+    least = optimum(instance)
     if instance.split:
         with warnings.catch_warnings(action="ignore"):
-            least = min(least, otmodel.solve(instance, threads=1, time_limit=5).power or least)
+            found = otmodel.solve(instance, threads=1, time_limit=5).objective
+        least = least if found is None or found.value is None else min(least, found.value)
     return least
 
 
@@ -112,6 +118,7 @@ CORRUPTIONS = {
     "load multipliers": _in_column("intervals", 4, 5),
     "cap multipliers": _in_column("intervals", 2),
     "levels": false_levels,
+    "the file's costs": _in_column("costs", 0, 1, 2, 3),
     "a missing branch": missing_branch,
     "an added branch": added_branch,
     "a false fixing": false_fixing,
@@ -122,20 +129,33 @@ CORRUPTIONS = {
 }
 
 
+def _scaled(fleet, **factors):
+    def scaled(equipment):
+        return {name: factor * equipment[name] for name, factor in factors.items()}
+
+    own = fleet.site_equipment
+    return replace(fleet, site_equipment=own and {**own, **scaled(own)}, **scaled(vars(fleet)))
+
+
 def _another(instance, rng):
     """An instance of the same shape, mostly with a lower optimum."""
     users, fleet = instance.users, instance.fleet
     xy = users.xy + rng.choice([0, 0.1, 0.5]) * (fleet.sites[0, :2] - users.xy)
     weights = users.weights * rng.choice([1, 1, 0.9, 0.5], len(users))
     changes = [
-        {"users": otmodel.Users(xy, weights, demand=users.demand)},
+        {"users": otmodel.Users(xy, weights, demand=users.demand, penalty=users.penalty)},
         {"max_range": None, "max_loss": None, "serve": instance.serve * rng.choice([1, 0.8])},
-        {"fleet": replace(fleet, max_power=2 * fleet.max_power, bandwidth=1.1 * fleet.bandwidth)},
+        {"fleet": _scaled(fleet, max_power=2, bandwidth=1.1)},
     ]
+    if instance.has_costs:
+        changes += [{"fleet": _scaled(fleet, opening_cost=rng.choice([0, 0.5, 0.99]))}]
+        changes += [{"fleet": _scaled(fleet, congestion=rng.choice([0, 0.5, 0.99]))}]
+    if users.penalty is not None:
+        changes += [{"users": users.but(penalty=users.penalty.clip(max=rng.choice(users.penalty)))}]
     return replace(instance, **changes[rng.integers(len(changes))])
 
 
-def trials(seed, count, path, seconds=np.inf):
+def trials(seed, count, path, seconds=np.inf, drawn=rules.ruled_instance):
     """For `count` corruptions of one certificate: the kind, and the bound over the optimum.
 
     That is None if the file is refused. Half of the proofs for whole points aim above the optimum,
@@ -143,14 +163,14 @@ def trials(seed, count, path, seconds=np.inf):
     """
     rng = np.random.default_rng([seed, 2])
     try:
-        instance = ruled_instance(seed, choose=seed % 3 == 0, split=seed % 5 == 0)
+        instance = drawn(seed, choose=seed % 3 == 0, split=seed % 5 == 0)
     except IndexError:  # no link is left from which to draw a greatest loss
         return
     with warnings.catch_warnings(action="ignore"):
         result = otmodel.solve(instance, threads=1, certificate=path)
-    if not result.power:
+    if result.solution is None or not result.objective.value:
         return
-    least = min(optimum(instance)[0], result.power if instance.split else np.inf)
+    least = min(optimum(instance), result.objective.value if instance.split else np.inf)
     if seed % 2 and not instance.split:
         overclaimed(instance, result, path, rng.choice([1.01, 1.5]), seconds)
     original = checker.read(path)

@@ -30,8 +30,7 @@ class SiteGuide:
             # Knapsacks rule out most sets of sites sooner than the association does.
             was_open = not self.is_first and self.node.branch.optional.any()
             if not (was_open and candidates.is_capacitated):
-                sites = np.flatnonzero(node.required)
-                return CellGuide.root(goal, candidates.posed.points, sites).ascended(node)
+                return self._associated(node)
         for own, _ in self.relaxation.ascent(goal, own):  # noqa: B020
             if own.bound >= goal.cutoff and own.state is None:
                 break
@@ -44,6 +43,15 @@ class SiteGuide:
             return self, Decision(checker.LEAF if is_exact else checker.PRICE)
         guide = replace(self, node=replace(self.node, has_branched=True))
         return guide, Decision(checker.BRANCH_ON_SITE, most_fractional(branch, self.node.flying))
+
+    def _associated(self, node: checker.Node) -> tuple[Guide, Floats]:
+        """Ascend on the cells of the chosen sites. If that ends lower, use the last prices."""
+        points, sites = self.relaxation.candidates.posed.points, np.flatnonzero(node.required)
+        guide, prices = CellGuide.root(self.goal, points, sites).ascended(node)
+        if guide.node.last is None or guide.node.bound >= node.bound:
+            return guide, prices
+        last = np.arange(len(points)), self.node.prices
+        return CellGuide.root(self.goal, points, sites, last).ascended(node)
 
     def _narrowed(self, node: checker.Node) -> Selection:
         optional = node.usable & ~node.required

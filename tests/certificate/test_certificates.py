@@ -7,6 +7,7 @@ import pytest
 
 import otmodel
 from otmodel.check import verify as checker
+from tests import costs
 from tests.corruptions import overclaimed
 from tests.rules import optimum, ruled_instance
 
@@ -30,6 +31,53 @@ def test_every_rule_is_verified_and_no_false_aim_is_reached(choose, split, path)
         assert result.lower_bound == otmodel.verify(instance, path) <= least, seed
         if not split:
             assert 0.999 * least <= overclaimed(instance, result, path, 1.3) <= least, seed
+
+
+@pytest.mark.parametrize(("choose", "split"), [(False, False), (True, False), (True, True)])
+def test_every_cost_is_verified_and_no_false_aim_is_reached(choose, split, path):
+    for seed in range(split, 26, 1 + 2 * split):
+        instance = costs.costed_instance(seed, choose=choose, split=split)
+        if (least := costs.optimum(instance)) == np.inf:
+            continue
+        result = otmodel.solve(instance, threads=1, certificate=path)
+        assert (costs.fault_in(result, least), result.verified) == (None, True), seed
+        assert result.objective.bound == otmodel.verify(instance, path), seed
+        # A checker that knows only format 1 would leave the costs out.
+        assert checker.read(path)["format"] != 1
+        if not split:
+            assert 0.999 * least <= overclaimed(instance, result, path, 1.3) <= least, seed
+
+
+@pytest.mark.parametrize(
+    ("fleet", "penalty", "least", "unit"),
+    [
+        ({"opening_cost": 2}, None, 7, 1),
+        ({"opening_cost": 2.25}, None, 7.5, 0),
+        ({"opening_cost": 20}, None, 31, 1),
+        ({"congestion": (0, 0.125)}, None, 3.625, 0),
+        ({"opening_cost": 2}, [0.25, 0.25, 0.25], 0.75, 0),
+        ({"opening_cost": 2}, [0, np.inf, 0], 3, 1),
+    ],
+)
+def test_a_bound_is_rounded_up_only_if_every_cost_is_whole(fleet, penalty, least, unit, path):
+    xy, table = [[0, 0], [1, 0], [2, 0]], otmodel.LossTable([[1, 1, 9], [9, 9, 1]])
+    radio, users = otmodel.Radio(table, "constant", noise=1.0), otmodel.Users(xy, penalty=penalty)
+    instance = otmodel.Instance(users, otmodel.Fleet.among(xy[::2], 2, **fleet), radio)
+    result = otmodel.solve(instance, threads=1, certificate=path)
+    assert checker.Problem(checker.read(path)).unit == unit
+    assert least * (1 - 1e-4) <= otmodel.verify(instance, path) <= least
+    assert least * (1 - 1e-4) <= overclaimed(instance, result, path, 1.3) <= least
+
+
+def test_check_compares_a_certificate_with_the_bound_on_the_cost(shell):
+    name = f"{CITY}-cand8-ground0.3-congest1-penalty2"
+    assert shell(f"solve {name} --certificate p.npz --out plan.json").result["verified"]
+    assert shell(f"check {name} plan.json --certificate p.npz").status == 0
+    data = checker.read("p.npz")
+    assert "opening cost" in "".join(checker.summary(data))
+    np.savez("p.npz", **data | {"prices": data["prices"] * [1, 0.9]})
+    run = shell(f"check {name} plan.json --certificate p.npz")
+    assert (run.status, "is claimed, but only" in run.out) == (1, True)
 
 
 @pytest.mark.parametrize(

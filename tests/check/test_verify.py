@@ -10,6 +10,7 @@ import pytest
 import otmodel
 from otmodel.check import verify as checker
 from otmodel.check.certificate import instance_arrays
+from tests import costs
 from tests.corruptions import trials
 from tests.rules import ruled_instance, site_sets, true_powers, whole_tables
 
@@ -28,6 +29,41 @@ def test_no_corruption_gives_a_bound_above_the_optimum(tmp_path):
     assert max(bounds) <= 1
     assert len(ratios) > 300
     assert 0 < sum(ratio > 0.999 for ratio in bounds) < len(bounds) < len(ratios)
+
+
+def test_no_corruption_gives_a_bound_above_the_optimum_with_costs(tmp_path):
+    path, drawn = tmp_path / "proof.npz", costs.costed_instance
+    ratios = [r for seed in range(29, 50) for _, r in trials(seed, 18, path, drawn=drawn)]
+    bounds = [ratio for ratio in ratios if ratio is not None]
+    assert max(bounds) <= 1
+    assert 50 < sum(ratio > 0.999 for ratio in bounds) < len(bounds) < len(ratios)
+
+
+def test_any_prices_and_multipliers_keep_the_best_solutions_with_costs():
+    narrowed = 0
+    for seed in range(150):
+        rng, caps = np.random.default_rng(seed), ["cap"] if seed % 2 else None
+        instance = costs.costed_instance(seed, additions=caps, choose=seed % 3 > 0)
+        x = costs.whole_tables(instance)
+        values = costs.true_costs(instance, x)[0]
+        if not 0 < (least := values.min()) < np.inf:
+            continue
+        problem, best = checker.Problem(instance_arrays(instance)), x[values.argmin()]
+        root, sites = checker.propagated(problem, problem.root), len(problem.loss)
+        owners = np.where(best.any(axis=0), best.argmax(axis=0), len(best))
+        flies = np.bincount(owners, problem.loads, sites) > 0
+        for _ in range(8):
+            price, size = least / problem.total * rng.uniform(0, 3), 30 * sites
+            ends, nu = problem.total * rng.random(size), rng.choice([0, 0, 0.3, 3])
+            columns = np.arange(size) % sites, ends, nu, rng.choice([-1, 1]) * 9 * least, 0, 0
+            intervals = np.column_stack(np.broadcast_arrays(*columns))
+            root.prices[:] = price * rng.lognormal(0, 0.2, len(owners))
+            node, _ = checker.priced(problem, root, intervals, least * (1 + 1e-9))
+            assert node.bound <= least, seed
+            if not problem.fewest:
+                assert holds(problem, node, np.flatnonzero(flies | root.required), owners), seed
+                narrowed += (node.usable & ~node.required).sum() < (~root.required).sum()
+    assert narrowed > 50
 
 
 def solutions(instance):
@@ -115,7 +151,8 @@ def test_a_missing_leaf_counts_with_its_parent(proof):
     [
         ("prices", np.array([{}], dtype=object), "not of float64"),
         ("steps", np.zeros(3), "no certificate"),
-        ("format", np.array(2.0), "format 1"),
+        ("format", np.array(3.0), "format 1 or 2"),
+        ("penalties", np.zeros(49), "wrong shape"),
         ("losses", np.broadcast_to(0.0, (200_000, 50)), "too large"),
     ],
 )
@@ -125,6 +162,22 @@ def test_a_file_of_another_kind_is_refused(proof, name, array, words):
     with pytest.raises(otmodel.InputError, match=words):
         otmodel.verify(result.instance, path)
     assert checker.main([str(path)]) == 1
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"costs": [[-1, 0, 0, 0]] * 2},
+        {"costs": [[0, 0, np.inf, 0]] * 2},
+        {"costs": [[0, 0, 0, 1]] * 2},
+        {"costs": [[0, 0, 0, 1]] * 2, "congestion": [[0, 0], [1, 2], [2, 1]]},
+        {"penalties": [np.nan] * 50},
+    ],
+)
+def test_a_copy_with_impossible_costs_is_refused(proof, changes):
+    arrays = {name: np.array(values, dtype=float) for name, values in changes.items()}
+    np.savez(proof[1], **checker.read(proof[1]) | arrays)
+    assert checker.main([str(proof[1])]) == 1
 
 
 def test_a_header_cannot_ask_for_more_memory_than_the_file_has(proof):
