@@ -100,10 +100,16 @@ def large(arguments, path):
 
 def corruptions(arguments, path):
     from tests.corruptions import trials
+    from tests.costs import costed_instance
+    from tests.rules import ruled_instance
 
     seeds, counts = itertools.count(arguments.first), Counter()
     each = PER_CERTIFICATE, path, SEARCH_SECONDS
-    found = ((seed, *trial) for seed in seeds for trial in trials(seed, *each))
+
+    def drawn(seed):
+        return costed_instance if seed % 4 > 1 else ruled_instance
+
+    found = ((seed, *trial) for seed in seeds for trial in trials(seed, *each, drawn(seed)))
     for seed, kind, ratio in itertools.islice(found, arguments.count):
         outcome = "refused" if ratio is None else "valid" if ratio <= 1 else "wrong"
         counts[kind, outcome] += 1

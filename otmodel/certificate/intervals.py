@@ -1,5 +1,6 @@
 """The intervals of a pricing step: what lets the checker reach the bound of given prices."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +20,7 @@ from otmodel.engine.rows import Terms
 from otmodel.engine.subproblem.heavy import UNLIMITED
 from otmodel.engine.subproblem.pricing import is_coarse, prices_whole_points, subproblems
 from otmodel.engine.subproblem.probe import Subproblem
+from otmodel.engine.subproblem.small import has_small_cells
 from otmodel.oracles.site import SiteOracle, Wholeness
 from otmodel.problem.arrays import Floats
 
@@ -26,6 +28,10 @@ from otmodel.problem.arrays import Floats
 COVER_TOLERANCE = 0.1
 # A cover that runs out of intervals is made again, with so many times the tolerance.
 COARSER = (1, 10, 100, 1000)
+# A cover that falls this share of a mean cell's objective short is cut at so many points' weights.
+FAR, MOST_BANDS = 0.05, 12
+# A band ends this share of a weight before its point would fit, which passes the checker's margin.
+BAND_MARGIN = 1e-6
 
 
 def intervals_for(goal: Goal, problem: checker.Problem, node: checker.Node) -> Floats:
@@ -54,7 +60,9 @@ def intervals_for(goal: Goal, problem: checker.Problem, node: checker.Node) -> F
         goal.tolerance / problem.count,
         is_coarse(part),
     )
-    wholeness = Wholeness(goal.ceiling * prices_whole_points(part), is_whole)
+    wholeness = Wholeness(
+        goal.ceiling * prices_whole_points(part), is_whole, small=has_small_cells(part)
+    )
     oracle = SiteOracle(part, sites, wholeness, UNLIMITED, workers)
     found = oracle.price(Terms.plain(prices, len(subs)), tolerance)
     assert found is not None
@@ -75,25 +83,54 @@ def intervals_for(goal: Goal, problem: checker.Problem, node: checker.Node) -> F
         site, aim = sites[place], enough[place] - tolerance * (slack <= 0)
         aims = Aims(min(least[place], enough[place]), aim, tolerance)
         sub, cap = subs[site]._replace(step=step), part.max_power[site]
-        return _site_rows(site, sub, aims, multipliers[site], cap, is_whole)
+        return _site_rows(
+            site, sub, aims, multipliers[site], cap, is_whole, FAR * goal.size / problem.count
+        )
 
     return np.vstack(workers.map(rows, range(len(sites)), work))
 
 
 def _site_rows(
-    site: int, sub: Subproblem, aims: Aims, multiplier: float, cap: float, is_whole: bool
+    site: int,
+    sub: Subproblem,
+    aims: Aims,
+    multiplier: float,
+    cap: float,
+    is_whole: bool,
+    far: float,
 ) -> Floats:
     """Cover a site's loads. With its cap priced at ν, every value is higher by ν·cap."""
     paid = multiplier * cap if multiplier else 0.0
     own = Aims(aims.least + paid, aims.enough + paid, aims.tolerance)
     sub = sub._replace(power_weight=1.0 + multiplier)
-    for factor in COARSER:
-        found = cover(sub, own._replace(tolerance=factor * own.tolerance))
-        if len(found) < MOST_INTERVALS - 1:
-            break
+    found = _covered(sub, own)
+    if is_whole and found[:, BOUND].min() < own.least - far:
+        found = np.vstack([_covered(band, own) for band in _bands(sub)])
     is_short = is_whole & (found[:, BOUND] < own.least - 2 * own.tolerance)
     levels = np.where(is_short, aims.least, -np.inf)
     found[-1, END] = np.inf
     low, high = found[:, LOW_MULTIPLIER], found[:, HIGH_MULTIPLIER]
     columns = (site, found[:, END], multiplier, levels, low, high)
     return np.column_stack(np.broadcast_arrays(*columns))
+
+
+def _covered(sub: Subproblem, aims: Aims) -> Floats:
+    for factor in COARSER:
+        found = cover(sub, aims._replace(tolerance=factor * aims.tolerance))
+        if len(found) < MOST_INTERVALS - 1:
+            break
+    return found
+
+
+def _bands(sub: Subproblem) -> Iterator[Subproblem]:
+    """Cut the loads where the heaviest points begin to fit, and bar each from the bands below."""
+    least = sub.min_load
+    for weight in np.unique(sub.weights[sub.allowed])[-MOST_BANDS:].tolist():
+        most = min(sub.base_load + weight - (sub.step or BAND_MARGIN * weight), sub.max_load)
+        if least <= most:
+            fitting = sub.allowed & (sub.weights < weight)
+            yield sub._replace(allowed=fitting, min_load=least, max_load=most)
+            least = most + sub.step
+        if most == sub.max_load:
+            return
+    yield sub._replace(min_load=least)

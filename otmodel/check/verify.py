@@ -312,7 +312,7 @@ class Pieces:
         self.problem, self.node, error = problem, node, problem.error
         self.points, self.base_load, self.base_loss = undecided(problem, node)
         self.weights, self.prices = problem.loads[self.points], node.prices[self.points]
-        self.price_size = float(self.weights @ abs(self.prices))
+        self.price_size, self.room = float(self.weights @ abs(self.prices)), error * problem.total
         site, a, b, nu, level, mu_a, mu_b = (np.repeat(v, 2) for v in self._cover(intervals))
         load, mu = np.where(np.arange(len(site)) % 2, [b, mu_b], [a, mu_a])
         self.site, self.a, self.b, self.mu, self.level = site, a, b, mu, level
@@ -361,13 +361,16 @@ class Pieces:
         return np.asarray(table[sites] if is_all else table[sites[:, None], self.points])
 
     def reduced_costs(self, rows: Array) -> Array:
-        """Compute the r_j of these pieces, with inf for a pair that is not allowed."""
+        """Compute the r_j of these pieces, with inf for a point that is barred or cannot fit."""
         costs = self._open(self.problem.loss, rows)
         costs *= self.scale[rows, None]
         costs -= self.prices
         costs -= self.mu[rows, None]
         costs *= self.weights
         np.copyto(costs, np.inf, where=~self._open(self.node.allowed, rows))
+        if not self.problem.split:
+            room = self.b[rows] - self.base_load[self.site[rows]] + self.room
+            np.copyto(costs, np.inf, where=self.weights > room[:, None])
         return costs
 
     def _whole_cells(self, rows: Array) -> Array:
@@ -378,7 +381,7 @@ class Pieces:
         """
         problem, site, level = self.problem, self.site[rows], self.level[rows].copy()
         costs, loss = self.reduced_costs(rows), self._open(problem.loss, rows)
-        taken, room = (costs < 0) * self.weights, problem.error * problem.total
+        taken, room = (costs < 0) * self.weights, self.room
         rates = np.where(abs(costs) + self.least[rows, None] < level[:, None], abs(costs), np.inf)
         rates /= self.weights
         order = rates.argsort(axis=1)[:, : (rates < np.inf).sum(axis=1).max()]

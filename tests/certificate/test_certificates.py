@@ -95,6 +95,12 @@ def test_branching_is_verified(name, kind, path):
     assert kind in checker.read(path)["steps"][:, 0]
 
 
+def test_cells_of_four_points_are_verified(path):
+    instance = otmodel.generate("stadium-n80-k20-e5-s1-w")
+    result = otmodel.solve(instance, threads=1, gap=0.02, certificate=path)
+    assert 0.98 * result.power <= otmodel.verify(instance, path) <= result.power
+
+
 def test_a_p_median_of_integers_is_verified_exactly(path):
     xy = np.random.default_rng(5).uniform(0, 100, (60, 2))
     table = otmodel.LossTable(np.floor(np.hypot(*(xy - xy[:, None]).T)))
