@@ -126,6 +126,7 @@ def random_instance(rng):
     chances = {"w": 0.5, "split": 0.2, "demand8": 0.2, "limit1.1": 0.15}
     chances |= {"cand12": 0.2 * (family != "unequal"), "shadow6": 0.2}
     chances |= {"range700": 0.15, "serve0.9": 0.2}
+    chances |= {"ground0.3": 0.2, "congest1": 0.2, "penalty2": 0.2}
     suffixes = "".join(f"-{name}" for name, chance in chances.items() if rng.random() < chance)
     name = f"{family}-n{points}-k{uavs}-e{rng.choice([0.5, 2, 5])}-s{rng.integers(10**6)}"
     instance = otmodel.generate(name + suffixes)
@@ -137,7 +138,7 @@ def random_instance(rng):
 
 
 def search(arguments, path):
-    """Each of the solver's bounds must be verified, and no proof may pass a solution's power."""
+    """Each of the solver's bounds must be verified, and no proof may pass a solution's value."""
     from tests.corruptions import overclaimed
 
     counts, options = Counter(), {"time_limit": SEARCH_SECONDS, "threads": 1}
@@ -150,10 +151,11 @@ def search(arguments, path):
         result = otmodel.solve(
             instance, certificate=path, time_limit=10 * SEARCH_SECONDS, threads=1
         )
-        bound, least = otmodel.verify(instance, path), min(claimed.power, result.power)
+        value = result.objective.value
+        bound, least = otmodel.verify(instance, path), min(claimed.objective.value, value)
         forced = overclaimed(instance, result, path, 1.01, seconds=SEARCH_SECONDS / 5)
-        outcome = "verified" if bound >= result.power * (1 - GAP) else "not verified"
-        outcome = "wrong" if max(bound, forced, claimed.lower_bound) > least else outcome
+        outcome = "verified" if bound >= value * (1 - GAP) else "not verified"
+        outcome = "wrong" if max(bound, forced, claimed.objective.bound) > least else outcome
         counts[outcome] += 1
         if outcome != "verified":
             print(f"seed {seed}, {instance.name}: {outcome}, {1 - bound / least:.1e}", flush=True)
