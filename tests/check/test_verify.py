@@ -66,6 +66,19 @@ def test_any_prices_and_multipliers_keep_the_best_solutions_with_costs():
     assert narrowed > 50
 
 
+def test_a_site_that_may_stay_grounded_rules_out_no_pair():
+    """The second site gains 0.1 at this price, and would lose 1 by flying without the point."""
+    radio = otmodel.Radio(otmodel.LossTable([[1], [0.5]]), "constant", noise=1.0)
+    fleet = otmodel.Fleet.among([[0, 0], [1, 0]], 2, opening_cost=[0, 1])
+    problem = checker.Problem(
+        instance_arrays(otmodel.Instance(otmodel.Users([[0, 0]]), fleet, radio))
+    )
+    root = checker.propagated(problem, problem.root)._replace(prices=np.array([1.6]))
+    node, _ = checker.priced(problem, root, np.zeros((0, 6)), 1.01)
+    assert node.bound == pytest.approx(0.9)
+    assert holds(problem, node, [0], np.array([0]))
+
+
 def solutions(instance):
     """Each valid whole solution's power, its chosen sites, and the site of each point."""
     x, rest = whole_tables(instance), len(instance.fleet.sites)
