@@ -86,5 +86,7 @@ def voronoi_cells(posed: Posed, job: Job) -> Cells:
     squared = np.zeros(problem.loss.shape)
     for row, position in zip(squared, posed.positions, strict=False):
         row[:] = ((xy - position[:2]) ** 2).sum(axis=1)
+    if posed.instance.users.penalty is not None:  # then they serve all that they can
+        squared[problem.is_rest] = 2 * squared.max()
     found = lemma1_cells(replace(by_distance, loss=squared), job.clock, job.workers)
     return Cells.of(problem, found.shares) if found.is_valid else packed(problem, job)

@@ -18,7 +18,8 @@ from otmodel.runtime.job import Job
 def by_equal_loads(job: Job) -> Outcome:
     """Solve the transport problem. Whole points go to their largest share.
 
-    Power caps are ignored, and as many users are left out as the instance allows.
+    Power caps are ignored. As many users are left out as the instance allows or, if they have
+    penalties, as few.
     """
     assert job.positions is not None
     instance, fleet = job.instance, job.instance.fleet
@@ -27,9 +28,15 @@ def by_equal_loads(job: Job) -> Outcome:
     problem, by_loss = posed.problem, posed.problem.at_constant_cost()
     loads = problem.max_load.copy()
     served = instance.serve * float(instance.users.loads.sum())
-    loads[: fleet.count] = _balanced_loads(fleet, served) * (1 + LIMIT_TOLERANCE / 2)
+    if instance.users.penalty is not None:
+        served, highest = float(instance.users.loads.sum()), by_loss.loss[~problem.is_rest].max()
+        by_loss = replace(
+            by_loss, loss=np.where(problem.is_rest[:, None], 2 * highest, by_loss.loss)
+        )
+    chosen = fleet.equipped(fleet.site_indices(job.positions))
+    loads[: fleet.count] = _balanced_loads(chosen, served) * (1 + LIMIT_TOLERANCE / 2)
     transport = lemma1_cells(replace(by_loss, split=True, max_load=loads), job.clock, job.workers)
-    if not problem.allowed.all() and (transport.loads > loads * (1 + 1e-6)).any():
+    if not problem.allowed[~problem.is_rest].all() and (transport.loads > loads * (1 + 1e-6)).any():
         raise NoCells("the points within reach do not give each UAV an equal load", proved=False)
     shares = transport.shares
     if not problem.split:

@@ -2,10 +2,15 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from otmodel.association.feasibility import NoCells
 from otmodel.association.steps import Step, by_voronoi
 from otmodel.check.evaluation import score
-from otmodel.deployment.rules import positional_rules, positions_matter, uncapped
+from otmodel.deployment.rules import positional_rules, positions_matter, rules_at_stake, uncapped
+from otmodel.engine.posing import pose
+from otmodel.heuristics.cells.lemma1 import improve
+from otmodel.problem.cells import Cells, cheapest
 from otmodel.problem.errors import InputError
 from otmodel.problem.outcome import Outcome
 from otmodel.runtime.job import Job
@@ -23,7 +28,7 @@ def baseline(method: Step) -> Step:
         except NoCells as failure:
             if failure.proved or job.clock.interrupted or not positions_matter(job.instance):
                 raise
-            rules = " and ".join(positional_rules(job.instance)) or "to the links that exist"
+            rules = " and ".join(rules_at_stake(job.instance)) or "to the links that exist"
             reason = f": {failure.reason}" if failure.reason else ""
             raise InputError(
                 f"the method {job.options.method} cannot keep {rules} here{reason}; "
@@ -48,4 +53,26 @@ def heedless_of_caps(step: Step) -> Step:
     return run
 
 
-by_nearest = heedless_of_caps(by_voronoi)
+def heedful_of_penalties(step: Step) -> Step:
+    """Wrap a step that serves all it can, to leave out the users who cost more than their penalty.
+
+    The others keep their UAVs.
+    """
+
+    def run(job: Job) -> Outcome:
+        outcome = step(job)
+        if job.instance.users.penalty is None or not job.instance.leaves_out:
+            return outcome
+        assert outcome.solution is not None
+        posed = pose(job.instance, outcome.solution.positions, job.workers)
+        problem, shares = posed.problem, posed.shares(outcome.solution)
+        is_kept = np.tile(problem.is_rest[:, None], problem.point_count)
+        is_kept[shares.uav, shares.point] = True
+        problem = replace(problem, allowed=problem.allowed & is_kept)
+        found = improve(problem, shares, job.clock, job.workers)
+        return Outcome(posed.solution(cheapest(Cells.of(problem, shares), found).shares))
+
+    return run
+
+
+by_nearest = heedless_of_caps(heedful_of_penalties(by_voronoi))

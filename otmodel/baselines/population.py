@@ -80,7 +80,7 @@ class _Fitness:
     def _objective(self, problem: CellProblem) -> float:
         uavs, weights = ~problem.is_rest, problem.weights
         unreached = weights[~problem.allowed[uavs].any(axis=0)].sum()
-        if unreached > self.instance.most_unserved:
+        if unreached > self.instance.most_unserved or not problem.allowed.any(axis=0).all():
             return float(UNREACHED * (1 + unreached / weights.sum()))
         start = Shares.whole(problem.loss[uavs].argmin(axis=0))
         cells = descend(problem, start, self.job.clock, thorough=False)

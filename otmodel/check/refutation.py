@@ -1,12 +1,15 @@
 """Look for a valid solution below a claimed lower bound, with no solver and no compiled kernel.
 
 The neighbourhoods are the Voronoi cells, moves of points to a cheaper UAV, exchanges around a
-negative cycle, and moves of the UAVs themselves. Each round takes O(nK) time and O(n + K²) memory.
+negative cycle, the grounding of a UAV, and moves of the UAVs themselves. Each round takes O(nK)
+time and O(n + K²) memory.
+
 Only `evaluate` accepts a candidate, so an error in the search can hide a false bound, but cannot
 refute a true one.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -36,6 +39,7 @@ def objective_below(
 ) -> float | None:
     """Search from `solution`, and return the objective of any valid one below `bound`."""
     steps = [_shifted, _exchanged, *([_relocated] if move_uavs else [])]
+    steps += [_grounded] if instance.fleet.of_sites("opening_cost").any() else []
     least = score(instance, solution).objective
     for round_ in range(MOST_ROUNDS if bound > 0 else 0):
         target = least - LEAST_PROGRESS * (least - bound)
@@ -100,6 +104,42 @@ def _exchanged(instance: Instance, solution: Solution) -> Solution:
     return _line_search(instance, solution, prices, arcs)
 
 
+def _grounded(instance: Instance, solution: Solution) -> Solution:
+    """Ground the UAV that saves the most if its users go to their next cheapest stations."""
+    prices = Lemma1Prices(instance, solution)
+    shares, rules, count = prices.shares, prices.rules, len(prices.loads)
+    cost, uavs = rules.cost, np.arange(count)
+    offsets = cost.marginal(prices.loads, prices.loss_sums)
+    offsets[(prices.loads == 0) & (cost.opening > 0)] = np.inf
+    target, losses = np.empty_like(shares.uav), np.empty(len(shares.uav))
+    for block in blocks(len(target), count):
+        there = prices.losses(shares.point[block], uavs[:, None]).T
+        offers = np.where(there < np.inf, prices.factors * there + offsets, np.inf)
+        offers[shares.uav[block, None] == uavs] = np.inf
+        target[block] = offers.argmin(axis=1)
+        losses[block] = np.where(
+            offers.min(axis=1) < np.inf, there[np.arange(len(there)), target[block]], np.inf
+        )
+    # Row i has the totals of every station once UAV i is grounded.
+    pairs, users = shares.uav * count + target, prices.users
+    loads, sums = (
+        (totals + np.bincount(pairs, moved, count**2).reshape(count, count))
+        * (uavs[:, None] != uavs)
+        for totals, moved in (
+            (prices.loads, users),
+            (prices.loss_sums, users * np.where(users, losses, 0)),
+        )
+    )
+    powers = cost.power(loads, sums)
+    is_valid = ~Breaches.of(rules, loads, powers).overfull.any(axis=1) & (sums < np.inf).all(axis=1)
+    is_valid &= (prices.loads > 0) & (cost.opening > 0)
+    if not is_valid.any():
+        return solution
+    uav = np.where(is_valid, cost.objective(loads, powers).sum(axis=1), np.inf).argmin()
+    moved = replace(shares, uav=np.where(shares.uav == uav, target, shares.uav))
+    return Solution(solution.positions, moved.tidied())
+
+
 def _line_search(
     instance: Instance, solution: Solution, prices: Lemma1Prices, queues: list[Moves]
 ) -> Solution:
@@ -134,21 +174,37 @@ def _line_search(
 
 
 def _relocated(instance: Instance, solution: Solution) -> Solution:
-    """Move each UAV to whichever trial position lowers its power, with the cells held."""
+    """Move each UAV to whichever trial position lowers its term, with the cells held."""
     fleet, positions = instance.fleet, np.array(solution.positions)
-    powers = evaluate(instance, positions, solution.shares).powers
+    terms = _terms(instance, solution.positions, solution.shares)
     for trial in _trial_positions(instance, positions):
         trial[: fleet.new.start] = fleet.existing
-        gains = powers - evaluate(instance, trial, solution.shares).powers
+        gains = terms - _terms(instance, trial, solution.shares)
         movers = (gains > 0) & fleet.airspace.allows(trial[:, :2])
         if fleet.kind == "among":
             movers &= np.arange(len(gains)) == gains.argmax()
         elif fleet.common_altitude and trial[-1, 2] != positions[-1, 2]:
             movers[:] = gains.sum() > 0
-        positions[movers], powers = trial[movers], powers - np.where(movers, gains, 0)
+        positions[movers], terms = trial[movers], terms - np.where(movers, gains, 0)
     if (positions == solution.positions).all():
         return solution  # it names its sites, which tells twin candidates apart
     return Solution(positions, solution.shares)
+
+
+def _terms(instance: Instance, positions: Floats, shares: Shares) -> Floats:
+    """Compute what each UAV's position can change of the objective.
+
+    That is its power, unless candidates differ. Then it is its whole term at the nearest of them,
+    or inf if its cell breaks a limit there.
+    """
+    fleet, scored = instance.fleet, evaluate(instance, positions, shares)
+    if fleet.site_equipment is None or fleet.sites is None:
+        return scored.powers
+    sites = np.abs(positions[:, None] - fleet.sites).sum(axis=2).argmin(axis=1)
+    stations = instance.stations_at(sites)[: len(sites)]
+    powers = stations.cost.power(scored.loads, instance.radio.noise * scored.loss_sums)
+    is_overfull = Breaches.of(stations, scored.loads, powers).overfull
+    return np.where(is_overfull, np.inf, stations.cost.objective(scored.loads, powers))
 
 
 def _trial_positions(instance: Instance, positions: Floats) -> Iterator[Floats]:

@@ -82,9 +82,10 @@ def _from_deployment(job: Job, copy: Surrogate, deployment: Deployment) -> Job:
     positions = permitted(job.instance.fleet, deployment.positions)
     cells = copy.solution(job.instance, replace(deployment, positions=positions))
     job = replace(job, positions=positions, cells=cells)
-    if deployment.flies.all():
-        return job
-    return replace(job, cells=cells_of_flying(job, deployment.flies) or cells)
+    if cells is None and not deployment.flies.all():
+        # Only cells tell the association which UAVs stay on the ground.
+        return replace(job, cells=cells_of_flying(job, deployment.flies))
+    return job
 
 
 class _Found:

@@ -22,7 +22,16 @@ def positions_matter(instance: Instance) -> bool:
 
     A table or a channel of one's own may forbid links too.
     """
-    return bool(positional_rules(instance)) or not is_built_in(instance.radio.channel)
+    return bool(rules_at_stake(instance)) or not is_built_in(instance.radio.channel)
+
+
+def rules_at_stake(instance: Instance) -> tuple[str, ...]:
+    """Name the `positional_rules`, and the load limit if it depends on the choice of candidates."""
+    fleet = instance.fleet
+    limits_differ = (
+        fleet.kind == "among" and len(np.unique(fleet.of_sites("max_users")[fleet.new])) > 1
+    )
+    return positional_rules(instance) + ("max_users",) * limits_differ
 
 
 def uncapped(instance: Instance) -> Instance:

@@ -39,7 +39,7 @@ def relocate(
         raise unknown_name("location rule", rule, LOCATION_RULES)
     fleet = instance.fleet
     if fleet.altitude is None:
-        return np.array(solution.positions)
+        return solution.positions  # they name their sites, which tells twin candidates apart
     positions = permitted(fleet, solution.positions)
     shared = fleet.common_altitude and fleet.altitude[0] < fleet.altitude[1]
     cells, reach = _busy_cells(instance, solution, by_load_cost=shared), Reach.of(instance)

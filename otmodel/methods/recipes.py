@@ -9,7 +9,7 @@ from otmodel.association.feasibility import NoCells
 from otmodel.association.steps import Step, by_lemma1
 from otmodel.baselines import population
 from otmodel.baselines.equal_loads import by_equal_loads
-from otmodel.baselines.keeping import baseline, by_nearest, heedless_of_caps
+from otmodel.baselines.keeping import baseline, by_nearest, heedful_of_penalties, heedless_of_caps
 from otmodel.baselines.kmeans import best_kmeans
 from otmodel.check.evaluation import score
 from otmodel.deployment.alternation import ROUGH_GAIN, alternate, from_several_starts
@@ -107,7 +107,7 @@ def voronoi(job: Job) -> Outcome:
 
 @baseline
 def equal_loads(job: Job) -> Outcome:
-    return _alternating(job, heedless_of_caps(by_equal_loads), STARTS)
+    return _alternating(job, heedless_of_caps(heedful_of_penalties(by_equal_loads)), STARTS)
 
 
 @baseline

@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from otmodel.check.evaluation import score
 from otmodel.deployment.bound.relaxation import Leaf
-from otmodel.deployment.grounding import shares_among, without_grounded
+from otmodel.deployment.grounding import without_grounded
 from otmodel.engine.node import Node
 from otmodel.engine.posing import pose
 from otmodel.heuristics.cells.descent import descend
@@ -28,18 +27,16 @@ NEARLY_INTEGRAL = 0.8
 def first_prices(job: Job, merging: Merging, start: Solution, objective: float) -> Floats:
     """Price the merged points in watts, near their marginal costs at the positions of `start`."""
     posed = pose(merging.instance, start.positions, job.workers)
-    flies = job.instance.load_cost.opening == 0
-    if not flies.all():
-        flies |= score(job.instance, start).flies
+    flies = start.flies | (job.instance.load_cost.opening == 0)
     problem, stations = without_grounded(posed, flies)
     problem, leaves_out = replace(problem, ceiling=objective), job.instance.leaves_out
     if not merging.is_true:
         cells = lemma1_cells(problem, job.clock, job.workers)
-    elif leaves_out:
-        # Without its multiplier, leaving a point out would seem free.
-        cells = descend(problem, shares_among(stations, posed.shares(start)), job.clock)
     else:
-        cells = Cells.of(problem, shares_among(stations, posed.shares(start)))
+        shares = posed.shares(start)
+        shares = replace(shares, uav=np.searchsorted(stations, shares.uav))
+        # Without its multiplier, leaving a point out would seem too cheap.
+        cells = descend(problem, shares, job.clock) if leaves_out else Cells.of(problem, shares)
     prices = Node.root(problem, cells, job.workers).dual.prices
     if leaves_out or not cells.loads.all():
         # A UAV with no power makes marginal costs near 0, from where the ascent is too slow.

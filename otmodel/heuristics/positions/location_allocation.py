@@ -78,11 +78,9 @@ class LocationAllocation:
         self._held_losses = np.vstack([losses, penalties]).T
         cost = instance.load_cost.per(instance.radio.noise)
         self.opening, self._standing = cost.opening, float(cost.standing.sum())
-        self._capacity = problem.max_load
-        limits = np.where(problem.is_rest & (instance.serve == 0), np.inf, problem.max_load)
-        self._state = new_state(problem.min_load, limits)
+        self._state = new_state(problem.min_load, problem.max_load)
         self._state[: fleet.count, column.THRESHOLD] = self._penalties.thresholds
-        self._is_limited = bool(np.isfinite(limits).any())
+        self._is_limited = bool(np.isfinite(problem.max_load).any())
 
     def local_optimum(
         self,
@@ -163,7 +161,8 @@ class LocationAllocation:
     def _has_room(self, parts: PointParts, movers: Ints) -> bool:
         """Tell whether the stations at work could take all points, by their links and limits."""
         is_linked = len(movers) > 0 or (parts.loss[self._rows, parts.uav] < np.inf).all()
-        room = self._capacity[self._held].sum() + self._capacity[movers].sum()
+        capacity = self.instance.fleet.capacity
+        room = capacity[: self._first].sum() + capacity[movers].sum() + self.instance.most_unserved
         return bool(is_linked and room >= self.weights.sum() * (1 - 1e-12))
 
     def _alternate(

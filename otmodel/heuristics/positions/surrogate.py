@@ -53,7 +53,9 @@ def surrogate(
     split = instance.split or is_merged
     pieces = np.ones(len(kept), dtype=np.int64)
     fleet, loads = instance.fleet, users.loads[kept]
-    has_limits = min(instance.stations.max_load.min(), instance.stations.max_power.min()) < np.inf
+    has_limits = (
+        fleet.has_limit("max_users") or fleet.has_limit("max_power") or 0 < instance.serve < 1
+    )
     if split and (not instance.stations.cost.is_loss_sum or has_limits):
         piece = FINEST_SHARE * loads.sum() / fleet.count
         pieces = np.ceil(loads / piece).astype(np.int64).clip(1)
