@@ -193,12 +193,12 @@ def best_on_grid(instance):
             powers[uav] = sums[key] * load_cost(instance.radio, fleet.bandwidth[uav], load)
             powers[uav] *= instance.radio.noise if load <= fleet.max_users[uav] else np.inf
         if (powers <= fleet.max_power).all():
-            value = powers.sum() + _other_costs(instance, assignment)
+            value = powers.sum() + other_costs(instance, assignment)
             best = min(best, (float(value), float(powers[first:].max())))
     return best
 
 
-def _other_costs(instance, assignment):
+def other_costs(instance, assignment):
     """The opening costs, the congestion and the penalties."""
     fleet, users, uavs = instance.fleet, instance.users, np.arange(instance.fleet.count)
     loads = (assignment == uavs[:, None]) @ (users.weights * users.demand)

@@ -12,13 +12,9 @@ KMEANS = otmodel.Radio("free-space", "constant", noise=1)
 LINE = otmodel.Users([[0, 0], [2, 0], [10, 0], [12, 0]])
 
 
-def power_of(instance, solution):
-    return otmodel.evaluate(instance, solution.positions, solution.shares).power
-
-
 def refutes(instance, solution, gap=1e-4, move_uavs=False):
     """Whether the claim that `solution` is within `gap` of the optimum is shown to be false."""
-    bound = power_of(instance, solution) * (1 - gap)
+    bound = otmodel.evaluate(instance, solution.positions, solution.shares).objective * (1 - gap)
     return objective_below(instance, solution, bound, move_uavs) is not None
 
 
@@ -78,6 +74,22 @@ def test_uavs_move_as_far_as_the_fleet_allows(fleet, poor, best):
     poor, best = (otmodel.Solution([first, [11, 0, 0]], [0, 0, 1, 1]) for first in (poor, best))
     assert refutes(instance, poor, move_uavs=True)
     assert not refutes(instance, poor, move_uavs=False)
+    assert not refutes(instance, best, move_uavs=True)
+
+
+def test_a_uav_is_grounded_only_if_that_saves_its_opening_cost():
+    """With one UAV on the ground, the power rises from 4 to 204."""
+    for cost, falls in ((300, True), (199, False)):
+        fleet = otmodel.Fleet.fixed([[1, 0], [11, 0]], altitude=0, opening_cost=cost)
+        instance = otmodel.Instance(LINE, fleet, KMEANS)
+        assert refutes(instance, voronoi(instance)) == falls
+
+
+def test_a_uav_moves_to_a_candidate_that_needs_more_power_and_costs_less():
+    sites, costs = [[6, 0], [7, 0], [8, 0]], {"opening_cost": [50, 0, 10], "max_users": [4, 3, 4]}
+    instance = otmodel.Instance(LINE, otmodel.Fleet.among(sites, 1, altitude=0, **costs), KMEANS)
+    dear, best = (otmodel.Solution([[x, 0, 0]], [0] * 4) for x in (6, 8))
+    assert refutes(instance, dear, move_uavs=True)
     assert not refutes(instance, best, move_uavs=True)
 
 

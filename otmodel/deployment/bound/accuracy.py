@@ -30,7 +30,8 @@ class Accuracy:
     """The tolerances of a search for a given `gap`, which `is_quick` unless a proof is wanted.
 
     `objective` is the incumbent's, and `estimate` the least of any leaf. The prices are fitted on
-    up to `merged_per_uav` points for each UAV, which is inf for the true ones.
+    up to `merged_per_uav` points for each UAV and tier of penalties, which is inf for the
+    true ones.
     """
 
     gap: float

@@ -133,7 +133,8 @@ class _BranchAndPrice:
     @property
     def accuracy(self) -> Accuracy:
         estimate = min((leaf.estimate for leaf in self.leaves), default=0.0)
-        per_uav = self.merged_count / self.job.instance.fleet.count
+        tiers = self.pricer.merging.tree.tiers[-1] + 1
+        per_uav = self.merged_count / self.job.instance.fleet.count / tiers
         merged = np.inf if self.pricer.merging.is_true else per_uav
         return Accuracy(self.gap, not self.job.options.prove, self.objective, estimate, merged)
 
@@ -153,6 +154,8 @@ class _BranchAndPrice:
         """Fit the prices on more points, or return False if that would not help."""
         coarse, accuracy = self.pricer, self.accuracy
         is_wanted = accuracy.is_coarse and (self.is_fully_priced or not accuracy.may_close)
+        # Mean penalties flatter the estimate, so only exact pricing shows what merging costs.
+        is_wanted |= self.is_fully_priced and coarse.merging.blurs_penalties
         if not is_wanted or self.merged_count >= MOST_POINTS:
             return False
         self.merged_count = min(REFINEMENT * self.merged_count, MOST_POINTS)

@@ -68,6 +68,22 @@ def _reach_penalty(instance: Instance) -> ReachPenalty:
     edge_losses = reach.finite_slopes(np.minimum(reach.radii, size), reach.heights)[0]
     is_wide = reach.radii >= 0.9 * min(size, reach.radii.max())
     loss = (edge_losses[is_wide].min() or 1.0) * instance.loss_weights.sum() / users.loads.sum()
+    loss = max(loss, _loss_worth_a_penalty(instance))
     points = len(users) / instance.fleet.count * np.maximum(1, users.loads.mean() / users.loads)
     radii = reach.radii * (1 - MARGIN)
     return ReachPenalty(np.array(reach.heights), radii, loss / size**2 * points)
+
+
+def _loss_worth_a_penalty(instance: Instance) -> float:
+    """Compute the loss at which a user of a mean cell costs as much as a typical one left out.
+
+    A reach that is cheaper to pass would draw in all users, from whatever positions it began.
+    """
+    rates, mean_load = (
+        instance.users.penalty_rates,
+        instance.users.loads.sum() / instance.fleet.count,
+    )
+    if not instance.leaves_out or not (rates < np.inf).any():
+        return 0.0
+    scale = instance.radio.noise * float(instance.load_cost(mean_load).mean())
+    return float(np.median(rates[rates < np.inf])) / scale if scale > 0 else 0.0

@@ -48,6 +48,11 @@ class Merging:
     def is_true(self) -> bool:
         return self.cut is None
 
+    @property
+    def blurs_penalties(self) -> bool:
+        """Whether points are merged although their penalties are in several tiers."""
+        return not self.is_true and bool(self.tree.tiers.any())
+
     def needs_whole(self, gap: float) -> bool:
         """Tell whether splitting a point in each cell would cost the bound much of the `gap`.
 

@@ -51,7 +51,8 @@ class PricedTree(NamedTuple):
 class PointTree:
     """Node k has the members `order[spans[k, 0]:spans[k, 1]]`, of the points with users.
 
-    `loads` and `tiers` are theirs in that order, and `radius` is that of a typical cell.
+    `loads` and `tiers` are theirs in that order, in which the tiers rise. `radius` is that of a
+    typical cell.
     """
 
     order: Ints
