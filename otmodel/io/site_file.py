@@ -25,7 +25,7 @@ from otmodel.io.readers.unused import doubt_assumed_height, doubt_unread_of_site
 from otmodel.io.spec import ReadingSpec
 from otmodel.problem.arrays import Floats
 from otmodel.problem.doubts import doubt
-from otmodel.problem.equipment import EQUIPMENT
+from otmodel.problem.equipment import EQUIPMENT, LARGEST_COST
 from otmodel.problem.errors import InputError, unknown_name
 from otmodel.problem.fleet import DEFAULT_ALTITUDE, NO_HEIGHT
 from otmodel.problem.users import Users
@@ -222,6 +222,8 @@ def _numbers(table: Table, column: int, role: str, are_existing: bool) -> Floats
     is_valid, rule = (
         (values > 0, "above 0 W") if role == "max_power" else (values >= 0, "0 or more")
     )
+    if role in COSTS:
+        is_valid, rule = is_valid & (values <= LARGEST_COST), f"a number in 0..{LARGEST_COST:g}"
     may_be_empty = role.startswith("max_") or (
         role in ("bandwidth", "opening_cost") and are_existing
     )

@@ -9,20 +9,32 @@ NAME = "city-n50-k2-e2-s1"
 PUBLISHED = best_known.read_table()
 
 
-def power_of(instance, solution):
+def objective_of(instance, solution):
     scored = otmodel.evaluate(instance, solution.positions, solution.shares)
     assert scored.feasible
-    return scored.power
+    return scored.objective
 
 
 @pytest.mark.parametrize("name", PUBLISHED)
-def test_a_published_value_is_the_power_of_its_stored_solution(name):
+def test_a_published_value_is_the_objective_of_its_stored_solution(name):
     best, path = PUBLISHED[name], best_known.solution_path(name)
     assert 0 < best.lower_bound <= best.power
     assert path.exists() == (catalogue.entries()[name].points <= best_known.MOST_STORED_POINTS)
     if path.exists():
         instance = catalogue.load(name)
-        assert power_of(instance, read_solution(path, instance)) == pytest.approx(best.power, 1e-10)
+        assert objective_of(instance, read_solution(path, instance)) == pytest.approx(
+            best.power, 1e-10
+        )
+
+
+@pytest.mark.parametrize("name", catalogue.names("costs"))
+def test_each_cost_binds_in_the_best_known_solution(name):
+    instance = catalogue.load(name)
+    solution = read_solution(best_known.solution_path(name), instance)
+    scored = otmodel.evaluate(instance, solution.positions, solution.shares)
+    assert (0 < scored.flies.sum() < instance.fleet.count) == ("-ground" in name)
+    assert (0.5 < scored.served < 0.95) == ("-penalty" in name)
+    assert (scored.congestion > 0.05 * scored.objective) == ("-congest" in name)
 
 
 @pytest.fixture
@@ -32,7 +44,7 @@ def pair():
     sites = instance.fleet.sites
     cells = (np.arange(50) % 2, instance.path_loss(sites).argmin(axis=0))
     solutions = [otmodel.Solution(sites, assignment) for assignment in cells]
-    return [(solution, power_of(instance, solution)) for solution in solutions]
+    return [(solution, objective_of(instance, solution)) for solution in solutions]
 
 
 def test_only_improvements_are_recorded(tmp_path, pair):
