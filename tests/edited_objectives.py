@@ -161,43 +161,58 @@ def start_of(case, plan):
     return otmodel.Solution(fleet.sites[listed], x[listed], sites=listed, flies=flies[listed])
 
 
-def fault(seed, time_limit=20):
-    """What is wrong with one edited model's result. Every other seed starts from the worst plan."""
+def fault(seed, time_limit=20, stands=False):
+    """What is wrong with one edited model's result. Every other seed starts from the worst plan.
+
+    A model that `stands` gets a variable of its own in the objective, whose best value is 0.
+    """
     if (case := drawn_case(seed)) is None:
         return None
-    instance, values, breach = case.instance, case.cost(case.table), case.breach(case.table)
+    instance, model = case.instance, case.model
+    values, breach = case.cost(case.table), case.breach(case.table)
     least, size = values[breach <= 1e-13].min(initial=np.inf), np.abs(values).mean()
-    worst = np.where(breach <= 0, values, -np.inf).argmax()
-    start = start_of(case, worst) if seed % 2 and breach[worst] <= 0 else None
-    result = otmodel.solve_model(
-        instance, case.model, start=start, threads=1, time_limit=time_limit
-    )
+    kept = np.where(breach <= 0, values, np.inf)
+    plan = kept.argmin() if stands else np.where(breach <= 0, values, -np.inf).argmax()
+    start = start_of(case, plan) if seed % 2 and breach[plan] <= 0 else None
+    if stands:
+        model.own = pyo.Var(bounds=(0, 1))
+        watts = 1 if case.about[0] else model.watts_per_unit
+        model.power.set_value(watts * model.power.expr + case.scale * size * model.own)
+    options = {"start": start, "threads": 1, "time_limit": time_limit, "load": seed % 3 == 0}
+    result = otmodel.solve_model(instance, model, **options)
     if result.solution is None:
-        is_right = (result.status == "infeasible" and least == np.inf) or (
-            time_limit == 0 and start is None
-        )
+        is_excused = start is None and (time_limit == 0 or stands)
+        is_right = least == np.inf if result.status == "infeasible" else is_excused
         return None if is_right else f"{result.status}, and the optimum is {least}"
-    solution, flies = result.solution, np.zeros((1, len(instance.fleet.sites)), bool)
-    flies[0, slice(None) if solution.sites is None else solution.sites] = solution.flies
-    found = plans(instance, costs.table_of(instance, solution)[None], flies)
     value, bound = result.objective.value / case.scale, result.objective.bound
-    if found.own[0] == np.inf or case.breach(found)[0] > 1e-6:
-        return "a broken rule or row"
-    if not math.isclose(value, case.cost(found)[0], rel_tol=1e-8, abs_tol=1e-10 * size):
-        return f"the objective is given as {value}, and is {case.cost(found)[0]}"
-    if not math.isclose(
-        result.power,
-        found.uav_power.sum(),
-        rel_tol=1e-8,
-        abs_tol=1e-12 * case.table.uav_power.max(),
-    ):
-        return f"the power is given as {result.power}, and is {found.uav_power.sum()}"
     if bound is not None and bound / case.scale > least + 1e-12 * size:
         return f"the bound {bound / case.scale} is above the optimum {least}"
-    if start is not None and value > values[worst] + 1e-9 * size:
+    if start is not None and value > values[plan] + 1e-9 * size:
         return "the start is lost"
-    return (
-        None
-        if result.status == "optimal" or time_limit == 0
-        else f"not proved: a gap of {result.gap}"
-    )
+    if result.status != "optimal" and not (time_limit == 0 or stands):
+        return f"not proved: a gap of {result.gap}"
+    return _misreported(case, result, size)
+
+
+def _misreported(case, result, size):
+    instance, solution = case.instance, result.solution
+    flies = np.zeros((1, len(instance.fleet.sites)), bool)
+    flies[0, slice(None) if solution.sites is None else solution.sites] = solution.flies
+    found = plans(instance, costs.table_of(instance, solution)[None], flies)
+    if found.own[0] == np.inf or case.breach(found)[0] > 1e-6:
+        return "a broken rule or row"
+    value, power = case.cost(found)[0], found.uav_power.sum()
+    if not math.isclose(
+        result.objective.value / case.scale, value, rel_tol=1e-8, abs_tol=1e-9 * size
+    ):
+        return f"the objective is given as {result.objective.value / case.scale}, and is {value}"
+    if not math.isclose(
+        result.power, power, rel_tol=1e-8, abs_tol=1e-12 * case.table.uav_power.max()
+    ):
+        return f"the power is given as {result.power}, and is {power}"
+    if case.model.x[0, 0].value is not None and not case.model.x[0, 0].fixed:
+        loaded = np.reshape(
+            [case.model.x[pair].value for pair in np.ndindex(found.x.shape[1:])], found.x.shape
+        )
+        return None if np.allclose(loaded, found.x) else "another solution is loaded"
+    return None

@@ -15,6 +15,7 @@ import numpy as np
 
 from otmodel.check.evaluation import score
 from otmodel.engine.tree import BoundedCells
+from otmodel.formulations.flying import has_flies
 from otmodel.methods.edited_cells import edited_cells
 from otmodel.methods.whole_model import (
     INFEASIBLE,
@@ -179,7 +180,9 @@ class EditedSearch:
         if not flying.allows(flies):
             return None
         shares = self._on_all_points(cells, flies, columns)
-        solution = solution_of(instance, self._everywhere, shares, flies)
+        solution = solution_of(
+            instance, self._everywhere, shares, flies if has_flies(self._model) else None
+        )
         if not score(instance, solution).feasible:
             return None
         plan = Plan(objective.value(shares, flies), cells, shares, flies, columns, solution)

@@ -79,7 +79,7 @@ def as_numbered(instance: Instance, model: Any, start: Solution | None) -> Share
 
 
 def solution_of(
-    instance: Instance, everywhere: Candidates, shares: Shares, flies: Bools | None = None
+    instance: Instance, everywhere: Candidates, shares: Shares, flies: Bools | None
 ) -> Solution:
     """Convert shares that are numbered as the model's. Idle UAVs are listed if `flies` says so."""
     listed = np.arange(len(everywhere))
@@ -94,7 +94,9 @@ def solution_of(
 def outcome_of(job: Job, model: Any, answer: Answer) -> Outcome:
     problem = model.origin.problem
     everywhere, shares = at_all_sites(job.instance, problem), answer.shares
-    solution = None if shares is None else solution_of(job.instance, everywhere, shares)
+    solution = (
+        None if shares is None else solution_of(job.instance, everywhere, shares, answer.flies)
+    )
     proof = Proof("milp", model.origin.formulation.name, problem.point_count)
     reason = INFEASIBLE if answer.infeasible else None
     return Outcome(solution, answer.bound, answer.bound, proof, answer.stats, reason)

@@ -14,7 +14,7 @@ import pyomo.environ as pyo
 from otmodel.milp.answers import set_start
 from otmodel.milp.completion import START_SECONDS
 from otmodel.milp.cuts import solve_within_limits
-from otmodel.milp.objective import own_objective_as
+from otmodel.milp.objective import may_reward_its_own, own_objective_as, sign_of
 from otmodel.milp.row_data import value_of
 from otmodel.milp.scaled_model import ScaledModel, scaled_model, set_values
 from otmodel.milp.scaling import Scale
@@ -23,7 +23,6 @@ from otmodel.problem.options import Options
 from otmodel.problem.result import ModelStats, Objective
 from otmodel.problem.shares import Shares
 from otmodel.runtime.clock import Clock
-from otmodel.solvers.components import objective_of
 from otmodel.solvers.run import OBJECTIVE_SIZE
 
 # The model is solved again, up to RESCALINGS times in all, while the objective's terms at the
@@ -40,6 +39,7 @@ class Answer:
     stats: ModelStats | None = None
     bound: float | None = None
     objective: Objective | None = None
+    flies: Bools | None = None
 
 
 def solve_lp(model: pyo.ConcreteModel, options: Options, clock: Clock, load: bool) -> Answer:
@@ -102,13 +102,15 @@ def solve_as_it_stands(
     stats = run.stats and replace(run.stats, root_bound=None)
     if not found:
         return Answer(None, run.infeasible and scaled.undecided == np.inf, stats)
-    best, sign = min(found), 1 if objective_of(model).is_minimizing() else -1
+    best, sign = min(found), sign_of(model)
     scaled.edits.require_no_doubt(best.columns)
     if load:
         set_values(best.values)
-    proved = sign * min(bound, best.value) if np.isfinite(bound) else None
+    # A relaxation bounds its own objective from below only.
+    is_valid = model.origin.formulation.kind != "relaxation" or not may_reward_its_own(model)
+    proved = sign * min(bound, best.value) if np.isfinite(bound) and is_valid else None
     objective = None if is_power else Objective("edited", "", sign * best.value, proved)
-    return Answer(best.shares, False, stats, None, objective)
+    return Answer(best.shares, False, stats, None, objective, best.flies)
 
 
 def load_solution(model: pyo.ConcreteModel, shares: Shares, flies: Bools, options: Options) -> None:
@@ -126,6 +128,7 @@ class _Valued:
 
     value: float
     shares: Shares = field(compare=False)
+    flies: Bools = field(compare=False)
     columns: Floats = field(compare=False)
     values: list[tuple[Any, Any]] = field(compare=False)
 
@@ -139,9 +142,8 @@ def _valued(scaled: ScaledModel, shares: Shares, columns: Floats) -> _Valued:
     model, rows, values = scaled.model, scaled.edits.rows, scaled.values()
     set_values(list(zip(rows.variables, columns.tolist(), strict=True)))
     problem = model.origin.problem
-    watts = problem.objective(shares)
-    if problem.cost.has_opening:
-        flies = np.array([(variable.value or 0) > 0.5 for variable in model.flies.values()])
-        watts += problem.cost.opening @ (flies & (problem.loads(shares) == 0))
+    serves = problem.loads(shares) > 0
+    flies = serves | scaled.asked_to_fly()
+    watts = problem.objective(shares) + problem.cost.opening @ (flies & ~serves)
     with own_objective_as(model, watts / model.watts_per_unit):
-        return _Valued(value_of(scaled.cost), shares, columns, values)
+        return _Valued(value_of(scaled.cost), shares, flies, columns, values)

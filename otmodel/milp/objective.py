@@ -40,40 +40,28 @@ class LinearObjective:
 
     @staticmethod
     def read(model: pyo.ConcreteModel) -> "LinearObjective | None":
-        """Read the objective. Return None unless it is of this form, with no cost below 0 times."""
-        problem, is_edited = model.origin.problem, not model.origin.minimises_power(model)
-        sign, own = 1 if objective_of(model).is_minimizing() else -1, pyo.Var()
-        own.construct()
-        with own_objective_as(model, own / model.watts_per_unit):
-            form = generate_standard_repn(
-                objective_of(model).expr if is_edited else own, quadratic=False
-            )
-        by_pair, (by_share, by_flying) = (
-            np.zeros(problem.loss.shape),
-            np.zeros((2, len(problem.loss))),
-        )
-        tables = {
-            id(model.x): by_pair,
-            id(model.power_of.share): by_share,
-            id(own): (weight := np.zeros(1)),
-        }
-        if has_flies(model):
-            tables[id(model.flies)] = by_flying
+        """Read the objective. Return None if it has another form, or rewards a power."""
+        problem, (form, own) = model.origin.problem, _terms(model)
         if not (form.is_linear() and np.isfinite([form.constant, *form.linear_coefs]).all()):
             return None
+        by_pair, weight = np.zeros(problem.loss.shape), np.zeros(1)
+        by_share, by_flying = np.zeros((2, problem.uav_count))
+        tables = {id(model.x): by_pair, id(model.power_of.share): by_share, id(own): weight}
+        if has_flies(model):
+            tables[id(model.flies)] = by_flying
         for coefficient, variable in zip(form.linear_coefs, form.linear_vars, strict=True):
             if (table := tables.get(id(variable.parent_component()))) is None:
                 return None
-            table[variable.index() or 0] = sign * coefficient
+            table[variable.index() or 0] = coefficient
         by_others = float(weight[0])
         by_power = _sum(by_others, by_share / model.power_of.unit) * ~problem.is_rest
         by_flying = _sum(by_others * problem.cost.opening, by_flying)
         is_fractional = by_flying.any() and not all(map(is_binary, model.flies.values()))
         if by_others < 0 or (by_power < 0).any() or is_fractional:
             return None
-        constant = sign * float(form.constant)
+        sign, is_edited = sign_of(model), not model.origin.minimises_power(model)
         return LinearObjective(
-            problem, constant, by_pair, by_power, by_flying, by_others, sign, is_edited
+            problem, float(form.constant), by_pair, by_power, by_flying, by_others, sign, is_edited
         )
 
     def value(self, shares: Shares, flies: Bools) -> float:
@@ -86,6 +74,18 @@ class LinearObjective:
         return float(self.constant + pairs + uavs + self.by_others * others)
 
 
+def sign_of(model: pyo.ConcreteModel) -> int:
+    """Return the factor that makes the objective one to minimise."""
+    return 1 if objective_of(model).is_minimizing() else -1
+
+
+def may_reward_its_own(model: pyo.ConcreteModel) -> bool:
+    """Tell whether the objective may gain from a rise in the one that `build` made."""
+    form, own = _terms(model)
+    linear = zip(form.linear_coefs, form.linear_vars, strict=True)
+    return any(v is own for v in form.nonlinear_vars) or any(v is own and c < 0 for c, v in linear)
+
+
 @contextmanager
 def own_objective_as(model: pyo.ConcreteModel, substitute: Any) -> Iterator[None]:
     """Let `substitute` stand for the objective that `build` made, wherever a user has put that."""
@@ -95,6 +95,16 @@ def own_objective_as(model: pyo.ConcreteModel, substitute: Any) -> Iterator[None
         yield
     finally:
         named.expr = original
+
+
+def _terms(model: pyo.ConcreteModel) -> tuple[Any, Any]:
+    """Expand the objective to minimise. Return it with a variable for the one of `build`, in W."""
+    own = pyo.Var()
+    own.construct()
+    is_own = model.origin.minimises_power(model)
+    with own_objective_as(model, own / model.watts_per_unit):
+        cost = own if is_own else sign_of(model) * objective_of(model).expr
+        return generate_standard_repn(cost, quadratic=False), own
 
 
 def _sum(first: Floats | float, second: Floats) -> Floats:

@@ -13,6 +13,7 @@ from otmodel.formulations.flying import has_flies
 from otmodel.milp.answers import set_start
 from otmodel.milp.completion import COMPLETION_SECONDS, complete, own_values
 from otmodel.milp.edits import Edits, relation
+from otmodel.milp.objective import sign_of
 from otmodel.milp.row_data import SOLVER_TOLERANCE
 from otmodel.milp.scaling import Scale
 from otmodel.problem.arrays import Bools, Floats
@@ -36,7 +37,7 @@ class ScaledModel:
     def __init__(self, model: pyo.ConcreteModel, added: list[Any], options: Options) -> None:
         self.model, self.added, self.options = model, added, options
         objective = objective_of(model)
-        self.cost = objective.expr if objective.is_minimizing() else -objective.expr
+        self.cost = sign_of(model) * objective.expr
         relations = [(None, self.cost, None, objective.name), *map(relation, added)]
         self.edits = Edits.read(model, relations)
         self.variables = list(model.component_data_objects(pyo.Var))
@@ -137,6 +138,14 @@ class ScaledModel:
         origin = self.model.origin
         used = {id(v) for row in self.added for v in identify_variables(row.body)}
         return bool(origin.changed_variables()) or any(id(v) in used for v, _ in origin.variables)
+
+    def asked_to_fly(self) -> Bools:
+        """Mark the UAVs whose `flies` is 1 at the model's values, unless nothing depends on it."""
+        if not has_flies(self.model):
+            return np.zeros(self.edits.problem.uav_count, np.bool_)
+        columns, flies = self.edits.rows.columns, self.model.flies.values()
+        values = [v.value if v.fixed or id(v) in columns else v.lb for v in flies]
+        return np.array(values, dtype=float) >= 1
 
     def values(self) -> list[tuple[Any, Any]]:
         """List each variable of the user's model with its value, in the user's units."""

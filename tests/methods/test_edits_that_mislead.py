@@ -81,7 +81,7 @@ def test_a_variable_takes_its_size_from_a_nonlinear_row(noise):
     assert_optimal(solve(posed, model), table.power[table.uav_power[:, 0] ** 2 <= most].min())
 
 
-@pytest.mark.parametrize("objective", ["the power", "another"])
+@pytest.mark.parametrize("objective", ["the power", "another", "as it stands"])
 def test_a_failed_completion_raises_no_bound(objective, monkeypatch):
     posed = instance()
     model, table = otmodel.build(posed, "levels"), enumerated(posed)
@@ -102,8 +102,11 @@ def test_a_failed_completion_raises_no_bound(objective, monkeypatch):
 
     monkeypatch.setattr(edits, "complete", failing)
     monkeypatch.setattr(scaled_model, "own_values", wrong)
-    if objective == "another":
+    if objective != "the power":
         model.power.expr = model.power.expr * model.watts_per_unit
+    if objective == "as it stands":
+        model.own = pyo.Var(bounds=(0, table.power.min()))
+        model.power.expr += model.own
     result = solve(posed, model)
     assert result.power > table.power.min() * 1.01
     assert (result.objective.bound if result.objective else result.lower_bound) <= table.power.min()
@@ -126,7 +129,8 @@ def test_a_big_m_does_not_widen_its_row(name, by):
     posed = instance(noise=1e-6)
     model, least = with_big_m(posed, name, 1, by)
     assert_optimal(solve(posed, model), least)
-    model.power.expr = 2 * model.power.expr
+    model.own = pyo.Var(bounds=(0, 1))
+    model.power.expr = 2 * model.power.expr + model.own
     assert solve(posed, model).power == pytest.approx(least, rel=1e-4, abs=0)
 
 
