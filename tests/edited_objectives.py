@@ -162,8 +162,9 @@ def start_of(case, plan):
 
 
 def fault(seed, time_limit=20, stands=False):
-    """What is wrong with one edited model's result. Every other seed starts from the worst plan.
+    """What is wrong with one edited model's result. Every other seed has a start.
 
+    That is the worst plan, or the best where the search may not reach it.
     A model that `stands` gets a variable of its own in the objective, whose best value is 0.
     """
     if (case := drawn_case(seed)) is None:
@@ -172,7 +173,8 @@ def fault(seed, time_limit=20, stands=False):
     values, breach = case.cost(case.table), case.breach(case.table)
     least, size = values[breach <= 1e-13].min(initial=np.inf), np.abs(values).mean()
     kept = np.where(breach <= 0, values, np.inf)
-    plan = kept.argmin() if stands else np.where(breach <= 0, values, -np.inf).argmax()
+    worst = np.where(breach <= 0, values, -np.inf).argmax()
+    plan = kept.argmin() if stands or time_limit == 0 else worst
     start = start_of(case, plan) if seed % 2 and breach[plan] <= 0 else None
     if stands:
         model.own = pyo.Var(bounds=(0, 1))

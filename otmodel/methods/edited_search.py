@@ -107,7 +107,12 @@ class EditedSearch:
         if start is None:
             return True
         self._guides = [edits.contracted(start)]
-        plan = self._offer(self._guides[0], edits, flying, Clock(START_SECONDS))
+        plan = self._offer(self._guides[0], edits, flying, clock := Clock(START_SECONDS))
+        # It may pay to fly for a point with no users.
+        hosts = np.isin(np.arange(len(flying.may)), start.uav)
+        if self._objective.by_pair[:, edits.groups < 0].any() and flying.allows(hosts):
+            flying = replace(flying, must=flying.must | hosts)
+            self._offer(self._guides[0], edits.within(flying), flying, clock)
         return plan is not None or job.cells is None
 
     def _bound(self, flying: Flying) -> float:
