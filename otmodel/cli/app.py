@@ -31,6 +31,7 @@ BAD_INPUT = 2
 # A command that a signal has stopped ends with this plus the signal's number, as in a shell.
 SIGNALLED = 128
 _NAMING = ("FILE", "COLUMN", "DIR", "INPUT")
+_NAMING_FLAGS = ("--layer", "--layout", "--penalty")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -77,7 +78,7 @@ class _SingleValueCommand(TyperCommand):
         _, _, given = self.make_parser(ctx).parse_args(list(args))
         for flag, count in Counter(given).items():
             name = flag.opts[0]
-            names_one = (flag.metavar or "").startswith(_NAMING) or name == "--layer"
+            names_one = (flag.metavar or "").startswith(_NAMING) or name in _NAMING_FLAGS
             if count > 1 and names_one and not flag.multiple:
                 raise InputError(f"{name} is given {count} times, and takes one: choose one")
         return super().parse_args(ctx, args)

@@ -35,7 +35,7 @@ def test_more_uavs_than_places(shell, uavs):
     assert next(line for line in run.out.splitlines() if "Idle" in line).endswith(", ".join(idle))
     assert "nan" not in run.out.lower()
     assert len(rows) == 5
-    assert rows.drop(columns=["power_dbm", "path_loss_db"]).notna().all(axis=None)  # 0 has no dB
+    assert rows.notna().all(axis=None)
 
 
 def test_one_user_one_uav_and_none(shell):

@@ -131,6 +131,7 @@ def test_a_penalty_stays_per_user_through_cropping_merging_and_scaling(files):
         ("--uavs 2 --congestion 0:0,1:5,2:6", "neither must its slope"),
         ("--uavs 2 --penalty fines", "did you mean 'fine'"),
         ("--uavs 2 --penalty -1", "penalty must be"),
+        ("--uavs 2 --penalty fine --penalty 1", "--penalty is given 2 times"),
         ("--uavs 2 --serve 0", "--serve takes a share above 0"),
         ("--uavs 2 --candidates bare.csv --existing mast.csv --max-users 5,9,9", "--as-given"),
     ],
