@@ -136,7 +136,10 @@ def test_a_stopped_edited_model_has_the_unedited_solution_if_that_keeps_its_rows
         next(model.component_objects(pyo.Objective)).set_value(model.users[0])
     before(Job, "__init__", sending(signal.SIGINT))
     otmodel.save(result := otmodel.solve_model(instance, model, threads=1), "plan.json")
-    assert (result.status, result.stopped_by) == ("feasible" if is_kept else "unknown", "interrupt")
+    # No UAV has fewer than 0 users, so that objective is proved as soon as it is reached.
+    is_least = is_kept and not is_about_power and not (result.solution.assignment == 0).any()
+    status = "optimal" if is_least else "feasible" if is_kept else "unknown"
+    assert (result.status, result.stopped_by) == (status, "interrupt")
     run = shell(f"check {name} plan.json")
     assert (run.status, "holds no solution" in run.out) == ((0, False) if is_kept else (1, True))
 
