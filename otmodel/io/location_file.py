@@ -66,7 +66,7 @@ def pose(
         )
         spec = posed(own, flags)
         if problem.opening_cost is not None:
-            _require_settled(spec, problem)
+            _require_settled(spec, flags, problem)
         users = spec.users.penalised(Users(xy, demand=problem.demand, in_metres=True))
     return spec, Reading(users, losses=problem.costs)
 
@@ -81,7 +81,8 @@ def _places(problem: LocationProblem) -> tuple[Floats, Floats]:
 
 def _fleet(problem: LocationProblem, sites: Floats) -> FleetSpec:
     opening, capacity = problem.opening_cost, problem.capacity
-    if opening is not None and capacity is not None and np.min(capacity) >= _total(problem):
+    is_ample = opening is not None and capacity is not None and np.min(capacity) >= _total(problem)
+    if is_ample or _leaves_capacity_open(problem):
         capacity = None
     return FleetSpec(
         count=problem.p,
@@ -97,10 +98,15 @@ def _total(problem: LocationProblem) -> float:
     return problem.costs.shape[1] if problem.demand is None else float(problem.demand.sum())
 
 
-def _require_settled(spec: InstanceSpec, problem: LocationProblem) -> None:
+def _leaves_capacity_open(problem: LocationProblem) -> bool:
+    has_capacities = problem.opening_cost is not None and problem.capacity is not None
+    return has_capacities and not np.any(problem.capacity)
+
+
+def _require_settled(spec: InstanceSpec, flags: InstanceSpec, problem: LocationProblem) -> None:
     """Refuse to guess which of the published problems on a file of facilities is meant."""
     limits = np.array(spec.fleet.max_users, dtype=float)  # None becomes NaN, which limits nothing.
-    if not limits.any():
+    if _leaves_capacity_open(problem) and flags.split is not None and spec.fleet.max_users is None:
         raise InputError(
             "it leaves the capacity open: give one with --max-users, or --max-users inf for none"
         )

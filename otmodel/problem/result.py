@@ -110,7 +110,7 @@ class Result:
     bound if the objective is the power.
 
     `association_gap` is about the cells alone, with the UAVs where they ended.
-    `voronoi_power` is that of nearest-UAV cells there, whatever the load limits.
+    `voronoi_power` is the objective of nearest-UAV cells there, whatever the load limits.
     `reason` says why there is no solution. With `edited`, the status and the bounds are about a
     model that a user may have changed, and not about `instance` alone. `bound_ignores` names
     the rules that `lower_bound` leaves out, which only lowers it. With `verified`, the checker

@@ -74,9 +74,10 @@ def test_each_layout_gives_the_same_problem(tmp_path, data, layout):
         (orlib([13, 13, 20]), "", 13),
         (orlib(), "--max-users inf", 13),
         (orlib(), "--whole", CAPACITIES),
+        (orlib([0] * 3), "", 13),
         (orlib(["capacity"] * 3), "--whole --max-users 7", 7),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_the_flags_say_which_problem_is_solved(shell, text, flags, capacities):
     run = shell.solve(text, f"{flags} --time-limit 60 --out p.csv --out p.svg", "p.txt")
