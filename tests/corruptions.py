@@ -34,7 +34,7 @@ def least_known(instance):
     least = optimum(instance)
     if instance.split:
         with warnings.catch_warnings(action="ignore"):
-            found = otmodel.solve(instance, threads=1, time_limit=5).objective
+            found = otmodel.solve(instance, threads=1, time_limit=1).objective
         least = least if found is None or found.value is None else min(least, found.value)
     return least
 
@@ -167,7 +167,9 @@ def trials(seed, count, path, seconds=np.inf, drawn=rules.ruled_instance):
     except IndexError:  # no link is left from which to draw a greatest loss
         return
     with warnings.catch_warnings(action="ignore"):
-        result = otmodel.solve(instance, threads=1, certificate=path)
+        result = otmodel.solve(
+            instance, threads=1, time_limit=min(2 * seconds, 60), certificate=path
+        )
     if result.solution is None or not result.objective.value:
         return
     least = min(optimum(instance), result.objective.value if instance.split else np.inf)
