@@ -40,7 +40,7 @@ class BundleAscent:
     ) -> None:
         self._dual, self._oracle, self._clock = dual, oracle, clock
         stations, size, rows = len(dual.choice.groups), len(dual.weights), len(dual.rows)
-        self._tolerance = tolerance / dual.choice.cheapest(-np.ones(stations)).sum()
+        self._tolerance = tolerance / max(dual.choice.cheapest(-np.ones(stations)).sum(), 1)
         bundle, weights = self._fitting(start.bundle), dual.weights
         if rows:
             bundle, weights = dual.limit_planes.plus(bundle), np.r_[weights, np.ones(rows)]
