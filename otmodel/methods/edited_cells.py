@@ -36,13 +36,20 @@ def edited_cells(
 ) -> BoundedCells:
     """Find and bound the best cells that keep the edits. The bound is inf if there are none.
 
-    If it `may_search` and no row is left to price, this does as `solve` does.
+    If it `may_search` and no row is left to price, this does as `solve` does. It does so too under
+    rows on `flies` alone, which the cells may then break: the caller branches on those.
     """
-    problem, rows = absorbed(edits.problem, side_rows(edits))
+    if edits.flying_rows and not edits.lets_any_fly(job.clock):
+        return _impossible(edits.problem)
+    none = Rows.none(*edits.problem.loss.shape)
+    problem, rows = (
+        (edits.problem, none) if edits.flying_rows else absorbed(edits.problem, side_rows(edits))
+    )
     if problem is None or flying.vacancies < 0 or propagate(problem, []) is None:
         return _impossible(edits.problem)
     has_rows = rows or edits.rows.own or edits.rows.nonlinear or edits.rows.sets
-    is_plain, count = may_search and not has_rows, min(flying.count, int(flying.may.sum()))
+    is_plain = bool(edits.flying_rows) or (may_search and not has_rows)
+    count = min(flying.count, int(flying.may.sum()))
     starts = [shares for shares in starts if flying.allows(problem.loads(shares) > 0)]
     if flying.is_scarce or problem.cost.has_opening:
         posed = replace(everywhere.posed, points=edits.first_points, problem=problem)

@@ -1,11 +1,10 @@
 """The search for a model's best solution, if its objective can be folded into the engine's.
 
 One solve of the folded problem is enough as a rule. If its solution is worth less to the true
-objective, since an idle UAV flies or a reward is missed, the search branches on who flies.
+objective, since an idle UAV flies or a reward is missed, the search branches on who flies. It does
+so too if the solution breaks rows that read nothing but `flies`.
 """
 
-import heapq
-import itertools
 import math
 import warnings
 from dataclasses import dataclass, replace
@@ -40,8 +39,8 @@ from otmodel.problem.solution import Solution
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
 
-# With a constant in the objective, a solve to this gap tells how fine the engine's gap must be.
-# That is then asked for with this share, since a better solution changes it.
+# A solve to this gap tells whether to branch, or how fine a constant in the objective makes the
+# engine's gap. That is then asked for with this share, since a better solution changes it.
 ROUGH_GAP, GAP_SHARE = 0.02, 0.9
 
 
@@ -61,7 +60,7 @@ class Plan:
 
 
 class EditedSearch:
-    """Best-first branch and bound on which UAVs fly, with the engine as its relaxation."""
+    """Branch and bound on which UAVs fly, with the engine as its relaxation."""
 
     def __init__(self, job: Job, model: Any, objective: LinearObjective, edits: Edits) -> None:
         self._job, self._model, self._objective, self._edits = job, model, objective, edits
@@ -116,15 +115,16 @@ class EditedSearch:
         return plan is not None or job.cells is None
 
     def _bound(self, flying: Flying) -> float:
-        order, closed = itertools.count(), math.inf
-        waiting = [(-math.inf, next(order), flying)]
-        while waiting and (self._last is None or self._is_open(waiting[0][0])):
-            known, _, flying = heapq.heappop(waiting)
+        """Search depth first until there is a plan, and then best first. Return the bound."""
+        waiting, closed = [(-math.inf, flying)], math.inf
+        while waiting and (self._last is None or self._is_open(min(b for b, _ in waiting))):
+            if self._best is not None:
+                waiting.sort(key=lambda node: -node[0])
+            known, flying = waiting.pop()
             bound, plan = self._solve(flying)
-            bound, regrets = max(bound, known), self._regrets(plan, flying)
-            if regrets.any() and self._is_open(bound):
-                for child in flying.branches(int(regrets.argmax())):
-                    heapq.heappush(waiting, (bound, next(order), child))
+            regrets = self._blame(flying) if plan is None else self._regrets(plan, flying)
+            if self._is_open(bound := max(bound, known)) and regrets.any():
+                waiting += [(bound, child) for child in flying.branches(int(regrets.argmax()))]
             else:
                 closed = min(closed, bound)
         return min([closed, *(bound for bound, *_ in waiting)])
@@ -138,9 +138,9 @@ class EditedSearch:
         """Solve the folded problem, as finely as the true objective needs. Return its bound."""
         objective, job = self._objective, self._job
         folding, bound, plan = folded(objective, self._edits, flying), -math.inf, None
-        if objective.is_edited or objective.by_flying.any():
+        if objective.is_edited or objective.by_flying.any() or self._edits.flying_rows:
             job = job.part()  # the log is for the instance's true objective
-        gap = max(job.options.gap, ROUGH_GAP if folding.constant else 0)
+        gap = max(job.options.gap, ROUGH_GAP if folding.constant or self._edits.flying_rows else 0)
         while True:
             starts = self._guides if self._best is None else [self._best.cells]
             found = edited_cells(
@@ -153,9 +153,11 @@ class EditedSearch:
             )
             self._last, cells = found, found.cells
             if cells.is_valid:
-                plan = self._offer(cells.shares, folding.edits, flying, job.clock) or plan
+                plan = self._offer(cells.shares, folding.edits, flying, job.clock)
             bound = max(bound, self._converted(folding, found.bound))
-            if not (cells.is_valid and cells.objective > found.bound and self._is_open(bound)):
+            if plan is None or not (
+                math.inf > cells.objective > found.bound and self._is_open(bound)
+            ):
                 return bound, plan
             size = abs(folding.value(cells.objective)) / (folding.unit * cells.objective)
             needed = max(GAP_SHARE * job.options.gap * size, SMALLEST_GAP)
@@ -216,11 +218,16 @@ class EditedSearch:
             table[pair] = columns[column]
         return Shares.from_table(table / table.sum(axis=0))
 
-    def _regrets(self, plan: Plan | None, flying: Flying) -> Floats:
+    def _blame(self, flying: Flying) -> Floats:
+        """Rate the undecided UAVs by their part in the rows that the last cells break."""
+        assert self._last is not None
+        if not (self._edits.flying_rows and self._last.cells.is_valid):
+            return np.zeros(len(flying.may))
+        return self._edits.blame(flying.must | (self._last.cells.loads > 0)) * flying.undecided
+
+    def _regrets(self, plan: Plan, flying: Flying) -> Floats:
         """Estimate how much of the plan's value the folded problem misses, by undecided UAV."""
         objective, costs = self._objective, self._objective.by_flying
-        if plan is None:
-            return 0 * costs
         is_idle = objective.problem.loads(plan.shares) == 0
         is_missed = np.where(costs > 0, plan.flies & is_idle, ~plan.flies | flying.is_scarce)
         empty = self._edits.groups < 0

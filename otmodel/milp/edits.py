@@ -36,6 +36,7 @@ class Edits:
     The model's point j is point `groups[j]` of `problem`. Points that must have the same UAV are
     one there. A point with no users is in none, at −1, and its x count as own variables.
     `own_shares` has the columns of those x by pair, and `own_flies` any of `flies` by UAV.
+    If the user's rows are linear and read nothing but `flies`, they are the first `flying_rows`.
     `undecided` collects the objectives of solutions that were turned down without a proof.
     """
 
@@ -45,6 +46,7 @@ class Edits:
     per_watt: Floats
     own_shares: dict[tuple[int, int], int] = field(default_factory=dict)
     own_flies: dict[int, int] = field(default_factory=dict)
+    flying_rows: int = 0
     undecided: list[float] = field(default_factory=list)
 
     @staticmethod
@@ -97,7 +99,12 @@ class Edits:
         touched = {id(v.parent_component()) for v, _ in origin.variables if id(v) in touched}
         if flies is not None and edits._columns_of(model.x):
             touched.add(id(flies))  # a point with no users needs a UAV that flies
+        rows, flying_rows = edits.rows, 0
         if touched == {id(flies)}:
+            reads_more = rows.is_used[: rows.known].any() or rows.nonlinear or rows.sets
+            are_flies = all(v.parent_component() is flies and is_binary(v) for v in rows.own)
+            if are_flies and not (reads_more or changed):
+                flying_rows = len(rows.limits)
             added += [row for row in origin.rows_of_flying(model) if row.active]
         elif touched:
             active = model.component_data_objects(pyo.Constraint, active=True)
@@ -107,9 +114,13 @@ class Edits:
         edits = edits._merged()
         is_integer, (uavs, size) = ~edits.rows.is_continuous, edits.problem.loss.shape
         is_integer[uavs * size * (not edits.problem.split) : edits.rows.known] = False
-        own = edits._columns_of(model.x), edits._columns_of(flies)
-        rows = edits.rows.rounded(is_integer)
-        return replace(edits, rows=rows, own_shares=own[0], own_flies=own[1])
+        return replace(
+            edits,
+            rows=edits.rows.rounded(is_integer),
+            own_shares=edits._columns_of(model.x),
+            own_flies=edits._columns_of(flies),
+            flying_rows=flying_rows,
+        )
 
     def _columns_of(self, component: Any) -> dict[Any, int]:
         """Find the column of each of the own variables that belong to a component, by its index."""
@@ -169,6 +180,23 @@ class Edits:
         ]
         groups = np.append(group, -1)[self.groups]
         return replace(self, problem=problem, groups=groups, rows=rows.merged(columns))
+
+    def lets_any_fly(self, clock: Clock) -> bool:
+        """Tell whether the `flying_rows` may hold for some choice of who flies."""
+        known = np.zeros(self.rows.known)
+        return not complete(self.rows, known, self.problem.split, clock).is_impossible
+
+    def blame(self, flies: Bools) -> Floats:
+        """Count, for each UAV, its `flying_rows` that are broken if just these UAVs fly.
+
+        One that is in any of them has a count above 0.
+        """
+        uavs, columns = list(self.own_flies), list(self.own_flies.values())
+        matrix, counts = self.rows.matrix[: self.flying_rows][:, columns], np.zeros(len(flies))
+        (lower, upper), bodies = self.rows.limits[: self.flying_rows].T, matrix @ flies[uavs]
+        is_broken = (bodies < lower) | (bodies > upper)
+        counts[uavs] = abs(matrix).sign().T @ (is_broken + 0.5 / self.flying_rows)
+        return counts
 
     def contracted(self, shares: Shares) -> Shares:
         """Convert the model's shares into those of `problem`. A group follows its first point."""

@@ -1,5 +1,7 @@
 """Edited objectives: linear ones by the engine, and any other as the model stands."""
 
+from dataclasses import replace
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -100,3 +102,16 @@ def test_a_uav_that_is_made_to_fly_idle_pays_and_is_listed():
     assert 3 in result.solution.sites[result.solution.flies]
     assert result.objective.value == pytest.approx(result.power + 0.5 * 2)
     assert [v.value for v in model.flies.values()].count(1) == 2
+
+
+def test_a_row_on_who_flies_is_proved_among_many_candidates():
+    posed = otmodel.generate("city-n100-k3-e2-s1-cand20")
+    pair = otmodel.solve(posed, threads=1).solution.sites[:2].tolist()
+    model, fleet = otmodel.build(posed), posed.fleet
+    model.apart = pyo.Constraint(expr=sum(model.flies[site] for site in pair) <= 1)
+    result = solve(posed, model)
+    others = (np.delete(fleet.sites, site, axis=0) for site in pair)
+    fleets = (otmodel.Fleet.among(sites, 3, bandwidth=fleet.bandwidth[0]) for sites in others)
+    least = min(otmodel.solve(replace(posed, fleet=f), threads=1).power for f in fleets)
+    assert result.status == "optimal"
+    assert result.lower_bound <= least <= result.power * (1 + 1e-4)
