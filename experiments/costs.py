@@ -47,7 +47,7 @@ def main():
     seeds = range(arguments.first, arguments.first + arguments.seeds)
     for row in arguments.rows or [*FLEETS, "small"]:
         for group, name in cases(row, seeds):
-            instance = otmodel.load_instance(name)
+            instance = otmodel.generate(name)
             result = otmodel.solve(instance, time_limit=arguments.time_limit, threads=1)
             served = (
                 1 - instance.users.loads @ result.solution.unserved / instance.users.loads.sum()
