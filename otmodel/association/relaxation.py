@@ -126,10 +126,17 @@ class CellRelaxation:
                 node = replace(node, problem=problem).without_shares(certain)
                 problem = node.problem
             else:
-                bundle = node.dual.bundle
-                lost = bundle.weights[~fits(bundle, node.home, problem)].sum()
-                is_worth_ascending = lost > self.params.worth_ascending
+                is_worth_ascending = self._has_cut_off_much(node, problem)
         return None
+
+    def _has_cut_off_much(self, node: Node, narrowed: CellProblem) -> bool:
+        """Tell whether fixing has cut off columns that weigh enough for another ascent."""
+        bundle, worth = node.dual.bundle, self.params.worth_ascending
+        is_lost = ~fits(bundle, node.home, narrowed)
+        if bundle.weights[is_lost].sum() > worth:
+            # One that rounding has put outside its range would be found again, without end.
+            is_lost &= fits(bundle, node.home, node.problem)
+        return bool(bundle.weights[is_lost].sum() > worth)
 
     def _ascended(self, tree: Tree[Node], node: Node, guess: float) -> Node:
         is_root = tree.prices is None

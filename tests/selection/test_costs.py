@@ -29,6 +29,13 @@ def test_solves_equal_enumeration(among, split):
         assert fault(costed_instance(seed, choose=among, split=split)) is None, seed
 
 
+def test_split_cells_settle_at_the_breakpoints_of_the_congestion():
+    instance = costed_instance(28, split=True)
+    searched, best = (otmodel.solve(instance, method=m, gap=1e-6) for m in ("lemma1", "exact"))
+    assert best.status == "optimal"
+    assert searched.objective.value == pytest.approx(best.objective.value, rel=1e-5)
+
+
 def bound_from_the_worst_start(instance, params):
     """The bound of the tree on candidates, and the optimum; None if there is no solution."""
     tables = whole_tables(instance)

@@ -7,6 +7,7 @@ its first UAV sheds users and its last gains them. No cycle is left exactly when
 
 import numpy as np
 
+from otmodel.engine.subproblem.cost import Costs
 from otmodel.heuristics.cells.state import (
     FLOOR,
     LIMIT,
@@ -28,6 +29,8 @@ from otmodel.runtime.kernels import kernel, routine
 FIRST_SURCHARGE, SURCHARGE_RATIO = 0.1, 8
 # The mass to send round a cycle is bisected to this share of itself.
 MOST_BISECTIONS, MASS_TOLERANCE = 60, 1e-3
+# Within this share of a breakpoint, a user who leaves saves less than one who comes would cost.
+NEAR_KINK = 1e-7
 
 
 @kernel
@@ -50,7 +53,7 @@ def cancel_cycles(
     cycle = np.empty(outside + 2, np.int64)
     surcharge = FIRST_SURCHARGE
     for _ in range(steps):
-        _fill_arcs(state, parts, split, arcs, carriers)
+        _fill_arcs(objective.costs, state, parts, split, arcs, carriers)
         length = _negative_cycle(arcs, surcharge * price, cycle)
         while length == 0:
             if surcharge <= finest:
@@ -58,8 +61,8 @@ def cancel_cycles(
             surcharge /= SURCHARGE_RATIO
             length = _negative_cycle(arcs, surcharge * price, cycle)
         mass = _best_mass(objective, state, parts, carriers, cycle, length)
-        if split and parts.mass[-outside:].max() > 0:
-            return  # the free places have run out
+        if mass == 0 or (split and parts.mass[-outside:].max() > 0):
+            return  # the same cycle would come again, or the free places have run out
         for step in range(length):
             source, to = cycle[step], cycle[step + 1]
             if source != outside and to != outside:
@@ -67,7 +70,9 @@ def cancel_cycles(
 
 
 @routine
-def _fill_arcs(state: Floats, parts: PointParts, split: bool, arcs: Floats, carriers: Ints) -> None:
+def _fill_arcs(
+    costs: Costs, state: Floats, parts: PointParts, split: bool, arcs: Floats, carriers: Ints
+) -> None:
     """Fill in the cheapest price change per user on each arc, and the part that gives it."""
     outside = len(state)
     arcs.fill(np.inf)
@@ -81,9 +86,19 @@ def _fill_arcs(state: Floats, parts: PointParts, split: bool, arcs: Floats, carr
                     arcs[source, to], carriers[source, to] = cost, part
     for uav in range(outside if split else 0):
         if state[uav, LOAD] > state[uav, FLOOR] * (1 + 1e-12):
-            arcs[outside, uav] = -state[uav, OFFSET]
+            arcs[outside, uav] = -_offset_beside(costs, state, uav, 1 - NEAR_KINK)
         if state[uav, LOAD] < state[uav, LIMIT] * (1 - 1e-12):
-            arcs[uav, outside] = state[uav, OFFSET]
+            arcs[uav, outside] = _offset_beside(costs, state, uav, 1 + NEAR_KINK)
+
+
+@routine
+def _offset_beside(costs: Costs, state: Floats, uav: int, factor: float) -> float:
+    """Compute the OFFSET at this multiple of the load, which differs only across a breakpoint."""
+    offset, load, loss_sum = state[uav, OFFSET], state[uav, LOAD], state[uav, LOSS_SUM]
+    if len(costs.pieces) > 0:
+        offset += price_terms(costs, state, uav, factor * load, loss_sum)[2]
+        offset -= price_terms(costs, state, uav, load, loss_sum)[2]
+    return float(offset)
 
 
 @routine
