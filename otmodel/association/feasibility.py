@@ -69,7 +69,8 @@ def require_links(posed: Posed, proved: bool) -> None:
         return
     weights, caps = problem.weights, problem.max_power[uavs, None]
     alone = problem.cost[uavs].power(weights[:, None], (weights * problem.loss[uavs]).T).T
-    excess = np.where(problem.allowed[uavs], alone / caps, np.inf)
+    with np.errstate(over="ignore"):
+        excess = np.where(problem.allowed[uavs], alone.clip(max=1e300) / caps, np.inf)
     if _are_too_many(posed, is_lost := excess.min(axis=0) > 1 + 1e-12):
         point = _first_owed(problem, is_lost & is_linked)
         uav = int(excess[:, point].argmin())

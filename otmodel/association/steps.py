@@ -10,6 +10,7 @@ from otmodel.engine.posing import Posed, nearest, pose
 from otmodel.heuristics.cells.lemma1 import improve, lemma1_cells
 from otmodel.problem.cells import Cells, cheapest
 from otmodel.problem.errors import InputError
+from otmodel.problem.instance import HIGHEST_LOAD
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.shares import Shares
 from otmodel.runtime.job import Job
@@ -88,5 +89,8 @@ def voronoi_cells(posed: Posed, job: Job) -> Cells:
         row[:] = ((xy - position[:2]) ** 2).sum(axis=1)
     if posed.instance.users.penalty is not None:  # then they serve all that they can
         squared[problem.is_rest] = 2 * squared.max()
+        with np.errstate(divide="ignore"):
+            bearable = HIGHEST_LOAD * np.log(2) / problem.cost.growth
+        by_distance = replace(by_distance, max_load=np.minimum(problem.max_load, bearable))
     found = lemma1_cells(replace(by_distance, loss=squared), job.clock, job.workers)
     return Cells.of(problem, found.shares) if found.is_valid else packed(problem, job)

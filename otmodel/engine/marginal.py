@@ -8,6 +8,7 @@ import numpy as np
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.cells import CellProblem, Cells
 from otmodel.problem.shares import Shares
+from otmodel.problem.station_cost import HUGE
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.kernels import kernel
 from otmodel.runtime.workers import Workers
@@ -41,7 +42,8 @@ class MarginalCosts(NamedTuple):
 
     def table(self, problem: CellProblem) -> Floats:
         """Compute the marginal cost of every pair (K × n), with inf where it is not allowed."""
-        costs = self.scale[:, None] * problem.loss + self.offset[:, None]
+        with np.errstate(over="ignore"):
+            costs = np.fmin(self.scale, HUGE)[:, None] * problem.loss + self.offset[:, None]
         costs = costs if problem.tolls is None else costs + problem.tolls
         return np.where(problem.allowed, costs, np.inf)
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from otmodel.association.feasibility import NoCells, over_cap, require_links
+from otmodel.association.steps import require_finite
 from otmodel.check.rules import rules_of
 from otmodel.engine.candidates import Candidates, at_candidates
 from otmodel.engine.tree import BoundedCells
@@ -33,6 +34,7 @@ def select(
     guide = no_cells(candidates.problem) if start is None else candidates.cells(start)
     found = choose(candidates, guide, job, search_share, params)
     if not found.cells.is_valid:
+        require_finite(candidates.posed, found.cells)
         is_proved = found.bound == np.inf
         claim = "no choice of candidates keeps" if is_proved else "no choice was found that keeps"
         fault = over_cap(candidates.posed, candidates.problem.powers(found.cells.shares))

@@ -29,11 +29,44 @@ def test_solves_equal_enumeration(among, split):
         assert fault(costed_instance(seed, choose=among, split=split)) is None, seed
 
 
-def test_split_cells_settle_at_the_breakpoints_of_the_congestion():
-    instance = costed_instance(28, split=True)
-    searched, best = (otmodel.solve(instance, method=m, gap=1e-6) for m in ("lemma1", "exact"))
-    assert best.status == "optimal"
-    assert searched.objective.value == pytest.approx(best.objective.value, rel=1e-5)
+def test_a_column_just_outside_its_load_range_does_not_hold_the_tree_up():
+    assert fault(costed_instance(28, split=True), time_limit=20) is None
+
+
+def test_the_search_settles_split_cells_at_the_breakpoints_of_the_congestion():
+    """With a constant load cost the problem is convex, so Lemma 1 is sufficient."""
+    for seed in range(8):
+        plain = facility_location(4 * seed + 2, split=True)
+        loads = plain.users.loads.sum() / 6 * np.array([0, 0.7, 1.1, 2])
+        points = np.c_[loads, np.cumsum(np.diff(loads, prepend=0) * [0, 1, 8, 40])]
+        instance = replace(plain, fleet=otmodel.Fleet.fixed(plain.fleet.sites, congestion=points))
+        searched, best = (otmodel.solve(instance, method=m, gap=1e-6) for m in ("lemma1", "milp"))
+        assert searched.objective.value == pytest.approx(best.objective.value, rel=1e-5), seed
+
+
+@pytest.mark.parametrize("penalty", [0.1, 1, 1000])
+def test_penalties_far_above_a_power_cap_still_get_a_plan_at_the_cap(penalty):
+    users = otmodel.Users([[0, 0], [100, 0], [200, 0]], [5, 7, 10], penalty=penalty)
+    fleet = otmodel.Fleet.fixed([[0, 0]], bandwidth=10e6, max_power=1e-5)
+    result = otmodel.solve(otmodel.Instance(users, fleet, split=True), time_limit=20)
+    assert result.status == "optimal"
+    assert result.power == pytest.approx(1e-5, rel=2e-3)
+
+
+@pytest.mark.parametrize("method", ["exact", "milp", "lemma1"])
+def test_a_point_too_heavy_for_any_uav_is_left_out_at_its_penalty(method):
+    users = otmodel.Users([[0, 0], [100, 0], [200, 0]], [5, 5, 20000], penalty=1e-3)
+    fleet = otmodel.Fleet.fixed([[0, 0], [100, 0]], bandwidth=10e6)
+    result = otmodel.solve(otmodel.Instance(users, fleet), method=method)
+    assert result.solution.assignment.tolist() == [0, 1, -1]
+
+
+def test_a_larger_candidate_is_tried_before_the_points_are_said_not_to_fit():
+    users = otmodel.Users([[0, 0], [10, 0], [20, 0]], [1, 2, 4])
+    fleet = otmodel.Fleet.among([[10, 0], [900, 0]], 1, max_users=[6, 7])
+    for method in ("exact", "milp"):
+        result = otmodel.solve(otmodel.Instance(users, fleet), method=method)
+        assert (result.status, result.solution.sites.tolist()) == ("optimal", [1])
 
 
 def bound_from_the_worst_start(instance, params):

@@ -114,7 +114,7 @@ def search_cells(
         for place in range(len(waiting)):
             best = place if waiting[place].bound < waiting[best].bound else best
         lowest = waiting[best]
-        if lowest.bound >= level - tolerance or work <= 0:
+        if not lowest.bound < level - tolerance or work <= 0:
             break
         gap, low, high = level - lowest.bound, lowest.low, lowest.high
         points, steps = _affordable(sub, lowest, gap), lowest.steps
@@ -128,10 +128,14 @@ def search_cells(
         level, left = _search(sub, low, high, points, level, tolerance, min(steps, work), cell)
         work -= min(steps, work) - left
         # A range that has been searched to its end is given no loads.
-        waiting[best] = _bounded(sub, low, high if left == 0 else -1.0, points, steps * STEP_GROWTH)
+        waiting[best] = _bounded(
+            sub, low, high if left == 0 else -1.0, points, min(steps * STEP_GROWTH, MOST_STEPS)
+        )
     lower = min(lowest.bound, level - tolerance)
     if lower < np.inf:
         lower -= 4 * rounding_error(sub, greatest) * (abs(lower) + price_sum)
+    if not price_sum < np.inf or np.isnan(lowest.bound):
+        lower = -np.inf  # prices that overflow prove nothing
     return lower, level, column_of_members(sub, cell, home)
 
 

@@ -67,11 +67,21 @@ def _by_way_of_split(problem: CellProblem, cells: Cells, clock: Clock, thorough:
     return descent.cells()
 
 
+def _other_costs(problem: CellProblem) -> float:
+    """Estimate the most that the costs besides the power could pay for passing a cap."""
+    if not problem.has_costs:
+        return 0.0
+    penalties = problem.loss[problem.is_rest] @ problem.weights
+    return float(penalties.sum() + problem.cost.congestion(problem.weights.sum()).max())
+
+
 def _within_caps(descent: Descent, thorough: bool) -> Cells:
     """Descend under a penalty that closes in on the caps, and then with the caps as a barrier."""
     problem, clock = descent.problem, descent.clock
     caps, best = problem.max_power, descent.cells()
     multipliers, penalty, margin = np.zeros(len(caps)), FIRST_PENALTY, CAP_MARGIN
+    # Other costs may be decades above the caps, and the penalty has to pass them too.
+    growth = PENALTY_GROWTH * max(1.0, _other_costs(problem) / caps.min()) ** (3 / CAP_ROUNDS)
     for _ in range(CAP_ROUNDS):
         descent.set_caps(1 - margin - multipliers / (2 * penalty), penalty)
         descent.run(thorough)
@@ -79,7 +89,7 @@ def _within_caps(descent: Descent, thorough: bool) -> Cells:
         over = descent.powers / caps - (1 - margin)
         multipliers = (multipliers + 2 * penalty * over).clip(min=0)
         if not cells.is_valid:
-            penalty, margin = PENALTY_GROWTH * penalty, CAP_MARGIN_GROWTH * margin
+            penalty, margin = growth * penalty, CAP_MARGIN_GROWTH * margin
         elif not (problem.split and thorough and multipliers @ over < -SLACKNESS * margin):
             break
         if descent.is_out_of_range or clock.should_stop():

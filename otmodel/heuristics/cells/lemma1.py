@@ -43,6 +43,12 @@ def lemma1_cells(problem: CellProblem, clock: Clock, workers: Workers) -> Cells:
         return improve(problem, guess.shares, clock, workers, guess.multipliers)
     first = _first_guess(problem, clock, workers)
     cells = _descend_on_borders(problem, first, clock, workers).cells(problem)
+    if not cells.is_valid and problem.has_costs and problem.is_rest.any():
+        # With penalties, a start that leaves out all who may be is within reach of the rules.
+        rest, by_loss = problem.is_rest.argmax(), MarginalCosts.by_loss(problem.uav_count)
+        uav = np.where(problem.allowed[rest], rest, cheapest_uavs(problem, by_loss, workers)[0])
+        fewest = Cells.of(problem, Shares.whole(uav))
+        cells = cheapest(cells, fewest, improve(problem, fewest.shares, clock, workers))
     if not problem.is_capped:
         return cells
     # A penalty that holds from the start can bar the way to the best cells.
