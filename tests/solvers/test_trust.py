@@ -139,7 +139,8 @@ def test_an_lp_and_another_objective_get_no_bound(instance, least):
     with doubting("tolerance"):
         relaxed = otmodel.solve_model(instance, model, relax=True, solver_options=LOOSE)
     assert (relaxed.status, relaxed.lower_bound) == ("unknown", None)
-    model.power.expr = 2 * model.power.expr
+    model.spare = pyo.Var(bounds=(0, 1))  # with a variable of one's own, it is solved as it stands
+    model.power.expr = 2 * model.power.expr + model.spare
     with doubting("tolerance"):
         result = otmodel.solve_model(instance, model, solver_options=LOOSE)
     assert result.objective.bound is None
