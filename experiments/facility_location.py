@@ -10,12 +10,11 @@ time leaves out the building of the model. `--alone` does not run it.
 import argparse
 import csv
 import re
-import resource
 from pathlib import Path
 
 import numpy as np
 from scipy import sparse
-from textbook import highs_model, highs_seconds
+from textbook import highs_model, highs_seconds, print_totals, proof_seconds
 
 import otmodel
 from otmodel.methods.warm_up import warm_up
@@ -97,9 +96,7 @@ def main():
             continue
         instance = otmodel.read_instance(path, **keywords)
         result = otmodel.solve(instance, time_limit=arguments.seconds, threads=1)
-        # The optima with decimals are published to two places or more.
-        assert not result.objective.bound > optimum + 0.01 * (optimum % 1 > 0), name
-        seconds, other = result.seconds if result.status == "optimal" else arguments.seconds, np.nan
+        seconds, other = proof_seconds(name, result, optimum, arguments.seconds), np.nan
         if not arguments.alone:
             other = highs_seconds(*textbook_model(instance, result.solution), arguments.seconds)
         times.append((seconds, other))
@@ -108,10 +105,7 @@ def main():
             f"| {result.proof.nodes} | {result.seconds:.1f} | {other:.1f} |",
             flush=True,
         )
-    ours, theirs = np.expm1(np.log1p(times).mean(axis=0))
-    print(f"\nGeometric mean of the times, shifted by 1 s: {ours:.2f} s; HiGHS {theirs:.1f} s")
-    for who, usage in (("otmodel", resource.RUSAGE_SELF), ("HiGHS", resource.RUSAGE_CHILDREN)):
-        print(f"Peak memory of {who}: {resource.getrusage(usage).ru_maxrss / 1024:.0f} MB")
+    print_totals(times, "HiGHS")
 
 
 if __name__ == "__main__":

@@ -10,7 +10,6 @@ as its start.
 
 import argparse
 import csv
-import resource
 from pathlib import Path
 
 import numpy as np
@@ -72,6 +71,8 @@ def classical_seconds(instance, solution, seconds):
 
 
 def main():
+    from textbook import print_totals, proof_seconds
+
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("names", nargs="*")
@@ -83,10 +84,7 @@ def main():
     print("|---|--:|--:|--:|--:|--:|--:|")
     for name, instance, optimum, published in cases(arguments.folder, arguments.names):
         result = otmodel.solve(instance, time_limit=arguments.seconds, threads=1)
-        # The optima with decimals are published to two places.
-        assert not result.lower_bound > optimum + 0.01 * (optimum % 1 > 0), name
-        seconds = result.seconds if result.status == "optimal" else arguments.seconds
-        other = np.nan
+        seconds, other = proof_seconds(name, result, optimum, arguments.seconds), np.nan
         if arguments.classical:
             other = classical_seconds(instance, result.solution, arguments.seconds)
         times.append((seconds, other))
@@ -95,10 +93,7 @@ def main():
             f"| {result.proof.nodes} | {result.seconds:.1f} | {other:.1f} | {published} |",
             flush=True,
         )
-    ours, theirs = np.expm1(np.log1p(times).mean(axis=0))
-    print(f"\nGeometric mean of the times, shifted by 1 s: {ours:.2f} s; classical {theirs:.1f} s")
-    for who, usage in (("otmodel", resource.RUSAGE_SELF), ("HiGHS", resource.RUSAGE_CHILDREN)):
-        print(f"Peak memory of {who}: {resource.getrusage(usage).ru_maxrss / 1024:.0f} MB")
+    print_totals(times, "classical")
 
 
 if __name__ == "__main__":

@@ -1,11 +1,27 @@
-"""Time HiGHS on a textbook model, in a process of its own that can be stopped."""
+"""Time proofs of published problems: otmodel's, and HiGHS's on a textbook model."""
 
 import multiprocessing
+import resource
 import time
 
 import highspy
 import numpy as np
 from scipy import sparse
+
+
+def proof_seconds(name, result, optimum, limit):
+    """otmodel's time to a proof, or the limit if there is none. No bound may pass the optimum."""
+    # The optima with decimals are published to two places or more.
+    assert not result.objective.bound > optimum + 0.01 * (optimum % 1 > 0), name
+    return result.seconds if result.status == "optimal" else limit
+
+
+def print_totals(times, peer):
+    """`times` has otmodel's seconds and the peer's for each case."""
+    ours, theirs = np.expm1(np.log1p(times).mean(axis=0))
+    print(f"\nGeometric mean of the times, shifted by 1 s: {ours:.2f} s; {peer} {theirs:.1f} s")
+    for who, usage in (("otmodel", resource.RUSAGE_SELF), ("HiGHS", resource.RUSAGE_CHILDREN)):
+        print(f"Peak memory of {who}: {resource.getrusage(usage).ru_maxrss / 1024:.0f} MB")
 
 
 def highs_model(rows, costs, upper, integers):
@@ -17,7 +33,10 @@ def highs_model(rows, costs, upper, integers):
 
 
 def highs_seconds(model, start, seconds):
-    """HiGHS's time to a gap of 1e-4 on one thread, or the limit if there is no proof."""
+    """HiGHS's time to a gap of 1e-4 on one thread, or the limit if there is no proof.
+
+    It runs in a process of its own, which can be stopped.
+    """
     ours, theirs = multiprocessing.Pipe()
     arguments = model, start, seconds, theirs
     child = multiprocessing.get_context("spawn").Process(target=_run, args=arguments)

@@ -1,9 +1,8 @@
 """Cells for the UAVs that fly, while the others stay on the ground."""
 
-from dataclasses import replace
-
 import numpy as np
 
+from otmodel.engine.candidates import at_candidates
 from otmodel.engine.posing import Posed, pose
 from otmodel.heuristics.cells.lemma1 import lemma1_cells
 from otmodel.problem.arrays import Bools, Ints
@@ -28,5 +27,4 @@ def cells_of_flying(job: Job, flies: Bools) -> Solution | None:
     if not problem.allowed.any(axis=0).all():
         return None
     cells = lemma1_cells(problem, job.clock, job.workers)
-    shares = replace(cells.shares, uav=stations[cells.shares.uav])
-    return posed.solution(shares) if cells.is_valid else None
+    return posed.solution(at_candidates(cells.shares, stations)) if cells.is_valid else None

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from otmodel.engine.candidates import at_candidates
 from otmodel.engine.marginal import MarginalCosts, cheapest_uavs, exact_multipliers
 from otmodel.heuristics.cells.border import Partition
 from otmodel.heuristics.cells.descent import descend
@@ -81,14 +82,14 @@ def with_fewer_uavs(problem: CellProblem, start: Cells, clock: Clock, workers: W
     best = Cells.of(problem, start.shares, start.multipliers)
     while best.is_valid and not clock.should_stop():
         flies = (best.loads > 0) | (problem.cost.opening == 0)
-        trials = (
-            _improved_among(problem, others, best.shares, clock, workers, best.multipliers)
-            for uav in _worth_grounding(problem, best, flies)[:GROUNDINGS]
-            for others in [flies & (np.arange(len(flies)) != uav)]
-        )
-        if (found := next((c for c in trials if c.objective < best.objective), None)) is None:
+        for uav in _worth_grounding(problem, best, flies)[:GROUNDINGS]:
+            others = flies & (np.arange(len(flies)) != uav)
+            found = _improved_among(problem, others, best.shares, clock, workers, best.multipliers)
+            if found.objective < best.objective:
+                best = found
+                break
+        else:
             break
-        best = found
     return best
 
 
@@ -135,7 +136,7 @@ def _improved_among(
     given = None if multipliers is None else multipliers[uavs]
     found = improve(part, replace(start, uav=moved).tidied(), clock, workers, given)
     own[uavs] = found.multipliers
-    return Cells.of(problem, replace(found.shares, uav=uavs[found.shares.uav]), own)
+    return Cells.of(problem, at_candidates(found.shares, uavs), own)
 
 
 def _improved_with_tolls(
