@@ -32,6 +32,7 @@ from .problem.errors import InputWarning as InputWarning
 from .problem.fleet import Fleet as Fleet
 from .problem.instance import Instance as Instance
 from .problem.losses import LossTable as LossTable
+from .problem.objectives import Utility as Utility
 from .problem.radio import Radio as Radio
 from .problem.result import Result as Result
 from .problem.solution import Solution as Solution

@@ -6,12 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from otmodel.check.rules import Usage, rules_of
+from otmodel.check.values import VALUES, highest_rate
 from otmodel.problem.airspace import MAP_TOLERANCE
 from otmodel.problem.arguments import require_type
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance, at_every_site
 from otmodel.problem.links import Links
+from otmodel.problem.load_cost import LoadCost
 from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
 from otmodel.problem.stations import Breaches
@@ -26,7 +28,9 @@ class Evaluation:
     """The true figures of a solution, and the rules that it breaks.
 
     `power` is the total in watts, and `served` the share of the load that is served. `objective` is
-    what is minimised: the power, the `opening_cost`, the `congestion` and the `penalty` together.
+    the value of the instance's own. By default that is the power, the `opening_cost`, the
+    `congestion` and the `penalty` together. Under the objective "rate", the powers are those at the
+    highest rate that keeps the caps.
 
     `loads`, `loss_sums`, `powers`, `users`, `flies` and `sites` have an entry per UAV.
     `users` differs from `loads` where demands do.
@@ -75,14 +79,17 @@ def score(instance: Instance, solution: Solution) -> Evaluation:
     is_table = not instance.radio.is_geometric
     sites = links.sites if is_table else instance.fleet.site_indices(solution.positions)
     stations = instance.stations_at(sites)[:count]
-    powers = stations.cost.power(loads, instance.radio.noise * loss_sums)
+    powers = _load_cost(instance, sites, loads, loss_sums).power(
+        loads, instance.radio.noise * loss_sums
+    )
     powers[loss_sums == np.inf] = np.inf
     flies = loads > 0 if solution.stated_flies is None else solution.stated_flies
     flies, cost = flies | stations.is_required, stations.cost
     opening_cost = float(cost.standing.sum() + cost.opening @ flies)
     congestion, penalty = float(cost.congestion(loads).sum()), _penalty(instance, solution)
     breaches = Breaches.of(stations, loads, powers / (1 + POWER_ROUNDING))
-    usage = Usage(instance, links, shares, losses, sites, loads, powers, flies, breaches)
+    usage = Usage(instance, links, shares, losses, sites, loads, loss_sums, powers, flies, breaches)
+    total = float(powers.sum()) + opening_cost + congestion + penalty
     return Evaluation(
         power=float(powers.sum()),
         loads=loads,
@@ -93,12 +100,21 @@ def score(instance: Instance, solution: Solution) -> Evaluation:
         users=shares.totals(users.weights, count) if users.has_demand else loads,
         sites=sites,
         served=min(float(loads.sum() / users.loads.sum()), 1.0),
-        objective=float(powers.sum()) + opening_cost + congestion + penalty,
+        objective=total if instance.criterion.is_cost else VALUES[instance.criterion.name](usage),
         flies=flies,
         opening_cost=opening_cost,
         congestion=congestion,
         penalty=penalty,
     )
+
+
+def _load_cost(instance: Instance, sites: Ints, loads: Floats, loss_sums: Floats) -> LoadCost:
+    """Make the UAVs' S at the users' rate, which under "rate" follows from the cells."""
+    if instance.objective != "rate":
+        return instance.stations_at(sites).cost[: len(sites)]
+    fleet, radio = instance.fleet.equipped(sites), instance.radio
+    rate = max(highest_rate(radio, fleet, loads, loss_sums), radio.least_rate)
+    return LoadCost.of(radio.load_cost, rate, fleet.bandwidth)
 
 
 def _penalty(instance: Instance, solution: Solution) -> float:

@@ -28,6 +28,7 @@ class Usage:
     losses: Floats
     sites: Ints
     loads: Floats
+    loss_sums: Floats
     powers: Floats
     flies: Bools
     breaches: Breaches

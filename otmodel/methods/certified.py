@@ -53,7 +53,7 @@ def run_and_prove(run: Callable[[Job], Outcome], path: Path, job: Job) -> Outcom
     if (solution := outcome.solution) is None or job.clock.interrupted:
         return outcome
     objective = score(job.instance, solution).objective
-    claim = (outcome.association_bound if is_free else outcome.lower_bound) or 0.0
+    claim = (outcome.association_bound if is_free else outcome.bound) or 0.0
     try:
         bound = write_certificate(job, outcome, objective, claim, path)
     except InputError as error:
@@ -64,4 +64,4 @@ def run_and_prove(run: Callable[[Job], Outcome], path: Path, job: Job) -> Outcom
         warnings.warn(f"the certificate proves a gap of {gaps}", InputWarning, stacklevel=3)
     if is_free:
         return replace(outcome, association_bound=bound, verified=True)
-    return replace(outcome, lower_bound=bound, association_bound=bound, verified=True)
+    return replace(outcome, bound=bound, association_bound=bound, verified=True)

@@ -12,6 +12,7 @@ from otmodel.check.lemma1 import cross_check
 from otmodel.engine.posing import nearest, pose
 from otmodel.heuristics.cells.lemma1 import lemma1_cells
 from otmodel.problem.errors import InputError
+from otmodel.problem.objectives import Criterion
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.result import Lemma1Check, Result, StoppedBy, objective_fields, relative_gap
 from otmodel.problem.solution import Solution
@@ -26,11 +27,13 @@ def conclude(job: Job, outcome: Outcome) -> Result:
     solution, stopped_by = outcome.solution, clock.stop_reason
     if solution is None:
         return _without_solution(job, outcome)
-    checking = _WorkersInTime(job.workers, clock)
+    checking, criterion = _WorkersInTime(job.workers, clock), instance.criterion
+    # Lemma 1 and the Voronoi cells say something only about the least power.
+    compared = _in_time if criterion.is_cost else lambda _: None
     checks: list[Callable[[], Any]] = [
         lambda: score(instance, solution),
-        lambda: _in_time(lambda: _voronoi_power(job, solution, checking)),
-        lambda: _in_time(lambda: _lemma1_check(job, solution, outcome.lemma1_power, checking)),
+        lambda: compared(lambda: _voronoi_power(job, solution, checking)),
+        lambda: compared(lambda: _lemma1_check(job, solution, outcome.lemma1_power, checking)),
     ]
     evaluation, voronoi_power, lemma1 = job.workers.map(
         lambda check: check(), checks, len(instance.users) * len(solution.positions)
@@ -41,10 +44,11 @@ def conclude(job: Job, outcome: Outcome) -> Result:
         fault = evaluation.violations[0] if evaluation.violations else "its power overflows"
         raise InputError(f"the method {options.method} gave no valid solution: {fault}")
 
-    lower_bound = _at_most(objective, 0.0 if objective == 0 else outcome.lower_bound)
-    gap = relative_gap(objective, lower_bound)
+    is_unbeatable = objective == 0 and not criterion.is_maximised
+    bound = _capped(criterion, objective, 0.0 if is_unbeatable else outcome.bound)
+    gap = relative_gap(objective, bound)
     is_optimal = gap is not None and gap <= options.gap
-    job.log.report(objective, lower_bound)
+    job.log.report(objective, bound)
     if clock.interrupted:
         stopped_by = "interrupt"  # even during the checks: a series of solves must hear of it
     elif is_optimal:
@@ -57,8 +61,10 @@ def conclude(job: Job, outcome: Outcome) -> Result:
         seconds=clock.elapsed,
         solution=Solution(solution.positions, solution.shares, sites=sites, flies=evaluation.flies),
         power=evaluation.power,
-        **objective_fields(instance, objective, lower_bound),
-        association_gap=relative_gap(objective, _at_most(objective, outcome.association_bound)),
+        **objective_fields(instance, objective, bound),
+        association_gap=relative_gap(
+            objective, _capped(criterion, objective, outcome.association_bound)
+        ),
         proof=outcome.proof,
         model=outcome.model,
         lemma1=lemma1,
@@ -78,7 +84,7 @@ def _without_solution(job: Job, outcome: Outcome) -> Result:
         status="infeasible" if outcome.infeasible else "unknown",
         stopped_by=stopped_by,
         seconds=clock.elapsed,
-        **objective_fields(job.instance, None, outcome.lower_bound),
+        **objective_fields(job.instance, None, outcome.bound),
         model=outcome.model,
         reason=outcome.infeasible or outcome.failure,
         history=tuple(job.log.history),
@@ -86,11 +92,13 @@ def _without_solution(job: Job, outcome: Outcome) -> Result:
     )
 
 
-def _at_most(objective: float, bound: float | None) -> float | None:
+def _capped(criterion: Criterion, objective: float, bound: float | None) -> float | None:
     """Cap a bound that passes the objective by rounding. Any more is a fault that must be seen."""
-    if bound is not None and bound > objective * (1 + 1e-9):
+    if bound is None:
+        return None
+    if criterion.beats(objective, bound, 1e-9):
         raise AssertionError(f"the bound {bound!r} exceeds a solution's objective {objective!r}")
-    return None if bound is None else min(float(bound), objective)
+    return objective if criterion.beats(objective, bound) else float(bound)
 
 
 def _finite(power: float) -> float | None:

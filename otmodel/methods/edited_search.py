@@ -91,7 +91,7 @@ class EditedSearch:
             value = None if best is None else sign * best.value
             return outcome, Objective("edited", "", value, sign * bound)
         bound = max(bound, 0.0)
-        return replace(outcome, lower_bound=bound, association_bound=bound), None
+        return replace(outcome, bound=bound, association_bound=bound), None
 
     def _offer_start(self, flying: Flying) -> bool:
         """Take the caller's start, if there is one. Return False if it breaks an edit.

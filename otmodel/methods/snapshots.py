@@ -19,9 +19,11 @@ def snapshot(job: Job) -> Result | None:
     if solution is None:
         return None
     scored = score(job.instance, solution)
-    if not scored.feasible or scored.power == float("inf"):
+    if not scored.feasible or scored.objective == float("inf"):
         return None
     bound = history[-1].bound if history else None
+    if bound is not None and job.instance.criterion.beats(scored.objective, bound):
+        bound = scored.objective
     return Result(
         job.instance,
         job.options,
@@ -30,7 +32,7 @@ def snapshot(job: Job) -> Result | None:
         seconds=job.clock.elapsed,
         solution=solution,
         power=scored.power,
-        **objective_fields(job.instance, scored.objective, bound and min(bound, scored.objective)),
+        **objective_fields(job.instance, scored.objective, bound),
         history=history,
     )
 

@@ -20,9 +20,9 @@ from otmodel.methods.registry import METHODS, PROVING_METHODS, Heuristic
 from otmodel.methods.snapshots import taking_snapshots
 from otmodel.methods.starting import with_start
 from otmodel.methods.warm_up import warm_up
+from otmodel.oracles.box.envelope import unbounded_because
 from otmodel.problem.arguments import require_type
 from otmodel.problem.cells import CellProblem
-from otmodel.problem.channel import is_built_in
 from otmodel.problem.errors import InputError, InputWarning, unknown_name
 from otmodel.problem.instance import Instance
 from otmodel.problem.options import OF_THE_MODEL, Options, with_option_keywords
@@ -73,23 +73,18 @@ def solve(
     _refuse_early(instance, options)
     if certificate is not None:
         run = partial(run_and_prove, run, require_certifiable(certificate, method))
-    if (
-        options.prove
-        and instance.fleet.altitude is not None
-        and not is_built_in(instance.radio.channel)
-    ):
+    is_bounded = instance.fleet.altitude is not None and options.prove is not False
+    if is_bounded and options.prove and (reason := unbounded_because(instance)):
         warnings.warn(
-            "with a channel of your own, free positions get no lower bound: give sites or "
-            "candidates for a proof",
+            f"free positions get no lower bound, since {reason}: give sites or candidates for a "
+            "proof",
             InputWarning,
             stacklevel=2,
         )
     free, is_capped = not instance.fleet.is_placed, instance.fleet.has_limit("max_power")
     warm_up(
         free=free or method == "kmeans",
-        prove=instance.fleet.altitude is not None
-        and options.prove is not False
-        and method == "exact",
+        prove=is_bounded and method == "exact",
         models=method == "milp" or options.strengthen or (is_capped and method == "exact"),
         candidates=instance.fleet.has_choice and (method == "exact" or bool(certificate)),
         certificate=certificate is not None,
@@ -120,7 +115,8 @@ def running(
     with threadpool_limits(1, "blas"), Workers(options.threads) as workers:
         clock = Clock(options.time_limit)
         with catching_ctrl_c(clock.interrupt):
-            yield Job(instance, options, clock, workers, ProgressLog(clock, on_progress))
+            log = ProgressLog(clock, on_progress, instance.criterion.sign)
+            yield Job(instance, options, clock, workers, log)
 
 
 def _warn_if_no_model(result: Result) -> None:

@@ -15,6 +15,7 @@ from otmodel.problem.fleet import LIMIT_TOLERANCE, Fleet
 from otmodel.problem.links import Links
 from otmodel.problem.losses import NEEDS_SITES, LossTable
 from otmodel.problem.mismatches import doubt_fleet_in_degrees, doubt_reach
+from otmodel.problem.objectives import COST, Criterion, Utility, criterion_of
 from otmodel.problem.positions import uav_positions
 from otmodel.problem.radio import Radio
 from otmodel.problem.station_cost import CONGESTION, OPENING, StationCost
@@ -46,6 +47,10 @@ class Instance:
     of at most `max_range` metres on the ground and `max_loss` dB. That share defaults to 1, or
     with penalties to 0.
 
+    Another `objective` takes the place of that sum, and keeps all the rules. It is "served" or a
+    `Utility`, under which `serve` defaults to 0, or the tightest of one limit: "uavs", "max-power",
+    "max-range", "max-loss" or "rate".
+
     Parts that do not seem to belong together are refused, unless they are taken `as_given`.
     `doubts` has all that was so taken, here or in a part.
     """
@@ -59,6 +64,7 @@ class Instance:
     max_range: float | None = None
     max_loss: float | None = None
     _: KW_ONLY
+    objective: str | Utility = "power"
     as_given: InitVar[bool] = False
     doubts: Doubts = field(default=(), repr=False)
 
@@ -66,20 +72,31 @@ class Instance:
         for name, kind in (("users", Users), ("fleet", Fleet), ("radio", Radio), ("name", str)):
             require_type(f"the {name}", getattr(self, name), kind)
         require_flag("split", self.split)
-        has_penalty = self.users.penalty is not None
+        is_optional = criterion_of(self.objective).leaves_out or self.users.penalty is not None
         for name, (low, high, rule) in _RULES.items():
             if isinstance(value := getattr(self, name), _DefaultShare):
-                vars(self)[name] = _DefaultShare(not has_penalty)
+                vars(self)[name] = _DefaultShare(not is_optional)
             elif value is not None or name == "serve":
                 require_number(name, value)
-                if not (low <= value <= high or (name == "serve" and value == 0 and has_penalty)):
+                if not (low <= value <= high or (name == "serve" and value == 0 and is_optional)):
                     raise InputError(f"{name} must be {rule}; got {value:g}")
                 vars(self)[name] = None if value == np.inf else float(value)
         if isinstance(self.radio.channel, LossTable):
             self._require_fitting(self.radio.channel)
         vars(self)["doubts"] = self._gathered_doubts(as_given)
-        if self.load_cost.growth.any():
+        if self.objective == "rate":
+            self._require_highest_rate()
+        if self.load_cost.growth.any() and (
+            self.criterion.is_cost or self.objective == "max-power"
+        ):
             self._refuse_overload()
+
+    @cached_property
+    def criterion(self) -> Criterion:
+        """The kind of the objective, with its name and its unit in this instance."""
+        criterion = criterion_of(self.objective)
+        criterion = COST if criterion.is_cost and self.has_costs else criterion
+        return replace(criterion, unit=self.unit) if criterion.unit == "W" else criterion
 
     @property
     def load_cost(self) -> StationCost:
@@ -99,7 +116,7 @@ class Instance:
 
     @cached_property
     def has_costs(self) -> bool:
-        """Whether the objective holds anything besides the power."""
+        """Whether there are costs besides the power. Only the objective "power" counts them."""
         has_own = any(self.fleet.of_sites(name).any() for name in ("opening_cost", "congestion"))
         has_penalty = self.leaves_out and self.users.penalty is not None
         return has_own or has_penalty
@@ -207,6 +224,15 @@ class Instance:
                 f"the loss table is for {rows:,} sites and {columns:,} points, and there are "
                 f"{len(sites):,} sites and {len(self.users):,} points"
             )
+
+    def _require_highest_rate(self) -> None:
+        """Refuse an instance in which nothing would hold the rate down."""
+        if not self.radio.is_shannon:
+            raise InputError("the objective rate needs a Shannon load cost, in which it has a part")
+        if not np.isfinite(self.fleet.of_sites("max_power")).all():
+            raise InputError("the objective rate needs a power cap on every station: --max-power")
+        if self.most_unserved >= self.users.loads.sum():
+            raise InputError("the objective rate needs users who must be served: give --serve")
 
     def _gathered_doubts(self, as_given: bool) -> Doubts:
         users, fleet, radio = self.users, self.fleet, self.radio

@@ -14,16 +14,16 @@ PointPrices = tuple[Ints, Floats]
 class Outcome:
     """A method's solution and its claims. It has no power: that is always recomputed.
 
-    `lower_bound` (W) holds for the whole problem posed, and `association_bound` with the UAVs
-    held at the solution's positions. `infeasible` is the reason why no solution exists, once
-    that is proved, and `failure` the rule that the search could not keep. `lemma1_power` spares
-    the final checks some work, if the method has it. `bound_ignores` names the rules that the lower
-    bound leaves out. `verified` says that the checker has derived the bound from a certificate,
-    which starts from the `prices` of the first ascent.
+    The `bound` on the objective holds for the whole problem posed, and `association_bound` with the
+    UAVs held at the solution's positions. `infeasible` is the reason why no solution exists, once
+    that is proved, and `failure` the rule that the search could not keep. `lemma1_power` spares the
+    final checks some work, if the method has it. `bound_ignores` names the rules that the bound
+    leaves out. `verified` says that the checker has derived the bound from a certificate, which
+    starts from the `prices` of the first ascent.
     """
 
     solution: Solution | None = None
-    lower_bound: float | None = None
+    bound: float | None = None
     association_bound: float | None = None
     proof: Proof | None = None
     model: ModelStats | None = None

@@ -14,7 +14,13 @@ from otmodel.problem.errors import InputError
 from otmodel.problem.load_cost import Breakpoints, checked_load_cost
 from otmodel.problem.losses import NEEDS_SITES, Formula, LossFunction, LossTable
 
-DEFAULT_RATE = 1e6
+
+class _DefaultRate(float):
+    """A rate that nobody has given, and that is thus no floor to the objective "rate"."""
+
+
+DEFAULT_RATE: float = _DefaultRate(1e6)
+HIGHEST_RATE = 1e60
 DEFAULT_NOISE = 1e-11
 
 # W/Hz: Boltzmann's constant times 290 K.
@@ -74,7 +80,9 @@ class Radio:
             {name: _within(name, value, -100, 100, " dB") for name, value in decibels.items()},
             channel=_channel(channel),
             load_cost=checked_load_cost(load_cost),
-            rate=_within("rate", rate, 1e-60, 1e60),
+            rate=rate
+            if isinstance(rate, _DefaultRate)
+            else _within("rate", rate, 1e-60, HIGHEST_RATE),
             frequency=None,
         )
         if frequency is not None:
@@ -94,6 +102,11 @@ class Radio:
                 with taking(self.channel.as_given, ledger.doubts):
                     self.channel.doubt_unit()
         vars(self).update(doubts=ledger.doubts)
+
+    @property
+    def least_rate(self) -> float:
+        """The rate that was given, or 0 if it is the default."""
+        return 0.0 if isinstance(self.rate, _DefaultRate) else self.rate
 
     @property
     def is_shannon(self) -> bool:

@@ -13,15 +13,15 @@ Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 StoppedBy = Literal["gap", "time", "interrupt", "converged", "unfinished"]
 
 
-def relative_gap(power: float | None, bound: float | None) -> float | None:
-    """Compute (power − bound) / power, or 0 for a power of 0, or None if either is unknown."""
-    if power is None or bound is None:
+def relative_gap(value: float | None, bound: float | None) -> float | None:
+    """Compute |value − bound| over the larger of the two, or None if either is unknown."""
+    if value is None or bound is None:
         return None
-    return (power - bound) / power if power > 0 else 0.0
+    return 0.0 if value == bound else abs(value - bound) / max(abs(value), abs(bound))
 
 
 class Progress(NamedTuple):
-    """The best objective and bound after these `seconds`. `power` includes any other costs."""
+    """The best solution and bound after these `seconds`. `power` is the objective's value."""
 
     seconds: float
     power: float | None
@@ -72,8 +72,8 @@ class Lemma1Check:
 class Objective:
     """What was optimised: its `value` at the solution, and a `bound` that no solution passes.
 
-    Its `name` is `power`, or `cost` if other costs are added to the power, or `edited` for one that
-    a user has put into a model. Only the bound of a solve with no solution has no value.
+    Its `name` is that of the instance's `Criterion`, or `edited` for one that a user has put into a
+    model. Only the bound of a solve with no solution has no value.
     """
 
     name: str
@@ -84,21 +84,18 @@ class Objective:
     @property
     def gap(self) -> float | None:
         """The difference |value − bound|, as a share of the larger of the two."""
-        if self.bound is None or self.value is None:
-            return None
-        if self.bound == self.value:
-            return 0.0
-        return abs(self.value - self.bound) / max(abs(self.value), abs(self.bound))
+        return relative_gap(self.value, self.bound)
 
 
 def objective_fields(
     instance: Instance, value: float | None, bound: float | None
 ) -> dict[str, Any]:
     """Make the fields of a `Result` that hold the instance's objective and its bound."""
-    if not instance.has_costs:
+    criterion = instance.criterion
+    if criterion.name == "power":
         return {"lower_bound": bound}
-    is_known = value is not None or bound is not None
-    return {"objective": Objective("cost", instance.unit, value, bound) if is_known else None}
+    objective = Objective(criterion.name, criterion.unit, value, bound)
+    return {"objective": None if value is None and bound is None else objective}
 
 
 @dataclass(frozen=True, eq=False)

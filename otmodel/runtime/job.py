@@ -14,7 +14,11 @@ from otmodel.runtime.workers import Workers
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """`positions` (K × 3) and `cells` are where to start, if that is known."""
+    """`positions` (K × 3) and `cells` are where to start, if that is known.
+
+    With a `target`, the only question is whether the objective can reach that value. A method may
+    then stop at a solution that does, or at a bound which shows that none can.
+    """
 
     instance: Instance
     options: Options
@@ -23,10 +27,11 @@ class Job:
     log: ProgressLog = field(default_factory=ProgressLog)
     positions: Floats | None = None
     cells: Solution | None = None
+    target: float | None = None
 
     def part(self, share: float = 1.0) -> "Job":
         """Make a job for a subproblem, with that share of the time left and a log of its own."""
-        return replace(self, log=ProgressLog()).within(share)
+        return replace(self, log=ProgressLog(sign=self.instance.criterion.sign)).within(share)
 
     def within(self, share: float) -> "Job":
         """Limit this job to that share of the time left."""

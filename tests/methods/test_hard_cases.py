@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import otmodel
-from otmodel.methods import conclude, recipes
+from otmodel.methods import anywhere, conclude, recipes
 from otmodel.runtime import clock
 
 
@@ -28,7 +28,7 @@ def test_tight_limits_and_little_time_are_not_behind_the_alternation(monkeypatch
 
 
 def test_a_stopped_selection_keeps_its_start_and_builds_no_large_table(monkeypatch):
-    monkeypatch.setattr(recipes, "MOST_LATE_PAIRS", 200 * 20 - 1)
+    monkeypatch.setattr(anywhere, "MOST_LATE_PAIRS", 200 * 20 - 1)
     monkeypatch.setattr(recipes, "select", pytest.fail)
     result = otmodel.solve(otmodel.generate("city-n200-k5-e2-s1-cand20"), time_limit=0)
     assert (result.status, result.stopped_by, result.lower_bound) == ("feasible", "time", None)

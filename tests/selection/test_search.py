@@ -27,7 +27,7 @@ def selected(instance, start, clock=None, log=None, params=None, **options):
     outcome = select(job, start, params=params)
     evaluation = otmodel.evaluate(instance, outcome.solution.positions, outcome.solution.shares)
     assert evaluation.violations == ()
-    return evaluation.power, outcome.lower_bound
+    return evaluation.power, outcome.bound
 
 
 @pytest.mark.parametrize(("reduce", "seeds"), [(True, range(40)), (False, range(8))])

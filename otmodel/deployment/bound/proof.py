@@ -22,6 +22,7 @@ from otmodel.oracles.box.merging import Merging
 from otmodel.oracles.box.point_tree import PointTree
 from otmodel.oracles.box.pricer import Pricer
 from otmodel.oracles.box.zones import Zoning
+from otmodel.problem.instance import Instance
 from otmodel.problem.solution import Solution
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
@@ -46,6 +47,11 @@ RELAXING_SHARE = 0.1
 # positions. To leave that search most of its time, this needs at most EARLY_UAVS UAVs, and a time
 # limit of at least EARLY_SECONDS.
 EARLY_POINTS, EARLY_UAVS, EARLY_SECONDS = 4 * FIRST_POINTS, 20, 20
+
+
+def left_out_rules(instance: Instance) -> tuple[str, ...]:
+    """Name the rules of the instance that the bound does not count."""
+    return positional_rules(instance)
 
 
 class GlobalBound:

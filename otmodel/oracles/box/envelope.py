@@ -16,7 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from otmodel.problem.arrays import Floats
-from otmodel.problem.channel import DEGREES, Channel
+from otmodel.problem.channel import DEGREES, Channel, is_built_in
+from otmodel.problem.instance import Instance
 from otmodel.runtime.kernels import inlined, inlined_kernel
 
 BINS = 256
@@ -76,6 +77,11 @@ class Envelope(NamedTuple):
         concavity = np.maximum.accumulate(np.triu(np.tile(per_bin, (BINS, 1))), axis=1)
         shape = (float(channel.c), float(channel.d), clear, blocked, in_db, float(channel.exponent))
         return Envelope(*shape, excess[1] * (1 - FORMULA_MARGIN), concavity)
+
+
+def unbounded_because(instance: Instance) -> str | None:
+    """Say why the instance's channel has no envelope, if it has none."""
+    return None if is_built_in(instance.radio.channel) else "the channel is your own"
 
 
 def _concavity(channel: Channel, odds: Floats, excess: Floats, fall: Floats) -> Floats:

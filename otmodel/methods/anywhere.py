@@ -1,0 +1,118 @@
+"""The method exact with free positions: a search, a bound, and a proof of the cells."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+from otmodel.association.feasibility import NoCells
+from otmodel.association.steps import by_lemma1
+from otmodel.check.evaluation import score
+from otmodel.deployment.alternation import ROUGH_GAIN, alternate, from_several_starts
+from otmodel.deployment.bound.coverage import require_coverage
+from otmodel.deployment.bound.proof import GlobalBound, left_out_rules
+from otmodel.deployment.global_search import MANY_POINTS, deploy
+from otmodel.deployment.rules import (
+    positions_matter,
+    power_alone,
+    relaxed,
+)
+from otmodel.methods.at_sites import by_proof
+from otmodel.oracles.box.envelope import unbounded_because
+from otmodel.problem.outcome import Outcome
+from otmodel.problem.solution import Solution
+from otmodel.runtime.job import Job
+
+STARTS = 8
+# An alternation has converged when a round gains less than this share.
+CONVERGED = 1e-9
+# Shares of the time: for the search, for the search before a bound, and for the global bound.
+SEARCH_SHARE, SEARCH_SHARE_BEFORE_BOUND, BOUND_SHARE = 0.85, 0.2, 0.97
+# By these shares of the time, the search and then a bound that was not asked for have ended.
+QUICK_SHARES = 0.45, 0.93
+# Posing more pairs of a point and a UAV would keep a stopped solve waiting.
+MOST_LATE_PAIRS = 3_000_000
+
+
+def anywhere(job: Job) -> Outcome:
+    """Find positions and cells of least cost, and bound what any others could do."""
+    require_coverage(job.instance, job.clock)
+    prove = job.options.prove if unbounded_because(job.instance) is None else False
+    if prove is False:
+        return _with_proved_cells(job, _converged(job, SEARCH_SHARE))
+    searching, bounding = (SEARCH_SHARE_BEFORE_BOUND, BOUND_SHARE) if prove else QUICK_SHARES
+    proof = GlobalBound(job.within(bounding))
+    try:
+        solution = _converged(job, searching, proof.begin)
+    except NoCells as failure:
+        if not failure.proved:
+            _require_enough_power(job)
+        raise
+    solution, bound = proof.finish(solution)
+    outcome = _with_proved_cells(job, solution)
+    if bound == 0 and not prove:
+        return outcome
+    return replace(outcome, bound=bound, bound_ignores=left_out_rules(job.instance))
+
+
+def searched(job: Job, on_first: Callable[[Solution], None] = lambda _: None) -> Solution:
+    """Search for positions. Only the global search mends broken rules, or grounds UAVs."""
+    fleet = job.instance.fleet
+    is_hard = fleet.kind == "free" or positions_matter(job.instance) or job.instance.has_costs
+    if job.options.location == "exact" and fleet.altitude is not None and is_hard:
+        return deploy(job, on_first)
+    solution = from_several_starts(job, by_lemma1, STARTS, CONVERGED).solution
+    assert solution is not None
+    return solution
+
+
+def is_too_late(job: Job, places: int) -> bool:
+    """Whether the time is up, and the table of losses to so many `places` is large."""
+    return len(job.instance.users) * places > MOST_LATE_PAIRS and job.clock.should_stop()
+
+
+def if_found(search: Callable[[Job], Solution], job: Job) -> Solution | None:
+    """Run the search, and return None if it fails without proving that there is no solution."""
+    try:
+        return search(job)
+    except NoCells as failure:
+        if failure.proved:
+            raise
+        return None
+
+
+def _with_proved_cells(job: Job, solution: Solution) -> Outcome:
+    """Prove the cells at the solution's positions, unless it is large and the time is up."""
+    if is_too_late(job, job.instance.fleet.count):
+        return Outcome(solution, lemma1_power=math.inf)
+    return by_proof(job.starting_from(solution).part())
+
+
+def _require_enough_power(job: Job) -> None:
+    """Raise `NoCells` if a bound on the power alone, without the caps, is above their sum."""
+    most = float(job.instance.fleet.power_cap.sum())
+    if most == math.inf:
+        return
+    loose = power_alone(relaxed(job.instance))
+    job = replace(job.part(), instance=loose)
+    start = if_found(searched, job.within(SEARCH_SHARE_BEFORE_BOUND))
+    if start is not None and score(loose, start).objective > most:
+        bound = GlobalBound(job).finish(start, enough := most * (1 + 1e-9))[1]
+        if bound > enough:
+            raise NoCells(
+                f"wherever they are, the UAVs need at least {bound:.4g} W together, and their "
+                f"power caps add up to {most:.4g} W"
+            )
+
+
+def _converged(
+    job: Job, share: float, on_first: Callable[[Solution], None] = lambda _: None
+) -> Solution:
+    """Search for a share of the time. If that cuts it short, a good solution still comes before a
+    proof: the alternation goes on for as long as it gains much."""
+    search = job.within(share)
+    solution = searched(search, on_first)
+    is_cut_short = search.clock.expired and not job.clock.expired
+    if not is_cut_short or len(job.instance.users) > MANY_POINTS:
+        return solution
+    rest = job.starting_from(solution).within(BOUND_SHARE)
+    return alternate(rest, by_lemma1, ROUGH_GAIN).solution or solution
