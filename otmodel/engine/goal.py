@@ -44,12 +44,16 @@ class Goal:
     @property
     def ceiling(self) -> float:
         """The objective above which solutions may be ruled out."""
-        return min(self.best.objective, self.limit)
+        target = self.job.target
+        return min(self.best.objective, self.limit, math.inf if target is None else target)
 
     @property
     def cutoff(self) -> float:
         """The bound from which a node is pruned. With a step, it is just above a multiple of it."""
-        within_gap = self.best.objective * (1 - PRUNING_SHARE * self.job.options.gap)
+        job, best = self.job, self.best.objective
+        within_gap = min(best * (1 - PRUNING_SHARE * job.options.gap), best - job.absolute_gap)
+        if job.target is not None:
+            within_gap = job.target if best > job.target else 0.0
         cutoff, step = min(within_gap, self.limit, self.enough), self.step
         if step == 0:
             return cutoff
@@ -63,7 +67,7 @@ class Goal:
     @property
     def tolerance(self) -> float:
         """The watts to which a bound is computed."""
-        return PRICING_TOLERANCE * self.job.options.gap * self.size
+        return PRICING_TOLERANCE * max(self.job.options.gap * self.size, self.job.absolute_gap)
 
     def is_open(self, bound: float) -> bool:
         """Whether a node of this bound is worth more work, and there is time for it."""

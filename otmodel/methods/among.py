@@ -56,6 +56,13 @@ def choose(
 
     If none are found, the cells are invalid ones that were tried, and a bound of inf is a proof.
     """
+    return proved_choice(*first_choice(candidates, start, job, search_share), job, params)
+
+
+def first_choice(
+    candidates: Candidates, start: Cells, job: Job, search_share: float
+) -> tuple[Candidates, Cells]:
+    """Narrow the candidates by their caps, and find cells that guide the proof, valid or not."""
     candidates = _within_caps(candidates)
     guide = _searched(candidates, start, job, search_share)
     if not (guide.is_valid or len(start.shares.point)):
@@ -63,6 +70,13 @@ def choose(
     guide = guide if guide.is_valid or len(guide.shares.point) else start
     if candidates.has_opening:
         candidates = replace(candidates, expected=len(candidates.chosen(guide.shares)[0]))
+    return candidates, guide
+
+
+def proved_choice(
+    candidates: Candidates, guide: Cells, job: Job, params: Params | None = None
+) -> BoundedCells:
+    """Run the tree on the candidates from the `guide`."""
     first = guide if guide.is_valid else no_cells(candidates.problem)
     found = Planner.of(job.options, params).selection(candidates, first, guide, job)
     if found.cells.is_valid:

@@ -36,10 +36,9 @@ MOST_LATE_PAIRS = 3_000_000
 def anywhere(job: Job) -> Outcome:
     """Find positions and cells of least cost, and bound what any others could do."""
     require_coverage(job.instance, job.clock)
-    prove = job.options.prove if unbounded_because(job.instance) is None else False
-    if prove is False:
-        return _with_proved_cells(job, _converged(job, SEARCH_SHARE))
-    searching, bounding = (SEARCH_SHARE_BEFORE_BOUND, BOUND_SHARE) if prove else QUICK_SHARES
+    searching, bounding = shares_of_time(job)
+    if not bounding:
+        return _with_proved_cells(job, _converged(job, searching))
     proof = GlobalBound(job.within(bounding))
     try:
         solution = _converged(job, searching, proof.begin)
@@ -49,9 +48,16 @@ def anywhere(job: Job) -> Outcome:
         raise
     solution, bound = proof.finish(solution)
     outcome = _with_proved_cells(job, solution)
-    if bound == 0 and not prove:
+    if bound == 0 and not job.options.prove:
         return outcome
     return replace(outcome, bound=bound, bound_ignores=left_out_rules(job.instance))
+
+
+def shares_of_time(job: Job) -> tuple[float, float]:
+    """Choose the shares of the time by which the search, and any bound, have ended."""
+    if job.options.prove is False or unbounded_because(job.instance) is not None:
+        return SEARCH_SHARE, 0.0
+    return (SEARCH_SHARE_BEFORE_BOUND, BOUND_SHARE) if job.options.prove else QUICK_SHARES
 
 
 def searched(job: Job, on_first: Callable[[Solution], None] = lambda _: None) -> Solution:

@@ -14,6 +14,7 @@ from otmodel.io.atomic import atomic_path, require_extension, require_writable
 from otmodel.methods.plans import Planner
 from otmodel.methods.registry import PROVING_METHODS
 from otmodel.problem.errors import InputError, InputWarning
+from otmodel.problem.instance import Instance
 from otmodel.problem.outcome import Outcome
 from otmodel.runtime.job import Job
 
@@ -22,12 +23,16 @@ from otmodel.runtime.job import Job
 SOLVE_SHARE, FREE_SOLVE_SHARE = 0.5, 0.85
 
 
-def require_certifiable(path: object, method: object) -> Path:
+def require_certifiable(path: object, method: object, instance: Instance) -> Path:
     """Raise before a solve whatever would keep its certificate from being written."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"a certificate is the path of a file, not {type(path).__name__}")
     if method not in PROVING_METHODS:
         raise InputError("a certificate needs a method that proves a bound: exact or milp")
+    if not instance.criterion.is_cost:
+        raise InputError(
+            f"a certificate covers the least power or cost, and not {instance.criterion.name}"
+        )
     require_extension(Path(path), [".npz"])
     require_writable(Path(path))
     return Path(path)

@@ -16,6 +16,7 @@ from otmodel.check.evaluation import score
 from otmodel.formulations.registry import choose_formulation, is_restriction, require_loads_taken
 from otmodel.methods.certified import require_certifiable, run_and_prove
 from otmodel.methods.conclude import conclude
+from otmodel.methods.objectives import exact
 from otmodel.methods.registry import METHODS, PROVING_METHODS, Heuristic
 from otmodel.methods.snapshots import taking_snapshots
 from otmodel.methods.starting import with_start
@@ -72,7 +73,7 @@ def solve(
     run = _find_method(method)
     _refuse_early(instance, options)
     if certificate is not None:
-        run = partial(run_and_prove, run, require_certifiable(certificate, method))
+        run = partial(run_and_prove, run, require_certifiable(certificate, method, instance))
     is_bounded = instance.fleet.altitude is not None and options.prove is not False
     if is_bounded and options.prove and (reason := unbounded_because(instance)):
         warnings.warn(
@@ -135,7 +136,7 @@ def _find_method(method: str | Heuristic) -> Callable[[Job], Outcome]:
     if isinstance(method, str) and ":" not in method:
         if method not in METHODS:
             raise unknown_name("method", method, METHODS)
-        return METHODS[method].load()
+        return exact if method == "exact" else METHODS[method].load()
     heuristic = plugins.load(method) if isinstance(method, str) else method
     if not callable(heuristic):
         raise InputError(f"the method {method} is not a function")

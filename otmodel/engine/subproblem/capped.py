@@ -18,8 +18,8 @@ from otmodel.problem.arrays import EPSILON, Bools
 from otmodel.runtime.clock import Clock
 
 # Until a cell is within the cap, ν starts at the first value and grows by this factor, up to the
-# largest.
-FIRST_MULTIPLIER, MULTIPLIER_GROWTH, LARGEST_MULTIPLIER = 0.5, 4.0, 1e4
+# largest. Where a cell earns more than USUAL_EARNINGS times its cap, both values grow to match.
+FIRST_MULTIPLIER, MULTIPLIER_GROWTH, LARGEST_MULTIPLIER, USUAL_EARNINGS = 0.5, 4.0, 1e4, 8.0
 MOST_STEPS = 30
 # Whole cells are searched up to this share of a capped cell's objective above the bound.
 WHOLE_WITHIN = 0.5
@@ -55,10 +55,11 @@ def price_cell(
     free = PricedCell(*price(sub, home, tolerance, whole_within))
     if free.column.power <= cap or free.lower == np.inf or clock.should_stop():
         return free
-    relaxed = _relaxed(sub, home, tolerance, cap, None if whole_within else free, clock)
+    unit = max(1.0, -free.column.value / (USUAL_EARNINGS * cap))
+    relaxed = _relaxed(sub, home, tolerance, cap, unit, None if whole_within else free, clock)
     lower, multiplier = max(relaxed.lower, free.lower), relaxed.multiplier
-    if whole and multiplier < LARGEST_MULTIPLIER and not clock.should_stop():
-        at_cap = cap + (free.column.objective - free.column.power)
+    if whole and multiplier < LARGEST_MULTIPLIER * unit and not clock.should_stop():
+        at_cap = unit * cap + (free.column.objective - free.column.power)
         found = _at(sub, home, tolerance, cap, multiplier, WHOLE_WITHIN * at_cap, first)
         lower = max(lower, found.lower)
         # A column far above what could be proved would mislead the master problem.
@@ -73,12 +74,14 @@ def _relaxed(
     home: Bools,
     tolerance: float,
     cap: float,
+    unit: float,
     free: PricedCell | None,
     clock: Clock,
 ) -> PricedCell:
     """Find the best bound over ν. Its column is a mean of one over the cap and one under it."""
     best = over = free or _at(sub, home, tolerance, cap, 0.0)
-    under, column, multiplier = None, over.column, FIRST_MULTIPLIER
+    under, column, multiplier = None, over.column, FIRST_MULTIPLIER * unit
+    largest = LARGEST_MULTIPLIER * unit
     for _ in range(MOST_STEPS if over.column.power > cap else 0):
         if clock.should_stop():
             return best
@@ -87,11 +90,11 @@ def _relaxed(
         over, under = (found, under) if found.column.power > cap else (over, found)
         high = over.column
         if under is None:
-            penalty = LARGEST_MULTIPLIER * (high.power - cap)
+            penalty = largest * (high.power - cap)
             column = high._replace(objective=high.objective + penalty, value=high.value + penalty)
-            if multiplier == LARGEST_MULTIPLIER:
+            if multiplier == largest:
                 break
-            multiplier = min(MULTIPLIER_GROWTH * multiplier, LARGEST_MULTIPLIER)
+            multiplier = min(MULTIPLIER_GROWTH * multiplier, largest)
             continue
         low = under.column
         share = (cap - low.power) / (high.power - low.power)

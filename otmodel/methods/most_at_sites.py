@@ -1,0 +1,78 @@
+"""The most served, or the most utility, at given sites or among candidates, by their trees."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from otmodel.association.feasibility import NoCells, require_links
+from otmodel.check.evaluation import score
+from otmodel.deployment.rules import power_alone
+from otmodel.engine.candidates import Candidates
+from otmodel.engine.tree import BoundedCells
+from otmodel.methods.among import first_choice, proved_choice
+from otmodel.methods.plans import Params, Planner
+from otmodel.problem.cells import no_cells
+from otmodel.problem.outcome import Outcome
+from otmodel.problem.result import Progress
+from otmodel.problem.shares import Shares
+from otmodel.problem.solution import Solution
+from otmodel.runtime.job import Job
+from otmodel.runtime.progress import ProgressLog
+from otmodel.serving.cells import costed, searched_cells
+from otmodel.serving.costing import Costing
+
+# The shares of the time for the first cells at sites, and for the swap search among candidates.
+CELLS_SHARE, SWAPS_SHARE = 0.4, 0.2
+
+
+def most_at_positions(job: Job, params: Params | None = None) -> Outcome:
+    """Find and bound the best cells at the job's positions."""
+    costing = costed(job)
+    posed, part = costing.posed, _relaying(job, costing, costing.posed.solution)
+    start = searched_cells(posed, part.within(CELLS_SHARE))
+    part.log.report(start.objective, 0.0, of=start.shares)
+    part = costing.aimed(part, start.objective)
+    found = Planner.of(job.options, params).cells(posed.problem, start, part)
+    outcome = _outcome(costing, found, posed.solution, job.instance.fleet.is_placed)
+    return replace(outcome, association_bound=outcome.bound)
+
+
+def most_among(job: Job, params: Params | None = None) -> Outcome:
+    """Find and bound the best candidates and their cells."""
+    candidates = Candidates.of(power_alone(job.instance), job.workers)
+    require_links(candidates.posed, proved=True)
+    costing = Costing.of(job.instance, candidates.posed, job.options.gap)
+    candidates = candidates.with_problem(costing.posed.problem)
+    part = _relaying(job, costing, candidates.solution)
+    start = no_cells(candidates.problem) if job.cells is None else candidates.cells(job.cells)
+    candidates, guide = first_choice(candidates, start, costing.aimed(part, np.inf), SWAPS_SHARE)
+    found = proved_choice(candidates, guide, costing.aimed(part, guide.objective), params)
+    outcome = _outcome(costing, found, candidates.solution, True)
+    return replace(outcome, association_bound=outcome.bound)
+
+
+def _relaying(job: Job, costing: Costing, as_solution: Callable[[Shares], Solution]) -> Job:
+    """Make a job for the costs, whose progress reaches the job's own log as values."""
+    costs = [np.inf]
+
+    def relay(progress: Progress) -> None:
+        if progress.power not in (None, *costs[-1:]) and (plan := log.incumbent()) is not None:
+            costs.append(progress.power)
+            job.log.report(score(job.instance, plan).objective, of=plan)
+        if progress.bound is not None and job.instance.fleet.altitude is None:
+            job.log.report(bound=costing.bound(progress.bound))
+
+    log = ProgressLog(job.clock, relay)
+    log.as_solution = as_solution
+    return replace(job, instance=power_alone(job.instance), log=log)
+
+
+def _outcome(
+    costing: Costing, found: BoundedCells, as_solution: Callable[[Shares], Solution], is_all: bool
+) -> Outcome:
+    """Convert a tree's answer. If `is_all`, its positions are all that the instance has."""
+    if found.bound == np.inf:
+        raise NoCells("the users who must be served do not fit within the rules", is_all)
+    solution = as_solution(found.cells.shares) if found.cells.is_valid else None
+    return Outcome(solution, costing.bound(found.bound), None, found.proof, found.model)

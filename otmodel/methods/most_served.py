@@ -1,0 +1,31 @@
+"""The method exact for the most served and the most utility. It picks the engine for the fleet."""
+
+from dataclasses import replace
+
+from otmodel.check.evaluation import score
+from otmodel.deployment.bound.proof import GlobalBound
+from otmodel.deployment.global_search import deploy
+from otmodel.methods.anywhere import shares_of_time
+from otmodel.methods.most_at_sites import most_among, most_at_positions
+from otmodel.problem.outcome import Outcome
+from otmodel.runtime.job import Job
+
+
+class MostServed:
+    """Answers a series of questions about the same users, each from what the last has learnt."""
+
+    def __call__(self, job: Job) -> Outcome:
+        fleet = job.instance.fleet
+        if fleet.is_placed:
+            return most_at_positions(replace(job, positions=fleet.sites))
+        if fleet.kind == "among":
+            return most_among(job)
+        return self._anywhere(job)
+
+    def _anywhere(self, job: Job) -> Outcome:
+        searching, bounding = shares_of_time(job)
+        solution = deploy(job.within(searching))
+        value = score(job.instance, solution).objective
+        if not bounding or (job.target is not None and value >= job.target):
+            return Outcome(solution)
+        return Outcome(*GlobalBound(job.within(bounding)).finish(solution))

@@ -1,0 +1,66 @@
+"""The question behind every rule: how much of the load can be served?"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from otmodel.check.evaluation import score
+from otmodel.deployment.rules import power_alone
+from otmodel.problem.fleet import LIMIT_TOLERANCE
+from otmodel.problem.instance import Instance
+from otmodel.problem.outcome import Outcome
+from otmodel.problem.solution import Solution
+from otmodel.runtime.job import Job
+
+# Finds a plan that serves much and perhaps a bound, for a job that `asking` has made.
+Answerer = Callable[[Job], Outcome]
+
+# Proof constant: `check` forgives this share of the load, beyond the tolerance of the limit.
+FORGIVEN = 2e-12
+
+
+def serving_most(instance: Instance, **rules: Any) -> Instance:
+    """Ask for the most that can be served with no least share, and with any other `rules`."""
+    if not instance.leaves_out:
+        rules["users"] = instance.users.but(penalty=None)
+    asked = replace(instance, objective="served", serve=0, as_given=True, **rules)
+    return power_alone(asked) if asked.has_costs else asked
+
+
+def needed_load(instance: Instance) -> float:
+    """Compute a load just below the least that a solution of the instance can serve."""
+    share = instance.serve * (1 - LIMIT_TOLERANCE) - FORGIVEN
+    return max(share, 0.0) * float(instance.users.loads.sum())
+
+
+def asking(job: Job, asked: Instance, start: Solution | None = None) -> Job:
+    """Make a job that asks whether the `asked` instance can serve what the job's own must."""
+    target = needed_load(job.instance)
+    part = replace(job, instance=asked, target=target, positions=None, cells=None).part()
+    if start is None:
+        return part
+    return replace(part, positions=start.positions, cells=trimmed(asked, start))
+
+
+def trimmed(instance: Instance, solution: Solution) -> Solution | None:
+    """Leave users out until the solution keeps the reach, the load limits and the power caps.
+
+    Each UAV keeps the users who must be served, and then those of least loss. Return None if that
+    leaves a rule broken.
+    """
+    users, links, shares = instance.users, instance.links(solution.positions), solution.shares
+    loads = users.loads[shares.point] * shares.fraction
+    rates = np.where(loads > 0, links.rates(shares.uav, shares.point), 0.0)
+    is_optional, is_kept = users.penalty_rates[shares.point] < np.inf, rates < np.inf
+    stations = instance.stations_at(instance.fleet.site_indices(solution.positions))
+    for uav in range(len(solution.positions)):
+        own = np.flatnonzero((shares.uav == uav) & is_kept)
+        own = own[np.lexsort((rates[own], is_optional[own]))]
+        totals = np.cumsum(loads[own]), instance.radio.noise * np.cumsum(loads[own] * rates[own])
+        is_kept[own] = (totals[0] <= stations.max_load[uav]) & (
+            stations.cost[uav].power(*totals) <= stations.max_power[uav]
+        )
+    kept = Solution(solution.positions, replace(shares.only(is_kept), size=len(users)))
+    return kept if score(instance, kept).feasible else None
