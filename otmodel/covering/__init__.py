@@ -1,0 +1,1 @@
+"""The most load served where only the reach limits whom a UAV serves."""
