@@ -22,8 +22,6 @@ from otmodel.covering.places import (
 from otmodel.covering.question import Question
 from otmodel.covering.radius import best_altitude
 from otmodel.problem.arrays import Floats, Ints
-from otmodel.problem.channel import is_built_in
-from otmodel.problem.fleet import LIMIT_TOLERANCE
 from otmodel.problem.instance import Instance
 from otmodel.problem.links import Links
 from otmodel.problem.outcome import Outcome
@@ -39,15 +37,6 @@ MOST_ENTRIES = 60e6
 COVER_SHARE = 0.3
 # Free UAVs move to the centres of their cells at most this many times.
 CENTRINGS = 10
-
-
-def is_covering(instance: Instance) -> bool:
-    """Tell whether only the reach limits whom a UAV serves, and in a way that `Covering` takes."""
-    fleet = instance.fleet
-    room = fleet.of_sites("max_users").min() * (1 + LIMIT_TOLERANCE)
-    if fleet.has_limit("max_power") or room < instance.users.loads.sum():
-        return False
-    return fleet.altitude is None or is_built_in(instance.radio.channel)
 
 
 class Covering:
@@ -96,8 +85,8 @@ class Covering:
             wanted = question.owed | (loads >= spare)
             if loads[~wanted].sum() < spare and not question.is_over:
                 if (apart := covers.run(job, question, wanted, start)) is not None:
-                    lightest = loads[np.searchsorted(question.points, apart)].min()
-                    question.limit(max(question.total - lightest, question.value))
+                    is_optional = np.isin(question.points, apart) & ~question.owed
+                    question.limit(question.total - loads[is_optional].min())
                 return
             if not question.is_over:
                 self._search_most(question, covers)

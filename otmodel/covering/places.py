@@ -23,6 +23,8 @@ from otmodel.runtime.clock import Clock
 
 # Links are looked up in blocks of this many pairs.
 BLOCK = 200_000
+# Candidates are ranked on about this many pairs.
+SAMPLE = 1_000_000
 
 
 def links_at(instance: Instance, positions: Floats, sites: Ints | None = None) -> Links:
@@ -75,9 +77,11 @@ def nearest_uavs(links: Links) -> Ints:
 
 
 def solution_of(instance: Instance, links: Links) -> Solution:
-    """Give each point to the station of least loss that reaches it."""
-    sites = links.sites if instance.fleet.kind == "among" else None
-    return Solution(links.positions, nearest_uavs(links), sites=sites)
+    """Give each point to the station of least loss that reaches it. Idle UAVs wait at the last."""
+    if instance.fleet.kind == "among":
+        return Solution(links.positions, nearest_uavs(links), sites=links.sites)
+    uavs = np.arange(instance.fleet.count).clip(max=len(links.positions) - 1)
+    return Solution(links.positions[uavs], nearest_uavs(links))
 
 
 class Sites:
@@ -85,17 +89,20 @@ class Sites:
 
     def __init__(self, instance: Instance) -> None:
         fleet = instance.fleet
-        self._instance, self._first = instance, len(fleet.existing)
-        self._usable = self._first + np.flatnonzero(fleet.is_usable[fleet.new])
-        self._all: Sets | None = None
+        self._instance = instance
+        self._usable = len(fleet.existing) + np.flatnonzero(fleet.is_usable[fleet.new])
+
+    @cached_property
+    def _widest_first(self) -> Links:
+        """All the candidates, by how many of a sample of the points they reach."""
+        size, plan = len(self._instance.users), self._at(self._usable)
+        sample = np.arange(0, size, size * len(self._usable) // SAMPLE + 1)
+        return only(plan, np.argsort(-reached(plan, sample).sizes, kind="stable"))
 
     def sets(self, points: Ints, clock: Clock) -> Sets | None:
         """List the largest sets of these `points`. Of equal ones, it keeps the widest site's."""
-        if self._all is None:
-            everyone = np.arange(len(self._instance.users))
-            found = Sets(reached(self._at(self._usable), everyone, clock).matrix, self._usable)
-            self._all = found.only(np.argsort(-found.sizes, kind="stable"))
-        return self._all.on(points).undominated(clock)
+        plan = self._widest_first
+        return Sets(reached(plan, points, clock).matrix, plan.sites).undominated(clock)
 
     def plan(self, chosen: Sets, points: Ints) -> Links:
         """Place a UAV for each of the `chosen` sets of these `points`."""

@@ -1,9 +1,9 @@
 """The greatest radius that a UAV reaches on the ground, with a built-in channel.
 
 At the elevation θ, L = d^α·G(θ) keeps its limit up to a distance D(θ), which rises with θ. The UAV
-is then at most D·sin θ high, which must pass its floor. So it reaches min(D·cos θ, ceiling / tan θ).
-On an interval of elevations each factor is bounded at one end, and intervals that may hold a wider
-radius are divided until none does.
+is then at most D·sin θ high, which must pass its floor. So it reaches the lesser of D·cos θ and
+ceiling / tan θ. On an interval of elevations each factor is bounded at one end, and intervals that
+may hold a wider radius are divided until none does.
 """
 
 from typing import NamedTuple

@@ -1,21 +1,32 @@
 """The method exact for the most served and the most utility. It picks the engine for the fleet."""
 
 from dataclasses import replace
+from functools import cached_property
 
 from otmodel.check.evaluation import score
+from otmodel.covering import is_covering
 from otmodel.deployment.bound.proof import GlobalBound
 from otmodel.deployment.global_search import deploy
 from otmodel.methods.anywhere import shares_of_time
 from otmodel.methods.most_at_sites import most_among, most_at_positions
 from otmodel.problem.outcome import Outcome
 from otmodel.runtime.job import Job
+from otmodel.serving.question import Answerer
 
 
 class MostServed:
     """Answers a series of questions about the same users, each from what the last has learnt."""
 
+    @cached_property
+    def _covering(self) -> Answerer:
+        from otmodel.covering.answer import Covering  # slow to load
+
+        return Covering()
+
     def __call__(self, job: Job) -> Outcome:
         fleet = job.instance.fleet
+        if job.instance.objective == "served" and is_covering(job.instance):
+            return self._covering(job)
         if fleet.is_placed:
             return most_at_positions(replace(job, positions=fleet.sites))
         if fleet.kind == "among":

@@ -53,6 +53,7 @@ def warm_up(
     models: bool = False,
     candidates: bool = False,
     certificate: bool = False,
+    covering: bool = False,
     threads: int | None = None,
 ) -> None:
     """Load the kernels and the slow modules that a solve needs. Each flag asks for more of them.
@@ -68,11 +69,13 @@ def warm_up(
         _candidate_search: candidates,
         _candidate_pricing: candidates,
         _certificate: certificate,
+        _covering: covering,
         _master: True,
         _repair: models,
     }
     run_stages([stage for stage, is_needed in longest_first.items() if is_needed], threads)
     modules = {
+        "otmodel.covering.answer": covering,
         "otmodel.milp.presolve": models,
         "otmodel.milp.refine": models,
         "otmodel.milp.strengthening": models,
@@ -164,6 +167,12 @@ def _candidate_pricing() -> None:
     shortlists.value_columns(lists, prices, np.zeros(2))
     shortlists.renew_columns(lists, both, prices, 1.0, 0.0, np.zeros(2))
     shortlists.add_columns(lists, both, np.zeros(3))
+
+
+def _covering() -> None:
+    from otmodel.covering.warm_up import covering_kernels  # slow to load
+
+    covering_kernels()
 
 
 def _certificate() -> None:
