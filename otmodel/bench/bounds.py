@@ -52,7 +52,7 @@ class Bounding:
 
     def _is_published(self, case: Case, library: Mapping[str, Best]) -> bool:
         best = library.get(case.name) if case.is_published else None
-        return best is not None and (best.proved if self.prove else bool(best.lower_bound))
+        return best is not None and (best.proved if self.prove else bool(best.bound))
 
 
 def _is_enough(run: PlannedRun, store: Store) -> bool:

@@ -55,13 +55,17 @@ def write_plots(table: pd.DataFrame, folder: Path) -> None:
 def record_best(
     runs: Sequence[PlannedRun], store: Store, folder: Path
 ) -> Iterator[tuple[bool, str]]:
-    """Offer each solution of a library instance to `folder`, the least objective first.
+    """Offer each solution of a library instance to `folder`, the best objective first.
 
     Yields, for each that changed the table or was refused, whether it was taken, and a sentence.
     """
-    values = {run: (store.row(run) or {}).get("objective") for run in runs if run.case.is_published}
-    offers = [run for run, value in values.items() if value is not None]
-    for run in sorted(offers, key=lambda run: (run.case.name, values[run])):
+    rows = {run: store.row(run) or {} for run in runs if run.case.is_published}
+    values = {
+        run: row["objective"] for run, row in rows.items() if row.get("objective") is not None
+    }
+    for run in sorted(
+        values, key=lambda run: (run.case.name, run.case.criterion.sign * values[run])
+    ):
         try:
             result = store.result(run, run.case.load())
             if result.solution is not None and best_known.record(

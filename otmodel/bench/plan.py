@@ -18,6 +18,7 @@ from otmodel.methods.registry import PROVING_METHODS
 from otmodel.problem.errors import InputError
 from otmodel.problem.fleet import Fleet
 from otmodel.problem.instance import Instance
+from otmodel.problem.objectives import Criterion
 from otmodel.problem.options import Options
 from otmodel.problem.pairs import require_table_fits
 from otmodel.solvers.trust import doubted_options, warn_of_doubted
@@ -47,9 +48,19 @@ class Case:
     def load(self) -> Instance:
         return self.own or catalogue.named(self.name)
 
-    @cached_property
+    @property
     def fleet(self) -> Fleet:
-        return self.load().fleet
+        return self._outline[0]
+
+    @property
+    def criterion(self) -> Criterion:
+        return self._outline[1]
+
+    @cached_property
+    def _outline(self) -> tuple[Fleet, Criterion]:
+        """What is often asked of the instance, whose users are too large to keep."""
+        instance = self.load()
+        return instance.fleet, instance.criterion
 
     @cached_property
     def checksum(self) -> str:
@@ -105,7 +116,8 @@ class PlannedRun:
 
     def certified(self) -> "PlannedRun":
         """Return this run with `certify` set, if a certificate can cover its bound."""
-        return replace(self, certify=self.seeks_proof and self.case.fleet.altitude is None)
+        is_covered = self.case.fleet.altitude is None and self.case.criterion.is_cost
+        return replace(self, certify=self.seeks_proof and is_covered)
 
     @property
     def time_limit(self) -> float:

@@ -41,7 +41,7 @@ def draw_profiles(table: pd.DataFrame) -> Figure:
         _draw_shares(panels[0], seeking["method"], time_ratios(seeking), 1.0, styles)
         panels[0].set(title="Time to a proof", xlabel="Time / fastest time")
     _draw_shares(panels[-1], table["method"], table["over_best"], SMALLEST_EXCESS, styles)
-    panels[-1].set(title="Objective", xlabel="Objective / best known − 1")
+    panels[-1].set(title="Objective", xlabel="|Objective / best known − 1|")
     panels[0].set(ylabel="Share of runs")
     panels[0].yaxis.set_major_formatter(PercentFormatter(1))
     return _with_legend(figure, styles)

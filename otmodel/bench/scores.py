@@ -7,14 +7,14 @@ import pandas as pd
 
 from otmodel.bench.store import Row
 from otmodel.io.files import warn
-from otmodel.library.best_known import contradicts
+from otmodel.library.best_known import TOLERANCE
 from otmodel.methods.compare import excess
 
 SHIFT = 1.0  # seconds
 
 _COLUMNS = (
     *("instance", "method", "seed", "points", "uavs", "time_limit"),
-    *("status", "objective", "bound", "unit", "power", "lower_bound", "gap"),
+    *("status", "objective", "bound", "criterion", "sense", "unit", "power", "lower_bound", "gap"),
     *("association_gap", "stopped_by"),
     *("seconds", "cpu_seconds", "best_known", "best_bound", "over_best", "over_bound"),
     *("seeks_proof", "variables", "binaries", "constraints", "nonzeros", "nodes"),
@@ -37,39 +37,49 @@ def results_table(rows: Sequence[Row]) -> pd.DataFrame:
     types = dict.fromkeys(_FIGURES, "float")
     types |= dict.fromkeys((*_COUNTS, "memory_mb"), "Int64")
     table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(types | {"note": "object"})
-    best = (
-        table[["objective", "best_known"]].min(axis=1).groupby(table["instance"]).transform("min")
+    sign = table["sense"].eq("max").map({True: -1.0, False: 1.0})
+    # With its sign, every objective is minimised, and every bound is a lower one.
+    signed = table[["objective", "bound", "best_known", "best_bound"]].mul(sign, axis=0)
+    least = (
+        signed[["objective", "best_known"]].min(axis=1).groupby(table["instance"]).transform("min")
     )
-    claimed = table["bound"].mask(table["status"] == "infeasible", np.inf)
-    refuted = list(map(contradicts, claimed, best))
+    refuted = _is_refuted(signed["bound"].mask(table["status"] == "infeasible", np.inf), least)
     table.loc[refuted, ["status", "note"]] = ["failed", "a checked solution refutes its proof"]
-    bound = _best_bound(table, best)
+    best, bound = sign * least, sign * _best_bound(table, signed, least)
     is_local = np.array([row.get("has_local_root", False) for row in rows], dtype=np.bool_)
     return table.assign(
         best_known=best,
         best_bound=bound,
-        over_best=excess(table["objective"], best),
-        over_bound=excess(table["objective"], bound).replace(np.inf, np.nan),
+        over_best=excess(table["objective"], best, sign),
+        over_bound=excess(table["objective"], bound, sign).replace(np.inf, np.nan),
         seeks_proof=table["seeks_proof"].ne(False),
         verified=table["verified"].eq(True),
-        root_gap=_gap(best.mask(is_local, table["objective"]), table["root_bound"]),
-        lp_gap=_gap(best, table["lp_bound"]),
+        root_gap=_gap(best.mask(is_local, table["objective"]), table["root_bound"], sign),
+        lp_gap=_gap(best, table["lp_bound"], sign),
     )
 
 
-def _best_bound(table: pd.DataFrame, best: "pd.Series[float]") -> "pd.Series[float]":
-    """Find each instance's greatest bound that no solution refutes, from a run or from outside."""
-    is_wrong = list(map(contradicts, table["best_bound"], best))
+def _is_refuted(bound: "pd.Series[float]", least: "pd.Series[float]") -> "pd.Series[bool]":
+    return bound > least + TOLERANCE * least.abs()
+
+
+def _best_bound(
+    table: pd.DataFrame, signed: pd.DataFrame, least: "pd.Series[float]"
+) -> "pd.Series[float]":
+    """Find each instance's greatest `signed` bound that no solution refutes, from any source."""
+    is_wrong = _is_refuted(signed["best_bound"], least)
     for name in table["instance"][is_wrong].unique():
         warn(f"{name}: a checked solution refutes its bound, which is left out")
-    own = table["bound"].where(table["status"] != "failed")
-    bounds = pd.concat([own, table["best_bound"].mask(np.array(is_wrong))], axis=1).max(axis=1)
-    return bounds.groupby(table["instance"]).transform("max").clip(upper=best)
+    own = signed["bound"].where(table["status"] != "failed")
+    bounds = pd.concat([own, signed["best_bound"].mask(is_wrong)], axis=1).max(axis=1)
+    return bounds.groupby(table["instance"]).transform("max").clip(upper=least)
 
 
-def _gap(value: "pd.Series[float]", bound: "pd.Series[float]") -> "pd.Series[float]":
-    """Compute (value − bound) / value, which is 0 when both are 0."""
-    return (1 - bound / value).mask(bound == value, 0.0)
+def _gap(
+    value: "pd.Series[float]", bound: "pd.Series[float]", sign: "pd.Series[float]"
+) -> "pd.Series[float]":
+    """Compute 1 − bound / value, or 1 − value / bound for an upper one. It is 0 if both are 0."""
+    return (1 - (bound / value).where(sign > 0, value / bound)).mask(bound == value, 0.0)
 
 
 def is_solved(table: pd.DataFrame) -> "pd.Series[bool]":

@@ -1,6 +1,7 @@
 """Finished runs on disk: a row and a result file for each, checked before the row is written."""
 
 import json
+import math
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from otmodel.check.evaluation import score
 from otmodel.io.atomic import write_text
 from otmodel.io.result_file import StoredResult, read_stored
 from otmodel.io.result_writer import copy_result
-from otmodel.library.best_known import POWER_TOLERANCE, Best, read_table
+from otmodel.library.best_known import TOLERANCE, Best, read_table
 from otmodel.methods.study import result_row
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
@@ -119,12 +120,16 @@ def _with_references(row: Row, run: PlannedRun, published: Best | None, bound: R
         row = row | {"root_bound": row["power"] * (1 - row["root_gap"])}
     values, bounds = [bound.get("objective")], [bound.get("bound")]
     if published is not None:
-        values.append(published.power)
-        bounds.append(published.lower_bound)
+        values.append(published.value)
+        bounds.append(published.bound)
+    criterion = run.case.criterion
+    best, tightest = (max, min) if criterion.is_maximised else (min, max)
     return row | {
-        "best_known": min((value for value in values if value is not None), default=None),
-        "best_bound": max((value for value in bounds if value is not None), default=None),
-        "unit": "W" if run.case.own is None else run.case.own.unit,
+        "best_known": best((value for value in values if value is not None), default=None),
+        "best_bound": tightest((value for value in bounds if value is not None), default=None),
+        "criterion": criterion.name,
+        "sense": "max" if criterion.is_maximised else "min",
+        "unit": criterion.unit,
         "seeks_proof": run.seeks_proof,
         "has_local_root": row.get("root_bound") is not None and not run.case.fleet.is_placed,
     }
@@ -139,8 +144,9 @@ def _require_true(result: Result) -> None:
         raise InputError(scored.violations[0])
     claims = {"power": result.power, "objective": result.objective and result.objective.value}
     for name, claimed in claims.items():
-        true, unit = getattr(scored, name), result.instance.unit
-        if claimed is None or abs(claimed - true) > POWER_TOLERANCE * true:
+        true, instance = getattr(scored, name), result.instance
+        unit = instance.unit if name == "power" else instance.criterion.unit
+        if claimed is None or not math.isclose(claimed, true, rel_tol=TOLERANCE):
             raise InputError(
                 f"its {name} is {with_unit(true, unit)}, not {claimed} {unit}".rstrip()
             )

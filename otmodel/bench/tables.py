@@ -24,7 +24,8 @@ _QUALITY: Columns = {
 }
 _QUALITY_CAPTION = (
     "A solution's excess over the optimum is at most that over the best bound of its instance, "
-    "and at least that over the best known objective. The final gap is to the run's own bound."
+    "and at least that over the best known objective. The final gap is to the run's own bound. "
+    "If the objective is maximised, an excess is the share by which a solution falls short."
 )
 _TIMES: Columns = {
     "method": ("Method", "{}"),
@@ -51,6 +52,7 @@ _INSTANCES: Columns = {
     "instance": ("Instance", "{}"),
     "points": ("Points", "{:,}"),
     "uavs": ("UAVs", "{:,}"),
+    "criterion": ("Objective", "{}"),
     "best_known": ("Best known", "{:.9g}"),
     "best_bound": ("Bound", "{:.9g}"),
     "unit": ("Unit", "{}"),

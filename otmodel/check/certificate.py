@@ -24,6 +24,11 @@ def verify(instance: Instance, path: str | os.PathLike[str]) -> float:
     require_type("the instance", instance, Instance)
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"a certificate is the path of a file, not {type(path).__name__}")
+    if not instance.criterion.is_cost:
+        raise InputError(
+            f"no certificate covers the objective {instance.criterion.name}, only the least power "
+            "with any other costs"
+        )
     if instance.fleet.altitude is not None:
         raise InputError(
             "with free positions a certificate covers only the cells at the final ones: "

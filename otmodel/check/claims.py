@@ -1,6 +1,6 @@
 """Test what a result file says against what its solution really is.
 
-Without a certificate, a lower bound is tested only for consistency, and against the solutions that
+Without a certificate, a bound is tested only for consistency, and against the solutions that
 a short local search finds.
 """
 
@@ -12,7 +12,9 @@ from typing import Any
 from otmodel.check.evaluation import Evaluation, score
 from otmodel.check.lemma1 import cross_check
 from otmodel.check.refutation import objective_below
+from otmodel.check.rivals import objective_beyond
 from otmodel.problem.instance import Instance
+from otmodel.problem.objectives import Criterion
 from otmodel.problem.result import Objective, Result
 from otmodel.problem.solution import Solution
 
@@ -26,41 +28,39 @@ Claims = Mapping[str, Any]
 class CheckReport:
     """The outcome of a check. `faults` has a sentence for each broken rule and each false claim.
 
-    `verified` is the bound of a certificate. With free positions, it bounds only the cells.
+    `bound` is the one that is claimed on the instance's objective, and `verified` that of a
+    certificate, which with free positions bounds only the cells. Lemma 1's `agreement` and
+    `exchange_test` are None unless the objective is a cost.
     """
 
     evaluation: Evaluation
-    agreement: float
+    agreement: float | None
     exchange_test: bool | None
     claims: Claims
     faults: tuple[str, ...]
+    bound: float | None = None
     verified: float | None = None
-
-    @property
-    def bound(self) -> float | None:
-        """The bound that is claimed on the instance's objective. An edited objective has none."""
-        stated = self.claims.get("objective") or {}
-        is_cost = stated.get("name") == "cost"
-        bound: float | None = stated["bound"] if is_cost else self.claims.get("lower_bound")
-        return bound
 
 
 def check_claims(instance: Instance, solution: Solution, claims: Claims) -> CheckReport:
     """Test the `claims`, which have the keys of a result file. An absent key claims nothing."""
-    scored = score(instance, solution)
-    agreement, exchange_test = cross_check(instance, solution)
+    scored, criterion, bound = score(instance, solution), instance.criterion, None
+    agreement, exchange_test = (
+        cross_check(instance, solution) if criterion.is_cost else (None, None)
+    )
     faults = [*scored.violations, *_figure_faults(instance, scored, claims)]
     if "status" in claims:
         objective = _stated_objective(instance, claims)
         faults += _objective_faults(instance, scored, objective, claims)
-        if objective.name != "edited":
-            objective = replace(objective, value=scored.objective)
-        faults += _bound_faults(objective, claims)
+        if objective.name == criterion.name:
+            objective, bound = replace(objective, value=scored.objective), objective.bound
+        if objective.name in (criterion.name, "edited"):
+            faults += _bound_faults(criterion, objective, claims)
         if not faults and not claims["edited"]:
             faults += _refuted_bounds(instance, solution, objective, claims["association_gap"])
-    if claims.get("lemma1") is not None:
+    if claims.get("lemma1") is not None and agreement is not None:
         faults += _lemma1_faults(agreement, exchange_test, claims["lemma1"])
-    return CheckReport(scored, agreement, exchange_test, claims, tuple(faults))
+    return CheckReport(scored, agreement, exchange_test, claims, tuple(faults), bound)
 
 
 def uav_facts(instance: Instance, scored: Evaluation) -> dict[str, Any]:
@@ -87,7 +87,12 @@ def served_share(instance: Instance, scored: Evaluation) -> float:
 def bound_of(result: Result) -> float | None:
     """Return a result's bound on its instance's objective, which an edited objective is not."""
     objective = result.objective
-    return result.lower_bound if objective is None or objective.name != "cost" else objective.bound
+    is_own = objective is not None and objective.name == result.instance.criterion.name
+    return objective.bound if objective is not None and is_own else result.lower_bound
+
+
+def bound_name(criterion: Criterion) -> str:
+    return "upper bound" if criterion.is_maximised else "lower bound"
 
 
 def with_unit(value: float, unit: str, digits: int = 10) -> str:
@@ -96,9 +101,11 @@ def with_unit(value: float, unit: str, digits: int = 10) -> str:
 
 
 def _figure_faults(instance: Instance, scored: Evaluation, claims: Claims) -> Iterator[str]:
-    if not math.isfinite(scored.power):
-        yield "the power is too large for a number"
-    if claims.get("power") is not None or "status" in claims:
+    if not math.isfinite(scored.objective):
+        what = "power" if instance.criterion.is_cost else "objective"
+        yield f"the {what} is too large for a number"
+    # A power that plays no part may be inf, for which JSON has null.
+    if claims.get("power") is not None or ("status" in claims and scored.power < math.inf):
         yield from _mismatch("the power", claims["power"], scored.power)
     if claims.get("served") is not None:
         yield from _mismatch("the share served", claims["served"], scored.served, absolute=1e-8)
@@ -131,7 +138,7 @@ def _objective_faults(
         yield "the power has a lower bound, but it is not the objective"
     if objective.name == "edited" and claims["edited"]:
         return
-    true = ("cost" if instance.has_costs else "power", instance.unit)
+    true = (instance.criterion.name, instance.criterion.unit)
     stated = claims.get("objective") or vars(objective)
     if (given := (stated["name"], stated["unit"])) != true:
         yield f"the objective's name and unit are given as {given!r:.60}, but are {true}"
@@ -140,13 +147,14 @@ def _objective_faults(
         yield from _mismatch("the objective's bound", stated["bound"], objective.bound)
 
 
-def _bound_faults(objective: Objective, claims: Claims) -> Iterator[str]:
+def _bound_faults(criterion: Criterion, objective: Objective, claims: Claims) -> Iterator[str]:
     value, bound, gap = objective.value, objective.bound, objective.gap
-    association_gap = claims["association_gap"]
-    # An edited objective may be one to maximise.
-    if objective.name != "edited" and bound and bound > (value or 0.0) * (1 + TOLERANCE):
-        shown = with_unit(bound, objective.unit)
-        yield f"the lower bound, {shown}, is above the solution's own {objective.name}"
+    association_gap, side = claims["association_gap"], bound_name(criterion)
+    # An edited objective may have either sense.
+    if objective.name != "edited" and bound is not None and _beats(criterion, value or 0.0, bound):
+        shown, beyond = with_unit(bound, objective.unit), ("above", "below")[criterion.is_maximised]
+        own = objective.name if criterion.is_cost else "objective"
+        yield f"the {side}, {shown}, is {beyond} the solution's own {own}"
     yield from _mismatch("the gap", claims["gap"], gap, absolute=TOLERANCE)
     if association_gap is not None and not -TOLERANCE <= association_gap <= 1:
         yield f"the association gap, {association_gap:.10g}, is not in 0..1"
@@ -154,7 +162,7 @@ def _bound_faults(objective: Objective, claims: Claims) -> Iterator[str]:
     if status in ("infeasible", "unknown"):
         yield f"the status is {status}, but there is a solution"
     if status == "optimal" and gap is None:
-        yield "the status is optimal, but there is no lower bound"
+        yield f"the status is optimal, but there is no {side}"
     if status == "optimal" and gap is not None and gap > wanted + TOLERANCE:
         yield f"the status is optimal, but the gap of {gap:.3g} is above the {wanted:g} asked for"
     if status == "feasible" and gap is not None and gap < wanted - TOLERANCE:
@@ -164,20 +172,27 @@ def _bound_faults(objective: Objective, claims: Claims) -> Iterator[str]:
 def _refuted_bounds(
     instance: Instance, solution: Solution, objective: Objective, association_gap: float | None
 ) -> Iterator[str]:
-    """Yield a fault for each claimed bound that a local search gets below.
+    """Yield a fault for each claimed bound that a local search gets beyond.
 
     `association_gap` bounds the cells at these positions, and the objective's bound every solution.
     """
-    whole = objective.bound or 0.0
-    cells = 0.0 if association_gap is None else (objective.value or 0.0) * (1 - association_gap)
-    searches = [("the lower bound", whole, not instance.fleet.is_placed)]
-    if cells > whole * (1 + TOLERANCE):
-        searches.append(("the association gap's bound", cells, False))
-    for what, bound, move_uavs in searches:
-        lower = objective_below(instance, solution, bound * (1 - TOLERANCE), move_uavs)
-        if lower is not None:
-            claimed, found = (with_unit(value, objective.unit) for value in (bound, lower))
-            yield f"{what}, {claimed}, is false: a valid solution needs only {found}"
+    criterion, whole = instance.criterion, objective.bound
+    search = objective_below if criterion.is_cost else objective_beyond
+    claims = [] if whole is None else [(bound_name(criterion), whole, not instance.fleet.is_placed)]
+    if association_gap is not None and association_gap < 1:
+        cells = (objective.value or 0.0) * (1 - association_gap) ** criterion.sign
+        if whole is None or _beats(criterion, whole, cells):
+            claims.append(("association gap's bound", cells, False))
+    for what, bound, move_uavs in claims:
+        better = search(instance, solution, bound * (1 - criterion.sign * TOLERANCE), move_uavs)
+        if better is not None:
+            claimed, found = (with_unit(value, objective.unit) for value in (bound, better))
+            verb = "reaches" if criterion.is_maximised else "needs only"
+            yield f"the {what}, {claimed}, is false: a valid solution {verb} {found}"
+
+
+def _beats(criterion: Criterion, value: float, bound: float) -> bool:
+    return criterion.beats(value, bound, TOLERANCE)
 
 
 def _lemma1_faults(agreement: float, exchange_test: bool | None, claims: Claims) -> Iterator[str]:

@@ -17,15 +17,15 @@ from otmodel.runtime.signals import terminating_as_ctrl_c
 
 # Each is a module of this package with a function `command`, and imports what is heavy inside it.
 COMMANDS = {
-    "solve": "Find the cells, and the positions that are left free, with the least total power.",
-    "check": "Recompute a solution's power, and test its rules and claims, without a solver.",
-    "compare": "Run several methods, and give each one's power, excess over the bound, and time.",
+    "solve": "Find the best cells and free positions: by default, those with the least power.",
+    "check": "Recompute a solution's objective, and test its rules and claims, without a solver.",
+    "compare": "Run several methods, and score each one against the proved bound.",
     "sweep": "Find the fewest UAVs that keep all rules. The time limit is for each number.",
     "export": "Write an instance's model for another solver, or its numbers for another language.",
     "generate": "Make an instance of a family from a seed. It is the same on any machine.",
     "bench": "Run instances × methods × seeds on Dask, check each solution, and write the tables.",
     "plot": "Draw a stored result, or write it in another format.",
-    "list": "Print the names of instances, methods, formulations or channels, one a line.",
+    "list": "Print the names of instances, methods, formulations, channels or objectives.",
 }
 BAD_INPUT = 2
 # A command that a signal has stopped ends with this plus the signal's number, as in a shell.

@@ -25,7 +25,7 @@ Inputs = Annotated[
     typer.Argument(
         metavar="SET_OR_FILES...",
         help="Sets (smoke, paper, association, deployment, selection, rules, uniform, large, "
-        "peers, hard, costs), instances, files or folders.",
+        "peers, hard, costs, coverage), instances, files or folders.",
     ),
 ]
 
@@ -206,7 +206,7 @@ def _conclude(runs: list["PlannedRun"], store: "Store", out: Path, record: Path 
         return False
     write_plots(table, out)
     print(f"Wrote results.csv, sizes.csv, summary.md, summary.tex and the plots to {out}")
-    is_sound = bool(table["power"].notna().any())
+    is_sound = bool(table["objective"].notna().any())
     for taken, sentence in record_best(runs, store, record) if record else ():
         tell(sentence if taken else f"error: {sentence}")
         is_sound &= taken

@@ -54,4 +54,4 @@ def command(
         write_table(with_doubts(study), out)
     if study.interrupted:
         raise KeyboardInterrupt
-    raise typer.Exit(0 if study.table["power"].notna().any() else 1)
+    raise typer.Exit(0 if study.table["objective"].notna().any() else 1)

@@ -6,7 +6,7 @@ import typer
 
 from otmodel.problem.errors import unknown_name
 
-Kind = Annotated[str, typer.Argument(metavar="instances|methods|formulations|channels")]
+Kind = Annotated[str, typer.Argument(metavar="instances|methods|formulations|channels|objectives")]
 
 _CHANNEL = "C = {c:g}, D = {d:g}, LOS_DB = {los_db:g}, NLOS_DB = {nlos_db:g}"
 
@@ -16,6 +16,7 @@ def command(kind: Kind) -> None:
     from otmodel.library import catalogue
     from otmodel.methods.registry import METHODS
     from otmodel.problem.channel import CHANNELS
+    from otmodel.problem.objectives import OBJECTIVES
     from otmodel.report.grid import Grid
 
     lists = {
@@ -23,6 +24,7 @@ def command(kind: Kind) -> None:
         "methods": {name: method.summary for name, method in METHODS.items()},
         "formulations": dict(FORMULATIONS),
         "channels": {name: _CHANNEL.format_map(vars(preset)) for name, preset in CHANNELS.items()},
+        "objectives": {name: criterion.summary for name, criterion in OBJECTIVES.items()},
     }
     if kind not in lists:
         raise unknown_name("list", kind, lists)

@@ -105,6 +105,7 @@ class _Meter:
 
     def __init__(self, name: str, unit: str) -> None:
         self._name, self._unit = name, f" {unit}".rstrip()
+        self._form = ".6e" if unit == "W" else ".10g"
         self.latest: Progress | None = None
         self._origin = time.perf_counter()
 
@@ -116,7 +117,7 @@ class _Meter:
         if self.latest is None:
             return "solving"
         _, value, bound = self.latest
-        found, proved = (_cell(each, ".6e", self._unit) for each in (value, bound))
+        found, proved = (_cell(each, self._form, self._unit) for each in (value, bound))
         return (
             f"{time.perf_counter() - self._origin:7.1f} s   {self._name} {found}   "
             f"bound {proved}   gap {_cell(relative_gap(value, bound), '.1e')}"

@@ -42,9 +42,9 @@ def command(
     from otmodel.cli.messages import showing_progress
     from otmodel.cli.unused import warn_of_unused
     from otmodel.io.source import SideFile
+    from otmodel.report.objective import objective_name
     from otmodel.report.outputs import require_outputs, require_spare, write_outputs
     from otmodel.report.summary import summary
-    from otmodel.report.wording import objective_name
 
     instance, source = load(name, posed)
     keywords = solving.keywords_for(instance, source)
@@ -55,7 +55,7 @@ def command(
     warn_of_unused(keywords, placed=instance.fleet.is_placed)
     if files := [path for path in out or [] if path.suffix.lower() == ".json"]:
         keywords["on_snapshot"] = partial(_renew, files, source)
-    with showing_progress(objective_name(instance), instance.unit) as on_progress:
+    with showing_progress(objective_name(instance), instance.criterion.unit) as on_progress:
         result = otmodel.solve(
             instance, on_progress=on_progress, certificate=certificate, **keywords
         )

@@ -67,7 +67,7 @@ def command(
             write_table(studies.with_doubts(study), path)
         elif path in plans and fewest is not None:
             write_outputs(study.results[fewest], [path], source, shapes)
-        elif path not in plans and study.table["power"].notna().any():
+        elif path not in plans and study.table["objective"].notna().any():
             write_figure(studies.sweep_figure(study, power_budget), path)
         else:
             note_unwritten(path)

@@ -16,6 +16,7 @@ from otmodel.io.spec import (
     AREAS,
     LINK_BUDGET,
     OWN_CHANNEL,
+    OWN_OBJECTIVE,
     FleetSpec,
     InstanceSpec,
     RadioSpec,
@@ -35,16 +36,18 @@ _COSTS = ("opening_cost", "congestion")
 
 def describe(instance: Instance) -> InstanceSpec:
     """Describe an instance in the input's coordinates, apart from its users and its own losses."""
-    usual_share = 1 if instance.users.penalty is None else 0
+    is_optional = instance.criterion.leaves_out or instance.users.penalty is not None
+    objective = instance.objective if isinstance(instance.objective, str) else OWN_OBJECTIVE
     return InstanceSpec(
         name=instance.name or None,
+        objective=None if objective == "power" else objective,
         split=bool(instance.split),
-        serve=None if instance.serve == usual_share else instance.serve,
+        serve=None if instance.serve == (0 if is_optional else 1) else instance.serve,
         max_range=instance.max_range,
         max_loss=instance.max_loss,
         as_given=bool(instance.doubts) or None,
         doubts=list(instance.doubts) or None,
-        fleet=_fleet(instance.fleet, instance.users.frame),
+        fleet=_fleet(instance.fleet, instance.users.frame, instance.criterion.is_cost),
         radio=_radio(instance.radio),
     )
 
@@ -57,6 +60,8 @@ def describe_with_losses(
     A function is written as its table, unless positions are free. None of the `inputs` is replaced.
     """
     spec, fleet = describe(instance), instance.fleet
+    if spec.objective == OWN_OBJECTIVE:
+        warn(f"{path} cannot hold the utility's function: reading it will ask for an objective")
     if is_built_in(instance.radio.channel):
         return spec
     if fleet.sites is None or fleet.altitude is not None:
@@ -71,14 +76,14 @@ def describe_with_losses(
     return spec.model_copy(update={"radio": radio})
 
 
-def _fleet(fleet: Fleet, frame: Frame | None) -> FleetSpec:
+def _fleet(fleet: Fleet, frame: Frame | None, is_cost: bool) -> FleetSpec:
     """Describe a fleet.
 
     If all positions are given, existing stations are sites like the others, unless the costs tell
-    them apart.
+    them apart, or an objective may that is not a cost.
     """
     is_fixed, used = fleet.kind == "fixed", _used(fleet)
-    first = 0 if is_fixed and used.isdisjoint(_COSTS) else len(fleet.existing)
+    first = 0 if is_fixed and used.isdisjoint(_COSTS) and is_cost else len(fleet.existing)
     keys = _equipment(fleet, slice(first, None), used)
     if not is_fixed:
         count = fleet.count - first
@@ -138,7 +143,8 @@ def _radio(radio: Radio) -> RadioSpec:
         keys[name] = getattr(radio, name)
     cost = radio.load_cost
     keys["load_cost"] = cost if isinstance(cost, str) else [list(pair) for pair in cost]
-    return RadioSpec(rate=radio.rate, **keys)
+    # A rate in a file is a floor to the objective "rate", which the default must not become.
+    return RadioSpec(rate=radio.least_rate or None, **keys)
 
 
 def _rows(sites: Floats, frame: Frame | None) -> Any:

@@ -39,18 +39,21 @@ def read_instance(
     split: bool | None = None,
     max_users: float | None = None,
     congestion: tuple[float, float] | None = None,
+    objective: str | None = None,
+    max_range: float | None = None,
     as_given: bool = False,
 ) -> Instance:
     """Read an instance file, whose paths are relative to its folder, or a location file.
 
     `layer` is the number of a problem, in a location file that holds several, and `layout` names
-    that of one whose lines leave it open. `uavs`, `split`, `max_users` and `congestion` override
-    the file, as the flags of these names do. With `as_given`, doubtful input is taken as it stands.
+    that of one whose lines leave it open. The other keywords override the file, as the flags of
+    their names do. With `as_given`, doubtful input is taken as it stands.
     """
     path, reading = Path(path), {"layer": None if layer is None else str(layer), "layout": layout}
     factors = None if congestion is None else frozen_floats(congestion, "congestion").tolist()
     fleet = {"count": uavs, "max_users": max_users, "congestion": factors}
-    flags = validate(InstanceSpec, {"split": split, "users": reading, "fleet": fleet})
+    top = {"split": split, "objective": objective, "max_range": max_range}
+    flags = validate(InstanceSpec, top | {"users": reading, "fleet": fleet})
     with blaming(path), taking(as_given):
         if problems := problems_in(path, flags.users):
             return assemble(*pose(str(path), problems, flags.users.layer, flags))

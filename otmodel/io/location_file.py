@@ -8,6 +8,7 @@ import numpy as np
 from otmodel.io.files import blaming
 from otmodel.io.geo.embedding import embed, embed_pairs
 from otmodel.io.geo.points import Reading
+from otmodel.io.readers.covering import read_covering
 from otmodel.io.readers.facilities import read_facilities
 from otmodel.io.readers.location import LocationProblem, Problems
 from otmodel.io.readers.p_median import read_p_medians
@@ -23,6 +24,7 @@ from otmodel.io.spec import (
 )
 from otmodel.problem.arrays import Floats, repeats
 from otmodel.problem.errors import InputError
+from otmodel.problem.links import REACH_TOLERANCE
 from otmodel.problem.users import Users
 
 # The keys that would replace the file's nodes, and those that need true coordinates.
@@ -38,7 +40,7 @@ def problems_in(path: Path, reading: ReadingSpec) -> Problems:
     if reading.x is not None or reading.y is not None:
         return {}
     facilities, is_certain = read_facilities(path, reading.layout)
-    return facilities if is_certain else read_p_medians(path) or facilities
+    return facilities if is_certain else read_covering(path) or read_p_medians(path) or facilities
 
 
 def pose(
@@ -60,15 +62,31 @@ def pose(
         stem = Path(name.removesuffix(".gz")).stem
         own = InstanceSpec(
             name=stem if len(problems) == 1 else f"{stem}#{label}",
+            objective=None if problem.weights is None else "served",
             users=UsersSpec(file=name),
-            fleet=_fleet(problem, sites),
+            fleet=_fleet(problem, sites, all_may_open=flags.objective == "uavs"),
             radio=RadioSpec(loss_table=name, load_cost="constant", noise=1.0),
         )
         spec = posed(own, flags)
         if problem.opening_cost is not None:
             _require_settled(spec, flags, problem)
-        users = spec.users.penalised(Users(xy, demand=problem.demand, in_metres=True))
-    return spec, Reading(users, losses=problem.costs)
+        costs = problem.costs if problem.weights is None else _within_radius(spec, problem.costs)
+        users = Users(xy, problem.weights, demand=problem.demand, in_metres=True)
+    return spec, Reading(spec.users.penalised(users), losses=costs)
+
+
+def _within_radius(spec: InstanceSpec, distances: Floats) -> Floats:
+    """Forbid the links of a covering file that are too long by its own distances.
+
+    The range alone is measured on the map, which shortens distances on a sphere a little.
+    """
+    if spec.fleet.count is None and spec.objective != "uavs":
+        raise InputError("it leaves the number of sites open: give it with --uavs")
+    if spec.max_range is not None:
+        return np.where(distances > spec.max_range * (1 + REACH_TOLERANCE), np.inf, distances)
+    if spec.objective in ("served", "uavs") and spec.max_loss is None:
+        raise InputError("it leaves the radius open: give it with --max-range")
+    return distances
 
 
 def _places(problem: LocationProblem) -> tuple[Floats, Floats]:
@@ -79,13 +97,13 @@ def _places(problem: LocationProblem) -> tuple[Floats, Floats]:
     return xy, xy
 
 
-def _fleet(problem: LocationProblem, sites: Floats) -> FleetSpec:
+def _fleet(problem: LocationProblem, sites: Floats, all_may_open: bool) -> FleetSpec:
     opening, capacity = problem.opening_cost, problem.capacity
     is_ample = opening is not None and capacity is not None and np.min(capacity) >= _total(problem)
     if is_ample or _leaves_capacity_open(problem):
         capacity = None
     return FleetSpec(
-        count=problem.p,
+        count=None if all_may_open else problem.p,
         # A solution names a candidate by its position, so those at one place are stacked.
         candidates=np.column_stack([sites, repeats(sites)]).tolist(),
         names=[f"{'node' if opening is None else 'facility'} {k + 1}" for k in range(len(sites))],
@@ -132,6 +150,11 @@ def _chosen(problems: Problems, layer: str | None) -> str:
 
 
 def _require_applicable(flags: InstanceSpec, has_places: bool) -> None:
+    if flags.objective == "max-range" and not has_places:
+        raise InputError(
+            "--objective max-range does not apply: it has no true coordinates. For the p-centre "
+            "problem on its costs, give --objective max-loss"
+        )
     for section in (flags, flags.users, flags.fleet, flags.radio):
         for key in section.given():
             if key not in INSTANCE_FLAGS:

@@ -1,5 +1,6 @@
 """Read a result file, or a bare solution in its place, and find the files that it names."""
 
+import math
 import os
 from collections import Counter
 from contextlib import suppress
@@ -166,6 +167,8 @@ class StoredResult(StoredSolution):
         copied = {name: value for name, value in self if name in Result.__dataclass_fields__}
         copied["solution"] = self.solution(instance.users) if self.uavs else None
         copied["instance"] = instance
+        if self.uavs and self.power is None:
+            copied["power"] = math.inf  # JSON has null for it.
         return Result(**copied)
 
     def input_name(self, path: Path) -> str:

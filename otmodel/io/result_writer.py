@@ -119,6 +119,8 @@ def _posed(instance: Instance, path: Path, source: Source | None) -> dict[str, A
     # A table holds the carrier's term, which a function's noise had.
     carrier = 1.0 if spec.radio.loss_table is None else instance.radio.carrier_loss
     document["radio"]["noise"] = instance.radio.noise / carrier
+    if instance.objective != "rate":
+        document["radio"]["rate"] = instance.radio.rate
     names = document["fleet"].pop("names", None)
     if source is not None:
         document["fleet"] |= source.spec.fleet.model_dump(include={"columns"}, exclude_none=True)

@@ -11,6 +11,7 @@ from otmodel.io.quantities import number_or_column
 from otmodel.problem.doubts import Ledger, taking
 from otmodel.problem.errors import InputError, unknown_name
 from otmodel.problem.flags import Flag, flags_of
+from otmodel.problem.objectives import OBJECTIVES
 from otmodel.problem.users import Users
 
 # Of instance files and result files alike.
@@ -18,6 +19,8 @@ NEWEST_FORMAT = 3
 
 # The channel of a file that could not hold it, since it was a function in Python.
 OWN_CHANNEL = "function"
+# The objective of a file that could not hold it, since it was a `Utility`.
+OWN_OBJECTIVE = "utility"
 
 LINK_BUDGET = ("frequency", "noise_figure", "antenna_gain", "margin")
 FORMULA = ("channel", "exponent", "averaging")
@@ -30,8 +33,8 @@ INHERITABLE = {
     "loss_table": ("loss_table",),
     "limits": ("noise", "max_range", "max_loss"),
 }
-PANELS = ("UAVs", "Users", "Radio", "Costs", "Rules")
-_fleet, _users, _radio, _cost, _rule = (partial(Flag, panel) for panel in PANELS)
+PANELS = ("Objective", "UAVs", "Users", "Radio", "Costs", "Rules")
+_objective, _fleet, _users, _radio, _cost, _rule = (partial(Flag, panel) for panel in PANELS)
 
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 Four = Annotated[list[float], Field(min_length=4, max_length=4)]
@@ -210,7 +213,12 @@ class FleetSpec(SitesSpec):
 
     count: Annotated[
         Whole | None,
-        _fleet("K", "The most UAVs to place.", "with opening costs, all candidates", name="--uavs"),
+        _fleet(
+            "K",
+            "The most UAVs to place.",
+            "all candidates, with opening costs or --objective uavs",
+            name="--uavs",
+        ),
     ] = None
     candidates: Annotated[
         Rows | str | None, _fleet("FILE", "Choose at most K of these positions.")
@@ -284,7 +292,9 @@ class RadioSpec(Section):
         str | list[Pair] | None,
         _radio("NAME", "shannon, shannon-density, constant, linear, or LOAD:COST,...", "shannon"),
     ] = None
-    rate: Annotated[float | None, _radio("BIT/S", "Of each user.", "1e6")] = None
+    rate: Annotated[
+        float | None, _radio("BIT/S", "Of each user. A floor to --objective rate.", "1e6")
+    ] = None
     noise: Annotated[
         float | None, _radio("W", "Noise power over the path gain at 1 m.", "1e-11")
     ] = None
@@ -328,12 +338,15 @@ class InstanceSpec(Section):
 
     format: Whole | None = None
     name: str | None = None
+    objective: Annotated[
+        str | None, _objective("NAME", f"What to optimise: {', '.join(OBJECTIVES)}.", "power")
+    ] = None
     split: Annotated[
         bool | None, _users(None, "Let UAVs share a point's users.", name="--split/--whole")
     ] = None
     serve: Annotated[
         float | str | None,
-        _rule("SHARE", "Of the load, at least: 0.95 or 95%.", "1, or 0 with --penalty"),
+        _rule("SHARE", "Of the load, at least: 0.95 or 95%.", "1, or 0 with --penalty or served"),
     ] = None
     max_range: Annotated[float | None, _rule("METRES", "The longest link, on the ground.")] = None
     max_loss: Annotated[

@@ -3,15 +3,18 @@
 import csv
 import io
 import json
-import math
+import sys
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 
+from otmodel.check.claims import with_unit
 from otmodel.check.evaluation import score
 from otmodel.io.atomic import inert, write_text
 from otmodel.io.files import read_utf8
 from otmodel.library import catalogue
 from otmodel.problem.errors import InputError, unknown_name
+from otmodel.problem.objectives import criterion_of
 from otmodel.problem.result import relative_gap
 from otmodel.problem.solution import Solution
 
@@ -19,27 +22,32 @@ PROVED_GAP = 1e-4
 MOST_STORED_POINTS = 20_000
 
 # A solution may pass a limit or a sum of fractions by 1e-9, so finer differences mean nothing.
-POWER_TOLERANCE = 1e-9
+TOLERANCE = 1e-9
 
-_COLUMNS = ("instance", "power", "lower_bound", "gap", "proved", "method", "verified_bound")
+# `power` and `lower_bound` repeat `value` and `bound` where the objective is the power. The tables
+# of releases 1.0 and 1.1 have only the first six and seven columns.
+_COLUMNS = (
+    *("instance", "power", "lower_bound", "gap", "proved", "method", "verified_bound"),
+    *("objective", "value", "bound"),
+)
 
 
 @dataclass(frozen=True)
 class Best:
-    """The least power (W) found, the method that found it, and the greatest bound proved.
+    """The best `value` found of the `objective`, the method that found it, and the tightest bound.
 
-    `power` includes any other costs. `verified_bound` is the greatest that the checker has derived
-    from a certificate.
+    `verified_bound` is the tightest that the checker has derived from a certificate.
     """
 
-    power: float
+    value: float
     method: str
-    lower_bound: float | None = None
+    bound: float | None = None
     verified_bound: float | None = None
+    objective: str = "power"
 
     @property
     def gap(self) -> float | None:
-        return relative_gap(self.power, self.lower_bound)
+        return relative_gap(self.value, self.bound)
 
     @property
     def proved(self) -> bool:
@@ -52,7 +60,7 @@ def read_table(folder: Path = catalogue.FOLDER) -> dict[str, Best]:
         return {}
     rows = csv.DictReader(io.StringIO(read_utf8(path).decode()), restval="")
     try:
-        if tuple(rows.fieldnames or ()) not in (_COLUMNS, _COLUMNS[:-1]):
+        if tuple(rows.fieldnames or ()) not in (_COLUMNS, _COLUMNS[:6], _COLUMNS[:7]):
             raise ValueError(f"the header must be {','.join(_COLUMNS)}")
         return {row["instance"]: _parsed(row) for row in rows}
     except (csv.Error, ValueError) as error:
@@ -63,42 +71,47 @@ def solution_path(name: str, folder: Path = catalogue.FOLDER) -> Path:
     return folder / "solutions" / f"{name}.json"
 
 
-def contradicts(lower_bound: float, power: float) -> bool:
-    """Whether a solution of this power shows the bound to be wrong."""
-    return lower_bound > power * (1 + POWER_TOLERANCE)
-
-
 def record(
     folder: Path,
     name: str,
     solution: Solution,
     method: str,
-    lower_bound: float | None = None,
+    bound: float | None = None,
     verified: bool = False,
 ) -> bool:
     """Enter what improves on the table for the library instance `name`, and say if anything did.
 
     The objective is recomputed here. A solution that breaks a rule is refused, and so is an entry
-    that would put a bound above it.
+    that would leave a bound which a solution beats.
     """
     instance, table = catalogue.load(name), read_table(folder)
-    scored = score(instance, solution)
+    scored, criterion = score(instance, solution), instance.criterion
     if not scored.feasible:
         raise InputError(f"{name}: the solution of {method} is refused: {scored.violations[0]}")
-    known = table.get(name)
-    is_better = known is None or scored.objective < known.power * (1 - POWER_TOLERANCE)
-    best = known if known and not is_better else Best(scored.objective, method)
-    claims = (lower_bound, known.lower_bound if known else None)
-    bounds = [bound for bound in claims if bound is not None]
-    if bounds:
-        if contradicts(max(bounds), best.power):
+    known, found = (
+        table.get(name),
+        Best(scored.objective, method, objective=str(instance.objective)),
+    )
+    is_better = known is None or criterion.beats(found.value, known.value, TOLERANCE)
+    best = known if known and not is_better else found
+
+    def tightest(*bounds: float | None) -> float | None:
+        """Choose among the bounds that there are, and take back what rounding has added to it."""
+        given = [criterion.sign * each for each in bounds if each is not None]
+        if given and criterion.beats(best.value, most := criterion.sign * max(given), TOLERANCE):
+            claim, value = (with_unit(each, criterion.unit) for each in (most, best.value))
+            side = "below" if criterion.is_maximised else "above"
             raise InputError(
-                f"{name}: the run of {method} is refused: a bound of {max(bounds):.10g} W "
-                f"would lie above a checked power of {best.power:.10g} W"
+                f"{name}: the run of {method} is refused: a bound of {claim} would lie {side} a "
+                f"checked {'power' if criterion.is_cost else 'objective'} of {value}"
             )
-        checked = max(verified * (lower_bound or 0.0), (known and known.verified_bound) or 0.0)
-        bound = min(max(bounds), best.power)
-        best = replace(best, lower_bound=bound, verified_bound=min(checked, bound) or None)
+        return criterion.sign * min(max(given), criterion.sign * best.value) if given else None
+
+    best = replace(
+        best,
+        bound=tightest(bound, known and known.bound),
+        verified_bound=tightest(bound if verified else None, known and known.verified_bound),
+    )
     if best == known:
         return False
     if is_better and len(instance.users) <= MOST_STORED_POINTS:
@@ -110,12 +123,19 @@ def record(
 def _parsed(row: dict[str, str]) -> Best:
     if row["instance"] not in catalogue.entries():
         raise unknown_name("instance", row["instance"], catalogue.entries())
+    row = {"objective": "power", "value": row["power"], "bound": row["lower_bound"]} | row
     bound, verified = (
-        float(row[name]) if row.get(name) else None for name in ("lower_bound", "verified_bound")
+        float(row[name]) if row.get(name) else None for name in ("bound", "verified_bound")
     )
-    best = Best(float(row["power"]), row["method"], bound, verified)
-    if not 0 <= (verified or 0) <= (bound or 0) <= best.power < math.inf:
-        raise ValueError(f"{row['instance']} needs 0 <= verified_bound <= lower_bound <= power")
+    best = Best(float(row["value"]), row["method"], bound, verified, row["objective"])
+    names = ["verified_bound", "bound", "value"][:: int(criterion_of(best.objective).sign)]
+    ends = [
+        0,
+        *(each for name in names if (each := getattr(best, name)) is not None),
+        sys.float_info.max,
+    ]
+    if not all(low <= high for low, high in pairwise(ends)) or (verified and bound is None):
+        raise ValueError(f"{row['instance']} needs 0 <= {' <= '.join(names)}")
     return best
 
 
@@ -126,8 +146,9 @@ def _write_table(folder: Path, table: dict[str, Best]) -> None:
     for name, best in sorted(table.items()):
         gap = None if best.gap is None else f"{best.gap:.2e}"
         proved = "yes" if best.proved else "no"
-        row = [name, best.power, best.lower_bound, gap, proved, inert(best.method)]
-        writer.writerow([*row, best.verified_bound])
+        power = (best.value, best.bound) if best.objective == "power" else (None, None)
+        row = [name, *power, gap, proved, inert(best.method), best.verified_bound]
+        writer.writerow([*row, best.objective, best.value, best.bound])
     write_text(folder / "best.csv", text.getvalue())
 
 

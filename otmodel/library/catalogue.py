@@ -38,6 +38,7 @@ SETS = (
     "peers",
     "hard",
     "costs",
+    "coverage",
 )
 
 
@@ -160,6 +161,9 @@ def _additions(instance: Instance) -> Iterator[tuple[str, ArrayLike]]:
         yield "max_range", instance.max_range
     if instance.max_loss is not None:
         yield "max_loss", (instance.max_loss, instance.radio.frequency or 0.0)
+    if not instance.criterion.is_cost:
+        is_rate = instance.objective == "rate"
+        yield f"objective {instance.criterion.name}", instance.radio.least_rate * is_rate
 
 
 def _build(name: str) -> Instance:

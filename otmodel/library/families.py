@@ -19,8 +19,9 @@ from otmodel.problem.pairs import require_few_pairs
 from otmodel.problem.radio import Radio
 from otmodel.problem.users import Users
 
-# Not the package's defaults, which may change: a published instance may not.
-RADIO = Radio("paper", "shannon", rate=1e6, noise=1e-11)
+# Not the package's defaults, which may change: a published instance may not. Only the rate is
+# left at its default, which the checksums hold, so that it is no floor to the objective "rate".
+RADIO = Radio("paper", "shannon", noise=1e-11)
 SITE_ALTITUDE = 200.0
 WEIGHT_SIGMA = 0.7
 LOWEST_LOAD = 0.001

@@ -7,6 +7,7 @@ that a platform's last bit does not show.
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from otmodel.problem.errors import InputError
 from otmodel.problem.fleet import Fleet
 from otmodel.problem.instance import Instance
 from otmodel.problem.losses import LossTable
+from otmodel.problem.objectives import OBJECTIVES
 from otmodel.problem.users import Users
 
 ALTITUDE_RANGE = (100.0, 2000.0)
@@ -178,6 +180,12 @@ def _varied(instance: Instance, _: float, draw: FamilyDraw) -> Instance:
     return replace(instance, fleet=replace(fleet, site_equipment=own).resized(fleet.count - first))
 
 
+def _seeking(objective: str, instance: Instance, _: float, draw: FamilyDraw) -> Instance:
+    if not instance.criterion.is_cost:
+        raise InputError(f"a name has one objective, not {instance.objective} and {objective}")
+    return replace(instance, objective=objective)
+
+
 # In the order in which they are written and applied.
 MODIFIERS = {
     "split": Modifier(_split),
@@ -197,6 +205,10 @@ MODIFIERS = {
     "congest": Modifier(_congest, (0.001, 1000.0)),
     "penalty": Modifier(_penalty, (0.001, 1000.0)),
     "varied": Modifier(_varied),
+} | {
+    name.replace("-", ""): Modifier(partial(_seeking, name))
+    for name in OBJECTIVES
+    if name != "power"
 }
 
 

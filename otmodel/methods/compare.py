@@ -41,8 +41,9 @@ def compare(
     baselines. `on_start` hears the name of each as it begins.
 
     In the table, `over_bound` is objective / bound − 1, for the best bound that any method proved,
-    and `over_best` is the same against the least objective. A method that refuses the instance, or
-    a solution that breaks its rules, has the status `failed` and a note.
+    and `over_best` is the same against the best objective. If that is maximised, they are the
+    shortfalls, such as 1 − objective / bound. A method that refuses the instance, or a solution
+    that breaks its rules, has the status `failed` and a note.
     """
     require_type("the instance", instance, Instance)
     specs = method_specs(default_methods(instance) if methods is None else methods)
@@ -71,7 +72,7 @@ def compare(
             yield result
 
     interrupted = until_ctrl_c(solves())
-    return Study(instance, _table(rows | scored), results, interrupted)
+    return Study(instance, _table(rows | scored, instance.criterion.sign), results, interrupted)
 
 
 def default_methods(instance: Instance) -> tuple[str, ...]:
@@ -108,17 +109,27 @@ def _solution_row(instance: Instance, solution: Solution) -> dict[str, object]:
     return {"status": "feasible", "objective": scored.objective, "power": scored.power, "note": ""}
 
 
-def _table(rows: dict[str, dict[str, object]]) -> pd.DataFrame:
+def _table(rows: dict[str, dict[str, object]], sign: float) -> pd.DataFrame:
     table = pd.DataFrame(
         [{"method": label} | row for label, row in rows.items()],
         columns=["method", "status", *_NUMBERS, "note"],
     ).astype(dict.fromkeys(_NUMBERS, float))
     values = table["objective"]
+    bound, best = tightest(table["bound"], sign), sign * (sign * values).min()
     return table.assign(
-        over_bound=excess(values, table["bound"].max()), over_best=excess(values, values.min())
+        over_bound=excess(values, bound, sign), over_best=excess(values, best, sign)
     )
 
 
-def excess(value: "pd.Series[float]", reference: "float | pd.Series[float]") -> "pd.Series[float]":
-    """Compute value / reference − 1, which is 0 when both are 0."""
-    return (value / reference - 1).mask(value == reference, 0.0)
+def tightest(bounds: "pd.Series[float]", sign: float) -> float:
+    """Find the best of the `bounds` on an objective that is minimised once it has this `sign`."""
+    return float(sign * (sign * bounds).max())
+
+
+def excess(
+    value: "pd.Series[float]",
+    reference: "float | pd.Series[float]",
+    sign: "float | pd.Series[float]",
+) -> "pd.Series[float]":
+    """Compute by what share of the `reference` each value is worse. It is 0 when both are 0."""
+    return (sign * (value / reference - 1)).mask(value == reference, 0.0)

@@ -4,14 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from otmodel.check.claims import bound_of
 from otmodel.io.geo.layout import NOTABLE_STRETCH
 from otmodel.io.geo.projection import stretch
 from otmodel.problem.channel import is_built_in
 from otmodel.problem.instance import Instance
 from otmodel.problem.losses import LossTable
 from otmodel.problem.result import Result
+from otmodel.report.objective import beyond, headline, objective_name, phrases, uncounted_costs
 from otmodel.report.plan import Plan
 from otmodel.report.wording import (
+    NO_POWER,
     Fact,
     amount,
     bit_rate,
@@ -20,12 +23,11 @@ from otmodel.report.wording import (
     channel_words,
     cost_parts,
     counted,
-    headline,
+    counts_costs,
     in_unit,
     joined,
     megahertz,
     noise_words,
-    objective_name,
     percent,
     power_name,
     rounded,
@@ -45,19 +47,25 @@ def opening(plan: Plan) -> Iterator[str]:
     instance, spectrum = plan.instance, f", on {plan.bands.sum() / 1e6:g} MHz of spectrum"
     what = " of transmit power" if objective_name(instance) == "power" else ""
     yield f"{headline(plan)}{what}{spectrum * instance.has_radio}."
-    if instance.has_costs:
+    if not instance.criterion.is_cost:
+        yield f"The aim was {phrases(instance).aim}."
+    if counts_costs(instance):
         yield f"The cost is {cost_parts(instance, plan.scored, 4)}."
-    powers, used = plan.scored.powers, plan.scored.powers / plan.caps
+    elif words := uncounted_costs(instance):
+        yield f"{capitalised(words)}."
+    powers, used = plan.powers, plan.powers / plan.caps
     if np.isfinite(used).any():
         worst = int(np.nanargmax(used))
         yield (
             f"The closest to its {power_name(instance)} cap is {station_name(plan, worst)}, with "
             f"{in_unit(instance, powers[worst], 3)} of {in_unit(instance, plan.caps[worst], 3)}."
         )
+    elif instance.has_radio and np.isnan(powers).any():
+        yield f"The power {NO_POWER}."
     elif len(plan) > 1 and instance.has_radio:
         worst = int(powers.argmax())
-        most = f"The most{' power' * instance.has_costs}, {watts_and_dbm(powers[worst], 3)}"
-        yield f"{most}, falls on {station_name(plan, worst)}."
+        most = "The most" if objective_name(instance) == "power" else "The most power"
+        yield f"{most}, {watts_and_dbm(powers[worst], 3)}, falls on {station_name(plan, worst)}."
     unused = "on the ground" if instance.has_radio else "closed"
     for sentence, these in (
         (f"The plan leaves {{}} {unused}.", plan.is_grounded),
@@ -78,6 +86,10 @@ def left_out_words(plan: Plan) -> str:
     missed = counted(rounded(plan.unserved.sum()), "user")
     instance = plan.instance
     fact = f"The plan leaves out {missed}, at {counted(len(plan.left_out), 'point')}."
+    if instance.criterion.leaves_out:
+        return f"{fact} It serves whom it can, with these stations and within the rules."
+    if instance.criterion.is_limit:
+        return f"{fact} The rules allow that, and the aim was {phrases(instance).aim}."
     if instance.users.penalty is not None:
         penalties = in_unit(instance, plan.scored.penalty, 4)
         return f"{fact} Their penalties come to {penalties}, which the plan's cost includes."
@@ -129,7 +141,7 @@ def assumptions(plan: Plan) -> Iterator[Fact]:
     if instance.users.frame is not None and (error := stretch(farthest)) > NOTABLE_STRETCH:
         yield "Map", f"The Earth is drawn flat, which makes lengths up to {error:.2%} too long."
     yield "Capacity", _capacity(plan)
-    rate = bit_rate(radio.rate) + (", times their demand" if instance.users.has_demand else "")
+    rate = bit_rate(plan.rate) + (", times their demand" if instance.users.has_demand else "")
     yield (
         "Traffic",
         f"All users are on line at once, stay where they are, and each receives {rate}.",
@@ -146,7 +158,7 @@ def assumptions(plan: Plan) -> Iterator[Fact]:
         "Not counted",
         "The power is what the stations transmit. Flight, batteries, the users' own transmissions "
         "and the stations' links to the network are not part of the plan"
-        f"{', except through the costs that were given' * instance.has_costs}.",
+        f"{', except through the costs that were given' * counts_costs(instance)}.",
     )
 
 
@@ -157,6 +169,8 @@ def quality(result: Result) -> str:
         return "The model was edited, so what is proved below is about the edited model."
     if result.gap is None or result.gap == 1:
         return f"This is the best {plans} that was found. A better one has not been ruled out."
+    if not result.instance.criterion.is_cost and (bound := bound_of(result)) is not None:
+        return f"It is proved that no {plans} {beyond(result.instance, bound)}."
     saving = f"{100 * max(result.gap, 1e-4):.2g}%" if result.gap < 0.1 else percent(result.gap)
     name = objective_name(result.instance)
     claim = f"It is proved that no other {plans} saves more than about {saving} of the {name}."
@@ -184,7 +198,7 @@ def _capacity(plan: Plan) -> str:
             f"Shannon's limit is not used: a station's cost per unit of path loss {growth}. The "
             "total is shown as a power, whatever it stands for in your model."
         )
-    busiest = (radio.rate * plan.scored.loads / bandwidth).max()
+    busiest = (plan.rate * plan.scored.loads / bandwidth).max()
     margin = f"the margin of {radio.margin:g} dB has" if radio.margin > 0 else "no margin is left"
     return (
         "Links run at Shannon's limit, the best that any radio can do. Real ones need several dB "

@@ -114,6 +114,15 @@ def dot_areas(weights: Floats) -> Floats:
     return np.asarray(typical * np.clip(weights / weights.mean(), 0.08, 8))
 
 
+def ring_areas(areas: Floats, dots: int) -> Floats:
+    """Size the rings of the points left out, whose dots would have these `areas`.
+
+    A few among many `dots` are all enlarged alike, so that they are not overlooked.
+    """
+    is_rare = len(areas) < min(100, dots / 10)
+    return areas * max(1.0, is_rare * 50 / areas.mean())
+
+
 def _colours(owner: Ints, below: Ints) -> list[str]:
     """Give each cell the colour that its neighbours use least, and among those the rarest."""
     uavs = len(below)

@@ -7,19 +7,20 @@ from typing import Any
 import numpy as np
 from plotly import graph_objects as go
 
-from otmodel.check.claims import bound_of
+from otmodel.check.claims import bound_name, bound_of
 from otmodel.io.geo.layout import merge, squares
 from otmodel.io.geo.projection import to_map
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.result import Result
-from otmodel.report.cells import NOBODY, PALETTE, CellRaster, dot_areas
+from otmodel.report.cells import NOBODY, PALETTE, CellRaster, dot_areas, ring_areas
 from otmodel.report.layers import Layer, layers
+from otmodel.report.objective import objective_name
 from otmodel.report.plan import Plan
 from otmodel.report.view import View
 from otmodel.report.wording import (
     counted,
+    counts_costs,
     in_unit,
-    objective_name,
     rounded,
     station_label,
     station_name,
@@ -78,7 +79,7 @@ def map_chart(plan: Plan, background: Any) -> go.Figure:
 def progress_chart(result: Result, plan: Plan) -> go.Figure:
     """The best objective and bound over time."""
     steps = [*result.history, (result.seconds, plan.scored.objective, bound_of(result))]
-    names = objective_name(result.instance), "lower bound"
+    names = objective_name(result.instance), bound_name(result.instance.criterion)
     seconds, *series = np.array(steps, dtype=np.float64).T
     series[1][series[1] == 0] = np.nan  # a bound of 0 says nothing, and would flatten the rest
     traces = [
@@ -99,7 +100,7 @@ def progress_chart(result: Result, plan: Plan) -> go.Figure:
         showlegend=True,
         xaxis={"title": "seconds", "rangemode": "tozero"},
         yaxis={
-            "title": result.instance.unit,
+            "title": result.instance.criterion.unit,
             "type": "log" if is_wide else "linear",
             "exponentformat": "e",
         },
@@ -117,18 +118,21 @@ def _marks(xy: Floats, view: View, name: str, marker: dict[str, Any], **more: An
 
 
 def _users(plan: Plan, cells: CellRaster, view: View) -> Iterator[go.Scatter]:
-    """Draw the served users as dots, and the users left out as rings."""
+    """Draw the served users as dots, and the users left out as rings, both by their weight."""
     users, assignment, missed = plan.instance.users, plan.solution.assignment, plan.left_out
     served = np.flatnonzero(assignment != NOBODY)
     counts = (users.weights - plan.unserved)[served]
     xy, weights, uav = _dots(users.xy[served], counts, assignment[served], cells.canvas.step)
+    nobody = np.zeros(len(missed), dtype=np.int64)
+    outside, left_out, _ = _dots(users.xy[missed], plan.unserved[missed], nobody, cells.canvas.step)
+    areas = dot_areas(np.append(weights, left_out))
     place = "<br>at %{customdata[0]:.9~g}, %{customdata[1]:.9~g}<extra></extra>"
     yield _marks(
         xy,
         view,
         "users" if len(xy) == len(served) else f"users, drawn as {len(xy):,} merged dots",
         {
-            "size": 1.5 * np.sqrt(dot_areas(weights)),
+            "size": 1.5 * np.sqrt(areas[: len(xy)]),
             "color": np.array([PALETTE.index(colour) for colour in cells.colours])[uav],
             "colorscale": list(PALETTE),
             "cmin": 0,
@@ -140,14 +144,13 @@ def _users(plan: Plan, cells: CellRaster, view: View) -> Iterator[go.Scatter]:
         hovertemplate="%{customdata[2]:,.4~g} users of station %{customdata[3]}" + place,
     )
     if len(missed):
-        nobody = np.zeros(len(missed), dtype=np.int64)
-        xy, weights, _ = _dots(users.xy[missed], plan.unserved[missed], nobody, cells.canvas.step)
+        rings = ring_areas(areas[len(xy) :], len(areas))
         yield _marks(
-            xy,
+            outside,
             view,
             "users left out",
-            {"symbol": "circle-open", "color": "black", "size": 11 if len(xy) < 500 else 4},
-            customdata=np.column_stack([to_map(xy, users.frame), weights]),
+            {"symbol": "circle-open", "color": "black", "size": 1.5 * np.sqrt(rings)},
+            customdata=np.column_stack([to_map(outside, users.frame), left_out]),
             hovertemplate="%{customdata[2]:,.4~g} users left out" + place,
         )
 
@@ -192,14 +195,17 @@ def _stations(plan: Plan, cells: CellRaster, view: View) -> Iterator[go.Scatter]
 
 def _tip(plan: Plan, station: int) -> str:
     """Write what pointing at a station shows."""
-    instance, power = plan.instance, plan.scored.powers[station]
+    instance, power = plan.instance, plan.powers[station]
     name, altitude = _plain(station_name(plan, station)), plan.solution.positions[station, 2]
     if plan.is_grounded[station]:
         return f"{name} {'does not fly' if instance.has_radio else 'is closed'}"
     figures = [counted(rounded(plan.scored.users[station]), "user")]
-    figures.append(watts_and_dbm(power, 4) if instance.has_radio else in_unit(instance, power))
+    if not np.isnan(power):
+        figures.append(watts_and_dbm(power, 4) if instance.has_radio else in_unit(instance, power))
     for title, costs in (("opening", plan.opening_costs), ("congestion", plan.congestion)):
-        figures += [f"{title} {in_unit(instance, costs[station], 4)}"] * bool(costs[station])
+        figures += [f"{title} {in_unit(instance, costs[station], 4)}"] * bool(
+            costs[station] and counts_costs(instance)
+        )
     return f"{name}{f' at {altitude:.0f} m' * instance.has_radio}<br>{', '.join(figures)}"
 
 

@@ -16,6 +16,7 @@ from otmodel.problem.solution import Solution
 from otmodel.problem.users import Frame, Users
 from otmodel.report.cells import NOBODY, Canvas
 from otmodel.report.plan import Plan, dbm
+from otmodel.report.wording import counts_costs
 
 # Up to this count, each point lies in its own UAV's polygon. More are thinned to a pixel each.
 MOST_EXACT_POINTS = 50_000
@@ -35,9 +36,10 @@ def write_geojson(result: Result, path: Path) -> None:
     for place, fact in zip(places, facts, strict=True):
         features.append(_feature(shapely.Point(place), {"kind": "uav", **fact}))
     places, penalties = to_map(users.xy[plan.left_out], frame, WGS84), plan.penalties
+    has_penalties = users.penalty is not None and result.instance.criterion.is_cost
     for place, point in zip(places, plan.left_out.tolist(), strict=True):
         missed = {"kind": "unserved", "point": point, "users": plan.unserved[point]}
-        missed |= {} if users.penalty is None else {"penalty": penalties[point]}
+        missed |= {"penalty": penalties[point]} if has_penalties else {}
         features.append(_feature(shapely.Point(place), missed))
     for kind, area in (("no-fly", airspace.no_fly), ("fly-within", airspace.fly_within)):
         if area is not None:
@@ -58,16 +60,16 @@ def _station_facts(plan: Plan) -> list[dict[str, Any]]:
     figures = {
         "altitude": plan.solution.positions[:, 2],
         "users": scored.users,
-        "power": scored.powers,
+        "power": plan.powers,
         "load": scored.loads,
-        "power_dbm": dbm(scored.powers),
+        "power_dbm": dbm(plan.powers),
         "max_power": plan.caps,
         "bandwidth": fleet.bandwidth,
         "max_users": np.where(fleet.max_users < np.inf, fleet.max_users, np.nan),
         "worst_loss_db": plan.worst_losses,
         "farthest": plan.farthest,
     }
-    if instance.has_costs:
+    if counts_costs(instance):
         figures["cost"] = scored.powers + plan.opening_costs + plan.congestion
         figures |= {"opening_cost": fleet.opening_cost, "congestion": plan.congestion}
         figures |= {"congestion_a": fleet.congestion[:, 0], "congestion_b": fleet.congestion[:, 1]}

@@ -20,18 +20,21 @@ from otmodel.problem.arguments import require_type
 from otmodel.problem.arrays import Floats
 from otmodel.problem.result import Result
 from otmodel.report.background import read_background
-from otmodel.report.cells import Canvas, CellRaster, dot_areas
+from otmodel.report.cells import Canvas, CellRaster, dot_areas, ring_areas
 from otmodel.report.figures import write_doubts, write_figure
 from otmodel.report.layers import Layer, layers
+from otmodel.report.objective import headline
 from otmodel.report.plan import Plan
 from otmodel.report.view import View
-from otmodel.report.wording import cost_parts, headline, station_label
+from otmodel.report.wording import cost_parts, counted, counts_costs, rounded, station_label
 
 # Above these counts, users become an image, and stations lose first their altitudes, then
 # their labels.
 MOST_DOTS = 30_000
 MOST_ALTITUDES = 12
 MOST_LABELS = 100
+# If under this share of the points is left out, each of them shows in an image, however light.
+RARE = 0.01
 
 _KEY: dict[str, Any] = {"color": "0.3", "linestyle": ""}
 
@@ -85,7 +88,7 @@ def _draw(ax: Axes, plan: Plan, background: Any) -> list[Any]:
     key += [_draw_layer(ax, layer) for layer in layers(fleet.airspace, background, cells.canvas)]
     _label_stations(ax, plan, cells.canvas)
     _draw_frame(ax, View(cells.canvas, users.frame))
-    parts = f"\n{cost_parts(plan.instance, plan.scored, 4)}" * plan.instance.has_costs
+    parts = f"\n{cost_parts(plan.instance, plan.scored, 4)}" * counts_costs(plan.instance)
     ax.set_title(headline(plan) + parts, fontsize="medium")
     return key
 
@@ -122,18 +125,25 @@ def _draw_dots(ax: Axes, plan: Plan, cells: CellRaster) -> list[Any]:
     ax.scatter(x, y, s=areas, c=colours, linewidths=0, **style)
     key = [Line2D([], [], marker="o", label="users, in their cell's colour", **_KEY)]
     if len(missed):
-        rings = (1.5 * areas[missed]).clip(min=50 if len(missed) < 100 else 0)
+        rings = ring_areas(areas[missed], len(users))
         widths = np.sqrt(rings).clip(max=6) / 5
         style |= {"facecolors": "none", "edgecolors": "black", "linewidths": widths}
         ax.scatter(x[missed], y[missed], s=rings, **style)
-        key.append(Line2D([], [], marker="o", fillstyle="none", label="users left out", **_KEY))
+        key.append(
+            Line2D([], [], marker="o", fillstyle="none", label=_left_out_label(plan), **_KEY)
+        )
     return key
+
+
+def _left_out_label(plan: Plan) -> str:
+    return f"{counted(rounded(plan.unserved.sum()), 'user')} left out"
 
 
 def _draw_density(ax: Axes, plan: Plan, cells: CellRaster) -> list[Any]:
     """Draw the users as an image, and return its entries in the legend.
 
-    Each pixel has the colour of its heaviest point, and more ink the more users it holds.
+    Each pixel has the colour of its heaviest point, or is black if most of its users are left out.
+    It has more ink the more users it holds.
     """
     users = plan.instance.users
     canvas = Canvas.around(users.xy, int(min(np.sqrt(len(users)) * 0.8, 600)))
@@ -143,12 +153,16 @@ def _draw_density(ax: Axes, plan: Plan, cells: CellRaster) -> list[Any]:
     mass = gaussian_filter(np.bincount(pixel, users.weights, size).reshape(canvas.shape), 1.5)
     image = np.zeros((size, 4))
     image[pixel[points]] = to_rgba_array([*cells.colours, "none"])[owner]
-    image[:, 3] *= np.sqrt(mass.ravel() / np.quantile(mass[mass > 0], 0.99)).clip(0.1, 1)
-    image[pixel[plan.left_out]] = to_rgba("black", 0.8)
+    ink = np.sqrt(mass.ravel() / np.quantile(mass[mass > 0], 0.99)).clip(0.1, 1)
+    missed, total = (np.bincount(pixel, each, size) for each in (plan.unserved, users.weights))
+    if len(plan.left_out) < RARE * len(users):
+        total, ink = missed, np.where(missed > 0, ink.clip(min=0.8), ink)
+    image[2 * missed > total] = to_rgba("black")
+    image[:, 3] *= ink
     pixels = image.reshape(*canvas.shape, 4)
     ax.imshow(pixels, extent=canvas.extent, origin="lower", interpolation="nearest", zorder=0.5)
     key: list[Any] = [Line2D([], [], marker="o", label="users, in their cell's colour", **_KEY)]
-    return key + [Patch(color="black", label="users left out")] * bool(len(plan.left_out))
+    return key + [Patch(color="black", label=_left_out_label(plan))] * bool(len(plan.left_out))
 
 
 def _draw_stations(ax: Axes, plan: Plan, cells: CellRaster) -> list[Any]:

@@ -12,17 +12,18 @@ from otmodel.problem.result import Result
 from otmodel.report import briefing
 from otmodel.report.charts import map_chart, progress_chart
 from otmodel.report.html import render
+from otmodel.report.objective import phrases
 from otmodel.report.plan import Plan
 from otmodel.report.rows import point_names
 from otmodel.report.summary import facts
 from otmodel.report.tables import as_grid, left_out_table, station_table
-from otmodel.report.wording import objective_name
+from otmodel.report.wording import capitalised
 
 MOST_LEFT_OUT = 25
 
 
 def write_page(result: Result, path: Path, source: Source | None, background: Any) -> None:
-    plan = Plan.of(result)
+    plan, words = Plan.of(result), phrases(result.instance)
     name = result.instance.name or (
         Path(source.name).name if source else "UAV plan" if plan.instance.has_radio else "Plan"
     )
@@ -35,7 +36,8 @@ def write_page(result: Result, path: Path, source: Source | None, background: An
         plotly=get_plotlyjs(),
         doubts=result.doubts,
         has_radio=plan.instance.has_radio,
-        objective=objective_name(plan.instance),
+        objective=capitalised(words.name),
+        better=words.better,
         opening=briefing.opening(plan),
         stations=as_grid(station_table(plan)),
         is_scaled=source is not None and source.spec.users.total is not None,

@@ -10,7 +10,7 @@ from otmodel.check.evaluation import Evaluation, links_of, score
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.errors import InputError
 from otmodel.problem.fleet import Fleet
-from otmodel.problem.instance import Instance
+from otmodel.problem.instance import HIGHEST_LOAD, Instance
 from otmodel.problem.result import Result
 from otmodel.problem.solution import Solution
 
@@ -27,6 +27,19 @@ def decibels(ratio: ArrayLike) -> Floats:
 
 def dbm(watts: ArrayLike) -> Floats:
     return decibels(watts) + 30
+
+
+def shown_powers(instance: Instance, scored: Evaluation) -> Floats:
+    """Return the stations' powers, with NaN for one that would mean nothing.
+
+    Neither the objective nor a cap holds such a power down, and it is that of a problem with no
+    radio, or of a load that no radio can carry.
+    """
+    fleet, radio = instance.fleet.equipped(scored.sites), instance.radio
+    is_held = (fleet.max_power < np.inf) | instance.criterion.is_cost
+    is_held[fleet.new] |= instance.objective == "max-power"
+    is_borne = radio.rate * scored.loads * radio.is_shannon <= HIGHEST_LOAD * fleet.bandwidth
+    return np.where(is_held | (is_borne & instance.has_radio), scored.powers, np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +73,10 @@ class Plan:
         return self.instance.fleet.equipped(self.scored.sites)
 
     @cached_property
+    def powers(self) -> Floats:
+        return shown_powers(self.instance, self.scored)
+
+    @cached_property
     def congestion(self) -> Floats:
         stations = self.instance.stations_at(self.scored.sites)[: len(self)]
         return stations.cost.congestion(self.scored.loads)
@@ -81,8 +98,15 @@ class Plan:
 
     @property
     def is_grounded(self) -> Bools:
-        """Whether it stays on the ground where flying has a cost. Elsewhere it is merely idle."""
-        return ~self.scored.flies & self.instance.fleet.of_sites("opening_cost").any()
+        """Whether it stays on the ground where flying counts. Elsewhere it is merely idle."""
+        is_dear = self.instance.fleet.of_sites("opening_cost").any()
+        return ~self.scored.flies & (is_dear or self.instance.objective == "uavs")
+
+    @property
+    def rate(self) -> float:
+        """The bit/s of a user, which is one number for the whole plan."""
+        is_sought = self.instance.objective == "rate"
+        return self.scored.objective if is_sought else self.instance.radio.rate
 
     @property
     def caps(self) -> Floats:

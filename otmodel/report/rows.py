@@ -20,6 +20,7 @@ from otmodel.problem.result import Result
 from otmodel.problem.users import Users
 from otmodel.report.plan import Plan, dbm, decibels
 from otmodel.report.spreadsheet import inert_column, with_doubt_column
+from otmodel.report.wording import counts_costs
 
 _BLOCK_ROWS = 50_000
 _COSTS = ("opening_paid", "congestion_paid", "penalty_paid")
@@ -68,7 +69,7 @@ def _point_columns(plan: Plan) -> pd.DataFrame:
     """A point's main `uav`, its `fraction` and `path_loss` there, and the `power` of its users."""
     instance, scored, shares = plan.instance, plan.scored, plan.solution.shares
     uav, count = plan.solution.assignment, len(instance.users)
-    per_loss = scored.powers / np.where(scored.loss_sums > 0, scored.loss_sums, 1)
+    per_loss = plan.powers / np.where(scored.loss_sums > 0, scored.loss_sums, 1)
     weights = shares.fraction * instance.loss_weights[shares.point]
     powers = per_loss[shares.uav] * weights * np.where(weights > 0, scored.losses, 0)
     is_main, losses = shares.uav == uav[shares.point], np.full(count, np.nan)
@@ -78,7 +79,7 @@ def _point_columns(plan: Plan) -> pd.DataFrame:
         table["fraction"] = np.bincount(shares.point, shares.fraction * is_main, count)
     table["path_loss"] = np.where(losses < np.inf, losses, np.nan)
     table["power"] = np.bincount(shares.point, powers, count)
-    if instance.has_costs:
+    if counts_costs(instance):
         costs = _costs(plan)
         table = table.assign(**costs, cost=table["power"] + sum(costs.values()))
     if instance.has_radio:
@@ -88,6 +89,9 @@ def _point_columns(plan: Plan) -> pd.DataFrame:
         table["uav_name"] = np.array([*map(inert, plan.names), ""], dtype=object)[uav]
     if instance.leaves_out:
         table["served"] = 1 - plan.solution.unserved
+    if instance.objective == "max-range":
+        links, points = instance.links(plan.solution.positions), np.arange(count)
+        table["distance"] = np.where(uav < 0, np.nan, links.distances(uav, points))
     if instance.has_radio and instance.radio.lacks_carrier:
         table["loss_db_unit"] = instance.radio.loss_unit
     return table

@@ -5,26 +5,37 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from otmodel.check.certificate import claimed_bound
-from otmodel.check.claims import CheckReport, bound_of
+from otmodel.check.claims import CheckReport, bound_name, bound_of
 from otmodel.check.evaluation import Evaluation
 from otmodel.io.files import printable
 from otmodel.io.source import Source
 from otmodel.problem.instance import Instance
 from otmodel.problem.result import Result, relative_gap
 from otmodel.report.grid import Grid
-from otmodel.report.plan import Plan
+from otmodel.report.objective import (
+    beyond,
+    objective_figure,
+    objective_name,
+    phrases,
+    uncounted_costs,
+)
+from otmodel.report.plan import Plan, shown_powers
 from otmodel.report.tables import as_grid, station_table
 from otmodel.report.wording import (
+    AS_GIVEN,
+    NO_POWER,
     Fact,
+    capitalised,
     cost_parts,
     counted,
+    counts_costs,
     in_unit,
     instance_facts,
     joined,
     lemma1_words,
-    objective_name,
     percent,
     power_name,
+    rounded,
     served_words,
     uav_noun,
     watts_and_dbm,
@@ -59,9 +70,9 @@ def result_html(result: Result) -> str:
 def facts(result: Result, plan: Plan | None, source: Source | None = None) -> list[Fact]:
     """Labels and sentences, for any medium. `plan` is the result's, if it has a solution."""
     ending = f"{_ENDINGS[result.stopped_by]} after {result.seconds:.2f} s"
-    found = [*instance_facts(result.instance)]
+    found = [*_posed(result.instance)]
     found.append(("Status", f"{result.status}; method {result.options.method}, {ending}"))
-    if plan is None or result.power is None:
+    if plan is None:
         found.append(("Reason", result.reason or "no solution was found"))
         if result.status == "unknown":
             found.append(("Not proved", "that there is no solution"))
@@ -73,7 +84,12 @@ def facts(result: Result, plan: Plan | None, source: Source | None = None) -> li
     found += _stations_in_use(plan)
     if len(plan.left_out):
         points = counted(len(plan.left_out), "point")
-        found.append(("Served", f"{served_words(plan)}; the others are at {points}"))
+        if result.instance.objective == "served":
+            found.append(
+                ("Left out", f"{counted(rounded(plan.unserved.sum()), 'user')} at {points}")
+            )
+        else:
+            found.append(("Served", f"{served_words(plan)}; the others are at {points}"))
     if result.voronoi_power is not None and not _is_p_median(result.instance, source):
         found.append(
             ("Saving", _saving(plan.scored.objective, result.voronoi_power, result.instance))
@@ -87,6 +103,16 @@ def facts(result: Result, plan: Plan | None, source: Source | None = None) -> li
     return found
 
 
+def _posed(instance: Instance) -> Iterator[Fact]:
+    """State any doubts, any objective but the usual one, and then the rest of the problem."""
+    yield from ((AS_GIVEN, finding) for finding in instance.doubts)
+    if not instance.criterion.is_cost:
+        yield "Objective", phrases(instance).aim
+    yield from instance_facts(instance)
+    if words := uncounted_costs(instance):
+        yield "Costs", words
+
+
 def _is_p_median(instance: Instance, source: Source | None) -> bool:
     """Tell whether the loss table holds distances, so that the map's Voronoi cells mean nothing."""
     if instance.radio.is_geometric:
@@ -97,16 +123,18 @@ def _is_p_median(instance: Instance, source: Source | None) -> bool:
 
 def _totals(instance: Instance, scored: Evaluation, remark: str = "") -> Iterator[Fact]:
     """State the objective, with any parts, and the power."""
-    if objective_name(instance) == "cost":
-        parts = f" = {cost_parts(instance, scored)}" * instance.has_costs
-        yield "Cost", f"{in_unit(instance, scored.objective)}{parts}{remark}"
-    if instance.has_radio:
+    if (name := objective_name(instance)) != "power":
+        parts = f" = {cost_parts(instance, scored)}" if counts_costs(instance) else ""
+        yield capitalised(name), f"{objective_figure(instance, scored.objective)}{parts}{remark}"
+    if instance.has_radio and np.isnan(shown_powers(instance, scored)).any():
+        yield "Power", NO_POWER
+    elif instance.has_radio:
         yield "Power", watts_and_dbm(scored.power).replace(" W", f" W{remark}")
 
 
 def _stations_in_use(plan: Plan) -> Iterator[Fact]:
     instance, fleet, noun = plan.instance, plan.instance.fleet, uav_noun(plan.instance)
-    if fleet.of_sites("opening_cost").any():
+    if fleet.of_sites("opening_cost").any() and instance.objective != "uavs":
         flying, most = np.count_nonzero(plan.scored.flies[fleet.new]), fleet.count - fleet.new.start
         yield "Flying" if instance.has_radio else "Open", f"{flying} of {counted(most, noun)}"
     if len(idle := np.flatnonzero((plan.scored.loads == 0) & ~plan.is_grounded)):
@@ -145,7 +173,7 @@ def _proofs(result: Result) -> Iterator[Fact]:
     if gap is not None and bound is not None:
         rivals = "cells" if is_placed else "positions and cells"
         rivals += " within the edits" if result.edited else ""
-        claim = f"no choice of {rivals} {less_than(instance, bound)}, a gap of {_gap(gap)}"
+        claim = f"no choice of {rivals} {beyond(instance, bound)}, a gap of {_gap(gap)}"
         yield (
             "Proved",
             claim + (_means(result) if is_placed else ignoring(result.bound_ignores)),
@@ -160,17 +188,14 @@ def _proofs(result: Result) -> Iterator[Fact]:
     if gap is not None:
         yield "Not proved", f"the gap of {_gap(result.options.gap)} that was asked for"
     elif cells_gap is None:
-        yield "Not proved", "how far this is from the best: this run gave no lower bound"
+        yield (
+            "Not proved",
+            f"how far this is from the best: this run gave no {bound_name(instance.criterion)}",
+        )
     elif not is_placed:
         means = "--prove" if result.options.method == "exact" else "the method exact"
         hint = "" if result.options.prove else f"; {means} bounds that"
         yield "Not proved", f"that other positions could not do better{hint}"
-
-
-def less_than(instance: Instance, bound: float) -> str:
-    """Say what no solution does, given a `bound` on the objective."""
-    verb = "needs" if objective_name(instance) == "power" else "costs"
-    return f"{verb} less than {in_unit(instance, bound)}"
 
 
 def _in_place(instance: Instance) -> str:
@@ -184,6 +209,8 @@ def _gap(gap: float) -> str:
 def _verification(result: Result) -> str:
     if result.edited:
         return "no: the bound is the solver's claim, and an edited model gets no certificate"
+    if not result.instance.criterion.is_cost:
+        return "no: the bound is the solver's claim, and no certificate covers this objective"
     if not result.verified:
         return "no: the bound is the solver's claim; --certificate writes a proof to check"
     if result.instance.fleet.altitude is None:
@@ -209,19 +236,22 @@ def ignoring(names: Sequence[str]) -> str:
 
 def check_text(instance: Instance, report: CheckReport) -> str:
     scored, fleet = report.evaluation, instance.fleet
-    facts = [*instance_facts(instance), *_totals(instance, scored, ", recomputed")]
-    facts.append(_most_power(instance, scored))
-    if instance.leaves_out:
+    facts = [*_posed(instance), *_totals(instance, scored, ", recomputed")]
+    if not np.isnan(shown_powers(instance, scored)).any():
+        facts.append(_most_power(instance, scored))
+    if instance.leaves_out and instance.objective != "served":
         facts.append(("Served", f"{percent(scored.served)} of the load"))
-    facts.append(("Lemma 1", lemma1_words(instance, report.agreement, report.exchange_test)))
+    if report.agreement is not None:
+        facts.append(("Lemma 1", lemma1_words(instance, report.agreement, report.exchange_test)))
     is_covered = report.verified is not None and fleet.altitude is None
     if (bound := report.bound) is not None and not is_covered:
-        doubt = "check looks for a solution below it, but cannot prove the bound again"
-        doubt += " without a certificate" * (fleet.altitude is None)
+        side = "above" if instance.criterion.is_maximised else "below"
+        doubt = f"check looks for a solution {side} it, but cannot prove the bound again"
+        doubt += " without a certificate" * (fleet.altitude is None and instance.criterion.is_cost)
         if report.claims["edited"]:
             doubt = "it is about an edited model, whose rules check does not know, and is untested"
         doubt += ignoring(report.claims.get("bound_ignores") or ())
-        facts.append(("Bound", f"{in_unit(instance, bound)} is claimed; {doubt}"))
+        facts.append(("Bound", f"{objective_figure(instance, bound)} is claimed; {doubt}"))
     if report.verified is not None:
         facts.append(
             ("Bound" if is_covered else "Cells", _verified(instance, report, report.verified))

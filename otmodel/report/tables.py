@@ -9,11 +9,12 @@ from otmodel.io.geo.projection import is_geographic, to_map
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.users import Frame
 from otmodel.report.grid import Grid
+from otmodel.report.objective import objective_name
 from otmodel.report.plan import Plan, dbm
 from otmodel.report.wording import (
     amount,
+    counts_costs,
     has_places,
-    objective_name,
     power_name,
     rounded,
     titled,
@@ -49,8 +50,14 @@ def station_table(plan: Plan) -> Cells:
     table |= _own_equipment(plan) | _costs(plan)
     if instance.has_radio:
         table[f"worst link ({instance.radio.loss_unit})"] = _cells(plan.worst_losses, ".1f")
+    elif instance.objective == "max-loss":
+        table["worst link"] = _cells(10 ** (plan.worst_losses / 10), ".8g")
     # With a loss table the coordinates may be made up.
-    if instance.radio.is_geometric or instance.max_range is not None:
+    if (
+        instance.radio.is_geometric
+        or instance.max_range is not None
+        or instance.objective == "max-range"
+    ):
         whom = "merged point" if instance.users.origin.displacement else "user"
         table[f"farthest {whom} (m)"] = _cells(plan.farthest, ",.0f")
     return table
@@ -68,7 +75,9 @@ def _own_equipment(plan: Plan) -> Cells:
 
 def _costs(plan: Plan) -> Cells:
     """Tabulate each station's power, with any cap, and what else it adds to the objective."""
-    instance, powers = plan.instance, plan.scored.powers
+    instance, powers = plan.instance, plan.powers
+    if np.isnan(powers).all():
+        return {}
     form = ".4g" if instance.has_radio else ".8g"
     table = {titled(power_name(instance), instance): _cells(powers, form)}
     if instance.has_radio:
@@ -77,7 +86,7 @@ def _costs(plan: Plan) -> Cells:
         table[titled("cap", instance)] = _cells(plan.caps, form)
         table["cap used"] = _cells(powers / plan.caps, ".0%")
     for title, costs in (("opening", plan.opening_costs), ("congestion", plan.congestion)):
-        if costs.any():
+        if costs.any() and counts_costs(instance):
             table[titled(title, instance)] = _cells(costs, form)
     return table
 
@@ -93,8 +102,12 @@ def left_out_table(plan: Plan, points: Ints, names: Sequence[str]) -> Cells:
         amount(rounded(missed)) + ("" if missed == weight else f" of {amount(rounded(weight))}")
         for missed, weight in zip(plan.unserved[points], users.weights[points], strict=True)
     ]
-    reason = "to save power" if objective_name(plan.instance) == "power" else "to save cost"
-    if users.penalty is not None:
+    criterion, reason = plan.instance.criterion, "for a better objective"
+    if criterion.is_cost:
+        reason = f"to save {objective_name(plan.instance)}"
+    elif criterion.leaves_out:
+        reason = "in reach, but beyond a load limit or a cap"
+    if users.penalty is not None and criterion.is_cost:
         table[titled("penalty", plan.instance)] = _cells(plan.penalties[points], ".4g")
     whys = np.where(plan.in_reach(points), reason, "out of every station's reach")
     return table | {"why": whys.tolist()}

@@ -21,6 +21,10 @@ Fact = tuple[str, str]
 LONGEST_LABEL = 24
 # The label of each doubt, in any report.
 AS_GIVEN = "Taken as given"
+NO_POWER = (
+    "plays no part here, and no radio could carry so many users at once; --users scales them, and "
+    "--max-power caps it"
+)
 _AVERAGINGS = {"linear": "linear averaging", "db": "averaging in dB"}
 
 
@@ -43,8 +47,9 @@ def titled(title: str, instance: Instance) -> str:
     return f"{title} (W)" if instance.has_radio else title
 
 
-def objective_name(instance: Instance) -> str:
-    return "power" if instance.has_radio and not instance.has_costs else "cost"
+def counts_costs(instance: Instance) -> bool:
+    """Tell whether the objective has other costs in it besides the power."""
+    return instance.criterion.name == "cost"
 
 
 def power_name(instance: Instance) -> str:
@@ -100,15 +105,17 @@ def megahertz(bandwidths: Floats) -> str:
     return f"{_span(bandwidths.min() / 1e6, bandwidths.max() / 1e6)} MHz"
 
 
-def bit_rate(rate: float) -> str:
-    return f"{rate / 1e3:g} kbit/s" if rate < 1e6 else f"{rate / 1e6:g} Mbit/s"
+def bit_rate(rate: float, digits: int = 6) -> str:
+    return f"{rate / 1e3:.{digits}g} kbit/s" if rate < 1e6 else f"{rate / 1e6:.{digits}g} Mbit/s"
 
 
 def instance_facts(instance: Instance) -> list[Fact]:
-    """The problem that is posed."""
+    """Describe the users, the stations, the radio and the rules."""
     fleet, radio, stations = instance.fleet, instance.radio, len(instance.fleet.existing)
     cost = radio.load_cost if isinstance(radio.load_cost, str) else "your own piecewise-linear"
-    link = f"{channel_words(radio.channel)}, {cost} load cost, {bit_rate(radio.rate)} per user"
+    link = f"{channel_words(radio.channel)}, {cost} load cost"
+    if instance.objective != "rate" or radio.least_rate:
+        link += f", {'at least ' * (instance.objective == 'rate')}{bit_rate(radio.rate)} per user"
     existing = [counted(stations, "station"), *_equipment(instance, slice(stations))]
     facts = [
         ("Users", _people(instance)),
@@ -117,11 +124,10 @@ def instance_facts(instance: Instance) -> list[Fact]:
         ("Radio", instance.has_radio and link),
         ("Noise", instance.has_radio and noise_words(radio)),
         ("Losses", not instance.has_radio and radio.is_geometric and channel_words(radio.channel)),
-        ("Penalty", _penalty(instance)),
+        ("Penalty", instance.criterion.is_cost and _penalty(instance)),
         ("Rules", "; ".join(rules(instance))),
     ]
-    doubts = [(AS_GIVEN, finding) for finding in instance.doubts]
-    return doubts + [(label, str(text)) for label, text in facts if text]
+    return [(label, str(text)) for label, text in facts if text]
 
 
 def doubt_lines(doubts: Doubts) -> list[str]:
@@ -203,7 +209,7 @@ def station_label(plan: Plan, station: int) -> str:
 
 
 def lemma1_words(instance: Instance, agreement: float, exchange_test: bool | None) -> str:
-    name = objective_name(instance)
+    name = "power" if instance.has_radio and not instance.has_costs else "cost"
     outcome = {
         True: f"no cycle of exchanges between cells lowers the {name}",
         False: f"a cycle of exchanges between cells would lower the {name}",
@@ -211,19 +217,6 @@ def lemma1_words(instance: Instance, agreement: float, exchange_test: bool | Non
     }
     agreeing = f"{percent(agreement)} of users are with their least-price {uav_noun(instance)}"
     return f"{agreeing}; {outcome[exchange_test]}"
-
-
-def headline(plan: Plan) -> str:
-    """A title for a picture."""
-    instance, existing = plan.instance, len(plan.instance.fleet.existing)
-    count = len(plan) - int(plan.is_grounded.sum())
-    parts = [(count - existing, uav_noun(instance)), (existing, "existing station")]
-    stations = joined([counted(number, noun) for number, noun in parts if number])
-    how = "with" if objective_name(instance) == "power" else "at a cost of"
-    return (
-        f"{stations or counted(0, uav_noun(instance))} {'serves' if count == 1 else 'serve'} "
-        f"{served_words(plan)} {how} {in_unit(instance, plan.scored.objective, 4)}"
-    )
 
 
 def has_places(instance: Instance) -> bool:

@@ -92,7 +92,7 @@ def test_the_command_survives_a_crash_resumes_and_records(workspace):
     assert main([*command, "--record", "."]) == 0
     assert {path: path.stat().st_mtime_ns for path in workspace.glob("out/runs/*")} == made
     best = best_known.read_table(workspace)[NAME]
-    assert (best.proved, best.verified_bound) == (True, best.lower_bound)
+    assert (best.proved, best.verified_bound) == (True, best.bound)
     assert main(["check", NAME, str(best_known.solution_path(NAME, workspace))]) == 0
 
     table = pd.read_csv("best.csv").assign(power=1e-30, lower_bound=None, verified_bound=None)

@@ -61,7 +61,7 @@ def test_a_false_result_becomes_a_failed_row(tmp_path, document, fault):
 
 def test_a_row_of_release_1_0_resumes_and_is_measured_against_the_library(tmp_path):
     name, key = "city-n50-k2-e2-s1", "city-n50-k2-e2-s1_milp-formulation-levels_s0_3c9e29e69c6b"
-    best, store = best_known.read_table()[name].power, Store(tmp_path)
+    best, store = best_known.read_table()[name].value, Store(tmp_path)
     row = {"run": key, "instance": name, "status": "feasible", "power": 1.1 * best, "root_gap": 0.5}
     (tmp_path / "runs" / f"{key}.row.json").write_text(json.dumps(row))
     runs = plan([Case(name)], ["milp+formulation=levels"], [0], threads=1)

@@ -18,12 +18,12 @@ def objective_of(instance, solution):
 @pytest.mark.parametrize("name", PUBLISHED)
 def test_a_published_value_is_the_objective_of_its_stored_solution(name):
     best, path = PUBLISHED[name], best_known.solution_path(name)
-    assert 0 < best.lower_bound <= best.power
+    assert 0 < best.bound <= best.value
     assert path.exists() == (catalogue.entries()[name].points <= best_known.MOST_STORED_POINTS)
     if path.exists():
         instance = catalogue.load(name)
         assert objective_of(instance, read_solution(path, instance)) == pytest.approx(
-            best.power, 1e-10
+            best.value, 1e-10
         )
 
 

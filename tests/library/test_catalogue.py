@@ -43,7 +43,7 @@ def test_every_formulation_for_whole_points_applies_to_the_peers():
 def test_the_hard_instances_are_open_and_each_has_a_solution_and_a_bound():
     table = best_known.read_table()
     hard = [table[name] for name in catalogue.names("hard")]
-    assert all(best.lower_bound is not None for best in hard)
+    assert all(best.bound is not None for best in hard)
     assert sum(not best.proved for best in hard) >= 20
 
 

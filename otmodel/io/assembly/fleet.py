@@ -25,14 +25,20 @@ if TYPE_CHECKING:
 # What a station has if nothing is said, for each keyword that takes a number for each.
 _DEFAULTS = dict.fromkeys(EQUIPMENT, np.inf) | {"bandwidth": DEFAULT_BANDWIDTH, "opening_cost": 0.0}
 _HOW_MANY = "say how many UAVs there are with --uavs K, or where with --sites FILE"
+_AT_MOST = "say how many UAVs there are at most with --uavs K, or where they may be: --candidates"
 
 # Rows (x, y, h), and keywords of `Fleet.fixed`.
 _Sites = tuple[Floats, dict[str, Any]]
 
 
-def fleet_of(spec: FleetSpec, users: Users, reading: ReadingSpec) -> Fleet:
-    """Build the fleet that `spec` describes, and read its files of sites by `reading`."""
-    fleet = _fleet(spec, users, reading)
+def fleet_of(
+    spec: FleetSpec, users: Users, reading: ReadingSpec, all_may_fly: bool = False
+) -> Fleet:
+    """Build the fleet that `spec` describes, and read its files of sites by `reading`.
+
+    With `all_may_fly`, as with opening costs, the count defaults to all the candidates.
+    """
+    fleet = _fleet(spec, users, reading, all_may_fly)
     if spec.window is None or fleet.airspace.is_open:
         return fleet
     from otmodel.io.geo.clipping import within_window  # it loads shapely
@@ -40,14 +46,14 @@ def fleet_of(spec: FleetSpec, users: Users, reading: ReadingSpec) -> Fleet:
     return within_window(fleet, onto_plane(np.array(spec.window), users, "corner"), users)
 
 
-def _fleet(spec: FleetSpec, users: Users, reading: ReadingSpec) -> Fleet:
+def _fleet(spec: FleetSpec, users: Users, reading: ReadingSpec, all_may_fly: bool) -> Fleet:
     if spec.sites is not None and spec.candidates is not None:
         raise InputError("give --sites or --candidates, not both")
     if spec.sites is not None and not isinstance(spec.existing, SitesSpec | None):
         raise InputError("--existing goes with --uavs or --candidates: or add them to --sites")
     given = spec.candidates if spec.sites is None else spec.sites
     if given is None and spec.count is None:
-        raise InputError(_HOW_MANY)
+        raise InputError(_AT_MOST if all_may_fly else _HOW_MANY)
     files, stated = _opened(spec, reading), _equipment(spec)
     stations = [_stations(part, users, files) for part in spec.stations]
     settings = stated | spec.model_dump(
@@ -66,8 +72,12 @@ def _fleet(spec: FleetSpec, users: Users, reading: ReadingSpec) -> Fleet:
         positions, settings = files[given].read(users, settings)
     else:
         positions = _positions(given, users)
-    if spec.sites is None and spec.count is None and "opening_cost" not in settings:
-        raise InputError(f"{_HOW_MANY}, or let --opening-cost decide how many fly")
+    if (
+        spec.sites is None
+        and spec.count is None
+        and not (all_may_fly or "opening_cost" in settings)
+    ):
+        raise InputError(f"{_HOW_MANY}, or let --opening-cost or --objective uavs decide")
     settings |= _with_stations(stations, stated, {spec.count or len(positions), len(positions)})
     settings |= read_airspace(
         spec.no_fly, spec.fly_within, users, positions[:, :2], are_mapped=True

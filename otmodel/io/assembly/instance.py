@@ -8,27 +8,39 @@ import numpy as np
 from otmodel.io.assembly.fleet import fleet_of
 from otmodel.io.geo.points import Reading
 from otmodel.io.quantities import name_or_breakpoints, share
-from otmodel.io.spec import FORMULA, OWN_CHANNEL, InstanceSpec, RadioSpec
+from otmodel.io.spec import FORMULA, OWN_CHANNEL, OWN_OBJECTIVE, InstanceSpec, RadioSpec
 from otmodel.problem.channel import Channel
 from otmodel.problem.errors import InputError
 from otmodel.problem.fleet import Fleet
 from otmodel.problem.instance import Instance
 from otmodel.problem.losses import LossTable
+from otmodel.problem.objectives import criterion_of
 from otmodel.problem.radio import Radio
 
 
 def assemble(spec: InstanceSpec, reading: Reading) -> Instance:
     """The instance of `spec` for the users that were read."""
     users, rules = reading.users, spec.model_dump(include={"max_range", "max_loss"})
+    rules["objective"] = objective = _objective(spec)
+    is_optional = criterion_of(objective).leaves_out or users.penalty is not None
     if spec.serve is not None:
-        rules["serve"] = share(spec.serve, may_be_none=users.penalty is not None)
+        rules["serve"] = share(spec.serve, may_be_none=is_optional)
     with spec.taking() as ledger:
         with spec.taking("fleet"):
-            fleet = fleet_of(spec.fleet, users, spec.reading_of("fleet"))
+            fleet = fleet_of(spec.fleet, users, spec.reading_of("fleet"), objective == "uavs")
         radio = _radio_of(spec, reading, fleet)
         with spec.taking("fleet", "limits"):
             split, name = bool(spec.split), spec.name or ""
             return Instance(users, fleet, radio, split, name, **rules, doubts=ledger.doubts)
+
+
+def _objective(spec: InstanceSpec) -> str:
+    if spec.objective == OWN_OBJECTIVE:
+        raise InputError(
+            "a utility is a function in Python, which no file or flag can hold: give another "
+            "--objective, or pose the instance in Python, where otmodel.evaluate checks a solution"
+        )
+    return "power" if spec.objective is None else spec.objective
 
 
 def _radio_of(spec: InstanceSpec, reading: Reading, fleet: Fleet) -> Radio:

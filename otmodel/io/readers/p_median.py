@@ -9,74 +9,31 @@ They are told apart by how many numbers their first lines have. None of them is 
 that could be read without naming its columns, so such a table is never taken for one.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from otmodel.io.files import blaming, peek, read_utf8
-from otmodel.io.readers.location import MOST_NODES, NUMBER, LocationProblem, Problems
+from otmodel.io.readers.location import NUMBER, Line, LocationProblem, Problems, lines_of
 from otmodel.problem.arrays import LARGEST_COORDINATE, Floats
 from otmodel.problem.errors import InputError
 
 _GRAPH_HINT = "it is read as a p-median graph; for a table of users, give --x and --y"
 
 
-class _Line(NamedTuple):
-    number: int
-    cells: list[str]
-
-    def fault(self, cause: str) -> InputError:
-        return InputError(f"line {self.number}: {cause}")
-
-    def read(self, form: str) -> list[float]:
-        """A number for each word of `form`."""
-        if len(self.cells) != len(form.split()) or not all(map(NUMBER.fullmatch, self.cells)):
-            raise self.fault(f"{' '.join(self.cells)[:40]!r} is not '{form}'")
-        values = [float(cell) for cell in self.cells]
-        if max(map(abs, values)) > LARGEST_COORDINATE:
-            raise self.fault(f"numbers must be within ±{LARGEST_COORDINATE:g}")
-        return values
-
-    def whole(self, what: str, value: float, low: int, high: float) -> int:
-        if not (value.is_integer() and low <= value <= high):
-            raise self.fault(
-                f"{what} must be a whole number in {low}..{high:,.0f}; got {value:.15g}"
-            )
-        return int(value)
-
-    def positive(self, what: str, value: float) -> float:
-        if value <= 0:
-            raise self.fault(f"{what} must be above 0; got {value:.15g}")
-        return value
-
-    def sizes(self, n: float, p: float) -> tuple[int, int]:
-        return self.whole("the number of nodes", n, 1, MOST_NODES), self.whole("p", p, 1, n)
-
-    def require_count(self, promised: float, found: int, what: str) -> None:
-        if found != promised:
-            raise self.fault(f"it announces {promised:,.15g} {what}, and {found:,} follow")
-
-
 def read_p_medians(path: Path) -> Problems:
     """The problems in the file. There are none if it does not begin like a p-median file."""
-    parse = _parser_for(list(islice(_lines(peek(path)), 4)))
+    parse = _parser_for(list(islice(lines_of(peek(path)), 4)))
     if parse is None:
         return {}
     with blaming(path):
-        return parse(list(_lines(read_utf8(path).decode())))
+        return parse(list(lines_of(read_utf8(path).decode())))
 
 
-def _lines(text: str) -> Iterator[_Line]:
-    for number, line in enumerate(text.split("\n"), 1):
-        if (cells := line.split()) and cells[0] != "#":
-            yield _Line(number, cells)
-
-
-def _parser_for(head: list[_Line]) -> Callable[[list[_Line]], Problems] | None:
+def _parser_for(head: list[Line]) -> Callable[[list[Line]], Problems] | None:
     widths = [_width(line.cells) for line in head]
     if widths == [1, 2, 3, 4] or widths[:3] == [2, 3, 4]:
         return _osman_christofides
@@ -99,7 +56,7 @@ def _width(cells: list[str]) -> int:
     return len(cells) if numbers >= min(len(cells), 3) else 0
 
 
-def _graph(lines: list[_Line]) -> Problems:
+def _graph(lines: list[Line]) -> Problems:
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import connected_components, dijkstra
 
@@ -119,7 +76,7 @@ def _graph(lines: list[_Line]) -> Problems:
     return {"1": lambda: LocationProblem(dijkstra(graph, directed=False), p)}
 
 
-def _edge(line: _Line, n: int) -> tuple[tuple[int, int], float]:
+def _edge(line: Line, n: int) -> tuple[tuple[int, int], float]:
     *ends, length = line.read("i j length")
     i, j = sorted(line.whole("a node", end, 1, n) - 1 for end in ends)
     if length < 0:
@@ -127,7 +84,7 @@ def _edge(line: _Line, n: int) -> tuple[tuple[int, int], float]:
     return (i, j), length
 
 
-def _osman_christofides(lines: list[_Line]) -> Problems:
+def _osman_christofides(lines: list[Line]) -> Problems:
     """A problem that was cut out of the collection lacks the first line."""
     problems: Problems = {}
     start = first = int(len(lines[0].cells) == 1)
@@ -150,14 +107,14 @@ def _osman_christofides(lines: list[_Line]) -> Problems:
     return problems
 
 
-def _node(line: _Line, expected: int) -> tuple[float, float, float]:
+def _node(line: Line, expected: int) -> tuple[float, float, float]:
     node, x, y, demand = line.read("node x y demand")
     if node != expected:
         raise line.fault(f"node {expected} should come here; got {node:.15g}")
     return x, y, line.positive("a demand", demand)
 
 
-def _lorena_senne(lines: list[_Line]) -> Problems:
+def _lorena_senne(lines: list[Line]) -> Problems:
     first, *rest = lines
     n, p = first.sizes(*first.read("n p"))
     nodes, capacity = [], rest[0].read("x y capacity demand")[2]
