@@ -11,17 +11,17 @@ from otmodel.association.steps import Step, by_lemma1
 from otmodel.check.evaluation import score
 from otmodel.deployment.alternation import alternate
 from otmodel.deployment.grounding import cells_of_flying
+from otmodel.deployment.most_served import most_served
 from otmodel.deployment.rules import for_all_positions, positions_matter
+from otmodel.heuristics.positions.deployments import Deployment
 from otmodel.heuristics.positions.islands import search_rounds
-from otmodel.heuristics.positions.location_allocation import Deployment, LocationAllocation
-from otmodel.heuristics.positions.surrogate import Surrogate, surrogate
+from otmodel.heuristics.positions.location_allocation import LocationAllocation
+from otmodel.heuristics.positions.surrogate import Surrogate, search_points, surrogate
 from otmodel.location.limits import permitted
 from otmodel.location.step import relocate
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
 
-# The surrogate has SEARCH_POINTS points, or SEARCH_POINTS_PER_UAV for each UAV if that is more.
-SEARCH_POINTS, SEARCH_POINTS_PER_UAV = 2500, 100
 FINALISTS = 4
 # The search on the surrogate may take this share of the time, or the second on a large instance.
 SEARCH_SHARE, LARGE_SEARCH_SHARE = 0.85, 0.6
@@ -39,8 +39,9 @@ def deploy(job: Job, on_first: Callable[[Solution], None] = lambda _: None) -> S
     solution.
     """
     instance, rng = job.instance, np.random.default_rng(job.options.seed)
-    most_points = max(SEARCH_POINTS, SEARCH_POINTS_PER_UAV * instance.fleet.count)
-    copy = surrogate(instance, most_points, rng, job.clock)
+    if instance.criterion.leaves_out:
+        return most_served(job, on_first)
+    copy = surrogate(instance, search_points(instance), rng, job.clock)
     is_large = len(instance.users) > MANY_POINTS
     # Merged points hide how far a cell reaches, and some of its power.
     needs_all = is_large or (copy.origins is None and positions_matter(instance))

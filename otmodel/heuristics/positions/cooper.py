@@ -85,7 +85,7 @@ def alternate_in_place(
         if abs(previous - objective) <= max(CONVERGED * objective, (objective - rival) / HORIZON):
             break
         previous = objective
-        _group(parts.uav, members, starts)
+        group_by_uav(parts.uav, members, starts)
         for uav in movers:
             cell, box = members[starts[uav] : starts[uav + 1]], boxes[uav]
             if newton_step(ground, reach, border, box, positions[uav], cell, parts.mass, BOOST):
@@ -148,7 +148,7 @@ def _total(costs: Costs, parts: PointParts, state: Floats) -> Objective:
 
 
 @routine
-def _group(uav_of: Ints, members: Ints, starts: Ints) -> None:
+def group_by_uav(uav_of: Ints, members: Ints, starts: Ints) -> None:
     """Sort the points by UAV: those of UAV i are members[starts[i]:starts[i + 1]]."""
     starts.fill(0)
     for uav in uav_of:

@@ -1,6 +1,6 @@
 """Location–allocation (Cooper, 1964): cells and positions in turn, to a local optimum."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from otmodel.heuristics.cells import state as column
 from otmodel.heuristics.cells.descent import descend
 from otmodel.heuristics.cells.state import PointParts, new_state
 from otmodel.heuristics.positions.cooper import alternate_in_place
+from otmodel.heuristics.positions.deployments import BROKEN, Deployment
 from otmodel.heuristics.positions.penalties import LATE_STAGE, Penalties
 from otmodel.location.limits import boxes
 from otmodel.location.newton import GroundPoints
@@ -28,31 +29,8 @@ WORK_PER_CALL = 30_000_000
 # An alternation has at most MOST_ROUNDS, and ends once a call of the kernel gains less than
 # LEAST_GAIN.
 MOST_ROUNDS, LEAST_GAIN = 200, 1e-6
-# The objective of a deployment that breaks a cap or the reach is multiplied by this.
-BROKEN = 1e6
 # A common altitude is tried at these quantiles of the altitudes that the UAVs would choose.
 LEVELS = (0.0, 0.5, 1.0)
-
-
-@dataclass(frozen=True, eq=False)
-class Deployment:
-    """Positions with whole cells: each point's `uav`, and the `costs` of its users, without N0.
-
-    A point that is left out goes to the station whose role is the rest, and costs its penalty
-    and what another would save in its place.
-
-    The costs and the `objective` include the penalties on rules. Only the objective has the opening
-    costs and the congestion. `flies` is False for the UAVs that stay on the ground to save their
-    opening costs. `is_broken` says that the deployment was seen to break a rule.
-    """
-
-    positions: Floats
-    flies: Bools
-    uav: Ints
-    costs: Floats
-    multipliers: Floats
-    objective: float
-    is_broken: bool = False
 
 
 class LocationAllocation:
@@ -60,6 +38,8 @@ class LocationAllocation:
 
     It is told which UAVs fly, so its moves need not weigh their opening costs.
     """
+
+    is_sum, enough = True, 0.0
 
     def __init__(self, instance: Instance) -> None:
         fleet, self.instance, self.xy = instance.fleet, instance, instance.users.xy
@@ -104,6 +84,10 @@ class LocationAllocation:
             level[new:, :, 2] = height
             tried.append(self._descended(level, found.positions, flies, clock, found, rival))
         return min(tried, key=lambda deployment: deployment.objective)
+
+    def polished(self, deployment: Deployment, clock: Clock, rival: float = np.inf) -> Deployment:
+        """Descend from a deployment whose cells are worth keeping."""
+        return self.local_optimum(deployment.positions, clock, deployment, rival, deployment.flies)
 
     def _descended(
         self,

@@ -55,6 +55,12 @@ class Penalties:
         return float(max(shares) - 1) / MARGIN
 
 
+def typical_radius(instance: Instance, reach: Reach) -> float:
+    """Estimate the radius of a cell that the reach holds back."""
+    extent = float(np.hypot(*np.ptp(instance.users.xy, axis=0))) or 1.0
+    return float(np.clip(reach.radii.max(), extent / 1000, extent / np.sqrt(instance.fleet.count)))
+
+
 def _reach_penalty(instance: Instance) -> ReachPenalty:
     """Make the penalty on the reach.
 
@@ -63,8 +69,7 @@ def _reach_penalty(instance: Instance) -> ReachPenalty:
     reach, users = Reach.of(instance), instance.users
     if reach is None or not reach.binds:
         return ReachPenalty.none()
-    extent = float(np.hypot(*np.ptp(users.xy, axis=0))) or 1.0
-    size = float(np.clip(reach.radii.max(), extent / 1000, extent / np.sqrt(instance.fleet.count)))
+    size = typical_radius(instance, reach)
     edge_losses = reach.finite_slopes(np.minimum(reach.radii, size), reach.heights)[0]
     is_wide = reach.radii >= 0.9 * min(size, reach.radii.max())
     loss = (edge_losses[is_wide].min() or 1.0) * instance.loss_weights.sum() / users.loads.sum()

@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from otmodel.heuristics.positions.location_allocation import Deployment, LocationAllocation
+from otmodel.heuristics.positions.deployments import Deployment, LocalSearch
 from otmodel.location.starts import draw
 from otmodel.problem.arrays import Bools, Floats
 from otmodel.problem.stations import Role
 
 
 def perturbed(
-    cooper: LocationAllocation, deployment: Deployment, rng: np.random.Generator, resizes: bool
+    local: LocalSearch, deployment: Deployment, rng: np.random.Generator, resizes: bool
 ) -> tuple[Floats, Bools]:
     """Return the positions, and who flies, after one random move, or now and then two.
 
     The number of UAVs that fly changes only if the search `resizes`.
     """
-    change, fleet = _Perturbation(cooper, deployment, rng), cooper.instance.fleet
+    change, fleet = _Perturbation(local, deployment, rng), local.instance.fleet
     moves = [change.relocate, change.shake] if len(change.new) else []
     if len(change.new) == 1 and fleet.count > 1:
         moves.append(change.split)
@@ -33,7 +33,7 @@ def perturbed(
         moves += [change.relieve] * (1 + len(moves) // 2)
     if resizes or not moves:
         weight = 1 + len(moves) // 4
-        moves += [change.ground] * weight * bool(cooper.opening[change.new].any())
+        moves += [change.ground] * weight * bool(local.opening[change.new].any())
         moves += [change.launch] * weight * bool(len(change.grounded))
     for _ in range(1 + (rng.random() < 0.2)):
         moves[rng.integers(len(moves))]()
@@ -42,11 +42,11 @@ def perturbed(
 
 class _Perturbation:
     def __init__(
-        self, cooper: LocationAllocation, deployment: Deployment, rng: np.random.Generator
+        self, local: LocalSearch, deployment: Deployment, rng: np.random.Generator
     ) -> None:
-        self.xy, self.deployment, self.rng = cooper.xy, deployment, rng
-        self.positions, self.role = deployment.positions.copy(), cooper.instance.stations.role
-        self.flies, self.opening = deployment.flies.copy(), cooper.opening
+        self.xy, self.deployment, self.rng = local.xy, deployment, rng
+        self.positions, self.role = deployment.positions.copy(), local.instance.stations.role
+        self.flies, self.opening = deployment.flies.copy(), local.opening
         self.new = np.flatnonzero((self.role[: len(self.flies)] == Role.NEW) & self.flies)
         self.grounded = np.flatnonzero(~self.flies)
 

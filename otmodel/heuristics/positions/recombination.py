@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyomo.environ as pyo
 
-from otmodel.heuristics.positions.location_allocation import Deployment
+from otmodel.heuristics.positions.deployments import Deployment
 from otmodel.location.limits import boxes
 from otmodel.problem.arrays import Bools, Floats
 from otmodel.problem.equipment import PER_UAV

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from otmodel.heuristics.positions.location_allocation import Deployment
+from otmodel.heuristics.positions.deployments import Deployment
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.grouping import merged_users, penalty_tiers
 from otmodel.problem.instance import Instance
@@ -13,8 +13,10 @@ from otmodel.problem.solution import Solution
 from otmodel.problem.users import Users
 from otmodel.runtime.clock import Clock
 
-# A point that may be split is cut into pieces of at most this share of a mean cell.
-FINEST_SHARE = 1 / 60
+# A search works on SEARCH_POINTS points, or SEARCH_POINTS_PER_UAV for each UAV if that is more.
+SEARCH_POINTS, SEARCH_POINTS_PER_UAV = 2500, 100
+# Points that may be split are cut into at least so many pieces for each mean cell.
+PIECES_PER_CELL = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +37,17 @@ class Surrogate:
         return Solution(deployment.positions, shares.tidied())
 
 
+def search_points(instance: Instance) -> int:
+    """Choose the size of the surrogate for a global search."""
+    return max(SEARCH_POINTS, SEARCH_POINTS_PER_UAV * instance.fleet.count)
+
+
 def surrogate(
-    instance: Instance, most_points: int, rng: np.random.Generator, clock: Clock | None = None
+    instance: Instance,
+    most_points: int,
+    rng: np.random.Generator,
+    clock: Clock | None = None,
+    pieces_per_cell: int = PIECES_PER_CELL,
 ) -> Surrogate:
     """Make an instance of at most about `most_points` points, all with users, in a random order.
 
@@ -57,7 +68,7 @@ def surrogate(
         fleet.has_limit("max_users") or fleet.has_limit("max_power") or 0 < instance.serve < 1
     )
     if split and (not instance.stations.cost.is_loss_sum or has_limits):
-        piece = FINEST_SHARE * loads.sum() / fleet.count
+        piece = 1 / pieces_per_cell * loads.sum() / fleet.count
         pieces = np.ceil(loads / piece).astype(np.int64).clip(1)
     order = rng.permutation(np.repeat(np.arange(len(kept)), pieces))
     own = kept[order]

@@ -1,0 +1,202 @@
+"""Plans that only the rules hold back: the most served, a utility, and balanced powers."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from otmodel.association.feasibility import NoCells
+from otmodel.check.evaluation import score
+from otmodel.deployment.rules import power_alone, uncapped
+from otmodel.heuristics.positions.deployments import Deployment
+from otmodel.heuristics.positions.filler import LEEWAY, Filler
+from otmodel.heuristics.positions.islands import search_rounds
+from otmodel.heuristics.positions.surrogate import Surrogate, search_points, surrogate
+from otmodel.problem.arrays import Floats
+from otmodel.problem.fleet import LIMIT_TOLERANCE
+from otmodel.problem.instance import Instance
+from otmodel.problem.objectives import Utility
+from otmodel.problem.shares import Shares
+from otmodel.problem.solution import Solution
+from otmodel.runtime.job import Job
+
+NO_POSITIONS = "no positions were found that keep the rules"
+# The search on a surrogate that is not the instance takes this share of the time, and so many of
+# its best deployments are then tried on the true points.
+SEARCH_SHARE, FINALISTS = 0.8, 4
+# On the true points, those that may be split are cut into so many pieces for each mean cell.
+FINE_PIECES = 400
+
+
+def most_served(job: Job, on_first: Callable[[Solution], None] = lambda _: None) -> Solution:
+    """Find the plan of the most load served, or of the most utility, no worse than the start.
+
+    The search stops at the job's target. Raise `NoCells` if no plan is found that keeps the rules.
+    """
+    instance, best, most = job.instance, job.cells, -np.inf
+    if best is not None:
+        most = score(instance, best).objective
+    enough = np.inf if job.target is None else job.target
+    if instance.objective == "served":
+        enough = min(enough, float(instance.users.loads.sum()))
+    enough *= 1 - LIMIT_TOLERANCE
+    for plan in _plans(job) if most < enough else ():
+        evaluation = score(instance, plan)
+        if evaluation.feasible and evaluation.objective > most:
+            is_first, best, most = best is None, plan, evaluation.objective
+            job.log.report(most, of=best)
+            if is_first:
+                on_first(best)
+        if most >= enough:
+            break
+    if best is None:
+        raise NoCells(NO_POSITIONS, proved=False)
+    return best
+
+
+def balanced(job: Job) -> Solution:
+    """Find the plan with the least ratio of any station's power to its cap.
+
+    The plan may pass the caps, and keeps all other rules, with the instance's share to serve. The
+    job's cells may pass the caps too, and its target is a ratio. Raise `NoCells` if none is found.
+    """
+    instance, loose = job.instance, uncapped(replace(job.instance, objective="served"))
+    search = _Search(job, _priced(instance, 0.0), balances=True, enough=job.target or 0.0)
+    best, least = None, np.inf
+    for plan in search.plans():
+        evaluation = score(loose, plan)
+        ratio = float((evaluation.powers / instance.fleet.max_power).max())
+        if evaluation.feasible and ratio < least:
+            best, least = plan, ratio
+        if least <= (job.target or 0.0):
+            break
+    if best is None:
+        raise NoCells(NO_POSITIONS, proved=False)
+    return best
+
+
+def _plans(job: Job) -> Iterator[Solution]:
+    """Yield plans, which mostly get better and keep the rules."""
+    instance, total = job.instance, float(job.instance.users.loads.sum())
+    if isinstance(instance.objective, Utility):
+        yield from _Search(job, _priced(instance, 1.0)).plans()
+        return
+    posed = replace(_priced(instance, instance.users.demand), serve=0.0)
+    target = total if instance.serve == 1 else job.target
+    if target is None or target < total * (1 - LIMIT_TOLERANCE):
+        spare = 0.0 if target is None else total - target * (1 - LEEWAY)
+        yield from _Search(job, posed, enough=spare).plans()
+        return
+    # How far a plan for all is from the rules tells more than how many a valid one leaves out.
+    is_capped = instance.fleet.has_limit("max_power")
+    everyone = replace(posed, serve=1.0)
+    search = _Search(job, everyone, balances=is_capped, enough=is_capped * (1 + LEEWAY / 10))
+    yield from search.plans()
+    if instance.leaves_out:
+        assert search.leader is not None
+        rest = _Search(replace(job, cells=None), posed)
+        start = rest.carried(search.leader, search.coarse)
+        yield from rest.finished(rest.filler.local_optimum(start.positions, job.clock, start))
+
+
+def _priced(instance: Instance, worth: float | Floats) -> Instance:
+    """Drop the costs, and give each user who may be left out this `worth` times N0 as a penalty."""
+    objective = instance.objective if isinstance(instance.objective, Utility) else "served"
+    plain = power_alone(replace(instance, objective=objective, serve=float(instance.serve)))
+    penalty = plain.users.penalty_rates + worth * instance.radio.noise
+    return replace(plain, users=plain.users.but(penalty=penalty))
+
+
+class _Search:
+    """The global search by a `Filler` on a surrogate, and the way back to the true points."""
+
+    def __init__(
+        self, job: Job, posed: Instance, balances: bool = False, enough: float = 0.0
+    ) -> None:
+        self.job, self.posed, self.balances = job, posed, balances
+        self.rng = np.random.default_rng(job.options.seed)
+        self.coarse = surrogate(posed, search_points(posed), self.rng, job.clock)
+        self.filler, self.is_exact = Filler(self.coarse.instance, balances), self._is_exact()
+        if self.is_exact and enough > 0:
+            self.filler.enough = enough + self.filler.tie * (not balances)
+        self.leader: Deployment | None = None
+
+    def plans(self) -> Iterator[Solution]:
+        """Yield a plan for each deployment that takes the lead, and then for the runners-up."""
+        job = self.job.part(1.0 if self.is_exact else SEARCH_SHARE)
+        for deployments in search_rounds(self.filler, job, self._start()):
+            if self.leader is None or deployments[0].objective < self.leader.objective:
+                self.leader = deployments[0]
+                yield from self.finished(self.leader)
+        for deployment in deployments[1:FINALISTS]:
+            if not self.job.clock.should_stop():
+                yield from self.finished(deployment)
+
+    def finished(self, deployment: Deployment) -> Iterator[Solution]:
+        """Yield the plan on the true points and losses, unless it breaks a rule."""
+        (copy, filler), clock = self._fine, self.job.clock
+        if not self.is_exact:
+            start = _carried(deployment, self.coarse, copy)
+            deployment = filler.local_optimum(start.positions, clock, start)
+        deployment = filler.on_true_losses(deployment, clock)
+        if not deployment.is_broken:
+            plan = copy.solution(self.posed, deployment)
+            assert plan is not None
+            yield _topped_up(self.posed, plan) if self.posed.split and not self.balances else plan
+
+    def carried(self, deployment: Deployment, source: Surrogate) -> Deployment:
+        return _carried(deployment, source, self.coarse)
+
+    def _is_exact(self) -> bool:
+        return self.coarse.origins is not None and not self.posed.split
+
+    @cached_property
+    def _fine(self) -> tuple[Surrogate, Filler]:
+        if self.is_exact:
+            return self.coarse, self.filler
+        copy = surrogate(self.posed, len(self.posed.users), self.rng, pieces_per_cell=FINE_PIECES)
+        return copy, Filler(copy.instance, self.balances)
+
+    def _start(self) -> Deployment | None:
+        """Carry the job's cells to the surrogate."""
+        cells, count = self.job.cells, self.posed.fleet.count
+        if cells is None or len(cells.positions) != count:
+            return None
+        uav, none = (
+            np.where(cells.assignment < 0, count, cells.assignment),
+            np.zeros((count + 1, 2)),
+        )
+        given = Deployment(cells.positions, cells.flies, uav, self.posed.users.loads, none, np.inf)
+        if self.coarse.origins is None:
+            return self.carried(given, Surrogate(self.posed, None))
+        return replace(given, uav=uav[self.coarse.origins])
+
+
+def _carried(deployment: Deployment, source: Surrogate, target: Surrogate) -> Deployment:
+    """Give each point of the `target` the station of the nearest point of the `source`."""
+    from scipy.spatial import KDTree  # slow to load, and seldom needed
+
+    nearest = KDTree(source.instance.users.xy).query(target.instance.users.xy)[1]
+    return replace(deployment, uav=deployment.uav[nearest])
+
+
+def _topped_up(instance: Instance, plan: Solution) -> Solution:
+    """Let each UAV with room take what it can of the best point that has users left out."""
+    users, fleet, links = instance.users, instance.fleet, instance.links(plan.positions)
+    now, unserved, parts = score(instance, plan), plan.unserved, [plan.shares]
+    for uav in range(fleet.count):
+        points = np.flatnonzero(unserved * users.loads)
+        rates = links.rates(np.array([uav]), points)
+        if rates.min(initial=np.inf) == np.inf:
+            continue
+        point, cost = points[rates.argmin()], instance.load_cost[uav]
+        room = min(unserved[point] * users.loads[point], fleet.max_users[uav] - now.loads[uav])
+        added = max(room, 0.0) * np.linspace(0, 1, 4097) ** 3
+        loss_sums = instance.radio.noise * (now.loss_sums[uav] + added * rates.min())
+        fits = cost.power(now.loads[uav] + added, loss_sums) <= fleet.max_power[uav]
+        if (fraction := added[fits].max(initial=0) / users.loads[point]) > 0:
+            unserved[point] = max(unserved[point] - fraction, 0.0)
+            parts.append(Shares(np.array([point]), np.array([uav]), np.array([fraction])))
+    shares = replace(Shares.joined(*parts), size=len(users))
+    return Solution(plan.positions, Solution(plan.positions, shares).all_shares().tidied())
