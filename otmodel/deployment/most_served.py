@@ -39,8 +39,7 @@ def most_served(job: Job, on_first: Callable[[Solution], None] = lambda _: None)
         most = score(instance, best).objective
     enough = np.inf if job.target is None else job.target
     if instance.objective == "served":
-        enough = min(enough, float(instance.users.loads.sum()))
-    enough *= 1 - LIMIT_TOLERANCE
+        enough = min(enough, float(instance.users.loads.sum()) * (1 - LIMIT_TOLERANCE))
     for plan in _plans(job) if most < enough else ():
         evaluation = score(instance, plan)
         if evaluation.feasible and evaluation.objective > most:
@@ -84,8 +83,8 @@ def _plans(job: Job) -> Iterator[Solution]:
         return
     posed = replace(_priced(instance, instance.users.demand), serve=0.0)
     target = total if instance.serve == 1 else job.target
-    if target is None or target < total * (1 - LIMIT_TOLERANCE):
-        spare = 0.0 if target is None else total - target * (1 - LEEWAY)
+    if target is None or target < total * (1 - 2 * LIMIT_TOLERANCE):
+        spare = 0.0 if target is None else total - target
         yield from _Search(job, posed, enough=spare).plans()
         return
     # How far a plan for all is from the rules tells more than how many a valid one leaves out.

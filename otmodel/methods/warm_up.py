@@ -23,6 +23,7 @@ from otmodel.heuristics.candidates.annealing import Annealing
 from otmodel.heuristics.candidates.swaps import SwapTable, swap_search
 from otmodel.heuristics.cells.lemma1 import lemma1_cells
 from otmodel.heuristics.cells.repair import repair
+from otmodel.heuristics.positions.filler import Filler
 from otmodel.heuristics.positions.location_allocation import LocationAllocation
 from otmodel.oracles import knapsacks, median, shortlists
 from otmodel.oracles.box.exact_pricer import ExactPricer
@@ -65,6 +66,7 @@ def warm_up(
         _exact_box_pricing: prove,
         _cells: True,
         _position_search: free,
+        _filling: free,
         _heuristic_box_pricing: prove,
         _candidate_search: candidates,
         _candidate_pricing: candidates,
@@ -121,6 +123,10 @@ def _repair() -> None:
 
 def _position_search() -> None:
     LocationAllocation(_INSTANCE).local_optimum(_POSITIONS, _CLOCK)
+
+
+def _filling() -> None:
+    Filler(_INSTANCE).local_optimum(_POSITIONS, _CLOCK)
 
 
 def _boxes() -> tuple[Job, PointTree, Zoning]:

@@ -63,5 +63,5 @@ class LocalSearch(Protocol):
         The cells start as those of the deployment `near`. By default, all UAVs may fly.
         """
 
-    def polished(self, deployment: Deployment, clock: Clock, rival: float = np.inf) -> Deployment:
+    def polished(self, deployment: Deployment, clock: Clock) -> Deployment:
         """Descend from a deployment whose cells are worth keeping."""

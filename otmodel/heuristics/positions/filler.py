@@ -74,7 +74,7 @@ class Filler:
         clock: Clock,
         near: Deployment | None = None,
         rival: float = np.inf,
-        flies: Bools | None = None,  # noqa: ARG002, since flying is free
+        flies: Bools | None = None,
     ) -> Deployment:
         """Descend from `positions` to a local optimum, or until it is clear that `rival` is better.
 
@@ -88,7 +88,7 @@ class Filler:
             return replace(near, objective=np.inf)
         return self._stiffened(self._space, plan, STIFFENING, clock, promise)
 
-    def polished(self, deployment: Deployment, clock: Clock, rival: float = np.inf) -> Deployment:  # noqa: ARG002
+    def polished(self, deployment: Deployment, clock: Clock) -> Deployment:
         """Descend from a deployment whose cells are worth keeping."""
         plan, shares = self._plan(deployment.positions, deployment), STIFFENING[WARM_ROUNDS:]
         return self._stiffened(self._space, plan, shares, clock, deployment.promise)

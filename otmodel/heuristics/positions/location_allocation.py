@@ -85,9 +85,9 @@ class LocationAllocation:
             tried.append(self._descended(level, found.positions, flies, clock, found, rival))
         return min(tried, key=lambda deployment: deployment.objective)
 
-    def polished(self, deployment: Deployment, clock: Clock, rival: float = np.inf) -> Deployment:
+    def polished(self, deployment: Deployment, clock: Clock) -> Deployment:
         """Descend from a deployment whose cells are worth keeping."""
-        return self.local_optimum(deployment.positions, clock, deployment, rival, deployment.flies)
+        return self.local_optimum(deployment.positions, clock, deployment, flies=deployment.flies)
 
     def _descended(
         self,
