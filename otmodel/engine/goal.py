@@ -51,7 +51,7 @@ class Goal:
     def cutoff(self) -> float:
         """The bound from which a node is pruned. With a step, it is just above a multiple of it."""
         job, best = self.job, self.best.objective
-        within_gap = min(best * (1 - PRUNING_SHARE * job.options.gap), best - job.absolute_gap)
+        within_gap = best * (1 - PRUNING_SHARE * job.options.gap)
         if job.target is not None:
             within_gap = job.target if best > job.target else 0.0
         cutoff, step = min(within_gap, self.limit, self.enough), self.step
@@ -67,7 +67,7 @@ class Goal:
     @property
     def tolerance(self) -> float:
         """The watts to which a bound is computed."""
-        return PRICING_TOLERANCE * max(self.job.options.gap * self.size, self.job.absolute_gap)
+        return PRICING_TOLERANCE * self.job.options.gap * self.size
 
     def is_open(self, bound: float) -> bool:
         """Whether a node of this bound is worth more work, and there is time for it."""

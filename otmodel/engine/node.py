@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from otmodel.engine.cap_prices import marginal_costs
 from otmodel.engine.columns import LOAD, LOSS_SUM, convex_combination, fits, no_columns
 from otmodel.engine.dual import DualBound
-from otmodel.engine.marginal import MarginalCosts, two_cheapest
+from otmodel.engine.marginal import two_cheapest
 from otmodel.engine.proximal import DualState
 from otmodel.engine.rows import Rows
 from otmodel.engine.subproblem.heavy import heavy_points, mean_savings
@@ -60,7 +61,7 @@ class Node:
 
         The best prices lie there if the bound is tight, and that margin scales their steps.
         """
-        size, costs = problem.point_count, MarginalCosts.at(problem, cells)
+        size, costs = problem.point_count, marginal_costs(problem, cells)
         least_scaling = MEAN_COST_SCALING * problem.objective_at(cells) / problem.weights.sum()
         prices, scaling = np.empty(size), np.empty(size)
 

@@ -118,6 +118,15 @@ class Planner:
             return solve_full_model(problem, start, job)
         if not start.is_valid and propagate(problem, []) is None:
             return _impossible(problem)
+        if (
+            problem.is_capped
+            and self.style is Style.SEARCH
+            and start.is_valid
+            and problem.has_penalties
+        ):
+            return self.search_tree(
+                Goal(_within_caps(problem) or problem, start, job, limit)
+            ).search()
         if problem.is_capped or (self.style is Style.SEARCH and not start.is_valid):
             return self._constrained(problem, start, job, limit)
         if self.style is Style.SEARCH:
@@ -255,9 +264,7 @@ class Planner:
         self, problem: CellProblem, start: Cells, job: Job, limit: float
     ) -> BoundedCells:
         """Solve a problem that has power caps, or no solution to start from."""
-        from otmodel.milp.narrowing import within_caps
-
-        narrowed = within_caps(problem)
+        narrowed = _within_caps(problem)
         if narrowed is None or propagate(narrowed, []) is None:
             return _impossible(problem)
         goal, guide = self._relaxed(problem, [start.shares] * start.is_valid, job, limit, False)
@@ -297,6 +304,12 @@ def selection_goal(candidates: Candidates, start: Cells, guide: Cells, job: Job)
     problem = candidates.problem
     typical = problem.objective(guide.shares) or np.inf
     return Goal(problem, start, job, problem.objective_limit, typical=typical)
+
+
+def _within_caps(problem: CellProblem) -> CellProblem | None:
+    from otmodel.milp.narrowing import within_caps
+
+    return within_caps(problem)
 
 
 def _impossible(problem: CellProblem) -> BoundedCells:

@@ -119,8 +119,12 @@ class CellProblem:
     @cached_property
     def has_costs(self) -> bool:
         """Whether the objective holds anything besides the UAVs' power."""
-        has_penalty = self.loss[self.is_rest].any() or self.base_loss[self.is_rest].any()
-        return bool(has_penalty or not self.cost.is_power or self.tolls is not None)
+        return self.has_penalties or not self.cost.is_power or self.tolls is not None
+
+    @property
+    def has_penalties(self) -> bool:
+        """Whether it costs anything to leave users out."""
+        return bool(self.loss[self.is_rest].any() or self.base_loss[self.is_rest].any())
 
     @property
     def is_capped(self) -> bool:

@@ -17,8 +17,7 @@ class Job:
     """`positions` (K × 3) and `cells` are where to start, if that is known.
 
     With a `target`, the only question is whether the objective can reach that value. A method may
-    then stop at a solution that does, or at a bound which shows that none can. A tree also
-    stops once its bound is within `absolute_gap` of its solution.
+    then stop at a solution that does, or at a bound which shows that none can.
     """
 
     instance: Instance
@@ -29,7 +28,6 @@ class Job:
     positions: Floats | None = None
     cells: Solution | None = None
     target: float | None = None
-    absolute_gap: float = 0.0
 
     def part(self, share: float = 1.0) -> "Job":
         """Make a job for a subproblem, with that share of the time left and a log of its own."""

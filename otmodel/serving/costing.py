@@ -2,13 +2,14 @@
 
 Let a unit of point j's load be worth v_ij at UAV i, and at most top_j. It pays the toll
 R·(top_j − v_ij) there, and the penalty R·top_j if it is left out. Each capped UAV also pays its
-power as a share of its cap, and the power of the others is dropped. A plan of the value V then has
+power as a share of its cap, and the power of the others is dropped. With T = Σ_j load_j·top_j, a
+standing cost of R·T, and at most N capped UAVs that fly, a plan of the value V has
 
-    R·(total − V)  ≤  cost  ≤  R·(total − V) + N,        total = Σ_j load_j·top_j
+    R·(2T − V)  ≤  cost  ≤  R·(2T − V) + N
 
-if at most N capped UAVs fly. So a lower bound B on the cost proves V ≤ total − (B − N) / R. The
-rate of exchange R is so high that N / R is a small part of the gap. The power that is left in the
-cost gives every search and every subproblem the slopes that they need.
+So a lower bound B on the cost proves V ≤ 2T − (B − N) / R. The rate of exchange R is so high that
+N / R is a small part of the gap. The powers give the searches and the subproblems the slopes that
+they need, and the standing cost makes the engine's relative tolerances those of the value.
 """
 
 import math
@@ -22,6 +23,7 @@ from otmodel.problem.cells import CellProblem
 from otmodel.problem.instance import Instance
 from otmodel.problem.links import Links
 from otmodel.problem.objectives import Utility
+from otmodel.problem.station_cost import STANDING
 from otmodel.runtime.job import Job
 
 # The powers together are worth this share of the gap, which counts as within these limits.
@@ -30,6 +32,8 @@ POWER_SHARE, GAPS = 0.1, (1e-7, 1e-2)
 TREE_SHARE, STEP_SHARE = 0.85, 0.97
 # Proof constant: a bound is rounded down to a whole step only from this share of a step above it.
 STEP_ROUNDING = 1e-6
+# A tree aims this share of T past a target, since it lowers its bound by a margin for rounding.
+TARGET_ROOM = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,32 +72,29 @@ class Costing:
         else:
             problem = replace(problem.at_constant_cost(), loss=tolls)
         problem.loss[problem.is_rest] = rate * top
+        standing = problem.cost.setting(STANDING, rate * total * problem.is_rest)
+        problem = replace(problem, cost=standing)
         return Costing(replace(posed, problem=problem), total, rate, powers, step)
 
     def bound(self, least_cost: float) -> float:
         """Turn a lower bound on the cost into an upper bound on the value."""
-        rounding = 4 * EPSILON * (self.posed.problem.point_count + 64) * self.total
-        bound = self.total - max(least_cost - self.powers, 0.0) / self.rate + rounding
+        rounding = 8 * EPSILON * (self.posed.problem.point_count + 64) * self.total
+        bound = min(2 * self.total - (least_cost - self.powers) / self.rate, self.total) + rounding
         if self.step:
             bound = self.step * math.floor(bound / self.step + STEP_ROUNDING)
         return max(bound, 0.0)
 
     def aimed(self, job: Job, cost: float) -> Job:
         """State the job's gap and any target as costs, given the `cost` of a first plan."""
-        value = max(self.total - cost / self.rate, 0.0)
-        slack = max(TREE_SHARE * job.options.gap * value, STEP_SHARE * self.step) * self.rate
-        target = None
-        if job.target is not None:
-            wanted = (
-                self.step * math.ceil(job.target / self.step - 2 * STEP_ROUNDING)
-                if self.step
-                else job.target
-            )
-            room = max(4 * STEP_ROUNDING * self.step, 1e-9 * self.total) * self.rate
-            target = (max(self.total - wanted, 0.0) * self.rate + self.powers + room) * (1 + 1e-7)
-            slack = 0.0
-        gap = min(slack / cost, 0.5) if slack > 0 and 0 < cost < np.inf else job.options.gap
-        return replace(job.with_options(gap=gap), target=target, absolute_gap=slack)
+        cost = min(cost / self.rate, 2 * self.total)
+        slack = max(TREE_SHARE * job.options.gap * (2 * self.total - cost), STEP_SHARE * self.step)
+        job = job.with_options(gap=min(slack / cost, 0.5)) if cost else job
+        if job.target is None:
+            return job
+        wanted = job.target - TARGET_ROOM * self.total
+        if self.step:
+            wanted = self.step * (math.ceil(job.target / self.step) - (1 - STEP_SHARE) / 2)
+        return replace(job, target=(2 * self.total - wanted) * self.rate + self.powers)
 
 
 def _worth(instance: Instance, posed: Posed) -> Floats:

@@ -8,6 +8,7 @@ whole points are annealed instead. With opening costs, UAVs are also added and g
 import numpy as np
 
 from otmodel.engine.candidates import Candidates, at_candidates
+from otmodel.engine.cap_prices import marginal_costs
 from otmodel.engine.marginal import MarginalCosts, cheapest_uavs
 from otmodel.heuristics.candidates.annealing import HOT, WARM, Annealing
 from otmodel.heuristics.candidates.swaps import GROUNDED, SwapTable, swap_search
@@ -145,7 +146,7 @@ class LocalSearch:
 
     def _marginal_costs(self, chosen: Ints, cells: Cells) -> MarginalCosts:
         problem = self._candidates.problem.only(chosen)
-        scale, offset = (np.nan_to_num(part) for part in MarginalCosts.at(problem, cells))
+        scale, offset = (np.nan_to_num(part) for part in marginal_costs(problem, cells))
         costs = MarginalCosts(scale.clip(LEAST_SCALE, LARGEST_COST), offset.clip(max=LARGEST_COST))
         if problem.is_rest.any():
             costs.offset[problem.is_rest] = cheapest_uavs(problem, costs, self._job.workers)[1]
