@@ -71,13 +71,17 @@ class CellRaster:
     colours: list[str]
 
     @staticmethod
-    def of(users: Users, solution: Solution) -> "CellRaster":
+    def of(users: Users, solution: Solution, max_range: float = np.inf) -> "CellRaster":
+        """Find the cells, none of which reaches beyond the `max_range` of its UAV."""
         canvas = Canvas.around(np.vstack([users.xy, solution.positions[:, :2]]))
         points = canvas.heaviest(users)
         spacing = np.sqrt(np.prod(canvas.shape) / len(points))
         reach = canvas.step * (1.5 * spacing + PIXELS / 50)
         nearest = KDTree(users.xy[points]).query(canvas.centres(), distance_upper_bound=reach)[1]
         owner = np.append(solution.assignment[points], NOBODY)[nearest].reshape(canvas.shape)
+        if max_range < np.inf:
+            offsets = canvas.centres() - solution.positions[owner.ravel(), :2]
+            owner[np.hypot(*offsets.T).reshape(canvas.shape) > max_range + canvas.step] = NOBODY
         below = owner.ravel()[canvas.pixel(solution.positions[:, :2])]
         return CellRaster(canvas, owner, _colours(owner, below))
 
@@ -119,7 +123,7 @@ def ring_areas(areas: Floats, dots: int) -> Floats:
 
     A few among many `dots` are all enlarged alike, so that they are not overlooked.
     """
-    is_rare = len(areas) < min(100, dots / 10)
+    is_rare = len(areas) <= np.clip(dots / 50, 5, 100)
     return areas * max(1.0, is_rare * 50 / areas.mean())
 
 

@@ -42,11 +42,11 @@ _LAYOUT = {
 def map_chart(plan: Plan, background: Any) -> go.Figure:
     """Draw the plan over the `background`, which is an array of shapely geometries or None."""
     users, fleet = plan.instance.users, plan.instance.fleet
-    cells = CellRaster.of(users, plan.solution)
+    cells = CellRaster.of(users, plan.solution, plan.instance.largest_range)
     view = View(cells.canvas, users.frame)
     under = layers(fleet.airspace, background, cells.canvas)
     traces = [*(t for layer in under for t in _layer(layer, view)), *_users(plan, cells, view)]
-    if fleet.kind == "among" and fleet.sites is not None:
+    if plan.shows_candidates and fleet.sites is not None:
         marker = {"symbol": "x-thin", "line": {"width": 1, "color": "black"}}
         names = [_plain(fleet.label(site)) for site in range(len(fleet.sites))][fleet.new]
         hover = {"hovertext": names, "hovertemplate": "candidate %{hovertext}<extra></extra>"}

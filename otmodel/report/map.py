@@ -77,10 +77,10 @@ def write_map(result: Result, path: Path, background: Any) -> None:
 def _draw(ax: Axes, plan: Plan, background: Any) -> list[Any]:
     """Draw the whole map, and return the entries of its legend."""
     users, fleet = plan.instance.users, plan.instance.fleet
-    cells = CellRaster.of(users, plan.solution)
+    cells = CellRaster.of(users, plan.solution, plan.instance.largest_range)
     _draw_cells(ax, cells)
     key = (_draw_dots if len(users) <= MOST_DOTS else _draw_density)(ax, plan, cells)
-    if fleet.kind == "among" and fleet.sites is not None:
+    if plan.shows_candidates and fleet.sites is not None:
         x, y, _ = fleet.sites[fleet.new].T
         ax.scatter(x, y, s=18, marker="x", color="black", linewidths=0.7)
         key.append(Line2D([], [], marker="x", label="candidate", **_KEY))
@@ -196,9 +196,11 @@ def _label_stations(ax: Axes, plan: Plan, canvas: Canvas) -> None:
     if is_roomy and plan.instance.has_radio:
         heights = np.where(plan.is_grounded, "grounded", [f"{h:.0f} m" for h in positions[:, 2]])
         labels = [f"{label}: {height}" for label, height in zip(labels, heights, strict=True)]
-    label_size = np.array([6 + 6 * max(map(len, labels)), 20]) * canvas.step
-    is_short = not is_roomy and not any(plan.names)
-    for group in _crowds(positions[:, :2], label_size):
+    groups, is_short = _crowds(positions[:, :2], labels, canvas), not (is_roomy or any(plan.names))
+    if max(map(len, groups)) > MOST_ALTITUDES:  # So tall a stack of names would hide the map.
+        labels, is_short = [str(station) for station in range(len(plan))], True
+        groups = _crowds(positions[:, :2], labels, canvas)
+    for group in groups:
         ax.annotate(
             (", " if is_short else "\n").join(labels[station] for station in group),
             (positions[group, 0].mean(), positions[group, 1].max()),
@@ -214,8 +216,9 @@ def _label_stations(ax: Axes, plan: Plan, canvas: Canvas) -> None:
         )
 
 
-def _crowds(xy: Floats, label_size: Floats) -> list[list[int]]:
+def _crowds(xy: Floats, labels: list[str], canvas: Canvas) -> list[list[int]]:
     """Groups of UAVs so close that they must share a label."""
+    label_size = np.array([6 + 6 * max(map(len, labels)), 20]) * canvas.step
     groups: list[list[int]] = []
     for uav, position in enumerate(xy):
         near = [g for g in groups if (np.abs(xy[g] - position) < label_size).all(axis=1).any()]

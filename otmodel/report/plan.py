@@ -93,6 +93,14 @@ class Plan:
         return self.unserved * (0.0 if penalty is None else np.nan_to_num(penalty, posinf=0))
 
     @property
+    def shows_candidates(self) -> bool:
+        """Whether a map has candidates to mark. If every point is one, marks would hide them."""
+        fleet, xy = self.instance.fleet, self.instance.users.xy
+        if fleet.kind != "among" or fleet.sites is None:
+            return False
+        return not np.array_equal(fleet.sites[fleet.new, :2], xy)
+
+    @property
     def is_existing(self) -> Bools:
         return np.arange(len(self)) < len(self.instance.fleet.existing)
 

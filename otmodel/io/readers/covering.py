@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from otmodel.io.files import blaming, peek, read_utf8
-from otmodel.io.readers.location import MOST_NODES, Line, LocationProblem, Problems, lines_of
+from otmodel.io.readers.location import MOST_NODES, NUMBER, Line, LocationProblem, Problems, lines_of
 from otmodel.problem.arrays import Floats
 from otmodel.problem.errors import InputError
 
@@ -30,7 +30,7 @@ _MOST_KEYWORDS = 8
 def read_covering(path: Path) -> Problems:
     """Read the file's problem. There is none if it does not begin like a covering file."""
     head = list(islice(lines_of(peek(path)), _MOST_KEYWORDS))
-    if head and head[0].cells[0].isdecimal() and head[0].cells[2:] == ["p", "S"]:
+    if head and NUMBER.fullmatch(head[0].cells[0]) and head[0].cells[2:] == ["p", "S"]:
         parse = _lorena_pereira
     elif ("TYPE", "MCLP") in map(_keyword, head):
         parse = _maximo
