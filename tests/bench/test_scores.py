@@ -74,6 +74,19 @@ def test_gaps_are_against_the_best_known_power(tmp_path):
         assert cells.replace("|", "&").replace("%", r"\%") in in_latex
 
 
+def test_a_maximised_objective_is_scored_in_its_own_sense_beside_a_minimised_one():
+    served = [
+        row("s", "good", "feasible", 1.0, 80.0, 100.0) | {"root_bound": 160.0},
+        row("s", "poor", "feasible", 1.0, 60.0, 120.0),
+        row("s", "wrong", "optimal", 1.0, 70.0, 70.0),
+    ]
+    table = results_table([*(each | {"sense": "max"} for each in served), *ROWS[2:]])
+    assert table["status"].tolist() == ["feasible", "feasible", "failed", "optimal", "feasible"]
+    assert table["over_best"].tolist() == pytest.approx([0, 0.25, 0.125, 0, 0.1])
+    assert table["over_bound"].tolist() == pytest.approx([0.2, 0.4, 0.3, 0, 0.1])
+    assert table["root_gap"][0] == 0.5
+
+
 def test_a_proof_that_the_library_refutes_has_failed():
     assert results_table([ROWS[0] | {"best_known": 9.0}])["status"].tolist() == ["failed"]
 

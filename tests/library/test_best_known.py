@@ -4,6 +4,7 @@ import pytest
 import otmodel
 from otmodel.io.result_file import read_solution
 from otmodel.library import best_known, catalogue
+from otmodel.problem.objectives import OBJECTIVES
 
 NAME = "city-n50-k2-e2-s1"
 PUBLISHED = best_known.read_table()
@@ -18,7 +19,8 @@ def objective_of(instance, solution):
 @pytest.mark.parametrize("name", PUBLISHED)
 def test_a_published_value_is_the_objective_of_its_stored_solution(name):
     best, path = PUBLISHED[name], best_known.solution_path(name)
-    assert 0 < best.bound <= best.value
+    low, high = (best.bound, best.value)[:: int(OBJECTIVES[best.objective].sign)]
+    assert 0 < low <= high
     assert path.exists() == (catalogue.entries()[name].points <= best_known.MOST_STORED_POINTS)
     if path.exists():
         instance = catalogue.load(name)
@@ -71,6 +73,28 @@ def test_a_bound_above_a_known_power_is_refused(tmp_path, pair, bound_first):
     with pytest.raises(otmodel.InputError, match="above a checked power"):
         best_known.record(tmp_path, NAME, *second)
     assert {path: path.read_bytes() for path in tmp_path.rglob("*.*")} == before
+
+
+def test_a_maximised_objective_keeps_the_highest_value_and_the_lowest_bound(tmp_path):
+    name = "city-n200-k4-e2-s1-w-free-range200-served"
+    users = catalogue.load(name).users
+    light, heavy = (
+        otmodel.Solution([[*users.xy[point], 100]], np.where(np.arange(200) == point, 0, -1))
+        for point in (users.weights.argmin(), users.weights.argmax())
+    )
+    assert best_known.record(tmp_path, name, light, "light", 250)
+    assert best_known.record(tmp_path, name, heavy, "heavy", 260)
+    assert not best_known.record(tmp_path, name, light, "light again", 255)
+    best = best_known.Best(users.weights.max(), "heavy", 250, objective="served")
+    assert best_known.read_table(tmp_path) == {name: best}
+    with pytest.raises(otmodel.InputError, match="below a checked objective"):
+        best_known.record(tmp_path, name, light, "wrong", users.weights.mean())
+
+
+def test_a_table_of_an_earlier_release_opens(tmp_path):
+    header = "instance,power,lower_bound,gap,proved,method,verified_bound"
+    (tmp_path / "best.csv").write_text(f"{header}\npaper,3,2,,no,mine,1\n")
+    assert best_known.read_table(tmp_path) == {"paper": best_known.Best(3, "mine", 2, 1)}
 
 
 def test_a_solution_that_breaks_a_rule_is_refused(tmp_path, pair):

@@ -16,7 +16,14 @@ from pathlib import Path
 import numpy as np
 
 from otmodel.io.files import blaming, peek, read_utf8
-from otmodel.io.readers.location import MOST_NODES, NUMBER, Line, LocationProblem, Problems, lines_of
+from otmodel.io.readers.location import (
+    MOST_NODES,
+    NUMBER,
+    Line,
+    LocationProblem,
+    Problems,
+    lines_of,
+)
 from otmodel.problem.arrays import Floats
 from otmodel.problem.errors import InputError
 
