@@ -48,6 +48,7 @@ def _make_run(run: PlannedRun, folder: Path, tell: Tell) -> None:
         models=True,
         candidates=is_among,
         certificate=run.certify,
+        covering=not instance.criterion.is_cost,
         threads=1,  # Helpers would count as the run's memory. The other workers share the work.
     )
     tell("started", None)

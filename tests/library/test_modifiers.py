@@ -80,12 +80,19 @@ def test_shadowing_has_its_spread_and_leaves_each_point_a_link():
     assert np.isfinite(losses).any(axis=0).all()
 
 
+def test_a_name_has_one_objective_and_its_rate_is_no_floor():
+    assert made("-cap8-rate").radio.least_rate == 0
+    with pytest.raises(otmodel.InputError, match="one objective"):
+        made("-served-maxrange")
+
+
 def test_a_checksum_sees_every_suffix_and_number():
     changes = ["", "-split", "-pareto2", "-pareto3", "-demand3", "-demand4", "-limit2", "-limit3"]
     names = [f"{change}-cand9" for change in changes]
     changes = ["-nofly8", "-nofly9", "-existing1", "-existing2", "-constant", "-shadow1"]
     changes += ["-shadow2", "-range800", "-range900", "-serve0.8", "-serve0.9", "-cap8", "-cap9"]
     changes += ["-ground0.3", "-congest1", "-congest2", "-penalty1", "-penalty2", "-varied"]
+    changes += ["-served", "-uavs", "-maxpower", "-maxrange", "-maxloss", "-cap8-rate"]
     names += ["-free", "-free-existing1", *(f"-cand9{change}" for change in changes)]
     assert all(f"-{word}" in "".join(names) for word in MODIFIERS)
     instances = [
