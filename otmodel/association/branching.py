@@ -29,6 +29,8 @@ def branch(node: Node, gap: float) -> list[CellProblem]:
     Points of equal weight need no such branch: at given loads, their relaxation is whole.
     """
     problem, (load, mean, gain) = node.problem, node.mean_columns
+    if node.last is not None:  # a mean cell that passes its cap also pays that cap's multiplier
+        gain = gain * (1 + node.last.cap_multipliers)
     width = problem.max_load - problem.min_load
     divisible = width > np.maximum(0.99 * problem.load_step, 1e-10 * problem.max_load)
     gain = np.where(divisible, gain, -np.inf)

@@ -16,6 +16,10 @@ from otmodel.problem.cells import CellProblem
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.workers import Workers
 
+# Under penalties every cell fills its cap, which makes whole cells slow to search. With more open
+# points than this for each UAV, that gains too little.
+FULL_CELL = 50
+
 
 class Wholeness(NamedTuple):
     """How far pricing keeps points whole, which is tighter and slower. By default it does not.
@@ -34,6 +38,9 @@ class Wholeness(NamedTuple):
         """Keep points whole wherever that lifts the bound of an association problem."""
         within = problem.ceiling if prices_whole_points(problem) else 0.0
         has_heavy = len(heavy_points(problem)) > 0
+        if problem.is_capped and problem.has_penalties and not has_heavy:
+            if problem.point_count > FULL_CELL * problem.uav_count:
+                return Wholeness()
         return Wholeness(within, is_coarse(problem), has_heavy, has_small_cells(problem))
 
     def price(

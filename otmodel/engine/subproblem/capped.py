@@ -20,7 +20,7 @@ from otmodel.runtime.clock import Clock
 # Until a cell is within the cap, ν starts at the first value and grows by this factor, up to the
 # largest. Where a cell earns more than USUAL_EARNINGS times its cap, both values grow to match.
 FIRST_MULTIPLIER, MULTIPLIER_GROWTH, LARGEST_MULTIPLIER, USUAL_EARNINGS = 0.5, 4.0, 1e4, 8.0
-MOST_STEPS = 30
+MOST_STEPS, FAR_OVER = 30, 2.0
 # Whole cells are searched up to this share of a capped cell's objective above the bound.
 WHOLE_WITHIN = 0.5
 
@@ -52,11 +52,16 @@ def price_cell(
     """
     first: Pricer = best_small_column if is_small else best_column
     price = partial(best_whole_column, clock=clock, first=first) if has_heavy else first
-    free = PricedCell(*price(sub, home, tolerance, whole_within))
+    split = _at(sub, home, tolerance, cap, 0.0) if whole_within and cap < np.inf else None
+    # Whole cells take long to search, and are of no use if even the split one is far over the cap.
+    is_far_over = split is not None and split.column.power > FAR_OVER * cap and not has_heavy
+    free = (
+        split if split and is_far_over else PricedCell(*price(sub, home, tolerance, whole_within))
+    )
     if free.column.power <= cap or free.lower == np.inf or clock.should_stop():
         return free
     unit = max(1.0, -free.column.value / (USUAL_EARNINGS * cap))
-    relaxed = _relaxed(sub, home, tolerance, cap, unit, None if whole_within else free, clock)
+    relaxed = _relaxed(sub, home, tolerance, cap, unit, split or free, clock)
     lower, multiplier = max(relaxed.lower, free.lower), relaxed.multiplier
     if whole and multiplier < LARGEST_MULTIPLIER * unit and not clock.should_stop():
         at_cap = unit * cap + (free.column.objective - free.column.power)
@@ -75,11 +80,11 @@ def _relaxed(
     tolerance: float,
     cap: float,
     unit: float,
-    free: PricedCell | None,
+    free: PricedCell,
     clock: Clock,
 ) -> PricedCell:
     """Find the best bound over ν. Its column is a mean of one over the cap and one under it."""
-    best = over = free or _at(sub, home, tolerance, cap, 0.0)
+    best = over = free
     under, column, multiplier = None, over.column, FIRST_MULTIPLIER * unit
     largest = LARGEST_MULTIPLIER * unit
     for _ in range(MOST_STEPS if over.column.power > cap else 0):
