@@ -7,6 +7,9 @@ from otmodel.problem.channel import is_built_in
 from otmodel.problem.fleet import Fleet
 from otmodel.problem.instance import Instance
 
+# Proof constant: a bound's boxes reach this multiple of the longest link past the users.
+BEYOND = 1.01
+
 
 def permitted(fleet: Fleet, wanted: Floats) -> Floats:
     """Find the positions nearest to `wanted` (K × 3) that the fleet may take."""
@@ -45,13 +48,38 @@ def roams(fleet: Fleet) -> Bools:
 
 
 def boxes(instance: Instance) -> Floats:
-    """Compute each UAV's least and greatest (x, y, h), between which a best position lies."""
+    """Compute each UAV's least and greatest (x, y, h), between which searches look.
+
+    With a built-in channel, a best position lies between them.
+    """
     fleet = instance.fleet
     assert fleet.altitude is not None
     corners = np.empty((fleet.count, 2, 3))
     corners[:, :, :2] = _ground(instance) if fleet.sites is None else fleet.sites[:, None, :2]
     corners[:, :, 2] = fleet.altitude
     corners[: len(fleet.existing)] = fleet.existing[:, None]
+    return corners
+
+
+def longest_link(instance: Instance) -> float:
+    """Bound the ground distance from any UAV in its box to any point."""
+    corners = np.vstack([boxes(instance)[..., :2].reshape(-1, 2), instance.users.xy])
+    return float(np.hypot(*np.ptp(corners, axis=0))) or 1.0
+
+
+def proof_boxes(instance: Instance) -> Floats:
+    """Compute the boxes that a bound must cover, in the form of `boxes`.
+
+    A channel of one's own need not grow with r. But the bound takes one loss for all distances
+    beyond the `longest_link`. So let a box reach that far past the users, and past all areas too. A
+    position outside it then has a nearest one on its side, which is allowed as well, is no further
+    from any point, and has the same losses.
+    """
+    corners, xy, airspace = boxes(instance), instance.users.xy, instance.fleet.airspace
+    if not is_built_in(instance.radio.channel):
+        areas = [area.bounds for area in (airspace.no_fly, airspace.fly_within) if area]
+        places, room = np.vstack([xy, np.reshape(areas, (-1, 2))]), BEYOND * longest_link(instance)
+        corners[roams(instance.fleet), :, :2] = places.min(axis=0) - room, places.max(axis=0) + room
     return corners
 
 

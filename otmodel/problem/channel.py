@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from otmodel.problem.arguments import require_number
 from otmodel.problem.arrays import Floats
 from otmodel.problem.errors import InputError, unknown_name
+from otmodel.problem.tracing import as_floats
 
 AVERAGINGS = ("linear", "db")
 DEGREES = 180 / math.pi
@@ -67,14 +68,13 @@ class Channel:
 
     def blocking_odds(self, elevation: ArrayLike) -> Floats:
         """Compute (1 − p) / p. Unlike 1 − p itself, it keeps its digits where p is nearly 1."""
-        angle: Floats = np.asarray(elevation, dtype=float)
-        return self.c * np.exp(-self.d * (angle - self.c))
+        return self.c * np.exp(-self.d * (as_floats(elevation) - self.c))
 
     def path_loss(self, distance: ArrayLike, altitude: ArrayLike) -> Floats:
         """Compute L at ground distance r and altitude h, in metres. The two broadcast."""
-        r, h = np.asarray(distance, dtype=float), np.asarray(altitude, dtype=float)
+        r, h = as_floats(distance), as_floats(altitude)
         excess, _ = self._excess(self.blocking_odds(DEGREES * np.arctan2(h, r)))
-        return np.asarray((r * r + h * h) ** (self.exponent / 2) * excess)
+        return as_floats((r * r + h * h) ** (self.exponent / 2) * excess)
 
     def path_loss_slopes(self, r: Floats, h: Floats | float) -> tuple[Floats, Floats, Floats]:
         """Compute L, ∂L/∂r and ∂L/∂h. Both slopes are 0 where the UAV is at the user."""
