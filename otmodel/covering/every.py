@@ -2,13 +2,14 @@
 
 A few points decide that (Chen and Chen, 2009; Contardo, Iori and Kramer, 2019). If K sets cannot
 cover those, they cannot cover all. If they can, the points that the plan misses most join the few.
+Where no cover is found, so do those that a fractional cover misses, which shortens the proof.
 """
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from otmodel.covering.models import fewest_sets
+from otmodel.covering.models import fewest_sets, fractional_cover
 from otmodel.covering.places import blocks, reached
 from otmodel.covering.question import Question
 from otmodel.covering.sets import Sets
@@ -17,8 +18,10 @@ from otmodel.problem.arrays import Bools, Ints
 from otmodel.problem.links import Links
 from otmodel.runtime.job import Job
 
-# The tabu search takes so many steps for each point, before HiGHS gets so many nodes.
-TURNS = ((20, 1), (500, None))
+# The tabu search takes so many steps for each point: at first, and before HiGHS starts.
+FEW_STEPS, MANY_STEPS = 20, 1000
+# A point joins the few if a fractional cover gives it less than this.
+THIN = 0.95
 
 
 @dataclass(eq=False)
@@ -33,42 +36,39 @@ class CoverSearch:
 
         If there is proved to be none, return points that cannot all be covered.
         """
-        points, places = question.points[wanted], question.places
-        few, is_first = np.intersect1d(self.few, points), True
-        while len(missed := points[~reached(plan, points).union()]):
-            fresh = np.setdiff1d(missed, few)
-            # A set that only fits within the margins of the proof leaves the question open.
-            if not (len(fresh) or is_first) or job.clock.should_stop():
-                break
-            few, is_first = np.union1d(few, _worst(plan, fresh)), False
+        points, places, count = question.points[wanted], question.places, question.count
+        few, missed = np.intersect1d(self.few, points), points[~reached(plan, points).union()]
+        joining = _worst(plan, missed)
+        while len(joining) and not job.clock.should_stop():
+            few = np.union1d(few, joining)
             if (sets := places.sets(few, job.clock)) is None:
                 break
             if len(lost := few[~sets.union()]):
                 return lost[:1]
             sets, kept = _reduced(job, sets)
-            self.few = few[kept]
-            part = sets.on(kept)
-            start = part.most_like(reached(plan, few[kept]))
-            chosen, is_refuted = self._cover(job, part, start, question.count)
+            self.few, part = few[kept], sets.on(kept)
+            search = Weighting(part, part.most_like(reached(plan, self.few)), count, self.rng)
+            chosen = search.cover(FEW_STEPS * len(kept), job.clock)
             if chosen is None:
-                question.offer(plan)
-                return few[kept] if is_refuted else None
-            plan = places.plan(sets.only(chosen), few)
+                fractions, fewest = fractional_cover(job, part)
+                if fewest > count:
+                    return self.few
+                mixed = places.plan(sets.only(fractions > 0), few)
+                is_thin = fractions[fractions > 0] @ reached(mixed, points).matrix < THIN
+                if len(joining := _worst(mixed, np.setdiff1d(points[is_thin], few))):
+                    continue
+                chosen = search.cover(MANY_STEPS * len(kept), job.clock)
+            if chosen is None and question.proves and not job.clock.should_stop():
+                chosen, is_refuted = fewest_sets(job, part, count)
+                if is_refuted:
+                    return self.few
+            if chosen is None:
+                break
+            plan = places.plan(sets.only(np.unique(chosen)), few)
+            # One of the few is missed only if its set needs the margins of the proof to fit.
+            joining = _worst(plan, np.setdiff1d(points[~reached(plan, points).union()], few))
         question.offer(plan)
         return None
-
-    def _cover(self, job: Job, sets: Sets, start: Ints, count: int) -> tuple[Ints | None, bool]:
-        """Find `count` sets that cover all, or else tell whether there are proved to be none."""
-        search = Weighting(sets, start, count, self.rng)
-        for steps, nodes in TURNS:
-            chosen = search.cover(steps * sets.matrix.shape[1], job.clock)
-            if chosen is not None or job.clock.should_stop():
-                return chosen, False
-            if nodes or job.options.prove is not False or job.instance.fleet.altitude is None:
-                chosen, is_refuted = fewest_sets(job, sets, count, nodes)
-                if chosen is not None or is_refuted:
-                    return chosen, is_refuted
-        return None, False
 
 
 def _reduced(job: Job, sets: Sets) -> tuple[Sets, Ints]:

@@ -5,13 +5,14 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
+from otmodel.covering.question import ROUNDING
 from otmodel.covering.sets import Sets
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.runtime.job import Job
 from otmodel.solvers import highs_run
 from otmodel.solvers.matrices import Matrices
 from otmodel.solvers.process import Task
-from otmodel.solvers.run import OBJECTIVE_SIZE, Controls
+from otmodel.solvers.run import OBJECTIVE_SIZE, Controls, Findings
 
 # Proof constant: the solver's tolerance, by which each variable may shift the scaled objective.
 TOLERANCE = 1e-9
@@ -39,23 +40,44 @@ def most_load(
         row_lower=np.append(owed, -np.inf),
         row_upper=np.append(np.full(len(loads), np.inf), count),
     )
-    chosen, bound = _minimise(job, model, -scale * cutoff)
+    chosen, bound = _minimise(job, model, -scale * cutoff, is_any_enough=job.target is not None)
     return chosen, -bound / scale
 
 
-def fewest_sets(job: Job, sets: Sets, count: int, nodes: int | None) -> tuple[Ints | None, bool]:
+def fewest_sets(job: Job, sets: Sets, count: int) -> tuple[Ints | None, bool]:
     """Look for `count` sets that cover all. Return any, and whether there are proved to be none."""
-    size, points = sets.matrix.shape
-    ones, rows = np.ones(size), sparse.csc_array(sets.matrix.T, dtype=float)
-    model = Matrices(
-        0.0, ones, 0 * ones, ones, ones > 0, rows, np.ones(points), np.full(points, np.inf)
-    )
-    chosen, bound = _minimise(job, model, count + 0.01, nodes, is_any_enough=True)
+    chosen, bound = _minimise(job, _cover_model(sets, True), count + 0.01, is_any_enough=True)
     return (chosen if chosen is not None and len(chosen) <= count else None), bound > count
 
 
+def fractional_cover(job: Job, sets: Sets) -> tuple[Floats, float]:
+    """Cover all with the least sum of fractions of sets. Return those, and a bound on their sum.
+
+    At any prices, a cover needs at least their sum over the worth of the best set.
+    """
+    found = _run(job, _cover_model(sets, False), Controls(relax=True))
+    if found.values is None or found.duals is None:
+        return np.zeros(len(sets)), 0.0
+    prices = found.duals.clip(min=0)
+    return found.values, float(prices.sum() / sets.worths(prices).max() * (1 - ROUNDING))
+
+
+def _cover_model(sets: Sets, is_whole: bool) -> Matrices:
+    size, points = sets.matrix.shape
+    return Matrices(
+        offset=0.0,
+        cost=np.ones(size),
+        lower=np.zeros(size),
+        upper=np.full(size, 1.0 if is_whole else np.inf),
+        integer=np.full(size, is_whole),
+        rows=sparse.csc_array(sets.matrix.T, dtype=float),
+        row_lower=np.ones(points),
+        row_upper=np.full(points, np.inf),
+    )
+
+
 def _minimise(
-    job: Job, model: Matrices, cutoff: float, nodes: int | None = None, is_any_enough: bool = False
+    job: Job, model: Matrices, cutoff: float, is_any_enough: bool
 ) -> tuple[Ints | None, float]:
     """Return the sets of the best solution, and a bound that is no higher than the `cutoff`."""
     margin = TOLERANCE * (len(model.cost) + np.abs(model.cost).sum())
@@ -64,12 +86,16 @@ def _minimise(
         seed=job.options.seed,
         presolve=False,
         heuristics=False,
-        target=cutoff if is_any_enough or job.target is not None else -np.inf,
+        strong_branching=False,
+        target=cutoff if is_any_enough else -np.inf,
         options={"objective_bound": float(cutoff + margin)},
-        node_limit=nodes,
     )
-    task = Task("HiGHS", partial(highs_run.minimise, model, np.full(len(model.cost), np.nan)))
-    run = task.run_apart if model.rows.nnz > OWN_PROCESS_ABOVE else task.run_here
-    found = run(controls, job.clock)
+    found = _run(job, model, controls)
     chosen = None if found.values is None else np.flatnonzero(found.values[model.integer] > 0.5)
     return chosen, min(found.run.bound - margin, cutoff)
+
+
+def _run(job: Job, model: Matrices, controls: Controls) -> Findings:
+    task = Task("HiGHS", partial(highs_run.minimise, model, np.full(len(model.cost), np.nan)))
+    is_large = model.integer.any() and model.rows.nnz > OWN_PROCESS_ABOVE
+    return (task.run_apart if is_large else task.run_here)(controls, job.clock)

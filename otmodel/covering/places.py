@@ -106,7 +106,7 @@ class Sites:
 
     def plan(self, chosen: Sets, points: Ints) -> Links:
         """Place a UAV for each of the `chosen` sets of these `points`."""
-        return self._at(np.unique(chosen.labels))
+        return self._at(chosen.labels)
 
     def near(self, positions: Floats) -> Links:
         """Make a plan of the usable candidates that are nearest to these `positions`."""
