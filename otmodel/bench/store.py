@@ -142,7 +142,8 @@ def _require_true(result: Result) -> None:
     scored = score(result.instance, result.solution)
     if not scored.feasible:
         raise InputError(scored.violations[0])
-    claims = {"power": result.power, "objective": result.objective and result.objective.value}
+    value = None if result.objective is None else result.objective.value
+    claims = {"power": result.power, "objective": value}
     for name, claimed in claims.items():
         true, instance = getattr(scored, name), result.instance
         unit = instance.unit if name == "power" else instance.criterion.unit

@@ -109,8 +109,8 @@ def record(
 
     best = replace(
         best,
-        bound=tightest(bound, known and known.bound),
-        verified_bound=tightest(bound if verified else None, known and known.verified_bound),
+        bound=tightest(bound, (known or found).bound),
+        verified_bound=tightest(bound if verified else None, (known or found).verified_bound),
     )
     if best == known:
         return False
