@@ -6,6 +6,7 @@ import numpy as np
 
 from otmodel.engine.node import Node
 from otmodel.engine.tree import Tree
+from otmodel.problem.arrays import Floats
 from otmodel.problem.cells import CellProblem
 
 # With whole points, a load is branched on if it explains this share of the gap.
@@ -29,8 +30,8 @@ def branch(node: Node, gap: float) -> list[CellProblem]:
     Points of equal weight need no such branch: at given loads, their relaxation is whole.
     """
     problem, (load, mean, gain) = node.problem, node.mean_columns
-    if node.last is not None:  # a mean cell that passes its cap also pays that cap's multiplier
-        gain = gain * (1 + node.last.cap_multipliers)
+    if problem.fills_caps and node.last is not None:
+        gain = gain + node.last.cap_multipliers * (gain + _power_of_fraction(problem, load))
     width = problem.max_load - problem.min_load
     divisible = width > np.maximum(0.99 * problem.load_step, 1e-10 * problem.max_load)
     gain = np.where(divisible, gain, -np.inf)
@@ -41,6 +42,15 @@ def branch(node: Node, gap: float) -> list[CellProblem]:
         gain = np.where(divisible, mean * width / np.maximum(problem.max_load, 1e-300), -np.inf)
     uav = int(gain.argmax())
     return _on_load(problem, uav, load[uav]) if divisible[uav] else []
+
+
+def _power_of_fraction(problem: CellProblem, loads: Floats) -> Floats:
+    """Estimate the power at stake where a capped UAV's mean load lies between two steps."""
+    if problem.load_step == 0:
+        return 0 * loads
+    fraction = (loads - problem.base_load) / problem.load_step % 1
+    caps = np.where(problem.max_power < np.inf, problem.max_power, 0.0)
+    return caps * fraction * (1 - fraction) * problem.load_step / loads.clip(min=problem.load_step)
 
 
 def _on_load(problem: CellProblem, uav: int, load: float) -> list[CellProblem]:

@@ -5,10 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from otmodel.association.relaxation import Polish
+from otmodel.engine.candidates import Candidates
 from otmodel.engine.goal import Goal
 from otmodel.engine.node import Node
 from otmodel.engine.reduction.core import regrets_at
 from otmodel.engine.tree import Stage, Tree
+from otmodel.heuristics.candidates.capped import CappedAnnealing
 from otmodel.heuristics.cells.beam import beam_search, is_packing
 from otmodel.heuristics.cells.lemma1 import improve, split_optimum
 from otmodel.heuristics.cells.repair import repair
@@ -20,6 +22,8 @@ BEAM_WIDTH = 500
 SAME_OBJECTIVE = 1e-7
 # A search on a table of this size ends within a tenth of a second of its clock.
 QUICK_PAIRS = 1_000_000
+# Each annealing waits until the tree has this many times the nodes that it had at the last.
+ANNEALING_PERIOD = 1.5
 
 
 def round_node(polish: Polish, tree: Tree[Node], node: Node, stage: Stage) -> None:
@@ -44,6 +48,31 @@ def repair_node(tree: Tree[Node], node: Node, stage: Stage) -> None:
     multipliers = np.r_[node.dual.prices[problem.point_count :], of_caps]
     repaired = repair(problem, rows, start, regrets, multipliers, goal.size, goal.job.clock)
     goal.offer(node.completed(repaired))
+
+
+@dataclass(eq=False)
+class Anneals:
+    """Anneals cells that fill their caps now and then, from the incumbent or the node's in turn."""
+
+    rng: np.random.Generator
+    due: float = 1
+    turns: int = 0
+
+    def __call__(self, tree: Tree[Node], node: Node, stage: Stage) -> None:
+        goal, job = tree.goal, tree.goal.job
+        sites = Candidates.held(goal.problem)
+        if (
+            stage is not Stage.END
+            or tree.proof.nodes < self.due
+            or not CappedAnnealing.suits(sites)
+        ):
+            return
+        self.due, self.turns = ANNEALING_PERIOD * tree.proof.nodes + 1, self.turns + 1
+        start = goal.best
+        if self.turns % 2 == 0:
+            start = improve(goal.problem, node.rounded(), job.clock, job.workers)
+        if start.is_valid:
+            goal.offer(CappedAnnealing(sites, self.rng).cheaper(start, job.clock).shares)
 
 
 @dataclass(eq=False)

@@ -59,6 +59,16 @@ class Candidates:
         optional, count = posed.problem.role == Role.NEW, posed.problem.uav_count
         return Candidates(posed, count, ~optional, optional, count)
 
+    @staticmethod
+    def held(problem: CellProblem) -> "Candidates":
+        """Pose an association problem as a selection in which every UAV has to stay.
+
+        It has no instance or positions, so it cannot make a `solution`.
+        """
+        stays, count = np.ones(problem.uav_count, np.bool_), problem.uav_count
+        posed = Posed(None, None, np.arange(problem.point_count), problem)  # type: ignore[arg-type]
+        return Candidates(posed, count, stays, ~stays, count)
+
     def region(self, sites: Ints, points: Ints, count: int) -> "Candidates":
         """Pose the problem of serving these points with `count` of these optional candidates."""
         problem, positions = self.problem.only(sites).keeping(points), self.posed.positions[sites]

@@ -22,7 +22,7 @@ LONGEST_STEP = 2.0
 def marginal_costs(problem: CellProblem, cells: Cells) -> MarginalCosts:
     """Compute the marginal costs at the `cells`. Under penalties, they count the caps too."""
     plain, penalties = MarginalCosts.at(problem, cells), problem.loss[problem.is_rest]
-    if not (problem.is_capped and cells.is_valid and problem.has_penalties):
+    if not (problem.fills_caps and cells.is_valid):
         return plain
     slopes = problem.cost.power_alone().marginal(cells.loads, cells.loss_sums)
     budgets = problem.max_power + slopes * cells.loads

@@ -10,6 +10,7 @@ from otmodel.check.evaluation import score
 from otmodel.deployment.rules import power_alone
 from otmodel.engine.candidates import Candidates
 from otmodel.engine.tree import BoundedCells
+from otmodel.heuristics.candidates.capped import CappedAnnealing
 from otmodel.methods.among import first_choice, proved_choice
 from otmodel.methods.plans import Params, Planner
 from otmodel.problem.cells import no_cells
@@ -50,6 +51,24 @@ def most_among(job: Job, params: Params | None = None) -> Outcome:
     found = proved_choice(candidates, guide, costing.aimed(part, guide.objective), params)
     outcome = _outcome(costing, found, candidates.solution, True)
     return replace(outcome, association_bound=outcome.bound)
+
+
+def balanced_at_sites(job: Job) -> Solution:
+    """Anneal the job's cells towards the least share of a cap that any station uses.
+
+    Split points need no annealing, and stay as they are.
+    """
+    assert job.cells is not None
+    if job.instance.split:
+        return job.cells
+    instance = replace(job.instance, serve=0)
+    candidates = Candidates.of(instance, job.workers)
+    candidates = candidates.with_problem(Costing.of(instance, candidates.posed, 1.0).posed.problem)
+    start, rng = candidates.cells(job.cells), np.random.default_rng(job.options.seed)
+    if not (start.is_valid and CappedAnnealing.suits(candidates)):
+        return job.cells
+    annealing = CappedAnnealing(candidates, rng)
+    return candidates.solution(annealing.balanced(start, job.clock, job.instance.most_unserved))
 
 
 def _relaying(job: Job, costing: Costing, as_solution: Callable[[Shares], Solution]) -> Job:

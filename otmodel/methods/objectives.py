@@ -1,50 +1,83 @@
-"""The method exact for each objective, and what it says when the rules leave no solution."""
+"""The method exact for each objective. All of them rest on the question of the most served."""
 
 from dataclasses import replace
 
 from otmodel.association.feasibility import NoCells
 from otmodel.check.evaluation import score
 from otmodel.deployment.bound.proof import QUICK_GAP
+from otmodel.deployment.most_served import balanced
+from otmodel.methods.most_at_sites import balanced_at_sites
 from otmodel.methods.most_served import MostServed
 from otmodel.methods.recipes import exact as least_cost
 from otmodel.problem.outcome import Outcome
+from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
-from otmodel.serving.question import asking, needed_load, serving_most
+from otmodel.serving.question import NO_PLAN, asking, is_refuted, serving_most
 from otmodel.serving.thrift import thrifty
-from otmodel.serving.tightest import tightest
-
-# The share of the time that is kept to lower the power of a plan that serves the most.
-THRIFT_SHARE = 0.04
+from otmodel.serving.tightest import TightestParams, tightest
 
 
 def exact(job: Job) -> Outcome:
     """Optimise the instance's objective, and prove a bound on it."""
-    instance = job.instance
-    if instance.criterion.is_cost:
-        return least_cost(job)
-    if instance.criterion.is_limit:
-        is_quick = instance.fleet.altitude is not None and not job.options.prove
-        return tightest(job, MostServed(), QUICK_GAP * is_quick)
-    return _most_served(job) if instance.objective == "served" else MostServed()(job)
-
-
-def _most_served(job: Job) -> Outcome:
-    """Serve the most with no least share, and then see whether that share is reached."""
     instance, answer = job.instance, MostServed()
-    asked, needed = serving_most(instance), needed_load(instance)
-    outcome = answer(replace(job, instance=asked).within(1 - THRIFT_SHARE))
-    plan, bound = outcome.solution, outcome.bound
+    is_free = instance.fleet.altitude is not None
+    if instance.criterion.is_limit:
+        enough = QUICK_GAP if is_free and not job.options.prove else 0.0
+        return tightest(job, answer, balanced if is_free else balanced_at_sites, enough)
+    if instance.objective == "served":
+        return _most_served(job, answer)
+    optimise = least_cost if instance.criterion.is_cost else answer
+    try:
+        return optimise(job)
+    except NoCells as failure:
+        if failure.proved:
+            raise
+        return optimise(job.starting_from(_any_plan(job, answer, failure)))
+
+
+def _any_plan(
+    job: Job, answer: MostServed, failure: NoCells, start: Solution | None = None
+) -> Solution:
+    """Look for a plan that keeps all rules, with ever new seeds, until the time is up.
+
+    Raise `NoCells` once a bound shows that there is none, and the `failure` if the time runs out.
+    """
+    asked, seed = serving_most(job.instance), job.options.seed % 2**62
+    while not job.clock.should_stop():
+        question = asking(job.with_options(seed=seed), asked, start)
+        try:
+            outcome = answer(question)
+        except NoCells as own:
+            outcome = own.outcome
+        if outcome.solution is not None and score(job.instance, outcome.solution).feasible:
+            return outcome.solution
+        if is_refuted(question, outcome):
+            raise NoCells(outcome.infeasible or NO_PLAN)
+        seed, start = seed + 1, None
+    raise failure
+
+
+def _most_served(job: Job, answer: MostServed) -> Outcome:
+    """Serve the most with no least share. Only if that share is missed does it have a part."""
+    instance, asked = job.instance, serving_most(job.instance)
+    most = replace(job, instance=asked).within(1 - TightestParams.thrift)
+    try:
+        outcome = answer(most)
+    except NoCells as failure:
+        if failure.proved:
+            raise
+        outcome = answer(most.starting_from(_any_plan(job, answer, failure)))
+    plan = outcome.solution
     if plan is None or not score(instance, plan).feasible:
-        if bound is None or bound >= needed:
-            outcome = answer(asking(job, asked, plan))
-            plan = outcome.solution
-            bound = min((b for b in (bound, outcome.bound) if b is not None), default=None)
-        if plan is None or not score(instance, plan).feasible:
-            raise NoCells(
-                "the share to serve is out of reach", bound is not None and bound < needed
-            )
+        if is_refuted(asking(job, asked), outcome):
+            raise NoCells(NO_PLAN)
+        plan = _any_plan(job, answer, NoCells(None), plan)
     scored = score(instance, plan)
     cheap = thrifty(replace(job, instance=asked), plan, scored.served * (1 + 1e-9))
     found = score(instance, cheap)
-    is_as_good = found.feasible and found.objective >= scored.objective * (1 - 1e-11)
-    return replace(outcome, solution=cheap if is_as_good else plan, bound=bound)
+    if not (found.feasible and found.objective >= scored.objective * (1 - 1e-11)):
+        cheap = plan
+    is_in_place = instance.fleet.altitude is None
+    return replace(
+        outcome, solution=cheap, association_bound=outcome.bound if is_in_place else None
+    )

@@ -13,7 +13,7 @@ from otmodel.association.diving import Dives
 from otmodel.association.models import AnyPacking, SmallModel, solve_full_model
 from otmodel.association.priced import Formulate, PricedModels, PricedParams
 from otmodel.association.relaxation import CellParams, CellRelaxation, Polish
-from otmodel.association.rounding import Lemma1Polish, repair_node, round_node
+from otmodel.association.rounding import Anneals, Lemma1Polish, repair_node, round_node
 from otmodel.engine.ascent import AscentParams
 from otmodel.engine.candidates import Candidates
 from otmodel.engine.dual import DualBound
@@ -118,15 +118,9 @@ class Planner:
             return solve_full_model(problem, start, job)
         if not start.is_valid and propagate(problem, []) is None:
             return _impossible(problem)
-        if (
-            problem.is_capped
-            and self.style is Style.SEARCH
-            and start.is_valid
-            and problem.has_penalties
-        ):
-            return self.search_tree(
-                Goal(_within_caps(problem) or problem, start, job, limit)
-            ).search()
+        if self.style is Style.SEARCH and start.is_valid and problem.fills_caps:
+            narrowed = _within_caps(problem) or problem
+            return self.search_tree(Goal(narrowed, start, job, limit)).search()
         if problem.is_capped or (self.style is Style.SEARCH and not start.is_valid):
             return self._constrained(problem, start, job, limit)
         if self.style is Style.SEARCH:
@@ -223,7 +217,10 @@ class Planner:
             points = params.named_model_points  # but this model is one linear program
         if options.formulation is not None or options.solver != "highs":
             points = params.named_model_points
-        heuristics = (partial(round_node, polish), Dives(polish)) if params.rounding else ()
+        heuristics: list[Heuristic[Node]] = [partial(round_node, polish), Dives(polish)]
+        if goal.problem.fills_caps:
+            heuristics[1] = Anneals(np.random.default_rng(options.seed))
+        heuristics *= params.rounding
         parts = Parts(relaxation, branch_on_cells, heuristics, [SmallModel(points, polish)])
         return Tree(goal, parts)
 

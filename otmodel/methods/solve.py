@@ -13,11 +13,13 @@ from threadpoolctl import threadpool_limits
 
 from otmodel.association.feasibility import NoCells, require_room
 from otmodel.check.evaluation import score
+from otmodel.check.rules import rules_of
 from otmodel.formulations.registry import choose_formulation, is_restriction, require_loads_taken
 from otmodel.methods.certified import require_certifiable, run_and_prove
 from otmodel.methods.conclude import conclude
 from otmodel.methods.objectives import exact
 from otmodel.methods.registry import METHODS, PROVING_METHODS, Heuristic
+from otmodel.methods.shortfall import with_shortfall
 from otmodel.methods.snapshots import taking_snapshots
 from otmodel.methods.starting import with_start
 from otmodel.methods.warm_up import warm_up
@@ -82,6 +84,8 @@ def solve(
             InputWarning,
             stacklevel=2,
         )
+    # Any rule can make a solve ask how much could be served.
+    may_leave_out = not instance.criterion.is_cost or any(rule.name for rule in rules_of(instance))
     free, is_capped = not instance.fleet.is_placed, instance.fleet.has_limit("max_power")
     warm_up(
         free=free or method == "kmeans",
@@ -89,6 +93,7 @@ def solve(
         models=method == "milp" or options.strengthen or (is_capped and method == "exact"),
         candidates=instance.fleet.has_choice and (method == "exact" or bool(certificate)),
         certificate=certificate is not None,
+        covering=may_leave_out and method in PROVING_METHODS,
         threads=options.threads,
     )
     with running(instance, options, on_progress) as job, taking_snapshots(job, on_snapshot):
@@ -98,6 +103,8 @@ def solve(
             outcome = run(job)
         except NoCells as failure:
             outcome = failure.outcome
+        if method in PROVING_METHODS:
+            outcome = with_shortfall(job, outcome)
         result = conclude(job, outcome)
     _warn_if_no_model(result)
     is_cut_short = result.solution is None or result.stopped_by == "interrupt"

@@ -38,9 +38,12 @@ class Wholeness(NamedTuple):
         """Keep points whole wherever that lifts the bound of an association problem."""
         within = problem.ceiling if prices_whole_points(problem) else 0.0
         has_heavy = len(heavy_points(problem)) > 0
-        if problem.is_capped and problem.has_penalties and not has_heavy:
-            if problem.point_count > FULL_CELL * problem.uav_count:
-                return Wholeness()
+        if (
+            problem.fills_caps
+            and not has_heavy
+            and problem.point_count > FULL_CELL * problem.uav_count
+        ):
+            return Wholeness()
         return Wholeness(within, is_coarse(problem), has_heavy, has_small_cells(problem))
 
     def price(

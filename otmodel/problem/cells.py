@@ -119,11 +119,15 @@ class CellProblem:
     @cached_property
     def has_costs(self) -> bool:
         """Whether the objective holds anything besides the UAVs' power."""
-        return self.has_penalties or not self.cost.is_power or self.tolls is not None
+        return self._has_penalties or not self.cost.is_power or self.tolls is not None
 
     @property
-    def has_penalties(self) -> bool:
-        """Whether it costs anything to leave users out."""
+    def fills_caps(self) -> bool:
+        """Whether there are power caps, and penalties that drive the cells up to them."""
+        return self.is_capped and self._has_penalties
+
+    @property
+    def _has_penalties(self) -> bool:
         return bool(self.loss[self.is_rest].any() or self.base_loss[self.is_rest].any())
 
     @property

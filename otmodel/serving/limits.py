@@ -39,10 +39,11 @@ class Limit:
     """The limit that is the objective of the `instance`, as a *level* that is to be minimised.
 
     The level is the objective's value, or its inverse if that is maximised. No level below
-    `tightest` can be asked for. The plans of a question fit the next one if it `keeps_fleet`.
+    `tightest` can be asked for. The plans of a question fit the next one if it `keeps_fleet`. If it
+    `is_cap`, a plan that uses less of its power caps has a lower level.
     """
 
-    tightest, keeps_fleet = 0.0, True
+    tightest, keeps_fleet, is_cap = 0.0, True, False
 
     def __init__(self, instance: Instance) -> None:
         self.instance = instance
@@ -68,7 +69,7 @@ class Limit:
 
 
 class MaxPower(Limit):
-    tightest = SMALLEST_CAP
+    tightest, is_cap = SMALLEST_CAP, True
 
     def questions(self, level: float) -> Iterator[Question]:
         fleet = self.instance.fleet
@@ -83,7 +84,7 @@ class MaxPower(Limit):
 
 
 class Rate(Limit):
-    tightest = 1 / HIGHEST_RATE
+    tightest, is_cap = 1 / HIGHEST_RATE, True
 
     def questions(self, level: float) -> Iterator[Question]:
         radio = self.instance.radio

@@ -17,6 +17,7 @@ from otmodel.runtime.job import Job
 # Finds a plan that serves much and perhaps a bound, for a job that `asking` has made.
 Answerer = Callable[[Job], Outcome]
 
+NO_PLAN = "no plan keeps all the rules"
 # Proof constant: `check` forgives this share of the load, beyond the tolerance of the limit.
 FORGIVEN = 2e-12
 
@@ -42,6 +43,13 @@ def asking(job: Job, asked: Instance, start: Solution | None = None) -> Job:
     if start is None:
         return part
     return replace(part, positions=start.positions, cells=trimmed(asked, start))
+
+
+def is_refuted(question: Job, answer: Outcome) -> bool:
+    """Tell whether the `answer` proves that the question's target cannot be reached."""
+    assert question.target is not None
+    is_short = answer.bound is not None and answer.bound < question.target
+    return is_short or answer.infeasible is not None
 
 
 def trimmed(instance: Instance, solution: Solution) -> Solution | None:

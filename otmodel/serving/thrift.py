@@ -25,7 +25,8 @@ def thrifty(job: Job, plan: Solution, share: float) -> Solution:
     with suppress(InputError, NoCells):
         instance = replace(job.instance, objective="power", serve=min(share, 1.0))
         part = replace(job, instance=instance, target=None).part().starting_from(plan)
-        found = alternate(part, by_lemma1, ROUGH_GAIN).solution
+        can_move = instance.fleet.altitude is not None
+        found = (alternate(part, by_lemma1, ROUGH_GAIN) if can_move else by_lemma1(part)).solution
         assert found is not None
         return min(plan, found, key=lambda solution: score(instance, solution).power)
     return plan

@@ -5,7 +5,7 @@ caps are priced, and each UAV's price follows how often it passes its cap. In a 
 the points near a border move, and the UAVs stay where they are.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -55,7 +55,7 @@ class CappedAnnealing:
     def suits(candidates: Candidates) -> bool:
         problem = candidates.problem
         is_plain = not (problem.split or problem.cost.has_opening or problem.min_load.any())
-        return problem.is_capped and problem.has_penalties and is_plain
+        return problem.fills_caps and is_plain
 
     def cheaper(self, start: Cells, clock: Clock) -> Cells:
         """Find cells of a lower objective, or return the `start`."""
@@ -81,9 +81,7 @@ class CappedAnnealing:
             regrets = problem.weights * (others - np.where(own < np.inf, own, 0))
             movers = np.sort(np.argsort(regrets, kind="stable")[: params.points * len(chosen)])
             held = np.setdiff1d(np.arange(len(owners)), movers)
-            posed = replace(candidates.posed, problem=problem.deciding(held, owners[held]))
-            stays = np.ones(len(chosen), np.bool_)
-            candidates, sites = Candidates(posed, len(chosen), stays, ~stays, len(chosen)), owners
+            candidates, sites = Candidates.held(problem.deciding(held, owners[held])), owners
         else:
             sites = chosen[owners]
         data = Data.of(candidates)

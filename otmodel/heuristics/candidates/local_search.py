@@ -11,6 +11,7 @@ from otmodel.engine.candidates import Candidates, at_candidates
 from otmodel.engine.cap_prices import marginal_costs
 from otmodel.engine.marginal import MarginalCosts, cheapest_uavs
 from otmodel.heuristics.candidates.annealing import HOT, WARM, Annealing
+from otmodel.heuristics.candidates.capped import CappedAnnealing
 from otmodel.heuristics.candidates.swaps import GROUNDED, SwapTable, swap_search
 from otmodel.heuristics.cells.lemma1 import improve, lemma1_cells, with_fewer_uavs
 from otmodel.location.starts import draw
@@ -71,12 +72,19 @@ class LocalSearch:
 
     def improved(self, best: Cells, is_rough: bool = False) -> Cells:
         """Anneal where that suits, and otherwise perturb a fixed number while that gains."""
-        candidates, clock, failures = self._candidates, self._job.clock, 0
+        candidates, clock = self._candidates, self._job.clock
         if not 0 < best.objective < np.inf or clock.should_stop():
             return best
         self._job.log.report(best.objective, of=best.shares)
+        if CappedAnnealing.suits(candidates):
+            best = self._perturbations(best)
+            return CappedAnnealing(candidates, self._rng).cheaper(best, clock)
         if Annealing.suits(candidates):
             return Annealing(candidates, self._rng).run(best, HOT if is_rough else WARM, clock)
+        return self._perturbations(best)
+
+    def _perturbations(self, best: Cells) -> Cells:
+        candidates, clock, failures = self._candidates, self._job.clock, 0
         if candidates.branch.is_decided or candidates.has_opening:
             return best
         patience = PATIENCE + (0 if candidates.is_p_median else candidates.expected)
