@@ -6,15 +6,12 @@ from dataclasses import replace
 
 from otmodel.association.feasibility import NoCells
 from otmodel.association.steps import by_lemma1
-from otmodel.check.evaluation import score
 from otmodel.deployment.alternation import ROUGH_GAIN, alternate, from_several_starts
 from otmodel.deployment.bound.coverage import require_coverage
 from otmodel.deployment.bound.proof import GlobalBound, left_out_rules
 from otmodel.deployment.global_search import MANY_POINTS, deploy
 from otmodel.deployment.rules import (
     positions_matter,
-    power_alone,
-    relaxed,
 )
 from otmodel.methods.at_sites import by_proof
 from otmodel.oracles.box.envelope import unbounded_because
@@ -40,13 +37,7 @@ def anywhere(job: Job) -> Outcome:
     if not bounding:
         return _with_proved_cells(job, _converged(job, searching))
     proof = GlobalBound(job.within(bounding))
-    try:
-        solution = _converged(job, searching, proof.begin)
-    except NoCells as failure:
-        if not failure.proved:
-            _require_enough_power(job)
-        raise
-    solution, bound = proof.finish(solution)
+    solution, bound = proof.finish(_converged(job, searching, proof.begin))
     outcome = _with_proved_cells(job, solution)
     if bound == 0 and not job.options.prove:
         return outcome
@@ -91,23 +82,6 @@ def _with_proved_cells(job: Job, solution: Solution) -> Outcome:
     if is_too_late(job, job.instance.fleet.count):
         return Outcome(solution, lemma1_power=math.inf)
     return by_proof(job.starting_from(solution).part())
-
-
-def _require_enough_power(job: Job) -> None:
-    """Raise `NoCells` if a bound on the power alone, without the caps, is above their sum."""
-    most = float(job.instance.fleet.power_cap.sum())
-    if most == math.inf:
-        return
-    loose = power_alone(relaxed(job.instance))
-    job = replace(job.part(), instance=loose)
-    start = if_found(searched, job.within(SEARCH_SHARE_BEFORE_BOUND))
-    if start is not None and score(loose, start).objective > most:
-        bound = GlobalBound(job).finish(start, enough := most * (1 + 1e-9))[1]
-        if bound > enough:
-            raise NoCells(
-                f"wherever they are, the UAVs need at least {bound:.4g} W together, and their "
-                f"power caps add up to {most:.4g} W"
-            )
 
 
 def _converged(

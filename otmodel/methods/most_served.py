@@ -13,6 +13,9 @@ from otmodel.problem.outcome import Outcome
 from otmodel.runtime.job import Job
 from otmodel.serving.question import Answerer
 
+# The share of a question's time for the search, if it starts from the plan of an earlier one.
+WARM_SEARCH_SHARE = 0.15
+
 
 class MostServed:
     """Answers a series of questions about the same users, each from what the last has learnt."""
@@ -35,6 +38,8 @@ class MostServed:
 
     def _anywhere(self, job: Job) -> Outcome:
         searching, bounding = shares_of_time(job)
+        if bounding and job.target is not None and job.cells is not None:
+            searching = WARM_SEARCH_SHARE
         solution = deploy(job.within(searching))
         value = score(job.instance, solution).objective
         if not bounding or (job.target is not None and value >= job.target):

@@ -23,7 +23,13 @@ def exact(job: Job) -> Outcome:
     is_free = instance.fleet.altitude is not None
     if instance.criterion.is_limit:
         enough = QUICK_GAP if is_free and not job.options.prove else 0.0
-        return tightest(job, answer, balanced if is_free else balanced_at_sites, enough)
+        return tightest(
+            job,
+            answer,
+            balanced if is_free else balanced_at_sites,
+            enough,
+            TightestParams(persists=True),
+        )
     if instance.objective == "served":
         return _most_served(job, answer)
     optimise = least_cost if instance.criterion.is_cost else answer
@@ -43,6 +49,7 @@ def _any_plan(
     Raise `NoCells` once a bound shows that there is none, and the `failure` if the time runs out.
     """
     asked, seed = serving_most(job.instance), job.options.seed % 2**62
+    job = job.with_options(prove=job.options.prove or None)  # a bound is the only way to end early
     while not job.clock.should_stop():
         question = asking(job.with_options(seed=seed), asked, start)
         try:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -14,15 +13,14 @@ from otmodel.check.evaluation import score
 from otmodel.location.limits import permitted
 from otmodel.methods.solve import solve
 from otmodel.methods.study import Study, result_row, until_ctrl_c
-from otmodel.problem.airspace import Airspace
 from otmodel.problem.arguments import require_type
 from otmodel.problem.errors import InputError
 from otmodel.problem.fleet import MOST_UAVS, Fleet
 from otmodel.problem.instance import Instance
-from otmodel.problem.losses import LossTable
 from otmodel.problem.pairs import require_table_fits
 from otmodel.problem.result import Result
 from otmodel.problem.solution import Solution
+from otmodel.serving.limits import with_uavs
 
 _NUMBERS = (
     "objective",
@@ -69,22 +67,24 @@ def sweep(
     tries them alone. Each solve has the whole time limit. The first starts from `start`, and the
     others from the solution before. A fleet too small to carry the users at any sensible power has
     the status `overloaded`. `on_start` hears each number as its solve begins. Free positions get a
-    bound only with `prove=True`.
+    bound on the objective only with `prove=True`, but a fleet that is too small is proved so
+    anyway.
     """
     require_type("the instance", instance, Instance)
     require_type("the numbers of UAVs, such as range(1, 6),", uavs, Iterable)
-    fleets = {count: _resized(instance.fleet, count) for count in sorted(set(uavs))}
-    for fleet in fleets.values():
-        require_table_fits(instance, fleet)
+    counts = sorted(set(uavs))
+    for count in counts:
+        _require_resizable(instance.fleet, count)
+        require_table_fits(instance, instance.fleet.resized(count))
     options["prove"] = options.get("prove") or False
     rows: list[dict[str, object]] = []
     results: dict[int, Result] = {}
 
     def solves() -> Iterator[Result]:
         previous = None
-        for count, fleet in fleets.items():
+        for count in counts:
             try:
-                resized = _with_fleet(instance, fleet)
+                resized = with_uavs(instance, count)
             except InputError as error:
                 rows.append({"uavs": count, "status": "overloaded", "note": str(error)})
                 continue
@@ -109,7 +109,8 @@ def sweep(
 def _is_ruled_out(result: Result, power_budget: float | None) -> bool:
     """Tell whether a fleet is proved too small: infeasible, or bounded above its caps or budget."""
     most = result.instance.objective_within(math.inf if power_budget is None else power_budget)
-    is_over = (bound := bound_of(result)) is not None and bound > most
+    bound = bound_of(result) if result.instance.criterion.is_cost else None
+    is_over = bound is not None and bound > most
     return not result.edited and (result.status == "infeasible" or is_over)
 
 
@@ -122,7 +123,7 @@ def _plan_row(result: Result) -> dict[str, object]:
     return {"worst_power": worst, "served": scored.served, "flying": scored.flies[new].sum()}
 
 
-def _resized(fleet: Fleet, count: int) -> Fleet:
+def _require_resizable(fleet: Fleet, count: int) -> None:
     if fleet.kind == "fixed":
         raise InputError("a sweep chooses the positions: give the sites as --candidates")
     if fleet.kind == "free" and not fleet.is_uniform:
@@ -133,19 +134,8 @@ def _resized(fleet: Fleet, count: int) -> Fleet:
         raise InputError(
             f"the number of UAVs must be a whole number in {least}..{most}: {count}{hint}"
         )
-    if count == 0:
-        return replace(fleet.resized(0).at(fleet.existing), airspace=Airspace())
     if fleet.sites is not None and count > (usable := fleet.is_usable[fleet.new].sum()):
         raise InputError(f"{count} UAVs need as many candidates; there are {usable} to use")
-    return fleet.resized(count)
-
-
-def _with_fleet(instance: Instance, fleet: Fleet) -> Instance:
-    """Give the instance another fleet. A loss table keeps its first rows, for the fleet's sites."""
-    radio = instance.radio
-    if isinstance(radio.channel, LossTable) and fleet.is_placed:
-        radio = replace(radio, channel=radio.channel.of_sites(slice(fleet.count)))
-    return replace(instance, fleet=fleet, radio=radio)
 
 
 def _with_idle_uavs(instance: Instance, smaller: Solution) -> Solution:
@@ -155,7 +145,10 @@ def _with_idle_uavs(instance: Instance, smaller: Solution) -> Solution:
     """
     fleet, positions, shares = instance.fleet, smaller.positions, smaller.shares
     missing, scored = fleet.count - len(positions), score(instance, smaller)
-    worst = shares.point[np.argsort(-scored.losses)[:missing]]
+    left_out = np.argsort(-smaller.unserved * instance.users.loads)[
+        : np.count_nonzero(smaller.unserved)
+    ]
+    worst = np.r_[left_out, shares.point[np.argsort(-scored.losses)]][:missing]
     ground = instance.users.xy[np.resize(worst, missing)]
     if fleet.sites is None:
         added = np.column_stack([ground, np.full(missing, positions[-1, 2])])

@@ -59,6 +59,10 @@ class Limit:
         """Bound the level of a plan from below, given that it is above this `level`."""
         return level
 
+    def at_most(self, level: float) -> float:
+        """Find the highest level that can be asked for, up to this one."""
+        return level
+
     def between(self, low: float, high: float) -> float:
         """Choose a level from `low` up to `high`, which is not included."""
         return math.sqrt(low) * math.sqrt(high)
@@ -167,6 +171,9 @@ class Uavs(Limit):
 
     def above(self, level: float) -> float:
         return level + 1
+
+    def at_most(self, level: float) -> float:
+        return math.floor(level)
 
     def between(self, low: float, high: float) -> float:
         return (low + high - 1) // 2

@@ -1,9 +1,12 @@
 """The tightest limit, by bisection: a limit can be kept if and only if enough can be served.
 
 A plan at one level lowers the upper end to the plan's own level, and a bound below the load that is
-needed raises the lower end. Near the optimum, a question may stay open in the time that it is
-given. The search then closes in on the open levels from both sides, and returns to them with more
-time.
+needed raises the lower end. Near the optimum a plan is found much sooner than a level is refuted,
+and a question may stay open in its time. So the search has three stages:
+
+1. Quick questions bisect. Past an open one, they go on only above it, for a better plan.
+2. One long question tries to refute the level just below the plan's, which would end the search.
+3. If that stays open, long questions raise the lower end.
 """
 
 import itertools
@@ -11,6 +14,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 
 from otmodel.association.feasibility import NoCells
 from otmodel.check.evaluation import score
@@ -31,21 +35,35 @@ LEAST_STEP = 4e-9
 
 @dataclass(frozen=True)
 class TightestParams:
-    """A question first gets the share `first_time` of the time, and `growth` times more each round.
+    """The shares of the time, and where a span of levels is too narrow to be worth a question.
 
-    A round ends when the ends are within the share `closeness` of the span of the open levels, or
-    within `finest` of the gap at its start. With no lower end, the first level is a factor
-    `descent` below the plan's. Balancing ends after so many `failures`. The search leaves the share
-    `thrift` of the time to lower the plan's power.
+    A `quick` question gets a share of the whole time. The `closing` one, which is seldom settled if
+    it is `closing_caps`, and each `raising` one get shares of what is left. So does `balancing`,
+    which also ends after so many `failures` in a row, or after the share `idle` of the time without
+    a gain. The share `thrift` is kept to lower the plan's power.
+
+    Above an open level, a span is narrow at the share `finest` of the plan's level. Below one, it
+    is narrow at the share `closeness` of the gap. With no lower end, the first level is a factor
+    `descent` below the plan's. If the search `persists`, it looks for a first plan until the time
+    is up.
     """
 
-    first_time: float = 1 / 30
-    growth: float = 2.5
-    closeness: float = 0.5
-    finest: float = 2e-3
-    descent: float = 1.5
+    quick: float = 1 / 60
+    closing: float = 0.6
+    closing_caps: float = 0.05
+    raising: float = 0.35
+    balancing: float = 0.3
+    failures: int = 8
+    idle: float = 0.06
     thrift: float = 0.04
-    failures: int = 5
+    finest: float = 1e-4
+    closeness: float = 0.1
+    descent: float = 1.5
+    persists: bool = False
+
+
+class Verdict(Enum):
+    PLAN, REFUTED, OPEN = auto(), auto(), auto()
 
 
 def tightest(
@@ -57,8 +75,8 @@ def tightest(
 ) -> Outcome:
     """Find a plan that keeps the tightest limit, and a bound on that limit if `answer` gives any.
 
-    Under caps, `balance` looks for a better plan whenever a question stays open. Once the gap is
-    below `enough`, such a question ends the search.
+    Under caps, `balance` looks for better plans in place of questions. No long question is asked
+    once the gap is below `enough`.
     """
     return _Bisection(job, answer, balance, enough, params).run()
 
@@ -79,126 +97,139 @@ class _Bisection:
         self.balance = balance if self.limit.is_cap else None
         self.low, self.high, self.descents = 0.0, math.inf, 0
         self.best: Solution | None = None
-        self.seeds = itertools.count(job.options.seed % 2**62)
         self.source: tuple[Question, Solution] | None = None
         self.clock, self.last = job.within(1 - params.thrift).clock, Outcome()
+        self.seconds, self.seeds = self.clock.remaining, itertools.count(job.options.seed % 2**62)
 
     def run(self) -> Outcome:
-        job = self.job
-        if job.cells is not None:
-            self._take(job.cells)
-        elif not self._ask(math.inf, self.clock.remaining) or self.best is None:
-            is_proved = self.low == math.inf
-            raise NoCells(self.last.infeasible or (NO_PLAN if is_proved else None), is_proved)
-        seconds = self.params.first_time * self.clock.remaining
-        while self._round(seconds):
-            seconds *= self.params.growth
-        if self.source is not None:
+        self._first_plan()
+        while self._bisected() and self._closed() is Verdict.PLAN:
+            pass
+        self._raise()
+        if self.source is not None and self.params.thrift:
             question, plan = self.source
-            self._take(question.lifted(self._thrifty(question, plan)), ties=True)
+            question = self._question_at_best() if self.limit.keeps_fleet else question
+            part = replace(self.job, instance=question.instance).part()
+            self._take(question, thrifty(part, plan, self.job.instance.serve), ties=True)
         bound = self.limit.level(min(self.low, self.high)) if self.low else None
         return Outcome(self.best, bound, proof=self.last.proof, model=self.last.model)
 
-    @property
-    def cutoff(self) -> float:
-        """The level at which a bound closes the gap."""
-        return self.high * (1 - max(PRUNING_SHARE * self.job.options.gap, LEAST_STEP))
+    def _share(self, gap: float) -> float:
+        return max(PRUNING_SHARE * max(self.job.options.gap, gap), LEAST_STEP)
 
-    def _round(self, seconds: float) -> bool:
-        """Ask questions of so many `seconds` each. Tell whether more time could settle any."""
-        open_levels, was_cut_short = list[float](), False
-        while self.low < self.cutoff and not self.clock.should_stop():
-            open_levels = [level for level in open_levels if self.low <= level < self.high]
-            if (level := self._next(open_levels)) is None:
-                return was_cut_short
-            began = self.clock.elapsed
-            if not self._ask(level, seconds):
-                was_cut_short |= self.clock.elapsed - began > seconds / 2
-                if not open_levels:
-                    self._balance(seconds)
-                if self.low >= self.high * (1 - self.enough):
-                    return False
-                open_levels.append(level)
-        return False
+    def _cutoff(self, gap: float = 0.0) -> float:
+        """Compute the level whose refutation closes the job's gap, or this wider one."""
+        return self.limit.at_most(self.high * (1 - self._share(gap)))
 
-    def _balance(self, seconds: float) -> None:
-        """Balance the best plan for so many `seconds`, or until that keeps failing."""
-        job, failures = replace(self.job, clock=self.clock.part(seconds)), 0
-        while self.balance and failures < self.params.failures and not job.clock.expired:
+    def _is_open(self, gap: float = 0.0) -> bool:
+        """Tell whether there is time, and a level that a better plan could have."""
+        least = max(self.low, self.limit.tightest)
+        return least < self.high * (1 - self._share(gap)) and not self.clock.should_stop()
+
+    def _first_plan(self) -> None:
+        """Find a plan within the instance's own rules, with ever new seeds. Raise `NoCells`."""
+        if self.job.cells is not None:
+            self._take(Question(self.job.instance), self.job.cells)
+            self.source = None
+        while self.best is None:
+            verdict = self._ask(math.inf, self.clock.remaining)
+            if verdict is Verdict.REFUTED:
+                raise NoCells(self.last.infeasible or NO_PLAN)
+            if verdict is Verdict.OPEN and (self.clock.should_stop() or not self.params.persists):
+                raise NoCells(self.last.failure, proved=False)
+
+    def _bisected(self) -> bool:
+        """Run the first stage, and tell whether a gap is left."""
+        params, floor = self.params, 0.0
+        while self._is_open():
+            low = max(self.low, floor)
+            if floor and (
+                self.balance or low >= min(self._cutoff(), self.high * (1 - params.finest))
+            ):
+                break
+            level = self._between(low, self.high)
+            if self._ask(level, params.quick * self.seconds) is Verdict.OPEN:
+                floor = self.limit.above(level)
+                self._balance()
+        return self._is_open(self.enough)
+
+    def _closed(self) -> Verdict:
+        share = self.params.closing_caps if self.limit.is_cap else self.params.closing
+        return self._ask(self._cutoff(), share * self.clock.remaining)
+
+    def _raise(self) -> None:
+        """Run the last stage, below the lowest level that has stayed open in it."""
+        params, top = self.params, math.inf
+        while self._is_open(self.enough) and (self.low or self.last.bound is not None):
+            top = min(top, self.high)
+            if (
+                top - self.low <= params.closeness * (self.high - self.low)
+                or top <= self.limit.tightest
+            ):
+                return
+            level = min(self._between(self.low, top), self._cutoff(self.enough))
+            if self._ask(level, params.raising * self.clock.remaining) is Verdict.OPEN:
+                top = level
+
+    def _between(self, low: float, high: float) -> float:
+        """Choose a level in a span. From one with no lower end, take ever longer steps down."""
+        limit, cutoff = self.limit, self._cutoff()
+        if low == 0 < limit.tightest:
+            self.descents += 1
+            return max(high / self.params.descent ** min(self.descents**2, 100), limit.tightest)
+        is_last = high == self.high and low >= high * (1 - 3 * self.job.options.gap)
+        return cutoff if is_last else min(limit.between(low, high), cutoff)
+
+    def _ask(self, level: float, seconds: float) -> Verdict:
+        """Ask the questions of a level, and move an end by their answers."""
+        job, all_refuted = replace(self.job, clock=self.clock.part(seconds)), True
+        job = job.with_options(seed=next(self.seeds))
+        start = self.best if self.limit.keeps_fleet else None
+        for has_asked, question in enumerate(self.limit.questions(level)):
+            if has_asked and job.clock.should_stop():
+                return Verdict.OPEN
+            part = asking(job, question.instance, start)
+            try:
+                self.last = self.answer(
+                    part if self.best else replace(part, positions=job.positions)
+                )
+            except NoCells as failure:
+                self.last = failure.outcome
+            if self.last.solution is not None and self._take(question, self.last.solution):
+                return Verdict.PLAN
+            all_refuted &= is_refuted(part, self.last)
+        if not all_refuted:
+            return Verdict.OPEN
+        self.low = max(self.low, self.limit.above(level))
+        self.job.log.report(bound=self.limit.level(min(self.low, self.high)))
+        return Verdict.REFUTED
+
+    def _balance(self) -> None:
+        """Balance the best plan, for as long as that pays."""
+        params, failures, gained_at = self.params, 0, 0.0
+        job = replace(self.job, clock=self.clock).within(params.balancing)
+        while self.balance and failures < params.failures and not job.clock.expired:
+            if job.clock.elapsed - gained_at > params.idle * self.seconds:
+                return
             assert self.best is not None
             question, failures = self._question_at_best(), failures + 1
             posed = replace(question.instance, serve=float(job.instance.serve))
             part = replace(job, instance=posed).part().starting_from(self.best)
             with suppress(NoCells):
-                if self._take(plan := self.balance(part.with_options(seed=next(self.seeds)))):
-                    self.source, failures = (question, plan), 0
+                if self._take(question, self.balance(part.with_options(seed=next(self.seeds)))):
+                    failures, gained_at = 0, job.clock.elapsed
 
     def _question_at_best(self) -> Question:
         level = max(self.high * (1 - LEAST_STEP / 8), self.limit.tightest)
         return next(self.limit.questions(level))
 
-    def _next(self, open_levels: list[float]) -> float | None:
-        """Choose the level to ask for: in the wider of the spans beside the open ones, if any."""
-        limit, params = self.limit, self.params
-        if not open_levels:
-            return self._between(self.low, self.high)
-        first, last = min(open_levels), max(open_levels)
-        narrow = max(params.closeness * (1 - first / last), params.finest)
-        spans = [(limit.above(last), self.high), (self.low, first)]
-        spans = [(low, high) for low, high in spans if low < high * (1 - narrow)]
-        # With no bound at all, the plan comes first, and a level far below it is tried just once.
-        if self.low == 0 and (len(spans) == 2 or first < last / params.descent**2):
-            spans = [span for span in spans if span[0] > 0]
-        if self.balance and self.low > 0 and len(spans) == 2:
-            del spans[0]  # balancing finds plans sooner than a question does
-        return self._between(*min(spans, key=lambda span: span[0] / span[1])) if spans else None
-
-    def _between(self, low: float, high: float) -> float | None:
-        """Choose a level in a span. From one with no lower end, take ever longer steps down."""
-        limit = self.limit
-        if low == 0 < limit.tightest:
-            self.descents += 1
-            level = max(high / self.params.descent ** min(self.descents**2, 100), limit.tightest)
-            return level if level < high * (1 - LEAST_STEP) else None
-        is_last = low >= high * (1 - 2 * self.job.options.gap)
-        return min(high if is_last and high == self.high else limit.between(low, high), self.cutoff)
-
-    def _ask(self, level: float, seconds: float) -> bool:
-        """Move an end by the questions of a level, and tell whether they were settled."""
-        job, all_refuted = replace(self.job, clock=self.clock.part(seconds)), True
-        start = self.best if self.limit.keeps_fleet else None
-        for has_asked, question in enumerate(self.limit.questions(level)):
-            if has_asked and job.clock.should_stop():
-                return False
-            part = asking(job, question.instance, start)
-            if self.best is None:
-                part = replace(part, positions=job.positions)
-            try:
-                self.last = outcome = self.answer(part)
-            except NoCells as failure:
-                self.last = outcome = failure.outcome
-            if outcome.solution is not None and self._take(question.lifted(outcome.solution)):
-                self.source = question, outcome.solution
-                return True
-            all_refuted &= is_refuted(part, outcome)
-        if all_refuted:
-            self.low = max(self.low, self.limit.above(level))
-            self.job.log.report(bound=self.limit.level(min(self.low, self.high)))
-        return all_refuted
-
-    def _take(self, plan: Solution, ties: bool = False) -> bool:
-        """Make the plan the best one if it keeps all rules, and has a lower level."""
-        scored = score(self.job.instance, plan)
+    def _take(self, question: Question, plan: Solution, ties: bool = False) -> bool:
+        """Make a question's plan the best one if it keeps all rules, and has a lower level."""
+        scored = score(self.job.instance, lifted := question.lifted(plan))
         level = self.limit.level(scored.objective)
-        is_better = level <= self.high if ties or self.best is None else level < self.high
+        is_better = level <= self.high if ties else level < self.high
         if not (scored.feasible and is_better):
             return False
-        self.best, self.high = plan, level
-        self.job.log.report(scored.objective, of=plan)
+        self.best, self.high, self.source = lifted, level, (question, plan)
+        self.job.log.report(scored.objective, of=lifted)
         return True
-
-    def _thrifty(self, question: Question, plan: Solution) -> Solution:
-        """Lower the power of a plan, within the level that it has reached."""
-        question = self._question_at_best() if self.limit.keeps_fleet else question
-        part = replace(self.job, instance=question.instance).part()
-        return thrifty(part, plan, self.job.instance.serve)
