@@ -2,6 +2,9 @@
 
 A step maximises the cutting-plane model of the dual function, less a quadratic penalty for leaving
 the best prices so far. It only proposes prices: no bound rests on anything here.
+
+Limits on the prices add a variable for each to the master problem. Those and the convex weights are
+then optimised in turn (Kiwiel, SIAM Journal on Optimization 17, 2007).
 """
 
 from dataclasses import dataclass, replace
@@ -23,6 +26,8 @@ DENSE = 0.05
 SERIOUS, GOOD = 0.05, 0.5
 # Factors on the proximal step: after a good step, a run of serious ones, and a run of overshoots.
 GROW, GROW_SLOWLY, SHRINK = 2.0, 1.3, 1 / 1.5
+# Within limits, the turns end once the trial keeps this share of the mean plane's increase.
+KEPT_SHARE, MOST_TURNS = 0.5, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +45,8 @@ class BundleMethod:
 
     Give `add` the lowest planes at `trial`, then call `propose`, and repeat. `value` is the model
     at the best prices, and `predicted_increase` is how much higher it is at `trial`. The first
-    `permanent` planes are never dropped.
+    `permanent` planes are never dropped. The prices stay between the two rows of any `limits`,
+    which need a `demand`.
     """
 
     def __init__(
@@ -50,7 +56,9 @@ class BundleMethod:
         demand: Floats | None,
         tolerance: float,
         permanent: int = 0,
+        limits: Floats | None = None,
     ) -> None:
+        self._limits, self._blocked = limits, None if limits is None else np.zeros(len(weights))
         self._weights, self._demand, self._tolerance = weights, demand, tolerance
         self._centre, self._scaling, self.bundle = start.prices, start.scaling, start.bundle
         self._step, self._metric = min(start.step, LONGEST_FIRST_STEP), weights * start.scaling
@@ -86,19 +94,35 @@ class BundleMethod:
 
     def propose(self, clock: Clock | None = None) -> None:
         """Solve the master problem for the convex weights, and for the next `trial`."""
+        demand = 0 * self._centre if self._demand is None else self._demand
+        for _ in range(MOST_TURNS):
+            cover = self._cover(demand if self._blocked is None else demand - self._blocked, clock)
+            subgradient = slope = demand - cover
+            self.trial = wanted = self._centre + self._step * self._scaling * slope
+            if self._limits is not None:
+                self.trial = wanted.clip(*self._limits)
+                self._blocked = (wanted - self.trial) / (self._step * self._scaling)
+                subgradient = slope - self._blocked
+            self.predicted_increase = self._model(self.trial)[0] - self.value
+            if self._limits is None or (clock is not None and clock.should_stop()):
+                break
+            rise = (self._weights * slope) @ (self.trial - self._centre)
+            if self.predicted_increase >= KEPT_SHARE * (self.bundle.weights @ self._errors + rise):
+                break
+        penalty = self._step * (self._metric @ subgradient**2)
+        self._is_held_back = penalty > SERIOUS * self.predicted_increase
+        self._drop_idle()
+
+    def _cover(self, demand: Floats, clock: Clock | None) -> Floats:
+        """Find the convex weights for this `demand`, and return the mean of the planes' rows."""
         bundle, costs = self.bundle, self._errors / self._step
         if self._demand is not None:
-            costs = costs - bundle.rows @ (self._metric * self._demand)
+            costs = costs - bundle.rows @ (self._metric * demand)
         weights = np.array(bundle.weights)
         solve_master(self._gram, costs, bundle.groups, weights, clock)
         weights /= np.maximum(np.bincount(bundle.groups, weights), 1e-300)[bundle.groups]
         self.bundle = replace(bundle, weights=weights)
-        subgradient = (0 if self._demand is None else self._demand) - weights @ bundle.rows
-        self.trial = self._centre + self._step * self._scaling * subgradient
-        self.predicted_increase = self._model(self.trial)[0] - self.value
-        penalty = self._step * (self._metric @ subgradient**2)
-        self._is_held_back = penalty > SERIOUS * self.predicted_increase
-        self._drop_idle()
+        return np.asarray(weights @ bundle.rows)
 
     def _model(self, prices: Floats) -> tuple[float, Floats]:
         """Compute the cutting-plane model at `prices`, and each plane's linearisation error."""

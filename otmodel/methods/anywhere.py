@@ -8,7 +8,7 @@ from otmodel.association.feasibility import NoCells
 from otmodel.association.steps import by_lemma1
 from otmodel.deployment.alternation import ROUGH_GAIN, alternate, from_several_starts
 from otmodel.deployment.bound.coverage import require_coverage
-from otmodel.deployment.bound.proof import GlobalBound, left_out_rules
+from otmodel.deployment.bound.proof import GlobalBound
 from otmodel.deployment.global_search import MANY_POINTS, deploy
 from otmodel.deployment.rules import (
     positions_matter,
@@ -41,7 +41,7 @@ def anywhere(job: Job) -> Outcome:
     outcome = _with_proved_cells(job, solution)
     if bound == 0 and not job.options.prove:
         return outcome
-    return replace(outcome, bound=bound, bound_ignores=left_out_rules(job.instance))
+    return replace(outcome, bound=bound)
 
 
 def shares_of_time(job: Job) -> tuple[float, float]:

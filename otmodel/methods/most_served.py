@@ -5,7 +5,7 @@ from functools import cached_property
 
 from otmodel.check.evaluation import score
 from otmodel.covering import is_covering
-from otmodel.deployment.bound.proof import GlobalBound
+from otmodel.deployment.bound.proof import GlobalBound, Memory
 from otmodel.deployment.global_search import deploy
 from otmodel.methods.anywhere import shares_of_time
 from otmodel.methods.most_at_sites import most_among, most_at_positions
@@ -19,6 +19,9 @@ WARM_SEARCH_SHARE = 0.15
 
 class MostServed:
     """Answers a series of questions about the same users, each from what the last has learnt."""
+
+    def __init__(self) -> None:
+        self._memory = Memory()
 
     @cached_property
     def _covering(self) -> Answerer:
@@ -42,6 +45,7 @@ class MostServed:
             searching = WARM_SEARCH_SHARE
         solution = deploy(job.within(searching))
         value = score(job.instance, solution).objective
-        if not bounding or (job.target is not None and value >= job.target):
+        is_utility = job.instance.objective != "served"
+        if not bounding or is_utility or (job.target is not None and value >= job.target):
             return Outcome(solution)
-        return Outcome(*GlobalBound(job.within(bounding)).finish(solution))
+        return Outcome(*GlobalBound(job.within(bounding), self._memory).finish(solution))

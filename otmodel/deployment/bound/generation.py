@@ -1,5 +1,6 @@
 """Column generation: raise a leaf's estimate, with heuristic pricing."""
 
+import math
 from dataclasses import replace
 from itertools import takewhile
 
@@ -43,15 +44,16 @@ def ascended(
 ) -> Leaf:
     """Improve the prices of `start` until its estimate is well past `goal`, or stops rising."""
     master = _Master(start, pricer, goal, tolerance, rng)
+    params = replace(ASCENT, overshoot=math.copysign(ASCENT.overshoot, goal))
     for _ in range(MOST_RESTARTS):
-        ascent = ascend(master, lambda: goal, ASCENT, clock, tolerance)
+        ascent = ascend(master, lambda: goal, params, clock, tolerance)
         steps = max(takewhile(lambda _: not master.is_full, ascent), default=0)
         if clock.should_stop() or steps == ASCENT.most_steps or master.is_full:
             break
         # Prices drift to where heuristic pricing is blind, so look much harder before stopping.
         expected = master.value - max(ASCENT.least_gain(master.value, goal), tolerance)
         master.price(master.method.state.prices, FINAL_STARTS)
-        if master.value > min(expected, (1 + ASCENT.overshoot / 2) * goal):
+        if master.value > min(expected, (1 + params.overshoot / 2) * goal):
             break
     return master.leaf()
 
@@ -63,7 +65,7 @@ class _Master:
         self, start: Leaf, pricer: Pricer, goal: float, tolerance: float, rng: np.random.Generator
     ) -> None:
         self.start, self.zoning, self.pricer, self.rng = start, start.zoning, pricer, rng
-        self.goal, self.tolerance = goal, tolerance
+        self.size_of_goal, self.tolerance = abs(goal), tolerance
         self.size, rules = len(pricer.weights), len(start.zoning.rows)
         self.dual = DualFunction(pricer.weights, self.zoning, self.zoning.rows)
         self.columns: list[PlacedColumn] = []
@@ -71,11 +73,16 @@ class _Master:
         bundle = replace(bundle, weights=start.uavs / self.zoning.counts[bundle.groups])
         self.row_weights = np.append(pricer.weights, np.ones(rules))
         self.others = self._other_planes()
+        limits = None
+        if pricer.ceilings is not None:
+            free = np.full(rules, np.inf)
+            limits = np.array([np.r_[np.zeros(self.size), -free], np.r_[pricer.ceilings, free]])
         self.method = BundleMethod(
             DualState(start.prices, start.scaling, start.step, bundle),
             self.row_weights,
             np.append(np.ones(self.size), np.zeros(rules)),
             tolerance,
+            limits=limits,
         )
         self.step()
 
@@ -92,8 +99,8 @@ class _Master:
 
     def price(self, prices: Floats, random_starts: int) -> None:
         """Add the distinct columns found from the places in use and from random ones."""
-        accuracy = max(self.tolerance, ACCURACY * min(self.method.predicted_increase, self.goal))
-        accuracy /= self.zoning.counts.sum()
+        increase = min(self.method.predicted_increase, self.size_of_goal)
+        accuracy = max(self.tolerance, ACCURACY * increase) / self.zoning.counts.sum()
         known, held = self._known_starts(random_starts // 2), self.zoning.held_zones
         drawn = self._random_starts(random_starts, known[1])
         zones = np.concatenate([known[0], drawn[0], held])

@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from otmodel.check.evaluation import score
 from otmodel.deployment.bound.relaxation import Leaf
 from otmodel.deployment.grounding import without_grounded
+from otmodel.deployment.rules import relaxed, uncapped
 from otmodel.engine.node import Node
 from otmodel.engine.posing import pose
 from otmodel.heuristics.cells.descent import descend
@@ -16,17 +18,23 @@ from otmodel.oracles.box.pricer import starts_of
 from otmodel.oracles.box.zones import LOAD
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.cells import Cells
+from otmodel.problem.links import Links
 from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
 
 # A fractional solution is rounded if its K heaviest columns have this share of its weight.
 NEARLY_INTEGRAL = 0.8
+# At the first prices of the most served, each cell earns this share of the lightest one's load.
+# That counts as at least the share LIGHTEST of the mean load.
+EARNED_SHARE, LIGHTEST = 0.8, 0.5
 
 
 def first_prices(job: Job, merging: Merging, start: Solution, objective: float) -> Floats:
     """Price the merged points in watts, near their marginal costs at the positions of `start`."""
-    posed = pose(merging.instance, start.positions, job.workers)
+    # Merged points may have no cells that keep the caps and the reach.
+    instance = uncapped(job.instance) if merging.is_true else relaxed(merging.instance)
+    posed = pose(instance, start.positions, job.workers)
     flies = start.flies | (job.instance.load_cost.opening == 0)
     problem, stations = without_grounded(posed, flies)
     problem, leaves_out = replace(problem, ceiling=objective), job.instance.leaves_out
@@ -42,6 +50,27 @@ def first_prices(job: Job, merging: Merging, start: Solution, objective: float) 
         # A UAV with no power makes marginal costs near 0, from where the ascent is too slow.
         return prices.clip(min=objective / problem.weights.sum())
     return prices
+
+
+def first_served_prices(job: Job, merging: Merging, start: Solution) -> Floats:
+    """Price the merged points for the most served, so that all cells of `start` earn the same.
+
+    UAVs that are alike do so at the best prices, or one would move to another's place. Under a cap,
+    a cell's prices are in proportion to its marginal powers. A point in no reach has the price 1.
+    """
+    now, cost = score(job.instance, start), job.instance.load_cost
+    busy = np.flatnonzero((now.loads > 0) & (now.loss_sums < np.inf))
+    points = np.flatnonzero(merging.instance.users.weights)
+    if len(busy) == 0:
+        return np.ones(len(points))
+    loads, sums = now.loads[busy, None], now.loss_sums[busy, None]
+    losses = merging.instance.links(start.positions[busy]).table(Links.rates)[:, points]
+    with np.errstate(all="ignore"):
+        offsets = (cost.slope(now.loads) / cost(now.loads))[busy, None] * sums
+        shapes = np.nan_to_num((losses + offsets) / (sums / loads + offsets), nan=1, posinf=np.inf)
+    shapes[(job.instance.fleet.max_power[busy, None] == np.inf) & (losses < np.inf)] = 1
+    earned = EARNED_SHARE * max(loads.min(), LIGHTEST * loads.mean())
+    return np.asarray((earned / loads * shapes).min(axis=0).clip(LIGHTEST**8, 1))
 
 
 def rounded(job: Job, leaf: Leaf, best: Solution) -> Solution | None:
@@ -61,7 +90,10 @@ def rounded(job: Job, leaf: Leaf, best: Solution) -> Solution | None:
         positions[stations[row]] = column.place[:LOAD]
         table[row, column.cell.points] = column.cell.changes
     posed = pose(job.instance, permitted(fleet, positions[: fleet.count]), job.workers)
-    return posed.solution(Shares.whole(stations[table.argmax(axis=0)]))
+    # A point that no column has goes to the station of least loss that may take it.
+    loss = np.where(posed.problem.allowed, posed.problem.loss, np.inf)[stations]
+    owners = np.where(table.any(axis=0), table.argmax(axis=0), loss.argmin(axis=0))
+    return posed.solution(Shares.whole(stations[owners]))
 
 
 def _at_work(job: Job, leaf: Leaf) -> Ints:

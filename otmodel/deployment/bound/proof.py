@@ -5,24 +5,23 @@ longer explains the gap. Then the tree grows on estimates, which are cheap. Afte
 leaves are priced exactly on the true points, and only the least bound so proved is ever reported.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from otmodel.association.feasibility import NoCells
 from otmodel.association.steps import by_lemma1
-from otmodel.check.evaluation import score
 from otmodel.deployment.alternation import alternate
 from otmodel.deployment.bound.accuracy import Accuracy
+from otmodel.deployment.bound.aim import Aim
 from otmodel.deployment.bound.generation import ascended
-from otmodel.deployment.bound.primal import first_prices, rounded
+from otmodel.deployment.bound.primal import first_prices, first_served_prices, rounded
 from otmodel.deployment.bound.relaxation import Leaf
-from otmodel.deployment.rules import positional_rules, relaxed
 from otmodel.oracles.box.merging import Merging
 from otmodel.oracles.box.point_tree import PointTree
-from otmodel.oracles.box.pricer import Pricer
-from otmodel.oracles.box.zones import Zoning
-from otmodel.problem.instance import Instance
+from otmodel.oracles.box.pricer import Pricer, Starts, starts_of
+from otmodel.oracles.box.zones import LOAD, Zoning
+from otmodel.problem.arrays import Floats
 from otmodel.problem.solution import Solution
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
@@ -41,90 +40,90 @@ ATTEMPTS = 3
 RESERVE, RESERVE_SHARES = 2.5, (0.15, 0.5)
 # Pricing a leaf exactly is expected to take up to this factor times effort / shortfall seconds.
 SLOWDOWN = 1.3
-# This share of the time goes to a solution without the caps and the reach, for the bound to aim at.
-RELAXING_SHARE = 0.1
+# A target is decided as finely as this gap would be closed.
+DECIDING_GAP = 0.004
+# Making a solution of the master problem's may take this share of the time left.
+ROUNDING_SHARE = 0.15
 # With more than EARLY_POINTS points per UAV, the bound's first round interrupts the search for
 # positions. To leave that search most of its time, this needs at most EARLY_UAVS UAVs, and a time
 # limit of at least EARLY_SECONDS.
 EARLY_POINTS, EARLY_UAVS, EARLY_SECONDS = 4 * FIRST_POINTS, 20, 20
 
 
-def left_out_rules(instance: Instance) -> tuple[str, ...]:
-    """Name the rules of the instance that the bound does not count."""
-    return positional_rules(instance)
+@dataclass(eq=False)
+class Memory:
+    """What one question about the most served leaves for the next, on the same users.
+
+    These are the root's `prices` on the true points, and the `starts` of its columns. The prices
+    were fitted on `merged_count` points.
+    """
+
+    prices: Floats | None = None
+    starts: Starts | None = None
+    merged_count: int = 0
 
 
 class GlobalBound:
-    """A lower bound, in watts, on every deployment of the job's instance.
+    """A bound on every deployment of the job's instance: on its cost, or on the load served."""
 
-    The bound leaves out the power caps and the reach.
-    """
-
-    def __init__(self, job: Job) -> None:
-        self._job = job
+    def __init__(self, job: Job, memory: Memory | None = None) -> None:
+        gap = job.options.gap if job.options.prove else max(job.options.gap, QUICK_GAP)
+        target = None if job.instance.criterion.is_cost else job.target
+        self._aim = Aim(job.instance, gap if target is None else DECIDING_GAP, target)
+        self._job, self._memory = job, memory or Memory()
         self._tree: _BranchAndPrice | None = None
 
     def begin(self, start: Solution) -> None:
         """Report a first bound from an early solution, if the points are many and time allows."""
         instance, count = self._job.instance, self._job.instance.fleet.count
         is_quick = count <= EARLY_UAVS and self._job.options.time_limit >= EARLY_SECONDS
-        is_large = len(instance.users) > EARLY_POINTS * count
-        if is_quick and is_large and not positional_rules(instance):
-            self._tree = _BranchAndPrice.begun(self._job, start)
+        if is_quick and len(instance.users) > EARLY_POINTS * count:
+            self._tree = self._begun(start)
 
     def finish(self, start: Solution, enough: float = np.inf) -> tuple[Solution, float]:
-        """Return the best solution met and the bound. Stop once the bound passes `enough`."""
-        instance = self._job.instance
-        if not positional_rules(instance) or self._job.clock.should_stop():
-            tree = self._tree or _BranchAndPrice.begun(self._job, start)
-            return (start, 0.0) if tree is None else tree.finished(start, enough)
-        loose = replace(self._job.part(), instance=relaxed(instance))
-        best = alternate(
-            loose.starting_from(start).within(RELAXING_SHARE), by_lemma1, 1e-9
-        ).solution
-        assert best is not None
-        best, bound = GlobalBound(loose).finish(best, enough)
-        found = score(instance, best)
-        is_better = found.feasible and found.objective < score(instance, start).objective
-        return best if is_better else start, bound
+        """Return the best solution met and the bound. Stop once the bound passes `enough` watts.
 
+        For the most served, the job's target ends the search once it is reached or ruled out.
+        """
+        if (tree := self._tree or self._begun(start)) is None:
+            return start, self._aim.bound(self._aim.floor, self._aim.cost(start))
+        return tree.finished(start, enough / self._job.instance.radio.noise)
 
-class _BranchAndPrice:
-    """The search behind a `GlobalBound`.
-
-    Its objectives and bounds leave out N0, as pricing does.
-    """
-
-    def __init__(self, job: Job, tree: PointTree, start: Solution, watts: float) -> None:
-        self.job, self.best, self.noise = job, start, job.instance.radio.noise
-        self.gap = job.options.gap if job.options.prove else max(job.options.gap, QUICK_GAP)
-        self.objective, self.rng = watts / self.noise, np.random.default_rng(job.options.seed)
-        self.leaves, self.last_seconds, self.effort = list[Leaf](), 0.0, 0.0
-        # Where points coincide, a merging has fewer than are asked for, and loses no more by that.
-        self.merged_count = FIRST_POINTS * job.instance.fleet.count
-        self.pricer = self._pricer(tree)
-        prices = first_prices(job, self.pricer.merging, start, watts) / self.noise
-        root = Leaf.root(
-            Zoning.of(job.instance), self.pricer, prices, start.positions, self.tolerance
-        )
-        self.leaves, self.is_fully_priced = self._ascended([root]), False
-
-    @staticmethod
-    def begun(job: Job, start: Solution) -> "_BranchAndPrice | None":
+    def _begun(self, start: Solution) -> "_BranchAndPrice | None":
         """Run the first round. Return None if the time is up, or there is nothing to prove."""
-        points = None if job.clock.should_stop() else PointTree.of(job.instance, job.clock)
-        if points is None or (objective := score(job.instance, start).objective) == 0:
+        job, aim = self._job, self._aim
+        if job.clock.should_stop() or aim.cutoff(aim.cost(start)) <= aim.floor:
             return None
-        tree = _BranchAndPrice(job, points, start, objective)
+        if (points := PointTree.of(job.instance, job.clock)) is None:
+            return None
+        tree = _BranchAndPrice(job, aim, points, start, self._memory)
         tree.price_exactly()
         return tree
 
+
+class _BranchAndPrice:
+    """The search behind a `GlobalBound`. Its objectives and bounds are the costs of its `aim`."""
+
+    def __init__(
+        self, job: Job, aim: Aim, tree: PointTree, start: Solution, memory: Memory
+    ) -> None:
+        self.job, self.aim, self.best, self.memory = job, aim, start, memory
+        self.objective, self.rng = aim.cost(start), np.random.default_rng(job.options.seed)
+        self.leaves, self.last_seconds, self.effort = list[Leaf](), 0.0, 0.0
+        # Where points coincide, a merging has fewer than are asked for, and loses no more by that.
+        self.merged_count = max(FIRST_POINTS * job.instance.fleet.count, memory.merged_count)
+        self.pricer, zoning = self._pricer(tree), Zoning.of(job.instance)
+        self.altitudes = zoning.altitudes
+        prices, starts = self._first_prices(), self._first_starts(zoning)
+        self.leaves = [Leaf.root(zoning, self.pricer, prices, starts, self.tolerance)]
+        self.leaves, self.is_fully_priced = self._ascended(self.leaves), False
+
     def finished(self, start: Solution, enough: float) -> tuple[Solution, float]:
-        """Run the remaining rounds, and return the best solution and the bound in watts."""
+        """Run the remaining rounds, and return the best solution and the bound on its objective."""
         idle = 0
         if start is not self.best:
             self._take(start)
-        while self.bound < self.cutoff and self.bound * self.noise <= enough and idle < ATTEMPTS:
+        while self.bound < self.cutoff and self.bound <= enough and idle < ATTEMPTS:
             if self.job.clock.should_stop():
                 break
             before, has_changed = self.bound, self.refine()
@@ -134,7 +133,21 @@ class _BranchAndPrice:
                     break
             self.price_exactly()
             idle = 0 if has_changed or self.bound > before else idle + 1
-        return self.best, self.bound * self.noise
+        return self.best, self.aim.bound(self.bound, self.objective)
+
+    @property
+    def size(self) -> float:
+        """The cost to which gaps are relative. A target is decided by what the users pay."""
+        if self.aim.is_cost:
+            return self.objective
+        if not self.leaves:
+            return -self.aim.floor
+        lowest, weights = min(self.leaves, key=lambda leaf: leaf.estimate), self.pricer.weights
+        if self.aim.target is None:
+            size = -min(self.objective, max(lowest.estimate, lowest.bound))
+        else:
+            size = float(weights @ lowest.prices[: len(weights)])
+        return max(size, -1e-6 * self.aim.floor)
 
     @property
     def accuracy(self) -> Accuracy:
@@ -142,11 +155,12 @@ class _BranchAndPrice:
         tiers = self.pricer.merging.tree.tiers[-1] + 1
         per_uav = self.merged_count / self.job.instance.fleet.count / tiers
         merged = np.inf if self.pricer.merging.is_true else per_uav
-        return Accuracy(self.gap, not self.job.options.prove, self.objective, estimate, merged)
+        wishes = self.aim.gap, not self.job.options.prove, self.aim.target is not None
+        return Accuracy(*wishes, self.objective, estimate, self.cutoff, self.size, merged)
 
     @property
     def cutoff(self) -> float:
-        return self.accuracy.cutoff
+        return self.aim.cutoff(self.objective)
 
     @property
     def tolerance(self) -> float:
@@ -160,8 +174,11 @@ class _BranchAndPrice:
         """Fit the prices on more points, or return False if that would not help."""
         coarse, accuracy = self.pricer, self.accuracy
         is_wanted = accuracy.is_coarse and (self.is_fully_priced or not accuracy.may_close)
-        # Mean penalties flatter the estimate, so only exact pricing shows what merging costs.
-        is_wanted |= self.is_fully_priced and coarse.merging.blurs_penalties
+        # Mean penalties flatter the estimate, and merging hides the points where a reach binds.
+        is_blurred = coarse.merging.blurs_penalties or (
+            coarse.has_reach and not coarse.merging.is_true
+        )
+        is_wanted |= self.is_fully_priced and is_blurred
         if not is_wanted or self.merged_count >= MOST_POINTS:
             return False
         self.merged_count = min(REFINEMENT * self.merged_count, MOST_POINTS)
@@ -176,14 +193,15 @@ class _BranchAndPrice:
     def grow(self, branchings: int) -> bool:
         """Branch on the leaves of least estimate, and tell whether any could be divided."""
         size, stuck, clock = len(self.leaves), list[Leaf](), self._ascent_clock()
-        is_wide = self.bound < (1 - WIDEST_QUICK_GAP) * self.objective and size < QUICK_LEAVES
+        is_wide = self.bound < self.objective - WIDEST_QUICK_GAP * self.size
+        is_wide = (is_wide or self.aim.target is not None) and size < QUICK_LEAVES
         on_regions = self.job.options.prove or is_wide
-        while len(self.leaves) + len(stuck) < size + branchings and self.leaves and self.objective:
+        while len(self.leaves) + len(stuck) < size + branchings and self.leaves and self.size:
             leaf = min(self.leaves, key=lambda leaf: leaf.estimate)
             if leaf.estimate >= self.cutoff + 8 * self.tolerance or clock.should_stop():
                 break
+            gap = (self.objective - leaf.estimate) / self.size
             self.leaves.remove(leaf)
-            gap = 1 - leaf.estimate / self.objective
             children = leaf.children(self.pricer, gap, self.tolerance, on_regions)
             self.leaves += self._ascended(children, clock)
             stuck += [] if children else [leaf]
@@ -197,6 +215,9 @@ class _BranchAndPrice:
         `is_fully_priced` stays False.
         """
         if self.bound >= self.cutoff:
+            return
+        if self.accuracy.decides and not self.accuracy.may_close:
+            self.is_fully_priced = True
             return
         self.leaves.sort(key=lambda leaf: leaf.estimate)
         target, began = min(self.leaves[0].estimate, self.objective), self.job.clock.elapsed
@@ -222,11 +243,11 @@ class _BranchAndPrice:
             if leaf.bound >= enough or self.job.clock.should_stop():
                 return target
             self.leaves[index] = leaf = leaf.exactly_priced(self.pricer, target, tolerance)
-            self.job.log.report(bound=self.bound * self.noise)
+            self.job.log.report(bound=self.aim.bound(self.bound, self.objective))
             if is_true and leaf.estimate < target - tolerance / 2 and leaf.bound < self.cutoff:
                 self.leaves[index] = leaf = self._ascended([leaf])[0]
                 target = min(target, leaf.estimate)
-        return min(target, leaf.bound + 1.5 * tolerance) if leaf.bound > 0 else target
+        return min(target, leaf.bound + 1.5 * tolerance) if leaf.bound > self.aim.floor else target
 
     def _affordable(self, shortfall: float, target: float) -> float:
         """Widen `shortfall` if exact pricing to that tolerance would not end in time."""
@@ -237,7 +258,32 @@ class _BranchAndPrice:
 
     def _pricer(self, tree: PointTree) -> Pricer:
         merging = Merging.of(self.job.instance, tree, self.merged_count)
-        return Pricer(self.job, merging, self.objective if merging.needs_whole(self.gap) else 0.0)
+        return Pricer(self.job, merging, self.size if merging.needs_whole(self.aim.gap) else 0.0)
+
+    def _first_prices(self) -> Floats:
+        job, merging, noise = self.job, self.pricer.merging, self.job.instance.radio.noise
+        if self.aim.is_cost:
+            return first_prices(job, merging, self.best, self.objective * noise) / noise
+        if self.memory.prices is not None:
+            return self.pricer.limited(merging.mean_prices(self.memory.prices))
+        return first_served_prices(job, merging, self.best)
+
+    def _first_starts(self, zoning: Zoning) -> Starts:
+        """List the position of each UAV, and the places that are remembered."""
+        zones, places = zoning.kind_of, np.zeros((len(zoning.kind_of), LOAD + 1))
+        places[: len(self.best.positions), :LOAD] = self.best.positions
+        if self.memory.starts is None:
+            return zones, places
+        # Another question may have other kinds of UAV.
+        known = self.memory.starts[0].clip(max=zones.max())
+        return np.append(zones, known), np.vstack([places, self.memory.starts[1]])
+
+    def _remember(self, root: Leaf) -> None:
+        """Keep the root's prices, unless all can be served. They then fall towards 0."""
+        if not self.aim.is_cost and root.estimate > self.aim.floor:
+            used = [root.columns[index] for index in np.flatnonzero(root.uavs)]
+            self.memory.prices = self.pricer.true_prices(root.prices)
+            self.memory.starts, self.memory.merged_count = starts_of(used), self.merged_count
 
     def _ascent_clock(self) -> Clock:
         needed = RESERVE * self.last_seconds / max(self.job.clock.remaining, 1e-9)
@@ -248,20 +294,26 @@ class _BranchAndPrice:
 
         Each ascent has its own random stream, so the answer does not depend on the threads.
         """
-        aims = self.pricer, self.objective, self.tolerance, clock or self._ascent_clock()
+        aims = self.pricer, self.accuracy.goal, self.tolerance, clock or self._ascent_clock()
         leaves = self.job.workers.map(
             lambda pair: ascended(pair[0], *aims, pair[1]),
             zip(leaves, self.rng.spawn(len(leaves)), strict=True),
         )
         for leaf in leaves:
+            if not leaf.zoning.rows and leaf.zoning.altitudes == self.altitudes:
+                self._remember(leaf)
             if leaf.estimate < self.cutoff and not self.job.clock.should_stop():
                 self._offer(leaf)
         return leaves
 
     def _offer(self, leaf: Leaf) -> None:
         """Round a nearly integral solution of the master problem, which may beat the best one."""
-        job = self.job
-        if not self.pricer.merging.is_true or (start := rounded(job, leaf, self.best)) is None:
+        job = self.job.within(ROUNDING_SHARE)
+        if (
+            not self.aim.is_cost
+            or not self.pricer.merging.is_true
+            or (start := rounded(job, leaf, self.best)) is None
+        ):
             return
         try:
             found = alternate(job.starting_from(start), by_lemma1, 1e-9).solution
@@ -271,7 +323,7 @@ class _BranchAndPrice:
         self._take(found)
 
     def _take(self, solution: Solution) -> None:
-        objective = score(self.job.instance, solution).objective / self.noise
+        objective = self.aim.cost(solution)
         if objective < self.objective:
             self.best, self.objective = solution, objective
-            self.job.log.report(objective * self.noise, of=solution)
+            self.job.log.report(self.aim.value(objective), of=solution)

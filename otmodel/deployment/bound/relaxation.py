@@ -12,7 +12,7 @@ import numpy as np
 
 from otmodel.engine.dual import DualFunction
 from otmodel.oracles.box.exact_pricer import ExactPricer
-from otmodel.oracles.box.pricer import PlacedColumn, Pricer, starts_of
+from otmodel.oracles.box.pricer import PlacedColumn, Pricer, Starts, starts_of
 from otmodel.oracles.box.zones import ALTITUDE, LOAD, Split, Zoning, best_split
 from otmodel.problem.arrays import Bools, Floats
 
@@ -41,25 +41,24 @@ class Leaf:
     step: float
     columns: list[PlacedColumn]
     uavs: Floats
+    bound: float
     estimate: float = -np.inf
-    bound: float = 0.0
 
     @staticmethod
     def root(
-        zoning: Zoning, pricer: Pricer, prices: Floats, positions: Floats, tolerance: float
+        zoning: Zoning, pricer: Pricer, prices: Floats, starts: Starts, tolerance: float
     ) -> "Leaf":
-        """Make the first leaf, with a column from the position of each UAV."""
-        zones, places = zoning.kind_of, np.zeros((len(zoning.kind_of), LOAD + 1))
-        places[: len(positions), :LOAD] = positions
-        columns = pricer.price(zoning, prices, zones, places, tolerance)
-        return Leaf(zoning, prices, _scaling(prices), FIRST_STEP, columns, np.zeros(len(columns)))
+        """Make the first leaf, with a column from each of the `starts`."""
+        columns, floor = pricer.price(zoning, prices, *starts, tolerance), min(zoning.standing, 0)
+        uavs = np.zeros(len(columns))
+        return Leaf(zoning, prices, _scaling(prices), FIRST_STEP, columns, uavs, floor)
 
     def exactly_priced(self, pricer: Pricer, target: float, tolerance: float) -> "Leaf":
         """Raise the bound to `target` less `tolerance`, unless exact pricing refutes that."""
         zoning, merging, size = self.zoning, pricer.merging, len(pricer.weights)
         prices, columns = self.prices[:size], list(self.columns)
         exact = ExactPricer(
-            pricer.job, merging.tree, merging.true_prices(prices), pricer.whole_within
+            pricer.job, merging.tree, pricer.true_prices(prices), pricer.whole_within
         )
         dual, fleet = DualFunction(exact.weights, zoning, zoning.rows), zoning.counts.sum()
         true_prices = np.append(exact.prices, self.prices[size:])
@@ -87,7 +86,7 @@ class Leaf:
             levels[kind] = min(levels[kind], proved[zone] + charge)
             if proved[zone] == -np.inf:
                 break
-        bound = dual.bound(true_prices, terms, proved) if proved.min() > -np.inf else 0.0
+        bound = dual.bound(true_prices, terms, proved) if proved.min() > -np.inf else -np.inf
         known = replace(dual, weights=pricer.weights)
         estimate = known.bound(self.prices, terms, self._least(pricer.weights, columns))
         return replace(
@@ -101,7 +100,8 @@ class Leaf:
     def refined(self, coarse: Pricer, fine: Pricer, tolerance: float) -> "Leaf":
         """Carry the leaf's prices and columns from the `coarse` points over to the `fine` ones."""
         size = len(coarse.weights)
-        prices = fine.merging.mean_prices(coarse.merging.true_prices(self.prices[:size]))
+        prices = fine.merging.mean_prices(coarse.true_prices(self.prices[:size]))
+        prices = fine.limited(prices)
         scaling = np.append(_scaling(prices), self.scaling[size:])
         leaf = replace(self, prices=np.append(prices, self.prices[size:]), scaling=scaling)
         return leaf._repriced(fine, tolerance)

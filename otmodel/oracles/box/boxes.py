@@ -2,7 +2,7 @@
 
 The search follows a best cell of the zone. No point of that cell costs more than its price, since
 the cell would be better without it. So a box leaves out the points that are dear throughout it,
-unless the zone's least load may need them.
+unless the zone's least load may need them. It also leaves out those beyond reach throughout it.
 """
 
 import math
@@ -10,16 +10,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from otmodel.engine.subproblem.cost import marginal_of, objective_of
-from otmodel.engine.subproblem.knapsack import best_whole_cell, round_selection
-from otmodel.engine.subproblem.loads import minimise, sublevel_intervals
-from otmodel.engine.subproblem.probe import Subproblem, over_points, scale_at
+from otmodel.engine.subproblem.cost import load_cost, marginal_of, objective_of
+from otmodel.engine.subproblem.probe import Subproblem, scale_at
 from otmodel.location.region import Border, allowed_corners, nearest_allowed
 from otmodel.oracles.box import point_tree as of_node
-from otmodel.oracles.box.corners import Range, fill_losses, loads_left
+from otmodel.oracles.box.cells import least_split, least_whole, on_items
+from otmodel.oracles.box.corners import fill_losses, loads_left
 from otmodel.oracles.box.envelope import Box, Envelope, loss_and_slopes
-from otmodel.oracles.box.items import FLOOR, ITEM_ROWS, LOAD, PRICE, choose_nodes, list_items
+from otmodel.oracles.box.items import (
+    FLOOR,
+    ITEM_ROWS,
+    LOAD,
+    PRICE,
+    Sieve,
+    choose_nodes,
+    is_within,
+    list_items,
+)
 from otmodel.oracles.box.point_tree import EAST, NORTH, PER_LOAD, PricedTree
+from otmodel.oracles.box.probes import Range
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.runtime.kernels import inlined, kernel, routine
 
@@ -37,12 +46,19 @@ LOOK_EVERY = 3
 FINE = 4.0
 # The loss curves less with the altitude than on the ground, so that side counts for this share.
 ALTITUDE_SHARE = 0.6
+# A loss is far if it is this many times the greatest mean loss that the cap allows a cell.
+FAR = 2.5
+# The centre of a box reaches this much further than it may, so that it finds what only just fits.
+LENIENCE = 1e-6
 # Proof constant: a box's sides are lengthened, and a load is lowered, by this share.
 MARGIN = 1e-9
 
 
 class Search(NamedTuple):
     """The data of a search. `sub` has the UAV's cost, and `heaviest` is a point's largest load.
+
+    `reach` has the greatest range and path loss. A range errs to first order on the ground, and the
+    loss to second order in the altitude. So below the length `settled`, a box's height counts less.
 
     With `whole`, cells of whole points are enumerated where those of split points are too low.
     """
@@ -51,6 +67,8 @@ class Search(NamedTuple):
     tree: PricedTree
     border: Border
     sub: Subproblem
+    reach: Sieve
+    settled: float
     heaviest: float
     whole: bool
 
@@ -70,7 +88,7 @@ def clear_boxes(
     Returns the boxes left, and the level that holds for all that were cleared. It stops after
     `budget` items, or at a position that forces the level down, which it writes to `violator`.
     """
-    envelope, tree, border, sub, heaviest, whole = search
+    envelope, tree, border, sub, reach, settled, heaviest, whole = search
     size, places = len(sub.weights) + 1, np.empty((MOST_GROUND_CORNERS, 2))
     nodes, items, loss = np.empty(size, np.int64), np.empty((ITEM_ROWS, size)), np.empty(size)
     offsets, failures = np.empty((2 * MOST_GROUND_CORNERS, 3)), 0
@@ -83,14 +101,11 @@ def clear_boxes(
         if len(corners) == 0:
             count -= 1
             continue
-        least, least_cost = loads.low * (1 - MARGIN), (-1.0, 0.0)
-        if sub.min_load == 0 or least - heaviest > sub.min_load:
-            congestion = marginal_of(sub.costs, sub.station, max(least - heaviest, 0.0), 0.0)
-            least_cost = scale_at(sub, least), congestion * (1 - MARGIN)
-        radius = math.sqrt(box.half_x**2 + box.half_y**2 + (ALTITUDE_SHARE * box.half_h) ** 2)
+        sieve, height = _sieve(sub, reach, heaviest, loads.low), _height(2 * box.half_h, settled)
+        radius = math.sqrt(box.half_x**2 + box.half_y**2 + (height / 2) ** 2)
         resolution = -1.0 if whole else RESOLUTION * radius
-        chosen = nodes[: choose_nodes(envelope, tree, box, least_cost, resolution, nodes)]
-        listed = list_items(envelope, tree, box, chosen, items)
+        chosen = nodes[: choose_nodes(envelope, tree, box, sieve, resolution, nodes)]
+        listed = list_items(envelope, tree, box, chosen, items, reach.max_loss)
         budget -= listed
         loads = loads_left(sub, items, listed, corners, loads, level, tolerance, loss)
         cell = _over(sub, items, loss[:listed], loads)
@@ -101,10 +116,10 @@ def clear_boxes(
             continue
         ends[0, 3], ends[1, 3] = loads
         x, y = nearest_allowed(border, ends, box.x, box.y)
-        if not _halve(ends, stack[count]):
+        if not _halve(ends, settled, stack[count]):
             for item in range(listed):
                 loss[item] = items[FLOOR, item]
-            count, level = count - 1, min(level, minimise(cell, tolerance, level)[0])
+            count, level = count - 1, min(level, least_split(cell, tolerance, level))
             continue
         count, failures = count + 1, failures + 1
         if failures % LOOK_EVERY != 1 or math.isnan(x):
@@ -122,9 +137,21 @@ def clear_boxes(
                 violator[0], violator[1], violator[2] = x, y, box.h
                 return count, value - tolerance
             coarser = value
-            chosen = nodes[: choose_nodes(envelope, tree, place, least_cost, resolution, nodes)]
+            chosen = nodes[: choose_nodes(envelope, tree, place, sieve, resolution, nodes)]
             budget -= len(chosen)
     return count, level
+
+
+@routine
+def _sieve(sub: Subproblem, reach: Sieve, heaviest: float, least: float) -> Sieve:
+    """Make the sieve of a box whose cells have at least the load `least`."""
+    least, scale, offset = least * (1 - MARGIN), -1.0, 0.0
+    if sub.min_load == 0 or least - heaviest > sub.min_load:
+        congestion = marginal_of(sub.costs, sub.station, max(least - heaviest, 0.0), 0.0)
+        scale, offset = scale_at(sub, least), congestion * (1 - MARGIN)
+    per_loss = load_cost(sub.costs, sub.station, least) * least
+    far = FAR * sub.cap / per_loss if per_loss > 0 else np.inf
+    return Sieve(reach.max_range, reach.max_loss, scale, offset, far)
 
 
 @routine
@@ -154,7 +181,7 @@ def _clears_whole(
     """Tell whether no cell of whole items is below `level` at any corner."""
     for corner in range(len(corners)):
         fill_losses(items, corners[corner], cell.loss)
-        if _least_whole(cell, level, tolerance) < level:
+        if least_whole(cell, level, tolerance) < level:
             return False
     return True
 
@@ -167,14 +194,15 @@ def _estimate(
     _, nodes, prices = search.tree
     for item, node in enumerate(chosen):
         r = math.sqrt((place.x - nodes[node, EAST]) ** 2 + (place.y - nodes[node, NORTH]) ** 2)
-        cell.loss[item] = nodes[node, PER_LOAD] * loss_and_slopes(search.envelope, r, place.h)[0]
-        cell.prices[item], cell.weights[item] = (
-            prices[node, of_node.PRICE],
-            nodes[node, of_node.LOAD],
-        )
+        loss = loss_and_slopes(search.envelope, r, place.h)[0]
+        nearer = max(r - LENIENCE * (r + place.h), 0.0)
+        has_link = is_within(search.reach, nearer**2, loss * (1 - LENIENCE))
+        cell.loss[item] = nodes[node, PER_LOAD] * loss if has_link else 0.0
+        cell.weights[item] = nodes[node, of_node.LOAD] if has_link else 0.0
+        cell.prices[item] = prices[node, of_node.PRICE]
     if search.whole:
-        return _least_whole(cell, level, tolerance)
-    return minimise(cell, tolerance / 4, level)[0]
+        return least_whole(cell, level, tolerance)
+    return least_split(cell, tolerance / 4, level)
 
 
 @routine
@@ -188,28 +216,12 @@ def _largest(tree: PricedTree, chosen: Ints) -> float:
 
 
 @routine
-def _least_whole(sub: Subproblem, level: float, tolerance: float) -> float:
-    """Estimate the value of a whole cell below `level`, or return `level` or more if none is."""
-    lower, best = minimise(sub, tolerance / 4, level)
-    if lower >= level:
-        return lower
-    members = np.empty(len(sub.loss), np.bool_)
-    rounded = round_selection(sub, best, members)
-    if rounded < level:
-        return rounded
-    # The search returns its level as a rounded sum, which must not fall short of ours.
-    level += 1e-14 * (abs(level) + abs(lower))
-    intervals = sublevel_intervals(sub, level, max(level - lower, tolerance) / 4)
-    return max(lower, best_whole_cell(sub, intervals, level, 0.0, members)[0])
-
-
-@routine
 def _over(sub: Subproblem, items: Floats, loss: Floats, loads: Range) -> Subproblem:
     """Pose the subproblem on the first items, which have this `loss`."""
     count = len(loss)
     weights, prices = items[LOAD][:count], items[PRICE][:count]
     least, most = loads.low * (1 - MARGIN), min(loads.high * (1 + MARGIN), sub.max_load)
-    return over_points(sub, loss, weights, prices, max(least, sub.min_load), most)
+    return on_items(sub, loss, weights, prices, max(least, sub.min_load), most)
 
 
 @inlined
@@ -227,15 +239,22 @@ def _half(ends: Floats, axis: int, centre: float) -> float:
     return float(max(ends[1, axis] - centre, centre - ends[0, axis]) * (1 + MARGIN))
 
 
+@inlined
+def _height(side: float, settled: float) -> float:
+    """Compute the length on the ground that matters as much as this `side` in the altitude."""
+    return ALTITUDE_SHARE * side * (side / settled if side < settled else 1.0)
+
+
 @routine
-def _halve(box: Floats, other: Floats) -> bool:
+def _halve(box: Floats, settled: float, other: Floats) -> bool:
     """Cut `box` across its longest side, and put one half in `other`, unless it is too small."""
     longest, length, size = 0, 0.0, 0.0
     for axis in range(4):
         other[0, axis], other[1, axis] = box[0, axis], box[1, axis]
     for axis in range(3):
         size = max(size, abs(box[0, axis]), abs(box[1, axis]))
-        side = (box[1, axis] - box[0, axis]) * (ALTITUDE_SHARE if axis == 2 else 1.0)
+        side = box[1, axis] - box[0, axis]
+        side = _height(side, settled) if axis == 2 else side
         longest, length = (axis, side) if side > length else (longest, length)
     if length <= SMALLEST * size:
         return False

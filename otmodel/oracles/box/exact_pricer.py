@@ -5,21 +5,22 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from otmodel.engine.subproblem.pricing import best_column
+from otmodel.engine.subproblem.probe import Subproblem
 from otmodel.oracles.box.boxes import Search, clear_boxes
-from otmodel.oracles.box.envelope import FORMULA_MARGIN, Envelope
+from otmodel.oracles.box.envelope import Envelope
 from otmodel.oracles.box.point_tree import PointTree, PricedTree
-from otmodel.oracles.box.pricer import blank_subproblems, borders
+from otmodel.oracles.box.stations import best_held_cell, blank_subproblems, borders, reach_of
 from otmodel.oracles.box.zones import LOAD, Zoning
 from otmodel.problem.arrays import Floats
-from otmodel.problem.channel import Channel
-from otmodel.problem.stations import Role
+from otmodel.problem.channel import Channel, is_built_in
 from otmodel.runtime.job import Job
 
 # One call of the kernel takes this many items, and then the clock is read. The first calls are
 # shorter, so that there are soon boxes for all the threads.
 WORK_PER_CALL, FIRST_WORK = 200_000, 5000
 BATCHES, DEEPEST = 4, 64
+# Under a range, a box's height counts less once it is below this share of a cell's radius.
+SETTLED = 0.3
 
 
 class ExactPricer:
@@ -54,14 +55,13 @@ class ExactPricer:
         if self.job.clock.should_stop():
             return -np.inf
         if zoning.held[zoning.kinds[zone]]:
-            sub = sub._replace(loss=self._losses(uav, boxes[0, 0]) * (1 - FORMULA_MARGIN))
-            nowhere = np.zeros(len(self.prices), dtype=np.bool_)
-            lower = best_column(sub, nowhere, float(tolerance) / 4, float(self._whole_within))[0]
+            lower = best_held_cell(sub, tolerance / 4, self._whole_within)[0]
             if lower < level:
                 descend(boxes[:, 0, :LOAD])
             return min(level, lower)
         border, whole = borders(self.job.instance)[uav], self._whole_within > 0
-        search = Search(*self._tables, border, sub, float(self.weights.max()), whole)
+        rules = border, sub, reach_of(self.job.instance), self._settled(sub)
+        search = Search(*self._tables, *rules, float(self.weights.max()), whole)
         work = FIRST_WORK
         while len(boxes):
             if self.job.clock.should_stop() or level < useless_below:
@@ -81,13 +81,14 @@ class ExactPricer:
         assert isinstance(channel, Channel)
         return Envelope.of(channel), self._tree.priced(self.prices)
 
-    def _losses(self, uav: int, place: Floats) -> Floats:
-        """Compute the losses per unit of load from `place`. Those of the rest are penalties."""
+    def _settled(self, sub: Subproblem) -> float:
+        """Choose the length below which a box's height counts less: inf if nothing reads it."""
         instance = self.job.instance
-        if instance.stations.role[uav] == Role.REST:
-            return self._subproblems[uav].loss
-        links, points = instance.links(place[None, :LOAD]), np.flatnonzero(instance.users.weights)
-        return links.rates(np.array([0]), points)
+        if instance.max_loss is not None or not is_built_in(instance.radio.channel):
+            return 0.0
+        if sub.power_weight == 0 and sub.cap == np.inf:
+            return np.inf
+        return 0.0 if instance.max_range is None else SETTLED * self._tree.radius
 
 
 def _clear(

@@ -1,24 +1,48 @@
-"""Heuristic pricing: local search for a position and a cell. It can miss, so it proves nothing."""
+"""Heuristic pricing: local search for a position and a cell. It can miss, so it proves nothing.
+
+A hard reach would hide the points just beyond it, and pin a UAV to its farthest members. So the
+edge is soft at first: a point's price fades with the square of its distance past the radius. To the
+location step that is a penalty on the loss. The edge then hardens, round by round.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from otmodel.engine.subproblem.pricing import Column, best_column
-from otmodel.engine.subproblem.probe import Subproblem, marginal_cost, over_points, scale_at
-from otmodel.location.newton import GroundPoints, ReachPenalty, loss_at, newton_step
+from otmodel.engine.subproblem.cost import load_cost
+from otmodel.engine.subproblem.pricing import Column
+from otmodel.engine.subproblem.probe import Subproblem, marginal_cost
+from otmodel.location.newton import (
+    GroundPoints,
+    ReachPenalty,
+    distance,
+    loss_at,
+    newton_step,
+    radius_at,
+)
 from otmodel.location.region import Border, nearest_allowed
+from otmodel.oracles.box.cells import best_cell, on_items
+from otmodel.oracles.box.probes import likely_multiplier
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.runtime.kernels import kernel, routine
 
 MOST_ROUNDS = 12
 # A round looks at a shortlist of the cheapest points: SHORTLIST_LOADS times the cell's load, and
 # SHORTLIST_POINTS mean points more. A shortlist serves for SHORTLIST_ROUNDS rounds, in each of
-# which the load may fall to LEAST_SHARE of what it was.
+# which the load may fall to LEAST_SHARE of what it was. It has no point beyond SHORTLIST_RADII.
 SHORTLIST_LOADS, SHORTLIST_POINTS, SHORTLIST_ROUNDS, LEAST_SHARE = 1.7, 4, 2, 0.6
+SHORTLIST_RADII = 1.15
 # A step overshoots by this factor, since the cell will follow its UAV.
 BOOST = 1.4
+# The soft edge begins the share INSIDE within the radius. Its width, in radii, falls by the factor
+# HARDENING in each round, until it is below HARD. Such a round has up to SOFT_STEPS steps.
+INSIDE, HARDENING, HARD, SOFT_STEPS = 3e-4, 0.35, 1e-3, 3
+# Where the power costs nothing, the location step still weighs it by this share of the revenue.
+LEAST_WEIGHT = 1e-3
+
+# The rows of a search's scratch table.
+LOSS, WEIGHT, PRICE, MASS, ROWS = range(5)
 
 
 class PackedColumns(NamedTuple):
@@ -36,27 +60,32 @@ class PackedColumns(NamedTuple):
 @kernel
 def price_heuristically(
     ground: GroundPoints,
+    reach: ReachPenalty,
     sub: Subproblem,
     border: Border,
     boxes: Floats,
     places: Floats,
+    softness: Floats,
     tolerance: float,
     whole_within: float,
 ) -> PackedColumns:
     """Alternate the best cell with a better position, from each of `places` (x, y, h, load).
 
     Each place keeps to its own of the `boxes`, and is overwritten. A load of 0 leaves the first
-    cell open. If no place in a box is allowed, the load of its cell is NaN.
+    cell open. If no place in a box is allowed, the load of its cell is NaN. With a `reach`, each
+    has its own first width of the edge, and one whose `softness` is 0 stays where it is.
     """
     count, size = len(places), len(sub.weights)
     starts, totals = np.zeros(count + 1, np.int64), np.empty((count, 5))
     points, shares = np.empty(count * size, np.int64), np.empty(count * size)
+    reach = ReachPenalty(reach.heights, reach.radii * (1 - INSIDE), np.zeros(size))
     for start in range(count):
         box, place, end = boxes[start], places[start], starts[start]
         place[0], place[1] = nearest_allowed(border, box, place[0], place[1])
         totals[start] = np.nan
         if not math.isnan(place[0]):
-            cell = _local_optimum(ground, sub, border, box, place, tolerance, whole_within)
+            aims = softness[start], tolerance, whole_within
+            cell = _local_optimum(ground, reach, sub, border, box, place, *aims)
             for member in range(len(cell.points)):
                 points[end], shares[end] = cell.points[member], cell.changes[member]
                 end += 1
@@ -72,59 +101,121 @@ def price_heuristically(
 @routine
 def _local_optimum(
     ground: GroundPoints,
+    reach: ReachPenalty,
     sub: Subproblem,
     border: Border,
     box: Floats,
     place: Floats,
+    softness: float,
     tolerance: float,
     whole_within: float,
 ) -> Column:
-    size = len(sub.weights)
-    rows, listed, nowhere = np.empty((4, size)), np.empty(size, np.int64), np.zeros(size, np.bool_)
-    masses = rows[3]
-    no_reach = ReachPenalty(masses[:0], masses[:0], masses[:0])
-    rounds, value, count, age = 0, np.inf, 0, 0
+    """Alternate until that gains little. With a cap or a reach, only the last cell is whole."""
+    size, has_reach = len(sub.weights), len(reach.radii) > 0
+    rows, listed = np.empty((ROWS, size)), np.empty((2, size), np.int64)
+    is_plain, is_last = sub.cap == np.inf and not has_reach, has_reach and softness == 0
+    rounds, value, count, age, multiplier = 0, np.inf, 0, 0, 0.0
     while True:
+        radius = max(radius_at(reach, place[2])[0], 0.0)
+        width = softness * radius if has_reach and not is_last else 0.0
         if age == 0:
-            count = _shortlist(ground, sub, place, rows, listed)
+            farthest = SHORTLIST_RADII * radius + width
+            count = _shortlist(ground, sub, place, multiplier, farthest, rows, listed[0])
             age = SHORTLIST_ROUNDS if place[3] > 0 else 1
-        loss, weights, prices = rows[0][:count], rows[1][:count], rows[2][:count]
-        for item in range(count):
-            point = listed[item]
-            loss[item] = loss_at(ground, point, place[0], place[1], place[2])
-            weights[item], prices[item] = sub.weights[point], sub.prices[point]
-        least = max(box[0, 3], LEAST_SHARE * place[3])
-        own = over_points(sub, loss, weights, prices, least, box[1, 3])
-        cell = best_column(own, nowhere[:count], tolerance, whole_within)[1]
+        kept = _list_items(ground, sub, place, radius, width, listed[0][:count], rows, listed[1])
+        least = max(box[0, 3], LEAST_SHARE * place[3] * is_plain)
+        items = rows[LOSS][:kept], rows[WEIGHT][:kept], rows[PRICE][:kept]
+        own = on_items(sub, *items, least, box[1, 3])
+        _, cell, multiplier = best_cell(own, tolerance, whole_within * (is_plain or is_last))
         for member in range(len(cell.points)):
-            point = cell.points[member] = listed[cell.points[member]]
-            masses[point] = sub.weights[point] * cell.changes[member]
+            point = cell.points[member] = listed[1, cell.points[member]]
+            rows[MASS, point] = sub.weights[point] * cell.changes[member]
         rounds, age, gain, value = rounds + 1, age - 1, value - cell.value, cell.value
-        place[3] = cell.load
-        if rounds == MOST_ROUNDS or gain < tolerance:
+        place[3], softness = cell.load, HARDENING * softness
+        if is_last:
             return cell
-        has_moved = newton_step(ground, no_reach, border, box, place, cell.points, masses, BOOST)
-        if not has_moved and rounds > 1:
+        is_last = rounds == MOST_ROUNDS or (gain < tolerance and not has_reach)
+        if has_reach:
+            _stiffen(reach, sub, cell, multiplier, width)
+            step = ground, reach, border, box, place, cell.points, rows[MASS]
+            steps = 0
+            while steps < SOFT_STEPS and newton_step(*step, 1.0):
+                steps += 1
+            is_last |= softness < HARD
+            continue
+        if not is_last:
+            step = ground, reach, border, box, place, cell.points, rows[MASS]
+            is_last = not newton_step(*step, BOOST) and rounds > 1
+        if is_last and (is_plain or whole_within == 0):
             return cell
 
 
 @routine
-def _shortlist(
-    ground: GroundPoints, sub: Subproblem, place: Floats, rows: Floats, listed: Ints
+def _list_items(
+    ground: GroundPoints,
+    sub: Subproblem,
+    place: Floats,
+    radius: float,
+    width: float,
+    shortlist: Ints,
+    rows: Floats,
+    kept: Ints,
 ) -> int:
-    """Fill `listed` with the cheapest points at the load of `place`, or with all if that is 0."""
-    size, scale, mean = len(listed), scale_at(sub, place[3]), 0.0
-    costs, shuffled, weights, most = rows[0], rows[1], rows[2], np.inf
-    costs[:] = 0.0
-    if place[3] > 0:
-        for point in range(size):
-            loss = loss_at(ground, point, place[0], place[1], place[2])
-            costs[point] = shuffled[point] = scale * loss - sub.prices[point]
-            weights[point], mean = sub.weights[point], mean + sub.weights[point] / size
-        wanted = SHORTLIST_LOADS * place[3] + SHORTLIST_POINTS * mean
-        most = marginal_cost(shuffled, weights, size, wanted, np.inf)
-    count = 0
-    for point in range(size):
-        listed[count] = point
-        count += costs[point] <= most
+    """Fill `kept` and `rows` with the points within an edge of this `width`. Returns how many."""
+    count, hard = 0, radius / (1 - INSIDE)
+    for point in shortlist:
+        r, price = distance(ground, point, place[0], place[1]), sub.prices[point]
+        if r > radius and width > 0:
+            price -= abs(price) * ((r - radius) / width) ** 2
+        rows[LOSS, count] = loss_at(ground, point, place[0], place[1], place[2])
+        rows[WEIGHT, count], rows[PRICE, count], kept[count] = sub.weights[point], price, point
+        count += r <= max(hard, radius + width)
     return count
+
+
+@routine
+def _stiffen(
+    reach: ReachPenalty, sub: Subproblem, cell: Column, multiplier: float, width: float
+) -> None:
+    """Write each member's penalty, which is the fading of its price in units of loss."""
+    scale = (sub.power_weight + multiplier) * load_cost(sub.costs, sub.station, cell.load)
+    scale = max(scale, LEAST_WEIGHT * abs(cell.objective - cell.value) / (cell.loss_sum or 1.0))
+    for point in cell.points:
+        reach.penalty[point] = abs(sub.prices[point]) / (scale * width**2 or 1.0)
+
+
+@routine
+def _shortlist(
+    ground: GroundPoints,
+    sub: Subproblem,
+    place: Floats,
+    multiplier: float,
+    farthest: float,
+    rows: Floats,
+    listed: Ints,
+) -> int:
+    """Fill `listed` with the cheapest points at the load of `place`, or with all if that is 0.
+
+    None is beyond the distance `farthest`. The cap's `multiplier` is 0 if it is not known.
+    """
+    costs, shuffled, weights = rows[LOSS], rows[WEIGHT], rows[PRICE]
+    count, load, revenue = 0, 0.0, 0.0
+    for point, weight in enumerate(sub.weights):
+        listed[count] = point
+        if farthest == np.inf or distance(ground, point, place[0], place[1]) <= farthest:
+            count, load, revenue = count + 1, load + weight, revenue + weight * sub.prices[point]
+    if place[3] == 0 or count == 0:
+        return count
+    likely = likely_multiplier(sub, place[3] * revenue / load)
+    multiplier = max(multiplier, likely / 4) if multiplier > 0 else likely
+    scale = (sub.power_weight + multiplier) * load_cost(sub.costs, sub.station, place[3])
+    for item, point in enumerate(listed[:count]):
+        loss = loss_at(ground, point, place[0], place[1], place[2])
+        costs[item] = shuffled[item] = scale * loss - sub.prices[point]
+        weights[item] = sub.weights[point]
+    wanted = SHORTLIST_LOADS * place[3] + SHORTLIST_POINTS * load / count
+    most, kept = marginal_cost(shuffled, weights, count, wanted, np.inf), 0
+    for item in range(count):
+        listed[kept] = listed[item]
+        kept += costs[item] <= most
+    return kept

@@ -6,8 +6,12 @@ v − D, v and v + D give, with the weights p·W, (1 − 2p)·W and p·W (Ben-Ta
 
 The members' affine losses and their prices are such values. So for any cell there is a choice of
 items with the same load, no more loss anywhere in the box, and no less revenue. A node that lies
-wholly inside a cell enters by its means alone.
+wholly inside a cell enters by its means alone, and one that may be within reach enters whole.
 """
+
+from typing import NamedTuple
+
+import numpy as np
 
 from otmodel.oracles.box import point_tree as of_node
 from otmodel.oracles.box.envelope import Box, Envelope, least_loss, underestimate
@@ -28,42 +32,72 @@ from otmodel.runtime.kernels import inlined, kernel
 # The rows of a table of items. The loss is MIDDLE at the box's centre, has the slopes BY_X, BY_Y
 # and BY_H, and stays within SWING of MIDDLE. FLOOR is another lower bound, a constant.
 MIDDLE, BY_X, BY_Y, BY_H, SWING, FLOOR, PRICE, LOAD, ITEM_ROWS = range(9)
+# A far node is larger than the others by at most the cube of this.
+COARSEST = 4.0
+
+
+class Sieve(NamedTuple):
+    """Which points a box needs, and how finely.
+
+    It needs none beyond `max_range` or `max_loss`, and none for which `scale`·L + `offset` is above
+    the price, unless the scale is negative. A point whose loss is above `far` is seldom taken, so
+    the nodes may grow quickly from there on.
+    """
+
+    max_range: float
+    max_loss: float
+    scale: float = -1.0
+    offset: float = 0.0
+    far: float = np.inf
+
+
+@inlined
+def is_within(sieve: Sieve, squared_distance: float, loss: float) -> bool:
+    """Tell whether a link of this length on the ground, and this path loss, is allowed."""
+    return squared_distance <= sieve.max_range**2 and loss <= sieve.max_loss and loss < np.inf
 
 
 @kernel
 def choose_nodes(
-    envelope: Envelope,
-    tree: PricedTree,
-    box: Box,
-    least_cost: tuple[float, float],
-    resolution: float,
-    out: Ints,
+    envelope: Envelope, tree: PricedTree, box: Box, sieve: Sieve, resolution: float, out: Ints
 ) -> int:
     """Fill `out` with single points and nodes up to the size `resolution`. Returns their number.
 
-    `least_cost` is (scale, offset). The nodes hold every point, but those for which
-    scale·L + offset is above their price throughout the box. With a negative scale they hold all.
+    The nodes hold every point that passes the `sieve` anywhere in the box.
     """
-    scale, offset = least_cost
     spans, nodes, prices = tree
     node = count = 0
     while node < len(nodes):
         members = spans[node, 1] - spans[node, 0]
         around = _seen_from(box, nodes, node, 1.0)
-        per_load = nodes[node, PER_LOAD] - nodes[node, RANGE + PER_LOAD]
-        cost = scale * max(per_load, 0.0) * least_loss(envelope, around) + offset
-        is_dear = scale >= 0 and cost > prices[node, of_node.PRICE] + prices[node, PRICE_RANGE]
-        if is_dear or members == 1 or prices[node, SIZE] <= resolution:
+        east, north = abs(around.x) - around.half_x, abs(around.y) - around.half_y
+        loss = least_loss(envelope, around)
+        is_out = not is_within(sieve, max(east, 0.0) ** 2 + max(north, 0.0) ** 2, loss)
+        loss *= max(nodes[node, PER_LOAD] - nodes[node, RANGE + PER_LOAD], 0.0)
+        top_price = prices[node, of_node.PRICE] + prices[node, PRICE_RANGE]
+        is_out |= sieve.scale >= 0 and sieve.scale * loss + sieve.offset > top_price
+        coarser = min(loss / sieve.far, COARSEST) ** 3 if loss > sieve.far else 1.0
+        if is_out or members == 1 or prices[node, SIZE] <= coarser * resolution:
             out[count] = node
-            count, node = count + (not is_dear), node + 2 * members - 1
+            count, node = count + (not is_out), node + 2 * members - 1
         else:
             node += 1
     return count
 
 
 @kernel
-def list_items(envelope: Envelope, tree: PricedTree, box: Box, chosen: Ints, out: Floats) -> int:
-    """Fill `out` with the items of the `chosen` nodes. Returns their number."""
+def list_items(
+    envelope: Envelope,
+    tree: PricedTree,
+    box: Box,
+    chosen: Ints,
+    out: Floats,
+    max_loss: float = np.inf,
+) -> int:
+    """Fill `out` with the items of the `chosen` nodes. Returns their number.
+
+    A node has none if its affine losses are all above `max_loss`, which its floor may not show.
+    """
     spans, nodes, prices = tree
     count = 0
     for node in chosen:
@@ -75,6 +109,8 @@ def list_items(envelope: Envelope, tree: PricedTree, box: Box, chosen: Ints, out
         middle = loss.middle - (by_x + by_y) * nodes[node, DRIFT]
         swing = by_x * box.half_x + by_y * box.half_y + abs(loss.by_h) * box.half_h
         reach = by_x * nodes[node, RANGE + EAST] + by_y * nodes[node, RANGE + NORTH]
+        if not (middle - swing - reach <= max_loss and loss.floor < np.inf):
+            continue
         sides = 1 if spans[node, 1] - spans[node, 0] > 1 else 0
         share = prices[node, PRICED_DEVIATION] / 2
         for side in range(-sides, sides + 1):

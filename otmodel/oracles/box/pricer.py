@@ -1,28 +1,26 @@
 """Heuristic pricing for UAVs that may be anywhere in their zones."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from otmodel.engine.subproblem.pricing import Column, best_column, subproblems
+from otmodel.engine.subproblem.pricing import Column
 from otmodel.engine.subproblem.probe import Subproblem
-from otmodel.location.newton import GroundPoints
-from otmodel.location.region import Border
+from otmodel.location.newton import GroundPoints, ReachPenalty
+from otmodel.location.reach import Reach
 from otmodel.oracles.box.heuristic import price_heuristically
 from otmodel.oracles.box.merging import Merging
-from otmodel.oracles.box.zones import LOAD, Zoning
-from otmodel.problem.airspace import Airspace
+from otmodel.oracles.box.stations import best_held_cell, blank_subproblems, borders, price_ceilings
+from otmodel.oracles.box.zones import ALTITUDE, LOAD, Zoning
 from otmodel.problem.arrays import Floats, Ints
-from otmodel.problem.cells import CellProblem
-from otmodel.problem.instance import Instance
-from otmodel.problem.station_cost import STANDING
-from otmodel.problem.stations import Role
 from otmodel.runtime.job import Job
 
 # One call of the kernel takes this many pairs of a point and a start. Then the clock is read.
 WORK_PER_CALL = 100_000
 # The starts of each kind are shared among at least this many calls.
 BATCHES = 2
+# The first width of a reach's soft edge, in radii. The starts take these in turn.
+SOFTNESS = 0.1, 0.3, 0.02
 
 # Zones, and a place (x, y, h, load) in each.
 Starts = tuple[Ints, Floats]
@@ -46,7 +44,7 @@ class Pricer:
     """Prices zones heuristically, on the points of a `merging` that have users.
 
     All its values leave out N0. It looks for cells of whole points up to `whole_within` above those
-    of split points.
+    of split points. `ceilings` are the highest prices, if the objective has any.
     """
 
     def __init__(self, job: Job, merging: Merging, whole_within: float = 0.0) -> None:
@@ -54,29 +52,55 @@ class Pricer:
         instance = merging.instance
         points = np.flatnonzero(instance.users.weights)
         self.xy, self.weights = instance.users.xy[points], instance.users.loads[points]
-        self._ground, self._roles = GroundPoints.of(instance, points), instance.stations.role
+        self._ground, self.ceilings = GroundPoints.of(instance, points), price_ceilings(instance)
+        self._reach, reach = ReachPenalty.none(), Reach.of(job.instance)
+        if reach is not None and reach.binds:
+            self._reach = ReachPenalty(np.array(reach.heights), np.array(reach.radii), np.zeros(0))
         self._borders, self._subproblems = borders(instance), blank_subproblems(instance)
+
+    @property
+    def has_reach(self) -> bool:
+        return len(self._reach.radii) > 0
+
+    def limited(self, prices: Floats) -> Floats:
+        """Bring the prices between 0 and their ceilings, if they have any."""
+        return prices if self.ceilings is None else prices.clip(0, self.ceilings)
+
+    def true_prices(self, prices: Floats) -> Floats:
+        """Carry the prices to the true points. The bound relies on their keeping the ceilings."""
+        true, ceilings = self.merging.true_prices(prices), price_ceilings(self.job.instance)
+        return true if ceilings is None else true.clip(0, ceilings)
 
     def price(
         self, zoning: Zoning, prices: Floats, zones: Ints, places: Floats, tolerance: float
     ) -> list[PlacedColumn]:
-        """Find a local optimum from each of the `places`, in its zone. A load of 0 is left open."""
+        """Find a local optimum from each of the `places`, in its zone. A load of 0 is left open.
+
+        The edge of a reach is so sharp that a place with a load is also priced as it is.
+        """
+        softness = np.resize(SOFTNESS, len(zones))
+        if self.has_reach:
+            known = np.flatnonzero(places[:, LOAD])
+            zones, places = np.append(zones, zones[known]), np.vstack([places, places[known]])
+            softness = np.append(softness, np.zeros(len(known)))
 
         def price_batch(starts: Ints) -> list[PlacedColumn]:
             uav, boxes = zoning.first_uav(zones[starts[0]]), zoning.boxes[zones[starts]]
+            sub = self._subproblems[uav]._replace(prices=prices)
+            if zoning.held[zoning.kinds[zones[starts[0]]]]:
+                held = (self._held(sub, zoning, z, tolerance) for z in np.unique(zones[starts]))
+                return [column for column in held if column is not None]
+            if self.has_reach:
+                boxes[..., ALTITUDE] = boxes[..., ALTITUDE].clip(*self._reach.heights[[0, -1]])
             found = places[starts].clip(boxes[:, 0], boxes[:, 1])
             found[places[starts, -1] == 0, -1] = 0
-            sub = self._subproblems[uav]._replace(prices=prices)
-            if self._roles[uav] == Role.REST:
-                zones_of_rest = np.unique(zones[starts]).tolist()
-                found_left_out = (self._left_out(sub, zoning, z, tolerance) for z in zones_of_rest)
-                return [column for column in found_left_out if column is not None]
-            given = self._ground, sub, self._borders[uav], boxes, found
+            given = self._ground, self._reach, sub, self._borders[uav], boxes, found
             edges, points, shares, totals = price_heuristically(
-                *given, float(tolerance), self.whole_within
+                *given, softness[starts], float(tolerance), float(self.whole_within)
             )
-            least, most = boxes[:, :, -1].T
-            fits = (least * (1 - 1e-9) <= totals[:, 0]) & (totals[:, 0] <= most * (1 + 1e-9))
+            least, most = zoning.boxes[zones[starts], :, ALTITUDE:].transpose(1, 0, 2)
+            sizes = np.column_stack([found[:, ALTITUDE], totals[:, 0]])
+            fits = ((least * (1 - 1e-9) <= sizes) & (sizes <= most * (1 + 1e-9))).all(axis=1)
             columns, edges, totals = [], edges.tolist(), totals.tolist()
             for start in np.flatnonzero(fits).tolist():
                 own = slice(edges[start], edges[start + 1])
@@ -95,45 +119,13 @@ class Pricer:
         )
         return [column for answer in answers for column in answer]
 
-    def _left_out(
+    def _held(
         self, sub: Subproblem, zoning: Zoning, zone: int, tolerance: float
     ) -> PlacedColumn | None:
-        """Choose the users to leave out, or return None if too few may be for the zone's loads."""
+        """Find the best cell of a station that is held, or None if none has the zone's loads."""
         least, most = zoning.boxes[zone, :, LOAD].tolist()
-        sub, nowhere = sub._replace(min_load=least, max_load=most), np.zeros_like(sub.allowed)
-        lower, cell = best_column(sub, nowhere, float(tolerance), float(self.whole_within))
-        place = np.append(np.zeros(LOAD), cell.load)
-        return PlacedColumn(zone, place, cell) if lower < np.inf else None
-
-
-def borders(instance: Instance) -> list[Border]:
-    """Find the border that binds each station.
-
-    The bound must hold for all that `check` accepts, and that forgives a little.
-    """
-    border, no_border = Border.of(instance.fleet.airspace.widened()), Border.of(Airspace())
-    is_free = (instance.stations.role == Role.NEW) & (instance.fleet.kind == "free")
-    return [border if roams else no_border for roams in is_free]
-
-
-def blank_subproblems(instance: Instance) -> list[Subproblem]:
-    """Make each station's subproblem without N0. Only the rest has its losses yet: the penalties.
-
-    A UAV in a zone flies, so even its empty cell pays the opening cost. What the existing stations
-    pay in any case is no part of their cells.
-    """
-    points, count = np.flatnonzero(instance.users.weights), instance.fleet.count
-    loads = instance.users.loads[points]
-    problem = CellProblem.of(instance, points[:1], np.zeros((count, 1))).per(instance.radio.noise)
-    problem = replace(problem, cost=problem.cost.setting(STANDING, 0.0).committing())
-    step, everywhere = replace(problem, weights=loads).load_step, np.ones(len(loads), np.bool_)
-    subs = [
-        sub._replace(weights=loads, allowed=everywhere, step=step)
-        for sub in subproblems(problem, loads)
-    ]
-    if instance.leaves_out:
-        rest = CellProblem.of(instance, points, np.zeros((0, len(points))))
-        subs[-1] = subs[-1]._replace(
-            loss=rest.loss[0] / instance.radio.noise, allowed=rest.allowed[0]
-        )
-    return subs
+        sub = sub._replace(min_load=least, max_load=most)
+        lower, cell = best_held_cell(sub, tolerance, self.whole_within)
+        place = np.append(zoning.boxes[zone, 0, :LOAD], cell.load)
+        fits = lower < np.inf and cell.load >= least * (1 - 1e-6)
+        return PlacedColumn(int(zone), place, cell) if fits else None

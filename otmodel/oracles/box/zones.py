@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from otmodel.engine.rows import Rows
-from otmodel.location.limits import boxes as position_boxes
+from otmodel.location.limits import proof_boxes
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.instance import Instance
 from otmodel.problem.stations import Role
@@ -15,8 +15,9 @@ from otmodel.problem.symmetry import uav_kinds
 ALTITUDE, LOAD = 2, 3
 # A count this near to a whole number is taken as whole.
 WHOLE = 2e-3
-# Proof constant: covers the rounding of a sum of opening costs.
-SUM_MARGIN = 1e-12
+# Proof constants: they cover the rounding of a sum of opening costs, and what `check` forgives in
+# the fractions of a point.
+SUM_MARGIN, LOAD_MARGIN = 1e-12, 2e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,8 @@ class Zoning:
 
     The existing stations and the rest are `held`: their kinds have one position, whatever the
     airspace. A UAV in no zone is idle, and costs nothing. The opening costs of the existing
-    stations are paid in any case, and `standing` is their sum without N0.
+    stations are paid in any case, and `standing` is their sum without N0. For the most served, the
+    rest has no zone, and `standing` is minus the whole load.
     """
 
     kind_of: Ints
@@ -43,15 +45,18 @@ class Zoning:
     @staticmethod
     def of(instance: Instance) -> "Zoning":
         """Make one zone for each kind."""
-        stations, total = instance.stations, instance.users.loads.sum() * (1 + 1e-9)
+        stations, total = instance.stations, instance.users.loads.sum() * (1 + LOAD_MARGIN)
+        is_cost = instance.criterion.is_cost
+        stations = stations if is_cost else stations[: instance.fleet.count]
         boxes, is_held = np.zeros((len(stations), 2, 4)), stations.is_required
-        boxes[stations.role != Role.REST, :, :LOAD] = position_boxes(instance)
+        boxes[stations.role != Role.REST, :, :LOAD] = proof_boxes(instance)
         boxes[:, 1, LOAD] = stations.max_load.clip(max=total)
-        kind_of = uav_kinds(*stations.cost.parameters, boxes, stations.role)
+        kind_of = uav_kinds(*stations.cost.parameters, boxes, stations.role, stations.max_power)
         members = np.unique(kind_of, return_index=True)[1]
         counts, kinds = np.bincount(kind_of), np.arange(len(members))
         rows = Rows.none(len(members))
         standing = float(stations.cost.standing.sum()) / instance.radio.noise * (1 - SUM_MARGIN)
+        standing = standing if is_cost else -total
         return Zoning(kind_of, counts, is_held[members], kinds, boxes[members], rows, standing)
 
     @property
