@@ -106,7 +106,8 @@ def test_a_nodes_items_cost_no_more_than_any_of_its_members_of_equal_load(channe
     for node in rng.choice(np.flatnonzero(priced.prices[:, -1] < np.inf), 20):
         members = tree.order[slice(*tree.spans[node])]
         box, offsets = random_box(rng, users.xy[members[0]])
-        listed = rows[:, : items.list_items(envelope, priced, box, np.array([node]), rows)]
+        sieve = items.Sieve(far=rng.choice([0, np.inf]))
+        listed = rows[:, : items.list_items(envelope, priced, box, sieve, np.array([node]), rows)]
         losses = instance.path_loss(box[:3] + offsets)[:, members] / users.demand[members]
         slopes = listed[items.BY_X : items.BY_H + 1]
         pairs = [(-listed[items.PRICE], -prices[members])]

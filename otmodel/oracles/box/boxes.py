@@ -105,7 +105,7 @@ def clear_boxes(
         radius = math.sqrt(box.half_x**2 + box.half_y**2 + (height / 2) ** 2)
         resolution = -1.0 if whole else RESOLUTION * radius
         chosen = nodes[: choose_nodes(envelope, tree, box, sieve, resolution, nodes)]
-        listed = list_items(envelope, tree, box, chosen, items, reach.max_loss)
+        listed = list_items(envelope, tree, box, sieve, chosen, items)
         budget -= listed
         loads = loads_left(sub, items, listed, corners, loads, level, tolerance, loss)
         cell = _over(sub, items, loss[:listed], loads)
@@ -131,9 +131,9 @@ def clear_boxes(
             value = _estimate(search, chosen, place, cell, enough, tolerance)
             if value >= enough:
                 break
-            resolution = _largest(tree, chosen) / 2
+            resolution = min(resolution, _largest(tree, chosen)) / 2
             is_fine = len(chosen) * tolerance >= FINE * abs(value - fixed)
-            if resolution == 0 or (is_fine and abs(value - coarser) <= tolerance / 4):
+            if resolution <= 0 or (is_fine and abs(value - coarser) <= tolerance / 4):
                 violator[0], violator[1], violator[2] = x, y, box.h
                 return count, value - tolerance
             coarser = value

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from otmodel.oracles.box import point_tree as of_node
-from otmodel.oracles.box.envelope import Box, Envelope, least_loss, underestimate
+from otmodel.oracles.box.envelope import Affine, Box, Envelope, least_loss, underestimate
 from otmodel.oracles.box.point_tree import (
     DRIFT,
     EAST,
@@ -44,8 +44,8 @@ class Sieve(NamedTuple):
     the nodes may grow quickly from there on.
     """
 
-    max_range: float
-    max_loss: float
+    max_range: float = np.inf
+    max_loss: float = np.inf
     scale: float = -1.0
     offset: float = 0.0
     far: float = np.inf
@@ -87,16 +87,11 @@ def choose_nodes(
 
 @kernel
 def list_items(
-    envelope: Envelope,
-    tree: PricedTree,
-    box: Box,
-    chosen: Ints,
-    out: Floats,
-    max_loss: float = np.inf,
+    envelope: Envelope, tree: PricedTree, box: Box, sieve: Sieve, chosen: Ints, out: Floats
 ) -> int:
     """Fill `out` with the items of the `chosen` nodes. Returns their number.
 
-    A node has none if its affine losses are all above `max_loss`, which its floor may not show.
+    A node has none if its affine losses are all above the greatest, which its floor may not show.
     """
     spans, nodes, prices = tree
     count = 0
@@ -105,13 +100,16 @@ def list_items(
         # So much room keeps the least item's loss at 0 or above.
         room = (mean + extent) / (mean - extent)
         loss = underestimate(envelope, _seen_from(box, nodes, node, room))
+        sides = 1 if spans[node, 1] - spans[node, 0] > 1 else 0
+        if sides and (mean - extent) * loss.floor > sieve.far:
+            # Across so wide a node, a plane would fall far below the floor.
+            loss = Affine(loss.floor, 0.0, 0.0, 0.0, loss.floor)
         by_x, by_y = abs(loss.by_x), abs(loss.by_y)
         middle = loss.middle - (by_x + by_y) * nodes[node, DRIFT]
         swing = by_x * box.half_x + by_y * box.half_y + abs(loss.by_h) * box.half_h
         reach = by_x * nodes[node, RANGE + EAST] + by_y * nodes[node, RANGE + NORTH]
-        if not (middle - swing - reach <= max_loss and loss.floor < np.inf):
+        if not (middle - swing - reach <= sieve.max_loss and loss.floor < np.inf):
             continue
-        sides = 1 if spans[node, 1] - spans[node, 0] > 1 else 0
         share = prices[node, PRICED_DEVIATION] / 2
         for side in range(-sides, sides + 1):
             factor = mean + side * extent
