@@ -91,7 +91,7 @@ def _outcome(
     costing: Costing, found: BoundedCells, as_solution: Callable[[Shares], Solution], is_all: bool
 ) -> Outcome:
     """Convert a tree's answer. If `is_all`, its positions are all that the instance has."""
-    if found.bound == np.inf:
+    if (bound := costing.bound(found.bound)) < 0:
         raise NoCells("the users who must be served do not fit within the rules", is_all)
     solution = as_solution(found.cells.shares) if found.cells.is_valid else None
-    return Outcome(solution, costing.bound(found.bound), None, found.proof, found.model)
+    return Outcome(solution, bound, None, found.proof, found.model)

@@ -77,12 +77,12 @@ class Costing:
         return Costing(replace(posed, problem=problem), total, rate, powers, step)
 
     def bound(self, least_cost: float) -> float:
-        """Turn a lower bound on the cost into an upper bound on the value."""
+        """Turn a lower bound on the cost into an upper bound on the value, which may be negative."""
         rounding = 8 * EPSILON * (self.posed.problem.point_count + 64) * self.total
         bound = min(2 * self.total - (least_cost - self.powers) / self.rate, self.total) + rounding
-        if self.step:
+        if self.step and bound > -np.inf:
             bound = self.step * math.floor(bound / self.step + STEP_ROUNDING)
-        return max(bound, 0.0)
+        return bound
 
     def aimed(self, job: Job, cost: float) -> Job:
         """State the job's gap and any target as costs, given the `cost` of a first plan."""
