@@ -12,6 +12,7 @@ from otmodel.methods.most_at_sites import most_among, most_at_positions
 from otmodel.problem.outcome import Outcome
 from otmodel.runtime.job import Job
 from otmodel.serving.question import Answerer
+from otmodel.serving.utility import bound_utility
 
 # The share of a question's time for the search, if it starts from the plan of an earlier one.
 WARM_SEARCH_SHARE = 0.15
@@ -45,7 +46,8 @@ class MostServed:
             searching = WARM_SEARCH_SHARE
         solution = deploy(job.within(searching))
         value = score(job.instance, solution).objective
-        is_utility = job.instance.objective != "served"
-        if not bounding or is_utility or (job.target is not None and value >= job.target):
+        if not bounding or (job.target is not None and value >= job.target):
             return Outcome(solution)
+        if job.instance.objective != "served":
+            return bound_utility(job.within(bounding), solution)
         return Outcome(*GlobalBound(job.within(bounding), self._memory).finish(solution))

@@ -15,6 +15,7 @@ from otmodel.association.feasibility import NoCells, require_room
 from otmodel.check.evaluation import score
 from otmodel.check.rules import rules_of
 from otmodel.formulations.registry import choose_formulation, is_restriction, require_loads_taken
+from otmodel.location.starts import first_positions
 from otmodel.methods.certified import require_certifiable, run_and_prove
 from otmodel.methods.conclude import conclude
 from otmodel.methods.objectives import exact
@@ -25,9 +26,11 @@ from otmodel.methods.starting import with_start
 from otmodel.methods.warm_up import warm_up
 from otmodel.oracles.box.envelope import unbounded_because
 from otmodel.problem.arguments import require_type
+from otmodel.problem.arrays import Floats
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.errors import InputError, InputWarning, unknown_name
 from otmodel.problem.instance import Instance
+from otmodel.problem.objectives import Utility
 from otmodel.problem.options import OF_THE_MODEL, Options, with_option_keywords
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.pairs import require_table_fits
@@ -39,7 +42,11 @@ from otmodel.runtime.job import Job
 from otmodel.runtime.progress import ProgressLog
 from otmodel.runtime.signals import catching_ctrl_c
 from otmodel.runtime.workers import Workers
+from otmodel.serving.utility import as_cost
 from otmodel.solvers.registry import find_solver
+
+# A utility is seen to fall on the links between about this many positions and points.
+SAMPLED = 200
 
 
 @with_option_keywords
@@ -77,7 +84,7 @@ def solve(
     if certificate is not None:
         run = partial(run_and_prove, run, require_certifiable(certificate, method, instance))
     is_bounded = instance.fleet.altitude is not None and options.prove is not False
-    if is_bounded and options.prove and (reason := unbounded_because(instance)):
+    if is_bounded and options.prove and (reason := unbounded_because(_bounded(instance))):
         warnings.warn(
             f"free positions get no lower bound, since {reason}: give sites or candidates for a "
             "proof",
@@ -163,8 +170,24 @@ def _run_heuristic(heuristic: Heuristic, job: Job) -> Outcome:
     return Outcome(solution)
 
 
+def _bounded(instance: Instance) -> Instance:
+    """Return the instance whose link function a bound on free positions has to enclose."""
+    return as_cost(instance)[0] if isinstance(instance.objective, Utility) else instance
+
+
+def _some_losses(instance: Instance) -> Floats:
+    """Sample the finite path losses from a few positions that the UAVs may take."""
+    sites = instance.fleet.sites if instance.fleet.altitude is None else first_positions(instance)
+    assert sites is not None
+    uavs, points = (np.arange(0, n, 1 + n // SAMPLED) for n in (len(sites), len(instance.users)))
+    losses = instance.links(sites).allowed_losses(uavs[:, None], points)
+    return losses[losses < np.inf]
+
+
 def _refuse_early(instance: Instance, options: Options) -> None:
     require_table_fits(instance)
+    if isinstance(instance.objective, Utility):
+        instance.objective.require_falling(_some_losses(instance))
     modelled = options.formulation if options.method in PROVING_METHODS else None
     require_loads_taken(modelled, options.loads)
     if is_restriction(modelled) and not instance.fleet.is_placed:

@@ -103,7 +103,6 @@ def _worth(instance: Instance, posed: Posed) -> Floats:
     if not isinstance(utility := instance.objective, Utility):
         return np.broadcast_to(1.0, shape)
     losses = posed.instance.links(posed.positions).table(Links.allowed_losses)[:, posed.points]
-    utility.require_falling(losses[losses < np.inf])
     return utility(losses) / instance.users.demand[posed.points]
 
 
