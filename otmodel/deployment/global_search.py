@@ -1,5 +1,6 @@
 """Search on a surrogate, then finish the best deployments on the instance itself."""
 
+import itertools
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -11,14 +12,17 @@ from otmodel.association.steps import Step, by_lemma1
 from otmodel.check.evaluation import score
 from otmodel.deployment.alternation import alternate
 from otmodel.deployment.grounding import cells_of_flying
-from otmodel.deployment.most_served import most_served
+from otmodel.deployment.most_served import any_plan, most_served
 from otmodel.deployment.rules import for_all_positions, positions_matter
-from otmodel.heuristics.positions.deployments import Deployment
+from otmodel.heuristics.positions.deployments import Deployment, LocalSearch
+from otmodel.heuristics.positions.filler import Aim, Filler
 from otmodel.heuristics.positions.islands import search_rounds
 from otmodel.heuristics.positions.location_allocation import LocationAllocation
 from otmodel.heuristics.positions.surrogate import Surrogate, search_points, surrogate
 from otmodel.location.limits import permitted
+from otmodel.location.reach import Reach
 from otmodel.location.step import relocate
+from otmodel.problem.instance import Instance
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
 
@@ -27,28 +31,61 @@ FINALISTS = 4
 SEARCH_SHARE, LARGE_SEARCH_SHARE = 0.85, 0.6
 # Above this many points, the compiled alternation runs on all of them before scipy does.
 MANY_POINTS = 20_000
-ATTEMPT_SHARE = 0.5
+# Where positions matter, these shares of the time go to one try on the instance itself, and to the
+# search for any plan. With no time limit, the search starts anew at most so many times.
+ATTEMPT_SHARE, ANY_PLAN_SHARE, MOST_UNTIMED_RETRIES = 0.5, 0.6, 100
 # The alternation on the instance itself ends at this gain, or at the second on a large instance.
 FINAL_GAIN, LARGE_FINAL_GAIN = 1e-9, 1e-6
 
 
-def deploy(job: Job, on_first: Callable[[Solution], None] = lambda _: None) -> Solution:
+def deploy(
+    job: Job, on_first: Callable[[Solution], None] = lambda _: None, persists: bool = True
+) -> Solution:
     """Find good positions and cells for a fleet with an altitude range, no worse than the start.
 
-    Raise `NoCells` if none are found that keep the rules. `on_first` is called with the first
-    solution.
+    The objective is a cost, the load served or a utility. `on_first` is called with the first
+    solution. Raise `NoCells` if none is found that keeps the rules. A search that `persists` first
+    tries anew from other seeds until its time is up.
     """
+    attempt = most_served if job.instance.criterion.leaves_out else _least_cost
+    for retry in itertools.count():
+        try:
+            return attempt(job.with_options(seed=job.options.seed + retry), on_first)
+        except NoCells as failure:
+            is_final = failure.proved or not positions_matter(job.instance)
+            is_endless = job.clock.remaining == np.inf and retry >= MOST_UNTIMED_RETRIES
+            if is_final or not persists or is_endless or job.clock.should_stop():
+                raise
+    raise AssertionError
+
+
+def _least_cost(job: Job, on_first: Callable[[Solution], None]) -> Solution:
+    """Search for the least cost. Where its first starts break the rules, find any plan first."""
+    if job.cells is None and positions_matter(job.instance):
+        try:
+            return _searched(job, on_first, gives_up=True)
+        except NoCells as failure:
+            if failure.proved or job.clock.should_stop():
+                raise
+        if (plan := any_plan(job.within(ANY_PLAN_SHARE))) is not None:
+            job.log.report(score(job.instance, plan).objective, of=plan)
+            on_first(plan)
+            return _searched(job.starting_from(plan), lambda _: None)
+    return _searched(job, on_first)
+
+
+def _searched(job: Job, on_first: Callable[[Solution], None], gives_up: bool = False) -> Solution:
+    """Run the global search. One that `gives_up` ends if its first start leads to no solution."""
     instance, rng = job.instance, np.random.default_rng(job.options.seed)
-    if instance.criterion.leaves_out:
-        return most_served(job, on_first)
     copy = surrogate(instance, search_points(instance), rng, job.clock)
     is_large = len(instance.users) > MANY_POINTS
     # Merged points hide how far a cell reaches, and some of its power.
     needs_all = is_large or (copy.origins is None and positions_matter(instance))
     found, searched = _Found(job), np.inf
     for deployments in search_rounds(
-        LocationAllocation(copy.instance),
+        _local_search(copy.instance),
         job.part(LARGE_SEARCH_SHARE if is_large else SEARCH_SHARE),
+        copy.deployment(instance, job.cells) if positions_matter(instance) else None,
     ):
         leader = deployments[0]
         is_better = leader.objective < searched and not job.clock.should_stop()
@@ -57,6 +94,8 @@ def deploy(job: Job, on_first: Callable[[Solution], None] = lambda _: None) -> S
             start = _from_deployment(job, copy, leader).part(found.share)
             if found.attempt(by_lemma1, start) and is_first:
                 on_first(found.best())
+        if gives_up and leader.is_broken:
+            return found.best()
 
     # Where the surrogate differs from the instance, it may rank the best few in the wrong order.
     finalists = FINALISTS if copy.instance.split and not is_large else 1
@@ -68,7 +107,7 @@ def deploy(job: Job, on_first: Callable[[Solution], None] = lambda _: None) -> S
             break
         if needs_all and not (is_large and job.clock.should_stop()):
             copy = surrogate(instance, len(instance.users), rng)
-            deployment = LocationAllocation(copy.instance).local_optimum(
+            deployment = _local_search(copy.instance).local_optimum(
                 deployment.positions, job.part(LARGE_SEARCH_SHARE).clock, flies=deployment.flies
             )
         start = _from_deployment(job, copy, deployment).within(found.share)
@@ -77,6 +116,17 @@ def deploy(job: Job, on_first: Callable[[Solution], None] = lambda _: None) -> S
             mended = relocate(instance, start.cells, thorough=False, clock=job.clock)
             found.attempt(finish, replace(start, positions=mended))
     return found.best()
+
+
+def _local_search(instance: Instance) -> LocalSearch:
+    """Choose Cooper's alternation, unless a cap, a reach or a share holds the power alone back."""
+    reach = Reach.of(instance)
+    is_held = (
+        instance.fleet.has_limit("max_power") or instance.leaves_out or (reach and reach.binds)
+    )
+    if is_held and not instance.has_costs:
+        return Filler(instance, Aim.POWER)
+    return LocationAllocation(instance)
 
 
 def _from_deployment(job: Job, copy: Surrogate, deployment: Deployment) -> Job:

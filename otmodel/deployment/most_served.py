@@ -10,7 +10,7 @@ from otmodel.association.feasibility import NoCells
 from otmodel.check.evaluation import score
 from otmodel.deployment.rules import power_alone, uncapped
 from otmodel.heuristics.positions.deployments import Deployment
-from otmodel.heuristics.positions.filler import LEEWAY, Filler
+from otmodel.heuristics.positions.filler import LEEWAY, Aim, Filler
 from otmodel.heuristics.positions.islands import search_rounds
 from otmodel.heuristics.positions.surrogate import Surrogate, search_points, surrogate
 from otmodel.problem.arrays import Floats
@@ -61,7 +61,7 @@ def balanced(job: Job) -> Solution:
     job's cells may pass the caps too, and its target is a ratio. Raise `NoCells` if none is found.
     """
     instance, loose = job.instance, uncapped(replace(job.instance, objective="served"))
-    search = _Search(job, _priced(instance, 0.0), balances=True, enough=job.target or 0.0)
+    search = _Search(job, _priced(instance, 0.0), aim=Aim.BALANCE, enough=job.target or 0.0)
     best, least = None, np.inf
     for plan in search.plans():
         evaluation = score(loose, plan)
@@ -75,14 +75,35 @@ def balanced(job: Job) -> Solution:
     return best
 
 
+def polished(job: Job) -> Solution | None:
+    """Descend once from the job's positions. Return None if that ends with a rule broken."""
+    assert job.positions is not None
+    search = _Search(job, _posed(job.instance))
+    start = search.coarse.deployment(job.instance, job.cells)
+    plans = search.finished(search.filler.local_optimum(job.positions, job.clock, start))
+    return next((plan for plan in plans if score(job.instance, plan).feasible), None)
+
+
+def any_plan(job: Job) -> Solution | None:
+    """Look for a plan that keeps the instance's rules, whatever it costs."""
+    instance = job.instance
+    asked = replace(instance, objective="served", serve=float(instance.serve))
+    needed = instance.serve * float(instance.users.loads.sum()) * (1 - LEEWAY)
+    try:
+        return most_served(replace(job, instance=asked, target=needed).part())
+    except NoCells:
+        return None
+
+
 def _plans(job: Job) -> Iterator[Solution]:
     """Yield plans, which mostly get better and keep the rules."""
     instance, total = job.instance, float(job.instance.users.loads.sum())
+    posed = _posed(instance)
     if isinstance(instance.objective, Utility):
-        yield from _Search(job, _priced(instance, 1.0)).plans()
+        yield from _Search(job, posed).plans()
         return
-    posed = replace(_priced(instance, instance.users.demand), serve=0.0)
     target = total if instance.serve == 1 else job.target
+    target = None if target is None else max(target, instance.serve * total * (1 - LEEWAY))
     if target is None or target < total * (1 - 2 * LIMIT_TOLERANCE):
         spare = 0.0 if target is None else total - target
         yield from _Search(job, posed, enough=spare).plans()
@@ -90,13 +111,25 @@ def _plans(job: Job) -> Iterator[Solution]:
     # How far a plan for all is from the rules tells more than how many a valid one leaves out.
     is_capped = instance.fleet.has_limit("max_power")
     everyone = replace(posed, serve=1.0)
-    search = _Search(job, everyone, balances=is_capped, enough=is_capped * (1 + LEEWAY / 10))
+    search = _Search(
+        job,
+        everyone,
+        Aim.BALANCE if is_capped else Aim.FORGONE,
+        enough=is_capped * (1 + LEEWAY / 10),
+    )
     yield from search.plans()
     if instance.leaves_out:
         assert search.leader is not None
         rest = _Search(replace(job, cells=None), posed)
-        start = rest.carried(search.leader, search.coarse)
+        start = rest.coarse.carried(search.leader, search.coarse.instance)
         yield from rest.finished(rest.filler.local_optimum(start.positions, job.clock, start))
+
+
+def _posed(instance: Instance) -> Instance:
+    """Give each user its worth as a penalty. The most served needs no least share to steer it."""
+    if isinstance(instance.objective, Utility):
+        return _priced(instance, 1.0)
+    return replace(_priced(instance, instance.users.demand), serve=0.0)
 
 
 def _priced(instance: Instance, worth: float | Floats) -> Instance:
@@ -111,20 +144,22 @@ class _Search:
     """The global search by a `Filler` on a surrogate, and the way back to the true points."""
 
     def __init__(
-        self, job: Job, posed: Instance, balances: bool = False, enough: float = 0.0
+        self, job: Job, posed: Instance, aim: Aim = Aim.FORGONE, enough: float = 0.0
     ) -> None:
-        self.job, self.posed, self.balances = job, posed, balances
+        self.job, self.posed, self.aim = job, posed, aim
         self.rng = np.random.default_rng(job.options.seed)
         self.coarse = surrogate(posed, search_points(posed), self.rng, job.clock)
-        self.filler, self.is_exact = Filler(self.coarse.instance, balances), self._is_exact()
+        self.filler, self.is_exact = Filler(self.coarse.instance, aim), self._is_exact()
         if self.is_exact and enough > 0:
-            self.filler.enough = enough + self.filler.tie * (not balances)
+            self.filler.enough = enough + self.filler.tie
         self.leader: Deployment | None = None
 
     def plans(self) -> Iterator[Solution]:
         """Yield a plan for each deployment that takes the lead, and then for the runners-up."""
         job = self.job.part(1.0 if self.is_exact else SEARCH_SHARE)
-        for deployments in search_rounds(self.filler, job, self._start()):
+        for deployments in search_rounds(
+            self.filler, job, self.coarse.deployment(self.posed, job.cells)
+        ):
             if self.leader is None or deployments[0].objective < self.leader.objective:
                 self.leader = deployments[0]
                 yield from self.finished(self.leader)
@@ -136,16 +171,17 @@ class _Search:
         """Yield the plan on the true points and losses, unless it breaks a rule."""
         (copy, filler), clock = self._fine, self.job.clock
         if not self.is_exact:
-            start = _carried(deployment, self.coarse, copy)
+            start = copy.carried(deployment, self.coarse.instance)
             deployment = filler.local_optimum(start.positions, clock, start)
         deployment = filler.on_true_losses(deployment, clock)
         if not deployment.is_broken:
             plan = copy.solution(self.posed, deployment)
             assert plan is not None
-            yield _topped_up(self.posed, plan) if self.posed.split and not self.balances else plan
-
-    def carried(self, deployment: Deployment, source: Surrogate) -> Deployment:
-        return _carried(deployment, source, self.coarse)
+            yield (
+                _topped_up(self.posed, plan)
+                if self.posed.split and self.aim is Aim.FORGONE
+                else plan
+            )
 
     def _is_exact(self) -> bool:
         return self.coarse.origins is not None and not self.posed.split
@@ -155,29 +191,7 @@ class _Search:
         if self.is_exact:
             return self.coarse, self.filler
         copy = surrogate(self.posed, len(self.posed.users), self.rng, pieces_per_cell=FINE_PIECES)
-        return copy, Filler(copy.instance, self.balances)
-
-    def _start(self) -> Deployment | None:
-        """Carry the job's cells to the surrogate."""
-        cells, count = self.job.cells, self.posed.fleet.count
-        if cells is None or len(cells.positions) != count:
-            return None
-        uav, none = (
-            np.where(cells.assignment < 0, count, cells.assignment),
-            np.zeros((count + 1, 2)),
-        )
-        given = Deployment(cells.positions, cells.flies, uav, self.posed.users.loads, none, np.inf)
-        if self.coarse.origins is None:
-            return self.carried(given, Surrogate(self.posed, None))
-        return replace(given, uav=uav[self.coarse.origins])
-
-
-def _carried(deployment: Deployment, source: Surrogate, target: Surrogate) -> Deployment:
-    """Give each point of the `target` the station of the nearest point of the `source`."""
-    from scipy.spatial import KDTree  # slow to load, and seldom needed
-
-    nearest = KDTree(source.instance.users.xy).query(target.instance.users.xy)[1]
-    return replace(deployment, uav=deployment.uav[nearest])
+        return copy, Filler(copy.instance, self.aim)
 
 
 def _topped_up(instance: Instance, plan: Solution) -> Solution:

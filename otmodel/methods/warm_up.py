@@ -23,7 +23,7 @@ from otmodel.heuristics.candidates.annealing import Annealing
 from otmodel.heuristics.candidates.swaps import SwapTable, swap_search
 from otmodel.heuristics.cells.lemma1 import lemma1_cells
 from otmodel.heuristics.cells.repair import repair
-from otmodel.heuristics.positions.filler import Filler
+from otmodel.heuristics.positions.filler import Aim, Filler
 from otmodel.heuristics.positions.location_allocation import LocationAllocation
 from otmodel.oracles import knapsacks, median, shortlists
 from otmodel.oracles.box.exact_pricer import ExactPricer
@@ -126,7 +126,7 @@ def _position_search() -> None:
 
 
 def _filling() -> None:
-    Filler(_INSTANCE).local_optimum(_POSITIONS, _CLOCK)
+    Filler(_INSTANCE, Aim.POWER).local_optimum(_POSITIONS, _CLOCK)
 
 
 def _boxes() -> tuple[Job, PointTree, Zoning]:

@@ -9,9 +9,6 @@ from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.instance import Instance
 from otmodel.runtime.clock import Clock
 
-# The objective of a deployment that breaks a rule is multiplied by this.
-BROKEN = 1e6
-
 
 @dataclass(frozen=True, eq=False)
 class Deployment:

@@ -3,7 +3,7 @@
 The energy is the sum of the points' tolls and of the stations' penalties. A station with the load
 M and the power P has the penalty
 
-    CAP_STIFFNESS/2 · log(P / CAP_ONSET)₊²  +  LOAD_STIFFNESS/2 · (M − LOAD_ONSET)₊²
+    PER_WATT·P  +  CAP_STIFFNESS/2 · log(P / CAP_ONSET)₊²  +  LOAD_STIFFNESS/2 · (M − LOAD_ONSET)₊²
 
 On a logarithm, a cell that is decades over its cap still sheds the right points. A move is taken
 if it raises the energy by less than a random allowance, as in simulated annealing.
@@ -21,7 +21,7 @@ from otmodel.runtime.kernels import inlined, routine
 # The columns of the state, which has a row for each station, and last for the users left out.
 # SCALE and OFFSET are the slopes of the PENALTY by the loss sum and by the load.
 LOAD, LOSS_SUM, PENALTY, SCALE, OFFSET = range(5)
-CAP_ONSET, CAP_STIFFNESS, LOAD_ONSET, LOAD_STIFFNESS = range(5, 9)
+PER_WATT, CAP_ONSET, CAP_STIFFNESS, LOAD_ONSET, LOAD_STIFFNESS = range(5, 10)
 # Exchanges are tried between so many points that could enter a cell, and so many that could leave.
 SHORTLIST = 8
 # The random numbers are Lehmer's.
@@ -52,15 +52,13 @@ class Heat(NamedTuple):
 def set_totals(costs: Costs, state: Floats, station: int, load: float, loss_sum: float) -> None:
     """Give the station these totals, and bring its penalty and its slopes up to date."""
     scale, offset = 0.0, state[station, LOAD_STIFFNESS] * max(load - state[station, LOAD_ONSET], 0)
-    if state[station, CAP_ONSET] < np.inf:
-        factor = load_cost(costs, station, load)
+    if state[station, CAP_ONSET] < np.inf or state[station, PER_WATT] > 0:
+        factor, per_watt = load_cost(costs, station, load), state[station, PER_WATT]
         ratio = factor * loss_sum / state[station, CAP_ONSET]
         if ratio > 1:
-            push = state[station, CAP_STIFFNESS] * math.log(ratio)
-            scale, offset = (
-                push / loss_sum,
-                offset + push * load_slope(costs, station, load) / factor,
-            )
+            per_watt += state[station, CAP_STIFFNESS] * math.log(ratio) / (factor * loss_sum)
+        scale = per_watt * factor
+        offset += per_watt * load_slope(costs, station, load) * loss_sum
     state[station, LOAD], state[station, LOSS_SUM] = load, loss_sum
     state[station, SCALE], state[station, OFFSET] = scale, offset
     state[station, PENALTY] = _penalty(costs, state, station, load, loss_sum)
@@ -143,13 +141,16 @@ def _is_taken(
     first, second = pairs.loads[entering], pairs.loads[leaving]
     change = first * (toll[entering, host] - toll[entering, source]) + 1e-12 * first
     change += second * (toll[leaving, to] - toll[leaving, host])
-    if not change - state[source, PENALTY] - state[host, PENALTY] < allowance:
-        return False
     at_host = first * loss[entering, host] - second * loss[leaving, host]
-    change += _rise(costs, state, host, first - second, at_host)
-    if not change - state[source, PENALTY] < allowance:
-        return False
     lost, gained = first * loss[entering, source], second * loss[leaving, to]
+    promised = state[host, SCALE] * at_host + state[host, OFFSET] * (first - second)
+    promised += state[to, SCALE] * gained + state[to, OFFSET] * second
+    if (
+        not change + promised - state[source, SCALE] * lost - state[source, OFFSET] * first
+        < allowance
+    ):
+        return False
+    change += _rise(costs, state, host, first - second, at_host)
     if to == source:
         return change + _rise(costs, state, to, second - first, gained - lost) < allowance
     change += _rise(costs, state, source, -first, -lost) + _rise(costs, state, to, second, gained)
@@ -158,12 +159,14 @@ def _is_taken(
 
 @inlined
 def _penalty(costs: Costs, state: Floats, station: int, load: float, loss_sum: float) -> float:
-    penalty = state[station, LOAD_STIFFNESS] * max(load - state[station, LOAD_ONSET], 0.0) ** 2
-    if state[station, CAP_ONSET] < np.inf:
-        ratio = load_cost(costs, station, load) * loss_sum / state[station, CAP_ONSET]
-        if ratio > 1:
-            penalty += state[station, CAP_STIFFNESS] * math.log(ratio) ** 2
-    return float(penalty / 2)
+    penalty = state[station, LOAD_STIFFNESS] * max(load - state[station, LOAD_ONSET], 0.0) ** 2 / 2
+    if state[station, CAP_ONSET] < np.inf or state[station, PER_WATT] > 0:
+        power = load_cost(costs, station, load) * max(loss_sum, 0.0)
+        penalty += state[station, PER_WATT] * power
+        if power > state[station, CAP_ONSET]:
+            over = math.log(power / state[station, CAP_ONSET])
+            penalty += state[station, CAP_STIFFNESS] * over * over / 2
+    return float(penalty)
 
 
 @inlined

@@ -1,14 +1,15 @@
-"""The local search for objectives that only the rules hold back, such as the most served."""
+"""The local search where rules bind: for the most served, the least power, or balanced powers."""
 
 from dataclasses import replace
+from enum import Enum
 
 import numpy as np
 
 from otmodel.engine.posing import nearest
 from otmodel.engine.subproblem.cost import Costs
 from otmodel.heuristics.positions import filling
-from otmodel.heuristics.positions.deployments import BROKEN, Deployment
-from otmodel.heuristics.positions.exchanges import LOAD, LOSS_SUM, Pairs
+from otmodel.heuristics.positions.deployments import Deployment
+from otmodel.heuristics.positions.exchanges import LOAD, LOSS_SUM, PER_WATT, Pairs
 from otmodel.heuristics.positions.filling import Plan, Space, Wants, fill_in_place, link_movers
 from otmodel.heuristics.positions.penalties import typical_radius
 from otmodel.location.limits import boxes, permitted
@@ -20,6 +21,7 @@ from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.fleet import LIMIT_TOLERANCE
 from otmodel.problem.instance import Instance
 from otmodel.problem.objectives import Utility
+from otmodel.problem.station_cost import HUGE
 from otmodel.runtime.clock import Clock
 
 # Table entries that one call of the kernel may visit before the clock is read again.
@@ -32,6 +34,11 @@ STIFFENING = np.r_[np.geomspace(0.7, 3e-3, 12), np.geomspace(1e-3, 1e-9, 6)]
 HOT, WARM_ROUNDS = 0.1, 12
 # At this softness the rules are walls. They stand halfway into the limits' tolerance.
 WALL, WALL_ROUNDS, LEEWAY = 1e-24, 2, LIMIT_TOLERANCE / 2
+# Where the users have no worth, a change in the objective by 1% counts as one of this many percent
+# in the load, and the reach's penalty sets in at most this share of a radius early.
+PER_PERCENT, LEAD = 0.25, 1e-4
+# The objective of a plan that breaks a rule is this many times the size of its faults.
+BROKEN = 1e250
 # A trial is given up unless its soft value comes within this share of the rival's.
 PROMISING = 0.002
 # Of two plans that are worth the same, the one further within its caps wins by up to this share
@@ -41,25 +48,34 @@ TIE = 0.01
 UTILITY_STEPS, UTILITY_SPAN = 1024, 1e12
 
 
+class Aim(Enum):
+    """What a `Filler` minimises."""
+
+    FORGONE = "the worth that is lost on the users left out, and on poor links"
+    POWER = "the total power over N0"
+    BALANCE = "the greatest ratio of a power to its cap"
+
+
 class Filler:
-    """Minimises what is forgone of the points' worth, or `balances` the powers against the caps.
+    """Descends towards its `aim`, and keeps the rules by multipliers and penalties.
 
     The worth of a user is its finite penalty over N0. A user with an infinite one must be served.
     Under a `Utility`, a link forgoes the share of that worth by which it is poorer than the best.
-    The objective of a balance is the greatest ratio of a power to its cap. The points are in a
-    random order.
+    The points are in a random order.
     """
 
-    def __init__(self, instance: Instance, balances: bool = False) -> None:
+    def __init__(self, instance: Instance, aim: Aim) -> None:
+        self._aim, balances = aim, aim is Aim.BALANCE
         fleet, users = instance.fleet, instance.users
         self.instance, self.xy, self.weights = instance, users.xy, np.array(users.loads)
         self.opening, self.is_sum, self.enough = np.zeros(fleet.count), not balances, 0.0
         self._rows, self._rest = np.arange(len(users)), fleet.count
-        self._space, self._costs = _space(instance), Costs.of(instance.load_cost.with_rest())
+        self._cost = instance.load_cost.with_rest()
+        self._space, self._costs = _space(instance, aim), Costs.of(self._cost)
         rates = users.penalty_rates / instance.radio.noise
         self._if_left_out = rates if instance.leaves_out else np.full(len(users), np.inf)
-        self._wants = _wants(instance, self._if_left_out, balances)
-        self.tie = TIE * float(self.weights.mean())
+        self._wants = _wants(instance, self._if_left_out, aim)
+        self.tie = TIE * float(self.weights.mean()) * (aim is Aim.FORGONE)
         self._state = np.zeros((fleet.count + 1, filling.WIDTH))
         caps = np.append(fleet.max_power, np.inf) / instance.radio.noise
         spare = instance.most_unserved - LEEWAY * instance.serve * self.weights.sum()
@@ -80,13 +96,15 @@ class Filler:
 
         The cells start as those of the deployment `near`.
         """
-        plan, bar = self._plan(positions, near), self._bar(near, rival)
+        plan = self._plan(positions, near)
+        unit = plan.state[0, PER_WATT] or 1.0
+        bar = self._bar(near, rival, unit)
         soft = np.tile([self._softness(plan), 0.0, LEARNING, 1.0], (SOFT_ROUNDS, 1))
         soft[:STILL_ROUNDS, filling.MOVING] = 0
         promise = self._run(self._space, plan, soft, clock, bar)
         if near is not None and promise > bar:
             return replace(near, objective=np.inf)
-        return self._stiffened(self._space, plan, STIFFENING, clock, promise)
+        return self._stiffened(self._space, plan, STIFFENING, clock, promise / unit)
 
     def polished(self, deployment: Deployment, clock: Clock) -> Deployment:
         """Descend from a deployment whose cells are worth keeping."""
@@ -146,21 +164,33 @@ class Filler:
         plan = Plan(np.array(positions, order="C"), pairs, toll.copy(), beyond, state, stream)
         if held is None:
             link_movers(space, self._wants, plan)
+        if self._aim is Aim.POWER:
+            state[:-1, PER_WATT] = PER_PERCENT * self.weights.sum() / self._usual_power(plan, near)
         return plan
+
+    def _usual_power(self, plan: Plan, near: Deployment | None) -> float:
+        """Choose the power by which the objective is scaled to the penalties."""
+        if near is not None and 0 < near.objective < np.inf and not near.is_broken:
+            return near.objective
+        loss = self.weights * plan.pairs.loss[self._rows, plan.pairs.uav]
+        loads, sums = (np.bincount(plan.pairs.uav, v, self._rest + 1) for v in (self.weights, loss))
+        power = self._cost.power(loads, sums).sum() or sums.sum() or 1.0
+        return float(min(power, HUGE))
 
     def _softness(self, plan: Plan) -> float:
         served = np.count_nonzero(plan.pairs.uav < self._rest)
         return min(max(SOFT_POINTS * self._rest / max(served, 1), SOFTNESS[0]), SOFTNESS[1])
 
-    def _bar(self, near: Deployment | None, rival: float) -> float:
+    def _bar(self, near: Deployment | None, rival: float, unit: float) -> float:
         """Compute the soft value above which a trial is not worth making stiff."""
-        if near is None or rival == np.inf:
+        if near is None or rival == np.inf or (near.is_broken and self._aim is not Aim.FORGONE):
             return np.inf
-        worth, own = self._wants.balance, near.promise
+        size, own = PER_PERCENT * self.weights.sum(), near.promise * unit
+        if self._aim is Aim.FORGONE:
+            size = max(self.weights @ self._wants.worth - near.costs.sum(), 0.0)
         if not near.is_broken:
-            own = max(own, worth * np.log(rival) if worth else rival)
-        earned = worth or float(self.weights @ self._wants.worth - near.costs.sum())
-        return float(own + PROMISING * earned)
+            own = max(own, size * np.log(rival) if self._aim is Aim.BALANCE else rival * unit)
+        return float(own + PROMISING * size)
 
     def _run(self, space: Space, plan: Plan, schedule: Floats, clock: Clock, bar: float) -> float:
         value, rounds = np.inf, max(1, WORK_PER_CALL // plan.beyond.size)
@@ -188,17 +218,19 @@ class Filler:
 
     def _deployment(self, plan: Plan, promise: float) -> Deployment:
         uav, state = plan.pairs.uav, plan.state
-        usage = np.exp(state[:, filling.EXCESS].clip(max=600))
-        costs = self.weights * plan.forgone[self._rows, uav]
-        if self.is_sum:
-            objective = float(costs.sum())
-            objective += self.tie * usage.clip(max=1).mean() * (objective > 0)
+        usage = np.exp(state[:, filling.EXCESS].clip(max=500))
+        loss = self.weights * plan.pairs.loss[self._rows, uav]
+        if self._aim is Aim.FORGONE:
+            costs = self.weights * plan.forgone[self._rows, uav]
+            objective = costs.sum() + self.tie * usage.clip(max=1).mean() * costs.any()
+        elif self._aim is Aim.POWER:
+            costs = loss * self._cost(state[:, LOAD]).clip(max=HUGE)[uav]
+            objective = costs.sum()
+            costs[uav == self._rest] = objective / len(uav)
         else:
-            loss = self.weights * plan.pairs.loss[self._rows, uav]
             objective, costs = usage.max(), loss * (usage / (state[:, LOSS_SUM] + 1e-300))[uav]
         if (violation := self._violation(plan)) > 0:
-            objective = BROKEN**2 * self.weights.sum() * violation**0.5 + BROKEN * objective
-            costs = costs + self._blame(plan, usage)
+            objective, costs = BROKEN * violation**0.5, self._blame(plan, usage)
         multipliers = state[:, filling.CAP_MULTIPLIER : filling.LOAD_MULTIPLIER + 1]
         flies = np.ones(self._rest, np.bool_)
         return Deployment(
@@ -226,7 +258,7 @@ class Filler:
         return np.asarray(self.weights * (0.1 + is_full[uav]) + self.weights.sum() / 10 * is_far)
 
 
-def _space(instance: Instance) -> Space:
+def _space(instance: Instance, aim: Aim) -> Space:
     fleet, reach, corners = instance.fleet, Reach.of(instance), boxes(instance)
     radii, size = ReachPenalty.none(), 1.0
     if reach is not None:
@@ -234,7 +266,7 @@ def _space(instance: Instance) -> Space:
     if reach is not None and reach.binds:
         radii = radii._replace(heights=np.array(reach.heights), radii=np.array(reach.radii))
         size = typical_radius(instance, reach)
-        if not (fleet.has_limit("max_power") or isinstance(instance.objective, Utility)):
+        if instance.objective == "served" and not fleet.has_limit("max_power"):
             # The losses count for nothing, so the widest reach is the best.
             widest = reach.heights[reach.radii == reach.radii.max()]
             is_one_range = (np.diff(np.searchsorted(reach.heights, widest)) == 1).all()
@@ -243,6 +275,7 @@ def _space(instance: Instance) -> Space:
         GroundPoints.of(instance, np.arange(len(instance.users))),
         radii,
         size if len(radii.radii) else longest_link(instance) / fleet.count,
+        np.inf if aim is Aim.FORGONE else LEAD * size,
         Border.of(fleet.airspace if fleet.kind == "free" else Airspace()),
         corners,
         np.arange(len(fleet.existing), fleet.count),
@@ -250,16 +283,17 @@ def _space(instance: Instance) -> Space:
     )
 
 
-def _wants(instance: Instance, if_left_out: Floats, balances: bool) -> Wants:
+def _wants(instance: Instance, if_left_out: Floats, aim: Aim) -> Wants:
     loads, utility = instance.users.loads, instance.objective
     worth = np.ones(len(loads))
     forgone, lowest, per_step = np.zeros(0), 0.0, 0.0
-    if isinstance(utility, Utility) and not balances:
+    if isinstance(utility, Utility) and aim is Aim.FORGONE:
         worth = 1 / instance.users.demand
         forgone, lowest, per_step = _forgone_shares(instance, utility)
     # A light point that must be served pulls as hard as a mean one.
     pulls = worth * np.where(if_left_out < np.inf, 1, np.maximum(1, loads.mean() / loads))
-    return Wants(worth, pulls, forgone, lowest, per_step, balances * float(loads.sum()) / 4)
+    balance = PER_PERCENT * float(loads.sum()) * (aim is Aim.BALANCE)
+    return Wants(worth, pulls, forgone, lowest, per_step, balance)
 
 
 def _forgone_shares(instance: Instance, utility: Utility) -> tuple[Floats, float, float]:

@@ -1,6 +1,6 @@
 """Rounds of moves and Newton steps that fill the UAVs up to their limits, as one kernel.
 
-The search minimises the tolls: what is lost on the users who are left out or have a poor link.
+The search minimises the power, or the worth that is lost on users left out and on poor links.
 Caps and load limits are the terms of an augmented Lagrangian, and the reach is a penalty on each
 pair. All have one softness δ. A cell whose load is the share x too large costs about x²/2δ of its
 worth, and a point is given up at about √δ of the radius past the reach.
@@ -28,6 +28,7 @@ from otmodel.heuristics.positions.exchanges import (
     LOAD_STIFFNESS,
     LOSS_SUM,
     PENALTY,
+    PER_WATT,
     SCALE,
     Heat,
     Pairs,
@@ -48,7 +49,7 @@ from otmodel.problem.arrays import Floats, Ints
 from otmodel.runtime.kernels import inlined, kernel, routine
 
 # More columns of the state: the rules, their multipliers, log(P / CAP), and the cell's worth.
-CAP, LIMIT, CAP_MULTIPLIER, LOAD_MULTIPLIER, EXCESS, WORTH, WIDTH = range(9, 16)
+CAP, LIMIT, CAP_MULTIPLIER, LOAD_MULTIPLIER, EXCESS, WORTH, WIDTH = range(10, 17)
 # The columns of a schedule, which has a row for each round. The temperature is in mean points.
 # The multipliers go the share LEARNING of their step. The UAVs stay put unless the round is MOVING.
 SOFTNESS, TEMPERATURE, LEARNING, MOVING = range(4)
@@ -80,11 +81,15 @@ class Wants(NamedTuple):
 
 
 class Space(NamedTuple):
-    """Where the `movers` may be, and what they reach. A typical radius has this `size`."""
+    """Where the `movers` may be, and what they reach. A typical radius has this `size`.
+
+    The reach's penalty sets in at most `lead` metres early. UAVs of one altitude are `is_level`.
+    """
 
     ground: GroundPoints
     reach: ReachPenalty
     size: float
+    lead: float
     border: Border
     boxes: Floats
     movers: Ints
@@ -242,7 +247,7 @@ def _set_tolls(space: Space, wants: Wants, plan: Plan, rate: float, width: float
     for point in range(len(plan.beyond) if len(space.reach.radii) else 0):
         pull = rate * wants.pulls[point] / width**2
         for uav in space.movers:
-            past = max(plan.beyond[point, uav] + REACH_ONSET * width, 0.0)
+            past = max(plan.beyond[point, uav] + min(REACH_ONSET * width, space.lead), 0.0)
             plan.pairs.toll[point, uav] = plan.forgone[point, uav] + pull * past * past
 
 
@@ -252,6 +257,8 @@ def _soft_prices(costs: Costs, state: Floats) -> Floats:
     prices = np.zeros((len(state), 2))
     for station in range(len(state) - 1):
         push = state[station, CAP_MULTIPLIER] + LEAST_PULL * state[station, WORTH]
+        factor = load_cost(costs, station, state[station, LOAD])
+        push += state[station, PER_WATT] * factor * state[station, LOSS_SUM]
         prices[station, 0] = push / (state[station, LOSS_SUM] + 1e-100)
         prices[station, 1] = push * _growth(costs, station, state[station, LOAD])
     for station in range(len(state)):
@@ -289,7 +296,7 @@ def _move_uavs(
     pairs, state, ground, size = plan.pairs, plan.state, space.ground, len(plan.pairs.uav)
     masses, radii = np.empty(size), space.reach.radii.copy()
     for place in range(len(radii)):
-        radii[place] = max(radii[place] - REACH_ONSET * width, 0.0)
+        radii[place] = max(radii[place] - min(REACH_ONSET * width, space.lead), 0.0)
     reach = ReachPenalty(space.reach.heights, radii, np.empty(size))
     for point, uav in enumerate(pairs.uav):
         least = LEAST_PULL * state[uav, WORTH] / (state[uav, LOSS_SUM] + 1e-100)

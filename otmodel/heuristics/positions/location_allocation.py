@@ -10,7 +10,7 @@ from otmodel.heuristics.cells import state as column
 from otmodel.heuristics.cells.descent import descend
 from otmodel.heuristics.cells.state import PointParts, new_state
 from otmodel.heuristics.positions.cooper import alternate_in_place
-from otmodel.heuristics.positions.deployments import BROKEN, Deployment
+from otmodel.heuristics.positions.deployments import Deployment
 from otmodel.heuristics.positions.penalties import LATE_STAGE, Penalties
 from otmodel.location.limits import boxes
 from otmodel.location.newton import GroundPoints
@@ -29,6 +29,8 @@ WORK_PER_CALL = 30_000_000
 # An alternation has at most MOST_ROUNDS, and ends once a call of the kernel gains less than
 # LEAST_GAIN.
 MOST_ROUNDS, LEAST_GAIN = 200, 1e-6
+# The objective of a deployment that breaks a cap or the reach is multiplied by this.
+BROKEN = 1e6
 # A common altitude is tried at these quantiles of the altitudes that the UAVs would choose.
 LEVELS = (0.0, 0.5, 1.0)
 
@@ -74,20 +76,37 @@ class LocationAllocation:
 
         The cells start as those of the deployment `near`. By default, all UAVs may fly.
         """
-        flies, new = np.ones(len(positions), np.bool_) if flies is None else flies, self._first
-        found = self._descended(self._boxes, positions, flies, clock, near, rival)
+        flies = np.ones(len(positions), np.bool_) if flies is None else flies
+        return self._levelled(positions, flies, clock, near, rival, self._penalties.stages)
+
+    def polished(self, deployment: Deployment, clock: Clock) -> Deployment:
+        """Descend from a deployment whose cells are worth keeping, with the rules stiff at once."""
+        positions, flies, stages = deployment.positions, deployment.flies, self._penalties.stages
+        stiff = tuple(stage for stage in stages if stage >= LATE_STAGE)
+        return self._levelled(positions, flies, clock, deployment, np.inf, stiff or stages)
+
+    def _levelled(
+        self,
+        positions: Floats,
+        flies: Bools,
+        clock: Clock,
+        near: Deployment | None,
+        rival: float,
+        stages: tuple[float, ...],
+    ) -> Deployment:
+        """Descend with free altitudes, and then at a few common ones if the fleet has one."""
+        new = self._first
+        found = self._descended(self._boxes, positions, flies, clock, near, rival, stages)
         if not self.instance.fleet.common_altitude or np.ptp(found.positions[new:, 2]) == 0:
             return found
         level, tried = self._boxes.copy(), []
         heights = found.positions[new:, 2][flies[new:] | ~flies[new:].any()]
         for height in np.quantile(heights, LEVELS if found.objective < rival else [0.5]):
             level[new:, :, 2] = height
-            tried.append(self._descended(level, found.positions, flies, clock, found, rival))
+            tried.append(
+                self._descended(level, found.positions, flies, clock, found, rival, stages)
+            )
         return min(tried, key=lambda deployment: deployment.objective)
-
-    def polished(self, deployment: Deployment, clock: Clock) -> Deployment:
-        """Descend from a deployment whose cells are worth keeping."""
-        return self.local_optimum(deployment.positions, clock, deployment, flies=deployment.flies)
 
     def _descended(
         self,
@@ -97,6 +116,7 @@ class LocationAllocation:
         clock: Clock,
         near: Deployment | None,
         rival: float,
+        stages: tuple[float, ...],
     ) -> Deployment:
         low, high, count = boxes[:, 0], boxes[:, 1], len(positions)
         positions, state = np.array(positions.clip(low, high), order="C"), self._state.copy()
@@ -109,7 +129,7 @@ class LocationAllocation:
                 positions, flies, uav, self.weights, np.zeros(len(state)), np.inf, True
             )
         rival -= fixed
-        for stage in self._penalties.stages:
+        for stage in stages:
             state[:count, column.CAP_PENALTY] = stage / self._penalties.caps
             objective = self._alternate(stage, boxes, movers, positions, parts, state, rival, clock)
             violation = self._violation(positions, uav, state[:, column.POWER])

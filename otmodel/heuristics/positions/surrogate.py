@@ -36,6 +36,25 @@ class Surrogate:
         shares = Shares.joined(Shares(self.origins, deployment.uav, fractions), unweighted)
         return Solution(deployment.positions, shares.tidied())
 
+    def deployment(self, original: Instance, solution: Solution | None) -> Deployment | None:
+        """Carry a solution on the `original` points to these, if it places every UAV."""
+        count, loads = original.fleet.count, self.instance.users.loads
+        if solution is None or len(solution.positions) != count:
+            return None
+        uav = np.where(solution.assignment < 0, count, solution.assignment)
+        flies = solution.flies | (original.load_cost.opening == 0)
+        given = Deployment(solution.positions, flies, uav, loads, np.zeros(1), np.inf)
+        if self.origins is None:
+            return self.carried(given, original)
+        return replace(given, uav=uav[self.origins])
+
+    def carried(self, deployment: Deployment, source: Instance) -> Deployment:
+        """Give each point the station that the nearest point of the `source` has."""
+        from scipy.spatial import KDTree  # slow to load, and seldom needed
+
+        nearest = KDTree(source.users.xy).query(self.instance.users.xy)[1]
+        return replace(deployment, uav=deployment.uav[nearest])
+
 
 def search_points(instance: Instance) -> int:
     """Choose the size of the surrogate for a global search."""
