@@ -37,7 +37,8 @@ class LocalSearch(Protocol):
     """A descent on the `instance`, whose points are at `xy` and have the loads `weights`.
 
     `opening` has the UAVs' opening costs. The objective `is_sum` if it adds up over the cells, and
-    a search may stop once it is down to `enough`.
+    a search may stop once it is down to `enough`. The descent `is_rugged` if it can be stuck at a
+    poor altitude, or for the sake of one point.
     """
 
     instance: Instance
@@ -45,6 +46,7 @@ class LocalSearch(Protocol):
     weights: Floats
     opening: Floats
     is_sum: bool
+    is_rugged: bool
     enough: float
 
     def local_optimum(

@@ -64,6 +64,8 @@ class Filler:
     The points are in a random order.
     """
 
+    is_rugged = True
+
     def __init__(self, instance: Instance, aim: Aim) -> None:
         self._aim, balances = aim, aim is Aim.BALANCE
         fleet, users = instance.fleet, instance.users

@@ -7,6 +7,9 @@ from otmodel.location.starts import draw
 from otmodel.problem.arrays import Bools, Floats
 from otmodel.problem.stations import Role
 
+# No UAV climbs to more than this many times the width of the map.
+STEEPEST = 5.0
+
 
 def perturbed(
     local: LocalSearch, deployment: Deployment, rng: np.random.Generator, resizes: bool
@@ -31,6 +34,8 @@ def perturbed(
         and (fleet.sites is not None or not fleet.is_uniform)
     ):
         moves += [change.relieve] * (1 + len(moves) // 2)
+    if local.is_rugged and len(change.new):
+        moves += [change.adopt, change.climb]
     if resizes or not moves:
         weight = 1 + len(moves) // 4
         moves += [change.ground] * weight * bool(local.opening[change.new].any())
@@ -45,6 +50,7 @@ class _Perturbation:
         self, local: LocalSearch, deployment: Deployment, rng: np.random.Generator
     ) -> None:
         self.xy, self.deployment, self.rng = local.xy, deployment, rng
+        self.fleet = local.instance.fleet
         self.positions, self.role = deployment.positions.copy(), local.instance.stations.role
         self.flies, self.opening = deployment.flies.copy(), local.opening
         self.new = np.flatnonzero((self.role[: len(self.flies)] == Role.NEW) & self.flies)
@@ -83,6 +89,23 @@ class _Perturbation:
             self.positions[uav, :2] += strength * self._radius(uav) * self.rng.normal(size=2)
             self.positions[uav, 2] *= self.rng.lognormal(0, strength)
 
+    def adopt(self) -> None:
+        """Centre a UAV on its cell and a costly point, or on that point alone, and let it climb."""
+        point = draw(self.deployment.costs, self.rng)
+        others = self.new[self.new != self.deployment.uav[point]]
+        others = others if len(others) else self.new
+        squared = ((self.positions[others, :2] - self.xy[point]) ** 2).sum(axis=1)
+        uav = others[np.argsort(squared)[min(self.rng.geometric(0.6), len(others)) - 1]]
+        is_kept = (self.deployment.uav == uav) & (self.rng.random() < 0.7)
+        cell = np.vstack([self.xy[is_kept], self.xy[point]])
+        self.positions[uav, :2] = (cell.min(axis=0) + cell.max(axis=0)) / 2
+        if self.rng.random() < 0.5:
+            self._climb(uav)
+
+    def climb(self) -> None:
+        """Send a UAV to any altitude, since a cell can have a low minimum and a high one."""
+        self._climb(self._any())
+
     def swap(self) -> None:
         """Exchange the places of two UAVs, which matters when they are not alike."""
         pair = self.rng.choice(self.new, 2, replace=False)
@@ -111,6 +134,15 @@ class _Perturbation:
     def _send(self, point: int, uav: int) -> None:
         height = self.positions[self._host(point), 2] * self.rng.uniform(0.5, 1)
         self.positions[uav] = (*self.xy[point], height)
+
+    def _climb(self, uav: int) -> None:
+        """Draw an altitude whose logarithm is even, or else the lowest or the highest."""
+        assert self.fleet.altitude is not None
+        (low, high), extent = self.fleet.altitude, float(np.hypot(*np.ptp(self.xy, axis=0)))
+        top = min(high, low + STEEPEST * extent)
+        bottom, share = max(low, top / 1000), float(np.clip(self.rng.uniform(-0.2, 1.1), 0, 1))
+        height = bottom ** (1 - share) * top**share if share else low
+        self.positions[self.new if self.fleet.common_altitude else uav, 2] = height
 
     def _any(self) -> int:
         return int(self.new[self.rng.integers(len(self.new))])
