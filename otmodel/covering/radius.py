@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from otmodel.location.reach import longest_link
+from otmodel.location.limits import longest_link
 from otmodel.problem.arrays import Floats
 from otmodel.problem.instance import Instance
 from otmodel.problem.links import REACH_TOLERANCE

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from otmodel.location.reach import Reach, longest_link
+from otmodel.location.limits import longest_link
+from otmodel.location.reach import Reach
 from otmodel.problem.arrays import Floats
 from otmodel.problem.channel import Channel, is_built_in
 from otmodel.problem.instance import Instance

@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from otmodel.location.limits import boxes
+from otmodel.location.limits import longest_link
 from otmodel.problem.arrays import Bools, Floats
 from otmodel.problem.channel import is_built_in
 from otmodel.problem.instance import Instance
@@ -88,12 +88,6 @@ class Reach:
             is_in = self.allows(middle, heights, 0.0)
             near, far = np.where(is_in, middle, near), np.where(is_in, far, middle)
         return np.where(is_allowed.any(axis=1), near, -1.0)
-
-
-def longest_link(instance: Instance) -> float:
-    """Bound the ground distance from any UAV in its box to any point."""
-    corners = np.vstack([boxes(instance)[..., :2].reshape(-1, 2), instance.users.xy])
-    return float(np.hypot(*np.ptp(corners, axis=0))) or 1.0
 
 
 def _tabulated(instance: Instance) -> Reach | None:

@@ -110,7 +110,8 @@ def test_infeasible_is_said_only_with_a_proof_for_all_positions():
 
     def solved(prove=False, max_power=None, **rules):
         fleet = otmodel.Fleet.free(1, altitude=0, max_power=max_power)
-        return otmodel.solve(otmodel.Instance(triangle, fleet, SQUARES, **rules), prove=prove)
+        instance = otmodel.Instance(triangle, fleet, SQUARES, **rules)
+        return otmodel.solve(instance, prove=prove, time_limit=2)
 
     # The least circle has a radius of 115.47 m, and the least power is 40,000.
     assert solved(max_range=99).status == "infeasible"

@@ -12,9 +12,9 @@ from otmodel.heuristics.positions.deployments import Deployment
 from otmodel.heuristics.positions.exchanges import LOAD, LOSS_SUM, PER_WATT, Pairs
 from otmodel.heuristics.positions.filling import Plan, Space, Wants, fill_in_place, link_movers
 from otmodel.heuristics.positions.penalties import typical_radius
-from otmodel.location.limits import boxes, permitted
+from otmodel.location.limits import boxes, longest_link, permitted
 from otmodel.location.newton import GroundPoints, ReachPenalty
-from otmodel.location.reach import Reach, longest_link
+from otmodel.location.reach import Reach
 from otmodel.location.region import Border
 from otmodel.problem.airspace import Airspace
 from otmodel.problem.arrays import Bools, Floats, Ints
