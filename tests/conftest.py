@@ -21,7 +21,7 @@ def shared():
 @pytest.fixture(scope="session", autouse=True)
 def _kernels():
     """Compile first, or the progress would reach whichever test solves first and reads stderr."""
-    warm_up(prove=True, models=True, candidates=True, certificate=True)
+    warm_up(prove=True, models=True, candidates=True, certificate=True, covering=True)
 
 
 def pytest_make_parametrize_id(val, argname):

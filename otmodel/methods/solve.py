@@ -7,33 +7,24 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from otmodel.association.feasibility import NoCells, require_room
 from otmodel.check.evaluation import score
-from otmodel.check.rules import rules_of
-from otmodel.formulations.registry import choose_formulation, is_restriction, require_loads_taken
-from otmodel.location.starts import first_positions
 from otmodel.methods.certified import require_certifiable, run_and_prove
 from otmodel.methods.conclude import conclude
 from otmodel.methods.objectives import exact
+from otmodel.methods.preparation import refuse_early, warm_up_for, warn_if_unbounded
 from otmodel.methods.registry import METHODS, PROVING_METHODS, Heuristic
 from otmodel.methods.shortfall import with_shortfall
 from otmodel.methods.snapshots import taking_snapshots
 from otmodel.methods.starting import with_start
-from otmodel.methods.warm_up import warm_up
-from otmodel.oracles.box.envelope import unbounded_because
 from otmodel.problem.arguments import require_type
-from otmodel.problem.arrays import Floats
-from otmodel.problem.cells import CellProblem
 from otmodel.problem.errors import InputError, InputWarning, unknown_name
 from otmodel.problem.instance import Instance
-from otmodel.problem.objectives import Utility
 from otmodel.problem.options import OF_THE_MODEL, Options, with_option_keywords
 from otmodel.problem.outcome import Outcome
-from otmodel.problem.pairs import require_table_fits
 from otmodel.problem.result import Progress, Result
 from otmodel.problem.solution import Solution
 from otmodel.runtime import plugins
@@ -42,11 +33,6 @@ from otmodel.runtime.job import Job
 from otmodel.runtime.progress import ProgressLog
 from otmodel.runtime.signals import catching_ctrl_c
 from otmodel.runtime.workers import Workers
-from otmodel.serving.utility import as_cost
-from otmodel.solvers.registry import find_solver
-
-# A utility is seen to fall on the links between about this many positions and points.
-SAMPLED = 200
 
 
 @with_option_keywords
@@ -80,29 +66,11 @@ def solve(
     label = method if isinstance(method, str) else getattr(method, "__name__", repr(method))
     options = Options(method=label, **keywords)
     run = _find_method(method)
-    _refuse_early(instance, options)
+    refuse_early(instance, options)
     if certificate is not None:
         run = partial(run_and_prove, run, require_certifiable(certificate, method, instance))
-    is_bounded = instance.fleet.altitude is not None and options.prove is not False
-    if is_bounded and options.prove and (reason := unbounded_because(_bounded(instance))):
-        warnings.warn(
-            f"free positions get no lower bound, since {reason}: give sites or candidates for a "
-            "proof",
-            InputWarning,
-            stacklevel=2,
-        )
-    # Any rule can make a solve ask how much could be served.
-    may_leave_out = not instance.criterion.is_cost or any(rule.name for rule in rules_of(instance))
-    free, is_capped = not instance.fleet.is_placed, instance.fleet.has_limit("max_power")
-    warm_up(
-        free=free or method == "kmeans",
-        prove=is_bounded and method == "exact",
-        models=method == "milp" or options.strengthen or (is_capped and method == "exact"),
-        candidates=instance.fleet.has_choice and (method == "exact" or bool(certificate)),
-        certificate=certificate is not None,
-        covering=may_leave_out and method in PROVING_METHODS,
-        threads=options.threads,
-    )
+    warn_if_unbounded(instance, options)
+    warm_up_for(instance, options, certificate is not None)
     with running(instance, options, on_progress) as job, taking_snapshots(job, on_snapshot):
         job = with_start(job, start)
         try:
@@ -168,41 +136,3 @@ def _run_heuristic(heuristic: Heuristic, job: Job) -> Outcome:
     for fault in score(job.instance, solution).violations:
         raise InputError(f"the method {options.method} gave no valid solution: {fault}")
     return Outcome(solution)
-
-
-def _bounded(instance: Instance) -> Instance:
-    """Return the instance whose link function a bound on free positions has to enclose."""
-    return as_cost(instance)[0] if isinstance(instance.objective, Utility) else instance
-
-
-def _some_losses(instance: Instance) -> Floats:
-    """Sample the finite path losses from a few positions that the UAVs may take."""
-    sites = instance.fleet.sites if instance.fleet.altitude is None else first_positions(instance)
-    assert sites is not None
-    uavs, points = (np.arange(0, n, 1 + n // SAMPLED) for n in (len(sites), len(instance.users)))
-    losses = instance.links(sites).allowed_losses(uavs[:, None], points)
-    return losses[losses < np.inf]
-
-
-def _refuse_early(instance: Instance, options: Options) -> None:
-    require_table_fits(instance)
-    if isinstance(instance.objective, Utility):
-        instance.objective.require_falling(_some_losses(instance))
-    modelled = options.formulation if options.method in PROVING_METHODS else None
-    require_loads_taken(modelled, options.loads)
-    if is_restriction(modelled) and not instance.fleet.is_placed:
-        raise InputError(
-            "a restriction, such as transport, needs UAVs at given sites: it cannot choose among "
-            "candidates or free positions. For equal loads, use --method equal-loads"
-        )
-    if (
-        options.formulation is None
-        and options.solver == "highs"
-        and options.method != "milp"
-        and not options.solver_options
-    ):
-        return  # nothing can be wrong, and Pyomo need not be loaded
-    points = np.arange(len(instance.users))
-    points_alone = CellProblem.of(instance, points, np.broadcast_to(0.0, (1, len(points))))
-    formulation = choose_formulation(options.formulation, points_alone)
-    find_solver(options.solver, linear=formulation.linear)

@@ -55,6 +55,7 @@ def warm_up(
     candidates: bool = False,
     certificate: bool = False,
     covering: bool = False,
+    annealing: bool = False,
     threads: int | None = None,
 ) -> None:
     """Load the kernels and the slow modules that a solve needs. Each flag asks for more of them.
@@ -72,6 +73,7 @@ def warm_up(
         _candidate_pricing: candidates,
         _certificate: certificate,
         _covering: covering,
+        _annealing: annealing or candidates,
         _master: True,
         _repair: models,
     }
@@ -150,6 +152,9 @@ def _candidate_search() -> None:
     problem, both = _problem(), np.arange(2)
     table = SwapTable(problem.loss, problem.weights, 1.0, np.zeros(2, np.bool_), np.zeros(2))
     swap_search(table, both[:1], both, _CLOCK)
+
+
+def _annealing() -> None:
     among = replace(_INSTANCE, fleet=Fleet.among(_POSITIONS, 2, max_users=5))
     candidates = Candidates.of(among, _WORKERS)
     start = lemma1_cells(candidates.problem, _CLOCK, _WORKERS)

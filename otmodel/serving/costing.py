@@ -77,7 +77,7 @@ class Costing:
         return Costing(replace(posed, problem=problem), total, rate, powers, step)
 
     def bound(self, least_cost: float) -> float:
-        """Turn a lower bound on the cost into an upper bound on the value, which may be negative."""
+        """Turn a lower bound on the cost into an upper one on the value, which may be negative."""
         rounding = 8 * EPSILON * (self.posed.problem.point_count + 64) * self.total
         bound = min(2 * self.total - (least_cost - self.powers) / self.rate, self.total) + rounding
         if self.step and bound > -np.inf:

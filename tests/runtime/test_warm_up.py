@@ -5,6 +5,7 @@ import json
 import subprocess
 import sys
 from contextlib import contextmanager
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from unittest import mock
@@ -32,6 +33,8 @@ def solves(folder):
         yield city(30, 3, 2, weighted=True, split=split), {}
     yield ruled_instance(0, {"breakpoints", "serve", "range"}), {}
     yield ruled_instance(0, {"cap"}), {}
+    yield replace(city(30, 3, 2, weighted=True), objective="max-power"), {"gap": 0.05}
+    yield replace(city(14, 2, 2), objective="served", max_range=200), {}
     yield city(14, 2, 2), {"method": "milp"}
     yield city(14, 2, 5, free=True), {"prove": False}
     yield city(14, 2, 5, weighted=True, free=True), {"prove": True, "gap": 0.1}
