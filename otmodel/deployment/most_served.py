@@ -115,7 +115,7 @@ def _plans(job: Job) -> Iterator[Solution]:
         job,
         everyone,
         Aim.BALANCE if is_capped else Aim.FORGONE,
-        enough=is_capped * (1 + LEEWAY / 10),
+        enough=is_capped * (1 + LEEWAY),
     )
     yield from search.plans()
     if instance.leaves_out:

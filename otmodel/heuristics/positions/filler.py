@@ -67,10 +67,10 @@ class Filler:
     is_rugged = True
 
     def __init__(self, instance: Instance, aim: Aim) -> None:
-        self._aim, balances = aim, aim is Aim.BALANCE
         fleet, users = instance.fleet, instance.users
         self.instance, self.xy, self.weights = instance, users.xy, np.array(users.loads)
-        self.opening, self.is_sum, self.enough = np.zeros(fleet.count), not balances, 0.0
+        self._aim, self.is_sum = aim, aim is not Aim.BALANCE
+        self.opening, self.enough = np.zeros(fleet.count), 0.0
         self._rows, self._rest = np.arange(len(users)), fleet.count
         self._cost = instance.load_cost.with_rest()
         self._space, self._costs = _space(instance, aim), Costs.of(self._cost)
@@ -79,9 +79,10 @@ class Filler:
         self._wants = _wants(instance, self._if_left_out, aim)
         self.tie = TIE * float(self.weights.mean()) * (aim is Aim.FORGONE)
         self._state = np.zeros((fleet.count + 1, filling.WIDTH))
-        caps = np.append(fleet.max_power, np.inf) / instance.radio.noise
+        self._caps = np.append(fleet.max_power, np.inf) / instance.radio.noise
+        self._size = PER_PERCENT * float(self.weights.sum())
         spare = instance.most_unserved - LEEWAY * instance.serve * self.weights.sum()
-        self._state[:, filling.CAP] = caps * (1 + LEEWAY)
+        self._state[:, filling.CAP] = self._caps * (1 + LEEWAY)
         self._state[:-1, filling.LIMIT] = fleet.max_users * (1 + LEEWAY)
         self._state[-1, filling.LIMIT] = spare if 0 < instance.serve < 1 else np.inf
         self._held = self._true_links(fleet.existing)
@@ -99,7 +100,7 @@ class Filler:
         The cells start as those of the deployment `near`.
         """
         plan = self._plan(positions, near)
-        unit = plan.state[0, PER_WATT] or 1.0
+        unit = self._unit(plan)
         bar = self._bar(near, rival, unit)
         soft = np.tile([self._softness(plan), 0.0, LEARNING, 1.0], (SOFT_ROUNDS, 1))
         soft[:STILL_ROUNDS, filling.MOVING] = 0
@@ -167,17 +168,26 @@ class Filler:
         if held is None:
             link_movers(space, self._wants, plan)
         if self._aim is Aim.POWER:
-            state[:-1, PER_WATT] = PER_PERCENT * self.weights.sum() / self._usual_power(plan, near)
+            state[:-1, PER_WATT] = self._size / self._usual(plan, near)
+        elif self._aim is Aim.BALANCE:
+            state[:, filling.CAP] *= self._usual(plan, near)
         return plan
 
-    def _usual_power(self, plan: Plan, near: Deployment | None) -> float:
-        """Choose the power by which the objective is scaled to the penalties."""
+    def _usual(self, plan: Plan, near: Deployment | None) -> float:
+        """Choose a value of the objective by which to scale it to the penalties."""
         if near is not None and 0 < near.objective < np.inf and not near.is_broken:
             return near.objective
         loss = self.weights * plan.pairs.loss[self._rows, plan.pairs.uav]
         loads, sums = (np.bincount(plan.pairs.uav, v, self._rest + 1) for v in (self.weights, loss))
-        power = self._cost.power(loads, sums).sum() or sums.sum() or 1.0
-        return float(min(power, HUGE))
+        powers = self._cost.power(loads, sums).clip(max=HUGE)
+        powers = powers if powers.any() else sums
+        return float(powers.sum() if self.is_sum else (powers / self._caps).max()) or 1.0
+
+    def _unit(self, plan: Plan) -> float:
+        """Compute what a unit of the objective adds to the kernel's value."""
+        if self._aim is Aim.BALANCE:
+            return float(self._size * self._caps.min() / plan.state[:, filling.CAP].min())
+        return float(plan.state[0, PER_WATT]) or 1.0
 
     def _softness(self, plan: Plan) -> float:
         served = np.count_nonzero(plan.pairs.uav < self._rest)
@@ -187,11 +197,11 @@ class Filler:
         """Compute the soft value above which a trial is not worth making stiff."""
         if near is None or rival == np.inf or (near.is_broken and self._aim is not Aim.FORGONE):
             return np.inf
-        size, own = PER_PERCENT * self.weights.sum(), near.promise * unit
+        size, own = self._size, near.promise * unit
         if self._aim is Aim.FORGONE:
             size = max(self.weights @ self._wants.worth - near.costs.sum(), 0.0)
         if not near.is_broken:
-            own = max(own, size * np.log(rival) if self._aim is Aim.BALANCE else rival * unit)
+            own = max(own, rival * unit)
         return float(own + PROMISING * size)
 
     def _run(self, space: Space, plan: Plan, schedule: Floats, clock: Clock, bar: float) -> float:
@@ -230,7 +240,10 @@ class Filler:
             objective = costs.sum()
             costs[uav == self._rest] = objective / len(uav)
         else:
-            objective, costs = usage.max(), loss * (usage / (state[:, LOSS_SUM] + 1e-300))[uav]
+            objective = usage.max() * self._size / self._unit(plan) * (usage.max() > 1e-299)
+            costs = loss * (usage / (state[:, LOSS_SUM] + 1e-300))[uav]
+            costs[uav == self._rest] = costs.mean()
+            usage = 0 * usage
         if (violation := self._violation(plan)) > 0:
             objective, costs = BROKEN * violation**0.5, self._blame(plan, usage)
         multipliers = state[:, filling.CAP_MULTIPLIER : filling.LOAD_MULTIPLIER + 1]

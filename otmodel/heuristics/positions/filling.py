@@ -61,6 +61,8 @@ LEAST_PULL = 0.01
 # The learning ends at this change per worth served, or if HORIZON rounds like the last would not
 # reach the rival.
 CONVERGED, HORIZON, LEAST_ROUNDS = 2e-5, 20, 5
+# A balance is never stiffer than this, so that in the end it yields to the rules.
+STIFFEST_BALANCE = 1e-4
 MOST_SWEEPS, LEVEL_TRIALS = 3, 12
 
 
@@ -136,7 +138,8 @@ def fill_in_place(
                 moved += exchange_points(costs, state, pairs, heat, _soft_prices(costs, state))
             if moved == 0 or (sweep > 0 and schedule[step, MOVING] > 0):
                 break
-        before, value = value, _learn(costs, plan, level, learning) + wants.balance * level
+        before, value = value, _learn(costs, plan, level, learning)
+        value += wants.balance * (math.exp(level) if level < 0 else 1 + level)
         # One small change may be chance, since the multipliers swing.
         gain, last_gain = abs(before - value), gain
         enough = max(CONVERGED * state[:-1, WORTH].sum(), (value - rival) / HORIZON)
@@ -209,14 +212,17 @@ def _set_penalties(wants: Wants, costs: Costs, plan: Plan, softness: float) -> t
             served += pairs.loads[point]
     rate = earned / served if earned > 0 else 1.0
     least = max(served / rest / 4, (served + state[rest, LOAD]) / len(pairs.uav))
+    cap_softness = max(softness, STIFFEST_BALANCE) if wants.balance > 0 else softness
     for station in range(len(state)):
         load = max(state[station, LOAD] if station != rest else served / rest, least)
         # As a cell grows in an even crowd, its power grows with about this power of its load.
         elasticity = 2 + min(load * _growth(costs, station, load), 30.0)
         state[station, WORTH] = rate * load
-        state[station, CAP_STIFFNESS] = rate * load / (softness * elasticity**2)
+        state[station, CAP_STIFFNESS] = rate * load / (cap_softness * elasticity**2)
         state[station, LOAD_STIFFNESS] = rate / (softness * load)
-    level = _level(state, wants.balance) if wants.balance > 0 else 0.0
+    # On a logarithm alone, there would be no end to the gain from leaving users out.
+    total = wants.balance * math.exp(min(state[:, EXCESS].max(), 0.0))
+    level = _level(state, total) if wants.balance > 0 else 0.0
     for station in range(len(state)):
         early = state[station, CAP_MULTIPLIER] / state[station, CAP_STIFFNESS]
         state[station, CAP_ONSET] = state[station, CAP] * math.exp(max(level - early, -600.0))
