@@ -103,9 +103,8 @@ def require_output_written() -> None:
 class _Meter:
     """Holds the latest progress, so that the solver's thread never waits for output."""
 
-    def __init__(self, name: str, unit: str) -> None:
-        self._name, self._unit = name, f" {unit}".rstrip()
-        self._form = ".6e" if unit == "W" else ".10g"
+    def __init__(self, name: str, unit: str, form: str) -> None:
+        self._name, self._unit, self._form = name, f" {unit}".rstrip(), form
         self.latest: Progress | None = None
         self._origin = time.perf_counter()
 
@@ -135,14 +134,16 @@ class _Meter:
 
 
 @contextmanager
-def showing_progress(name: str = "power", unit: str = "W") -> Iterator[Callable[[Progress], None]]:
+def showing_progress(
+    name: str = "power", unit: str = "W", form: str = ".6e"
+) -> Iterator[Callable[[Progress], None]]:
     """An `on_progress` for `solve`: a live line on a terminal, else at most a line a second.
 
-    The objective has this `name` and `unit`.
+    The objective has this `name` and `unit`, and its values this format.
     """
     from rich.console import Console
 
-    meter, console = _Meter(name, unit), Console(stderr=True, highlight=False)
+    meter, console = _Meter(name, unit, form), Console(stderr=True, highlight=False)
     if console.is_terminal:
         from rich.live import Live
 

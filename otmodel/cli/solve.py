@@ -55,7 +55,8 @@ def command(
     warn_of_unused(keywords, placed=instance.fleet.is_placed)
     if files := [path for path in out or [] if path.suffix.lower() == ".json"]:
         keywords["on_snapshot"] = partial(_renew, files, source)
-    with showing_progress(objective_name(instance), instance.criterion.unit) as on_progress:
+    unit, form = instance.criterion.unit, ".6e" if instance.criterion.is_cost else ",.7g"
+    with showing_progress(objective_name(instance), unit, form) as on_progress:
         result = otmodel.solve(
             instance, on_progress=on_progress, certificate=certificate, **keywords
         )

@@ -123,7 +123,8 @@ def record(
 def _parsed(row: dict[str, str]) -> Best:
     if row["instance"] not in catalogue.entries():
         raise unknown_name("instance", row["instance"], catalogue.entries())
-    row = {"objective": "power", "value": row["power"], "bound": row["lower_bound"]} | row
+    if row.get("objective", "power") == "power":
+        row = row | {"objective": "power", "value": row["power"], "bound": row["lower_bound"]}
     bound, verified = (
         float(row[name]) if row.get(name) else None for name in ("bound", "verified_bound")
     )
