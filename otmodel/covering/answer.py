@@ -32,7 +32,7 @@ from otmodel.runtime.job import Job
 # With free positions, the search ends at this gap unless it is told to prove.
 QUICK_GAP = 0.02
 # The sweeps for discs may yield this many entries.
-MOST_ENTRIES = 60e6
+MOST_ENTRIES = 40e6
 # If the bound allows for everyone, the search for a cover of all gets this share of the time.
 COVER_SHARE = 0.3
 # Free UAVs move to the centres of their cells at most this many times.

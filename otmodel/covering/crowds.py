@@ -18,8 +18,9 @@ from otmodel.problem.arrays import Floats
 
 # A cell's side is the radius over this.
 CELLS_PER_RADIUS = 6
-# A turn prices so many times, each after so many runs of the ascent.
-PRICINGS, RUNS = 4, 6
+# A turn prices so many times. Before each, the ascent runs until it has no more than this share of
+# the bound's excess to gain on the pool, but at most so many times.
+PRICINGS, CLOSABLE, RUNS = 4, 0.03, 6
 # A search over the centres may be off by this share of the gap, within these limits.
 TOLERANCE_SHARE, TOLERANCES = 0.1, (1e-3, 2e-2)
 # Annealing takes in sets with this many entries. It first reads about that many, and then more.
@@ -70,9 +71,11 @@ class CrowdSearch:
     def _price(self) -> None:
         question, ascent = self._question, self._ascent
         for _ in range(RUNS if len(self._centres) else 0):
-            if question.is_over:
-                return
-            ascent.run(self._pool, self._pool @ ascent.prices)
+            worths = self._pool @ ascent.prices
+            closable = ascent.bound(worths.max()) - ascent.mixed
+            if question.is_over or closable < CLOSABLE * (question.bound - ascent.mixed):
+                break
+            ascent.run(self._pool, worths)
         prices, floor = self._shares * ascent.prices[self._cell], self._pool @ ascent.prices
         centres, most = self._tiles.search(
             prices, floor.max(initial=0), self._tolerance, question.job.clock

@@ -36,8 +36,8 @@ class Question:
         self.value = -math.inf if self.owed.any() else 0.0
         # To a heuristic, a point that is owed weighs more than all others.
         self.weights: Floats = self.loads + self.owed * self.total
-        floor = self._base + loads.sum() - instance.most_unserved if instance.serve else 0.0
-        self.below_floor = self._below(floor)
+        least = self._base + loads.sum() - instance.most_unserved
+        self.below_floor = self._below(least) if instance.serve else -1.0
 
     @property
     def cutoff(self) -> float:

@@ -25,6 +25,8 @@ from otmodel.runtime.clock import Clock
 WIDENING = 1e-10
 # One batch of curves has about this many intervals.
 BATCH = 40_000
+# A half circle has about this many largest sets for each circle that crosses the whole.
+PEAKS = 0.25
 
 
 def disc_sets(
@@ -32,22 +34,24 @@ def disc_sets(
 ) -> Sets | None:
     """List the sets of the rows of `xy` that a disc covers from a centre in the `airspace`.
 
-    Return None if the time runs out, or if the sweeps are set to yield more than `most_entries`.
+    Return None if the time runs out, or if the sweeps would yield well over `most_entries`.
     """
     radius, tree = max(radius * (1 + WIDENING), 1e-100), KDTree(xy)
     sample = xy[:: len(xy) // 100 + 1]
-    neighbours = tree.query_ball_point(sample, 2 * radius, return_length=True).mean()
-    batches = int(min(len(xy) * neighbours // BATCH + 1, len(xy)))
+    held, crossed = (tree.query_ball_point(sample, k * radius, return_length=True) for k in (1, 2))
+    if len(xy) * np.mean(PEAKS * crossed * held) > most_entries:
+        return None
+    batches = int(min(len(xy) * crossed.mean() // BATCH + 1, len(xy)))
     blocks, entries = [], 0
     for batch in range(batches):
         blocks.append(_on_circles(tree, np.arange(batch, len(xy), batches), radius, airspace))
         entries += blocks[-1].nnz
-        if entries > most_entries * min(1, (batch + 4) / batches) or clock.should_stop():
+        if entries > 2 * most_entries or clock.should_stop():
             return None
     for block in _on_edges(xy, airspace.edges, radius):
         blocks.append(block)
         entries += block.nnz
-        if entries > most_entries or clock.should_stop():
+        if entries > 2 * most_entries or clock.should_stop():
             return None
     return Sets.of(blocks).undominated(clock)
 
