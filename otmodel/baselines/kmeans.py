@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from otmodel.baselines.keeping import by_nearest
-from otmodel.deployment.alternation import best_over, within_rules
+from otmodel.baselines.keeping import best_over, by_nearest
+from otmodel.baselines.stand_in import by_limit, standing_in
+from otmodel.deployment.alternation import within_rules
 from otmodel.heuristics.positions.location_allocation import LocationAllocation
 from otmodel.heuristics.positions.surrogate import surrogate
 from otmodel.location.limits import permitted
-from otmodel.location.starts import seeded
+from otmodel.location.starts import at_widest_reach, seeded
 from otmodel.location.step import relocate
 from otmodel.problem.arrays import Floats
 from otmodel.problem.fleet import DEFAULT_ALTITUDE, Fleet
@@ -22,11 +23,13 @@ MOST_POINTS = 20_000
 
 
 def best_kmeans(job: Job) -> Outcome:
-    """Restart k-means++, and return the run whose Voronoi cells have the least true objective.
+    """Restart k-means++, and return the run whose Voronoi cells have the best true objective.
 
     Existing stations are centres that stay where they are.
     """
     instance, fleet = job.instance, job.instance.fleet
+    if instance.objective == "uavs":
+        return by_limit(job, best_kmeans)
     rng, job = np.random.default_rng(job.options.seed), job.with_options(location="centroid")
     # On the ground, in free space and with a constant load cost, deployment is k-means.
     held = fleet.existing if fleet.kind != "fixed" else fleet.existing[:0]
@@ -38,10 +41,11 @@ def best_kmeans(job: Job) -> Outcome:
     def centroids() -> Floats:
         wanted = cooper.local_optimum(seeded(cooper.instance, rng), job.clock).positions
         wanted[:, 2] = DEFAULT_ALTITUDE
-        return permitted(fleet, wanted)
+        wanted = permitted(fleet, wanted)
+        return at_widest_reach(instance, wanted) if instance.criterion.leaves_out else wanted
 
     restarts = range(1 if fleet.kind == "fixed" else RESTARTS)
-    return best_over(job, (centroids() for _ in restarts), _over_centroids)
+    return best_over(job, (centroids() for _ in restarts), standing_in(_over_centroids))
 
 
 def _over_centroids(job: Job) -> Outcome:

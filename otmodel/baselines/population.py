@@ -2,7 +2,8 @@
 
 Both score positions by their Lemma 1 cells, not by Voronoi cells, which makes them much stronger
 than they usually are in print. Both restart when they have converged, until the time is up or
-restarts stop paying.
+restarts stop paying. Under the most served or a utility, the cells are those of that objective. A
+limit is as tight as they can still serve enough within.
 """
 
 from collections.abc import Callable
@@ -14,7 +15,9 @@ import scipy
 
 from otmodel.association.feasibility import NoCells, require_links
 from otmodel.association.steps import GRACE, by_lemma1
-from otmodel.deployment.rules import for_all_positions
+from otmodel.baselines.stand_in import by_limit, reported
+from otmodel.check.evaluation import score
+from otmodel.deployment.rules import for_all_positions, power_alone
 from otmodel.engine.posing import pose
 from otmodel.heuristics.cells.descent import descend
 from otmodel.heuristics.cells.lemma1 import lemma1_cells
@@ -22,13 +25,14 @@ from otmodel.heuristics.positions.surrogate import surrogate
 from otmodel.location.limits import permitted
 from otmodel.location.starts import seeded
 from otmodel.problem.arrays import Floats
-from otmodel.problem.cells import CellProblem
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
 from otmodel.runtime.workers import Workers
+from otmodel.serving.cells import best_cells
+from otmodel.serving.costing import Costing
 
 POPULATION = 30
 MOST_POINTS = 5000
@@ -38,7 +42,8 @@ CONVERGED = 1e-5
 # The search for positions gets this share of the time. The rest is for their cells on all points.
 SEARCH_SHARE = 0.95
 # Positions that break the reach or a cap rank behind all others, by how far they break it.
-UNREACHED, OVER_CAP = 1e140, 1e120
+# Before them come those that serve nobody.
+UNREACHED, OVER_CAP, WORTHLESS = 1e140, 1e120, 1e100
 
 # Clerc and Kennedy's constriction coefficients.
 INERTIA, ATTRACTION = 0.7298, 1.49618
@@ -52,41 +57,65 @@ class _Fitness:
 
     def __init__(self, job: Job, rng: np.random.Generator) -> None:
         self.job, self.instance = job, surrogate(job.instance, MOST_POINTS, rng, job.clock).instance
+        if self.instance.criterion.leaves_out:  # more is better also below the share to serve
+            users = self.instance.users
+            users = users if self.instance.leaves_out else users.but(penalty=None)
+            self.instance = replace(self.instance, users=users, serve=0)
+        self.plain = (
+            self.instance if self.instance.criterion.is_cost else power_alone(self.instance)
+        )
         xy, fleet = self.instance.users.xy, self.instance.fleet
         heights = fleet.altitude or (0.0, 0.0)
         self.corner = np.append(xy.min(axis=0), heights[0])
         self.size = np.append(np.ptp(xy, axis=0), heights[1] - heights[0])
         self.positions, self.least = seeded(self.instance, rng), np.inf
 
+    @property
+    def is_over(self) -> bool:
+        """Whether the time is up, or the best positions reach the job's target."""
+        target = self.job.target
+        return self.job.clock.should_stop() or (target is not None and self.least * target <= 1)
+
     def population(self, rng: np.random.Generator) -> Floats:
         starts = np.array(
             [seeded(self.instance, rng)[self.instance.fleet.new] for _ in range(POPULATION)]
         )
+        if self.job.target is not None and self.job.positions is not None:
+            starts[0] = self.job.positions[self.instance.fleet.new]  # the last question's answer
         unit = (starts - self.corner) / np.where(self.size > 0, self.size, 1)
         unit += rng.normal(0, 0.02, unit.shape)  # seeds sit on points, and may all tie
         return np.asarray(unit.reshape(POPULATION, -1).clip(0, 1))
 
     def __call__(self, unit: Floats) -> float:
         job, objective = self.job, np.inf
-        if not job.clock.should_stop():
+        if not self.is_over:
             fleet, wanted = self.instance.fleet, self.corner + unit.reshape(-1, 3) * self.size
             positions = permitted(fleet, np.vstack([fleet.existing, wanted]))
-            objective = self._objective(pose(self.instance, positions, job.workers).problem)
+            objective = self._objective(positions)
             if objective < self.least:
                 self.positions, self.least = positions, objective
-                job.log.incumbent = partial(_solution_at, job, positions)
+                if job.instance.criterion.is_cost:
+                    job.log.incumbent = partial(_solution_at, job, positions)
         return min(objective, 1e150)  # the spread of a population must not overflow
 
-    def _objective(self, problem: CellProblem) -> float:
+    def _objective(self, positions: Floats) -> float:
+        """Compute the objective of quick cells, or its inverse if it is maximised."""
+        instance, job = self.instance, self.job
+        posed = pose(self.plain, positions, job.workers)
+        problem = posed.problem
         uavs, weights = ~problem.is_rest, problem.weights
         unreached = weights[~problem.allowed[uavs].any(axis=0)].sum()
-        if unreached > self.instance.most_unserved or not problem.allowed.any(axis=0).all():
+        if unreached > instance.most_unserved or not problem.allowed.any(axis=0).all():
             return float(UNREACHED * (1 + unreached / weights.sum()))
         start = Shares.whole(problem.loss[uavs].argmin(axis=0))
-        cells = descend(problem, start, self.job.clock, thorough=False)
-        if cells.is_valid or not problem.is_capped:
+        if not instance.criterion.is_cost:
+            problem = Costing.of(instance, posed, job.options.gap).posed.problem
+        cells = descend(problem, start, job.clock, thorough=False)
+        if not cells.is_valid and problem.is_capped:
+            return float(OVER_CAP * (1 + (problem.powers(cells.shares) / problem.max_power).max()))
+        if instance.criterion.is_cost or not cells.is_valid:
             return cells.objective
-        return float(OVER_CAP * (1 + (problem.powers(cells.shares) / problem.max_power).max()))
+        return 1 / max(score(instance, posed.solution(cells.shares)).objective, 1 / WORTHLESS)
 
 
 def _solution_at(job: Job, positions: Floats) -> Solution | None:
@@ -112,17 +141,22 @@ def evolution(job: Job) -> Outcome:
 
 
 def _restarting(job: Job, run: Callable[[_Fitness, np.random.Generator], None]) -> Outcome:
+    if job.instance.criterion.is_limit:
+        return by_limit(job, partial(_restarting, run=run))
     rng = np.random.default_rng(job.options.seed)
     fitness = _Fitness(job.within(SEARCH_SHARE), rng)
     idle = IDLE_RESTARTS if job.instance.fleet.is_placed else 0
-    while idle < IDLE_RESTARTS and not fitness.job.clock.should_stop():
+    while idle < IDLE_RESTARTS and not fitness.is_over:
         before = fitness.least
         run(fitness, rng)
         idle = 0 if fitness.least < before * (1 - CONVERGED) else idle + 1
     # The positions are only as good as their cells, so those get a moment even after Ctrl-C.
     clock = Clock(GRACE) if job.clock.interrupted else job.clock
+    job = replace(job, clock=clock, positions=fitness.positions, cells=None)
     try:
-        return by_lemma1(replace(job, clock=clock, positions=fitness.positions, cells=None))
+        if job.instance.criterion.is_cost:
+            return by_lemma1(job)
+        return reported(job, best_cells(job).solution)
     except NoCells as failure:
         raise for_all_positions(job.instance, failure) from None
 
@@ -134,7 +168,7 @@ def _swarm(fitness: _Fitness, rng: np.random.Generator) -> None:
         found = np.array([fitness(place) for place in places])
         memories[found < values] = places[found < values]
         values = np.minimum(values, found)
-        if fitness.job.clock.should_stop() or np.median(values) <= values.min() * (1 + CONVERGED):
+        if fitness.is_over or np.median(values) <= values.min() * (1 + CONVERGED):
             return
         own, social = ATTRACTION * rng.random((2, *places.shape))
         pull = own * (memories - places) + social * (memories[values.argmin()] - places)
@@ -153,5 +187,5 @@ def _evolve(fitness: _Fitness, rng: np.random.Generator) -> None:
         tol=CONVERGED,
         polish=False,
         rng=rng,
-        callback=lambda intermediate_result: fitness.job.clock.should_stop(),
+        callback=lambda intermediate_result: fitness.is_over,
     )

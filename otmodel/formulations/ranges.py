@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.cells import CellProblem
+from otmodel.problem.shares import Shares
 from otmodel.problem.station_cost import StationCost
+from otmodel.problem.stations import Breaches
 
 # Proof constant: solutions up to this share above the ceiling or a cap are kept, so that rounding
 # cuts off none that is below it.
@@ -135,6 +137,27 @@ def cell_ranges(problem: CellProblem) -> list[CellRange]:
         replace(cell, budget=min(power + spare, cell.budget), allowance=floor + spare)
         for cell, power, floor in zip(alone, powers, floors, strict=True)
     ]
+
+
+def greedy_shares(problem: CellProblem) -> Shares:
+    """Give each point, heaviest first, the UAV where it adds least, within the limits if it can.
+
+    These shares tell the size of a model's answer, which sets its scale.
+    """
+    loads, losses = problem.base_load.copy(), problem.base_loss.copy()
+    assignment = np.zeros(problem.point_count, dtype=np.int64)
+    for j in np.argsort(-problem.weights, kind="stable"):
+        weight = problem.weights[j]
+        added = weight * problem.loss[:, j]
+        power = problem.cost.power(loads + weight, losses + added)
+        rise = problem.cost.objective(loads + weight, power) - problem.cost.objective_at(
+            loads, losses
+        )
+        is_over = Breaches.of(problem, loads + weight, power).overfull
+        assignment[j] = uav = np.lexsort((rise, is_over, ~problem.allowed[:, j]))[0]
+        loads[uav] += weight
+        losses[uav] += added[uav]
+    return Shares.whole(assignment)
 
 
 def _cell_range(problem: CellProblem, uav: int) -> CellRange:

@@ -6,9 +6,10 @@ from dataclasses import replace
 from typing import Any
 
 from otmodel.check.evaluation import score
-from otmodel.methods.build import full_problem
+from otmodel.methods.build import full_aim, full_problem
 from otmodel.methods.conclude import conclude
 from otmodel.methods.edited_search import EditedSearch
+from otmodel.methods.modelled import by_edited_model
 from otmodel.methods.solve import running
 from otmodel.methods.warm_up import warm_up
 from otmodel.methods.whole_model import as_numbered, first_solution, outcome_of
@@ -69,11 +70,13 @@ def solve_model(
         tee=tee,
         solver_options={} if solver_options is None else solver_options,
     )
-    origin = ModelOrigin.checked(model, full_problem(instance), len(instance.stations))
-    is_about_power = origin.minimises_power(model) and origin.formulation.kind != "restriction"
-    if relax and not is_about_power:
+    origin = ModelOrigin.checked(
+        model, full_problem(instance), len(instance.stations), full_aim(instance)
+    )
+    if relax and (origin.formulation.kind == "restriction" or not origin.keeps_objective(model)):
         raise InputError(
-            "relax=True bounds the power, which a restriction or an edited objective cannot do"
+            "relax=True bounds the instance's objective, which a restriction or an edited "
+            "objective cannot do"
         )
     if not relax:
         origin.require_rules(model)
@@ -105,6 +108,8 @@ def _with_start(job: Job, start: Solution | None) -> Job:
 
 def _solved(job: Job, model: Any, load: bool) -> tuple[Outcome, Objective | None]:
     """Solve by the engine, whatever the formulation, or if that cannot be, as the model stands."""
+    if model.origin.aim is not None and model.origin.keeps_objective(model):
+        return by_edited_model(job, model, load), None
     is_restricted = model.origin.formulation.kind == "restriction"
     objective = None if is_restricted else LinearObjective.read(model)
     if objective is not None and can_fold(objective, edits := Edits.of(model)):

@@ -21,6 +21,7 @@ from otmodel.methods.whole_model import (
     as_numbered,
     at_all_sites,
     first_solution,
+    on_all_points,
     solution_of,
 )
 from otmodel.milp.completion import START_SECONDS
@@ -186,7 +187,9 @@ class EditedSearch:
             flies[uav] |= is_free and costs[uav] < 0 and flies.sum() < flying.count
         if not flying.allows(flies):
             return None
-        shares = self._on_all_points(cells, flies, columns)
+        shares = on_all_points(
+            self._everywhere, self._edits, cells, flies, columns, objective.by_pair
+        )
         solution = solution_of(
             instance, self._everywhere, shares, flies if has_flies(self._model) else None
         )
@@ -196,27 +199,6 @@ class EditedSearch:
         if self._best is None or plan.value < self._best.value:
             self._best = plan
         return plan
-
-    def _on_all_points(self, cells: Shares, flies: Bools, columns: Floats) -> Shares:
-        """Extend the cells to the points with no users.
-
-        Each goes where the rows say, or else to the nearest of the UAVs that it costs least at.
-        """
-        edits, problem = self._edits, self._objective.problem
-        points, empty = np.flatnonzero(edits.groups >= 0), np.flatnonzero(edits.groups < 0)
-        table = np.zeros(problem.loss.shape)
-        table[:, points] = cells.table(*edits.problem.loss.shape)[:, edits.groups[points]]
-        posed = replace(self._everywhere.posed, points=points)
-        near = posed.solution(Shares.from_table(table[:, points])).assignment[empty]
-        costs = np.where(problem.allowed & flies[:, None], self._objective.by_pair, np.inf)[
-            :, empty
-        ]
-        is_least = costs[near, np.arange(len(empty))] == costs.min(axis=0)
-        table[np.where(is_least, near, costs.argmin(axis=0)), empty] = 1
-        table[:, [j for _, j in edits.own_shares]] = 0
-        for pair, column in edits.own_shares.items():
-            table[pair] = columns[column]
-        return Shares.from_table(table / table.sum(axis=0))
 
     def _blame(self, flying: Flying) -> Floats:
         """Rate the undecided UAVs by their part in the rows that the last cells break."""

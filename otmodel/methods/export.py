@@ -42,7 +42,10 @@ def export(
         chosen = model.origin.formulation
         if not chosen.linear and kind != ".nl":
             raise InputError(f"the formulation {chosen.name} is not linear: export it as .nl")
-        scale = f"watts = objective * {float(model.watts_per_unit)!r}"
+        name = "watts" if instance.criterion.is_cost else instance.criterion.name
+        scale = f"{name} = objective * {float(model.value_per_unit)!r}"
+        if unit := instance.criterion.unit * (name != "watts"):
+            scale += f" {unit}"
         _WRITERS[kind](model, f"{scale} in the otmodel formulation {chosen.name}", draft)
 
 
@@ -64,9 +67,12 @@ def _write_numbers(instance: Instance, path: Path) -> None:
 def _write_linear(model: Any, title: str, path: Path, *, kind: str, comment: str) -> None:
     from pyomo.opt import ProblemFormat
 
+    from otmodel.solvers.components import objective_of
+
     options = {"symbolic_solver_labels": True}
     if kind == "mps":
-        options["skip_objective_sense"] = True
+        # Not every reader knows that section, and the least is the default.
+        options["skip_objective_sense"] = objective_of(model).is_minimizing()
     model.write(str(path), format=ProblemFormat(kind), io_options=options)
     path.write_bytes(f"{comment} {title}\n".encode() + path.read_bytes())
 

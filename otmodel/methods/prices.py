@@ -64,6 +64,11 @@ def price(instance: Instance, *, gap: float = 1e-4, time_limit: float = 60.0) ->
     options, sites = Options(gap=gap, time_limit=time_limit), instance.fleet.sites
     if sites is None or not instance.fleet.is_placed:
         raise InputError("prices need UAVs at given positions: use Fleet.fixed, or instance.at")
+    if not instance.criterion.is_cost:
+        raise InputError(
+            f"prices bound the power, and not the objective {instance.criterion.name}: for its "
+            "duals, use solve_model with relax=True and load=True"
+        )
     require_table_fits(instance)
     warm_up(free=False)
     problem = CellProblem.at(instance, sites)

@@ -3,13 +3,16 @@
 import math
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 from otmodel.association.feasibility import NoCells
 from otmodel.association.steps import Step, by_lemma1
 from otmodel.baselines import population
 from otmodel.baselines.equal_loads import by_equal_loads
+from otmodel.baselines.greedy import greedy_covering
 from otmodel.baselines.keeping import baseline, by_nearest, heedful_of_penalties, heedless_of_caps
 from otmodel.baselines.kmeans import best_kmeans
+from otmodel.baselines.stand_in import for_any_objective
 from otmodel.check.evaluation import score
 from otmodel.deployment.alternation import alternate, from_several_starts
 from otmodel.deployment.bound.coverage import require_coverage
@@ -60,6 +63,10 @@ def milp(job: Job) -> Outcome:
 
     A few starts are then taken a short way, and the best of them to its end.
     """
+    if not job.instance.criterion.is_cost:
+        from otmodel.methods.modelled import by_models
+
+        return by_models(job)
     if job.instance.fleet.is_placed:
         return _modelled(job, by_milp)
     if job.instance.fleet.kind == "among":
@@ -75,20 +82,24 @@ def milp(job: Job) -> Outcome:
 
 
 def lemma1(job: Job) -> Outcome:
-    return _alternating(job, by_lemma1, STARTS)
+    run = for_any_objective(partial(_alternating, associate=by_lemma1), keeps_caps=True)
+    return (run if job.instance.criterion.is_cost else baseline(run))(job)
 
 
 @baseline
+@for_any_objective
 def voronoi(job: Job) -> Outcome:
-    return _alternating(job, by_nearest, STARTS)
+    return _alternating(job, by_nearest)
 
 
 @baseline
+@for_any_objective
 def equal_loads(job: Job) -> Outcome:
-    return _alternating(job, heedless_of_caps(heedful_of_penalties(by_equal_loads)), STARTS)
+    return _alternating(job, heedless_of_caps(heedful_of_penalties(by_equal_loads)))
 
 
 @baseline
+@partial(for_any_objective, keeps_caps=True)
 def plain_alternation(job: Job) -> Outcome:
     """Alternate once, and begin by placing the UAVs, as the paper does."""
     start = _relocated(job)
@@ -99,6 +110,7 @@ def plain_alternation(job: Job) -> Outcome:
 
 
 @baseline
+@for_any_objective
 def location_only(job: Job) -> Outcome:
     solution = _relocated(job)
     for fault in score(job.instance, solution).violations:
@@ -106,7 +118,7 @@ def location_only(job: Job) -> Outcome:
     return Outcome(solution)
 
 
-kmeans = baseline(best_kmeans)
+kmeans, greedy = baseline(best_kmeans), baseline(greedy_covering)
 particle_swarm, evolution = baseline(population.particle_swarm), baseline(population.evolution)
 
 
@@ -168,7 +180,7 @@ def _early_milp(job: Job) -> Solution:
     return outcome.solution
 
 
-def _alternating(job: Job, associate: Step, starts: int) -> Outcome:
+def _alternating(job: Job, associate: Step, starts: int = STARTS) -> Outcome:
     if job.instance.fleet.is_placed:
         return _placed(job, associate)
     if job.instance.fleet.altitude is not None:

@@ -38,6 +38,9 @@ METHODS = {
     "alternate": Method("plain_alternation", "The paper's alternation, once, from equal subareas"),
     "location": Method("location_only", "The best positions for the cells of the start"),
     "kmeans": Method("kmeans", "Restarts of k-means++, each UAV at its best altitude"),
+    "greedy": Method(
+        "greedy", "Greedy covering: in turn the place that serves the most further load"
+    ),
     "pso": Method("particle_swarm", "Particle swarm over the positions, with Lemma 1 cells"),
     "de": Method("evolution", "Differential evolution over the positions, with Lemma 1 cells"),
 }

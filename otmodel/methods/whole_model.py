@@ -12,9 +12,10 @@ from otmodel.deployment.alternation import ROUGH_GAIN, from_several_starts
 from otmodel.engine.candidates import Candidates
 from otmodel.engine.posing import Posed
 from otmodel.methods.build import build
+from otmodel.milp.edits import Edits
 from otmodel.milp.in_place import Answer, solve_as_it_stands
 from otmodel.milp.size import built_in_time
-from otmodel.problem.arrays import Bools
+from otmodel.problem.arrays import Bools, Floats
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.instance import Instance, at_every_site
 from otmodel.problem.outcome import Outcome
@@ -89,6 +90,33 @@ def solution_of(
     listed = listed[~everywhere.problem.is_rest[listed]]
     positions = everywhere.posed.positions[listed]
     return Solution(positions, shares, flies=None if flies is None else flies[listed])
+
+
+def on_all_points(
+    everywhere: Candidates,
+    edits: Edits,
+    cells: Shares,
+    flies: Bools,
+    columns: Floats,
+    by_pair: Floats | float = 0.0,
+) -> Shares:
+    """Extend the cells of the `edits` to the points with no users.
+
+    Each goes where the rows say, or else to the nearest of the UAVs of least cost `by_pair`.
+    """
+    problem = everywhere.problem
+    points, empty = np.flatnonzero(edits.groups >= 0), np.flatnonzero(edits.groups < 0)
+    table = np.zeros(problem.loss.shape)
+    table[:, points] = cells.table(*edits.problem.loss.shape)[:, edits.groups[points]]
+    posed = replace(everywhere.posed, points=points)
+    near = posed.solution(Shares.from_table(table[:, points])).assignment[empty]
+    costs = np.where(problem.allowed & flies[:, None], by_pair, np.inf)[:, empty]
+    is_least = costs[near, np.arange(len(empty))] == costs.min(axis=0)
+    table[np.where(is_least, near, costs.argmin(axis=0)), empty] = 1
+    table[:, [j for _, j in edits.own_shares]] = 0
+    for pair, column in edits.own_shares.items():
+        table[pair] = columns[column]
+    return Shares.from_table(table / table.sum(axis=0))
 
 
 def outcome_of(job: Job, model: Any, answer: Answer) -> Outcome:

@@ -22,6 +22,7 @@ from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.errors import InputError
 from otmodel.problem.shares import Shares
+from otmodel.problem.station_cost import HUGE
 from otmodel.runtime.clock import Clock
 from otmodel.solvers.components import special_ordered_sets
 
@@ -205,7 +206,7 @@ class Edits:
     def known_values(self, shares: Shares) -> Floats:
         """Compute the values of the known columns, which are x and the true powers."""
         problem = self.problem
-        powers = problem.powers(shares)
+        powers = problem.powers(shares).clip(max=HUGE)
         return np.concatenate([shares.table(*problem.loss.shape).ravel(), powers * self.per_watt])
 
     def completed(self, shares: Shares, clock: Clock, costs: Floats | None = None) -> Floats | None:

@@ -32,7 +32,7 @@ RESCALINGS, MISSCALED = 4, 30.0
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    """The outcome of a solve. `shares` are on all points, and `bound` (W) is that of an LP."""
+    """The outcome of a solve. `shares` are on all points, and `bound` is that of an LP."""
 
     shares: Shares | None = None
     infeasible: bool = False
@@ -45,18 +45,18 @@ class Answer:
 def solve_lp(model: pyo.ConcreteModel, options: Options, clock: Clock, load: bool) -> Answer:
     """Solve the model with no integrality.
 
-    With `load`, its values are left in it, and so are its duals, in watts.
+    With `load`, its values are left in it, and so are its duals, in the objective's unit.
     """
+    scale = Scale(model.origin.size, options.gap, sign_of(model))
     with scaled_model(model, options, relax=True) as scaled:
-        run = scaled.solve(clock, 1.0, relax=True)
+        run = scaled.solve(clock, scale.unit / model.value_per_unit, relax=True)
         values, duals = scaled.values(), scaled.duals(run)
     if load and run.objective is not None:
         set_values(values)
         if model.component("dual") is None:
             model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-        model.dual.update((row, dual * model.watts_per_unit) for row, dual in duals)
-    scale = Scale.of_unit(model.watts_per_unit, options.gap)
-    bound = max(scale.watts(run.bound), 0.0) if np.isfinite(run.bound) else None
+        model.dual.update((row, dual * scale.sign * scale.unit) for row, dual in duals)
+    bound = scale.bound(run.bound) if np.isfinite(run.bound) else None
     return Answer(None, run.infeasible, scale.stats(run.stats), bound)
 
 
@@ -145,5 +145,5 @@ def _valued(scaled: ScaledModel, shares: Shares, columns: Floats) -> _Valued:
     serves = problem.loads(shares) > 0
     flies = serves | scaled.asked_to_fly()
     watts = problem.objective(shares) + problem.cost.opening @ (flies & ~serves)
-    with own_objective_as(model, watts / model.watts_per_unit):
+    with own_objective_as(model, watts / model.value_per_unit):
         return _Valued(value_of(scaled.cost), shares, flies, columns, values)

@@ -10,6 +10,7 @@ import numpy as np
 from otmodel.formulations.ranges import CEILING_SLACK, LOAD_ROUNDING, CellRange, cell_ranges
 from otmodel.problem.arrays import Floats
 from otmodel.problem.cells import CellProblem
+from otmodel.problem.errors import InputError
 
 ROUNDS = 3
 
@@ -58,6 +59,11 @@ def can_be_modelled(problem: CellProblem) -> bool:
             if loss < np.exp(-LARGEST_MODEL_EXPONENT / 2):
                 return False
     return True
+
+
+def require_modellable(problem: CellProblem) -> None:
+    if not can_be_modelled(problem):
+        raise InputError("a UAV with no path loss could take a load too large for any model")
 
 
 def with_load_ranges(problem: CellProblem) -> CellProblem | None:

@@ -102,7 +102,7 @@ def _terms(model: pyo.ConcreteModel) -> tuple[Any, Any]:
     own = pyo.Var()
     own.construct()
     is_own = model.origin.minimises_power(model)
-    with own_objective_as(model, own / model.watts_per_unit):
+    with own_objective_as(model, own / model.value_per_unit):
         cost = own if is_own else sign_of(model) * objective_of(model).expr
         return generate_standard_repn(cost, quadratic=False), own
 

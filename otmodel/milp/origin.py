@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 from scipy.optimize import linprog
 
+from otmodel.formulations.aims import Aim
 from otmodel.formulations.flying import has_flies
 from otmodel.formulations.protocol import Formulation
 from otmodel.problem.cells import CellProblem
@@ -30,11 +31,15 @@ class ModelOrigin:
 
     `rows` has each constraint with its expression. `variables` has those of the formulation alone,
     with their bounds, and `parameters` its mutable parameters, with their values. `rules` has the
-    expression of each row in RULES, by its name and index.
+    expression of each row in RULES, by its name and index. At most `count` stations fly. The `aim`
+    is the objective, unless that is the power, and `size` is about its best value.
     """
 
     problem: CellProblem
     formulation: Formulation
+    count: int
+    aim: Aim | None
+    size: float
     objective: Any
     rows: list[tuple[Any, Any]]
     variables: list[tuple[Any, Any]]
@@ -43,7 +48,12 @@ class ModelOrigin:
 
     @staticmethod
     def of(
-        model: pyo.ConcreteModel, problem: CellProblem, formulation: Formulation
+        model: pyo.ConcreteModel,
+        problem: CellProblem,
+        formulation: Formulation,
+        count: int,
+        aim: Aim | None,
+        size: float,
     ) -> "ModelOrigin":
         shared = {id(model.x), id(model.power_of.share)}
         variables = [
@@ -55,6 +65,9 @@ class ModelOrigin:
         return ModelOrigin(
             problem,
             formulation,
+            count,
+            aim,
+            size,
             objective_of(model).expr,
             [(row, row.expr) for row in model.component_data_objects(pyo.Constraint)],
             [(variable, _state(variable)) for variable in variables],
@@ -68,15 +81,18 @@ class ModelOrigin:
         )
 
     @staticmethod
-    def checked(model: Any, problem: CellProblem, count: int) -> "ModelOrigin":
-        """Return a model's record, and refuse it unless it is for this problem and fleet size."""
+    def checked(model: Any, problem: CellProblem, count: int, aim: Aim | None) -> "ModelOrigin":
+        """Return a model's record, and refuse it unless it is for this problem, fleet and aim."""
         origin = getattr(model, "origin", None)
         if not isinstance(origin, ModelOrigin):
             raise InputError("solve_model takes a model from otmodel.build")
         built = origin.problem
-        arrays = [(p.weights, p.split, *p.per_uav) for p in (built, problem)]
-        is_same = count == getattr(origin.formulation, "count", built.uav_count)
-        if not (is_same and built.cost.equals(problem.cost) and all(map(np.array_equal, *arrays))):
+        arrays = [
+            (p.weights, p.split, *p.per_uav, a and a.criterion.name, a and a.table)
+            for p, a in ((built, origin.aim), (problem, aim))
+        ]
+        is_same = count == origin.count and built.cost.equals(problem.cost)
+        if not (is_same and all(map(np.array_equal, *arrays))):
             raise InputError("the model was built for another instance")
         return origin
 
@@ -142,9 +158,13 @@ class ModelOrigin:
             variable for variable, state in self.variables if are_all or _state(variable) != state
         ]
 
+    def keeps_objective(self, model: pyo.ConcreteModel) -> bool:
+        """Tell whether the objective and its sense are still those of `build`."""
+        objective, is_maximised = objective_of(model), self.aim and self.aim.criterion.is_maximised
+        return objective.is_minimizing() != bool(is_maximised) and objective.expr is self.objective
+
     def minimises_power(self, model: pyo.ConcreteModel) -> bool:
-        objective = objective_of(model)
-        return bool(objective.is_minimizing()) and objective.expr is self.objective
+        return self.aim is None and self.keeps_objective(model)
 
 
 def _refusal(edit: str, source: str) -> InputError:

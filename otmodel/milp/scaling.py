@@ -18,10 +18,18 @@ LOPSIDED, FINEST_LOPSIDED_GAP = 1e6, 4e-8
 
 @dataclass(frozen=True)
 class Scale:
-    """`power` watts are `OBJECTIVE_SIZE` units of an objective that is solved to `gap`."""
+    """`power` watts are `OBJECTIVE_SIZE` units of an objective that is solved to `gap`.
+
+    Another objective is in its own unit. The solver minimises it times `sign`.
+    """
 
     power: float
     gap: float
+    sign: float = 1.0
+
+    @property
+    def unit(self) -> float:
+        return self.power / OBJECTIVE_SIZE
 
     @staticmethod
     def of_unit(watts_per_unit: float, gap: float) -> "Scale":
@@ -35,11 +43,15 @@ class Scale:
         """
         return float((bound / OBJECTIVE_SIZE - min(self.gap / 4, LARGEST_MARGIN)) * self.power)
 
+    def bound(self, bound: float) -> float:
+        """Convert a solver's bound into one on an objective that is never negative."""
+        return max(self.sign * self.watts(bound), 0.0)
+
     def stats(self, stats: ModelStats | None) -> ModelStats | None:
         """Convert the root bound in a solver's stats to watts."""
         if stats is None or stats.root_bound is None:
             return stats
-        return replace(stats, root_bound=max(self.watts(stats.root_bound), 0.0))
+        return replace(stats, root_bound=self.bound(stats.root_bound))
 
 
 def provable_gap(problem: CellProblem, gap: float) -> float:
