@@ -50,7 +50,7 @@ def refuse_early(instance: Instance, options: Options) -> None:
 
 
 def warn_if_unbounded(instance: Instance, options: Options) -> None:
-    """Say why a proof that was asked for cannot be given, if a user's function stands in its way."""
+    """Say why a proof that was asked for cannot be given, if a user's function prevents it."""
     if not options.prove or instance.fleet.altitude is None:
         return
     posed = as_cost(instance)[0] if isinstance(instance.objective, Utility) else instance

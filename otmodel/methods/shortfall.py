@@ -7,6 +7,7 @@ from dataclasses import replace
 from otmodel.association.feasibility import NoCells
 from otmodel.check.evaluation import score
 from otmodel.methods.most_served import MostServed
+from otmodel.problem.instance import Instance
 from otmodel.problem.outcome import Outcome
 from otmodel.runtime.job import Job
 from otmodel.serving.question import serving_most
@@ -19,27 +20,30 @@ def with_shortfall(job: Job, outcome: Outcome) -> Outcome:
     """Add to the reason of an infeasible outcome how much can be served, if time allows."""
     if outcome.infeasible is None or job.clock.interrupted:
         return outcome
-    asked, amount = serving_most(job.instance), "fewer users"
-    part = Job(
-        asked, replace(job.options, method="exact", gap=GAP, prove=None), job.clock, job.workers
-    ).part()
-    part = replace(part, clock=job.clock.part(min(SECONDS, SHARE * job.clock.remaining)))
+    options = replace(job.options, method="exact", gap=GAP, prove=None)
+    clock = job.clock.part(min(SECONDS, SHARE * job.clock.remaining))
+    question = Job(serving_most(job.instance), options, clock, job.workers).part()
     try:
-        found = Outcome() if job.clock.expired else MostServed()(part)
+        found = Outcome() if clock.expired else MostServed()(question)
     except NoCells as failure:
         if failure.proved:
             return outcome  # those who must be served are too many already
         found = Outcome()
-    if found.solution is not None:
-        total = float(asked.users.loads.sum())
-        least = _percent(math.floor, score(asked, found.solution).objective / total)
-        most = None if found.bound is None else _percent(math.ceil, found.bound / total)
-        amount = f"{least} of the load"
-        amount += "" if most in (None, "100%") else f", and none more than {most}"
-    hint = "--objective served" if job.instance.objective != "served" else "a lower --serve"
-    return replace(
-        outcome, infeasible=f"{outcome.infeasible}. A plan can serve {amount}: {hint} finds it"
-    )
+    advice = "a lower --serve" if job.instance.objective == "served" else "--objective served"
+    words = f"{_amount(question.instance, found)}{advice} finds who can be served"
+    return replace(outcome, infeasible=f"{outcome.infeasible}. {words[0].upper()}{words[1:]}")
+
+
+def _amount(asked: Instance, found: Outcome) -> str:
+    """Write a clause on how much a plan serves, and how much any can."""
+    if found.solution is None:
+        return ""
+    total = float(asked.users.loads.sum())
+    least = _percent(math.floor, score(asked, found.solution).objective / total)
+    most = "100%" if found.bound is None else _percent(math.ceil, found.bound / total)
+    if least == most:
+        return f"the best plan serves {least} of the load: "
+    return f"a plan serves {least} of the load{f', and none more than {most}' * (most != '100%')}: "
 
 
 def _percent(rounded: Callable[[float], int], share: float) -> str:

@@ -195,7 +195,8 @@ def test_too_few_candidates_for_a_range_are_proved_too_few():
     result = otmodel.solve(otmodel.Instance(USERS, fleet, max_range=400))
     assert (result.status, result.reason) == (
         "infeasible",
-        "no 1 of the candidates can keep the greatest range",
+        "no 1 of the candidates can keep the greatest range. The best plan serves 50% of the "
+        "load: --objective served finds who can be served",
     )
 
 
