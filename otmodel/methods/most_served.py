@@ -3,6 +3,9 @@
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
+
+from otmodel.association.feasibility import NoCells
 from otmodel.check.evaluation import score
 from otmodel.covering import is_covering
 from otmodel.deployment.bound.proof import GlobalBound, Memory
@@ -10,8 +13,9 @@ from otmodel.deployment.global_search import deploy
 from otmodel.methods.anywhere import shares_of_time
 from otmodel.methods.most_at_sites import most_among, most_at_positions
 from otmodel.problem.outcome import Outcome
+from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
-from otmodel.serving.question import Answerer
+from otmodel.serving.question import Answerer, asking, is_refuted, serving_most
 from otmodel.serving.utility import bound_utility
 
 # The share of a question's time for the search, if it starts from the plan of an earlier one.
@@ -44,10 +48,32 @@ class MostServed:
         searching, bounding = shares_of_time(job)
         if bounding and job.target is not None and job.cells is not None:
             searching = WARM_SEARCH_SHARE
-        solution = deploy(job.within(searching))
+        try:
+            solution = deploy(job.within(searching), persists=False)
+        except NoCells as failure:
+            if failure.proved or (start := _serving_the_owed(job.within(searching))) is None:
+                raise
+            solution = deploy(job.within(searching).starting_from(start), persists=False)
         value = score(job.instance, solution).objective
         if not bounding or (job.target is not None and value >= job.target):
             return Outcome(solution)
         if job.instance.objective != "served":
             return bound_utility(job.within(bounding), solution)
         return Outcome(*GlobalBound(job.within(bounding), self._memory).finish(solution))
+
+
+def _serving_the_owed(job: Job) -> Solution | None:
+    """Find a plan for just the users who must be served. Raise `NoCells` if a bound rules it out."""
+    users = job.instance.users
+    if not (is_owed := users.penalty_rates == np.inf).any():
+        return None
+    owed = users.but(weights=users.weights * is_owed, penalty=None)
+    everyone = replace(job.instance, users=owed, objective="served", serve=1)
+    question = asking(replace(job, instance=everyone), serving_most(everyone))
+    if is_refuted(question, outcome := MostServed()(question)):
+        raise NoCells("the users who must be served do not fit within the rules")
+    assert outcome.solution is not None
+    shares = outcome.solution.shares
+    shares = replace(shares.only(is_owed[shares.point]), size=len(users))
+    plan = Solution(outcome.solution.positions, shares)
+    return plan if score(job.instance, plan).feasible else None

@@ -1,5 +1,6 @@
 """The method exact for each objective. All of them rest on the question of the most served."""
 
+import itertools
 from dataclasses import replace
 
 from otmodel.association.feasibility import NoCells
@@ -15,6 +16,10 @@ from otmodel.runtime.job import Job
 from otmodel.serving.question import NO_PLAN, asking, is_refuted, serving_most
 from otmodel.serving.thrift import thrifty
 from otmodel.serving.tightest import TightestParams, tightest
+
+# A turn in the search for any plan has this share of the time left, or all of it once that is the
+# second share of the limit.
+TURN_SHARE, LAST_TURN = 0.6, 0.2
 
 
 def exact(job: Job) -> Outcome:
@@ -49,9 +54,13 @@ def _any_plan(
     Raise `NoCells` once a bound shows that there is none, and the `failure` if the time runs out.
     """
     asked, seed = serving_most(job.instance), job.options.seed % 2**62
-    job = job.with_options(prove=job.options.prove or None)  # a bound is the only way to end early
-    while not job.clock.should_stop():
-        question = asking(job.with_options(seed=seed), asked, start)
+    # A bound is the only way to end early. Every other turn gives it most of the time.
+    for turn, prove in enumerate(itertools.cycle([None, True])):
+        if job.clock.should_stop():
+            break
+        part = job.with_options(seed=seed + turn, prove=prove)
+        is_last = job.clock.remaining < LAST_TURN * job.options.time_limit
+        question = asking(part if is_last else part.within(TURN_SHARE), asked, start)
         try:
             outcome = answer(question)
         except NoCells as own:
@@ -60,7 +69,7 @@ def _any_plan(
             return outcome.solution
         if is_refuted(question, outcome):
             raise NoCells(outcome.infeasible or NO_PLAN)
-        seed, start = seed + 1, None
+        start = None
     raise failure
 
 

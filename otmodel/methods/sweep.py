@@ -148,6 +148,7 @@ def _with_idle_uavs(instance: Instance, smaller: Solution) -> Solution:
     left_out = np.argsort(-smaller.unserved * instance.users.loads)[
         : np.count_nonzero(smaller.unserved)
     ]
+    left_out = left_out[:0] if instance.criterion.is_cost else left_out
     worst = np.r_[left_out, shares.point[np.argsort(-scored.losses)]][:missing]
     ground = instance.users.xy[np.resize(worst, missing)]
     if fleet.sites is None:

@@ -84,7 +84,7 @@ def test_selections_hold_from_the_worst_solution_with_no_search():
         instance = ruled_instance(seed, choose=True)
         starts = (worst_solution(instance, sites) for sites in site_sets(instance))
         if start := next(filter(None, starts), None):
-            bound = select(job_for(instance), start, params=SEARCH_OFF).lower_bound
+            bound = select(job_for(instance), start, params=SEARCH_OFF).bound
             least = optimum(instance)[0]
             assert least * (1 - 1e-4) <= bound <= least * (1 + 1e-12), seed
             solved += 1
