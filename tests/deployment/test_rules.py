@@ -91,7 +91,7 @@ def test_the_range_holds_a_uav_back_from_a_heavy_point():
         instance = otmodel.Instance(users, fleet, SQUARES, max_range=reach)
         result = otmodel.solve(instance, start=[[-900, 0, 50]], prove=True)
         assert result.solution.positions[0] == pytest.approx([200 - reach, 0, 50], abs=1e-3)
-        assert result.bound_ignores == ("max_range",)
+        assert (result.status, result.bound_ignores) == ("optimal", ())
 
 
 def test_a_common_altitude_does_not_rise_past_a_cap():

@@ -30,6 +30,8 @@ MOST_IN_USE = 1500
 # Local optima lie close together. So every other known start moves up to JITTER of the way to one
 # of its points, and its altitude and load change by about the share JITTER·SIZE_JITTER.
 JITTER, SIZE_JITTER = 0.4, 0.3
+# Under a reach, a start lies between a point and the farthest of this many that it can pair with.
+PARTNERS = 6
 # Columns are priced to this share of the predicted increase.
 ACCURACY = 0.01
 
@@ -158,6 +160,8 @@ class _Master:
         count = self._scaled(per_uav)
         typical = np.median(known[:, ALTITUDE]) if len(known) else boxes[:, 0, ALTITUDE].max()
         positions = np.column_stack([rng.choice(xy, count), typical * rng.lognormal(0, 0.8, count)])
+        if self.pricer.has_reach:
+            positions[::2, :2] = self._between_dear_points(len(positions[::2]), typical)
         away = np.abs(positions[:, None] - positions[:, None].clip(boxes[:, 0], boxes[:, 1]))
         away[:, self.zoning.held_zones] = np.inf
         is_home = away.sum(axis=2) == away.sum(axis=2).min(axis=1, keepdims=True)
@@ -165,6 +169,18 @@ class _Master:
         odds = is_preferred + rng.random(is_home.shape)
         zones = np.where(self.zoning.held[self.zoning.kinds], -1, odds).argmax(axis=1)
         return zones, np.column_stack([positions, np.zeros(count)])
+
+    def _between_dear_points(self, count: int, altitude: float) -> Floats:
+        """Draw the middles of pairs of points of high price that one UAV can reach.
+
+        A reach gives a few points very high prices, and few places reach two of those at once.
+        """
+        xy, rng, prices = self.pricer.xy, self.rng, self.method.trial[: self.size]
+        odds = (self.pricer.weights * prices) ** 2 + 1e-300
+        drawn = xy[rng.choice(len(xy), (count, PARTNERS), p=odds / odds.sum())]
+        distances = np.linalg.norm(drawn - drawn[:, :1], axis=2)
+        partners = (distances * (distances <= 2 * self.pricer.radius(altitude))).argmax(axis=1)
+        return np.asarray((drawn[:, 0] + drawn[np.arange(count), partners]) / 2)
 
     def _cell_planes(self, columns: list[PlacedColumn]) -> Bundle:
         """Make the planes of new columns, and give each column its number."""

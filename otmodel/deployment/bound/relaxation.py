@@ -74,8 +74,7 @@ class Leaf:
         useless_below = levels - (1 - WORTHWHILE) * (target - self.bound) / fleet
 
         def descend(zone: int, positions: Floats) -> float:
-            places = np.column_stack([positions, np.zeros(len(positions))])
-            found = pricer.price(zoning, prices, np.full(len(places), zone), places, margin / 8)
+            found = pricer.descend(zoning, prices, zone, positions, margin / 8)
             columns.extend(found)
             return min((c.cell.value for c in found if merging.is_true), default=np.inf)
 

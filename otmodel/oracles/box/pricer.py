@@ -62,6 +62,10 @@ class Pricer:
     def has_reach(self) -> bool:
         return len(self._reach.radii) > 0
 
+    def radius(self, altitude: float) -> float:
+        """Look up how far a new UAV reaches on the ground, if it `has_reach`."""
+        return float(np.interp(altitude, self._reach.heights, self._reach.radii))
+
     def limited(self, prices: Floats) -> Floats:
         """Bring the prices between 0 and their ceilings, if they have any."""
         return prices if self.ceilings is None else prices.clip(0, self.ceilings)
@@ -118,6 +122,17 @@ class Pricer:
             lambda batch: [] if clock.should_stop() else price_batch(batch), batches, work
         )
         return [column for answer in answers for column in answer]
+
+    def descend(
+        self, zoning: Zoning, prices: Floats, zone: int, positions: Floats, tolerance: float
+    ) -> list[PlacedColumn]:
+        """Find local optima from `positions` (x, y, h) that exact pricing has met in a zone."""
+        places = np.column_stack([positions, np.zeros(len(positions))])
+        if self.has_reach:
+            # With a load, each place is also priced as it is.
+            places[:, LOAD] = self.weights.sum()
+            places = places.repeat(len(SOFTNESS), axis=0)
+        return self.price(zoning, prices, np.full(len(places), zone), places, tolerance)
 
     def _held(
         self, sub: Subproblem, zoning: Zoning, zone: int, tolerance: float
