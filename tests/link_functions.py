@@ -26,7 +26,8 @@ def cone(r, h):
 
 
 def side_lobe(r, h):
-    return URBAN.path_loss(r, h) / np.where(np.arctan(h / r) >= np.radians(50), 4, 0.1)
+    with np.errstate(divide="ignore"):
+        return URBAN.path_loss(r, h) / np.where(np.arctan(h / r) >= np.radians(50), 4, 0.1)
 
 
 def three_gpp(r, h):
@@ -37,7 +38,8 @@ def three_gpp(r, h):
 
 
 def cosine_gain(r, h):
-    return (r**2 + h**2) / np.maximum(np.cos(2 * np.arctan2(r, h)), 0) ** 2
+    with np.errstate(divide="ignore"):
+        return (r**2 + h**2) / np.maximum(np.cos(2 * np.arctan2(r, h)), 0) ** 2
 
 
 def ring(r, h):
@@ -64,7 +66,8 @@ def two_slopes(r, h):
 
 class Foggy(otmodel.Channel):
     def path_loss(self, distance, altitude):
-        return super().path_loss(distance, altitude) * np.exp(1e-3 * np.hypot(distance, altitude))
+        fog = np.exp(1e-3 * np.clip(np.hypot(distance, altitude), None, 5000))
+        return super().path_loss(distance, altitude) * fog
 
 
 LINKS = {

@@ -7,22 +7,38 @@ are at least −ν over the box, then
 
 L_r ≥ 0, and r is convex in (x, y), so r may be replaced by its own tangent. What is left is
 affine in the position, with an error of second order in the box's size.
+
+A user's own L comes as `tiles`. A plane with their slopes at the box's centre is lowered until it
+is under every tile that the box reaches. That L may fall with r. Then r is replaced by
+(r² + r₀²) / 2r₀, which is above r, and above its tangent by at most ρ² / 2r₀ at ρ from the centre.
 """
 
 import math
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from otmodel.location.limits import longest_link
+from otmodel.oracles.box.tiles import TILE_WIDTH, Rectangle, below, blank_memo, tiles_of
 from otmodel.problem.arrays import Floats
 from otmodel.problem.channel import DEGREES, Channel, is_built_in
+from otmodel.problem.extremes import accepted_altitudes, link_function
 from otmodel.problem.instance import Instance
-from otmodel.runtime.kernels import inlined, inlined_kernel
+from otmodel.problem.tracing import NotEnclosed, enclose
+from otmodel.runtime.job import Job
+from otmodel.runtime.kernels import inlined, inlined_kernel, routine
+from otmodel.runtime.workers import Workers
 
 BINS = 256
+# A first look at a user's function takes this many places.
+PROBES = 1000
 # Proof constant: covers the formula's rounding, which its exponential can magnify 500 times.
 FORMULA_MARGIN = 1e-11
+
+# Tiles are kept for one solve, which its workers stand for: a function may change between two.
+_TILED: WeakKeyDictionary[Workers, dict[object, tuple["Envelope", object]]] = WeakKeyDictionary()
 
 
 class Box(NamedTuple):
@@ -51,6 +67,8 @@ class Envelope(NamedTuple):
 
     G = `clear` + (1 − p)·(`blocked` − `clear`), or the exponential of that if `in_db`.
     `least_excess[b]` is below G up to bin b. `concavity[a, b]`·d^(α−2) is a ν for bins a..b.
+
+    If there are `tiles`, they take the place of all that. Its losses may then be inf, for no link.
     """
 
     c: float
@@ -61,10 +79,17 @@ class Envelope(NamedTuple):
     exponent: float
     least_excess: Floats
     concavity: Floats
+    tiles: Floats = np.zeros((0, TILE_WIDTH))
+    memo: Floats = np.zeros((0, 0))
+
+    def for_one_thread(self) -> "Envelope":
+        """Make a copy that is quicker, since it keeps its answers, but must not be shared."""
+        return self._replace(memo=blank_memo()) if len(self.tiles) else self
 
     @staticmethod
     @lru_cache(maxsize=4)
     def of(channel: Channel) -> "Envelope":
+        """Make the envelope of a built-in channel."""
         in_db = channel.averaging == "db"
         gains = np.array([channel.los_db, channel.nlos_db]) * (math.log(10) / 10)
         clear, blocked = (gains if in_db else np.exp(gains)).tolist()
@@ -79,9 +104,38 @@ class Envelope(NamedTuple):
         return Envelope(*shape, excess[1] * (1 - FORMULA_MARGIN), concavity)
 
 
+def envelope_of(job: Job) -> Envelope:
+    """Make the envelope of the job's channel, which must not be `unbounded_because` of anything."""
+    instance, channel = job.instance, job.instance.radio.channel
+    if isinstance(channel, Channel) and is_built_in(channel):
+        return Envelope.of(channel)
+    region = longest_link(instance), accepted_altitudes(instance)
+    known, key = _TILED.setdefault(job.workers, {}), (id(channel), region)
+    if key in known:
+        return known[key][0]
+    try:
+        tiles = tiles_of(link_function(instance), *region, job.clock)
+    except NotEnclosed:  # A first look missed this. All that is known is that no loss is below 0.
+        tiles = tiles_of(lambda r, h: 0.0, *region, job.clock)
+    envelope = Envelope.of(Channel())._replace(tiles=tiles)
+    if not job.clock.expired:
+        known[key] = envelope, channel  # The channel is kept so that no other gets its id.
+    return envelope
+
+
 def unbounded_because(instance: Instance) -> str | None:
-    """Say why the instance's channel has no envelope, if it has none."""
-    return None if is_built_in(instance.radio.channel) else "the channel is your own"
+    """Say why the channel has no envelope for the fleet's range of altitudes, if it has none."""
+    if is_built_in(instance.radio.channel):
+        return None
+    if not hasattr(Envelope, "is_in_use"):
+        return "the channel is your own"
+    r = longest_link(instance) * np.linspace(0, 1, PROBES) ** 2
+    h = np.resize(np.linspace(*accepted_altitudes(instance), math.isqrt(PROBES)), PROBES)
+    try:
+        enclose(link_function(instance), np.array([[r, r], [h, h]]))
+    except NotEnclosed as refusal:
+        return f"your function {refusal}"
+    return None
 
 
 def _concavity(channel: Channel, odds: Floats, excess: Floats, fall: Floats) -> Floats:
@@ -108,6 +162,8 @@ def _concavity(channel: Channel, odds: Floats, excess: Floats, fall: Floats) -> 
 @inlined_kernel
 def least_loss(envelope: Envelope, box: Box) -> float:
     """Compute a constant below L in a box, for a point at the origin."""
+    if len(envelope.tiles):
+        return _tiled(envelope.tiles, envelope.memo, box).floor
     squared = _nearest_squared(box)
     steepest = _bin(math.sqrt(squared), box.h + box.half_h)
     closest = squared + max(box.h - box.half_h, 0.0) ** 2
@@ -117,6 +173,8 @@ def least_loss(envelope: Envelope, box: Box) -> float:
 @inlined_kernel
 def underestimate(envelope: Envelope, box: Box) -> Affine:
     """Compute an affine function between 0 and L in a box, for a point at the origin."""
+    if len(envelope.tiles):
+        return _tiled(envelope.tiles, envelope.memo, box)
     r, radius = math.sqrt(box.x**2 + box.y**2), math.sqrt(box.half_x**2 + box.half_y**2)
     loss, by_r, by_h = loss_and_slopes(envelope, r, box.h)
     near, far = math.sqrt(_nearest_squared(box)), r + radius
@@ -126,21 +184,17 @@ def underestimate(envelope: Envelope, box: Box) -> Affine:
     if remainder > 0 and envelope.exponent != 2:
         squared = far**2 + highest**2 if envelope.exponent > 2 else near**2 + lowest**2
         remainder *= squared ** (envelope.exponent / 2 - 1) if squared > 0 else np.inf
-    along = by_r / r if r > 0 else 0.0
-    by_x, by_y = along * box.x, along * box.y
-    swing = abs(by_x) * box.half_x + abs(by_y) * box.half_y + abs(by_h) * box.half_h
-    middle = loss - remainder - FORMULA_MARGIN * (loss + swing + remainder)
-    floor = least_loss(envelope, box)
-    if not middle > floor:
-        return Affine(floor, 0.0, 0.0, 0.0, floor)
-    # Lean towards the floor as far as it takes to keep every corner at 0 or above.
-    lean = 1.0 if middle >= swing else floor / (floor + swing - middle) * (1 - FORMULA_MARGIN)
-    return Affine(floor + lean * (middle - floor), lean * by_x, lean * by_y, lean * by_h, floor)
+    return _leaning(box, r, loss, remainder, by_r, by_h, least_loss(envelope, box))
 
 
 @inlined
 def loss_and_slopes(envelope: Envelope, r: float, h: float) -> tuple[float, float, float]:
-    """Compute L, ∂L/∂r and ∂L/∂h at one point, as `Channel.path_loss_slopes` does."""
+    """Compute L, ∂L/∂r and ∂L/∂h at one point, as `Channel.path_loss_slopes` does.
+
+    Tiles give the value that their bounds approach as a box shrinks, and no slopes.
+    """
+    if len(envelope.tiles):
+        return least_loss(envelope, Box(r, 0.0, h, 0.0, 0.0, 0.0)), 0.0, 0.0
     squared = r * r + h * h
     if squared == 0:
         return 0.0, 0.0, 0.0
@@ -153,6 +207,35 @@ def loss_and_slopes(envelope: Envelope, r: float, h: float) -> tuple[float, floa
     spread, radial = _spread(envelope, squared), envelope.exponent * excess
     scale = spread / squared
     return spread * excess, scale * (radial * r - by_angle * h), scale * (radial * h + by_angle * r)
+
+
+@inlined
+def _leaning(
+    box: Box, r: float, loss: float, remainder: float, by_r: float, by_h: float, floor: float
+) -> Affine:
+    """Make an affine function of a plane in (r, h) that is `loss` − `remainder` at the centre."""
+    along = by_r / r if r > 0 else 0.0
+    by_x, by_y = along * box.x, along * box.y
+    swing = abs(by_x) * box.half_x + abs(by_y) * box.half_y + abs(by_h) * box.half_h
+    middle = loss - remainder - FORMULA_MARGIN * (abs(loss) + swing + remainder)
+    if not middle > floor:
+        return Affine(floor, 0.0, 0.0, 0.0, floor)
+    # Lean towards the floor as far as it takes to keep every corner at 0 or above.
+    lean = 1.0 if middle >= swing else floor / (floor + swing - middle) * (1 - FORMULA_MARGIN)
+    return Affine(floor + lean * (middle - floor), lean * by_x, lean * by_y, lean * by_h, floor)
+
+
+# This is not inlined, so that the loops over a built-in channel stay small.
+@partial(routine, _nrt=False)  # type: ignore[arg-type]
+def _tiled(tiles: Floats, memo: Floats, box: Box) -> Affine:
+    r, squared = math.sqrt(box.x**2 + box.y**2), box.half_x**2 + box.half_y**2
+    near = math.sqrt(_nearest_squared(box))
+    far = math.sqrt((abs(box.x) + box.half_x) ** 2 + (abs(box.y) + box.half_y) ** 2)
+    around = Rectangle(near, far, box.h - box.half_h, box.h + box.half_h)
+    floor, value, by_r, by_h = below(tiles, memo, around)
+    remainder = -by_r * (squared / (2 * r) if r > 0 else far) if by_r < 0 else 0.0
+    loss = value + by_r * r + by_h * box.h
+    return _leaning(box, r, loss, remainder, by_r, by_h, floor * (1 - FORMULA_MARGIN))
 
 
 @inlined
