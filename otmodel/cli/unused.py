@@ -7,7 +7,7 @@ from otmodel.io.files import warn
 from otmodel.methods.registry import METHODS, PROVING_METHODS
 from otmodel.problem.options import OF_THE_MODEL, OPTION_FLAGS
 
-_SELF_STARTING = ("kmeans", "pso", "de")
+_SELF_STARTING = ("greedy", "kmeans", "pso", "de")
 
 
 def warn_of_unused(

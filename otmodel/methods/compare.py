@@ -22,6 +22,9 @@ from otmodel.solvers.registry import find_solver
 
 CELL_METHODS = ("exact", "lemma1", "equal-loads", "voronoi")
 POSITION_METHODS = ("exact", "alternate", "kmeans", "pso", "de")
+# The baselines of the other objectives, at given sites and where positions are to be chosen.
+COVERING_CELL_METHODS = ("exact", "greedy", "equal-loads", "voronoi")
+COVERING_POSITION_METHODS = ("exact", "greedy", "kmeans", "pso", "de")
 
 _NUMBERS = ("objective", "over_bound", "over_best", "bound", "power", "lower_bound", "seconds")
 
@@ -76,7 +79,10 @@ def compare(
 
 
 def default_methods(instance: Instance) -> tuple[str, ...]:
-    return POSITION_METHODS if instance.fleet.kind == "free" else CELL_METHODS
+    kind = instance.fleet.kind
+    if instance.criterion.is_cost:
+        return POSITION_METHODS if kind == "free" else CELL_METHODS
+    return COVERING_CELL_METHODS if kind == "fixed" else COVERING_POSITION_METHODS
 
 
 def _require_valid(instance: Instance, options: dict[str, Any]) -> None:
