@@ -30,6 +30,7 @@ from otmodel.oracles.box.exact_pricer import ExactPricer
 from otmodel.oracles.box.merging import Merging
 from otmodel.oracles.box.point_tree import PointTree
 from otmodel.oracles.box.pricer import Pricer
+from otmodel.oracles.box.stations import best_held_cell, blank_subproblems
 from otmodel.oracles.box.zones import Zoning
 from otmodel.oracles.site import SiteOracle, Wholeness
 from otmodel.problem.cells import CellProblem
@@ -141,6 +142,7 @@ def _heuristic_box_pricing() -> None:
     job, tree, zoning = _boxes()
     pricer = Pricer(job, Merging(_INSTANCE, tree, None))
     pricer.price(zoning, np.zeros(3), np.zeros(1, np.int64), np.ones((1, 4)), 1.0)
+    best_held_cell(blank_subproblems(_INSTANCE)[0]._replace(loss=np.ones(3)), 1.0, 0.0)
 
 
 def _exact_box_pricing() -> None:

@@ -29,6 +29,8 @@ MOST_PROBES = 200
 # A cell at the cap mixes two selections. Their scales differ by this factor, which is squared up to
 # MOST_SELECTIONS times. The least scale makes the cap worth the share TIE_BREAK of the tolerance.
 FIRST_FACTOR, MOST_SELECTIONS, TIE_BREAK = 1.15, 7, 0.25
+# Whole cells are enumerated at a ν that makes the cap worth at most this share of their value.
+MODEST = 0.5
 # Proof constant: covers the rounding of a level to which ν·cap is added.
 LEVEL_MARGIN = 1e-14
 
@@ -59,7 +61,8 @@ def least_whole(sub: Subproblem, level: float, tolerance: float) -> float:
         split, best = _minimise_within_cap(sub, tolerance / 4, level)
         if split >= level:
             return split
-        sub, paid = _weighted(sub, best.multiplier), best.multiplier * sub.cap
+        sub = _weighted(sub, best)
+        paid = sub.slack_price * sub.cap
     margin = LEVEL_MARGIN * (abs(level) + paid) if paid > 0 else 0.0
     return max(split, _least_enumerated(sub, level + paid + 2 * margin, tolerance) - paid - margin)
 
@@ -78,9 +81,10 @@ def best_cell(
         if sub.cap == np.inf or lower == np.inf or (cell.power <= sub.cap and whole_within == 0):
             return lower, _revalued(sub, cell), 0.0
     split, best = _minimise_within_cap(sub, tolerance, np.inf)
-    lower, multiplier, paid = split, best.multiplier, best.multiplier * sub.cap
+    lower, weighted = split, _weighted(sub, best)
+    multiplier, paid = weighted.slack_price, weighted.slack_price * sub.cap
     if whole_within > 0 and split < np.inf:
-        whole, cell = best_column(_weighted(sub, multiplier), nowhere, tolerance, whole_within)
+        whole, cell = best_column(weighted, nowhere, tolerance, whole_within)
         lower = max(split, whole - paid - LEVEL_MARGIN * (abs(split) + paid))
         cell = _revalued(sub, cell)
         # A cell far above what could be proved would mislead the master problem.
@@ -136,8 +140,12 @@ def _least_enumerated(sub: Subproblem, level: float, tolerance: float) -> float:
 
 
 @routine
-def _weighted(sub: Subproblem, multiplier: float) -> Subproblem:
-    """Add ν to the weight of the power. A whole cell's value is then its own, plus ν·cap."""
+def _weighted(sub: Subproblem, best: CappedProbe) -> Subproblem:
+    """Add the probe's ν to the weight of the power. A whole cell's value then rises by ν·cap.
+
+    At the greatest load that keeps the cap, any large ν is best, but a modest one suits all loads.
+    """
+    multiplier = min(best.multiplier, MODEST * abs(best.at.value) / max(sub.cap, 1e-100))
     loads = (0.0, 0.0, sub.min_load, sub.max_load, sub.step)
     points, weight = (sub.loss, sub.allowed, sub.weights, sub.prices), sub.power_weight + multiplier
     return Subproblem(*points, sub.costs, sub.station, *loads, weight, sub.cap, multiplier)

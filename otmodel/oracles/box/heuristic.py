@@ -110,7 +110,7 @@ def _local_optimum(
     tolerance: float,
     whole_within: float,
 ) -> Column:
-    """Alternate until that gains little. With a cap or a reach, only the last cell is whole."""
+    """Alternate until that gains little. With a reach, only the last cell is whole."""
     size, has_reach = len(sub.weights), len(reach.radii) > 0
     rows, listed = np.empty((ROWS, size)), np.empty((2, size), np.int64)
     is_plain, is_last = sub.cap == np.inf and not has_reach, has_reach and softness == 0
@@ -126,7 +126,7 @@ def _local_optimum(
         least = max(box[0, 3], LEAST_SHARE * place[3] * is_plain)
         items = rows[LOSS][:kept], rows[WEIGHT][:kept], rows[PRICE][:kept]
         own = on_items(sub, *items, least, box[1, 3])
-        _, cell, multiplier = best_cell(own, tolerance, whole_within * (is_plain or is_last))
+        _, cell, multiplier = best_cell(own, tolerance, whole_within * (is_last or not has_reach))
         for member in range(len(cell.points)):
             point = cell.points[member] = listed[1, cell.points[member]]
             rows[MASS, point] = sub.weights[point] * cell.changes[member]
@@ -134,19 +134,15 @@ def _local_optimum(
         place[3], softness = cell.load, HARDENING * softness
         if is_last:
             return cell
-        is_last = rounds == MOST_ROUNDS or (gain < tolerance and not has_reach)
+        step = ground, reach, border, box, place, cell.points, rows[MASS]
         if has_reach:
             _stiffen(reach, sub, cell, multiplier, width)
-            step = ground, reach, border, box, place, cell.points, rows[MASS]
-            steps = 0
+            is_last, steps = softness < HARD, 0
             while steps < SOFT_STEPS and newton_step(*step, 1.0):
                 steps += 1
-            is_last |= softness < HARD
-            continue
-        if not is_last:
-            step = ground, reach, border, box, place, cell.points, rows[MASS]
-            is_last = not newton_step(*step, BOOST) and rounds > 1
-        if is_last and (is_plain or whole_within == 0):
+        elif rounds == MOST_ROUNDS or gain < tolerance:
+            return cell
+        elif not newton_step(*step, BOOST) and rounds > 1:
             return cell
 
 

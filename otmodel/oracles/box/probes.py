@@ -35,6 +35,8 @@ TOLERANCE_SHARE, DISTANCE_SHARE = 1 / 16, 1 / 10
 # What a cell earns grows with about this power of its cap, and the loss of its last user is about
 # EDGE times the mean. The first step of ν is FIRST_STRIDE of the weight of the power.
 ELASTICITY, EDGE, FIRST_STRIDE = 0.3, 1.7, 0.25
+# A load that only just breaks the cap has a huge ν. No guess passes this multiple of a likely one.
+GREATEST_GUESS = 16.0
 # Proof constants: ranges of loads are widened by LOAD_MARGIN, and a probe's margin for rounding is
 # multiplied by ROUNDINGS, since the sums of the tree were rounded too.
 LOAD_MARGIN, ROUNDINGS = 1e-9, 8
@@ -166,8 +168,11 @@ def _capped_probe(
     if sub.cap == np.inf:
         scale = sub.power_weight * cost
         return CappedProbe(_probe(sub, items, load, scale, level, marginal, marginals)[0], 0.0)
-    multiplier, best = guess.multiplier if cost > 0 else 0.0, guess_at(0.0, 0.0)
-    likely = likely_multiplier(sub, items.mean_price * load)
+    likely, best = likely_multiplier(sub, items.mean_price * load), guess_at(0.0, 0.0)
+    multiplier = guess.multiplier if cost > 0 else 0.0
+    greatest = GREATEST_GUESS * (sub.power_weight + likely)
+    if multiplier > greatest:
+        multiplier, marginal = greatest, 0.0
     stride = FIRST_STRIDE * (sub.power_weight + max(multiplier, likely / 4))
     over, under, marginals = (0.0, 0.0, 0.0), (0.0, 0.0, 1.0), Range(-items.top_price, np.inf)
     for turn in range(MOST_MULTIPLIERS):
@@ -189,7 +194,7 @@ def _capped_probe(
             wanted, stride = max(multiplier + math.copysign(stride, slope), 0.0), 2 * stride
             if slope * (wanted - multiplier) <= best.at.value - level:
                 break
-        if wanted == multiplier or not wanted >= 0:
+        if wanted == multiplier or not wanted >= 0 or abs(slope) <= LOAD_MARGIN * sub.cap:
             break
         marginal = at.marginal + (wanted - multiplier) * cost * EDGE * loss_sum / load
         multiplier = wanted
@@ -215,7 +220,8 @@ def _probe(
     best, rounding = Probe(load, scale, marginal, -np.inf), ROUNDINGS * rounding_error(sub, load)
     below = above = (0.0, 0.0, 0.0)
     lighter = heavier = upper = loss_sum = 0.0
-    stride, overhead = items.mean_price, objective_of(sub.costs, sub.station, load, 0.0)
+    stride = max(items.mean_price, marginal / 4)
+    overhead = objective_of(sub.costs, sub.station, load, 0.0)
     for turn in range(MOST_SUMS):
         saved, taken, losses = _sums(items.loss, items.prices, items.weights, scale, marginal)
         value, slope = overhead + marginal * load + saved, load - taken
