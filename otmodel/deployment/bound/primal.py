@@ -35,6 +35,9 @@ def first_prices(job: Job, merging: Merging, start: Solution, objective: float) 
     # Merged points may have no cells that keep the caps and the reach.
     instance = uncapped(job.instance) if merging.is_true else relaxed(merging.instance)
     posed = pose(instance, start.positions, job.workers)
+    if not posed.problem.allowed.any(axis=0).all():
+        # A link function may forbid every link of a merged point.
+        return np.full(posed.problem.point_count, objective / posed.problem.weights.sum())
     flies = start.flies | (job.instance.load_cost.opening == 0)
     problem, stations = without_grounded(posed, flies)
     problem, leaves_out = replace(problem, ceiling=objective), job.instance.leaves_out
@@ -94,6 +97,24 @@ def rounded(job: Job, leaf: Leaf, best: Solution) -> Solution | None:
     loss = np.where(posed.problem.allowed, posed.problem.loss, np.inf)[stations]
     owners = np.where(table.any(axis=0), table.argmax(axis=0), loss.argmin(axis=0))
     return posed.solution(Shares.whole(stations[owners]))
+
+
+def rounded_positions(job: Job, leaf: Leaf, weights: Floats, best: Solution) -> Floats:
+    """Place the UAVs at a leaf's columns, for the most served. Its points have these `weights`.
+
+    The next column is the one whose number of UAVs, times the load that it adds, is greatest.
+    """
+    zoning, positions, unserved = leaf.zoning, np.array(best.positions), np.array(weights)
+    used = np.flatnonzero(leaf.uavs)
+    kinds, is_open = zoning.kinds[starts_of(leaf.columns)[0][used]], np.ones(len(positions), bool)
+    cells = [leaf.columns[index].cell for index in used]
+    while (fits := np.isin(kinds, zoning.kind_of[is_open])).any():
+        gains = leaf.uavs[used] * [unserved[cell.points] @ cell.changes for cell in cells]
+        pick = int(np.where(fits, gains, -1).argmax())
+        uav = (is_open & (zoning.kind_of == kinds[pick])).argmax()
+        positions[uav], is_open[uav] = leaf.columns[used[pick]].place[:LOAD], False
+        unserved[cells[pick].points] *= 1 - cells[pick].changes
+    return permitted(job.instance.fleet, positions)
 
 
 def _at_work(job: Job, leaf: Leaf) -> Ints:

@@ -15,8 +15,14 @@ from otmodel.deployment.alternation import alternate
 from otmodel.deployment.bound.accuracy import Accuracy
 from otmodel.deployment.bound.aim import Aim
 from otmodel.deployment.bound.generation import ascended
-from otmodel.deployment.bound.primal import first_prices, first_served_prices, rounded
+from otmodel.deployment.bound.primal import (
+    first_prices,
+    first_served_prices,
+    rounded,
+    rounded_positions,
+)
 from otmodel.deployment.bound.relaxation import Leaf
+from otmodel.deployment.most_served import polished
 from otmodel.oracles.box.merging import Merging
 from otmodel.oracles.box.point_tree import PointTree
 from otmodel.oracles.box.pricer import Pricer, Starts, starts_of
@@ -307,13 +313,14 @@ class _BranchAndPrice:
         return leaves
 
     def _offer(self, leaf: Leaf) -> None:
-        """Round a nearly integral solution of the master problem, which may beat the best one."""
+        """Round a solution of the master problem, which may beat the best one."""
         job = self.job.within(ROUNDING_SHARE)
-        if (
-            not self.aim.is_cost
-            or not self.pricer.merging.is_true
-            or (start := rounded(job, leaf, self.best)) is None
-        ):
+        if not self.aim.is_cost:
+            positions = rounded_positions(job, leaf, self.pricer.weights, self.best)
+            if (plan := polished(replace(job, positions=positions, cells=None))) is not None:
+                self._take(plan)
+            return
+        if not self.pricer.merging.is_true or (start := rounded(job, leaf, self.best)) is None:
             return
         try:
             found = alternate(job.starting_from(start), by_lemma1, 1e-9).solution

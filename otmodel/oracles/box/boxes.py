@@ -46,8 +46,9 @@ LOOK_EVERY = 3
 FINE = 4.0
 # The loss curves less with the altitude than on the ground, so that side counts for this share.
 ALTITUDE_SHARE = 0.6
-# A loss is far if it is this many times the greatest mean loss that the cap allows a cell.
-FAR = 2.5
+# Where the power costs nothing, a point at a cell's mean price is far if its loss is this many times
+# the greatest mean loss that the cap allows.
+FAR = 4.0
 # The centre of a box reaches this much further than it may, so that it finds what only just fits.
 LENIENCE = 1e-6
 # Proof constant: a box's sides are lengthened, and a load is lowered, by this share.
@@ -88,7 +89,7 @@ def clear_boxes(
     Returns the boxes left, and the level that holds for all that were cleared. It stops after
     `budget` items, or at a position that forces the level down, which it writes to `violator`.
     """
-    envelope, tree, border, sub, reach, settled, heaviest, whole = search
+    envelope, tree, border, sub, _, settled, _, whole = search
     size, places = len(sub.weights) + 1, np.empty((MOST_GROUND_CORNERS, 2))
     nodes, items, loss = np.empty(size, np.int64), np.empty((ITEM_ROWS, size)), np.empty(size)
     offsets, failures = np.empty((2 * MOST_GROUND_CORNERS, 3)), 0
@@ -101,7 +102,7 @@ def clear_boxes(
         if len(corners) == 0:
             count -= 1
             continue
-        sieve, height = _sieve(sub, reach, heaviest, loads.low), _height(2 * box.half_h, settled)
+        sieve, height = _sieve(search, loads.low, fixed - level), _height(2 * box.half_h, settled)
         radius = math.sqrt(box.half_x**2 + box.half_y**2 + (height / 2) ** 2)
         resolution = -1.0 if whole else RESOLUTION * radius
         chosen = nodes[: choose_nodes(envelope, tree, box, sieve, resolution, nodes)]
@@ -143,14 +144,15 @@ def clear_boxes(
 
 
 @routine
-def _sieve(sub: Subproblem, reach: Sieve, heaviest: float, least: float) -> Sieve:
-    """Make the sieve of a box whose cells have at least the load `least`."""
+def _sieve(search: Search, least: float, earnings: float) -> Sieve:
+    """Make the sieve of a box whose cells have at least the load `least`, and these `earnings`."""
+    sub, reach, heaviest = search.sub, search.reach, search.heaviest
     least, scale, offset = least * (1 - MARGIN), -1.0, 0.0
     if sub.min_load == 0 or least - heaviest > sub.min_load:
         congestion = marginal_of(sub.costs, sub.station, max(least - heaviest, 0.0), 0.0)
         scale, offset = scale_at(sub, least), congestion * (1 - MARGIN)
-    per_loss = load_cost(sub.costs, sub.station, least) * least
-    far = FAR * sub.cap / per_loss if per_loss > 0 else np.inf
+    per_loss = load_cost(sub.costs, sub.station, least) * earnings
+    far = FAR * sub.cap / per_loss if per_loss > 0 and sub.power_weight == 0 else np.inf
     return Sieve(reach.max_range, reach.max_loss, scale, offset, far)
 
 

@@ -40,8 +40,8 @@ class Sieve(NamedTuple):
     """Which points a box needs, and how finely.
 
     It needs none beyond `max_range` or `max_loss`, and none for which `scale`·L + `offset` is above
-    the price, unless the scale is negative. A point whose loss is above `far` is seldom taken, so
-    the nodes may grow quickly from there on.
+    the price, unless the scale is negative. A point whose loss is above `far` times its price is
+    seldom taken, so the nodes may grow quickly from there on.
     """
 
     max_range: float = np.inf
@@ -76,7 +76,8 @@ def choose_nodes(
         loss *= max(nodes[node, PER_LOAD] - nodes[node, RANGE + PER_LOAD], 0.0)
         top_price = prices[node, of_node.PRICE] + prices[node, PRICE_RANGE]
         is_out |= sieve.scale >= 0 and sieve.scale * loss + sieve.offset > top_price
-        coarser = min(loss / sieve.far, COARSEST) ** 3 if loss > sieve.far else 1.0
+        far = sieve.far * max(top_price, 1e-100)
+        coarser = min(loss / far, COARSEST) ** 3 if loss > far else 1.0
         if is_out or members == 1 or prices[node, SIZE] <= coarser * resolution:
             out[count] = node
             count, node = count + (not is_out), node + 2 * members - 1
@@ -101,7 +102,8 @@ def list_items(
         room = (mean + extent) / (mean - extent)
         loss = underestimate(envelope, _seen_from(box, nodes, node, room))
         sides = 1 if spans[node, 1] - spans[node, 0] > 1 else 0
-        if sides and (mean - extent) * loss.floor > sieve.far:
+        top_price = max(prices[node, of_node.PRICE] + prices[node, PRICE_RANGE], 1e-100)
+        if sides and (mean - extent) * loss.floor > sieve.far * top_price:
             # Across so wide a node, a plane would fall far below the floor.
             loss = Affine(loss.floor, 0.0, 0.0, 0.0, loss.floor)
         by_x, by_y = abs(loss.by_x), abs(loss.by_y)
