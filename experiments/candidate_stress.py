@@ -140,7 +140,7 @@ def faults(instance, gap, moment, counts):
     if least < np.inf:
         worst = extreme(instance, -1)[1]
         for name, limit in (("poor start", seconds), ("stopped", READING * moment)):
-            bound = select(job_for(instance, limit, gap=gap), worst, params=ONLY_LEAVES).lower_bound
+            bound = select(job_for(instance, limit, gap=gap), worst, params=ONLY_LEAVES).bound
             counts[f"{name}, within 0.01%"] += int(bound >= least * (1 - 1e-4))
             if bound > least * (1 + ROUNDING):
                 yield f"{name}: the bound {bound!r} is above the optimum {least!r}"

@@ -63,7 +63,7 @@ class MostServed:
 
 
 def _serving_the_owed(job: Job) -> Solution | None:
-    """Find a plan for just the users who must be served. Raise `NoCells` if a bound rules it out."""
+    """Find a plan for just the users who must be served. Raise `NoCells` if there is none."""
     users = job.instance.users
     if not (is_owed := users.penalty_rates == np.inf).any():
         return None

@@ -82,7 +82,7 @@ def test_the_bound_equals_enumeration_from_the_worst_start():
         site, powers = all_solutions(instance, costs, 3)
         if len(powers):
             start = solution_at(instance, site[powers.argmax()])
-            bound = select(job_for(instance, gap=1e-7), start, params=ONLY_LEAVES).lower_bound
+            bound = select(job_for(instance, gap=1e-7), start, params=ONLY_LEAVES).bound
             assert (1 - 1e-7) * powers.min() <= bound <= powers.min(), seed
             solved += 1
     assert solved >= 30
@@ -129,7 +129,7 @@ def test_quotas_are_branched_on_and_keep_the_optimum():
         for seed in (0, 1, 3, 5):
             instance, costs = capacitated(seed, points=24, sites=14, count=5)
             params = replace(DEFAULT, rounding=False)
-            bound = select(job_for(instance, gap=1e-6), None, params=params).lower_bound
+            bound = select(job_for(instance, gap=1e-6), None, params=params).bound
             assert 1 - 1e-6 <= bound / optimum_by_highs(instance, costs, 5) <= 1 + 1e-9
     assert any(len(call.args[1].rows) > 1 for call in by_quota.call_args_list)
 
@@ -147,6 +147,6 @@ def test_losses_of_0_and_1_are_solved_from_the_worst_start(seed, cost):
     )
     with counted_time():
         params = replace(DEFAULT, most_for_bundle=0)
-        bound = select(job_for(instance, 10), extreme(instance, -1)[1], params=params).lower_bound
+        bound = select(job_for(instance, 10), extreme(instance, -1)[1], params=params).bound
     least = extreme(instance, 1)[0]
     assert (1 - 1e-4) * least <= bound <= least

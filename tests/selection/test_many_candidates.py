@@ -57,7 +57,7 @@ def test_the_p_median_bound_equals_enumeration_from_the_worst_start(entries):
         instance, worst = posed_table(*drawn), sets[np.where(powers < np.inf, powers, -1).argmax()]
         start = otmodel.Solution(instance.fleet.sites[worst], table[worst].argmin(axis=0))
         with mock.patch.object(ranking, "MOST_ENTRIES", entries):
-            bound = select(job_for(instance, gap=1e-7), start, params=ONLY_LEAVES).lower_bound
+            bound = select(job_for(instance, gap=1e-7), start, params=ONLY_LEAVES).bound
         assert (1 - 1e-7) * powers.min() <= bound <= powers.min(), seed
         solved += 1
     assert solved >= 15
@@ -74,7 +74,7 @@ def test_the_subgradient_bound_holds_under_every_rule_from_the_worst_start():
         x = tables[np.where(powers < np.inf, powers, -1).argmax()]
         cells = np.where(x.any(axis=0), x.argmax(axis=0), -1)
         start = otmodel.Solution(instance.fleet.sites[list(sites)], cells)
-        bound = select(job_for(instance), start, params=ONLY_LEAVES).lower_bound
+        bound = select(job_for(instance), start, params=ONLY_LEAVES).bound
         least = optimum(instance)[0]
         assert least * (1 - 1e-4) <= bound <= least * (1 + 1e-12), seed
         solved += 1
