@@ -18,6 +18,8 @@ from otmodel.problem.arrays import Floats
 
 # A cell's side is the radius over this.
 CELLS_PER_RADIUS = 6
+# The first prices are at least this share of the loads, so that the first discs reach every cell.
+LEAST_PRICE = 0.05
 # A turn prices so many times. Before each, the ascent runs until it has no more than this share of
 # the bound's excess to gain on the pool, but at most so many times.
 PRICINGS, CLOSABLE, RUNS = 4, 0.03, 6
@@ -38,25 +40,29 @@ class CrowdSearch:
         self._question, self._discs, self._rng = question, discs, rng
         xy, loads = question.job.instance.users.xy[question.points], question.loads
         self._tiles = Tiles(xy, discs.radius, discs.airspace)
-        grid = np.floor((xy - xy[0]) * (CELLS_PER_RADIUS / discs.radius))
+        grid = np.floor((xy - xy[0]) * (CELLS_PER_RADIUS / self._tiles.radius))
         self._cell = np.unique(grid @ [1, 1j], return_inverse=True)[1]
         totals = np.bincount(self._cell, loads)
         self._shares = loads / totals[self._cell]
         self._cells = sparse.csr_array((self._shares, (np.arange(len(xy)), self._cell)))
         # The bound leaves out that points are owed.
         nobody, self.prices = np.zeros(len(totals), np.bool_), prices
-        self._ascent = Ascent(totals, nobody, question.count, np.bincount(self._cell, prices))
+        first = np.bincount(self._cell, prices).clip(min=LEAST_PRICE * totals)
+        self._ascent = Ascent(totals, nobody, question.count, first)
         self._centres, self._pool = np.zeros((0, 2)), sparse.csr_array((0, len(totals)))
 
     def start(self) -> None:
         """Find a first plan, and a first bound."""
-        self._price()
-        if len(self._centres):
+        if self._price() == 0:
+            self._question.limit(0.0)
+        elif len(self._centres):
             self._anneal(0.0)
 
     def finish(self, enough: float) -> None:
         """Search until the question is settled, its gap is small `enough`, or nothing helps."""
         question, work, idle = self._question, FIRST_WORK, 0
+        if not len(self._centres):
+            return
         while not question.is_over and question.gap > enough and idle < IDLE_TURNS:
             gap = question.gap
             for _ in range(PRICINGS):
@@ -68,7 +74,8 @@ class CrowdSearch:
     def _tolerance(self) -> float:
         return float(np.clip(TOLERANCE_SHARE * self._question.gap, *TOLERANCES))
 
-    def _price(self) -> None:
+    def _price(self) -> float:
+        """Improve the prices and the pool. Return the bound on the worth of a disc."""
         question, ascent = self._question, self._ascent
         for _ in range(RUNS if len(self._centres) else 0):
             worths = self._pool @ ascent.prices
@@ -84,6 +91,7 @@ class CrowdSearch:
             self.prices = prices
         question.limit(ascent.bound(most))
         self._add(centres)
+        return most
 
     def _add(self, centres: Floats) -> None:
         for part in np.array_split(centres, len(centres) // 100 + 1):
@@ -103,7 +111,7 @@ class CrowdSearch:
         sweeps, scale = int(work / (count * step_work(sets))), max(question.value, 0) / count
         start = np.arange(len(held))
         for chosen in anneal(sets, question.weights, start, count, scale, sweeps, self._rng):
-            if question.loads[sets.union(chosen)].sum() > question.value:
+            if question.loads[sets.only(chosen).union()].sum() > question.value:
                 question.offer(self._discs.near(centres[chosen]))
             if question.is_over:
                 break
@@ -118,7 +126,9 @@ class CrowdSearch:
             covers[cells[uav]] -= 1
             gains = question.weights * (covers == 0)
             floor = gains[cells[uav]].sum() * (1 + TOLERANCES[0] / 10)
-            found, _ = self._tiles.search(gains, floor, self._tolerance, question.job.clock, True)
+            found, _ = self._tiles.search(
+                gains, floor, self._tolerance, question.job.clock, is_greedy=True
+            )
             unmoved = 1 if len(found) else unmoved + 1
             if len(found):
                 centres[uav], cells[uav] = found[-1], self._tiles.covered(found[-1:]).points_of(0)

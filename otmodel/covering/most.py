@@ -91,7 +91,7 @@ class MostSearch:
         core, count = self._sets.only(rows), min(question.count, len(rows))
         start, scale = np.searchsorted(rows, start), max(question.value, 0) / count
         for chosen in anneal(core, question.weights, start, count, scale, sweeps, self._rng):
-            if loads[core.union(chosen)].sum() > question.value:
+            if loads[core.only(chosen).union()].sum() > question.value:
                 question.offer(question.places.plan(core.only(chosen), question.points))
             if question.is_over:
                 break

@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from otmodel.covering.centres import centre
@@ -15,14 +16,15 @@ from otmodel.covering.sets import Sets
 from otmodel.covering.sweep import disc_sets
 from otmodel.problem.airspace import Airspace
 from otmodel.problem.arrays import Floats, Ints
-from otmodel.problem.channel import is_built_in
+from otmodel.problem.channel import Channel, is_built_in
 from otmodel.problem.instance import Instance
-from otmodel.problem.links import Links
+from otmodel.problem.links import REACH_TOLERANCE, Links
 from otmodel.problem.solution import Solution
 from otmodel.runtime.clock import Clock
+from otmodel.runtime.kernels import kernel
 
 # Links are looked up in blocks of this many pairs.
-BLOCK = 200_000
+BLOCK = 500_000
 # Candidates are ranked on about this many pairs.
 SAMPLE = 1_000_000
 
@@ -42,19 +44,41 @@ def blocks(plan: Links, points: Ints) -> list[Ints]:
 
 def reached(plan: Links, points: Ints, clock: Clock | None = None) -> Sets:
     """List which of the `points` each UAV may serve. Only a `clock` can cut that short."""
-    rows = []
+    rows, xy, channel = [], plan.users.xy[points], plan.radio.channel
+    radius, is_formula = plan.max_range, isinstance(channel, Channel) and is_built_in(channel)
+    if isinstance(channel, Channel) and is_formula:
+        # No link has less than the excess loss with a line of sight.
+        radius = min(
+            radius, (plan.max_loss / 10 ** (channel.los_db / 10)) ** (1 / channel.exponent)
+        )
     for uavs in blocks(plan, points):
         if clock is not None:
             clock.raise_if_expired()
-        is_link = np.ones((len(uavs), len(points)), np.bool_)
-        if plan.max_range < np.inf:
-            is_link = ~plan.too_far(uavs, points)
-        if plan.max_loss < np.inf or not is_built_in(plan.radio.channel):
-            uav, point = np.nonzero(is_link)
-            losses = plan.losses(uavs[uav, 0], points[point])
-            is_link[uav, point] = (losses < np.inf) & ~plan.too_lossy(losses)
-        rows.append(sparse.csr_array(is_link))
+        ground = np.array(plan.positions[uavs[:, 0], :2], order="C")
+        row, column = _near(ground, xy, radius * (1 + 2 * REACH_TOLERANCE))
+        uav, point = uavs[row, 0], points[column]
+        if is_formula and plan.max_loss == np.inf:
+            is_link = ~plan.too_far(uav, point)
+        else:
+            is_link = plan.allowed_losses(uav, point) < np.inf
+        starts = np.searchsorted(row[is_link], np.arange(len(uavs) + 1)).astype(np.int32)
+        entries = is_link[is_link], column[is_link], starts
+        rows.append(sparse.csr_array(entries, (len(uavs), len(points))))
     return Sets.of(rows)
+
+
+@kernel
+def _near(ground: Floats, xy: Floats, radius: float) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+    """List the pairs of a row of `ground` and a row of `xy` that are within the `radius`."""
+    rows = np.empty(len(ground) * len(xy), np.int32)
+    columns, size = np.empty_like(rows), 0
+    for row in range(len(ground)):
+        x, y = ground[row, 0], ground[row, 1]
+        for column in range(len(xy)):
+            if (xy[column, 0] - x) ** 2 + (xy[column, 1] - y) ** 2 <= radius * radius:
+                rows[size], columns[size] = row, column
+                size += 1
+    return rows[:size], columns[:size]
 
 
 def with_stations(instance: Instance, plan: Links) -> Links:
@@ -68,11 +92,12 @@ def nearest_uavs(links: Links) -> Ints:
     """Find each point's UAV of least loss, or −1. A point with no users needs no link."""
     points = np.arange(len(links.users))
     least, nearest = np.full(len(points), np.inf), np.where(links.users.loads > 0, -1, 0)
-    for uavs in filter(len, blocks(links, points)):
-        losses = links.allowed_losses(uavs, points)
-        is_nearer = losses.min(axis=0) < least
-        nearest[is_nearer] = uavs[losses.argmin(axis=0)[is_nearer], 0]
-        least = np.minimum(least, losses.min(axis=0))
+    sets = reached(links, points)
+    for uav in range(len(sets)):
+        cell = sets.points_of(uav)
+        losses = links.losses(np.array([uav]), cell)
+        is_nearer = losses < least[cell]
+        nearest[cell[is_nearer]], least[cell[is_nearer]] = uav, losses[is_nearer]
     return nearest
 
 
@@ -171,4 +196,5 @@ Places = Sites | Discs
 
 
 def only(plan: Links, uavs: Ints) -> Links:
+    """Keep these UAVs of a plan."""
     return replace(plan, positions=plan.positions[uavs], sites=plan.sites[uavs])

@@ -76,18 +76,18 @@ class Sets:
         """Sum the `prices` of each set's points."""
         return _sums(self.members, prices)
 
-    def union(self, rows: Ints | slice = slice(None)) -> Bools:
-        """Mark the points that are in any of these sets."""
+    def union(self) -> Bools:
+        """Mark the points that are in any set."""
         is_in = np.zeros(self.matrix.shape[1], np.bool_)
-        is_in[self.matrix[rows].indices] = True
+        is_in[self.matrix.indices] = True
         return is_in
 
     def most_like(self, others: "Sets") -> Ints:
         """Find for each of the `others` the set that has most of its points, without repeats."""
         if not (len(self) and len(others)):
             return np.zeros(0, np.int64)
-        rows = [self.worths(others.union(np.array([k])) * 1.0).argmax() for k in range(len(others))]
-        return np.unique(np.array(rows)[others.sizes > 0])
+        shared = self.matrix @ others.matrix.T.astype(np.int32)
+        return np.unique(shared.argmax(axis=0)[others.sizes > 0]).astype(np.int64)
 
     def undominated(self, clock: Clock) -> "Sets":
         """Drop each set that is empty or within another. Of equal ones, the first is kept.

@@ -29,8 +29,8 @@ class Tiles:
         # Places are measured from the first point, so that they keep their digits.
         self._origin, self._xy = xy[0], xy - xy[0]
         # Proof constant: the margin covers the rounding of a square's centre.
-        self._radius = radius * (1 + WIDENING) + 1e-14 * np.abs(self._xy).max()
-        self._side, around = self._radius / TILES_PER_RADIUS, TILES_PER_RADIUS
+        self.radius = radius * (1 + WIDENING) + 1e-14 * np.abs(self._xy).max(initial=1)
+        self._side, around = self.radius / TILES_PER_RADIUS, TILES_PER_RADIUS
         steps = np.mgrid[-around : around + 1, -around : around + 1].reshape(2, -1).T
         occupied = np.unique(np.floor(self._xy / self._side), axis=0)
         corners = np.unique((occupied[:, None] + steps).reshape(-1, 2), axis=0)
@@ -38,7 +38,7 @@ class Tiles:
         self._middles = middles[~airspace.is_further(middles + self._origin, self._side)]
         self._tree, self._edges = KDTree(self._middles), airspace.edges - np.tile(xy[0], 2)
         self._is_odd_allowed = airspace.fly_within is not None
-        reach = self._radius + 0.71 * self._side
+        reach = self.radius + 0.71 * self._side
         pairs = self._tree.sparse_distance_matrix(KDTree(self._xy), reach, output_type="ndarray")
         entries = np.ones(len(pairs), np.bool_), (pairs["i"], pairs["j"])
         self._near = Sets.of([sparse.csr_array(entries, (len(self._middles), len(xy)))])
@@ -48,7 +48,7 @@ class Tiles:
         rows, places = [np.zeros(0, np.int32)], centres - self._origin
         for (x, y), tile in zip(places, self._tree.query(places)[1], strict=True):
             points = self._near.points_of(tile)
-            is_in = _in_reach(self._xy, points, x, y, self._radius)
+            is_in = _in_reach(self._xy, points, x, y, self.radius)
             rows.append(points[is_in].astype(np.int32))
         items, starts = np.concatenate(rows), np.cumsum([len(row) for row in rows], dtype=np.int32)
         shape = len(centres), len(self._xy)
@@ -72,7 +72,7 @@ class Tiles:
             x, y, worth, most = _best_centre(
                 np.column_stack([self._xy[points], prices[points]]),
                 (*self._middles[tile], self._side / 2),
-                self._radius,
+                self.radius,
                 self._edges,
                 self._is_odd_allowed,
                 float(floor),

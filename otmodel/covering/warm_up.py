@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from otmodel.covering import centres
+from otmodel.covering import centres, places
 from otmodel.covering.annealing import anneal
 from otmodel.covering.prices import Ascent
 from otmodel.covering.squares import Tiles
@@ -19,5 +19,6 @@ def covering_kernels() -> None:
     Ascent(loads, loads < 0, 1, loads).run(sets.matrix, sets.worths(loads))
     list(anneal(sets, loads, start, 1, 1.0, 1, rng))
     Weighting(sets, start, 1, rng).cover(1, clock)
+    places._near(xy, xy, 1.0)
     centres.centre(xy, Airspace())
     centres._on_border(xy, np.array([[0.0, 0, 1, 1]]))

@@ -138,6 +138,14 @@ def test_the_ends_of_the_reach(fleet, rules, best):
     assert ask(instance, seconds=0)[1] >= best
 
 
+@pytest.mark.parametrize("most_entries", [0, np.inf])
+def test_an_area_out_of_reach_and_a_range_of_nothing(most_entries):
+    users = Users([[5000, 0], [5000, 0], [5200, 0]])
+    remote = served(users, Fleet.free(1, fly_within=ZONE), max_range=100)
+    assert ask(remote, covering=Covering(most_entries)) == (0, 0)
+    assert ask(served(users, Fleet.free(1), max_range=0), covering=Covering(most_entries))[1] >= 2
+
+
 def test_given_sites_choose_their_altitude():
     users = Users([[0, 0], [150, 0], [2000, 0]])
     for altitude, best in ((10, 1), ((10, 900), 2)):
