@@ -245,8 +245,8 @@ def test_an_ascent_that_never_ends_leaves_time_for_exact_pricing(monkeypatch):
     good = otmodel.solve(instance, prove=False)
     poor = otmodel.Solution(good.solution.positions * [1, 1, 1.5], good.solution.assignment)
 
-    def slowly(start, pricer, goal, tolerance, own_clock, rng):
-        leaf = ascended(start, pricer, goal, tolerance, own_clock, rng)
+    def slowly(start, pricer, accuracy, own_clock, rng):
+        leaf = ascended(start, pricer, accuracy, own_clock, rng)
         while not own_clock.should_stop():
             pass
         return leaf

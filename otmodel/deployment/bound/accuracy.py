@@ -37,7 +37,7 @@ class Accuracy:
     `objective` is the incumbent's cost, and `estimate` the least of any leaf. A bound at the
     `cutoff` ends the search, and if it `decides`, no lesser bound is of use. Shares are those of
     `size`. The prices are fitted on up to `merged_per_uav` points for each UAV and tier of
-    penalties, which is inf for the true ones.
+    penalties, which is inf for the true ones. They keep at least the `least_revenue`.
     """
 
     gap: float
@@ -48,6 +48,7 @@ class Accuracy:
     cutoff: float
     size: float
     merged_per_uav: float
+    least_revenue: float
 
     @property
     def merging_error(self) -> float:
@@ -58,7 +59,8 @@ class Accuracy:
     @property
     def goal(self) -> float:
         """The estimate at which an ascent may end."""
-        return min(self.objective, self.cutoff + AMPLE * self.size if self.decides else math.inf)
+        ample = self.cutoff + AMPLE * self.size if self.decides else math.inf
+        return min(self.objective, ample)
 
     @property
     def tolerance(self) -> float:

@@ -16,6 +16,8 @@ from otmodel.problem.solution import Solution
 ROUNDING_MARGIN = 1e-8
 # A cutoff stays this share clear of the load at which a bound would no longer be enough.
 CLEARANCE = 1e-7
+# Where all must be served, the mean price stays above this. So few prices meet their ceiling of 1.
+LEAST_MEAN_PRICE = 1 / 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,16 @@ class Aim:
     def floor(self) -> float:
         """The cost that no solution can beat."""
         return 0.0 if self.is_cost else -float(self.instance.users.loads.sum())
+
+    @cached_property
+    def least_revenue(self) -> float:
+        """The least Σ w·π at which prices are fitted.
+
+        Whether all can be served depends only on the prices' ratios. An ascent would then gain most
+        by taking them all to 0, where it has nothing to go by.
+        """
+        asks_all = self.target is not None and self.cutoff(0.0) <= self.floor * (1 - 4 * CLEARANCE)
+        return -self.floor * LEAST_MEAN_PRICE * asks_all
 
     def cost(self, solution: Solution) -> float:
         """Compute the cost of a solution. One that breaks a rule counts as the worst."""

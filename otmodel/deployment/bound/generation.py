@@ -1,11 +1,11 @@
 """Column generation: raise a leaf's estimate, with heuristic pricing."""
 
-import math
 from dataclasses import replace
 from itertools import takewhile
 
 import numpy as np
 
+from otmodel.deployment.bound.accuracy import Accuracy
 from otmodel.deployment.bound.relaxation import Leaf
 from otmodel.engine.ascent import AscentParams, ascend
 from otmodel.engine.bundle import Bundle
@@ -32,21 +32,23 @@ MOST_IN_USE = 1500
 JITTER, SIZE_JITTER = 0.4, 0.3
 # Under a reach, a start lies between a point and the farthest of this many that it can pair with.
 PARTNERS = 6
+# The dual function loses this share of the revenue that is missing from the least.
+PENALTY = 0.25
 # Columns are priced to this share of the predicted increase.
 ACCURACY = 0.01
 
 
 def ascended(
-    start: Leaf,
-    pricer: Pricer,
-    goal: float,
-    tolerance: float,
-    clock: Clock,
-    rng: np.random.Generator,
+    start: Leaf, pricer: Pricer, accuracy: Accuracy, clock: Clock, rng: np.random.Generator
 ) -> Leaf:
-    """Improve the prices of `start` until its estimate is well past `goal`, or stops rising."""
-    master = _Master(start, pricer, goal, tolerance, rng)
-    params = replace(ASCENT, overshoot=math.copysign(ASCENT.overshoot, goal))
+    """Improve the prices of `start` until its estimate is well past the goal, or stops rising."""
+    master, goal, tolerance = (
+        _Master(start, pricer, accuracy, rng),
+        accuracy.goal,
+        accuracy.tolerance,
+    )
+    overshoot = 0.0 if accuracy.decides or goal == 0 else ASCENT.overshoot * accuracy.size / goal
+    params = replace(ASCENT, overshoot=overshoot)
     for _ in range(MOST_RESTARTS):
         ascent = ascend(master, lambda: goal, params, clock, tolerance)
         steps = max(takewhile(lambda _: not master.is_full, ascent), default=0)
@@ -64,10 +66,10 @@ class _Master:
     """The restricted master problem. Each row of the bundle stores its column's index, or −1."""
 
     def __init__(
-        self, start: Leaf, pricer: Pricer, goal: float, tolerance: float, rng: np.random.Generator
+        self, start: Leaf, pricer: Pricer, accuracy: Accuracy, rng: np.random.Generator
     ) -> None:
         self.start, self.zoning, self.pricer, self.rng = start, start.zoning, pricer, rng
-        self.size_of_goal, self.tolerance = abs(goal), tolerance
+        self.accuracy, self.tolerance = accuracy, accuracy.tolerance
         self.size, rules = len(pricer.weights), len(start.zoning.rows)
         self.dual = DualFunction(pricer.weights, self.zoning, self.zoning.rows)
         self.columns: list[PlacedColumn] = []
@@ -83,7 +85,7 @@ class _Master:
             DualState(start.prices, start.scaling, start.step, bundle),
             self.row_weights,
             np.append(np.ones(self.size), np.zeros(rules)),
-            tolerance,
+            self.tolerance,
             limits=limits,
         )
         self.step()
@@ -101,7 +103,7 @@ class _Master:
 
     def price(self, prices: Floats, random_starts: int) -> None:
         """Add the distinct columns found from the places in use and from random ones."""
-        increase = min(self.method.predicted_increase, self.size_of_goal)
+        increase = min(self.method.predicted_increase, self.accuracy.size)
         accuracy = max(self.tolerance, ACCURACY * increase) / self.zoning.counts.sum()
         known, held = self._known_starts(random_starts // 2), self.zoning.held_zones
         drawn = self._random_starts(random_starts, known[1])
@@ -190,8 +192,14 @@ class _Master:
         return replace(self.dual.planes(zones, cells, self.zoning.rows.offset), data=numbers)
 
     def _other_planes(self) -> Bundle:
-        """Make the planes of an idle UAV of each kind, and those of the rows' limits."""
+        """Make the planes of an idle UAV of each kind, and those of the limits on the prices."""
         zones = np.unique(self.zoning.kinds, return_index=True)[1]
         idle = self.dual.planes(zones, [None] * len(zones), self.zoning.rows.offset)
         planes = idle.plus(self.dual.limit_planes)
+        if (least := self.accuracy.least_revenue) > 0:
+            # The lower of these two planes is a penalty on a revenue below the least.
+            rows = [(zones[:0], np.zeros(0)), (np.arange(self.size), np.full(self.size, -PENALTY))]
+            groups, costs = np.full(2, planes.groups.max() + 1), np.array([0, -PENALTY * least])
+            penalty = Bundle.of(len(self.row_weights), rows, groups, costs, planes.data[[0, 0]])
+            planes = planes.plus(penalty)
         return replace(planes, data=np.full((len(planes), 1), -1.0))

@@ -46,8 +46,9 @@ ATTEMPTS = 3
 RESERVE, RESERVE_SHARES = 2.5, (0.15, 0.5)
 # Pricing a leaf exactly is expected to take up to this factor times effort / shortfall seconds.
 SLOWDOWN = 1.3
-# A target is decided as finely as this gap would be closed.
-DECIDING_GAP = 0.004
+# A target is decided as finely as this gap would be closed. Unless a proof is asked for, that takes
+# at most DECIDING_LEAVES leaves, and no branch if the estimate lacks more than NEAR_DECISION.
+DECIDING_GAP, DECIDING_LEAVES, NEAR_DECISION = 0.004, 32, 0.01
 # Making a solution of the master problem's may take this share of the time left.
 ROUNDING_SHARE = 0.15
 # With more than EARLY_POINTS points per UAV, the bound's first round interrupts the search for
@@ -147,12 +148,12 @@ class _BranchAndPrice:
         if self.aim.is_cost:
             return self.objective
         if not self.leaves:
-            return -self.aim.floor
-        lowest, weights = min(self.leaves, key=lambda leaf: leaf.estimate), self.pricer.weights
+            return self.aim.least_revenue or -self.aim.floor
+        lowest = min(self.leaves, key=lambda leaf: leaf.estimate)
         if self.aim.target is None:
             size = -min(self.objective, max(lowest.estimate, lowest.bound))
         else:
-            size = float(weights @ lowest.prices[: len(weights)])
+            size = -self.aim.floor * lowest.mean_price
         return max(size, -1e-6 * self.aim.floor)
 
     @property
@@ -162,7 +163,8 @@ class _BranchAndPrice:
         per_uav = self.merged_count / self.job.instance.fleet.count / tiers
         merged = np.inf if self.pricer.merging.is_true else per_uav
         wishes = self.aim.gap, not self.job.options.prove, self.aim.target is not None
-        return Accuracy(*wishes, self.objective, estimate, self.cutoff, self.size, merged)
+        costs = self.objective, estimate, self.cutoff, self.size
+        return Accuracy(*wishes, *costs, merged, self.aim.least_revenue)
 
     @property
     def cutoff(self) -> float:
@@ -199,9 +201,7 @@ class _BranchAndPrice:
     def grow(self, branchings: int) -> bool:
         """Branch on the leaves of least estimate, and tell whether any could be divided."""
         size, stuck, clock = len(self.leaves), list[Leaf](), self._ascent_clock()
-        is_wide = self.bound < self.objective - WIDEST_QUICK_GAP * self.size
-        is_wide = (is_wide or self.aim.target is not None) and size < QUICK_LEAVES
-        on_regions = self.job.options.prove or is_wide
+        on_regions = self.job.options.prove or self._is_worth_branching()
         while len(self.leaves) + len(stuck) < size + branchings and self.leaves and self.size:
             leaf = min(self.leaves, key=lambda leaf: leaf.estimate)
             if leaf.estimate >= self.cutoff + 8 * self.tolerance or clock.should_stop():
@@ -235,6 +235,15 @@ class _BranchAndPrice:
             target = self._price_leaf(index, target, 0.0 if self.is_fully_priced else shortfall)
         self.last_seconds = self.job.clock.elapsed - began
         self.effort = self.last_seconds * shortfall / len(self.leaves)
+
+    def _is_worth_branching(self) -> bool:
+        """Tell whether to branch on regions although no proof is asked for."""
+        accuracy, leaves = self.accuracy, len(self.leaves)
+        if accuracy.decides:
+            missing = accuracy.cutoff - accuracy.estimate
+            return missing < NEAR_DECISION * accuracy.size and leaves < DECIDING_LEAVES
+        is_wide = self.bound < self.objective - WIDEST_QUICK_GAP * accuracy.size
+        return is_wide and leaves < QUICK_LEAVES
 
     def _price_leaf(self, index: int, target: float, loose: float) -> float:
         """Price one leaf exactly.
@@ -270,9 +279,13 @@ class _BranchAndPrice:
         job, merging, noise = self.job, self.pricer.merging, self.job.instance.radio.noise
         if self.aim.is_cost:
             return first_prices(job, merging, self.best, self.objective * noise) / noise
-        if self.memory.prices is not None:
-            return self.pricer.limited(merging.mean_prices(self.memory.prices))
-        return first_served_prices(job, merging, self.best)
+        if self.memory.prices is None:
+            prices = first_served_prices(job, merging, self.best)
+        else:
+            prices = merging.mean_prices(self.memory.prices)
+        if self.aim.least_revenue:
+            prices = prices * self.aim.least_revenue / (self.pricer.weights @ prices)
+        return self.pricer.limited(prices)
 
     def _first_starts(self, zoning: Zoning) -> Starts:
         """List the position of each UAV, and the places that are remembered."""
@@ -285,10 +298,11 @@ class _BranchAndPrice:
         return np.append(zones, known), np.vstack([places, self.memory.starts[1]])
 
     def _remember(self, root: Leaf) -> None:
-        """Keep the root's prices, unless all can be served. They then fall towards 0."""
-        if not self.aim.is_cost and root.estimate > self.aim.floor:
+        """Keep the root's prices, unless they have fallen towards 0 because all can be served."""
+        if not self.aim.is_cost and (root.estimate > self.aim.floor or self.aim.least_revenue):
             used = [root.columns[index] for index in np.flatnonzero(root.uavs)]
-            self.memory.prices = self.pricer.true_prices(root.prices)
+            prices = self.pricer.true_prices(root.prices)
+            self.memory.prices = prices / min(prices.max(), 1.0) if prices.any() else None
             self.memory.starts, self.memory.merged_count = starts_of(used), self.merged_count
 
     def _ascent_clock(self) -> Clock:
@@ -300,7 +314,7 @@ class _BranchAndPrice:
 
         Each ascent has its own random stream, so the answer does not depend on the threads.
         """
-        aims = self.pricer, self.accuracy.goal, self.tolerance, clock or self._ascent_clock()
+        aims = self.pricer, self.accuracy, clock or self._ascent_clock()
         leaves = self.job.workers.map(
             lambda pair: ascended(pair[0], *aims, pair[1]),
             zip(leaves, self.rng.spawn(len(leaves)), strict=True),

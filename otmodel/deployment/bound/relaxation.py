@@ -53,6 +53,10 @@ class Leaf:
         uavs = np.zeros(len(columns))
         return Leaf(zoning, prices, _scaling(prices), FIRST_STEP, columns, uavs, floor)
 
+    @property
+    def mean_price(self) -> float:
+        return float(self.prices[: len(self.prices) - len(self.zoning.rows)].mean())
+
     def exactly_priced(self, pricer: Pricer, target: float, tolerance: float) -> "Leaf":
         """Raise the bound to `target` less `tolerance`, unless exact pricing refutes that."""
         zoning, merging, size = self.zoning, pricer.merging, len(pricer.weights)
@@ -147,7 +151,10 @@ class Leaf:
     def _either_side(self, members: Bools, count: float) -> list["Leaf"]:
         """Make the leaves with fewer UAVs in these zones than `count`, and with more."""
         prices = np.append(self.prices, 0.0)
-        scaling = np.append(self.scaling, abs(self.estimate) / self.zoning.counts.sum())
+        # For the most served, the estimate tells nothing of what a UAV earns.
+        standing = self.zoning.standing
+        earned = -standing * self.mean_price if standing < 0 else abs(self.estimate)
+        scaling = np.append(self.scaling, earned / self.zoning.counts.sum())
         return [
             replace(self, zoning=side, prices=prices, scaling=scaling)
             for side in self.zoning.either_side(members, count)
