@@ -46,8 +46,8 @@ LOOK_EVERY = 3
 FINE = 4.0
 # The loss curves less with the altitude than on the ground, so that side counts for this share.
 ALTITUDE_SHARE = 0.6
-# Where the power costs nothing, a point at a cell's mean price is far if its loss is this many times
-# the greatest mean loss that the cap allows.
+# Where the power costs nothing, a point at a cell's mean price is far if its loss is this many
+# times the greatest mean loss that the cap allows.
 FAR = 4.0
 # The centre of a box reaches this much further than it may, so that it finds what only just fits.
 LENIENCE = 1e-6
@@ -143,7 +143,7 @@ def clear_boxes(
     return count, level
 
 
-@routine
+@inlined
 def _sieve(search: Search, least: float, earnings: float) -> Sieve:
     """Make the sieve of a box whose cells have at least the load `least`, and these `earnings`."""
     sub, reach, heaviest = search.sub, search.reach, search.heaviest

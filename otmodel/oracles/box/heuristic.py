@@ -134,15 +134,14 @@ def _local_optimum(
         place[3], softness = cell.load, HARDENING * softness
         if is_last:
             return cell
+        is_done = rounds == MOST_ROUNDS or gain < tolerance
         step = ground, reach, border, box, place, cell.points, rows[MASS]
         if has_reach:
             _stiffen(reach, sub, cell, multiplier, width)
             is_last, steps = softness < HARD, 0
             while steps < SOFT_STEPS and newton_step(*step, 1.0):
                 steps += 1
-        elif rounds == MOST_ROUNDS or gain < tolerance:
-            return cell
-        elif not newton_step(*step, BOOST) and rounds > 1:
+        elif is_done or (not newton_step(*step, BOOST) and rounds > 1):
             return cell
 
 

@@ -109,7 +109,7 @@ def guess_at(marginal: float, multiplier: float) -> CappedProbe:
     return CappedProbe(Probe(0.0, 0.0, marginal, -np.inf), multiplier)
 
 
-@routine
+@inlined
 def probe_ends(
     sub: Subproblem,
     items: Items,
@@ -123,7 +123,7 @@ def probe_ends(
     return low, _capped_probe(sub, items, loads.high, level, guesses[1], rest)
 
 
-@routine
+@inlined
 def probe_between(
     sub: Subproblem, items: Items, low: CappedProbe, high: CappedProbe, level: float
 ) -> CappedProbe:
@@ -141,7 +141,7 @@ def is_indivisible(sub: Subproblem, low: CappedProbe, high: CappedProbe) -> bool
     return high.at.load - low.at.load <= max(1.5 * sub.step, NARROWEST * high.at.load)
 
 
-@routine
+@inlined
 def bound_within_cap(sub: Subproblem, low: CappedProbe, high: CappedProbe) -> float:
     """Bound the cells within the cap from below, over the loads between two probes."""
     first, last = low.at, high.at
@@ -156,7 +156,8 @@ def bound_within_cap(sub: Subproblem, low: CappedProbe, high: CappedProbe) -> fl
     return max(bound, bound_from_below(first, last))
 
 
-@routine
+# Counting the references to its arrays would take a good part of the time.
+@partial(routine, _nrt=False)  # type: ignore[arg-type]
 def _capped_probe(
     sub: Subproblem, items: Items, load: float, level: float, guess: CappedProbe, marginals: Range
 ) -> CappedProbe:
