@@ -20,7 +20,8 @@ class Deployment:
     The costs and the `objective` include the penalties on rules. Only the objective has the opening
     costs and the congestion. `flies` is False for the UAVs that stay on the ground to save their
     opening costs. `is_broken` says that the deployment was seen to break a rule. `promise` is the
-    value that its local search had reached while the rules were soft, if it keeps that.
+    value that its local search had reached while the rules were soft, if it keeps that. A
+    perturbation names the point that it has `adopted` into another cell, if any.
     """
 
     positions: Floats
@@ -31,6 +32,7 @@ class Deployment:
     objective: float
     is_broken: bool = False
     promise: float = np.inf
+    adopted: int | None = None
 
 
 class LocalSearch(Protocol):

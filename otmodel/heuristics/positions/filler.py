@@ -29,11 +29,13 @@ WORK_PER_CALL = 5_000_000
 # While the multipliers are learnt, the softness is that of SOFT_POINTS points of a cell, within
 # SOFTNESS. The UAVs stay put in the first rounds, in which the cells find them.
 SOFT_POINTS, SOFTNESS, LEARNING, STILL_ROUNDS, SOFT_ROUNDS = 1.5, (0.08, 0.5), 0.5, 2, 60
+# A round has so many sweeps. A cell that has adopted a point is first held for so many rounds.
+SWEEPS, HELD_ROUNDS = 2, 8
 # Then the softness falls to these shares of that, while the temperature falls from HOT to 0.
 STIFFENING = np.r_[np.geomspace(0.7, 3e-3, 12), np.geomspace(1e-3, 1e-9, 6)]
 HOT, WARM_ROUNDS = 0.1, 12
 # At this softness the rules are walls. They stand halfway into the limits' tolerance.
-WALL, WALL_ROUNDS, LEEWAY = 1e-24, 2, LIMIT_TOLERANCE / 2
+WALL, WALL_SWEEPS, LEEWAY = 1e-24, 6, LIMIT_TOLERANCE / 2
 # Where the users have no worth, a change in the objective by 1% counts as one of this many percent
 # in the load, and the reach's penalty sets in at most this share of a radius early.
 PER_PERCENT, LEAD = 0.25, 1e-4
@@ -102,7 +104,13 @@ class Filler:
         plan = self._plan(positions, near)
         unit = self._unit(plan)
         bar = self._bar(near, rival, unit)
-        soft = np.tile([self._softness(plan), 0.0, LEARNING, 1.0], (SOFT_ROUNDS, 1))
+        softness = self._softness(plan)
+        if near is not None and near.adopted is not None:
+            # The point must stay served for long enough to draw its UAV, and to oust others.
+            plan.pairs.toll[near.adopted, -1] = np.inf
+            held = np.tile([softness, 0.0, 0.0, 1.0, 0.0], (HELD_ROUNDS, 1))
+            self._run(self._space, plan, held, clock, np.inf)
+        soft = np.tile([softness, 0.0, LEARNING, 1.0, SWEEPS], (SOFT_ROUNDS, 1))
         soft[:STILL_ROUNDS, filling.MOVING] = 0
         promise = self._run(self._space, plan, soft, clock, bar)
         if near is not None and promise > bar:
@@ -219,12 +227,13 @@ class Filler:
         self, space: Space, plan: Plan, shares: Floats, clock: Clock, promise: float
     ) -> Deployment:
         """Stiffen the rules through the last `shares` of STIFFENING, and then make them walls."""
-        schedule, rounds = np.zeros((len(shares), 4)), np.arange(-len(shares), 0) + len(STIFFENING)
+        schedule, rounds = np.zeros((len(shares), 5)), np.arange(-len(shares), 0) + len(STIFFENING)
         schedule[:, filling.SOFTNESS] = self._softness(plan) * shares
         schedule[:, filling.TEMPERATURE] = HOT * (1 - rounds / WARM_ROUNDS).clip(min=0)
-        schedule[:, filling.MOVING] = len(space.movers) > 0
+        schedule[:, filling.MOVING], schedule[:, filling.SWEEPS] = len(space.movers) > 0, SWEEPS
         self._run(space, plan, schedule, clock, np.inf)
-        walls = np.tile([WALL, 0.0, 0.0, 0.0], (1 if clock.expired else WALL_ROUNDS, 1))
+        plan.pairs.toll[:, -1] = self._if_left_out
+        walls = np.array([[WALL, 0.0, 0.0, 0.0, SWEEPS if clock.expired else WALL_SWEEPS]])
         fill_in_place(space, self._wants, self._costs, plan, walls, np.inf)
         return self._deployment(plan, promise)
 

@@ -51,8 +51,9 @@ from otmodel.runtime.kernels import inlined, kernel, routine
 # More columns of the state: the rules, their multipliers, log(P / CAP), and the cell's worth.
 CAP, LIMIT, CAP_MULTIPLIER, LOAD_MULTIPLIER, EXCESS, WORTH, WIDTH = range(10, 17)
 # The columns of a schedule, which has a row for each round. The temperature is in mean points.
-# The multipliers go the share LEARNING of their step. The UAVs stay put unless the round is MOVING.
-SOFTNESS, TEMPERATURE, LEARNING, MOVING = range(4)
+# The multipliers go the share LEARNING of their step. The UAVs stay put unless the round is MOVING,
+# and the points get at most so many SWEEPS.
+SOFTNESS, TEMPERATURE, LEARNING, MOVING, SWEEPS = range(5)
 # The reach's penalty equals a point's worth REACH_WIDTH·√δ radii after it sets in. It sets in the
 # share REACH_ONSET of that early, so that a cell in an even crowd keeps its true worth.
 REACH_WIDTH, REACH_ONSET = 0.6, 2 / 3
@@ -63,7 +64,7 @@ LEAST_PULL = 0.01
 CONVERGED, HORIZON, LEAST_ROUNDS = 2e-5, 20, 5
 # A balance is never stiffer than this, so that in the end it yields to the rules.
 STIFFEST_BALANCE = 1e-4
-MOST_SWEEPS, LEVEL_TRIALS = 3, 12
+LEVEL_TRIALS = 12
 
 
 class Wants(NamedTuple):
@@ -132,11 +133,11 @@ def fill_in_place(
         _set_tolls(space, wants, plan, rate, width)
         mean_point = rate * state[:, LOAD].sum() / len(pairs.uav)
         heat = Heat(schedule[step, TEMPERATURE] * mean_point, plan.stream)
-        for sweep in range(MOST_SWEEPS):
+        for _ in range(int(schedule[step, SWEEPS])):
             moved = move_points(costs, state, pairs, heat)
             if learning == 0:
                 moved += exchange_points(costs, state, pairs, heat, _soft_prices(costs, state))
-            if moved == 0 or (sweep > 0 and schedule[step, MOVING] > 0):
+            if moved == 0:
                 break
         before, value = value, _learn(costs, plan, level, learning)
         value += wants.balance * (math.exp(level) if level < 0 else 1 + level)

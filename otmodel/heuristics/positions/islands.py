@@ -110,8 +110,8 @@ def _island(
     while failures < FAILURES + FAILURES_PER_UAV * best.flies.sum():
         if _is_over(local, best, clock):
             break
-        positions, flies = perturbed(local, best, rng, resizes=more is None or best.is_broken)
-        trial = local.local_optimum(positions, clock, best, best.objective, flies)
+        start = perturbed(local, best, rng, resizes=more is None or best.is_broken)
+        trial = local.local_optimum(start.positions, clock, start, best.objective, start.flies)
         failures = 0 if trial.objective < best.objective * (1 - 10 * PROGRESS) else failures + 1
         yield trial, bool(trial.objective < best.objective * (1 + WORTH_KEEPING))
         best = trial if trial.objective < best.objective else best

@@ -1,20 +1,23 @@
 """Perturbations for the iterated local search. Each moves, grounds or launches a few UAVs."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from otmodel.heuristics.positions.deployments import Deployment, LocalSearch
 from otmodel.location.starts import draw
-from otmodel.problem.arrays import Bools, Floats
 from otmodel.problem.stations import Role
 
 # No UAV climbs to more than this many times the width of the map.
 STEEPEST = 5.0
+# In cells of up to so many points, single points are moved more often.
+SMALL_CELL = 10
 
 
 def perturbed(
     local: LocalSearch, deployment: Deployment, rng: np.random.Generator, resizes: bool
-) -> tuple[Floats, Bools]:
-    """Return the positions, and who flies, after one random move, or now and then two.
+) -> Deployment:
+    """Make one random move, or now and then two. The result keeps the costs from before it.
 
     The number of UAVs that fly changes only if the search `resizes`.
     """
@@ -35,14 +38,16 @@ def perturbed(
     ):
         moves += [change.relieve] * (1 + len(moves) // 2)
     if local.is_rugged and len(change.new):
-        moves += [change.adopt, change.climb]
+        moves += [change.climb] + [change.adopt] * (
+            1 + 2 * (len(local.xy) <= SMALL_CELL * fleet.count)
+        )
     if resizes or not moves:
         weight = 1 + len(moves) // 4
         moves += [change.ground] * weight * bool(local.opening[change.new].any())
         moves += [change.launch] * weight * bool(len(change.grounded))
     for _ in range(1 + (rng.random() < 0.2)):
         moves[rng.integers(len(moves))]()
-    return change.positions, change.flies
+    return replace(change.deployment, positions=change.positions, flies=change.flies)
 
 
 class _Perturbation:
@@ -90,7 +95,7 @@ class _Perturbation:
             self.positions[uav, 2] *= self.rng.lognormal(0, strength)
 
     def adopt(self) -> None:
-        """Centre a UAV on its cell and a costly point, or on that point alone, and let it climb."""
+        """Give a costly point to a UAV nearby, and centre that on its cell or on the point."""
         point = draw(self.deployment.costs, self.rng)
         others = self.new[self.new != self.deployment.uav[point]]
         others = others if len(others) else self.new
@@ -99,7 +104,9 @@ class _Perturbation:
         is_kept = (self.deployment.uav == uav) & (self.rng.random() < 0.7)
         cell = np.vstack([self.xy[is_kept], self.xy[point]])
         self.positions[uav, :2] = (cell.min(axis=0) + cell.max(axis=0)) / 2
-        if self.rng.random() < 0.5:
+        hosts = np.where(np.arange(len(self.xy)) == point, uav, self.deployment.uav)
+        self.deployment = replace(self.deployment, uav=hosts, adopted=point)
+        if self.rng.random() < 0.3:
             self._climb(uav)
 
     def climb(self) -> None:
