@@ -1,6 +1,5 @@
 """Search on a surrogate, then finish the best deployments on the instance itself."""
 
-import itertools
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -32,35 +31,21 @@ SEARCH_SHARE, LARGE_SEARCH_SHARE = 0.85, 0.6
 # Above this many points, the compiled alternation runs on all of them before scipy does.
 MANY_POINTS = 20_000
 # Where positions matter, these shares of the time go to one try on the instance itself, and to the
-# search for any plan. With no time limit, the search starts anew at most so many times.
-ATTEMPT_SHARE, ANY_PLAN_SHARE, MOST_UNTIMED_RETRIES = 0.5, 0.6, 100
+# search for any plan.
+ATTEMPT_SHARE, ANY_PLAN_SHARE = 0.5, 0.6
 # The alternation on the instance itself ends at this gain, or at the second on a large instance.
 FINAL_GAIN, LARGE_FINAL_GAIN = 1e-9, 1e-6
 
 
-def deploy(
-    job: Job, on_first: Callable[[Solution], None] = lambda _: None, persists: bool = True
-) -> Solution:
+def deploy(job: Job, on_first: Callable[[Solution], None] = lambda _: None) -> Solution:
     """Find good positions and cells for a fleet with an altitude range, no worse than the start.
 
     The objective is a cost, the load served or a utility. `on_first` is called with the first
-    solution. Raise `NoCells` if none is found that keeps the rules. A search that `persists` first
-    tries anew from other seeds until its time is up.
+    solution. Raise `NoCells` if the search ends with none that keeps the rules.
     """
-    attempt = most_served if job.instance.criterion.leaves_out else _least_cost
-    for retry in itertools.count():
-        try:
-            return attempt(job.with_options(seed=job.options.seed + retry), on_first)
-        except NoCells as failure:
-            is_final = failure.proved or not positions_matter(job.instance)
-            is_endless = job.clock.remaining == np.inf and retry >= MOST_UNTIMED_RETRIES
-            if is_final or not persists or is_endless or job.clock.should_stop():
-                raise
-    raise AssertionError
-
-
-def _least_cost(job: Job, on_first: Callable[[Solution], None]) -> Solution:
-    """Search for the least cost. Where its first starts break the rules, find any plan first."""
+    if job.instance.criterion.leaves_out:
+        return most_served(job, on_first)
+    # Where the first start breaks a rule, any plan at all is a better one.
     if job.cells is None and positions_matter(job.instance):
         try:
             return _searched(job, on_first, gives_up=True)

@@ -49,11 +49,11 @@ class MostServed:
         if bounding and job.target is not None and job.cells is not None:
             searching = WARM_SEARCH_SHARE
         try:
-            solution = deploy(job.within(searching), persists=False)
+            solution = deploy(job.within(searching))
         except NoCells as failure:
             if failure.proved or (start := _serving_the_owed(job.within(searching))) is None:
                 raise
-            solution = deploy(job.within(searching).starting_from(start), persists=False)
+            solution = deploy(job.within(searching).starting_from(start))
         value = score(job.instance, solution).objective
         if not bounding or (job.target is not None and value >= job.target):
             return Outcome(solution)

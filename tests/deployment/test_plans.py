@@ -8,7 +8,6 @@ import pytest
 import otmodel
 from otmodel.association.feasibility import NoCells
 from otmodel.check.evaluation import score
-from otmodel.deployment import global_search
 from otmodel.deployment.global_search import deploy
 from otmodel.deployment.most_served import balanced, polished
 from otmodel.problem.options import Options
@@ -47,7 +46,7 @@ def test_a_share_that_discs_only_just_cover_gets_a_plan():
     fleet = otmodel.Fleet.free(10, altitude=100)
     instance = otmodel.Instance(users, fleet, SQUARES, serve=397 / 500, max_range=150)
     job = job_for(instance)
-    plan = deploy(job, on_first=lambda _: job.clock.interrupt(), persists=False)
+    plan = deploy(job, on_first=lambda _: job.clock.interrupt())
     assert score(instance, plan).feasible
 
 
@@ -81,23 +80,12 @@ def test_tiny_instances_get_the_least_power_the_most_served_and_the_best_balance
     assert value_of(served) >= 0.99 * tiny_plans.most_served(served)
 
 
-def test_a_search_with_no_plan_goes_on_until_its_time_is_up(monkeypatch):
+def test_a_search_that_finds_no_plan_claims_no_proof():
     triangle = otmodel.Users([[0, 0], [200, 0], [100, 173.2]])
     instance = otmodel.Instance(triangle, otmodel.Fleet.free(1, altitude=0), SQUARES, max_range=110)
-    job, seeds, attempt = job_for(instance), [], global_search._least_cost
-
-    def counted(part, on_first):
-        seeds.append(part.options.seed)
-        if len(seeds) == 4:
-            job.clock.interrupt()
-        return attempt(part, on_first)
-
-    monkeypatch.setattr(global_search, "_least_cost", counted)
-    for persists in (False, True):
-        with pytest.raises(NoCells, match="no positions were found") as failure:
-            deploy(job, persists=persists)
-        assert not failure.value.proved
-    assert seeds == [0, 0, 1, 2]
+    with pytest.raises(NoCells, match="no positions were found") as failure:
+        deploy(job_for(instance))
+    assert not failure.value.proved
 
 
 def crowds(**equipment):

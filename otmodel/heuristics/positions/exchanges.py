@@ -152,9 +152,11 @@ def _is_taken(
         return False
     change += _rise(costs, state, host, first - second, at_host)
     if to == source:
-        return change + _rise(costs, state, to, second - first, gained - lost) < allowance
-    change += _rise(costs, state, source, -first, -lost) + _rise(costs, state, to, second, gained)
-    return change < allowance
+        change += _rise(costs, state, to, second - first, gained - lost)
+    else:
+        change += _rise(costs, state, source, -first, -lost)
+        change += _rise(costs, state, to, second, gained)
+    return bool(change < allowance)
 
 
 @inlined

@@ -1,5 +1,6 @@
 """The local search where rules bind: for the most served, the least power, or balanced powers."""
 
+import zlib
 from dataclasses import replace
 from enum import Enum
 
@@ -30,10 +31,13 @@ WORK_PER_CALL = 5_000_000
 # SOFTNESS. The UAVs stay put in the first rounds, in which the cells find them.
 SOFT_POINTS, SOFTNESS, LEARNING, STILL_ROUNDS, SOFT_ROUNDS = 1.5, (0.08, 0.5), 0.5, 2, 60
 # A round has so many sweeps. A cell that has adopted a point is first held for so many rounds.
-SWEEPS, HELD_ROUNDS = 2, 8
+SWEEPS, HELD_ROUNDS = 2, 15
 # Then the softness falls to these shares of that, while the temperature falls from HOT to 0.
-STIFFENING = np.r_[np.geomspace(0.7, 3e-3, 12), np.geomspace(1e-3, 1e-9, 6)]
+STIFFENING = np.r_[np.geomspace(0.7, 3e-3, 12), np.geomspace(1e-3, 1e-8, 6), [1e-9] * 12]
 HOT, WARM_ROUNDS = 0.1, 12
+# Where the softness is above SMALL_CELLS, soft rules can lead every trial back to one poor plan. So
+# one trial in STIFF_EVERY begins at the round STIFF_START of the stiffening.
+SMALL_CELLS, STIFF_EVERY, STIFF_START = 0.15, 3, 10
 # At this softness the rules are walls. They stand halfway into the limits' tolerance.
 WALL, WALL_SWEEPS, LEEWAY = 1e-24, 6, LIMIT_TOLERANCE / 2
 # Where the users have no worth, a change in the objective by 1% counts as one of this many percent
@@ -110,6 +114,9 @@ class Filler:
             plan.pairs.toll[near.adopted, -1] = np.inf
             held = np.tile([softness, 0.0, 0.0, 1.0, 0.0], (HELD_ROUNDS, 1))
             self._run(self._space, plan, held, clock, np.inf)
+        is_small = rival < np.inf and softness > SMALL_CELLS
+        if near is not None and is_small and plan.stream[0] % STIFF_EVERY == 0:
+            return self._stiffened(self._space, plan, STIFFENING[STIFF_START:], clock, near.promise)
         soft = np.tile([softness, 0.0, LEARNING, 1.0, SWEEPS], (SOFT_ROUNDS, 1))
         soft[:STILL_ROUNDS, filling.MOVING] = 0
         promise = self._run(self._space, plan, soft, clock, bar)
@@ -162,8 +169,8 @@ class Filler:
         loss[:, :first], toll[:, :first] = held or self._held
         toll[:, -1] = self._if_left_out
         if held is None:
-            positions = permitted(self.instance.fleet, positions)
             positions = positions.clip(space.boxes[:, 0], space.boxes[:, 1])
+            positions = permitted(self.instance.fleet, positions)
         if near is not None:
             state[:, filling.CAP_MULTIPLIER : filling.LOAD_MULTIPLIER + 1] = near.multipliers
         uav = nearest(self.xy, positions) if near is None else near.uav.copy()
@@ -171,7 +178,7 @@ class Filler:
             movers = space.movers[nearest(self.xy[unlinked], positions[space.movers])]
             uav[unlinked] = movers if held is None else toll[unlinked].argmin(axis=1)
         pairs, beyond = Pairs(loss, toll, self.weights, uav), np.full(shape, -np.inf)
-        stream = np.array([1 + int(np.abs(positions).sum() * 1e3) % 2**30])
+        stream = np.array([1 + zlib.crc32(positions.tobytes() + uav.tobytes()) % 2**30])
         plan = Plan(np.array(positions, order="C"), pairs, toll.copy(), beyond, state, stream)
         if held is None:
             link_movers(space, self._wants, plan)
@@ -199,7 +206,7 @@ class Filler:
 
     def _softness(self, plan: Plan) -> float:
         served = np.count_nonzero(plan.pairs.uav < self._rest)
-        return min(max(SOFT_POINTS * self._rest / max(served, 1), SOFTNESS[0]), SOFTNESS[1])
+        return float(np.clip(SOFT_POINTS * self._rest / max(int(served), 1), *SOFTNESS))
 
     def _bar(self, near: Deployment | None, rival: float, unit: float) -> float:
         """Compute the soft value above which a trial is not worth making stiff."""

@@ -124,7 +124,10 @@ def link_movers(space: Space, wants: Wants, plan: Plan) -> None:
 def fill_in_place(
     space: Space, wants: Wants, costs: Costs, plan: Plan, schedule: Floats, rival: float
 ) -> tuple[float, bool]:
-    """Run the rounds of the schedule. Return the Lagrangian, and whether the learning has ended."""
+    """Run the rounds of the schedule. Return the Lagrangian, and whether the learning has ended.
+
+    With no learning, the rounds end once nothing moves at the schedule's last softness.
+    """
     pairs, state, value, gain = plan.pairs, plan.state, np.inf, np.inf
     for step in range(len(schedule)):
         softness, learning = schedule[step, SOFTNESS], schedule[step, LEARNING]
@@ -133,6 +136,7 @@ def fill_in_place(
         _set_tolls(space, wants, plan, rate, width)
         mean_point = rate * state[:, LOAD].sum() / len(pairs.uav)
         heat = Heat(schedule[step, TEMPERATURE] * mean_point, plan.stream)
+        moved = 0
         for _ in range(int(schedule[step, SWEEPS])):
             moved = move_points(costs, state, pairs, heat)
             if learning == 0:
@@ -147,7 +151,9 @@ def fill_in_place(
         if learning > 0 and step >= LEAST_ROUNDS and max(gain, last_gain) <= enough:
             return value, True
         if schedule[step, MOVING] > 0:
-            _move_uavs(space, wants, plan, rate, width, BOOST if learning > 0 else 1.0)
+            moved += _move_uavs(space, wants, plan, rate, width, BOOST if learning > 0 else 1.0)
+        if learning == 0 and moved == 0 and softness == schedule[-1, SOFTNESS]:
+            break
     _total(costs, plan)
     return value, False
 
@@ -298,8 +304,8 @@ def _learn(costs: Costs, plan: Plan, level: float, share: float) -> float:
 @routine
 def _move_uavs(
     space: Space, wants: Wants, plan: Plan, rate: float, width: float, boost: float
-) -> None:
-    """Take a Newton step for each mover, on the tangent of the energy in its cell's losses."""
+) -> int:
+    """Take Newton steps on the energy's tangent in the losses, and count the UAVs that move."""
     pairs, state, ground, size = plan.pairs, plan.state, space.ground, len(plan.pairs.uav)
     masses, radii = np.empty(size), space.reach.radii.copy()
     for place in range(len(radii)):
@@ -315,6 +321,7 @@ def _move_uavs(
         reach.penalty[point] = rate * wants.pulls[point] / width**2 / slope
     members, starts = np.empty(size, np.int64), np.empty(len(state) + 1, np.int64)
     group_by_uav(pairs.uav, members, starts)
+    moved = 0
     has_climbed = space.is_level and _climb_together(space, reach, plan, masses)
     for uav in space.movers:
         cell, box, position = (
@@ -327,6 +334,8 @@ def _move_uavs(
         has_moved = newton_step(ground, reach, space.border, box, position, cell, masses, boost)
         if has_moved or has_climbed:
             _link(space, wants, plan, uav)
+            moved += 1
+    return moved
 
 
 @routine

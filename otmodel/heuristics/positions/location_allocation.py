@@ -31,8 +31,8 @@ WORK_PER_CALL = 30_000_000
 MOST_ROUNDS, LEAST_GAIN = 200, 1e-6
 # The objective of a deployment that breaks a cap or the reach is multiplied by this.
 BROKEN = 1e6
-# In cells of so few points, each one decides where the UAV belongs.
-FEW_POINTS = 5
+# Among so few points, a single one can decide where a UAV belongs.
+FEW_POINTS = 20
 # A common altitude is tried at these quantiles of the altitudes that the UAVs would choose.
 LEVELS = (0.0, 0.5, 1.0)
 
@@ -48,7 +48,7 @@ class LocationAllocation:
     def __init__(self, instance: Instance) -> None:
         fleet, self.instance, self.xy = instance.fleet, instance, instance.users.xy
         self.weights, self._rows = np.array(instance.users.loads), np.arange(len(self.xy))
-        self.is_rugged = len(self.xy) <= FEW_POINTS * fleet.count
+        self.is_rugged = len(self.xy) <= FEW_POINTS
         self._ground = GroundPoints.of(instance, self._rows)
         self._penalties = Penalties.of(instance)
         self._border = Border.of(fleet.airspace if fleet.kind == "free" else Airspace())
