@@ -105,11 +105,8 @@ def _searched(job: Job, on_first: Callable[[Solution], None], gives_up: bool = F
 
 def _local_search(instance: Instance) -> LocalSearch:
     """Choose Cooper's alternation, unless a cap, a reach or a share holds the power alone back."""
-    reach = Reach.of(instance)
-    is_held = (
-        instance.fleet.has_limit("max_power") or instance.leaves_out or (reach and reach.binds)
-    )
-    if is_held and not instance.has_costs:
+    reach, is_capped = Reach.of(instance), instance.fleet.has_limit("max_power")
+    if (is_capped or instance.leaves_out or (reach and reach.binds)) and not instance.has_costs:
         return Filler(instance, Aim.POWER)
     return LocationAllocation(instance)
 

@@ -27,6 +27,8 @@ NO_POSITIONS = "no positions were found that keep the rules"
 SEARCH_SHARE, FINALISTS = 0.8, 4
 # On the true points, those that may be split are cut into so many pieces for each mean cell.
 FINE_PIECES = 400
+# A UAV with room tries these shares of one more point.
+TOP_UPS = np.linspace(0, 1, 4097) ** 3
 
 
 def most_served(job: Job, on_first: Callable[[Solution], None] = lambda _: None) -> Solution:
@@ -59,6 +61,7 @@ def balanced(job: Job) -> Solution:
 
     The plan may pass the caps, and keeps all other rules, with the instance's share to serve. The
     job's cells may pass the caps too, and its target is a ratio. Raise `NoCells` if none is found.
+    Some station must have a cap.
     """
     instance, loose = job.instance, uncapped(replace(job.instance, objective="served"))
     search = _Search(job, _priced(instance, 0.0), aim=Aim.BALANCE, enough=job.target or 0.0)
@@ -102,21 +105,14 @@ def _plans(job: Job) -> Iterator[Solution]:
     if isinstance(instance.objective, Utility):
         yield from _Search(job, posed).plans()
         return
-    target = total if instance.serve == 1 else job.target
-    target = None if target is None else max(target, instance.serve * total * (1 - LEEWAY))
-    if target is None or target < total * (1 - 2 * LIMIT_TOLERANCE):
-        spare = 0.0 if target is None else total - target
-        yield from _Search(job, posed, enough=spare).plans()
+    spare = total - max(job.target or 0.0, instance.serve * total * (1 - LEEWAY))
+    if spare > 2 * LIMIT_TOLERANCE * total:
+        yield from _Search(job, posed, enough=0.0 if job.target is None else spare).plans()
         return
     # How far a plan for all is from the rules tells more than how many a valid one leaves out.
     is_capped = instance.fleet.has_limit("max_power")
-    everyone = replace(posed, serve=1.0)
-    search = _Search(
-        job,
-        everyone,
-        Aim.BALANCE if is_capped else Aim.FORGONE,
-        enough=is_capped * (1 + LEEWAY),
-    )
+    aim, enough = (Aim.BALANCE, 1 + LEEWAY) if is_capped else (Aim.FORGONE, 0.0)
+    search = _Search(job, replace(posed, serve=1.0), aim, enough)
     yield from search.plans()
     if instance.leaves_out:
         assert search.leader is not None
@@ -141,7 +137,10 @@ def _priced(instance: Instance, worth: float | Floats) -> Instance:
 
 
 class _Search:
-    """The global search by a `Filler` on a surrogate, and the way back to the true points."""
+    """The global search by a `Filler` on a surrogate, and the way back to the true points.
+
+    It may stop at the objective `enough`, if the surrogate `is_exact`.
+    """
 
     def __init__(
         self, job: Job, posed: Instance, aim: Aim = Aim.FORGONE, enough: float = 0.0
@@ -149,17 +148,16 @@ class _Search:
         self.job, self.posed, self.aim = job, posed, aim
         self.rng = np.random.default_rng(job.options.seed)
         self.coarse = surrogate(posed, search_points(posed), self.rng, job.clock)
-        self.filler, self.is_exact = Filler(self.coarse.instance, aim), self._is_exact()
-        if self.is_exact and enough > 0:
-            self.filler.enough = enough + self.filler.tie
+        self.is_exact = self.coarse.origins is not None and not posed.split
+        self.filler = Filler(self.coarse.instance, aim)
+        self.filler.enough = enough if self.is_exact else 0.0
         self.leader: Deployment | None = None
 
     def plans(self) -> Iterator[Solution]:
         """Yield a plan for each deployment that takes the lead, and then for the runners-up."""
         job = self.job.part(1.0 if self.is_exact else SEARCH_SHARE)
-        for deployments in search_rounds(
-            self.filler, job, self.coarse.deployment(self.posed, job.cells)
-        ):
+        start = self.coarse.deployment(self.posed, job.cells)
+        for deployments in search_rounds(self.filler, job, start):
             if self.leader is None or deployments[0].objective < self.leader.objective:
                 self.leader = deployments[0]
                 yield from self.finished(self.leader)
@@ -177,14 +175,8 @@ class _Search:
         if not deployment.is_broken:
             plan = copy.solution(self.posed, deployment)
             assert plan is not None
-            yield (
-                _topped_up(self.posed, plan)
-                if self.posed.split and self.aim is Aim.FORGONE
-                else plan
-            )
-
-    def _is_exact(self) -> bool:
-        return self.coarse.origins is not None and not self.posed.split
+            has_room = self.posed.split and self.aim is Aim.FORGONE
+            yield _topped_up(self.posed, plan) if has_room else plan
 
     @cached_property
     def _fine(self) -> tuple[Surrogate, Filler]:
@@ -205,7 +197,7 @@ def _topped_up(instance: Instance, plan: Solution) -> Solution:
             continue
         point, cost = points[rates.argmin()], instance.load_cost[uav]
         room = min(unserved[point] * users.loads[point], fleet.max_users[uav] - now.loads[uav])
-        added = max(room, 0.0) * np.linspace(0, 1, 4097) ** 3
+        added = max(room, 0.0) * TOP_UPS
         loss_sums = instance.radio.noise * (now.loss_sums[uav] + added * rates.min())
         fits = cost.power(now.loads[uav] + added, loss_sums) <= fleet.max_power[uav]
         if (fraction := added[fits].max(initial=0) / users.loads[point]) > 0:

@@ -47,7 +47,7 @@ PER_PERCENT, LEAD = 0.25, 1e-4
 BROKEN = 1e250
 # A trial is given up unless its soft value comes within this share of the rival's.
 PROMISING = 0.002
-# Of two plans that are worth the same, the one further within its caps wins by up to this share
+# Of two plans that serve the same load, the one further within its caps wins by up to this share
 # of a mean point.
 TIE = 0.01
 # A utility is tabulated in so many steps, over at most this ratio of losses.
@@ -83,7 +83,7 @@ class Filler:
         rates = users.penalty_rates / instance.radio.noise
         self._if_left_out = rates if instance.leaves_out else np.full(len(users), np.inf)
         self._wants = _wants(instance, self._if_left_out, aim)
-        self.tie = TIE * float(self.weights.mean()) * (aim is Aim.FORGONE)
+        self._tie = 0.0 if len(self._wants.forgone) else TIE * float(self.weights.mean())
         self._state = np.zeros((fleet.count + 1, filling.WIDTH))
         self._caps = np.append(fleet.max_power, np.inf) / instance.radio.noise
         self._size = PER_PERCENT * float(self.weights.sum())
@@ -250,7 +250,8 @@ class Filler:
         loss = self.weights * plan.pairs.loss[self._rows, uav]
         if self._aim is Aim.FORGONE:
             costs = self.weights * plan.forgone[self._rows, uav]
-            objective = costs.sum() + self.tie * usage.clip(max=1).mean() * costs.any()
+            objective = costs.sum()
+            objective += self._tie * usage.clip(max=1).mean() * (objective > self.enough)
         elif self._aim is Aim.POWER:
             costs = loss * self._cost(state[:, LOAD]).clip(max=HUGE)[uav]
             objective = costs.sum()
@@ -259,7 +260,6 @@ class Filler:
             objective = usage.max() * self._size / self._unit(plan) * (usage.max() > 1e-299)
             costs = loss * (usage / (state[:, LOSS_SUM] + 1e-300))[uav]
             costs[uav == self._rest] = costs.mean()
-            usage = 0 * usage
         if (violation := self._violation(plan)) > 0:
             objective, costs = BROKEN * violation**0.5, self._blame(plan, usage)
         multipliers = state[:, filling.CAP_MULTIPLIER : filling.LOAD_MULTIPLIER + 1]
@@ -285,7 +285,8 @@ class Filler:
         """Give the points of a broken plan costs that draw the perturbations to its faults."""
         uav: Ints = plan.pairs.uav
         is_far = plan.beyond[self._rows, uav] > 0
-        is_full = (usage > 1) | (plan.state[:, LOAD] > plan.state[:, filling.LIMIT])
+        is_full = plan.state[:, LOAD] > plan.state[:, filling.LIMIT]
+        is_full |= (usage > 1) & self.is_sum
         return np.asarray(self.weights * (0.1 + is_full[uav]) + self.weights.sum() / 10 * is_far)
 
 
