@@ -23,6 +23,7 @@ from otmodel.deployment.bound.primal import (
 )
 from otmodel.deployment.bound.relaxation import Leaf
 from otmodel.deployment.most_served import polished
+from otmodel.deployment.rules import positions_matter
 from otmodel.oracles.box.merging import Merging
 from otmodel.oracles.box.point_tree import PointTree
 from otmodel.oracles.box.pricer import Pricer, Starts, starts_of
@@ -33,8 +34,9 @@ from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
 
 # Unless a proof is asked for, the bound stops at QUICK_GAP. It then branches on regions only while
-# its gap is above WIDEST_QUICK_GAP, and it has fewer than QUICK_LEAVES leaves.
-QUICK_GAP, WIDEST_QUICK_GAP, QUICK_LEAVES = 0.02, 0.03, 8
+# its gap is above WIDEST_QUICK_GAP, and it has fewer than QUICK_LEAVES leaves. Caps and a
+# reach make the root weaker, and raise that number to RULED_LEAVES.
+QUICK_GAP, WIDEST_QUICK_GAP, QUICK_LEAVES, RULED_LEAVES = 0.02, 0.03, 8, 32
 # Prices are fitted on FIRST_POINTS merged points per UAV at first. Each round multiplies their
 # number by REFINEMENT, up to MOST_POINTS in all.
 FIRST_POINTS, REFINEMENT, MOST_POINTS = 25, 4, 30_000
@@ -46,9 +48,9 @@ ATTEMPTS = 3
 RESERVE, RESERVE_SHARES = 2.5, (0.15, 0.5)
 # Pricing a leaf exactly is expected to take up to this factor times effort / shortfall seconds.
 SLOWDOWN = 1.3
-# A target is decided as finely as this gap would be closed. Unless a proof is asked for, that takes
-# at most DECIDING_LEAVES leaves, and no branch if the estimate lacks more than NEAR_DECISION.
-DECIDING_GAP, DECIDING_LEAVES, NEAR_DECISION = 0.004, 32, 0.01
+# A target is decided as finely as this gap would be closed. Unless a proof is asked for, there is
+# no branch on regions if the estimate lacks more than the share NEAR_DECISION.
+DECIDING_GAP, NEAR_DECISION = 0.004, 0.01
 # Making a solution of the master problem's may take this share of the time left.
 ROUNDING_SHARE = 0.15
 # With more than EARLY_POINTS points per UAV, the bound's first round interrupts the search for
@@ -238,12 +240,12 @@ class _BranchAndPrice:
 
     def _is_worth_branching(self) -> bool:
         """Tell whether to branch on regions although no proof is asked for."""
-        accuracy, leaves = self.accuracy, len(self.leaves)
+        accuracy, is_ruled = self.accuracy, positions_matter(self.job.instance)
+        if len(self.leaves) >= (RULED_LEAVES if is_ruled else QUICK_LEAVES):
+            return False
         if accuracy.decides:
-            missing = accuracy.cutoff - accuracy.estimate
-            return missing < NEAR_DECISION * accuracy.size and leaves < DECIDING_LEAVES
-        is_wide = self.bound < self.objective - WIDEST_QUICK_GAP * accuracy.size
-        return is_wide and leaves < QUICK_LEAVES
+            return accuracy.cutoff - accuracy.estimate < NEAR_DECISION * accuracy.size
+        return self.bound < self.objective - WIDEST_QUICK_GAP * accuracy.size
 
     def _price_leaf(self, index: int, target: float, loose: float) -> float:
         """Price one leaf exactly.
