@@ -142,7 +142,7 @@ def _heuristic_box_pricing() -> None:
     job, tree, zoning = _boxes()
     pricer = Pricer(job, Merging(_INSTANCE, tree, None))
     pricer.price(zoning, np.zeros(3), np.zeros(1, np.int64), np.ones((1, 4)), 1.0)
-    best_held_cell(blank_subproblems(_INSTANCE)[0]._replace(loss=np.ones(3)), 1.0, 0.0)
+    best_held_cell(blank_subproblems(_INSTANCE)[0]._replace(loss=np.ones(3)), np.zeros(3), 1.0, 0.0)
 
 
 def _exact_box_pricing() -> None:

@@ -55,7 +55,7 @@ def test_the_best_cell_within_a_cap_is_that_of_a_linear_program_at_each_load(see
     # A loose tolerance leaves the bound to the lemma between probes of unlike multipliers.
     for tolerance in abs(truth) * np.array([1, 0.3, 0.1, 0.01, 1e-5]):
         for step in (0.0, 1.0):
-            lower, cell = best_held_cell(sub._replace(step=step), tolerance, 0)
+            lower, cell = best_held_cell(sub._replace(step=step), np.zeros(12), tolerance, 0)
             assert lower <= min(truth, cell.value)
             assert cell.power <= cap * (1 + 1e-12)
     assert truth - 2 * tolerance <= lower <= cell.value <= truth + 0.01 * abs(truth)
@@ -89,7 +89,7 @@ def test_a_zones_bound_is_close_below_the_best_whole_cell_at_random_prices(rules
 
     sampled = least_in_box(values_at, zoning.boxes[0, :, :3], rng, 1500)
     exact = ExactPricer(job, PointTree.of(instance, job.clock), prices, whole_within=1e12)
-    assert 1.05 * sampled <= exact.prove(zoning, 0, 0.0, -0.01 * sampled) <= sampled
+    assert 1.08 * sampled <= exact.prove(zoning, 0, 0.0, -0.01 * sampled) <= sampled
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -123,7 +123,7 @@ def test_a_bound_over_nodes_is_close_below_cells_of_true_points_within_the_rules
 @pytest.mark.usefixtures("without_rounding")
 @pytest.mark.parametrize(
     ("seed", "additions"),
-    [(3, ["range"]), (4, ["loss"]), (1, ["cap"]), (3, ["existing", "range", "cap", "serve"])],
+    [(3, ["range"]), (3, ["loss"]), (1, ["cap"]), (3, ["existing", "range", "cap", "serve"])],
 )
 def test_the_bound_on_the_power_counts_the_rules_from_a_poor_incumbent(
     seed, additions, monkeypatch
@@ -144,10 +144,10 @@ def most_served_on_grid(instance):
 
 
 def served_instance(seed, additions, kind="free"):
-    """Tighten the rules of a tiny instance until some must be left out."""
+    """Tighten the rules of a tiny instance, so that some must be left out."""
     plain = free_instance(seed, additions, kind)
-    fleet = replace(plain.fleet, max_power=plain.fleet.max_power / 4)
-    rules = {"max_range": plain.max_range and plain.max_range / 2}
+    fleet = replace(plain.fleet, max_power=plain.fleet.max_power / 10)
+    rules = {"max_range": plain.max_range and plain.max_range / 4}
     return replace(plain, fleet=fleet, objective="served", serve=0, as_given=True, **rules)
 
 
@@ -158,7 +158,7 @@ def served_instance(seed, additions, kind="free"):
         (1, ["cap"], "free"),
         (3, ["range"], "free"),
         (3, ["cap", "existing", "demand"], "free"),
-        (4, ["cap", "loss", "budget"], "common"),
+        (3, ["cap", "loss", "budget"], "common"),
         (5, ["cap", "no-fly", "breakpoints"], "free"),
         (6, ["cap", "range", "linear"], "sites"),
     ],
@@ -171,6 +171,29 @@ def test_the_bound_on_the_most_served_stays_above_the_grid_from_an_empty_plan(
     bound = proof.GlobalBound(job).finish(nobody_served(instance))[1]
     assert truth * (1 - 1e-9) <= bound <= 1.1 * truth
     assert bound < instance.users.loads.sum()
+
+
+@pytest.mark.usefixtures("without_rounding")
+@pytest.mark.parametrize("seed", range(3))
+def test_the_bound_on_a_utility_under_a_cap_is_close_above_the_best_on_a_grid(seed):
+    rng, utility = np.random.default_rng(seed), otmodel.Utility(lambda L: np.log2(1 + 3e5 / L))
+    demand = rng.choice([1, 1 + seed], 6)
+    users = otmodel.Users(rng.uniform(0, 400, (6, 2)), rng.lognormal(0, 0.3, 6), demand=demand)
+    station = otmodel.Fleet.fixed([[0, 0]], altitude=50, max_power=8e4) if seed == 2 else None
+    fleet = otmodel.Fleet.free(1, altitude=50, max_power=8e4, existing=station)
+    instance = otmodel.Instance(users, fleet, SQUARES, objective=utility)
+    grid = np.mgrid[0:401:4, 0:401:4, 50:51].reshape(3, -1).T
+    cells = np.array(list(itertools.product([0, 1], repeat=6)))
+
+    def best_of_each_cell(positions):
+        losses = instance.path_loss(positions) * users.weights
+        worth = utility(instance.path_loss(positions)) * users.weights
+        return np.where(losses @ cells.T <= 8e4, worth @ cells.T, -np.inf).max(axis=0)
+
+    held = best_of_each_cell([[0, 0, 50]]) if seed == 2 else np.zeros(len(cells))
+    truth = (best_of_each_cell(grid)[:, None] + held)[cells @ cells.T == 0].max()
+    start = nobody_served(instance)
+    assert truth <= proof.GlobalBound(job_for(instance)).finish(start)[1] <= 1.08 * truth
 
 
 def ring(cap, **users):

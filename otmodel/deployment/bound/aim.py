@@ -1,4 +1,4 @@
-"""The objective as the bound sees it: a cost without N0, or minus the load that is served."""
+"""The objective as the bound sees it: a cost without N0, or minus what is to be maximised."""
 
 import math
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ import numpy as np
 from otmodel.check.evaluation import score
 from otmodel.engine.goal import PRUNING_SHARE
 from otmodel.oracles.box.stations import blank_subproblems
+from otmodel.oracles.box.tolls import greatest_value
 from otmodel.problem.instance import Instance
 from otmodel.problem.solution import Solution
 
@@ -35,7 +36,7 @@ class Aim:
     @cached_property
     def floor(self) -> float:
         """The cost that no solution can beat."""
-        return 0.0 if self.is_cost else -float(self.instance.users.loads.sum())
+        return 0.0 if self.is_cost else -greatest_value(self.instance)
 
     @cached_property
     def least_revenue(self) -> float:
@@ -81,4 +82,6 @@ class Aim:
     @cached_property
     def _step(self) -> float:
         """The step by which the objective rises, or 0 if there is none."""
-        return 0.0 if self.is_cost else blank_subproblems(self.instance)[0].step
+        return (
+            blank_subproblems(self.instance)[0].step if self.instance.objective == "served" else 0.0
+        )

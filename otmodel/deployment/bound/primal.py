@@ -14,11 +14,12 @@ from otmodel.heuristics.cells.descent import descend
 from otmodel.heuristics.cells.lemma1 import lemma1_cells
 from otmodel.location.limits import permitted
 from otmodel.oracles.box.merging import Merging
-from otmodel.oracles.box.pricer import starts_of
+from otmodel.oracles.box.pricer import Pricer, starts_of
 from otmodel.oracles.box.zones import LOAD
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.cells import Cells
 from otmodel.problem.links import Links
+from otmodel.problem.objectives import Utility
 from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
@@ -26,8 +27,8 @@ from otmodel.runtime.job import Job
 # A fractional solution is rounded if its K heaviest columns have this share of its weight.
 NEARLY_INTEGRAL = 0.8
 # At the first prices of the most served, each cell earns this share of the lightest one's load.
-# That counts as at least the share LIGHTEST of the mean load.
-EARNED_SHARE, LIGHTEST = 0.8, 0.5
+# That counts as at least the share LIGHTEST of the mean load. No price is below LEAST_PRICE.
+EARNED_SHARE, LIGHTEST, LEAST_PRICE = 0.8, 0.5, 0.005
 
 
 def first_prices(job: Job, merging: Merging, start: Solution, objective: float) -> Floats:
@@ -55,25 +56,31 @@ def first_prices(job: Job, merging: Merging, start: Solution, objective: float) 
     return prices
 
 
-def first_served_prices(job: Job, merging: Merging, start: Solution) -> Floats:
+def first_served_prices(job: Job, pricer: Pricer, start: Solution) -> Floats:
     """Price the merged points for the most served, so that all cells of `start` earn the same.
 
     UAVs that are alike do so at the best prices, or one would move to another's place. Under a cap,
     a cell's prices are in proportion to its marginal powers. A point in no reach has the price 1.
+    For a utility, these prices are the shares of the way from a point's least toll to its worth.
     """
-    now, cost = score(job.instance, start), job.instance.load_cost
+    instance, now = pricer.merging.instance, score(job.instance, start)
     busy = np.flatnonzero((now.loads > 0) & (now.loss_sums < np.inf))
-    points = np.flatnonzero(merging.instance.users.weights)
-    if len(busy) == 0:
-        return np.ones(len(points))
-    loads, sums = now.loads[busy, None], now.loss_sums[busy, None]
-    losses = merging.instance.links(start.positions[busy]).table(Links.rates)[:, points]
-    with np.errstate(all="ignore"):
-        offsets = (cost.slope(now.loads) / cost(now.loads))[busy, None] * sums
-        shapes = np.nan_to_num((losses + offsets) / (sums / loads + offsets), nan=1, posinf=np.inf)
-    shapes[(job.instance.fleet.max_power[busy, None] == np.inf) & (losses < np.inf)] = 1
-    earned = EARNED_SHARE * max(loads.min(), LIGHTEST * loads.mean())
-    return np.asarray((earned / loads * shapes).min(axis=0).clip(LIGHTEST**8, 1))
+    points, shares = np.flatnonzero(instance.users.weights), np.ones(len(pricer.weights))
+    links = instance.links(start.positions[busy])
+    if len(busy):
+        loads, sums, cost = now.loads[busy, None], now.loss_sums[busy, None], instance.load_cost
+        losses = links.table(Links.rates)[:, points]
+        with np.errstate(all="ignore"):
+            offsets = (cost.slope(now.loads) / cost(now.loads))[busy, None] * sums
+            shapes = (losses + offsets) / (sums / loads + offsets)
+        shapes[np.isnan(shapes) | (instance.fleet.max_power[busy, None] == np.inf)] = 1
+        earned = EARNED_SHARE * max(loads.min(), LIGHTEST * loads.mean())
+        shares = np.where(losses < np.inf, earned / loads * shapes, 1).min(axis=0)
+        shares = shares.clip(LEAST_PRICE, 1)
+    if not isinstance(utility := instance.objective, Utility):
+        return shares
+    best = utility(links.table(Links.allowed_losses)[:, points]).max(axis=0, initial=0)
+    return np.asarray((pricer.tolls.most - (1 - shares) * best) / instance.users.demand[points])
 
 
 def rounded(job: Job, leaf: Leaf, best: Solution) -> Solution | None:

@@ -73,11 +73,14 @@ class Memory:
 
 
 class GlobalBound:
-    """A bound on every deployment of the job's instance: on its cost, or on the load served."""
+    """A bound on every deployment of the job's instance: on its cost, or on the load served.
+
+    It also bounds a `Utility`, if the instance `has_tolls`.
+    """
 
     def __init__(self, job: Job, memory: Memory | None = None) -> None:
         gap = job.options.gap if job.options.prove else max(job.options.gap, QUICK_GAP)
-        target = None if job.instance.criterion.is_cost else job.target
+        target = job.target if job.instance.objective == "served" else None
         self._aim = Aim(job.instance, gap if target is None else DECIDING_GAP, target)
         self._job, self._memory = job, memory or Memory()
         self._tree: _BranchAndPrice | None = None
@@ -282,7 +285,7 @@ class _BranchAndPrice:
         if self.aim.is_cost:
             return first_prices(job, merging, self.best, self.objective * noise) / noise
         if self.memory.prices is None:
-            prices = first_served_prices(job, merging, self.best)
+            prices = first_served_prices(job, self.pricer, self.best)
         else:
             prices = merging.mean_prices(self.memory.prices)
         if self.aim.least_revenue:

@@ -29,6 +29,7 @@ from otmodel.oracles.box.items import (
 )
 from otmodel.oracles.box.point_tree import EAST, NORTH, PER_LOAD, PricedTree
 from otmodel.oracles.box.probes import Range
+from otmodel.oracles.box.tolls import toll_at
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.runtime.kernels import inlined, kernel, routine
 
@@ -193,7 +194,7 @@ def _estimate(
     search: Search, chosen: Ints, place: Box, cell: Subproblem, level: float, tolerance: float
 ) -> float:
     """Estimate the best value at one place. Each chosen node becomes one point of `cell`."""
-    _, nodes, prices = search.tree
+    _, nodes, prices, tolls = search.tree
     for item, node in enumerate(chosen):
         r = math.sqrt((place.x - nodes[node, EAST]) ** 2 + (place.y - nodes[node, NORTH]) ** 2)
         loss = loss_and_slopes(search.envelope, r, place.h)[0]
@@ -201,7 +202,9 @@ def _estimate(
         has_link = is_within(search.reach, nearer**2, loss * (1 - LENIENCE))
         cell.loss[item] = nodes[node, PER_LOAD] * loss if has_link else 0.0
         cell.weights[item] = nodes[node, of_node.LOAD] if has_link else 0.0
-        cell.prices[item] = prices[node, of_node.PRICE]
+        cell.prices[item] = prices[node, of_node.PRICE] - nodes[node, PER_LOAD] * toll_at(
+            tolls, loss
+        )
     if search.whole:
         return least_whole(cell, level, tolerance)
     return least_split(cell, tolerance / 4, level)

@@ -9,7 +9,14 @@ from otmodel.engine.subproblem.probe import Subproblem
 from otmodel.oracles.box.boxes import Search, clear_boxes
 from otmodel.oracles.box.envelope import Envelope
 from otmodel.oracles.box.point_tree import PointTree, PricedTree
-from otmodel.oracles.box.stations import best_held_cell, blank_subproblems, borders, reach_of
+from otmodel.oracles.box.stations import (
+    best_held_cell,
+    blank_subproblems,
+    borders,
+    held_tolls,
+    reach_of,
+)
+from otmodel.oracles.box.tolls import Tolls
 from otmodel.oracles.box.zones import LOAD, Zoning
 from otmodel.problem.arrays import Floats
 from otmodel.problem.channel import Channel, is_built_in
@@ -31,7 +38,7 @@ class ExactPricer:
 
     def __init__(self, job: Job, tree: PointTree, prices: Floats, whole_within: float = 0) -> None:
         self.job, self.prices, self._tree, self._whole_within = job, prices, tree, whole_within
-        self._subproblems = blank_subproblems(job.instance)
+        self._subproblems, self._tolls = blank_subproblems(job.instance), Tolls.of(job.instance)
         self.weights = self._subproblems[0].weights
 
     def prove(
@@ -55,7 +62,8 @@ class ExactPricer:
         if self.job.clock.should_stop():
             return -np.inf
         if zoning.held[zoning.kinds[zone]]:
-            lower = best_held_cell(sub, tolerance / 4, self._whole_within)[0]
+            tolls = held_tolls(self.job.instance, self._tolls, uav)
+            lower = best_held_cell(sub, tolls, tolerance / 4, self._whole_within)[0]
             if lower < level:
                 descend(boxes[:, 0, :LOAD])
             return min(level, lower)
@@ -79,12 +87,13 @@ class ExactPricer:
     def _tables(self) -> tuple[Envelope, PricedTree]:
         channel = self.job.instance.radio.channel
         assert isinstance(channel, Channel)
-        return Envelope.of(channel), self._tree.priced(self.prices)
+        return Envelope.of(channel), self._tree.priced(self.prices, self._tolls)
 
     def _settled(self, sub: Subproblem) -> float:
         """Choose the length below which a box's height counts less: inf if nothing reads it."""
         instance = self.job.instance
-        if instance.max_loss is not None or not is_built_in(instance.radio.channel):
+        is_sharp = instance.max_loss is not None or len(self._tolls.least) > 0
+        if is_sharp or not is_built_in(instance.radio.channel):
             return 0.0
         if sub.power_weight == 0 and sub.cap == np.inf:
             return np.inf

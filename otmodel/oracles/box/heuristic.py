@@ -24,8 +24,9 @@ from otmodel.location.newton import (
 from otmodel.location.region import Border, nearest_allowed
 from otmodel.oracles.box.cells import best_cell, on_items
 from otmodel.oracles.box.probes import likely_multiplier
+from otmodel.oracles.box.tolls import Tolls, toll_at
 from otmodel.problem.arrays import Floats, Ints
-from otmodel.runtime.kernels import kernel, routine
+from otmodel.runtime.kernels import inlined, kernel, routine
 
 MOST_ROUNDS = 12
 # A round looks at a shortlist of the cheapest points: SHORTLIST_LOADS times the cell's load, and
@@ -40,6 +41,8 @@ BOOST = 1.4
 INSIDE, HARDENING, HARD, SOFT_STEPS = 3e-4, 0.35, 1e-3, 3
 # Where the power costs nothing, the location step still weighs it by this share of the revenue.
 LEAST_WEIGHT = 1e-3
+# The slope of a toll is its secant over this share of the loss.
+SECANT = 0.2
 
 # The rows of a search's scratch table.
 LOSS, WEIGHT, PRICE, MASS, ROWS = range(5)
@@ -60,6 +63,7 @@ class PackedColumns(NamedTuple):
 @kernel
 def price_heuristically(
     ground: GroundPoints,
+    tolls: Tolls,
     reach: ReachPenalty,
     sub: Subproblem,
     border: Border,
@@ -85,13 +89,19 @@ def price_heuristically(
         totals[start] = np.nan
         if not math.isnan(place[0]):
             aims = softness[start], tolerance, whole_within
-            cell = _local_optimum(ground, reach, sub, border, box, place, *aims)
+            cell = _local_optimum(ground, tolls, reach, sub, border, box, place, *aims)
             for member in range(len(cell.points)):
                 points[end], shares[end] = cell.points[member], cell.changes[member]
                 end += 1
             totals[start, 0], totals[start, 1] = cell.load, cell.loss_sum
             totals[start, 2], totals[start, 3] = cell.power, cell.objective
             totals[start, 4] = cell.value
+            for member in range(len(cell.points) if len(tolls.least) else 0):
+                point = cell.points[member]
+                toll = _toll(
+                    ground, tolls, point, loss_at(ground, point, place[0], place[1], place[2])
+                )
+                totals[start, 3] += sub.weights[point] * cell.changes[member] * toll
         starts[start + 1] = end
     return PackedColumns(
         starts, points[: starts[count]].copy(), shares[: starts[count]].copy(), totals
@@ -101,6 +111,7 @@ def price_heuristically(
 @routine
 def _local_optimum(
     ground: GroundPoints,
+    tolls: Tolls,
     reach: ReachPenalty,
     sub: Subproblem,
     border: Border,
@@ -120,9 +131,10 @@ def _local_optimum(
         width = softness * radius if has_reach and not is_last else 0.0
         if age == 0:
             farthest = SHORTLIST_RADII * radius + width
-            count = _shortlist(ground, sub, place, multiplier, farthest, rows, listed[0])
+            count = _shortlist(ground, tolls, sub, place, multiplier, farthest, rows, listed[0])
             age = SHORTLIST_ROUNDS if place[3] > 0 else 1
-        kept = _list_items(ground, sub, place, radius, width, listed[0][:count], rows, listed[1])
+        shortlist = listed[0][:count]
+        kept = _list_items(ground, tolls, sub, place, radius, width, shortlist, rows, listed[1])
         least = max(box[0, 3], LEAST_SHARE * place[3] * is_plain)
         items = rows[LOSS][:kept], rows[WEIGHT][:kept], rows[PRICE][:kept]
         own = on_items(sub, *items, least, box[1, 3])
@@ -136,8 +148,9 @@ def _local_optimum(
             return cell
         is_done = rounds == MOST_ROUNDS or gain < tolerance
         step = ground, reach, border, box, place, cell.points, rows[MASS]
+        if has_reach or len(tolls.least):
+            _weigh(ground, tolls, reach, sub, place, cell, multiplier, width, rows[MASS])
         if has_reach:
-            _stiffen(reach, sub, cell, multiplier, width)
             is_last, steps = softness < HARD, 0
             while steps < SOFT_STEPS and newton_step(*step, 1.0):
                 steps += 1
@@ -148,6 +161,7 @@ def _local_optimum(
 @routine
 def _list_items(
     ground: GroundPoints,
+    tolls: Tolls,
     sub: Subproblem,
     place: Floats,
     radius: float,
@@ -159,29 +173,52 @@ def _list_items(
     """Fill `kept` and `rows` with the points within an edge of this `width`. Returns how many."""
     count, hard = 0, radius / (1 - INSIDE)
     for point in shortlist:
-        r, price = distance(ground, point, place[0], place[1]), sub.prices[point]
+        r = distance(ground, point, place[0], place[1])
+        loss = rows[LOSS, count] = loss_at(ground, point, place[0], place[1], place[2])
+        price = sub.prices[point] - _toll(ground, tolls, point, loss)
         if r > radius and width > 0:
             price -= abs(price) * ((r - radius) / width) ** 2
-        rows[LOSS, count] = loss_at(ground, point, place[0], place[1], place[2])
         rows[WEIGHT, count], rows[PRICE, count], kept[count] = sub.weights[point], price, point
         count += r <= max(hard, radius + width)
     return count
 
 
 @routine
-def _stiffen(
-    reach: ReachPenalty, sub: Subproblem, cell: Column, multiplier: float, width: float
+def _weigh(
+    ground: GroundPoints,
+    tolls: Tolls,
+    reach: ReachPenalty,
+    sub: Subproblem,
+    place: Floats,
+    cell: Column,
+    multiplier: float,
+    width: float,
+    masses: Floats,
 ) -> None:
-    """Write each member's penalty, which is the fading of its price in units of loss."""
+    """Multiply each member's mass by what its loss costs, and write its penalty as a loss."""
     scale = (sub.power_weight + multiplier) * load_cost(sub.costs, sub.station, cell.load)
     scale = max(scale, LEAST_WEIGHT * abs(cell.objective - cell.value) / (cell.loss_sum or 1.0))
     for point in cell.points:
-        reach.penalty[point] = abs(sub.prices[point]) / (scale * width**2 or 1.0)
+        loss = loss_at(ground, point, place[0], place[1], place[2])
+        toll = _toll(ground, tolls, point, loss)
+        rise = _toll(ground, tolls, point, (1 + SECANT) * loss) - toll
+        own = scale + rise / (SECANT * loss or 1.0)
+        masses[point] *= own
+        reach.penalty[point] = abs(sub.prices[point] - toll) / (own * width**2 or 1.0)
+
+
+@inlined
+def _toll(ground: GroundPoints, tolls: Tolls, point: int, loss: float) -> float:
+    """Compute a point's toll from its loss, both per unit of load."""
+    if len(tolls.least) == 0:
+        return 0.0
+    return float(ground.per_load[point] * toll_at(tolls, loss / ground.per_load[point]))
 
 
 @routine
 def _shortlist(
     ground: GroundPoints,
+    tolls: Tolls,
     sub: Subproblem,
     place: Floats,
     multiplier: float,
@@ -206,7 +243,8 @@ def _shortlist(
     scale = (sub.power_weight + multiplier) * load_cost(sub.costs, sub.station, place[3])
     for item, point in enumerate(listed[:count]):
         loss = loss_at(ground, point, place[0], place[1], place[2])
-        costs[item] = shuffled[item] = scale * loss - sub.prices[point]
+        price = sub.prices[point] - _toll(ground, tolls, point, loss)
+        costs[item] = shuffled[item] = scale * loss - price
         weights[item] = sub.weights[point]
     wanted = SHORTLIST_LOADS * place[3] + SHORTLIST_POINTS * load / count
     most, kept = marginal_cost(shuffled, weights, count, wanted, np.inf), 0

@@ -26,6 +26,7 @@ from otmodel.oracles.box.point_tree import (
     SIZE,
     PricedTree,
 )
+from otmodel.oracles.box.tolls import toll_at
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.runtime.kernels import inlined, kernel
 
@@ -65,7 +66,7 @@ def choose_nodes(
 
     The nodes hold every point that passes the `sieve` anywhere in the box.
     """
-    spans, nodes, prices = tree
+    spans, nodes, prices, tolls = tree
     node = count = 0
     while node < len(nodes):
         members = spans[node, 1] - spans[node, 0]
@@ -73,8 +74,9 @@ def choose_nodes(
         east, north = abs(around.x) - around.half_x, abs(around.y) - around.half_y
         loss = least_loss(envelope, around)
         is_out = not is_within(sieve, max(east, 0.0) ** 2 + max(north, 0.0) ** 2, loss)
-        loss *= max(nodes[node, PER_LOAD] - nodes[node, RANGE + PER_LOAD], 0.0)
+        per_load = max(nodes[node, PER_LOAD] - nodes[node, RANGE + PER_LOAD], 0.0)
         top_price = prices[node, of_node.PRICE] + prices[node, PRICE_RANGE]
+        loss, top_price = per_load * loss, top_price - per_load * toll_at(tolls, loss)
         is_out |= sieve.scale >= 0 and sieve.scale * loss + sieve.offset > top_price
         far = sieve.far * max(top_price, 1e-100)
         coarser = min(loss / far, COARSEST) ** 3 if loss > far else 1.0
@@ -94,7 +96,7 @@ def list_items(
 
     A node has none if its affine losses are all above the greatest, which its floor may not show.
     """
-    spans, nodes, prices = tree
+    spans, nodes, prices, tolls = tree
     count = 0
     for node in chosen:
         mean, extent = nodes[node, PER_LOAD], nodes[node, RANGE + PER_LOAD]
@@ -102,16 +104,19 @@ def list_items(
         room = (mean + extent) / (mean - extent)
         loss = underestimate(envelope, _seen_from(box, nodes, node, room))
         sides = 1 if spans[node, 1] - spans[node, 0] > 1 else 0
-        top_price = max(prices[node, of_node.PRICE] + prices[node, PRICE_RANGE], 1e-100)
-        if sides and (mean - extent) * loss.floor > sieve.far * top_price:
+        price = prices[node, of_node.PRICE]
+        top_price = price + prices[node, PRICE_RANGE] - (mean - extent) * toll_at(tolls, loss.floor)
+        if sides and (mean - extent) * loss.floor > sieve.far * max(top_price, 1e-100):
             # Across so wide a node, a plane would fall far below the floor.
             loss = Affine(loss.floor, 0.0, 0.0, 0.0, loss.floor)
         by_x, by_y = abs(loss.by_x), abs(loss.by_y)
         middle = loss.middle - (by_x + by_y) * nodes[node, DRIFT]
         swing = by_x * box.half_x + by_y * box.half_y + abs(loss.by_h) * box.half_h
         reach = by_x * nodes[node, RANGE + EAST] + by_y * nodes[node, RANGE + NORTH]
-        if not (middle - swing - reach <= sieve.max_loss and loss.floor < np.inf):
+        least = max(loss.floor, middle - swing - reach)
+        if not is_within(sieve, 0.0, least):
             continue
+        price -= (mean - extent) * toll_at(tolls, least)
         share = prices[node, PRICED_DEVIATION] / 2
         for side in range(-sides, sides + 1):
             factor = mean + side * extent
@@ -119,7 +124,7 @@ def list_items(
             out[BY_X, count], out[BY_Y, count] = factor * loss.by_x, factor * loss.by_y
             out[BY_H, count], out[SWING, count] = factor * loss.by_h, factor * swing
             out[FLOOR, count] = factor * loss.floor
-            out[PRICE, count] = prices[node, of_node.PRICE] - side * prices[node, PRICE_RANGE]
+            out[PRICE, count] = price - side * prices[node, PRICE_RANGE]
             out[LOAD, count] = nodes[node, of_node.LOAD] * (share if side else 1 - 2 * share)
             count += out[LOAD, count] > 0
     return count

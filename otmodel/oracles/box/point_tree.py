@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from otmodel.oracles.box.tolls import NO_TOLLS, Tolls
 from otmodel.problem.arrays import EPSILON, Floats, Ints
 from otmodel.problem.grouping import penalty_tiers
 from otmodel.problem.instance import Instance
@@ -40,11 +41,12 @@ SPREAD_MARGIN = 1e-6
 
 
 class PricedTree(NamedTuple):
-    """A `PointTree` at given prices, in the form that kernels take."""
+    """A `PointTree` at given prices and tolls, in the form that kernels take."""
 
     spans: Ints
     nodes: Floats
     prices: Floats
+    tolls: Tolls
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,9 +83,9 @@ class PointTree:
             _grow(points, order, spans, nodes, DEMAND_LENGTH * radius, block.start, block.stop)
         return PointTree(order, points[LOAD], points[TIER], spans, nodes, radius)
 
-    def priced(self, prices: Floats) -> PricedTree:
+    def priced(self, prices: Floats, tolls: Tolls = NO_TOLLS) -> PricedTree:
         """Sum up the `prices` of the points over the members of each node."""
-        tree = PricedTree(self.spans, self.nodes, np.empty((len(self.nodes), 4)))
+        tree = PricedTree(self.spans, self.nodes, np.empty((len(self.nodes), 4)), tolls)
         _sum_up_prices(tree, prices[self.order], self.loads, self.radius)
         return tree
 
@@ -161,7 +163,7 @@ def _grow(
 
 @kernel
 def _sum_up_prices(tree: PricedTree, prices: Floats, loads: Floats, radius: float) -> None:
-    spans, nodes, out = tree
+    spans, nodes, out, _ = tree
     for node in range(len(nodes)):
         start, end, load = spans[node, 0], spans[node, 1], nodes[node, LOAD]
         rise = 0.0

@@ -10,7 +10,14 @@ from otmodel.location.newton import GroundPoints, ReachPenalty
 from otmodel.location.reach import Reach
 from otmodel.oracles.box.heuristic import price_heuristically
 from otmodel.oracles.box.merging import Merging
-from otmodel.oracles.box.stations import best_held_cell, blank_subproblems, borders, price_ceilings
+from otmodel.oracles.box.stations import (
+    best_held_cell,
+    blank_subproblems,
+    borders,
+    held_tolls,
+    price_ceilings,
+)
+from otmodel.oracles.box.tolls import Tolls
 from otmodel.oracles.box.zones import ALTITUDE, LOAD, Zoning
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.runtime.job import Job
@@ -52,7 +59,8 @@ class Pricer:
         instance = merging.instance
         points = np.flatnonzero(instance.users.weights)
         self.xy, self.weights = instance.users.xy[points], instance.users.loads[points]
-        self._ground, self.ceilings = GroundPoints.of(instance, points), price_ceilings(instance)
+        self._ground, self.tolls = GroundPoints.of(instance, points), Tolls.of(job.instance)
+        self.ceilings = price_ceilings(instance, self.tolls)
         self._reach, reach = ReachPenalty.none(), Reach.of(job.instance)
         if reach is not None and reach.binds:
             self._reach = ReachPenalty(np.array(reach.heights), np.array(reach.radii), np.zeros(0))
@@ -72,7 +80,10 @@ class Pricer:
 
     def true_prices(self, prices: Floats) -> Floats:
         """Carry the prices to the true points. The bound relies on their keeping the ceilings."""
-        true, ceilings = self.merging.true_prices(prices), price_ceilings(self.job.instance)
+        true, ceilings = (
+            self.merging.true_prices(prices),
+            price_ceilings(self.job.instance, self.tolls),
+        )
         return true if ceilings is None else true.clip(0, ceilings)
 
     def price(
@@ -98,7 +109,7 @@ class Pricer:
                 boxes[..., ALTITUDE] = boxes[..., ALTITUDE].clip(*self._reach.heights[[0, -1]])
             found = places[starts].clip(boxes[:, 0], boxes[:, 1])
             found[places[starts, -1] == 0, -1] = 0
-            given = self._ground, self._reach, sub, self._borders[uav], boxes, found
+            given = self._ground, self.tolls, self._reach, sub, self._borders[uav], boxes, found
             edges, points, shares, totals = price_heuristically(
                 *given, softness[starts], float(tolerance), float(self.whole_within)
             )
@@ -140,7 +151,8 @@ class Pricer:
         """Find the best cell of a station that is held, or None if none has the zone's loads."""
         least, most = zoning.boxes[zone, :, LOAD].tolist()
         sub = sub._replace(min_load=least, max_load=most)
-        lower, cell = best_held_cell(sub, tolerance, self.whole_within)
+        tolls = held_tolls(self.merging.instance, self.tolls, zoning.first_uav(zone))
+        lower, cell = best_held_cell(sub, tolls, tolerance, self.whole_within)
         place = np.append(zoning.boxes[zone, 0, :LOAD], cell.load)
         fits = lower < np.inf and cell.load >= least * (1 - 1e-6)
         return PlacedColumn(int(zone), place, cell) if fits else None

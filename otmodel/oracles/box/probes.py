@@ -25,6 +25,7 @@ from otmodel.engine.subproblem.probe import (
     bound_between,
     bound_from_below,
     rounding_error,
+    scale_at,
 )
 from otmodel.problem.arrays import Floats
 from otmodel.runtime.kernels import inlined, routine
@@ -118,9 +119,9 @@ def probe_ends(
     guesses: tuple[CappedProbe, CappedProbe],
 ) -> tuple[CappedProbe, CappedProbe]:
     """Probe the least and the greatest of the `loads`."""
-    low = _capped_probe(sub, items, loads.low, level, guesses[0], Range(-items.top_price, np.inf))
+    low = _probe_at(sub, items, loads.low, level, guesses[0], Range(-items.top_price, np.inf))
     rest = Range(low.at.marginal, np.inf)
-    return low, _capped_probe(sub, items, loads.high, level, guesses[1], rest)
+    return low, _probe_at(sub, items, loads.high, level, guesses[1], rest)
 
 
 @inlined
@@ -133,7 +134,7 @@ def probe_between(
         load = np.rint(load / sub.step) * sub.step
     marginal = min((marginals.low + marginals.high) / 2, 0.0)
     guess = guess_at(marginal, (low.multiplier + high.multiplier) / 2)
-    return _capped_probe(sub, items, load, level, guess, marginals)
+    return _probe_at(sub, items, load, level, guess, marginals)
 
 
 @inlined
@@ -156,19 +157,24 @@ def bound_within_cap(sub: Subproblem, low: CappedProbe, high: CappedProbe) -> fl
     return max(bound, bound_from_below(first, last))
 
 
+@inlined
+def _probe_at(
+    sub: Subproblem, items: Items, load: float, level: float, guess: CappedProbe, marginals: Range
+) -> CappedProbe:
+    """Compute the probe at `load`. With no cap, a good μ lies among the `marginals`."""
+    if sub.cap < np.inf:
+        return _capped_probe(sub, items, load, level, guess)
+    scale, marginal = scale_at(sub, load), guess.at.marginal
+    return CappedProbe(_probe(sub, items, load, scale, level, marginal, marginals)[0], 0.0)
+
+
 # Counting the references to its arrays would take a good part of the time.
 @partial(routine, _nrt=False)  # type: ignore[arg-type]
 def _capped_probe(
-    sub: Subproblem, items: Items, load: float, level: float, guess: CappedProbe, marginals: Range
+    sub: Subproblem, items: Items, load: float, level: float, guess: CappedProbe
 ) -> CappedProbe:
-    """Compute the probe at `load`, with a good ν. With no cap, a good μ lies among the `marginals`.
-
-    Its value is concave in ν, and its slope is the power beyond the cap.
-    """
+    """Find a good ν. The probe's value is concave in it, with the power beyond the cap as slope."""
     cost, marginal = load_cost(sub.costs, sub.station, load), guess.at.marginal
-    if sub.cap == np.inf:
-        scale = sub.power_weight * cost
-        return CappedProbe(_probe(sub, items, load, scale, level, marginal, marginals)[0], 0.0)
     likely, best = likely_multiplier(sub, items.mean_price * load), guess_at(0.0, 0.0)
     multiplier = guess.multiplier if cost > 0 else 0.0
     greatest = GREATEST_GUESS * (sub.power_weight + likely)
@@ -224,7 +230,7 @@ def _probe(
     stride = max(items.mean_price, marginal / 4)
     overhead = objective_of(sub.costs, sub.station, load, 0.0)
     for turn in range(MOST_SUMS):
-        saved, taken, losses = _sums(items.loss, items.prices, items.weights, scale, marginal)
+        saved, taken, losses = _sums(items, scale, marginal)
         value, slope = overhead + marginal * load + saved, load - taken
         size = abs(value) + 2 * (items.price_sum + abs(marginal) * (load + taken))
         if value - rounding * size > best.value:
@@ -278,9 +284,10 @@ def _slack(items: Items, value: float, level: float) -> float:
 # The bound on a sum's rounding holds for any order of its terms, so they may be vectorised.
 @partial(routine, fastmath={"reassoc"}, _nrt=False)  # type: ignore[arg-type]
 def _sums(
-    loss: Floats, prices: Floats, weights: Floats, scale: float, marginal: float
+    items: Items, scale: float, marginal: float
 ) -> tuple[float, float, float]:
     """Compute Σ w·min(0, r), and the load and the loss sum of the items with r < 0."""
+    loss, prices, weights = items.loss, items.prices, items.weights
     saved = taken = losses = 0.0
     for item in range(len(loss)):
         cost = scale * loss[item] - prices[item] - marginal

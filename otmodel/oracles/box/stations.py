@@ -1,7 +1,8 @@
 """What pricing needs to know of each station: its subproblem, its border and its reach.
 
-The most served is posed as a least cost. The power then has the weight 0, and only the caps read
-it. A unit of load that is left out costs 1, which is a ceiling on its price and needs no station.
+The most served is posed as a least cost, and so is a utility, with its tolls. The power then has
+the weight 0, and only the caps read it. What a unit of load is worth is a ceiling on its price, so
+those who are left out need no station.
 """
 
 from dataclasses import replace
@@ -14,11 +15,13 @@ from otmodel.location.region import Border
 from otmodel.oracles.box.cells import best_cell
 from otmodel.oracles.box.envelope import FORMULA_MARGIN
 from otmodel.oracles.box.items import Sieve
+from otmodel.oracles.box.tolls import Tolls
 from otmodel.problem.airspace import Airspace
 from otmodel.problem.arrays import Floats
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.instance import Instance
 from otmodel.problem.links import REACH_TOLERANCE
+from otmodel.problem.objectives import Utility
 from otmodel.problem.station_cost import FLAT, STANDING
 from otmodel.problem.stations import Role
 
@@ -42,12 +45,23 @@ def reach_of(instance: Instance) -> Sieve:
     return Sieve(float(instance.largest_range * room), float(instance.largest_loss * room))
 
 
-def price_ceilings(instance: Instance) -> Floats | None:
+def price_ceilings(instance: Instance, tolls: Tolls) -> Floats | None:
     """Find the highest price of each point with users, or None if the objective is a cost."""
     if instance.criterion.is_cost:
         return None
     users = instance.users
-    return np.where(users.penalty_rates[users.weights > 0] < np.inf, 1.0, np.inf)
+    worth = tolls.most / users.demand if len(tolls.least) else 1.0
+    is_optional = (users.penalty_rates < np.inf) & instance.leaves_out
+    return np.where(is_optional, worth, np.inf)[users.weights > 0]
+
+
+def held_tolls(instance: Instance, tolls: Tolls, station: int) -> Floats:
+    """Compute the tolls per unit of load at a station that is held, for the points with users."""
+    points = np.flatnonzero(instance.users.weights)
+    if not isinstance(utility := instance.objective, Utility):
+        return np.zeros(len(points))
+    losses = instance.links(instance.fleet.existing).losses(np.array([station]), points)
+    return np.asarray((tolls.most - utility(losses)) / instance.users.demand[points])
 
 
 def blank_subproblems(instance: Instance) -> list[Subproblem]:
@@ -80,14 +94,18 @@ def blank_subproblems(instance: Instance) -> list[Subproblem]:
     return subs
 
 
-def best_held_cell(sub: Subproblem, tolerance: float, whole_within: float) -> tuple[float, Column]:
+def best_held_cell(
+    sub: Subproblem, tolls: Floats, tolerance: float, whole_within: float
+) -> tuple[float, Column]:
     """Bound the cells of a station whose losses are known, and find one near that bound."""
     points = np.flatnonzero(sub.allowed)
     own = sub._replace(
         loss=sub.loss[points],
         allowed=sub.allowed[points],
         weights=sub.weights[points],
-        prices=sub.prices[points],
+        prices=(sub.prices - tolls)[points],
     )
     lower, cell, _ = best_cell(own, float(tolerance), float(whole_within))
-    return lower, cell._replace(points=points[cell.points])
+    members = points[cell.points]
+    paid = float((sub.weights[members] * tolls[members]) @ cell.changes)
+    return lower, cell._replace(points=members, objective=cell.objective + paid)

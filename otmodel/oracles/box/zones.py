@@ -7,6 +7,7 @@ import numpy as np
 
 from otmodel.engine.rows import Rows
 from otmodel.location.limits import proof_boxes
+from otmodel.oracles.box.tolls import greatest_value
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.instance import Instance
 from otmodel.problem.stations import Role
@@ -30,8 +31,8 @@ class Zoning:
 
     The existing stations and the rest are `held`: their kinds have one position, whatever the
     airspace. A UAV in no zone is idle, and costs nothing. The opening costs of the existing
-    stations are paid in any case, and `standing` is their sum without N0. For the most served, the
-    rest has no zone, and `standing` is minus the whole load.
+    stations are paid in any case, and `standing` is their sum without N0. For the most served or
+    a utility, the rest has no zone, and `standing` is minus the `greatest_value`.
     """
 
     kind_of: Ints
@@ -56,7 +57,7 @@ class Zoning:
         counts, kinds = np.bincount(kind_of), np.arange(len(members))
         rows = Rows.none(len(members))
         standing = float(stations.cost.standing.sum()) / instance.radio.noise * (1 - SUM_MARGIN)
-        standing = standing if is_cost else -total
+        standing = standing if is_cost else -greatest_value(instance) * (1 + LOAD_MARGIN)
         return Zoning(kind_of, counts, is_held[members], kinds, boxes[members], rows, standing)
 
     @property
