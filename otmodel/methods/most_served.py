@@ -12,6 +12,7 @@ from otmodel.deployment.bound.proof import GlobalBound, Memory
 from otmodel.deployment.global_search import deploy
 from otmodel.methods.anywhere import shares_of_time
 from otmodel.methods.most_at_sites import most_among, most_at_positions
+from otmodel.oracles.box.tolls import has_tolls
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
@@ -57,7 +58,9 @@ class MostServed:
         value = score(job.instance, solution).objective
         if not bounding or (job.target is not None and value >= job.target):
             return Outcome(solution)
-        if job.instance.objective != "served":
+        # With no caps, a utility is bounded faster as a cost.
+        is_capped = job.instance.fleet.has_limit("max_power")
+        if job.instance.objective != "served" and not (is_capped and has_tolls(job.instance)):
             return bound_utility(job.within(bounding), solution)
         return Outcome(*GlobalBound(job.within(bounding), self._memory).finish(solution))
 

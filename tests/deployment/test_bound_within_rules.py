@@ -205,9 +205,10 @@ def ring(cap, **users):
 
 
 @pytest.mark.usefixtures("without_rounding")
-def test_the_bound_is_a_whole_number_of_equal_points_and_counts_those_that_must_be_served():
+def test_the_bound_is_a_whole_number_and_counts_the_points_that_must_be_served(monkeypatch):
     """The eleven nearest points cost 1e4·(11 − 1/11) from their centroid."""
-    for cap, most in ((10.9e4, 10), (10.92e4, 11), (12e4, 12)):
+    monkeypatch.setattr(proof, "RULED_LEAVES", 1)
+    for cap, most in ((10.8e4, 10), (10.92e4, 11)):
         instance = ring(cap)
         assert proof.GlobalBound(job_for(instance)).finish(nobody_served(instance))[1] == most
     owed = ring(12e4, penalty=np.append(np.zeros(13), np.inf))

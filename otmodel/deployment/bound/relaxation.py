@@ -24,6 +24,8 @@ MARGIN_SHARE = 0.6
 # clipped to this range.
 SAME_ALTITUDE, LEVEL = 1e-5, 0.01
 FIRST_STEP = 0.02
+# On finer points, each price keeps at least this share of the mean scaling.
+LEAST_SCALING = 0.05
 # If the number that fly is this near to a whole one, a branch on a region gains more.
 NEARLY_WHOLE = 0.05
 
@@ -105,7 +107,9 @@ class Leaf:
         size = len(coarse.weights)
         prices = fine.merging.mean_prices(coarse.true_prices(self.prices[:size]))
         prices = fine.limited(prices)
-        scaling = np.append(_scaling(prices), self.scaling[size:])
+        # Prices that have fallen to 0 must be able to rise again.
+        scaling = _scaling(prices).clip(min=LEAST_SCALING * self.scaling[:size].mean())
+        scaling = np.append(scaling, self.scaling[size:])
         leaf = replace(self, prices=np.append(prices, self.prices[size:]), scaling=scaling)
         return leaf._repriced(fine, tolerance)
 
@@ -153,7 +157,7 @@ class Leaf:
         prices = np.append(self.prices, 0.0)
         # For the most served, the estimate tells nothing of what a UAV earns.
         standing = self.zoning.standing
-        earned = -standing * self.mean_price if standing < 0 else abs(self.estimate)
+        earned = -standing * (self.mean_price or 1.0) if standing < 0 else abs(self.estimate)
         scaling = np.append(self.scaling, earned / self.zoning.counts.sum())
         return [
             replace(self, zoning=side, prices=prices, scaling=scaling)
