@@ -42,7 +42,8 @@ SMALL_CELLS, STIFF_EVERY, STIFF_START = 0.15, 3, 10
 WALL, WALL_SWEEPS, LEEWAY = 1e-24, 6, LIMIT_TOLERANCE / 2
 # Where the users have no worth, a change in the objective by 1% counts as one of this many percent
 # in the load, and the reach's penalty sets in at most this share of a radius early.
-PER_PERCENT, LEAD = 0.25, 1e-4
+# That penalty starts so much lower, or the cells would freeze before they have found their places.
+PER_PERCENT, LEAD, GENTLE_PULL = 0.25, 1e-4, 0.15
 # The objective of a plan that breaks a rule is this many times the size of its faults.
 BROKEN = 1e250
 # A trial is given up unless its soft value comes within this share of the rival's.
@@ -324,6 +325,7 @@ def _wants(instance: Instance, if_left_out: Floats, aim: Aim) -> Wants:
         forgone, lowest, per_step = _forgone_shares(instance, utility)
     # A light point that must be served pulls as hard as a mean one.
     pulls = worth * np.where(if_left_out < np.inf, 1, np.maximum(1, loads.mean() / loads))
+    pulls *= 1.0 if aim is Aim.FORGONE else GENTLE_PULL
     balance = PER_PERCENT * float(loads.sum()) * (aim is Aim.BALANCE)
     return Wants(worth, pulls, forgone, lowest, per_step, balance)
 
