@@ -25,6 +25,11 @@ def cone(r, h):
     return np.where(r <= h * np.tan(np.radians(40)), otmodel.Channel().path_loss(r, h), np.inf)
 
 
+def beam(r, h):
+    """In free space a UAV would fly low, so the edge of its beam always binds."""
+    return np.where(r <= h * np.tan(np.pi / 4), r**2 + h**2, np.inf)
+
+
 def side_lobe(r, h):
     with np.errstate(divide="ignore"):
         return URBAN.path_loss(r, h) / np.where(np.arctan(h / r) >= np.radians(50), 4, 0.1)
@@ -73,7 +78,7 @@ class Foggy(otmodel.Channel):
 LINKS = {
     link.__name__: link
     for link in (
-        *(restated, al_hourani, cone, side_lobe, three_gpp),
+        *(restated, al_hourani, cone, beam, side_lobe, three_gpp),
         *(cosine_gain, ring, measured, outage, two_slopes),
     )
 } | {"subclass": Foggy()}

@@ -21,7 +21,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from otmodel.location.limits import longest_link
-from otmodel.oracles.box.tiles import TILE_WIDTH, Rectangle, below, blank_memo, tiles_of
+from otmodel.oracles.box.tiles import TILE_WIDTH, Rectangle, below, own_memo, tiles_of
 from otmodel.problem.arrays import Floats
 from otmodel.problem.channel import DEGREES, Channel, is_built_in
 from otmodel.problem.extremes import accepted_altitudes, link_function
@@ -84,7 +84,7 @@ class Envelope(NamedTuple):
 
     def for_one_thread(self) -> "Envelope":
         """Make a copy that is quicker, since it keeps its answers, but must not be shared."""
-        return self._replace(memo=blank_memo()) if len(self.tiles) else self
+        return self._replace(memo=own_memo(self.tiles)) if len(self.tiles) else self
 
     @staticmethod
     @lru_cache(maxsize=4)

@@ -8,6 +8,8 @@ Beyond a horizon, one last tile has a constant that is below L at any distance.
 """
 
 import math
+import threading
+import weakref
 from functools import partial
 from typing import NamedTuple
 
@@ -35,12 +37,14 @@ WORST_SHARE = 0.25
 NEAREST_SHARE = 1e-4
 # A tile stands for its parts in rectangles this many times its size: if smooth, and with a jump.
 SMOOTH_RATIO, JUMP_RATIO = 6.0, 16.0
-# A rectangle's distances are rounded to steps of one or two STEPS-ths of its size. Answers are kept
-# for MEMO_ROWS rectangles.
-STEPS, MEMO_ROWS = 16, 2**16
+# A rectangle's least distance is rounded to steps of one or two STEPS-ths of its size. Its width
+# matters less, and is rounded to WIDTH_STEPS of those. Answers are kept for MEMO_ROWS rectangles.
+STEPS, WIDTH_STEPS, MEMO_ROWS = 32, 4, 2**18
 # Proof constants: a rectangle is widened by these metres and this share of its distance, which
 # cover the rounding of r, and how far a UAV may be from its site or pass its altitudes.
 SLACK, RELATIVE_SLACK = 2 * MAP_TOLERANCE, 1e-11
+
+_THREAD = threading.local()
 
 
 class Rectangle(NamedTuple):
@@ -134,9 +138,14 @@ def _joined(parents: Floats, *parts: Floats) -> Floats:
     return np.column_stack([floors.min(axis=0), np.where(value < np.inf, value, 0.0), mean])
 
 
-def blank_memo() -> Floats:
-    """Make room for answers of `below`. Only one thread at a time may use it."""
-    return np.full((MEMO_ROWS, 8), np.nan)
+def own_memo(tiles: Floats) -> Floats:
+    """Return this thread's table of answers from `below`. It starts afresh for other `tiles`.
+
+    A row has a rectangle and its answer. The last row counts those, which go once half are full.
+    """
+    if getattr(_THREAD, "tiles", lambda: None)() is not tiles:
+        _THREAD.tiles, _THREAD.memo = weakref.ref(tiles), np.full((MEMO_ROWS + 1, 8), np.nan)
+    return np.asarray(_THREAD.memo)
 
 
 @inlined
@@ -150,16 +159,25 @@ def below(tiles: Floats, memo: Floats, around: Rectangle) -> Below:
     if not size > SLACK:
         return _below(tiles, around)
     step = math.ldexp(1 / STEPS, math.frexp(size)[1])
-    first, last = np.floor(around.near / step), np.ceil(around.far / step)
-    around = Rectangle(first * step, last * step, around.low, around.high)
+    first = np.floor(around.near / step)
+    width = WIDTH_STEPS * np.ceil((around.far / step - first) / WIDTH_STEPS)
+    around = Rectangle(first * step, (first + width) * step, around.low, around.high)
     if len(memo) == 0:
         return _below(tiles, around)
-    # The rectangles of one box get rows that are close together.
-    start = (around.low * 977.1 + around.high * 541.7) / step
-    row = int(start + first + 1009 * (last - first)) % MEMO_ROWS
-    if Rectangle(memo[row, 0], memo[row, 1], memo[row, 2], memo[row, 3]) != around:
-        memo[row, 0], memo[row, 1], memo[row, 2], memo[row, 3] = around
-        memo[row, 4], memo[row, 5], memo[row, 6], memo[row, 7] = _below(tiles, around)
+    if not memo[MEMO_ROWS, 0] < MEMO_ROWS / 2:
+        for row in range(MEMO_ROWS):
+            memo[row, 0] = np.nan
+        memo[MEMO_ROWS, 0] = 0
+    # This is a hash, which gives the rectangles of one box rows that are close together.
+    start = int((977.123 * around.low + 541.789 * around.high) * 4099 / step) % MEMO_ROWS
+    row = (start + int(first + 1009 * width)) % MEMO_ROWS
+    while Rectangle(memo[row, 0], memo[row, 1], memo[row, 2], memo[row, 3]) != around:
+        if math.isnan(memo[row, 0]):
+            memo[row, 0], memo[row, 1], memo[row, 2], memo[row, 3] = around
+            memo[row, 4], memo[row, 5], memo[row, 6], memo[row, 7] = _below(tiles, around)
+            memo[MEMO_ROWS, 0] += 1
+            break
+        row = (row + 2 * start + 1) % MEMO_ROWS
     return Below(memo[row, 4], memo[row, 5], memo[row, 6], memo[row, 7])
 
 
