@@ -157,7 +157,7 @@ def served_instance(seed, additions, kind="free"):
     [
         (1, ["cap"], "free"),
         (3, ["range"], "free"),
-        (3, ["cap", "existing", "demand"], "free"),
+        (3, ["cap", "existing", "demand", "range"], "free"),
         (3, ["cap", "loss", "budget"], "common"),
         (5, ["cap", "no-fly", "breakpoints"], "free"),
         (6, ["cap", "range", "linear"], "sites"),
