@@ -4,7 +4,7 @@ A step maximises the cutting-plane model of the dual function, less a quadratic 
 the best prices so far. It only proposes prices: no bound rests on anything here.
 
 Limits on the prices add a variable for each to the master problem. Those and the convex weights are
-then optimised in turn (Kiwiel, SIAM Journal on Optimization 17, 2007).
+then optimised in turn.
 """
 
 from dataclasses import dataclass, replace
@@ -109,7 +109,7 @@ class BundleMethod:
             rise = (self._weights * slope) @ (self.trial - self._centre)
             if self.predicted_increase >= KEPT_SHARE * (self.bundle.weights @ self._errors + rise):
                 break
-        penalty = self._step * (self._metric @ subgradient**2)
+        penalty = self._step * float(self._metric @ subgradient**2)
         self._is_held_back = penalty > SERIOUS * self.predicted_increase
         self._drop_idle()
 

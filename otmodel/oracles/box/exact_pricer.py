@@ -7,7 +7,7 @@ import numpy as np
 
 from otmodel.engine.subproblem.probe import Subproblem
 from otmodel.oracles.box.boxes import Search, clear_boxes
-from otmodel.oracles.box.envelope import Envelope
+from otmodel.oracles.box.envelope import Envelope, envelope_of
 from otmodel.oracles.box.point_tree import PointTree, PricedTree
 from otmodel.oracles.box.stations import (
     best_held_cell,
@@ -19,7 +19,7 @@ from otmodel.oracles.box.stations import (
 from otmodel.oracles.box.tolls import Tolls
 from otmodel.oracles.box.zones import LOAD, Zoning
 from otmodel.problem.arrays import Floats
-from otmodel.problem.channel import Channel, is_built_in
+from otmodel.problem.channel import is_built_in
 from otmodel.runtime.job import Job
 
 # One call of the kernel takes this many items, and then the clock is read. The first calls are
@@ -68,8 +68,8 @@ class ExactPricer:
                 descend(boxes[:, 0, :LOAD])
             return min(level, lower)
         border, whole = borders(self.job.instance)[uav], self._whole_within > 0
-        rules = border, sub, reach_of(self.job.instance), self._settled(sub)
-        search = Search(*self._tables, *rules, float(self.weights.max()), whole)
+        reach, heaviest = reach_of(self.job.instance), float(self.weights.max())
+        search = Search(*self._tables, border, sub, reach, self._settled(sub), heaviest, whole)
         work = FIRST_WORK
         while len(boxes):
             if self.job.clock.should_stop() or level < useless_below:
@@ -85,9 +85,7 @@ class ExactPricer:
 
     @cached_property
     def _tables(self) -> tuple[Envelope, PricedTree]:
-        channel = self.job.instance.radio.channel
-        assert isinstance(channel, Channel)
-        return Envelope.of(channel), self._tree.priced(self.prices, self._tolls)
+        return envelope_of(self.job), self._tree.priced(self.prices, self._tolls)
 
     def _settled(self, sub: Subproblem) -> float:
         """Choose the length below which a box's height counts less: inf if nothing reads it."""
@@ -106,6 +104,7 @@ def _clear(
     """Clear some boxes. Return those left, the level reached, and any position that lowered it."""
     stack = np.concatenate([boxes, np.empty((DEEPEST, *boxes.shape[1:]))])
     violator = np.full((1, LOAD), np.nan)
+    search = search._replace(envelope=search.envelope.for_one_thread())
     count, level = clear_boxes(
         search, stack, len(boxes), float(level), float(tolerance), work, violator[0]
     )

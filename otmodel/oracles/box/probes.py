@@ -169,7 +169,7 @@ def _probe_at(
 
 
 # Counting the references to its arrays would take a good part of the time.
-@partial(routine, _nrt=False)  # type: ignore[arg-type]
+@partial(routine, _nrt=False)
 def _capped_probe(
     sub: Subproblem, items: Items, load: float, level: float, guess: CappedProbe
 ) -> CappedProbe:
