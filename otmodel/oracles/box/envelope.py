@@ -127,8 +127,6 @@ def unbounded_because(instance: Instance) -> str | None:
     """Say why the channel has no envelope for the fleet's range of altitudes, if it has none."""
     if is_built_in(instance.radio.channel):
         return None
-    if not hasattr(Envelope, "is_in_use"):
-        return "the channel is your own"
     r = longest_link(instance) * np.linspace(0, 1, PROBES) ** 2
     h = np.resize(np.linspace(*accepted_altitudes(instance), math.isqrt(PROBES)), PROBES)
     try:
@@ -226,7 +224,7 @@ def _leaning(
 
 
 # This is not inlined, so that the loops over a built-in channel stay small.
-@partial(routine, _nrt=False)  # type: ignore[arg-type]
+@partial(routine, _nrt=False)
 def _tiled(tiles: Floats, memo: Floats, box: Box) -> Affine:
     r, squared = math.sqrt(box.x**2 + box.y**2), box.half_x**2 + box.half_y**2
     near = math.sqrt(_nearest_squared(box))

@@ -181,7 +181,7 @@ def below(tiles: Floats, memo: Floats, around: Rectangle) -> Below:
     return Below(memo[row, 4], memo[row, 5], memo[row, 6], memo[row, 7])
 
 
-@partial(routine, _nrt=False)  # type: ignore[arg-type]
+@partial(routine, _nrt=False)
 def _below(tiles: Floats, around: Rectangle) -> Below:
     """Take the slopes at the centre, and lower that plane until it is under every tile in reach."""
     near, far, low, high = around
