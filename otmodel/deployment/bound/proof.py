@@ -51,6 +51,9 @@ SLOWDOWN = 1.3
 # A target is decided as finely as this gap would be closed. Unless a proof is asked for, there is
 # no branch on regions if the estimate lacks more than the share NEAR_DECISION.
 DECIDING_GAP, NEAR_DECISION = 0.004, 0.01
+# Whole cells take ten times as long under a cap. Unless a proof is asked for, points are then kept
+# whole only if they would be for this gap.
+CAPPED_WHOLE_GAP = 0.16
 # Making a solution of the master problem's may take this share of the time left.
 ROUNDING_SHARE = 0.15
 # With more than EARLY_POINTS points per UAV, the bound's first round interrupts the search for
@@ -92,14 +95,14 @@ class GlobalBound:
         if is_quick and len(instance.users) > EARLY_POINTS * count:
             self._tree = self._begun(start)
 
-    def finish(self, start: Solution, enough: float = np.inf) -> tuple[Solution, float]:
-        """Return the best solution met and the bound. Stop once the bound passes `enough` watts.
+    def finish(self, start: Solution) -> tuple[Solution, float]:
+        """Return the best solution met and the bound.
 
         For the most served, the job's target ends the search once it is reached or ruled out.
         """
         if (tree := self._tree or self._begun(start)) is None:
             return start, self._aim.bound(self._aim.floor, self._aim.cost(start))
-        return tree.finished(start, enough / self._job.instance.radio.noise)
+        return tree.finished(start)
 
     def _begun(self, start: Solution) -> "_BranchAndPrice | None":
         """Run the first round. Return None if the time is up, or there is nothing to prove."""
@@ -130,12 +133,12 @@ class _BranchAndPrice:
         self.leaves = [Leaf.root(zoning, self.pricer, prices, starts, self.tolerance)]
         self.leaves, self.is_fully_priced = self._ascended(self.leaves), False
 
-    def finished(self, start: Solution, enough: float) -> tuple[Solution, float]:
+    def finished(self, start: Solution) -> tuple[Solution, float]:
         """Run the remaining rounds, and return the best solution and the bound on its objective."""
         idle = 0
         if start is not self.best:
             self._take(start)
-        while self.bound < self.cutoff and self.bound <= enough and idle < ATTEMPTS:
+        while self.bound < self.cutoff and idle < ATTEMPTS:
             if self.job.clock.should_stop():
                 break
             before, has_changed = self.bound, self.refine()
@@ -278,7 +281,10 @@ class _BranchAndPrice:
 
     def _pricer(self, tree: PointTree) -> Pricer:
         merging = Merging.of(self.job.instance, tree, self.merged_count)
-        return Pricer(self.job, merging, self.size if merging.needs_whole(self.aim.gap) else 0.0)
+        is_exact = self.job.options.prove and self.aim.target is None
+        is_slow = self.job.instance.fleet.has_limit("max_power") and not is_exact
+        is_whole = merging.needs_whole(max(self.aim.gap, CAPPED_WHOLE_GAP * is_slow))
+        return Pricer(self.job, merging, self.size if is_whole else 0.0)
 
     def _first_prices(self) -> Floats:
         job, merging, noise = self.job, self.pricer.merging, self.job.instance.radio.noise
