@@ -19,12 +19,16 @@ from otmodel.problem.instance import Instance
 from otmodel.problem.objectives import Utility
 from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
+from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
 
 NO_POSITIONS = "no positions were found that keep the rules"
 # The search on a surrogate that is not the instance takes this share of the time, and so many of
 # its best deployments are then tried on the true points.
 SEARCH_SHARE, FINALISTS = 0.8, 4
+# Above so many points that is slow. The search then has this share, and only its first deployment
+# is tried before it ends, with no descent.
+MANY_POINTS, LARGE_SEARCH_SHARE = 50_000, 0.5
 # On the true points, those that may be split are cut into so many pieces for each mean cell.
 FINE_PIECES = 400
 # A UAV with room tries these shares of one more point.
@@ -83,7 +87,8 @@ def polished(job: Job) -> Solution | None:
     assert job.positions is not None
     search = _Search(job, _posed(job.instance))
     start = search.coarse.deployment(job.instance, job.cells)
-    plans = search.finished(search.filler.local_optimum(job.positions, job.clock, start))
+    found = search.filler.local_optimum(job.positions, job.clock, start)
+    plans = search.finished(found, job.clock)
     return next((plan for plan in plans if score(job.instance, plan).feasible), None)
 
 
@@ -118,7 +123,8 @@ def _plans(job: Job) -> Iterator[Solution]:
         assert search.leader is not None
         rest = _Search(replace(job, cells=None), posed)
         start = rest.coarse.carried(search.leader, search.coarse.instance)
-        yield from rest.finished(rest.filler.local_optimum(start.positions, job.clock, start))
+        found = rest.filler.local_optimum(start.positions, job.clock, start)
+        yield from rest.finished(found, job.clock)
 
 
 def _posed(instance: Instance) -> Instance:
@@ -155,19 +161,21 @@ class _Search:
 
     def plans(self) -> Iterator[Solution]:
         """Yield a plan for each deployment that takes the lead, and then for the runners-up."""
-        job = self.job.part(1.0 if self.is_exact else SEARCH_SHARE)
+        is_large = len(self.posed.users) > MANY_POINTS
+        share = LARGE_SEARCH_SHARE if is_large else SEARCH_SHARE
+        job = self.job.part(1.0 if self.is_exact else share)
         start = self.coarse.deployment(self.posed, job.cells)
         for deployments in search_rounds(self.filler, job, start):
-            if self.leader is None or deployments[0].objective < self.leader.objective:
-                self.leader = deployments[0]
-                yield from self.finished(self.leader)
-        for deployment in deployments[1:FINALISTS]:
+            last, self.leader = self.leader, deployments[0]
+            if last is None or (self.leader.objective < last.objective and not is_large):
+                yield from self.finished(self.leader, Clock(0) if is_large else self.job.clock)
+        for deployment in deployments[0 if is_large else 1 : FINALISTS]:
             if not self.job.clock.should_stop():
-                yield from self.finished(deployment)
+                yield from self.finished(deployment, self.job.clock)
 
-    def finished(self, deployment: Deployment) -> Iterator[Solution]:
+    def finished(self, deployment: Deployment, clock: Clock) -> Iterator[Solution]:
         """Yield the plan on the true points and losses, unless it breaks a rule."""
-        (copy, filler), clock = self._fine, self.job.clock
+        copy, filler = self._fine
         if not self.is_exact:
             start = copy.carried(deployment, self.coarse.instance)
             deployment = filler.local_optimum(start.positions, clock, start)
