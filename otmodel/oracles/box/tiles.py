@@ -37,6 +37,8 @@ WORST_SHARE = 0.25
 NEAREST_SHARE = 1e-4
 # A tile stands for its parts in rectangles this many times its size: if smooth, and with a jump.
 SMOOTH_RATIO, JUMP_RATIO = 6.0, 16.0
+# A plane that must be lowered by more than this share gives way to the floor.
+MOST_LOWERING = 0.5
 # A rectangle's least distance is rounded to steps of one or two STEPS-ths of its size. Its width
 # matters less, and is rounded to WIDTH_STEPS of those. Answers are kept for MEMO_ROWS rectangles.
 STEPS, WIDTH_STEPS, MEMO_ROWS = 32, 4, 2**18
@@ -214,6 +216,10 @@ def _below(tiles: Floats, around: Rectangle) -> Below:
             floor, rest = min(floor, own), min(rest, tilted)
         elif own < floor or tilted < rest:
             tile = int(row[CHILD])
+    at_centre = tiles[centre, VALUE] - by_r * tiles[centre, NEAR] - by_h * tiles[centre, LOW]
+    if at_centre - rest > MOST_LOWERING * (at_centre + by_r * r + by_h * h):
+        # The centre is on the high side of a jump, and its slopes are too steep for the low side.
+        return Below(floor, floor, 0.0, 0.0)
     return Below(floor, rest - (abs(by_r) + abs(by_h)) * slack, by_r, by_h)
 
 
