@@ -64,11 +64,10 @@ def directional(fleet, kind=Directional):
 
 
 @pytest.mark.parametrize("sites", [None, [[0, 0], [900, 900]]])
-def test_a_subclass_gets_no_bound_on_free_positions(sites):
+def test_a_subclass_is_bounded_by_its_own_formula(sites):
     fleet = otmodel.Fleet.fixed(sites, altitude=(30, 600)) if sites else otmodel.Fleet.free(2)
-    with pytest.warns(otmodel.InputWarning, match="no lower bound"):
-        result = otmodel.solve(directional(fleet), prove=True, time_limit=1)
-    assert (result.status, result.lower_bound) == ("feasible", None)
+    result = otmodel.solve(directional(fleet), gap=0.05)
+    assert 0.9 * result.power < result.lower_bound < result.power
 
 
 def test_a_subclass_is_proved_at_given_sites_and_stored_as_its_table(tmp_path):

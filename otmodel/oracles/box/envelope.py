@@ -189,7 +189,7 @@ def underestimate(envelope: Envelope, box: Box) -> Affine:
 def loss_and_slopes(envelope: Envelope, r: float, h: float) -> tuple[float, float, float]:
     """Compute L, ∂L/∂r and ∂L/∂h at one point, as `Channel.path_loss_slopes` does.
 
-    Tiles give the value that their bounds approach as a box shrinks, and no slopes.
+    Tiles give a value that is just below their bounds on any small box, and no slopes.
     """
     if len(envelope.tiles):
         return least_loss(envelope, Box(r, 0.0, h, 0.0, 0.0, 0.0)), 0.0, 0.0

@@ -39,6 +39,9 @@ NEAREST_SHARE = 1e-4
 SMOOTH_RATIO, JUMP_RATIO = 6.0, 16.0
 # A plane that must be lowered by more than this share gives way to the floor.
 MOST_LOWERING = 0.5
+# A single place is widened by this share of its distance. So the centre of a small box at a jump
+# has the losses of the low side, as the box does, and the search need not divide it for ever.
+LENIENCE = 2e-5
 # A rectangle's least distance is rounded to steps of one or two STEPS-ths of its size. Its width
 # matters less, and is rounded to WIDTH_STEPS of those. Answers are kept for MEMO_ROWS rectangles.
 STEPS, WIDTH_STEPS, MEMO_ROWS = 32, 4, 2**18
@@ -158,6 +161,9 @@ def below(tiles: Floats, memo: Floats, around: Rectangle) -> Below:
     answer is kept in the `memo`, if that has any rows. It is the same with or without.
     """
     size = max(around.far - around.near, around.high - around.low)
+    if size == 0:
+        r, h, room = around.near, around.low, SLACK + LENIENCE * (around.near + around.low)
+        around = Rectangle(r - room, r + room, h - room, h + room)
     if not size > SLACK:
         return _below(tiles, around)
     step = math.ldexp(1 / STEPS, math.frexp(size)[1])
