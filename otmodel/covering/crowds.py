@@ -42,7 +42,7 @@ class CrowdSearch:
         self._tiles = Tiles(xy, discs.radius, discs.airspace)
         grid = np.floor((xy - xy[0]) * (CELLS_PER_RADIUS / self._tiles.radius))
         self._cell = np.unique(grid @ [1, 1j], return_inverse=True)[1]
-        totals = np.bincount(self._cell, loads)
+        totals = np.bincount(self._cell, loads).astype(float)
         self._shares = loads / totals[self._cell]
         self._cells = sparse.csr_array((self._shares, (np.arange(len(xy)), self._cell)))
         # The bound leaves out that points are owed.

@@ -59,7 +59,7 @@ class Sets:
 
     @property
     def sizes(self) -> Ints:
-        return np.diff(self.matrix.indptr).astype(np.int64)
+        return np.diff(self.members.starts).astype(np.int64)
 
     def points_of(self, row: int) -> Ints:
         starts, items = self.members
@@ -112,7 +112,7 @@ class Sets:
         is_implied = (shared.data == held[first]) & (
             (held[first] < held[second]) | (first < second)
         )
-        return np.bincount(second[is_implied], minlength=len(held)) == 0
+        return ~np.isin(np.arange(len(held)), second[is_implied])
 
 
 @kernel

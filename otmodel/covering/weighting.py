@@ -72,7 +72,7 @@ def _swaps(members: Lists, holders: Lists, weights: Ints, chosen: Ints, draws: F
             regained[:] = 0
             gain -= loss + (2**60 if step and moved[row] == step else 0)
             if gain > best_gain or (gain == best_gain and moved[row] < moved[best_row]):
-                best_gain, best_row, best_slot = gain, np.int64(row), out
+                best_gain, best_row, best_slot = gain, int(row), out
         _change(members, weights, covers, slots, alone, chosen[best_slot], best_slot, -1)
         _change(members, weights, covers, slots, alone, best_row, best_slot, 1)
         moved[chosen[best_slot]], chosen[best_slot] = step + 1, best_row
