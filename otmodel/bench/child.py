@@ -10,11 +10,12 @@ import otmodel
 from otmodel.bench.plan import PlannedRun
 from otmodel.check.claims import bound_of
 from otmodel.io.result_writer import write_result
+from otmodel.methods.preparation import warm_up_for
 from otmodel.methods.registry import METHODS
 from otmodel.methods.solve import solve
-from otmodel.methods.warm_up import warm_up
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
+from otmodel.problem.options import Options
 from otmodel.runtime.supervisor import Tell
 from otmodel.solvers.registry import find_solver
 
@@ -42,15 +43,8 @@ def _make_run(run: PlannedRun, folder: Path, tell: Tell) -> None:
     if run.options["method"] in METHODS:
         METHODS[run.options["method"]].load()
     find_solver(run.options.get("solver", "highs"))
-    is_free, is_among = instance.fleet.altitude is not None, instance.fleet.kind == "among"
-    warm_up(
-        prove=is_free and run.seeks_proof,
-        models=True,
-        candidates=is_among,
-        certificate=run.certify,
-        covering=not instance.criterion.is_cost,
-        threads=1,  # Helpers would count as the run's memory. The other workers share the work.
-    )
+    # Helpers that compile would count as the run's memory. The other workers share the work.
+    warm_up_for(instance, Options(**run.arguments | {"threads": 1}), run.certify)
     tell("started", None)
     before = _cpu_seconds()
     certificate = folder / CERTIFICATE_FILE if run.certify else None

@@ -9,7 +9,9 @@ from otmodel.check.claims import CheckReport, bound_name, bound_of
 from otmodel.check.evaluation import Evaluation
 from otmodel.io.files import printable
 from otmodel.io.source import Source
+from otmodel.problem.channel import is_built_in
 from otmodel.problem.instance import Instance
+from otmodel.problem.objectives import Utility
 from otmodel.problem.result import Result, relative_gap
 from otmodel.report.grid import Grid
 from otmodel.report.objective import (
@@ -187,6 +189,8 @@ def _proofs(result: Result) -> Iterator[Fact]:
         return
     if gap is not None:
         yield "Not proved", f"the gap of {_gap(result.options.gap)} that was asked for"
+    elif reason := _unbounded_because(instance):
+        yield "Not proved", f"how far this is from the best: no bound is possible, since {reason}"
     elif cells_gap is None:
         yield (
             "Not proved",
@@ -196,6 +200,17 @@ def _proofs(result: Result) -> Iterator[Fact]:
         means = "--prove" if result.options.method == "exact" else "the method exact"
         hint = "" if result.options.prove else f"; {means} bounds that"
         yield "Not proved", f"that other positions could not do better{hint}"
+
+
+def _unbounded_because(instance: Instance) -> str | None:
+    """Say why a function of the user's own leaves free positions without a bound, if it does."""
+    is_utility = isinstance(instance.objective, Utility)
+    if instance.fleet.altitude is None or (is_built_in(instance.radio.channel) and not is_utility):
+        return None
+    from otmodel.oracles.box.envelope import unbounded_because  # it loads numba
+    from otmodel.serving.utility import as_cost
+
+    return unbounded_because(as_cost(instance)[0] if is_utility else instance)
 
 
 def _in_place(instance: Instance) -> str:

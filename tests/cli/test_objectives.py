@@ -107,6 +107,13 @@ def test_a_utility_is_not_read_back_as_another_problem(shell):
     assert "has a utility above" in result._repr_html_()
 
 
+def test_a_function_that_cannot_be_bounded_is_named_as_the_reason():
+    opaque = otmodel.Radio(lambda r, h: np.reshape(np.hypot(r, h).tolist(), r.shape))
+    instance = replace(otmodel.generate("city-n9-k2-e2-s1-free"), radio=opaque)
+    result = otmodel.solve(instance, method="voronoi", threads=1)
+    assert "no bound is possible, since your function" in result._repr_html_()
+
+
 def test_bad_flags_are_refused(shell):
     assert shell.solve(USERS, "--uavs 1 --objective serve").refused("did you mean 'served'")
     assert shell.solve(USERS, "--objective uavs").refused("at most with --uavs")
