@@ -17,7 +17,7 @@ import numpy as np
 
 from otmodel.association.steps import Step, by_lemma1
 from otmodel.baselines.keeping import best_over
-from otmodel.baselines.stand_in import by_limit
+from otmodel.baselines.stand_in import by_limit, by_most_served
 from otmodel.heuristics.positions.surrogate import surrogate
 from otmodel.location.starts import at_widest_reach, first_positions
 from otmodel.problem.arrays import Bools, Floats, Ints
@@ -28,7 +28,6 @@ from otmodel.problem.stations import Stations
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
 from otmodel.runtime.workers import blocks
-from otmodel.serving.cells import best_cells
 
 # Free positions get as many places as make MOST_PAIRS with the points, within this range.
 MOST_PAIRS, PLACES = 4_000_000, (50, 2000)
@@ -42,9 +41,9 @@ def greedy_covering(job: Job) -> Outcome:
     instance = job.instance
     if instance.criterion.is_limit:
         return by_limit(
-            job, partial(_covering, best_cells, is_sparing=instance.objective == "uavs")
+            job, partial(_covering, by_most_served, is_sparing=instance.objective == "uavs")
         )
-    return _covering(by_lemma1 if instance.criterion.is_cost else best_cells, job)
+    return _covering(by_lemma1 if instance.criterion.is_cost else by_most_served, job)
 
 
 def _covering(cells: Step, job: Job, is_sparing: bool = False) -> Outcome:

@@ -15,7 +15,7 @@ import scipy
 
 from otmodel.association.feasibility import NoCells, require_links
 from otmodel.association.steps import GRACE, by_lemma1
-from otmodel.baselines.stand_in import by_limit, reported
+from otmodel.baselines.stand_in import by_limit, by_most_served
 from otmodel.check.evaluation import score
 from otmodel.deployment.rules import for_all_positions, power_alone
 from otmodel.engine.posing import pose
@@ -31,7 +31,6 @@ from otmodel.problem.solution import Solution
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
 from otmodel.runtime.workers import Workers
-from otmodel.serving.cells import best_cells
 from otmodel.serving.costing import Costing
 
 POPULATION = 30
@@ -154,9 +153,7 @@ def _restarting(job: Job, run: Callable[[_Fitness, np.random.Generator], None]) 
     clock = Clock(GRACE) if job.clock.interrupted else job.clock
     job = replace(job, clock=clock, positions=fitness.positions, cells=None)
     try:
-        if job.instance.criterion.is_cost:
-            return by_lemma1(job)
-        return reported(job, best_cells(job).solution)
+        return by_lemma1(job) if job.instance.criterion.is_cost else by_most_served(job)
     except NoCells as failure:
         raise for_all_positions(job.instance, failure) from None
 

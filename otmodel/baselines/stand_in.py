@@ -25,6 +25,7 @@ from otmodel.problem.losses import LossTable
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
+from otmodel.serving.cells import best_cells
 from otmodel.serving.question import Answerer, trimmed
 from otmodel.serving.tightest import TightestParams, tightest
 
@@ -52,6 +53,15 @@ def standing_in(method: Step, *, keeps_caps: bool = False) -> Step:
 def by_limit(job: Job, answer: Answerer) -> Outcome:
     """Find the tightest limit at which a heuristic serves enough. Its plan stays as it is."""
     return Outcome(tightest(job, answer, params=TightestParams(thrift=0.0)).solution)
+
+
+def by_most_served(job: Job) -> Outcome:
+    """Find cells that are worth much at the job's positions, from those of least loss."""
+    assert job.positions is not None
+    instance = job.instance
+    uavs = instance.links(job.positions).table(Links.allowed_losses).argmin(axis=0)
+    nearest = trimmed(instance, Solution(job.positions, uavs))
+    return reported(job, best_cells(replace(job, cells=nearest)).solution)
 
 
 def reported(job: Job, solution: Solution | None) -> Outcome:

@@ -18,8 +18,8 @@ from otmodel.formulations.aims import Aim
 from otmodel.formulations.per_uav import CAP_SLACK
 from otmodel.formulations.protocol import Settings
 from otmodel.formulations.tangent import Tangent
+from otmodel.heuristics.cells.lemma1 import improve
 from otmodel.milp.aimed_model import AimedModel
-from otmodel.milp.answers import read_shares, set_start
 from otmodel.milp.cuts import NoGood, add_cuts, cuts_against
 from otmodel.milp.edits import Edits
 from otmodel.milp.presolve import absorbed, side_rows
@@ -43,6 +43,8 @@ RELAXED_TIME, RELAXED_GAP, LOOSEST_GAP = 0.7, 0.2, 0.01
 TANGENTS, TANGENT_NODES, TANGENT_TIME = 3, 100, 0.25
 # A relaxation need not come closer to a UAV's power than this share of it.
 POWER_TOLERANCE = 1e-7
+# Values that differ by this share differ by rounding.
+TIE = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,14 +95,34 @@ class AimedRounds:
         return found is not None
 
     def run(self) -> None:
-        """Solve at least one model, and go on until the gap is closed or no round gains."""
+        """Solve at least one model, and go on until the gap is closed or no round gains.
+
+        Many solutions tie, so the best one then gives way to one of less power.
+        """
         idle = 0
         while idle < PATIENCE and not self.job.clock.should_stop():
             before = self.best, self.bound
             if not self._solve_once() or self._is_done():
-                return
+                break
             # With whole points, each round refines its answer or cuts it off.
             idle = idle + 1 if self.problem.split and before == (self.best, self.bound) else 0
+        if self.job.target is None:
+            self._lower_power()
+
+    def _lower_power(self) -> None:
+        """Descend from the best cells to less power, and keep what is no worse by the aim."""
+        best, job = self.best, self.job
+        if best is None or self._ruled is None or job.clock.expired:
+            return
+        problem = self.aim.within(self._ruled, best.value)
+        limits = np.where(
+            problem.is_rest & (self._sign < 0), problem.loads(best.shares), problem.max_load
+        )
+        problem = replace(problem, allowed=problem.allowed & best.flies[:, None], max_load=limits)
+        cells = improve(problem, best.shares, job.clock, job.workers)
+        found = self._completed(cells.shares, job.clock) if cells.is_valid else None
+        if found and not self.aim.criterion.beats(best.value, found.value, TIE):
+            self.best = found
 
     def _is_done(self) -> bool:
         return self.best is not None and (self.job.target is not None or self._open <= self._gap)
@@ -137,14 +159,19 @@ class AimedRounds:
             # A solver that fails gets one more try, with its presolve switched the other way.
             may_retry, self._has_failed = not self._has_failed, True
             return may_retry and (is_refuted or not run.infeasible)
-        if not self.problem.split and (is_repeat or not is_valid):
+        # Valid cells are worth less than their model says only through a power or a row.
+        may_err = bool(posed.powered.any()) or self.edits is not None
+        is_cut = not self.problem.split and (not is_valid or (is_repeat and may_err))
+        if is_cut:
             self._cuts += cuts_against(self.problem, shares)
             self._is_best_cut_off |= self.best is not None and _are_alike(shares, self.best.shares)
         if not is_valid and posed.powered.any() and not self._is_done():
             self._mend(shares)
         if run.bound == -math.inf and self.best is not None:
             return self.best is not before[0]  # this solver gives no bound
-        return is_rough or not self.problem.split or before != (self.best, self.bound)
+        return (
+            is_rough or is_cut or (may_err and not is_repeat) or before != (self.best, self.bound)
+        )
 
     def _mend(self, shares: Shares) -> None:
         """Look for a solution near the `shares`, with no other UAVs than theirs."""
@@ -178,7 +205,8 @@ class AimedRounds:
         if problem is None or (self.flying is not None and self.flying.vacancies < 0):
             return None
         choice = self.job.options.formulation
-        return AimedModel.of(problem, self.aim, self.flying, choice, self._read)
+        posed = AimedModel.of(problem, self.aim, self.flying, choice, self._read)
+        return posed.compact() if posed and self.edits is None else posed
 
     @property
     def _read(self) -> Bools:
@@ -229,8 +257,7 @@ class AimedRounds:
         if run.objective is None:
             return None, run
         assert self._ruled is not None
-        allowed = posed.problem.allowed & self.aim.links_in(model)
-        return read_shares(model, replace(self._ruled, allowed=allowed)), run
+        return posed.read_shares(model, self._ruled), run
 
     def _model(self, posed: AimedModel, scale: Scale) -> Any:
         options, watts = self.job.options, posed.typical_watts(scale.power)
@@ -241,9 +268,7 @@ class AimedRounds:
         if self.edits is not None:
             _add_edits(model, self.edits, watts)
         if (witness := self._witness) is not None and posed.formulation.kind != "restriction":
-            set_start(model, posed.problem, witness.shares)
-            for uav in np.flatnonzero(witness.flies).tolist() if self.flying else ():
-                model.flies[uav].set_value(1, skip_validation=True)
+            posed.set_start(model, witness.shares, witness.flies)
         return model
 
     def _completed(self, shares: Shares, clock: Clock) -> Found | None:

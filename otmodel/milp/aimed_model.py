@@ -12,17 +12,21 @@ import pyomo.environ as pyo
 
 from otmodel.formulations.aims import Aim
 from otmodel.formulations.assignment import assignment_model, in_units
+from otmodel.formulations.covering import Covering
 from otmodel.formulations.flying import let_ground
 from otmodel.formulations.protocol import Formulation, Settings
+from otmodel.formulations.ranges import LOAD_ROUNDING
 from otmodel.formulations.registry import choose_formulation
+from otmodel.milp.answers import read_shares, set_start
 from otmodel.milp.narrowing import LARGEST_MODEL_EXPONENT, narrowed, require_modellable
 from otmodel.milp.selection import Flying
-from otmodel.problem.arrays import Bools
+from otmodel.problem.arrays import Bools, Floats
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance, at_every_site
 from otmodel.problem.objectives import Criterion
 from otmodel.problem.options import Options
+from otmodel.problem.shares import Shares
 from otmodel.problem.station_cost import FLAT
 from otmodel.solvers.components import objective_of
 
@@ -48,7 +52,7 @@ class AimedModel:
 
     In its `problem`, only the `powered` UAVs have their load costs, and the others have S = 1.
     With no `flying`, every UAV flies, and the model has no variables for that. A UAV with a
-    fair share of the users has about the `fair_power`.
+    fair share of the users has about the `fair_power`. The load `limits` are not narrowed.
     """
 
     problem: CellProblem
@@ -57,6 +61,7 @@ class AimedModel:
     powered: Bools
     formulation: Formulation
     fair_power: float
+    limits: Floats
 
     @staticmethod
     def of(
@@ -87,10 +92,23 @@ class AimedModel:
                 f"the formulation {formulation.name} is a restriction, which suits only the "
                 f"objective power, and not {aim.criterion.name}"
             )
-        return AimedModel(ranged, aim, flying, powered, formulation, _fair_power(problem))
+        return AimedModel(
+            ranged, aim, flying, powered, formulation, _fair_power(problem), problem.max_load
+        )
+
+    def compact(self) -> "AimedModel":
+        """Turn the plain model into that of covering, if it only matters who is within reach."""
+        problem, uavs = self.problem, ~self.problem.is_rest
+        reached = problem.allowed[uavs] @ problem.weights
+        has_room = (self.limits[uavs] >= reached * (1 + LOAD_ROUNDING)).all()
+        is_plain = isinstance(self.formulation, Assignment) and self.flying is not None
+        is_covering = is_plain and has_room and self.aim.criterion.name in ("served", "uavs")
+        return replace(self, formulation=Covering()) if is_covering else self
 
     def size(self) -> int:
         """Estimate how many variables and rows `build` makes."""
+        if isinstance(self.formulation, Covering):
+            return self.formulation.size(self.problem)
         links = 0 if self.flying is None else self.problem.allowed[self.flying.undecided].sum()
         return self.formulation.size(self.problem) + int(links)
 
@@ -117,8 +135,8 @@ class AimedModel:
         add_power_variables(model, self.powered, watts)
         if flying is not None:
             let_ground(model, (~flying.must).tolist())
-            for uav in np.flatnonzero(~flying.may).tolist():
-                model.flies[uav].setub(0)
+            for uav, flies in model.flies.items():
+                flies.bounds = int(flying.must[uav]), int(flying.may[uav])
             if flying.count < problem.uav_count:
                 model.fleet_size = pyo.Constraint(expr=sum(model.flies.values()) <= flying.count)
         sense = pyo.maximize if aim.criterion.is_maximised else pyo.minimize
@@ -126,6 +144,21 @@ class AimedModel:
             expr=aim.expression(model, problem, size) / unit, sense=sense
         )
         return model
+
+    def set_start(self, model: pyo.ConcreteModel, shares: Shares, flies: Bools) -> None:
+        is_compact = isinstance(self.formulation, Covering)
+        set_start(
+            model, self.problem, Covering.hosted(self.problem, shares) if is_compact else shares
+        )
+        for uav, variable in model.flies.items() if self.flying else ():
+            variable.set_value(int(flies[uav]), skip_validation=True)
+
+    def read_shares(self, model: pyo.ConcreteModel, ruled: CellProblem) -> Shares:
+        """Read the solver's answer, within the true limits of the `ruled` problem."""
+        if isinstance(self.formulation, Covering):
+            return Covering.shares(model, self.problem)
+        allowed = self.problem.allowed & self.aim.links_in(model)
+        return read_shares(model, replace(ruled, allowed=allowed))
 
 
 def flying_of(instance: Instance) -> Flying | None:
