@@ -283,9 +283,7 @@ def _slack(items: Items, value: float, level: float) -> float:
 
 # The bound on a sum's rounding holds for any order of its terms, so they may be vectorised.
 @partial(routine, fastmath={"reassoc"}, _nrt=False)  # type: ignore[arg-type]
-def _sums(
-    items: Items, scale: float, marginal: float
-) -> tuple[float, float, float]:
+def _sums(items: Items, scale: float, marginal: float) -> tuple[float, float, float]:
     """Compute Σ w·min(0, r), and the load and the loss sum of the items with r < 0."""
     loss, prices, weights = items.loss, items.prices, items.weights
     saved = taken = losses = 0.0
