@@ -6,6 +6,7 @@ A bound is capped at the best power found, so a good search would hide a bad bou
 from dataclasses import replace
 
 from otmodel.engine.goal import Goal
+from otmodel import Fleet, Instance, Users
 from otmodel.methods.plans import DEFAULT, Planner
 from otmodel.problem.cells import Cells
 from otmodel.problem.options import Options
@@ -15,7 +16,11 @@ from otmodel.runtime.job import Job
 from otmodel.runtime.workers import Workers
 
 
-def job_for(instance=None, seconds=600, **options):
+# The trees on a bare `CellProblem` read only the sense of their job's objective.
+LEAST_POWER = Instance(Users([[0, 0]]), Fleet.free(1))
+
+
+def job_for(instance=LEAST_POWER, seconds=600, **options):
     return Job(instance, Options(threads=1, **options), Clock(seconds), Workers())
 
 

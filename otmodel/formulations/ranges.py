@@ -150,9 +150,9 @@ def greedy_shares(problem: CellProblem) -> Shares:
         weight = problem.weights[j]
         added = weight * problem.loss[:, j]
         power = problem.cost.power(loads + weight, losses + added)
-        rise = problem.cost.objective(loads + weight, power) - problem.cost.objective_at(
-            loads, losses
-        )
+        with np.errstate(invalid="ignore"):  # a power that plays no part may overflow
+            rise = problem.cost.objective(loads + weight, power)
+            rise = rise - problem.cost.objective_at(loads, losses)
         is_over = Breaches.of(problem, loads + weight, power).overfull
         assignment[j] = uav = np.lexsort((rise, is_over, ~problem.allowed[:, j]))[0]
         loads[uav] += weight

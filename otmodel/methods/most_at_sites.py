@@ -22,6 +22,7 @@ from otmodel.runtime.job import Job
 from otmodel.runtime.progress import ProgressLog
 from otmodel.serving.cells import costed, searched_cells
 from otmodel.serving.costing import Costing
+from otmodel.serving.question import no_plan
 
 # The shares of the time for the first cells at sites, and for the swap search among candidates.
 CELLS_SHARE, SWAPS_SHARE = 0.4, 0.2
@@ -92,6 +93,6 @@ def _outcome(
 ) -> Outcome:
     """Convert a tree's answer. If `is_all`, its positions are all that the instance has."""
     if (bound := costing.bound(found.bound)) < 0:
-        raise NoCells("the users who must be served do not fit within the rules", is_all)
+        raise NoCells(no_plan(costing.posed.instance), is_all)
     solution = as_solution(found.cells.shares) if found.cells.is_valid else None
     return Outcome(solution, bound, None, found.proof, found.model)

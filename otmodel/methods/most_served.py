@@ -16,7 +16,7 @@ from otmodel.oracles.box.tolls import has_tolls
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
-from otmodel.serving.question import Answerer, asking, is_refuted, serving_most
+from otmodel.serving.question import Answerer, asking, is_refuted, no_plan, serving_most
 from otmodel.serving.utility import bound_utility
 
 # The share of a question's time for the search, if it starts from the plan of an earlier one.
@@ -74,7 +74,7 @@ def _serving_the_owed(job: Job) -> Solution | None:
     everyone = replace(job.instance, users=owed, objective="served", serve=1)
     question = asking(replace(job, instance=everyone), serving_most(everyone))
     if is_refuted(question, outcome := MostServed()(question)):
-        raise NoCells("the users who must be served do not fit within the rules")
+        raise NoCells(no_plan(job.instance))
     assert outcome.solution is not None
     shares = outcome.solution.shares
     shares = replace(shares.only(is_owed[shares.point]), size=len(users))

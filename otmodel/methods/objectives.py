@@ -13,7 +13,7 @@ from otmodel.methods.recipes import exact as least_cost
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
-from otmodel.serving.question import NO_PLAN, asking, is_refuted, serving_most
+from otmodel.serving.question import asking, is_refuted, no_plan, serving_most
 from otmodel.serving.thrift import thrifty
 from otmodel.serving.tightest import TightestParams, tightest
 
@@ -68,7 +68,7 @@ def _any_plan(
         if outcome.solution is not None and score(job.instance, outcome.solution).feasible:
             return outcome.solution
         if is_refuted(question, outcome):
-            raise NoCells(outcome.infeasible or NO_PLAN)
+            raise NoCells(outcome.infeasible or no_plan(job.instance))
         start = None
     raise failure
 
@@ -86,7 +86,7 @@ def _most_served(job: Job, answer: MostServed) -> Outcome:
     plan = outcome.solution
     if plan is None or not score(instance, plan).feasible:
         if is_refuted(asking(job, asked), outcome):
-            raise NoCells(NO_PLAN)
+            raise NoCells(no_plan(instance))
         plan = _any_plan(job, answer, NoCells(None), plan)
     scored = score(instance, plan)
     cheap = thrifty(replace(job, instance=asked), plan, scored.served * (1 + 1e-9))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from otmodel.check.evaluation import score
+from otmodel.check.rules import rules_of
 from otmodel.deployment.rules import power_alone
 from otmodel.problem.fleet import LIMIT_TOLERANCE
 from otmodel.problem.instance import Instance
@@ -17,7 +18,6 @@ from otmodel.runtime.job import Job
 # Finds a plan that serves much and perhaps a bound, for a job that `asking` has made.
 Answerer = Callable[[Job], Outcome]
 
-NO_PLAN = "no plan keeps all the rules"
 # Proof constant: `check` forgives this share of the load, beyond the tolerance of the limit.
 FORGIVEN = 2e-12
 
@@ -28,6 +28,12 @@ def serving_most(instance: Instance, **rules: Any) -> Instance:
         rules["users"] = instance.users.but(penalty=None)
     asked = replace(instance, objective="served", serve=0, as_given=True, **rules)
     return power_alone(asked) if asked.has_costs else asked
+
+
+def no_plan(instance: Instance) -> str:
+    """Say that the instance has no solution, and name the rules that share the blame."""
+    titles = " and ".join(rule.title for rule in rules_of(instance) if rule.name)
+    return f"no plan serves all who must be served within {titles or 'the links that there are'}"
 
 
 def needed_load(instance: Instance) -> float:

@@ -23,7 +23,7 @@ from otmodel.problem.outcome import Outcome
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
 from otmodel.serving.limits import LIMITS, Question
-from otmodel.serving.question import NO_PLAN, Answerer, asking, is_refuted
+from otmodel.serving.question import Answerer, asking, is_refuted, no_plan
 from otmodel.serving.thrift import thrifty
 
 # Finds a plan that uses a smaller share of the power caps than the job's cells do.
@@ -134,7 +134,7 @@ class _Bisection:
         while self.best is None:
             verdict = self._ask(math.inf, self.clock.remaining)
             if verdict is Verdict.REFUTED:
-                raise NoCells(self.last.infeasible or NO_PLAN)
+                raise NoCells(self.last.infeasible or no_plan(self.job.instance))
             if verdict is Verdict.OPEN and (self.clock.should_stop() or not self.params.persists):
                 raise NoCells(self.last.failure, proved=False)
 

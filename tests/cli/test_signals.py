@@ -181,7 +181,7 @@ def test_a_series_keeps_its_rows_so_far(shell, at_first_solution, before, comman
     elif moment == "in its checks":
         before(conclude, "cross_check", stop)
     else:
-        before(solve, "warm_up", stop, skip=1)
+        before(solve, "warm_up_for", stop, skip=1)
     assert shell(f"{command} --out table.csv").status == 143
     assert pd.read_csv("table.csv")["power"].notna().tolist() == [True]
 

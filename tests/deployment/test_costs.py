@@ -163,7 +163,7 @@ def test_only_the_power_counts_against_the_caps():
     assert solved(39_000, 1e7).status == "feasible"
     refused = solved(39_000, owed)
     assert refused.status == "infeasible"
-    assert "add up to 3.9e+04 W" in refused.reason
+    assert "must be served within the power caps" in refused.reason
 
 
 def test_a_range_is_proved_too_short_only_for_users_who_must_be_served():

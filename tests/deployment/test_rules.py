@@ -116,7 +116,7 @@ def test_infeasible_is_said_only_with_a_proof_for_all_positions():
     # The least circle has a radius of 115.47 m, and the least power is 40,000.
     assert solved(max_range=99).status == "infeasible"
     assert solved(max_range=99, serve=0.3).power == 0
-    assert solved(max_range=110).status == "unknown"
+    assert solved(max_range=115.4).status == "infeasible"
     assert "range" in solved(max_range=110).reason
     assert solved(max_range=115.5).status == "feasible"
     assert solved(max_power=39_000).status == "unknown"

@@ -27,5 +27,5 @@ def test_a_label_in_the_best_known_values_stays_text(tmp_path):
     name = "city-n50-k2-e2-s1"
     solution = otmodel.read_solution(best_known.solution_path(name), otmodel.load_instance(name))
     assert best_known.record(tmp_path, name, solution, " =1+1")
-    assert best_known.record(tmp_path, name, solution, "other", lower_bound=0.0)
+    assert best_known.record(tmp_path, name, solution, "other", bound=0.0)
     assert best_known.read_table(tmp_path)[name].method == "' =1+1"

@@ -51,9 +51,9 @@ SLOWDOWN = 1.3
 # A target is decided as finely as this gap would be closed. Unless a proof is asked for, there is
 # no branch on regions if the estimate lacks more than the share NEAR_DECISION.
 DECIDING_GAP, NEAR_DECISION = 0.004, 0.01
-# Whole cells take ten times as long under a cap. Unless a proof is asked for, points are then kept
-# whole only if they would be for this gap.
-CAPPED_WHOLE_GAP = 0.16
+# Whole cells take ten times as long under a cap. Unless a proof is asked for, points beyond a few
+# are then kept whole only if they would be for this gap.
+CAPPED_WHOLE_GAP, FEW_POINTS = 0.16, 50
 # Making a solution of the master problem's may take this share of the time left.
 ROUNDING_SHARE = 0.15
 # With more than EARLY_POINTS points per UAV, the bound's first round interrupts the search for
@@ -283,6 +283,7 @@ class _BranchAndPrice:
         merging = Merging.of(self.job.instance, tree, self.merged_count)
         is_exact = self.job.options.prove and self.aim.target is None
         is_slow = self.job.instance.fleet.has_limit("max_power") and not is_exact
+        is_slow &= len(tree.loads) > FEW_POINTS
         is_whole = merging.needs_whole(max(self.aim.gap, CAPPED_WHOLE_GAP * is_slow))
         return Pricer(self.job, merging, self.size if is_whole else 0.0)
 

@@ -13,8 +13,8 @@ from otmodel.oracles.box.stations import (
     best_held_cell,
     blank_subproblems,
     borders,
-    held_tolls,
     reach_of,
+    tolls_from,
 )
 from otmodel.oracles.box.tolls import Tolls
 from otmodel.oracles.box.zones import LOAD, Zoning
@@ -62,7 +62,7 @@ class ExactPricer:
         if self.job.clock.should_stop():
             return -np.inf
         if zoning.held[zoning.kinds[zone]]:
-            tolls = held_tolls(self.job.instance, self._tolls, uav)
+            tolls = tolls_from(self.job.instance, self._tolls, self.job.instance.fleet.existing[uav:])
             lower = best_held_cell(sub, tolls, tolerance / 4, self._whole_within)[0]
             if lower < level:
                 descend(boxes[:, 0, :LOAD])

@@ -14,12 +14,13 @@ from otmodel.oracles.box.stations import (
     best_held_cell,
     blank_subproblems,
     borders,
-    held_tolls,
     price_ceilings,
+    tolls_from,
 )
 from otmodel.oracles.box.tolls import Tolls
 from otmodel.oracles.box.zones import ALTITUDE, LOAD, Zoning
 from otmodel.problem.arrays import Floats, Ints
+from otmodel.problem.channel import is_built_in
 from otmodel.runtime.job import Job
 
 # One call of the kernel takes this many pairs of a point and a start. Then the clock is read.
@@ -28,6 +29,8 @@ WORK_PER_CALL = 100_000
 BATCHES = 2
 # The first width of a reach's soft edge, in radii. The starts take these in turn.
 SOFTNESS = 0.1, 0.3, 0.02
+# Exact pricing may see the low side of a jump from about this share of the altitude away.
+NEAR_JUMP = 1e-3
 
 # Zones, and a place (x, y, h, load) in each.
 Starts = tuple[Ints, Floats]
@@ -57,7 +60,8 @@ class Pricer:
     def __init__(self, job: Job, merging: Merging, whole_within: float = 0.0) -> None:
         self.job, self.merging, self.whole_within = job, merging, whole_within
         instance = merging.instance
-        points = np.flatnonzero(instance.users.weights)
+        self._points = points = np.flatnonzero(instance.users.weights)
+        self._may_jump = not is_built_in(instance.radio.channel)
         self.xy, self.weights = instance.users.xy[points], instance.users.loads[points]
         self._ground, self.tolls = GroundPoints.of(instance, points), Tolls.of(job.instance)
         self.ceilings = price_ceilings(instance, self.tolls)
@@ -103,8 +107,8 @@ class Pricer:
             uav, boxes = zoning.first_uav(zones[starts[0]]), zoning.boxes[zones[starts]]
             sub = self._subproblems[uav]._replace(prices=prices)
             if zoning.held[zoning.kinds[zones[starts[0]]]]:
-                held = (self._held(sub, zoning, z, tolerance) for z in np.unique(zones[starts]))
-                return [column for column in held if column is not None]
+                held, position = np.unique(zones[starts]), boxes[0, 0, :LOAD]
+                return [c for z in held for c in self._at(sub, zoning, z, position, tolerance)]
             if self.has_reach:
                 boxes[..., ALTITUDE] = boxes[..., ALTITUDE].clip(*self._reach.heights[[0, -1]])
             found = places[starts].clip(boxes[:, 0], boxes[:, 1])
@@ -143,16 +147,26 @@ class Pricer:
             # With a load, each place is also priced as it is.
             places[:, LOAD] = self.weights.sum()
             places = places.repeat(len(SOFTNESS), axis=0)
-        return self.price(zoning, prices, np.full(len(places), zone), places, tolerance)
+        found = self.price(zoning, prices, np.full(len(places), zone), places, tolerance)
+        if self._may_jump and not zoning.held[zoning.kinds[zone]]:
+            sub = self._subproblems[zoning.first_uav(zone)]._replace(prices=prices)
+            for position in positions:
+                found += self._at(self._seen_from(sub, position), zoning, zone, position, tolerance)
+        return found
 
-    def _held(
-        self, sub: Subproblem, zoning: Zoning, zone: int, tolerance: float
-    ) -> PlacedColumn | None:
-        """Find the best cell of a station that is held, or None if none has the zone's loads."""
+    def _seen_from(self, sub: Subproblem, position: Floats) -> Subproblem:
+        """Give a subproblem the true losses, which descents blur, and the low side of any jump."""
+        links = self.merging.instance.links(position * [[1, 1, 1 - NEAR_JUMP], [1, 1, 1 + NEAR_JUMP]])
+        loss = links.rates(np.arange(2)[:, None], self._points).min(axis=0)
+        return sub._replace(loss=loss, allowed=loss < np.inf)
+
+    def _at(
+        self, sub: Subproblem, zoning: Zoning, zone: int, position: Floats, tolerance: float
+    ) -> list[PlacedColumn]:
+        """List the best cell at the position of the `sub`, unless none has the zone's loads."""
         least, most = zoning.boxes[zone, :, LOAD].tolist()
         sub = sub._replace(min_load=least, max_load=most)
-        tolls = held_tolls(self.merging.instance, self.tolls, zoning.first_uav(zone))
+        tolls = tolls_from(self.merging.instance, self.tolls, position[None])
         lower, cell = best_held_cell(sub, tolls, tolerance, self.whole_within)
-        place = np.append(zoning.boxes[zone, 0, :LOAD], cell.load)
         fits = lower < np.inf and cell.load >= least * (1 - 1e-6)
-        return PlacedColumn(int(zone), place, cell) if fits else None
+        return [PlacedColumn(int(zone), np.append(position, cell.load), cell)] * fits

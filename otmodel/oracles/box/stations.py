@@ -55,12 +55,12 @@ def price_ceilings(instance: Instance, tolls: Tolls) -> Floats | None:
     return np.where(is_optional, worth, np.inf)[users.weights > 0]
 
 
-def held_tolls(instance: Instance, tolls: Tolls, station: int) -> Floats:
-    """Compute the tolls per unit of load at a station that is held, for the points with users."""
+def tolls_from(instance: Instance, tolls: Tolls, positions: Floats) -> Floats:
+    """Compute the tolls per unit of load at the first position, for the points with users."""
     points = np.flatnonzero(instance.users.weights)
     if not isinstance(utility := instance.objective, Utility):
         return np.zeros(len(points))
-    losses = instance.links(instance.fleet.existing).losses(np.array([station]), points)
+    losses = instance.links(positions).losses(np.array([0]), points)
     return np.asarray((tolls.most - utility(losses)) / instance.users.demand[points])
 
 
