@@ -9,8 +9,9 @@ from otmodel.problem.channel import Channel
 from otmodel.problem.instance import Instance
 from otmodel.problem.links import REACH_TOLERANCE
 from otmodel.problem.losses import LossFunction
-from otmodel.problem.objectives import LARGEST_UTILITY, Utility
+from otmodel.problem.objectives import Utility
 from otmodel.problem.tracing import Function, NotEnclosed, StandIn, enclose
+from otmodel.problem.users import LARGEST_WEIGHT
 
 # No two places are further apart than this, since their coordinates are limited.
 FARTHEST = 4 * LARGEST_COORDINATE
@@ -91,13 +92,15 @@ class Shortfall:
         most = float(utility(links.allowed_losses(stations, points)).max(initial=0))
         try:
             proved = -least_value(lambda r, h: -_worth(instance, r, h)[1], 0.0, altitudes)
-            if proved <= LARGEST_UTILITY:
+            # It becomes a penalty, and none may be higher.
+            if max(most, proved) <= LARGEST_WEIGHT:
                 return Shortfall(instance, max(most, proved))
-            doubt = "has a utility for which no greatest value was proved"
+            doubt = f"has a utility for which no greatest value up to {LARGEST_WEIGHT:g} was proved"
         except NotEnclosed as refusal:
             doubt = str(refusal)
         r, h = np.meshgrid(np.geomspace(1e-2, 1e6, 200), np.linspace(*altitudes, 50))
-        return Shortfall(instance, max(most, HEADROOM * _worth(instance, r, h)[1].max()), doubt)
+        most = max(most, HEADROOM * _worth(instance, r, h)[1].max())
+        return Shortfall(instance, min(most, LARGEST_WEIGHT), doubt)
 
     def __call__(self, r: Floats, h: Floats) -> Floats:
         if self.doubt and isinstance(r, StandIn):
@@ -110,9 +113,10 @@ def _worth(instance: Instance, r: Floats, h: Floats) -> tuple[Bools, Floats]:
     """Tell where there is a link within the greatest path loss, and compute u, or 0 with none."""
     utility, is_traced = instance.objective, isinstance(r, StandIn)
     assert isinstance(utility, Utility)
-    function = link_function(instance) if is_traced else instance.radio.formula.path_loss
-    # A function may return a constant. A loss below 0 would be refused.
-    losses = np.maximum(function(r.copy(), h.copy()), np.zeros_like(r))
+    # The values are not checked, since they are also asked for far beyond any link of a plan.
+    with np.errstate(all="ignore"):
+        # A function may return a constant. A loss below 0 would be refused.
+        losses = np.maximum(link_function(instance)(r.copy(), h.copy()), np.zeros_like(r))
     is_link = (losses < np.inf) & (losses <= instance.largest_loss * (1 + REACH_TOLERANCE))
     worth = utility.function(losses) if is_traced else utility(losses)
     return is_link, np.where(is_link, worth, 0.0)

@@ -42,7 +42,9 @@ def enclose(function: Function, rectangles: Floats) -> Enclosure:
         r, h = (StandIn(call, rules.variable(*rectangles[axis], axis)) for axis in range(2))
         try:
             found = call.enclosure(function(r, h))  # type: ignore[arg-type]
-            values = np.asarray(function(*rectangles[..., ::COMPARED].mean(axis=1)), dtype=float)
+            low, high = rectangles[..., ::COMPARED].swapaxes(0, 1)
+            # The sum of the two ends may overflow.
+            values = np.asarray(function(*(low + (high - low) / 2)), dtype=float)
         except NotEnclosed:
             raise
         except Exception as error:
