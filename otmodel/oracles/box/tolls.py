@@ -53,7 +53,10 @@ def has_tolls(instance: Instance) -> bool:
     """Tell whether the boxes can bound the instance's `Utility` within all its rules.
 
     A toll per unit of load must fall with the demand as the loss does, and no row counts a share.
+
+    The tolls are tabulated anew, since a function may change between two solves.
     """
+    _KNOWN.pop(instance, None)
     if (instance.users.has_demand and instance.radio.is_per_hertz) or 0 < instance.serve < 1:
         return False
     try:
