@@ -62,7 +62,9 @@ def widest(instance: Instance) -> Radius:
         if reached >= enough or not 0 < len(starts) * PARTS <= MOST_INTERVALS:
             break
     bound = max(bound, bounds.max())
-    return Radius(float(min(bound, enough)), float(np.clip(altitude, floor, ceiling)))
+    # The altitude that was found may use up the limit's tolerance, and then pass it by rounding.
+    bound, altitude = float(min(bound, enough)), float(np.clip(altitude, floor, ceiling))
+    return Radius(bound, best_altitude(instance, max(bound, 0.0), altitude))
 
 
 def best_altitude(instance: Instance, distance: float, known: float) -> float:
