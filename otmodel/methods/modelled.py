@@ -111,10 +111,12 @@ def _first_plan(job: Job) -> Solution | None:
 def _at_found_positions(job: Job) -> Outcome:
     """Search for free positions, and solve the cells there. Nothing bounds the positions."""
     instance, search = job.instance, job.within(SEARCH_SHARE)
-    if instance.criterion.is_limit:
-        plan = tightest(search, lambda part: Outcome(deploy(part))).solution
-    else:
-        plan = deploy(search)
+
+    def answer(part: Job) -> Outcome:
+        # With no new UAV, only the existing stations are left, and nothing can move.
+        return _Answers(instance)(part) if part.instance.fleet.is_placed else Outcome(deploy(part))
+
+    plan = tightest(search, answer).solution if instance.criterion.is_limit else deploy(search)
     assert plan is not None
     found = by_models(replace(job, instance=instance.at(plan.positions)).part().starting_from(plan))
     return replace(found, bound=None, association_bound=found.bound)

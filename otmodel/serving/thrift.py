@@ -24,6 +24,8 @@ def thrifty(job: Job, plan: Solution, share: float) -> Solution:
         return plan
     with suppress(InputError, NoCells):
         instance = replace(job.instance, objective="power", serve=min(share, 1.0))
+        if not score(instance, plan).feasible:
+            return plan  # a share of 1 has no tolerance, and the plan leaves out a trace
         part = replace(job, instance=instance, target=None).part().starting_from(plan)
         can_move = instance.fleet.altitude is not None
         found = (alternate(part, by_lemma1, ROUGH_GAIN) if can_move else by_lemma1(part)).solution
