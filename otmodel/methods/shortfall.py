@@ -10,6 +10,7 @@ from otmodel.methods.most_served import MostServed
 from otmodel.problem.instance import Instance
 from otmodel.problem.outcome import Outcome
 from otmodel.runtime.job import Job
+from otmodel.serving.limits import Rate
 from otmodel.serving.question import serving_most
 
 # The most served is found to this gap, within these seconds and this share of the time left.
@@ -22,7 +23,10 @@ def with_shortfall(job: Job, outcome: Outcome) -> Outcome:
         return outcome
     options = replace(job.options, method="exact", gap=GAP, prove=None)
     clock = job.clock.part(min(SECONDS, SHARE * job.clock.remaining))
-    question = Job(serving_most(job.instance), options, clock, job.workers).part()
+    asked = serving_most(job.instance)
+    if job.instance.objective == "rate":  # the caps need hold only at a rate that was given
+        asked = next(Rate(job.instance).questions(math.inf)).instance
+    question = Job(asked, options, clock, job.workers).part()
     try:
         found = Outcome() if clock.expired else MostServed()(question)
     except NoCells as failure:

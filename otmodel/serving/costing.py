@@ -10,6 +10,7 @@ standing cost of R·T, and at most N capped UAVs that fly, a plan of the value V
 So a lower bound B on the cost proves V ≤ 2T − (B − N) / R. The rate of exchange R is so high that
 N / R is a small part of the gap. The powers give the searches and the subproblems the slopes that
 they need, and the standing cost makes the engine's relative tolerances those of the value.
+The station of the users left out pays the standing cost. Without one, T takes the place of 2T.
 """
 
 import math
@@ -76,25 +77,32 @@ class Costing:
         problem = replace(problem, cost=standing)
         return Costing(replace(posed, problem=problem), total, rate, powers, step)
 
+    @property
+    def _worthless(self) -> float:
+        """The cost over R of a plan that is worth nothing, without its powers."""
+        return self.total * (2 if self.posed.problem.is_rest.any() else 1)
+
     def bound(self, least_cost: float) -> float:
         """Turn a lower bound on the cost into an upper one on the value, which may be negative."""
+        if self.posed.problem.is_ruled_out_by(least_cost):
+            return -np.inf
         rounding = 8 * EPSILON * (self.posed.problem.point_count + 64) * self.total
-        bound = min(2 * self.total - (least_cost - self.powers) / self.rate, self.total) + rounding
+        bound = min(self._worthless - (least_cost - self.powers) / self.rate, self.total) + rounding
         if self.step and bound > -np.inf:
             bound = self.step * math.floor(bound / self.step + STEP_ROUNDING)
         return bound
 
     def aimed(self, job: Job, cost: float) -> Job:
         """State the job's gap and any target as costs, given the `cost` of a first plan."""
-        cost = min(cost / self.rate, 2 * self.total)
-        slack = max(TREE_SHARE * job.options.gap * (2 * self.total - cost), STEP_SHARE * self.step)
+        cost = min(cost / self.rate, self._worthless)
+        slack = max(TREE_SHARE * job.options.gap * (self._worthless - cost), STEP_SHARE * self.step)
         job = job.with_options(gap=min(slack / cost, 0.5)) if cost else job
         if job.target is None:
             return job
         wanted = job.target - TARGET_ROOM * self.total
         if self.step:
             wanted = self.step * (math.ceil(job.target / self.step) - (1 - STEP_SHARE) / 2)
-        return replace(job, target=(2 * self.total - wanted) * self.rate + self.powers)
+        return replace(job, target=(self._worthless - wanted) * self.rate + self.powers)
 
 
 def _worth(instance: Instance, posed: Posed) -> Floats:

@@ -183,7 +183,7 @@ class Uavs(Limit):
         fleet, stations = asked.fleet, np.arange(len(asked.fleet.existing))
         if len(stations):
             yield Question(with_uavs(asked, 0), partial(self._placed, uavs=stations))
-        elif asked.most_unserved <= self.instance.most_unserved:
+        elif self.instance.most_unserved >= asked.users.loads.sum():
             idle = replace(fleet, max_users=0 * fleet.bandwidth, site_equipment=None)
             yield Question(replace(asked, fleet=idle))
 

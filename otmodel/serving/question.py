@@ -20,6 +20,8 @@ Answerer = Callable[[Job], Outcome]
 
 # Proof constant: `check` forgives this share of the load, beyond the tolerance of the limit.
 FORGIVEN = 2e-12
+# An answer may count as reaching its target though it lacks this share of the load.
+SLIGHT = 2e-7
 
 
 def serving_most(instance: Instance, **rules: Any) -> Instance:
@@ -44,7 +46,11 @@ def needed_load(instance: Instance) -> float:
 
 def asking(job: Job, asked: Instance, start: Solution | None = None) -> Job:
     """Make a job that asks whether the `asked` instance can serve what the job's own must."""
-    target = needed_load(job.instance)
+    target, loads = needed_load(job.instance), asked.users.loads
+    is_slight = (loads > 0) & (loads < min(SLIGHT * loads.sum(), loads.max()))
+    if is_slight.any() and not job.instance.leaves_out:
+        # The target alone would let a plan leave these points out.
+        asked = replace(asked, users=asked.users.but(penalty=np.where(is_slight, np.inf, 0.0)))
     part = replace(job, instance=asked, target=target, positions=None, cells=None).part()
     if start is None:
         return part
