@@ -11,7 +11,12 @@ from otmodel.engine.columns import fits
 from otmodel.engine.dual import DualFunction
 from otmodel.engine.goal import Goal
 from otmodel.engine.node import Node
-from otmodel.engine.reduction.fixing import SymmetricPairs, fix_by_reduced_cost, propagate
+from otmodel.engine.reduction.fixing import (
+    SymmetricPairs,
+    fix_by_reduced_cost,
+    fix_left_out,
+    propagate,
+)
 from otmodel.engine.rows import Rows
 from otmodel.engine.subproblem.heavy import fix_by_floor
 from otmodel.engine.tree import Stage, Tree
@@ -94,7 +99,7 @@ class CellRelaxation:
             scaling = self.rows.multiplier_scaling(narrowed.weights, guide.shares, goal.size)
             node = node.with_rows(self.rows, scaling)
         self.whole = node
-        return replace(node, bound=floor, pending=narrowed)
+        return replace(node, bound=floor, pending=fix_left_out(narrowed))
 
     def tightened(self, tree: Tree[Node], node: Node, guess: float = np.inf) -> Node | None:
         """Ascend and fix in turn. Return None if no solution under the ceiling is left.

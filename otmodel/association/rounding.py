@@ -9,7 +9,7 @@ from otmodel.engine.candidates import Candidates
 from otmodel.engine.goal import Goal
 from otmodel.engine.node import Node
 from otmodel.engine.reduction.core import regrets_at
-from otmodel.engine.tree import Stage, Tree
+from otmodel.engine.tree import Heuristic, Stage, Tree
 from otmodel.heuristics.candidates.capped import CappedAnnealing
 from otmodel.heuristics.cells.beam import beam_search, is_packing
 from otmodel.heuristics.cells.lemma1 import improve, split_optimum
@@ -22,8 +22,6 @@ BEAM_WIDTH = 500
 SAME_OBJECTIVE = 1e-7
 # A search on a table of this size ends within a tenth of a second of its clock.
 QUICK_PAIRS = 1_000_000
-# Each annealing waits until the tree has this many times the nodes that it had at the last.
-ANNEALING_PERIOD = 1.5
 
 
 def round_node(polish: Polish, tree: Tree[Node], node: Node, stage: Stage) -> None:
@@ -51,24 +49,31 @@ def repair_node(tree: Tree[Node], node: Node, stage: Stage) -> None:
 
 
 @dataclass(eq=False)
+class Spaced:
+    """Runs a heuristic ever more seldom: when the tree has grown by the factor `growth`."""
+
+    heuristic: Heuristic[Node]
+    growth: float
+    due: float = 1
+
+    def __call__(self, tree: Tree[Node], node: Node, stage: Stage) -> None:
+        if stage is Stage.END and tree.proof.nodes >= self.due:
+            self.due = self.growth * tree.proof.nodes
+            self.heuristic(tree, node, stage)
+
+
+@dataclass(eq=False)
 class Anneals:
-    """Anneals cells that fill their caps now and then, from the incumbent or the node's in turn."""
+    """Anneals cells that fill their caps, from the incumbent and from the node's in turn."""
 
     rng: np.random.Generator
-    due: float = 1
     turns: int = 0
 
     def __call__(self, tree: Tree[Node], node: Node, stage: Stage) -> None:
         goal, job = tree.goal, tree.goal.job
-        sites = Candidates.held(goal.problem)
-        if (
-            stage is not Stage.END
-            or tree.proof.nodes < self.due
-            or not CappedAnnealing.suits(sites)
-        ):
+        if not CappedAnnealing.suits(sites := Candidates.held(goal.problem)):
             return
-        self.due, self.turns = ANNEALING_PERIOD * tree.proof.nodes + 1, self.turns + 1
-        start = goal.best
+        start, self.turns = goal.best, self.turns + 1
         if self.turns % 2 == 0:
             start = improve(goal.problem, node.rounded(), job.clock, job.workers)
         if start.is_valid:

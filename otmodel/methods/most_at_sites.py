@@ -55,13 +55,8 @@ def most_among(job: Job, params: Params | None = None) -> Outcome:
 
 
 def balanced_at_sites(job: Job) -> Solution:
-    """Anneal the job's cells towards the least share of a cap that any station uses.
-
-    Split points need no annealing, and stay as they are.
-    """
+    """Anneal the job's whole cells towards the least share of a cap that any station uses."""
     assert job.cells is not None
-    if job.instance.split:
-        return job.cells
     instance = replace(job.instance, serve=0)
     candidates = Candidates.of(instance, job.workers)
     candidates = candidates.with_problem(Costing.of(instance, candidates.posed, 1.0).posed.problem)

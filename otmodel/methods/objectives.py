@@ -28,13 +28,9 @@ def exact(job: Job) -> Outcome:
     is_free = instance.fleet.altitude is not None
     if instance.criterion.is_limit:
         enough = QUICK_GAP if is_free and not job.options.prove else 0.0
-        return tightest(
-            job,
-            answer,
-            balanced if is_free else balanced_at_sites,
-            enough,
-            TightestParams(persists=True),
-        )
+        # At given places, the questions balance split points well enough.
+        balance = balanced if is_free else None if instance.split else balanced_at_sites
+        return tightest(job, answer, balance, enough, TightestParams(persists=True))
     if instance.objective == "served":
         return _most_served(job, answer)
     optimise = least_cost if instance.criterion.is_cost else answer

@@ -13,7 +13,7 @@ from otmodel.association.diving import Dives
 from otmodel.association.models import AnyPacking, SmallModel, solve_full_model
 from otmodel.association.priced import Formulate, PricedModels, PricedParams
 from otmodel.association.relaxation import CellParams, CellRelaxation, Polish
-from otmodel.association.rounding import Anneals, Lemma1Polish, repair_node, round_node
+from otmodel.association.rounding import Anneals, Lemma1Polish, Spaced, repair_node, round_node
 from otmodel.engine.ascent import AscentParams
 from otmodel.engine.candidates import Candidates
 from otmodel.engine.dual import DualBound
@@ -57,6 +57,9 @@ BRANCHING_GAP = 1e-3
 # Shares of the time for a problem without its caps and rows: if its first solution breaks one, and
 # if it does not.
 RELAXED_SHARE, UNBROKEN_SHARE = 0.1, 0.5
+# Where cells fill their caps, the tree grows by these factors between two annealings, and between
+# two roundings if it only has to decide a target.
+ANNEALINGS, ROUNDINGS = 1.7, 1.1
 
 
 @dataclass(frozen=True)
@@ -219,7 +222,8 @@ class Planner:
             points = params.named_model_points
         heuristics: list[Heuristic[Node]] = [partial(round_node, polish), Dives(polish)]
         if goal.problem.fills_caps:
-            heuristics[1] = Anneals(np.random.default_rng(options.seed))
+            rounds = heuristics[0] if goal.job.target is None else Spaced(heuristics[0], ROUNDINGS)
+            heuristics = [rounds, Spaced(Anneals(np.random.default_rng(options.seed)), ANNEALINGS)]
         heuristics *= params.rounding
         parts = Parts(relaxation, branch_on_cells, heuristics, [SmallModel(points, polish)])
         return Tree(goal, parts)

@@ -18,7 +18,7 @@ from otmodel.runtime.workers import Workers
 
 # Under penalties every cell fills its cap, which makes whole cells slow to search. With more open
 # points than this for each UAV, that gains too little.
-FULL_CELL = 50
+FULL_CELL = 30
 
 
 class Wholeness(NamedTuple):

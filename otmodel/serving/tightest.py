@@ -143,11 +143,11 @@ class _Bisection:
         params, floor = self.params, 0.0
         while self._is_open():
             low = max(self.low, floor)
-            if floor and (
-                self.balance or low >= min(self._cutoff(), self.high * (1 - params.finest))
-            ):
+            if floor and (self.balance or low >= self.high * (1 - params.finest)):
                 break
-            level = self._between(low, self.high)
+            # Past an open cutoff, a slightly better plan may still close the gap.
+            choose = self.limit.between if floor >= self._cutoff() > 0 else self._between
+            level = choose(low, self.high)
             if self._ask(level, params.quick * self.seconds) is Verdict.OPEN:
                 floor = self.limit.above(level)
                 self._balance()
@@ -158,15 +158,19 @@ class _Bisection:
         return self._ask(self._cutoff(), share * self.clock.remaining)
 
     def _raise(self) -> None:
-        """Run the last stage, below the lowest level that has stayed open in it."""
+        """Run the last stage, below the lowest level that has stayed open in it.
+
+        When little is left to gain there, that level gets all the time.
+        """
         params, top = self.params, math.inf
         while self._is_open(self.enough) and (self.low or self.last.bound is not None):
             top = min(top, self.high)
-            if (
-                top - self.low <= params.closeness * (self.high - self.low)
-                or top <= self.limit.tightest
-            ):
-                return
+            is_narrow = top - self.low <= params.closeness * (self.high - self.low)
+            if is_narrow or top <= self.limit.tightest:
+                if self._ask(top, self.clock.remaining) is Verdict.OPEN:
+                    return
+                top = math.inf
+                continue
             level = min(self._between(self.low, top), self._cutoff(self.enough))
             if self._ask(level, params.raising * self.clock.remaining) is Verdict.OPEN:
                 top = level

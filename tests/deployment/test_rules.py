@@ -119,9 +119,9 @@ def test_infeasible_is_said_only_with_a_proof_for_all_positions():
     assert solved(max_range=115.4).status == "infeasible"
     assert "range" in solved(max_range=110).reason
     assert solved(max_range=115.5).status == "feasible"
-    assert solved(max_power=39_000).status == "unknown"
-    assert solved(max_power=39_000, prove=None).status == "infeasible"
+    assert solved(max_power=39_000).status == "infeasible"
     assert solved(max_power=39_000, prove=True).status == "infeasible"
+    assert solved(max_power=40_001).status == "feasible"
     assert solved(max_power=40_001, prove=True).status == "optimal"
 
 

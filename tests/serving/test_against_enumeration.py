@@ -18,7 +18,7 @@ from tests.poor_starts import SEARCH_OFF, job_for
 def test_whole_points_are_proved_at_the_enumerated_optimum(name, choose):
     for seed in range(8):
         instance = aimed_instance(seed, name, choose=choose)
-        result = otmodel.solve(instance, threads=1, gap=1e-3)
+        result = otmodel.solve(instance, threads=1, gap=1e-3, time_limit=20)
         assert fault(instance, result, whole_plans(instance)) is None, seed
 
 

@@ -89,6 +89,19 @@ def fix_by_reduced_cost(
     )
 
 
+def fix_left_out(problem: CellProblem) -> CellProblem:
+    """Leave out no more users than the ceiling pays the penalties of. No cost is below 0."""
+    if not problem.fills_caps:
+        return problem  # the prices alone do as well
+    rest, allowed, max_load = problem.is_rest, problem.allowed.copy(), problem.max_load.copy()
+    room = problem.ceiling * (1 + CEILING_MARGIN) - problem.cost.standing.sum()
+    if not problem.split:
+        allowed[rest] &= problem.loss[rest] * problem.weights <= room
+    if 0 < (least := problem.loss[rest].min(where=allowed[rest], initial=np.inf)) < np.inf:
+        max_load[rest] = np.minimum(max_load, problem.base_load + max(room, 0.0) / least)[rest]
+    return replace(problem, allowed=allowed, max_load=max_load)
+
+
 def propagate(problem: CellProblem, symmetric: SymmetricPairs) -> CellProblem | None:
     """Narrow the loads by the total number of users; None if they cannot add up to it.
 

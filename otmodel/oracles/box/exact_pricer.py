@@ -62,7 +62,9 @@ class ExactPricer:
         if self.job.clock.should_stop():
             return -np.inf
         if zoning.held[zoning.kinds[zone]]:
-            tolls = tolls_from(self.job.instance, self._tolls, self.job.instance.fleet.existing[uav:])
+            tolls = tolls_from(
+                self.job.instance, self._tolls, self.job.instance.fleet.existing[uav:]
+            )
             lower = best_held_cell(sub, tolls, tolerance / 4, self._whole_within)[0]
             if lower < level:
                 descend(boxes[:, 0, :LOAD])

@@ -156,7 +156,9 @@ class Pricer:
 
     def _seen_from(self, sub: Subproblem, position: Floats) -> Subproblem:
         """Give a subproblem the true losses, which descents blur, and the low side of any jump."""
-        links = self.merging.instance.links(position * [[1, 1, 1 - NEAR_JUMP], [1, 1, 1 + NEAR_JUMP]])
+        links = self.merging.instance.links(
+            position * [[1, 1, 1 - NEAR_JUMP], [1, 1, 1 + NEAR_JUMP]]
+        )
         loss = links.rates(np.arange(2)[:, None], self._points).min(axis=0)
         return sub._replace(loss=loss, allowed=loss < np.inf)
 
