@@ -5,8 +5,8 @@ A bound is capped at the best power found, so a good search would hide a bad bou
 
 from dataclasses import replace
 
-from otmodel.engine.goal import Goal
 from otmodel import Fleet, Instance, Users
+from otmodel.engine.goal import Goal
 from otmodel.methods.plans import DEFAULT, Planner
 from otmodel.problem.cells import Cells
 from otmodel.problem.options import Options
@@ -14,7 +14,6 @@ from otmodel.problem.shares import Shares
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
 from otmodel.runtime.workers import Workers
-
 
 # The trees on a bare `CellProblem` read only the sense of their job's objective.
 LEAST_POWER = Instance(Users([[0, 0]]), Fleet.free(1))

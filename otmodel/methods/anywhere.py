@@ -10,11 +10,10 @@ from otmodel.deployment.alternation import ROUGH_GAIN, alternate, from_several_s
 from otmodel.deployment.bound.coverage import require_coverage
 from otmodel.deployment.bound.proof import GlobalBound
 from otmodel.deployment.global_search import MANY_POINTS, deploy
-from otmodel.deployment.rules import (
-    positions_matter,
-)
+from otmodel.deployment.rules import positions_matter
 from otmodel.methods.at_sites import by_proof
 from otmodel.oracles.box.envelope import unbounded_because
+from otmodel.problem.channel import is_built_in
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
@@ -48,7 +47,11 @@ def shares_of_time(job: Job) -> tuple[float, float]:
     """Choose the shares of the time by which the search, and any bound, have ended."""
     if job.options.prove is False or unbounded_because(job.instance) is not None:
         return SEARCH_SHARE, 0.0
-    return (SEARCH_SHARE_BEFORE_BOUND, BOUND_SHARE) if job.options.prove else QUICK_SHARES
+    # Under a user's own channel, the bound needs the time more than the search does.
+    is_slow = not is_built_in(job.instance.radio.channel) and len(job.instance.users) <= MANY_POINTS
+    if job.options.prove or is_slow:
+        return SEARCH_SHARE_BEFORE_BOUND, BOUND_SHARE
+    return QUICK_SHARES
 
 
 def searched(job: Job, on_first: Callable[[Solution], None] = lambda _: None) -> Solution:
