@@ -50,7 +50,8 @@ def _power_of_fraction(problem: CellProblem, loads: Floats) -> Floats:
         return 0 * loads
     fraction = (loads - problem.base_load) / problem.load_step % 1
     caps = np.where(problem.max_power < np.inf, problem.max_power, 0.0)
-    return caps * fraction * (1 - fraction) * problem.load_step / loads.clip(min=problem.load_step)
+    share = problem.load_step / loads.clip(min=problem.load_step)
+    return np.asarray(caps * fraction * (1 - fraction) * share)
 
 
 def _on_load(problem: CellProblem, uav: int, load: float) -> list[CellProblem]:

@@ -3,6 +3,7 @@
 import os
 import sys
 import time
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
@@ -44,7 +45,7 @@ def _make_run(run: PlannedRun, folder: Path, tell: Tell) -> None:
         METHODS[run.options["method"]].load()
     find_solver(run.options.get("solver", "highs"))
     # Helpers that compile would count as the run's memory. The other workers share the work.
-    warm_up_for(instance, Options(**run.arguments | {"threads": 1}), run.certify)
+    warm_up_for(instance, replace(Options(**run.arguments), threads=1), run.certify)
     tell("started", None)
     before = _cpu_seconds()
     certificate = folder / CERTIFICATE_FILE if run.certify else None

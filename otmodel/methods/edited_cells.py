@@ -11,9 +11,9 @@ from otmodel.engine.rows import Rows
 from otmodel.engine.tree import BoundedCells
 from otmodel.heuristics.cells.lemma1 import improve, lemma1_cells
 from otmodel.methods.among import choose
+from otmodel.methods.anywhere import SEARCH_SHARE_BEFORE_BOUND
 from otmodel.methods.at_sites import SEARCH_SHARE
 from otmodel.methods.plans import Planner, selection_goal
-from otmodel.methods.recipes import SEARCH_SHARE_BEFORE_BOUND
 from otmodel.milp.edits import Edits
 from otmodel.milp.presolve import absorbed, side_rows
 from otmodel.milp.selection import Flying

@@ -70,7 +70,7 @@ def by_one_model(job: Job) -> Outcome:
     if rounds.is_impossible:
         reason = "no cells serve the users who must be served within the rules"
         return Outcome(proof=rounds.proof, model=rounds.stats, infeasible=reason)
-    solution = rounds.best and candidates.solution(rounds.best.shares)
+    solution = candidates.solution(rounds.best.shares) if rounds.best else None
     return Outcome(solution, rounds.bound, rounds.bound, rounds.proof, rounds.stats)
 
 

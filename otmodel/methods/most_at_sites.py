@@ -69,11 +69,12 @@ def balanced_at_sites(job: Job) -> Solution:
 
 def _relaying(job: Job, costing: Costing, as_solution: Callable[[Shares], Solution]) -> Job:
     """Make a job for the costs, whose progress reaches the job's own log as values."""
-    costs = [np.inf]
+    last: float | None = np.inf
 
     def relay(progress: Progress) -> None:
-        if progress.power not in (None, *costs[-1:]) and (plan := log.incumbent()) is not None:
-            costs.append(progress.power)
+        nonlocal last
+        if progress.power not in (None, last) and (plan := log.incumbent()) is not None:
+            last = progress.power
             job.log.report(score(job.instance, plan).objective, of=plan)
         if progress.bound is not None and job.instance.fleet.altitude is None:
             job.log.report(bound=costing.bound(progress.bound))

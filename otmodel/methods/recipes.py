@@ -17,10 +17,7 @@ from otmodel.check.evaluation import score
 from otmodel.deployment.alternation import alternate, from_several_starts
 from otmodel.deployment.bound.coverage import require_coverage
 from otmodel.deployment.global_search import deploy
-from otmodel.deployment.rules import (
-    for_all_positions,
-    relaxed,
-)
+from otmodel.deployment.rules import for_all_positions, relaxed
 from otmodel.formulations.registry import is_restriction
 from otmodel.location.starts import at_widest_reach, first_positions
 from otmodel.location.step import relocate

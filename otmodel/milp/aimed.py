@@ -130,7 +130,7 @@ class AimedRounds:
     @property
     def _open(self) -> float:
         """The relative gap that is still open."""
-        gap = relative_gap(self.best and self.best.value, self.bound)
+        gap = relative_gap(self.best.value if self.best else None, self.bound)
         return 1.0 if gap is None else gap
 
     def _solve_once(self) -> bool:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from otmodel.problem.arrays import Bools, Floats
+from otmodel.problem.arrays import Bools, Floats, Ints
 
 # Proof constants: the relative error of numpy's and scipy's functions is far below ROUNDING, and
 # what underflow loses is far below TINY.
@@ -250,7 +250,7 @@ def interpolate(x: Enclosure, knots: Floats, values: Floats) -> Enclosure:
     first, last = np.searchsorted(knots, x.low, "left"), np.searchsorted(knots, x.high, "right")
     padded, has_knot = np.pad(values, (1, 2), "edge"), first < last
 
-    def over(extreme: np.ufunc, table: Floats, start: Floats, stop: Floats) -> Floats:
+    def over(extreme: np.ufunc, table: Floats, start: Ints, stop: Ints) -> Floats:
         return np.asarray(extreme.reduceat(table, np.column_stack([start, stop]).ravel())[::2])
 
     ends = np.interp(x.low, knots, values), np.interp(x.high, knots, values)
@@ -333,7 +333,7 @@ def _passes(x: Enclosure, phase: float, period: float) -> Bools:
     """Tell where x may take the value `phase`, give or take whole periods."""
     first, last = (x.low - phase) / period, (x.high - phase) / period
     margin = ROUNDING * (1 + np.abs(first) + np.abs(last))
-    return ~(np.ceil(first - margin) > last + margin)
+    return np.asarray(~(np.ceil(first - margin) > last + margin))
 
 
 def _sum(value: Floats, rest: Floats, *terms: tuple[Floats, Enclosure]) -> Plane:

@@ -39,7 +39,7 @@ def enclose(function: Function, rectangles: Floats) -> Enclosure:
     """
     call = _Call(rectangles.shape[2])
     with np.errstate(all="ignore"):
-        r, h = (StandIn(call, rules.variable(*rectangles[axis], axis)) for axis in range(2))
+        r, h = (StandIn(call, rules.variable(a, b, axis)) for axis, (a, b) in enumerate(rectangles))
         try:
             found = call.enclosure(function(r, h))  # type: ignore[arg-type]
             low, high = rectangles[..., ::COMPARED].swapaxes(0, 1)
