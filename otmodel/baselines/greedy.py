@@ -3,7 +3,7 @@
 A place takes the users who are still left out, those of least loss first, within its reach, its
 load limit and its cap. Under a utility it gains what it adds to each user's. Users who must be
 served come first, and ties go to the place that saves the most path loss. The cells are found anew
-once the places are chosen.
+once the places are chosen. Under rules between UAVs, a place must fit with those before it.
 
 The places are the candidates or, with free positions, those of the users at a few altitudes. A gain
 hardly ever grows, so only the places whose last gains were the highest are rated again (Minoux).
@@ -120,7 +120,14 @@ class _Greedy:
                 break
             if not (is_among or fleet.is_uniform):
                 gains[:] = np.inf
-            chosen.append(place := self._best(gains, np.flatnonzero(is_open), uav))
+            fits = is_open & fleet.formation.may_join(
+                self.links.positions, np.array(chosen[first:], int)
+            )
+            if chosen and not fits.any():
+                break
+            chosen.append(
+                place := self._best(gains, np.flatnonzero(fits if fits.any() else is_open), uav)
+            )
             self._take(place, uav)
             is_open[place] = not is_among
         return np.array(chosen)

@@ -7,8 +7,8 @@ import numpy as np
 
 from otmodel.association.feasibility import NoCells
 from otmodel.association.steps import Step, by_voronoi
-from otmodel.check.evaluation import score
 from otmodel.deployment import alternation
+from otmodel.deployment.alternation import require_rules
 from otmodel.deployment.rules import (
     for_all_positions,
     positional_rules,
@@ -33,7 +33,10 @@ def baseline(method: Step) -> Step:
 
     def run(job: Job) -> Outcome:
         try:
-            return method(job)
+            outcome = method(job)
+            if job.instance.fleet.formation and outcome.solution is not None:
+                require_rules(job.instance, outcome.solution)
+            return outcome
         except NoCells as failure:
             instance = job.instance
             is_blameless = instance.criterion.is_cost and not positions_matter(instance)
@@ -64,7 +67,7 @@ def best_over(job: Job, starts: Iterable[Floats], step: Step) -> Outcome:
         try:
             plan = step(replace(job, positions=positions)).solution
             assert plan is not None
-            if criterion.beats(found := score(job.instance, plan).objective, value):
+            if criterion.beats(found := require_rules(job.instance, plan).objective, value):
                 best, value = Outcome(plan), found
                 job.log.report(value, of=plan)
         except NoCells as error:
@@ -84,8 +87,7 @@ def heedless_of_caps(step: Step) -> Step:
             return step(job)
         outcome = step(replace(job, instance=uncapped(job.instance)))
         assert outcome.solution is not None
-        for fault in score(job.instance, outcome.solution).violations:
-            raise NoCells(fault, proved=False)
+        require_rules(job.instance, outcome.solution)
         return outcome
 
     return run

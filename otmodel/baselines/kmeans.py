@@ -5,6 +5,7 @@ import numpy as np
 from otmodel.baselines.keeping import best_over, by_nearest
 from otmodel.baselines.stand_in import by_limit, standing_in
 from otmodel.deployment.alternation import within_rules
+from otmodel.engine.posing import relaying
 from otmodel.heuristics.positions.location_allocation import LocationAllocation
 from otmodel.heuristics.positions.surrogate import surrogate
 from otmodel.location.limits import permitted
@@ -52,4 +53,6 @@ def _over_centroids(job: Job) -> Outcome:
     """Find the Voronoi cells at the job's positions, and put each UAV over its cell's centroid."""
     cells = within_rules(job, by_nearest, by_nearest).solution
     assert cells is not None
-    return Outcome(Solution(relocate(job.instance, cells, rule="centroid"), cells.shares))
+    positions = relocate(job.instance, cells, rule="centroid")
+    flies = relaying(job.instance, positions, cells.shares)
+    return Outcome(Solution(positions, cells.shares, flies=flies))

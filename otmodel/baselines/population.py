@@ -40,9 +40,9 @@ IDLE_RESTARTS = 3
 CONVERGED = 1e-5
 # The search for positions gets this share of the time. The rest is for their cells on all points.
 SEARCH_SHARE = 0.95
-# Positions that break the reach or a cap rank behind all others, by how far they break it.
+# Positions that break the formation, the reach or a cap rank behind all others, by how far they break it.
 # Before them come those that serve nobody.
-UNREACHED, OVER_CAP, WORTHLESS = 1e140, 1e120, 1e100
+OUT_OF_FORMATION, UNREACHED, OVER_CAP, WORTHLESS = 1e144, 1e140, 1e120, 1e100
 
 # Clerc and Kennedy's constriction coefficients.
 INERTIA, ATTRACTION = 0.7298, 1.49618
@@ -100,6 +100,8 @@ class _Fitness:
     def _objective(self, positions: Floats) -> float:
         """Compute the objective of quick cells, or its inverse if it is maximised."""
         instance, job = self.instance, self.job
+        if breach := instance.fleet.formation.breach(positions):
+            return OUT_OF_FORMATION * (1 + breach)
         posed = pose(self.plain, positions, job.workers)
         problem = posed.problem
         uavs, weights = ~problem.is_rest, problem.weights

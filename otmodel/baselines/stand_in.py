@@ -15,7 +15,7 @@ import numpy as np
 
 from otmodel.association.feasibility import NoCells
 from otmodel.association.steps import Step
-from otmodel.check.evaluation import score
+from otmodel.deployment.alternation import require_rules
 from otmodel.deployment.rules import power_alone, uncapped
 from otmodel.location.starts import first_positions
 from otmodel.problem.arrays import Floats
@@ -68,10 +68,7 @@ def reported(job: Job, solution: Solution | None) -> Outcome:
     """Pass on a solution that keeps the job's rules, and otherwise raise `NoCells`."""
     if solution is None:
         raise NoCells("it leaves out users who must be served", proved=False)
-    scored = score(job.instance, solution)
-    for fault in scored.violations:
-        raise NoCells(fault, proved=False)
-    job.log.report(scored.objective, of=solution)
+    job.log.report(require_rules(job.instance, solution).objective, of=solution)
     return Outcome(solution)
 
 

@@ -12,7 +12,7 @@ from otmodel.problem.arguments import require_type
 from otmodel.problem.arrays import Floats
 from otmodel.problem.channel import Channel, is_built_in
 from otmodel.problem.errors import InputError
-from otmodel.problem.instance import Instance, at_every_site
+from otmodel.problem.instance import Instance, at_every_site, without_formation
 from otmodel.problem.load_cost import PIECEWISE
 
 
@@ -74,7 +74,7 @@ def covered(instance: Instance, positions: Floats) -> Instance:
 
 def instance_arrays(instance: Instance) -> dict[str, Floats]:
     """Convert an instance with sites or candidates into the checker's arrays."""
-    everywhere = at_every_site(instance)
+    everywhere = at_every_site(instance := without_formation(instance))
     users, radio, fleet = instance.users, instance.radio, everywhere.fleet
     assert fleet.sites is not None
     required = everywhere.stations.is_required[: fleet.count] | (not instance.fleet.has_choice)

@@ -51,7 +51,8 @@ class Rule:
     `faults` yields a sentence for each way in which a solution breaks the rule.
 
     A rule that a user sets has the `name` of its keyword, and a `title` for sentences. It is
-    `positional` if the same cells can keep it at some positions and break it at others.
+    `positional` if the same cells can keep it at some positions and break it at others. One that
+    `is_between` UAVs reads only where they are, and which of them fly.
     """
 
     faults: Callable[[Usage], Iterator[str]]
@@ -59,6 +60,7 @@ class Rule:
     name: str = ""
     title: str = ""
     positional: bool = False
+    is_between: bool = False
 
 
 def _service_faults(usage: Usage) -> Iterator[str]:
@@ -152,6 +154,14 @@ def _airspace_faults(usage: Usage) -> Iterator[str]:
         yield f"UAV {uav} is {fleet.airspace.fault(ground[uav])}"
 
 
+def _separation_faults(usage: Usage) -> Iterator[str]:
+    return usage.instance.fleet.formation.too_near(usage.links.positions, usage.flies)
+
+
+def _backhaul_faults(usage: Usage) -> Iterator[str]:
+    return usage.instance.fleet.formation.too_far(usage.links.positions, usage.flies)
+
+
 def _site_faults(usage: Usage) -> Iterator[str]:
     instance, fleet = usage.instance, usage.instance.fleet
     first, places = len(fleet.existing), fleet.existing if fleet.sites is None else fleet.sites
@@ -198,10 +208,29 @@ RULES = (
         "the power caps",
         positional=True,
     ),
+    Rule(
+        _separation_faults,
+        lambda instance: instance.fleet.min_separation is not None,
+        "min_separation",
+        "the separation",
+        is_between=True,
+    ),
+    Rule(
+        _backhaul_faults,
+        lambda instance: instance.fleet.backhaul_range is not None,
+        "backhaul_range",
+        "the backhaul",
+        is_between=True,
+    ),
     Rule(_altitude_faults, lambda instance: instance.fleet.altitude is not None),
     Rule(_airspace_faults),
     Rule(_site_faults),
 )
+
+
+def formation_rules(instance: Instance) -> tuple[str, ...]:
+    """Name the instance's rules between UAVs."""
+    return tuple(rule.name for rule in rules_of(instance) if rule.is_between)
 
 
 def rules_of(instance: Instance) -> list[Rule]:

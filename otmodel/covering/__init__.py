@@ -9,6 +9,6 @@ def is_covering(instance: Instance) -> bool:
     """Tell whether only the reach limits whom a UAV serves, and in a way that `Covering` takes."""
     fleet = instance.fleet
     room = fleet.of_sites("max_users").min() * (1 + LIMIT_TOLERANCE)
-    if fleet.has_limit("max_power") or room < instance.users.loads.sum():
+    if fleet.formation or fleet.has_limit("max_power") or room < instance.users.loads.sum():
         return False
     return fleet.altitude is None or is_built_in(instance.radio.channel)

@@ -46,7 +46,8 @@ def alternate(
     for _ in range(MOST_ROUNDS):
         assert best.solution is not None
         now = score(instance, best.solution)
-        job.log.report(now.objective, of=best.solution)
+        if now.feasible:
+            job.log.report(now.objective, of=best.solution)
         if job.clock.should_stop():
             break
         positions = relocate(instance, best.solution, rule=rule, thorough=thorough, clock=job.clock)
@@ -60,7 +61,9 @@ def alternate(
         except NoCells:
             break
         assert outcome.solution is not None
-        gain = now.objective - score(instance, outcome.solution).objective
+        if not (then := score(instance, outcome.solution)).feasible and now.feasible:
+            break  # neither step knows the rules between UAVs
+        gain = now.objective - then.objective
         best = outcome if gain > 0 else best
         if loosely:
             gap = GAP_PER_GAIN * max(gain / (now.objective or 1), tolerance)
@@ -98,21 +101,31 @@ def best_over(job: Job, starts: Iterable[Floats], step: Step) -> Outcome:
     for positions in starts:
         try:
             outcome = step(replace(job, positions=positions))
+            assert outcome.solution is not None
+            scored = score(job.instance, outcome.solution)
+            if job.instance.fleet.formation:
+                require_rules(job.instance, outcome.solution)
         except NoCells as error:
             failure = for_all_positions(job.instance, error)
             if job.clock.should_stop() or not (best.solution or positions_matter(job.instance)):
                 break
             continue
-        assert outcome.solution is not None
-        objective = score(job.instance, outcome.solution).objective
-        job.log.report(objective, of=outcome.solution)
-        if objective < least:
-            best, least = outcome, objective
+        job.log.report(scored.objective, of=outcome.solution)
+        if scored.objective < least:
+            best, least = outcome, scored.objective
         if job.clock.should_stop() or least == 0:
             break
     if best.solution is None:
         raise failure
     return best
+
+
+def require_rules(instance: Instance, solution: Solution) -> Evaluation:
+    """Score a solution, and raise `NoCells` if it breaks a rule."""
+    scored = score(instance, solution)
+    for fault in scored.violations:
+        raise NoCells(fault, proved=False)
+    return scored
 
 
 def within_rules(job: Job, run: Step, rough: Step) -> Outcome:

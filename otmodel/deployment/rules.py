@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from otmodel.association.feasibility import NoCells
-from otmodel.check.rules import rules_of
+from otmodel.check.rules import formation_rules, rules_of
 from otmodel.problem.channel import is_built_in
 from otmodel.problem.fleet import Fleet
 from otmodel.problem.instance import Instance
@@ -26,12 +26,12 @@ def positions_matter(instance: Instance) -> bool:
 
 
 def rules_at_stake(instance: Instance) -> tuple[str, ...]:
-    """Name the `positional_rules`, and the load limit if it depends on the choice of candidates."""
+    """Name the `positional_rules`, those between UAVs, and a load limit that differs by candidate."""
     fleet = instance.fleet
     limits_differ = (
         fleet.kind == "among" and len(np.unique(fleet.of_sites("max_users")[fleet.new])) > 1
     )
-    return positional_rules(instance) + ("max_users",) * limits_differ
+    return positional_rules(instance) + formation_rules(instance) + ("max_users",) * limits_differ
 
 
 def uncapped(instance: Instance) -> Instance:

@@ -1,6 +1,6 @@
 """The selection problem as plain numbers: an association problem with a UAV at every candidate."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from otmodel.check.evaluation import score
 from otmodel.engine.choice import Branch
 from otmodel.engine.dual import DualFunction
+from otmodel.engine.flight_rules import FlightRule, rules_between
 from otmodel.engine.goal import STEP_ROUNDING
 from otmodel.engine.posing import Posed, pose
 from otmodel.engine.rows import Rows
@@ -32,6 +33,9 @@ class Candidates:
 
     `count` of the UAVs of `posed` may serve: the `required` ones, and some `optional` ones. With
     opening costs fewer may do best, and the searches take their sizes from the number `expected`.
+
+    Under `rules` on who flies, cells count only once they are `flown`. `crews` then has the
+    cheapest stations known to fly within the rules, for each set of those that serve.
     """
 
     posed: Posed
@@ -39,6 +43,8 @@ class Candidates:
     required: Bools
     optional: Bools
     expected: int
+    rules: tuple[FlightRule, ...] = ()
+    crews: dict[bytes, Bools] = field(default_factory=dict)
 
     @staticmethod
     def of(instance: Instance, workers: Workers) -> "Candidates":
@@ -51,13 +57,15 @@ class Candidates:
         """Pose the selection from `posed`, which has a UAV at every site of the instance."""
         optional = ~(required := posed.instance.stations.is_required)
         optional[: len(posed.positions)] &= instance.fleet.is_usable
-        return Candidates(posed, len(instance.stations), required, optional, len(instance.stations))
+        count, chooses = len(instance.stations), instance.fleet.has_choice
+        rules = _rules(posed) if chooses or instance.objective == "uavs" else ()
+        return Candidates(posed, count, required, optional, count, rules)
 
     @staticmethod
     def at_sites(posed: Posed) -> "Candidates":
         """Pose the question of which UAVs fly, with their positions given."""
         optional, count = posed.problem.role == Role.NEW, posed.problem.uav_count
-        return Candidates(posed, count, ~optional, optional, count)
+        return Candidates(posed, count, ~optional, optional, count, _rules(posed))
 
     @staticmethod
     def held(problem: CellProblem) -> "Candidates":
@@ -158,6 +166,11 @@ class Candidates:
     def has_opening(self) -> bool:
         return self.problem.cost.has_opening
 
+    @property
+    def may_ground(self) -> bool:
+        """Whether it can pay, or be needed, to fly fewer than `count`."""
+        return self.has_opening or bool(self.rules)
+
     @cached_property
     def fixed_costs(self) -> Floats:
         """What each candidate pays if it flies."""
@@ -182,9 +195,9 @@ class Candidates:
     def branch(self) -> Branch:
         """The branch that holds a best selection. A UAV that is free to fly may as well."""
         branch = Branch.of(self.required, self.optional, self.count)
-        if not self.has_opening:
+        if not self.may_ground:
             return branch
-        if self.count >= branch.usable.sum():
+        if self.count >= branch.usable.sum() and not self.rules:
             branch = branch.deciding(np.flatnonzero(self.optional & (self.fixed_costs == 0)), [])
         return replace(branch, fewest=1, cover=Cover.of(self.problem))
 
@@ -194,33 +207,78 @@ class Candidates:
 
     def cells(self, solution: Solution) -> Cells:
         """Convert a solution into cells, with each UAV numbered as the candidate under it."""
-        sites = score(self.posed.instance, solution).sites
+        sites = (scored := score(self.posed.instance, solution)).sites
         chosen = np.append(sites, np.flatnonzero(self.problem.is_rest))
-        return Cells.of(self.problem, at_candidates(self.posed.shares(solution), chosen))
+        cells = Cells.of(self.problem, at_candidates(self.posed.shares(solution), chosen))
+        return self.flown(cells, self.required | np.isin(range(len(self)), sites[scored.flies]))
+
+    def allows(self, flies: Bools) -> bool:
+        """Tell whether the rules hold if just these stations fly."""
+        return all(rule.holds(flies) for rule in self.rules)
+
+    def flown(self, cells: Cells, flies: Bools) -> Cells:
+        """Score cells with these stations flying, which must keep the rules and pay if idle."""
+        if not (self.rules and cells.is_valid):
+            return cells
+        if not self.allows(flies):
+            return replace(cells, objective=np.inf)
+        opening, key = self.problem.cost.opening, (cells.loads > 0).tobytes()
+        if opening @ flies < opening @ self.crews.setdefault(key, flies):
+            self.crews[key] = flies
+        return replace(
+            cells, objective=cells.objective + float(opening @ (flies > (cells.loads > 0)))
+        )
+
+    def crew(self, loads: Floats) -> Bools | None:
+        """Look up the stations that fly with cells of these loads, if such have been `flown`."""
+        return self.crews.get((loads > 0).tobytes())
 
     def chosen(self, shares: Shares) -> tuple[Ints, Shares]:
         """Choose the required and the busiest candidates, and renumber the shares to match.
 
-        With opening costs, an idle one is chosen only if there would else be no UAV.
+        Where UAVs may stay on the ground, an idle one is chosen only if there would else be no UAV.
         """
         busy = np.bincount(shares.uav, shares.fraction, len(self))
         ranks = np.where(self.required, np.inf, np.where(self.optional, busy, -1))
         count = self.count
-        if self.has_opening:
+        if self.may_ground:
             count = min(count, max(int((ranks > 0).sum()), 1 + int(self.problem.is_rest.sum())))
         chosen = np.sort(np.argsort(-ranks, kind="stable")[:count])
         shares = shares.only(np.isin(shares.uav, chosen))
         return chosen, replace(shares, uav=np.searchsorted(chosen, shares.uav))
 
     def solution(self, shares: Shares) -> Solution:
-        chosen, shares = self.chosen(shares)
-        positions = self.posed.positions[chosen[~self.problem.is_rest[chosen]]]
-        return replace(self.posed, positions=positions).solution(shares)
+        """Make the solution, which lists all given sites, or else the candidates that are chosen."""
+        flies = self._needed(shares)
+        listed = self.required if flies is None else flies
+        chosen = np.arange(len(self))
+        if self.posed.instance.fleet.kind == "among":
+            chosen, shares = replace(self, required=listed).chosen(shares)
+        chosen = chosen[~self.problem.is_rest[chosen]]
+        posed = replace(self.posed, positions=self.posed.positions[chosen])
+        return posed.solution(shares, None if flies is None else flies[chosen])
+
+    def _needed(self, shares: Shares) -> Bools | None:
+        """Ground the idle UAVs of the `crew` that no rule needs."""
+        if (flies := self.crew(loads := self.problem.loads(shares))) is None:
+            return None
+        flies, before = flies.copy(), len(self) + 1
+        while flies.sum() < before:
+            before = flies.sum()
+            for uav in np.flatnonzero(flies & self.optional & (loads == 0)):
+                flies[uav] = False
+                flies[uav] = not self.allows(flies)
+        return flies
 
 
 def at_candidates(shares: Shares, chosen: Ints) -> Shares:
     """Renumber the shares, so that UAV k is called `chosen[k]`."""
     return replace(shares, uav=chosen[shares.uav])
+
+
+def _rules(posed: Posed) -> tuple[FlightRule, ...]:
+    formation = posed.instance.fleet.formation
+    return rules_between(formation, posed.positions, posed.problem.uav_count)
 
 
 def _has_fraction(costs: Floats) -> Bools:

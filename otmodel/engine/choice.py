@@ -36,7 +36,7 @@ class Branch:
     """The selections that hold all `required` candidates, and otherwise only `optional` ones.
 
     Each has from `fewest` to `count` candidates, of which some may be idle, and keeps the `rows`.
-    With a `cover`, their capacities must hold the users.
+    With a `cover`, their capacities must hold the users. So many of the rows are `quotas`.
     """
 
     required: Bools
@@ -45,6 +45,7 @@ class Branch:
     count: int
     rows: Rows
     cover: Cover | None = None
+    quotas: int = 0
 
     @staticmethod
     def of(required: Bools, optional: Bools, count: int) -> "Branch":

@@ -75,8 +75,11 @@ class Goal:
 
     def offer(self, shares: Shares, multipliers: Floats | None = None) -> None:
         """Make `shares` the incumbent, if they keep every rule and cost less."""
-        cells = Cells.of(self.problem, shares, multipliers)
-        if cells.objective < self.best.objective and self.obeys(shares):
+        self.take(Cells.of(self.problem, shares, multipliers))
+
+    def take(self, cells: Cells) -> None:
+        """Do as `offer` does, for cells that have been scored."""
+        if cells.objective < self.best.objective and self.obeys(cells.shares):
             self.best = cells
 
     def proved(self, least: float) -> float:

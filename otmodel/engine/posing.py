@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from otmodel.problem.arrays import Floats, Ints
+from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.instance import Instance
 from otmodel.problem.shares import Shares
@@ -23,17 +23,23 @@ class Posed:
     points: Ints
     problem: CellProblem
 
-    def solution(self, shares: Shares) -> Solution:
-        """Make the solution on all points. One with no users goes to the nearest UAV at work."""
+    def solution(self, shares: Shares, flies: Bools | None = None) -> Solution:
+        """Make the solution on all points. One with no users goes to the nearest UAV at work.
+
+        Unless `flies` says who does, those at work fly, and any relays that they need.
+        """
         users = self.instance.users
+        if flies is None:
+            flies = relaying(self.instance, self.positions, shares)
         if len(self.points) == len(users):
-            return Solution(self.positions, shares)
+            return Solution(self.positions, shares, flies=flies)
         empty = np.flatnonzero(users.weights == 0)
         working = np.unique(shares.uav[shares.uav < len(self.positions)])
         working = working if len(working) else np.arange(len(self.positions))
         hosts = working[nearest(users.xy[empty], self.positions[working])]
         unweighted = Shares.whole(hosts).renumbered(empty)
-        return Solution(self.positions, Shares.joined(shares.renumbered(self.points), unweighted))
+        shares = Shares.joined(shares.renumbered(self.points), unweighted)
+        return Solution(self.positions, shares, flies=flies)
 
     def shares(self, solution: Solution) -> Shares:
         """Restrict the cells of `solution` to the points of the problem."""
@@ -43,6 +49,14 @@ class Posed:
             return shares
         has_users = users.weights > 0
         return shares.only(has_users[shares.point]).renumbered(np.cumsum(has_users) - 1)
+
+
+def relaying(instance: Instance, positions: Floats, shares: Shares) -> Bools | None:
+    """Mark the UAVs that have `shares` and the relays they need, or None if there is no backhaul."""
+    if instance.fleet.backhaul_range is None:
+        return None
+    serves = np.isin(np.arange(len(positions)), shares.uav[shares.fraction > 0])
+    return instance.fleet.formation.with_relays(positions, serves)
 
 
 def pose(instance: Instance, positions: Floats, workers: Workers) -> Posed:

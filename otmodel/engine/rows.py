@@ -67,7 +67,7 @@ class Rows:
     def none(uavs: int, points: int = 0) -> "Rows":
         return Rows.counting(np.zeros((0, uavs)), [], points)
 
-    def with_count(self, members: Bools, least: float, most: float) -> "Rows":
+    def with_count(self, members: Bools | Floats, least: float, most: float) -> "Rows":
         """Append a row that holds the number of flying `members` from `least` to `most`."""
         return replace(
             self,

@@ -80,10 +80,11 @@ def _fleet(fleet: Fleet, frame: Frame | None, is_cost: bool) -> FleetSpec:
     """Describe a fleet.
 
     If all positions are given, existing stations are sites like the others, unless the costs tell
-    them apart, or an objective may that is not a cost.
+    them apart, or a rule between UAVs or another objective may.
     """
     is_fixed, used = fleet.kind == "fixed", _used(fleet)
     first = 0 if is_fixed and used.isdisjoint(_COSTS) and is_cost else len(fleet.existing)
+    first = len(fleet.existing) if fleet.formation else first
     keys = _equipment(fleet, slice(first, None), used)
     if not is_fixed:
         count = fleet.count - first
@@ -102,6 +103,9 @@ def _fleet(fleet: Fleet, frame: Frame | None, is_cost: bool) -> FleetSpec:
     for name in AREAS if not (is_fixed and len(fleet.existing)) else ():
         if (area := getattr(fleet.airspace, name)) is not None:
             keys[name] = as_rings(area, frame)
+    keys |= {"min_separation": fleet.min_separation, "backhaul_range": fleet.backhaul_range}
+    keys["clearance"] = fleet.clearance if keys.keys() & AREAS else None
+    keys["gateways"] = None if fleet.gateways is None else _rows(fleet.gateways, frame)
     if keys.keys() & AREAS and (window := fleet.airspace.notes.known) is not None:
         keys["window"] = to_map(np.array(window)[[[0, 1], [2, 1], [2, 3], [0, 3]]], frame).tolist()
     names = _names(fleet.names[first:])

@@ -14,6 +14,7 @@ from otmodel.io.readers.location import LocationProblem, Problems
 from otmodel.io.readers.p_median import read_p_medians
 from otmodel.io.spec import (
     AREAS,
+    DISTANCES,
     INSTANCE_FLAGS,
     POSITIONS,
     FleetSpec,
@@ -30,7 +31,7 @@ from otmodel.problem.users import Users
 # The keys that would replace the file's nodes, and those that need true coordinates.
 _OF_THE_USERS = ReadingSpec.model_fields.keys() - {"layer", "layout", "penalty"}
 _OF_THE_NODES = {*_OF_THE_USERS, *POSITIONS, "columns", "altitude"}
-_OF_THE_GROUND = {"channel", "max_range", *AREAS}
+_OF_THE_GROUND = {"channel", "max_range", *AREAS, *DISTANCES}
 
 Posing = Callable[[InstanceSpec, InstanceSpec], InstanceSpec]
 

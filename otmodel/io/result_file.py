@@ -112,10 +112,6 @@ class StoredResult(StoredSolution):
         sites = [uav.site for uav in self.uavs if uav.site is not None and uav.site >= 0]
         return sites if len(sites) == len(self.uavs) else None
 
-    def _flies(self) -> list[bool] | None:
-        flies = [uav.flies for uav in self.uavs if uav.flies is not None]
-        return flies if len(flies) == len(self.uavs) else None
-
     def as_posed(self, spec: InstanceSpec, flags: InstanceSpec) -> InstanceSpec:
         """The users of `spec`, read as for this result; its fleet and radio; then the `flags`."""
         posed = self._as_recorded(spec)

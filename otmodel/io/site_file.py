@@ -99,6 +99,17 @@ class SiteFile:
                 settings["congestion"] = [each if np.any(each) else 0.0 for each in factors]
             return positions, settings | {"names": self._names(roles.get("name"))} | given
 
+    def gateways(self, users: Users) -> Floats:
+        """Return the rows (x, y, h). A hop is measured in three dimensions, so each needs a height."""
+        table, column = self.table, self._roles().get("altitude")
+        with blaming(table.path):
+            ground = _on_plane(points_of(table, self.axes), users)
+            if column is None:
+                raise InputError(
+                    "the gateways have no height: add a column 'altitude', or give --column altitude=NAME"
+                )
+            return np.column_stack([ground, _numbers(table, column, "altitude", True)])
+
     def _roles(self) -> dict[str, int]:
         """The column of each role that is filled: the chosen one, or else that of its name."""
         table, roles = self.table, dict(self.chosen)

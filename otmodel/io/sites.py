@@ -37,6 +37,10 @@ def read_fleet(
     existing: Fleet | Sequence[Fleet] | None = None,
     no_fly: Any = None,
     fly_within: Any = None,
+    clearance: float | None = None,
+    min_separation: float | None = None,
+    backhaul_range: float | None = None,
+    gateways: str | Path | Any = None,
     encoding: str | None = None,
     columns: Mapping[str, str] | None = None,
     opening_cost: ArrayLike | None = None,
@@ -50,7 +54,7 @@ def read_fleet(
     `congestion_a` and `congestion_b`. `columns` says which column has one of these roles, or `x` or
     `y`, if it has another name. Coordinates with no CRS of their own are in that of the users.
     `existing` stations go with `choose`. `no_fly` and `fly_within` are GIS files, frames or
-    polygons on the plane, or lists of them. With `as_given`, doubtful input is taken as it stands.
+    polygons on the plane, or lists of them. `gateways` are a file, a frame, or rows (x, y, h) on the plane. With `as_given`, doubtful input is taken as it stands.
     """
     require_type("the users", users, Users)
     if existing is not None and choose is None:
@@ -66,6 +70,10 @@ def read_fleet(
         (file,) = open_site_files([path], reading, chosen.columns or {})
         positions, settings = file.read(users, given)
         settings |= read_airspace(no_fly, fly_within, users, positions[:, :2])
+        if isinstance(gateways, str | Path) or hasattr(gateways, "iloc"):
+            gateways = open_site_files([gateways], reading, {})[0].gateways(users)
+        settings |= {"clearance": clearance, "min_separation": min_separation}
+        settings |= {"backhaul_range": backhaul_range, "gateways": gateways}
         with blaming(name_of(path)):
             if choose is None:
                 fleet = Fleet.fixed(positions, common_altitude=common_altitude, **settings)

@@ -39,6 +39,7 @@ class StoredUav(Record):
     power: float | None = None
     east: float | None = None
     north: float | None = None
+    flies: Any = None
 
     @model_validator(mode="before")
     @classmethod
@@ -97,8 +98,9 @@ class StoredSolution(Record):
         return None
 
     def _flies(self) -> list[bool] | None:
-        """Leave it to the assignment which UAVs fly."""
-        return None
+        """List which UAVs fly, if each one says so. Otherwise that is left to the assignment."""
+        flies = [uav.flies for uav in self.uavs if isinstance(uav.flies, bool)]
+        return flies if len(flies) == len(self.uavs) else None
 
     def _positions(self, users: Users) -> Floats:
         given = coordinates([(uav.x, uav.y, uav.altitude) for uav in self.uavs], "UAV", (3,))

@@ -24,7 +24,7 @@ class SideFile:
     def all_of(spec: InstanceSpec) -> dict[str, "SideFile"]:
         """The files of `spec` by their keys. The second of a key is such as "no_fly 2"."""
         fleet = spec.fleet
-        named = {key: getattr(fleet, key) for key in ("sites", "candidates", *AREAS)}
+        named = {key: getattr(fleet, key) for key in ("sites", "candidates", "gateways", *AREAS)}
         named |= {
             "existing": [s.sites for s in fleet.stations],
             "loss_table": spec.radio.loss_table,

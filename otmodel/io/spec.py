@@ -25,7 +25,8 @@ OWN_OBJECTIVE = "utility"
 LINK_BUDGET = ("frequency", "noise_figure", "antenna_gain", "margin")
 FORMULA = ("channel", "exponent", "averaging")
 AREAS = ("no_fly", "fly_within")
-POSITIONS = ("sites", "candidates", "existing")
+POSITIONS = ("sites", "candidates", "existing", "gateways")
+DISTANCES = ("clearance", "min_separation", "backhaul_range")
 # The parts of a file of format 1 or 2 that keep its meaning, until a flag gives one of their keys.
 INHERITABLE = {
     "users": (),
@@ -247,6 +248,19 @@ class FleetSpec(SitesSpec):
     ] = None
     fly_within: Annotated[
         Areas | None, _rule("FILE", "GIS polygons that UAVs stay within.", repeats=True)
+    ] = None
+    clearance: Annotated[
+        float | None, _rule("METRES", "From a UAV to the border of any of those areas.")
+    ] = None
+    min_separation: Annotated[
+        float | None, _rule("METRES", "Between any two new UAVs that fly.")
+    ] = None
+    backhaul_range: Annotated[
+        float | None, _rule("METRES", "The longest hop on a UAV's way to a gateway.")
+    ] = None
+    gateways: Annotated[
+        Rows | str | None,
+        _rule("FILE", "Where the backhaul ends, with heights.", "existing stations, else a UAV"),
     ] = None
     window: Annotated[list[Pair], Field(min_length=4, max_length=4)] | None = None
 

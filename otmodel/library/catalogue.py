@@ -145,6 +145,9 @@ def _additions(instance: Instance) -> Iterator[tuple[str, ArrayLike]]:
         yield "existing", fleet.existing
     if not fleet.airspace.is_open:
         yield "airspace", np.unique(fleet.airspace.edges, axis=0)
+    for name in ("clearance", "min_separation", "backhaul_range", "gateways"):
+        if (rule := getattr(fleet, name)) is not None:
+            yield name, rule
     for name in PER_UAV:
         # The arrays of a fleet whose candidates differ hold only the best on offer.
         if fleet.site_equipment is not None or (

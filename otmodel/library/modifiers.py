@@ -14,6 +14,7 @@ import numpy as np
 
 from otmodel.library.pricing import cost_to_ground, fair_loads, power_scale
 from otmodel.library.stream import Stream
+from otmodel.problem.airspace import Airspace
 from otmodel.problem.arrays import Floats, Ints, frozen_floats
 from otmodel.problem.equipment import EQUIPMENT, PER_UAV
 from otmodel.problem.errors import InputError
@@ -113,6 +114,37 @@ def _existing(instance: Instance, count: float, draw: FamilyDraw) -> Instance:
     return _deployed(instance, "-existing", slice(int(count), None), **kept)
 
 
+def _clear(instance: Instance, metres: float, draw: FamilyDraw) -> Instance:
+    if (fleet := instance.fleet).airspace.is_open:
+        raise InputError("-clear needs -nofly")
+    airspace = Airspace.of(fleet.airspace.no_fly, None, metres)
+    fleet = replace(fleet, airspace=airspace)
+    if fleet.sites is not None and fleet.is_usable.sum() < fleet.count:
+        raise InputError("-clear leaves fewer candidates than UAVs")
+    return replace(instance, fleet=fleet)
+
+
+def _apart(instance: Instance, metres: float, draw: FamilyDraw) -> Instance:
+    return _in_formation(instance, "-apart", min_separation=metres)
+
+
+def _backhaul(instance: Instance, metres: float, draw: FamilyDraw) -> Instance:
+    return _in_formation(instance, "-backhaul", backhaul_range=metres)
+
+
+def _gateway(instance: Instance, height: float, draw: FamilyDraw) -> Instance:
+    """Put one gateway at this `height`, below the family's first site."""
+    if instance.fleet.backhaul_range is None:
+        raise InputError("-gateway needs -backhaul")
+    return _in_formation(instance, "-gateway", gateways=np.array([[*draw.sites[0, :2], height]]))
+
+
+def _in_formation(instance: Instance, suffix: str, **rules: Any) -> Instance:
+    if instance.fleet.kind == "fixed":
+        raise InputError(f"{suffix} needs -free or -cand")
+    return replace(instance, fleet=replace(instance.fleet, **rules))
+
+
 def _constant(instance: Instance, _: float, draw: FamilyDraw) -> Instance:
     return replace(instance, radio=replace(instance.radio, load_cost="constant"))
 
@@ -196,6 +228,10 @@ MODIFIERS = {
     "cand": Modifier(_candidates, (1, 10_000)),
     "nofly": Modifier(_no_fly, (1.0, 10_000.0)),
     "existing": Modifier(_existing, (1, 999)),
+    "clear": Modifier(_clear, (1.0, 10_000.0)),
+    "apart": Modifier(_apart, (1.0, 1e6)),
+    "backhaul": Modifier(_backhaul, (1.0, 1e6)),
+    "gateway": Modifier(_gateway, (0.0, 10_000.0)),
     "constant": Modifier(_constant),
     "shadow": Modifier(_shadow, (0.0, 30.0)),
     "range": Modifier(_range, (1.0, 1e6)),

@@ -79,6 +79,7 @@ def proof_boxes(instance: Instance) -> Floats:
     if not is_built_in(instance.radio.channel):
         areas = [area.bounds for area in (airspace.no_fly, airspace.fly_within) if area]
         places, room = np.vstack([xy, np.reshape(areas, (-1, 2))]), BEYOND * longest_link(instance)
+        room += BEYOND * airspace.margin
         corners[roams(instance.fleet), :, :2] = places.min(axis=0) - room, places.max(axis=0) + room
     return corners
 

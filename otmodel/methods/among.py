@@ -10,6 +10,7 @@ from otmodel.association.steps import require_finite
 from otmodel.check.rules import rules_of
 from otmodel.engine.candidates import Candidates, at_candidates
 from otmodel.engine.tree import BoundedCells
+from otmodel.heuristics.candidates.crews import CrewSearch
 from otmodel.heuristics.candidates.local_search import LocalSearch
 from otmodel.heuristics.cells.lemma1 import improve
 from otmodel.methods.plans import Params, Planner
@@ -19,6 +20,10 @@ from otmodel.problem.outcome import Outcome
 from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
+
+# Under rules on flying, the search has at least this share of the time, and that without the rules
+# the second share of it.
+CREW_SHARE, LOOSE_SHARE = 0.25, 0.2
 
 
 def select(
@@ -34,9 +39,11 @@ def select(
     guide = no_cells(candidates.problem) if start is None else candidates.cells(start)
     found = choose(candidates, guide, job, search_share, params)
     if not found.cells.is_valid:
-        require_finite(candidates.posed, found.cells)
         is_proved = found.bound == np.inf
         claim = "no choice of candidates keeps" if is_proved else "no choice was found that keeps"
+        if candidates.rules:
+            raise NoCells(f"{claim} {_rules(job.instance)}", is_proved)
+        require_finite(candidates.posed, found.cells)
         fault = over_cap(candidates.posed, candidates.problem.powers(found.cells.shares))
         raise NoCells(f"{claim} the power caps: in one that was tried, {fault}", is_proved)
     solution = candidates.solution(found.cells.shares)
@@ -63,6 +70,8 @@ def first_choice(
     candidates: Candidates, start: Cells, job: Job, search_share: float
 ) -> tuple[Candidates, Cells]:
     """Narrow the candidates by their caps, and find cells that guide the proof, valid or not."""
+    if candidates.rules:
+        return _first_crew(candidates, start, job, max(search_share, CREW_SHARE))
     candidates = _within_caps(candidates)
     guide = _searched(candidates, start, job, search_share)
     if not (guide.is_valid or len(start.shares.point)):
@@ -83,6 +92,27 @@ def proved_choice(
         return found
     is_proved = candidates.problem.is_ruled_out_by(found.bound)
     return replace(found, cells=guide, bound=np.inf if is_proved else found.bound)
+
+
+def _first_crew(
+    candidates: Candidates, start: Cells, job: Job, share: float
+) -> tuple[Candidates, Cells]:
+    """Search under the rules on flying, from the `start` and from a choice without those rules."""
+    crew, searching = candidates.crew(start.loads), job.within(share)
+    loose, guide = first_choice(
+        replace(candidates, rules=()), start, job.part(), share * LOOSE_SHARE
+    )
+    candidates = replace(loose, rules=candidates.rules)
+    search = CrewSearch(candidates, searching)
+    found = search.around(guide.loads, candidates.expected)
+    if crew is not None:
+        search.best = cheapest(
+            search.best, candidates.flown(Cells.of(loose.problem, start.shares), crew)
+        )
+        given = search.descended(crew)
+        found = given if given and given.beats(found) else found
+    best = search.perturbed(found)
+    return candidates, best if best.is_valid else replace(guide, objective=np.inf)
 
 
 def _searched(candidates: Candidates, start: Cells, job: Job, share: float) -> Cells:

@@ -8,8 +8,10 @@ import pyomo.environ as pyo
 from pyomo.core.expr import SumExpression
 
 from otmodel.association.prices import price_problem
+from otmodel.engine.flight_rules import rules_between
 from otmodel.formulations.aims import Aim, aim_of
-from otmodel.formulations.flying import let_ground
+from otmodel.formulations.flying import has_flies, let_ground
+from otmodel.formulations.formation import add_formation
 from otmodel.formulations.protocol import Formulation, Settings
 from otmodel.formulations.ranges import greedy_shares
 from otmodel.formulations.registry import choose_formulation, require_loads_taken
@@ -64,6 +66,10 @@ def build(
         model, chosen, size = _of_power(instance, problem, formulation, options)
     else:
         model, chosen, size = _of_aim(instance, problem, aim, formulation, options)
+    if has_flies(model):
+        assert instance.fleet.sites is not None
+        rules = rules_between(instance.fleet.formation, instance.fleet.sites, problem.uav_count)
+        add_formation(model, rules, len(instance.stations))
     if aim is None or aim.reads_power(problem).any():
         model.watts_per_unit = model.value_per_unit
     _add_forbidden_pairs(model, problem)
@@ -104,7 +110,7 @@ def _of_power(
         chosen = AtMost(len(instance.stations), chosen, problem.role != Role.NEW)
     _require_small(chosen.size(ranged))
     model = chosen.build(ranged, Settings(options.pieces, options.loads))
-    if problem.cost.has_opening:
+    if instance.fleet.has_choice:
         let_ground(model, (problem.role == Role.NEW).tolist())
     if instance.fleet.kind == "among":
         for site in np.flatnonzero(~instance.fleet.is_usable).tolist():

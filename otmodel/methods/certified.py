@@ -10,11 +10,12 @@ import numpy as np
 
 from otmodel.certificate.writer import certify
 from otmodel.check.evaluation import score
+from otmodel.check.rules import formation_rules
 from otmodel.io.atomic import atomic_path, require_extension, require_writable
 from otmodel.methods.plans import Planner
 from otmodel.methods.registry import PROVING_METHODS
 from otmodel.problem.errors import InputError, InputWarning
-from otmodel.problem.instance import Instance
+from otmodel.problem.instance import Instance, without_formation
 from otmodel.problem.outcome import Outcome
 from otmodel.runtime.job import Job
 
@@ -42,6 +43,7 @@ def write_certificate(
     job: Job, outcome: Outcome, objective: float, claim: float, path: Path
 ) -> float:
     """Write a proof of the gap, or else of the bound `claim`. Return the bound that it verifies."""
+    job = replace(job, instance=without_formation(job.instance))
     arrays, bound = certify(job, outcome, objective, claim, Planner.of(job.options).selection_bound)
     with atomic_path(path) as draft, draft.open("wb") as file:
         np.savez(file, **arrays)  # type: ignore[arg-type]
@@ -69,4 +71,7 @@ def run_and_prove(run: Callable[[Job], Outcome], path: Path, job: Job) -> Outcom
         warnings.warn(f"the certificate proves a gap of {gaps}", InputWarning, stacklevel=3)
     if is_free:
         return replace(outcome, association_bound=bound, verified=True)
-    return replace(outcome, bound=bound, association_bound=bound, verified=True)
+    ignored = formation_rules(job.instance)
+    return replace(
+        outcome, bound=bound, association_bound=bound, verified=True, bound_ignores=ignored
+    )

@@ -112,7 +112,9 @@ def _solved(job: Job, model: Any, load: bool) -> tuple[Outcome, Objective | None
         return by_edited_model(job, model, load), None
     is_restricted = model.origin.formulation.kind == "restriction"
     objective = None if is_restricted else LinearObjective.read(model)
-    if objective is not None and can_fold(objective, edits := Edits.of(model)):
+    if objective is not None and can_fold(
+        objective, edits := Edits.of(model, with_formation=False)
+    ):
         find_solver(job.options.solver, linear=not edits.rows.nonlinear)
         return EditedSearch(job, model, objective, edits).run(load)
     first, is_given = as_numbered(job.instance, model, first_solution(job)), job.cells is not None

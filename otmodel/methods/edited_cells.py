@@ -17,6 +17,7 @@ from otmodel.methods.plans import Planner, selection_goal
 from otmodel.milp.edits import Edits
 from otmodel.milp.presolve import absorbed, side_rows
 from otmodel.milp.selection import Flying
+from otmodel.problem.arrays import Bools
 from otmodel.problem.cells import CellProblem, Cells, cheapest, no_cells
 from otmodel.problem.result import Proof
 from otmodel.problem.shares import Shares
@@ -37,23 +38,23 @@ def edited_cells(
     """Find and bound the best cells that keep the edits. The bound is inf if there are none.
 
     If it `may_search` and no row is left to price, this does as `solve` does. It does so too under
-    rows on `flies` alone, which the cells may then break: the caller branches on those.
+    rows on `flies` alone, which are among the rules of `everywhere`. Its `crews` then say who flies.
     """
-    if edits.flying_rows and not edits.lets_any_fly(job.clock):
-        return _impossible(edits.problem)
     none = Rows.none(*edits.problem.loss.shape)
     problem, rows = (
-        (edits.problem, none) if edits.flying_rows else absorbed(edits.problem, side_rows(edits))
+        (edits.problem, none) if edits.only_flying else absorbed(edits.problem, side_rows(edits))
     )
     if problem is None or flying.vacancies < 0 or propagate(problem, []) is None:
         return _impossible(edits.problem)
     has_rows = rows or edits.rows.own or edits.rows.nonlinear or edits.rows.sets
-    is_plain = bool(edits.flying_rows) or (may_search and not has_rows)
+    is_plain = edits.only_flying or (may_search and not has_rows)
     count = min(flying.count, int(flying.may.sum()))
     starts = [shares for shares in starts if flying.allows(problem.loads(shares) > 0)]
-    if flying.is_scarce or problem.cost.has_opening:
+    if flying.is_scarce or problem.cost.has_opening or everywhere.rules:
         posed = replace(everywhere.posed, points=edits.first_points, problem=problem)
-        candidates = Candidates(posed, count, flying.must, flying.undecided, count)
+        candidates = Candidates(
+            posed, count, flying.must, flying.undecided, count, everywhere.rules, everywhere.crews
+        )
         if is_plain and not problem.min_load.any():
             found = _chosen(candidates, starts, job)
         else:
@@ -97,14 +98,26 @@ def _selected(
     candidates = replace(candidates, expected=len(candidates.chosen(guide.shares)[0]))
     goal = selection_goal(candidates, no_cells(problem), guide, job)
     goal.floor = loose.bound
-    for shares in (guide.shares, *starts):
-        if edits.completed(shares, job.clock) is not None:
-            goal.offer(shares)
 
-    def solve_set(part: CellProblem, _: Cells, job: Job, limit: float) -> BoundedCells:
+    def flown(flies: Bools | None) -> Edits:
+        """Under rules on flying, a selection says exactly who flies."""
+        if flies is None or not candidates.rules:
+            return edits
+        return edits.within(Flying(flies, flies, candidates.count))
+
+    for cells in (Cells.of(problem, shares) for shares in (guide.shares, *starts)):
+        flies = candidates.crew(cells.loads)
+        if flown(flies).completed(cells.shares, job.clock) is not None:
+            goal.take(
+                candidates.flown(
+                    cells, candidates.required | (cells.loads > 0) if flies is None else flies
+                )
+            )
+
+    def solve_set(part: CellProblem, flies: Bools, job: Job, limit: float) -> BoundedCells:
         narrowed, left = absorbed(part, rows)
         if narrowed is not None and propagate(narrowed, []) is not None:
-            found = planner.edited(edits, left, narrowed, [], job, limit)
+            found = planner.edited(flown(flies), left, narrowed, [], job, limit)
             if found.cells.is_valid or not narrowed.is_ruled_out_by(found.bound):
                 return found
         return _impossible(part)

@@ -1,8 +1,7 @@
 """The search for a model's best solution, if its objective can be folded into the engine's.
 
 One solve of the folded problem is enough as a rule. If its solution is worth less to the true
-objective, since an idle UAV flies or a reward is missed, the search branches on who flies. It does
-so too if the solution breaks rows that read nothing but `flies`.
+objective, since an idle UAV flies or a reward is missed, the search branches on who flies.
 """
 
 import math
@@ -13,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from otmodel.check.evaluation import score
+from otmodel.engine.candidates import Candidates
 from otmodel.engine.tree import BoundedCells
 from otmodel.formulations.flying import has_flies
 from otmodel.methods.edited_cells import edited_cells
@@ -26,11 +26,13 @@ from otmodel.methods.whole_model import (
 )
 from otmodel.milp.completion import START_SECONDS
 from otmodel.milp.edits import Edits
+from otmodel.milp.flying_rows import UserRule
 from otmodel.milp.folding import Folded, folded
 from otmodel.milp.in_place import load_solution
 from otmodel.milp.objective import LinearObjective
 from otmodel.milp.selection import Flying
 from otmodel.problem.arrays import Bools, Floats
+from otmodel.problem.cells import Cells
 from otmodel.problem.errors import InputWarning
 from otmodel.problem.options import SMALLEST_GAP
 from otmodel.problem.outcome import Outcome
@@ -66,6 +68,9 @@ class EditedSearch:
     def __init__(self, job: Job, model: Any, objective: LinearObjective, edits: Edits) -> None:
         self._job, self._model, self._objective, self._edits = job, model, objective, edits
         self._everywhere = at_all_sites(job.instance, objective.problem)
+        if edits.on_flying is not None:
+            rule = UserRule(edits.on_flying, len(self._everywhere), job.clock)
+            self._everywhere = replace(self._everywhere, rules=(*self._everywhere.rules, rule))
         self._best: Plan | None = None
         self._last: BoundedCells | None = None
         self._guides: list[Shares] = []
@@ -107,6 +112,10 @@ class EditedSearch:
         if start is None:
             return True
         self._guides = [edits.contracted(start)]
+        if job.cells is not None and job.instance.fleet.formation:
+            given = self._everywhere.crew(self._everywhere.cells(job.cells).loads)
+            flying = flying if given is None else flying.exactly(given | flying.must)
+            edits = edits.within(flying)
         plan = self._offer(self._guides[0], edits, flying, clock := Clock(START_SECONDS))
         # It may pay to fly for a point with no users.
         hosts = np.isin(np.arange(len(flying.may)), start.uav)
@@ -123,7 +132,7 @@ class EditedSearch:
                 waiting.sort(key=lambda node: -node[0])
             known, flying = waiting.pop()
             bound, plan = self._solve(flying)
-            regrets = self._blame(flying) if plan is None else self._regrets(plan, flying)
+            regrets = np.zeros(1) if plan is None else self._regrets(plan, flying)
             if self._is_open(bound := max(bound, known)) and regrets.any():
                 waiting += [(bound, child) for child in flying.branches(int(regrets.argmax()))]
             else:
@@ -139,13 +148,14 @@ class EditedSearch:
         """Solve the folded problem, as finely as the true objective needs. Return its bound."""
         objective, job = self._objective, self._job
         folding, bound, plan = folded(objective, self._edits, flying), -math.inf, None
-        if objective.is_edited or objective.by_flying.any() or self._edits.flying_rows:
+        if objective.is_edited or objective.by_flying.any():
             job = job.part()  # the log is for the instance's true objective
-        gap = max(job.options.gap, ROUGH_GAP if folding.constant or self._edits.flying_rows else 0)
+        gap = max(job.options.gap, ROUGH_GAP if folding.constant else 0)
         while True:
             starts = self._guides if self._best is None else [self._best.cells]
+            everywhere = self._with_best_crew(flying)
             found = edited_cells(
-                self._everywhere,
+                everywhere,
                 folding.edits,
                 flying,
                 starts,
@@ -154,7 +164,9 @@ class EditedSearch:
             )
             self._last, cells = found, found.cells
             if cells.is_valid:
-                plan = self._offer(cells.shares, folding.edits, flying, job.clock)
+                crew = everywhere.crew(cells.loads)
+                flown = flying if crew is None else flying.exactly(crew)
+                plan = self._offer(cells.shares, folding.edits.within(flown), flown, job.clock)
             bound = max(bound, self._converted(folding, found.bound))
             if plan is None or not (
                 math.inf > cells.objective > found.bound and self._is_open(bound)
@@ -165,6 +177,13 @@ class EditedSearch:
             if needed >= min(GAP_SHARE * gap, 1 - found.bound / cells.objective):
                 return bound, plan
             gap = needed
+
+    def _with_best_crew(self, flying: Flying) -> Candidates:
+        """Forget who flew in other branches, but for the best plan if it lies in this one."""
+        best, everywhere = self._best, replace(self._everywhere, crews={})
+        if best is not None and flying.allows(best.flies):
+            everywhere.flown(Cells.of(everywhere.problem, best.shares), best.flies | flying.must)
+        return everywhere
 
     def _converted(self, folding: Folded, watts: float) -> float:
         """Convert a bound of the engine's. One that only rounding parts from a value is that."""
@@ -199,13 +218,6 @@ class EditedSearch:
         if self._best is None or plan.value < self._best.value:
             self._best = plan
         return plan
-
-    def _blame(self, flying: Flying) -> Floats:
-        """Rate the undecided UAVs by their part in the rows that the last cells break."""
-        assert self._last is not None
-        if not (self._edits.flying_rows and self._last.cells.is_valid):
-            return np.zeros(len(flying.may))
-        return self._edits.blame(flying.must | (self._last.cells.loads > 0)) * flying.undecided
 
     def _regrets(self, plan: Plan, flying: Flying) -> Floats:
         """Estimate how much of the plan's value the folded problem misses, by undecided UAV."""

@@ -11,6 +11,7 @@ from otmodel.deployment.global_search import deploy
 from otmodel.engine.candidates import Candidates
 from otmodel.formulations.aims import aim_of
 from otmodel.formulations.flying import has_flies
+from otmodel.methods.build import build
 from otmodel.methods.whole_model import (
     INFEASIBLE,
     as_numbered,
@@ -19,7 +20,7 @@ from otmodel.methods.whole_model import (
     solution_of,
 )
 from otmodel.milp.aimed import AimedRounds
-from otmodel.milp.aimed_model import Assignment, flying_of, require_no_cuts
+from otmodel.milp.aimed_model import AimedModel, Assignment, flying_of, require_no_cuts
 from otmodel.milp.completion import START_SECONDS
 from otmodel.milp.edits import Edits
 from otmodel.milp.in_place import load_solution
@@ -62,6 +63,9 @@ def by_one_model(job: Job) -> Outcome:
     require_links(candidates.posed, proved=True)
     candidates = candidates.with_problem(candidates.problem.power_alone())
     aim = aim_of(instance, candidates.posed.points)
+    if candidates.rules and AimedModel.of(candidates.problem, aim, flying_of(instance), None):
+        # Its rows for the rules between UAVs go into each round, as a user's would.
+        return by_edited_model(job, build(instance, job.options.formulation), load=False)
     job.log.as_solution = candidates.solution
     rounds = AimedRounds(job, candidates.problem, aim, flying_of(instance))
     if job.cells is not None:

@@ -40,12 +40,17 @@ def most_at_positions(job: Job, params: Params | None = None) -> Outcome:
     return replace(outcome, association_bound=outcome.bound)
 
 
+def costed_candidates(job: Job) -> tuple[Candidates, Costing]:
+    """Pose the job's objective among its candidates as a least cost."""
+    candidates = Candidates.of(power_alone(job.instance), job.workers)
+    costing = Costing.of(job.instance, candidates.posed, job.options.gap)
+    return candidates.with_problem(costing.posed.problem), costing
+
+
 def most_among(job: Job, params: Params | None = None) -> Outcome:
     """Find and bound the best candidates and their cells."""
-    candidates = Candidates.of(power_alone(job.instance), job.workers)
+    candidates, costing = costed_candidates(job)
     require_links(candidates.posed, proved=True)
-    costing = Costing.of(job.instance, candidates.posed, job.options.gap)
-    candidates = candidates.with_problem(costing.posed.problem)
     part = _relaying(job, costing, candidates.solution)
     start = no_cells(candidates.problem) if job.cells is None else candidates.cells(job.cells)
     candidates, guide = first_choice(candidates, start, costing.aimed(part, np.inf), SWAPS_SHARE)

@@ -11,6 +11,7 @@ from otmodel.covering import is_covering
 from otmodel.deployment.bound.proof import GlobalBound, Memory
 from otmodel.deployment.global_search import deploy
 from otmodel.methods.anywhere import shares_of_time
+from otmodel.methods.formation import searched_in_formation
 from otmodel.methods.most_at_sites import most_among, most_at_positions
 from otmodel.oracles.box.tolls import has_tolls
 from otmodel.problem.outcome import Outcome
@@ -39,10 +40,12 @@ class MostServed:
         fleet = job.instance.fleet
         if job.instance.objective == "served" and is_covering(job.instance):
             return self._covering(job)
-        if fleet.is_placed:
+        if fleet.is_placed and not (fleet.formation and fleet.has_choice):
             return most_at_positions(replace(job, positions=fleet.sites))
-        if fleet.kind == "among":
+        if fleet.altitude is None:
             return most_among(job)
+        if fleet.formation:
+            return searched_in_formation(job.positions, job)
         return self._anywhere(job)
 
     def _anywhere(self, job: Job) -> Outcome:

@@ -7,6 +7,7 @@ from otmodel.association.feasibility import NoCells
 from otmodel.check.evaluation import score
 from otmodel.deployment.bound.proof import QUICK_GAP
 from otmodel.deployment.most_served import balanced
+from otmodel.methods.formation import in_formation
 from otmodel.methods.most_at_sites import balanced_at_sites
 from otmodel.methods.most_served import MostServed
 from otmodel.methods.recipes import exact as least_cost
@@ -26,10 +27,13 @@ def exact(job: Job) -> Outcome:
     """Optimise the instance's objective, and prove a bound on it."""
     instance, answer = job.instance, MostServed()
     is_free = instance.fleet.altitude is not None
+    if is_free and instance.fleet.formation:
+        return in_formation(job, exact)
     if instance.criterion.is_limit:
         enough = QUICK_GAP if is_free and not job.options.prove else 0.0
-        # At given places, the questions balance split points well enough.
-        balance = balanced if is_free else None if instance.split else balanced_at_sites
+        # The annealing at given places takes whole points, and no rules between UAVs.
+        can_anneal = not (instance.split or instance.fleet.formation)
+        balance = balanced if is_free else balanced_at_sites if can_anneal else None
         return tightest(job, answer, balance, enough, TightestParams(persists=True))
     if instance.objective == "served":
         return _most_served(job, answer)

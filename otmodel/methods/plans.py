@@ -26,7 +26,9 @@ from otmodel.engine.subgradient import STEADY, Pace, RoundParams
 from otmodel.engine.tree import BoundedCells, Brancher, Heuristic, Parts, Tree
 from otmodel.formulations.protocol import Formulation
 from otmodel.formulations.registry import choose_formulation, is_restriction
+from otmodel.heuristics.candidates.crews import CrewSearch
 from otmodel.heuristics.cells.lemma1 import improve, lemma1_cells
+from otmodel.problem.arrays import Bools
 from otmodel.problem.cells import CellProblem, Cells, cheapest, no_cells
 from otmodel.problem.options import Options
 from otmodel.problem.result import Proof
@@ -38,11 +40,12 @@ from otmodel.selection.full_model import choose_by_full_model
 from otmodel.selection.pairs import PairBrancher
 from otmodel.selection.priced_rounding import PricedRounding
 from otmodel.selection.rounding import CandidateRounding
+from otmodel.selection.ruled import CutParams, RuledBound, RuledRounding
 from otmodel.selection.sets import (
+    FlyingSolver,
     ModelledSets,
     SearchedSets,
     SetSearch,
-    SetSolver,
     finish_p_median,
     search_set,
 )
@@ -81,6 +84,7 @@ class Params:
     rounds: tuple[RoundParams, RoundParams] = RoundParams(150, 0.02), RoundParams(80, 0.3)
     full_pace: Pace = Pace(0.4, 12.0)
     most_for_bundle: int = 100
+    cuts: CutParams = CutParams()
     search_set: SetSearch = search_set
     rounding: bool = True
     local_search: bool = True
@@ -155,15 +159,25 @@ class Planner:
     ) -> BoundedCells:
         """Find and bound the best candidates. The `guide` gives the first prices."""
         params = self.params
-        if self.style is Style.FULL and start.objective > 0:
+        is_full = self.style is Style.FULL and start.objective > 0
+        if is_full and not candidates.rules:
             return choose_by_full_model(candidates, start, job)
         goal = selection_goal(candidates, start, guide, job)
-        if self.style is Style.PRICED:
-            return self.modelled_selection(candidates, goal, guide, self.cells)
+        if is_full or self.style is Style.PRICED:
+            return self.modelled_selection(candidates, goal, guide, self._cells_of_set)
         sets = SearchedSets(candidates, params.search_set, self.cells)
         bound = self.selection_bound(candidates, start, guide)
         # In a table with opening costs, candidates seldom fall into groups.
         has_groups = not candidates.has_opening or candidates.posed.instance.radio.is_geometric
+        finisher = partial(finish_p_median, candidates) if candidates.is_p_median else sets.finish
+        if candidates.rules:
+            rebound = 0.0 if isinstance(bound, BundleBound) else REBOUND
+            ruled = [RuledRounding(candidates, CrewSearch(candidates, job))] * params.rounding
+            relaxation = RuledBound(bound, candidates.rules, params.cuts)
+            parts = Parts(
+                relaxation, CandidateBrancher(candidates, rebound, has_groups), ruled, [finisher]
+            )
+            return Tree(replace(goal, step=candidates.objective_step), parts).search()
         if isinstance(bound, BundleBound):
             parts = Parts(
                 bound,
@@ -180,20 +194,30 @@ class Planner:
             rounding.insert(0, PricedRounding(candidates, bound.pace))
         if PairBrancher.suits(candidates):
             brancher = PairBrancher(candidates, brancher)
-        finisher = partial(finish_p_median, candidates) if candidates.is_p_median else sets.finish
         parts = Parts(bound, brancher, rounding * params.rounding, [finisher])
         return Tree(replace(goal, step=candidates.objective_step), parts).search()
 
     def modelled_selection(
-        self, candidates: Candidates, goal: Goal, guide: Cells, solve: SetSolver
+        self, candidates: Candidates, goal: Goal, guide: Cells, solve: FlyingSolver
     ) -> BoundedCells:
         """Branch on the candidates, and let `solve` find each set's cells, the guide's first."""
-        sets, bound = ModelledSets(solve), BundleBound(candidates, guide, self.params.candidates)
+        sets = ModelledSets(candidates, solve)
+        bound = BundleBound(candidates, guide, self.params.candidates)
         parts = Parts(bound, CandidateBrancher(candidates), [sets.try_likeliest], [sets.finish])
+        first = candidates.chosen(guide.shares)[0]
+        if candidates.rules:
+            rounding = RuledRounding(candidates, CrewSearch(candidates, goal.job), sets.bound)
+            relaxation = RuledBound(bound, candidates.rules, self.params.cuts)
+            parts = replace(parts, relaxation=relaxation, heuristics=[rounding])
+            crew = candidates.crew(guide.loads)
+            first = first[:0] if crew is None else np.flatnonzero(crew)
         tree = Tree(goal, parts)
-        if goal.is_open(0.0):
-            sets.bound(tree, candidates.chosen(guide.shares)[0])
+        if goal.is_open(0.0) and len(first):
+            sets.bound(tree, first)
         return tree.search()
+
+    def _cells_of_set(self, problem: CellProblem, _: Bools, job: Job, limit: float) -> BoundedCells:
+        return self.cells(problem, no_cells(problem), job, limit)
 
     def selection_bound(
         self, candidates: Candidates, start: Cells, guide: Cells

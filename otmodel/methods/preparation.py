@@ -70,11 +70,12 @@ def warm_up_for(instance: Instance, options: Options, certifies: bool) -> None:
     has_caps = fleet.has_limit("max_power") or criterion.name == "max-power"
     is_bounded = asks or (method == "exact" and options.prove is not False)
     chooses = fleet.has_choice or (criterion.name == "uavs" and fleet.is_placed)
+    chooses |= bool(fleet.formation)
     warm_up(
         free=not fleet.is_placed or method == "kmeans",
         prove=is_bounded and fleet.altitude is not None,
         models=method == "milp" or options.strengthen or (has_caps and method == "exact"),
-        candidates=chooses and (method == "exact" or certifies or asks),
+        candidates=chooses and (method == "exact" or certifies or asks or bool(fleet.formation)),
         certificate=certifies,
         covering=asks,
         annealing=asks and has_caps,

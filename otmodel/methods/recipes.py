@@ -14,10 +14,11 @@ from otmodel.baselines.keeping import baseline, by_nearest, heedful_of_penalties
 from otmodel.baselines.kmeans import best_kmeans
 from otmodel.baselines.stand_in import for_any_objective
 from otmodel.check.evaluation import score
-from otmodel.deployment.alternation import alternate, from_several_starts
+from otmodel.deployment.alternation import alternate, from_several_starts, require_rules
 from otmodel.deployment.bound.coverage import require_coverage
 from otmodel.deployment.global_search import deploy
 from otmodel.deployment.rules import for_all_positions, relaxed
+from otmodel.engine.posing import relaying
 from otmodel.formulations.registry import is_restriction
 from otmodel.location.starts import at_widest_reach, first_positions
 from otmodel.location.step import relocate
@@ -32,6 +33,7 @@ from otmodel.methods.anywhere import (
     searched,
 )
 from otmodel.methods.at_sites import by_milp, by_proof
+from otmodel.methods.formation import at_found_formation
 from otmodel.problem.arrays import Floats
 from otmodel.problem.errors import InputError
 from otmodel.problem.outcome import Outcome
@@ -48,6 +50,8 @@ EARLY_SHARE, LATE_SHARE, ROUND_SHARE = 0.5, 0.6, 0.1
 
 def exact(job: Job) -> Outcome:
     fleet = job.instance.fleet
+    if fleet.formation and fleet.has_choice and fleet.altitude is None:
+        return select(job, job.cells)
     if fleet.is_placed:
         return _modelled(job, by_proof)
     if fleet.kind == "among":
@@ -60,13 +64,18 @@ def milp(job: Job) -> Outcome:
 
     A few starts are then taken a short way, and the best of them to its end.
     """
+    fleet = job.instance.fleet
+    if fleet.formation and fleet.altitude is not None:
+        return at_found_formation(job, milp)
     if not job.instance.criterion.is_cost:
         from otmodel.methods.modelled import by_models
 
         return by_models(job)
-    if job.instance.fleet.is_placed:
+    if fleet.formation and fleet.has_choice:
+        return select(job, job.cells)
+    if fleet.is_placed:
         return _modelled(job, by_milp)
-    if job.instance.fleet.kind == "among":
+    if fleet.kind == "among":
         return _selected(job, if_found(_voronoi_start, job))
     require_coverage(job.instance, job.clock)
     early = if_found(_early_milp, job.within(EARLY_SHARE)) or deploy(job.within(EARLY_SHARE))
@@ -80,7 +89,11 @@ def milp(job: Job) -> Outcome:
 
 def lemma1(job: Job) -> Outcome:
     run = for_any_objective(partial(_alternating, associate=by_lemma1), keeps_caps=True)
-    return (run if job.instance.criterion.is_cost else baseline(run))(job)
+    return (
+        run
+        if job.instance.criterion.is_cost and not job.instance.fleet.formation
+        else baseline(run)
+    )(job)
 
 
 @baseline
@@ -110,8 +123,7 @@ def plain_alternation(job: Job) -> Outcome:
 @for_any_objective
 def location_only(job: Job) -> Outcome:
     solution = _relocated(job)
-    for fault in score(job.instance, solution).violations:
-        raise NoCells(fault, proved=False)
+    require_rules(job.instance, solution)
     return Outcome(solution)
 
 
@@ -135,7 +147,7 @@ def _relocated(job: Job) -> Solution:
         positions = at_widest_reach(instance, _start_positions(job))
         cells = _voronoi_start(replace(job, instance=relaxed(instance), positions=positions))
     positions = relocate(instance, cells, rule=job.options.location, clock=job.clock)
-    return Solution(positions, cells.shares)
+    return Solution(positions, cells.shares, flies=relaying(instance, positions, cells.shares))
 
 
 def _start_positions(job: Job) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from otmodel.check.evaluation import evaluate
+from otmodel.check.evaluation import score
 from otmodel.location.limits import permitted
 from otmodel.location.starts import equal_subareas
 from otmodel.problem.arrays import Floats
@@ -29,7 +29,10 @@ def with_start(job: Job, start: Solution | ArrayLike | str | None) -> Job:
     positions = permitted(instance.fleet, start_positions(start, instance.fleet))
     if not isinstance(start, Solution):
         return replace(job, positions=positions)
-    if violations := evaluate(instance, positions, start.shares).violations:
+    # Only a rule between UAVs gives an idle one a reason to fly.
+    flies = start.stated_flies if instance.fleet.formation else None
+    flies = None if flies is None else np.pad(flies, (0, len(positions) - len(flies)))
+    if violations := score(instance, Solution(positions, start.shares, flies=flies)).violations:
         warnings.warn(
             f"the start's cells are not used: {violations[0]}", InputWarning, stacklevel=3
         )
@@ -37,7 +40,7 @@ def with_start(job: Job, start: Solution | ArrayLike | str | None) -> Job:
     # `evaluate` forgives rounding errors in the fractions, which a method must not build on.
     start = Solution(positions, start.shares)
     cells = start.all_shares().tidied() if instance.split else start.assignment
-    return job.starting_from(Solution(positions, cells))
+    return job.starting_from(Solution(positions, cells, flies=flies))
 
 
 def start_positions(start: Solution | ArrayLike, fleet: Fleet) -> Floats:

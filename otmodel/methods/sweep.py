@@ -145,6 +145,7 @@ def _with_idle_uavs(instance: Instance, smaller: Solution) -> Solution:
     """
     fleet, positions, shares = instance.fleet, smaller.positions, smaller.shares
     missing, scored = fleet.count - len(positions), score(instance, smaller)
+    flies = np.pad(scored.flies, (0, missing))
     left_out = np.argsort(-smaller.unserved * instance.users.loads)[
         : np.count_nonzero(smaller.unserved)
     ]
@@ -153,7 +154,9 @@ def _with_idle_uavs(instance: Instance, smaller: Solution) -> Solution:
     ground = instance.users.xy[np.resize(worst, missing)]
     if fleet.sites is None:
         added = np.column_stack([ground, np.full(missing, positions[-1, 2])])
-        return Solution(permitted(fleet, np.vstack([positions, added])), shares)
+        return Solution(permitted(fleet, np.vstack([positions, added])), shares, flies=flies)
     vacant = np.setdiff1d(np.flatnonzero(fleet.is_usable), scored.sites)
     order = np.argsort(np.hypot(*(fleet.sites[vacant, :2] - ground[0]).T), kind="stable")
-    return Solution(fleet.sites[np.append(scored.sites, vacant[order[:missing]])], shares)
+    return Solution(
+        fleet.sites[np.append(scored.sites, vacant[order[:missing]])], shares, flies=flies
+    )

@@ -10,7 +10,7 @@ from otmodel.association.feasibility import NoCells
 from otmodel.association.steps import by_lemma1
 from otmodel.deployment.alternation import ROUGH_GAIN, from_several_starts
 from otmodel.engine.candidates import Candidates
-from otmodel.engine.posing import Posed
+from otmodel.engine.posing import Posed, relaying
 from otmodel.methods.build import build
 from otmodel.milp.edits import Edits
 from otmodel.milp.in_place import Answer, solve_as_it_stands
@@ -89,7 +89,12 @@ def solution_of(
         listed, shares = replace(everywhere, required=required).chosen(shares)
     listed = listed[~everywhere.problem.is_rest[listed]]
     positions = everywhere.posed.positions[listed]
-    return Solution(positions, shares, flies=None if flies is None else flies[listed])
+    if flies is None:
+        has_users = instance.users.weights[shares.point] > 0
+        return Solution(
+            positions, shares, flies=relaying(instance, positions, shares.only(has_users))
+        )
+    return Solution(positions, shares, flies=flies[listed])
 
 
 def on_all_points(

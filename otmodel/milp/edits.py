@@ -14,6 +14,7 @@ from otmodel.formulations.assignment import in_units
 from otmodel.formulations.flying import has_flies, is_binary
 from otmodel.formulations.protocol import Formulation, Settings, Wrapper
 from otmodel.milp.completion import complete
+from otmodel.milp.flying_rows import rows_on_flying
 from otmodel.milp.origin import ModelOrigin
 from otmodel.milp.row_data import SOLVER_TOLERANCE, Relation
 from otmodel.milp.rows import UserRows
@@ -37,7 +38,8 @@ class Edits:
     The model's point j is point `groups[j]` of `problem`. Points that must have the same UAV are
     one there. A point with no users is in none, at −1, and its x count as own variables.
     `own_shares` has the columns of those x by pair, and `own_flies` any of `flies` by UAV.
-    If the user's rows are linear and read nothing but `flies`, they are the first `flying_rows`.
+    `on_flying` has the user's linear rows that read no share or power, and `only_flying` says that
+    there are no other edits.
     `undecided` collects the objectives of solutions that were turned down without a proof.
     """
 
@@ -47,7 +49,8 @@ class Edits:
     per_watt: Floats
     own_shares: dict[tuple[int, int], int] = field(default_factory=dict)
     own_flies: dict[int, int] = field(default_factory=dict)
-    flying_rows: int = 0
+    on_flying: UserRows | None = None
+    only_flying: bool = False
     undecided: list[float] = field(default_factory=list)
 
     @staticmethod
@@ -87,8 +90,11 @@ class Edits:
         return Edits(full.keeping(points), groups, rows, ~full.is_rest / model.power_of.unit)
 
     @staticmethod
-    def of(model: pyo.ConcreteModel) -> "Edits":
-        """Read the added constraints. An edit of a formulation's variable brings its rows along."""
+    def of(model: pyo.ConcreteModel, with_formation: bool = True) -> "Edits":
+        """Read the added constraints. An edit of a formulation's variable brings its rows along.
+
+        The instance's rules between UAVs count as edits, unless the caller keeps those itself.
+        """
         origin: ModelOrigin = model.origin
         added = origin.added_rows(model)
         edits = Edits.read(model, [relation(row) for row in added])
@@ -100,13 +106,15 @@ class Edits:
         touched = {id(v.parent_component()) for v, _ in origin.variables if id(v) in touched}
         if flies is not None and edits._columns_of(model.x):
             touched.add(id(flies))  # a point with no users needs a UAV that flies
-        rows, flying_rows = edits.rows, 0
+        if with_formation and origin.formation:
+            touched.add(id(flies))
+        on_flying, only_flying = None, False
+        if flies is not None and all(map(is_binary, flies.values())):
+            on_flying, only_flying = rows_on_flying(model, [relation(row) for row in added])
+            only_flying &= len(added) == len(edits.rows.limits) and not (edits.rows.sets or changed)
+            only_flying &= touched == {id(flies)}
         if touched == {id(flies)}:
-            reads_more = rows.is_used[: rows.known].any() or rows.nonlinear or rows.sets
-            are_flies = all(v.parent_component() is flies and is_binary(v) for v in rows.own)
-            if are_flies and not (reads_more or changed):
-                flying_rows = len(rows.limits)
-            added += [row for row in origin.rows_of_flying(model) if row.active]
+            added += [row for row in origin.rows_of_flying(model, with_formation) if row.active]
         elif touched:
             active = model.component_data_objects(pyo.Constraint, active=True)
             added = [row for row in active if row.parent_block() is not model.power_of]
@@ -120,7 +128,8 @@ class Edits:
             rows=edits.rows.rounded(is_integer),
             own_shares=edits._columns_of(model.x),
             own_flies=edits._columns_of(flies),
-            flying_rows=flying_rows,
+            on_flying=on_flying,
+            only_flying=only_flying,
         )
 
     def _columns_of(self, component: Any) -> dict[Any, int]:
@@ -181,23 +190,6 @@ class Edits:
         ]
         groups = np.append(group, -1)[self.groups]
         return replace(self, problem=problem, groups=groups, rows=rows.merged(columns))
-
-    def lets_any_fly(self, clock: Clock) -> bool:
-        """Tell whether the `flying_rows` may hold for some choice of who flies."""
-        known = np.zeros(self.rows.known)
-        return not complete(self.rows, known, self.problem.split, clock).is_impossible
-
-    def blame(self, flies: Bools) -> Floats:
-        """Count, for each UAV, its `flying_rows` that are broken if just these UAVs fly.
-
-        One that is in any of them has a count above 0.
-        """
-        uavs, columns = list(self.own_flies), list(self.own_flies.values())
-        matrix, counts = self.rows.matrix[: self.flying_rows][:, columns], np.zeros(len(flies))
-        (lower, upper), bodies = self.rows.limits[: self.flying_rows].T, matrix @ flies[uavs]
-        is_broken = (bodies < lower) | (bodies > upper)
-        counts[uavs] = abs(matrix).sign().T @ (is_broken + 0.5 / self.flying_rows)
-        return counts
 
     def contracted(self, shares: Shares) -> Shares:
         """Convert the model's shares into those of `problem`. A group follows its first point."""

@@ -10,6 +10,7 @@ from scipy.optimize import linprog
 
 from otmodel.formulations.aims import Aim
 from otmodel.formulations.flying import has_flies
+from otmodel.formulations.formation import FORMATION_ROWS
 from otmodel.formulations.protocol import Formulation
 from otmodel.problem.cells import CellProblem
 from otmodel.problem.errors import InputError
@@ -22,6 +23,7 @@ RULES = {
     "within_cap": "the fleet's max_power",
     "only_if_flying": "the fleet's count or opening cost",
     "fleet_size": "the fleet's count",
+    **dict.fromkeys(FORMATION_ROWS, "the fleet's min_separation or backhaul_range"),
 }
 
 
@@ -102,7 +104,7 @@ class ModelOrigin:
         for (name, index), built in self.rules.items():
             row = rows[name].get(index)
             # A least load only follows from the other UAVs' limits.
-            signs = (1, -1) if name == "served" else (1,)
+            signs = (1, -1) if name in ("served", "relayed") else (1,)
             forms = [built]
             if name == "within_cap":
                 forms.append(model.uav_power[index] / float(self.problem.max_power[index]) <= 1)
@@ -142,11 +144,15 @@ class ModelOrigin:
         active = model.component_data_objects(pyo.Constraint, active=True)
         return [row for row in active if built.get(id(row)) is not row.expr]
 
-    @staticmethod
-    def rows_of_flying(model: pyo.ConcreteModel) -> list[Any]:
-        """List the rows that say which UAVs fly, and how many may."""
-        names = ("only_if_flying", "fleet_size") if has_flies(model) else ()
-        return [row for name in names for row in _rows(model, name).values()]
+    def rows_of_flying(self, model: pyo.ConcreteModel, with_formation: bool = True) -> list[Any]:
+        """List the rows that say which UAVs fly and how many may, and any rules between them."""
+        names = ("only_if_flying", "fleet_size", *self.formation * with_formation)
+        return [row for name in names * has_flies(model) for row in _rows(model, name).values()]
+
+    @property
+    def formation(self) -> tuple[str, ...]:
+        """The names of the rows that `build` made for rules between UAVs."""
+        return tuple({name: 0 for name, _ in self.rules if name in FORMATION_ROWS})
 
     def changed_variables(self) -> list[Any]:
         """List the formulation's variables that were fixed or bounded.

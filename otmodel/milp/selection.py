@@ -78,6 +78,10 @@ class Flying:
         """Tell whether these UAVs may fly, along with those that must."""
         return bool((flies <= self.may).all() and (flies | self.must).sum() <= self.count)
 
+    def exactly(self, flies: Bools) -> "Flying":
+        """Decide that just these UAVs fly, as far as they may."""
+        return replace(self, must=flies & self.may, may=flies & self.may)
+
     def branches(self, uav: int) -> list["Flying"]:
         """Decide both ways whether this UAV flies."""
         is_it = np.arange(len(self.may)) == uav

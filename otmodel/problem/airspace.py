@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from otmodel.problem.arrays import Bools, Floats, coordinates
+from otmodel.problem.arrays import Bools, Floats, coordinates, length
 from otmodel.problem.doubts import Doubts
 from otmodel.problem.errors import InputError
 from otmodel.problem.extras import require_extra
@@ -18,6 +18,8 @@ MAP_TOLERANCE = 1e-4
 RIM = 1.0
 # For the solvers, the forbidden ground beyond that rim is drawn out to this many metres.
 _BEYOND = 1e8
+# A quarter of a circle around a corner has so many sides.
+QUARTER_SIDES = 16
 
 # West, south, east and north, on the plane.
 Window = tuple[float, float, float, float]
@@ -72,11 +74,15 @@ class Airspace:
     Each is a shapely polygon or multipolygon on the users' plane, or None. `notes` has the doubts
     of both, the heights of `fly_within`, and the window of `no_fly`. All ground beyond that window
     is forbidden, since a no-fly area may have been clipped from it. `no_fly` has a rim around it.
+
+    A UAV also stays `margin` metres from the borders. The `edges` then lie just beyond that, and
+    those of the `widened` airspace just short of it, since polygons have no arcs.
     """
 
     no_fly: Any = None
     fly_within: Any = None
     notes: AreaNotes = field(default=AreaNotes(), compare=False, repr=False)
+    margin: float = 0.0
 
     def __post_init__(self) -> None:
         if self.notes.window is not None:
@@ -84,10 +90,10 @@ class Airspace:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle through the constructor, since a copy has new shapes that must be noted again."""
-        return Airspace, (self.no_fly, self.fly_within, self.notes)
+        return Airspace, (self.no_fly, self.fly_within, self.notes, self.margin)
 
     @staticmethod
-    def of(no_fly: Any, fly_within: Any) -> "Airspace":
+    def of(no_fly: Any, fly_within: Any, clearance: float | None = None) -> "Airspace":
         """Make the airspace of these areas.
 
         Each is a shapely polygon, the rows (x, y) of its corners, or a list of either.
@@ -100,9 +106,12 @@ class Airspace:
             raise InputError("no area to fly within is near the users")
         if notes.window is not None:
             no_fly = _with_rim(no_fly, notes.window)
-        airspace = Airspace(no_fly, fly_within, notes)
+        airspace = Airspace(no_fly, fly_within, notes, length("clearance", clearance) or 0.0)
+        if airspace.margin and airspace.is_open:
+            raise InputError("a clearance needs an area to keep it from: --no-fly or --fly-within")
         if fly_within is not None and airspace._area.is_empty:
-            raise InputError("the no-fly areas cover all of the area to fly within")
+            cause = "the clearance covers" if airspace.margin else "the no-fly areas cover"
+            raise InputError(f"{cause} all of the area to fly within")
         return airspace
 
     @property
@@ -120,17 +129,28 @@ class Airspace:
 
     def allows(self, xy: Floats) -> Bools:
         """Mark the rows (x, y) at which a UAV may hover."""
-        if self.fly_within is None:
-            return ~self.in_no_fly(xy)
-        shapely = _shapely()
-        is_within = shapely.dwithin(self.fly_within, shapely.points(xy), MAP_TOLERANCE)
-        return np.asarray(is_within & ~self.in_no_fly(xy))
+        is_allowed = self._is_within(xy) & ~self.in_no_fly(xy)
+        if self.margin:
+            is_allowed &= self.to_border(xy) >= self.margin - MAP_TOLERANCE
+        return np.asarray(is_allowed)
+
+    def to_border(self, xy: Floats) -> Floats:
+        """Compute the distance from each row (x, y) to the nearest border of an area."""
+        shapely, areas = _shapely(), filter(None, (self.no_fly, self.fly_within))
+        return np.asarray(
+            np.min([shapely.distance(a.boundary, shapely.points(xy)) for a in areas], 0)
+        )
 
     def fault(self, xy: Floats) -> str:
         """Say why a UAV may not hover at (x, y), as the end of a sentence."""
         if self._beyond(xy[None])[0]:
             return "far from the users, beyond the ground for which the no-fly areas were kept"
-        return "in a no-fly area" if self.in_no_fly(xy[None])[0] else "outside the area to fly in"
+        if self.in_no_fly(xy[None])[0]:
+            return "in a no-fly area"
+        if not self._is_within(xy[None])[0]:
+            return "outside the area to fly in"
+        distance = self.to_border(xy[None])[0]
+        return f"{distance:.10g} m from an area's border, within the clearance of {self.margin:g} m"
 
     def nearest(self, xy: Floats) -> Floats:
         """Find the nearest allowed place to each row (x, y)."""
@@ -166,6 +186,9 @@ class Airspace:
 
     def widened(self) -> "Airspace":
         """Make an airspace that holds, well inside its exact border, all that this one `allows`."""
+        if self.margin:
+            least = self.margin * (1 - 1e-6) - 2 * MAP_TOLERANCE
+            return Airspace(*self._kept_off(least), self.notes).widened()
         metres = 1.5 * MAP_TOLERANCE + 1e-13 * np.abs(self.edges).max(initial=0)
         no_fly, fly_within = (
             None if area is None else area.buffer(distance, join_style="mitre")
@@ -187,9 +210,7 @@ class Airspace:
         lines = list(shapely.get_rings(shapely.get_parts(area)))
         if self.no_fly is not None and self.fly_within is not None:
             # Where the two share a border, that line is allowed, with forbidden ground each side.
-            lines += 2 * list(
-                shapely.get_parts(self._forbidden.boundary & self.fly_within.boundary)
-            )
+            lines += 2 * list(shapely.get_parts(self._forbidden.boundary & self._within.boundary))
         corners, line = shapely.get_coordinates(lines, return_index=True)
         is_edge = (np.diff(line) == 0) & np.diff(corners, axis=0).any(axis=1)
         return np.asarray(np.hstack([corners[:-1], corners[1:]])[is_edge])
@@ -206,17 +227,40 @@ class Airspace:
     def _area(self) -> Any:
         """The allowed ground or, with no area to fly within, the forbidden ground."""
         if self.fly_within is None or self.no_fly is None:
-            return self._forbidden if self.fly_within is None else self.fly_within
-        return self.fly_within.difference(self._forbidden)
+            return self._forbidden if self.fly_within is None else self._within
+        return self._within.difference(self._forbidden)
+
+    @cached_property
+    def _with_margin(self) -> tuple[Any, Any]:
+        """The two areas with all of the margin, as polygons whose sides touch its arcs."""
+        return self._kept_off(self.margin / np.cos(np.pi / 4 / QUARTER_SIDES))
+
+    @property
+    def _within(self) -> Any:
+        return self._with_margin[1]
+
+    def _kept_off(self, distance: float) -> tuple[Any, Any]:
+        """Grow `no_fly` and shrink `fly_within`, to polygons with corners `distance` from them."""
+        no_fly, within = self.no_fly, self.fly_within
+        if distance <= 0:
+            return no_fly, within
+        return no_fly and no_fly | _band(no_fly, distance), within and within - _band(
+            within, distance
+        )
+
+    def _is_within(self, xy: Floats) -> Bools:
+        if self.fly_within is None:
+            return np.ones(len(xy), dtype=np.bool_)
+        return np.asarray(_shapely().dwithin(self.fly_within, _shapely().points(xy), MAP_TOLERANCE))
 
     @cached_property
     def _forbidden(self) -> Any:
         """The no-fly areas, and the ground beyond their window."""
         if self.notes.window is None:
-            return self.no_fly
+            return self._with_margin[0]
         box = _shapely().box
         all_ground = box(-_BEYOND, -_BEYOND, _BEYOND, _BEYOND)
-        return self.no_fly | (all_ground - box(*_grown(self.notes.window, RIM / 2)))
+        return self._with_margin[0] | (all_ground - box(*_grown(self.notes.window, RIM / 2)))
 
     def _beyond(self, xy: Floats) -> Bools:
         """Mark the rows (x, y) that are outside the window by more than the tolerance."""
@@ -224,6 +268,15 @@ class Airspace:
             return np.zeros(len(xy), dtype=np.bool_)
         low, high = np.reshape(_grown(self.notes.window, MAP_TOLERANCE), (2, 2))
         return np.asarray(((xy < low) | (xy > high)).any(axis=1))
+
+
+def _band(area: Any, distance: float) -> Any:
+    """Join the ground near each edge. A buffer of the whole area would first simplify it."""
+    shapely = _shapely()
+    rings = shapely.get_rings(shapely.get_parts(area))
+    corners, ring = shapely.get_coordinates(rings, return_index=True)
+    edges = np.stack([corners[:-1], corners[1:]], axis=1)[np.diff(ring) == 0]
+    return shapely.union_all(shapely.buffer(shapely.linestrings(edges), distance, QUARTER_SIDES))
 
 
 def _grown(window: Window, metres: float) -> Floats:

@@ -1,8 +1,11 @@
 """Array types, and the conversion of a caller's numbers into them."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from otmodel.problem.arguments import require_number
 from otmodel.problem.errors import InputError
 
 Floats = NDArray[np.float64]
@@ -43,6 +46,18 @@ def coordinates(values: ArrayLike, what: str, widths: tuple[int, ...]) -> Floats
         rule = f"coordinates must be finite, and within ±{LARGEST_COORDINATE:g}"
         require_all((np.abs(table) <= LARGEST_COORDINATE).all(axis=1), what, rule)
     return table
+
+
+def length(what: str, metres: Any, may_be_endless: bool = False) -> float | None:
+    """Check a caller's distance, which is None if there is none or, where it may be, it is inf."""
+    if metres is None:
+        return None
+    require_number(what, metres)
+    if may_be_endless and metres == np.inf:
+        return None
+    if not 0 <= metres <= LARGEST_COORDINATE:
+        raise InputError(f"{what} must be in 0..{LARGEST_COORDINATE:g} metres; got {metres:g}")
+    return float(metres)
 
 
 def repeats(rows: Floats) -> Ints:

@@ -140,7 +140,7 @@ class CellProblem:
         """A value above the objective of any cells, unless they overflow."""
         loads = np.minimum(self.max_load, self.base_load + self.weights.sum())
         powers = self.cost.power(loads, self.base_loss + self.loss @ self.weights)
-        terms = self.cost.objective(loads, np.minimum(powers, self.max_power))
+        terms = self.cost.committing().objective(loads, np.minimum(powers, self.max_power))
         if self.tolls is not None:
             terms = np.append(terms, self.tolls.max(axis=0) @ self.weights)
         return float(terms.clip(max=LARGEST_TERM).sum() * (1 + 2 * LIMIT_ROOM)) or 1.0

@@ -18,6 +18,7 @@ from otmodel.problem.arrays import (
     Ints,
     coordinates,
     frozen_floats,
+    length,
     require_all,
 )
 from otmodel.problem.doubts import Doubts, doubt, taking
@@ -29,6 +30,7 @@ from otmodel.problem.equipment import (
     checked_equipment,
 )
 from otmodel.problem.errors import InputError
+from otmodel.problem.formation import Formation
 from otmodel.problem.load_cost import Breakpoints
 from otmodel.problem.positions import at_sites, named_sites, uav_positions
 from otmodel.problem.symmetry import uav_kinds
@@ -61,6 +63,9 @@ class Fleet:
     Stations that are held at the rows of `existing` count as UAVs, and come first, in `sites` too.
     The `airspace` binds the others. `names` are those of the sites, or with none of the stations.
 
+    New UAVs that fly are `min_separation` apart, and reach one of the `gateways` by hops of at most
+    `backhaul_range`. The gateways default to the existing stations, and else the UAVs to each other.
+
     With `as_given`, doubtful positions are taken as they stand, and `doubts` has those found so
     far. Positions that are `in_metres` for certain are not doubted.
     """
@@ -84,9 +89,13 @@ class Fleet:
     in_metres: bool = False
     has_default_altitude: bool = False
     doubts: Doubts = field(default=(), repr=False)
+    min_separation: float | None = None
+    backhaul_range: float | None = None
+    gateways: Floats | None = None
 
     def __post_init__(self) -> None:
         require_flag("common_altitude", self.common_altitude)
+        vars(self).update(_between(self.min_separation, self.backhaul_range, self.gateways))
         if self.kind == "among" and self.sites is not None:
             vars(self)["sites"] = at_sites(self.sites, np.arange(len(self.sites)))
 
@@ -103,6 +112,10 @@ class Fleet:
         congestion: Congestion | None = None,
         no_fly: Any = None,
         fly_within: Any = None,
+        clearance: float | None = None,
+        min_separation: float | None = None,
+        backhaul_range: float | None = None,
+        gateways: ArrayLike | None = None,
         names: Sequence[str] | None = None,
         as_given: bool = False,
     ) -> "Fleet":
@@ -126,7 +139,8 @@ class Fleet:
             sites,
             free_range,
             common_altitude=common_altitude,
-            airspace=Airspace.of(no_fly, fly_within),
+            airspace=Airspace.of(no_fly, fly_within, clearance),
+            **_between(min_separation, backhaul_range, gateways),
             names=_names(names, count),
             has_default_altitude=altitude is None and np.shape(positions)[1] == 2,
             doubts=ledger.doubts,
@@ -137,7 +151,7 @@ class Fleet:
         for site in np.flatnonzero(~fleet.is_usable)[:1]:
             fault = fleet.airspace.fault(sites[site, :2])
             raise InputError(f"site {fleet.label(int(site))} is {fault}")
-        return fleet
+        return fleet.in_formation()
 
     @staticmethod
     def free(
@@ -153,6 +167,10 @@ class Fleet:
         existing: "Fleet | Sequence[Fleet] | None" = None,
         no_fly: Any = None,
         fly_within: Any = None,
+        clearance: float | None = None,
+        min_separation: float | None = None,
+        backhaul_range: float | None = None,
+        gateways: ArrayLike | None = None,
         as_given: bool = False,
     ) -> "Fleet":
         """Make a fleet of `count` UAVs that may hover anywhere, at an altitude or within a range.
@@ -167,7 +185,8 @@ class Fleet:
             None,
             _altitude_range(DEFAULT_ALTITUDE_RANGE if altitude is None else altitude),
             common_altitude=common_altitude,
-            airspace=Airspace.of(no_fly, fly_within),
+            airspace=Airspace.of(no_fly, fly_within, clearance),
+            **_between(min_separation, backhaul_range, gateways),
             **checked_equipment(
                 count, "UAV", bandwidth, max_users, max_power, opening_cost, congestion
             ),
@@ -188,6 +207,10 @@ class Fleet:
         existing: "Fleet | Sequence[Fleet] | None" = None,
         no_fly: Any = None,
         fly_within: Any = None,
+        clearance: float | None = None,
+        min_separation: float | None = None,
+        backhaul_range: float | None = None,
+        gateways: ArrayLike | None = None,
         names: Sequence[str] | None = None,
         as_given: bool = False,
     ) -> "Fleet":
@@ -198,7 +221,7 @@ class Fleet:
         sites, free_range = _sites(candidates, altitude, "candidate")
         if free_range is not None:
             raise InputError("candidates need one altitude each, not a range")
-        size, airspace = len(sites), Airspace.of(no_fly, fly_within)
+        size, airspace = len(sites), Airspace.of(no_fly, fly_within, clearance)
         count = size if count is None or count == size else _count(count)
         given = (_shared(v, count, size) for v in (bandwidth, max_users, max_power, opening_cost))
         equipment = checked_equipment(size, "candidate", *given, congestion)  # type: ignore[call-arg]
@@ -213,6 +236,7 @@ class Fleet:
             sites,
             None,
             airspace=airspace,
+            **_between(min_separation, backhaul_range, gateways),
             names=_names(names, size),
             site_equipment=None if are_equal else own,
             **equipment | best_of(own, count),
@@ -226,8 +250,36 @@ class Fleet:
 
     @property
     def has_choice(self) -> bool:
-        """Whether a proof has to choose among sites: candidates, or UAVs with opening costs."""
-        return self.kind == "among" or bool(self.opening_cost[self.new].any())
+        """Whether a proof has to choose among sites, since it cannot let all of them fly."""
+        return self.kind == "among" or bool(self.opening_cost[self.new].any() or self._site_fault)
+
+    @property
+    def clearance(self) -> float | None:
+        """The metres that a new UAV stays from the border of an area."""
+        return self.airspace.margin or None
+
+    @cached_property
+    def formation(self) -> Formation:
+        """The rules between the UAVs. It is false if there are none."""
+        gateways = self.existing if self.gateways is None else self.gateways
+        backhaul = np.inf if self.backhaul_range is None else self.backhaul_range
+        return Formation(self.min_separation or 0.0, backhaul, gateways, len(self.existing))
+
+    def in_formation(self) -> "Fleet":
+        """Return the fleet, unless its given sites break a rule between UAVs."""
+        if self._site_fault:
+            raise InputError(
+                f"{self._site_fault}: to choose among the sites, give them as candidates"
+            )
+        return self
+
+    @cached_property
+    def _site_fault(self) -> str | None:
+        if self.sites is None or not (self.is_placed and self.formation):
+            return None
+        everyone = np.ones(len(self.sites), np.bool_)
+        faults = self.formation.faults(self.sites, everyone, lambda k: f"site {self.label(k)}")
+        return next(faults, None)
 
     @cached_property
     def is_uniform(self) -> bool:
@@ -383,6 +435,18 @@ class Fleet:
             doubts=ledger.doubts,
             **joined,
         )
+
+
+def _between(separation: Any, backhaul: Any, gateways: Any) -> dict[str, Any]:
+    """Check the rules between UAVs, and return them as fields of a `Fleet`."""
+    backhaul = length("backhaul_range", backhaul, may_be_endless=True)
+    if gateways is not None:
+        if backhaul is None:
+            raise InputError("gateways need the range of a hop to them: --backhaul-range")
+        gateways = coordinates(gateways, "gateway", (3,))
+        require_all(gateways[:, 2] >= 0, "gateway", "its altitude is negative")
+    separation = length("min_separation", separation) or None
+    return {"min_separation": separation, "backhaul_range": backhaul, "gateways": gateways}
 
 
 def _names(names: Sequence[str] | None, count: int) -> tuple[str, ...]:

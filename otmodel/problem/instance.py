@@ -278,6 +278,14 @@ def table_sites(fleet: Fleet) -> Floats:
     return fleet.sites
 
 
+def without_formation(instance: Instance) -> Instance:
+    """Relax the instance by dropping its rules between UAVs."""
+    if not instance.fleet.formation:
+        return instance
+    fleet = replace(instance.fleet, min_separation=None, backhaul_range=None, gateways=None)
+    return replace(instance, fleet=fleet)
+
+
 def at_every_site(instance: Instance) -> Instance:
     """Put a UAV at each candidate. An instance without candidates is returned as it is."""
     fleet = instance.fleet

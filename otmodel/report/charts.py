@@ -44,8 +44,12 @@ def map_chart(plan: Plan, background: Any) -> go.Figure:
     users, fleet = plan.instance.users, plan.instance.fleet
     cells = CellRaster.of(users, plan.solution, plan.instance.largest_range)
     view = View(cells.canvas, users.frame)
-    under = layers(fleet.airspace, background, cells.canvas)
-    traces = [*(t for layer in under for t in _layer(layer, view)), *_users(plan, cells, view)]
+    drawn = list(layers(plan, background, cells.canvas))
+    traces = [t for layer in drawn if not layer.is_above for t in _layer(layer, view)]
+    traces += [
+        *_users(plan, cells, view),
+        *(t for each in drawn if each.is_above for t in _layer(each, view)),
+    ]
     if plan.shows_candidates and fleet.sites is not None:
         marker = {"symbol": "x-thin", "line": {"width": 1, "color": "black"}}
         names = [_plain(fleet.label(site)) for site in range(len(fleet.sites))][fleet.new]
@@ -227,7 +231,7 @@ def _layer(layer: Layer, view: View) -> Iterator[go.Scatter]:
     if len(layer.points):
         ones = np.ones(len(layer.points), dtype=np.int64)
         xy = _dots(layer.points, ones.astype(float), ones, view.canvas.step)[0]
-        marker = {"symbol": "cross", "color": layer.colour, "size": 5}
+        marker = {"symbol": "cross", "color": layer.colour, "size": 5 + 7 * layer.is_above}
         yield _marks(xy, view, layer.label, marker, showlegend=not layer.lines, **common)
 
 

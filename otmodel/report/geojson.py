@@ -1,4 +1,4 @@
-"""The result as GeoJSON in WGS84: stations, their cells, the users left out, and the areas."""
+"""The result as GeoJSON in WGS84: stations, cells, the backhaul, the users left out, and areas."""
 
 import json
 from pathlib import Path
@@ -11,6 +11,7 @@ from shapely.geometry import mapping
 
 from otmodel.io.atomic import write_text
 from otmodel.io.geo.projection import WGS84, to_map, unwrapped
+from otmodel.problem.arrays import Floats
 from otmodel.problem.result import Result
 from otmodel.problem.solution import Solution
 from otmodel.problem.users import Frame, Users
@@ -20,6 +21,7 @@ from otmodel.report.wording import counts_costs
 
 # Up to this count, each point lies in its own UAV's polygon. More are thinned to a pixel each.
 MOST_EXACT_POINTS = 50_000
+_WORLD = shapely.box(-180, -90, 180, 90)
 
 
 def write_geojson(result: Result, path: Path) -> None:
@@ -35,6 +37,13 @@ def write_geojson(result: Result, path: Path) -> None:
     places = to_map(plan.solution.positions[:, :2], frame, WGS84)
     for place, fact in zip(places, facts, strict=True):
         features.append(_feature(shapely.Point(place), {"kind": "uav", **fact}))
+    for hop in plan.hops:
+        link = {"kind": "backhaul", "uav": hop.uav, "to": plan.parent(hop), "length": hop.metres}
+        features.append(_feature(_line_on_earth(plan.ends(hop)[:, :2], frame), link))
+    given = result.instance.fleet.gateways
+    for number, row in enumerate(() if given is None else given):
+        place = shapely.Point(to_map(row[None, :2], frame, WGS84)[0])
+        features.append(_feature(place, {"kind": "gateway", "gateway": number, "altitude": row[2]}))
     places, penalties = to_map(users.xy[plan.left_out], frame, WGS84), plan.penalties
     has_penalties = users.penalty is not None and result.instance.criterion.is_cost
     for place, point in zip(places, plan.left_out.tolist(), strict=True):
@@ -117,10 +126,18 @@ def _on_earth(cell: Any, frame: Frame) -> Any:
     """Convert a shape to degrees, cut at the date line and wound anticlockwise as GeoJSON asks."""
     shape = shapely.transform(cell, lambda xy: unwrapped(to_map(xy, frame, WGS84), frame))
     shape = shapely.make_valid(shape)
-    world = shapely.box(-180, -90, 180, 90)
-    turns = [translate(shape, turn).intersection(world) for turn in (-360, 0, 360)]
+    turns = [translate(shape, turn).intersection(_WORLD) for turn in (-360, 0, 360)]
     pieces = shapely.get_parts(shapely.get_parts(turns))
     return shapely.orient_polygons(shapely.MultiPolygon([p for p in pieces if p.area > 0]))
+
+
+def _line_on_earth(ends: Floats, frame: Frame) -> Any:
+    """Convert a straight line to degrees, cut at the date line. A vertical hop has no length there."""
+    line = shapely.LineString(unwrapped(to_map(ends, frame, WGS84), frame))
+    if np.abs(line.bounds[::2]).max() <= 180:
+        return line
+    turns = [translate(line, turn).intersection(_WORLD) for turn in (-360, 0, 360)]
+    return shapely.MultiLineString([part for part in turns if part.length > 0])
 
 
 def _feature(geometry: Any, properties: dict[str, Any]) -> dict[str, Any]:

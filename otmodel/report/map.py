@@ -85,7 +85,7 @@ def _draw(ax: Axes, plan: Plan, background: Any) -> list[Any]:
         ax.scatter(x, y, s=18, marker="x", color="black", linewidths=0.7)
         key.append(Line2D([], [], marker="x", label="candidate", **_KEY))
     key += _draw_stations(ax, plan, cells)
-    key += [_draw_layer(ax, layer) for layer in layers(fleet.airspace, background, cells.canvas)]
+    key += [_draw_layer(ax, layer) for layer in layers(plan, background, cells.canvas)]
     _label_stations(ax, plan, cells.canvas)
     _draw_frame(ax, View(cells.canvas, users.frame))
     parts = f"\n{cost_parts(plan.instance, plan.scored, 4)}" * counts_costs(plan.instance)
@@ -106,13 +106,16 @@ def _patch(rings: list[Floats], **style: Any) -> PathPatch:
 
 
 def _draw_layer(ax: Axes, layer: Layer) -> Any:
-    style: dict[str, Any] = {"edgecolor": layer.colour, "linewidth": layer.width, "zorder": 1.5}
+    style: dict[str, Any] = {"edgecolor": layer.colour, "linewidth": layer.width}
+    style["zorder"] = level = 2.5 if layer.is_above else 1.5
     if layer.is_filled:
         style |= {"facecolor": to_rgba(layer.colour, 0.1), "hatch": "//"}
         ax.add_artist(_patch(layer.lines, **style))
         return Patch(label=layer.label, **style)
     ax.add_collection(LineCollection(layer.lines, **style), autolim=False)
-    ax.plot(*layer.points.T, "+", color=layer.colour, markersize=4, zorder=1.5)
+    ax.plot(
+        *layer.points.T, "+", color=layer.colour, markersize=4 + 8 * layer.is_above, zorder=level
+    )
     return Line2D([], [], color=layer.colour, linewidth=layer.width, label=layer.label)
 
 

@@ -10,6 +10,7 @@ from otmodel.check.evaluation import Evaluation, links_of, score
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.errors import InputError
 from otmodel.problem.fleet import Fleet
+from otmodel.problem.formation import Hop
 from otmodel.problem.instance import HIGHEST_LOAD, Instance
 from otmodel.problem.result import Result
 from otmodel.problem.solution import Solution
@@ -105,10 +106,40 @@ class Plan:
         return np.arange(len(self)) < len(self.instance.fleet.existing)
 
     @property
+    def is_relay(self) -> Bools:
+        """Whether it flies only for the backhaul."""
+        has_backhaul = self.instance.fleet.backhaul_range is not None
+        return np.asarray(
+            self.scored.flies & (self.scored.loads == 0) & ~self.is_existing & has_backhaul
+        )
+
+    @cached_property
+    def hops(self) -> list[Hop]:
+        """The links of the backhaul, if there is one. This is no entry per station."""
+        fleet = self.instance.fleet
+        if fleet.backhaul_range is None:
+            return []
+        return fleet.formation.hops(self.solution.positions, self.scored.flies)
+
+    def ends(self, hop: Hop) -> Floats:
+        """Return the rows (x, y, h) of a hop's two ends."""
+        positions, gateways = self.solution.positions, self.instance.fleet.formation.gateways
+        return np.array(
+            [positions[hop.uav], (gateways if hop.to_gateway else positions)[hop.parent]]
+        )
+
+    def parent(self, hop: Hop) -> str:
+        """Name the far end of a hop. With no gateways given, those are the existing stations."""
+        is_given = hop.to_gateway and self.instance.fleet.gateways is not None
+        return f"gateway {hop.parent}" if is_given else str(hop.parent)
+
+    @property
     def is_grounded(self) -> Bools:
         """Whether it stays on the ground where flying counts. Elsewhere it is merely idle."""
         is_dear = self.instance.fleet.of_sites("opening_cost").any()
-        return ~self.scored.flies & (is_dear or self.instance.objective == "uavs")
+        return ~self.scored.flies & (
+            is_dear or self.instance.objective == "uavs" or bool(self.instance.fleet.formation)
+        )
 
     @property
     def rate(self) -> float:
@@ -134,6 +165,7 @@ class Plan:
         turns = np.arange(16) * np.pi / 8
         drifts = DRIFT * np.column_stack([np.cos(turns), np.sin(turns)])
         is_clear = np.all([airspace.allows(xy + drift) for drift in drifts], axis=0)
+        is_clear |= airspace.margin > 0
         return np.asarray(~is_clear & ~self.is_existing & ~self.is_grounded)
 
     @cached_property

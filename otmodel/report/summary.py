@@ -9,6 +9,7 @@ from otmodel.check.claims import CheckReport, bound_name, bound_of
 from otmodel.check.evaluation import Evaluation
 from otmodel.io.files import printable
 from otmodel.io.source import Source
+from otmodel.problem.arrays import Ints
 from otmodel.problem.channel import is_built_in
 from otmodel.problem.instance import Instance
 from otmodel.problem.objectives import Utility
@@ -139,8 +140,19 @@ def _stations_in_use(plan: Plan) -> Iterator[Fact]:
     if fleet.of_sites("opening_cost").any() and instance.objective != "uavs":
         flying, most = np.count_nonzero(plan.scored.flies[fleet.new]), fleet.count - fleet.new.start
         yield "Flying" if instance.has_radio else "Open", f"{flying} of {counted(most, noun)}"
-    if len(idle := np.flatnonzero((plan.scored.loads == 0) & ~plan.is_grounded)):
-        yield "Idle", f"{noun}{'s' if len(idle) > 1 else ''} {', '.join(map(str, idle))}"
+    if len(idle := np.flatnonzero((plan.scored.loads == 0) & ~plan.is_grounded & ~plan.is_relay)):
+        yield "Idle", _numbered(noun, idle)
+    if plan.is_relay.any():
+        yield "Relays", f"{_numbered(noun, np.flatnonzero(plan.is_relay))}, with no users"
+    pair = fleet.formation.nearest_pair(plan.solution.positions, plan.scored.flies)
+    if pair is not None and fleet.formation:
+        yield "Nearest", f"{noun}s {pair[0]} and {pair[1]} are {pair[2]:,.1f} m apart"
+    if plan.hops:
+        yield "Backhaul", f"the longest hop is {max(hop.metres for hop in plan.hops):,.1f} m"
+
+
+def _numbered(noun: str, uavs: Ints) -> str:
+    return f"{noun}{'s' if len(uavs) > 1 else ''} {', '.join(map(str, uavs))}"
 
 
 def _lemma1(result: Result) -> Iterator[Fact]:
@@ -178,7 +190,7 @@ def _proofs(result: Result) -> Iterator[Fact]:
         claim = f"no choice of {rivals} {beyond(instance, bound)}, a gap of {_gap(gap)}"
         yield (
             "Proved",
-            claim + (_means(result) if is_placed else ignoring(result.bound_ignores)),
+            claim + (_means(result) if is_placed else "") + ignoring(result.bound_ignores),
         )
     if cells_gap is not None and (gap is None or not is_placed):
         claim = f"{_in_place(instance)}, the cells are within {_gap(cells_gap)} of the best"

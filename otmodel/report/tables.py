@@ -60,6 +60,10 @@ def station_table(plan: Plan) -> Cells:
     ):
         whom = "merged point" if instance.users.origin.displacement else "user"
         table[f"farthest {whom} (m)"] = _cells(plan.farthest, ",.0f")
+    if hops := {hop.uav: hop for hop in plan.hops}:
+        own = [hops.get(uav) for uav in range(len(plan))]
+        table["hop to"] = [plan.parent(hop) if hop else "-" for hop in own]
+        table["hop (m)"] = _cells([hop.metres if hop else np.nan for hop in own], ",.1f")
     return table
 
 

@@ -137,8 +137,7 @@ def doubt_lines(doubts: Doubts) -> list[str]:
 
 def rules(instance: Instance) -> Iterator[str]:
     """Yield the instance's rules in words, apart from the limits of a station's equipment."""
-    airspace = instance.fleet.airspace
-    noun = uav_noun(instance)
+    fleet, airspace, noun = instance.fleet, instance.fleet.airspace, uav_noun(instance)
     if 0 < instance.serve < 1:
         whole = "load" if instance.users.has_demand else "users"
         yield f"serve at least {100 * instance.serve:.10g}% of the {whole}"
@@ -152,6 +151,14 @@ def rules(instance: Instance) -> Iterator[str]:
         yield f"no {noun} in a no-fly area"
     if airspace.fly_within is not None:
         yield f"no {noun} outside the area to fly within"
+    if fleet.clearance is not None:
+        yield f"no {noun} within {amount(fleet.clearance)} m of an area's border"
+    if fleet.min_separation is not None:
+        yield f"no two {noun}s within {amount(fleet.min_separation)} m"
+    if fleet.backhaul_range is not None:
+        end = "an existing station" if len(fleet.existing) else "the others"
+        end = end if fleet.gateways is None else "a gateway"
+        yield f"each {noun} reaches {end} by hops of at most {amount(fleet.backhaul_range)} m"
 
 
 def channel_words(channel: AnyChannel) -> str:

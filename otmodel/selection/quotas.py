@@ -28,7 +28,7 @@ def by_quota(candidates: Candidates, branch: Branch, flying: Floats) -> list[Bra
     """
     flying = flying * branch.usable
     centres = np.flatnonzero(flying > LEAST_EXTENT)
-    if len(centres) < 2 or CANDIDATES_PER_QUOTA * (len(branch.rows) + 1) > branch.optional.sum():
+    if len(centres) < 2 or CANDIDATES_PER_QUOTA * (branch.quotas + 1) > branch.optional.sum():
         return []
     distances = _distances(candidates, centres)
     centre_of = distances.argmin(axis=1)
@@ -43,8 +43,8 @@ def by_quota(candidates: Candidates, branch: Branch, flying: Floats) -> list[Bra
             fewer = members, -np.inf, least - 1.0
             if branch.fewest == branch.count:
                 fewer = ~members, branch.count - least + 1.0, np.inf
-            quotas = (members, least, np.inf), fewer
-            return [replace(branch, rows=branch.rows.with_count(*quota)) for quota in quotas]
+            rows = [branch.rows.with_count(*quota) for quota in ((members, least, np.inf), fewer)]
+            return [replace(branch, rows=each, quotas=branch.quotas + 1) for each in rows]
     return []
 
 

@@ -12,7 +12,7 @@ from otmodel.engine.candidates import Candidates, at_candidates
 from otmodel.engine.goal import Goal
 from otmodel.engine.tree import BoundedCells, Stage, Tree
 from otmodel.heuristics.cells.lemma1 import improve, lemma1_cells
-from otmodel.problem.arrays import Ints
+from otmodel.problem.arrays import Bools, Ints
 from otmodel.problem.cells import CellProblem, Cells, cheapest, no_cells
 from otmodel.problem.shares import Shares
 from otmodel.problem.station_cost import OPENING
@@ -21,6 +21,8 @@ from otmodel.selection.bounds import Selection
 
 # Bounds an association problem from a start, for the solutions below a limit in watts.
 SetSolver = Callable[[CellProblem, Cells, Job, float], BoundedCells]
+# Does the same with no start, for a problem on all candidates in which only these may serve.
+FlyingSolver = Callable[[CellProblem, Bools, Job, float], BoundedCells]
 # Finds good cells for a problem, perhaps from those of the incumbent, moved over.
 SetSearch = Callable[[CellProblem, Shares | None, Job], Cells]
 
@@ -41,7 +43,7 @@ def finish_p_median(
         return node
     chosen = node.branch.likeliest(node.flying)
     cells = candidates.nearest_cells(chosen)
-    tree.goal.offer(cells.shares)
+    tree.goal.take(candidates.flown(cells, _mask(candidates, chosen)))
     idle = candidates.problem.cost.opening[chosen] @ (cells.loads[chosen] == 0)
     return replace(node, bound=max(node.bound, cells.objective + idle))
 
@@ -64,7 +66,7 @@ class SearchedSets:
         goal, chosen = tree.goal, node.branch.likeliest(node.flying)
         start = self._cells(goal, chosen)
         found = self.solve(self.candidates.at(chosen), start, goal.job.part(), goal.cutoff)
-        _offer_at(goal, chosen, found.cells)
+        _offer(goal, self.candidates, chosen, found.cells)
         tree.note_model(found.proof, found.model)
         return replace(node, bound=max(node.bound, found.bound))
 
@@ -75,7 +77,7 @@ class SearchedSets:
             known = shares if goal.best.is_valid and len(theirs) <= len(chosen) else None
             is_linked = problem.allowed.any(axis=0).all()
             cells = self.search(problem, known, goal.job) if is_linked else no_cells(problem)
-            _offer_at(goal, chosen, cells)
+            _offer(goal, self.candidates, chosen, cells)
             self._tried[chosen.tobytes()] = cells
         return self._tried[chosen.tobytes()]
 
@@ -84,7 +86,8 @@ class SearchedSets:
 class ModelledSets:
     """Only the cells of a Pyomo model become incumbents. The other candidates are barred in it."""
 
-    solve: SetSolver
+    candidates: Candidates
+    solve: FlyingSolver
     _bounds: dict[bytes, float] = field(default_factory=dict)
 
     def try_likeliest(self, tree: Tree[Selection], node: Selection, stage: Stage) -> None:
@@ -100,19 +103,25 @@ class ModelledSets:
         """Solve the set, if it is new, and return its bound."""
         goal = tree.goal
         if chosen.tobytes() not in self._bounds:
-            flies = np.isin(np.arange(goal.problem.uav_count), chosen)
+            flies = _mask(self.candidates, chosen)
             cost = goal.problem.cost.committing(flies).setting(OPENING, 0.0)
             problem = replace(
                 goal.problem, cost=cost, allowed=goal.problem.allowed & flies[:, None]
             )
-            found = self.solve(problem, no_cells(problem), goal.job.part(), goal.cutoff)
+            found = self.solve(problem, flies, goal.job.part(), goal.cutoff)
             if found.cells.is_valid:
-                goal.offer(found.cells.shares)
+                goal.take(self.candidates.flown(Cells.of(goal.problem, found.cells.shares), flies))
             tree.note_model(found.proof, found.model)
             self._bounds[chosen.tobytes()] = found.bound
         return self._bounds[chosen.tobytes()]
 
 
-def _offer_at(goal: Goal, chosen: Ints, cells: Cells) -> None:
+def _offer(goal: Goal, candidates: Candidates, chosen: Ints, cells: Cells) -> None:
+    """Offer cells whose UAVs are numbered as the `chosen` are."""
     if cells.is_valid:
-        goal.offer(at_candidates(cells.shares, chosen))
+        cells = Cells.of(goal.problem, at_candidates(cells.shares, chosen))
+        goal.take(candidates.flown(cells, _mask(candidates, chosen)))
+
+
+def _mask(candidates: Candidates, chosen: Ints) -> Bools:
+    return np.isin(np.arange(len(candidates)), chosen)

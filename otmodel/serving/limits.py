@@ -213,12 +213,14 @@ class Uavs(Limit):
         """Give the plan's UAVs these places in the whole fleet. The others are idle."""
         fleet = self.instance.fleet
         if fleet.kind == "among":
-            return Solution(np.asarray(plan.positions), plan.shares)
-        positions = np.array(first_positions(self.instance))
+            return Solution(np.asarray(plan.positions), plan.shares, flies=plan.stated_flies)
+        positions, flies = np.array(first_positions(self.instance)), None
+        if plan.stated_flies is not None:
+            flies = np.isin(np.arange(fleet.count), uavs[plan.stated_flies])
         if fleet.common_altitude and uavs[-1] >= fleet.new.start:
             positions[fleet.new, 2] = plan.positions[-1, 2]
         positions[uavs] = plan.positions
-        return Solution(positions, replace(plan.shares, uav=uavs[plan.shares.uav]))
+        return Solution(positions, replace(plan.shares, uav=uavs[plan.shares.uav]), flies=flies)
 
 
 def with_uavs(instance: Instance, count: int) -> Instance:

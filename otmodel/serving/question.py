@@ -82,5 +82,6 @@ def trimmed(instance: Instance, solution: Solution) -> Solution | None:
         is_kept[own] = (totals[0] <= stations.max_load[uav]) & (
             stations.cost[uav].power(*totals) <= stations.max_power[uav]
         )
-    kept = Solution(solution.positions, replace(shares.only(is_kept), size=len(users)))
+    flies = solution.stated_flies if instance.fleet.formation else None
+    kept = Solution(solution.positions, replace(shares.only(is_kept), size=len(users)), flies=flies)
     return kept if score(instance, kept).feasible else None

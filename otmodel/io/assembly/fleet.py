@@ -11,7 +11,7 @@ from otmodel.io.files import blaming, warn
 from otmodel.io.geo.plausibility import doubt_remote_sites
 from otmodel.io.geo.points import onto_plane
 from otmodel.io.quantities import congestion_of, watts
-from otmodel.io.spec import FleetSpec, ReadingSpec, SitesSpec, files_in
+from otmodel.io.spec import DISTANCES, FleetSpec, ReadingSpec, SitesSpec, files_in
 from otmodel.problem.arrays import Floats
 from otmodel.problem.doubts import doubt
 from otmodel.problem.equipment import DEFAULT_BANDWIDTH, EQUIPMENT
@@ -57,8 +57,14 @@ def _fleet(spec: FleetSpec, users: Users, reading: ReadingSpec, all_may_fly: boo
     files, stated = _opened(spec, reading), _equipment(spec)
     stations = [_stations(part, users, files) for part in spec.stations]
     settings = stated | spec.model_dump(
-        include={"altitude", "common_altitude", "names"}, exclude_none=True
+        include={"altitude", "common_altitude", "names", *DISTANCES}, exclude_none=True
     )
+    if isinstance(spec.gateways, str):
+        settings["gateways"] = files[spec.gateways].gateways(users)
+    elif spec.gateways is not None:
+        if any(len(row) == 2 for row in spec.gateways):
+            raise InputError("fleet.gateways: each needs a height, as a third number")
+        settings["gateways"] = _positions(spec.gateways, users)
     if given is None:
         if "names" in settings:
             raise InputError("'names' applies only to sites and candidates")
@@ -122,7 +128,9 @@ def _equipment(spec: SitesSpec) -> dict[str, Any]:
 
 def _opened(spec: FleetSpec, reading: ReadingSpec) -> dict[str, "SiteFile"]:
     """The fleet's files of sites, candidates and stations, by their paths."""
-    paths = files_in([spec.sites, spec.candidates, *(part.sites for part in spec.stations)])
+    paths = files_in(
+        [spec.sites, spec.candidates, spec.gateways, *(part.sites for part in spec.stations)]
+    )
     if not paths:
         if spec.columns:
             raise InputError("--column needs a file of sites, candidates or existing stations")

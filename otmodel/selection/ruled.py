@@ -1,0 +1,108 @@
+"""The parts of the tree on candidates that are added under rules on who flies.
+
+A selection is then exactly the stations that fly. An idle one may be a relay, and pays its opening
+cost all the same.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from otmodel.engine.candidates import Candidates
+from otmodel.engine.choice import Branch
+from otmodel.engine.flight_rules import BROKEN, Cut, FlightRule, narrowed
+from otmodel.engine.goal import Goal
+from otmodel.engine.tree import Relaxation, Stage, Tree
+from otmodel.heuristics.candidates.crews import CrewSearch
+from otmodel.problem.arrays import Floats, Ints
+from otmodel.selection.bounds import Selection
+
+# Candidates that fly to this extent are liked in a rounding.
+LIKED_EXTENT = 0.05
+# Between two roundings the tree grows by this factor.
+ROUNDING_PERIOD = 1.1
+
+
+@dataclass(frozen=True)
+class CutParams:
+    """A round adds the `per_round` rows that are broken most, while a branch has fewer than `most`.
+
+    The ascent is repeated with them up to `root_rounds` times at the root and `rounds` times below,
+    as long as that closes the share `worthwhile` of the gap.
+    """
+
+    per_round: int = 8
+    most: int = 150
+    root_rounds: int = 12
+    rounds: int = 1
+    worthwhile: float = 0.03
+
+
+@dataclass(eq=False)
+class RuledBound:
+    """Narrows each branch by the `rules`, and has the `inner` relaxation price their rows."""
+
+    inner: Relaxation[Selection]
+    rules: Sequence[FlightRule]
+    params: CutParams = CutParams()
+
+    def root(self, goal: Goal) -> Selection:
+        return self.inner.root(goal)
+
+    def tightened(self, tree: Tree[Selection], node: Selection) -> Selection | None:
+        if (branch := narrowed(self.rules, node.branch)) is None:
+            return None
+        goal, params, node = tree.goal, self.params, replace(node, branch=branch)
+        for turn in range(1 + (params.rounds if node.has_branched else params.root_rounds)):
+            before, found = node.bound, self.inner.tightened(tree, node)
+            if found is None or branch.is_decided or not goal.is_open(found.bound):
+                return found
+            node = replace(found, branch=self._with_cuts(found.branch, found.flying))
+            least_gain = params.worthwhile * (min(goal.cutoff, 2 * node.bound) - before)
+            if node.branch is found.branch or (turn and node.bound - before < least_gain):
+                break
+        return node
+
+    def _with_cuts(self, branch: Branch, flying: Floats) -> Branch:
+        """Add the new rows that the extents break most. With none, the branch is the same object."""
+        flying = np.where(branch.optional, flying, branch.required)
+
+        def excess(cut: Cut) -> float:
+            return float(cut.coefficients @ flying - cut.limit)
+
+        cuts, rows = [cut for rule in self.rules for cut in rule.cuts(flying)], branch.rows
+        most = min(len(rows) + self.params.per_round, self.params.most)
+        for cut in sorted(cuts, key=excess, reverse=True):
+            is_known = (rows.offset == cut.coefficients).all(axis=1) & (
+                rows.limits[:, 1] <= cut.limit
+            )
+            if len(rows) < most and excess(cut) > BROKEN and not is_known.any():
+                rows = rows.with_count(cut.coefficients, -np.inf, cut.limit)
+        return branch if rows is branch.rows else replace(branch, rows=rows)
+
+
+@dataclass(eq=False)
+class RuledRounding:
+    """Builds a selection that keeps the rules near the fractional one, and improves it.
+
+    If there is a `solve`, it finds the selection's cells in place of the search.
+    """
+
+    candidates: Candidates
+    search: CrewSearch
+    solve: Callable[[Tree[Selection], Ints], object] | None = None
+    due: float = 0
+
+    def __call__(self, tree: Tree[Selection], node: Selection, stage: Stage) -> None:
+        if stage is not Stage.END or (tree.proof.nodes < self.due and tree.goal.best.is_valid):
+            return
+        self.due = ROUNDING_PERIOD * tree.proof.nodes
+        flying = node.flying * node.branch.usable
+        liked, size = flying * (flying > LIKED_EXTENT), max(round(flying.sum()), 1)
+        size = size if self.candidates.has_opening else node.branch.count
+        if self.solve is None:
+            self.search.around(liked, size, node.branch)
+            tree.goal.take(self.search.best)
+        elif (flies := self.search.constructed(liked, size, node.branch)) is not None:
+            self.solve(tree, np.flatnonzero(flies))
