@@ -14,7 +14,17 @@ import shapely
 import otmodel
 from otmodel import Fleet, Instance, Users
 
-OBJECTIVES = ("power", "cost", "served", "utility", "uavs", "max-power", "max-range", "max-loss", "rate")
+OBJECTIVES = (
+    "power",
+    "cost",
+    "served",
+    "utility",
+    "uavs",
+    "max-power",
+    "max-range",
+    "max-loss",
+    "rate",
+)
 MAXIMISED = ("served", "utility", "rate")
 SQUARE = shapely.box(400, 400, 600, 600)
 
@@ -51,7 +61,9 @@ def formation_instance(seed, name="power", *, split=False, rules=None):
         keys["max_users"] = rng.choice([0, 0.5, 0.7, 1], size) * weights.sum()
     if sometimes():
         cap = keys.get("max_power")
-        keys["existing"] = Fleet.fixed([[*rng.uniform(0, 1000, 2), 30]], bandwidth=2e6, max_power=cap)
+        keys["existing"] = Fleet.fixed(
+            [[*rng.uniform(0, 1000, 2), 30]], bandwidth=2e6, max_power=cap
+        )
     if sometimes(0.2):
         keys |= {"no_fly": SQUARE, "clearance": rng.uniform(20, 150)}
     others = {"serve": 0.6} if sometimes(0.2) else {}
@@ -63,11 +75,15 @@ def formation_instance(seed, name="power", *, split=False, rules=None):
 
 
 def keeps_rules(fleet, places):
-    """Tell whether new UAVs that fly at these places keep the separation, backhaul and clearance."""
+    """Tell whether new UAVs at these places keep the separation, backhaul and clearance."""
     pairs = list(itertools.combinations(range(len(places)), 2))
-    if any(math.dist(places[a], places[b]) < (fleet.min_separation or 0) * (1 - 1e-9) for a, b in pairs):
+    if any(
+        math.dist(places[a], places[b]) < (fleet.min_separation or 0) * (1 - 1e-9) for a, b in pairs
+    ):
         return False
-    if fleet.clearance and any(SQUARE.distance(shapely.Point(p[:2])) < fleet.clearance - 1e-4 for p in places):
+    if fleet.clearance and any(
+        SQUARE.distance(shapely.Point(p[:2])) < fleet.clearance - 1e-4 for p in places
+    ):
         return False
     if fleet.backhaul_range is None or not len(places):
         return True
@@ -75,19 +91,28 @@ def keeps_rules(fleet, places):
     graph.add_edges_from((a, b) for a, b in pairs if math.dist(places[a], places[b]) <= reach)
     for gateway in fleet.existing if fleet.gateways is None else fleet.gateways:
         graph.add_node("network")
-        graph.add_edges_from((k, "network") for k, p in enumerate(places) if math.dist(p, gateway) <= reach)
+        graph.add_edges_from(
+            (k, "network") for k, p in enumerate(places) if math.dist(p, gateway) <= reach
+        )
     return nx.is_connected(graph)
 
 
 def best_at(instance, sites, keeps=lambda sites, x: True):
     """Find the best value of whole points if the stations at these `sites` fly, or None."""
-    users, fleet, radio, name = instance.users, instance.fleet, instance.radio, instance.criterion.name
+    users, fleet, radio, name = (
+        instance.users,
+        instance.fleet,
+        instance.radio,
+        instance.criterion.name,
+    )
     owners = np.array(list(itertools.product(range(len(sites) + 1), repeat=len(users))))
     x = (owners[:, None] == np.arange(len(sites))[:, None]) & (users.weights > 0)
     places, is_new = np.asarray(fleet.sites)[sites], np.array(sites, int) >= len(fleet.existing)
     losses = instance.path_loss(fleet.sites)[sites]
     lengths = np.linalg.norm(places[:, None, :2] - users.xy, axis=2)
-    own = {key: fleet.of_sites(key) for key in ("bandwidth", "max_users", "max_power", "opening_cost")}
+    own = {
+        key: fleet.of_sites(key) for key in ("bandwidth", "max_users", "max_power", "opening_cost")
+    }
     own = {key: v[np.minimum(sites, len(v) - 1).astype(int)] for key, v in own.items()}
     loads, sums = x @ users.weights, radio.noise * (x * losses) @ users.weights
     powers = (2 ** (radio.rate * loads / own["bandwidth"]) - 1) * sums
@@ -143,7 +168,9 @@ def fault(instance, result, best, *, is_proved=True):
         return f"the value {found.value} beats the optimum {best}"
     if best is not None and found.bound is not None and criterion.beats(best, found.bound, 1e-8):
         return f"the bound {found.bound} cuts off the value {best}"
-    return f"not proved: a gap of {result.gap}" if is_proved and result.status != "optimal" else None
+    return (
+        f"not proved: a gap of {result.gap}" if is_proved and result.status != "optimal" else None
+    )
 
 
 def without_rules(instance):

@@ -40,7 +40,7 @@ IDLE_RESTARTS = 3
 CONVERGED = 1e-5
 # The search for positions gets this share of the time. The rest is for their cells on all points.
 SEARCH_SHARE = 0.95
-# Positions that break the formation, the reach or a cap rank behind all others, by how far they break it.
+# Positions that break a rule rank behind all others, by how far they break it.
 # Before them come those that serve nobody.
 OUT_OF_FORMATION, UNREACHED, OVER_CAP, WORTHLESS = 1e144, 1e140, 1e120, 1e100
 

@@ -26,7 +26,7 @@ def positions_matter(instance: Instance) -> bool:
 
 
 def rules_at_stake(instance: Instance) -> tuple[str, ...]:
-    """Name the `positional_rules`, those between UAVs, and a load limit that differs by candidate."""
+    """Name the `positional_rules`, those between UAVs, and load limits that vary by site."""
     fleet = instance.fleet
     limits_differ = (
         fleet.kind == "among" and len(np.unique(fleet.of_sites("max_users")[fleet.new])) > 1

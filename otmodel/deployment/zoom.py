@@ -4,7 +4,6 @@ A cycle begins with a shifted grid, and then draws candidates ever closer around
 choice keeps the rules by the search of `CrewSearch`. For a cost, the UAVs then also move together.
 """
 
-import itertools
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -22,6 +21,7 @@ from otmodel.location.starts import at_widest_reach, first_positions
 from otmodel.location.together import moved_together
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.equipment import PER_UAV
+from otmodel.problem.fleet import LIMIT_TOLERANCE
 from otmodel.problem.instance import Instance
 from otmodel.problem.solution import Solution
 from otmodel.problem.symmetry import uav_kinds
@@ -76,11 +76,12 @@ class _Zoom:
         self.fleet = fleet = instance.fleet
         self.guide = np.array(at_widest_reach(instance, first_positions(instance)))
         if guide is not None:
-            self.guide[: len(guide)] = guide
+            self.guide[: len(guide)] = guide[: fleet.count]
         self.kinds = np.arange(fleet.count)[fleet.new] - fleet.new.start
         if fleet.kind == "free":
             self.kinds = uav_kinds(*(getattr(fleet, name)[fleet.new] for name in PER_UAV))
-        self.best, self.value = None, instance.criterion.worst
+        self.best: Solution | None = None
+        self.value = instance.criterion.worst
         if job.cells is not None:
             self._take(job.cells)
         corners = np.vstack([instance.users.xy, fleet.formation.gateways[:, :2], self.guide[:, :2]])
@@ -89,15 +90,13 @@ class _Zoom:
 
     @property
     def is_done(self) -> bool:
-        instance, target = self.job.instance, self.job.target
-        if instance.objective == "served" and target is None:
-            target = float(instance.users.loads.sum()) * (1 - 1e-12)
-        is_reached = self.best is not None and (
-            self.value == 0 if target is None else self.value >= target
-        )
-        return self.job.clock.should_stop() or (
-            is_reached and (target is not None or instance.criterion.is_cost)
-        )
+        """Whether the time is up, or the best plan reaches the target or cannot be beaten."""
+        instance, enough = self.job.instance, self.job.target
+        if enough is None and instance.objective == "served":
+            enough = float(instance.users.loads.sum()) * (1 - LIMIT_TOLERANCE)
+        if enough is None:
+            enough = 0.0 if instance.criterion.is_cost else np.inf
+        return self.job.clock.should_stop() or not instance.criterion.beats(enough, self.value)
 
     def cycle(self) -> None:
         formation, count = self.fleet.formation, len(self.kinds)
@@ -119,11 +118,12 @@ class _Zoom:
         search = CrewSearch(candidates, replace(job, target=None).part(self.params.wide), self.rng)
         liked = np.isin(np.arange(len(candidates)), first + np.flatnonzero(flies))
         crew = search.descended(liked | candidates.required) or search.around(
-            liked * 1.0, candidates.count
+            liked.astype(np.float64), candidates.count
         )
         cells = search.perturbed(crew, None if is_wide else self.params.patience)
         if cells.is_valid:
-            self._take(self._polished(self._placed(candidates.solution(cells.shares), kinds)))
+            plan = self._placed(candidates.solution(cells.shares), kinds)
+            self._take(self._polished(plan) if job.instance.criterion.is_cost else plan)
 
     def _places(self, centres: Floats, spread: float, is_wide: bool) -> tuple[Floats, Ints]:
         """Draw the candidates and their kinds. The first are the `centres`, in their order."""
@@ -155,7 +155,7 @@ class _Zoom:
         return places, kinds
 
     def _grid(self, count: int) -> Floats:
-        """Lay a shifted grid. Most places take the guide's nearest altitude, and some the lowest."""
+        """Lay a shifted grid, mostly at the altitude of the guide's nearest UAV, else lower."""
         assert self.fleet.altitude is not None
         if count == 0:
             return np.zeros((0, 3))
@@ -173,7 +173,7 @@ class _Zoom:
 
     @property
     def _uav_of_kind(self) -> Ints:
-        return self.fleet.new.start + np.unique(self.kinds, return_index=True)[1]
+        return np.asarray(self.fleet.new.start + np.unique(self.kinds, return_index=True)[1])
 
     def _within_kinds(self, candidates: Candidates, kinds: Ints) -> Candidates:
         """Let no more candidates of a kind fly than there are UAVs of it."""
@@ -205,10 +205,8 @@ class _Zoom:
     def _polished(self, plan: Solution) -> Solution:
         """Move the UAVs together and find their cells again, for as long as that lowers a cost."""
         instance, job = self.job.instance, self.job
-        value = score(instance, plan).objective
-        for _ in itertools.takewhile(
-            lambda _: not job.clock.should_stop(), range(100 * instance.criterion.is_cost)
-        ):
+        value, before = score(instance, plan).objective, np.inf
+        while value < before * (1 - self.params.gain / 10) and not job.clock.should_stop():
             plans = [
                 Solution(moved_together(instance, plan, job.clock), plan.shares, flies=plan.flies)
             ]
@@ -218,8 +216,6 @@ class _Zoom:
             for found in plans:
                 if (scored := score(instance, found)).feasible and scored.objective < value:
                     plan, value = found, scored.objective
-            if value >= before * (1 - self.params.gain / 10):
-                break
         return plan
 
     def _take(self, plan: Solution) -> None:

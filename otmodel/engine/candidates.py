@@ -248,7 +248,7 @@ class Candidates:
         return chosen, replace(shares, uav=np.searchsorted(chosen, shares.uav))
 
     def solution(self, shares: Shares) -> Solution:
-        """Make the solution, which lists all given sites, or else the candidates that are chosen."""
+        """Make the solution, which lists all given sites, or else the chosen candidates."""
         flies = self._needed(shares)
         listed = self.required if flies is None else flies
         chosen = np.arange(len(self))

@@ -1,4 +1,4 @@
-"""Rules on which stations fly, as linear rows that are priced once a fractional solution breaks them.
+"""Rules on which stations fly, as rows that are priced once a fractional solution breaks them.
 
     separation    Σ_{c ∈ Q} flies_c ≤ 1              for a clique Q of candidates that are too near
     backhaul      flies_c ≤ Σ_{d ∈ N} flies_d        for a set N that parts c from the gateways
@@ -7,6 +7,7 @@ With no gateways, N parts c from another candidate r, and the left side is flies
 A rule also narrows a branch, and tells a search what a selection lacks.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -23,6 +24,8 @@ from otmodel.problem.formation import Formation, connected
 BROKEN, FLYING = 0.02, 0.01
 # Extents are multiplied by this, since the maximum flow takes whole numbers.
 FLOW_UNIT = 10_000
+# So many cliques are grown from each candidate.
+CLIQUES = 4
 
 
 class Cut(NamedTuple):
@@ -39,7 +42,7 @@ class FlightRule(Protocol):
         """Tell whether the rule is known to hold if just these stations fly."""
 
     def narrowed(self, branch: Branch) -> Branch | None:
-        """Decide candidates, and lose no selection that keeps the rule. None means there is none."""
+        """Decide candidates, and lose no selection that keeps the rule. None means none does."""
 
     def cuts(self, flying: Floats) -> Iterator[Cut]:
         """Yield rows that every selection keeps, and that these extents may break."""
@@ -92,11 +95,13 @@ class Separation:
         return branch.deciding([], np.flatnonzero(is_near))
 
     def cuts(self, flying: Floats) -> Iterator[Cut]:
-        """Grow a clique from each candidate that flies, by those that fly most."""
-        # Of candidates that do not fly, those beside many that do are the next to be tried.
-        ranks = flying + 1e-3 * FLYING * (flying @ self.conflicts)
-        for first in np.flatnonzero((flying > FLYING) & (flying + flying @ self.conflicts > 1)):
-            yield Cut(self.clique(int(first), ranks) * 1.0, 1.0)
+        """Grow a few cliques from each candidate that flies, mostly by those that fly most."""
+        firsts = np.flatnonzero((flying > FLYING) & (flying + flying @ self.conflicts > 1))
+        # With one order for all, most would grow into the same clique.
+        rng = np.random.default_rng(0)
+        for first in firsts.repeat(CLIQUES).tolist():
+            clique = self.clique(first, (flying + FLYING) * rng.random(len(flying)))
+            yield Cut(clique.astype(np.float64), 1.0)
 
     def wanted(self, branch: Branch) -> Bools:
         return np.zeros(len(self.conflicts), np.bool_)
@@ -107,7 +112,7 @@ class Separation:
         while fits.any():
             added = np.where(fits, ranks, -np.inf).argmax()
             members[added], fits = True, fits & self.conflicts[added]
-        return members
+        return np.asarray(members)
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +130,7 @@ class Backhaul:
         return not self._stranded(flies).any()
 
     def narrowed(self, branch: Branch) -> Branch | None:
-        """Bar each candidate that a tree cannot join, with any one stranded group, in the vacancies.
+        """Bar each candidate that no tree within the vacancies joins, with any stranded group.
 
         A least tree on three ends is three shortest paths from one node.
         """
@@ -145,30 +150,16 @@ class Backhaul:
         return branch.deciding([], np.flatnonzero(is_out))
 
     def cuts(self, flying: Floats) -> Iterator[Cut]:
-        """Part each candidate that flies from the root by the set that flies least."""
-        from scipy.sparse.csgraph import maximum_flow  # slow to load
+        root = self._root(flying)
+        for candidate, border in self._borders(flying):
+            yield Cut((np.arange(len(root)) == candidate) + root - border, float(root.sum()))
 
-        flying, root = flying * self.new, np.zeros(len(flying))
-        if (roots := self.at_gateway) is None:
-            root[flying.argmax()] = 1
-            roots = (root > 0) | self.links[flying.argmax()]
-        nodes = np.flatnonzero(flying > FLYING)
-        # Node k enters at k and leaves at k + size. The flow goes from a candidate to the root.
-        size, wide = len(nodes), 2 * FLOW_UNIT
-        room = np.zeros((2 * size + 1, 2 * size + 1), np.int32)
-        room[range(size), range(size, 2 * size)] = FLOW_UNIT * flying[nodes]
-        room[size:-1, :size] = wide * self.links[np.ix_(nodes, nodes)]
-        room[size:-1, -1] = wide * roots[nodes]
-        graph = csr_array(room)
-        for place in np.flatnonzero(~roots[nodes]).tolist():
-            own = np.arange(len(flying)) == nodes[place]
-            flow = maximum_flow(graph, size + place, 2 * size)
-            if flow.flow_value < FLOW_UNIT * ((own + root) @ flying - root.sum() - BROKEN):
-                is_start = np.arange(len(room)) == size + place
-                side = connected(room > flow.flow.toarray(), is_start, np.ones(len(room), np.bool_))
-                own[nodes[side[size:-1]]] = True
-                border = self._border(own & ~roots, roots)
-                yield Cut((np.arange(len(own)) == nodes[place]) + root - border, float(root.sum()))
+    def bottlenecks(self, flying: Floats) -> Iterator[tuple[Bools, float]]:
+        """Yield sets that fly less than one UAV in all, with the extent that flies behind each."""
+        behind = defaultdict[bytes, float](float)
+        for candidate, border in self._borders(flying):
+            behind[border.tobytes()] += flying[candidate]
+        return ((np.frombuffer(border, np.bool_), extent) for border, extent in behind.items())
 
     def wanted(self, branch: Branch) -> Bools:
         """Mark the neighbours of the stranded candidates that are nearest to the root."""
@@ -177,6 +168,32 @@ class Backhaul:
         needed = self._spread(self._roots(branch.required), self._weights(branch), branch.vacancies)
         is_next = self.links[stranded].any(axis=0) & branch.optional
         return np.asarray(is_next & (needed == needed.min(initial=np.inf, where=is_next)))
+
+    def _root(self, flying: Floats) -> Floats:
+        """Put a 1 at the candidate that stands in for the gateways, if there are none."""
+        is_likeliest = np.arange(len(flying)) == (flying * self.new).argmax()
+        return np.asarray(is_likeliest * (self.at_gateway is None) * self.new, dtype=np.float64)
+
+    def _borders(self, flying: Floats) -> Iterator[tuple[int, Bools]]:
+        """Part each candidate that flies from the root by the set that flies least, if below 1."""
+        from scipy.sparse.csgraph import maximum_flow  # slow to load
+
+        root, nodes = self._root(flying) > 0, np.flatnonzero(self.new & (flying > FLYING))
+        roots = root | self.links[root].any(axis=0) if self.at_gateway is None else self.at_gateway
+        # Node k enters at k and leaves at k + size. The flow goes from a candidate to the root.
+        size, wide = len(nodes), 2 * FLOW_UNIT
+        room = np.zeros((2 * size + 1, 2 * size + 1), np.int32)
+        room[range(size), range(size, 2 * size)] = FLOW_UNIT * flying[nodes]
+        room[size:-1, :size] = wide * self.links[np.ix_(nodes, nodes)]
+        room[size:-1, -1] = wide * roots[nodes]
+        graph, everywhere = csr_array(room), np.ones(len(room), np.bool_)
+        for place in np.flatnonzero(~roots[nodes]).tolist():
+            flow = maximum_flow(graph, size + place, 2 * size)
+            if flow.flow_value < FLOW_UNIT * (1 - BROKEN):
+                is_start = np.arange(len(room)) == size + place
+                side = connected(room > flow.flow.toarray(), is_start, everywhere)[size:-1]
+                inside = np.isin(np.arange(len(flying)), nodes[side])
+                yield int(nodes[place]), self._border(inside & ~roots, roots)
 
     def _roots(self, flies: Bools) -> Bools:
         if self.at_gateway is not None:

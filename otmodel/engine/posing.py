@@ -52,7 +52,7 @@ class Posed:
 
 
 def relaying(instance: Instance, positions: Floats, shares: Shares) -> Bools | None:
-    """Mark the UAVs that have `shares` and the relays they need, or None if there is no backhaul."""
+    """Mark the UAVs that have `shares` and the relays they need. With no backhaul it is None."""
     if instance.fleet.backhaul_range is None:
         return None
     serves = np.isin(np.arange(len(positions)), shares.uav[shares.fraction > 0])

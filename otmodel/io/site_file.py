@@ -100,13 +100,14 @@ class SiteFile:
             return positions, settings | {"names": self._names(roles.get("name"))} | given
 
     def gateways(self, users: Users) -> Floats:
-        """Return the rows (x, y, h). A hop is measured in three dimensions, so each needs a height."""
+        """Return the rows (x, y, h). A hop is measured in three dimensions, so h is needed."""
         table, column = self.table, self._roles().get("altitude")
         with blaming(table.path):
             ground = _on_plane(points_of(table, self.axes), users)
             if column is None:
                 raise InputError(
-                    "the gateways have no height: add a column 'altitude', or give --column altitude=NAME"
+                    "the gateways have no height: add a column 'altitude', or give "
+                    "--column altitude=NAME"
                 )
             return np.column_stack([ground, _numbers(table, column, "altitude", True)])
 

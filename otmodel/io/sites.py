@@ -54,7 +54,8 @@ def read_fleet(
     `congestion_a` and `congestion_b`. `columns` says which column has one of these roles, or `x` or
     `y`, if it has another name. Coordinates with no CRS of their own are in that of the users.
     `existing` stations go with `choose`. `no_fly` and `fly_within` are GIS files, frames or
-    polygons on the plane, or lists of them. `gateways` are a file, a frame, or rows (x, y, h) on the plane. With `as_given`, doubtful input is taken as it stands.
+    polygons on the plane, or lists of them. `gateways` are a file, a frame, or rows (x, y, h) on
+    the plane. With `as_given`, doubtful input is taken as it stands.
     """
     require_type("the users", users, Users)
     if existing is not None and choose is None:

@@ -1,6 +1,6 @@
 """The location step under rules between UAVs, which moves all that fly at once.
 
-It keeps the cells and the backhaul's tree, and SLSQP lowers the power within the ranges of the hops,
+It keeps the cells and the backhaul's tree, and SLSQP lowers the power within the range of a hop,
 the separation and the airspace. It knows nothing of the reach or the caps.
 """
 
@@ -28,7 +28,7 @@ NEAR = 3.0
 
 
 def moved_together(instance: Instance, solution: Solution, clock: Clock) -> Floats:
-    """Find better positions for the solution's cells. The caller must test them against the rules."""
+    """Find better positions for the solution's cells. They may still break a rule."""
     from scipy.optimize import minimize  # slow to load
 
     fleet, positions = instance.fleet, np.array(solution.positions)

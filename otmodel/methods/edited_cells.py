@@ -38,7 +38,7 @@ def edited_cells(
     """Find and bound the best cells that keep the edits. The bound is inf if there are none.
 
     If it `may_search` and no row is left to price, this does as `solve` does. It does so too under
-    rows on `flies` alone, which are among the rules of `everywhere`. Its `crews` then say who flies.
+    rows on `flies` alone, which are among the rules of `everywhere`. Its `crews` say who flies.
     """
     none = Rows.none(*edits.problem.loss.shape)
     problem, rows = (

@@ -59,7 +59,7 @@ def at_found_formation(job: Job, method: Method) -> Outcome:
 
 
 def searched_in_formation(guide: Floats | None, job: Job) -> Outcome:
-    """Find a good plan for a cost, the most served or a utility, near the `guide` if there is one."""
+    """Find a good plan for a cost, the most served or a utility, near any `guide`."""
     if job.instance.fleet.is_placed:  # with no new UAV, nothing can move
         return most_at_positions(replace(job, positions=job.instance.fleet.sites))
     return Outcome(zoomed(job, guide, partial(_posed, job)))

@@ -7,6 +7,7 @@ from typing import Any
 
 from otmodel.association.feasibility import NoCells, require_links
 from otmodel.baselines.greedy import greedy_covering
+from otmodel.check.evaluation import score
 from otmodel.deployment.global_search import deploy
 from otmodel.engine.candidates import Candidates
 from otmodel.formulations.aims import aim_of
@@ -65,6 +66,8 @@ def by_one_model(job: Job) -> Outcome:
     aim = aim_of(instance, candidates.posed.points)
     if candidates.rules and AimedModel.of(candidates.problem, aim, flying_of(instance), None):
         # Its rows for the rules between UAVs go into each round, as a user's would.
+        is_kept = job.cells is not None and score(instance, job.cells).feasible
+        job = job if is_kept else replace(job, cells=None)
         return by_edited_model(job, build(instance, job.options.formulation), load=False)
     job.log.as_solution = candidates.solution
     rounds = AimedRounds(job, candidates.problem, aim, flying_of(instance))

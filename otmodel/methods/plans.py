@@ -40,7 +40,7 @@ from otmodel.selection.full_model import choose_by_full_model
 from otmodel.selection.pairs import PairBrancher
 from otmodel.selection.priced_rounding import PricedRounding
 from otmodel.selection.rounding import CandidateRounding
-from otmodel.selection.ruled import CutParams, RuledBound, RuledRounding
+from otmodel.selection.ruled import BottleneckBrancher, CutParams, RuledBound, RuledRounding
 from otmodel.selection.sets import (
     FlyingSolver,
     ModelledSets,
@@ -60,6 +60,8 @@ BRANCHING_GAP = 1e-3
 # Shares of the time for a problem without its caps and rows: if its first solution breaks one, and
 # if it does not.
 RELAXED_SHARE, UNBROKEN_SHARE = 0.1, 0.5
+# The rows of rules on flying slow the bundle method, which then takes this share of its candidates.
+RULED_BUNDLE = 0.4
 # Where cells fill their caps, the tree grows by these factors between two annealings, and between
 # two roundings if it only has to decide a target.
 ANNEALINGS, ROUNDINGS = 1.7, 1.1
@@ -172,11 +174,8 @@ class Planner:
         finisher = partial(finish_p_median, candidates) if candidates.is_p_median else sets.finish
         if candidates.rules:
             rebound = 0.0 if isinstance(bound, BundleBound) else REBOUND
-            ruled = [RuledRounding(candidates, CrewSearch(candidates, job))] * params.rounding
-            relaxation = RuledBound(bound, candidates.rules, params.cuts)
-            parts = Parts(
-                relaxation, CandidateBrancher(candidates, rebound, has_groups), ruled, [finisher]
-            )
+            plain = Parts(bound, CandidateBrancher(candidates, rebound, has_groups), (), [finisher])
+            parts = self._ruled(plain, RuledRounding(candidates, CrewSearch(candidates, job)))
             return Tree(replace(goal, step=candidates.objective_step), parts).search()
         if isinstance(bound, BundleBound):
             parts = Parts(
@@ -207,14 +206,22 @@ class Planner:
         first = candidates.chosen(guide.shares)[0]
         if candidates.rules:
             rounding = RuledRounding(candidates, CrewSearch(candidates, goal.job), sets.bound)
-            relaxation = RuledBound(bound, candidates.rules, self.params.cuts)
-            parts = replace(parts, relaxation=relaxation, heuristics=[rounding])
+            parts = self._ruled(parts, rounding)
             crew = candidates.crew(guide.loads)
             first = first[:0] if crew is None else np.flatnonzero(crew)
         tree = Tree(goal, parts)
         if goal.is_open(0.0) and len(first):
             sets.bound(tree, first)
         return tree.search()
+
+    def _ruled(self, parts: Parts[Selection], rounding: RuledRounding) -> Parts[Selection]:
+        """Give the parts of a tree on candidates the rules on flying, and their heuristic."""
+        rules = rounding.candidates.rules
+        relaxation = RuledBound(parts.relaxation, rules, self.params.cuts)
+        heuristics = [rounding] * self.params.rounding
+        return Parts(
+            relaxation, BottleneckBrancher(parts.brancher, rules), heuristics, parts.finishers
+        )
 
     def _cells_of_set(self, problem: CellProblem, _: Bools, job: Job, limit: float) -> BoundedCells:
         return self.cells(problem, no_cells(problem), job, limit)
@@ -224,9 +231,8 @@ class Planner:
     ) -> BundleBound | SubgradientBound:
         """Choose the relaxation of a selection. A certificate takes its prices from the same."""
         is_linear = candidates.is_p_median or candidates.is_capacitated
-        are_many = (
-            len(candidates) > self.params.most_for_bundle and candidates.problem.tolls is None
-        )
+        most = self.params.most_for_bundle * (RULED_BUNDLE if candidates.rules else 1)
+        are_many = len(candidates) > most and candidates.problem.tolls is None
         if start.is_valid and (is_linear or are_many):
             pace = self.params.full_pace if candidates.is_capacitated else STEADY
             return SubgradientBound(candidates, *self.params.rounds, pace)

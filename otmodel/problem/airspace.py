@@ -276,7 +276,8 @@ def _band(area: Any, distance: float) -> Any:
     rings = shapely.get_rings(shapely.get_parts(area))
     corners, ring = shapely.get_coordinates(rings, return_index=True)
     edges = np.stack([corners[:-1], corners[1:]], axis=1)[np.diff(ring) == 0]
-    return shapely.union_all(shapely.buffer(shapely.linestrings(edges), distance, QUARTER_SIDES))
+    strips = shapely.buffer(shapely.linestrings(edges), distance, quad_segs=QUARTER_SIDES)
+    return shapely.union_all(strips)
 
 
 def _grown(window: Window, metres: float) -> Floats:

@@ -64,7 +64,7 @@ class Fleet:
     The `airspace` binds the others. `names` are those of the sites, or with none of the stations.
 
     New UAVs that fly are `min_separation` apart, and reach one of the `gateways` by hops of at most
-    `backhaul_range`. The gateways default to the existing stations, and else the UAVs to each other.
+    `backhaul_range`. Without those they reach an existing station, or else each other.
 
     With `as_given`, doubtful positions are taken as they stand, and `doubts` has those found so
     far. Positions that are `in_metres` for certain are not doubted.

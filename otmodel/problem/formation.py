@@ -117,8 +117,8 @@ class Formation:
             if not self.is_hop(hop.metres):
                 parent = f"gateway {hop.parent}" if hop.to_gateway else name(hop.parent)
                 yield (
-                    f"{name(hop.uav)} is cut off: its hop to {parent} would be {hop.metres:.10g} m, "
-                    f"beyond the backhaul range of {self.backhaul:.10g} m"
+                    f"{name(hop.uav)} is cut off: its hop to {parent} would be "
+                    f"{hop.metres:.10g} m, beyond the backhaul range of {self.backhaul:.10g} m"
                 )
 
     def faults(self, positions: Floats, flies: Bools, name: Namer = _uav) -> Iterator[str]:

@@ -132,7 +132,7 @@ def _on_earth(cell: Any, frame: Frame) -> Any:
 
 
 def _line_on_earth(ends: Floats, frame: Frame) -> Any:
-    """Convert a straight line to degrees, cut at the date line. A vertical hop has no length there."""
+    """Convert a straight line to degrees, cut at the date line."""
     line = shapely.LineString(unwrapped(to_map(ends, frame, WGS84), frame))
     if np.abs(line.bounds[::2]).max() <= 180:
         return line

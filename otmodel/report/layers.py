@@ -1,4 +1,4 @@
-"""What a map shows besides the cells: a background, the areas and the backhaul, as lines on the plane."""
+"""What a map shows besides the cells: a background, the areas and the backhaul, as lines."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -11,9 +11,9 @@ import numpy as np
 
 from otmodel.engine.candidates import Candidates
 from otmodel.engine.choice import Branch
-from otmodel.engine.flight_rules import BROKEN, Cut, FlightRule, narrowed
+from otmodel.engine.flight_rules import BROKEN, Backhaul, Cut, FlightRule, narrowed
 from otmodel.engine.goal import Goal
-from otmodel.engine.tree import Relaxation, Stage, Tree
+from otmodel.engine.tree import Brancher, Relaxation, Stage, Tree
 from otmodel.heuristics.candidates.crews import CrewSearch
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.selection.bounds import Selection
@@ -22,6 +22,8 @@ from otmodel.selection.bounds import Selection
 LIKED_EXTENT = 0.05
 # Between two roundings the tree grows by this factor.
 ROUNDING_PERIOD = 1.1
+# A bottleneck is worth a branch if what it lacks, times about the extent behind it, is this much.
+LEAST_BOTTLENECK = 0.1
 
 
 @dataclass(frozen=True)
@@ -32,8 +34,8 @@ class CutParams:
     as long as that closes the share `worthwhile` of the gap.
     """
 
-    per_round: int = 8
-    most: int = 150
+    per_round: int = 30
+    most: int = 200
     root_rounds: int = 12
     rounds: int = 1
     worthwhile: float = 0.03
@@ -65,7 +67,7 @@ class RuledBound:
         return node
 
     def _with_cuts(self, branch: Branch, flying: Floats) -> Branch:
-        """Add the new rows that the extents break most. With none, the branch is the same object."""
+        """Add the new rows that the extents break most. With none, return the same branch."""
         flying = np.where(branch.optional, flying, branch.required)
 
         def excess(cut: Cut) -> float:
@@ -82,6 +84,36 @@ class RuledBound:
         return branch if rows is branch.rows else replace(branch, rows=rows)
 
 
+@dataclass(frozen=True)
+class BottleneckBrancher:
+    """Branches on a set that a backhaul must cross, and that flies less than one UAV in all.
+
+    Either one of the set flies, or none does and all behind it are cut off. With no such set, the
+    `inner` brancher decides.
+    """
+
+    inner: Brancher[Selection]
+    rules: Sequence[FlightRule]
+
+    def __call__(self, tree: Tree[Selection], node: Selection) -> Sequence[Selection]:
+        branch, best, most = node.branch, None, LEAST_BOTTLENECK
+        flying = np.where(branch.optional, node.flying, branch.required)
+        backhauls = [rule for rule in self.rules if isinstance(rule, Backhaul)]
+        for rule in () if branch.is_decided else backhauls:
+            for members, behind in rule.bottlenecks(flying):
+                score = (1 - flying @ members) * min(behind, 1 + behind / 10)
+                is_known = ((branch.rows.offset > 0) <= members).all(axis=1) & (
+                    branch.rows.limits[:, 0] >= 1
+                )
+                if score > most and (members & branch.optional).any() and not is_known.any():
+                    best, most = members & branch.usable, score
+        if best is None:
+            return self.inner(tree, node)
+        crossed = replace(branch, rows=branch.rows.with_count(best, 1, np.inf))
+        branches = branch.deciding([], np.flatnonzero(best)), crossed
+        return [replace(node, branch=each, has_branched=True) for each in branches]
+
+
 @dataclass(eq=False)
 class RuledRounding:
     """Builds a selection that keeps the rules near the fractional one, and improves it.
@@ -95,7 +127,8 @@ class RuledRounding:
     due: float = 0
 
     def __call__(self, tree: Tree[Selection], node: Selection, stage: Stage) -> None:
-        if stage is not Stage.END or (tree.proof.nodes < self.due and tree.goal.best.is_valid):
+        is_early = node.has_branched and tree.proof.nodes < self.due
+        if stage is not Stage.END or (is_early and tree.goal.best.is_valid):
             return
         self.due = ROUNDING_PERIOD * tree.proof.nodes
         flying = node.flying * node.branch.usable

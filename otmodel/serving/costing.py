@@ -41,7 +41,7 @@ TARGET_ROOM = 1e-7
 class Costing:
     """The `posed` problem of least cost, with its `total` worth, its `rate` R and N as `powers`.
 
-    Every plan's value is a multiple of `step`, unless that is 0.
+    Every plan's value is a multiple of `step`, unless that is 0, and is 0 or at least `smallest`.
     """
 
     posed: Posed
@@ -49,6 +49,7 @@ class Costing:
     rate: float
     powers: float
     step: float
+    smallest: float
 
     @staticmethod
     def of(instance: Instance, posed: Posed, gap: float) -> "Costing":
@@ -75,7 +76,10 @@ class Costing:
         problem.loss[problem.is_rest] = rate * top
         standing = problem.cost.setting(STANDING, rate * total * problem.is_rest)
         problem = replace(problem, cost=standing)
-        return Costing(replace(posed, problem=problem), total, rate, powers, step)
+        counts = problem.allowed[is_uav] & (worth > 0)
+        smallest = (worth.min(axis=0, initial=np.inf, where=counts) * problem.weights).min()
+        smallest = 0.0 if problem.split else float(smallest) * (1 - STEP_ROUNDING)
+        return Costing(replace(posed, problem=problem), total, rate, powers, step, smallest)
 
     @property
     def _worthless(self) -> float:
@@ -90,7 +94,7 @@ class Costing:
         bound = min(self._worthless - (least_cost - self.powers) / self.rate, self.total) + rounding
         if self.step and bound > -np.inf:
             bound = self.step * math.floor(bound / self.step + STEP_ROUNDING)
-        return bound
+        return 0.0 if 0 < bound < self.smallest else bound
 
     def aimed(self, job: Job, cost: float) -> Job:
         """State the job's gap and any target as costs, given the `cost` of a first plan."""

@@ -90,6 +90,7 @@ class CrewSearch(LocalSearch):
         """
         params, best, failures = self._params, crew, 0
         patience = (params.patience if patience is None else patience) * self._candidates.expected
+        patience = min(patience, len(self._optional))
         while failures < patience * (1 if self.best.is_valid else 4) and not self._is_done():
             found = self.around(*self._liking(crew))
             failures = 0 if found and found.beats(best) else failures + 1
@@ -180,7 +181,7 @@ class CrewSearch(LocalSearch):
         )
         priced = self._pricing(crew, chosen)
         prices = np.vstack([priced(k, chosen[[k]]) for k in range(len(chosen))])
-        prices = np.vstack([prices, np.full(len(weights), priced(0, None))])
+        prices = np.vstack([prices, np.resize(priced(0, None), len(weights))])
         owner, (first, second) = prices.argmin(axis=0), np.partition(prices, 1, axis=0)[:2]
         vacant, moves = self._optional[~crew.flies[self._optional]], [np.zeros((0, 3))]
         for uav, site in enumerate(chosen.tolist()):
@@ -202,7 +203,7 @@ class CrewSearch(LocalSearch):
         return table[table[:, 0] < (0 if candidates.is_p_median else np.inf), 1:].astype(np.int64)
 
     def _pricing(self, crew: Crew, chosen: Ints) -> Callable[[int, Ints | None], Floats]:
-        """Make the function that prices the points for UAV k at some sites, or with None at none."""
+        """Make the function that prices the points for UAV k at some sites, or else at none."""
         problem, points, losses = self._problem, self._points, self._losses
         scale, offset = np.ones(len(chosen)), np.where(problem.is_rest[chosen], losses.max(), 0.0)
         if crew.cells.is_valid:
@@ -217,7 +218,7 @@ class CrewSearch(LocalSearch):
 
         def priced(uav: int, sites: Ints | None) -> Floats:
             if sites is None:
-                return np.array(highest)
+                return np.full(1, highest)
             prices = scale[uav] * losses[sites] + offset[uav]
             prices = prices if tolls is None else prices + tolls[np.ix_(sites, points)]
             return np.where(losses[sites] < self._no_link, prices, highest)
