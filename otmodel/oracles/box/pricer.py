@@ -1,6 +1,6 @@
 """Heuristic pricing for UAVs that may be anywhere in their zones."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,8 +29,9 @@ WORK_PER_CALL = 100_000
 BATCHES = 2
 # The first width of a reach's soft edge, in radii. The starts take these in turn.
 SOFTNESS = 0.1, 0.3, 0.02
-# Exact pricing may see the low side of a jump from about this share of the altitude away.
-NEAR_JUMP = 1e-3
+# Exact pricing may see the low side of a jump from about the first share of the altitude away, and
+# reach further than it may by the second share.
+NEAR_JUMP, NEAR_REACH = 1e-3, 1e-5
 
 # Zones, and a place (x, y, h, load) in each.
 Starts = tuple[Ints, Floats]
@@ -61,13 +62,13 @@ class Pricer:
         self.job, self.merging, self.whole_within = job, merging, whole_within
         instance = merging.instance
         self._points = points = np.flatnonzero(instance.users.weights)
-        self._may_jump = not is_built_in(instance.radio.channel)
         self.xy, self.weights = instance.users.xy[points], instance.users.loads[points]
         self._ground, self.tolls = GroundPoints.of(instance, points), Tolls.of(job.instance)
         self.ceilings = price_ceilings(instance, self.tolls)
         self._reach, reach = ReachPenalty.none(), Reach.of(job.instance)
         if reach is not None and reach.binds:
             self._reach = ReachPenalty(np.array(reach.heights), np.array(reach.radii), np.zeros(0))
+        self._has_edges = self.has_reach or not is_built_in(instance.radio.channel)
         self._borders, self._subproblems = borders(instance), blank_subproblems(instance)
 
     @property
@@ -143,22 +144,19 @@ class Pricer:
     ) -> list[PlacedColumn]:
         """Find local optima from `positions` (x, y, h) that exact pricing has met in a zone."""
         places = np.column_stack([positions, np.zeros(len(positions))])
-        if self.has_reach:
-            # With a load, each place is also priced as it is.
-            places[:, LOAD] = self.weights.sum()
-            places = places.repeat(len(SOFTNESS), axis=0)
+        places = places.repeat(len(SOFTNESS) if self.has_reach else 1, axis=0)
         found = self.price(zoning, prices, np.full(len(places), zone), places, tolerance)
-        if self._may_jump and not zoning.held[zoning.kinds[zone]]:
+        if self._has_edges and not zoning.held[zoning.kinds[zone]]:
             sub = self._subproblems[zoning.first_uav(zone)]._replace(prices=prices)
             for position in positions:
                 found += self._at(self._seen_from(sub, position), zoning, zone, position, tolerance)
         return found
 
     def _seen_from(self, sub: Subproblem, position: Floats) -> Subproblem:
-        """Give a subproblem the true losses, which descents blur, and the low side of any jump."""
-        links = self.merging.instance.links(
-            position * [[1, 1, 1 - NEAR_JUMP], [1, 1, 1 + NEAR_JUMP]]
-        )
+        """Give a subproblem the true losses, which descents blur, and the low side of any edge."""
+        heights = np.array([[1, 1, 1 - NEAR_JUMP], [1, 1, 1 + NEAR_JUMP]])
+        links, room = self.merging.instance.links(position * heights), 1 + NEAR_REACH
+        links = replace(links, max_range=links.max_range * room, max_loss=links.max_loss * room)
         loss = links.rates(np.arange(2)[:, None], self._points).min(axis=0)
         return sub._replace(loss=loss, allowed=loss < np.inf)
 
