@@ -7,7 +7,9 @@ import numpy as np
 
 from otmodel.association.feasibility import NoCells
 from otmodel.check.rules import formation_rules, rules_of
+from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.channel import is_built_in
+from otmodel.problem.equipment import PER_UAV
 from otmodel.problem.fleet import Fleet
 from otmodel.problem.instance import Instance
 
@@ -61,6 +63,24 @@ def for_all_positions(instance: Instance, failure: NoCells) -> NoCells:
     reason = "no positions were found that keep the rules"
     reason += f"; at one set that was tried, {failure.reason}" if failure.reason else ""
     return NoCells(reason, proved=False)
+
+
+def among_places(instance: Instance, places: Floats, uavs: Ints) -> Instance:
+    """Pose the choice among `places`, each with the equipment of its entry of `uavs`."""
+    fleet = instance.fleet
+    held = np.r_[np.arange(fleet.new.start), uavs]
+    own = None if fleet.is_uniform else {name: getattr(fleet, name)[held] for name in PER_UAV}
+    sites = np.vstack([fleet.existing, places])
+    among = replace(
+        fleet,
+        kind="among",
+        sites=sites,
+        altitude=None,
+        common_altitude=False,
+        names=(),
+        site_equipment=own,
+    )
+    return replace(instance, fleet=among.resized(fleet.count - fleet.new.start), as_given=True)
 
 
 def _setting(fleet: Fleet, **values: float) -> Fleet:

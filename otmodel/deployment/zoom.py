@@ -14,6 +14,7 @@ from scipy.sparse import csr_array
 from otmodel.association.feasibility import NoCells
 from otmodel.association.steps import by_lemma1
 from otmodel.check.evaluation import score
+from otmodel.deployment.rules import among_places
 from otmodel.engine.candidates import Candidates
 from otmodel.engine.flight_rules import LinearRule
 from otmodel.heuristics.candidates.crews import CrewSearch
@@ -113,7 +114,7 @@ class _Zoom:
         if self.best is not None:
             centres, flies = self.best.positions[first:], self.best.flies[first:]
         places, kinds = self._places(centres, spread, is_wide)
-        candidates = self.posed(_among(job.instance, places, self._uav_of_kind[kinds]))
+        candidates = self.posed(among_places(job.instance, places, self._uav_of_kind[kinds]))
         candidates = self._within_kinds(candidates, kinds)
         search = CrewSearch(candidates, replace(job, target=None).part(self.params.wide), self.rng)
         liked = np.isin(np.arange(len(candidates)), first + np.flatnonzero(flies))
@@ -224,21 +225,3 @@ class _Zoom:
             self.best = Solution(plan.positions, plan.shares, flies=scored.flies)
             self.value = scored.objective
             self.job.log.report(self.value, of=self.best)
-
-
-def _among(instance: Instance, places: Floats, uavs: Ints) -> Instance:
-    """Pose the choice among `places`, each with the equipment of its entry of `uavs`."""
-    fleet = instance.fleet
-    held = np.r_[np.arange(fleet.new.start), uavs]
-    own = None if fleet.is_uniform else {name: getattr(fleet, name)[held] for name in PER_UAV}
-    sites = np.vstack([fleet.existing, places])
-    among = replace(
-        fleet,
-        kind="among",
-        sites=sites,
-        altitude=None,
-        common_altitude=False,
-        names=(),
-        site_equipment=own,
-    )
-    return replace(instance, fleet=among.resized(fleet.count - fleet.new.start), as_given=True)

@@ -11,6 +11,7 @@ from otmodel.deployment.bound.coverage import require_coverage
 from otmodel.deployment.bound.proof import GlobalBound
 from otmodel.deployment.global_search import MANY_POINTS, deploy
 from otmodel.deployment.rules import positions_matter
+from otmodel.location.reach import Reach
 from otmodel.methods.at_sites import by_proof
 from otmodel.oracles.box.envelope import unbounded_because
 from otmodel.problem.channel import is_built_in
@@ -47,9 +48,10 @@ def shares_of_time(job: Job) -> tuple[float, float]:
     """Choose the shares of the time by which the search, and any bound, have ended."""
     if job.options.prove is False or unbounded_because(job.instance) is not None:
         return SEARCH_SHARE, 0.0
-    # Under a user's own channel, the bound needs the time more than the search does.
-    is_slow = not is_built_in(job.instance.radio.channel) and len(job.instance.users) <= MANY_POINTS
-    if job.options.prove or is_slow:
+    # At the edge of a reach or of a user's own channel, the bound needs the time more.
+    reach = Reach.of(job.instance)
+    has_edges = (reach is not None and reach.binds) or not is_built_in(job.instance.radio.channel)
+    if job.options.prove or (has_edges and len(job.instance.users) <= MANY_POINTS):
         return SEARCH_SHARE_BEFORE_BOUND, BOUND_SHARE
     return QUICK_SHARES
 

@@ -7,9 +7,11 @@ import numpy as np
 from otmodel.check.evaluation import score
 from otmodel.deployment.bound.relaxation import Leaf
 from otmodel.deployment.grounding import without_grounded
-from otmodel.deployment.rules import relaxed, uncapped
+from otmodel.deployment.rules import among_places, relaxed, uncapped
+from otmodel.engine.candidates import Candidates
 from otmodel.engine.node import Node
 from otmodel.engine.posing import pose
+from otmodel.heuristics.candidates.crews import CrewSearch
 from otmodel.heuristics.cells.descent import descend
 from otmodel.heuristics.cells.lemma1 import lemma1_cells
 from otmodel.location.limits import permitted
@@ -29,6 +31,9 @@ NEARLY_INTEGRAL = 0.8
 # At the first prices of the most served, each cell earns this share of the lightest one's load.
 # That counts as at least the share LIGHTEST of the mean load. No price is below LEAST_PRICE.
 EARNED_SHARE, LIGHTEST, LEAST_PRICE = 0.8, 0.5, 0.005
+# The columns' places make at most so many pairs with the points. A choice among them starts from
+# those with this many UAVs, and has this patience.
+POOLED_PAIRS, LIKED, POOL_PATIENCE = 2_000_000, 0.05, 2.0
 
 
 def first_prices(job: Job, merging: Merging, start: Solution, objective: float) -> Floats:
@@ -104,6 +109,29 @@ def rounded(job: Job, leaf: Leaf, best: Solution) -> Solution | None:
     loss = np.where(posed.problem.allowed, posed.problem.loss, np.inf)[stations]
     owners = np.where(table.any(axis=0), table.argmax(axis=0), loss.argmin(axis=0))
     return posed.solution(Shares.whole(stations[owners]))
+
+
+def chosen_from_columns(job: Job, leaf: Leaf, best: Solution) -> Solution | None:
+    """Choose among the places of a leaf's columns, if the UAVs are alike and free to take any.
+
+    Under a tight reach few places cover the remote points, and those are what the prices find.
+    """
+    instance, fleet = job.instance, job.instance.fleet
+    if fleet.kind != "free" or fleet.common_altitude or not fleet.is_uniform:
+        return None
+    zones, places = starts_of(leaf.columns)
+    own = np.flatnonzero(~leaf.zoning.held[leaf.zoning.kinds[zones]])
+    own = own[np.argsort(-leaf.uavs[own], kind="stable")[: POOLED_PAIRS // len(instance.users)]]
+    places = np.vstack([places[own, :LOAD], best.positions[fleet.new]])
+    among = among_places(instance, places, np.full(len(places), fleet.new.start))
+    candidates = Candidates.of(among, job.workers)
+    liked, search = np.zeros(len(candidates)), CrewSearch(candidates, job.part())
+    liked[fleet.new.start + np.arange(len(own))] = leaf.uavs[own] * (leaf.uavs[own] > LIKED)
+    if not search.perturbed(search.around(liked, candidates.count), POOL_PATIENCE).is_valid:
+        return None
+    choice, positions = candidates.solution(search.best.shares), np.array(best.positions)
+    positions[: len(choice.positions)] = choice.positions
+    return Solution(permitted(fleet, positions), choice.shares)
 
 
 def rounded_positions(job: Job, leaf: Leaf, weights: Floats, best: Solution) -> Floats:

@@ -5,6 +5,7 @@ longer explains the gap. Then the tree grows on estimates, which are cheap. Afte
 leaves are priced exactly on the true points, and only the least bound so proved is ever reported.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +17,7 @@ from otmodel.deployment.bound.accuracy import Accuracy
 from otmodel.deployment.bound.aim import Aim
 from otmodel.deployment.bound.generation import ascended
 from otmodel.deployment.bound.primal import (
+    chosen_from_columns,
     first_prices,
     first_served_prices,
     rounded,
@@ -56,6 +58,8 @@ DECIDING_GAP, NEAR_DECISION = 0.004, 0.01
 CAPPED_WHOLE_GAP, FEW_POINTS = 0.16, 50
 # Making a solution of the master problem's may take this share of the time left.
 ROUNDING_SHARE = 0.15
+# Between two choices among the columns, the number of leaves with a wide gap grows by this factor.
+POOLING_PERIOD = 1.2
 # With more than EARLY_POINTS points per UAV, the bound's first round interrupts the search for
 # positions. To leave that search most of its time, this needs at most EARLY_UAVS UAVs, and a time
 # limit of at least EARLY_SECONDS.
@@ -124,6 +128,7 @@ class _BranchAndPrice:
     ) -> None:
         self.job, self.aim, self.best, self.memory = job, aim, start, memory
         self.objective, self.rng = aim.cost(start), np.random.default_rng(job.options.seed)
+        self.wide_leaves, self.next_pooling = 0, 0.0
         self.leaves, self.last_seconds, self.effort = list[Leaf](), 0.0, 0.0
         # Where points coincide, a merging has fewer than are asked for, and loses no more by that.
         self.merged_count = max(FIRST_POINTS * job.instance.fleet.count, memory.merged_count)
@@ -346,14 +351,17 @@ class _BranchAndPrice:
             if (plan := polished(replace(job, positions=positions, cells=None))) is not None:
                 self._take(plan)
             return
-        if not self.pricer.merging.is_true or (start := rounded(job, leaf, self.best)) is None:
-            return
-        try:
-            found = alternate(job.starting_from(start), by_lemma1, 1e-9).solution
-        except NoCells:
-            return
-        assert found is not None
-        self._take(found)
+        starts = [rounded(job, leaf, self.best)] if self.pricer.merging.is_true else []
+        if self.pricer.has_reach and leaf.estimate < (1 - WIDEST_QUICK_GAP) * self.objective:
+            self.wide_leaves += 1
+            if self.wide_leaves >= self.next_pooling:
+                self.next_pooling = POOLING_PERIOD * self.wide_leaves
+                starts.append(chosen_from_columns(job, leaf, self.best))
+        for start in filter(None, starts):
+            with suppress(NoCells):
+                found = alternate(job.starting_from(start), by_lemma1, 1e-9).solution
+                assert found is not None
+                self._take(found)
 
     def _take(self, solution: Solution) -> None:
         objective = self.aim.cost(solution)

@@ -61,7 +61,7 @@ class Crew:
 
 
 class CrewSearch(LocalSearch):
-    """Improves the cells of candidates that have `rules`. It stops at the job's target."""
+    """Improves cells within any `rules` of the candidates. It stops at the job's target."""
 
     def __init__(
         self,
@@ -72,7 +72,7 @@ class CrewSearch(LocalSearch):
     ) -> None:
         super().__init__(candidates, job, rng)
         self._params, self._known = params, dict[bytes, Crew]()
-        self.best = no_cells(self._problem)
+        self.best, (self._points, self._weights) = no_cells(self._problem), self._sampled()
 
     def around(self, liked: Floats, size: int, branch: Branch | None = None) -> Crew | None:
         """Descend from a selection of about `size` stations that are `liked`, or else greedy."""
@@ -129,7 +129,7 @@ class CrewSearch(LocalSearch):
     def _favourite(self, sites: Ints, liked: Floats, flies: Bools) -> int:
         if liked[sites].max() > 0:
             return int(sites[liked[sites].argmax()])
-        losses, weights = self._losses, self._problem.weights[self._points]
+        losses, weights = self._losses, self._weights
         least = losses[flies & ~self._problem.is_rest].min(axis=0, initial=losses.max())
         gains = (least - losses[sites]).clip(min=0) @ weights
         return int(sites[(gains * self._rng.uniform(0.7, 1, len(sites))).argmax()])
@@ -174,7 +174,7 @@ class CrewSearch(LocalSearch):
 
     def _moves(self, crew: Crew) -> Ints:
         """List the moves as rows (old, new), with −1 for the ground, the most promising first."""
-        candidates, weights = self._candidates, self._problem.weights[self._points]
+        candidates, weights = self._candidates, self._weights
         chosen, opening = (
             np.flatnonzero(crew.flies),
             self._problem.cost.opening * (crew.rank[0] == 0),
@@ -221,7 +221,7 @@ class CrewSearch(LocalSearch):
                 return np.full(1, highest)
             prices = scale[uav] * losses[sites] + offset[uav]
             prices = prices if tolls is None else prices + tolls[np.ix_(sites, points)]
-            return np.where(losses[sites] < self._no_link, prices, highest)
+            return np.asarray(np.where(losses[sites] < self._no_link, prices, highest))
 
         return priced
 
@@ -261,10 +261,14 @@ class CrewSearch(LocalSearch):
             return lemma1_cells(problem, job.clock, job.workers)
         return cheapest(improve(problem, start, job.clock, job.workers), given)
 
-    @cached_property
-    def _points(self) -> Ints:
-        size = self._problem.point_count
-        return np.sort(self._rng.permutation(size)[: self._params.points])
+    def _sampled(self) -> tuple[Ints, Floats]:
+        """Take the points that the fewest candidates reach, and a weighted sample of the others."""
+        problem, size = self._problem, self._params.points // 2
+        order = self._rng.permutation(problem.point_count)
+        remote, others = np.split(order[np.argsort(problem.allowed.sum(axis=0)[order])], [size])
+        drawn, weights = self._rng.permutation(others)[:size], problem.weights
+        share = len(drawn) / max(len(others), 1) or 1.0
+        return np.r_[remote, drawn], np.r_[weights[remote], weights[drawn] / share]
 
     @cached_property
     def _no_link(self) -> float:
