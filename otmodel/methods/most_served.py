@@ -21,7 +21,7 @@ from otmodel.serving.question import Answerer, asking, is_refuted, no_plan, serv
 from otmodel.serving.utility import bound_utility
 
 # The share of a question's time for the search, if it starts from the plan of an earlier one.
-WARM_SEARCH_SHARE = 0.15
+WARM_SEARCH_SHARE = 0.06
 
 
 class MostServed:

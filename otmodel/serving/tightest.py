@@ -43,21 +43,22 @@ class TightestParams:
     a gain. The share `thrift` is kept to lower the plan's power.
 
     Above an open level, a span is narrow at the share `finest` of the plan's level. Below one, it
-    is narrow at the share `closeness` of the gap. With no lower end, the first level is a factor
-    `descent` below the plan's. If the search `persists`, it looks for a first plan until the time
-    is up.
+    is narrow at the share `closeness` of the gap, and is quartered if its lower end is below the
+    share `far`. With no lower end, the first level is a factor `descent` below the plan's. If the
+    search `persists`, it looks for a first plan until the time is up.
     """
 
     quick: float = 1 / 60
     closing: float = 0.6
     closing_caps: float = 0.05
-    raising: float = 0.35
-    balancing: float = 0.3
+    raising: float = 0.45
+    balancing: float = 0.2
     failures: int = 8
     idle: float = 0.06
     thrift: float = 0.04
     finest: float = 1e-4
     closeness: float = 0.1
+    far: float = 0.85
     descent: float = 1.5
     persists: bool = False
 
@@ -171,7 +172,10 @@ class _Bisection:
                     return
                 top = math.inf
                 continue
-            level = min(self._between(self.low, top), self._cutoff(self.enough))
+            level = self._between(self.low, top)
+            if 0 < self.low < params.far * top:  # a far level takes nearly as long as a near one
+                level = max(level, self._between(level, top))
+            level = min(level, self._cutoff(self.enough))
             if self._ask(level, params.raising * self.clock.remaining) is Verdict.OPEN:
                 top = level
 

@@ -46,8 +46,8 @@ FIRST_POINTS, REFINEMENT, MOST_POINTS = 25, 4, 30_000
 # this many rounds in a row that change nothing.
 ATTEMPTS = 3
 # Exact pricing counts only if it finishes. Reserve this multiple of the last exact pricing's time,
-# clipped to these shares of the time left.
-RESERVE, RESERVE_SHARES = 2.5, (0.15, 0.5)
+# clipped to these shares of the time left. To decide a target, it is all that counts.
+RESERVE, RESERVE_SHARES, DECIDING_RESERVE = 2.5, (0.15, 0.5), 0.7
 # Pricing a leaf exactly is expected to take up to this factor times effort / shortfall seconds.
 SLOWDOWN = 1.3
 # A target is decided as finely as this gap would be closed. Unless a proof is asked for, there is
@@ -324,7 +324,8 @@ class _BranchAndPrice:
 
     def _ascent_clock(self) -> Clock:
         needed = RESERVE * self.last_seconds / max(self.job.clock.remaining, 1e-9)
-        return self.job.within(1 - float(np.clip(needed, *RESERVE_SHARES))).clock
+        share = float(np.clip(needed, *RESERVE_SHARES))
+        return self.job.within(1 - (share if self.aim.target is None else DECIDING_RESERVE)).clock
 
     def _ascended(self, leaves: list[Leaf], clock: Clock | None = None) -> list[Leaf]:
         """Run an ascent on each leaf, and look for solutions in those that stay open.
