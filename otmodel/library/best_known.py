@@ -155,9 +155,14 @@ def _write_table(folder: Path, table: dict[str, Best]) -> None:
 
 def _write_solution(path: Path, solution: Solution, power: float) -> None:
     """Write a bare solution, with only the keys that `otmodel check` needs."""
+    uavs = [{"x": x, "y": y, "altitude": h} for x, y, h in solution.positions.tolist()]
+    if (solution.flies != Solution(solution.positions, solution.shares).flies).any():
+        uavs = [
+            uav | {"flies": flies} for uav, flies in zip(uavs, solution.flies.tolist(), strict=True)
+        ]
     document = {
         "power": power,
-        "uavs": [{"x": x, "y": y, "altitude": h} for x, y, h in solution.positions.tolist()],
+        "uavs": uavs,
         "shared": [{"point": j, "uav": i, "fraction": part} for j, i, part in solution.shared],
         "assignment": solution.assignment.tolist(),
     }

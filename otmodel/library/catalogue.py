@@ -39,6 +39,7 @@ SETS = (
     "hard",
     "costs",
     "coverage",
+    "formation",
 )
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import otmodel
+from otmodel.check.evaluation import score
 from otmodel.io.result_file import read_solution
 from otmodel.library import best_known, catalogue
 from otmodel.problem.objectives import OBJECTIVES
@@ -11,7 +12,7 @@ PUBLISHED = best_known.read_table()
 
 
 def objective_of(instance, solution):
-    scored = otmodel.evaluate(instance, solution.positions, solution.shares)
+    scored = score(instance, solution)
     assert scored.feasible
     return scored.objective
 
