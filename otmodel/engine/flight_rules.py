@@ -132,7 +132,8 @@ class Backhaul:
     def narrowed(self, branch: Branch) -> Branch | None:
         """Bar each candidate that no tree within the vacancies joins, with any stranded group.
 
-        A least tree on three ends is three shortest paths from one node.
+        A least tree on three ends is three shortest paths from one node, which may be the root:
+        two branches can meet at the gateways alone.
         """
         if self.at_gateway is None and not (branch.required & self.new).any():
             return branch
@@ -141,8 +142,8 @@ class Backhaul:
         stranded = self._stranded(branch.required)
         while stranded.any() and needed[stranded].max() <= most:
             own = self._spread(np.arange(len(weights)) == stranded.argmax(), weights, most)
-            through = to_root + own - branch.optional
-            needed = np.maximum(needed, self._relaxed(through, weights, most))
+            joined = self._relaxed(to_root + own - branch.optional, weights, most)
+            needed = np.maximum(needed, np.minimum(joined, to_root + to_root[stranded.argmax()]))
             stranded = stranded & (own > 0)
         is_out = (needed > most) & self.new
         if (is_out & branch.required).any():
