@@ -98,31 +98,37 @@ def _selected(
     candidates = replace(candidates, expected=len(candidates.chosen(guide.shares)[0]))
     goal = selection_goal(candidates, no_cells(problem), guide, job)
     goal.floor = loose.bound
+    crews = list[tuple[Shares, Bools]]()
 
-    def flown(flies: Bools | None) -> Edits:
+    def flown(flies: Bools) -> Edits:
         """Under rules on flying, a selection says exactly who flies."""
-        if flies is None or not candidates.rules:
+        if not candidates.rules:
             return edits
         return edits.within(Flying(flies, flies, candidates.count))
 
     for cells in (Cells.of(problem, shares) for shares in (guide.shares, *starts)):
-        flies = candidates.crew(cells.loads)
+        if (flies := candidates.crew(cells.loads)) is None:
+            flies = candidates.required | (cells.loads > 0)
         if flown(flies).completed(cells.shares, job.clock) is not None:
-            goal.take(
-                candidates.flown(
-                    cells, candidates.required | (cells.loads > 0) if flies is None else flies
-                )
-            )
+            goal.take(candidates.flown(cells, flies))
+            crews.append((cells.shares, flies))
 
     def solve_set(part: CellProblem, flies: Bools, job: Job, limit: float) -> BoundedCells:
-        narrowed, left = absorbed(part, rows)
+        decided = flown(flies)
+        narrowed, left = absorbed(part, rows if decided is edits else side_rows(decided))
         if narrowed is not None and propagate(narrowed, []) is not None:
-            found = planner.edited(flown(flies), left, narrowed, [], job, limit)
+            found = planner.edited(decided, left, narrowed, [], job, limit)
+            crews.append((found.cells.shares, flies))
             if found.cells.is_valid or not narrowed.is_ruled_out_by(found.bound):
                 return found
         return _impossible(part)
 
-    return planner.modelled_selection(candidates, goal, guide, solve_set)
+    best = planner.modelled_selection(candidates, goal, guide, solve_set)
+    # Rows can tie an idle UAV to the shares, so the cheapest crew of these stations may not do.
+    for shares, flies in crews:
+        if candidates.rules and best.cells.is_valid and shares is best.cells.shares:
+            candidates.crews[(best.cells.loads > 0).tobytes()] = flies
+    return best
 
 
 def _as_solve(job: Job) -> Job:
