@@ -163,7 +163,9 @@ class Airspace:
         """Mark the rows (x, y) from which every allowed place is surely further than `metres`."""
         is_far = ~self.allows(xy)
         if is_far.any():
-            shapely, edges = _shapely(), self.widened().edges
+            shapely, widened = _shapely(), self.widened()
+            # The arcs of a margin lie off the edges, so a place between them can be far from those.
+            edges, is_far = widened.edges, is_far & ~widened.allows(xy)
             border = shapely.multilinestrings(edges.reshape(-1, 2, 2))
             shapely.prepare(border)
             is_near = shapely.dwithin(border, shapely.points(xy), max(metres, 0) + MAP_TOLERANCE)
