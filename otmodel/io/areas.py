@@ -13,7 +13,7 @@ from otmodel.io.files import blaming, warn
 from otmodel.io.geo.plausibility import REMOTE, reach_of
 from otmodel.problem.airspace import AreaNotes, noted, notes_of
 from otmodel.problem.arguments import require_type
-from otmodel.problem.arrays import Floats, coordinates
+from otmodel.problem.arrays import Floats, coordinates, length
 from otmodel.problem.doubts import doubt, taking
 from otmodel.problem.errors import InputError
 from otmodel.problem.extras import require_extra
@@ -53,11 +53,14 @@ def read_airspace(
     sites: Floats | None = None,
     *,
     are_mapped: bool = False,
+    clearance: float | None = None,
+    gateways: Floats | None = None,
 ) -> dict[str, Any]:
     """The keywords `no_fly` and `fly_within` of a `Fleet`, whose `sites` are given if it has any.
 
     Each is None, a path, a frame, a shapely shape on the plane, rings, or a list of these. Rings
-    that `are_mapped` are in the users' coordinates, and others on their plane.
+    that `are_mapped` are in the users' coordinates, and others on their plane. Large areas are
+    clipped, with room for the `clearance` and for free UAVs that relay to the `gateways`.
     """
     given = {"no_fly": no_fly, "fly_within": fly_within}
     if no_fly is None and fly_within is None:
@@ -77,7 +80,9 @@ def read_airspace(
         flat[role] = shapes if are_mapped else shapes + rings
     for where in heights["no_fly"]:
         warn(f"{where} is not used: a no-fly area holds at every altitude")
-    areas = airspace_on_plane(outlines, flat, large, users, sites)
+    ends = np.zeros((0, 3)) if gateways is None else gateways
+    margin = length("clearance", clearance) or 0.0
+    areas = airspace_on_plane(outlines, flat, large, users, sites, margin, ends)
     for where in heights["fly_within"][:1]:
         area = areas["fly_within"][0]
         noted(area, notes_of(area)._replace(heights=where))

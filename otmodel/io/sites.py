@@ -70,7 +70,7 @@ def read_fleet(
     with taking(as_given) as ledger:
         (file,) = open_site_files([path], reading, chosen.columns or {})
         positions, settings = file.read(users, given)
-        settings |= read_airspace(no_fly, fly_within, users, positions[:, :2])
+        settings |= read_airspace(no_fly, fly_within, users, positions[:, :2], clearance=clearance)
         if isinstance(gateways, str | Path) or hasattr(gateways, "iloc"):
             gateways = open_site_files([gateways], reading, {})[0].gateways(users)
         settings |= {"clearance": clearance, "min_separation": min_separation}

@@ -69,7 +69,17 @@ def _fleet(spec: FleetSpec, users: Users, reading: ReadingSpec, all_may_fly: boo
         if "names" in settings:
             raise InputError("'names' applies only to sites and candidates")
         settings |= _with_stations(stations, stated, {spec.count or 0})
-        areas = read_airspace(spec.no_fly, spec.fly_within, users, are_mapped=True)
+        ends = settings.get("gateways")
+        if ends is None and stations and spec.backhaul_range is not None:
+            ends = np.vstack([positions for positions, _ in stations])
+        areas = read_airspace(
+            spec.no_fly,
+            spec.fly_within,
+            users,
+            are_mapped=True,
+            clearance=spec.clearance,
+            gateways=ends,
+        )
         return Fleet.free(spec.count or 0, **settings, **areas)
 
     if spec.candidates is not None and settings.pop("common_altitude", False):
@@ -86,7 +96,12 @@ def _fleet(spec: FleetSpec, users: Users, reading: ReadingSpec, all_may_fly: boo
         raise InputError(f"{_HOW_MANY}, or let --opening-cost or --objective uavs decide")
     settings |= _with_stations(stations, stated, {spec.count or len(positions), len(positions)})
     settings |= read_airspace(
-        spec.no_fly, spec.fly_within, users, positions[:, :2], are_mapped=True
+        spec.no_fly,
+        spec.fly_within,
+        users,
+        positions[:, :2],
+        are_mapped=True,
+        clearance=spec.clearance,
     )
     with blaming(given) if isinstance(given, str) else nullcontext():
         if spec.sites is None:

@@ -4,6 +4,8 @@ Let p be an allowed place, and R its distance from the farthest corner of the us
 more than R from that box is further than p from every user, so no best plan needs it. A window
 that reaches this far and holds all sites thus keeps the optimum, and every bound on it. The ground
 beyond the window is forbidden, so a UAV never is where an area was clipped away.
+A clearance is kept from the window's sides too, so they lie that much further out. The window also
+holds the ends of a backhaul, to which relays must reach.
 """
 
 from collections.abc import Mapping, Sequence
@@ -51,12 +53,14 @@ def airspace_on_plane(
     large: set[str],
     users: Users,
     sites: Floats | None,
+    clearance: float,
+    gateways: Floats,
 ) -> dict[str, list[Any]]:
     """Give `no_fly` and `fly_within` each the union of its `outlines`, then its `flat` polygons.
 
     The outlines are clipped if they are `large`, or pass the horizon.
     """
-    xy = users.xy if sites is None else np.vstack([users.xy, sites])
+    xy = np.vstack([users.xy, gateways[:, :2] if sites is None else sites])
     horizon = window_around(xy, MARGINS[-1])
     cut = [role for role, parts in outlines.items() if role in large or _pass(parts, horizon)]
     kept = {
@@ -69,12 +73,13 @@ def airspace_on_plane(
         window = window_around(xy, margin)
         areas = kept | {role: [_clipped(outlines[role], window), *flat[role]] for role in cut}
         try:
-            airspace = Airspace.of(areas["no_fly"] or None, areas["fly_within"] or None)
+            airspace = Airspace.of(areas["no_fly"] or None, areas["fly_within"] or None, clearance)
         except InputError:
             if window == horizon:
                 raise
             continue
-        if sites is not None or 2 * _reach(airspace, users) + SPARE <= margin:
+        needed = 2 * _reach(airspace, users) + SPARE if sites is None else ROUNDING
+        if needed + clearance <= margin:
             return areas
     raise InputError(
         f"the areas leave no place to fly within {MARGINS[-2] / 1000:g} km of the users"
@@ -90,7 +95,7 @@ def within_window(fleet: Fleet, corners: Floats, users: Users) -> Fleet:
     xy, needed = users.xy, 2 * _reach(fleet.airspace, users) + SPARE - ROUNDING
     if fleet.sites is not None:
         xy, needed = fleet.sites[fleet.new, :2], 0.0
-    if min((xy - (west, south)).min(), ((east, north) - xy).min()) < needed:
+    if min((xy - (west, south)).min(), ((east, north) - xy).min()) < needed + fleet.airspace.margin:
         doubt(
             "the areas were stored clipped to a window, and a UAV may have to fly beyond it",
             "give the files of areas again, as --no-fly and --fly-within",
