@@ -1,3 +1,5 @@
+from dataclasses import asdict
+
 import numpy as np
 import pytest
 
@@ -26,7 +28,7 @@ def test_an_instance_survives_its_file(tmp_path, monkeypatch, fleet, most_inline
     otmodel.write_instance(written, tmp_path / "a.toml")
     read = otmodel.read_instance(tmp_path / "a.toml")
     assert (read.radio, read.split, read.name) == (radio, True, written.name)
-    np.testing.assert_equal(vars(read.fleet), vars(fleet) | {"has_default_altitude": False})
+    np.testing.assert_equal(asdict(read.fleet), asdict(fleet) | {"has_default_altitude": False})
     np.testing.assert_equal(vars(read.users), vars(written.users))
 
 

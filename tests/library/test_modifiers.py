@@ -93,6 +93,8 @@ def test_a_checksum_sees_every_suffix_and_number():
     changes += ["-shadow2", "-range800", "-range900", "-serve0.8", "-serve0.9", "-cap8", "-cap9"]
     changes += ["-ground0.3", "-congest1", "-congest2", "-penalty1", "-penalty2", "-varied"]
     changes += ["-served", "-uavs", "-maxpower", "-maxrange", "-maxloss", "-cap8-rate"]
+    changes += ["-nofly8-clear5", "-nofly8-clear6", "-apart50", "-apart60", "-backhaul500"]
+    changes += ["-backhaul600", "-backhaul600-gateway20", "-backhaul600-gateway30"]
     names += ["-free", "-free-existing1", *(f"-cand9{change}" for change in changes)]
     assert all(f"-{word}" in "".join(names) for word in MODIFIERS)
     instances = [
