@@ -102,9 +102,8 @@ def best_over(job: Job, starts: Iterable[Floats], step: Step) -> Outcome:
         try:
             outcome = step(replace(job, positions=positions))
             assert outcome.solution is not None
-            scored = score(job.instance, outcome.solution)
-            if job.instance.fleet.formation:
-                require_rules(job.instance, outcome.solution)
+            scoring = require_rules if job.instance.fleet.formation else score
+            scored = scoring(job.instance, outcome.solution)
         except NoCells as error:
             failure = for_all_positions(job.instance, error)
             if job.clock.should_stop() or not (best.solution or positions_matter(job.instance)):

@@ -21,7 +21,6 @@ from otmodel.report.wording import counts_costs
 
 # Up to this count, each point lies in its own UAV's polygon. More are thinned to a pixel each.
 MOST_EXACT_POINTS = 50_000
-_WORLD = shapely.box(-180, -90, 180, 90)
 
 
 def write_geojson(result: Result, path: Path) -> None:
@@ -125,9 +124,7 @@ def _union(tiles: Any) -> Any:
 def _on_earth(cell: Any, frame: Frame) -> Any:
     """Convert a shape to degrees, cut at the date line and wound anticlockwise as GeoJSON asks."""
     shape = shapely.transform(cell, lambda xy: unwrapped(to_map(xy, frame, WGS84), frame))
-    shape = shapely.make_valid(shape)
-    turns = [translate(shape, turn).intersection(_WORLD) for turn in (-360, 0, 360)]
-    pieces = shapely.get_parts(shapely.get_parts(turns))
+    pieces = shapely.get_parts(shapely.get_parts(_cut_at_date_line(shapely.make_valid(shape))))
     return shapely.orient_polygons(shapely.MultiPolygon([p for p in pieces if p.area > 0]))
 
 
@@ -136,8 +133,12 @@ def _line_on_earth(ends: Floats, frame: Frame) -> Any:
     line = shapely.LineString(unwrapped(to_map(ends, frame, WGS84), frame))
     if np.abs(line.bounds[::2]).max() <= 180:
         return line
-    turns = [translate(line, turn).intersection(_WORLD) for turn in (-360, 0, 360)]
-    return shapely.MultiLineString([part for part in turns if part.length > 0])
+    return shapely.MultiLineString([part for part in _cut_at_date_line(line) if part.length > 0])
+
+
+def _cut_at_date_line(shape: Any) -> list[Any]:
+    world = shapely.box(-180, -90, 180, 90)
+    return [translate(shape, turn).intersection(world) for turn in (-360, 0, 360)]
 
 
 def _feature(geometry: Any, properties: dict[str, Any]) -> dict[str, Any]:

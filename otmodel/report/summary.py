@@ -144,8 +144,8 @@ def _stations_in_use(plan: Plan) -> Iterator[Fact]:
         yield "Idle", _numbered(noun, idle)
     if plan.is_relay.any():
         yield "Relays", f"{_numbered(noun, np.flatnonzero(plan.is_relay))}, with no users"
-    pair = fleet.formation.nearest_pair(plan.solution.positions, plan.scored.flies)
-    if pair is not None and fleet.formation:
+    formation = fleet.formation
+    if formation and (pair := formation.nearest_pair(plan.solution.positions, plan.scored.flies)):
         yield "Nearest", f"{noun}s {pair[0]} and {pair[1]} are {pair[2]:,.1f} m apart"
     if plan.hops:
         yield "Backhaul", f"the longest hop is {max(hop.metres for hop in plan.hops):,.1f} m"

@@ -3,7 +3,6 @@
 import re
 from dataclasses import replace
 
-import highspy
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -17,6 +16,7 @@ from tests.aimed_models import (
     fault,
     whole_plans,
 )
+from tests.exported import highs_optimum
 
 FEW = {"threads": 1, "time_limit": 600}
 
@@ -96,13 +96,8 @@ def test_rows_are_kept_at_the_true_powers(name):
 
 def in_highs(path):
     """Solve a file, and convert its optimum as its first line says."""
-    highs = highspy.Highs()
-    highs.silent()
-    assert highs.readModel(str(path)) != highspy.HighsStatus.kError
-    highs.setOptionValue("mip_rel_gap", 1e-8)
-    highs.run()
     name, factor = re.search(r"(\S+) = objective \* (\S+)", path.read_text()).groups()
-    return name, highs.getInfo().objective_function_value * float(factor)
+    return name, highs_optimum(path) * float(factor)
 
 
 @pytest.mark.parametrize("name", MODELLED)

@@ -1,6 +1,5 @@
 import re
 
-import highspy
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +7,7 @@ import pytest
 import otmodel
 from otmodel.cli.app import main
 from tests.enumeration import least_power, tiny_instance
+from tests.exported import highs_optimum
 
 
 def instance(noise=1e-11):
@@ -22,12 +22,7 @@ def watts_per_unit(path):
 
 
 def in_highs(path):
-    highs = highspy.Highs()
-    highs.silent()
-    assert highs.readModel(str(path)) != highspy.HighsStatus.kError
-    highs.setOptionValue("mip_rel_gap", 1e-8)
-    highs.run()
-    return highs.getInfo().objective_function_value * watts_per_unit(path)
+    return highs_optimum(path) * watts_per_unit(path)
 
 
 def in_scip(path):

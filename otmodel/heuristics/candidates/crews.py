@@ -18,7 +18,7 @@ from otmodel.engine.flight_rules import narrowed
 from otmodel.heuristics.candidates.local_search import LocalSearch
 from otmodel.heuristics.cells.lemma1 import improve, lemma1_cells
 from otmodel.problem.arrays import Bools, Floats, Ints
-from otmodel.problem.cells import Cells, cheapest, no_cells
+from otmodel.problem.cells import CellProblem, Cells, cheapest, no_cells
 from otmodel.problem.shares import Shares
 from otmodel.runtime.job import Job
 
@@ -236,7 +236,7 @@ class CrewSearch(LocalSearch):
         lost = problem.weights[is_lost].sum()
         if lost > spare or not problem.allowed.any(axis=0).all():
             rank = 2, float(lost)
-        elif (found := self._cells(chosen, start)).is_valid:
+        elif (found := self._cells(problem, chosen, start)).is_valid:
             cells = candidates.flown(self._lifted(found, chosen), flies)
             rank = 0, cells.objective
         else:
@@ -250,9 +250,9 @@ class CrewSearch(LocalSearch):
         self._known[flies.tobytes()] = crew = Crew(flies, cells, rank)
         return crew
 
-    def _cells(self, chosen: Ints, start: Shares | None) -> Cells:
-        """Find the cells of the `chosen`, numbered as they are, from the `start` if it suits."""
-        problem, job = self._candidates.at(chosen), self._job
+    def _cells(self, problem: CellProblem, chosen: Ints, start: Shares | None) -> Cells:
+        """Find the cells of the `problem` of the `chosen`, from the `start` if it suits."""
+        job = self._job
         if self._candidates.is_p_median:
             return Cells.of(problem, Shares.whole(self._candidates.table[chosen].argmin(axis=0)))
         if start is not None:
