@@ -68,15 +68,18 @@ def intervals_for(goal: Goal, problem: checker.Problem, node: checker.Node) -> F
     assert found is not None
     multipliers = found.cap_multipliers
     # A site with no cell at all needs only a value that closes the node.
-    least = np.minimum(found.least[sites], 2 * (goal.ceiling + part.weights @ abs(prices)))
+    paid, constant = checker.charges(problem, node)
+    most = 2 * (goal.ceiling + part.weights @ abs(prices) + abs(constant) + abs(paid).sum())
+    least = np.minimum(found.least[sites], most) + paid[sites]
     order = np.argsort(np.where(node.required[sites], -np.inf, least))
     empty = np.inf if problem.fewest else 0.0
     filled = min(problem.count, (node.required[sites] | (least <= empty)).sum())
     chosen, spare = np.split(order, [filled])
-    slack = goal.cutoff - part.weights @ prices - least[chosen].sum()
+    slack = goal.cutoff - part.weights @ prices - least[chosen].sum() - constant
     # A spare site need only stay above the one whose place it would take.
     enough = least + max(slack, 0)
     enough[spare] = (least[chosen[-1]] if filled == problem.count else empty) + max(slack, 0)
+    least, enough = least - paid[sites], enough - paid[sites]
     tolerance = COVER_TOLERANCE * (tolerance + max(-slack, 0) / problem.count)
 
     def rows(place: int) -> Floats:

@@ -78,11 +78,12 @@ class CheckedSteps:
             return None
         guide, prices = at.guide.ascended(at.node)
         node = at.node._replace(prices=np.zeros(len(at.node.prices)))
-        node.prices[self.points] = _storable(prices)
+        rows = len(problem.loads) + np.arange(len(node.groups))
+        node.prices[np.r_[self.points, rows][: len(prices)]] = _storable(prices)
         if self.intervals is not None:
             step.intervals = _storable(self.intervals(node))
         self._checking -= clock.elapsed
-        points = checker.undecided(problem, node)[0]
+        points = np.r_[checker.undecided(problem, node)[0], rows]
         step.prices = np.column_stack([points, node.prices[points]])
         node, _ = checker.priced(problem, node, step.intervals, self.aim)
         self._checking += clock.elapsed
@@ -96,8 +97,13 @@ class CheckedSteps:
             return []
         if decision.kind == checker.PRICE:
             return [replace(at, guide=guide)]
-        nodes = checker.branched(self.problem, at.node, *decision)
-        children = zip(nodes, at.step.grow(decision, 2), strict=True)
+        kind, site, value, groups = decision
+        if groups is None:
+            nodes = checker.branched(self.problem, at.node, kind, site, value)
+        else:
+            at.step.prices = np.argwhere(groups)[:, ::-1].astype(float)
+            nodes = checker.counted(self.problem, at.node, kind, at.step.prices, value)
+        children = zip(nodes, at.step.grow(decision, len(nodes)), strict=True)
         return [CheckedNode(node, guide, step, node.bound) for node, step in children]
 
     def tables(self) -> dict[str, Floats]:
@@ -105,7 +111,7 @@ class CheckedSteps:
         steps = list(self._first.depth_first())
         return {
             "steps": np.array(
-                [(*s.decision, len(s.prices), len(s.intervals)) for s in steps], float
+                [(*s.decision[:3], len(s.prices), len(s.intervals)) for s in steps], float
             ),
             "prices": np.vstack([step.prices for step in steps]),
             "intervals": np.vstack([step.intervals for step in steps]),

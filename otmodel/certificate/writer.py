@@ -1,89 +1,87 @@
-"""From a solution and the solver's bound to the arrays of a certificate."""
+"""From what a method claims to the arrays of a certificate, and what the checker derives from them."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from otmodel.certificate.cells import CellGuide
-from otmodel.certificate.guide import Guide
-from otmodel.certificate.intervals import intervals_for
-from otmodel.certificate.sites import SiteGuide
-from otmodel.certificate.steps import CheckedSteps
+from otmodel.certificate.anywhere import prove_anywhere
+from otmodel.certificate.at_sites import ChooseBound, prove_at_sites
+from otmodel.certificate.pricings import pricings_for
+from otmodel.certificate.questions import Attempt, attempts
 from otmodel.check import verify as checker
-from otmodel.check.certificate import covered, instance_arrays
-from otmodel.engine.candidates import Candidates
-from otmodel.engine.goal import Goal
-from otmodel.engine.posing import pose
-from otmodel.engine.tree import Parts, Tree
+from otmodel.check import verify_free
+from otmodel.check.certificate import instance_arrays
 from otmodel.problem.arrays import Floats
-from otmodel.problem.cells import Cells, no_cells
-from otmodel.problem.instance import at_every_site
 from otmodel.problem.outcome import Outcome
-from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
-from otmodel.selection.bounds import BundleBound, SubgradientBound
 
-# The proof ends at the first share of the gap. Ascents aim higher by the second, which covers lose.
-GOAL_SHARE, MARGIN_SHARE = 0.998, 0.008
-# If the objective is a multiple of a unit, the last one below need only be passed by this share.
-UNIT_SHARE = 1e-3
+# With free positions, the proof of the cells has this share of the time if another follows.
+CELLS_SHARE = 0.15
+NO_PROOF = {
+    "question": np.zeros(3),
+    **{name: np.zeros((0, sizes[1])) for name, sizes in checker.PROOF.items()},  # type: ignore[type-var]
+}
 
-# Chooses the relaxation of a selection, given its incumbent and the cells for its first prices.
-ChooseBound = Callable[[Candidates, Cells, Cells], BundleBound | SubgradientBound]
+
+class Certificate(NamedTuple):
+    """The `arrays` prove a `bound` on the objective, and one with the UAVs where they are.
+
+    Either is None if there is no proof of it.
+    """
+
+    arrays: dict[str, Floats]
+    bound: float | None
+    association_bound: float | None
 
 
 def certify(
-    job: Job, outcome: Outcome, objective: float, claim: float, choose_bound: ChooseBound
-) -> tuple[dict[str, Floats], float]:
-    """Prove the gap, or else the bound `claim`, for the sites or the solution's positions.
+    job: Job, outcome: Outcome, value: float | None, anywhere: bool, choose_bound: ChooseBound
+) -> Certificate:
+    """Prove the gap for the solution's `value`, or else the outcome's bound, or that there is none.
 
-    Return the certificate's arrays, and the bound that the checker derives from them.
+    Free positions are covered if `anywhere` is set, and otherwise only their cells.
     """
-    solution, gap = outcome.solution, job.options.gap
-    assert solution is not None
-    instance = covered(job.instance, solution.positions)
-    problem = checker.Problem(arrays := instance_arrays(instance))
-    aim = min(objective * (1 - GOAL_SHARE * gap), claim or np.inf)
-    if problem.unit:
-        aim = min(aim, (np.ceil(aim / problem.unit) - 1 + UNIT_SHARE) * problem.unit)
-    assert instance.fleet.sites is not None
-    posed = pose(at_every_site(instance), instance.fleet.sites, job.workers)
-    candidates = None
-    if instance.fleet.has_choice:
-        is_placed = instance.fleet.is_placed
-        candidates = Candidates.at_sites(posed) if is_placed else Candidates.on(instance, posed)
-    cells = (
-        candidates.cells(solution)
-        if candidates
-        else Cells.of(posed.problem, posed.shares(solution))
-    )
-    cells = replace(cells, objective=objective)
-    goal = Goal(posed.problem, cells, job, enough=aim + MARGIN_SHARE * gap * objective)
-    known = outcome.prices if instance is job.instance else None
-    guide: Guide
-    if candidates is None:
-        guide = CellGuide.root(goal, posed.points, np.arange(len(problem.loss)), known)
-    else:
-        candidates = replace(candidates, expected=len(candidates.chosen(cells.shares)[0]))
-        relaxation = choose_bound(candidates, cells, cells)
-        root = relaxation.root(goal)
-        # The checker has no step for the total capacity.
-        branch = replace(root.branch, fewest=problem.fewest, cover=None)
-        guide = SiteGuide(goal, relaxation, replace(root, branch=branch))
-        if known is not None:
-            guide.node.prices[known[0]] = known[1]
-    # Only a p-median problem needs no intervals: its objective does not depend on the loads.
-    intervals = (
-        None if candidates and candidates.is_p_median else partial(intervals_for, goal, problem)
-    )
-    steps = CheckedSteps(problem, posed.points, guide, intervals, aim, job.clock)
-    # The steps watch the clock themselves, since even a late proof needs its root priced.
-    unhurried = replace(job.part(), clock=Clock(np.inf))
-    Tree(
-        Goal(posed.problem, no_cells(posed.problem), unhurried, aim), Parts(steps, steps.branch)
-    ).search()
-    arrays |= steps.tables()
-    arrays["positions_were_free"] = np.array(float(instance is not job.instance))
-    return arrays, checker.replay(problem, arrays)
+    instance, solution, gap = job.instance, outcome.solution, job.options.gap
+    job, is_free = replace(job, cells=solution), instance.fleet.altitude is not None
+    arrays = instance_arrays(instance, None if solution is None else solution.positions) | NO_PROOF
+    bound = cells_bound = None
+    if is_free and solution is not None and instance.criterion.is_cost:
+        held = replace(job, instance=instance.at(solution.positions))
+        (attempt,) = attempts(held.instance, arrays, value, outcome.association_bound, gap)
+        held = held.within(CELLS_SHARE if anywhere else 1.0)
+        arrays |= prove_at_sites(held, attempt, None, choose_bound)
+        cells_bound = attempt.question.answer(checker.replay(attempt.question.problem, arrays))
+    for attempt in (
+        attempts(instance, arrays, value, outcome.bound, gap) if anywhere or not is_free else ()
+    ):
+        if is_free:
+            tables, least = _anywhere(job, attempt, outcome)
+        else:
+            known = outcome.prices if instance.criterion.is_cost else None
+            tables = prove_at_sites(job, attempt, known, choose_bound)
+            least = checker.replay(attempt.question.problem, tables)
+        if not tables or (attempt.refutes and not attempt.question.is_refuted(least)):
+            break
+        arrays |= tables | {"question": attempt.question.numbers}
+        bound = attempt.question.answer(least)
+        if job.clock.should_stop():
+            break
+    return Certificate(arrays, bound, cells_bound if is_free else bound)
+
+
+def _anywhere(job: Job, attempt: Attempt, outcome: Outcome) -> tuple[dict[str, Floats], float]:
+    """Make the tables of a proof for free positions, if there is time, and replay them."""
+    if attempt.aim <= attempt.question.powers and not attempt.refutes:
+        prices = np.zeros(len(job.instance.users))  # no cost is below 0
+        return {
+            "free_steps": np.zeros((1, 11)),
+            "free_prices": prices,
+            "boxes": np.zeros((0, 3)),
+        }, 0.0
+    for pricings in filter(None, pricings_for(job, attempt, outcome)):
+        if tables := prove_anywhere(attempt, pricings, job.clock, not job.options.prove):
+            return tables, verify_free.replay(
+                verify_free.Deployment(attempt.question.problem), tables
+            )
+    return {}, 0.0

@@ -29,8 +29,8 @@ class CheckReport:
     """The outcome of a check. `faults` has a sentence for each broken rule and each false claim.
 
     `bound` is the one that is claimed on the instance's objective, and `verified` that of a
-    certificate, which with free positions bounds only the cells. Lemma 1's `agreement` and
-    `exchange_test` are None unless the objective is a cost.
+    certificate. With free positions, `verified_cells` is the certificate's bound with the UAVs where
+    they are. Lemma 1's `agreement` and `exchange_test` are None unless the objective is a cost.
     """
 
     evaluation: Evaluation
@@ -40,6 +40,7 @@ class CheckReport:
     faults: tuple[str, ...]
     bound: float | None = None
     verified: float | None = None
+    verified_cells: float | None = None
 
 
 def check_claims(instance: Instance, solution: Solution, claims: Claims) -> CheckReport:

@@ -167,6 +167,11 @@ class Candidates:
         return self.problem.cost.has_opening
 
     @property
+    def has_groups(self) -> bool:
+        """Whether a branch on near candidates may pay. In a table with opening costs it seldom does."""
+        return not self.has_opening or self.posed.instance.radio.is_geometric
+
+    @property
     def may_ground(self) -> bool:
         """Whether it can pay, or be needed, to fly fewer than `count`."""
         return self.has_opening or bool(self.rules)

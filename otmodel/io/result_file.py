@@ -83,6 +83,7 @@ class StoredResult(StoredSolution):
     served: float | None = None
     bound_ignores: tuple[str, ...] = ()
     verified: StrictBool = False
+    verified_anywhere: StrictBool = False
     doubts: list[str] = Field(default_factory=list)
     site_names: list[str] | None = None
     side_files: dict[str, SideFile] = Field(default_factory=dict)

@@ -37,11 +37,12 @@ def anywhere(job: Job) -> Outcome:
     if not bounding:
         return _with_proved_cells(job, _converged(job, searching))
     proof = GlobalBound(job.within(bounding))
-    solution, bound = proof.finish(_converged(job, searching, proof.begin))
-    outcome = _with_proved_cells(job, solution)
-    if bound == 0 and not job.options.prove:
+    found = proof.finish(_converged(job, searching, proof.begin))
+    assert found.solution is not None
+    outcome = _with_proved_cells(job, found.solution)
+    if found.bound == 0 and not job.options.prove:
         return outcome
-    return replace(outcome, bound=bound)
+    return replace(outcome, bound=found.bound, pricings=found.pricings)
 
 
 def shares_of_time(job: Job) -> tuple[float, float]:

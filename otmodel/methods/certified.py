@@ -1,77 +1,114 @@
-"""A method followed by the proof of its bound, as a certificate."""
+"""The proof of a method's claims, as a certificate."""
 
 import os
 import warnings
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from otmodel.certificate.writer import certify
+from otmodel.certificate.writer import Certificate, certify
+from otmodel.check.certificate import left_out, uncovered_because, utility_table
 from otmodel.check.evaluation import score
-from otmodel.check.rules import formation_rules
 from otmodel.io.atomic import atomic_path, require_extension, require_writable
 from otmodel.methods.plans import Planner
-from otmodel.methods.registry import PROVING_METHODS
 from otmodel.problem.errors import InputError, InputWarning
-from otmodel.problem.instance import Instance, without_formation
+from otmodel.problem.instance import Instance
+from otmodel.problem.options import Options
 from otmodel.problem.outcome import Outcome
+from otmodel.problem.result import relative_gap
 from otmodel.runtime.job import Job
 
-# The solve's share of the time, since its proof takes about as long. With free positions the proof
-# is only of the last cells.
-SOLVE_SHARE, FREE_SOLVE_SHARE = 0.5, 0.85
+# The solve's share of the time, since its proof takes about as long. It is more if that proof is
+# only of the last cells.
+SOLVE_SHARE, FREE_SOLVE_SHARE, CELLS_SOLVE_SHARE = 0.5, 0.6, 0.85
+# With free positions, a gap that was not closed may grow by this much without a warning.
+WIDER_GAP = 0.01
 
 
-def require_certifiable(path: object, method: object, instance: Instance) -> Path:
-    """Raise before a solve whatever would keep its certificate from being written."""
+def require_certifiable(path: object, instance: Instance, options: Options) -> Path:
+    """Raise before a solve whatever would keep its certificate from being written.
+
+    Warn if it will cover only the cells of free positions, although those get a bound.
+    """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"a certificate is the path of a file, not {type(path).__name__}")
-    if method not in PROVING_METHODS:
-        raise InputError("a certificate needs a method that proves a bound: exact or milp")
-    if not instance.criterion.is_cost:
-        raise InputError(
-            f"a certificate covers the least power or cost, and not {instance.criterion.name}"
-        )
     require_extension(Path(path), [".npz"])
     require_writable(Path(path))
+    if instance.fleet.altitude is not None and not _covers_positions(instance, options):
+        reason = uncovered_because(instance) or "--no-prove skips their bound"
+        if not instance.criterion.is_cost:
+            raise InputError(f"no certificate covers these free positions: {reason}")
+        if options.prove is not False:
+            message = f"the certificate will cover only the cells at the final positions: {reason}"
+            warnings.warn(message, InputWarning, stacklevel=3)
+    elif instance.fleet.altitude is not None:
+        utility_table(instance)
     return Path(path)
 
 
-def write_certificate(
-    job: Job, outcome: Outcome, objective: float, claim: float, path: Path
-) -> float:
-    """Write a proof of the gap, or else of the bound `claim`. Return the bound that it verifies."""
-    job = replace(job, instance=without_formation(job.instance))
-    arrays, bound = certify(job, outcome, objective, claim, Planner.of(job.options).selection_bound)
+def solve_share(instance: Instance, options: Options) -> float:
+    """Choose the share of the time for a solve that a certificate follows."""
+    if instance.fleet.altitude is None:
+        return SOLVE_SHARE
+    return FREE_SOLVE_SHARE if _covers_positions(instance, options) else CELLS_SOLVE_SHARE
+
+
+def write_certificate(job: Job, outcome: Outcome, value: float | None, path: Path) -> Certificate:
+    """Write a proof of the gap for this `value`, or else of the outcome's claim, if one is found."""
+    anywhere, planner = _covers_positions(job.instance, job.options), Planner.of(job.options)
+    found = certify(job, outcome, value, anywhere, planner.selection_bound)
+    if found.bound is None and found.association_bound is None:
+        raise InputError(f"no proof in the checker's steps was found, so {path} is not written")
     with atomic_path(path) as draft, draft.open("wb") as file:
-        np.savez(file, **arrays)  # type: ignore[arg-type]
-    return bound
+        np.savez(file, **found.arrays)  # type: ignore[arg-type]
+    return found
 
 
-def run_and_prove(run: Callable[[Job], Outcome], path: Path, job: Job) -> Outcome:
-    """Run the method, and replace its bound with the one that a certificate proves.
+def certified(job: Job, outcome: Outcome, path: Path) -> Outcome:
+    """Replace the outcome's bounds with those that a certificate proves.
 
-    If the certificate cannot be written, the outcome stays as it is.
+    If none can be written, the outcome stays as it is, with a warning.
     """
-    is_free = job.instance.fleet.altitude is not None
-    outcome = run(job.within(FREE_SOLVE_SHARE if is_free else SOLVE_SHARE))
-    if (solution := outcome.solution) is None or job.clock.interrupted:
-        return outcome
-    objective = score(job.instance, solution).objective
-    claim = (outcome.association_bound if is_free else outcome.bound) or 0.0
+    instance, solution = job.instance, outcome.solution
+    if job.clock.interrupted or (solution is None and outcome.infeasible is None):
+        why = "the solve was interrupted" if job.clock.interrupted else "no solution was found"
+        return _warned(outcome, f"{path} is not written: {why}")
+    value = None if solution is None else score(instance, solution).objective
     try:
-        bound = write_certificate(job, outcome, objective, claim, path)
+        found = write_certificate(job, outcome, value, path)
     except InputError as error:
-        warnings.warn(f"the bound is not verified: {error}", InputWarning, stacklevel=3)
-        return outcome
-    if bound < min(claim, objective * (1 - job.options.gap)) * (1 - 1e-9):
-        gaps = f"{1 - bound / objective:.2g}, and the solver claimed {1 - claim / objective:.2g}"
-        warnings.warn(f"the certificate proves a gap of {gaps}", InputWarning, stacklevel=3)
-    if is_free:
-        return replace(outcome, association_bound=bound, verified=True)
-    ignored = formation_rules(job.instance)
-    return replace(
-        outcome, bound=bound, association_bound=bound, verified=True, bound_ignores=ignored
+        return _warned(outcome, f"the solver's claim is not verified: {error}")
+    is_free, cells = instance.fleet.altitude is not None, found.association_bound
+    verified = replace(
+        outcome, verified=True, verified_anywhere=is_free and found.bound is not None
     )
+    if value is None:
+        return verified
+    if cells is not None:
+        verified = replace(verified, association_bound=cells)
+    if found.bound is not None:
+        verified = replace(verified, bound=found.bound, bound_ignores=left_out(instance))
+    elif _covers_positions(instance, job.options) and outcome.bound is not None:
+        _warned(outcome, "the certificate covers only the cells: time ran out for all positions")
+    for name in ("bound", "association_bound") if is_free else ("bound",):
+        claimed, proved = (relative_gap(value, getattr(each, name)) for each in (outcome, verified))
+        if claimed is not None and proved is not None:
+            is_open = is_free and name == "bound" and claimed > job.options.gap
+            if proved > max(claimed + WIDER_GAP * is_open, job.options.gap) + 1e-7:
+                gaps = f"{proved:.2g}{' for the cells' * (name != 'bound')}"
+                _warned(
+                    outcome,
+                    f"the certificate proves a gap of {gaps}, and the solver claimed {claimed:.2g}",
+                )
+    return verified
+
+
+def _covers_positions(instance: Instance, options: Options) -> bool:
+    is_sought = instance.fleet.altitude is not None and options.prove is not False
+    return is_sought and uncovered_because(instance) is None
+
+
+def _warned(outcome: Outcome, message: str) -> Outcome:
+    warnings.warn(message, InputWarning, stacklevel=4)
+    return outcome

@@ -72,6 +72,7 @@ def conclude(job: Job, outcome: Outcome) -> Result:
         history=tuple(job.log.history),
         bound_ignores=outcome.bound_ignores,
         verified=outcome.verified,
+        verified_anywhere=outcome.verified_anywhere,
     )
 
 
@@ -89,6 +90,8 @@ def _without_solution(job: Job, outcome: Outcome) -> Result:
         reason=outcome.infeasible or outcome.failure,
         history=tuple(job.log.history),
         bound_ignores=outcome.bound_ignores,
+        verified=outcome.verified,
+        verified_anywhere=outcome.verified_anywhere,
     )
 
 

@@ -42,10 +42,11 @@ def in_formation(job: Job, method: Method) -> Outcome:
         outcomes.append(_tried(method, start.part(1.0 if plan else 0.5)))
         plan = _better(job, plan, outcomes[-1].solution)
     plan = plan or _searched(quick.solution, job).solution
-    bounds = [outcome.bound for outcome in outcomes if outcome.bound is not None]
-    bound = max(bounds, key=lambda bound: criterion.sign * bound, default=None)
-    ignored = (*outcomes[-1].bound_ignores, *formation_rules(instance)) if bounds else ()
-    return Outcome(plan, bound, bound_ignores=ignored)
+    if not (bounded := [outcome for outcome in outcomes if outcome.bound is not None]):
+        return Outcome(plan)
+    best = max(bounded, key=lambda outcome: criterion.sign * (outcome.bound or 0.0))
+    ignored = (*best.bound_ignores, *formation_rules(instance))
+    return Outcome(plan, best.bound, bound_ignores=ignored, pricings=best.pricings)
 
 
 def at_found_formation(job: Job, method: Method) -> Outcome:

@@ -65,7 +65,7 @@ class MostServed:
         is_capped = job.instance.fleet.has_limit("max_power")
         if job.instance.objective != "served" and not (is_capped and has_tolls(job.instance)):
             return bound_utility(job.within(bounding), solution)
-        return Outcome(*GlobalBound(job.within(bounding), self._memory).finish(solution))
+        return GlobalBound(job.within(bounding), self._memory).finish(solution)
 
 
 def _serving_the_owed(job: Job) -> Solution | None:

@@ -169,8 +169,7 @@ class Planner:
             return self.modelled_selection(candidates, goal, guide, self._cells_of_set)
         sets = SearchedSets(candidates, params.search_set, self.cells)
         bound = self.selection_bound(candidates, start, guide)
-        # In a table with opening costs, candidates seldom fall into groups.
-        has_groups = not candidates.has_opening or candidates.posed.instance.radio.is_geometric
+        has_groups = candidates.has_groups
         finisher = partial(finish_p_median, candidates) if candidates.is_p_median else sets.finish
         if candidates.rules:
             rebound = 0.0 if isinstance(bound, BundleBound) else REBOUND

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from otmodel.association.feasibility import NoCells, require_room
 from otmodel.check.evaluation import score
-from otmodel.methods.certified import require_certifiable, run_and_prove
+from otmodel.methods.certified import certified, require_certifiable, solve_share
 from otmodel.methods.conclude import conclude
 from otmodel.methods.objectives import exact
 from otmodel.methods.preparation import refuse_early, warm_up_for, warn_if_unbounded
@@ -67,25 +67,22 @@ def solve(
     options = Options(method=label, **keywords)
     run = _find_method(method)
     refuse_early(instance, options)
-    if certificate is not None:
-        run = partial(run_and_prove, run, require_certifiable(certificate, method, instance))
+    if certificate is not None and method not in PROVING_METHODS:
+        raise InputError("a certificate needs a method that proves a bound: exact or milp")
+    path = None if certificate is None else require_certifiable(certificate, instance, options)
     warn_if_unbounded(instance, options)
     warm_up_for(instance, options, certificate is not None)
     with running(instance, options, on_progress) as job, taking_snapshots(job, on_snapshot):
         job = with_start(job, start)
         try:
             require_room(instance)
-            outcome = run(job)
+            outcome = run(job if path is None else job.within(solve_share(instance, options)))
         except NoCells as failure:
             outcome = failure.outcome
         if method in PROVING_METHODS:
             outcome = with_shortfall(job, outcome)
-        result = conclude(job, outcome)
+        result = conclude(job, outcome if path is None else certified(job, outcome, path))
     _warn_if_no_model(result)
-    is_cut_short = result.solution is None or result.stopped_by == "interrupt"
-    if certificate is not None and is_cut_short and not result.verified:
-        why = "there is no solution" if result.solution is None else "the solve was interrupted"
-        warnings.warn(f"{certificate} is not written: {why}", InputWarning, stacklevel=2)
     return result
 
 

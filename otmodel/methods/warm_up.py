@@ -9,7 +9,11 @@ from importlib import import_module
 
 import numpy as np
 
+from otmodel.certificate.anywhere import prove_anywhere
 from otmodel.certificate.cover import Aims, cover
+from otmodel.certificate.questions import Attempt
+from otmodel.check.certificate import instance_arrays
+from otmodel.check.verify import Question
 from otmodel.engine.candidates import Candidates
 from otmodel.engine.master import solve_master
 from otmodel.engine.posing import nearest, pose
@@ -37,6 +41,7 @@ from otmodel.problem.cells import CellProblem
 from otmodel.problem.fleet import Fleet
 from otmodel.problem.instance import Instance
 from otmodel.problem.options import Options
+from otmodel.problem.outcome import Pricing
 from otmodel.problem.users import Users
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.compiling import run_stages
@@ -72,6 +77,7 @@ def warm_up(
         _heuristic_box_pricing: prove,
         _candidate_search: candidates,
         _candidate_pricing: candidates,
+        _box_certificate: certificate and prove,
         _certificate: certificate,
         _covering: covering,
         _annealing: annealing or candidates,
@@ -186,6 +192,11 @@ def _covering() -> None:
     from otmodel.covering.warm_up import covering_kernels  # slow to load
 
     covering_kernels()
+
+
+def _box_certificate() -> None:
+    attempt = Attempt(Question(instance_arrays(_INSTANCE)), 0.0, 1.0)
+    prove_anywhere(attempt, {(): Pricing(np.zeros(3), np.zeros(0), 0.0)}, _CLOCK, True)
 
 
 def _certificate() -> None:

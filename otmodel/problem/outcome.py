@@ -1,6 +1,7 @@
 """What a method hands back, before it is checked and becomes a `Result`."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.result import ModelStats, Proof
@@ -8,6 +9,40 @@ from otmodel.problem.solution import Solution
 
 # Some points of the problem that was posed, and a price for each.
 PointPrices = tuple[Ints, Floats]
+
+
+class Division(NamedTuple):
+    """A branch with free positions: up to `value` or more, of a number of UAVs or their altitude.
+
+    A number is that in a `region`, whose least and greatest (x, y, h, load) may be infinite. It
+    counts the stations like `station`, or with −1 all new UAVs.
+    """
+
+    value: float
+    region: tuple[float, ...] | None = None
+    station: int = -1
+
+
+# The divisions above a node, each with the side that leads to it: 0 for the lower one.
+Lineage = tuple[tuple[Division, int], ...]
+
+
+class Pricing(NamedTuple):
+    """The `prices` of all points, and the `multipliers` of a node's rows.
+
+    They gave this `bound` on the cost. For the most served, that is minus the load.
+    """
+
+    prices: Floats
+    multipliers: Floats
+    bound: float
+
+    def times(self, unit: float) -> "Pricing":
+        """Convert the pricing for a cost that is `unit` times as large."""
+        return Pricing(unit * self.prices, unit * self.multipliers, unit * self.bound)
+
+
+Pricings = dict[Lineage, Pricing]
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,8 +53,8 @@ class Outcome:
     UAVs held at the solution's positions. `infeasible` is the reason why no solution exists, once
     that is proved, and `failure` the rule that the search could not keep. `lemma1_power` spares the
     final checks some work, if the method has it. `bound_ignores` names the rules that the bound
-    leaves out. `verified` says that the checker has derived the bound from a certificate, which
-    starts from the `prices` of the first ascent.
+    leaves out. `verified` and `verified_anywhere` are as in a `Result`. A certificate starts from
+    the `prices` of the first ascent, and with free positions from the `pricings` of the bound.
     """
 
     solution: Solution | None = None
@@ -32,4 +67,6 @@ class Outcome:
     bound_ignores: tuple[str, ...] = ()
     failure: str | None = None
     verified: bool = False
+    verified_anywhere: bool = False
     prices: PointPrices | None = None
+    pricings: Pricings | None = None

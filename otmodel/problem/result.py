@@ -111,7 +111,8 @@ class Result:
     `reason` says why there is no solution. With `edited`, the status and the bounds are about a
     model that a user may have changed, and not about `instance` alone. `bound_ignores` names
     the rules that `lower_bound` leaves out, which only lowers it. With `verified`, the checker
-    has derived `lower_bound` from a certificate; with free positions, only `association_gap`.
+    has derived the objective's bound from a certificate, or that there is no solution. With free
+    positions that needs `verified_anywhere` too, and otherwise only `association_gap` is verified.
     """
 
     instance: Instance = field(repr=False)
@@ -133,6 +134,7 @@ class Result:
     objective: Objective | None = field(default=None, repr=False)
     bound_ignores: tuple[str, ...] = field(default=(), repr=False)
     verified: bool = False
+    verified_anywhere: bool = field(default=False, repr=False)
 
     def __post_init__(self) -> None:
         is_power = self.objective is None or self.objective.name == "power"
@@ -144,6 +146,11 @@ class Result:
     def gap(self) -> float | None:
         """The relative gap of the objective."""
         return None if self.objective is None else self.objective.gap
+
+    @property
+    def is_fully_verified(self) -> bool:
+        """Whether a certificate covers the whole problem posed, free positions included."""
+        return self.verified and (self.instance.fleet.altitude is None or self.verified_anywhere)
 
     @property
     def doubts(self) -> Doubts:

@@ -175,8 +175,7 @@ def quality(result: Result) -> str:
     saving = f"{100 * max(result.gap, 1e-4):.2g}%" if result.gap < 0.1 else percent(result.gap)
     name = objective_name(result.instance)
     claim = f"It is proved that no other {plans} saves more than about {saving} of the {name}."
-    is_verified = result.verified and result.instance.fleet.altitude is None
-    return claim + " A separate checker has verified the proof." * is_verified
+    return claim + " A separate checker has verified the proof." * result.is_fully_verified
 
 
 def _terrain(instance: Instance) -> str:

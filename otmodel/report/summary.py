@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from otmodel.check.certificate import claimed_bound
+from otmodel.check.certificate import cells_claim, left_out
 from otmodel.check.claims import CheckReport, bound_name, bound_of
 from otmodel.check.evaluation import Evaluation
 from otmodel.io.files import printable
@@ -236,11 +236,9 @@ def _gap(gap: float) -> str:
 def _verification(result: Result) -> str:
     if result.edited:
         return "no: the bound is the solver's claim, and an edited model gets no certificate"
-    if not result.instance.criterion.is_cost:
-        return "no: the bound is the solver's claim, and no certificate covers this objective"
     if not result.verified:
         return "no: the bound is the solver's claim; --certificate writes a proof to check"
-    if result.instance.fleet.altitude is None:
+    if result.is_fully_verified:
         return "yes: the checker has derived the bound from the certificate"
     rest = "" if bound_of(result) is None else "; the bound over all positions is a claim"
     return f"only the bound on the cells, {_in_place(result.instance)}{rest}"
@@ -262,7 +260,7 @@ def ignoring(names: Sequence[str]) -> str:
 
 
 def check_text(instance: Instance, report: CheckReport) -> str:
-    scored, fleet = report.evaluation, instance.fleet
+    scored = report.evaluation
     facts = [*_posed(instance), *_totals(instance, scored, ", recomputed")]
     if not np.isnan(shown_powers(instance, scored)).any():
         facts.append(_most_power(instance, scored))
@@ -270,19 +268,21 @@ def check_text(instance: Instance, report: CheckReport) -> str:
         facts.append(("Served", f"{percent(scored.served)} of the load"))
     if report.agreement is not None:
         facts.append(("Lemma 1", lemma1_words(instance, report.agreement, report.exchange_test)))
-    is_covered = report.verified is not None and fleet.altitude is None
-    if (bound := report.bound) is not None and not is_covered:
+    if (bound := report.bound) is not None and report.verified is None:
         side = "above" if instance.criterion.is_maximised else "below"
         doubt = f"check looks for a solution {side} it, but cannot prove the bound again"
-        doubt += " without a certificate" * (fleet.altitude is None and instance.criterion.is_cost)
+        doubt += " without a certificate" * (report.verified_cells is None)
         if report.claims["edited"]:
             doubt = "it is about an edited model, whose rules check does not know, and is untested"
         doubt += ignoring(report.claims.get("bound_ignores") or ())
         facts.append(("Bound", f"{objective_figure(instance, bound)} is claimed; {doubt}"))
     if report.verified is not None:
-        facts.append(
-            ("Bound" if is_covered else "Cells", _verified(instance, report, report.verified))
-        )
+        words = _verified(instance, report, report.verified, report.bound)
+        facts.append(("Bound", words + ignoring(left_out(instance))))
+    elif report.verified_cells is not None:
+        words = _verified(instance, report, report.verified_cells, cells_claim(report, instance))
+        where = f"; the certificate covers only the {uav_noun(instance)}s where they are"
+        facts.append(("Cells", words + where))
     endings = [f"FAILED: {printable(fault)}" for fault in report.faults]
     passed = "OK: the solution keeps every rule, and the figures that can be recomputed are right"
     return "\n".join([Grid.of_facts(facts).text(), "", *(endings or [passed])])
@@ -301,10 +301,9 @@ def _most_power(instance: Instance, scored: Evaluation) -> Fact:
     return "Nearest cap", f"{words}, and its cap is {in_unit(instance, fleet.max_power[worst])}"
 
 
-def _verified(instance: Instance, report: CheckReport, bound: float) -> str:
-    gap, claim = relative_gap(report.evaluation.objective, bound), claimed_bound(report, instance)
-    words = f"{in_unit(instance, bound)} is verified, a gap of {_gap(gap or 0.0)}"
-    words += "" if claim is None else f"; {in_unit(instance, claim)} is claimed"
-    if instance.fleet.altitude is not None:
-        words += f"; the certificate covers only the {uav_noun(instance)}s where they are"
-    return words
+def _verified(instance: Instance, report: CheckReport, bound: float, claim: float | None) -> str:
+    if not np.isfinite(bound):
+        return "the certificate proves none"
+    gap = relative_gap(report.evaluation.objective, bound)
+    words = f"{objective_figure(instance, bound)} is verified, a gap of {_gap(gap or 0.0)}"
+    return words + ("" if claim is None else f"; {objective_figure(instance, claim)} is claimed")

@@ -37,9 +37,14 @@ def routine(function: Function, **options: bool) -> Function:
     return cast(Function, dispatcher)
 
 
+def uncounted(function: Function, **options: bool) -> Function:
+    """Compile a routine that makes no array, and so need not count references to those it gets."""
+    return routine(function, _nrt=False, **options)
+
+
 def inlined(function: Function) -> Function:
-    """Compile a routine of an inner loop. It may make no array, since it counts no references."""
-    return routine(function, forceinline=True, _nrt=False)
+    """Compile an `uncounted` routine of an inner loop into its callers."""
+    return uncounted(function, forceinline=True)
 
 
 def inlined_kernel(function: Function) -> Function:

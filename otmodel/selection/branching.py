@@ -68,11 +68,16 @@ def _by_count(branch: Branch, flying: Floats) -> list[Branch]:
 
     Under a load cost, a part of a UAV relieves the others by more than its share.
     """
-    below, fraction = divmod(float(flying[branch.optional].sum()), 1)
-    if not (branch.owed <= below < branch.vacancies and WHOLE < fraction < 1 - WHOLE):
+    if (count := fractional_count(branch, flying)) is None:
         return []
-    count = int(below + branch.required.sum())
     return [replace(branch, count=count), replace(branch, fewest=count + 1)]
+
+
+def fractional_count(branch: Branch, flying: Floats) -> int | None:
+    """Round the number that fly down, or return None if it is about whole."""
+    below, fraction = divmod(float(flying[branch.optional].sum()), 1)
+    is_open = branch.owed <= below < branch.vacancies and WHOLE < fraction < 1 - WHOLE
+    return int(below + branch.required.sum()) if is_open else None
 
 
 def _child(node: Selection, branch: Branch) -> Selection:

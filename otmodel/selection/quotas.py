@@ -22,14 +22,28 @@ CANDIDATES_PER_QUOTA = 4
 
 
 def by_quota(candidates: Candidates, branch: Branch, flying: Floats) -> list[Branch]:
-    """Make two branches that cover this one, or none if no new group flies a fractional number.
+    """Make two branches that cover this one, or none if no new group flies a fractional number."""
+    if (group := fractional_group(candidates, branch, flying)) is None:
+        return []
+    members, least = group
+    fewer = members, -np.inf, least - 1.0
+    if branch.fewest == branch.count:
+        fewer = ~members, branch.count - least + 1.0, np.inf
+    rows = [branch.rows.with_count(*quota) for quota in ((members, least, np.inf), fewer)]
+    return [replace(branch, rows=each, quotas=branch.quotas + 1) for each in rows]
+
+
+def fractional_group(
+    candidates: Candidates, branch: Branch, flying: Floats
+) -> tuple[Bools, int] | None:
+    """Find a new group that flies a fractional number, and round that number up.
 
     The best group is small and far from the others, so that no UAV crosses its border cheaply.
     """
     flying = flying * branch.usable
     centres = np.flatnonzero(flying > LEAST_EXTENT)
     if len(centres) < 2 or CANDIDATES_PER_QUOTA * (branch.quotas + 1) > branch.optional.sum():
-        return []
+        return None
     distances = _distances(candidates, centres)
     centre_of = distances.argmin(axis=1)
     groups, isolation = _clusters(distances[centres])
@@ -40,12 +54,8 @@ def by_quota(candidates: Candidates, branch: Branch, flying: Floats) -> list[Bra
     for group in fractional[np.argsort(-scores)]:
         members, least = groups[group][centre_of], int(np.ceil(extents[group]))
         if all(0 < (members == known).mean() < 1 for known in branch.rows.offset):
-            fewer = members, -np.inf, least - 1.0
-            if branch.fewest == branch.count:
-                fewer = ~members, branch.count - least + 1.0, np.inf
-            rows = [branch.rows.with_count(*quota) for quota in ((members, least, np.inf), fewer)]
-            return [replace(branch, rows=each, quotas=branch.quotas + 1) for each in rows]
-    return []
+            return members, least
+    return None
 
 
 def _distances(candidates: Candidates, centres: Ints) -> Floats:

@@ -60,28 +60,29 @@ class RuledBound:
             before, found = node.bound, self.inner.tightened(tree, node)
             if found is None or branch.is_decided or not goal.is_open(found.bound):
                 return found
-            node = replace(found, branch=self._with_cuts(found.branch, found.flying))
+            node = replace(found, branch=with_cuts(self.rules, found.branch, found.flying, params))
             least_gain = params.worthwhile * (min(goal.cutoff, 2 * node.bound) - before)
             if node.branch is found.branch or (turn and node.bound - before < least_gain):
                 break
         return node
 
-    def _with_cuts(self, branch: Branch, flying: Floats) -> Branch:
-        """Add the new rows that the extents break most. With none, return the same branch."""
-        flying = np.where(branch.optional, flying, branch.required)
 
-        def excess(cut: Cut) -> float:
-            return float(cut.coefficients @ flying - cut.limit)
+def with_cuts(
+    rules: Sequence[FlightRule], branch: Branch, flying: Floats, params: CutParams
+) -> Branch:
+    """Add the new rows that the extents break most. With none, return the same branch."""
+    flying = np.where(branch.optional, flying, branch.required)
 
-        cuts, rows = [cut for rule in self.rules for cut in rule.cuts(flying)], branch.rows
-        most = min(len(rows) + self.params.per_round, self.params.most)
-        for cut in sorted(cuts, key=excess, reverse=True):
-            is_known = (rows.offset == cut.coefficients).all(axis=1) & (
-                rows.limits[:, 1] <= cut.limit
-            )
-            if len(rows) < most and excess(cut) > BROKEN and not is_known.any():
-                rows = rows.with_count(cut.coefficients, -np.inf, cut.limit)
-        return branch if rows is branch.rows else replace(branch, rows=rows)
+    def excess(cut: Cut) -> float:
+        return float(cut.coefficients @ flying - cut.limit)
+
+    cuts, rows = [cut for rule in rules for cut in rule.cuts(flying)], branch.rows
+    most = min(len(rows) + params.per_round, params.most)
+    for cut in sorted(cuts, key=excess, reverse=True):
+        is_known = (rows.offset == cut.coefficients).all(axis=1) & (rows.limits[:, 1] <= cut.limit)
+        if len(rows) < most and excess(cut) > BROKEN and not is_known.any():
+            rows = rows.with_count(cut.coefficients, -np.inf, cut.limit)
+    return branch if rows is branch.rows else replace(branch, rows=rows)
 
 
 @dataclass(frozen=True)

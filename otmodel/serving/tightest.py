@@ -99,6 +99,7 @@ class _Bisection:
         self.low, self.high, self.descents = 0.0, math.inf, 0
         self.best: Solution | None = None
         self.source: tuple[Question, Solution] | None = None
+        self.refutation = Outcome()
         self.clock, self.last = job.within(1 - params.thrift).clock, Outcome()
         self.seconds, self.seeds = self.clock.remaining, itertools.count(job.options.seed % 2**62)
 
@@ -113,7 +114,8 @@ class _Bisection:
             part = replace(self.job, instance=question.instance).part()
             self._take(question, thrifty(part, plan, self.job.instance.serve), ties=True)
         bound = self.limit.level(min(self.low, self.high)) if self.low else None
-        return Outcome(self.best, bound, proof=self.last.proof, model=self.last.model)
+        last, pricings = self.last, self.refutation.pricings
+        return Outcome(self.best, bound, proof=last.proof, model=last.model, pricings=pricings)
 
     def _share(self, gap: float) -> float:
         return max(PRUNING_SHARE * max(self.job.options.gap, gap), LEAST_STEP)
@@ -208,7 +210,7 @@ class _Bisection:
             all_refuted &= is_refuted(part, self.last)
         if not all_refuted:
             return Verdict.OPEN
-        self.low = max(self.low, self.limit.above(level))
+        self.low, self.refutation = max(self.low, self.limit.above(level)), self.last
         self.job.log.report(bound=self.limit.level(min(self.low, self.high)))
         return Verdict.REFUTED
 

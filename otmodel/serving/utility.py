@@ -47,8 +47,11 @@ def bound_utility(job: Job, plan: Solution) -> Outcome:
     gap = job.options.gap if job.options.prove else max(job.options.gap, QUICK_GAP)
     gap = min(gap * value / max(total - value, SUM_MARGIN * total, 1e-300), 0.5)
     part = replace(job, instance=posed).part().with_options(gap=gap, prove=True)
-    found, least = GlobalBound(part).finish(plan)
-    if (scored := score(instance, found)).feasible and scored.objective > value:
-        plan = found
+    found = GlobalBound(part).finish(plan)
+    assert found.solution is not None
+    assert found.bound is not None
+    if (scored := score(instance, found.solution)).feasible and scored.objective > value:
+        plan = found.solution
     ignored = ("max_power",) * instance.fleet.has_limit("max_power")
-    return Outcome(plan, total * (1 + SUM_MARGIN) - least, bound_ignores=ignored)
+    bound = total * (1 + SUM_MARGIN) - found.bound
+    return Outcome(plan, bound, bound_ignores=ignored, pricings=found.pricings)

@@ -31,6 +31,7 @@ from otmodel.oracles.box.point_tree import PointTree
 from otmodel.oracles.box.pricer import Pricer, Starts, starts_of
 from otmodel.oracles.box.zones import LOAD, Zoning
 from otmodel.problem.arrays import Floats
+from otmodel.problem.outcome import Outcome, Pricing, Pricings
 from otmodel.problem.solution import Solution
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
@@ -99,13 +100,13 @@ class GlobalBound:
         if is_quick and len(instance.users) > EARLY_POINTS * count:
             self._tree = self._begun(start)
 
-    def finish(self, start: Solution) -> tuple[Solution, float]:
+    def finish(self, start: Solution) -> Outcome:
         """Return the best solution met and the bound.
 
         For the most served, the job's target ends the search once it is reached or ruled out.
         """
         if (tree := self._tree or self._begun(start)) is None:
-            return start, self._aim.bound(self._aim.floor, self._aim.cost(start))
+            return Outcome(start, self._aim.bound(self._aim.floor, self._aim.cost(start)))
         return tree.finished(start)
 
     def _begun(self, start: Solution) -> "_BranchAndPrice | None":
@@ -128,17 +129,16 @@ class _BranchAndPrice:
     ) -> None:
         self.job, self.aim, self.best, self.memory = job, aim, start, memory
         self.objective, self.rng = aim.cost(start), np.random.default_rng(job.options.seed)
-        self.wide_leaves, self.next_pooling = 0, 0.0
+        self.wide_leaves, self.next_pooling, self.pricings = 0, 0.0, Pricings()
         self.leaves, self.last_seconds, self.effort = list[Leaf](), 0.0, 0.0
         # Where points coincide, a merging has fewer than are asked for, and loses no more by that.
         self.merged_count = max(FIRST_POINTS * job.instance.fleet.count, memory.merged_count)
         self.pricer, zoning = self._pricer(tree), Zoning.of(job.instance)
-        self.altitudes = zoning.altitudes
         prices, starts = self._first_prices(), self._first_starts(zoning)
         self.leaves = [Leaf.root(zoning, self.pricer, prices, starts, self.tolerance)]
         self.leaves, self.is_fully_priced = self._ascended(self.leaves), False
 
-    def finished(self, start: Solution) -> tuple[Solution, float]:
+    def finished(self, start: Solution) -> Outcome:
         """Run the remaining rounds, and return the best solution and the bound on its objective."""
         idle = 0
         if start is not self.best:
@@ -153,7 +153,9 @@ class _BranchAndPrice:
                     break
             self.price_exactly()
             idle = 0 if has_changed or self.bound > before else idle + 1
-        return self.best, self.aim.bound(self.bound, self.objective)
+        return Outcome(
+            self.best, self.aim.bound(self.bound, self.objective), pricings=self.pricings
+        )
 
     @property
     def size(self) -> float:
@@ -270,12 +272,23 @@ class _BranchAndPrice:
             enough = self.cutoff if closes else target - 1.5 * tolerance
             if leaf.bound >= enough or self.job.clock.should_stop():
                 return target
-            self.leaves[index] = leaf = leaf.exactly_priced(self.pricer, target, tolerance)
+            before, leaf = leaf.bound, leaf.exactly_priced(self.pricer, target, tolerance)
+            self.leaves[index] = leaf
+            if leaf.bound > before:
+                self._keep_prices(leaf)
             self.job.log.report(bound=self.aim.bound(self.bound, self.objective))
             if is_true and leaf.estimate < target - tolerance / 2 and leaf.bound < self.cutoff:
                 self.leaves[index] = leaf = self._ascended([leaf])[0]
                 target = min(target, leaf.estimate)
         return min(target, leaf.bound + 1.5 * tolerance) if leaf.bound > self.aim.floor else target
+
+    def _keep_prices(self, leaf: Leaf) -> None:
+        """Record the prices that have proved the leaf's bound, for a certificate."""
+        prices, multipliers = np.split(leaf.prices, [len(self.pricer.weights)])
+        unit = self.job.instance.radio.noise if self.aim.is_cost else 1.0
+        true = np.zeros(len(self.job.instance.users))
+        true[self.job.instance.users.weights > 0] = self.pricer.true_prices(prices)
+        self.pricings[leaf.zoning.lineage] = Pricing(true, multipliers, leaf.bound).times(unit)
 
     def _affordable(self, shortfall: float, target: float) -> float:
         """Widen `shortfall` if exact pricing to that tolerance would not end in time."""
@@ -338,7 +351,7 @@ class _BranchAndPrice:
             zip(leaves, self.rng.spawn(len(leaves)), strict=True),
         )
         for leaf in leaves:
-            if not leaf.zoning.rows and leaf.zoning.altitudes == self.altitudes:
+            if not leaf.zoning.lineage:
                 self._remember(leaf)
             if leaf.estimate < self.cutoff and not self.job.clock.should_stop():
                 self._offer(leaf)

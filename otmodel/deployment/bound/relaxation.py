@@ -135,8 +135,7 @@ class Leaf:
         mean, deviation = self._altitude() if is_common else (0.0, 0.0)
         spread = SAME_ALTITUDE if proves and split is None else np.clip(gap, SAME_ALTITUDE, LEVEL)
         if deviation > mean * spread:
-            low, high = self.zoning.altitudes
-            sides = self.zoning.between(low, mean), self.zoning.between(mean, high)
+            sides = self.zoning.below_and_above(mean)
             return [replace(self, zoning=side)._repriced(pricer, tolerance) for side in sides]
         if split is None:
             return []

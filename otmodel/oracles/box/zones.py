@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from otmodel.location.limits import proof_boxes
 from otmodel.oracles.box.tolls import greatest_value
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.instance import Instance
+from otmodel.problem.outcome import Division, Lineage
 from otmodel.problem.stations import Role
 from otmodel.problem.symmetry import uav_kinds
 
@@ -33,6 +35,8 @@ class Zoning:
     airspace. A UAV in no zone is idle, and costs nothing. The opening costs of the existing
     stations are paid in any case, and `standing` is their sum without N0. For the most served or
     a utility, the rest has no zone, and `standing` is minus the `greatest_value`.
+
+    The `lineage` has the branches that led here, for a certificate.
     """
 
     kind_of: Ints
@@ -42,6 +46,7 @@ class Zoning:
     boxes: Floats
     rows: Rows
     standing: float
+    lineage: Lineage = ()
 
     @staticmethod
     def of(instance: Instance) -> "Zoning":
@@ -86,11 +91,12 @@ class Zoning:
         """Find the first UAV of the zone's kind."""
         return int((self.kind_of == self.kinds[zone]).argmax())
 
-    def between(self, low: float, high: float) -> "Zoning":
-        """Hold the new UAVs at altitudes from `low` to `high`."""
-        boxes = self.boxes.copy()
-        boxes[~self.held[self.kinds], :, ALTITUDE] = low, high
-        return replace(self, boxes=boxes)
+    def below_and_above(self, altitude: float) -> list["Zoning"]:
+        """Make the zonings with all new UAVs up to this `altitude`, and from it on."""
+        sides = [self._side(Division(altitude), side, boxes=self.boxes.copy()) for side in (0, 1)]
+        for side, end in zip(sides, (1, 0), strict=True):
+            side.boxes[~self.held[self.kinds], end, ALTITUDE] = altitude
+        return sides
 
     @property
     def altitudes(self) -> tuple[float, float]:
@@ -113,10 +119,23 @@ class Zoning:
         return float(least.max(initial=0)), float(most.min(initial=fleet))
 
     def either_side(self, members: Bools, count: float) -> list["Zoning"]:
-        """Make the zonings with fewer UAVs in these zones than a fractional `count`, and more."""
-        most = self.counts[np.unique(self.kinds[members])].sum()
-        sides = (0, np.floor(count)), (np.floor(count) + 1, most)
-        return [replace(self, rows=self.rows.with_count(members, *side)) for side in sides]
+        """Make the zonings with fewer UAVs in these zones than a fractional `count`, and more.
+
+        The `members` are one zone, or those of all new UAVs.
+        """
+        most, zone = self.counts[np.unique(self.kinds[members])].sum(), int(members.argmax())
+        own, is_one = self.boxes[self.kinds == self.kinds[zone]], members.sum() == 1
+        is_cut = is_one & (self.boxes[zone] != [own[:, 0].min(axis=0), own[:, 1].max(axis=0)])
+        region = tuple(np.where(is_cut, self.boxes[zone], [[-np.inf], [np.inf]]).ravel().tolist())
+        division = Division(float(np.floor(count)), region, self.first_uav(zone) if is_one else -1)
+        limits = enumerate([(0, division.value), (division.value + 1, most)])
+        return [
+            self._side(division, side, rows=self.rows.with_count(members, *ends))
+            for side, ends in limits
+        ]
+
+    def _side(self, division: Division, side: int, **changes: Any) -> "Zoning":
+        return replace(self, lineage=(*self.lineage, (division, side)), **changes)
 
 
 @dataclass(frozen=True)
