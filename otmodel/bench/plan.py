@@ -9,6 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from otmodel.check.certificate import uncovered_because
 from otmodel.formulations.registry import is_restriction
 from otmodel.io.source import Source
 from otmodel.io.spec import InstanceSpec
@@ -116,7 +117,7 @@ class PlannedRun:
 
     def certified(self) -> "PlannedRun":
         """Return this run with `certify` set, if a certificate can cover its bound."""
-        is_covered = self.case.fleet.altitude is None and self.case.criterion.is_cost
+        is_covered = self.case.fleet.altitude is None or not uncovered_because(self.case)
         return replace(self, certify=self.seeks_proof and is_covered)
 
     @property

@@ -79,7 +79,9 @@ def prove_anywhere(
             break
         if attempt.refutes and reachable < attempt.aim:
             return None
-        if bound >= attempt.aim or shortfall < NEGLIGIBLE * (attempt.aim - reachable):
+        if bound >= attempt.aim or shortfall * attempt.size < NEGLIGIBLE * (
+            attempt.aim - reachable
+        ):
             return tables
         is_near = min(attempt.aim, reachable) - bound <= NEAR * attempt.size
         if is_near and is_quick and not attempt.refutes:

@@ -44,8 +44,10 @@ BOUND, ROW_WIDTH = 3, 4
 ACCURACY = 0.1
 # The points are listed that could count if μ rose by this share of its size.
 FORESIGHT = 0.15
+# What a box loses to a reach counts less once half its side is below this share of the radius.
+EDGE = 0.1
 # No side is cut that is shorter than this share of its coordinates.
-SHORTEST = 1e-11
+SHORTEST = 1e-10
 
 
 class Station(NamedTuple):
@@ -76,6 +78,21 @@ class Progress(NamedTuple):
     level: float
     attained: float
     margin: float
+
+
+class _Point(NamedTuple):
+    """A box's bound once it is `placed`, with that μ and ν, and its `value` at one load too.
+
+    A cell that the problem allows has the value `whole`. The `point` is nearest to being split, or
+    is −1 if the boxes decide none.
+    """
+
+    placed: float
+    mu: float
+    nu: float
+    value: float
+    whole: float
+    point: int
 
 
 class _Scratch(NamedTuple):
@@ -139,8 +156,8 @@ def _treat(
     row[0], row[1], row[2], row[BOUND] = BOUNDED, 0.0, 0.0, np.inf
     x, y, h = (box[X] + box[HIGH + X]) / 2, (box[Y] + box[HIGH + Y]) / 2, box[ALTITUDE]
     tall, b = (box[HIGH + ALTITUDE] - h) / 2, station.loads[LOAD, int(box[HIGH + LOAD_AXIS])]
-    heaviest = b * (1 + 1e-9) if station.whole else np.inf
-    span = Span(x, y, h + tall, x - box[X], y - box[Y], tall, heaviest)
+    heaviest, links = b * (1 + 1e-9) if station.whole else np.inf, station.links
+    span = Span(x, y, h + tall, x - box[X], y - box[Y], tall, heaviest, True)
     for axis in range(2):
         scratch.ground[0, axis], scratch.ground[1, axis] = box[LOW + axis], box[HIGH + axis]
     x, y = nearest_allowed(station.border, scratch.ground, x, y)
@@ -152,33 +169,61 @@ def _treat(
     if bound >= level:
         return level, attained
 
-    # See what the box gains by shrinking to a place, and then to a load.
+    # See what the box gains by shrinking to a point, and then by losing the links out of reach.
     enough = level + 10 * (level - bound + margin)
     search = Search(level, enough, search.accuracy, search.mu_unit, search.nu_unit)
-    placed = _shrunk(station, Span(x, y, span.h, 0.0, 0.0, 0.0, heaviest), corners, scratch)
-    at_place, placed_mu, placed_nu = highest(placed, search, mu, nu, scratch.polygons)
-    load = bound_at(placed, placed_mu, placed_nu)[3]
-    column = _nearest_column(station.loads, load, int(box[LOAD_AXIS]), int(box[HIGH + LOAD_AXIS]))
-    corners = _with_loads(station, scratch.items, corners.count, 1, column, column)
-    value, mu, nu = highest(corners, search, placed_mu, placed_nu, scratch.polygons)
-    whole, item = _rounded(station, corners, scratch, mu, nu) if station.decides else (value, -1)
-    attained = min(attained, whole)
+    centre = Span(x, y, span.h, 0.0, 0.0, 0.0, heaviest, False)
+    true = loose = _at_point(station, box, centre, corners, scratch, search)
+    if len(links.factor) and min(links.max_range, links.max_loss) < np.inf:
+        centre = Span(x, y, span.h, 0.0, 0.0, 0.0, heaviest, True)
+        true = _at_point(station, box, centre, corners, scratch, search)
+    attained = min(attained, true.whole)
     level = min(level, attained - margin)
     if bound >= level:
         return level, attained
 
-    if value - bound > max(margin / 2, level - value) and box[DEPTH] < DEEPEST:
-        ground = altitude = at_place - bound
-        if ground >= value - at_place and span.tall > 1e-9 * span.h:
-            altitude *= _is_too_tall(station, span, placed, scratch, placed_mu, placed_nu) + 0.5
-        axis = _worst_axis(station, box, ground, altitude, value - at_place)
+    # However small, a box on the edge of a reach keeps that loss, so other cuts must have a turn.
+    by_place, by_load, by_reach = (
+        loose.placed - bound,
+        loose.value - loose.placed,
+        true.value - loose.value,
+    )
+    radius = links.max_range if links.max_range < np.inf else span.h
+    is_smooth = loose.value - bound > max(margin / 2, level - loose.value)
+    if is_smooth:
+        by_reach *= min(max(span.wide, span.deep) / (EDGE * radius + 1e-300), 1.0)
+    if (is_smooth or by_reach > margin / 4) and box[DEPTH] < DEEPEST:
+        is_edge = not is_smooth or by_reach > max(by_place, by_load)
+        ground = altitude = np.inf if is_edge else by_place
+        if ground >= by_load and span.tall > 1e-9 * span.h:
+            at = true if is_edge else loose
+            if _is_too_tall(station, span, is_edge, corners, scratch, at.mu, at.nu):
+                ground = -np.inf
+        axis = _worst_axis(station, box, ground, altitude, by_load)
         if axis >= 0:
             row[0] = axis
             return level, attained
-    if item >= 0 and box[DECISIONS] < MOST_DECISIONS:
-        row[0], row[1] = POINT, scratch.points[item]
+    if true.point >= 0 and box[DECISIONS] < MOST_DECISIONS:
+        row[0], row[1] = POINT, true.point
         return level, attained
     return bound - margin / 2, min(attained, bound + margin / 2)
+
+
+@uncounted
+def _at_point(
+    station: Station, box: Floats, centre: Span, corners: Corners, scratch: _Scratch, search: Search
+) -> _Point:
+    """Shrink the box to the place `centre`, and then to the load that suits that place."""
+    corners = _shrunk(station, centre, corners, scratch)
+    placed, mu, nu = highest(corners, search, box[MU], box[NU], scratch.polygons)
+    load = bound_at(corners, mu, nu)[3]
+    column = _nearest_column(station.loads, load, int(box[LOAD_AXIS]), int(box[HIGH + LOAD_AXIS]))
+    corners = _with_loads(station, scratch.items, corners.count, 1, column, column)
+    value, own_mu, own_nu = highest(corners, search, mu, nu, scratch.polygons)
+    whole, point = value, -1
+    if station.decides:
+        whole, point = _rounded(station, corners, scratch, own_mu, own_nu)
+    return _Point(placed, mu, nu, value, whole, point)
 
 
 @uncounted
@@ -249,12 +294,18 @@ def _shrunk(station: Station, span: Span, box: Corners, scratch: _Scratch) -> Co
 
 @uncounted
 def _is_too_tall(
-    station: Station, span: Span, box: Corners, scratch: _Scratch, mu: float, nu: float
+    station: Station,
+    span: Span,
+    is_edge: bool,
+    box: Corners,
+    scratch: _Scratch,
+    mu: float,
+    nu: float,
 ) -> bool:
     """Tell whether a box's altitudes alone lower its bound more than its ground alone does."""
-    flat = Span(span.x, span.y, span.h, span.wide, span.deep, 0.0, span.heaviest)
+    flat = Span(span.x, span.y, span.h, span.wide, span.deep, 0.0, span.heaviest, is_edge)
     on_ground = bound_at(_shrunk(station, flat, box, scratch), mu, nu)[0]
-    upright = Span(span.x, span.y, span.h, 0.0, 0.0, span.tall, span.heaviest)
+    upright = Span(span.x, span.y, span.h, 0.0, 0.0, span.tall, span.heaviest, is_edge)
     return bound_at(_shrunk(station, upright, box, scratch), mu, nu)[0] < on_ground
 
 
@@ -289,7 +340,7 @@ def _rounded(
             best = min(best, power + cost - revenue)
         load, loss = load + flip, loss + flip * items[LOSSES, nearest]
         revenue += flip * items[PRICE, nearest]
-    return best, nearest
+    return best, scratch.points[nearest] if nearest >= 0 else -1
 
 
 @uncounted
@@ -298,7 +349,7 @@ def _worst_axis(station: Station, box: Floats, ground: float, altitude: float, l
     longer = X if box[HIGH + X] - box[X] >= box[HIGH + Y] - box[Y] else Y
     worst, most = -1, -np.inf
     for axis, cost in ((longer, ground), (ALTITUDE, altitude), (LOAD_AXIS, load)):
-        shortest = SHORTEST * (abs(box[axis]) + abs(box[HIGH + axis])) * 10
+        shortest = SHORTEST * (abs(box[axis]) + abs(box[HIGH + axis]))
         if axis == LOAD_AXIS:
             shortest = 0.0 if station.step else 1.0
         if box[HIGH + axis] - box[axis] > shortest and cost > most:

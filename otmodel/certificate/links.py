@@ -45,7 +45,10 @@ class Links(NamedTuple):
 
 
 class Span(NamedTuple):
-    """The centre of a box, half of each of its sides, and the most that a point in it may weigh."""
+    """The centre of a box, half of each of its sides, and the most that a point in it may weigh.
+
+    Unless it `heeds_reach`, it keeps the links that are too long.
+    """
 
     x: float
     y: float
@@ -54,6 +57,7 @@ class Span(NamedTuple):
     deep: float
     tall: float
     heaviest: float
+    heeds_reach: bool
 
 
 @uncounted
@@ -96,7 +100,7 @@ def _plane(links: Links, span: Span, point: int) -> tuple[float, float, float, f
         return loss, loss if loss < np.inf else 0.0, 0.0, 0.0, 0.0
     east, north = span.x - links.x[point], span.y - links.y[point]
     nearest = np.sqrt(max(abs(east) - span.wide, 0.0) ** 2 + max(abs(north) - span.deep, 0.0) ** 2)
-    if nearest > links.max_range:
+    if span.heeds_reach and nearest > links.max_range:
         return np.inf, 0.0, 0.0, 0.0, 0.0
     r, low, high = np.sqrt(east**2 + north**2), max(span.h - span.tall, 0.0), span.h + span.tall
     first = int(low * BINS / (r + np.sqrt(span.wide**2 + span.deep**2) + low + TINY))
@@ -113,7 +117,7 @@ def _plane(links: Links, span: Span, point: int) -> tuple[float, float, float, f
         slope = touching**power
     offset, slope = (1 - exponent) * slope * touching, exponent * slope
     least, middle, factor = offset + slope * least, offset + slope * middle, links.factor[point]
-    if least > links.max_loss:
+    if span.heeds_reach and least > links.max_loss:
         return np.inf, 0.0, 0.0, 0.0, 0.0
     if links.utility.shape[1]:
         least = middle = links.utility[1, 0] - links.utility[1, _last_below(links.utility, least)]

@@ -7,7 +7,8 @@ import numpy as np
 
 from otmodel.certificate.questions import Attempt
 from otmodel.check.evaluation import score
-from otmodel.deployment.bound.proof import GlobalBound
+from otmodel.covering import is_covering
+from otmodel.deployment.bound.proof import GlobalBound, Memory
 from otmodel.deployment.rules import uncapped
 from otmodel.location.starts import first_positions
 from otmodel.problem.instance import Instance, without_formation
@@ -37,9 +38,12 @@ def pricings_for(job: Job, attempt: Attempt, outcome: Outcome) -> Iterator[Prici
         attempt.question.exchange or 1,
     )
     instance, is_utility = job.instance, job.instance.criterion.name == "utility"
-    if outcome.pricings and not (is_utility and instance.fleet.has_limit("max_power")):
-        yield _times(outcome.pricings, unit)
-    elif attempt.refutes:
+    known = outcome.pricings
+    if known and not (is_utility and instance.fleet.has_limit("max_power")):
+        yield _times(known, unit)
+        if attempt.refutes or not (instance.objective == "served" and is_covering(instance)):
+            return
+    if attempt.refutes:
         yield from _refuting(job, attempt)
     elif job.cells is not None:
         part = job.part(BOUND_SHARE)
@@ -49,7 +53,12 @@ def pricings_for(job: Job, attempt: Attempt, outcome: Outcome) -> Iterator[Prici
             found = bound_utility(replace(part, instance=uncapped(instance)), job.cells)
         else:
             asked = instance if instance.criterion.is_cost else serving_most(instance)
-            found = GlobalBound(replace(part, instance=asked)).finish(job.cells)
+            memory = Memory()
+            if known:
+                memory = Memory(
+                    known[()].prices[instance.users.weights > 0], None, len(instance.users)
+                )
+            found = GlobalBound(replace(part, instance=asked), memory).finish(job.cells)
         yield _times(found.pricings or {}, unit)
 
 

@@ -22,7 +22,7 @@ POWER_SHARE, GAPS, FREE_POWER_SHARE = 0.02, (1e-5, 1e-2), 1e-9
 # With free positions, a point that must be served costs this many times as much as another.
 FREE_SURCHARGE = 1e12
 # A tightest limit is proved in turn at these shares short of the claim, until one fails.
-SHORT_OF_CLAIM = 0.3, 0.08, 0.02, 0.005, 1e-8
+SHORT_OF_CLAIM = 0.9, 0.6, 0.3, 0.08, 0.02, 0.005, 1e-8
 
 
 class Attempt(NamedTuple):

@@ -1,11 +1,12 @@
 """From what a method claims to the arrays of a certificate, and what the checker derives from them."""
 
 from dataclasses import replace
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from otmodel.certificate.anywhere import prove_anywhere
+from otmodel.certificate.anywhere import NEAR, prove_anywhere
 from otmodel.certificate.at_sites import ChooseBound, prove_at_sites
 from otmodel.certificate.pricings import pricings_for
 from otmodel.certificate.questions import Attempt, attempts
@@ -79,9 +80,13 @@ def _anywhere(job: Job, attempt: Attempt, outcome: Outcome) -> tuple[dict[str, F
             "free_prices": prices,
             "boxes": np.zeros((0, 3)),
         }, 0.0
+    best, deployment = (
+        (dict[str, Floats](), -np.inf),
+        verify_free.Deployment(attempt.question.problem),
+    )
     for pricings in filter(None, pricings_for(job, attempt, outcome)):
         if tables := prove_anywhere(attempt, pricings, job.clock, not job.options.prove):
-            return tables, verify_free.replay(
-                verify_free.Deployment(attempt.question.problem), tables
-            )
-    return {}, 0.0
+            best = max(best, (tables, verify_free.replay(deployment, tables)), key=itemgetter(1))
+        if best[1] >= attempt.aim - NEAR * attempt.size * (not job.options.prove):
+            break
+    return best

@@ -1,12 +1,15 @@
 """otmodel check"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
 from otmodel.cli.options import Certificate, Input, InstanceFlags, with_flag_groups
 from otmodel.problem.errors import InputError
+
+if TYPE_CHECKING:
+    from otmodel.problem.instance import Instance
 
 SolutionFile = Annotated[
     Path,
@@ -32,12 +35,31 @@ def command(
         raise _failure(error) from None
     instance, source = load(name, posed, stored.as_posed)
     stored.warn_if_changed(source)
+    if (
+        certificate is not None
+        and getattr(stored, "status", None) == "infeasible"
+        and not stored.uavs
+    ):
+        _check_infeasible(instance, certificate)
     try:
         report = stored.check(instance, certificate)
     except InputError as error:
         raise _failure(f"{solution}: {error}") from None
     print(check_text(instance, report))
     raise typer.Exit(1 if report.faults else 0)
+
+
+def _check_infeasible(instance: "Instance", certificate: Path) -> NoReturn:
+    from otmodel.check.certificate import verify
+
+    try:
+        bound = verify(instance, certificate)
+    except InputError as error:
+        raise _failure(error) from None
+    if bound != instance.criterion.worst:
+        raise _failure(f"the status is infeasible, but {certificate} does not prove that")
+    print("OK: the certificate proves that there is no solution")
+    raise typer.Exit(0)
 
 
 def _failure(reason: object) -> typer.Exit:

@@ -24,7 +24,7 @@ from otmodel.covering.radius import best_altitude
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.instance import Instance
 from otmodel.problem.links import Links
-from otmodel.problem.outcome import Outcome
+from otmodel.problem.outcome import Outcome, Pricing, Pricings
 from otmodel.problem.solution import Solution
 from otmodel.runtime.clock import OutOfTimeError
 from otmodel.runtime.job import Job
@@ -68,7 +68,8 @@ class Covering:
         served = float(instance.users.loads[solution.shares.point].sum())
         bound = question.served(question.bound) if question.bound > question.value else served
         job.log.report(served, bound, of=solution)
-        return Outcome(solution, bound if question.proves or job.target is not None else None)
+        is_bounded = question.proves or job.target is not None
+        return Outcome(solution, bound if is_bounded else None, pricings=_pricings(question))
 
     def _search(self, question: Question) -> None:
         job, loads = question.job, question.loads
@@ -113,7 +114,7 @@ class Covering:
             if covers.run(job.within(COVER_SHARE), question, everyone, question.plan) is not None:
                 question.limit(question.total - loads.min())
         search.finish(_enough(job))
-        self._price_shares[points] = search.prices / loads
+        self._price_shares[points] = question.prices = search.prices / loads
         return None
 
     def _start(self, question: Question) -> Links:
@@ -126,6 +127,15 @@ class Covering:
         for plan in map(question.trimmed, plans):
             question.offer(plan)
         return plan
+
+
+def _pricings(question: Question) -> Pricings | None:
+    """Give the question's prices to a certificate. Those whom a held station reaches pay nothing."""
+    if question.prices is None:
+        return None
+    prices = np.zeros(len(question.job.instance.users))
+    prices[question.points] = question.prices
+    return {(): Pricing(prices, np.zeros(0), -question.served(question.bound))}
 
 
 def _enough(job: Job) -> float:

@@ -20,7 +20,8 @@ class Question:
 
     The `loads`, the `value` of the best `plan` and its `bound` count those points alone, in a unit
     that makes the loads whole numbers if there is one. Both are −inf if no plan covers the points
-    that are `owed`, as far as is known or proved.
+    that are `owed`, as far as is known or proved. Any `prices` are those of the best bound that
+    rests on prices alone, as shares of the loads.
     """
 
     def __init__(self, job: Job, places: Places, points: Ints, count: int) -> None:
@@ -33,6 +34,7 @@ class Question:
         self.proves = instance.fleet.altitude is None or job.options.prove is not False
         self.total = self.bound = float(self.loads.sum())
         self.plan = places.near(np.zeros((0, 3)))
+        self.prices: Floats | None = None
         self.value = -math.inf if self.owed.any() else 0.0
         # To a heuristic, a point that is owed weighs more than all others.
         self.weights: Floats = self.loads + self.owed * self.total

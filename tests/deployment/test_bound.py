@@ -214,7 +214,7 @@ def test_the_global_bound_stays_below_the_best_partition_from_a_poor_start(seed,
     good = otmodel.solve(instance, method="lemma1").solution
     poor = otmodel.Solution(good.positions * [1, 1, 1.5], good.assignment)
     assert otmodel.evaluate(instance, poor.positions, poor.assignment).power > 1.1 * truth
-    _, bound = proof.GlobalBound(job_for(instance, gap=1e-3)).finish(poor)
+    bound = proof.GlobalBound(job_for(instance, gap=1e-3)).finish(poor).bound
     assert 0.95 * truth <= bound <= truth
 
 
@@ -236,7 +236,7 @@ def test_prices_from_merged_points_give_a_bound_below_the_known_optimum():
     users, fleet = otmodel.Users(xy.reshape(-1, 2)), otmodel.Fleet.free(4, altitude=0)
     poor = otmodel.Solution(np.c_[centres + 20, np.zeros(4)], np.repeat(np.arange(4), 5000))
     job = job_for(otmodel.Instance(users, fleet, radio)).with_options(prove=None)
-    assert 0.95 * truth <= proof.GlobalBound(job).finish(poor)[1] <= truth
+    assert 0.95 * truth <= proof.GlobalBound(job).finish(poor).bound <= truth
 
 
 def test_an_ascent_that_never_ends_leaves_time_for_exact_pricing(monkeypatch):
@@ -255,7 +255,7 @@ def test_an_ascent_that_never_ends_leaves_time_for_exact_pricing(monkeypatch):
     monkeypatch.setattr(proof, "ascended", slowly)
     monkeypatch.setattr(proof._BranchAndPrice, "_offer", lambda *_: None)
     job = replace(job_for(instance), clock=Clock(5000))
-    assert 0.96 * good.power <= proof.GlobalBound(job).finish(poor)[1] <= good.power
+    assert 0.96 * good.power <= proof.GlobalBound(job).finish(poor).bound <= good.power
 
 
 def test_by_default_the_gap_is_two_per_cent_and_repeats_on_any_number_of_threads():
@@ -282,14 +282,17 @@ def test_many_points_at_a_few_places_are_bounded_as_closely_as_the_places(copies
     instance = otmodel.Instance(users, fleet, otmodel.Radio("free-space", "constant", noise=1))
     truth = copies * ((places - places.mean(axis=0)) ** 2).sum()
     poor = otmodel.Solution([[250, 150, 0]], np.zeros(len(users), dtype=int))
-    assert 0.99 * truth <= proof.GlobalBound(job_for(instance, gap=0.01)).finish(poor)[1] <= truth
+    assert (
+        0.99 * truth <= proof.GlobalBound(job_for(instance, gap=0.01)).finish(poor).bound <= truth
+    )
 
 
 def test_the_bound_ends_when_it_finds_a_solution_without_power():
     users, fleet = otmodel.Users([[0, 0], [500, 0]]), otmodel.Fleet.free(2, altitude=0)
     instance = otmodel.Instance(users, fleet, otmodel.Radio("free-space"))
     poor = otmodel.Solution([[10, 0, 0], [490, 0, 0]], [0, 1])
-    best, bound = proof.GlobalBound(job_for(instance)).finish(poor)
+    found = proof.GlobalBound(job_for(instance)).finish(poor)
+    best, bound = found.solution, found.bound
     assert otmodel.evaluate(instance, best.positions, best.shares).power == bound == 0
 
 

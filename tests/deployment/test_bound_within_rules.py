@@ -132,7 +132,7 @@ def test_the_bound_on_the_power_counts_the_rules_from_a_poor_incumbent(
     truth, start = best_on_grid(instance)[0], otmodel.solve(instance, prove=False).solution
     monkeypatch.setattr(Aim, "cost", lambda *_: 1.2 * truth / instance.radio.noise)
     job = job_for(instance)
-    assert 0.9 * truth <= proof.GlobalBound(job).finish(start)[1] <= truth
+    assert 0.9 * truth <= proof.GlobalBound(job).finish(start).bound <= truth
 
 
 def most_served_on_grid(instance):
@@ -168,7 +168,7 @@ def test_the_bound_on_the_most_served_stays_above_the_grid_from_an_empty_plan(
 ):
     instance = served_instance(seed, additions, kind)
     truth, job = most_served_on_grid(instance), job_for(instance)
-    bound = proof.GlobalBound(job).finish(nobody_served(instance))[1]
+    bound = proof.GlobalBound(job).finish(nobody_served(instance)).bound
     assert truth * (1 - 1e-9) <= bound <= 1.1 * truth
     assert bound < instance.users.loads.sum()
 
@@ -193,7 +193,7 @@ def test_the_bound_on_a_utility_under_a_cap_is_close_above_the_best_on_a_grid(se
     held = best_of_each_cell([[0, 0, 50]]) if seed == 2 else np.zeros(len(cells))
     truth = (best_of_each_cell(grid)[:, None] + held)[cells @ cells.T == 0].max()
     start = nobody_served(instance)
-    assert truth <= proof.GlobalBound(job_for(instance)).finish(start)[1] <= 1.08 * truth
+    assert truth <= proof.GlobalBound(job_for(instance)).finish(start).bound <= 1.08 * truth
 
 
 def ring(cap, **users):
@@ -210,10 +210,10 @@ def test_the_bound_is_a_whole_number_and_counts_the_points_that_must_be_served(m
     monkeypatch.setattr(proof, "RULED_LEAVES", 1)
     for cap, most in ((10.8e4, 10), (10.92e4, 11)):
         instance = ring(cap)
-        assert proof.GlobalBound(job_for(instance)).finish(nobody_served(instance))[1] == most
+        assert proof.GlobalBound(job_for(instance)).finish(nobody_served(instance)).bound == most
     owed = ring(12e4, penalty=np.append(np.zeros(13), np.inf))
     start = otmodel.Solution([[3000, 10, 0]], np.append(np.full(13, -1), 0))
-    assert proof.GlobalBound(job_for(owed)).finish(start)[1] == 2
+    assert proof.GlobalBound(job_for(owed)).finish(start).bound == 2
 
 
 @pytest.mark.usefixtures("without_rounding")
@@ -222,6 +222,6 @@ def test_a_target_is_refuted_only_if_it_is_out_of_reach_whatever_is_remembered()
     for cap, target, is_reachable in ((10.9e4, 11, False), (12e4, 12, True), (11.9e4, 12, False)):
         instance = ring(cap)
         job = replace(job_for(instance), target=target * (1 - 1e-9))
-        bound = proof.GlobalBound(job, memory).finish(nobody_served(instance))[1]
+        bound = proof.GlobalBound(job, memory).finish(nobody_served(instance)).bound
         assert (bound >= job.target) == is_reachable
         assert memory.prices is not None

@@ -43,7 +43,7 @@ def label(case):
 def bound_from(instance, start, monkeypatch, **options):
     """A bound is capped at the best value, so it is kept from finding a good solution."""
     monkeypatch.setattr(proof._BranchAndPrice, "_offer", lambda *_: None)
-    return proof.GlobalBound(job_for(instance, **options)).finish(start)[1]
+    return proof.GlobalBound(job_for(instance, **options)).finish(start).bound
 
 
 def clusters(size, spread=30):

@@ -107,7 +107,7 @@ def bound_from(poor, instance, monkeypatch):
     """A bound is capped at the best power, so a good solution would hide a bad bound."""
     monkeypatch.setattr(proof._BranchAndPrice, "_offer", lambda *_: None)
     job = job_for(instance, gap=0.05)
-    return proof.GlobalBound(job).finish(poor)[1]
+    return proof.GlobalBound(job).finish(poor).bound
 
 
 @pytest.mark.parametrize("name", ["cone", "side_lobe", "three_gpp", "ring", "subclass"])

@@ -56,7 +56,7 @@ def test_the_bound_stays_below_the_grid_from_a_poor_start(additions, monkeypatch
     lifted = permitted(instance.fleet, good.positions + np.array([150, 0, 200]))
     assert otmodel.evaluate(instance, lifted, good.shares).power > 1.1 * truth
     job = Job(instance, Options(gap=1e-2, prove=True), Clock(600), Workers())
-    bound = proof.GlobalBound(job).finish(otmodel.Solution(lifted, good.shares))[1]
+    bound = proof.GlobalBound(job).finish(otmodel.Solution(lifted, good.shares)).bound
     assert 0.7 * truth <= bound <= truth
 
 
