@@ -9,6 +9,7 @@ compares with the values in print. Each run has a process of its own.
 import argparse
 from pathlib import Path
 
+import numpy as np
 from global_bound import report
 
 import otmodel
@@ -37,6 +38,13 @@ def kmeans_instance(path, clusters):
     fleet = otmodel.Fleet.free(clusters, altitude=0)
     radio = otmodel.Radio("free-space", "constant", noise=1)
     return otmodel.Instance(otmodel.read_users(path), fleet, radio)
+
+
+def weber_instance(folder, count):
+    """Taillard's p654 lists its best known values after its points."""
+    xy = np.loadtxt(next(folder.rglob("p654.txt")), skiprows=1, max_rows=654)[:, :2]
+    radio = otmodel.Radio(otmodel.Channel(0, 0, 0, 0, exponent=1), "constant", noise=1)
+    return otmodel.Instance(otmodel.Users(xy), otmodel.Fleet.free(count, altitude=0), radio)
 
 
 def runs_of(row, arguments):

@@ -74,7 +74,7 @@ def record_best(
                 result.solution,
                 run.label,
                 bound_of(result),
-                result.verified,
+                result.is_fully_verified,
             ):
                 yield True, f"{run.case.name}: improved by {run.label}"
         except InputError as error:

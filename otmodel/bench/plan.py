@@ -57,11 +57,17 @@ class Case:
     def criterion(self) -> Criterion:
         return self._outline[1]
 
+    @property
+    def is_certifiable(self) -> bool:
+        """Whether a certificate can cover the whole problem."""
+        return self._outline[2]
+
     @cached_property
-    def _outline(self) -> tuple[Fleet, Criterion]:
+    def _outline(self) -> tuple[Fleet, Criterion, bool]:
         """What is often asked of the instance, whose users are too large to keep."""
         instance = self.load()
-        return instance.fleet, instance.criterion
+        is_covered = instance.fleet.altitude is None or uncovered_because(instance) is None
+        return instance.fleet, instance.criterion, is_covered
 
     @cached_property
     def checksum(self) -> str:
@@ -117,8 +123,7 @@ class PlannedRun:
 
     def certified(self) -> "PlannedRun":
         """Return this run with `certify` set, if a certificate can cover its bound."""
-        is_covered = self.case.fleet.altitude is None or not uncovered_because(self.case)
-        return replace(self, certify=self.seeks_proof and is_covered)
+        return replace(self, certify=self.seeks_proof and self.case.is_certifiable)
 
     @property
     def time_limit(self) -> float:

@@ -154,9 +154,9 @@ def _require_true(result: Result) -> None:
 
 
 def _figures(result: Result) -> Row:
-    names = ("association_gap", "stopped_by", "verified")
+    names = ("association_gap", "stopped_by")
     row = result_row(result) | {name: getattr(result, name) for name in names}
-    row["note"] = result.reason
+    row |= {"verified": result.is_fully_verified, "note": result.reason}
     if result.model is not None:
         sizes = ("variables", "binaries", "constraints", "nonzeros", "nodes", "root_bound")
         row |= {name: getattr(result.model, name) for name in sizes}

@@ -35,11 +35,13 @@ from otmodel.runtime.clock import Clock, OutOfTimeError
 FIRST_SHORTFALL, FINER, LAST_SHORTFALL, NEGLIGIBLE = 0.2, 3.0, 1e-6, 0.05
 # A box takes the checker as long as this many more points do, and it does so many points a second.
 BOX_POINTS, CHECKER_SPEED = 150, 1.2e7
-# The boxes of a proof have at most MOST_WORK points in all. Unless a proof is asked for, a proof that
-# is NEAR its aim grows only up to QUICK_WORK, or by the factor QUICK_GROWTH.
+# The boxes of a proof have at most MOST_WORK points in all. Unless --prove is given, one that is
+# NEAR its aim grows only up to QUICK_WORK, or by the factor QUICK_GROWTH.
 MOST_WORK, NEAR, QUICK_WORK, QUICK_GROWTH = 4e8, 0.005, 2e7, 1.5
 # The clock is read after boxes with this many points. A table of loads has at most so many columns.
 WORK_PER_CALL, MOST_LOADS = 1e6, 2**14
+# A round leaves out the branches that gain less than this share of its shortfall.
+PRUNING = 0.25
 # A station that does not move takes few boxes, so it gets only this share of a UAV's margin.
 HELD_MARGIN = 0.05
 # The writer's arithmetic is not quite the checker's, so it aims this share of the objective higher.
@@ -98,6 +100,7 @@ class _Rounds:
         self.aim, self.pricings = attempt.aim + ROOM * attempt.size, pricings
         self.clock, self.leaves = clock, dict[Lineage, _Leaf]()
         self.work = self.most_work = 0.0
+        self.pruning = 0.0 if attempt.refutes else PRUNING
         self.divisions = {
             lineage[:k]: lineage[k][0] for lineage in pricings for k in range(len(lineage))
         }
@@ -105,7 +108,7 @@ class _Rounds:
     def run(self, shortfall: float, most_work: float) -> tuple[dict[str, Floats], float, float]:
         """Return a proof, about the bound that it gives, and the most that its prices could."""
         self.work, self.most_work = 0.0, most_work
-        nodes = self._pruned((), self._pruned((), np.inf)[0] - shortfall / 4)[1]
+        nodes = self._pruned((), self._pruned((), np.inf)[0] - shortfall * self.pruning)[1]
         ends = [lineage for lineage, division in nodes if division is None]
         bound, reachable = self.aim, np.inf
         for lineage in sorted(ends, key=lambda lineage: self.pricings[lineage].bound):
@@ -157,7 +160,7 @@ class _Rounds:
         return self.deployment.total(leaf.node, leaf.prices, least[self.deployment.kinds])
 
     def _cover(self, leaf: _Leaf, aim: float, shortfall: float) -> None:
-        """Cut the boxes of each kind, so that the leaf reaches `aim` or comes within `shortfall`."""
+        """Cut the boxes of each kind, until the leaf reaches `aim` or is within `shortfall`."""
         deployment, attained, parts = self.deployment, leaf.attained.copy(), list[Floats]()
         is_new, sigma = deployment.is_new, leaf.prices[len(deployment.xy) :]
         uavs = max(deployment.problem.count - (~is_new).sum(), 1)
@@ -216,7 +219,7 @@ class _Rounds:
         return np.vstack(cuts), progress
 
     def _spend(self, cuts: Floats) -> None:
-        """Count the checker's work on these rows. Raise once it is too much, or will be too late."""
+        """Count the checker's work on these rows. Raise once it is too much, or too late."""
         points = len(self.deployment.xy) + len(self.deployment.border)
         self.work += (cuts[:, 0] == checker.BOUNDED).sum() * (points + BOX_POINTS)
         self.clock.part(self.clock.remaining - self.work / CHECKER_SPEED).raise_if_expired()

@@ -1,4 +1,4 @@
-"""A proof at sites or among candidates: the solver's ascents and branches, in the checker's steps."""
+"""A proof at sites or among candidates: the solver's ascents and branches, as checked steps."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -36,6 +36,9 @@ MARGIN_SHARE = 0.008
 # counts as at least this share of a mean cell's load above the aim.
 SEARCH_SHARE, LEAST_SLACK = 0.1, 1e-3
 
+# The tables of a proof that is a single leaf.
+NO_STEPS = {"steps": np.zeros((1, 5)), "prices": np.zeros((0, 2)), "intervals": np.zeros((0, 6))}
+
 # Chooses the relaxation of a selection, given its incumbent and the cells for its first prices.
 ChooseBound = Callable[[Candidates, Cells, Cells], BundleBound | SubgradientBound]
 
@@ -47,6 +50,8 @@ def prove_at_sites(
 
     It starts from the job's cells unless it refutes, and from any prices that are `known`.
     """
+    if attempt.is_trivial:
+        return NO_STEPS
     problem, aim, candidates = attempt.question.problem, attempt.aim, _candidates(job, attempt)
     posed, cells = candidates.posed, _start(job, attempt, candidates)
     if attempt.question.exchange or not job.instance.criterion.is_cost:
@@ -107,9 +112,8 @@ def _mirrored(job: Job, problem: checker.Problem) -> Posed:
     assert plain.fleet.sites is not None
     posed = pose(at_every_site(plain), plain.fleet.sites, job.workers)
     own = posed.problem.at_constant_cost() if problem.cost == "constant" else posed.problem
-    loss, allowed = (
-        table.take(posed.points, axis=1) for table in (problem.loss, problem.root.allowed)
-    )
+    loss = problem.loss.take(posed.points, axis=1)
+    allowed = problem.root.allowed.take(posed.points, axis=1)
     loss = np.where(allowed, loss, loss.max())
     return replace(posed, problem=replace(own, loss=loss, allowed=allowed, max_power=problem.cap))
 

@@ -1,4 +1,4 @@
-"""Cut one station's positions and loads into boxes, until the checker's bound on each is high enough.
+"""Cut one station's positions and loads into boxes, until the checker bounds each high enough.
 
 A box that falls short is halved across the axis that costs it most. One that is already as good as
 a point lowers the level instead, or has a point taken and left if only splitting that point makes
@@ -19,14 +19,15 @@ from otmodel.certificate.corners import (
     PRICE,
     SCALE,
     SCALE_SLOPE,
-    TRIALS,
+    TAKEN,
     WEIGHT,
+    WORK,
     Corners,
     Search,
     bound_at,
     highest,
 )
-from otmodel.certificate.links import Links, Span, fill, least_losses
+from otmodel.certificate.links import FLAT, Links, Span, fill, least_losses
 from otmodel.check.verify_free import ALTITUDE, BOUNDED, POINT, X, Y
 from otmodel.check.verify_free import LOAD as LOAD_AXIS
 from otmodel.location.region import Border, nearest_allowed
@@ -36,7 +37,8 @@ from otmodel.runtime.kernels import kernel, uncounted
 # A waiting box is a row: its least and greatest (x, y, h, load), with the loads as columns of their
 # table, then these. The points that are decided are j + 1 if taken, and −j − 1 if left.
 LOW, HIGH, MU, NU, DEPTH, IS_OLD, DECISIONS, DECIDED = 0, 4, 8, 9, 10, 11, 12, 13
-MOST_DECISIONS, DEEPEST = 14, 200
+# A box is small after so many cuts, and is never cut more often than DEEPEST.
+MOST_DECISIONS, SMALL_DEPTH, DEEPEST = 14, 20, 200
 BOX_WIDTH = DECIDED + MOST_DECISIONS
 # A row of the proof has the certificate's three columns, and then its box's bound.
 BOUND, ROW_WIDTH = 3, 4
@@ -84,7 +86,7 @@ class _Point(NamedTuple):
     """A box's bound once it is `placed`, with that μ and ν, and its `value` at one load too.
 
     A cell that the problem allows has the value `whole`. The `point` is nearest to being split, or
-    is −1 if the boxes decide none.
+    is −1 if the boxes decide none. Once that is `decided`, the value is about this.
     """
 
     placed: float
@@ -93,6 +95,7 @@ class _Point(NamedTuple):
     value: float
     whole: float
     point: int
+    decided: float
 
 
 class _Scratch(NamedTuple):
@@ -102,7 +105,7 @@ class _Scratch(NamedTuple):
     points: Ints
     decided: Ints
     items: Floats
-    polygons: Floats
+    work: Floats
     ground: Floats
 
 
@@ -122,7 +125,7 @@ def cut_boxes(
         np.empty(points, np.int64),
         np.zeros(points, np.int64),
         np.empty((ITEM_ROWS, points)),
-        np.empty((2, TRIALS + 8, 2)),
+        np.empty(WORK),
         np.empty((2, 2)),
     )
     while size and rows < len(out):
@@ -172,9 +175,10 @@ def _treat(
     # See what the box gains by shrinking to a point, and then by losing the links out of reach.
     enough = level + 10 * (level - bound + margin)
     search = Search(level, enough, search.accuracy, search.mu_unit, search.nu_unit)
-    centre = Span(x, y, span.h, 0.0, 0.0, 0.0, heaviest, False)
+    has_reach = len(links.factor) > 0 and min(links.max_range, links.max_loss) < np.inf
+    centre = Span(x, y, span.h, 0.0, 0.0, 0.0, heaviest, not has_reach)
     true = loose = _at_point(station, box, centre, corners, scratch, search)
-    if len(links.factor) and min(links.max_range, links.max_loss) < np.inf:
+    if has_reach:
         centre = Span(x, y, span.h, 0.0, 0.0, 0.0, heaviest, True)
         true = _at_point(station, box, centre, corners, scratch, search)
     attained = min(attained, true.whole)
@@ -182,29 +186,30 @@ def _treat(
     if bound >= level:
         return level, attained
 
-    # However small, a box on the edge of a reach keeps that loss, so other cuts must have a turn.
-    by_place, by_load, by_reach = (
-        loose.placed - bound,
-        loose.value - loose.placed,
-        true.value - loose.value,
-    )
-    radius = links.max_range if links.max_range < np.inf else span.h
-    is_smooth = loose.value - bound > max(margin / 2, level - loose.value)
-    if is_smooth:
-        by_reach *= min(max(span.wide, span.deep) / (EDGE * radius + 1e-300), 1.0)
-    if (is_smooth or by_reach > margin / 4) and box[DEPTH] < DEEPEST:
-        is_edge = not is_smooth or by_reach > max(by_place, by_load)
-        ground = altitude = np.inf if is_edge else by_place
-        if ground >= by_load and span.tall > 1e-9 * span.h:
-            at = true if is_edge else loose
-            if _is_too_tall(station, span, is_edge, corners, scratch, at.mu, at.nu):
-                ground = -np.inf
-        axis = _worst_axis(station, box, ground, altitude, by_load)
-        if axis >= 0:
-            row[0] = axis
-            return level, attained
-    if true.point >= 0 and box[DECISIONS] < MOST_DECISIONS:
-        row[0], row[1] = POINT, true.point
+    # With few points, a box on the edge of a cap or a reach is cleared only by deciding them all.
+    may_decide = loose.point >= 0 and box[DECISIONS] < MOST_DECISIONS
+    is_few = corners.count <= MOST_DECISIONS and box[DEPTH] >= SMALL_DEPTH
+    if not (may_decide and (is_few or loose.decided - loose.value > loose.value - bound)):
+        by_place, by_load = loose.placed - bound, loose.value - loose.placed
+        is_smooth = loose.value - bound > max(margin / 2, level - loose.value)
+        # However small, a box on the edge of a reach keeps that loss, so other cuts get a turn.
+        radius, by_reach = (
+            links.max_range if links.max_range < np.inf else span.h,
+            true.value - loose.value,
+        )
+        share = min(max(span.wide, span.deep) / (EDGE * radius + 1e-300), 1.0)
+        is_edge = share * by_reach > max(by_place, by_load) if is_smooth else by_reach > margin / 4
+        if is_smooth or is_edge:
+            axis = LOAD_AXIS
+            if is_edge or by_place >= by_load:
+                at = true if is_edge else loose
+                is_tall = _is_too_tall(station, span, is_edge, corners, scratch, at.mu, at.nu)
+                axis = ALTITUDE if is_tall else X if span.wide >= span.deep else Y
+            if _can_cut(station, box, axis):
+                row[0] = axis
+                return level, attained
+    if may_decide:
+        row[0], row[1] = POINT, loose.point
         return level, attained
     return bound - margin / 2, min(attained, bound + margin / 2)
 
@@ -215,22 +220,30 @@ def _at_point(
 ) -> _Point:
     """Shrink the box to the place `centre`, and then to the load that suits that place."""
     corners = _shrunk(station, centre, corners, scratch)
-    placed, mu, nu = highest(corners, search, box[MU], box[NU], scratch.polygons)
+    placed, mu, nu = highest(corners, search, box[MU], box[NU], scratch.work)
     load = bound_at(corners, mu, nu)[3]
     column = _nearest_column(station.loads, load, int(box[LOAD_AXIS]), int(box[HIGH + LOAD_AXIS]))
-    corners = _with_loads(station, scratch.items, corners.count, 1, column, column)
-    value, own_mu, own_nu = highest(corners, search, mu, nu, scratch.polygons)
-    whole, point = value, -1
+    if _can_cut(station, box, LOAD_AXIS):
+        corners = _with_loads(station, scratch.items, corners.count, 1, column, column)
+    value, own_mu, own_nu = highest(corners, search, mu, nu, scratch.work)
+    whole, item, decided = value, -1, value
     if station.decides:
-        whole, point = _rounded(station, corners, scratch, own_mu, own_nu)
-    return _Point(placed, mu, nu, value, whole, point)
+        whole, item = _rounded(station, corners, scratch, own_mu, own_nu)
+    if item >= 0 and value < search.level + (search.enough - search.level) / 10:
+        items, weight = scratch.items, scratch.items[WEIGHT, item]
+        items[CEILING, item] = TAKEN
+        decided = highest(corners, search, own_mu, own_nu, scratch.work)[0]
+        items[CEILING, item] = items[WEIGHT, item] = 0.0
+        decided = min(decided, highest(corners, search, own_mu, own_nu, scratch.work)[0])
+        items[WEIGHT, item] = weight
+    return _Point(placed, mu, nu, value, whole, scratch.points[item] if item >= 0 else -1, decided)
 
 
 @uncounted
 def _bounded(
     station: Station, box: Floats, span: Span, scratch: _Scratch, search: Search
 ) -> tuple[Corners, float, float, float]:
-    """Bound the box, on a list that grows until it has all points that count at the best μ and ν."""
+    """Bound the box, on a list that grows until it has all points that count at its μ and ν."""
     first, last = int(box[LOAD_AXIS]), int(box[HIGH + LOAD_AXIS])
     corners, mu, nu = _with_loads(station, scratch.items, 0, 0, first, last), box[MU], box[NU]
     least_losses(station.links, span, scratch.least)
@@ -245,7 +258,7 @@ def _bounded(
         points, decided, items = scratch.points, scratch.decided, scratch.items
         distinct = fill(station.links, span, points, decided, corners.count, count, items)
         corners = _with_loads(station, items, count, distinct, first, last)
-        bound, mu, nu = highest(corners, search, box[MU], box[NU], scratch.polygons)
+        bound, mu, nu = highest(corners, search, box[MU], box[NU], scratch.work)
 
 
 @uncounted
@@ -303,6 +316,8 @@ def _is_too_tall(
     nu: float,
 ) -> bool:
     """Tell whether a box's altitudes alone lower its bound more than its ground alone does."""
+    if span.tall <= FLAT * span.h or span.wide + span.deep == 0:
+        return span.tall > FLAT * span.h
     flat = Span(span.x, span.y, span.h, span.wide, span.deep, 0.0, span.heaviest, is_edge)
     on_ground = bound_at(_shrunk(station, flat, box, scratch), mu, nu)[0]
     upright = Span(span.x, span.y, span.h, 0.0, 0.0, span.tall, span.heaviest, is_edge)
@@ -320,7 +335,7 @@ def _nearest_column(loads: Floats, load: float, first: int, last: int) -> int:
 def _rounded(
     station: Station, box: Corners, scratch: _Scratch, mu: float, nu: float
 ) -> tuple[float, int]:
-    """Find the open point that is nearest to being split, and the best whole cell with or without."""
+    """Value the best whole cell with or without the open point that is nearest to being split."""
     items, load, loss, revenue, nearest, closest = box.items, 0.0, 0.0, 0.0, -1, np.inf
     flip, best, table = 0.0, np.inf, station.loads
     for item in range(box.count):
@@ -340,21 +355,15 @@ def _rounded(
             best = min(best, power + cost - revenue)
         load, loss = load + flip, loss + flip * items[LOSSES, nearest]
         revenue += flip * items[PRICE, nearest]
-    return best, scratch.points[nearest] if nearest >= 0 else -1
+    return best, nearest
 
 
 @uncounted
-def _worst_axis(station: Station, box: Floats, ground: float, altitude: float, load: float) -> int:
-    """Choose the axis that costs the bound most, of those that can be cut. With none, return −1."""
-    longer = X if box[HIGH + X] - box[X] >= box[HIGH + Y] - box[Y] else Y
-    worst, most = -1, -np.inf
-    for axis, cost in ((longer, ground), (ALTITUDE, altitude), (LOAD_AXIS, load)):
-        shortest = SHORTEST * (abs(box[axis]) + abs(box[HIGH + axis]))
-        if axis == LOAD_AXIS:
-            shortest = 0.0 if station.step else 1.0
-        if box[HIGH + axis] - box[axis] > shortest and cost > most:
-            worst, most = axis, cost
-    return worst
+def _can_cut(station: Station, box: Floats, axis: int) -> bool:
+    shortest = SHORTEST * (abs(box[axis]) + abs(box[HIGH + axis]))
+    if axis == LOAD_AXIS:
+        shortest = 0.0 if station.step else 1.0
+    return bool(box[HIGH + axis] - box[axis] > shortest and box[DEPTH] < DEEPEST)
 
 
 @uncounted
@@ -380,6 +389,6 @@ def _halve(station: Station, box: Floats, first: Floats, row: Floats) -> None:
 
 @uncounted
 def _decide(box: Floats, decided: Ints, sign: int) -> None:
-    """Mark the box's points that are taken with `sign`, and those that are left with its negative."""
+    """Mark the points that the box takes with `sign`, and those that it leaves with −`sign`."""
     for place in range(DECIDED, DECIDED + int(box[DECISIONS])):
         decided[int(abs(box[place])) - 1] = sign if box[place] > 0 else -sign

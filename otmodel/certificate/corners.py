@@ -19,9 +19,11 @@ WEIGHT, PRICE, CEILING, LOSSES = range(4)
 ITEM_ROWS, TAKEN = LOSSES + 8, 1e300
 # The rows of a table of loads: M, S and its slope, and C and its slope.
 LOAD, SCALE, SCALE_SLOPE, COST, COST_SLOPE = range(5)
-# A search makes at most TRIALS in a rectangle. If it ends near a side, the next is GROWTH times as
-# large, up to RECTANGLES times.
-TRIALS, GROWTH, RECTANGLES = 40, 5.0, 14
+# A search makes at most TRIALS. Each is in the least rectangle around the best one that has room.
+# Its sides are these multiples of the multipliers' sizes, and grow by the factor GROWTH.
+TRIALS, FIRST_RADIUS, LAST_RADIUS, GROWTH = 50, 0.4, 1e6, 12.0
+# A search keeps two polygons, and the planes of its trials.
+WORK = 3, TRIALS + 8, 3
 # A bound is found to this share of its distance from the level.
 LOOSENESS = 0.1
 
@@ -76,31 +78,34 @@ def bound_at(box: Corners, mu: float, nu: float) -> tuple[float, float, float, f
 
 @uncounted
 def highest(
-    box: Corners, search: Search, mu: float, nu: float, polygons: Floats
+    box: Corners, search: Search, mu: float, nu: float, work: Floats
 ) -> tuple[float, float, float]:
-    """Raise the bound from this μ and ν. Return it, with the μ and ν that give it."""
-    best, radius = -np.inf, 0.5
-    for _ in range(RECTANGLES):
-        mu_start, nu_start = mu_trial, nu_trial = mu, nu
-        wide, tall = radius * (abs(mu) + search.mu_unit), radius * (nu + search.nu_unit)
-        for vertex in range(4):
-            polygons[0, vertex, 0] = mu + (wide if vertex >= 2 else -wide)
-            polygons[0, vertex, 1] = nu + tall if 1 <= vertex <= 2 else max(nu - tall, 0.0)
-        size = 4
-        for trial in range(TRIALS):
-            value, by_mu, by_nu, _ = bound_at(box, mu_trial, nu_trial)
-            if value > best:
-                best, mu, nu = value, mu_trial, nu_trial
-            if best >= search.enough:
-                return best, mu, nu
-            wanted = best + max(search.accuracy, LOOSENESS * abs(search.level - best))
-            floor = wanted - value + by_mu * mu_trial + by_nu * nu_trial
-            size, mu_trial, nu_trial = _cut(polygons, trial % 2, size, by_mu, by_nu, floor)
-            if size == 0:
-                break
-        if 3 * abs(mu - mu_start) <= wide and 3 * abs(nu - nu_start) <= tall:
+    """Raise the bound from this μ and ν. Return it, with the μ and ν that give it.
+
+    `work` has the shape WORK.
+    """
+    best, mu_trial, nu_trial, planes = -np.inf, mu, nu, work[2]
+    for trial in range(TRIALS):
+        value, by_mu, by_nu, _ = bound_at(box, mu_trial, nu_trial)
+        if value > best:
+            best, mu, nu = value, mu_trial, nu_trial
+        if not -np.inf < best < search.enough:
             break
-        radius *= GROWTH
+        planes[trial, 0], planes[trial, 1] = by_mu, by_nu
+        planes[trial, 2] = value - by_mu * mu_trial - by_nu * nu_trial
+        wanted = best + max(search.accuracy, LOOSENESS * abs(search.level - best))
+        size, radius = 0, FIRST_RADIUS
+        while size == 0 and radius < LAST_RADIUS:
+            wide, tall = radius * (abs(mu) + search.mu_unit), radius * (nu + search.nu_unit)
+            for vertex in range(4):
+                work[0, vertex, 0] = mu + (wide if vertex >= 2 else -wide)
+                work[0, vertex, 1] = nu + tall if 1 <= vertex <= 2 else max(nu - tall, 0.0)
+            size, radius = 4, radius * GROWTH
+            for turn in range(trial + 1):
+                by_mu, by_nu, height = planes[turn, 0], planes[turn, 1], planes[turn, 2]
+                size, mu_trial, nu_trial = _cut(work, turn % 2, size, by_mu, by_nu, wanted - height)
+        if size == 0:
+            break
     return best, mu, nu
 
 

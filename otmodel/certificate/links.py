@@ -9,6 +9,9 @@ from otmodel.check.verify_free import BINS, TINY, Deployment
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.runtime.kernels import inlined, uncounted
 
+# A box is flat if half of its height is at most this share of its altitude.
+FLAT = 1e-9
+
 
 class Links(NamedTuple):
     """A point's loss counts `factor` times. A station that does not move has its `held` losses.
@@ -38,10 +41,12 @@ class Links(NamedTuple):
         else:
             held = np.where(problem.root.allowed[station], problem.loss[station], np.inf)
         (x, y), table = np.array(deployment.xy.T, order="C"), deployment.table.reshape(2, -1)
-        limits = (float(problem.data[name] * problem.lenient) for name in ("max_range", "max_loss"))
+        far, lossy = (
+            float(problem.data[name] * problem.lenient) for name in ("max_range", "max_loss")
+        )
         utility, exponent = np.array(problem.data["utility"].T, order="C"), deployment.exponent
         shape = exponent, np.setdiff1d([exponent - 1], [0, 1])
-        return Links(x, y, problem.loads, prices, factor, held, table, *shape, *limits, utility)
+        return Links(x, y, problem.loads, prices, factor, held, table, *shape, far, lossy, utility)
 
 
 class Span(NamedTuple):
@@ -76,7 +81,7 @@ def fill(
     A point is taken if it is `decided` to be 1, and left if −1.
     """
     # Along an axis on which the box is a point, one end is enough.
-    flat = (span.wide == 0) + 2 * (span.deep == 0) + 4 * (span.tall <= 1e-9 * span.h)
+    flat = (span.wide == 0) + 2 * (span.deep == 0) + 4 * (span.tall <= FLAT * span.h)
     for item in range(first, count):
         point, row = points[item], LOSSES
         least, middle, east, north, up = _plane(links, span, point)

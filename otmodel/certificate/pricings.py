@@ -11,6 +11,7 @@ from otmodel.covering import is_covering
 from otmodel.deployment.bound.proof import GlobalBound, Memory
 from otmodel.deployment.rules import uncapped
 from otmodel.location.starts import first_positions
+from otmodel.problem.extremes import Shortfall
 from otmodel.problem.instance import Instance, without_formation
 from otmodel.problem.outcome import Outcome, Pricing, Pricings
 from otmodel.problem.result import relative_gap
@@ -33,14 +34,11 @@ def pricings_for(job: Job, attempt: Attempt, outcome: Outcome) -> Iterator[Prici
     They are the `outcome`'s own, unless it proved its claim by other means, or with rules that the
     checker leaves out.
     """
-    job, unit = (
-        replace(job, instance=without_formation(job.instance)),
-        attempt.question.exchange or 1,
-    )
+    job = replace(job, instance=without_formation(job.instance))
     instance, is_utility = job.instance, job.instance.criterion.name == "utility"
     known = outcome.pricings
     if known and not (is_utility and instance.fleet.has_limit("max_power")):
-        yield _times(known, unit)
+        yield _converted(known, instance, attempt)
         if attempt.refutes or not (instance.objective == "served" and is_covering(instance)):
             return
     if attempt.refutes:
@@ -59,18 +57,27 @@ def pricings_for(job: Job, attempt: Attempt, outcome: Outcome) -> Iterator[Prici
                     known[()].prices[instance.users.weights > 0], None, len(instance.users)
                 )
             found = GlobalBound(replace(part, instance=asked), memory).finish(job.cells)
-        yield _times(found.pricings or {}, unit)
+        yield _converted(found.pricings or {}, instance, attempt)
+
+
+def _converted(pricings: Pricings, instance: Instance, attempt: Attempt) -> Pricings:
+    """Convert the prices of the instance's own bound to those of the attempt's cost."""
+    question, users = attempt.question, instance.users
+    if question.exchange or instance.criterion.is_cost:
+        return _times(pricings, question.exchange or 1.0)
+    # The checker measures what each link lacks from a greatest utility of its own.
+    more = (question.problem.data["utility"][0, 1] - Shortfall.of(instance).most) / users.demand
+    return {key: own._replace(prices=own.prices + more) for key, own in pricings.items()}
 
 
 def _refuting(job: Job, attempt: Attempt) -> Iterator[Pricings]:
     """Price the question whether enough can be served, and then whether all who must be can."""
     instance, question = job.instance, attempt.question
-    asked = serving_most(instance)
+    asked: Instance | None = serving_most(instance)
     if instance.criterion.is_limit:
         limit = LIMITS[instance.criterion.name](instance)
-        asked = next(limit.questions(limit.level(question.level)), None)
-        asked = asked and asked.instance
-    if asked is None or asked.fleet.altitude is None:
+        asked = next((each.instance for each in limit.questions(limit.level(question.level))), None)
+    if asked is None or asked.fleet.altitude is None:  # no new UAV flies
         yield {(): Pricing(np.full(len(instance.users), question.exchange), np.zeros(0), 0.0)}
         return
     users, is_owed = asked.users, asked.users.penalty_rates == np.inf

@@ -1,4 +1,4 @@
-"""What a certificate asks, and how high its bound on the cost must be to prove the solver's claim."""
+"""What a certificate asks, and how high it must bound the cost to prove the solver's claim."""
 
 import math
 from collections.abc import Iterator
@@ -16,11 +16,11 @@ GOAL_SHARE = 0.998
 # If the objective is a multiple of a unit, the last one short of it need only be passed by this
 # share. A bound on the load served that refutes is this share of all below what is needed.
 UNIT_SHARE, CLEARANCE = 1e-3, 1e-8
-# Beside the load that is left out, the powers count for this share of the gap, or of a step. The
+# Beside the load that is left out, the powers count for this share of the gap. The
 # ascents at sites need them for their slopes. With free positions they count for next to nothing.
 POWER_SHARE, GAPS, FREE_POWER_SHARE = 0.02, (1e-5, 1e-2), 1e-9
-# With free positions, a point that must be served costs this many times as much as another.
-FREE_SURCHARGE = 1e12
+# A point that must be served costs at most this many times as much as another.
+SURCHARGE = 1e12
 # A tightest limit is proved in turn at these shares short of the claim, until one fails.
 SHORT_OF_CLAIM = 0.9, 0.6, 0.3, 0.08, 0.02, 0.005, 1e-8
 
@@ -36,6 +36,11 @@ class Attempt(NamedTuple):
     size: float
     refutes: bool = False
 
+    @property
+    def is_trivial(self) -> bool:
+        """Whether the aim shows no more than a bound of 0 does."""
+        return self.aim <= self.question.powers and not self.refutes
+
 
 def attempts(
     instance: Instance,
@@ -44,13 +49,15 @@ def attempts(
     claim: float | None,
     gap: float,
 ) -> Iterator[Attempt]:
-    """Yield ever stronger attempts to prove the `gap` for a solution's `value`, or else the `claim`.
+    """Yield ever stronger attempts to prove the `gap` of a solution's `value`, or else `claim`.
 
     With no `value`, the attempt is to prove that there is no solution.
     """
     criterion, share = instance.criterion, 1 - GOAL_SHARE * gap
     if value is None:
         yield _refuting(instance, arrays, 0.0 if criterion.name == "rate" else np.inf, gap)
+    elif criterion.is_limit and value == 0:
+        yield Attempt(_serving(instance, arrays, 0.0, gap), 0.0, 0.0)
     elif criterion.is_limit:
         limit = LIMITS[criterion.name](instance)
         top = min(limit.level(value) * share, np.inf if claim is None else limit.level(claim))
@@ -66,7 +73,10 @@ def attempts(
         question, most = checker.Question(arrays), max(value / share, claim or 0.0)
         yield Attempt(question, question.answer(0.0) - most, most)
     else:
-        question, most = _serving(instance, arrays, np.inf, gap), max(value / share, claim or 0.0)
+        question, most = (
+            _serving(instance, arrays, np.inf, gap, value),
+            max(value / share, claim or 0.0),
+        )
         yield Attempt(question, _cost_of(question, most * (1 + 1e-12)), question.exchange * most)
 
 
@@ -78,18 +88,15 @@ def _refuting(instance: Instance, arrays: dict[str, Floats], level: float, gap: 
 
 
 def _serving(
-    instance: Instance, arrays: dict[str, Floats], level: float, gap: float
+    instance: Instance, arrays: dict[str, Floats], level: float, gap: float, served: float = 0.0
 ) -> checker.Question:
     """Ask how much can be served, with the limit that is the objective at this `level`."""
     loads, count = instance.users.loads, instance.fleet.count
-    total, least = float(loads.sum()), float(loads[loads > 0].min())
-    slight = POWER_SHARE * max(
-        np.clip(gap, *GAPS) * total / count, least * (not instance.split) / 10
-    )
-    surcharge = 2 * instance.most_unserved / least
+    slight = POWER_SHARE * np.clip(gap, *GAPS) * (served or loads.sum() / count)
+    surcharge = 2 * instance.most_unserved / loads[loads > 0].min()
     if instance.fleet.altitude is not None:
-        slight, surcharge = FREE_POWER_SHARE * total, FREE_SURCHARGE
-    return checker.Question(arrays, level, count / slight, surcharge)
+        slight, surcharge = FREE_POWER_SHARE * loads.sum(), SURCHARGE
+    return checker.Question(arrays, level, count / slight, min(surcharge, SURCHARGE))
 
 
 def _cost_of(question: checker.Question, most: float) -> float:

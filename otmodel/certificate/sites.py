@@ -68,10 +68,8 @@ class SiteGuide:
         """Branch on the first that is fractional: the number that fly, a group, or one site."""
         candidates, flying = self.relaxation.candidates, self.node.flying
         count = None if candidates.is_linear else fractional_count(branch, flying)
-        is_counted = (
-            branch.rows.offset.all(axis=1) & np.isin(branch.rows.limits - [1, 0], count).any(axis=1)
-        ).any()
-        if count is not None and not is_counted:
+        known = branch.rows.limits[branch.rows.offset.all(axis=1)] - [1, 0]
+        if count is not None and count not in known:
             return Decision(checker.BRANCH_ON_GROUP, 0, count, np.ones((1, len(flying)), np.bool_))
         if candidates.has_groups and (group := fractional_group(candidates, branch, flying)):
             return Decision(checker.BRANCH_ON_GROUP, 0, group[1] - 1, group[0][None])

@@ -1,4 +1,4 @@
-"""From what a method claims to the arrays of a certificate, and what the checker derives from them."""
+"""From a method's claims to the arrays of a certificate, and what the checker derives from them."""
 
 from dataclasses import replace
 from operator import itemgetter
@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from otmodel.certificate.anywhere import NEAR, prove_anywhere
-from otmodel.certificate.at_sites import ChooseBound, prove_at_sites
+from otmodel.certificate.at_sites import NO_STEPS, ChooseBound, prove_at_sites
 from otmodel.certificate.pricings import pricings_for
 from otmodel.certificate.questions import Attempt, attempts
 from otmodel.check import verify as checker
@@ -19,10 +19,6 @@ from otmodel.runtime.job import Job
 
 # With free positions, the proof of the cells has this share of the time if another follows.
 CELLS_SHARE = 0.15
-NO_PROOF = {
-    "question": np.zeros(3),
-    **{name: np.zeros((0, sizes[1])) for name, sizes in checker.PROOF.items()},  # type: ignore[type-var]
-}
 
 
 class Certificate(NamedTuple):
@@ -45,7 +41,7 @@ def certify(
     """
     instance, solution, gap = job.instance, outcome.solution, job.options.gap
     job, is_free = replace(job, cells=solution), instance.fleet.altitude is not None
-    arrays = instance_arrays(instance, None if solution is None else solution.positions) | NO_PROOF
+    arrays = instance_arrays(instance, None if solution is None else solution.positions) | NO_STEPS
     bound = cells_bound = None
     if is_free and solution is not None and instance.criterion.is_cost:
         held = replace(job, instance=instance.at(solution.positions))
@@ -73,8 +69,8 @@ def certify(
 
 def _anywhere(job: Job, attempt: Attempt, outcome: Outcome) -> tuple[dict[str, Floats], float]:
     """Make the tables of a proof for free positions, if there is time, and replay them."""
-    if attempt.aim <= attempt.question.powers and not attempt.refutes:
-        prices = np.zeros(len(job.instance.users))  # no cost is below 0
+    if attempt.is_trivial:
+        prices = np.zeros(len(job.instance.users))
         return {
             "free_steps": np.zeros((1, 11)),
             "free_prices": prices,

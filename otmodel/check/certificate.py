@@ -181,7 +181,7 @@ def utility_table(instance: Instance) -> Floats:
 
 
 def _some_positions(instance: Instance) -> Floats:
-    """Place the free UAVs at their least altitude, over their sites or else over the first point."""
+    """Place the free UAVs at their least altitude, over their sites or else the first point."""
     fleet = instance.fleet
     assert fleet.altitude is not None
     positions = np.full((fleet.count, 3), fleet.altitude[0])

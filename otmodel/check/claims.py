@@ -29,8 +29,8 @@ class CheckReport:
     """The outcome of a check. `faults` has a sentence for each broken rule and each false claim.
 
     `bound` is the one that is claimed on the instance's objective, and `verified` that of a
-    certificate. With free positions, `verified_cells` is the certificate's bound with the UAVs where
-    they are. Lemma 1's `agreement` and `exchange_test` are None unless the objective is a cost.
+    certificate. With free positions, `verified_cells` is its bound with the UAVs where they are.
+    Lemma 1's `agreement` and `exchange_test` are None unless the objective is a cost.
     """
 
     evaluation: Evaluation

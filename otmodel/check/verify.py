@@ -73,7 +73,7 @@ def require(condition: Any, fault: str) -> None:
         raise Refused(fault)
 
 
-def is_index(values: Array, count: float) -> Array:
+def is_index(values: Array, count: float | Array) -> Array:
     return np.asarray((values >= 0) & (values < count) & (values == np.floor(values)))
 
 
@@ -87,8 +87,8 @@ def read(path: str | Path) -> dict[str, Array]:
             require(sum(m.file_size for m in archive.infolist()) <= most, "it is too large")
             for name, sizes in (INSTANCE | OPTIONAL | PROOF).items():
                 if name in OPTIONAL and f"{name}.npy" not in archive.namelist():
-                    shape = [lengths.get(s, 0) if isinstance(s, str) else s for s in sizes]
-                    arrays[name] = np.zeros(shape)
+                    wanted = [lengths.get(s, 0) if isinstance(s, str) else s for s in sizes]
+                    arrays[name] = np.zeros(wanted)
                     continue
                 info = archive.getinfo(f"{name}.npy")
                 require(info.compress_type in (0, zipfile.ZIP_DEFLATED), "unknown compression")
@@ -305,7 +305,7 @@ class Question:
             spare = min(loads.sum() * (1 - data["serve"]), loads[is_optional].sum())
             self.spare = float(spare + 3 * LIMIT_TOLERANCE * loads.sum())
             weights = 1 / sites[:, 5].clip(min=1 / LARGEST_NUMBER)
-            self.powers = min((weights > 0).sum(), data["count"]) * (1 + 2 * LIMIT_TOLERANCE)
+            self.powers = float(min((weights > 0).sum(), data["count"])) * (1 + 2 * LIMIT_TOLERANCE)
             data["penalties"] = exchange * demand * (1 + surcharge * ~is_optional)
             data["serve"] = np.zeros(())
         elif self.objective == "utility":
@@ -383,7 +383,7 @@ def tangent_of_lines(breakpoints: Array, load: Array) -> tuple[Array, Array]:
     return costs[line] + slopes[line] * (load - starts[line]), slopes[line]
 
 
-def path_loss(r: Array, h: float, data: Mapping[str, Array]) -> Array:
+def path_loss(r: Array, h: float | Array, data: Mapping[str, Array]) -> Array:
     """Compute L at ground distances `r` from a site at altitude `h`, less its rounding error."""
     c, d, los_db, nlos_db, exponent, in_db = data["channel"]
     odds = c * np.exp(-d * (np.degrees(np.arctan2(h, r)) - c))

@@ -103,7 +103,7 @@ def plane_table(channel: tuple[float, ...]) -> Array:
     for bins in ((first - further).clip(min=0), (last + further).clip(max=BINS - 1)):
         for at, floor in ((bins / BINS, left[bins]), ((bins + 1) / BINS, right[bins])):
             excess = np.maximum(excess, (beta * (1 - at) + gamma * at + rounding) / floor)
-    return np.array([[beta], [gamma]]) / np.maximum.accumulate(excess)
+    return np.asarray(np.array([[beta], [gamma]]) / np.maximum.accumulate(excess))
 
 
 class Deployment:
@@ -244,6 +244,7 @@ class Deployment:
         centre = (low + high) / 2
         return centre, np.maximum(high - centre, centre - low) * (1 + self.problem.error)
 
+    @np.errstate(all="ignore")
     def bounds(self, node: Node, station: int, prices: Array, block: list[Box]) -> Array:
         """Bound f, with the rows' charges, on each box of a block.
 
@@ -344,7 +345,7 @@ class Deployment:
 
 @np.errstate(all="ignore")
 def replay(deployment: Deployment, proof: Mapping[str, Array]) -> float:
-    """Follow the steps of a proof depth first, and return the bound on the cost that they establish.
+    """Follow the steps of a proof depth first, and return the bound on the cost that they prove.
 
     Pricing ends a node, and a node that the steps never reach has the bound 0.
     """
@@ -389,7 +390,7 @@ def findings(data: Mapping[str, Array]) -> Iterator[str]:
     ground = "anywhere on the ground" if roams else "above their sites"
     yield f"the new UAVs are {ground}, at {'one' if is_common else 'any'} h of {low:g} to {high:g}"
     if len(data["border"]):
-        yield f"they are {'in' if is_enclosed else 'out'}side a border of {len(data['border'])} edges"
+        yield f"they are {'in' if is_enclosed else 'out'}side {len(data['border'])} edges of areas"
     if data["separation"]:
         yield "the bound leaves out the separation"
     yield verify.verdict(data, bound)

@@ -130,7 +130,7 @@ class Covering:
 
 
 def _pricings(question: Question) -> Pricings | None:
-    """Give the question's prices to a certificate. Those whom a held station reaches pay nothing."""
+    """Give the question's prices to a certificate. Those whom a held station reaches pay 0."""
     if question.prices is None:
         return None
     prices = np.zeros(len(question.job.instance.users))

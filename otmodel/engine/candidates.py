@@ -168,7 +168,7 @@ class Candidates:
 
     @property
     def has_groups(self) -> bool:
-        """Whether a branch on near candidates may pay. In a table with opening costs it seldom does."""
+        """Whether to branch on near candidates, which seldom pays in a table with opening costs."""
         return not self.has_opening or self.posed.instance.radio.is_geometric
 
     @property

@@ -55,7 +55,7 @@ def solve_share(instance: Instance, options: Options) -> float:
 
 
 def write_certificate(job: Job, outcome: Outcome, value: float | None, path: Path) -> Certificate:
-    """Write a proof of the gap for this `value`, or else of the outcome's claim, if one is found."""
+    """Write a proof of the gap of this `value`, or else of the outcome's claim. Raise with none."""
     anywhere, planner = _covers_positions(job.instance, job.options), Planner.of(job.options)
     found = certify(job, outcome, value, anywhere, planner.selection_bound)
     if found.bound is None and found.association_bound is None:

@@ -79,6 +79,8 @@ def facts(result: Result, plan: Plan | None, source: Source | None = None) -> li
         found.append(("Reason", result.reason or "no solution was found"))
         if result.status == "unknown":
             found.append(("Not proved", "that there is no solution"))
+        if result.verified:
+            found.append(("Verified", "yes: the checker has derived that there is no solution"))
         return found
     if (objective := result.objective) is not None and objective.name == "edited":
         proved = "no bound" if objective.gap is None else f"a gap of {_gap(objective.gap)}"

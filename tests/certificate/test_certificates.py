@@ -125,8 +125,8 @@ def test_what_gets_no_certificate_is_told(path):
         otmodel.solve(instance, certificate=path.with_suffix(".json"))
     with pytest.raises(otmodel.InputError, match="edited model gets no certificate"):
         otmodel.solve_model(instance, None, certificate=path)
-    with pytest.warns(otmodel.InputWarning, match="there is no solution"):
-        otmodel.solve(otmodel.generate(f"{CITY}-range1"), certificate=path)
+    with pytest.warns(otmodel.InputWarning, match="not written: no solution was found"):
+        otmodel.solve(otmodel.generate(f"{CITY}-cand9-cap0.2"), time_limit=0, certificate=path)
     assert not path.exists()
 
 
@@ -148,12 +148,12 @@ def test_check_prints_both_bounds_and_fails_a_higher_claim(shell):
     )
 
 
-def test_with_free_positions_only_the_cells_are_covered(shell):
+def test_without_a_bound_on_free_positions_only_the_cells_are_covered(shell):
     run = shell(f"solve {CITY} --uavs 2 --no-prove --certificate p.npz --out plan.json")
     assert "only the bound on the cells" in run.out
     run = shell(f"check {CITY} plan.json --certificate p.npz")
     assert (run.status, "covers only the UAVs where they are" in run.out) == (0, True)
-    assert "covers only the cells" in "".join(checker.summary(checker.read("p.npz")))
+    assert "covers only the cells" in "".join(checker.findings(checker.read("p.npz")))
     with pytest.raises(otmodel.InputError, match="covers only the cells"):
         otmodel.verify(otmodel.generate(f"{CITY}-free"), "p.npz")
 

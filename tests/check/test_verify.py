@@ -164,7 +164,7 @@ def test_a_missing_leaf_counts_with_its_parent(proof):
     [
         ("prices", np.array([{}], dtype=object), "not of float64"),
         ("steps", np.zeros(3), "no certificate"),
-        ("format", np.array(3.0), "format 1 or 2"),
+        ("format", np.array(4.0), "format 1 to 3"),
         ("penalties", np.zeros(49), "wrong shape"),
         ("losses", np.broadcast_to(0.0, (200_000, 50)), "too large"),
     ],

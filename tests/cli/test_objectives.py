@@ -123,7 +123,7 @@ def test_bad_flags_are_refused(shell):
 
 def test_no_certificate_is_verified_for_another_objective(shell):
     assert shell("solve city-n9-k2-e2-s1 --certificate proof.npz --threads 1").status == 0
-    with pytest.raises(otmodel.InputError, match="no certificate covers the objective served"):
+    with pytest.raises(otmodel.InputError, match="it asks nothing about served"):
         otmodel.verify(otmodel.generate("city-n9-k2-e2-s1-served"), "proof.npz")
 
 

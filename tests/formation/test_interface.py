@@ -92,13 +92,13 @@ def test_a_baseline_keeps_the_rules_or_names_them(method, suffix):
         assert keeps_rules(instance.fleet, np.asarray(outcome.positions)[outcome.flies])
 
 
-def test_a_certificate_leaves_the_rules_out_and_says_so(tmp_path):
-    instance = otmodel.generate("city-n20-k3-e2-s1-cand8-apart600")
+def test_a_certificate_leaves_the_backhaul_out_and_says_so(tmp_path):
+    instance = otmodel.generate("city-n20-k3-e2-s1-cand8-backhaul250")
     with pytest.warns(otmodel.InputWarning, match="the certificate proves a gap"):
         result = otmodel.solve(instance, certificate=tmp_path / "proof.npz", time_limit=4)
-    plain = otmodel.solve(replace(instance, fleet=replace(instance.fleet, min_separation=None)))
+    plain = otmodel.solve(replace(instance, fleet=replace(instance.fleet, backhaul_range=None)))
     assert otmodel.verify(instance, tmp_path / "proof.npz") == result.lower_bound <= plain.power
-    assert result.bound_ignores == ("min_separation",)
+    assert result.bound_ignores == ("backhaul_range",)
 
 
 def test_a_sweep_counts_the_relays():

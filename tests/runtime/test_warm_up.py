@@ -43,6 +43,7 @@ def solves(folder):
     yield towns(4, seed=0, size=120), {"gap": 0.02}
     yield capacitated(0, points=40, sites=40, count=20)[0], {"gap": 0.02}
     yield city(14, 2, 2), {"certificate": Path(folder, "proof.npz")}
+    yield city(14, 2, 2, free=True), {"certificate": Path(folder, "proof.npz"), "gap": 0.1}
 
 
 def called_from_python():

@@ -60,13 +60,6 @@ def test_an_objective_that_makes_no_sense_is_refused(fields, words):
         otmodel.solve(otmodel.Instance(**{"users": USERS, "fleet": FLEET} | fields))
 
 
-def test_a_certificate_is_refused_before_the_solve(tmp_path):
-    with pytest.raises(otmodel.InputError, match="and not served"):
-        otmodel.solve(
-            otmodel.Instance(USERS, FLEET, objective="served"), certificate=tmp_path / "a.npz"
-        )
-
-
 def test_a_population_too_large_for_any_power_can_still_be_covered():
     instance = otmodel.Instance(
         USERS.scaled_to(6e6), otmodel.Fleet.fixed(SITES), max_range=60, objective="served"
