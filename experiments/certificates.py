@@ -10,7 +10,8 @@ python -m experiments.certificates corruptions [--count 10000] [--first 1000]
 python -m experiments.certificates search [--count 1000] [--first 1000]
 
 `sets` takes sets and instances of the library, and `p-median` the arguments of p_median.py.
-`free library` enters its verified bounds in FOLDER/best.csv. `search` looks for a wrong bound at sizes that enumeration cannot reach.
+`free library` enters its verified bounds in FOLDER/best.csv.
+`search` looks for a wrong bound at sizes that enumeration cannot reach.
 """
 
 import argparse
