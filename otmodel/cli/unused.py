@@ -32,10 +32,10 @@ def _unread(options: Mapping[str, Any], placed: bool) -> Iterator[tuple[str, str
     method = options.get("method", "exact")
     if method not in METHODS and ":" not in method:
         return
-    if method != "exact":
-        yield "prove", "it is for the method exact"
     if method not in PROVING_METHODS:
-        yield from ((name, "it is for the methods exact and milp") for name in OF_THE_MODEL)
+        yield from (
+            (name, "it is for the methods exact and milp") for name in ("prove", *OF_THE_MODEL)
+        )
     if method in _SELF_STARTING or method not in METHODS:
         yield "start", f"the method {method} takes no start"
         yield "location", f"the method {method} places the UAVs in its own way"

@@ -13,13 +13,12 @@ from otmodel.heuristics.cells.lemma1 import improve, lemma1_cells
 from otmodel.methods.among import choose
 from otmodel.methods.anywhere import SEARCH_SHARE_BEFORE_BOUND
 from otmodel.methods.at_sites import SEARCH_SHARE
-from otmodel.methods.plans import Planner, selection_goal
+from otmodel.methods.plans import Planner, impossible, selection_goal
 from otmodel.milp.edits import Edits
 from otmodel.milp.presolve import absorbed, side_rows
 from otmodel.milp.selection import Flying
 from otmodel.problem.arrays import Bools
 from otmodel.problem.cells import CellProblem, Cells, cheapest, no_cells
-from otmodel.problem.result import Proof
 from otmodel.problem.shares import Shares
 from otmodel.runtime.job import Job
 
@@ -45,7 +44,7 @@ def edited_cells(
         (edits.problem, none) if edits.only_flying else absorbed(edits.problem, side_rows(edits))
     )
     if problem is None or flying.vacancies < 0 or propagate(problem, []) is None:
-        return _impossible(edits.problem)
+        return impossible(edits.problem)
     has_rows = rows or edits.rows.own or edits.rows.nonlinear or edits.rows.sets
     is_plain = edits.only_flying or (may_search and not has_rows)
     count = min(flying.count, int(flying.may.sum()))
@@ -82,7 +81,7 @@ def _chosen(candidates: Candidates, starts: list[Shares], job: Job) -> BoundedCe
     try:
         return choose(candidates, start, _as_solve(job), SEARCH_SHARE_BEFORE_BOUND)
     except NoCells as failure:
-        return replace(_impossible(problem), bound=np.inf if failure.proved else 0.0)
+        return replace(impossible(problem), bound=np.inf if failure.proved else 0.0)
 
 
 def _selected(
@@ -121,7 +120,7 @@ def _selected(
             crews.append((found.cells.shares, flies))
             if found.cells.is_valid or not narrowed.is_ruled_out_by(found.bound):
                 return found
-        return _impossible(part)
+        return impossible(part)
 
     best = planner.modelled_selection(candidates, goal, guide, solve_set)
     # Rows can tie an idle UAV to the shares, so the cheapest crew of these stations may not do.
@@ -133,7 +132,3 @@ def _selected(
 
 def _as_solve(job: Job) -> Job:
     return job.with_options(method="exact", reduce=True)
-
-
-def _impossible(problem: CellProblem) -> BoundedCells:
-    return BoundedCells(no_cells(problem), np.inf, Proof("bound"))

@@ -126,7 +126,7 @@ class Planner:
         if self.style is Style.FULL:
             return solve_full_model(problem, start, job)
         if not start.is_valid and propagate(problem, []) is None:
-            return _impossible(problem)
+            return impossible(problem)
         if self.style is Style.SEARCH and start.is_valid and problem.fills_caps:
             narrowed = _within_caps(problem) or problem
             return self.search_tree(Goal(narrowed, start, job, limit)).search()
@@ -296,7 +296,7 @@ class Planner:
         """Solve a problem that has power caps, or no solution to start from."""
         narrowed = _within_caps(problem)
         if narrowed is None or propagate(narrowed, []) is None:
-            return _impossible(problem)
+            return impossible(problem)
         goal, guide = self._relaxed(problem, [start.shares] * start.is_valid, job, limit, False)
         best = cheapest(start, Cells.of(problem, guide.shares, guide.multipliers))
         goal = replace(goal, problem=narrowed, best=best)
@@ -342,7 +342,8 @@ def _within_caps(problem: CellProblem) -> CellProblem | None:
     return within_caps(problem)
 
 
-def _impossible(problem: CellProblem) -> BoundedCells:
+def impossible(problem: CellProblem) -> BoundedCells:
+    """Make the answer for a problem that is proved to have no cells."""
     return BoundedCells(no_cells(problem), np.inf, Proof("bound"))
 
 

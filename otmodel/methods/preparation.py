@@ -68,7 +68,7 @@ def warm_up_for(instance: Instance, options: Options, certifies: bool) -> None:
     asks = not criterion.is_cost or any(rule.name for rule in rules_of(instance))
     asks &= method in PROVING_METHODS or not criterion.is_cost
     has_caps = fleet.has_limit("max_power") or criterion.name == "max-power"
-    is_bounded = asks or ((method == "exact" or certifies) and options.prove is not False)
+    is_bounded = asks or (method in PROVING_METHODS and options.prove is not False)
     chooses = fleet.has_choice or (criterion.name == "uavs" and fleet.is_placed)
     chooses |= bool(fleet.formation)
     warm_up(

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from otmodel.association.feasibility import NoCells, require_room
 from otmodel.check.evaluation import score
+from otmodel.methods.bounded import milp
 from otmodel.methods.certified import certified, require_certifiable, solve_share
 from otmodel.methods.conclude import conclude
 from otmodel.methods.objectives import exact
@@ -115,7 +116,7 @@ def _find_method(method: str | Heuristic) -> Callable[[Job], Outcome]:
     if isinstance(method, str) and ":" not in method:
         if method not in METHODS:
             raise unknown_name("method", method, METHODS)
-        return exact if method == "exact" else METHODS[method].load()
+        return {"exact": exact, "milp": milp}.get(method) or METHODS[method].load()
     heuristic = plugins.load(method) if isinstance(method, str) else method
     if not callable(heuristic):
         raise InputError(f"the method {method} is not a function")
