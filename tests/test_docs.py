@@ -1,5 +1,6 @@
 """The programs and the instance files in the docs work as they are shown."""
 
+import re
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,16 @@ PAGES = sorted((Path(__file__).parents[1] / "docs").glob("*.md"))
 @pytest.mark.parametrize("page", with_programs(PAGES), ids=lambda page: page.name)
 def test_the_page_runs(page, tmp_path, monkeypatch):
     run_page(page, tmp_path, monkeypatch)
+
+
+def test_every_link_leads_to_a_file_and_a_heading():
+    for page in [*PAGES, *(PAGES[0].parents[1] / name for name in ("README.md", "CHANGELOG.md"))]:
+        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            target = page.parent / path if path else page
+            assert target.exists(), f"{page.name}: {path}"
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M) if anchor else [""]
+            anchors = [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+            assert anchor in anchors, f"{page.name}: {path}#{anchor}"
 
 
 def test_a_failing_command_fails_its_page():
