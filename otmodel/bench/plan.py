@@ -118,8 +118,7 @@ class PlannedRun:
         method, arguments = self.options["method"], self.arguments
         if method not in PROVING_METHODS or is_restriction(arguments.get("formulation")):
             return False
-        is_free = self.case.fleet.altitude is not None
-        return not is_free or (method == "exact" and arguments["prove"] is not False)
+        return self.case.fleet.altitude is None or arguments["prove"] is not False
 
     def certified(self) -> "PlannedRun":
         """Return this run with `certify` set, if a certificate can cover its bound."""

@@ -79,6 +79,7 @@ class Store:
             "points": len(instance.users),
             "uavs": instance.fleet.count,
             "time_limit": run.time_limit,
+            "seeks_proof": run.seeks_proof,
             "memory_mb": attempt.peak_memory and round(attempt.peak_memory / 1e6),
             "machine": attempt.machine,
         }
@@ -123,6 +124,8 @@ def _with_references(row: Row, run: PlannedRun, published: Best | None, bound: R
         values.append(published.value)
         bounds.append(published.bound)
     criterion = run.case.criterion
+    # Until release 1.1, rows did not say what they sought, and milp never bounded free positions.
+    could_bound = run.options["method"] != "milp" or run.case.fleet.altitude is None
     best, tightest = (max, min) if criterion.is_maximised else (min, max)
     return row | {
         "best_known": best((value for value in values if value is not None), default=None),
@@ -130,7 +133,7 @@ def _with_references(row: Row, run: PlannedRun, published: Best | None, bound: R
         "criterion": criterion.name,
         "sense": "max" if criterion.is_maximised else "min",
         "unit": criterion.unit,
-        "seeks_proof": run.seeks_proof,
+        "seeks_proof": row.get("seeks_proof", run.seeks_proof and could_bound),
         "has_local_root": row.get("root_bound") is not None and not run.case.fleet.is_placed,
     }
 

@@ -73,10 +73,20 @@ def test_a_bound_that_is_at_hand_is_not_sought(tmp_path, name, methods, prove, s
 
 
 def test_only_methods_that_give_a_bound_seek_a_proof():
-    methods = ["exact", "exact+prove=true", "milp", "milp+formulation=transport", "lemma1"]
+    methods = ["exact", "exact+prove=true", "milp", "milp+prove=true"]
+    methods += ["milp+formulation=transport", "lemma1"]
     fixed, free = (plan([Case(name)], methods, [0]) for name in (FIXED, FREE))
-    assert [run.seeks_proof for run in fixed] == [True, True, True, False, False]
-    assert [run.seeks_proof for run in free] == [False, True, False, False, False]
+    assert [run.seeks_proof for run in fixed] == [True, True, True, True, False, False]
+    assert [run.seeks_proof for run in free] == [False, True, False, True, False, False]
+
+
+def test_a_run_of_milp_from_before_it_bounded_free_positions_sought_no_proof(tmp_path):
+    store, (run,) = Store(tmp_path), plan([Case(FREE)], ["milp+prove=true"], [0])
+    row = store.add(run, Attempt(error="it hung"))
+    assert store.rows([run])[0]["seeks_proof"]
+    del row["seeks_proof"]
+    (tmp_path / "runs" / f"{run.key}.row.json").write_text(json.dumps(row))
+    assert not store.rows([run])[0]["seeks_proof"]
 
 
 def test_runs_that_release_1_0_made_with_prove_are_not_made_again(solved, workspace):
