@@ -5,7 +5,6 @@ The truth is computed here from the definitions, with networkx for the backhaul.
 
 import itertools
 import math
-from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -171,8 +170,3 @@ def fault(instance, result, best, *, is_proved=True):
     return (
         f"not proved: a gap of {result.gap}" if is_proved and result.status != "optimal" else None
     )
-
-
-def without_rules(instance):
-    fleet = replace(instance.fleet, min_separation=None, backhaul_range=None, gateways=None)
-    return replace(instance, fleet=fleet)

@@ -120,14 +120,14 @@ class _Greedy:
                 break
             if not (is_among or fleet.is_uniform):
                 gains[:] = np.inf
-            fits = is_open & fleet.formation.may_join(
-                self.links.positions, np.array(chosen[first:], int)
-            )
+            fits = is_open
+            if fleet.formation:
+                flying = np.array(chosen[first:], int)
+                fits = is_open & fleet.formation.may_join(self.links.positions, flying)
             if chosen and not fits.any():
                 break
-            chosen.append(
-                place := self._best(gains, np.flatnonzero(fits if fits.any() else is_open), uav)
-            )
+            place = self._best(gains, np.flatnonzero(fits if fits.any() else is_open), uav)
+            chosen.append(place)
             self._take(place, uav)
             is_open[place] = not is_among
         return np.array(chosen)

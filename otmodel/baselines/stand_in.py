@@ -61,10 +61,10 @@ def by_most_served(job: Job) -> Outcome:
     instance = job.instance
     uavs = instance.links(job.positions).table(Links.allowed_losses).argmin(axis=0)
     nearest = trimmed(instance, Solution(job.positions, uavs))
-    return reported(job, best_cells(replace(job, cells=nearest)).solution)
+    return _reported(job, best_cells(replace(job, cells=nearest)).solution)
 
 
-def reported(job: Job, solution: Solution | None) -> Outcome:
+def _reported(job: Job, solution: Solution | None) -> Outcome:
     """Pass on a solution that keeps the job's rules, and otherwise raise `NoCells`."""
     if solution is None:
         raise NoCells("it leaves out users who must be served", proved=False)
@@ -80,7 +80,7 @@ def _standing_in(method: Step, keeps_caps: bool, job: Job) -> Outcome:
     solution = found.solution
     if solution is not None and instance.criterion.leaves_out:
         solution = trimmed(instance, solution)
-    return reported(job, solution)
+    return _reported(job, solution)
 
 
 def _stand_in(instance: Instance, keeps_caps: bool) -> Instance:

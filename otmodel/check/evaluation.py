@@ -72,7 +72,7 @@ def score(instance: Instance, solution: Solution) -> Evaluation:
     _require_matching_sizes(instance, solution)
     shares, users, count = solution.shares, instance.users, len(solution.positions)
     links, losses = links_of(instance, solution), np.empty(len(shares.point))
-    for block in blocks(len(losses)) if len(losses) else ():
+    for block in blocks(len(losses)):
         losses[block] = links.losses(shares.uav[block], shares.point[block])
     weights, loads = instance.loss_weights[shares.point], shares.totals(users.loads, count)
     loss_sums = shares.sum_by_uav(weights * np.where(weights * shares.fraction, losses, 0), count)

@@ -79,7 +79,7 @@ class Lemma1Prices:
         self.rules = CellProblem.of(instance, nobody, np.zeros((len(solution.positions), 0)), sites)
         weights, cost = instance.users.loads[shares.point], self.rules.cost
         self.users, self.own_losses = shares.fraction * weights, np.zeros(len(weights))
-        for block in blocks(len(weights)) if len(weights) else ():
+        for block in blocks(len(weights)):
             self.own_losses[block] = self.losses(shares.point[block], shares.uav[block])
         self.own_losses[self.own_losses == np.inf] = 0  # `evaluate` reports a forbidden pair
         self.loads = shares.sum_by_uav(weights, self.rules.uav_count)

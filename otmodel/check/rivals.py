@@ -132,7 +132,7 @@ def _completed(
     sums = kept.sum_by_uav(np.where(held > 0, users.loads[kept.point] * rates, 0), count)
     lacking = wanted - np.bincount(kept.point, kept.fraction, len(users))
     parts, points = [kept], np.flatnonzero(lacking > FRACTION_TOLERANCE)
-    for block in blocks(len(points), count) if len(points) else ():
+    for block in blocks(len(points), count):
         costs = _link_costs(instance, positions, uavs, points[block])
         costs[uavs[:, 0] == barred] = np.inf
         for _ in range(CHOICES):

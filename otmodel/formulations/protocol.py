@@ -69,8 +69,5 @@ class Wrapper(Formulation):
         self.supports, self.linear = inner.supports, inner.linear
         self.counts_costs = counts_costs(inner)
 
-    def build(self, problem: CellProblem, settings: Settings) -> Any:
-        return self.inner.build(problem, settings)
-
     def size(self, problem: CellProblem) -> int:
         return self.inner.size(problem)

@@ -20,7 +20,7 @@ from otmodel.formulations.protocol import Settings
 from otmodel.formulations.tangent import Tangent
 from otmodel.heuristics.cells.lemma1 import improve
 from otmodel.milp.aimed_model import AimedModel
-from otmodel.milp.cuts import NoGood, add_cuts, cuts_against
+from otmodel.milp.cuts import NoGood, add_cuts, are_alike, cuts_against
 from otmodel.milp.edits import Edits
 from otmodel.milp.presolve import absorbed, side_rows
 from otmodel.milp.refine import FEW_POINTS, FINEST_PRESOLVED_GAP, PATIENCE
@@ -149,7 +149,7 @@ class AimedRounds:
             return False
         shares, run = solved
         self.proof = Proof("milp", posed.formulation.name, self.problem.point_count)
-        is_repeat = shares is not None and any(_are_alike(shares, v) for v in self._visited)
+        is_repeat = shares is not None and any(are_alike(shares, v) for v in self._visited)
         is_valid = shares is not None and self.offer(shares)
         bound = scale.watts(run.bound)
         is_refuted = self._witness is not None and bound > self._sign * self._witness.value
@@ -164,7 +164,7 @@ class AimedRounds:
         is_cut = not self.problem.split and (not is_valid or (is_repeat and may_err))
         if is_cut:
             self._cuts += cuts_against(self.problem, shares)
-            self._is_best_cut_off |= self.best is not None and _are_alike(shares, self.best.shares)
+            self._is_best_cut_off |= self.best is not None and are_alike(shares, self.best.shares)
         if not is_valid and posed.powered.any() and not self._is_done():
             self._mend(shares)
         if run.bound == -math.inf and self.best is not None:
@@ -227,7 +227,7 @@ class AimedRounds:
         size = self.bound if self._sign < 0 else self.best and self.best.value
         size = size or self.aim.size(self.problem)
         unit = 2.0 ** math.floor(math.log2(size / OBJECTIVE_SIZE))
-        return Scale(unit * OBJECTIVE_SIZE, 2 * gap, self._sign)
+        return Scale.of_unit(unit, 2 * gap, self._sign)
 
     def _controls(self, gap: float) -> Controls:
         options, is_large = self.job.options, self.problem.point_count > FEW_POINTS
@@ -319,7 +319,3 @@ def _add_edits(model: pyo.ConcreteModel, edits: Edits, watts: float) -> None:
     for uav, column in edits.own_flies.items():
         if not rows.is_continuous[column]:
             block.same_flies.add(model.flies[uav] >= terms[column][1])
-
-
-def _are_alike(shares: Shares, other: Shares) -> bool:
-    return np.array_equal(shares.uav, other.uav)

@@ -22,6 +22,11 @@ def always(_: Shares) -> bool:
     return True
 
 
+def are_alike(shares: Shares, other: Shares) -> bool:
+    """Tell whether two sets of shares name the same UAVs, whatever their fractions."""
+    return np.array_equal(shares.uav, other.uav)
+
+
 def cuts_against(problem: CellProblem, shares: Shares) -> list[NoGood]:
     """Make cuts that rule out whole `shares`: each overloaded cell, or else all cells together."""
     counts = problem.weights[shares.point] > 0

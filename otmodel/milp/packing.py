@@ -7,7 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from otmodel.formulations.assignment import assignment_model
-from otmodel.milp.cuts import Obeys, always, solve_within_limits
+from otmodel.milp.cuts import solve_within_limits
 from otmodel.milp.narrowing import with_load_ranges
 from otmodel.milp.size import can_build
 from otmodel.problem.cells import CellProblem
@@ -23,7 +23,6 @@ def find_packing(
     options: Options,
     clock: Clock,
     add_rows: Callable[[pyo.ConcreteModel], bool] = lambda _: True,
-    obeys: Obeys = always,
 ) -> tuple[Shares | None, bool]:
     """Find any cells within the load ranges, and tell whether it is proved that there are none.
 
@@ -40,7 +39,5 @@ def find_packing(
     solver = find_solver("highs", linear=add_rows(model))
     # HiGHS's presolve has called packings infeasible that meet their limits exactly.
     controls = Controls(gap=1e-6, threads=options.threads, seed=options.seed, presolve=False)
-    shares, run = solve_within_limits(
-        model, problem, lambda: solver(model, controls, clock), clock, obeys
-    )
+    shares, run = solve_within_limits(model, problem, lambda: solver(model, controls, clock), clock)
     return shares, run.infeasible

@@ -10,13 +10,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
-import numpy as np
 import pyomo.environ as pyo
 
 from otmodel.formulations.protocol import Formulation, Settings
 from otmodel.formulations.registry import choose_formulation
 from otmodel.milp import answers
-from otmodel.milp.cuts import NoGood, Obeys, add_cuts, always, cuts_against
+from otmodel.milp.cuts import NoGood, Obeys, add_cuts, always, are_alike, cuts_against
 from otmodel.milp.narrowing import can_be_modelled, narrowed, with_load_ranges
 from otmodel.milp.scaling import Scale, add_cutoff, provable_gap, scale_objective
 from otmodel.milp.size import built_in_time, can_build, merged
@@ -160,7 +159,7 @@ class _Rounds:
 
     def _learn(self, shares: Shares | None, bound: float) -> bool:
         ceiling_before, bound_before = self.ceiling, self.bound
-        is_repeat = shares is not None and self._was_visited(shares)
+        is_repeat = shares is not None and any(are_alike(shares, v) for v in self.visited)
         if shares is not None:
             self.consider(shares)
         self.is_descending = self.ceiling < ceiling_before
@@ -242,12 +241,9 @@ class _Rounds:
         is_first, self.has_failed = not self.has_failed, True
         return is_first
 
-    def _was_visited(self, shares: Shares) -> bool:
-        return any(np.array_equal(shares.uav, other.uav) for other in self.visited)
-
     def _cut_off_if_misjudged(self, shares: Shares, is_repeat: bool) -> None:
         """Remove whole shares that only the solver's tolerances make feasible, or cheap."""
         if is_repeat or not Cells.of(self.problem, shares).is_valid or not self.obeys(shares):
             self.cuts += cuts_against(self.problem, shares)
-            if self.best is not None and np.array_equal(shares.uav, self.best.uav):
+            if self.best is not None and are_alike(shares, self.best):
                 self.best_is_cut_off = True

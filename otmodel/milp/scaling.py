@@ -32,8 +32,8 @@ class Scale:
         return self.power / OBJECTIVE_SIZE
 
     @staticmethod
-    def of_unit(watts_per_unit: float, gap: float) -> "Scale":
-        return Scale(watts_per_unit * OBJECTIVE_SIZE, gap)
+    def of_unit(unit: float, gap: float, sign: float = 1.0) -> "Scale":
+        return Scale(unit * OBJECTIVE_SIZE, gap, sign)
 
     def watts(self, bound: float) -> float:
         """Convert a solver's bound to watts, less a margin of min(gap / 4, 1e-6) of `power`.

@@ -10,6 +10,7 @@ import otmodel
 from otmodel.engine.candidates import Candidates
 from otmodel.engine.flight_rules import narrowed
 from otmodel.methods.among import proved_choice
+from otmodel.problem.instance import without_formation
 from otmodel.runtime.workers import Workers
 from tests.formations import (
     OBJECTIVES,
@@ -18,7 +19,6 @@ from tests.formations import (
     flying_sets,
     formation_instance,
     optimum,
-    without_rules,
 )
 from tests.poor_starts import SEARCH_OFF, job_for
 
@@ -54,7 +54,7 @@ def test_the_tree_alone_reaches_the_optimum_from_the_worst_plan(most_for_bundle)
         sites = max((sites for sites in values if values[sites]), key=values.get)
         candidates, job = Candidates.of(instance, Workers()), job_for(instance, gap=1e-3)
         held = otmodel.solve(
-            without_rules(instance).at(instance.fleet.sites[list(sites)]), **QUICK
+            without_formation(instance).at(instance.fleet.sites[list(sites)]), **QUICK
         ).solution
         start = otmodel.Solution(
             instance.fleet.sites[list(sites)], held.shares, flies=[1] * len(sites)
@@ -106,7 +106,7 @@ def test_a_relay_is_paid_for_and_the_cheaper_one_is_taken():
 
 def as_rows(instance):
     """Build the model without the rules between UAVs, and write those as a user would."""
-    fleet, model = instance.fleet, otmodel.build(without_rules(instance))
+    fleet, model = instance.fleet, otmodel.build(without_formation(instance))
     sites, new = np.asarray(fleet.sites), range(len(fleet.existing), len(fleet.sites))
     apart = np.linalg.norm(sites[:, None] - sites, axis=2)
     model.rows = pyo.ConstraintList()
@@ -130,14 +130,14 @@ def buildable(seeds, name):
     for seed in seeds:
         instance = formation_instance(seed, name)
         has_root = instance.fleet.backhaul_range is None or len(instance.fleet.formation.gateways)
-        if has_root and optimum(without_rules(instance)) is not None:
+        if has_root and optimum(without_formation(instance)) is not None:
             yield seed, instance
 
 
 @pytest.mark.parametrize("name", ["power", "cost", "served"])
 def test_a_users_rows_on_flies_give_the_optimum_of_the_rules(name):
     for seed, instance in buildable(range(6), name):
-        result = otmodel.solve_model(without_rules(instance), as_rows(instance), **QUICK)
+        result = otmodel.solve_model(without_formation(instance), as_rows(instance), **QUICK)
         assert fault(instance, result, optimum(instance)) is None, seed
 
 
@@ -149,7 +149,7 @@ def test_the_rules_hold_beside_a_row_on_the_shares(name):
     for seed, instance in buildable(range(5), name):
         for posed, model in (
             (instance, otmodel.build(instance)),
-            (without_rules(instance), as_rows(instance)),
+            (without_formation(instance), as_rows(instance)),
         ):
             uavs = range(len(instance.fleet.sites))
             model.parted = pyo.Constraint(uavs, rule=lambda m, i: m.x[i, 0] + m.x[i, 1] <= 1)
