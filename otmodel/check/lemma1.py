@@ -66,7 +66,7 @@ class Lemma1Prices:
 
     If users may be left out, `shares` has them at one more UAV. `users` and `own_losses` are the
     load and the loss of each of its entries. `loads`, `loss_sums` and `factors` are each UAV's M,
-    A and S(M), and `rules` has its load cost and its limits.
+    A and S(M), and `stations` has its costs and its limits.
     """
 
     def __init__(
@@ -76,14 +76,16 @@ class Lemma1Prices:
         self._links = links_of(instance, solution)
         self.shares = shares = solution.shares_at(instance.stations)
         nobody, sites = np.zeros(0, np.int64), instance.fleet.equipping_sites(solution.positions)
-        self.rules = CellProblem.of(instance, nobody, np.zeros((len(solution.positions), 0)), sites)
-        weights, cost = instance.users.loads[shares.point], self.rules.cost
+        self.stations = CellProblem.of(
+            instance, nobody, np.zeros((len(solution.positions), 0)), sites
+        )
+        weights, cost = instance.users.loads[shares.point], self.stations.cost
         self.users, self.own_losses = shares.fraction * weights, np.zeros(len(weights))
         for block in blocks(len(weights)):
             self.own_losses[block] = self.losses(shares.point[block], shares.uav[block])
         self.own_losses[self.own_losses == np.inf] = 0  # `evaluate` reports a forbidden pair
-        self.loads = shares.sum_by_uav(weights, self.rules.uav_count)
-        self.loss_sums = shares.sum_by_uav(weights * self.own_losses, self.rules.uav_count)
+        self.loads = shares.sum_by_uav(weights, self.stations.uav_count)
+        self.loss_sums = shares.sum_by_uav(weights * self.own_losses, self.stations.uav_count)
         self.factors = np.fmin(cost(self.loads), HUGE)
         # At a breakpoint, a user who leaves saves less than one who comes would cost.
         step = TOLERANCE * bool(cost.breakpoints or cost.congestion_points)
@@ -99,7 +101,7 @@ class Lemma1Prices:
         """
         last = len(self._links.positions) - 1
         losses = self._instance.radio.noise * self._links.rates(uavs.clip(max=last), points)
-        is_rest, penalties = self.rules.is_rest, self._instance.users.penalty_rates
+        is_rest, penalties = self.stations.is_rest, self._instance.users.penalty_rates
         return np.where(is_rest[uavs], penalties[points], losses) if is_rest.any() else losses
 
     def binding(self) -> tuple[Bools, Bools]:
@@ -107,11 +109,13 @@ class Lemma1Prices:
 
         They have no room for more users or, with whole points, for a typical point.
         """
-        rules, weights = self.rules, self._instance.users.loads
-        more = self.loads * TOLERANCE if rules.split else weights[weights > 0].mean()
+        stations, weights = self.stations, self._instance.users.loads
+        more = self.loads * TOLERANCE if stations.split else weights[weights > 0].mean()
         loss_sums = self.loss_sums * (1 + 2 * more / np.where(self.loads > 0, self.loads, 1))
-        powers = rules.cost.power(self.loads + more, loss_sums)
-        return self.loads + more > rules.max_load, powers > rules.max_power * (1 - CAP_TOLERANCE)
+        powers = stations.cost.power(self.loads + more, loss_sums)
+        return self.loads + more > stations.max_load, powers > stations.max_power * (
+            1 - CAP_TOLERANCE
+        )
 
     def exchanges(
         self, multipliers: Floats, scales: Floats, logarithmic: bool = False
@@ -124,7 +128,9 @@ class Lemma1Prices:
         # A cap's multiplier scales the power alone.
         savings, offsets = (scales * power + other for power, other in self._slopes)
         # An idle UAV could not take a whole point at its price, nor any without its opening cost.
-        is_closed = (self.loads <= 0) & ((self.rules.cost.opening > 0) | (not self._instance.split))
+        is_closed = (self.loads <= 0) & (
+            (self.stations.cost.opening > 0) | (not self._instance.split)
+        )
         negligible = NEGLIGIBLE * self.users.mean() if len(self.users) else 0.0
         exchanges, lock = np.full((count, count), np.inf), threading.Lock()
 

@@ -71,8 +71,8 @@ def _shifted(instance: Instance, solution: Solution) -> Solution:
     A whole point's move is priced exactly. A split point's is priced for a millionth of its users.
     """
     prices = Lemma1Prices(instance, solution)
-    shares, rules, loads, sums = prices.shares, prices.rules, prices.loads, prices.loss_sums
-    cost, uavs = rules.cost, np.arange(len(loads))
+    shares, stations, loads, sums = prices.shares, prices.stations, prices.loads, prices.loss_sums
+    cost, uavs = stations.cost, np.arange(len(loads))
     terms = cost.objective_at(loads, sums)
     change, target = np.empty(len(prices.users)), np.empty_like(shares.uav)
     for block in blocks(len(target), len(uavs)):
@@ -82,7 +82,7 @@ def _shifted(instance: Instance, solution: Solution) -> Solution:
         users, losses = users[:, None], prices.losses(shares.point[block], uavs[:, None]).T
         powers = cost.power(loads + users, sums + users * losses)
         added = cost.objective(loads + users, powers) - terms
-        is_barred = Breaches.of(rules, loads + users, powers).overfull
+        is_barred = Breaches.of(stations, loads + users, powers).overfull
         added[is_barred | (own[:, None] == uavs)] = np.inf
         target[block], change[block] = added.argmin(axis=1), (added.min(axis=1) - saved) / users.T
     entries = np.flatnonzero(change < 0)
@@ -107,8 +107,8 @@ def _exchanged(instance: Instance, solution: Solution) -> Solution:
 def _grounded(instance: Instance, solution: Solution) -> Solution:
     """Ground the UAV that saves the most if its users go to their next cheapest stations."""
     prices = Lemma1Prices(instance, solution)
-    shares, rules, count = prices.shares, prices.rules, len(prices.loads)
-    cost, uavs = rules.cost, np.arange(count)
+    shares, stations, count = prices.shares, prices.stations, len(prices.loads)
+    cost, uavs = stations.cost, np.arange(count)
     offsets = cost.marginal(prices.loads, prices.loss_sums)
     offsets[(prices.loads == 0) & (cost.opening > 0)] = np.inf
     target, losses = np.empty_like(shares.uav), np.empty(len(shares.uav))
@@ -131,7 +131,9 @@ def _grounded(instance: Instance, solution: Solution) -> Solution:
         )
     )
     powers = cost.power(loads, sums)
-    is_valid = ~Breaches.of(rules, loads, powers).overfull.any(axis=1) & (sums < np.inf).all(axis=1)
+    is_valid = ~Breaches.of(stations, loads, powers).overfull.any(axis=1) & (sums < np.inf).all(
+        axis=1
+    )
     is_valid &= (prices.loads > 0) & (cost.opening > 0)
     if not is_valid.any():
         return solution
@@ -146,7 +148,7 @@ def _line_search(
     """Move the first t users of each queue, for the best of several t that keep the limits."""
     if not any(len(entries) for entries, _ in queues):
         return solution
-    shares, rules, count = prices.shares, prices.rules, len(prices.loads)
+    shares, stations, count = prices.shares, prices.stations, len(prices.loads)
     entries, target = map(np.concatenate, zip(*queues, strict=True))
     ends = [np.cumsum(prices.users[queue]) for queue, _ in queues]
     moving, users = shares.only(entries), prices.users[entries]
@@ -162,9 +164,9 @@ def _line_search(
         flow = np.outer([1, -1], moved(step) * users).ravel()
         loads = prices.loads + np.bincount(uavs, flow, count)
         sums = prices.loss_sums + np.bincount(uavs, flow * np.where(flow, losses, 0), count)
-        powers = rules.cost.power(loads, sums)
-        is_overfull = Breaches.of(rules, loads, powers).overfull.any()
-        return np.inf if is_overfull else rules.cost.objective(loads, powers).sum()
+        powers = stations.cost.power(loads, sums)
+        is_overfull = Breaches.of(stations, loads, powers).overfull.any()
+        return np.inf if is_overfull else stations.cost.objective(loads, powers).sum()
 
     steps = [max(end[0] for end in ends), *(min(end[-1] for end in ends) * MOVED_SHARES)]
     taken = moving.fraction * moved(min(steps, key=objective))

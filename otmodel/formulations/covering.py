@@ -13,7 +13,7 @@ from otmodel.problem.cells import CellProblem
 from otmodel.problem.shares import Shares
 
 
-class Covering(Formulation):
+class CoveringModel(Formulation):
     """Of the UAVs that reach point j, only the first has an x, which stands for them all:
 
         x_j ≤ Σ_i flies_i,  over the UAVs that reach j

@@ -48,7 +48,7 @@ TIE = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
-class Found:
+class AimedCells:
     """Cells that keep every rule, with their true value and the `columns` of any edits' rows."""
 
     value: float
@@ -73,7 +73,7 @@ class AimedRounds:
         edits: Edits | None = None,
     ) -> None:
         self.job, self.problem, self.aim, self.flying, self.edits = job, problem, aim, flying, edits
-        self.best: Found | None = None
+        self.best: AimedCells | None = None
         self.bound, self.is_impossible = aim.ideal(problem), False
         self.stats: ModelStats | None = None
         self.proof = Proof("bound")
@@ -215,7 +215,7 @@ class AimedRounds:
         return np.zeros(self.problem.uav_count, np.bool_) | is_read
 
     @property
-    def _witness(self) -> Found | None:
+    def _witness(self) -> AimedCells | None:
         """A solution that the model must contain, and that therefore tests its bound."""
         return None if self._is_best_cut_off else self.best
 
@@ -271,7 +271,7 @@ class AimedRounds:
             posed.set_start(model, witness.shares, witness.flies)
         return model
 
-    def _completed(self, shares: Shares, clock: Clock) -> Found | None:
+    def _completed(self, shares: Shares, clock: Clock) -> AimedCells | None:
         """Test the shares at their true powers, and find the fewest UAVs that fly with them."""
         problem, edits, columns = self.problem, self.edits, np.zeros(0)
         if not problem.allows(shares) or problem.breaches(shares).any():
@@ -288,7 +288,7 @@ class AimedRounds:
             flies[list(edits.own_flies)] |= columns[list(edits.own_flies.values())] >= 1
         value = self.aim.value(problem, shares, flies)
         is_valid = value < np.inf and (self.flying is None or self.flying.allows(flies))
-        return Found(value, shares, flies, columns) if is_valid else None
+        return AimedCells(value, shares, flies, columns) if is_valid else None
 
     def _accept(self, least: float) -> None:
         """Record a bound on the signed value of the solutions that a model holds."""

@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 
 from otmodel.formulations.aims import Aim
 from otmodel.formulations.assignment import assignment_model, in_units
-from otmodel.formulations.covering import Covering
+from otmodel.formulations.covering import CoveringModel
 from otmodel.formulations.flying import let_ground
 from otmodel.formulations.protocol import Formulation, Settings
 from otmodel.formulations.ranges import LOAD_ROUNDING
@@ -103,11 +103,11 @@ class AimedModel:
         has_room = (self.limits[uavs] >= reached * (1 + LOAD_ROUNDING)).all()
         is_plain = isinstance(self.formulation, Assignment) and self.flying is not None
         is_covering = is_plain and has_room and self.aim.criterion.name in ("served", "uavs")
-        return replace(self, formulation=Covering()) if is_covering else self
+        return replace(self, formulation=CoveringModel()) if is_covering else self
 
     def size(self) -> int:
         """Estimate how many variables and rows `build` makes."""
-        if isinstance(self.formulation, Covering):
+        if isinstance(self.formulation, CoveringModel):
             return self.formulation.size(self.problem)
         links = 0 if self.flying is None else self.problem.allowed[self.flying.undecided].sum()
         return self.formulation.size(self.problem) + int(links)
@@ -146,17 +146,19 @@ class AimedModel:
         return model
 
     def set_start(self, model: pyo.ConcreteModel, shares: Shares, flies: Bools) -> None:
-        is_compact = isinstance(self.formulation, Covering)
+        is_compact = isinstance(self.formulation, CoveringModel)
         set_start(
-            model, self.problem, Covering.hosted(self.problem, shares) if is_compact else shares
+            model,
+            self.problem,
+            CoveringModel.hosted(self.problem, shares) if is_compact else shares,
         )
         for uav, variable in model.flies.items() if self.flying else ():
             variable.set_value(int(flies[uav]), skip_validation=True)
 
     def read_shares(self, model: pyo.ConcreteModel, ruled: CellProblem) -> Shares:
         """Read the solver's answer, within the true limits of the `ruled` problem."""
-        if isinstance(self.formulation, Covering):
-            return Covering.shares(model, self.problem)
+        if isinstance(self.formulation, CoveringModel):
+            return CoveringModel.shares(model, self.problem)
         allowed = self.problem.allowed & self.aim.links_in(model)
         return read_shares(model, replace(ruled, allowed=allowed))
 

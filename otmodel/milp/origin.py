@@ -17,7 +17,7 @@ from otmodel.problem.errors import InputError
 from otmodel.solvers.components import objective_of
 
 # The rows that state the instance's own rules, and what to change in their place.
-RULES = {
+RULE_ROWS = {
     "served": "the users",
     "in_range": "max_users or serve",
     "within_cap": "the fleet's max_power",
@@ -33,7 +33,7 @@ class ModelOrigin:
 
     `rows` has each constraint with its expression. `variables` has those of the formulation alone,
     with their bounds, and `parameters` its mutable parameters, with their values. `rules` has the
-    expression of each row in RULES, by its name and index. At most `count` stations fly. The `aim`
+    expression of each row in RULE_ROWS, by its name and index. At most `count` stations fly. The `aim`
     is the objective, unless that is the power, and `size` is about its best value.
     """
 
@@ -76,7 +76,7 @@ class ModelOrigin:
             [(parameter, parameter.value) for parameter in parameters],
             {
                 (name, index): row.expr
-                for name in RULES
+                for name in RULE_ROWS
                 for index, row in _rows(model, name).items()
                 if name != "in_range" or problem.max_load[index] < problem.weights.sum()
             },
@@ -100,7 +100,7 @@ class ModelOrigin:
 
     def require_rules(self, model: pyo.ConcreteModel) -> None:
         """Refuse a model that allows what its instance does not, since the search would not."""
-        rows = {name: _rows(model, name) for name in RULES}
+        rows = {name: _rows(model, name) for name in RULE_ROWS}
         for (name, index), built in self.rules.items():
             row = rows[name].get(index)
             # A least load only follows from the other UAVs' limits.
@@ -117,7 +117,7 @@ class ModelOrigin:
             else:
                 fault = "loosened"
             label = name if index is None else f"{name}[{str(index).strip('()')}]"
-            raise _refusal(f"the row {label} was {fault}", RULES[name])
+            raise _refusal(f"the row {label} was {fault}", RULE_ROWS[name])
         self._require_domains(model)
 
     def _require_domains(self, model: pyo.ConcreteModel) -> None:

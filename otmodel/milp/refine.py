@@ -75,19 +75,19 @@ def solve_cells(
     """
     formulation = choose_formulation(options.formulation, problem)
     options = replace(options, gap=provable_gap(problem, options.gap))
-    rounds = _Rounds(
+    refinement = _Refinement(
         problem, formulation, options, clock, log or ProgressLog(), obeys, node_limit, floor, repair
     )
     if start is not None:
-        rounds.consider(start)
+        refinement.consider(start)
     is_safe = can_be_modelled(problem)
-    while is_safe and not (rounds.is_done or clock.should_stop()) and rounds.solve_once():
+    while is_safe and not (refinement.is_done or clock.should_stop()) and refinement.solve_once():
         pass
-    return MilpOutcome(rounds.best, rounds.bound, formulation.name, rounds.stats)
+    return MilpOutcome(refinement.best, refinement.bound, formulation.name, refinement.stats)
 
 
 @dataclass(eq=False)
-class _Rounds:
+class _Refinement:
     """What the rounds so far have found."""
 
     problem: CellProblem

@@ -11,7 +11,7 @@ import numpy as np
 
 from otmodel.problem.arrays import Floats
 from otmodel.problem.errors import InputError, unknown_name
-from otmodel.solvers.limits import Limit
+from otmodel.solvers.limits import SolverLimit
 from otmodel.solvers.matrices import Matrices
 from otmodel.solvers.process import Report
 from otmodel.solvers.run import Controls, Findings, Run, SolverError, option_value
@@ -54,7 +54,7 @@ def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def minimise(
-    matrices: Matrices, values: Floats, controls: Controls, limit: Limit, report: Report
+    matrices: Matrices, values: Floats, controls: Controls, limit: SolverLimit, report: Report
 ) -> Findings:
     """Solve the model in HiGHS, starting from those `values` that are not NaN."""
     with _own_threads():
@@ -149,7 +149,7 @@ def _loaded(matrices: Matrices, controls: Controls, seconds: float) -> Any:
 
 
 def _completed_start(
-    matrices: Matrices, values: Floats, controls: Controls, limit: Limit, report: Report
+    matrices: Matrices, values: Floats, controls: Controls, limit: SolverLimit, report: Report
 ) -> Floats | None:
     """Complete a start: hold the given `values`, and solve for those that are NaN."""
     given = ~np.isnan(values)
@@ -171,7 +171,7 @@ def _completed_start(
     return start
 
 
-def _run(highs: Any, limit: Limit) -> None:
+def _run(highs: Any, limit: SolverLimit) -> None:
     """Run HiGHS up to the `limit`. Python handles a pending Ctrl-C whenever HiGHS calls back."""
     for moment in (highs.cbMipInterrupt, highs.cbSimplexInterrupt, highs.cbIpmInterrupt):
         moment.subscribe(lambda event: event.interrupt(limit.is_reached()))

@@ -16,7 +16,7 @@ MEMORY_LIMIT = 1.5e9
 ASK_AT = 0.9
 
 
-class Limit:
+class SolverLimit:
     """The limits of a solver in this process, which asks `is_reached` from its callbacks."""
 
     def __init__(self, clock: Clock) -> None:

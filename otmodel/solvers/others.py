@@ -26,7 +26,7 @@ from otmodel.solvers.components import (
     require_moderate_entries,
     special_ordered_sets,
 )
-from otmodel.solvers.limits import Limit
+from otmodel.solvers.limits import SolverLimit
 from otmodel.solvers.plain import PlainCopy
 from otmodel.solvers.process import Report, Task
 from otmodel.solvers.run import Controls, Findings, Run, SolverError
@@ -147,7 +147,7 @@ def _is_settled(run: Run, gap: float) -> bool:
 
 
 def _minimise(
-    name: str, model: Any, is_linear: bool, controls: Controls, limit: Limit, _: Report
+    name: str, model: Any, is_linear: bool, controls: Controls, limit: SolverLimit, _: Report
 ) -> Findings:
     """Solve the model of a `PlainCopy`."""
     is_lp = controls.relax and is_linear and _maker(name) in _DIALECTS

@@ -20,7 +20,7 @@ from otmodel.runtime.clock import Clock
 from otmodel.runtime.signals import TERMINATIONS
 from otmodel.runtime.supervisor import POLL_SECONDS, Child, Tell
 from otmodel.solvers import limits
-from otmodel.solvers.limits import Limit
+from otmodel.solvers.limits import SolverLimit
 from otmodel.solvers.run import Controls, Findings, Run, SolverError
 
 # A solver calls this with what it has found. The values are None unless the solution is new.
@@ -38,11 +38,11 @@ class Task:
     """One solve by the solver `name`. `minimise` must pickle, with the model bound to it."""
 
     name: str
-    minimise: Callable[[Controls, Limit, Report], Findings]
+    minimise: Callable[[Controls, SolverLimit, Report], Findings]
     grace: float = GRACE
 
     def run_here(self, controls: Controls, clock: Clock) -> Findings:
-        limit = Limit(clock)
+        limit = SolverLimit(clock)
         found = self.minimise(controls, limit, _Latest(controls).update)
         if limit.is_out_of_memory:
             limits.warn_of_memory(self.name)
@@ -83,7 +83,7 @@ class Task:
 
     def _serve(self, controls: Controls, deadline: float, tell: Tell) -> None:
         """Solve in the child's process."""
-        limit = Limit(Clock(max(deadline - time.time(), 0.0)))
+        limit = SolverLimit(Clock(max(deadline - time.time(), 0.0)))
         # A scheduler sends its signal to every process of a job.
         for number in (signal.SIGINT, *TERMINATIONS):
             signal.signal(number, lambda *_: limit.clock.interrupt())

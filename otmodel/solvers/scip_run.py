@@ -13,7 +13,7 @@ import pyscipopt
 from otmodel.problem.arrays import Floats
 from otmodel.problem.errors import InputError, unknown_name
 from otmodel.problem.result import ModelStats
-from otmodel.solvers.limits import Limit
+from otmodel.solvers.limits import SolverLimit
 from otmodel.solvers.process import Report
 from otmodel.solvers.run import Controls, Findings, Run, SolverError, option_value
 
@@ -68,7 +68,7 @@ def _failing_as_solver_error() -> Iterator[None]:
 
 
 @_failing_as_solver_error()
-def minimise(model: ModelFile, controls: Controls, limit: Limit, report: Report) -> Findings:
+def minimise(model: ModelFile, controls: Controls, limit: SolverLimit, report: Report) -> Findings:
     start = _completed_start(model, controls, limit, report)
     scip, columns = _read(model, controls)
     if model.priorities:
@@ -161,7 +161,7 @@ def _read(model: ModelFile, controls: Controls) -> tuple[Any, list[Any]]:
 
 
 def _completed_start(
-    model: ModelFile, controls: Controls, limit: Limit, report: Report
+    model: ModelFile, controls: Controls, limit: SolverLimit, report: Report
 ) -> list[float] | None:
     """Complete a start: hold the columns that have a value, and solve for the others."""
     if np.isnan(model.values).all():
@@ -177,7 +177,7 @@ def _completed_start(
     return [scip.getVal(column) for column in columns]
 
 
-def _run(scip: Any, limit: Limit, seconds: float, options: Mapping[str, Any]) -> None:
+def _run(scip: Any, limit: SolverLimit, seconds: float, options: Mapping[str, Any]) -> None:
     def stop_at_limit(*_: object) -> None:
         if limit.is_reached() and scip.getStage() != pyscipopt.SCIP_STAGE.INITSOLVE:
             scip.interruptSolve()
