@@ -37,7 +37,10 @@ BATCH, PARTS = 16, 256
 
 
 def greedy_covering(job: Job) -> Outcome:
-    """Cover greedily. A limit is as tight as that allows, and the power gets Lemma 1 cells."""
+    """Choose the places greedily, and find their cells, by Lemma 1 if the objective is a cost.
+
+    A limit is made as tight as the greedy choice allows.
+    """
     instance = job.instance
     if instance.criterion.is_limit:
         return by_limit(

@@ -35,7 +35,7 @@ class Bounding:
         return Bounding(prove, options)
 
     def plan(self, runs: Sequence[PlannedRun], store: Store) -> list[PlannedRun]:
-        """A run for each case that the finished `runs` and the library leave without a bound."""
+        """Plan a run for each case that the finished `runs` and the library leave unbounded."""
         if self.prove is False:
             return []
         library, bounded = read_table(), {run.case for run in runs if _is_enough(run, store)}
@@ -46,7 +46,7 @@ class Bounding:
         ]
 
     def as_stored(self, run: PlannedRun, store: Store) -> PlannedRun:
-        """Release 1.0 gave --prove to every run. Where it made this one so, that one counts."""
+        """Return the run as release 1.0 stored it, if it did. That gave --prove to every run."""
         former = replace(run, options={"prove": True} | run.options)
         return former if self.prove and store.row(former) is not None else run
 
@@ -56,7 +56,7 @@ class Bounding:
 
 
 def _is_enough(run: PlannedRun, store: Store) -> bool:
-    """Whether the run closed its gap, or has the bound that the default method gives."""
+    """Tell whether the run closed its gap, or has the bound that the default method gives."""
     row, options = store.row(run) or {}, run.options
     is_default = options["method"] == "exact" and not options.keys() & {"formulation", "reduce"}
     is_solved = row.get("status") in ("optimal", "infeasible")

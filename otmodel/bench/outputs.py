@@ -18,7 +18,7 @@ from otmodel.report.spreadsheet import with_doubt_column, write_table
 
 
 def output_paths(folder: Path) -> list[Path]:
-    """The tables that are written, and so replaced."""
+    """List the tables that are written, and so replaced."""
     return [folder / name for name in ("results.csv", "sizes.csv", "summary.md", "summary.tex")]
 
 

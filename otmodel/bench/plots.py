@@ -33,7 +33,7 @@ def time_ratios(table: pd.DataFrame) -> "pd.Series[float]":
 
 
 def draw_profiles(table: pd.DataFrame) -> Figure:
-    """The share of runs within a factor of the best, after Dolan and Moré."""
+    """Draw the share of runs within a factor of the best, after Dolan and Moré."""
     figure, styles = Figure(figsize=(10, 4.4), layout="constrained"), _styles(table)
     seeking = table[table["seeks_proof"]]
     panels = figure.subplots(1, 2 if len(seeking) else 1, sharey=True, squeeze=False)[0]
@@ -48,7 +48,7 @@ def draw_profiles(table: pd.DataFrame) -> Figure:
 
 
 def draw_excess(table: pd.DataFrame) -> Figure:
-    """The mean ± SD of the excess over each reference, against the users and against the UAVs."""
+    """Draw the mean ± SD of the excess over each reference, against the users and the UAVs."""
     titles = {"over_bound": "Excess over the bound", "over_best": "Excess over the best known"}
     if table["over_bound"].isna().all():
         del titles["over_bound"]

@@ -106,7 +106,7 @@ def _require_otmodel(client: Client, address: str) -> None:
 
 
 def local_cluster(workers: int) -> LocalCluster:
-    """Worker processes that take one run at a time. Nothing listens beyond this machine."""
+    """Start workers that take one run at a time. Nothing listens beyond this machine."""
     return LocalCluster(
         n_workers=workers,
         threads_per_worker=1,

@@ -29,7 +29,7 @@ _BY_SIZE = ("objective", "power", "over_bound", "over_best", "seconds")
 
 
 def results_table(rows: Sequence[Row]) -> pd.DataFrame:
-    """A row per run, measured against the best known objective and bound of its instance.
+    """Tabulate the runs, each against the best known objective and bound of its instance.
 
     A run whose proof that objective refutes has failed. Where positions are to be chosen, a root
     bound may hold for the run's own positions only, and is measured against its own objective.
@@ -92,7 +92,7 @@ def shifted_geometric_mean(seconds: "pd.Series[float]") -> float:
 
 
 def summary_table(table: pd.DataFrame) -> pd.DataFrame:
-    """A row per method.
+    """Summarise the runs in a row per method.
 
     `proof_seconds` is over the runs that seek a proof, and counts one that has none at its time
     limit. `run_seconds` counts what each run took, and only a failed one at the limit. So does
@@ -127,7 +127,7 @@ def summary_table(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def size_table(table: pd.DataFrame, sizes: Sequence[str] = ("points", "uavs")) -> pd.DataFrame:
-    """A row per size and method, with each figure's mean, sample SD and count over the runs."""
+    """Compute each figure's mean, sample SD and count over the runs, by size and method."""
     groups = table.groupby([*sizes, "method"], sort=False, as_index=False)
     statistics = {"mean": "mean", "sd": "std", "count": "count"}
     columns = {f"{f}_{name}": (f, how) for f in _BY_SIZE for name, how in statistics.items()}

@@ -81,7 +81,7 @@ _GAPS_CAPTION = (
 
 
 def summary_grids(table: pd.DataFrame) -> tuple[Grid, Grid]:
-    """The methods' excess, and their times."""
+    """Make the table of the methods' excess, and that of their times."""
     summary = summary_table(table)
     return Grid.of(summary, _QUALITY), Grid.of(summary, _TIMES)
 
@@ -134,7 +134,7 @@ def _sections(table: pd.DataFrame, doubts: Doubts) -> Iterator[tuple[str, Grid, 
 def _by_method(
     table: pd.DataFrame, columns: Columns, keys: Sequence[str], cell: Callable[[Any], str]
 ) -> Grid:
-    """A row for each value of the `keys`, which are among `columns`, and a column per method."""
+    """Make a row for each value of the `keys` among the `columns`, and a column per method."""
     labels = Grid.of(table, {key: columns[key] for key in keys})
     methods, lines = list(table["method"].unique()), dict[tuple[str, ...], dict[str, str]]()
     for label, row in zip(labels.rows, table.to_dict("records"), strict=True):

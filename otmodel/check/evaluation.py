@@ -1,4 +1,4 @@
-"""The true power of any solution, and the rules that it breaks."""
+"""The true objective of any solution, and the rules that it breaks."""
 
 from dataclasses import dataclass, replace
 
@@ -32,11 +32,10 @@ class Evaluation:
     `congestion` and the `penalty` together. Under the objective "rate", the powers are those at the
     highest rate that keeps the caps.
 
-    `loads`, `loss_sums`, `powers`, `users`, `flies` and `sites` have an entry per UAV.
-    `users` differs from `loads` where demands do.
-    `sites` indexes the fleet's sites and names, and is the UAV's own
-    index unless there are candidates. `losses` is the path loss of each entry of the solution's
-    shares. `violations` has a sentence for each rule that is broken.
+    `loads`, `loss_sums`, `powers`, `users`, `flies` and `sites` have an entry per UAV. `users`
+    differs from `loads` where demands do. `sites` indexes the fleet's sites and names, and is the
+    UAV's own index unless there are candidates. `losses` is the path loss of each entry of the
+    solution's shares. `violations` has a sentence for each rule that is broken.
     """
 
     power: float
@@ -68,7 +67,7 @@ def evaluate(
 
 
 def score(instance: Instance, solution: Solution) -> Evaluation:
-    """Evaluate a solution."""
+    """Compute a solution's true figures from the definitions, and test it against each rule."""
     _require_matching_sizes(instance, solution)
     shares, users, count = solution.shares, instance.users, len(solution.positions)
     links, losses = links_of(instance, solution), np.empty(len(shares.point))

@@ -40,7 +40,7 @@ class Usage:
 
     @property
     def needs_link(self) -> Bools:
-        """The shares that hold any users."""
+        """A mask of the shares that hold any users."""
         return self.shares.fraction * self.instance.users.weights[self.shares.point] > 0
 
 

@@ -38,7 +38,7 @@ class Aim(ABC):
 
     @abstractmethod
     def value(self, problem: CellProblem, shares: Shares, flies: Bools) -> float:
-        """Compute the true value of the `shares`, if these UAVs fly."""
+        """Compute the true value of the `shares`, given which UAVs fly."""
 
     @abstractmethod
     def expression(self, model: pyo.ConcreteModel, problem: CellProblem, size: float) -> Any:

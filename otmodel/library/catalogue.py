@@ -52,7 +52,7 @@ class IndexRow(NamedTuple):
 
 @cache
 def entries() -> dict[str, IndexRow]:
-    """The index, by name."""
+    """Read the rows of the index, by name."""
     with (FOLDER / "index.csv").open(encoding="utf-8", newline="") as index:
         return {
             row["instance"]: IndexRow(
@@ -63,14 +63,14 @@ def entries() -> dict[str, IndexRow]:
 
 
 def names(set_name: str | None = None) -> list[str]:
-    """The names of all instances, or of those in one set."""
+    """List the names of all instances, or of those in one set."""
     if set_name is not None and set_name not in SETS:
         raise unknown_name("set", set_name, SETS)
     return [name for name, entry in entries().items() if set_name in (None, *entry.sets)]
 
 
 def load(name: str) -> Instance:
-    """The library instance `name`, verified against its checksum."""
+    """Load the library instance `name`, and verify it against its checksum."""
     if name not in entries():
         raise unknown_name("instance", name, entries())
     instance = _build(name)
@@ -89,17 +89,17 @@ def load_instance(name: str | Path, **keywords: Any) -> Instance:
 
 
 def is_name(name: str) -> bool:
-    """Whether `name` is in the library, or has the form of a generated name."""
+    """Tell whether `name` is in the library, or has the form of a generated name."""
     return name in entries() or is_generated(name)
 
 
 def named(name: str) -> Instance:
-    """The library instance `name`, or else the one that the name describes."""
+    """Load the library instance `name`, or else generate the one that the name describes."""
     return from_name(name) if is_generated(name) and name not in entries() else load(name)
 
 
 def checksum(instance: Instance, precision: str = "<f4") -> str:
-    """A digest of all that defines the problem, whose channel is built in or a table.
+    """Compute a digest of all that defines the problem, whose channel is built in or a table.
 
     Single precision hides the last bit of a density, which differs between platforms.
     """

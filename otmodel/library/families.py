@@ -29,7 +29,7 @@ LOWEST_LOAD = 0.001
 
 @dataclass(frozen=True)
 class Family:
-    """Call it to make an instance. With `unequal`, UAVs differ in bandwidth and have limits."""
+    """A generator of instances. With `unequal`, its UAVs differ in bandwidth and have limits."""
 
     name: str
     layout: layouts.LayoutRule
@@ -55,7 +55,7 @@ class Family:
         return self.make(Recipe(self.name, points, uavs, load, seed, weighted, flags))
 
     def make(self, recipe: Recipe) -> Instance:
-        """The instance with UAVs at the family's sites, changed by each of the modifiers."""
+        """Make the instance with UAVs at the family's sites, and apply each modifier to it."""
         points, uavs = recipe.points, recipe.uavs
         _require_valid(points, uavs, recipe.load, recipe.seed)
         require_few_pairs(points, recipe.places, "ask for fewer")
@@ -103,7 +103,7 @@ def family_named(name: str) -> Family:
 
 
 def from_name(name: str) -> Instance:
-    """The instance that a name such as `city-n2000-k10-e2-s1-w-serve0.9` describes."""
+    """Generate the instance that a name such as `city-n2000-k10-e2-s1-w-serve0.9` describes."""
     recipe = parse(name)
     return family_named(recipe.family).make(recipe)
 

@@ -23,7 +23,7 @@ LayoutRule = Callable[[Stream, Floats, int], PointsAndSites]
 
 
 def city(stream: Stream, weights: Floats, uavs: int) -> PointsAndSites:
-    """Gaussian hotspots over an even background, mirrored at the square's edges."""
+    """Draw Gaussian hotspots over an even background, mirrored at the square's edges."""
     count, hotspots, side = len(weights), max(2, uavs // 2), SPACING * math.sqrt(uavs)
     centres = stream.pairs("centres", hotspots, 0.1, 0.9)
     sigmas = stream.uniform("sigmas", hotspots, 0.03, 0.12)
@@ -35,7 +35,7 @@ def city(stream: Stream, weights: Floats, uavs: int) -> PointsAndSites:
 
 
 def lattice(stream: Stream, weights: Floats, uavs: int) -> PointsAndSites:
-    """Points on a square lattice, and sites on its nodes and midpoints: distances tie."""
+    """Put points on a square lattice, and sites on its nodes and midpoints: distances tie."""
     count = len(weights)
     columns = math.isqrt(count - 1) + 1
     row, column = np.divmod(np.arange(count), columns)
@@ -46,7 +46,7 @@ def lattice(stream: Stream, weights: Floats, uavs: int) -> PointsAndSites:
 
 
 def corridor(stream: Stream, weights: Floats, uavs: int) -> PointsAndSites:
-    """A winding road with half of its users in jams, and sites at equal steps along it."""
+    """Draw a winding road with half of its users in jams, and sites at equal steps along it."""
     count, jams, length = len(weights), max(1, uavs // 3), SPACING * uavs
     centres = stream.uniform("centres", jams, 0.1, 0.9)
     sigmas = stream.uniform("sigmas", jams, 100, 400) / length
@@ -60,7 +60,7 @@ def corridor(stream: Stream, weights: Floats, uavs: int) -> PointsAndSites:
 
 
 def stadium(stream: Stream, weights: Floats, uavs: int) -> PointsAndSites:
-    """Oval stands with one crowded end, and sites on a ring of 40 m over the pitch."""
+    """Draw oval stands with one crowded end, and sites on a ring of 40 m over the pitch."""
     count = len(weights)
     home_end = stream.uniform("end", 1) + 0.08 * stream.normal_pairs("offsets", count)[:, 0]
     turns = np.where(_tenths(3, count), home_end, stream.uniform("turns", count))
@@ -70,7 +70,7 @@ def stadium(stream: Stream, weights: Floats, uavs: int) -> PointsAndSites:
 
 
 def uniform(stream: Stream, weights: Floats, uavs: int) -> PointsAndSites:
-    """Independent points, uniform over a square, and sites at their k-means centres."""
+    """Draw independent points, uniform over a square, and put sites at their k-means centres."""
     points = _rounded(SPACING * math.sqrt(uavs) * stream.pairs("points", len(weights)))
     return points, _kmeans(stream, points[:KMEANS_SAMPLE], weights[:KMEANS_SAMPLE], uavs)
 
@@ -94,7 +94,7 @@ def _road(x: Floats) -> Floats:
 
 
 def _equal_parts(count: int) -> Floats:
-    """The centres of `count` parts of the unit square, in rows of nearly equal length."""
+    """Compute the centres of `count` parts of the unit square, in rows of nearly equal length."""
     rows = np.array_split(np.arange(count), math.isqrt(count))
     return np.array(
         [
@@ -106,7 +106,7 @@ def _equal_parts(count: int) -> Floats:
 
 
 def _kmeans(stream: Stream, points: Floats, weights: Floats, count: int) -> Floats:
-    """Lloyd's method from a k-means++ start, in arithmetic that IEEE 754 fixes to the bit."""
+    """Run Lloyd's method from a k-means++ start, in arithmetic that IEEE 754 fixes to the bit."""
     centres = _spread_seeds(stream, points, weights, count)
     for _ in range(KMEANS_ROUNDS):
         nearest = np.argmin([_squared_distances(points, centre) for centre in centres], axis=0)

@@ -41,7 +41,10 @@ class FamilyDraw(NamedTuple):
 
 
 class Modifier(NamedTuple):
-    """`numbers` is the range of the suffix's number, if it has one. A range of ints takes ints."""
+    """A suffix's change to an instance, and the range of its number if it has one.
+
+    A range of ints takes only whole `numbers`.
+    """
 
     apply: Callable[[Instance, float, FamilyDraw], Instance]
     numbers: tuple[float, float] | None = None
@@ -71,7 +74,7 @@ def _pareto(instance: Instance, shape: float, draw: FamilyDraw) -> Instance:
 
 
 def _demand(instance: Instance, highest: float, draw: FamilyDraw) -> Instance:
-    """Three classes of users, with demands of 1, 2 and `highest`."""
+    """Draw three classes of users, with demands of 1, 2 and `highest`."""
     users = instance.users
     classes = np.searchsorted(DEMAND_CLASSES, draw.stream.uniform("demands", len(users)))
     demand = np.array([1, 2, highest])[classes]
@@ -150,7 +153,7 @@ def _constant(instance: Instance, _: float, draw: FamilyDraw) -> Instance:
 
 
 def _shadow(instance: Instance, decibels: float, draw: FamilyDraw) -> Instance:
-    """A loss table with log-normal shadowing, and some links blocked, but never a point's best."""
+    """Tabulate losses with log-normal shadowing. Some links are blocked, but no point's best."""
     if instance.fleet.sites is None:
         raise InputError("-shadow makes a loss table, which cannot have -free positions")
     clear, stream = instance.path_loss(instance.fleet.sites), draw.stream

@@ -42,7 +42,7 @@ class Recipe:
 
 
 def is_generated(name: str) -> bool:
-    """Whether `name` has the form of a generated name, be it valid or not."""
+    """Tell whether `name` has the form of a generated name, be it valid or not."""
     return _NAME.fullmatch(name) is not None
 
 

@@ -11,7 +11,7 @@ _MIXERS = ((30, np.uint64(0xBF58476D1CE4E5B9)), (27, np.uint64(0x94D049BB133111E
 
 
 def splitmix64(state: int, count: int) -> Floats:
-    """The first `count` outputs of SplitMix64 from `state`, as multiples of 2^-53 in [0, 1)."""
+    """Draw `count` outputs of SplitMix64 from `state`, as multiples of 2^-53 in [0, 1)."""
     bits = np.uint64(state) + np.arange(1, count + 1, dtype=np.uint64) * _GOLDEN_GAMMA
     for shift, multiplier in _MIXERS:
         bits = (bits ^ (bits >> np.uint64(shift))) * multiplier

@@ -35,7 +35,7 @@ FAIR_EXPONENT = 4.0
 
 
 class Assignment(Formulation):
-    """Who serves whom, with no word of the power."""
+    """The model of who serves whom, which does not state the power."""
 
     name = "assignment"
     supports = ("ladder", "whole", "split")

@@ -48,7 +48,7 @@ class Scale:
         return max(self.sign * self.watts(bound), 0.0)
 
     def stats(self, stats: ModelStats | None) -> ModelStats | None:
-        """Convert the root bound in a solver's stats to watts."""
+        """Convert the root bound in a solver's stats to the objective's own unit."""
         if stats is None or stats.root_bound is None:
             return stats
         return replace(stats, root_bound=self.bound(stats.root_bound))

@@ -1,4 +1,4 @@
-"""Candidates and cells in one Pyomo model."""
+"""Candidates and cells in one Pyomo model, and the bounds on which UAVs fly in it."""
 
 from dataclasses import dataclass, replace
 

@@ -14,7 +14,7 @@ from otmodel.runtime.workers import Workers
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """`positions` (K × 3) and `cells` are where to start, if that is known.
+    """A method's task. `positions` (K × 3) and `cells` are where to start, if that is known.
 
     With a `target`, the only question is whether the objective can reach that value. A method may
     then stop at a solution that does, or at a bound which shows that none can.

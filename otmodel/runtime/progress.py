@@ -11,7 +11,7 @@ from otmodel.runtime.clock import Clock
 
 
 class ProgressLog:
-    """`history` has an entry for each improvement, timed by `clock`.
+    """A solve's log, whose `history` has an entry for each improvement, timed by `clock`.
 
     The objective times `sign` is minimised. Whoever poses a `CellProblem` sets `as_solution`,
     which says what its shares stand for.

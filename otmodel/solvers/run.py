@@ -26,7 +26,7 @@ class SolverError(RuntimeError):
 
 @dataclass(frozen=True)
 class Controls:
-    """`gap` is relative, and `relax` drops integrality.
+    """What a solver is told. `gap` is relative, and `relax` drops integrality.
 
     Without `heuristics` HiGHS skips its sub-MIPs and restarts, which take most of the time of a
     small model. A solver may stop at a solution below `target`, and `on_bound` hears of each better
@@ -56,11 +56,12 @@ class Controls:
 
 @dataclass(frozen=True)
 class Run:
-    """`objective` is None with no solution. `bound` is inf if there is none, −inf if unknown.
+    """What a solver answers. `objective` is None if it found no solution.
 
-    These and the root bound in `stats` are in the objective's units. An LP that was cut short has
-    no bound. A solved one has `duals`, if its solver gives them: a ComponentMap from each active
-    constraint to d objective / d right-hand side.
+    `bound` is inf if the model is infeasible, and −inf if nothing is proved. These and the root
+    bound in `stats` are in the objective's units. An LP that was cut short has no bound. A solved
+    one has `duals`, if its solver gives them: a ComponentMap from each active constraint to
+    d objective / d right-hand side.
     """
 
     objective: float | None = None

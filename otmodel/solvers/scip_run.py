@@ -58,7 +58,7 @@ def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
 
 @contextmanager
 def _failing_as_solver_error() -> Iterator[None]:
-    """PySCIPOpt raises a bare Exception for most of SCIP's failures."""
+    """Raise SolverError for the bare Exception by which PySCIPOpt reports most failures."""
     try:
         yield
     except Exception as error:
