@@ -76,9 +76,8 @@ class Lemma1Prices:
         self._links = links_of(instance, solution)
         self.shares = shares = solution.shares_at(instance.stations)
         nobody, sites = np.zeros(0, np.int64), instance.fleet.equipping_sites(solution.positions)
-        self.stations = CellProblem.of(
-            instance, nobody, np.zeros((len(solution.positions), 0)), sites
-        )
+        no_losses = np.zeros((len(solution.positions), 0))
+        self.stations = CellProblem.of(instance, nobody, no_losses, sites)
         weights, cost = instance.users.loads[shares.point], self.stations.cost
         self.users, self.own_losses = shares.fraction * weights, np.zeros(len(weights))
         for block in blocks(len(weights)):
@@ -113,9 +112,8 @@ class Lemma1Prices:
         more = self.loads * TOLERANCE if stations.split else weights[weights > 0].mean()
         loss_sums = self.loss_sums * (1 + 2 * more / np.where(self.loads > 0, self.loads, 1))
         powers = stations.cost.power(self.loads + more, loss_sums)
-        return self.loads + more > stations.max_load, powers > stations.max_power * (
-            1 - CAP_TOLERANCE
-        )
+        is_full = self.loads + more > stations.max_load
+        return is_full, powers > stations.max_power * (1 - CAP_TOLERANCE)
 
     def exchanges(
         self, multipliers: Floats, scales: Floats, logarithmic: bool = False
@@ -128,9 +126,8 @@ class Lemma1Prices:
         # A cap's multiplier scales the power alone.
         savings, offsets = (scales * power + other for power, other in self._slopes)
         # An idle UAV could not take a whole point at its price, nor any without its opening cost.
-        is_closed = (self.loads <= 0) & (
-            (self.stations.cost.opening > 0) | (not self._instance.split)
-        )
+        has_opening = self.stations.cost.opening > 0
+        is_closed = (self.loads <= 0) & (has_opening | (not self._instance.split))
         negligible = NEGLIGIBLE * self.users.mean() if len(self.users) else 0.0
         exchanges, lock = np.full((count, count), np.inf), threading.Lock()
 

@@ -131,10 +131,8 @@ def _grounded(instance: Instance, solution: Solution) -> Solution:
         )
     )
     powers = cost.power(loads, sums)
-    is_valid = ~Breaches.of(stations, loads, powers).overfull.any(axis=1) & (sums < np.inf).all(
-        axis=1
-    )
-    is_valid &= (prices.loads > 0) & (cost.opening > 0)
+    is_valid = ~Breaches.of(stations, loads, powers).overfull.any(axis=1)
+    is_valid &= (sums < np.inf).all(axis=1) & (prices.loads > 0) & (cost.opening > 0)
     if not is_valid.any():
         return solution
     uav = np.where(is_valid, cost.objective(loads, powers).sum(axis=1), np.inf).argmin()

@@ -33,8 +33,8 @@ class ModelOrigin:
 
     `rows` has each constraint with its expression. `variables` has those of the formulation alone,
     with their bounds, and `parameters` its mutable parameters, with their values. `rules` has the
-    expression of each row in RULE_ROWS, by its name and index. At most `count` stations fly. The `aim`
-    is the objective, unless that is the power, and `size` is about its best value.
+    expression of each row in RULE_ROWS, by its name and index. At most `count` stations fly. The
+    `aim` is the objective, unless that is the power, and `size` is about its best value.
     """
 
     problem: CellProblem
