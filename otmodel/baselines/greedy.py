@@ -37,7 +37,10 @@ BATCH, PARTS = 16, 256
 
 
 def greedy_covering(job: Job) -> Outcome:
-    """Cover greedily. A limit is as tight as that allows, and the power gets Lemma 1 cells."""
+    """Choose the places greedily, and find their cells, by Lemma 1 if the objective is a cost.
+
+    A limit is made as tight as the greedy choice allows.
+    """
     instance = job.instance
     if instance.criterion.is_limit:
         return by_limit(
@@ -120,14 +123,14 @@ class _Greedy:
                 break
             if not (is_among or fleet.is_uniform):
                 gains[:] = np.inf
-            fits = is_open & fleet.formation.may_join(
-                self.links.positions, np.array(chosen[first:], int)
-            )
+            fits = is_open
+            if fleet.formation:
+                flying = np.array(chosen[first:], int)
+                fits = is_open & fleet.formation.may_join(self.links.positions, flying)
             if chosen and not fits.any():
                 break
-            chosen.append(
-                place := self._best(gains, np.flatnonzero(fits if fits.any() else is_open), uav)
-            )
+            place = self._best(gains, np.flatnonzero(fits if fits.any() else is_open), uav)
+            chosen.append(place)
             self._take(place, uav)
             is_open[place] = not is_among
         return np.array(chosen)

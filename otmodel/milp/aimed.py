@@ -20,7 +20,7 @@ from otmodel.formulations.protocol import Settings
 from otmodel.formulations.tangent import Tangent
 from otmodel.heuristics.cells.lemma1 import improve
 from otmodel.milp.aimed_model import AimedModel
-from otmodel.milp.cuts import NoGood, add_cuts, cuts_against
+from otmodel.milp.cuts import NoGood, add_cuts, are_alike, cuts_against
 from otmodel.milp.edits import Edits
 from otmodel.milp.presolve import absorbed, side_rows
 from otmodel.milp.refine import FEW_POINTS, FINEST_PRESOLVED_GAP, PATIENCE
@@ -48,7 +48,7 @@ TIE = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
-class Found:
+class AimedCells:
     """Cells that keep every rule, with their true value and the `columns` of any edits' rows."""
 
     value: float
@@ -73,7 +73,7 @@ class AimedRounds:
         edits: Edits | None = None,
     ) -> None:
         self.job, self.problem, self.aim, self.flying, self.edits = job, problem, aim, flying, edits
-        self.best: Found | None = None
+        self.best: AimedCells | None = None
         self.bound, self.is_impossible = aim.ideal(problem), False
         self.stats: ModelStats | None = None
         self.proof = Proof("bound")
@@ -149,7 +149,7 @@ class AimedRounds:
             return False
         shares, run = solved
         self.proof = Proof("milp", posed.formulation.name, self.problem.point_count)
-        is_repeat = shares is not None and any(_are_alike(shares, v) for v in self._visited)
+        is_repeat = shares is not None and any(are_alike(shares, v) for v in self._visited)
         is_valid = shares is not None and self.offer(shares)
         bound = scale.watts(run.bound)
         is_refuted = self._witness is not None and bound > self._sign * self._witness.value
@@ -164,7 +164,7 @@ class AimedRounds:
         is_cut = not self.problem.split and (not is_valid or (is_repeat and may_err))
         if is_cut:
             self._cuts += cuts_against(self.problem, shares)
-            self._is_best_cut_off |= self.best is not None and _are_alike(shares, self.best.shares)
+            self._is_best_cut_off |= self.best is not None and are_alike(shares, self.best.shares)
         if not is_valid and posed.powered.any() and not self._is_done():
             self._mend(shares)
         if run.bound == -math.inf and self.best is not None:
@@ -215,7 +215,7 @@ class AimedRounds:
         return np.zeros(self.problem.uav_count, np.bool_) | is_read
 
     @property
-    def _witness(self) -> Found | None:
+    def _witness(self) -> AimedCells | None:
         """A solution that the model must contain, and that therefore tests its bound."""
         return None if self._is_best_cut_off else self.best
 
@@ -227,7 +227,7 @@ class AimedRounds:
         size = self.bound if self._sign < 0 else self.best and self.best.value
         size = size or self.aim.size(self.problem)
         unit = 2.0 ** math.floor(math.log2(size / OBJECTIVE_SIZE))
-        return Scale(unit * OBJECTIVE_SIZE, 2 * gap, self._sign)
+        return Scale.of_unit(unit, 2 * gap, self._sign)
 
     def _controls(self, gap: float) -> Controls:
         options, is_large = self.job.options, self.problem.point_count > FEW_POINTS
@@ -271,7 +271,7 @@ class AimedRounds:
             posed.set_start(model, witness.shares, witness.flies)
         return model
 
-    def _completed(self, shares: Shares, clock: Clock) -> Found | None:
+    def _completed(self, shares: Shares, clock: Clock) -> AimedCells | None:
         """Test the shares at their true powers, and find the fewest UAVs that fly with them."""
         problem, edits, columns = self.problem, self.edits, np.zeros(0)
         if not problem.allows(shares) or problem.breaches(shares).any():
@@ -288,7 +288,7 @@ class AimedRounds:
             flies[list(edits.own_flies)] |= columns[list(edits.own_flies.values())] >= 1
         value = self.aim.value(problem, shares, flies)
         is_valid = value < np.inf and (self.flying is None or self.flying.allows(flies))
-        return Found(value, shares, flies, columns) if is_valid else None
+        return AimedCells(value, shares, flies, columns) if is_valid else None
 
     def _accept(self, least: float) -> None:
         """Record a bound on the signed value of the solutions that a model holds."""
@@ -319,7 +319,3 @@ def _add_edits(model: pyo.ConcreteModel, edits: Edits, watts: float) -> None:
     for uav, column in edits.own_flies.items():
         if not rows.is_continuous[column]:
             block.same_flies.add(model.flies[uav] >= terms[column][1])
-
-
-def _are_alike(shares: Shares, other: Shares) -> bool:
-    return np.array_equal(shares.uav, other.uav)
