@@ -33,8 +33,8 @@ from otmodel.runtime.clock import Clock, OutOfTimeError
 # The first round may fall short by FIRST_SHORTFALL of the objective, and each next one by a factor
 # FINER less: down to LAST_SHORTFALL, or to the share NEGLIGIBLE of what the prices lack.
 FIRST_SHORTFALL, FINER, LAST_SHORTFALL, NEGLIGIBLE = 0.2, 3.0, 1e-6, 0.05
-# A box takes the checker as long as this many more points do, and it does so many points a second.
-BOX_POINTS, CHECKER_SPEED = 150, 1.2e7
+# The checker bounds so many pairs of a box and a point in a second.
+CHECKER_SPEED = 1.2e7
 # The boxes of a proof have at most MOST_WORK points in all. Unless --prove is given, one that is
 # NEAR its aim grows only up to QUICK_WORK, or by the factor QUICK_GROWTH.
 MOST_WORK, NEAR, QUICK_WORK, QUICK_GROWTH = 4e8, 0.005, 2e7, 1.5
@@ -212,7 +212,7 @@ class _Rounds:
         stack[0, : 2 * HIGH] = *box[0, :-1], 0, *box[1, :-1], station.loads.shape[1] - 1
         stack[0, IS_OLD] = len(old) > 0
         while progress.waiting:
-            out = np.empty((int(WORK_PER_CALL // (points + BOX_POINTS)), ROW_WIDTH))
+            out = np.empty((int(WORK_PER_CALL // (points + checker.BOX_POINTS)), ROW_WIDTH))
             rows, progress = cut_boxes(station, stack, old, out, progress)
             cuts.append(out[:rows])
             self._spend(cuts[-1])
@@ -221,7 +221,7 @@ class _Rounds:
     def _spend(self, cuts: Floats) -> None:
         """Count the checker's work on these rows. Raise once it is too much, or too late."""
         points = len(self.deployment.xy) + len(self.deployment.border)
-        self.work += (cuts[:, 0] == checker.BOUNDED).sum() * (points + BOX_POINTS)
+        self.work += (cuts[:, 0] == checker.BOUNDED).sum() * (points + checker.BOX_POINTS)
         self.clock.part(self.clock.remaining - self.work / CHECKER_SPEED).raise_if_expired()
         if self.work > self.most_work:
             raise OutOfTimeError

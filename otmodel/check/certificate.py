@@ -111,6 +111,8 @@ def _verified(instance: Instance, path: str | os.PathLike[str]) -> float | None:
 def instance_arrays(instance: Instance, positions: Floats | None = None) -> dict[str, Floats]:
     """Convert an instance into the checker's arrays. Free UAVs have their sites at `positions`."""
     own, objective = instance.fleet, instance.criterion.name
+    # Proof condition: with fewer sites than UAVs, the bound would be about a smaller fleet.
+    assert positions is None or own.altitude is None or len(positions) == own.count
     is_roaming, is_free = own.kind == "free", own.altitude is not None
     held = (
         instance.at(_some_positions(instance) if positions is None else positions)

@@ -292,9 +292,8 @@ class Question:
         require(is_index(data["objective"], len(OBJECTIVES)), "its objective is unknown")
         require(is_index(data["existing"], data["count"] + 1), "its count of stations is invalid")
         self.numbers = np.array([level, exchange, surcharge], dtype=float)
-        require(
-            (self.numbers >= 0) & (self.numbers <= [np.inf, 1e100, 1e50]), "its question is invalid"
-        )
+        is_valid = (self.numbers >= 0) & (self.numbers <= [np.inf, 1e100, 1e50])
+        require(is_valid & (not 0 < exchange < 1e-100), "its question is invalid")
         self.objective, self.level = OBJECTIVES[int(data["objective"])], level
         self.instance, self.exchange, data["sites"] = instance, exchange, sites
         self._set_level(data)
@@ -400,18 +399,17 @@ def propagated(problem: Problem, node: Node) -> Node:
 
     If the node has no solution, its bound becomes inf.
     """
-    required, usable = node.required, node.usable
-    if len(problem.conflicts):
-        usable = usable & ~problem.conflicts[required].any(axis=0)
-    if required.sum() == problem.count:
-        usable = usable & required
-    allowed = node.allowed & usable[:, None]
-    choices = allowed.sum(axis=0, dtype=np.int32)
-    required = (
-        required | allowed[:, choices == 1].any(axis=1) | usable & (usable.sum() == problem.fewest)
-    )
-    if (required & ~node.required).any():
-        return propagated(problem, node._replace(required=required))
+    required, usable, known = node.required, node.usable, -1
+    while known < required.sum():
+        known = required.sum()
+        if len(problem.conflicts):
+            usable = usable & ~problem.conflicts[required].any(axis=0)
+        if known == problem.count:
+            usable = usable & required
+        allowed = node.allowed & usable[:, None]
+        choices = allowed.sum(axis=0, dtype=np.int32)
+        is_needed = allowed[:, choices == 1].any(axis=1) | usable & (usable.sum() == problem.fewest)
+        required = required | is_needed
     fewest, most = (np.count_nonzero(node.groups & sites, axis=1) for sites in (required, usable))
     is_possible = required.sum() <= problem.count and problem.fewest <= usable.sum()
     is_possible &= ((fewest <= node.limits[:, 1]) & (node.limits[:, 0] <= most)).all()

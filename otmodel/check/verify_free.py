@@ -37,11 +37,13 @@ BINS, CELLS = 1024, 512
 # Limits on a file: its points, its boxes times those, and the cuts above a box. Then the entries of
 # a block.
 MOST_POINTS, MOST_PAIRS, MOST_CUTS, BLOCK = 10_000, 2e9, 1000, 30_000
+# A box takes as long as this many more points do.
+BOX_POINTS = 150
 # Proof constants: the share by which an altitude may pass its limits, and the metres and the share
 # of its coordinates by which an edge is widened.
 ALTITUDE_MARGIN, EDGE_MARGIN, EDGE_ROUNDING = 1e-11, 1e-6, 4e-15
-# A length that keeps 0 out of a divisor.
-TINY = 1e-150
+# A length that keeps 0 out of a divisor, and a bound below which rounding errors are not relative.
+TINY, UNDERFLOW = 1e-150, 1e-280
 
 CORNERS = np.array([(1, *signs) for signs in product((-1.0, 1.0), repeat=3)])
 EVERYWHERE = np.array([[-np.inf] * 4, [np.inf] * 4])
@@ -326,7 +328,7 @@ class Deployment:
         limits = np.array([row.limit for row in node.rows])
         terms = np.r_[problem.loads * prices, values[~self.is_new], flying, -sigma * limits]
         bound = terms.sum() - problem.error * (abs(terms).sum() + len(values) * sigma.sum())
-        return float(bound) if bound > 0 else 0.0
+        return float(bound) if bound > UNDERFLOW else 0.0
 
     def priced(self, node: Node, prices: Array, cuts: Array) -> float:
         """Bound the node's cost. The `cuts` are those of each kind in turn."""
@@ -357,8 +359,9 @@ def replay(deployment: Deployment, proof: Mapping[str, Array]) -> float:
     points, size = cuts[cuts[:, 0] == POINT, 1], len(deployment.xy)
     verify.require(verify.is_index(points, size), "it names an unknown point")
     verify.require(not (len(points) and deployment.problem.split), "it decides a split point")
-    boxes = len(cuts) + len(steps) * len(np.unique(deployment.kinds))
-    verify.require(boxes * (size + len(deployment.border)) <= MOST_PAIRS, "it has too many boxes")
+    boxes, walks = len(cuts), len(steps) * len(np.unique(deployment.kinds))
+    work = boxes * (size + len(deployment.border) + BOX_POINTS) + walks * BLOCK
+    verify.require(work <= MOST_PAIRS, "it has too many boxes")
     waiting, least = [deployment.root], np.inf
     for step in steps:
         verify.require(len(waiting) > 0, "it has steps beyond its last leaf")

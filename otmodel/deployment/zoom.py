@@ -142,9 +142,8 @@ class _Zoom:
         )
         # A place near a UAV is for its kind, and any other for any kind.
         own = rng.choice(self.kinds, len(drawn))
-        own[: len(near)] = np.where(
-            near < len(kinds), kinds[near.clip(max=len(kinds) - 1)], own[: len(near)]
-        )
+        beside = np.flatnonzero(near < len(kinds))
+        own[beside] = kinds[near[beside]]
         places, kinds = np.vstack([centres, drawn]), np.r_[kinds, own]
         places[:, 2] = places[:, 2].clip(*fleet.altitude)
         if fleet.common_altitude:

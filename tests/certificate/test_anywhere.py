@@ -10,8 +10,11 @@ import pytest
 import otmodel
 from otmodel.check import verify as checker
 from otmodel.check import verify_free
+from otmodel.methods.certified import certified
+from otmodel.problem.outcome import Outcome
 from tests import free_rules, tiny_plans
 from tests.corruptions import best_known, free_instance, overclaimed, reach
+from tests.poor_starts import job_for
 
 CITY = "city-n50-k2-e2-s1-free"
 
@@ -113,6 +116,15 @@ def test_the_solvers_branches_are_verified(seed, kind, step, path):
     result = otmodel.solve(instance, threads=1, prove=True, gap=0.01, certificate=path)
     assert 0.99 * result.power <= otmodel.verify(instance, path) <= result.power
     assert step in checker.read(path)["free_steps"][:, 0]
+
+
+def test_the_proof_counts_the_uavs_that_a_plan_does_not_list(path):
+    users = otmodel.Users([[500, 500], [520, 510], [480, 505], [510, 470], [490, 530]])
+    instance = otmodel.Instance(users, otmodel.Fleet.free(2, max_users=2), objective="served")
+    one = otmodel.Solution([[500, 500, 100]], [0, 0, -1, -1, -1])
+    found = certified(job_for(instance), Outcome(one), path)
+    assert found.bound == otmodel.verify(instance, path) == 4
+    assert found.solution.flies.tolist() == [True, False]
 
 
 def test_one_file_proves_the_positions_and_the_cells(shell):

@@ -86,6 +86,15 @@ def test_a_clique_must_be_one():
         checker.counted(problem, problem.root, checker.CLIQUES, np.array([[0, 0], [2, 0]]), 0)
 
 
+def test_a_long_chain_of_conflicts_is_followed_to_its_end():
+    east = 100.0 * np.arange(150)
+    sites = [[x + shift, 0, 100] for x in east for shift in (0, 10)]
+    users = otmodel.Users(np.c_[np.r_[-45, east[:-1] + 55], 0 * east])
+    instance = otmodel.Instance(users, otmodel.Fleet.among(sites, min_separation=20), max_range=46)
+    problem = checker.Problem(instance_arrays(instance))
+    assert checker.propagated(problem, problem.root).required.tolist() == [True, False] * 150
+
+
 def test_any_prices_on_any_rows_keep_the_bound_below_the_optimum():
     raised = 0
     for seed in range(0, 40, 4):

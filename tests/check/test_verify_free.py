@@ -135,6 +135,12 @@ def test_no_corruption_gives_a_bound_past_a_known_solution(tmp_path):
     assert 30 < sum(reach > 0.9 for reach in bounds) < len(bounds) < len(found)
 
 
+def test_prices_that_underflow_prove_nothing():
+    users, fleet = otmodel.Users([[0, 0]], [0.6]), otmodel.Fleet.free(1, altitude=0)
+    deployment = deployment_of(otmodel.Instance(users, fleet))
+    assert deployment.total(deployment.root, np.array([5e-324]), np.zeros(1)) == 0
+
+
 def test_a_missing_box_or_leaf_proves_nothing(proof, tmp_path):
     (result, path), other = proof, tmp_path / "other.npz"
     data, steps = verify.read(path), verify.read(path)["free_steps"].copy()
@@ -157,6 +163,8 @@ def test_a_missing_box_or_leaf_proves_nothing(proof, tmp_path):
         ({"boxes": [[0, 1, 0]] * 2000, "free_steps": [[0, 0, 2000, *[0] * 8]]}, "too often"),
         ({"boxes": [[5, 0, 0]] * 2, "free_steps": [[0, 0, 2, *[0] * 8]]}, "beyond its last"),
         ({"question": [np.nan, 1, 0]}, "question is invalid"),
+        ({"question": [np.inf, 5e-324, 0]}, "question is invalid"),
+        ({"free_steps": [[0] * 11] * 70_000}, "too many boxes"),
     ],
 )
 def test_a_proof_that_makes_no_sense_is_refused(proof, tmp_path, changes, words):
