@@ -6,6 +6,7 @@ from otmodel.association.feasibility import NoCells
 from otmodel.check.rules import formation_rules
 from otmodel.methods import recipes
 from otmodel.methods.objectives import exact
+from otmodel.methods.starting import with_whole_fleet
 from otmodel.oracles.box.envelope import unbounded_because
 from otmodel.problem.instance import without_formation
 from otmodel.problem.outcome import Outcome
@@ -36,7 +37,7 @@ def milp(job: Job) -> Outcome:
     loose = replace(job, instance=without_formation(instance), log=log)
     plain = loose.with_options(method="exact", formulation=None, reduce=True, location="exact")
     try:
-        found = exact(plain.starting_from(outcome.solution))
+        found = exact(plain.starting_from(with_whole_fleet(instance.fleet, outcome.solution)))
     except NoCells:
         return outcome
     ignored = (*found.bound_ignores, *formation_rules(instance)) * (found.bound is not None)

@@ -11,14 +11,13 @@ from otmodel.certificate.writer import Certificate, certify
 from otmodel.check.certificate import left_out, uncovered_because, utility_table
 from otmodel.check.evaluation import score
 from otmodel.io.atomic import atomic_path, require_extension, require_writable
-from otmodel.location.starts import first_positions
 from otmodel.methods.plans import Planner
+from otmodel.methods.starting import with_whole_fleet
 from otmodel.problem.errors import InputError, InputWarning
 from otmodel.problem.instance import Instance
 from otmodel.problem.options import Options
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.result import relative_gap
-from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
 
 # The solve's share of the time, since its proof takes about as long. It is more if that proof is
@@ -73,7 +72,7 @@ def certified(job: Job, outcome: Outcome, path: Path) -> Outcome:
     If none can be written, the outcome stays as it is, with a warning.
     """
     instance = job.instance
-    solution = outcome.solution and _with_whole_fleet(instance, outcome.solution)
+    solution = outcome.solution and with_whole_fleet(instance.fleet, outcome.solution)
     outcome = replace(outcome, solution=solution)
     if job.clock.interrupted or (solution is None and outcome.infeasible is None):
         why = "the solve was interrupted" if job.clock.interrupted else "no solution was found"
@@ -106,18 +105,6 @@ def certified(job: Job, outcome: Outcome, path: Path) -> Outcome:
                     f"the certificate proves a gap of {gaps}, and the solver claimed {claimed:.2g}",
                 )
     return verified
-
-
-def _with_whole_fleet(instance: Instance, solution: Solution) -> Solution:
-    """List the free UAVs that a solution leaves out, on the ground, since the proof counts them."""
-    fleet, listed = instance.fleet, len(solution.positions)
-    if fleet.altitude is None or listed == fleet.count:
-        return solution
-    spare = solution.positions[-1] if listed > fleet.new.start else first_positions(instance)[-1]
-    positions = np.vstack([solution.positions, np.tile(spare, (fleet.count - listed, 1))])
-    return Solution(
-        positions, solution.shares, flies=np.pad(solution.flies, (0, fleet.count - listed))
-    )
 
 
 def _covers_positions(instance: Instance, options: Options) -> bool:

@@ -55,3 +55,12 @@ def start_positions(start: Solution | ArrayLike, fleet: Fleet) -> Floats:
         return np.vstack([given, np.tile(given[-1], (idle, 1))])
     sites = fleet.site_indices(given)
     return fleet.sites[np.r_[sites, np.setdiff1d(np.flatnonzero(fleet.is_usable), sites)[:idle]]]
+
+
+def with_whole_fleet(fleet: Fleet, solution: Solution) -> Solution:
+    """List the free UAVs that a solution leaves out, on the ground, since a bound counts them."""
+    if fleet.altitude is None or (listed := len(solution.positions)) == fleet.count:
+        return solution
+    spare = permitted(fleet, start_positions(solution, fleet))[listed:]
+    flies = np.pad(solution.flies, (0, len(spare)))
+    return Solution(np.vstack([solution.positions, spare]), solution.shares, flies=flies)

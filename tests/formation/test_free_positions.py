@@ -104,6 +104,26 @@ def test_each_kind_of_fleet_gets_a_plan(fleet, method):
     assert keeps_rules(fleet, flying(instance, result))
 
 
+def test_a_plan_in_which_no_new_uav_flies_is_searched_further():
+    mast = Fleet.fixed([[10, 0, 30]], max_power=1e-3)
+    fleet = Fleet.free(2, altitude=3000, max_power=1e-7, existing=mast, backhaul_range=5000)
+    instance = Instance(Users([[0, 0]]), fleet, objective="rate")
+    result = otmodel.solve(instance, prove=False, threads=1, time_limit=1)
+    assert result.solution.assignment.tolist() == [0]
+
+
+def test_milp_takes_the_bound_on_free_positions_and_keeps_its_own_plan():
+    instance = otmodel.generate("city-n30-k2-e2-s1-free")
+    alone, bounded = (otmodel.solve(instance, method="milp", prove=p) for p in (False, None))
+    assert (alone.lower_bound, alone.power) == (None, bounded.power)
+    least = otmodel.solve(instance, prove=False).power
+    assert 0.97 * least < bounded.lower_bound <= least
+    apart = replace(instance, fleet=replace(instance.fleet, min_separation=5000))
+    result = otmodel.solve(apart, method="milp", threads=1, time_limit=4)
+    assert result.bound_ignores == ("min_separation",)
+    assert result.lower_bound <= least
+
+
 def test_a_relaxation_with_no_plan_proves_that_there_is_none():
     fleet = Fleet.free(1, min_separation=10)
     result = otmodel.solve(Instance(Users([[0, 0], [900, 0]]), fleet, max_range=100), **QUICK)

@@ -161,10 +161,10 @@ def test_the_duals_of_a_maximum_are_what_a_unit_more_would_gain():
     assert model.dual[model.backhaul] == pytest.approx(1)
 
 
-def test_free_positions_get_proved_cells_and_no_bound():
+def test_free_positions_get_proved_cells_and_a_bound():
     instance = replace(line("served", max_range=60), fleet=otmodel.Fleet.free(1, altitude=100))
     result = otmodel.solve(instance, method="milp", **FEW)
-    assert (result.objective.value, result.objective.bound, result.association_gap) == (5, None, 0)
+    assert (result.objective.value, result.objective.bound, result.association_gap) == (5, 5, 0)
 
 
 def test_what_no_model_can_pose_is_refused(tmp_path):
