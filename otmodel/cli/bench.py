@@ -9,10 +9,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from otmodel.cli.messages import tell
-from otmodel.cli.options import METHODS_HELP, InstanceFlags, SolveFlags, with_flag_groups
+from otmodel.cli.options import (
+    METHODS_HELP,
+    InstanceFlags,
+    SolveFlags,
+    with_flag_groups,
+    with_units,
+)
 from otmodel.io.files import extension, warn
 from otmodel.problem.errors import InputError
 from otmodel.problem.extras import require_extra
+from otmodel.problem.units import GIGABYTES, SECONDS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,12 +55,14 @@ def command(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
-    memory_limit: Annotated[float, typer.Option(metavar="GB", help="For each run.")] = 4.0,
+    memory_limit: Annotated[
+        str, typer.Option(metavar="GB", help=with_units("For each run.", GIGABYTES))
+    ] = "4",
     grace: Annotated[
-        float, typer.Option(metavar="S", help="A run this far past its time limit has hung.")
-    ] = 30.0,
+        str, typer.Option(metavar="S", help="A run this far past its time limit has hung.")
+    ] = "30",
     bound_time_limit: Annotated[
-        float | None,
+        str | None,
         typer.Option(metavar="S", help="For each instance's bound.", show_default="--time-limit"),
     ] = None,
     certify: Annotated[
@@ -78,8 +87,10 @@ def command(
     from otmodel.solvers.registry import find_solver
 
     options: dict[str, Any] = solving.keywords() | {"threads": threads}
-    first_seed, limits = options.pop("seed", 0), Limits(memory_limit * 1e9, grace)
-    bounding = Bounding.of(options.pop("prove", None), bound_time_limit, options)
+    first_seed = options.pop("seed", 0)
+    limits = Limits(GIGABYTES(memory_limit, "--memory-limit") * 1e9, SECONDS(grace, "--grace"))
+    bound_seconds = SECONDS.within(bound_time_limit, "--bound-time-limit")
+    bounding = Bounding.of(options.pop("prove", None), bound_seconds, options)
     cases = list({case.name: case for name in inputs for case in _cases(name, posed)}.values())
     runs = plan(cases, methods.split(","), range(first_seed, first_seed + seeds), **options)
     if scheduler is None and "solver" in options:

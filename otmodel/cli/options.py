@@ -23,6 +23,7 @@ from otmodel.io.spec import INSTANCE_FLAGS, PANELS, SECTION_FLAGS, InstanceSpec
 from otmodel.io.validation import validate
 from otmodel.problem.flags import Flag
 from otmodel.problem.options import OPTION_FLAGS, Options
+from otmodel.problem.units import Quantity
 
 if TYPE_CHECKING:
     from otmodel.io.source import Source
@@ -42,6 +43,7 @@ Certificate = Annotated[
     Path | None,
     typer.Option(metavar="FILE.npz", help="Verify the bound with this file of `solve`."),
 ]
+OUT_HELP = ".json, .csv, .geojson, .kml, .gpkg, .png, .svg, .pdf or .html. Repeats."
 METHODS_HELP = "Names or module:name, each with any options: milp+formulation=minlp+solver=scip."
 
 
@@ -50,7 +52,7 @@ class InstanceFlags(dict[str, Any]):
 
     def spec(self) -> InstanceSpec:
         """Parse the flags into a spec, to be laid over that of INPUT."""
-        values = parsed(self)
+        values = parsed(self, INSTANCE_FLAGS)
         sections = {
             section: {key: values.pop(key) for key in flags if key in values}
             for section, flags in SECTION_FLAGS.items()
@@ -63,7 +65,7 @@ class SolveFlags(dict[str, Any]):
 
     def keywords(self) -> dict[str, Any]:
         """Parse the flags into keyword arguments of `solve`, for a command without `--start`."""
-        return parsed(self)
+        return parsed(self, _GROUPS[SolveFlags])
 
     def keywords_for(self, instance: "Instance", source: "Source") -> dict[str, Any]:
         """Parse the flags into keyword arguments of `solve`, and read the `--start` file."""
@@ -115,15 +117,21 @@ def with_flag_groups(omit: Collection[str] = ()) -> Callable[[Command], Command]
     return decorate
 
 
+def with_units(text: str, quantity: Quantity | None) -> str:
+    """Add examples of any quantity's units to the help of its flag."""
+    return text if quantity is None else f"{text} Also as {quantity.examples}."
+
+
 def _parameter(key: str, flag: Flag) -> inspect.Parameter:
     """Declare a flag to typer. Its value is None unless given, so the default stays elsewhere."""
     kind: Any = Path if flag.metavar == "FILE" and flag is not _START else flag.kind
+    kind = str if flag.quantity else kind
     default = getattr(Options, key, None)
     shown = "" if default is None or flag.kind is bool else str(default).removesuffix(".0")
     option = typer.Option(
         flag.name,
         metavar=flag.metavar,
-        help=flag.help + " Repeats." * flag.repeats,
+        help=with_units(flag.help, flag.quantity) + " Repeats." * flag.repeats,
         show_default=flag.shown or shown or False,
         rich_help_panel=flag.panel,
     )

@@ -9,7 +9,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import otmodel
-from otmodel.cli.options import Background, Input, InstanceFlags, SolveFlags, with_flag_groups
+from otmodel.cli.options import (
+    OUT_HELP,
+    Background,
+    Input,
+    InstanceFlags,
+    SolveFlags,
+    with_flag_groups,
+)
 from otmodel.problem.errors import InputError, InputWarning
 from otmodel.runtime.signals import postponing_ctrl_c
 
@@ -19,9 +26,7 @@ if TYPE_CHECKING:
 
 Outputs = Annotated[
     list[Path] | None,
-    typer.Option(
-        "--out", metavar="FILE", help=".json, .csv, .geojson, .png, .svg, .pdf or .html. Repeats."
-    ),
+    typer.Option("--out", metavar="FILE", help=OUT_HELP),
 ]
 Certificate = Annotated[
     Path | None,

@@ -9,14 +9,22 @@ import typer
 
 import otmodel
 from otmodel.cli.messages import tell
-from otmodel.cli.options import Background, Input, InstanceFlags, SolveFlags, with_flag_groups
+from otmodel.cli.options import (
+    Background,
+    Input,
+    InstanceFlags,
+    SolveFlags,
+    with_flag_groups,
+    with_units,
+)
 from otmodel.problem.errors import InputError
+from otmodel.problem.units import WATTS
 
 _OF_THE_SWEEP = (".csv", ".png", ".svg", ".pdf")
-_OF_THE_PLAN = (".json", ".html", ".geojson")
+_OF_THE_PLAN = (".json", ".html", ".geojson", ".kml", ".gpkg")
 _OUT_HELP = (
     "The table (.csv), its plot (.png, .svg, .pdf), or the plan with the fewest UAVs "
-    "(.json, .html, .geojson). Repeats."
+    f"({', '.join(_OF_THE_PLAN)}). Repeats."
 )
 
 
@@ -27,7 +35,10 @@ def command(
     solving: SolveFlags,
     uavs: Annotated[str, typer.Option(metavar="MIN:MAX", help="The numbers of new UAVs to try.")],
     power_budget: Annotated[
-        float | None, typer.Option(metavar="W", help="Name the smallest fleet within this power.")
+        str | None,
+        typer.Option(
+            metavar="W", help=with_units("Name the smallest fleet within this power.", WATTS)
+        ),
     ] = None,
     out: Annotated[list[Path] | None, typer.Option(metavar="FILE", help=_OUT_HELP)] = None,
     background: Background = None,
@@ -46,8 +57,9 @@ def command(
     from otmodel.report.spreadsheet import write_table
 
     counts, paths = _counts(uavs), out or []
-    if power_budget is not None and not 0 <= power_budget < math.inf:
-        raise InputError(f"--power-budget takes 0 or more watts; got {power_budget:g}")
+    budget = WATTS.within(power_budget, "--power-budget")
+    if budget is not None and not 0 <= budget < math.inf:
+        raise InputError(f"--power-budget takes 0 or more watts; got {budget:g}")
     instance, source = load(name, InstanceFlags(posed, count=max(counts[-1], 1)))
     require_spare(paths, source.files, _OF_THE_SWEEP + _OF_THE_PLAN)
     plans = [path for path in paths if path.suffix.lower() in _OF_THE_PLAN]
@@ -59,8 +71,8 @@ def command(
         on_start=lambda count: tell(f"solving for K = {count}"),
         **solving.keywords(),
     )
-    print(studies.sweep_text(study, power_budget))
-    fewest = study.fewest_uavs(power_budget)
+    print(studies.sweep_text(study, budget))
+    fewest = study.fewest_uavs(budget)
 
     def write(path: Path) -> None:
         if path.suffix.lower() == ".csv":
@@ -68,7 +80,7 @@ def command(
         elif path in plans and fewest is not None:
             write_outputs(study.results[fewest], [path], source, shapes)
         elif path not in plans and study.table["objective"].notna().any():
-            write_figure(studies.sweep_figure(study, power_budget), path)
+            write_figure(studies.sweep_figure(study, budget), path)
         else:
             note_unwritten(path)
 

@@ -13,7 +13,6 @@ from otmodel.io.files import blaming, extension, note, warn
 from otmodel.io.geo.plausibility import doubt_remote_sites
 from otmodel.io.geo.points import Points, onto_plane
 from otmodel.io.geo.projection import WGS84, is_geographic
-from otmodel.io.quantities import in_watts, split_power
 from otmodel.io.readers import columns
 from otmodel.io.readers.matrix import MATRICES
 from otmodel.io.readers.numbers import to_floats
@@ -28,6 +27,7 @@ from otmodel.problem.doubts import doubt
 from otmodel.problem.equipment import EQUIPMENT, LARGEST_COST
 from otmodel.problem.errors import InputError, unknown_name
 from otmodel.problem.fleet import DEFAULT_ALTITUDE, NO_HEIGHT
+from otmodel.problem.units import WATTS
 from otmodel.problem.users import Users
 
 # The last two are the factors of M and of M².
@@ -41,8 +41,10 @@ NAME_COLUMNS = (
 )
 
 _GAPS = re.compile(r"[\s\x00-\x1f\x7f-\x9f]+")
-_POWER_UNIT = re.compile(r"(?:^|_)(w|mw|kw|dbw|d_?bm)$")
-_POWER_SUFFIXES = ("", "_w", "_mw", "_kw", "_dbw", "_dbm", "_d_bm")
+# The endings of a column's key that name a unit of power. The key splits dBm in two words.
+_POWER_UNITS = {f"_{unit.lower()}": unit for unit in (*WATTS.units, *WATTS.levels)} | {
+    "_d_bm": "dBm"
+}
 _IN_WATTS = ("max_power", *COSTS)
 # What every feature of a plan's GeoJSON has, and of its other properties those that are input.
 _PLAN_MARKS = {"kind", "uav", "existing", "altitude", "power"}
@@ -118,7 +120,7 @@ class SiteFile:
         for role in QUANTITIES:
             if role in COSTS and self.reading.is_inherited:
                 continue
-            spellings = [role + unit for unit in (_POWER_SUFFIXES if role in _IN_WATTS else [""])]
+            spellings = [role, *(role + ending for ending in _POWER_UNITS if role in _IN_WATTS)]
             if (
                 role not in roles
                 and (column := columns.find_measured(names, spellings)) is not None
@@ -250,13 +252,15 @@ def _watts(table: Table, column: int) -> Floats:
 
     A cell's own unit comes before that of the column's name.
     """
-    named = _POWER_UNIT.search(columns.key(table.names[column]))
-    unit = named[1].replace("_", "") if named else ""
+    key = f"_{columns.key(table.names[column])}"
+    unit = next((unit for ending, unit in _POWER_UNITS.items() if key.endswith(ending)), "")
     cells = table.cells.iloc[:, column]
-    parts = [split_power(cell) if isinstance(cell, str) else (cell, "") for cell in cells]
+    parts = [WATTS.split(cell) if isinstance(cell, str) else (cell, "") for cell in cells]
     numbers = to_floats(pd.Series([number for number, _ in parts], dtype=object), table.decimal)
     table.doubt_grouping(column)
-    return np.array([in_watts(n, own or unit) for n, (_, own) in zip(numbers, parts, strict=True)])
+    return np.array(
+        [WATTS.convert(n, own or unit) for n, (_, own) in zip(numbers, parts, strict=True)]
+    )
 
 
 def _keyword(role: str) -> str:

@@ -5,13 +5,23 @@ from contextlib import AbstractContextManager
 from functools import partial
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from otmodel.io.quantities import number_or_column
 from otmodel.problem.doubts import Ledger, taking
 from otmodel.problem.errors import InputError, unknown_name
 from otmodel.problem.flags import Flag, flags_of
 from otmodel.problem.objectives import OBJECTIVES
+from otmodel.problem.units import BIT_RATE, DECIBELS, GAIN, HERTZ, METRES, SHARE, WATTS
 from otmodel.problem.users import Users
 
 # Of instance files and result files alike.
@@ -94,6 +104,14 @@ class Section(BaseModel):
                 raise unknown_name("key", name, cls.model_fields)
         return table
 
+    @field_validator("*", mode="before")
+    @classmethod
+    def _read_units(cls, value: Any, info: ValidationInfo) -> Any:
+        for flag in cls.model_fields[str(info.field_name)].metadata:
+            if isinstance(flag, Flag) and flag.quantity is not None:
+                return flag.quantity.within(value)
+        return value
+
     def given(self) -> dict[str, Any]:
         """The keys that have a value."""
         return {name: value for name, value in self if value is not None}
@@ -148,7 +166,7 @@ class ReadingSpec(Section):
     skip_invalid: Annotated[bool | None, _users(None, "Drop invalid rows, and count them.")] = None
     bbox: Annotated[Four | None, _users("X0,Y0,X1,Y1", "Crop, in the coordinates of INPUT.")] = None
     resolution: Annotated[
-        float | None, _users("METRES", "Merge the users in squares of this side.")
+        float | None, _users("METRES", "Merge the users in squares of this side.", quantity=METRES)
     ] = None
     merge: bool | None = None
     total: Annotated[float | None, _users("N", "Scale to N users in all.", name="--users")] = None
@@ -190,18 +208,19 @@ class SitesSpec(Section):
     sites: Annotated[Rows | str | None, _fleet("FILE", "UAVs at these positions.")] = None
     names: list[str] | None = None
     bandwidth: Annotated[
-        float | list[float] | None, _fleet("HZ", "For all UAVs, or a list of one each.", "50e6")
+        float | list[float] | None,
+        _fleet("HZ", "For all UAVs, or a list of one each.", "50e6", quantity=HERTZ),
     ] = None
     max_users: Annotated[
         float | list[float | None] | None, _fleet("M", "The load limit of all UAVs, or a list.")
     ] = None
     max_power: Annotated[
-        float | str | list[float | str | None] | None,
-        _rule("W", "Of all UAVs, or a list. Also 500mW or 30dBm."),
+        float | list[float | None] | None,
+        _rule("W", "Of all UAVs, or a list.", quantity=WATTS),
     ] = None
     opening_cost: Annotated[
-        float | str | list[float | str] | None,
-        _cost("W", "Of each new UAV that flies, or a list."),
+        float | list[float] | None,
+        _cost("W", "Of each new UAV that flies, or a list.", quantity=WATTS),
     ] = None
     congestion: Annotated[
         str | Annotated[list[float | list[float]], Field(min_length=2)] | None,
@@ -225,7 +244,8 @@ class FleetSpec(SitesSpec):
         Rows | str | None, _fleet("FILE", "Choose at most K of these positions.")
     ] = None
     altitude: Annotated[
-        float | Pair | None, _fleet("H|MIN:MAX", "Metres.", "200 at sites, else 100:2000")
+        float | Pair | None,
+        _fleet("H|MIN:MAX", "Metres.", "200 at sites, else 100:2000", quantity=METRES),
     ] = None
     common_altitude: Annotated[
         bool | None, _fleet(None, "One altitude for all.", name="--common-altitude/--own-altitudes")
@@ -250,13 +270,15 @@ class FleetSpec(SitesSpec):
         Areas | None, _rule("FILE", "GIS polygons that UAVs stay within.", repeats=True)
     ] = None
     clearance: Annotated[
-        float | None, _rule("METRES", "From a UAV to the border of any of those areas.")
+        float | None,
+        _rule("METRES", "From a UAV to the border of any of those areas.", quantity=METRES),
     ] = None
     min_separation: Annotated[
-        float | None, _rule("METRES", "Between any two new UAVs that fly.")
+        float | None, _rule("METRES", "Between any two new UAVs that fly.", quantity=METRES)
     ] = None
     backhaul_range: Annotated[
-        float | None, _rule("METRES", "The longest hop on a UAV's way to a gateway.")
+        float | None,
+        _rule("METRES", "The longest hop on a UAV's way to a gateway.", quantity=METRES),
     ] = None
     gateways: Annotated[
         Rows | str | None,
@@ -307,17 +329,26 @@ class RadioSpec(Section):
         _radio("NAME", "shannon, shannon-density, constant, linear, or LOAD:COST,...", "shannon"),
     ] = None
     rate: Annotated[
-        float | None, _radio("BIT/S", "Of each user. A floor to --objective rate.", "1e6")
+        float | None,
+        _radio("BIT/S", "Of each user. A floor to --objective rate.", "1e6", quantity=BIT_RATE),
     ] = None
+    # Its unit depends on the load cost, so any text is read only with the whole radio.
     noise: Annotated[
-        float | None, _radio("W", "Noise power over the path gain at 1 m.", "1e-11")
+        float | str | None,
+        _radio("W", "Noise power over the path gain at 1 m. Also as -80dBm.", "1e-11"),
     ] = None
-    frequency: Annotated[float | None, _radio("HZ", "For a link budget, in place of --noise.")] = (
-        None
-    )
-    noise_figure: Annotated[float | None, _radio("DB", "Of the receiver.", "0")] = None
-    antenna_gain: Annotated[float | None, _radio("DB", "Of both antennas together.", "0")] = None
-    margin: Annotated[float | None, _radio("DB", "For fading and losses.", "0")] = None
+    frequency: Annotated[
+        float | None, _radio("HZ", "For a link budget, in place of --noise.", quantity=HERTZ)
+    ] = None
+    noise_figure: Annotated[
+        float | None, _radio("DB", "Of the receiver.", "0", quantity=DECIBELS)
+    ] = None
+    antenna_gain: Annotated[
+        float | None, _radio("DB", "Of both antennas together.", "0", quantity=GAIN)
+    ] = None
+    margin: Annotated[
+        float | None, _radio("DB", "For fading and losses.", "0", quantity=DECIBELS)
+    ] = None
 
     @property
     def is_per_hertz(self) -> bool:
@@ -359,12 +390,17 @@ class InstanceSpec(Section):
         bool | None, _users(None, "Let UAVs share a point's users.", name="--split/--whole")
     ] = None
     serve: Annotated[
-        float | str | None,
-        _rule("SHARE", "Of the load, at least: 0.95 or 95%.", "1, or 0 with --penalty or served"),
+        float | None,
+        _rule(
+            "SHARE", "Of the load, at least.", "1, or 0 with --penalty or served", quantity=SHARE
+        ),
     ] = None
-    max_range: Annotated[float | None, _rule("METRES", "The longest link, on the ground.")] = None
+    max_range: Annotated[
+        float | None, _rule("METRES", "The longest link, on the ground.", quantity=METRES)
+    ] = None
     max_loss: Annotated[
-        float | None, _rule("DB", "The greatest path loss of a link. Needs --frequency.")
+        float | None,
+        _rule("DB", "The greatest path loss of a link. Needs --frequency.", quantity=DECIBELS),
     ] = None
     as_given: Annotated[
         bool | None, _users(None, "Take any doubtful input as it stands, and record the doubts.")

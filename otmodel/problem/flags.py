@@ -5,9 +5,12 @@ are made from these, so a new field needs no change in `cli/`, unless its text m
 """
 
 import inspect
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from types import NoneType, UnionType
-from typing import Union, get_args, get_origin
+from typing import Any, Union, get_args, get_origin
+
+from otmodel.problem.units import Quantity
 
 
 @dataclass(frozen=True)
@@ -15,7 +18,8 @@ class Flag:
     """A flag that `--help` lists under the title `panel`, with the default `shown`.
 
     `name` is needed only if it is not the field's. A switch has no `metavar`, and may have two
-    names, as in "--split/--whole". `flags_of` sets `kind`, the type that the text is read as.
+    names, as in "--split/--whole". The numbers of a `quantity` may have its units, in an instance
+    file too. `flags_of` sets `kind`, which reads the text of one value.
     """
 
     panel: str
@@ -24,7 +28,8 @@ class Flag:
     shown: str = ""
     name: str = ""
     repeats: bool = False
-    kind: type = str
+    quantity: Quantity | None = None
+    kind: Callable[[str], Any] = str
 
     @property
     def first_name(self) -> str:
@@ -39,7 +44,8 @@ def flags_of(model: type) -> dict[str, Flag]:
             for flag in getattr(hint, "__metadata__", ()):
                 if isinstance(flag, Flag):
                     name = flag.name or f"--{field.replace('_', '-')}"
-                    flags[field] = replace(flag, name=name, kind=_kind(hint.__origin__))
+                    kind = flag.quantity or _kind(hint.__origin__)
+                    flags[field] = replace(flag, name=name, kind=kind)
     return flags
 
 

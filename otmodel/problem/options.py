@@ -18,6 +18,7 @@ import numpy as np
 from otmodel.problem.arguments import require_flag, require_number, require_type
 from otmodel.problem.errors import InputError, unknown_name
 from otmodel.problem.flags import Flag, flags_of
+from otmodel.problem.units import SECONDS, SHARE
 
 LOCATION_RULES = ("exact", "centroid", "newton")
 
@@ -57,8 +58,8 @@ class Options:
         tuple[float, ...] | None, _flag("M1,M2,...", "Each UAV's load, for fixed-load models.")
     ] = None
     location: Annotated[str, _flag("NAME", "exact, centroid or newton.")] = "exact"
-    gap: Annotated[float, _flag("G", "Relative gap to prove.")] = 1e-4
-    time_limit: Annotated[float, _flag("S", "Wall seconds.")] = 60.0
+    gap: Annotated[float, _flag("G", "Relative gap to prove.", quantity=SHARE)] = 1e-4
+    time_limit: Annotated[float, _flag("S", "Wall seconds.", quantity=SECONDS)] = 60.0
     prove: Annotated[
         bool | None,
         _flag(

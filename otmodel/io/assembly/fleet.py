@@ -10,7 +10,7 @@ from otmodel.io.areas import read_airspace
 from otmodel.io.files import blaming, warn
 from otmodel.io.geo.plausibility import doubt_remote_sites
 from otmodel.io.geo.points import onto_plane
-from otmodel.io.quantities import congestion_of, watts
+from otmodel.io.quantities import congestion_of
 from otmodel.io.spec import DISTANCES, FleetSpec, ReadingSpec, SitesSpec, files_in
 from otmodel.problem.arrays import Floats
 from otmodel.problem.doubts import doubt
@@ -129,13 +129,11 @@ def _fixed(positions: Floats, settings: dict[str, Any]) -> Fleet:
 
 def _equipment(spec: SitesSpec) -> dict[str, Any]:
     """Return the spec's equipment and costs as keywords of `Fleet`'s constructors."""
-
-    def numbers(name: str, value: Any) -> Any:
-        if isinstance(value, list):
-            return [numbers(name, each) for each in value]
-        return np.inf if value is None else watts(value, f"--{name.replace('_', '-')}")
-
-    found = {name: numbers(name, v) for name, v in spec.given().items() if name in _DEFAULTS}
+    found = {
+        name: [np.inf if v is None else v for v in value] if isinstance(value, list) else value
+        for name, value in spec.given().items()
+        if name in _DEFAULTS
+    }
     if (given := spec.congestion) is not None:
         found["congestion"] = congestion_of(given) if isinstance(given, str) else given
     return found

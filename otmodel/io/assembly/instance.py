@@ -7,7 +7,7 @@ import numpy as np
 
 from otmodel.io.assembly.fleet import fleet_of
 from otmodel.io.geo.points import Reading
-from otmodel.io.quantities import name_or_breakpoints, share
+from otmodel.io.quantities import name_or_breakpoints
 from otmodel.io.spec import FORMULA, OWN_CHANNEL, OWN_OBJECTIVE, InstanceSpec, RadioSpec
 from otmodel.problem.channel import Channel
 from otmodel.problem.errors import InputError
@@ -16,6 +16,7 @@ from otmodel.problem.instance import Instance
 from otmodel.problem.losses import LossTable
 from otmodel.problem.objectives import criterion_of
 from otmodel.problem.radio import Radio
+from otmodel.problem.units import WATTS, WATTS_PER_HERTZ
 
 
 def assemble(spec: InstanceSpec, reading: Reading) -> Instance:
@@ -24,7 +25,13 @@ def assemble(spec: InstanceSpec, reading: Reading) -> Instance:
     rules["objective"] = objective = _objective(spec)
     is_optional = criterion_of(objective).leaves_out or users.penalty is not None
     if spec.serve is not None:
-        rules["serve"] = share(spec.serve, may_be_none=is_optional)
+        # A bare 95 is not read as per cent, or a bare 1 would be ambiguous.
+        if not (0 < spec.serve <= 1 or (spec.serve == 0 and is_optional)):
+            raise InputError(
+                "--serve takes a share above 0 and at most 1, such as 0.95 or 95%; "
+                f"got {spec.serve:g}"
+            )
+        rules["serve"] = spec.serve
     with spec.taking() as ledger:
         with spec.taking("fleet"):
             fleet = fleet_of(spec.fleet, users, spec.reading_of("fleet"), objective == "uavs")
@@ -91,4 +98,6 @@ def _radio(spec: RadioSpec, channel: Channel | LossTable) -> Radio:
     settings = spec.model_dump(exclude={*FORMULA, "loss_table", "loss_unit"}, exclude_none=True)
     if isinstance(spec.load_cost, str):
         settings["load_cost"] = name_or_breakpoints(spec.load_cost)
+    if isinstance(spec.noise, str):
+        settings["noise"] = (WATTS_PER_HERTZ if spec.is_per_hertz else WATTS)(spec.noise, "--noise")
     return Radio(channel, **settings)

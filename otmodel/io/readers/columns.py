@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Collection, Sequence
 
 from otmodel.io.geo.projection import metres_per_unit
+from otmodel.problem import units
 from otmodel.problem.errors import InputError, unknown_name
 
 LONGITUDES = (
@@ -32,16 +33,10 @@ POSITIONS = (
     *("wkt", "geometry", "geom", "shape"),
 )
 
-METRES = {
-    **dict.fromkeys(("m", "metres", "meters"), 1.0),
-    **dict.fromkeys(("km", "kilometres", "kilometers"), 1000.0),
-    **dict.fromkeys(("ft", "feet", "foot"), 0.3048),
-    **dict.fromkeys(("ftus", "usft"), 1200 / 3937),
-    **dict.fromkeys(("mi", "miles"), 1609.344),
-    **dict.fromkeys(("yd", "yards"), 0.9144),
-    **{"cm": 0.01, "mm": 0.001, "nmi": 1852.0},
-}
-HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
+METRES, HERTZ = (
+    {unit.lower(): size for unit, size in kind.units.items()}
+    for kind in (units.METRES, units.HERTZ)
+)
 
 # The international foot and the US survey foot differ by less than this share.
 SAME_UNIT = 1e-5
