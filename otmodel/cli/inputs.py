@@ -40,6 +40,10 @@ def load(
     if links is not None and links.load_share is not None and spec.radio.is_per_hertz:
         # Noise per hertz makes a row's part of the power grow with its demand.
         links = replace(links, share=links.load_share)
+    if spec.fleet.station_files:
+        from otmodel.cli.plans import warn_of_lapsed  # the readers load pandas
+
+        warn_of_lapsed(spec, instance)
     source = Source.of_file(name, spec, links) if known is None else Source(name, spec)
     return instance, replace(source, side_files=SideFile.all_of(spec))
 

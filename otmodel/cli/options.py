@@ -17,10 +17,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-import otmodel
 from otmodel.cli.values import parsed
 from otmodel.io.spec import INSTANCE_FLAGS, PANELS, SECTION_FLAGS, InstanceSpec
 from otmodel.io.validation import validate
+from otmodel.problem.doubts import taking
 from otmodel.problem.flags import Flag
 from otmodel.problem.options import OPTION_FLAGS, Options
 from otmodel.problem.units import Quantity
@@ -71,16 +71,23 @@ class SolveFlags(dict[str, Any]):
         """Parse the flags into keyword arguments of `solve`, and read the `--start` file."""
         keywords = self.keywords()
         if self.get("start", "subareas") != "subareas":
-            keywords["start"] = _read_start(Path(self["start"]), instance, source)
+            from otmodel.cli.plans import read_start  # the readers load pandas
+
+            keywords["start"] = read_start(Path(self["start"]), instance, source.spec)
         return keywords
 
     def start_sites(self) -> list[Path]:
         """List the `--start` file, unless it is a result, which a better result may replace."""
         start = self.get("start", "subareas")
-        return [] if start == "subareas" or start.lower().endswith(".json") else [Path(start)]
+        if start == "subareas":
+            return []
+        from otmodel.io.plan_file import read_plan
+
+        with taking(as_given=True):
+            return [] if read_plan(start) else [Path(start)]
 
 
-_START = Flag("Solving", "FILE", "A solution, a file of sites, or `subareas`.", name="--start")
+_START = Flag("Solving", "FILE", "A plan, a file of sites, or `subareas`.", name="--start")
 _GROUPS: dict[type, dict[str, Flag]] = {
     InstanceFlags: dict(sorted(INSTANCE_FLAGS.items(), key=lambda f: PANELS.index(f[1].panel))),
     SolveFlags: OPTION_FLAGS | {"start": _START},
@@ -137,12 +144,3 @@ def _parameter(key: str, flag: Flag) -> inspect.Parameter:
     )
     hint = Annotated[(list[kind] if flag.repeats else kind) | None, option]  # type: ignore[valid-type]
     return inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=hint)
-
-
-def _read_start(path: Path, instance: "Instance", source: "Source") -> object:
-    """Read a solution from JSON, or positions from a file of sites."""
-    if path.name.lower().endswith((".json", ".json.gz")):
-        return otmodel.read_solution(path, instance)
-    # A start changes no claim, so nothing in it is worth a doubt.
-    reading = source.spec.users.model_dump(include={"x", "y", "encoding"})
-    return otmodel.read_fleet(path, instance.users, as_given=True, **reading).sites

@@ -47,7 +47,7 @@ def describe(instance: Instance) -> InstanceSpec:
         max_loss=instance.max_loss,
         as_given=bool(instance.doubts) or None,
         doubts=list(instance.doubts) or None,
-        fleet=_fleet(instance.fleet, instance.users.frame, instance.criterion.is_cost),
+        fleet=_fleet(instance.fleet, instance.users.frame),
         radio=_radio(instance.radio),
     )
 
@@ -76,15 +76,14 @@ def describe_with_losses(
     return spec.model_copy(update={"radio": radio})
 
 
-def _fleet(fleet: Fleet, frame: Frame | None, is_cost: bool) -> FleetSpec:
+def _fleet(fleet: Fleet, frame: Frame | None) -> FleetSpec:
     """Describe a fleet.
 
-    If all positions are given, existing stations are sites like the others, unless the costs tell
-    them apart, or a rule between UAVs or another objective may.
+    Held positions that cannot all fly under the rules between UAVs are candidates, since a solve
+    chooses among them, and since a file's sites must keep those rules.
     """
-    is_fixed, used = fleet.kind == "fixed", _used(fleet)
-    first = 0 if is_fixed and used.isdisjoint(_COSTS) and is_cost else len(fleet.existing)
-    first = len(fleet.existing) if fleet.formation else first
+    is_fixed = fleet.kind == "fixed" and not fleet.formation_fault
+    first, used = len(fleet.existing), _used(fleet)
     keys = _equipment(fleet, slice(first, None), used)
     if not is_fixed:
         count = fleet.count - first
@@ -100,7 +99,7 @@ def _fleet(fleet: Fleet, frame: Frame | None, is_cost: bool) -> FleetSpec:
         own |= {name: fleet.of_sites(name)[:first].tolist() for name in used - {*_COSTS}}
         rows, names = _rows(fleet.existing, frame), _names(fleet.names[:first])
         keys["existing"] = SitesSpec(sites=rows, names=names, **own)
-    for name in AREAS if not (is_fixed and len(fleet.existing)) else ():
+    for name in AREAS if fleet.count > first else ():
         if (area := getattr(fleet.airspace, name)) is not None:
             keys[name] = as_rings(area, frame)
     keys |= {"min_separation": fleet.min_separation, "backhaul_range": fleet.backhaul_range}

@@ -95,6 +95,8 @@ def write_instance(instance: Instance, path: str | Path) -> None:
     """
     require_type("the instance", instance, Instance)
     path = Path(path)
+    if fault := instance.fleet.airspace_fault:
+        raise InputError(f"cannot write {path}, since it could not be read back: {fault}")
     spec = describe_with_losses(instance, path)
     document = spec.model_dump(exclude_none=True, exclude={"users"})
     sections = {name: document.pop(name) for name in ("fleet", "radio")}

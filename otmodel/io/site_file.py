@@ -13,6 +13,7 @@ from otmodel.io.files import blaming, extension, note, warn
 from otmodel.io.geo.plausibility import doubt_remote_sites
 from otmodel.io.geo.points import Points, onto_plane
 from otmodel.io.geo.projection import WGS84, is_geographic
+from otmodel.io.plan_file import PlanFile, read_plan
 from otmodel.io.readers import columns
 from otmodel.io.readers.matrix import MATRICES
 from otmodel.io.readers.numbers import to_floats
@@ -22,7 +23,7 @@ from otmodel.io.readers.rows import points_of
 from otmodel.io.readers.table import Table
 from otmodel.io.readers.unused import doubt_assumed_height, doubt_unread_of_sites
 from otmodel.io.spec import ReadingSpec
-from otmodel.problem.arrays import Floats
+from otmodel.problem.arrays import Bools, Floats
 from otmodel.problem.doubts import doubt
 from otmodel.problem.equipment import EQUIPMENT, LARGEST_COST
 from otmodel.problem.errors import InputError, unknown_name
@@ -48,7 +49,7 @@ _POWER_UNITS = {f"_{unit.lower()}": unit for unit in (*WATTS.units, *WATTS.level
 _IN_WATTS = ("max_power", *COSTS)
 # What every feature of a plan's GeoJSON has, and of its other properties those that are input.
 _PLAN_MARKS = {"kind", "uav", "existing", "altitude", "power"}
-_PLAN_INPUTS = ("name", *QUANTITIES)
+_PLAN_INPUTS = ("name", "existing", "flies", *QUANTITIES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,13 +57,33 @@ class SiteFile:
     """A `table` of sites, and the `reading` that gave it.
 
     `axes` names its coordinates, if they were chosen. `chosen` has the column of each role that the
-    user has named.
+    user has named. A table that `is_plan` holds the stations of a solution, from its GeoJSON or
+    from the file `plan`.
     """
 
     table: Table
     reading: ReadingSpec
     axes: ReadingSpec
     chosen: dict[str, int]
+    is_plan: bool = False
+    plan: PlanFile | None = None
+
+    def flying(self) -> "SiteFile":
+        """Leave out the UAVs that a plan did not fly, since it has not placed them for any user."""
+        is_idle = self._marked("flies", False) & ~self._marked("existing", True)
+        if is_idle.all():
+            raise InputError(f"{self.table.path}: none of its UAVs flies, so it has no positions")
+        if is_idle.any():
+            idle = f"{is_idle.sum()} of its {len(is_idle)} stations"
+            note(f"{self.table.path}: it did not fly {idle}, and only the others are read")
+        return self._only(~is_idle)
+
+    def parts(self) -> tuple["SiteFile | None", "SiteFile"]:
+        """Split off any existing stations that a plan has beside its UAVs."""
+        is_existing = self._marked("existing", True)
+        if is_existing.all() or not is_existing.any():
+            return None, self
+        return self._only(is_existing), self._only(~is_existing)
 
     def read(
         self,
@@ -78,13 +99,14 @@ class SiteFile:
         table, roles = self.table, self._roles()
         given = {name: value for name, value in given.items() if value is not None}
         with blaming(table.path):
-            positions = _on_plane(points_of(table, self.axes), users)
+            positions = self._ground(users)
             settings: dict[str, Any] = {}
             for role in filter(roles.__contains__, QUANTITIES):
                 if _keyword(role) not in given:
                     settings[role] = _numbers(table, roles[role], role, are_existing)
-                elif role != "altitude" or np.size(given[role]) == 1:
-                    warn(f"{table.path}: the {role} that is given overrides its column")
+                elif self._is_overridden(role, roles[role], given[_keyword(role)]):
+                    what = "that of the plan" if self.is_plan else "its column"
+                    warn(f"{table.path}: the {role} that is given overrides {what}")
             used = {*used_columns(table, self.axes), *roles.values()}
             doubt_unread_of_sites(table, used, {*map(_keyword, self.chosen), *given}, are_existing)
             if "altitude" in settings:
@@ -97,7 +119,9 @@ class SiteFile:
             elif "altitude" not in given:
                 doubt_assumed_height(table, used)
             factors = [settings.pop(role, 0.0) for role in COSTS[1:]]
-            if any(map(np.ndim, factors)):
+            if "congestion" not in given and (points := self._breakpoints()):
+                settings["congestion"] = points
+            elif any(map(np.ndim, factors)):
                 settings["congestion"] = [each if np.any(each) else 0.0 for each in factors]
             return positions, settings | {"names": self._names(roles.get("name"))} | given
 
@@ -105,13 +129,54 @@ class SiteFile:
         """Return the rows (x, y, h). A hop is measured in three dimensions, so h is needed."""
         table, column = self.table, self._roles().get("altitude")
         with blaming(table.path):
-            ground = _on_plane(points_of(table, self.axes), users)
+            ground = self._ground(users)
             if column is None:
                 raise InputError(
                     "the gateways have no height: add a column 'altitude', or give "
                     "--column altitude=NAME"
                 )
             return np.column_stack([ground, _numbers(table, column, "altitude", True)])
+
+    def _ground(self, users: Users) -> Floats:
+        """Lay the positions on the plane of the users."""
+        sites, frame = points_of(self.table, self.axes), users.frame
+        if self.plan is not None:
+            sites = replace(sites, crs=self.plan.crs(users))
+        elif not self.is_plan and sites.crs == WGS84 and frame and is_geographic(frame.crs):
+            sites = replace(sites, crs=frame.crs)  # Degrees are in the users' datum.
+        return _on_plane(sites, users)
+
+    def _is_overridden(self, role: str, column: int, given: Any) -> bool:
+        """Tell whether a value takes a column's place. A flag may repeat what a plan has."""
+        if role == "altitude" and np.size(given) != 1:
+            return False
+        if not self.is_plan:
+            return True
+        own = self.table.numbers(column)
+        if role in COSTS[1:] and isinstance(given, list | tuple) and len(given) == 2:
+            given = given[COSTS[1:].index(role)]
+        return not (np.shape(given) in ((), own.shape) and np.all(own == given))
+
+    def _breakpoints(self) -> Any:
+        """Return any breakpoints of the congestion that a plan has for these stations."""
+        if self.plan is None:
+            return None
+        first, *others = (self.plan.breakpoints[uav] for uav in self.table.cells.index)
+        if any(points != first for points in others):
+            raise InputError("only some of its stations have congestion by breakpoints")
+        return first
+
+    def _marked(self, key: str, value: bool) -> Bools:
+        """Mark the stations of which a plan says that `key` has this `value`."""
+        table = self.table
+        if not (self.is_plan and key in table.names):
+            return np.zeros(len(table), np.bool_)
+        # Some GIS formats have no booleans, and hold a number or a word.
+        cells = table.cells.iloc[:, table.names.index(key)].astype(str).str.lower()
+        return cells.isin([str(value).lower(), f"{value:d}", f"{value:.1f}"]).to_numpy()
+
+    def _only(self, rows: Bools) -> "SiteFile":
+        return self if rows.all() else replace(self, table=self.table.only(rows))
 
     def _roles(self) -> dict[str, int]:
         """The column of each role that is filled: the chosen one, or else that of its name."""
@@ -167,10 +232,12 @@ def open_site_files(
 
 def _opened(source: object, reading: ReadingSpec, wanted: Mapping[str, str]) -> SiteFile:
     with blaming(name_of(source)):
-        table = _with_named_axes(read_side_table(source, reading), source)
-        if not reading.is_inherited:
+        plan = None if reading.is_inherited else read_plan(source, reading.encoding)
+        table = plan.table if plan else _with_named_axes(read_side_table(source, reading), source)
+        has_marks = table.geometry is not None and {*table.names} >= _PLAN_MARKS
+        if is_mapped_plan := has_marks and not reading.is_inherited:
             table = _stations_of_plan(table)
-        has_axes = all(
+        has_axes = plan is None and all(
             name and columns.named(table.names, name) is not None for name in (reading.x, reading.y)
         )
         axes = reading if has_axes else ReadingSpec()
@@ -178,7 +245,8 @@ def _opened(source: object, reading: ReadingSpec, wanted: Mapping[str, str]) -> 
         if wanted.get("altitude", "").lower() == "z":
             table = _with_heights(table)
         found = {role: columns.named(table.names, name) for role, name in wanted.items()}
-    return SiteFile(table, reading, axes, {role: c for role, c in found.items() if c is not None})
+    chosen = {role: column for role, column in found.items() if column is not None}
+    return SiteFile(table, reading, axes, chosen, is_mapped_plan or plan is not None, plan)
 
 
 def _with_named_axes(table: Table, source: object) -> Table:
@@ -194,8 +262,6 @@ def _with_named_axes(table: Table, source: object) -> Table:
 
 def _stations_of_plan(table: Table) -> Table:
     """Keep only the stations of a plan's GeoJSON, with their heights and equipment."""
-    if table.geometry is None or not {*table.names} >= _PLAN_MARKS:
-        return table
     stations = table.only((table.cells.iloc[:, table.names.index("kind")] == "uav").to_numpy())
     kept = [column for column, name in enumerate(table.names) if name in _PLAN_INPUTS]
     return stations.only_columns(kept)
@@ -212,18 +278,15 @@ def _with_heights(table: Table) -> Table:
 
 
 def _on_plane(sites: Points, users: Users) -> Floats:
-    crs, frame = sites.crs, users.frame
-    if crs is not None and frame is None:
+    if sites.crs is not None and users.frame is None:
         raise InputError("the sites are on a map, but the users are in plain metres: give --crs")
-    if crs == WGS84 and frame is not None and is_geographic(frame.crs):
-        crs = frame.crs
     if sites.shapes is not None:
         doubt(
             "a polygon counts as one position, its centroid",
             "to fly anywhere in it, give it as --fly-within, with --uavs",
             sites.place(pd.notna(sites.shapes).argmax()),
         )
-    plane = onto_plane(sites.xy, users, "site", crs)
+    plane = onto_plane(sites.xy, users, "site", sites.crs)
     doubt_remote_sites(plane, users, sites.place)
     return plane
 

@@ -56,6 +56,9 @@ def read_fleet(
     `existing` stations go with `choose`. `no_fly` and `fly_within` are GIS files, frames or
     polygons on the plane, or lists of them. `gateways` are a file, a frame, or rows (x, y, h) on
     the plane. With `as_given`, doubtful input is taken as it stands.
+
+    A result file or a bare solution gives the UAVs that flew, with their equipment. Its existing
+    stations stay so, unless `existing` takes their place.
     """
     require_type("the users", users, Users)
     if existing is not None and choose is None:
@@ -69,16 +72,20 @@ def read_fleet(
     given |= {"opening_cost": opening_cost, "congestion": congestion}
     with taking(as_given) as ledger:
         (file,) = open_site_files([path], reading, chosen.columns or {})
+        planned, file = file.flying().parts()
         positions, settings = file.read(users, given)
+        if planned is not None and existing is None:
+            places, own = planned.read(users, {})
+            existing = Fleet.fixed(places, **own)
         settings |= read_airspace(no_fly, fly_within, users, positions[:, :2], clearance=clearance)
         if isinstance(gateways, str | Path) or hasattr(gateways, "iloc"):
-            gateways = open_site_files([gateways], reading, {})[0].gateways(users)
+            gateways = open_site_files([gateways], reading, {})[0].flying().gateways(users)
         settings |= {"clearance": clearance, "min_separation": min_separation}
-        settings |= {"backhaul_range": backhaul_range, "gateways": gateways}
+        settings |= {"backhaul_range": backhaul_range, "gateways": gateways, "existing": existing}
         with blaming(name_of(path)):
             if choose is None:
                 fleet = Fleet.fixed(positions, common_altitude=common_altitude, **settings)
             else:
                 count = None if choose == "all" else choose
-                fleet = Fleet.among(positions, count, existing=existing, **settings)
+                fleet = Fleet.among(positions, count, **settings)
     return replace(fleet, as_given=fleet.as_given or bool(as_given), doubts=ledger.doubts)

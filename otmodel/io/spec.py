@@ -205,7 +205,9 @@ class SitesSpec(Section):
     JSON has no inf, so a UAV with no limit or cap has null there.
     """
 
-    sites: Annotated[Rows | str | None, _fleet("FILE", "UAVs at these positions.")] = None
+    sites: Annotated[
+        Rows | str | None, _fleet("FILE", "UAVs at these positions, or at those of a plan (.json).")
+    ] = None
     names: list[str] | None = None
     bandwidth: Annotated[
         float | list[float] | None,
@@ -293,6 +295,11 @@ class FleetSpec(SitesSpec):
             return [] if self.existing is None else [self.existing]
         sources: list[Any] = files_in(self.existing) or [self.existing]
         return [SitesSpec(sites=source) for source in sources]
+
+    @property
+    def station_files(self) -> list[str]:
+        """The files of the sites or candidates, and of the existing stations."""
+        return files_in([self.sites, self.candidates, *(part.sites for part in self.stations)])
 
     def overridden_by(self, flags: "FleetSpec") -> "FleetSpec":
         """Flags that pose another kind of problem also clear what belongs to this kind."""

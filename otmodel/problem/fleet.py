@@ -95,7 +95,14 @@ class Fleet:
 
     def __post_init__(self) -> None:
         require_flag("common_altitude", self.common_altitude)
-        vars(self).update(_between(self.min_separation, self.backhaul_range, self.gateways))
+        backhaul = length("backhaul_range", self.backhaul_range, may_be_endless=True)
+        separation = length("min_separation", self.min_separation) or None
+        vars(self).update(min_separation=separation, backhaul_range=backhaul)
+        if self.gateways is not None:
+            if backhaul is None:
+                raise InputError("gateways need the range of a hop to them: --backhaul-range")
+            vars(self)["gateways"] = gateways = coordinates(self.gateways, "gateway", (3,))
+            require_all(gateways[:, 2] >= 0, "gateway", "its altitude is negative")
         if self.kind == "among" and self.sites is not None:
             vars(self)["sites"] = at_sites(self.sites, np.arange(len(self.sites)))
 
@@ -110,6 +117,7 @@ class Fleet:
         max_power: ArrayLike | None = None,
         opening_cost: ArrayLike | None = None,
         congestion: Congestion | None = None,
+        existing: "Fleet | Sequence[Fleet] | None" = None,
         no_fly: Any = None,
         fly_within: Any = None,
         clearance: float | None = None,
@@ -123,8 +131,11 @@ class Fleet:
 
         A number as `altitude` sets every h. A range leaves h to the solver: one for each UAV,
         or one for all with `common_altitude`. `no_fly` and `fly_within` are polygons in metres.
+        The UAVs work beside any `existing` stations.
         """
         sites, free_range = _sites(positions, altitude, "site")
+        if existing is not None and free_range is not None:
+            raise InputError("sites beside existing stations need one altitude each, not a range")
         count = _count(len(sites))
         with taking(as_given) as ledger:
             if common_altitude and free_range is None and np.ptp(sites[:, 2]) > 0:
@@ -140,18 +151,22 @@ class Fleet:
             free_range,
             common_altitude=common_altitude,
             airspace=Airspace.of(no_fly, fly_within, clearance),
-            **_between(min_separation, backhaul_range, gateways),
+            min_separation=min_separation,
+            backhaul_range=backhaul_range,
+            gateways=gateways,  # type: ignore[arg-type]
             names=_names(names, count),
             has_default_altitude=altitude is None and np.shape(positions)[1] == 2,
             doubts=ledger.doubts,
             **checked_equipment(
                 count, "UAV", bandwidth, max_users, max_power, opening_cost, congestion
             ),
-        )._under_ceiling(altitude, as_given)
-        for site in np.flatnonzero(~fleet.is_usable)[:1]:
-            fault = fleet.airspace.fault(sites[site, :2])
-            raise InputError(f"site {fleet.label(int(site))} is {fault}")
-        return fleet.in_formation()
+        )
+        fleet = fleet._under_ceiling(altitude, as_given)._beside(existing)
+        if fault := fleet.airspace_fault:
+            raise InputError(fault)
+        if fault := fleet.formation_fault:
+            raise InputError(f"{fault}: to choose among the sites, give them as candidates")
+        return fleet
 
     @staticmethod
     def free(
@@ -186,7 +201,9 @@ class Fleet:
             _altitude_range(DEFAULT_ALTITUDE_RANGE if altitude is None else altitude),
             common_altitude=common_altitude,
             airspace=Airspace.of(no_fly, fly_within, clearance),
-            **_between(min_separation, backhaul_range, gateways),
+            min_separation=min_separation,
+            backhaul_range=backhaul_range,
+            gateways=gateways,  # type: ignore[arg-type]
             **checked_equipment(
                 count, "UAV", bandwidth, max_users, max_power, opening_cost, congestion
             ),
@@ -236,7 +253,9 @@ class Fleet:
             sites,
             None,
             airspace=airspace,
-            **_between(min_separation, backhaul_range, gateways),
+            min_separation=min_separation,
+            backhaul_range=backhaul_range,
+            gateways=gateways,  # type: ignore[arg-type]
             names=_names(names, size),
             site_equipment=None if are_equal else own,
             **equipment | best_of(own, count),
@@ -251,7 +270,14 @@ class Fleet:
     @property
     def has_choice(self) -> bool:
         """Whether a proof has to choose among sites, since it cannot let all of them fly."""
-        return self.kind == "among" or bool(self.opening_cost[self.new].any() or self._site_fault)
+        return self.kind == "among" or bool(
+            self.opening_cost[self.new].any() or self.formation_fault
+        )
+
+    @property
+    def has_opening_costs(self) -> bool:
+        """Whether any station or candidate has an opening cost."""
+        return bool(self.of_sites("opening_cost").any())
 
     @property
     def clearance(self) -> float | None:
@@ -265,16 +291,19 @@ class Fleet:
         backhaul = np.inf if self.backhaul_range is None else self.backhaul_range
         return Formation(self.min_separation or 0.0, backhaul, gateways, len(self.existing))
 
-    def in_formation(self) -> "Fleet":
-        """Return the fleet, unless its given sites break a rule between UAVs."""
-        if self._site_fault:
-            raise InputError(
-                f"{self._site_fault}: to choose among the sites, give them as candidates"
-            )
-        return self
+    @property
+    def airspace_fault(self) -> str | None:
+        """Why the airspace forbids one of a fixed fleet's sites, if it does."""
+        if self.kind == "fixed" and self.sites is not None:
+            for site in np.flatnonzero(~self.is_usable)[:1]:
+                return (
+                    f"site {self.label(int(site))} is {self.airspace.fault(self.sites[site, :2])}"
+                )
+        return None
 
     @cached_property
-    def _site_fault(self) -> str | None:
+    def formation_fault(self) -> str | None:
+        """How the given positions break a rule between UAVs if all of them fly, if they do."""
         if self.sites is None or not (self.is_placed and self.formation):
             return None
         everyone = np.ones(len(self.sites), np.bool_)
@@ -435,18 +464,6 @@ class Fleet:
             doubts=ledger.doubts,
             **joined,
         )
-
-
-def _between(separation: Any, backhaul: Any, gateways: Any) -> dict[str, Any]:
-    """Check the rules between UAVs, and return them as fields of a `Fleet`."""
-    backhaul = length("backhaul_range", backhaul, may_be_endless=True)
-    if gateways is not None:
-        if backhaul is None:
-            raise InputError("gateways need the range of a hop to them: --backhaul-range")
-        gateways = coordinates(gateways, "gateway", (3,))
-        require_all(gateways[:, 2] >= 0, "gateway", "its altitude is negative")
-    separation = length("min_separation", separation) or None
-    return {"min_separation": separation, "backhaul_range": backhaul, "gateways": gateways}
 
 
 def _names(names: Sequence[str] | None, count: int) -> tuple[str, ...]:

@@ -117,7 +117,7 @@ class Instance:
     @cached_property
     def has_costs(self) -> bool:
         """Whether there are costs besides the power. Only the objective "power" counts them."""
-        has_own = any(self.fleet.of_sites(name).any() for name in ("opening_cost", "congestion"))
+        has_own = self.fleet.has_opening_costs or bool(self.fleet.of_sites("congestion").any())
         has_penalty = self.leaves_out and self.users.penalty is not None
         return has_own or has_penalty
 

@@ -2,21 +2,24 @@
 
 from contextlib import nullcontext
 from dataclasses import replace
+from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from otmodel.io.areas import read_airspace
-from otmodel.io.files import blaming, warn
+from otmodel.io.files import blaming, note, warn
 from otmodel.io.geo.plausibility import doubt_remote_sites
 from otmodel.io.geo.points import onto_plane
 from otmodel.io.quantities import congestion_of
 from otmodel.io.spec import DISTANCES, FleetSpec, ReadingSpec, SitesSpec, files_in
+from otmodel.problem.airspace import MAP_TOLERANCE
 from otmodel.problem.arrays import Floats
 from otmodel.problem.doubts import doubt
 from otmodel.problem.equipment import DEFAULT_BANDWIDTH, EQUIPMENT
 from otmodel.problem.errors import InputError
 from otmodel.problem.fleet import DEFAULT_ALTITUDE, NO_HEIGHT, Fleet
+from otmodel.problem.formation import distances
 from otmodel.problem.users import Users
 
 if TYPE_CHECKING:
@@ -56,6 +59,7 @@ def _fleet(spec: FleetSpec, users: Users, reading: ReadingSpec, all_may_fly: boo
         raise InputError(_AT_MOST if all_may_fly else _HOW_MANY)
     files, stated = _opened(spec, reading), _equipment(spec)
     stations = [_stations(part, users, files) for part in spec.stations]
+    _doubt_doubled(stations, files)
     settings = stated | spec.model_dump(
         include={"altitude", "common_altitude", "names", *DISTANCES}, exclude_none=True
     )
@@ -85,7 +89,12 @@ def _fleet(spec: FleetSpec, users: Users, reading: ReadingSpec, all_may_fly: boo
     if spec.candidates is not None and settings.pop("common_altitude", False):
         raise InputError("candidates have their own altitudes, so there is no common one to find")
     if isinstance(given, str):
-        positions, settings = files[given].read(users, settings)
+        planned, file = files[given].parts()
+        positions, settings = file.read(users, settings)
+        if planned is not None and stations:
+            note(f"{given}: the existing stations that are given take the place of its own")
+        elif planned is not None:
+            stations = [planned.read(users, {}, are_existing=True)]
     else:
         positions = _positions(given, users)
     if (
@@ -116,15 +125,22 @@ def _fleet(spec: FleetSpec, users: Users, reading: ReadingSpec, all_may_fly: boo
 
 
 def _fixed(positions: Floats, settings: dict[str, Any]) -> Fleet:
-    """Put a UAV at each position. Stations beside them are those of a plan that was held."""
-    if "existing" not in settings:
+    """Put a UAV at each position. A plan may have nothing but its existing stations."""
+    if len(positions) or "existing" not in settings:
         return Fleet.fixed(positions, **settings)
-    if not len(positions):
-        (stations,) = settings["existing"]
-        return replace(stations, existing=stations.sites)  # type: ignore[no-any-return]
-    among = Fleet.among(positions, **settings)
-    assert among.sites is not None
-    return among.at(among.sites)
+    (stations,) = settings["existing"]
+    return replace(stations, existing=stations.sites)  # type: ignore[no-any-return]
+
+
+def _doubt_doubled(stations: list[_Sites], files: dict[str, "SiteFile"]) -> None:
+    """Doubt a station that two files have, since a plan brings its existing stations along."""
+    if any(file.is_plan for file in files.values()):
+        for (one, _), (other, _) in combinations(stations, 2):
+            if distances(one, other).min() <= MAP_TOLERANCE:
+                doubt(
+                    "two files of --existing have a station at the same place",
+                    "a plan has its own existing stations, so give it without their file",
+                )
 
 
 def _equipment(spec: SitesSpec) -> dict[str, Any]:
@@ -141,16 +157,15 @@ def _equipment(spec: SitesSpec) -> dict[str, Any]:
 
 def _opened(spec: FleetSpec, reading: ReadingSpec) -> dict[str, "SiteFile"]:
     """The fleet's files of sites, candidates and stations, by their paths."""
-    paths = files_in(
-        [spec.sites, spec.candidates, spec.gateways, *(part.sites for part in spec.stations)]
-    )
+    paths = [*spec.station_files, *files_in(spec.gateways)]
     if not paths:
         if spec.columns:
             raise InputError("--column needs a file of sites, candidates or existing stations")
         return {}
     from otmodel.io.site_file import open_site_files  # the readers load pandas
 
-    return dict(zip(paths, open_site_files(paths, reading, spec.columns or {}), strict=True))
+    files = open_site_files(paths, reading, spec.columns or {})
+    return {path: file.flying() for path, file in zip(paths, files, strict=True)}
 
 
 def _with_stations(parts: list[_Sites], stated: dict[str, Any], counts: set[int]) -> dict[str, Any]:

@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 
 WGS84 = "EPSG:4326"
 EARTH_RADIUS = 6_371_000.0
-
+# A frame's centre is rounded to this many decimals of a degree, about 11 m.
+_CENTRE_DECIMALS = 4
 
 # Metres by which the polynomial may differ from the map, on a grid much finer than its own.
 TOLERANCE = 1e-7
@@ -102,8 +103,27 @@ def frame_amid(xy: Floats, crs: str) -> Frame:
     ring = np.cos(latitude)
     directions = [ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)]
     x, y, z = np.median(directions, axis=1)
-    centre = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]).round(4)
+    centre = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]).round(_CENTRE_DECIMALS)
     return Frame(crs, *centre.tolist())
+
+
+def is_plane_of(plane: Floats, xy: Floats, crs: str) -> bool:
+    """Tell whether some frame takes the points `xy`, read in `crs`, to these metres of a `plane`.
+
+    The centre is moved by the median error until it rests. Centres lie on a grid, so under a wrong
+    CRS or datum an error of metres remains.
+    """
+    centre, last = to_degrees(xy[:1], crs)[0].round(_CENTRE_DECIMALS), np.full(2, np.nan)
+    for _ in range(30):
+        if not (np.isfinite(centre).all() and abs(centre[1]) <= 90) or np.array_equal(centre, last):
+            break
+        errors = to_plane(xy, Frame(crs, *centre.tolist())) - plane
+        if (np.hypot(*errors.T) < 0.01).any():
+            return True
+        step = np.degrees(np.median(errors, axis=0) / EARTH_RADIUS)
+        step[0] /= np.cos(np.radians(centre[1]))
+        centre, last = (centre + step).round(_CENTRE_DECIMALS), centre
+    return False
 
 
 def to_plane(xy: Floats, frame: Frame | None, crs: str | None = None) -> Floats:
