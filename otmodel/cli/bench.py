@@ -165,7 +165,7 @@ def _each(name: str, posed: InstanceFlags) -> Iterator[tuple[str, InstanceFlags]
 
 
 def _instances_in(folder: Path) -> list[str]:
-    """The files that pose a whole problem, with pmed2 before pmed10."""
+    """Find the files that pose a whole problem, with pmed2 before pmed10."""
     from otmodel.io.location_file import problems_in
     from otmodel.io.spec import ReadingSpec
 

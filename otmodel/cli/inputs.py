@@ -23,7 +23,7 @@ def load(
     flags: InstanceFlags,
     posed: Posing = InstanceSpec.overridden_by,
 ) -> tuple[Instance, Source]:
-    """The instance that INPUT poses with the `flags`. `posed` makes one spec of the two."""
+    """Return the instance that INPUT poses with the `flags`. `posed` makes one spec of the two."""
     overrides = flags.spec()
     base, known = _open(name)
     spec = posed(base, overrides)

@@ -137,7 +137,7 @@ class _Meter:
 def showing_progress(
     name: str = "power", unit: str = "W", form: str = ".6e"
 ) -> Iterator[Callable[[Progress], None]]:
-    """An `on_progress` for `solve`: a live line on a terminal, else at most a line a second.
+    """Yield an `on_progress` for `solve`: a live line on a terminal, else at most a line a second.
 
     The objective has this `name` and `unit`, and its values this format.
     """

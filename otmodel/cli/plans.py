@@ -42,8 +42,8 @@ def read_start(path: Path, instance: Instance, spec: InstanceSpec) -> Solution |
 
 def _could_be_for(plan: PlanFile, users: Users) -> bool:
     """Tell whether the plan has as many points as the users, and the same coordinates."""
-    first, *_ = assignment = plan.stored.assignment or [[]]
-    points = len(first if isinstance(first, list) else assignment)
+    rows = plan.stored.assignment
+    points = len(rows[0] if rows and isinstance(rows[0], list) else rows)
     return plan.crs(users) in (None, users.frame and users.frame.crs) and points == len(users)
 
 

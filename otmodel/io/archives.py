@@ -51,7 +51,7 @@ def opened(path: Path) -> Iterator[zipfile.ZipFile]:
 
 
 def data_member(archive: zipfile.ZipFile) -> str:
-    """The name of the one file that holds the data."""
+    """Return the name of the one file that holds the data."""
     # macOS adds a hidden twin of each file.
     shown = [name for name in archive.namelist() if not PurePosixPath(name).name.startswith(".")]
     if _KMZ_ROOT in shown:

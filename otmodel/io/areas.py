@@ -27,7 +27,7 @@ LOCAL = 50_000
 
 
 def read_areas(path: str | Path | Any, users: Users, *, as_given: bool = False) -> Any:
-    """The union of the areas in GIS files or frames, for shapely, on the plane of `users`.
+    """Read the union of the areas in GIS files or frames, for shapely, on the plane of `users`.
 
     `path` is one of them, or a list. If the users are in plain metres, or the areas have no CRS,
     they are in the users' coordinates. What lies over 1,000 km from the users is cut off, and a
@@ -56,7 +56,7 @@ def read_airspace(
     clearance: float | None = None,
     gateways: Floats | None = None,
 ) -> dict[str, Any]:
-    """The keywords `no_fly` and `fly_within` of a `Fleet`, whose `sites` are given if it has any.
+    """Read the keywords `no_fly` and `fly_within` of a `Fleet` that has these `sites`, if any.
 
     Each is None, a path, a frame, a shapely shape on the plane, rings, or a list of these. Rings
     that `are_mapped` are in the users' coordinates, and others on their plane. Large areas are
@@ -110,7 +110,7 @@ def from_rings(areas: list[Any], users: Users, what: str) -> "Outline":
 
 
 def as_rings(area: Any, frame: Frame | None) -> list[Any]:
-    """The rings from which `read_airspace` gives this area of an airspace again."""
+    """Return the rings from which `read_airspace` gives this area of an airspace again."""
     from otmodel.io.geo.outlines import rings_on_map
 
     polygons = rings_on_map(area, frame, has_rim=notes_of(area).window is not None)
@@ -119,7 +119,7 @@ def as_rings(area: Any, frame: Frame | None) -> list[Any]:
 
 
 def _by_kind(areas: Any, what: str) -> tuple[list[Any], list[Any], list[Any]]:
-    """The files and frames, the shapely shapes, and the areas that are given as rings."""
+    """Return the files and frames, the shapely shapes, and the areas that are given as rings."""
     import shapely
 
     if areas is None:
@@ -148,7 +148,7 @@ def _is_ring(nested: Any) -> bool:
 
 
 def _read(sources: Any, users: Users, is_outer: bool) -> tuple[list["Outline"], list[str]]:
-    """The area of each file or frame, and where they give heights."""
+    """Read the area of each file or frame, and where they give heights."""
     outlines, heights = [], []
     for source in sources:
         from otmodel.io.geo.clipping import window_around

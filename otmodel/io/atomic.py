@@ -16,7 +16,7 @@ _FORMULA = re.compile(r"\s*[=@]|[\t\r]|\s*[+-](?![\d.,]*(?:[eE][+-]?\d+)?\s*$)")
 
 @contextmanager
 def atomic_path(path: str | Path) -> Iterator[Path]:
-    """A temporary path with the same extension. It replaces `path` if the block ends well."""
+    """Yield a temporary path with the same extension. It replaces `path` if the block ends well."""
     with _draft(Path(path)) as (draft, target):
         yield draft
         with draft.open("rb+") as written:
@@ -33,7 +33,7 @@ def write_text(path: str | Path, text: str) -> None:
 
 
 def is_among(path: Path, files: Iterable[Path]) -> bool:
-    """Whether `path` is one of the `files`, by whatever name or link."""
+    """Tell whether `path` is one of the `files`, by whatever name or link."""
     return path.exists() and any(file.exists() and path.samefile(file) for file in files)
 
 
@@ -50,7 +50,7 @@ def require_writable(path: str | Path) -> None:
 
 @contextmanager
 def _draft(path: Path) -> Iterator[tuple[Path, Path]]:
-    """A new temporary file, and the target beside it: `path` with its links resolved."""
+    """Yield a new temporary file, and the target beside it: `path` with its links resolved."""
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".{uuid.uuid4().hex[:12]}.tmp{path.suffix}")
     try:

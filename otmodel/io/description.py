@@ -11,7 +11,6 @@ from otmodel.io.areas import as_rings
 from otmodel.io.atomic import atomic_path, is_among
 from otmodel.io.files import warn
 from otmodel.io.geo.projection import to_map
-from otmodel.io.quantities import unambiguous
 from otmodel.io.spec import (
     AREAS,
     LINK_BUDGET,
@@ -22,6 +21,7 @@ from otmodel.io.spec import (
     RadioSpec,
     SitesSpec,
 )
+from otmodel.io.typed_costs import unambiguous
 from otmodel.problem.arrays import Floats
 from otmodel.problem.channel import Channel, is_built_in
 from otmodel.problem.equipment import EQUIPMENT
@@ -55,7 +55,7 @@ def describe(instance: Instance) -> InstanceSpec:
 def describe_with_losses(
     instance: Instance, path: Path, inputs: Collection[Path] = ()
 ) -> InstanceSpec:
-    """The spec for the file `path`, with losses of one's own beside it, as NAME.losses.npy.
+    """Return the spec for the file `path`, with losses of one's own beside it, as NAME.losses.npy.
 
     A function is written as its table, unless positions are free. None of the `inputs` is replaced.
     """

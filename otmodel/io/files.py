@@ -57,7 +57,7 @@ def is_packed(path: Path) -> bool:
 
 
 def read_bytes(path: Path, most_bytes: int = MOST_BYTES) -> bytes:
-    """The content, unzipped if it is packed."""
+    """Read the content, unzipped if it is packed."""
     require_file(path, most_bytes)
     if archives.is_archive(path):
         with archives.opened(path) as archive:
@@ -81,7 +81,7 @@ def read_utf8(
     *,
     is_padded: bool = False,
 ) -> bytes:
-    """The text in UTF-8, with no byte order mark and with LF at the line ends.
+    """Read the text in UTF-8, with no byte order mark and with LF at the line ends.
 
     `encoding` is that of a file which is not in Unicode. One that `is_padded` may end in NUL bytes,
     which in any other are a sign of damage.
@@ -111,7 +111,7 @@ def parse_json(text: bytes, **hooks: Any) -> Any:
 
 
 def peek(path: Path, size: int = 4096) -> str:
-    """The first whole lines, to tell a format by. Empty if the file cannot be read."""
+    """Read the first whole lines, to tell a format by. Empty if the file cannot be read."""
     try:
         require_file(path)
         with path.open("rb") as stream:
@@ -167,7 +167,10 @@ def note(message: str) -> None:
 
 
 def _decoded(data: bytes, encoding: str | None) -> str | None:
-    """The text, or None if no encoding fits. Left to try all encodings, the library misreads."""
+    """Return the text, or None if no encoding fits.
+
+    Left to try all encodings, the library misreads.
+    """
     import charset_normalizer
 
     choices = _WIDE if b"\0" in data[:4] else ["utf_8", "utf_16", encoding or DEFAULT_ENCODING]

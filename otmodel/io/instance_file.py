@@ -64,7 +64,7 @@ def read_instance(
 
 
 def read_spec(path: Path) -> InstanceSpec:
-    """The keys of an instance file, checked and migrated, with its paths made usable from here."""
+    """Read, check and migrate an instance file's keys, and make its paths usable from here."""
     with blaming(path):
         text = read_utf8(path, MOST_TOML_BYTES).decode()
         try:

@@ -51,7 +51,7 @@ def pose(
     flags: InstanceSpec,
     posed: Posing = InstanceSpec.overridden_by,
 ) -> tuple[InstanceSpec, Reading]:
-    """The problem number `layer` with the `flags`, in a spec that names the file as its loss table.
+    """Pose the problem `layer` with the `flags`, in a spec whose loss table is the file.
 
     `posed` makes one spec of the file's and the flags.
     """

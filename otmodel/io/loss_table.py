@@ -56,7 +56,10 @@ def read_loss_table(
 def read_losses(
     source: object, points: KnownPoints, fleet: Fleet, unit: str | None, as_given: bool = False
 ) -> LossTable:
-    """The table for the `points`. Its numbers are doubted only once they serve as radio links."""
+    """Read the table for the `points`.
+
+    Its numbers are doubted only once they serve as radio links.
+    """
     if unit is not None and unit not in UNITS:
         raise unknown_name("loss unit", unit, UNITS)
     unnamed = [""] * len(table_sites(fleet))
@@ -88,7 +91,7 @@ def _from_matrix(path: Path, points: KnownPoints, sites: int, is_own: bool) -> E
 
 
 def _with_index(source: object) -> object:
-    """A frame as its CSV file would be: with its index as columns, and a header of text."""
+    """Return a frame as its CSV file would be: with its index as columns, and a header of text."""
     if not isinstance(source, pd.DataFrame | pd.Series):
         return source
     frame = pd.DataFrame(source)

@@ -179,7 +179,7 @@ class SiteFile:
         return self if rows.all() else replace(self, table=self.table.only(rows))
 
     def _roles(self) -> dict[str, int]:
-        """The column of each role that is filled: the chosen one, or else that of its name."""
+        """Find the column of each role: the chosen one, or else any of its name."""
         table, roles = self.table, dict(self.chosen)
         names = ["" if column in roles.values() else n for column, n in enumerate(table.names)]
         for role in QUANTITIES:
@@ -250,7 +250,7 @@ def _opened(source: object, reading: ReadingSpec, wanted: Mapping[str, str]) -> 
 
 
 def _with_named_axes(table: Table, source: object) -> Table:
-    """An array of three columns has the rows (x, y, h), as everywhere in Python."""
+    """Name the columns of an array of three as x, y and altitude, as everywhere in Python."""
     is_file = isinstance(table.path, Path) and extension(table.path) in MATRICES
     if not (is_file or isinstance(source, np.ndarray)) or not (
         len(table.names) == 3 and all(map(str.isdecimal, table.names))

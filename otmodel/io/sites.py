@@ -47,7 +47,7 @@ def read_fleet(
     congestion: Congestion | None = None,
     as_given: bool = False,
 ) -> Fleet:
-    """A UAV at each site of a file or a frame, or at most `choose`, on the plane of `users`.
+    """Put a UAV at each site of a file or a frame, or at most `choose`, on the users' plane.
 
     With `choose="all"`, any number of the sites may be chosen. The arguments override the optional
     columns `name`, `altitude`, `bandwidth`, `max_users`, `max_power`, `opening_cost`,

@@ -22,7 +22,7 @@ class SideFile:
 
     @staticmethod
     def all_of(spec: InstanceSpec) -> dict[str, "SideFile"]:
-        """The files of `spec` by their keys. The second of a key is such as "no_fly 2"."""
+        """Return the files of `spec` by their keys. The second of a key is such as "no_fly 2"."""
         fleet = spec.fleet
         named = {key: getattr(fleet, key) for key in ("sites", "candidates", "gateways", *AREAS)}
         named |= {

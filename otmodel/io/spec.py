@@ -16,7 +16,7 @@ from pydantic import (
     model_validator,
 )
 
-from otmodel.io.quantities import number_or_column
+from otmodel.io.typed_costs import number_or_column
 from otmodel.problem.doubts import Ledger, taking
 from otmodel.problem.errors import InputError, unknown_name
 from otmodel.problem.flags import Flag, flags_of
@@ -56,7 +56,7 @@ Areas = Ring | Annotated[list[Ring | list[Ring]], Field(min_length=1)] | Files
 
 
 def files_in(value: object) -> list[str]:
-    """The paths that the value of a key names. Inline rows and rings name none."""
+    """Return the paths that the value of a key names. Inline rows and rings name none."""
     return [
         name for name in (value if isinstance(value, list) else [value]) if isinstance(name, str)
     ]
@@ -113,7 +113,7 @@ class Section(BaseModel):
         return value
 
     def given(self) -> dict[str, Any]:
-        """The keys that have a value."""
+        """Return the keys that have a value."""
         return {name: value for name, value in self if value is not None}
 
 
@@ -442,11 +442,14 @@ class InstanceSpec(Section):
         return self.model_copy(update={"users": users, "radio": radio, "inherited": [*INHERITABLE]})
 
     def inherits(self, *parts: str) -> bool:
-        """Whether all these `parts` keep the meaning of an older format."""
+        """Tell whether all these `parts` keep the meaning of an older format."""
         return bool(parts) and {*parts} <= {*(self.inherited or ())}
 
     def taking(self, *parts: str) -> AbstractContextManager[Ledger]:
-        """The block in which these `parts` are made. What an older format took stays taken."""
+        """Return the block in which these `parts` are made.
+
+        What an older format took stays taken.
+        """
         return taking(bool(self.as_given) or self.inherits(*parts), self.doubts or ())
 
     @property

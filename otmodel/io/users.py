@@ -132,7 +132,7 @@ def _table_points(table: Table, spec: ReadingSpec) -> Points:
 
 
 def _weight_column(table: Table, spec: ReadingSpec, taken: Collection[int]) -> int | None:
-    """The column that was asked for, or else the one that counts people, if there is any."""
+    """Find the column that was asked for, or else any that counts people."""
     if spec.weight is not None:
         is_none = spec.weight == NO_WEIGHT and columns.named(table.names, NO_WEIGHT) is None
         return None if is_none else columns.require(table.names, spec.weight)

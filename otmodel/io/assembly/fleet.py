@@ -11,8 +11,8 @@ from otmodel.io.areas import read_airspace
 from otmodel.io.files import blaming, note, warn
 from otmodel.io.geo.plausibility import doubt_remote_sites
 from otmodel.io.geo.points import onto_plane
-from otmodel.io.quantities import congestion_of
 from otmodel.io.spec import DISTANCES, FleetSpec, ReadingSpec, SitesSpec, files_in
+from otmodel.io.typed_costs import congestion_of
 from otmodel.problem.airspace import MAP_TOLERANCE
 from otmodel.problem.arrays import Floats
 from otmodel.problem.doubts import doubt
@@ -156,7 +156,7 @@ def _equipment(spec: SitesSpec) -> dict[str, Any]:
 
 
 def _opened(spec: FleetSpec, reading: ReadingSpec) -> dict[str, "SiteFile"]:
-    """The fleet's files of sites, candidates and stations, by their paths."""
+    """Return the fleet's files of sites, candidates and stations, by their paths."""
     paths = [*spec.station_files, *files_in(spec.gateways)]
     if not paths:
         if spec.columns:
@@ -169,7 +169,7 @@ def _opened(spec: FleetSpec, reading: ReadingSpec) -> dict[str, "SiteFile"]:
 
 
 def _with_stations(parts: list[_Sites], stated: dict[str, Any], counts: set[int]) -> dict[str, Any]:
-    """The keyword `existing`, and the lists that are left for the new UAVs or candidates.
+    """Return the keyword `existing`, and the lists that are left for the new UAVs or candidates.
 
     What the stations leave open is filled from what is `stated` for the fleet, except for its
     opening cost. A list there has one of the `counts`, or has the stations first.

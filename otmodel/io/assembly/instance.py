@@ -7,8 +7,8 @@ import numpy as np
 
 from otmodel.io.assembly.fleet import fleet_of
 from otmodel.io.geo.points import Reading
-from otmodel.io.quantities import name_or_breakpoints
 from otmodel.io.spec import FORMULA, OWN_CHANNEL, OWN_OBJECTIVE, InstanceSpec, RadioSpec
+from otmodel.io.typed_costs import name_or_breakpoints
 from otmodel.problem.channel import Channel
 from otmodel.problem.errors import InputError
 from otmodel.problem.fleet import Fleet
@@ -20,7 +20,7 @@ from otmodel.problem.units import WATTS, WATTS_PER_HERTZ
 
 
 def assemble(spec: InstanceSpec, reading: Reading) -> Instance:
-    """The instance of `spec` for the users that were read."""
+    """Build the instance of `spec` for the users that were read."""
     users, rules = reading.users, spec.model_dump(include={"max_range", "max_loss"})
     rules["objective"] = objective = _objective(spec)
     is_optional = criterion_of(objective).leaves_out or users.penalty is not None

@@ -17,7 +17,7 @@ _DENSITY_KEYS = ("density", "grid", "equal_weight_points")
 
 
 def gather_users(spec: InstanceSpec, known: Users | None = None) -> Reading:
-    """The users of `spec`. With `known` ones, it only crops, merges and scales them.
+    """Gather the users of `spec`. Any `known` ones are only cropped, merged and scaled.
 
     A limit on the links must hold for each user as read, so under one they are not merged.
     """
@@ -95,5 +95,5 @@ def _density(spec: DensitySpec) -> Density:
 
 
 def _as_tuple(value: Any) -> Any:
-    """A list of the schema as the tuple that the model takes."""
+    """Return a list of the schema as the tuple that the model takes."""
     return tuple(value) if isinstance(value, list) else value

@@ -40,7 +40,7 @@ def window_around(xy: Floats, margin: float) -> Window:
 
 
 def whole(outlines: Sequence[Outline], xy: Floats) -> Any:
-    """The union on the plane, which is clipped only if it passes the horizon of the points."""
+    """Unite the outlines on the plane, and clip them only if they pass the points' horizon."""
     horizon = window_around(xy, MARGINS[-1])
     if not _pass(outlines, horizon):
         return shapely.union_all([_on_plane(outline, horizon) for outline in _merged(outlines)])

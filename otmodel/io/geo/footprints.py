@@ -73,13 +73,13 @@ def footprint(
 
 
 def polygons_in(shapes: Any) -> Shapes:
-    """The polygons of the shapes, without any points and lines."""
+    """Return the polygons of the shapes, without any points and lines."""
     parts, _ = _simple_parts(np.array(shapes, dtype=object, ndmin=1))
     return np.asarray(parts[shapely.get_dimensions(parts) == 2])
 
 
 def circle(centre: Floats, radius: float, crs: str | None, is_outer: bool) -> Any:
-    """A polygon that holds the circle if it `is_outer`, and else lies in it.
+    """Return a polygon that holds the circle if it `is_outer`, and else lies in it.
 
     The radius is in metres along the ground. With no `crs`, the centre is in plain metres.
     """
@@ -103,7 +103,7 @@ def circle(centre: Floats, radius: float, crs: str | None, is_outer: bool) -> An
 
 
 def _simple_parts(shapes: Shapes) -> tuple[Shapes, Ints]:
-    """The single points, lines and polygons, and for each the index of its shape."""
+    """Return the single points, lines and polygons, and for each the index of its shape."""
     parts, owners = shapely.get_parts(shapes, return_index=True)
     while (shapely.get_type_id(parts) >= shapely.GeometryType.MULTIPOINT).any():
         parts, inner = shapely.get_parts(parts, return_index=True)
@@ -151,7 +151,7 @@ def _enclosed(strokes: Shapes, place: str) -> Any:
 
 
 def _is_label(point: Any, feature: Any) -> bool:
-    """Whether the point is amid the other shapes of its feature, as in the bend of a zone."""
+    """Tell whether the point is amid the other shapes of its feature, as in the bend of a zone."""
     parts, _ = _simple_parts(np.array([feature]))
     others = shapely.geometrycollections(parts[shapely.length(parts) > 0])
     return bool(others.convex_hull.intersects(point))

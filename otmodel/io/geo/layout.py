@@ -45,7 +45,7 @@ def lay_out(points: Points, spec: ReadingSpec) -> Reading:
 
 
 def _merged(points: Points, side: float, frame: Frame | None) -> Reading:
-    """A point for each square of `side` metres, with the users, load and penalties of all in it.
+    """Merge each square of `side` metres into a point with its users, load and penalties.
 
     Users who must be served keep a point of their own, or their neighbours would become like them.
     """
@@ -76,7 +76,7 @@ def _require_few(xy: Floats) -> None:
 
 
 def _flattened(points: Points) -> tuple[Points, Frame | None]:
-    """The points in ground metres, and where on Earth their plane is."""
+    """Return the points in ground metres, and where on Earth their plane is."""
     if not -LARGEST_COORDINATE <= points.xy.min() <= points.xy.max() <= LARGEST_COORDINATE:
         raise InputError(f"coordinates must be finite, and within ±{LARGEST_COORDINATE:g}")
     doubt_outside_crs(points)
@@ -128,14 +128,14 @@ def _require_flat(points: Points) -> None:
 
 
 def squares(xy: Floats, side: float) -> Ints:
-    """The index of each point's square, in a grid with this `side`."""
+    """Return the index of each point's square, in a grid with this `side`."""
     column, row = np.floor(xy / side).T
     row = (row - row.min()).astype(np.int64)
     return np.asarray((column - column.min()).astype(np.int64) * (row.max() + 1) + row)
 
 
 def merge(xy: Floats, weights: Floats, groups: Ints) -> tuple[Floats, Floats, Ints]:
-    """A point at the centre of each group's users, its weight, and each old point's new index."""
+    """Return each group's centre of users and its weight, and each old point's new index."""
     point = np.unique(groups, return_inverse=True)[1]
     merged = np.bincount(point, weights).astype(np.float64)
     pull = np.where(merged[point] > 0, weights, 1.0)

@@ -40,17 +40,17 @@ class Outline:
     frame: Frame | None
 
     def near(self, window: Window) -> Any:
-        """The part of the area in a box on its map that holds the `window` with room to spare."""
+        """Cut the area to a box on its map that holds the `window` with room to spare."""
         boxes = self._boxes(window).items()
         parts = [translate(self.area & box, -turn) for turn, box in boxes]
         return shapely.union_all(polygons_in(parts))
 
     def lies_near(self, window: Window) -> bool:
-        """Whether `near` leaves nothing out."""
+        """Tell whether `near` leaves nothing out."""
         return bool(shapely.union_all([*self._boxes(window).values()]).covers(self.area))
 
     def on_plane(self, window: Window) -> Any:
-        """The part of the area that is `near` the window, on the plane."""
+        """Return the part of the area that is `near` the window, on the plane."""
         if self.frame is None:
             return self.near(window)
         onto_plane = partial(to_plane, frame=self.frame, crs=self.crs)
@@ -66,7 +66,7 @@ class Outline:
         return shapely.union_all(repaired(polygons))
 
     def _boxes(self, window: Window) -> dict[int, Any]:
-        """The box, by how far it is moved east: longitudes repeat after each turn."""
+        """Return the box, by how far it is moved east: longitudes repeat after each turn."""
         x, y = np.meshgrid(np.linspace(*window[::2], 33), np.linspace(*window[1::2], 33))
         grid = to_map(np.column_stack([x.ravel(), y.ravel()]), self.frame, self.crs)
         grid = grid[np.isfinite(grid).all(axis=1)]

@@ -96,7 +96,7 @@ def off_earth(degrees: Floats) -> str:
 
 
 def onto_plane(xy: Floats, users: Users, what: str, crs: str | None = None) -> Floats:
-    """Positions in `crs`, by default the users' own, as metres on their plane."""
+    """Return positions in `crs`, by default the users' own, as metres on their plane."""
     if users.frame is not None:
         require_on_earth(xy, crs or users.frame.crs, f"{what} {{}}".format)
     return to_plane(xy, users.frame, crs)

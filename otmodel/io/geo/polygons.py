@@ -49,7 +49,7 @@ def mended(polygons: Shapes, crs: str | None) -> tuple[Shapes, Floats]:
 
 
 def on_plane(shapes: Shapes, xy: Floats, frame: Frame | None) -> tuple[Shapes, Floats]:
-    """The polygons, and `xy` with their centroids put in. `shapes` has None for a point.
+    """Return the polygons, and `xy` with their centroids put in. `shapes` has None for a point.
 
     An edge is straight in the input's coordinates (RFC 7946), so a long one gets more corners.
     """
@@ -66,7 +66,7 @@ def on_plane(shapes: Shapes, xy: Floats, frame: Frame | None) -> tuple[Shapes, F
 
 
 def spread(shapes: Shapes, xy: Floats, side: float) -> tuple[Floats, Ints]:
-    """The centres of the squares that lie in each polygon, and how many each has.
+    """Return the centres of the squares that lie in each polygon, and how many each has.
 
     A point, and a polygon too small to hold any such centre, stay at `xy`.
     """

@@ -34,7 +34,7 @@ _CHECKED = 64
 
 @lru_cache(maxsize=32)
 def parse_crs(crs: str) -> "CRS":
-    """A geographic or projected CRS, from a code such as EPSG:4326, a PROJ string or WKT."""
+    """Return a geographic or projected CRS, from a code such as EPSG:4326, a PROJ string or WKT."""
     import pyproj  # users in plain metres never load it
 
     try:
@@ -47,7 +47,7 @@ def parse_crs(crs: str) -> "CRS":
 
 
 def usable_crs(crs: object) -> str | None:
-    """A source's own CRS as text; None if it has none, or a placeholder that is tied to no place.
+    """Return a source's CRS as text, or None if it has none or one that is tied to no place.
 
     A CRS object or PROJJSON becomes its code only if it is exactly that, and else its WKT.
     """
@@ -69,7 +69,7 @@ def _as_text(crs: object) -> str:
 
 
 def is_geographic(crs: str | None) -> bool:
-    """Whether coordinates in `crs` are longitude and latitude."""
+    """Tell whether coordinates in `crs` are longitude and latitude."""
     return crs is not None and parse_crs(crs).is_geographic
 
 
@@ -85,7 +85,7 @@ def to_degrees(xy: Floats, crs: str) -> Floats:
 
 
 def from_degrees(degrees: Floats, crs: str) -> Floats:
-    """The inverse of `to_degrees`."""
+    """Convert degrees of WGS84 to points in `crs`."""
     return _transform(degrees, WGS84, crs)
 
 
@@ -95,7 +95,7 @@ def sample_of(xy: Floats) -> Floats:
 
 
 def frame_amid(xy: Floats, crs: str) -> Frame:
-    """The frame at the median of the points, which neither outliers nor the date line move."""
+    """Put a frame at the median of the points, which no outlier or date line moves."""
     sample = to_degrees(sample_of(xy), crs)
     longitude, latitude = np.radians(sample[np.isfinite(sample).all(axis=1)]).T
     if len(longitude) == 0:
@@ -127,14 +127,17 @@ def is_plane_of(plane: Floats, xy: Floats, crs: str) -> bool:
 
 
 def to_plane(xy: Floats, frame: Frame | None, crs: str | None = None) -> Floats:
-    """Ground metres of points in `crs`, by default the input's. A point off the map gets inf."""
+    """Return ground metres of points in `crs`, by default the input's.
+
+    A point off the map gets inf.
+    """
     if frame is None:
         return xy
     return interpolated(partial(_transform, source=crs or frame.crs, target=_plane(frame)), xy)
 
 
 def to_map(xy: Floats, frame: Frame | None, crs: str | None = None) -> Floats:
-    """The inverse of `to_plane`, to a few micrometres."""
+    """Convert points of the plane to `crs`, undoing `to_plane` to a few micrometres."""
     if frame is None:
         return xy
     crs = crs or frame.crs
@@ -151,7 +154,7 @@ def unwrapped(degrees: Floats, frame: Frame) -> Floats:
 
 
 def stretch(distance: float) -> float:
-    """The share by which lengths are too long, at `distance` metres from the plane's origin."""
+    """Compute the share by which lengths are too long, `distance` metres from the origin."""
     return float(min(distance / (2 * EARTH_RADIUS), 1e6) ** 2)
 
 

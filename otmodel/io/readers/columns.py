@@ -64,7 +64,7 @@ def words(name: str) -> list[str]:
 
 
 def stem_and_unit(name: str) -> tuple[str, str]:
-    """The key without any unit of length or frequency, and that unit or nothing."""
+    """Return the key without any unit of length or frequency, and that unit or nothing."""
     *stem, last = words(name) or [""]
     if stem and last in METRES | HERTZ:
         return "_".join(stem).removesuffix("_in"), last
@@ -72,7 +72,7 @@ def stem_and_unit(name: str) -> tuple[str, str]:
 
 
 def find(names: Sequence[str], spellings: Collection[str]) -> int | None:
-    """The one column with one of these `spellings`, if there is any."""
+    """Find the one column with one of these `spellings`, if there is any."""
     return _only(names, [index for index, name in enumerate(names) if key(name) in spellings])
 
 
@@ -85,14 +85,14 @@ def find_measured(names: Sequence[str], spellings: Collection[str]) -> int | Non
 
 
 def require(names: Sequence[str], wanted: str) -> int:
-    """The column that the user asked for by name."""
+    """Find the column that the user asked for by name."""
     if (index := named(names, wanted)) is None:
         raise unknown_name("column", wanted, filter(None, names))
     return index
 
 
 def named(names: Sequence[str], wanted: str) -> int | None:
-    """The column of exactly this name, or else of this name but for its case, if there is any."""
+    """Find any column of exactly this name, or else of this name but for its case."""
     index = _only(names, [index for index, name in enumerate(names) if name == wanted])
     return find(names, [key(wanted)]) if index is None and key(wanted) else index
 
@@ -100,7 +100,7 @@ def named(names: Sequence[str], wanted: str) -> int | None:
 def coordinate_columns(
     names: Sequence[str], x: str | None, y: str | None, *, prefer_metres: bool = False
 ) -> tuple[int, int]:
-    """The columns `x` and `y` if they are given, else those whose names say so."""
+    """Find the columns `x` and `y` if they are given, else those whose names say so."""
     if (x is None) != (y is None):
         raise InputError("give both --x and --y, or neither")
     if x is not None and y is not None:
@@ -126,7 +126,7 @@ def coordinate_columns(
 
 
 def names_pair(names: Sequence[str], x: str | None, y: str | None) -> bool:
-    """Whether a row with these cells looks like a header with two columns of coordinates."""
+    """Tell whether a row with these cells looks like a header with two columns of coordinates."""
     # Most rows are data, and are ruled out at once.
     text = unicodedata.normalize("NFKC", " ".join(names)).casefold()
     if len(names) < 2 or (x is None and not all(axis.search(text) for axis in _MENTIONS)):
@@ -144,7 +144,7 @@ def names_pair(names: Sequence[str], x: str | None, y: str | None) -> bool:
 
 
 def names_one_cell(name: str) -> bool:
-    """Whether a column of this name may hold whole positions."""
+    """Tell whether a column of this name may hold whole positions."""
     if _LETTER.search(name) is None:
         return False
     found = words(name)
@@ -153,7 +153,7 @@ def names_one_cell(name: str) -> bool:
 
 
 def axes_in(name: str) -> list[str] | None:
-    """The two axes of a name such as "lat, lon" or "xy", in its order."""
+    """Return the two axes of a name such as "lat, lon" or "xy", in its order."""
     flat = "".join(words(name))
     axes = ["lat" if axis.startswith("lat") else "lon" for axis in _AXES.findall(flat)]
     if sorted(axes) == ["lat", "lon"]:
@@ -223,12 +223,12 @@ def _only(names: Sequence[str], matches: list[int]) -> int | None:
 
 
 def unit_factor(name: str) -> float:
-    """Metres or hertz in a unit of the column; 1 if its name gives none."""
+    """Return metres or hertz in a unit of the column; 1 if its name gives none."""
     return (METRES | HERTZ).get(stem_and_unit(name)[1], 1.0)
 
 
 def map_factor(name: str, crs: str | None) -> float:
-    """The units of `crs`, or else metres, in a unit of a column of coordinates."""
+    """Return the units of `crs`, or else metres, in a unit of a column of coordinates."""
     unit = stem_and_unit(name)[1]
     if unit not in METRES:
         return 1.0

@@ -54,7 +54,7 @@ class _TextDialect:
 def read_delimited(
     path: Path, find_header: HeaderFinder, encoding: str | None, *, as_text: bool = False
 ) -> Table:
-    """The table below the best header found. `as_text` keeps each cell as it is typed."""
+    """Read the table below the best header found. `as_text` keeps each cell as it is typed."""
     data = read_utf8(path, encoding=encoding)
     lines = count_lines(data)
     require_rows(path, lines - HEAD_ROWS)
@@ -154,7 +154,7 @@ def _parse(data: bytes, dialect: _TextDialect, decimal: str | None, as_text: boo
 
 
 def _has_padded_cells(data: bytes, separator: str) -> bool:
-    """Whether any cell starts with a space. pandas is much slower if it has to skip them."""
+    """Tell whether any cell starts with a space. pandas is much slower if it has to skip them."""
     codes = np.frombuffer(data, np.uint8)
     for start in range(0, len(data), _HEAD_BYTES) if b" " in data else ():
         block = codes[start : start + _HEAD_BYTES + 1]

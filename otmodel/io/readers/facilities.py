@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from otmodel.io.files import blaming, peek, read_utf8
-from otmodel.io.readers.location import MOST_NODES, NUMBER, LocationProblem, Problems
+from otmodel.io.readers.location import MOST_NODES, NUMBER, LocationProblem, Problems, lines_of
 from otmodel.problem.arrays import Bools, Ints
 from otmodel.problem.equipment import LARGEST_COST
 from otmodel.problem.errors import InputError, unknown_name
@@ -131,9 +131,8 @@ def _could_be_one(path: Path) -> bool:
 
 def _body(text: str) -> _Body | None:
     """Split a text into words, unless it does not begin with two sizes."""
-    numbered = enumerate((line.split() for line in text.split("\n")), 1)
-    lines = [(number, words) for number, words in numbered if words and words[0] != "#"]
-    is_titled = bool(lines) and lines[0][1][0].upper().startswith("FILE:")
+    lines = list(lines_of(text))
+    is_titled = bool(lines) and lines[0].cells[0].upper().startswith("FILE:")
     if len(lines) <= is_titled:
         return None
     (_, first), *rest = lines[is_titled:]

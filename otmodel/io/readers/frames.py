@@ -41,7 +41,7 @@ def table_of(
     item: str = "row",
     geometry: Geometry | None = None,
 ) -> Table:
-    """The columns of `frame` and the named levels of its index, with rows counted from `first`."""
+    """Make a table of the columns and named index levels of `frame`, with rows from `first`."""
     is_named = not pd.api.types.is_integer_dtype(frame.columns)
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
     if levels and is_named:
@@ -60,7 +60,7 @@ def table_of(
 
 
 def _scalar(cell: object) -> object:
-    """A list or a shape becomes its text, and so does a Decimal."""
+    """Turn a list, a shape or a Decimal into its text."""
     if isinstance(cell, np.ndarray):
         cell = cell.tolist()
     if isinstance(cell, bytes):

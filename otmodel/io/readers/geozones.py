@@ -81,7 +81,7 @@ def _zones_of_ed269(node: Any) -> Iterator[dict[str, Any]]:
 
 
 def _feature(zone: dict[str, Any], place: str) -> dict[str, Any]:
-    """A zone of ED-269 as a feature of ED-318."""
+    """Return a zone of ED-269 as a feature of ED-318."""
     volumes, shapes = zone.get("geometry") or [], []
     for volume in volumes if isinstance(volumes, list) else [volumes]:
         shape = volume.get("horizontalProjection", volume)

@@ -29,14 +29,17 @@ def find_repeated(cells: pd.Series, known: pd.Series) -> Ints:
 
 
 def are_same(labels: pd.Series, others: pd.Series) -> bool:
-    """Whether two columns have the same labels in the same order. They may repeat, or be empty."""
+    """Tell whether two columns have the same labels in the same order.
+
+    They may repeat, or be empty.
+    """
     first, second = _comparable(labels, others)
     is_blank = labels.isna().to_numpy() & others.isna().to_numpy()
     return bool((is_blank | (first == second).to_numpy(np.bool_, na_value=False)).all())
 
 
 def numbers_in(labels: pd.Series) -> Floats:
-    """The numbers of labels that differ in nothing else, as u1 and u2 do. Others get NaN."""
+    """Return the numbers of labels that differ in nothing else, as u1 and u2 do. Others get NaN."""
     labels = labels.infer_objects()
     if not is_numeric(labels):
         labels = _text(labels)
@@ -55,7 +58,7 @@ def is_numeric(labels: pd.Series) -> bool:
 
 
 def shown(label: object) -> str:
-    """The label in quotes, for a message."""
+    """Return the label in quotes, for a message."""
     if pd.isna(label):
         return "''"
     return repr(f"{label:.15g}" if isinstance(label, float) else str(label)[:40])

@@ -49,7 +49,7 @@ class Line(NamedTuple):
         return InputError(f"line {self.number}: {cause}")
 
     def read(self, form: str) -> list[float]:
-        """A number for each word of `form`."""
+        """Read a number for each word of `form`."""
         if len(self.cells) != len(form.split()) or not all(map(NUMBER.fullmatch, self.cells)):
             raise self.fault(f"{' '.join(self.cells)[:40]!r} is not '{form}'")
         values = [float(cell) for cell in self.cells]

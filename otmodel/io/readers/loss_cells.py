@@ -31,7 +31,7 @@ def by_order(table: Table, points: KnownPoints, sites: Sequence[str]) -> Entries
 
 
 def doubt_dropped_rows(path: object, count: int, points: KnownPoints) -> None:
-    """A table that is short by just the rows that were dropped may lack others instead."""
+    """Doubt a table that is short by just the dropped rows, since it may lack others instead."""
     if count != len(points.kept):
         doubt(
             f"its rows are taken for the {count:,} points left of {len(points.kept):,} rows",
@@ -50,7 +50,7 @@ def columns_in_order(table: Table, sites: Sequence[str]) -> list[int]:
 
 
 def rows_in_order(table: Table, points: KnownPoints, chosen: list[int]) -> Ints:
-    """The row of each point, or -1 for an empty one."""
+    """Find the row of each point, or -1 for an empty one."""
     lines, rows, count = table.cells.index.to_numpy(), np.arange(len(table)), len(points.kept)
     first = [str(cell) for cell in table.cells.iloc[0]]
     if len(rows) == count + 1 and not table.is_named and counts_sites(first, len(chosen)):
@@ -71,7 +71,7 @@ def rows_in_order(table: Table, points: KnownPoints, chosen: list[int]) -> Ints:
 
 
 def wrong_shape(shape: tuple[int, ...], points: KnownPoints, sites: int) -> InputError:
-    """The error for a table that has no labels to go by, and not the shape to go by order."""
+    """Make the error for a table with neither labels nor the shape to go by order."""
     (rows, width), counts = shape, (len(points.kept), len(points))
     hint = ": a row per site or per pair needs the sites' names and the users' ids"
     if rows == sites and width in counts:
@@ -89,7 +89,7 @@ def wrong_shape(shape: tuple[int, ...], points: KnownPoints, sites: int) -> Inpu
 
 
 def entries_at(table: Table, rows: Ints, chosen: list[int]) -> Entries:
-    """The numbers in these cells. Row -1 is empty, and other rows may hold anything."""
+    """Return the numbers in these cells. Row -1 is empty, and other rows may hold anything."""
     values = np.array([np.append(table.numbers(column), np.nan)[rows] for column in chosen]).T
     for at in np.flatnonzero(np.isnan(values).any(axis=0)):
         is_bad = np.isnan(values[:, at]) & (rows >= 0) & ~_is_empty(table, chosen[at])[rows]
@@ -103,7 +103,7 @@ def cell_name(table: Table, row: int, column: int) -> str:
 
 
 def is_text(table: Table, column: int, rows: Ints | slice = slice(HEAD_ROWS)) -> bool:
-    """Whether some of these cells are filled, and none with a number."""
+    """Tell whether some of these cells are filled, and none with a number."""
     if is_numeric(table.cells.iloc[:, column]):
         return False
     head = Table(table.path, [""], table.cells.iloc[rows, [column]], table.decimal)

@@ -108,14 +108,14 @@ def _site_rows(table: Table, sites: Sequence[str]) -> dict[int, Ints]:
 
 
 def _header(table: Table) -> pd.Series:
-    """The names of the columns. A header of numbers was taken for the first row."""
+    """Return the names of the columns. A header of numbers was taken for the first row."""
     if table.is_named:
         return pd.Series(table.names, name="")
     return table.cells.iloc[0].astype("string").fillna("").str.removesuffix(".0").rename("")
 
 
 def _without_labels(table: Table, chosen: list[int], count: int) -> list[int]:
-    """The `chosen` columns but for ids, and for text where they are more than `count`."""
+    """Return the `chosen` columns but for ids, and for text where they are more than `count`."""
     return [
         column
         for column in chosen
@@ -125,7 +125,7 @@ def _without_labels(table: Table, chosen: list[int], count: int) -> list[int]:
 
 
 def _is_label(table: Table, column: int, chosen: list[int], points: KnownPoints) -> bool:
-    """Whether a column beside the `chosen` losses tells the rows apart.
+    """Tell whether a column beside the `chosen` losses tells the rows apart.
 
     A pivot has its labels in the first column, under any name. Other columns may be of losses to
     sites that are not in use.
@@ -140,7 +140,7 @@ def _is_label(table: Table, column: int, chosen: list[int], points: KnownPoints)
 
 
 def _is_unlike(table: Table, chosen: list[int]) -> bool:
-    """Whether the first column has whole numbers, of another size than the `chosen` losses."""
+    """Tell whether the first column has whole numbers, unlike the `chosen` losses in size."""
     head = table.only(np.arange(len(table)) < HEAD_ROWS)
     first, losses = head.numbers(0), np.abs([head.numbers(column) for column in chosen])
     middle = abs(np.median(first))

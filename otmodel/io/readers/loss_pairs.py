@@ -67,7 +67,7 @@ def per_pair(
 
 
 def _best_keys(table: Table, points: KnownPoints, site_rows: dict[int, Ints]) -> list[_Keys]:
-    """The choices of columns that give the most pairs. Among equals, their headings decide."""
+    """Find the choices of columns that give the most pairs. Among equals, their headings decide."""
     found: list[tuple[int | None, bool, Ints]] = []
     for (column, name), own in product(enumerate(table.names), points.labels):
         is_alike = columns.key(name) == columns.key(str(own.name))
@@ -86,7 +86,7 @@ def _best_keys(table: Table, points: KnownPoints, site_rows: dict[int, Ints]) ->
 
 
 def _loss_column(table: Table, used: set[int], rows: Ints, point: Ints, site: Ints) -> int:
-    """The one column of numbers that is about the pair, and not about its point or its site."""
+    """Find the one column of numbers that is about the pair, not its point or its site."""
     found = [
         column
         for column, name in enumerate(table.names)

@@ -44,7 +44,7 @@ def read_matrix(path: Path, shapes: Collection[tuple[int, int]]) -> Floats:
 
 
 def read_arrays(path: Path, spec: ReadingSpec) -> Table:
-    """A matrix with columns named 1, 2, ..., beside any vectors of its length; or vectors alone."""
+    """Read a matrix as columns 1, 2, ..., beside any vectors of its length; or vectors alone."""
     found = _variables(path)
     vectors = {name: array.ravel() for name, array in found.items() if min(array.shape) == 1}
     if spec.layer is None and names_pair(list(vectors), spec.x, spec.y):
@@ -74,7 +74,10 @@ def _choose(found: Variables, wanted: str | None) -> str:
 
 
 def _variables(path: Path) -> Variables:
-    """The real matrices by name. A vector is a column, and so is each field of a record array."""
+    """Read the real matrices by name.
+
+    A vector is a column, and so is each field of a record array.
+    """
     stream, kind = io.BytesIO(read_bytes(path)), extension(path)
     read = {".npy": _from_npy, ".npz": _from_npz, ".mat": _from_matlab}[kind]
     # Both libraries fail on damage with errors of every class. A header may claim any size.

@@ -23,17 +23,17 @@ _GROUPED = {
 
 @lru_cache(maxsize=1024)  # each guess at a dialect asks about the same cells
 def is_number(text: str) -> bool:
-    """Whether `text` is a number with either decimal mark."""
+    """Tell whether `text` is a number with either decimal mark."""
     return not (math.isnan(_parse(text, ".")) and math.isnan(_parse(text, ",")))
 
 
 def is_ambiguous(text: str) -> bool:
-    """Whether `text` is like 1,234: a thousand in one country, and about one in the next."""
+    """Tell whether `text` is like 1,234: a thousand in one country, and about one in the next."""
     return _EITHER_WAY.fullmatch(_tidy(text)) is not None
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
-    """The mark that `cells` prove to be the decimal one, unless they prove neither or both."""
+    """Find the mark that `cells` prove to be the decimal one, if they prove just one."""
     proved = set()
     for text in cells:
         if "," in text or "." in text:

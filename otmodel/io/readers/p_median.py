@@ -25,7 +25,7 @@ _GRAPH_HINT = "it is read as a p-median graph; for a table of users, give --x an
 
 
 def read_p_medians(path: Path) -> Problems:
-    """The problems in the file. There are none if it does not begin like a p-median file."""
+    """Read the problems in the file. There are none if it does not begin like a p-median file."""
     parse = _parser_for(list(islice(lines_of(peek(path)), 4)))
     if parse is None:
         return {}
@@ -85,7 +85,7 @@ def _edge(line: Line, n: int) -> tuple[tuple[int, int], float]:
 
 
 def _osman_christofides(lines: list[Line]) -> Problems:
-    """A problem that was cut out of the collection lacks the first line."""
+    """Parse a collection, or one problem that was cut out of it and lacks the first line."""
     problems: Problems = {}
     start = first = int(len(lines[0].cells) == 1)
     while start < len(lines):

@@ -50,7 +50,10 @@ def read_parquet(path: Path, spec: ReadingSpec) -> Table:
 
 
 def _native_geometry_column(facts: Any) -> tuple[str | None, Any]:
-    """The name and CRS of the first column of Parquet's own spatial types. No CRS is WGS84."""
+    """Return the name and CRS of the first column of Parquet's own spatial types.
+
+    No CRS is WGS84.
+    """
     for column in facts.schema:
         if column.logical_type.type in ("GEOMETRY", "GEOGRAPHY"):
             crs = json.loads(column.logical_type.to_json()).get("crs") or WGS84

@@ -66,7 +66,7 @@ class KnownPoints:
         return any(columns.key(str(own.name)) == columns.key(name) for own in self.labels)
 
     def are_in(self, labels: pd.Series) -> bool:
-        """Whether each point has its id or name among these `labels`."""
+        """Tell whether each point has its id or name among these `labels`."""
         return any(find_labels(own, labels).min() >= 0 for own in self.labels)
 
     def in_order(self, count: int) -> Ints | None:
@@ -76,7 +76,7 @@ class KnownPoints:
         return np.arange(count) if count == len(self) else None
 
     def places_in(self, table: Table) -> list[Floats]:
-        """The rows' places on the plane, in each way that they can be meant.
+        """Return the rows' places on the plane, in each way that they can be meant.
 
         Bare x and y are in the users' CRS, or else on the plane itself, as `export` writes them.
         """
@@ -100,7 +100,7 @@ class KnownPoints:
 def point_rows(
     table: Table, labels: list[pd.Series], points: KnownPoints, is_export: bool = False
 ) -> Ints | None:
-    """The row of each point, by the table's `labels` or its places. None leaves it to their order.
+    """Find each point's row by the table's `labels` or places. None leaves it to their order.
 
     A place of `export` lies on the plane of all the points that it was given.
     """
@@ -160,7 +160,7 @@ def _matches(column: pd.Series, points: KnownPoints) -> Iterator[tuple[pd.Series
 
 
 def _best_matches(labels: list[pd.Series], points: KnownPoints) -> list[Ints]:
-    """The different ways in which labels give each point a row. Equal headings come first."""
+    """Find the different ways in which labels give each point a row. Equal headings come first."""
     found = [
         (columns.key(str(own.name)) == columns.key(str(column.name)), rows)
         for column in labels
@@ -193,7 +193,7 @@ def _mismatch(column: pd.Series, order: Ints | None, points: KnownPoints) -> str
 
 
 def _rows_at(xy: Floats, order: Ints | None, points: KnownPoints) -> Ints | None:
-    """The row at each point's place. Rows that share a place can go only by their `order`."""
+    """Find the row at each point's place. Rows that share a place can go only by their `order`."""
     own = points.users.xy
     gaps = np.full(len(own), np.inf) if order is None else np.hypot(*(xy[order] - own).T)
     if (gaps <= MAP_TOLERANCE).all():
@@ -220,7 +220,7 @@ def _doubt_other_places(
 
 
 def _aligned(xy: Floats, rows: Ints, target: Floats) -> Floats:
-    """The places, moved and slightly turned so that their `rows` best fit the `target`."""
+    """Return the places, moved and slightly turned so that their `rows` best fit the `target`."""
     source, goal = xy @ [1, 1j], target @ [1, 1j]
     source -= source[rows].mean()
     turn = np.exp(1j * np.angle(np.vdot(source[rows], goal - goal.mean())))

@@ -88,7 +88,7 @@ def used_columns(table: Table, spec: ReadingSpec) -> set[int]:
 
 
 def coordinates_of(table: Table, spec: ReadingSpec, faults: Faults) -> tuple[Floats, str | None]:
-    """The rows (x, y) of the position columns, and their CRS."""
+    """Return the rows (x, y) of the position columns, and their CRS."""
     pair, crs = position_columns(table, spec), spec.crs
     names = [table.names[column] for column in pair]
     if columns.is_longitude(names[0]) and columns.is_latitude(names[1]):
@@ -151,7 +151,7 @@ def _sixtieths(table: Table, parts: angles.AngleParts, faults: Faults) -> Floats
 
 
 def _angle_parts(table: Table) -> list[int]:
-    """The columns of minutes, seconds and hemispheres, and of degrees that have a decimal twin."""
+    """Find the columns of minutes, seconds, hemispheres, and degrees with a decimal twin."""
     found: list[int | None] = []
     for axis in (0, 1):
         for degrees, parts in angles.parts_by_column(table.names, axis).items():

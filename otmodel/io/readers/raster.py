@@ -35,7 +35,10 @@ _NOT_A_NUMBER = re.compile(
 
 
 def read_raster(path: Path, spec: ReadingSpec) -> Points:
-    """A point at the centre of each cell that has users, row by row. `bbox` limits the reading."""
+    """Read a point at the centre of each cell that has users, row by row.
+
+    `bbox` limits the reading.
+    """
     with _opened(path) as raster:
         if raster.transform.is_identity or raster.transform.is_degenerate:
             raise InputError("the image has no position on a map, and no cell size")
@@ -135,7 +138,7 @@ def _window(raster: Any, bbox: Box | None, in_degrees: bool) -> Window:
 
 
 def _span(raster: Any, box: Box) -> Ints:
-    """The first column and row that `box` touches, and those past the last."""
+    """Find the first column and row that `box` touches, and those past the last."""
     a, b, c, d, e, f = (~raster.transform)[:6]
     corners = [(a * x + b * y + c, d * x + e * y + f) for x in box[::2] for y in box[1::2]]
     ends = np.array([np.floor(np.min(corners, axis=0)), np.ceil(np.max(corners, axis=0))])
@@ -143,7 +146,7 @@ def _span(raster: Any, box: Box) -> Ints:
 
 
 def _filled_cells(raster: Any, band: int, window: Window) -> tuple[Ints, Floats]:
-    """The flat indices and values of the cells that are neither nodata nor 0."""
+    """Return the flat indices and values of the cells that are neither nodata nor 0."""
     cells, values = [], []
     step, end = max(1, _STRIP_CELLS // window.width), window.row_off + window.height
     for top in range(window.row_off, end, step):

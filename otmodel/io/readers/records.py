@@ -47,7 +47,7 @@ def _parse(text: bytes) -> Any:
 
 
 def _whole(digits: str) -> int | str:
-    """An integer that is too long for an array stays text."""
+    """Parse an integer, but keep as text one that is too long for an array."""
     return int(digits) if len(digits) < 19 else digits
 
 

@@ -36,7 +36,7 @@ _ADVICE = {
 
 
 def name_of(source: object) -> Path | str:
-    """The path of a file, or what messages call a frame."""
+    """Return the path of a file, or what messages call a frame."""
     return Path(source) if isinstance(source, str | os.PathLike) else frames.NAME
 
 
@@ -55,7 +55,7 @@ def read_side_table(source: object, spec: ReadingSpec) -> Table:
 
 
 def read_again(path: Path, spec: ReadingSpec) -> Table:
-    """The rows of `read_table`, with each cell as it was typed, and without its doubts."""
+    """Read the rows of `read_table`, with each cell as it was typed, and without its doubts."""
     silent = warnings.catch_warnings(action="ignore", category=InputWarning)
     with blaming(path), silent, taking(as_given=True):
         return read_cells(path, spec, partial(find_header, x=spec.x, y=spec.y), as_text=True)

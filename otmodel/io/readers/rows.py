@@ -25,7 +25,7 @@ def points_of(
     demand: int | None = None,
     penalty: int | None = None,
 ) -> Points:
-    """The rows of `table` as points, weighted by the column `weight` or else by 1."""
+    """Return the rows of `table` as points, weighted by the column `weight` or else by 1."""
     faults = Faults(table)
     faults.add(_totals_row(table), lambda row: f"{table.place(row)}: it is a row of totals")
     if table.geometry is not None and spec.x is None and spec.y is None:

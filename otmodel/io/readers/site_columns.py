@@ -26,7 +26,7 @@ _ABOUT_POINTS = (
 
 
 def find_loss_header(rows: list[list[str]], sites: Sequence[str]) -> Header | None:
-    """The header of a table with a column for each site, or else of one with a row per pair.
+    """Find the header of a table with a column for each site, or else of one with a row per pair.
 
     A row of a pair may have more labels than numbers.
     """
@@ -50,7 +50,7 @@ def find_loss_header(rows: list[list[str]], sites: Sequence[str]) -> Header | No
 
 
 def find_site_header(rows: list[list[str]], sites: Sequence[str]) -> Header | None:
-    """The row that names the `sites`, or else the last row of text above the numbers."""
+    """Find the row that names the `sites`, or else the last row of text above the numbers."""
     numbers = [sum(map(is_number, row)) for row in rows]
     blanks = [sum(cell.strip().lower() in MISSING for cell in row) for row in rows]
     texts = [len(row) - a - b for row, a, b in zip(rows, numbers, blanks, strict=True)]
@@ -88,18 +88,18 @@ def find_site_header(rows: list[list[str]], sites: Sequence[str]) -> Header | No
 
 
 def counts_sites(row: Sequence[str], count: int) -> bool:
-    """Whether the row's numbers count the sites from 0 or 1, as a header may."""
+    """Tell whether the row's numbers count the sites from 0 or 1, as a header may."""
     numbers = [cell.strip().removesuffix(".0") for cell in row if is_number(cell)]
     return any(numbers == [str(start + site) for site in range(count)] for start in (0, 1))
 
 
 def is_about_point(name: str) -> bool:
-    """Whether a column of this name describes the point, and holds no losses."""
+    """Tell whether a column of this name describes the point, and holds no losses."""
     return columns.key(name) in _ABOUT_POINTS
 
 
 def is_about_sites(name: str) -> bool:
-    """Whether a column of this name may hold the names of sites."""
+    """Tell whether a column of this name may hold the names of sites."""
     return not _SITE_WORDS.isdisjoint(columns.words(name))
 
 
@@ -110,7 +110,7 @@ def is_export(names: Sequence[str]) -> bool:
 
 
 def named_columns(names: Sequence[str], sites: Sequence[str]) -> list[int] | None:
-    """The column of each site, if the header names them all, alone or amid the same other words."""
+    """Find each site's column, if the header names them all, alone or amid the same words."""
     if is_export(names) and not {*sites} <= {*names}:
         return None
     found = [match[0] for match in _matches(names, sites) if len(match) == 1]
@@ -176,7 +176,7 @@ def site_columns(names: Sequence[str], sites: Sequence[str]) -> list[int]:
 
 
 def _matches(names: Sequence[str], sites: Sequence[str]) -> list[list[int]]:
-    """The columns of each site: those of its exact name, or else of the same but for its case."""
+    """Find each site's columns: those of its exact name, or else of that in another case."""
     exact: dict[str, list[int]] = {}
     loose: dict[str, list[int]] = {}
     for column, name in enumerate(names):

@@ -60,7 +60,7 @@ def _summarise(members: list[tuple[str, Any]]) -> Summary:
 
 
 def _is_sound(kind: str, node: dict[str, Any]) -> bool:
-    """Whether all parts of a shape, or of a feature's shape, can be read."""
+    """Tell whether all parts of a shape, or of a feature's shape, can be read."""
     if kind in _DEPTHS:
         return _holds_positions(node.get("coordinates"), _DEPTHS[kind])
     if kind == "geometrycollection" and isinstance(parts := node.get("geometries"), list):

@@ -46,7 +46,7 @@ class Geometry:
         return bool(np.nan_to_num(self.heights).any())
 
     def only(self, rows: Bools) -> "Geometry":
-        """The shapes of some `rows`."""
+        """Return the shapes of some `rows`."""
         shapes = (
             None if self.shapes is None or pd.isna(self.shapes[rows]).all() else self.shapes[rows]
         )
@@ -100,7 +100,7 @@ class Table:
             )
 
     def only(self, rows: Bools) -> "Table":
-        """The table of some `rows`, which keep their numbers."""
+        """Return the table of some `rows`, which keep their numbers."""
         return replace(
             self, cells=self.cells[rows], geometry=self.geometry and self.geometry.only(rows)
         )
@@ -117,7 +117,7 @@ class Table:
         return replace(self, names=[*self.names, *names], cells=joined)
 
     def is_numeric(self, column: int) -> bool:
-        """Whether the first cells that are filled hold numbers."""
+        """Tell whether the first cells that are filled hold numbers."""
         filled = self.cells.iloc[:1000, column].dropna()[:20]
         return len(filled) > 0 and np.isfinite(to_floats(filled, self.decimal or ".")).mean() > 0.7
 
@@ -202,7 +202,7 @@ HeaderFinder = Callable[[list[list[str]]], Header | None]
 
 
 def find_header(rows: list[list[str]], x: str | None, y: str | None) -> Header | None:
-    """The last row that names the coordinates before the data, else the best other reading."""
+    """Find the last row that names the coordinates before the data, or else the best guess."""
     for index in range(1, len(rows)):
         if is_tag_row(rows[index]):
             header = find_header([*rows[:index], [], *rows[index + 1 :]], x, y)
@@ -250,7 +250,7 @@ def is_numbering(row: list[str]) -> bool:
 
 
 def _header_of_one_cell(rows: list[list[str]], numbers: list[int]) -> Header | None:
-    """A row of text that names a column of whole positions, above rows that fill that column."""
+    """Find a row of text that names a column of whole positions, which the rows below fill."""
     for index, row in enumerate(rows[:-1]):
         for column in [
             c for c, name in enumerate(row) if not numbers[index] and names_one_cell(name)
@@ -264,7 +264,7 @@ def _header_of_one_cell(rows: list[list[str]], numbers: list[int]) -> Header | N
 
 
 def require_no_overflow(cells: pd.DataFrame, header: Header) -> pd.DataFrame:
-    """The named columns. A cell beyond them means that the row's cells have shifted."""
+    """Return the named columns. A cell beyond them means that the row's cells have shifted."""
     width = len(header.names)
     beyond = cells.iloc[:, width:].dropna(how="all")
     if len(beyond):
@@ -304,7 +304,7 @@ class Faults:
     def within(
         self, column: int, values: Floats, low: float, high: float, needed: Bools | bool = True
     ) -> Floats:
-        """The `values` of a column. An invalid one that is not `needed` becomes 1."""
+        """Return the `values` of a column. An invalid one that is not `needed` becomes 1."""
         rule = f"a number in {low:g}..{high:g}"
         invalid = ~((values >= low) & (values <= high))
         self.add(invalid & needed, lambda row: self._table.complaint(row, column, rule))

@@ -13,7 +13,7 @@ _KEYWORD_LINE = re.compile(r"^[ \t]*([A-Za-z]\w*)[ \t]*:?(.*)$", re.M)
 
 
 def read_tsplib(path: Path) -> Table:
-    """The columns node, x, y and, with a DEMAND_SECTION, weight."""
+    """Read the columns node, x, y and, with a DEMAND_SECTION, weight."""
     data = read_utf8(path)
     require_rows(path, count_lines(data) // 2)
     _, *parts = _KEYWORD_LINE.split(data.decode())

@@ -55,7 +55,7 @@ _NOT_OF_USERS = {
 
 
 def lookalikes(table: Table, used: Collection[int | None] = ()) -> dict[str, list[str]]:
-    """The columns that look like a height, a limit, a power and so on, by their kind."""
+    """Find the columns that look like a height, a limit, a power and so on, by their kind."""
     found: dict[str, list[str]] = {}
     for column, name in enumerate(table.names):
         if column not in used and (kind := _kind(table, column)) is not None:
@@ -140,7 +140,7 @@ def doubt_unread_penalty(table: Table, used: Collection[int | None], penalty: ob
 
 
 def _other_numbers(table: Table, used: Collection[int | None]) -> list[str]:
-    """The unread columns of numbers, other than ids and further coordinates."""
+    """Find the unread columns of numbers, other than ids and further coordinates."""
     return [
         name
         for column, name in enumerate(table.names)

@@ -46,13 +46,13 @@ _Features = tuple[pd.DataFrame, Any, str | None]
 
 
 def read_vector(path: Path, spec: ReadingSpec) -> Table:
-    """A row for each feature, with its attributes as columns."""
+    """Read a row for each feature, with its attributes as columns."""
     read = {".kml": _kml, ".gpkg": _binary, ".shp": _binary}.get(extension(path), _geojson)
     return _table(path, read(path, spec), spec)
 
 
 def read_geojson(path: Path, text: bytes) -> Table:
-    """A row for each feature of the GeoJSON `text`, which was made from the file `path`."""
+    """Read a row for each feature of the GeoJSON `text`, which was made from the file `path`."""
     return _table(path, _features(path, text), ReadingSpec())
 
 
@@ -156,7 +156,7 @@ def _choose_layer(source: Path, wanted: str | None) -> str:
 
 
 def _kml(path: Path, spec: ReadingSpec) -> _Features:
-    """The placemarks of all folders, or of the one that `spec` names."""
+    """Read the placemarks of all folders, or of the one that `spec` names."""
     text = re.sub(rb"^<\?xml[^>]*>", b"", read_utf8(path, encoding=spec.encoding).lstrip())
     tags, links = _tags_and_links(text)
     require_rows(path, tags["Placemark"])
@@ -188,7 +188,7 @@ def _kml(path: Path, spec: ReadingSpec) -> _Features:
 
 
 def _tags_and_links(text: bytes) -> tuple[Counter[str], list[str]]:
-    """The count of each tag, and the target of each NetworkLink.
+    """Return the count of each tag, and the target of each NetworkLink.
 
     GDAL passes over a link, and over a placemark that is out of place, in silence.
     """

@@ -31,7 +31,7 @@ _LAST_ROW = 1 << 20
 
 
 def read_workbook(path: Path, find_header: HeaderFinder, sheet: str | None) -> Table:
-    """The named sheet, or else the only one with a header. A formula gives its saved value."""
+    """Read the named sheet, or else the only one with a header. A formula gives its saved value."""
     stream = io.BytesIO(read_bytes(path))
     with _as_input_errors():
         require_size(path, sum(member.file_size for member in zipfile.ZipFile(stream).infolist()))

@@ -28,11 +28,14 @@ from otmodel.problem.users import Users
 _GEOJSON = (".geojson", ".json")
 # Words in the name of a column that limits an airspace, even with a 0 or a text such as FL65.
 _LIMITS = {"ceiling", "upper", "lower", "upperlimit", "lowerlimit", "maxalt", "maxheight"}
-_METRES = {"m": 1, "metres": 1, "meters": 1, "km": 1000, "ft": 0.3048, "feet": 0.3048, "nm": 1852}
+_METRES = columns.METRES | {"nm": columns.METRES["nmi"]}
 
 
 def read_zones(source: Any, users: Users, is_outer: bool) -> tuple[Outline, str | None]:
-    """The area of a file or a frame, and where it gives heights. `is_outer` is that of `circle`."""
+    """Read the area of a file or a frame, and where it gives heights.
+
+    `is_outer` is that of `circle`.
+    """
     name = name_of(source)
     with blaming(name):
         table, circles, has_layers = _table(source)
@@ -52,7 +55,7 @@ def read_zones(source: Any, users: Users, is_outer: bool) -> tuple[Outline, str 
 
 
 def _table(source: Any) -> tuple[Table, list[Circle], bool]:
-    """The features, and the circles of drone zones and whether they have layers."""
+    """Return the features, and the circles of drone zones and whether they have layers."""
     path = name_of(source)
     if isinstance(path, Path):
         require_file(path)
@@ -73,7 +76,7 @@ def _crs(own: str | None, users: Users) -> str | None:
 
 
 def _circles_of_column(table: Table, features: Shapes) -> Iterator[Circle]:
-    """The points that have a number in a column such as 'radius (m)'."""
+    """Yield the points that have a number in a column such as 'radius (m)'."""
     is_point = shapely.get_dimensions(features) == 0
     for column, name in enumerate(table.names):
         words = columns.words(name)
