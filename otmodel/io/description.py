@@ -11,7 +11,6 @@ from otmodel.io.areas import as_rings
 from otmodel.io.atomic import atomic_path, is_among
 from otmodel.io.files import warn
 from otmodel.io.geo.projection import to_map
-from otmodel.io.quantities import unambiguous
 from otmodel.io.spec import (
     AREAS,
     LINK_BUDGET,
@@ -22,6 +21,7 @@ from otmodel.io.spec import (
     RadioSpec,
     SitesSpec,
 )
+from otmodel.io.typed_costs import unambiguous
 from otmodel.problem.arrays import Floats
 from otmodel.problem.channel import Channel, is_built_in
 from otmodel.problem.equipment import EQUIPMENT
@@ -47,7 +47,7 @@ def describe(instance: Instance) -> InstanceSpec:
         max_loss=instance.max_loss,
         as_given=bool(instance.doubts) or None,
         doubts=list(instance.doubts) or None,
-        fleet=_fleet(instance.fleet, instance.users.frame, instance.criterion.is_cost),
+        fleet=_fleet(instance.fleet, instance.users.frame),
         radio=_radio(instance.radio),
     )
 
@@ -55,7 +55,7 @@ def describe(instance: Instance) -> InstanceSpec:
 def describe_with_losses(
     instance: Instance, path: Path, inputs: Collection[Path] = ()
 ) -> InstanceSpec:
-    """The spec for the file `path`, with losses of one's own beside it, as NAME.losses.npy.
+    """Return the spec for the file `path`, with losses of one's own beside it, as NAME.losses.npy.
 
     A function is written as its table, unless positions are free. None of the `inputs` is replaced.
     """
@@ -76,15 +76,14 @@ def describe_with_losses(
     return spec.model_copy(update={"radio": radio})
 
 
-def _fleet(fleet: Fleet, frame: Frame | None, is_cost: bool) -> FleetSpec:
+def _fleet(fleet: Fleet, frame: Frame | None) -> FleetSpec:
     """Describe a fleet.
 
-    If all positions are given, existing stations are sites like the others, unless the costs tell
-    them apart, or a rule between UAVs or another objective may.
+    Held positions that cannot all fly under the rules between UAVs are candidates, since a solve
+    chooses among them, and since a file's sites must keep those rules.
     """
-    is_fixed, used = fleet.kind == "fixed", _used(fleet)
-    first = 0 if is_fixed and used.isdisjoint(_COSTS) and is_cost else len(fleet.existing)
-    first = len(fleet.existing) if fleet.formation else first
+    is_fixed = fleet.kind == "fixed" and not fleet.formation_fault
+    first, used = len(fleet.existing), _used(fleet)
     keys = _equipment(fleet, slice(first, None), used)
     if not is_fixed:
         count = fleet.count - first
@@ -100,7 +99,7 @@ def _fleet(fleet: Fleet, frame: Frame | None, is_cost: bool) -> FleetSpec:
         own |= {name: fleet.of_sites(name)[:first].tolist() for name in used - {*_COSTS}}
         rows, names = _rows(fleet.existing, frame), _names(fleet.names[:first])
         keys["existing"] = SitesSpec(sites=rows, names=names, **own)
-    for name in AREAS if not (is_fixed and len(fleet.existing)) else ():
+    for name in AREAS if fleet.count > first else ():
         if (area := getattr(fleet.airspace, name)) is not None:
             keys[name] = as_rings(area, frame)
     keys |= {"min_separation": fleet.min_separation, "backhaul_range": fleet.backhaul_range}

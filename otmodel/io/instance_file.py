@@ -64,7 +64,7 @@ def read_instance(
 
 
 def read_spec(path: Path) -> InstanceSpec:
-    """The keys of an instance file, checked and migrated, with its paths made usable from here."""
+    """Read, check and migrate an instance file's keys, and make its paths usable from here."""
     with blaming(path):
         text = read_utf8(path, MOST_TOML_BYTES).decode()
         try:
@@ -95,6 +95,8 @@ def write_instance(instance: Instance, path: str | Path) -> None:
     """
     require_type("the instance", instance, Instance)
     path = Path(path)
+    if fault := instance.fleet.airspace_fault:
+        raise InputError(f"cannot write {path}, since it could not be read back: {fault}")
     spec = describe_with_losses(instance, path)
     document = spec.model_dump(exclude_none=True, exclude={"users"})
     sections = {name: document.pop(name) for name in ("fleet", "radio")}

@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 
 WGS84 = "EPSG:4326"
 EARTH_RADIUS = 6_371_000.0
-
+# A frame's centre is rounded to this many decimals of a degree, about 11 m.
+_CENTRE_DECIMALS = 4
 
 # Metres by which the polynomial may differ from the map, on a grid much finer than its own.
 TOLERANCE = 1e-7
@@ -33,7 +34,7 @@ _CHECKED = 64
 
 @lru_cache(maxsize=32)
 def parse_crs(crs: str) -> "CRS":
-    """A geographic or projected CRS, from a code such as EPSG:4326, a PROJ string or WKT."""
+    """Return a geographic or projected CRS, from a code such as EPSG:4326, a PROJ string or WKT."""
     import pyproj  # users in plain metres never load it
 
     try:
@@ -46,7 +47,7 @@ def parse_crs(crs: str) -> "CRS":
 
 
 def usable_crs(crs: object) -> str | None:
-    """A source's own CRS as text; None if it has none, or a placeholder that is tied to no place.
+    """Return a source's CRS as text, or None if it has none or one that is tied to no place.
 
     A CRS object or PROJJSON becomes its code only if it is exactly that, and else its WKT.
     """
@@ -68,7 +69,7 @@ def _as_text(crs: object) -> str:
 
 
 def is_geographic(crs: str | None) -> bool:
-    """Whether coordinates in `crs` are longitude and latitude."""
+    """Tell whether coordinates in `crs` are longitude and latitude."""
     return crs is not None and parse_crs(crs).is_geographic
 
 
@@ -84,7 +85,7 @@ def to_degrees(xy: Floats, crs: str) -> Floats:
 
 
 def from_degrees(degrees: Floats, crs: str) -> Floats:
-    """The inverse of `to_degrees`."""
+    """Convert degrees of WGS84 to points in `crs`."""
     return _transform(degrees, WGS84, crs)
 
 
@@ -94,7 +95,7 @@ def sample_of(xy: Floats) -> Floats:
 
 
 def frame_amid(xy: Floats, crs: str) -> Frame:
-    """The frame at the median of the points, which neither outliers nor the date line move."""
+    """Put a frame at the median of the points, which no outlier or date line moves."""
     sample = to_degrees(sample_of(xy), crs)
     longitude, latitude = np.radians(sample[np.isfinite(sample).all(axis=1)]).T
     if len(longitude) == 0:
@@ -102,19 +103,41 @@ def frame_amid(xy: Floats, crs: str) -> Frame:
     ring = np.cos(latitude)
     directions = [ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)]
     x, y, z = np.median(directions, axis=1)
-    centre = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]).round(4)
+    centre = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]).round(_CENTRE_DECIMALS)
     return Frame(crs, *centre.tolist())
 
 
+def is_plane_of(plane: Floats, xy: Floats, crs: str) -> bool:
+    """Tell whether some frame takes the points `xy`, read in `crs`, to these metres of a `plane`.
+
+    The centre is moved by the median error until it rests. Centres lie on a grid, so under a wrong
+    CRS or datum an error of metres remains.
+    """
+    centre, last = to_degrees(xy[:1], crs)[0].round(_CENTRE_DECIMALS), np.full(2, np.nan)
+    for _ in range(30):
+        if not (np.isfinite(centre).all() and abs(centre[1]) <= 90) or np.array_equal(centre, last):
+            break
+        errors = to_plane(xy, Frame(crs, *centre.tolist())) - plane
+        if (np.hypot(*errors.T) < 0.01).any():
+            return True
+        step = np.degrees(np.median(errors, axis=0) / EARTH_RADIUS)
+        step[0] /= np.cos(np.radians(centre[1]))
+        centre, last = (centre + step).round(_CENTRE_DECIMALS), centre
+    return False
+
+
 def to_plane(xy: Floats, frame: Frame | None, crs: str | None = None) -> Floats:
-    """Ground metres of points in `crs`, by default the input's. A point off the map gets inf."""
+    """Return ground metres of points in `crs`, by default the input's.
+
+    A point off the map gets inf.
+    """
     if frame is None:
         return xy
     return interpolated(partial(_transform, source=crs or frame.crs, target=_plane(frame)), xy)
 
 
 def to_map(xy: Floats, frame: Frame | None, crs: str | None = None) -> Floats:
-    """The inverse of `to_plane`, to a few micrometres."""
+    """Convert points of the plane to `crs`, undoing `to_plane` to a few micrometres."""
     if frame is None:
         return xy
     crs = crs or frame.crs
@@ -131,7 +154,7 @@ def unwrapped(degrees: Floats, frame: Frame) -> Floats:
 
 
 def stretch(distance: float) -> float:
-    """The share by which lengths are too long, at `distance` metres from the plane's origin."""
+    """Compute the share by which lengths are too long, `distance` metres from the origin."""
     return float(min(distance / (2 * EARTH_RADIUS), 1e6) ** 2)
 
 
