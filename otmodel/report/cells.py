@@ -1,6 +1,9 @@
 """Cells as areas to draw. A spot on the map belongs to the UAV of the nearest user."""
 
+from collections import Counter
+from colorsys import hsv_to_rgb, rgb_to_hsv
 from dataclasses import dataclass
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -12,14 +15,20 @@ from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.solution import Solution
 from otmodel.problem.users import Users
 
-# Six of Okabe and Ito's colours, then Tol's indigo and a grey. They differ to colour-blind eyes.
-PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#332288", "#666666")
+# Six of Okabe and Ito's colours, then Tol's indigo and olive. They differ to colour-blind eyes.
+PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#332288", "#999933")
+# No cell is grey, so grey can mean left out.
+LEFT_OUT = "#A0A0A0"
+# Up to this count, the points left out get black rings. More rings would merge into a mesh.
+MOST_RINGS = 100
 
 PIXELS = 600
 NOBODY = -1
 
 _NARROWEST = 0.25
 _MARGIN = 0.05
+_LIKE_HUE = 25 / 360
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +50,12 @@ class Canvas:
 
     @property
     def extent(self) -> tuple[float, float, float, float]:
-        """West, east, south and north."""
+        """Return the west, east, south and north edges."""
         (west, south), (rows, columns) = self.corner, self.shape
         return west, west + columns * self.step, south, south + rows * self.step
 
     def pixel(self, xy: Floats) -> Ints:
-        """The flat index of the pixel under each point."""
+        """Return the flat index of the pixel under each point."""
         column, row = ((xy - self.corner) / self.step).astype(np.int64).T
         return np.asarray(row * self.shape[1] + column)
 
@@ -55,7 +64,7 @@ class Canvas:
         return self.corner + (np.column_stack([column, row]) + 0.5) * self.step
 
     def heaviest(self, users: Users) -> Ints:
-        """The heaviest point of each pixel that has any."""
+        """Find the heaviest point of each pixel that has any."""
         order = np.argsort(users.weights, kind="stable")
         chosen = np.full(self.shape[0] * self.shape[1], NOBODY)
         chosen[self.pixel(users.xy)[order]] = order
@@ -83,7 +92,7 @@ class CellRaster:
             offsets = canvas.centres() - solution.positions[owner.ravel(), :2]
             owner[np.hypot(*offsets.T).reshape(canvas.shape) > max_range + canvas.step] = NOBODY
         below = owner.ravel()[canvas.pixel(solution.positions[:, :2])]
-        return CellRaster(canvas, owner, _colours(owner, below))
+        return CellRaster(canvas, owner, _colours(_neighbours(owner, below)))
 
     def tethers(self, positions: Floats) -> dict[int, Floats]:
         """Find a line to its own cell for each UAV that hovers over another's."""
@@ -96,7 +105,7 @@ class CellRaster:
         return lines
 
     def outlines(self) -> dict[int, list[Floats]]:
-        """The closed rings around each UAV's cell, in metres. A hole winds the other way."""
+        """Trace the closed rings around each UAV's cell, in metres. A hole winds the other way."""
         rings = {}
         for uav, window in enumerate(ndimage.find_objects(self.owner + 1)):
             if window is not None:
@@ -111,7 +120,7 @@ class CellRaster:
 
 
 def dot_areas(weights: Floats) -> Floats:
-    """Marker areas in square points: proportional to the weights, within a legible range."""
+    """Size dots in square points, in proportion to the weights but within a legible range."""
     if not weights.any():
         return np.zeros_like(weights)
     typical = np.clip(14_000 / len(weights), 1.5, 30)
@@ -123,23 +132,51 @@ def ring_areas(areas: Floats, dots: int) -> Floats:
 
     A few among many `dots` are all enlarged alike, so that they are not overlooked.
     """
-    is_rare = len(areas) <= np.clip(dots / 50, 5, 100)
+    is_rare = len(areas) <= max(dots / 50, 5)
     return areas * max(1.0, is_rare * 50 / areas.mean())
 
 
-def _colours(owner: Ints, below: Ints) -> list[str]:
-    """Give each cell the colour that its neighbours use least, and among those the rarest."""
-    uavs = len(below)
-    graph = nx.empty_graph(uavs)
-    # A UAV also counts as a neighbour of the cell `below` it.
-    pairs = ((owner[1:], owner[:-1]), (owner[:, 1:], owner[:, :-1]), (np.arange(uavs), below))
-    for one, other in pairs:
-        border = (one != other) & (one != NOBODY) & (other != NOBODY)
+def _neighbours(owner: Ints, below: Ints) -> Any:
+    """Build the graph of the cells that touch, even at a corner, or face each other over a gap.
+
+    A UAV also counts as a neighbour of the cell `below` it.
+    """
+    graph, is_gap = nx.empty_graph(len(below)), owner == NOBODY
+    nearest = ndimage.distance_transform_edt(is_gap, return_distances=False, return_indices=True)
+    grown = owner[tuple(nearest)]
+    for one, other in (
+        (grown[1:], grown[:-1]),
+        (grown[:, 1:], grown[:, :-1]),
+        (grown[1:, 1:], grown[:-1, :-1]),
+        (grown[1:, :-1], grown[:-1, 1:]),
+        (np.arange(len(below)), below),
+    ):
+        border = (one != other) & (other != NOBODY)
         graph.add_edges_from(zip(one[border].tolist(), other[border].tolist(), strict=True))
+    return graph
+
+
+def _colours(graph: Any) -> list[str]:
+    """Give each cell a colour that no neighbour has: if possible of another hue, and the rarest.
+
+    Cells in several pieces can have more neighbours than the palette has colours. It then grows.
+    """
+    palette, used = [*PALETTE], Counter[str]()
+    colours: dict[int, str] = {}
     # In this order a cell of a planar map has at most five coloured neighbours.
-    order = range(uavs) if uavs <= len(PALETTE) else nx.coloring.strategy_smallest_last(graph, {})
-    colours = [""] * uavs
-    for uav in order:
-        nearby = [colours[neighbour] for neighbour in graph[uav]]
-        colours[uav] = min(PALETTE, key=lambda c: (nearby.count(c), colours.count(c)))
-    return colours
+    for uav in nx.coloring.strategy_smallest_last(graph, {}):
+        nearby = {colours[neighbour] for neighbour in graph[uav] if neighbour in colours}
+        while nearby.issuperset(palette):
+            turn = len(palette) * _GOLDEN_RATIO
+            parts = hsv_to_rgb(turn % 1, 0.8, 128 + turn * 13 % 100)
+            palette.append(f"#{bytes(map(int, parts)).hex()}")
+        free = [colour for colour in palette if colour not in nearby]
+        colours[uav] = min(free, key=lambda colour: (_is_like(colour, nearby), used[colour]))
+        used[colours[uav]] += 1
+    return [colours[uav] for uav in range(len(graph))]
+
+
+def _is_like(colour: str, others: set[str]) -> bool:
+    """Tell whether one of the `others` has nearly the same hue, and so the same pale fill."""
+    hue, *hues = (rgb_to_hsv(*bytes.fromhex(each[1:]))[0] for each in (colour, *others))
+    return any(abs((hue - other + 0.5) % 1 - 0.5) < _LIKE_HUE for other in hues)

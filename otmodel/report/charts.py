@@ -12,7 +12,16 @@ from otmodel.io.geo.layout import merge, squares
 from otmodel.io.geo.projection import to_map
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.result import Result
-from otmodel.report.cells import NOBODY, PALETTE, CellRaster, dot_areas, ring_areas
+from otmodel.report.cells import (
+    LEFT_OUT,
+    MOST_RINGS,
+    NOBODY,
+    PALETTE,
+    CellRaster,
+    dot_areas,
+    ring_areas,
+)
+from otmodel.report.labels import Label, station_labels
 from otmodel.report.layers import Layer, layers
 from otmodel.report.objective import objective_name
 from otmodel.report.plan import Plan
@@ -22,7 +31,6 @@ from otmodel.report.wording import (
     counts_costs,
     in_unit,
     rounded,
-    station_label,
     station_name,
     uav_noun,
     watts_and_dbm,
@@ -30,6 +38,10 @@ from otmodel.report.wording import (
 
 # A browser zooms smoothly with this many dots. Beyond it, one dot stands for several points.
 MOST_DOTS = 12_000
+
+# The labels' font size in pixels, and the width and height of the map in that size.
+_FONT = 13
+_ROOM = np.array([800, 600]) / _FONT
 
 _LAYOUT = {
     "template": "simple_white",
@@ -51,7 +63,12 @@ def map_chart(plan: Plan, background: Any) -> go.Figure:
         *(t for each in drawn if each.is_above for t in _layer(each, view)),
     ]
     if plan.shows_candidates and fleet.sites is not None:
-        marker = {"symbol": "x-thin", "line": {"width": 1, "color": "black"}}
+        marker = {
+            "symbol": "x",
+            "size": 8,
+            "color": "black",
+            "line": {"width": 1, "color": "white"},
+        }
         names = [_plain(fleet.label(site)) for site in range(len(fleet.sites))][fleet.new]
         hover = {"hovertext": names, "hovertemplate": "candidate %{hovertext}<extra></extra>"}
         traces.append(_marks(fleet.sites[fleet.new, :2], view, "candidates", marker, **hover))
@@ -65,6 +82,7 @@ def map_chart(plan: Plan, background: Any) -> go.Figure:
     chart = go.Figure(traces, _LAYOUT).update_layout(
         height=720 if north - south > 0.65 * (east - west) else 560,
         dragmode="pan",
+        legend_itemsizing="constant",
         shapes=[_cell(rings, cells.colours[uav], view) for uav, rings in cells.outlines().items()],
         xaxis={"title": across, "range": [left, right], **axis},
         yaxis={
@@ -81,7 +99,7 @@ def map_chart(plan: Plan, background: Any) -> go.Figure:
 
 
 def progress_chart(result: Result, plan: Plan) -> go.Figure:
-    """The best objective and bound over time."""
+    """Draw the best objective and bound over time."""
     steps = [*result.history, (result.seconds, plan.scored.objective, bound_of(result))]
     names = objective_name(result.instance), bound_name(result.instance.criterion)
     seconds, *series = np.array(steps, dtype=np.float64).T
@@ -122,7 +140,7 @@ def _marks(xy: Floats, view: View, name: str, marker: dict[str, Any], **more: An
 
 
 def _users(plan: Plan, cells: CellRaster, view: View) -> Iterator[go.Scatter]:
-    """Draw the served users as dots, and the users left out as rings, both by their weight."""
+    """Draw the users as dots by their weight. Those left out are rings if few, and else grey."""
     users, assignment, missed = plan.instance.users, plan.solution.assignment, plan.left_out
     served = np.flatnonzero(assignment != NOBODY)
     counts = (users.weights - plan.unserved)[served]
@@ -137,10 +155,10 @@ def _users(plan: Plan, cells: CellRaster, view: View) -> Iterator[go.Scatter]:
         "users" if len(xy) == len(served) else f"users, drawn as {len(xy):,} merged dots",
         {
             "size": 1.5 * np.sqrt(areas[: len(xy)]),
-            "color": np.array([PALETTE.index(colour) for colour in cells.colours])[uav],
-            "colorscale": list(PALETTE),
+            "color": uav,
+            "colorscale": [*cells.colours, LEFT_OUT],  # a scale needs two colours
             "cmin": 0,
-            "cmax": len(PALETTE) - 1,
+            "cmax": len(cells.colours),
             "opacity": 1,
             "line": {"width": 0},
         },
@@ -148,19 +166,21 @@ def _users(plan: Plan, cells: CellRaster, view: View) -> Iterator[go.Scatter]:
         hovertemplate="%{customdata[2]:,.4~g} users of station %{customdata[3]}" + place,
     )
     if len(missed):
-        rings = ring_areas(areas[len(xy) :], len(areas))
+        own, marker = areas[len(xy) :], {"color": LEFT_OUT, "opacity": 1, "line": {"width": 0}}
+        if len(missed) <= MOST_RINGS:
+            own, marker = ring_areas(own, len(areas)), {"color": "black", "symbol": "circle-open"}
         yield _marks(
             outside,
             view,
             "users left out",
-            {"symbol": "circle-open", "color": "black", "size": 1.5 * np.sqrt(rings)},
+            {"size": 1.5 * np.sqrt(own), **marker},
             customdata=np.column_stack([to_map(outside, users.frame), left_out]),
             hovertemplate="%{customdata[2]:,.4~g} users left out" + place,
         )
 
 
 def _dots(points: Floats, users: Floats, owner: Ints, side: float) -> tuple[Floats, Floats, Ints]:
-    """The points, merged within cells on ever larger squares until they are few enough."""
+    """Merge the points of each cell on ever larger squares, until they are few enough."""
     xy, weights, uav = points, users, owner
     while len(xy) > MOST_DOTS:
         xy, weights, dot = merge(points, users, squares(points, side) * (owner.max() + 1) + owner)
@@ -174,6 +194,9 @@ def _stations(plan: Plan, cells: CellRaster, view: View) -> Iterator[go.Scatter]
     positions, scored = plan.solution.positions, plan.scored
     fills = np.where(scored.users > 0, cells.colours, "white")
     tips = [_tip(plan, station) for station in range(len(plan))]
+    # A zoom makes room for the index of a station that has none at first.
+    labels = {k: Label(str(k)) for k in range(len(plan))}
+    labels |= station_labels(plan, cells.canvas, _ROOM)
     for these, name, symbol, size in (
         (plan.is_existing, "existing stations", "square", 14),
         (~plan.is_existing, f"{uav_noun(plan.instance)}s", "triangle-up", 17),
@@ -186,15 +209,20 @@ def _stations(plan: Plan, cells: CellRaster, view: View) -> Iterator[go.Scatter]
                 name,
                 {"symbol": symbol, "size": size, "color": fills[these].tolist(), "line": outline},
                 mode="markers+text",
-                text=[_plain(station_label(plan, k)) for k in stations],
-                textposition="top center",
-                textfont={"color": "black", "shadow": "auto", "size": 15, "weight": "bold"},
+                text=[_plain(labels[k].text).replace("\n", "<br>") for k in stations],
+                textposition=[_text_position(labels[k]) for k in stations],
+                textfont={"color": "black", "shadow": "auto", "size": _FONT, "weight": "bold"},
                 hovertext=[tips[k] for k in stations],
                 hoverinfo="text",
             )
     # plotly prefers small marks under the pointer, so users would hide a station's figures.
     hover = {"hovertext": tips, "hoverinfo": "text", "showlegend": False}
     yield _marks(positions[:, :2], view, "", {"size": 1, "opacity": 0}, **hover)
+
+
+def _text_position(label: Label) -> str:
+    across, up = label.side
+    return f"{('bottom', 'middle', 'top')[up + 1]} {('left', 'center', 'right')[across + 1]}"
 
 
 def _tip(plan: Plan, station: int) -> str:

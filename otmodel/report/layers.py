@@ -49,7 +49,7 @@ def layers(plan: Plan, background: Any, canvas: Canvas) -> Iterator[Layer]:
 
 
 def _strokes(shapes: Any, canvas: Canvas) -> tuple[list[Floats], Floats]:
-    """Lines and points, cut off well outside the canvas, and with the detail that a zoom needs."""
+    """Split shapes into lines and points near the canvas, with the detail that a zoom needs."""
     import shapely
 
     (west, east, south, north), size = canvas.extent, canvas.step * max(canvas.shape)

@@ -8,9 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba, to_rgba_array
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path as Outline
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from matplotlib.transforms import offset_copy
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
@@ -20,20 +22,18 @@ from otmodel.problem.arguments import require_type
 from otmodel.problem.arrays import Floats
 from otmodel.problem.result import Result
 from otmodel.report.background import read_background
-from otmodel.report.cells import Canvas, CellRaster, dot_areas, ring_areas
+from otmodel.report.cells import LEFT_OUT, MOST_RINGS, Canvas, CellRaster, dot_areas, ring_areas
 from otmodel.report.figures import write_doubts, write_figure
+from otmodel.report.labels import station_labels
 from otmodel.report.layers import Layer, layers
 from otmodel.report.objective import headline
 from otmodel.report.plan import Plan
 from otmodel.report.view import View
-from otmodel.report.wording import cost_parts, counted, counts_costs, rounded, station_label
+from otmodel.report.wording import cost_parts, counted, counts_costs, rounded
 
-# Above these counts, users become an image, and stations lose first their altitudes, then
-# their labels.
+# Above this count, the users become an image.
 MOST_DOTS = 30_000
-MOST_ALTITUDES = 12
-MOST_LABELS = 100
-# If under this share of the points is left out, each of them shows in an image, however light.
+# If under this share of the points is left out, an image has each in black, however light.
 RARE = 0.01
 
 _KEY: dict[str, Any] = {"color": "0.3", "linestyle": ""}
@@ -79,10 +79,12 @@ def _draw(ax: Axes, plan: Plan, background: Any) -> list[Any]:
     users, fleet = plan.instance.users, plan.instance.fleet
     cells = CellRaster.of(users, plan.solution, plan.instance.largest_range)
     _draw_cells(ax, cells)
-    key = (_draw_dots if len(users) <= MOST_DOTS else _draw_density)(ax, plan, cells)
+    key = [Line2D([], [], marker="o", label="users, in their cell's colour", **_KEY)]
+    key += (_draw_dots if len(users) <= MOST_DOTS else _draw_density)(ax, plan, cells)
     if plan.shows_candidates and fleet.sites is not None:
         x, y, _ = fleet.sites[fleet.new].T
-        ax.scatter(x, y, s=18, marker="x", color="black", linewidths=0.7)
+        halo = [withStroke(linewidth=2, foreground="white")]
+        ax.scatter(x, y, s=18, c="black", marker="x", linewidths=0.8, path_effects=halo, zorder=3)
         key.append(Line2D([], [], marker="x", label="candidate", **_KEY))
     key += _draw_stations(ax, plan, cells)
     key += [_draw_layer(ax, layer) for layer in layers(plan, background, cells.canvas)]
@@ -120,22 +122,26 @@ def _draw_layer(ax: Axes, layer: Layer) -> Any:
 
 
 def _draw_dots(ax: Axes, plan: Plan, cells: CellRaster) -> list[Any]:
-    """Draw the users as dots. A point that is left out gets a ring, and is hollow if wholly so."""
+    """Draw the users as dots, and return the legend's entry for any who are left out.
+
+    A few such points get rings, and are hollow if wholly left out. Many are grey.
+    """
     users, missed = plan.instance.users, plan.left_out
     colours = to_rgba_array([*cells.colours, "none"])[plan.solution.assignment]
     (x, y), areas = users.xy.T, dot_areas(users.weights)
     style: dict[str, Any] = {"zorder": 2, "rasterized": len(users) > 5000}
     ax.scatter(x, y, s=areas, c=colours, linewidths=0, **style)
-    key = [Line2D([], [], marker="o", label="users, in their cell's colour", **_KEY)]
+    if len(missed) > MOST_RINGS:
+        parts = (areas * plan.solution.unserved)[missed]
+        ax.scatter(x[missed], y[missed], s=parts, color=LEFT_OUT, linewidths=0, **style)
+        return [Line2D([], [], marker="o", label=_left_out_label(plan), color=LEFT_OUT, ls="")]
     if len(missed):
         rings = ring_areas(areas[missed], len(users))
         widths = np.sqrt(rings).clip(max=6) / 5
         style |= {"facecolors": "none", "edgecolors": "black", "linewidths": widths}
         ax.scatter(x[missed], y[missed], s=rings, **style)
-        key.append(
-            Line2D([], [], marker="o", fillstyle="none", label=_left_out_label(plan), **_KEY)
-        )
-    return key
+        return [Line2D([], [], marker="o", fillstyle="none", label=_left_out_label(plan), **_KEY)]
+    return []
 
 
 def _left_out_label(plan: Plan) -> str:
@@ -143,9 +149,9 @@ def _left_out_label(plan: Plan) -> str:
 
 
 def _draw_density(ax: Axes, plan: Plan, cells: CellRaster) -> list[Any]:
-    """Draw the users as an image, and return its entries in the legend.
+    """Draw the users as an image, and return the legend's entry for any who are left out.
 
-    Each pixel has the colour of its heaviest point, or is black if most of its users are left out.
+    Each pixel has the colour of its heaviest point, or is grey if most of its users are left out.
     It has more ink the more users it holds.
     """
     users = plan.instance.users
@@ -158,14 +164,15 @@ def _draw_density(ax: Axes, plan: Plan, cells: CellRaster) -> list[Any]:
     image[pixel[points]] = to_rgba_array([*cells.colours, "none"])[owner]
     ink = np.sqrt(mass.ravel() / np.quantile(mass[mass > 0], 0.99)).clip(0.1, 1)
     missed, total = (np.bincount(pixel, each, size) for each in (plan.unserved, users.weights))
+    shade = LEFT_OUT
     if len(plan.left_out) < RARE * len(users):
+        shade = "black"
         total, ink = missed, np.where(missed > 0, ink.clip(min=0.8), ink)
-    image[2 * missed > total] = to_rgba("black")
+    image[2 * missed > total] = to_rgba(shade)
     image[:, 3] *= ink
     pixels = image.reshape(*canvas.shape, 4)
     ax.imshow(pixels, extent=canvas.extent, origin="lower", interpolation="nearest", zorder=0.5)
-    key: list[Any] = [Line2D([], [], marker="o", label="users, in their cell's colour", **_KEY)]
-    return key + [Patch(color="black", label=_left_out_label(plan))] * bool(len(plan.left_out))
+    return [Patch(color=shade, label=_left_out_label(plan))] if len(plan.left_out) else []
 
 
 def _draw_stations(ax: Axes, plan: Plan, cells: CellRaster) -> list[Any]:
@@ -192,42 +199,22 @@ def _draw_stations(ax: Axes, plan: Plan, cells: CellRaster) -> list[Any]:
 
 
 def _label_stations(ax: Axes, plan: Plan, canvas: Canvas) -> None:
-    if len(plan) > MOST_LABELS:
-        return
-    positions, is_roomy = plan.solution.positions, len(plan) <= MOST_ALTITUDES
-    labels = [station_label(plan, station) for station in range(len(plan))]
-    if is_roomy and plan.instance.has_radio:
-        heights = np.where(plan.is_grounded, "grounded", [f"{h:.0f} m" for h in positions[:, 2]])
-        labels = [f"{label}: {height}" for label, height in zip(labels, heights, strict=True)]
-    groups, is_short = _crowds(positions[:, :2], labels, canvas), not (is_roomy or any(plan.names))
-    if max(map(len, groups)) > MOST_ALTITUDES:  # So tall a stack of names would hide the map.
-        labels, is_short = [str(station) for station in range(len(plan))], True
-        groups = _crowds(positions[:, :2], labels, canvas)
-    for group in groups:
+    font = FontProperties(size="small").get_size_in_points()
+    room = np.array(ax.get_window_extent().size) * 72 / ax.figure.dpi / font
+    for station, label in station_labels(plan, canvas, room).items():
         ax.annotate(
-            (", " if is_short else "\n").join(labels[station] for station in group),
-            (positions[group, 0].mean(), positions[group, 1].max()),
-            xytext=(0, 8),
-            textcoords="offset points",
-            ha="center",
-            va="bottom",
-            fontsize="small",
+            label.text,
+            plan.solution.positions[station, :2].tolist(),
+            xytext=label.offset,
+            textcoords="offset fontsize",
+            ha=("right", "center", "left")[label.side[0] + 1],
+            va=("top", "center", "bottom")[label.side[1] + 1],
+            fontsize=font,
             bbox={"boxstyle": "round,pad=0.1", "color": "white", "alpha": 0.8},
             zorder=5,
             parse_math=False,
             usetex=False,
         )
-
-
-def _crowds(xy: Floats, labels: list[str], canvas: Canvas) -> list[list[int]]:
-    """Groups of UAVs so close that they must share a label."""
-    label_size = np.array([6 + 6 * max(map(len, labels)), 20]) * canvas.step
-    groups: list[list[int]] = []
-    for uav, position in enumerate(xy):
-        near = [g for g in groups if (np.abs(xy[g] - position) < label_size).all(axis=1).any()]
-        groups = [group for group in groups if group not in near]
-        groups.append([*(member for group in near for member in group), uav])
-    return [sorted(group, key=lambda uav: xy[uav, 0]) for group in groups]
 
 
 def _draw_frame(ax: Axes, view: View) -> None:

@@ -29,7 +29,7 @@ class View:
 
     @property
     def unit(self) -> tuple[str, float]:
-        """The name of a unit of length that suits the map, and its metres."""
+        """Choose a unit of length that suits the map, and return its name and its metres."""
         return ("km", 1000.0) if self.canvas.step * max(self.canvas.shape) > 4000 else ("m", 1.0)
 
     @property
@@ -46,17 +46,14 @@ class View:
 
     @property
     def scale_bar(self) -> tuple[float, str]:
-        """A round length in metres, and its label."""
+        """Choose a round length, and return its metres and its label."""
         room, (unit, metres) = self.canvas.step * self.canvas.shape[1] / 5, self.unit
         decade = 10 ** np.floor(np.log10(room))
         length = max(step * decade for step in (1, 2, 5) if step * decade <= room * (1 + 1e-9))
         return length, f"{length / metres:g} {unit}"
 
     def on_axes(self, xy: Floats) -> Floats:
-        """Convert points of the plane to the axes' units.
-
-        Longitudes run on across the date line.
-        """
+        """Convert points of the plane to the axes' units. Longitudes run on past the date line."""
         if self.frame is None or not self.in_degrees:
             return xy / self.unit[1]
         return unwrapped(to_map(xy, self.frame), self.frame)

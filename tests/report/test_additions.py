@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 import otmodel
 from otmodel.io.geo.projection import to_map
 from otmodel.report import briefing
+from otmodel.report.cells import LEFT_OUT
 from otmodel.report.plan import Plan
 from otmodel.report.summary import result_html, summary
 from otmodel.report.tables import station_table
@@ -103,22 +105,24 @@ def test_names_stay_text_in_a_terminal_a_notebook_and_a_picture(tmp_path):
         assert words in svg
 
 
-@pytest.mark.parametrize("points", [50, 40_000])
-def test_users_left_out_are_black_on_the_map(points):
+@pytest.mark.parametrize("points", [50, 2000, 40_000])
+def test_users_left_out_are_ringed_or_grey_on_the_map(points):
     result = nearest_result(points, 2)
     users, positions = result.instance.users, result.solution.positions
     is_out = users.xy[:, 0] > 1000
     assignment = np.where(is_out, -1, result.solution.assignment)
     result = by_hand(replace(result.instance, serve=0.5), positions, assignment)
     ax = otmodel.plot_map(result, Figure().add_subplot())
-    if points == 50:
+    if points < 40_000:
+        is_hollow = len(ax.collections[1].get_facecolors()) == 0
+        assert is_hollow == (points == 50)
         assert set(map(tuple, ax.collections[1].get_offsets())) == set(map(tuple, users.xy[is_out]))
         assert ((ax.collections[0].get_facecolors()[:, 3] == 0) == is_out).all()
     else:
         pixels = np.asarray(ax.images[0].get_array())
-        is_black = (pixels[..., :3].sum(axis=2) == 0) & (pixels[..., 3] > 0)
+        is_grey = (pixels[..., :3] == to_rgb(LEFT_OUT)).all(axis=2) & (pixels[..., 3] > 0)
         x = np.linspace(*ax.images[0].get_extent()[:2], pixels.shape[1])
-        assert x[is_black.any(axis=0)][[0, -1]] == pytest.approx([1000, 1500], abs=40)
+        assert x[is_grey.any(axis=0)][[0, -1]] == pytest.approx([1000, 1500], abs=40)
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ import pyogrio
 import pytest
 import shapely
 from matplotlib.figure import Figure
+from scipy.spatial import KDTree
 
 import otmodel
 from otmodel.io.geo.projection import to_map
@@ -15,7 +16,7 @@ from otmodel.problem.users import Frame
 from otmodel.report.cells import NOBODY, CellRaster
 from otmodel.report.summary import result_html, summary
 from tests.commands import KMEANS
-from tests.report.results import PARIS, nearest_result
+from tests.report.results import PARIS, by_hand, nearest_result
 
 
 @pytest.mark.parametrize(
@@ -59,14 +60,52 @@ def test_axes_are_in_metres_without_degrees_or_at_a_pole(frame, title):
     assert ax.get_xlabel() == title
 
 
-def test_neighbouring_cells_differ_in_colour():
+@pytest.mark.parametrize("is_scattered", [False, True])
+def test_neighbouring_cells_differ_in_colour(is_scattered):
     result = nearest_result(3000, 60)
-    cells = CellRaster.of(result.instance.users, result.solution)
+    assignment = np.arange(3000) % 60 if is_scattered else result.solution.assignment
+    cells = CellRaster.of(
+        result.instance.users, otmodel.Solution(result.solution.positions, assignment)
+    )
     for owner in (cells.owner, cells.owner.T):
         one, other = owner[1:], owner[:-1]
         border = (one != other) & (one != NOBODY) & (other != NOBODY)
         assert border.any()
         assert (np.take(cells.colours, one[border]) != np.take(cells.colours, other[border])).all()
+
+
+def test_cells_that_face_each_other_over_a_gap_differ_in_colour():
+    islands = np.random.default_rng(0).uniform(0, 1e4, (40, 2))
+    users = otmodel.Users(islands)
+    solution = otmodel.Solution(np.insert(islands, 2, 100, axis=1), np.arange(40))
+    colours = np.array(CellRaster.of(users, solution, max_range=50).colours)
+    assert (colours != colours[KDTree(islands).query(islands, 2)[1][:, 1]]).all()
+
+
+def test_labels_stay_by_their_stations_and_cover_no_other():
+    result = nearest_result(50, 1)
+    sites = [[x, y, 30] for x in (-900, -700, 0, 900) for y in (0, 150)]
+    fleet = otmodel.Fleet.fixed(sites, names=["Exchange at Collins Street"] * 8)
+    result = by_hand(replace(result.instance, fleet=fleet), sites, np.arange(50) % 8)
+    ax = otmodel.plot_map(result, Figure(figsize=(9, 8)).add_subplot())
+    ax.figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in ax.texts]
+    marks = ax.transData.transform(np.array(sites)[:, :2])
+    assert sorted(text.get_text()[0] for text in ax.texts) == [*"01234567"]
+    assert sum("Exchange" in text.get_text() for text in ax.texts) >= 6
+    for text, box in zip(ax.texts, boxes, strict=True):
+        assert box.padded(15).contains(*marks[int(text.get_text()[0])])
+        assert box.count_overlaps(boxes) == 1
+        assert box.count_contains(marks) == 0
+
+
+def test_a_candidate_shows_over_a_user_at_its_place():
+    users = otmodel.Users([[0, 0], [100, 0], [900, 0]], [1, 1, 99])
+    fleet = otmodel.Fleet.among([[0, 0, 50], [900, 0, 50]], 1)
+    result = by_hand(otmodel.Instance(users, fleet), [[0, 0, 50]], [0, 0, 0])
+    dots, crosses, station = otmodel.plot_map(result, Figure().add_subplot()).collections
+    assert len(crosses.get_offsets()) == 2
+    assert dots.zorder < crosses.zorder < station.zorder
 
 
 @pytest.mark.parametrize("frame", [PARIS, Frame("EPSG:4326", 180, -17), Frame("EPSG:3857", 10, 60)])

@@ -81,7 +81,7 @@ def test_the_plan_comes_first_and_names_stay_text(browser, tmp_path):
     places = [text.index(words) for words in order]
     assert places == sorted(places)
     assert page.evaluate("window.ran") is None
-    assert "1 <b>%{x}" in page.locator("#map .textpoint").all_text_contents()
+    assert "1 <b>%{x}: 120\xa0m" in page.locator("#map .textpoint").all_text_contents()
     legend = set(page.locator("#map .legendtext").all_text_contents())
     assert legend >= {"no-fly area", "area to fly within", "users left out", "existing stations"}
     west, east = page.evaluate("document.getElementById('map').layout.xaxis.range")
