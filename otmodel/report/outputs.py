@@ -16,14 +16,20 @@ from otmodel.problem.result import Result
 from otmodel.report.background import read_background
 
 _MAPS = (".png", ".svg", ".pdf", ".html")
-_KINDS = (".json", ".csv", ".geojson", *_MAPS)
+_GIS_FILES = (".geojson", ".gpkg", ".kml")
+_KINDS = (".json", ".csv", *_GIS_FILES, *_MAPS)
 # Outputs that can be inputs too, each with text that is near the start of every such output.
-_MARKS = {".csv": "path_loss,power", ".geojson": '"properties": {"kind": ', ".json": '"stopped_by"'}
+_MARKS = {
+    ".csv": "path_loss,power",
+    ".geojson": '"properties": {"kind": ',
+    ".json": '"stopped_by"',
+    ".kml": '<SimpleField name="flies"',
+}
 _MARKED_BYTES = 1 << 22
 
 
 def save(result: Result, path: str | Path, *, background: str | Path | None = None) -> None:
-    """Write `result` as .json, .csv, .geojson, .png, .svg, .pdf or .html.
+    """Write `result` as .json, .csv, .geojson, .gpkg, .kml, .png, .svg, .pdf or .html.
 
     A map is drawn over the layer in the GIS file `background`. A result with no solution replaces
     no plan.
@@ -56,11 +62,24 @@ def require_outputs(
         kind = path.suffix.lower()
         if kind == ".html":
             require_extra("html", f"writing {path}")
-        if kind == ".geojson":
-            require_extra("gis", f"writing {path}")
-            if instance.users.frame is None:
-                raise InputError(f"cannot write {path}: the users are on no map; give --crs")
+        if kind in _GIS_FILES:
+            _require_gis_file(path, instance)
     return shapes
+
+
+def _require_gis_file(path: Path, instance: Instance) -> None:
+    if instance.users.frame is None:
+        raise InputError(
+            f"cannot write {path}: it needs longitudes and latitudes, and the users are on no "
+            "map; give --crs"
+        )
+    require_extra("gis", f"writing {path}")
+    from otmodel.report import gis
+
+    if path.suffix.lower() == ".gpkg":
+        gis.require_no_foreign_layers(path)
+    if path.suffix.lower() == ".kml":
+        gis.require_libkml(path)
 
 
 def require_spare(paths: Sequence[Path], inputs: Iterable[Path], kinds: Sequence[str] = ()) -> None:
@@ -125,15 +144,25 @@ def _write(result: Result, path: Path, source: Source | None, background: Any) -
     """Load only the writer that is needed, since most need a large package."""
     match path.suffix.lower():
         case ".json":
-            _write_result(result, path, source)
+            from otmodel.io.result_writer import write_result
+
+            write_result(result, path, source)
         case ".csv":
             from otmodel.report.rows import write_rows
 
             write_rows(result, path, source)
         case ".geojson":
-            from otmodel.report.geojson import write_geojson
+            from otmodel.report.gis import write_geojson
 
             write_geojson(result, path)
+        case ".gpkg":
+            from otmodel.report.gis import write_geopackage
+
+            write_geopackage(result, path)
+        case ".kml":
+            from otmodel.report.gis import write_kml
+
+            write_kml(result, path)
         case ".html":
             from otmodel.report.page import write_page
 
@@ -142,9 +171,3 @@ def _write(result: Result, path: Path, source: Source | None, background: Any) -
             from otmodel.report.map import write_map
 
             write_map(result, path, background)
-
-
-def _write_result(result: Result, path: Path, source: Source | None) -> None:
-    from otmodel.io.result_writer import write_result
-
-    write_result(result, path, source)

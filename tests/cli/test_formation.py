@@ -28,7 +28,7 @@ def test_a_plan_on_a_map_goes_through_flags_files_and_reports(shell):
     features = json.loads(Path("plan.geojson").read_text())["features"]
     links = [each for each in features if each["properties"]["kind"] == "backhaul"]
     assert [link["properties"]["to"] for link in links] == ["gateway 0", "0", "1"]
-    assert links[0]["geometry"]["coordinates"][1] == pytest.approx([10, 50])
+    assert links[0]["geometry"]["coordinates"][1] == pytest.approx([10, 50, 20])
     Path("gateways.csv").unlink()
     assert shell("check users.csv plan.json").status == 0
     assert "is cut off" in shell("check users.csv plan.json --backhaul-range 290").out

@@ -54,7 +54,7 @@ def test_every_output_has_the_cost_and_each_uavs_own_equipment(shell, fleet):
 
 def test_a_plan_that_serves_nobody_is_shown(shell):
     Path("sites.csv").write_text(SITES)
-    outputs = "--out p.csv --out p.geojson --out p.html --out p.svg"
+    outputs = "--out p.csv --out p.geojson --out p.html --out p.svg --out p.kml --out p.gpkg"
     run = shell.solve(USERS, f"--candidates sites.csv --penalty 1e-9 {outputs}")
     assert run.result["objective"]["value"] == pytest.approx(14e-9)
     assert "0 UAVs serve 0 of 14 users" in Path("p.html").read_text()

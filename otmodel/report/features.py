@@ -1,18 +1,19 @@
-"""The result as GeoJSON in WGS84: stations, cells, the backhaul, the users left out, and areas."""
+"""A plan as features in WGS84: stations, cells, the backhaul, the users left out, and areas.
 
-import json
-from pathlib import Path
+The third coordinate of a point or a line is its height above the ground, in metres. A cell is the
+ground whose nearest user belongs to it.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import shapely
 from shapely.affinity import translate
-from shapely.geometry import mapping
 
-from otmodel.io.atomic import write_text
 from otmodel.io.geo.projection import WGS84, to_map, unwrapped
 from otmodel.problem.arrays import Floats
-from otmodel.problem.result import Result
 from otmodel.problem.solution import Solution
 from otmodel.problem.users import Frame, Users
 from otmodel.report.cells import NOBODY, Canvas
@@ -23,44 +24,45 @@ from otmodel.report.wording import counts_costs
 MOST_EXACT_POINTS = 50_000
 
 
-def write_geojson(result: Result, path: Path) -> None:
-    """Write the plan as GeoJSON. A cell is the ground whose nearest user belongs to it."""
-    plan, users, airspace = Plan.of(result), result.instance.users, result.instance.fleet.airspace
-    facts, frame = _station_facts(plan), users.frame
+@dataclass(frozen=True, eq=False)
+class Feature:
+    """A shapely `shape` with its `properties`, of which the first is its kind."""
+
+    shape: Any
+    properties: dict[str, Any]
+
+    @property
+    def kind(self) -> str:
+        return str(self.properties["kind"])
+
+
+def features(plan: Plan) -> Iterator[Feature]:
+    """Yield the features kind by kind. Of the points left out, the largest come first."""
+    users, fleet, facts = plan.instance.users, plan.instance.fleet, _station_facts(plan)
+    frame = users.frame
     assert frame is not None  # `require_outputs` has refused users on no map
-    features = [
-        _feature(_on_earth(cell, frame), {"kind": "cell", **facts[uav]})
-        for uav, cell in _cells(users, plan.solution).items()
-        if uav != NOBODY
-    ]
-    places = to_map(plan.solution.positions[:, :2], frame, WGS84)
+    for uav, cell in _cells(users, plan.solution).items():
+        yield Feature(_on_earth(cell, frame), {"kind": "cell", **facts[uav]})
+    positions = plan.solution.positions
+    places = _points(positions[:, :2], np.where(plan.is_grounded, 0, positions[:, 2]), frame)
     for place, fact in zip(places, facts, strict=True):
-        features.append(_feature(shapely.Point(place), {"kind": "uav", **fact}))
+        yield Feature(place, {"kind": "uav", **fact})
     for hop in plan.hops:
         link = {"kind": "backhaul", "uav": hop.uav, "to": plan.parent(hop), "length": hop.metres}
-        features.append(_feature(_line_on_earth(plan.ends(hop)[:, :2], frame), link))
-    given = result.instance.fleet.gateways
-    for number, row in enumerate(() if given is None else given):
-        place = shapely.Point(to_map(row[None, :2], frame, WGS84)[0])
-        features.append(_feature(place, {"kind": "gateway", "gateway": number, "altitude": row[2]}))
-    places, penalties = to_map(users.xy[plan.left_out], frame, WGS84), plan.penalties
-    has_penalties = users.penalty is not None and result.instance.criterion.is_cost
+        yield Feature(_line_on_earth(plan.ends(hop), frame), link)
+    if fleet.gateways is not None:
+        for number, place in enumerate(_points(fleet.gateways[:, :2], fleet.gateways[:, 2], frame)):
+            yield Feature(place, {"kind": "gateway", "gateway": number, "altitude": place.z})
+    places, penalties = _points(users.xy[plan.left_out], 0.0, frame), plan.penalties
+    has_penalties = users.penalty is not None and plan.instance.criterion.is_cost
     for place, point in zip(places, plan.left_out.tolist(), strict=True):
         missed = {"kind": "unserved", "point": point, "users": plan.unserved[point]}
-        missed |= {"penalty": penalties[point]} if has_penalties else {}
-        features.append(_feature(shapely.Point(place), missed))
-    for kind, area in (("no-fly", airspace.no_fly), ("fly-within", airspace.fly_within)):
+        yield Feature(place, missed | ({"penalty": penalties[point]} if has_penalties else {}))
+    areas = {"no-fly": fleet.airspace.no_fly, "fly-within": fleet.airspace.fly_within}
+    for kind, area in areas.items():
         if area is not None:
             # An edge that is straight on the plane is not so in degrees.
-            bent = _on_earth(area.segmentize(area.length / 200), frame)
-            features.append(_feature(bent, {"kind": kind}))
-    lines = ",\n".join(json.dumps(feature, allow_nan=False) for feature in features)
-    members: dict[str, Any] = {
-        "type": "FeatureCollection",
-        "objective": result.objective and vars(result.objective),
-    }
-    members |= {"doubts": result.doubts} if result.doubts else {}
-    write_text(path, f'{json.dumps(members)[:-1]}, "features": [\n{lines}\n]}}\n')
+            yield Feature(_on_earth(area.segmentize(area.length / 200), frame), {"kind": kind})
 
 
 def _station_facts(plan: Plan) -> list[dict[str, Any]]:
@@ -101,12 +103,13 @@ def _cells(users: Users, solution: Solution) -> dict[int, Any]:
     owner, size = solution.assignment[points[first]], max(np.ptp(sites, axis=0).max(), 100.0)
     cloud = shapely.multipoints(sites)
     ground = shapely.convex_hull(cloud).buffer(size / 30)
+    served = np.unique(owner[owner != NOBODY]).tolist()
     if len(sites) == 1:
-        return {int(owner[0]): ground}
+        return dict.fromkeys(served, ground)
     tiles = shapely.get_parts(shapely.voronoi_polygons(cloud, extend_to=ground, ordered=True))
     return {
-        int(uav): _union(tiles[owner == uav]).intersection(ground).segmentize(size / 200)
-        for uav in np.unique(owner)
+        uav: _union(tiles[owner == uav]).intersection(ground).segmentize(size / 200)
+        for uav in served
     }
 
 
@@ -121,16 +124,21 @@ def _union(tiles: Any) -> Any:
     return shapely.union_all(shapely.make_valid(tiles))
 
 
-def _on_earth(cell: Any, frame: Frame) -> Any:
+def _points(xy: Floats, heights: Floats | float, frame: Frame) -> Any:
+    return shapely.force_3d(shapely.points(to_map(xy, frame, WGS84)), heights)
+
+
+def _on_earth(area: Any, frame: Frame) -> Any:
     """Convert a shape to degrees, cut at the date line and wound anticlockwise as GeoJSON asks."""
-    shape = shapely.transform(cell, lambda xy: unwrapped(to_map(xy, frame, WGS84), frame))
+    shape = shapely.transform(area, lambda xy: unwrapped(to_map(xy, frame, WGS84), frame))
     pieces = shapely.get_parts(shapely.get_parts(_cut_at_date_line(shapely.make_valid(shape))))
     return shapely.orient_polygons(shapely.MultiPolygon([p for p in pieces if p.area > 0]))
 
 
 def _line_on_earth(ends: Floats, frame: Frame) -> Any:
-    """Convert a straight line to degrees, cut at the date line."""
-    line = shapely.LineString(unwrapped(to_map(ends, frame, WGS84), frame))
+    """Convert a straight line between rows (x, y, h) to degrees, cut at the date line."""
+    degrees = unwrapped(to_map(ends[:, :2], frame, WGS84), frame)
+    line = shapely.LineString(np.column_stack([degrees, ends[:, 2]]))
     if np.abs(line.bounds[::2]).max() <= 180:
         return line
     return shapely.MultiLineString([part for part in _cut_at_date_line(line) if part.length > 0])
@@ -139,7 +147,3 @@ def _line_on_earth(ends: Floats, frame: Frame) -> Any:
 def _cut_at_date_line(shape: Any) -> list[Any]:
     world = shapely.box(-180, -90, 180, 90)
     return [translate(shape, turn).intersection(world) for turn in (-360, 0, 360)]
-
-
-def _feature(geometry: Any, properties: dict[str, Any]) -> dict[str, Any]:
-    return {"type": "Feature", "properties": properties, "geometry": mapping(geometry)}

@@ -1,0 +1,148 @@
+"""A plan as GeoJSON, GeoPackage and KML, read back through GDAL and as sites."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pyogrio
+import pytest
+import shapely
+
+import otmodel
+from otmodel.io.geo.projection import to_map
+from otmodel.problem.users import Frame
+from otmodel.report.gis import MOST_PINS
+from tests.report.results import PARIS, by_hand, nearest_result, village
+
+pytest.importorskip("geopandas")
+USERS = "lon,lat\n2,48\n2.01,48\n"
+
+
+def chain(frame=PARIS):
+    """Two UAVs in a line from a gateway, and a third that stays on the ground."""
+    users = otmodel.Users([[-400, 0], [400, 0]], frame=frame)
+    sites = [[-400, 0, 80], [400, 0, 120], [0, 500, 60]]
+    fleet = otmodel.Fleet.fixed(sites, backhaul_range=850, gateways=[[-900, 0, 15]])
+    return by_hand(otmodel.Instance(users, fleet), sites, [0, 1])
+
+
+def doubted(result, doubt):
+    return replace(result, instance=replace(result.instance, doubts=(doubt,)))
+
+
+def placemarks(path, folder):
+    return ElementTree.parse(path).findall(f".//*[@id='{folder}']/{{*}}Placemark")
+
+
+@pytest.mark.parametrize("frame", [PARIS, Frame("EPSG:4326", 180, -17)])
+@pytest.mark.parametrize("name", ["a.geojson", "a.gpkg", "a.kml"])
+def test_stations_and_the_backhaul_are_at_their_heights(tmp_path, name, frame):
+    result, path = chain(frame), tmp_path / name
+    otmodel.save(result, path)
+    tables = [pyogrio.read_dataframe(path, layer) for layer, _ in pyogrio.list_layers(path)]
+    assert {table.crs.to_2d().to_epsg() for table in tables} == {4326}
+
+    def corners(kind):
+        shapes = np.concatenate([table.geometry[table["kind"] == kind] for table in tables])
+        return shapely.get_coordinates(shapes, include_z=True)
+
+    degrees = to_map(result.solution.positions[:, :2], frame)
+    assert corners("uav")[:, :2] % 360 == pytest.approx(degrees % 360, abs=1e-9)
+    assert corners("uav")[:, 2].tolist() == [80, 120, 0]
+    assert corners("gateway")[:, 2].tolist() == [15]
+    at_date_line = [] if frame == PARIS else [100, 100]
+    assert sorted(corners("backhaul")[:, 2]) == pytest.approx([15, 80, 80, *at_date_line, 120])
+
+
+def test_kml_measures_heights_from_the_ground_and_drapes_the_cells(tmp_path):
+    otmodel.save(chain(), path := tmp_path / "a.kml")
+    for folder, count in {"stations": 3, "backhaul": 2, "gateways": 1}.items():
+        modes = [mark.findtext(".//{*}altitudeMode") for mark in placemarks(path, folder)]
+        assert modes == ["relativeToGround"] * count
+    cells = placemarks(path, "cells")
+    assert [cell.find(".//{*}altitudeMode") for cell in cells] == [None, None]
+    assert len({cell.findtext(".//{*}PolyStyle/{*}color") for cell in cells}) == 2
+
+
+@pytest.mark.parametrize("name", ["a.gpkg", "a #1!.GPKG"])
+def test_a_geopackage_has_typed_layers_and_replaces_an_earlier_plan(tmp_path, name):
+    result = doubted(village(("=1+1", "<b>Zoë")), "the heights are odd")
+    otmodel.save(chain(), tmp_path / name)
+    otmodel.save(result, tmp_path / name)
+    (path,) = tmp_path.iterdir()
+    path = path.rename(tmp_path / "b.gpkg")
+    assert dict(pyogrio.list_layers(path).tolist()) == {
+        **dict.fromkeys(["stations", "unserved"], "Point Z"),
+        **dict.fromkeys(["cells", "no_fly", "fly_within"], "MultiPolygon"),
+    }
+    stations = pyogrio.read_dataframe(path, "stations")
+    assert stations["name"].tolist() == ["=1+1", "<b>Zoë"]
+    assert stations["power"].sum() == pytest.approx(result.power, rel=1e-12)
+    assert (stations["existing"].dtype, stations["max_users"].dtype) == (bool, float)
+    about = pyogrio.read_info(path, "stations")["dataset_metadata"]
+    assert json.loads(about["doubts"]) == ["the heights are odd"]
+
+
+def test_names_stay_text_in_kml(tmp_path):
+    result = doubted(village(("Zoë & ]]>\x1b", "<![CDATA[<b>")), "<i> is odd")
+    otmodel.save(result, path := tmp_path / "a.kml")
+    names = [mark.findtext("{*}name") for mark in placemarks(path, "stations")]
+    assert names == ["station 0 (Zoë & ]]\u203a )", "UAV 1 (\u2039![CDATA[\u2039b\u203a)"]
+    assert "\u2039i\u203a is odd" in ElementTree.parse(path).findtext(".//{*}description")
+
+
+def test_kml_pins_only_the_largest_points_left_out_and_says_so(tmp_path):
+    result = nearest_result(300, 1)
+    assignment = np.where(np.arange(300) < 50, 0, -1)
+    result = by_hand(replace(result.instance, serve=0.1), result.solution.positions, assignment)
+    otmodel.save(result, path := tmp_path / "a.kml")
+    largest = np.sort(result.instance.users.weights[50:])[::-1][:MOST_PINS]
+    assert pyogrio.read_dataframe(path, "unserved")["users"].tolist() == pytest.approx(largest)
+    assert "Of 250 points left out" in path.read_text()
+
+
+@pytest.mark.parametrize("name", ["a.geojson", "a.gpkg", "a.kml"])
+def test_the_stations_can_be_sites_again(tmp_path, name):
+    result, path = village(), tmp_path / name
+    otmodel.save(result, path)
+    source = pyogrio.read_dataframe(path, "stations") if name == "a.gpkg" else path
+    fleet = otmodel.read_fleet(source, result.instance.users)
+    assert fleet.sites == pytest.approx(result.solution.positions, abs=1e-3)
+    assert fleet.max_power.tolist() == [20, 0.5]
+
+
+@pytest.mark.parametrize("name", ["a.gpkg", "a.kml"])
+def test_commands_write_it_or_refuse_before_the_solve(shell, monkeypatch, name):
+    flags = f"--uavs 1 --method voronoi --out {name}"
+    assert shell.solve("x,y\n0,0\n900,0\n", flags).refused(name, "longitudes", "--crs")
+    assert not Path("plan.json").exists()
+    assert shell.solve(USERS, flags).status == 0
+    Path(name).unlink()
+    assert shell(f"plot plan.json --out {name}").status == 0
+    assert len(pyogrio.read_dataframe(name, "stations")) == 1
+    monkeypatch.setattr("otmodel.problem.extras.find_spec", lambda _: None)
+    assert shell.solve(USERS, flags).refused(name, "extra 'gis'")
+
+
+def test_a_geopackage_with_other_layers_is_not_replaced(tmp_path):
+    otmodel.save(chain(), path := tmp_path / "a.gpkg")
+    pyogrio.write_dataframe(pyogrio.read_dataframe(path, "cells"), path, "parishes")
+    before = path.read_bytes()
+    with pytest.raises(otmodel.InputError, match="'parishes' would be lost"):
+        otmodel.save(chain(), path)
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize("name", ["a.gpkg", "a.kml"])
+def test_a_failed_write_keeps_the_earlier_file(tmp_path, monkeypatch, name):
+    def fail(*_, **__):
+        raise pyogrio.errors.DataLayerError("the disk is full")
+
+    otmodel.save(chain(), path := tmp_path / name)
+    before = path.read_bytes()
+    monkeypatch.setattr(pyogrio.raw, "write", fail)
+    with pytest.raises(otmodel.InputError, match=r"cannot write .*: the disk is full"):
+        otmodel.save(village(), path)
+    assert [file.read_bytes() for file in tmp_path.iterdir()] == [before]
