@@ -3,7 +3,7 @@
 python experiments/against.py OTHER [GROUP...] [--seconds 20] [--data FOLDER] [--cases]
 
 OTHER is the folder of the other checkout. A GROUP is a set of the library, `p-median` (which needs
-`--data`, as for p_median.py), `milp`, `certificates` or `million`. Each checkout has a process of
+`--data`, as the benchmarks do), `milp`, `certificates` or `million`. Each checkout has a process of
 its own, and they take turns with one thread. A quick case counts by its best of several runs.
 """
 
@@ -31,9 +31,9 @@ def cases(group, data, folder):
     import otmodel
 
     if group == "p-median":
-        import p_median
+        from benchmarks.published import p_median_cases
 
-        yield from ((name, instance, {}) for name, instance, *_ in p_median.cases(data, []))
+        yield from ((case.name, case.build(), {}) for case in p_median_cases(data))
     elif group == "million":
         for name in (f"city-n1000000-k20-e2-s{seed}-w" for seed in (21, 22, 23)):
             yield name, otmodel.generate(name), {"gap": 1e-3}

@@ -14,8 +14,8 @@ import numpy as np
 from numba.extending import is_jitted
 
 import otmodel
-from experiments.p_median import p_median
-from experiments.selection_large import towns
+from experiments.benchmarks.generated import towns
+from experiments.benchmarks.published import p_median
 from otmodel.library.families import city, unequal
 from otmodel.methods import solve
 from otmodel.runtime.kernel_cache import KernelCache

@@ -7,9 +7,9 @@ import pytest
 from scipy.optimize import LinearConstraint, milp
 
 import otmodel
-from experiments.candidate_stress import extreme
-from experiments.selection_large import towns
-from experiments.stress import counted_time
+from experiments.benchmarks.generated import towns
+from experiments.stress.candidates import extreme
+from experiments.stress.cells import counted_time
 from otmodel.engine.candidates import Candidates
 from otmodel.engine.goal import Goal
 from otmodel.heuristics.candidates.annealing import HOT, Annealing

@@ -7,8 +7,8 @@ import pytest
 from numba.core import event
 
 import otmodel
-from experiments.p_median import p_median
-from experiments.selection_large import towns
+from experiments.benchmarks.generated import towns
+from experiments.benchmarks.published import p_median
 from otmodel.engine.candidates import Candidates
 from otmodel.engine.marginal import MarginalCosts
 from otmodel.heuristics.candidates.local_search import LocalSearch

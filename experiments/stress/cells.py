@@ -1,16 +1,12 @@
-"""Look for a wrong certificate: a bound above any known solution, or an optimum cut off.
-
-python -m experiments.stress [--instances 1000] [--first 0]
+"""Look for a wrong proof at given sites: a bound above any known solution, or an optimum cut off.
 
 A bound is capped at the best power found, so a good search would hide a bad bound. Each instance
 is therefore also solved with the local search switched off, from a poor solution, and with a clock
 that may run out at any moment.
 """
 
-import argparse
 import itertools
 import math
-import sys
 from dataclasses import replace
 from types import SimpleNamespace
 from unittest import mock
@@ -112,40 +108,21 @@ def without_search(instance, solution, worst, rng):
     return found.cells.objective, found.bound
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--instances", type=int, default=1000)
-    parser.add_argument("--first", type=int, default=0)
-    arguments = parser.parse_args()
-    wrong = proved = with_truth = 0
-    for seed in range(arguments.first, arguments.first + arguments.instances):
-        rng = np.random.default_rng(seed)
-        instance = random_instance(rng)
+def faults(seed, counts):
+    """Compare the bounds on cells with every known solution, and with enumeration."""
+    rng = np.random.default_rng(seed)
+    instance = random_instance(rng)
+    least, worst = enumerated(instance)
+    counts["enumerated"] += int(least < np.inf)
+    with counted_time():
         result = otmodel.solve(instance, gap=GAP, time_limit=READING * MOST_READINGS, threads=1)
-        (least, worst), bound = (
-            enumerated(instance),
-            np.inf if result.status == "infeasible" else 0.0,
-        )
-        with_truth += least < np.inf
+        bound = np.inf if result.status == "infeasible" else 0.0
         if result.solution is not None:
             if not math.isclose(power := power_of(instance, result.solution), result.power):
-                wrong += 1
-                print(f"seed {seed}: the power {power!r} is given as {result.power!r}", flush=True)
+                yield f"the power {power!r} is given as {result.power!r}"
             other_power, other_bound = without_search(instance, result.solution, worst, rng)
-            least, bound = (
-                min(least, result.power, other_power),
-                max(result.lower_bound, other_bound),
-            )
-        proved += result.status == "optimal"
-        if bound > least:
-            wrong += 1
-            print(f"seed {seed}: the bound {bound!r} is above the power {least!r}", flush=True)
-    print(
-        f"{arguments.instances} instances, {with_truth} enumerated, {proved} proved, {wrong} wrong"
-    )
-    sys.exit(wrong > 0)
-
-
-if __name__ == "__main__":
-    with counted_time():
-        main()
+            least = min(least, result.power, other_power)
+            bound = max(result.lower_bound, other_bound)
+    counts[result.status] += 1
+    if bound > least:
+        yield f"the bound {bound!r} is above the power {least!r}"

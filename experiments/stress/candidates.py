@@ -1,26 +1,22 @@
-"""Look for a wrong certificate of a choice among candidates, against the exact optimum.
-
-python -m experiments.candidate_stress [--instances 1000] [--first 0]
+"""Look for a wrong proof of a choice among candidates, against the exact optimum.
 
 Each instance is solved as usual, then from its worst solution with the search switched off, and
 then once more from there with a clock that runs out at a random moment.
 """
 
-import argparse
 import math
-import sys
-from collections import Counter
 from functools import cache
 
 import numpy as np
 
 import otmodel
-from experiments.stress import MOST_READINGS, READING, counted_time, uneven_weights
 from otmodel.methods.among import select
 from tests.evaluator import load_cost
 from tests.poor_starts import job_for
 from tests.rules import NO_FLY, true_losses, true_powers
 from tests.selection.instances import ONLY_LEAVES
+
+from .cells import MOST_READINGS, READING, counted_time, uneven_weights
 
 KINDS = ("p-median", "capacitated", "capacitated", "shannon")
 GAPS = (0, 1e-9, 1e-6, 1e-4)
@@ -121,8 +117,8 @@ def extreme(instance, sign):
     return sign * power, otmodel.Solution(fleet.sites[chosen], cells)
 
 
-def faults(instance, gap, moment, counts):
-    """What is wrong with the three solves. `counts` gathers how they have ended."""
+def faults_of_solves(instance, gap, moment, counts):
+    """Yield what is wrong with the three solves. `counts` gathers how they have ended."""
     least, seconds = extreme(instance, 1)[0], READING * MOST_READINGS
     result = otmodel.solve(instance, gap=gap, time_limit=seconds, threads=1)
     counts[result.status] += 1
@@ -146,23 +142,10 @@ def faults(instance, gap, moment, counts):
                 yield f"{name}: the bound {bound!r} is above the optimum {least!r}"
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--instances", type=int, default=1000)
-    parser.add_argument("--first", type=int, default=0)
-    arguments = parser.parse_args()
-    counts, wrong = Counter(), 0
-    for seed in range(arguments.first, arguments.first + arguments.instances):
-        rng = np.random.default_rng(seed)
-        instance = random_instance(rng, KINDS[seed % len(KINDS)])
-        gap, moment = rng.choice(GAPS), MOST_READINGS ** rng.random()
-        with counted_time():
-            for fault in faults(instance, gap, moment, counts):
-                wrong += 1
-                print(f"seed {seed}: {fault}", flush=True)
-    print(f"{arguments.instances} instances, {wrong} wrong: {dict(counts)}")
-    sys.exit(wrong > 0)
-
-
-if __name__ == "__main__":
-    main()
+def faults(seed, counts):
+    """Compare a choice among candidates with its exact optimum."""
+    rng = np.random.default_rng(seed)
+    instance = random_instance(rng, KINDS[seed % len(KINDS)])
+    gap, moment = rng.choice(GAPS), MOST_READINGS ** rng.random()
+    with counted_time():
+        yield from faults_of_solves(instance, gap, moment, counts)
