@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -233,7 +234,7 @@ def open_site_files(
 def _opened(source: object, reading: ReadingSpec, wanted: Mapping[str, str]) -> SiteFile:
     with blaming(name_of(source)):
         plan = None if reading.is_inherited else read_plan(source, reading.encoding)
-        table = plan.table if plan else _with_named_axes(read_side_table(source, reading), source)
+        table = plan.table if plan else _with_named_axes(_table(source, reading), source)
         has_marks = table.geometry is not None and {*table.names} >= _PLAN_MARKS
         if is_mapped_plan := has_marks and not reading.is_inherited:
             table = _stations_of_plan(table)
@@ -247,6 +248,17 @@ def _opened(source: object, reading: ReadingSpec, wanted: Mapping[str, str]) -> 
         found = {role: columns.named(table.names, name) for role, name in wanted.items()}
     chosen = {role: column for role, column in found.items() if column is not None}
     return SiteFile(table, reading, axes, chosen, is_mapped_plan or plan is not None, plan)
+
+
+def _table(source: object, reading: ReadingSpec) -> Table:
+    """Read a table of sites. Of a GeoPackage with several layers, that is the layer `stations`."""
+    try:
+        return read_side_table(source, reading)
+    except InputError:
+        if isinstance(path := name_of(source), Path) and extension(path) == ".gpkg":
+            with suppress(InputError):
+                return read_side_table(source, reading.model_copy(update={"layer": "stations"}))
+        raise
 
 
 def _with_named_axes(table: Table, source: object) -> Table:

@@ -36,7 +36,8 @@ def day(shell):
     Path("masts.csv").write_text(MASTS)
     Path("candidates.csv").write_text(CANDIDATES)
     flags = "--candidates candidates.csv --existing masts.csv --uavs 2 --threads 1"
-    assert shell(f"solve day.csv {flags} --out day.json --out day.geojson").status == 0
+    outputs = "--out day.json --out day.geojson --out day.gpkg"
+    assert shell(f"solve day.csv {flags} {outputs}").status == 0
 
 
 def posed(**flags):
@@ -58,7 +59,7 @@ def saved(users, fleet, **options):
     return result
 
 
-@pytest.mark.parametrize("plan", ["day.json", "day.geojson"])
+@pytest.mark.parametrize("plan", ["day.json", "day.geojson", "day.gpkg"])
 @pytest.mark.parametrize("flags", [{"sites": ""}, {"candidates": "", "count": 1}])
 def test_the_stations_keep_their_places_roles_and_equipment(day, plan, flags):
     night = posed(**{key: value or plan for key, value in flags.items()})
