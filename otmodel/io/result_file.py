@@ -81,6 +81,7 @@ class StoredResult(StoredSolution):
     edited: StrictBool
     objective: Objective | None = None
     served: float | None = None
+    people_per_user: float | None = None
     bound_ignores: tuple[str, ...] = ()
     verified: StrictBool = False
     verified_anywhere: StrictBool = False
@@ -114,7 +115,7 @@ class StoredResult(StoredSolution):
         return sites if len(sites) == len(self.uavs) else None
 
     def as_posed(self, spec: InstanceSpec, flags: InstanceSpec) -> InstanceSpec:
-        """The users of `spec`, read as for this result; its fleet and radio; then the `flags`."""
+        """Pose this result's problem for the users of `spec`, and then apply the `flags`."""
         posed = self._as_recorded(spec)
         changed, then = posed.overridden_by(flags), self.side_files.get("loss_table")
         now = flags.radio.loss_table
@@ -169,7 +170,7 @@ class StoredResult(StoredSolution):
         return Result(**copied)
 
     def input_name(self, path: Path) -> str:
-        """The input of the result at `path`."""
+        """Name the input of the result at `path`."""
         if self.input is None:
             raise InputError(f"{path} does not name its input: give --input")
         if self.input.sha256 is not None and not _is_file(self.input.path):
@@ -200,7 +201,7 @@ def _has_changed(file: SideFile) -> bool:
 
 
 def read_stored(path: Path) -> StoredSolution:
-    """A `StoredResult` if the file has more to say than a solution and its power."""
+    """Read a solution, as a `StoredResult` if the file claims more than its power."""
     with blaming(path):
         document = parse_json(read_utf8(path), object_pairs_hook=_without_repeats)
         if not isinstance(document, dict):
@@ -225,7 +226,7 @@ def _with_files_found(stored: StoredResult, path: Path) -> StoredResult:
 
 
 def _found(name: str, result: Path) -> str:
-    """A file is at its recorded path or, if that is gone, beside the result.
+    """Find a file at its recorded path or, if that is gone, beside the result.
 
     The path is relative to the result. Release 1.0 wrote absolute ones.
     """
@@ -235,7 +236,7 @@ def _found(name: str, result: Path) -> str:
 
 
 def holds_plan(path: Path) -> bool:
-    """Whether `path` is a result file or a bare solution that has UAVs."""
+    """Tell whether `path` is a result file or a bare solution that has UAVs."""
     try:
         document = parse_json(read_utf8(path))
     except InputError:
@@ -251,7 +252,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def read_solution(path: str | Path, instance: Instance) -> Solution:
-    """The solution in a result file, or in any JSON file with `uavs` and `assignment`."""
+    """Read the solution in a result file, or in any JSON file with `uavs` and `assignment`."""
     require_type("the instance", instance, Instance)
     with blaming(path):
         return read_stored(Path(path)).solution(instance.users)

@@ -42,6 +42,7 @@ def write_result(
         "history": [step._asdict() for step in result.history],
         "options": _options(result.options),
         **posed,
+        "people_per_user": result.instance.users.people_per_user,
         "input": source and _input(source),
         "versions": {"python": platform.python_version()} | {p: version(p) for p in _PACKAGES},
         **_solution(result.instance, result.solution),

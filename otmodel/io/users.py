@@ -80,7 +80,10 @@ def read_source(source: object, spec: ReadingSpec) -> Reading:
             points = _raster_points(name, spec)
         else:
             points = _table_points(read_table(source, spec), spec)
-        return lay_out(points, spec)
+        reading = lay_out(points, spec)
+    is_count = not (points.is_density or columns.is_density(spec.weight or ""))
+    origin = replace(reading.users.origin, people_per_user=float(is_count))
+    return replace(reading, users=reading.users.but(origin=origin))
 
 
 def _raster_points(path: Path, spec: ReadingSpec) -> Points:

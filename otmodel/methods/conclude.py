@@ -66,13 +66,9 @@ def conclude(job: Job, outcome: Outcome) -> Result:
             objective, _capped(criterion, objective, outcome.association_bound)
         ),
         proof=outcome.proof,
-        model=outcome.model,
         lemma1=lemma1,
         voronoi_power=voronoi_power,
-        history=tuple(job.log.history),
-        bound_ignores=outcome.bound_ignores,
-        verified=outcome.verified,
-        verified_anywhere=outcome.verified_anywhere,
+        **_passed_on(job, outcome),
     )
 
 
@@ -86,13 +82,15 @@ def _without_solution(job: Job, outcome: Outcome) -> Result:
         stopped_by=stopped_by,
         seconds=clock.elapsed,
         **objective_fields(job.instance, None, outcome.bound),
-        model=outcome.model,
         reason=outcome.infeasible or outcome.failure,
-        history=tuple(job.log.history),
-        bound_ignores=outcome.bound_ignores,
-        verified=outcome.verified,
-        verified_anywhere=outcome.verified_anywhere,
+        **_passed_on(job, outcome),
     )
+
+
+def _passed_on(job: Job, outcome: Outcome) -> dict[str, Any]:
+    """Collect the fields that a result takes over as they are, with or without a solution."""
+    names = ("model", "bound_ignores", "verified", "verified_anywhere")
+    return {name: getattr(outcome, name) for name in names} | {"history": tuple(job.log.history)}
 
 
 def _capped(criterion: Criterion, objective: float, bound: float | None) -> float | None:

@@ -39,12 +39,13 @@ class Origin:
 
     `labels` is a DataFrame with a row for each point, and the input's columns of ids and names.
     `displacement` is the farthest that merging has moved a user, in metres. `doubts` are those that
-    were taken as given.
+    were taken as given. `people_per_user` is 0 unless the input's weights counted people.
     """
 
     labels: Any = field(default=None, compare=False)
     displacement: float = 0.0
     doubts: Doubts = ()
+    people_per_user: float = 0.0
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -104,6 +105,11 @@ class Users:
         """The number of users."""
         return float(self.weights.sum())
 
+    @property
+    def people_per_user(self) -> float | None:
+        """How many of the input's people a user stands for, or None if they are not scaled down."""
+        return self.origin.people_per_user if self.origin.people_per_user > 1 + 1e-9 else None
+
     @cached_property
     def has_demand(self) -> bool:
         """Whether any demand differs from 1."""
@@ -126,7 +132,9 @@ class Users:
         require_number("the number of users", total)
         if not 0 < total <= LARGEST_WEIGHT:
             raise InputError(f"the number of users must be positive and finite; got {total:g}")
-        return self.but(weights=self.weights * (total / self.total))
+        people = self.origin.people_per_user * self.total
+        origin = replace(self.origin, people_per_user=people / total)
+        return self.but(weights=self.weights * (total / self.total), origin=origin)
 
     def taken_with(self, doubts: Doubts) -> "Users":
         """Put these `doubts` on the users' record."""

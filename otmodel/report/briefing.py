@@ -28,11 +28,12 @@ from otmodel.report.wording import (
     joined,
     megahertz,
     noise_words,
+    people_served,
     percent,
     power_name,
-    rounded,
     rules,
     station_name,
+    users_and_people,
     watts_and_dbm,
 )
 
@@ -43,10 +44,12 @@ _OTHER_COSTS = {
 
 
 def opening(plan: Plan) -> Iterator[str]:
-    """The sentences to read first."""
+    """Yield the sentences to read first."""
     instance, spectrum = plan.instance, f", on {plan.bands.sum() / 1e6:g} MHz of spectrum"
     what = " of transmit power" if objective_name(instance) == "power" else ""
     yield f"{headline(plan)}{what}{spectrum * instance.has_radio}."
+    if words := people_served(instance, plan.scored):
+        yield f"{capitalised(words)}."
     if not instance.criterion.is_cost:
         yield f"The aim was {phrases(instance).aim}."
     if counts_costs(instance):
@@ -82,10 +85,11 @@ def opening(plan: Plan) -> Iterator[str]:
 
 
 def left_out_words(plan: Plan) -> str:
+    """Say how many are left out, and why the plan may do that."""
     if not len(plan.left_out):
         return "Nobody: every user is served."
-    missed = counted(rounded(plan.unserved.sum()), "user")
     instance = plan.instance
+    missed = users_and_people(instance, plan.unserved.sum())
     fact = f"The plan leaves out {missed}, at {counted(len(plan.left_out), 'point')}."
     if instance.criterion.leaves_out:
         return f"{fact} It serves whom it can, with these stations and within the rules."
@@ -143,10 +147,10 @@ def assumptions(plan: Plan) -> Iterator[Fact]:
         yield "Map", f"The Earth is drawn flat, which makes lengths up to {error:.2%} too long."
     yield "Capacity", _capacity(plan)
     rate = bit_rate(plan.rate) + (", times their demand" if instance.users.has_demand else "")
-    yield (
-        "Traffic",
-        f"All users are on line at once, stay where they are, and each receives {rate}.",
-    )
+    who = "All users are on line at once"
+    if factor := instance.users.people_per_user:
+        who = f"Of every {amount(factor)} people, one is on line as a user"
+    yield "Traffic", f"{who}. Users stay where they are, and each receives {rate}."
     if radio.frequency is not None:
         yield "Link budget", f"{budget_words(radio)}."
     else:

@@ -39,9 +39,10 @@ class Grid:
         return Grid([title for title, _ in columns.values()], rows)
 
     @staticmethod
-    def of_facts(facts: Iterable[tuple[str, str]]) -> "Grid":
-        """Make a table with no header, and a row for each label and its text."""
-        return Grid((), list(facts), left=(0, 1))
+    def of_facts(*sections: Iterable[tuple[str, str]]) -> "Grid":
+        """Make a row for each label and its text, with an empty row between the `sections`."""
+        rows = [row for section in sections for row in (("", ""), *section)]
+        return Grid((), rows[1:], left=(0, 1))
 
     def text(self) -> str:
         # As a row, the header gets no padding beyond that of the cells.

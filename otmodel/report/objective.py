@@ -41,7 +41,9 @@ def _number(value: float, digits: int) -> str:
 
 def _load(instance: Instance, load: float, digits: int) -> str:
     users, number = instance.users, _number(load, digits)
-    words = f"a load of {number}" if users.has_demand else f"{number} user{'s' * (load != 1)}"
+    words = (
+        f"a load of {number}" if users.has_demand else f"{number} user{'' if load == 1 else 's'}"
+    )
     return f"{words} ({percent(min(load / users.loads.sum(), 1.0))})"
 
 
@@ -167,7 +169,7 @@ def uncounted_costs(instance: Instance) -> str:
 
 
 def headline(plan: Plan) -> str:
-    """A title for a picture."""
+    """Say in one sentence how many stations serve whom, and what objective they reach."""
     instance, existing = plan.instance, len(plan.instance.fleet.existing)
     count = len(plan) - int(plan.is_grounded.sum())
     parts = [(count - existing, uav_noun(instance)), (existing, "existing station")]

@@ -15,12 +15,12 @@ from otmodel.problem.instance import HIGHEST_LOAD, Instance
 from otmodel.problem.result import Result
 from otmodel.problem.solution import Solution
 
-# Metres.
+# The metres that a hovering UAV may drift.
 DRIFT = 1.0
 
 
 def decibels(ratio: ArrayLike) -> Floats:
-    """10·log10, or NaN where that is not finite."""
+    """Compute 10·log10, or NaN where that is not finite."""
     with np.errstate(divide="ignore", invalid="ignore"):
         level = 10 * np.log10(np.asarray(ratio, dtype=float))
     return np.where(np.isfinite(level), level, np.nan)
@@ -149,7 +149,7 @@ class Plan:
 
     @property
     def caps(self) -> Floats:
-        """In watts."""
+        """Its power cap, in watts."""
         caps = self.fleet.max_power
         return np.where(caps < np.inf, caps, np.nan)
 

@@ -66,7 +66,7 @@ def _cells(column: pd.Series) -> list[object]:
 
 
 def _point_columns(plan: Plan) -> pd.DataFrame:
-    """A point's main `uav`, its `fraction` and `path_loss` there, and the `power` of its users."""
+    """Tabulate each point's main UAV, its share and path loss there, and its users' power."""
     instance, scored, shares = plan.instance, plan.scored, plan.solution.shares
     uav, count = plan.solution.assignment, len(instance.users)
     per_loss = plan.powers / np.where(scored.loss_sums > 0, scored.loss_sums, 1)
@@ -109,9 +109,12 @@ def _costs(plan: Plan) -> dict[str, Floats]:
 
 
 def _positions(users: Users) -> pd.DataFrame:
+    """Tabulate the points as they were posed, in place of an input's rows."""
     in_degrees = users.frame is not None and is_geographic(users.frame.crs)
     names = ["lon", "lat"] if in_degrees else ["x", "y"]
     table = pd.DataFrame(to_map(users.xy, users.frame), columns=names).assign(users=users.weights)
+    if factor := users.people_per_user:
+        table["people"] = users.weights * factor
     table = table.assign(demand=users.demand) if users.has_demand else table
     return table if users.penalty is None else table.assign(penalty=users.penalty)
 

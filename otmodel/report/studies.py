@@ -1,7 +1,7 @@
 """Comparisons and sweeps as text and as a plot."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from otmodel.check.claims import bound_of
+from otmodel.check.claims import TOLERANCE, bound_of
 from otmodel.io.files import printable
 from otmodel.methods.compare import tightest
 from otmodel.methods.study import Study
@@ -18,16 +18,23 @@ from otmodel.problem.instance import Instance
 from otmodel.report.cells import PALETTE
 from otmodel.report.figures import write_doubts
 from otmodel.report.grid import Columns, Grid
-from otmodel.report.objective import beyond, objective_name, objective_title, uncounted_costs
+from otmodel.report.objective import (
+    beyond,
+    objective_figure,
+    objective_name,
+    objective_title,
+    uncounted_costs,
+)
 from otmodel.report.plan import Plan, dbm, decibels
+from otmodel.report.proof import WHO_PROVES, ignoring
 from otmodel.report.spreadsheet import with_doubt_column
-from otmodel.report.summary import ignoring
 from otmodel.report.wording import (
     capitalised,
     counted,
     counts_costs,
     doubt_lines,
     in_unit,
+    joined,
     power_name,
     titled,
     uav_noun,
@@ -37,23 +44,41 @@ _SECONDS: Columns = {"seconds": ("Seconds", "{:.2f}")}
 
 
 def comparison_text(study: Study[str]) -> str:
+    """Describe a comparison as text: the best method and the bound, and then the table."""
     instance, criterion = study.instance, study.instance.criterion
-    bound = tightest(study.table["bound"], criterion.sign)
-    best = [result for result in study.results.values() if bound_of(result) == bound]
-    caveat = ignoring(best[0].bound_ignores) if best else ""
-    if (study.table["status"] == "infeasible").any():
-        verdict = "Proved: there is no solution."
-    elif pd.isna(bound):
-        verdict = "No bound was proved. The method exact gives one; free positions need --prove."
-    else:
-        verdict = f"Proved: no solution {beyond(instance, bound)}{caveat}."
     side = "Under" if criterion.is_maximised else "Over"
     columns = {"method": ("Method", "{}")} | _outcome_columns(instance)
     columns |= {"over_bound": (f"{side} bound", "{:.3%}"), "over_best": (f"{side} best", "{:.3%}")}
-    return "\n".join([Grid.of(_shown(study), columns | _SECONDS).text(), *_notes(study), verdict])
+    return _text(study, _best_and_bound(study), Grid.of(_shown(study), columns | _SECONDS))
+
+
+def _best_and_bound(study: Study[str]) -> Iterator[str]:
+    """Name the methods that did best, and state the tightest bound that any has proved."""
+    instance, table = study.instance, study.table
+    if len(best := table[table["over_best"] <= TOLERANCE]):
+        value = objective_figure(instance, best["objective"].iloc[0])
+        yield printable(f"The best found: {value}, by {joined(best['method'].tolist())}.")
+    bound = tightest(table["bound"], instance.criterion.sign)
+    if (table["status"] == "infeasible").any():
+        yield "Proved: there is no solution."
+    elif pd.isna(bound):
+        yield f"No bound was proved. Only {WHO_PROVES} give one."
+    else:
+        prover = next(result for result in study.results.values() if bound_of(result) == bound)
+        yield f"Proved: no solution {beyond(instance, bound)}{ignoring(prover.bound_ignores)}."
+
+
+def _text(study: Study[Any], verdict: Iterable[str], grid: Grid) -> str:
+    """Put the `verdict` and any doubts first, and then the table with its notes."""
+    pairs = zip(study.table.iloc[:, 0], study.table["note"], strict=True)
+    notes = [printable(f"{name}: {note}") for name, note in pairs if note]
+    if words := uncounted_costs(study.instance):
+        notes.append(f"{capitalised(words)}.")
+    return "\n".join([*verdict, *doubt_lines(study.instance.doubts), "", grid.text(), *notes])
 
 
 def sweep_text(study: Sweep, power_budget: float | None) -> str:
+    """Describe a sweep as text: the smallest fleet and its proof, and then the table."""
     instance = study.instance
     columns = {"uavs": (_fleet_title(instance), "{}")} | _outcome_columns(instance)
     if instance.fleet.of_sites("opening_cost").any():
@@ -63,7 +88,7 @@ def sweep_text(study: Sweep, power_budget: float | None) -> str:
         columns |= {"worst_power": ("Worst UAV (W)", "{:.4g}"), "worst_dbm": ("(dBm)", "{:.1f}")}
     columns |= {"served": ("Served", "{:.1%}"), "gap": ("Gap", "{:.1e}")} | _SECONDS
     grid = Grid.of(table.assign(worst_dbm=dbm(table["worst_power"])), columns)
-    return "\n".join([grid.text(), *_notes(study), *_verdict(study, power_budget)])
+    return _text(study, _verdict(study, power_budget), grid)
 
 
 def _outcome_columns(instance: Instance) -> Columns:
@@ -100,7 +125,7 @@ def _fleet_title(instance: Instance) -> str:
 
 
 def _verdict(study: Sweep, power_budget: float | None) -> Iterator[str]:
-    """The fewest UAVs found, and whether fewer are impossible or only were not found."""
+    """Name the fewest UAVs found, and say whether fewer are impossible or only were not found."""
     fewest, ruled_out = study.fewest_uavs(power_budget), study.most_ruled_out(power_budget)
     instance, stations = study.instance, len(study.instance.fleet.existing)
     fleet = "none of these" if fewest is None else _fleet_words(instance, fewest)
@@ -172,12 +197,5 @@ def sweep_figure(study: Sweep, power_budget: float | None) -> Figure:
 
 
 def with_doubts(study: Study[Any]) -> pd.DataFrame:
-    """The study's table, for a file."""
+    """Return the study's table with its doubts, for a file."""
     return with_doubt_column(study.table, study.instance.doubts)
-
-
-def _notes(study: Study[Any]) -> list[str]:
-    pairs = zip(study.table.iloc[:, 0], study.table["note"], strict=True)
-    notes = [printable(f"{name}: {note}") for name, note in pairs if note]
-    notes += [f"{capitalised(words)}." for words in [uncounted_costs(study.instance)] if words]
-    return notes + doubt_lines(study.instance.doubts)

@@ -1,6 +1,7 @@
 """The stations, and the points left out, as tables of text for a terminal or a page."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from otmodel.report.wording import (
     amount,
     counts_costs,
     has_places,
+    people,
     power_name,
     rounded,
     titled,
@@ -37,16 +39,18 @@ def station_table(plan: Plan) -> Cells:
     if plan.is_existing.any():
         table["kind"] = np.where(plan.is_existing, "existing", noun).tolist()
     if has_places(instance):
-        table |= _places(positions[:, :2], instance.users.frame)
+        table |= places(positions[:, :2], instance.users.frame)
     if instance.has_radio:
         table["altitude (m)"] = _cells(positions[:, 2], ".1f")
     if plan.is_grounded.any():
         table["flies" if instance.has_radio else "open"] = np.where(
             scored.flies, "yes", "no"
         ).tolist()
-    table["users"] = [amount(rounded(users)) for users in scored.users]
+    table["users"] = [*map(_users, scored.users)]
+    if instance.users.people_per_user:
+        table["people"] = [people(instance, users) for users in scored.users]
     if instance.users.has_demand:
-        table["load"] = [amount(rounded(load)) for load in scored.loads]
+        table["load"] = [*map(_users, scored.loads)]
     table |= _own_equipment(plan) | _costs(plan)
     if instance.has_radio:
         table[f"worst link ({instance.radio.loss_unit})"] = _cells(plan.worst_losses, ".1f")
@@ -96,16 +100,17 @@ def _costs(plan: Plan) -> Cells:
 
 
 def left_out_table(plan: Plan, points: Ints, names: Sequence[str]) -> Cells:
-    """A row for each of `points`, which have these `names`."""
+    """Make a row for each of `points`, which have these `names`."""
     users, table = plan.instance.users, {"point": _cells(points, "d")}
     if any(names):
         table["name"] = [printable(name) for name in names]
     if has_places(plan.instance):
-        table |= _places(users.xy[points], users.frame)
-    table["users left out"] = [
-        amount(rounded(missed)) + ("" if missed == weight else f" of {amount(rounded(weight))}")
-        for missed, weight in zip(plan.unserved[points], users.weights[points], strict=True)
-    ]
+        table |= places(users.xy[points], users.frame)
+    pairs = [*zip(plan.unserved[points], users.weights[points], strict=True)]
+    if users.people_per_user:
+        table["people left out"] = [_part(partial(people, plan.instance), *pair) for pair in pairs]
+    else:
+        table["users left out"] = [_part(_users, *pair) for pair in pairs]
     criterion, reason = plan.instance.criterion, "for a better objective"
     if criterion.is_cost:
         reason = f"to save {objective_name(plan.instance)}"
@@ -117,13 +122,22 @@ def left_out_table(plan: Plan, points: Ints, names: Sequence[str]) -> Cells:
     return table | {"why": whys.tolist()}
 
 
+def _users(count: float) -> str:
+    return amount(rounded(count))
+
+
+def _part(write: Callable[[float], str], part: float, whole: float) -> str:
+    return write(part) + ("" if part == whole else f" of {write(whole)}")
+
+
 def as_grid(table: Cells) -> Grid:
     """Turn columns into rows, with the columns of words on the left."""
     left = [at for at, title in enumerate(table) if title in _TEXT_COLUMNS]
     return Grid(list(table), list(zip(*table.values(), strict=True)), left)
 
 
-def _places(xy: Floats, frame: Frame | None) -> Cells:
+def places(xy: Floats, frame: Frame | None) -> Cells:
+    """Tabulate points of the plane in the input's coordinates."""
     x, y = to_map(xy, frame).T
     if frame is not None and is_geographic(frame.crs):
         return {"longitude": _cells(x, ".6f"), "latitude": _cells(y, ".6f")}

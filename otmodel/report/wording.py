@@ -14,6 +14,7 @@ from otmodel.problem.equipment import PER_UAV
 from otmodel.problem.instance import Instance
 from otmodel.problem.losses import LossTable
 from otmodel.problem.radio import AnyChannel, Radio
+from otmodel.problem.solution import FRACTION_TOLERANCE
 from otmodel.report.plan import Plan, dbm
 
 Fact = tuple[str, str]
@@ -92,7 +93,7 @@ def counted(number: float, noun: str) -> str:
 
 
 def rounded(users: float) -> float:
-    """A number of users to read out: scaled weights have digits that mean nothing."""
+    """Round a number of users to read out, since scaled weights have digits that mean nothing."""
     return round(float(users), 1) if users >= 1 else float(f"{users:.2g}")
 
 
@@ -102,7 +103,7 @@ def joined(items: Sequence[str]) -> str:
 
 
 def megahertz(bandwidths: Floats) -> str:
-    return f"{_span(bandwidths.min() / 1e6, bandwidths.max() / 1e6)} MHz"
+    return f"{span(bandwidths.min() / 1e6, bandwidths.max() / 1e6)} MHz"
 
 
 def bit_rate(rate: float, digits: int = 6) -> str:
@@ -118,7 +119,7 @@ def instance_facts(instance: Instance) -> list[Fact]:
         link += f", {'at least ' * (instance.objective == 'rate')}{bit_rate(radio.rate)} per user"
     existing = [counted(stations, "station"), *_equipment(instance, slice(stations))]
     facts = [
-        ("Users", _people(instance)),
+        ("Users", _users(instance)),
         ("Existing", stations and ", ".join(existing)),
         (f"{capitalised(uav_noun(instance))}s", fleet.count > stations and _new_uavs(instance)),
         ("Radio", instance.has_radio and link),
@@ -174,7 +175,7 @@ def channel_words(channel: AnyChannel) -> str:
 
 
 def noise_words(radio: Radio) -> str:
-    """N0 with its unit, and the link budget that it came from."""
+    """Write N0 with its unit, and the link budget that it came from."""
     per = "/Hz" if radio.load_cost == "shannon-density" else ""
     words = f"{radio.noise:.5g} W{per} ({dbm(radio.noise):.1f} dBm{per})"
     if radio.is_geometric:
@@ -200,6 +201,33 @@ def served_words(plan: Plan) -> str:
     if users.has_demand:
         share += f", with {percent(plan.scored.served)} of the load"
     return f"{amount(rounded(users.total - missed))} of {counted(users.total, 'user')} ({share})"
+
+
+def people(instance: Instance, users: float) -> str:
+    """Write the number of the input's people that these `users` stand for, or "" if none do."""
+    if (factor := instance.users.people_per_user) is None:
+        return ""
+    return amount(rounded(count) if (count := users * factor) < 1 else round(count))
+
+
+def users_and_people(instance: Instance, users: float) -> str:
+    """Count these `users`, and the people that they stand for."""
+    words, count = counted(rounded(users), "user"), people(instance, users)
+    return f"{words} ({count} {'person' if count == '1' else 'people'})" if count else words
+
+
+def people_served(instance: Instance, scored: Evaluation) -> str:
+    """Say how many of the input's people are served, or return "" if the users are not scaled."""
+    users = instance.users
+    if (factor := users.people_per_user) is None:
+        return ""
+    everyone, missed = round(users.total * factor), users.total - float(scored.users.sum())
+    if missed <= FRACTION_TOLERANCE * users.total:
+        return f"all {amount(everyone)} people of the input are served"
+    return (
+        f"{amount(everyone - round(missed * factor))} of the input's {amount(everyone)} people are "
+        f"served, and {people(instance, missed)} left out"
+    )
 
 
 def station_name(plan: Plan, station: int) -> str:
@@ -231,7 +259,7 @@ def has_places(instance: Instance) -> bool:
     return instance.has_radio or instance.radio.is_geometric or instance.users.frame is not None
 
 
-def _people(instance: Instance) -> str:
+def _users(instance: Instance) -> str:
     users = instance.users
     words = f"{amount(users.total)} at {counted(len(users), 'point')}"
     words += f" that {uav_noun(instance)}s may share" * instance.split
@@ -239,6 +267,8 @@ def _people(instance: Instance) -> str:
         words += ", over {:.4g} x {:.4g} km".format(*np.ptp(users.xy, axis=0) / 1000)
     if users.has_demand:
         words += f"; their demands make a load of {amount(users.loads.sum())}"
+    if factor := users.people_per_user:
+        words += f"; each stands for {amount(factor)} of the input's people"
     return words
 
 
@@ -246,7 +276,7 @@ def _penalty(instance: Instance) -> str:
     penalty = instance.users.penalty
     if penalty is None or not len(finite := penalty[penalty < np.inf]):
         return ""
-    each = f"{_span(finite.min(), finite.max())} {instance.unit}".rstrip()
+    each = f"{span(finite.min(), finite.max())} {instance.unit}".rstrip()
     return f"{each} for each user who is left out" + ", but all must be served" * (
         instance.serve == 1
     )
@@ -262,7 +292,7 @@ def _new_uavs(instance: Instance) -> str:
     parts = [f"{fleet.count - len(fleet.existing)} {words}"]
     if fleet.altitude is not None:
         common = "one altitude of " if fleet.common_altitude else ""
-        parts.append(f"at {common}{_span(*fleet.altitude)} m")
+        parts.append(f"at {common}{span(*fleet.altitude)} m")
     return ", ".join([*parts, *_equipment(instance, fleet.new)])
 
 
@@ -277,12 +307,12 @@ def _equipment(instance: Instance, stations: slice) -> Iterator[str]:
         is_set = np.isfinite(values)
         if len(limits := values[is_set]):
             some = "" if is_set.all() else f" on {len(limits)} of them"
-            yield words.format(_span(limits.min(), limits.max())) + some
+            yield words.format(span(limits.min(), limits.max())) + some
     if (costs := own["opening_cost"]).any():
-        yield f"opening cost {_span(costs.min(), costs.max())}{unit}"
+        yield f"opening cost {span(costs.min(), costs.max())}{unit}"
     linear, square, has_points = own["congestion"].T
     terms = [
-        (f"{v[0]:g}" if np.ptp(v) == 0 else f"({_span(v.min(), v.max())})") + power
+        (f"{v[0]:g}" if np.ptp(v) == 0 else f"({span(v.min(), v.max())})") + power
         for v, power in ((linear, " M"), (square, " M^2"))
         if v.any()
     ]
@@ -290,5 +320,5 @@ def _equipment(instance: Instance, stations: slice) -> Iterator[str]:
         yield f"congestion {' + '.join(terms + ['by breakpoints'] * bool(has_points.any()))}"
 
 
-def _span(low: float, high: float) -> str:
+def span(low: float, high: float) -> str:
     return f"{low:g}" if low == high else f"{low:g} to {high:g}"

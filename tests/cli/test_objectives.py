@@ -42,7 +42,7 @@ def test_an_objective_is_solved_stored_checked_and_shown(shell, name):
     run, (_, optimum, proved) = solve(shell, name, "--out rows.csv --out plan.html"), CASES[name]
     assert run.result["objective"]["value"] == pytest.approx(optimum)
     assert run.result["instance"]["objective"] == name
-    assert run.out.startswith("Objective")
+    assert run.out.startswith("Answer")
     # The bound may differ from the value in its last digit.
     assert re.sub(r"\d", "", proved) in re.sub(r"\d", "", run.out)
     assert re.sub(r"\d", "", proved) in re.sub(r"\d", "", Path("plan.html").read_text()[-50_000:])
@@ -166,6 +166,7 @@ def test_a_comparison_measures_the_shortfall_from_an_upper_bound(shell):
     exact, mine = csv.DictReader(Path("scores.csv").read_text().splitlines())
     assert float(exact["over_best"]) == 0
     assert (float(mine["over_bound"]), float(mine["over_best"])) == pytest.approx((0.4, 0.4))
+    assert run.out.startswith("The best found: 50 users (76.9%), by exact.")
     assert "Under bound" in run.out
     assert "Proved: no solution serves more than 50 users" in run.out
 

@@ -32,7 +32,7 @@ def test_a_slip_is_bad_input_and_no_failure_of_each_run(shell, line, words):
 
 def test_a_comparison_says_when_no_solution_exists(shell):
     run = shell("compare users.csv --sites sites.csv --max-users 1")
-    assert (run.status, run.out.splitlines()[-1]) == (1, "Proved: there is no solution.")
+    assert (run.status, run.out.splitlines()[0]) == (1, "Proved: there is no solution.")
 
 
 def test_a_sweep_without_a_solution_writes_its_table_and_no_empty_plot(shell):

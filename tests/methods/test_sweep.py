@@ -123,7 +123,7 @@ def test_no_new_uav_leaves_the_existing_stations_alone(kind):
     study = otmodel.sweep(otmodel.Instance(LINE, fleet, radio), [0, 1], prove=False)
     assert study.table["power"].tolist() == pytest.approx([1004, 104])
     assert (study.fewest_uavs(), study.fewest_uavs(1000), study.most_ruled_out(1000)) == (0, 1, 0)
-    assert sweep_text(study, None).endswith("all rules: the existing stations alone.")
+    assert sweep_text(study, None).split("\n")[0].endswith("rules: the existing stations alone.")
     assert "impossible with the existing stations alone:" in sweep_text(study, 1000)
 
 

@@ -19,7 +19,7 @@ def nearest_result(points, uavs, frame=PARIS, name=""):
     solution = otmodel.Solution(positions, KDTree(positions[:, :2]).query(users.xy)[1])
     power = otmodel.evaluate(instance, positions, solution.shares).power
     history = (Progress(0.1, 2 * power, None), Progress(0.5, power, 0.9 * power))
-    figures = {"power": power, "lower_bound": 0.9 * power, "voronoi_power": 4 * power}
+    figures = {"power": power, "lower_bound": 0.9 * power, "voronoi_power": power}
     return otmodel.Result(
         instance, Options(), "feasible", "time", 1.0, solution, history=history, **figures
     )

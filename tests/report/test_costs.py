@@ -1,6 +1,7 @@
 """Every output of a problem with costs leads with its objective, and its parts add up."""
 
 import json
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -31,7 +32,7 @@ def test_every_output_has_the_cost_and_each_uavs_own_equipment(shell, fleet):
     cost = run.result["objective"]["value"]
     assert cost == pytest.approx(run.result["power"] + OTHER_COSTS)
     parts = "opening 0.0003 W + congestion 0.000168 W + penalties 4e-06 W"
-    assert f"Cost      {cost:.7g} W = power" in run.out
+    assert re.search(rf"Cost +{cost:.7g} W = power", run.out)
     assert "2 of 3 UAVs" in run.out
     for text in (run.out, shell("check users.csv plan.json").out, Path("p.html").read_text()):
         assert parts in text

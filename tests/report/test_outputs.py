@@ -128,15 +128,15 @@ def test_merged_rows_share_their_points_power(shell):
 def test_the_summary_claims_no_more_than_was_proved():
     result = nearest_result(50, 3)
     text = summary(result)
-    assert "75% less than Voronoi" in text
-    assert "a gap of 10%" in text
-    assert "Not proved" in text
+    assert "10%" in text
+    assert "feasible, since optimal needs a gap of 0.01%" in text
+    assert "solver's claim" in text
     assert "Proved" not in summary(replace(result, lower_bound=None))
 
     free = replace(result.instance, fleet=otmodel.Fleet.free(3))
     text = summary(replace(result, instance=free, lower_bound=None, association_gap=1e-5))
     assert "for the UAVs where they are" in text
-    assert "that other positions could not do better" in text
+    assert "other positions may do better" in text
 
 
 def test_the_notebook_table_escapes_text():

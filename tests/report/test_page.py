@@ -54,7 +54,7 @@ def test_the_page_draws_hovers_and_zooms_offline(browser, tmp_path, points):
     assert 1000 <= users.count() <= min(points, 12_000)
     assert uavs.count() == page.locator(".uavs tbody tr").count() == 6
     assert page.locator("#progress .scatterlayer .trace").count() == 2
-    assert "75% less than Voronoi" in page.inner_text(".facts")
+    assert "none over Voronoi" in page.inner_text(".facts")
     assert (page.inner_text("h1"), page.evaluate("window.ran")) == (HOSTILE, None)
 
     box = uavs.first.bounding_box()

@@ -24,7 +24,8 @@ class Points:
     `shapes` holds polygons, whose centres are in `xy`. `has_rows` is False unless the source is
     a table, whose rows can be given back with the result. `dropped` counts the rows left out.
     `labels` is a DataFrame of the ids and names in all rows of the source. With `is_plane`, the
-    coordinates are plain numbers by definition, and are not doubted.
+    coordinates are plain numbers by definition, and are not doubted. With `is_density`, the
+    weights seem to be people per area, and no counts.
     """
 
     xy: Floats
@@ -39,6 +40,7 @@ class Points:
     dropped: int = 0
     labels: Any = None
     is_plane: bool = False
+    is_density: bool = False
 
     @property
     def per_user(self) -> dict[str, Any]:

@@ -53,7 +53,8 @@ def read_raster(path: Path, spec: ReadingSpec) -> Points:
         else:
             doubt(mark, "declare its nodata value, or confirm this with --skip-invalid", path)
         cells, values = cells[values != nodata], values[values != nodata]
-    for label in [*filter(is_density, [*labels, path.name])][: spec.total is None]:
+    densities = [*filter(is_density, [*labels, path.name])]
+    for label in densities[: spec.total is None]:
         doubt(
             f"{label[:60]!r} suggests people per area, but each value is read as its cell's users",
             "give their total with --users",
@@ -66,7 +67,8 @@ def read_raster(path: Path, spec: ReadingSpec) -> Points:
         return f"{path}, row {cell // width + 1}, column {cell % width + 1}"
 
     points = _valid(
-        Points(xy, values, crs, cells, describe, has_rows=False), bool(spec.skip_invalid)
+        Points(xy, values, crs, cells, describe, has_rows=False, is_density=bool(densities)),
+        bool(spec.skip_invalid),
     )
     require_on_earth(points.xy, points.crs, points.place)
     return points
