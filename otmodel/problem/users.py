@@ -45,7 +45,7 @@ class Origin:
     labels: Any = field(default=None, compare=False)
     displacement: float = 0.0
     doubts: Doubts = ()
-    people_per_user: float = 0.0
+    people_per_user: float = field(default=0.0, compare=False)
 
 
 @dataclass(frozen=True, eq=False, init=False)

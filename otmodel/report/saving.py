@@ -26,7 +26,7 @@ def saving_facts(plan: Plan, is_edited: bool) -> Iterator[Fact]:
     yield "Saving", _saving(plan, baseline, is_edited)
     words = f"each user goes to the nearest station, {_where(instance, positions, in_use)}"
     if baseline.opening_cost:
-        paying = np.count_nonzero(baseline.flies[instance.fleet.new])
+        paying = int(baseline.flies[instance.fleet.new].sum())
         words += f"; that includes the opening costs of {counted(paying, uav_noun(instance))}"
     yield "Baseline", words
     for violation in baseline.violations[:1]:
