@@ -77,18 +77,17 @@ class Question:
         self.bound = min(self.bound, max(float(self.rounded(bound)), self.value))
         self.job.log.report(bound=self.served(self.bound))
 
-    def offer(self, plan: Links) -> bool:
-        """Score a plan by its true links, and keep it if it is the best. Tell whether it is."""
+    def offer(self, plan: Links) -> None:
+        """Score a plan by its true links, and keep it if it is the best."""
         is_covered = reached(plan, self.points).union()
         value = float(self.loads[is_covered].sum())
         if value <= self.value or not is_covered[self.owed].all():
-            return False
+            return
         self.plan, self.value = plan, value
         instance = self.job.instance
         if self.job.target is None and value > max(self.below_floor, 0):
             solution = solution_of(instance, with_stations(instance, plan))
             self.job.log.report(self.served(value), of=solution)
-        return True
 
     def trimmed(self, plan: Links) -> Links:
         """Drop the UAVs that alone cover least, until the fleet has enough for the rest."""

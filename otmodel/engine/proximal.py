@@ -92,7 +92,7 @@ class BundleMethod:
         if factor < 1 or self._is_held_back:
             self._step = min(self._step * factor, LONGEST_STEP)
 
-    def propose(self, clock: Clock | None = None) -> None:
+    def propose(self, clock: Clock) -> None:
         """Solve the master problem for the convex weights, and for the next `trial`."""
         demand = 0 * self._centre if self._demand is None else self._demand
         for _ in range(MOST_TURNS):
@@ -104,7 +104,7 @@ class BundleMethod:
                 self._blocked = (wanted - self.trial) / (self._step * self._scaling)
                 subgradient = slope - self._blocked
             self.predicted_increase = self._model(self.trial)[0] - self.value
-            if self._limits is None or (clock is not None and clock.should_stop()):
+            if self._limits is None or clock.should_stop():
                 break
             rise = (self._weights * slope) @ (self.trial - self._centre)
             if self.predicted_increase >= KEPT_SHARE * (self.bundle.weights @ self._errors + rise):
@@ -113,7 +113,7 @@ class BundleMethod:
         self._is_held_back = penalty > SERIOUS * self.predicted_increase
         self._drop_idle()
 
-    def _cover(self, demand: Floats, clock: Clock | None) -> Floats:
+    def _cover(self, demand: Floats, clock: Clock) -> Floats:
         """Find the convex weights for this `demand`, and return the mean of the planes' rows."""
         bundle, costs = self.bundle, self._errors / self._step
         if self._demand is not None:

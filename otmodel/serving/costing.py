@@ -35,6 +35,8 @@ TREE_SHARE, STEP_SHARE = 0.85, 0.97
 STEP_ROUNDING = 1e-6
 # A tree aims this share of T past a target, since it lowers its bound by a margin for rounding.
 TARGET_ROOM = 1e-7
+# About so many UAVs are tried alone, to estimate the least that a good plan is worth.
+TRIED_ALONE = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,10 +120,10 @@ def _worth(instance: Instance, posed: Posed) -> Floats:
     return utility(losses) / instance.users.demand[posed.points]
 
 
-def _best_alone(problem: CellProblem, top: Floats, tried: int = 16) -> float:
+def _best_alone(problem: CellProblem, top: Floats) -> float:
     """Estimate the most that one of a few UAVs is worth alone, with its cheapest users."""
     best, uavs = 0.0, np.flatnonzero(~problem.is_rest)
-    for uav in uavs[:: math.ceil(len(uavs) / tried)].tolist():
+    for uav in uavs[:: math.ceil(len(uavs) / TRIED_ALONE)].tolist():
         points = np.flatnonzero(problem.allowed[uav])
         points = points[np.argsort(problem.loss[uav, points])]
         loads = np.cumsum(weights := problem.weights[points])

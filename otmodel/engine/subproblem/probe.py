@@ -87,26 +87,6 @@ def scale_at(sub: Subproblem, load: float) -> float:
 
 
 @routine
-def over_points(
-    sub: Subproblem, loss: Floats, weights: Floats, prices: Floats, least: float, most: float
-) -> Subproblem:
-    """Pose the station's subproblem on other points, all allowed, and other loads."""
-    station = (
-        sub.costs,
-        sub.station,
-        0.0,
-        0.0,
-        least,
-        most,
-        sub.step,
-        sub.power_weight,
-        np.inf,
-        0.0,
-    )
-    return Subproblem(loss, sub.allowed[: len(loss)], weights, prices, *station)
-
-
-@routine
 def probe(
     sub: Subproblem,
     items: Floats,

@@ -14,10 +14,8 @@ from otmodel.problem.arrays import Floats
 from otmodel.problem.instance import Instance
 
 # At a stage of this value, passing a rule by the share e adds about the share value·e² to a UAV's
-# term of the objective.
-STAGES = (3.0, 100.0, 1e4, 1e6)
-# Other costs may dwarf the power, and then it takes further stages to outweigh them.
-STAGES_WITH_COSTS = (*STAGES, 1e8, 1e10, 1e12, 1e14, 1e16)
+# term of the objective. The last stages outweigh other costs, which may dwarf the power.
+STAGES = (3.0, 100.0, 1e4, 1e6, 1e8, 1e10, 1e12, 1e14, 1e16)
 # From this stage on, keeping the rules is enough: a penalty that is left is too small to matter.
 LATE_STAGE = 1e4
 # A penalty sets in this share before its rule.
@@ -35,9 +33,8 @@ class Penalties:
     @staticmethod
     def of(instance: Instance) -> "Penalties":
         reach, caps = _reach_penalty(instance), instance.fleet.power_cap / instance.radio.noise
-        stages = STAGES_WITH_COSTS if instance.has_costs else STAGES
         has_rules = len(reach.radii) or np.isfinite(caps).any()
-        return Penalties(reach, caps, stages if has_rules else stages[:1])
+        return Penalties(reach, caps, STAGES if has_rules else STAGES[:1])
 
     @property
     def thresholds(self) -> Floats:

@@ -98,12 +98,6 @@ class Zoning:
             side.boxes[~self.held[self.kinds], end, ALTITUDE] = altitude
         return sides
 
-    @property
-    def altitudes(self) -> tuple[float, float]:
-        """The least and the greatest altitude of the new UAVs."""
-        heights = self.boxes[~self.held[self.kinds], :, ALTITUDE]
-        return float(heights.min()), float(heights.max())
-
     def divided(self, zone: int, axis: int, at: float) -> "Zoning":
         """Divide `zone`: it keeps its part below `at`, and the other part becomes the last zone."""
         boxes = np.concatenate([self.boxes, self.boxes[[zone]]])
