@@ -5,7 +5,7 @@ Each ascent repairs what the decisions before it have upset.
 """
 
 from collections import deque
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from otmodel.association.relaxation import CellParams, Polish, ascent_of
 from otmodel.engine.node import Node
 from otmodel.engine.reduction.fixing import propagate
 from otmodel.engine.subproblem.small import has_small_cells
-from otmodel.engine.tree import Stage, Tree
+from otmodel.engine.tree import Backoff, Stage, Tree
 from otmodel.problem.cells import CellProblem
 
 # A step of a dive decides this share of the open points, and all whose share is SURE.
@@ -21,33 +21,32 @@ DECIDED, SURE = 0.1, 0.99
 ASCENT = CellParams(replace(CellParams.ascent, most_steps=6))
 # Branching closes a relative gap below this sooner than a dive.
 LEAST_GAP = 5e-3
-# Each dive waits until the tree has this many times the nodes that it had at the last.
-PATIENCE = 3
+# The first dive waits for this node, and each later one until the tree has grown by this factor.
+FIRST_NODE, PATIENCE = 4, 3
 
 
-@dataclass(eq=False)
 class Dives:
-    """Dives from a node now and then. The next is due once the tree has so many nodes."""
+    """Dives from a node now and then. It offers what it finds to `polish`."""
 
-    polish: Polish
-    due: int = 4
+    def __init__(self, polish: Polish) -> None:
+        self._polish, self._backoff = polish, Backoff(PATIENCE, FIRST_NODE)
 
     def __call__(self, tree: Tree[Node], node: Node, stage: Stage) -> None:
         goal = tree.goal
-        is_due = stage is Stage.END and tree.proof.nodes >= self.due
-        if not (is_due and has_small_cells(goal.problem)):
+        if stage is not Stage.END or not has_small_cells(goal.problem):
             return
         # Below a limit that no solution has reached, there mostly is nothing to find.
         if node.bound > (1 - LEAST_GAP) * goal.ceiling or goal.best.objective > goal.limit:
             return
-        self.due = PATIENCE * tree.proof.nodes
+        if not self._backoff.admits(tree.proof.nodes):
+            return
         while goal.is_open(node.bound) and node.problem.point_count:
             if (problem := propagate(_decided(node), [])) is None:
                 return
             node = node.within(problem, compact=True)
             if node.problem.point_count:
                 node = deque(ascent_of(goal, node, ASCENT), maxlen=1)[0][0]
-                self.polish(goal, node.rounded())
+                self._polish(goal, node.rounded())
 
 
 def _decided(node: Node) -> CellProblem:

@@ -9,7 +9,7 @@ from otmodel.engine.candidates import Candidates
 from otmodel.engine.goal import Goal
 from otmodel.engine.node import Node
 from otmodel.engine.reduction.core import regrets_at
-from otmodel.engine.tree import Heuristic, Stage, Tree
+from otmodel.engine.tree import Backoff, Heuristic, Stage, Tree
 from otmodel.heuristics.candidates.capped import CappedAnnealing
 from otmodel.heuristics.cells.beam import beam_search, is_packing
 from otmodel.heuristics.cells.lemma1 import improve, split_optimum
@@ -48,18 +48,15 @@ def repair_node(tree: Tree[Node], node: Node, stage: Stage) -> None:
     goal.offer(node.completed(repaired))
 
 
-@dataclass(eq=False)
 class Spaced:
     """Runs a heuristic ever more seldom: when the tree has grown by the factor `growth`."""
 
-    heuristic: Heuristic[Node]
-    growth: float
-    due: float = 1
+    def __init__(self, heuristic: Heuristic[Node], growth: float) -> None:
+        self._heuristic, self._backoff = heuristic, Backoff(growth, 1)
 
     def __call__(self, tree: Tree[Node], node: Node, stage: Stage) -> None:
-        if stage is Stage.END and tree.proof.nodes >= self.due:
-            self.due = self.growth * tree.proof.nodes
-            self.heuristic(tree, node, stage)
+        if stage is Stage.END and self._backoff.admits(tree.proof.nodes):
+            self._heuristic(tree, node, stage)
 
 
 @dataclass(eq=False)

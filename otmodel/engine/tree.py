@@ -71,6 +71,20 @@ class BoundedCells:
     prices: PointPrices | None = None
 
 
+@dataclass(eq=False)
+class Backoff:
+    """Admits a costly step ever more seldom: once a count has grown by the factor `growth`."""
+
+    growth: float
+    due: float = 0
+
+    def admits(self, count: int, anyway: bool = False) -> bool:
+        """Tell whether the step is taken at this `count`. If it is, put off the next one."""
+        if is_taken := anyway or count >= self.due:
+            self.due = self.growth * count
+        return is_taken
+
+
 class Tree(Generic[N]):
     """One search. `prices` are those of its first ascent, from which a certificate can start."""
 

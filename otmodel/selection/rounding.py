@@ -4,7 +4,7 @@ import numpy as np
 
 from otmodel.engine.candidates import Candidates, at_candidates
 from otmodel.engine.goal import Goal
-from otmodel.engine.tree import Stage, Tree
+from otmodel.engine.tree import Backoff, Stage, Tree
 from otmodel.heuristics.candidates.local_search import LocalSearch
 from otmodel.problem.cells import Cells
 from otmodel.selection.bounds import Selection
@@ -27,16 +27,14 @@ class CandidateRounding:
     """Swaps are cheap, so they follow each round at the root. A dive waits for the ascent's end."""
 
     def __init__(self, candidates: Candidates, seed: int, solve: SetSolver) -> None:
-        self._solve = solve
+        self._solve, self._backoff = solve, Backoff(SEARCH_PERIOD)
         self._candidates, self._rng = candidates, np.random.default_rng([seed, 1])
-        self._next_search = 0
 
     def __call__(self, tree: Tree[Selection], node: Selection, stage: Stage) -> None:
         if self._candidates.is_p_median:
             if stage is Stage.END or not node.has_branched:
                 self._swap(tree.goal, node)
-        elif stage is Stage.END and tree.proof.nodes >= self._next_search:
-            self._next_search = SEARCH_PERIOD * tree.proof.nodes
+        elif stage is Stage.END and self._backoff.admits(tree.proof.nodes):
             is_close = node.bound > (1 - CLOSE) * tree.goal.best.objective
             if not (self._candidates.is_capacitated and is_close):
                 self._dive(tree.goal, node)

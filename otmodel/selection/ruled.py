@@ -5,7 +5,7 @@ cost all the same.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from otmodel.engine.candidates import Candidates
 from otmodel.engine.choice import Branch
 from otmodel.engine.flight_rules import BROKEN, Backhaul, Cut, FlightRule, narrowed
 from otmodel.engine.goal import Goal
-from otmodel.engine.tree import Brancher, Relaxation, Stage, Tree
+from otmodel.engine.tree import Backoff, Brancher, Relaxation, Stage, Tree
 from otmodel.heuristics.candidates.crews import CrewSearch
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.selection.bounds import Selection
@@ -125,13 +125,12 @@ class RuledRounding:
     candidates: Candidates
     search: CrewSearch
     solve: Callable[[Tree[Selection], Ints], object] | None = None
-    due: float = 0
+    _backoff: Backoff = field(default_factory=lambda: Backoff(ROUNDING_PERIOD))
 
     def __call__(self, tree: Tree[Selection], node: Selection, stage: Stage) -> None:
-        is_early = node.has_branched and tree.proof.nodes < self.due
-        if stage is not Stage.END or (is_early and tree.goal.best.is_valid):
+        is_needed = not (node.has_branched and tree.goal.best.is_valid)
+        if stage is not Stage.END or not self._backoff.admits(tree.proof.nodes, is_needed):
             return
-        self.due = ROUNDING_PERIOD * tree.proof.nodes
         flying = node.flying * node.branch.usable
         liked, size = flying * (flying > LIKED_EXTENT), max(round(flying.sum()), 1)
         size = size if self.candidates.has_opening else node.branch.count

@@ -26,6 +26,7 @@ from otmodel.deployment.bound.primal import (
 from otmodel.deployment.bound.relaxation import Leaf
 from otmodel.deployment.most_served import polished
 from otmodel.deployment.rules import positions_matter
+from otmodel.engine.tree import Backoff
 from otmodel.oracles.box.merging import Merging
 from otmodel.oracles.box.point_tree import PointTree
 from otmodel.oracles.box.pricer import Pricer, Starts, starts_of
@@ -129,7 +130,7 @@ class _BranchAndPrice:
     ) -> None:
         self.job, self.aim, self.best, self.memory = job, aim, start, memory
         self.objective, self.rng = aim.cost(start), np.random.default_rng(job.options.seed)
-        self.wide_leaves, self.next_pooling, self.pricings = 0, 0.0, Pricings()
+        self.wide_leaves, self.pooling, self.pricings = 0, Backoff(POOLING_PERIOD), Pricings()
         self.leaves, self.last_seconds, self.effort = list[Leaf](), 0.0, 0.0
         # Where points coincide, a merging has fewer than are asked for, and loses no more by that.
         self.merged_count = max(FIRST_POINTS * job.instance.fleet.count, memory.merged_count)
@@ -368,8 +369,7 @@ class _BranchAndPrice:
         starts = [rounded(job, leaf, self.best)] if self.pricer.merging.is_true else []
         if self.pricer.has_reach and leaf.estimate < (1 - WIDEST_QUICK_GAP) * self.objective:
             self.wide_leaves += 1
-            if self.wide_leaves >= self.next_pooling:
-                self.next_pooling = POOLING_PERIOD * self.wide_leaves
+            if self.pooling.admits(self.wide_leaves):
                 starts.append(chosen_from_columns(job, leaf, self.best))
         for start in filter(None, starts):
             with suppress(NoCells):
