@@ -19,8 +19,9 @@ from otmodel.covering.places import (
     solution_of,
     with_stations,
 )
-from otmodel.covering.question import Question
+from otmodel.covering.question import Question, are_owed
 from otmodel.covering.radius import best_altitude
+from otmodel.engine.goal import QUICK_GAP
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.instance import Instance
 from otmodel.problem.links import Links
@@ -29,8 +30,6 @@ from otmodel.problem.solution import Solution
 from otmodel.runtime.clock import OutOfTimeError
 from otmodel.runtime.job import Job
 
-# With free positions, the search ends at this gap unless it is told to prove.
-QUICK_GAP = 0.02
 # The sweeps for discs may yield this many entries.
 MOST_ENTRIES = 40e6
 # If the bound allows for everyone, the search for a cover of all gets this share of the time.
@@ -178,7 +177,7 @@ def _at_sites(job: Job) -> Outcome:
         links = links_at(instance, discs.near(fleet.sites).positions)
         widest = replace(links, max_range=discs.radius, max_loss=np.inf)
     nearest, is_in_reach = nearest_uavs(links), reached(widest, points).union()
-    owed = (users.penalty_rates[points] == np.inf) | (not instance.leaves_out)
+    owed = are_owed(instance, points)
     for is_served, is_proved in ((is_in_reach, True), (nearest[points] >= 0, False)):
         for point in points[owed & ~is_served][:1]:
             raise NoCells(f"point {point} must be served, and no site reaches it", is_proved)

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from otmodel.covering.places import Places, only, reached, solution_of, with_stations
-from otmodel.problem.arrays import Floats, Ints
+from otmodel.problem.arrays import Bools, Floats, Ints
+from otmodel.problem.instance import Instance
 from otmodel.problem.links import Links
 from otmodel.runtime.job import Job
 
@@ -27,7 +28,7 @@ class Question:
     def __init__(self, job: Job, places: Places, points: Ints, count: int) -> None:
         self.job, self.places, self.points, self.count = job, places, points, count
         instance, loads = job.instance, job.instance.users.loads[points]
-        self.owed = (instance.users.penalty_rates[points] == np.inf) | (not instance.leaves_out)
+        self.owed = are_owed(instance, points)
         self._base = float(np.delete(instance.users.loads, points).sum())
         self._unit, self.is_whole = _unit(loads)
         self.loads: Floats = np.rint(loads / self._unit) if self.is_whole else loads / self._unit
@@ -101,6 +102,11 @@ class Question:
         """Find the greatest value that falls short of this load served."""
         value = (served * (1 - ROUNDING / 10) - self._base) / self._unit
         return math.ceil(value) - 1.0 if self.is_whole and math.isfinite(value) else value
+
+
+def are_owed(instance: Instance, points: Ints) -> Bools:
+    """Mark those of the `points` that may not be left out."""
+    return np.asarray((instance.users.penalty_rates[points] == np.inf) | (not instance.leaves_out))
 
 
 def _unit(loads: Floats) -> tuple[float, bool]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from otmodel.association.feasibility import NoCells
 from otmodel.check.evaluation import score
-from otmodel.deployment.rules import power_alone, uncapped
+from otmodel.deployment.rules import NO_POSITIONS, power_alone, uncapped
 from otmodel.heuristics.positions.deployments import Deployment
 from otmodel.heuristics.positions.filler import LEEWAY, Aim, Filler
 from otmodel.heuristics.positions.islands import search_rounds
@@ -22,7 +22,6 @@ from otmodel.problem.solution import Solution
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.job import Job
 
-NO_POSITIONS = "no positions were found that keep the rules"
 # The search on a surrogate that is not the instance takes this share of the time, and so many of
 # its best deployments are then tried on the true points.
 SEARCH_SHARE, FINALISTS = 0.8, 4

@@ -13,6 +13,8 @@ from otmodel.problem.equipment import PER_UAV
 from otmodel.problem.fleet import Fleet
 from otmodel.problem.instance import Instance
 
+NO_POSITIONS = "no positions were found that keep the rules"
+
 
 def positional_rules(instance: Instance) -> tuple[str, ...]:
     """Name the rules of the instance that depend on the positions."""
@@ -60,9 +62,8 @@ def for_all_positions(instance: Instance, failure: NoCells) -> NoCells:
     """Turn a `failure` at some positions into what it shows about the whole instance."""
     if instance.fleet.is_placed or not positions_matter(instance):
         return failure
-    reason = "no positions were found that keep the rules"
-    reason += f"; at one set that was tried, {failure.reason}" if failure.reason else ""
-    return NoCells(reason, proved=False)
+    tried = f"; at one set that was tried, {failure.reason}" if failure.reason else ""
+    return NoCells(NO_POSITIONS + tried, proved=False)
 
 
 def among_places(instance: Instance, places: Floats, uavs: Ints) -> Instance:

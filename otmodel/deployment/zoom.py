@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 from otmodel.association.feasibility import NoCells
 from otmodel.association.steps import by_lemma1
 from otmodel.check.evaluation import score
-from otmodel.deployment.rules import among_places
+from otmodel.deployment.rules import NO_POSITIONS, among_places
 from otmodel.engine.candidates import Candidates
 from otmodel.engine.flight_rules import LinearRule
 from otmodel.heuristics.candidates.crews import CrewSearch
@@ -64,7 +64,7 @@ def zoomed(
         search.cycle()
         idle = 0 if job.instance.criterion.beats(search.value, before, params.gain) else idle + 1
     if search.best is None:
-        raise NoCells("no positions were found that keep the rules", proved=False)
+        raise NoCells(NO_POSITIONS, proved=False)
     return search.best
 
 

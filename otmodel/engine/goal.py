@@ -12,6 +12,8 @@ from otmodel.runtime.job import Job
 
 # Nodes are pruned at this share of the gap, which leaves the rest for rounding.
 PRUNING_SHARE = 0.99
+# With free positions, a search ends at this gap unless a proof is asked for.
+QUICK_GAP = 0.02
 # Subproblems are solved to this share of the gap that is asked for.
 PRICING_TOLERANCE = 0.05
 # Proof constant: S magnifies the rounding of a load by its exponent, below 28 at 40 bit/s/Hz.

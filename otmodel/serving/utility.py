@@ -7,7 +7,7 @@ of that. The load cost is constant, so the power and its caps have no part.
 from dataclasses import replace
 
 from otmodel.check.evaluation import score
-from otmodel.deployment.bound.proof import QUICK_GAP, GlobalBound
+from otmodel.deployment.bound.proof import GlobalBound, wanted_gap
 from otmodel.deployment.rules import power_alone, uncapped
 from otmodel.oracles.box.envelope import unbounded_because
 from otmodel.problem.extremes import Shortfall
@@ -44,8 +44,7 @@ def bound_utility(job: Job, plan: Solution) -> Outcome:
     if unbounded_because(posed) is not None:
         return Outcome(plan)
     value = score(instance, plan).objective
-    gap = job.options.gap if job.options.prove else max(job.options.gap, QUICK_GAP)
-    gap = min(gap * value / max(total - value, SUM_MARGIN * total, 1e-300), 0.5)
+    gap = min(wanted_gap(job) * value / max(total - value, SUM_MARGIN * total, 1e-300), 0.5)
     part = replace(job, instance=posed).part().with_options(gap=gap, prove=True)
     found = GlobalBound(part).finish(plan)
     assert found.solution is not None

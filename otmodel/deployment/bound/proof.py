@@ -26,6 +26,7 @@ from otmodel.deployment.bound.primal import (
 from otmodel.deployment.bound.relaxation import Leaf
 from otmodel.deployment.most_served import polished
 from otmodel.deployment.rules import positions_matter
+from otmodel.engine.goal import QUICK_GAP as QUICK_GAP
 from otmodel.engine.tree import Backoff
 from otmodel.oracles.box.merging import Merging
 from otmodel.oracles.box.point_tree import PointTree
@@ -40,7 +41,7 @@ from otmodel.runtime.job import Job
 # Unless a proof is asked for, the bound stops at QUICK_GAP. It then branches on regions only while
 # its gap is above WIDEST_QUICK_GAP, and it has fewer than QUICK_LEAVES leaves. Caps and a
 # reach make the root weaker, and raise that number to RULED_LEAVES.
-QUICK_GAP, WIDEST_QUICK_GAP, QUICK_LEAVES, RULED_LEAVES = 0.02, 0.03, 8, 32
+WIDEST_QUICK_GAP, QUICK_LEAVES, RULED_LEAVES = 0.03, 8, 32
 # Prices are fitted on FIRST_POINTS merged points per UAV at first. Each round multiplies their
 # number by REFINEMENT, up to MOST_POINTS in all.
 FIRST_POINTS, REFINEMENT, MOST_POINTS = 25, 4, 30_000
@@ -81,6 +82,11 @@ class Memory:
     merged_count: int = 0
 
 
+def wanted_gap(job: Job) -> float:
+    """Choose the gap at which a bound on free positions ends."""
+    return job.options.gap if job.options.prove else max(job.options.gap, QUICK_GAP)
+
+
 class GlobalBound:
     """A bound on every deployment of the job's instance: on its cost, or on the load served.
 
@@ -88,9 +94,8 @@ class GlobalBound:
     """
 
     def __init__(self, job: Job, memory: Memory | None = None) -> None:
-        gap = job.options.gap if job.options.prove else max(job.options.gap, QUICK_GAP)
         target = job.target if job.instance.objective == "served" else None
-        self._aim = Aim(job.instance, gap if target is None else DECIDING_GAP, target)
+        self._aim = Aim(job.instance, wanted_gap(job) if target is None else DECIDING_GAP, target)
         self._job, self._memory = job, memory or Memory()
         self._tree: _BranchAndPrice | None = None
 
