@@ -6,7 +6,7 @@ import numpy as np
 
 from otmodel.engine.node import Node
 from otmodel.engine.tree import Tree
-from otmodel.problem.arrays import Floats
+from otmodel.problem.arrays import Bools, Floats
 from otmodel.problem.cells import CellProblem
 
 # With whole points, a load is branched on if it explains this share of the gap.
@@ -69,14 +69,22 @@ def _on_load(problem: CellProblem, uav: int, load: float) -> list[CellProblem]:
 
 def _on_pair(node: Node) -> list[CellProblem]:
     problem, dual = node.problem, node.dual
-    is_open = problem.allowed & (problem.allowed.sum(axis=0) > 1)
+    value = problem.weights * (np.abs(dual.prices) + dual.scaling)[: problem.point_count]
+    sides = either_way(problem.allowed, node.fractional.table(*problem.loss.shape), value)
+    return [replace(problem, allowed=side) for side in sides]
+
+
+def either_way(pairs: Bools, shares: Floats, values: Floats) -> list[Bools]:
+    """Give and deny the open pair whose share is most in doubt, by the `values` of the points.
+
+    Return the `pairs` (K × n) that are left on either side, or nothing if no pair is open.
+    """
+    is_open, shares = pairs & (pairs.sum(axis=0) > 1), shares.clip(0, 1)
     if not is_open.any():
         return []
-    shares = node.fractional.table(*is_open.shape).clip(0, 1)
-    value = problem.weights * (np.abs(dual.prices) + dual.scaling)[: problem.point_count]
-    score = np.where(is_open, (shares * (1 - shares) + 1e-6 * shares) * value, -1)
-    uav, point = np.unravel_index(score.argmax(), score.shape)
-    given, denied = problem.allowed.copy(), problem.allowed.copy()
+    scores = np.where(is_open, (shares * (1 - shares) + 1e-6 * shares) * values, -1)
+    uav, point = np.unravel_index(scores.argmax(), scores.shape)
+    given, denied = pairs.copy(), pairs.copy()
     given[:, point] = False
     given[uav, point], denied[uav, point] = True, False
-    return [replace(problem, allowed=given), replace(problem, allowed=denied)]
+    return [given, denied]

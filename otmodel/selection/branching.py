@@ -49,8 +49,7 @@ class CandidateBrancher:
 
 def most_fractional(branch: Branch, flying: Floats) -> int:
     """Choose the optional candidate to branch on."""
-    optional = np.flatnonzero(branch.optional)
-    return int(optional[np.abs(flying[optional] - BRANCHING_EXTENT).argmin()])
+    return int(branch.open[np.abs(flying[branch.open] - BRANCHING_EXTENT).argmin()])
 
 
 def _fixed(tree: Tree[Selection], node: Selection) -> Branch:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from otmodel.association.branching import either_way
 from otmodel.engine.candidates import Candidates
 from otmodel.engine.subproblem.pricing import prices_whole_points
 from otmodel.engine.tree import Brancher, Tree
@@ -42,23 +43,13 @@ class PairBrancher:
         if node.pairs is None or node.shares is None:
             chosen = node.branch.likeliest(node.flying)
             branch = node.branch.deciding(chosen, node.branch.open)
-            return [
-                self._child(
-                    tree, replace(node, branch=branch), self.candidates.problem.allowed[chosen]
-                )
-            ]
+            pairs = self.candidates.problem.allowed[chosen]
+            return [self._child(tree, replace(node, branch=branch), pairs)]
         pairs = self._fixed(tree, node, node.pairs)
-        is_open = pairs & (pairs.sum(axis=0) > 1)
-        if not (is_open.any() and pairs.any(axis=0).all()):
+        sides = either_way(pairs, node.shares, self.candidates.problem.weights)
+        if not (sides and pairs.any(axis=0).all()):
             return [self._child(tree, node, pairs)]
-        shares, weights = node.shares.clip(0, 1), self.candidates.problem.weights
-        scores = np.where(is_open, (shares * (1 - shares) + 1e-6 * shares) * weights, -1)
-        row, point = np.unravel_index(scores.argmax(), scores.shape)
-        given, denied = pairs.copy(), pairs.copy()
-        given[:, point] = False
-        given[row, point], denied[row, point] = True, False
-        node = replace(node, has_branched=True)
-        return [self._child(tree, node, given), self._child(tree, node, denied)]
+        return [self._child(tree, replace(node, has_branched=True), side) for side in sides]
 
     def _fixed(self, tree: Tree[Selection], node: Selection, pairs: Bools) -> Bools:
         """Rule out each pair that would close the gap, if all other UAVs leave its point."""
