@@ -11,7 +11,7 @@ import numpy as np
 
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.runtime.clock import Clock
-from otmodel.runtime.kernels import kernel, routine
+from otmodel.runtime.kernels import kernel, routine, uncounted
 
 # The rule that each group sums to 1 is a penalty, this many times steeper than the objective.
 PENALTY = 1e3
@@ -203,7 +203,7 @@ def _solve(factor: Floats, count: int, vector: Floats) -> None:
 
 
 # No bound rests on these sums, so their terms may be taken in any order, and vectorised.
-@partial(routine, fastmath={"reassoc"}, _nrt=False)  # type: ignore[arg-type]
+@partial(uncounted, fastmath={"reassoc"})  # type: ignore[arg-type]
 def _dot(first: Floats, second: Floats) -> float:
     total = 0.0
     for place in range(len(second)):

@@ -17,7 +17,7 @@ from otmodel.engine.walk import ESTIMATE, CountedDual, Walk, absorb_choice, adva
 from otmodel.oracles.binary_knapsack import Items, keep_whole, new_items, relax, split_ties
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.runtime.clock import Clock
-from otmodel.runtime.kernels import inlined, kernel, routine
+from otmodel.runtime.kernels import inlined, kernel, routine, uncounted
 from otmodel.runtime.workers import blocks
 
 # Forcing a whole point seldom costs more than its reduced cost and so many times its room.
@@ -221,7 +221,7 @@ def _add_cell(sacks: Knapsacks, site: int, extent: float, coverage: Floats) -> N
 
 
 # No bound rests on this sum, so its terms may be taken in any order, and vectorised.
-@partial(routine, fastmath={"reassoc"}, _nrt=False)  # type: ignore[arg-type]
+@partial(uncounted, fastmath={"reassoc"})  # type: ignore[arg-type]
 def _quick_bound(sacks: Knapsacks, site: int, prices: Floats) -> float:
     """Bound g_c with the last multiplier of its limit."""
     multiplier, loss, most = sacks.multipliers[site], sacks.loss[sacks.rows[site]], 0.0

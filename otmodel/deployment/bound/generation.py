@@ -105,7 +105,7 @@ class _Master:
         """Add the distinct columns found from the places in use and from random ones."""
         increase = min(self.method.predicted_increase, self.accuracy.size)
         accuracy = max(self.tolerance, ACCURACY * increase) / self.zoning.counts.sum()
-        known, held = self._known_starts(random_starts // 2), self.zoning.held_zones
+        known, held = self._known_starts(random_starts // 2), np.flatnonzero(self.zoning.is_held)
         drawn = self._random_starts(random_starts, known[1])
         zones = np.concatenate([known[0], drawn[0], held])
         places = np.concatenate([known[1], drawn[1], np.zeros((len(held), LOAD + 1))])
@@ -165,11 +165,11 @@ class _Master:
         if self.pricer.has_reach:
             positions[::2, :2] = self._between_dear_points(len(positions[::2]), typical)
         away = np.abs(positions[:, None] - positions[:, None].clip(boxes[:, 0], boxes[:, 1]))
-        away[:, self.zoning.held_zones] = np.inf
+        away[:, self.zoning.is_held] = np.inf
         is_home = away.sum(axis=2) == away.sum(axis=2).min(axis=1, keepdims=True)
         is_preferred = is_home & (rng.random((count, 1)) < 0.7)
         odds = is_preferred + rng.random(is_home.shape)
-        zones = np.where(self.zoning.held[self.zoning.kinds], -1, odds).argmax(axis=1)
+        zones = np.where(self.zoning.is_held, -1, odds).argmax(axis=1)
         return zones, np.column_stack([positions, np.zeros(count)])
 
     def _between_dear_points(self, count: int, altitude: float) -> Floats:

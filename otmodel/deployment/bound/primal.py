@@ -120,7 +120,7 @@ def chosen_from_columns(job: Job, leaf: Leaf, best: Solution) -> Solution | None
     if fleet.kind != "free" or fleet.common_altitude or not fleet.is_uniform:
         return None
     zones, places = starts_of(leaf.columns)
-    own = np.flatnonzero(~leaf.zoning.held[leaf.zoning.kinds[zones]])
+    own = np.flatnonzero(~leaf.zoning.is_held[zones])
     own = own[np.argsort(-leaf.uavs[own], kind="stable")[: POOLED_PAIRS // len(instance.users)]]
     places = np.vstack([places[own, :LOAD], best.positions[fleet.new]])
     among = among_places(instance, places, np.full(len(places), fleet.new.start))

@@ -122,7 +122,7 @@ class Leaf:
         on while the UAVs' own differ by more than the share `gap`. Regions are branched on only if
         `on_regions` is set.
         """
-        is_new = ~self.zoning.held[self.zoning.kinds]
+        is_new = ~self.zoning.is_held
         flying = float(self.uavs @ is_new[starts_of(self.columns)[0]])
         # The master problem keeps the rows only roughly.
         flying = float(np.clip(flying, *self.zoning.count_range(is_new)))
@@ -173,7 +173,7 @@ class Leaf:
     def _altitude(self) -> tuple[float, float]:
         """Compute the new UAVs' mean altitude in the master problem, and their mean deviation."""
         zones, places = starts_of(self.columns)
-        uavs = self.uavs * ~self.zoning.held[self.zoning.kinds[zones]]
+        uavs = self.uavs * ~self.zoning.is_held[zones]
         if not uavs.any():
             return 0.0, 0.0
         mean = float(np.average(places[:, ALTITUDE], weights=uavs))

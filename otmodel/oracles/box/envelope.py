@@ -14,7 +14,7 @@ is under every tile that the box reaches. That L may fall with r. Then r is repl
 """
 
 import math
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -28,7 +28,7 @@ from otmodel.problem.extremes import accepted_altitudes, link_function
 from otmodel.problem.instance import Instance
 from otmodel.problem.tracing import NotEnclosed, enclose
 from otmodel.runtime.job import Job
-from otmodel.runtime.kernels import inlined, inlined_kernel, routine
+from otmodel.runtime.kernels import inlined, inlined_kernel, uncounted
 from otmodel.runtime.workers import Workers
 
 BINS = 256
@@ -224,7 +224,7 @@ def _leaning(
 
 
 # This is not inlined, so that the loops over a built-in channel stay small.
-@partial(routine, _nrt=False)
+@uncounted
 def _tiled(tiles: Floats, memo: Floats, box: Box) -> Affine:
     r, squared = math.sqrt(box.x**2 + box.y**2), box.half_x**2 + box.half_y**2
     near = math.sqrt(_nearest_squared(box))

@@ -61,7 +61,7 @@ class ExactPricer:
         sub = self._subproblems[uav]._replace(prices=self.prices, min_load=least, max_load=most)
         if self.job.clock.should_stop():
             return -np.inf
-        if zoning.held[zoning.kinds[zone]]:
+        if zoning.is_held[zone]:
             tolls = tolls_from(
                 self.job.instance, self._tolls, self.job.instance.fleet.existing[uav:]
             )

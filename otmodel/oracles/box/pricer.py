@@ -107,7 +107,7 @@ class Pricer:
         def price_batch(starts: Ints) -> list[PlacedColumn]:
             uav, boxes = zoning.first_uav(zones[starts[0]]), zoning.boxes[zones[starts]]
             sub = self._subproblems[uav]._replace(prices=prices)
-            if zoning.held[zoning.kinds[zones[starts[0]]]]:
+            if zoning.is_held[zones[starts[0]]]:
                 held, position = np.unique(zones[starts]), boxes[0, 0, :LOAD]
                 return [c for z in held for c in self._at(sub, zoning, z, position, tolerance)]
             if self.has_reach:
@@ -146,7 +146,7 @@ class Pricer:
         places = np.column_stack([positions, np.zeros(len(positions))])
         places = places.repeat(len(SOFTNESS) if self.has_reach else 1, axis=0)
         found = self.price(zoning, prices, np.full(len(places), zone), places, tolerance)
-        if self._has_edges and not zoning.held[zoning.kinds[zone]]:
+        if self._has_edges and not zoning.is_held[zone]:
             sub = self._subproblems[zoning.first_uav(zone)]._replace(prices=prices)
             for position in positions:
                 found += self._at(self._seen_from(sub, position), zoning, zone, position, tolerance)

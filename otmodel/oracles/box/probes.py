@@ -28,7 +28,7 @@ from otmodel.engine.subproblem.probe import (
     scale_at,
 )
 from otmodel.problem.arrays import Floats
-from otmodel.runtime.kernels import inlined, routine
+from otmodel.runtime.kernels import inlined, routine, uncounted
 
 NARROWEST, MOST_SUMS, MOST_MULTIPLIERS = 1e-12, 80, 40
 # A probe may miss its best value by these shares of the tolerance, and of its way to the level.
@@ -169,7 +169,7 @@ def _probe_at(
 
 
 # Counting the references to its arrays would take a good part of the time.
-@partial(routine, _nrt=False)
+@uncounted
 def _capped_probe(
     sub: Subproblem, items: Items, load: float, level: float, guess: CappedProbe
 ) -> CappedProbe:
@@ -282,7 +282,7 @@ def _slack(items: Items, value: float, level: float) -> float:
 
 
 # The bound on a sum's rounding holds for any order of its terms, so they may be vectorised.
-@partial(routine, fastmath={"reassoc"}, _nrt=False)  # type: ignore[arg-type]
+@partial(uncounted, fastmath={"reassoc"})  # type: ignore[arg-type]
 def _sums(items: Items, scale: float, marginal: float) -> tuple[float, float, float]:
     """Compute Σ w·min(0, r), and the load and the loss sum of the items with r < 0."""
     loss, prices, weights = items.loss, items.prices, items.weights

@@ -10,7 +10,6 @@ Beyond a horizon, one last tile has a constant that is below L at any distance.
 import math
 import threading
 import weakref
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +20,7 @@ from otmodel.problem.enclosures import ROUNDING
 from otmodel.problem.extremes import halves, least_value
 from otmodel.problem.tracing import Function, enclose
 from otmodel.runtime.clock import Clock
-from otmodel.runtime.kernels import inlined, routine
+from otmodel.runtime.kernels import inlined, uncounted
 
 # The columns of a tile. It spans NEAR..FAR and LOW..HIGH, and its plane is VALUE at (NEAR, LOW).
 # A rectangle whose longer side is below OPENS looks at its halves, of which CHILD is the first.
@@ -189,7 +188,7 @@ def below(tiles: Floats, memo: Floats, around: Rectangle) -> Below:
     return Below(memo[row, 4], memo[row, 5], memo[row, 6], memo[row, 7])
 
 
-@partial(routine, _nrt=False)
+@uncounted
 def _below(tiles: Floats, around: Rectangle) -> Below:
     """Take the slopes at the centre, and lower that plane until it is under every tile in reach."""
     near, far, low, high = around

@@ -84,8 +84,9 @@ class Zoning:
         return np.bincount(zones, self.counts * (values[zones] < 0), len(values)).astype(float)
 
     @property
-    def held_zones(self) -> Ints:
-        return np.flatnonzero(self.held[self.kinds])
+    def is_held(self) -> Bools:
+        """A mask of the zones of the kinds that are held."""
+        return self.held[self.kinds]
 
     def first_uav(self, zone: int) -> int:
         """Find the first UAV of the zone's kind."""
@@ -95,7 +96,7 @@ class Zoning:
         """Make the zonings with all new UAVs up to this `altitude`, and from it on."""
         sides = [self._side(Division(altitude), side, boxes=self.boxes.copy()) for side in (0, 1)]
         for side, end in zip(sides, (1, 0), strict=True):
-            side.boxes[~self.held[self.kinds], end, ALTITUDE] = altitude
+            side.boxes[~self.is_held, end, ALTITUDE] = altitude
         return sides
 
     def divided(self, zone: int, axis: int, at: float) -> "Zoning":
