@@ -1,16 +1,24 @@
 """The oracle of stations at given sites, for any cost, limits and rows."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from otmodel.engine.oracle import Pricing
 from otmodel.engine.rows import Terms
-from otmodel.engine.subproblem.capped import PricedCell, price_cell
-from otmodel.engine.subproblem.heavy import heavy_points
-from otmodel.engine.subproblem.pricing import Column, is_coarse, prices_whole_points, subproblems
+from otmodel.engine.subproblem.capped import PricedCell, at_multiplier, within_cap
+from otmodel.engine.subproblem.heavy import best_whole_column, heavy_points
+from otmodel.engine.subproblem.pricing import (
+    Column,
+    Pricer,
+    best_column,
+    is_coarse,
+    prices_whole_points,
+    subproblems,
+)
 from otmodel.engine.subproblem.probe import Subproblem
-from otmodel.engine.subproblem.small import has_small_cells
+from otmodel.engine.subproblem.small import best_small_column, has_small_cells
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.cells import CellProblem
 from otmodel.runtime.clock import Clock
@@ -19,6 +27,8 @@ from otmodel.runtime.workers import Workers
 # Under penalties every cell fills its cap, which makes whole cells slow to search. With more open
 # points than this for each UAV, that gains too little.
 FULL_CELL = 30
+# Whole cells take long to search, and are of no use if even the split one needs so many caps.
+FAR_OVER = 2.0
 
 
 class Wholeness(NamedTuple):
@@ -49,9 +59,23 @@ class Wholeness(NamedTuple):
     def price(
         self, sub: Subproblem, home: Bools, tolerance: float, cap: float, clock: Clock
     ) -> PricedCell:
-        """Find the best column among the cells within `cap`, and a lower bound on them."""
-        within, under_caps, heavy, small = self
-        return price_cell(sub, home, tolerance, within, cap, under_caps, heavy, clock, small)
+        """Find the best column among the cells within `cap`, and a lower bound on them.
+
+        When the time is up, the bound is weaker, and the column may pass the cap.
+        """
+        first: Pricer = best_small_column if self.small else best_column
+        price = partial(best_whole_column, clock=clock, first=first) if self.heavy else first
+        split = (
+            at_multiplier(sub, home, tolerance, cap, 0.0) if self.within and cap < np.inf else None
+        )
+        if split and split.column.power > FAR_OVER * cap and not self.heavy:
+            free = split
+        else:
+            free = PricedCell(*price(sub, home, tolerance, self.within))
+        if free.column.power <= cap or free.lower == np.inf or clock.should_stop():
+            return free
+        whole = first if self.under_caps else None
+        return within_cap(sub, home, tolerance, cap, free, split or free, whole, clock)
 
 
 class SiteOracle:

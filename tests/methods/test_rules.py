@@ -7,12 +7,14 @@ import pytest
 
 import otmodel
 from otmodel.engine.posing import pose
-from otmodel.engine.subproblem import capped, knapsack
+from otmodel.engine.subproblem import knapsack
 from otmodel.engine.subproblem.pricing import subproblems
 from otmodel.methods.among import select
 from otmodel.methods.plans import Planner
+from otmodel.oracles.site import Wholeness
 from otmodel.problem.cells import Cells
 from otmodel.problem.shares import Shares
+from otmodel.runtime.clock import Clock
 from tests.poor_starts import SEARCH_OFF, job_for, searched
 from tests.rules import fault, optimum, ruled_instance, site_sets, true_powers, whole_tables
 
@@ -113,7 +115,9 @@ def test_pricing_under_a_cap_equals_enumeration(whole):
     for seed in range(150):
         sub, cap, least = capped_cells(seed)
         home = np.zeros(len(sub.weights), dtype=np.bool_)
-        found = capped.price_cell(sub, home, 1e-9 * cap, 10.0 * cap * whole, cap, whole)
+        found = Wholeness(10.0 * cap * whole, whole).price(
+            sub, home, 1e-9 * cap, cap, Clock(np.inf)
+        )
         assert found.lower <= least, seed
         assert found.column.power <= cap * (1 + 2 * knapsack.CAP_MARGIN), seed
         exact += found.lower >= least - 1e-6 * cap

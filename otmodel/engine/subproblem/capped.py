@@ -6,21 +6,18 @@ enumerated by their reduced costs at that weight, and only those within the cap 
 """
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
-from otmodel.engine.subproblem.heavy import UNLIMITED, best_whole_column
 from otmodel.engine.subproblem.pricing import Column, Pricer, best_column
 from otmodel.engine.subproblem.probe import Subproblem
-from otmodel.engine.subproblem.small import best_small_column
 from otmodel.problem.arrays import EPSILON, Bools
 from otmodel.runtime.clock import Clock
 
 # Until a cell is within the cap, ν starts at the first value and grows by this factor, up to the
 # largest. Where a cell earns more than USUAL_EARNINGS times its cap, both values grow to match.
 FIRST_MULTIPLIER, MULTIPLIER_GROWTH, LARGEST_MULTIPLIER, USUAL_EARNINGS = 0.5, 4.0, 1e4, 8.0
-MOST_STEPS, FAR_OVER = 30, 2.0
+MOST_STEPS = 30
 # Whole cells are searched up to this share of a capped cell's objective above the bound.
 WHOLE_WITHIN = 0.5
 
@@ -34,38 +31,26 @@ class PricedCell:
     multiplier: float = 0.0
 
 
-def price_cell(
+def within_cap(
     sub: Subproblem,
     home: Bools,
     tolerance: float,
-    whole_within: float,
     cap: float,
-    whole: bool,
-    has_heavy: bool = False,
-    clock: Clock = UNLIMITED,
-    is_small: bool = False,
+    free: PricedCell,
+    start: PricedCell,
+    whole: Pricer | None,
+    clock: Clock,
 ) -> PricedCell:
-    """Find the best column among the cells within `cap`, and a lower bound on them.
+    """Price the cells within a `cap` that the best of all cells, `free`, passes.
 
-    With `whole`, a cap keeps the points whole. When the time is up, the bound is weaker, and the
-    column may pass the cap.
+    The search for ν begins with the cell `start`, at ν = 0. Any `whole` pricer runs at the best ν.
     """
-    first: Pricer = best_small_column if is_small else best_column
-    price = partial(best_whole_column, clock=clock, first=first) if has_heavy else first
-    split = _at(sub, home, tolerance, cap, 0.0) if whole_within and cap < np.inf else None
-    # Whole cells take long to search, and are of no use if even the split one is far over the cap.
-    is_far_over = split is not None and split.column.power > FAR_OVER * cap and not has_heavy
-    free = (
-        split if split and is_far_over else PricedCell(*price(sub, home, tolerance, whole_within))
-    )
-    if free.column.power <= cap or free.lower == np.inf or clock.should_stop():
-        return free
     unit = max(1.0, -free.column.value / (USUAL_EARNINGS * cap))
-    relaxed = _relaxed(sub, home, tolerance, cap, unit, split or free, clock)
+    relaxed = _relaxed(sub, home, tolerance, cap, unit, start, clock)
     lower, multiplier = max(relaxed.lower, free.lower), relaxed.multiplier
-    if whole and multiplier < LARGEST_MULTIPLIER * unit and not clock.should_stop():
+    if whole is not None and multiplier < LARGEST_MULTIPLIER * unit and not clock.should_stop():
         at_cap = unit * cap + (free.column.objective - free.column.power)
-        found = _at(sub, home, tolerance, cap, multiplier, WHOLE_WITHIN * at_cap, first)
+        found = at_multiplier(sub, home, tolerance, cap, multiplier, WHOLE_WITHIN * at_cap, whole)
         lower = max(lower, found.lower)
         # A column far above what could be proved would mislead the master problem.
         is_proved = found.column.value - lower <= 4 * max(lower - relaxed.lower, tolerance)
@@ -90,7 +75,7 @@ def _relaxed(
     for _ in range(MOST_STEPS if over.column.power > cap else 0):
         if clock.should_stop():
             return best
-        found = _at(sub, home, tolerance, cap, multiplier)
+        found = at_multiplier(sub, home, tolerance, cap, multiplier)
         best = found if found.lower > best.lower else best
         over, under = (found, under) if found.column.power > cap else (over, found)
         high = over.column
@@ -112,7 +97,7 @@ def _relaxed(
     return PricedCell(best.lower, column, best.multiplier)
 
 
-def _at(
+def at_multiplier(
     sub: Subproblem,
     home: Bools,
     tolerance: float,
