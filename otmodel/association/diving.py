@@ -26,10 +26,10 @@ FIRST_NODE, PATIENCE = 4, 3
 
 
 class Dives:
-    """Dives from a node now and then. It offers what it finds to `polish`."""
+    """Dives from a node now and then, at first from the node `due`, and calls `polish`."""
 
-    def __init__(self, polish: Polish) -> None:
-        self._polish, self._backoff = polish, Backoff(PATIENCE, FIRST_NODE)
+    def __init__(self, polish: Polish, due: int = FIRST_NODE) -> None:
+        self._polish, self._backoff = polish, Backoff(PATIENCE, due)
 
     def __call__(self, tree: Tree[Node], node: Node, stage: Stage) -> None:
         goal = tree.goal

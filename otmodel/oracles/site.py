@@ -65,9 +65,8 @@ class Wholeness(NamedTuple):
         """
         first: Pricer = best_small_column if self.small else best_column
         price = partial(best_whole_column, clock=clock, first=first) if self.heavy else first
-        split = (
-            at_multiplier(sub, home, tolerance, cap, 0.0) if self.within and cap < np.inf else None
-        )
+        tries_split = self.within and cap < np.inf
+        split = at_multiplier(sub, home, tolerance, cap, 0.0) if tries_split else None
         if split and split.column.power > FAR_OVER * cap and not self.heavy:
             free = split
         else:

@@ -115,9 +115,8 @@ def test_pricing_under_a_cap_equals_enumeration(whole):
     for seed in range(150):
         sub, cap, least = capped_cells(seed)
         home = np.zeros(len(sub.weights), dtype=np.bool_)
-        found = Wholeness(10.0 * cap * whole, whole).price(
-            sub, home, 1e-9 * cap, cap, Clock(np.inf)
-        )
+        wholeness = Wholeness(10.0 * cap * whole, under_caps=whole)
+        found = wholeness.price(sub, home, 1e-9 * cap, cap, Clock(np.inf))
         assert found.lower <= least, seed
         assert found.column.power <= cap * (1 + 2 * knapsack.CAP_MARGIN), seed
         exact += found.lower >= least - 1e-6 * cap
