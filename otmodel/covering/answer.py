@@ -19,7 +19,7 @@ from otmodel.covering.places import (
     solution_of,
     with_stations,
 )
-from otmodel.covering.question import Question, are_owed
+from otmodel.covering.question import CoverQuestion, are_owed
 from otmodel.covering.radius import best_altitude
 from otmodel.engine.goal import QUICK_GAP
 from otmodel.problem.arrays import Floats, Ints
@@ -58,7 +58,7 @@ class Covering:
         places = Sites(instance) if fleet.altitude is None else Discs(instance, self._most_entries)
         points = np.flatnonzero(instance.users.loads)
         points = points[~reached(links_at(instance, fleet.existing), points).union()]
-        question = Question(job, places, points, fleet.count - len(fleet.existing))
+        question = CoverQuestion(job, places, points, fleet.count - len(fleet.existing))
         with suppress(OutOfTimeError):
             self._search(question)
         _require_plan(question)
@@ -70,7 +70,7 @@ class Covering:
         is_bounded = question.proves or job.target is not None
         return Outcome(solution, bound if is_bounded else None, pricings=_pricings(question))
 
-    def _search(self, question: Question) -> None:
+    def _search(self, question: CoverQuestion) -> None:
         job, loads = question.job, question.loads
         rng, start = np.random.default_rng(job.options.seed), self._start(question)
         covers = CoverSearch(rng, self._few)
@@ -93,7 +93,7 @@ class Covering:
         finally:
             self._few = covers.few
 
-    def _search_most(self, question: Question, covers: CoverSearch) -> None:
+    def _search_most(self, question: CoverQuestion, covers: CoverSearch) -> None:
         job, loads, points = question.job, question.loads, question.points
         if self._price_shares is None:
             self._price_shares = np.full(len(job.instance.users), 0.5)
@@ -116,7 +116,7 @@ class Covering:
         self._price_shares[points] = question.prices = search.prices / loads
         return None
 
-    def _start(self, question: Question) -> Links:
+    def _start(self, question: CoverQuestion) -> Links:
         """Offer the job's start and the last plan. Return the latter, if there is one."""
         job, places, plans = question.job, question.places, [question.plan]
         if job.positions is not None:
@@ -128,7 +128,7 @@ class Covering:
         return plan
 
 
-def _pricings(question: Question) -> Pricings | None:
+def _pricings(question: CoverQuestion) -> Pricings | None:
     """Give the question's prices to a certificate. Those whom a held station reaches pay 0."""
     if question.prices is None:
         return None
@@ -144,7 +144,7 @@ def _enough(job: Job) -> float:
     return QUICK_GAP if job.target is None else 0.0
 
 
-def _no_cover(question: Question, points: Ints) -> str:
+def _no_cover(question: CoverQuestion, points: Ints) -> str:
     if len(points) == 1:
         return f"point {points[0]} must be served, and no place that a UAV may take reaches it"
     listed = ", ".join(map(str, points[:8])) + (", ..." if len(points) > 8 else "")
@@ -154,7 +154,7 @@ def _no_cover(question: Question, points: Ints) -> str:
     )
 
 
-def _require_plan(question: Question) -> None:
+def _require_plan(question: CoverQuestion) -> None:
     """Raise `NoCells` unless the best plan covers the points that are owed, and the least share."""
     instance = question.job.instance
     if question.value == -np.inf:

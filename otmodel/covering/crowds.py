@@ -12,7 +12,7 @@ from scipy import sparse
 from otmodel.covering.annealing import anneal, step_work
 from otmodel.covering.places import Discs
 from otmodel.covering.prices import Ascent
-from otmodel.covering.question import Question
+from otmodel.covering.question import CoverQuestion
 from otmodel.covering.squares import Tiles
 from otmodel.problem.arrays import Floats
 
@@ -35,7 +35,7 @@ class CrowdSearch:
     """The search for a question's discs. The `prices` are those of its points."""
 
     def __init__(
-        self, question: Question, discs: Discs, prices: Floats, rng: np.random.Generator
+        self, question: CoverQuestion, discs: Discs, prices: Floats, rng: np.random.Generator
     ) -> None:
         self._question, self._discs, self._rng = question, discs, rng
         xy, loads = question.job.instance.users.xy[question.points], question.loads

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from otmodel.covering.models import fewest_sets, fractional_cover
-from otmodel.covering.places import blocks, reached
-from otmodel.covering.question import Question
+from otmodel.covering.places import reached, uav_blocks
+from otmodel.covering.question import CoverQuestion
 from otmodel.covering.sets import Sets
 from otmodel.covering.weighting import Weighting
 from otmodel.problem.arrays import Bools, Ints
@@ -31,7 +31,7 @@ class CoverSearch:
     rng: np.random.Generator
     few: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
 
-    def run(self, job: Job, question: Question, wanted: Bools, plan: Links) -> Ints | None:
+    def run(self, job: Job, question: CoverQuestion, wanted: Bools, plan: Links) -> Ints | None:
         """Offer the `question` a cover of its `wanted` points, starting from this `plan`.
 
         If there is proved to be none, return points that cannot all be covered.
@@ -85,7 +85,7 @@ def _worst(plan: Links, missed: Ints) -> Ints:
         return missed[:1]
     is_by_range = plan.max_loss == np.inf and plan.max_range < np.inf
     strains, nearest = np.full(len(missed), np.inf), np.arange(len(missed)) % len(plan.positions)
-    for uavs in filter(len, blocks(plan, missed)):
+    for uavs in filter(len, uav_blocks(plan, missed)):
         table = (plan.distances if is_by_range else plan.losses)(uavs, missed)
         is_nearer = table.min(axis=0) < strains
         nearest[is_nearer] = uavs[table.argmin(axis=0)[is_nearer], 0]

@@ -12,7 +12,7 @@ from otmodel.covering.annealing import anneal, step_work
 from otmodel.covering.models import most_load
 from otmodel.covering.places import reached
 from otmodel.covering.prices import Ascent
-from otmodel.covering.question import Question
+from otmodel.covering.question import CoverQuestion
 from otmodel.covering.sets import Sets
 from otmodel.problem.arrays import Floats, Ints
 
@@ -30,7 +30,7 @@ class MostSearch:
     """The search among the `sets` of a question's points, from these `prices`."""
 
     def __init__(
-        self, question: Question, sets: Sets, prices: Floats, rng: np.random.Generator
+        self, question: CoverQuestion, sets: Sets, prices: Floats, rng: np.random.Generator
     ) -> None:
         self._question, self._sets, self._rng = question, sets, rng
         # A point that is in no set stays at its highest price, where it adds nothing to the bound.

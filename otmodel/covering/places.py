@@ -36,7 +36,7 @@ def links_at(instance: Instance, positions: Floats, sites: Ints | None = None) -
     return Links(instance.users, instance.radio, *limits, np.asarray(positions), sites)
 
 
-def blocks(plan: Links, points: Ints) -> list[Ints]:
+def uav_blocks(plan: Links, points: Ints) -> list[Ints]:
     """Divide the UAVs of a `plan` into columns, whose links to these `points` fit in a cache."""
     count = len(plan.positions)
     return np.array_split(np.arange(count)[:, None], min(count * len(points) // BLOCK, count) + 1)
@@ -51,7 +51,7 @@ def reached(plan: Links, points: Ints, clock: Clock | None = None) -> Sets:
         radius = min(
             radius, (plan.max_loss / 10 ** (channel.los_db / 10)) ** (1 / channel.exponent)
         )
-    for uavs in blocks(plan, points):
+    for uavs in uav_blocks(plan, points):
         if clock is not None:
             clock.raise_if_expired()
         ground = np.array(plan.positions[uavs[:, 0], :2], order="C")

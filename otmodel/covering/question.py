@@ -16,7 +16,7 @@ ROUNDING = 1e-11
 LARGEST_WHOLE = 1e10
 
 
-class Question:
+class CoverQuestion:
     """Which of the `points`, those with users that no held station reaches, can `count` UAVs cover?
 
     The `loads`, the `value` of the best `plan` and its `bound` count those points alone, in a unit

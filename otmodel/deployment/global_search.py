@@ -13,7 +13,7 @@ from otmodel.deployment.alternation import alternate
 from otmodel.deployment.grounding import cells_of_flying
 from otmodel.deployment.most_served import any_plan, most_served
 from otmodel.deployment.rules import for_all_positions, positions_matter
-from otmodel.heuristics.positions.deployments import Deployment, LocalSearch
+from otmodel.heuristics.positions.deployments import Deployment, PositionSearch
 from otmodel.heuristics.positions.filler import Aim, Filler
 from otmodel.heuristics.positions.islands import search_rounds
 from otmodel.heuristics.positions.location_allocation import LocationAllocation
@@ -103,7 +103,7 @@ def _searched(job: Job, on_first: Callable[[Solution], None], gives_up: bool = F
     return found.best()
 
 
-def _local_search(instance: Instance) -> LocalSearch:
+def _local_search(instance: Instance) -> PositionSearch:
     """Choose Cooper's alternation, unless a cap, a reach or a share holds the power alone back."""
     reach, is_capped = Reach.of(instance), instance.fleet.has_limit("max_power")
     if (is_capped or instance.leaves_out or (reach and reach.binds)) and not instance.has_costs:

@@ -13,16 +13,16 @@ from otmodel.engine.subproblem.pricing import Column
 from otmodel.problem.arrays import Floats, Ints
 
 
-class Pricing(NamedTuple):
+class LeastValues(NamedTuple):
     """A proved lower bound on each g_i, and the multiplier ν that each cap had in that proof."""
 
     least: Floats
     cap_multipliers: Floats
 
     @staticmethod
-    def uncapped(least: Floats) -> "Pricing":
-        """Make a pricing whose proof uses no cap."""
-        return Pricing(least, np.zeros(len(least)))
+    def uncapped(least: Floats) -> "LeastValues":
+        """Make the bounds of a proof that uses no cap."""
+        return LeastValues(least, np.zeros(len(least)))
 
 
 class Oracle(Protocol):
@@ -33,7 +33,7 @@ class Oracle(Protocol):
 
     ceilings: Floats
 
-    def price(self, terms: Terms, tolerance: float) -> Pricing | None:
+    def price(self, terms: Terms, tolerance: float) -> LeastValues | None:
         """Bound each g_i from below. Return None if the time runs out."""
 
     def estimate(self, terms: Terms, tolerance: float) -> Floats:

@@ -18,7 +18,7 @@ from otmodel.runtime.kernels import inlined, routine
 FIRST_CORE = 0.15
 
 
-class Items(NamedTuple):
+class SackItems(NamedTuple):
     """Item k is `points[k]`, with its load, its `rates` of profit per load, and its share."""
 
     points: Ints
@@ -32,15 +32,15 @@ class Items(NamedTuple):
 
 
 @routine
-def new_items(size: int) -> Items:
+def new_items(size: int) -> SackItems:
     points, core = np.empty(size + 1, np.int64), np.empty(size, np.int64)
     rates, loads, shares = np.empty(size + 1), np.empty(size + 1), np.empty(size)
     scratch = np.empty(size), np.empty(size), np.empty(size, np.bool_)
-    return Items(points, rates, loads, shares, core, *scratch)
+    return SackItems(points, rates, loads, shares, core, *scratch)
 
 
 @routine
-def relax(items: Items, count: int, limit: float) -> tuple[float, float]:
+def relax(items: SackItems, count: int, limit: float) -> tuple[float, float]:
     """Take the items with a rate above λ. Return the most profit if items may be split, and λ."""
     total, multiplier = 0.0, 0.0
     for item in range(count):
@@ -56,7 +56,7 @@ def relax(items: Items, count: int, limit: float) -> tuple[float, float]:
 
 
 @inlined
-def split_ties(items: Items, count: int, limit: float, multiplier: float) -> None:
+def split_ties(items: SackItems, count: int, limit: float, multiplier: float) -> None:
     """Fill the room that `relax` has left with the items whose rate is λ."""
     room = _room(items, count, limit)
     for item in range(count):
@@ -66,7 +66,9 @@ def split_ties(items: Items, count: int, limit: float, multiplier: float) -> Non
 
 
 @routine
-def keep_whole(items: Items, count: int, limit: float, multiplier: float, enough: float) -> float:
+def keep_whole(
+    items: SackItems, count: int, limit: float, multiplier: float, enough: float
+) -> float:
     """Bound what whole items lose against `relax`, up to `enough`, and take the best ones found."""
     room = _room(items, count, limit)
     most = min(multiplier * room, enough)
@@ -85,14 +87,14 @@ def keep_whole(items: Items, count: int, limit: float, multiplier: float, enough
 
 
 @inlined
-def _room(items: Items, count: int, limit: float) -> float:
+def _room(items: SackItems, count: int, limit: float) -> float:
     for item in range(count):
         limit -= items.shares[item] * items.loads[item]
     return limit
 
 
 @inlined
-def _list_core(items: Items, count: int, multiplier: float, level: float) -> tuple[int, int]:
+def _list_core(items: SackItems, count: int, multiplier: float, level: float) -> tuple[int, int]:
     """List the flips that cost less than `level`, as `fill_knapsack` takes them.
 
     Return the number of those that add an item, and of all.

@@ -10,11 +10,11 @@ import numpy as np
 
 from otmodel.engine.candidates import Candidates
 from otmodel.engine.choice import Branch
-from otmodel.engine.oracle import Pricing
+from otmodel.engine.oracle import LeastValues
 from otmodel.engine.rows import Terms
 from otmodel.engine.selections import cheapest_selection
 from otmodel.engine.walk import ESTIMATE, CountedDual, Walk, absorb_choice, advance, set_charges
-from otmodel.oracles.binary_knapsack import Items, keep_whole, new_items, relax, split_ties
+from otmodel.oracles.binary_knapsack import SackItems, keep_whole, new_items, relax, split_ties
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.runtime.clock import Clock
 from otmodel.runtime.kernels import inlined, kernel, routine, uncounted
@@ -84,14 +84,14 @@ class KnapsackOracle:
         # A point that is decided is no longer priced.
         self.ceilings = np.where(self._decided > 0, 0.0, np.inf)
 
-    def price(self, terms: Terms, tolerance: float) -> Pricing | None:
+    def price(self, terms: Terms, tolerance: float) -> LeastValues | None:
         least = np.zeros(len(self._least))
         for block in blocks(len(self._sites), len(terms.prices)):
             if self._clock.should_stop():
                 return None
             solve_knapsacks(self._sacks, terms.prices, self._sites[block], least)
         self._least = least
-        return Pricing.uncapped(least)
+        return LeastValues.uncapped(least)
 
     def estimate(self, terms: Terms, tolerance: float) -> Floats:
         self.price(terms, tolerance)
@@ -232,7 +232,7 @@ def _quick_bound(sacks: Knapsacks, site: int, prices: Floats) -> float:
 
 
 @routine
-def _solved(sacks: Knapsacks, site: int, prices: Floats, items: Items) -> float:
+def _solved(sacks: Knapsacks, site: int, prices: Floats, items: SackItems) -> float:
     """Keep the best cell of a candidate, and return a lower bound on its g_c."""
     limit, row, size, lost = sacks.limits[site], sacks.rows[site], 0, 0.0
     if limit < 0:
@@ -257,7 +257,7 @@ def _solved(sacks: Knapsacks, site: int, prices: Floats, items: Items) -> float:
 
 
 @inlined
-def _listed(sacks: Knapsacks, site: int, prices: Floats, items: Items, but: int) -> int:
+def _listed(sacks: Knapsacks, site: int, prices: Floats, items: SackItems, but: int) -> int:
     """List the points that have a profit and fit, except for one, and count them."""
     loss, limit, count = sacks.loss[sacks.rows[site]], sacks.limits[site], 0
     for point in range(len(prices)):

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from otmodel.engine.choice import Branch
-from otmodel.engine.oracle import Pricing
+from otmodel.engine.oracle import LeastValues
 from otmodel.engine.rows import Terms
 from otmodel.engine.selections import cheapest_selection
 from otmodel.engine.walk import ESTIMATE, CountedDual, Walk, absorb_choice, advance, set_charges
@@ -69,8 +69,8 @@ class MedianOracle:
         self._ranking = narrowed(ranking, branch.required, branch.optional)
         self.ceilings, self.work = self._ranking.ceilings, int(self._ranking.starts[-1])
 
-    def price(self, terms: Terms, tolerance: float) -> Pricing:
-        return Pricing.uncapped(self.estimate(terms, tolerance))
+    def price(self, terms: Terms, tolerance: float) -> LeastValues:
+        return LeastValues.uncapped(self.estimate(terms, tolerance))
 
     def estimate(self, terms: Terms, tolerance: float) -> Floats:
         """Bound each g_c from below. Its terms have one sign, so that rounding errs by a share."""

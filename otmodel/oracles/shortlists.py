@@ -7,7 +7,7 @@ import numpy as np
 
 from otmodel.engine.candidates import Candidates
 from otmodel.engine.choice import Branch
-from otmodel.engine.oracle import Pricing
+from otmodel.engine.oracle import LeastValues
 from otmodel.engine.rows import Terms
 from otmodel.engine.subproblem.cost import Costs
 from otmodel.engine.subproblem.pricing import Column, best_column, prices_whole_points
@@ -81,7 +81,7 @@ class ShortlistOracle:
         rank = max(len(active) // candidates.expected - 1, 0)
         self._near = np.partition(candidates.table[active], rank, axis=0)[rank]
 
-    def price(self, terms: Terms, tolerance: float) -> Pricing | None:
+    def price(self, terms: Terms, tolerance: float) -> LeastValues | None:
         sites, job, lists = self._sites, self._job, [UNLISTED] * len(self._candidates)
         if (found := sites.price(terms, tolerance)) is None:
             return None

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from otmodel.engine.oracle import Pricing
+from otmodel.engine.oracle import LeastValues
 from otmodel.engine.rows import Terms
 from otmodel.engine.subproblem.capped import PricedCell, at_multiplier, within_cap
 from otmodel.engine.subproblem.heavy import best_whole_column, heavy_points
 from otmodel.engine.subproblem.pricing import (
     Column,
-    Pricer,
+    ColumnPricer,
     best_column,
     is_coarse,
     prices_whole_points,
@@ -63,7 +63,7 @@ class Wholeness(NamedTuple):
 
         When the time is up, the bound is weaker, and the column may pass the cap.
         """
-        first: Pricer = best_small_column if self.small else best_column
+        first: ColumnPricer = best_small_column if self.small else best_column
         price = partial(best_whole_column, clock=clock, first=first) if self.heavy else first
         tries_split = self.within and cap < np.inf
         split = at_multiplier(sub, home, tolerance, cap, 0.0) if tries_split else None
@@ -97,7 +97,7 @@ class SiteOracle:
         self._homes = {i: nowhere if home is None else home == i for i in stations.tolist()}
         self._least = np.zeros(problem.uav_count)
 
-    def price(self, terms: Terms, tolerance: float) -> Pricing | None:
+    def price(self, terms: Terms, tolerance: float) -> LeastValues | None:
         problem, clock = self._problem, self._clock
         subs = subproblems(problem, terms.prices, terms.power_weights)
         caps = problem.max_power.tolist()
@@ -114,7 +114,7 @@ class SiteOracle:
         self.columns = [cell.column for cell in cells]
         if problem.tolls is not None:
             self.columns = list(map(self._with_tolls, self._homes, self.columns))
-        return Pricing(self._least, multipliers)
+        return LeastValues(self._least, multipliers)
 
     def _with_tolls(self, station: int, column: Column) -> Column:
         """Add its tolls to a column's objective. Its value has them already, through the prices."""

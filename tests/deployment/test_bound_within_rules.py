@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 
 import otmodel
 from otmodel.deployment.bound import proof
-from otmodel.deployment.bound.aim import Aim
+from otmodel.deployment.bound.aim import BoundAim
 from otmodel.oracles.box.exact_pricer import ExactPricer
 from otmodel.oracles.box.point_tree import PointTree
 from otmodel.oracles.box.stations import best_held_cell, blank_subproblems
@@ -130,7 +130,7 @@ def test_the_bound_on_the_power_counts_the_rules_from_a_poor_incumbent(
 ):
     instance = free_instance(seed, additions)
     truth, start = best_on_grid(instance)[0], otmodel.solve(instance, prove=False).solution
-    monkeypatch.setattr(Aim, "cost", lambda *_: 1.2 * truth / instance.radio.noise)
+    monkeypatch.setattr(BoundAim, "cost", lambda *_: 1.2 * truth / instance.radio.noise)
     job = job_for(instance)
     assert 0.9 * truth <= proof.GlobalBound(job).finish(start).bound <= truth
 

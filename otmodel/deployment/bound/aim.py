@@ -22,7 +22,7 @@ LEAST_MEAN_PRICE = 1 / 256
 
 
 @dataclass(frozen=True, eq=False)
-class Aim:
+class BoundAim:
     """The search ends at the `gap`. With a `target` to serve, it ends once that is decided."""
 
     instance: Instance

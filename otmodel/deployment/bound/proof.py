@@ -14,7 +14,7 @@ from otmodel.association.feasibility import NoCells
 from otmodel.association.steps import by_lemma1
 from otmodel.deployment.alternation import alternate
 from otmodel.deployment.bound.accuracy import Accuracy
-from otmodel.deployment.bound.aim import Aim
+from otmodel.deployment.bound.aim import BoundAim
 from otmodel.deployment.bound.generation import ascended
 from otmodel.deployment.bound.primal import (
     chosen_from_columns,
@@ -95,7 +95,9 @@ class GlobalBound:
 
     def __init__(self, job: Job, memory: Memory | None = None) -> None:
         target = job.target if job.instance.objective == "served" else None
-        self._aim = Aim(job.instance, wanted_gap(job) if target is None else DECIDING_GAP, target)
+        self._aim = BoundAim(
+            job.instance, wanted_gap(job) if target is None else DECIDING_GAP, target
+        )
         self._job, self._memory = job, memory or Memory()
         self._tree: _BranchAndPrice | None = None
 
@@ -131,7 +133,7 @@ class _BranchAndPrice:
     """The search behind a `GlobalBound`. Its objectives and bounds are the costs of its `aim`."""
 
     def __init__(
-        self, job: Job, aim: Aim, tree: PointTree, start: Solution, memory: Memory
+        self, job: Job, aim: BoundAim, tree: PointTree, start: Solution, memory: Memory
     ) -> None:
         self.job, self.aim, self.best, self.memory = job, aim, start, memory
         self.objective, self.rng = aim.cost(start), np.random.default_rng(job.options.seed)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from otmodel.engine.subproblem.pricing import Column, Pricer, best_column
+from otmodel.engine.subproblem.pricing import Column, ColumnPricer, best_column
 from otmodel.engine.subproblem.probe import Subproblem
 from otmodel.problem.arrays import EPSILON, Bools
 from otmodel.runtime.clock import Clock
@@ -38,7 +38,7 @@ def within_cap(
     cap: float,
     free: PricedCell,
     start: PricedCell,
-    whole: Pricer | None,
+    whole: ColumnPricer | None,
     clock: Clock,
 ) -> PricedCell:
     """Price the cells within a `cap` that the best of all cells, `free`, passes.
@@ -104,7 +104,7 @@ def at_multiplier(
     cap: float,
     multiplier: float,
     whole_within: float = 0.0,
-    price: Pricer = best_column,
+    price: ColumnPricer = best_column,
 ) -> PricedCell:
     """Compute the bound at one ν, and its column with the value at the true prices."""
     weight = sub.power_weight + multiplier

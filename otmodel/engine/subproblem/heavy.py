@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from otmodel.engine.subproblem.pricing import Column, Pricer, best_column
+from otmodel.engine.subproblem.pricing import Column, ColumnPricer, best_column
 from otmodel.engine.subproblem.probe import EXTRA_ROUNDINGS, Subproblem
 from otmodel.problem.arrays import EPSILON, Bools, Floats, Ints
 from otmodel.problem.cells import CellProblem, Cells
@@ -112,7 +112,7 @@ def best_whole_column(
     tolerance: float,
     whole_within: float,
     clock: Clock = UNLIMITED,
-    first: Pricer = best_column,
+    first: ColumnPricer = best_column,
 ) -> tuple[float, Column]:
     """Price whole points, by best-first branching on heavy ones if `first` leaves a gap."""
     floor, best = first(sub, home, tolerance, whole_within)

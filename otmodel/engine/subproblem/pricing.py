@@ -35,7 +35,7 @@ class Column(NamedTuple):
 
 
 # Bounds a subproblem and finds a column, with the arguments of `best_column`.
-Pricer = Callable[[Subproblem, Bools, float, float], tuple[float, Column]]
+ColumnPricer = Callable[[Subproblem, Bools, float, float], tuple[float, Column]]
 
 
 def prices_whole_points(problem: CellProblem) -> bool:

@@ -49,7 +49,7 @@ MOST_STEPS = 20_000
 CLOSE = 20
 
 
-class Range(NamedTuple):
+class LoadRange(NamedTuple):
     """The cells of the `points` with loads from `low` to `high`. None has a value below `bound`.
 
     `marginal` is the multiplier μ of the load in that bound, and `error` estimates what halving
@@ -140,7 +140,7 @@ def search_cells(
 
 
 @routine
-def _bounded(sub: Subproblem, low: float, high: float, points: Ints, steps: int) -> Range:
+def _bounded(sub: Subproblem, low: float, high: float, points: Ints, steps: int) -> LoadRange:
     """Bound a range by its line, with the points split. The bound is valid for any μ."""
     a, b = _widened(sub, low, high)
     if sub.step > 0:
@@ -155,10 +155,10 @@ def _bounded(sub: Subproblem, low: float, high: float, points: Ints, steps: int)
             count, available = count + 1, available + sub.weights[point]
     points = fitting[:count]
     if a > b or count == 0 or available < least:
-        return Range(np.inf, low, high, points, 0.0, 0.0, steps)
+        return LoadRange(np.inf, low, high, points, 0.0, 0.0, steps)
     least_loss = sub.base_loss + max(least, 0.0) * nearest
     if _breaks_cap(sub, scale, least_loss):
-        return Range(np.inf, low, high, points, 0.0, 0.0, steps)
+        return LoadRange(np.inf, low, high, points, 0.0, 0.0, steps)
     slope = _slope(sub, a, least_loss)
     marginal = _marginal(sub, scale, points, least)
     if marginal < -slope:
@@ -176,7 +176,7 @@ def _bounded(sub: Subproblem, low: float, high: float, points: Ints, steps: int)
     loss_sum = sub.base_loss + most * (loss_sum / load if load > 0 else nearest)
     error = objective_of(sub.costs, sub.station, b, scale_at(sub, b) * loss_sum) - slope * (b - a)
     error -= objective_of(sub.costs, sub.station, a, scale * loss_sum)
-    return Range(bound, low, high, points, marginal, error, steps)
+    return LoadRange(bound, low, high, points, marginal, error, steps)
 
 
 @routine
@@ -189,7 +189,7 @@ def _marginal(sub: Subproblem, scale: float, points: Ints, wanted: float) -> flo
 
 
 @routine
-def _affordable(sub: Subproblem, loads: Range, gap: float) -> Ints:
+def _affordable(sub: Subproblem, loads: LoadRange, gap: float) -> Ints:
     """List the points whose reduced cost in the range is less than the `gap`."""
     scale = scale_at(sub, _widened(sub, loads.low, loads.high)[0])
     kept, count = np.empty(len(loads.points), np.int64), 0

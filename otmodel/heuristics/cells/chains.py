@@ -10,7 +10,7 @@ from otmodel.heuristics.cells.state import (
     MULTIPLIER,
     OFFSET,
     SCALE,
-    Objective,
+    Penalised,
     PointParts,
     added_cost,
     transfer,
@@ -27,7 +27,7 @@ PART, TO = range(2)
 
 
 @kernel
-def follow_chains(objective: Objective, state: Floats, parts: PointParts, enough: float) -> float:
+def follow_chains(objective: Penalised, state: Floats, parts: PointParts, enough: float) -> float:
     """Try a chain from each cheap exit of each cell, and apply those that gain over `enough`."""
     exits = _cheapest_exits(state, parts)
     chain = np.empty((LONGEST_CHAIN, 2), np.int64)
@@ -74,7 +74,7 @@ def _cheapest_exits(state: Floats, parts: PointParts) -> Ints:
 
 @routine
 def _extend(
-    objective: Objective, state: Floats, parts: PointParts, exits: Ints, chain: Ints, enough: float
+    objective: Penalised, state: Floats, parts: PointParts, exits: Ints, chain: Ints, enough: float
 ) -> tuple[int, float]:
     """Grow `chain` depth first from its first link. Returns the length and gain of a paying one."""
     origin, first_mass = parts.uav[chain[0, PART]], parts.mass[chain[0, PART]]

@@ -16,7 +16,7 @@ from otmodel.heuristics.cells.state import (
     OFFSET,
     SCALE,
     THRESHOLD,
-    Objective,
+    Penalised,
     PointParts,
     price_terms,
     transfer,
@@ -35,7 +35,7 @@ NEAR_KINK = 1e-7
 
 @kernel
 def cancel_cycles(
-    objective: Objective,
+    objective: Penalised,
     state: Floats,
     parts: PointParts,
     split: bool,
@@ -132,7 +132,7 @@ def _negative_cycle(arcs: Floats, surcharge: float, cycle: Ints) -> int:
 
 @routine
 def _best_mass(
-    objective: Objective, state: Floats, parts: PointParts, carriers: Ints, cycle: Ints, length: int
+    objective: Penalised, state: Floats, parts: PointParts, carriers: Ints, cycle: Ints, length: int
 ) -> float:
     """Find how many users to send round the cycle. The objective is convex in that number."""
     outside = len(state)
@@ -180,7 +180,7 @@ def _best_mass(
 
 @kernel
 def pass_on(
-    objective: Objective, state: Floats, parts: PointParts, part: int, to: int, mass: float
+    objective: Penalised, state: Floats, parts: PointParts, part: int, to: int, mass: float
 ) -> None:
     """Move `mass` users of `part`, joining them to their point's part at `to` if it has one."""
     transfer(objective, state, parts, part, to, mass)

@@ -7,7 +7,7 @@ Moving one point, and only if the true objective falls, converges.
 from otmodel.heuristics.cells.state import (
     OFFSET,
     SCALE,
-    Objective,
+    Penalised,
     PointParts,
     added_cost,
     transfer,
@@ -18,7 +18,7 @@ from otmodel.runtime.kernels import kernel
 
 @kernel
 def move_parts(
-    objective: Objective, state: Floats, parts: PointParts, enough: float, sweeps: int
+    objective: Penalised, state: Floats, parts: PointParts, enough: float, sweeps: int
 ) -> float:
     """Sweep over the parts until one gains no more than `enough`. Returns the last gain."""
     gain = 0.0
@@ -48,7 +48,7 @@ def move_parts(
 
 @kernel
 def shift_parts(
-    objective: Objective,
+    objective: Penalised,
     state: Floats,
     parts: PointParts,
     order: Ints,

@@ -11,7 +11,7 @@ from otmodel.heuristics.cells.chains import follow_chains
 from otmodel.heuristics.cells.cycles import cancel_cycles, pass_on
 from otmodel.heuristics.cells.moves import move_parts, shift_parts
 from otmodel.heuristics.cells.state import (
-    Objective,
+    Penalised,
     PointParts,
     add_load,
     new_state,
@@ -118,7 +118,7 @@ class Descent:
     def set_penalty(self, penalty: float, augmented: bool = False) -> None:
         """Change the objective, and recompute the state."""
         parts, problem = self.parts, self.problem
-        self.objective = Objective(Costs.of(problem.cost), float(penalty), augmented)
+        self.objective = Penalised(Costs.of(problem.cost), float(penalty), augmented)
         losses = parts.mass * np.where(parts.mass > 0, parts.loss[parts.row, parts.uav], 0)
         loads = problem.base_load + np.bincount(parts.uav, parts.mass, problem.uav_count)
         loss_sums = problem.base_loss + np.bincount(parts.uav, losses, problem.uav_count)

@@ -16,7 +16,7 @@ LOAD, LOSS_SUM, FLOOR, LIMIT, MULTIPLIER, SCALE, OFFSET, PENALISED, POWER = rang
 THRESHOLD, CAP_PENALTY = 9, 10
 
 
-class Objective(NamedTuple):
+class Penalised(NamedTuple):
     """The search minimises the problem's objective, plus a term for loads outside their ranges.
 
     If `augmented`, that is the augmented Lagrangian with this `penalty` parameter. Otherwise each
@@ -53,7 +53,7 @@ class PointParts(NamedTuple):
 
 @inlined
 def penalised_term(
-    objective: Objective, state: Floats, uav: int, load: float, loss_sum: float
+    objective: Penalised, state: Floats, uav: int, load: float, loss_sum: float
 ) -> float:
     """Compute the term of `uav` at these totals, plus the penalties for its load and its cap."""
     power = load_cost(objective.costs, uav, load) * max(loss_sum, 0.0)
@@ -84,7 +84,7 @@ def price_terms(
 
 
 @inlined_kernel
-def next_multiplier(objective: Objective, state: Floats, uav: int, load: float) -> float:
+def next_multiplier(objective: Penalised, state: Floats, uav: int, load: float) -> float:
     """Compute the next multiplier of a load range, which is also the slope of its penalty term."""
     multiplier, penalty = state[uav, MULTIPLIER], objective.penalty
     above = max(0.0, multiplier + penalty * (load - state[uav, LIMIT]))
@@ -93,7 +93,7 @@ def next_multiplier(objective: Objective, state: Floats, uav: int, load: float) 
 
 @inlined
 def added_cost(
-    objective: Objective, state: Floats, uav: int, load: float, loss_sum: float
+    objective: Penalised, state: Floats, uav: int, load: float, loss_sum: float
 ) -> float:
     """Compute what it would cost to add `load` and `loss_sum` to `uav`."""
     after = penalised_term(
@@ -103,7 +103,7 @@ def added_cost(
 
 
 @kernel
-def add_load(objective: Objective, state: Floats, uav: int, load: float, loss_sum: float) -> None:
+def add_load(objective: Penalised, state: Floats, uav: int, load: float, loss_sum: float) -> None:
     """Add `load` and `loss_sum` to `uav`, and bring its price up to date."""
     load, loss_sum = state[uav, LOAD] + load, max(state[uav, LOSS_SUM] + loss_sum, 0.0)
     penalty_slope = 0.0
@@ -120,7 +120,7 @@ def add_load(objective: Objective, state: Floats, uav: int, load: float, loss_su
 
 @routine
 def transfer(
-    objective: Objective, state: Floats, parts: PointParts, part: int, to: int, mass: float
+    objective: Penalised, state: Floats, parts: PointParts, part: int, to: int, mass: float
 ) -> None:
     """Count `mass` users of `part` at the UAV `to`. The caller updates the parts."""
     source, row = parts.uav[part], parts.row[part]

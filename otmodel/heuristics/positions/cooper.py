@@ -15,7 +15,7 @@ from otmodel.heuristics.cells.state import (
     OFFSET,
     POWER,
     SCALE,
-    Objective,
+    Penalised,
     PointParts,
     add_load,
     capped_term,
@@ -107,7 +107,7 @@ def _fill_losses(
 
 
 @routine
-def _price_leaving_out(penalised: Objective, parts: PointParts, state: Floats) -> None:
+def _price_leaving_out(penalised: Penalised, parts: PointParts, state: Floats) -> None:
     """Set the last multiplier to the least surcharge that keeps the load left out within its limit.
 
     The method of multipliers would take too long to learn the price of a point out of range.
@@ -128,7 +128,7 @@ def _price_leaving_out(penalised: Objective, parts: PointParts, state: Floats) -
 
 
 @routine
-def _total(costs: Costs, parts: PointParts, state: Floats) -> Objective:
+def _total(costs: Costs, parts: PointParts, state: Floats) -> Penalised:
     """Recompute the state, with a penalty on the limits in scale with the objective."""
     for uav in range(len(state)):
         state[uav, LOAD] = state[uav, LOSS_SUM] = 0.0
@@ -138,10 +138,10 @@ def _total(costs: Costs, parts: PointParts, state: Floats) -> Objective:
         state[uav, LOSS_SUM] += parts.mass[point] * parts.loss[point, uav]
     objective = load = 0.0
     for uav in range(len(state)):
-        add_load(Objective(costs, 0.0, False), state, uav, 0.0, 0.0)
+        add_load(Penalised(costs, 0.0, False), state, uav, 0.0, 0.0)
         objective += capped_term(costs, state, uav, state[uav, LOAD], state[uav, POWER])
         load += state[uav, LOAD]
-    penalised = Objective(costs, max(3 * objective / load * len(state) / load, 1e-200), True)
+    penalised = Penalised(costs, max(3 * objective / load * len(state) / load, 1e-200), True)
     for uav in range(len(state)):
         add_load(penalised, state, uav, 0.0, 0.0)
     return penalised

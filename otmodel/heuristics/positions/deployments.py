@@ -35,7 +35,7 @@ class Deployment:
     adopted: int | None = None
 
 
-class LocalSearch(Protocol):
+class PositionSearch(Protocol):
     """A descent on the `instance`, whose points are at `xy` and have the loads `weights`.
 
     `opening` has the UAVs' opening costs. The objective `is_sum` if it adds up over the cells, and

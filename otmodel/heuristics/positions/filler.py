@@ -11,7 +11,13 @@ from otmodel.engine.subproblem.cost import Costs
 from otmodel.heuristics.positions import filling
 from otmodel.heuristics.positions.deployments import Deployment
 from otmodel.heuristics.positions.exchanges import LOAD, LOSS_SUM, PER_WATT, Pairs
-from otmodel.heuristics.positions.filling import Plan, Space, Wants, fill_in_place, link_movers
+from otmodel.heuristics.positions.filling import (
+    Space,
+    Wants,
+    WorkingPlan,
+    fill_in_place,
+    link_movers,
+)
 from otmodel.heuristics.positions.penalties import typical_radius
 from otmodel.location.limits import boxes, longest_link, permitted
 from otmodel.location.newton import GroundPoints, ReachPenalty
@@ -162,7 +168,7 @@ class Filler:
 
     def _plan(
         self, positions: Floats, near: Deployment | None, held: tuple[Floats, Floats] | None = None
-    ) -> Plan:
+    ) -> WorkingPlan:
         """Set up the tables. The UAVs that have the links `held` stay where they are."""
         shape, space = (len(self.xy), self._rest + 1), self._space
         loss, toll, state = np.zeros(shape), np.zeros(shape), self._state.copy()
@@ -180,7 +186,9 @@ class Filler:
             uav[unlinked] = movers if held is None else toll[unlinked].argmin(axis=1)
         pairs, beyond = Pairs(loss, toll, self.weights, uav), np.full(shape, -np.inf)
         stream = np.array([1 + zlib.crc32(positions.tobytes() + uav.tobytes()) % 2**30])
-        plan = Plan(np.array(positions, order="C"), pairs, toll.copy(), beyond, state, stream)
+        plan = WorkingPlan(
+            np.array(positions, order="C"), pairs, toll.copy(), beyond, state, stream
+        )
         if held is None:
             link_movers(space, self._wants, plan)
         if self._aim is Aim.POWER:
@@ -189,7 +197,7 @@ class Filler:
             state[:, filling.CAP] *= self._usual(plan, near)
         return plan
 
-    def _usual(self, plan: Plan, near: Deployment | None) -> float:
+    def _usual(self, plan: WorkingPlan, near: Deployment | None) -> float:
         """Choose a value of the objective by which to scale it to the penalties."""
         if near is not None and 0 < near.objective < np.inf and not near.is_broken:
             return near.objective
@@ -199,13 +207,13 @@ class Filler:
         powers = powers if powers.any() else sums
         return float(powers.sum() if self.is_sum else (powers / self._caps).max()) or 1.0
 
-    def _unit(self, plan: Plan) -> float:
+    def _unit(self, plan: WorkingPlan) -> float:
         """Compute what a unit of the objective adds to the kernel's value."""
         if self._aim is Aim.BALANCE:
             return float(self._size * self._caps.min() / plan.state[:, filling.CAP].min())
         return float(plan.state[0, PER_WATT]) or 1.0
 
-    def _softness(self, plan: Plan) -> float:
+    def _softness(self, plan: WorkingPlan) -> float:
         served = np.count_nonzero(plan.pairs.uav < self._rest)
         return float(np.clip(SOFT_POINTS * self._rest / max(int(served), 1), *SOFTNESS))
 
@@ -220,7 +228,9 @@ class Filler:
             own = max(own, rival * unit)
         return float(own + PROMISING * size)
 
-    def _run(self, space: Space, plan: Plan, schedule: Floats, clock: Clock, bar: float) -> float:
+    def _run(
+        self, space: Space, plan: WorkingPlan, schedule: Floats, clock: Clock, bar: float
+    ) -> float:
         value, rounds = np.inf, max(1, WORK_PER_CALL // plan.beyond.size)
         for first in range(0, len(schedule), rounds):
             if clock.should_stop():
@@ -232,7 +242,7 @@ class Filler:
         return value
 
     def _stiffened(
-        self, space: Space, plan: Plan, shares: Floats, clock: Clock, promise: float
+        self, space: Space, plan: WorkingPlan, shares: Floats, clock: Clock, promise: float
     ) -> Deployment:
         """Stiffen the rules through the last `shares` of STIFFENING, and then make them walls."""
         schedule, rounds = np.zeros((len(shares), 5)), np.arange(-len(shares), 0) + len(STIFFENING)
@@ -245,7 +255,7 @@ class Filler:
         fill_in_place(space, self._wants, self._costs, plan, walls, np.inf)
         return self._deployment(plan, promise)
 
-    def _deployment(self, plan: Plan, promise: float) -> Deployment:
+    def _deployment(self, plan: WorkingPlan, promise: float) -> Deployment:
         uav, state = plan.pairs.uav, plan.state
         usage = np.exp(state[:, filling.EXCESS].clip(max=500))
         loss = self.weights * plan.pairs.loss[self._rows, uav]
@@ -269,7 +279,7 @@ class Filler:
             plan.positions, flies, uav, costs, multipliers, objective, violation > 0, promise
         )
 
-    def _violation(self, plan: Plan) -> float:
+    def _violation(self, plan: WorkingPlan) -> float:
         """Sum the squares of the shares by which rules are passed, if any is passed."""
         state = plan.state
         shares = np.concatenate(
@@ -282,7 +292,7 @@ class Filler:
         shares = shares[shares > LEEWAY / 10]
         return float(shares @ shares)
 
-    def _blame(self, plan: Plan, usage: Floats) -> Floats:
+    def _blame(self, plan: WorkingPlan, usage: Floats) -> Floats:
         """Give the points of a broken plan costs that draw the perturbations to its faults."""
         uav: Ints = plan.pairs.uav
         is_far = plan.beyond[self._rows, uav] > 0

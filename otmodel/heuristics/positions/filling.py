@@ -99,7 +99,7 @@ class Space(NamedTuple):
     is_level: bool
 
 
-class Plan(NamedTuple):
+class WorkingPlan(NamedTuple):
     """All that the search changes. `beyond` has the metres by which each pair passes the reach.
 
     `forgone` is the pairs' toll without the reach's penalty.
@@ -114,7 +114,7 @@ class Plan(NamedTuple):
 
 
 @kernel
-def link_movers(space: Space, wants: Wants, plan: Plan) -> None:
+def link_movers(space: Space, wants: Wants, plan: WorkingPlan) -> None:
     """Fill the tables for the movers' positions."""
     for uav in space.movers:
         _link(space, wants, plan, uav)
@@ -122,7 +122,7 @@ def link_movers(space: Space, wants: Wants, plan: Plan) -> None:
 
 @kernel
 def fill_in_place(
-    space: Space, wants: Wants, costs: Costs, plan: Plan, schedule: Floats, rival: float
+    space: Space, wants: Wants, costs: Costs, plan: WorkingPlan, schedule: Floats, rival: float
 ) -> tuple[float, bool]:
     """Run the rounds of the schedule. Return the Lagrangian, and whether the learning has ended.
 
@@ -159,7 +159,7 @@ def fill_in_place(
 
 
 @routine
-def _link(space: Space, wants: Wants, plan: Plan, uav: int) -> None:
+def _link(space: Space, wants: Wants, plan: WorkingPlan, uav: int) -> None:
     x, y, h = plan.positions[uav, 0], plan.positions[uav, 1], plan.positions[uav, 2]
     ground, loss, radius = space.ground, plan.pairs.loss, radius_at(space.reach, h)[0]
     for point in range(len(loss)):
@@ -182,7 +182,7 @@ def _forgone(wants: Wants, loss: float) -> tuple[float, float]:
 
 
 @routine
-def _total(costs: Costs, plan: Plan) -> None:
+def _total(costs: Costs, plan: WorkingPlan) -> None:
     """Sum each station's load and loss sum anew, and compare its power with its cap."""
     pairs, state = plan.pairs, plan.state
     for station in range(len(state)):
@@ -208,7 +208,9 @@ def _growth(costs: Costs, station: int, load: float) -> float:
 
 
 @routine
-def _set_penalties(wants: Wants, costs: Costs, plan: Plan, softness: float) -> tuple[float, float]:
+def _set_penalties(
+    wants: Wants, costs: Costs, plan: WorkingPlan, softness: float
+) -> tuple[float, float]:
     """Scale the penalties to the cells as they are. Return the worth of a unit of load, and t."""
     pairs, state, rest = plan.pairs, plan.state, len(plan.state) - 1
     _total(costs, plan)
@@ -256,7 +258,7 @@ def _level(state: Floats, total: float) -> float:
 
 
 @routine
-def _set_tolls(space: Space, wants: Wants, plan: Plan, rate: float, width: float) -> None:
+def _set_tolls(space: Space, wants: Wants, plan: WorkingPlan, rate: float, width: float) -> None:
     for point in range(len(plan.beyond) if len(space.reach.radii) else 0):
         pull = rate * wants.pulls[point] / width**2
         for uav in space.movers:
@@ -280,7 +282,7 @@ def _soft_prices(costs: Costs, state: Floats) -> Floats:
 
 
 @routine
-def _learn(costs: Costs, plan: Plan, level: float, share: float) -> float:
+def _learn(costs: Costs, plan: WorkingPlan, level: float, share: float) -> float:
     """Compute the augmented Lagrangian, and then take a share of the multipliers' step."""
     pairs, state, value = plan.pairs, plan.state, 0.0
     for point, station in enumerate(pairs.uav):
@@ -303,7 +305,7 @@ def _learn(costs: Costs, plan: Plan, level: float, share: float) -> float:
 
 @routine
 def _move_uavs(
-    space: Space, wants: Wants, plan: Plan, rate: float, width: float, boost: float
+    space: Space, wants: Wants, plan: WorkingPlan, rate: float, width: float, boost: float
 ) -> int:
     """Take Newton steps on the energy's tangent in the losses, and count the UAVs that move."""
     pairs, state, ground, size = plan.pairs, plan.state, space.ground, len(plan.pairs.uav)
@@ -339,7 +341,7 @@ def _move_uavs(
 
 
 @routine
-def _climb_together(space: Space, reach: ReachPenalty, plan: Plan, masses: Floats) -> bool:
+def _climb_together(space: Space, reach: ReachPenalty, plan: WorkingPlan, masses: Floats) -> bool:
     """Try ever shorter steps up and down for the common altitude, and tell whether one paid."""
     first, positions = space.movers[0], plan.positions
     start, current = positions[first, 2], 0.0

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from otmodel.heuristics.positions.deployments import Deployment, LocalSearch
+from otmodel.heuristics.positions.deployments import Deployment, PositionSearch
 from otmodel.heuristics.positions.perturbation import perturbed
 from otmodel.location.starts import equal_subareas, seeded
 from otmodel.problem.arrays import Bools
@@ -26,7 +26,7 @@ SAME_OBJECTIVE = 1e-6
 
 
 def search_rounds(
-    local: LocalSearch, job: Job, start: Deployment | None = None
+    local: PositionSearch, job: Job, start: Deployment | None = None
 ) -> Iterator[list[Deployment]]:
     """Yield the distinct local optima known, best first, at the start and after each round.
 
@@ -67,12 +67,12 @@ def search_rounds(
         yield deployments
 
 
-def _is_over(local: LocalSearch, best: Deployment, clock: Clock) -> bool:
+def _is_over(local: PositionSearch, best: Deployment, clock: Clock) -> bool:
     return best.objective <= local.enough or clock.should_stop()
 
 
 def _round(
-    local: LocalSearch, best: Deployment, streams: list[np.random.SeedSequence], job: Job
+    local: PositionSearch, best: Deployment, streams: list[np.random.SeedSequence], job: Job
 ) -> list[Deployment]:
     """Search each island. Those after the first that finds enough are stopped, and do not count."""
     has_enough = [False] * ISLANDS
@@ -91,7 +91,7 @@ def _round(
 
 
 def _island(
-    local: LocalSearch,
+    local: PositionSearch,
     best: Deployment,
     more: int | None,
     rng: np.random.Generator,
@@ -117,7 +117,7 @@ def _island(
         best = trial if trial.objective < best.objective else best
 
 
-def _resized(local: LocalSearch, flies: Bools, more: int, rng: np.random.Generator) -> Bools:
+def _resized(local: PositionSearch, flies: Bools, more: int, rng: np.random.Generator) -> Bools:
     """Launch a random UAV if `more` is 1, and ground one if it is −1, where that is possible."""
     choices = np.flatnonzero((local.opening > 0) & (flies != (more > 0)))
     if more == 0 or len(choices) == 0:
@@ -125,7 +125,7 @@ def _resized(local: LocalSearch, flies: Bools, more: int, rng: np.random.Generat
     return np.asarray(flies ^ (np.arange(len(flies)) == rng.choice(choices)))
 
 
-def _thinned(local: LocalSearch, best: Deployment, clock: Clock) -> Deployment:
+def _thinned(local: PositionSearch, best: Deployment, clock: Clock) -> Deployment:
     """Ground UAVs while that pays, first those that carry the least for their opening costs.
 
     The step doubles after each success, and halves after each failure.

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from otmodel.heuristics.positions.deployments import Deployment, LocalSearch
+from otmodel.heuristics.positions.deployments import Deployment, PositionSearch
 from otmodel.location.starts import draw
 from otmodel.problem.stations import Role
 
@@ -15,7 +15,7 @@ SMALL_CELL = 10
 
 
 def perturbed(
-    local: LocalSearch, deployment: Deployment, rng: np.random.Generator, resizes: bool
+    local: PositionSearch, deployment: Deployment, rng: np.random.Generator, resizes: bool
 ) -> Deployment:
     """Make one random move, or now and then two. The result keeps the costs from before it.
 
@@ -52,7 +52,7 @@ def perturbed(
 
 class _Perturbation:
     def __init__(
-        self, local: LocalSearch, deployment: Deployment, rng: np.random.Generator
+        self, local: PositionSearch, deployment: Deployment, rng: np.random.Generator
     ) -> None:
         self.xy, self.deployment, self.rng = local.xy, deployment, rng
         self.fleet = local.instance.fleet

@@ -56,7 +56,7 @@ LENIENCE = 1e-6
 MARGIN = 1e-9
 
 
-class Search(NamedTuple):
+class BoxSearch(NamedTuple):
     """The data of a search. `sub` has the UAV's cost, and `heaviest` is a point's largest load.
 
     `reach` has the greatest range and path loss. A range errs to first order on the ground, and the
@@ -77,7 +77,7 @@ class Search(NamedTuple):
 
 @kernel
 def clear_boxes(
-    search: Search,
+    search: BoxSearch,
     stack: Floats,
     count: int,
     level: float,
@@ -145,7 +145,7 @@ def clear_boxes(
 
 
 @inlined
-def _sieve(search: Search, least: float, earnings: float) -> Sieve:
+def _sieve(search: BoxSearch, least: float, earnings: float) -> Sieve:
     """Make the sieve of a box whose cells have at least the load `least`, and these `earnings`."""
     sub, reach, heaviest = search.sub, search.reach, search.heaviest
     least, scale, offset = least * (1 - MARGIN), -1.0, 0.0
@@ -191,7 +191,7 @@ def _clears_whole(
 
 @routine
 def _estimate(
-    search: Search, chosen: Ints, place: Box, cell: Subproblem, level: float, tolerance: float
+    search: BoxSearch, chosen: Ints, place: Box, cell: Subproblem, level: float, tolerance: float
 ) -> float:
     """Estimate the best value at one place. Each chosen node becomes one point of `cell`."""
     _, nodes, prices, tolls = search.tree

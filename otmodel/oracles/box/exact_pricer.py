@@ -6,7 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from otmodel.engine.subproblem.probe import Subproblem
-from otmodel.oracles.box.boxes import Search, clear_boxes
+from otmodel.oracles.box.boxes import BoxSearch, clear_boxes
 from otmodel.oracles.box.envelope import Envelope, envelope_of
 from otmodel.oracles.box.point_tree import PointTree, PricedTree
 from otmodel.oracles.box.stations import (
@@ -71,7 +71,7 @@ class ExactPricer:
             return min(level, lower)
         border, whole = borders(self.job.instance)[uav], self._whole_within > 0
         reach, heaviest = reach_of(self.job.instance), float(self.weights.max())
-        search = Search(*self._tables, border, sub, reach, self._settled(sub), heaviest, whole)
+        search = BoxSearch(*self._tables, border, sub, reach, self._settled(sub), heaviest, whole)
         work = FIRST_WORK
         while len(boxes):
             if self.job.clock.should_stop() or level < useless_below:
@@ -101,7 +101,7 @@ class ExactPricer:
 
 
 def _clear(
-    search: Search, level: float, tolerance: float, work: int, boxes: Floats
+    search: BoxSearch, level: float, tolerance: float, work: int, boxes: Floats
 ) -> tuple[Floats, float, Floats]:
     """Clear some boxes. Return those left, the level reached, and any position that lowered it."""
     stack = np.concatenate([boxes, np.empty((DEEPEST, *boxes.shape[1:]))])
