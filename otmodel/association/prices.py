@@ -25,15 +25,15 @@ def price_problem(problem: CellProblem, gap: float = 1e-4, clock: Clock | None =
     points, workers, clock = np.flatnonzero(problem.weights), Workers(), clock or Clock(np.inf)
     part = problem.keeping(points)
     cells = rough_cells(part, clock)
-    power = part.objective_at(cells)
+    objective = part.objective_at(cells)
     prices, uavs = np.zeros(problem.point_count), problem.uav_count
     best = DualBound.at(prices, np.zeros(uavs), 0.0)
-    if power > 0:
-        root = Node.root(replace(part, ceiling=2 * power), cells, workers)
-        relaxation = cell_ascent(root, PRICING_TOLERANCE * gap * power, clock, workers)
-        for _ in ascend(relaxation, lambda: relaxation.value + gap * power, ASCENT, clock):
+    if objective > 0:
+        root = Node.root(replace(part, ceiling=2 * objective), cells, workers)
+        ascent = cell_ascent(root, PRICING_TOLERANCE * gap * objective, clock, workers)
+        for _ in ascend(ascent, lambda: ascent.value + gap * objective, ASCENT, clock):
             pass
-        if relaxation.value > 0:
-            prices[points] = relaxation.best.prices
-            best = replace(relaxation.best, terms=best.terms)
+        if ascent.value > 0:
+            prices[points] = ascent.best.prices
+            best = replace(ascent.best, terms=best.terms)
     return best

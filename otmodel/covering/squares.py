@@ -124,11 +124,9 @@ def _best_centre(
             continue
         undecided, here, size = 0.0, 0.0, 0
         for point in lists[level, : sizes[level]]:
-            east, north, price = (
-                abs(points[point, 0] - x),
-                abs(points[point, 1] - y),
-                points[point, 2],
-            )
+            east = abs(points[point, 0] - x)
+            north = abs(points[point, 1] - y)
+            price = points[point, 2]
             is_sure = (east + half) ** 2 + (north + half) ** 2 <= radius**2
             is_near = max(east - half, 0.0) ** 2 + max(north - half, 0.0) ** 2 <= radius**2
             is_open = is_near & ~is_sure

@@ -160,10 +160,8 @@ class _Zoom:
         assert self.fleet.altitude is not None
         if count == 0:
             return np.zeros((0, 3))
-        sides, guide = (
-            self.sides.clip(min=self.sides.max() / count + 1e-9),
-            self.guide[self.fleet.new],
-        )
+        sides = self.sides.clip(min=self.sides.max() / count + 1e-9)
+        guide = self.guide[self.fleet.new]
         shape = np.maximum(sides * (count / sides.prod()) ** 0.5, 1).astype(np.int64)
         ground = (
             self.low + (np.indices(shape).reshape(2, -1).T + self.rng.random(2)) * sides / shape

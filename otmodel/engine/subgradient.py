@@ -85,10 +85,8 @@ class SubgradientAscent:
         self._counted, self._work = None, BLOCK
         if isinstance(oracle, WalkingOracle) and isinstance(branch := dual.choice, Branch):
             fixed_costs = 0 * self.flying if dual.fixed_costs is None else dual.fixed_costs
-            rows, self._work = (
-                (dual.rows.offset, dual.rows.limits),
-                1 + oracle.work // QUICK_ENTRIES,
-            )
+            rows = (dual.rows.offset, dual.rows.limits)
+            self._work = 1 + oracle.work // QUICK_ENTRIES
             self._counted = CountedDual(dual.weights, branch.selections, fixed_costs, *rows)
         self.prove()
 
@@ -117,10 +115,8 @@ class SubgradientAscent:
         missing = min(max(ceiling - self.estimate, LEAST_AIM * ceiling), ceiling)
         self._tolerance = TOLERANCE * max(missing, LEAST_MISSING * ceiling) / self._count
         aim = max(min(missing, GROWTH * self._gain) / ceiling, LEAST_AIM)
-        before, lengths = (
-            self.estimate,
-            self._pace.first_step * aim**0.5 * COOLING ** np.linspace(0, 1, steps),
-        )
+        before = self.estimate
+        lengths = self._pace.first_step * aim**0.5 * COOLING ** np.linspace(0, 1, steps)
         self._record[ESTIMATE], self.prices, self.flying = before, +self.prices, +self.flying
         scaling, weights = self._scaling(ceiling), self._dual.weights
         common = (

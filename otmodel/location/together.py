@@ -125,11 +125,9 @@ class _Step:
 
         The gateways are numbered after the UAVs.
         """
-        formation, positions, uavs = (
-            self.instance.fleet.formation,
-            self.solution.positions,
-            self.uavs,
-        )
+        formation = self.instance.fleet.formation
+        positions = self.solution.positions
+        uavs = self.uavs
         is_near = distances(positions[uavs], positions[uavs]) < NEAR * formation.separation
         rows = [(a, b, 1, formation.separation) for a, b in np.argwhere(np.triu(is_near, 1))]
         place = np.searchsorted(uavs, np.arange(len(positions)))

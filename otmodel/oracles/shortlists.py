@@ -74,10 +74,8 @@ class ShortlistOracle:
         )
         self._wholeness = Wholeness(np.inf if whole else 0.0, heavy=whole)
         self._sites = SiteOracle(problem, active, self._wholeness, job.clock, job.workers)
-        self._lists, self.ceilings = (
-            joined(problem, [UNLISTED] * len(candidates)),
-            self._sites.ceilings,
-        )
+        self._lists = joined(problem, [UNLISTED] * len(candidates))
+        self.ceilings = self._sites.ceilings
         rank = max(len(active) // candidates.expected - 1, 0)
         self._near = np.partition(candidates.table[active], rank, axis=0)[rank]
 

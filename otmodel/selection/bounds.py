@@ -162,9 +162,8 @@ class SubgradientBound:
         params = self.below if node.has_branched else self.at_root
         if isinstance(oracle, KnapsackOracle) and node.pairs is not None:
             node = replace(node, shares=oracle.shares)
-        for has_stalled in ascent.rounds(
-            params, lambda: (goal.ceiling, goal.cutoff), goal.job.clock
-        ):
+        rounds = ascent.rounds(params, lambda: (goal.ceiling, goal.cutoff), goal.job.clock)
+        for has_stalled in rounds:
             yield node.after(ascent), Stage.END if has_stalled else Stage.PAUSE
 
     def _oracle(self, node: Selection, job: Job) -> Oracle | None:

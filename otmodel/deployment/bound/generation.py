@@ -42,11 +42,9 @@ def ascended(
     start: Leaf, pricer: Pricer, accuracy: Accuracy, clock: Clock, rng: np.random.Generator
 ) -> Leaf:
     """Improve the prices of `start` until its estimate is well past the goal, or stops rising."""
-    master, goal, tolerance = (
-        _Master(start, pricer, accuracy, rng),
-        accuracy.goal,
-        accuracy.tolerance,
-    )
+    master = _Master(start, pricer, accuracy, rng)
+    goal = accuracy.goal
+    tolerance = accuracy.tolerance
     overshoot = 0.0 if accuracy.decides or goal == 0 else ASCENT.overshoot * accuracy.size / goal
     params = replace(ASCENT, overshoot=overshoot)
     for _ in range(MOST_RESTARTS):

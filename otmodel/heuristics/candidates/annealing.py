@@ -40,14 +40,10 @@ class Annealing:
 
     def run(self, start: Cells, hottest: float, clock: Clock, batches: int = BATCHES) -> Cells:
         """Cool from `start`, faster if time is short, and return the best cells met."""
-        data, state, best, seconds = (
-            self._data,
-            State.of(self._candidates, start.shares, NEIGHBOURS),
-            start,
-            clock.remaining,
-        )
-        size, unit = len(data.weights), self._candidates.running.objective_at(start)
-        state.penalties[:], unit = start.objective / len(state.chosen), unit / len(state.chosen)
+        data, state = self._data, State.of(self._candidates, start.shares, NEIGHBOURS)
+        best, seconds, size = start, clock.remaining, len(data.weights)
+        unit = self._candidates.running.objective_at(start) / len(state.chosen)
+        state.penalties[:] = start.objective / len(state.chosen)
         for batch in range(batches):
             if clock.should_stop():
                 break

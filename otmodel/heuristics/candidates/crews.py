@@ -175,10 +175,8 @@ class CrewSearch(LocalSearch):
     def _moves(self, crew: Crew) -> Ints:
         """List the moves as rows (old, new), with −1 for the ground, the most promising first."""
         candidates, weights = self._candidates, self._weights
-        chosen, opening = (
-            np.flatnonzero(crew.flies),
-            self._problem.cost.opening * (crew.rank[0] == 0),
-        )
+        chosen = np.flatnonzero(crew.flies)
+        opening = self._problem.cost.opening * (crew.rank[0] == 0)
         priced = self._pricing(crew, chosen)
         prices = np.vstack([priced(k, chosen[[k]]) for k in range(len(chosen))])
         prices = np.vstack([prices, np.resize(priced(0, None), len(weights))])

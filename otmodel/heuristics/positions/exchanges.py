@@ -198,10 +198,8 @@ def _shortlist(listed: Ints, regrets: Floats, row: int, point: int, regret: floa
     place = SHORTLIST - 1
     if regret < regrets[row, place]:
         while place > 0 and regret < regrets[row, place - 1]:
-            listed[row, place], regrets[row, place] = (
-                listed[row, place - 1],
-                regrets[row, place - 1],
-            )
+            listed[row, place] = listed[row, place - 1]
+            regrets[row, place] = regrets[row, place - 1]
             place -= 1
         listed[row, place], regrets[row, place] = point, regret
 

@@ -326,11 +326,9 @@ def _move_uavs(
     moved = 0
     has_climbed = space.is_level and _climb_together(space, reach, plan, masses)
     for uav in space.movers:
-        cell, box, position = (
-            members[starts[uav] : starts[uav + 1]],
-            space.boxes[uav].copy(),
-            plan.positions[uav],
-        )
+        cell = members[starts[uav] : starts[uav + 1]]
+        box = space.boxes[uav].copy()
+        position = plan.positions[uav]
         if space.is_level:
             box[0, 2] = box[1, 2] = position[2]
         has_moved = newton_step(ground, reach, space.border, box, position, cell, masses, boost)

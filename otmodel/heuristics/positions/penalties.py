@@ -81,10 +81,8 @@ def _loss_worth_a_penalty(instance: Instance) -> float:
 
     A reach that is cheaper to pass would draw in all users, from whatever positions it began.
     """
-    rates, mean_load = (
-        instance.users.penalty_rates,
-        instance.users.loads.sum() / instance.fleet.count,
-    )
+    rates = instance.users.penalty_rates
+    mean_load = instance.users.loads.sum() / instance.fleet.count
     if not instance.leaves_out or not (rates < np.inf).any():
         return 0.0
     scale = instance.radio.noise * float(instance.load_cost(mean_load).mean())

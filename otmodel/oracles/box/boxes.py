@@ -169,10 +169,8 @@ def _list_corners(border: Border, ends: Floats, box: Box, places: Floats, out: F
                 cut += 1
     count = cut * (1 + (box.half_h > 0))
     for corner in range(count):
-        out[corner, 0], out[corner, 1] = (
-            places[corner % cut, 0] - box.x,
-            places[corner % cut, 1] - box.y,
-        )
+        out[corner, 0] = places[corner % cut, 0] - box.x
+        out[corner, 1] = places[corner % cut, 1] - box.y
         out[corner, 2] = ends[corner // cut, 2] - box.h
     return count
 
@@ -231,11 +229,9 @@ def _over(sub: Subproblem, items: Floats, loss: Floats, loads: Range) -> Subprob
 
 @inlined
 def _centred(ends: Floats) -> Box:
-    x, y, h = (
-        (ends[0, 0] + ends[1, 0]) / 2,
-        (ends[0, 1] + ends[1, 1]) / 2,
-        (ends[0, 2] + ends[1, 2]) / 2,
-    )
+    x = (ends[0, 0] + ends[1, 0]) / 2
+    y = (ends[0, 1] + ends[1, 1]) / 2
+    h = (ends[0, 2] + ends[1, 2]) / 2
     return Box(x, y, h, _half(ends, 0, x), _half(ends, 1, y), _half(ends, 2, h))
 
 

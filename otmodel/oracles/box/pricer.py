@@ -85,10 +85,8 @@ class Pricer:
 
     def true_prices(self, prices: Floats) -> Floats:
         """Carry the prices to the true points. The bound relies on their keeping the ceilings."""
-        true, ceilings = (
-            self.merging.true_prices(prices),
-            price_ceilings(self.job.instance, self.tolls),
-        )
+        true = self.merging.true_prices(prices)
+        ceilings = price_ceilings(self.job.instance, self.tolls)
         return true if ceilings is None else true.clip(0, ceilings)
 
     def price(

@@ -77,11 +77,9 @@ def tiles_of(
     It raises `NotEnclosed` as `enclose` does.
     """
     tiles = np.zeros((2 * MOST_TILES + 2, TILE_WIDTH))
-    misfits, sizes, has_jump = (
-        np.zeros(len(tiles)),
-        np.zeros(len(tiles)),
-        np.zeros(len(tiles), bool),
-    )
+    misfits = np.zeros(len(tiles))
+    sizes = np.zeros(len(tiles))
+    has_jump = np.zeros(len(tiles), bool)
     tiles[:2, :OPENS] = (0, horizon, *altitudes), (horizon, np.inf, *altitudes)
     tiles[:2, NEXT], beyond = (1, -1), max(least_value(function, horizon, altitudes), 0.0)
     tiles[1, FLOOR], tiles[1, VALUE] = beyond, beyond if beyond < np.inf else 0.0
