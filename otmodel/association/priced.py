@@ -54,7 +54,10 @@ class PricedParams:
 
 
 class PricedModels:
-    """The models use no local search, so their cells are an independent check on Lemma 1."""
+    """Builds and solves the priced models of a tree's nodes.
+
+    The models use no local search, so their cells are an independent check on Lemma 1.
+    """
 
     def __init__(
         self, relaxation: CellRelaxation, formulate: Formulate, params: PricedParams

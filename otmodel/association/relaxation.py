@@ -78,10 +78,11 @@ def ascent_of(
 
 @dataclass(eq=False)
 class CellRelaxation:
-    """The first prices are the marginal costs of the cells that `guide` gives.
+    """Bounds the nodes of a tree on cells, from the marginal costs of the `guide`'s cells.
 
     The `rows` are priced, and of two `symmetric` UAVs the first gets the larger load. `at_root`
     sees the root after its first ascent and before any fixing, which needs a good solution.
+    `whole` is the root as it was made, with no point decided.
     """
 
     params: CellParams

@@ -1,4 +1,4 @@
-"""The rules that positions can make or break: the power caps and the reach."""
+"""The rules that positions can make or break, and the instances that searches derive from one."""
 
 from dataclasses import replace
 from typing import Any

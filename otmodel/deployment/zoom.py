@@ -69,7 +69,7 @@ def zoomed(
 
 
 class _Zoom:
-    """UAVs that are alike are of one of the `kinds`, and each candidate is for one kind."""
+    """The state of the search. Alike UAVs share one of the `kinds`, and a candidate is for one."""
 
     def __init__(self, job: Job, guide: Floats | None, posed: Poser, params: ZoomParams) -> None:
         self.job, self.posed, self.params = job, posed, params

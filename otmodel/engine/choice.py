@@ -36,7 +36,7 @@ class Branch:
     """The selections that hold all `required` candidates, and otherwise only `optional` ones.
 
     Each has from `fewest` to `count` candidates, of which some may be idle, and keeps the `rows`.
-    With a `cover`, their capacities must hold the users. So many of the rows are `quotas`.
+    With a `cover`, their capacities must hold the users. `quotas` counts the rows of quotas.
     """
 
     required: Bools

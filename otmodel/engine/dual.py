@@ -64,8 +64,9 @@ class DualBound:
 
 @dataclass(frozen=True, eq=False)
 class DualFunction:
-    """Its argument, `prices`, is π for the points of these `weights`, and then σ for the `rows`.
+    """The dual function of a `choice` of stations.
 
+    Its argument, `prices`, is π for the points of these `weights`, and then σ for the `rows`.
     A station that flies pays its entry of `fixed_costs`, which its oracle leaves out.
     """
 

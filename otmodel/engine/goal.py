@@ -72,7 +72,7 @@ class Goal:
         return PRICING_TOLERANCE * self.job.options.gap * self.size
 
     def is_open(self, bound: float) -> bool:
-        """Whether a node of this bound is worth more work, and there is time for it."""
+        """Tell whether a node of this bound is worth more work, and there is time for it."""
         return bound < self.cutoff and not self.job.clock.should_stop()
 
     def offer(self, shares: Shares, multipliers: Floats | None = None) -> None:
@@ -80,7 +80,7 @@ class Goal:
         self.take(Cells.of(self.problem, shares, multipliers))
 
     def take(self, cells: Cells) -> None:
-        """Do as `offer` does, for cells that have been scored."""
+        """Make scored `cells` the incumbent, if they keep every rule and cost less."""
         if cells.objective < self.best.objective and self.obeys(cells.shares):
             self.best = cells
 

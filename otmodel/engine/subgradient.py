@@ -62,8 +62,9 @@ STEADY = Pace()
 
 
 class SubgradientAscent:
-    """`estimate` is the best value of the dual function, at `prices`. Only `best` is proved.
+    """Raises a dual function by subgradient steps.
 
+    `estimate` is the function's best value, at `prices`. Only the bound `best` is proved.
     `flying` is the extent to which the fractional solution flies each station. `missing` is about
     how far the bound is below the incumbent. Rows that the start has no multiplier for start at 0.
     """

@@ -47,7 +47,7 @@ class Group:
         return sum(map(Cell.cost, self.cells, positions))
 
     def rank(self, positions: Floats) -> tuple[bool, float]:
-        """Whether a rule is broken, and then the cost. The least is the best."""
+        """Rank positions by whether they break a rule, and then by cost. The least is best."""
         return not self.keeps_rules(positions), self.cost(positions)
 
     def keeps_rules(self, positions: Floats) -> bool:
@@ -158,7 +158,7 @@ def _above_point_if_cheaper(cell: Cell, position: Floats) -> Floats:
 
 
 def _above_corner(airspace: Airspace, position: Floats) -> Floats:
-    """Above the nearest corner of the border, for a position that is on it."""
+    """Move a position that is on the border to above the border's nearest corner."""
     corners = airspace.edges[:, :2]
     distances = np.hypot(*(corners - position[:2]).T)
     if airspace.clearance(position[:2])[0] > ON_BORDER * distances.min():

@@ -25,7 +25,7 @@ def relocate(
     thorough: bool = True,
     clock: Clock | None = None,
 ) -> Floats:
-    """New K × 3 positions for the solution's cells, as far as the fleet leaves them free.
+    """Find new K × 3 positions for the solution's cells, as far as the fleet leaves them free.
 
     `exact` minimises the true path loss. `centroid` (Theorem 1) and `newton` (Theorem 2) set x
     and y, and the true path loss then sets h. Without `thorough` there are no restarts. The

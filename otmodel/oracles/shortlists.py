@@ -59,7 +59,7 @@ UNLISTED = Shortlist(np.zeros(0, np.int64), np.zeros(0), 0.0, 0.0)
 
 
 class ShortlistOracle:
-    """Each candidate keeps its last column, which estimates its g_c.
+    """Estimates each candidate's g_c by its last column.
 
     An estimate prices the lowest of them anew, and a few others in turn, each on a shortlist of
     points. Only a proof prices all candidates on all points. It also renews the shortlists.

@@ -131,8 +131,9 @@ class SubgradientBound:
     _ranking: Ranking | None = None
 
     def root(self, goal: Goal) -> Selection:
-        """With a load cost, start from marginal costs at which all UAVs' cells are worth the same.
+        """Make the root, with its first prices from the incumbent.
 
+        With a load cost, they are marginal costs at which all UAVs' cells are worth the same.
         A cell that was worth more would be chosen by all of the candidates near it.
         """
         problem, cells, shares = goal.problem, goal.best, goal.best.shares

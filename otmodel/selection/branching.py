@@ -21,8 +21,9 @@ WHOLE = 0.05
 
 @dataclass(frozen=True)
 class CandidateBrancher:
-    """If fixing leaves at most the share `rebound` of the candidates, it does not branch at all.
+    """Fixes candidates by reduced cost, and branches on those that are left.
 
+    If fixing leaves at most the share `rebound` of the candidates, it does not branch at all.
     Otherwise it branches on the first that is fractional of these: the number that fly, a group if
     `quotas` are allowed, and one candidate.
     """

@@ -25,7 +25,7 @@ LARGEST_CELL = 300
 
 @dataclass(frozen=True)
 class PairBrancher:
-    """It leaves a node to `first` for as long as any candidate is open."""
+    """Branches on a pair, but leaves a node to `first` for as long as any candidate is open."""
 
     candidates: Candidates
     first: Brancher[Selection]

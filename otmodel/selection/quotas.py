@@ -1,8 +1,7 @@
 """Branching on the number of UAVs in a group of near candidates.
 
 To bar one candidate gains little, since its neighbour takes over. A group that flies 1.5 UAVs in
-the fractional solution must fly at least 2, or at most 1. Each such quota
-is a priced row.
+the fractional solution must fly at least 2, or at most 1. Each such quota is a priced row.
 """
 
 from dataclasses import replace

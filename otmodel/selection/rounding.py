@@ -24,7 +24,10 @@ SMALL_CELL, SETTLING_SHARE = 10, 0.2
 
 
 class CandidateRounding:
-    """Swaps are cheap, so they follow each round at the root. A dive waits for the ascent's end."""
+    """Looks for solutions by swaps in a p-median problem, and otherwise by dives.
+
+    Swaps are cheap, so they follow each round at the root. A dive waits for the ascent's end.
+    """
 
     def __init__(self, candidates: Candidates, seed: int, solve: SetSolver) -> None:
         self._solve, self._backoff = solve, Backoff(SEARCH_PERIOD)

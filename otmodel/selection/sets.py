@@ -21,7 +21,7 @@ from otmodel.selection.bounds import Selection
 
 # Bounds an association problem from a start, for the solutions below a limit in watts.
 SetSolver = Callable[[CellProblem, Cells, Job, float], BoundedCells]
-# Does the same with no start, for a problem on all candidates in which only these may serve.
+# Bounds a problem on all candidates, of which only the marked ones may serve, below a limit.
 FlyingSolver = Callable[[CellProblem, Bools, Job, float], BoundedCells]
 # Finds good cells for a problem, perhaps from those of the incumbent, moved over.
 SetSearch = Callable[[CellProblem, Shares | None, Job], Cells]
@@ -84,7 +84,7 @@ class SearchedSets:
 
 @dataclass(eq=False)
 class ModelledSets:
-    """Only the cells of a Pyomo model become incumbents. The other candidates are barred in it."""
+    """Solves a set by a Pyomo model that bars the others. Only its cells become incumbents."""
 
     candidates: Candidates
     solve: FlyingSolver

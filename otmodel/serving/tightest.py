@@ -83,7 +83,7 @@ def tightest(
 
 
 class _Bisection:
-    """No plan has a level below `low`, and the `best` one has the level `high`."""
+    """The search for the least level. No plan is below `low`, and the `best` one is at `high`."""
 
     def __init__(
         self,

@@ -1,7 +1,7 @@
 """Reduced-cost fixing: rule out the loads and pairs that no solution under the ceiling can have.
 
-A solution's power exceeds a dual bound by the sum, over the UAVs, of how far the value of its cell
-is above g_i. So no set of UAVs can be further above than ceiling − bound.
+A solution's objective exceeds a dual bound by the sum, over the UAVs, of how far the value of its
+cell is above g_i. So no set of UAVs can be further above than ceiling − bound.
 """
 
 from dataclasses import dataclass, replace

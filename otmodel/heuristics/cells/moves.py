@@ -56,8 +56,10 @@ def shift_parts(
     gives: Floats,
     takes: Floats,
 ) -> int:
-    """Move the parts of `order` to their `targets`, until one is more than its UAV still `gives`
-    or its target still `takes`. Returns how many have moved."""
+    """Move the parts of `order` to their `targets`, and return how many have moved.
+
+    The moves end at a part that is more than its UAV still `gives`, or its target still `takes`.
+    """
     for count, part in enumerate(order):
         source, to, mass = parts.uav[part], targets[count], parts.mass[part]
         if mass > gives[source] or mass > takes[to]:

@@ -27,8 +27,11 @@ MOST_PASSES = 20
 
 
 class SearchData(NamedTuple):
-    """The problem and its rows. Row `row[k]` has the entry `value[k]` for the pair i·n + j with
-    starts[pair] ≤ k < starts[pair + 1]. The last K rows are the loads."""
+    """The problem and its rows, of which the last K are the loads.
+
+    Row `row[k]` has the entry `value[k]` for the pair i·n + j with
+    starts[pair] ≤ k < starts[pair + 1].
+    """
 
     weights: Floats
     loss: Floats

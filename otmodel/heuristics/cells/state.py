@@ -17,7 +17,7 @@ THRESHOLD, CAP_PENALTY = 9, 10
 
 
 class Penalised(NamedTuple):
-    """The search minimises the problem's objective, plus a term for loads outside their ranges.
+    """What the search minimises: the problem's objective, plus a term for loads out of range.
 
     If `augmented`, that is the augmented Lagrangian with this `penalty` parameter. Otherwise each
     user outside the range costs `penalty`, which may be inf.

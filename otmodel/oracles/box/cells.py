@@ -125,7 +125,7 @@ def _minimise_within_cap(
 
 @routine
 def _least_enumerated(sub: Subproblem, level: float, tolerance: float) -> float:
-    """Do what `least_whole` does, at the subproblem's own weight of the power."""
+    """Estimate the least whole cell below `level`, at the subproblem's own weight of the power."""
     lower, best = minimise(sub, tolerance / 4, level)
     if lower >= level:
         return lower
