@@ -86,7 +86,7 @@ class SubgradientAscent:
         self._counted, self._work = None, BLOCK
         if isinstance(oracle, WalkingOracle) and isinstance(branch := dual.choice, Branch):
             fixed_costs = 0 * self.flying if dual.fixed_costs is None else dual.fixed_costs
-            rows = (dual.rows.offset, dual.rows.limits)
+            rows = dual.rows.offset, dual.rows.limits
             self._work = 1 + oracle.work // QUICK_ENTRIES
             self._counted = CountedDual(dual.weights, branch.selections, fixed_costs, *rows)
         self.prove()

@@ -95,9 +95,8 @@ class GlobalBound:
 
     def __init__(self, job: Job, memory: Memory | None = None) -> None:
         target = job.target if job.instance.objective == "served" else None
-        self._aim = BoundAim(
-            job.instance, wanted_gap(job) if target is None else DECIDING_GAP, target
-        )
+        gap = wanted_gap(job) if target is None else DECIDING_GAP
+        self._aim = BoundAim(job.instance, gap, target)
         self._job, self._memory = job, memory or Memory()
         self._tree: _BranchAndPrice | None = None
 
