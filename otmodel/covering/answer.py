@@ -19,8 +19,9 @@ from otmodel.covering.places import (
     solution_of,
     with_stations,
 )
-from otmodel.covering.question import Question
+from otmodel.covering.question import CoverQuestion, are_owed
 from otmodel.covering.radius import best_altitude
+from otmodel.engine.goal import QUICK_GAP
 from otmodel.problem.arrays import Floats, Ints
 from otmodel.problem.instance import Instance
 from otmodel.problem.links import Links
@@ -29,8 +30,6 @@ from otmodel.problem.solution import Solution
 from otmodel.runtime.clock import OutOfTimeError
 from otmodel.runtime.job import Job
 
-# With free positions, the search ends at this gap unless it is told to prove.
-QUICK_GAP = 0.02
 # The sweeps for discs may yield this many entries.
 MOST_ENTRIES = 40e6
 # If the bound allows for everyone, the search for a cover of all gets this share of the time.
@@ -59,7 +58,7 @@ class Covering:
         places = Sites(instance) if fleet.altitude is None else Discs(instance, self._most_entries)
         points = np.flatnonzero(instance.users.loads)
         points = points[~reached(links_at(instance, fleet.existing), points).union()]
-        question = Question(job, places, points, fleet.count - len(fleet.existing))
+        question = CoverQuestion(job, places, points, fleet.count - len(fleet.existing))
         with suppress(OutOfTimeError):
             self._search(question)
         _require_plan(question)
@@ -71,7 +70,7 @@ class Covering:
         is_bounded = question.proves or job.target is not None
         return Outcome(solution, bound if is_bounded else None, pricings=_pricings(question))
 
-    def _search(self, question: Question) -> None:
+    def _search(self, question: CoverQuestion) -> None:
         job, loads = question.job, question.loads
         rng, start = np.random.default_rng(job.options.seed), self._start(question)
         covers = CoverSearch(rng, self._few)
@@ -94,7 +93,7 @@ class Covering:
         finally:
             self._few = covers.few
 
-    def _search_most(self, question: Question, covers: CoverSearch) -> None:
+    def _search_most(self, question: CoverQuestion, covers: CoverSearch) -> None:
         job, loads, points = question.job, question.loads, question.points
         if self._price_shares is None:
             self._price_shares = np.full(len(job.instance.users), 0.5)
@@ -117,7 +116,7 @@ class Covering:
         self._price_shares[points] = question.prices = search.prices / loads
         return None
 
-    def _start(self, question: Question) -> Links:
+    def _start(self, question: CoverQuestion) -> Links:
         """Offer the job's start and the last plan. Return the latter, if there is one."""
         job, places, plans = question.job, question.places, [question.plan]
         if job.positions is not None:
@@ -129,7 +128,7 @@ class Covering:
         return plan
 
 
-def _pricings(question: Question) -> Pricings | None:
+def _pricings(question: CoverQuestion) -> Pricings | None:
     """Give the question's prices to a certificate. Those whom a held station reaches pay 0."""
     if question.prices is None:
         return None
@@ -145,7 +144,7 @@ def _enough(job: Job) -> float:
     return QUICK_GAP if job.target is None else 0.0
 
 
-def _no_cover(question: Question, points: Ints) -> str:
+def _no_cover(question: CoverQuestion, points: Ints) -> str:
     if len(points) == 1:
         return f"point {points[0]} must be served, and no place that a UAV may take reaches it"
     listed = ", ".join(map(str, points[:8])) + (", ..." if len(points) > 8 else "")
@@ -155,7 +154,7 @@ def _no_cover(question: Question, points: Ints) -> str:
     )
 
 
-def _require_plan(question: Question) -> None:
+def _require_plan(question: CoverQuestion) -> None:
     """Raise `NoCells` unless the best plan covers the points that are owed, and the least share."""
     instance = question.job.instance
     if question.value == -np.inf:
@@ -178,7 +177,7 @@ def _at_sites(job: Job) -> Outcome:
         links = links_at(instance, discs.near(fleet.sites).positions)
         widest = replace(links, max_range=discs.radius, max_loss=np.inf)
     nearest, is_in_reach = nearest_uavs(links), reached(widest, points).union()
-    owed = (users.penalty_rates[points] == np.inf) | (not instance.leaves_out)
+    owed = are_owed(instance, points)
     for is_served, is_proved in ((is_in_reach, True), (nearest[points] >= 0, False)):
         for point in points[owed & ~is_served][:1]:
             raise NoCells(f"point {point} must be served, and no site reaches it", is_proved)

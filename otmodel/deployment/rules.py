@@ -1,4 +1,4 @@
-"""The rules that positions can make or break: the power caps and the reach."""
+"""The rules that positions can make or break, and the instances that searches derive from one."""
 
 from dataclasses import replace
 from typing import Any
@@ -12,6 +12,8 @@ from otmodel.problem.channel import is_built_in
 from otmodel.problem.equipment import PER_UAV
 from otmodel.problem.fleet import Fleet
 from otmodel.problem.instance import Instance
+
+NO_POSITIONS = "no positions were found that keep the rules"
 
 
 def positional_rules(instance: Instance) -> tuple[str, ...]:
@@ -60,9 +62,8 @@ def for_all_positions(instance: Instance, failure: NoCells) -> NoCells:
     """Turn a `failure` at some positions into what it shows about the whole instance."""
     if instance.fleet.is_placed or not positions_matter(instance):
         return failure
-    reason = "no positions were found that keep the rules"
-    reason += f"; at one set that was tried, {failure.reason}" if failure.reason else ""
-    return NoCells(reason, proved=False)
+    tried = f"; at one set that was tried, {failure.reason}" if failure.reason else ""
+    return NoCells(NO_POSITIONS + tried, proved=False)
 
 
 def among_places(instance: Instance, places: Floats, uavs: Ints) -> Instance:

@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 from otmodel.association.feasibility import NoCells
 from otmodel.association.steps import by_lemma1
 from otmodel.check.evaluation import score
-from otmodel.deployment.rules import among_places
+from otmodel.deployment.rules import NO_POSITIONS, among_places
 from otmodel.engine.candidates import Candidates
 from otmodel.engine.flight_rules import LinearRule
 from otmodel.heuristics.candidates.crews import CrewSearch
@@ -64,12 +64,12 @@ def zoomed(
         search.cycle()
         idle = 0 if job.instance.criterion.beats(search.value, before, params.gain) else idle + 1
     if search.best is None:
-        raise NoCells("no positions were found that keep the rules", proved=False)
+        raise NoCells(NO_POSITIONS, proved=False)
     return search.best
 
 
 class _Zoom:
-    """UAVs that are alike are of one of the `kinds`, and each candidate is for one kind."""
+    """The state of the search. Alike UAVs share one of the `kinds`, and a candidate is for one."""
 
     def __init__(self, job: Job, guide: Floats | None, posed: Poser, params: ZoomParams) -> None:
         self.job, self.posed, self.params = job, posed, params
@@ -159,10 +159,8 @@ class _Zoom:
         assert self.fleet.altitude is not None
         if count == 0:
             return np.zeros((0, 3))
-        sides, guide = (
-            self.sides.clip(min=self.sides.max() / count + 1e-9),
-            self.guide[self.fleet.new],
-        )
+        sides = self.sides.clip(min=self.sides.max() / count + 1e-9)
+        guide = self.guide[self.fleet.new]
         shape = np.maximum(sides * (count / sides.prod()) ** 0.5, 1).astype(np.int64)
         ground = (
             self.low + (np.indices(shape).reshape(2, -1).T + self.rng.random(2)) * sides / shape

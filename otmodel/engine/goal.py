@@ -12,6 +12,8 @@ from otmodel.runtime.job import Job
 
 # Nodes are pruned at this share of the gap, which leaves the rest for rounding.
 PRUNING_SHARE = 0.99
+# With free positions, a search ends at this gap unless a proof is asked for.
+QUICK_GAP = 0.02
 # Subproblems are solved to this share of the gap that is asked for.
 PRICING_TOLERANCE = 0.05
 # Proof constant: S magnifies the rounding of a load by its exponent, below 28 at 40 bit/s/Hz.
@@ -70,7 +72,7 @@ class Goal:
         return PRICING_TOLERANCE * self.job.options.gap * self.size
 
     def is_open(self, bound: float) -> bool:
-        """Whether a node of this bound is worth more work, and there is time for it."""
+        """Tell whether a node of this bound is worth more work, and there is time for it."""
         return bound < self.cutoff and not self.job.clock.should_stop()
 
     def offer(self, shares: Shares, multipliers: Floats | None = None) -> None:
@@ -78,7 +80,7 @@ class Goal:
         self.take(Cells.of(self.problem, shares, multipliers))
 
     def take(self, cells: Cells) -> None:
-        """Do as `offer` does, for cells that have been scored."""
+        """Make scored `cells` the incumbent, if they keep every rule and cost less."""
         if cells.objective < self.best.objective and self.obeys(cells.shares):
             self.best = cells
 

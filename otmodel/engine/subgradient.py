@@ -62,8 +62,9 @@ STEADY = Pace()
 
 
 class SubgradientAscent:
-    """`estimate` is the best value of the dual function, at `prices`. Only `best` is proved.
+    """Raises a dual function by subgradient steps.
 
+    `estimate` is the function's best value, at `prices`. Only the bound `best` is proved.
     `flying` is the extent to which the fractional solution flies each station. `missing` is about
     how far the bound is below the incumbent. Rows that the start has no multiplier for start at 0.
     """
@@ -85,10 +86,8 @@ class SubgradientAscent:
         self._counted, self._work = None, BLOCK
         if isinstance(oracle, WalkingOracle) and isinstance(branch := dual.choice, Branch):
             fixed_costs = 0 * self.flying if dual.fixed_costs is None else dual.fixed_costs
-            rows, self._work = (
-                (dual.rows.offset, dual.rows.limits),
-                1 + oracle.work // QUICK_ENTRIES,
-            )
+            rows = dual.rows.offset, dual.rows.limits
+            self._work = 1 + oracle.work // QUICK_ENTRIES
             self._counted = CountedDual(dual.weights, branch.selections, fixed_costs, *rows)
         self.prove()
 
@@ -117,10 +116,8 @@ class SubgradientAscent:
         missing = min(max(ceiling - self.estimate, LEAST_AIM * ceiling), ceiling)
         self._tolerance = TOLERANCE * max(missing, LEAST_MISSING * ceiling) / self._count
         aim = max(min(missing, GROWTH * self._gain) / ceiling, LEAST_AIM)
-        before, lengths = (
-            self.estimate,
-            self._pace.first_step * aim**0.5 * COOLING ** np.linspace(0, 1, steps),
-        )
+        before = self.estimate
+        lengths = self._pace.first_step * aim**0.5 * COOLING ** np.linspace(0, 1, steps)
         self._record[ESTIMATE], self.prices, self.flying = before, +self.prices, +self.flying
         scaling, weights = self._scaling(ceiling), self._dual.weights
         common = (

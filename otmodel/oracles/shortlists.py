@@ -7,7 +7,7 @@ import numpy as np
 
 from otmodel.engine.candidates import Candidates
 from otmodel.engine.choice import Branch
-from otmodel.engine.oracle import Pricing
+from otmodel.engine.oracle import LeastValues
 from otmodel.engine.rows import Terms
 from otmodel.engine.subproblem.cost import Costs
 from otmodel.engine.subproblem.pricing import Column, best_column, prices_whole_points
@@ -59,7 +59,7 @@ UNLISTED = Shortlist(np.zeros(0, np.int64), np.zeros(0), 0.0, 0.0)
 
 
 class ShortlistOracle:
-    """Each candidate keeps its last column, which estimates its g_c.
+    """Estimates each candidate's g_c by its last column.
 
     An estimate prices the lowest of them anew, and a few others in turn, each on a shortlist of
     points. Only a proof prices all candidates on all points. It also renews the shortlists.
@@ -74,14 +74,12 @@ class ShortlistOracle:
         )
         self._wholeness = Wholeness(np.inf if whole else 0.0, heavy=whole)
         self._sites = SiteOracle(problem, active, self._wholeness, job.clock, job.workers)
-        self._lists, self.ceilings = (
-            joined(problem, [UNLISTED] * len(candidates)),
-            self._sites.ceilings,
-        )
+        self._lists = joined(problem, [UNLISTED] * len(candidates))
+        self.ceilings = self._sites.ceilings
         rank = max(len(active) // candidates.expected - 1, 0)
         self._near = np.partition(candidates.table[active], rank, axis=0)[rank]
 
-    def price(self, terms: Terms, tolerance: float) -> Pricing | None:
+    def price(self, terms: Terms, tolerance: float) -> LeastValues | None:
         sites, job, lists = self._sites, self._job, [UNLISTED] * len(self._candidates)
         if (found := sites.price(terms, tolerance)) is None:
             return None

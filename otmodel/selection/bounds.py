@@ -131,8 +131,9 @@ class SubgradientBound:
     _ranking: Ranking | None = None
 
     def root(self, goal: Goal) -> Selection:
-        """With a load cost, start from marginal costs at which all UAVs' cells are worth the same.
+        """Make the root, with its first prices from the incumbent.
 
+        With a load cost, they are marginal costs at which all UAVs' cells are worth the same.
         A cell that was worth more would be chosen by all of the candidates near it.
         """
         problem, cells, shares = goal.problem, goal.best, goal.best.shares
@@ -162,9 +163,8 @@ class SubgradientBound:
         params = self.below if node.has_branched else self.at_root
         if isinstance(oracle, KnapsackOracle) and node.pairs is not None:
             node = replace(node, shares=oracle.shares)
-        for has_stalled in ascent.rounds(
-            params, lambda: (goal.ceiling, goal.cutoff), goal.job.clock
-        ):
+        rounds = ascent.rounds(params, lambda: (goal.ceiling, goal.cutoff), goal.job.clock)
+        for has_stalled in rounds:
             yield node.after(ascent), Stage.END if has_stalled else Stage.PAUSE
 
     def _oracle(self, node: Selection, job: Job) -> Oracle | None:

@@ -14,7 +14,7 @@ from otmodel.association.feasibility import NoCells
 from otmodel.association.steps import by_lemma1
 from otmodel.deployment.alternation import alternate
 from otmodel.deployment.bound.accuracy import Accuracy
-from otmodel.deployment.bound.aim import Aim
+from otmodel.deployment.bound.aim import BoundAim
 from otmodel.deployment.bound.generation import ascended
 from otmodel.deployment.bound.primal import (
     chosen_from_columns,
@@ -26,6 +26,8 @@ from otmodel.deployment.bound.primal import (
 from otmodel.deployment.bound.relaxation import Leaf
 from otmodel.deployment.most_served import polished
 from otmodel.deployment.rules import positions_matter
+from otmodel.engine.goal import QUICK_GAP as QUICK_GAP
+from otmodel.engine.tree import Backoff
 from otmodel.oracles.box.merging import Merging
 from otmodel.oracles.box.point_tree import PointTree
 from otmodel.oracles.box.pricer import Pricer, Starts, starts_of
@@ -39,7 +41,7 @@ from otmodel.runtime.job import Job
 # Unless a proof is asked for, the bound stops at QUICK_GAP. It then branches on regions only while
 # its gap is above WIDEST_QUICK_GAP, and it has fewer than QUICK_LEAVES leaves. Caps and a
 # reach make the root weaker, and raise that number to RULED_LEAVES.
-QUICK_GAP, WIDEST_QUICK_GAP, QUICK_LEAVES, RULED_LEAVES = 0.02, 0.03, 8, 32
+WIDEST_QUICK_GAP, QUICK_LEAVES, RULED_LEAVES = 0.03, 8, 32
 # Prices are fitted on FIRST_POINTS merged points per UAV at first. Each round multiplies their
 # number by REFINEMENT, up to MOST_POINTS in all.
 FIRST_POINTS, REFINEMENT, MOST_POINTS = 25, 4, 30_000
@@ -80,6 +82,11 @@ class Memory:
     merged_count: int = 0
 
 
+def wanted_gap(job: Job) -> float:
+    """Choose the gap at which a bound on free positions ends."""
+    return job.options.gap if job.options.prove else max(job.options.gap, QUICK_GAP)
+
+
 class GlobalBound:
     """A bound on every deployment of the job's instance: on its cost, or on the load served.
 
@@ -87,9 +94,9 @@ class GlobalBound:
     """
 
     def __init__(self, job: Job, memory: Memory | None = None) -> None:
-        gap = job.options.gap if job.options.prove else max(job.options.gap, QUICK_GAP)
         target = job.target if job.instance.objective == "served" else None
-        self._aim = Aim(job.instance, gap if target is None else DECIDING_GAP, target)
+        gap = wanted_gap(job) if target is None else DECIDING_GAP
+        self._aim = BoundAim(job.instance, gap, target)
         self._job, self._memory = job, memory or Memory()
         self._tree: _BranchAndPrice | None = None
 
@@ -125,11 +132,11 @@ class _BranchAndPrice:
     """The search behind a `GlobalBound`. Its objectives and bounds are the costs of its `aim`."""
 
     def __init__(
-        self, job: Job, aim: Aim, tree: PointTree, start: Solution, memory: Memory
+        self, job: Job, aim: BoundAim, tree: PointTree, start: Solution, memory: Memory
     ) -> None:
         self.job, self.aim, self.best, self.memory = job, aim, start, memory
         self.objective, self.rng = aim.cost(start), np.random.default_rng(job.options.seed)
-        self.wide_leaves, self.next_pooling, self.pricings = 0, 0.0, Pricings()
+        self.wide_leaves, self.pooling, self.pricings = 0, Backoff(POOLING_PERIOD), Pricings()
         self.leaves, self.last_seconds, self.effort = list[Leaf](), 0.0, 0.0
         # Where points coincide, a merging has fewer than are asked for, and loses no more by that.
         self.merged_count = max(FIRST_POINTS * job.instance.fleet.count, memory.merged_count)
@@ -368,8 +375,7 @@ class _BranchAndPrice:
         starts = [rounded(job, leaf, self.best)] if self.pricer.merging.is_true else []
         if self.pricer.has_reach and leaf.estimate < (1 - WIDEST_QUICK_GAP) * self.objective:
             self.wide_leaves += 1
-            if self.wide_leaves >= self.next_pooling:
-                self.next_pooling = POOLING_PERIOD * self.wide_leaves
+            if self.pooling.admits(self.wide_leaves):
                 starts.append(chosen_from_columns(job, leaf, self.best))
         for start in filter(None, starts):
             with suppress(NoCells):

@@ -7,7 +7,7 @@ Moving one point, and only if the true objective falls, converges.
 from otmodel.heuristics.cells.state import (
     OFFSET,
     SCALE,
-    Objective,
+    Penalised,
     PointParts,
     added_cost,
     transfer,
@@ -18,7 +18,7 @@ from otmodel.runtime.kernels import kernel
 
 @kernel
 def move_parts(
-    objective: Objective, state: Floats, parts: PointParts, enough: float, sweeps: int
+    objective: Penalised, state: Floats, parts: PointParts, enough: float, sweeps: int
 ) -> float:
     """Sweep over the parts until one gains no more than `enough`. Returns the last gain."""
     gain = 0.0
@@ -48,7 +48,7 @@ def move_parts(
 
 @kernel
 def shift_parts(
-    objective: Objective,
+    objective: Penalised,
     state: Floats,
     parts: PointParts,
     order: Ints,
@@ -56,8 +56,10 @@ def shift_parts(
     gives: Floats,
     takes: Floats,
 ) -> int:
-    """Move the parts of `order` to their `targets`, until one is more than its UAV still `gives`
-    or its target still `takes`. Returns how many have moved."""
+    """Move the parts of `order` to their `targets`, and return how many have moved.
+
+    The moves end at a part that is more than its UAV still `gives`, or its target still `takes`.
+    """
     for count, part in enumerate(order):
         source, to, mass = parts.uav[part], targets[count], parts.mass[part]
         if mass > gives[source] or mass > takes[to]:
