@@ -201,7 +201,7 @@ def _treat(
         is_edge = share * by_reach > max(by_place, by_load) if is_smooth else by_reach > margin / 4
         if is_smooth or is_edge:
             axis = LOAD_AXIS
-            if is_edge or by_place >= by_load:
+            if is_edge or by_place >= by_load or not _can_cut(station, box, axis):
                 at = true if is_edge else loose
                 is_tall = _is_too_tall(station, span, is_edge, corners, scratch, at.mu, at.nu)
                 axis = ALTITUDE if is_tall else X if span.wide >= span.deep else Y

@@ -116,7 +116,8 @@ def _plane(links: Links, span: Span, point: int) -> tuple[float, float, float, f
     middle, steep, up = beta * r + gamma * span.h, beta / max(r, TINY), gamma * span.tall
     east, north = steep * east * span.wide, steep * north * span.deep
     least = middle - abs(east) - abs(north) - abs(up)
-    touching, exponent = max(min(middle, 2 * least), 0.0), links.exponent
+    exponent = links.exponent
+    touching = max(min(middle, (1 + 1 / exponent) * least), 0.0)
     slope = touching if exponent == 2 else 1.0
     for power in links.odd_power:
         slope = touching**power

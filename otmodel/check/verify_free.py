@@ -215,7 +215,8 @@ class Deployment:
         steep, rising = beta / np.maximum(r, TINY), abs(gamma)
         middle = beta * r + gamma * h - error * (beta * farthest + rising * high)
         least = middle - steep * (across * wide + along * deep) - rising * tall
-        touching = np.maximum(np.minimum(middle, 2 * least), 0)
+        # This N0 keeps the tangent clear of 0, where a large S would magnify its rounding error.
+        touching = np.maximum(np.minimum(middle, (1 + 1 / self.exponent) * least), 0)
         slope = touching ** (self.exponent - 1)
         offset, slope = (1 - self.exponent) * slope * touching, self.exponent * slope
         steep *= slope

@@ -10,6 +10,7 @@ import pytest
 import otmodel
 from otmodel.check import verify as checker
 from otmodel.check import verify_free
+from otmodel.library.catalogue import named
 from otmodel.methods.certified import certified
 from otmodel.problem.outcome import Outcome
 from tests import free_rules, tiny_plans
@@ -58,6 +59,13 @@ def test_each_objective_is_verified_and_no_false_aim_is_reached(seed, objective,
     assert 0.97 < reach(instance, otmodel.verify(instance, path), best) <= 1
     forced = overclaimed(instance, result, path, 1.05, 1.0)
     assert forced is None or reach(instance, forced, best) <= 1
+
+
+def test_boxes_with_a_vast_load_cost_lose_nothing_to_rounding(path):
+    # The first rate that is refuted is ten times the best, where S reaches 2^100 and more.
+    instance = named("city-n24-k3-e2-s1-free-cap1-rate")
+    result = otmodel.solve(instance, threads=1, gap=0.02, certificate=path)
+    assert result.objective.value < otmodel.verify(instance, path) < 1.03 * result.objective.value
 
 
 def test_the_most_served_and_the_least_cap_agree_with_enumeration(path):
