@@ -19,7 +19,7 @@ from distributed import (
 
 from otmodel.bench.plan import Limits, PlannedRun
 from otmodel.bench.store import Row, Store
-from otmodel.bench.supervisor import Attempt, attempt
+from otmodel.bench.supervisor import RunAttempt, attempt
 from otmodel.problem.errors import InputError
 
 CONNECT_SECONDS = 10
@@ -53,7 +53,7 @@ def run_missing(
             try:
                 ended = future.result()
             except KilledWorker:
-                ended = Attempt(error="every worker that took it died")
+                ended = RunAttempt(error="every worker that took it died")
             except OSError as error:
                 raise _cannot_start("a run", error) from None
             row = store.add(pending.pop(future), ended)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from otmodel.bench.plan import PlannedRun
-from otmodel.bench.supervisor import Attempt
+from otmodel.bench.supervisor import RunAttempt
 from otmodel.check.claims import with_unit
 from otmodel.check.evaluation import score
 from otmodel.io.atomic import write_text
@@ -66,7 +66,7 @@ class Store:
             raise InputError(f"{self._path(run, 'result')}: not a result file")
         return stored.result(instance)
 
-    def add(self, run: PlannedRun, attempt: Attempt) -> Row:
+    def add(self, run: PlannedRun, attempt: RunAttempt) -> Row:
         """Check and store an attempt, and return its row. One that was interrupted is not kept."""
         instance = run.case.load()
         _make(self._path(run, "row").parent)
@@ -89,7 +89,7 @@ class Store:
         write_text(self._path(run, "row"), json.dumps(row) + "\n")
         return row
 
-    def _verdict(self, run: PlannedRun, instance: Instance, attempt: Attempt) -> Row:
+    def _verdict(self, run: PlannedRun, instance: Instance, attempt: RunAttempt) -> Row:
         if attempt.result is None:
             return {"status": "failed", "note": attempt.error}
         copy_result(attempt.result, self._path(run, "result"))

@@ -22,7 +22,7 @@ _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS
 
 
 @dataclass(frozen=True)
-class Attempt:
+class RunAttempt:
     """The text of a run's result file, or else the `error` that ended it."""
 
     result: str | None = None
@@ -35,7 +35,7 @@ class Attempt:
 
 def attempt(
     run: PlannedRun, limits: Limits, pause: Callable[[float], None] = time.sleep
-) -> Attempt:
+) -> RunAttempt:
     """Solve in a new process. If a `pause` between two looks at it raises, the process ends."""
     threads = dict.fromkeys(_THREAD_VARIABLES, str(run.options.get("threads", 1)))
     with tempfile.TemporaryDirectory(prefix="otmodel-", ignore_cleanup_errors=True) as folder:
@@ -44,9 +44,9 @@ def attempt(
             breach = monitor.follow(child, pause)
         told, machine = monitor.told, describe_machine()
         if "solved" not in told:
-            return Attempt(None, breach or _last_words(child), monitor.peak, machine)
+            return RunAttempt(None, breach or _last_words(child), monitor.peak, machine)
         text = Path(folder, RESULT_FILE).read_text("utf-8")
-        return Attempt(text, None, monitor.peak, machine, told["solved"], told.get("lp_bound"))
+        return RunAttempt(text, None, monitor.peak, machine, told["solved"], told.get("lp_bound"))
 
 
 class _Monitor:

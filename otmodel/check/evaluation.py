@@ -85,7 +85,8 @@ def score(instance: Instance, solution: Solution) -> Evaluation:
     flies = loads > 0 if solution.stated_flies is None else solution.stated_flies
     flies, cost = flies | stations.is_required, stations.cost
     opening_cost = float(cost.standing.sum() + cost.opening @ flies)
-    congestion, penalty = float(cost.congestion(loads).sum()), _penalty(instance, solution)
+    congestion = float(cost.congestion(loads).sum())
+    penalty = float(penalties(instance, solution).sum())
     breaches = Breaches.of(stations, loads, powers / (1 + POWER_ROUNDING))
     usage = Usage(instance, links, shares, losses, sites, loads, loss_sums, powers, flies, breaches)
     total = float(powers.sum()) + opening_cost + congestion + penalty
@@ -116,12 +117,15 @@ def _load_cost(instance: Instance, sites: Ints, loads: Floats, loss_sums: Floats
     return LoadCost.of(radio.load_cost, rate, fleet.bandwidth)
 
 
-def _penalty(instance: Instance, solution: Solution) -> float:
-    """Sum the finite penalties of the users who are left out. An infinite one is a broken rule."""
+def penalties(instance: Instance, solution: Solution) -> Floats:
+    """Compute what each point pays for its users who are left out.
+
+    An infinite penalty counts as 0 here, since it is a broken rule.
+    """
     users = instance.users
     if users.penalty is None:
-        return 0.0
-    return float((users.weights * solution.unserved) @ np.nan_to_num(users.penalty, posinf=0))
+        return np.zeros(len(users))
+    return users.weights * solution.unserved * np.nan_to_num(users.penalty, posinf=0)
 
 
 def links_of(instance: Instance, solution: Solution) -> Links:

@@ -39,7 +39,7 @@ def objective_below(
 ) -> float | None:
     """Search from `solution`, and return the objective of any valid one below `bound`."""
     steps = [_shifted, _exchanged, *([_relocated] if move_uavs else [])]
-    steps += [_grounded] if instance.fleet.of_sites("opening_cost").any() else []
+    steps += [_grounded] if instance.fleet.has_opening_costs else []
     least = score(instance, solution).objective
     for round_ in range(MOST_ROUNDS if bound > 0 else 0):
         target = least - LEAST_PROGRESS * (least - bound)

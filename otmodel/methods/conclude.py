@@ -147,7 +147,7 @@ def _in_time(comparison: Callable[[], Answer]) -> Answer | None:
 def _voronoi_power(job: Job, solution: Solution, workers: Workers) -> float | None:
     """Compute the objective of nearest-UAV cells. A UAV that saves its opening cost gets none."""
     xy, positions = job.instance.users.xy, solution.positions
-    has_opening = job.instance.fleet.of_sites("opening_cost").any()
+    has_opening = job.instance.fleet.has_opening_costs
     is_held = np.arange(len(positions)) < len(job.instance.fleet.existing)
     if not len(uavs := np.flatnonzero(solution.flies | is_held | ~has_opening)):
         return None

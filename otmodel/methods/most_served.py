@@ -40,7 +40,7 @@ class MostServed:
         fleet = job.instance.fleet
         if job.instance.objective == "served" and is_covering(job.instance):
             return self._covering(job)
-        if fleet.is_placed and not (fleet.formation and fleet.has_choice):
+        if fleet.is_placed and not fleet.chooses_formation:
             return most_at_positions(replace(job, positions=fleet.sites))
         if fleet.altitude is None:
             return most_among(job)

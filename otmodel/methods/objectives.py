@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from otmodel.association.feasibility import NoCells
 from otmodel.check.evaluation import score
-from otmodel.deployment.bound.proof import QUICK_GAP
 from otmodel.deployment.most_served import balanced
+from otmodel.engine.goal import QUICK_GAP
 from otmodel.methods.formation import in_formation
 from otmodel.methods.most_at_sites import balanced_at_sites
 from otmodel.methods.most_served import MostServed

@@ -50,7 +50,7 @@ EARLY_SHARE, LATE_SHARE, ROUND_SHARE = 0.5, 0.6, 0.1
 
 def exact(job: Job) -> Outcome:
     fleet = job.instance.fleet
-    if fleet.formation and fleet.has_choice and fleet.altitude is None:
+    if fleet.chooses_formation:
         return select(job, job.cells)
     if fleet.is_placed:
         return _modelled(job, by_proof)
@@ -71,7 +71,7 @@ def milp(job: Job) -> Outcome:
         from otmodel.methods.modelled import by_models
 
         return by_models(job)
-    if fleet.formation and fleet.has_choice:
+    if fleet.chooses_formation:
         return select(job, job.cells)
     if fleet.is_placed:
         return _modelled(job, by_milp)

@@ -34,7 +34,7 @@ class CellProblem:
     `weights` are the points' loads, and `loss` (K × n) is N0 times the path loss per unit of load.
     If users may be left out, the UAV whose `role` is the rest takes them, and its losses are
     their penalties. The base terms are the points already decided. A model may leave out the
-    solutions above the `ceiling`. Only an edited objective has `tolls`, which are not negative.
+    solutions above the `ceiling`. Edits and utilities give `tolls`, which are not negative.
     """
 
     weights: Floats

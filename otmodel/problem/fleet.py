@@ -275,6 +275,11 @@ class Fleet:
         )
 
     @property
+    def chooses_formation(self) -> bool:
+        """Whether the rules between UAVs bear on a choice among sites."""
+        return bool(self.formation) and self.has_choice and self.altitude is None
+
+    @property
     def has_opening_costs(self) -> bool:
         """Whether any station or candidate has an opening cost."""
         return bool(self.of_sites("opening_cost").any())

@@ -29,7 +29,7 @@ from otmodel.report.layers import Layer, layers
 from otmodel.report.objective import headline
 from otmodel.report.plan import Plan
 from otmodel.report.view import View
-from otmodel.report.wording import cost_parts, counted, counts_costs, rounded
+from otmodel.report.wording import cost_parts, counts_costs, users_and_people
 
 # Above this count, the users become an image.
 MOST_DOTS = 30_000
@@ -145,7 +145,7 @@ def _draw_dots(ax: Axes, plan: Plan, cells: CellRaster) -> list[Any]:
 
 
 def _left_out_label(plan: Plan) -> str:
-    return f"{counted(rounded(plan.unserved.sum()), 'user')} left out"
+    return f"{users_and_people(plan.instance, plan.unserved.sum())} left out"
 
 
 def _draw_density(ax: Axes, plan: Plan, cells: CellRaster) -> list[Any]:

@@ -159,7 +159,7 @@ def uncounted_costs(instance: Instance) -> str:
     """Say which costs were given, though the objective does not count them. Else return ""."""
     fleet, penalty = instance.fleet, instance.users.penalty
     given = {
-        "opening costs": fleet.of_sites("opening_cost").any(),
+        "opening costs": fleet.has_opening_costs,
         "congestion": fleet.of_sites("congestion").any(),
         "finite penalties": penalty is not None
         and ((penalty > 0) & (penalty < float("inf"))).any(),

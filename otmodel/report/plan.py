@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from otmodel.check.evaluation import Evaluation, links_of, score
+from otmodel.check.evaluation import Evaluation, links_of, penalties, score
 from otmodel.problem.arrays import Bools, Floats, Ints
 from otmodel.problem.errors import InputError
 from otmodel.problem.fleet import Fleet
@@ -90,8 +90,7 @@ class Plan:
     @property
     def penalties(self) -> Floats:
         """For each point, the penalties of the users that are left out."""
-        penalty = self.instance.users.penalty
-        return self.unserved * (0.0 if penalty is None else np.nan_to_num(penalty, posinf=0))
+        return penalties(self.instance, self.solution)
 
     @property
     def shows_candidates(self) -> bool:
@@ -136,7 +135,7 @@ class Plan:
     @property
     def is_grounded(self) -> Bools:
         """Whether it stays on the ground where flying counts. Elsewhere it is merely idle."""
-        is_dear = self.instance.fleet.of_sites("opening_cost").any()
+        is_dear = self.instance.fleet.has_opening_costs
         return ~self.scored.flies & (
             is_dear or self.instance.objective == "uavs" or bool(self.instance.fleet.formation)
         )

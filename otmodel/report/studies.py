@@ -81,7 +81,7 @@ def sweep_text(study: Sweep, power_budget: float | None) -> str:
     """Describe a sweep as text: the smallest fleet and its proof, and then the table."""
     instance = study.instance
     columns = {"uavs": (_fleet_title(instance), "{}")} | _outcome_columns(instance)
-    if instance.fleet.of_sites("opening_cost").any():
+    if instance.fleet.has_opening_costs:
         columns["flying"] = ("Flying" if instance.has_radio else "Open", "{:.0f}")
     table = _shown(study).assign(worst_power=_worst_powers(study))
     if instance.has_radio and (instance.criterion.is_cost or table["worst_power"].notna().any()):

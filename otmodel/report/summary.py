@@ -165,7 +165,7 @@ def _totals(instance: Instance, scored: Evaluation, remark: str = "") -> Iterato
 
 def _stations_in_use(plan: Plan) -> Iterator[Fact]:
     instance, fleet, noun = plan.instance, plan.instance.fleet, uav_noun(plan.instance)
-    if fleet.of_sites("opening_cost").any() and instance.objective != "uavs":
+    if fleet.has_opening_costs and instance.objective != "uavs":
         flying, most = np.count_nonzero(plan.scored.flies[fleet.new]), fleet.count - fleet.new.start
         yield "Flying" if instance.has_radio else "Open", f"{flying} of {counted(most, noun)}"
     if len(idle := np.flatnonzero((plan.scored.loads == 0) & ~plan.is_grounded & ~plan.is_relay)):

@@ -71,7 +71,7 @@ def cost_parts(instance: Instance, scored: Evaluation, digits: int = 7) -> str:
     fleet = instance.fleet
     parts = [
         (power_name(instance), scored.power, True),
-        ("opening", scored.opening_cost, fleet.of_sites("opening_cost").any()),
+        ("opening", scored.opening_cost, fleet.has_opening_costs),
         ("congestion", scored.congestion, fleet.of_sites("congestion").any()),
         ("penalties", scored.penalty, instance.users.penalty is not None),
     ]

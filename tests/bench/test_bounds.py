@@ -8,7 +8,7 @@ from otmodel.bench import runner
 from otmodel.bench.bounds import Bounding
 from otmodel.bench.plan import Case, plan
 from otmodel.bench.store import Store
-from otmodel.bench.supervisor import Attempt
+from otmodel.bench.supervisor import RunAttempt
 from otmodel.cli import main
 from otmodel.io.result_writer import write_result
 
@@ -26,7 +26,7 @@ def solved(workspace, monkeypatch):
                 calls.append((run.case.name, run.arguments["method"], run.arguments["prove"]))
                 result = otmodel.solve(run.case.load(), **run.arguments)
                 write_result(result, workspace / "result.json", run.case.source)
-                on_row(store.add(run, Attempt((workspace / "result.json").read_text())))
+                on_row(store.add(run, RunAttempt((workspace / "result.json").read_text())))
 
     monkeypatch.setattr(runner, "run_missing", run_missing)
     return calls
@@ -82,7 +82,7 @@ def test_only_methods_that_give_a_bound_seek_a_proof():
 
 def test_a_run_of_milp_from_before_it_bounded_free_positions_sought_no_proof(tmp_path):
     store, (run,) = Store(tmp_path), plan([Case(FREE)], ["milp+prove=true"], [0])
-    row = store.add(run, Attempt(error="it hung"))
+    row = store.add(run, RunAttempt(error="it hung"))
     assert store.rows([run])[0]["seeks_proof"]
     del row["seeks_proof"]
     (tmp_path / "runs" / f"{run.key}.row.json").write_text(json.dumps(row))

@@ -7,7 +7,7 @@ import otmodel
 from otmodel.bench.plan import Case, plan
 from otmodel.bench.scores import results_table
 from otmodel.bench.store import Store
-from otmodel.bench.supervisor import Attempt
+from otmodel.bench.supervisor import RunAttempt
 from otmodel.io.result_writer import write_result
 from otmodel.library import best_known
 from otmodel.library.families import city
@@ -40,7 +40,7 @@ def test_a_run_is_known_by_its_content_and_options():
 
 def test_a_damaged_row_is_run_again(tmp_path, document):
     store, run = Store(tmp_path), only_run()
-    assert store.add(run, Attempt(json.dumps(document))) == store.row(run)
+    assert store.add(run, RunAttempt(json.dumps(document))) == store.row(run)
     assert store.row(run)["power"] == document["power"]
     (path,) = tmp_path.glob("runs/*.row.json")
     path.write_text(path.read_text()[:30])
@@ -53,7 +53,7 @@ def test_a_false_result_becomes_a_failed_row(tmp_path, document, fault):
         document["power"] *= 0.999
     else:
         document["uavs"][0]["altitude"] = 300.0
-    row = Store(tmp_path).add(only_run(), Attempt(json.dumps(document)))
+    row = Store(tmp_path).add(only_run(), RunAttempt(json.dumps(document)))
     assert row["status"] == "failed"
     assert fault in row["note"]
     assert "power" not in row
@@ -71,15 +71,15 @@ def test_a_row_of_release_1_0_resumes_and_is_measured_against_the_library(tmp_pa
 
 def test_an_own_instance_under_a_library_name_has_its_own_best(tmp_path, document):
     runs, store = plan([Case("city-n50-k2-e2-s1", INSTANCE)], ["voronoi"], [0]), Store(tmp_path)
-    store.add(runs[0], Attempt(json.dumps(document)))
+    store.add(runs[0], RunAttempt(json.dumps(document)))
     assert store.rows(runs)[0]["best_known"] is None
 
 
 def test_an_interrupted_run_is_not_kept(tmp_path, document):
     store, run = Store(tmp_path), only_run()
-    row = store.add(run, Attempt(json.dumps(document | {"stopped_by": "interrupt"})))
+    row = store.add(run, RunAttempt(json.dumps(document | {"stopped_by": "interrupt"})))
     assert (row["status"], list(tmp_path.glob("runs/*"))) == ("interrupted", [])
-    row = store.add(run, Attempt(json.dumps(document)))
+    row = store.add(run, RunAttempt(json.dumps(document)))
     (path,) = tmp_path.glob("runs/*.row.json")
     path.write_text(json.dumps(row | {"stopped_by": "interrupt"}))
     assert store.row(run) is None
@@ -88,7 +88,7 @@ def test_an_interrupted_run_is_not_kept(tmp_path, document):
 def test_a_run_is_made_again_when_its_own_file_changes(workspace, document):
     store, path = Store(workspace), workspace / "changing.py"
     path.write_text("def method(instance, **_): ...\n")
-    store.add(only_run(method="changing:method"), Attempt(json.dumps(document)))
+    store.add(only_run(method="changing:method"), RunAttempt(json.dumps(document)))
     assert store.row(only_run(method="changing:method")) is not None
     path.write_text("def method(instance, **_): return 1\n")
     assert store.row(only_run(method="changing:method")) is None

@@ -11,7 +11,7 @@ import otmodel
 from otmodel.bench.plan import Case, plan
 from otmodel.bench.scores import results_table
 from otmodel.bench.store import Store
-from otmodel.bench.supervisor import Attempt
+from otmodel.bench.supervisor import RunAttempt
 from otmodel.io.result_writer import write_result
 
 # The last user is not worth serving, and the site "dear" not worth opening.
@@ -74,7 +74,7 @@ def test_methods_and_voronoi_cells_are_compared_by_their_cost(tmp_path):
     store, runs = Store(tmp_path), plan([Case("own", instance)], ["exact", "voronoi"], [0])
     for run in runs:
         write_result(study.results[run.label], tmp_path / "r.json")
-        store.add(run, Attempt((tmp_path / "r.json").read_text()))
+        store.add(run, RunAttempt((tmp_path / "r.json").read_text()))
     table = results_table(store.rows(runs))
     assert table["status"].tolist() == ["optimal", "feasible"]
     assert table["over_bound"].tolist() == pytest.approx([0, 1], abs=0.01)

@@ -26,7 +26,7 @@ from otmodel.deployment.bound.primal import (
 from otmodel.deployment.bound.relaxation import Leaf
 from otmodel.deployment.most_served import polished
 from otmodel.deployment.rules import positions_matter
-from otmodel.engine.goal import QUICK_GAP as QUICK_GAP
+from otmodel.engine.goal import QUICK_GAP
 from otmodel.engine.tree import Backoff
 from otmodel.oracles.box.merging import Merging
 from otmodel.oracles.box.point_tree import PointTree

@@ -289,7 +289,7 @@ class Filler:
                 state[:, filling.EXCESS] * self.is_sum,
             ]
         )
-        shares = shares[shares > LEEWAY / 10]
+        shares = shares[shares > LEEWAY / 10].clip(max=1e150)  # so that no square overflows
         return float(shares @ shares)
 
     def _blame(self, plan: WorkingPlan, usage: Floats) -> Floats:
