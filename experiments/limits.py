@@ -102,6 +102,24 @@ GROUPS = {
         ("city-n20000-k100-e2-s31-w-free", {}),
         ("city-n1000000-k20-e2-s31-w-free", {}),
     ],
+    "objectives": [
+        (f"city-n5000-k10-e2-s31-w{fleet}{aim}", {})
+        for fleet in ("", "-cand100", "-free")
+        for aim in (
+            *("-range200-served", "-cap2-served", "-range700-serve0.9-uavs", "-cap1000-rate"),
+            *("-maxpower", "-serve0.95-maxrange", "-maxloss"),
+        )
+    ],
+    "costs": [
+        (f"city-n5000-k10-e2-s31-w{fleet}-ground0.3-congest2-penalty2", {})
+        for fleet in ("", "-cand100", "-free")
+    ],
+    "formation": [
+        (f"city-n5000-k10-e2-s31-w{fleet}{rule}{aim}", {})
+        for fleet in ("-cand200", "-free")
+        for rule in ("-apart400", "-backhaul400-gateway30")
+        for aim in ("", "-range200-served")
+    ],
     "methods": [
         *((FREE, {"method": method}) for method in METHODS if method != "exact"),
         ("city-n100000-k20-e5-s31-w", {"method": "milp"}),
@@ -142,6 +160,7 @@ COMMANDS = [
     (f"solve {SITES} --method milp --no-reduce --formulation minlp --solver scip", 5),
     ("solve city-n20000-k10-e2-s31-split --formulation transport", 4),
     ("solve city-n20000-k20-e2-s31-w-cand2000", 3),
+    (f"solve {SITES}-free --certificate proof.npz", 6),
     (f"solve {MILLION}", 3),
     (f"solve {MILLION}-limit1.05", 3),
     (f"solve {MILLION}-free", 6),
@@ -271,7 +290,7 @@ def main():
     parser.add_argument("--trace", action="store_true", help="print the stack of a late solve")
     given = parser.parse_args()
     warnings.simplefilter("ignore", otmodel.InputWarning)
-    warm_up(prove=True, models=True, candidates=True)
+    warm_up(prove=True, models=True, candidates=True, certificate=True, covering=True)
     if cases := [case for group in given.groups if group != "commands" for case in GROUPS[group]]:
         stop_solves(cases, given)
     if "commands" in given.groups:

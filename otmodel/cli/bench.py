@@ -31,8 +31,7 @@ Inputs = Annotated[
     list[str],
     typer.Argument(
         metavar="SET_OR_FILES...",
-        help="Sets (smoke, paper, association, deployment, selection, rules, uniform, large, "
-        "peers, hard, costs, coverage), instances, files or folders.",
+        help="Sets of the library, such as smoke, or instances, files or folders.",
     ),
 ]
 

@@ -33,6 +33,15 @@ KINDS = [
     *(AMONG, f"{AMONG} --load-cost constant", f"{AMONG} --method milp --no-reduce"),
     *(FREE, f"{FREE} --prove", f"{FREE} --method alternate", f"{FREE} --method kmeans"),
 ]
+AIMS_AND_RULES = [
+    f"city-n100-k3-e2-s1{fleet}{addition}"
+    for fleet in ("-cand12", "-free")
+    for addition in (
+        *("-range200-served", "-cap2-served", "-range900-uavs", "-cap100-rate"),
+        *("-maxpower", "-maxrange", "-maxloss", "-ground0.3-congest2-penalty2"),
+        *("-apart300", "-backhaul500-gateway30"),
+    )
+]
 
 
 @pytest.fixture(autouse=True)
@@ -108,6 +117,14 @@ def test_sigterm_as_the_clock_starts_leaves_one_too(shell, before, kind):
     run = shell(f"solve {kind} --threads 1 --out plan.json")
     assert (run.status, run.result["stopped_by"]) == (143, "interrupt")
     assert shell(f"check {kind.split()[0]} plan.json").status == 0
+
+
+@pytest.mark.parametrize("name", AIMS_AND_RULES)
+def test_so_does_each_objective_and_rule(shell, at_first_solution, name):
+    at_first_solution(sending(signal.SIGTERM))
+    run = shell(f"solve {name} --threads 1 --out plan.json")
+    assert (run.status, run.result["stopped_by"]) == (143, "interrupt")
+    assert shell(f"check {name} plan.json").status == 0
 
 
 @pytest.mark.parametrize("method", ["exact", "kmeans"])
