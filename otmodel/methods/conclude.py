@@ -149,7 +149,7 @@ def _voronoi_power(job: Job, solution: Solution, workers: Workers) -> float | No
     xy, positions = job.instance.users.xy, solution.positions
     has_opening = job.instance.fleet.has_opening_costs
     is_held = np.arange(len(positions)) < len(job.instance.fleet.existing)
-    if not len(uavs := np.flatnonzero(solution.flies | is_held | ~has_opening)):
+    if not len(uavs := np.flatnonzero(solution.flies | is_held | (not has_opening))):
         return None
     nearests = workers.map_blocks(lambda block: nearest(xy[block], positions[uavs]), len(xy))
     return _finite(evaluate(job.instance, positions, uavs[np.concatenate(nearests)]).objective)

@@ -183,8 +183,8 @@ def test_under_nohup_a_hangup_is_ignored(shell, at_first_solution):
 
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
 def test_a_signal_waits_until_the_result_is_written(shell, monkeypatch, name):
-    write, number = outputs._write_result, getattr(signal, name)
-    monkeypatch.setattr(outputs, "_write_result", lambda *a: (sending(number)(), write(*a)))
+    write, number = outputs._write, getattr(signal, name)
+    monkeypatch.setattr(outputs, "_write", lambda *a: (sending(number)(), write(*a)))
     run = shell(f"solve {SITES} --out plan.json")
     assert (run.status, run.result["stopped_by"]) == (128 + number, "gap")
 
