@@ -11,6 +11,7 @@ from tests.pages import instance_files, run_commands, run_page, with_programs
 PAGES = sorted((Path(__file__).parents[1] / "docs").glob("*.md"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", with_programs(PAGES), ids=lambda page: page.name)
 def test_the_page_runs(page, tmp_path, monkeypatch):
     run_page(page, tmp_path, monkeypatch)

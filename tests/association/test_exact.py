@@ -30,6 +30,7 @@ def assert_equals_enumeration(seed, **options):
     return result
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reduce", [True, False])
 @pytest.mark.parametrize("first", range(0, 300, 50))
 def test_whole_points_equal_enumeration(first, reduce):
@@ -37,6 +38,7 @@ def test_whole_points_equal_enumeration(first, reduce):
         assert_equals_enumeration(seed, reduce=reduce)
 
 
+@pytest.mark.slow
 def test_branching_alone_equals_enumeration(monkeypatch):
     params = with_short_ascents(replace(plans.DEFAULT, model_points=0), 2)
     monkeypatch.setattr(plans, "DEFAULT", params)

@@ -63,6 +63,7 @@ def test_the_tree_equals_enumeration():
     assert wrong_seeds(range(100), SEARCH_OFF) == []
 
 
+@pytest.mark.slow
 def test_branching_alone_equals_enumeration():
     assert wrong_seeds(range(200)) == []
 
@@ -127,6 +128,7 @@ def overstate_the_dual_bound(monkeypatch):
     monkeypatch.setattr(dual, "safe_total", lambda *terms: 1.1 * total(*terms))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "breakage",
     [

@@ -36,6 +36,7 @@ def assert_proved(result, least, gap=1e-4):
     assert result.power <= least * (1 + 2 * gap)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gap", [1e-2, 1e-7])
 def test_the_priced_model_equals_enumeration(gap):
     for seed in range(60):
@@ -47,6 +48,7 @@ def test_the_priced_model_equals_enumeration(gap):
             assert_proved(result, least, gap)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "formulation", ["levels", "disaggregated", "product", "piecewise", Undeclared]
 )
@@ -133,6 +135,7 @@ def test_real_sizes_are_proved_with_no_lemma_1_search(name, monkeypatch):
     assert result.model.root_bound <= result.lower_bound * (1 + 1e-9)
 
 
+@pytest.mark.slow
 def test_the_papers_scenario_reaches_the_defaults_power():
     instance = otmodel.load_instance("paper")
     result = otmodel.solve(instance, method="milp", time_limit=600)

@@ -28,6 +28,7 @@ def test_equal_loads_is_the_balanced_assignment_of_least_loss():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["kmeans", "pso", "de"])
 def test_searching_baselines_solve_an_easy_clustering(method):
     users = otmodel.Users([[0, 0], [2, 0], [10, 0], [12, 0]])

@@ -36,6 +36,7 @@ def test_a_plan_has_its_true_value_and_no_bound_or_the_rule_is_named(method):
     assert planned >= len(OBJECTIVES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", SEARCHING)
 def test_the_searching_baselines_rank_by_the_instances_own_objective(method):
     def value(instance):

@@ -37,6 +37,7 @@ def has_ended(pid):
         return True
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_powers_of_a_serial_run(workspace):
     case = Case("own", city(40, 3, 2, weighted=True))
     runs = plan([case], ["unruly:stall_once", "exact"], [7], threads=1)
@@ -67,6 +68,7 @@ def test_a_run_past_a_limit_is_ended(workspace, method, limits, cause):
     assert cause in ended.error
 
 
+@pytest.mark.slow
 def test_the_command_survives_a_crash_resumes_and_records(workspace):
     command = [
         "bench",

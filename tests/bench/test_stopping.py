@@ -14,6 +14,7 @@ from otmodel.cli import main
 from tests.bench.test_runs import NAME, has_ended, wait_for
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="it sends POSIX signals")
 def test_sigterm_to_every_process_keeps_the_finished_runs_and_no_other(workspace):
     command = f"-m otmodel bench {NAME} --methods voronoi,unruly:stall_once --workers 1 --out out"

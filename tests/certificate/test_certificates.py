@@ -33,6 +33,7 @@ def test_every_rule_is_verified_and_no_false_aim_is_reached(choose, split, path)
             assert 0.999 * least <= overclaimed(instance, result, path, 1.3) <= least, seed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("choose", "split"), [(False, False), (True, False), (True, True)])
 def test_every_cost_is_verified_and_no_false_aim_is_reached(choose, split, path):
     for seed in range(split, 26, 1 + 2 * split):

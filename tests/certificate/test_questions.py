@@ -39,6 +39,7 @@ def assert_verified(instance, path, gap=1e-4):
         assert reach(instance, forced, best) <= 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_each_objective_is_verified_and_no_false_aim_is_reached(objective, path):
     additions = ["range", "serve", *["cap"] * (objective != "utility")]
@@ -54,6 +55,7 @@ def test_a_separation_is_verified(path):
         assert_verified(separated_instance(seed, choose=True, split=False), path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("drawn", [aimed_instance, separated_instance])
 def test_no_corruption_gives_a_bound_past_the_optimum(drawn, path):
     found = [r for seed in range(8, 15) for _, r in trials(seed, 16, path, 0.5, drawn)]

@@ -23,6 +23,7 @@ def proof(tmp_path):
     return otmodel.solve(otmodel.load_instance(CITY), threads=1, certificate=path), path
 
 
+@pytest.mark.slow
 def test_no_corruption_gives_a_bound_above_the_optimum(tmp_path):
     ratios = [r for seed in range(41, 71) for _, r in trials(seed, 18, tmp_path / "proof.npz")]
     bounds = [ratio for ratio in ratios if ratio is not None]

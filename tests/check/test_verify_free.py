@@ -126,6 +126,7 @@ def test_a_box_is_dropped_only_if_all_of_it_is_forbidden():
             assert not instance.fleet.airspace.allows(places).any()
 
 
+@pytest.mark.slow
 def test_no_corruption_gives_a_bound_past_a_known_solution(tmp_path):
     path, seeds = tmp_path / "proof.npz", (0, 2, 6, 10, 14, 18, 20, 22, 24, 26)
     found = [r for seed in seeds for _, r in trials(seed, 22, path, 1.5, free_instance)]

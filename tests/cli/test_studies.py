@@ -46,6 +46,7 @@ def test_a_sweep_of_the_location_step_uses_each_new_uav(shell):
     assert pd.read_csv("a.csv")["power"].tolist() == pytest.approx([104, 4])
 
 
+@pytest.mark.slow
 def test_a_benchmarks_results_can_be_checked_and_drawn_without_flags(shell, monkeypatch):
     flags = "--uavs 2 --resolution 5 --users 8 --methods voronoi --workers 1 --out b"
     assert shell(f"bench users.csv {flags}").status == 0

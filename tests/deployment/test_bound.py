@@ -155,6 +155,7 @@ def test_the_price_field_keeps_each_merged_points_mean():
     assert merging.instance.users.loads.sum() == pytest.approx(instance.users.loads.sum())
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(seeds)
 def test_a_zones_bound_never_exceeds_the_value_at_positions_inside(seed):
@@ -198,6 +199,7 @@ def best_partition(instance):
     return instance.radio.noise * least
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_the_global_bound_stays_below_the_best_partition_from_a_poor_start(seed, monkeypatch):
     rng, count = np.random.default_rng(seed), 2 + seed % 2

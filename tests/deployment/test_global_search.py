@@ -42,6 +42,7 @@ def test_recombination_takes_the_good_half_of_each_layout():
 
 
 # The best of 52 starts of an independent alternation. At 0.02 the UAVs are stacked.
+@pytest.mark.slow
 @pytest.mark.parametrize(("rho", "best_known"), [(0.01, 568492.3013), (0.02, 174646.8283)])
 def test_the_papers_scenario_reaches_the_best_known_power(rho, best_known):
     result = otmodel.solve(paper_instance(rho, otmodel.Fleet.free(2)), time_limit=300)

@@ -69,6 +69,7 @@ def test_the_right_user_is_left_out():
     assert searched(instance).power < 98
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_tiny_instances_get_the_least_power_the_most_served_and_the_best_balance(seed):
     instance = tiny_plans.tiny_instance(seed)

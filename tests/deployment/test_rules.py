@@ -22,6 +22,7 @@ BASELINES = ("voronoi", "equal-loads", "alternate", "location", "kmeans", "pso",
 SQUARES = otmodel.Radio("free-space", "constant", noise=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "kind"),
     [(seed, "free") for seed in (0, 1, 2, 3, 4, 10, 11, 25)]

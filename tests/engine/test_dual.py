@@ -104,6 +104,7 @@ def bounds(seed, kind, oracle_of=site_oracle, ascents=(by_bundle, by_subgradient
     return np.array([*found, plans[0][2].sum()]) / least
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["count", "x", "power"])
 def test_both_ascents_reach_one_valid_bound_under_any_row(kind):
     bundle, subgradients, unconstrained = np.array([bounds(seed, kind) for seed in SEEDS]).T

@@ -25,6 +25,7 @@ from tests.poor_starts import SEARCH_OFF, job_for
 QUICK = {"threads": 1, "gap": 0.02, "time_limit": 10}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["exact", "milp"])
 @pytest.mark.parametrize("name", OBJECTIVES)
 def test_each_objective_is_proved_at_the_optimum(name, method):
@@ -134,6 +135,7 @@ def buildable(seeds, name):
             yield seed, instance
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["power", "cost", "served"])
 def test_a_users_rows_on_flies_give_the_optimum_of_the_rules(name):
     for seed, instance in buildable(range(6), name):

@@ -66,6 +66,7 @@ def test_the_clearance_holds_inside_an_area_to_fly_within_and_for_discs():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", OBJECTIVES)
 def test_each_objective_does_as_well_as_on_a_grid(name):
     users = Users(np.random.default_rng(5).uniform(0, 600, (12, 2)))

@@ -5,6 +5,7 @@ from otmodel.formulations.levels import Levels
 from otmodel.formulations.registry import FORMULATIONS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FORMULATIONS)
 def test_ours_conform(name):
     if name == "minlp":

@@ -38,6 +38,7 @@ def facilities(split, **equipment):
     return otmodel.Instance(users, fleet, radio, split=split, as_given=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_a_model_alone_reaches_the_optimum_from_a_poor_start(name):
     if name == "minlp":

@@ -49,6 +49,7 @@ def test_milp_proves_the_optimum_of_enumeration(name):
         assert result.solution is None or result.model is not None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELLED)
 def test_split_points_under_caps_are_proved_and_no_worse_than_whole_ones(name):
     for seed, instance, plans in drawn([14, 18], name, split=True, additions={"cap", "serve"}):

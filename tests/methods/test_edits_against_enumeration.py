@@ -14,6 +14,7 @@ from tests.enumeration import all_assignments
 from tests.evaluator import loss_table
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", range(1000, 1080, 20))
 def test_seeded_edits_equal_enumeration(first):
     assert [fault(seed) for seed in range(first, first + 20)] == [None] * 20

@@ -28,6 +28,7 @@ def test_given_sites():
     assert faults(range(130)) == {}
 
 
+@pytest.mark.slow
 def test_candidates():
     assert faults(range(36, 100), {"choose": True}) == {}
 
@@ -37,6 +38,7 @@ def test_split_points_need_no_more_than_whole_ones():
     assert faults(range(36, 56), {"split": True, "choose": True}, gap=1e-2) == {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -65,6 +67,7 @@ def worst_solution(instance, sites):
     return otmodel.Solution(instance.fleet.sites[list(sites)], table)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("additions", [None, {"cap"}, {"breakpoints"}, {"serve", "demand"}])
 def test_bounds_hold_from_the_worst_solution_with_no_search(additions):
     solved = 0

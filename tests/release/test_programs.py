@@ -10,6 +10,7 @@ from tests.pages import instance_files, run_page, with_programs
 PAGES = sorted(Path(__file__).parent.glob("*/programs/*.md"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", with_programs(PAGES), ids=lambda p: f"{p.parts[-3]}-{p.stem}")
 def test_the_page_runs(page, tmp_path, monkeypatch):
     run_page(page, tmp_path, monkeypatch)

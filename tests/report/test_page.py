@@ -35,6 +35,7 @@ def browser():
         launched.close()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("points", [1000, 100_000])
 def test_the_page_draws_hovers_and_zooms_offline(browser, tmp_path, points):
     path = tmp_path / "report.html"

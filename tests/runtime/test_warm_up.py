@@ -11,6 +11,7 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
+import pytest
 from numba.extending import is_jitted
 
 import otmodel
@@ -78,6 +79,7 @@ def report(folder):
     print(json.dumps({"late": late, "missed": sorted(missed)}))
 
 
+@pytest.mark.slow
 def test_no_kernel_is_loaded_on_the_clock_or_missed_by_the_warm_up(tmp_path):
     code = f"from tests.runtime.test_warm_up import report; report({str(tmp_path)!r})"
     output = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT)

@@ -22,6 +22,7 @@ from tests.poor_starts import SEARCH_OFF, job_for
 from tests.selection.instances import ONLY_LEAVES
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("split", [False, True])
 @pytest.mark.parametrize("among", [False, True])
 def test_solves_equal_enumeration(among, split):
@@ -82,6 +83,7 @@ def bound_from_the_worst_start(instance, params):
     return choose(candidates, start, job_for(instance), params=params).bound, costs.min()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("params", [SEARCH_OFF, ONLY_LEAVES], ids=["bundle", "subgradient"])
 def test_the_bound_equals_enumeration_from_the_worst_start(params):
     found = [bound_from_the_worst_start(costed_instance(s, choose=True), params) for s in range(40)]

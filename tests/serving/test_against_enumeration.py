@@ -13,6 +13,7 @@ from tests.aimed_models import OBJECTIVES, aimed_instance, fault, whole_plans
 from tests.poor_starts import SEARCH_OFF, job_for
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("choose", [False, True])
 @pytest.mark.parametrize("name", OBJECTIVES)
 def test_whole_points_are_proved_at_the_enumerated_optimum(name, choose):
