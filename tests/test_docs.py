@@ -19,7 +19,8 @@ def test_the_page_runs(page, tmp_path, monkeypatch):
 
 def test_every_link_leads_to_a_file_and_a_heading():
     for page in [*PAGES, *(PAGES[0].parents[1] / name for name in ("README.md", "CHANGELOG.md"))]:
-        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        prose = re.sub(r"(?s)```.*?```", "", page.read_text("utf-8"))
+        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose):
             target = page.parent / path if path else page
             assert target.exists(), f"{page.name}: {path}"
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M) if anchor else [""]
