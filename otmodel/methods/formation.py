@@ -22,6 +22,8 @@ Method = Callable[[Job], Outcome]
 
 # The shares of the time left: for a plan without the rules, and for the search if a bound follows.
 QUICK_SHARE, SEARCH_SHARE = 0.12, 0.65
+# The search for a first plan has at most these seconds, and this share of the time.
+SPARE_SECONDS, SPARE_SHARE = 0.5, 0.02
 # A question under these rules takes a whole search, so there are fewer and longer ones.
 SLOW_QUESTIONS = TightestParams(quick=0.08, closing=0.2, finest=1e-3, persists=True)
 
@@ -30,6 +32,8 @@ def in_formation(job: Job, method: Method) -> Outcome:
     """Find a plan that keeps the rules, and a bound by the `method`, which does not know them."""
     instance, criterion = job.instance, job.instance.criterion
     loose = replace(job, instance=without_formation(instance))
+    # A plan without the rules is of no use to a solve that is interrupted, so this comes first.
+    spare = _tried(partial(_searched, None), _briefly(job)).solution
     quick = _tried(method, loose.part(QUICK_SHARE).with_options(prove=False))
     plan, outcomes = _better(job, job.cells, quick.solution), [quick]
     is_binding = _better(job, quick.solution) is None
@@ -41,7 +45,7 @@ def in_formation(job: Job, method: Method) -> Outcome:
         start = loose if quick.solution is None else loose.starting_from(quick.solution)
         outcomes.append(_tried(method, start.part(1.0 if plan else 0.5)))
         plan = _better(job, plan, outcomes[-1].solution)
-    plan = plan or _searched(quick.solution, job).solution
+    plan = _better(job, plan, spare) or _searched(quick.solution, job).solution
     if not (bounded := [outcome for outcome in outcomes if outcome.bound is not None]):
         return Outcome(plan)
     best = max(bounded, key=lambda outcome: criterion.sign * (outcome.bound or 0.0))
@@ -71,6 +75,10 @@ def _searched(guide: Solution | None, job: Job) -> Outcome:
     if job.instance.criterion.is_limit:
         return Outcome(tightest(job, answer, params=SLOW_QUESTIONS).solution)
     return answer(job)
+
+
+def _briefly(job: Job) -> Job:
+    return replace(job, clock=job.clock.part(min(SPARE_SECONDS, SPARE_SHARE * job.clock.remaining)))
 
 
 def _posed(job: Job, among: Instance) -> Candidates:

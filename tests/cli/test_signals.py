@@ -16,7 +16,7 @@ import pytest
 
 import otmodel
 from otmodel.baselines import population
-from otmodel.methods import conclude, snapshots, solve
+from otmodel.methods import conclude, formation, snapshots, solve
 from otmodel.methods.registry import METHODS
 from otmodel.report import outputs
 from otmodel.runtime import signals
@@ -125,6 +125,13 @@ def test_so_does_each_objective_and_rule(shell, at_first_solution, name):
     run = shell(f"solve {name} --threads 1 --out plan.json")
     assert (run.status, run.result["stopped_by"]) == (143, "interrupt")
     assert shell(f"check {name} plan.json").status == 0
+
+
+def test_so_does_a_formation_that_is_stopped_in_the_solve_without_its_rules(shell, before):
+    before(formation, "_tried", sending(signal.SIGTERM), skip=1)
+    run = shell(f"solve {FREE}-apart900 --threads 1 --out plan.json")
+    assert (run.status, run.result["status"]) == (143, "feasible")
+    assert shell(f"check {FREE}-apart900 plan.json").status == 0
 
 
 @pytest.mark.parametrize("method", ["exact", "kmeans"])
