@@ -10,7 +10,6 @@ import pytest
 import otmodel
 from otmodel.check import verify as checker
 from otmodel.check import verify_free
-from otmodel.library.catalogue import named
 from otmodel.methods.certified import certified
 from otmodel.problem.outcome import Outcome
 from tests import free_rules, tiny_plans
@@ -63,7 +62,7 @@ def test_each_objective_is_verified_and_no_false_aim_is_reached(seed, objective,
 
 def test_boxes_with_a_vast_load_cost_lose_nothing_to_rounding(path):
     # The first rate that is refuted is ten times the best, where S reaches 2^100 and more.
-    instance = named("city-n24-k3-e2-s1-free-cap1-rate")
+    instance = otmodel.generate("city-n24-k3-e2-s1-free-cap1-rate")
     result = otmodel.solve(instance, threads=1, gap=0.02, certificate=path)
     assert result.objective.value < otmodel.verify(instance, path) < 1.03 * result.objective.value
 

@@ -87,9 +87,11 @@ def test_check_compares_a_certificate_with_the_bound_on_the_cost(shell):
         ("city-n200-k5-e5-s1-w-split", checker.BRANCH_ON_LOAD),
         ("city-n200-k5-e2-s1-pareto1.1", checker.BRANCH_ON_PAIR),
         ("city-n100-k4-e2-s1-cand20-existing2", checker.BRANCH_ON_SITE),
+        ("city-n100-k4-e2-s1-cand20-apart400", checker.CLIQUES),
+        ("uniform-n200-k20-e2-s5-cand200-constant", checker.BRANCH_ON_GROUP),
     ],
 )
-def test_branching_is_verified(name, kind, path):
+def test_branches_and_counting_rows_are_verified(name, kind, path):
     instance = otmodel.generate(name)
     result = otmodel.solve(instance, threads=1, certificate=path)
     assert result.power * (1 - 1e-4) <= otmodel.verify(instance, path) <= result.power

@@ -64,20 +64,6 @@ def test_no_corruption_gives_a_bound_past_the_optimum(drawn, path):
     assert 20 < sum(each > 0.999 for each in bounds) < len(bounds) < len(found)
 
 
-@pytest.mark.parametrize(
-    ("name", "kind"),
-    [
-        ("city-n100-k4-e2-s1-cand20-apart400", checker.CLIQUES),
-        ("uniform-n200-k20-e2-s5-cand200-constant", checker.BRANCH_ON_GROUP),
-    ],
-)
-def test_counting_rows_are_verified(name, kind, path):
-    instance = otmodel.generate(name)
-    result = otmodel.solve(instance, threads=1, certificate=path)
-    assert result.power * (1 - 1e-4) <= otmodel.verify(instance, path) <= result.power
-    assert kind in checker.read(path)["steps"][:, 0]
-
-
 def test_a_clique_must_be_one():
     sites = [[0, 0, 100], [50, 0, 100], [100, 0, 100]]
     fleet = otmodel.Fleet.among(sites, 2, min_separation=100)

@@ -99,7 +99,7 @@ def sending(*numbers):
     return lambda: [signal.raise_signal(number) for number in numbers]
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [*KINDS, *AIMS_AND_RULES])
 def test_sigterm_leaves_a_result_that_passes_the_check(shell, at_first_solution, kind):
     at_first_solution(sending(signal.SIGTERM))
     run = shell(f"solve {kind} --threads 1 --out plan.json")
@@ -117,14 +117,6 @@ def test_sigterm_as_the_clock_starts_leaves_one_too(shell, before, kind):
     run = shell(f"solve {kind} --threads 1 --out plan.json")
     assert (run.status, run.result["stopped_by"]) == (143, "interrupt")
     assert shell(f"check {kind.split()[0]} plan.json").status == 0
-
-
-@pytest.mark.parametrize("name", AIMS_AND_RULES)
-def test_so_does_each_objective_and_rule(shell, at_first_solution, name):
-    at_first_solution(sending(signal.SIGTERM))
-    run = shell(f"solve {name} --threads 1 --out plan.json")
-    assert (run.status, run.result["stopped_by"]) == (143, "interrupt")
-    assert shell(f"check {name} plan.json").status == 0
 
 
 def test_so_does_a_formation_that_is_stopped_in_the_solve_without_its_rules(shell, before):
