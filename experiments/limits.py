@@ -36,7 +36,7 @@ from otmodel.io.result_file import read_stored
 from otmodel.io.result_writer import write_result
 from otmodel.library.families import FAMILIES
 from otmodel.methods.registry import METHODS
-from otmodel.methods.warm_up import warm_up
+from otmodel.methods.warm_up import warm_up_all
 from otmodel.runtime.signals import terminating_as_ctrl_c
 
 AFTER_SIGNAL, WITH_WRITING = 1.0, 2.0
@@ -290,7 +290,7 @@ def main():
     parser.add_argument("--trace", action="store_true", help="print the stack of a late solve")
     given = parser.parse_args()
     warnings.simplefilter("ignore", otmodel.InputWarning)
-    warm_up(prove=True, models=True, candidates=True, certificate=True, covering=True)
+    warm_up_all()
     if cases := [case for group in given.groups if group != "commands" for case in GROUPS[group]]:
         stop_solves(cases, given)
     if "commands" in given.groups:

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from otmodel.methods.warm_up import warm_up
+from otmodel.methods.warm_up import warm_up_all
 
 settings.register_profile("seeded", derandomize=True, max_examples=50, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -21,7 +21,7 @@ def shared():
 @pytest.fixture(scope="session", autouse=True)
 def _kernels():
     """Compile first, or the progress would reach whichever test solves first and reads stderr."""
-    warm_up(prove=True, models=True, candidates=True, certificate=True, covering=True)
+    warm_up_all()
 
 
 def pytest_make_parametrize_id(val, argname):

@@ -17,7 +17,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from otmodel.methods.warm_up import warm_up
+from otmodel.methods.warm_up import warm_up_all
 
 from . import pages
 from .case import FalseBound
@@ -34,7 +34,7 @@ def main(words: list[str] | None = None) -> int:
     if arguments.trial:
         targets = [Path(shutil.copy(target, arguments.trial)) for target in targets]
     # Compile once, so that no case spends its time or its memory on that.
-    warm_up(prove=True, models=True, candidates=True, certificate=True, covering=True)
+    warm_up_all()
     faults = [
         fault for name in arguments.tables for fault in renew(TABLES[name], arguments, targets)
     ]

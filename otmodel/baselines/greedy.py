@@ -16,8 +16,8 @@ from functools import partial
 import numpy as np
 
 from otmodel.association.steps import Step, by_lemma1
-from otmodel.baselines.keeping import best_over
 from otmodel.baselines.stand_in import by_limit, by_most_served
+from otmodel.deployment.alternation import best_over
 from otmodel.heuristics.positions.surrogate import surrogate
 from otmodel.location.starts import at_widest_reach, first_positions
 from otmodel.problem.arrays import Bools, Floats, Ints

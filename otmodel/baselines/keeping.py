@@ -1,16 +1,13 @@
 """A baseline keeps the rules where its own steps can, and otherwise says which it cannot."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from otmodel.association.feasibility import NoCells
 from otmodel.association.steps import Step, by_voronoi
-from otmodel.deployment import alternation
 from otmodel.deployment.alternation import require_rules
 from otmodel.deployment.rules import (
-    for_all_positions,
     positional_rules,
     positions_matter,
     rules_at_stake,
@@ -18,7 +15,6 @@ from otmodel.deployment.rules import (
 )
 from otmodel.engine.posing import pose
 from otmodel.heuristics.cells.lemma1 import improve
-from otmodel.problem.arrays import Floats
 from otmodel.problem.cells import Cells, cheapest
 from otmodel.problem.errors import InputError
 from otmodel.problem.outcome import Outcome
@@ -53,30 +49,6 @@ def baseline(method: Step) -> Step:
             ) from None
 
     return run
-
-
-def best_over(job: Job, starts: Iterable[Floats], step: Step) -> Outcome:
-    """Run `step` from each of the positions `starts`, and rank its plans by the job's objective.
-
-    It stops at the job's target. Raise `NoCells` if no start leads to a solution.
-    """
-    if (criterion := job.instance.criterion).is_cost:
-        return alternation.best_over(job, starts, step)
-    best, value, failure = Outcome(), criterion.worst, NoCells(None)
-    for positions in starts:
-        try:
-            plan = step(replace(job, positions=positions)).solution
-            assert plan is not None
-            if criterion.beats(found := require_rules(job.instance, plan).objective, value):
-                best, value = Outcome(plan), found
-                job.log.report(value, of=plan)
-        except NoCells as error:
-            failure = for_all_positions(job.instance, error)
-        if job.clock.should_stop() or (job.target is not None and value >= job.target):
-            break
-    if best.solution is None:
-        raise failure
-    return best
 
 
 def heedless_of_caps(step: Step) -> Step:

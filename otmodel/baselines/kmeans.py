@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from otmodel.baselines.keeping import best_over, by_nearest
+from otmodel.baselines.keeping import by_nearest
 from otmodel.baselines.stand_in import by_limit, standing_in
-from otmodel.deployment.alternation import within_rules
+from otmodel.deployment.alternation import best_over, within_rules
 from otmodel.engine.posing import relaying
 from otmodel.heuristics.positions.location_allocation import LocationAllocation
 from otmodel.heuristics.positions.surrogate import surrogate

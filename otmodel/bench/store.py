@@ -124,7 +124,7 @@ def _with_references(row: Row, run: PlannedRun, published: Best | None, bound: R
         values.append(published.value)
         bounds.append(published.bound)
     criterion = run.case.criterion
-    # Until release 1.1, rows did not say what they sought, and milp never bounded free positions.
+    # Stored rows of release 1.x lack `seeks_proof`, and its milp never bounded free positions.
     could_bound = run.options["method"] != "milp" or run.case.fleet.altitude is None
     best, tightest = (max, min) if criterion.is_maximised else (min, max)
     return row | {

@@ -95,24 +95,27 @@ def from_several_starts(
 def best_over(job: Job, starts: Iterable[Floats], step: Step) -> Outcome:
     """Run `step` from each of the positions `starts` while time lasts, and return its best outcome.
 
-    Raise `NoCells` if no start leads to a solution.
+    It stops at the job's target. Raise `NoCells` if no start leads to a solution.
     """
-    best, least, failure = Outcome(), np.inf, NoCells(None)
+    instance, criterion = job.instance, job.instance.criterion
+    # The steps for a cost keep every rule but those between UAVs.
+    scoring = score if criterion.is_cost and not instance.fleet.formation else require_rules
+    enough = 0.0 if criterion.is_cost else job.target
+    best, value, failure = Outcome(), criterion.worst, NoCells(None)
     for positions in starts:
         try:
             outcome = step(replace(job, positions=positions))
             assert outcome.solution is not None
-            scoring = require_rules if job.instance.fleet.formation else score
-            scored = scoring(job.instance, outcome.solution)
+            found = scoring(instance, outcome.solution).objective
         except NoCells as error:
-            failure = for_all_positions(job.instance, error)
-            if job.clock.should_stop() or not (best.solution or positions_matter(job.instance)):
+            failure = for_all_positions(instance, error)
+            if job.clock.should_stop() or not (best.solution or positions_matter(instance)):
                 break
             continue
-        job.log.report(scored.objective, of=outcome.solution)
-        if scored.objective < least:
-            best, least = outcome, scored.objective
-        if job.clock.should_stop() or least == 0:
+        job.log.report(found, of=outcome.solution)
+        if criterion.beats(found, value):
+            best, value = outcome, found
+        if job.clock.should_stop() or (enough is not None and not criterion.beats(enough, value)):
             break
     if best.solution is None:
         raise failure

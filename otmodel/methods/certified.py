@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -36,21 +37,21 @@ def require_certifiable(path: object, instance: Instance, options: Options) -> P
         raise InputError(f"a certificate is the path of a file, not {type(path).__name__}")
     require_extension(Path(path), [".npz"])
     require_writable(Path(path))
-    if instance.fleet.altitude is not None and not _covers_positions(instance, options):
+    if _covers_positions(instance, options):
+        utility_table(instance)
+    elif instance.fleet.can_move:
         reason = uncovered_because(instance) or "--no-prove skips their bound"
         if not instance.criterion.is_cost:
             raise InputError(f"no certificate covers these free positions: {reason}")
         if options.prove is not False:
             message = f"the certificate will cover only the cells at the final positions: {reason}"
             warnings.warn(message, InputWarning, stacklevel=3)
-    elif instance.fleet.altitude is not None:
-        utility_table(instance)
     return Path(path)
 
 
 def solve_share(instance: Instance, options: Options) -> float:
     """Choose the share of the time for a solve that a certificate follows."""
-    if instance.fleet.altitude is None:
+    if not instance.fleet.can_move:
         return SOLVE_SHARE
     return FREE_SOLVE_SHARE if _covers_positions(instance, options) else CELLS_SOLVE_SHARE
 
@@ -82,33 +83,38 @@ def certified(job: Job, outcome: Outcome, path: Path) -> Outcome:
         found = write_certificate(job, outcome, value, path)
     except InputError as error:
         return _warned(outcome, f"the solver's claim is not verified: {error}")
-    is_free, cells = instance.fleet.altitude is not None, found.association_bound
-    verified = replace(
-        outcome, verified=True, verified_anywhere=is_free and found.bound is not None
-    )
+    is_anywhere = instance.fleet.can_move and found.bound is not None
+    verified = replace(outcome, verified=True, verified_anywhere=is_anywhere)
     if value is None:
         return verified
-    if cells is not None:
-        verified = replace(verified, association_bound=cells)
+    if found.association_bound is not None:
+        verified = replace(verified, association_bound=found.association_bound)
     if found.bound is not None:
         verified = replace(verified, bound=found.bound, bound_ignores=left_out(instance))
     elif _covers_positions(instance, job.options) and outcome.bound is not None:
         _warned(outcome, "the certificate covers only the cells: time ran out for all positions")
-    for name in ("bound", "association_bound") if is_free else ("bound",):
-        claimed, proved = (relative_gap(value, getattr(each, name)) for each in (outcome, verified))
-        if claimed is not None and proved is not None:
-            is_open = is_free and name == "bound" and claimed > job.options.gap
-            if proved > max(claimed + WIDER_GAP * is_open, job.options.gap) + 1e-7:
-                gaps = f"{proved:.2g}{' for the cells' * (name != 'bound')}"
-                _warned(
-                    outcome,
-                    f"the certificate proves a gap of {gaps}, and the solver claimed {claimed:.2g}",
-                )
+    for shortfall in _shortfalls(job, value, outcome, verified):
+        _warned(outcome, shortfall)
     return verified
 
 
+def _shortfalls(job: Job, value: float, claim: Outcome, verified: Outcome) -> Iterator[str]:
+    """Describe each gap of this `value` that is wider in the certificate than in the claim."""
+    can_move, wanted = job.instance.fleet.can_move, job.options.gap
+    bounds = [("", claim.bound, verified.bound, WIDER_GAP * can_move)]
+    if can_move:
+        bounds.append((" for the cells", claim.association_bound, verified.association_bound, 0.0))
+    for scope, own, checked, leeway in bounds:
+        claimed, proved = relative_gap(value, own), relative_gap(value, checked)
+        if claimed is None or proved is None:
+            continue
+        if proved > (claimed + leeway if claimed > wanted else wanted) + 1e-7:
+            gap = f"{proved:.2g}{scope}"
+            yield f"the certificate proves a gap of {gap}, and the solver claimed {claimed:.2g}"
+
+
 def _covers_positions(instance: Instance, options: Options) -> bool:
-    is_sought = instance.fleet.altitude is not None and options.prove is not False
+    is_sought = instance.fleet.can_move and options.prove is not False
     return is_sought and uncovered_because(instance) is None
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,10 +24,23 @@ from otmodel.runtime.workers import WORTH_A_THREAD, Answer, Item, Workers
 
 def conclude(job: Job, outcome: Outcome) -> Result:
     """Make the result of `outcome`. A solution that breaks a rule is never passed on."""
+    if outcome.solution is None:
+        result = _without_solution(job, outcome)
+    else:
+        result = _with_solution(job, outcome, outcome.solution)
+    return replace(
+        result,
+        model=outcome.model,
+        bound_ignores=outcome.bound_ignores,
+        verified=outcome.verified,
+        verified_anywhere=outcome.verified_anywhere,
+        history=tuple(job.log.history),
+    )
+
+
+def _with_solution(job: Job, outcome: Outcome, solution: Solution) -> Result:
     instance, options, clock = job.instance, job.options, job.clock
-    solution, stopped_by = outcome.solution, clock.stop_reason
-    if solution is None:
-        return _without_solution(job, outcome)
+    stopped_by = clock.stop_reason
     checking, criterion = _WorkersInTime(job.workers, clock), instance.criterion
     # Lemma 1 and the Voronoi cells say something only about the least power.
     compared = _in_time if criterion.is_cost else lambda _: None
@@ -68,7 +82,6 @@ def conclude(job: Job, outcome: Outcome) -> Result:
         proof=outcome.proof,
         lemma1=lemma1,
         voronoi_power=voronoi_power,
-        **_passed_on(job, outcome),
     )
 
 
@@ -83,14 +96,7 @@ def _without_solution(job: Job, outcome: Outcome) -> Result:
         seconds=clock.elapsed,
         **objective_fields(job.instance, None, outcome.bound),
         reason=outcome.infeasible or outcome.failure,
-        **_passed_on(job, outcome),
     )
-
-
-def _passed_on(job: Job, outcome: Outcome) -> dict[str, Any]:
-    """Collect the fields that a result takes over as they are, with or without a solution."""
-    names = ("model", "bound_ignores", "verified", "verified_anywhere")
-    return {name: getattr(outcome, name) for name in names} | {"history": tuple(job.log.history)}
 
 
 def _capped(criterion: Criterion, objective: float, bound: float | None) -> float | None:

@@ -33,7 +33,8 @@ def in_formation(job: Job, method: Method) -> Outcome:
     instance, criterion = job.instance, job.instance.criterion
     loose = replace(job, instance=without_formation(instance))
     # A plan without the rules is of no use to a solve that is interrupted, so this comes first.
-    spare = _tried(partial(_searched, None), _briefly(job)).solution
+    brief = job.clock.aside(min(SPARE_SECONDS, SPARE_SHARE * job.clock.remaining))
+    spare = _tried(partial(_searched, None), replace(job, clock=brief)).solution
     quick = _tried(method, loose.part(QUICK_SHARE).with_options(prove=False))
     plan, outcomes = _better(job, job.cells, quick.solution), [quick]
     is_binding = _better(job, quick.solution) is None
@@ -75,10 +76,6 @@ def _searched(guide: Solution | None, job: Job) -> Outcome:
     if job.instance.criterion.is_limit:
         return Outcome(tightest(job, answer, params=SLOW_QUESTIONS).solution)
     return answer(job)
-
-
-def _briefly(job: Job) -> Job:
-    return replace(job, clock=job.clock.part(min(SPARE_SECONDS, SPARE_SHARE * job.clock.remaining)))
 
 
 def _posed(job: Job, among: Instance) -> Candidates:

@@ -100,6 +100,11 @@ def warm_up(
             import_module(module)
 
 
+def warm_up_all() -> None:
+    """Load every kernel, whatever will be solved."""
+    warm_up(prove=True, models=True, candidates=True, certificate=True, covering=True)
+
+
 def _problem() -> CellProblem:
     return pose(_INSTANCE, _POSITIONS, _WORKERS).problem
 

@@ -263,9 +263,14 @@ class Fleet:
         return fleet._under_ceiling(altitude, as_given)._beside(existing)
 
     @property
+    def can_move(self) -> bool:
+        """Whether the new UAVs' altitudes are free, and perhaps their places on the ground too."""
+        return self.altitude is not None
+
+    @property
     def is_placed(self) -> bool:
         """Whether every position is given, so that only the cells are left to choose."""
-        return self.kind == "fixed" and self.altitude is None
+        return self.kind == "fixed" and not self.can_move
 
     @property
     def has_choice(self) -> bool:
@@ -277,7 +282,7 @@ class Fleet:
     @property
     def chooses_formation(self) -> bool:
         """Whether the rules between UAVs bear on a choice among sites."""
-        return bool(self.formation) and self.has_choice and self.altitude is None
+        return bool(self.formation) and self.has_choice and not self.can_move
 
     @property
     def has_opening_costs(self) -> bool:

@@ -57,6 +57,12 @@ class Clock:
 
     def part(self, seconds: float) -> "Clock":
         """Make a clock for a subproblem, which ends no later than this one."""
+        clock = self.aside(seconds)
+        clock._cut_short = self._cut_short
+        return clock
+
+    def aside(self, seconds: float) -> "Clock":
+        """Make a `part` that is meant to run out, and so has no say in the `stop_reason`."""
         clock = Clock(min(seconds, self.remaining))
-        clock._interrupt, clock._cut_short = self._interrupt, self._cut_short
+        clock._interrupt = self._interrupt
         return clock

@@ -22,6 +22,15 @@ def test_a_part_counts_as_cut_short_only_once_work_stops_for_it():
     assert (clock.expired, clock.stop_reason) == (False, "time")
 
 
+def test_a_step_aside_runs_out_unnoted_but_hears_an_interrupt():
+    clock = Clock(60)
+    assert clock.aside(0).should_stop()
+    assert clock.stop_reason == "converged"
+    aside = clock.aside(30)
+    clock.interrupt()
+    assert aside.expired
+
+
 def test_the_first_ctrl_c_stops_the_clock_and_the_second_raises(request):
     # A job in the background starts with Ctrl-C ignored.
     inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
