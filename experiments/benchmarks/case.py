@@ -67,7 +67,7 @@ class Case:
             "gap": 0.0 if is_infeasible else 1.0 if result.gap is None else result.gap,
             "seconds": result.seconds,
             "value": math.nan if value is None else value,
-            "stops_early": instance.fleet.altitude is not None and not result.options.prove,
+            "stops_early": instance.fleet.can_move and not result.options.prove,
         }
 
 

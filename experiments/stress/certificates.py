@@ -55,7 +55,7 @@ def random_instance(rng):
 def faults(seed, counts):
     """Verify a bound, and try to certify too high a one, at sizes beyond enumeration."""
     instance = random_instance(np.random.default_rng(seed))
-    is_free = instance.fleet.altitude is not None
+    is_free = instance.fleet.can_move
     claimed = otmodel.solve(instance, time_limit=SECONDS * (3 if is_free else 1), threads=1)
     if claimed.gap is None or claimed.gap > (QUICK_GAP if is_free else GAP):
         counts[claimed.status] += 1

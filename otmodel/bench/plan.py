@@ -66,7 +66,7 @@ class Case:
     def _outline(self) -> tuple[Fleet, Criterion, bool]:
         """What is often asked of the instance, whose users are too large to keep."""
         instance = self.load()
-        is_covered = instance.fleet.altitude is None or uncovered_because(instance) is None
+        is_covered = not instance.fleet.can_move or uncovered_because(instance) is None
         return instance.fleet, instance.criterion, is_covered
 
     @cached_property
@@ -118,7 +118,7 @@ class PlannedRun:
         method, arguments = self.options["method"], self.arguments
         if method not in PROVING_METHODS or is_restriction(arguments.get("formulation")):
             return False
-        return self.case.fleet.altitude is None or arguments["prove"] is not False
+        return not self.case.fleet.can_move or arguments["prove"] is not False
 
     def certified(self) -> "PlannedRun":
         """Return this run with `certify` set, if a certificate can cover its bound."""

@@ -125,7 +125,7 @@ def _with_references(row: Row, run: PlannedRun, published: Best | None, bound: R
         bounds.append(published.bound)
     criterion = run.case.criterion
     # Stored rows of release 1.x lack `seeks_proof`, and its milp never bounded free positions.
-    could_bound = run.options["method"] != "milp" or run.case.fleet.altitude is None
+    could_bound = run.options["method"] != "milp" or not run.case.fleet.can_move
     best, tightest = (max, min) if criterion.is_maximised else (min, max)
     return row | {
         "best_known": best((value for value in values if value is not None), default=None),

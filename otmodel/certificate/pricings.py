@@ -77,7 +77,7 @@ def _refuting(job: Job, attempt: Attempt) -> Iterator[Pricings]:
     if instance.criterion.is_limit:
         limit = LIMITS[instance.criterion.name](instance)
         asked = next((each.instance for each in limit.questions(limit.level(question.level))), None)
-    if asked is None or asked.fleet.altitude is None:  # no new UAV flies
+    if asked is None or not asked.fleet.can_move:  # no new UAV flies
         yield {(): Pricing(np.full(len(instance.users), question.exchange), np.zeros(0), 0.0)}
         return
     users, is_owed = asked.users, asked.users.penalty_rates == np.inf

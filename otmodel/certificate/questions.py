@@ -94,7 +94,7 @@ def _serving(
     loads, count = instance.users.loads, instance.fleet.count
     slight = POWER_SHARE * np.clip(gap, *GAPS) * (served or loads.sum() / count)
     surcharge = 2 * instance.most_unserved / loads[loads > 0].min()
-    if instance.fleet.altitude is not None:
+    if instance.fleet.can_move:
         slight, surcharge = FREE_POWER_SHARE * loads.sum(), SURCHARGE
     return checker.Question(arrays, level, count / slight, min(surcharge, SURCHARGE))
 

@@ -40,7 +40,7 @@ def certify(
     Free positions are covered if `anywhere` is set, and otherwise only their cells.
     """
     instance, solution, gap = job.instance, outcome.solution, job.options.gap
-    job, is_free = replace(job, cells=solution), instance.fleet.altitude is not None
+    job, is_free = replace(job, cells=solution), instance.fleet.can_move
     arrays = instance_arrays(instance, None if solution is None else solution.positions) | NO_STEPS
     bound = cells_bound = None
     if is_free and solution is not None and instance.criterion.is_cost:

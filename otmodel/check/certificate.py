@@ -49,7 +49,7 @@ def with_certificate(
     if report.claims.get("edited"):
         fault = "an edited model has no certificate: the checker does not know its rules"
         return replace(report, faults=(*report.faults, fault))
-    criterion, is_free = instance.criterion, instance.fleet.altitude is not None
+    criterion, is_free = instance.criterion, instance.fleet.can_move
     try:
         needs_whole = report.claims.get("verified_anywhere") or not criterion.is_cost
         whole = verify(instance, path) if needs_whole else _verified(instance, path)
@@ -87,7 +87,7 @@ def uncovered_because(instance: Instance) -> str | None:
 def left_out(instance: Instance) -> tuple[str, ...]:
     """Name the rules that the checker leaves out of its bound on the instance's objective."""
     is_free, has_utility = (
-        instance.fleet.altitude is not None,
+        instance.fleet.can_move,
         isinstance(instance.objective, Utility),
     )
     between = [name for name in formation_rules(instance) if is_free or name != "min_separation"]
@@ -98,7 +98,7 @@ def _verified(instance: Instance, path: str | os.PathLike[str]) -> float | None:
     """Do as `verify` does, but return None if the file does not cover the free positions."""
     try:
         proof = checker.read(os.fspath(path))
-        if instance.fleet.altitude is None:
+        if not instance.fleet.can_move:
             return checker.verified_bound(instance_arrays(instance), proof)
         if len(proof["free_steps"]) == 0:
             return None

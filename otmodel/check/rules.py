@@ -168,7 +168,7 @@ def _site_faults(usage: Usage) -> Iterator[str]:
     tolerance = MAP_TOLERANCE if instance.users.frame else 1e-12 * np.abs(places).max(initial=0)
     wanted = places if fleet.sites is None else places[usage.sites]
     offsets = np.abs(usage.links.positions[: len(wanted)] - wanted)
-    offsets[first:, 2] *= fleet.altitude is None
+    offsets[first:, 2] *= not fleet.can_move
     # A table does not read the altitude, and results of format 2 may have it off by nanometres.
     offsets[first:, 2] -= 0 if instance.radio.is_geometric else MAP_TOLERANCE
     for uav in np.flatnonzero(offsets.max(axis=1) > tolerance):
@@ -222,7 +222,7 @@ RULES = (
         "the backhaul",
         is_between=True,
     ),
-    Rule(_altitude_faults, lambda instance: instance.fleet.altitude is not None),
+    Rule(_altitude_faults, lambda instance: instance.fleet.can_move),
     Rule(_airspace_faults),
     Rule(_site_faults),
 )

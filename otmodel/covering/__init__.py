@@ -11,4 +11,4 @@ def is_covering(instance: Instance) -> bool:
     room = fleet.of_sites("max_users").min() * (1 + LIMIT_TOLERANCE)
     if fleet.formation or fleet.has_limit("max_power") or room < instance.users.loads.sum():
         return False
-    return fleet.altitude is None or is_built_in(instance.radio.channel)
+    return not fleet.can_move or is_built_in(instance.radio.channel)

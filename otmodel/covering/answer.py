@@ -55,7 +55,7 @@ class Covering:
         instance, fleet = job.instance, job.instance.fleet
         if fleet.kind == "fixed":
             return _at_sites(job)
-        places = Sites(instance) if fleet.altitude is None else Discs(instance, self._most_entries)
+        places = Discs(instance, self._most_entries) if fleet.can_move else Sites(instance)
         points = np.flatnonzero(instance.users.loads)
         points = points[~reached(links_at(instance, fleet.existing), points).union()]
         question = CoverQuestion(job, places, points, fleet.count - len(fleet.existing))
@@ -139,7 +139,7 @@ def _pricings(question: CoverQuestion) -> Pricings | None:
 
 def _enough(job: Job) -> float:
     """Find the gap at which a search that is not quick may end."""
-    if job.instance.fleet.altitude is None or job.options.prove:
+    if not job.instance.fleet.can_move or job.options.prove:
         return 0.0
     return QUICK_GAP if job.target is None else 0.0
 
@@ -172,7 +172,7 @@ def _at_sites(job: Job) -> Outcome:
     assert fleet.sites is not None
     links = widest = links_at(instance, fleet.sites)
     points = np.flatnonzero(users.loads)
-    if fleet.altitude is not None:
+    if fleet.can_move:
         discs = Discs(instance, 0)
         links = links_at(instance, discs.near(fleet.sites).positions)
         widest = replace(links, max_range=discs.radius, max_loss=np.inf)

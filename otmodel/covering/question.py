@@ -32,7 +32,7 @@ class CoverQuestion:
         self._base = float(np.delete(instance.users.loads, points).sum())
         self._unit, self.is_whole = _unit(loads)
         self.loads: Floats = np.rint(loads / self._unit) if self.is_whole else loads / self._unit
-        self.proves = instance.fleet.altitude is None or job.options.prove is not False
+        self.proves = not instance.fleet.can_move or job.options.prove is not False
         self.total = self.bound = float(self.loads.sum())
         self.plan = places.near(np.zeros((0, 3)))
         self.prices: Floats | None = None

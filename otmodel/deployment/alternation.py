@@ -140,7 +140,7 @@ def within_rules(job: Job, run: Step, rough: Step) -> Outcome:
     try:
         return run(job)
     except NoCells:
-        if instance.fleet.altitude is None or not positions_matter(instance):
+        if not instance.fleet.can_move or not positions_matter(instance):
             raise
     assert job.positions is not None
     start = at_widest_reach(instance, job.positions)

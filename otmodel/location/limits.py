@@ -15,7 +15,7 @@ def permitted(fleet: Fleet, wanted: Floats) -> Floats:
     """Find the positions nearest to `wanted` (K × 3) that the fleet may take."""
     if fleet.sites is not None and fleet.is_placed:
         return fleet.sites
-    if fleet.sites is not None and fleet.altitude is None:
+    if fleet.sites is not None and not fleet.can_move:
         return fleet.sites[_nearest_candidates(fleet, wanted)]
     return np.vstack([fleet.existing, _new_positions(fleet, wanted[fleet.new])])
 

@@ -49,7 +49,7 @@ def _beside_stations(instance: Instance, ground: Floats, heights: Floats) -> Flo
 
 def at_widest_reach(instance: Instance, positions: Floats) -> Floats:
     """Move the UAVs up or down to the lowest altitude from which they reach furthest."""
-    reach = None if instance.fleet.altitude is None else Reach.of(instance)
+    reach = Reach.of(instance) if instance.fleet.can_move else None
     if reach is None or not reach.binds or np.ptp(reach.radii) == 0:
         return positions
     height = np.full(len(positions), reach.heights[reach.radii.argmax()])

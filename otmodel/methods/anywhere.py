@@ -61,7 +61,7 @@ def searched(job: Job, on_first: Callable[[Solution], None] = lambda _: None) ->
     """Search for positions. Only the global search mends broken rules, or grounds UAVs."""
     fleet = job.instance.fleet
     is_hard = fleet.kind == "free" or positions_matter(job.instance) or job.instance.has_costs
-    if job.options.location == "exact" and fleet.altitude is not None and is_hard:
+    if job.options.location == "exact" and fleet.can_move and is_hard:
         return deploy(job, on_first)
     solution = from_several_starts(job, by_lemma1, STARTS, CONVERGED).solution
     assert solution is not None

@@ -24,7 +24,7 @@ def milp(job: Job) -> Outcome:
     A better plan that the bound meets is not returned, so that the result is the pipeline's own.
     """
     instance = job.instance
-    if instance.fleet.altitude is None or job.options.prove is False or unbounded_because(instance):
+    if not instance.fleet.can_move or job.options.prove is False or unbounded_because(instance):
         return recipes.milp(job)
     outcome = recipes.milp(job.within(PLAN_SHARE))
     if outcome.solution is None or job.clock.should_stop():

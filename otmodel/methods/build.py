@@ -79,7 +79,7 @@ def build(
 
 def full_problem(instance: Instance) -> CellProblem:
     """Pose the instance's problem on all its points, with a UAV at each site or candidate."""
-    if instance.fleet.sites is None or instance.fleet.altitude is not None:
+    if instance.fleet.sites is None or instance.fleet.can_move:
         raise InputError(
             "a model needs UAVs at given positions: give --sites or --candidates, and one altitude"
         )

@@ -56,7 +56,7 @@ def _write_numbers(instance: Instance, path: Path) -> None:
     columns = {"x": users.xy[:, 0], "y": users.xy[:, 1], "weight": users.weights}
     if users.has_demand:
         columns["demand"] = users.demand
-    if fleet.sites is not None and fleet.altitude is None:
+    if fleet.sites is not None and not fleet.can_move:
         require_table_fits(instance)
         losses = instance.links(fleet.sites).table(Links.allowed_losses)
         losses[~fleet.is_usable] = np.inf

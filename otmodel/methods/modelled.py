@@ -47,7 +47,7 @@ PATIENT = TightestParams(quick=0.15, closing_caps=0.3)
 def by_models(job: Job) -> Outcome:
     """Solve by one model, or by those of a search over a limit, from a greedy plan."""
     require_no_cuts(job.options, job.instance.criterion)
-    if job.instance.fleet.altitude is not None:
+    if job.instance.fleet.can_move:
         return _at_found_positions(job)
     if (start := _first_plan(job)) is not None:
         job = job.starting_from(start)

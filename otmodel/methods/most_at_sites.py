@@ -81,7 +81,7 @@ def _relaying(job: Job, costing: Costing, as_solution: Callable[[Shares], Soluti
         if progress.power not in (None, last) and (plan := log.incumbent()) is not None:
             last = progress.power
             job.log.report(score(job.instance, plan).objective, of=plan)
-        if progress.bound is not None and job.instance.fleet.altitude is None:
+        if progress.bound is not None and not job.instance.fleet.can_move:
             job.log.report(bound=costing.bound(progress.bound))
 
     log = ProgressLog(job.clock, relay)

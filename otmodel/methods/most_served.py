@@ -42,7 +42,7 @@ class MostServed:
             return self._covering(job)
         if fleet.is_placed and not fleet.chooses_formation:
             return most_at_positions(replace(job, positions=fleet.sites))
-        if fleet.altitude is None:
+        if not fleet.can_move:
             return most_among(job)
         if fleet.formation:
             return searched_in_formation(job.positions, job)

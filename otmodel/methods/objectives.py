@@ -26,7 +26,7 @@ TURN_SHARE, LAST_TURN = 0.6, 0.2
 def exact(job: Job) -> Outcome:
     """Optimise the instance's objective, and prove a bound on it."""
     instance, answer = job.instance, MostServed()
-    is_free = instance.fleet.altitude is not None
+    is_free = instance.fleet.can_move
     if is_free and instance.fleet.formation:
         return in_formation(job, exact)
     if instance.criterion.is_limit:
@@ -93,7 +93,7 @@ def _most_served(job: Job, answer: MostServed) -> Outcome:
     found = score(instance, cheap)
     if not (found.feasible and found.objective >= scored.objective * (1 - 1e-11)):
         cheap = plan
-    is_in_place = instance.fleet.altitude is None
+    is_in_place = not instance.fleet.can_move
     return replace(
         outcome, solution=cheap, association_bound=outcome.bound if is_in_place else None
     )

@@ -51,7 +51,7 @@ def refuse_early(instance: Instance, options: Options) -> None:
 
 def warn_if_unbounded(instance: Instance, options: Options) -> None:
     """Say why a proof that was asked for cannot be given, if a user's function prevents it."""
-    if not options.prove or instance.fleet.altitude is None:
+    if not options.prove or not instance.fleet.can_move:
         return
     posed = as_cost(instance)[0] if isinstance(instance.objective, Utility) else instance
     if reason := unbounded_because(posed):
@@ -73,7 +73,7 @@ def warm_up_for(instance: Instance, options: Options, certifies: bool) -> None:
     chooses |= bool(fleet.formation)
     warm_up(
         free=not fleet.is_placed or method == "kmeans",
-        prove=is_bounded and fleet.altitude is not None,
+        prove=is_bounded and fleet.can_move,
         models=method == "milp" or options.strengthen or (has_caps and method == "exact"),
         candidates=chooses and (method == "exact" or certifies or asks or bool(fleet.formation)),
         certificate=certifies,
@@ -85,7 +85,7 @@ def warm_up_for(instance: Instance, options: Options, certifies: bool) -> None:
 
 def _some_losses(instance: Instance) -> Floats:
     """Sample the finite path losses from a few positions that the UAVs may take."""
-    sites = instance.fleet.sites if instance.fleet.altitude is None else first_positions(instance)
+    sites = first_positions(instance) if instance.fleet.can_move else instance.fleet.sites
     assert sites is not None
     uavs, points = (np.arange(0, n, 1 + n // SAMPLED) for n in (len(sites), len(instance.users)))
     losses = instance.links(sites).allowed_losses(uavs[:, None], points)

@@ -65,7 +65,7 @@ def milp(job: Job) -> Outcome:
     A few starts are then taken a short way, and the best of them to its end.
     """
     fleet = job.instance.fleet
-    if fleet.formation and fleet.altitude is not None:
+    if fleet.formation and fleet.can_move:
         return at_found_formation(job, milp)
     if not job.instance.criterion.is_cost:
         from otmodel.methods.modelled import by_models
@@ -192,7 +192,7 @@ def _early_milp(job: Job) -> Solution:
 def _alternating(job: Job, associate: Step, starts: int = STARTS) -> Outcome:
     if job.instance.fleet.is_placed:
         return _placed(job, associate)
-    if job.instance.fleet.altitude is not None:
+    if job.instance.fleet.can_move:
         require_coverage(job.instance, job.clock)
     return from_several_starts(job, associate, starts, CONVERGED)
 

@@ -59,7 +59,7 @@ def start_positions(start: Solution | ArrayLike, fleet: Fleet) -> Floats:
 
 def with_whole_fleet(fleet: Fleet, solution: Solution) -> Solution:
     """List the free UAVs that a solution leaves out, on the ground, since a bound counts them."""
-    if fleet.altitude is None or (listed := len(solution.positions)) == fleet.count:
+    if not fleet.can_move or (listed := len(solution.positions)) == fleet.count:
         return solution
     spare = permitted(fleet, start_positions(solution, fleet))[listed:]
     flies = np.pad(solution.flies, (0, len(spare)))

@@ -134,7 +134,7 @@ class MaxLoss(_Reach):
         yield Question(serving_most(self.instance, max_loss=decibels))
 
     def above(self, level: float) -> float:
-        if self.instance.fleet.altitude is not None:
+        if self.instance.fleet.can_move:
             return level
         return self._above(level, Links.losses, self.instance.radio.carrier_loss)
 

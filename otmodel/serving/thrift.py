@@ -27,7 +27,7 @@ def thrifty(job: Job, plan: Solution, share: float) -> Solution:
         if not score(instance, plan).feasible:
             return plan  # a share of 1 has no tolerance, and the plan leaves out a trace
         part = replace(job, instance=instance, target=None).part().starting_from(plan)
-        can_move = instance.fleet.altitude is not None and not instance.fleet.formation
+        can_move = instance.fleet.can_move and not instance.fleet.formation
         found = (alternate(part, by_lemma1, ROUGH_GAIN) if can_move else by_lemma1(part)).solution
         assert found is not None
         return min(plan, found, key=lambda solution: score(instance, solution).power)

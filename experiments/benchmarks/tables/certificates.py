@@ -27,7 +27,7 @@ def certified(case, instance):
 
     At sites and among candidates, only a case that is proved goes on to a certificate.
     """
-    is_free = instance.fleet.altitude is not None
+    is_free = instance.fleet.can_move
     plain = case.figures(otmodel.solve(instance, **case.arguments))
     yield plain
     if not (is_free or plain["proved"]):
