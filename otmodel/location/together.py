@@ -20,8 +20,9 @@ from otmodel.problem.instance import Instance
 from otmodel.problem.solution import Solution
 from otmodel.runtime.clock import Clock, OutOfTimeError
 
-# A distance stays this share within its limit, which is more than SLSQP passes one by.
-ROOM = 1e-7
+# A distance stays this share within its limit. That is more than SLSQP passes one by, and lets a
+# plan keep the rules on the plane of other users, whose middle is up to 40 km away.
+ROOM = 1e-5
 MOST_STEPS = 60
 # Pairs are kept apart if they start within this multiple of the separation.
 NEAR = 3.0

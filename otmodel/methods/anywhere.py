@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from otmodel.association.feasibility import NoCells
-from otmodel.association.steps import by_lemma1
+from otmodel.association.steps import Step, by_lemma1
 from otmodel.deployment.alternation import ROUGH_GAIN, alternate, from_several_starts
 from otmodel.deployment.bound.coverage import require_coverage
 from otmodel.deployment.bound.proof import GlobalBound
@@ -81,6 +81,16 @@ def if_found(search: Callable[[Job], Solution], job: Job) -> Solution | None:
         if failure.proved:
             raise
         return None
+
+
+def within_share_if_found(method: Step, job: Job, share: float) -> Outcome:
+    """Run the method for a share of the time left, and on to the end if it has no plan by then."""
+    try:
+        return method(job.within(share))
+    except NoCells as failure:
+        if failure.proved or job.clock.expired or job.clock.stop_reason != "time":
+            raise
+    return method(job.with_options(seed=job.options.seed % 2**62 + 1))
 
 
 def _with_proved_cells(job: Job, solution: Solution) -> Outcome:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from otmodel.association.feasibility import NoCells
 from otmodel.check.rules import formation_rules
 from otmodel.methods import recipes
+from otmodel.methods.anywhere import within_share_if_found
 from otmodel.methods.objectives import exact
 from otmodel.methods.starting import with_whole_fleet
 from otmodel.oracles.box.envelope import unbounded_because
@@ -26,7 +27,7 @@ def milp(job: Job) -> Outcome:
     instance = job.instance
     if not instance.fleet.can_move or job.options.prove is False or unbounded_because(instance):
         return recipes.milp(job)
-    outcome = recipes.milp(job.within(PLAN_SHARE))
+    outcome = within_share_if_found(recipes.milp, job, PLAN_SHARE)
     if outcome.solution is None or job.clock.should_stop():
         return outcome
 

@@ -1,15 +1,16 @@
 """Free positions under rules between UAVs. The search keeps them, and the bound leaves them out."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 from otmodel.association.feasibility import NoCells
+from otmodel.association.steps import Step
 from otmodel.check.evaluation import score
 from otmodel.check.rules import formation_rules
 from otmodel.deployment.zoom import zoomed
 from otmodel.engine.candidates import Candidates
 from otmodel.engine.posing import relaying
+from otmodel.methods.anywhere import within_share_if_found
 from otmodel.methods.most_at_sites import costed_candidates, most_at_positions
 from otmodel.problem.arrays import Floats
 from otmodel.problem.instance import Instance, without_formation
@@ -17,8 +18,6 @@ from otmodel.problem.outcome import Outcome
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
 from otmodel.serving.tightest import TightestParams, tightest
-
-Method = Callable[[Job], Outcome]
 
 # The shares of the time left: for a plan without the rules, and for the search if a bound follows.
 QUICK_SHARE, SEARCH_SHARE = 0.12, 0.65
@@ -28,7 +27,7 @@ SPARE_SECONDS, SPARE_SHARE = 0.5, 0.02
 SLOW_QUESTIONS = TightestParams(quick=0.08, closing=0.2, finest=1e-3, persists=True)
 
 
-def in_formation(job: Job, method: Method) -> Outcome:
+def in_formation(job: Job, method: Step) -> Outcome:
     """Find a plan that keeps the rules, and a bound by the `method`, which does not know them."""
     instance, criterion = job.instance, job.instance.criterion
     loose = replace(job, instance=without_formation(instance))
@@ -54,9 +53,9 @@ def in_formation(job: Job, method: Method) -> Outcome:
     return Outcome(plan, best.bound, bound_ignores=ignored, pricings=best.pricings)
 
 
-def at_found_formation(job: Job, method: Method) -> Outcome:
+def at_found_formation(job: Job, method: Step) -> Outcome:
     """Search for positions, and let the `method` solve the cells there. Nothing bounds those."""
-    plan = _searched(None, job.within(SEARCH_SHARE)).solution
+    plan = within_share_if_found(partial(_searched, None), job, SEARCH_SHARE).solution
     assert plan is not None
     found = method(
         replace(job, instance=job.instance.at(plan.positions)).part().starting_from(plan)
@@ -84,7 +83,7 @@ def _posed(job: Job, among: Instance) -> Candidates:
     return costed_candidates(replace(job, instance=among))[0]
 
 
-def _tried(method: Method, job: Job) -> Outcome:
+def _tried(method: Step, job: Job) -> Outcome:
     """Run the method, and let a failure that proves nothing give an empty outcome."""
     try:
         return method(job)

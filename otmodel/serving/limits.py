@@ -214,6 +214,7 @@ class Uavs(Limit):
         fleet = self.instance.fleet
         if fleet.kind == "among":
             return Solution(np.asarray(plan.positions), plan.shares, flies=plan.stated_flies)
+        uavs = uavs[: len(plan.positions)]  # a plan need not list those that stay on the ground
         positions, flies = np.array(first_positions(self.instance)), None
         if plan.stated_flies is not None:
             flies = np.isin(np.arange(fleet.count), uavs[plan.stated_flies])

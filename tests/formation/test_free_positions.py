@@ -9,6 +9,7 @@ import shapely
 
 import otmodel
 from otmodel import Fleet, Instance, Radio, Users
+from otmodel.methods import formation
 from tests.formations import OBJECTIVES, efficiency, keeps_rules
 
 SQUARES = Radio("free-space", "constant", noise=1)
@@ -103,6 +104,37 @@ def test_each_kind_of_fleet_gets_a_plan(fleet, method):
     instance = Instance(Users(np.random.default_rng(6).uniform(0, 600, (12, 2))), fleet)
     result = otmodel.solve(instance, method=method, prove=False, threads=1, time_limit=0.7)
     assert keeps_rules(fleet, flying(instance, result))
+
+
+@pytest.mark.parametrize(
+    ("keys", "fewest"),
+    [
+        ({"backhaul_range": 450}, 3),
+        ({"backhaul_range": 450, "common_altitude": True}, 3),
+        ({"backhaul_range": 500, "existing": Fleet.fixed([[0, 0, 100]])}, 2),
+        ({"min_separation": 300}, 2),
+    ],
+)
+@pytest.mark.parametrize("method", ["exact", "milp"])
+def test_the_fewest_uavs_may_be_fewer_than_a_question_allows(keys, fewest, method):
+    fleet = Fleet.free(6, altitude=(100, 150), **keys)
+    instance = Instance(Users([[0, 0], [1000, 0]]), fleet, max_range=100, objective="uavs")
+    result = otmodel.solve(instance, method=method, prove=False, threads=1, time_limit=0.7)
+    assert fewest <= result.objective.value == len(flying(instance, result)) < 6
+    assert keeps_rules(fleet, flying(instance, result))
+
+
+def test_milp_goes_on_looking_for_a_plan_after_its_share_of_the_time(monkeypatch):
+    """The first two searches, for the plan's share of the time, are made to run out."""
+    searches, zoomed = itertools.count(), formation.zoomed
+
+    def late(job, *others):
+        is_late = next(searches) < 2
+        return zoomed(replace(job, clock=job.clock.part(0)) if is_late else job, *others)
+
+    monkeypatch.setattr(formation, "zoomed", late)
+    instance = Instance(Users([[0, 0], [100, 0]]), Fleet.free(2, min_separation=300))
+    assert otmodel.solve(instance, method="milp", **QUICK).solution is not None
 
 
 def test_a_plan_in_which_no_new_uav_flies_is_searched_further():
