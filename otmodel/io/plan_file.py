@@ -1,7 +1,6 @@
 """A result file or a bare solution as a table of sites, so that a plan can be used again."""
 
 import os
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,12 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from otmodel.io.files import extension, parse_json, read_utf8
+from otmodel.io.files import extension, read_utf8
 from otmodel.io.geo.projection import WGS84, is_geographic, is_plane_of
+from otmodel.io.readers.columns import COSTS
 from otmodel.io.readers.frames import table_of
 from otmodel.io.readers.table import Table
-from otmodel.io.result_file import StoredResult, read_stored
-from otmodel.io.solution_file import StoredSolution
+from otmodel.io.result_file import Document, StoredResult
+from otmodel.io.solution_file import POSITION, StoredSolution
 from otmodel.io.spec import SitesSpec
 from otmodel.problem.doubts import doubt
 from otmodel.problem.equipment import EQUIPMENT
@@ -66,34 +66,35 @@ def read_plan(source: object, encoding: str | None = None) -> PlanFile | None:
     """Read `source` if it is a JSON file with `uavs` and `assignment`, and else return None."""
     if not isinstance(source, str | os.PathLike) or extension(path := Path(source)) != ".json":
         return None
-    text, document = read_utf8(path, encoding=encoding), None
-    with suppress(InputError):  # It may have a record on each line.
-        document = parse_json(text) if b'"assignment"' in text else None
-    if not (isinstance(document, dict) and document.keys() >= {"uavs", "assignment"}):
+    text = read_utf8(path, encoding=encoding)
+    if b'"assignment"' not in text:
         return None
-    stored = read_stored(path)
+    try:
+        document = Document.parse(text)
+    except InputError:  # It may have a record on each line.
+        return None
+    content = document.content
+    if not (isinstance(content, dict) and content.keys() >= {"uavs", "assignment"}):
+        return None
+    stored = document.stored(path)
     if not stored.uavs:
         status = f" (status {stored.status})" if isinstance(stored, StoredResult) else ""
         raise InputError(f"{path}: it holds no solution{status}, and so no positions")
-    rows = [
-        (keys if isinstance(keys, dict) else {}) | uav.model_dump(include={"x", "y", "altitude"})
-        for keys, uav in zip(document["uavs"], stored.uavs, strict=True)
-    ]
     if isinstance(stored, StoredResult):
-        inputs = {"x", "y", "altitude", "name", "existing", "flies"}
+        rows = [_recorded(stored, uav) for uav in range(len(stored.uavs))]
+    else:
         rows = [
-            uav.model_dump(include=inputs) | _recorded(stored, number)
-            for number, uav in enumerate(stored.uavs)
+            uav if isinstance(uav, dict) else dict(zip(POSITION, uav, strict=True))
+            for uav in content["uavs"]
         ]
     frame = pd.DataFrame(rows).drop(columns=[*_FINDINGS, "breakpoints"], errors="ignore")
-    costs = frame.columns.intersection(["opening_cost", "congestion_a", "congestion_b"])
-    frame = frame.fillna(dict.fromkeys(costs, 0.0)).dropna(axis="columns", how="all")
+    frame = frame.fillna(dict.fromkeys(COSTS, 0.0)).dropna(axis="columns", how="all")
     table = table_of(frame, path, first=0, item="UAV")
     return PlanFile(stored, table, [row.get("breakpoints") for row in rows])
 
 
 def _recorded(stored: StoredResult, uav: int) -> dict[str, Any]:
-    """Look up the equipment and the costs of a UAV in the fleet that the result records."""
+    """Make a UAV's row, with its equipment and costs from the fleet that the result records."""
     fleet = stored.instance.fleet
     stations = fleet.existing if isinstance(fleet.existing, SitesSpec) else SitesSpec()
     first, site = len(stations.sites or ()), stored.uavs[uav].site
@@ -108,7 +109,8 @@ def _recorded(stored: StoredResult, uav: int) -> dict[str, Any]:
         return np.inf if entry is None else entry
 
     given = spec.given()
-    found = {name: own(given[name]) for name in (*EQUIPMENT, "opening_cost") if name in given}
+    found = stored.uavs[uav].model_dump(include={*POSITION, "name", "existing", "flies"})
+    found |= {name: own(given[name]) for name in (*EQUIPMENT, "opening_cost") if name in given}
     match spec.congestion:
         case [linear, square]:
             found |= {"congestion_a": own(linear), "congestion_b": own(square)}

@@ -6,7 +6,7 @@ from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path, PureWindowsPath
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import ConfigDict, Field, StrictBool, model_validator
 
@@ -200,17 +200,41 @@ def _has_changed(file: SideFile) -> bool:
     return _is_file(file.path) and sha256(Path(file.path)) != file.sha256
 
 
+class Document(NamedTuple):
+    """The `content` of a JSON file, and the keys that are `repeated` within one of its objects."""
+
+    content: Any
+    repeated: list[str]
+
+    @staticmethod
+    def parse(text: bytes) -> "Document":
+        repeated: list[str] = []
+
+        def noted(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+            repeated.extend(key for key, n in Counter(key for key, _ in pairs).items() if n > 1)
+            return dict(pairs)
+
+        return Document(parse_json(text, object_pairs_hook=noted), repeated)
+
+    def stored(self, path: Path) -> StoredSolution:
+        """Validate the file at `path`, as a `StoredResult` if it claims more than its power."""
+        content = self.content
+        with blaming(path):
+            if self.repeated:
+                raise InputError(f"not valid JSON: the key {self.repeated[0]!r:.60} comes twice")
+            if not isinstance(content, dict):
+                raise InputError("it must be a JSON object with the keys 'uavs' and 'assignment'")
+            if "format" in content:
+                require_format(content["format"])
+            if not content.keys() & {"lower_bound", "gap", "association_gap", "instance"}:
+                return validate(StoredSolution, content)
+            return _with_files_found(validate(StoredResult, content), path)
+
+
 def read_stored(path: Path) -> StoredSolution:
-    """Read a solution, as a `StoredResult` if the file claims more than its power."""
+    """Read a result file or a bare solution."""
     with blaming(path):
-        document = parse_json(read_utf8(path), object_pairs_hook=_without_repeats)
-        if not isinstance(document, dict):
-            raise InputError("it must be a JSON object with the keys 'uavs' and 'assignment'")
-        if "format" in document:
-            require_format(document["format"])
-        is_result = document.keys() & {"lower_bound", "gap", "association_gap", "instance"}
-        stored = validate(StoredResult if is_result else StoredSolution, document)
-    return _with_files_found(stored, path) if isinstance(stored, StoredResult) else stored
+        return Document.parse(read_utf8(path)).stored(path)
 
 
 def _with_files_found(stored: StoredResult, path: Path) -> StoredResult:
@@ -242,13 +266,6 @@ def holds_plan(path: Path) -> bool:
     except InputError:
         return False
     return isinstance(document, dict) and bool(document.get("uavs"))
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    for name, count in Counter(name for name, _ in pairs).items():
-        if count > 1:
-            raise ValueError(f"the key {name!r} comes twice")
-    return dict(pairs)
 
 
 def read_solution(path: str | Path, instance: Instance) -> Solution:

@@ -16,6 +16,7 @@ from otmodel.io.geo.points import Points, onto_plane
 from otmodel.io.geo.projection import WGS84, is_geographic
 from otmodel.io.plan_file import PlanFile, read_plan
 from otmodel.io.readers import columns
+from otmodel.io.readers.columns import COSTS
 from otmodel.io.readers.matrix import MATRICES
 from otmodel.io.readers.numbers import to_floats
 from otmodel.io.readers.positions import located, used_columns
@@ -32,8 +33,6 @@ from otmodel.problem.fleet import DEFAULT_ALTITUDE, NO_HEIGHT
 from otmodel.problem.units import WATTS
 from otmodel.problem.users import Users
 
-# The last two are the factors of M and of M².
-COSTS = ("opening_cost", "congestion_a", "congestion_b")
 QUANTITIES = ("altitude", *EQUIPMENT, *COSTS)
 ROLES = ("x", "y", "name", *QUANTITIES)
 # The first of these that a file has gives the names.

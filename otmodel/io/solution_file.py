@@ -19,6 +19,8 @@ from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
 from otmodel.problem.users import Users
 
+# The keys of a position, in the order of a UAV that is given as a list.
+POSITION = ("x", "y", "altitude")
 # Metres within which `east` and `north` are taken for the exact form of `x` and `y`.
 _SAME_PLACE = 1e-5
 
@@ -45,7 +47,7 @@ class StoredUav(Record):
     @classmethod
     def _from_row(cls, uav: Any) -> Any:
         is_row = isinstance(uav, list) and len(uav) == 3
-        return dict(zip(("x", "y", "altitude"), uav, strict=True)) if is_row else uav
+        return dict(zip(POSITION, uav, strict=True)) if is_row else uav
 
 
 class _Part(Record):

@@ -17,6 +17,8 @@ LATITUDES = ("lat", "latitude", "latitud", "latitudine", "breitengrad", "шир�
 EASTINGS = ("x", "easting", "east", "xcoord", "x_coord", "x_coordinate", "point_x")
 NORTHINGS = ("y", "northing", "north", "ycoord", "y_coord", "y_coordinate", "point_y")
 WEIGHTS = ("weight", "users")
+# A site's costs. The last two are the factors of M and of M².
+COSTS = ("opening_cost", "congestion_a", "congestion_b")
 # Words for people, and words that only say that they are counted.
 _PEOPLE = {
     *("population", "pop", "people", "persons", "residents", "inhabitants", "users", "weights"),
