@@ -16,10 +16,11 @@ from otmodel.io.readers.table import Table
 from otmodel.io.result_file import Document, StoredResult
 from otmodel.io.solution_file import POSITION, StoredSolution
 from otmodel.io.spec import SitesSpec
+from otmodel.problem.arrays import Floats
 from otmodel.problem.doubts import doubt
 from otmodel.problem.equipment import EQUIPMENT
 from otmodel.problem.errors import InputError
-from otmodel.problem.users import Users
+from otmodel.problem.users import Frame, Users
 
 # The keys of a UAV that say how it did for the plan's own users, or repeat its position.
 _FINDINGS = ("users", "load", "power", "power_dbm", "site", "east", "north")
@@ -38,11 +39,7 @@ class PlanFile:
     breakpoints: list[Any]
 
     def crs(self, users: Users) -> str | None:
-        """Find the CRS of x and y, or None if they are to be read in the users' coordinates.
-
-        A result records only a CRS that was given as a flag. Any other is recognised, since only
-        the right one takes x and y to the `east` and `north` that are stored beside them.
-        """
+        """Find the CRS of x and y, or None if they are to be read in the users' coordinates."""
         if not isinstance(self.stored, StoredResult):
             return None
         rows = np.array([(u.x, u.y, u.east, u.north) for u in self.stored.uavs], dtype=np.float64)
@@ -51,15 +48,7 @@ class PlanFile:
             return None
         if users.frame is None:
             raise InputError("the plan is on a map, but the users are in plain metres: give --crs")
-        if (given := self.stored.instance.users.crs) is not None:
-            return given
-        for crs in (users.frame.crs, WGS84):
-            if is_plane_of(rows[:, 2:], rows[:, :2], crs):
-                return crs
-        raise InputError(
-            "the plan is neither in degrees nor in the CRS of these users, and does not name its "
-            "own: write it as .geojson with `otmodel plot`, and give that file"
-        )
+        return self.stored.named_crs() or _recognised(rows, users.frame, self.table.path)
 
 
 def read_plan(source: object, encoding: str | None = None) -> PlanFile | None:
@@ -117,6 +106,23 @@ def _recorded(stored: StoredResult, uav: int) -> dict[str, Any]:
         case [*points]:
             found["breakpoints"] = points
     return found
+
+
+def _recognised(rows: Floats, frame: Frame, path: Path | str) -> str:
+    """Find the CRS that an older result does not name, from its rows (x, y, east, north).
+
+    A wrong datum does not take x and y to `east` and `north`. A wrong zone of UTM does, since it
+    only turns the Earth about its axis, so a projected CRS stays in doubt.
+    """
+    remedy = "write it again with `otmodel plot PLAN --out NEW.json`, and give that file"
+    for crs in (frame.crs, WGS84):
+        if is_plane_of(rows[:, 2:], rows[:, :2], crs):
+            if not is_geographic(crs):
+                doubt("the plan does not name its CRS, and is read in the users'", remedy, path)
+            return crs
+    raise InputError(
+        f"the plan does not name its CRS, and is neither in degrees nor in the users': {remedy}"
+    )
 
 
 def _doubt_plain_metres(path: Path | str, users: Users) -> None:

@@ -8,13 +8,17 @@ from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 from typing import Any, NamedTuple
 
+import numpy as np
 from pydantic import ConfigDict, Field, StrictBool, model_validator
 
+from otmodel.check.claims import CheckReport
 from otmodel.io.files import blaming, parse_json, read_utf8, sha256, warn
+from otmodel.io.geo.projection import parse_crs, to_plane
 from otmodel.io.solution_file import Record, StoredSolution, StoredUav
 from otmodel.io.source import SideFile, Source
 from otmodel.io.spec import InstanceSpec, ReadingSpec, Whole, require_format
 from otmodel.io.validation import validate
+from otmodel.problem.airspace import MAP_TOLERANCE
 from otmodel.problem.arguments import require_type
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
@@ -62,6 +66,7 @@ class StoredResult(StoredSolution):
 
     format: Whole = 1
     uavs: list[_ResultUav]  # type: ignore[assignment]
+    crs: str | None = None
     status: Status
     stopped_by: StoppedBy
     power: float | None = Field()
@@ -109,6 +114,21 @@ class StoredResult(StoredSolution):
             ending = f"status {self.status}, stopped_by {self.stopped_by}"
             raise InputError(f"it holds no solution ({ending})")
         return super().solution(users)
+
+    def check(self, instance: Instance, certificate: Path | None = None) -> CheckReport:
+        """Check the result for users in its own CRS, in which it records its sites and areas."""
+        crs, frame = self.named_crs(), instance.users.frame
+        if self.uavs and frame is not None and crs is not None and crs != frame.crs:
+            # One CRS has many spellings, so the two are compared by their effect.
+            xy = np.array([(uav.x, uav.y) for uav in self.uavs])
+            if not np.allclose(to_plane(xy, frame, crs), to_plane(xy, frame), 0, MAP_TOLERANCE):
+                then, now = parse_crs(crs).name, parse_crs(frame.crs).name
+                raise InputError(f"it was made in the CRS '{then}', but the users are in '{now}'")
+        return super().check(instance, certificate)
+
+    def named_crs(self) -> str | None:
+        """Name the CRS of x and y. Releases 1.0 and 1.1 recorded only one given as a flag."""
+        return self.crs or self.instance.users.crs
 
     def _sites(self) -> list[int] | None:
         sites = [uav.site for uav in self.uavs if uav.site is not None and uav.site >= 0]

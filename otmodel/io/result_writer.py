@@ -36,13 +36,14 @@ def write_result(
     come from a file is written beside it, as NAME.losses.npy.
     """
     names = [name for name in StoredResult.model_fields if hasattr(result, name)]
-    posed = _posed(result.instance, Path(path), source)
+    posed, users = _posed(result.instance, Path(path), source), result.instance.users
     document = {"format": NEWEST_FORMAT} | {name: getattr(result, name) for name in names}
     document |= {
         "history": [step._asdict() for step in result.history],
         "options": _options(result.options),
         **posed,
-        "people_per_user": result.instance.users.people_per_user,
+        "people_per_user": users.people_per_user,
+        "crs": users.frame and users.frame.crs,
         "input": source and _input(source),
         "versions": {"python": platform.python_version()} | {p: version(p) for p in _PACKAGES},
         **_solution(result.instance, result.solution),

@@ -95,6 +95,10 @@ class StoredSolution(Record):
             return report
         return with_certificate(report, instance, solution.positions, certificate)
 
+    def named_crs(self) -> str | None:
+        """Name no CRS, since a bare solution is in the coordinates of its users."""
+        return None
+
     def _sites(self) -> list[int] | None:
         """Name no sites, since a bare solution may use any key in its own way."""
         return None
@@ -106,7 +110,7 @@ class StoredSolution(Record):
 
     def _positions(self, users: Users) -> Floats:
         given = coordinates([(uav.x, uav.y, uav.altitude) for uav in self.uavs], "UAV", (3,))
-        plane = onto_plane(given[:, :2], users, "UAV")
+        plane = onto_plane(given[:, :2], users, "UAV", self.named_crs())
         exact = np.array([(uav.east, uav.north) for uav in self.uavs], dtype=np.float64)
         plane = np.where(np.abs(exact - plane) <= _SAME_PLACE, exact, plane)
         return np.column_stack([plane, given[:, 2]])

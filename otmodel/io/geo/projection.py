@@ -111,7 +111,7 @@ def is_plane_of(plane: Floats, xy: Floats, crs: str) -> bool:
     """Tell whether some frame takes the points `xy`, read in `crs`, to these metres of a `plane`.
 
     The centre is moved by the median error until it rests. Centres lie on a grid, so under a wrong
-    CRS or datum an error of metres remains.
+    CRS or datum an error of metres remains, unless the two differ only in their central meridian.
     """
     centre, last = to_degrees(xy[:1], crs)[0].round(_CENTRE_DECIMALS), np.full(2, np.nan)
     for _ in range(30):
