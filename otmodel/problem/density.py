@@ -23,7 +23,7 @@ _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 
 @dataclass(frozen=True)
 class Uniform:
-    """Users spread evenly. `share` is its part in a mixture."""
+    """An even density of users. `share` is its part in a mixture."""
 
     share: float = 1.0
 
@@ -104,7 +104,14 @@ def _on_grid(
     x, y = np.meshgrid(east, north, indexing="ij")
     mass = np.zeros(grid)
     for index, part in enumerate(parts):
-        values = np.broadcast_to(frozen_floats(part(x, y), f"density {index}"), x.shape)
+        # A function that shifts its arguments in place must not move the points.
+        values = frozen_floats(part(x.copy(), y.copy()), f"density {index}")
+        try:
+            values = np.broadcast_to(values, x.shape)
+        except ValueError:
+            raise InputError(
+                f"density {index} must give values in the shape of x, {x.shape}; got {values.shape}"
+            ) from None
         share = getattr(part, "share", 1.0)
         require_number(f"the share of density {index}", share)
         if not ((values >= 0).all() and 0 < values.sum() < np.inf and 0 <= share < np.inf):

@@ -34,3 +34,17 @@ def test_any_function_is_a_density():
 def test_a_negative_or_empty_density_is_refused(density):
     with pytest.raises(InputError):
         users_from_density(density, AREA, 10, grid=(4, 4))
+
+
+def test_a_density_that_changes_its_arguments_moves_no_point():
+    def shifting(x, y):
+        x += 500
+        return x
+
+    users = users_from_density(shifting, AREA, 4, grid=(2, 1))
+    assert (users.xy.tolist(), users.weights.tolist()) == ([[-250, 0], [250, 0]], [1, 3])
+
+
+def test_a_density_of_another_shape_is_refused():
+    with pytest.raises(InputError, match=r"density 0 .* shape of x, \(3, 2\); got \(6,\)"):
+        users_from_density(lambda x, y: np.ones(x.size), AREA, 4, grid=(3, 2))

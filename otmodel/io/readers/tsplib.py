@@ -21,8 +21,8 @@ def read_tsplib(path: Path) -> Table:
     values = dict(zip(keywords, parts[1::3], strict=True))
     sections = dict(zip(keywords, parts[2::3], strict=True))
     name = "NODE_COORD_SECTION" if "NODE_COORD_SECTION" in sections else "DISPLAY_DATA_SECTION"
-    if name not in sections:
-        raise InputError("it has no NODE_COORD_SECTION, and so no coordinates")
+    if not sections.get(name, "").strip():
+        raise InputError("it has no NODE_COORD_SECTION with nodes, and so no coordinates")
     cells = _section(name, sections[name], ["node", "x", "y"])
     dimension = values.get("DIMENSION", str(len(cells))).strip()
     if dimension.lstrip("0") != str(len(cells)):
