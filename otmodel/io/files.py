@@ -111,7 +111,7 @@ def parse_json(text: bytes, **hooks: Any) -> Any:
 
 
 def peek(path: Path, size: int = 4096) -> str:
-    """Read the first whole lines, to tell a format by. Empty if the file cannot be read."""
+    """Read the first whole lines, to tell a format by. A file that cannot be read has none."""
     try:
         require_file(path)
         with path.open("rb") as stream:

@@ -218,7 +218,7 @@ def curve(
 
 
 def wave(x: Enclosure, f: Unary, slope: Unary, peak: float) -> Enclosure:
-    """Enclose the sine or the cosine f, which has a `peak` there."""
+    """Enclose the sine or the cosine f, which has a maximum at `peak`."""
     values = f(x.low), f(x.high)
     low = np.where(_passes(x, peak + math.pi, 2 * math.pi), -1, np.minimum(*values))
     high = np.where(_passes(x, peak, 2 * math.pi), 1, np.maximum(*values))

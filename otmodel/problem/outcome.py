@@ -12,10 +12,12 @@ PointPrices = tuple[Ints, Floats]
 
 
 class Division(NamedTuple):
-    """A branch with free positions: up to `value` or more, of a number of UAVs or their altitude.
+    """A branch with free positions, which divides a node at `value`.
 
-    A number is that in a `region`, whose least and greatest (x, y, h, load) may be infinite. It
-    counts the stations like `station`, or with −1 all new UAVs.
+    With no `region`, all new UAVs are at most that high on one side, and at least on the other.
+    Otherwise the region holds at most that many UAVs on one side, and more on the other. It gives
+    the least and greatest (x, y, h, load), which may be infinite. The UAVs that count are the
+    stations like `station`, or with −1 all new ones.
     """
 
     value: float

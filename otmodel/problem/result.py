@@ -73,7 +73,7 @@ class Objective:
     """What was optimised: its `value` at the solution, and a `bound` that no solution passes.
 
     Its `name` is that of the instance's `Criterion`, or `edited` for one that a user has put into a
-    model. Only the bound of a solve with no solution has no value.
+    model. `value` is None if a solve found a bound but no solution.
     """
 
     name: str

@@ -110,7 +110,7 @@ def _refusing(reason: str) -> Callable[..., NoReturn]:
 
 
 class StandIn(NDArrayOperatorsMixin):
-    """Stands for an array, of which each entry may be anywhere in its rectangle."""
+    """A stand-in for an array, of which each entry may be anywhere in its rectangle."""
 
     ndim = 1
 

@@ -29,7 +29,7 @@ ZONE_MARGIN = 6.0
 
 
 def placeholders(xy: Floats, crs: str) -> Bools:
-    """Mark the points at 0,0 on a map, if that is far from the others and their extent."""
+    """Mark the points at 0,0 on a map, if the others lie far from there, even for their extent."""
     at_origin = np.asarray((xy[:, 0] == 0) & (xy[:, 1] == 0))
     others = bulk_of(xy[~at_origin]) if at_origin.any() else xy[:0]
     if len(others) < 2:

@@ -62,7 +62,7 @@ class AngleParts(NamedTuple):
 
 
 def parse_angle(text: str, axis: int) -> float:
-    """Return the degrees of such as 52°31'12"N, 52 31.2 N or W73.99. NaN for any other text."""
+    """Read an angle such as 52°31'12"N, 52 31.2 N or W73.99 as degrees. Other text gives NaN."""
     text = unicodedata.normalize("NFKC", text.translate(_MARKS)).strip().lower()
     match = _ANGLE.fullmatch(text)
     if match is None:

@@ -27,7 +27,7 @@ def is_shape(cell: object) -> bool:
 
 
 def split_pair(cell: object) -> tuple[str, str] | None:
-    """Return the halves of such as "52.52, 13.4". Text such as "52,52" is one number."""
+    """Split a pair such as "52.52, 13.4" in two. Text such as "52,52" is one number."""
     if not isinstance(cell, str) or len(cell) > LONGEST_PAIR or re.fullmatch(r"[-+]?\d+,\d+", cell):
         return None
     match = _PAIR.match(cell) or _SPACED_PAIR.match(cell)
