@@ -125,6 +125,8 @@ def test_tsplib_numbers_stay_on_the_plane(read):
     assert users.weights.tolist() == [0, 7]
     with pytest.raises(InputError, match="DIMENSION is '3'"):
         read(text.replace(": 2", ": 3"), "a.tsp")
+    with pytest.raises(InputError, match="no NODE_COORD_SECTION with nodes"):
+        read("NAME: a\nNODE_COORD_SECTION\nEOF\n", "a.tsp")
 
 
 def test_limits_are_enforced_before_parsing(read, monkeypatch, tmp_path):
@@ -154,8 +156,3 @@ def test_merging_keeps_the_total_and_the_centre(read):
 def test_a_box_may_span_the_date_line(read):
     text = "lon,lat,users\n179.99,0,1\n-179.99,0,2\n170,0,4\n179.99,5,8\n"
     assert read(text, bbox=(179, -1, -179, 1)).total == 3
-
-
-def test_a_tsplib_file_without_nodes(write):
-    with pytest.raises(InputError, match="no NODE_COORD_SECTION with nodes"):
-        read_users(write("NAME: a\nNODE_COORD_SECTION\nEOF\n", "a.tsp"))

@@ -5,7 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyogrio
 import pytest
+import shapely
 from pyproj import Transformer
 
 import otmodel
@@ -60,18 +62,18 @@ def test_a_plan_is_read_in_its_own_crs(then, now):
 
 
 def test_a_plan_names_the_crs_of_a_file_and_is_checked_only_in_that(shell):  # noqa: F811
-    for name, crs in [("east.csv", EAST), ("west.csv", WEST)]:
-        shapes = [f"SRID={crs[5:]};POINT({x} {y})" for x, y in coordinates(crs).to_numpy()]
-        pd.DataFrame({"geometry": shapes}).to_csv(name, index=False)
+    for name, crs in [("east.gpkg", EAST), ("west.gpkg", WEST)]:
+        wkb = shapely.to_wkb(shapely.points(coordinates(crs).to_numpy()))
+        pyogrio.raw.write(name, wkb, [], [], geometry_type="Point", crs=crs)
     Path("sites.csv").write_text("lon,lat\n12,52.1\n")
     quick = "--method voronoi --threads 1"
-    assert shell(f"solve east.csv --sites sites.csv {quick} --out plan.json").status == 0
-    assert shell(f"solve west.csv --sites plan.json {quick} --out next.json").status == 0
+    assert shell(f"solve east.gpkg --sites sites.csv {quick} --out plan.json").status == 0
+    assert shell(f"solve west.gpkg --sites plan.json {quick} --out next.json").status == 0
     first, second = (json.loads(Path(name).read_text()) for name in ("plan.json", "next.json"))
     assert (first["crs"], second["crs"]) == (EAST, WEST)
     assert second["power"] == pytest.approx(first["power"])
-    assert shell("check east.csv plan.json").status == 0
-    checked = shell("check west.csv plan.json")
+    assert shell("check east.gpkg plan.json").status == 0
+    checked = shell("check west.gpkg plan.json")
     assert checked.status == 1
     assert "UTM zone 33N', but the users are in 'WGS 84 / UTM zone 32N'" in checked.out
 
@@ -99,7 +101,7 @@ def test_an_older_plan_on_a_projected_map_is_doubted_or_refused():
 
 
 @pytest.mark.parametrize(("crs", "words"), [("nowhere", "unknown CRS"), (5, "crs: should be")])
-def test_a_crs_that_is_none(crs, words):
+def test_a_crs_that_cannot_be_read(crs, words):
     saved(users := users_in(EAST))
     rewrite(crs=crs)
     with pytest.raises(InputError, match=rf"plan\.json: {words}"):
