@@ -6,15 +6,19 @@ from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path, PureWindowsPath
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 from pydantic import ConfigDict, Field, StrictBool, model_validator
 
+from otmodel.check.claims import CheckReport
 from otmodel.io.files import blaming, parse_json, read_utf8, sha256, warn
+from otmodel.io.geo.projection import parse_crs, to_plane
 from otmodel.io.solution_file import Record, StoredSolution, StoredUav
 from otmodel.io.source import SideFile, Source
 from otmodel.io.spec import InstanceSpec, ReadingSpec, Whole, require_format
 from otmodel.io.validation import validate
+from otmodel.problem.airspace import MAP_TOLERANCE
 from otmodel.problem.arguments import require_type
 from otmodel.problem.errors import InputError
 from otmodel.problem.instance import Instance
@@ -62,6 +66,7 @@ class StoredResult(StoredSolution):
 
     format: Whole = 1
     uavs: list[_ResultUav]  # type: ignore[assignment]
+    crs: str | None = None
     status: Status
     stopped_by: StoppedBy
     power: float | None = Field()
@@ -109,6 +114,21 @@ class StoredResult(StoredSolution):
             ending = f"status {self.status}, stopped_by {self.stopped_by}"
             raise InputError(f"it holds no solution ({ending})")
         return super().solution(users)
+
+    def check(self, instance: Instance, certificate: Path | None = None) -> CheckReport:
+        """Check the result for users in its own CRS, in which it records its sites and areas."""
+        crs, frame = self.named_crs(), instance.users.frame
+        if self.uavs and frame is not None and crs is not None and crs != frame.crs:
+            # One CRS has many spellings, so the two are compared by their effect.
+            xy = np.array([(uav.x, uav.y) for uav in self.uavs])
+            if not np.allclose(to_plane(xy, frame, crs), to_plane(xy, frame), 0, MAP_TOLERANCE):
+                then, now = parse_crs(crs).name, parse_crs(frame.crs).name
+                raise InputError(f"it was made in the CRS '{then}', but the users are in '{now}'")
+        return super().check(instance, certificate)
+
+    def named_crs(self) -> str | None:
+        """Name the CRS of x and y. Releases 1.0 and 1.1 recorded only one given as a flag."""
+        return self.crs or self.instance.users.crs
 
     def _sites(self) -> list[int] | None:
         sites = [uav.site for uav in self.uavs if uav.site is not None and uav.site >= 0]
@@ -200,17 +220,41 @@ def _has_changed(file: SideFile) -> bool:
     return _is_file(file.path) and sha256(Path(file.path)) != file.sha256
 
 
+class Document(NamedTuple):
+    """The `content` of a JSON file, and the keys that are `repeated` within one of its objects."""
+
+    content: Any
+    repeated: list[str]
+
+    @staticmethod
+    def parse(text: bytes) -> "Document":
+        repeated: list[str] = []
+
+        def noted(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+            repeated.extend(key for key, n in Counter(key for key, _ in pairs).items() if n > 1)
+            return dict(pairs)
+
+        return Document(parse_json(text, object_pairs_hook=noted), repeated)
+
+    def stored(self, path: Path) -> StoredSolution:
+        """Validate the file at `path`, as a `StoredResult` if it claims more than its power."""
+        content = self.content
+        with blaming(path):
+            if self.repeated:
+                raise InputError(f"not valid JSON: the key {self.repeated[0]!r:.60} comes twice")
+            if not isinstance(content, dict):
+                raise InputError("it must be a JSON object with the keys 'uavs' and 'assignment'")
+            if "format" in content:
+                require_format(content["format"])
+            if not content.keys() & {"lower_bound", "gap", "association_gap", "instance"}:
+                return validate(StoredSolution, content)
+            return _with_files_found(validate(StoredResult, content), path)
+
+
 def read_stored(path: Path) -> StoredSolution:
-    """Read a solution, as a `StoredResult` if the file claims more than its power."""
+    """Read a result file or a bare solution."""
     with blaming(path):
-        document = parse_json(read_utf8(path), object_pairs_hook=_without_repeats)
-        if not isinstance(document, dict):
-            raise InputError("it must be a JSON object with the keys 'uavs' and 'assignment'")
-        if "format" in document:
-            require_format(document["format"])
-        is_result = document.keys() & {"lower_bound", "gap", "association_gap", "instance"}
-        stored = validate(StoredResult if is_result else StoredSolution, document)
-    return _with_files_found(stored, path) if isinstance(stored, StoredResult) else stored
+        return Document.parse(read_utf8(path)).stored(path)
 
 
 def _with_files_found(stored: StoredResult, path: Path) -> StoredResult:
@@ -242,13 +286,6 @@ def holds_plan(path: Path) -> bool:
     except InputError:
         return False
     return isinstance(document, dict) and bool(document.get("uavs"))
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    for name, count in Counter(name for name, _ in pairs).items():
-        if count > 1:
-            raise ValueError(f"the key {name!r} comes twice")
-    return dict(pairs)
 
 
 def read_solution(path: str | Path, instance: Instance) -> Solution:

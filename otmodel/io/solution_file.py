@@ -19,6 +19,8 @@ from otmodel.problem.shares import Shares
 from otmodel.problem.solution import Solution
 from otmodel.problem.users import Users
 
+# The keys of a position, in the order of a UAV that is given as a list.
+POSITION = ("x", "y", "altitude")
 # Metres within which `east` and `north` are taken for the exact form of `x` and `y`.
 _SAME_PLACE = 1e-5
 
@@ -45,7 +47,7 @@ class StoredUav(Record):
     @classmethod
     def _from_row(cls, uav: Any) -> Any:
         is_row = isinstance(uav, list) and len(uav) == 3
-        return dict(zip(("x", "y", "altitude"), uav, strict=True)) if is_row else uav
+        return dict(zip(POSITION, uav, strict=True)) if is_row else uav
 
 
 class _Part(Record):
@@ -93,6 +95,10 @@ class StoredSolution(Record):
             return report
         return with_certificate(report, instance, solution.positions, certificate)
 
+    def named_crs(self) -> str | None:
+        """Name no CRS, since a bare solution is in the coordinates of its users."""
+        return None
+
     def _sites(self) -> list[int] | None:
         """Name no sites, since a bare solution may use any key in its own way."""
         return None
@@ -104,7 +110,7 @@ class StoredSolution(Record):
 
     def _positions(self, users: Users) -> Floats:
         given = coordinates([(uav.x, uav.y, uav.altitude) for uav in self.uavs], "UAV", (3,))
-        plane = onto_plane(given[:, :2], users, "UAV")
+        plane = onto_plane(given[:, :2], users, "UAV", self.named_crs())
         exact = np.array([(uav.east, uav.north) for uav in self.uavs], dtype=np.float64)
         plane = np.where(np.abs(exact - plane) <= _SAME_PLACE, exact, plane)
         return np.column_stack([plane, given[:, 2]])

@@ -125,6 +125,8 @@ def test_tsplib_numbers_stay_on_the_plane(read):
     assert users.weights.tolist() == [0, 7]
     with pytest.raises(InputError, match="DIMENSION is '3'"):
         read(text.replace(": 2", ": 3"), "a.tsp")
+    with pytest.raises(InputError, match="no NODE_COORD_SECTION with nodes"):
+        read("NAME: a\nNODE_COORD_SECTION\nEOF\n", "a.tsp")
 
 
 def test_limits_are_enforced_before_parsing(read, monkeypatch, tmp_path):
