@@ -1,4 +1,7 @@
-"""Cells as areas to draw. A spot on the map belongs to the UAV of the nearest user."""
+"""Cells as areas to draw. A spot on the map belongs to the station of the nearest user.
+
+A cell ends at its station's reach, `Plan.reaches`, on maps and in GIS files alike.
+"""
 
 from collections import Counter
 from colorsys import hsv_to_rgb, rgb_to_hsv
@@ -80,18 +83,17 @@ class CellRaster:
     colours: list[str]
 
     @staticmethod
-    def of(users: Users, solution: Solution, max_range: float = np.inf) -> "CellRaster":
-        """Find the cells, none of which reaches beyond the `max_range` of its UAV."""
+    def of(users: Users, solution: Solution, reaches: Floats | float = np.inf) -> "CellRaster":
+        """Find the cells, each of which ends within a pixel of its station's reach."""
         canvas = Canvas.around(np.vstack([users.xy, solution.positions[:, :2]]))
         points = canvas.heaviest(users)
         spacing = np.sqrt(np.prod(canvas.shape) / len(points))
-        reach = canvas.step * (1.5 * spacing + PIXELS / 50)
-        nearest = KDTree(users.xy[points]).query(canvas.centres(), distance_upper_bound=reach)[1]
-        owner = np.append(solution.assignment[points], NOBODY)[nearest].reshape(canvas.shape)
-        if max_range < np.inf:
-            offsets = canvas.centres() - solution.positions[owner.ravel(), :2]
-            owner[np.hypot(*offsets.T).reshape(canvas.shape) > max_range + canvas.step] = NOBODY
-        below = owner.ravel()[canvas.pixel(solution.positions[:, :2])]
+        near, centres = canvas.step * (1.5 * spacing + PIXELS / 50), canvas.centres()
+        nearest = KDTree(users.xy[points]).query(centres, distance_upper_bound=near)[1]
+        owner = np.append(solution.assignment[points], NOBODY)[nearest]
+        limits = np.broadcast_to(reaches, len(solution.positions)) + canvas.step
+        owner[np.hypot(*(centres - solution.positions[owner, :2]).T) > limits[owner]] = NOBODY
+        below, owner = owner[canvas.pixel(solution.positions[:, :2])], owner.reshape(canvas.shape)
         return CellRaster(canvas, owner, _colours(_neighbours(owner, below)))
 
     def tethers(self, positions: Floats) -> dict[int, Floats]:

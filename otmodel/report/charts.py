@@ -54,7 +54,7 @@ _LAYOUT = {
 def map_chart(plan: Plan, background: Any) -> go.Figure:
     """Draw the plan over the `background`, which is an array of shapely geometries or None."""
     users, fleet = plan.instance.users, plan.instance.fleet
-    cells = CellRaster.of(users, plan.solution, plan.instance.largest_range)
+    cells = CellRaster.of(users, plan.solution, plan.reaches)
     view = View(cells.canvas, users.frame)
     drawn = list(layers(plan, background, cells.canvas))
     traces = [t for layer in drawn if not layer.is_above for t in _layer(layer, view)]

@@ -1,7 +1,7 @@
 """A plan as features in WGS84: stations, cells, the backhaul, the users left out, and areas.
 
 The third coordinate of a point or a line is its height above the ground, in metres. A cell is the
-ground whose nearest user belongs to it.
+ground within a station's reach whose nearest user belongs to it.
 """
 
 from collections.abc import Iterator
@@ -23,6 +23,10 @@ from otmodel.report.wording import counts_costs
 # Up to this count, each point lies in its own UAV's polygon. More are thinned to a pixel each.
 MOST_EXACT_POINTS = 50_000
 
+# A station's reach is a polygon with this many sides. Its corners lie further out by this factor,
+# so that it holds a user who is exactly at the limit.
+_SIDES, _ROOM = 256, 1.0001
+
 
 @dataclass(frozen=True, eq=False)
 class Feature:
@@ -41,7 +45,7 @@ def features(plan: Plan) -> Iterator[Feature]:
     users, fleet, facts = plan.instance.users, plan.instance.fleet, _station_facts(plan)
     frame = users.frame
     assert frame is not None  # `require_outputs` has refused users on no map
-    for uav, cell in _cells(users, plan.solution).items():
+    for uav, cell in _cells_in_reach(plan):
         yield Feature(_on_earth(cell, frame), {"kind": "cell", **facts[uav]})
     positions = plan.solution.positions
     places = _points(positions[:, :2], np.where(plan.is_grounded, 0, positions[:, 2]), frame)
@@ -95,7 +99,18 @@ def _station_facts(plan: Plan) -> list[dict[str, Any]]:
     ]
 
 
+def _cells_in_reach(plan: Plan) -> Iterator[tuple[int, Any]]:
+    """Cut each cell off at its station's reach, and yield those that have any ground left."""
+    for uav, cell in _cells(plan.instance.users, plan.solution).items():
+        if (reach := plan.reaches[uav]) < np.inf:
+            centre = shapely.Point(plan.solution.positions[uav, :2])
+            cell = cell.intersection(centre.buffer(reach * _ROOM, quad_segs=_SIDES // 4))
+        if cell.area > 0:
+            yield uav, cell
+
+
 def _cells(users: Users, solution: Solution) -> dict[int, Any]:
+    """Join the Voronoi tiles of each station's users, within a margin around all users."""
     is_few = len(users) <= MOST_EXACT_POINTS
     points = np.arange(len(users)) if is_few else Canvas.around(users.xy, 300).heaviest(users)
     points = points[np.argsort(-users.weights[points], kind="stable")]

@@ -73,7 +73,7 @@ def write_geopackage(result: Result, path: Path) -> None:
 def write_kml(result: Result, path: Path) -> None:
     """Write a folder for each layer, with the stations at their heights above the ground."""
     plan = Plan.of(result)
-    colours = CellRaster.of(plan.instance.users, plan.solution, plan.instance.largest_range).colours
+    colours = CellRaster.of(plan.instance.users, plan.solution, plan.reaches).colours
     placemarks: list[Feature] = []
     for kind, group in groupby(features(plan), lambda feature: feature.kind):
         shown = islice(group, MOST_PINS if kind == "unserved" else None)

@@ -77,7 +77,7 @@ def write_map(result: Result, path: Path, background: Any) -> None:
 def _draw(ax: Axes, plan: Plan, background: Any) -> list[Any]:
     """Draw the whole map, and return the entries of its legend."""
     users, fleet = plan.instance.users, plan.instance.fleet
-    cells = CellRaster.of(users, plan.solution, plan.instance.largest_range)
+    cells = CellRaster.of(users, plan.solution, plan.reaches)
     _draw_cells(ax, cells)
     key = [Line2D([], [], marker="o", label="users, in their cell's colour", **_KEY)]
     key += (_draw_dots if len(users) <= MOST_DOTS else _draw_density)(ax, plan, cells)

@@ -179,6 +179,26 @@ class Plan:
         return self._largest(links.distances(shares.uav, shares.point))
 
     @cached_property
+    def reaches(self) -> Floats:
+        """The ground distance beyond which a station may have no link, in metres, or inf.
+
+        It follows from the greatest range, the greatest path loss, and any infinite losses of the
+        channel. A loss table says nothing of the ground between its points, so only the range does.
+        """
+        from otmodel.location.reach import Reach  # `check` loads no solver
+
+        instance, positions = self.instance, self.solution.positions
+        if not instance.radio.is_geometric:
+            return np.full(len(self), instance.largest_range)
+        # No cell is drawn as far as this from its station.
+        horizon = 1.1 * np.hypot(*np.ptp(np.vstack([instance.users.xy, positions[:, :2]]), 0)) + 10
+        heights = positions[:, 2]
+        reach = Reach(instance.radio.formula, np.inf, instance.largest_loss, heights, heights)
+        # The search can miss a narrow lobe of an antenna, in which a user is served.
+        radii = np.fmax(reach.outermost(heights, horizon), self.farthest)
+        return np.where(radii < horizon, radii, np.inf).clip(0, instance.largest_range)
+
+    @cached_property
     def unserved(self) -> Floats:
         """For each point, the users that are left out."""
         return self.solution.unserved * self.instance.users.weights

@@ -9,11 +9,14 @@ import numpy as np
 import pyogrio
 import pytest
 import shapely
+from pyproj import Geod
 
 import otmodel
 from otmodel.io.geo.projection import to_map
 from otmodel.problem.users import Frame
+from otmodel.report.cells import CellRaster
 from otmodel.report.gis import MOST_PINS
+from otmodel.report.plan import Plan
 from tests.report.results import PARIS, by_hand, nearest_result, village
 
 pytest.importorskip("geopandas")
@@ -54,6 +57,46 @@ def test_stations_and_the_backhaul_are_at_their_heights(tmp_path, name, frame):
     assert corners("gateway")[:, 2].tolist() == [15]
     at_date_line = [] if frame == PARIS else [100, 100]
     assert sorted(corners("backhaul")[:, 2]) == pytest.approx([15, 80, 80, *at_date_line, 120])
+
+
+def hard_edge(r, h):
+    return np.where(r * r + h * h <= 500**2, r * r + h * h, np.inf)
+
+
+@pytest.mark.parametrize(
+    ("name", "channel", "rule", "radii"),
+    [
+        ("a.geojson", "urban", {"max_range": 400}, [400, 400]),
+        ("a.gpkg", "free-space", {"max_loss": 20 * np.log10(500)}, [400, 300]),
+        ("a.kml", hard_edge, {}, [400, 300]),
+        ("a.geojson", otmodel.LossTable(np.ones((2, 6))), {"max_range": 400}, [400, 400]),
+    ],
+)
+def test_cells_end_at_their_stations_reach_as_on_the_map(tmp_path, name, channel, rule, radii):
+    # Point 0 is exactly at the limit, and between two corners of the polygon.
+    edge = 400 * np.array([np.cos(0.012), np.sin(0.012)]) * (1 - 1e-12)
+    xy = [edge, [-200, -200], [-200, 200], [3000, 0], [3200, -200], [3200, 200]]
+    sites, users = np.array([[0, 0, 300], [3000, 0, 400]]), otmodel.Users(xy, frame=PARIS)
+    instance = otmodel.Instance(users, otmodel.Fleet.fixed(sites), otmodel.Radio(channel), **rule)
+    otmodel.save(result := by_hand(instance, sites, [0, 0, 0, 1, 1, 1]), path := tmp_path / name)
+    table = pyogrio.read_dataframe(path, None if name == "a.geojson" else "cells")
+    cells = table.geometry[table["kind"] == "cell"].to_numpy()
+    inside = shapely.contains_xy(cells[:, None], *to_map(users.xy, PARIS).T)
+    assert (inside == result.solution.fractions()).all()
+    raster = CellRaster.of(users, result.solution, Plan.of(result).reaches)
+    for uav, (cell, site, radius) in enumerate(zip(cells, sites, radii, strict=True)):
+        corners, (centre,) = shapely.get_coordinates(cell), to_map(site[None, :2], PARIS)
+        metres = Geod(ellps="WGS84").inv(*np.broadcast_to(centre, corners.shape).T, *corners.T)[2]
+        assert metres.max() == pytest.approx(radius, rel=2e-4)
+        drawn = raster.canvas.centres()[raster.owner.ravel() == uav] - site[:2]
+        assert np.hypot(*drawn.T).max() == pytest.approx(radius, abs=raster.canvas.step)
+
+
+def test_a_station_that_reaches_no_ground_has_no_cell(tmp_path):
+    users, sites = otmodel.Users([[0, 0], [500, 0]], frame=PARIS), [[0, 0, 50], [500, 0, 50]]
+    instance = otmodel.Instance(users, otmodel.Fleet.fixed(sites), max_range=0, as_given=True)
+    otmodel.save(by_hand(instance, sites, [0, 1]), path := tmp_path / "a.geojson")
+    assert pyogrio.read_dataframe(path)["kind"].tolist() == ["uav", "uav"]
 
 
 def test_kml_measures_heights_from_the_ground_and_drapes_the_cells(tmp_path):

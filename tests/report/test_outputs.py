@@ -78,7 +78,7 @@ def test_cells_that_face_each_other_over_a_gap_differ_in_colour():
     islands = np.random.default_rng(0).uniform(0, 1e4, (40, 2))
     users = otmodel.Users(islands)
     solution = otmodel.Solution(np.insert(islands, 2, 100, axis=1), np.arange(40))
-    colours = np.array(CellRaster.of(users, solution, max_range=50).colours)
+    colours = np.array(CellRaster.of(users, solution, reaches=50).colours)
     assert (colours != colours[KDTree(islands).query(islands, 2)[1][:, 1]]).all()
 
 
