@@ -72,7 +72,7 @@ def opening(plan: Plan) -> Iterator[str]:
     unused = "on the ground" if instance.has_radio else "closed"
     for sentence, these in (
         (f"The plan leaves {{}} {unused}.", plan.is_grounded),
-        ("Nobody is served by {}.", (plan.scored.users == 0) & ~plan.is_grounded & ~plan.is_relay),
+        ("Nobody is served by {}.", plan.is_idle),
         ("The backhaul is relayed by {}, with no users.", plan.is_relay),
         ("There is no clearance between an area's border and {}.", plan.is_on_border),
     ):

@@ -30,6 +30,7 @@ from otmodel.report.wording import (
     counted,
     counts_costs,
     in_unit,
+    named,
     rounded,
     station_name,
     uav_noun,
@@ -162,8 +163,9 @@ def _users(plan: Plan, cells: CellRaster, view: View) -> Iterator[go.Scatter]:
             "opacity": 1,
             "line": {"width": 0},
         },
-        customdata=np.column_stack([to_map(xy, users.frame), weights, uav]),
-        hovertemplate="%{customdata[2]:,.4~g} users of station %{customdata[3]}" + place,
+        customdata=np.column_stack([to_map(xy, users.frame), weights]),
+        hovertext=[named(plan.instance, station) for station in uav.tolist()],
+        hovertemplate="%{customdata[2]:,.4~g} users of %{hovertext}" + place,
     )
     if len(missed):
         own, marker = areas[len(xy) :], {"color": LEFT_OUT, "opacity": 1, "line": {"width": 0}}

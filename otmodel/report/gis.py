@@ -27,7 +27,7 @@ from otmodel.report.features import Feature, features
 from otmodel.report.layers import FLY_WITHIN, NO_FLY
 from otmodel.report.objective import headline
 from otmodel.report.plan import Plan
-from otmodel.report.wording import doubt_lines, station_name
+from otmodel.report.wording import doubt_lines, hop_name, station_name
 
 # Google Earth draws a pin for each point, so KML has only the largest of those left out.
 MOST_PINS = 200
@@ -124,7 +124,7 @@ def _placemark(feature: Feature, plan: Plan, colours: list[str]) -> Feature:
         case "cell":
             name, style = station_name(plan, facts["uav"]), _area_style(colours[facts["uav"]])
         case "backhaul":
-            name, style = f"{facts['uav']} to {facts['to']}", "PEN(c:#FFFFFF,w:3px)"
+            name, style = hop_name(plan, facts["uav"]), "PEN(c:#FFFFFF,w:3px)"
         case "unserved":
             # GDAL 3.12 crashes on a symbol that has a colour but no size.
             name, style = "", f"SYMBOL(c:{LEFT_OUT},s:0.5)"

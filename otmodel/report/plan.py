@@ -105,6 +105,11 @@ class Plan:
         return np.arange(len(self)) < len(self.instance.fleet.existing)
 
     @property
+    def is_idle(self) -> Bools:
+        """Whether a station has no users, though it is neither grounded nor a relay."""
+        return np.asarray((self.scored.users == 0) & ~self.is_grounded & ~self.is_relay)
+
+    @property
     def is_relay(self) -> Bools:
         """Whether it flies only for the backhaul."""
         has_backhaul = self.instance.fleet.backhaul_range is not None
@@ -127,10 +132,13 @@ class Plan:
             [positions[hop.uav], (gateways if hop.to_gateway else positions)[hop.parent]]
         )
 
+    def ends_at_gateway(self, hop: Hop) -> bool:
+        """Tell whether a hop ends at a given gateway. With none, existing stations stand in."""
+        return hop.to_gateway and self.instance.fleet.gateways is not None
+
     def parent(self, hop: Hop) -> str:
-        """Name the far end of a hop. With no gateways given, those are the existing stations."""
-        is_given = hop.to_gateway and self.instance.fleet.gateways is not None
-        return f"gateway {hop.parent}" if is_given else str(hop.parent)
+        """Write the far end of a hop for a table: a gateway, or the index of a station."""
+        return f"gateway {hop.parent}" if self.ends_at_gateway(hop) else str(hop.parent)
 
     @property
     def is_grounded(self) -> Bools:

@@ -11,7 +11,7 @@ from otmodel.problem.instance import Instance
 from otmodel.problem.objectives import Utility
 from otmodel.problem.result import Result
 from otmodel.report.objective import beyond
-from otmodel.report.wording import Fact, counted, joined, uav_noun
+from otmodel.report.wording import Fact, counted, joined, station_noun
 
 # From this gap on, "within x% of the best" would depend on which of the two x is a share of.
 WIDE_GAP = 0.1
@@ -115,7 +115,7 @@ def _verification(result: Result) -> str:
 
 
 def _in_place(instance: Instance) -> str:
-    return f"for the {uav_noun(instance)}s where they are"
+    return f"for the {station_noun(instance)}s where they are"
 
 
 def gap_words(gap: float) -> str:

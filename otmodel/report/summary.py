@@ -9,7 +9,6 @@ from otmodel.check.claims import CheckReport
 from otmodel.check.evaluation import Evaluation
 from otmodel.io.files import printable
 from otmodel.io.source import Source
-from otmodel.problem.arrays import Ints
 from otmodel.problem.instance import Instance
 from otmodel.problem.result import Result, relative_gap
 from otmodel.report.grid import Grid
@@ -35,9 +34,12 @@ from otmodel.report.wording import (
     in_unit,
     instance_facts,
     lemma1_words,
+    named,
+    numbered,
     people_served,
     percent,
     power_name,
+    station_noun,
     uav_noun,
     users_and_people,
     watts_and_dbm,
@@ -168,19 +170,15 @@ def _stations_in_use(plan: Plan) -> Iterator[Fact]:
     if fleet.has_opening_costs and instance.objective != "uavs":
         flying, most = np.count_nonzero(plan.scored.flies[fleet.new]), fleet.count - fleet.new.start
         yield "Flying" if instance.has_radio else "Open", f"{flying} of {counted(most, noun)}"
-    if len(idle := np.flatnonzero((plan.scored.loads == 0) & ~plan.is_grounded & ~plan.is_relay)):
-        yield "Idle", _numbered(noun, idle)
+    if plan.is_idle.any():
+        yield "Idle", numbered(instance, np.flatnonzero(plan.is_idle))
     if plan.is_relay.any():
-        yield "Relays", f"{_numbered(noun, np.flatnonzero(plan.is_relay))}, with no users"
+        yield "Relays", f"{numbered(instance, np.flatnonzero(plan.is_relay))}, with no users"
     formation = fleet.formation
     if formation and (pair := formation.nearest_pair(plan.solution.positions, plan.scored.flies)):
         yield "Nearest", f"{noun}s {pair[0]} and {pair[1]} are {pair[2]:,.1f} m apart"
     if plan.hops:
         yield "Backhaul", f"the longest hop is {max(hop.metres for hop in plan.hops):,.1f} m"
-
-
-def _numbered(noun: str, uavs: Ints) -> str:
-    return f"{noun}{'s' if len(uavs) > 1 else ''} {', '.join(map(str, uavs))}"
 
 
 def _lemma1(result: Result) -> Iterator[Fact]:
@@ -222,7 +220,7 @@ def _checked_bound(instance: Instance, report: CheckReport) -> Iterator[Fact]:
         yield "Bound", words + ignoring(left_out(instance))
     elif report.verified_cells is not None:
         words = _verified(instance, report, report.verified_cells, cells_claim(report, instance))
-        where = f"; the certificate covers only the {uav_noun(instance)}s where they are"
+        where = f"; the certificate covers only the {station_noun(instance)}s where they are"
         yield "Cells", words + where
 
 
@@ -230,9 +228,8 @@ def _most_power(instance: Instance, scored: Evaluation) -> Fact:
     """Name the station that is the nearest to its cap, or with no caps needs the most."""
     fleet = instance.fleet.equipped(scored.sites)
     worst = int((scored.powers / fleet.max_power.clip(max=1e300)).argmax())
-    name, power = dict(enumerate(fleet.names)).get(int(scored.sites[worst])), scored.powers[worst]
-    words = f"{'station' if worst < len(fleet.existing) else uav_noun(instance)} {worst}"
-    words += f" ({name})" if name else ""
+    name = dict(enumerate(fleet.names)).get(int(scored.sites[worst]), "")
+    words, power = named(instance, worst, name), scored.powers[worst]
     words += f" needs {watts_and_dbm(power) if instance.has_radio else in_unit(instance, power)}"
     if fleet.max_power[worst] == np.inf:
         return f"Most {power_name(instance)}", words

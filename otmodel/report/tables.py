@@ -19,6 +19,7 @@ from otmodel.report.wording import (
     people,
     power_name,
     rounded,
+    station_noun,
     titled,
     uav_noun,
 )
@@ -33,7 +34,7 @@ def station_table(plan: Plan) -> Cells:
     """Tabulate the stations in the input's coordinates, without columns that would say nothing."""
     instance, scored, positions = plan.instance, plan.scored, plan.solution.positions
     noun = uav_noun(instance)
-    table = {"station" if plan.is_existing.any() else noun: _cells(range(len(plan)), "d")}
+    table = {station_noun(instance): _cells(range(len(plan)), "d")}
     if any(plan.names):
         table["name"] = [printable(name) for name in plan.names]
     if plan.is_existing.any():
@@ -43,9 +44,11 @@ def station_table(plan: Plan) -> Cells:
     if instance.has_radio:
         table["altitude (m)"] = _cells(positions[:, 2], ".1f")
     if plan.is_grounded.any():
-        table["flies" if instance.has_radio else "open"] = np.where(
-            scored.flies, "yes", "no"
-        ).tolist()
+        answers = np.where(scored.flies, "yes", "no")
+        if instance.has_radio:
+            table["flies"] = np.where(plan.is_existing, "-", answers).tolist()
+        else:
+            table["open"] = answers.tolist()
     table["users"] = [*map(_users, scored.users)]
     if instance.users.people_per_user:
         table["people"] = [people(instance, users) for users in scored.users]

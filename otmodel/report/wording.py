@@ -1,6 +1,8 @@
 """Numbers and instances in plain words."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from itertools import groupby
 
 import numpy as np
 
@@ -60,6 +62,16 @@ def power_name(instance: Instance) -> str:
 
 def uav_noun(instance: Instance) -> str:
     return "UAV" if instance.has_radio else "site"
+
+
+def station_noun(instance: Instance) -> str:
+    """Choose a noun that fits every station of the instance, the existing ones too."""
+    return "station" if len(instance.fleet.existing) else uav_noun(instance)
+
+
+def station_kind(instance: Instance, station: int) -> str:
+    """Choose the noun for one station. An existing one is no UAV."""
+    return "station" if station < len(instance.fleet.existing) else uav_noun(instance)
 
 
 def capitalised(text: str) -> str:
@@ -231,9 +243,27 @@ def people_served(instance: Instance, scored: Evaluation) -> str:
 
 
 def station_name(plan: Plan, station: int) -> str:
-    name = printable(plan.names[station])
-    kind = "station" if plan.is_existing[station] else uav_noun(plan.instance)
-    return f"{kind} {station}" + (f" ({name})" if name else "")
+    """Name a station of a plan by its kind, its index and any name of its site."""
+    return named(plan.instance, station, plan.names[station])
+
+
+def named(instance: Instance, station: int, name: str = "") -> str:
+    """Write a station's kind and index, and any `name`, as in "UAV 2 (School)"."""
+    return f"{station_kind(instance, station)} {station}" + f" ({printable(name)})" * bool(name)
+
+
+def numbered(instance: Instance, stations: Iterable[int]) -> str:
+    """List rising indices by their kinds, as in "station 0 and UAVs 2, 3"."""
+    kinds = groupby(stations, partial(station_kind, instance))
+    groups = [(kind, [*map(str, group)]) for kind, group in kinds]
+    return joined([f"{kind}{'s' * (len(own) > 1)} {', '.join(own)}" for kind, own in groups])
+
+
+def hop_name(plan: Plan, station: int) -> str:
+    """Name both ends of the hop from a station towards the network."""
+    hop = next(hop for hop in plan.hops if hop.uav == station)
+    end = plan.parent(hop) if plan.ends_at_gateway(hop) else named(plan.instance, hop.parent)
+    return f"{named(plan.instance, station)} to {end}"
 
 
 def station_label(plan: Plan, station: int) -> str:
@@ -250,7 +280,7 @@ def lemma1_words(instance: Instance, agreement: float, exchange_test: bool | Non
         False: f"a cycle of exchanges between cells would lower the {name}",
         None: "the exchange test does not apply",
     }
-    agreeing = f"{percent(agreement)} of users are with their least-price {uav_noun(instance)}"
+    agreeing = f"{percent(agreement)} of users are with their least-price {station_noun(instance)}"
     return f"{agreeing}; {outcome[exchange_test]}"
 
 
@@ -262,7 +292,7 @@ def has_places(instance: Instance) -> bool:
 def _users(instance: Instance) -> str:
     users = instance.users
     words = f"{amount(users.total)} at {counted(len(users), 'point')}"
-    words += f" that {uav_noun(instance)}s may share" * instance.split
+    words += f" that {station_noun(instance)}s may share" * instance.split
     if has_places(instance):
         words += ", over {:.4g} x {:.4g} km".format(*np.ptp(users.xy, axis=0) / 1000)
     if users.has_demand:

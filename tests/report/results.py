@@ -57,3 +57,11 @@ def village(names=("Church", "School"), split=False):
     instance = otmodel.Instance(users, fleet, radio, split, serve=0.9, max_range=500)
     table = [[1, 1, 0, 0, 0], [0, 0, 1, 0.5 * split, 0]]
     return by_hand(instance, [[0, 0, 50], [1000, 0, 120]], table)
+
+
+def relayed():
+    """An idle mast that feeds two UAVs in a line, and a third UAV that stays on the ground."""
+    users, mast = otmodel.Users([[500, 0], [1000, 0]], frame=PARIS), [0, 0, 30]
+    sites = [[500, 0, 80], [1000, 0, 120], [0, 500, 60]]
+    fleet = otmodel.Fleet.fixed(sites, backhaul_range=600, existing=otmodel.Fleet.fixed([mast]))
+    return by_hand(otmodel.Instance(users, fleet, split=True), [mast, *sites], [1, 2])

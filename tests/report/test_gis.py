@@ -17,7 +17,7 @@ from otmodel.problem.users import Frame
 from otmodel.report.cells import CellRaster
 from otmodel.report.gis import MOST_PINS
 from otmodel.report.plan import Plan
-from tests.report.results import PARIS, by_hand, nearest_result, village
+from tests.report.results import PARIS, by_hand, nearest_result, relayed, village
 
 pytest.importorskip("geopandas")
 USERS = "lon,lat\n2,48\n2.01,48\n"
@@ -126,6 +126,15 @@ def test_a_geopackage_has_typed_layers_and_replaces_an_earlier_plan(tmp_path, na
     assert (stations["existing"].dtype, stations["max_users"].dtype) == (bool, float)
     about = pyogrio.read_info(path, "stations")["dataset_metadata"]
     assert json.loads(about["doubts"]) == ["the heights are odd"]
+
+
+def test_kml_names_both_ends_of_a_hop_by_their_kind(tmp_path):
+    for result, expected in (
+        (relayed(), ["UAV 1 to station 0", "UAV 2 to UAV 1"]),
+        (chain(), ["UAV 0 to gateway 0", "UAV 1 to UAV 0"]),
+    ):
+        otmodel.save(result, path := tmp_path / "a.kml")
+        assert [mark.findtext("{*}name") for mark in placemarks(path, "backhaul")] == expected
 
 
 def test_names_stay_text_in_kml(tmp_path):

@@ -11,7 +11,8 @@ import otmodel
 from otmodel.problem.result import Objective
 from otmodel.report.plan import Plan
 from otmodel.report.summary import facts, summary
-from tests.report.results import by_hand
+from otmodel.report.tables import station_table
+from tests.report.results import by_hand, relayed, village
 
 # A UAV needs its load times the sum of its users' squared distances.
 RADIO = otmodel.Radio("free-space", "linear", noise=1)
@@ -69,6 +70,27 @@ def test_a_result_without_a_plan_says_what_is_known():
     assert [*found][:4] == ["Answer", "Edited", "Proved", "Verified"]
     edited = replace(solved, edited=True, objective=Objective("edited", "", 100.0, 99.0))
     assert "within 1% of the best, for the edited objective" in summary(edited)
+
+
+def test_an_existing_station_is_never_called_a_uav():
+    result = relayed()
+    plan = Plan.of(result)
+    found = dict(facts(replace(result, association_gap=0.01), plan))
+    assert found["Idle"] == "station 0"
+    assert "for the stations where they are" in found["Proved"]
+    assert "that stations may share" in found["Users"]
+    assert station_table(plan)["flies"] == ["-", "yes", "yes", "no"]
+    masts = otmodel.Fleet.fixed([[0, 900, 10]])
+    sites = [*SITES, [60, 0, 10]]
+    found = shown(otmodel.Fleet.fixed(sites, existing=masts), [*masts.sites, *sites], [1, 1, 1])
+    assert found["Idle"] == "station 0 and UAVs 2, 3"
+
+
+def test_the_map_says_whose_users_a_dot_stands_for():
+    charts = pytest.importorskip("otmodel.report.charts")
+    (dots,) = charts.map_chart(Plan.of(village()), None).select_traces({"name": "users"})
+    assert dots.hovertext == ("station 0", "station 0", "UAV 1")
+    assert "users of %{hovertext}" in dots.hovertemplate
 
 
 def test_scaled_users_are_given_as_people_too(shell):
