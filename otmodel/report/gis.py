@@ -1,10 +1,11 @@
 """A plan's features as GeoJSON, and through GDAL as a GeoPackage or KML with a layer per kind."""
 
 import json
-import shutil
+import re
 import sqlite3
 from collections.abc import Iterable
 from contextlib import closing
+from html import escape
 from itertools import groupby, islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -44,8 +45,11 @@ _LAYERS = {
 }
 # This description tells a plan's layers from others in a GeoPackage.
 _DESCRIPTION = "Part of a plan by otmodel. Heights are in metres above the ground."
-# Google Earth reads any text as HTML, and libkml leaves the marks of CDATA unescaped.
+# Google Earth shows a name both as plain text and as HTML, so no escape would suit it. libkml also
+# leaves the marks of CDATA unescaped.
 _NO_TAGS = str.maketrans("<>", "\u2039\u203a")
+# GDAL takes a style from this field, but writes it as data too, which a balloon would show.
+_STYLE_AS_DATA = re.compile(rb' *<Simple(?:Field|Data) name="OGR_STYLE".*\n')
 
 
 def write_geojson(result: Result, path: Path) -> None:
@@ -61,13 +65,12 @@ def write_geojson(result: Result, path: Path) -> None:
 
 def write_geopackage(result: Result, path: Path) -> None:
     """Write the layers, with the objective and any doubts as the metadata of the file."""
-    _write_layers(
-        path,
-        features(Plan.of(result)),
-        driver="GPKG",
-        layer_options={"DESCRIPTION": _DESCRIPTION},
-        dataset_metadata={key: json.dumps(value) for key, value in _about(result).items()},
-    )
+    options = {
+        "layer_options": {"DESCRIPTION": _DESCRIPTION},
+        "dataset_metadata": {key: json.dumps(value) for key, value in _about(result).items()},
+    }
+    with atomic_path(path) as draft:
+        draft.write_bytes(_encoded(path, features(Plan.of(result)), driver="GPKG", **options))
 
 
 def write_kml(result: Result, path: Path) -> None:
@@ -81,8 +84,11 @@ def write_kml(result: Result, path: Path) -> None:
     remarks = [headline(plan), *doubt_lines(result.doubts)]
     if len(plan.left_out) > MOST_PINS:
         remarks.append(f"Of {len(plan.left_out):,} points left out, the {MOST_PINS} largest show")
-    about = {"NAME": _inert(path.stem), "DESCRIPTION": _inert(". ".join(remarks))}
-    _write_layers(path, placemarks, driver="LIBKML", dataset_options=about)
+    # A description is HTML.
+    about = {"NAME": _inert(path.stem), "DESCRIPTION": escape(". ".join(remarks), quote=False)}
+    with atomic_path(path) as draft:
+        content = _encoded(path, placemarks, driver="LIBKML", dataset_options=about)
+        draft.write_bytes(_STYLE_AS_DATA.sub(b"", content))
 
 
 def require_libkml(path: Path) -> None:
@@ -133,9 +139,12 @@ def _placemark(feature: Feature, plan: Plan, colours: list[str]) -> Feature:
         case _:
             name, style = "area to fly within", _area_style(FLY_WITHIN, opacity=0)
     drawing: dict[str, Any] = {"name": _inert(name)} | ({"OGR_STYLE": style} if style else {})
-    if feature.shape.has_z:
+    if feature.kind in ("uav", "gateway", "backhaul"):
         # An extruded point has a line down to the ground.
         drawing |= {"altitudeMode": "relativeToGround", "extrude": feature.kind != "backhaul"}
+    elif not feature.shape.has_z:
+        # All else is clamped to the ground by default. Tessellated edges follow the hills too.
+        drawing["tessellate"] = True
     return Feature(feature.shape, facts | drawing)
 
 
@@ -144,13 +153,13 @@ def _area_style(colour: str, opacity: int = 90) -> str:
     return f"PEN(c:{colour},w:2px);BRUSH(fc:{colour}{opacity:02X})"
 
 
-def _write_layers(path: Path, content: Iterable[Feature], **options: Any) -> None:
-    """Write a layer for each kind of feature that there is."""
+def _encoded(path: Path, content: Iterable[Feature], **options: Any) -> bytes:
+    """Return the bytes for the file `path`, with a layer for each kind of feature that there is."""
     kinds: dict[str, list[Feature]] = {kind: [] for kind in _LAYERS}
     for feature in content:
         kinds[feature.kind].append(feature)
     # pyogrio reads a path as a URL, so it gets a simple one.
-    with atomic_path(path) as draft, TemporaryDirectory() as folder:
+    with TemporaryDirectory() as folder:
         file = Path(folder) / f"plan{path.suffix.lower()}"
         try:
             for kind, layer in kinds.items():
@@ -158,7 +167,7 @@ def _write_layers(path: Path, content: Iterable[Feature], **options: Any) -> Non
                     _add_layer(file, layer, *_LAYERS[kind], options)
         except (DataSourceError, DataLayerError) as error:
             raise InputError(f"cannot write {path}: {error}") from None
-        shutil.copyfile(file, draft)
+        return file.read_bytes()
 
 
 def _add_layer(

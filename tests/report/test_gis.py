@@ -106,7 +106,39 @@ def test_kml_measures_heights_from_the_ground_and_drapes_the_cells(tmp_path):
         assert modes == ["relativeToGround"] * count
     cells = placemarks(path, "cells")
     assert [cell.find(".//{*}altitudeMode") for cell in cells] == [None, None]
+    assert [cell.findtext(".//{*}Polygon/{*}tessellate") for cell in cells] == ["1", "1"]
     assert len({cell.findtext(".//{*}PolyStyle/{*}color") for cell in cells}) == 2
+
+
+# The children that KML 2.2 allows, of those that a plan needs, in the order of its schema.
+KML_ORDER = {
+    "Document": "name description Schema Document Placemark",
+    "Placemark": "name Style ExtendedData Point LineString Polygon MultiGeometry",
+    "Style": "IconStyle LineStyle PolyStyle",
+    "Point": "extrude altitudeMode coordinates",
+    "LineString": "extrude tessellate altitudeMode coordinates",
+    "Polygon": "extrude tessellate altitudeMode outerBoundaryIs innerBoundaryIs",
+    "LinearRing": "extrude tessellate altitudeMode coordinates",
+}
+
+
+@pytest.mark.parametrize("make", [village, chain])
+def test_the_xml_keeps_the_rules_of_kml(tmp_path, make):
+    otmodel.save(make(), path := tmp_path / "a.kml")
+    root, space = ElementTree.parse(path).getroot(), "{http://www.opengis.net/kml/2.2}"
+    assert root.tag == f"{space}kml"
+    for parent, order in KML_ORDER.items():
+        for element in root.iter(space + parent):
+            ranks = [order.split().index(child.tag.removeprefix(space)) for child in element]
+            assert ranks == sorted(ranks)
+    for element in root.iter(f"{space}coordinates"):
+        corners = np.array([corner.split(",") for corner in element.text.split()], float)
+        assert np.abs(corners[:, :2] - [2.35, 48.85]).max() < 0.1
+    for data in root.iter(f"{space}SchemaData"):
+        fields = root.find(f".//{space}Schema[@id='{data.get('schemaUrl')[1:]}']")
+        assert {each.get("name") for each in data} <= {each.get("name") for each in fields}
+    assert all(mark.find(".//{*}altitudeMode") is None for mark in placemarks(path, "unserved"))
+    assert "OGR_STYLE" not in path.read_text()
 
 
 @pytest.mark.parametrize("name", ["a.gpkg", "a #1!.GPKG"])
@@ -138,11 +170,12 @@ def test_kml_names_both_ends_of_a_hop_by_their_kind(tmp_path):
 
 
 def test_names_stay_text_in_kml(tmp_path):
-    result = doubted(village(("Zoë & ]]>\x1b", "<![CDATA[<b>")), "<i> is odd")
+    result = doubted(village(("Zoë & ]]>\x1b", "<![CDATA[<b>")), "<i>&lt; ]]> is odd")
     otmodel.save(result, path := tmp_path / "a.kml")
     names = [mark.findtext("{*}name") for mark in placemarks(path, "stations")]
     assert names == ["station 0 (Zoë & ]]\u203a )", "UAV 1 (\u2039![CDATA[\u2039b\u203a)"]
-    assert "\u2039i\u203a is odd" in ElementTree.parse(path).findtext(".//{*}description")
+    html = ElementTree.parse(path).findtext(".//{*}description")
+    assert html.endswith("&lt;i&gt;&amp;lt; ]]&gt; is odd")
 
 
 def test_kml_pins_only_the_largest_points_left_out_and_says_so(tmp_path):
