@@ -23,7 +23,7 @@ def command(
 ) -> None:
     from otmodel.cli.inputs import load
     from otmodel.io.files import require_file
-    from otmodel.io.result_file import read_stored
+    from otmodel.io.result_file import StoredResult, read_stored
     from otmodel.report.summary import check_text
 
     require_file(solution)
@@ -35,11 +35,8 @@ def command(
         raise _failure(error) from None
     instance, source = load(name, posed, stored.as_posed)
     stored.warn_if_changed(source)
-    if (
-        certificate is not None
-        and getattr(stored, "status", None) == "infeasible"
-        and not stored.uavs
-    ):
+    is_infeasible = isinstance(stored, StoredResult) and stored.status == "infeasible"
+    if certificate is not None and is_infeasible and not stored.uavs:
         _check_infeasible(instance, certificate)
     try:
         report = stored.check(instance, certificate)
@@ -50,6 +47,7 @@ def command(
 
 
 def _check_infeasible(instance: "Instance", certificate: Path) -> NoReturn:
+    """Say whether the certificate proves that there is no solution, and exit."""
     from otmodel.check.certificate import verify
 
     try:

@@ -9,10 +9,7 @@ from otmodel.cli.options import OUT_HELP, Background, Certificate, InstanceFlags
 from otmodel.problem.errors import InputError
 
 ResultFile = Annotated[Path, typer.Argument(metavar="RESULT", help="A result file (.json).")]
-Outputs = Annotated[
-    list[Path],
-    typer.Option("--out", metavar="FILE", help=OUT_HELP),
-]
+Outputs = Annotated[list[Path], typer.Option("--out", metavar="FILE", help=OUT_HELP)]
 MovedInput = Annotated[
     str | None, typer.Option("--input", metavar="INPUT", help="Where the input is, if it moved.")
 ]

@@ -44,7 +44,7 @@ def _numbers(flag: Flag, text: str, separator: str = ",") -> list[float]:
 
 
 def _require_own_units(name: str, quantity: Quantity, parts: list[str]) -> None:
-    """Refuse such as 1:2km, whose unit may be meant for both numbers.
+    """Refuse a list such as 1:2km, whose unit may be meant for both numbers.
 
     Powers are often in mixed units, so a list of them only gets a warning.
     """

@@ -64,7 +64,7 @@ class Plan:
 
     @cached_property
     def names(self) -> list[str]:
-        """The name of its site, or ""."""
+        """The name of a station's site, or ""."""
         known = dict(enumerate(self.instance.fleet.names))
         return [known.get(site, "") for site in self.scored.sites.tolist()]
 
@@ -84,7 +84,7 @@ class Plan:
 
     @property
     def opening_costs(self) -> Floats:
-        """The opening cost that it pays, which is 0 unless it flies."""
+        """The opening cost that a station pays, which is 0 unless it flies."""
         return np.where(self.scored.flies, self.fleet.opening_cost, 0.0)
 
     @property
@@ -111,7 +111,7 @@ class Plan:
 
     @property
     def is_relay(self) -> Bools:
-        """Whether it flies only for the backhaul."""
+        """Whether a UAV flies only for the backhaul."""
         has_backhaul = self.instance.fleet.backhaul_range is not None
         return np.asarray(
             self.scored.flies & (self.scored.loads == 0) & ~self.is_existing & has_backhaul
@@ -142,7 +142,7 @@ class Plan:
 
     @property
     def is_grounded(self) -> Bools:
-        """Whether it stays on the ground where flying counts. Elsewhere it is merely idle."""
+        """Whether a UAV stays on the ground where flying counts. Elsewhere it is merely idle."""
         is_dear = self.instance.fleet.has_opening_costs
         return ~self.scored.flies & (
             is_dear or self.instance.objective == "uavs" or bool(self.instance.fleet.formation)
@@ -156,7 +156,7 @@ class Plan:
 
     @property
     def caps(self) -> Floats:
-        """Its power cap, in watts."""
+        """A station's power cap, in watts."""
         caps = self.fleet.max_power
         return np.where(caps < np.inf, caps, np.nan)
 
@@ -167,7 +167,7 @@ class Plan:
 
     @property
     def is_on_border(self) -> Bools:
-        """Whether it is a UAV that would leave its airspace by drifting a little."""
+        """Whether a station is a UAV that would leave its airspace by drifting a little."""
         airspace, xy = self.instance.fleet.airspace, self.solution.positions[:, :2]
         turns = np.arange(16) * np.pi / 8
         drifts = DRIFT * np.column_stack([np.cos(turns), np.sin(turns)])
@@ -177,12 +177,12 @@ class Plan:
 
     @cached_property
     def worst_losses(self) -> Floats:
-        """The largest path loss to one of its users, in dB."""
+        """The largest path loss from a station to one of its users, in dB."""
         return decibels(self._largest(self.scored.losses) * self.instance.radio.carrier_loss)
 
     @cached_property
     def farthest(self) -> Floats:
-        """The largest ground distance to one of its users, in metres."""
+        """The largest ground distance from a station to one of its users, in metres."""
         shares, links = self.solution.shares, self.instance.links(self.solution.positions)
         return self._largest(links.distances(shares.uav, shares.point))
 
@@ -213,7 +213,7 @@ class Plan:
 
     @cached_property
     def left_out(self) -> Ints:
-        """The points that have such users, those with the most first."""
+        """The points with users who are left out, those with the most first."""
         points = np.flatnonzero(self.unserved)
         return points[np.argsort(-self.unserved[points], kind="stable")]
 
