@@ -143,8 +143,8 @@ def _placemark(feature: Feature, plan: Plan, colours: list[str]) -> Feature:
         # An extruded point has a line down to the ground.
         drawing |= {"altitudeMode": "relativeToGround", "extrude": feature.kind != "backhaul"}
     elif not feature.shape.has_z:
-        # All else is clamped to the ground by default. Tessellated edges follow the hills too.
-        drawing["tessellate"] = True
+        # Tessellated edges follow the hills between their corners.
+        drawing |= {"altitudeMode": "clampToGround", "tessellate": True}
     return Feature(feature.shape, facts | drawing)
 
 

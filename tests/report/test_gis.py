@@ -67,7 +67,7 @@ def hard_edge(r, h):
     ("name", "channel", "rule", "radii"),
     [
         ("a.geojson", "urban", {"max_range": 400}, [400, 400]),
-        ("a.gpkg", "free-space", {"max_loss": 20 * np.log10(500)}, [400, 300]),
+        ("a.gpkg", "free-space", {"max_loss": 20 * np.log10(500), "as_given": True}, [400, 300]),
         ("a.kml", hard_edge, {}, [400, 300]),
         ("a.geojson", otmodel.LossTable(np.ones((2, 6))), {"max_range": 400}, [400, 400]),
     ],
@@ -105,7 +105,7 @@ def test_kml_measures_heights_from_the_ground_and_drapes_the_cells(tmp_path):
         modes = [mark.findtext(".//{*}altitudeMode") for mark in placemarks(path, folder)]
         assert modes == ["relativeToGround"] * count
     cells = placemarks(path, "cells")
-    assert [cell.find(".//{*}altitudeMode") for cell in cells] == [None, None]
+    assert [cell.findtext(".//{*}altitudeMode") for cell in cells] == ["clampToGround"] * 2
     assert [cell.findtext(".//{*}Polygon/{*}tessellate") for cell in cells] == ["1", "1"]
     assert len({cell.findtext(".//{*}PolyStyle/{*}color") for cell in cells}) == 2
 
