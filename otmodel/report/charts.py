@@ -30,6 +30,7 @@ from otmodel.report.wording import (
     counted,
     counts_costs,
     in_unit,
+    named,
     rounded,
     station_name,
     uav_noun,
@@ -54,7 +55,7 @@ _LAYOUT = {
 def map_chart(plan: Plan, background: Any) -> go.Figure:
     """Draw the plan over the `background`, which is an array of shapely geometries or None."""
     users, fleet = plan.instance.users, plan.instance.fleet
-    cells = CellRaster.of(users, plan.solution, plan.instance.largest_range)
+    cells = CellRaster.of(users, plan.solution, plan.reaches)
     view = View(cells.canvas, users.frame)
     drawn = list(layers(plan, background, cells.canvas))
     traces = [t for layer in drawn if not layer.is_above for t in _layer(layer, view)]
@@ -162,8 +163,9 @@ def _users(plan: Plan, cells: CellRaster, view: View) -> Iterator[go.Scatter]:
             "opacity": 1,
             "line": {"width": 0},
         },
-        customdata=np.column_stack([to_map(xy, users.frame), weights, uav]),
-        hovertemplate="%{customdata[2]:,.4~g} users of station %{customdata[3]}" + place,
+        customdata=np.column_stack([to_map(xy, users.frame), weights]),
+        hovertext=[named(plan.instance, station) for station in uav.tolist()],
+        hovertemplate="%{customdata[2]:,.4~g} users of %{hovertext}" + place,
     )
     if len(missed):
         own, marker = areas[len(xy) :], {"color": LEFT_OUT, "opacity": 1, "line": {"width": 0}}

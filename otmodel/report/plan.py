@@ -64,7 +64,7 @@ class Plan:
 
     @cached_property
     def names(self) -> list[str]:
-        """The name of its site, or ""."""
+        """The name of a station's site, or ""."""
         known = dict(enumerate(self.instance.fleet.names))
         return [known.get(site, "") for site in self.scored.sites.tolist()]
 
@@ -84,7 +84,7 @@ class Plan:
 
     @property
     def opening_costs(self) -> Floats:
-        """The opening cost that it pays, which is 0 unless it flies."""
+        """The opening cost that a station pays, which is 0 unless it flies."""
         return np.where(self.scored.flies, self.fleet.opening_cost, 0.0)
 
     @property
@@ -105,8 +105,13 @@ class Plan:
         return np.arange(len(self)) < len(self.instance.fleet.existing)
 
     @property
+    def is_idle(self) -> Bools:
+        """Whether a station has no users, though it is neither grounded nor a relay."""
+        return np.asarray((self.scored.users == 0) & ~self.is_grounded & ~self.is_relay)
+
+    @property
     def is_relay(self) -> Bools:
-        """Whether it flies only for the backhaul."""
+        """Whether a UAV flies only for the backhaul."""
         has_backhaul = self.instance.fleet.backhaul_range is not None
         return np.asarray(
             self.scored.flies & (self.scored.loads == 0) & ~self.is_existing & has_backhaul
@@ -127,14 +132,17 @@ class Plan:
             [positions[hop.uav], (gateways if hop.to_gateway else positions)[hop.parent]]
         )
 
+    def ends_at_gateway(self, hop: Hop) -> bool:
+        """Tell whether a hop ends at a given gateway. With none, existing stations stand in."""
+        return hop.to_gateway and self.instance.fleet.gateways is not None
+
     def parent(self, hop: Hop) -> str:
-        """Name the far end of a hop. With no gateways given, those are the existing stations."""
-        is_given = hop.to_gateway and self.instance.fleet.gateways is not None
-        return f"gateway {hop.parent}" if is_given else str(hop.parent)
+        """Write the far end of a hop for a table: a gateway, or the index of a station."""
+        return f"gateway {hop.parent}" if self.ends_at_gateway(hop) else str(hop.parent)
 
     @property
     def is_grounded(self) -> Bools:
-        """Whether it stays on the ground where flying counts. Elsewhere it is merely idle."""
+        """Whether a UAV stays on the ground where flying counts. Elsewhere it is merely idle."""
         is_dear = self.instance.fleet.has_opening_costs
         return ~self.scored.flies & (
             is_dear or self.instance.objective == "uavs" or bool(self.instance.fleet.formation)
@@ -148,7 +156,7 @@ class Plan:
 
     @property
     def caps(self) -> Floats:
-        """Its power cap, in watts."""
+        """A station's power cap, in watts."""
         caps = self.fleet.max_power
         return np.where(caps < np.inf, caps, np.nan)
 
@@ -159,7 +167,7 @@ class Plan:
 
     @property
     def is_on_border(self) -> Bools:
-        """Whether it is a UAV that would leave its airspace by drifting a little."""
+        """Whether a station is a UAV that would leave its airspace by drifting a little."""
         airspace, xy = self.instance.fleet.airspace, self.solution.positions[:, :2]
         turns = np.arange(16) * np.pi / 8
         drifts = DRIFT * np.column_stack([np.cos(turns), np.sin(turns)])
@@ -169,14 +177,34 @@ class Plan:
 
     @cached_property
     def worst_losses(self) -> Floats:
-        """The largest path loss to one of its users, in dB."""
+        """The largest path loss from a station to one of its users, in dB."""
         return decibels(self._largest(self.scored.losses) * self.instance.radio.carrier_loss)
 
     @cached_property
     def farthest(self) -> Floats:
-        """The largest ground distance to one of its users, in metres."""
+        """The largest ground distance from a station to one of its users, in metres."""
         shares, links = self.solution.shares, self.instance.links(self.solution.positions)
         return self._largest(links.distances(shares.uav, shares.point))
+
+    @cached_property
+    def reaches(self) -> Floats:
+        """The ground distance beyond which a station may have no link, in metres, or inf.
+
+        It follows from the greatest range, the greatest path loss, and any infinite losses of the
+        channel. A loss table says nothing of the ground between its points, so only the range does.
+        """
+        from otmodel.location.reach import Reach  # `check` loads no solver
+
+        instance, positions = self.instance, self.solution.positions
+        if not instance.radio.is_geometric:
+            return np.full(len(self), instance.largest_range)
+        # No cell is drawn as far as this from its station.
+        horizon = 1.1 * np.hypot(*np.ptp(np.vstack([instance.users.xy, positions[:, :2]]), 0)) + 10
+        heights = positions[:, 2]
+        reach = Reach(instance.radio.formula, np.inf, instance.largest_loss, heights, heights)
+        # The search can miss a narrow lobe of an antenna, in which a user is served.
+        radii = np.fmax(reach.outermost(heights, horizon), self.farthest)
+        return np.where(radii < horizon, radii, np.inf).clip(0, instance.largest_range)
 
     @cached_property
     def unserved(self) -> Floats:
@@ -185,7 +213,7 @@ class Plan:
 
     @cached_property
     def left_out(self) -> Ints:
-        """The points that have such users, those with the most first."""
+        """The points with users who are left out, those with the most first."""
         points = np.flatnonzero(self.unserved)
         return points[np.argsort(-self.unserved[points], kind="stable")]
 

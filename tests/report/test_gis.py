@@ -9,12 +9,15 @@ import numpy as np
 import pyogrio
 import pytest
 import shapely
+from pyproj import Geod
 
 import otmodel
 from otmodel.io.geo.projection import to_map
 from otmodel.problem.users import Frame
+from otmodel.report.cells import CellRaster
 from otmodel.report.gis import MOST_PINS
-from tests.report.results import PARIS, by_hand, nearest_result, village
+from otmodel.report.plan import Plan
+from tests.report.results import PARIS, by_hand, nearest_result, relayed, village
 
 pytest.importorskip("geopandas")
 USERS = "lon,lat\n2,48\n2.01,48\n"
@@ -56,14 +59,86 @@ def test_stations_and_the_backhaul_are_at_their_heights(tmp_path, name, frame):
     assert sorted(corners("backhaul")[:, 2]) == pytest.approx([15, 80, 80, *at_date_line, 120])
 
 
+def hard_edge(r, h):
+    return np.where(r * r + h * h <= 500**2, r * r + h * h, np.inf)
+
+
+@pytest.mark.parametrize(
+    ("name", "channel", "rule", "radii"),
+    [
+        ("a.geojson", "urban", {"max_range": 400}, [400, 400]),
+        ("a.gpkg", "free-space", {"max_loss": 20 * np.log10(500), "as_given": True}, [400, 300]),
+        ("a.kml", hard_edge, {}, [400, 300]),
+        ("a.geojson", otmodel.LossTable(np.ones((2, 6))), {"max_range": 400}, [400, 400]),
+    ],
+)
+def test_cells_end_at_their_stations_reach_as_on_the_map(tmp_path, name, channel, rule, radii):
+    # Point 0 is exactly at the limit, and between two corners of the polygon.
+    edge = 400 * np.array([np.cos(0.012), np.sin(0.012)]) * (1 - 1e-12)
+    xy = [edge, [-200, -200], [-200, 200], [3000, 0], [3200, -200], [3200, 200]]
+    sites, users = np.array([[0, 0, 300], [3000, 0, 400]]), otmodel.Users(xy, frame=PARIS)
+    instance = otmodel.Instance(users, otmodel.Fleet.fixed(sites), otmodel.Radio(channel), **rule)
+    otmodel.save(result := by_hand(instance, sites, [0, 0, 0, 1, 1, 1]), path := tmp_path / name)
+    table = pyogrio.read_dataframe(path, None if name == "a.geojson" else "cells")
+    cells = table.geometry[table["kind"] == "cell"].to_numpy()
+    inside = shapely.contains_xy(cells[:, None], *to_map(users.xy, PARIS).T)
+    assert (inside == result.solution.fractions()).all()
+    raster = CellRaster.of(users, result.solution, Plan.of(result).reaches)
+    for uav, (cell, site, radius) in enumerate(zip(cells, sites, radii, strict=True)):
+        corners, (centre,) = shapely.get_coordinates(cell), to_map(site[None, :2], PARIS)
+        metres = Geod(ellps="WGS84").inv(*np.broadcast_to(centre, corners.shape).T, *corners.T)[2]
+        assert metres.max() == pytest.approx(radius, rel=2e-4)
+        drawn = raster.canvas.centres()[raster.owner.ravel() == uav] - site[:2]
+        assert np.hypot(*drawn.T).max() == pytest.approx(radius, abs=raster.canvas.step)
+
+
+def test_a_station_that_reaches_no_ground_has_no_cell(tmp_path):
+    users, sites = otmodel.Users([[0, 0], [500, 0]], frame=PARIS), [[0, 0, 50], [500, 0, 50]]
+    instance = otmodel.Instance(users, otmodel.Fleet.fixed(sites), max_range=0, as_given=True)
+    otmodel.save(by_hand(instance, sites, [0, 1]), path := tmp_path / "a.geojson")
+    assert pyogrio.read_dataframe(path)["kind"].tolist() == ["uav", "uav"]
+
+
 def test_kml_measures_heights_from_the_ground_and_drapes_the_cells(tmp_path):
     otmodel.save(chain(), path := tmp_path / "a.kml")
     for folder, count in {"stations": 3, "backhaul": 2, "gateways": 1}.items():
         modes = [mark.findtext(".//{*}altitudeMode") for mark in placemarks(path, folder)]
         assert modes == ["relativeToGround"] * count
     cells = placemarks(path, "cells")
-    assert [cell.find(".//{*}altitudeMode") for cell in cells] == [None, None]
+    assert [cell.findtext(".//{*}altitudeMode") for cell in cells] == ["clampToGround"] * 2
+    assert [cell.findtext(".//{*}Polygon/{*}tessellate") for cell in cells] == ["1", "1"]
     assert len({cell.findtext(".//{*}PolyStyle/{*}color") for cell in cells}) == 2
+
+
+# The children that KML 2.2 allows, of those that a plan needs, in the order of its schema.
+KML_ORDER = {
+    "Document": "name description Schema Document Placemark",
+    "Placemark": "name Style ExtendedData Point LineString Polygon MultiGeometry",
+    "Style": "IconStyle LineStyle PolyStyle",
+    "Point": "extrude altitudeMode coordinates",
+    "LineString": "extrude tessellate altitudeMode coordinates",
+    "Polygon": "extrude tessellate altitudeMode outerBoundaryIs innerBoundaryIs",
+    "LinearRing": "extrude tessellate altitudeMode coordinates",
+}
+
+
+@pytest.mark.parametrize("make", [village, chain])
+def test_the_xml_keeps_the_rules_of_kml(tmp_path, make):
+    otmodel.save(make(), path := tmp_path / "a.kml")
+    root, space = ElementTree.parse(path).getroot(), "{http://www.opengis.net/kml/2.2}"
+    assert root.tag == f"{space}kml"
+    for parent, order in KML_ORDER.items():
+        for element in root.iter(space + parent):
+            ranks = [order.split().index(child.tag.removeprefix(space)) for child in element]
+            assert ranks == sorted(ranks)
+    for element in root.iter(f"{space}coordinates"):
+        corners = np.array([corner.split(",") for corner in element.text.split()], float)
+        assert np.abs(corners[:, :2] - [2.35, 48.85]).max() < 0.1
+    for data in root.iter(f"{space}SchemaData"):
+        fields = root.find(f".//{space}Schema[@id='{data.get('schemaUrl')[1:]}']")
+        assert {each.get("name") for each in data} <= {each.get("name") for each in fields}
+    assert all(mark.find(".//{*}altitudeMode") is None for mark in placemarks(path, "unserved"))
+    assert "OGR_STYLE" not in path.read_text()
 
 
 @pytest.mark.parametrize("name", ["a.gpkg", "a #1!.GPKG"])
@@ -85,12 +160,22 @@ def test_a_geopackage_has_typed_layers_and_replaces_an_earlier_plan(tmp_path, na
     assert json.loads(about["doubts"]) == ["the heights are odd"]
 
 
+def test_kml_names_both_ends_of_a_hop_by_their_kind(tmp_path):
+    for result, expected in (
+        (relayed(), ["UAV 1 to station 0", "UAV 2 to UAV 1"]),
+        (chain(), ["UAV 0 to gateway 0", "UAV 1 to UAV 0"]),
+    ):
+        otmodel.save(result, path := tmp_path / "a.kml")
+        assert [mark.findtext("{*}name") for mark in placemarks(path, "backhaul")] == expected
+
+
 def test_names_stay_text_in_kml(tmp_path):
-    result = doubted(village(("Zoë & ]]>\x1b", "<![CDATA[<b>")), "<i> is odd")
+    result = doubted(village(("Zoë & ]]>\x1b", "<![CDATA[<b>")), "<i>&lt; ]]> is odd")
     otmodel.save(result, path := tmp_path / "a.kml")
     names = [mark.findtext("{*}name") for mark in placemarks(path, "stations")]
     assert names == ["station 0 (Zoë & ]]\u203a )", "UAV 1 (\u2039![CDATA[\u2039b\u203a)"]
-    assert "\u2039i\u203a is odd" in ElementTree.parse(path).findtext(".//{*}description")
+    html = ElementTree.parse(path).findtext(".//{*}description")
+    assert html.endswith("&lt;i&gt;&amp;lt; ]]&gt; is odd")
 
 
 def test_kml_pins_only_the_largest_points_left_out_and_says_so(tmp_path):
