@@ -112,15 +112,16 @@ def _figure_faults(instance: Instance, scored: Evaluation, claims: Claims) -> It
         yield from _mismatch("the share served", claims["served"], scored.served, absolute=1e-8)
     facts = uav_facts(instance, scored)
     for index, uav in enumerate(claims.get("uavs", ())):
+        station = instance.fleet.called(index)
         for name, values in facts.items():
             claimed, true = uav.get(name), values[index]
             if claimed is None or true is None:
                 continue
             if isinstance(true, float):
                 slack = 10 * TOLERANCE if name == "power_dbm" else 0.0
-                yield from _mismatch(f"the {name} of UAV {index}", claimed, true, absolute=slack)
+                yield from _mismatch(f"the {name} of {station}", claimed, true, absolute=slack)
             elif claimed != true and (name != "existing" or instance.fleet.kind != "fixed"):
-                yield f"the '{name}' of UAV {index} is given as {claimed!r:.60}, but is {true!r}"
+                yield f"the '{name}' of {station} is given as {claimed!r:.60}, but is {true!r}"
 
 
 def _stated_objective(instance: Instance, claims: Claims) -> Objective:

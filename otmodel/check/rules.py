@@ -100,7 +100,8 @@ def _split_faults(usage: Usage) -> Iterator[str]:
 def _link_faults(usage: Usage) -> Iterator[str]:
     uav, point = usage.shares.uav, usage.shares.point
     for k in np.flatnonzero(usage.needs_link & (usage.losses == np.inf))[:1]:
-        yield f"point {point[k]} has no link to its UAV {uav[k]}: the path loss is infinite"
+        station = usage.fleet.called(uav[k])
+        yield f"point {point[k]} has no link to its {station}: the path loss is infinite"
 
 
 def _loss_faults(usage: Usage) -> Iterator[str]:
@@ -109,8 +110,9 @@ def _loss_faults(usage: Usage) -> Iterator[str]:
     for k in np.flatnonzero(usage.needs_link & is_too_lossy)[:1]:
         yield (
             f"point {shares.point[k]} has a path loss of "
-            f"{10 * np.log10(losses[k] * radio.carrier_loss):.10g} {radio.loss_unit} to its UAV "
-            f"{shares.uav[k]}, over the limit of {usage.instance.max_loss:.10g} dB"
+            f"{10 * np.log10(losses[k] * radio.carrier_loss):.10g} {radio.loss_unit} to its "
+            f"{usage.fleet.called(shares.uav[k])}, over the limit of "
+            f"{usage.instance.max_loss:.10g} dB"
         )
 
 
@@ -118,23 +120,24 @@ def _range_faults(usage: Usage) -> Iterator[str]:
     links, uav, point = usage.links, usage.shares.uav, usage.shares.point
     for k in np.flatnonzero(usage.needs_link & links.too_far(uav, point))[:1]:
         yield (
-            f"point {point[k]} is {links.distances(uav[k], point[k]):.10g} m from its UAV "
-            f"{uav[k]}, beyond the range of {links.max_range:.10g} m"
+            f"point {point[k]} is {links.distances(uav[k], point[k]):.10g} m from its "
+            f"{usage.fleet.called(uav[k])}, beyond the range of {links.max_range:.10g} m"
         )
 
 
 def _load_faults(usage: Usage) -> Iterator[str]:
     instance = usage.instance
-    for uav in np.flatnonzero(usage.breaches.overloaded):
+    for uav in np.flatnonzero(usage.breaches.overloaded).tolist():
         load = f"{usage.loads[uav]:.10g}"
         load = f"a load of {load}" if instance.users.has_demand else f"{load} users"
-        yield f"UAV {uav} has {load}, over its limit of {usage.fleet.max_users[uav]:.10g}"
+        limit = usage.fleet.max_users[uav]
+        yield f"{usage.fleet.called(uav)} has {load}, over its limit of {limit:.10g}"
 
 
 def _cap_faults(usage: Usage) -> Iterator[str]:
-    for uav in np.flatnonzero(usage.breaches.over_cap):
-        cap = usage.fleet.max_power[uav]
-        yield f"UAV {uav} needs {usage.powers[uav]:.10g} W, over its cap of {cap:.10g} W"
+    for uav in np.flatnonzero(usage.breaches.over_cap).tolist():
+        station, cap = usage.fleet.called(uav), usage.fleet.max_power[uav]
+        yield f"{station} needs {usage.powers[uav]:.10g} W, over its cap of {cap:.10g} W"
 
 
 def _altitude_faults(usage: Usage) -> Iterator[str]:
@@ -171,9 +174,9 @@ def _site_faults(usage: Usage) -> Iterator[str]:
     offsets[first:, 2] *= not fleet.can_move
     # A table does not read the altitude, and results of format 2 may have it off by nanometres.
     offsets[first:, 2] -= 0 if instance.radio.is_geometric else MAP_TOLERANCE
-    for uav in np.flatnonzero(offsets.max(axis=1) > tolerance):
-        is_chosen = fleet.kind == "among" and uav >= first
-        yield f"UAV {uav} is not at {'a candidate of its own' if is_chosen else 'its site'}"
+    for uav in np.flatnonzero(offsets.max(axis=1) > tolerance).tolist():
+        place = "a candidate of its own" if fleet.kind == "among" and uav >= first else "its site"
+        yield f"{fleet.called(uav)} is not at {place}"
 
 
 RULES = (

@@ -64,7 +64,7 @@ def describe_with_losses(
         warn(f"{path} cannot hold the utility's function: reading it will ask for an objective")
     if is_built_in(instance.radio.channel):
         return spec
-    if fleet.sites is None or fleet.altitude is not None:
+    if fleet.sites is None or fleet.can_move:
         warn(f"{path} cannot hold the channel's formula: reading it will ask for a channel")
         return spec
     beside = path.with_suffix(".losses.npy")

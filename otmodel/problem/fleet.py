@@ -358,6 +358,10 @@ class Fleet:
         """Return a field of the equipment: for each site if candidates differ, else each UAV."""
         return (self.site_equipment or vars(self))[name]
 
+    def called(self, station: int) -> str:
+        """Name a station of a plan in a message. An existing one is no UAV."""
+        return f"{'station' if station < len(self.existing) else 'UAV'} {station}"
+
     def has_limit(self, name: Literal["max_users", "max_power"]) -> bool:
         """Tell whether any UAV or candidate has a limit of this kind."""
         return bool(np.isfinite(self.of_sites(name)).any())

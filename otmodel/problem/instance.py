@@ -273,7 +273,7 @@ class Instance:
 
 def table_sites(fleet: Fleet) -> Floats:
     """Return the positions for which a loss table has a row each."""
-    if fleet.sites is None or fleet.altitude is not None:
+    if fleet.sites is None or fleet.can_move:
         raise InputError(NEEDS_SITES)
     return fleet.sites
 

@@ -150,7 +150,7 @@ class Result:
     @property
     def is_fully_verified(self) -> bool:
         """Whether a certificate covers the whole problem posed, free positions included."""
-        return self.verified and (self.instance.fleet.altitude is None or self.verified_anywhere)
+        return self.verified and (not self.instance.fleet.can_move or self.verified_anywhere)
 
     @property
     def doubts(self) -> Doubts:

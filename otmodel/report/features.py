@@ -61,6 +61,7 @@ def features(plan: Plan) -> Iterator[Feature]:
     has_penalties = users.penalty is not None and plan.instance.criterion.is_cost
     for place, point in zip(places, plan.left_out.tolist(), strict=True):
         missed = {"kind": "unserved", "point": point, "users": plan.unserved[point]}
+        missed |= _people(users, plan.unserved[point])
         yield Feature(place, missed | ({"penalty": penalties[point]} if has_penalties else {}))
     areas = {"no-fly": fleet.airspace.no_fly, "fly-within": fleet.airspace.fly_within}
     for kind, area in areas.items():
@@ -74,6 +75,7 @@ def _station_facts(plan: Plan) -> list[dict[str, Any]]:
     figures = {
         "altitude": plan.solution.positions[:, 2],
         "users": scored.users,
+        **_people(instance.users, scored.users),
         "power": plan.powers,
         "load": scored.loads,
         "power_dbm": dbm(plan.powers),
@@ -97,6 +99,11 @@ def _station_facts(plan: Plan) -> list[dict[str, Any]]:
         | units
         for uav in range(len(plan))
     ]
+
+
+def _people(users: Users, counts: Floats) -> dict[str, Any]:
+    """Give the people that these `counts` of users stand for, if the input's were scaled."""
+    return {"people": counts * users.people_per_user} if users.people_per_user else {}
 
 
 def _cells_in_reach(plan: Plan) -> Iterator[tuple[int, Any]]:

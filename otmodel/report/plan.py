@@ -202,8 +202,11 @@ class Plan:
         horizon = 1.1 * np.hypot(*np.ptp(np.vstack([instance.users.xy, positions[:, :2]]), 0)) + 10
         heights = positions[:, 2]
         reach = Reach(instance.radio.formula, np.inf, instance.largest_loss, heights, heights)
-        # The search can miss a narrow lobe of an antenna, in which a user is served.
-        radii = np.fmax(reach.outermost(heights, horizon), self.farthest)
+        try:
+            # The search can miss a narrow lobe of an antenna, in which a user is served.
+            radii = np.fmax(reach.outermost(heights, horizon), self.farthest)
+        except InputError:  # at given sites, a channel need only be defined for their links
+            return np.full(len(self), instance.largest_range)
         return np.where(radii < horizon, radii, np.inf).clip(0, instance.largest_range)
 
     @cached_property

@@ -86,14 +86,14 @@ def _remedy(result: Result) -> str:
         return f"; no bound is possible, since {reason}"
     if result.options.method not in PROVING_METHODS:
         return f"; {WHO_PROVES} prove a bound"
-    can_ask = result.instance.fleet.altitude is not None and not result.options.prove
+    can_ask = result.instance.fleet.can_move and not result.options.prove
     return "; --prove asks for a bound on all positions" * can_ask
 
 
 def _unbounded_because(instance: Instance) -> str | None:
     """Say why a function of the user's own leaves free positions without a bound, if it does."""
     is_utility = isinstance(instance.objective, Utility)
-    if instance.fleet.altitude is None or (is_built_in(instance.radio.channel) and not is_utility):
+    if not instance.fleet.can_move or (is_built_in(instance.radio.channel) and not is_utility):
         return None
     from otmodel.oracles.box.envelope import unbounded_because  # it loads numba
     from otmodel.serving.utility import as_cost

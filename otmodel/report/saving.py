@@ -41,7 +41,7 @@ def _fixed_positions(plan: Plan) -> tuple[Floats, Bools]:
     """
     from otmodel.location.starts import first_positions  # `check` must not load numba
 
-    if plan.instance.fleet.altitude is None:
+    if not plan.instance.fleet.can_move:
         return plan.solution.positions, ~plan.is_grounded
     positions = first_positions(plan.instance)
     return positions, np.ones(len(positions), np.bool_)
@@ -59,7 +59,7 @@ def _voronoi_cells(instance: Instance, positions: Floats, in_use: Bools) -> Eval
 def _saving(plan: Plan, baseline: Evaluation, is_edited: bool) -> str:
     instance, own, theirs = plan.instance, plan.scored.objective, baseline.objective
     name = objective_name(instance)
-    where = "the same sites" if instance.fleet.altitude is None else "fixed positions"
+    where = "fixed positions" if instance.fleet.can_move else "the same sites"
     cells = f"Voronoi cells at {where}"
     needs = f"{'need' if name == 'power' else 'cost'} {in_unit(instance, theirs, 4)}"
     if baseline.violations:
@@ -79,7 +79,7 @@ def _saving(plan: Plan, baseline: Evaluation, is_edited: bool) -> str:
 def _where(instance: Instance, positions: Floats, in_use: Bools) -> str:
     """Say where the baseline has its stations."""
     fleet, new = instance.fleet, positions[instance.fleet.new]
-    if fleet.altitude is None:
+    if not fleet.can_move:
         is_given = fleet.kind == "fixed" and in_use.all()
         return "at the given sites" if is_given else "at the sites that this plan has chosen"
     words = "over the given sites"

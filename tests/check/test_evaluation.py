@@ -34,3 +34,12 @@ def test_each_broken_rule_is_named(fleet, positions, assignment, fault):
 def test_a_solution_of_another_size_is_refused():
     with pytest.raises(InputError, match="assigns 3 points"):
         evaluate(Instance(USERS, Fleet.fixed(SITES)), SITES, [0, 0, 1])
+
+
+def test_an_existing_station_is_not_called_a_uav():
+    mast = Fleet.fixed([[0, 0, 30]], max_users=1)
+    instance = Instance(Users([[0, 0], [500, 0]]), Fleet.free(1, existing=mast), max_range=100)
+    assert evaluate(instance, [[0, 0, 30], [0, 0, 100]], [0, 0]).violations == (
+        "point 1 is 500 m from its station 0, beyond the range of 100 m",
+        "station 0 has 2 users, over its limit of 1",
+    )

@@ -105,28 +105,6 @@ def test_a_plan_for_other_users_as_a_start(day):
     assert on_earth(start, instance.users) == pytest.approx(np.array([*PLACES, PLACES[-1]]))
 
 
-@pytest.mark.parametrize(
-    ("by_day", "by_night", "is_known"),
-    [
-        ("EPSG:4326", "EPSG:32633", True),
-        ("EPSG:32633", "EPSG:32633", True),
-        ("EPSG:4326", "EPSG:4230", True),
-        ("EPSG:32633", "EPSG:4326", False),
-        ("EPSG:23033", "EPSG:32633", False),  # another datum, 200 m off
-    ],
-)
-def test_a_crs_that_the_plan_does_not_name(shell, by_day, by_night, is_known):
-    users, night = projected(DAY, by_day), projected(NIGHT, by_night)
-    fleet = Fleet.fixed([[700, -900, 50]])
-    saved(users, fleet)
-    if is_known:
-        found = on_earth(read_fleet("day.json", night).sites, night)
-        assert found == pytest.approx(on_earth(fleet.sites, users), abs=1e-8)
-    else:
-        with pytest.raises(InputError, match=r"day\.json.*does not name its own"):
-            read_fleet("day.json", night)
-
-
 def test_metres_and_maps_do_not_mix(shell):
     plain = Users([[0, 0], [900, 0]])
     saved(plain, Fleet.fixed([[13, 52, 50]]))

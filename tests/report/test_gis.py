@@ -59,6 +59,29 @@ def test_stations_and_the_backhaul_are_at_their_heights(tmp_path, name, frame):
     assert sorted(corners("backhaul")[:, 2]) == pytest.approx([15, 80, 80, *at_date_line, 120])
 
 
+@pytest.mark.parametrize("name", ["a.geojson", "a.gpkg", "a.kml"])
+def test_scaled_users_are_given_as_people_too(tmp_path, name):
+    (tmp_path / "users.csv").write_text("lon,lat,people\n2,48,900\n2.1,48,100\n", encoding="utf-8")
+    users, path = otmodel.read_users(tmp_path / "users.csv", total=10), tmp_path / name
+    sites = [[*users.xy[0], 100]]
+    instance = otmodel.Instance(users, otmodel.Fleet.fixed(sites), serve=0.5)
+    otmodel.save(by_hand(instance, sites, [0, -1]), path)
+    tables = [pyogrio.read_dataframe(path, layer) for layer, _ in pyogrio.list_layers(path)]
+    people = {row.kind: row.people for table in tables for row in table.itertuples()}
+    assert people == pytest.approx({"cell": 900, "uav": 900, "unserved": 100})
+    assert otmodel.read_fleet(path, users).sites == pytest.approx(np.array(sites), abs=1e-3)
+
+
+def test_a_channel_need_only_be_defined_for_the_links_of_given_sites(tmp_path):
+    def measured(r, _):
+        return np.interp(r, [50, 500], [1e4, 1e6], left=np.nan, right=np.nan)
+
+    users, sites = otmodel.Users([[-400, 0], [100, 0]], frame=PARIS), [[0, 0, 30]]
+    instance = otmodel.Instance(users, otmodel.Fleet.fixed(sites), otmodel.Radio(measured))
+    otmodel.save(by_hand(instance, sites, [0, 0]), tmp_path / "a.geojson")
+    assert set(pyogrio.read_dataframe(tmp_path / "a.geojson")["kind"]) == {"cell", "uav"}
+
+
 def hard_edge(r, h):
     return np.where(r * r + h * h <= 500**2, r * r + h * h, np.inf)
 
