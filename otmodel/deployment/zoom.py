@@ -104,7 +104,8 @@ class _Zoom:
         spread = max(self.sides.max() / count**0.5, formation.separation, 1.0)
         self._choose(min(spread, formation.backhaul), is_wide=True)
         for halving in range(1, self.params.halvings + 1):
-            if self.best is not None and not self.is_done:
+            has_centres = self.best is not None and len(self.best.positions) > self.fleet.new.start
+            if has_centres and not self.is_done:
                 self._choose(spread / 2**halving, is_wide=False)
 
     def _choose(self, spread: float, is_wide: bool) -> None:

@@ -20,6 +20,8 @@ MOST_LISTED_PLACES = 3
 def saving_facts(plan: Plan, is_edited: bool) -> Iterator[Fact]:
     """State the saving, and the baseline with any reason why it is no fair rival."""
     instance, (positions, in_use) = plan.instance, _fixed_positions(plan)
+    if not in_use.any():
+        return
     baseline = _voronoi_cells(instance, positions, in_use)
     if not np.isfinite(baseline.objective):
         return

@@ -145,6 +145,13 @@ def test_a_plan_in_which_no_new_uav_flies_is_searched_further():
     assert result.solution.assignment.tolist() == [0]
 
 
+def test_a_common_altitude_needs_no_uav_to_fly():
+    mast = Fleet.fixed([[10, 0, 30]])
+    fleet = Fleet.free(2, common_altitude=True, existing=mast, min_separation=400)
+    result = otmodel.solve(Instance(Users([[0, 0]]), fleet), method="milp", prove=False, **QUICK)
+    assert result.solution.assignment.tolist() == [0]
+
+
 def test_milp_takes_the_bound_on_free_positions_and_keeps_its_own_plan():
     instance = otmodel.generate("city-n30-k2-e2-s1-free")
     alone, bounded = (otmodel.solve(instance, method="milp", prove=p) for p in (False, None))

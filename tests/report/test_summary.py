@@ -61,6 +61,13 @@ def test_a_choice_of_sites_is_not_counted_as_a_saving():
         assert "the sites that this plan has chosen" in found["Baseline"]
 
 
+def test_a_plan_in_which_nothing_flies_has_no_baseline():
+    fleet = otmodel.Fleet.fixed(SITES, opening_cost=1e9)
+    instance = otmodel.Instance(USERS.but(penalty=1), fleet, RADIO)
+    text = summary(otmodel.solve(instance))
+    assert ("leaves out" in text, "Saving" in text) == (True, False)
+
+
 def test_a_result_without_a_plan_says_what_is_known():
     solved = by_hand(otmodel.Instance(USERS, otmodel.Fleet.fixed(SITES), RADIO), SITES, [0, 1, 1])
     unknown = replace(solved, status="unknown", solution=None, power=None, objective=None)
