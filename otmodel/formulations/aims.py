@@ -132,7 +132,8 @@ class WorstLink(Aim):
             if uavs := np.flatnonzero(column).tolist():
                 rows.add(dot(column[uavs], (model.x[i, j] for i in uavs)) <= worst)
         if problem.split:
-            model.linked = pyo.Var(map(tuple, np.argwhere(lengths).tolist()), domain=pyo.Binary)
+            pairs = [(i, j) for i, j in np.argwhere(lengths).tolist()]
+            model.linked = pyo.Var(pairs, domain=pyo.Binary)
             for pair, linked in model.linked.items():
                 rows.add(model.x[pair] <= linked)
                 rows.add(float(lengths[pair]) * linked <= worst)

@@ -36,6 +36,7 @@ def can_build(size: int, name: str, clock: Clock) -> bool:
 
 def built_in_time(build: Callable[[], Any], clock: Clock) -> Any:
     """Return the model of `build`, or None if the clock expires first."""
+    from pyomo.common.gc_manager import PauseGC  # slow to load
 
     def is_running(_: logging.LogRecord) -> bool:
         return not clock.expired
@@ -44,7 +45,9 @@ def built_in_time(build: Callable[[], Any], clock: Clock) -> Any:
     logger = logging.getLogger("pyomo.core")
     logger.addFilter(is_running)
     try:
-        return in_time(build, clock)
+        # The collector runs callbacks of weak references, which would swallow the interruption.
+        with PauseGC():
+            return in_time(build, clock)
     finally:
         logger.removeFilter(is_running)
 

@@ -1,5 +1,6 @@
 """The Pyomo models of the objectives other than the power, against enumeration."""
 
+import itertools
 import re
 from dataclasses import replace
 
@@ -55,6 +56,37 @@ def test_split_points_under_caps_are_proved_and_no_worse_than_whole_ones(name):
     for seed, instance, plans in drawn([14, 18], name, split=True, additions={"cap", "serve"}):
         result = otmodel.solve(instance, method="milp", gap=1e-3, **FEW)
         assert fault(instance, result, plans) is None, seed
+
+
+def shortest_longest_link(distances, weights, limit):
+    """Find the least distance at which every set of points is in reach of enough UAVs (Hall)."""
+    sets = np.array(list(itertools.product([0, 1], repeat=len(weights))))
+    return min(
+        level
+        for level in distances.ravel()
+        if (sets @ weights <= limit * (sets @ (distances <= level).T > 0).sum(axis=1)).all()
+    )
+
+
+@pytest.mark.usefixtures("_no_start")
+@pytest.mark.parametrize("name", ["max-range", "max-loss"])
+def test_the_worst_link_of_split_points_follows_from_halls_theorem(name):
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        users = otmodel.Users(rng.uniform(0, 900, (6, 2)), rng.integers(1, 9, 6))
+        sites, limit = rng.uniform(0, 900, (3, 2)), users.weights.sum() / 2.8
+        fleet = otmodel.Fleet.fixed(sites, altitude=100, max_users=limit)
+        radio = otmodel.Radio("free-space")
+        instance = otmodel.Instance(users, fleet, radio, split=True, objective=name)
+        distances = np.linalg.norm(sites[:, None] - users.xy, axis=2)
+        least = shortest_longest_link(distances, users.weights, limit)
+        least = least if name == "max-range" else least**2 + 100**2
+        for result in (
+            otmodel.solve(instance, method="milp", **FEW),
+            otmodel.solve_model(instance, otmodel.build(instance), **FEW),
+        ):
+            assert (result.status, result.objective.value) == ("optimal", pytest.approx(least))
+            assert result.objective.bound <= least * (1 + 1e-12)
 
 
 def test_one_split_point_is_served_up_to_the_cap():

@@ -65,7 +65,7 @@ def test_a_plan_in_which_nothing_flies_has_no_baseline():
     fleet = otmodel.Fleet.fixed(SITES, opening_cost=1e9)
     instance = otmodel.Instance(USERS.but(penalty=1), fleet, RADIO)
     text = summary(otmodel.solve(instance))
-    assert ("leaves out" in text, "Saving" in text) == (True, False)
+    assert ("serve 0 of 3 users" in text, "Saving" in text) == (True, False)
 
 
 def test_a_result_without_a_plan_says_what_is_known():
