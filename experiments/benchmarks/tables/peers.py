@@ -22,7 +22,8 @@ from ..generated import DISCS, LOADS, disc_cases, named
 from ..table import Table
 from ..textbook import against_highs, disc_model, p_median_model
 
-FULL = {"method": "milp", "reduce": False}
+# The default method gives a full model its best start, the Lemma 1 solution.
+FULL = {"reduce": False}
 SOLVERS = {
     "otmodel's default": {},
     "`--method milp`: the priced model in HiGHS": {"method": "milp"},
