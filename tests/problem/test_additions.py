@@ -78,7 +78,7 @@ def test_candidates_of_a_table_need_no_coordinates():
         ({"fleet": Fleet.free(2, altitude=0, fly_within=SQUARE)}, "UAV 1 is outside the area"),
         (
             {"fleet": Fleet.free(1, altitude=0, existing=Fleet.fixed([[0, 0, 9]]))},
-            "UAV 0 is not at",
+            "station 0 is not at",
         ),
     ],
 )
