@@ -74,7 +74,9 @@ def certified(job: Job, outcome: Outcome, path: Path) -> Outcome:
     """
     instance = job.instance
     solution = outcome.solution and with_whole_fleet(instance.fleet, outcome.solution)
-    outcome = replace(outcome, solution=solution)
+    if solution is not outcome.solution:
+        # The UAVs that were added may allow better cells than those that were bounded.
+        outcome = replace(outcome, solution=solution, association_bound=None)
     if job.clock.interrupted or (solution is None and outcome.infeasible is None):
         why = "the solve was interrupted" if job.clock.interrupted else "no solution was found"
         return _warned(outcome, f"{path} is not written: {why}")

@@ -12,6 +12,7 @@ from otmodel.deployment.global_search import deploy
 from otmodel.engine.candidates import Candidates
 from otmodel.formulations.aims import aim_of
 from otmodel.formulations.flying import has_flies
+from otmodel.methods.anywhere import within_share_if_found
 from otmodel.methods.build import build
 from otmodel.methods.whole_model import (
     INFEASIBLE,
@@ -117,13 +118,16 @@ def _first_plan(job: Job) -> Solution | None:
 
 def _at_found_positions(job: Job) -> Outcome:
     """Search for free positions, and solve the cells there. Nothing bounds the positions."""
-    instance, search = job.instance, job.within(SEARCH_SHARE)
+    instance = job.instance
 
     def answer(part: Job) -> Outcome:
         # With no new UAV, only the existing stations are left, and nothing can move.
         return _Answers(instance)(part) if part.instance.fleet.is_placed else Outcome(deploy(part))
 
-    plan = tightest(search, answer).solution if instance.criterion.is_limit else deploy(search)
+    def search(part: Job) -> Outcome:
+        return tightest(part, answer) if instance.criterion.is_limit else Outcome(deploy(part))
+
+    plan = within_share_if_found(search, job, SEARCH_SHARE).solution
     assert plan is not None
     found = by_models(replace(job, instance=instance.at(plan.positions)).part().starting_from(plan))
     return replace(found, bound=None, association_bound=found.bound)

@@ -81,6 +81,18 @@ def test_the_most_served_and_the_least_cap_agree_with_enumeration(path):
         assert claimed - 0.02 < reach(instance, otmodel.verify(instance, path), truth) <= 1
 
 
+def test_a_bound_on_the_cells_of_fewer_uavs_is_not_claimed_for_the_whole_fleet(path):
+    """The spare UAV is listed above the mast, where its link is better than the mast's."""
+    fleet = otmodel.Fleet.free(1, existing=otmodel.Fleet.fixed([[0, 0, 30]]))
+    instance = otmodel.Instance(otmodel.Users([[600, 0]]), fleet, objective="max-loss")
+    alone = otmodel.Solution([[0, 0, 30]], [0])
+    loss = otmodel.evaluate(instance, alone.positions, [0]).objective
+    with pytest.warns(otmodel.InputWarning, match="not verified"):
+        found = certified(job_for(instance), Outcome(alone, association_bound=loss), path)
+    assert otmodel.evaluate(instance, found.solution.positions, [1]).objective < loss
+    assert found.association_bound is None
+
+
 @pytest.mark.parametrize(("exponent", "least"), [(2, 8 * 50), (1, 8 * 50**0.5)])
 def test_k_means_and_a_weber_problem_are_verified_to_their_closed_forms(exponent, least, path):
     square = np.array([[0, 0], [0, 10], [10, 0], [10, 10]])
