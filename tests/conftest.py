@@ -1,3 +1,4 @@
+import gc
 from pathlib import Path
 
 import pytest
@@ -22,6 +23,7 @@ def shared():
 def _kernels():
     """Compile first, or the progress would reach whichever test solves first and reads stderr."""
     warm_up_all()
+    gc.freeze()  # A full collection would take a second over all that is loaded by now.
 
 
 def pytest_make_parametrize_id(val, argname):
