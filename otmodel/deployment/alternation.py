@@ -101,6 +101,8 @@ def best_over(job: Job, starts: Iterable[Floats], step: Step) -> Outcome:
     # The steps for a cost keep every rule but those between UAVs.
     scoring = score if criterion.is_cost and not instance.fleet.formation else require_rules
     enough = 0.0 if criterion.is_cost else job.target
+    # A stand-in for another objective can fail by chance, even where the positions do not matter.
+    fails_everywhere = criterion.is_cost and not positions_matter(instance)
     best, value, failure = Outcome(), criterion.worst, NoCells(None)
     for positions in starts:
         try:
@@ -109,7 +111,7 @@ def best_over(job: Job, starts: Iterable[Floats], step: Step) -> Outcome:
             found = scoring(instance, outcome.solution).objective
         except NoCells as error:
             failure = for_all_positions(instance, error)
-            if job.clock.should_stop() or not (best.solution or positions_matter(instance)):
+            if job.clock.should_stop() or (fails_everywhere and best.solution is None):
                 break
             continue
         job.log.report(found, of=outcome.solution)

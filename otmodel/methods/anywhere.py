@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import TypeVar
 
 from otmodel.association.feasibility import NoCells
 from otmodel.association.steps import Step, by_lemma1
@@ -18,6 +19,8 @@ from otmodel.problem.channel import is_built_in
 from otmodel.problem.outcome import Outcome
 from otmodel.problem.solution import Solution
 from otmodel.runtime.job import Job
+
+Found = TypeVar("Found", Solution, Outcome)
 
 STARTS = 8
 # An alternation has converged when a round gains less than this share.
@@ -73,7 +76,7 @@ def is_too_late(job: Job, places: int) -> bool:
     return len(job.instance.users) * places > MOST_LATE_PAIRS and job.clock.should_stop()
 
 
-def if_found(search: Callable[[Job], Solution], job: Job) -> Solution | None:
+def if_found(search: Callable[[Job], Found], job: Job) -> Found | None:
     """Run the search, and return None if it fails without proving that there is no solution."""
     try:
         return search(job)

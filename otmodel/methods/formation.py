@@ -3,14 +3,13 @@
 from dataclasses import replace
 from functools import partial
 
-from otmodel.association.feasibility import NoCells
 from otmodel.association.steps import Step
 from otmodel.check.evaluation import score
 from otmodel.check.rules import formation_rules
 from otmodel.deployment.zoom import zoomed
 from otmodel.engine.candidates import Candidates
 from otmodel.engine.posing import relaying
-from otmodel.methods.anywhere import within_share_if_found
+from otmodel.methods.anywhere import if_found, within_share_if_found
 from otmodel.methods.most_at_sites import costed_candidates, most_at_positions
 from otmodel.problem.arrays import Floats
 from otmodel.problem.instance import Instance, without_formation
@@ -85,12 +84,7 @@ def _posed(job: Job, among: Instance) -> Candidates:
 
 def _tried(method: Step, job: Job) -> Outcome:
     """Run the method, and let a failure that proves nothing give an empty outcome."""
-    try:
-        return method(job)
-    except NoCells as failure:
-        if failure.proved:
-            raise
-        return Outcome()
+    return if_found(method, job) or Outcome()
 
 
 def _better(job: Job, *plans: Solution | None) -> Solution | None:

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import otmodel
+from otmodel.association.feasibility import NoCells
+from otmodel.baselines import kmeans
 from tests.aimed_models import OBJECTIVES, aimed_instance, fault, whole_plans
 
 ONE_RUN = ("greedy", "lemma1", "voronoi", "equal-loads", "alternate", "location", "kmeans")
@@ -93,3 +95,18 @@ def test_voronoi_keeps_its_cells_and_sheds_the_farthest_users_at_a_cap():
     radio = otmodel.Radio("free-space", "constant", noise=1)
     instance = otmodel.Instance(users, fleet, radio, objective="served")
     assert otmodel.solve(instance, method="voronoi").solution.assignment.tolist() == [0, -1, 0, 1]
+
+
+def test_a_start_that_fails_does_not_end_the_restarts(monkeypatch):
+    over_centroids, starts = kmeans._over_centroids, []
+
+    def failing_once(job):
+        starts.append(job.positions)
+        if len(starts) == 1:
+            raise NoCells("the points did not fit", proved=False)
+        return over_centroids(job)
+
+    monkeypatch.setattr(kmeans, "_over_centroids", failing_once)
+    result = otmodel.solve(villages("max-range", 3), method="kmeans")
+    assert len(starts) == kmeans.RESTARTS
+    assert result.objective.value == pytest.approx(10)
