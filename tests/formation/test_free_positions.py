@@ -124,6 +124,13 @@ def test_the_fewest_uavs_may_be_fewer_than_a_question_allows(keys, fewest, metho
     assert keeps_rules(fleet, flying(instance, result))
 
 
+def test_a_binding_separation_is_kept_with_room_for_another_projection():
+    fleet = Fleet.free(2, altitude=50, max_users=1, min_separation=300)
+    instance = Instance(Users([[0, 0], [100, 0]]), fleet, SQUARES)
+    one, other = flying(instance, otmodel.solve(instance, prove=False, **QUICK))
+    assert 300.002 < np.linalg.norm(one - other) < 300.1
+
+
 def test_milp_goes_on_looking_for_a_plan_after_its_share_of_the_time(monkeypatch):
     """The first two searches, for the plan's share of the time, are made to run out."""
     searches, zoomed = itertools.count(), formation.zoomed

@@ -9,6 +9,8 @@ import pyomo.environ as pyo
 import pytest
 
 import otmodel
+from otmodel.association.feasibility import NoCells
+from otmodel.methods import modelled
 from tests.aimed_models import (
     MODELLED,
     OBJECTIVES,
@@ -222,3 +224,18 @@ def test_of_the_plans_that_tie_one_of_little_power_is_returned():
     start = otmodel.Solution(instance.fleet.sites, [1, 1, 1, 0])
     result = otmodel.solve(instance, method="milp", start=start)
     assert np.array_equal(result.solution.assignment, [0, 0, 0, 1])
+
+
+def test_the_search_for_positions_goes_on_if_its_share_of_the_time_gives_no_plan(monkeypatch):
+    searches, deploy = itertools.count(), modelled.deploy
+
+    def late(job):
+        if next(searches) == 0 and job.clock.part(0).should_stop():
+            raise NoCells(None, proved=False)
+        return deploy(job)
+
+    monkeypatch.setattr(modelled, "deploy", late)
+    users = otmodel.Users([[0, 0], [100, 0], [5000, 0]])
+    instance = otmodel.Instance(users, otmodel.Fleet.free(1), objective="served", max_range=60)
+    assert otmodel.solve(instance, method="milp", prove=False, **FEW).objective.value == 2
+    assert next(searches) == 2

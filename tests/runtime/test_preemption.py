@@ -1,3 +1,4 @@
+import gc
 import logging
 import threading
 
@@ -47,6 +48,13 @@ def test_a_model_that_is_given_up_logs_no_error(caplog):
     with caplog.at_level(logging.WARNING):
         assert built_in_time(build, clock) is None
     assert not caplog.records
+
+
+def test_the_collector_rests_while_a_model_is_built_and_only_then():
+    """An interruption that falls into one of its callbacks would be lost."""
+    assert built_in_time(gc.isenabled, Clock(600)) is False
+    assert built_in_time(endless, Clock(0.01)) is None
+    assert gc.isenabled()
 
 
 def test_a_formulation_that_never_returns_ends_with_the_time_limit():
