@@ -225,3 +225,17 @@ def test_a_target_is_refuted_only_if_it_is_out_of_reach_whatever_is_remembered()
         bound = proof.GlobalBound(job, memory).finish(nobody_served(instance)).bound
         assert (bound >= job.target) == is_reachable
         assert memory.prices is not None
+
+
+def test_an_early_round_leaves_the_time_for_plans_to_the_search(monkeypatch):
+    """Both UAVs start at the same poor place, so the gap is wide."""
+    choices = []
+    monkeypatch.setattr(proof, "chosen_from_columns", lambda *given: choices.append(given))
+    users = otmodel.Users(np.random.default_rng(0).uniform(0, 500, (240, 2)))
+    instance = otmodel.Instance(users, otmodel.Fleet.free(2, altitude=50), SQUARES, max_range=360)
+    start = otmodel.Solution([[250, 250, 50]] * 2, np.arange(240) % 2)
+    bound = proof.GlobalBound(job_for(instance))
+    bound.begin(start)
+    assert not choices
+    bound.finish(start)
+    assert choices

@@ -105,7 +105,7 @@ class GlobalBound:
         instance, count = self._job.instance, self._job.instance.fleet.count
         is_quick = count <= EARLY_UAVS and self._job.options.time_limit >= EARLY_SECONDS
         if is_quick and len(instance.users) > EARLY_POINTS * count:
-            self._tree = self._begun(start)
+            self._tree = self._begun(start, is_early=True)
 
     def finish(self, start: Solution) -> Outcome:
         """Return the best solution met and the bound.
@@ -116,25 +116,35 @@ class GlobalBound:
             return Outcome(start, self._aim.bound(self._aim.floor, self._aim.cost(start)))
         return tree.finished(start)
 
-    def _begun(self, start: Solution) -> "_BranchAndPrice | None":
+    def _begun(self, start: Solution, is_early: bool = False) -> "_BranchAndPrice | None":
         """Run the first round. Return None if the time is up, or there is nothing to prove."""
         job, aim = self._job, self._aim
         if job.clock.should_stop() or aim.cutoff(aim.cost(start)) <= aim.floor:
             return None
         if (points := PointTree.of(job.instance, job.clock)) is None:
             return None
-        tree = _BranchAndPrice(job, aim, points, start, self._memory)
+        tree = _BranchAndPrice(job, aim, points, start, self._memory, is_early)
         tree.price_exactly()
         return tree
 
 
 class _BranchAndPrice:
-    """The search behind a `GlobalBound`. Its objectives and bounds are the costs of its `aim`."""
+    """The search behind a `GlobalBound`. Its objectives and bounds are the costs of its `aim`.
+
+    If its first round `is_early`, the search for positions waits for it.
+    """
 
     def __init__(
-        self, job: Job, aim: BoundAim, tree: PointTree, start: Solution, memory: Memory
+        self,
+        job: Job,
+        aim: BoundAim,
+        tree: PointTree,
+        start: Solution,
+        memory: Memory,
+        is_early: bool,
     ) -> None:
         self.job, self.aim, self.best, self.memory = job, aim, start, memory
+        self.is_early = is_early
         self.objective, self.rng = aim.cost(start), np.random.default_rng(job.options.seed)
         self.wide_leaves, self.pooling, self.pricings = 0, Backoff(POOLING_PERIOD), Pricings()
         self.leaves, self.last_seconds, self.effort = list[Leaf](), 0.0, 0.0
@@ -147,7 +157,7 @@ class _BranchAndPrice:
 
     def finished(self, start: Solution) -> Outcome:
         """Run the remaining rounds, and return the best solution and the bound on its objective."""
-        idle = 0
+        idle, self.is_early = 0, False
         if start is not self.best:
             self._take(start)
         while self.bound < self.cutoff and idle < ATTEMPTS:
@@ -373,7 +383,9 @@ class _BranchAndPrice:
                 self._take(plan)
             return
         starts = [rounded(job, leaf, self.best)] if self.pricer.merging.is_true else []
-        if self.pricer.has_reach and leaf.estimate < (1 - WIDEST_QUICK_GAP) * self.objective:
+        is_wide = leaf.estimate < (1 - WIDEST_QUICK_GAP) * self.objective
+        # In an early round, this would use up the time of the search for positions.
+        if self.pricer.has_reach and is_wide and not self.is_early:
             self.wide_leaves += 1
             if self.pooling.admits(self.wide_leaves):
                 starts.append(chosen_from_columns(job, leaf, self.best))
