@@ -4,7 +4,7 @@ A formulation may be a user's own code, and has no callback. It cannot go to a s
 neither it nor its model need pickle, and a process takes longer to start than most models to build.
 A signal reaches only the main thread, and a thread that is abandoned keeps the processor. What is
 left is to raise an exception in the building thread. That is safe here, since the half-built model
-is dropped.
+is dropped, and so are the walkers of expressions that Pyomo shares between all its callers.
 """
 
 import ctypes
@@ -52,5 +52,14 @@ def in_time(work: Callable[[], Answer], clock: Clock) -> Answer | None:
             if not is_first:
                 watcher.join()  # The exception is on its way, and must arrive in this block.
     except _Preempted:
+        _renew_walkers()
         clock.should_stop()
         return None
+
+
+def _renew_walkers() -> None:
+    """Replace Pyomo's shared walkers, since one that was stopped half-way fails ever after."""
+    from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variables
+
+    for walk in (identify_variables, identify_mutable_parameters):
+        walk.visitor = type(walk.visitor)()

@@ -6,6 +6,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 import scipy.optimize
+from pyomo.core.expr.visitor import identify_mutable_parameters, identify_variables
 
 import otmodel
 from otmodel.location.step import relocate
@@ -84,3 +85,21 @@ def test_a_descent_ends_within_a_step_of_ctrl_c_and_moves_no_uav(monkeypatch, de
     assert (relocate(instance, start, clock=clock) == start.positions).all()
     assert clock.interrupted
     assert descent not in calls
+
+
+@pytest.mark.parametrize("walk", [identify_variables, identify_mutable_parameters])
+def test_a_walk_that_is_stopped_half_way_leaves_pyomo_usable(walk, monkeypatch):
+    model = pyo.ConcreteModel()
+    model.x, model.p = pyo.Var(), pyo.Param(initialize=2, mutable=True)
+    term, clock = model.p * model.x, Clock(60)
+
+    def linger(*_):
+        clock.interrupt()
+        while True:
+            pass
+
+    with monkeypatch.context() as patch:
+        patch.setattr(type(term), "args", property(linger))
+        assert in_time(lambda: list(walk(term)), clock) is None
+    (found,) = walk(term)
+    assert found is (model.x if walk is identify_variables else model.p)
