@@ -92,14 +92,8 @@ def test_a_walk_that_is_stopped_half_way_leaves_pyomo_usable(walk, monkeypatch):
     model = pyo.ConcreteModel()
     model.x, model.p = pyo.Var(), pyo.Param(initialize=2, mutable=True)
     term, clock = model.p * model.x, Clock(60)
-
-    def linger(*_):
-        clock.interrupt()
-        while True:
-            pass
-
     with monkeypatch.context() as patch:
-        patch.setattr(type(term), "args", property(linger))
+        patch.setattr(type(term), "args", property(lambda _: endless(clock.interrupt())))
         assert in_time(lambda: list(walk(term)), clock) is None
     (found,) = walk(term)
     assert found is (model.x if walk is identify_variables else model.p)
